@@ -1,0 +1,73 @@
+"""Rolling connectedness on 19 markets, against a statsmodels loop; and memory on 106 series."""
+
+import numpy as np
+from statsmodels.tsa.api import VAR
+
+from benchmarks.harness import median_seconds, one_core, peak_memory, report, timed, warm_stack
+from spillnet.arrays import Array
+from spillnet.measures.decompositions import generalized_shares
+from spillnet.models.least_squares import fit_windows
+from spillnet.models.stability import largest_roots
+from tests.support.shared import dataset
+
+WINDOW, LAGS, HORIZON = 200, 2, 10
+
+
+def statsmodels_loop(values: Array) -> tuple[Array, Array]:
+    stable, tables = [], []
+    for start in range(len(values) - WINDOW + 1):
+        fit = VAR(values[start : start + WINDOW]).fit(LAGS)
+        stable.append(fit.is_stable())
+        squares = ((fit.ma_rep(HORIZON - 1) @ fit.sigma_u) ** 2).sum(axis=0) / np.diag(fit.sigma_u)
+        tables.append(100 * squares / squares.sum(axis=1, keepdims=True))
+    return np.array(stable), np.array(tables)
+
+
+def kernels(values: Array) -> tuple[Array, Array]:
+    fit = fit_windows(values, np.arange(len(values) - WINDOW + 1), WINDOW, LAGS)
+    stable = largest_roots(fit.slopes, fit.lags) < 1
+    return stable, generalized_shares(
+        fit.slopes, fit.covariance, fit.lags, HORIZON, values.shape[1]
+    )
+
+
+def speed() -> None:
+    frame = dataset("dy2009_daily_volatility.csv")
+    values = np.ascontiguousarray(frame.to_numpy())
+    for ours, theirs in zip(kernels(values), statsmodels_loop(values), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-7)
+    baseline = float(np.median([timed(lambda: statsmodels_loop(values)) for _ in range(3)]))
+    report("statsmodels loop, 2,624 windows", baseline)
+    report("kernels", median_seconds(lambda: kernels(values), 9), baseline, "25")
+    with warm_stack() as api:
+        panel, small = api.upload(frame), api.upload(dataset("dy2012_log_volatility.csv"))
+        job = median_seconds(lambda: api.run(panel, lags=LAGS, window=WINDOW), 9)
+        report("submit to success", job, baseline, "12")
+        small_job = median_seconds(lambda: api.run(small, lags=4), 21)
+        report("a small full-sample job", small_job, target="0.3 s")
+
+
+def memory() -> None:
+    with warm_stack(workers=2) as api:
+        panel = api.upload(dataset("global_banks_volatility.csv"))
+        job = api.submit(panel, window=500)
+        report("106 series, 2,177 windows, two workers", timed(lambda: api.succeed(job)))
+        pairwise = next(table for table in api.result(job)["tables"] if table["name"] == "pairwise")
+        one_date = median_seconds(
+            lambda: api.table(job, "pairwise", date="2008-09-15", limit=20_000)
+        )
+        report(f"one date of {pairwise['rows']:,} rows, as JSON", one_date)
+
+        def download(format: str) -> None:
+            with api.stream("GET", pairwise["url"], params={"format": format}) as response:
+                assert sum(map(len, response.raise_for_status().iter_bytes())) > 10**8
+
+        report("all of them as Parquet", timed(lambda: download("parquet")))
+        report("all of them as CSV", timed(lambda: download("csv")))
+        print("Peak MB (target: 1,000):", peak_memory())
+
+
+if __name__ == "__main__":
+    with one_core():
+        speed()
+    memory()

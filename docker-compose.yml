@@ -1,0 +1,87 @@
+# POSTGRES_PASSWORD=$(openssl rand -hex 16) docker compose up --build --scale worker=4
+name: spillnet
+
+x-spillnet: &spillnet
+  build: .
+  init: true
+  environment:
+    SPILLNET_DATABASE_URL: postgresql://spillnet@postgres:5432/spillnet
+    SPILLNET_BROKER_URL: redis://redis:6379/0
+    # Outside the URL, a password may hold any character.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD, for example in a .env file}
+
+x-after-migrations: &after-migrations
+  migrate:
+    condition: service_completed_successfully
+  redis:
+    condition: service_healthy
+
+services:
+  postgres:
+    image: postgres:18
+    restart: unless-stopped
+    command: ["postgres", "-c", "max_connections=300", "-c", "max_wal_size=2GB"]
+    environment:
+      POSTGRES_USER: spillnet
+      POSTGRES_DB: spillnet
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD, for example in a .env file}
+    volumes:
+      - postgres:/var/lib/postgresql
+    healthcheck:
+      test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "spillnet"]
+      interval: 5s
+      timeout: 5s
+      retries: 12
+
+  # It keeps nothing: Postgres holds every job, and Redis only wakes workers.
+  redis:
+    image: redis:8
+    restart: unless-stopped
+    command: ["redis-server", "--save", "", "--appendonly", "no"]
+    healthcheck:
+      test: ["CMD", "redis-cli", "ping"]
+      interval: 5s
+      timeout: 5s
+      retries: 12
+
+  migrate:
+    <<: *spillnet
+    restart: on-failure:3
+    command: ["spillnet", "migrate"]
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  api:
+    <<: *spillnet
+    restart: unless-stopped
+    command: ["spillnet", "serve", "--host", "0.0.0.0", "--port", "8000"]
+    ports:
+      - 127.0.0.1:8000:8000
+    stop_grace_period: 30s
+    depends_on: *after-migrations
+    healthcheck:
+      test: ["CMD", "spillnet", "probe", "--url", "http://127.0.0.1:8000"]
+      interval: 10s
+      timeout: 10s
+      start_period: 30s
+
+  worker:
+    <<: *spillnet
+    restart: unless-stopped
+    command: ["spillnet", "worker", "--concurrency", "1", "--heartbeat", "/tmp/heartbeat"]
+    volumes:
+      - kernels:/home/spillnet/.cache
+    stop_grace_period: 60s
+    deploy:
+      replicas: 2
+    depends_on: *after-migrations
+    healthcheck:
+      test: ["CMD", "spillnet", "probe", "--heartbeat", "/tmp/heartbeat"]
+      interval: 30s
+      timeout: 10s
+      start_period: 120s
+
+volumes:
+  postgres:
+  kernels:

@@ -1,0 +1,68 @@
+"""What routes are given. These are coroutines so that none of them needs a thread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, TypeVar
+from uuid import UUID
+
+from anyio import CapacityLimiter, to_thread
+from fastapi import Depends, Request
+from pydantic import BaseModel, ConfigDict, Field
+
+from spillnet.broker import Broker
+from spillnet.settings import Settings
+from spillnet.store.database import Database
+from spillnet.store.notifications import JobWatcher
+from spillnet.store.schema import DEFAULT_WORKSPACE
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Resources:
+    settings: Settings
+    database: Database
+    broker: Broker
+    watcher: JobWatcher
+    heavy: CapacityLimiter
+
+    async def compute(self, work: Callable[[], T]) -> T:
+        """Run slow work a few at a time, apart from the threads that answer status reads."""
+        return await to_thread.run_sync(work, limiter=self.heavy)
+
+
+async def _resources(request: Request) -> Resources:
+    resources: Resources = request.app.state.resources
+    return resources
+
+
+async def _workspace() -> UUID:
+    return DEFAULT_WORKSPACE
+
+
+Shared = Annotated[Resources, Depends(_resources)]
+Workspace = Annotated[UUID, Depends(_workspace)]
+
+
+class Parameters(BaseModel):
+    """A query string, in which an unknown name is an error."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class ListParameters(Parameters):
+    limit: int = Field(50, ge=1, le=500)
+    cursor: str | None = None
+    """From the previous page's `next`."""
+
+
+def link(request: Request, path: str) -> str:
+    """Links are paths, which stay right behind a proxy."""
+    return f"{request.scope.get('root_path', '')}{path}"
+
+
+def next_link(request: Request, cursor: str | None) -> str | None:
+    if cursor is None:
+        return None
+    url = request.url.include_query_params(cursor=cursor)
+    return f"{url.path}?{url.query}"

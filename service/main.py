@@ -1,0 +1,33 @@
+"""The API process."""
+
+import gc
+import json
+import socket
+
+import uvicorn
+
+from service.app import create_app
+from spillnet.settings import Settings
+
+
+def run(settings: Settings, host: str, port: int) -> None:
+    """Serve until SIGINT or SIGTERM."""
+    app = create_app(settings)
+
+    class Server(uvicorn.Server):
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            # Uvicorn waits for open requests, and long polls would make it wait a minute.
+            app.state.resources.watcher.close()
+            await super().shutdown(sockets)
+
+    config = uvicorn.Config(
+        app, host, port, log_config=None, timeout_graceful_shutdown=20, timeout_keep_alive=65
+    )
+    gc.freeze()
+    Server(config).run()
+
+
+def openapi_document() -> str:
+    """The schema as `openapi/openapi.json` holds it. Nothing connects."""
+    settings = Settings(database_url="postgresql://", broker_url="redis://")
+    return json.dumps(create_app(settings).openapi(), indent=2) + "\n"

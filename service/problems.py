@@ -1,0 +1,115 @@
+"""Errors as RFC 9457 problems."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from spillnet import errors
+from spillnet.analyses.request import describe_errors, field_errors
+
+MEDIA_TYPE = "application/problem+json"
+STATUS_OF: dict[type[errors.SpillnetError], int] = {
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.TooLarge: 413,
+    errors.InvalidInput: 422,
+    errors.Unavailable: 503,
+}
+
+
+class FieldError(BaseModel):
+    field: str = Field(examples=["data.series"])
+    message: str = Field(examples=['data.series names "JMP", not found in the panel.'])
+
+
+class Problem(BaseModel):
+    type: str = Field(examples=["about:blank"])
+    title: str = Field(examples=["Unprocessable Entity"])
+    status: int = Field(examples=[422])
+    code: str = Field(description="Stable: branch on this.", examples=["unknown_series"])
+    detail: str = Field(examples=['data.series names "JMP", not found in the panel.'])
+    errors: list[FieldError] = Field(description="The fields at fault, where they are known.")
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """The `responses` of a route that can answer with these problems."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {
+        status: {
+            "description": HTTPStatus(status).name.replace("_", " ").title(),
+            "content": content,
+        }
+        for status in statuses
+    }
+
+
+def problem(
+    status: int,
+    code: str,
+    detail: str,
+    fields: Sequence[tuple[str, str]] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    body = Problem(
+        type="about:blank",
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=code,
+        detail=_encodable(detail),
+        errors=[FieldError(field=_encodable(f), message=_encodable(m)) for f, m in fields[:100]],
+    )
+    return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
+
+
+def _encodable(text: str) -> str:
+    """Messages quote the request, and JSON lets a request hold half a surrogate pair."""
+    return text.encode(errors="replace").decode()
+
+
+def problem_of(error: errors.SpillnetError) -> Response:
+    status = next((s for kind, s in STATUS_OF.items() if isinstance(error, kind)), 500)
+    fields = [(error.field, error.message)] if error.field else []
+    headers = {"Retry-After": "2"} if status == 503 else None
+    return problem(status, error.code, error.message, fields, headers)
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(errors.SpillnetError)
+    async def on_purpose(_: Request, error: errors.SpillnetError) -> Response:
+        return problem_of(error)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        if first["type"] == "json_invalid":
+            where = f"{first['ctx']['error']} at character {first['loc'][-1]}"
+            return problem(422, "invalid_json", f"The body is not JSON: {where}.")
+        if isinstance(error.body, bytes):
+            return problem(422, "invalid_json", "Send the body as Content-Type: application/json.")
+        sent = {"body": error.body, "query": request.query_params, "header": request.headers}
+        fields = [
+            (field.partition(".")[2] or field, message)
+            for field, message in field_errors(error.errors(), sent)
+        ]
+        return problem(422, "invalid_request", describe_errors(fields), fields)
+
+    @app.exception_handler(HTTPException)
+    async def from_framework(_: Request, error: HTTPException) -> Response:
+        if isinstance(error.__cause__, errors.SpillnetError):  # Raised while the body was read.
+            return problem_of(error.__cause__)
+        code = HTTPStatus(error.status_code).name.lower()
+        return problem(error.status_code, code, error.detail, headers=error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def cut_off(*_: object) -> Response:
+        return problem(400, "bad_request", "The connection closed before the body ended.")
+
+    @app.exception_handler(Exception)
+    async def unexpected(*_: object) -> Response:
+        return problem(500, "internal_error", "Something broke. The server's log has the details.")

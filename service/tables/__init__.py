@@ -1,0 +1,1 @@
+"""A stored table as an HTTP answer: filtered, then paged or downloaded."""

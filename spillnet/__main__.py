@@ -1,0 +1,3 @@
+from spillnet.cli.main import main
+
+main()

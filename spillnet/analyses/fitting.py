@@ -1,0 +1,136 @@
+"""Fitting the VARs of a batch of windows, and the `windows` table that reports on them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spillnet.analyses.windows import Batch, VarSpec
+from spillnet.arrays import Array, Dates, Mask
+from spillnet.errors import InvalidInput
+from spillnet.models import estimates as faults
+from spillnet.models.estimates import VarEstimates
+from spillnet.models.least_squares import fit_windows
+from spillnet.models.stability import largest_roots
+from spillnet.specs import Notice, quoted
+from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
+
+WINDOWS = TableSchema(
+    name="windows",
+    description="How each window's VAR came out.",
+    columns=[
+        DATE,
+        Column(name="start", type="date"),
+        Column(name="status", type="text"),
+        Column(name="reason", type="text"),
+        Column(name="lags", type="integer", unit="rows"),
+        Column(name="n_series", type="integer", unit="nodes"),
+        Column(name="max_root", type="number", unit="modulus"),
+        Column(name="carried_from", type="date"),
+    ],
+)
+_REASONS = {
+    faults.CONSTANT: "Constant in this window: {}.",
+    faults.COLLINEAR: "Collinear in this window: {}.",
+    faults.PREDICTABLE: "Collinear with lagged values in this window: {}.",
+}
+
+
+@dataclass(frozen=True)
+class Fits:
+    batch: Batch
+    estimates: VarEstimates
+    roots: Array
+
+    @property
+    def stable(self) -> Mask:
+        return self.roots < 1
+
+    @property
+    def unstable(self) -> Mask:
+        return self.roots >= 1
+
+    def windows_table(self, carried_from: Dates | None = None) -> pa.Table:
+        batch, lags = self.batch, self.estimates.lags
+
+        outcomes: list[tuple[str, str | None]] = [("ok", None)] * len(lags)
+        for w in np.flatnonzero(~self.stable):
+            outcomes[w] = self._trouble(int(w))
+        if carried_from is None:
+            carried_from = np.full_like(batch.dates, "NaT")
+        return pa.table(
+            {
+                "date": date_array(batch.dates),
+                "start": date_array(batch.first_dates),
+                "status": pa.array([status for status, _ in outcomes], pa.string()),
+                "reason": pa.array([reason for _, reason in outcomes], pa.string()),
+                "lags": pa.array(lags, mask=lags == 0),
+                "n_series": pa.array(np.full(len(lags), batch.n_nodes)),
+                "max_root": number_array(self.roots),
+                "carried_from": date_array(carried_from),
+            }
+        )
+
+    def _trouble(self, w: int) -> tuple[str, str]:
+        if self.estimates.lags[w]:
+            return "unstable", f"The largest root has modulus {self.roots[w]:.4f}."
+        blamed = [self.batch.names[i] for i in np.flatnonzero(self.estimates.blamed[w])]
+        return "singular", _REASONS[self.estimates.fault[w]].format(quoted(blamed))
+
+
+def fit_batch(batch: Batch, spec: VarSpec) -> Fits:
+    estimates = fit_windows(
+        batch.values, batch.starts, batch.length, spec.highest_order, spec.criterion
+    )
+    return Fits(batch, estimates, largest_roots(estimates.slopes, estimates.lags))
+
+
+def fit_seconds(n: int, rows: int, spec: VarSpec) -> float:
+    """About one core's time to fit a window of n series, find its root and decompose it."""
+    lags = spec.highest_order
+    products = (lags + 1) * rows * n**2 + 7 * (n * lags) ** 3 + spec.horizon * lags * n**3
+    factoring = (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
+    passes = 2 if spec.criterion else 1
+    return passes * (5e-6 + 2e-9 * rows * n + products / 3e10 + factoring / 3e9) + (
+        2e-7 * spec.horizon
+    )
+
+
+def fit_memory_bytes(n: int, rows: int, spec: VarSpec) -> int:
+    return 8 * (4 * (n * (spec.highest_order + 1)) ** 2 + 3 * rows * n)
+
+
+def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], list[Notice]]:
+    """The summary and warnings of a whole `windows` table. Fails if no window has an estimate.
+
+    handling: the sentence that says what became of the unstable windows.
+    """
+    count = len(windows)
+    ok, unstable = (windows.filter(pc.field("status") == name) for name in ("ok", "unstable"))
+    unfitted = windows.filter(pc.field("lags").is_null())
+    if len(unfitted) == count:
+        raise InvalidInput(
+            "no_window_fitted", f"No window could be fitted. {unfitted['reason'][0].as_py()}"
+        )
+    warnings = []
+    if len(unstable):
+        message = f"Unstable: {_spread(unstable, count)}. {handling}"
+        warnings.append(Notice(code="unstable_windows", message=message))
+    if len(unfitted):
+        message = f"Not fitted: {_spread(unfitted, count)}. {unfitted['reason'][0].as_py()}"
+        warnings.append(Notice(code="singular_windows", message=message))
+    summary = {
+        "windows": count,
+        "stable_windows": len(ok),
+        "unstable_windows": len(unstable),
+        "unfitted_windows": len(unfitted),
+        "start": windows["start"][0].as_py().isoformat(),
+        "end": windows["date"][-1].as_py().isoformat(),
+    }
+    return summary, warnings
+
+
+def _spread(some: pa.Table, count: int) -> str:
+    return f"{len(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"

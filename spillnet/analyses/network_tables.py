@@ -1,0 +1,114 @@
+"""The tables that describe a network of variance shares."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spillnet.analyses.seam import Piece
+from spillnet.arrays import Array, Dates
+from spillnet.measures import network
+from spillnet.tables import DATE, TableSchema, grid_table, key, percent
+
+PAIR = [key("source"), key("target")]
+TOTAL = TableSchema(
+    name="total",
+    description="The share of forecast error variance that comes from other series.",
+    columns=[DATE, *percent("total", "corrected")],
+)
+DIRECTIONAL = TableSchema(
+    name="directional",
+    description="What each series gives to, and takes from, all the others.",
+    columns=[DATE, key("series"), *percent("to", "from", "net")],
+)
+PAIRWISE = TableSchema(
+    name="pairwise",
+    description="The share of the target's forecast error variance that is due to the source.",
+    columns=[DATE, *PAIR, *percent("value", "net")],
+)
+AVERAGE = TableSchema(
+    name="average",
+    description="The mean of `pairwise` over the stable windows.",
+    columns=[*PAIR, *percent("value", "net")],
+)
+GROUP_TABLES = [
+    TableSchema(
+        name="group_pairwise",
+        description="The share that the target group's mean member takes from the source group.",
+        columns=[DATE, *PAIR, *percent("value")],
+    ),
+    TableSchema(
+        name="group_directional",
+        description="The means of each group's members.",
+        columns=[DATE, key("group"), *percent("to", "from", "net")],
+    ),
+]
+SHARE_SUMS = "share_sums"
+
+
+def network_pieces(
+    dates: Dates, nodes: Sequence[str], shares: Array, groups: Mapping[str, Sequence[str]]
+) -> Iterator[Piece]:
+    """shares: (date, target, source)."""
+    series = network.directional(shares)
+    totals = {"total": series.total, "corrected": series.corrected}
+    yield "total", grid_table({"date": dates}, totals)
+    yield "directional", grid_table({"date": dates, "series": nodes}, _flows(series))
+    yield "pairwise", pair_table({"date": dates}, nodes, _with_net(shares))
+    masks = {name: np.isin(nodes, members) for name, members in groups.items()}
+    if present := [name for name, mask in masks.items() if mask.any()]:
+        members = np.array([masks[name] for name in present])
+        between = network.group_shares(shares, members)
+        yield "group_pairwise", pair_table({"date": dates}, present, {"value": between})
+        flows = _flows(network.group_directional(series, members))
+        yield "group_directional", grid_table({"date": dates, "group": present}, flows)
+
+
+def pair_table(
+    axes: Mapping[str, Any], names: Sequence[str], matrices: Mapping[str, Array]
+) -> pa.Table:
+    """Rows by source, then target, from (..., target, source) arrays."""
+    by_source = {column: np.swapaxes(matrix, -1, -2) for column, matrix in matrices.items()}
+    return grid_table({**axes, "source": names, "target": names}, by_source)
+
+
+def _with_net(shares: Array) -> dict[str, Array]:
+    return {"value": shares, "net": network.net_pairwise(shares)}
+
+
+def _flows(flows: network.Directional) -> dict[str, Array]:
+    return {"to": flows.to, "from": flows.from_, "net": flows.net}
+
+
+class ShareSums:
+    """Running sums behind `average`, so that `combine` need not read `pairwise` again."""
+
+    def __init__(self, nodes: Sequence[str]) -> None:
+        self.nodes = nodes
+        self.position = {name: position for position, name in enumerate(nodes)}
+        self.sums = np.zeros((len(nodes), len(nodes)))
+        self.counts = np.zeros_like(self.sums)
+
+    def add(self, nodes: Sequence[str], shares: Array) -> None:
+        positions = [self.position[name] for name in nodes]
+        block = np.ix_(positions, positions)
+        self.sums[block] += shares.sum(axis=0)
+        self.counts[block] += len(shares)
+
+    def piece(self) -> Piece:
+        return SHARE_SUMS, pa.table({"sum": self.sums.ravel(), "count": self.counts.ravel()})
+
+    def merge(self, parts: Iterable[pa.Table]) -> Array:
+        """The mean shares of the pieces that `parts` holds, which may be cut anywhere."""
+        offset = 0
+        for part in parts:
+            cells = (offset + np.arange(len(part))) % self.sums.size
+            np.add.at(self.sums.reshape(-1), cells, part["sum"].to_numpy())
+            np.add.at(self.counts.reshape(-1), cells, part["count"].to_numpy())
+            offset += len(part)
+        return self.sums / np.where(self.counts > 0, self.counts, np.nan)
+
+
+def average_piece(nodes: Sequence[str], mean_shares: Array) -> Piece:
+    return "average", pair_table({}, nodes, _with_net(mean_shares))

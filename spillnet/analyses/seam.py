@@ -1,0 +1,107 @@
+"""What an analysis kind is: a spec, and the steps plan, run and combine.
+
+The worker, the routes and `spillnet.analyze` know kinds through this module alone.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+import pyarrow as pa
+
+from spillnet.panels.prepare import Prepared
+from spillnet.specs import Notice, Spec
+from spillnet.tables import TableSchema
+
+Task = dict[str, Any]
+"""What a chunk is to do, as JSON."""
+Piece = tuple[str, pa.Table]
+"""Rows of the named table. A table that `schemas` does not list is scratch for `combine`."""
+
+
+class AnalysisSpec(Spec):
+    kind: str
+
+    def resolved(self) -> Self:
+        """The spec with every open choice made, such as a seed, so that it can be run again."""
+        return self
+
+
+@dataclass(frozen=True)
+class Chunk:
+    task: Task
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    chunks: list[Chunk]
+    result_bytes: int
+    memory_bytes: int
+    """The most that one chunk needs."""
+    later_seconds: float = 0.0
+    """The cost of the stages that `combine` will add."""
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float:
+        return sum(chunk.seconds for chunk in self.chunks) + self.later_seconds
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: dict[str, Any]
+    warnings: list[Notice] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class NextStage:
+    """More chunks, which may read all that came before. `combine` is called again after them."""
+
+    chunks: list[Chunk]
+    pieces: list[Piece] = field(default_factory=list)
+
+
+class Context(Protocol):
+    @property
+    def stage(self) -> int:
+        """0 for the plan's chunks and the first `combine`; each `NextStage` adds one."""
+
+    def read(self, table: str) -> Iterator[pa.Table]:
+        """The rows that finished steps wrote, in chunk order, a part at a time."""
+
+    def report(self, fraction: float) -> None:
+        """Say how much of this step is done. Raises when the job is canceled."""
+
+
+SpecT = TypeVar("SpecT", bound=AnalysisSpec)
+
+
+class Analysis(ABC, Generic[SpecT]):
+    """Steps run in different processes and may run twice, so they depend on their inputs alone."""
+
+    def __init__(self, spec: SpecT, data: Prepared) -> None:
+        self.spec = spec
+        self.data = data
+
+    @abstractmethod
+    def schemas(self) -> list[TableSchema]:
+        """The tables of the result."""
+
+    @abstractmethod
+    def plan(self, chunk_seconds: float) -> Plan:
+        """Validate against the data and list the chunks. The API calls this: no kernels here."""
+
+    @abstractmethod
+    def run(self, task: Task, context: Context) -> Iterator[Piece]:
+        """Compute one chunk."""
+
+    @abstractmethod
+    def combine(self, context: Context) -> Outcome | NextStage:
+        """Finish the job from the chunks' tables, or ask for more chunks."""
+
+
+def whole_table(context: Context, name: str) -> pa.Table:
+    return pa.concat_tables(context.read(name))

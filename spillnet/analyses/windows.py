@@ -1,0 +1,138 @@
+"""The windows of a VAR analysis: their spec, their place in the sample, and their chunks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from spillnet.analyses.seam import AnalysisSpec, Chunk
+from spillnet.arrays import Array, Dates, Integers
+from spillnet.errors import InvalidInput
+from spillnet.models.least_squares import rows_needed
+from spillnet.panels.prepare import Prepared
+from spillnet.specs import Count, counted
+
+LagOrder = Annotated[int, Field(strict=True, ge=1, le=100)]
+Criterion = Literal["aic", "bic", "hq"]
+DEFAULT_MAX_LAGS = 4
+# A chunk's rows wait in memory until they are committed.
+MAX_CHUNK_BYTES = 24 * 1024 * 1024
+
+
+class VarSpec(AnalysisSpec):
+    lags: LagOrder | Criterion = 1
+    """The lag order, or the criterion that chooses it in each window."""
+    max_lags: LagOrder | None = None
+    """The highest order that a criterion may choose: 4 by default."""
+    horizon: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 10
+    """The forecast horizon H: moving-average terms 0 to H - 1 are summed."""
+    window: Count | None = None
+    """Rows in each rolling window, lags included. Absent for the full sample."""
+    step: Count = 1
+    """Rows between windows, counted from the first full window."""
+
+    @model_validator(mode="after")
+    def _no_option_is_idle(self) -> Self:
+        if self.max_lags is not None and self.criterion is None:
+            raise ValueError("max_lags applies only when lags is aic, bic or hq")
+        if self.step != 1 and self.window is None:
+            raise ValueError("step applies only to rolling windows: set window too")
+        return self
+
+    @property
+    def criterion(self) -> Criterion | None:
+        return None if isinstance(self.lags, int) else self.lags
+
+    @property
+    def highest_order(self) -> int:
+        return self.lags if isinstance(self.lags, int) else self.max_lags or DEFAULT_MAX_LAGS
+
+    def resolved(self) -> Self:
+        return self.model_copy(update={"max_lags": self.highest_order} if self.criterion else {})
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive windows that hold the same series."""
+
+    positions: range
+    dates: Dates
+    first_dates: Dates
+    names: tuple[str, ...]
+    n_nodes: int
+    values: Array
+    """(row, series): the rows that the windows span."""
+    starts: Integers
+    """Each window's first row in `values`."""
+    length: int
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.names[: self.n_nodes]
+
+
+class Windows:
+    def __init__(self, data: Prepared, window: int | None, step: int) -> None:
+        self.data = data
+        self.rolling = window is not None
+        self.length = window or len(data.dates)
+        self.starts = np.arange(0, len(data.dates) - self.length + 1, step)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def dates(self) -> Dates:
+        return self.data.dates[self.starts + self.length - 1]
+
+    def check(self, lags: int) -> None:
+        """Refuse windows that cannot bear a VAR of this order."""
+        rows, n = self.data.values.shape
+        if self.data.n_nodes < 2:
+            raise InvalidInput(
+                "too_few_series",
+                f"A network needs at least 2 series, and this one has {self.data.n_nodes}.",
+                "data.series",
+            )
+        if self.length > rows:
+            raise InvalidInput(
+                "too_few_rows",
+                f"analysis.window is {self.length:,} rows, but the sample has only {rows:,}. "
+                "Shorten the window, or leave it out to use the full sample.",
+                "analysis.window",
+            )
+        if self.length < (needed := rows_needed(n, lags)):
+            holder = "analysis.window" if self.rolling else "the sample"
+            raise InvalidInput(
+                "too_few_rows",
+                f"A VAR of {n:,} series and {counted(lags, 'lag')} needs at least {needed:,} rows, "
+                f"and {holder} has {self.length:,}. Use more rows, fewer series or fewer lags.",
+                "analysis.window" if self.rolling else "analysis.lags",
+            )
+
+    def chunks(self, seconds_each: float, bytes_each: int, chunk_seconds: float) -> list[Chunk]:
+        size = max(1, min(int(chunk_seconds / seconds_each), MAX_CHUNK_BYTES // bytes_each))
+        size = ceil(len(self) / ceil(len(self) / size))
+        spans = [(first, min(first + size, len(self))) for first in range(0, len(self), size)]
+        return [Chunk({"first": a, "stop": b}, (b - a) * seconds_each) for a, b in spans]
+
+    def batches(self, first: int, stop: int, size: int) -> Iterator[Batch]:
+        """Windows `first` to `stop - 1`, at most `size` at a time."""
+        for begin in range(first, stop, size):
+            yield self._batch(range(begin, min(begin + size, stop)))
+
+    def _batch(self, positions: range) -> Batch:
+        starts = self.starts[positions.start : positions.stop]
+        return Batch(
+            positions=positions,
+            dates=self.data.dates[starts + self.length - 1],
+            first_dates=self.data.dates[starts],
+            names=self.data.names,
+            n_nodes=self.data.n_nodes,
+            values=self.data.values[starts[0] : starts[-1] + self.length],
+            starts=starts - starts[0],
+            length=self.length,
+        )

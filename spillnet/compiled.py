@@ -1,0 +1,42 @@
+"""The one way in which a kernel is compiled."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# These flags let sums use vector registers, and keep NaN and infinity meaningful.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL so that leases renew, and cache the machine code."""
+    # Numba drops a cached function when its own file changes, but not when a function that it
+    # calls does. A folder named after all the sources involved closes that gap.
+    configured = numba.config.CACHE_DIR
+    root = Path(configured) if configured else user_cache_path("spillnet") / "kernels"
+    numba.config.CACHE_DIR = str(root / _source_digest(function.__module__))
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+@cache
+def _source_digest(module_name: str) -> str:
+    module = sys.modules[module_name]
+    called = {value.__module__ for value in vars(module).values() if is_jitted(value)}
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+    for name in sorted(called - {module_name}):
+        digest.update(_source_digest(name).encode())
+    return digest.hexdigest()[:16]

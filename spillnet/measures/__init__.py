@@ -1,0 +1,1 @@
+"""Estimates to numbers. Matrices are indexed `[..., target, source]`."""

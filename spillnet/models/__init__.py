@@ -1,0 +1,1 @@
+"""Arrays to estimates. Matrices are indexed `[..., target, source]`."""

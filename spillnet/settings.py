@@ -1,0 +1,50 @@
+"""Settings, read from `SPILLNET_*` environment variables."""
+
+from typing import TypeVar
+
+from pydantic import PositiveFloat, PositiveInt, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from spillnet.errors import InvalidInput
+
+MEGABYTE = 1024 * 1024
+
+
+class _FromEnvironment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="SPILLNET_", env_ignore_empty=True, frozen=True)
+
+
+class Limits(_FromEnvironment):
+    max_upload_bytes: PositiveInt = 200 * MEGABYTE
+    max_series: PositiveInt = 2_000
+    max_rows: PositiveInt = 1_000_000
+    max_cells: PositiveInt = 50_000_000
+    max_request_bytes: PositiveInt = MEGABYTE
+    max_cpu_hours: PositiveFloat = 24
+    max_result_bytes: PositiveInt = 5 * 1024 * MEGABYTE
+    max_memory_bytes: PositiveInt = 2 * 1024 * MEGABYTE
+    chunk_seconds: PositiveFloat = 2
+
+
+class DatabaseSettings(_FromEnvironment):
+    database_url: str
+
+
+class Settings(Limits, DatabaseSettings):
+    broker_url: str
+    queue: str = "spillnet"
+    lease_seconds: PositiveFloat = 20
+    sweep_seconds: PositiveFloat = 2
+
+
+T = TypeVar("T", bound=_FromEnvironment)
+
+
+def load_settings(kind: type[T]) -> T:
+    try:
+        return kind()
+    except ValidationError as error:
+        faults = [f"SPILLNET_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
+        if any(fault["type"] == "missing" for fault in error.errors()):
+            faults.append("To run without external servers, use `spillnet up`.")
+        raise InvalidInput("invalid_settings", " ".join(faults)) from None

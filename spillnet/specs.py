@@ -1,0 +1,48 @@
+"""Building blocks of requests and of the warnings that answer them."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Name = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f]*$")]
+Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
+
+
+class Spec(BaseModel):
+    """A part of a request. An unknown field is an error, so that a typo never passes silently."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Notice(BaseModel):
+    """A warning: the work went on, but the reader should know."""
+
+    code: str = Field(examples=["unstable_windows"])
+    message: str = Field(examples=["3 of 2,624 windows are unstable, the first on 2007-08-16."])
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """`a, b and c`, cut short so that a message about 2,000 series stays readable."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(names: Iterable[object], most: int = 8) -> str:
+    return listed((f'"{name}"' for name in names), most)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: str, known: Sequence[str]) -> str:
+    """The sentence that follows the news that `name` is unknown."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold(), by_folded, n=1)
+    return f'Did you mean "{by_folded[close[0]]}"?' if close else f"Choose from {quoted(known)}."

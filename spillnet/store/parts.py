@@ -1,0 +1,112 @@
+"""Tables in the database: runs of rows as Parquet, each with its date range."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from sqlalchemy import ColumnElement, Connection, Table, select
+
+from spillnet.errors import NotFound
+from spillnet.tables import TableSchema
+
+# About 2 MB of numbers: little to read for one date, and few rows for the database.
+PART_CELLS = 2**19
+MIN_PART_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    sequence: int
+    first_date: datetime | None
+    last_date: datetime | None
+    row_count: int
+    content: bytes
+
+
+def encode_parts(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[Part]:
+    """Join and cut each name's pieces into parts of even size, keeping the order of rows."""
+    waiting: dict[str, pa.Table] = {}
+    written: dict[str, int] = defaultdict(int)
+
+    def encoded(name: str, table: pa.Table) -> Part:
+        written[name] += 1
+        return _encode(name, written[name] - 1, table)
+
+    for name, piece in pieces:
+        if not len(piece):
+            continue
+        table = pa.concat_tables([waiting[name], piece]) if name in waiting else piece
+        size = max(MIN_PART_ROWS, PART_CELLS // table.num_columns)
+        while len(table) >= size:
+            yield encoded(name, table.slice(0, size))
+            table = table.slice(size)
+        waiting[name] = table
+    yield from (encoded(name, table) for name, table in waiting.items() if len(table))
+
+
+def _encode(name: str, sequence: int, table: pa.Table) -> Part:
+    first = last = None
+    if "date" in table.column_names:
+        first, last = (
+            d.cast(pa.timestamp("ms")).as_py() for d in pc.min_max(table["date"]).values()
+        )
+    # Keys repeat and shrink to nothing as dictionaries; doubles do not repay compression.
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table.unify_dictionaries(),
+        sink,
+        compression="none",
+        use_dictionary=[f.name for f in table.schema if not pa.types.is_floating(f.type)],
+        write_statistics=False,
+        store_schema=False,
+        write_batch_size=16_384,
+    )
+    return Part(name, sequence, first, last, len(table), sink.getvalue().to_pybytes())
+
+
+def insert_parts(connection: Connection, insert: Any, parts: Iterable[Part], **owner: Any) -> None:
+    # One statement each: a batch would put the session in a state that no idle timeout covers.
+    for part in parts:
+        connection.execute(insert, {**vars(part), **owner})
+
+
+@dataclass(frozen=True)
+class PartRef:
+    holder: Table
+    id: int
+    first_date: datetime | None
+    last_date: datetime | None
+    row_count: int
+
+    def fetch(self, connection: Connection) -> bytes:
+        query = select(self.holder.c.content).where(self.holder.c.id == self.id)
+        content: bytes | None = connection.scalar(query)
+        if content is None:
+            raise NotFound("table_deleted", "The table was deleted while it was being read.")
+        return content
+
+
+def decode(content: bytes, columns: Sequence[int] | None = None) -> pa.Table:
+    file = pq.ParquetFile(pa.BufferReader(content))
+    names = file.schema_arrow.names
+    wanted = None if columns is None else [names[position] for position in columns]
+    return file.read(wanted, use_threads=False)
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    schema: TableSchema
+    parts: list[PartRef]
+
+
+def list_parts(connection: Connection, holder: Table, *where: ColumnElement[bool]) -> list[PartRef]:
+    c = holder.c
+    order = [c[name] for name in ("position", "sequence") if name in c]
+    query = select(c.id, c.first_date, c.last_date, c.row_count).where(*where).order_by(*order)
+    return [PartRef(holder, *row) for row in connection.execute(query)]

@@ -1,0 +1,196 @@
+"""The database's tables. A change here needs a migration, and a test compares the two."""
+
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    CheckConstraint,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+    Uuid,
+    func,
+    text,
+)
+
+DEFAULT_WORKSPACE = UUID(int=0)
+ACTIVE = ("queued", "running")
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pk",
+        "fk": "%(table_name)s_%(referred_table_name)s_fk",
+        "uq": "%(table_name)s_%(column_0_N_name)s_uq",
+        "ix": "%(table_name)s_%(column_0_N_name)s_ix",
+        "ck": "%(table_name)s_%(constraint_name)s_ck",
+    }
+)
+# JSON and not JSONB, which would reorder a request's groups.
+Document = JSON(none_as_null=True)
+
+
+def _required(name: str, type_: Any, default: str | None = None) -> Column[Any]:
+    return Column(name, type_, nullable=False, server_default=text(default) if default else None)
+
+
+def _now(name: str) -> Column[Any]:
+    return Column(
+        name, DateTime(timezone=True), nullable=False, server_default=func.clock_timestamp()
+    )
+
+
+def _top_level() -> list[Any]:
+    return [
+        Column("id", Uuid, primary_key=True, server_default=func.gen_random_uuid()),
+        Column("workspace_id", Uuid, ForeignKey("workspaces.id"), nullable=False),
+        _now("created_at"),
+        UniqueConstraint("workspace_id", "id"),
+        Index(None, "workspace_id", "created_at", "id"),
+    ]
+
+
+def _belongs_to(parent: str, ondelete: str) -> list[Any]:
+    """A reference that cannot cross workspaces."""
+    return [
+        _required(f"{parent}_id", Uuid),
+        ForeignKeyConstraint(
+            ["workspace_id", f"{parent}_id"],
+            [f"{parent}s.workspace_id", f"{parent}s.id"],
+            ondelete=ondelete,
+        ),
+    ]
+
+
+def _owned_by(parent: str) -> list[Any]:
+    return [
+        Column("id", BigInteger, Identity(), primary_key=True),
+        _required("workspace_id", Uuid),
+        *_belongs_to(parent, "CASCADE"),
+    ]
+
+
+def _parquet_part() -> list[Any]:
+    return [
+        _required("name", Text),
+        _required("sequence", Integer),
+        Column("first_date", DateTime),
+        Column("last_date", DateTime),
+        _required("row_count", Integer),
+        _required("content", LargeBinary),
+    ]
+
+
+workspaces = Table(
+    "workspaces",
+    metadata,
+    Column("id", Uuid, primary_key=True, server_default=func.gen_random_uuid()),
+    Column("name", Text, nullable=False, unique=True),
+    _now("created_at"),
+)
+
+panels = Table(
+    "panels",
+    metadata,
+    *_top_level(),
+    _required("name", Text),
+    _required("rows", Integer),
+    _required("start", Text),
+    _required("end", Text),
+    _required("frequency", Text),
+    _required("series", Document),
+    _required("fields", Document),
+    _required("detected", Document),
+    _required("warnings", Document),
+)
+
+# A part's name is its field. Its columns are the dates, then the series in the panel's order.
+panel_parts = Table(
+    "panel_parts",
+    metadata,
+    *_owned_by("panel"),
+    *_parquet_part(),
+    UniqueConstraint("panel_id", "name", "sequence"),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    *_top_level(),
+    *_belongs_to("panel", "RESTRICT"),
+    _required("kind", Text),
+    _required("status", Text, "'queued'"),
+    _required("request", Document),
+    Column("idempotency_key", Text),
+    _required("fingerprint", Text),
+    Column("version", Text),
+    _required("total_seconds", Double),
+    _required("done_seconds", Double, "0"),
+    _required("stage", Integer, "0"),
+    _required("chunk_count", Integer, "0"),
+    # Jobs take turns: the next chunk comes from the job that has waited longest.
+    _now("turn_at"),
+    Column("started_at", DateTime(timezone=True)),
+    Column("finished_at", DateTime(timezone=True)),
+    _required("warnings", Document),
+    Column("summary", Document),
+    Column("tables", Document),
+    Column("error", Document),
+    UniqueConstraint("workspace_id", "idempotency_key"),
+    Index(None, "panel_id"),
+    Index(None, "turn_at", postgresql_where=text("finished_at IS NULL")),
+    CheckConstraint(
+        "status IN ('queued', 'running', 'succeeded', 'failed', 'canceled')", name="status"
+    ),
+    CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", name="finished"),
+    CheckConstraint("(status = 'failed') = (error IS NOT NULL)", name="error"),
+    CheckConstraint("(status = 'succeeded') = (tables IS NOT NULL)", name="result"),
+)
+
+# Work still to do. A chunk waits while `lease_until` is null, and its row goes when it is done.
+chunks = Table(
+    "chunks",
+    metadata,
+    *_owned_by("job"),
+    _required("position", Integer),
+    _required("step", Text),
+    _required("task", Document),
+    _required("seconds", Double),
+    _required("reported_seconds", Double, "0"),
+    _required("attempts", Integer, "0"),
+    Column("lease_until", DateTime(timezone=True)),
+    UniqueConstraint("job_id", "position"),
+    Index(None, "lease_until", postgresql_where=text("lease_until IS NOT NULL")),
+    CheckConstraint("step IN ('run', 'combine', 'whole')", name="step"),
+)
+
+# A part's name is its table, whose rows run in the order of `position`, then `sequence`.
+result_parts = Table(
+    "result_parts",
+    metadata,
+    *_owned_by("job"),
+    _required("position", Integer),
+    *_parquet_part(),
+    UniqueConstraint("job_id", "name", "position", "sequence"),
+)
+
+job_events = Table(
+    "job_events",
+    metadata,
+    *_owned_by("job"),
+    _now("at"),
+    _required("type", Text),
+    Column("message", Text),
+    Index(None, "job_id"),
+)

@@ -1,0 +1,90 @@
+"""Tidy tables: their schemas, and how arrays become Arrow tables."""
+
+from collections.abc import Mapping, Sequence
+from math import prod
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from spillnet.arrays import Dates
+
+ColumnType = Literal["date", "text", "integer", "number", "boolean"]
+
+
+class Column(BaseModel):
+    name: str
+    type: ColumnType
+    unit: str | None = Field(None, examples=["percent"])
+    key: bool = Field(False, description="Key columns identify a row, and can be filtered on.")
+
+
+class TableSchema(BaseModel):
+    name: str
+    description: str
+    columns: list[Column]
+
+
+def key(name: str, type: ColumnType = "text") -> Column:
+    return Column(name=name, type=type, key=True)
+
+
+def percent(*names: str) -> list[Column]:
+    return [Column(name=name, type="number", unit="percent") for name in names]
+
+
+DATE = key("date", "date")
+
+
+def date_array(dates: Dates) -> pa.Array:
+    """Days as dates; times as milliseconds, the coarsest unit that Parquet keeps."""
+    return pa.array(dates if dates.dtype == "datetime64[D]" else dates.astype("datetime64[ms]"))
+
+
+def number_array(values: NDArray[Any]) -> pa.Array:
+    """A flat column in which whatever is not finite is null."""
+    flat = np.ravel(values)
+    if flat.dtype.kind != "f" or (finite := np.isfinite(flat)).all():
+        return pa.array(flat)
+    return pa.array(flat, mask=~finite)
+
+
+def grid_table(
+    axes: Mapping[str, Sequence[Any] | NDArray[Any]], values: Mapping[str, NDArray[Any]]
+) -> pa.Table:
+    """A row for each combination of the axes' labels. Each value array has the axes' shape."""
+    shape = [len(labels) for labels in axes.values()]
+    columns = {}
+    for axis, (name, labels) in enumerate(axes.items()):
+        inner, outer = prod(shape[axis + 1 :]), prod(shape[:axis])
+        if len(labels) and isinstance(labels[0], str):
+            codes = np.tile(np.repeat(np.arange(len(labels), dtype=np.int32), inner), outer)
+            columns[name] = pa.DictionaryArray.from_arrays(codes, list(labels), safe=False)
+        else:
+            array = np.asarray(labels)
+            distinct = date_array(array) if array.dtype.kind == "M" else pa.array(array)
+            raw = distinct.view(f"int{distinct.type.bit_width}").to_numpy()
+            columns[name] = pa.array(np.tile(np.repeat(raw, inner), outer)).view(distinct.type)
+    return pa.table(columns | {name: number_array(array) for name, array in values.items()})
+
+
+def plain(table: pa.Table) -> pa.Table:
+    """The table with its dictionary-coded text spelled out."""
+    fields = [
+        field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(fields))
+
+
+def empty_table(schema: TableSchema) -> pa.Table:
+    types = {
+        "date": pa.date32(),
+        "text": pa.string(),
+        "integer": pa.int64(),
+        "number": pa.float64(),
+        "boolean": pa.bool_(),
+    }
+    return pa.schema([(column.name, types[column.type]) for column in schema.columns]).empty_table()

@@ -1,0 +1,66 @@
+import os
+
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+from spillnet.cli.stack.launcher import embedded_servers
+from spillnet.example import simulated_banks
+from tests.support.deployment import deploy
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+URLS = ("SPILLNET_DATABASE_URL", "SPILLNET_BROKER_URL")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"Skipped under --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def servers(tmp_path_factory):
+    """Postgres and a broker: those that the environment names, or else embedded ones."""
+    if all(os.environ.get(name) for name in URLS):
+        yield {name: os.environ[name] for name in URLS}
+    else:
+        with embedded_servers(tmp_path_factory.mktemp("servers")) as embedded:
+            yield embedded.environment
+
+
+@pytest.fixture(scope="session")
+def service(servers, tmp_path_factory):
+    with deploy(servers, tmp_path_factory.mktemp("service")) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def idle_service(servers, tmp_path_factory):
+    """No worker, so jobs stay queued; and low limits."""
+    limits = {"max_upload_bytes": 300_000, "max_series": 20, "max_rows": 2_000, "max_cells": 20_000}
+    with deploy(servers, tmp_path_factory.mktemp("idle"), workers=0, **limits) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def api(service):
+    return service.api
+
+
+@pytest.fixture(scope="session")
+def banks(api):
+    return api.upload(simulated_banks())

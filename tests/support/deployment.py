@@ -1,0 +1,97 @@
+"""The service's real processes, on a database and a queue of their own."""
+
+import uuid
+from contextlib import closing, contextmanager
+
+import psutil
+import psycopg
+import redis
+from sqlalchemy import make_url
+
+from spillnet.cli.probes import api_is_ready
+from spillnet.cli.stack.launcher import free_port, role
+from spillnet.cli.stack.supervisor import Supervisor
+from spillnet.store.database import Database
+from spillnet.store.migrate import upgrade
+from tests.support.api import Api, eventually
+
+
+@contextmanager
+def scratch_database(server_url):
+    url, name = make_url(server_url).set(drivername="postgresql"), f"spillnet_{uuid.uuid4().hex}"
+
+    def administer(statement):
+        with psycopg.connect(url.render_as_string(hide_password=False), autocommit=True) as admin:
+            admin.execute(statement)
+
+    administer(f"CREATE DATABASE {name}")
+    try:
+        yield url.set(database=name).render_as_string(hide_password=False)
+    finally:
+        administer(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class Deployment:
+    def __init__(self, folder, environment, supervisor):
+        self.folder, self.environment, self.supervisor = folder, environment, supervisor
+        self.port = free_port("127.0.0.1")
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.queue = environment["SPILLNET_QUEUE"]
+        self.api = Api(self.url)
+        self.database = Database(environment["SPILLNET_DATABASE_URL"])
+
+    def start_api(self):
+        self.supervisor.start(
+            role("serve", ["--port", str(self.port)], self.environment, self.folder)
+        )
+        self.supervisor.wait_until("serve", lambda: api_is_ready(self.url))
+
+    def start_worker(self, processes):
+        flags = ["--concurrency", str(processes), "--heartbeat", str(self.folder / "heartbeat")]
+        (self.folder / "heartbeat").unlink(missing_ok=True)
+        self.supervisor.start(role("worker", flags, self.environment, self.folder))
+
+    def wait_for_worker(self):
+        self.supervisor.wait_until("worker", (self.folder / "heartbeat").exists)
+
+    def process(self, name):
+        return psutil.Process(self.supervisor.pid(name))
+
+    def worker_children(self):
+        return eventually(lambda: self.process("worker").children())
+
+    def redis(self):
+        url = self.environment["SPILLNET_BROKER_URL"].replace("redis+socket:", "unix:")
+        return closing(redis.Redis.from_url(url))
+
+    def sql(self, statement):
+        with self.database.transaction() as connection:
+            answer = connection.exec_driver_sql(statement)
+            return answer.all() if answer.returns_rows else None
+
+
+@contextmanager
+def deploy(servers, folder, workers=2, **settings):
+    """servers: the two URLs, under their settings' names."""
+    with (
+        scratch_database(servers["SPILLNET_DATABASE_URL"]) as database_url,
+        closing(Supervisor(folder / "children.json")) as supervisor,
+    ):
+        environment = {
+            **servers,
+            "SPILLNET_DATABASE_URL": database_url,
+            "SPILLNET_QUEUE": f"test-{uuid.uuid4().hex}",
+            **{f"SPILLNET_{name.upper()}": str(value) for name, value in settings.items()},
+        }
+        deployment = Deployment(folder, environment, supervisor)
+        with deployment.api, closing(deployment.database):
+            deployment.database.run(upgrade)
+            if workers:
+                deployment.start_worker(workers)
+            deployment.start_api()
+            if workers:
+                deployment.wait_for_worker()
+            try:
+                yield deployment
+            finally:
+                supervisor.stop("serve", "worker")

@@ -1,0 +1,63 @@
+"""Holding a chunk while it is computed."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pyarrow as pa
+
+from spillnet.errors import Unavailable
+from spillnet.store import chunks, jobs
+from spillnet.store.chunks import Claim, LeaseLost
+from spillnet.store.database import Database
+from spillnet.store.parts import decode
+
+# Renewals also carry progress out and a cancel in, so they come far sooner than the lease needs.
+RENEWAL_SECONDS = 1.0
+# How long finished work waits for the database to come back before it is dropped.
+OUTAGE_PATIENCE = 120.0
+
+
+class LeasedContext:
+    """The seam's `Context` in a worker."""
+
+    def __init__(self, database: Database, claim: Claim) -> None:
+        self._database, self._claim = database, claim
+        self.stage: int = claim.job.stage
+        self.fraction = 0.0
+        self.lost = False
+
+    def read(self, table: str) -> Iterator[pa.Table]:
+        job_id = self._claim.job.id
+        for part in self._database.run(lambda c: jobs.parts(c, job_id, table), OUTAGE_PATIENCE):
+            self.report(self.fraction)
+            yield decode(self._database.run(part.fetch, OUTAGE_PATIENCE))
+
+    def report(self, fraction: float) -> None:
+        if self.lost:
+            raise LeaseLost
+        self.fraction = min(fraction, 1.0)
+
+
+@contextmanager
+def leased(database: Database, claim: Claim, lease_seconds: float) -> Iterator[LeasedContext]:
+    """Renew the lease from a thread, which runs because kernels release the GIL."""
+    context, done = LeasedContext(database, claim), threading.Event()
+
+    def keep_renewing() -> None:
+        while not done.wait(min(RENEWAL_SECONDS, lease_seconds / 4)):
+            try:
+                database.run(lambda c: chunks.renew(c, claim, lease_seconds, context.fraction))
+            except Unavailable:
+                continue
+            except LeaseLost:
+                context.lost = True
+                return
+
+    renewer = threading.Thread(target=keep_renewing, name="lease", daemon=True)
+    renewer.start()
+    try:
+        yield context
+    finally:
+        done.set()
+        renewer.join()

@@ -1,0 +1,63 @@
+"""The worker process: a Celery prefork pool, with the sweeper on its parent's timer."""
+
+import gc
+import logging
+from pathlib import Path
+from typing import Any
+
+from celery import bootsteps, signals
+
+from spillnet.broker import WORK_TASK, Broker
+from spillnet.example import simulated_banks
+from spillnet.notebook import analyze
+from spillnet.settings import Settings
+from spillnet.store.database import Database
+from worker.steps import Stepper
+from worker.sweeper import sweep
+
+log = logging.getLogger(__name__)
+
+
+def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
+    """Work until SIGINT or SIGTERM, then finish the chunks in hand."""
+    database, broker = Database(settings.database_url), Broker(settings)
+    stepper = Stepper(settings, database, broker)
+
+    def work() -> None:
+        stepper.work()
+
+    def tick() -> None:
+        try:
+            sweep(database, broker)
+            if heartbeat:
+                heartbeat.touch()
+        except Exception:  # It would stop Celery's event loop.
+            log.exception("The sweep failed.")
+
+    # A timer and not a thread: the parent forks whenever a child dies, and must hold no lock then.
+    class Sweeper(bootsteps.StartStopStep):
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        timer: Any = None
+
+        def start(self, parent: Any) -> None:
+            tick()
+            self.timer = parent.timer.call_repeatedly(settings.sweep_seconds, tick)
+
+        def stop(self, parent: Any) -> None:
+            if self.timer:
+                self.timer.cancel()
+
+    broker.app.task(name=WORK_TASK)(work)
+    broker.app.steps["consumer"].add(Sweeper)
+    signals.worker_process_init.connect(lambda **_: database.after_fork(), weak=False)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps the process's own set-up.
+    _warm_up()
+    quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    broker.app.worker_main(["--quiet", "worker", "--pool=prefork", f"-c{processes}", *quiet])
+
+
+def _warm_up() -> None:
+    """Compile or load the common kernels once, for all children to inherit."""
+    log.info("Loading kernels. The first start compiles them, which takes some seconds.")
+    analyze(simulated_banks()[:60], lags=2)
+    gc.freeze()

@@ -1,0 +1,22 @@
+"""The sweeper, which makes the broker agree with Postgres. Every worker runs one."""
+
+import logging
+from contextlib import suppress
+
+from spillnet.broker import Broker
+from spillnet.errors import Unavailable
+from spillnet.store import chunks
+from spillnet.store.database import Database
+
+log = logging.getLogger(__name__)
+# Keeps a sweep short after a long outage. The next sweep goes on.
+MAX_WAKE_UPS = 500
+
+
+def sweep(database: Database, broker: Broker) -> None:
+    """Take back expired leases, then see that each job with waiting work has a message."""
+    with suppress(Unavailable):
+        if released := database.run(chunks.release_expired):
+            log.warning("Took back %d chunk(s) whose lease had expired.", released)
+        if waiting := database.run(chunks.count_waiting_jobs):
+            broker.top_up(min(waiting, MAX_WAKE_UPS))
