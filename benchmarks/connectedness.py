@@ -3,7 +3,15 @@
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from benchmarks.harness import median_seconds, one_core, peak_memory, report, timed, warm_stack
+from benchmarks.harness import (
+    median_seconds,
+    one_core,
+    peak_memory,
+    race,
+    report,
+    timed,
+    warm_stack,
+)
 from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.models.least_squares import fit_windows
@@ -36,12 +44,16 @@ def speed() -> None:
     values = np.ascontiguousarray(frame.to_numpy())
     for ours, theirs in zip(kernels(values), statsmodels_loop(values), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-7)
-    baseline = float(np.median([timed(lambda: statsmodels_loop(values)) for _ in range(3)]))
-    report("statsmodels loop, 2,624 windows", baseline)
-    report("kernels", median_seconds(lambda: kernels(values), 9), baseline, "25")
     with warm_stack() as api:
         panel, small = api.upload(frame), api.upload(dataset("dy2012_log_volatility.csv"))
-        job = median_seconds(lambda: api.run(panel, lags=LAGS, window=WINDOW), 9)
+        baseline, kernel, job = race(
+            lambda: statsmodels_loop(values),
+            lambda: kernels(values),
+            lambda: api.run(panel, lags=LAGS, window=WINDOW),
+            rounds=5,
+        )
+        report("statsmodels loop, 2,624 windows", baseline)
+        report("kernels", kernel, baseline, "25")
         report("submit to success", job, baseline, "12")
         small_job = median_seconds(lambda: api.run(small, lags=4), 21)
         report("a small full-sample job", small_job, target="0.3 s")

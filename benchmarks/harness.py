@@ -50,6 +50,12 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(timed(work) for _ in range(repeats))
 
 
+def race(*contenders: Callable[[], object], rounds: int = 3) -> list[float]:
+    """Each one's median time. They take turns, so that a slow spell of the machine hits all."""
+    times = [[timed(work) for work in contenders] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
 def peak_memory() -> dict[str, int]:
     """The highest resident size, in MB, that any of the stack's processes has had, by role."""
     peaks: dict[str, int] = {}

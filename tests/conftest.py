@@ -1,4 +1,6 @@
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -64,3 +66,16 @@ def api(service):
 @pytest.fixture(scope="session")
 def banks(api):
     return api.upload(simulated_banks())
+
+
+@pytest.fixture
+def user_environment():
+    """The `spillnet` command on the path, and none of its settings."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("SPILLNET_")}
+    return kept | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+@pytest.fixture
+def banks_file(tmp_path):
+    simulated_banks().to_csv(tmp_path / "banks.csv")
+    return tmp_path / "banks.csv"

@@ -1,0 +1,50 @@
+"""The manual's examples run."""
+
+import json
+import re
+import subprocess
+
+import pytest
+
+import spillnet
+from spillnet.example import simulated_banks
+from tests.support.shared import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_curl_walkthrough(service, user_environment, tmp_path):
+    script = "\n".join(blocks(ROOT / "docs/api.md", "sh"))
+    environment = user_environment | {"SPILLNET_URL": service.url, "no_proxy": "127.0.0.1"}
+    command = ["bash", "-eo", "pipefail", "-c", script]
+    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("succeeded")
+    assert (tmp_path / "total.csv").read_text().startswith('"date","total"')
+
+
+def test_the_readmes_python(capsys):
+    exec(blocks(ROOT / "README.md", "python")[0])
+    assert "corrected" in capsys.readouterr().out
+
+
+ANALYSES = [
+    json.loads(b) for page in PAGES for b in blocks(page, "json") if b.startswith('{"kind"')
+]
+
+
+@pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["kind"])
+def test_each_example_request(analysis):
+    assert any(
+        len(table) for table in spillnet.analyze(simulated_banks(), analysis).tables.values()
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
