@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from anyio import CapacityLimiter
 from fastapi import APIRouter, FastAPI
 from fastapi_offline import FastAPIOffline
 
@@ -20,8 +19,6 @@ from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.version import __version__
 
-HEAVY_REQUESTS = 4
-
 
 def create_app(settings: Settings) -> FastAPI:
     app = FastAPIOffline(
@@ -35,9 +32,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=_lifespan,
     )
     database = Database(settings.database_url)
-    app.state.resources = Resources(
-        settings, database, Broker(settings), JobWatcher(database), CapacityLimiter(HEAVY_REQUESTS)
-    )
+    app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database))
     v1 = APIRouter(prefix="/v1", responses=problems.documented(422, 503))
     v1.include_router(panels)
     v1.include_router(jobs)

@@ -1,7 +1,7 @@
 """What routes are given. These are coroutines so that none of them needs a thread."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, TypeVar
 from uuid import UUID
 
@@ -16,6 +16,8 @@ from spillnet.store.notifications import JobWatcher
 from spillnet.store.schema import DEFAULT_WORKSPACE
 
 T = TypeVar("T")
+HEAVY_REQUESTS = 4
+PARSING_UPLOADS = 3
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Resources:
     database: Database
     broker: Broker
     watcher: JobWatcher
-    heavy: CapacityLimiter
+    heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_REQUESTS))
+    uploads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PARSING_UPLOADS))
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Run slow work a few at a time, apart from the threads that answer status reads."""

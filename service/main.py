@@ -7,12 +7,14 @@ import socket
 import uvicorn
 
 from service.app import create_app
+from service.panels.ingest import start_fork_server
 from spillnet.settings import Settings
 
 
 def run(settings: Settings, host: str, port: int) -> None:
     """Serve until SIGINT or SIGTERM."""
     app = create_app(settings)
+    start_fork_server()
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from spillnet.analyses.inline import run_inline
 from spillnet.analyses.request import AnalysisRequest, describe_errors, field_errors, plan_request
 from spillnet.errors import InvalidInput
-from spillnet.panels.frames import panel_from_frame
+from spillnet.panels.reading.reader import read_frame
 from spillnet.settings import Limits
 from spillnet.specs import Notice
-from spillnet.tables import empty_table, plain
+from spillnet.tables import plain, table_of_rows
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def analyze(
 ) -> Result:
     """Run an analysis in this process.
 
-    `frame` has a column for each series, and dates in its index or in a `date` column.
+    `frame` is read as an upload is: wide or long, with dates in its index or in a column.
     `analysis` and `data` are those parts of a job's request. Keywords add to `analysis`, whose
     kind is `connectedness` unless given:
 
@@ -57,16 +57,17 @@ def analyze(
         raise InvalidInput("invalid_request", describe_errors(errors), errors[0][0]) from None
     # One thread, as in a worker: BLAS sums in another order on several.
     with threadpool_limits(1):
-        planned = plan_request(panel_from_frame(frame), request, Limits())
+        reading = read_frame(frame, limits := Limits())
+        planned = plan_request(reading.panel, request, limits)
         outcome = run_inline(planned.analysis, [chunk.task for chunk in planned.plan.chunks])
     tables = {}
     for schema in planned.analysis.schemas():
         parts = [plain(rows) for name, rows in outcome.pieces if name == schema.name and len(rows)]
-        table = pa.concat_tables(parts) if parts else empty_table(schema)
+        table = pa.concat_tables(parts) if parts else table_of_rows(schema, [])
         tables[schema.name] = table.to_pandas(date_as_object=False)
     return Result(
         request=planned.document,
         summary=outcome.summary,
-        warnings=[*planned.warnings, *outcome.warnings],
+        warnings=[*reading.warnings, *planned.warnings, *outcome.warnings],
         tables=tables,
     )

@@ -16,6 +16,8 @@ class _FromEnvironment(BaseSettings):
 
 class Limits(_FromEnvironment):
     max_upload_bytes: PositiveInt = 200 * MEGABYTE
+    max_read_bytes: PositiveInt = 3 * 1024 * MEGABYTE
+    max_read_seconds: PositiveFloat = 300
     max_series: PositiveInt = 2_000
     max_rows: PositiveInt = 1_000_000
     max_cells: PositiveInt = 50_000_000

@@ -31,8 +31,16 @@ def key(name: str, type: ColumnType = "text") -> Column:
     return Column(name=name, type=type, key=True)
 
 
+def number(*names: str, unit: str | None = None) -> list[Column]:
+    return [Column(name=name, type="number", unit=unit) for name in names]
+
+
 def percent(*names: str) -> list[Column]:
-    return [Column(name=name, type="number", unit="percent") for name in names]
+    return number(*names, unit="percent")
+
+
+def text(*names: str) -> list[Column]:
+    return [Column(name=name, type="text") for name in names]
 
 
 DATE = key("date", "date")
@@ -40,7 +48,8 @@ DATE = key("date", "date")
 
 def date_array(dates: Dates) -> pa.Array:
     """Days as dates; times as milliseconds, the coarsest unit that Parquet keeps."""
-    return pa.array(dates if dates.dtype == "datetime64[D]" else dates.astype("datetime64[ms]"))
+    days = np.datetime_data(dates.dtype)[0] in ("D", "generic")
+    return pa.array(dates.astype("datetime64[D]" if days else "datetime64[ms]"))
 
 
 def number_array(values: NDArray[Any]) -> pa.Array:
@@ -79,12 +88,16 @@ def plain(table: pa.Table) -> pa.Table:
     return table.cast(pa.schema(fields))
 
 
-def empty_table(schema: TableSchema) -> pa.Table:
-    types = {
-        "date": pa.date32(),
-        "text": pa.string(),
-        "integer": pa.int64(),
-        "number": pa.float64(),
-        "boolean": pa.bool_(),
-    }
-    return pa.schema([(column.name, types[column.type]) for column in schema.columns]).empty_table()
+def table_of_rows(schema: TableSchema, rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    """A value that is absent, or not finite, is null."""
+    columns = {}
+    for column in schema.columns:
+        values = [row.get(column.name) for row in rows]
+        if column.type == "number":
+            columns[column.name] = number_array(np.array(values, np.float64))
+        elif column.type == "date":
+            columns[column.name] = date_array(np.array(values, "datetime64"))
+        else:
+            kind = {"text": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}[column.type]
+            columns[column.name] = pa.array(values, kind)
+    return pa.table(columns)

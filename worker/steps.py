@@ -65,7 +65,7 @@ class Stepper:
             return run(lambda c: chunks.finish_run(c, claim, parts), OUTAGE_PATIENCE)
         if chunk.step == "whole":
             outcome = run_inline(analysis, [chunk.task], context.report)
-        elif isinstance(combined := analysis.combine(context), NextStage):
+        elif isinstance(combined := analysis.conclude(context), NextStage):
             parts = list(encode_parts(combined.pieces))
             run(lambda c: chunks.begin_stage(c, claim, parts, combined), OUTAGE_PATIENCE)
             return True

@@ -1,18 +1,22 @@
 """Upload, list, read and delete panels."""
 
+import tempfile
+from pathlib import Path
 from typing import Annotated
 
+from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
-from starlette.datastructures import UploadFile
 
-from service.dependencies import ListParameters, Parameters, Shared, Workspace, link, next_link
+from service.dependencies import ListParameters, Shared, Workspace, link, next_link
+from service.panels.ingest import ingest
 from service.panels.schemas import Panel, PanelList
+from service.panels.uploads import save_uploads
 from service.problems import documented
 from service.tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from service.tables.selection import TableParameters
-from spillnet.errors import InvalidInput
-from spillnet.panels.reading import read_panel
-from spillnet.specs import Name
+from spillnet.panels.reading.options import ReadOptions
+from spillnet.panels.reading.words import tidy
+from spillnet.specs import Name, listed
 from spillnet.store import panels
 
 router = APIRouter(prefix="/panels", tags=["panels"])
@@ -22,16 +26,20 @@ _UPLOAD_BODY = {
     "required": True,
     "content": {
         "multipart/form-data": {
-            "schema": {"type": "object", "required": ["file"], "properties": {"file": _FILE}}
+            "schema": {
+                "type": "object",
+                "required": ["file"],
+                "properties": {"file": {"type": "array", "items": _FILE}},
+            }
         },
         "application/octet-stream": {"schema": _FILE},
     },
 }
 
 
-class UploadParameters(Parameters):
+class UploadParameters(ReadOptions):
     name: Name | None = None
-    """By default the file's name."""
+    """The panel's name, by default the file's. It stands in for a raw body's file name."""
 
 
 class DataParameters(TableParameters):
@@ -49,24 +57,21 @@ async def upload_panel(
     shared: Shared,
     workspace: Workspace,
 ) -> Panel:
-    """Read a file, sent as the multipart field `file` or as the raw body, into a new panel."""
-    name = "panel"
-    if request.headers.get("content-type", "").startswith("multipart/form-data"):
-        async with request.form() as form:
-            if not isinstance(file := form.get("file"), UploadFile):
-                raise InvalidInput("no_file", 'Send the file in a field named "file".', "file")
-            name, content = file.filename or name, await file.read()
-    else:
-        content = await request.body()
+    """Read a file into a new panel. `detected` says how it was read, and the options override that.
 
-    def store() -> Panel:
-        packed = panels.pack(read_panel(content, shared.settings))
-        with shared.database.transaction() as connection:
-            return Panel.model_validate(
-                panels.create(connection, workspace, query.name or name, packed)
-            )
+    Send it as the raw body, or as the multipart field `file`. Several files are joined on date.
+    """
+    with tempfile.TemporaryDirectory(prefix="spillnet-upload-") as folder:
+        uploads = await save_uploads(request, Path(folder), query.name, shared.settings.max_series)
+        name = query.name or tidy(listed((sent for sent, _ in uploads if sent), 3)) or "panel"
+        options = ReadOptions(**query.model_dump(exclude={"name"}))
 
-    panel = await shared.compute(store)
+        def store() -> Panel:
+            packed = ingest(uploads, options, shared.settings)
+            stored = shared.database.run(lambda c: panels.create(c, workspace, name, packed))
+            return Panel.model_validate(stored)
+
+        panel = await to_thread.run_sync(store, limiter=shared.uploads)
     response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
     return panel
 

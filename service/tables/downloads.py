@@ -16,7 +16,7 @@ import xlsxwriter
 
 from service.tables.selection import Selection
 from spillnet.errors import InvalidInput
-from spillnet.tables import empty_table
+from spillnet.tables import table_of_rows
 
 SHEET_ROWS = 1_048_576 - 1
 # Before this day Excel's calendar is wrong, or has no dates at all.
@@ -36,7 +36,7 @@ def dates_as_text(table: pa.Table) -> pa.Table:
 def _at_least_one(selection: Selection) -> Iterator[pa.Table]:
     tables = iter(selection)
     first = next(tables, None)
-    yield from chain([empty_table(selection.schema) if first is None else first], tables)
+    yield from chain([table_of_rows(selection.schema, []) if first is None else first], tables)
 
 
 def _defused(text: pa.Array) -> pa.Array:

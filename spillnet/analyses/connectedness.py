@@ -71,10 +71,6 @@ class Connectedness(Analysis[ConnectednessSpec]):
     def windows(self) -> Windows:
         return Windows(self.data, self.spec.window, self.spec.step)
 
-    @property
-    def nodes(self) -> tuple[str, ...]:
-        return self.data.names[: self.data.n_nodes]
-
     def schemas(self) -> list[TableSchema]:
         always = [WINDOWS, tables.TOTAL, tables.DIRECTIONAL, tables.PAIRWISE, tables.AVERAGE]
         return always + (tables.GROUP_TABLES if self.data.spec.groups else [])
@@ -86,14 +82,14 @@ class Connectedness(Analysis[ConnectednessSpec]):
         return Plan(
             chunks=self.windows.chunks(self._window_seconds(), window_bytes, chunk_seconds),
             result_bytes=window_bytes * len(self.windows),
-            memory_bytes=fit_memory_bytes(len(self.data.names), self.windows.length, self.spec)
+            memory_bytes=fit_memory_bytes(self.windows.most_series, self.windows.length, self.spec)
             + 8 * window_bytes,
-            warnings=level_warnings(self.data),
+            warnings=level_warnings(self.data) + self.windows.warnings(),
         )
 
     def run(self, task: Task, context: Context) -> Iterator[Piece]:
         first, stop = task["first"], task["stop"]
-        sums = tables.ShareSums(self.nodes)
+        sums = tables.ShareSums(self.data.nodes)
         carrying = self.spec.unstable == "carry_forward"
         last_stable = self._stable_before(first, context) if carrying else None
         for batch in self.windows.batches(first, stop, self._batch_size()):
@@ -113,10 +109,10 @@ class Connectedness(Analysis[ConnectednessSpec]):
     def combine(self, context: Context) -> Outcome:
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self.spec.unstable])
-        mean_shares = tables.ShareSums(self.nodes).merge(context.read(tables.SHARE_SUMS))
-        summary["n_series"] = len(self.nodes)
+        mean_shares = tables.ShareSums(self.data.nodes).merge(context.read(tables.SHARE_SUMS))
+        summary["n_series"] = len(self.data.nodes)
         summary["total"] = _describe_total(whole_table(context, "total"), windows)
-        return Outcome(summary, warnings, [tables.average_piece(self.nodes, mean_shares)])
+        return Outcome(summary, warnings, [tables.average_piece(self.data.nodes, mean_shares)])
 
     def _shares(self, fits: Fits) -> Array:
         decompose, fitted = DECOMPOSITIONS[self.spec.decomposition.type], fits.estimates
@@ -139,11 +135,11 @@ class Connectedness(Analysis[ConnectednessSpec]):
         return None
 
     def _rows_per_window(self) -> int:
-        sizes = (len(self.nodes), len(self.data.spec.groups))
+        sizes = (int(self.windows.node_counts.max()), len(self.data.spec.groups))
         return 4 + sum(size * (size + 2) for size in sizes)
 
     def _window_seconds(self) -> float:
-        fitting = fit_seconds(len(self.data.names), self.windows.length, self.spec)
+        fitting = fit_seconds(self.windows.most_series, self.windows.length, self.spec)
         return fitting + 1.5e-7 * self._rows_per_window()
 
     def _batch_size(self) -> int:

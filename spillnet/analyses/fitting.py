@@ -74,6 +74,8 @@ class Fits:
         )
 
     def _trouble(self, w: int) -> tuple[str, str]:
+        if self.batch.n_nodes < 2:
+            return "too_few_series", "Fewer than two nodes are without gaps in this window."
         if self.estimates.lags[w]:
             return "unstable", f"The largest root has modulus {self.roots[w]:.4f}."
         blamed = [self.batch.names[i] for i in np.flatnonzero(self.estimates.blamed[w])]
@@ -81,9 +83,12 @@ class Fits:
 
 
 def fit_batch(batch: Batch, spec: VarSpec) -> Fits:
-    estimates = fit_windows(
-        batch.values, batch.starts, batch.length, spec.highest_order, spec.criterion
-    )
+    if batch.n_nodes < 2:
+        estimates = VarEstimates.blank(len(batch.starts), len(batch.names), 1)
+    else:
+        estimates = fit_windows(
+            batch.values, batch.starts, batch.length, spec.highest_order, spec.criterion
+        )
     return Fits(batch, estimates, largest_roots(estimates.slopes, estimates.lags))
 
 
@@ -118,9 +123,10 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
     if len(unstable):
         message = f"Unstable: {_spread(unstable, count)}. {handling}"
         warnings.append(Notice(code="unstable_windows", message=message))
-    if len(unfitted):
-        message = f"Not fitted: {_spread(unfitted, count)}. {unfitted['reason'][0].as_py()}"
-        warnings.append(Notice(code="singular_windows", message=message))
+    for status in pc.unique(unfitted["status"]).to_pylist():
+        some = unfitted.filter(pc.field("status") == status)
+        message = f"Not fitted: {_spread(some, count)}. {some['reason'][0].as_py()}"
+        warnings.append(Notice(code=f"{status}_windows", message=message))
     summary = {
         "windows": count,
         "stable_windows": len(ok),

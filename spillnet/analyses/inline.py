@@ -39,7 +39,7 @@ def run_inline(
         for step, task in enumerate(tasks):
             context.step, context.steps = step, len(tasks)
             context.keep(analysis.run(task, context))
-        outcome = analysis.combine(context)
+        outcome = analysis.conclude(context)
         context.keep(outcome.pieces)
         if not isinstance(outcome, NextStage):
             names = [schema.name for schema in analysis.schemas()]

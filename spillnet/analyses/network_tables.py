@@ -54,6 +54,8 @@ def network_pieces(
     series = network.directional(shares)
     totals = {"total": series.total, "corrected": series.corrected}
     yield "total", grid_table({"date": dates}, totals)
+    if not nodes:
+        return
     yield "directional", grid_table({"date": dates, "series": nodes}, _flows(series))
     yield "pairwise", pair_table({"date": dates}, nodes, _with_net(shares))
     masks = {name: np.isin(nodes, members) for name, members in groups.items()}
@@ -91,7 +93,7 @@ class ShareSums:
         self.counts = np.zeros_like(self.sums)
 
     def add(self, nodes: Sequence[str], shares: Array) -> None:
-        positions = [self.position[name] for name in nodes]
+        positions = np.array([self.position[name] for name in nodes], np.int64)
         block = np.ix_(positions, positions)
         self.sums[block] += shares.sum(axis=0)
         self.counts[block] += len(shares)

@@ -5,10 +5,12 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec
+from spillnet.analyses.describe import Describe, DescribeSpec
 from spillnet.analyses.seam import Analysis, AnalysisSpec
 
-AnySpec = Annotated[ConnectednessSpec, Field(discriminator="kind")]
+AnySpec = Annotated[ConnectednessSpec | DescribeSpec, Field(discriminator="kind")]
 
 KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
     ConnectednessSpec: Connectedness,
+    DescribeSpec: Describe,
 }

@@ -1,5 +1,7 @@
 """What can be told about a sample before any model is fitted."""
 
+from itertools import compress
+
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
@@ -16,8 +18,10 @@ MAX_CHECK_PRODUCTS = 2e10
 
 def check_series_vary(data: Prepared) -> None:
     """Refuse a series that is constant, a copy of another, or an exact combination of others."""
-    low, high = np.nanmin(data.values, axis=0), np.nanmax(data.values, axis=0)
-    if constant := [name for name, flat in zip(data.names, low == high, strict=True) if flat]:
+    low, high = np.fmin.reduce(data.values), np.fmax.reduce(data.values)
+    varying = np.flatnonzero(low < high)
+    # Under `per_window`, a constant series just stays out of every window.
+    if not data.unbalanced and (constant := list(compress(data.names, low == high))):
         raise InvalidInput(
             "constant_series",
             f"Series {quoted(constant)} {'is' if len(constant) == 1 else 'are'} constant from "
@@ -25,11 +29,12 @@ def check_series_vary(data: Prepared) -> None:
             "data.series",
         )
     first_with: dict[int, int] = {}
-    for position, column in enumerate(data.values.T):
+    for position in varying.tolist():
+        column = data.values[:, position]
         twin = first_with.setdefault(hash(column.tobytes()), position)
         if twin != position and np.array_equal(column, data.values[:, twin], equal_nan=True):
             raise _redundant(data.names[position], [data.names[twin]])
-    complete = np.flatnonzero(~np.isnan(data.values).any(axis=0))
+    complete = varying[~np.isnan(data.values[:, varying]).any(axis=0)]
     rows = len(data.values)
     if 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
         scaled = data.values[:, complete] / (high - low)[complete]

@@ -5,7 +5,7 @@ The worker, the routes and `spillnet.analyze` know kinds through this module alo
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 import pyarrow as pa
@@ -101,6 +101,13 @@ class Analysis(ABC, Generic[SpecT]):
     @abstractmethod
     def combine(self, context: Context) -> Outcome | NextStage:
         """Finish the job from the chunks' tables, or ask for more chunks."""
+
+    def conclude(self, context: Context) -> Outcome | NextStage:
+        """`combine`, with the account of the data that every result carries."""
+        outcome = self.combine(context)
+        if isinstance(outcome, NextStage):
+            return outcome
+        return replace(outcome, summary={**outcome.summary, "data": self.data.summary})
 
 
 def whole_table(context: Context, name: str) -> pa.Table:

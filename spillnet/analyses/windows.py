@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress, pairwise
 from math import ceil
 from typing import Annotated, Literal, Self
 
@@ -9,11 +11,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spillnet.analyses.seam import AnalysisSpec, Chunk
-from spillnet.arrays import Array, Dates, Integers
+from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.models.least_squares import rows_needed
 from spillnet.panels.prepare import Prepared
-from spillnet.specs import Count, counted
+from spillnet.specs import Count, Notice, counted, quoted
 
 LagOrder = Annotated[int, Field(strict=True, ge=1, le=100)]
 Criterion = Literal["aic", "bic", "hq"]
@@ -88,9 +90,42 @@ class Windows:
     def dates(self) -> Dates:
         return self.data.dates[self.starts + self.length - 1]
 
-    def check(self, lags: int) -> None:
-        """Refuse windows that cannot bear a VAR of this order."""
-        rows, n = self.data.values.shape
+    @cached_property
+    def members(self) -> Mask:
+        """(window, series): which series each window uses."""
+        members = np.ones((len(self), len(self.data.names)), bool)
+        if not self.data.unbalanced:
+            return members
+        for used, column in zip(members.T, self.data.values.T, strict=True):
+            gaps = np.append(0, np.cumsum(np.isnan(column)))
+            moves = np.append(0, np.cumsum(column[1:] != column[:-1]))
+            used &= gaps[self.starts + self.length] == gaps[self.starts]
+            used &= moves[self.starts + self.length - 1] > moves[self.starts]
+        for control, node in self.data.followers.items():
+            members[:, control] &= members[:, node]
+        return members
+
+    @cached_property
+    def node_counts(self) -> Integers:
+        return np.asarray(self.members[:, : self.data.n_nodes].sum(axis=1))
+
+    @cached_property
+    def most_series(self) -> int:
+        return int(self.members.sum(axis=1).max())
+
+    def warnings(self) -> list[Notice]:
+        unused = [
+            n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()
+        ]
+        message = f"No window uses {quoted(unused)}, for gaps or for being constant."
+        return [Notice(code="series_unused", message=message)] if unused else []
+
+    def check(self, lags: int, modelled: int | None = None) -> None:
+        """Refuse windows that cannot bear a VAR of this order.
+
+        modelled: the series in one model, where that is not all of a window's.
+        """
+        rows = len(self.data.dates)
         if self.data.n_nodes < 2:
             raise InvalidInput(
                 "too_few_series",
@@ -104,6 +139,14 @@ class Windows:
                 "Shorten the window, or leave it out to use the full sample.",
                 "analysis.window",
             )
+        if self.node_counts.max() < 2:
+            raise InvalidInput(
+                "too_few_series",
+                f"No window of {self.length:,} rows has two series without gaps. Shorten "
+                "analysis.window, or raise data.fill_limit.",
+                "analysis.window",
+            )
+        n = modelled or self.most_series
         if self.length < (needed := rows_needed(n, lags)):
             holder = "analysis.window" if self.rolling else "the sample"
             raise InvalidInput(
@@ -121,18 +164,22 @@ class Windows:
 
     def batches(self, first: int, stop: int, size: int) -> Iterator[Batch]:
         """Windows `first` to `stop - 1`, at most `size` at a time."""
-        for begin in range(first, stop, size):
-            yield self._batch(range(begin, min(begin + size, stop)))
+        members = self.members[first:stop]
+        changes = first + 1 + np.flatnonzero((members[1:] != members[:-1]).any(axis=1))
+        for run_start, run_stop in pairwise([first, *changes, stop]):
+            for begin in range(run_start, run_stop, size):
+                yield self._batch(range(begin, min(begin + size, run_stop)))
 
     def _batch(self, positions: range) -> Batch:
-        starts = self.starts[positions.start : positions.stop]
+        starts, used = self.starts[positions.start : positions.stop], self.members[positions.start]
+        values = self.data.values[starts[0] : starts[-1] + self.length]
         return Batch(
             positions=positions,
             dates=self.data.dates[starts + self.length - 1],
             first_dates=self.data.dates[starts],
-            names=self.data.names,
-            n_nodes=self.data.n_nodes,
-            values=self.data.values[starts[0] : starts[-1] + self.length],
+            names=tuple(compress(self.data.names, used)),
+            n_nodes=int(self.node_counts[positions.start]),
+            values=values if used.all() else values[:, used],
             starts=starts - starts[0],
             length=self.length,
         )

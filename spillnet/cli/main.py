@@ -101,12 +101,34 @@ def run(
     decomposition: Annotated[str | None, typer.Option(help="By default generalized.")] = None,
     series: Annotated[str | None, typer.Option(help="The nodes, separated by commas.")] = None,
     controls: Annotated[str | None, typer.Option(help="Separated by commas.")] = None,
+    field: Annotated[str | None, typer.Option(help="Of a price file.")] = None,
+    frequency: Annotated[str | None, typer.Option(help="Sample weekly or monthly.")] = None,
+    missing: Annotated[str | None, typer.Option(help="Such as forward_fill or per_window.")] = None,
+    transform: Annotated[str | None, typer.Option(help="Such as log_return or diff.")] = None,
+    start: Annotated[str | None, typer.Option(help="The first date.")] = None,
+    end: Annotated[str | None, typer.Option(help="The last date.")] = None,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A reading option: date_order=dmy."),
+    ] = None,
     workers: Workers = CORES,
 ) -> None:
     """Upload, analyse, print and save. Uses SPILLNET_URL, or else a stack started for the while."""
     from spillnet.cli.run import build_request, run_job
 
-    data = {"series": _split(series), "controls": _split(controls)}
+    data = {
+        "series": _split(series),
+        "controls": _split(controls),
+        "field": field,
+        "frequency": frequency,
+        "missing": missing,
+        "transform": transform,
+        "start": start,
+        "end": end,
+    }
+    reading: dict[str, list[str]] = {}
+    for name, _, value in (option.partition("=") for option in read or ()):
+        reading.setdefault(name, []).append(value)
     analysis = {
         "kind": kind,
         "lags": int(lags) if lags and lags.isdecimal() else lags,
@@ -117,7 +139,7 @@ def run(
         "decomposition": decomposition and {"type": decomposition},
     }
     _interrupt_once()
-    run_job(files, build_request(spec, data, analysis), {}, out, format, workers)
+    run_job(files, build_request(spec, data, analysis), reading, out, format, workers)
 
 
 @app.command()

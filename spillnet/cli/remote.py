@@ -25,7 +25,7 @@ class Remote:
     def close(self) -> None:
         self._http.close()
 
-    def upload(self, paths: Sequence[Path], options: Mapping[str, str]) -> Json:
+    def upload(self, paths: Sequence[Path], options: Mapping[str, list[str]]) -> Json:
         with ExitStack() as opened:
             files = [("file", (p.name, opened.enter_context(p.open("rb")))) for p in paths]
             return self.call("POST", "/v1/panels", patience=0, files=files, params=options)

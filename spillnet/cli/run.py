@@ -38,7 +38,7 @@ def build_request(spec: Path | None, data: Mapping[str, Any], analysis: Mapping[
 def run_job(
     files: Sequence[Path],
     request: Json,
-    reading: Mapping[str, str],
+    reading: Mapping[str, list[str]],
     folder: Path | None,
     format: str,
     workers: int,

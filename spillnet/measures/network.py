@@ -21,7 +21,8 @@ class Directional:
     @property
     def total(self) -> Array:
         """The off-diagonal sum over the number of series."""
-        return np.asarray(self.from_.mean(axis=-1))
+        n = self.to.shape[-1]
+        return np.asarray(self.from_.sum(axis=-1) / (n or np.nan))
 
     @property
     def corrected(self) -> Array:

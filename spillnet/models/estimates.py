@@ -1,6 +1,9 @@
 """What every VAR estimator hands to every decomposition."""
 
 from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
 
@@ -28,3 +31,14 @@ class VarEstimates:
     """(window,): FITTED, or the reason why not."""
     blamed: Mask
     """(window, n): the series behind the fault."""
+
+    @classmethod
+    def blank(cls, windows: int, n: int, lags: int) -> Self:
+        return cls(
+            slopes=np.zeros((windows, n, lags * n)),
+            covariance=np.zeros((windows, n, n)),
+            scale=np.ones((windows, n)),
+            lags=np.zeros(windows, np.int64),
+            fault=np.zeros(windows, np.int64),
+            blamed=np.zeros((windows, n), np.bool_),
+        )

@@ -39,15 +39,7 @@ def fit_windows(
     With a `criterion` (aic, bic or hq), orders 1 to `lags` are compared on the same rows, and the
     best is refitted on the whole window.
     """
-    count, n = len(starts), values.shape[1]
-    estimates = VarEstimates(
-        slopes=np.zeros((count, n, lags * n)),
-        covariance=np.zeros((count, n, n)),
-        scale=np.ones((count, n)),
-        lags=np.zeros(count, np.int64),
-        fault=np.zeros(count, np.int64),
-        blamed=np.zeros((count, n), np.bool_),
-    )
+    estimates = VarEstimates.blank(len(starts), values.shape[1], lags)
     _fit_windows(
         np.require(values, np.float64, ["C", "W"]),
         np.require(starts, np.int64, ["C", "W"]),

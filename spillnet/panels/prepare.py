@@ -1,16 +1,22 @@
 """A panel and a data spec to the series that an analysis takes."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates
+from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import InvalidInput
+from spillnet.panels.changes import Changes
+from spillnet.panels.cleaning import Periods, clean_series, within
+from spillnet.panels.gaps import handle_gaps
 from spillnet.panels.panel import Panel
-from spillnet.panels.spec import DataSpec
-from spillnet.specs import Notice, counted, quoted, suggestion
+from spillnet.panels.selection import resolve_names
+from spillnet.panels.spec import Control, DataSpec
+from spillnet.panels.transforms import RECIPES
+from spillnet.specs import Notice, quoted
+
+YEAR = np.timedelta64(31_557_600, "s")
 
 
 @dataclass(frozen=True)
@@ -19,55 +25,101 @@ class Prepared:
     """With its defaults filled in."""
     dates: Dates
     values: Array
-    """(date, series): the nodes, then the controls."""
+    """(date, series): the nodes, then the controls. NaN only under `per_window`."""
     names: tuple[str, ...]
     n_nodes: int
     warnings: list[Notice]
+    summary: dict[str, Any]
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.names[: self.n_nodes]
+
+    @property
+    def unbalanced(self) -> bool:
+        return self.spec.missing == "per_window"
+
+    @property
+    def followers(self) -> dict[int, int]:
+        """For each control that follows a node, by position, that node's position."""
+        return {
+            position: self.names.index(control.node)
+            for position, control in enumerate(self.spec.controls, self.n_nodes)
+            if isinstance(control, Control) and control.node
+        }
 
 
 def prepare(panel: Panel, spec: DataSpec) -> Prepared:
-    empty = np.asarray(np.isnan(panel.values).all(axis=0))
-    nodes = spec.series or [
-        name
-        for name, is_empty in zip(panel.names, empty, strict=True)
-        if not is_empty and name not in spec.controls
-    ]
-    check_names(nodes, panel.names, "data.series")
-    check_names(spec.controls, panel.names, "data.controls")
-    if both := [name for name in spec.controls if name in nodes]:
+    spec, changes = resolve_names(panel, spec), Changes()
+    names = (*(spec.series or ()), *spec.control_names)
+    transforms = [spec.transforms.get(name, spec.transform) for name in names]
+    periods, position = Periods(panel, spec), {name: i for i, name in enumerate(panel.names)}
+    values = np.empty((len(periods.dates), len(names)), order="F")
+    for column, name, transform in zip(values.T, names, transforms, strict=True):
+        column[:] = clean_series(panel, position[name], RECIPES[transform], spec, periods, changes)
+    _check_not_empty(periods.dates, values, names, spec)
+    dates, values = handle_gaps(periods.dates, values, names, spec, changes)
+    for column, transform in zip(values.T, transforms, strict=True):
+        column[:] = RECIPES[transform].finish(column)
+    kept = within(dates, spec)
+    kept[0] &= not any(RECIPES[transform].change for transform in transforms)
+    if not kept.any():
         raise InvalidInput(
-            "repeated_series",
-            f"{quoted(both)} cannot be both a node and a control.",
-            "data.controls",
+            "too_few_rows", "No row is left once the series are transformed.", "data"
         )
-    for group, members in spec.groups.items():
-        check_names(members, nodes, f"data.groups.{group}", "among the nodes")
-    names = (*nodes, *spec.controls)
-    values = panel.values[:, [panel.names.index(name) for name in names]]
-    complete = ~np.isnan(values).any(axis=1)
-    warnings = []
-    if dropped := int((~complete).sum()):
-        message = f"Dropped {counted(dropped, 'row')} with missing values."
-        warnings.append(Notice(code="rows_dropped", message=message))
+    if spec.risk_free is not None:
+        excess = np.array(transforms) == "excess_return"
+        values[np.ix_(kept, excess)] -= _risk_free_returns(panel, spec, dates, kept)[:, None]
+    dates = dates[kept]
     return Prepared(
-        spec=spec.model_copy(update={"series": nodes}),
-        dates=panel.dates[complete],
-        values=np.ascontiguousarray(values[complete]),
+        spec=spec,
+        dates=dates,
+        values=np.ascontiguousarray(values[kept]),
         names=names,
-        n_nodes=len(nodes),
-        warnings=warnings,
+        n_nodes=len(names) - len(spec.controls),
+        warnings=changes.warnings,
+        summary={
+            "rows": len(dates),
+            "start": str(dates[0]),
+            "end": str(dates[-1]),
+            **changes.summary,
+        },
     )
 
 
-def check_names(
-    names: Sequence[str], known: Sequence[str], field: str, where: str = "in the panel"
-) -> None:
-    known_set = set(known)
-    if unknown := [name for name in names if name not in known_set]:
+def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: DataSpec) -> None:
+    if not (inside := within(dates, spec)).any():
         raise InvalidInput(
-            "unknown_series",
-            f"{field} names {quoted(unknown)}, not found {where}. {suggestion(unknown[0], known)}",
-            field,
+            "empty_sample",
+            f"The panel runs from {dates[0]} to {dates[-1]}, outside data.start to data.end.",
+            "data.start" if spec.start else "data.end",
         )
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise InvalidInput("repeated_series", f"{field} lists {quoted(repeated)} twice.", field)
+    empty = [
+        name for name, column in zip(names, values.T, strict=True) if np.isnan(column[inside]).all()
+    ]
+    if len(empty) == len(names) or (empty and spec.missing != "per_window"):
+        raise InvalidInput(
+            "empty_series",
+            f"{quoted(empty)} would empty the sample: from {dates[inside][0]} to {dates[inside][-1]} "
+            "no value is left that the transform can take. List the others in data.series.",
+            "data.series",
+        )
+
+
+def _risk_free_returns(panel: Panel, spec: DataSpec, dates: Dates, kept: Mask) -> Array:
+    """The log return of each kept row's period, at the last rate known when the period began."""
+    began, ended = dates[np.flatnonzero(kept) - 1], dates[kept]
+    if isinstance(spec.risk_free, str):
+        quotes = panel.values[:, panel.names.index(spec.risk_free)]
+        known = quotes > -100
+        latest = np.searchsorted(panel.dates[known], began, side="right") - 1
+        if latest[0] < 0:
+            raise InvalidInput(
+                "missing_values",
+                f'The rate "{spec.risk_free}" has no value on or before {began[0]}. Set a later data.start.',
+                "data.risk_free",
+            )
+        rates = quotes[known][latest]
+    else:
+        rates = np.full(len(began), spec.risk_free)
+    return np.asarray(np.log1p(rates / 100) * ((ended - began) / YEAR))

@@ -12,11 +12,12 @@ from sqlalchemy import Connection, delete, func, insert, select
 from spillnet.arrays import Dates
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import Panel
-from spillnet.panels.reading import Reading
+from spillnet.panels.reading.reader import Reading
 from spillnet.specs import counted, suggestion
 from spillnet.store import records
 from spillnet.store.database import Database, Record
 from spillnet.store.parts import (
+    MIN_PART_ROWS,
     PART_CELLS,
     Part,
     StoredTable,
@@ -39,7 +40,7 @@ class PackedPanel:
 
 def pack(reading: Reading) -> PackedPanel:
     panel = reading.panel
-    block = max(1024, PART_CELLS // len(panel.names))
+    block = max(MIN_PART_ROWS, PART_CELLS // (len(panel.names) + 1))
     pieces = (
         (field, _wide_table(panel, field, slice(first, first + block)))
         for field in panel.fields

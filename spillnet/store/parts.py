@@ -16,7 +16,7 @@ from spillnet.tables import TableSchema
 
 # About 2 MB of numbers: little to read for one date, and few rows for the database.
 PART_CELLS = 2**19
-MIN_PART_ROWS = 256
+MIN_PART_ROWS = 1024
 
 
 @dataclass(frozen=True)

@@ -170,7 +170,7 @@ def test_analyze_raises_the_services_errors(frame):
     with pytest.raises(spillnet.SpillnetError, match=r"analysis\.windw: Unknown field") as caught:
         spillnet.analyze(frame, windw=100)
     assert caught.value.code == "invalid_request"
-    with pytest.raises(spillnet.SpillnetError, match="no dates"):
+    with pytest.raises(spillnet.SpillnetError, match="No column holds dates"):
         spillnet.analyze(frame.reset_index(drop=True))
 
 

@@ -11,8 +11,7 @@ from sqlalchemy import exc, text
 from spillnet.analyses.request import AnalysisRequest, plan_request
 from spillnet.analyses.seam import Chunk, NextStage, Outcome
 from spillnet.example import simulated_banks
-from spillnet.panels.frames import panel_from_frame
-from spillnet.panels.reading import Reading
+from spillnet.panels.reading.reader import Reading, read_frame
 from spillnet.settings import Limits
 from spillnet.store import chunks, jobs, panels
 from spillnet.store.chunks import LeaseLost
@@ -27,7 +26,7 @@ KEPT = [TableSchema(name="kept", description="", columns=[])]
 class Store:
     def __init__(self, database):
         self.database = database
-        self.panel = panel_from_frame(simulated_banks()[:50])
+        self.panel = read_frame(simulated_banks()[:50], Limits()).panel
         self.record = self(
             panels.create, DEFAULT_WORKSPACE, "p", panels.pack(Reading(self.panel, {}, []))
         )

@@ -1,0 +1,123 @@
+"""Reading an upload in a process of its own.
+
+Parsing then holds up no other request, runs under a cap on memory and time, and cannot take the
+API down when a library aborts on a hostile file.
+"""
+
+import logging
+import multiprocessing
+import pickle
+import resource
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from multiprocessing import forkserver
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import psutil
+
+from spillnet.errors import SpillnetError, TooLarge
+from spillnet.panels.reading.options import ReadOptions
+from spillnet.panels.reading.reader import read_files
+from spillnet.panels.reading.unpacking import File, unreadable
+from spillnet.settings import Limits
+from spillnet.store.panels import PackedPanel, pack
+
+log = logging.getLogger(__name__)
+Upload = tuple[str | None, Path]
+"""A file's name as it was sent, and where it lies now."""
+Answer = Path | SpillnetError
+"""The packed panel goes through a file, which is several times faster than the pipe."""
+WATCH_SECONDS = 0.01
+
+# What the first reading loads is loaded once in the fork server, and not for each upload.
+pack(read_files([File(None, b"date,a\n1 May 2024,1")], ReadOptions(), Limits()))
+
+
+def start_fork_server() -> None:
+    multiprocessing.set_forkserver_preload([__name__])
+    forkserver.ensure_running()
+
+
+def ingest(uploads: Sequence[Upload], options: ReadOptions, limits: Limits) -> PackedPanel:
+    context = multiprocessing.get_context("forkserver")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_answer, args=(sender, uploads, options, limits), daemon=True)
+    with receiver:
+        with sender:
+            child.start()
+        try:
+            answer = _supervise(receiver, psutil.Process(child.pid), limits)
+        except (EOFError, OSError, psutil.Error):
+            answer = _out_of_memory()  # Rust and C++ abort where Python would raise.
+        finally:
+            child.kill()
+            child.join()
+    if isinstance(answer, SpillnetError):
+        raise answer
+    with answer.open("rb") as file:
+        packed: PackedPanel = pickle.load(file)
+    return packed
+
+
+def _supervise(receiver: Connection, child: psutil.Process, limits: Limits) -> Answer:
+    """Wait for the answer. A number from the child is its cap from then on.
+
+    Resident memory is watched, since Arrow reserves far too much address space for an rlimit.
+    """
+    deadline, cap = time.monotonic() + limits.max_read_seconds, limits.max_read_bytes
+    while time.monotonic() < deadline:
+        if receiver.poll(WATCH_SECONDS):
+            message: Answer | int = receiver.recv()
+            if not isinstance(message, int):
+                return message
+            cap = min(message, limits.max_read_bytes)
+        elif child.memory_info().rss > cap:
+            return _out_of_memory()
+    return _too_slow(limits)
+
+
+def _answer(
+    sender: Connection, uploads: Sequence[Upload], options: ReadOptions, limits: Limits
+) -> None:
+    signal.alarm(int(limits.max_read_seconds) + 5)  # In case the API is gone by then.
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+    @contextmanager
+    def cap(more_bytes: int) -> Iterator[None]:
+        sender.send(psutil.Process().memory_info().rss + more_bytes)
+        yield
+        sender.send(limits.max_read_bytes)
+
+    answer: Answer
+    try:
+        files = [File(name, path.read_bytes()) for name, path in uploads]
+        answer = uploads[0][1].with_name("packed")
+        with answer.open("wb") as file:
+            pickle.dump(pack(read_files(files, options, limits, cap)), file)
+    except SpillnetError as error:
+        answer = error
+    except MemoryError:
+        answer = _out_of_memory()
+    except BaseException as error:  # A panic in Rust is no Exception.
+        log.exception("An upload could not be read.")
+        answer = unreadable(f"The file could not be read ({type(error).__name__}).")
+    sender.send(answer)
+
+
+def _out_of_memory() -> TooLarge:
+    return TooLarge(
+        "panel_too_large",
+        "Reading the file takes more memory than is allowed. A sheet may reach far beyond its data: "
+        "delete the stray cells, or save it as CSV. For a file that is truly so large, raise "
+        "SPILLNET_MAX_READ_BYTES.",
+    )
+
+
+def _too_slow(limits: Limits) -> TooLarge:
+    message = (
+        f"Reading the file took over {limits.max_read_seconds:g} s (SPILLNET_MAX_READ_SECONDS)."
+    )
+    return TooLarge("panel_too_large", message)

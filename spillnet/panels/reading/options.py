@@ -1,0 +1,72 @@
+"""Reading options, and the findings that mirror them."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import Field, JsonValue
+
+from spillnet.specs import Name, Notice, Spec
+
+Format = Literal["csv", "workbook", "parquet", "json"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Decimal = Literal[".", ","]
+
+
+class ReadOptions(Spec):
+    """Each overrides the decision of the same name in `detected`. Rows and columns count from 1."""
+
+    format: Format | None = None
+    encoding: str | None = Field(None, pattern=r"^[\w .-]{1,40}$")
+    """Such as `cp1250` or `utf-16`."""
+    separator: str | None = Field(None, pattern=r"^([\t!#-/:-@|~^]|tab|space)$")
+    """One punctuation mark, `tab` or `space`."""
+    sheet: list[Name] = Field(default_factory=list)
+    """The sheets to read, by name or number. Several are joined on date."""
+    table: int | None = Field(None, ge=1)
+    """Which of several stacked tables."""
+    layout: Literal["wide", "long", "transposed"] | None = None
+    header_row: int | None = Field(None, ge=0)
+    """The row that names the series; 0 if there is none. A column, in a transposed table."""
+    first_row: int | None = Field(None, ge=1)
+    """The first row of data."""
+    last_row: int | None = Field(None, ge=1)
+    """The last row of data."""
+    date_column: Name | None = None
+    """By name or number."""
+    date_order: DateOrder | None = None
+    """Settles dates like 01/02/2024."""
+    date_format: Name | None = None
+    """A strptime pattern such as `%d%m%Y`, or `excel`, `excel1904` or `unix`."""
+    times: Literal["keep", "drop"] | None = None
+    """Whether times of day count. By default only where most days have several rows."""
+    decimal: Decimal | None = None
+    percent: Literal["points", "fraction"] | None = None
+    """Whether 1.5% reads as 1.5, the default, or as 0.015."""
+    missing_marks: list[Name] = Field(default_factory=list)
+    """More texts or numbers that stand for a missing value."""
+    sentinels: bool = True
+    """Whether numbers such as -99.99 and -999 may stand for a missing value."""
+    series_column: list[Name] = Field(default_factory=list)
+    """In a long table, the columns that name the series."""
+    value_column: list[Name] = Field(default_factory=list)
+    """Read only these columns, and read them as numbers."""
+    price_fields: bool | None = None
+    """Whether columns such as Open and Close are fields of a series, or series of their own."""
+    conflicts: Literal["refuse", "first", "last"] = "refuse"
+    """What to do when one date has different values."""
+
+
+@dataclass
+class Findings:
+    detected: dict[str, JsonValue] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def warn(self, code: str, message: str) -> None:
+        if (notice := Notice(code=code, message=message)) not in self.warnings:
+            self.warnings.append(notice)
+
+    def add(self, name: str, *items: JsonValue) -> None:
+        """Extend a list in `detected`."""
+        known = self.detected.setdefault(name, [])
+        assert isinstance(known, list)
+        known.extend(item for item in items if item not in known)

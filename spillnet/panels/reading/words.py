@@ -1,0 +1,93 @@
+"""The words by which a header says what its column holds."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+MAX_NAME_LENGTH = 200
+
+
+def tidy(text: str) -> str:
+    """One line with single spaces, and no invisible characters."""
+    if text.isascii() and text.isprintable():
+        return " ".join(text.split())[:MAX_NAME_LENGTH].strip()
+    visible = (c for c in " ".join(text.split()) if unicodedata.category(c) not in ("Cc", "Cf"))
+    return unicodedata.normalize("NFC", "".join(visible))[:MAX_NAME_LENGTH].strip()
+
+
+@lru_cache(maxsize=8192)
+def fold(text: str) -> str:
+    """Lower case, with no accents, and punctuation as single spaces."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+|[%#]", "".join(letters).casefold()))
+
+
+def _any_of(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"(?:{pattern})$")
+
+
+_YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok"
+_MONTH = "month|mon|mm|monat|mois|mes|mese|maand"
+_QUARTER = "quarter|qtr|quartal|trimestre"
+_DAY = "day|dd|tag|jour|dia|giorno|dag"
+YEAR, MONTH, QUARTER, DAY = map(_any_of, (_YEAR, _MONTH, _QUARTER, _DAY))
+DATE = _any_of(
+    r"(?:(?:observation|trade|trading|exchange|as of|obs) ?)?"
+    r"(?:dates?|datum|data|fecha|dato|time|datetime|date time|timestamp|time period|periode?|periodo"
+    rf"|zeit|week|yyyymm(?:dd)?|m?caldt|datadate|дата|{_YEAR}|{_MONTH}|{_QUARTER}|{_DAY})"
+    r"(?: \d+| utc| gmt)?"
+)
+ROW_NUMBER = _any_of(r"|#|no|nr|n|num|x|row|row number|rownames|id|idx|index|obs|unnamed \d+")
+# In order of how well each names a series.
+NAMING = (
+    "ticker", "symbol", "ric", "series", "series name", "series id", "instrument", "security",
+    "name", "country name", "country", "geo", "location", "ref area", "variable", "asset", "bank",
+    "firm", "entity", "code", "isin", "cusip", "permno", "gvkey", "id",
+)  # fmt: skip
+TOTAL = re.compile(
+    r"\b(?:(?:sub|grand )?totals?|sum|summe|gesamt|totale|mean|average|avg|mittelwert|moyenne"
+    r"|median|min|minimum|max|maximum|std|stdev|count)\b"
+)
+UNIT = _any_of(
+    r"(?:(?:in|of|per|%|percent|pct|bps?|basis|points?|pts|index|units?|level|millions?|billions?"
+    r"|thousands?|mn|bn|mio|usd|eur|gbp|jpy|chf|cad|aud|cny|sek|nok|dkk|hkd|euro|dollars?|u|e"
+    r"|annum|p a|kg|daily|monthly|nsa|sa) ?)*"
+)
+# A header that says nothing of whose values these are.
+GENERIC = _any_of(r"|values?|obs value|observation|wert|valeur|valor|rate|level|returns?|ret|yield")
+
+PRICE_FIELDS = ("adj_close", "close", "open", "high", "low")
+_FIELDS = {
+    "adj_close": r"adj(?:usted)? ?(?:close|price)(?: price)?|adjusted|close adj(?:usted)?",
+    "close": r"clos(?:e|ing)(?: ?price| last)?|(?:px )?last(?: price)?|price(?: close)?|prc|trdprc 1"
+    r"|schluss(?:kurs)?|zuletzt|cloture|dernier|cierre|ultimo|chiusura|zamkniecie",
+    "open": r"(?:px |price )?open(?:ing)?(?: ?price)?|eroffn(?:ung)?|erster|ouv(?:erture)?|apertura"
+    r"|otwarcie",
+    "high": r"(?:px |price )?high(?: ?price)?|hoch|plus haut|maximo|massimo|najwyzszy",
+    "low": r"(?:px |price )?low(?: ?price)?|tief|plus bas|minimo|najnizszy",
+    "volume": r"(?:px )?vol(?:umen?)?|wolumen",
+}
+_FIELD_PATTERNS = {name: _any_of(pattern) for name, pattern in _FIELDS.items()}
+# Vendors' codes for a field, such as YLD_YTM_MID.
+_MNEMONIC = re.compile(r"(?:px|yld|tot return|cur mkt) |(?:mid|bid|ask) price$")
+
+
+def naming_rank(title: str) -> int:
+    """Lower for a title that is likelier to name series."""
+    return NAMING.index(fold(title)) if fold(title) in NAMING else len(NAMING)
+
+
+def known_field(header: str) -> str | None:
+    # Alpha Vantage numbers its fields: "1. open".
+    folded = re.sub(r"^\d ", "", fold(header))
+    if name := next((n for n, pattern in _FIELD_PATTERNS.items() if pattern.match(folded)), None):
+        return name
+    return folded.replace(" ", "_") if _MNEMONIC.match(folded) else None
+
+
+def field_name(header: str) -> str:
+    if known := known_field(header):
+        return known
+    folded = fold(header)
+    plain = folded in ("", "value", "values", "obs value")
+    return "value" if plain else folded.replace("%", "percent").replace(" ", "_")
