@@ -107,9 +107,9 @@ def _default_first(fields: dict[str, Array], findings: Findings) -> dict[str, Ar
     """Put first each series' adjusted close, else its close. Where series differ, that is `value`."""
     ranked = [name for name in DEFAULT_FIELDS if name in fields]
     if not ranked and len(fields) > 1:
-        message = (
-            f'The series have the fields {quoted(fields)}. "{next(iter(fields))}" is the default'
-        )
+        # Whole numbers are likelier to be codes than measurements.
+        ranked = [min(fields, key=lambda name: not (fields[name] % 1 > 0).any())]
+        message = f'The series have the fields {quoted(fields)}. "{ranked[0]}" is the default'
         findings.warn("several_fields", f"{message}; data.field chooses another.")
     ranked += [name for name in fields if name not in ranked]
     present = np.array([~np.isnan(fields[name]).all(axis=0) for name in ranked])

@@ -10,6 +10,7 @@ from spillnet.arrays import Array, Dates, Integers
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import check_size
 from spillnet.panels.reading import words
+from spillnet.panels.reading.date_spellings import month_number
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.headers import Heading, main_line, read_headings
 from spillnet.panels.reading.keys import Key, choose_keys
@@ -38,6 +39,16 @@ class Track:
     """A lone column's header, which names it where nothing better does."""
 
 
+def _repeats_date(title: str, values: Array, dates: Dates) -> bool:
+    """Whether the column is the dates' own year, quarter, month or day."""
+    if not words.DATE.match(title):
+        return False
+    months = dates.astype("datetime64[M]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    day = (dates.astype("datetime64[D]") - months).astype(np.int64)
+    return any(np.array_equal(values, p) for p in (year + 1970, month // 3 + 1, month + 1, day + 1))
+
+
 class Columns:
     def __init__(
         self, region: Region, options: ReadOptions, limits: Limits, findings: Findings
@@ -61,10 +72,16 @@ class Columns:
         keys = self._keys()
         values = self._values([key.column for key in keys])
         if not any(np.isfinite(column).any() for column in values.values()):
-            raise no_table("The table has dates, but no numbers.")
+            raise self._no_numbers([key.column for key in keys])
         layout = "long" if keys else "transposed" if self.region.grid.transposed else "wide"
         self.findings.detected["layout"] = layout
         return list(self._long(keys, values) if keys else self._wide(values))
+
+    def _no_numbers(self, keys: list[int]) -> InvalidInput:
+        message = "The table has dates, but no numbers."
+        if texts := [p for c, p in self.parsed.items() if p.is_text and c not in keys]:
+            message += f" {texts[-1].cite(int(texts[-1].unreadable.argmax()))} is text."
+        return no_table(message)
 
     def _place(self, column: int) -> Place:
         name = f'"{self.titles[column]}"' if self.titles[column] else self.namer.column_name(column)
@@ -135,12 +152,15 @@ class Columns:
         return values
 
     def _is_padding(self, column: int, values: Array, long: bool) -> bool:
-        """An empty column with no name, or the numbers of the rows."""
+        """An empty column that names no series, a part of the date, or the numbers of the rows."""
         title = words.fold(self.titles[column])
         if np.isnan(values).all():
-            return long or not any(line.cells[column] for line in self.region.header)
+            above = [line.cells[column] for line in self.region.header]
+            return long or not any(above) or any(words.FLAGS.match(words.fold(t)) for t in above)
         if not (values[:50] % 1 == 0).all() or len(values) < 2:
             return False
+        if _repeats_date(title, values, self.region.dates):
+            return True
         steps, leading = np.diff(values), column < self.region.date_column
         counts = bool((np.abs(steps) == 1).all() and np.ptp(values) == len(steps))
         if leading and counts and values.min() in (0, 1):
@@ -156,6 +176,12 @@ class Columns:
         region, columns = self.region, list(values)
         headings, line = read_headings(region.header, columns, self.options.price_fields)
         self.findings.detected["header_row"] = line.row + self.namer.first_row if line else 0
+        if {month_number(heading.series or "") for heading in headings} >= set(range(1, 13)):
+            self.findings.warn(
+                "months_as_series",
+                "Each month's column was read as a series of its own. For one monthly series, "
+                "give each month a row.",
+            )
         self.findings.detected["price_fields"] = any(h.field != "value" for h in headings)
         if len(columns) == 1 and words.GENERIC.match(words.fold(headings[0].series or "")):
             headings = [Heading(None, headings[0].field)]

@@ -9,7 +9,7 @@ from typing import Literal
 
 from babel.dates import get_day_names, get_month_names
 
-from spillnet.panels.reading.words import fold
+from spillnet.panels.reading.words import QUARTER_WORDS, fold
 
 LANGUAGES = "en de de_AT fr es it pt nl sv da nb fi pl cs hu ro tr el ru"
 FILLERS = {
@@ -39,6 +39,20 @@ _TIME = re.compile(
     r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
+_NOTE = re.compile(r"\s*(?:\([^()]*\)|\[[^][]*\]|\*+)$")
+# Rarer spellings, as the usual ones.
+_REWRITES = [
+    (re.compile(pattern), usual)
+    for pattern, usual in (
+        (r"[年月日년월일]", " "),
+        (r" Uhr$", ""),
+        (r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$", r"\1"),  # A period, from its first day.
+        (r"^(\d{8})[ T](\d\d)(\d\d)(\d\d)Z?$", r"\1 \2:\3:\4"),
+        (r"(?<=\d{4}) (\d\d?)\.(\d\d)\.(\d\d)$", r" \1:\2:\3"),
+        (r"(?<=[A-Za-z]\d{4}):(?=\d\d:)", " "),
+        (r"( \d\d:\d\d:\d\d(?: [A-Z]{3,4})?)( \d{4})$", r"\2\1"),
+    )
+]
 # The grain, the months in a period, and its spelling once folded.
 _PERIODS: list[tuple[Grain, int, str]] = [
     ("month", 1, r"(?P<y>\d{4})(?: ?m ?| )(?P<n>\d\d?)"),
@@ -47,6 +61,7 @@ _PERIODS: list[tuple[Grain, int, str]] = [
     ("quarter", 3, r"[qtk](?P<n>[1-4]) ?(?P<y>\d{4}|\d\d)"),
     ("quarter", 3, r"(?P<n>[1-4]) ?[qt] ?(?P<y>\d{4}|\d\d)"),
     ("quarter", 3, r"(?P<y>\d{4}) (?P<n>[1-4])q"),
+    ("quarter", 3, rf"(?P<n>[1-4])(?:st|nd|rd|th|er|e|o)? (?:{QUARTER_WORDS}) (?P<y>\d{{4}})"),
     ("quarter", 6, r"(?P<y>\d{4}) ?[hs](?P<n>[12])"),
 ]
 
@@ -86,8 +101,16 @@ def month_number(word: str) -> int | None:
 
 def read_spelling(text: str, numbers: bool = False) -> Spelling | None:
     """numbers: whether a bare number, such as 202401 or an Excel serial, may be a date."""
-    if not 3 < len(text) < 60:
+    if not 3 < len(text) < 100:
         return None
+    if (spelling := None if text[-1] in ")]*" else _read_usual(text, numbers)) is not None:
+        return spelling
+    usual = _as_usual(text)
+    # A year with a note, as in 2023*, is no bare number.
+    return None if usual == text else _read_usual(usual, numbers or len(usual) == 4)
+
+
+def _read_usual(text: str, numbers: bool) -> Spelling | None:
     if re.fullmatch(r"-?\d+([.,]\d+)?", text) and not re.fullmatch(r"\d\d?\.\d{4}", text):
         return _number(text) if numbers else None
     clock = _TIME.search(text) if ":" in text else None
@@ -102,6 +125,13 @@ def read_spelling(text: str, numbers: bool = False) -> Spelling | None:
     offset = 3600 * int(clock["hours"] or 0) + 60 * int(clock["minutes"] or 0)
     offset *= -1 if clock["sign"] == "-" else 1
     return Spelling(day.readings, day.grain, 3600 * hour + 60 * minute + second, offset)
+
+
+def _as_usual(text: str) -> str:
+    text = _NOTE.sub("", text)
+    for pattern, usual in _REWRITES:
+        text = pattern.sub(usual, text)
+    return text.strip()
 
 
 def read_formatted(text: str, date_format: str) -> Spelling | None:
@@ -143,6 +173,9 @@ def _number(text: str) -> Spelling | None:
 
 @lru_cache(maxsize=4096)
 def _day(text: str) -> Spelling | None:
+    # Punctuation is passed over, but these marks join cells and never the parts of a date.
+    if ";" in text or "|" in text or "\t" in text:
+        return None
     folded = fold(text)
     for grain, months, pattern in _PERIODS:
         if match := re.fullmatch(pattern, folded):

@@ -1,5 +1,6 @@
 """A column of dates. Day against month, and the century, are decided from all of it."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
@@ -68,6 +69,9 @@ class DateColumn:
         findings.detected["date_order"] = order if order != FIXED else None
         moments = under(order)
         _check_one_grain(spellings, moments, cite)
+        if all(spelling.grain == "month" for spelling in spellings):
+            texts = self._texts.take(rows[spelled][firsts]).to_pylist()
+            moments = _months_or_others(moments, texts, cite(0), findings)
         if order != FIXED and not spelled.all():
             _check_not_half_swapped(moments, ~spelled, cite(0))
         offsets = np.zeros(len(rows), "timedelta64[s]")
@@ -102,6 +106,35 @@ def _reversals(moments: Dates) -> int:
     return int(min((steps > 0).sum(), (steps < 0).sum()))
 
 
+def _oddness(moments: Dates) -> tuple[int, bool, bool, int]:
+    """With the year in the wrong place, dates jump about, lie ahead, or miss the months' ends."""
+    days = moments.astype("datetime64[D]")
+    day = np.timedelta64(1, "D")
+    at_edges = any((edge.astype("datetime64[M]") == edge).all() for edge in (days, days + day))
+    ahead = bool(days.min() > np.datetime64(date.today()))
+    return _reversals(moments), ahead, not at_edges, int(np.ptp(days.astype(np.int64))) // 7
+
+
+def _months_or_others(moments: Dates, texts: list[str], example: str, findings: Findings) -> Dates:
+    """A year and a small number may also be a quarter, or a span of two years."""
+    years, months = np.divmod(distinct(moments).astype("datetime64[M]").astype(np.int64), 12)
+    spans = all(re.fullmatch(r"\d{4}[-/]\d\d", text) for text in texts)
+    if spans and len(years) > 1 and (months == (years + 1970) % 100).all():
+        raise InvalidInput(
+            "ambiguous_dates",
+            f"{example} may be a month or a span of two years. Write one year for each span, or "
+            "set date_format to a pattern such as %Y-%m.",
+            "date_format",
+        )
+    numbered = all(re.fullmatch(r"\d{4}\W[1-4]", text) for text in texts)
+    if not (numbered and years[0] < years[-1] and (np.diff(4 * years + months) == 1).all()):
+        return moments
+    message = f"{example} and the rest were read as quarters. Set date_format if they are months."
+    findings.warn("quarters_inferred", message)
+    year, quarter = np.divmod(moments.astype("datetime64[M]").astype(np.int64), 12)
+    return _compose(year + 1970, 3 * quarter + 1, np.ones_like(year)).astype(moments.dtype)
+
+
 def _choose_order(
     spellings: list[Spelling],
     under: Callable[[str], Dates],
@@ -123,8 +156,10 @@ def _choose_order(
             "bad_date", f"The dates follow no one order: {', and '.join(faults)}.", "date_order"
         )
     if "ymd" in readings and len(readings) > 1:
-        # With the year in the wrong place, dates jump to and fro over decades.
-        best = min(readings, key=lambda o: (_reversals(readings[o]), np.ptp(readings[o])))
+        best = min(readings, key=lambda order: _oddness(readings[order]))
+        if best == "ymd" and sum(_reversals(m) == 0 for m in readings.values()) > 1:
+            message = f"{cite(0)} was read with its year first. Set date_order if that is wrong."
+            findings.warn("date_order_inferred", message)
         readings = {
             o: moments for o, moments in readings.items() if (o == "ymd") == (best == "ymd")
         }
@@ -159,7 +194,8 @@ def _check_one_grain(spellings: list[Spelling], moments: Dates, cite: Callable[[
             as_months = moments.astype("datetime64[M]")
             if (as_months != moments).any() or (as_months.astype(np.int64) % months).any():
                 message = (
-                    f"{cite(coarse)} is a whole {grain}, among finer dates. Correct or remove it."
+                    f"{cite(coarse)} is a whole {grain}, among finer dates. Correct or remove it, "
+                    "or choose the rows with first_row and last_row."
                 )
                 raise InvalidInput("bad_date", message)
 

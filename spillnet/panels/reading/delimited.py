@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -43,7 +44,8 @@ def delimited_grid(text: bytes, option: str | None, limits: Limits, findings: Fi
 def _rows(text: bytes, separator: str) -> Iterator[list[str]]:
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(text), "utf-8", "replace", newline="")
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        # The mark before a commented header is no column.
+        lines = (line.replace("\t", " ").removeprefix("# ").strip() for line in lines)
     reader, row = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
     try:
         for row, cells in enumerate(reader, 1):  # noqa: B007
@@ -57,18 +59,54 @@ def _find_separator(sample: bytes) -> str:
     if declared := re.match(rb'"?sep=([\t;|,])', sample, re.IGNORECASE):
         return declared[1].decode()
 
-    def share_readable(separator: str) -> float:
-        cells: list[str] = []
-        with suppress(InvalidInput):
-            rows = (row[:100] for row in _rows(sample, separator) if len(row) > 1)
-            cells.extend(islice(chain.from_iterable(rows), SAMPLE_CELLS))
-        kinds = classify(pc.utf8_trim_whitespace(pa.array(cells, pa.string())))
-        readable = ((kinds == Kind.NUMBER) | (kinds == Kind.DATE)).sum()
-        return float(readable / (1 + readable + (kinds == Kind.TEXT).sum()))
+    fits = {s: _fit(sample, s) for s in CANDIDATES if s.encode() in sample}
+    best = max(fits, key=lambda separator: fits[separator].share, default=",")
+    fit = fits.get(best, _Fit(0, 0, 0))
+    if fit.share >= 0.4 and fit.rows_with_values:
+        return best
+    spaced = _fit(sample, " ")
+    # In a short file the titles outweigh the values, so whole rows count too.
+    better = (
+        fit.share < 0.4 and spaced.share > 0.6
+    ) or spaced.rows_of_values > fit.rows_with_values
+    return " " if better else best
 
-    shares = {s: share_readable(s) for s in CANDIDATES if s.encode() in sample}
-    best = max(shares, key=shares.__getitem__, default=",")
-    return " " if shares.get(best, 0) < 0.4 and share_readable(" ") > 0.6 else best
+
+class _Fit(NamedTuple):
+    share: float
+    """Of the cells, those that read as dates and numbers."""
+    rows_with_values: int
+    """Rows with two or more such cells."""
+    rows_of_values: int
+    """Those of them that have no text."""
+
+
+def _fit(sample: bytes, separator: str) -> _Fit:
+    cells: list[str] = []
+    rows: list[int] = []
+    with suppress(InvalidInput):
+        for number, row in enumerate(row[:100] for row in _rows(sample, separator) if len(row) > 1):
+            cells += row
+            rows += [number] * len(row)
+            if len(cells) >= SAMPLE_CELLS:
+                break
+    kinds = classify(pc.utf8_trim_whitespace(pa.array(cells, pa.string())))
+    readable, text = (kinds == Kind.NUMBER) | (kinds == Kind.DATE), kinds == Kind.TEXT
+    values, texts = (np.bincount(np.array(rows, np.int64), mask) for mask in (readable, text))
+    return _Fit(
+        float(readable.sum() / (1 + readable.sum() + text.sum())),
+        int((values > 1).sum()),
+        int(((values > 1) & (texts == 0)).sum()),
+    )
+
+
+def split_lone_column(grid: Grid, option: str | None, limits: Limits, findings: Findings) -> Grid:
+    """A spreadsheet that expects another separator puts each line of a CSV file into one cell."""
+    if len(grid.columns) != 1:
+        return grid
+    text = "\n".join(grid.columns[0].spelled().to_pylist()).encode()
+    split = delimited_grid(text, option, limits, findings)
+    return replace(split, first_row=grid.first_row)
 
 
 def _even_grid(text: bytes, separator: str, limits: Limits) -> Grid | None:

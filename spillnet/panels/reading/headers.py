@@ -23,7 +23,12 @@ class Heading:
 def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
     """The line that best tells these columns apart."""
 
-    def merit(line: Line) -> tuple[bool, int, bool, int, int]:
+    # Below the names may come a line for each attribute, labelled on the left.
+    attributes = (
+        sum(bool(line.label) and any(line.cells[c] for c in columns) for line in header) > 1
+    )
+
+    def merit(line: Line) -> tuple[bool, int, bool, int, bool, int]:
         cells = {line.cells[column] for column in columns} - {""}
         label = words.fold(line.label)
         named = bool(words.DATE.match(label))
@@ -31,7 +36,8 @@ def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
             all(words.UNIT.match(words.fold(c)) or read_spelling(c) for c in cells)
             or bool(re.match(r"(units?|currency|frequency|multiplier)\b", label))
         )
-        return not remark and bool(cells), len(cells), named, -words.naming_rank(label), line.row
+        rank, unlabelled = words.naming_rank(label), attributes and not label
+        return not remark and bool(cells), len(cells), named, -rank, unlabelled, line.row
 
     return max(header, key=merit, default=None)
 

@@ -33,8 +33,9 @@ class Key:
 
     @property
     def is_identifier(self) -> bool:
-        """Whole numbers that repeat, such as security codes."""
-        return 2 * len(self.names) <= len(self.codes) and all(map(str.isdecimal, self.names))
+        """Whole numbers that repeat, such as security codes, or terms such as 3M."""
+        repeat = 2 * len(self.names) <= len(self.codes)
+        return repeat and all(name.removesuffix("M").isdecimal() for name in self.names)
 
     @property
     def holds_fields(self) -> bool:

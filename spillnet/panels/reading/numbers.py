@@ -20,13 +20,13 @@ _MISSING = (
     r"|:(?: [a-z]{1,3})?|#+|#n/a.*|#\pL[\pL/0_!?¡¿. ]*[!?]|#(?:nv|n/[bd]|na|error)|\$\$er.*"
     r"|[+-]?(?:inf(?:inity)?|∞))$"
 )
-_CURRENCY = r"(?:(?:US|R)?[$€£¥₹]|USD|EUR|GBP|CHF|JPY)"
+_CURRENCY = r"(?:(?:US|HK|NZ|[RAC])?[$€£¥₹₽₺₩]|USD|EUR|GBP|CHF|JPY|DKK|SEK|NOK|PLN|kr\.?|zł|Kč|Ft)"
 _NUMBER = (
-    rf"^(?P<open>\()?(?P<sign>[+-]?) ?{_CURRENCY}? ?(?P<late_sign>[+-]?)"
+    rf"^(?:{_CURRENCY} ?)?(?P<open>\()?(?P<sign>[+-]?) ?{_CURRENCY}? ?(?P<late_sign>[+-]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>[eE][+-]?\d{1,3})?"
     rf"(?: ?(?P<unit>%|[kKMBT]|bn|mn|bps?))? ?{_CURRENCY}?(?P<minus>-)?(?P<close>\))?"
     # Statistical offices flag a value as provisional, estimated and so on.
-    r"(?: [bdeprsu]{1,2})?$"
+    r"(?: [bdeprsu]{1,2}| ?\([bdeprsu]{1,2}\)|\*{1,3})?$"
 )
 _EXPONENTS = {"k": "e3", "K": "e3", "M": "e6", "mn": "e6", "B": "e9", "bn": "e9", "T": "e12"}
 # Thousands come in threes, or in twos before the last three as in India.

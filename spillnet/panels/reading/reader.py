@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import pandas as pd
 from pydantic import JsonValue
@@ -14,13 +15,13 @@ from spillnet.panels.panel import Panel, check_size
 from spillnet.panels.reading import typed
 from spillnet.panels.reading.assembly import assemble
 from spillnet.panels.reading.columns import Columns, Track
-from spillnet.panels.reading.delimited import delimited_grid
+from spillnet.panels.reading.delimited import delimited_grid, split_lone_column
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.panels.reading.orientation import NO_TABLE, find_blocks, no_table
 from spillnet.panels.reading.region import find_region
 from spillnet.panels.reading.unpacking import File, Unpacker, as_utf8, binary_format, workbook_bytes
-from spillnet.panels.reading.words import tidy
+from spillnet.panels.reading.words import DATE, fold, tidy
 from spillnet.settings import MEGABYTE, Limits
 from spillnet.specs import Notice, quoted
 
@@ -43,11 +44,21 @@ def read_files(
     if not files:
         raise no_table("The archive holds no file.")
     check_size(1, len(files), limits)
-    overall, by_file = Findings(), []
+    overall, stems = Findings(), []
+    by_file: list[list[Track]] = []
     for file in files:
         findings, source = Findings(), tidy(file.name or "") if len(files) > 1 else ""
-        with _blaming(source):
-            tracks = _read_file(file, options, limits, findings, cap)
+        try:
+            with _blaming(source):
+                tracks = _read_file(file, options, limits, findings, cap)
+        except InvalidInput as error:
+            # An archive may bring notes along with its data.
+            is_note = file.compression == "zip" and error.code == NO_TABLE
+            if not is_note or (file is files[-1] and not by_file):
+                raise
+            overall.warn("files_skipped", f"Passed over {error.message}")
+            continue
+        stems.append(file.stem)
         by_file.append([replace(track, source=source or track.source) for track in tracks])
         if len(files) == 1:
             overall = findings
@@ -55,13 +66,15 @@ def read_files(
             overall.add("files", {"name": source, **findings.detected})
             for warning in findings.warnings:
                 overall.warn(warning.code, f"{source}: {warning.message}")
-    tracks = _named_after([file.stem for file in files], by_file)
+    tracks = _named_after(stems, by_file, overall)
     return Reading(assemble(tracks, options, limits, overall), overall.detected, overall.warnings)
 
 
 def read_frame(frame: pd.DataFrame, limits: Limits) -> Reading:
     findings, options = Findings(), ReadOptions()
-    tracks = _named_after([None], [_read_grid(typed.frame_grid(frame), options, limits, findings)])
+    tracks = _named_after(
+        [None], [_read_grid(typed.frame_grid(frame), options, limits, findings)], findings
+    )
     return Reading(
         assemble(tracks, options, limits, findings), findings.detected, findings.warnings
     )
@@ -121,10 +134,11 @@ def _read_workbook(
     if len(chosen) == 1:
         return read[chosen[0]][0]
     by_sheet = [[replace(t, source=f'sheet "{name}"') for t in read[name][0]] for name in chosen]
-    return _named_after([tidy(name) for name in chosen], by_sheet)
+    return _named_after([tidy(name) for name in chosen], by_sheet, findings)
 
 
 def _read_grid(grid: Grid, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:
+    grid = split_lone_column(grid, options.separator, limits, findings)
     blocks = find_blocks(grid, options, findings)
     by_block, titles = [], []
     for block in blocks:
@@ -137,18 +151,32 @@ def _read_grid(grid: Grid, options: ReadOptions, limits: Limits, findings: Findi
             where = block.grid.column_name(0)
             findings.warn("empty_series", f"The dates in {where} have no numbers beside them.")
             continue
-        above = [tidy(line.label) for line in region.header[:-1] if line.label]
+        above = [
+            tidy(line.label)
+            for line in region.header
+            if line.label and (line is not region.header[-1] or not any(line.cells[1:]))
+        ]
+        above = [label for label in above if not DATE.match(fold(label))]
         titles.append(above[-1] if above else block.grid.column_name(1))
-    return by_block[0] if len(blocks) == 1 else _named_after(titles, by_block)
+    return by_block[0] if len(blocks) == 1 else _named_after(titles, by_block, findings)
 
 
-def _named_after(sources: Sequence[str | None], groups: Sequence[list[Track]]) -> list[Track]:
+def _named_after(
+    sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings
+) -> list[Track]:
     """Give a source's one series the source's name, if it has none or the same as another's."""
     lone = [
         {t.series for t in tracks} if len({t.series for t in tracks}) == 1 else set()
         for tracks in groups
     ]
     counts = Counter(name for names in lone for name in names)
+    for repeated in [name for name, count in counts.items() if name and count > 1]:
+        if _follow_on([g for g, names in zip(groups, lone, strict=True) if repeated in names]):
+            message = (
+                f'Tables of "{repeated}" that cover different spans were joined as one series.'
+            )
+            findings.warn("series_continued", message)
+            del counts[repeated]
     named = []
     for number, (source, tracks, names) in enumerate(zip(sources, groups, lone, strict=True), 1):
         shared = source is not None and any(counts[name] > 1 for name in names)
@@ -156,6 +184,12 @@ def _named_after(sources: Sequence[str | None], groups: Sequence[list[Track]]) -
         name = name if name not in ("", "date") else f"series {number}"
         named += [replace(t, series=name) if t.series is None or shared else t for t in tracks]
     return named
+
+
+def _follow_on(groups: Sequence[list[Track]]) -> bool:
+    """Whether each table ends before the next begins, as a file for each year does."""
+    spans = sorted((tracks[0].dates.min(), tracks[0].dates.max()) for tracks in groups)
+    return all(earlier[1] < later[0] for earlier, later in pairwise(spans))
 
 
 @contextmanager

@@ -131,6 +131,8 @@ def _lines(block: Block, rows: Integers) -> list[Line]:
 def _tables(block: Block, dated: Integers, lines: list[Line], labels: pa.Array) -> list[Integers]:
     """The dated rows, cut at each header. A header that merely repeats does not cut."""
     headers = [line for line in lines if line.is_header and not line.is_total]
+    if block.grid.transposed:  # An untitled column of text holds flags for the values beside it.
+        headers = [line for line in headers if line.label or not len(dated) or line.row < dated[0]]
     cuts = np.searchsorted(dated, [line.row for line in headers])
     runs = [dated[a:b] for a, b in pairwise([0, *cuts, len(dated)]) if b > a]
     # A title block may hold a date or two, but no numbers beside them.
@@ -227,8 +229,11 @@ def _align(header: list[Line], rows: Integers, block: Block, findings: Findings)
     expected = max((int(grid.widths[line.row]) for line in header), default=usual)
     last = grid.columns[usual - 1].take(rows).spelled()
     one_more = (widths == expected + 1).all() and pc.any(pc.not_equal(last, "")).as_py()
-    if one_more and not words.DATE.match(words.fold(header[-1].label)):
-        shifted = ((line, ["", *line.cells[:-1]]) for line in header)
+    full = [line for line in header if grid.widths[line.row] == expected]
+    if one_more and not words.DATE.match(words.fold(full[-1].label)):
+        shifted = (
+            (line, ["", *line.cells[:-1]] if line in full else line.cells) for line in header
+        )
         return [replace(line, cells=c, label=c[block.date_column]) for line, c in shifted]
     if beyond := grid.columns[expected:]:
         filled = np.asarray(

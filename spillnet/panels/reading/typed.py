@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from spillnet.errors import InvalidInput
+from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
 from spillnet.panels.reading.unpacking import unreadable
 from spillnet.settings import Limits
@@ -60,11 +61,25 @@ def parquet_grid(content: bytes, limits: Limits) -> Grid:
         table.validate(full=True)
         # This is how pandas stores an index that has no name.
         names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
-        return _typed_grid([[name] for name in names], table.columns)
+        return _typed_grid([[name] for name in names], _with_periods(table))
     except MemoryError:
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise unreadable(f"The Parquet file is damaged or cut short: {error}.") from None
+
+
+def _with_periods(table: pa.Table) -> list[pa.ChunkedArray]:
+    """pandas stores a period as a count, which only its metadata tells from a number."""
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    kinds = {column.get("field_name"): str(column.get("numpy_type")) for column in described}
+    columns = list(table.columns)
+    for position, name in enumerate(table.column_names):
+        if period := re.fullmatch(r"period\[(.+)\]", kinds.get(name, "")):
+            stored = columns[position].combine_chunks()
+            counts = getattr(stored, "storage", stored).fill_null(pd.NaT.value)
+            periods = pd.PeriodIndex.from_ordinals(counts.to_numpy(), freq=period[1])
+            columns[position] = _arrow_column(periods.to_series())
+    return columns
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
@@ -138,6 +153,7 @@ def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _json_rows(document: Any) -> Iterator[Sequence[object]]:
     """Records, or the other shapes that pandas and this service write."""
     if isinstance(document, dict):
+        document = _unwrapped(document)
         lists = {name: value for name, value in document.items() if isinstance(value, list)}
         body = lists.get("rows", lists.get("data"))
         if "columns" in lists and body is not None and _all(body, list):
@@ -145,10 +161,15 @@ def _json_rows(document: Any) -> Iterator[Sequence[object]]:
             yield ["", *lists["columns"]]
             yield from ([label, *row] for label, row in zip(index, body, strict=True))
             return
-        if _all(document.values(), dict):
+        if _all(document.values(), dict) and _has_row_numbers(document):
+            numbers = dict.fromkeys(n for column in document.values() for n in column)
+            document = [{name: c.get(n) for name, c in document.items()} for n in numbers]
+        elif _all(document.values(), dict):
             document = [{"": label, **record} for label, record in document.items()]
         elif len(tables := [value for value in lists.values() if _all(value, dict)]) == 1:
             document = tables[0]
+        elif document and all(map(read_spelling, document)) and not lists:
+            document = [["date", "value"], *map(list, document.items())]
         elif lists and len(lists) == len(document):
             document = [list(lists), *map(list, zip(*lists.values(), strict=True))]
     if isinstance(document, list) and _all(document, dict):
@@ -159,6 +180,22 @@ def _json_rows(document: Any) -> Iterator[Sequence[object]]:
         yield from document
     else:
         raise unreadable('The JSON is not a list of records like {"date": "2024-01-31", "A": 1.5}.')
+
+
+def _unwrapped(document: dict[str, Any]) -> dict[str, Any]:
+    """The one member that holds records by date, beside others that describe it."""
+    tables = [
+        member
+        for member in document.values()
+        if isinstance(member, dict) and _all(member.values(), dict) and read_spelling(min(member))
+    ]
+    return tables[0] if len(tables) == 1 else document
+
+
+def _has_row_numbers(columns: dict[str, dict[str, Any]]) -> bool:
+    """Whether each column's values are keyed by row numbers, and not by dates or names."""
+    keys = next(iter(columns.values()))
+    return all(map(str.isdecimal, keys)) and not all(read_spelling(key, True) for key in keys)
 
 
 def _all(values: Any, kind: type) -> bool:

@@ -28,21 +28,23 @@ def _any_of(pattern: str) -> re.Pattern[str]:
 
 _YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok"
 _MONTH = "month|mon|mm|monat|mois|mes|mese|maand"
-_QUARTER = "quarter|qtr|quartal|trimestre"
+QUARTER_WORDS = "quarter|qtr|quartal|trimestre|kwartaal|kvartal"
 _DAY = "day|dd|tag|jour|dia|giorno|dag"
-YEAR, MONTH, QUARTER, DAY = map(_any_of, (_YEAR, _MONTH, _QUARTER, _DAY))
+YEAR, MONTH, QUARTER, DAY = map(_any_of, (_YEAR, _MONTH, QUARTER_WORDS, _DAY))
 DATE = _any_of(
     r"(?:(?:observation|trade|trading|exchange|as of|obs) ?)?"
     r"(?:dates?|datum|data|fecha|dato|time|datetime|date time|timestamp|time period|periode?|periodo"
-    rf"|zeit|week|yyyymm(?:dd)?|m?caldt|datadate|дата|{_YEAR}|{_MONTH}|{_QUARTER}|{_DAY})"
+    rf"|zeit|week|(?:dt)?yyyymm(?:dd)?|(?:m|dly|mth)?caldt|datadate|ref date|tarih|дата|日付|日期"
+    rf"|{_YEAR}|{_MONTH}|{QUARTER_WORDS}|{_DAY})"
     r"(?: \d+| utc| gmt)?"
 )
 ROW_NUMBER = _any_of(r"|#|no|nr|n|num|x|row|row number|rownames|id|idx|index|obs|unnamed \d+")
 # In order of how well each names a series.
 NAMING = (
-    "ticker", "symbol", "ric", "series", "series name", "series id", "instrument", "security",
+    "ticker", "symbol", "ric", "tic", "series", "series name", "series id", "instrument", "security",
     "name", "country name", "country", "geo", "location", "ref area", "variable", "asset", "bank",
-    "firm", "entity", "code", "isin", "cusip", "permno", "gvkey", "id",
+    "firm", "company", "stock", "entity", "code", "isin", "cusip", "permno", "gvkey", "id", "key",
+    "series key", "tenor", "maturity",
 )  # fmt: skip
 TOTAL = re.compile(
     r"\b(?:(?:sub|grand )?totals?|sum|summe|gesamt|totale|mean|average|avg|mittelwert|moyenne"
@@ -53,19 +55,22 @@ UNIT = _any_of(
     r"|thousands?|mn|bn|mio|usd|eur|gbp|jpy|chf|cad|aud|cny|sek|nok|dkk|hkd|euro|dollars?|u|e"
     r"|annum|p a|kg|daily|monthly|nsa|sa) ?)*"
 )
+PERIOD = _any_of("periode?|periodo")
+FLAGS = _any_of(r"(?:.* )?(?:flags?|flag codes|obs status|footnotes?)")
 # A header that says nothing of whose values these are.
 GENERIC = _any_of(r"|values?|obs value|observation|wert|valeur|valor|rate|level|returns?|ret|yield")
 
 PRICE_FIELDS = ("adj_close", "close", "open", "high", "low")
 _FIELDS = {
     "adj_close": r"adj(?:usted)? ?(?:close|price)(?: price)?|adjusted|close adj(?:usted)?",
-    "close": r"clos(?:e|ing)(?: ?price| last)?|(?:px )?last(?: price)?|price(?: close)?|prc|trdprc 1"
-    r"|schluss(?:kurs)?|zuletzt|cloture|dernier|cierre|ultimo|chiusura|zamkniecie",
+    "close": r"clos(?:e|ing)(?: ?price| last)?|(?:px )?last(?: price)?|price(?: close)?"
+    r"|prc(?:cd|cm)?|px|trdprc 1|schluss(?:kurs)?|zuletzt|cloture|dernier|cierre|ultimo|chiusura"
+    r"|zamkniecie|fechamento|simdi",
     "open": r"(?:px |price )?open(?:ing)?(?: ?price)?|eroffn(?:ung)?|erster|ouv(?:erture)?|apertura"
-    r"|otwarcie",
-    "high": r"(?:px |price )?high(?: ?price)?|hoch|plus haut|maximo|massimo|najwyzszy",
-    "low": r"(?:px |price )?low(?: ?price)?|tief|plus bas|minimo|najnizszy",
-    "volume": r"(?:px )?vol(?:umen?)?|wolumen",
+    r"|otwarcie|abertura|ac\u0131l\u0131s",
+    "high": r"(?:px |price )?high(?: ?price)?|hoch|plus haut|maxim[oa]|massimo|najwyzszy|yuksek",
+    "low": r"(?:px |price )?low(?: ?price)?|tief|plus bas|minim[oa]|najnizszy|dusuk",
+    "volume": r"(?:px )?vol(?:umen?)?|wolumen|hac(?:im)?",
 }
 _FIELD_PATTERNS = {name: _any_of(pattern) for name, pattern in _FIELDS.items()}
 # Vendors' codes for a field, such as YLD_YTM_MID.
