@@ -14,20 +14,37 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These flags let sums use vector registers, and keep NaN and infinity meaningful.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},
+}
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL so that leases renew, and cache the machine code."""
+    return _compile(function, _OPTIONS)
+
+
+def inner_kernel(function: Function) -> Function:
+    """For a hot helper that allocates nothing, and so need not count references to its views.
+
+    That counting is atomic, and costs more than a small product. Only kernels can call these.
+    """
+    return _compile(function, _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True})
+
+
+def _compile(function: Function, options: dict[str, Any]) -> Function:
     # Numba drops a cached function when its own file changes, but not when a function that it
     # calls does. A folder named after all the sources involved closes that gap.
     configured = numba.config.CACHE_DIR
     root = Path(configured) if configured else user_cache_path("spillnet") / "kernels"
     numba.config.CACHE_DIR = str(root / _source_digest(function.__module__))
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = configured
 

@@ -86,7 +86,7 @@ class Selection:
         return reduce(pc.and_, tests)
 
     def _read_spans(self, query: TableParameters) -> list[Span]:
-        if query.start or query.end or query.date:
+        if (query.start or query.end or query.date) and "date" not in self.names:
             self._key_column("date")
         start = earliest(query.start) if query.start else datetime.min
         end = latest(query.end) if query.end else datetime.max

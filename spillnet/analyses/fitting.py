@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from spillnet.analyses.windows import Batch, VarSpec
 from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import InvalidInput
+from spillnet.measures.decompositions import generalized_shares, orthogonal_shares
 from spillnet.models import estimates as faults
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.least_squares import fit_windows
@@ -31,6 +32,13 @@ WINDOWS = TableSchema(
         Column(name="carried_from", type="date"),
     ],
 )
+DECOMPOSITIONS = {"generalized": generalized_shares, "orthogonal": orthogonal_shares}
+UNSTABLE_HANDLING = {
+    "flag": "Their values are shown, and left out of averages.",
+    "carry_forward": "They show the previous stable window's values, where there is one.",
+    "omit": "They appear in the windows table only.",
+}
+_ALL = slice(None)
 _REASONS = {
     faults.CONSTANT: "Constant in this window: {}.",
     faults.COLLINEAR: "Collinear in this window: {}.",
@@ -51,6 +59,12 @@ class Fits:
     @property
     def unstable(self) -> Mask:
         return self.roots >= 1
+
+    def shares(self, decomposition: str, horizon: int, windows: slice = _ALL) -> Array:
+        """(window, target, source)."""
+        fitted = self.estimates
+        arrays = (fitted.slopes[windows], fitted.covariance[windows], fitted.lags[windows])
+        return DECOMPOSITIONS[decomposition](*arrays, horizon, self.batch.n_nodes)
 
     def windows_table(self, carried_from: Dates | None = None) -> pa.Table:
         batch, lags = self.batch, self.estimates.lags
@@ -140,3 +154,20 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
 
 def _spread(some: pa.Table, count: int) -> str:
     return f"{len(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
+
+
+def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
+    """An index with one row a window, over the stable windows."""
+    if not parts:
+        return None
+    index = pa.concat_tables(parts)
+    stable_dates = windows.filter(pc.field("status") == "ok")["date"].combine_chunks()
+    stable = index.filter(pc.and_(pc.is_in(index["date"], stable_dates), index[column].is_valid()))
+    if not len(stable):
+        return None
+    values = stable[column].to_numpy()
+    described: dict[str, Any] = {"mean": float(values.mean())}
+    for name, row in (("last", -1), ("min", int(values.argmin())), ("max", int(values.argmax()))):
+        described[name] = float(values[row])
+        described[f"{name}_date"] = stable["date"][row].as_py().isoformat()
+    return described

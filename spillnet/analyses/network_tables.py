@@ -1,15 +1,16 @@
 """The tables that describe a network of variance shares."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from spillnet.analyses.seam import Piece
-from spillnet.arrays import Array, Dates
+from spillnet.arrays import Array
 from spillnet.measures import network
-from spillnet.tables import DATE, TableSchema, grid_table, key, percent
+from spillnet.tables import DATE, Column, TableSchema, grid_table, key, percent
 
 PAIR = [key("source"), key("target")]
 TOTAL = TableSchema(
@@ -47,32 +48,75 @@ GROUP_TABLES = [
 SHARE_SUMS = "share_sums"
 
 
-def network_pieces(
-    dates: Dates, nodes: Sequence[str], shares: Array, groups: Mapping[str, Sequence[str]]
-) -> Iterator[Piece]:
-    """shares: (date, target, source)."""
+@dataclass(frozen=True)
+class Measure:
+    """A table's values. Each array has any leading axes, and then `axes`."""
+
+    table: str
+    axes: dict[str, Sequence[str]]
+    values: dict[str, Array]
+
+    def piece(self, leading: Mapping[str, Any]) -> Piece:
+        return self.table, grid_table({**leading, **self.axes}, self.values)
+
+
+def measures(
+    shares: Array, nodes: Sequence[str], groups: Mapping[str, Sequence[str]], pairs: bool = True
+) -> Iterator[Measure]:
+    """shares: (..., target, source)."""
     series = network.directional(shares)
-    totals = {"total": series.total, "corrected": series.corrected}
-    yield "total", grid_table({"date": dates}, totals)
+    yield Measure("total", {}, {"total": series.total, "corrected": series.corrected})
     if not nodes:
         return
-    yield "directional", grid_table({"date": dates, "series": nodes}, _flows(series))
-    yield "pairwise", pair_table({"date": dates}, nodes, _with_net(shares))
+    yield Measure("directional", {"series": nodes}, _flows(series))
+    if pairs:
+        yield pair_measure("pairwise", nodes, _with_net(shares))
     masks = {name: np.isin(nodes, members) for name, members in groups.items()}
     if present := [name for name, mask in masks.items() if mask.any()]:
         members = np.array([masks[name] for name in present])
-        between = network.group_shares(shares, members)
-        yield "group_pairwise", pair_table({"date": dates}, present, {"value": between})
-        flows = _flows(network.group_directional(series, members))
-        yield "group_directional", grid_table({"date": dates, "group": present}, flows)
+        yield pair_measure(
+            "group_pairwise", present, {"value": network.group_shares(shares, members)}
+        )
+        yield Measure(
+            "group_directional",
+            {"group": present},
+            _flows(network.group_directional(series, members)),
+        )
 
 
-def pair_table(
-    axes: Mapping[str, Any], names: Sequence[str], matrices: Mapping[str, Array]
-) -> pa.Table:
+def pair_measure(table: str, names: Sequence[str], matrices: Mapping[str, Array]) -> Measure:
     """Rows by source, then target, from (..., target, source) arrays."""
     by_source = {column: np.swapaxes(matrix, -1, -2) for column, matrix in matrices.items()}
-    return grid_table({**axes, "source": names, "target": names}, by_source)
+    return Measure(table, {"source": names, "target": names}, by_source)
+
+
+def network_schemas(groups: Mapping[str, object], pairs: bool = True) -> list[TableSchema]:
+    return [TOTAL, DIRECTIONAL, *([PAIRWISE] if pairs else []), *(GROUP_TABLES if groups else [])]
+
+
+def rows_per_network(nodes: int, groups: int, pairs: bool = True) -> int:
+    """With a wide row counted as two."""
+    return 4 + 2 * nodes + pairs * nodes**2 + groups * (groups + 2)
+
+
+def extended(
+    schema: TableSchema, keys: Sequence[Column], companions: Sequence[str] = ()
+) -> TableSchema:
+    """With more keys after the date, and with companions, such as bands, beside each value."""
+    dates = [column for column in schema.columns if column == DATE]
+    own_keys = [column for column in schema.columns if column.key and column != DATE]
+    values = [
+        column.model_copy(update={"name": name})
+        for column in schema.columns
+        if not column.key
+        for name in (column.name, *(companion_name(column.name, c) for c in companions))
+    ]
+    return schema.model_copy(update={"columns": [*dates, *keys, *own_keys, *values]})
+
+
+def companion_name(column: str, companion: str) -> str:
+    """A table's main value has `lower`; the others have `net_lower` and so on."""
+    return companion if column in ("total", "value") else f"{column}_{companion}"
 
 
 def _with_net(shares: Array) -> dict[str, Array]:
@@ -113,4 +157,4 @@ class ShareSums:
 
 
 def average_piece(nodes: Sequence[str], mean_shares: Array) -> Piece:
-    return "average", pair_table({}, nodes, _with_net(mean_shares))
+    return pair_measure("average", nodes, _with_net(mean_shares)).piece({})

@@ -4,13 +4,19 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from spillnet.analyses.bootstrap import Bootstrap, BootstrapSpec
 from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec
 from spillnet.analyses.describe import Describe, DescribeSpec
+from spillnet.analyses.orderings import Orderings, OrderingsSpec
 from spillnet.analyses.seam import Analysis, AnalysisSpec
 
-AnySpec = Annotated[ConnectednessSpec | DescribeSpec, Field(discriminator="kind")]
+AnySpec = Annotated[
+    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec, Field(discriminator="kind")
+]
 
 KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
     ConnectednessSpec: Connectedness,
     DescribeSpec: Describe,
+    BootstrapSpec: Bootstrap,
+    OrderingsSpec: Orderings,
 }

@@ -14,6 +14,7 @@ from spillnet.analyses.seam import AnalysisSpec, Chunk
 from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.models.least_squares import rows_needed
+from spillnet.moments import earliest
 from spillnet.panels.prepare import Prepared
 from spillnet.specs import Count, Notice, counted, quoted
 
@@ -53,7 +54,11 @@ class VarSpec(AnalysisSpec):
         return self.lags if isinstance(self.lags, int) else self.max_lags or DEFAULT_MAX_LAGS
 
     def resolved(self) -> Self:
-        return self.model_copy(update={"max_lags": self.highest_order} if self.criterion else {})
+        return (
+            super()
+            .resolved()
+            .model_copy(update={"max_lags": self.highest_order} if self.criterion else {})
+        )
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ class Windows:
     def __len__(self) -> int:
         return len(self.starts)
 
-    @property
+    @cached_property
     def dates(self) -> Dates:
         return self.data.dates[self.starts + self.length - 1]
 
@@ -156,11 +161,19 @@ class Windows:
                 "analysis.window" if self.rolling else "analysis.lags",
             )
 
-    def chunks(self, seconds_each: float, bytes_each: int, chunk_seconds: float) -> list[Chunk]:
+    def chunks(
+        self, seconds_each: float, bytes_each: int, chunk_seconds: float, span: range | None = None
+    ) -> list[Chunk]:
+        """Even chunks of the windows in `span`, by default all."""
+        span = span or range(len(self))
         size = max(1, min(int(chunk_seconds / seconds_each), MAX_CHUNK_BYTES // bytes_each))
-        size = ceil(len(self) / ceil(len(self) / size))
-        spans = [(first, min(first + size, len(self))) for first in range(0, len(self), size)]
-        return [Chunk({"first": a, "stop": b}, (b - a) * seconds_each) for a, b in spans]
+        size = ceil(len(span) / ceil(len(span) / size))
+        pieces = [(first, min(first + size, span.stop)) for first in span[::size]]
+        return [Chunk({"first": a, "stop": b}, (b - a) * seconds_each) for a, b in pieces]
+
+    def at_or_after(self, moment: str) -> int:
+        """The position of the first window that ends on or after the moment; `len` if none does."""
+        return int(np.searchsorted(self.dates, np.datetime64(earliest(moment), "s")))
 
     def batches(self, first: int, stop: int, size: int) -> Iterator[Batch]:
         """Windows `first` to `stop - 1`, at most `size` at a time."""

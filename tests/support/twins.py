@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 
+def random_slopes(random, n, lags, radius):
+    slopes = random.normal(size=(n, n * lags))
+    return slopes * np.repeat((radius / largest_root(slopes)) ** np.arange(1, lags + 1), n)
+
+
 def simulate_var(seed, rows, n, lags=1, strength=0.6):
     random = np.random.default_rng(seed)
-    slopes = random.normal(size=(n, n * lags))
-    radius = largest_root(slopes)
-    slopes *= np.repeat((strength / radius) ** np.arange(1, lags + 1), n)
+    slopes = random_slopes(random, n, lags, strength)
     shocks = random.normal(size=(rows + 50, n)) @ (np.eye(n) + random.normal(size=(n, n)) / n)
     values = np.zeros_like(shocks)
     for t in range(lags, len(values)):

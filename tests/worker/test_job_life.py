@@ -77,9 +77,11 @@ def test_lost_messages_lose_nothing(stack, panel, undisturbed):
 
 
 def test_two_workers_give_the_tables_of_one(stack, panel):
-    on_one = stack.api.tables(stack.api.run(panel, **SLOW))
+    random = {"kind": "bootstrap", "window": 150, "step": 20, "replications": 300, "seed": 4}
+    on_one, drawn_on_one = (stack.api.tables(stack.api.run(panel, **a)) for a in (SLOW, random))
     stack.supervisor.stop("worker")
     stack.start_worker(2)
     job = stack.api.submit(panel, **SLOW)
     eventually(lambda: len(stack.sql("SELECT 1 FROM chunks WHERE lease_until IS NOT NULL")) == 2)
     assert_same_tables(stack.api.tables(stack.api.succeed(job)), on_one)
+    assert_same_tables(stack.api.tables(stack.api.run(panel, **random)), drawn_on_one)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spillnet.models.bootstrap import Resampler
+from spillnet.models.replicates import Workspace, replicate
+from tests.support import twins
+
+
+def twin_sample(start, slopes, shocks):
+    """slopes: newest lag first."""
+    sample = np.vstack([start, shocks])
+    for t in range(len(start), len(sample)):
+        sample[t] += slopes @ sample[t - len(start) : t][::-1].ravel()
+    return sample
+
+
+@given(
+    st.integers(0, 10**6), st.integers(2, 11), st.integers(0, 2), st.integers(1, 4), st.integers(1, 12),
+    st.integers(1, 19), st.sampled_from([0.5, 0.97, 1.02]),
+)  # fmt: skip
+def test_replicates_match_the_plain_steps(seed, nodes, controls, lags, horizon, count, strength):
+    random, n = np.random.default_rng(seed), nodes + controls
+    rows = (n + 1) * (lags + 1) + 30
+    slopes = twins.random_slopes(random, n, lags, strength)
+    start, shocks = random.normal(size=(lags, n)), random.normal(size=(500, n)) + 0.3
+    picks = random.integers(500, size=(count, rows - lags))
+    oldest_first = np.hstack(np.hsplit(slopes, lags)[::-1])
+    shares, stable = replicate(
+        start, oldest_first, shocks, picks, horizon, Workspace.of(rows, n, lags, nodes)
+    )
+    for r in range(count):
+        fit = twins.fit_var(twin_sample(start, slopes, shocks[picks[r]]), lags)
+        assert stable[r] == (twins.largest_root(fit[0]) < 1)
+        for kind, name in enumerate(["orthogonal", "generalized"]):
+            np.testing.assert_allclose(
+                shares[r, kind], twins.shares(*fit, horizon, name, nodes), atol=1e-6
+            )
+
+
+def test_a_singular_replicate_is_rejected_and_spoils_no_other():
+    shocks = np.random.default_rng(0).normal(size=(40, 2))
+    shocks[:20, 1] = shocks[:20, 0]
+    picks = np.array([np.arange(30) % 20, np.arange(30) + 10])
+    shares, stable = replicate(
+        np.zeros((1, 2)), np.zeros((2, 2)), shocks, picks, 5, Workspace.of(31, 2, 1, 2)
+    )
+    assert list(stable) == [False, True]
+    assert np.isfinite(shares[1]).all()
+
+
+def resampler(scheme, values):
+    return Resampler(
+        values, twins.fit_var(values, 1)[0], 3, 10, scheme, 4, np.random.default_rng(1)
+    )
+
+
+def test_each_scheme_draws_what_it_says():
+    values = twins.simulate_var(0, 61, 3)
+    regressors, targets = twins.design(values, 1)
+    residuals = targets - regressors @ np.linalg.lstsq(regressors, targets)[0]
+    drawn = {s: resampler(s, values)._draw(800) for s in ("iid", "wild", "block", "gaussian")}
+    for scheme in ("iid", "block"):
+        np.testing.assert_allclose(drawn[scheme][0], residuals, atol=1e-10)
+        assert set(drawn[scheme][1].ravel()) == set(range(60))
+    assert (np.diff(drawn["block"][1].reshape(800, 15, 4)) == 1).all()
+    signs = drawn["wild"][0][drawn["wild"][1]] / residuals
+    np.testing.assert_allclose(signs * signs[..., :1], 1)
+    assert abs(signs.mean()) < 0.02
+    np.testing.assert_allclose(
+        np.cov(drawn["gaussian"][0].T), residuals.T @ residuals / 60, atol=0.05
+    )
+
+
+@pytest.mark.parametrize(("cap", "complete"), [(10_000, True), (0, False)])
+def test_unstable_replicates_are_redrawn_up_to_the_cap(cap, complete):
+    values = twins.simulate_var(0, 60, 3)
+    values[:, 0] += 1.06 ** np.arange(60)
+    sampler = resampler("iid", values)
+    assert (sum(map(len, sampler.stable_shares(50, cap))) == 50) == complete
+    assert sampler.redrawn > 0
