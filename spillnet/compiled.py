@@ -8,18 +8,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# These flags let sums use vector registers, and keep NaN and infinity meaningful.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
-}
+# No fastmath: a request must give the same bits in every process. See `vectors`.
+_OPTIONS: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_COMPILED = (Dispatcher, _Intrinsic)
 
 
 def kernel(function: Function) -> Function:
@@ -52,7 +49,7 @@ def _compile(function: Function, options: dict[str, Any]) -> Function:
 @cache
 def _source_digest(module_name: str) -> str:
     module = sys.modules[module_name]
-    called = {value.__module__ for value in vars(module).values() if is_jitted(value)}
+    called = {value.__module__ for value in vars(module).values() if isinstance(value, _COMPILED)}
     digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
     for name in sorted(called - {module_name}):
         digest.update(_source_digest(name).encode())

@@ -55,6 +55,10 @@ def analyze(
     except ValidationError as error:
         errors = field_errors(error.errors(), body)
         raise InvalidInput("invalid_request", describe_errors(errors), errors[0][0]) from None
+    if request.analysis.source_job:
+        raise InvalidInput(
+            "invalid_request", "Only the service stores jobs. Put every scenario in one call."
+        )
     # One thread, as in a worker: BLAS sums in another order on several.
     with threadpool_limits(1):
         reading = read_frame(frame, limits := Limits())

@@ -60,9 +60,7 @@ def number_array(values: NDArray[Any]) -> pa.Array:
     return pa.array(flat, mask=~finite)
 
 
-def grid_table(
-    axes: Mapping[str, Sequence[Any] | NDArray[Any]], values: Mapping[str, NDArray[Any]]
-) -> pa.Table:
+def grid_table(axes: Mapping[str, Any], values: Mapping[str, NDArray[Any]]) -> pa.Table:
     """A row for each combination of the axes' labels. Each value array has the axes' shape."""
     shape = [len(labels) for labels in axes.values()]
     columns = {}

@@ -1,16 +1,18 @@
 """Holding a chunk while it is computed."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import pyarrow as pa
 
+from spillnet.analyses.request import AnalysisRequest
 from spillnet.errors import Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Database
-from spillnet.store.parts import decode
+from spillnet.store.parts import PartRef, decode
 
 # Renewals also carry progress out and a cancel in, so they come far sooner than the lease needs.
 RENEWAL_SECONDS = 1.0
@@ -28,8 +30,15 @@ class LeasedContext:
         self.lost = False
 
     def read(self, table: str) -> Iterator[pa.Table]:
-        job_id = self._claim.job.id
-        for part in self._database.run(lambda c: jobs.parts(c, job_id, table), OUTAGE_PATIENCE):
+        return self._rows(lambda c: jobs.parts(c, self._claim.job.id, table))
+
+    def read_source(self, table: str) -> Iterator[pa.Table]:
+        job = self._claim.job
+        source = str(AnalysisRequest.of_stored(job.request).analysis.source_job)
+        return self._rows(lambda c: jobs.parts_of(c, job.workspace_id, source, table))
+
+    def _rows(self, list_parts: Callable[[Any], list[PartRef]]) -> Iterator[pa.Table]:
+        for part in self._database.run(list_parts, OUTAGE_PATIENCE):
             self.report(self.fraction)
             yield decode(self._database.run(part.fetch, OUTAGE_PATIENCE))
 

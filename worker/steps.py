@@ -11,7 +11,7 @@ from spillnet.analyses.seam import Analysis, NextStage
 from spillnet.broker import Broker
 from spillnet.errors import SpillnetError, Unavailable
 from spillnet.settings import Settings
-from spillnet.store import chunks, panels
+from spillnet.store import chunks, jobs, panels
 from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Database, Record
 from spillnet.store.parts import encode_parts
@@ -64,7 +64,7 @@ class Stepper:
             parts = list(encode_parts(analysis.run(chunk.task, context)))
             return run(lambda c: chunks.finish_run(c, claim, parts), OUTAGE_PATIENCE)
         if chunk.step == "whole":
-            outcome = run_inline(analysis, [chunk.task], context.report)
+            outcome = run_inline(analysis, [chunk.task], context)
         elif isinstance(combined := analysis.conclude(context), NextStage):
             parts = list(encode_parts(combined.pieces))
             run(lambda c: chunks.begin_stage(c, claim, parts, combined), OUTAGE_PATIENCE)
@@ -79,11 +79,15 @@ class Stepper:
         """The last job's prepared data is kept, since its next chunk often follows."""
         if job.id not in self._loaded:
             self._loaded.clear()
-            stored = {name: value for name, value in job.request.items() if name != "panel_id"}
-            request = AnalysisRequest.model_validate(stored)
+            request, source = AnalysisRequest.of_stored(job.request), None
+            if source_id := request.analysis.source_job:
+                earlier = self._database.run(
+                    lambda c: jobs.get(c, job.workspace_id, source_id), OUTAGE_PATIENCE
+                )
+                source = AnalysisRequest.of_stored(earlier.request)
             record = self._database.run(
                 lambda c: panels.get(c, job.workspace_id, job.panel_id), OUTAGE_PATIENCE
             )
             panel = panels.load(self._database, record, request.data.mentioned, OUTAGE_PATIENCE)
-            self._loaded[job.id] = build_analysis(panel, request)
+            self._loaded[job.id] = build_analysis(panel, request, self._settings, source)
         return self._loaded[job.id]

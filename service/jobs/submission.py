@@ -4,7 +4,8 @@ from uuid import UUID
 
 from service.dependencies import Resources
 from service.jobs.schemas import JobRequest
-from spillnet.analyses.request import Planned, plan_request
+from spillnet.analyses.request import AnalysisRequest, Planned, plan_request
+from spillnet.errors import InvalidInput
 from spillnet.store import jobs, panels
 from spillnet.store.database import Record
 
@@ -12,8 +13,17 @@ from spillnet.store.database import Record
 def plan(shared: Resources, workspace: UUID, request: JobRequest) -> tuple[Record, Planned]:
     """No transaction stays open while the data is prepared and checked."""
     record = shared.database.run(lambda c: panels.get(c, workspace, request.panel_id))
-    panel = panels.load(shared.database, record, request.data.mentioned)
-    return record, plan_request(panel, request, shared.settings)
+    own: AnalysisRequest = request
+    source = None
+    if source_id := request.analysis.source_job:
+        earlier = shared.database.run(lambda c: jobs.succeeded(c, workspace, source_id))
+        if (earlier.panel_id, earlier.kind) != (record.id, request.analysis.kind):
+            message = f"Job {earlier.id} is of kind {earlier.kind}, on panel {earlier.panel_id}. Both must match."
+            raise InvalidInput("invalid_request", message, "analysis")
+        source = AnalysisRequest.of_stored(earlier.request)
+        own = request.inheriting(source)
+    panel = panels.load(shared.database, record, own.data.mentioned)
+    return record, plan_request(panel, own, shared.settings, source)
 
 
 def submit(shared: Resources, workspace: UUID, request: JobRequest, key: str | None) -> Record:

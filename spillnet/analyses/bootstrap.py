@@ -102,7 +102,7 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
             schemas += [events.EVENTS, events.PROBABILITIES][: 1 + (self.spec.scope == "all")]
         return schemas
 
-    def plan(self, chunk_seconds: float) -> Plan:
+    def plan(self) -> Plan:
         spec, rows = self.spec, self.windows.length
         warnings = self.check_sample() + self.study.check()
         if (spec.block_length or 1) > (rows - spec.highest_order) // 2:
@@ -128,7 +128,7 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
             chunks=[
                 c
                 for span in spans
-                for c in self.windows.chunks(seconds, stored, chunk_seconds, span)
+                for c in self.windows.chunks(seconds, stored, self.chunk_seconds, span)
             ],
             result_bytes=stored * sum(map(len, spans)),
             memory_bytes=replicates.workspace_bytes(rows, n, spec.highest_order)
@@ -139,7 +139,7 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
     def run(self, task: Task, context: Context) -> Iterator[Piece]:
         carrier = Carrier(self.stable_before(task["first"], context))
         latest: dict[np.datetime64, Distribution] = {}
-        for fits in self.fitted_batches(task):
+        for (fits,) in self.fitted_batches(task):
             layout = Layout(fits.batch.nodes, self.data.spec.groups, self.spec.pairs)
             sources, carried_from = carrier.sources(fits)
             found = []

@@ -1,28 +1,30 @@
 """Kind `connectedness`: the tables of Diebold and Yilmaz (2009, 2012), in full or rolling."""
 
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import Any, Literal
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from spillnet.analyses import network_tables as tables
 from spillnet.analyses.fitting import (
     UNSTABLE_HANDLING,
     WINDOWS,
+    Fits,
     describe_index,
     review_windows,
 )
 from spillnet.analyses.seam import Context, Outcome, Piece, Plan, Task, whole_table
 from spillnet.analyses.var_analysis import Carrier, VarAnalysis, report_window
-from spillnet.analyses.windows import VarSpec
+from spillnet.analyses.var_models import AnyModel, Axes, OlsModel
+from spillnet.analyses.windows import Batch, VarSpec
+from spillnet.arrays import Array, Mask
 from spillnet.specs import Spec
-from spillnet.tables import TableSchema
-
-
-class OlsModel(Spec):
-    """Least squares with an intercept."""
-
-    type: Literal["ols"] = "ols"
+from spillnet.tables import TableSchema, grid_table
 
 
 class Decomposition(Spec):
@@ -34,7 +36,7 @@ class ConnectednessSpec(VarSpec):
     """Forecast error variance shares, and the totals built on them."""
 
     kind: Literal["connectedness"]
-    model: OlsModel = OlsModel()
+    model: AnyModel = OlsModel(type="ols")
     decomposition: Decomposition = Decomposition()
     unstable: Literal["flag", "carry_forward", "omit"] = "flag"
     """For a window with a root of modulus 1 or more: show its own values, show the previous
@@ -42,47 +44,123 @@ class ConnectednessSpec(VarSpec):
 
 
 class Connectedness(VarAnalysis[ConnectednessSpec]):
-    def schemas(self) -> list[TableSchema]:
-        return [WINDOWS, *tables.network_schemas(self.data.spec.groups), tables.AVERAGE]
+    @cached_property
+    def axes(self) -> Axes:
+        return self.spec.model.axes
 
-    def plan(self, chunk_seconds: float) -> Plan:
-        warnings = self.check_sample()
+    @property
+    def fit_seconds(self) -> float:
+        return self.spec.model.seconds(self.windows.most_series, self.windows.length, self.spec)
+
+    def fit(self, batch: Batch) -> list[Fits]:
+        return self.spec.model.fit(batch, self.spec)
+
+    def schemas(self) -> list[TableSchema]:
+        networks = [*tables.network_schemas(self.data.spec.groups), tables.AVERAGE]
+        windows = tables.extended(WINDOWS, [column for column, _ in self.spec.model.axes])
+        return [
+            windows,
+            *(tables.extended(schema, [c for c, _ in self.axes]) for schema in networks),
+        ]
+
+    def plan(self) -> Plan:
+        warnings = self.check_sample() + self.spec.model.warnings(self.windows, self.spec)
         rows = tables.rows_per_network(
             int(self.windows.node_counts.max()), len(self.data.spec.groups)
         )
+        rows *= prod(_shape(self.axes))
         return Plan(
-            chunks=self.windows.chunks(self.fit_seconds + 1.5e-7 * rows, 18 * rows, chunk_seconds),
+            chunks=self.windows.chunks(
+                self.fit_seconds + 1.5e-7 * rows, 18 * rows, self.chunk_seconds
+            ),
             result_bytes=18 * rows * len(self.windows),
             memory_bytes=self.fit_bytes + 150 * rows,
             warnings=warnings,
         )
 
     def run(self, task: Task, context: Context) -> Iterator[Piece]:
-        sums = tables.ShareSums(self.data.nodes)
-        decomposition = (self.spec.decomposition.type, self.spec.horizon)
-        carrying = self.spec.unstable == "carry_forward"
-        carrier = Carrier(self.stable_before(task["first"], context)) if carrying else None
-        for fits in self.fitted_batches(task):
-            batch, shares, carried_from = fits.batch, fits.shares(*decomposition), None
-            dates = batch.dates
-            sums.add(batch.nodes, shares[fits.stable])
-            if carrier:
-                sources, carried_from = carrier.sources(fits)
-                for w in np.flatnonzero(fits.unstable):
-                    source = sources[w]
-                    shares[w] = source.shares(*decomposition) if source else np.nan
-            elif self.spec.unstable == "omit":
-                dates, shares = dates[~fits.unstable], shares[~fits.unstable]
-            yield "windows", fits.windows_table(carried_from)
-            for measure in tables.measures(shares, batch.nodes, self.data.spec.groups):
-                yield measure.piece({"date": dates})
-            report_window(context, task, batch.positions.stop)
+        sums, carriers = tables.ShareSums(self.data.nodes, _shape(self.axes)), []
+        if self.spec.unstable == "carry_forward":
+            variants = range(prod(_shape(self.spec.model.axes)))
+            carriers = [Carrier(self.stable_before(task["first"], context, v)) for v in variants]
+        for variants_fits in self.fitted_batches(task):
+            yield from self._batch_pieces(variants_fits, carriers, sums)
+            report_window(context, task, variants_fits[0].batch.positions.stop)
         yield sums.piece()
 
     def combine(self, context: Context) -> Outcome:
-        windows = whole_table(context, "windows")
+        windows, nodes = whole_table(context, "windows"), self.data.nodes
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self.spec.unstable])
-        mean_shares = tables.ShareSums(self.data.nodes).merge(context.read(tables.SHARE_SUMS))
-        summary["n_series"] = len(self.data.nodes)
-        summary["total"] = describe_index(list(context.read("total")), "total", windows)
-        return Outcome(summary, warnings, [tables.average_piece(self.data.nodes, mean_shares)])
+        mean_shares = tables.ShareSums(nodes, _shape(self.axes)).mean(
+            context.read(tables.SHARE_SUMS)
+        )
+        totals, described = list(context.read("total")), {}
+        for labels in product(*(values for _, values in self.axes)):
+            wanted = dict(zip(_labels(self.axes), labels, strict=True))
+            name = ", ".join(f"{column} {label}" for column, label in wanted.items())
+            described[name] = describe_index(
+                [_where(t, wanted) for t in totals], "total", _where(windows, wanted)
+            )
+        summary |= {"n_series": len(nodes), "total": described if self.axes else described[""]}
+        return Outcome(
+            summary,
+            warnings,
+            [tables.average_measure(nodes, mean_shares).piece(_labels(self.axes))],
+        )
+
+    def _batch_pieces(
+        self, variants: list[Fits], carriers: list[Carrier], sums: tables.ShareSums
+    ) -> Iterator[Piece]:
+        batch = variants[0].batch
+        shape = (len(batch.dates), *_shape(self.axes))
+        parts, reports = [self._shares(fits) for fits in variants], []
+        for v, fits in enumerate(variants):
+            carried_from = None
+            if carriers:
+                sources, carried_from = carriers[v].sources(fits)
+                for w in np.flatnonzero(fits.unstable):
+                    source = sources[w]
+                    parts[v][w] = self._shares(source.fits, source.only)[0] if source else np.nan
+            reports.append(fits.windows_table(carried_from))
+        shares = np.stack(parts, axis=1).reshape(*shape, batch.n_nodes, batch.n_nodes)
+
+        def by_network(masks: list[Mask]) -> Mask:
+            return (
+                np.stack(masks, axis=1).repeat(prod(shape[1:]) // len(masks), axis=1).reshape(shape)
+            )
+
+        sums.add(batch.nodes, shares, by_network([fits.stable for fits in variants]))
+        yield (
+            "windows",
+            _interleave(reports, {"date": batch.dates, **_labels(self.spec.model.axes)}),
+        )
+        shown = ~by_network([fits.unstable for fits in variants]).ravel()
+        for measure in tables.measures(shares, batch.nodes, self.data.spec.groups):
+            name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})
+            omitting = self.spec.unstable == "omit" and not shown.all()
+            yield name, table.filter(shown.repeat(len(table) // len(shown))) if omitting else table
+
+    def _shares(self, fits: Fits, windows: slice | None = None) -> Array:
+        return fits.shares(self.spec.decomposition.type, self.spec.horizon, windows or slice(None))
+
+
+def _shape(axes: Axes) -> list[int]:
+    return [len(values) for _, values in axes]
+
+
+def _labels(axes: Axes) -> dict[str, Sequence[Any]]:
+    return {column.name: values for column, values in axes}
+
+
+def _where(table: pa.Table, wanted: dict[str, Any]) -> pa.Table:
+    for column, label in wanted.items():
+        if column in table.column_names:
+            table = table.filter(pc.equal(table[column], label))
+    return table
+
+
+def _interleave(tables: list[pa.Table], axes: dict[str, Any]) -> pa.Table:
+    """The variants' rows by date, with their keys."""
+    order = np.arange(len(tables) * len(tables[0])).reshape(len(tables), -1).T.ravel()
+    keys, rows = grid_table(axes, {}), pa.concat_tables(tables).take(order).drop_columns("date")
+    return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)

@@ -82,14 +82,14 @@ class Describe(Analysis[DescribeSpec]):
     def schemas(self) -> list[TableSchema]:
         return [STATISTICS, LAG_ORDER, CORRELATION]
 
-    def plan(self, chunk_seconds: float) -> Plan:
+    def plan(self) -> Plan:
         rows, n = self.data.values.shape
         width = n * self._orders(rows)
         each, system = (
             0.01 + 8e-6 * rows,
             0.01 + rows * (2e-9 * n**2 + 3e-10 * width**2 * self._orders(rows)),
         )
-        size = max(1, int(chunk_seconds / each))
+        size = max(1, int(self.chunk_seconds / each))
         chunks = [
             Chunk({"first": i, "stop": min(i + size, n)}, each * min(size, n - i))
             for i in range(0, n, size)

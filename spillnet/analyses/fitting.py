@@ -103,6 +103,10 @@ def fit_batch(batch: Batch, spec: VarSpec) -> Fits:
         estimates = fit_windows(
             batch.values, batch.starts, batch.length, spec.highest_order, spec.criterion
         )
+    return with_roots(batch, estimates)
+
+
+def with_roots(batch: Batch, estimates: VarEstimates) -> Fits:
     return Fits(batch, estimates, largest_roots(estimates.slopes, estimates.lags))
 
 
@@ -126,10 +130,10 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
 
     handling: the sentence that says what became of the unstable windows.
     """
-    count = len(windows)
-    ok, unstable = (windows.filter(pc.field("status") == name) for name in ("ok", "unstable"))
+    count = _dates(windows)
+    unstable = windows.filter(pc.field("status") == "unstable")
     unfitted = windows.filter(pc.field("lags").is_null())
-    if len(unfitted) == count:
+    if len(unfitted) == len(windows):
         raise InvalidInput(
             "no_window_fitted", f"No window could be fitted. {unfitted['reason'][0].as_py()}"
         )
@@ -143,17 +147,24 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
         warnings.append(Notice(code=f"{status}_windows", message=message))
     summary = {
         "windows": count,
-        "stable_windows": len(ok),
-        "unstable_windows": len(unstable),
-        "unfitted_windows": len(unfitted),
+        "stable_windows": count - _dates(windows.filter(pc.field("status") != "ok")),
+        "unstable_windows": _dates(unstable),
+        "unfitted_windows": _dates(unfitted),
         "start": windows["start"][0].as_py().isoformat(),
         "end": windows["date"][-1].as_py().isoformat(),
     }
     return summary, warnings
 
 
+def _dates(windows: pa.Table) -> int:
+    """A window may have several fits, such as one for each quantile."""
+    return int(pc.count_distinct(windows["date"]).as_py())
+
+
 def _spread(some: pa.Table, count: int) -> str:
-    return f"{len(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
+    return (
+        f"{_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
+    )
 
 
 def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spillnet.analyses.blobs import blob, unblob
 from spillnet.analyses.seam import Piece
-from spillnet.arrays import Array
+from spillnet.arrays import Array, Mask
 from spillnet.measures import network
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, percent
 
@@ -128,33 +129,34 @@ def _flows(flows: network.Directional) -> dict[str, Array]:
 
 
 class ShareSums:
-    """Running sums behind `average`, so that `combine` need not read `pairwise` again."""
+    """Running sums behind `average`, so that `combine` need not read `pairwise` again.
 
-    def __init__(self, nodes: Sequence[str]) -> None:
-        self.nodes = nodes
-        self.position = {name: position for position, name in enumerate(nodes)}
-        self.sums = np.zeros((len(nodes), len(nodes)))
-        self.counts = np.zeros_like(self.sums)
+    They are whole numbers of a tiny unit, so their order, and with it the chunks, cannot matter.
+    """
 
-    def add(self, nodes: Sequence[str], shares: Array) -> None:
-        positions = np.array([self.position[name] for name in nodes], np.int64)
-        block = np.ix_(positions, positions)
-        self.sums[block] += shares.sum(axis=0)
-        self.counts[block] += len(shares)
+    UNIT = 2.0**-36
+
+    def __init__(self, nodes: Sequence[str], variants: Sequence[int]) -> None:
+        self._position = {name: position for position, name in enumerate(nodes)}
+        self._totals = np.zeros((2, *variants, len(nodes), len(nodes)), np.int64)
+
+    def add(self, nodes: Sequence[str], shares: Array, counted: Mask) -> None:
+        """shares: (window, *variants, target, source). counted: (window, *variants)."""
+        at = np.array([self._position[name] for name in nodes], np.int64)
+        units = np.zeros(shares.shape, np.int64)
+        np.multiply(
+            shares, 1 / self.UNIT, out=units, where=counted[..., None, None], casting="unsafe"
+        )
+        self._totals[0][..., at[:, None], at] += units.sum(axis=0)
+        self._totals[1][..., at[:, None], at] += counted.sum(axis=0)[..., None, None]
 
     def piece(self) -> Piece:
-        return SHARE_SUMS, pa.table({"sum": self.sums.ravel(), "count": self.counts.ravel()})
+        return blob(SHARE_SUMS, totals=self._totals)
 
-    def merge(self, parts: Iterable[pa.Table]) -> Array:
-        """The mean shares of the pieces that `parts` holds, which may be cut anywhere."""
-        offset = 0
-        for part in parts:
-            cells = (offset + np.arange(len(part))) % self.sums.size
-            np.add.at(self.sums.reshape(-1), cells, part["sum"].to_numpy())
-            np.add.at(self.counts.reshape(-1), cells, part["count"].to_numpy())
-            offset += len(part)
-        return self.sums / np.where(self.counts > 0, self.counts, np.nan)
+    def mean(self, parts: Iterable[pa.Table]) -> Array:
+        sums, counts = sum((arrays["totals"] for arrays in unblob(parts)), self._totals)
+        return np.asarray(sums * self.UNIT / np.where(counts > 0, counts, np.nan))
 
 
-def average_piece(nodes: Sequence[str], mean_shares: Array) -> Piece:
-    return pair_measure("average", nodes, _with_net(mean_shares)).piece({})
+def average_measure(nodes: Sequence[str], mean_shares: Array) -> Measure:
+    return pair_measure("average", nodes, _with_net(mean_shares))

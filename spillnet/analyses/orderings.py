@@ -43,7 +43,7 @@ class Orderings(VarAnalysis[OrderingsSpec]):
     def schemas(self) -> list[TableSchema]:
         return [WINDOWS, ORDERINGS]
 
-    def plan(self, chunk_seconds: float) -> Plan:
+    def plan(self) -> Plan:
         warnings = self.check_sample()
         nodes, n, exact = (
             int(self.windows.node_counts.max()),
@@ -69,7 +69,7 @@ class Orderings(VarAnalysis[OrderingsSpec]):
             + orders * nodes * n * (n + 20) * 4e-10
         )
         return Plan(
-            chunks=self.windows.chunks(seconds, 100, chunk_seconds),
+            chunks=self.windows.chunks(seconds, 100, self.chunk_seconds),
             result_bytes=100 * len(self.windows),
             memory_bytes=self.fit_bytes
             + 24 * self.spec.horizon * n * n
@@ -78,7 +78,7 @@ class Orderings(VarAnalysis[OrderingsSpec]):
         )
 
     def run(self, task: Task, context: Context) -> Iterator[Piece]:
-        for fits in self.fitted_batches(task):
+        for (fits,) in self.fitted_batches(task):
             batch = fits.batch
             shown = ~fits.unstable | (self.spec.unstable == "flag")
             values, orders = (

@@ -8,10 +8,13 @@ from spillnet.analyses.bootstrap import Bootstrap, BootstrapSpec
 from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec
 from spillnet.analyses.describe import Describe, DescribeSpec
 from spillnet.analyses.orderings import Orderings, OrderingsSpec
+from spillnet.analyses.qvar.analysis import BayesianQvar
+from spillnet.analyses.qvar.spec import QvarSpec
 from spillnet.analyses.seam import Analysis, AnalysisSpec
 
 AnySpec = Annotated[
-    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec, Field(discriminator="kind")
+    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec,
+    Field(discriminator="kind"),
 ]
 
 KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
@@ -19,4 +22,5 @@ KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
     DescribeSpec: Describe,
     BootstrapSpec: Bootstrap,
     OrderingsSpec: Orderings,
+    QvarSpec: BayesianQvar,
 }

@@ -20,6 +20,21 @@ class AnalysisRequest(Spec):
     data: DataSpec = Field(default_factory=DataSpec)
     analysis: AnySpec
 
+    @staticmethod
+    def of_stored(document: Mapping[str, Any]) -> "AnalysisRequest":
+        return AnalysisRequest(data=document["data"], analysis=document["analysis"])
+
+    def inheriting(self, source: "AnalysisRequest") -> "AnalysisRequest":
+        """With the source job's data, which only `groups` may add to."""
+        given = self.data.model_fields_set
+        if changed := [
+            f for f in given - {"groups"} if getattr(self.data, f) != getattr(source.data, f)
+        ]:
+            message = f"data.{changed[0]} differs from that of job {self.analysis.source_job}. Leave it out."
+            raise InvalidInput("invalid_request", message, f"data.{changed[0]}")
+        data = source.data.model_copy(update={field: getattr(self.data, field) for field in given})
+        return AnalysisRequest(data=data, analysis=self.analysis.inheriting(source.analysis))
+
 
 @dataclass(frozen=True)
 class Planned:
@@ -34,15 +49,20 @@ class Planned:
         return self.request.model_dump(mode="json", by_alias=True)
 
 
-def build_analysis(panel: Panel, request: AnalysisRequest) -> Analysis[Any]:
+def build_analysis(
+    panel: Panel, request: AnalysisRequest, limits: Limits, source: AnalysisRequest | None = None
+) -> Analysis[Any]:
     spec = request.analysis.resolved()
-    return KINDS[type(spec)](spec, prepare(panel, request.data))
+    data = prepare(panel, request.data)
+    return KINDS[type(spec)](spec, data, limits.chunk_seconds, source.analysis if source else None)
 
 
-def plan_request(panel: Panel, request: AnalysisRequest, limits: Limits) -> Planned:
+def plan_request(
+    panel: Panel, request: AnalysisRequest, limits: Limits, source: AnalysisRequest | None = None
+) -> Planned:
     """Raise all that can be known without running the analysis."""
-    analysis = build_analysis(panel, request)
-    plan = analysis.plan(limits.chunk_seconds)
+    analysis = build_analysis(panel, request, limits, source)
+    plan = analysis.plan()
     gigabyte = 1024**3
     for needed, limit, unit, what in (
         (plan.seconds / 3600, limits.max_cpu_hours, 1, "CPU hours"),

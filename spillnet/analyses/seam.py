@@ -4,7 +4,7 @@ The worker, the routes and `spillnet.analyze` know kinds through this module alo
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, Self, TypeVar
 
@@ -17,7 +17,9 @@ from spillnet.tables import TableSchema
 Task = dict[str, Any]
 """What a chunk is to do, as JSON."""
 Piece = tuple[str, pa.Table]
-"""Rows of the named table. A table that `schemas` does not list is scratch for `combine`."""
+"""Rows of the named table. A table that `schemas` does not list is scratch for later steps."""
+KEPT = "kept/"
+"""Scratch whose name starts so outlives the job, for later jobs to read."""
 
 
 class AnalysisSpec(Spec):
@@ -25,6 +27,15 @@ class AnalysisSpec(Spec):
 
     def resolved(self) -> Self:
         """The spec with every open choice made, such as a seed, so that it can be run again."""
+        return self
+
+    @property
+    def source_job(self) -> str | None:
+        """The id of a finished job, on the same panel, whose kept tables this one reads."""
+        return None
+
+    def inheriting(self, source: "AnalysisSpec") -> Self:
+        """The spec with what it takes from its source job's."""
         return self
 
 
@@ -72,6 +83,9 @@ class Context(Protocol):
     def read(self, table: str) -> Iterator[pa.Table]:
         """The rows that finished steps wrote, in chunk order, a part at a time."""
 
+    def read_source(self, table: str) -> Iterator[pa.Table]:
+        """The same, from the source job."""
+
     def report(self, fraction: float) -> None:
         """Say how much of this step is done. Raises when the job is canceled."""
 
@@ -82,16 +96,18 @@ SpecT = TypeVar("SpecT", bound=AnalysisSpec)
 class Analysis(ABC, Generic[SpecT]):
     """Steps run in different processes and may run twice, so they depend on their inputs alone."""
 
-    def __init__(self, spec: SpecT, data: Prepared) -> None:
-        self.spec = spec
-        self.data = data
+    def __init__(
+        self, spec: SpecT, data: Prepared, chunk_seconds: float, source: SpecT | None = None
+    ) -> None:
+        """chunk_seconds: the work that a chunk should hold. source: the source job's spec."""
+        self.spec, self.data, self.chunk_seconds, self.source = spec, data, chunk_seconds, source
 
     @abstractmethod
     def schemas(self) -> list[TableSchema]:
         """The tables of the result."""
 
     @abstractmethod
-    def plan(self, chunk_seconds: float) -> Plan:
+    def plan(self) -> Plan:
         """Validate against the data and list the chunks. The API calls this: no kernels here."""
 
     @abstractmethod
@@ -112,3 +128,20 @@ class Analysis(ABC, Generic[SpecT]):
 
 def whole_table(context: Context, name: str) -> pa.Table:
     return pa.concat_tables(context.read(name))
+
+
+def packed(items: Iterable[tuple[Any, float]], chunk_seconds: float, **common: Any) -> list[Chunk]:
+    """Items, each with its cost, in their order, as tasks `{"items": [...], **common}`."""
+    chunks: list[Chunk] = []
+    for item, seconds in items:
+        if chunks and chunks[-1].seconds + seconds <= chunk_seconds:
+            chunks[-1].task["items"].append(item)
+            chunks[-1] = Chunk(chunks[-1].task, chunks[-1].seconds + seconds)
+        else:
+            chunks.append(Chunk({"items": [item], **common}, seconds))
+    return chunks
+
+
+def report_item(context: Context, task: Task, done: int, fraction: float) -> None:
+    """A packed chunk has finished `done` items, and `fraction` of the next."""
+    context.report((done + fraction) / len(task["items"]))

@@ -39,10 +39,12 @@ class Fitted:
             self.index, :, : estimates.lags[self.index] * len(self.fits.batch.names)
         ]
 
+    @property
+    def only(self) -> slice:
+        return slice(self.index, self.index + 1)
+
     def shares(self, decomposition: str, horizon: int) -> Array:
-        return np.asarray(
-            self.fits.shares(decomposition, horizon, slice(self.index, self.index + 1))[0]
-        )
+        return np.asarray(self.fits.shares(decomposition, horizon, self.only)[0])
 
     @property
     def values(self) -> Array:
@@ -76,18 +78,20 @@ class VarAnalysis(Analysis[VarSpecT]):
         cells = len(self.data.names) ** 2 * self.spec.highest_order
         return max(1, min(BATCH_CELLS // cells, int(BATCH_SECONDS / self.fit_seconds)))
 
-    def fit(self, batch: Batch) -> Fits:
-        return fit_batch(batch, self.spec)
+    def fit(self, batch: Batch) -> list[Fits]:
+        """One for each variant of the model, such as a quantile."""
+        return [fit_batch(batch, self.spec)]
 
-    def fitted_batches(self, task: Task) -> Iterator[Fits]:
+    def fitted_batches(self, task: Task) -> Iterator[list[Fits]]:
         return map(self.fit, self.windows.batches(task["first"], task["stop"], self.batch_size))
 
-    def stable_before(self, stop: int, context: Context) -> Fitted | None:
+    def stable_before(self, stop: int, context: Context, variant: int = 0) -> Fitted | None:
         """Look back past a chunk's start, so that chunks need not wait for one another."""
         size = 1
         while stop > 0:
             first = max(0, stop - size)
-            for fits in map(self.fit, reversed(list(self.windows.batches(first, stop, size)))):
+            for batch in reversed(list(self.windows.batches(first, stop, size))):
+                fits = self.fit(batch)[variant]
                 if fits.stable.any():
                     return Fitted(fits, int(np.flatnonzero(fits.stable)[-1]))
             context.report(0)

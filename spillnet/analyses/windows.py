@@ -1,7 +1,7 @@
 """The windows of a VAR analysis: their spec, their place in the sample, and their chunks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, pairwise
 from math import ceil
@@ -87,6 +87,16 @@ class Windows:
         self.rolling = window is not None
         self.length = window or len(data.dates)
         self.starts = np.arange(0, len(data.dates) - self.length + 1, step)
+
+    @classmethod
+    def ending(cls, data: Prepared, stop: int, window: int | None) -> Self:
+        """The one window whose last row is `stop - 1`. Without a length, it starts with the sample."""
+        rows = slice(stop - (window or stop), stop)
+        return cls(replace(data, dates=data.dates[rows], values=data.values[rows]), window, 1)
+
+    @property
+    def only(self) -> Batch:
+        return self._batch(range(1))
 
     def __len__(self) -> int:
         return len(self.starts)

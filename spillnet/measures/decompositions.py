@@ -10,6 +10,7 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers
 from spillnet.compiled import kernel
+from spillnet.vectors import dot
 
 # An explosive VAR's responses are scaled down at this size, which the shares do not notice.
 RESCALE_ABOVE = 1e100
@@ -69,11 +70,9 @@ def add_squared_responses(
                 _copy(history[(lag - 1) * latest.size :], history[lag * latest.size :], latest.size)
             _copy(latest, history, latest.size)
             np.dot(own_slopes, recent, response)
-        size = 0.0
         for k in range(sums.size):
-            square = latest[k] * latest[k]
-            sums[k] += square
-            size += square
+            sums[k] += latest[k] * latest[k]
+        size = dot(latest, latest, sums.size)
         if size > RESCALE_ABOVE:
             _shrink(sums, size)
             _shrink(latest, np.sqrt(size))

@@ -11,6 +11,7 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers
 from spillnet.compiled import inner_kernel, kernel
+from spillnet.vectors import dot
 
 SETS_AT_A_TIME = 2**17
 
@@ -117,8 +118,6 @@ def own_share(weights: Array, covariance: Array, series: int) -> float:
     """With the series next in the order, its impact is its conditional column, scaled."""
     total = 0.0
     for k in range(len(weights)):
-        response = 0.0
-        for j in range(len(covariance)):
-            response += weights[k, j] * covariance[series, j]
+        response = dot(weights[k], covariance[series], len(covariance))
         total += response * response
     return float(total / covariance[series, series])

@@ -18,6 +18,7 @@ from numba.extending import intrinsic
 
 from spillnet.arrays import Array
 from spillnet.compiled import inner_kernel
+from spillnet.vectors import broadcast, multiply_add
 
 _WIDE = binding.get_host_cpu_features().get("avx512f", False)
 LANES = 8 if _WIDE else 4
@@ -51,22 +52,13 @@ class _Operand:
 
     def load(self, row: Any, column: Any) -> Any:
         value = self._builder.load(self.address(row, column), align=8)
-        return _broadcast(self._builder, value) if self._shared else value
-
-
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(
-        first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-    )
+        return broadcast(self._builder, value, LANES) if self._shared else value
 
 
 def _emit_tile(
     builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], weight: Any
 ) -> None:
     target, left, right = operands
-    signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f64")
     sums = [
         [cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for _ in columns]
         for _ in rows
@@ -76,10 +68,10 @@ def _emit_tile(
         for row, row_sums in zip(rows, sums, strict=True):
             own = left.load(row, loop.index)
             for factor, total in zip(factors, row_sums, strict=True):
-                builder.store(builder.call(fused, [own, factor, builder.load(total)]), total)
+                builder.store(multiply_add(builder, own, factor, builder.load(total)), total)
     for row, row_sums in zip(rows, sums, strict=True):
         for column, total in zip(columns, row_sums, strict=True):
-            updated = builder.call(fused, [weight, builder.load(total), target.load(row, column)])
+            updated = multiply_add(builder, weight, builder.load(total), target.load(row, column))
             builder.store(updated, target.address(row, column), align=8)
 
 
@@ -104,7 +96,7 @@ def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: An
                         operands,
                         [builder.add(top, index(i)) for i in range(rows)],
                         [builder.add(first, index(j)) for j in range(columns)],
-                        _broadcast(builder, values[3]),
+                        broadcast(builder, values[3], LANES),
                     )
 
     return types.void(target, left, right, types.float64, types.UniTuple(types.intp, 4)), emit
@@ -142,7 +134,7 @@ def _type_transposed(_: Any, matrix: Any) -> Any:
 _tile = intrinsic(_type_tile)
 _copy_entry = _entrywise(lambda _, own, other: other)
 _clear_entry = _entrywise(lambda *_: ir.Constant(_VECTOR, None))
-_add_square = _entrywise(lambda b, own, other: b.fadd(own, b.fmul(other, other)))
+_add_square = _entrywise(lambda b, own, other: multiply_add(b, other, other, own))
 _multiply_entry = _entrywise(lambda b, own, other: b.fmul(own, other))
 # Numba's own `transpose` checks its axes at run time, which takes seconds to compile.
 transposed: Callable[[Array], Array] = intrinsic(_type_transposed)

@@ -13,6 +13,7 @@ from spillnet.arrays import Array, Integers, Mask
 from spillnet.compiled import kernel
 from spillnet.models.estimates import COLLINEAR, CONSTANT, FITTED, PREDICTABLE, VarEstimates
 from spillnet.models.linear_algebra import back_substitute, cholesky
+from spillnet.vectors import dot
 
 # A variable is collinear when the earlier ones leave less than this share of its variance.
 COLLINEARITY_FLOOR = 1e-11
@@ -196,10 +197,8 @@ def select_order(rows: Array, max_lags: int, penalty: float) -> int:
     for order in range(1, usable + 1):
         for i in range(n):
             for j in range(i + 1):
-                explained = 0.0
-                for k in range((order - 1) * n, order * n):
-                    explained += factor[current + i, k] * factor[current + j, k]
-                residual[i, j] -= explained
+                first = (order - 1) * n
+                residual[i, j] -= dot(factor[current + i, first:], factor[current + j, first:], n)
         root = residual.copy()
         if cholesky(root, COLLINEARITY_FLOOR) >= 0:
             break
@@ -221,9 +220,7 @@ def solve(factor: Array, spread: Array, count: int, slopes: Array, covariance: A
         for k in range(current):
             slopes[i, k] *= spread[current + i] / spread[k]
         for j in range(i + 1):
-            total = 0.0
-            for k in range(current, current + j + 1):
-                total += factor[current + i, k] * factor[current + j, k]
+            total = dot(factor[current + i, current:], factor[current + j, current:], j + 1)
             total *= spread[current + i] * spread[current + j] / (count - current - 1)
             covariance[i, j] = covariance[j, i] = total
 

@@ -1,20 +1,41 @@
-"""Cholesky factors that report where they fail, which LAPACK's exceptions do not."""
+"""Small dense algebra for kernels. At these sizes a call to LAPACK costs more than the work."""
 
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.compiled import kernel
+from spillnet.compiled import inner_kernel
+from spillnet.vectors import dot
 
 
-@kernel
-def dot(left: Array, right: Array, length: int) -> float:
-    total = 0.0
-    for k in range(length):
-        total += left[k] * right[k]
-    return total
+@inner_kernel
+def add_scaled(total: Array, vector: Array, weight: float) -> None:
+    for k in range(len(total)):
+        total[k] += weight * vector[k]
 
 
-@kernel
+@inner_kernel
+def multiply(matrix: Array, vector: Array, result: Array) -> None:
+    for j in range(len(matrix)):
+        result[j] = dot(matrix[j], vector, len(vector))
+
+
+@inner_kernel
+def draw_normal(precision: Array, shift: Array, noise: Array) -> None:
+    """Overwrite `shift` with a draw from N(precision^-1 shift, precision^-1), given standard
+    normal `noise`. Only the lower triangle of `precision` is read; it is overwritten."""
+    size = len(shift)
+    cholesky(precision, 0.0)
+    for i in range(size):
+        shift[i] = (shift[i] - dot(precision[i], shift, i)) / precision[i, i]
+    for i in range(size):
+        shift[i] += noise[i]
+    for i in range(size - 1, -1, -1):
+        shift[i] /= precision[i, i]
+        for k in range(i):
+            shift[k] -= shift[i] * precision[i, k]
+
+
+@inner_kernel
 def cholesky(matrix: Array, floor: float) -> int:
     """Overwrite the lower triangle of `matrix` with L, where L L' = matrix.
 
@@ -33,7 +54,7 @@ def cholesky(matrix: Array, floor: float) -> int:
     return -1
 
 
-@kernel
+@inner_kernel
 def back_substitute(factor: Array, row: int, count: int, weights: Array) -> None:
     """Regress variable `row` on the first `count` variables, given their joint Cholesky factor."""
     for k in range(count):

@@ -8,7 +8,7 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers
 from spillnet.compiled import kernel
-from spillnet.models.linear_algebra import dot
+from spillnet.vectors import dot
 
 FIRST_ATTEMPT = 5
 MAX_SQUARINGS = 48

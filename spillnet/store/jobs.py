@@ -11,7 +11,7 @@ from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.analyses.request import Planned
-from spillnet.analyses.seam import Chunk
+from spillnet.analyses.seam import KEPT, Chunk
 from spillnet.errors import Conflict, InvalidInput, NotFound
 from spillnet.specs import suggestion
 from spillnet.store import records
@@ -89,9 +89,11 @@ def add_chunks(connection: Connection, job: Record, step: Step, work: Sequence[C
 def end(connection: Connection, job: Record, status: str, **values: Any) -> Record:
     """End a locked, active job. With its chunks gone, any worker still on it is fenced off."""
     connection.execute(delete(chunks).filter_by(job_id=job.id))
-    kept = [table["name"] for table in values.get("tables", [])]
-    scratch = delete(result_parts).filter_by(job_id=job.id).where(result_parts.c.name.not_in(kept))
-    connection.execute(scratch)
+    dropped = delete(result_parts).filter_by(job_id=job.id)
+    if status == "succeeded":
+        name, tables = result_parts.c.name, [table["name"] for table in values["tables"]]
+        dropped = dropped.where(name.not_in(tables), ~name.startswith(KEPT))
+    connection.execute(dropped)
     log_event(connection, job, status, values.get("error", {}).get("message"))
     connection.execute(select(func.pg_notify(ENDED_CHANNEL, str(job.id))))
     ended = update(jobs).filter_by(id=job.id)
@@ -164,3 +166,9 @@ def table(connection: Connection, job: Record, name: str) -> StoredTable:
 def parts(connection: Connection, job_id: UUID, name: str) -> list[PartRef]:
     mine = (result_parts.c.job_id == job_id, result_parts.c.name == name)
     return list_parts(connection, result_parts, *mine)
+
+
+def parts_of(connection: Connection, workspace: UUID, id: UUID | str, name: str) -> list[PartRef]:
+    """Another job's parts. A job that was deleted is `NotFound`, and not a table with no rows."""
+    job = records.find(connection, jobs, workspace, id, read=True, key_share=True)
+    return parts(connection, job.id, name)

@@ -62,7 +62,7 @@ def _encode(name: str, sequence: int, table: pa.Table) -> Part:
         table.unify_dictionaries(),
         sink,
         compression="none",
-        use_dictionary=[f.name for f in table.schema if not pa.types.is_floating(f.type)],
+        use_dictionary=[f.name for f in table.schema if f.type not in (pa.float64(), pa.binary())],
         write_statistics=False,
         store_schema=False,
         write_batch_size=16_384,

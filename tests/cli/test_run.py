@@ -88,4 +88,6 @@ def test_the_wheel_runs_a_job_outside_the_checkout(banks_file, tmp_path, user_en
     environment = user_environment | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert len(pd.read_csv(tmp_path / "out/total.csv")) == 1351
+    # Those kernels were just compiled, and these come from the cache: the bits must not differ.
+    here = spillnet.analyze(simulated_banks(), window=150)["total"]["total"]
+    assert pd.read_csv(tmp_path / "out/total.csv")["total"].equals(here)

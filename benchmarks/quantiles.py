@@ -1,0 +1,106 @@
+"""The quantile sampler and the classical fits; and with `paper`, a job of the paper's size."""
+
+import sys
+import warnings
+
+import numpy as np
+from statsmodels.regression.quantile_regression import QuantReg
+
+from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
+from spillnet.analyses.mcmc import standardised
+from spillnet.arrays import Array
+from spillnet.measures.convergence import convergence
+from spillnet.models.qvar_chain import Chain
+from tests.support import twins
+from tests.support.qvar_twin import simulate_factor_var, twin_sweep
+from tests.support.shared import dataset
+
+FIRMS = ["AIG", "ALL", "MET", "PRU", "BAC", "C", "GS", "JPM", "MS", "AXP", "BK", "WFC"]
+
+
+def sampler() -> None:
+    chain, random = (
+        Chain(standardised(simulate_factor_var(0)[1]), 1, 0.05),
+        np.random.default_rng(0),
+    )
+    state = chain.start(5, random)
+    chain.advance(state, 500, random)
+    steps = {
+        "NumPy twin": lambda: twin_sweep(chain.model, state, random),
+        "kernel": lambda: chain.advance(state, 1, random),
+    }
+    seconds = race(
+        *(lambda step=step: [step() for _ in range(200)] for step in steps.values()), rounds=5
+    )
+    for (name, step), total in zip(steps.items(), seconds, strict=True):
+        draws = np.array(
+            [step() or chain.observe(state).weights[:, 1:].ravel() for _ in range(3000)]
+        )
+        effective = np.median(convergence(draws.T[:, None]).ess_bulk) / 3000
+        report(f"a sweep, {name}", total / 200, seconds[0] / 200, "10" if name == "kernel" else "")
+        print(
+            f"  {effective * 200 / total:.0f} effective draws a second, for the median slope at 0.05"
+        )
+
+
+def quantreg_loop(values: Array, starts: range, quantile: float) -> None:
+    for start in starts:
+        regressors, targets = twins.design(values[start : start + 200], 1)
+        weights = np.array(
+            [QuantReg(target, regressors).fit(quantile).params for target in targets.T]
+        )
+        twins.shares(weights[:, 1:], np.cov(targets.T - weights @ regressors.T), 10)
+
+
+def classical() -> None:
+    warnings.simplefilter("ignore")  # QuantReg often stops at its limit of iterations.
+    frame, starts = dataset("dy2009_weekly_returns.csv"), range(0, 630, 90)
+    with warm_stack() as api:
+        panel = api.upload(frame)
+        for q in (0.05, 0.5):
+            model = {"type": "quantile", "quantiles": [q]}
+            api.run(panel, model=model)
+            loop, job = race(
+                lambda q=q: quantreg_loop(frame.to_numpy(), starts, q),
+                lambda model=model: api.run(panel, window=200, model=model),
+            )
+            report(f"QuantReg loop at {q}, a window", loop / len(starts))
+            report("submit to success, a window", job / 630, loop / len(starts), "100")
+
+
+def paper() -> None:
+    data = {"series": FIRMS, "transform": "log_return", "start": "2006-01-03"}
+    replay = {"name": "Lehman", "replay": "2008-09-15"}
+    with warm_stack(workers=2) as api:
+        panel = api.upload(dataset("us_financials_prices.csv"))
+        job = api.submit(
+            panel, data, kind="bayesian_qvar", grid=99, horizon=12, scenarios=[replay], seed=1
+        )
+        report("99 quantiles, two chains, two workers", timed(lambda: api.succeed(job, 3000)))
+        scenarios = [replay, {**replay, "name": "again"}]
+        later = timed(
+            lambda: api.run(panel, kind="bayesian_qvar", posterior=job["id"], scenarios=scenarios)
+        )
+        report("two scenarios on the stored posterior", later)
+        result = api.result(job)
+        print(
+            api.table(job, "total").round(1).to_string(),
+            api.table(job, "windows").iloc[0, :2],
+            sep="\n",
+        )
+        print(
+            result["summary"],
+            result["warnings"],
+            "Peak MB (target: 1,000):",
+            peak_memory(),
+            sep="\n",
+        )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["paper"]:
+        paper()
+    else:
+        with one_core():
+            sampler()
+            classical()

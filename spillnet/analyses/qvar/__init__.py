@@ -1,0 +1,1 @@
+"""Kind `bayesian_qvar`: Ando, Bai, Lu and Vojtech (2024)."""
