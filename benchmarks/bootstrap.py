@@ -6,15 +6,7 @@ import time
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from benchmarks.harness import (
-    median_seconds,
-    one_core,
-    peak_memory,
-    race,
-    report,
-    timed,
-    warm_stack,
-)
+from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
 from spillnet.arrays import Array
 from spillnet.models.bootstrap import Resampler
 from spillnet.models.replicates import multiplications
@@ -23,13 +15,7 @@ from tests.support.api import eventually
 from tests.support.shared import dataset
 
 WINDOW, LAGS, HORIZON, N = 200, 2, 10, 19
-JOB = {
-    "kind": "bootstrap",
-    "lags": LAGS,
-    "window": WINDOW,
-    "decompositions": ["orthogonal", "generalized"],
-    "seed": 1,
-}
+JOB = {"kind": "bootstrap", "lags": LAGS, "window": WINDOW, "decompositions": ["orthogonal", "generalized"], "seed": 1}
 random = np.random.default_rng(0)
 
 
@@ -64,18 +50,14 @@ def batched_numpy(window: Array, count: int) -> None:
     weights = np.linalg.solve(x.mT @ x, x.mT @ y)
     residuals = y - x @ weights
     covariance = residuals.mT @ residuals
-    companion = np.concatenate(
-        [weights.mT[..., :-1], np.tile(np.eye(N * LAGS - N, N * LAGS), (count, 1, 1))], 1
-    )
+    companion = np.concatenate([weights.mT[..., :-1], np.tile(np.eye(N * LAGS - N, N * LAGS), (count, 1, 1))], 1)
     np.abs(np.linalg.eigvals(companion)).max(axis=1)
     columns = [np.tile(np.eye(N * LAGS, N), (count, 1, 1))]
     for _ in range(HORIZON - 1):
         columns.append(companion @ columns[-1])
     terms = np.stack(columns, axis=1)[:, :, :N]
     shares(terms @ np.linalg.cholesky(covariance)[:, None])
-    shares(
-        terms @ (covariance / np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None])[:, None]
-    )
+    shares(terms @ (covariance / np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))[:, None])[:, None])
 
 
 def kernel(window: Array, count: int) -> None:
@@ -86,9 +68,7 @@ def kernel(window: Array, count: int) -> None:
 
 def speed() -> None:
     frame = dataset("dy2009_daily_volatility.csv")
-    windows = [
-        (rows := frame[s : s + WINDOW].to_numpy()) / rows.std(axis=0) for s in range(0, 2624, 300)
-    ]
+    windows = [(rows := frame[s : s + WINDOW].to_numpy()) / rows.std(axis=0) for s in range(0, 2624, 300)]
     square = random.normal(size=(1000, 1000))
     with warm_stack() as api:
         panel = api.upload(frame)
@@ -108,9 +88,7 @@ def speed() -> None:
         report("kernel", compiled, loop)
         report("submit to success", whole, loop, "70, toward 100")
         rate, peak = 2 * multiplications(WINDOW, N, LAGS, HORIZON) / compiled / 1e9, 2 / product
-        print(
-            f"The kernel runs at {rate:.0f} GFLOP/s: {rate / peak:.0%} of the matrix product's {peak:.0f}."
-        )
+        print(f"The kernel runs at {rate:.0f} GFLOP/s: {rate / peak:.0%} of the matrix product's {peak:.0f}.")
         weekly = api.upload(dataset("dy2009_weekly_returns.csv"))
         exact = median_seconds(lambda: api.run(weekly, kind="orderings", lags=2), 3)
         report("all orders of 19 series", exact, target="10 s")

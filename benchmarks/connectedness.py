@@ -3,15 +3,7 @@
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from benchmarks.harness import (
-    median_seconds,
-    one_core,
-    peak_memory,
-    race,
-    report,
-    timed,
-    warm_stack,
-)
+from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
 from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.models.least_squares import fit_windows
@@ -34,9 +26,7 @@ def statsmodels_loop(values: Array) -> tuple[Array, Array]:
 def kernels(values: Array) -> tuple[Array, Array]:
     fit = fit_windows(values, np.arange(len(values) - WINDOW + 1), WINDOW, LAGS)
     stable = largest_roots(fit.slopes, fit.lags) < 1
-    return stable, generalized_shares(
-        fit.slopes, fit.covariance, fit.lags, HORIZON, values.shape[1]
-    )
+    return stable, generalized_shares(fit.slopes, fit.covariance, fit.lags, HORIZON, values.shape[1])
 
 
 def speed() -> None:
@@ -65,9 +55,7 @@ def memory() -> None:
         job = api.submit(panel, window=500)
         report("106 series, 2,177 windows, two workers", timed(lambda: api.succeed(job)))
         pairwise = next(table for table in api.result(job)["tables"] if table["name"] == "pairwise")
-        one_date = median_seconds(
-            lambda: api.table(job, "pairwise", date="2008-09-15", limit=20_000)
-        )
+        one_date = median_seconds(lambda: api.table(job, "pairwise", date="2008-09-15", limit=20_000))
         report(f"one date of {pairwise['rows']:,} rows, as JSON", one_date)
 
         def download(format: str) -> None:

@@ -20,9 +20,7 @@ def coverage(n: int, lags: int, rows: int) -> tuple[float, float, float]:
         values[t] += slopes @ values[t - lags : t][::-1].ravel()
     frame = twins.as_frame(values[50:], "1750-01-01")
     options = {"lags": lags, "window": rows, "step": rows + 50, "replications": REPLICATIONS}
-    bands = spillnet.analyze(frame, kind="bootstrap", seed=1, **options)["total"].assign(
-        truth=truth
-    )
+    bands = spillnet.analyze(frame, kind="bootstrap", seed=1, **options)["total"].assign(truth=truth)
     corrected = bands.eval("lower <= truth <= upper").mean()
     return truth, 100 * corrected, 100 * bands.eval("lower + bias <= truth <= upper + bias").mean()
 
@@ -30,8 +28,4 @@ def coverage(n: int, lags: int, rows: int) -> tuple[float, float, float]:
 if __name__ == "__main__":
     for shape in ((4, 1, 200), (10, 1, 200), (19, 2, 200)):
         print("{} series, {} lags, {} rows:".format(*shape), end=" ")
-        print(
-            "index {:.1f}, covered {:.0f}% with the correction, {:.0f}% without".format(
-                *coverage(*shape)
-            )
-        )
+        print("index {:.1f}, covered {:.0f}% with the correction, {:.0f}% without".format(*coverage(*shape)))

@@ -72,7 +72,4 @@ def peak_memory() -> dict[str, int]:
 
 def report(what: str, seconds: float, baseline: float | None = None, target: str = "") -> None:
     ratio = f"{baseline / seconds:7.1f} times the baseline" if baseline else ""
-    print(
-        f"{what:<52}{seconds:10.4g} s {ratio}{f'  (target: {target})' if target else ''}",
-        flush=True,
-    )
+    print(f"{what:<52}{seconds:10.4g} s {ratio}{f'  (target: {target})' if target else ''}", flush=True)

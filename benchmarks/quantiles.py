@@ -19,36 +19,25 @@ FIRMS = ["AIG", "ALL", "MET", "PRU", "BAC", "C", "GS", "JPM", "MS", "AXP", "BK",
 
 
 def sampler() -> None:
-    chain, random = (
-        Chain(standardised(simulate_factor_var(0)[1]), 1, 0.05),
-        np.random.default_rng(0),
-    )
+    chain, random = (Chain(standardised(simulate_factor_var(0)[1]), 1, 0.05), np.random.default_rng(0))
     state = chain.start(5, random)
     chain.advance(state, 500, random)
     steps = {
         "NumPy twin": lambda: twin_sweep(chain.model, state, random),
         "kernel": lambda: chain.advance(state, 1, random),
     }
-    seconds = race(
-        *(lambda step=step: [step() for _ in range(200)] for step in steps.values()), rounds=5
-    )
+    seconds = race(*(lambda step=step: [step() for _ in range(200)] for step in steps.values()), rounds=5)
     for (name, step), total in zip(steps.items(), seconds, strict=True):
-        draws = np.array(
-            [step() or chain.observe(state).weights[:, 1:].ravel() for _ in range(3000)]
-        )
+        draws = np.array([step() or chain.observe(state).weights[:, 1:].ravel() for _ in range(3000)])
         effective = np.median(convergence(draws.T[:, None]).ess_bulk) / 3000
         report(f"a sweep, {name}", total / 200, seconds[0] / 200, "10" if name == "kernel" else "")
-        print(
-            f"  {effective * 200 / total:.0f} effective draws a second, for the median slope at 0.05"
-        )
+        print(f"  {effective * 200 / total:.0f} effective draws a second, for the median slope at 0.05")
 
 
 def quantreg_loop(values: Array, starts: range, quantile: float) -> None:
     for start in starts:
         regressors, targets = twins.design(values[start : start + 200], 1)
-        weights = np.array(
-            [QuantReg(target, regressors).fit(quantile).params for target in targets.T]
-        )
+        weights = np.array([QuantReg(target, regressors).fit(quantile).params for target in targets.T])
         twins.shares(weights[:, 1:], np.cov(targets.T - weights @ regressors.T), 10)
 
 
@@ -73,28 +62,14 @@ def paper() -> None:
     replay = {"name": "Lehman", "replay": "2008-09-15"}
     with warm_stack(workers=2) as api:
         panel = api.upload(dataset("us_financials_prices.csv"))
-        job = api.submit(
-            panel, data, kind="bayesian_qvar", grid=99, horizon=12, scenarios=[replay], seed=1
-        )
+        job = api.submit(panel, data, kind="bayesian_qvar", grid=99, horizon=12, scenarios=[replay], seed=1)
         report("99 quantiles, two chains, two workers", timed(lambda: api.succeed(job, 3000)))
         scenarios = [replay, {**replay, "name": "again"}]
-        later = timed(
-            lambda: api.run(panel, kind="bayesian_qvar", posterior=job["id"], scenarios=scenarios)
-        )
+        later = timed(lambda: api.run(panel, kind="bayesian_qvar", posterior=job["id"], scenarios=scenarios))
         report("two scenarios on the stored posterior", later)
         result = api.result(job)
-        print(
-            api.table(job, "total").round(1).to_string(),
-            api.table(job, "windows").iloc[0, :2],
-            sep="\n",
-        )
-        print(
-            result["summary"],
-            result["warnings"],
-            "Peak MB (target: 1,000):",
-            peak_memory(),
-            sep="\n",
-        )
+        print(api.table(job, "total").round(1).to_string(), api.table(job, "windows").iloc[0, :2], sep="\n")
+        print(result["summary"], result["warnings"], "Peak MB (target: 1,000):", peak_memory(), sep="\n")
 
 
 if __name__ == "__main__":

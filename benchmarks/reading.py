@@ -43,9 +43,7 @@ def main() -> None:
             for megabytes in (5, 15, 50) if title == "100 series" else (50,):
                 write_panel(path, megabytes, *shape)
                 baseline, reader, upload = race(
-                    partial(pd.read_csv, path),
-                    partial(read, path),
-                    lambda: api.upload(path.read_bytes()),
+                    partial(pd.read_csv, path), partial(read, path), lambda: api.upload(path.read_bytes())
                 )
                 size = path.stat().st_size
                 command = [sys.executable, "-m", "benchmarks.reading", str(path)]
@@ -54,9 +52,7 @@ def main() -> None:
                 report("  pandas.read_csv", baseline)
                 report(f"  reader: {reader / baseline:.1f} times as long (target: 3)", reader)
                 report(f"  upload until stored: {upload / baseline:.1f} times as long", upload)
-                print(
-                    f"  memory: {grown / size:.1f} times its size (target: 10), {peak // MEGABYTE} MB in all"
-                )
+                print(f"  memory: {grown / size:.1f} times its size (target: 10), {peak // MEGABYTE} MB in all")
 
 
 if __name__ == "__main__":

@@ -18,8 +18,7 @@ class BodyLimit:
         setting = "max_upload_bytes" if "/v1/panels" in scope["path"] else "max_request_bytes"
         limit: int = getattr(self._limits, setting)
         refusal = TooLarge(
-            "body_too_large",
-            f"The body is larger than the limit of {limit:,} bytes (SPILLNET_{setting.upper()}).",
+            "body_too_large", f"The body is larger than the limit of {limit:,} bytes (SPILLNET_{setting.upper()})."
         )
         declared = Headers(scope=scope).get("content-length", "")
         if declared.isdecimal() and int(declared) > limit:

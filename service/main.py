@@ -22,9 +22,7 @@ def run(settings: Settings, host: str, port: int) -> None:
             app.state.resources.watcher.close()
             await super().shutdown(sockets)
 
-    config = uvicorn.Config(
-        app, host, port, log_config=None, timeout_graceful_shutdown=20, timeout_keep_alive=65
-    )
+    config = uvicorn.Config(app, host, port, log_config=None, timeout_graceful_shutdown=20, timeout_keep_alive=65)
     gc.freeze()
     Server(config).run()
 

@@ -41,10 +41,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The `responses` of a route that can answer with these problems."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
     return {
-        status: {
-            "description": HTTPStatus(status).name.replace("_", " ").title(),
-            "content": content,
-        }
+        status: {"description": HTTPStatus(status).name.replace("_", " ").title(), "content": content}
         for status in statuses
     }
 
@@ -93,10 +90,7 @@ def install(app: FastAPI) -> None:
         if isinstance(error.body, bytes):
             return problem(422, "invalid_json", "Send the body as Content-Type: application/json.")
         sent = {"body": error.body, "query": request.query_params, "header": request.headers}
-        fields = [
-            (field.partition(".")[2] or field, message)
-            for field, message in field_errors(error.errors(), sent)
-        ]
+        fields = [(field.partition(".")[2] or field, message) for field, message in field_errors(error.errors(), sent)]
         return problem(422, "invalid_request", describe_errors(fields), fields)
 
     @app.exception_handler(HTTPException)

@@ -42,10 +42,7 @@ class Broker:
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
             # Without time-outs a frozen broker would hang the publisher.
-            broker_transport_options={
-                "socket_timeout": TIMEOUT_SECONDS,
-                "socket_connect_timeout": TIMEOUT_SECONDS,
-            },
+            broker_transport_options={"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS},
         )
 
     def wake(self, workers: int = 1) -> None:

@@ -46,19 +46,14 @@ def analyze(
 
     Raises `SpillnetError`, with the code and the message that the service would give.
     """
-    body = {
-        "data": data or {},
-        "analysis": {"kind": "connectedness", **(analysis or {}), **options},
-    }
+    body = {"data": data or {}, "analysis": {"kind": "connectedness", **(analysis or {}), **options}}
     try:
         request = AnalysisRequest.model_validate(body)
     except ValidationError as error:
         errors = field_errors(error.errors(), body)
         raise InvalidInput("invalid_request", describe_errors(errors), errors[0][0]) from None
     if request.analysis.source_job:
-        raise InvalidInput(
-            "invalid_request", "Only the service stores jobs. Put every scenario in one call."
-        )
+        raise InvalidInput("invalid_request", "Only the service stores jobs. Put every scenario in one call.")
     # One thread, as in a worker: BLAS sums in another order on several.
     with threadpool_limits(1):
         reading = read_frame(frame, limits := Limits())

@@ -20,20 +20,13 @@ _INDEX = ir.IntType(32)
 
 
 def broadcast(builder: Any, scalar: Any, width: int) -> Any:
-    first = builder.insert_element(
-        ir.Constant(ir.VectorType(scalar.type, width), None), scalar, _INDEX(0)
-    )
+    first = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, width), None), scalar, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, width), None))
 
 
 def multiply_add(builder: Any, left: Any, right: Any, total: Any) -> Any:
-    name, signature = (
-        f"llvm.fmuladd.v{left.type.count}f64",
-        ir.FunctionType(left.type, [left.type] * 3),
-    )
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, name), [left, right, total]
-    )
+    name, signature = (f"llvm.fmuladd.v{left.type.count}f64", ir.FunctionType(left.type, [left.type] * 3))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [left, right, total])
 
 
 def _type_dot(_: Any, left: Any, right: Any, length: Any) -> Any:
@@ -41,30 +34,19 @@ def _type_dot(_: Any, left: Any, right: Any, length: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        starts = [
-            context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1)
-        ]
+        starts = [context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1)]
         count, zeros = values[2], ir.Constant(_VECTOR, None)
         sums = cgutils.alloca_once_value(builder, zeros)
         lanes = ir.Constant(ir.VectorType(count.type, WIDTH), list(range(WIDTH)))
         with cgutils.for_range_slice(builder, count.type(0), count, count.type(WIDTH)) as (at, _):
-            inside = builder.icmp_signed(
-                "<", lanes, broadcast(builder, builder.sub(count, at), WIDTH)
-            )
+            inside = builder.icmp_signed("<", lanes, broadcast(builder, builder.sub(count, at), WIDTH))
             kind = ir.FunctionType(_VECTOR, [starts[0].type, _INDEX, inside.type, _VECTOR])
-            load = cgutils.get_or_insert_function(
-                builder.module, kind, f"llvm.masked.load.v{WIDTH}f64.p0"
-            )
-            pair = [
-                builder.call(load, [builder.gep(s, [at]), _INDEX(8), inside, zeros]) for s in starts
-            ]
+            load = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.load.v{WIDTH}f64.p0")
+            pair = [builder.call(load, [builder.gep(s, [at]), _INDEX(8), inside, zeros]) for s in starts]
             builder.store(multiply_add(builder, pair[0], pair[1], builder.load(sums)), sums)
         total, width = builder.load(sums), WIDTH
         while width := width // 2:
-            halves = (
-                ir.Constant(ir.VectorType(_INDEX, width), list(range(k, k + width)))
-                for k in (0, width)
-            )
+            halves = (ir.Constant(ir.VectorType(_INDEX, width), list(range(k, k + width))) for k in (0, width))
             total = builder.fadd(*(builder.shuffle_vector(total, total, half) for half in halves))
         return builder.extract_element(total, _INDEX(0))
 

@@ -32,16 +32,12 @@ def test_the_readmes_python(capsys):
     assert "corrected" in capsys.readouterr().out
 
 
-ANALYSES = [
-    json.loads(b) for page in PAGES for b in blocks(page, "json") if b.startswith('{"kind"')
-]
+ANALYSES = [json.loads(b) for page in PAGES for b in blocks(page, "json") if b.startswith('{"kind"')]
 
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["kind"])
 def test_each_example_request(analysis):
-    assert any(
-        len(table) for table in spillnet.analyze(simulated_banks(), analysis).tables.values()
-    )
+    assert any(len(table) for table in spillnet.analyze(simulated_banks(), analysis).tables.values())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -81,13 +81,9 @@ class Stepper:
             self._loaded.clear()
             request, source = AnalysisRequest.of_stored(job.request), None
             if source_id := request.analysis.source_job:
-                earlier = self._database.run(
-                    lambda c: jobs.get(c, job.workspace_id, source_id), OUTAGE_PATIENCE
-                )
+                earlier = self._database.run(lambda c: jobs.get(c, job.workspace_id, source_id), OUTAGE_PATIENCE)
                 source = AnalysisRequest.of_stored(earlier.request)
-            record = self._database.run(
-                lambda c: panels.get(c, job.workspace_id, job.panel_id), OUTAGE_PATIENCE
-            )
+            record = self._database.run(lambda c: panels.get(c, job.workspace_id, job.panel_id), OUTAGE_PATIENCE)
             panel = panels.load(self._database, record, request.data.mentioned, OUTAGE_PATIENCE)
             self._loaded[job.id] = build_analysis(panel, request, self._settings, source)
         return self._loaded[job.id]

@@ -106,9 +106,7 @@ async def validate_job(body: JobRequest, shared: Shared, workspace: Workspace) -
 
 
 @router.get("")
-def list_jobs(
-    request: Request, query: Annotated[JobFilters, Query()], shared: Shared, workspace: Workspace
-) -> JobList:
+def list_jobs(request: Request, query: Annotated[JobFilters, Query()], shared: Shared, workspace: Workspace) -> JobList:
     """Newest first."""
     with shared.database.transaction() as connection:
         rows, cursor = jobs.page(connection, workspace, **query.model_dump())
@@ -169,9 +167,7 @@ def get_result(job_id: str, request: Request, shared: Shared, workspace: Workspa
 
 
 @router.get(
-    "/{job_id}/result/tables/{name}",
-    response_model=TablePage,
-    responses=TABLE_RESPONSES | documented(404, 409),
+    "/{job_id}/result/tables/{name}", response_model=TablePage, responses=TABLE_RESPONSES | documented(404, 409)
 )
 def get_result_table(
     job_id: str,

@@ -24,8 +24,7 @@ _EXAMPLE_REQUEST: dict[str, JsonValue] = {
 # Stored requests are served as they were stored, whichever version wrote them.
 StoredRequest = dict[str, JsonValue]
 _RESOLVED = Field(
-    description="The request with every default filled in. Posting it repeats the job.",
-    examples=[_EXAMPLE_REQUEST],
+    description="The request with every default filled in. Posting it repeats the job.", examples=[_EXAMPLE_REQUEST]
 )
 
 

@@ -21,9 +21,7 @@ async def wait_for_end(shared: Resources, workspace: UUID, job_id: str, seconds:
     with shared.watcher.watch(job_id.lower()) as news:
         while True:
             news.clear()
-            job = await to_thread.run_sync(
-                shared.database.run, lambda c: jobs.get(c, workspace, job_id)
-            )
+            job = await to_thread.run_sync(shared.database.run, lambda c: jobs.get(c, workspace, job_id))
             remaining = deadline - time.monotonic()
             if job.finished_at or remaining <= 0 or shared.watcher.closing:
                 return job

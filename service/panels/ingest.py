@@ -79,9 +79,7 @@ def _supervise(receiver: Connection, child: psutil.Process, limits: Limits) -> A
     return _too_slow(limits)
 
 
-def _answer(
-    sender: Connection, uploads: Sequence[Upload], options: ReadOptions, limits: Limits
-) -> None:
+def _answer(sender: Connection, uploads: Sequence[Upload], options: ReadOptions, limits: Limits) -> None:
     signal.alarm(int(limits.max_read_seconds) + 5)  # In case the API is gone by then.
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
@@ -117,7 +115,5 @@ def _out_of_memory() -> TooLarge:
 
 
 def _too_slow(limits: Limits) -> TooLarge:
-    message = (
-        f"Reading the file took over {limits.max_read_seconds:g} s (SPILLNET_MAX_READ_SECONDS)."
-    )
+    message = f"Reading the file took over {limits.max_read_seconds:g} s (SPILLNET_MAX_READ_SECONDS)."
     return TooLarge("panel_too_large", message)

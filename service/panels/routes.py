@@ -47,9 +47,7 @@ class DataParameters(TableParameters):
     """For a price file: which of the panel's `fields`."""
 
 
-@router.post(
-    "", status_code=201, responses=documented(400, 413), openapi_extra={"requestBody": _UPLOAD_BODY}
-)
+@router.post("", status_code=201, responses=documented(400, 413), openapi_extra={"requestBody": _UPLOAD_BODY})
 async def upload_panel(
     request: Request,
     response: Response,
@@ -78,10 +76,7 @@ async def upload_panel(
 
 @router.get("")
 def list_panels(
-    request: Request,
-    query: Annotated[ListParameters, Query()],
-    shared: Shared,
-    workspace: Workspace,
+    request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
 ) -> PanelList:
     """Newest first."""
     with shared.database.transaction() as connection:
@@ -103,15 +98,9 @@ def delete_panel(panel_id: str, shared: Shared, workspace: Workspace) -> None:
         panels.remove(connection, workspace, panel_id)
 
 
-@router.get(
-    "/{panel_id}/data", response_model=TablePage, responses=TABLE_RESPONSES | documented(404)
-)
+@router.get("/{panel_id}/data", response_model=TablePage, responses=TABLE_RESPONSES | documented(404))
 def get_panel_data(
-    panel_id: str,
-    request: Request,
-    query: Annotated[DataParameters, Query()],
-    shared: Shared,
-    workspace: Workspace,
+    panel_id: str, request: Request, query: Annotated[DataParameters, Query()], shared: Shared, workspace: Workspace
 ) -> Response:
     """The panel as it was read: `date`, then a column for each series."""
     with shared.database.transaction() as connection:

@@ -22,8 +22,7 @@ TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {
         "description": "A page of JSON, or the whole table as a file.",
         "content": {
-            download.media_type: {"schema": {"type": "string", "format": "binary"}}
-            for download in FORMATS.values()
+            download.media_type: {"schema": {"type": "string", "format": "binary"}} for download in FORMATS.values()
         },
     }
 }
@@ -51,9 +50,7 @@ def answer_table(
         return _page(request, selection, query)
     download = FORMATS[query.format]
     disposition = f'attachment; filename="{table.schema.name}.{query.format}"'
-    return StreamingResponse(
-        download.write(selection), 200, {"Content-Disposition": disposition}, download.media_type
-    )
+    return StreamingResponse(download.write(selection), 200, {"Content-Disposition": disposition}, download.media_type)
 
 
 def _page(request: Request, selection: Selection, query: TableParameters) -> Response:

@@ -145,7 +145,5 @@ class Download:
 FORMATS = {
     "csv": Download("text/csv", write_csv),
     "parquet": Download("application/vnd.apache.parquet", write_parquet),
-    "xlsx": Download(
-        "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", write_xlsx
-    ),
+    "xlsx": Download("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", write_xlsx),
 }

@@ -43,11 +43,7 @@ class TableParameters(Parameters):
 
 class Selection:
     def __init__(
-        self,
-        database: Database,
-        table: StoredTable,
-        query: TableParameters,
-        keys: Mapping[str, Sequence[str]],
+        self, database: Database, table: StoredTable, query: TableParameters, keys: Mapping[str, Sequence[str]]
     ) -> None:
         self._database = database
         self.schema = table.schema
@@ -78,10 +74,7 @@ class Selection:
         tests = [pc.is_in(rows[name], pa.array(values)) for name, values in self._keys.items()]
         if self._spans != [(datetime.min, datetime.max)]:
             dates = rows["date"].cast(pa.timestamp("us"))
-            within = (
-                pc.and_(pc.greater_equal(dates, start), pc.less_equal(dates, end))
-                for start, end in self._spans
-            )
+            within = (pc.and_(pc.greater_equal(dates, start), pc.less_equal(dates, end)) for start, end in self._spans)
             tests.append(reduce(pc.or_, within))
         return reduce(pc.and_, tests)
 
@@ -108,8 +101,7 @@ class Selection:
         if name not in keys:
             raise InvalidInput(
                 "invalid_filter",
-                f'Table "{self.schema.name}" cannot be filtered by "{name}". '
-                f"Its key columns are {quoted(keys)}.",
+                f'Table "{self.schema.name}" cannot be filtered by "{name}". Its key columns are {quoted(keys)}.',
                 name,
             )
         return keys[name]

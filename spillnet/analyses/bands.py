@@ -26,21 +26,14 @@ def band(draws: Array, level: float, median: bool = False) -> list[Array]:
 class Layout:
     """All of a network's statistics as one vector, with the total first."""
 
-    def __init__(
-        self, nodes: Sequence[str], groups: Mapping[str, Sequence[str]], pairs: bool
-    ) -> None:
+    def __init__(self, nodes: Sequence[str], groups: Mapping[str, Sequence[str]], pairs: bool) -> None:
         self._arguments = (nodes, groups, pairs)
         self._template = list(self._measures(np.zeros((len(nodes), len(nodes)))))
         columns = [(name, values.size) for m in self._template for name, values in m.values.items()]
         self.size = sum(size for _, size in columns)
-        self._floor = np.concatenate(
-            [np.full(size, -np.inf if n == "net" else 0) for n, size in columns]
-        )
+        self._floor = np.concatenate([np.full(size, -np.inf if n == "net" else 0) for n, size in columns])
         self._ceiling = np.concatenate(
-            [
-                np.full(size, np.inf if n in ("net", "to", "corrected") else 100)
-                for n, size in columns
-            ]
+            [np.full(size, np.inf if n in ("net", "to", "corrected") else 100) for n, size in columns]
         )
 
     def _measures(self, shares: Array) -> Iterator[Measure]:
@@ -49,20 +42,14 @@ class Layout:
     def flatten(self, shares: Array) -> Array:
         """(..., target, source) to (..., statistic)."""
         leading = shares.shape[:-2]
-        arrays = (
-            values for measure in self._measures(shares) for values in measure.values.values()
-        )
-        return np.concatenate(
-            [a.reshape(*leading, prod(a.shape[len(leading) :])) for a in arrays], axis=-1
-        )
+        arrays = (values for measure in self._measures(shares) for values in measure.values.values())
+        return np.concatenate([a.reshape(*leading, prod(a.shape[len(leading) :])) for a in arrays], axis=-1)
 
     def clip(self, statistics: Array) -> Array:
         """A bias correction can push a share past what a share can be."""
         return np.clip(statistics, self._floor, self._ceiling)
 
-    def pieces(
-        self, axes: Mapping[str, Any], point: Array, companions: Mapping[str, Array]
-    ) -> Iterator[Piece]:
+    def pieces(self, axes: Mapping[str, Any], point: Array, companions: Mapping[str, Array]) -> Iterator[Piece]:
         """Each array is (*axes, statistic)."""
         first = 0
         for measure in self._template:
@@ -70,7 +57,5 @@ class Layout:
             for name, template in measure.values.items():
                 own, first = slice(first, first + template.size), first + template.size
                 values[name] = point[..., own]
-                values |= {
-                    companion_name(name, c): array[..., own] for c, array in companions.items()
-                }
+                values |= {companion_name(name, c): array[..., own] for c, array in companions.items()}
             yield replace(measure, values=values).piece(axes)

@@ -28,6 +28,4 @@ def unblob(parts: Iterable[pa.Table]) -> Iterator[Arrays]:
 def joined(parts: Iterable[pa.Table]) -> Arrays:
     """Each array of the blobs, end to end."""
     blobs = list(unblob(parts))
-    return {
-        name: np.concatenate([one[name] for one in blobs]) for name in (blobs[0] if blobs else ())
-    }
+    return {name: np.concatenate([one[name] for one in blobs]) for name in (blobs[0] if blobs else ())}

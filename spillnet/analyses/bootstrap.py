@@ -30,9 +30,7 @@ DecompositionName = Literal["orthogonal", "generalized"]
 # In the order in which the kernel returns them.
 BOTH: list[DecompositionName] = ["orthogonal", "generalized"]
 COMPANIONS = ("mean", "lower", "upper", "bias")
-COUNTS = [
-    Column(name=name, type="integer", unit="replicates") for name in ("replications", "redrawn")
-]
+COUNTS = [Column(name=name, type="integer", unit="replicates") for name in ("replications", "redrawn")]
 # A window that keeps fewer stable replicates than this, or than were asked for, has no bands.
 FEWEST_REPLICATES = 20
 Lead = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
@@ -42,9 +40,7 @@ class BootstrapSpec(SeededSpec, VarSpec):
     """Bias-corrected bands, and the probability that connectedness rose after events."""
 
     kind: Literal["bootstrap"]
-    decompositions: Annotated[list[DecompositionName], Field(min_length=1), Distinct] = [
-        "generalized"
-    ]
+    decompositions: Annotated[list[DecompositionName], Field(min_length=1), Distinct] = ["generalized"]
     replications: Annotated[Count, Field(ge=2)] = 1000
     """Replicates to estimate the bias, and as many again for the bands."""
     resampling: Resampling = "iid"
@@ -95,9 +91,7 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
     def schemas(self) -> list[TableSchema]:
         networks = tables.network_schemas(self.data.spec.groups, self.spec.pairs)
         schemas = [WINDOWS.model_copy(update={"columns": WINDOWS.columns + COUNTS})]
-        schemas += [
-            tables.extended(schema, [key("decomposition")], COMPANIONS) for schema in networks
-        ]
+        schemas += [tables.extended(schema, [key("decomposition")], COMPANIONS) for schema in networks]
         if self.windows.rolling:
             schemas += [events.EVENTS, events.PROBABILITIES][: 1 + (self.spec.scope == "all")]
         return schemas
@@ -106,33 +100,22 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
         spec, rows = self.spec, self.windows.length
         warnings = self.check_sample() + self.study.check()
         if (spec.block_length or 1) > (rows - spec.highest_order) // 2:
-            message = (
-                f"block_length may be at most half the {rows - spec.highest_order:,} residual rows."
-            )
+            message = f"block_length may be at most half the {rows - spec.highest_order:,} residual rows."
             raise InvalidInput("invalid_request", message, "analysis.block_length")
         if spec.replications * (1 - spec.level) < 9.99:
             message = "Each tail has under 5 draws, so the bands are rough. Raise replications."
             warnings.append(Notice(code="few_replications", message=message))
         n, kinds = self.windows.most_series, len(spec.decompositions)
-        statistics = (
-            2
-            * kinds
-            * tables.rows_per_network(self.data.n_nodes, len(self.data.spec.groups), spec.pairs)
-        )
+        statistics = 2 * kinds * tables.rows_per_network(self.data.n_nodes, len(self.data.spec.groups), spec.pairs)
         each = 1e-6 + replicates.multiplications(rows, n, spec.highest_order, spec.horizon) / 1.6e10
         each += 5e-9 * statistics + (2 if spec.resampling != "gaussian" else 12) * 1e-9 * rows * n
         seconds, kept = 1e-3 + self.fit_seconds + 2 * spec.replications * each, 40 * statistics
         spans = self.study.spans() if spec.scope == "events" else [range(len(self.windows))]
         stored = kept + 8 * kinds * spec.replications
         return Plan(
-            chunks=[
-                c
-                for span in spans
-                for c in self.windows.chunks(seconds, stored, self.chunk_seconds, span)
-            ],
+            chunks=[c for span in spans for c in self.windows.chunks(seconds, stored, self.chunk_seconds, span)],
             result_bytes=stored * sum(map(len, spans)),
-            memory_bytes=replicates.workspace_bytes(rows, n, spec.highest_order)
-            + 12 * spec.replications * statistics,
+            memory_bytes=replicates.workspace_bytes(rows, n, spec.highest_order) + 12 * spec.replications * statistics,
             warnings=warnings,
         )
 
@@ -153,17 +136,13 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
 
     def combine(self, context: Context) -> Outcome:
         windows = whole_table(context, "windows")
-        summary, warnings = review_windows(
-            windows, "They carry the previous stable window's distribution."
-        )
+        summary, warnings = review_windows(windows, "They carry the previous stable window's distribution.")
         own = windows.filter(pc.field("status") == "ok")
         summary["carried_windows"] = len(windows) - windows["carried_from"].null_count
         summary["redrawn"] = pc.sum(own["redrawn"]).as_py() or 0
         total = whole_table(context, "total")
         summary["total"] = {
-            name: describe_index(
-                [total.filter(pc.field("decomposition") == name)], "total", windows
-            )
+            name: describe_index([total.filter(pc.field("decomposition") == name)], "total", windows)
             for name in self.spec.decompositions
         }
         if len(short := own.filter(pc.field("replications") < self.spec.replications)):
@@ -176,9 +155,7 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
         pieces = self.study.pieces(draws, self.spec.scope == "all") if self.windows.rolling else []
         return Outcome(summary, warnings, pieces)
 
-    def _distribution(
-        self, window: Fitted, layout: Layout, report: Callable[[float], None]
-    ) -> Distribution:
+    def _distribution(self, window: Fitted, layout: Layout, report: Callable[[float], None]) -> Distribution:
         spec, rows = self.spec, self.windows.length
         resampler = Resampler(
             window.values,
@@ -194,13 +171,9 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
         def one_round(number: int) -> Array:
             """(decomposition, statistic, replicate)."""
             draws, done = np.empty((len(wanted), layout.size, spec.replications)), 0
-            for shares in resampler.stable_shares(
-                spec.replications, spec.max_redraws * spec.replications
-            ):
+            for shares in resampler.stable_shares(spec.replications, spec.max_redraws * spec.replications):
                 for kind, position in enumerate(wanted):
-                    draws[kind, :, done : done + len(shares)] = layout.flatten(
-                        shares[:, position]
-                    ).T
+                    draws[kind, :, done : done + len(shares)] = layout.flatten(shares[:, position]).T
                 done += len(shares)
                 report((number + done / spec.replications) / 2)
             return draws[:, :, :done]
@@ -216,10 +189,7 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
             draws -= bias[..., None]
             if draws.shape[-1] >= fewest:
                 total_draws = draws[:, 0].copy()
-                columns[1:] = (
-                    *layout.clip(np.array([draws.mean(axis=-1), *band(draws, spec.level)])),
-                    bias,
-                )
+                columns[1:] = (*layout.clip(np.array([draws.mean(axis=-1), *band(draws, spec.level)])), bias)
                 return Distribution(columns, total_draws, draws.shape[-1], resampler.redrawn)
         return Distribution(columns, np.empty(0), 0, resampler.redrawn)
 
@@ -235,6 +205,4 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
         axes = {"date": fits.batch.dates, "decomposition": self.spec.decompositions}
         yield from layout.pieces(axes, point, dict(zip(COMPANIONS, others, strict=True)))
         if self.windows.rolling:
-            yield events.draws_piece(
-                fits.batch.dates, [one.total_draws if one else np.empty(0) for one in found]
-            )
+            yield events.draws_piece(fits.batch.dates, [one.total_draws if one else np.empty(0) for one in found])

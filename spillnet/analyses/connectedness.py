@@ -11,13 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.analyses import network_tables as tables
-from spillnet.analyses.fitting import (
-    UNSTABLE_HANDLING,
-    WINDOWS,
-    Fits,
-    describe_index,
-    review_windows,
-)
+from spillnet.analyses.fitting import UNSTABLE_HANDLING, WINDOWS, Fits, describe_index, review_windows
 from spillnet.analyses.seam import Context, Outcome, Piece, Plan, Task, whole_table
 from spillnet.analyses.var_analysis import Carrier, VarAnalysis, report_window
 from spillnet.analyses.var_models import AnyModel, Axes, OlsModel
@@ -58,21 +52,14 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
     def schemas(self) -> list[TableSchema]:
         networks = [*tables.network_schemas(self.data.spec.groups), tables.AVERAGE]
         windows = tables.extended(WINDOWS, [column for column, _ in self.spec.model.axes])
-        return [
-            windows,
-            *(tables.extended(schema, [c for c, _ in self.axes]) for schema in networks),
-        ]
+        return [windows, *(tables.extended(schema, [c for c, _ in self.axes]) for schema in networks)]
 
     def plan(self) -> Plan:
         warnings = self.check_sample() + self.spec.model.warnings(self.windows, self.spec)
-        rows = tables.rows_per_network(
-            int(self.windows.node_counts.max()), len(self.data.spec.groups)
-        )
+        rows = tables.rows_per_network(int(self.windows.node_counts.max()), len(self.data.spec.groups))
         rows *= prod(_shape(self.axes))
         return Plan(
-            chunks=self.windows.chunks(
-                self.fit_seconds + 1.5e-7 * rows, 18 * rows, self.chunk_seconds
-            ),
+            chunks=self.windows.chunks(self.fit_seconds + 1.5e-7 * rows, 18 * rows, self.chunk_seconds),
             result_bytes=18 * rows * len(self.windows),
             memory_bytes=self.fit_bytes + 150 * rows,
             warnings=warnings,
@@ -91,26 +78,16 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
     def combine(self, context: Context) -> Outcome:
         windows, nodes = whole_table(context, "windows"), self.data.nodes
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self.spec.unstable])
-        mean_shares = tables.ShareSums(nodes, _shape(self.axes)).mean(
-            context.read(tables.SHARE_SUMS)
-        )
+        mean_shares = tables.ShareSums(nodes, _shape(self.axes)).mean(context.read(tables.SHARE_SUMS))
         totals, described = list(context.read("total")), {}
         for labels in product(*(values for _, values in self.axes)):
             wanted = dict(zip(_labels(self.axes), labels, strict=True))
             name = ", ".join(f"{column} {label}" for column, label in wanted.items())
-            described[name] = describe_index(
-                [_where(t, wanted) for t in totals], "total", _where(windows, wanted)
-            )
+            described[name] = describe_index([_where(t, wanted) for t in totals], "total", _where(windows, wanted))
         summary |= {"n_series": len(nodes), "total": described if self.axes else described[""]}
-        return Outcome(
-            summary,
-            warnings,
-            [tables.average_measure(nodes, mean_shares).piece(_labels(self.axes))],
-        )
+        return Outcome(summary, warnings, [tables.average_measure(nodes, mean_shares).piece(_labels(self.axes))])
 
-    def _batch_pieces(
-        self, variants: list[Fits], carriers: list[Carrier], sums: tables.ShareSums
-    ) -> Iterator[Piece]:
+    def _batch_pieces(self, variants: list[Fits], carriers: list[Carrier], sums: tables.ShareSums) -> Iterator[Piece]:
         batch = variants[0].batch
         shape = (len(batch.dates), *_shape(self.axes))
         parts, reports = [self._shares(fits) for fits in variants], []
@@ -125,15 +102,10 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         shares = np.stack(parts, axis=1).reshape(*shape, batch.n_nodes, batch.n_nodes)
 
         def by_network(masks: list[Mask]) -> Mask:
-            return (
-                np.stack(masks, axis=1).repeat(prod(shape[1:]) // len(masks), axis=1).reshape(shape)
-            )
+            return np.stack(masks, axis=1).repeat(prod(shape[1:]) // len(masks), axis=1).reshape(shape)
 
         sums.add(batch.nodes, shares, by_network([fits.stable for fits in variants]))
-        yield (
-            "windows",
-            _interleave(reports, {"date": batch.dates, **_labels(self.spec.model.axes)}),
-        )
+        yield ("windows", _interleave(reports, {"date": batch.dates, **_labels(self.spec.model.axes)}))
         shown = ~by_network([fits.unstable for fits in variants]).ravel()
         for measure in tables.measures(shares, batch.nodes, self.data.spec.groups):
             name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})

@@ -10,32 +10,13 @@ import pyarrow.compute as pc
 from pydantic import Field
 
 from spillnet.analyses.sample_checks import level_warnings
-from spillnet.analyses.seam import (
-    Analysis,
-    AnalysisSpec,
-    Chunk,
-    Context,
-    Outcome,
-    Piece,
-    Plan,
-    Task,
-    whole_table,
-)
+from spillnet.analyses.seam import Analysis, AnalysisSpec, Chunk, Context, Outcome, Piece, Plan, Task, whole_table
 from spillnet.analyses.windows import LagOrder
 from spillnet.measures import series_tests
 from spillnet.measures.series_tests import Untestable
 from spillnet.models.least_squares import rows_needed
 from spillnet.specs import Notice, quoted
-from spillnet.tables import (
-    Column,
-    TableSchema,
-    grid_table,
-    key,
-    number,
-    percent,
-    table_of_rows,
-    text,
-)
+from spillnet.tables import Column, TableSchema, grid_table, key, number, percent, table_of_rows, text
 
 STATISTICS = TableSchema(
     name="statistics",
@@ -85,15 +66,9 @@ class Describe(Analysis[DescribeSpec]):
     def plan(self) -> Plan:
         rows, n = self.data.values.shape
         width = n * self._orders(rows)
-        each, system = (
-            0.01 + 8e-6 * rows,
-            0.01 + rows * (2e-9 * n**2 + 3e-10 * width**2 * self._orders(rows)),
-        )
+        each, system = (0.01 + 8e-6 * rows, 0.01 + rows * (2e-9 * n**2 + 3e-10 * width**2 * self._orders(rows)))
         size = max(1, int(self.chunk_seconds / each))
-        chunks = [
-            Chunk({"first": i, "stop": min(i + size, n)}, each * min(size, n - i))
-            for i in range(0, n, size)
-        ]
+        chunks = [Chunk({"first": i, "stop": min(i + size, n)}, each * min(size, n - i)) for i in range(0, n, size)]
         return Plan(
             chunks=chunks,
             result_bytes=200 * n + 10 * n**2,

@@ -14,17 +14,7 @@ from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput
 from spillnet.moments import Moment
 from spillnet.specs import Name, Notice, Spec, counted, quoted
-from spillnet.tables import (
-    DATE,
-    Column,
-    TableSchema,
-    date_array,
-    grid_table,
-    key,
-    number,
-    percent,
-    table_of_rows,
-)
+from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, number, percent, table_of_rows
 
 _KEYS = [key("lead", "integer"), key("decomposition")]
 _CHANGE = number("change", unit="percentage points")
@@ -57,9 +47,7 @@ class Event(Spec):
 
 def draws_piece(dates: Dates, draws: Sequence[Array]) -> Piece:
     """For each window, the index's draws as (decomposition, replicate)."""
-    return DRAWS, pa.table(
-        {"date": date_array(dates), "draws": pa.array([d.tobytes() for d in draws])}
-    )
+    return DRAWS, pa.table({"date": date_array(dates), "draws": pa.array([d.tobytes() for d in draws])})
 
 
 @dataclass(frozen=True)
@@ -75,9 +63,7 @@ class EventStudy:
         for event in self.events:
             position = self.windows.at_or_after(event.date)
             if not self.baseline <= position < len(dates):
-                earliest = (
-                    f"after {dates[self.baseline - 1]}" if self.baseline < len(dates) else "later"
-                )
+                earliest = f"after {dates[self.baseline - 1]}" if self.baseline < len(dates) else "later"
                 raise InvalidInput(
                     "event_outside_sample",
                     f'Event "{event.name}" on {event.date} lies outside the sample. With '
@@ -120,30 +106,17 @@ class EventStudy:
         change = means[:, None] - baselines
         pieces = [("events", self._events(probability, change, baselines, every_window))]
         if every_window:
-            axes: dict[str, Any] = {
-                "date": dates,
-                "lead": leads,
-                "decomposition": self.decompositions,
-            }
-            pieces.append(
-                ("probabilities", grid_table(axes, {"probability": probability, "change": change}))
-            )
+            axes: dict[str, Any] = {"date": dates, "lead": leads, "decomposition": self.decompositions}
+            pieces.append(("probabilities", grid_table(axes, {"probability": probability, "change": change})))
         return pieces
 
-    def _events(
-        self, probability: Array, change: Array, baselines: Array, every_window: bool
-    ) -> pa.Table:
+    def _events(self, probability: Array, change: Array, baselines: Array, every_window: bool) -> pa.Table:
         dates, rows = self.windows.dates, []
         for event in self.events:
             at = self.windows.at_or_after(event.date)
             for k, lead in enumerate(self.leads):
                 for d, decomposition in enumerate(self.decompositions):
-                    row = {
-                        "event": event.name,
-                        "lead": lead,
-                        "decomposition": decomposition,
-                        "event_date": dates[at],
-                    }
+                    row = {"event": event.name, "lead": lead, "decomposition": decomposition, "event_date": dates[at]}
                     rows.append(row | {"date": np.full_like(dates[:1], "NaT")[0]})
                     if at + lead >= len(dates):
                         continue

@@ -100,9 +100,7 @@ def fit_batch(batch: Batch, spec: VarSpec) -> Fits:
     if batch.n_nodes < 2:
         estimates = VarEstimates.blank(len(batch.starts), len(batch.names), 1)
     else:
-        estimates = fit_windows(
-            batch.values, batch.starts, batch.length, spec.highest_order, spec.criterion
-        )
+        estimates = fit_windows(batch.values, batch.starts, batch.length, spec.highest_order, spec.criterion)
     return with_roots(batch, estimates)
 
 
@@ -116,9 +114,7 @@ def fit_seconds(n: int, rows: int, spec: VarSpec) -> float:
     products = (lags + 1) * rows * n**2 + 7 * (n * lags) ** 3 + spec.horizon * lags * n**3
     factoring = (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
     passes = 2 if spec.criterion else 1
-    return passes * (5e-6 + 2e-9 * rows * n + products / 3e10 + factoring / 3e9) + (
-        2e-7 * spec.horizon
-    )
+    return passes * (5e-6 + 2e-9 * rows * n + products / 3e10 + factoring / 3e9) + (2e-7 * spec.horizon)
 
 
 def fit_memory_bytes(n: int, rows: int, spec: VarSpec) -> int:
@@ -134,9 +130,7 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
     unstable = windows.filter(pc.field("status") == "unstable")
     unfitted = windows.filter(pc.field("lags").is_null())
     if len(unfitted) == len(windows):
-        raise InvalidInput(
-            "no_window_fitted", f"No window could be fitted. {unfitted['reason'][0].as_py()}"
-        )
+        raise InvalidInput("no_window_fitted", f"No window could be fitted. {unfitted['reason'][0].as_py()}")
     warnings = []
     if len(unstable):
         message = f"Unstable: {_spread(unstable, count)}. {handling}"
@@ -162,9 +156,7 @@ def _dates(windows: pa.Table) -> int:
 
 
 def _spread(some: pa.Table, count: int) -> str:
-    return (
-        f"{_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
-    )
+    return f"{_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
 
 
 def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:

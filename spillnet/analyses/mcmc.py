@@ -48,13 +48,9 @@ class Segments:
 
     @classmethod
     def of(cls, spec: SamplerSpec, chain_seconds: float, chunk_seconds: float) -> "Segments":
-        return cls(
-            spec, min(ceil(chain_seconds / (2 * chunk_seconds)), ceil(spec.sweeps / BLOCK_SWEEPS))
-        )
+        return cls(spec, min(ceil(chain_seconds / (2 * chunk_seconds)), ceil(spec.sweeps / BLOCK_SWEEPS)))
 
-    def steps(
-        self, segment: int, *purpose: object
-    ) -> Iterator[tuple[np.random.Generator, bool, float]]:
+    def steps(self, segment: int, *purpose: object) -> Iterator[tuple[np.random.Generator, bool, float]]:
         """For each sweep: its stream, whether it is kept, and how much of the segment is done."""
         spec, blocks = self.spec, ceil(self.spec.sweeps / BLOCK_SWEEPS)
         own = range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
@@ -75,12 +71,7 @@ def diagnostics_schema(*keys: Column) -> TableSchema:
     return TableSchema(
         name="diagnostics",
         description="For each kind of quantity: the worst R-hat and effective sample sizes, and the median.",
-        columns=[
-            *keys,
-            key("quantity"),
-            *number("r_hat"),
-            *number("ess_bulk", "ess_tail", "ess_median", unit="draws"),
-        ],
+        columns=[*keys, key("quantity"), *number("r_hat"), *number("ess_bulk", "ess_tail", "ess_median", unit="draws")],
     )
 
 
@@ -89,26 +80,15 @@ def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any
     rows = []
     for name, draws in quantities.items():
         found = convergence(np.moveaxis(draws.reshape(*draws.shape[:2], -1), 2, 0))
-        worst = [
-            np.fmax.reduce(found.r_hat),
-            np.fmin.reduce(found.ess_bulk),
-            np.fmin.reduce(found.ess_tail),
-        ]
-        values = dict(zip(found._fields, worst, strict=True)) | {
-            "ess_median": np.median(found.ess_bulk)
-        }
+        worst = [np.fmax.reduce(found.r_hat), np.fmin.reduce(found.ess_bulk), np.fmin.reduce(found.ess_tail)]
+        values = dict(zip(found._fields, worst, strict=True)) | {"ess_median": np.median(found.ess_bulk)}
         rows.append({**keys, "quantity": name, **values})
     return rows
 
 
 def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
-    summary = {
-        "r_hat": pc.max(diagnostics["r_hat"]).as_py(),
-        "ess_bulk": pc.min(diagnostics["ess_bulk"]).as_py(),
-    }
-    poor = diagnostics.filter(
-        (pc.field("r_hat") > WORST_R_HAT) | (pc.field("ess_bulk") < FEWEST_EFFECTIVE_DRAWS)
-    )
+    summary = {"r_hat": pc.max(diagnostics["r_hat"]).as_py(), "ess_bulk": pc.min(diagnostics["ess_bulk"]).as_py()}
+    poor = diagnostics.filter((pc.field("r_hat") > WORST_R_HAT) | (pc.field("ess_bulk") < FEWEST_EFFECTIVE_DRAWS))
     if not len(poor):
         return summary, []
     message = (

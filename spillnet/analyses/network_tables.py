@@ -75,14 +75,8 @@ def measures(
     masks = {name: np.isin(nodes, members) for name, members in groups.items()}
     if present := [name for name, mask in masks.items() if mask.any()]:
         members = np.array([masks[name] for name in present])
-        yield pair_measure(
-            "group_pairwise", present, {"value": network.group_shares(shares, members)}
-        )
-        yield Measure(
-            "group_directional",
-            {"group": present},
-            _flows(network.group_directional(series, members)),
-        )
+        yield pair_measure("group_pairwise", present, {"value": network.group_shares(shares, members)})
+        yield Measure("group_directional", {"group": present}, _flows(network.group_directional(series, members)))
 
 
 def pair_measure(table: str, names: Sequence[str], matrices: Mapping[str, Array]) -> Measure:
@@ -100,9 +94,7 @@ def rows_per_network(nodes: int, groups: int, pairs: bool = True) -> int:
     return 4 + 2 * nodes + pairs * nodes**2 + groups * (groups + 2)
 
 
-def extended(
-    schema: TableSchema, keys: Sequence[Column], companions: Sequence[str] = ()
-) -> TableSchema:
+def extended(schema: TableSchema, keys: Sequence[Column], companions: Sequence[str] = ()) -> TableSchema:
     """With more keys after the date, and with companions, such as bands, beside each value."""
     dates = [column for column in schema.columns if column == DATE]
     own_keys = [column for column in schema.columns if column.key and column != DATE]
@@ -144,9 +136,7 @@ class ShareSums:
         """shares: (window, *variants, target, source). counted: (window, *variants)."""
         at = np.array([self._position[name] for name in nodes], np.int64)
         units = np.zeros(shares.shape, np.int64)
-        np.multiply(
-            shares, 1 / self.UNIT, out=units, where=counted[..., None, None], casting="unsafe"
-        )
+        np.multiply(shares, 1 / self.UNIT, out=units, where=counted[..., None, None], casting="unsafe")
         self._totals[0][..., at[:, None], at] += units.sum(axis=0)
         self._totals[1][..., at[:, None], at] += counted.sum(axis=0)[..., None, None]
 

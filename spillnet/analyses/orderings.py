@@ -45,29 +45,12 @@ class Orderings(VarAnalysis[OrderingsSpec]):
 
     def plan(self) -> Plan:
         warnings = self.check_sample()
-        nodes, n, exact = (
-            int(self.windows.node_counts.max()),
-            self.windows.most_series,
-            self.spec.method == "exact",
-        )
+        nodes, n, exact = (int(self.windows.node_counts.max()), self.windows.most_series, self.spec.method == "exact")
         if exact and nodes > MAX_EXACT_SERIES:
-            message = (
-                f"Method exact takes {MAX_EXACT_SERIES} series at most. Use rotations or random."
-            )
+            message = f"Method exact takes {MAX_EXACT_SERIES} series at most. Use rotations or random."
             raise InvalidInput("job_too_large", message, "analysis.method")
-        orders = (
-            2**nodes / 4
-            if exact
-            else nodes
-            if self.spec.method == "rotations"
-            else self.spec.orders
-        )
-        seconds = (
-            self.fit_seconds
-            + 1e-4
-            + 5e-6 * self.spec.horizon
-            + orders * nodes * n * (n + 20) * 4e-10
-        )
+        orders = 2**nodes / 4 if exact else nodes if self.spec.method == "rotations" else self.spec.orders
+        seconds = self.fit_seconds + 1e-4 + 5e-6 * self.spec.horizon + orders * nodes * n * (n + 20) * 4e-10
         return Plan(
             chunks=self.windows.chunks(seconds, 100, self.chunk_seconds),
             result_bytes=100 * len(self.windows),
@@ -81,19 +64,14 @@ class Orderings(VarAnalysis[OrderingsSpec]):
         for (fits,) in self.fitted_batches(task):
             batch = fits.batch
             shown = ~fits.unstable | (self.spec.unstable == "flag")
-            values, orders = (
-                np.full((len(COLUMNS), len(shown)), np.nan),
-                self._orders(batch.n_nodes),
-            )
+            values, orders = (np.full((len(COLUMNS), len(shown)), np.nan), self._orders(batch.n_nodes))
             for w in np.flatnonzero(shown & (fits.estimates.lags > 0)).tolist():
                 report = partial(report_window, context, task, batch.positions[w])
                 values[:, w] = self._spread(Fitted(fits, w), orders, report)
             yield "windows", fits.windows_table()
             yield (
                 "orderings",
-                grid_table(
-                    {"date": batch.dates[shown]}, dict(zip(COLUMNS, values[:, shown], strict=True))
-                ),
+                grid_table({"date": batch.dates[shown]}, dict(zip(COLUMNS, values[:, shown], strict=True))),
             )
 
     def combine(self, context: Context) -> Outcome:
@@ -105,14 +83,10 @@ class Orderings(VarAnalysis[OrderingsSpec]):
     def _orders(self, nodes: int) -> Integers:
         given = np.arange(nodes)
         if self.spec.method == "random":
-            return self.spec.stream("orderings", nodes).permuted(
-                np.tile(given, (self.spec.orders, 1)), axis=1
-            )
+            return self.spec.stream("orderings", nodes).permuted(np.tile(given, (self.spec.orders, 1)), axis=1)
         return (given + given[:, None]) % max(nodes, 1)
 
-    def _spread(
-        self, window: Fitted, orders: Integers, report: Callable[[float], None]
-    ) -> list[float]:
+    def _spread(self, window: Fitted, orders: Integers, report: Callable[[float], None]) -> list[float]:
         covariance, nodes = window.fits.estimates.covariance[window.index], orders.shape[1]
         weights = response_weights(window.slopes, covariance, self.spec.horizon, nodes)
         (given,) = over_orders(weights, covariance, np.arange(nodes)[None])
@@ -121,7 +95,5 @@ class Orderings(VarAnalysis[OrderingsSpec]):
         totals, size = np.empty(len(orders)), max(1, ORDER_CELLS // len(covariance) ** 3)
         for first in range(0, len(orders), size):
             report(first / len(orders))
-            totals[first : first + size] = over_orders(
-                weights, covariance, orders[first : first + size]
-            )
+            totals[first : first + size] = over_orders(weights, covariance, orders[first : first + size])
         return [totals.mean(), totals.min(), totals.max(), given]

@@ -13,8 +13,7 @@ from spillnet.analyses.qvar.spec import QvarSpec
 from spillnet.analyses.seam import Analysis, AnalysisSpec
 
 AnySpec = Annotated[
-    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec,
-    Field(discriminator="kind"),
+    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec, Field(discriminator="kind")
 ]
 
 KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {

@@ -27,9 +27,7 @@ class AnalysisRequest(Spec):
     def inheriting(self, source: "AnalysisRequest") -> "AnalysisRequest":
         """With the source job's data, which only `groups` may add to."""
         given = self.data.model_fields_set
-        if changed := [
-            f for f in given - {"groups"} if getattr(self.data, f) != getattr(source.data, f)
-        ]:
+        if changed := [f for f in given - {"groups"} if getattr(self.data, f) != getattr(source.data, f)]:
             message = f"data.{changed[0]} differs from that of job {self.analysis.source_job}. Leave it out."
             raise InvalidInput("invalid_request", message, f"data.{changed[0]}")
         data = source.data.model_copy(update={field: getattr(self.data, field) for field in given})

@@ -58,9 +58,7 @@ def _redundant(name: str, partners: list[str]) -> InvalidInput:
     if len(partners) > 1:
         code, relation = "collinear_series", "is an exact combination of"
     return InvalidInput(
-        code,
-        f'Series "{name}" {relation} {quoted(partners)}. Leave one of them out of data.series.',
-        "data.series",
+        code, f'Series "{name}" {relation} {quoted(partners)}. Leave one of them out of data.series.', "data.series"
     )
 
 

@@ -96,9 +96,7 @@ SpecT = TypeVar("SpecT", bound=AnalysisSpec)
 class Analysis(ABC, Generic[SpecT]):
     """Steps run in different processes and may run twice, so they depend on their inputs alone."""
 
-    def __init__(
-        self, spec: SpecT, data: Prepared, chunk_seconds: float, source: SpecT | None = None
-    ) -> None:
+    def __init__(self, spec: SpecT, data: Prepared, chunk_seconds: float, source: SpecT | None = None) -> None:
         """chunk_seconds: the work that a chunk should hold. source: the source job's spec."""
         self.spec, self.data, self.chunk_seconds, self.source = spec, data, chunk_seconds, source
 

@@ -35,9 +35,7 @@ class Fitted:
     @property
     def slopes(self) -> Array:
         estimates = self.fits.estimates
-        return estimates.slopes[
-            self.index, :, : estimates.lags[self.index] * len(self.fits.batch.names)
-        ]
+        return estimates.slopes[self.index, :, : estimates.lags[self.index] * len(self.fits.batch.names)]
 
     @property
     def only(self) -> slice:
@@ -50,9 +48,7 @@ class Fitted:
     def values(self) -> Array:
         """The window's rows, in the units of the estimates."""
         batch, start = self.fits.batch, self.fits.batch.starts[self.index]
-        return np.asarray(
-            batch.values[start : start + batch.length] / self.fits.estimates.scale[self.index]
-        )
+        return np.asarray(batch.values[start : start + batch.length] / self.fits.estimates.scale[self.index])
 
 
 class VarAnalysis(Analysis[VarSpecT]):

@@ -47,11 +47,7 @@ class QuantileModel(Model):
     """An exact quantile regression for each equation."""
 
     type: Literal["quantile"]
-    quantiles: Annotated[list[Quantile], Field(min_length=1, max_length=199), Distinct] = [
-        0.05,
-        0.5,
-        0.95,
-    ]
+    quantiles: Annotated[list[Quantile], Field(min_length=1, max_length=199), Distinct] = [0.05, 0.5, 0.95]
     center_residuals: bool = True
     """Without centring, tail connectedness is mostly the residuals' common offset."""
 
@@ -60,9 +56,7 @@ class QuantileModel(Model):
         return [(QUANTILE, self.quantiles)]
 
     def warnings(self, windows: Windows, spec: VarSpec) -> list[Notice]:
-        warnings = thin_tail_warnings(
-            self.quantiles, windows.length, windows.most_series * spec.highest_order
-        )
+        warnings = thin_tail_warnings(self.quantiles, windows.length, windows.most_series * spec.highest_order)
         if not self.center_residuals:
             message = (
                 "The residuals are not centred, so in the tails connectedness mostly measures their common "
@@ -79,9 +73,7 @@ class QuantileModel(Model):
 
     def fit(self, batch: Batch, spec: VarSpec) -> list[Fits]:
         plain = fit_batch(batch, spec).estimates
-        fits = fit_quantiles(
-            batch.values, batch.starts, batch.length, plain, self.quantiles, self.center_residuals
-        )
+        fits = fit_quantiles(batch.values, batch.starts, batch.length, plain, self.quantiles, self.center_residuals)
         return [with_roots(batch, estimates) for estimates in fits]
 
 
@@ -90,9 +82,7 @@ def thin_tail_warnings(quantiles: Sequence[float], rows: int, slopes: int) -> li
     needed = max(FEWEST_TAIL_ROWS, slopes + 1)
     if not (thin := [q for q in quantiles if min(q, 1 - q) * rows < needed - 1e-9]):
         return []
-    message = (
-        f"At quantile {listed(thin)}, fewer than {needed} of the {rows:,} rows lie in the tail."
-    )
+    message = f"At quantile {listed(thin)}, fewer than {needed} of the {rows:,} rows lie in the tail."
     return [Notice(code="thin_tail", message=f"{message} Use more rows, or a milder quantile.")]
 
 

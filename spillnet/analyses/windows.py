@@ -54,11 +54,7 @@ class VarSpec(AnalysisSpec):
         return self.lags if isinstance(self.lags, int) else self.max_lags or DEFAULT_MAX_LAGS
 
     def resolved(self) -> Self:
-        return (
-            super()
-            .resolved()
-            .model_copy(update={"max_lags": self.highest_order} if self.criterion else {})
-        )
+        return super().resolved().model_copy(update={"max_lags": self.highest_order} if self.criterion else {})
 
 
 @dataclass(frozen=True)
@@ -129,9 +125,7 @@ class Windows:
         return int(self.members.sum(axis=1).max())
 
     def warnings(self) -> list[Notice]:
-        unused = [
-            n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()
-        ]
+        unused = [n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()]
         message = f"No window uses {quoted(unused)}, for gaps or for being constant."
         return [Notice(code="series_unused", message=message)] if unused else []
 

@@ -47,17 +47,13 @@ def _show_network(pairs: list[Json], size: int) -> None:
         title = "Largest net transmitters, percent, mean of the stable windows"
         _print_table(title, ["series", "to", "from", "net"], ranked[:MAX_ROWS])
         return
-    rows = [
-        [b, *(share[a, b] for a in names), taken] for b, taken in zip(names, from_, strict=True)
-    ]
+    rows = [[b, *(share[a, b] for a in names), taken] for b, taken in zip(names, from_, strict=True)]
     rows += [["to", *to, sum(from_) / len(names)], ["net", *net, ""]]
     title = "Connectedness, percent, mean of the stable windows (column to row)"
     _print_table(title, ["", *names, "from"], rows, digits=1)
 
 
-def _print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 2
-) -> None:
+def _print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 2) -> None:
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), show_edge=False)
     for position, name in enumerate(header):
         table.add_column(name, justify="right" if position else "left")

@@ -72,9 +72,7 @@ def up(
     _interrupt_once()
     try:
         with embedded_stack(data_dir, host, port, workers) as stack:
-            print(
-                f"spillnet is ready at {stack.url} (docs at /docs, data in {data_dir})", flush=True
-            )
+            print(f"spillnet is ready at {stack.url} (docs at /docs, data in {data_dir})", flush=True)
             while True:
                 signal.pause()
     except KeyboardInterrupt:
@@ -85,10 +83,7 @@ def up(
 def run(
     files: Annotated[list[Path], typer.Argument(exists=True, dir_okay=False, metavar="FILE...")],
     spec: Annotated[
-        Path | None,
-        typer.Option(
-            exists=True, dir_okay=False, help="A job's request as JSON. Flags override it."
-        ),
+        Path | None, typer.Option(exists=True, dir_okay=False, help="A job's request as JSON. Flags override it.")
     ] = None,
     out: Out = None,
     format: Annotated[Format, typer.Option(help="Of the saved tables.")] = Format.csv,
@@ -108,8 +103,7 @@ def run(
     start: Annotated[str | None, typer.Option(help="The first date.")] = None,
     end: Annotated[str | None, typer.Option(help="The last date.")] = None,
     read: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A reading option: date_order=dmy."),
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="A reading option: date_order=dmy.")
     ] = None,
     workers: Workers = CORES,
 ) -> None:
@@ -198,8 +192,7 @@ def migrate() -> None:
 
 @app.command()
 def probe(
-    url: Annotated[str, typer.Option(help="The API to ask.")] = "http://127.0.0.1:8000",
-    heartbeat: Heartbeat = None,
+    url: Annotated[str, typer.Option(help="The API to ask.")] = "http://127.0.0.1:8000", heartbeat: Heartbeat = None
 ) -> None:
     """Exit with 0 if the API is ready or, with --heartbeat, if the worker is alive."""
     if not (probes.worker_is_alive(heartbeat) if heartbeat else probes.api_is_ready(url)):

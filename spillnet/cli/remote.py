@@ -76,8 +76,7 @@ class Remote:
 
     def _unreachable(self, error: Exception) -> Unavailable:
         return Unavailable(
-            "server_unreachable",
-            f"No answer from {self.url}: {error}. Check SPILLNET_URL, or unset it to run here.",
+            "server_unreachable", f"No answer from {self.url}: {error}. Check SPILLNET_URL, or unset it to run here."
         )
 
 

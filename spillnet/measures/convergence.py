@@ -21,9 +21,7 @@ class Convergence(NamedTuple):
 def convergence(draws: Array) -> Convergence:
     half = draws.shape[2] // 2
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-    low, median, high = np.quantile(split.reshape(len(split), -1), [0.05, 0.5, 0.95], axis=1)[
-        ..., None, None
-    ]
+    low, median, high = np.quantile(split.reshape(len(split), -1), [0.05, 0.5, 0.95], axis=1)[..., None, None]
     bulk = _normal_scores(split)
     with np.errstate(invalid="ignore", divide="ignore"):
         return Convergence(

@@ -16,18 +16,14 @@ from spillnet.vectors import dot
 RESCALE_ABOVE = 1e100
 
 
-def generalized_shares(
-    slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int
-) -> Array:
+def generalized_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:
     """Shares under shocks that keep their correlation (Pesaran and Shin, 1998)."""
     deviation = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)[:, None, :nodes])
     impact = covariance[:, :, :nodes] / np.where(deviation > 0, deviation, 1.0)
     return variance_shares(slopes, np.ascontiguousarray(impact), lags, horizon)
 
 
-def orthogonal_shares(
-    slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int
-) -> Array:
+def orthogonal_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:
     """Shares under Cholesky shocks, in the series' order (Diebold and Yilmaz, 2009)."""
     impact = np.zeros((*covariance.shape[:2], nodes))
     impact[lags > 0] = np.linalg.cholesky(covariance[lags > 0])[:, :, :nodes]
@@ -56,9 +52,7 @@ def variance_shares(slopes: Array, impact: Array, lags: Integers, horizon: int) 
 
 
 @kernel
-def add_squared_responses(
-    slopes: Array, impact: Array, lags: int, horizon: int, squares: Array
-) -> None:
+def add_squared_responses(slopes: Array, impact: Array, lags: int, horizon: int, squares: Array) -> None:
     """R_0 = impact and R_h = A_1 R_(h-1) + ... + A_p R_(h-p)."""
     n, nodes = impact.shape
     own_slopes = np.ascontiguousarray(slopes[:, : lags * n])

@@ -33,9 +33,7 @@ class Directional:
 
 def directional(shares: Array) -> Directional:
     own = np.diagonal(shares, axis1=-2, axis2=-1)
-    return Directional(
-        to=np.einsum("...ts->...s", shares) - own, from_=np.einsum("...ts->...t", shares) - own
-    )
+    return Directional(to=np.einsum("...ts->...s", shares) - own, from_=np.einsum("...ts->...t", shares) - own)
 
 
 def net_pairwise(shares: Array) -> Array:
@@ -56,6 +54,5 @@ def group_directional(series: Directional, members: Mask) -> Directional:
     """The means of each group's members."""
     weights = members / members.sum(axis=1, keepdims=True)
     return Directional(
-        to=np.einsum("...s,gs->...g", series.to, weights),
-        from_=np.einsum("...s,gs->...g", series.from_, weights),
+        to=np.einsum("...s,gs->...g", series.to, weights), from_=np.einsum("...s,gs->...g", series.from_, weights)
     )

@@ -35,9 +35,7 @@ def response_weights(slopes: Array, covariance: Array, horizon: int, nodes: int)
     return np.ascontiguousarray(weights / np.sqrt(variance)[:, None, None])
 
 
-def over_all_orders(
-    weights: Array, covariance: Array, report: Callable[[float], None]
-) -> tuple[float, float, float]:
+def over_all_orders(weights: Array, covariance: Array, report: Callable[[float], None]) -> tuple[float, float, float]:
     """The total index's mean, minimum and maximum."""
     nodes = len(weights)
     # The chance that a random order puts a given set of this size, then a given series, first.
@@ -63,13 +61,7 @@ def _total(own_sum: float, nodes: int) -> float:
 
 @kernel
 def _visit_sets(
-    first: int,
-    stop: int,
-    weights: Array,
-    chances: Array,
-    conditional: Array,
-    lowest: Array,
-    highest: Array,
+    first: int, stop: int, weights: Array, chances: Array, conditional: Array, lowest: Array, highest: Array
 ) -> float:
     """Sets are bit masks. In counting order, a set's subsets come before it, and `conditional`
     still holds, one level up, the covariance given the set without its lowest member."""

@@ -48,6 +48,4 @@ def rotated_factors(common: Array, rank: int) -> tuple[Array, Array]:
 def count_effective(loadings: Array, common_covariance: Array) -> int:
     """Factors whose posterior mean holds over half their variance. A spare one's draws cancel."""
     size = (loadings**2).sum(axis=0)
-    return int(
-        (2 * size**2 > np.einsum("ik,ij,jk->k", loadings, common_covariance, loadings)).sum()
-    )
+    return int((2 * size**2 > np.einsum("ik,ij,jk->k", loadings, common_covariance, loadings)).sum())

@@ -69,12 +69,7 @@ def normality(values: Array) -> Scores:
 
     with _testing(values, 4) as scaled:
         statistic, p, skewness, kurtosis = jarque_bera(scaled)
-    return {
-        "jarque_bera": statistic,
-        "jarque_bera_p": 100 * p,
-        "skewness": skewness,
-        "kurtosis": kurtosis,
-    }
+    return {"jarque_bera": statistic, "jarque_bera_p": 100 * p, "skewness": skewness, "kurtosis": kurtosis}
 
 
 def unit_root(values: Array) -> Scores:
@@ -83,9 +78,7 @@ def unit_root(values: Array) -> Scores:
 
     schwert = int(np.ceil(12 * (len(values) / 100) ** 0.25))
     with _testing(values, 8) as scaled:
-        test = adfuller(
-            scaled, min(schwert, len(values) // 2 - 2, MAX_ADF_LAGS), result_object=True
-        )
+        test = adfuller(scaled, min(schwert, len(values) // 2 - 2, MAX_ADF_LAGS), result_object=True)
     return {"adf": test.statistic, "adf_p": 100 * test.pvalue, "adf_lags": test.lags}
 
 

@@ -37,9 +37,7 @@ class Resampler:
         self._start, self._horizon = values[:lags], horizon
         self._resampling, self._block_length, self._random = resampling, block_length, random
         self._work = Workspace.of(rows, n, lags, nodes)
-        self._block = BLOCK_MULTIPLE * max(
-            1, BLOCK_CELLS // (BLOCK_MULTIPLE * n * (rows + horizon))
-        )
+        self._block = BLOCK_MULTIPLE * max(1, BLOCK_CELLS // (BLOCK_MULTIPLE * n * (rows + horizon)))
         self.redrawn = 0
 
     def stable_shares(self, count: int, most_redraws: int) -> Iterator[Array]:
@@ -49,12 +47,7 @@ class Resampler:
             size = min(self._block, count + -count % BLOCK_MULTIPLE)
             shocks, picks = self._draw(size)
             shares, stable = replicate(
-                self._start,
-                self._slopes,
-                shocks + self._intercept,
-                picks,
-                self._horizon,
-                self._work,
+                self._start, self._slopes, shocks + self._intercept, picks, self._horizon, self._work
             )
             ends = (np.cumsum(stable) == count) | (self.redrawn + np.cumsum(~stable) > cap)
             tried = int(ends.argmax()) + 1 if ends.any() else size
@@ -78,6 +71,4 @@ class Resampler:
             picks = (firsts + np.arange(length)).reshape(size, -1)
             return residuals, np.ascontiguousarray(picks[:, :rows])
         root = np.linalg.cholesky(residuals.T @ residuals / rows)
-        return random.standard_normal((size * rows, n)) @ root.T, np.arange(size * rows).reshape(
-            size, rows
-        )
+        return random.standard_normal((size * rows, n)) @ root.T, np.arange(size * rows).reshape(size, rows)

@@ -55,14 +55,9 @@ class _Operand:
         return broadcast(self._builder, value, LANES) if self._shared else value
 
 
-def _emit_tile(
-    builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], weight: Any
-) -> None:
+def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], weight: Any) -> None:
     target, left, right = operands
-    sums = [
-        [cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for _ in columns]
-        for _ in rows
-    ]
+    sums = [[cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for _ in columns] for _ in rows]
     with cgutils.for_range(builder, left.shape[1]) as loop:
         factors = [right.load(loop.index, column) for column in columns]
         for row, row_sums in zip(rows, sums, strict=True):
@@ -79,17 +74,12 @@ def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: An
     """tile: (first row, first column, rows, columns)."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        operands = [
-            _Operand(context, builder, *p) for p in zip(signature.args, values[:3], strict=False)
-        ]
+        operands = [_Operand(context, builder, *p) for p in zip(signature.args, values[:3], strict=False)]
         top, first, height, width = cgutils.unpack_tuple(builder, values[4])
         index = top.type
         for columns in range(1, TILE_COLUMNS + 1):
             for rows in range(1, (TALL_ROWS if columns == 1 else TILE_ROWS) + 1):
-                fits = [
-                    builder.icmp_signed("==", size, index(n))
-                    for size, n in ((height, rows), (width, columns))
-                ]
+                fits = [builder.icmp_signed("==", size, index(n)) for size, n in ((height, rows), (width, columns))]
                 with builder.if_then(builder.and_(*fits)):
                     _emit_tile(
                         builder,
@@ -109,9 +99,7 @@ def _entrywise(formula: Callable[[Any, Any, Any], Any]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             own, other = (_Operand(context, builder, signature.args[k], values[k]) for k in (0, 1))
             place = cgutils.unpack_tuple(builder, values[2])
-            builder.store(
-                formula(builder, own.load(*place), other.load(*place)), own.address(*place), align=8
-            )
+            builder.store(formula(builder, own.load(*place), other.load(*place)), own.address(*place), align=8)
 
         return types.void(target, source, types.UniTuple(types.intp, 2)), emit
 

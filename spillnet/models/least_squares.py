@@ -32,9 +32,7 @@ def parameter_penalty(criterion: str, rows: int) -> float:
     return float(numerators[criterion] / rows)
 
 
-def fit_windows(
-    values: Array, starts: Integers, window: int, lags: int, criterion: str | None = None
-) -> VarEstimates:
+def fit_windows(values: Array, starts: Integers, window: int, lags: int, criterion: str | None = None) -> VarEstimates:
     """Fit `values[start : start + window]`, of shape (row, series), for each start.
 
     With a `criterion` (aic, bic or hq), orders 1 to `lags` are compared on the same rows, and the

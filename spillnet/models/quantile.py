@@ -32,9 +32,7 @@ def lagged_design(values: Array, lags: int) -> tuple[Array, Array]:
     return np.vstack([np.ones(rows), *lagged]), np.ascontiguousarray(columns[:, lags:])
 
 
-def regress(
-    regressors: Array, targets: Array, quantile: float, bases: Integers | None = None
-) -> Array:
+def regress(regressors: Array, targets: Array, quantile: float, bases: Integers | None = None) -> Array:
     """(target, regressor). `bases`, of that shape, holds rows to start from, and gets the new ones."""
     if bases is None:
         bases = np.full((len(targets), len(regressors)), -1)
@@ -44,27 +42,18 @@ def regress(
 
 
 def fit_quantiles(
-    values: Array,
-    starts: Integers,
-    window: int,
-    least_squares: VarEstimates,
-    quantiles: Sequence[float],
-    centre: bool,
+    values: Array, starts: Integers, window: int, least_squares: VarEstimates, quantiles: Sequence[float], centre: bool
 ) -> list[VarEstimates]:
     """For each quantile, VARs with the orders, scales and faults that least squares found."""
     blank = least_squares
     fits = [
-        replace(
-            blank, slopes=np.zeros_like(blank.slopes), covariance=np.zeros_like(blank.covariance)
-        )
+        replace(blank, slopes=np.zeros_like(blank.slopes), covariance=np.zeros_like(blank.covariance))
         for _ in quantiles
     ]
     bases, previous = np.empty((0, 0, 0), np.int64), 0
     for w in np.flatnonzero(blank.lags):
         rows = values[starts[w] : starts[w] + window]
-        regressors, targets = lagged_design(
-            (rows - rows.mean(axis=0)) / blank.scale[w], blank.lags[w]
-        )
+        regressors, targets = lagged_design((rows - rows.mean(axis=0)) / blank.scale[w], blank.lags[w])
         shape = (len(quantiles), len(targets), len(regressors))
         cold = bases.shape != shape or starts[w] - previous > window // 2
         bases, previous = np.full(shape, -1) if cold else bases - (starts[w] - previous), starts[w]
@@ -81,9 +70,7 @@ def fit_quantiles(
 
 
 @kernel
-def _regress_all(
-    regressors: Array, targets: Array, quantile: float, bases: Integers, weights: Array
-) -> None:
+def _regress_all(regressors: Array, targets: Array, quantile: float, bases: Integers, weights: Array) -> None:
     size, count = regressors.shape
     by_row, inverse = np.ascontiguousarray(regressors.T), np.empty((size, size))
     jitter, importance, work = np.empty(count), np.empty(count), np.empty((4, count))
@@ -100,18 +87,7 @@ def _regress_all(
         for _ in range(MAX_ROUNDS):
             invert_basis(by_row, bases[i], inverse, small[0], heap)
             through(inverse, bases[i], targets[i], weights[i])
-            if not descend(
-                regressors,
-                by_row,
-                jittered,
-                importance,
-                quantile,
-                bases[i],
-                inverse,
-                work,
-                small,
-                heap,
-            ):
+            if not descend(regressors, by_row, jittered, importance, quantile, bases[i], inverse, work, small, heap):
                 break
 
 
@@ -125,9 +101,7 @@ def _noise(index: int) -> float:
 
 
 @inner_kernel
-def invert_basis(
-    by_row: Array, basis: Integers, inverse: Array, image: Array, rank: Integers
-) -> None:
+def invert_basis(by_row: Array, basis: Integers, inverse: Array, image: Array, rank: Integers) -> None:
     """inverse[j] becomes the direction that moves the fit by 1 at basis[j], and by 0 at the others.
 
     Rows enter in ascending order, so the result depends on the set alone. Rows that have left the
@@ -195,10 +169,7 @@ def descend(
         multiply(inverse, pull, slopes)
         leaving, way, slope = -1, 0.0, OPTIMAL_SLOPE
         for j in range(len(basis)):
-            up, down = (
-                importance[basis[j]] * (1 - quantile) - slopes[j],
-                importance[basis[j]] * quantile + slopes[j],
-            )
+            up, down = (importance[basis[j]] * (1 - quantile) - slopes[j], importance[basis[j]] * quantile + slopes[j])
             if min(up, down) < slope:
                 leaving, way, slope = j, 1.0 if up < down else -1.0, min(up, down)
         if leaving < 0:

@@ -59,9 +59,7 @@ def sweep(model: Model, state: State, count: int, random: Generator) -> None:
 
 
 @kernel
-def draw_mixture(
-    model: Model, state: State, precision: Array, working: Array, random: Generator
-) -> None:
+def draw_mixture(model: Model, state: State, precision: Array, working: Array, random: Generator) -> None:
     """Draw each v. Given it, `working` = y - theta v is normal about the fit, with `precision`.
 
     1 / v is inverse Gaussian (Michael, Schucany and Haas, 1976). The two roots are written for v
@@ -86,9 +84,7 @@ def draw_mixture(
 
 
 @kernel
-def draw_equations(
-    model: Model, state: State, precision: Array, working: Array, random: Generator
-) -> None:
+def draw_equations(model: Model, state: State, precision: Array, working: Array, random: Generator) -> None:
     """Each series' weights and loadings together.
 
     The series share the products of pairs of regressors, and differ only in how they weigh the dates.
@@ -118,9 +114,7 @@ def draw_equations(
 
 
 @kernel
-def draw_factors(
-    model: Model, state: State, precision: Array, working: Array, random: Generator
-) -> None:
+def draw_factors(model: Model, state: State, precision: Array, working: Array, random: Generator) -> None:
     """Each date's factors. The small Cholesky factors of all dates advance together."""
     (n, dates), rank = precision.shape, len(state.factors)
     unexplained = np.dot(state.weights, model.regressors)
@@ -138,11 +132,7 @@ def draw_factors(
             for m in range(k):
                 _subtract_product(entry, root[j, m], root[k, m])
             for t in range(dates):  # The diagonal holds its inverse.
-                entry[t] = (
-                    entry[t] * root[k, k, t]
-                    if k < j
-                    else 1 / np.sqrt(entry[t] + 2 * state.kappa[0])
-                )
+                entry[t] = entry[t] * root[k, k, t] if k < j else 1 / np.sqrt(entry[t] + 2 * state.kappa[0])
         for k in range(j):
             _subtract_product(factors[j], root[j, k], factors[k])
         for t in range(dates):

@@ -31,9 +31,7 @@ class Chain:
         loss = (self._residuals * (quantile - (self._residuals < 0))).mean(axis=1)
         self._rotation = np.linalg.eigh(regressors @ regressors.T)[1]
         scales = np.maximum(loss, SMALLEST_SCALE)
-        self.model = Model(
-            self._rotation.T @ regressors, targets, scales, quantile, 0.0, KAPPA_SHAPE, KAPPA_RATE
-        )
+        self.model = Model(self._rotation.T @ regressors, targets, scales, quantile, 0.0, KAPPA_SHAPE, KAPPA_RATE)
 
     def start(self, rank: int, random: np.random.Generator) -> State:
         """The plain quantile regression, with factors that differ from chain to chain."""
@@ -48,9 +46,6 @@ class Chain:
     def observe(self, state: State) -> Draw:
         shocks = np.empty((2, *self._residuals.shape))
         common = state.loadings @ state.factors
-        shocks[0], shocks[1] = (
-            self.model.targets - state.weights @ self.model.regressors - common,
-            common,
-        )
+        shocks[0], shocks[1] = (self.model.targets - state.weights @ self.model.regressors - common, common)
         shocks -= shocks.mean(axis=2, keepdims=True)
         return Draw(state.weights @ self._rotation.T, shocks @ shocks.mT / shocks.shape[2], common)

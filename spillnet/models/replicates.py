@@ -104,13 +104,7 @@ def replicate(
 
 @kernel
 def _replicate(
-    slopes: Array,
-    shocks: Array,
-    picks: Integers,
-    horizon: int,
-    work: Workspace,
-    shares: Array,
-    verdicts: Integers,
+    slopes: Array, shocks: Array, picks: Integers, horizon: int, work: Workspace, shares: Array, verdicts: Integers
 ) -> None:
     for first in range(0, len(picks), LANES):
         stop = first + LANES
@@ -131,9 +125,7 @@ def simulate(slopes: Array, shocks: Array, picks: Integers, work: Workspace) -> 
             row = picks[min(lane, len(picks) - 1), t - lags]  # Spare lanes repeat the last one.
             for i in range(n):
                 sample[t, i, lane] = shocks[row, i]
-        add_product(
-            stacked[t * n : (t + 1) * n], slopes, stacked[(t - lags) * n : t * n], 1.0, FULL
-        )
+        add_product(stacked[t * n : (t + 1) * n], slopes, stacked[(t - lags) * n : t * n], 1.0, FULL)
 
 
 @inner_kernel
@@ -169,12 +161,7 @@ def add_up_products(work: Workspace) -> None:
 @inner_kernel
 def fit(work: Workspace, verdicts: Integers) -> None:
     """Factor the cross-products, and read off the slopes and the residuals' Cholesky factor."""
-    joint, slopes, inverse, before = (
-        work.joint,
-        work.slopes,
-        work.inverse_pivots,
-        work.scratch[0, 0],
-    )
+    joint, slopes, inverse, before = (work.joint, work.slopes, work.inverse_pivots, work.scratch[0, 0])
     n, regressors, _ = slopes.shape
     for j in range(len(joint)):
         for lane in range(LANES):
@@ -243,9 +230,7 @@ def check_stability(work: Workspace, verdicts: Integers) -> None:
                 norm += sums[0, i, lane]
                 trace += power[i, i, lane]
             if verdicts[lane] == UNDECIDED:
-                verdicts[lane] = (
-                    STABLE if norm < 1 else UNDECIDED if abs(trace) < size else REJECTED
-                )
+                verdicts[lane] = STABLE if norm < 1 else UNDECIDED if abs(trace) < size else REJECTED
             open_lanes += verdicts[lane] == UNDECIDED
         if not open_lanes:
             return
@@ -272,6 +257,4 @@ def write_shares(work: Workspace, shares: Array) -> None:
                     total += squares[kind, target, source, lane]
                 percent = 100.0 / total
                 for source in range(nodes):
-                    shares[lane, kind, target, source] = (
-                        percent * squares[kind, target, source, lane]
-                    )
+                    shares[lane, kind, target, source] = percent * squares[kind, target, source, lane]

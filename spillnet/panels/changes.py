@@ -31,10 +31,7 @@ class Changes:
     @property
     def warnings(self) -> list[Notice]:
         return [
-            Notice(
-                code=code,
-                message=f"{_VERBS[code].format(counted(c.total(), 'value'))}: {by_series(c)}.",
-            )
+            Notice(code=code, message=f"{_VERBS[code].format(counted(c.total(), 'value'))}: {by_series(c)}.")
             for code, c in self._counts.items()
         ] + self._notices
 

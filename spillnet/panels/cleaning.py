@@ -37,8 +37,7 @@ class Periods:
         days = panel.dates.astype("datetime64[D]")
         period = {
             "daily": days.astype(np.int64),
-            "weekly": (days.astype(np.int64) + 3)
-            // 7,  # Day 0 was a Thursday; weeks start on Monday.
+            "weekly": (days.astype(np.int64) + 3) // 7,  # Day 0 was a Thursday; weeks start on Monday.
             "monthly": days.astype("datetime64[M]").astype(np.int64),
         }[spec.frequency]
         self._starts = np.append(0, np.flatnonzero(np.diff(period)) + 1)
@@ -48,9 +47,7 @@ class Periods:
         if self._starts is None:
             return values
         if field in ("high", "low"):
-            return np.asarray(
-                (np.fmax if field == "high" else np.fmin).reduceat(values, self._starts)
-            )
+            return np.asarray((np.fmax if field == "high" else np.fmin).reduceat(values, self._starts))
         rows = np.where(np.isnan(values), np.nan, np.arange(len(values)))
         chosen = (np.fmin if field == "open" else np.fmax).reduceat(rows, self._starts)
         if field == "volume":

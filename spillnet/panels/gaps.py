@@ -45,9 +45,7 @@ def handle_gaps(
     return dates[whole], values[whole]
 
 
-def _account_for(
-    missing: Mask, dates: Dates, names: Sequence[str], spec: DataSpec, changes: Changes
-) -> None:
+def _account_for(missing: Mask, dates: Dates, names: Sequence[str], spec: DataSpec, changes: Changes) -> None:
     if not (dropped := int(missing.any(axis=1).sum())):
         return
     counts = Counter(dict(zip(names, missing.sum(axis=0).tolist(), strict=True)))

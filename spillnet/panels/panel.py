@@ -61,9 +61,7 @@ class Panel:
                 start=str(self.dates[start]) if count else None,
                 end=str(self.dates[end]) if count else None,
             )
-            for name, count, start, end in zip(
-                self.names, present.sum(axis=0), first, last, strict=True
-            )
+            for name, count, start, end in zip(self.names, present.sum(axis=0), first, last, strict=True)
         ]
 
 

@@ -64,9 +64,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     kept = within(dates, spec)
     kept[0] &= not any(RECIPES[transform].change for transform in transforms)
     if not kept.any():
-        raise InvalidInput(
-            "too_few_rows", "No row is left once the series are transformed.", "data"
-        )
+        raise InvalidInput("too_few_rows", "No row is left once the series are transformed.", "data")
     if spec.risk_free is not None:
         excess = np.array(transforms) == "excess_return"
         values[np.ix_(kept, excess)] -= _risk_free_returns(panel, spec, dates, kept)[:, None]
@@ -78,12 +76,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
         names=names,
         n_nodes=len(names) - len(spec.controls),
         warnings=changes.warnings,
-        summary={
-            "rows": len(dates),
-            "start": str(dates[0]),
-            "end": str(dates[-1]),
-            **changes.summary,
-        },
+        summary={"rows": len(dates), "start": str(dates[0]), "end": str(dates[-1]), **changes.summary},
     )
 
 
@@ -94,9 +87,7 @@ def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: 
             f"The panel runs from {dates[0]} to {dates[-1]}, outside data.start to data.end.",
             "data.start" if spec.start else "data.end",
         )
-    empty = [
-        name for name, column in zip(names, values.T, strict=True) if np.isnan(column[inside]).all()
-    ]
+    empty = [name for name, column in zip(names, values.T, strict=True) if np.isnan(column[inside]).all()]
     if len(empty) == len(names) or (empty and spec.missing != "per_window"):
         raise InvalidInput(
             "empty_series",

@@ -11,9 +11,7 @@ from spillnet.panels.spec import Control, DataSpec
 from spillnet.specs import quoted, suggestion
 
 
-def check_names(
-    names: Sequence[str], known: Sequence[str], field: str, where: str = "in the panel"
-) -> None:
+def check_names(names: Sequence[str], known: Sequence[str], field: str, where: str = "in the panel") -> None:
     known_set = set(known)
     if unknown := [name for name in names if name not in known_set]:
         raise InvalidInput(
@@ -38,9 +36,7 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     check_names(sorted({span.series for span in spec.exclude}), panel.names, "data.exclude")
     empty = np.asarray(np.isnan(panel.fields[field]).all(axis=0))
     taken = {*controls, *spec.rate_names}
-    nodes = spec.series or [
-        n for n, none in zip(panel.names, empty, strict=True) if not none and n not in taken
-    ]
+    nodes = spec.series or [n for n, none in zip(panel.names, empty, strict=True) if not none and n not in taken]
     if not nodes:
         raise InvalidInput("too_few_series", "No series is left to be a node.", "data.series")
     check_names(nodes, panel.names, "data.series")

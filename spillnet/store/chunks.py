@@ -74,9 +74,7 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
     chunk = _fence(connection, held)
     reported = max(chunk.reported_seconds, fraction * chunk.seconds)
     renewed = update(chunks).filter_by(id=chunk.id)
-    connection.execute(
-        renewed.values(lease_until=_from_now(lease_seconds), reported_seconds=reported)
-    )
+    connection.execute(renewed.values(lease_until=_from_now(lease_seconds), reported_seconds=reported))
     if gained := reported - chunk.reported_seconds:
         _update_job(connection, held.job, done_seconds=jobs.c.done_seconds + gained)
 
@@ -90,9 +88,7 @@ def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bo
     return True
 
 
-def begin_stage(
-    connection: Connection, held: Claim, parts: Sequence[Part], stage: NextStage
-) -> None:
+def begin_stage(connection: Connection, held: Claim, parts: Sequence[Part], stage: NextStage) -> None:
     _complete(connection, held, parts)
     _update_job(connection, held.job, stage=jobs.c.stage + 1)
     if stage.chunks:
@@ -102,11 +98,7 @@ def begin_stage(
 
 
 def succeed(
-    connection: Connection,
-    held: Claim,
-    parts: Sequence[Part],
-    outcome: Outcome,
-    schemas: Sequence[TableSchema],
+    connection: Connection, held: Claim, parts: Sequence[Part], outcome: Outcome, schemas: Sequence[TableSchema]
 ) -> None:
     _complete(connection, held, parts)
     sizes = select(result_parts.c.name, func.sum(result_parts.c.row_count))
@@ -139,9 +131,7 @@ def release_expired(connection: Connection) -> int:
     troubled = select(jobs).where(jobs.c.id.in_(select(chunks.c.job_id).where(expired)))
     released = 0
     for job in connection.execute(troubled.with_for_update(key_share=True, skip_locked=True)).all():
-        for chunk in connection.execute(
-            select(chunks).filter_by(job_id=job.id).where(expired)
-        ).all():
+        for chunk in connection.execute(select(chunks).filter_by(job_id=job.id).where(expired)).all():
             released += 1
             reason = "its worker died or fell silent, perhaps for want of memory"
             if not _release(connection, job, chunk, "worker_lost", reason):
@@ -150,23 +140,17 @@ def release_expired(connection: Connection) -> int:
 
 
 def count_waiting_jobs(connection: Connection) -> int:
-    return connection.execute(
-        select(func.count()).select_from(jobs).where(_HAS_WAITING)
-    ).scalar_one()
+    return connection.execute(select(func.count()).select_from(jobs).where(_HAS_WAITING)).scalar_one()
 
 
 def _release(connection: Connection, job: Record, chunk: Record, code: str, reason: str) -> bool:
     """False if the job has failed instead."""
     if chunk.attempts >= MAX_ATTEMPTS:
-        message = (
-            f"Chunk {chunk.position} was tried {chunk.attempts} times; the last time, {reason}."
-        )
+        message = f"Chunk {chunk.position} was tried {chunk.attempts} times; the last time, {reason}."
         _fail_job(connection, job, code, message)
         return False
     connection.execute(update(chunks).filter_by(id=chunk.id).values(lease_until=None))
-    log_event(
-        connection, job, "retried", f"Chunk {chunk.position}, attempt {chunk.attempts}: {reason}."
-    )
+    log_event(connection, job, "retried", f"Chunk {chunk.position}, attempt {chunk.attempts}: {reason}.")
     return True
 
 

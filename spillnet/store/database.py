@@ -35,13 +35,10 @@ class Database:
             parsed = None
         if parsed is None or parsed.get_backend_name() not in ("postgres", "postgresql"):
             raise InvalidInput(
-                "invalid_settings",
-                "SPILLNET_DATABASE_URL must look like postgresql://user:password@host/database.",
+                "invalid_settings", "SPILLNET_DATABASE_URL must look like postgresql://user:password@host/database."
             )
         self.url = parsed.set(drivername="postgresql+psycopg", query={**_TIMEOUTS, **parsed.query})
-        self.engine = create_engine(
-            self.url, pool_size=10, max_overflow=10, pool_timeout=10, pool_pre_ping=True
-        )
+        self.engine = create_engine(self.url, pool_size=10, max_overflow=10, pool_timeout=10, pool_pre_ping=True)
         event.listen(self.engine, "connect", _configure_session)
 
     @contextmanager
@@ -61,9 +58,7 @@ class Database:
             ):
                 raise
             log.warning("The database is unavailable: %s", " ".join(str(cause).split()))
-            raise Unavailable(
-                "database_unavailable", "The database is unavailable. Try again shortly."
-            ) from error
+            raise Unavailable("database_unavailable", "The database is unavailable. Try again shortly.") from error
 
     def run(self, work: Callable[[Connection], T], patience: float = 0) -> T:
         """Do `work` in a transaction, trying again for `patience` seconds of an outage."""

@@ -58,9 +58,7 @@ def create(
     return job
 
 
-def replay(
-    connection: Connection, workspace: UUID, idempotency_key: str | None, fingerprint: str
-) -> Record | None:
+def replay(connection: Connection, workspace: UUID, idempotency_key: str | None, fingerprint: str) -> Record | None:
     """The job that this key already made, if any."""
     if idempotency_key is None:
         return None

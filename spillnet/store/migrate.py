@@ -32,8 +32,7 @@ def upgrade(connection: Connection) -> None:
     current = MigrationContext.configure(connection).get_current_revision()
     if current is not None and current not in _revisions():
         raise Conflict(
-            "database_too_new",
-            f"The database is at revision {current}, from a newer spillnet. Upgrade spillnet.",
+            "database_too_new", f"The database is at revision {current}, from a newer spillnet. Upgrade spillnet."
         )
     command.upgrade(alembic_config(connection), "head")
 

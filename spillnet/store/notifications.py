@@ -36,9 +36,7 @@ class JobWatcher:
         """Until canceled."""
         while True:
             try:
-                async with await psycopg.AsyncConnection.connect(
-                    self._url, autocommit=True
-                ) as link:
+                async with await psycopg.AsyncConnection.connect(self._url, autocommit=True) as link:
                     await link.execute(f"LISTEN {ENDED_CHANNEL}")
                     self._wake(*self._waiters)  # A job may have ended while nobody listened.
                     async for news in link.notifies():

@@ -67,9 +67,7 @@ def _wide_table(panel: Panel, field: str, rows: slice) -> pa.Table:
 def create(connection: Connection, workspace: UUID, name: str, packed: PackedPanel) -> Record:
     new = insert(panels).values(workspace_id=workspace, name=name, **packed.row).returning(panels)
     panel = connection.execute(new).one()
-    insert_parts(
-        connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id
-    )
+    insert_parts(connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id)
     return panel
 
 
@@ -77,9 +75,7 @@ def get(connection: Connection, workspace: UUID, id: UUID | str) -> Record:
     return records.find(connection, panels, workspace, id)
 
 
-def page(
-    connection: Connection, workspace: UUID, limit: int, cursor: str | None
-) -> tuple[list[Record], str | None]:
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> tuple[list[Record], str | None]:
     return records.newest_first(connection, panels, workspace, limit, cursor)
 
 
@@ -107,9 +103,7 @@ def table(connection: Connection, panel: Record, field: str | None = None) -> St
     )
 
 
-def load(
-    database: Database, panel: Record, series: Collection[str] | None = None, patience: float = 0
-) -> Panel:
+def load(database: Database, panel: Record, series: Collection[str] | None = None, patience: float = 0) -> Panel:
     """The panel, cut down to `series` if it has them all; else whole, for the error's sake."""
     names = [info["name"] for info in panel.series]
     wanted = set(series) if series is not None and set(series) <= set(names) else set(names)

@@ -53,9 +53,7 @@ def encode_parts(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[Part]:
 def _encode(name: str, sequence: int, table: pa.Table) -> Part:
     first = last = None
     if "date" in table.column_names and not table["date"].null_count:
-        first, last = (
-            d.cast(pa.timestamp("ms")).as_py() for d in pc.min_max(table["date"]).values()
-        )
+        first, last = (d.cast(pa.timestamp("ms")).as_py() for d in pc.min_max(table["date"]).values())
     # Keys repeat and shrink to nothing as dictionaries; doubles do not repay compression.
     sink = pa.BufferOutputStream()
     pq.write_table(

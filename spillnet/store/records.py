@@ -11,9 +11,7 @@ from spillnet.errors import InvalidInput, NotFound
 from spillnet.store.database import Record
 
 
-def find(
-    connection: Connection, table: Table, workspace: UUID, id: UUID | str, **lock: bool
-) -> Record:
+def find(connection: Connection, table: Table, workspace: UUID, id: UUID | str, **lock: bool) -> Record:
     """The row, or `NotFound`: also for a malformed id, and for another workspace's.
 
     lock: the arguments of `with_for_update`, if the row is to be locked.
@@ -32,12 +30,7 @@ def find(
 
 
 def newest_first(
-    connection: Connection,
-    table: Table,
-    workspace: UUID,
-    limit: int,
-    cursor: str | None,
-    **equal: Any,
+    connection: Connection, table: Table, workspace: UUID, limit: int, cursor: str | None, **equal: Any
 ) -> tuple[list[Record], str | None]:
     """A page of the rows that match each `equal` that is not None, and the next page's cursor."""
     wanted = {name: value for name, value in equal.items() if value is not None}

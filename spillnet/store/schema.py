@@ -46,9 +46,7 @@ def _required(name: str, type_: Any, default: str | None = None) -> Column[Any]:
 
 
 def _now(name: str) -> Column[Any]:
-    return Column(
-        name, DateTime(timezone=True), nullable=False, server_default=func.clock_timestamp()
-    )
+    return Column(name, DateTime(timezone=True), nullable=False, server_default=func.clock_timestamp())
 
 
 def _top_level() -> list[Any]:
@@ -66,9 +64,7 @@ def _belongs_to(parent: str, ondelete: str) -> list[Any]:
     return [
         _required(f"{parent}_id", Uuid),
         ForeignKeyConstraint(
-            ["workspace_id", f"{parent}_id"],
-            [f"{parent}s.workspace_id", f"{parent}s.id"],
-            ondelete=ondelete,
+            ["workspace_id", f"{parent}_id"], [f"{parent}s.workspace_id", f"{parent}s.id"], ondelete=ondelete
         ),
     ]
 
@@ -117,11 +113,7 @@ panels = Table(
 
 # A part's name is its field. Its columns are the dates, then the series in the panel's order.
 panel_parts = Table(
-    "panel_parts",
-    metadata,
-    *_owned_by("panel"),
-    *_parquet_part(),
-    UniqueConstraint("panel_id", "name", "sequence"),
+    "panel_parts", metadata, *_owned_by("panel"), *_parquet_part(), UniqueConstraint("panel_id", "name", "sequence")
 )
 
 jobs = Table(
@@ -150,9 +142,7 @@ jobs = Table(
     UniqueConstraint("workspace_id", "idempotency_key"),
     Index(None, "panel_id"),
     Index(None, "turn_at", postgresql_where=text("finished_at IS NULL")),
-    CheckConstraint(
-        "status IN ('queued', 'running', 'succeeded', 'failed', 'canceled')", name="status"
-    ),
+    CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'canceled')", name="status"),
     CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", name="finished"),
     CheckConstraint("(status = 'failed') = (error IS NOT NULL)", name="error"),
     CheckConstraint("(status = 'succeeded') = (tables IS NOT NULL)", name="result"),

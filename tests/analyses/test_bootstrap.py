@@ -21,9 +21,7 @@ def frame():
 
 
 def bootstrap(frame, **options):
-    return spillnet.analyze(
-        frame, **{"kind": "bootstrap", "seed": 1, "replications": 100} | options
-    )
+    return spillnet.analyze(frame, **{"kind": "bootstrap", "seed": 1, "replications": 100} | options)
 
 
 def test_bands_match_a_plain_bootstrap_after_bootstrap(frame):
@@ -41,33 +39,20 @@ def test_bands_match_a_plain_bootstrap_after_bootstrap(frame):
     assert row["total"] == pytest.approx(twins.total(point))
     assert bias > 10 * error
     assert [row["bias"], row["mean"]] == pytest.approx([bias, row["total"]], abs=4 * error)
-    assert [row["lower"], row["upper"]] == pytest.approx(
-        np.quantile(totals - bias, [0.1, 0.9]), abs=8 * error
-    )
+    assert [row["lower"], row["upper"]] == pytest.approx(np.quantile(totals - bias, [0.1, 0.9]), abs=8 * error)
     upper = np.quantile(draws - draws.mean(axis=0) + point, 0.9, axis=0)
-    assert (
-        np.abs(twins.as_matrix(result["pairwise"], "upper") - upper) < 0.2 * draws.std(axis=0)
-    ).all()
+    assert (np.abs(twins.as_matrix(result["pairwise"], "upper") - upper) < 0.2 * draws.std(axis=0)).all()
 
 
 def test_band_is_numpys_quantile():
     draws = np.random.default_rng(0).normal(size=(3, 57))
-    np.testing.assert_allclose(
-        band(draws.copy(), 0.9, True), np.quantile(draws, [0.05, 0.95, 0.5], axis=-1)
-    )
+    np.testing.assert_allclose(band(draws.copy(), 0.9, True), np.quantile(draws, [0.05, 0.95, 0.5], axis=-1))
 
 
 @pytest.mark.parametrize("resampling", ["iid", "gaussian", "wild", "block"])
 def test_points_are_those_of_connectedness_and_lie_in_their_bands(frame, resampling):
-    common = {
-        "data": {"controls": ["s3"], "groups": {"g": ["s0", "s2"]}},
-        "lags": "aic",
-        "window": 90,
-        "step": 25,
-    }
-    result = bootstrap(
-        frame[:145], resampling=resampling, decompositions=BOTH[::-1], pairs=True, **common
-    )
+    common = {"data": {"controls": ["s3"], "groups": {"g": ["s0", "s2"]}}, "lags": "aic", "window": 90, "step": 25}
+    result = bootstrap(frame[:145], resampling=resampling, decompositions=BOTH[::-1], pairs=True, **common)
     for name in BOTH:
         plain = spillnet.analyze(frame[:145], decomposition={"type": name}, **common)
         for table in ("total", "directional", "pairwise", "group_pairwise", "group_directional"):
@@ -79,13 +64,7 @@ def test_points_are_those_of_connectedness_and_lie_in_their_bands(frame, resampl
 
 def test_the_numbers_depend_on_the_seed_and_not_on_chunks_or_scope(frame, monkeypatch):
     events = [{"name": "a", "date": "2010-06-05"}, {"name": "b", "date": "2010-08-16"}]
-    options = {
-        "window": 60,
-        "events": events,
-        "leads": [0, 3],
-        "baseline": 2,
-        "decompositions": BOTH,
-    }
+    options = {"window": 60, "events": events, "leads": [0, 3], "baseline": 2, "decompositions": BOTH}
     everything = bootstrap(frame, **options)
     assert not bootstrap(frame, **options, seed=2)["total"].equals(everything["total"])
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.001")
@@ -93,11 +72,7 @@ def test_the_numbers_depend_on_the_seed_and_not_on_chunks_or_scope(frame, monkey
     some = bootstrap(frame, **options, scope="events")
     assert len(some["windows"]) == 8
     assert some["windows"]["carried_from"].min() < pd.Timestamp("2010-08-11")  # Outside the scope.
-    assert (
-        some["events"]
-        .drop(columns="base_rate")
-        .equals(everything["events"].drop(columns="base_rate"))
-    )
+    assert some["events"].drop(columns="base_rate").equals(everything["events"].drop(columns="base_rate"))
     assert some["total"].equals(everything["total"].merge(some["windows"][["date"]]))
     assert some["events"]["base_rate"].isna().all()
 
@@ -106,33 +81,22 @@ def test_an_unstable_window_carries_the_previous_distribution(frame):
     result = bootstrap(frame, window=60)
     carried = result["windows"].dropna(subset="carried_from")
     total = result["total"].set_index("date")
-    assert (
-        len(carried) == result.summary["carried_windows"] == result.summary["unstable_windows"] > 3
-    )
+    assert len(carried) == result.summary["carried_windows"] == result.summary["unstable_windows"] > 3
     np.testing.assert_array_equal(total.loc[carried["date"]], total.loc[carried["carried_from"]])
-    assert (
-        result.summary["redrawn"] == result["windows"].query("status == 'ok'")["redrawn"].sum() > 0
-    )
+    assert result.summary["redrawn"] == result["windows"].query("status == 'ok'")["redrawn"].sum() > 0
 
 
 def test_events_follow_equation_8(frame):
     events = [{"name": "weekend", "date": "2010-06-05"}, {"name": "late", "date": "2010-10-07"}]
-    result = bootstrap(
-        frame, window=60, events=events, leads=[0, 5], baseline=3, level=0.5, replications=101
-    )
+    result = bootstrap(frame, window=60, events=events, leads=[0, 5], baseline=3, level=0.5, replications=101)
     rows, total = result["events"].set_index(["event", "lead"]), result["total"].set_index("date")
     row = rows.loc["weekend", 5]
-    assert [row["event_date"], row["date"]] == [
-        pd.Timestamp("2010-06-07"),
-        pd.Timestamp("2010-06-14"),
-    ]
+    assert [row["event_date"], row["date"]] == [pd.Timestamp("2010-06-07"), pd.Timestamp("2010-06-14")]
     assert row["baseline"] == pytest.approx(total["mean"]["2010-06-02":"2010-06-04"].mean())
     assert row["change"] == pytest.approx(total["mean"]["2010-06-14"] - row["baseline"])
     everyday = result["probabilities"].query("lead == 5").set_index("date").dropna()
     assert len(everyday) == len(total) - 8
-    assert row["base_rate"] == pytest.approx(
-        100 * (everyday["probability"] >= row["probability"]).mean()
-    )
+    assert row["base_rate"] == pytest.approx(100 * (everyday["probability"] >= row["probability"]).mean())
     both = everyday.join(total[["mean", "lower", "upper"]]).eval("baseline = mean - change")
     assert ((both["probability"] > 75) == (both["baseline"] < both["lower"])).all()
     assert rows.loc["late", 5][["date", "probability"]].isna().all()
@@ -165,14 +129,8 @@ def test_windows_without_enough_series_have_nulls(frame):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (
-            {"window": 60, "events": [{"name": "e", "date": "2010-03-26"}]},
-            '"e" on 2010-03-26 lies outside',
-        ),
-        (
-            {"window": 60, "events": [{"name": "e", "date": "2011-01-01"}]},
-            "no later than 2010-10-08",
-        ),
+        ({"window": 60, "events": [{"name": "e", "date": "2010-03-26"}]}, '"e" on 2010-03-26 lies outside'),
+        ({"window": 60, "events": [{"name": "e", "date": "2011-01-01"}]}, "no later than 2010-10-08"),
         ({"events": [{"name": "e", "date": "2010-06-01"}]}, "set window"),
         ({"window": 60, "scope": "events"}, "at least one event"),
         ({"window": 60, "leads": [1, 1]}, "twice"),

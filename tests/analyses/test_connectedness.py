@@ -32,21 +32,13 @@ def test_every_table_follows_from_the_shares(frame):
     assert list(result["windows"]["start"]) == list(frame.index[:161:40])
     tables = [twins.shares(*twins.fit_var(frame[:end][-100:].to_numpy(), 2), 7) for end in ends]
     for end, table in zip(ends, tables, strict=True):
-        on = {
-            name: rows[rows["date"] == end]
-            for name, rows in result.tables.items()
-            if "date" in rows
-        }
+        on = {name: rows[rows["date"] == end] for name, rows in result.tables.items() if "date" in rows}
         others = table - np.diag(np.diag(table))
         to, from_ = others.sum(axis=0), others.sum(axis=1)
         np.testing.assert_allclose(twins.as_matrix(on["pairwise"]), table)
         np.testing.assert_allclose(twins.as_matrix(on["pairwise"], "net"), table - table.T)
-        np.testing.assert_allclose(
-            on["directional"][["to", "from", "net"]].T, [to, from_, to - from_]
-        )
-        np.testing.assert_allclose(
-            on["total"].iloc[0, 1:].astype(float), [to.sum() / 5, to.sum() / 4]
-        )
+        np.testing.assert_allclose(on["directional"][["to", "from", "net"]].T, [to, from_, to - from_])
+        np.testing.assert_allclose(on["total"].iloc[0, 1:].astype(float), [to.sum() / 5, to.sum() / 4])
     np.testing.assert_allclose(twins.as_matrix(result["average"]), np.mean(tables, axis=0))
 
 
@@ -62,9 +54,7 @@ def test_units_and_order_do_not_matter(order, exponents):
     frame = twins.as_frame(twins.simulate_var(1, 120, 4))
     changed = ((frame + 100) * 10.0 ** np.array(exponents)).iloc[:, order]
     plain, other = (
-        spillnet.analyze(f, lags="aic", max_lags=3)["pairwise"].set_index(["source", "target"])[
-            "value"
-        ]
+        spillnet.analyze(f, lags="aic", max_lags=3)["pairwise"].set_index(["source", "target"])["value"]
         for f in (frame, changed)
     )
     np.testing.assert_allclose(other[plain.index], plain, atol=1e-9)
@@ -72,24 +62,17 @@ def test_units_and_order_do_not_matter(order, exponents):
 
 @pytest.mark.parametrize("decomposition", ["generalized", "orthogonal"])
 def test_controls_enter_the_model_but_not_the_network(frame, decomposition):
-    result = spillnet.analyze(
-        frame, data={"controls": ["s1"]}, decomposition={"type": decomposition}
-    )
+    result = spillnet.analyze(frame, data={"controls": ["s1"]}, decomposition={"type": decomposition})
     fit = twins.fit_var(frame[["s0", "s2", "s3", "s4", "s1"]].to_numpy(), 1)
     assert result.request["data"]["series"] == ["s0", "s2", "s3", "s4"]
     assert result["windows"]["n_series"][0] == 4
-    np.testing.assert_allclose(
-        twins.as_matrix(result["pairwise"]), twins.shares(*fit, 10, decomposition, 4)
-    )
+    np.testing.assert_allclose(twins.as_matrix(result["pairwise"]), twins.shares(*fit, 10, decomposition, 4))
 
 
 def test_groups(frame):
     result = spillnet.analyze(frame, data={"groups": {"z": ["s4", "s0", "s1"], "a": ["s2"]}})
     table, z = twins.as_matrix(result["pairwise"]), [0, 1, 4]
-    expected = [
-        [table[np.ix_(z, z)].sum() / 3, table[z, 2].sum() / 3],
-        [table[2, z].sum(), table[2, 2]],
-    ]
+    expected = [[table[np.ix_(z, z)].sum() / 3, table[z, 2].sum() / 3], [table[2, z].sum(), table[2, 2]]]
     np.testing.assert_allclose(twins.as_matrix(result["group_pairwise"]), expected)
     flows = ["to", "from", "net"]
     members = result["directional"][flows]
@@ -99,9 +82,7 @@ def test_groups(frame):
 
 def test_unstable_windows_are_flagged_and_kept_out_of_the_average(bubble):
     result = spillnet.analyze(bubble, window=60)
-    roots = [
-        twins.largest_root(twins.fit_var(bubble[i : i + 60].to_numpy(), 1)[0]) for i in range(201)
-    ]
+    roots = [twins.largest_root(twins.fit_var(bubble[i : i + 60].to_numpy(), 1)[0]) for i in range(201)]
     windows = result["windows"]
     np.testing.assert_allclose(windows["max_root"], roots, rtol=1e-7)
     assert list(windows["status"]) == ["unstable" if root >= 1 else "ok" for root in roots]
@@ -120,9 +101,7 @@ def test_carry_forward_works_across_chunks(bubble, chunk_seconds, monkeypatch):
     windows = carried["windows"]
     stable = windows["status"] == "ok"
     assert (~stable).sum() > 5
-    np.testing.assert_array_equal(
-        carried["total"]["total"], flagged["total"]["total"].where(stable).ffill()
-    )
+    np.testing.assert_array_equal(carried["total"]["total"], flagged["total"]["total"].where(stable).ffill())
     assert windows["carried_from"].equals(windows["date"].where(stable).ffill().where(~stable))
 
 
@@ -181,11 +160,7 @@ def test_dates_may_be_a_column_and_in_any_order(frame):
 
 @pytest.mark.parametrize(
     ("setting", "value", "words"),
-    [
-        ("CPU_HOURS", "1e-9", "CPU hours"),
-        ("RESULT_BYTES", "9", "of results"),
-        ("MEMORY_BYTES", "9", "of memory"),
-    ],
+    [("CPU_HOURS", "1e-9", "CPU hours"), ("RESULT_BYTES", "9", "of results"), ("MEMORY_BYTES", "9", "of memory")],
 )
 def test_each_cost_limit_holds(frame, monkeypatch, setting, value, words):
     monkeypatch.setenv(f"SPILLNET_MAX_{setting}", value)

@@ -23,18 +23,12 @@ def test_against_scipy_and_statsmodels_in_the_datas_own_units(frame):
         assert [row.mean, row.std, row.skewness, row.kurtosis] == pytest.approx(
             [values.mean(), values.std(), stats.skew(values), stats.kurtosis(values, fisher=False)]
         )
-        assert [row.jarque_bera, row.jarque_bera_p] == pytest.approx(
-            [normality.statistic, 100 * normality.pvalue]
-        )
+        assert [row.jarque_bera, row.jarque_bera_p] == pytest.approx([normality.statistic, 100 * normality.pvalue])
         assert [row.adf, row.adf_p, row.adf_lags] == pytest.approx(
             [unit_root.statistic, 100 * unit_root.pvalue, unit_root.lags]
         )
-        assert [row.ljung_box, row.ljung_box_squares_p] == pytest.approx(
-            [box["lb_stat"], 100 * squares["lb_pvalue"]]
-        )
-    np.testing.assert_allclose(
-        result["lag_order"]["hq"], VAR(frame.to_numpy()).select_order(4).ics["hqic"][1:]
-    )
+        assert [row.ljung_box, row.ljung_box_squares_p] == pytest.approx([box["lb_stat"], 100 * squares["lb_pvalue"]])
+    np.testing.assert_allclose(result["lag_order"]["hq"], VAR(frame.to_numpy()).select_order(4).ics["hqic"][1:])
     np.testing.assert_allclose(twins.as_matrix(result["correlation"]), np.corrcoef(frame.T))
     assert result.summary["lag_order"]["bic"] == 2
 

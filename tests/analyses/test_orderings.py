@@ -33,15 +33,13 @@ def test_rolling_rotations_and_random_orders():
     frame = twins.as_frame(twins.simulate_var(2, 160, 4, 2))
 
     def run(method, **options):
-        return spillnet.analyze(
-            frame, kind="orderings", lags=2, window=100, step=30, method=method, **options
-        )["orderings"]
+        return spillnet.analyze(frame, kind="orderings", lags=2, window=100, step=30, method=method, **options)[
+            "orderings"
+        ]
 
     rotations = [np.roll(range(4), -shift) for shift in range(4)]
     for row, start in zip(run("rotations").itertuples(index=False), (0, 30, 60), strict=True):
-        np.testing.assert_allclose(
-            row[1:], totals(frame[start : start + 100].to_numpy(), rotations, 10, 4)
-        )
+        np.testing.assert_allclose(row[1:], totals(frame[start : start + 100].to_numpy(), rotations, 10, 4))
     many, exact = run("random", orders=2000, seed=3), run("exact")
     np.testing.assert_allclose(many[["min", "max"]], exact[["min", "max"]])
     np.testing.assert_allclose(many["mean"], exact["mean"], rtol=0.01)
@@ -53,6 +51,6 @@ def test_too_many_series_for_exact_points_to_the_other_methods():
     with pytest.raises(spillnet.SpillnetError, match="Use rotations or random"):
         spillnet.analyze(frame, kind="orderings")
     total = spillnet.analyze(frame, decomposition={"type": "orthogonal"})["total"]["total"][0]
-    assert spillnet.analyze(frame, kind="orderings", method="rotations")["orderings"]["total"][
-        0
-    ] == pytest.approx(total)
+    assert spillnet.analyze(frame, kind="orderings", method="rotations")["orderings"]["total"][0] == pytest.approx(
+        total
+    )

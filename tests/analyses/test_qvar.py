@@ -26,9 +26,7 @@ def test_planted_slopes_and_factors_are_recovered():
     for seed in range(4):
         truth, values = simulate_factor_var(seed)
         result = qvar(twins.as_frame(values), **options)
-        mean, lower, upper = (
-            twins.as_matrix(result["coefficients"], c) for c in ("mean", "lower", "upper")
-        )
+        mean, lower, upper = (twins.as_matrix(result["coefficients"], c) for c in ("mean", "lower", "upper"))
         plain = regress(*lagged_design(values, 1), 0.05)[:, 1:]
         errors.append([np.sqrt(((fit - truth) ** 2).mean()) for fit in (mean, plain)])
         covered.append(((lower < truth) & (truth < upper)).mean())
@@ -37,10 +35,7 @@ def test_planted_slopes_and_factors_are_recovered():
     assert bayesian < 0.8 * classical
     assert np.mean(covered) >= 0.8
     generous = qvar(twins.as_frame(values), **options, max_factors=11)
-    assert (
-        np.sqrt(((twins.as_matrix(generous["coefficients"], "mean") - mean) ** 2).mean())
-        < bayesian / 3
-    )
+    assert np.sqrt(((twins.as_matrix(generous["coefficients"], "mean") - mean) ** 2).mean()) < bayesian / 3
     assert generous["fits"]["effective_factors"][0] == 2
     assert generous["total"]["total"][2] == pytest.approx(result["total"]["total"][2], abs=2)
     assert "autocorrelated_factors" not in codes(result)
@@ -51,9 +46,7 @@ def test_a_dependence_in_the_lower_tail_shows_there_alone():
     values = random.normal(size=(1500, 3))
     values[:, 0] = random.uniform(0, 3.5, 1500)
     values[1:, 1] += 3 * np.minimum(values[1:, 1] + 0.7, 0) * values[:-1, 0]
-    result = qvar(
-        twins.as_frame(values), quantiles=[0.05, 0.5], draws=400, burn_in=400, max_factors=1
-    )
+    result = qvar(twins.as_frame(values), quantiles=[0.05, 0.5], draws=400, burn_in=400, max_factors=1)
     slope = result["coefficients"].query("source == 's0' and target == 's1'").set_index("quantile")
     assert slope.loc[0.05, "upper"] < -1  # The truth is -2.8; the factor takes up part of the tail.
     assert slope.loc[0.5, "lower"] < 0 < slope.loc[0.5, "upper"]
@@ -64,14 +57,10 @@ def test_a_dependence_in_the_lower_tail_shows_there_alone():
 
 def test_autocorrelated_factors_and_explosive_tails_get_warnings():
     values = simulate_factor_var(0, persistence=0.8)[1]
-    assert "autocorrelated_factors" in codes(
-        qvar(twins.as_frame(values), grid=[0.5], quantiles=[0.5], draws=200)
-    )
+    assert "autocorrelated_factors" in codes(qvar(twins.as_frame(values), grid=[0.5], quantiles=[0.5], draws=200))
     values = twins.simulate_var(0, 120, 3)
     values[:, 0] += 1.05 ** np.arange(120)
-    assert {"explosive_quantile", "thin_tail", "poor_convergence"} <= set(
-        codes(qvar(twins.as_frame(values), draws=10))
-    )
+    assert {"explosive_quantile", "thin_tail", "poor_convergence"} <= set(codes(qvar(twins.as_frame(values), draws=10)))
 
 
 def test_the_forms_of_a_scenario_agree(frame):
@@ -80,41 +69,28 @@ def test_the_forms_of_a_scenario_agree(frame):
         {"name": "path", "path": [0.03] * 3},
         {"name": "turning", "path": [0.03, {"s2": 0.88}, 0.03]},
     ]
-    result = qvar(
-        frame,
-        {"groups": {"g": ["s0", "s3"]}},
-        lags=2,
-        horizon=3,
-        quantiles=[0.03],
-        scenarios=scenarios,
-    )
+    result = qvar(frame, {"groups": {"g": ["s0", "s3"]}}, lags=2, horizon=3, quantiles=[0.03], scenarios=scenarios)
     for name in ("pairwise", "group_directional"):
-        rows = {
-            key: table.select_dtypes(float).to_numpy()
-            for key, table in result[name].groupby("scenario")
-        }
+        rows = {key: table.select_dtypes(float).to_numpy() for key, table in result[name].groupby("scenario")}
         np.testing.assert_array_equal(rows["each"], rows["q0.03"])
         np.testing.assert_array_equal(rows["path"], rows["q0.03"])
         assert not np.allclose(rows["turning"], rows["q0.03"])
-    assert list(
-        result["scenario_paths"].query("scenario == 'turning' and step == 2")["quantile"]
-    ) == [0.5, 0.5, 0.9, 0.5]
+    assert list(result["scenario_paths"].query("scenario == 'turning' and step == 2")["quantile"]) == [
+        0.5,
+        0.5,
+        0.9,
+        0.5,
+    ]
     assert result["total"].eval("0 < lower < median < upper < 100").all()
-    np.testing.assert_allclose(
-        result["pairwise"].groupby(["scenario", "shock", "target"])["value"].sum(), 100
-    )
+    np.testing.assert_allclose(result["pairwise"].groupby(["scenario", "shock", "target"])["value"].sum(), 100)
 
 
 def test_a_replay_fits_the_history_and_follows_what_came_after(frame):
     day = frame.index[200]
     replayed = qvar(frame, horizon=4, scenarios=[{"name": "r", "replay": f"{day:%Y-%m-%d}"}])
     percentiles = [(frame[:200] < frame.iloc[200 + step]).mean().to_dict() for step in (1, 2, 3, 4)]
-    np.testing.assert_allclose(
-        replayed["scenario_paths"]["asked"], [p for step in percentiles for p in step.values()]
-    )
-    path = [
-        {name: float(np.clip(p, 0.01, 0.99)) for name, p in step.items()} for step in percentiles
-    ]
+    np.testing.assert_allclose(replayed["scenario_paths"]["asked"], [p for step in percentiles for p in step.values()])
+    path = [{name: float(np.clip(p, 0.01, 0.99)) for name, p in step.items()} for step in percentiles]
     by_hand = qvar(frame[:200], horizon=4, scenarios=[{"name": "r", "path": path}])
     assert by_hand["total"].equals(replayed["total"])
 
@@ -126,9 +102,7 @@ def test_segments_units_and_other_windows_do_not_change_the_draws(frame, monkeyp
     middle = rolling["total"].query("date == @frame.index[229]")
     np.testing.assert_allclose(alone["total"]["total"], middle["total"], rtol=1e-9)
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.001")
-    assert_same_tables(
-        qvar(frame, window=200, step=30, lags="bic", max_lags=2, thin=2).tables, rolling.tables
-    )
+    assert_same_tables(qvar(frame, window=200, step=30, lags="bic", max_lags=2, thin=2).tables, rolling.tables)
 
 
 def test_a_window_that_cannot_be_fitted_has_nulls(frame):

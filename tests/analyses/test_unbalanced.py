@@ -33,8 +33,7 @@ def test_each_window_uses_the_series_that_are_whole_in_it(frame):
             continue
         assert list(pairs["source"].unique()) == nodes
         np.testing.assert_allclose(
-            twins.as_matrix(pairs),
-            twins.shares(*twins.fit_var(rows.to_numpy(), 1), 10, nodes=len(nodes)),
+            twins.as_matrix(pairs), twins.shares(*twins.fit_var(rows.to_numpy(), 1), 10, nodes=len(nodes))
         )
     assert sizes == {1, 3, 4}
     assert codes(result) == ["too_few_series_windows"]

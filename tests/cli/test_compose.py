@@ -47,9 +47,7 @@ def test_its_commands_run_a_job(servers, user_environment, tmp_path):
 
     with ExitStack() as stack:
         urls = servers | {
-            "SPILLNET_DATABASE_URL": stack.enter_context(
-                scratch_database(servers["SPILLNET_DATABASE_URL"])
-            )
+            "SPILLNET_DATABASE_URL": stack.enter_context(scratch_database(servers["SPILLNET_DATABASE_URL"]))
         }
         assert set(urls) <= set(SERVICES["api"]["environment"])
         environment = user_environment | SERVICES["api"]["environment"] | urls
@@ -58,9 +56,7 @@ def test_its_commands_run_a_job(servers, user_environment, tmp_path):
         assert not healthy("worker")
         subprocess.run(SERVICES["migrate"]["command"], env=environment, check=True)
         for name in ("api", "worker"):
-            process = stack.enter_context(
-                subprocess.Popen(here(SERVICES[name]["command"]), env=environment)
-            )
+            process = stack.enter_context(subprocess.Popen(here(SERVICES[name]["command"]), env=environment))
             stack.callback(process.terminate)
         eventually(lambda: healthy("api") and healthy("worker"), 120)
         api = stack.enter_context(Api(f"http://127.0.0.1:{port}"))

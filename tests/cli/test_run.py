@@ -18,9 +18,7 @@ def run(service, user_environment, tmp_path):
     def invoke(*arguments):
         environment = user_environment | {"SPILLNET_URL": service.url}
         command = ["spillnet", *map(str, arguments)]
-        return subprocess.run(
-            command, env=environment, cwd=tmp_path, capture_output=True, text=True
-        )
+        return subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
 
     return invoke
 
@@ -60,31 +58,13 @@ def test_the_wheel_runs_a_job_outside_the_checkout(banks_file, tmp_path, user_en
     venv.create(tmp_path / "env")
     python = tmp_path / "env/bin/python"
     (wheel,) = tmp_path.glob("*.whl")
-    install = [
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        python,
-        "install",
-        "--no-deps",
-        "--no-index",
-        wheel,
-    ]
+    install = [sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel]
     subprocess.run(install, check=True, capture_output=True)
     (site,) = (tmp_path / "env/lib").glob("*/site-packages")
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     for decoy in ("worker.py", "service.py", "migrations.py"):
         (tmp_path / decoy).write_text("raise SystemExit('shadowed')")
-    command = [
-        Path(python).with_name("spillnet"),
-        "run",
-        banks_file,
-        "--window",
-        "150",
-        "--out",
-        "out",
-    ]
+    command = [Path(python).with_name("spillnet"), "run", banks_file, "--window", "150", "--out", "out"]
     environment = user_environment | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
     done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

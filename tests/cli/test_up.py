@@ -19,10 +19,7 @@ from tests.support.api import Api, assert_same_tables, eventually
 def up(data, environment):
     port = free_port("127.0.0.1")
     command = ["spillnet", "up", "--port", str(port), "--data-dir", str(data), "--workers", "1"]
-    with (
-        subprocess.Popen(command, env=environment) as launcher,
-        Api(f"http://127.0.0.1:{port}") as api,
-    ):
+    with subprocess.Popen(command, env=environment) as launcher, Api(f"http://127.0.0.1:{port}") as api:
         try:
             eventually(lambda: api_is_ready(f"http://127.0.0.1:{port}"), 120)
             yield launcher, api
@@ -69,9 +66,7 @@ def test_the_stack_heals_recovers_and_leaves_nothing_behind(tmp_path, user_envir
         api.run(panel)
         runtime = (data / "runtime").readlink()
         family = psutil.Process(launcher.pid).children(recursive=True)
-        listening = [
-            c.laddr for p in family for c in p.net_connections("tcp") if c.status == "LISTEN"
-        ]
+        listening = [c.laddr for p in family for c in p.net_connections("tcp") if c.status == "LISTEN"]
         assert listening == [("127.0.0.1", api.base_url.port)]
         launcher.send_signal(signal.SIGINT)
         assert launcher.wait(60) == 0
@@ -81,10 +76,7 @@ def test_the_stack_heals_recovers_and_leaves_nothing_behind(tmp_path, user_envir
 
 
 def test_a_taken_port_is_named():
-    with (
-        socket.create_server(("127.0.0.1", 0)) as taken,
-        pytest.raises(SpillnetError, match="--port"),
-    ):
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(SpillnetError, match="--port"):
         free_port("127.0.0.1", taken.getsockname()[1])
 
 

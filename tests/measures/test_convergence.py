@@ -11,9 +11,7 @@ NOISE = np.random.default_rng(0).normal(size=(20, 4, 3000))
 @pytest.mark.parametrize("persistence", [0, 0.5, 0.9])
 def test_effective_size_of_an_autoregression(persistence):
     found = convergence(np.exp(lfilter([1], [1, -persistence], NOISE)))
-    assert found.ess_bulk.mean() == pytest.approx(
-        12_000 * (1 - persistence) / (1 + persistence), rel=0.07
-    )
+    assert found.ess_bulk.mean() == pytest.approx(12_000 * (1 - persistence) / (1 + persistence), rel=0.07)
     assert (found.r_hat < 1.02).all()
     assert (found.ess_tail > 0.7 * found.ess_bulk).all()
 
@@ -34,6 +32,4 @@ def test_r_hat_notices(spoil):
 def test_scores_with_ties_match_scipy():
     draws = NOISE[:2, :, :50].round(1)
     ranks = rankdata(draws.reshape(2, -1), axis=1)
-    np.testing.assert_allclose(
-        _normal_scores(draws).reshape(2, -1), norm.ppf((ranks - 3 / 8) / 200.25)
-    )
+    np.testing.assert_allclose(_normal_scores(draws).reshape(2, -1), norm.ppf((ranks - 3 / 8) / 200.25))

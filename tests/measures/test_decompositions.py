@@ -12,19 +12,11 @@ KERNELS = {"generalized": generalized_shares, "orthogonal": orthogonal_shares}
 
 def decompose(name, slopes, covariance, horizon, nodes):
     lags = np.array([slopes.shape[1] // len(slopes)])
-    return KERNELS[name](
-        np.ascontiguousarray(slopes[None]), covariance[None], lags, horizon, nodes
-    )[0]
+    return KERNELS[name](np.ascontiguousarray(slopes[None]), covariance[None], lags, horizon, nodes)[0]
 
 
 @pytest.mark.parametrize("name", KERNELS)
-@given(
-    st.integers(0, 10**6),
-    st.integers(2, 6),
-    st.integers(0, 2),
-    st.integers(1, 4),
-    st.integers(1, 15),
-)
+@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(0, 2), st.integers(1, 4), st.integers(1, 15))
 def test_matches_the_equations(name, seed, nodes, controls, lags, horizon):
     slopes, covariance = twins.fit_var(twins.simulate_var(seed, 150, nodes + controls, lags), lags)
     np.testing.assert_allclose(

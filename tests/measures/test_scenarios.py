@@ -17,10 +17,7 @@ def test_a_varying_path_matches_a_simulation_of_the_recursion():
         return y[-1]
 
     responses = np.array(
-        [
-            [[at_the_horizon(d, s, shock) for shock in covariances[d, 0]] for s in range(horizon)]
-            for d in range(4)
-        ]
+        [[[at_the_horizon(d, s, shock) for shock in covariances[d, 0]] for s in range(horizon)] for d in range(4)]
     ).swapaxes(-1, -2)
     variances = np.diagonal(covariances[:, 0], axis1=1, axis2=2)
     point, draws = scenario_shares(slopes.__getitem__, covariances, horizon, n)

@@ -13,9 +13,7 @@ from tests.support.files import codes
 
 def by_linear_programming(regressors, target, quantile):
     """The check loss and the weights, from the dual problem."""
-    solved = linprog(
-        -target, A_eq=regressors, b_eq=np.zeros(len(regressors)), bounds=(quantile - 1, quantile)
-    )
+    solved = linprog(-target, A_eq=regressors, b_eq=np.zeros(len(regressors)), bounds=(quantile - 1, quantile))
     return -solved.fun, -solved.eqlin.marginals
 
 
@@ -24,9 +22,7 @@ def by_linear_programming(regressors, target, quantile):
     st.integers(0, 10**6), st.integers(12, 150), st.integers(0, 7), st.sampled_from([0.01, 0.05, 0.25, 0.5, 0.9]),
     st.sampled_from([0, 1, 8]), st.sampled_from([0.2, 1]),
 )  # fmt: skip
-def test_the_check_loss_is_the_solvers_on_data_with_ties(
-    seed, rows, size, quantile, digits, nonzero
-):
+def test_the_check_loss_is_the_solvers_on_data_with_ties(seed, rows, size, quantile, digits, nonzero):
     random = np.random.default_rng(seed)
     regressors = np.vstack([np.ones(rows), random.normal(size=(size, rows)).round(digits)])
     target = (random.standard_t(3, rows) * (random.random(rows) < nonzero)).round(digits)
@@ -44,22 +40,14 @@ def analyze(frame, quantiles, centre=True, **options):
 
 def test_rolling_shares_match_a_solver():
     frame = twins.as_frame(twins.simulate_var(0, 130, 3, 2))
-    result = analyze(
-        frame, [0.9, 0.2], lags=2, window=101, step=7, decomposition={"type": "orthogonal"}
-    )
+    result = analyze(frame, [0.9, 0.2], lags=2, window=101, step=7, decomposition={"type": "orthogonal"})
     for (date, quantile), rows in result["pairwise"].groupby(["date", "quantile"]):
         regressors, targets = twins.design(frame[:date][-101:].to_numpy(), 2)
         weights = np.array([by_linear_programming(regressors.T, y, quantile)[1] for y in targets.T])
         covariance = np.cov(targets.T - weights @ regressors.T)
-        np.testing.assert_allclose(
-            twins.as_matrix(rows), twins.shares(weights[:, 1:], covariance, 10, "orthogonal")
-        )
+        np.testing.assert_allclose(twins.as_matrix(rows), twins.shares(weights[:, 1:], covariance, 10, "orthogonal"))
     assert list(result.summary["total"]) == ["quantile 0.9", "quantile 0.2"]
-    assert (result.summary["windows"], len(result["windows"]), len(result["average"])) == (
-        5,
-        10,
-        18,
-    )
+    assert (result.summary["windows"], len(result["windows"]), len(result["average"])) == (5, 10, 18)
 
 
 @pytest.mark.parametrize("unstable", ["carry_forward", "omit"])

@@ -13,12 +13,7 @@ def from_prior(random):
     kappa = random.gamma(4) / 3
     spread = 1 / np.sqrt(2 * kappa)
     factors = random.normal(0, spread, (RANK, DATES))
-    return State(
-        random.normal(0, 0.5, (N, 2)),
-        random.normal(0, spread, (N, RANK)),
-        factors,
-        np.array([kappa]),
-    )
+    return State(random.normal(0, 0.5, (N, 2)), random.normal(0, spread, (N, RANK)), factors, np.array([kappa]))
 
 
 def geweke(step, rounds):
@@ -27,25 +22,13 @@ def geweke(step, rounds):
 
     def data(state):
         up, down = random.exponential(SCALES[:, None], (2, N, DATES))
-        return (
-            state.weights @ x
-            + state.loadings @ state.factors
-            + up / QUANTILE
-            - down / (1 - QUANTILE)
-        )
+        return state.weights @ x + state.loadings @ state.factors + up / QUANTILE - down / (1 - QUANTILE)
 
     def statistics(state, y):
         common = state.loadings @ state.factors
         residual = y - state.weights @ x - common
         sizes = [(state.factors**2).sum(), (state.loadings**2).sum(), state.factors[0].sum()]
-        return [
-            *state.weights[0],
-            state.kappa[0],
-            common[0, 0],
-            *sizes,
-            residual[0, 0],
-            residual[0] @ common[0],
-        ]
+        return [*state.weights[0], state.kappa[0], common[0, 0], *sizes, residual[0, 0], residual[0] @ common[0]]
 
     reference = [statistics(state := from_prior(random), data(state)) for _ in range(rounds)]
     chain = []
@@ -64,13 +47,6 @@ def test_the_twin_samples_the_same_distribution():
     assert geweke(twin_sweep, 5_000) < 3.5
 
 
-@pytest.mark.parametrize(
-    "fault", [{"quantile": 0.3}, {"kappa_shape": 5.0}, {"scales": 1.6 * SCALES}]
-)
+@pytest.mark.parametrize("fault", [{"quantile": 0.3}, {"kappa_shape": 5.0}, {"scales": 1.6 * SCALES}])
 def test_the_test_catches_a_wrong_sampler(fault):
-    assert (
-        geweke(
-            lambda model, state, random: sweep(model._replace(**fault), state, 1, random), 15_000
-        )
-        > 5
-    )
+    assert geweke(lambda model, state, random: sweep(model._replace(**fault), state, 1, random), 15_000) > 5

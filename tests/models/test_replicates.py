@@ -27,33 +27,25 @@ def test_replicates_match_the_plain_steps(seed, nodes, controls, lags, horizon, 
     start, shocks = random.normal(size=(lags, n)), random.normal(size=(500, n)) + 0.3
     picks = random.integers(500, size=(count, rows - lags))
     oldest_first = np.hstack(np.hsplit(slopes, lags)[::-1])
-    shares, stable = replicate(
-        start, oldest_first, shocks, picks, horizon, Workspace.of(rows, n, lags, nodes)
-    )
+    shares, stable = replicate(start, oldest_first, shocks, picks, horizon, Workspace.of(rows, n, lags, nodes))
     for r in range(count):
         fit = twins.fit_var(twin_sample(start, slopes, shocks[picks[r]]), lags)
         assert stable[r] == (twins.largest_root(fit[0]) < 1)
         for kind, name in enumerate(["orthogonal", "generalized"]):
-            np.testing.assert_allclose(
-                shares[r, kind], twins.shares(*fit, horizon, name, nodes), atol=1e-6
-            )
+            np.testing.assert_allclose(shares[r, kind], twins.shares(*fit, horizon, name, nodes), atol=1e-6)
 
 
 def test_a_singular_replicate_is_rejected_and_spoils_no_other():
     shocks = np.random.default_rng(0).normal(size=(40, 2))
     shocks[:20, 1] = shocks[:20, 0]
     picks = np.array([np.arange(30) % 20, np.arange(30) + 10])
-    shares, stable = replicate(
-        np.zeros((1, 2)), np.zeros((2, 2)), shocks, picks, 5, Workspace.of(31, 2, 1, 2)
-    )
+    shares, stable = replicate(np.zeros((1, 2)), np.zeros((2, 2)), shocks, picks, 5, Workspace.of(31, 2, 1, 2))
     assert list(stable) == [False, True]
     assert np.isfinite(shares[1]).all()
 
 
 def resampler(scheme, values):
-    return Resampler(
-        values, twins.fit_var(values, 1)[0], 3, 10, scheme, 4, np.random.default_rng(1)
-    )
+    return Resampler(values, twins.fit_var(values, 1)[0], 3, 10, scheme, 4, np.random.default_rng(1))
 
 
 def test_each_scheme_draws_what_it_says():
@@ -68,9 +60,7 @@ def test_each_scheme_draws_what_it_says():
     signs = drawn["wild"][0][drawn["wild"][1]] / residuals
     np.testing.assert_allclose(signs * signs[..., :1], 1)
     assert abs(signs.mean()) < 0.02
-    np.testing.assert_allclose(
-        np.cov(drawn["gaussian"][0].T), residuals.T @ residuals / 60, atol=0.05
-    )
+    np.testing.assert_allclose(np.cov(drawn["gaussian"][0].T), residuals.T @ residuals / 60, atol=0.05)
 
 
 @pytest.mark.parametrize(("cap", "complete"), [(10_000, True), (0, False)])

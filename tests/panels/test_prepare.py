@@ -14,11 +14,7 @@ N = np.nan
 
 def panel_of(dates=None, **series):
     values = np.array(list(series.values()), float).T
-    dates = (
-        pd.bdate_range("2024-01-01", periods=len(values))
-        if dates is None
-        else pd.DatetimeIndex(dates)
-    )
+    dates = pd.bdate_range("2024-01-01", periods=len(values)) if dates is None else pd.DatetimeIndex(dates)
     return Panel(dates.to_numpy().astype("datetime64[D]"), tuple(series), {"value": values})
 
 
@@ -33,20 +29,9 @@ def columns(panel, **spec):
 @pytest.fixture
 def bars():
     """Open, high, low and close of two random walks, on 70 weekdays."""
-    paths = np.exp(np.random.default_rng(0).normal(0, 0.004, (70 * 20, 2)).cumsum(axis=0)).reshape(
-        70, 20, 2
-    )
-    fields = {
-        "close": paths[:, -1],
-        "open": paths[:, 0],
-        "high": paths.max(axis=1),
-        "low": paths.min(axis=1),
-    }
-    return Panel(
-        pd.bdate_range("2024-01-03", periods=70).to_numpy().astype("datetime64[D]"),
-        ("a", "b"),
-        fields,
-    )
+    paths = np.exp(np.random.default_rng(0).normal(0, 0.004, (70 * 20, 2)).cumsum(axis=0)).reshape(70, 20, 2)
+    fields = {"close": paths[:, -1], "open": paths[:, 0], "high": paths.max(axis=1), "low": paths.min(axis=1)}
+    return Panel(pd.bdate_range("2024-01-03", periods=70).to_numpy().astype("datetime64[D]"), ("a", "b"), fields)
 
 
 @pytest.mark.parametrize(
@@ -80,33 +65,22 @@ def test_excess_returns_use_the_rate_known_at_the_periods_start():
     result = prepared(panel, transform="excess_return", risk_free="bill")
     assert result.names == ("a",)
     np.testing.assert_allclose(result.values[:, 0], expected)
-    np.testing.assert_allclose(
-        columns(panel, series=["a"], transform="excess_return", risk_free=5)[0], expected
-    )
+    np.testing.assert_allclose(columns(panel, series=["a"], transform="excess_return", risk_free=5)[0], expected)
     with pytest.raises(ValidationError, match="needs risk_free"):
         DataSpec(transform="excess_return")
 
 
 @pytest.mark.parametrize(("frequency", "rule"), [(None, "B"), ("weekly", "W"), ("monthly", "ME")])
 def test_range_variances_from_bars_sampled_each_in_its_own_way(bars, frequency, rule):
-    frame = pd.DataFrame(
-        {field: values[:, 1] for field, values in bars.fields.items()}, pd.DatetimeIndex(bars.dates)
-    )
-    sampled = frame.resample(rule).agg(
-        {"open": "first", "high": "max", "low": "min", "close": "last"}
-    )
+    frame = pd.DataFrame({field: values[:, 1] for field, values in bars.fields.items()}, pd.DatetimeIndex(bars.dates))
+    sampled = frame.resample(rule).agg({"open": "first", "high": "max", "low": "min", "close": "last"})
     o, h, low, c = np.log(sampled).to_numpy().T
     variance = (
-        0.511 * (h - low) ** 2
-        - 0.019 * ((c - o) * (h + low - 2 * o) - 2 * (h - o) * (low - o))
-        - 0.383 * (c - o) ** 2
+        0.511 * (h - low) ** 2 - 0.019 * ((c - o) * (h + low - 2 * o) - 2 * (h - o) * (low - o)) - 0.383 * (c - o) ** 2
     )
+    np.testing.assert_allclose(columns(bars, frequency=frequency, transform="garman_klass")[1], variance)
     np.testing.assert_allclose(
-        columns(bars, frequency=frequency, transform="garman_klass")[1], variance
-    )
-    np.testing.assert_allclose(
-        columns(bars, frequency=frequency, transform="log_parkinson")[1],
-        np.log((h - low) ** 2 / np.log(16)),
+        columns(bars, frequency=frequency, transform="log_parkinson")[1], np.log((h - low) ** 2 / np.log(16))
     )
     np.testing.assert_allclose(columns(bars, frequency=frequency, field="high")[1], sampled["high"])
 
@@ -120,9 +94,7 @@ def test_a_day_with_no_range_is_missing_under_a_log_only(bars):
 
 
 def test_a_period_takes_each_series_last_value_and_the_panels_last_date():
-    panel = panel_of(
-        ["2024-01-30", "2024-01-31", "2024-02-01", "2024-02-28"], a=[1, N, 3, 0], b=[5, 6, 7, 8]
-    )
+    panel = panel_of(["2024-01-30", "2024-01-31", "2024-02-01", "2024-02-28"], a=[1, N, 3, 0], b=[5, 6, 7, 8])
     result = prepared(panel, series=["a"], frequency="monthly", transform="log")
     assert list(map(str, result.dates)) == ["2024-01-31", "2024-02-28"]
     np.testing.assert_allclose(result.values[:, 0], np.log([1, 3]))
@@ -131,9 +103,7 @@ def test_a_period_takes_each_series_last_value_and_the_panels_last_date():
 def test_frozen_quotes_and_exclusions():
     panel = panel_of(a=[1, 2, 2, 3, 3, N, 3, 4], b=range(8))
     spec = {"missing": "per_window", "fill_limit": 0}
-    np.testing.assert_array_equal(
-        columns(panel, stale_after=3, **spec)[0], [1, 2, 2, 3, N, N, N, 4]
-    )
+    np.testing.assert_array_equal(columns(panel, stale_after=3, **spec)[0], [1, 2, 2, 3, N, N, N, 4])
     result = prepared(panel, exclude=[{"series": "b", "start": "2024-01-09"}], **spec)
     np.testing.assert_array_equal(result.values[:, 1], [0, 1, 2, 3, 4, 5, N, N])
     assert result.summary["excluded_values"] == {"b": 2}
@@ -152,9 +122,7 @@ def test_only_short_inner_gaps_are_filled():
 def test_a_return_spans_dropped_rows_and_empty_rows_do_not_count():
     result = prepared(panel_of(a=[1, N, N, 4, 8], b=[1, 2, N, 3, 4]), transform="diff")
     assert result.values.tolist() == [[3, 2], [4, 1]]
-    assert 'Dropped 1 of 4 rows for missing values: 1 in "a".' in [
-        w.message for w in result.warnings
-    ]
+    assert 'Dropped 1 of 4 rows for missing values: 1 in "a".' in [w.message for w in result.warnings]
 
 
 LATE = {"a": range(1, 7), "late": [N, N, N, N, 1, 2], "never": [N] * 6, "zero": [0] * 6}
@@ -164,11 +132,7 @@ LATE = {"a": range(1, 7), "late": [N, N, N, N, 1, 2], "never": [N] * 6, "zero": 
     ("spec", "code", "words"),
     [
         ({"series": ["a", "late"]}, "too_many_missing", 'lose 4 of 6, mostly for "late"'),
-        (
-            {"series": ["a", "late"], "missing": "error"},
-            "missing_values",
-            '"late" has no value on 2024-01-01',
-        ),
+        ({"series": ["a", "late"], "missing": "error"}, "missing_values", '"late" has no value on 2024-01-01'),
         ({"series": ["a", "never"]}, "empty_series", '"never" would empty the sample'),
         ({"series": ["a", "zero"], "transform": "log"}, "empty_series", '"zero" would empty'),
         ({"series": ["a"], "start": "2030-01-01"}, "empty_sample", "2024-01-08"),
@@ -177,11 +141,7 @@ LATE = {"a": range(1, 7), "late": [N, N, N, N, 1, 2], "never": [N] * 6, "zero": 
         ({"transforms": {"x": "log"}}, "unknown_series", "data.transforms"),
         ({"exclude": [{"series": "x"}]}, "unknown_series", "data.exclude"),
         ({"controls": [{"name": "late", "with": "x"}]}, "unknown_series", "among the nodes"),
-        (
-            {"series": ["a"], "transform": "excess_return", "risk_free": "late"},
-            "missing_values",
-            "on or before",
-        ),
+        ({"series": ["a"], "transform": "excess_return", "risk_free": "late"}, "missing_values", "on or before"),
     ],
 )
 def test_refusals(spec, code, words):

@@ -25,10 +25,7 @@ def two_series(dates, names="AB"):
 
 
 EXPORTS = {
-    "aligned, under long titles": (
-        f"Title: Two rates of interest\nSource: A central bank\n\nDATE A B\n{SPACED}",
-        DAYS,
-    ),
+    "aligned, under long titles": (f"Title: Two rates of interest\nSource: A central bank\n\nDATE A B\n{SPACED}", DAYS),
     "aligned, commented header": (f"# date A B\n{SPACED}", DAYS),
     "aligned, index name below": (f"      A   B\nDate\n{SPACED}", DAYS),
     "whole lines in quotes": ("".join(f'"{line}"\n' for line in f"date,A,B\n{BODY}".split()), DAYS),
@@ -44,10 +41,7 @@ EXPORTS = {
         "tic,date,kind,ret\nA,20240102,11,1.5\nA,20240103,11,1.6\nB,20240102,11,2.5\nB,20240103,11,2.6\n",
         DAYS,
     ),
-    "months, then years": (
-        ",A,B\n202401,1.5,2.5\n202402,1.6,2.6\n\nAnnual\n,A,B\n2024,9,9\n",
-        MONTHS,
-    ),
+    "months, then years": (",A,B\n202401,1.5,2.5\n202402,1.6,2.6\n\nAnnual\n,A,B\n2024,9,9\n", MONTHS),
     "lettered months": ("year,period,A,B\n2024,M01,1.5,2.5\n2024,M02,1.6,2.6\n", MONTHS),
     "year written once": ("Year,Quarter,A,B\n2024,III,1.5,2.5\n,IV,1.6,2.6\n", QUARTERS),
     "years across, under a dated title": (
@@ -56,18 +50,10 @@ EXPORTS = {
     ),
     "years across, with notes": ("Name,2022 [YR2022],2023 [YR2023]\nA,1.5,1.6\nB,2.5,2.6\n", YEARS),
     "years across, with flags between": ("TIME,2022,,2023,\nA,1.5,p,1.6,\nB,2.5,,2.6,e\n", YEARS),
-    "own dates under names alone": (
-        "A,,B,\n2024-01-02,1.5,2024-01-02,2.5\n2024-01-03,1.6,2024-01-03,2.6\n",
-        DAYS,
-    ),
+    "own dates under names alone": ("A,,B,\n2024-01-02,1.5,2024-01-02,2.5\n2024-01-03,1.6,2024-01-03,2.6\n", DAYS),
     "json columns by row number": (FRAME.reset_index().to_json(date_format="iso"), DAYS),
     "json by date, beside metadata": (
-        json.dumps(
-            {
-                "meta": {"zone": "UTC"},
-                "daily": json.loads(FRAME.to_json(orient="index", date_format="iso")),
-            }
-        ),
+        json.dumps({"meta": {"zone": "UTC"}, "daily": json.loads(FRAME.to_json(orient="index", date_format="iso"))}),
         DAYS,
     ),
     "parquet of daily periods": (FRAME.to_period("D").to_parquet(), DAYS),
@@ -139,9 +125,7 @@ def test_values_that_look_like_years_do_not_turn_a_short_table(dates):
 
 @pytest.mark.parametrize("terms", [("2", "10"), ("1M", "3M")])
 def test_terms_name_the_series_of_a_long_table(terms):
-    rows = [
-        f"{d},{term},{v}" for term, own in two_series(DAYS, terms).items() for d, v in own.items()
-    ]
+    rows = [f"{d},{term},{v}" for term, own in two_series(DAYS, terms).items() for d, v in own.items()]
     assert as_dict(read("\n".join(["date,tenor,rate", *rows]))) == two_series(DAYS, terms)
 
 

@@ -112,13 +112,7 @@ def test_reads_like_the_clean_file(form):
 def test_a_clean_file_has_no_warning_and_says_how_it_was_read():
     assert read(CLEAN).warnings == []
     detected = read(FORMS["german"]).detected
-    wanted = {
-        "separator": ";",
-        "decimal": ",",
-        "date_order": "dmy",
-        "date_column": "Datum",
-        "header_row": 1,
-    }
+    wanted = {"separator": ";", "decimal": ",", "date_order": "dmy", "date_column": "Datum", "header_row": 1}
     assert detected | wanted == detected
     assert detected["missing_marks"] == ["k.A."]
 
@@ -242,10 +236,7 @@ def test_names(header, names, code):
 
 def test_sentinels():
     content = "date,A\n2024-01-02,-99.99\n2024-01-03,2\n"
-    assert (as_dict(read(content)), codes(read(content))) == (
-        {"A": {"2024-01-03": 2}},
-        ["sentinel_values"],
-    )
+    assert (as_dict(read(content)), codes(read(content))) == ({"A": {"2024-01-03": 2}}, ["sentinel_values"])
     assert codes(read(f"Missing data are -99.99.\n{content}")) == []
     assert as_dict(read(content, sentinels=False))["A"]["2024-01-02"] == -99.99
     assert len(as_dict(read(f"{content}2024-01-04,-98\n"))["A"]) == 3
@@ -290,18 +281,8 @@ def test_joined_files_keep_telling_names_and_each_has_its_own_default_field():
 
 
 def test_long_tables_with_several_keys_or_numbered_series():
-    rows = [
-        f"2024-01-0{d},{c},{v},EUR,{d}.5"
-        for d in (2, 3)
-        for c in ("DE", "NA")
-        for v in ("2y", "10y")
-    ]
-    assert read("\n".join(["date,geo,term,unit,value", *rows])).panel.names == (
-        "DE 2y",
-        "DE 10y",
-        "NA 2y",
-        "NA 10y",
-    )
+    rows = [f"2024-01-0{d},{c},{v},EUR,{d}.5" for d in (2, 3) for c in ("DE", "NA") for v in ("2y", "10y")]
+    assert read("\n".join(["date,geo,term,unit,value", *rows])).panel.names == ("DE 2y", "DE 10y", "NA 2y", "NA 10y")
     rows = [f"{n},2024010{d},0.{d}" for n in (10107, 14593) for d in (2, 3, 4)]
     assert read("\n".join(["PERMNO,date,RET", *rows])).panel.names == ("10107", "14593")
 
@@ -310,9 +291,7 @@ def test_options_override_decisions():
     assert read(BARS.format(1), price_fields=False).panel.names[:2] == ("Open", "High")
     assert read(FORMS["name and code rows"], header_row=3).panel.names == ("F:SGE(P)", "U:B(P)")
     assert read(CLEAN, value_column=["B"]).panel.names == ("B",)
-    assert read("date,Łódź\n2024-01-02,1\n".encode("cp1250"), encoding="cp1250").panel.names == (
-        "Łódź",
-    )
+    assert read("date,Łódź\n2024-01-02,1\n".encode("cp1250"), encoding="cp1250").panel.names == ("Łódź",)
     two = "traded,settled,A\n2024-01-02,2024-01-04,1.5\n2024-01-03,2024-01-05,2.5\n"
     assert str(read(two).panel.dates[0]) == "2024-01-02"
     assert str(read(two, date_column="settled").panel.dates[0]) == "2024-01-04"

@@ -15,29 +15,8 @@ from spillnet.errors import SpillnetError
 from tests.panels.test_reading_forms import FORMS
 from tests.support.files import as_dict, json_records, read, workbook
 
-NAMES = [
-    "BAC",
-    "Crédit A",
-    "S&P 500",
-    "x;y",
-    "a,b",
-    'q"uote',
-    "10Y",
-    "^VIX",
-    "銀行",
-    "DE_10y",
-    "=1+1",
-]
-DATE_STYLES = [
-    "%Y-%m-%d",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%d.%m.%y",
-    "%Y%m%d",
-    "%d %b %Y",
-    "%B %d, %Y",
-    "%Y/%m/%d 17:30",
-]
+NAMES = ["BAC", "Crédit A", "S&P 500", "x;y", "a,b", 'q"uote', "10Y", "^VIX", "銀行", "DE_10y", "=1+1"]
+DATE_STYLES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%Y%m%d", "%d %b %Y", "%B %d, %Y", "%Y/%m/%d 17:30"]
 MARKS = ["", "NA", ".", "#N/A", "-", "null"]
 
 
@@ -51,9 +30,7 @@ def panels(draw):
         periods=draw(st.integers(25, 40)),
         freq=draw(st.sampled_from(["D", "B", "W-FRI"])),
     )
-    values = generator.normal(size=(len(dates), len(names))) * 10.0 ** generator.integers(
-        -1, 7, len(names)
-    )
+    values = generator.normal(size=(len(dates), len(names))) * 10.0 ** generator.integers(-1, 7, len(names))
     values[generator.random(values.shape) < 0.1] = np.nan
     return pd.DataFrame(values.round(draw(st.sampled_from([1, 2, 4]))), dates, names)
 
@@ -63,18 +40,13 @@ def laid_out(frame, layout, write_date, write_number):
     cells = [[write_number(value) for value in row] for row in frame.to_numpy().tolist()]
     wide = [["Date", *frame.columns], *([d, *row] for d, row in zip(dates, cells, strict=True))]
     if layout == "long":
-        pairs = (
-            (row[0], *pair) for row in wide[1:] for pair in zip(frame.columns, row[1:], strict=True)
-        )
+        pairs = ((row[0], *pair) for row in wide[1:] for pair in zip(frame.columns, row[1:], strict=True))
         return [["Date", "who", "amount"], *map(list, pairs)]
     return wide if layout == "wide" else [list(column) for column in zip(*wide, strict=True)]
 
 
 def expected(frame):
-    return {
-        name: {f"{d:%Y-%m-%d}": v for d, v in column.dropna().items()}
-        for name, column in frame.items()
-    }
+    return {name: {f"{d:%Y-%m-%d}": v for d, v in column.dropna().items()} for name, column in frame.items()}
 
 
 LAYOUTS = st.sampled_from(["wide", "long", "transposed"])
@@ -93,9 +65,7 @@ def test_text_files(frame, layout, data):
     )
 
     def number(value):
-        return (
-            mark if np.isnan(value) else f"{value:,}".translate({ord("."): point, ord(","): group})
-        )
+        return mark if np.isnan(value) else f"{value:,}".translate({ord("."): point, ord(","): group})
 
     rows = laid_out(frame[:: pick(1, -1)], layout, lambda moment: moment.strftime(style), number)
     rows = pick([], [["Export"], []]) + rows + pick([], [[], ["Source: simulated"]])
@@ -106,9 +76,7 @@ def test_text_files(frame, layout, data):
         lineterminator=pick("\n", "\r\n", "\r"),
         quoting=pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL),
     ).writerows(rows)
-    content = pick(bytes, gzip.compress)(
-        text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16"))
-    )
+    content = pick(bytes, gzip.compress)(text.getvalue().encode(pick("utf-8", "utf-8-sig", "utf-16")))
     assert as_dict(read(content)) == expected(frame)
 
 
@@ -125,10 +93,7 @@ def test_typed_files(frame, layout, format):
 
 
 @settings(max_examples=200)
-@given(
-    st.binary(max_size=300)
-    | st.text('0123456789-/.,;:"\n\t aeQ%[]{}', max_size=200).map(str.encode)
-)
+@given(st.binary(max_size=300) | st.text('0123456789-/.,;:"\n\t aeQ%[]{}', max_size=200).map(str.encode))
 def test_arbitrary_bytes_are_read_or_refused(content):
     with suppress(SpillnetError):
         assert np.isfinite(read(content).panel.values).any()
@@ -141,9 +106,7 @@ def test_damaged_files_are_read_or_refused():
             content = bytearray(form.encode() if isinstance(form, str) else form)
             for _ in range(dice.randint(1, 4)):
                 at = dice.randrange(len(content))
-                content[at : at + dice.randint(0, 6)] = dice.choices(
-                    b'019,;."\n-/ x', k=dice.randint(0, 3)
-                )
+                content[at : at + dice.randint(0, 6)] = dice.choices(b'019,;."\n-/ x', k=dice.randint(0, 3))
             try:
                 outcomes.add(len(read(bytes(content)).panel.dates) > 0)
             except SpillnetError as error:

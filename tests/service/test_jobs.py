@@ -37,19 +37,8 @@ def test_a_job_from_start_to_finish(api, banks):
     assert result["request"]["analysis"]["max_lags"] == 4
     assert result["request"]["data"]["series"] == list(simulated_banks())
     sizes = {table["name"]: table["rows"] for table in result["tables"]}
-    assert sizes == {
-        "windows": 14,
-        "total": 14,
-        "directional": 168,
-        "pairwise": 2016,
-        "average": 144,
-    }
-    assert result["tables"][1]["columns"][1] == {
-        "name": "total",
-        "type": "number",
-        "unit": "percent",
-        "key": False,
-    }
+    assert sizes == {"windows": 14, "total": 14, "directional": 168, "pairwise": 2016, "average": 144}
+    assert result["tables"][1]["columns"][1] == {"name": "total", "type": "number", "unit": "percent", "key": False}
     again = api.post("/v1/jobs", json=result["request"]).json()
     assert again["request"] == result["request"]
     assert_same_tables(api.tables(api.succeed(again)), api.tables(job))
@@ -140,12 +129,7 @@ def test_unknown_ids(api, id):
 @pytest.fixture(scope="module")
 def troubled(api):
     frame = twins.as_frame(twins.simulate_var(0, 100, 4))
-    extra = {
-        "flat": 2.0,
-        "copy": frame["s1"],
-        "scaled": 3 * frame["s1"] + 1,
-        "sum": frame["s0"] + frame["s2"],
-    }
+    extra = {"flat": 2.0, "copy": frame["s1"], "scaled": 3 * frame["s1"] + 1, "sum": frame["s0"] + frame["s2"]}
     return api.upload(frame.assign(**extra))
 
 
@@ -179,9 +163,7 @@ GOOD = ["s0", "s1", "s2", "s3"]
         (None, {"horizon": 10**30}, "invalid_request", "analysis.horizon"),
     ],
 )
-def test_bad_requests_are_refused_before_anything_is_queued(
-    api, troubled, data, analysis, code, words
-):
+def test_bad_requests_are_refused_before_anything_is_queued(api, troubled, data, analysis, code, words):
     for path in ("/v1/jobs", "/v1/jobs/validate"):
         assert words in problem(api.post_job(troubled, data, path, **analysis), 422, code)
     assert api.ok("/v1/jobs", panel_id=troubled["id"])["items"] == []
@@ -194,16 +176,8 @@ def test_bad_requests_are_refused_before_anything_is_queued(
         (b"[]", "invalid_request", "body"),
         (b'{"panel_id": "x"}', "invalid_request", "analysis: Field required"),
         (b'{"panel_id": "x", "analysis": {}}', "invalid_request", "analysis.kind: Field required"),
-        (
-            b'{"panel_id": "x", "analysis": {"kind": "connectedness", "lags": NaN}}',
-            "invalid_request",
-            "lags",
-        ),
-        (
-            b'{"panel_id": "\\ud800", "analysis": {"kind": "connectedness"}}',
-            "invalid_request",
-            "panel_id",
-        ),
+        (b'{"panel_id": "x", "analysis": {"kind": "connectedness", "lags": NaN}}', "invalid_request", "lags"),
+        (b'{"panel_id": "\\ud800", "analysis": {"kind": "connectedness"}}', "invalid_request", "panel_id"),
     ],
 )
 def test_malformed_bodies(api, body, code, words):

@@ -33,9 +33,7 @@ def test_an_upload_is_described(api):
 def test_a_panel_of_several_parts_reads_back_to_the_last_bit(api):
     frame = twins.as_frame(twins.simulate_var(0, 4000, 150))
     stored = api.parquet(f"/v1/panels/{api.upload(frame)['id']}/data").set_index("date")
-    pd.testing.assert_frame_equal(
-        stored, frame, check_exact=True, check_index_type=False, check_freq=False
-    )
+    pd.testing.assert_frame_equal(stored, frame, check_exact=True, check_index_type=False, check_freq=False)
 
 
 def test_lists_are_newest_first_with_a_cursor(api):
@@ -61,9 +59,7 @@ def test_a_form_without_a_file_is_refused(api):
     problem(api.post("/v1/panels", files={"upload": ("a.csv", SMALL)}), 422, "no_file")
 
 
-@pytest.mark.parametrize(
-    ("rows", "series", "what"), [(5, 21, "series"), (2001, 1, "rows"), (1500, 14, "cells")]
-)
+@pytest.mark.parametrize(("rows", "series", "what"), [(5, 21, "series"), (2001, 1, "rows"), (1500, 14, "cells")])
 def test_panel_limits(idle_service, rows, series, what):
     frame = twins.as_frame(twins.simulate_var(0, rows, series).round(1))
     response = idle_service.api.post("/v1/panels", content=frame.to_csv())
@@ -75,7 +71,5 @@ def test_an_oversized_body_is_refused_however_it_is_sent(idle_service):
     problem(api.post("/v1/panels", content=iter([b"x" * 200_000] * 2)), 413, "body_too_large")
     problem(api.post("/v1/jobs", content=iter([b" " * 600_000] * 2)), 413, "body_too_large")
     with socket.create_connection(("127.0.0.1", idle_service.port), timeout=10) as raw:
-        raw.sendall(
-            b"POST /v1/panels HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n"
-        )
+        raw.sendall(b"POST /v1/panels HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999999\r\n\r\n")
         assert raw.recv(12) == b"HTTP/1.1 413"

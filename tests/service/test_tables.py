@@ -37,15 +37,9 @@ def pairwise(api, url):
     [
         ({"limit": 70_000}, "value >= 0"),
         ({"date": "2020-03-02"}, "date == '2020-03-02'"),
-        (
-            {"date": ["2020-03-02", "2024-01-02"], "limit": 144},
-            "date in ['2020-03-02', '2024-01-02']",
-        ),
+        ({"date": ["2020-03-02", "2024-01-02"], "limit": 144}, "date in ['2020-03-02', '2024-01-02']"),
         ({"start": "2022-01-01", "end": "2022-12-30"}, "'2022-01-01' <= date <= '2022-12-30'"),
-        (
-            {"source": "Oak", "target": ["Elm", "Fir"], "limit": 333},
-            "source == 'Oak' and target in ['Elm', 'Fir']",
-        ),
+        ({"source": "Oak", "target": ["Elm", "Fir"], "limit": 333}, "source == 'Oak' and target in ['Elm', 'Fir']"),
     ],
 )
 def test_pages_and_filters(api, job, pairwise, filters, query):
@@ -57,9 +51,7 @@ def test_pages_and_filters(api, job, pairwise, filters, query):
 def test_one_date_touches_one_part(service, job, monkeypatch):
     fetched, fetch = [], PartRef.fetch
     monkeypatch.setattr(PartRef, "fetch", lambda part, c: fetched.append(part) or fetch(part, c))
-    table = service.database.run(
-        lambda c: jobs.table(c, jobs.get(c, DEFAULT_WORKSPACE, job["id"]), "pairwise")
-    )
+    table = service.database.run(lambda c: jobs.table(c, jobs.get(c, DEFAULT_WORKSPACE, job["id"]), "pairwise"))
     rows = Selection(service.database, table, TableParameters(date=["2020-03-02"]), {})
     assert (sum(map(len, rows)), len(fetched)) == (144, 1)
     assert len(table.parts) > 1
@@ -74,11 +66,7 @@ def test_csv_is_whole_and_exact(api, url, pairwise):
 
 @pytest.mark.parametrize(
     ("format", "read"),
-    [
-        ("csv", pd.read_csv),
-        ("parquet", pd.read_parquet),
-        ("xlsx", partial(pd.read_excel, engine="openpyxl")),
-    ],
+    [("csv", pd.read_csv), ("parquet", pd.read_parquet), ("xlsx", partial(pd.read_excel, engine="openpyxl"))],
 )
 def test_every_format_keeps_nulls_and_empty_tables(api, url, format, read):
     windows = read(io.BytesIO(api.get(f"{url}/windows?format={format}").content))
@@ -97,15 +85,11 @@ def test_names_stay_text_in_spreadsheets(api):
     assert list(api.table(job, "directional")["series"]) == names
     assert list(api.table(job, "directional", series=names[1])["series"]) == names[1:2]
     defused = ["'=1+1", '\'@a,"b"', names[2]]
-    assert [row[1] for row in csv.reader(api.get(f"{url}?format=csv").text.splitlines())][
-        1:
-    ] == defused
+    assert [row[1] for row in csv.reader(api.get(f"{url}?format=csv").text.splitlines())][1:] == defused
     data = api.get(f"/v1/panels/{panel['id']}/data?format=csv").text
     assert next(csv.reader(data.splitlines()))[1:] == defused
     sheet = openpyxl.load_workbook(io.BytesIO(api.get(f"{url}?format=xlsx").content)).active
-    assert [(cell.value, cell.data_type) for cell in sheet["B"][1:]] == [
-        (name, "s") for name in names
-    ]
+    assert [(cell.value, cell.data_type) for cell in sheet["B"][1:]] == [(name, "s") for name in names]
 
 
 def test_a_table_too_long_for_a_sheet_is_refused(api):

@@ -47,17 +47,13 @@ def test_range_volatilities_roll_as_firms_come_and_go(api):
 
 def test_several_files_options_and_fields(api):
     bars = "Date,Open,High,Low,Close\n01/02/2024,{0},9,1,5\n02/02/2024,{0},9,1,6\n"
-    files = [
-        ("file", (f"{name}.csv", bars.format(opened))) for name, opened in (("A", 2), ("B", 3))
-    ]
+    files = [("file", (f"{name}.csv", bars.format(opened))) for name, opened in (("A", 2), ("B", 3))]
     assert "A.csv" in problem(api.post("/v1/panels", files=files), 422, "ambiguous_dates")
     panel = api.post("/v1/panels?date_order=dmy", files=files).json()
     assert (panel["name"], panel["fields"]) == ("A.csv and B.csv", ["close", "open", "high", "low"])
     assert api.ok(f"/v1/panels/{panel['id']}/data", field="open")["rows"][0] == ["2024-02-01", 2, 3]
     problem(api.get(f"/v1/panels/{panel['id']}/data?field=bid"), 422, "unknown_field")
-    assert "dayfirst" in problem(
-        api.post("/v1/panels?dayfirst=1", files=files), 422, "invalid_request"
-    )
+    assert "dayfirst" in problem(api.post("/v1/panels?dayfirst=1", files=files), 422, "invalid_request")
 
 
 def test_an_intraday_panel_keeps_its_times(api):
@@ -78,20 +74,9 @@ def test_describe_over_http(api, banks):
 
 def test_arbitrary_bytes_get_a_4xx(api):
     dice = random.Random(1)
-    for start in (
-        b"",
-        b"PK\x03\x04",
-        b"\x1f\x8b",
-        b"PAR1",
-        b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
-        b"\xff\xfe",
-        b"[{",
-    ):
+    for start in (b"", b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", b"\xff\xfe", b"[{"):
         for size in (0, 30, 3000):
-            assert api.post("/v1/panels", content=start + dice.randbytes(size)).status_code in (
-                413,
-                422,
-            )
+            assert api.post("/v1/panels", content=start + dice.randbytes(size)).status_code in (413, 422)
 
 
 def test_limits_hold_once_unpacked(idle_service):
@@ -99,9 +84,7 @@ def test_limits_hold_once_unpacked(idle_service):
     with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as book:
         book.writestr("[Content_Types].xml", text)
     for content in (gzip.compress(text), archive.getvalue()):
-        assert "Unpacked" in problem(
-            idle_service.api.post("/v1/panels", content=content), 413, "body_too_large"
-        )
+        assert "Unpacked" in problem(idle_service.api.post("/v1/panels", content=content), 413, "body_too_large")
     constant = twins.as_frame(np.ones((9000, 10))).reset_index(drop=True).to_parquet()
     problem(idle_service.api.post("/v1/panels", content=constant), 413, "panel_too_large")
 
@@ -112,9 +95,7 @@ def test_a_sheet_of_a_vast_span_is_refused_and_the_api_lives(api, row, column):
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, ["2024-01-02", 1])
         sheet.write(row, column, 1)
-    assert "stray cells" in problem(
-        api.post("/v1/panels", content=file.getvalue()), 413, "panel_too_large"
-    )
+    assert "stray cells" in problem(api.post("/v1/panels", content=file.getvalue()), 413, "panel_too_large")
     api.ok("/health/ready")
 
 
@@ -124,9 +105,7 @@ def test_parsing_does_not_hold_up_other_requests(service):
     server = service.process("serve")
     with ThreadPoolExecutor(1) as pool:
         upload = pool.submit(service.api.upload, slow)
-        (reader,) = eventually(
-            lambda: [p for helper in server.children() for p in helper.children()]
-        )
+        (reader,) = eventually(lambda: [p for helper in server.children() for p in helper.children()])
         reader.suspend()
         try:
             assert service.api.upload("date,A\n2024-01-02,1\n")["rows"] == 1

@@ -9,9 +9,6 @@ from tests.support.deployment import scratch_database
 
 @pytest.fixture
 def database(servers):
-    with (
-        scratch_database(servers["SPILLNET_DATABASE_URL"]) as url,
-        closing(Database(url)) as database,
-    ):
+    with scratch_database(servers["SPILLNET_DATABASE_URL"]) as url, closing(Database(url)) as database:
         database.run(upgrade)
         yield database

@@ -27,17 +27,13 @@ class Store:
     def __init__(self, database):
         self.database = database
         self.panel = read_frame(simulated_banks()[:50], Limits()).panel
-        self.record = self(
-            panels.create, DEFAULT_WORKSPACE, "p", panels.pack(Reading(self.panel, {}, []))
-        )
+        self.record = self(panels.create, DEFAULT_WORKSPACE, "p", panels.pack(Reading(self.panel, {}, [])))
 
     def __call__(self, function, *arguments):
         return self.database.run(lambda connection: function(connection, *arguments))
 
     def submit(self, count):
-        planned = plan_request(
-            self.panel, AnalysisRequest(analysis={"kind": "connectedness"}), Limits()
-        )
+        planned = plan_request(self.panel, AnalysisRequest(analysis={"kind": "connectedness"}), Limits())
         plan = replace(planned.plan, chunks=[Chunk({"n": n}, 1) for n in range(count)])
         return self(jobs.create, self.record, replace(planned, plan=plan), "", None, 2)
 
@@ -48,11 +44,7 @@ class Store:
         return self(jobs.get, DEFAULT_WORKSPACE, job.id)
 
     def values(self, job, name="kept"):
-        return [
-            v
-            for part in self(jobs.parts, job.id, name)
-            for v in decode(self(part.fetch))["v"].to_pylist()
-        ]
+        return [v for part in self(jobs.parts, job.id, name) for v in decode(self(part.fetch))["v"].to_pylist()]
 
 
 @pytest.fixture
@@ -183,6 +175,4 @@ def test_racing_workers_do_each_chunk_once(store):
 def test_the_database_refuses_a_success_without_a_result(store):
     store.submit(1)
     with pytest.raises(exc.IntegrityError, match="jobs_result_ck"):
-        store(
-            lambda c: c.execute(text("UPDATE jobs SET status = 'succeeded', finished_at = now()"))
-        )
+        store(lambda c: c.execute(text("UPDATE jobs SET status = 'succeeded', finished_at = now()")))

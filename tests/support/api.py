@@ -85,9 +85,7 @@ class Api(httpx.Client):
     def parquet(self, url, **filters):
         response = self.get(url, params={"format": "parquet", **filters})
         assert response.status_code == 200, response.text
-        return pd.read_parquet(
-            io.BytesIO(response.content), to_pandas_kwargs={"date_as_object": False}
-        )
+        return pd.read_parquet(io.BytesIO(response.content), to_pandas_kwargs={"date_as_object": False})
 
     def tables(self, job):
         return {table["name"]: self.parquet(table["url"]) for table in self.result(job)["tables"]}

@@ -41,9 +41,7 @@ class Deployment:
         self.database = Database(environment["SPILLNET_DATABASE_URL"])
 
     def start_api(self):
-        self.supervisor.start(
-            role("serve", ["--port", str(self.port)], self.environment, self.folder)
-        )
+        self.supervisor.start(role("serve", ["--port", str(self.port)], self.environment, self.folder))
         self.supervisor.wait_until("serve", lambda: api_is_ready(self.url))
 
     def start_worker(self, processes):

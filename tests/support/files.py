@@ -24,9 +24,7 @@ def as_dict(reading, field=None):
     panel = reading.panel
     values = panel.fields[field] if field else panel.values
     return {
-        name: {
-            str(d): v for d, v in zip(panel.dates, column.tolist(), strict=True) if not np.isnan(v)
-        }
+        name: {str(d): v for d, v in zip(panel.dates, column.tolist(), strict=True) if not np.isnan(v)}
         for name, column in zip(panel.names, values.T, strict=True)
     }
 

@@ -32,12 +32,8 @@ def twin_sweep(model, state, random):
     prior = np.diag([model.weight_precision] * own + [2 * state.kappa[0]] * rank)
     drawn = _normal(weighted @ design.T + prior, (weighted @ working[..., None])[..., 0], random)
     state.weights[:], state.loadings[:] = drawn[:, :own], drawn[:, own:]
-    by_date = (state.loadings.T * precision.T[:, None]) @ state.loadings + 2 * state.kappa[
-        0
-    ] * np.eye(rank)
-    state.factors[:] = _normal(
-        by_date, (precision * (working - state.weights @ x)).T @ state.loadings, random
-    ).T
+    by_date = (state.loadings.T * precision.T[:, None]) @ state.loadings + 2 * state.kappa[0] * np.eye(rank)
+    state.factors[:] = _normal(by_date, (precision * (working - state.weights @ x)).T @ state.loadings, random).T
     squares = (state.factors**2).sum() + (state.loadings**2).sum()
     shape = model.kappa_shape + (state.factors.size + state.loadings.size) / 2
     state.kappa[0] = random.gamma(shape) / (model.kappa_rate + squares)

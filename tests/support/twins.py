@@ -69,6 +69,4 @@ def total(table):
 def as_matrix(pairwise, column="value"):
     """One date's rows as (target, source)."""
     names = list(pairwise["source"].unique())
-    return (
-        pairwise.pivot(index="target", columns="source", values=column).loc[names, names].to_numpy()
-    )
+    return pairwise.pivot(index="target", columns="source", values=column).loc[names, names].to_numpy()

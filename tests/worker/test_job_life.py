@@ -72,21 +72,12 @@ def test_a_killed_worker_child_costs_one_attempt(stack, panel, undisturbed):
 
 
 def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
-    chain = {
-        "kind": "bayesian_qvar",
-        "grid": [0.5],
-        "quantiles": [0.5],
-        "chains": 1,
-        "draws": 2000,
-        "seed": 1,
-    }
+    chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "draws": 2000, "seed": 1}
     job = stack.api.submit(panel, **chain)
     eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 2"))
     kill_in_mid_chunk(stack)
     assert stack.api.job(job)["progress"] > 0.2
-    assert_same_tables(
-        stack.api.tables(stack.api.succeed(job)), spillnet.analyze(simulated_banks(), chain).tables
-    )
+    assert_same_tables(stack.api.tables(stack.api.succeed(job)), spillnet.analyze(simulated_banks(), chain).tables)
 
 
 def test_lost_messages_lose_nothing(stack, panel, undisturbed):

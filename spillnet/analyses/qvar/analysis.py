@@ -49,11 +49,7 @@ class BayesianQvar(Analysis[QvarSpec]):
         return (self.source or self.spec).fitted_quantiles
 
     def schemas(self) -> list[TableSchema]:
-        return [
-            WINDOWS,
-            *pricing.schemas(self.data.spec.groups),
-            *([] if self.source else posterior.SCHEMAS),
-        ]
+        return [WINDOWS, *pricing.schemas(self.data.spec.groups), *([] if self.source else posterior.SCHEMAS)]
 
     def plan(self) -> Plan:
         spec, samples = self.spec, self.samples
@@ -70,13 +66,9 @@ class BayesianQvar(Analysis[QvarSpec]):
             chunks=first,
             result_bytes=(0 if self.source else stored * len(samples))
             + 200 * rows * sum(len(s.scenarios) for s in samples),
-            memory_bytes=stored * min(len(self._used), len(self.fitted)) // len(self.fitted)
-            + 250 * draws * rows,
-            later_seconds=0
-            if self.source
-            else sum(c.seconds for c in first * (self._segments.count - 1) + final),
-            warnings=level_warnings(self.data)
-            + thin_tail_warnings(self._used, shortest, n * spec.highest_order),
+            memory_bytes=stored * min(len(self._used), len(self.fitted)) // len(self.fitted) + 250 * draws * rows,
+            later_seconds=0 if self.source else sum(c.seconds for c in first * (self._segments.count - 1) + final),
+            warnings=level_warnings(self.data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order),
         )
 
     def run(self, task: Task, context: Context) -> Iterator[Piece]:
@@ -86,19 +78,13 @@ class BayesianQvar(Analysis[QvarSpec]):
             own = Posterior(sample, self.spec, context.read_source if self.source else context.read)
             if step == "price":
                 yield from pricing.price(
-                    own,
-                    sample.scenarios[rest[0] :][:SCENARIOS_AT_A_TIME],
-                    self.fitted,
-                    self.data,
-                    report,
+                    own, sample.scenarios[rest[0] :][:SCENARIOS_AT_A_TIME], self.fitted, self.data, report
                 )
             elif not own.lags:
                 continue
             elif step == "sample":
                 quantile, chain = rest
-                yield from own.run_segment(
-                    quantile, chain, Segments(self.spec, task["of"]), context.stage, report
-                )
+                yield from own.run_segment(quantile, chain, Segments(self.spec, task["of"]), context.stage, report)
             else:
                 report(0)
                 rows = self.data.dates[self.data.dates <= sample.date]
@@ -114,16 +100,11 @@ class BayesianQvar(Analysis[QvarSpec]):
         if context.stage < count:
             return NextStage(self._final_chunks())
         windows = pa.concat_tables(
-            Posterior(s, self.spec, context.read).least_squares.windows_table()
-            for s in self.samples
+            Posterior(s, self.spec, context.read).least_squares.windows_table() for s in self.samples
         )
-        summary, warnings = review_windows(
-            windows, "That is by least squares; `fits` has each quantile's root."
-        )
+        summary, warnings = review_windows(windows, "That is by least squares; `fits` has each quantile's root.")
         total = whole_table(context, "total").filter(pc.field("shock") == "combined")
-        summary["total"] = {
-            row["scenario"]: row["total"] for row in total.select(["scenario", "total"]).to_pylist()
-        }
+        summary["total"] = {row["scenario"]: row["total"] for row in total.select(["scenario", "total"]).to_pylist()}
         if not self.source:
             fits = whole_table(context, "fits")
             summary["diagnostics"], poor = review_diagnostics(whole_table(context, "diagnostics"))
@@ -136,15 +117,9 @@ class BayesianQvar(Analysis[QvarSpec]):
     @cached_property
     def _used(self) -> list[float]:
         """The fitted quantiles that some scenario follows."""
-        by_name = {
-            scenario.name: (scenario, sample)
-            for sample in self.samples
-            for scenario in sample.scenarios
-        }
+        by_name = {scenario.name: (scenario, sample) for sample in self.samples for scenario in sample.scenarios}
         paths = (asked_path(*pair, self.data, self.spec.horizon) for pair in by_name.values())
-        return sorted(
-            {self.fitted[at] for path in paths for at in snapped(path, self.fitted).ravel()}
-        )
+        return sorted({self.fitted[at] for path in paths for at in snapped(path, self.fitted).ravel()})
 
     def _check_stored(self, source: QvarSpec) -> None:
         if unfitted := [q for q in self.spec.fixed_quantiles if q not in self.fitted]:
@@ -162,17 +137,11 @@ class BayesianQvar(Analysis[QvarSpec]):
     def _chain_seconds(self, sample: Sample) -> float:
         n, rows = len(sample.batch.names), sample.batch.length
         size = n * self.spec.highest_order + min(self.spec.max_factors, n)
-        return (
-            0.005
-            + self.spec.sweeps * (3e-5 + n * rows * (2e-8 + 1e-10 * size**2))
-            + self.spec.draws * 1e-4
-        )
+        return 0.005 + self.spec.sweeps * (3e-5 + n * rows * (2e-8 + 1e-10 * size**2)) + self.spec.draws * 1e-4
 
     @property
     def _segments(self) -> Segments:
-        return Segments.of(
-            self.spec, max(map(self._chain_seconds, self.samples)), self.chunk_seconds
-        )
+        return Segments.of(self.spec, max(map(self._chain_seconds, self.samples)), self.chunk_seconds)
 
     def _sampling_chunks(self, count: int) -> list[Chunk]:
         count = count or self._segments.count
@@ -187,17 +156,9 @@ class BayesianQvar(Analysis[QvarSpec]):
     def _final_chunks(self) -> list[Chunk]:
         items: list[tuple[list[Any], float]] = []
         for position, sample in enumerate(self.samples):
-            cells = (
-                self.spec.chains
-                * self.spec.draws
-                * len(sample.batch.names) ** 2
-                * self.spec.highest_order
-            )
+            cells = self.spec.chains * self.spec.draws * len(sample.batch.names) ** 2 * self.spec.highest_order
             if not self.source:
-                items += [
-                    (["describe", position, quantile], 0.01 + 5e-7 * cells)
-                    for quantile in self.fitted
-                ]
+                items += [(["describe", position, quantile], 0.01 + 5e-7 * cells) for quantile in self.fitted]
             for first in range(0, len(sample.scenarios), SCENARIOS_AT_A_TIME):
                 count = min(SCENARIOS_AT_A_TIME, len(sample.scenarios) - first)
                 items.append(

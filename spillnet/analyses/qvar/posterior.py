@@ -78,12 +78,7 @@ class Posterior:
         return min(self.spec.max_factors, len(self.sample.batch.names) - 1)
 
     def run_segment(
-        self,
-        quantile: float,
-        chain: int,
-        segments: Segments,
-        segment: int,
-        report: Callable[[float], None],
+        self, quantile: float, chain: int, segments: Segments, segment: int, report: Callable[[float], None]
     ) -> Iterator[Piece]:
         values, sample = self.sample.batch.values, self.sample
         sampler = Chain(standardised(values), self.lags, quantile)
@@ -127,41 +122,25 @@ class Posterior:
         n, scale = len(batch.names), batch.values.std(axis=0)
         keys = {"date": batch.dates, "quantile": [quantile]}
         slopes, covariances = self.slopes(quantile), symmetric(self.covariances(quantile))
-        by_source = (
-            slopes.reshape(-1, n, self.lags, n).transpose(2, 3, 1, 0)
-            * (scale / scale[:, None])[..., None]
-        )
+        by_source = slopes.reshape(-1, n, self.lags, n).transpose(2, 3, 1, 0) * (scale / scale[:, None])[..., None]
         columns = dict(
-            zip(
-                ("mean", "lower", "upper"),
-                [by_source.mean(axis=-1), *band(by_source, spec.level)],
-                strict=True,
-            )
+            zip(("mean", "lower", "upper"), [by_source.mean(axis=-1), *band(by_source, spec.level)], strict=True)
         )
         axes = {"lag": range(1, self.lags + 1), "source": batch.names, "target": batch.names}
         yield "coefficients", grid_table({**keys, **axes}, columns)
 
-        states = (
-            next(unblob(self.read(self.sample.table("state", quantile, c))))
-            for c in range(spec.chains)
-        )
+        states = (next(unblob(self.read(self.sample.table("state", quantile, c)))) for c in range(spec.chains))
         common = np.mean([state["common"] for state in states], axis=0) / spec.draws
         factors, loadings = rotated_factors(common - common.mean(axis=1, keepdims=True), self.rank)
         numbers = range(1, self.rank + 1)
         yield (
             "loadings",
-            grid_table(
-                {**keys, "series": batch.names, "factor": numbers},
-                {"value": loadings * scale[:, None]},
-            ),
+            grid_table({**keys, "series": batch.names, "factor": numbers}, {"value": loadings * scale[:, None]}),
         )
         if with_factors:
             yield (
                 "factors",
-                grid_table(
-                    {**keys, "date": row_dates[-len(factors) :], "factor": numbers},
-                    {"value": factors},
-                ),
+                grid_table({**keys, "date": row_dates[-len(factors) :], "factor": numbers}, {"value": factors}),
             )
 
         effective = count_effective(loadings, covariances[:, :, 1].mean(axis=(0, 1)))

@@ -34,10 +34,7 @@ PATHS = TableSchema(
 
 def schemas(groups: Mapping[str, object]) -> list[TableSchema]:
     keys = [key("scenario"), key("shock")]
-    return [
-        *(tables.extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups)),
-        PATHS,
-    ]
+    return [*(tables.extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups)), PATHS]
 
 
 def price(
@@ -56,20 +53,13 @@ def price(
 
     def slopes_at(path: Integers, step: int) -> Array:
         """Each series' equation comes from the fit at its own quantile."""
-        return np.stack(
-            [slopes(position)[:, i] for i, position in enumerate(path[step].tolist())], axis=1
-        )
+        return np.stack([slopes(position)[:, i] for i, position in enumerate(path[step].tolist())], axis=1)
 
     @cache
     def covariances(weights: tuple[tuple[float, int], ...]) -> Array:
-        total = sum(
-            posterior.covariances(quantile).astype(np.float64) * times
-            for quantile, times in weights
-        )
+        total = sum(posterior.covariances(quantile).astype(np.float64) * times for quantile, times in weights)
         pair = symmetric(np.concatenate(np.asarray(total)))
-        return np.concatenate([pair, pair.sum(axis=1, keepdims=True)], axis=1) / sum(
-            times for _, times in weights
-        )
+        return np.concatenate([pair, pair.sum(axis=1, keepdims=True)], axis=1) / sum(times for _, times in weights)
 
     for number_done, scenario in enumerate(scenarios):
         report(number_done / len(scenarios))
@@ -78,13 +68,9 @@ def price(
         used, axes = np.array(fitted)[path], {"date": batch.dates, "scenario": [scenario.name]}
         point, companions = np.full((len(SHOCKS), layout.size), np.nan), None
         if posterior.lags:
-            averaged = Counter(
-                spec.grid_points if spec.covariance == "grid" else used.ravel().tolist()
-            )
+            averaged = Counter(spec.grid_points if spec.covariance == "grid" else used.ravel().tolist())
             shocks = covariances(tuple(sorted(averaged.items())))
-            shares, draws = scenario_shares(
-                partial(slopes_at, path), shocks, spec.horizon, batch.n_nodes
-            )
+            shares, draws = scenario_shares(partial(slopes_at, path), shocks, spec.horizon, batch.n_nodes)
             statistics = np.ascontiguousarray(np.moveaxis(layout.flatten(draws), 0, -1))
             point, companions = layout.flatten(shares), band(statistics, spec.level, median=True)
             if spec.covariance == "own":
@@ -93,7 +79,4 @@ def price(
         yield from layout.pieces({**axes, "shock": SHOCKS}, point, bands)
         if batch.names:
             steps = {"step": range(1, spec.horizon + 1), "series": batch.names}
-            yield (
-                "scenario_paths",
-                grid_table({**axes, **steps}, {"asked": asked, "quantile": used}),
-            )
+            yield ("scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": used}))

@@ -44,10 +44,7 @@ def list_samples(data: Prepared, spec: QvarSpec) -> list[Sample]:
     for scenario in spec.scenarios:
         if scenario.replay:
             by_stop.setdefault(_replay_row(scenario, data, spec), []).append(scenario)
-    return [
-        Sample(Windows.ending(data, stop, spec.window).only, by_stop[stop])
-        for stop in sorted(by_stop)
-    ]
+    return [Sample(Windows.ending(data, stop, spec.window).only, by_stop[stop]) for stop in sorted(by_stop)]
 
 
 def _check_steps(scenario: Scenario, data: Prepared, spec: QvarSpec) -> None:
@@ -79,18 +76,13 @@ def asked_path(scenario: Scenario, sample: Sample, data: Prepared, horizon: int)
     batch = sample.batch
     if scenario.replay:
         day = int(np.searchsorted(data.dates, sample.date)) + 1
-        after = data.values[
-            day + 1 : day + 1 + horizon, [data.names.index(name) for name in batch.names]
-        ]
+        after = data.values[day + 1 : day + 1 + horizon, [data.names.index(name) for name in batch.names]]
         history = batch.values[:, None]
         percentiles = ((history < after).mean(axis=0) + (history <= after).mean(axis=0)) / 2
         return np.where(np.isnan(after), scenario.others, percentiles)
 
     def spelled(step: Step) -> list[float]:
-        return [
-            step.get(name, scenario.others) if isinstance(step, dict) else step
-            for name in batch.names
-        ]
+        return [step.get(name, scenario.others) if isinstance(step, dict) else step for name in batch.names]
 
     return np.array([spelled(step) for step in scenario.steps(horizon)], np.float64)
 

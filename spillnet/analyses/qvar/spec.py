@@ -70,19 +70,11 @@ class QvarSpec(SamplerSpec, VarSpec):
 
     @property
     def fixed_quantiles(self) -> list[float]:
-        return (
-            self.quantiles
-            if self.quantiles is not None
-            else []
-            if self.scenarios
-            else [0.05, 0.5, 0.95]
-        )
+        return self.quantiles if self.quantiles is not None else [] if self.scenarios else [0.05, 0.5, 0.95]
 
     @property
     def all_scenarios(self) -> list[Scenario]:
-        return [
-            Scenario(name=f"q{q:.12g}", quantile=q) for q in self.fixed_quantiles
-        ] + self.scenarios
+        return [Scenario(name=f"q{q:.12g}", quantile=q) for q in self.fixed_quantiles] + self.scenarios
 
     @property
     def grid_points(self) -> list[float]:
@@ -107,9 +99,7 @@ class QvarSpec(SamplerSpec, VarSpec):
             raise InvalidInput("invalid_request", message, "analysis.posterior")
         for name in sorted(self.model_fields_set - PRICING_FIELDS):
             if getattr(self, name) != getattr(source, name):
-                message = (
-                    f"The stored posterior has {name} {getattr(source, name)}. Leave {name} out."
-                )
+                message = f"The stored posterior has {name} {getattr(source, name)}. Leave {name} out."
                 raise InvalidInput("invalid_request", message, f"analysis.{name}")
         taken = set(type(self).model_fields) - self.model_fields_set - {"quantiles", "scenarios"}
         return self.model_copy(update={name: getattr(source, name) for name in taken})

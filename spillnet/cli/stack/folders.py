@@ -33,9 +33,7 @@ def locked_data_folder(path: Path) -> Iterator[Path]:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            message = (
-                f"Another spillnet is running on {path}. Stop it, or choose another --data-dir."
-            )
+            message = f"Another spillnet is running on {path}. Stop it, or choose another --data-dir."
             raise Conflict("data_dir_in_use", message) from None
         yield path
 

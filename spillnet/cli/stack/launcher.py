@@ -42,24 +42,17 @@ def embedded_servers(data_dir: Path) -> Iterator[Servers]:
         path = runtime / "valkey.sock"
         # Valkey keeps nothing on disk, since Postgres holds all that matters.
         flags = ["--port", "0", "--unixsocket", str(path), "--unixsocketperm", "600", "--save", ""]
-        supervisor.start(
-            Child("valkey", [str(get_binary_path()), *flags], data / "logs/valkey.log")
-        )
+        supervisor.start(Child("valkey", [str(get_binary_path()), *flags], data / "logs/valkey.log"))
         try:
             supervisor.wait_until("valkey", path.exists)
-            environment = {
-                "SPILLNET_DATABASE_URL": database_url,
-                "SPILLNET_BROKER_URL": f"redis+socket://{path}",
-            }
+            environment = {"SPILLNET_DATABASE_URL": database_url, "SPILLNET_BROKER_URL": f"redis+socket://{path}"}
             yield Servers(supervisor, data, environment)
         finally:
             supervisor.stop("valkey")
 
 
 @contextmanager
-def embedded_stack(
-    data_dir: Path, host: str, port: int, workers: int, quiet: bool = False
-) -> Iterator[Stack]:
+def embedded_stack(data_dir: Path, host: str, port: int, workers: int, quiet: bool = False) -> Iterator[Stack]:
     """Yield once the API accepts jobs. Port 0 takes a free one. `quiet` sends logs to files."""
     port = free_port(host, port)
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -68,9 +61,7 @@ def embedded_stack(
         supervisor, logs = servers.supervisor, servers.data / "logs" if quiet else None
         try:
             # Neither needs the schema to start, so they load while the migrations run.
-            supervisor.start(
-                role("worker", ["--concurrency", str(workers)], servers.environment, logs)
-            )
+            supervisor.start(role("worker", ["--concurrency", str(workers)], servers.environment, logs))
             serve = ["--host", host, "--port", str(port)]
             supervisor.start(role("serve", serve, servers.environment, logs))
             migrate = role("migrate", [], servers.environment, logs)

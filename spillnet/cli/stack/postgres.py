@@ -97,9 +97,7 @@ def _copy_installation(runtime: Path) -> Path:
 def _hand_over(home: Path, sockets: Path) -> dict[str, Any]:
     """Give the folders to the data's owner, or to `nobody`; return the options to run as that."""
     status, nobody = home.stat(), pwd.getpwnam("nobody")
-    user, group = (
-        (status.st_uid, status.st_gid) if status.st_uid else (nobody.pw_uid, nobody.pw_gid)
-    )
+    user, group = (status.st_uid, status.st_gid) if status.st_uid else (nobody.pw_uid, nobody.pw_gid)
     # A folder that root has restored from a backup is root's throughout.
     for path in (sockets, home, *(() if status.st_uid else home.rglob("*"))):
         os.chown(path, user, group, follow_symlinks=False)

@@ -16,15 +16,11 @@ from spillnet.specs import quoted
 DEFAULT_FIELDS = ("adj_close", "close", VALUE)
 
 
-def assemble(
-    tracks: Sequence[Track], options: ReadOptions, limits: Limits, findings: Findings
-) -> Panel:
+def assemble(tracks: Sequence[Track], options: ReadOptions, limits: Limits, findings: Findings) -> Panel:
     # The columns of a wide table share one array of dates, which is placed once.
     calendars = {id(track.dates): track.dates for track in tracks}
     if len({dates.dtype for dates in calendars.values()}) > 1:
-        message = (
-            "Some series have several rows a day, and others one. Set times=keep to join them."
-        )
+        message = "Some series have several rows a day, and others one. Set times=keep to join them."
         if options.times != "keep":
             raise InvalidInput("mixed_frequencies", message, "times")
     dates = distinct(np.concatenate(list(calendars.values())))
@@ -35,9 +31,7 @@ def assemble(
     check_size(len(dates), len(by_series), limits, len(field_names))
     places = {key: np.searchsorted(dates, own) for key, own in calendars.items()}
     repeating = {key for key, at in places.items() if np.bincount(at).max() > 1}
-    fields = {
-        name: np.full((len(dates), len(by_series)), np.nan, order="F") for name in field_names
-    }
+    fields = {name: np.full((len(dates), len(by_series)), np.nan, order="F") for name in field_names}
     for position, own_fields in enumerate(by_series.values()):
         for name, (first, *more) in own_fields.items():
             column = fields[name][:, position]
@@ -48,19 +42,12 @@ def assemble(
                 column[places[id(first.dates)]] = first.values
     panel = Panel(dates, tuple(by_series), _default_first(fields, findings))
     if empty := [info.name for info in panel.describe_series() if not info.observations]:
-        findings.warn(
-            "empty_series", f"No values, and left out of default selections: {quoted(empty)}."
-        )
+        findings.warn("empty_series", f"No values, and left out of default selections: {quoted(empty)}.")
     return panel
 
 
 def _merge(
-    column: Array,
-    at: Integers,
-    tracks: list[Track],
-    dates: Dates,
-    options: ReadOptions,
-    findings: Findings,
+    column: Array, at: Integers, tracks: list[Track], dates: Dates, options: ReadOptions, findings: Findings
 ) -> None:
     """Fill the column from rows that may repeat a date."""
     values = np.concatenate([track.values for track in tracks])
@@ -70,9 +57,7 @@ def _merge(
     clash = again & (values[order][1:] != values[order][:-1])
     if clash.any() and options.conflicts == "refuse":
         one, other = order[clash.argmax() : clash.argmax() + 2]
-        series = f'"{tracks[0].series}"' + (
-            "" if tracks[0].field == VALUE else f" ({tracks[0].field})"
-        )
+        series = f'"{tracks[0].series}"' + ("" if tracks[0].field == VALUE else f" ({tracks[0].field})")
         raise InvalidInput(
             "conflicting_dates",
             f"{series} has two values for {dates[at[one]]}: {values[one]:.15g} in {_origin(tracks, one)} "
@@ -81,16 +66,11 @@ def _merge(
             "conflicts",
         )
     if clash.any():
-        findings.warn(
-            "conflicting_dates",
-            f"Where a date has several values, the {options.conflicts} was kept.",
-        )
+        findings.warn("conflicting_dates", f"Where a date has several values, the {options.conflicts} was kept.")
     elif again.any():
         findings.warn("repeated_dates", "Rows that repeat a date with the same values were merged.")
     if len(order):
-        kept = order[
-            np.append(~again, True) if options.conflicts == "last" else np.append(True, ~again)
-        ]
+        kept = order[np.append(~again, True) if options.conflicts == "last" else np.append(True, ~again)]
         column[at[kept]] = values[kept]
 
 
@@ -121,9 +101,7 @@ def _default_first(fields: dict[str, Array], findings: Findings) -> dict[str, Ar
     else:
         first = VALUE
         fields[VALUE] = np.column_stack([fields[ranked[rank]][:, i] for i, rank in enumerate(best)])
-        message = (
-            f"The series have different fields. Each one's default is its first of {quoted(used)}."
-        )
+        message = f"The series have different fields. Each one's default is its first of {quoted(used)}."
         findings.warn("mixed_fields", message)
     findings.detected["field"] = first
     return {first: fields[first]} | fields

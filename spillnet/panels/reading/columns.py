@@ -50,17 +50,13 @@ def _repeats_date(title: str, values: Array, dates: Dates) -> bool:
 
 
 class Columns:
-    def __init__(
-        self, region: Region, options: ReadOptions, limits: Limits, findings: Findings
-    ) -> None:
+    def __init__(self, region: Region, options: ReadOptions, limits: Limits, findings: Findings) -> None:
         self.region, self.options, self.limits, self.findings = region, options, limits, findings
         grid = region.grid
         self.namer = Grid([], grid.first_row, grid.first_column, transposed=grid.transposed)
         others = [column for column in range(len(grid.columns)) if column != region.date_column]
         line = main_line(region.header, others)
-        self.titles = (
-            [words.tidy(cell) for cell in line.cells] if line else [""] * len(grid.columns)
-        )
+        self.titles = [words.tidy(cell) for cell in line.cells] if line else [""] * len(grid.columns)
         self.cells = {column: grid.columns[column].take(region.rows) for column in others}
         self.parsed = {
             column: NumberColumn(cells, self._place(column), options.missing_marks)
@@ -96,9 +92,7 @@ class Columns:
         by_name |= {self.titles[column]: column for column in reversed(self.cells)}
         if unknown := [name for name in wanted if name not in by_name]:
             hint = suggestion(unknown[0], [self._known_as(column) for column in self.cells])
-            raise InvalidInput(
-                "invalid_option", f"No column is named {quoted(unknown)}. {hint}", option
-            )
+            raise InvalidInput("invalid_option", f"No column is named {quoted(unknown)}. {hint}", option)
         return list(dict.fromkeys(by_name[name] for name in wanted))
 
     def _keys(self) -> list[Key]:
@@ -113,14 +107,9 @@ class Columns:
         if options.series_column:
             return [key(column) for column in self._find(options.series_column, "series_column")]
         texts = [c for c, parsed in self.parsed.items() if parsed.is_text]
-        numbered = [
-            c for c in self.parsed if c not in texts and words.fold(self.titles[c]) in words.NAMING
-        ]
+        numbered = [c for c in self.parsed if c not in texts and words.fold(self.titles[c]) in words.NAMING]
         rest = [self.titles[c] for c in self.parsed if c not in texts + numbered]
-        of_one_series = any(
-            words.known_field(t) == "close" or (t and words.GENERIC.match(words.fold(t)))
-            for t in rest
-        )
+        of_one_series = any(words.known_field(t) == "close" or (t and words.GENERIC.match(words.fold(t))) for t in rest)
         candidates = [key(c) for c in texts] + [k for c in numbered if (k := key(c)).is_identifier]
         keys = choose_keys(self.region.dates, candidates, of_one_series or options.layout == "long")
         if options.layout == "long" and not keys:
@@ -130,22 +119,15 @@ class Columns:
 
     def _values(self, keys: list[int]) -> dict[int, Array]:
         chosen = self._find(self.options.value_column, "value_column")
-        columns = chosen or [
-            c for c, parsed in self.parsed.items() if c not in keys and not parsed.is_text
-        ]
+        columns = chosen or [c for c, parsed in self.parsed.items() if c not in keys and not parsed.is_text]
         parsed = [self.parsed[column] for column in columns]
         arrays = read_numbers(parsed, self.region.grid.point_expected, self.options, self.findings)
         blank_sentinels(arrays, self.region.notes, self.options, self.findings)
         values = {
-            c: a
-            for c, a in zip(columns, arrays, strict=True)
-            if chosen or not self._is_padding(c, a, bool(keys))
+            c: a for c, a in zip(columns, arrays, strict=True) if chosen or not self._is_padding(c, a, bool(keys))
         }
         ignored = [c for c in self.cells if c not in values and c not in keys]
-        self.findings.add(
-            "ignored_columns",
-            *(self._known_as(c) for c in ignored if not self.parsed[c].is_blank),
-        )
+        self.findings.add("ignored_columns", *(self._known_as(c) for c in ignored if not self.parsed[c].is_blank))
         if texts := [c for c in ignored if c not in columns and not chosen and not keys]:
             named = listed(self._place(column).column for column in texts)
             self.findings.warn("columns_ignored", f"Left out, as text: {named}.")
@@ -168,9 +150,7 @@ class Columns:
         distinct = bool((values % 1 == 0).all()) and len(np.unique(values)) == len(values)
         labelled = bool(words.ROW_NUMBER.match(title)) and bool(self.region.header)
         labelled &= leading or column == max(self.cells)
-        return labelled and (
-            (counts and (leading or title != "x")) or (leading and (distinct or long))
-        )
+        return labelled and ((counts and (leading or title != "x")) or (leading and (distinct or long)))
 
     def _wide(self, values: dict[int, Array]) -> Iterator[Track]:
         region, columns = self.region, list(values)
@@ -179,8 +159,7 @@ class Columns:
         if {month_number(heading.series or "") for heading in headings} >= set(range(1, 13)):
             self.findings.warn(
                 "months_as_series",
-                "Each month's column was read as a series of its own. For one monthly series, "
-                "give each month a row.",
+                "Each month's column was read as a series of its own. For one monthly series, give each month a row.",
             )
         self.findings.detected["price_fields"] = any(h.field != "value" for h in headings)
         if len(columns) == 1 and words.GENERIC.match(words.fold(headings[0].series or "")):
@@ -213,9 +192,7 @@ class Columns:
             taken.add(heading)
             yield heading
         if unnamed:
-            self.findings.warn(
-                "unnamed_columns", f"Series with no header were named {quoted(unnamed)}."
-            )
+            self.findings.warn("unnamed_columns", f"Series with no header were named {quoted(unnamed)}.")
         if repeated:
             self.findings.warn("repeated_names", f"Repeated names became {quoted(repeated)}.")
 
@@ -226,9 +203,7 @@ class Columns:
         fields = [f if fields.index(f) == i else f"{f}_{i + 1}" for i, f in enumerate(fields)]
         if len(fields) == 1 and fields[0] not in words.PRICE_FIELDS:
             fields = ["value"]
-        field_key = next(
-            (k for k in keys if len(values) == 1 and len(keys) > 1 and k.holds_fields), None
-        )
+        field_key = next((k for k in keys if len(values) == 1 and len(keys) > 1 and k.holds_fields), None)
         groups = Key.combined(keys)
         order = np.argsort(groups, kind="stable")
         members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
@@ -242,16 +217,5 @@ class Columns:
                 continue
             dates, places = region.dates[rows], region.rows[rows]
             for field, column in zip(fields, values.values(), strict=True):
-                own = (
-                    words.field_name(field_key.names[field_key.codes[rows[0]]])
-                    if field_key
-                    else field
-                )
-                yield Track(
-                    "date (2)" if name == "date" else name,
-                    own,
-                    dates,
-                    column[rows],
-                    places,
-                    self.namer,
-                )
+                own = words.field_name(field_key.names[field_key.codes[rows[0]]]) if field_key else field
+                yield Track("date (2)" if name == "date" else name, own, dates, column[rows], places, self.namer)

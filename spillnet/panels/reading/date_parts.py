@@ -31,10 +31,7 @@ def with_joined_dates(head: Head, options: ReadOptions, findings: Findings) -> H
         parts = [int(clocks[0]) - 1, int(clocks[0])] if clocks else []
     elif years := head.labelled(words.YEAR):
         months, quarters, days = map(head.labelled, (words.MONTH, words.QUARTER, words.DAY))
-        parts = [
-            years[0],
-            *(months[:1] + days[:1] if months else (quarters + _lettered_periods(head))[:1]),
-        ]
+        parts = [years[0], *(months[:1] + days[:1] if months else (quarters + _lettered_periods(head))[:1])]
     if len(parts) < 2 or options.date_column:
         return head
     columns = [head.grid.columns[column].spelled().to_pylist() for column in parts]

@@ -12,19 +12,7 @@ from babel.dates import get_day_names, get_month_names
 from spillnet.panels.reading.words import QUARTER_WORDS, fold
 
 LANGUAGES = "en de de_AT fr es it pt nl sv da nb fi pl cs hu ro tr el ru"
-FILLERS = {
-    "de",
-    "del",
-    "of",
-    "the",
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "er",
-    "r",
-    "\N{CYRILLIC SMALL LETTER GHE}",
-}
+FILLERS = {"de", "del", "of", "the", "st", "nd", "rd", "th", "er", "r", "\N{CYRILLIC SMALL LETTER GHE}"}
 YEARS = range(1600, 2300)
 EXCEL_EPOCHS = {"excel": datetime(1899, 12, 30), "excel1904": datetime(1904, 1, 1)}
 UNIX_EPOCH = datetime(1970, 1, 1)
@@ -182,11 +170,7 @@ def _day(text: str) -> Spelling | None:
             return _valid({FIXED: (match["y"], (int(match["n"]) - 1) * months + 1, 1)}, grain)
     if (week := re.fullmatch(r"(\d{4}) ?w(\d\d)", folded)) and 1 <= int(week[2]) <= 53:
         return read_formatted(f"{week[1]} {week[2]} 1", "%G %V %u")
-    tokens = [
-        t
-        for t in re.findall(r"\d+|[^\W\d]+", re.sub(r"^x(?=\d{4})", "", folded))
-        if t not in FILLERS
-    ]
+    tokens = [t for t in re.findall(r"\d+|[^\W\d]+", re.sub(r"^x(?=\d{4})", "", folded)) if t not in FILLERS]
     month_names, weekdays = _names()
     words = [token for token in tokens if not token.isdecimal()]
     digits = [token for token in tokens if token.isdecimal()]
@@ -199,9 +183,7 @@ def _day(text: str) -> Spelling | None:
         a, b, c = digits
         if len(a) == 4:
             return _valid({FIXED: (a, b, c)})
-        return _valid(
-            {"dmy": (c, b, a), "mdy": (c, a, b)} | ({"ymd": (a, b, c)} if len(c) < 3 else {})
-        )
+        return _valid({"dmy": (c, b, a), "mdy": (c, a, b)} | ({"ymd": (a, b, c)} if len(c) < 3 else {}))
     if len(words) != 1 or (month := month_names.get(words[0])) is None:
         return None
     if len(digits) == 1 and (len(digits[0]) == 4 or tokens[0] == words[0]):
@@ -214,9 +196,7 @@ def _day(text: str) -> Spelling | None:
     return None
 
 
-def _valid(
-    candidates: dict[str, tuple[str, str | int, str | int]], grain: Grain = "day"
-) -> Spelling | None:
+def _valid(candidates: dict[str, tuple[str, str | int, str | int]], grain: Grain = "day") -> Spelling | None:
     readings = {}
     for order, (year, month, day) in candidates.items():
         if len(year) == 2 or (len(year) == 4 and int(year) in YEARS):

@@ -42,9 +42,7 @@ class DateColumn:
             read_spelling(text, numbers=not pattern) if not pattern or "-" in text[4:5] else None
         )
 
-    def moments(
-        self, rows: Integers, name: Callable[[int], str], findings: Findings
-    ) -> tuple[Dates, Dates]:
+    def moments(self, rows: Integers, name: Callable[[int], str], findings: Findings) -> tuple[Dates, Dates]:
         """The rows' local times, and the same in UTC where they carry an offset."""
         local, codes = self._iso[rows], self._codes[rows]
         findings.detected["date_example"] = self._texts[int(rows[0])].as_py()
@@ -149,20 +147,14 @@ def _choose_order(
     against = {o: next((p for p in open_ if o not in spellings[p].readings), None) for o in orders}
     readings = {order: under(order) for order in orders if against[order] is None}
     if not readings:
-        faults = [
-            f"{cite(p)} is not {order}" for order, p in list(against.items())[:2] if p is not None
-        ]
-        raise InvalidInput(
-            "bad_date", f"The dates follow no one order: {', and '.join(faults)}.", "date_order"
-        )
+        faults = [f"{cite(p)} is not {order}" for order, p in list(against.items())[:2] if p is not None]
+        raise InvalidInput("bad_date", f"The dates follow no one order: {', and '.join(faults)}.", "date_order")
     if "ymd" in readings and len(readings) > 1:
         best = min(readings, key=lambda order: _oddness(readings[order]))
         if best == "ymd" and sum(_reversals(m) == 0 for m in readings.values()) > 1:
             message = f"{cite(0)} was read with its year first. Set date_order if that is wrong."
             findings.warn("date_order_inferred", message)
-        readings = {
-            o: moments for o, moments in readings.items() if (o == "ymd") == (best == "ymd")
-        }
+        readings = {o: moments for o, moments in readings.items() if (o == "ymd") == (best == "ymd")}
     first, *rest = readings
     if not rest or np.array_equal(readings[first], readings[rest[0]]):
         return first
@@ -222,9 +214,7 @@ def distinct(moments: Dates) -> Dates:
     return np.asarray(counts[np.append(True, counts[1:] != counts[:-1])].view(moments.dtype))
 
 
-def days_or_times(
-    local: Dates, universal: Dates, options: ReadOptions, findings: Findings
-) -> Dates:
+def days_or_times(local: Dates, universal: Dates, options: ReadOptions, findings: Findings) -> Dates:
     """A closing time is no reason to call a panel intraday; several rows on most days are."""
     days = local.astype("datetime64[D]")
     if (days == local).all():

@@ -66,9 +66,7 @@ def _find_separator(sample: bytes) -> str:
         return best
     spaced = _fit(sample, " ")
     # In a short file the titles outweigh the values, so whole rows count too.
-    better = (
-        fit.share < 0.4 and spaced.share > 0.6
-    ) or spaced.rows_of_values > fit.rows_with_values
+    better = (fit.share < 0.4 and spaced.share > 0.6) or spaced.rows_of_values > fit.rows_with_values
     return " " if better else best
 
 
@@ -121,14 +119,9 @@ def _even_grid(text: bytes, separator: str, limits: Limits) -> Grid | None:
     columns = pyarrow.csv.read_csv(
         pa.BufferReader(text),
         pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=block),
-        pyarrow.csv.ParseOptions(
-            delimiter=separator, newlines_in_values=b'"' in text, ignore_empty_lines=False
-        ),
+        pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in text, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()),
-            null_values=[""],
-            strings_can_be_null=True,
-            check_utf8=False,
+            column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True, check_utf8=False
         ),
     ).columns
     columns.reverse()

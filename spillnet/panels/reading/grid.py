@@ -29,17 +29,13 @@ class Cells:
         if len(rows) and rows[-1] - rows[0] + 1 == len(rows):  # Rows ascend, so this is a slice.
             span = slice(int(rows[0]), int(rows[-1]) + 1)
             return Cells(self.text[span], None if self.numbers is None else self.numbers[span])
-        return Cells(
-            self.text.take(rows), None if self.numbers is None else self.numbers.take(rows)
-        )
+        return Cells(self.text.take(rows), None if self.numbers is None else self.numbers.take(rows))
 
     def spelled(self) -> pa.Array:
         """Every cell as trimmed text, which is empty for an empty cell."""
         text = self.text
         if self.numbers is not None:
-            whole = pc.and_(
-                pc.equal(pc.floor(self.numbers), self.numbers), pc.less(pc.abs(self.numbers), 9e18)
-            )
+            whole = pc.and_(pc.equal(pc.floor(self.numbers), self.numbers), pc.less(pc.abs(self.numbers), 9e18))
             integers = pc.if_else(whole, self.numbers, None).cast(pa.int64(), safe=False)
             text = pc.coalesce(text, integers.cast(pa.string()), self.numbers.cast(pa.string()))
         return pc.utf8_trim_whitespace(pc.fill_null(text, ""))
@@ -49,9 +45,7 @@ class Cells:
         text = pa.concat_arrays([piece.text for piece in pieces])
         if all(piece.numbers is None for piece in pieces):
             return cls(text)
-        numbers = [
-            pa.nulls(len(p.text), pa.float64()) if p.numbers is None else p.numbers for p in pieces
-        ]
+        numbers = [pa.nulls(len(p.text), pa.float64()) if p.numbers is None else p.numbers for p in pieces]
         return cls(text, pa.concat_arrays(numbers))
 
     @classmethod
@@ -70,13 +64,7 @@ def _as_number(value: object) -> float | None:
 
 
 def _as_text(value: object) -> str | None:
-    return (
-        value.isoformat()
-        if isinstance(value, date | time)
-        else None
-        if value is None
-        else str(value)
-    )
+    return value.isoformat() if isinstance(value, date | time) else None if value is None else str(value)
 
 
 @dataclass(frozen=True)
@@ -111,12 +99,7 @@ class Grid:
 
     def between(self, first: int, stop: int) -> Self:
         """These columns only."""
-        return replace(
-            self,
-            columns=self.columns[first:stop],
-            first_column=self.first_column + first,
-            widths=None,
-        )
+        return replace(self, columns=self.columns[first:stop], first_column=self.first_column + first, widths=None)
 
     def with_columns(self, changed: dict[int, Cells]) -> Self:
         return replace(self, columns=[changed.get(i, c) for i, c in enumerate(self.columns)])

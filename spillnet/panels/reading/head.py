@@ -42,9 +42,7 @@ class Head:
         for column in range(len(self.grid.columns)):
             if wanted in self.texts[:, column][self.kinds[:, column] == Kind.TEXT]:
                 return column
-        if wanted.isdecimal() and 0 <= int(wanted) - self.grid.first_column < len(
-            self.grid.columns
-        ):
+        if wanted.isdecimal() and 0 <= int(wanted) - self.grid.first_column < len(self.grid.columns):
             return int(wanted) - self.grid.first_column
         raise InvalidInput("invalid_option", f'No column is named "{wanted}".', "date_column")
 
@@ -59,9 +57,7 @@ class Head:
         found, leading = {}, True
         for column in range(len(self.grid.columns)):
             rows, numbers = dated[:, column], self.texts[numeric[:, column], column]
-            if rows.sum() >= max(1, len(numbers)) and (
-                (rows & beside_numbers).any() or column in named
-            ):
+            if rows.sum() >= max(1, len(numbers)) and ((rows & beside_numbers).any() or column in named):
                 found[column] = len(set(self.texts[rows, column]))
             elif (column in named or leading) and self._are_dates(numbers, column in named):
                 found[column] = len(set(numbers))
@@ -101,18 +97,12 @@ class Head:
     def _are_dates(self, numbers: Texts, named: bool) -> bool:
         """Bare numbers are dates under a word such as Date, or where they are whole and in order."""
         pattern = self._options.date_format
-        spellings = [
-            read_formatted(n, pattern) if pattern else read_spelling(n, True) for n in numbers
-        ]
+        spellings = [read_formatted(n, pattern) if pattern else read_spelling(n, True) for n in numbers]
         if sum(map(bool, spellings)) < max(1, 0.8 * len(numbers)):
             return False
         if named or pattern:
             return True
-        whole = [
-            int(text)
-            for text, found in zip(numbers, spellings, strict=True)
-            if found and text.isdecimal()
-        ]
+        whole = [int(text) for text, found in zip(numbers, spellings, strict=True) if found and text.isdecimal()]
         # Where months give way to years, another table begins.
         steps = np.sign([b - a for a, b in pairwise(whole) if len(str(a)) == len(str(b))])
         in_order = abs(steps.sum()) >= max(1, 0.9 * len(steps))

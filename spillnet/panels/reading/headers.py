@@ -24,9 +24,7 @@ def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
     """The line that best tells these columns apart."""
 
     # Below the names may come a line for each attribute, labelled on the left.
-    attributes = (
-        sum(bool(line.label) and any(line.cells[c] for c in columns) for line in header) > 1
-    )
+    attributes = sum(bool(line.label) and any(line.cells[c] for c in columns) for line in header) > 1
 
     def merit(line: Line) -> tuple[bool, int, bool, int, bool, int]:
         cells = {line.cells[column] for column in columns} - {""}
@@ -47,9 +45,7 @@ def read_headings(
 ) -> tuple[list[Heading], Line | None]:
     """Each column's heading, and the line that gave the names."""
     field_lines = (
-        []
-        if price_fields is False
-        else [line for line in header if _holds_fields(line, columns, price_fields)]
+        [] if price_fields is False else [line for line in header if _holds_fields(line, columns, price_fields)]
     )
     others = [line for line in header if line not in field_lines]
     if field_lines:
@@ -58,28 +54,20 @@ def read_headings(
         line = main_line([o for o in others if _names_instruments(o, columns, fields)], columns)
         if line is not None:
             names = _filled(line, columns)
-            return [
-                Heading(name or None, field) for name, field in zip(names, fields, strict=True)
-            ], line
+            return [Heading(name or None, field) for name, field in zip(names, fields, strict=True)], line
         if not repeated:
             return [Heading(None, field) for field in fields], field_lines[-1]
     if (line := main_line(header, columns)) is None:
         return [Heading("") for _ in columns], None
-    names = _told_apart(
-        [words.tidy(line.cells[column]) for column in columns], header, line, columns
-    )
-    return (price_fields is not False and _split_flat(names)) or [
-        Heading(name) for name in names
-    ], line
+    names = _told_apart([words.tidy(line.cells[column]) for column in columns], header, line, columns)
+    return (price_fields is not False and _split_flat(names)) or [Heading(name) for name in names], line
 
 
 def _filled(line: Line, columns: Sequence[int]) -> list[str]:
     """A merged cell holds its text at its left end, which may lie over the dates."""
     start = "" if any(line.cells[column] for column in columns) else line.label
     cells = (line.cells[column] for column in columns)
-    return [
-        words.tidy(text) for text in accumulate(cells, lambda left, own: own or left, initial=start)
-    ][1:]
+    return [words.tidy(text) for text in accumulate(cells, lambda left, own: own or left, initial=start)][1:]
 
 
 def _holds_fields(line: Line, columns: Sequence[int], forced: bool | None) -> bool:
@@ -90,9 +78,7 @@ def _holds_fields(line: Line, columns: Sequence[int], forced: bool | None) -> bo
         return False
     closes = any(field not in ("open", "high", "low", "volume") for field in known)
     ranges = {"high", "low"} <= set(known) and len(known) == len(fields) and len(known) > 2
-    return bool(forced) or (
-        (closes or ranges) and (len(set(known)) >= 4 or 2 * len(known) > len(fields))
-    )
+    return bool(forced) or ((closes or ranges) and (len(set(known)) >= 4 or 2 * len(known) > len(fields)))
 
 
 def _names_instruments(line: Line, columns: Sequence[int], fields: Sequence[str]) -> bool:
@@ -112,17 +98,13 @@ def _names_instruments(line: Line, columns: Sequence[int], fields: Sequence[str]
     )
 
 
-def _told_apart(
-    names: list[str], header: Sequence[Line], main: Line, columns: Sequence[int]
-) -> list[str]:
+def _told_apart(names: list[str], header: Sequence[Line], main: Line, columns: Sequence[int]) -> list[str]:
     """Add other lines' texts, such as a country over GDP and CPI, while names repeat."""
     for line in reversed(header):
         if line is main or len(set(names)) == len(names):
             continue
         pairs = list(zip(_filled(line, columns), names, strict=True))
-        joined = [
-            words.tidy(" ".join(pair if line.row < main.row else pair[::-1])) for pair in pairs
-        ]
+        joined = [words.tidy(" ".join(pair if line.row < main.row else pair[::-1])) for pair in pairs]
         if len(set(joined)) > len(set(names)):
             names = joined
     return names

@@ -67,16 +67,9 @@ def choose_keys(dates: Dates, candidates: Sequence[Key], of_one_series: bool) ->
     chosen = []
     # Notes and row labels tell rows apart too, but do not come back on other dates.
     recurring = [key for key in candidates if 1.5 * len(key.names) <= len(codes) or key in named]
-    while (
-        recurring
-        and repeats > len(codes) * (LONG_SHARE if chosen else 0)
-        and len(chosen) < MAX_KEYS
-    ):
+    while recurring and repeats > len(codes) * (LONG_SHARE if chosen else 0) and len(chosen) < MAX_KEYS:
         split = {key: Key.combined([key], codes) for key in recurring}
-        best = min(
-            recurring,
-            key=lambda k: (-round(20 * split[k].max() / len(codes)), k.rank, len(k.names)),
-        )
+        best = min(recurring, key=lambda k: (-round(20 * split[k].max() / len(codes)), k.rank, len(k.names)))
         left = len(codes) - int(split[best].max()) - 1
         if left > 0.97 * repeats:
             break

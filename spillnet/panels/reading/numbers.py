@@ -49,11 +49,7 @@ def normalised(texts: pa.Array) -> pa.Array:
     if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
         return texts
     texts = pc.utf8_normalize(texts, "NFKC")
-    for fancy, plain in (
-        (r"[\x{2010}-\x{2015}\x{2212}]", "-"),
-        (r"\x{2019}", "'"),
-        (r"\p{Cf}", ""),
-    ):
+    for fancy, plain in ((r"[\x{2010}-\x{2015}\x{2212}]", "-"), (r"\x{2019}", "'"), (r"\p{Cf}", "")):
         texts = pc.replace_substring_regex(texts, fancy, plain)
     return pc.utf8_trim_whitespace(texts)
 
@@ -125,15 +121,11 @@ class NumberColumn:
             values = np.where(np.isnan(values), np.asarray(self._stored), values)
         infinite = np.isinf(values)
         if infinite.any() or any(re.search("(?i)inf|∞", seen) for seen in self.marks_seen):
-            findings.warn(
-                "infinite_values", f"Infinite values in {self.place.column} count as missing."
-            )
+            findings.warn("infinite_values", f"Infinite values in {self.place.column} count as missing.")
             values[infinite] = np.nan
         if (huge := np.abs(values) > LARGEST_VALUE).any():
             where = f"{self.place.row(int(huge.argmax()))} of {self.place.column}"
-            raise InvalidInput(
-                "not_a_number", f"The number in {where} is beyond {LARGEST_VALUE:g}."
-            )
+            raise InvalidInput("not_a_number", f"The number in {where} is beyond {LARGEST_VALUE:g}.")
         return values
 
     def _without_marks(self, marks: Sequence[str]) -> pa.Array:
@@ -170,9 +162,7 @@ class NumberColumn:
         return pc.struct_field(self._parts, name)
 
     def _has(self, name: str, text: str | None = None) -> Mask:
-        found = (
-            pc.not_equal(self._part(name), "") if text is None else pc.equal(self._part(name), text)
-        )
+        found = pc.not_equal(self._part(name), "") if text is None else pc.equal(self._part(name), text)
         return np.asarray(pc.fill_null(found, False))
 
     def _read_decorated(self, mark: Decimal, percent: str | None, findings: Findings) -> Array:
@@ -180,9 +170,7 @@ class NumberColumn:
             self._text = pc.if_else(is_missing_mark(self._text), None, self._text)
             self._parts = pc.extract_regex(self._text, _NUMBER)
         digits, unit = self._part("digits"), self._part("unit")
-        wrong = self.unreadable | np.asarray(self._text.is_valid()) & ~_matches(
-            digits, _DIGITS[mark]
-        )
+        wrong = self.unreadable | np.asarray(self._text.is_valid()) & ~_matches(digits, _DIGITS[mark])
         if wrong.any():
             raise InvalidInput(
                 "not_a_number",
@@ -200,12 +188,7 @@ class NumberColumn:
         values = np.array(spelled.cast(pa.float64()), np.float64)
         both = own & np.asarray(by_unit.is_valid())
         values[both] *= [float(f"1{scale}") for scale in by_unit.filter(both).to_pylist()]
-        negative = (
-            self._has("open")
-            | self._has("minus")
-            | self._has("sign", "-")
-            | self._has("late_sign", "-")
-        )
+        negative = self._has("open") | self._has("minus") | self._has("sign", "-") | self._has("late_sign", "-")
         self._check_units(values, percent, findings)
         return np.where(negative, -values, values)
 
@@ -214,9 +197,7 @@ class NumberColumn:
         if not signed.any():
             return
         findings.detected["percent"] = percent or "points"
-        others = (
-            values[~signed] if self._stored is None else np.append(values[~signed], self._stored)
-        )
+        others = values[~signed] if self._stored is None else np.append(values[~signed], self._stored)
         if percent is None and np.nan_to_num(others).any():
             raise InvalidInput(
                 "ambiguous_percent",
@@ -241,9 +222,7 @@ def read_numbers(
     """A column that cannot tell its own decimal mark follows the others, if they agree."""
     in_file = {mark for column in columns for mark in column.evidence}
     marks = [options.decimal or _decide_mark(c, in_file, point_expected) for c in columns]
-    telling = [
-        m for m, c in zip(marks, columns, strict=True) if c.evidence or c.doubtful is not None
-    ]
+    telling = [m for m, c in zip(marks, columns, strict=True) if c.evidence or c.doubtful is not None]
     findings.detected["decimal"] = max(telling, key=telling.count, default=".")
     findings.add("missing_marks", *(mark for column in columns for mark in column.marks_seen[:5]))
     return [c.read(m, options.percent, findings) for c, m in zip(columns, marks, strict=True)]
@@ -271,9 +250,7 @@ def _decide_mark(column: NumberColumn, in_file: set[Decimal], point_expected: bo
     )
 
 
-def blank_sentinels(
-    columns: Sequence[Array], notes: Sequence[str], options: ReadOptions, findings: Findings
-) -> None:
+def blank_sentinels(columns: Sequence[Array], notes: Sequence[str], options: ReadOptions, findings: Findings) -> None:
     """Blank the numbers that the notes or the options call missing, and the customary ones."""
     declared = " ".join(note for note in notes if options.sentinels and "missing" in note.lower())
     numbers = re.findall(r"-9{2,}(?:\.\d+)?", declared) + options.missing_marks
@@ -288,7 +265,5 @@ def blank_sentinels(
             values[found] = np.nan
             findings.add("missing_marks", f"{number:g}")
             if number not in certain:
-                message = (
-                    f"{number:g} was taken for a missing value. Set sentinels=false to keep it."
-                )
+                message = f"{number:g} was taken for a missing value. Set sentinels=false to keep it."
                 findings.warn("sentinel_values", message)

@@ -41,23 +41,15 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
     columns, (row, across) = head.date_columns(), head.date_row()
     down = max(columns.values(), default=0)
     if options.layout == "transposed" or (
-        options.layout is None
-        and across > max(down, 1)
-        and down < 3
-        and not head.runs_down(row, columns)
+        options.layout is None and across > max(down, 1) and down < 3 and not head.runs_down(row, columns)
     ):
         if not across:
             raise no_table("No row holds dates, as a transposed table's would.", "layout")
         return [Block(head.grid.transpose(row, _end_of_series(head.grid, row, head, findings)), 0)]
     if not columns:
         if not (head.kinds == Kind.NUMBER).any():
-            raise no_table(
-                "The file has no rows of numbers. If it should, set separator or first_row."
-            )
-        raise no_table(
-            "No column holds dates. Set date_column, and date_format if they are unusual.",
-            "date_column",
-        )
+            raise no_table("The file has no rows of numbers. If it should, set separator or first_row.")
+        raise no_table("No column holds dates. Set date_column, and date_format if they are unusual.", "date_column")
     return _split(head, columns, findings)
 
 
@@ -70,21 +62,13 @@ def _split(head: Head, dated: dict[int, int], findings: Findings) -> list[Block]
     if (
         len(starts) > 1
         and not has_values[: starts[0]].any()
-        and all(
-            dated[column] > filled.sum() / 2 - 3
-            for column, filled in zip(starts, rows, strict=True)
-        )
+        and all(dated[column] > filled.sum() / 2 - 3 for column, filled in zip(starts, rows, strict=True))
     ):
         message = f"{len(starts)} columns hold dates. Each was taken for the series to its right."
         findings.warn("several_date_columns", f"{message} Set date_column to use one for all.")
         return [Block(head.grid.between(a, b), 0) for a, b in pairwise([*starts, len(has_values)])]
     named = head.labelled(words.DATE)
-    return [
-        Block(
-            head.grid,
-            max(dated, key=lambda column: (dated[column] > 1, column in named, dated[column])),
-        )
-    ]
+    return [Block(head.grid, max(dated, key=lambda column: (dated[column] > 1, column in named, dated[column])))]
 
 
 def _end_of_series(grid: Grid, date_row: int, head: Head, findings: Findings) -> int:

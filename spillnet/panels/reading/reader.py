@@ -36,9 +36,7 @@ class Reading:
     warnings: list[Notice]
 
 
-def read_files(
-    files: Sequence[File], options: ReadOptions, limits: Limits, cap: MemoryCap = nullcontext
-) -> Reading:
+def read_files(files: Sequence[File], options: ReadOptions, limits: Limits, cap: MemoryCap = nullcontext) -> Reading:
     unpacker = Unpacker(limits)
     files = [inner for file in files for inner in unpacker.unpack(file)]
     if not files:
@@ -72,23 +70,15 @@ def read_files(
 
 def read_frame(frame: pd.DataFrame, limits: Limits) -> Reading:
     findings, options = Findings(), ReadOptions()
-    tracks = _named_after(
-        [None], [_read_grid(typed.frame_grid(frame), options, limits, findings)], findings
-    )
-    return Reading(
-        assemble(tracks, options, limits, findings), findings.detected, findings.warnings
-    )
+    tracks = _named_after([None], [_read_grid(typed.frame_grid(frame), options, limits, findings)], findings)
+    return Reading(assemble(tracks, options, limits, findings), findings.detected, findings.warnings)
 
 
-def _read_file(
-    file: File, options: ReadOptions, limits: Limits, findings: Findings, cap: MemoryCap
-) -> list[Track]:
+def _read_file(file: File, options: ReadOptions, limits: Limits, findings: Findings, cap: MemoryCap) -> list[Track]:
     content, format = file.content, options.format or binary_format(file.content)
     if format in (None, "csv", "json"):
         content = as_utf8(content, options.encoding, findings)
-        format = format or (
-            "json" if re.match(rb'\s*(\{\s*"|\[\s*[\[{\]]|//.*\s*[\[{])', content) else "csv"
-        )
+        format = format or ("json" if re.match(rb'\s*(\{\s*"|\[\s*[\[{\]]|//.*\s*[\[{])', content) else "csv")
     findings.detected.update(format=format, compression=file.compression)
     if format == "workbook":
         # A sheet's cells take memory for their whole span, which a small file can make vast.
@@ -101,9 +91,7 @@ def _read_file(
     return _read_grid(grid, options, limits, findings)
 
 
-def _read_workbook(
-    content: bytes, options: ReadOptions, limits: Limits, findings: Findings
-) -> list[Track]:
+def _read_workbook(content: bytes, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:
     """The first sheet with a table; or all, if the options name them or each is one instrument."""
     read: dict[str, tuple[list[Track], Findings]] = {}
     failed: dict[str, InvalidInput] = {}
@@ -121,9 +109,7 @@ def _read_workbook(
     instruments = all(track.series is None for tracks, _ in read.values() for track in tracks)
     largest = max(len(tracks[0].dates) for tracks, _ in read.values())
     # A cover sheet may hold a dated line or two.
-    first = next(
-        name for name, (tracks, _) in read.items() if len(tracks[0].dates) > 2 or largest < 10
-    )
+    first = next(name for name, (tracks, _) in read.items() if len(tracks[0].dates) > 2 or largest < 10)
     chosen = list(read) if options.sheet or instruments else [first]
     findings.detected.update(read[chosen[0]][1].detected, sheet=list(chosen))
     findings.warnings += [warning for name in chosen for warning in read[name][1].warnings]
@@ -161,20 +147,13 @@ def _read_grid(grid: Grid, options: ReadOptions, limits: Limits, findings: Findi
     return by_block[0] if len(blocks) == 1 else _named_after(titles, by_block, findings)
 
 
-def _named_after(
-    sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings
-) -> list[Track]:
+def _named_after(sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings) -> list[Track]:
     """Give a source's one series the source's name, if it has none or the same as another's."""
-    lone = [
-        {t.series for t in tracks} if len({t.series for t in tracks}) == 1 else set()
-        for tracks in groups
-    ]
+    lone = [{t.series for t in tracks} if len({t.series for t in tracks}) == 1 else set() for tracks in groups]
     counts = Counter(name for names in lone for name in names)
     for repeated in [name for name, count in counts.items() if name and count > 1]:
         if _follow_on([g for g, names in zip(groups, lone, strict=True) if repeated in names]):
-            message = (
-                f'Tables of "{repeated}" that cover different spans were joined as one series.'
-            )
+            message = f'Tables of "{repeated}" that cover different spans were joined as one series.'
             findings.warn("series_continued", message)
             del counts[repeated]
     named = []

@@ -74,9 +74,7 @@ def find_region(block: Block, options: ReadOptions, findings: Findings) -> Regio
     tables = _tables(block, np.flatnonzero(is_date), lines, labels)
     number = options.table or 1
     if number > len(tables):
-        raise InvalidInput(
-            "invalid_option", f"The file has {counted(len(tables), 'table')}.", "table"
-        )
+        raise InvalidInput("invalid_option", f"The file has {counted(len(tables), 'table')}.", "table")
     rows = tables[number - 1]
     if len(tables) > 1 and options.table is None:
         findings.warn(
@@ -88,13 +86,9 @@ def find_region(block: Block, options: ReadOptions, findings: Findings) -> Regio
     end = tables[number][0] if number < len(tables) else grid.height
     before = [line for line in lines if begin < line.row < rows[0]]
     header = _header(before, block, int(rows[0]), options)
-    _check_others(
-        [line for line in lines if rows[0] < line.row < end], rows, header, grid, findings
-    )
+    _check_others([line for line in lines if rows[0] < line.row < end], rows, header, grid, findings)
     header = _align(header, rows, block, findings)
-    findings.detected.update(
-        table=number, first_row=int(numbers[rows[0]]), last_row=int(numbers[rows[-1]])
-    )
+    findings.detected.update(table=number, first_row=int(numbers[rows[0]]), last_row=int(numbers[rows[-1]]))
     dates = days_or_times(*column.moments(rows, grid.row_name, findings), options, findings)
     notes = [" ".join(line.cells) for line in lines[:100]]
     return Region(grid, block.date_column, header, notes, rows, dates)
@@ -142,10 +136,7 @@ def _tables(block: Block, dated: Integers, lines: list[Line], labels: pa.Array) 
     undated = np.array([line.row for line in lines])
     tables = runs[:1]
     for run in runs[1:]:
-        first, between = (
-            np.searchsorted(undated, tables[-1][0]),
-            np.searchsorted(undated, [tables[-1][-1], run[0]]),
-        )
+        first, between = (np.searchsorted(undated, tables[-1][0]), np.searchsorted(undated, [tables[-1][-1], run[0]]))
         own = [line.cells for line in lines[max(0, first - MAX_HEADER_ROWS) : first]]
         repeated = all(line.cells in own for line in lines[between[0] : between[1]])
         same_dates = pc.any(pc.is_in(labels.take(run), labels.take(tables[-1]))).as_py()
@@ -161,11 +152,7 @@ def _header(before: list[Line], block: Block, first_row: int, options: ReadOptio
     if options.header_row == 0:
         return []
     if options.header_row is not None:
-        if not (
-            named := [
-                line for line in before if line.row + block.grid.first_row == options.header_row
-            ]
-        ):
+        if not (named := [line for line in before if line.row + block.grid.first_row == options.header_row]):
             message = f"Row {options.header_row} is empty, or does not lie above the data."
             raise InvalidInput("invalid_option", message, "header_row")
         return named
@@ -179,16 +166,12 @@ def _header(before: list[Line], block: Block, first_row: int, options: ReadOptio
         if any(other.texts for other in header) and line.row < header[0].row - 1:
             break
         header.insert(0, line)
-        if len(header) == MAX_HEADER_ROWS or (
-            not over_values and any(other.texts for other in header)
-        ):
+        if len(header) == MAX_HEADER_ROWS or (not over_values and any(other.texts for other in header)):
             break
     return header
 
 
-def _check_others(
-    lines: list[Line], rows: Integers, header: list[Line], grid: Grid, findings: Findings
-) -> None:
+def _check_others(lines: list[Line], rows: Integers, header: list[Line], grid: Grid, findings: Findings) -> None:
     """Refuse a row of numbers that has lost its date, and report what else is passed over."""
     skipped, past_table = [], False
     for line in lines:
@@ -203,19 +186,14 @@ def _check_others(
     if skipped:
         text = next(cell for cell in skipped[0].cells if cell)[:40]
         where = f'the first is {grid.row_name(skipped[0].row)}, "{text}"'
-        findings.warn(
-            "rows_skipped", f"Passed over {counted(len(skipped), 'row')} with no date: {where}."
-        )
+        findings.warn("rows_skipped", f"Passed over {counted(len(skipped), 'row')} with no date: {where}.")
 
 
 def _bad_date(grid: Grid, line: Line) -> InvalidInput:
-    fault = (
-        f'has "{line.label[:40]}", which is not a date' if line.label else "has numbers but no date"
-    )
+    fault = f'has "{line.label[:40]}", which is not a date' if line.label else "has numbers but no date"
     return InvalidInput(
         "bad_date",
-        f"{grid.row_name(line.row).capitalize()} {fault}. "
-        "Correct it, or set date_format, first_row or last_row.",
+        f"{grid.row_name(line.row).capitalize()} {fault}. Correct it, or set date_format, first_row or last_row.",
     )
 
 
@@ -231,14 +209,10 @@ def _align(header: list[Line], rows: Integers, block: Block, findings: Findings)
     one_more = (widths == expected + 1).all() and pc.any(pc.not_equal(last, "")).as_py()
     full = [line for line in header if grid.widths[line.row] == expected]
     if one_more and not words.DATE.match(words.fold(full[-1].label)):
-        shifted = (
-            (line, ["", *line.cells[:-1]] if line in full else line.cells) for line in header
-        )
+        shifted = ((line, ["", *line.cells[:-1]] if line in full else line.cells) for line in header)
         return [replace(line, cells=c, label=c[block.date_column]) for line, c in shifted]
     if beyond := grid.columns[expected:]:
-        filled = np.asarray(
-            pc.not_equal(Cells.joined([c.take(rows) for c in beyond]).spelled(), "")
-        )
+        filled = np.asarray(pc.not_equal(Cells.joined([c.take(rows) for c in beyond]).spelled(), ""))
         if filled.any():
             row = int(rows[filled.reshape(len(beyond), -1).any(axis=0).argmax()])
             raise InvalidInput(

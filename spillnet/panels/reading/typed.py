@@ -20,17 +20,14 @@ from spillnet.settings import Limits
 from spillnet.specs import suggestion
 
 
-def workbook_grids(
-    content: bytes, wanted: Sequence[str], limits: Limits
-) -> Iterator[tuple[str, Grid]]:
+def workbook_grids(content: bytes, wanted: Sequence[str], limits: Limits) -> Iterator[tuple[str, Grid]]:
     """The wanted sheets, or else each visible one."""
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
             visible = [
                 sheet.name
                 for sheet in book.sheets_metadata
-                if sheet.typ == SheetTypeEnum.WorkSheet
-                and sheet.visible == SheetVisibleEnum.Visible
+                if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
             ]
             for name in [_find_sheet(name, book.sheet_names) for name in wanted] or visible:
                 sheet = book.get_sheet_by_name(name)

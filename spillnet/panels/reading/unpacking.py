@@ -45,9 +45,7 @@ class File:
 
 
 def unreadable(cause: str) -> InvalidInput:
-    return InvalidInput(
-        "unreadable_file", f"{cause} Send CSV, TSV, XLSX, XLS, Parquet or JSON records.", "file"
-    )
+    return InvalidInput("unreadable_file", f"{cause} Send CSV, TSV, XLSX, XLS, Parquet or JSON records.", "file")
 
 
 class Unpacker:
@@ -93,8 +91,7 @@ class Unpacker:
         if self._room < 0:
             raise TooLarge(
                 "body_too_large",
-                f"Unpacked, the upload is larger than the limit of {self._limit:,} bytes "
-                "(SPILLNET_MAX_UPLOAD_BYTES).",
+                f"Unpacked, the upload is larger than the limit of {self._limit:,} bytes (SPILLNET_MAX_UPLOAD_BYTES).",
             )
 
 
@@ -151,8 +148,6 @@ def _guess_encoding(content: bytes, findings: Findings) -> str:
         telling = [line for line in content[:MEGABYTE].splitlines() if not line.isascii()]
         best = charset_normalizer.from_bytes(b"\n".join(telling[:200])).best()
         encoding = best.encoding if best else "latin-1"
-    message = (
-        f"The file is not UTF-8, and was read as {encoding}. If names look wrong, set encoding."
-    )
+    message = f"The file is not UTF-8, and was read as {encoding}. If names look wrong, set encoding."
     findings.warn("encoding_guessed", message)
     return encoding
