@@ -66,7 +66,7 @@ def grid_table(axes: Mapping[str, Any], values: Mapping[str, NDArray[Any]]) -> p
     columns = {}
     for axis, (name, labels) in enumerate(axes.items()):
         inner, outer = prod(shape[axis + 1 :]), prod(shape[:axis])
-        if len(labels) and isinstance(labels[0], str):
+        if len(labels) and isinstance(labels[0], str | float):
             codes = np.tile(np.repeat(np.arange(len(labels), dtype=np.int32), inner), outer)
             columns[name] = pa.DictionaryArray.from_arrays(codes, list(labels), safe=False)
         else:
@@ -77,8 +77,16 @@ def grid_table(axes: Mapping[str, Any], values: Mapping[str, NDArray[Any]]) -> p
     return pa.table(columns | {name: number_array(array) for name, array in values.items()})
 
 
+def between(table: pa.Table, span: tuple[np.datetime64, np.datetime64] | None) -> pa.Table:
+    """The rows whose date lies in the span, both ends included. Dates must ascend."""
+    if span is None:
+        return table
+    dates = table["date"].to_numpy()
+    return table[np.searchsorted(dates, span[0]) : np.searchsorted(dates, span[1], side="right")]
+
+
 def plain(table: pa.Table) -> pa.Table:
-    """The table with its dictionary-coded text spelled out."""
+    """The table with its dictionary-coded keys spelled out."""
     fields = [
         field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
         for field in table.schema

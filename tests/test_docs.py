@@ -8,7 +8,7 @@ import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
-from tests.support.shared import ROOT
+from tests.support.shared import ROOT, dataset
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -44,3 +44,10 @@ def test_each_example_request(analysis):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_the_worked_example():
+    request = json.loads(blocks(ROOT / "docs/density.md", "json")[1])
+    result = spillnet.analyze(dataset("euro_sovereign_cds.csv"), **request)
+    assert result["windows"]["n_series"].diff().min() < 0
+    assert len(result["snapshots"]) == 90

@@ -8,11 +8,13 @@ from typing import Any
 import pyarrow as pa
 
 from spillnet.analyses.request import AnalysisRequest
+from spillnet.analyses.seam import Span
 from spillnet.errors import Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Database
 from spillnet.store.parts import PartRef, decode
+from spillnet.tables import between
 
 # Renewals also carry progress out and a cancel in, so they come far sooner than the lease needs.
 RENEWAL_SECONDS = 1.0
@@ -29,18 +31,19 @@ class LeasedContext:
         self.fraction = 0.0
         self.lost = False
 
-    def read(self, table: str) -> Iterator[pa.Table]:
-        return self._rows(lambda c: jobs.parts(c, self._claim.job.id, table))
+    def read(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
+        return self._rows(lambda c: jobs.parts(c, self._claim.job.id, table), span)
 
-    def read_source(self, table: str) -> Iterator[pa.Table]:
+    def read_source(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
         job = self._claim.job
         source = str(AnalysisRequest.of_stored(job.request).analysis.source_job)
-        return self._rows(lambda c: jobs.parts_of(c, job.workspace_id, source, table))
+        return self._rows(lambda c: jobs.parts_of(c, job.workspace_id, source, table), span)
 
-    def _rows(self, list_parts: Callable[[Any], list[PartRef]]) -> Iterator[pa.Table]:
+    def _rows(self, list_parts: Callable[[Any], list[PartRef]], span: Span | None) -> Iterator[pa.Table]:
         for part in self._database.run(list_parts, OUTAGE_PATIENCE):
             self.report(self.fraction)
-            yield decode(self._database.run(part.fetch, OUTAGE_PATIENCE))
+            if span is None or part.overlaps(*(date.astype("datetime64[s]").item() for date in span)):
+                yield from filter(len, [between(decode(self._database.run(part.fetch, OUTAGE_PATIENCE)), span)])
 
     def report(self, fraction: float) -> None:
         if self.lost:

@@ -50,7 +50,7 @@ class Selection:
         self.names = [column.name for column in table.schema.columns]
         self._keys = {name: self._read_key(name, texts) for name, texts in keys.items()}
         self._spans = self._read_spans(query)
-        self.parts = [part for part in table.parts if self._overlaps(part)]
+        self.parts = [part for part in table.parts if any(part.overlaps(*span) for span in self._spans)]
 
     def read(self, part: PartRef) -> pa.Table:
         rows = decode(self._database.run(part.fetch)).rename_columns(self.names)
@@ -61,10 +61,6 @@ class Selection:
 
     def __iter__(self) -> Iterator[pa.Table]:
         return filter(len, map(self.read, self.parts))
-
-    def _overlaps(self, part: PartRef) -> bool:
-        first, last = part.first_date or datetime.min, part.last_date or datetime.max
-        return any(start <= last and first <= end for start, end in self._spans)
 
     def _takes_whole(self, part: PartRef) -> bool:
         first, last = part.first_date or datetime.min, part.last_date or datetime.max

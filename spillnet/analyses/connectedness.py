@@ -1,6 +1,7 @@
 """Kind `connectedness`: the tables of Diebold and Yilmaz (2009, 2012), in full or rolling."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -18,7 +19,7 @@ from spillnet.analyses.var_models import AnyModel, Axes, OlsModel
 from spillnet.analyses.windows import Batch, VarSpec
 from spillnet.arrays import Array, Mask
 from spillnet.specs import Spec
-from spillnet.tables import TableSchema, grid_table
+from spillnet.tables import TableSchema, grid_table, plain
 
 
 class Decomposition(Spec):
@@ -26,15 +27,29 @@ class Decomposition(Spec):
     """`generalized` does not depend on the series' order. `orthogonal` uses Cholesky shocks."""
 
 
-class ConnectednessSpec(VarSpec):
-    """Forecast error variance shares, and the totals built on them."""
-
-    kind: Literal["connectedness"]
-    model: AnyModel = OlsModel(type="ols")
+class NetworkSpec(VarSpec):
     decomposition: Decomposition = Decomposition()
     unstable: Literal["flag", "carry_forward", "omit"] = "flag"
     """For a window with a root of modulus 1 or more: show its own values, show the previous
     stable window's, or leave its rows out."""
+
+
+class ConnectednessSpec(NetworkSpec):
+    """Forecast error variance shares, and the totals built on them."""
+
+    kind: Literal["connectedness"]
+    model: AnyModel = OlsModel(type="ols")
+
+
+@dataclass(frozen=True)
+class Networks:
+    """A batch's networks. The masks are (window, *axes)."""
+
+    batch: Batch
+    shares: Array
+    stable: Mask
+    shown: Mask
+    windows: pa.Table
 
 
 class Connectedness(VarAnalysis[ConnectednessSpec]):
@@ -66,19 +81,30 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         )
 
     def run(self, task: Task, context: Context) -> Iterator[Piece]:
-        sums, carriers = tables.ShareSums(self.data.nodes, _shape(self.axes)), []
+        for networks in self.networks(task, context):
+            yield from self.pieces(networks)
+
+    def networks(self, task: Task, context: Context) -> Iterator[Networks]:
+        carriers = []
         if self.spec.unstable == "carry_forward":
             variants = range(prod(_shape(self.spec.model.axes)))
-            carriers = [Carrier(self.stable_before(task["first"], context, v)) for v in variants]
-        for variants_fits in self.fitted_batches(task):
-            yield from self._batch_pieces(variants_fits, carriers, sums)
-            report_window(context, task, variants_fits[0].batch.positions.stop)
-        yield sums.piece()
+            carriers = [Carrier(self.stable_before(task["first"], context, variant)) for variant in variants]
+        for fits in self.fitted_batches(task):
+            yield self._decompose(fits, carriers)
+            report_window(context, task, fits[0].batch.positions.stop)
+
+    def pieces(self, networks: Networks) -> Iterator[Piece]:
+        batch, shown = networks.batch, networks.shown.ravel()
+        yield "windows", networks.windows
+        for measure in tables.measures(networks.shares, batch.nodes, self.data.spec.groups):
+            name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})
+            yield name, table if shown.all() else table.filter(shown.repeat(len(table) // len(shown)))
+        yield tables.share_sums(self.data.nodes, batch.nodes, networks.shares, networks.stable)
 
     def combine(self, context: Context) -> Outcome:
         windows, nodes = whole_table(context, "windows"), self.data.nodes
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self.spec.unstable])
-        mean_shares = tables.ShareSums(nodes, _shape(self.axes)).mean(context.read(tables.SHARE_SUMS))
+        mean_shares = tables.mean_shares(context.read(tables.SHARE_SUMS))
         totals, described = list(context.read("total")), {}
         for labels in product(*(values for _, values in self.axes)):
             wanted = dict(zip(_labels(self.axes), labels, strict=True))
@@ -87,7 +113,7 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         summary |= {"n_series": len(nodes), "total": described if self.axes else described[""]}
         return Outcome(summary, warnings, [tables.average_measure(nodes, mean_shares).piece(_labels(self.axes))])
 
-    def _batch_pieces(self, variants: list[Fits], carriers: list[Carrier], sums: tables.ShareSums) -> Iterator[Piece]:
+    def _decompose(self, variants: list[Fits], carriers: list[Carrier]) -> Networks:
         batch = variants[0].batch
         shape = (len(batch.dates), *_shape(self.axes))
         parts, reports = [self._shares(fits) for fits in variants], []
@@ -104,13 +130,9 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         def by_network(masks: list[Mask]) -> Mask:
             return np.stack(masks, axis=1).repeat(prod(shape[1:]) // len(masks), axis=1).reshape(shape)
 
-        sums.add(batch.nodes, shares, by_network([fits.stable for fits in variants]))
-        yield ("windows", _interleave(reports, {"date": batch.dates, **_labels(self.spec.model.axes)}))
-        shown = ~by_network([fits.unstable for fits in variants]).ravel()
-        for measure in tables.measures(shares, batch.nodes, self.data.spec.groups):
-            name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})
-            omitting = self.spec.unstable == "omit" and not shown.all()
-            yield name, table.filter(shown.repeat(len(table) // len(shown))) if omitting else table
+        stable, unstable = by_network([f.stable for f in variants]), by_network([f.unstable for f in variants])
+        windows = _interleave(reports, {"date": batch.dates, **_labels(self.spec.model.axes)})
+        return Networks(batch, shares, stable, ~unstable | (self.spec.unstable != "omit"), windows)
 
     def _shares(self, fits: Fits, windows: slice | None = None) -> Array:
         return fits.shares(self.spec.decomposition.type, self.spec.horizon, windows or slice(None))
@@ -134,5 +156,5 @@ def _where(table: pa.Table, wanted: dict[str, Any]) -> pa.Table:
 def _interleave(tables: list[pa.Table], axes: dict[str, Any]) -> pa.Table:
     """The variants' rows by date, with their keys."""
     order = np.arange(len(tables) * len(tables[0])).reshape(len(tables), -1).T.ravel()
-    keys, rows = grid_table(axes, {}), pa.concat_tables(tables).take(order).drop_columns("date")
+    keys, rows = plain(grid_table(axes, {})), pa.concat_tables(tables).take(order).drop_columns("date")
     return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)

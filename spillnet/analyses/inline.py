@@ -7,8 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from spillnet.analyses.seam import KEPT, Analysis, Context, NextStage, Outcome, Piece, Task
-from spillnet.tables import plain
+from spillnet.analyses.seam import KEPT, Analysis, Context, NextStage, Outcome, Piece, Span, Task
+from spillnet.tables import between, plain
 
 
 class MemoryContext:
@@ -18,12 +18,12 @@ class MemoryContext:
         self.step, self.steps = 0, 1
         self._outer = outer
 
-    def read(self, table: str) -> Iterator[pa.Table]:
-        return map(plain, self.tables[table])
+    def read(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
+        return map(plain, filter(len, (between(rows, span) for rows in self.tables[table])))
 
-    def read_source(self, table: str) -> Iterator[pa.Table]:
+    def read_source(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
         assert self._outer, "Only a stored job has a source."
-        return self._outer.read_source(table)
+        return self._outer.read_source(table, span)
 
     def report(self, fraction: float) -> None:
         if self._outer:

@@ -46,7 +46,7 @@ GROUP_TABLES = [
         columns=[DATE, key("group"), *percent("to", "from", "net")],
     ),
 ]
-SHARE_SUMS = "share_sums"
+SHARE_SUMS, SHARE_UNIT = "share_sums", 2.0**-36
 
 
 @dataclass(frozen=True)
@@ -120,33 +120,29 @@ def _flows(flows: network.Directional) -> dict[str, Array]:
     return {"to": flows.to, "from": flows.from_, "net": flows.net}
 
 
-class ShareSums:
-    """Running sums behind `average`, so that `combine` need not read `pairwise` again.
+def share_sums(everyone: Sequence[str], nodes: Sequence[str], shares: Array, counted: Mask) -> Piece:
+    """Sums and counts behind `average`, so that `combine` need not read `pairwise` again.
 
     They are whole numbers of a tiny unit, so their order, and with it the chunks, cannot matter.
+    shares: (window, *variants, target, source). counted: (window, *variants).
     """
-
-    UNIT = 2.0**-36
-
-    def __init__(self, nodes: Sequence[str], variants: Sequence[int]) -> None:
-        self._position = {name: position for position, name in enumerate(nodes)}
-        self._totals = np.zeros((2, *variants, len(nodes), len(nodes)), np.int64)
-
-    def add(self, nodes: Sequence[str], shares: Array, counted: Mask) -> None:
-        """shares: (window, *variants, target, source). counted: (window, *variants)."""
-        at = np.array([self._position[name] for name in nodes], np.int64)
-        units = np.zeros(shares.shape, np.int64)
-        np.multiply(shares, 1 / self.UNIT, out=units, where=counted[..., None, None], casting="unsafe")
-        self._totals[0][..., at[:, None], at] += units.sum(axis=0)
-        self._totals[1][..., at[:, None], at] += counted.sum(axis=0)[..., None, None]
-
-    def piece(self) -> Piece:
-        return blob(SHARE_SUMS, totals=self._totals)
-
-    def mean(self, parts: Iterable[pa.Table]) -> Array:
-        sums, counts = sum((arrays["totals"] for arrays in unblob(parts)), self._totals)
-        return np.asarray(sums * self.UNIT / np.where(counts > 0, counts, np.nan))
+    position = {name: position for position, name in enumerate(everyone)}
+    at = np.array([position[name] for name in nodes], np.int64)
+    units = np.zeros(shares.shape, np.int64)
+    np.multiply(shares, 1 / SHARE_UNIT, out=units, where=counted[..., None, None], casting="unsafe")
+    sums = np.zeros((*counted.shape[1:], len(everyone), len(everyone)), np.int64)
+    sums[..., at[:, None], at] = units.sum(axis=0)
+    return blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes))
 
 
-def average_measure(nodes: Sequence[str], mean_shares: Array) -> Measure:
-    return pair_measure("average", nodes, _with_net(mean_shares))
+def mean_shares(parts: Iterable[pa.Table]) -> Array:
+    sums: Any = 0
+    counts: Any = 0
+    for one in unblob(parts):
+        sums = sums + one["sums"]
+        counts = counts + one["counts"][..., None, None] * np.outer(one["present"], one["present"])
+    return np.asarray(sums * SHARE_UNIT / np.where(counts > 0, counts, np.nan))
+
+
+def average_measure(nodes: Sequence[str], shares: Array) -> Measure:
+    return pair_measure("average", nodes, _with_net(shares))

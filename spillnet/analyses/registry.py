@@ -6,6 +6,8 @@ from pydantic import Field
 
 from spillnet.analyses.bootstrap import Bootstrap, BootstrapSpec
 from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec
+from spillnet.analyses.density.analysis import Density
+from spillnet.analyses.density.spec import DensitySpec
 from spillnet.analyses.describe import Describe, DescribeSpec
 from spillnet.analyses.orderings import Orderings, OrderingsSpec
 from spillnet.analyses.qvar.analysis import BayesianQvar
@@ -13,7 +15,8 @@ from spillnet.analyses.qvar.spec import QvarSpec
 from spillnet.analyses.seam import Analysis, AnalysisSpec
 
 AnySpec = Annotated[
-    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec, Field(discriminator="kind")
+    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec | DensitySpec,
+    Field(discriminator="kind"),
 ]
 
 KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
@@ -22,4 +25,5 @@ KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
     BootstrapSpec: Bootstrap,
     OrderingsSpec: Orderings,
     QvarSpec: BayesianQvar,
+    DensitySpec: Density,
 }

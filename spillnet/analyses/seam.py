@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Protocol, Self, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from spillnet.panels.prepare import Prepared
@@ -18,6 +19,8 @@ Task = dict[str, Any]
 """What a chunk is to do, as JSON."""
 Piece = tuple[str, pa.Table]
 """Rows of the named table. A table that `schemas` does not list is scratch for later steps."""
+Span = tuple[np.datetime64, np.datetime64]
+"""The first and the last date of the rows that are wanted."""
 KEPT = "kept/"
 """Scratch whose name starts so outlives the job, for later jobs to read."""
 
@@ -80,10 +83,10 @@ class Context(Protocol):
     def stage(self) -> int:
         """0 for the plan's chunks and the first `combine`; each `NextStage` adds one."""
 
-    def read(self, table: str) -> Iterator[pa.Table]:
+    def read(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
         """The rows that finished steps wrote, in chunk order, a part at a time."""
 
-    def read_source(self, table: str) -> Iterator[pa.Table]:
+    def read_source(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
         """The same, from the source job."""
 
     def report(self, fraction: float) -> None:

@@ -14,7 +14,7 @@ from spillnet.analyses.seam import AnalysisSpec, Chunk
 from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.models.least_squares import rows_needed
-from spillnet.moments import earliest
+from spillnet.moments import earliest, latest
 from spillnet.panels.prepare import Prepared
 from spillnet.specs import Count, Notice, counted, quoted
 
@@ -174,6 +174,14 @@ class Windows:
         size = ceil(len(span) / ceil(len(span) / size))
         pieces = [(first, min(first + size, span.stop)) for first in span[::size]]
         return [Chunk({"first": a, "stop": b}, (b - a) * seconds_each) for a, b in pieces]
+
+    def position_of(self, moment: str, field: str) -> int:
+        """The first window that ends on or after the moment, which must lie among the windows' dates."""
+        position = self.at_or_after(moment)
+        if position == len(self) or np.datetime64(latest(moment)) < self.dates[0]:
+            message = f"{field} has {moment}, and the windows end from {self.dates[0]} to {self.dates[-1]}."
+            raise InvalidInput("date_outside_sample", message, field)
+        return position
 
     def at_or_after(self, moment: str) -> int:
         """The position of the first window that ends on or after the moment; `len` if none does."""

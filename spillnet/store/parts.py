@@ -82,6 +82,9 @@ class PartRef:
     last_date: datetime | None
     row_count: int
 
+    def overlaps(self, start: datetime, end: datetime) -> bool:
+        return start <= (self.last_date or datetime.max) and (self.first_date or datetime.min) <= end
+
     def fetch(self, connection: Connection) -> bytes:
         query = select(self.holder.c.content).where(self.holder.c.id == self.id)
         content: bytes | None = connection.scalar(query)

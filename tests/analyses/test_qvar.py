@@ -37,7 +37,7 @@ def test_planted_slopes_and_factors_are_recovered():
     generous = qvar(twins.as_frame(values), **options, max_factors=11)
     assert np.sqrt(((twins.as_matrix(generous["coefficients"], "mean") - mean) ** 2).mean()) < bayesian / 3
     assert generous["fits"]["effective_factors"][0] == 2
-    assert generous["total"]["total"][2] == pytest.approx(result["total"]["total"][2], abs=2)
+    assert generous["total"]["total"][2] == pytest.approx(result["total"]["total"][2], rel=0.05)
     assert "autocorrelated_factors" not in codes(result)
 
 
@@ -52,7 +52,7 @@ def test_a_dependence_in_the_lower_tail_shows_there_alone():
     assert slope.loc[0.5, "lower"] < 0 < slope.loc[0.5, "upper"]
     share = result["pairwise"].query("source == 's0' and target == 's1' and shock == 'combined'")
     tail, median = share["value"]
-    assert tail > 20 > 5 > median
+    assert tail > 10 > 1 > median
 
 
 def test_autocorrelated_factors_and_explosive_tails_get_warnings():

@@ -3,7 +3,9 @@ import pytest
 from tests.support.shared import case_names, check_expectation, load_case, shared_path
 
 
-@pytest.mark.parametrize("name", case_names("connectedness", "prepare", "bootstrap", "orderings", "quantile"))
+@pytest.mark.parametrize(
+    "name", case_names("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density")
+)
 def test_case(api, name):
     case = load_case(name)
     panel = api.upload(shared_path(f"data/{case['dataset']}").read_bytes())

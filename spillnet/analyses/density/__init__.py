@@ -1,0 +1,1 @@
+"""Kind `density`: Greenwood-Nimmo, Nguyen and Shin (2017)."""
