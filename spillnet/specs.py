@@ -23,7 +23,9 @@ Distinct = AfterValidator(_check_distinct)
 class Spec(BaseModel):
     """A part of a request. An unknown field is an error, so that a typo never passes silently."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, use_attribute_docstrings=True
+    )
 
 
 class Notice(BaseModel):

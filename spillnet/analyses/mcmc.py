@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from pydantic import Field
 
 from spillnet.analyses.randomness import Level, SeededSpec
+from spillnet.analyses.seam import Context, Piece
 from spillnet.arrays import Array
 from spillnet.measures.convergence import convergence
 from spillnet.specs import Count, Notice
@@ -18,6 +19,8 @@ from spillnet.tables import Column, TableSchema, key, number
 
 # A chain's random stream starts afresh with each block, so segments may end at any block.
 BLOCK_SWEEPS = 50
+# Enough to hide the cost of the call, and few enough for a cancel to be noticed.
+SWEEPS_AT_A_TIME = 10
 WORST_R_HAT, FEWEST_EFFECTIVE_DRAWS = 1.1, 50
 
 
@@ -50,15 +53,27 @@ class Segments:
     def of(cls, spec: SamplerSpec, chain_seconds: float, chunk_seconds: float) -> "Segments":
         return cls(spec, min(ceil(chain_seconds / (2 * chunk_seconds)), ceil(spec.sweeps / BLOCK_SWEEPS)))
 
-    def steps(self, segment: int, *purpose: object) -> Iterator[tuple[np.random.Generator, bool, float]]:
-        """For each sweep: its stream, whether it is kept, and how much of the segment is done."""
+    def steps(self, segment: int, *purpose: object) -> Iterator[tuple[np.random.Generator, int, bool, float]]:
+        """Runs of sweeps: the stream, how many, whether the last is kept, and how much of the segment is done."""
         spec, blocks = self.spec, ceil(self.spec.sweeps / BLOCK_SWEEPS)
         own = range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
         for block in own:
-            random = spec.stream(*purpose, block)
-            for sweep in range(block * BLOCK_SWEEPS, min((block + 1) * BLOCK_SWEEPS, spec.sweeps)):
-                kept = sweep >= spec.burn_in and (sweep - spec.burn_in + 1) % spec.thin == 0
-                yield random, kept, (sweep / BLOCK_SWEEPS - own.start) / len(own)
+            random, done = spec.stream(*purpose, block), block * BLOCK_SWEEPS
+            stop = min(done + BLOCK_SWEEPS, spec.sweeps)
+            while done < stop:
+                next_kept = spec.burn_in + (max(0, done - spec.burn_in) // spec.thin + 1) * spec.thin
+                count = min(next_kept, stop, done + SWEEPS_AT_A_TIME) - done
+                done += count
+                yield random, count, done == next_kept, (done / BLOCK_SWEEPS - own.start) / len(own)
+
+
+def segments_piece(count: int) -> Piece:
+    """Hands the plan's count on to `combine`, whose worker's settings might give another."""
+    return "segments", pa.table({"count": [count]})
+
+
+def planned_segments(context: Context) -> int:
+    return int(next(context.read("segments"))["count"][0].as_py())
 
 
 def standardised(values: Array) -> Array:

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from spillnet.analyses.blobs import blob, unblob
 from spillnet.analyses.seam import Piece
-from spillnet.arrays import Array, Mask
+from spillnet.arrays import Array, Dates, Mask
 from spillnet.measures import network
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, percent
 
@@ -83,6 +83,20 @@ def pair_measure(table: str, names: Sequence[str], matrices: Mapping[str, Array]
     """Rows by source, then target, from (..., target, source) arrays."""
     by_source = {column: np.swapaxes(matrix, -1, -2) for column, matrix in matrices.items()}
     return Measure(table, {"source": names, "target": names}, by_source)
+
+
+def off_diagonal(matrices: Array) -> Array:
+    """(..., pair), by source and then target. Contiguous, since NumPy's order of summing follows the layout."""
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2)[..., ~np.eye(matrices.shape[-1], dtype=bool)])
+
+
+def between_different(dates: Dates, nodes: Sequence[str], columns: Mapping[str, Any]) -> pa.Table:
+    """A row for each date and pair of different nodes, from (date, pair) arrays by source, then target."""
+    keys = grid_table({"date": dates, "source": nodes, "target": nodes}, {})
+    keys = keys.filter(np.tile(~np.eye(len(nodes), dtype=bool).ravel(), len(dates)))
+    for name, values in zip(columns, grid_table({}, columns).columns, strict=True):
+        keys = keys.append_column(name, values)
+    return keys
 
 
 def network_schemas(groups: Mapping[str, object], pairs: bool = True) -> list[TableSchema]:

@@ -9,13 +9,16 @@ from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec
 from spillnet.analyses.density.analysis import Density
 from spillnet.analyses.density.spec import DensitySpec
 from spillnet.analyses.describe import Describe, DescribeSpec
+from spillnet.analyses.granger import Granger, GrangerSpec
 from spillnet.analyses.orderings import Orderings, OrderingsSpec
 from spillnet.analyses.qvar.analysis import BayesianQvar
 from spillnet.analyses.qvar.spec import QvarSpec
 from spillnet.analyses.seam import Analysis, AnalysisSpec
+from spillnet.analyses.tvp.analysis import BayesianTvp
+from spillnet.analyses.tvp.spec import TvpSpec
 
 AnySpec = Annotated[
-    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec | DensitySpec,
+    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec | DensitySpec | TvpSpec | GrangerSpec,
     Field(discriminator="kind"),
 ]
 
@@ -26,4 +29,6 @@ KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
     OrderingsSpec: Orderings,
     QvarSpec: BayesianQvar,
     DensitySpec: Density,
+    TvpSpec: BayesianTvp,
+    GrangerSpec: Granger,
 }

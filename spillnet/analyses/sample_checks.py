@@ -16,8 +16,8 @@ from spillnet.specs import Notice, quoted
 MAX_CHECK_PRODUCTS = 2e10
 
 
-def check_series_vary(data: Prepared) -> None:
-    """Refuse a series that is constant, a copy of another, or an exact combination of others."""
+def check_series_vary(data: Prepared, together: bool = True) -> None:
+    """Refuse a series that is constant, a copy of another, or, if modelled `together`, a combination of others."""
     low, high = np.fmin.reduce(data.values), np.fmax.reduce(data.values)
     varying = np.flatnonzero(low < high)
     # Under `per_window`, a constant series just stays out of every window.
@@ -36,7 +36,7 @@ def check_series_vary(data: Prepared) -> None:
             raise _redundant(data.names[position], [data.names[twin]])
     complete = varying[~np.isnan(data.values[:, varying]).any(axis=0)]
     rows = len(data.values)
-    if 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
+    if together and 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
         scaled = data.values[:, complete] / (high - low)[complete]
         _check_full_rank(scaled, [data.names[position] for position in complete])
 

@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec, Networks, NetworkSpec
 from spillnet.analyses.density import tables
 from spillnet.analyses.density.spec import DensitySpec
-from spillnet.analyses.density.tables import Setting, off_diagonal
+from spillnet.analyses.density.tables import Setting
 from spillnet.analyses.fitting import review_windows
+from spillnet.analyses.network_tables import off_diagonal
 from spillnet.analyses.seam import Analysis, Chunk, Context, NextStage, Outcome, Piece, Plan, Span, Task, whole_table
 from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput

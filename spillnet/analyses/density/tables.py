@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy.stats import rankdata
 
+from spillnet.analyses.network_tables import between_different, off_diagonal
 from spillnet.analyses.seam import Piece
 from spillnet.arrays import Array, Dates
 from spillnet.measures.clusters import single_linkage
@@ -70,21 +71,10 @@ SENSITIVITY = TableSchema(
 Setting = tuple[int, int, str]
 
 
-def off_diagonal(matrices: Array) -> Array:
-    """(..., pair), by source and then target. Contiguous, since NumPy's order of summing follows the layout."""
-    return np.ascontiguousarray(matrices.swapaxes(-1, -2)[..., ~np.eye(matrices.shape[-1], dtype=bool)])
-
-
 def snapshot_pieces(date: Dates, nodes: Sequence[str], scaled: Array, clusters: int) -> Iterator[Piece]:
     spillovers = off_diagonal(scaled)
-    edges = grid_table({"date": date, "source": nodes, "target": nodes}, {}).filter(
-        ~np.eye(len(nodes), dtype=bool).ravel()
-    )
     percentiles = 100 * (rankdata(spillovers) - 0.5) / len(spillovers)
-    yield (
-        "snapshots",
-        edges.append_column("scaled", pa.array(spillovers)).append_column("percentile", pa.array(percentiles)),
-    )
+    yield "snapshots", between_different(date, nodes, {"scaled": spillovers, "percentile": percentiles})
     found = single_linkage(scaled)
     columns = {"position": 1 + np.arange(len(nodes)), "cluster": found.cut(clusters), "strength": found.strength}
     yield "clusters", grid_table({"date": date, "series": [nodes[i] for i in found.order]}, columns)

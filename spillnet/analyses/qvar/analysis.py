@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spillnet.analyses import network_tables as tables
 from spillnet.analyses.fitting import WINDOWS, review_windows
-from spillnet.analyses.mcmc import Segments, review_diagnostics
+from spillnet.analyses.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.analyses.qvar import posterior, pricing
 from spillnet.analyses.qvar.posterior import Posterior
 from spillnet.analyses.qvar.samples import Sample, asked_path, list_samples, snapped
@@ -90,11 +90,10 @@ class BayesianQvar(Analysis[QvarSpec]):
                 rows = self.data.dates[self.data.dates <= sample.date]
                 yield from own.describe(rest[0], sample is self.samples[-1], rows)
         if task.get("of"):
-            yield "segments", pa.table({"count": [task["of"]]})
+            yield segments_piece(task["of"])
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        # The count is the plan's, even if this worker's settings would give another.
-        count = 0 if self.source else next(context.read("segments"))["count"][0].as_py()
+        count = 0 if self.source else planned_segments(context)
         if context.stage < count - 1:
             return NextStage(self._sampling_chunks(count))
         if context.stage < count:

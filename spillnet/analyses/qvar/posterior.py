@@ -90,8 +90,8 @@ class Posterior:
             state = sampler.start(self.rank, self.spec.stream(*purpose, "start"))
             common = np.zeros(sampler.model.targets.shape)
         weights, covariances, lower = [], [], np.tril_indices(len(common))
-        for random, kept, done in segments.steps(segment, *purpose):
-            sampler.advance(state, 1, random)
+        for random, sweeps, kept, done in segments.steps(segment, *purpose):
+            sampler.advance(state, sweeps, random)
             if kept:
                 draw = sampler.observe(state)
                 # Single precision is far finer than the sampling error, and halves what is stored.

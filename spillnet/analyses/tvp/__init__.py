@@ -1,0 +1,1 @@
+"""Kind `bayesian_tvp`: Geraci and Gnabo (2016)."""

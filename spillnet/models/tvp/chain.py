@@ -1,0 +1,86 @@
+"""One chain on standardised series, and what is observed of its draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spillnet.arrays import Array, Integers
+from spillnet.models.tvp.sampler import Model, State, sweep
+from spillnet.models.tvp.smoother import smoothed_means, smoothed_variances
+
+PRIOR_PATHS = 200
+# Rounding can make a tiny smoothed variance negative.
+SMALLEST_VARIANCE = 1e-12
+
+
+class Draw(NamedTuple):
+    links: Array
+    """(date, link)."""
+    link_means: Array
+    link_densities: Array
+    """The conditional normal's density at zero."""
+    covariances: Array
+    """(date, series, series): of the errors."""
+
+
+def link_positions(n: int, nodes: int) -> Integers:
+    """Of the slopes between different nodes among the coefficients, by source and then target."""
+    return np.array(
+        [target * (n + 1) + 1 + source for source in range(nodes) for target in range(nodes) if source != target]
+    )
+
+
+def start(model: Model, random: np.random.Generator) -> State:
+    """Near the priors' centres, and differently for each chain. The first sweep draws the coefficients."""
+    (dates, n), size = model.targets.shape, model.targets.shape[1] * model.regressors.shape[1]
+
+    def flat_paths(mean: float, count: int, length: int) -> Array:
+        return np.repeat(mean + 0.5 * random.normal(size=(count, 1)), length, axis=1)
+
+    state = State(
+        coefficients=np.zeros((dates, size)),
+        log_drifts=flat_paths(model.drift.start_mean, size, dates),
+        drift_sigmas=np.full(size, model.drift.sigma_median),
+        terms=np.tile(np.eye(n), (dates, 1, 1)),
+        log_variances=flat_paths(model.volatility.start_mean, n, dates + 1),
+        sigmas=np.full(n, model.volatility.sigma_median),
+        rhos=np.zeros(n),
+        tail_scales=np.ones(dates),
+        freedom=np.array([2 + model.tail_mean / 2]),
+    )
+    # A path with no steps at all would pull its step size toward zero, from where the way back is long.
+    for paths, step in (
+        (state.log_drifts, model.drift.sigma_median),
+        (state.log_variances, model.volatility.sigma_median),
+    ):
+        paths += step * random.normal(size=paths.shape) / np.sqrt(2)
+    state.terms[:] += np.tril(model.term_step * random.normal(size=state.terms.shape), -1) / np.sqrt(2)
+    return state
+
+
+def observe_sweep(model: Model, state: State, sweeps: int, random: np.random.Generator) -> Draw:
+    regression, filtered = sweep(model, state, sweeps, random)
+    means = smoothed_means(regression, filtered)[:, model.watched]
+    variances = np.maximum(smoothed_variances(regression, filtered, model.watched), SMALLEST_VARIANCE)
+    densities = np.exp(-(means**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)
+    return Draw(state.coefficients[:, model.watched], means, densities, error_covariances(model, state))
+
+
+def error_covariances(model: Model, state: State) -> Array:
+    n, freedom = state.terms.shape[1], state.freedom[0]
+    roots = np.eye(n) * np.exp(state.log_variances[:, 1:].T / 2)[:, None]
+    for i in range(1, n):  # A^-1 H^(1/2), by forward substitution on all dates at once.
+        roots[:, i] -= np.einsum("tj,tjk->tk", state.terms[:, i, :i], roots[:, :i])
+    return np.asarray(np.einsum("tik,tjk->tij", roots, roots) * (freedom / (freedom - 2) if model.tail_mean else 1))
+
+
+def prior_density_at_zero(model: Model, random: np.random.Generator) -> Array:
+    """(date,): the mean over prior draws of the variance path."""
+    prior, dates, total = model.drift, len(model.targets), np.zeros(len(model.targets))
+    for _ in range(PRIOR_PATHS):
+        level, spread, *steps = random.normal(size=dates + 1)
+        sigma = prior.sigma_median * np.exp(prior.sigma_log_deviation * spread)
+        log_drifts = prior.start_mean + prior.start_deviation * level + sigma * np.cumsum(steps)
+        variances = model.coefficient_deviation**2 + np.append(0, np.exp(np.minimum(log_drifts, 100)).cumsum())
+        total += 1 / np.sqrt(2 * np.pi * variances)
+    return total / PRIOR_PATHS

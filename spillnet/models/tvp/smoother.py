@@ -1,0 +1,174 @@
+"""Regression on coefficients that follow a random walk, with the observations taken one at a time.
+
+The smoother and its draws are those of Durbin and Koopman (2002). Nothing is factorised, so a
+state that barely moves, or series that look like price levels, cannot make it fail.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spillnet.arrays import Array, Integers
+from spillnet.compiled import inner_kernel, kernel
+from spillnet.models.linear_algebra import add_scaled, multiply
+from spillnet.vectors import dot
+
+
+class Regression(NamedTuple):
+    design: Array
+    """(date, observation, state)."""
+    targets: Array
+    """(date, observation)."""
+    noise: Array
+    """(date, observation): standard deviations."""
+    steps: Array
+    """(date, state): the standard deviation of the step into each date. Row 0 is not used."""
+    first_root: Array
+    """The first date's state is this matrix times standard normals."""
+
+
+class Filtered(NamedTuple):
+    gains: Array
+    """(date, observation, state)."""
+    precisions: Array
+    """(date, observation): of the prediction errors."""
+    rows: Array
+    """(date, watched, state): the watched states' rows of the predicted covariance."""
+
+
+@inner_kernel
+def _dot(left: Array, right: Array, length: int) -> float:
+    """A vector load of what was just stored a number at a time stalls, which a short sum does not repay."""
+    if length > 8:
+        return dot(left, right, length)
+    total = 0.0
+    for k in range(length):
+        total += left[k] * right[k]
+    return total
+
+
+@kernel
+def run_filter(model: Regression, watched: Integers) -> Filtered:
+    """The part of the Kalman filter that does not depend on the targets."""
+    dates, count, size = model.design.shape
+    found = Filtered(np.empty((dates, count, size)), np.empty((dates, count)), np.empty((dates, len(watched), size)))
+    covariance, spread = np.empty((size, size)), np.empty(size)
+    for j in range(size):
+        multiply(model.first_root, model.first_root[j], covariance[j])
+    _filter(model, watched, found, covariance, spread)
+    return found
+
+
+@inner_kernel
+def _filter(model: Regression, watched: Integers, found: Filtered, covariance: Array, spread: Array) -> None:
+    dates, count, size = model.design.shape
+    for t in range(dates):
+        if t:
+            for j in range(size):
+                covariance[j, j] += model.steps[t, j] ** 2
+        for w in range(len(watched)):
+            for j in range(size):
+                found.rows[t, w, j] = covariance[watched[w], j]
+        for i in range(count):
+            for j in range(size):
+                spread[j] = _dot(covariance[j], model.design[t, i], size)
+            precision = 1 / (max(_dot(spread, model.design[t, i], size), 0.0) + model.noise[t, i] ** 2)
+            found.precisions[t, i] = precision
+            for j in range(size):
+                found.gains[t, i, j] = spread[j] * precision
+            for j in range(size):
+                add_scaled(covariance[j], spread, -found.gains[t, i, j])
+
+
+@inner_kernel
+def _smooth(model: Regression, found: Filtered, errors: Array, path: Array, state: Array) -> None:
+    """Fill `path` with the states' means, given the targets in `errors`, which are overwritten."""
+    dates, count, size = model.design.shape
+    for j in range(size):
+        state[j] = 0.0
+    for t in range(dates):
+        for i in range(count):
+            errors[t, i] -= _dot(model.design[t, i], state, size)
+            add_scaled(state, found.gains[t, i], errors[t, i])
+    for j in range(size):
+        state[j] = 0.0
+    for t in range(dates - 1, -1, -1):  # `state` now sums the later errors' pull.
+        for i in range(count - 1, -1, -1):
+            pull = errors[t, i] * found.precisions[t, i] - _dot(found.gains[t, i], state, size)
+            add_scaled(state, model.design[t, i], pull)
+        for j in range(size):
+            path[t, j] = state[j] * model.steps[t, j] ** 2
+    for j in range(size):
+        path[0, j] = 0.0
+        for m in range(size):
+            path[0, j] += dot(model.first_root[j], model.first_root[m], size) * state[m]
+    for t in range(1, dates):
+        add_scaled(path[t], path[t - 1], 1.0)
+
+
+@kernel
+def smoothed_means(model: Regression, found: Filtered) -> Array:
+    path = np.empty(model.steps.shape)
+    _smooth(model, found, model.targets.copy(), path, np.empty(len(model.first_root)))
+    return path
+
+
+@kernel
+def draw_path(model: Regression, found: Filtered, random: np.random.Generator) -> Array:
+    """A draw from the prior, moved by the smoothed difference between the real and its own targets."""
+    dates, count, size = model.design.shape
+    prior, path, errors, work = (
+        np.empty((dates, size)),
+        np.empty((dates, size)),
+        np.empty((dates, count)),
+        np.empty(size),
+    )
+    for j in range(size):
+        work[j] = random.standard_normal()
+    multiply(model.first_root, work, prior[0])
+    for t in range(1, dates):
+        for j in range(size):
+            prior[t, j] = prior[t - 1, j] + model.steps[t, j] * random.standard_normal()
+    for t in range(dates):
+        for i in range(count):
+            errors[t, i] = model.targets[t, i] - model.noise[t, i] * random.standard_normal()
+    _finish_draw(model, found, prior, errors, path, work)
+    return path
+
+
+@inner_kernel
+def _finish_draw(model: Regression, found: Filtered, prior: Array, errors: Array, path: Array, work: Array) -> None:
+    for t in range(len(path)):
+        for i in range(errors.shape[1]):
+            errors[t, i] -= dot(model.design[t, i], prior[t], len(work))
+    _smooth(model, found, errors, path, work)
+    for t in range(len(path)):
+        add_scaled(path[t], prior[t], 1.0)
+
+
+@kernel
+def smoothed_variances(model: Regression, found: Filtered, watched: Integers) -> Array:
+    """(date, watched)."""
+    dates, _, size = model.design.shape
+    variances = np.empty((dates, len(watched)))
+    _variances(model, found, watched, variances, np.zeros((size, size)), np.empty(size))
+    return variances
+
+
+@inner_kernel
+def _variances(
+    model: Regression, found: Filtered, watched: Integers, variances: Array, later: Array, work: Array
+) -> None:
+    """later: the information on the state that this and later dates hold."""
+    dates, count, size = model.design.shape
+    for t in range(dates - 1, -1, -1):
+        for i in range(count - 1, -1, -1):
+            row, gain = model.design[t, i], found.gains[t, i]
+            multiply(later, gain, work)
+            add_scaled(work, row, -(dot(gain, work, size) + found.precisions[t, i]) / 2)
+            for j in range(size):
+                for m in range(size):
+                    later[j, m] -= row[j] * work[m] + work[j] * row[m]
+        for w in range(len(watched)):
+            multiply(later, found.rows[t, w], work)
+            variances[t, w] = found.rows[t, w, watched[w]] - dot(found.rows[t, w], work, size)
