@@ -133,3 +133,15 @@ def test_the_smoother_matches_the_dense_posterior():
     )
     draws = np.array([draw_path(model, found, random).ravel() for _ in range(20_000)])
     np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.04 * covariance.max())
+
+
+def test_a_sweep_does_not_depend_on_what_the_scratch_space_held():
+    def after_sweeps(filling):
+        model, random = small_model(50), np.random.default_rng(0)
+        state = from_prior(model := model._replace(drift=Prior(-6.0, 0.7, 0.1, 0.4)), random)
+        model = model._replace(targets=data(model, state, random))
+        for _ in range(20):
+            sweep_once(model, state, np.full((WORK_ROWS, 51), filling), random)
+        return np.concatenate([array.ravel() for array in state])
+
+    np.testing.assert_array_equal(after_sweeps(0.0), after_sweeps(np.nan))

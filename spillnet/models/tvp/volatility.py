@@ -33,7 +33,7 @@ def draw_log_variances(
     """Metropolis-Hastings in blocks at random places. A block's proposal is the normal that a
     Gauss-Newton step from the current block gives, and the way back is built from the proposal."""
     size = len(path)
-    proposal, normals, here, there = work[0], work[1], work[2:7], work[7:]
+    proposal, normals, here, there = work[0, :size], work[1], work[2:7], work[7:]
     for t in range(size):
         proposal[t] = path[t]
     first, stop = 0, min(size, 1 + int(random.random() * BLOCK_LENGTH))
