@@ -1,4 +1,5 @@
 # POSTGRES_PASSWORD=$(openssl rand -hex 16) docker compose up --build --scale worker=4
+# docker compose exec api spillnet keys create
 name: spillnet
 
 x-spillnet: &spillnet
@@ -7,6 +8,7 @@ x-spillnet: &spillnet
   environment:
     SPILLNET_DATABASE_URL: postgresql://spillnet@postgres:5432/spillnet
     SPILLNET_BROKER_URL: redis://redis:6379/0
+    SPILLNET_WEBHOOK_HOSTS: ${SPILLNET_WEBHOOK_HOSTS:-}
     # Outside the URL, a password may hold any character.
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD, for example in a .env file}
 

@@ -45,12 +45,12 @@ def speed() -> None:
 
 
 def accuracy() -> None:
-    quick = {"draws": 300, "chains": 1, "mode": "pairwise"}
+    quick = {"draws": 200, "burn_in": 300, "chains": 1, "mode": "pairwise"}
     found = [changing_links.scores(seed, **quick) for seed in range(10)]
     for kind in found[0]:
         print(kind, "error {:.3f}, F1 {:.2f}".format(*np.mean([one[kind] for one in found], axis=0)))
-    for rows in (216, 36):
-        noise = twins.as_frame(np.random.default_rng(0).normal(size=(rows, 12)))
+    for rows in (36, 100, 216, 1000):
+        noise = twins.as_frame(np.random.default_rng(0).normal(size=(rows, 14 if rows < 1000 else 8)))
         linked = spillnet.analyze(noise, kind="bayesian_tvp", seed=1, **quick).summary["linked_percent"]
         print(f"independent noise, {rows} rows: {linked:.1f}% of pair-dates linked (target: 10)")
 

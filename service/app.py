@@ -1,18 +1,19 @@
 """The FastAPI application."""
 
-import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from fastapi import APIRouter, FastAPI
+from fastapi import APIRouter, Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service import health, problems
+from service import health, metrics, monitors, problems
+from service.access import authorise
+from service.background import lifespan
 from service.body_limit import BodyLimit
 from service.dependencies import Resources
 from service.jobs.routes import router as jobs
 from service.panels.routes import router as panels
+from service.request_log import RequestLog
+from service.webhooks.routes import router as webhooks
 from spillnet.broker import Broker
 from spillnet.settings import Settings
 from spillnet.store.database import Database
@@ -29,30 +30,20 @@ def create_app(settings: Settings) -> FastAPI:
         # Swagger UI would otherwise send the schema's address to a public validator.
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
-        lifespan=_lifespan,
+        lifespan=lifespan,
     )
     database = Database(settings.database_url)
     app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database))
-    v1 = APIRouter(prefix="/v1", responses=problems.documented(422, 503))
-    v1.include_router(panels)
-    v1.include_router(jobs)
-    app.include_router(v1)
-    app.include_router(health.router)
+    v1 = APIRouter(prefix="/v1", dependencies=[Depends(authorise)], responses=problems.documented(401, 403, 422, 503))
+    for resource in (panels, jobs, monitors.router, webhooks):
+        v1.include_router(resource)
+    for router in (v1, health.router, metrics.router):
+        app.include_router(router)
     app.add_middleware(BodyLimit, limits=settings)
+    app.add_middleware(RequestLog)
     problems.install(app)
     _add_problem_schema(app)
     return app
-
-
-@asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    resources: Resources = app.state.resources
-    listener = asyncio.create_task(resources.watcher.listen())
-    yield
-    listener.cancel()
-    with suppress(asyncio.CancelledError):
-        await listener
-    resources.database.close()
 
 
 def _add_problem_schema(app: FastAPI) -> None:

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, TypeVar
-from uuid import UUID
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, Field
 
 from spillnet.broker import Broker
+from spillnet.resources import Item, Listing
 from spillnet.settings import Settings
-from spillnet.store.database import Database
+from spillnet.store.database import Database, Record
 from spillnet.store.notifications import JobWatcher
-from spillnet.store.schema import DEFAULT_WORKSPACE
+from spillnet.store.records import Page
 
 T = TypeVar("T")
 HEAVY_REQUESTS = 4
@@ -39,12 +39,7 @@ async def _resources(request: Request) -> Resources:
     return resources
 
 
-async def _workspace() -> UUID:
-    return DEFAULT_WORKSPACE
-
-
 Shared = Annotated[Resources, Depends(_resources)]
-Workspace = Annotated[UUID, Depends(_workspace)]
 
 
 class Parameters(BaseModel):
@@ -64,8 +59,13 @@ def link(request: Request, path: str) -> str:
     return f"{request.scope.get('root_path', '')}{path}"
 
 
-def next_link(request: Request, cursor: str | None) -> str | None:
+def next_link(request: Request, cursor: str | None, path: str | None = None) -> str | None:
     if cursor is None:
         return None
     url = request.url.include_query_params(cursor=cursor)
-    return f"{url.path}?{url.query}"
+    return f"{path or url.path}?{url.query}"
+
+
+def listing(request: Request, page: Page, answer: Callable[[Record], Item]) -> Listing[Item]:
+    rows, cursor = page
+    return Listing(items=[answer(row) for row in rows], next=next_link(request, cursor))

@@ -2,13 +2,18 @@
 
 import gc
 import json
+import logging
 import socket
+import sys
 
 import uvicorn
 
+from service.access import is_loopback
 from service.app import create_app
 from service.panels.ingest import start_fork_server
 from spillnet.settings import Settings
+
+log = logging.getLogger(__name__)
 
 
 def run(settings: Settings, host: str, port: int) -> None:
@@ -22,8 +27,13 @@ def run(settings: Settings, host: str, port: int) -> None:
             app.state.resources.watcher.close()
             await super().shutdown(sockets)
 
-    config = uvicorn.Config(app, host, port, log_config=None, timeout_graceful_shutdown=20, timeout_keep_alive=65)
+    config = uvicorn.Config(
+        app, host, port, log_config=None, access_log=False, timeout_graceful_shutdown=20, timeout_keep_alive=65
+    )
+    if not (is_loopback(host) or settings.allow_anonymous):
+        log.warning("Until `spillnet keys create` has made a key, only loopback clients are answered.")
     gc.freeze()
+    sys.setswitchinterval(0.001)  # A status read then waits less for a thread that writes a large file.
     Server(config).run()
 
 

@@ -15,12 +15,16 @@ from spillnet.analyses.request import describe_errors, field_errors
 
 MEDIA_TYPE = "application/problem+json"
 STATUS_OF: dict[type[errors.SpillnetError], int] = {
+    errors.Unauthorized: 401,
+    errors.Forbidden: 403,
     errors.NotFound: 404,
     errors.Conflict: 409,
     errors.TooLarge: 413,
     errors.InvalidInput: 422,
+    errors.Busy: 429,
     errors.Unavailable: 503,
 }
+HEADERS_OF = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
 
 
 class FieldError(BaseModel):
@@ -72,8 +76,7 @@ def _encodable(text: str) -> str:
 def problem_of(error: errors.SpillnetError) -> Response:
     status = next((s for kind, s in STATUS_OF.items() if isinstance(error, kind)), 500)
     fields = [(error.field, error.message)] if error.field else []
-    headers = {"Retry-After": "2"} if status == 503 else None
-    return problem(status, error.code, error.message, fields, headers)
+    return problem(status, error.code, error.message, fields, HEADERS_OF.get(status))
 
 
 def install(app: FastAPI) -> None:

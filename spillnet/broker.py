@@ -41,8 +41,14 @@ class Broker:
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
-            # Without time-outs a frozen broker would hang the publisher.
-            broker_transport_options={"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS},
+            broker_transport_options={
+                # Without time-outs a frozen broker would hang the publisher.
+                "socket_timeout": TIMEOUT_SECONDS,
+                "socket_connect_timeout": TIMEOUT_SECONDS,
+                # Messages are expendable. With acknowledgements kept in Redis, one that fails during
+                # an outage holds its slot for ever, and the worker never takes another message.
+                "ack_emulation": False,
+            },
         )
 
     def wake(self, workers: int = 1) -> None:

@@ -22,6 +22,18 @@ class TooLarge(SpillnetError):
     """An upload or a request body past a limit."""
 
 
+class Unauthorized(SpillnetError):
+    """No valid API key."""
+
+
+class Forbidden(SpillnetError):
+    """The caller may not do this."""
+
+
+class Busy(SpillnetError):
+    """The workspace has too much work queued."""
+
+
 class NotFound(SpillnetError):
     """No such panel, job or table."""
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from spillnet.analyses.inline import run_inline
-from spillnet.analyses.request import AnalysisRequest, describe_errors, field_errors, plan_request
+from spillnet.analyses.request import AnalysisRequest, build_analysis, describe_errors, field_errors, plan_analysis
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading.reader import read_frame
 from spillnet.settings import Limits
@@ -57,7 +57,7 @@ def analyze(
     # One thread, as in a worker: BLAS sums in another order on several.
     with threadpool_limits(1):
         reading = read_frame(frame, limits := Limits())
-        planned = plan_request(reading.panel, request, limits)
+        planned = plan_analysis(build_analysis(reading.panel, request, limits), limits)
         outcome = run_inline(planned.analysis, [chunk.task for chunk in planned.plan.chunks])
     tables = {}
     for schema in planned.analysis.schemas():

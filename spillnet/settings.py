@@ -1,8 +1,8 @@
 """Settings, read from `SPILLNET_*` environment variables."""
 
-from typing import TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from pydantic import PositiveFloat, PositiveInt, ValidationError
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from spillnet.errors import InvalidInput
@@ -37,6 +37,25 @@ class Settings(Limits, DatabaseSettings):
     queue: str = "spillnet"
     lease_seconds: PositiveFloat = 20
     sweep_seconds: PositiveFloat = 2
+    max_queued_jobs: PositiveInt = 2_000
+    max_queued_cpu_hours: PositiveFloat = 100
+    allow_anonymous: bool = False
+    allowed_hosts: str = ""
+    webhook_hosts: str = ""
+    webhook_retry_seconds: PositiveFloat = 5
+    retention_days: Annotated[float, Field(gt=0, le=100_000)] | None = None
+
+    @property
+    def host_names(self) -> list[str]:
+        return self.allowed_hosts.lower().replace(",", " ").split()
+
+    @property
+    def webhook_places(self) -> list[str]:
+        return self.webhook_hosts.lower().replace(",", " ").split()
+
+
+class LogSettings(_FromEnvironment):
+    log_format: Literal["json", "text"] | None = None
 
 
 T = TypeVar("T", bound=_FromEnvironment)

@@ -11,13 +11,13 @@ Name = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f
 Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
 
 
-def _check_distinct(items: list[Any]) -> list[Any]:
+def check_distinct(items: list[Any]) -> list[Any]:
     if repeated := [item for item, count in Counter(items).items() if count > 1]:
         raise ValueError(f"{listed(repeated)} is listed twice")
     return items
 
 
-Distinct = AfterValidator(_check_distinct)
+Distinct = AfterValidator(check_distinct)
 
 
 class Spec(BaseModel):

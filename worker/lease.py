@@ -4,10 +4,10 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from uuid import UUID
 
 import pyarrow as pa
 
-from spillnet.analyses.request import AnalysisRequest
 from spillnet.analyses.seam import Span
 from spillnet.errors import Unavailable
 from spillnet.store import chunks, jobs
@@ -28,6 +28,7 @@ class LeasedContext:
     def __init__(self, database: Database, claim: Claim) -> None:
         self._database, self._claim = database, claim
         self.stage: int = claim.job.stage
+        self.source_id: UUID | None = claim.job.source_id
         self.fraction = 0.0
         self.lost = False
 
@@ -35,9 +36,9 @@ class LeasedContext:
         return self._rows(lambda c: jobs.parts(c, self._claim.job.id, table), span)
 
     def read_source(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
-        job = self._claim.job
-        source = str(AnalysisRequest.of_stored(job.request).analysis.source_job)
-        return self._rows(lambda c: jobs.parts_of(c, job.workspace_id, source, table), span)
+        source_id = self.source_id
+        assert source_id, "The job has no source."
+        return self._rows(lambda c: jobs.parts(c, source_id, table), span)
 
     def _rows(self, list_parts: Callable[[Any], list[PartRef]], span: Span | None) -> Iterator[pa.Table]:
         for part in self._database.run(list_parts, OUTAGE_PATIENCE):

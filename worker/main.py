@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,7 @@ def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
 
     def tick() -> None:
         try:
-            sweep(database, broker)
+            sweep(database, broker, processes)
             if heartbeat:
                 heartbeat.touch()
         except Exception:  # It would stop Celery's event loop.
@@ -52,6 +53,7 @@ def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
     signals.worker_process_init.connect(lambda **_: database.after_fork(), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps the process's own set-up.
     _warm_up()
+    os.nice(5)  # On a shared machine, the API and Postgres come first.
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     broker.app.worker_main(["--quiet", "worker", "--pool=prefork", f"-c{processes}", *quiet])
 

@@ -1,23 +1,30 @@
 """What a woken worker does: claim a chunk, compute it, and commit it."""
 
 import logging
+import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar, cast
 from uuid import UUID
 
 from spillnet.analyses.inline import run_inline
-from spillnet.analyses.request import AnalysisRequest, build_analysis
+from spillnet.analyses.request import AnalysisRequest, build_analysis, plan_analysis
 from spillnet.analyses.seam import Analysis, NextStage
+from spillnet.analyses.windowed import WindowedAnalysis
 from spillnet.broker import Broker
-from spillnet.errors import SpillnetError, Unavailable
+from spillnet.errors import NotFound, SpillnetError, Unavailable
+from spillnet.logs import log_context
 from spillnet.settings import Settings
-from spillnet.store import chunks, jobs, panels
+from spillnet.store import chunks, jobs, monitors, panels
 from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Database, Record
 from spillnet.store.parts import encode_parts
+from spillnet.version import __version__
 from worker.lease import OUTAGE_PATIENCE, LeasedContext, leased
+from worker.monitoring import find_alerts
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 
 class Stepper:
@@ -30,10 +37,14 @@ class Stepper:
         with suppress(LeaseLost, Unavailable):
             if (claim := self._claim()) is None:
                 return
-            with leased(self._database, claim, self._settings.lease_seconds) as context:
+            with (
+                log_context(job_id=claim.job.id, chunk=claim.chunk.position, attempt=claim.chunk.attempts),
+                leased(self._database, claim, self._settings.lease_seconds) as context,
+            ):
                 if claim.more_waiting:
                     self._broker.wake()
-                follow_up = self._attempt(claim, context)
+                began, follow_up = time.perf_counter(), self._attempt(claim, context)
+                log.info("Step %s took %.3f s.", claim.chunk.step, time.perf_counter() - began)
             if follow_up:
                 self._broker.wake()
 
@@ -50,40 +61,63 @@ class Stepper:
             raise
         except SpillnetError as error:
             code, message = error.code, error.message
-            self._database.run(lambda c: chunks.fail(c, claim, code, message), OUTAGE_PATIENCE)
+            self._store(lambda c: chunks.fail(c, claim, code, message))
             return False
         except Exception as error:
             log.exception("Chunk %s of job %s raised.", claim.chunk.position, claim.job.id)
             reason = f"it raised {type(error).__name__}, which the worker's log describes"
-            self._database.run(lambda c: chunks.give_back(c, claim, reason), OUTAGE_PATIENCE)
+            self._store(lambda c: chunks.give_back(c, claim, reason))
             return True
 
     def _step(self, claim: Claim, context: LeasedContext) -> bool:
-        analysis, chunk, run = self._analysis(claim.job), claim.chunk, self._database.run
+        job, chunk = claim.job, claim.chunk
+        analysis = self._analysis(job)
+        if chunk.step == "plan":
+            return self._plan(claim, analysis, context)
         if chunk.step == "run":
-            parts = list(encode_parts(analysis.run(chunk.task, context)))
-            return run(lambda c: chunks.finish_run(c, claim, parts), OUTAGE_PATIENCE)
-        if chunk.step == "whole":
-            outcome = run_inline(analysis, [chunk.task], context)
-        elif isinstance(combined := analysis.conclude(context), NextStage):
-            parts = list(encode_parts(combined.pieces))
-            run(lambda c: chunks.begin_stage(c, claim, parts, combined), OUTAGE_PATIENCE)
+            parts = list(encode_parts(analysis.compute(chunk.task, context)))
+            return self._store(lambda c: chunks.finish_run(c, claim, parts))
+        outcome = run_inline(analysis, [chunk.task], context) if chunk.step == "whole" else analysis.conclude(context)
+        parts = list(encode_parts(outcome.pieces))
+        if isinstance(outcome, NextStage):
+            self._store(lambda c: chunks.begin_stage(c, claim, parts, outcome))
             return True
-        else:
-            outcome = combined
-        parts, schemas = list(encode_parts(outcome.pieces)), analysis.schemas()
-        run(lambda c: chunks.succeed(c, claim, parts, outcome, schemas), OUTAGE_PATIENCE)
+        alerts = []
+        if job.monitor_id and isinstance(analysis, WindowedAnalysis):
+            with suppress(NotFound):  # The monitor was deleted.
+                monitor = self._store(lambda c: monitors.get(c, job.workspace_id, job.monitor_id))
+                alerts = list(find_alerts(monitor, job, analysis, outcome, context))
+        self._store(lambda c: chunks.succeed(c, claim, parts, outcome, analysis.schemas(), alerts))
         return False
+
+    def _plan(self, claim: Claim, analysis: Analysis[Any], context: LeasedContext) -> bool:
+        """A monitor's run copies the windows that its last result already holds."""
+        assert isinstance(analysis, WindowedAnalysis)
+        planned, reused = plan_analysis(analysis, self._settings), 0
+        source = self._store(lambda c: monitors.last_success(c, claim.job.monitor_id))
+        if source and source.version == __version__:
+            context.source_id = source.id
+            reused = analysis.unchanged_windows(cast(Any, self._build(source)), context)
+        plan = analysis.plan_reusing(planned.plan, reused)
+        self._store(lambda c: chunks.begin_run(c, claim, plan, planned.warnings, source, reused))
+        return True
 
     def _analysis(self, job: Record) -> Analysis[Any]:
         """The last job's prepared data is kept, since its next chunk often follows."""
         if job.id not in self._loaded:
             self._loaded.clear()
-            request, source = AnalysisRequest.of_stored(job.request), None
-            if source_id := request.analysis.source_job:
-                earlier = self._database.run(lambda c: jobs.get(c, job.workspace_id, source_id), OUTAGE_PATIENCE)
-                source = AnalysisRequest.of_stored(earlier.request)
-            record = self._database.run(lambda c: panels.get(c, job.workspace_id, job.panel_id), OUTAGE_PATIENCE)
-            panel = panels.load(self._database, record, request.data.mentioned, OUTAGE_PATIENCE)
-            self._loaded[job.id] = build_analysis(panel, request, self._settings, source)
+            self._loaded[job.id] = self._build(job)
         return self._loaded[job.id]
+
+    def _build(self, job: Record) -> Analysis[Any]:
+        request, source = AnalysisRequest.of_stored(job.request), None
+        if request.analysis.source_job:
+            source = AnalysisRequest.of_stored(
+                self._store(lambda c: jobs.get(c, job.workspace_id, job.source_id)).request
+            )
+        record = self._store(lambda c: panels.get(c, job.workspace_id, job.panel_id))
+        panel = panels.load(self._database, record, request.data.mentioned, OUTAGE_PATIENCE)
+        return build_analysis(panel, request, self._settings, source)
+
+    def _store(self, work: Callable[[Any], T]) -> T:
+        return self._database.run(work, OUTAGE_PATIENCE)

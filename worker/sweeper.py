@@ -1,11 +1,13 @@
 """The sweeper, which makes the broker agree with Postgres. Every worker runs one."""
 
 import logging
+import os
+import socket
 from contextlib import suppress
 
 from spillnet.broker import Broker
 from spillnet.errors import Unavailable
-from spillnet.store import chunks
+from spillnet.store import chunks, statistics
 from spillnet.store.database import Database
 
 log = logging.getLogger(__name__)
@@ -13,9 +15,10 @@ log = logging.getLogger(__name__)
 MAX_WAKE_UPS = 500
 
 
-def sweep(database: Database, broker: Broker) -> None:
+def sweep(database: Database, broker: Broker, processes: int) -> None:
     """Take back expired leases, then see that each job with waiting work has a message."""
     with suppress(Unavailable):
+        database.run(lambda c: statistics.report_worker(c, f"{socket.gethostname()}:{os.getpid()}", processes))
         if released := database.run(chunks.release_expired):
             log.warning("Took back %d chunk(s) whose lease had expired.", released)
         if waiting := database.run(chunks.count_waiting_jobs):

@@ -4,17 +4,18 @@ from uuid import UUID
 
 from service.dependencies import Resources
 from service.jobs.schemas import JobRequest
-from spillnet.analyses.request import AnalysisRequest, Planned, plan_request
+from spillnet.analyses.request import AnalysisRequest, Planned, build_analysis, plan_analysis
 from spillnet.errors import InvalidInput
+from spillnet.logs import add_to_context
 from spillnet.store import jobs, panels
 from spillnet.store.database import Record
 
 
-def plan(shared: Resources, workspace: UUID, request: JobRequest) -> tuple[Record, Planned]:
-    """No transaction stays open while the data is prepared and checked."""
+def plan(shared: Resources, workspace: UUID, request: JobRequest) -> tuple[Record, Planned, Record | None]:
+    """The panel, the plan and any source job. No transaction stays open while the data is checked."""
     record = shared.database.run(lambda c: panels.get(c, workspace, request.panel_id))
     own: AnalysisRequest = request
-    source = None
+    earlier = source = None
     if source_id := request.analysis.source_job:
         earlier = shared.database.run(lambda c: jobs.succeeded(c, workspace, source_id))
         if (earlier.panel_id, earlier.kind) != (record.id, request.analysis.kind):
@@ -23,13 +24,16 @@ def plan(shared: Resources, workspace: UUID, request: JobRequest) -> tuple[Recor
         source = AnalysisRequest.of_stored(earlier.request)
         own = request.inheriting(source)
     panel = panels.load(shared.database, record, own.data.mentioned)
-    return record, plan_request(panel, own, shared.settings, source)
+    return record, plan_analysis(build_analysis(panel, own, shared.settings, source), shared.settings), earlier
 
 
 def submit(shared: Resources, workspace: UUID, request: JobRequest, key: str | None) -> Record:
-    fingerprint, run = request.fingerprint, shared.database.run
-    if key and (earlier := run(lambda c: jobs.replay(c, workspace, key, fingerprint))):
+    fingerprint = request.fingerprint
+    if key and (earlier := shared.database.run(lambda c: jobs.replay(c, workspace, key, fingerprint))):
         return earlier
-    panel, planned = plan(shared, workspace, request)
-    chunk_seconds = shared.settings.chunk_seconds
-    return run(lambda c: jobs.create(c, panel, planned, fingerprint, key, chunk_seconds))
+    panel, planned, source = plan(shared, workspace, request)
+    with shared.database.transaction() as connection:
+        jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
+        job = jobs.create(connection, panel, planned, fingerprint, key, source)
+    add_to_context(job_id=job.id)
+    return job

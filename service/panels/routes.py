@@ -3,19 +3,22 @@
 import tempfile
 from pathlib import Path
 from typing import Annotated
+from uuid import UUID
 
 from anyio import to_thread
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 
-from service.dependencies import ListParameters, Shared, Workspace, link, next_link
+from service.access import Workspace
+from service.dependencies import ListParameters, Shared, link, listing
+from service.panels.appends import append
 from service.panels.ingest import ingest
-from service.panels.schemas import Panel, PanelList
 from service.panels.uploads import save_uploads
 from service.problems import documented
 from service.tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from service.tables.selection import TableParameters
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.words import tidy
+from spillnet.resources import AppendedPanel, Listing, Panel
 from spillnet.specs import Name, listed
 from spillnet.store import panels
 
@@ -40,6 +43,16 @@ _UPLOAD_BODY = {
 class UploadParameters(ReadOptions):
     name: Name | None = None
     """The panel's name, by default the file's. It stands in for a raw body's file name."""
+
+
+class AppendParameters(ReadOptions):
+    restate: bool = False
+    """Accept values that change, or add to, the history."""
+    new_series: bool = False
+
+
+class PanelFilters(ListParameters):
+    line_id: UUID | None = None
 
 
 class DataParameters(TableParameters):
@@ -74,35 +87,64 @@ async def upload_panel(
     return panel
 
 
+@router.post(
+    "/{id}/append",
+    status_code=201,
+    responses={200: {"model": AppendedPanel, "description": "Nothing was new."}} | documented(400, 404, 409, 413, 429),
+    openapi_extra={"requestBody": _UPLOAD_BODY},
+)
+async def append_to_panel(
+    id: str,
+    request: Request,
+    response: Response,
+    afterwards: BackgroundTasks,
+    query: Annotated[AppendParameters, Query()],
+    shared: Shared,
+    workspace: Workspace,
+) -> AppendedPanel:
+    """Add a file's rows to the newest panel of this one's line, and run the line's monitors.
+
+    The file may repeat old rows, so sending it twice does no harm.
+    """
+    with tempfile.TemporaryDirectory(prefix="spillnet-upload-") as folder:
+        uploads = await save_uploads(request, Path(folder), None, shared.settings.max_series)
+        options = ReadOptions(**query.model_dump(exclude={"restate", "new_series"}))
+        arguments = (shared, workspace, id, uploads, options, query.restate, query.new_series)
+        panel, is_new = await to_thread.run_sync(lambda: append(*arguments), limiter=shared.uploads)
+    afterwards.add_task(shared.broker.wake, len(panel.job_ids))
+    response.status_code = 201 if is_new else 200
+    response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
+    return panel
+
+
 @router.get("")
 def list_panels(
-    request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
-) -> PanelList:
+    request: Request, query: Annotated[PanelFilters, Query()], shared: Shared, workspace: Workspace
+) -> Listing[Panel]:
     """Newest first."""
+    return listing(
+        request, shared.database.run(lambda c: panels.page(c, workspace, **query.model_dump())), Panel.model_validate
+    )
+
+
+@router.get("/{id}", responses=documented(404))
+def get_panel(id: str, shared: Shared, workspace: Workspace) -> Panel:
     with shared.database.transaction() as connection:
-        rows, cursor = panels.page(connection, workspace, query.limit, query.cursor)
-    items = [Panel.model_validate(row) for row in rows]
-    return PanelList(items=items, next=next_link(request, cursor))
+        return Panel.model_validate(panels.get(connection, workspace, id))
 
 
-@router.get("/{panel_id}", responses=documented(404))
-def get_panel(panel_id: str, shared: Shared, workspace: Workspace) -> Panel:
-    with shared.database.transaction() as connection:
-        return Panel.model_validate(panels.get(connection, workspace, panel_id))
-
-
-@router.delete("/{panel_id}", status_code=204, responses=documented(404, 409))
-def delete_panel(panel_id: str, shared: Shared, workspace: Workspace) -> None:
+@router.delete("/{id}", status_code=204, responses=documented(404, 409))
+def delete_panel(id: str, shared: Shared, workspace: Workspace) -> None:
     """Refused while any job uses the panel."""
     with shared.database.transaction() as connection:
-        panels.remove(connection, workspace, panel_id)
+        panels.remove(connection, workspace, id)
 
 
-@router.get("/{panel_id}/data", response_model=TablePage, responses=TABLE_RESPONSES | documented(404))
+@router.get("/{id}/data", response_model=TablePage, responses=TABLE_RESPONSES | documented(404))
 def get_panel_data(
-    panel_id: str, request: Request, query: Annotated[DataParameters, Query()], shared: Shared, workspace: Workspace
+    id: str, request: Request, query: Annotated[DataParameters, Query()], shared: Shared, workspace: Workspace
 ) -> Response:
     """The panel as it was read: `date`, then a column for each series."""
     with shared.database.transaction() as connection:
-        table = panels.table(connection, panels.get(connection, workspace, panel_id), query.field)
+        table = panels.table(connection, panels.get(connection, workspace, id), query.field)
     return answer_table(request, shared.database, table, query)

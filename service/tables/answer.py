@@ -44,16 +44,17 @@ def answer_table(
     table: StoredTable,
     query: TableParameters,
     keys: Mapping[str, Sequence[str]] | None = None,
+    path: str | None = None,
 ) -> Response:
     selection = Selection(database, table, query, keys or {})
     if query.format == "json":
-        return _page(request, selection, query)
+        return _page(request, selection, query, path)
     download = FORMATS[query.format]
     disposition = f'attachment; filename="{table.schema.name}.{query.format}"'
     return StreamingResponse(download.write(selection), 200, {"Content-Disposition": disposition}, download.media_type)
 
 
-def _page(request: Request, selection: Selection, query: TableParameters) -> Response:
+def _page(request: Request, selection: Selection, query: TableParameters, path: str | None) -> Response:
     """The cursor holds a part, a row in it, and the total, which only the first page counts."""
     first_part, skip, total = _read_cursor(query.cursor) if query.cursor else (0, 0, None)
     room = max(1, min(query.limit, MAX_PAGE_CELLS // len(selection.names)))
@@ -77,7 +78,7 @@ def _page(request: Request, selection: Selection, query: TableParameters) -> Res
         "columns": selection.names,
         "rows": rows,
         "total_rows": total,
-        "next": next_link(request, resume and f"{resume}-{total}"),
+        "next": next_link(request, resume and f"{resume}-{total}", path),
     }
     return Response(to_json(page, inf_nan_mode="null"), media_type="application/json")
 

@@ -96,6 +96,10 @@ class Bootstrap(VarAnalysis[BootstrapSpec]):
             schemas += [events.EVENTS, events.PROBABILITIES][: 1 + (self.spec.scope == "all")]
         return schemas
 
+    @property
+    def window_tables(self) -> list[str]:
+        return [events.DRAWS, *(s.name for s in self.schemas() if s not in (events.EVENTS, events.PROBABILITIES))]
+
     def plan(self) -> Plan:
         spec, rows = self.spec, self.windows.length
         warnings = self.check_sample() + self.study.check()

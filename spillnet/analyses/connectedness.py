@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product, starmap
 from math import prod
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic import Field
 
 from spillnet.analyses import network_tables as tables
 from spillnet.analyses.fitting import UNSTABLE_HANDLING, WINDOWS, Fits, describe_index, review_windows
@@ -28,7 +29,7 @@ class Decomposition(Spec):
 
 
 class NetworkSpec(VarSpec):
-    decomposition: Decomposition = Decomposition()
+    decomposition: Decomposition = Field(default_factory=Decomposition)
     unstable: Literal["flag", "carry_forward", "omit"] = "flag"
     """For a window with a root of modulus 1 or more: show its own values, show the previous
     stable window's, or leave its rows out."""
@@ -38,7 +39,7 @@ class ConnectednessSpec(NetworkSpec):
     """Forecast error variance shares, and the totals built on them."""
 
     kind: Literal["connectedness"]
-    model: AnyModel = OlsModel(type="ols")
+    model: AnyModel = Field(default_factory=lambda: OlsModel(type="ols"))
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,18 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         networks = [*tables.network_schemas(self.data.spec.groups), tables.AVERAGE]
         windows = tables.extended(WINDOWS, [column for column, _ in self.spec.model.axes])
         return [windows, *(tables.extended(schema, [c for c, _ in self.axes]) for schema in networks)]
+
+    @property
+    def window_tables(self) -> list[str]:
+        return [tables.SHARE_SUMS, *(schema.name for schema in self.schemas() if schema.name != "average")]
+
+    def unchanged_windows(self, earlier: Self, context: Context) -> int:
+        """The sums behind `average` cover runs of windows, so reuse ends where one of those did."""
+        if not (count := super().unchanged_windows(earlier, context)):
+            return 0
+        first, last = self.windows.dates[[max(0, count - earlier.batch_size), count - 1]]
+        ends = [part["date"].to_numpy()[-1] for part in context.read_source(tables.SHARE_SUMS, (first, last))]
+        return int(np.searchsorted(self.windows.dates, ends[-1], side="right")) if ends else 0
 
     def plan(self) -> Plan:
         warnings = self.check_sample() + self.spec.model.warnings(self.windows, self.spec)
@@ -99,7 +112,13 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         for measure in tables.measures(networks.shares, batch.nodes, self.data.spec.groups):
             name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})
             yield name, table if shown.all() else table.filter(shown.repeat(len(table) // len(shown)))
-        yield tables.share_sums(self.data.nodes, batch.nodes, networks.shares, networks.stable)
+        # The last rows are the likeliest to change on an append, so their sums come in ever smaller runs.
+        count, last = len(batch.dates), batch.positions.stop == len(self.windows)
+        cuts = sorted({0, count, *(count - 2**power for power in range(count.bit_length() * last))})
+        for run in starmap(slice, pairwise(cuts)):
+            yield tables.share_sums(
+                self.data.nodes, batch.nodes, batch.dates[run], networks.shares[run], networks.stable[run]
+            )
 
     def combine(self, context: Context) -> Outcome:
         windows, nodes = whole_table(context, "windows"), self.data.nodes

@@ -11,8 +11,9 @@ from spillnet.analyses import link_tables
 from spillnet.analyses.network_tables import between_different, off_diagonal
 from spillnet.analyses.randomness import Level
 from spillnet.analyses.sample_checks import check_series_vary, level_warnings
-from spillnet.analyses.seam import Analysis, AnalysisSpec, Context, Outcome, Piece, Plan, Task
+from spillnet.analyses.seam import AnalysisSpec, Context, Outcome, Piece, Plan, Task
 from spillnet.analyses.var_analysis import BATCH_CELLS, report_window
+from spillnet.analyses.windowed import WindowedAnalysis
 from spillnet.analyses.windows import Windows
 from spillnet.models.granger import granger_tests
 from spillnet.specs import Count, Notice
@@ -31,13 +32,17 @@ class GrangerSpec(AnalysisSpec):
     significance: Level = 0.1
 
 
-class Granger(Analysis[GrangerSpec]):
+class Granger(WindowedAnalysis[GrangerSpec]):
     @cached_property
     def windows(self) -> Windows:
         return Windows(self.data, self.spec.window, self.spec.step)
 
     def schemas(self) -> list[TableSchema]:
         return link_tables.schemas(percent("p_value"), self.data.spec.groups)
+
+    @property
+    def window_tables(self) -> list[str]:
+        return ["links", "singular"]
 
     def plan(self) -> Plan:
         n, controls = len(self.data.names), len(self.data.spec.controls)

@@ -41,7 +41,7 @@ def run_inline(analysis: Analysis[Any], tasks: list[Task], outer: Context | None
     while True:
         for step, task in enumerate(tasks):
             context.step, context.steps = step, len(tasks)
-            context.keep(analysis.run(task, context))
+            context.keep(analysis.compute(task, context))
         outcome = analysis.conclude(context)
         context.keep(outcome.pieces)
         if not isinstance(outcome, NextStage):

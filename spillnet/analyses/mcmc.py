@@ -14,7 +14,7 @@ from spillnet.analyses.randomness import Level, SeededSpec
 from spillnet.analyses.seam import Context, Piece
 from spillnet.arrays import Array
 from spillnet.measures.convergence import convergence
-from spillnet.specs import Count, Notice
+from spillnet.specs import Count, Notice, listed
 from spillnet.tables import Column, TableSchema, key, number
 
 # A chain's random stream starts afresh with each block, so segments may end at any block.
@@ -106,8 +106,9 @@ def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Noti
     poor = diagnostics.filter((pc.field("r_hat") > WORST_R_HAT) | (pc.field("ess_bulk") < FEWEST_EFFECTIVE_DRAWS))
     if not len(poor):
         return summary, []
+    kinds = listed(pc.unique(poor["quantity"]).to_pylist())
     message = (
-        f"The chains mix poorly in {len(poor):,} of the {len(diagnostics):,} rows of `diagnostics`: R-hat "
+        f"The chains mix poorly in {len(poor):,} of the {len(diagnostics):,} rows of `diagnostics` ({kinds}): R-hat "
         f"reaches {summary['r_hat']:.2f}, and the effective draws fall to {summary['ess_bulk']:.0f}. "
         "Raise draws, thin or burn_in."
     )

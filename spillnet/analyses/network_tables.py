@@ -11,7 +11,7 @@ from spillnet.analyses.blobs import blob, unblob
 from spillnet.analyses.seam import Piece
 from spillnet.arrays import Array, Dates, Mask
 from spillnet.measures import network
-from spillnet.tables import DATE, Column, TableSchema, grid_table, key, percent
+from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, percent
 
 PAIR = [key("source"), key("target")]
 TOTAL = TableSchema(
@@ -134,7 +134,7 @@ def _flows(flows: network.Directional) -> dict[str, Array]:
     return {"to": flows.to, "from": flows.from_, "net": flows.net}
 
 
-def share_sums(everyone: Sequence[str], nodes: Sequence[str], shares: Array, counted: Mask) -> Piece:
+def share_sums(everyone: Sequence[str], nodes: Sequence[str], dates: Dates, shares: Array, counted: Mask) -> Piece:
     """Sums and counts behind `average`, so that `combine` need not read `pairwise` again.
 
     They are whole numbers of a tiny unit, so their order, and with it the chunks, cannot matter.
@@ -146,7 +146,8 @@ def share_sums(everyone: Sequence[str], nodes: Sequence[str], shares: Array, cou
     np.multiply(shares, 1 / SHARE_UNIT, out=units, where=counted[..., None, None], casting="unsafe")
     sums = np.zeros((*counted.shape[1:], len(everyone), len(everyone)), np.int64)
     sums[..., at[:, None], at] = units.sum(axis=0)
-    return blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes))
+    name, row = blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes))
+    return name, row.append_column("date", date_array(dates[-1:]))
 
 
 def mean_shares(parts: Iterable[pa.Table]) -> Array:

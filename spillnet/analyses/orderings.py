@@ -43,6 +43,10 @@ class Orderings(VarAnalysis[OrderingsSpec]):
     def schemas(self) -> list[TableSchema]:
         return [WINDOWS, ORDERINGS]
 
+    @property
+    def window_tables(self) -> list[str]:
+        return ["windows", "orderings"]
+
     def plan(self) -> Plan:
         warnings = self.check_sample()
         nodes, n, exact = (int(self.windows.node_counts.max()), self.windows.most_series, self.spec.method == "exact")

@@ -55,11 +55,8 @@ def build_analysis(
     return KINDS[type(spec)](spec, data, limits.chunk_seconds, source.analysis if source else None)
 
 
-def plan_request(
-    panel: Panel, request: AnalysisRequest, limits: Limits, source: AnalysisRequest | None = None
-) -> Planned:
+def plan_analysis(analysis: Analysis[Any], limits: Limits) -> Planned:
     """Raise all that can be known without running the analysis."""
-    analysis = build_analysis(panel, request, limits, source)
     plan = analysis.plan()
     gigabyte = 1024**3
     for needed, limit, unit, what in (

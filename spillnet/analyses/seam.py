@@ -119,6 +119,10 @@ class Analysis(ABC, Generic[SpecT]):
     def combine(self, context: Context) -> Outcome | NextStage:
         """Finish the job from the chunks' tables, or ask for more chunks."""
 
+    def compute(self, task: Task, context: Context) -> Iterator[Piece]:
+        """What a worker calls for a chunk."""
+        return self.run(task, context)
+
     def conclude(self, context: Context) -> Outcome | NextStage:
         """`combine`, with the account of the data that every result carries."""
         outcome = self.combine(context)

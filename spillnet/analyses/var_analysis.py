@@ -9,7 +9,8 @@ import numpy as np
 
 from spillnet.analyses.fitting import Fits, fit_batch, fit_memory_bytes, fit_seconds
 from spillnet.analyses.sample_checks import check_series_vary, level_warnings
-from spillnet.analyses.seam import Analysis, Context, Task
+from spillnet.analyses.seam import Context, Task
+from spillnet.analyses.windowed import WindowedAnalysis
 from spillnet.analyses.windows import Batch, VarSpec, Windows
 from spillnet.arrays import Array, Dates
 from spillnet.specs import Notice
@@ -51,7 +52,7 @@ class Fitted:
         return np.asarray(batch.values[start : start + batch.length] / self.fits.estimates.scale[self.index])
 
 
-class VarAnalysis(Analysis[VarSpecT]):
+class VarAnalysis(WindowedAnalysis[VarSpecT]):
     @cached_property
     def windows(self) -> Windows:
         return Windows(self.data, self.spec.window, self.spec.step)

@@ -1,44 +1,48 @@
 """A result in the terminal. Names are printed as they are, never as markup."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from spillnet.cli.remote import Json, Remote
+from spillnet.client import Client
+from spillnet.resources import Result
+from spillnet.specs import Notice
 
 MAX_MATRIX_SERIES = 20
-MAX_ROWS = 25
+MAX_ROWS, MAX_COLUMNS, MAX_FETCHED_ROWS = 25, 10, 1_000_000
+HEADLINE_TABLES = ("events", "stability", "statistics", "orderings", "total")
 # Not cut to the terminal's width: a number with its digits left out would mislead.
 out = Console(markup=False, highlight=False, emoji=False, width=400)
 err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
-def show_warnings(warnings: Iterable[Json]) -> None:
+def show_warnings(warnings: Iterable[Notice]) -> None:
     for warning in warnings:
-        err.print(f"Warning: {warning['message']}", style="yellow")
+        err.print(f"Warning: {warning.message}", style="yellow")
 
 
-def show_result(remote: Remote, result: Json) -> None:
-    sizes = {table["name"]: table["rows"] for table in result["tables"]}
-    keys = {t["name"]: [c["name"] for c in t["columns"] if c["key"]] for t in result["tables"]}
-    if keys.get("average") == ["source", "target"]:
-        _show_network(remote.rows(result["job_id"], "average", limit=100_000), sizes["average"])
-    elif name := next((n for n, size in sizes.items() if size and n != "windows"), None):
-        rows = remote.rows(result["job_id"], name, limit=MAX_ROWS)
-        title = f"{name}: {len(rows)} of {sizes[name]:,} rows"
-        _print_table(title, list(rows[0]), [list(row.values()) for row in rows])
-    for name, value in result["summary"].items():
+def show_result(client: Client, result: Result) -> None:
+    tables = {table.name: table for table in result.tables if 0 < table.rows <= MAX_FETCHED_ROWS}
+    if "average" in tables and sum(column.key for column in tables["average"].columns) == 2:
+        _show_network(client.table(result.job_id, "average").dropna())
+    elif name := next((name for name in HEADLINE_TABLES if name in tables), None):
+        rows = client.table(result.job_id, name).iloc[-MAX_ROWS:, :MAX_COLUMNS]
+        title = f"{name}: the last {len(rows)} of {tables[name].rows:,} rows" if len(rows) < tables[name].rows else name
+        _print_table(title, list(rows.columns), rows.to_numpy(object).tolist())
+    for name, value in result.summary.items():
         out.print(f"{name}: {_cell(value)}")
 
 
-def _show_network(pairs: list[Json], size: int) -> None:
-    if len(pairs) < size or any(pair["value"] is None for pair in pairs):
+def _show_network(pairs: pd.DataFrame) -> None:
+    if pairs.empty:
         return
-    share = {(pair["source"], pair["target"]): pair["value"] for pair in pairs}
-    names = list(dict.fromkeys(pair["source"] for pair in pairs))
+    share = defaultdict(float, zip(zip(pairs["source"], pairs["target"], strict=True), pairs["value"], strict=True))
+    names = list(dict.fromkeys(pairs["source"]))
     to = [sum(share[a, b] for b in names if b != a) for a in names]
     from_ = [sum(share[b, a] for b in names if b != a) for a in names]
     net = [given - taken for given, taken in zip(to, from_, strict=True)]
@@ -66,6 +70,8 @@ def _print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]
 def _cell(value: Any, digits: int = 2) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} {_cell(inner)}" for name, inner in value.items())
+    if value is None or value is pd.NaT or value != value:
+        return "-"
     if isinstance(value, float):
         return f"{value:.{digits}f}" if digits == 1 or abs(value) >= 0.1 else f"{value:.2g}"
-    return "-" if value is None else str(value)
+    return str(value).removesuffix(" 00:00:00")

@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
-import logging
 import os
 import signal
 import sys
@@ -13,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from platformdirs import user_data_path
 
-from spillnet.cli import probes
+from spillnet.cli import keys, probes
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.version import __version__
 
@@ -23,8 +22,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(keys.app, name="keys")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+DATA_DIR = user_data_path("spillnet")
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -60,9 +61,7 @@ def options(version: Annotated[bool, typer.Option("--version", is_eager=True)] =
 def up(
     port: Port = 8000,
     host: Host = "127.0.0.1",
-    data_dir: Annotated[Path, typer.Option(help="Where panels and results are kept.")] = (
-        user_data_path("spillnet")  # noqa: B008
-    ),
+    data_dir: Annotated[Path, typer.Option(help="Where panels and results are kept.")] = DATA_DIR,
     workers: Workers = CORES,
 ) -> None:
     """Run Postgres, Valkey, the workers and the API here, until SIGINT or SIGTERM."""
@@ -216,9 +215,10 @@ def _run_role(module: str, *arguments: Any) -> None:
 
 
 def _set_up_logging() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s %(message)s")
-    for chatty in ("celery", "alembic.runtime.plugins"):
-        logging.getLogger(chatty).setLevel(logging.WARNING)
+    from spillnet.logs import set_up_logging
+    from spillnet.settings import LogSettings, load_settings
+
+    set_up_logging(load_settings(LogSettings).log_format or ("text" if sys.stderr.isatty() else "json"))
 
 
 def _interrupt_once() -> None:

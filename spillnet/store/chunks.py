@@ -6,17 +6,19 @@ or deleted gets `LeaseLost`, and its transaction changes nothing.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, update
+from sqlalchemy import Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.analyses.seam import Chunk, NextStage, Outcome
+from spillnet.analyses.seam import Chunk, NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
+from spillnet.specs import Notice
+from spillnet.store import monitors, statistics
 from spillnet.store.database import Record
-from spillnet.store.jobs import add_chunks, end, log_event
+from spillnet.store.jobs import add_chunks, end, hold, log_event
 from spillnet.store.parts import Part, insert_parts
+from spillnet.store.records import from_now
 from spillnet.store.schema import chunks, jobs, result_parts
 from spillnet.tables import TableSchema
 from spillnet.version import __version__
@@ -55,7 +57,7 @@ def claim(connection: Connection, lease_seconds: float) -> Claim | None:
     if not (waiting := connection.scalars(mine.order_by(chunks.c.position).limit(2)).all()):
         raise LeaseLost  # Another worker took the job's last chunk while this one waited.
     leased = update(chunks).filter_by(id=waiting[0]).returning(chunks)
-    leased = leased.values(attempts=chunks.c.attempts + 1, lease_until=_from_now(lease_seconds))
+    leased = leased.values(attempts=chunks.c.attempts + 1, lease_until=from_now(lease_seconds))
     chunk = connection.execute(leased).one()
     if job.status == "queued":
         log_event(connection, job, "started")
@@ -74,9 +76,22 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
     chunk = _fence(connection, held)
     reported = max(chunk.reported_seconds, fraction * chunk.seconds)
     renewed = update(chunks).filter_by(id=chunk.id)
-    connection.execute(renewed.values(lease_until=_from_now(lease_seconds), reported_seconds=reported))
+    connection.execute(renewed.values(lease_until=from_now(lease_seconds), reported_seconds=reported))
     if gained := reported - chunk.reported_seconds:
         _update_job(connection, held.job, done_seconds=jobs.c.done_seconds + gained)
+
+
+def begin_run(
+    connection: Connection, held: Claim, plan: Plan, warnings: Sequence[Notice], source: Record | None, reused: int
+) -> None:
+    """Commit the plan of a monitor's run."""
+    _complete(connection, held, [])
+    source_id = hold(connection, source.workspace_id, source.id).id if source and reused else None
+    notices = [warning.model_dump() for warning in warnings]
+    _update_job(
+        connection, held.job, total_seconds=plan.seconds, warnings=notices, source_id=source_id, reused_windows=reused
+    )
+    add_chunks(connection, held.job, "run", plan.chunks)
 
 
 def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bool:
@@ -98,9 +113,16 @@ def begin_stage(connection: Connection, held: Claim, parts: Sequence[Part], stag
 
 
 def succeed(
-    connection: Connection, held: Claim, parts: Sequence[Part], outcome: Outcome, schemas: Sequence[TableSchema]
+    connection: Connection,
+    held: Claim,
+    parts: Sequence[Part],
+    outcome: Outcome,
+    schemas: Sequence[TableSchema],
+    alerts: Sequence[dict[str, Any]] = (),
 ) -> None:
     _complete(connection, held, parts)
+    if alerts:
+        monitors.raise_alerts(connection, held.job, alerts)
     sizes = select(result_parts.c.name, func.sum(result_parts.c.row_count))
     sizes = sizes.where(result_parts.c.job_id == held.job.id).group_by(result_parts.c.name)
     rows: dict[str, int] = dict(connection.execute(sizes).all())
@@ -150,6 +172,7 @@ def _release(connection: Connection, job: Record, chunk: Record, code: str, reas
         _fail_job(connection, job, code, message)
         return False
     connection.execute(update(chunks).filter_by(id=chunk.id).values(lease_until=None))
+    statistics.tally(connection, job, "retried")
     log_event(connection, job, "retried", f"Chunk {chunk.position}, attempt {chunk.attempts}: {reason}.")
     return True
 
@@ -194,8 +217,3 @@ def _fence(connection: Connection, held: Claim) -> Record:
 
 def _update_job(connection: Connection, job: Record, **values: Any) -> None:
     connection.execute(update(jobs).filter_by(id=job.id).values(**values))
-
-
-def _from_now(seconds: float) -> ColumnElement[Any]:
-    """By the database's clock, the only one that all machines share."""
-    return func.clock_timestamp() + timedelta(seconds=seconds)

@@ -12,50 +12,73 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.analyses.request import Planned
 from spillnet.analyses.seam import KEPT, Chunk
-from spillnet.errors import Conflict, InvalidInput, NotFound
-from spillnet.specs import suggestion
-from spillnet.store import records
+from spillnet.errors import Busy, Conflict, InvalidInput, NotFound
+from spillnet.settings import Settings
+from spillnet.specs import counted, suggestion
+from spillnet.store import records, statistics, webhooks
 from spillnet.store.database import Record
 from spillnet.store.parts import PartRef, StoredTable, list_parts
-from spillnet.store.schema import ACTIVE, chunks, job_events, jobs, panels, result_parts
+from spillnet.store.schema import ACTIVE, chunks, job_events, jobs, panels, result_parts, workspaces
 from spillnet.tables import TableSchema
 
-Step = Literal["run", "combine", "whole"]
+Step = Literal["plan", "run", "combine", "whole"]
 ENDED_CHANNEL = "spillnet_job_ended"
 
 
 def create(
-    connection: Connection,
-    panel: Record,
-    planned: Planned,
-    fingerprint: str,
-    idempotency_key: str | None,
-    chunk_seconds: float,
+    connection: Connection, panel: Record, planned: Planned, fingerprint: str, key: str | None, source: Record | None
 ) -> Record:
-    """Store the job with its chunks, or return the one that took the key in the meantime."""
+    """Store the job with its chunks, or return the one that took the idempotency key in the meantime."""
     workspace, plan = panel.workspace_id, planned.plan
-    records.find(connection, panels, workspace, panel.id, read=True, key_share=True)
-    new = upsert(jobs).values(
-        workspace_id=workspace,
-        panel_id=panel.id,
-        kind=planned.request.analysis.kind,
-        request={"panel_id": str(panel.id), **planned.document},
-        idempotency_key=idempotency_key,
+    job = insert_job(
+        connection,
+        panel,
+        planned.document,
+        idempotency_key=key,
         fingerprint=fingerprint,
         total_seconds=plan.seconds,
         warnings=[warning.model_dump() for warning in planned.warnings],
+        source_id=source and hold(connection, workspace, source.id).id,
     )
-    job = connection.execute(new.on_conflict_do_nothing().returning(jobs)).one_or_none()
     if job is None:
-        if (earlier := replay(connection, workspace, idempotency_key, fingerprint)) is None:
+        if (earlier := replay(connection, workspace, key, fingerprint)) is None:
             raise Conflict("idempotency_key_busy", "This key's job was just deleted. Try again.")
         return earlier
-    if len(plan.chunks) == 1 and plan.later_seconds <= chunk_seconds:
+    if len(plan.chunks) == 1 and plan.later_seconds <= planned.analysis.chunk_seconds:
         add_chunks(connection, job, "whole", [Chunk(plan.chunks[0].task, plan.seconds)])
     else:
         add_chunks(connection, job, "run", plan.chunks)
-    log_event(connection, job, "queued")
     return job
+
+
+def insert_job(connection: Connection, panel: Record, request: dict[str, Any], **values: Any) -> Record | None:
+    """None if the idempotency key is taken."""
+    records.find(connection, panels, panel.workspace_id, panel.id, read=True, key_share=True)
+    own = {"workspace_id": panel.workspace_id, "panel_id": panel.id, "kind": request["analysis"]["kind"]}
+    new = upsert(jobs).values(request={"panel_id": str(panel.id), **request}, **own, **values)
+    if job := connection.execute(new.on_conflict_do_nothing().returning(jobs)).one_or_none():
+        log_event(connection, job, "queued")
+    return job
+
+
+def hold(connection: Connection, workspace: UUID, id: UUID | str) -> Record:
+    """The job, which cannot be deleted until the transaction ends."""
+    return records.find(connection, jobs, workspace, id, read=True, key_share=True)
+
+
+def check_room(connection: Connection, workspace: UUID, seconds: float, settings: Settings) -> None:
+    """Refuse more work past the workspace's caps. Its submits take turns, so that the count is exact."""
+    connection.execute(select(workspaces.c.id).filter_by(id=workspace).with_for_update(key_share=True))
+    unfinished = select(func.count(), func.coalesce(func.sum(jobs.c.total_seconds - jobs.c.done_seconds), 0))
+    count, ahead = connection.execute(
+        unfinished.where(jobs.c.workspace_id == workspace, jobs.c.finished_at.is_(None))
+    ).one()
+    if count >= settings.max_queued_jobs or (count and ahead + seconds > 3600 * settings.max_queued_cpu_hours):
+        raise Busy(
+            "queue_full",
+            f"The workspace has {counted(count, 'unfinished job')} with {ahead / 3600:.3g} CPU hours to go, and may "
+            f"have {settings.max_queued_jobs:,} with {settings.max_queued_cpu_hours:g}. Wait, or cancel some.",
+        )
 
 
 def replay(connection: Connection, workspace: UUID, idempotency_key: str | None, fingerprint: str) -> Record | None:
@@ -74,8 +97,8 @@ def replay(connection: Connection, workspace: UUID, idempotency_key: str | None,
 
 
 def add_chunks(connection: Connection, job: Record, step: Step, work: Sequence[Chunk]) -> None:
-    counted = update(jobs).filter_by(id=job.id).values(chunk_count=jobs.c.chunk_count + len(work))
-    first = connection.execute(counted.returning(jobs.c.chunk_count)).scalar_one() - len(work)
+    grown = update(jobs).filter_by(id=job.id).values(chunk_count=jobs.c.chunk_count + len(work))
+    first = connection.execute(grown.returning(jobs.c.chunk_count)).scalar_one() - len(work)
     owner = {"workspace_id": job.workspace_id, "job_id": job.id, "step": step}
     rows = [
         {**owner, "position": position, "task": chunk.task, "seconds": chunk.seconds}
@@ -88,15 +111,20 @@ def end(connection: Connection, job: Record, status: str, **values: Any) -> Reco
     """End a locked, active job. With its chunks gone, any worker still on it is fenced off."""
     connection.execute(delete(chunks).filter_by(job_id=job.id))
     dropped = delete(result_parts).filter_by(job_id=job.id)
-    if status == "succeeded":
+    if status != "succeeded":
+        connection.execute(dropped)
+    elif job.monitor_id is None:  # A monitor's next run needs the scratch too.
         name, tables = result_parts.c.name, [table["name"] for table in values["tables"]]
-        dropped = dropped.where(name.not_in(tables), ~name.startswith(KEPT))
-    connection.execute(dropped)
+        connection.execute(dropped.where(name.not_in(tables), ~name.startswith(KEPT)))
     log_event(connection, job, status, values.get("error", {}).get("message"))
     connection.execute(select(func.pg_notify(ENDED_CHANNEL, str(job.id))))
     ended = update(jobs).filter_by(id=job.id)
     ended = ended.values(status=status, finished_at=func.clock_timestamp(), **values)
-    return connection.execute(ended.returning(jobs)).one()
+    job = connection.execute(ended.returning(jobs)).one()
+    news = {name: getattr(job, name) for name in ("id", "kind", "status", "panel_id", "monitor_id", "error")}
+    webhooks.announce(connection, job.workspace_id, f"job.{status}", news)
+    statistics.tally(connection, job, status, (job.finished_at - job.created_at).total_seconds())
+    return job
 
 
 def log_event(connection: Connection, job: Record, type: str, message: str | None = None) -> None:
@@ -108,9 +136,7 @@ def get(connection: Connection, workspace: UUID, id: UUID | str) -> Record:
     return records.find(connection, jobs, workspace, id)
 
 
-def page(
-    connection: Connection, workspace: UUID, limit: int, cursor: str | None, **equal: Any
-) -> tuple[list[Record], str | None]:
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None, **equal: Any) -> records.Page:
     return records.newest_first(connection, jobs, workspace, limit, cursor, **equal)
 
 
@@ -137,6 +163,9 @@ def cancel(connection: Connection, workspace: UUID, id: str) -> Record:
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:
     job = records.find(connection, jobs, workspace, id, read=False)
+    reading = select(jobs.c.id).filter_by(source_id=job.id, finished_at=None).limit(1)
+    if reader := connection.scalar(reading):
+        raise Conflict("job_in_use", f"Job {reader} is reading this one's result. Wait for it, or cancel it.")
     connection.execute(delete(jobs).filter_by(id=job.id))
     connection.execute(select(func.pg_notify(ENDED_CHANNEL, str(job.id))))
 
@@ -164,9 +193,3 @@ def table(connection: Connection, job: Record, name: str) -> StoredTable:
 def parts(connection: Connection, job_id: UUID, name: str) -> list[PartRef]:
     mine = (result_parts.c.job_id == job_id, result_parts.c.name == name)
     return list_parts(connection, result_parts, *mine)
-
-
-def parts_of(connection: Connection, workspace: UUID, id: UUID | str, name: str) -> list[PartRef]:
-    """Another job's parts. A job that was deleted is `NotFound`, and not a table with no rows."""
-    job = records.find(connection, jobs, workspace, id, read=True, key_share=True)
-    return parts(connection, job.id, name)

@@ -1,19 +1,18 @@
 """Panels, which never change once stored."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-from uuid import UUID
+from uuid import UUID, uuid4
 
 import numpy as np
 import pyarrow as pa
 from sqlalchemy import Connection, delete, func, insert, select
 
-from spillnet.arrays import Dates
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
-from spillnet.specs import counted, suggestion
+from spillnet.specs import Notice, counted, suggestion
 from spillnet.store import records
 from spillnet.store.database import Database, Record
 from spillnet.store.parts import (
@@ -64,8 +63,24 @@ def _wide_table(panel: Panel, field: str, rows: slice) -> pa.Table:
     return pa.table({"date": date_array(panel.dates[rows]), **series})
 
 
-def create(connection: Connection, workspace: UUID, name: str, packed: PackedPanel) -> Record:
-    new = insert(panels).values(workspace_id=workspace, name=name, **packed.row).returning(panels)
+def unpack(packed: PackedPanel) -> Reading:
+    row = packed.row
+    names = tuple(info["name"] for info in row["series"])
+    parts = {field: [part.content for part in packed.parts if part.name == field] for field in row["fields"]}
+    panel = _assemble(names, range(len(names)), row["rows"], row["frequency"], parts)
+    return Reading(panel, row["detected"], [Notice(**warning) for warning in row["warnings"]])
+
+
+def create(
+    connection: Connection, workspace: UUID, name: str, packed: PackedPanel, parent: Record | None = None
+) -> Record:
+    id = uuid4()
+    line = (
+        {"line_id": parent.line_id, "parent_id": parent.id, "position": parent.position + 1}
+        if parent
+        else {"line_id": id}
+    )
+    new = insert(panels).values(id=id, workspace_id=workspace, name=name, **line, **packed.row).returning(panels)
     panel = connection.execute(new).one()
     insert_parts(connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id)
     return panel
@@ -75,8 +90,17 @@ def get(connection: Connection, workspace: UUID, id: UUID | str) -> Record:
     return records.find(connection, panels, workspace, id)
 
 
-def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> tuple[list[Record], str | None]:
-    return records.newest_first(connection, panels, workspace, limit, cursor)
+def newest(connection: Connection, panel: Record, lock: bool = False) -> Record:
+    """Of the panel's line. The lock keeps appends and new monitors of the line from passing each other."""
+    if lock:
+        connection.execute(select(func.pg_advisory_xact_lock(panel.line_id.int >> 65)))
+    query = select(panels).filter_by(line_id=panel.line_id).order_by(panels.c.position.desc()).limit(1)
+    found = connection.execute(query.with_for_update(read=True, key_share=True) if lock else query).one_or_none()
+    return found or get(connection, panel.workspace_id, panel.id)
+
+
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None, line_id: UUID | None) -> records.Page:
+    return records.newest_first(connection, panels, workspace, limit, cursor, line_id=line_id)
 
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:
@@ -109,15 +133,20 @@ def load(database: Database, panel: Record, series: Collection[str] | None = Non
     wanted = set(series) if series is not None and set(series) <= set(names) else set(names)
     positions = [position for position, name in enumerate(names) if name in wanted]
     stored = database.run(lambda c: {f: table(c, panel, f) for f in panel.fields}, patience)
-    fields = {}
-    dates: list[Dates] = []
-    for field, held in stored.items():
-        fields[field], dates, first = np.empty((panel.rows, len(positions))), [], 0
-        for part in held.parts:
-            rows = decode(database.run(part.fetch, patience), [0, *(p + 1 for p in positions)])
-            dates.append(rows["date"].to_numpy())
+    parts = {field: (database.run(part.fetch, patience) for part in held.parts) for field, held in stored.items()}
+    return _assemble(names, positions, panel.rows, panel.frequency, parts)
+
+
+def _assemble(
+    names: Sequence[str], positions: Sequence[int], count: int, frequency: str, parts: Mapping[str, Iterable[bytes]]
+) -> Panel:
+    dates, fields = np.empty(count, "datetime64[s]" if frequency == "intraday" else "datetime64[D]"), {}
+    for field, contents in parts.items():
+        fields[field], first = np.empty((count, len(positions))), 0
+        for content in contents:
+            rows = decode(content, [0, *(position + 1 for position in positions)])
+            own, first = slice(first, first + len(rows)), first + len(rows)
+            dates[own] = rows["date"].to_numpy()
             for column, values in enumerate(rows.columns[1:]):
-                fields[field][first : first + len(rows), column] = values.to_numpy()
-            first += len(rows)
-    unit = "datetime64[s]" if panel.frequency == "intraday" else "datetime64[D]"
-    return Panel(np.concatenate(dates).astype(unit), tuple(names[p] for p in positions), fields)
+                fields[field][own, column] = values.to_numpy()
+    return Panel(dates, tuple(names[position] for position in positions), fields)

@@ -1,14 +1,22 @@
 """Finding and listing the rows of a workspace."""
 
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import Connection, Table, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Table, func, select, tuple_
 
 from spillnet.errors import InvalidInput, NotFound
 from spillnet.store.database import Record
+
+Page = tuple[list[Record], str | None]
+"""Rows, and the next page's cursor."""
+
+
+def from_now(seconds: float) -> ColumnElement[Any]:
+    """By the database's clock, the only one that all machines share."""
+    return func.clock_timestamp() + timedelta(seconds=seconds)
 
 
 def find(connection: Connection, table: Table, workspace: UUID, id: UUID | str, **lock: bool) -> Record:
@@ -31,7 +39,7 @@ def find(connection: Connection, table: Table, workspace: UUID, id: UUID | str, 
 
 def newest_first(
     connection: Connection, table: Table, workspace: UUID, limit: int, cursor: str | None, **equal: Any
-) -> tuple[list[Record], str | None]:
+) -> Page:
     """A page of the rows that match each `equal` that is not None, and the next page's cursor."""
     wanted = {name: value for name, value in equal.items() if value is not None}
     query = select(table).filter_by(workspace_id=workspace, **wanted)

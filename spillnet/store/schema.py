@@ -6,6 +6,7 @@ from uuid import UUID
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     CheckConstraint,
     Column,
     DateTime,
@@ -17,6 +18,7 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    PrimaryKeyConstraint,
     Table,
     Text,
     UniqueConstraint,
@@ -24,6 +26,7 @@ from sqlalchemy import (
     func,
     text,
 )
+from sqlalchemy.dialects.postgresql import ARRAY
 
 DEFAULT_WORKSPACE = UUID(int=0)
 ACTIVE = ("queued", "running")
@@ -109,6 +112,11 @@ panels = Table(
     _required("fields", Document),
     _required("detected", Document),
     _required("warnings", Document),
+    # Appending makes the next panel of a line. The parent may have been deleted since.
+    _required("line_id", Uuid),
+    Column("parent_id", Uuid),
+    _required("position", Integer, "0"),
+    UniqueConstraint("line_id", "position"),
 )
 
 # A part's name is its field. Its columns are the dates, then the series in the panel's order.
@@ -139,6 +147,11 @@ jobs = Table(
     Column("summary", Document),
     Column("tables", Document),
     Column("error", Document),
+    # The job whose stored rows this one reads: a posterior, or a monitor's previous run.
+    Column("source_id", Uuid),
+    Column("monitor_id", Uuid),
+    Column("reused_windows", Integer),
+    Index(None, "monitor_id", postgresql_where=text("monitor_id IS NOT NULL")),
     UniqueConstraint("workspace_id", "idempotency_key"),
     Index(None, "panel_id"),
     Index(None, "turn_at", postgresql_where=text("finished_at IS NULL")),
@@ -162,7 +175,7 @@ chunks = Table(
     Column("lease_until", DateTime(timezone=True)),
     UniqueConstraint("job_id", "position"),
     Index(None, "lease_until", postgresql_where=text("lease_until IS NOT NULL")),
-    CheckConstraint("step IN ('run', 'combine', 'whole')", name="step"),
+    CheckConstraint("step IN ('plan', 'run', 'combine', 'whole')", name="step"),
 )
 
 # A part's name is its table, whose rows run in the order of `position`, then `sequence`.
@@ -183,4 +196,82 @@ job_events = Table(
     _required("type", Text),
     Column("message", Text),
     Index(None, "job_id"),
+)
+
+api_keys = Table(
+    "api_keys",
+    metadata,
+    *_top_level(),
+    _required("name", Text),
+    Column("digest", Text, nullable=False, unique=True),
+    _required("read_only", Boolean),
+    Column("revoked_at", DateTime(timezone=True)),
+)
+
+monitors = Table(
+    "monitors",
+    metadata,
+    *_top_level(),
+    _required("name", Text),
+    _required("line_id", Uuid),
+    _required("request", Document),
+    _required("rules", Document),
+    _required("watch_from", Text),
+    Index(None, "line_id"),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    *_top_level(),
+    *_belongs_to("monitor", "CASCADE"),
+    _required("job_id", Uuid),
+    _required("rule", Text),
+    _required("date", Text),
+    _required("keys", Document),
+    _required("value", Double),
+    _required("message", Text),
+    _required("fingerprint", Text),
+    UniqueConstraint("monitor_id", "fingerprint"),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    *_top_level(),
+    _required("url", Text),
+    _required("events", ARRAY(Text)),
+    _required("secret", Text),
+)
+
+# The outbox. `due_at` is null once a delivery is made or given up.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    *_top_level(),
+    *_belongs_to("webhook", "CASCADE"),
+    _required("event", Text),
+    _required("body", Text),
+    _required("attempts", Integer, "0"),
+    Column("due_at", DateTime(timezone=True), server_default=func.clock_timestamp()),
+    Column("delivered_at", DateTime(timezone=True)),
+    Column("last_error", Text),
+    Index(None, "due_at", postgresql_where=text("due_at IS NOT NULL")),
+    Index(None, "webhook_id"),
+)
+
+tallies = Table(
+    "tallies",
+    metadata,
+    Column("workspace_id", Uuid, ForeignKey("workspaces.id")),
+    Column("kind", Text),
+    Column("event", Text),
+    Column("bucket", Double),
+    _required("number", BigInteger),
+    _required("seconds", Double),
+    PrimaryKeyConstraint("workspace_id", "kind", "event", "bucket"),
+)
+
+workers = Table(
+    "workers", metadata, Column("name", Text, primary_key=True), _required("processes", Integer), _now("seen_at")
 )

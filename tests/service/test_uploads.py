@@ -102,7 +102,7 @@ def test_a_sheet_of_a_vast_span_is_refused_and_the_api_lives(api, row, column):
 def test_parsing_does_not_hold_up_other_requests(service):
     """The reader's process is frozen in mid-file, and the API still answers."""
     slow = twins.as_frame(twins.simulate_var(0, 3000, 100)).to_csv(sep=";", decimal=",")
-    server = service.process("serve")
+    server = service.supervisor.process("serve")
     with ThreadPoolExecutor(1) as pool:
         upload = pool.submit(service.api.upload, slow)
         (reader,) = eventually(lambda: [p for helper in server.children() for p in helper.children()])

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 from sqlalchemy import exc, text
 
-from spillnet.analyses.request import AnalysisRequest, plan_request
+from spillnet.analyses.request import AnalysisRequest, build_analysis, plan_analysis
 from spillnet.analyses.seam import Chunk, NextStage, Outcome
 from spillnet.example import simulated_banks
 from spillnet.panels.reading.reader import Reading, read_frame
@@ -33,9 +33,10 @@ class Store:
         return self.database.run(lambda connection: function(connection, *arguments))
 
     def submit(self, count):
-        planned = plan_request(self.panel, AnalysisRequest(analysis={"kind": "connectedness"}), Limits())
+        request = AnalysisRequest(analysis={"kind": "connectedness"})
+        planned = plan_analysis(build_analysis(self.panel, request, Limits()), Limits())
         plan = replace(planned.plan, chunks=[Chunk({"n": n}, 1) for n in range(count)])
-        return self(jobs.create, self.record, replace(planned, plan=plan), "", None, 2)
+        return self(jobs.create, self.record, replace(planned, plan=plan), "", None, None)
 
     def claim(self, lease=LONG):
         return self(chunks.claim, lease)

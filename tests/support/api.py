@@ -24,20 +24,25 @@ def problem(response, status, code):
 
 
 class Api(httpx.Client):
-    def __init__(self, url):
-        super().__init__(base_url=url, timeout=120, trust_env=False)
+    def __init__(self, url, key=None):
+        super().__init__(
+            base_url=url, headers={"Authorization": f"Bearer {key}"} if key else {}, timeout=120, trust_env=False
+        )
 
     def ok(self, path, **params):
         response = self.get(path, params=params or None)
         assert response.status_code == 200, response.text
         return response.json()
 
-    def upload(self, content, **params):
+    def upload(self, content, path="/v1/panels", **params):
         if isinstance(content, pd.DataFrame):
             content = content.to_csv()
-        response = self.post("/v1/panels", content=content, params=params)
+        response = self.post(path, content=content, params=params)
         assert response.status_code == 201, response.text
         return response.json()
+
+    def append(self, panel, content, **params):
+        return self.upload(content, f"/v1/panels/{panel['id']}/append", **params)
 
     def post_job(self, panel, data=None, path="/v1/jobs", headers=None, **analysis):
         body = {"panel_id": panel["id"], "analysis": {"kind": "connectedness", **analysis}}

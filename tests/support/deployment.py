@@ -2,8 +2,8 @@
 
 import uuid
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
-import psutil
 import psycopg
 import redis
 from sqlalchemy import make_url
@@ -52,11 +52,25 @@ class Deployment:
     def wait_for_worker(self):
         self.supervisor.wait_until("worker", (self.folder / "heartbeat").exists)
 
-    def process(self, name):
-        return psutil.Process(self.supervisor.pid(name))
+    @contextmanager
+    def second_worker(self):
+        self.supervisor.start(
+            replace(role("worker", ["--concurrency", "1"], self.environment, self.folder), name="second")
+        )
+        try:
+            yield
+        finally:
+            self.supervisor.stop("second")
 
     def worker_children(self):
-        return eventually(lambda: self.process("worker").children())
+        return eventually(lambda: self.supervisor.process("worker").children())
+
+    def frozen_in_mid_chunk(self):
+        """The only worker child, suspended at a moment when it holds a chunk."""
+        (child,) = self.worker_children()
+        while child.suspend() or not self.sql("SELECT 1 FROM chunks WHERE lease_until > now()"):
+            child.resume()
+        return child
 
     def redis(self):
         url = self.environment["SPILLNET_BROKER_URL"].replace("redis+socket:", "unix:")
@@ -64,7 +78,7 @@ class Deployment:
 
     def sql(self, statement):
         with self.database.transaction() as connection:
-            answer = connection.exec_driver_sql(statement)
+            answer = connection.exec_driver_sql(statement.replace("%", "%%"))
             return answer.all() if answer.returns_rows else None
 
 

@@ -1,5 +1,8 @@
 """Jobs of many chunks on real workers, disturbed and undisturbed."""
 
+import json
+from datetime import datetime
+
 import pytest
 
 import spillnet
@@ -49,33 +52,26 @@ def test_a_short_job_passes_a_long_one_and_cancel_frees_the_worker(stack, panel)
     long = under_way(stack.api, stack.api.submit(panel, **VERY_LONG))
     with stack.redis() as broker:
         assert broker.llen(stack.queue) <= 2
-    stack.api.run(panel)
-    assert stack.api.job(long)["progress"] < 0.5
+    short = stack.api.run(panel)
+    steps = [json.loads(line) for line in (stack.folder / "worker.log").read_text().splitlines()]
+    waiting = (datetime.fromisoformat(short[moment]) for moment in ("created_at", "started_at"))
+    created, started = (moment.timestamp() for moment in waiting)
+    ahead = [
+        s
+        for s in steps
+        if s.get("job_id") == long["id"] and created < datetime.fromisoformat(s["time"]).timestamp() <= started
+    ]
+    assert len(ahead) <= 2  # The chunk in hand, and one that may have ended just as the job came.
     assert stack.api.post(long["links"]["cancel"]).json()["status"] == "canceled"
     stack.api.run(panel)
     assert stack.sql(f"SELECT count(*) FROM result_parts WHERE job_id = '{long['id']}'") == [(0,)]
-
-
-def kill_in_mid_chunk(stack):
-    (child,) = stack.worker_children()
-    # Frozen first, to be sure that it dies holding a chunk.
-    while child.suspend() or not stack.sql("SELECT 1 FROM chunks WHERE lease_until IS NOT NULL"):
-        child.resume()
-    child.kill()
-
-
-def test_a_killed_worker_child_costs_one_attempt(stack, panel, undisturbed):
-    job = under_way(stack.api, stack.api.submit(panel, **SLOW))
-    kill_in_mid_chunk(stack)
-    assert_same_tables(stack.api.tables(stack.api.succeed(job)), undisturbed)
-    assert stack.api.events(job).count("retried") <= 1
 
 
 def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
     chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "draws": 2000, "seed": 1}
     job = stack.api.submit(panel, **chain)
     eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 2"))
-    kill_in_mid_chunk(stack)
+    stack.frozen_in_mid_chunk().kill()
     assert stack.api.job(job)["progress"] > 0.2
     assert_same_tables(stack.api.tables(stack.api.succeed(job)), spillnet.analyze(simulated_banks(), chain).tables)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import groupby, product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,9 @@ from spillnet.analyses.density.spec import DensitySpec
 from spillnet.analyses.density.tables import Setting
 from spillnet.analyses.fitting import review_windows
 from spillnet.analyses.network_tables import off_diagonal
-from spillnet.analyses.seam import Analysis, Chunk, Context, NextStage, Outcome, Piece, Plan, Span, Task, whole_table
+from spillnet.analyses.seam import Chunk, Context, NextStage, Outcome, Piece, Plan, Span, Task, whole_table
+from spillnet.analyses.windowed import WindowedAnalysis
+from spillnet.analyses.windows import Windows
 from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput
 from spillnet.measures import densities, network
@@ -33,7 +35,7 @@ _FLAGS = {
 }
 
 
-class Density(Analysis[DensitySpec]):
+class Density(WindowedAnalysis[DensitySpec]):
     @cached_property
     def variants(self) -> list[Connectedness]:
         """The job's own windows and horizon first, then those of `sensitivity`."""
@@ -48,6 +50,18 @@ class Density(Analysis[DensitySpec]):
             variants.append(Connectedness(own, data, self.chunk_seconds))
         return variants
 
+    @property
+    def windows(self) -> Windows:
+        return self.variants[0].windows
+
+    @property
+    def window_tables(self) -> list[str]:
+        return [*self.variants[0].window_tables, "moments", "snapshots", "clusters", "outline/0", "spillovers/0"]
+
+    def unchanged_windows(self, earlier: Self, context: Context) -> int:
+        same_scale = self.windows.node_counts.max() == earlier.windows.node_counts.max()
+        return self.variants[0].unchanged_windows(earlier.variants[0], context) if same_scale else 0
+
     def schemas(self) -> list[TableSchema]:
         own = [tables.MOMENTS, tables.DENSITY, tables.DIVERGENCE, tables.SNAPSHOTS, tables.CLUSTERS, tables.SENSITIVITY]
         return [
@@ -58,7 +72,7 @@ class Density(Analysis[DensitySpec]):
         ] + own
 
     def plan(self) -> Plan:
-        plans, windows = [variant.plan() for variant in self.variants], self.variants[0].windows
+        plans, windows = [variant.plan() for variant in self.variants], self.windows
         if (most := int(windows.node_counts.max())) < FEWEST_NODES:
             message = f"A density needs at least {FEWEST_NODES} nodes, and no window has more than {most}."
             raise InvalidInput("too_few_series", message, "data.series")
@@ -207,7 +221,7 @@ class Density(Analysis[DensitySpec]):
         for column, (code, what) in _FLAGS.items():
             if count := pc.count_distinct(measures.filter(pc.field(column) > 0)["date"]).as_py():
                 yield Notice(code=code, message=f"In {counted(count, 'window')} {what}.")
-        windows, have = self.variants[0].windows, outline.drop_null()["date"].to_numpy()
+        windows, have = self.windows, outline.drop_null()["date"].to_numpy()
         for moment in self.spec.snapshots:
             if windows.dates[windows.at_or_after(moment)] not in have:
                 yield Notice(code="snapshot_skipped", message=f"The window of {moment} has no density to show.")
@@ -225,6 +239,6 @@ class Density(Analysis[DensitySpec]):
             "window_and_horizon": list(
                 product(spec.sensitivity.windows or (), spec.sensitivity.horizons or (), spec.kernels[:1])
             ),
-            "kernel": [(self.variants[0].windows.length, spec.horizon, name) for name in spec.sensitivity.kernels],
+            "kernel": [(self.windows.length, spec.horizon, name) for name in spec.sensitivity.kernels],
         }
         return tables.sensitivity_table(by_setting, groups)

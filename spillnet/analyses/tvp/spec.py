@@ -20,8 +20,9 @@ Step = Annotated[float, Field(ge=1e-5, le=1)]
 class Priors(Spec):
     """On standardised series. A step is a standard deviation from one date to the next."""
 
-    coefficient_deviation: Size = 3
-    """Of the first date's coefficients. A wider prior raises every Bayes factor, and so draws fewer links."""
+    coefficient_deviation: Size | None = None
+    """Of the first date's coefficients. A wider prior raises every Bayes factor, and so draws fewer links.
+    By default 3 (36 / rows)^(1/3), or 1.1 if larger: it gives independent noise links on under 10% of pair-dates."""
     drift: Step = 0.02
     """The median of the coefficients' first step."""
     drift_spread: Spread = 0.6
@@ -63,7 +64,7 @@ class TvpSpec(SamplerSpec):
     leverage: bool = True
     """Needs `stochastic_volatility`."""
     student_t: bool = True
-    priors: Priors = Priors()
+    priors: Priors = Field(default_factory=Priors)
 
     def sampler_model(self, values: Array, nodes: int) -> Model:
         """values: (row, series), standardised."""
@@ -75,7 +76,7 @@ class TvpSpec(SamplerSpec):
             regressors=regressors,
             targets=np.ascontiguousarray(targets),
             watched=link_positions(values.shape[1], nodes),
-            coefficient_deviation=float(priors.coefficient_deviation),
+            coefficient_deviation=priors.coefficient_deviation or 3 * max(36 / len(values), 0.05) ** (1 / 3),
             drift=Prior(
                 2 * float(np.log(priors.drift)), 2 * priors.drift_spread, priors.drift_volatility, priors.step_spread
             ),

@@ -65,11 +65,15 @@ def postgres(supervisor: Supervisor, data: Path, runtime: Path) -> Iterator[str]
         _drop_stale(pid_file)
         flags = [f"--{name}={value}" for name, value in SETTINGS.items()]
         supervisor.start(child("postgres", "-D", str(seen_as / "data"), "-k", str(sockets), *flags))
-        supervisor.wait_until("postgres", lambda: _is_ready(pid_file, supervisor.pid("postgres")))
-        yield f"postgresql://spillnet@/postgres?host={sockets}&port=5432"
+        supervisor.wait_until("postgres", lambda: _is_ready(pid_file, supervisor))
+        yield database_url(runtime)
     finally:
         supervisor.stop("postgres")
         os.close(handle)
+
+
+def database_url(runtime: Path) -> str:
+    return f"postgresql://spillnet@/postgres?host={runtime / 'postgres'}&port=5432"
 
 
 def _installation() -> Path:
@@ -123,9 +127,9 @@ def _drop_stale(pid_file: Path) -> None:
             pid_file.unlink()
 
 
-def _is_ready(pid_file: Path, pid: int) -> bool:
+def _is_ready(pid_file: Path, supervisor: Supervisor) -> bool:
     """The test that pg_ctl makes: line 1 of the file is the id, and line 8 the state."""
-    with suppress(OSError, IndexError):
+    with suppress(OSError, IndexError, psutil.Error):
         lines = pid_file.read_text().splitlines()
-        return lines[0] == str(pid) and lines[7].strip() == "ready"
+        return lines[0] == str(supervisor.process("postgres").pid) and lines[7].strip() == "ready"
     return False

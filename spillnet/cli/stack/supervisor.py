@@ -89,8 +89,8 @@ class Supervisor:
             self._running[child.name] = _Running(child, child.spawn())
             self._write_record()
 
-    def pid(self, name: str) -> int:
-        return self._running[name].process.pid
+    def process(self, name: str) -> psutil.Process:
+        return psutil.Process(self._running[name].process.pid)
 
     def check(self) -> None:
         """Raise if a child keeps dying."""

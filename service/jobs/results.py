@@ -1,0 +1,62 @@
+"""The routes of a finished job's result, for whichever resource can name such a job."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+from uuid import UUID
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import ConfigDict, Field
+
+from service.access import Workspace
+from service.dependencies import Shared, link
+from service.jobs.schemas import result_answer
+from service.problems import documented
+from service.tables.answer import TABLE_RESPONSES, TablePage, answer_table
+from service.tables.selection import TableParameters
+from spillnet.resources import Result
+from spillnet.store import jobs
+from spillnet.store.database import Record
+
+
+class ResultTableParameters(TableParameters):
+    """Every key column of the table is a filter, not only these. Repeat one for several values."""
+
+    model_config = ConfigDict(extra="allow")
+
+    series: list[str] = Field(default_factory=list)
+    source: list[str] = Field(default_factory=list)
+    target: list[str] = Field(default_factory=list)
+
+
+def add_result_routes(router: APIRouter, noun: str, find: Callable[[Any, UUID, str], Record]) -> None:
+    problems = documented(404, 409)
+
+    @router.get("/{id}/result", name=f"get_{noun}_result", responses=problems)
+    def get_result(id: str, request: Request, shared: Shared, workspace: Workspace) -> Result:
+        """409 until there is one."""
+        return result_answer(shared.database.run(lambda c: find(c, workspace, id)), link(request, ""))
+
+    @router.get(
+        "/{id}/result/tables/{name}",
+        name=f"get_{noun}_table",
+        response_model=TablePage,
+        responses=TABLE_RESPONSES | problems,
+    )
+    def get_table(
+        id: str,
+        name: str,
+        request: Request,
+        query: Annotated[ResultTableParameters, Query()],
+        shared: Shared,
+        workspace: Workspace,
+    ) -> Response:
+        """One table, filtered by `start`, `end` and any of its key columns."""
+        with shared.database.transaction() as connection:
+            job = find(connection, workspace, id)
+            table = jobs.table(connection, job, name)
+        sent = request.query_params
+        keys = {key: sent.getlist(key) for key in sent if key not in TableParameters.model_fields}
+        # Later pages come from this very job, even if a monitor moves on.
+        return answer_table(
+            request, shared.database, table, query, keys, link(request, f"/v1/jobs/{job.id}/result/tables/{name}")
+        )

@@ -1,0 +1,43 @@
+"""A line in the log for each request, and an id that ties it to all that it caused."""
+
+import logging
+import re
+import time
+import uuid
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from spillnet.logs import add_to_context, log_context
+
+log = logging.getLogger(__name__)
+
+
+class RequestLog:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        given = Headers(scope=scope).get("x-request-id", "")
+        id = given if re.fullmatch(r"[A-Za-z0-9._-]{1,64}", given) else uuid.uuid4().hex
+        began, status = time.perf_counter(), 500
+
+        async def marked(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                MutableHeaders(scope=message).update({"X-Request-Id": id, "X-Content-Type-Options": "nosniff"})
+            await send(message)
+
+        job = re.search(r"/v1/jobs/([0-9a-f-]{36})", scope["path"])
+        with log_context(request_id=id, **({"job_id": job[1]} if job else {})):
+            try:
+                await self._app(scope, receive, marked)
+            except Exception:
+                log.exception("The request failed.")
+                raise
+            finally:
+                add_to_context(status=status, milliseconds=round(1000 * (time.perf_counter() - began), 1))
+                log.info("%s %s %d", scope["method"], scope["raw_path"].decode("ascii", "replace"), status)

@@ -1,0 +1,1 @@
+"""The `/v1/webhooks` resource, and the sending of its deliveries."""

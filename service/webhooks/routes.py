@@ -1,0 +1,52 @@
+"""Register, list and delete webhooks, and see how their deliveries went."""
+
+from typing import Annotated, get_args
+
+from fastapi import APIRouter, Query, Request
+from pydantic import Field
+
+from service.access import Workspace
+from service.dependencies import ListParameters, Shared, listing
+from service.problems import documented
+from service.webhooks.guard import allowed_url
+from spillnet.resources import Delivery, Listing, NewWebhook, Webhook, WebhookEvent
+from spillnet.specs import Spec
+from spillnet.store import webhooks
+
+router = APIRouter(prefix="/webhooks", tags=["webhooks"])
+
+
+class WebhookRequest(Spec):
+    url: str = Field(max_length=2000, examples=["https://risk.example/hooks/spillnet"])
+    events: list[WebhookEvent] = Field(list(get_args(WebhookEvent)), min_length=1, max_length=10)
+
+
+@router.post("", status_code=201, responses=documented(400, 413))
+def create_webhook(body: WebhookRequest, shared: Shared, workspace: Workspace) -> NewWebhook:
+    """The workspace's events are posted to the URL, signed to the Standard Webhooks scheme."""
+    url = str(allowed_url(body.url, shared.settings.webhook_places))
+    return NewWebhook.model_validate(shared.database.run(lambda c: webhooks.create(c, workspace, url, body.events)))
+
+
+@router.get("")
+def list_webhooks(
+    request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
+) -> Listing[Webhook]:
+    return listing(
+        request,
+        shared.database.run(lambda c: webhooks.page(c, workspace, query.limit, query.cursor)),
+        Webhook.model_validate,
+    )
+
+
+@router.delete("/{id}", status_code=204, responses=documented(404))
+def delete_webhook(id: str, shared: Shared, workspace: Workspace) -> None:
+    shared.database.run(lambda c: webhooks.remove(c, workspace, id))
+
+
+@router.get("/{id}/deliveries", responses=documented(404))
+def list_deliveries(
+    id: str, request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
+) -> Listing[Delivery]:
+    page = shared.database.run(lambda c: webhooks.history(c, webhooks.get(c, workspace, id), query.limit, query.cursor))
+    return listing(request, page, Delivery.model_validate)

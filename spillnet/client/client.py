@@ -1,0 +1,215 @@
+"""The client's calls."""
+
+import io
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self, TypeVar
+from urllib.parse import quote, urlsplit
+
+import httpx
+import pandas as pd
+import pyarrow.parquet as pq
+from rich.console import Console
+from rich.progress import Progress
+
+from spillnet.client.transport import Transport
+from spillnet.errors import SpillnetError
+from spillnet.resources import (
+    Alert,
+    AppendedPanel,
+    Job,
+    Listing,
+    Monitor,
+    NewWebhook,
+    Panel,
+    Resource,
+    Result,
+    Validation,
+)
+
+R = TypeVar("R", bound=Resource)
+Id = str | uuid.UUID
+Source = str | Path | bytes | pd.DataFrame
+"""A file's path, its content, or a table."""
+Options = Mapping[str, Any]
+
+
+class Client:
+    """Calls ride out an outage or a full queue for `patience` seconds, and then raise `SpillnetError`.
+
+    `url` and `key` default to SPILLNET_URL and SPILLNET_API_KEY.
+    """
+
+    def __init__(self, url: str | None = None, key: str | None = None, patience: float = 60) -> None:
+        url = url or os.environ.get("SPILLNET_URL") or "http://127.0.0.1:8000"
+        self._transport = Transport(url, key or os.environ.get("SPILLNET_API_KEY"), patience)
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def upload(self, *sources: Source, **options: Any) -> Panel:
+        """Several sources are joined on date. Keywords are reading options."""
+        return self._call(Panel, "POST", "/v1/panels", files=_files(sources), params=options)
+
+    def append(self, panel: Panel | Id, *sources: Source, **options: Any) -> AppendedPanel:
+        """Add rows to the newest panel of this one's line, which runs the line's monitors."""
+        return self._call(
+            AppendedPanel, "POST", f"{_path('panels', panel)}/append", files=_files(sources), params=options
+        )
+
+    def panels(self) -> Iterator[Panel]:
+        return self._every(Panel, "/v1/panels")
+
+    def panel_data(self, panel: Panel | Id, **filters: Any) -> pd.DataFrame:
+        return self._frame(f"{_path('panels', panel)}/data", filters).set_index("date")
+
+    def validate(self, panel: Panel | Id, analysis: Options, data: Options | None = None) -> Validation:
+        return self._call(Validation, "POST", "/v1/jobs/validate", json=_request(panel, analysis, data))
+
+    def submit(
+        self, panel: Panel | Id, analysis: Options, data: Options | None = None, idempotency_key: str | None = None
+    ) -> Job:
+        """A key is made up if none is given, so that a retry never queues a second job."""
+        headers = {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
+        return self._call(Job, "POST", "/v1/jobs", json=_request(panel, analysis, data), headers=headers)
+
+    def job(self, job: Job | Id, wait: float = 0) -> Job:
+        return self._call(Job, "GET", _path("jobs", job), params={"wait": wait})
+
+    def jobs(self, **filters: Any) -> Iterator[Job]:
+        return self._every(Job, "/v1/jobs", **filters)
+
+    def wait(
+        self,
+        job: Job | Id,
+        progress: bool = True,
+        timeout: float | None = None,
+        on_poll: Callable[[], None] | None = None,
+    ) -> Job:
+        """The job, once it has succeeded. Raises if it fails or is canceled, and `TimeoutError` after `timeout`."""
+        console, deadline = Console(stderr=True), time.monotonic() + (float("inf") if timeout is None else timeout)
+        shown = progress and (console.is_terminal or console.is_jupyter)
+        with Progress(console=console, transient=True, disable=not shown) as bar:
+            task, patience = bar.add_task("queued", total=1), 0.5 if shown or on_poll else 30
+            while not (latest := self.job(job, max(0, min(patience, deadline - time.monotonic())))).finished_at:
+                bar.update(task, completed=latest.progress, description=latest.status)
+                if on_poll:
+                    on_poll()
+                if time.monotonic() >= deadline:
+                    raise TimeoutError(f"Job {latest.id} is still {latest.status}.")
+        if latest.error:
+            raise SpillnetError(latest.error.code, latest.error.message)
+        if latest.status == "canceled":
+            raise SpillnetError("job_canceled", "The job was canceled.")
+        return latest
+
+    def cancel(self, job: Job | Id) -> Job:
+        return self._call(Job, "POST", f"{_path('jobs', job)}/cancel")
+
+    def delete(self, resource: Panel | Job | Monitor) -> None:
+        kind = "panels" if isinstance(resource, Panel) else "jobs" if isinstance(resource, Job) else "monitors"
+        self._transport.send("DELETE", _path(kind, resource), httpx.Response.read, repeatable=False)
+
+    def result(self, of: Job | Monitor | Id) -> Result:
+        """A job's, or a monitor's latest."""
+        return self._call(Result, "GET", f"{_owner(of)}/result")
+
+    def table(self, of: Job | Monitor | Id, name: str, **filters: Any) -> pd.DataFrame:
+        """Keywords are `start`, `end` and key columns."""
+        return self._frame(f"{_owner(of)}/result/tables/{quote(name, safe='')}", filters)
+
+    def download(self, of: Job | Monitor | Id, name: str, path: str | Path, **filters: Any) -> None:
+        """Save a table, in the format that the path's suffix names."""
+        query = {"format": Path(path).suffix.removeprefix("."), **filters}
+        self._save(f"{_owner(of)}/result/tables/{quote(name, safe='')}", Path(path), query)
+
+    def report(self, of: Job | Monitor | Id, path: str | Path) -> None:
+        self._save(f"{_owner(of)}/report", Path(path), {})
+
+    def create_monitor(
+        self,
+        panel: Panel | Id,
+        analysis: Options,
+        data: Options | None = None,
+        rules: Sequence[Options] = (),
+        name: str = "monitor",
+    ) -> Monitor:
+        body = _request(panel, analysis, data) | {"name": name, "rules": list(rules)}
+        return self._call(Monitor, "POST", "/v1/monitors", repeatable=False, json=body)
+
+    def monitors(self) -> Iterator[Monitor]:
+        return self._every(Monitor, "/v1/monitors")
+
+    def alerts(self, monitor: Monitor | Id) -> Iterator[Alert]:
+        """Newest first."""
+        return self._every(Alert, f"{_path('monitors', monitor)}/alerts")
+
+    def create_webhook(self, url: str, events: Sequence[str] | None = None) -> NewWebhook:
+        body = {"url": url} | ({"events": list(events)} if events else {})
+        return self._call(NewWebhook, "POST", "/v1/webhooks", repeatable=False, json=body)
+
+    def _call(self, answer: type[R], method: str, path: str, **sent: Any) -> R:
+        return self._transport.send(method, path, lambda response: answer.model_validate_json(response.read()), **sent)
+
+    def _every(self, item: type[R], path: str, **filters: Any) -> Iterator[R]:
+        query: Any = filters
+        while True:
+            page = self._call(Listing[item], "GET", path, params=query)  # type: ignore[valid-type]
+            yield from page.items
+            if page.next is None:
+                return
+            query = urlsplit(page.next).query
+
+    def _frame(self, path: str, filters: Options) -> pd.DataFrame:
+        content = self._transport.send("GET", path, httpx.Response.read, params={**filters, "format": "parquet"})
+        frame: pd.DataFrame = pq.read_table(io.BytesIO(content)).to_pandas(date_as_object=False)
+        return frame
+
+    def _save(self, path: str, destination: Path, query: Options) -> None:
+        """The file appears whole or not at all."""
+        draft = destination.with_name(f"{destination.name}.part")
+
+        def write(response: httpx.Response) -> None:
+            with draft.open("wb") as file:
+                file.writelines(response.iter_bytes())
+
+        try:
+            self._transport.send("GET", path, write, params=query)
+            draft.replace(destination)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _id(resource: Panel | Job | Monitor | Id) -> str:
+    return str(resource.id if isinstance(resource, Resource) else resource)
+
+
+def _path(kind: str, resource: Panel | Job | Monitor | Id) -> str:
+    return f"/v1/{kind}/{quote(_id(resource), safe='')}"
+
+
+def _owner(of: Job | Monitor | Id) -> str:
+    return _path("monitors" if isinstance(of, Monitor) else "jobs", of)
+
+
+def _request(panel: Panel | Id, analysis: Options, data: Options | None) -> dict[str, Any]:
+    return {"panel_id": _id(panel), "data": dict(data or {}), "analysis": {"kind": "connectedness", **analysis}}
+
+
+def _files(sources: Sequence[Source]) -> list[tuple[str, tuple[str, bytes]]]:
+    files = []
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, str | Path):
+            files.append((Path(source).name, Path(source).read_bytes()))
+        else:
+            files.append((f"series {number}", source if isinstance(source, bytes) else source.to_csv().encode()))
+    return [("file", file) for file in files]

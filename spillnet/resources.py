@@ -1,0 +1,180 @@
+"""What the API answers. The service writes these models, and the client reads them."""
+
+from datetime import datetime
+from typing import Any, Generic, Literal, TypeVar
+from uuid import UUID
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from spillnet.panels.panel import Frequency, SeriesInfo
+from spillnet.specs import Notice
+from spillnet.tables import TableSchema
+
+Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
+WebhookEvent = Literal["job.succeeded", "job.failed", "job.canceled", "alert.raised"]
+Document = dict[str, Any]
+
+EXAMPLE_ID = "3f2b8c1e-5d4a-4b6f-9c7e-2a1d0e9f8b7c"
+EXAMPLE_REQUEST: Document = {
+    "panel_id": EXAMPLE_ID,
+    "data": {"series": ["BAC", "C", "JPM"], "transform": "log_return"},
+    "analysis": {"kind": "connectedness", "lags": 2, "horizon": 10, "window": 200},
+}
+# Stored requests are served as they were stored, whichever version wrote them.
+_RESOLVED = Field(
+    description="The request with every default filled in. Posting it repeats the job.", examples=[EXAMPLE_REQUEST]
+)
+
+
+class Resource(BaseModel):
+    model_config = ConfigDict(from_attributes=True, use_attribute_docstrings=True)
+
+
+Item = TypeVar("Item", bound=Resource)
+
+
+class Listing(Resource, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="The next page's URL.", examples=[None])
+
+
+class Panel(Resource):
+    id: UUID
+    name: str = Field(examples=["banks.csv"])
+    created_at: datetime
+    line_id: UUID
+    """Shared by a panel and all that were appended from it."""
+    parent_id: UUID | None
+    rows: int = Field(description="Distinct dates.", examples=[1500])
+    start: str = Field(examples=["2019-01-02"])
+    end: str = Field(examples=["2024-10-01"])
+    frequency: Frequency = Field(examples=["daily"])
+    series: list[SeriesInfo]
+    fields: list[str] = Field(description="The first is the default.", examples=[["value"]])
+    detected: Document = Field(description="How the file was read.", examples=[{"format": "csv", "layout": "wide"}])
+    warnings: list[Notice]
+
+
+class AppendedPanel(Panel):
+    job_ids: list[UUID]
+    """The runs of the line's monitors that the append queued."""
+
+
+class JobError(Resource):
+    code: str = Field(examples=["no_window_fitted"])
+    message: str = Field(examples=['No window could be fitted. Constant in this window: "GR".'])
+
+
+class JobLinks(Resource):
+    self: str
+    result: str
+    report: str
+    cancel: str
+    events: str
+    panel: str
+
+
+class Job(Resource):
+    id: UUID = Field(examples=[EXAMPLE_ID])
+    kind: str = Field(examples=["connectedness"])
+    panel_id: UUID
+    status: Status = Field(examples=["running"])
+    progress: float = Field(ge=0, le=1, examples=[0.4])
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    request: Document = _RESOLVED
+    monitor_id: UUID | None
+    reused_windows: int | None
+    """In a monitor's run: the windows that were copied from the previous one."""
+    warnings: list[Notice]
+    error: JobError | None = Field(examples=[None])
+    links: JobLinks
+
+
+class JobEvent(Resource):
+    at: datetime
+    type: str = Field(examples=["started"])
+    message: str | None
+
+
+class Cost(Resource):
+    cpu_seconds: float = Field(description="A rough figure, for one core.", examples=[0.3])
+    result_bytes: int = Field(examples=[19_000_000])
+    memory_bytes: int = Field(examples=[300_000])
+    chunks: int = Field(examples=[1])
+
+
+class Validation(Resource):
+    request: Document = _RESOLVED
+    warnings: list[Notice]
+    cost: Cost
+
+
+class ResultTable(TableSchema):
+    rows: int = Field(examples=[2624])
+    url: str = Field(examples=[f"/v1/jobs/{EXAMPLE_ID}/result/tables/total"])
+
+
+class Result(Resource):
+    job_id: UUID
+    version: str = Field(description="The spillnet that ran the job.", examples=["0.1.0"])
+    request: Document = _RESOLVED
+    summary: Document = Field(examples=[{"windows": 2624, "total": {"mean": 46.2}}])
+    warnings: list[Notice]
+    tables: list[ResultTable]
+
+
+class MonitorLinks(Resource):
+    self: str
+    result: str
+    report: str
+    alerts: str
+
+
+class Monitor(Resource):
+    id: UUID
+    name: str = Field(examples=["Large banks"])
+    created_at: datetime
+    line_id: UUID
+    request: Document
+    rules: list[Document] = Field(examples=[[{"name": "high", "type": "level", "above": 70}]])
+    last_job: Job | None
+    """The run on the line's newest panel, in whatever state."""
+    links: MonitorLinks
+
+
+class Alert(Resource):
+    id: UUID
+    created_at: datetime
+    monitor_id: UUID
+    job_id: UUID
+    rule: str = Field(examples=["high"])
+    date: str = Field(examples=["2008-09-15"])
+    keys: Document = Field(examples=[{"series": "LEH"}])
+    value: float = Field(examples=[74.2])
+    message: str
+
+
+class Webhook(Resource):
+    id: UUID
+    created_at: datetime
+    url: str = Field(examples=["https://risk.example/hooks/spillnet"])
+    events: list[WebhookEvent]
+
+
+class NewWebhook(Webhook):
+    secret: str
+    """Signs the deliveries. It is shown only this once."""
+
+
+class Delivery(Resource):
+    id: UUID
+    """Sent as `webhook-id`, the same in every attempt."""
+    created_at: datetime
+    event: WebhookEvent
+    attempts: int
+    due_at: datetime | None
+    """The next attempt. Null once it is delivered or given up."""
+    delivered_at: datetime | None
+    last_error: str | None

@@ -1,0 +1,57 @@
+"""What the metrics count. Tallies outlive their jobs, so that a counter never falls."""
+
+from bisect import bisect_left
+from math import inf
+
+from sqlalchemy import Connection, delete, func, select
+from sqlalchemy.dialects.postgresql import insert as upsert
+
+from spillnet.store.database import Record
+from spillnet.store.records import from_now
+from spillnet.store.schema import chunks, deliveries, jobs, tallies, workers
+
+BUCKETS = (0.1, 0.5, 2.0, 10.0, 60.0, 300.0, 1800.0, 7200.0, inf)
+
+
+def tally(connection: Connection, job: Record, event: str, seconds: float = 0.0) -> None:
+    bucket = BUCKETS[bisect_left(BUCKETS, seconds)]
+    new = upsert(tallies).values(
+        workspace_id=job.workspace_id, kind=job.kind, event=event, bucket=bucket, number=1, seconds=seconds
+    )
+    more = {"number": tallies.c.number + 1, "seconds": tallies.c.seconds + seconds}
+    connection.execute(new.on_conflict_do_update(constraint=tallies.primary_key, set_=more))
+
+
+def totals(connection: Connection) -> list[Record]:
+    keys = (tallies.c.kind, tallies.c.event, tallies.c.bucket)
+    sums = (func.sum(tallies.c.number).label("number"), func.sum(tallies.c.seconds).label("seconds"))
+    return list(connection.execute(select(*keys, *sums).group_by(*keys).order_by(*keys)))
+
+
+def report_worker(connection: Connection, name: str, processes: int) -> None:
+    seen = {"processes": processes, "seen_at": func.clock_timestamp()}
+    connection.execute(
+        upsert(workers).values(name=name, **seen).on_conflict_do_update(index_elements=["name"], set_=seen)
+    )
+
+
+def forget_workers(connection: Connection) -> None:
+    connection.execute(delete(workers).where(workers.c.seen_at < from_now(-3600)))
+
+
+def gauges(connection: Connection, silence_seconds: float) -> dict[str, float]:
+    active, alive = jobs.c.finished_at.is_(None), workers.c.seen_at > from_now(-silence_seconds)
+    queued = active & (jobs.c.status == "queued")
+    queries = {
+        "jobs_queued": select(func.count()).where(queued),
+        "jobs_running": select(func.count()).where(active, jobs.c.status == "running"),
+        "queue_depth": select(func.count()).where(chunks.c.lease_until.is_(None)),
+        "queue_age_seconds": select(func.extract("epoch", func.clock_timestamp() - func.min(jobs.c.created_at))).where(
+            queued
+        ),
+        "queue_cpu_seconds": select(func.sum(chunks.c.seconds - chunks.c.reported_seconds)),
+        "workers": select(func.count()).where(alive),
+        "worker_processes": select(func.sum(workers.c.processes)).where(alive),
+        "webhooks_pending": select(func.count()).where(deliveries.c.due_at.is_not(None)),
+    }
+    return {name: float(connection.scalar(query) or 0) for name, query in queries.items()}

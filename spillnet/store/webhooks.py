@@ -1,0 +1,68 @@
+"""Webhooks and their outbox. A delivery is written in the transaction of the event that it announces."""
+
+import json
+import secrets
+from base64 import b64encode
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+from uuid import UUID
+
+from sqlalchemy import Connection, delete, func, insert, literal, select, update
+
+from spillnet.store import records
+from spillnet.store.database import Record
+from spillnet.store.schema import deliveries, webhooks
+
+MAX_ATTEMPTS = 9
+BACKOFF = 4
+
+
+def create(connection: Connection, workspace: UUID, url: str, events: Sequence[str]) -> Record:
+    secret = "whsec_" + b64encode(secrets.token_bytes(32)).decode()
+    new = insert(webhooks).values(workspace_id=workspace, url=url, events=events, secret=secret)
+    return connection.execute(new.returning(webhooks)).one()
+
+
+def get(connection: Connection, workspace: UUID, id: str) -> Record:
+    return records.find(connection, webhooks, workspace, id)
+
+
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> records.Page:
+    return records.newest_first(connection, webhooks, workspace, limit, cursor)
+
+
+def remove(connection: Connection, workspace: UUID, id: str) -> None:
+    connection.execute(delete(webhooks).filter_by(id=get(connection, workspace, id).id))
+
+
+def history(connection: Connection, webhook: Record, limit: int, cursor: str | None) -> records.Page:
+    return records.newest_first(connection, deliveries, webhook.workspace_id, limit, cursor, webhook_id=webhook.id)
+
+
+def announce(connection: Connection, workspace: UUID, event: str, data: dict[str, Any]) -> None:
+    body = json.dumps({"type": event, "timestamp": datetime.now(UTC).isoformat(), "data": data}, default=str)
+    listening = select(webhooks.c.workspace_id, webhooks.c.id, literal(event), literal(body))
+    listening = listening.filter_by(workspace_id=workspace).where(webhooks.c.events.contains([event]))
+    locked = listening.with_for_update(read=True, key_share=True)  # Against a delete in the meantime.
+    connection.execute(insert(deliveries).from_select(["workspace_id", "webhook_id", "event", "body"], locked))
+
+
+def claim_due(connection: Connection, limit: int, lease_seconds: float) -> list[Record]:
+    """Each becomes due again after the lease, in case its sender dies."""
+    due = select(deliveries.c.id).where(deliveries.c.due_at <= func.clock_timestamp()).order_by(deliveries.c.due_at)
+    claimed = update(deliveries).where(
+        deliveries.c.id.in_(due.limit(limit).with_for_update(skip_locked=True).cte().select()),
+        deliveries.c.webhook_id == webhooks.c.id,
+    )
+    claimed = claimed.values(attempts=deliveries.c.attempts + 1, due_at=records.from_now(lease_seconds))
+    return list(connection.execute(claimed.returning(deliveries, webhooks.c.url, webhooks.c.secret)))
+
+
+def record_attempt(connection: Connection, delivery: Record, error: str | None, first_pause: float) -> None:
+    values: dict[str, Any] = {"last_error": error, "due_at": None}
+    if error is None:
+        values["delivered_at"] = func.clock_timestamp()
+    elif delivery.attempts < MAX_ATTEMPTS:
+        values["due_at"] = records.from_now(first_pause * BACKOFF ** (delivery.attempts - 1))
+    connection.execute(update(deliveries).filter_by(id=delivery.id, attempts=delivery.attempts).values(**values))

@@ -1,0 +1,163 @@
+import json
+import re
+import subprocess
+from types import SimpleNamespace
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from service.access import check_keyless
+from spillnet.errors import Forbidden
+from spillnet.example import simulated_banks
+from spillnet.settings import Settings
+from spillnet.store import keys
+from tests.support.api import Api, eventually, problem
+from tests.support.deployment import deploy
+
+
+@pytest.fixture(scope="module")
+def keyed(servers, tmp_path_factory):
+    settings = {"max_queued_jobs": 3, "max_queued_cpu_hours": 0.01, "webhook_hosts": "127.0.0.1:1"}
+    with deploy(servers, tmp_path_factory.mktemp("keyed"), workers=0, **settings) as deployment:
+        yield deployment
+
+
+@pytest.fixture
+def as_user(keyed, request):
+    def connect(workspace="", read_only=False):
+        key = keyed.database.run(lambda c: keys.create(c, request.node.name + workspace, "", read_only))[1]
+        request.addfinalizer((api := Api(keyed.url, key)).close)
+        return api
+
+    return connect
+
+
+def test_keys_are_made_and_revoked_on_the_command_line(keyed, user_environment):
+    def spillnet(*words):
+        environment = user_environment | keyed.environment
+        return subprocess.run(
+            ["spillnet", "keys", *words], env=environment, capture_output=True, text=True, check=True
+        ).stdout
+
+    key = spillnet("create", "--workspace", "risk", "--name", "nightly").strip()
+    assert key not in str(keyed.sql("SELECT * FROM api_keys"))
+    problem(response := keyed.api.get("/v1/jobs"), 401, "key_required")
+    assert response.headers["www-authenticate"] == "Bearer"
+    assert keyed.api.get("/v1/jobs", headers={"X-API-Key": key}).is_success
+    (line,) = (line for line in spillnet("list").splitlines() if "nightly" in line)
+    spillnet("revoke", line.split()[0])
+    problem(keyed.api.get("/v1/jobs", headers={"Authorization": f"Bearer {key}"}), 401, "invalid_key")
+    problem(keyed.api.get("/v1/jobs"), 401, "key_required")
+    assert keyed.api.get("/health/ready").is_success
+
+
+def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
+    owner, stranger, reader = as_user(), as_user("other"), as_user(read_only=True)
+    panel = owner.upload(simulated_banks()[:100])
+    ids = {
+        "panels": panel["id"],
+        "jobs": owner.submit(panel)["id"],
+        "monitors": owner.post_job(panel, path="/v1/monitors", window=50).json()["id"],
+        "webhooks": owner.post("/v1/webhooks", json={"url": "http://127.0.0.1:1/", "events": ["alert.raised"]}).json()[
+            "id"
+        ],
+    }
+    routes = [
+        (m.upper(), p)
+        for p, methods in owner.ok("/openapi.json")["paths"].items()
+        for m in methods
+        if p.startswith("/v1")
+    ]
+    assert len(routes) > 25
+    for method, template in routes:
+        path = template.format(id=ids[template.split("/")[2]], name="total")
+        problem(keyed.api.request(method, path), 401, "key_required")
+        if "{id}" in template:
+            assert stranger.request(method, path).status_code == 404, path
+        elif method == "GET":
+            assert (stranger.ok(path)["items"], len(reader.ok(path)["items"]) > 0) == ([], True)
+        if method != "GET" and not path.endswith("validate"):
+            problem(reader.request(method, path), 403, "read_only_key")
+    for path in ("/v1/jobs", "/v1/jobs/validate", "/v1/monitors"):
+        problem(stranger.post_job(panel, path=path), 404, "panel_not_found")
+    own = stranger.upload(simulated_banks()[:100])
+    problem(stranger.post_job(own, kind="bayesian_qvar", posterior=ids["jobs"]), 404, "job_not_found")
+    assert reader.post_job(panel, path="/v1/jobs/validate").is_success
+
+
+def test_a_workspaces_queue_is_capped(as_user):
+    api, other = as_user(), as_user("other")
+    panel, key = api.upload(simulated_banks()), {"Idempotency-Key": "first"}
+    first = api.post_job(panel, headers=key).json()
+    problem(api.post_job(panel, kind="bootstrap", window=200, replications=5000), 429, "queue_full")
+    api.submit(panel), api.submit(panel)
+    problem(response := api.post_job(panel), 429, "queue_full")
+    assert int(response.headers["retry-after"]) > 0
+    assert api.post_job(panel, headers=key).json()["id"] == first["id"]
+    assert other.post_job(other.upload(simulated_banks()), headers=key).json()["id"] != first["id"]
+    api.post(first["links"]["cancel"])
+    api.submit(panel)
+
+
+@pytest.mark.parametrize(
+    ("headers", "code"),
+    [
+        ({"Host": "rebound.example"}, "unknown_host"),
+        ({"Host": "localhost.example:8000"}, "unknown_host"),
+        ({"Origin": "http://elsewhere.example"}, "cross_origin"),
+        ({"Origin": "http://127.0.0.1:1"}, "cross_origin"),
+        ({"Origin": "null"}, "cross_origin"),
+        ({"X-Forwarded-For": "192.0.2.1"}, "loopback_only"),
+    ],
+)
+def test_without_keys_a_web_page_cannot_drive_the_service(service, headers, code):
+    problem(service.api.post("/v1/panels", content="date,a\n2024-01-02,1", headers=headers), 403, code)
+    problem(service.api.get("/metrics", headers=headers), 403, code)
+    assert service.api.get("/v1/panels", headers={"Origin": service.url}).is_success
+
+
+def test_other_addresses_take_the_explicit_setting():
+    def check(host, **settings):
+        request = SimpleNamespace(client=SimpleNamespace(host="192.0.2.1"), headers={"host": host})
+        check_keyless(request, Settings(database_url="", broker_url="", **settings))
+
+    with pytest.raises(Forbidden, match="SPILLNET_ALLOW_ANONYMOUS"):
+        check("localhost")
+    check("192.0.2.7:8000", allow_anonymous=True)
+    with pytest.raises(Forbidden, match="SPILLNET_ALLOWED_HOSTS"):
+        check("spillnet.example", allow_anonymous=True)
+    check("spillnet.example", allow_anonymous=True, allowed_hosts="other.example, Spillnet.example")
+
+
+def test_logs_are_json_with_request_and_job_ids(service, banks):
+    response = service.api.post_job(banks, headers={"X-Request-Id": "trace-1"})
+    job = service.api.succeed(response.json())
+    assert response.headers["x-request-id"] == "trace-1"
+    assert re.fullmatch(
+        "[0-9a-f]{32}", service.api.get("/v1/jobs", headers={"X-Request-Id": "a b"}).headers["x-request-id"]
+    )
+
+    def entries(name):
+        return [
+            e for e in map(json.loads, (service.folder / name).read_text().splitlines()) if e.get("job_id") == job["id"]
+        ]
+
+    assert [e["status"] for e in eventually(lambda: entries("serve.log")) if e["request_id"] == "trace-1"] == [202]
+    assert eventually(lambda: entries("worker.log"))[0]["attempt"] == 1
+
+
+def test_metrics(api, banks, idle_service):
+    def samples(api):
+        families = text_string_to_metric_families(api.get("/metrics").text)
+        return {(s.name.removeprefix("spillnet_"), *s.labels.values()): s.value for f in families for s in f.samples}
+
+    before = samples(api)
+    api.delete(api.run(banks, kind="orderings")["links"]["self"])
+    after, count = samples(api), ("job_duration_seconds_count", "orderings", "succeeded")
+    assert after[count] == before.get(count, 0) + 1
+    assert (after["workers",], after["worker_processes",]) == (1, 2)
+    idle_service.api.submit(idle_service.api.upload(simulated_banks()[:100]))
+    waiting = samples(idle_service.api)
+    assert (
+        min(waiting["queue_depth",], waiting["jobs_queued",], waiting["queue_age_seconds",]) > 0 == waiting["workers",]
+    )

@@ -1,0 +1,131 @@
+import socket
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from standardwebhooks import Webhook
+
+from service.webhooks.guard import allowed_url
+from spillnet.errors import InvalidInput
+from spillnet.example import simulated_banks
+from tests.support.api import eventually, problem
+from tests.support.deployment import deploy
+
+
+@pytest.fixture(scope="module")
+def receiver():
+    """It answers by path: /flaky fails twice for each message, and /moved redirects."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.received.append(
+                (self.path, dict(self.headers), self.rfile.read(int(self.headers["content-length"])))
+            )
+            tries = sum(headers["webhook-id"] == self.headers["webhook-id"] for _, headers, _ in server.received)
+            self.send_response({"/flaky": 500 if tries < 3 else 204, "/moved": 307}.get(self.path, 200))
+            self.send_header("Location", "/followed")
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.place = [], f"127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def hooked(servers, receiver, tmp_path_factory):
+    settings = {"webhook_hosts": receiver.place, "webhook_retry_seconds": 0.00002}
+    with deploy(servers, tmp_path_factory.mktemp("hooked"), workers=1, **settings) as deployment:
+        yield deployment
+
+
+def test_signed_deliveries_with_retries_and_no_redirects(hooked, receiver):
+    api = hooked.api
+
+    def register(path, *events):
+        return api.post("/v1/webhooks", json={"url": f"http://{receiver.place}{path}", "events": events}).json()
+
+    def settled(hook):
+        deliveries = api.ok(f"/v1/webhooks/{hook['id']}/deliveries")["items"]
+        return all(delivery["due_at"] is None for delivery in deliveries) and deliveries
+
+    def verified(path, hook):
+        return [Webhook(hook["secret"]).verify(body, headers) for at, headers, body in receiver.received if at == path]
+
+    alerts, flaky, moved = (
+        register("/alerts", "alert.raised"),
+        register("/flaky", "job.succeeded"),
+        register("/moved", "job.succeeded"),
+    )
+    request = {"panel_id": api.upload(simulated_banks())["id"], "analysis": {"kind": "connectedness", "window": 1400}}
+    job = api.succeed(
+        api.post("/v1/monitors", json=request | {"rules": [{"name": "any", "above": 0}]}).json()["last_job"]
+    )
+
+    (delivery,) = eventually(lambda: settled(flaky))
+    assert (delivery["attempts"], delivery["last_error"]) == (3, None)
+    assert [(news["type"], news["data"]["id"]) for news in verified("/flaky", flaky)] == [
+        ("job.succeeded", job["id"])
+    ] * 3
+    eventually(lambda: settled(alerts))
+    assert [(news["data"]["rule"], news["data"]["date"]) for news in verified("/alerts", alerts)] == [
+        ("any", "2024-10-01")
+    ]
+    (delivery,) = eventually(lambda: settled(moved))
+    assert (delivery["attempts"], delivery["delivered_at"], delivery["last_error"]) == (
+        9,
+        None,
+        "The receiver answered 307.",
+    )
+    assert verified("/followed", moved) == []
+    assert "secret" not in api.get("/v1/webhooks").text
+
+
+def test_no_host_is_allowed_by_default(api):
+    assert "SPILLNET_WEBHOOK_HOSTS" in problem(
+        api.post("/v1/webhooks", json={"url": "http://127.0.0.1:1/"}), 422, "host_not_allowed"
+    )
+
+
+ALLOWED = ["hooks.example", "other.example:8443", "plain.example:80"]
+
+
+@pytest.fixture
+def no_network(monkeypatch):
+    for name in ("socket", "getaddrinfo"):
+        monkeypatch.setattr(socket, name, None)
+
+
+@pytest.mark.usefixtures("no_network")
+@pytest.mark.parametrize(
+    "url", ["https://hooks.example/a", "http://HOOKS.example:80", "https://other.example:8443/", "http://plain.example"]
+)
+def test_the_guard_allows(url):
+    assert allowed_url(url, ALLOWED).host.endswith(".example")
+
+
+@pytest.mark.usefixtures("no_network")
+@pytest.mark.parametrize(
+    "url",
+    [
+        "https://hooks.example.else.example/",
+        "https://sub.hooks.example/",
+        "https://hooks.example:22/",
+        "https://other.example/",
+        "https://plain.example/",
+        "https://hooks.example@else.example/",
+        "https://else.example\\@hooks.example/",
+        "https://else.example#hooks.example",
+        "https://hooks.example/\r\nHost: else.example",
+        "ftp://hooks.example/",
+        "//hooks.example/",
+        "http://[",
+    ],
+)
+def test_the_guard_refuses(url):
+    with pytest.raises(InvalidInput):
+        allowed_url(url, ALLOWED)
