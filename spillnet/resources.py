@@ -21,8 +21,11 @@ EXAMPLE_REQUEST: Document = {
     "analysis": {"kind": "connectedness", "lags": 2, "horizon": 10, "window": 200},
 }
 # Stored requests are served as they were stored, whichever version wrote them.
+# The title keeps client generators from naming the field's type after another schema.
 _RESOLVED = Field(
-    description="The request with every default filled in. Posting it repeats the job.", examples=[EXAMPLE_REQUEST]
+    title="Resolved",
+    description="The request with every default filled in. Posting it repeats the job.",
+    examples=[EXAMPLE_REQUEST],
 )
 
 
@@ -137,7 +140,7 @@ class Monitor(Resource):
     name: str = Field(examples=["Large banks"])
     created_at: datetime
     line_id: UUID
-    request: Document
+    request: Document = Field(title="Watched")
     rules: list[Document] = Field(examples=[[{"name": "high", "type": "level", "above": 70}]])
     last_job: Job | None
     """The run on the line's newest panel, in whatever state."""

@@ -12,24 +12,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field
 
+from spillnet.analyses import network_indices as indices
 from spillnet.analyses import network_tables as tables
-from spillnet.analyses.fitting import UNSTABLE_HANDLING, WINDOWS, Fits, describe_index, review_windows
-from spillnet.analyses.seam import Context, Outcome, Piece, Plan, Task, whole_table
+from spillnet.analyses.fitting import UNSTABLE_HANDLING, WINDOWS, Estimator, Fits, describe_index, review_windows
+from spillnet.analyses.sample_checks import level_warnings
+from spillnet.analyses.seam import Chunk, Context, Outcome, Piece, Plan, Task, whole_table
 from spillnet.analyses.var_analysis import Carrier, VarAnalysis, report_window
+from spillnet.analyses.var_decompositions import AnyDecomposition, generalized
 from spillnet.analyses.var_models import AnyModel, Axes, OlsModel
-from spillnet.analyses.windows import Batch, VarSpec
+from spillnet.analyses.windows import Batch, VarSpec, Windows
 from spillnet.arrays import Array, Mask
-from spillnet.specs import Spec
-from spillnet.tables import TableSchema, grid_table, plain
+from spillnet.errors import InvalidInput
+from spillnet.specs import Notice
+from spillnet.tables import TableSchema, grid_table, number_array, plain
 
-
-class Decomposition(Spec):
-    type: Literal["generalized", "orthogonal"] = "generalized"
-    """`generalized` does not depend on the series' order. `orthogonal` uses Cholesky shocks."""
+ROW_BYTES = 34
 
 
 class NetworkSpec(VarSpec):
-    decomposition: Decomposition = Field(default_factory=Decomposition)
+    decomposition: AnyDecomposition = Field(default_factory=generalized)
     unstable: Literal["flag", "carry_forward", "omit"] = "flag"
     """For a window with a root of modulus 1 or more: show its own values, show the previous
     stable window's, or leave its rows out."""
@@ -40,6 +41,10 @@ class ConnectednessSpec(NetworkSpec):
 
     kind: Literal["connectedness"]
     model: AnyModel = Field(default_factory=lambda: OlsModel(type="ols"))
+
+    @property
+    def moves(self) -> bool:
+        return super().moves or self.model.type == "kalman"
 
 
 @dataclass(frozen=True)
@@ -56,18 +61,52 @@ class Networks:
 class Connectedness(VarAnalysis[ConnectednessSpec]):
     @cached_property
     def axes(self) -> Axes:
-        return self.spec.model.axes
+        return self.spec.model.axes + self.spec.decomposition.axes
+
+    @cached_property
+    def windows(self) -> Windows:
+        return self.spec.model.windows(self.data, self.spec)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        return self.spec.model.estimator(self.windows, self.spec)
 
     @property
     def fit_seconds(self) -> float:
-        return self.spec.model.seconds(self.windows.most_series, self.windows.length, self.spec)
+        spec, n = self.spec, self.windows.most_series
+        decomposing = prod(_shape(spec.model.axes)) * spec.decomposition.seconds(n, spec)
+        return spec.model.seconds(n, self.windows.length, spec) + decomposing
+
+    @property
+    def fit_bytes(self) -> int:
+        spec, n = self.spec, self.windows.most_series
+        return spec.model.memory_bytes(n, self.windows.length, spec) + spec.decomposition.memory_bytes(n, spec)
+
+    def check_sample(self) -> list[Notice]:
+        spec, windows, name = self.spec, self.windows, self.spec.decomposition.type
+        if name == "r2" and spec.model.type != "ols":
+            message = (
+                f"Decomposition r2 splits the fit of least-squares regressions, so it cannot use {spec.model.type}."
+            )
+            raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+        spec.model.check(windows, spec)
+        spec.decomposition.check(spec)
+        if spec.decomposition.needs_full_rank and windows.length <= (least := windows.most_series + spec.highest_order):
+            message = (
+                f"Decomposition {name} inverts the residual covariance, which takes over {least:,} rows for "
+                f"{windows.most_series:,} series, and there are {windows.length:,}. Use more rows, or generalized."
+            )
+            raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+        return level_warnings(self.data) + windows.warnings() + spec.model.warnings(windows, spec)
 
     def fit(self, batch: Batch) -> list[Fits]:
-        return self.spec.model.fit(batch, self.spec)
+        variants = self.estimator.fit(batch)
+        return [fits.of_full_rank() for fits in variants] if self.spec.decomposition.needs_full_rank else variants
 
     def schemas(self) -> list[TableSchema]:
-        networks = [*tables.network_schemas(self.data.spec.groups), tables.AVERAGE]
-        windows = tables.extended(WINDOWS, [column for column, _ in self.spec.model.axes])
+        networks = indices.schemas(self.spec.decomposition, self.data.spec.groups)
+        windows = WINDOWS.model_copy(update={"columns": WINDOWS.columns + self.spec.model.own_columns})
+        windows = tables.extended(windows, [column for column, _ in self.spec.model.axes])
         return [windows, *(tables.extended(schema, [c for c, _ in self.axes]) for schema in networks)]
 
     @property
@@ -83,13 +122,17 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         return int(np.searchsorted(self.windows.dates, ends[-1], side="right")) if ends else 0
 
     def plan(self) -> Plan:
-        warnings = self.check_sample() + self.spec.model.warnings(self.windows, self.spec)
+        warnings = self.check_sample()
         rows = tables.rows_per_network(int(self.windows.node_counts.max()), len(self.data.spec.groups))
         rows *= prod(_shape(self.axes))
+        # Every chunk must first catch up, so a chunk is worth at least that much work.
+        catch_up = self.estimator.catch_up_seconds
+        chunk_seconds = max(self.chunk_seconds, 2 * catch_up(len(self.windows) - 1))
+        chunks = self.windows.chunks(self.fit_seconds + 2e-7 * rows, ROW_BYTES * rows, chunk_seconds)
         return Plan(
-            chunks=self.windows.chunks(self.fit_seconds + 1.5e-7 * rows, 18 * rows, self.chunk_seconds),
-            result_bytes=18 * rows * len(self.windows),
-            memory_bytes=self.fit_bytes + 150 * rows,
+            chunks=[Chunk(chunk.task, chunk.seconds + catch_up(chunk.task["first"])) for chunk in chunks],
+            result_bytes=ROW_BYTES * rows * len(self.windows),
+            memory_bytes=self.fit_bytes + 200 * rows,
             warnings=warnings,
         )
 
@@ -98,6 +141,8 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
             yield from self.pieces(networks)
 
     def networks(self, task: Task, context: Context) -> Iterator[Networks]:
+        for _ in self.estimator.catch_up(task["first"]):
+            context.report(0)
         carriers = []
         if self.spec.unstable == "carry_forward":
             variants = range(prod(_shape(self.spec.model.axes)))
@@ -109,7 +154,7 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
     def pieces(self, networks: Networks) -> Iterator[Piece]:
         batch, shown = networks.batch, networks.shown.ravel()
         yield "windows", networks.windows
-        for measure in tables.measures(networks.shares, batch.nodes, self.data.spec.groups):
+        for measure in indices.measures(self.spec.decomposition, networks.shares, batch.nodes, self.data.spec.groups):
             name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})
             yield name, table if shown.all() else table.filter(shown.repeat(len(table) // len(shown)))
         # The last rows are the likeliest to change on an append, so their sums come in ever smaller runs.
@@ -130,7 +175,10 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
             name = ", ".join(f"{column} {label}" for column, label in wanted.items())
             described[name] = describe_index([_where(t, wanted) for t in totals], "total", _where(windows, wanted))
         summary |= {"n_series": len(nodes), "total": described if self.axes else described[""]}
-        return Outcome(summary, warnings, [tables.average_measure(nodes, mean_shares).piece(_labels(self.axes))])
+        own_summary, own_warnings = self.spec.model.review(windows)
+        summary |= own_summary | self.spec.decomposition.summary(self.spec)
+        average = indices.average(self.spec.decomposition, mean_shares, nodes)
+        return Outcome(summary, warnings + own_warnings, [average.piece(_labels(self.axes))])
 
     def _decompose(self, variants: list[Fits], carriers: list[Carrier]) -> Networks:
         batch = variants[0].batch
@@ -143,7 +191,10 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
                 for w in np.flatnonzero(fits.unstable):
                     source = sources[w]
                     parts[v][w] = self._shares(source.fits, source.only)[0] if source else np.nan
-            reports.append(fits.windows_table(carried_from))
+            report = fits.windows_table(carried_from)
+            for column, values in zip(self.spec.model.own_columns, self.spec.model.own_values(fits), strict=True):
+                report = report.append_column(column.name, number_array(values))
+            reports.append(report)
         shares = np.stack(parts, axis=1).reshape(*shape, batch.n_nodes, batch.n_nodes)
 
         def by_network(masks: list[Mask]) -> Mask:
@@ -154,7 +205,7 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         return Networks(batch, shares, stable, ~unstable | (self.spec.unstable != "omit"), windows)
 
     def _shares(self, fits: Fits, windows: slice | None = None) -> Array:
-        return fits.shares(self.spec.decomposition.type, self.spec.horizon, windows or slice(None))
+        return self.spec.decomposition.shares(fits, self.spec.horizon, windows or slice(None))
 
 
 def _shape(axes: Axes) -> list[int]:

@@ -1,5 +1,7 @@
 """Fitting the VARs of a batch of windows, and the `windows` table that reports on them."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.analyses.windows import Batch, VarSpec
-from spillnet.arrays import Array, Dates, Mask
+from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.measures.decompositions import generalized_shares, orthogonal_shares
 from spillnet.models import estimates as faults
 from spillnet.models.estimates import VarEstimates
-from spillnet.models.least_squares import fit_windows
+from spillnet.models.least_squares import fit_windows, reject_singular
 from spillnet.models.stability import largest_roots
 from spillnet.specs import Notice, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
@@ -62,9 +64,17 @@ class Fits:
 
     def shares(self, decomposition: str, horizon: int, windows: slice = _ALL) -> Array:
         """(window, target, source)."""
+        return DECOMPOSITIONS[decomposition](*self.dynamics(windows), horizon, self.batch.n_nodes)
+
+    def dynamics(self, windows: slice) -> tuple[Array, Array, Integers]:
+        """Slopes, covariances and orders."""
+        return self.estimates.slopes[windows], self.estimates.covariance[windows], self.estimates.lags[windows]
+
+    def of_full_rank(self) -> "Fits":
+        """With no estimate for the windows whose residuals are collinear."""
         fitted = self.estimates
-        arrays = (fitted.slopes[windows], fitted.covariance[windows], fitted.lags[windows])
-        return DECOMPOSITIONS[decomposition](*arrays, horizon, self.batch.n_nodes)
+        reject_singular(fitted.covariance, fitted.lags, fitted.fault, fitted.blamed)
+        return Fits(self.batch, fitted, np.where(fitted.lags > 0, self.roots, np.nan))
 
     def windows_table(self, carried_from: Dates | None = None) -> pa.Table:
         batch, lags = self.batch, self.estimates.lags
@@ -94,6 +104,21 @@ class Fits:
             return "unstable", f"The largest root has modulus {self.roots[w]:.4f}."
         blamed = [self.batch.names[i] for i in np.flatnonzero(self.estimates.blamed[w])]
         return "singular", _REASONS[self.estimates.fault[w]].format(quoted(blamed))
+
+
+class Estimator(ABC):
+    """A model at work on one job's windows. It may carry a state from each batch to the next."""
+
+    @abstractmethod
+    def fit(self, batch: Batch) -> list[Fits]:
+        """One for each variant of the model, such as a quantile."""
+
+    def catch_up(self, position: int) -> Iterator[None]:
+        """Bring the state up to this window, pausing now and then."""
+        return iter(())
+
+    def catch_up_seconds(self, position: int) -> float:
+        return 0.0
 
 
 def fit_batch(batch: Batch, spec: VarSpec) -> Fits:

@@ -62,21 +62,30 @@ class Measure:
 
 
 def measures(
-    shares: Array, nodes: Sequence[str], groups: Mapping[str, Sequence[str]], pairs: bool = True
+    shares: Array,
+    nodes: Sequence[str],
+    groups: Mapping[str, Sequence[str]],
+    pairs: bool = True,
+    flows: network.Directional | None = None,
 ) -> Iterator[Measure]:
-    """shares: (..., target, source)."""
-    series = network.directional(shares)
+    """shares: (..., target, source). flows: where they are not the sums of the shares."""
+    series = flows or network.directional(shares)
     yield Measure("total", {}, {"total": series.total, "corrected": series.corrected})
     if not nodes:
         return
     yield Measure("directional", {"series": nodes}, _flows(series))
     if pairs:
         yield pair_measure("pairwise", nodes, _with_net(shares))
-    masks = {name: np.isin(nodes, members) for name, members in groups.items()}
-    if present := [name for name, mask in masks.items() if mask.any()]:
-        members = np.array([masks[name] for name in present])
+    present, members = membership(nodes, groups)
+    if present:
         yield pair_measure("group_pairwise", present, {"value": network.group_shares(shares, members)})
         yield Measure("group_directional", {"group": present}, _flows(network.group_directional(series, members)))
+
+
+def membership(nodes: Sequence[str], groups: Mapping[str, Sequence[str]]) -> tuple[list[str], Mask]:
+    """The groups that have a member among the nodes, and a (group, node) mask."""
+    masks = {name: mask for name, members in groups.items() if (mask := np.isin(nodes, members)).any()}
+    return list(masks), np.array(list(masks.values()))
 
 
 def pair_measure(table: str, names: Sequence[str], matrices: Mapping[str, Array]) -> Measure:

@@ -21,6 +21,7 @@ from spillnet.specs import Count, Notice, counted, quoted
 LagOrder = Annotated[int, Field(strict=True, ge=1, le=100)]
 Criterion = Literal["aic", "bic", "hq"]
 DEFAULT_MAX_LAGS = 4
+MAX_HORIZON = 10_000
 # A chunk's rows wait in memory until they are committed.
 MAX_CHUNK_BYTES = 24 * 1024 * 1024
 
@@ -30,7 +31,7 @@ class VarSpec(AnalysisSpec):
     """The lag order, or the criterion that chooses it in each window."""
     max_lags: LagOrder | None = None
     """The highest order that a criterion may choose: 4 by default."""
-    horizon: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 10
+    horizon: Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)] = 10
     """The forecast horizon H: moving-average terms 0 to H - 1 are summed."""
     window: Count | None = None
     """Rows in each rolling window, lags included. Absent for the full sample."""
@@ -41,9 +42,14 @@ class VarSpec(AnalysisSpec):
     def _no_option_is_idle(self) -> Self:
         if self.max_lags is not None and self.criterion is None:
             raise ValueError("max_lags applies only when lags is aic, bic or hq")
-        if self.step != 1 and self.window is None:
+        if self.step != 1 and not self.moves:
             raise ValueError("step applies only to rolling windows: set window too")
         return self
+
+    @property
+    def moves(self) -> bool:
+        """Whether there is an estimate for each date."""
+        return self.window is not None
 
     @property
     def criterion(self) -> Criterion | None:

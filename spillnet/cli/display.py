@@ -29,7 +29,7 @@ def show_warnings(warnings: Iterable[Notice]) -> None:
 def show_result(client: Client, result: Result) -> None:
     tables = {table.name: table for table in result.tables if 0 < table.rows <= MAX_FETCHED_ROWS}
     if "average" in tables and sum(column.key for column in tables["average"].columns) == 2:
-        _show_network(client.table(result.job_id, "average").dropna())
+        _show_network(client.table(result.job_id, "average").dropna(subset="value"), _is_joint(result))
     elif name := next((name for name in HEADLINE_TABLES if name in tables), None):
         rows = client.table(result.job_id, name).iloc[-MAX_ROWS:, :MAX_COLUMNS]
         title = f"{name}: the last {len(rows)} of {tables[name].rows:,} rows" if len(rows) < tables[name].rows else name
@@ -38,13 +38,17 @@ def show_result(client: Client, result: Result) -> None:
         out.print(f"{name}: {_cell(value)}")
 
 
-def _show_network(pairs: pd.DataFrame) -> None:
+def _is_joint(result: Result) -> bool:
+    return bool(result.request["analysis"].get("decomposition", {}).get("type") == "joint")
+
+
+def _show_network(pairs: pd.DataFrame, joint: bool) -> None:
     if pairs.empty:
         return
     share = defaultdict(float, zip(zip(pairs["source"], pairs["target"], strict=True), pairs["value"], strict=True))
     names = list(dict.fromkeys(pairs["source"]))
     to = [sum(share[a, b] for b in names if b != a) for a in names]
-    from_ = [sum(share[b, a] for b in names if b != a) for a in names]
+    from_ = [100 - share[a, a] if joint else sum(share[b, a] for b in names if b != a) for a in names]
     net = [given - taken for given, taken in zip(to, from_, strict=True)]
     if len(names) > MAX_MATRIX_SERIES:
         ranked = sorted(zip(names, to, from_, net, strict=True), key=lambda row: -row[3])

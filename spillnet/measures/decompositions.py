@@ -16,11 +16,14 @@ from spillnet.vectors import dot
 RESCALE_ABOVE = 1e100
 
 
-def generalized_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:
-    """Shares under shocks that keep their correlation (Pesaran and Shin, 1998)."""
+def generalized_impact(covariance: Array, nodes: int) -> Array:
+    """(window, series, source): shocks of one deviation that keep their correlation (Pesaran and Shin, 1998)."""
     deviation = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)[:, None, :nodes])
-    impact = covariance[:, :, :nodes] / np.where(deviation > 0, deviation, 1.0)
-    return variance_shares(slopes, np.ascontiguousarray(impact), lags, horizon)
+    return np.ascontiguousarray(covariance[:, :, :nodes] / np.where(deviation > 0, deviation, 1.0))
+
+
+def generalized_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:
+    return variance_shares(slopes, generalized_impact(covariance, nodes), lags, horizon)
 
 
 def orthogonal_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:

@@ -1,10 +1,14 @@
 """Totals of a connectedness table (Diebold and Yilmaz, 2012). Shares are (..., target, source)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spillnet.arrays import Array, Mask
+
+# Shares this close differ by rounding alone.
+TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,12 @@ class Directional:
         return self.total * (n / (n - 1) if n > 1 else np.nan)
 
 
+def own_shares(shares: Array) -> Array:
+    return np.diagonal(shares, axis1=-2, axis2=-1)
+
+
 def directional(shares: Array) -> Directional:
-    own = np.diagonal(shares, axis1=-2, axis2=-1)
+    own = own_shares(shares)
     return Directional(to=np.einsum("...ts->...s", shares) - own, from_=np.einsum("...ts->...t", shares) - own)
 
 
@@ -56,3 +64,41 @@ def group_directional(series: Directional, members: Mask) -> Directional:
     return Directional(
         to=np.einsum("...s,gs->...g", series.to, weights), from_=np.einsum("...s,gs->...g", series.from_, weights)
     )
+
+
+def group_split(shares: Array, members: Mask) -> tuple[Array, Array]:
+    """(..., group): what the mean member takes from the other members, and from outside the group."""
+    weights, others = members / members.sum(axis=1, keepdims=True), ~np.eye(shares.shape[-1], dtype=bool)
+    internal, external = (
+        np.einsum("...tg,gt->...g", (shares * others) @ sources.T.astype(np.float64), weights)
+        for sources in (members, ~members)
+    )
+    return internal, external
+
+
+def within(shares: Array) -> Array:
+    """The off-diagonal part of a band's own sum, in percent."""
+    crossing = directional(shares).from_.sum(axis=-1)
+    whole = crossing + own_shares(shares).sum(axis=-1)
+    return np.asarray(100 * crossing / np.where(whole > 0, whole, np.nan))
+
+
+def dominated(shares: Array) -> np.ma.MaskedArray[Any, Any]:
+    """(..., series): how many others take more from it than they give back."""
+    counts = np.count_nonzero(shares > np.swapaxes(shares, -1, -2) + TIE, axis=-2)
+    return np.ma.MaskedArray(counts, np.isnan(own_shares(shares)))
+
+
+def pair_indices(shares: Array, own: Array) -> tuple[Array, Array]:
+    """The pairwise connectedness index and the influence index (Gabauer, 2021). Both are symmetric.
+
+    The first is a pair's corrected total. The second is 0 for an even exchange, and 100 for a one-way one.
+    """
+    back = np.swapaxes(shares, -1, -2)
+    exchanged = shares + back
+    with np.errstate(invalid="ignore"):
+        index = 200 * exchanged / (exchanged + (own[..., None] + own[..., None, :]))
+        influence = 100 * np.abs(shares - back) / exchanged
+    diagonal = np.arange(shares.shape[-1])
+    index[..., diagonal, diagonal], influence[..., diagonal, diagonal] = 100 + 0 * own, 0 * own
+    return index, influence

@@ -84,6 +84,18 @@ def _fit_windows(
 
 
 @kernel
+def reject_singular(covariance: Array, lags: Integers, fault: Integers, blamed: Mask) -> None:
+    """Withdraw another estimator's fits where the residual covariance has no inverse."""
+    for w in np.flatnonzero(lags):
+        spread = np.sqrt(np.diag(covariance[w]))
+        factor = covariance[w] / np.outer(spread, spread)
+        failed = cholesky(factor, COLLINEARITY_FLOOR)
+        if failed >= 0:
+            diagnose(factor, spread, failed, blamed[w])
+            fault[w], lags[w] = COLLINEAR, 0
+
+
+@kernel
 def standardise(values: Array, rows: Array, scale: Array) -> None:
     """Centre each series and divide it by its range, so that no unit overflows or loses digits."""
     length, n = values.shape

@@ -93,7 +93,7 @@ def test_planted_leverage_fat_tails_and_volatility_are_recovered():
 
 def test_with_everything_still_it_is_least_squares(frame):
     off = dict.fromkeys(["drifting_terms", "stochastic_volatility", "student_t"], False)
-    result = tvp(frame, priors={"drift": 1e-5}, draws=1000, **off)
+    result = tvp(frame, priors={"drift": 1e-5, "coefficient_deviation": 3}, draws=1000, **off)
     slopes, covariance = twins.fit_var(frame.to_numpy(), 1)
     links = result["links"].query("date == date.max()")
     expected = slopes.T[~np.eye(4, dtype=bool)]

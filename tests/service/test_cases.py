@@ -4,7 +4,8 @@ from tests.support.shared import case_names, check_expectation, load_case, share
 
 
 @pytest.mark.parametrize(
-    "name", case_names("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger")
+    "name",
+    case_names("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures"),
 )
 def test_case(api, name):
     case = load_case(name)

@@ -57,6 +57,8 @@ def test_appending_makes_a_line_of_panels(api):
     [
         {"lags": "aic", "unstable": "carry_forward"},
         {"model": {"type": "quantile"}, "step": 7},
+        {"model": {"type": "kalman", "training": 100}, "window": None, "decomposition": {"type": "frequency"}},
+        {"model": {"type": "elastic_net"}, "step": 3, "decomposition": {"type": "joint"}},
         {
             "kind": "bootstrap",
             "replications": 30,

@@ -47,7 +47,10 @@ def largest_root(slopes):
 
 def moving_average(slopes, horizon):
     n, matrix = len(slopes), companion(slopes)
-    return np.array([np.linalg.matrix_power(matrix, h)[:n, :n] for h in range(horizon)])
+    powers = [np.eye(n, len(matrix))]
+    while len(powers) < horizon:
+        powers.append(powers[-1] @ matrix)
+    return np.array(powers)[:, :, :n]
 
 
 def shares(slopes, covariance, horizon, decomposition="generalized", nodes=None):
@@ -70,3 +73,31 @@ def as_matrix(pairwise, column="value"):
     """One date's rows as (target, source)."""
     names = list(pairwise["source"].unique())
     return pairwise.pivot(index="target", columns="source", values=column).loc[names, names].to_numpy()
+
+
+def kalman(values, lags, horizon, training=60, forgetting=0.99, decay=0.96, prior_variance=0.1):
+    """The textbook filter with its whole design matrix: a table for each date from the last training row on."""
+    n, deviation = values.shape[1], values[:training].std(axis=0)
+    rows = (values - values.cumsum(axis=0) / np.arange(1, len(values) + 1)[:, None]) / deviation
+    covariance, state = np.corrcoef(values[:training].T), np.zeros(n * n * lags)
+    uncertainty = np.diag([prior_variance / (1 + k // n % lags) ** 2 for k in range(len(state))])
+    for t in range(lags, len(rows)):
+        design = np.kron(np.eye(n), rows[t - lags : t][::-1].ravel())
+        error = rows[t] - design @ state
+        covariance = decay * covariance + (1 - decay) * np.outer(error, error)
+        uncertainty = (uncertainty + uncertainty.T) / (2 * forgetting)
+        seen = design @ uncertainty
+        gain = np.linalg.solve(seen @ design.T + covariance, seen).T
+        state, uncertainty = state + gain @ error, uncertainty - gain @ seen
+        if t >= training - 1:
+            yield state.reshape(n, -1), shares(state.reshape(n, -1), covariance, horizon)
+
+
+def band_shares(terms, covariance, periods):
+    """(band, target, source), from the moving-average terms."""
+    horizon = len(terms)
+    power = np.abs(np.fft.fft(terms @ covariance, axis=0)) ** 2 / np.diag(covariance)
+    period = np.array([horizon / min(k, horizon - k) if k else np.inf for k in range(horizon)])
+    bounds = zip([0, *periods], [*periods, np.inf], strict=True)
+    bands = np.array([power[(low < period) & (period <= high)].sum(axis=0) for low, high in bounds])
+    return 100 * bands / power.sum(axis=(0, 2))[:, None]

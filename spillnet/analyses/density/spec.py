@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from spillnet.analyses.connectedness import NetworkSpec
+from spillnet.analyses.var_decompositions import JointDecomposition, VarianceDecomposition, generalized
 from spillnet.measures.densities import Kernel
 from spillnet.moments import Moment
 from spillnet.specs import Count, Distinct, Spec
@@ -27,6 +28,9 @@ class DensitySpec(NetworkSpec):
     """The distribution of the bilateral spillovers in each window, and its distance from a benchmark's."""
 
     kind: Literal["density"]
+    decomposition: Annotated[VarianceDecomposition | JointDecomposition, Field(discriminator="type")] = Field(
+        default_factory=generalized
+    )
     kernels: Kernels = ["gaussian"]
     grid_max: Annotated[float, Field(ge=0.001, le=1000)] | None = None
     """The grid's end, in percent. By default just past the largest spillover."""

@@ -1,0 +1,40 @@
+"""Joint connectedness (Lastrapes and Wiesen, 2021; Balcilar, Gabauer and Umar, 2021).
+
+Arguments and results are those of `decompositions`. With controls, the variance to be shared out
+is the part that the nodes' shocks explain together.
+"""
+
+import numpy as np
+
+from spillnet.arrays import Array, Integers
+from spillnet.measures.decompositions import add_squared_responses, generalized_shares
+from spillnet.measures.network import directional
+
+
+def joint_from(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:
+    """(window, target): the percentage that all the other nodes' shocks explain together."""
+    explained = np.full((len(lags), nodes), np.nan)
+    for w in np.flatnonzero(lags):
+        whitening = np.linalg.inv(np.linalg.cholesky(covariance[w, :nodes, :nodes]))
+        independent = covariance[w, :, :nodes] @ whitening.T
+        # The part of each node's shock that no other node's shock predicts, at unit variance.
+        unique = independent @ (whitening / np.linalg.norm(whitening, axis=0))
+        squares = np.zeros((nodes, 2 * nodes))
+        add_squared_responses(slopes[w], np.hstack([independent, unique]), lags[w], horizon, squares)
+        explained[w] = 100 * (1 - squares[:, nodes:].diagonal() / squares[:, :nodes].sum(axis=1))
+    return np.asarray(np.maximum(explained, 0))
+
+
+def joint_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int, by_row: bool) -> Array:
+    """Generalized shares scaled to the joint `from`: each row to its own, or all to the total.
+
+    The diagonal is 100 less the joint `from`.
+    """
+    shares = generalized_shares(slopes, covariance, lags, horizon, nodes)
+    joint = joint_from(slopes, covariance, lags, horizon, nodes)
+    wanted, found = joint, directional(shares).from_
+    if not by_row:
+        wanted, found = wanted.sum(axis=1, keepdims=True), found.sum(axis=1, keepdims=True)
+    shares *= (wanted / np.where(found > 0, found, np.inf))[..., None]
+    shares[:, range(nodes), range(nodes)] = 100 - joint
+    return shares
