@@ -11,6 +11,7 @@ from service.background import lifespan
 from service.body_limit import BodyLimit
 from service.dependencies import Resources
 from service.jobs.routes import router as jobs
+from service.page import routes as page
 from service.panels.routes import router as panels
 from service.request_log import RequestLog
 from service.webhooks.routes import router as webhooks
@@ -39,6 +40,7 @@ def create_app(settings: Settings) -> FastAPI:
         v1.include_router(resource)
     for router in (v1, health.router, metrics.router):
         app.include_router(router)
+    page.install(app)
     app.add_middleware(BodyLimit, limits=settings)
     app.add_middleware(RequestLog)
     problems.install(app)

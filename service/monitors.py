@@ -16,7 +16,7 @@ from spillnet.analyses.windowed import WindowedAnalysis
 from spillnet.errors import InvalidInput
 from spillnet.resources import EXAMPLE_REQUEST, Alert, Listing, Monitor, MonitorLinks
 from spillnet.specs import Name, check_distinct
-from spillnet.store import jobs, monitors
+from spillnet.store import jobs, monitors, panels
 from spillnet.store.database import Record
 
 router = APIRouter(prefix="/monitors", tags=["monitors"])
@@ -59,7 +59,8 @@ async def create_monitor(
     """Its first run starts at once. Rules watch the last window of that run, and all later ones."""
 
     def create() -> Monitor:
-        panel, planned, _ = submission.plan(shared, workspace, body)
+        newest = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, body.panel_id)))
+        panel, planned, _ = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
         analysis = planned.analysis
         if (
             not isinstance(analysis, WindowedAnalysis)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from uuid import UUID
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse
 from pydantic import ConfigDict, Field
 
 from service.access import Workspace
@@ -12,7 +13,9 @@ from service.dependencies import Shared, link
 from service.jobs.schemas import result_answer
 from service.problems import documented
 from service.tables.answer import TABLE_RESPONSES, TablePage, answer_table
-from service.tables.selection import TableParameters
+from service.tables.selection import Selection, TableParameters
+from spillnet.reports.document import render
+from spillnet.reports.source import Source
 from spillnet.resources import Result
 from spillnet.store import jobs
 from spillnet.store.database import Record
@@ -60,3 +63,18 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Any, UUID, s
         return answer_table(
             request, shared.database, table, query, keys, link(request, f"/v1/jobs/{job.id}/result/tables/{name}")
         )
+
+    @router.get("/{id}/report", name=f"get_{noun}_report", response_class=HTMLResponse, responses=problems)
+    async def get_report(id: str, shared: Shared, workspace: Workspace) -> HTMLResponse:
+        """One HTML file that needs no network."""
+
+        def build() -> str:
+            job = shared.database.run(lambda c: find(c, workspace, id))
+
+            def read(name: str) -> Selection:
+                table = shared.database.run(lambda c: jobs.table(c, job, name))
+                return Selection(shared.database, table, TableParameters(), {})
+
+            return render(Source(result_answer(job, ""), read))
+
+        return HTMLResponse(await shared.compute(build))

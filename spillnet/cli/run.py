@@ -63,7 +63,7 @@ def run_job(
         _save(client, result, folder, format)
         show_result(client, result)
         show_warnings(result.warnings)
-        out.print(f"Saved result.json and {len(result.tables)} tables in {folder}")
+        out.print(f"Saved report.html, result.json and {len(result.tables)} tables in {folder}")
 
 
 @contextmanager
@@ -85,6 +85,7 @@ def _server(workers: int) -> Iterator[tuple[Client, Stack | None]]:
 def _save(client: Client, result: Result, folder: Path, format: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "result.json").write_text(result.model_dump_json(indent=2) + "\n", "utf-8")
+    client.report(result.job_id, folder / "report.html")
     for table in result.tables:
         path = folder / Path(f"{table.name}.{format}").name
         try:

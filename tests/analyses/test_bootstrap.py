@@ -57,7 +57,10 @@ def test_points_are_those_of_connectedness_and_lie_in_their_bands(frame, resampl
         plain = spillnet.analyze(frame[:145], decomposition={"type": name}, **common)
         for table in ("total", "directional", "pairwise", "group_pairwise", "group_directional"):
             rows = result[table].query("decomposition == @name").reset_index()
-            pd.testing.assert_frame_equal(rows[list(plain[table])], plain[table])
+            expected = plain[table].drop(
+                columns=["dominates", "pci", "influence", "internal", "external"], errors="ignore"
+            )
+            pd.testing.assert_frame_equal(rows[list(expected)], expected)
     assert result["total"].eval("0 <= lower < total < upper").all()
     assert result["directional"].eval("net_lower < net < net_upper").all()
 

@@ -27,6 +27,14 @@ def extend(client, panel, rows, **options):
     return client.wait(job)
 
 
+def test_a_monitor_on_an_old_panel_id_raises_no_old_alerts(client):
+    first = client.upload(FRAME[:150])
+    client.append(first, FRAME[150:200])
+    monitor = client.create_monitor(first, {"window": 100}, rules=[{"name": "always", "above": 0}])
+    client.wait(monitor.last_job)
+    assert [alert.date for alert in client.alerts(monitor)] == [str(FRAME.index[199].date())]
+
+
 def test_appending_makes_a_line_of_panels(api):
     first = api.upload("Datum;A;B\n30.01.2024;1,5;2\n31.01.2024;2,5;\n")
     second = api.append(first, "Datum;B;A\n01.02.2024;1,234;3\n")  # Ambiguous by itself, twice over.

@@ -1,0 +1,1 @@
+"""The web page at `/`. It uses the public API alone."""

@@ -1,0 +1,34 @@
+// Calls to the service. The key lasts as long as the tab.
+
+export class Problem extends Error {
+  constructor(body) {
+    super(body.detail);
+    this.status = body.status;
+    this.fields = body.errors ?? [];
+  }
+}
+
+export const rememberKey = (key) => sessionStorage.setItem("key", key);
+
+export async function send(path, options = {}) {
+  const key = sessionStorage.getItem("key");
+  const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
+  const response = await fetch(path, { ...options, headers });
+  if (response.ok) return response;
+  const unexplained = { status: response.status, detail: `The service answered ${response.status}.` };
+  throw new Problem(await response.json().catch(() => unexplained));
+}
+
+export const get = async (path) => (await send(path)).json();
+
+export async function post(path, body) {
+  const json = body && !(body instanceof FormData);
+  const content = json ? { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } } : { body };
+  return (await send(path, { method: "POST", ...content })).json();
+}
+
+export async function download(path, name) {
+  const url = URL.createObjectURL(await (await send(path)).blob());
+  Object.assign(document.createElement("a"), { href: url, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}

@@ -1,0 +1,20 @@
+"""The page's files. They hold no data, so they take no key."""
+
+from pathlib import Path
+
+from fastapi import FastAPI, Response
+from fastapi.staticfiles import StaticFiles
+
+from spillnet.reports.document import content_policy
+
+ASSETS = Path(__file__).with_name("assets")
+
+
+def install(app: FastAPI) -> None:
+    @app.get("/", include_in_schema=False)
+    def page() -> Response:
+        # A report in the page's frame inherits this policy.
+        policy = content_policy("'self'") + "; frame-ancestors 'none'"
+        return Response((ASSETS / "index.html").read_bytes(), 200, {"Content-Security-Policy": policy}, "text/html")
+
+    app.mount("/page", StaticFiles(directory=ASSETS))

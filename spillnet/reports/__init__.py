@@ -1,0 +1,1 @@
+"""From a result's tables to one self-contained HTML report."""

@@ -1,0 +1,130 @@
+"""The reports of kinds `connectedness` and `density`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spillnet.reports import charts, common
+from spillnet.reports.blocks import Report, Section
+from spillnet.reports.source import Source
+from spillnet.reports.thinning import thinned
+
+CONTOUR_DATES, CONTOUR_LEVELS = 240, 128
+DIVERGENCES = {
+    "hilbert": "Hilbert",
+    "kullback_leibler": "Kullback-Leibler",
+    "kolmogorov": "Kolmogorov",
+    "wasserstein": "Wasserstein",
+}
+
+
+def connectedness(source: Source) -> Report:
+    totals = source.frame("total")
+    wanted, note = _main_variant(source, totals)
+
+    def main(name: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
+        """Bands are added up."""
+        rows = source.frame(name, keys + columns, **wanted)
+        return rows.groupby(keys, sort=False, as_index=False)[columns].sum(min_count=1) if "band" in totals else rows
+
+    index, directional = (
+        main("total", ["date"], ["total"]),
+        main("directional", ["date", "series"], ["to", "from", "net"]),
+    )
+    flows, rolling = common.mean_flows(common.stable_only(source, directional, **wanted)), len(index) > 1
+    level = common.level_sentences(common.stable_only(source, index, **wanted), "total", f"Total connectedness{note}")
+    report = Report("Connectedness", level + common.role_sentences(flows["net"], ", on average" * rolling))
+    scope = f"{'The mean of the stable windows' if rolling else 'The full sample'}{note}."
+    variants = _variants(source, totals)
+    if rolling:
+        traces = (
+            [charts.line(index, "total", "total")] if variants is None else charts.lines(variants, "total", "variant")
+        )
+        figure = charts.figure(traces + common.unstable_marks(source, index, "total", **wanted), "percent")
+        report.sections.append(
+            Section("Total connectedness", "The share of variance that comes from other series.", figure)
+        )
+    if "quantile" in totals:
+        means = totals.groupby(["quantile", "date"])["total"].sum(min_count=1).groupby("quantile").mean().reset_index()
+        figure = charts.figure(
+            [charts.line(means, "total", "total", x="quantile")], "percent", xaxis={"title": {"text": "quantile"}}
+        )
+        report.sections.append(Section("Across quantiles", "The mean total at each quantile.", figure))
+    elif variants is not None:
+        figure = charts.bars(variants.groupby("variant", sort=False)["total"].mean(), "percent", signed=False)
+        report.sections.append(Section("Parts of the total", "The mean of each.", figure))
+    if len(flows):
+        report.sections += [
+            common.net_bars(flows["net"], scope),
+            *([common.net_panels(directional, flows["net"])] if rolling else []),
+        ]
+        report.sections += common.table_sections(main("average", ["source", "target"], ["value"]), flows, scope)
+    return report
+
+
+def _main_variant(source: Source, totals: pd.DataFrame) -> tuple[dict[str, Any], str]:
+    """The keys of the one network to describe, and the words that name it."""
+    if "quantile" in totals:
+        middle = min(source.analysis["model"]["quantiles"], key=lambda quantile: abs(quantile - 0.5))
+        return {"quantile": [middle]}, f" at quantile {middle:g}"
+    return ({"component": ["overall"]}, " by R²") if "component" in totals else ({}, "")
+
+
+def _variants(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None:
+    """The index of each quantile, band or component, named in the column `variant`."""
+    if "quantile" in totals:
+        rows = totals.groupby(["date", "quantile"], as_index=False)[["total"]].sum(min_count=1)
+        return rows.assign(variant=rows["quantile"].map("quantile {:g}".format))
+    if "band" in totals:
+        periods = [band["periods"] for band in source.result.summary["bands"]]
+        names = [f"{low:g} to {high:g} rows" if high else f"over {low:g} rows" for low, high in periods]
+        return totals.assign(variant=totals["band"].map(dict(enumerate(names))))
+    return totals.assign(variant=totals["component"]) if "component" in totals else None
+
+
+def density(source: Source) -> Report:
+    report, kernel = connectedness(source), source.analysis["kernels"][:1]
+    report.title = "The distribution of spillovers"
+    divergence = source.frame("divergence", kernel=kernel).dropna(subset="hilbert")
+    if len(divergence) < 2:
+        curve = source.frame("density", kernel=kernel)
+        figure = charts.figure(
+            [charts.line(curve, "pdf", "density", x="spillover")],
+            "density",
+            xaxis={"title": {"text": "spillover, percent"}},
+        )
+        report.sections.insert(0, Section("Density", "Of the spillovers between all pairs.", figure))
+        return report
+    benchmark, furthest = source.result.summary["benchmark"], divergence.iloc[divergence["hilbert"].argmax()]
+    report.sentences.append(
+        f"The distribution was furthest from that of {benchmark} on {furthest['date']:%Y-%m-%d}, by the Hilbert norm."
+    )
+    dates = thinned(divergence, "hilbert", points=CONTOUR_DATES)["date"]
+    pdf = source.frame("density", kernel=kernel, date=list(dates)).pivot(
+        index="spillover", columns="date", values="pdf"
+    )
+    runs = np.arange(len(pdf)) * CONTOUR_LEVELS // len(pdf)
+    heights, levels = pdf.groupby(runs).max(), pdf.index.to_series().groupby(runs).mean()
+    contour = {
+        "type": "contour",
+        "x": charts.values(pdf.columns),
+        "y": charts.values(levels),
+        "z": charts.values(heights),
+    }
+    top = float(np.nanquantile(heights, 0.99))
+    style = {"colorscale": charts.BLUES, "line": {"width": 0}, "ncontours": 20, "zmin": 0, "zmax": top}
+    figure = charts.figure([contour | style | {"colorbar": charts.colour_bar("density")}], "spillover, percent", 420)
+    panels = [
+        ("Total connectedness", common.small([charts.line(source.frame("total"), "total", "total", charts.GREY)]))
+    ]
+    panels += [(name, common.small([charts.line(divergence, column, name)])) for column, name in DIVERGENCES.items()]
+    report.sections[1:1] = [
+        Section(
+            "The density over time",
+            f"Of all pairs' spillovers, by the {kernel[0]} kernel. Colours stop at {top:.2g}.",
+            figure,
+        ),
+        Section("Divergences beside the index", f"Each window's distance from that of {benchmark}.", panels=panels),
+    ]
+    return report

@@ -1,0 +1,19 @@
+"""Fewer points for a chart, with every peak and trough kept."""
+
+import numpy as np
+import pandas as pd
+
+POINTS = 1200
+
+
+def thinned(rows: pd.DataFrame, *columns: str, points: int = POINTS) -> pd.DataFrame:
+    """Both ends, and from each stretch of rows those with each column's extremes and its first gap."""
+    if len(rows) <= points:
+        return rows
+    values, kept = rows[list(columns)].to_numpy(np.float64), {0, len(rows) - 1}
+    for stretch in np.array_split(np.arange(len(rows)), points // (2 * len(columns))):
+        gaps = np.isnan(values[stretch])
+        kept.update(stretch[np.where(gaps, -np.inf, values[stretch]).argmax(axis=0)].tolist())
+        kept.update(stretch[np.where(gaps, np.inf, values[stretch]).argmin(axis=0)].tolist())
+        kept.update(stretch[gaps.any(axis=1)][:1].tolist())
+    return rows.iloc[sorted(kept)]

@@ -1,0 +1,38 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser, service):
+    """Fails on a console error, and on a request to another host."""
+    page, faults = browser.new_page(), []
+    own = (service.url, "file:", "blob:", "data:")
+
+    def note(message):
+        refusal = message.text.startswith("Failed to load resource") and any(s in message.text for s in ("401", "422"))
+        if message.type == "error" and not (refusal and getattr(page, "expects_refusals", False)):
+            faults.append(message.text)
+
+    def guard(route):
+        if route.request.url.startswith(own) or route.request.url.startswith(getattr(page, "home", service.url)):
+            route.continue_()
+        else:
+            faults.append(route.request.url)
+            route.abort()
+
+    page.on("console", note)
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.route("**", guard)
+    yield page
+    page.close()
+    assert faults == []

@@ -1,0 +1,99 @@
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spillnet.analyses.registry import KINDS
+from spillnet.example import EPICENTRE, simulated_banks
+from spillnet.reports.document import BUILDERS
+from spillnet.reports.thinning import POINTS, thinned
+from tests.support import twins
+from tests.support.api import problem
+
+NAMES = ["</script><b>x", "<img src=x onerror=alert(1)>", "2020", "From", "a & %{y}"]
+CHAINS = {"draws": 40, "burn_in": 40, "seed": 1}
+EVENTS = [{"name": "<i>event", "date": "2010-07-01"}]
+
+
+@pytest.fixture(scope="module")
+def panel(api):
+    frame = twins.as_frame(twins.simulate_var(0, 200, 5))
+    frame.iloc[150:165, 0] += 1.6 ** np.arange(15)
+    return api.upload(frame.set_axis(NAMES, axis=1))
+
+
+def test_every_kind_has_a_report():
+    assert set(BUILDERS) == {get_args(spec.model_fields["kind"].annotation)[0] for spec in KINDS}
+
+
+@pytest.mark.parametrize(
+    ("analysis", "title"),
+    [
+        ({}, "Network"),
+        ({"window": 80, "unstable": "omit"}, "Net spillovers over time"),
+        ({"window": 80, "model": {"type": "quantile"}, "decomposition": {"type": "frequency"}}, "Across quantiles"),
+        ({"model": {"type": "kalman"}, "decomposition": {"type": "frequency"}}, "Parts of the total"),
+        ({"decomposition": {"type": "r2"}}, "Parts of the total"),
+        ({"kind": "describe"}, "Statistics"),
+        ({"kind": "bootstrap", "replications": 20}, "Net spillovers"),
+        ({"kind": "bootstrap", "replications": 20, "window": 80, "events": EVENTS}, "Events: generalized"),
+        (
+            {"kind": "bootstrap", "replications": 20, "window": 80, "events": EVENTS, "scope": "events"},
+            "Events: generalized",
+        ),
+        ({"kind": "orderings"}, "Total connectedness"),
+        ({"kind": "orderings", "window": 80}, "Total connectedness"),
+        ({"kind": "density"}, "Density"),
+        ({"kind": "density", "window": 80}, "Divergences beside the index"),
+        ({"kind": "bayesian_qvar", "grid": 9, **CHAINS}, "Across quantiles"),
+        ({"kind": "bayesian_qvar", "grid": 9, "window": 100, "step": 20, **CHAINS}, "Over time"),
+        ({"kind": "bayesian_tvp", **CHAINS}, "Sampler diagnostics"),
+        ({"kind": "granger"}, "Link paths"),
+        ({"kind": "granger", "window": 80}, "Ranks"),
+    ],
+)
+def test_each_report_draws_offline_and_names_stay_text(api, panel, page, tmp_path, analysis, title):
+    response = api.get(api.run(panel, **analysis)["links"]["report"])
+    assert response.headers["content-type"].startswith("text/html")
+    (tmp_path / "report.html").write_bytes(response.content)
+    page.goto((tmp_path / "report.html").as_uri())
+    page.wait_for_selector("body[data-drawn]")
+    assert title in page.locator("h2").all_inner_texts()
+    assert page.locator(".chart").count() == page.locator(".chart .plot-container").count() > 0
+    assert page.locator("body img, body b, body i").count() == 0
+    assert "nan" not in page.inner_text(".lead").split()
+    if "Heat map" in page.locator("h2").all_inner_texts():
+        ticks = page.locator("section:has(h2:text-is('Heat map')) .ytick").all_text_contents()
+        assert {NAMES[0], *NAMES[2:]} < set(ticks)
+
+
+def test_the_sentences_give_the_results_numbers(api):
+    job = api.run(api.upload(simulated_banks()), window=150)
+    total, text = api.result(job)["summary"]["total"], api.get(job["links"]["report"]).text
+    assert f"was {total['last']:.1f}% on {total['last_date']}" in text
+    assert f"peak of {total['max']:.1f}% on {total['max_date']}" in text
+    assert f" {EPICENTRE} (+" in text.partition("main net transmitter")[2].partition("main net receiver")[0]
+
+
+@pytest.mark.parametrize("analysis", [{"kind": "density", "window": 250, "step": 9}, {"kind": "describe"}])
+def test_106_series_stay_under_10_mb(api, analysis):
+    job = api.run(api.upload(twins.as_frame(twins.simulate_var(1, 600, 106))), **analysis)
+    assert 4e6 < len(api.get(job["links"]["report"]).content) < 7e6
+
+
+def test_no_report_before_the_result(idle_service):
+    api = idle_service.api
+    job = api.submit(api.upload(simulated_banks()[:100]))
+    problem(api.get(job["links"]["report"]), 409, api.get(job["links"]["result"]).json()["code"])
+    api.post(job["links"]["cancel"])
+
+
+@given(st.integers(0, 999), st.integers(1, 20_000))
+def test_thinning_keeps_peaks_and_ends(seed, rows):
+    frame = pd.DataFrame({"value": np.random.default_rng(seed).standard_cauchy(rows)})
+    kept = thinned(frame, "value")
+    assert len(kept) <= POINTS + 2
+    assert {0, rows - 1, frame["value"].idxmax(), frame["value"].idxmin()} <= set(kept.index)
