@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from spillnet import moments
 from spillnet.analyses.registry import KINDS, AnySpec
 from spillnet.analyses.seam import Analysis, Plan
 from spillnet.errors import InvalidInput
@@ -92,6 +93,8 @@ def field_errors(errors: Sequence[Mapping[str, Any]], body: object) -> list[tupl
         message = error["msg"].removeprefix("Value error, ")
         if error["type"] == "extra_forbidden":
             message = "Unknown field"
+        elif error["type"] == "string_pattern_mismatch" and error["ctx"]["pattern"] == moments.PATTERN:
+            message = "Give a date such as 2008-09-15, or a time such as 2008-09-15T09:30"
         elif error["type"] == "union_tag_not_found":
             path, message = [*path, error["ctx"]["discriminator"].strip("'")], "Field required"
         messages.setdefault(".".join(path), []).append(message.rstrip("."))

@@ -133,5 +133,6 @@ def heat_map(cells: pd.DataFrame, unit: str, titles: Sequence[str] = ("", ""), *
         titles[0],
         min(950, 180 + 22 * len(cells)),
         xaxis=across,
+        meta={"width": 0 if dated else min(980, 160 + 17 * len(cells.columns))},
         yaxis=_named_axis(cells.index, autorange="reversed"),
     )

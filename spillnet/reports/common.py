@@ -61,6 +61,11 @@ def mean_flows(directional: pd.DataFrame) -> pd.DataFrame:
     return directional.groupby("series", sort=False)[["to", "from", "net"]].mean().dropna()
 
 
+def of_series(rows: pd.DataFrame, name: object) -> pd.DataFrame:
+    """With a blank row on each date that lacks the series, so that a line breaks there."""
+    return rows[["date"]].drop_duplicates().merge(rows[rows["series"] == name], how="left", on="date")
+
+
 def matrix_of(pairs: pd.DataFrame, names: Iterable[Any], column: str = "value") -> pd.DataFrame:
     """(target, source)."""
     order = list(names)
@@ -101,7 +106,7 @@ def table_sections(pairs: pd.DataFrame, flows: pd.DataFrame, scope: str) -> list
     cells = clustered(matrix)
     return [
         Section("Connectedness table", f"{caption} {scope}", table=table, digits=1),
-        heat_map_section(matrix, f"Spillovers from column to row. {scope}", "percent"),
+        heat_map_section(matrix, f"Spillovers from column to row. {scope}", "percent", zmin=0),
         network_section(cells - cells.T, flows["net"], "a net spillover", "points"),
     ]
 
@@ -115,7 +120,7 @@ def net_bars(net: "pd.Series[float]", scope: str) -> Section:
 def net_panels(directional: pd.DataFrame, net: "pd.Series[float]") -> Section:
     panels = []
     for name in net[net.abs().nlargest(PANELS).index].sort_values(ascending=False).index:
-        rows, colour = directional[directional["series"] == name], charts.VERMILION if net[name] > 0 else charts.BLUE
+        rows, colour = of_series(directional, name), charts.VERMILION if net[name] > 0 else charts.BLUE
         if "net_lower" in rows:
             traces = [
                 *charts.band(rows, "net_lower", "net_upper", "", colour),

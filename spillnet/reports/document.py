@@ -27,7 +27,7 @@ MAX_REQUEST_CHARACTERS = 200_000
 
 
 def render(source: Source) -> str:
-    request = json.dumps(source.result.request, indent=2, ensure_ascii=False)
+    request = json.dumps(dict(sorted(source.result.request.items())), indent=2, ensure_ascii=False)
     return _template().render(
         report=BUILDERS[source.analysis["kind"]](source),
         result=source.result,

@@ -5,7 +5,7 @@ import pandas as pd
 from spillnet.reports import charts, common
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.specs import counted, listed
+from spillnet.specs import counted, listed, quoted
 
 STRONG_EVIDENCE = 90
 
@@ -24,8 +24,8 @@ def bootstrap(source: Source) -> Report:
             )
         traces = [
             *charts.band(index, "lower", "upper", level),
-            charts.line(index, "mean", "corrected for bias"),
             charts.line(index, "total", "estimate", charts.ORANGE),
+            charts.line(index, "mean", "corrected for bias"),
             *common.unstable_marks(source, index, "mean"),
         ]
         figure = charts.figure(traces, "percent", 380, **charts.events(named))
@@ -38,17 +38,23 @@ def bootstrap(source: Source) -> Report:
         ].unique()
         report.sentences.append(
             f"After {len(risen)} of {counted(len(named), 'event')}, the probability of a rise reaches "
-            f"{STRONG_EVIDENCE}% at some lead{': ' * bool(len(risen))}{listed(risen, 4)}."
+            f"{STRONG_EVIDENCE}% at some lead{': ' * bool(len(risen))}{quoted(risen, 4)}."
         )
         for name in decompositions:
             own = events[events["decomposition"] == name]
-            table = own.pivot(index="event", columns="lead", values="probability").add_prefix("lead ")
-            table = table.reindex([event for event, _ in named])
-            table.insert(0, "date", [date for _, date in named])
-            table.index = table.index.map({event: f"{k}. {event}" for k, (event, _) in enumerate(named, 1)})
-            table.loc["Any date"] = [None, *own.groupby("lead")["base_rate"].first()]
-            caption = "The probability, in percent, that the index has risen. The last row is the base rate."
-            report.sections.append(Section(f"Events: {name}", caption, table=table.reset_index(), digits=1))
+            table = pd.DataFrame(named, columns=["event", "date"])
+            for lead, rows in own.set_index("event").groupby("lead"):
+                cells = [
+                    f"{p:.0f}" + f" ({b:.0f})" * (b == b)
+                    for p, b in zip(rows["probability"], rows["base_rate"], strict=True)
+                ]
+                table[f"lead {lead}"] = table["event"].map(pd.Series(cells, rows.index)[rows["probability"].notna()])
+            table["event"] = [f"{number}: {event}" for number, (event, _) in enumerate(named, 1)]
+            caption = (
+                "The probability, in percent, that the index has risen. "
+                "In brackets, where known, the percentage of all dates with a probability at least as high."
+            )
+            report.sections.append(Section(f"Events: {name}", caption, table=table))
     directional = source.frame("directional", decomposition=first)
     net = common.mean_flows(common.stable_only(source, directional))["net"]
     report.sentences += common.role_sentences(net)
@@ -89,7 +95,7 @@ def describe(source: Source) -> Report:
         f"{name.upper()} {lags}" for name, lags in (source.result.summary["lag_order"] or {}).items() if lags
     ]:
         report.sentences.append(f"The lag orders chosen are {listed(chosen)}.")
-    report.sections.append(Section("Statistics", "P-values are in percent.", table=statistics, digits=3))
+    report.sections.append(Section("Statistics", "P-values are in percent.", table=statistics, digits=4))
     if source.has("lag_order"):
         table = source.frame("lag_order").dropna(axis="columns", how="all")
         report.sections.append(Section("Lag order", "The lowest value is the best.", table=table, digits=3))

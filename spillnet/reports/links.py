@@ -28,7 +28,9 @@ def links(source: Source) -> Report:
     report.sections += [
         _paths(source, frequency.nlargest(PATHS, "value")),
         common.heat_map_section(matrix, "How often each column leads each row.", "percent of dates", zmin=0),
-        network_section(common.clustered(matrix), 100 * net, "how often a link is present", "percent of dates"),
+        network_section(
+            common.clustered(matrix), net, "a link, weighted by how often it is present", "percent of dates"
+        ),
         *_centrality(centrality, degrees, network),
     ]
     if source.has("stability"):
@@ -71,11 +73,12 @@ def _paths(source: Source, pairs: pd.DataFrame) -> Section:
 def _centrality(centrality: pd.DataFrame, degrees: pd.DataFrame, network: pd.DataFrame) -> list[Section]:
     central, panels = degrees.sum(axis=1).sort_values(ascending=False).index, []
     for name in central[: common.PANELS]:
-        rows = centrality[centrality["series"] == name]
+        rows = common.of_series(centrality, name)
         traces = [charts.line(rows, "out_degree", "out", charts.VERMILION), charts.line(rows, "in_degree", "in")]
         panels.append((str(name), common.small(traces)))
     dates = thinned(network, "density", points=RANK_DATES)["date"]
-    ranks = centrality[centrality["date"].isin(dates)].pivot(index="series", columns="date", values="out_rank")
+    leading = centrality.assign(out_rank=centrality["out_rank"].where(centrality["out_degree"] > 0))
+    ranks = leading[leading["date"].isin(dates)].pivot(index="series", columns="date", values="out_rank")
     leaders = degrees["out_degree"].nlargest(RANKED_SERIES).index
     return [
         Section(
@@ -83,7 +86,7 @@ def _centrality(centrality: pd.DataFrame, degrees: pd.DataFrame, network: pd.Dat
         ),
         Section(
             "Ranks",
-            "By out-degree: the darkest leads the others most. Series that tie share a rank.",
-            charts.heat_map(ranks.loc[leaders], "rank", reversescale=True),
+            "By out-degree: the darkest leads the others most. A series that leads none is blank.",
+            charts.heat_map(ranks.reindex(leaders), "rank", reversescale=True),
         ),
     ]

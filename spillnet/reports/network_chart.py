@@ -47,7 +47,7 @@ def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str
             "name": name,
             "mode": "markers",
             "hoverinfo": "text",
-            "hovertext": [f"{charts.label(n)}: {size:+.1f}" for n, size in zip(names[side], sizes[side], strict=True)],
+            "hovertext": [f"{charts.label(n)}: {size:+.3g}" for n, size in zip(names[side], sizes[side], strict=True)],
             "marker": {"size": charts.values(diameters[side]), "color": colour, "symbol": symbol, "opacity": 1},
         }
         for name, side, colour, symbol in (
@@ -55,14 +55,20 @@ def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str
             ("net receiver", sizes <= 0, charts.BLUE, "square"),
         )
     ]
-    hidden = {"visible": False, "range": [-1.6, 1.6], "fixedrange": True}
-    figure = charts.figure(traces, xaxis=hidden, yaxis=hidden | {"scaleanchor": "x"}, annotations=notes, meta="square")
+    hidden = {"visible": False, "fixedrange": True}
+    figure = charts.figure(
+        traces,
+        xaxis=hidden,
+        yaxis=hidden | {"scaleanchor": "x"},
+        annotations=notes,
+        meta={"rim": 24 + 7 * max(len(charts.label(name)) for name in names)},
+    )
     caption = "No link is strong enough to draw."
     if links:
         caption = (
             f"An arrow is {meaning}. The {len(links)} largest are drawn: the threshold is {matrix[links[-1]]:.2f} "
             f"{unit}. Width grows in proportion, up to {matrix.max():.2f}. The largest node has a net "
-            f"position of {sizes[np.abs(sizes).argmax()]:+.1f}."
+            f"position of {sizes[np.abs(sizes).argmax()]:+.3g}."
         )
     if len(names) < len(weights):
         caption += f" These are the {len(names)} of {len(net):,} series with the largest net positions."

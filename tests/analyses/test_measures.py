@@ -180,6 +180,7 @@ def test_a_window_with_twins_is_singular_only_where_the_covariance_is_inverted(f
 @pytest.mark.parametrize(
     ("options", "words"),
     [
+        ({"data": {"start": "2007"}}, "Give a date such as"),
         ({"model": "kalman", "window": 100}, "takes no window"),
         ({"model": "kalman", "lags": "aic"}, "later rows"),
         ({"model": {"type": "kalman", "training": 500}}, "sample's 200 rows"),

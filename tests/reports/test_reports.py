@@ -97,3 +97,10 @@ def test_thinning_keeps_peaks_and_ends(seed, rows):
     kept = thinned(frame, "value")
     assert len(kept) <= POINTS + 2
     assert {0, rows - 1, frame["value"].idxmax(), frame["value"].idxmin()} <= set(kept.index)
+
+
+def test_the_event_table_pairs_each_probability_with_its_base_rate(api, panel):
+    job = api.run(panel, kind="bootstrap", replications=20, window=80, events=EVENTS)
+    text = api.get(job["links"]["report"]).text
+    cells = [f"<td>{e.probability:.0f} ({e.base_rate:.0f})</td>" for e in api.table(job, "events").itertuples()]
+    assert "".join(cells) in text

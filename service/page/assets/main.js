@@ -71,10 +71,11 @@ async function list(selector, path, header, row, items = []) {
   find(selector).replaceChildren(items.length ? table(header, items.map(row)) : "None yet.", page.next ? button("More", more) : "");
 }
 
+const seriesOf = ({ request }) => (request.data?.series ?? []).join(", ").replace(/^(.{40}).+/, "$1…");
 const opener = (job) => job && button("Open", async () => watch(await get(`v1/jobs/${job.id}`)));
 
 async function listWork() {
-  await list("#jobs", "v1/jobs?limit=20", ["", "Kind", "Status", "Created"], (job) => [opener(job), job.kind, job.status, when(job.created_at)]);
+  await list("#jobs", "v1/jobs?limit=20", ["", "Kind", "Series", "Status", "Created"], (job) => [opener(job), job.kind, seriesOf(job), job.status, when(job.created_at)]);
   await list("#monitors", "v1/monitors?limit=20", ["", "Name", "Last run", "Rules"], (m) => [opener(m.last_job), m.name, m.last_job?.status, m.rules.length]);
 }
 

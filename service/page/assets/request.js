@@ -14,7 +14,7 @@ const events = (text) =>
 const FIELDS = {
   lags: { label: "Lags, or aic, bic, hq", value: 1 },
   horizon: { label: "Horizon", value: 10 },
-  window: { label: "Window (blank: all rows)" },
+  window: { label: "Window (blank: all)" },
   "model.type": { label: "Model", choices: ["ols", "quantile", "elastic_net", "kalman"] },
   "decomposition.type": { label: "Decomposition", choices: ["generalized", "orthogonal", "frequency", "joint", "extended_joint", "r2"] },
   replications: { label: "Replications", value: 500 },
@@ -70,7 +70,7 @@ export function readRequest() {
   return { analysis, data: { transform, missing, ...(series.length && { series }) } };
 }
 
-kind.append(...Object.entries(KINDS).map(([name, [question]]) => new Option(`${question} (${name})`, name)));
+kind.append(...Object.entries(KINDS).map(([name, [question]]) => new Option(question, name)));
 kind.onchange = showOptions;
 form.addEventListener("change", ({ target }) => {
   if (target.name === "analysis.model.type") form.elements["analysis.window"].disabled = target.value === "kalman";
