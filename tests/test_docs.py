@@ -8,6 +8,7 @@ import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
+from spillnet.reports.document import BUILDERS
 from tests.support.shared import ROOT, dataset
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,12 +28,22 @@ def test_the_curl_walkthrough(service, user_environment, tmp_path):
     assert (tmp_path / "total.csv").read_text().startswith('"date","total"')
 
 
+def test_the_monitoring_walkthrough(service, monkeypatch, capsys):
+    monkeypatch.setenv("SPILLNET_URL", service.url)
+    exec(blocks(ROOT / "docs/monitoring.md", "python")[0])
+    assert "high" in capsys.readouterr().out
+
+
 def test_the_readmes_python(capsys):
     exec(blocks(ROOT / "README.md", "python")[0])
     assert "corrected" in capsys.readouterr().out
 
 
 ANALYSES = [json.loads(b) for page in PAGES for b in blocks(page, "json") if b.startswith('{"kind"')]
+
+
+def test_every_kind_has_an_example():
+    assert {analysis["kind"] for analysis in ANALYSES} == set(BUILDERS)
 
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["kind"])

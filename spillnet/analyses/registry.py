@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from spillnet.analyses.bootstrap import Bootstrap, BootstrapSpec
-from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec
+from spillnet.analyses.connectedness.analysis import Connectedness, ConnectednessSpec
 from spillnet.analyses.density.analysis import Density
 from spillnet.analyses.density.spec import DensitySpec
 from spillnet.analyses.describe import Describe, DescribeSpec

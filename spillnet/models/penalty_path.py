@@ -16,7 +16,7 @@ from spillnet.vectors import dot
 # Keeps a lasso's system solvable when its regressors are collinear.
 LEAST_RIDGE = 1e-10
 SLACK = 1e-10
-ENTRANTS_AT_A_TIME = 4
+ENTRANTS_AT_A_TIME = 8
 PATIENCE = 5
 """A search by criterion ends after this many penalties in a row that do not improve on the best."""
 

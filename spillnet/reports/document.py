@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from spillnet.reports import inference, links, networks, tails
+from spillnet.reports import describe, inference, links, networks, tails
 from spillnet.reports.blocks import MAX_TABLE_ROWS, Report
 from spillnet.reports.source import Source
 
@@ -18,7 +18,7 @@ BUILDERS: dict[str, Callable[[Source], Report]] = {
     "density": networks.density,
     "bootstrap": inference.bootstrap,
     "orderings": inference.orderings,
-    "describe": inference.describe,
+    "describe": describe.describe,
     "bayesian_qvar": tails.bayesian_qvar,
     "bayesian_tvp": links.links,
     "granger": links.links,

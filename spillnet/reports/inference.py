@@ -1,11 +1,11 @@
-"""The reports of kinds `bootstrap`, `orderings` and `describe`."""
+"""The reports of kinds `bootstrap` and `orderings`."""
 
 import pandas as pd
 
 from spillnet.reports import charts, common
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.specs import counted, listed, quoted
+from spillnet.specs import counted, quoted
 
 STRONG_EVIDENCE = 90
 
@@ -82,25 +82,3 @@ def orderings(source: Source) -> Report:
         "Total connectedness", "Under Cholesky shocks, in different orders.", charts.figure(traces, "percent")
     )
     return Report("Does the order matter?", sentences, [section])
-
-
-def describe(source: Source) -> Report:
-    statistics = source.frame("statistics").dropna(axis="columns", how="all")
-    report = Report("The series", [f"The sample has {len(statistics):,} series."])
-    if "adf_p" in statistics:
-        wandering = statistics[statistics["adf_p"] > 5]["series"]
-        found = f"A unit root is not rejected at 5% for {listed(wandering)}."
-        report.sentences.append(found if len(wandering) else "A unit root is rejected at 5% for every series tested.")
-    if chosen := [
-        f"{name.upper()} {lags}" for name, lags in (source.result.summary["lag_order"] or {}).items() if lags
-    ]:
-        report.sentences.append(f"The lag orders chosen are {listed(chosen)}.")
-    report.sections.append(Section("Statistics", "P-values are in percent.", table=statistics, digits=4))
-    if source.has("lag_order"):
-        table = source.frame("lag_order").dropna(axis="columns", how="all")
-        report.sections.append(Section("Lag order", "The lowest value is the best.", table=table, digits=3))
-    if source.has("correlation") and len(statistics) > 1:
-        matrix = common.matrix_of(source.frame("correlation"), statistics["series"])
-        scale = {"colorscale": charts.DIVERGING, "zmin": -1, "zmax": 1}
-        report.sections.append(common.heat_map_section(matrix, "Correlations.", "correlation", **scale))
-    return report

@@ -67,7 +67,7 @@ def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str
     if links:
         caption = (
             f"An arrow is {meaning}. The {len(links)} largest are drawn: the threshold is {matrix[links[-1]]:.2f} "
-            f"{unit}. Width grows in proportion, up to {matrix.max():.2f}. The largest node has a net "
+            f"{unit}. Width grows with size, up to {matrix.max():.2f}. The largest node has a net "
             f"position of {sizes[np.abs(sizes).argmax()]:+.3g}."
         )
     if len(names) < len(weights):

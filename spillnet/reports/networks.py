@@ -32,8 +32,10 @@ def connectedness(source: Source) -> Report:
         main("total", ["date"], ["total"]),
         main("directional", ["date", "series"], ["to", "from", "net"]),
     )
-    flows, rolling = common.mean_flows(common.stable_only(source, directional, **wanted)), len(index) > 1
-    level = common.level_sentences(common.stable_only(source, index, **wanted), "total", f"Total connectedness{note}")
+    directional, stable = (common.stable_only(source, rows, **wanted) for rows in (directional, index))
+    flows, rolling = common.mean_flows(directional), len(index) > 1
+    level = common.level_sentences(stable, "total", f"Total connectedness{note}")
+    level += ["These figures leave out the windows that are not stable."] * (len(stable) < len(index))
     report = Report("Connectedness", level + common.role_sentences(flows["net"], ", on average" * rolling))
     scope = f"{'The mean of the stable windows' if rolling else 'The full sample'}{note}."
     variants = _variants(source, totals)

@@ -107,6 +107,14 @@ def test_pair_indices_dominance_and_groups(frame):
     assert group["external"] == pytest.approx(s[np.ix_([0, 3], [1, 2])].sum() / 2)
 
 
+def test_a_rolling_job_has_pair_indices_by_date_on_request(frame):
+    plain, asked = run(frame, window=200), run(frame, window=200, pair_indices=True)
+    assert "pci" not in plain["pairwise"]
+    np.testing.assert_allclose(
+        asked["pairwise"][["pci", "influence"]], plain["average"][["pci", "influence"]], atol=1e-6
+    )
+
+
 def test_kalman_matches_its_twin(frame):
     options = {"training": 30, "forgetting": 0.95, "decay": 0.9, "prior_variance": 0.5}
     expected = [table for _, table in twins.kalman(frame.to_numpy(), 3, 7, **options)]

@@ -28,6 +28,7 @@ def test_flags_override_the_spec_and_the_result_is_saved(run, banks_file, tmp_pa
     (tmp_path / "spec.json").write_text(json.dumps(spec))
     done = run("run", banks_file, "--spec", "spec.json", "--lags", 2, "--out", "out")
     assert done.returncode == 0, done.stderr
+    assert "Total connectedness was" in (tmp_path / "out/report.html").read_text()
     expected = spillnet.analyze(simulated_banks(), data=spec["data"], lags=2, window=300)
     saved = pd.read_csv(tmp_path / "out/total.csv")
     assert saved["total"].equals(expected["total"]["total"])

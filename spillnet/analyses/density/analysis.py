@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.analyses.connectedness import Connectedness, ConnectednessSpec, Networks, NetworkSpec
+from spillnet.analyses.connectedness.analysis import Connectedness, ConnectednessSpec, Networks, NetworkSpec
 from spillnet.analyses.density import tables
 from spillnet.analyses.density.spec import DensitySpec
 from spillnet.analyses.density.tables import Setting

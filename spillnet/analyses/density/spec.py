@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from spillnet.analyses.connectedness import NetworkSpec
-from spillnet.analyses.var_decompositions import JointDecomposition, VarianceDecomposition, generalized
+from spillnet.analyses.connectedness.analysis import NetworkSpec
+from spillnet.analyses.connectedness.decompositions import JointDecomposition, VarianceDecomposition, generalized
 from spillnet.measures.densities import Kernel
 from spillnet.moments import Moment
 from spillnet.specs import Count, Distinct, Spec

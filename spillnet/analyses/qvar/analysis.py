@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from spillnet.analyses import network_tables as tables
 from spillnet.analyses.fitting import WINDOWS, review_windows
 from spillnet.analyses.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
+from spillnet.analyses.quantiles import thin_tail_warnings
 from spillnet.analyses.qvar import posterior, pricing
 from spillnet.analyses.qvar.posterior import Posterior
 from spillnet.analyses.qvar.samples import Sample, asked_path, list_samples, snapped
@@ -29,7 +30,6 @@ from spillnet.analyses.seam import (
     report_item,
     whole_table,
 )
-from spillnet.analyses.var_models import thin_tail_warnings
 from spillnet.errors import InvalidInput
 from spillnet.specs import Notice, listed
 from spillnet.tables import TableSchema

@@ -11,10 +11,10 @@ from spillnet.analyses.bands import band
 from spillnet.analyses.blobs import blob, joined, unblob
 from spillnet.analyses.fitting import Fits, fit_batch
 from spillnet.analyses.mcmc import Segments, diagnose, diagnostics_schema, standardised
+from spillnet.analyses.quantiles import QUANTILE
 from spillnet.analyses.qvar.samples import Sample
 from spillnet.analyses.qvar.spec import QvarSpec
 from spillnet.analyses.seam import Piece
-from spillnet.analyses.var_models import QUANTILE
 from spillnet.arrays import Array, Dates
 from spillnet.measures.scenarios import count_effective, rotated_factors
 from spillnet.models.quantile_factors import State

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spillnet.analyses.mcmc import SamplerSpec
+from spillnet.analyses.quantiles import Quantile
 from spillnet.analyses.seam import AnalysisSpec
-from spillnet.analyses.var_models import Quantile
 from spillnet.analyses.windows import VarSpec
 from spillnet.errors import InvalidInput
 from spillnet.moments import Moment

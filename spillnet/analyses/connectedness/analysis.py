@@ -10,23 +10,21 @@ from typing import Any, Literal, Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pydantic import Field
+from pydantic import Field, StrictBool
 
-from spillnet.analyses import network_indices as indices
 from spillnet.analyses import network_tables as tables
+from spillnet.analyses.connectedness.decompositions import AnyDecomposition, generalized
+from spillnet.analyses.connectedness.indices import Indices
+from spillnet.analyses.connectedness.models import AnyModel, Axes, OlsModel
 from spillnet.analyses.fitting import UNSTABLE_HANDLING, WINDOWS, Estimator, Fits, describe_index, review_windows
 from spillnet.analyses.sample_checks import level_warnings
 from spillnet.analyses.seam import Chunk, Context, Outcome, Piece, Plan, Task, whole_table
 from spillnet.analyses.var_analysis import Carrier, VarAnalysis, report_window
-from spillnet.analyses.var_decompositions import AnyDecomposition, generalized
-from spillnet.analyses.var_models import AnyModel, Axes, OlsModel
 from spillnet.analyses.windows import Batch, VarSpec, Windows
 from spillnet.arrays import Array, Mask
 from spillnet.errors import InvalidInput
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, grid_table, number_array, plain
-
-ROW_BYTES = 34
 
 
 class NetworkSpec(VarSpec):
@@ -41,6 +39,13 @@ class ConnectednessSpec(NetworkSpec):
 
     kind: Literal["connectedness"]
     model: AnyModel = Field(default_factory=lambda: OlsModel(type="ols"))
+    pair_indices: StrictBool | None = None
+    """Add `pci` and `influence` to `pairwise`, which doubles its size. By default only for the full sample.
+    `average` always has them."""
+
+    def resolved(self) -> Self:
+        chosen = not self.moves if self.pair_indices is None else self.pair_indices
+        return super().resolved().model_copy(update={"pair_indices": chosen})
 
     @property
     def moves(self) -> bool:
@@ -66,6 +71,10 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
     @cached_property
     def windows(self) -> Windows:
         return self.spec.model.windows(self.data, self.spec)
+
+    @cached_property
+    def indices(self) -> Indices:
+        return Indices(self.spec.decomposition, self.data.spec.groups, bool(self.spec.pair_indices))
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -104,7 +113,7 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         return [fits.of_full_rank() for fits in variants] if self.spec.decomposition.needs_full_rank else variants
 
     def schemas(self) -> list[TableSchema]:
-        networks = indices.schemas(self.spec.decomposition, self.data.spec.groups)
+        networks = self.indices.schemas()
         windows = WINDOWS.model_copy(update={"columns": WINDOWS.columns + self.spec.model.own_columns})
         windows = tables.extended(windows, [column for column, _ in self.spec.model.axes])
         return [windows, *(tables.extended(schema, [c for c, _ in self.axes]) for schema in networks)]
@@ -124,15 +133,15 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
     def plan(self) -> Plan:
         warnings = self.check_sample()
         rows = tables.rows_per_network(int(self.windows.node_counts.max()), len(self.data.spec.groups))
-        rows *= prod(_shape(self.axes))
+        rows *= prod(_shape(self.axes)) * (2 if self.spec.pair_indices else 1)
         # Every chunk must first catch up, so a chunk is worth at least that much work.
         catch_up = self.estimator.catch_up_seconds
         chunk_seconds = max(self.chunk_seconds, 2 * catch_up(len(self.windows) - 1))
-        chunks = self.windows.chunks(self.fit_seconds + 2e-7 * rows, ROW_BYTES * rows, chunk_seconds)
+        chunks = self.windows.chunks(self.fit_seconds + 1.5e-7 * rows, 18 * rows, chunk_seconds)
         return Plan(
             chunks=[Chunk(chunk.task, chunk.seconds + catch_up(chunk.task["first"])) for chunk in chunks],
-            result_bytes=ROW_BYTES * rows * len(self.windows),
-            memory_bytes=self.fit_bytes + 200 * rows,
+            result_bytes=18 * rows * len(self.windows),
+            memory_bytes=self.fit_bytes + 150 * rows,
             warnings=warnings,
         )
 
@@ -154,7 +163,7 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
     def pieces(self, networks: Networks) -> Iterator[Piece]:
         batch, shown = networks.batch, networks.shown.ravel()
         yield "windows", networks.windows
-        for measure in indices.measures(self.spec.decomposition, networks.shares, batch.nodes, self.data.spec.groups):
+        for measure in self.indices.measures(networks.shares, batch.nodes):
             name, table = measure.piece({"date": batch.dates, **_labels(self.axes)})
             yield name, table if shown.all() else table.filter(shown.repeat(len(table) // len(shown)))
         # The last rows are the likeliest to change on an append, so their sums come in ever smaller runs.
@@ -177,7 +186,7 @@ class Connectedness(VarAnalysis[ConnectednessSpec]):
         summary |= {"n_series": len(nodes), "total": described if self.axes else described[""]}
         own_summary, own_warnings = self.spec.model.review(windows)
         summary |= own_summary | self.spec.decomposition.summary(self.spec)
-        average = indices.average(self.spec.decomposition, mean_shares, nodes)
+        average = self.indices.average(mean_shares, nodes)
         return Outcome(summary, warnings + own_warnings, [average.piece(_labels(self.axes))])
 
     def _decompose(self, variants: list[Fits], carriers: list[Carrier]) -> Networks:

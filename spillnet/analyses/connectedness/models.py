@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field, StrictBool, model_validator
 
-from spillnet.analyses.filtering import Filtering, origins, row_seconds
+from spillnet.analyses.connectedness.filtering import Filtering, origins, row_seconds
 from spillnet.analyses.fitting import Estimator, Fits, fit_batch, fit_memory_bytes, fit_seconds, with_roots
+from spillnet.analyses.quantiles import QUANTILE, Quantile, thin_tail_warnings
 from spillnet.analyses.sample_checks import check_series_vary
 from spillnet.analyses.windows import Batch, Criterion, VarSpec, Windows
 from spillnet.arrays import Array
@@ -22,11 +23,8 @@ from spillnet.models.kalman import KalmanFilter
 from spillnet.models.quantile import fit_quantiles
 from spillnet.panels.prepare import Prepared
 from spillnet.specs import Distinct, Notice, Spec, counted, listed, quoted
-from spillnet.tables import Column, key, percent
+from spillnet.tables import Column, percent
 
-Quantile = Annotated[float, Field(ge=0.001, le=0.999)]
-QUANTILE = key("quantile", "number")
-FEWEST_TAIL_ROWS = 10
 FEWEST_PENALISED_ROWS = 10
 # The filter's covariance has the square of this many cells, and all change with every row.
 MAX_FILTERED_SLOPES = 3_000
@@ -124,15 +122,6 @@ class QuantileModel(Model):
         plain = fit_batch(batch, spec).estimates
         fits = fit_quantiles(batch.values, batch.starts, batch.length, plain, self.quantiles, self.center_residuals)
         return [with_roots(batch, estimates) for estimates in fits]
-
-
-def thin_tail_warnings(quantiles: Sequence[float], rows: int, slopes: int) -> list[Notice]:
-    """A fit with fewer rows beyond it than coefficients is close to an envelope of the data."""
-    needed = max(FEWEST_TAIL_ROWS, slopes + 1)
-    if not (thin := [q for q in quantiles if min(q, 1 - q) * rows < needed - 1e-9]):
-        return []
-    message = f"At quantile {listed(thin)}, fewer than {needed} of the {rows:,} rows lie in the tail."
-    return [Notice(code="thin_tail", message=f"{message} Use more rows, or a milder quantile.")]
 
 
 class ElasticNetModel(Model):

@@ -1,6 +1,7 @@
 """The decompositions that kind `connectedness` offers: how a fitted window becomes a table."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from itertools import pairwise
 from math import pi
 from typing import Annotated, Any, ClassVar, Literal
@@ -8,8 +9,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from spillnet.analyses.connectedness.models import Axes
 from spillnet.analyses.fitting import Fits
-from spillnet.analyses.var_models import Axes
 from spillnet.analyses.windows import MAX_HORIZON, VarSpec
 from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
@@ -22,8 +23,8 @@ from spillnet.tables import key
 
 
 class Decomposition(Spec):
-    own_totals: ClassVar[tuple[str, ...]] = ()
-    """Further columns of `total`, each a function of the shares in `measures.network`."""
+    own_totals: ClassVar[dict[str, Callable[[Array], Array]]] = {}
+    """Further columns of `total`, each a function of the shares."""
 
     @property
     def needs_full_rank(self) -> bool:
@@ -97,7 +98,7 @@ class JointDecomposition(Decomposition):
 class FrequencyDecomposition(Decomposition):
     """The generalized table, split into bands of periods. Band 0 holds the shortest."""
 
-    own_totals = ("within",)
+    own_totals = {"within": network.within}
 
     type: Literal["frequency"]
     periods: Annotated[list[Annotated[float, Field(ge=2, le=MAX_HORIZON)]], Field(min_length=1, max_length=50)] = [

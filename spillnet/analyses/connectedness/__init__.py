@@ -1,0 +1,1 @@
+"""Kind `connectedness`: any model with any decomposition."""
