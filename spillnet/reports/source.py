@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 
 from spillnet.resources import Result
 
+_DTYPES = {"date": "datetime64[ms]", "integer": "float64", "number": "float64"}
+
 
 @dataclass(frozen=True)
 class Source:
@@ -34,5 +36,6 @@ class Source:
         parts = [part.select(columns) if columns else part for part in self.parts(name, **wanted)]
         if not parts:
             schema = next(table for table in self.result.tables if table.name == name)
-            return pd.DataFrame(columns=list(columns) or [column.name for column in schema.columns])
+            wanted_columns = [column for column in schema.columns if not columns or column.name in columns]
+            return pd.DataFrame({c.name: pd.Series(dtype=_DTYPES.get(c.type, "str")) for c in wanted_columns})
         return pd.DataFrame(pa.concat_tables(parts).to_pandas(date_as_object=False))

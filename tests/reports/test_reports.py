@@ -104,3 +104,11 @@ def test_the_event_table_pairs_each_probability_with_its_base_rate(api, panel):
     text = api.get(job["links"]["report"]).text
     cells = [f"<td>{e.probability:.0f} ({e.base_rate:.0f})</td>" for e in api.table(job, "events").itertuples()]
     assert "".join(cells) in text
+
+
+@pytest.mark.parametrize("kind", ["connectedness", "orderings"])
+def test_a_result_whose_every_window_is_omitted_has_a_report(api, kind):
+    frame = twins.as_frame(twins.simulate_var(0, 160, 3))
+    frame["s0"] += 1.08 ** np.arange(160)
+    text = api.get(api.run(api.upload(frame), kind=kind, unstable="omit")["links"]["report"]).text
+    assert "No window has a result to describe." in text
