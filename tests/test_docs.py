@@ -31,7 +31,7 @@ def test_the_curl_walkthrough(service, user_environment, tmp_path):
 def test_the_monitoring_walkthrough(service, monkeypatch, capsys):
     monkeypatch.setenv("SPILLNET_URL", service.url)
     exec(blocks(ROOT / "docs/monitoring.md", "python")[0])
-    assert "high" in capsys.readouterr().out
+    assert "above 50" in capsys.readouterr().out
 
 
 def test_the_readmes_python(capsys):
