@@ -151,3 +151,14 @@ def test_notes_in_an_archive_are_passed_over():
 def test_a_column_of_text_is_cited_where_there_are_no_numbers():
     with pytest.raises(InvalidInput, match=r'"2 t" in row 3 of "A" is text'):
         read("date,A\n2024-01-02,1\n2024-01-03,2 t\n2024-01-04,3 t\n")
+
+
+def test_six_digits_that_may_be_days_get_a_warning():
+    text = "date,A\n200102,1.5\n200103,1.6\n200106,1.7\n"
+    assert codes(read(text)) == ["months_inferred"]
+    assert list(as_dict(read(text, date_format="%y%m%d"))["A"]) == ["2020-01-02", "2020-01-03", "2020-01-06"]
+
+
+def test_files_whose_dates_never_meet_get_a_warning():
+    files = {"a.csv": "date,A\n2024-01-01,1.5\n2024-02-01,1.6\n", "b.csv": "date,B\n2024-01-31,2.5\n2024-02-29,2.6\n"}
+    assert codes(read(files)) == ["dates_never_meet"]

@@ -30,6 +30,7 @@ def assemble(tracks: Sequence[Track], options: ReadOptions, limits: Limits, find
     field_names = list(dict.fromkeys(track.field for track in tracks))
     check_size(len(dates), len(by_series), limits, len(field_names))
     places = {key: np.searchsorted(dates, own) for key, own in calendars.items()}
+    _warn_if_interleaved(tracks, places, len(dates), findings)
     repeating = {key for key, at in places.items() if np.bincount(at).max() > 1}
     fields = {name: np.full((len(dates), len(by_series)), np.nan, order="F") for name in field_names}
     for position, own_fields in enumerate(by_series.values()):
@@ -44,6 +45,18 @@ def assemble(tracks: Sequence[Track], options: ReadOptions, limits: Limits, find
     if empty := [info.name for info in panel.describe_series() if not info.observations]:
         findings.warn("empty_series", f"No values, and left out of default selections: {quoted(empty)}.")
     return panel
+
+
+def _warn_if_interleaved(tracks: Sequence[Track], places: dict[int, Integers], rows: int, findings: Findings) -> None:
+    """Such as one file dated by the first of each month, and another by the last."""
+    longest, taken = max(tracks, key=lambda track: len(track.dates)), np.zeros(rows, bool)
+    reference = places[id(longest.dates)]
+    taken[reference] = True
+    first, last = reference.min(), reference.max()
+    apart = {key for key, at in places.items() if not taken[at].any() and ((first < at) & (at < last)).any()}
+    if names := dict.fromkeys(t.series for t in tracks if id(t.dates) in apart and t.series != longest.series):
+        message = f'No date of {quoted(names)} is a date of "{longest.series}", though their spans overlap.'
+        findings.warn("dates_never_meet", f"{message} Set data.frequency to align them by week or month.")
 
 
 def _merge(

@@ -114,7 +114,7 @@ def _oddness(moments: Dates) -> tuple[int, bool, bool, int]:
 
 
 def _months_or_others(moments: Dates, texts: list[str], example: str, findings: Findings) -> Dates:
-    """A year and a small number may also be a quarter, or a span of two years."""
+    """A year and a small number may also be a quarter, a span of two years, or a short date."""
     years, months = np.divmod(distinct(moments).astype("datetime64[M]").astype(np.int64), 12)
     spans = all(re.fullmatch(r"\d{4}[-/]\d\d", text) for text in texts)
     if spans and len(years) > 1 and (months == (years + 1970) % 100).all():
@@ -124,6 +124,9 @@ def _months_or_others(moments: Dates, texts: list[str], example: str, findings: 
             "set date_format to a pattern such as %Y-%m.",
             "date_format",
         )
+    if years[0] == years[-1] and all(re.fullmatch(r"\d\d(0[1-9]|1[0-2])\d\d", text) for text in texts):
+        message = f"{example} was read as a year and a month. Set date_format to %y%m%d if it is a day."
+        findings.warn("months_inferred", message)
     numbered = all(re.fullmatch(r"\d{4}\W[1-4]", text) for text in texts)
     if not (numbered and years[0] < years[-1] and (np.diff(4 * years + months) == 1).all()):
         return moments
