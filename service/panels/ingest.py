@@ -49,8 +49,8 @@ def ingest(uploads: Sequence[Upload], options: ReadOptions, limits: Limits) -> P
         with sender:
             child.start()
         try:
-            answer = _supervise(receiver, psutil.Process(child.pid), limits)
-        except (EOFError, OSError, psutil.Error):
+            answer = _supervise(receiver, child.pid, limits)
+        except (EOFError, OSError):
             answer = _out_of_memory()  # Rust and C++ abort where Python would raise.
         finally:
             child.kill()
@@ -62,7 +62,7 @@ def ingest(uploads: Sequence[Upload], options: ReadOptions, limits: Limits) -> P
     return packed
 
 
-def _supervise(receiver: Connection, child: psutil.Process, limits: Limits) -> Answer:
+def _supervise(receiver: Connection, pid: int | None, limits: Limits) -> Answer:
     """Wait for the answer. A number from the child is its cap from then on.
 
     Resident memory is watched, since Arrow reserves far too much address space for an rlimit.
@@ -74,9 +74,17 @@ def _supervise(receiver: Connection, child: psutil.Process, limits: Limits) -> A
             if not isinstance(message, int):
                 return message
             cap = min(message, limits.max_read_bytes)
-        elif child.memory_info().rss > cap:
+        elif _resident_bytes(pid) > cap:
             return _out_of_memory()
     return _too_slow(limits)
+
+
+def _resident_bytes(pid: int | None) -> int:
+    """0 once it has exited: its answer may still be in the pipe, which alone tells success from a crash."""
+    try:
+        return psutil.Process(pid).memory_info().rss
+    except psutil.NoSuchProcess:
+        return 0
 
 
 def _answer(sender: Connection, uploads: Sequence[Upload], options: ReadOptions, limits: Limits) -> None:
