@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -60,11 +59,11 @@ def line(rows: pd.DataFrame, column: str, name: object, colour: str = BLUE, x: s
     )
 
 
-def lines(rows: pd.DataFrame, column: str, by: str, prefix: str = "") -> list[Trace]:
+def lines(rows: pd.DataFrame, column: str, by: str) -> list[Trace]:
     """One for each value of the key `by`, or for as many as there are colours, evenly picked."""
     keys = rows[by].unique()
     picked = keys[np.unique(np.linspace(0, len(keys) - 1, len(COLOURS)).round().astype(int))]
-    return [line(rows[rows[by] == key], column, f"{prefix}{key}", c) for key, c in zip(picked, cycle(COLOURS))]
+    return [line(rows[rows[by] == key], column, key, colour) for key, colour in zip(picked, COLOURS, strict=False)]
 
 
 def band(rows: pd.DataFrame, low: str, high: str, name: str = "", colour: str = BLUE, x: str = "date") -> list[Trace]:
