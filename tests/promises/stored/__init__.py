@@ -1,0 +1,1 @@
+"""What users have stored, and what the service makes of it."""
