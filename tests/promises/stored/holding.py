@@ -1,0 +1,47 @@
+"""Whether an answer still holds all that the release's did. It may hold more."""
+
+from itertools import islice
+from math import isclose
+
+
+def assert_holds(current, released, tolerance=0):
+    """tolerance: for floats, both relative and absolute."""
+    found = list(islice(_differences(released, current, tolerance, "answer"), 10))
+    assert not found, "\n".join(found)
+
+
+def _differences(old, new, tolerance, path):
+    if isinstance(old, dict) and isinstance(new, dict):
+        yield from _in_dicts(old, new, tolerance, path)
+    elif isinstance(old, list) and isinstance(new, list):
+        yield from _in_lists(old, new, tolerance, path)
+    elif not _same(old, new, tolerance):
+        yield f"{path}: was {old!r:.200}, and is {new!r:.200}"
+
+
+def _in_dicts(old, new, tolerance, path):
+    for name, value in old.items():
+        if name in new:
+            yield from _differences(value, new[name], tolerance, f"{path} > {name}")
+        else:
+            yield f"{path} > {name}: is gone"
+    if path.endswith(" > rows") and [key for key in new if key in old] != [key for key in old if key in new]:
+        yield f"{path}: come in another order"
+
+
+def _in_lists(old, new, tolerance, path):
+    if len(old) == len(new):
+        for position, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(*pair, tolerance, f"{path} > {position}")
+        return
+    remaining = iter(new)
+    for position, value in enumerate(old):
+        if all(any(_differences(value, candidate, tolerance, path)) for candidate in remaining):
+            yield f"{path} > {position}: {value!r:.200} is gone"
+            return
+
+
+def _same(old, new, tolerance):
+    if isinstance(old, float) and isinstance(new, float):
+        return isclose(old, new, rel_tol=tolerance, abs_tol=tolerance)
+    return old == new
