@@ -8,8 +8,8 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
 from spillnet.arrays import Array
-from spillnet.models.bootstrap import Resampler
-from spillnet.models.replicates import multiplications
+from spillnet.models.var.bootstrap import Resampler
+from spillnet.models.var.replicates import multiplications
 from tests.support import twins
 from tests.support.api import eventually
 from tests.support.shared import dataset

@@ -9,11 +9,11 @@ from statsmodels.tsa.api import VAR
 
 import spillnet
 from benchmarks.harness import median_seconds, one_core, race, report, warm_stack
-from spillnet.analyses.windows import Windows
-from spillnet.panels.prepare import prepare
+from spillnet.panels.preparing.prepare import prepare
+from spillnet.panels.preparing.spec import DataSpec
 from spillnet.panels.reading.reader import read_frame
-from spillnet.panels.spec import DataSpec
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
+from spillnet.toolkit.windows import Windows
 from tests.support import twins
 from tests.support.shared import dataset, load_case
 

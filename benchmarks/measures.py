@@ -11,12 +11,12 @@ from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_
 from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.measures.frequency import band_shares
-from spillnet.models.elastic_net import GRID_POINTS, LOWEST_PENALTY, ElasticNet
 from spillnet.models.estimates import VarEstimates
-from spillnet.models.kalman import KalmanFilter
-from spillnet.models.least_squares import fit_windows
-from spillnet.models.penalty_path import PATIENCE
-from spillnet.models.stability import largest_roots
+from spillnet.models.penalised.elastic_net import GRID_POINTS, LOWEST_PENALTY, ElasticNet
+from spillnet.models.penalised.path import PATIENCE
+from spillnet.models.tvp.kalman import KalmanFilter
+from spillnet.models.var.least_squares import fit_windows
+from spillnet.models.var.stability import largest_roots
 from tests.support import twins
 from tests.support.shared import dataset
 

@@ -7,10 +7,10 @@ import numpy as np
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
-from spillnet.analyses.mcmc import standardised
 from spillnet.arrays import Array
 from spillnet.measures.convergence import convergence
-from spillnet.models.qvar_chain import Chain
+from spillnet.models.quantile.chain import Chain
+from spillnet.toolkit.mcmc import standardised
 from tests.support import twins
 from tests.support.qvar_twin import simulate_factor_var, twin_sweep
 from tests.support.shared import dataset

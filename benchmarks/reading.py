@@ -14,7 +14,7 @@ from benchmarks.harness import one_core, race, report, warm_stack
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
 from spillnet.panels.reading.unpacking import File
-from spillnet.settings import MEGABYTE, Limits
+from spillnet.runtime.settings import MEGABYTE, Limits
 
 # Series, and the frequency that leaves room for all the rows.
 SHAPES = {"100 series": (100, "D"), "2,000 series": (2000, "D"), "5 series, by minute": (5, "min")}

@@ -7,11 +7,11 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import spillnet
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
-from spillnet.analyses.mcmc import SWEEPS_AT_A_TIME, standardised
-from spillnet.analyses.tvp.spec import TvpSpec
+from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.measures.convergence import convergence
 from spillnet.models.tvp import chain
 from spillnet.models.tvp.sampler import Model, sweep
+from spillnet.toolkit.mcmc import SWEEPS_AT_A_TIME, standardised
 from tests.support import changing_links, twins
 from tests.support.shared import dataset, load_case
 

@@ -9,12 +9,13 @@ from uuid import UUID
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from service.dependencies import Shared
 from spillnet.errors import Forbidden, Unauthorized
-from spillnet.logs import add_to_context
-from spillnet.settings import Settings
+from spillnet.runtime.logs import add_to_context
+from spillnet.runtime.settings import Settings
 from spillnet.store import keys
 from spillnet.store.schema import DEFAULT_WORKSPACE
+
+from .dependencies import Shared
 
 _BEARER = HTTPBearer(auto_error=False, description="From `spillnet keys create`. Not needed until a key is made.")
 _MAKE_A_KEY = "Make a key with `spillnet keys create`"

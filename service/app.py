@@ -5,21 +5,22 @@ from typing import Any
 from fastapi import APIRouter, Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service import health, metrics, monitors, problems
-from service.access import authorise
-from service.background import lifespan
-from service.body_limit import BodyLimit
-from service.dependencies import Resources
-from service.jobs.routes import router as jobs
-from service.page import routes as page
-from service.panels.routes import router as panels
-from service.request_log import RequestLog
-from service.webhooks.routes import router as webhooks
-from spillnet.broker import Broker
-from spillnet.settings import Settings
+from spillnet.runtime.broker import Broker
+from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.version import __version__
+
+from . import health, metrics, monitors, problems
+from .access import authorise
+from .background import lifespan
+from .body_limit import BodyLimit
+from .dependencies import Resources
+from .jobs.routes import router as jobs
+from .page import routes as page
+from .panels.routes import router as panels
+from .request_log import RequestLog
+from .webhooks.routes import router as webhooks
 
 
 def create_app(settings: Settings) -> FastAPI:

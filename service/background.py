@@ -8,10 +8,11 @@ from contextlib import asynccontextmanager
 from anyio import to_thread
 from fastapi import FastAPI
 
-from service.dependencies import Resources
-from service.webhooks.sender import Sender
 from spillnet.errors import Unavailable
 from spillnet.store import retention, statistics
+
+from .dependencies import Resources
+from .webhooks.sender import Sender
 
 log = logging.getLogger(__name__)
 OUTBOX_SECONDS, TIDY_SECONDS = 0.5, 60.0

@@ -3,9 +3,10 @@
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.problems import problem_of
 from spillnet.errors import TooLarge
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
+
+from .problems import problem_of
 
 
 class BodyLimit:

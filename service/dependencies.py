@@ -8,9 +8,9 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, Field
 
-from spillnet.broker import Broker
 from spillnet.resources import Item, Listing
-from spillnet.settings import Settings
+from spillnet.runtime.broker import Broker
+from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database, Record
 from spillnet.store.notifications import JobWatcher
 from spillnet.store.records import Page

@@ -5,11 +5,12 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from service.dependencies import Shared
-from service.problems import documented
 from spillnet.store.database import not_migrated
 from spillnet.store.migrate import is_migrated
 from spillnet.version import __version__
+
+from .dependencies import Shared
+from .problems import documented
 
 router = APIRouter(prefix="/health", tags=["health"])
 

@@ -8,10 +8,11 @@ import sys
 
 import uvicorn
 
-from service.access import is_loopback
-from service.app import create_app
-from service.panels.ingest import start_fork_server
-from spillnet.settings import Settings
+from spillnet.runtime.settings import Settings
+
+from .access import is_loopback
+from .app import create_app
+from .panels.ingest import start_fork_server
 
 log = logging.getLogger(__name__)
 

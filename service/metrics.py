@@ -8,10 +8,11 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
-from service.access import check_keyless
-from service.dependencies import Resources, Shared
-from service.problems import documented
 from spillnet.store import keys, statistics
+
+from .access import check_keyless
+from .dependencies import Resources, Shared
+from .problems import documented
 
 router = APIRouter(tags=["health"])
 GAUGES = {

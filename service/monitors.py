@@ -5,19 +5,20 @@ from typing import Annotated, Any
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 from pydantic import ConfigDict, Field, field_validator
 
-from service.access import Workspace
-from service.dependencies import ListParameters, Shared, link, listing
-from service.jobs import submission
-from service.jobs.results import add_result_routes
-from service.jobs.schemas import JobRequest, job_answer
-from service.problems import documented
-from spillnet.analyses.rules import Rule
-from spillnet.analyses.windowed import WindowedAnalysis
 from spillnet.errors import InvalidInput
+from spillnet.monitors.rules import Rule
 from spillnet.resources import EXAMPLE_REQUEST, Alert, Listing, Monitor, MonitorLinks
 from spillnet.specs import Name, check_distinct
 from spillnet.store import jobs, monitors, panels
 from spillnet.store.database import Record
+from spillnet.toolkit.windowed import WindowedAnalysis
+
+from .access import Workspace
+from .dependencies import ListParameters, Shared, link, listing
+from .jobs import submission
+from .jobs.results import add_result_routes
+from .jobs.schemas import JobRequest, job_answer
+from .problems import documented
 
 router = APIRouter(prefix="/monitors", tags=["monitors"])
 

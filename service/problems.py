@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from spillnet import errors
-from spillnet.analyses.request import describe_errors, field_errors
+from spillnet.kinds.request import describe_errors, field_errors
 
 MEDIA_TYPE = "application/problem+json"
 STATUS_OF: dict[type[errors.SpillnetError], int] = {

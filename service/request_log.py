@@ -8,7 +8,7 @@ import uuid
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from spillnet.logs import add_to_context, log_context
+from spillnet.runtime.logs import add_to_context, log_context
 
 log = logging.getLogger(__name__)
 

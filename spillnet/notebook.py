@@ -9,11 +9,11 @@ import pyarrow as pa
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
-from spillnet.analyses.inline import run_inline
-from spillnet.analyses.request import AnalysisRequest, build_analysis, describe_errors, field_errors, plan_analysis
+from spillnet.engine.inline import run_inline
 from spillnet.errors import InvalidInput
+from spillnet.kinds.request import AnalysisRequest, build_analysis, describe_errors, field_errors, plan_analysis
 from spillnet.panels.reading.reader import read_frame
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice
 from spillnet.tables import plain, table_of_rows
 

@@ -8,7 +8,7 @@ import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
-from spillnet.reports.document import BUILDERS
+from spillnet.kinds.registry import BUILDERS
 from tests.support.shared import ROOT, dataset
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -1,7 +1,7 @@
 import numpy as np
 from numba import njit
 
-from spillnet.vectors import dot, exp
+from spillnet.numerics.vectors import dot, exp
 
 
 def test_dot_reads_exactly_its_length():

@@ -8,7 +8,7 @@ from uuid import UUID
 
 import pyarrow as pa
 
-from spillnet.analyses.seam import Span
+from spillnet.engine.seam import Span
 from spillnet.errors import Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost

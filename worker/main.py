@@ -8,13 +8,14 @@ from typing import Any
 
 from celery import bootsteps, signals
 
-from spillnet.broker import WORK_TASK, Broker
 from spillnet.example import simulated_banks
 from spillnet.notebook import analyze
-from spillnet.settings import Settings
+from spillnet.runtime.broker import WORK_TASK, Broker
+from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database
-from worker.steps import Stepper
-from worker.sweeper import sweep
+
+from .steps import Stepper
+from .sweeper import sweep
 
 log = logging.getLogger(__name__)
 

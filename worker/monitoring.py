@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from spillnet.analyses.rules import Rule
-from spillnet.analyses.seam import Context, Outcome
-from spillnet.analyses.windowed import WindowedAnalysis
+from spillnet.engine.seam import Context, Outcome
+from spillnet.monitors.rules import Rule
 from spillnet.store.database import Record
 from spillnet.tables import between, plain
+from spillnet.toolkit.windowed import WindowedAnalysis
 
 
 def find_alerts(

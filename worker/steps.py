@@ -7,21 +7,22 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 from uuid import UUID
 
-from spillnet.analyses.inline import run_inline
-from spillnet.analyses.request import AnalysisRequest, build_analysis, plan_analysis
-from spillnet.analyses.seam import Analysis, NextStage
-from spillnet.analyses.windowed import WindowedAnalysis
-from spillnet.broker import Broker
+from spillnet.engine.inline import run_inline
+from spillnet.engine.seam import Analysis, NextStage
 from spillnet.errors import NotFound, SpillnetError, Unavailable
-from spillnet.logs import log_context
-from spillnet.settings import Settings
+from spillnet.kinds.request import AnalysisRequest, build_analysis, plan_analysis
+from spillnet.runtime.broker import Broker
+from spillnet.runtime.logs import log_context
+from spillnet.runtime.settings import Settings
 from spillnet.store import chunks, jobs, monitors, panels
 from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Database, Record
 from spillnet.store.parts import encode_parts
+from spillnet.toolkit.windowed import WindowedAnalysis
 from spillnet.version import __version__
-from worker.lease import OUTAGE_PATIENCE, LeasedContext, leased
-from worker.monitoring import find_alerts
+
+from .lease import OUTAGE_PATIENCE, LeasedContext, leased
+from .monitoring import find_alerts
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

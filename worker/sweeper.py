@@ -5,8 +5,8 @@ import os
 import socket
 from contextlib import suppress
 
-from spillnet.broker import Broker
 from spillnet.errors import Unavailable
+from spillnet.runtime.broker import Broker
 from spillnet.store import chunks, statistics
 from spillnet.store.database import Database
 

@@ -8,17 +8,19 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import ConfigDict, Field
 
-from service.access import Workspace
-from service.dependencies import Shared, link
-from service.jobs.schemas import result_answer
-from service.problems import documented
-from service.tables.answer import TABLE_RESPONSES, TablePage, answer_table
-from service.tables.selection import Selection, TableParameters
+from spillnet.kinds.registry import BUILDERS
 from spillnet.reports.document import render
 from spillnet.reports.source import Source
 from spillnet.resources import Result
 from spillnet.store import jobs
 from spillnet.store.database import Record
+
+from ..access import Workspace
+from ..dependencies import Shared, link
+from ..problems import documented
+from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
+from ..tables.selection import Selection, TableParameters
+from .schemas import result_answer
 
 
 class ResultTableParameters(TableParameters):
@@ -75,6 +77,7 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Any, UUID, s
                 table = shared.database.run(lambda c: jobs.table(c, job, name))
                 return Selection(shared.database, table, TableParameters(), {})
 
-            return render(Source(result_answer(job, ""), read))
+            source = Source(result_answer(job, ""), read)
+            return render(BUILDERS[job.kind](source), source)
 
         return HTMLResponse(await shared.compute(build))

@@ -6,17 +6,18 @@ from uuid import UUID
 from fastapi import APIRouter, BackgroundTasks, Header, Query, Request, Response
 from pydantic import Field
 
-from service.access import Workspace
-from service.dependencies import ListParameters, Parameters, Shared, link, listing
-from service.jobs import submission
-from service.jobs.results import add_result_routes
-from service.jobs.schemas import JobRequest, job_answer
-from service.jobs.waiting import wait_for_end
-from service.problems import documented
 from spillnet.resources import Cost, Job, JobEvent, Listing, Status, Validation
 from spillnet.specs import Name
 from spillnet.store import jobs
 from spillnet.store.database import Record
+
+from ..access import Workspace
+from ..dependencies import ListParameters, Parameters, Shared, link, listing
+from ..problems import documented
+from . import submission
+from .results import add_result_routes
+from .schemas import JobRequest, job_answer
+from .waiting import wait_for_end
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 MAX_WAIT_SECONDS = 60

@@ -4,7 +4,7 @@ import hashlib
 
 from pydantic import ConfigDict
 
-from spillnet.analyses.request import AnalysisRequest
+from spillnet.kinds.request import AnalysisRequest
 from spillnet.resources import EXAMPLE_REQUEST, Job, JobLinks, Result, ResultTable
 from spillnet.specs import Name
 from spillnet.store import jobs

@@ -2,13 +2,14 @@
 
 from uuid import UUID
 
-from service.dependencies import Resources
-from service.jobs.schemas import JobRequest
-from spillnet.analyses.request import AnalysisRequest, Planned, build_analysis, plan_analysis
 from spillnet.errors import InvalidInput
-from spillnet.logs import add_to_context
+from spillnet.kinds.request import AnalysisRequest, Planned, build_analysis, plan_analysis
+from spillnet.runtime.logs import add_to_context
 from spillnet.store import jobs, panels
 from spillnet.store.database import Record
+
+from ..dependencies import Resources
+from .schemas import JobRequest
 
 
 def plan(shared: Resources, workspace: UUID, request: JobRequest) -> tuple[Record, Planned, Record | None]:

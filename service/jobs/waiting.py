@@ -7,9 +7,10 @@ from uuid import UUID
 
 from anyio import to_thread
 
-from service.dependencies import Resources
 from spillnet.store import jobs
 from spillnet.store.database import Record
+
+from ..dependencies import Resources
 
 # Notifications do not pass every connection pooler, so the job is also read now and then.
 RECHECK_SECONDS = 5.0

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from uuid import UUID
 
-from service.dependencies import Resources
-from service.panels.ingest import Upload, ingest
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.appending import append_rows
 from spillnet.panels.reading.options import ReadOptions
@@ -14,6 +12,9 @@ from spillnet.panels.reading.unpacking import File
 from spillnet.resources import AppendedPanel
 from spillnet.store import jobs, monitors, panels
 from spillnet.store.database import Record
+
+from ..dependencies import Resources
+from .ingest import Upload, ingest
 
 # A row or two cannot settle what the whole history did.
 INHERITED = ("date_order", "decimal")

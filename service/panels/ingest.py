@@ -22,7 +22,7 @@ from spillnet.errors import SpillnetError, TooLarge
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
 from spillnet.panels.reading.unpacking import File, unreadable
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.store.panels import PackedPanel, pack
 
 log = logging.getLogger(__name__)

@@ -8,19 +8,20 @@ from uuid import UUID
 from anyio import to_thread
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 
-from service.access import Workspace
-from service.dependencies import ListParameters, Shared, link, listing
-from service.panels.appends import append
-from service.panels.ingest import ingest
-from service.panels.uploads import save_uploads
-from service.problems import documented
-from service.tables.answer import TABLE_RESPONSES, TablePage, answer_table
-from service.tables.selection import TableParameters
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.words import tidy
 from spillnet.resources import AppendedPanel, Listing, Panel
 from spillnet.specs import Name, listed
 from spillnet.store import panels
+
+from ..access import Workspace
+from ..dependencies import ListParameters, Shared, link, listing
+from ..problems import documented
+from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
+from ..tables.selection import TableParameters
+from .appends import append
+from .ingest import ingest
+from .uploads import save_uploads
 
 router = APIRouter(prefix="/panels", tags=["panels"])
 

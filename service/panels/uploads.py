@@ -7,9 +7,10 @@ from anyio import to_thread
 from fastapi import Request
 from starlette.datastructures import UploadFile
 
-from service.panels.ingest import Upload
 from spillnet.errors import InvalidInput
 from spillnet.specs import quoted
+
+from .ingest import Upload
 
 
 async def save_uploads(request: Request, folder: Path, name: str | None, most: int) -> list[Upload]:

@@ -10,12 +10,13 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from service.dependencies import next_link
-from service.tables.downloads import FORMATS, dates_as_text
-from service.tables.selection import Selection, TableParameters
 from spillnet.store.database import Database
 from spillnet.store.parts import StoredTable
 from spillnet.store.records import bad_cursor
+
+from ..dependencies import next_link
+from .downloads import FORMATS, dates_as_text
+from .selection import Selection, TableParameters
 
 MAX_PAGE_CELLS = 1_000_000
 TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {

@@ -14,9 +14,10 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import xlsxwriter
 
-from service.tables.selection import Selection
 from spillnet.errors import InvalidInput
 from spillnet.tables import table_of_rows
+
+from .selection import Selection
 
 SHEET_ROWS = 1_048_576 - 1
 # Before this day Excel's calendar is wrong, or has no dates at all.

@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field, TypeAdapter, ValidationError
 
-from service.dependencies import Parameters
+from spillnet.dates import Moment, earliest, latest
 from spillnet.errors import InvalidInput
-from spillnet.moments import Moment, earliest, latest
 from spillnet.specs import quoted
 from spillnet.store.database import Database
 from spillnet.store.parts import PartRef, StoredTable, decode
 from spillnet.tables import Column
+
+from ..dependencies import Parameters
 
 Span = tuple[datetime, datetime]
 _KEY_READERS: dict[str, Callable[[str], Any]] = {

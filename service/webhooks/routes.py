@@ -5,13 +5,14 @@ from typing import Annotated, get_args
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
-from service.access import Workspace
-from service.dependencies import ListParameters, Shared, listing
-from service.problems import documented
-from service.webhooks.guard import allowed_url
 from spillnet.resources import Delivery, Listing, NewWebhook, Webhook, WebhookEvent
 from spillnet.specs import Spec
 from spillnet.store import webhooks
+
+from ..access import Workspace
+from ..dependencies import ListParameters, Shared, listing
+from ..problems import documented
+from .guard import allowed_url
 
 router = APIRouter(prefix="/webhooks", tags=["webhooks"])
 

@@ -11,11 +11,12 @@ from contextlib import suppress
 import httpx
 from anyio import to_thread
 
-from service.dependencies import Resources
-from service.webhooks.guard import allowed_url
 from spillnet.errors import InvalidInput, Unavailable
 from spillnet.store import webhooks
 from spillnet.store.database import Record
+
+from ..dependencies import Resources
+from .guard import allowed_url
 
 log = logging.getLogger(__name__)
 TIMEOUT_SECONDS, AT_ONCE = 15, 32

@@ -164,7 +164,7 @@ def example(file: Annotated[Path, typer.Argument(dir_okay=False)]) -> None:
 @app.command()
 def serve(port: Port = 8000, host: Host = "127.0.0.1") -> None:
     """Run the API against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
-    _run_role("service.main", host, port)
+    _run_role("spillnet.service.main", host, port)
 
 
 @app.command()
@@ -175,13 +175,13 @@ def worker(
     heartbeat: Heartbeat = None,
 ) -> None:
     """Run workers and a sweeper against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
-    _run_role("worker.main", concurrency, heartbeat)
+    _run_role("spillnet.worker.main", concurrency, heartbeat)
 
 
 @app.command()
 def migrate() -> None:
     """Bring the schema at SPILLNET_DATABASE_URL up to date."""
-    from spillnet.settings import DatabaseSettings, load_settings
+    from spillnet.runtime.settings import DatabaseSettings, load_settings
     from spillnet.store.database import Database
     from spillnet.store.migrate import upgrade
 
@@ -201,11 +201,11 @@ def probe(
 @app.command()
 def openapi() -> None:
     """Print the API's OpenAPI schema."""
-    print(import_module("service.main").openapi_document(), end="")
+    print(import_module("spillnet.service.main").openapi_document(), end="")
 
 
 def _run_role(module: str, *arguments: Any) -> None:
-    from spillnet.settings import Settings, load_settings
+    from spillnet.runtime.settings import Settings, load_settings
 
     # Set before NumPy loads. Processes share the cores, and a thread pool does not survive a fork.
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS})
@@ -215,8 +215,8 @@ def _run_role(module: str, *arguments: Any) -> None:
 
 
 def _set_up_logging() -> None:
-    from spillnet.logs import set_up_logging
-    from spillnet.settings import LogSettings, load_settings
+    from spillnet.runtime.logs import set_up_logging
+    from spillnet.runtime.settings import LogSettings, load_settings
 
     set_up_logging(load_settings(LogSettings).log_format or ("text" if sys.stderr.isatty() else "json"))
 

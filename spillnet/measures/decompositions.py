@@ -9,8 +9,8 @@ with rows that sum to 100, and NaN where the order is 0. Any further series are 
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.compiled import kernel
-from spillnet.vectors import dot
+from spillnet.numerics.compiled import kernel
+from spillnet.numerics.vectors import dot
 
 # An explosive VAR's responses are scaled down at this size, which the shares do not notice.
 RESCALE_ABOVE = 1e100

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import factorial2
 
 from spillnet.arrays import Array, Mask
-from spillnet.compiled import kernel
+from spillnet.numerics.compiled import kernel
 
 Kernel = Literal["gaussian", "silverman", "epanechnikov", "botev"]
 GRID_POINTS = 1024

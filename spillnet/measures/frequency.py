@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 
 from spillnet.arrays import Array, Integers
-from spillnet.compiled import kernel
 from spillnet.measures.decompositions import RESCALE_ABOVE, generalized_impact
-from spillnet.vectors import dot
+from spillnet.numerics.compiled import kernel
+from spillnet.numerics.vectors import dot
 
 # Responses that have died away would go on as subnormal numbers, which are slow.
 FADED = 1e-200

@@ -10,8 +10,8 @@ from math import comb
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.compiled import inner_kernel, kernel
-from spillnet.vectors import dot
+from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.vectors import dot
 
 SETS_AT_A_TIME = 2**17
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice, counted, quoted, suggestion
 
 

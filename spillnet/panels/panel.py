@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from spillnet.arrays import Array, Dates
 from spillnet.errors import TooLarge
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 
 Frequency = Literal["intraday", "daily", "weekly", "monthly", "quarterly", "yearly", "irregular"]
 # The only field of a panel that has one number for each series and date.

@@ -2,34 +2,22 @@
 
 import json
 from base64 import b64encode
-from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from spillnet.reports import describe, inference, links, networks, tails
 from spillnet.reports.blocks import MAX_TABLE_ROWS, Report
 from spillnet.reports.source import Source
 
-BUILDERS: dict[str, Callable[[Source], Report]] = {
-    "connectedness": networks.connectedness,
-    "density": networks.density,
-    "bootstrap": inference.bootstrap,
-    "orderings": inference.orderings,
-    "describe": describe.describe,
-    "bayesian_qvar": tails.bayesian_qvar,
-    "bayesian_tvp": links.links,
-    "granger": links.links,
-}
 MAX_REQUEST_CHARACTERS = 200_000
 
 
-def render(source: Source) -> str:
+def render(report: Report, source: Source) -> str:
     request = json.dumps(dict(sorted(source.result.request.items())), indent=2, ensure_ascii=False)
     return _template().render(
-        report=BUILDERS[source.analysis["kind"]](source),
+        report=report,
         result=source.result,
         request=request if len(request) <= MAX_REQUEST_CHARACTERS else f"{request[:MAX_REQUEST_CHARACTERS]} …",
         most_rows=MAX_TABLE_ROWS,

@@ -11,7 +11,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.analyses.seam import Chunk, NextStage, Outcome, Plan
+from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
 from spillnet.specs import Notice
 from spillnet.store import monitors, statistics

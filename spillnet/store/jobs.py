@@ -10,10 +10,10 @@ from uuid import UUID
 from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.analyses.request import Planned
-from spillnet.analyses.seam import KEPT, Chunk
+from spillnet.engine.seam import KEPT, Chunk
 from spillnet.errors import Busy, Conflict, InvalidInput, NotFound
-from spillnet.settings import Settings
+from spillnet.kinds.request import Planned
+from spillnet.runtime.settings import Settings
 from spillnet.specs import counted, suggestion
 from spillnet.store import records, statistics, webhooks
 from spillnet.store.database import Record

@@ -16,7 +16,7 @@ MIGRATION_LOCK = int.from_bytes(b"spillnet")
 
 def alembic_config(connection: Connection | None = None) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(files("migrations")).replace("%", "%%"))
+    config.set_main_option("script_location", str(files("spillnet.migrations")).replace("%", "%%"))
     return config
 
 

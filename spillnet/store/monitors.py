@@ -9,7 +9,7 @@ from uuid import UUID
 from sqlalchemy import Connection, Select, delete, insert, select
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.analyses.seam import Chunk
+from spillnet.engine.seam import Chunk
 from spillnet.errors import Conflict
 from spillnet.store import jobs, panels, records, webhooks
 from spillnet.store import schema as db

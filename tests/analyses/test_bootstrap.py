@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import spillnet
-from spillnet.analyses.bands import band
 from spillnet.example import CRISIS, simulated_banks
+from spillnet.toolkit.bands import band
 from tests.models.test_replicates import twin_sample
 from tests.support import twins
 from tests.support.api import assert_same_tables

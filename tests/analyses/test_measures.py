@@ -8,8 +8,8 @@ from sklearn.linear_model import ElasticNet as Reference
 from sklearn.linear_model import Ridge
 
 import spillnet
-from spillnet.analyses import windows
-from spillnet.models.elastic_net import GRID_POINTS, ElasticNet
+from spillnet.models.penalised.elastic_net import GRID_POINTS, ElasticNet
+from spillnet.toolkit import windows
 from tests.support import twins
 
 MODELS = ["ols", "quantile", "elastic_net", "kalman"]

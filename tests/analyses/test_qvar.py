@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spillnet
-from spillnet.models.quantile import lagged_design, regress
+from spillnet.models.quantile.regression import lagged_design, regress
 from tests.support import twins
 from tests.support.api import assert_same_tables, problem
 from tests.support.files import codes

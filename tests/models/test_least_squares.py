@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
 
 from spillnet.models.estimates import COLLINEAR, CONSTANT, FITTED, PREDICTABLE
-from spillnet.models.least_squares import fit_windows, rows_needed
+from spillnet.models.var.least_squares import fit_windows, rows_needed
 from tests.support import twins
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import spillnet
-from spillnet.models.quantile import regress
+from spillnet.models.quantile.regression import regress
 from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.files import codes

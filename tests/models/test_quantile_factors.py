@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spillnet.models.quantile_factors import Model, State, sweep
+from spillnet.models.quantile.factors import Model, State, sweep
 from tests.support.geweke import z_scores
 from tests.support.qvar_twin import twin_sweep
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spillnet.models.bootstrap import Resampler
-from spillnet.models.replicates import Workspace, replicate
+from spillnet.models.var.bootstrap import Resampler
+from spillnet.models.var.replicates import Workspace, replicate
 from tests.support import twins
 
 

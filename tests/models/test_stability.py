@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spillnet.models.stability import largest_roots
+from spillnet.models.var.stability import largest_roots
 from tests.support import twins
 
 

@@ -5,8 +5,8 @@ from pydantic import ValidationError
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
-from spillnet.panels.prepare import prepare
-from spillnet.panels.spec import DataSpec
+from spillnet.panels.preparing.prepare import prepare
+from spillnet.panels.preparing.spec import DataSpec
 from tests.support.files import codes
 
 N = np.nan

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spillnet.analyses.registry import KINDS
 from spillnet.example import EPICENTRE, simulated_banks
-from spillnet.reports.document import BUILDERS
+from spillnet.kinds.registry import BUILDERS, KINDS
 from spillnet.reports.thinning import POINTS, thinned
 from tests.support import twins
 from tests.support.api import problem

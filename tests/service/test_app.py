@@ -1,7 +1,8 @@
 import re
 from contextlib import closing
 
-from service.main import openapi_document
+from spillnet.service.main import openapi_document
+
 from spillnet.cli.stack.launcher import free_port, role
 from spillnet.cli.stack.supervisor import Supervisor
 from tests.support.api import Api, eventually, problem

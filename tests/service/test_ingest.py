@@ -3,8 +3,9 @@ import subprocess
 import threading
 from pathlib import Path
 
-from service.panels.ingest import _supervise
-from spillnet.settings import Limits
+from spillnet.service.panels.ingest import _supervise
+
+from spillnet.runtime.settings import Limits
 
 
 def test_an_answer_counts_even_if_the_reader_has_already_exited():

@@ -5,8 +5,8 @@ from functools import partial
 import openpyxl
 import pandas as pd
 import pytest
+from spillnet.service.tables.selection import Selection, TableParameters
 
-from service.tables.selection import Selection, TableParameters
 from spillnet.example import simulated_banks
 from spillnet.store import jobs
 from spillnet.store.parts import PartRef

@@ -3,9 +3,9 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from spillnet.service.webhooks.guard import allowed_url
 from standardwebhooks import Webhook
 
-from service.webhooks.guard import allowed_url
 from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
 from tests.support.api import eventually, problem

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pytest
 from sqlalchemy import exc, text
 
-from spillnet.analyses.request import AnalysisRequest, build_analysis, plan_analysis
-from spillnet.analyses.seam import Chunk, NextStage, Outcome
+from spillnet.engine.seam import Chunk, NextStage, Outcome
 from spillnet.example import simulated_banks
+from spillnet.kinds.request import AnalysisRequest, build_analysis, plan_analysis
 from spillnet.panels.reading.reader import Reading, read_frame
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.store import chunks, jobs, panels
 from spillnet.store.chunks import LeaseLost
 from spillnet.store.parts import decode, encode_parts

@@ -9,7 +9,7 @@ import xlsxwriter
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
 from spillnet.panels.reading.unpacking import File
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 
 
 def read(content, name=None, **options):

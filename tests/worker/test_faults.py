@@ -3,12 +3,12 @@
 import pytest
 
 import spillnet
-from spillnet.broker import Broker
 from spillnet.cli.stack.launcher import embedded_servers
 from spillnet.cli.stack.supervisor import is_alive
 from spillnet.client import Client
 from spillnet.example import simulated_banks
-from spillnet.settings import Settings
+from spillnet.runtime.broker import Broker
+from spillnet.runtime.settings import Settings
 from tests.support.api import assert_same_tables, eventually
 from tests.support.deployment import deploy
 

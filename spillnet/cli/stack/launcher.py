@@ -87,7 +87,7 @@ def embedded_stack(data_dir: Path, host: str, port: int, workers: int, quiet: bo
 
 
 def role(name: str, flags: list[str], environment: Mapping[str, str], logs: Path | None) -> Child:
-    # -P keeps a stray worker.py or service.py in the current folder from shadowing ours.
+    # -P keeps the modules of the current folder from shadowing any that we import.
     command = [sys.executable, "-P", "-m", "spillnet", name, *flags]
     return Child(name, command, logs / f"{name}.log" if logs else None, environment)
 

@@ -14,8 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.compiled import inner_kernel, kernel
-from spillnet.models.linear_algebra import add_scaled, cholesky, multiply
 from spillnet.models.tvp.smoother import Filtered, Regression, draw_path, run_filter
 from spillnet.models.tvp.volatility import (
     LOG_VARIANCE_BOUND,
@@ -26,7 +24,9 @@ from spillnet.models.tvp.volatility import (
     draw_step_law,
     stretch,
 )
-from spillnet.vectors import dot, exp
+from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.linear_algebra import add_scaled, cholesky, multiply
+from spillnet.numerics.vectors import dot, exp
 
 Generator = np.random.Generator
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.compiled import inner_kernel, kernel
-from spillnet.models.linear_algebra import add_scaled, multiply
-from spillnet.vectors import dot
+from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.linear_algebra import add_scaled, multiply
+from spillnet.numerics.vectors import dot
 
 
 class Regression(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.compiled import inner_kernel
-from spillnet.vectors import exp
+from spillnet.numerics.compiled import inner_kernel
+from spillnet.numerics.vectors import exp
 
 Generator = np.random.Generator
 BLOCK_LENGTH = 40

@@ -10,7 +10,7 @@ from spillnet.panels.panel import VALUE, Panel, check_size
 from spillnet.panels.reading.columns import Track
 from spillnet.panels.reading.dates import distinct
 from spillnet.panels.reading.options import Findings, ReadOptions
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.specs import quoted
 
 DEFAULT_FIELDS = ("adj_close", "close", VALUE)

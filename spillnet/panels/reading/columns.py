@@ -18,7 +18,7 @@ from spillnet.panels.reading.numbers import NumberColumn, Place, blank_sentinels
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.panels.reading.orientation import no_table
 from spillnet.panels.reading.region import Region
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.specs import listed, quoted, suggestion
 
 

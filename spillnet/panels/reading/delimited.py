@@ -17,7 +17,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
 from spillnet.panels.reading.kinds import Kind, classify
 from spillnet.panels.reading.options import Findings
-from spillnet.settings import MEGABYTE, Limits
+from spillnet.runtime.settings import MEGABYTE, Limits
 
 NAMED = {"tab": "\t", "space": " "}
 # Where two read equally well, the comma is the likelier to be part of a cell.

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from spillnet.arrays import Integers
 from spillnet.errors import TooLarge
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 
 MAX_COLUMNS = 50_000
 BLOCK_ROWS = 2_000

@@ -22,7 +22,7 @@ from spillnet.panels.reading.orientation import NO_TABLE, find_blocks, no_table
 from spillnet.panels.reading.region import find_region
 from spillnet.panels.reading.unpacking import File, Unpacker, as_utf8, binary_format, workbook_bytes
 from spillnet.panels.reading.words import DATE, fold, tidy
-from spillnet.settings import MEGABYTE, Limits
+from spillnet.runtime.settings import MEGABYTE, Limits
 from spillnet.specs import Notice, quoted
 
 MemoryCap = Callable[[int], AbstractContextManager[object]]

@@ -16,7 +16,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
 from spillnet.panels.reading.unpacking import unreadable
-from spillnet.settings import Limits
+from spillnet.runtime.settings import Limits
 from spillnet.specs import suggestion
 
 

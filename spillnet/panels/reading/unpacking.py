@@ -17,7 +17,7 @@ import charset_normalizer
 from spillnet.errors import InvalidInput, TooLarge
 from spillnet.panels.reading.options import Findings, Format
 from spillnet.panels.reading.words import tidy
-from spillnet.settings import MEGABYTE, Limits
+from spillnet.runtime.settings import MEGABYTE, Limits
 
 GZIP, ZIP, OLD_EXCEL, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.

@@ -1,1 +1,0 @@
-"""The analysis kinds. `seam` says what a kind is, and `registry` lists them."""

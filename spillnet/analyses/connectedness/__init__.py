@@ -1,1 +1,0 @@
-"""Kind `connectedness`: any model with any decomposition."""

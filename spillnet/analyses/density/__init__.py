@@ -1,1 +1,0 @@
-"""Kind `density`: Greenwood-Nimmo, Nguyen and Shin (2017)."""

@@ -1,1 +1,0 @@
-"""Kind `bayesian_qvar`: Ando, Bai, Lu and Vojtech (2024)."""

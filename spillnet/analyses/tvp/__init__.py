@@ -1,1 +1,0 @@
-"""Kind `bayesian_tvp`: Geraci and Gnabo (2016)."""

@@ -1,0 +1,89 @@
+"""The request."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from spillnet.arrays import Array
+from spillnet.models.tvp.chain import link_positions
+from spillnet.models.tvp.sampler import Model
+from spillnet.models.tvp.volatility import Prior
+from spillnet.specs import Count, Spec
+from spillnet.toolkit.mcmc import SamplerSpec
+
+Size = Annotated[float, Field(ge=1e-5, le=100)]
+Spread = Annotated[float, Field(ge=1e-3, le=5)]
+Step = Annotated[float, Field(ge=1e-5, le=1)]
+
+
+class Priors(Spec):
+    """On standardised series. A step is a standard deviation from one date to the next."""
+
+    coefficient_deviation: Size | None = None
+    """Of the first date's coefficients. A wider prior raises every Bayes factor, and so draws fewer links.
+    By default 3 (36 / rows)^(1/3), or 1.1 if larger: it gives independent noise links on under 10% of pair-dates."""
+    drift: Step = 0.02
+    """The median of the coefficients' first step."""
+    drift_spread: Spread = 0.6
+    """The deviation of that step's logarithm."""
+    drift_volatility: Step = 0.08
+    """The median step of the log of the drift's variance."""
+    volatility_step: Step = 0.2
+    """The median step of the errors' log variances."""
+    step_spread: Spread = 0.5
+    """The deviation of the logarithms of these two."""
+    leverage_shape: Annotated[float, Field(ge=1, le=1000)] = 3
+    """(1 + rho) / 2 is beta with both shapes this."""
+    term_deviation: Size = 2
+    """Of the first date's contemporaneous terms."""
+    term_step: Step = 0.03
+    term_weight: Annotated[float, Field(ge=1, le=10_000)] = 10
+    """The inverse Wishart prior around `term_step` counts as so many dates."""
+    tail_mean: Annotated[float, Field(ge=1, le=1000)] = 15
+    """The degrees of freedom, less 2, are gamma of shape 2 with this mean."""
+
+
+class TvpSpec(SamplerSpec):
+    """A one-lag VAR whose coefficients drift, and the network of its links on each date."""
+
+    kind: Literal["bayesian_tvp"]
+    mode: Literal["system", "pairwise"] = "system"
+    """One model of all series, or one for each pair."""
+    group_averages: bool = True
+    """In `system` mode with `data.groups`: model the groups' averages in place of the series."""
+    threshold: Annotated[float, Field(gt=0)] = 4
+    """A link is drawn where the Bayes factor for no link is below this."""
+    min_observations: Annotated[Count, Field(ge=12)] = 36
+    """A pair with a shorter common span is left out."""
+    thin: Annotated[Count, Field(le=1000)] = 2
+    """Sweeps for each kept draw."""
+    drifting_terms: bool = True
+    """Whether the contemporaneous terms drift."""
+    stochastic_volatility: bool = True
+    leverage: bool = True
+    """Needs `stochastic_volatility`."""
+    student_t: bool = True
+    priors: Priors = Field(default_factory=Priors)
+
+    def sampler_model(self, values: Array, nodes: int) -> Model:
+        """values: (row, series), standardised."""
+        priors, regressors, targets = self.priors, np.column_stack([np.ones(len(values) - 1), values[:-1]]), values[1:]
+        residuals = targets - regressors @ np.linalg.lstsq(regressors, targets)[0]
+        # Centred on the residuals, which are far smaller than the series where those are price levels.
+        level = float(np.log(np.maximum(residuals.var(axis=0), 1e-10)).mean())
+        return Model(
+            regressors=regressors,
+            targets=np.ascontiguousarray(targets),
+            watched=link_positions(values.shape[1], nodes),
+            coefficient_deviation=priors.coefficient_deviation or 3 * max(36 / len(values), 0.05) ** (1 / 3),
+            drift=Prior(
+                2 * float(np.log(priors.drift)), 2 * priors.drift_spread, priors.drift_volatility, priors.step_spread
+            ),
+            volatility=Prior(level, 2.0, priors.volatility_step * self.stochastic_volatility, priors.step_spread),
+            leverage_shape=float(priors.leverage_shape * (self.leverage and self.stochastic_volatility)),
+            term_deviation=float(priors.term_deviation),
+            term_step=priors.term_step * self.drifting_terms,
+            term_weight=float(priors.term_weight),
+            tail_mean=float(priors.tail_mean * self.student_t),
+        )

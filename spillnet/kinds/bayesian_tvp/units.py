@@ -1,0 +1,99 @@
+"""The models of a job: the one system, or each pair on its longest common span."""
+
+import warnings
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from spillnet.arrays import Array, Dates, Mask
+from spillnet.errors import InvalidInput
+from spillnet.kinds.bayesian_tvp.spec import TvpSpec
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.specs import Notice, counted, quoted
+
+# The state has n (n + 1) coefficients, and a sweep costs the fifth power of n.
+MAX_SYSTEM_SERIES = 10
+
+
+@dataclass(frozen=True)
+class Unit:
+    data: Prepared
+    columns: tuple[int, ...]
+    """The nodes, then the controls."""
+    n_nodes: int
+    rows: slice
+
+    @property
+    def names(self) -> list[str]:
+        return [self.data.names[column] for column in self.columns]
+
+    @property
+    def nodes(self) -> list[str]:
+        return self.names[: self.n_nodes]
+
+    @property
+    def values(self) -> Array:
+        return np.ascontiguousarray(self.data.values[self.rows, list(self.columns)])
+
+    @property
+    def dates(self) -> Dates:
+        """Of the estimates: the first row is only a lag."""
+        return self.data.dates[self.rows][1:]
+
+
+def averaged(data: Prepared) -> Prepared:
+    """The groups' equally weighted averages as nodes, over the members present on each date."""
+    groups = data.spec.groups
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A date with no member.
+        means = [np.nanmean(data.values[:, np.isin(data.names, members)], axis=1) for members in groups.values()]
+    controls = list(data.names[data.n_nodes :])
+    if clash := [name for name in groups if name in controls]:
+        raise InvalidInput("repeated_series", f"{quoted(clash)} names both a group and a control.", "data.groups")
+    return replace(
+        data,
+        spec=data.spec.model_copy(update={"groups": {}, "controls": controls}),
+        values=np.column_stack([*means, data.values[:, data.n_nodes :]]),
+        names=(*groups, *controls),
+        n_nodes=len(groups),
+    )
+
+
+def unit_of(data: Prepared, nodes: tuple[int, ...]) -> Unit:
+    followers = data.followers
+    controls = [c for c in range(data.n_nodes, len(data.names)) if followers.get(c, nodes[0]) in nodes]
+    columns = (*nodes, *controls)
+    return Unit(data, columns, len(nodes), _longest_run(np.isfinite(data.values[:, list(columns)].sum(axis=1))))
+
+
+def _longest_run(whole: Mask) -> slice:
+    edges = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2)
+    return slice(*edges[np.argmax(edges[:, 1] - edges[:, 0])].tolist()) if len(edges) else slice(0, 0)
+
+
+def list_units(data: Prepared, spec: TvpSpec) -> tuple[list[Unit], list[Notice]]:
+    if data.n_nodes < 2:
+        raise InvalidInput(
+            "too_few_series", f"A network needs at least 2 series or groups, not {data.n_nodes}.", "data"
+        )
+    nodes = range(data.n_nodes)
+    units = [unit_of(data, own) for own in (combinations(nodes, 2) if spec.mode == "pairwise" else [tuple(nodes)])]
+    if (size := max(len(unit.columns) for unit in units)) > MAX_SYSTEM_SERIES:
+        way_out = (
+            "Set mode to pairwise, or average them in data.groups." if spec.mode == "system" else "Use fewer controls."
+        )
+        message = f"One model takes at most {MAX_SYSTEM_SERIES} series, controls included, not {size}. {way_out}"
+        raise InvalidInput("job_too_large", message, "analysis.mode")
+    usable = [len(unit.dates) + 1 >= spec.min_observations and np.ptp(unit.values, axis=0).all() for unit in units]
+    short = [unit for unit, fine in zip(units, usable, strict=True) if not fine]
+    cause = f"have under {spec.min_observations} consecutive rows in common, or one is constant there"
+    if not any(usable):
+        raise InvalidInput("too_few_rows", f"{quoted(short[0].names)} {cause}.", "analysis.min_observations")
+    notices = []
+    if short:
+        message = f"Left out {counted(len(short), 'pair')}, first {quoted(short[0].nodes)}, which {cause}."
+        notices.append(Notice(code="pairs_skipped", message=message))
+    if spec.mode == "system" and len(dates := units[0].dates) + 1 < len(data.dates):
+        message = f"The model covers {dates[0]} to {dates[-1]}, the longest span in which no series has a gap."
+        notices.append(Notice(code="span_shortened", message=message))
+    return [unit for unit, fine in zip(units, usable, strict=True) if fine], notices

@@ -1,0 +1,1 @@
+"""Least-squares VARs: fits, roots, bootstrap replicates and Granger tests."""

@@ -1,0 +1,256 @@
+"""Least-squares VARs with an intercept, on many windows.
+
+One Cholesky factor of the joint cross-products of lags and current values gives the slopes, the
+residual covariance, every lag order's information criterion and the test for collinearity.
+
+A window's cross-products come from its own rows alone. So an outlier leaves no trace once it is
+outside, and the numbers do not depend on how windows are split into chunks.
+"""
+
+import numpy as np
+
+from spillnet.arrays import Array, Integers, Mask
+from spillnet.models.estimates import COLLINEAR, CONSTANT, FITTED, PREDICTABLE, VarEstimates
+from spillnet.numerics.compiled import kernel
+from spillnet.numerics.linear_algebra import back_substitute, cholesky
+from spillnet.numerics.vectors import dot
+
+# A variable is collinear when the earlier ones leave less than this share of its variance.
+COLLINEARITY_FLOOR = 1e-11
+# A series is blamed when its standardised weight in the collinear relation exceeds this.
+BLAME_WEIGHT = 1e-4
+
+
+def rows_needed(n_series: int, lags: int) -> int:
+    """The shortest window, lags included, whose residual covariance can have full rank."""
+    return lags + (n_series * lags + 1) + n_series
+
+
+def parameter_penalty(criterion: str, rows: int) -> float:
+    """The weight of one slope in ln det(covariance) + weight * slopes (Lütkepohl, 2005, 4.3)."""
+    numerators = {"aic": 2.0, "bic": np.log(rows), "hq": 2.0 * np.log(np.log(rows))}
+    return float(numerators[criterion] / rows)
+
+
+def fit_windows(values: Array, starts: Integers, window: int, lags: int, criterion: str | None = None) -> VarEstimates:
+    """Fit `values[start : start + window]`, of shape (row, series), for each start.
+
+    With a `criterion` (aic, bic or hq), orders 1 to `lags` are compared on the same rows, and the
+    best is refitted on the whole window.
+    """
+    estimates = VarEstimates.blank(len(starts), values.shape[1], lags)
+    _fit_windows(
+        np.require(values, np.float64, ["C", "W"]),
+        np.require(starts, np.int64, ["C", "W"]),
+        window,
+        lags,
+        parameter_penalty(criterion, window - lags) if criterion else 0.0,
+        estimates.slopes,
+        estimates.covariance,
+        estimates.scale,
+        estimates.lags,
+        estimates.fault,
+        estimates.blamed,
+    )
+    return estimates
+
+
+@kernel
+def _fit_windows(
+    values: Array,
+    starts: Integers,
+    window: int,
+    max_lags: int,
+    penalty: float,
+    slopes: Array,
+    covariance: Array,
+    scale: Array,
+    lags: Integers,
+    fault: Integers,
+    blamed: Mask,
+) -> None:
+    n = values.shape[1]
+    rows = np.empty((window, n))
+    for w in range(len(starts)):
+        standardise(values[starts[w] : starts[w] + window], rows, scale[w])
+        order = select_order(rows, max_lags, penalty) if penalty > 0 else max_lags
+        factor, spread = correlations(rows, order)
+        failed = cholesky(factor, COLLINEARITY_FLOOR)
+        if failed >= 0:
+            fault[w] = diagnose(factor, spread, failed, blamed[w])
+        else:
+            fault[w], lags[w] = FITTED, order
+            solve(factor, spread, window - order, slopes[w], covariance[w])
+
+
+@kernel
+def reject_singular(covariance: Array, lags: Integers, fault: Integers, blamed: Mask) -> None:
+    """Withdraw another estimator's fits where the residual covariance has no inverse."""
+    for w in np.flatnonzero(lags):
+        spread = np.sqrt(np.diag(covariance[w]))
+        factor = covariance[w] / np.outer(spread, spread)
+        failed = cholesky(factor, COLLINEARITY_FLOOR)
+        if failed >= 0:
+            diagnose(factor, spread, failed, blamed[w])
+            fault[w], lags[w] = COLLINEAR, 0
+
+
+@kernel
+def standardise(values: Array, rows: Array, scale: Array) -> None:
+    """Centre each series and divide it by its range, so that no unit overflows or loses digits."""
+    length, n = values.shape
+    mean, low, high = np.zeros(n), values[0].copy(), values[0].copy()
+    for t in range(length):
+        for i in range(n):
+            value = values[t, i]
+            mean[i] += value
+            low[i] = value if value < low[i] else low[i]
+            high[i] = value if value > high[i] else high[i]
+    inverse = np.empty(n)
+    for i in range(n):
+        varies = high[i] > low[i]
+        mean[i] = mean[i] / length if varies else low[i]
+        scale[i] = high[i] - low[i] if varies else 1.0
+        inverse[i] = 1.0 / scale[i]
+    for t in range(length):
+        for i in range(n):
+            rows[t, i] = (values[t, i] - mean[i]) * inverse[i]
+
+
+@kernel
+def cross_products(rows: Array, lags: int) -> Array:
+    """Sums of products of z_t = (y_(t-1), ..., y_(t-lags), y_t), in the lower triangle.
+
+    Blocks whose lags differ by the same gap share all but their first and last rows, so the
+    shared rows are multiplied once for each gap.
+    """
+    length, n = rows.shape
+    products = np.zeros(((lags + 1) * n, (lags + 1) * n))
+    shared, block = np.empty((n, n)), np.empty((n, n))
+    last = length - lags
+    for gap in range(lags + 1):
+        np.dot(rows[lags - gap : last - gap].T, rows[lags:last], shared)
+        for near in range(lags + 1 - gap):
+            for i in range(n):
+                for j in range(n):
+                    block[i, j] = shared[i, j]
+            for edge in range(lags):
+                t = lags - near + edge if edge < near else last + edge - near
+                for i in range(n):
+                    earlier = rows[t - gap, i]
+                    for j in range(n):
+                        block[i, j] += earlier * rows[t, j]
+            far_at, near_at = _offset(near + gap, lags, n), _offset(near, lags, n)
+            for i in range(n):
+                for j in range(n):
+                    if far_at >= near_at:
+                        products[far_at + i, near_at + j] = block[i, j]
+                    else:
+                        products[near_at + j, far_at + i] = block[i, j]
+    return products
+
+
+@kernel
+def _offset(lag: int, lags: int, n: int) -> int:
+    return (lag - 1 if lag else lags) * n
+
+
+@kernel
+def means(rows: Array, lags: int) -> Array:
+    """The mean of z_t."""
+    length, n = rows.shape
+    shared, mean = np.zeros(n), np.empty((lags + 1) * n)
+    for t in range(lags, length - lags):
+        for i in range(n):
+            shared[i] += rows[t, i]
+    for lag in range(lags + 1):
+        for i in range(n):
+            total = shared[i]
+            for t in range(lags - lag, lags):
+                total += rows[t, i]
+            for t in range(length - lags, length - lag):
+                total += rows[t, i]
+            mean[_offset(lag, lags, n) + i] = total / (length - lags)
+    return mean
+
+
+@kernel
+def correlations(rows: Array, lags: int) -> tuple[Array, Array]:
+    """The correlations of z_t (lower triangle) and its root sums of squares about the mean.
+
+    A constant variable has a spread of 0 and a row of zeros.
+    """
+    matrix, mean, count = cross_products(rows, lags), means(rows, lags), len(rows) - lags
+    size = len(mean)
+    spread, inverse = np.zeros(size), np.zeros(size)
+    for i in range(size):
+        centred = matrix[i, i] - count * mean[i] * mean[i]
+        if centred > COLLINEARITY_FLOOR * matrix[i, i]:
+            spread[i] = np.sqrt(centred)
+            inverse[i] = 1.0 / spread[i]
+        total, shrink = count * mean[i], inverse[i]
+        for j in range(i + 1):
+            matrix[i, j] = (matrix[i, j] - total * mean[j]) * shrink * inverse[j]
+    return matrix, spread
+
+
+@kernel
+def select_order(rows: Array, max_lags: int, penalty: float) -> int:
+    """The order of the lowest criterion, among those that can be fitted; 1 if none can."""
+    n = rows.shape[1]
+    factor, _ = correlations(rows, max_lags)
+    current = max_lags * n
+    residual = factor[current:, current:].copy()
+    failed = cholesky(factor, COLLINEARITY_FLOOR)
+    usable = max_lags if failed < 0 else min(max_lags, failed // n)
+    best_order, best = 1, np.inf
+    for order in range(1, usable + 1):
+        for i in range(n):
+            for j in range(i + 1):
+                first = (order - 1) * n
+                residual[i, j] -= dot(factor[current + i, first:], factor[current + j, first:], n)
+        root = residual.copy()
+        if cholesky(root, COLLINEARITY_FLOOR) >= 0:
+            break
+        criterion = penalty * order * n * n
+        for i in range(n):
+            criterion += 2.0 * np.log(root[i, i])
+        if criterion < best:
+            best_order, best = order, criterion
+    return best_order
+
+
+@kernel
+def solve(factor: Array, spread: Array, count: int, slopes: Array, covariance: Array) -> None:
+    """Read the slopes and the residual covariance off the joint Cholesky factor."""
+    n = len(covariance)
+    current = len(factor) - n
+    for i in range(n):
+        back_substitute(factor, current + i, current, slopes[i])
+        for k in range(current):
+            slopes[i, k] *= spread[current + i] / spread[k]
+        for j in range(i + 1):
+            total = dot(factor[current + i, current:], factor[current + j, current:], j + 1)
+            total *= spread[current + i] * spread[current + j] / (count - current - 1)
+            covariance[i, j] = covariance[j, i] = total
+
+
+@kernel
+def diagnose(factor: Array, spread: Array, failed: int, blamed: Mask) -> int:
+    """Name the fault behind the failed pivot, and mark the series involved."""
+    n = len(blamed)
+    fault = FITTED
+    for k in range(len(spread)):
+        if spread[k] == 0:
+            blamed[k % n], fault = True, CONSTANT
+    if fault == CONSTANT:
+        return fault
+    weights = np.empty(failed)
+    back_substitute(factor, failed, failed, weights)
+    blamed[failed % n], fault = True, COLLINEAR
+    for k in range(failed):
+        if abs(weights[k]) > BLAME_WEIGHT:
+            blamed[k % n] = True
+            if k // n != failed // n:
+                fault = PREDICTABLE
+    return fault

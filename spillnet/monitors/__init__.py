@@ -1,0 +1,1 @@
+"""Keeping a rolling result up to date, and the alerts that it raises."""

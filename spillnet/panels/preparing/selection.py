@@ -1,0 +1,50 @@
+"""Which of a panel's series a request means, and in which roles."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from spillnet.errors import InvalidInput
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.spec import Control, DataSpec
+from spillnet.specs import quoted, suggestion
+
+
+def check_names(names: Sequence[str], known: Sequence[str], field: str, where: str = "in the panel") -> None:
+    known_set = set(known)
+    if unknown := [name for name in names if name not in known_set]:
+        raise InvalidInput(
+            "unknown_series",
+            f"{field} names {quoted(unknown)}, not found {where}. {suggestion(unknown[0], known)}",
+            field,
+        )
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InvalidInput("repeated_series", f"{field} lists {quoted(repeated)} twice.", field)
+
+
+def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
+    """The spec with `series` and `field` filled in, and every name in it checked."""
+    field = spec.field or next(iter(panel.fields))
+    if field not in panel.fields:
+        message = f'The panel has no field "{field}". {suggestion(field, list(panel.fields))}'
+        raise InvalidInput("unknown_field", message, "data.field")
+    controls = spec.control_names
+    check_names(controls, panel.names, "data.controls")
+    check_names(spec.rate_names, panel.names, "data.risk_free")
+    check_names(list(spec.transforms), panel.names, "data.transforms")
+    check_names(sorted({span.series for span in spec.exclude}), panel.names, "data.exclude")
+    empty = np.asarray(np.isnan(panel.fields[field]).all(axis=0))
+    taken = {*controls, *spec.rate_names}
+    nodes = spec.series or [n for n, none in zip(panel.names, empty, strict=True) if not none and n not in taken]
+    if not nodes:
+        raise InvalidInput("too_few_series", "No series is left to be a node.", "data.series")
+    check_names(nodes, panel.names, "data.series")
+    if both := [name for name in controls if name in nodes]:
+        message = f"{quoted(both)} cannot be both a node and a control."
+        raise InvalidInput("repeated_series", message, "data.controls")
+    followed = {c.node for c in spec.controls if isinstance(c, Control) and c.node}
+    check_names(sorted(followed), nodes, "data.controls", "among the nodes")
+    for group, members in spec.groups.items():
+        check_names(members, nodes, f"data.groups.{group}", "among the nodes")
+    return spec.model_copy(update={"series": nodes, "field": field})

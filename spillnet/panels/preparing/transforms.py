@@ -1,0 +1,54 @@
+"""What each transform takes, and what it computes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spillnet.arrays import Array
+from spillnet.panels.preparing.spec import Transform
+
+Prices = Mapping[str, Array]
+
+
+def garman_klass(prices: Prices) -> Array:
+    """A period's variance from its range (Greenwood-Nimmo, Kocenda and Nguyen, 2021, eq. 10)."""
+    up, down, close = (np.log(prices[field] / prices["open"]) for field in ("high", "low", "close"))
+    variance = 0.511 * (up - down) ** 2 - 0.019 * (close * (up + down) - 2 * up * down)
+    return np.asarray(variance - 0.383 * close**2)
+
+
+def parkinson(prices: Prices) -> Array:
+    return np.asarray(np.log(prices["high"] / prices["low"]) ** 2 / (4 * np.log(2)))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    fields: tuple[str, ...] = ()
+    """The prices behind `variance`. Without them, the transform takes the chosen field."""
+    variance: Callable[[Prices], Array] | None = None
+    positive: bool = False
+    log: bool = False
+    change: Callable[[Array, Array], Array] | None = None
+    """Of each value and the one before it."""
+
+    def finish(self, values: Array) -> Array:
+        """The last step, once missing values have been dealt with."""
+        values = np.log(values) if self.log else values
+        return np.append(np.nan, self.change(values[1:], values[:-1])) if self.change else values
+
+
+_OHLC, _RANGE = ("open", "high", "low", "close"), ("high", "low")
+_LOG_RETURN = Recipe(positive=True, log=True, change=np.subtract)
+RECIPES: dict[Transform, Recipe] = {
+    "none": Recipe(),
+    "diff": Recipe(change=np.subtract),
+    "log": Recipe(positive=True, log=True),
+    "log_return": _LOG_RETURN,
+    "excess_return": _LOG_RETURN,
+    "simple_return": Recipe(positive=True, change=lambda now, before: now / before - 1),
+    "garman_klass": Recipe(_OHLC, garman_klass, positive=True),
+    "parkinson": Recipe(_RANGE, parkinson, positive=True),
+    "log_garman_klass": Recipe(_OHLC, garman_klass, positive=True, log=True),
+    "log_parkinson": Recipe(_RANGE, parkinson, positive=True, log=True),
+}

@@ -1,0 +1,81 @@
+"""The broker, which only wakes workers.
+
+A message names no job: a woken worker asks Postgres whose turn it is. So a lost message delays
+work until the next sweep, and a duplicate finds nothing to do.
+"""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from celery import Celery
+from kombu.exceptions import ChannelError, KombuError
+from redis import RedisError
+
+from spillnet.runtime.settings import Settings
+
+log = logging.getLogger(__name__)
+WORK_TASK = "spillnet.work"
+TIMEOUT_SECONDS = 2
+
+
+class Broker:
+    def __init__(self, settings: Settings) -> None:
+        self._queue = settings.queue
+        self._quiet_until = 0.0
+        self.app = Celery("spillnet", broker=settings.broker_url, set_as_current=False)
+        self.app.conf.update(
+            task_default_queue=settings.queue,
+            task_ignore_result=True,
+            task_publish_retry=False,
+            # With these two a busy worker holds no message that an idle one could act on.
+            task_acks_late=True,
+            worker_prefetch_multiplier=1,
+            worker_enable_prefetch_count_reduction=False,
+            worker_cancel_long_running_tasks_on_connection_loss=False,
+            worker_enable_remote_control=False,
+            worker_hijack_root_logger=False,
+            worker_proc_alive_timeout=60,
+            broker_connection_retry_on_startup=True,
+            broker_connection_max_retries=None,
+            broker_channel_error_retry=True,
+            broker_transport_options={
+                # Without time-outs a frozen broker would hang the publisher.
+                "socket_timeout": TIMEOUT_SECONDS,
+                "socket_connect_timeout": TIMEOUT_SECONDS,
+                # Messages are expendable. With acknowledgements kept in Redis, one that fails during
+                # an outage holds its slot for ever, and the worker never takes another message.
+                "ack_emulation": False,
+            },
+        )
+
+    def wake(self, workers: int = 1) -> None:
+        """Never raises for a broker that is down: the sweeper makes up for it."""
+        if time.monotonic() < self._quiet_until:
+            return
+        with self._tolerating_outage(), self.app.connection_for_write() as connection:
+            connection.ensure_connection(max_retries=0)
+            for _ in range(workers):
+                self.app.send_task(WORK_TASK, connection=connection)
+
+    def top_up(self, wanted: int) -> None:
+        """Publish until at least `wanted` messages wait."""
+        with self._tolerating_outage(), self.app.connection_for_write() as connection:
+            connection.ensure_connection(max_retries=0)
+            # Redis drops an empty list, which kombu reports as a missing queue.
+            with suppress(ChannelError):
+                channel: Any = connection.default_channel
+                wanted -= channel.queue_declare(self._queue, passive=True).message_count
+            for _ in range(wanted):
+                self.app.send_task(WORK_TASK, connection=connection)
+
+    @contextmanager
+    def _tolerating_outage(self) -> Iterator[None]:
+        try:
+            yield
+        except (KombuError, RedisError, OSError) as error:
+            log.warning("The broker is unavailable: %s", error)
+            # Under load, a time-out for each request would use up the API's threads.
+            self._quiet_until = time.monotonic() + TIMEOUT_SECONDS

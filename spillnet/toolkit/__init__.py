@@ -1,0 +1,1 @@
+"""What kinds share: windows, estimators, decompositions, inference and tables."""

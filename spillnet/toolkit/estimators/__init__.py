@@ -1,0 +1,1 @@
+"""The models that any kind can fit to its windows."""

@@ -1,0 +1,115 @@
+"""What the samplers share: their options, chains in segments, and diagnostics."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import ceil
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import Field
+
+from spillnet.arrays import Array
+from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.engine.seam import Context, Piece
+from spillnet.measures.convergence import convergence
+from spillnet.specs import Count, Notice, listed
+from spillnet.tables import Column, TableSchema, key, number
+
+# A chain's random stream starts afresh with each block, so segments may end at any block.
+BLOCK_SWEEPS = 50
+# Enough to hide the cost of the call, and few enough for a cancel to be noticed.
+SWEEPS_AT_A_TIME = 10
+WORST_R_HAT, FEWEST_EFFECTIVE_DRAWS = 1.1, 50
+
+
+class SamplerSpec(SeededSpec):
+    draws: Annotated[Count, Field(ge=10)] = 1000
+    """Kept from each chain."""
+    burn_in: Annotated[int, Field(strict=True, ge=0, le=10_000_000)] = 500
+    thin: Annotated[Count, Field(le=1000)] = 1
+    """Sweeps for each kept draw."""
+    chains: Annotated[Count, Field(le=32)] = 2
+    level: Level = 0.9
+    """Of the credible bands."""
+
+    @property
+    def sweeps(self) -> int:
+        return self.burn_in + self.draws * self.thin
+
+
+@dataclass(frozen=True)
+class Segments:
+    """A long chain as several chunks in turn, each from the state that the last one stored.
+
+    A lost worker then costs one segment, and the draws do not depend on where the cuts fall.
+    """
+
+    spec: SamplerSpec
+    count: int
+
+    @classmethod
+    def of(cls, spec: SamplerSpec, chain_seconds: float, chunk_seconds: float) -> "Segments":
+        return cls(spec, min(ceil(chain_seconds / (2 * chunk_seconds)), ceil(spec.sweeps / BLOCK_SWEEPS)))
+
+    def steps(self, segment: int, *purpose: object) -> Iterator[tuple[np.random.Generator, int, bool, float]]:
+        """Runs of sweeps: the stream, how many, whether the last is kept, and how much of the segment is done."""
+        spec, blocks = self.spec, ceil(self.spec.sweeps / BLOCK_SWEEPS)
+        own = range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
+        for block in own:
+            random, done = spec.stream(*purpose, block), block * BLOCK_SWEEPS
+            stop = min(done + BLOCK_SWEEPS, spec.sweeps)
+            while done < stop:
+                next_kept = spec.burn_in + (max(0, done - spec.burn_in) // spec.thin + 1) * spec.thin
+                count = min(next_kept, stop, done + SWEEPS_AT_A_TIME) - done
+                done += count
+                yield random, count, done == next_kept, (done / BLOCK_SWEEPS - own.start) / len(own)
+
+
+def segments_piece(count: int) -> Piece:
+    """Hands the plan's count on to `combine`, whose worker's settings might give another."""
+    return "segments", pa.table({"count": [count]})
+
+
+def planned_segments(context: Context) -> int:
+    return int(next(context.read("segments"))["count"][0].as_py())
+
+
+def standardised(values: Array) -> Array:
+    """Rounded to single precision: a chain would amplify the last bits, which depend on the units."""
+    scaled = (values - values.mean(axis=0)) / values.std(axis=0)
+    return np.asarray(scaled.astype(np.float32), np.float64)
+
+
+def diagnostics_schema(*keys: Column) -> TableSchema:
+    return TableSchema(
+        name="diagnostics",
+        description="For each kind of quantity: the worst R-hat and effective sample sizes, and the median.",
+        columns=[*keys, key("quantity"), *number("r_hat"), *number("ess_bulk", "ess_tail", "ess_median", unit="draws")],
+    )
+
+
+def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any]]:
+    """Rows of `diagnostics`. Each array is (chain, draw, ...)."""
+    rows = []
+    for name, draws in quantities.items():
+        found = convergence(np.moveaxis(draws.reshape(*draws.shape[:2], -1), 2, 0))
+        worst = [np.fmax.reduce(found.r_hat), np.fmin.reduce(found.ess_bulk), np.fmin.reduce(found.ess_tail)]
+        values = dict(zip(found._fields, worst, strict=True)) | {"ess_median": np.median(found.ess_bulk)}
+        rows.append({**keys, "quantity": name, **values})
+    return rows
+
+
+def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
+    summary = {"r_hat": pc.max(diagnostics["r_hat"]).as_py(), "ess_bulk": pc.min(diagnostics["ess_bulk"]).as_py()}
+    poor = diagnostics.filter((pc.field("r_hat") > WORST_R_HAT) | (pc.field("ess_bulk") < FEWEST_EFFECTIVE_DRAWS))
+    if not len(poor):
+        return summary, []
+    kinds = listed(pc.unique(poor["quantity"]).to_pylist())
+    message = (
+        f"The chains mix poorly in {len(poor):,} of the {len(diagnostics):,} rows of `diagnostics` ({kinds}): R-hat "
+        f"reaches {summary['r_hat']:.2f}, and the effective draws fall to {summary['ess_bulk']:.0f}. "
+        "Raise draws, thin or burn_in."
+    )
+    return summary, [Notice(code="poor_convergence", message=message)]

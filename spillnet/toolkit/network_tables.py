@@ -1,0 +1,172 @@
+"""The tables that describe a network of variance shares."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from spillnet.arrays import Array, Dates, Mask
+from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.seam import Piece
+from spillnet.measures import network
+from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, percent
+
+PAIR = [key("source"), key("target")]
+TOTAL = TableSchema(
+    name="total",
+    description="The share of forecast error variance that comes from other series.",
+    columns=[DATE, *percent("total", "corrected")],
+)
+DIRECTIONAL = TableSchema(
+    name="directional",
+    description="What each series gives to, and takes from, all the others.",
+    columns=[DATE, key("series"), *percent("to", "from", "net")],
+)
+PAIRWISE = TableSchema(
+    name="pairwise",
+    description="The share of the target's forecast error variance that is due to the source.",
+    columns=[DATE, *PAIR, *percent("value", "net")],
+)
+AVERAGE = TableSchema(
+    name="average",
+    description="The mean of `pairwise` over the stable windows.",
+    columns=[*PAIR, *percent("value", "net")],
+)
+GROUP_TABLES = [
+    TableSchema(
+        name="group_pairwise",
+        description="The share that the target group's mean member takes from the source group.",
+        columns=[DATE, *PAIR, *percent("value")],
+    ),
+    TableSchema(
+        name="group_directional",
+        description="The means of each group's members.",
+        columns=[DATE, key("group"), *percent("to", "from", "net")],
+    ),
+]
+SHARE_SUMS, SHARE_UNIT = "share_sums", 2.0**-36
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A table's values. Each array has any leading axes, and then `axes`."""
+
+    table: str
+    axes: dict[str, Sequence[str]]
+    values: dict[str, Array]
+
+    def piece(self, leading: Mapping[str, Any]) -> Piece:
+        return self.table, grid_table({**leading, **self.axes}, self.values)
+
+
+def measures(
+    shares: Array,
+    nodes: Sequence[str],
+    groups: Mapping[str, Sequence[str]],
+    pairs: bool = True,
+    flows: network.Directional | None = None,
+) -> Iterator[Measure]:
+    """shares: (..., target, source). flows: where they are not the sums of the shares."""
+    series = flows or network.directional(shares)
+    yield Measure("total", {}, {"total": series.total, "corrected": series.corrected})
+    if not nodes:
+        return
+    yield Measure("directional", {"series": nodes}, _flows(series))
+    if pairs:
+        yield pair_measure("pairwise", nodes, _with_net(shares))
+    present, members = membership(nodes, groups)
+    if present:
+        yield pair_measure("group_pairwise", present, {"value": network.group_shares(shares, members)})
+        yield Measure("group_directional", {"group": present}, _flows(network.group_directional(series, members)))
+
+
+def membership(nodes: Sequence[str], groups: Mapping[str, Sequence[str]]) -> tuple[list[str], Mask]:
+    """The groups that have a member among the nodes, and a (group, node) mask."""
+    masks = {name: mask for name, members in groups.items() if (mask := np.isin(nodes, members)).any()}
+    return list(masks), np.array(list(masks.values()))
+
+
+def pair_measure(table: str, names: Sequence[str], matrices: Mapping[str, Array]) -> Measure:
+    """Rows by source, then target, from (..., target, source) arrays."""
+    by_source = {column: np.swapaxes(matrix, -1, -2) for column, matrix in matrices.items()}
+    return Measure(table, {"source": names, "target": names}, by_source)
+
+
+def off_diagonal(matrices: Array) -> Array:
+    """(..., pair), by source and then target. Contiguous, since NumPy's order of summing follows the layout."""
+    return np.ascontiguousarray(matrices.swapaxes(-1, -2)[..., ~np.eye(matrices.shape[-1], dtype=bool)])
+
+
+def between_different(dates: Dates, nodes: Sequence[str], columns: Mapping[str, Any]) -> pa.Table:
+    """A row for each date and pair of different nodes, from (date, pair) arrays by source, then target."""
+    keys = grid_table({"date": dates, "source": nodes, "target": nodes}, {})
+    keys = keys.filter(np.tile(~np.eye(len(nodes), dtype=bool).ravel(), len(dates)))
+    for name, values in zip(columns, grid_table({}, columns).columns, strict=True):
+        keys = keys.append_column(name, values)
+    return keys
+
+
+def network_schemas(groups: Mapping[str, object], pairs: bool = True) -> list[TableSchema]:
+    return [TOTAL, DIRECTIONAL, *([PAIRWISE] if pairs else []), *(GROUP_TABLES if groups else [])]
+
+
+def rows_per_network(nodes: int, groups: int, pairs: bool = True) -> int:
+    """With a wide row counted as two."""
+    return 4 + 2 * nodes + pairs * nodes**2 + groups * (groups + 2)
+
+
+def extended(schema: TableSchema, keys: Sequence[Column], companions: Sequence[str] = ()) -> TableSchema:
+    """With more keys after the date, and with companions, such as bands, beside each value."""
+    dates = [column for column in schema.columns if column == DATE]
+    own_keys = [column for column in schema.columns if column.key and column != DATE]
+    values = [
+        column.model_copy(update={"name": name})
+        for column in schema.columns
+        if not column.key
+        for name in (column.name, *(companion_name(column.name, c) for c in companions))
+    ]
+    return schema.model_copy(update={"columns": [*dates, *keys, *own_keys, *values]})
+
+
+def companion_name(column: str, companion: str) -> str:
+    """A table's main value has `lower`; the others have `net_lower` and so on."""
+    return companion if column in ("total", "value") else f"{column}_{companion}"
+
+
+def _with_net(shares: Array) -> dict[str, Array]:
+    return {"value": shares, "net": network.net_pairwise(shares)}
+
+
+def _flows(flows: network.Directional) -> dict[str, Array]:
+    return {"to": flows.to, "from": flows.from_, "net": flows.net}
+
+
+def share_sums(everyone: Sequence[str], nodes: Sequence[str], dates: Dates, shares: Array, counted: Mask) -> Piece:
+    """Sums and counts behind `average`, so that `combine` need not read `pairwise` again.
+
+    They are whole numbers of a tiny unit, so their order, and with it the chunks, cannot matter.
+    shares: (window, *variants, target, source). counted: (window, *variants).
+    """
+    position = {name: position for position, name in enumerate(everyone)}
+    at = np.array([position[name] for name in nodes], np.int64)
+    units = np.zeros(shares.shape, np.int64)
+    np.multiply(shares, 1 / SHARE_UNIT, out=units, where=counted[..., None, None], casting="unsafe")
+    sums = np.zeros((*counted.shape[1:], len(everyone), len(everyone)), np.int64)
+    sums[..., at[:, None], at] = units.sum(axis=0)
+    name, row = blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes))
+    return name, row.append_column("date", date_array(dates[-1:]))
+
+
+def mean_shares(parts: Iterable[pa.Table]) -> Array:
+    sums: Any = 0
+    counts: Any = 0
+    for one in unblob(parts):
+        sums = sums + one["sums"]
+        counts = counts + one["counts"][..., None, None] * np.outer(one["present"], one["present"])
+    return np.asarray(sums * SHARE_UNIT / np.where(counts > 0, counts, np.nan))
+
+
+def average_measure(nodes: Sequence[str], shares: Array) -> Measure:
+    return pair_measure("average", nodes, _with_net(shares))

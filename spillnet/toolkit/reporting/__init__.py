@@ -1,0 +1,1 @@
+"""The sentences and sections that several kinds' reports share."""
