@@ -1,0 +1,126 @@
+"""Cached machine code is used exactly as long as nothing that went into it has changed."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+
+import spillnet
+from spillnet.numerics.fingerprint import sources
+
+# For each way in which a value can reach a kernel: the kernel's imports, its result, and what follows it.
+ROUTES = {
+    "by_name": ("from toy.named import VALUE", "VALUE", ""),
+    "by_module": ("from toy import held", "held.VALUE", ""),
+    "by_full_path": ("import toy.room.deep", "toy.room.deep.VALUE", ""),
+    "relative": ("from .near import VALUE", "VALUE", ""),
+    "from_a_package": ("from toy.shelf import VALUE", "VALUE", ""),
+    "derived": ("from toy.middle import DERIVED", "DERIVED", ""),
+    "derived_in_a_function": ("from toy.lazy import DERIVED", "DERIVED", ""),
+    "named_tuple": ("from toy.record import Pair", "Pair(1, 2).wanted", ""),
+    "intrinsic": ("from toy.instruction import constant", "constant()", ""),
+    "another_kernel": ("from toy.by_name import value as other", "other()", ""),
+    "below": ("", "LATER", "from toy.late import VALUE\nLATER = VALUE"),
+}
+HOLDERS = ["named", "held", "room/deep", "near", "shelf/__init__", "origin", "lazy_origin", "late"]
+INSTRUCTION = """
+    from numba import types
+    from numba.extending import intrinsic
+    from toy.emitter import emit
+
+    @intrinsic
+    def constant(_):
+        return types.int64(), lambda context, *_: emit(context, types.int64)
+"""
+REPORT = """
+    import importlib, json, sys
+    kernels = {name: importlib.import_module(f"toy.{name}").value for name in sys.argv[1:]}
+    print(json.dumps({name: [kernel(), bool(kernel.stats.cache_hits)] for name, kernel in kernels.items()}))
+"""
+
+
+class Toy:
+    """A package of kernels, each run in a new process."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.write("__init__", "")
+        self.write("room/__init__", "")
+
+    def write(self, module, source):
+        file = self.folder / "toy" / f"{module}.py"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(dedent(source))
+
+    def write_kernel(self, module, imports, result, below=""):
+        decorator = "from spillnet.numerics.compiled import kernel"
+        self.write(module, f"{decorator}\n{imports}\n@kernel\ndef value():\n    return {result}\n{below}\n")
+
+    def set_values(self, value):
+        for module in HOLDERS:
+            self.write(module, f"VALUE = {value}")
+        self.write("emitter", f"def emit(context, kind): return context.get_constant(kind, {value})")
+        fields = ["wanted", "other"] if value == 1 else ["other", "wanted"]
+        self.write("record", f"from collections import namedtuple\nPair = namedtuple('Pair', {fields})")
+
+    def run(self, modules, first="", **environment):
+        """For each module, its kernel's result and whether it came from the cache."""
+        # Without -B, Python's own cache could miss an edit made within the same second.
+        command = [sys.executable, "-B", "-c", first + dedent(REPORT), *modules]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(self.folder / "cache")} | environment
+        done = subprocess.run(command, cwd=self.folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return {name: tuple(found) for name, found in json.loads(done.stdout).items()}
+
+
+@pytest.fixture
+def toy(tmp_path):
+    return Toy(tmp_path)
+
+
+def test_a_kernel_is_recompiled_only_when_something_that_it_imports_changes(toy):
+    for name, route in ROUTES.items():
+        toy.write_kernel(name, *route)
+    toy.write("middle", "from toy.origin import VALUE\nDERIVED = VALUE * 1")
+    toy.write("lazy", "def find():\n    from toy.lazy_origin import VALUE\n    return VALUE\nDERIVED = find()")
+    toy.write("instruction", INSTRUCTION)
+    toy.write("unrelated", "VALUE = 1")
+    toy.set_values(1)
+    assert toy.run(ROUTES) == dict.fromkeys(ROUTES, (1, False))
+
+    toy.write("unrelated", "VALUE = 2")
+    toy.set_values(1)  # Newer files with the same text.
+    assert toy.run(ROUTES, first="import toy.unrelated") == dict.fromkeys(ROUTES, (1, True))
+
+    toy.set_values(2)
+    assert toy.run(ROUTES) == dict.fromkeys(ROUTES, (2, False))
+
+
+def test_hosts_that_share_a_cache_and_a_target_keep_their_own_lanes(toy):
+    toy.write_kernel("width", "from spillnet.numerics.lanes import LANES", "LANES")
+    for wide, lanes in ((True, 8), (False, 4)):
+        host = f"from llvmlite import binding as b; b.get_host_cpu_features = lambda: b.FeatureMap(avx512f={wide})"
+        assert toy.run(["width"], first=host, NUMBA_CPU_NAME="generic") == {"width": (lanes, False)}
+
+
+def test_circular_imports_are_followed_once(toy):
+    toy.write("one", "from toy import other")
+    toy.write("other", "from toy import one\nimport numpy")
+    assert {file.stem for file in sources(toy.folder / "toy" / "one.py")} == {"one", "other"}
+
+
+def test_text_that_looks_like_a_definition_hides_no_import(toy):
+    toy.write("one", 'from toy import other\nEXAMPLE = """\ndef example(): pass\n"""')
+    toy.write("other", "")
+    assert {file.stem for file in sources(toy.folder / "toy" / "one.py")} == {"one", "other"}
+
+
+def test_no_kernel_depends_on_the_rooms_above_it():
+    package = Path(spillnet.__file__).parent
+    with_kernels = [file for file in package.rglob("*.py") if "numerics.compiled import" in file.read_text()]
+    rooms = {source.relative_to(package).parts[0] for file in with_kernels for source in sources(file)}
+    assert rooms == {"arrays.py", "numerics", "models", "measures"}
