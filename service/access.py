@@ -35,8 +35,7 @@ def authorise(
     add_to_context(key_id=key.id)
     if key.read_only and request.method != "GET" and request.scope["route"].name != "validate_job":
         raise Forbidden("read_only_key", "This key is read-only.")
-    workspace: UUID = key.workspace_id
-    return workspace
+    return key.workspace_id
 
 
 Workspace = Annotated[UUID, Depends(authorise)]

@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from spillnet.resources import Item, Listing
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.settings import Settings
-from spillnet.store.database import Database, Record
+from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
-from spillnet.store.records import Page
+from spillnet.store.records import Page, RowT
 
 T = TypeVar("T")
 HEAVY_REQUESTS = 4
@@ -66,6 +66,5 @@ def next_link(request: Request, cursor: str | None, path: str | None = None) -> 
     return f"{path or url.path}?{url.query}"
 
 
-def listing(request: Request, page: Page, answer: Callable[[Record], Item]) -> Listing[Item]:
-    rows, cursor = page
-    return Listing(items=[answer(row) for row in rows], next=next_link(request, cursor))
+def listing(request: Request, page: Page[RowT], answer: Callable[[RowT], Item]) -> Listing[Item]:
+    return Listing(items=[answer(row) for row in page.rows], next=next_link(request, page.next_cursor))

@@ -1,6 +1,6 @@
 """The `/v1/monitors` resource."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 from pydantic import ConfigDict, Field, field_validator
@@ -10,7 +10,8 @@ from spillnet.monitors.rules import Rule
 from spillnet.resources import EXAMPLE_REQUEST, Alert, Listing, Monitor, MonitorLinks
 from spillnet.specs import Name, check_distinct
 from spillnet.store import jobs, monitors, panels
-from spillnet.store.database import Record
+from spillnet.store.database import Connection
+from spillnet.store.rows import MonitorRow
 from spillnet.toolkit.windowed import WindowedAnalysis
 
 from .access import Workspace
@@ -40,11 +41,11 @@ class MonitorRequest(JobRequest):
         return rules
 
 
-def _answer(connection: Any, monitor: Record, request: Request) -> Monitor:
+def _answer(connection: Connection, monitor: MonitorRow, request: Request) -> Monitor:
     own, job = link(request, f"/v1/monitors/{monitor.id}"), monitors.last_run(connection, monitor.id)
     links = MonitorLinks(self=own, **{name: f"{own}/{name}" for name in ("result", "report", "alerts")})
     return Monitor.model_validate(
-        {**monitor._mapping, "links": links, "last_job": job and job_answer(job, link(request, ""))}
+        {**vars(monitor), "links": links, "last_job": job and job_answer(job, link(request, ""))}
     )
 
 

@@ -3,8 +3,6 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
-from uuid import UUID
 
 import pyarrow as pa
 
@@ -12,7 +10,7 @@ from spillnet.engine.seam import Span
 from spillnet.errors import Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost
-from spillnet.store.database import Database
+from spillnet.store.database import Connection, Database
 from spillnet.store.parts import PartRef, decode
 from spillnet.tables import between
 
@@ -27,8 +25,8 @@ class LeasedContext:
 
     def __init__(self, database: Database, claim: Claim) -> None:
         self._database, self._claim = database, claim
-        self.stage: int = claim.job.stage
-        self.source_id: UUID | None = claim.job.source_id
+        self.stage = claim.job.stage
+        self.source_id = claim.job.source_id
         self.fraction = 0.0
         self.lost = False
 
@@ -40,7 +38,7 @@ class LeasedContext:
         assert source_id, "The job has no source."
         return self._rows(lambda c: jobs.parts(c, source_id, table), span)
 
-    def _rows(self, list_parts: Callable[[Any], list[PartRef]], span: Span | None) -> Iterator[pa.Table]:
+    def _rows(self, list_parts: Callable[[Connection], list[PartRef]], span: Span | None) -> Iterator[pa.Table]:
         for part in self._database.run(list_parts, OUTAGE_PATIENCE):
             self.report(self.fraction)
             if span is None or part.overlaps(*(date.astype("datetime64[s]").item() for date in span)):

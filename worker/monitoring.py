@@ -5,16 +5,16 @@ from typing import Any
 
 from spillnet.engine.seam import Context, Outcome
 from spillnet.monitors.rules import Rule
-from spillnet.store.database import Record
+from spillnet.store.rows import JobRow, MonitorRow
 from spillnet.tables import between, plain
 from spillnet.toolkit.windowed import WindowedAnalysis
 
 
 def find_alerts(
-    monitor: Record, job: Record, analysis: WindowedAnalysis[Any], outcome: Outcome, context: Context
+    monitor: MonitorRow, job: JobRow, analysis: WindowedAnalysis[Any], outcome: Outcome, context: Context
 ) -> Iterator[dict[str, Any]]:
     windows, schemas = analysis.windows, {schema.name: schema for schema in analysis.schemas()}
-    first = max(job.reused_windows, windows.at_or_after(monitor.watch_from))
+    first = max(job.reused_windows or 0, windows.at_or_after(monitor.watch_from))
     for rule in map(Rule.model_validate, monitor.rules if first < len(windows) else ()):
         table = rule.watched[0]
         earliest, latest = windows.dates[[max(0, first - rule.windows - 1), -1]]

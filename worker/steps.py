@@ -16,8 +16,9 @@ from spillnet.runtime.logs import log_context
 from spillnet.runtime.settings import Settings
 from spillnet.store import chunks, jobs, monitors, panels
 from spillnet.store.chunks import Claim, LeaseLost
-from spillnet.store.database import Database, Record
+from spillnet.store.database import Connection, Database
 from spillnet.store.parts import encode_parts
+from spillnet.store.rows import JobRow
 from spillnet.toolkit.windowed import WindowedAnalysis
 from spillnet.version import __version__
 
@@ -84,18 +85,21 @@ class Stepper:
             self._store(lambda c: chunks.begin_stage(c, claim, parts, outcome))
             return True
         alerts = []
-        if job.monitor_id and isinstance(analysis, WindowedAnalysis):
+        monitor_id = job.monitor_id
+        if monitor_id and isinstance(analysis, WindowedAnalysis):
             with suppress(NotFound):  # The monitor was deleted.
-                monitor = self._store(lambda c: monitors.get(c, job.workspace_id, job.monitor_id))
+                monitor = self._store(lambda c: monitors.get(c, job.workspace_id, monitor_id))
                 alerts = list(find_alerts(monitor, job, analysis, outcome, context))
         self._store(lambda c: chunks.succeed(c, claim, parts, outcome, analysis.schemas(), alerts))
         return False
 
     def _plan(self, claim: Claim, analysis: Analysis[Any], context: LeasedContext) -> bool:
         """A monitor's run copies the windows that its last result already holds."""
+        monitor_id = claim.job.monitor_id
+        assert monitor_id is not None
         assert isinstance(analysis, WindowedAnalysis)
         planned, reused = plan_analysis(analysis, self._settings), 0
-        source = self._store(lambda c: monitors.last_success(c, claim.job.monitor_id))
+        source = self._store(lambda c: monitors.last_success(c, monitor_id))
         if source and source.version == __version__:
             context.source_id = source.id
             reused = analysis.unchanged_windows(cast(Any, self._build(source)), context)
@@ -103,22 +107,22 @@ class Stepper:
         self._store(lambda c: chunks.begin_run(c, claim, plan, planned.warnings, source, reused))
         return True
 
-    def _analysis(self, job: Record) -> Analysis[Any]:
+    def _analysis(self, job: JobRow) -> Analysis[Any]:
         """The last job's prepared data is kept, since its next chunk often follows."""
         if job.id not in self._loaded:
             self._loaded.clear()
             self._loaded[job.id] = self._build(job)
         return self._loaded[job.id]
 
-    def _build(self, job: Record) -> Analysis[Any]:
+    def _build(self, job: JobRow) -> Analysis[Any]:
         request, source = AnalysisRequest.of_stored(job.request), None
-        if request.analysis.source_job:
-            source = AnalysisRequest.of_stored(
-                self._store(lambda c: jobs.get(c, job.workspace_id, job.source_id)).request
-            )
+        # A monitor's run has a source too, its previous run, but the request does not name that one.
+        source_id = job.source_id if request.analysis.source_job else None
+        if source_id:
+            source = AnalysisRequest.of_stored(self._store(lambda c: jobs.get(c, job.workspace_id, source_id)).request)
         record = self._store(lambda c: panels.get(c, job.workspace_id, job.panel_id))
         panel = panels.load(self._database, record, request.data.mentioned, OUTAGE_PATIENCE)
         return build_analysis(panel, request, self._settings, source)
 
-    def _store(self, work: Callable[[Any], T]) -> T:
+    def _store(self, work: Callable[[Connection], T]) -> T:
         return self._database.run(work, OUTAGE_PATIENCE)

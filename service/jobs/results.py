@@ -1,7 +1,7 @@
 """The routes of a finished job's result, for whichever resource can name such a job."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 from uuid import UUID
 
 from fastapi import APIRouter, Query, Request, Response
@@ -13,7 +13,8 @@ from spillnet.reports.document import render
 from spillnet.reports.source import Source
 from spillnet.resources import Result
 from spillnet.store import jobs
-from spillnet.store.database import Record
+from spillnet.store.database import Connection
+from spillnet.store.rows import JobRow
 
 from ..access import Workspace
 from ..dependencies import Shared, link
@@ -33,7 +34,7 @@ class ResultTableParameters(TableParameters):
     target: list[str] = Field(default_factory=list)
 
 
-def add_result_routes(router: APIRouter, noun: str, find: Callable[[Any, UUID, str], Record]) -> None:
+def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
     problems = documented(404, 409)
 
     @router.get("/{id}/result", name=f"get_{noun}_result", responses=problems)

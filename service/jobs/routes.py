@@ -9,7 +9,7 @@ from pydantic import Field
 from spillnet.resources import Cost, Job, JobEvent, Listing, Status, Validation
 from spillnet.specs import Name
 from spillnet.store import jobs
-from spillnet.store.database import Record
+from spillnet.store.rows import JobRow
 
 from ..access import Workspace
 from ..dependencies import ListParameters, Parameters, Shared, link, listing
@@ -45,7 +45,7 @@ class WaitParameters(Parameters):
     """Hold the answer until the job ends, for this many seconds at most. More than 60 means 60."""
 
 
-def _answer(job: Record, request: Request, response: Response) -> Job:
+def _answer(job: JobRow, request: Request, response: Response) -> Job:
     if job.finished_at is None:
         response.headers["Retry-After"] = "1"
     return job_answer(job, link(request, ""))

@@ -8,7 +8,7 @@ from spillnet.kinds.request import AnalysisRequest
 from spillnet.resources import EXAMPLE_REQUEST, Job, JobLinks, Result, ResultTable
 from spillnet.specs import Name
 from spillnet.store import jobs
-from spillnet.store.database import Record
+from spillnet.store.rows import JobRow
 
 
 class JobRequest(AnalysisRequest):
@@ -22,13 +22,13 @@ class JobRequest(AnalysisRequest):
         return hashlib.sha256(self.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 
-def job_answer(job: Record, root: str) -> Job:
+def job_answer(job: JobRow, root: str) -> Job:
     own = f"{root}/v1/jobs/{job.id}"
     below = {name: f"{own}/{name}" for name in ("result", "report", "cancel", "events")}
     links = JobLinks(self=own, panel=f"{root}/v1/panels/{job.panel_id}", **below)
-    return Job.model_validate({**job._mapping, "progress": jobs.progress(job), "links": links})
+    return Job.model_validate({**vars(job), "progress": jobs.progress(job), "links": links})
 
 
-def result_answer(job: Record, root: str) -> Result:
-    tables = [ResultTable(**t, url=f"{root}/v1/jobs/{job.id}/result/tables/{t['name']}") for t in job.tables]
-    return Result.model_validate({**job._mapping, "job_id": job.id, "tables": tables})
+def result_answer(job: JobRow, root: str) -> Result:
+    tables = [ResultTable(**t, url=f"{root}/v1/jobs/{job.id}/result/tables/{t['name']}") for t in job.tables or []]
+    return Result.model_validate({**vars(job), "job_id": job.id, "tables": tables})

@@ -8,7 +8,7 @@ from uuid import UUID
 from anyio import to_thread
 
 from spillnet.store import jobs
-from spillnet.store.database import Record
+from spillnet.store.rows import JobRow
 
 from ..dependencies import Resources
 
@@ -16,7 +16,7 @@ from ..dependencies import Resources
 RECHECK_SECONDS = 5.0
 
 
-async def wait_for_end(shared: Resources, workspace: UUID, job_id: str, seconds: float) -> Record:
+async def wait_for_end(shared: Resources, workspace: UUID, job_id: str, seconds: float) -> JobRow:
     """The job, as soon as it has ended or `seconds` have passed."""
     deadline = time.monotonic() + seconds
     with shared.watcher.watch(job_id.lower()) as news:

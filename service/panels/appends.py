@@ -11,7 +11,7 @@ from spillnet.panels.reading.reader import Reading
 from spillnet.panels.reading.unpacking import File
 from spillnet.resources import AppendedPanel
 from spillnet.store import jobs, monitors, panels
-from spillnet.store.database import Record
+from spillnet.store.rows import PanelRow
 
 from ..dependencies import Resources
 from .ingest import Upload, ingest
@@ -37,7 +37,7 @@ def append(
         new = replace(new, names=old.names)  # One instrument, which only its file's name named.
     merged = append_rows(old, new, restate, new_series, shared.settings)
     if not (merged.new_rows or merged.restated_values or merged.panel.names != old.names):
-        return AppendedPanel.model_validate({**parent._mapping, "job_ids": []}), False
+        return AppendedPanel.model_validate({**vars(parent), "job_ids": []}), False
     counts = {"new_rows": merged.new_rows, "restated_values": merged.restated_values}
     warnings = [warning for warning in reading.warnings if warning.code != "empty_series"] + merged.warnings
     packed = panels.pack(Reading(merged.panel, parent.detected | {"append": reading.detected | counts}, warnings))
@@ -47,10 +47,10 @@ def append(
             raise Conflict("line_moved", "Another append came first. Send this one again.")
         panel = panels.create(connection, workspace, parent.name, packed, parent)
         runs = [job.id for job in monitors.run_all(connection, panel)]
-    return AppendedPanel.model_validate({**panel._mapping, "job_ids": runs}), True
+    return AppendedPanel.model_validate({**vars(panel), "job_ids": runs}), True
 
 
-def _read(shared: Resources, parent: Record, uploads: Sequence[Upload], options: ReadOptions) -> Reading:
+def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], options: ReadOptions) -> Reading:
     known = {name: parent.detected.get(name) for name in INHERITED}
     options = options.model_copy(
         update={"times": options.times or ("keep" if parent.frequency == "intraday" else None)}

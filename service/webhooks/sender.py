@@ -13,7 +13,7 @@ from anyio import to_thread
 
 from spillnet.errors import InvalidInput, Unavailable
 from spillnet.store import webhooks
-from spillnet.store.database import Record
+from spillnet.store.rows import DueDelivery
 
 from ..dependencies import Resources
 from .guard import allowed_url
@@ -57,7 +57,7 @@ class Sender:
             task.cancel()
         await self._http.aclose()
 
-    async def _deliver(self, delivery: Record) -> None:
+    async def _deliver(self, delivery: DueDelivery) -> None:
         error, pause = await self._post(delivery), self._shared.settings.webhook_retry_seconds
         if error:
             log.warning("Delivery %s failed, on attempt %d: %s", delivery.id, delivery.attempts, error)
@@ -66,7 +66,7 @@ class Sender:
                 self._shared.database.run, lambda c: webhooks.record_attempt(c, delivery, error, pause)
             )
 
-    async def _post(self, delivery: Record) -> str | None:
+    async def _post(self, delivery: DueDelivery) -> str | None:
         """What went wrong. The receiver's body is never read."""
         try:
             url = allowed_url(delivery.url, self._shared.settings.webhook_places)  # The list may have shrunk.

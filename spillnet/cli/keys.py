@@ -5,11 +5,14 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 from uuid import UUID
 
 import typer
 from platformdirs import user_data_path
+
+if TYPE_CHECKING:
+    from spillnet.store.database import Connection
 
 T = TypeVar("T")
 app = typer.Typer(
@@ -55,7 +58,7 @@ def revoke(id: UUID, data_dir: DataDir = None) -> None:
     _in_database(data_dir, lambda c: keys.revoke(c, id))
 
 
-def _in_database(data_dir: Path | None, work: Callable[[Any], T]) -> T:
+def _in_database(data_dir: Path | None, work: Callable[["Connection"], T]) -> T:
     from spillnet.cli.stack.launcher import embedded_database
     from spillnet.store.database import Database
     from spillnet.store.migrate import upgrade

@@ -6,19 +6,18 @@ or deleted gets `LeaseLost`, and its transaction changes nothing.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from sqlalchemy import Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan
+from spillnet.engine.seam import NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
 from spillnet.specs import Notice
 from spillnet.store import monitors, statistics
-from spillnet.store.database import Record
-from spillnet.store.jobs import add_chunks, end, hold, log_event
+from spillnet.store.jobs import add_chunks, add_step, end, hold, log_event
 from spillnet.store.parts import Part, insert_parts
-from spillnet.store.records import from_now
+from spillnet.store.records import from_now, locked
+from spillnet.store.rows import ChunkRow, Document, JobRow
 from spillnet.store.schema import chunks, jobs, result_parts
 from spillnet.tables import TableSchema
 from spillnet.version import __version__
@@ -35,8 +34,8 @@ class LeaseLost(SpillnetError):
 
 @dataclass(frozen=True)
 class Claim:
-    job: Record
-    chunk: Record
+    job: JobRow
+    chunk: ChunkRow
     more_waiting: bool
     """Whether the job has another chunk for another worker."""
 
@@ -46,19 +45,18 @@ def claim(connection: Connection, lease_seconds: float) -> Claim | None:
 
     Raises `LeaseLost` after losing a race, which calls for another try in a new transaction.
     """
-    next_job = select(jobs).where(_HAS_WAITING).order_by(jobs.c.turn_at).limit(1)
-    # Pass over a busy job if there is another; else wait, so that the wake-up is not wasted.
-    free = next_job.with_for_update(key_share=True, skip_locked=True)
-    job = connection.execute(free).one_or_none()
-    job = job or connection.execute(next_job.with_for_update(key_share=True)).one_or_none()
+    job = _lock_next_job(connection)
     if job is None:
         return None
-    mine = select(chunks.c.id).where(chunks.c.job_id == job.id, _WAITING)
-    if not (waiting := connection.scalars(mine.order_by(chunks.c.position).limit(2)).all()):
+    # A second id tells whether another worker should be woken.
+    next_two = select(chunks.c.id).where(chunks.c.job_id == job.id, _WAITING).order_by(chunks.c.position).limit(2)
+    waiting = connection.scalars(next_two).all()
+    if not waiting:
         raise LeaseLost  # Another worker took the job's last chunk while this one waited.
-    leased = update(chunks).filter_by(id=waiting[0]).returning(chunks)
-    leased = leased.values(attempts=chunks.c.attempts + 1, lease_until=from_now(lease_seconds))
-    chunk = connection.execute(leased).one()
+
+    lease = update(chunks).filter_by(id=waiting[0])
+    lease = lease.values(attempts=chunks.c.attempts + 1, lease_until=from_now(lease_seconds))
+    chunk = ChunkRow.one(connection, lease.returning(chunks))
     if job.status == "queued":
         log_event(connection, job, "started")
     _update_job(
@@ -69,6 +67,14 @@ def claim(connection: Connection, lease_seconds: float) -> Claim | None:
         turn_at=func.clock_timestamp(),
     )
     return Claim(job, chunk, more_waiting=len(waiting) > 1)
+
+
+def _lock_next_job(connection: Connection) -> JobRow | None:
+    """Pass over a busy job if there is another; else wait for it, so that the wake-up is not wasted."""
+    next_job = select(jobs).where(_HAS_WAITING).order_by(jobs.c.turn_at).limit(1)
+    if free := JobRow.one_or_none(connection, locked(next_job, "change", skip_locked=True)):
+        return free
+    return JobRow.one_or_none(connection, locked(next_job, "change"))
 
 
 def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: float) -> None:
@@ -82,11 +88,14 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
 
 
 def begin_run(
-    connection: Connection, held: Claim, plan: Plan, warnings: Sequence[Notice], source: Record | None, reused: int
+    connection: Connection, held: Claim, plan: Plan, warnings: Sequence[Notice], source: JobRow | None, reused: int
 ) -> None:
-    """Commit the plan of a monitor's run."""
+    """Commit the plan of a monitor's run, which copies `reused` windows from the earlier run `source`."""
     _complete(connection, held, [])
-    source_id = hold(connection, source.workspace_id, source.id).id if source and reused else None
+    source_id = None
+    if source and reused:
+        hold(connection, source.workspace_id, source.id)
+        source_id = source.id
     notices = [warning.model_dump() for warning in warnings]
     _update_job(
         connection, held.job, total_seconds=plan.seconds, warnings=notices, source_id=source_id, reused_windows=reused
@@ -99,7 +108,7 @@ def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bo
     _complete(connection, held, parts)
     if connection.scalar(select(exists().where(chunks.c.job_id == held.job.id))):
         return False
-    add_chunks(connection, held.job, "combine", [Chunk({}, 0)])
+    add_step(connection, held.job, "combine")
     return True
 
 
@@ -109,7 +118,7 @@ def begin_stage(connection: Connection, held: Claim, parts: Sequence[Part], stag
     if stage.chunks:
         add_chunks(connection, held.job, "run", stage.chunks)
     else:
-        add_chunks(connection, held.job, "combine", [Chunk({}, 0)])
+        add_step(connection, held.job, "combine")
 
 
 def succeed(
@@ -118,14 +127,12 @@ def succeed(
     parts: Sequence[Part],
     outcome: Outcome,
     schemas: Sequence[TableSchema],
-    alerts: Sequence[dict[str, Any]] = (),
+    alerts: Sequence[Document] = (),
 ) -> None:
     _complete(connection, held, parts)
     if alerts:
         monitors.raise_alerts(connection, held.job, alerts)
-    sizes = select(result_parts.c.name, func.sum(result_parts.c.row_count))
-    sizes = sizes.where(result_parts.c.job_id == held.job.id).group_by(result_parts.c.name)
-    rows: dict[str, int] = dict(connection.execute(sizes).all())
+    rows = _count_rows(connection, held.job)
     end(
         connection,
         held.job,
@@ -135,6 +142,13 @@ def succeed(
         tables=[{**schema.model_dump(), "rows": rows.get(schema.name, 0)} for schema in schemas],
         version=__version__,
     )
+
+
+def _count_rows(connection: Connection, job: JobRow) -> dict[str, int]:
+    """Of each table that the job has written."""
+    name = result_parts.c.name
+    counts = select(name, func.sum(result_parts.c.row_count)).where(result_parts.c.job_id == job.id).group_by(name)
+    return dict(connection.execute(counts).all())
 
 
 def fail(connection: Connection, held: Claim, code: str, message: str) -> None:
@@ -152,8 +166,8 @@ def release_expired(connection: Connection) -> int:
     expired = chunks.c.lease_until < func.clock_timestamp()
     troubled = select(jobs).where(jobs.c.id.in_(select(chunks.c.job_id).where(expired)))
     released = 0
-    for job in connection.execute(troubled.with_for_update(key_share=True, skip_locked=True)).all():
-        for chunk in connection.execute(select(chunks).filter_by(job_id=job.id).where(expired)).all():
+    for job in JobRow.all(connection, locked(troubled, "change", skip_locked=True)):
+        for chunk in ChunkRow.all(connection, select(chunks).filter_by(job_id=job.id).where(expired)):
             released += 1
             reason = "its worker died or fell silent, perhaps for want of memory"
             if not _release(connection, job, chunk, "worker_lost", reason):
@@ -165,8 +179,8 @@ def count_waiting_jobs(connection: Connection) -> int:
     return connection.execute(select(func.count()).select_from(jobs).where(_HAS_WAITING)).scalar_one()
 
 
-def _release(connection: Connection, job: Record, chunk: Record, code: str, reason: str) -> bool:
-    """False if the job has failed instead."""
+def _release(connection: Connection, job: JobRow, chunk: ChunkRow, code: str, reason: str) -> bool:
+    """Put the chunk back in the queue. False if it is out of attempts, and the job has failed instead."""
     if chunk.attempts >= MAX_ATTEMPTS:
         message = f"Chunk {chunk.position} was tried {chunk.attempts} times; the last time, {reason}."
         _fail_job(connection, job, code, message)
@@ -177,15 +191,16 @@ def _release(connection: Connection, job: Record, chunk: Record, code: str, reas
     return True
 
 
-def _fail_job(connection: Connection, job: Record, code: str, message: str) -> None:
+def _fail_job(connection: Connection, job: JobRow, code: str, message: str) -> None:
     end(connection, job, "failed", error={"code": code, "message": message}, version=__version__)
 
 
 def _complete(connection: Connection, held: Claim, parts: Sequence[Part]) -> None:
+    """Store the chunk's rows, delete the chunk, and count it in the job's progress."""
     # The rows go in before the job is locked, so that workers write side by side. If the fence
     # then fails, they are rolled back.
     job = held.job
-    alive = select(jobs.c.id).filter_by(id=job.id).with_for_update(read=True, key_share=True)
+    alive = locked(select(jobs.c.id).filter_by(id=job.id), "keep")
     if connection.scalar(alive) is None:
         raise LeaseLost
     insert_parts(
@@ -206,14 +221,15 @@ def _complete(connection: Connection, held: Claim, parts: Sequence[Part]) -> Non
     )
 
 
-def _fence(connection: Connection, held: Claim) -> Record:
+def _fence(connection: Connection, held: Claim) -> ChunkRow:
     """Lock the job, and return the chunk's row if this attempt still owns it."""
-    connection.execute(select(jobs.c.id).filter_by(id=held.job.id).with_for_update(key_share=True))
+    connection.execute(locked(select(jobs.c.id).filter_by(id=held.job.id), "change"))
     mine = select(chunks).filter_by(id=held.chunk.id, attempts=held.chunk.attempts)
-    if (chunk := connection.execute(mine).one_or_none()) is None:
+    chunk = ChunkRow.one_or_none(connection, mine)
+    if chunk is None:
         raise LeaseLost
     return chunk
 
 
-def _update_job(connection: Connection, job: Record, **values: Any) -> None:
+def _update_job(connection: Connection, job: JobRow, **values: object) -> None:
     connection.execute(update(jobs).filter_by(id=job.id).values(**values))

@@ -4,16 +4,19 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
+import psycopg
+import sqlalchemy
 from psycopg.errors import IdleInTransactionSessionTimeout, UndefinedColumn, UndefinedTable
-from sqlalchemy import Connection, Row, create_engine, event, exc, make_url
+from sqlalchemy import create_engine, event, exc, make_url
 
 from spillnet.errors import InvalidInput, Unavailable
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-Record = Row[*tuple[Any, ...]]
+Connection = sqlalchemy.Connection
+"""An open transaction. Outside the store it is only passed on."""
 
 # With these, a server that is gone without a word is noticed in seconds and not in hours.
 _TIMEOUTS = {
@@ -84,6 +87,6 @@ def not_migrated() -> Unavailable:
     return Unavailable("not_migrated", "The database is out of date. Run `spillnet migrate`.")
 
 
-def _configure_session(connection: Any, _: object) -> None:
+def _configure_session(connection: psycopg.Connection, _: object) -> None:
     connection.execute(_SESSION)
     connection.commit()

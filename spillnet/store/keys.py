@@ -8,7 +8,7 @@ from sqlalchemy import Connection, exists, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.errors import NotFound
-from spillnet.store.database import Record
+from spillnet.store.rows import KeyRow, ListedKey
 from spillnet.store.schema import api_keys, workspaces
 
 PREFIX = "spk_"
@@ -27,9 +27,9 @@ def create(connection: Connection, workspace: str, name: str, read_only: bool) -
     return connection.execute(new.returning(api_keys.c.id)).scalar_one(), key
 
 
-def every(connection: Connection) -> list[Record]:
+def every(connection: Connection) -> list[ListedKey]:
     query = select(api_keys, workspaces.c.name.label("workspace")).join(workspaces)
-    return list(connection.execute(query.order_by(api_keys.c.created_at)))
+    return ListedKey.all(connection, query.order_by(api_keys.c.created_at))
 
 
 def revoke(connection: Connection, id: UUID) -> None:
@@ -38,8 +38,8 @@ def revoke(connection: Connection, id: UUID) -> None:
         raise NotFound("key_not_found", f"There is no key with the id {id}. `spillnet keys list` shows them.")
 
 
-def find(connection: Connection, key: str) -> Record | None:
-    return connection.execute(select(api_keys).filter_by(digest=_digest(key), revoked_at=None)).one_or_none()
+def find(connection: Connection, key: str) -> KeyRow | None:
+    return KeyRow.one_or_none(connection, select(api_keys).filter_by(digest=_digest(key), revoked_at=None))
 
 
 def any_made(connection: Connection) -> bool:

@@ -9,16 +9,16 @@ from uuid import UUID
 from sqlalchemy import Connection, Select, delete, insert, select
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.seam import Chunk
 from spillnet.errors import Conflict
 from spillnet.store import jobs, panels, records, webhooks
 from spillnet.store import schema as db
-from spillnet.store.database import Record
+from spillnet.store.records import Page, locked
+from spillnet.store.rows import AlertRow, Document, JobRow, MonitorRow, PanelRow
 
 
 def create(
-    connection: Connection, panel: Record, name: str, request: dict[str, Any], rules: Sequence[Any], watch_from: str
-) -> Record:
+    connection: Connection, panel: PanelRow, name: str, request: Document, rules: Sequence[Document], watch_from: str
+) -> MonitorRow:
     """Store the monitor, and queue its first run on the newest panel of the line."""
     newest = panels.newest(connection, panel, lock=True)
     new = insert(db.monitors).values(
@@ -29,33 +29,33 @@ def create(
         rules=rules,
         watch_from=watch_from,
     )
-    monitor = connection.execute(new.returning(db.monitors)).one()
+    monitor = MonitorRow.one(connection, new.returning(db.monitors))
     _queue_run(connection, monitor, newest)
     return monitor
 
 
-def run_all(connection: Connection, panel: Record) -> list[Record]:
+def run_all(connection: Connection, panel: PanelRow) -> list[JobRow]:
     """Queue a run of each monitor of the panel's line, which the caller has locked."""
     watching = select(db.monitors).filter_by(line_id=panel.line_id).order_by(db.monitors.c.created_at)
-    return [_queue_run(connection, monitor, panel) for monitor in connection.execute(watching).all()]
+    return [_queue_run(connection, monitor, panel) for monitor in MonitorRow.all(connection, watching)]
 
 
-def _queue_run(connection: Connection, monitor: Record, panel: Record) -> Record:
+def _queue_run(connection: Connection, monitor: MonitorRow, panel: PanelRow) -> JobRow:
     """A worker plans it, so that an append is quick and one monitor's fault cannot refuse it."""
     job = jobs.insert_job(
         connection, panel, monitor.request, monitor_id=monitor.id, fingerprint="", total_seconds=0, warnings=[]
     )
-    assert job is not None
-    jobs.add_chunks(connection, job, "plan", [Chunk({}, 0)])
+    assert job is not None, "Only an idempotency key can be taken, and a run has none."
+    jobs.add_step(connection, job, "plan")
     return job
 
 
-def get(connection: Connection, workspace: UUID, id: UUID | str) -> Record:
-    return records.find(connection, db.monitors, workspace, id)
+def get(connection: Connection, workspace: UUID, id: UUID | str) -> MonitorRow:
+    return records.find(connection, MonitorRow, workspace, id)
 
 
-def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> records.Page:
-    return records.newest_first(connection, db.monitors, workspace, limit, cursor)
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> Page[MonitorRow]:
+    return records.newest_first(connection, MonitorRow, workspace, limit, cursor)
 
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:
@@ -63,38 +63,46 @@ def remove(connection: Connection, workspace: UUID, id: str) -> None:
     connection.execute(delete(db.monitors).filter_by(id=get(connection, workspace, id).id))
 
 
-def _runs(monitor_id: UUID) -> Select[*tuple[Any, ...]]:
+def _newest_run(monitor_id: UUID) -> Select[*tuple[Any, ...]]:
     own = select(db.jobs).join(db.panels).where(db.jobs.c.monitor_id == monitor_id)
     return own.order_by(db.panels.c.position.desc()).limit(1)
 
 
-def last_run(connection: Connection, monitor_id: UUID) -> Record | None:
-    return connection.execute(_runs(monitor_id)).one_or_none()
+def last_run(connection: Connection, monitor_id: UUID) -> JobRow | None:
+    return JobRow.one_or_none(connection, _newest_run(monitor_id))
 
 
-def last_success(connection: Connection, monitor_id: UUID) -> Record | None:
+def last_success(connection: Connection, monitor_id: UUID) -> JobRow | None:
     """The run on the newest panel, even if an older one finished later."""
-    return connection.execute(_runs(monitor_id).where(db.jobs.c.status == "succeeded")).one_or_none()
+    return JobRow.one_or_none(connection, _newest_run(monitor_id).where(db.jobs.c.status == "succeeded"))
 
 
-def latest_result(connection: Connection, workspace: UUID, id: str) -> Record:
-    if (job := last_success(connection, get(connection, workspace, id).id)) is None:
+def latest_result(connection: Connection, workspace: UUID, id: str) -> JobRow:
+    monitor = get(connection, workspace, id)
+    job = last_success(connection, monitor.id)
+    if job is None:
         raise Conflict("job_not_finished", "No run of the monitor has succeeded yet. See its `last_job`.")
     return job
 
 
-def raise_alerts(connection: Connection, job: Record, alerts: Iterable[dict[str, Any]]) -> None:
+def raise_alerts(connection: Connection, job: JobRow, alerts: Iterable[Document]) -> None:
     """A rule alerts once for a date and keys, however many runs cover them."""
-    alive = select(db.monitors.c.name).filter_by(id=job.monitor_id).with_for_update(key_share=True)
-    if (name := connection.scalar(alive)) is None:
+    monitor_name = connection.scalar(locked(select(db.monitors.c.name).filter_by(id=job.monitor_id), "change"))
+    if monitor_name is None:  # The monitor was deleted.
         return
     for alert in alerts:
-        fingerprint = hashlib.sha256(json.dumps([alert["rule"], alert["date"], alert["keys"]]).encode()).hexdigest()
-        own = {"monitor_id": job.monitor_id, "job_id": job.id, **alert}
-        new = upsert(db.alerts).values(workspace_id=job.workspace_id, fingerprint=fingerprint, **own)
-        if id := connection.scalar(new.on_conflict_do_nothing().returning(db.alerts.c.id)):
-            webhooks.announce(connection, job.workspace_id, "alert.raised", {"id": id, "monitor": name, **own})
+        values = {"monitor_id": job.monitor_id, "job_id": job.id, **alert}
+        new = upsert(db.alerts).values(workspace_id=job.workspace_id, fingerprint=_fingerprint(alert), **values)
+        new_id = connection.scalar(new.on_conflict_do_nothing().returning(db.alerts.c.id))
+        if new_id is not None:
+            news = {"id": new_id, "monitor": monitor_name, **values}
+            webhooks.announce(connection, job.workspace_id, "alert.raised", news)
 
 
-def alerts(connection: Connection, monitor: Record, limit: int, cursor: str | None) -> records.Page:
-    return records.newest_first(connection, db.alerts, monitor.workspace_id, limit, cursor, monitor_id=monitor.id)
+def _fingerprint(alert: Document) -> str:
+    identity = json.dumps([alert["rule"], alert["date"], alert["keys"]])
+    return hashlib.sha256(identity.encode()).hexdigest()
+
+
+def alerts(connection: Connection, monitor: MonitorRow, limit: int, cursor: str | None) -> Page[AlertRow]:
+    return records.newest_first(connection, AlertRow, monitor.workspace_id, limit, cursor, monitor_id=monitor.id)

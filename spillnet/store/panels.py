@@ -14,7 +14,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
 from spillnet.specs import Notice, counted, suggestion
 from spillnet.store import records
-from spillnet.store.database import Database, Record
+from spillnet.store.database import Database
 from spillnet.store.parts import (
     MIN_PART_ROWS,
     PART_CELLS,
@@ -25,6 +25,8 @@ from spillnet.store.parts import (
     insert_parts,
     list_parts,
 )
+from spillnet.store.records import Page, locked
+from spillnet.store.rows import PanelRow
 from spillnet.store.schema import jobs, panel_parts, panels
 from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
 
@@ -72,8 +74,8 @@ def unpack(packed: PackedPanel) -> Reading:
 
 
 def create(
-    connection: Connection, workspace: UUID, name: str, packed: PackedPanel, parent: Record | None = None
-) -> Record:
+    connection: Connection, workspace: UUID, name: str, packed: PackedPanel, parent: PanelRow | None = None
+) -> PanelRow:
     id = uuid4()
     line = (
         {"line_id": parent.line_id, "parent_id": parent.id, "position": parent.position + 1}
@@ -81,30 +83,34 @@ def create(
         else {"line_id": id}
     )
     new = insert(panels).values(id=id, workspace_id=workspace, name=name, **line, **packed.row).returning(panels)
-    panel = connection.execute(new).one()
+    panel = PanelRow.one(connection, new)
     insert_parts(connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id)
     return panel
 
 
-def get(connection: Connection, workspace: UUID, id: UUID | str) -> Record:
-    return records.find(connection, panels, workspace, id)
+def get(connection: Connection, workspace: UUID, id: UUID | str) -> PanelRow:
+    return records.find(connection, PanelRow, workspace, id)
 
 
-def newest(connection: Connection, panel: Record, lock: bool = False) -> Record:
+def newest(connection: Connection, panel: PanelRow, lock: bool = False) -> PanelRow:
     """Of the panel's line. The lock keeps appends and new monitors of the line from passing each other."""
-    if lock:
-        connection.execute(select(func.pg_advisory_xact_lock(panel.line_id.int >> 65)))
     query = select(panels).filter_by(line_id=panel.line_id).order_by(panels.c.position.desc()).limit(1)
-    found = connection.execute(query.with_for_update(read=True, key_share=True) if lock else query).one_or_none()
-    return found or get(connection, panel.workspace_id, panel.id)
+    if lock:
+        line_key = panel.line_id.int >> 65  # The id's first 63 bits, which fit a signed bigint.
+        connection.execute(select(func.pg_advisory_xact_lock(line_key)))
+        query = locked(query, "keep")
+    # If the whole line was deleted meanwhile, `get` raises `NotFound`.
+    return PanelRow.one_or_none(connection, query) or get(connection, panel.workspace_id, panel.id)
 
 
-def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None, line_id: UUID | None) -> records.Page:
-    return records.newest_first(connection, panels, workspace, limit, cursor, line_id=line_id)
+def page(
+    connection: Connection, workspace: UUID, limit: int, cursor: str | None, line_id: UUID | None
+) -> Page[PanelRow]:
+    return records.newest_first(connection, PanelRow, workspace, limit, cursor, line_id=line_id)
 
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:
-    panel = records.find(connection, panels, workspace, id, read=False)
+    panel = records.find(connection, PanelRow, workspace, id, lock="delete")
     if users := connection.scalar(select(func.count()).where(jobs.c.panel_id == panel.id)):
         raise Conflict(
             "panel_in_use",
@@ -114,7 +120,7 @@ def remove(connection: Connection, workspace: UUID, id: str) -> None:
     connection.execute(delete(panels).where(panels.c.id == panel.id))
 
 
-def table(connection: Connection, panel: Record, field: str | None = None) -> StoredTable:
+def table(connection: Connection, panel: PanelRow, field: str | None = None) -> StoredTable:
     field = field or panel.fields[0]
     if field not in panel.fields:
         message = f'The panel has no field "{field}". {suggestion(field, panel.fields)}'
@@ -127,7 +133,7 @@ def table(connection: Connection, panel: Record, field: str | None = None) -> St
     )
 
 
-def load(database: Database, panel: Record, series: Collection[str] | None = None, patience: float = 0) -> Panel:
+def load(database: Database, panel: PanelRow, series: Collection[str] | None = None, patience: float = 0) -> Panel:
     """The panel, cut down to `series` if it has them all; else whole, for the error's sake."""
     names = [info["name"] for info in panel.series]
     wanted = set(series) if series is not None and set(series) <= set(names) else set(names)

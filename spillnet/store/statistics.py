@@ -3,17 +3,17 @@
 from bisect import bisect_left
 from math import inf
 
-from sqlalchemy import Connection, delete, func, select
+from sqlalchemy import BigInteger, Connection, delete, func, select
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.store.database import Record
 from spillnet.store.records import from_now
+from spillnet.store.rows import JobRow, TalliedEvent, TallyTotal
 from spillnet.store.schema import chunks, deliveries, jobs, tallies, workers
 
 BUCKETS = (0.1, 0.5, 2.0, 10.0, 60.0, 300.0, 1800.0, 7200.0, inf)
 
 
-def tally(connection: Connection, job: Record, event: str, seconds: float = 0.0) -> None:
+def tally(connection: Connection, job: JobRow, event: TalliedEvent, seconds: float = 0.0) -> None:
     bucket = BUCKETS[bisect_left(BUCKETS, seconds)]
     new = upsert(tallies).values(
         workspace_id=job.workspace_id, kind=job.kind, event=event, bucket=bucket, number=1, seconds=seconds
@@ -22,10 +22,11 @@ def tally(connection: Connection, job: Record, event: str, seconds: float = 0.0)
     connection.execute(new.on_conflict_do_update(constraint=tallies.primary_key, set_=more))
 
 
-def totals(connection: Connection) -> list[Record]:
+def totals(connection: Connection) -> list[TallyTotal]:
     keys = (tallies.c.kind, tallies.c.event, tallies.c.bucket)
-    sums = (func.sum(tallies.c.number).label("number"), func.sum(tallies.c.seconds).label("seconds"))
-    return list(connection.execute(select(*keys, *sums).group_by(*keys).order_by(*keys)))
+    number = func.sum(tallies.c.number).cast(BigInteger).label("number")
+    seconds = func.sum(tallies.c.seconds).label("seconds")
+    return TallyTotal.all(connection, select(*keys, number, seconds).group_by(*keys).order_by(*keys))
 
 
 def report_worker(connection: Connection, name: str, processes: int) -> None:

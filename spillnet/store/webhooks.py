@@ -11,44 +11,45 @@ from uuid import UUID
 from sqlalchemy import Connection, delete, func, insert, literal, select, update
 
 from spillnet.store import records
-from spillnet.store.database import Record
+from spillnet.store.records import Page, locked
+from spillnet.store.rows import DeliveryRow, DueDelivery, WebhookRow
 from spillnet.store.schema import deliveries, webhooks
 
 MAX_ATTEMPTS = 9
 BACKOFF = 4
 
 
-def create(connection: Connection, workspace: UUID, url: str, events: Sequence[str]) -> Record:
+def create(connection: Connection, workspace: UUID, url: str, events: Sequence[str]) -> WebhookRow:
     secret = "whsec_" + b64encode(secrets.token_bytes(32)).decode()
     new = insert(webhooks).values(workspace_id=workspace, url=url, events=events, secret=secret)
-    return connection.execute(new.returning(webhooks)).one()
+    return WebhookRow.one(connection, new.returning(webhooks))
 
 
-def get(connection: Connection, workspace: UUID, id: str) -> Record:
-    return records.find(connection, webhooks, workspace, id)
+def get(connection: Connection, workspace: UUID, id: str) -> WebhookRow:
+    return records.find(connection, WebhookRow, workspace, id)
 
 
-def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> records.Page:
-    return records.newest_first(connection, webhooks, workspace, limit, cursor)
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> Page[WebhookRow]:
+    return records.newest_first(connection, WebhookRow, workspace, limit, cursor)
 
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:
     connection.execute(delete(webhooks).filter_by(id=get(connection, workspace, id).id))
 
 
-def history(connection: Connection, webhook: Record, limit: int, cursor: str | None) -> records.Page:
-    return records.newest_first(connection, deliveries, webhook.workspace_id, limit, cursor, webhook_id=webhook.id)
+def history(connection: Connection, webhook: WebhookRow, limit: int, cursor: str | None) -> Page[DeliveryRow]:
+    return records.newest_first(connection, DeliveryRow, webhook.workspace_id, limit, cursor, webhook_id=webhook.id)
 
 
 def announce(connection: Connection, workspace: UUID, event: str, data: dict[str, Any]) -> None:
     body = json.dumps({"type": event, "timestamp": datetime.now(UTC).isoformat(), "data": data}, default=str)
     listening = select(webhooks.c.workspace_id, webhooks.c.id, literal(event), literal(body))
     listening = listening.filter_by(workspace_id=workspace).where(webhooks.c.events.contains([event]))
-    locked = listening.with_for_update(read=True, key_share=True)  # Against a delete in the meantime.
-    connection.execute(insert(deliveries).from_select(["workspace_id", "webhook_id", "event", "body"], locked))
+    listening = locked(listening, "keep")  # Against a delete in the meantime.
+    connection.execute(insert(deliveries).from_select(["workspace_id", "webhook_id", "event", "body"], listening))
 
 
-def claim_due(connection: Connection, limit: int, lease_seconds: float) -> list[Record]:
+def claim_due(connection: Connection, limit: int, lease_seconds: float) -> list[DueDelivery]:
     """Each becomes due again after the lease, in case its sender dies."""
     due = select(deliveries.c.id).where(deliveries.c.due_at <= func.clock_timestamp()).order_by(deliveries.c.due_at)
     claimed = update(deliveries).where(
@@ -56,10 +57,10 @@ def claim_due(connection: Connection, limit: int, lease_seconds: float) -> list[
         deliveries.c.webhook_id == webhooks.c.id,
     )
     claimed = claimed.values(attempts=deliveries.c.attempts + 1, due_at=records.from_now(lease_seconds))
-    return list(connection.execute(claimed.returning(deliveries, webhooks.c.url, webhooks.c.secret)))
+    return DueDelivery.all(connection, claimed.returning(deliveries, webhooks.c.url, webhooks.c.secret))
 
 
-def record_attempt(connection: Connection, delivery: Record, error: str | None, first_pause: float) -> None:
+def record_attempt(connection: Connection, delivery: DeliveryRow, error: str | None, first_pause: float) -> None:
     values: dict[str, Any] = {"last_error": error, "due_at": None}
     if error is None:
         values["delivered_at"] = func.clock_timestamp()

@@ -2,15 +2,13 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 
 import pyarrow as pa
 import pytest
 from sqlalchemy import exc, text
 
-from spillnet.engine.seam import Chunk, NextStage, Outcome
+from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan
 from spillnet.example import simulated_banks
-from spillnet.kinds.request import AnalysisRequest, build_analysis, plan_analysis
 from spillnet.panels.reading.reader import Reading, read_frame
 from spillnet.runtime.settings import Limits
 from spillnet.store import chunks, jobs, panels
@@ -33,10 +31,9 @@ class Store:
         return self.database.run(lambda connection: function(connection, *arguments))
 
     def submit(self, count):
-        request = AnalysisRequest(analysis={"kind": "connectedness"})
-        planned = plan_analysis(build_analysis(self.panel, request, Limits()), Limits())
-        plan = replace(planned.plan, chunks=[Chunk({"n": n}, 1) for n in range(count)])
-        return self(jobs.create, self.record, replace(planned, plan=plan), "", None, None)
+        plan = Plan([Chunk({"n": n}, 1) for n in range(count)], result_bytes=0, memory_bytes=0)
+        new = jobs.NewJob({"analysis": {"kind": "connectedness"}}, plan, warnings=[], chunk_seconds=2)
+        return self(jobs.create, self.record, new)
 
     def claim(self, lease=LONG):
         return self(chunks.claim, lease)

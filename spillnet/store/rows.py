@@ -1,0 +1,215 @@
+"""Rows as typed objects, which is all that leaves the store. A test holds each to its table's columns.
+
+Queries name the columns that `schema` knows, so a newer database with more of them is served as before.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from uuid import UUID
+
+from sqlalchemy import Connection, Executable, Table
+
+from spillnet.store import schema
+
+if TYPE_CHECKING:  # These load pandas, which `spillnet keys` does without.
+    from spillnet.panels.panel import Frequency
+    from spillnet.resources import Status, WebhookEvent
+
+Document = dict[str, Any]
+"""A JSON object, as whichever version wrote it."""
+Step = Literal["plan", "run", "combine", "whole"]
+"""`whole` is a small job's `run` and `combine` in one. Only a monitor's run has a `plan`."""
+Ending = Literal["succeeded", "failed", "canceled"]
+EventType = Literal["queued", "started", "retried", Ending]
+TalliedEvent = Literal["retried", Ending]
+
+
+@dataclass(frozen=True)
+class Row:
+    table: ClassVar[Table]
+
+    @classmethod
+    def one(cls, connection: Connection, statement: Executable) -> Self:
+        return cls(**connection.execute(statement).mappings().one())
+
+    @classmethod
+    def one_or_none(cls, connection: Connection, statement: Executable) -> Self | None:
+        values = connection.execute(statement).mappings().one_or_none()
+        return None if values is None else cls(**values)
+
+    @classmethod
+    def all(cls, connection: Connection, statement: Executable) -> list[Self]:
+        return [cls(**values) for values in connection.execute(statement).mappings()]
+
+
+@dataclass(frozen=True)
+class TopLevelRow(Row):
+    """What a workspace can find by id, and list by age."""
+
+    id: UUID
+    workspace_id: UUID
+    created_at: datetime
+
+
+@dataclass(frozen=True)
+class PanelRow(TopLevelRow):
+    table = schema.panels
+
+    name: str
+    rows: int
+    start: str
+    end: str
+    frequency: Frequency
+    series: list[Document]
+    fields: list[str]
+    detected: Document
+    warnings: list[Document]
+    line_id: UUID
+    parent_id: UUID | None
+    position: int
+
+
+@dataclass(frozen=True)
+class JobRow(TopLevelRow):
+    table = schema.jobs
+
+    panel_id: UUID
+    kind: str
+    status: Status
+    request: Document
+    idempotency_key: str | None
+    fingerprint: str
+    version: str | None
+    total_seconds: float
+    done_seconds: float
+    stage: int
+    chunk_count: int
+    turn_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    warnings: list[Document]
+    summary: Document | None
+    tables: list[Document] | None
+    """Set if, and only if, the job has succeeded."""
+    error: Document | None
+    """Set if, and only if, the job has failed."""
+    source_id: UUID | None
+    monitor_id: UUID | None
+    reused_windows: int | None
+    """Set once a monitor's run is planned."""
+
+
+@dataclass(frozen=True)
+class ChunkRow(Row):
+    table = schema.chunks
+
+    id: int
+    workspace_id: UUID
+    job_id: UUID
+    position: int
+    step: Step
+    task: Document
+    seconds: float
+    reported_seconds: float
+    attempts: int
+    lease_until: datetime | None
+
+
+@dataclass(frozen=True)
+class EventRow(Row):
+    table = schema.job_events
+
+    id: int
+    workspace_id: UUID
+    job_id: UUID
+    at: datetime
+    type: EventType
+    message: str | None
+
+
+@dataclass(frozen=True)
+class KeyRow(TopLevelRow):
+    table = schema.api_keys
+
+    name: str
+    digest: str = field(repr=False)
+    read_only: bool
+    revoked_at: datetime | None
+
+
+@dataclass(frozen=True)
+class ListedKey(KeyRow):
+    """With its workspace's name."""
+
+    workspace: str
+
+
+@dataclass(frozen=True)
+class MonitorRow(TopLevelRow):
+    table = schema.monitors
+
+    name: str
+    line_id: UUID
+    request: Document
+    rules: list[Document]
+    watch_from: str
+
+
+@dataclass(frozen=True)
+class AlertRow(TopLevelRow):
+    table = schema.alerts
+
+    monitor_id: UUID
+    job_id: UUID
+    rule: str
+    date: str
+    keys: Document
+    value: float
+    message: str
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class WebhookRow(TopLevelRow):
+    table = schema.webhooks
+
+    url: str
+    events: list[WebhookEvent]
+    secret: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class DeliveryRow(TopLevelRow):
+    table = schema.deliveries
+
+    webhook_id: UUID
+    event: WebhookEvent
+    body: str
+    attempts: int
+    due_at: datetime | None
+    delivered_at: datetime | None
+    last_error: str | None
+
+
+@dataclass(frozen=True)
+class DueDelivery(DeliveryRow):
+    """With what the sender needs of its webhook."""
+
+    url: str
+    secret: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class TallyTotal(Row):
+    """A tally, summed over the workspaces."""
+
+    table = schema.tallies
+
+    kind: str
+    event: TalliedEvent
+    bucket: float
+    number: int
+    seconds: float
