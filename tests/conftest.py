@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from spillnet.cli.stack.launcher import embedded_servers
 from spillnet.example import simulated_banks
+from tests.support import schedule
 from tests.support.deployment import deploy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -20,11 +21,25 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
 
 
+def pytest_collection_modifyitems(items):
+    schedule.arrange(items)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
-    report = yield
-    if report.skipped and item.config.getoption("--no-skips"):
-        report.outcome, report.longrepr = "failed", f"Skipped under --no-skips: {report.longrepr}"
+    return fail_if_skipped((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    """A whole file can skip too."""
+    return fail_if_skipped((yield), collector.config)
+
+
+def fail_if_skipped(report, config):
+    if report.skipped and config.getoption("--no-skips"):
+        report.outcome = "failed"
+        report.longrepr = f"Skipped under --no-skips: {report.longrepr}"
     return report
 
 
@@ -55,6 +70,14 @@ def idle_service(servers, tmp_path_factory):
     """No worker, so jobs stay queued; and low limits."""
     limits = {"max_upload_bytes": 300_000, "max_series": 20, "max_rows": 2_000, "max_cells": 20_000}
     with deploy(servers, tmp_path_factory.mktemp("idle"), workers=0, **limits) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def keyed_service(servers, tmp_path_factory):
+    """For tests that make keys, since the first key ends keyless access. No worker, and a short queue."""
+    settings = {"max_queued_jobs": 3, "max_queued_cpu_hours": 0.01, "webhook_hosts": "127.0.0.1:1"}
+    with deploy(servers, tmp_path_factory.mktemp("keyed"), workers=0, **settings) as deployment:
         yield deployment
 
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import yaml
 
+from spillnet.cli.probes import api_is_ready
 from spillnet.cli.stack.launcher import free_port
 from spillnet.example import simulated_banks
 from tests.support.api import Api, eventually
@@ -58,7 +59,11 @@ def test_its_commands_run_a_job(servers, user_environment, tmp_path):
         for name in ("api", "worker"):
             process = stack.enter_context(subprocess.Popen(here(SERVICES[name]["command"]), env=environment))
             stack.callback(process.terminate)
-        eventually(lambda: healthy("api") and healthy("worker"), 120)
-        api = stack.enter_context(Api(f"http://127.0.0.1:{port}"))
+        # Each health check starts Python, so a loop of them would take a core from what it waits for.
+        url = f"http://127.0.0.1:{port}"
+        eventually(lambda: api_is_ready(url) and (tmp_path / "heartbeat").exists(), 120)
+        assert healthy("api")
+        assert healthy("worker")
+        api = stack.enter_context(Api(url))
         job = api.run(api.upload(simulated_banks()), window=150)
         assert api.result(job)["summary"]["windows"] == 1351

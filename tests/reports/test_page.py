@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 from spillnet.example import simulated_banks
 from spillnet.store import keys
-from tests.support.deployment import deploy
+from tests.support.api import Api
 
 PATIENCE = {"timeout": 120_000}
 DROP = """text => {
@@ -44,16 +44,17 @@ def test_errors_stand_beside_their_fields(page, service):
         expect(page.locator(f"[name='analysis.{name}'] + .error")).to_contain_text(words)
 
 
-def test_it_asks_for_a_key_cancels_and_lists_monitors(page, servers, tmp_path):
-    with deploy(servers, tmp_path, workers=0) as keyed:
-        page.home, page.expects_refusals = keyed.url, True
-        keyed.api.post_job(keyed.api.upload(simulated_banks()), path="/v1/monitors", window=100).raise_for_status()
-        _, key = keyed.database.run(lambda c: keys.create(c, "default", "page", False))
-        drop(page, keyed.url)
-        page.get_by_label("API key").fill(key)
-        page.get_by_role("button", name="Use this key").click()
-        page.get_by_role("button", name="Run").click()
-        expect(page.locator("#status")).to_contain_text("queued")
-        page.get_by_role("button", name="Cancel").click()
-        expect(page.locator("#status")).to_contain_text("canceled")
-        expect(page.locator("#monitors")).to_contain_text("queued")
+def test_it_asks_for_a_key_cancels_and_lists_monitors(page, keyed_service):
+    page.home = keyed_service.url
+    page.expects_refusals = True
+    _, key = keyed_service.database.run(lambda c: keys.create(c, "default", "page", False))
+    with Api(keyed_service.url, key) as api:
+        api.post_job(api.upload(simulated_banks()), path="/v1/monitors", window=100).raise_for_status()
+    drop(page, keyed_service.url)
+    page.get_by_label("API key").fill(key)
+    page.get_by_role("button", name="Use this key").click()
+    page.get_by_role("button", name="Run").click()
+    expect(page.locator("#status")).to_contain_text("queued")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#status")).to_contain_text("canceled")
+    expect(page.locator("#monitors")).to_contain_text("queued")

@@ -12,14 +12,11 @@ from spillnet.example import simulated_banks
 from spillnet.runtime.settings import Settings
 from spillnet.store import keys
 from tests.support.api import Api, eventually, problem
-from tests.support.deployment import deploy
 
 
 @pytest.fixture(scope="module")
-def keyed(servers, tmp_path_factory):
-    settings = {"max_queued_jobs": 3, "max_queued_cpu_hours": 0.01, "webhook_hosts": "127.0.0.1:1"}
-    with deploy(servers, tmp_path_factory.mktemp("keyed"), workers=0, **settings) as deployment:
-        yield deployment
+def keyed(keyed_service):
+    return keyed_service
 
 
 @pytest.fixture

@@ -1,9 +1,10 @@
 """The service's real processes, on a database and a queue of their own."""
 
 import uuid
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 
+import psutil
 import psycopg
 import redis
 from sqlalchemy import make_url
@@ -18,7 +19,8 @@ from tests.support.api import Api, eventually
 
 @contextmanager
 def scratch_database(server_url):
-    url, name = make_url(server_url).set(drivername="postgresql"), f"spillnet_{uuid.uuid4().hex}"
+    url = make_url(server_url).set(drivername="postgresql")
+    name = f"spillnet_{uuid.uuid4().hex}"
 
     def administer(statement):
         with psycopg.connect(url.render_as_string(hide_password=False), autocommit=True) as admin:
@@ -33,7 +35,9 @@ def scratch_database(server_url):
 
 class Deployment:
     def __init__(self, folder, environment, supervisor):
-        self.folder, self.environment, self.supervisor = folder, environment, supervisor
+        self.folder = folder
+        self.environment = environment
+        self.supervisor = supervisor
         self.port = free_port("127.0.0.1")
         self.url = f"http://127.0.0.1:{self.port}"
         self.queue = environment["SPILLNET_QUEUE"]
@@ -61,6 +65,12 @@ class Deployment:
             yield
         finally:
             self.supervisor.stop("second")
+
+    def discard(self):
+        """The database is about to be dropped, so the worker need not take its seconds to stop in order."""
+        with suppress(KeyError, psutil.NoSuchProcess):  # There may be no worker.
+            self.supervisor.process("worker").kill()
+        self.supervisor.stop("serve", "worker")
 
     def worker_children(self):
         return eventually(lambda: self.supervisor.process("worker").children())
@@ -106,4 +116,4 @@ def deploy(servers, folder, workers=2, **settings):
             try:
                 yield deployment
             finally:
-                supervisor.stop("serve", "worker")
+                deployment.discard()
