@@ -11,17 +11,34 @@ from spillnet.reports.blocks import Figure, day
 from spillnet.reports.thinning import thinned
 
 Trace = dict[str, Any]
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 GREY = "#56606b"
 BLUES = [[0, "#f7fafc"], [0.35, SKY], [0.7, BLUE], [1, "#08264a"]]
 DIVERGING = [[0, BLUE], [0.5, "#ffffff"], [1, VERMILION]]
-LONGEST_LABEL = 24
+
+# A long name keeps its two ends, since similar names often differ at the last.
+LABEL_HEAD = 14
+LABEL_TAIL = 9
+LONGEST_LABEL = LABEL_HEAD + len("…") + LABEL_TAIL
+
+MAX_MARKED_POINTS = 30
+MAX_FULL_SIZE_TICKS = 30
+EVENT_TAG_ROWS = 3
 
 
 def label(name: object) -> str:
     text = str(name)
-    return escape(text if len(text) <= LONGEST_LABEL else f"{text[:14]}…{text[-9:]}", quote=False)
+    if len(text) > LONGEST_LABEL:
+        text = f"{text[:LABEL_HEAD]}…{text[-LABEL_TAIL:]}"
+    return escape(text, quote=False)
 
 
 def values(column: Any) -> list[Any]:
@@ -34,91 +51,121 @@ def values(column: Any) -> list[Any]:
     return [float(f"{value:.5g}") if np.isfinite(value) else None for value in array.astype(np.float64)]
 
 
-def figure(traces: Iterable[Trace], y_title: str = "", height: int = 340, **layout: Any) -> Figure:
-    data = list(traces)
-    axis = {"automargin": True, "gridcolor": "#e8ebef", "zerolinecolor": "#9aa3ad"}
-    own = {
-        "height": height,
-        "margin": {"l": 8, "r": 8, "t": 12, "b": 8},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2630"},
-        "showlegend": sum(trace.get("showlegend", True) for trace in data) > 1,
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": axis | layout.pop("xaxis", {}),
-        "yaxis": axis | {"title": {"text": y_title, "standoff": 6}} | layout.pop("yaxis", {}),
-    }
-    return {"data": data, "layout": own | layout}
+def translucent(colour: str) -> str:
+    return f"{colour}33"
 
 
-def line(rows: pd.DataFrame, column: str, name: object, colour: str = BLUE, x: str = "date", **style: Any) -> Trace:
-    rows = thinned(rows, column)
-    trace = {"x": values(rows[x]), "y": values(rows[column]), "name": label(name)}
-    return (
-        trace
-        | {"mode": "lines" if len(rows) > 30 else "lines+markers", "line": {"color": colour, "width": 1.5}}
-        | style
-    )
-
-
-def lines(rows: pd.DataFrame, column: str, by: str) -> list[Trace]:
-    """One for each value of the key `by`, or for as many as there are colours, evenly picked."""
-    keys = rows[by].unique()
-    picked = keys[np.unique(np.linspace(0, len(keys) - 1, len(COLOURS)).round().astype(int))]
-    return [line(rows[rows[by] == key], column, key, colour) for key, colour in zip(picked, COLOURS, strict=False)]
-
-
-def band(rows: pd.DataFrame, low: str, high: str, name: str = "", colour: str = BLUE, x: str = "date") -> list[Trace]:
-    rows = thinned(rows, low, high)
-    edge = {"x": values(rows[x]), "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "showlegend": False}
-    if len(rows) == 1:
-        whisker = {"x": values(rows[x]) * 2, "y": values(rows[[low, high]].iloc[0]), "opacity": 0.3}
-        return [edge | whisker | {"line": {"width": 12, "color": colour}}]
-    fill = {"fill": "tonexty", "fillcolor": f"{colour}33", "name": name, "showlegend": bool(name)}
-    return [edge | {"y": values(rows[low])}, edge | fill | {"y": values(rows[high])}]
-
-
-def marks(rows: pd.DataFrame, column: str, name: str) -> list[Trace]:
-    style = {"mode": "markers", "marker": {"symbol": "x-thin", "size": 7, "line": {"color": "#000", "width": 1.3}}}
-    return [line(rows, column, name, GREY, "date", **style)] if len(rows) else []
-
-
-def events(named: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """The layout that draws a numbered line at each date."""
-    at = [day(moment) for _, moment in named]
-    rule = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "width": 1, "dash": "dot"}}
-    tag = {"yref": "paper", "yanchor": "top", "showarrow": False, "bgcolor": "#ffffffcc", "font": {"size": 10}}
-    return {
-        "shapes": [rule | {"x0": x, "x1": x} for x in at],
-        "annotations": [tag | {"x": x, "y": 1 - 0.05 * (k % 3), "text": str(k + 1)} for k, x in enumerate(at)],
-    }
-
-
-def _named_axis(names: Iterable[object], **more: Any) -> dict[str, Any]:
-    """Positions with names as ticks, so that names that look alike, or like numbers, stay apart."""
-    ticks = [label(name) for name in names]
-    size = 12 if len(ticks) <= 30 else 7
-    return {
-        "tickvals": list(range(len(ticks))),
-        "ticktext": ticks,
-        "tickfont": {"size": size},
-        "showgrid": False,
-        "zeroline": False,
-    } | more
-
-
-def bars(amounts: "pd.Series[float]", x_title: str, signed: bool = True) -> Figure:
-    colours = [VERMILION if signed and amount > 0 else BLUE for amount in amounts]
-    trace = {"type": "bar", "orientation": "h", "x": values(amounts), "y": list(range(len(amounts))), "hoverinfo": "x"}
-    axes = {"xaxis": {"title": {"text": x_title}}, "yaxis": _named_axis(amounts.index, autorange="reversed")}
-    return figure([trace | {"marker": {"color": colours}}], "", 80 + 20 * len(amounts), **axes)
+def titled(text: str) -> dict[str, Any]:
+    """The layout of an axis with this title."""
+    return {"title": {"text": text}}
 
 
 def colour_bar(title: str) -> dict[str, Any]:
     return {"title": {"text": title, "side": "right"}, "thickness": 10, "outlinewidth": 0}
 
 
+def figure(traces: Iterable[Trace], y_title: str = "", height: int = 340, **layout: Any) -> Figure:
+    """Keywords replace parts of the layout, except that `xaxis` and `yaxis` add to theirs."""
+    data = list(traces)
+    in_legend = [trace for trace in data if trace.get("showlegend", True)]
+    axis = {"automargin": True, "gridcolor": "#e8ebef", "zerolinecolor": "#9aa3ad"}
+    defaults = {
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 12, "b": 8},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2630"},
+        "showlegend": len(in_legend) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "xaxis": axis | layout.pop("xaxis", {}),
+        "yaxis": axis | {"title": {"text": y_title, "standoff": 6}} | layout.pop("yaxis", {}),
+    }
+    return {"data": data, "layout": defaults | layout}
+
+
+def small_figure(traces: Iterable[Trace]) -> Figure:
+    """One of a section's `panels`."""
+    return figure(traces, height=170, showlegend=False, xaxis={"nticks": 5, "tickangle": 0})
+
+
+def line(rows: pd.DataFrame, column: str, name: object, colour: str = BLUE, x: str = "date", **style: Any) -> Trace:
+    """`column` against the column `x`. Keywords replace parts of the trace."""
+    rows = thinned(rows, column)
+    return {
+        "x": values(rows[x]),
+        "y": values(rows[column]),
+        "name": label(name),
+        "mode": "lines" if len(rows) > MAX_MARKED_POINTS else "lines+markers",
+        "line": {"color": colour, "width": 1.5},
+        **style,
+    }
+
+
+def lines(rows: pd.DataFrame, column: str, by: str) -> list[Trace]:
+    """One for each value of the key `by`, or for as many as there are colours, evenly picked."""
+    keys = rows[by].unique()
+    evenly_spaced = np.linspace(0, len(keys) - 1, len(COLOURS)).round().astype(int)
+    picked = keys[np.unique(evenly_spaced)]
+    return [line(rows[rows[by] == key], column, key, colour) for key, colour in zip(picked, COLOURS, strict=False)]
+
+
+def band(rows: pd.DataFrame, low: str, high: str, name: str = "", colour: str = BLUE, x: str = "date") -> list[Trace]:
+    """The area between two columns, or a thick bar if there is one row. Only a named area is in the legend."""
+    rows = thinned(rows, low, high)
+    across = values(rows[x])
+    edge = {"x": across, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "showlegend": False}
+    if len(rows) == 1:
+        bar = {
+            "x": [across[0], across[0]],
+            "y": values(rows[[low, high]].iloc[0]),
+            "opacity": 0.3,
+            "line": {"width": 12, "color": colour},
+        }
+        return [edge | bar]
+    fill = {"fill": "tonexty", "fillcolor": translucent(colour), "name": name, "showlegend": bool(name)}
+    lower_edge = edge | {"y": values(rows[low])}
+    upper_edge = edge | fill | {"y": values(rows[high])}
+    return [lower_edge, upper_edge]
+
+
+def crosses(rows: pd.DataFrame, column: str, name: str) -> Trace:
+    marker = {"symbol": "x-thin", "size": 7, "line": {"color": "#000", "width": 1.3}}
+    return line(rows, column, name, GREY, mode="markers", marker=marker)
+
+
+def numbered_dates(dates: Iterable[Any]) -> dict[str, Any]:
+    """The layout that draws a numbered line at each date."""
+    rule = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "width": 1, "dash": "dot"}}
+    tag = {"yref": "paper", "yanchor": "top", "showarrow": False, "bgcolor": "#ffffffcc", "font": {"size": 10}}
+    rules = []
+    tags = []
+    for position, date in enumerate(map(day, dates)):
+        # Staggered, so that the numbers of close dates do not hide each other.
+        height = 1 - 0.05 * (position % EVENT_TAG_ROWS)
+        rules.append(rule | {"x0": date, "x1": date})
+        tags.append(tag | {"x": date, "y": height, "text": str(position + 1)})
+    return {"shapes": rules, "annotations": tags}
+
+
+def bars(amounts: "pd.Series[float]", x_title: str, signed: bool = True) -> Figure:
+    """Horizontal, named by the index. If `signed`, positive amounts have a colour of their own."""
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": values(amounts),
+        "y": list(range(len(amounts))),
+        "hoverinfo": "x",
+        "marker": {"color": [VERMILION if signed and amount > 0 else BLUE for amount in amounts]},
+    }
+    return figure(
+        [trace],
+        height=_pixels(len(amounts), each=20, margin=80),
+        xaxis=titled(x_title),
+        yaxis=_named_axis(amounts.index, autorange="reversed"),
+    )
+
+
 def heat_map(cells: pd.DataFrame, unit: str, titles: Sequence[str] = ("", ""), **style: Any) -> Figure:
     """Columns are names or dates. titles: of the rows, and of the columns."""
-    dated = isinstance(cells.columns, pd.DatetimeIndex)
+    row_title, column_title = titles
     trace = {
         "type": "heatmap",
         "z": values(cells),
@@ -126,12 +173,35 @@ def heat_map(cells: pd.DataFrame, unit: str, titles: Sequence[str] = ("", ""), *
         "colorbar": colour_bar(unit),
         "hoverongaps": False,
     }
-    across = {} if dated else _named_axis(cells.columns, title={"text": titles[1]})
+    if isinstance(cells.columns, pd.DatetimeIndex):
+        trace["x"] = values(cells.columns)
+        x_axis = {}
+        least_width = 0
+    else:
+        x_axis = _named_axis(cells.columns, **titled(column_title))
+        least_width = min(980, _pixels(len(cells.columns), each=17, margin=160))
     return figure(
-        [trace | ({"x": values(cells.columns)} if dated else {}) | {"hoverinfo": "x+y+z"} | style],
-        titles[0],
-        min(950, 180 + 22 * len(cells)),
-        xaxis=across,
-        meta={"width": 0 if dated else min(980, 160 + 17 * len(cells.columns))},
+        [trace | {"hoverinfo": "x+y+z"} | style],
+        row_title,
+        height=min(950, _pixels(len(cells), each=22, margin=180)),
+        xaxis=x_axis,
         yaxis=_named_axis(cells.index, autorange="reversed"),
+        meta={"width": least_width},  # Read by draw.js.
     )
+
+
+def _pixels(count: int, *, each: int, margin: int) -> int:
+    return margin + each * count
+
+
+def _named_axis(names: Iterable[object], **more: Any) -> dict[str, Any]:
+    """Positions with names as ticks, so that names that look alike, or like numbers, stay apart."""
+    ticks = [label(name) for name in names]
+    return {
+        "tickvals": list(range(len(ticks))),
+        "ticktext": ticks,
+        "tickfont": {"size": 12 if len(ticks) <= MAX_FULL_SIZE_TICKS else 7},
+        "showgrid": False,
+        "zeroline": False,
+        **more,
+    }

@@ -15,11 +15,11 @@ MAX_REQUEST_CHARACTERS = 200_000
 
 
 def render(report: Report, source: Source) -> str:
-    request = json.dumps(dict(sorted(source.result.request.items())), indent=2, ensure_ascii=False)
+    """One page that needs no network: its scripts and styles are inside it."""
     return _template().render(
         report=report,
         result=source.result,
-        request=request if len(request) <= MAX_REQUEST_CHARACTERS else f"{request[:MAX_REQUEST_CHARACTERS]} …",
+        request=_request_text(source),
         most_rows=MAX_TABLE_ROWS,
         scripts=_scripts(),
         style=_asset("report.css"),
@@ -30,17 +30,32 @@ def render(report: Report, source: Source) -> str:
 @cache
 def content_policy(own: str = "'none'") -> str:
     """Only the report's two scripts may run, and nothing may be fetched but from `own`."""
+    # A policy may not list 'none' beside other sources.
     also = own.replace("'none'", "")
-    hashes = " ".join(f"'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'" for script in _scripts())
+    hashes = " ".join(_policy_hash(script) for script in _scripts())
     return (
         f"default-src {own}; script-src {also} {hashes}; "
         f"style-src {also} 'unsafe-inline'; img-src data: blob:; base-uri 'none'; form-action 'none'"
     )
 
 
+def _policy_hash(script: str) -> str:
+    digest = sha256(script.encode()).digest()
+    return f"'sha256-{b64encode(digest).decode()}'"
+
+
+def _request_text(source: Source) -> str:
+    request = dict(sorted(source.result.request.items()))
+    text = json.dumps(request, indent=2, ensure_ascii=False)
+    if len(text) > MAX_REQUEST_CHARACTERS:
+        return f"{text[:MAX_REQUEST_CHARACTERS]} …"
+    return text
+
+
 @cache
 def _scripts() -> tuple[str, str]:
-    return (files("plotly") / "package_data/plotly.min.js").read_text("utf-8"), _asset("draw.js")
+    plotly = (files("plotly") / "package_data/plotly.min.js").read_text("utf-8")
+    return plotly, _asset("draw.js")
 
 
 def _asset(name: str) -> str:

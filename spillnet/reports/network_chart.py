@@ -1,79 +1,169 @@
 """A directed network on a circle, with the words that state its scale and threshold."""
 
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from spillnet.arrays import Array, Mask
 from spillnet.reports import charts
-from spillnet.reports.blocks import Section
+from spillnet.reports.blocks import Figure, Section
 
-MOST_NODES, MOST_ARROWS, WIDEST = 24, 40, 5
+MAX_NODES = 24
+MAX_ARROWS = 40
+ARROWS_PER_NODE = 2
+NEGLIGIBLE_WEIGHT = 1e-6
+MAX_NODES_WITH_LEVEL_LABELS = 10
+# A node this close to an axis of the unit circle has its label centred on that axis.
+NEAR_AXIS = 0.05
+
+# In pixels.
+NARROWEST_ARROW = 1
+WIDEST_ARROW = 5
+ARROW_GAP = 2
+SMALLEST_NODE = 9
+LARGEST_NODE = 28
+LABEL_OFFSET = 14
+LETTER_WIDTH = 7
+RIM_MARGIN = 24
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    """Clockwise from the top of the unit circle."""
+
+    names: "pd.Index[Any]"
+    net: Array
+    angles: Array
+    x: Array
+    y: Array
+    diameters: Array
+
+
+class _Link(NamedTuple):
+    target: int
+    source: int
+    weight: float
 
 
 def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str, unit: str) -> Section:
     """weights: (target, source), in the order to draw them. meaning: what an arrow stands for."""
-    strongest = net.abs().nlargest(MOST_NODES).index
-    names = weights.index[weights.index.isin(strongest)]
-    matrix, sizes = np.nan_to_num(weights.loc[names, names].to_numpy()), net[names].to_numpy()
-    np.fill_diagonal(matrix, 0)
-    ranked = np.argsort(-matrix, axis=None)[: min(MOST_ARROWS, 2 * len(names))]
-    links = [(t, s) for t, s in zip(*np.unravel_index(ranked, matrix.shape), strict=True) if matrix[t, s] > 1e-6]
-    angles = 2 * np.pi * np.arange(len(names)) / len(names)
-    x, y = np.sin(angles), np.cos(angles)
-    diameters = 9 + 19 * np.sqrt(np.abs(sizes) / (np.abs(sizes).max() or 1))
-    arrow = {"axref": "x", "ayref": "y", "text": "", "arrowhead": 2, "arrowsize": 0.8, "arrowcolor": charts.GREY}
-    notes = [
-        arrow
-        | {
-            "x": x[t],
-            "y": y[t],
-            "ax": x[s],
-            "ay": y[s],
-            "standoff": diameters[t] / 2 + 2,
-            "startstandoff": diameters[s] / 2,
-        }
-        | {"arrowwidth": 1 + (WIDEST - 1) * matrix[t, s] / matrix.max(), "opacity": 0.65}
-        for t, s in links
-    ]
-    for k, name in enumerate(names):
-        # Labels run outwards, so that neighbours never overlap.
-        turn = np.degrees(angles[k]) - (90 if angles[k] <= np.pi else 270)
-        anchors = {"xanchor": _side(x[k], "left", "center", "right"), "yanchor": _side(y[k], "bottom", "middle", "top")}
-        place = {"x": x[k], "y": y[k], "xshift": 14 * x[k], "yshift": 14 * y[k], "showarrow": False}
-        notes.append(place | anchors | {"text": charts.label(name), "textangle": turn * (len(names) > 10)})
-    traces = [
-        {
-            "x": charts.values(x[side]),
-            "y": charts.values(y[side]),
-            "name": name,
-            "mode": "markers",
-            "hoverinfo": "text",
-            "hovertext": [f"{charts.label(n)}: {size:+.3g}" for n, size in zip(names[side], sizes[side], strict=True)],
-            "marker": {"size": charts.values(diameters[side]), "color": colour, "symbol": symbol, "opacity": 1},
-        }
-        for name, side, colour, symbol in (
-            ("net transmitter", sizes > 0, charts.VERMILION, "circle"),
-            ("net receiver", sizes <= 0, charts.BLUE, "square"),
-        )
-    ]
-    hidden = {"visible": False, "fixedrange": True}
-    figure = charts.figure(
-        traces,
-        xaxis=hidden,
-        yaxis=hidden | {"scaleanchor": "x"},
-        annotations=notes,
-        meta={"rim": 24 + 7 * max(len(charts.label(name)) for name in names)},
-    )
-    caption = "No link is strong enough to draw."
-    if links:
-        caption = (
-            f"An arrow is {meaning}. The {len(links)} largest are drawn: the threshold is {matrix[links[-1]]:.2f} "
-            f"{unit}. Width grows with size, up to {matrix.max():.2f}. The largest node has a net "
-            f"position of {sizes[np.abs(sizes).argmax()]:+.3g}."
-        )
+    largest = net.abs().nlargest(MAX_NODES).index
+    names = weights.index[weights.index.isin(largest)]
+    nodes = _on_a_circle(net[names])
+    links = _strongest_links(weights.loc[names, names])
+    caption = _caption(nodes, links, meaning, unit)
     if len(names) < len(weights):
         caption += f" These are the {len(names)} of {len(net):,} series with the largest net positions."
-    return Section("Network", caption, figure)
+    return Section("Network", caption, _figure(nodes, links))
 
 
-def _side(coordinate: float, positive: str, middle: str, negative: str) -> str:
-    return middle if abs(coordinate) < 0.05 else positive if coordinate > 0 else negative
+def _on_a_circle(net: "pd.Series[float]") -> _Nodes:
+    positions = net.to_numpy(np.float64)
+    angles = 2 * np.pi * np.arange(len(net), dtype=np.float64) / len(net)
+    relative_areas = np.abs(positions) / (np.abs(positions).max() or 1)
+    diameters = SMALLEST_NODE + (LARGEST_NODE - SMALLEST_NODE) * np.sqrt(relative_areas)
+    return _Nodes(net.index, positions, angles, np.sin(angles), np.cos(angles), diameters)
+
+
+def _strongest_links(weights: pd.DataFrame) -> list[_Link]:
+    """Strongest first."""
+    matrix = np.nan_to_num(weights.to_numpy())
+    np.fill_diagonal(matrix, 0)
+    count = min(MAX_ARROWS, ARROWS_PER_NODE * len(matrix))
+    targets, sources = np.unravel_index(np.argsort(-matrix, axis=None)[:count], matrix.shape)
+    links = map(_Link, targets, sources, matrix[targets, sources])
+    return [link for link in links if link.weight > NEGLIGIBLE_WEIGHT]
+
+
+def _caption(nodes: _Nodes, links: list[_Link], meaning: str, unit: str) -> str:
+    if not links:
+        return "No link is strong enough to draw."
+    largest_position = nodes.net[np.abs(nodes.net).argmax()]
+    return (
+        f"An arrow is {meaning}. The {len(links)} largest are drawn: the threshold is {links[-1].weight:.2f} {unit}. "
+        f"Width grows with size, up to {links[0].weight:.2f}. "
+        f"The largest node has a net position of {largest_position:+.3g}."
+    )
+
+
+def _figure(nodes: _Nodes, links: list[_Link]) -> Figure:
+    markers = [
+        _markers(nodes, nodes.net > 0, "net transmitter", charts.VERMILION, "circle"),
+        _markers(nodes, nodes.net <= 0, "net receiver", charts.BLUE, "square"),
+    ]
+    arrows = [_arrow(nodes, link, strongest=links[0].weight) for link in links]
+    labels = [_label(nodes, node) for node in range(len(nodes.names))]
+    longest_label = max(len(charts.label(name)) for name in nodes.names)
+    hidden = {"visible": False, "fixedrange": True}
+    return charts.figure(
+        markers,
+        xaxis=hidden,
+        yaxis=hidden | {"scaleanchor": "x"},
+        annotations=arrows + labels,
+        meta={"rim": RIM_MARGIN + LETTER_WIDTH * longest_label},  # Read by draw.js.
+    )
+
+
+def _markers(nodes: _Nodes, chosen: Mask, role: str, colour: str, symbol: str) -> charts.Trace:
+    positions = zip(nodes.names[chosen], nodes.net[chosen], strict=True)
+    return {
+        "x": charts.values(nodes.x[chosen]),
+        "y": charts.values(nodes.y[chosen]),
+        "name": role,
+        "mode": "markers",
+        "hoverinfo": "text",
+        "hovertext": [f"{charts.label(name)}: {net:+.3g}" for name, net in positions],
+        "marker": {"size": charts.values(nodes.diameters[chosen]), "color": colour, "symbol": symbol, "opacity": 1},
+    }
+
+
+def _arrow(nodes: _Nodes, link: _Link, strongest: float) -> dict[str, Any]:
+    """An annotation with no text. Its head is at (x, y), and its tail at (ax, ay)."""
+    return {
+        "axref": "x",
+        "ayref": "y",
+        "text": "",
+        "arrowhead": 2,
+        "arrowsize": 0.8,
+        "arrowcolor": charts.GREY,
+        "x": nodes.x[link.target],
+        "y": nodes.y[link.target],
+        "ax": nodes.x[link.source],
+        "ay": nodes.y[link.source],
+        "standoff": nodes.diameters[link.target] / 2 + ARROW_GAP,
+        "startstandoff": nodes.diameters[link.source] / 2,
+        "arrowwidth": NARROWEST_ARROW + (WIDEST_ARROW - NARROWEST_ARROW) * link.weight / strongest,
+        "opacity": 0.65,
+    }
+
+
+def _label(nodes: _Nodes, node: int) -> dict[str, Any]:
+    x = nodes.x[node]
+    y = nodes.y[node]
+    return {
+        "x": x,
+        "y": y,
+        "xshift": LABEL_OFFSET * x,
+        "yshift": LABEL_OFFSET * y,
+        "showarrow": False,
+        "xanchor": _anchor(x, "left", "center", "right"),
+        "yanchor": _anchor(y, "bottom", "middle", "top"),
+        "text": charts.label(nodes.names[node]),
+        "textangle": _text_angle(nodes.angles[node], len(nodes.names)),
+    }
+
+
+def _anchor(coordinate: float, positive: str, middle: str, negative: str) -> str:
+    if abs(coordinate) < NEAR_AXIS:
+        return middle
+    return positive if coordinate > 0 else negative
+
+
+def _text_angle(angle: float, node_count: int) -> float:
+    """In degrees. Many labels run outwards, so that neighbours never overlap, and none is upside down."""
+    on_the_right = angle <= np.pi
+    outwards = float(np.degrees(angle)) - (90 if on_the_right else 270)
+    tilt = 1 if node_count > MAX_NODES_WITH_LEVEL_LABELS else 0
+    return tilt * outwards

@@ -1,4 +1,4 @@
-"""A finished job's tables, read a part at a time so that only the rows wanted are ever held."""
+"""A finished job's tables, read a part at a time so that a large one is never held whole."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.resources import Result
+from spillnet.resources import Result, ResultTable
 
+MAX_HELD_ROWS = 500_000
 _DTYPES = {"date": "datetime64[ms]", "integer": "float64", "number": "float64"}
 
 
@@ -17,25 +18,42 @@ _DTYPES = {"date": "datetime64[ms]", "integer": "float64", "number": "float64"}
 class Source:
     result: Result
     read: Callable[[str], Iterable[pa.Table]]
+    """From a table's name to its parts."""
 
     @property
     def analysis(self) -> dict[str, Any]:
+        """That part of the request, with every default filled in."""
         return dict(self.result.request["analysis"])
 
     def has(self, name: str) -> bool:
+        """Whether there is such a table, with at least one row."""
         return any(table.name == name and table.rows for table in self.result.tables)
+
+    def holding(self, name: str) -> "Source":
+        """For several passes over a table: a source that reads it only once, unless it is too large to hold."""
+        if self._table(name).rows > MAX_HELD_ROWS:
+            return self
+        held = list(self.read(name))
+        return Source(self.result, lambda wanted: held if wanted == name else self.read(wanted))
 
     def parts(self, name: str, /, **wanted: Sequence[Any]) -> Iterator[pa.Table]:
         """The rows whose keys have one of the wanted values. A key that the table lacks is ignored."""
         for part in self.read(name):
-            for column in wanted.keys() & part.column_names:
-                part = part.filter(pc.is_in(part[column], pa.array(wanted[column]).cast(part[column].type)))
+            for key in wanted.keys() & part.column_names:
+                values = pa.array(wanted[key]).cast(part[key].type)
+                part = part.filter(pc.is_in(part[key], values))
             yield part
 
     def frame(self, name: str, columns: Sequence[str] = (), /, **wanted: Sequence[Any]) -> pd.DataFrame:
+        """The rows of `parts` in one frame, with these columns or else with all."""
         parts = [part.select(columns) if columns else part for part in self.parts(name, **wanted)]
         if not parts:
-            schema = next(table for table in self.result.tables if table.name == name)
-            wanted_columns = [column for column in schema.columns if not columns or column.name in columns]
-            return pd.DataFrame({c.name: pd.Series(dtype=_DTYPES.get(c.type, "str")) for c in wanted_columns})
+            return self._empty_frame(name, columns)
         return pd.DataFrame(pa.concat_tables(parts).to_pandas(date_as_object=False))
+
+    def _empty_frame(self, name: str, columns: Sequence[str]) -> pd.DataFrame:
+        chosen = [column for column in self._table(name).columns if not columns or column.name in columns]
+        return pd.DataFrame({column.name: pd.Series(dtype=_DTYPES.get(column.type, "str")) for column in chosen})
+
+    def _table(self, name: str) -> ResultTable:
+        return next(table for table in self.result.tables if table.name == name)

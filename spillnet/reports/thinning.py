@@ -10,10 +10,13 @@ def thinned(rows: pd.DataFrame, *columns: str, points: int = POINTS) -> pd.DataF
     """Both ends, and from each stretch of rows those with each column's extremes and its first gap."""
     if len(rows) <= points:
         return rows
-    values, kept = rows[list(columns)].to_numpy(np.float64), {0, len(rows) - 1}
-    for stretch in np.array_split(np.arange(len(rows)), points // (2 * len(columns))):
+    values = rows[list(columns)].to_numpy(np.float64)
+    extremes_per_stretch = 2 * len(columns)
+    kept = {0, len(rows) - 1}
+    for stretch in np.array_split(np.arange(len(rows)), points // extremes_per_stretch):
         gaps = np.isnan(values[stretch])
-        kept.update(stretch[np.where(gaps, -np.inf, values[stretch]).argmax(axis=0)].tolist())
-        kept.update(stretch[np.where(gaps, np.inf, values[stretch]).argmin(axis=0)].tolist())
-        kept.update(stretch[gaps.any(axis=1)][:1].tolist())
+        peaks = stretch[np.where(gaps, -np.inf, values[stretch]).argmax(axis=0)]
+        troughs = stretch[np.where(gaps, np.inf, values[stretch]).argmin(axis=0)]
+        first_gap = stretch[gaps.any(axis=1)][:1]
+        kept.update(peaks.tolist(), troughs.tolist(), first_gap.tolist())
     return rows.iloc[sorted(kept)]

@@ -71,14 +71,16 @@ def test_each_report_draws_offline_and_names_stay_text(api, panel, page, tmp_pat
 
 def test_the_sentences_give_the_results_numbers(api):
     job = api.run(api.upload(simulated_banks()), window=150)
-    total, text = api.result(job)["summary"]["total"], api.get(job["links"]["report"]).text
+    total = api.result(job)["summary"]["total"]
+    text = api.get(job["links"]["report"]).text
     assert f"was {total['last']:.1f}% on {total['last_date']}" in text
     assert f"peak of {total['max']:.1f}% on {total['max_date']}" in text
-    assert f" {EPICENTRE} (+" in text.partition("main net transmitter")[2].partition("main net receiver")[0]
+    transmitters = text.partition("main net transmitter")[2].partition("main net receiver")[0]
+    assert f" {EPICENTRE} (+" in transmitters
 
 
 @pytest.mark.parametrize("analysis", [{"kind": "density", "window": 250, "step": 9}, {"kind": "describe"}])
-def test_106_series_stay_under_10_mb(api, analysis):
+def test_106_series_stay_under_7_mb(api, analysis):
     job = api.run(api.upload(twins.as_frame(twins.simulate_var(1, 600, 106))), **analysis)
     assert 4e6 < len(api.get(job["links"]["report"]).content) < 7e6
 
@@ -86,7 +88,8 @@ def test_106_series_stay_under_10_mb(api, analysis):
 def test_no_report_before_the_result(idle_service):
     api = idle_service.api
     job = api.submit(api.upload(simulated_banks()[:100]))
-    problem(api.get(job["links"]["report"]), 409, api.get(job["links"]["result"]).json()["code"])
+    code_of_the_result = api.get(job["links"]["result"]).json()["code"]
+    problem(api.get(job["links"]["report"]), 409, code_of_the_result)
     api.post(job["links"]["cancel"])
 
 

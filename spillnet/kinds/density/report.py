@@ -1,15 +1,20 @@
-"""The report of kind `density`."""
+"""The report of kind `density`: that of its network, with sections on the first kernel's estimates."""
 
 import numpy as np
+import pandas as pd
 
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
 from spillnet.reports.thinning import thinned
-from spillnet.toolkit.reporting import common
 from spillnet.toolkit.reporting.networks import network_report
 
-CONTOUR_DATES, CONTOUR_LEVELS = 240, 128
+TITLE = "The distribution of spillovers"
+SPILLOVER_AXIS = "spillover, percent"
+CONTOUR_DATES = 240
+CONTOUR_LEVELS = 128
+# The colours stop at this quantile of the heights, so that a few spikes do not wash out the rest.
+DARKEST_QUANTILE = 0.99
 DIVERGENCES = {
     "hilbert": "Hilbert",
     "kullback_leibler": "Kullback-Leibler",
@@ -19,47 +24,67 @@ DIVERGENCES = {
 
 
 def build_report(source: Source) -> Report:
-    report, kernel = network_report(source), source.analysis["kernels"][:1]
-    report.title = "The distribution of spillovers"
-    divergence = source.frame("divergence", kernel=kernel).dropna(subset="hilbert")
+    network = network_report(source)
+    kernel = source.analysis["kernels"][0]
+    divergence = source.frame("divergence", kernel=[kernel]).dropna(subset="hilbert")
     if len(divergence) < 2:
-        curve = source.frame("density", kernel=kernel)
-        figure = charts.figure(
-            [charts.line(curve, "pdf", "density", x="spillover")],
-            "density",
-            xaxis={"title": {"text": "spillover, percent"}},
-        )
-        report.sections.insert(0, Section("Density", "Of the spillovers between all pairs.", figure))
-        return report
-    benchmark, furthest = source.result.summary["benchmark"], divergence.iloc[divergence["hilbert"].argmax()]
-    report.sentences.append(
-        f"The distribution was furthest from that of {benchmark} on {furthest['date']:%Y-%m-%d}, by the Hilbert norm."
-    )
+        return Report(TITLE, network.sentences, [_curve_section(source, kernel), *network.sections])
+
+    benchmark = source.result.summary["benchmark"]
+    sentences = [*network.sentences, _furthest_sentence(divergence, benchmark)]
+    index_section, *other_sections = network.sections
+    sections = [
+        index_section,
+        _contour_section(source, kernel, divergence),
+        _divergences_section(source, divergence, benchmark),
+        *other_sections,
+    ]
+    return Report(TITLE, sentences, sections)
+
+
+def _furthest_sentence(divergence: pd.DataFrame, benchmark: str) -> str:
+    date = divergence["date"].iloc[divergence["hilbert"].argmax()]
+    return f"The distribution was furthest from that of {benchmark} on {date:%Y-%m-%d}, by the Hilbert norm."
+
+
+def _curve_section(source: Source, kernel: str) -> Section:
+    curve = charts.line(source.frame("density", kernel=[kernel]), "pdf", "density", x="spillover")
+    figure = charts.figure([curve], "density", xaxis=charts.titled(SPILLOVER_AXIS))
+    return Section("Density", "Of the spillovers between all pairs.", figure)
+
+
+def _contour_section(source: Source, kernel: str, divergence: pd.DataFrame) -> Section:
     dates = thinned(divergence, "hilbert", points=CONTOUR_DATES)["date"]
-    pdf = source.frame("density", kernel=kernel, date=list(dates)).pivot(
-        index="spillover", columns="date", values="pdf"
-    )
-    runs = np.arange(len(pdf)) * CONTOUR_LEVELS // len(pdf)
-    heights, levels = pdf.groupby(runs).max(), pdf.index.to_series().groupby(runs).mean()
+    rows = source.frame("density", kernel=[kernel], date=list(dates))
+    heights = _coarsened(rows.pivot(index="spillover", columns="date", values="pdf"))
+    darkest = float(np.nanquantile(heights, DARKEST_QUANTILE))
     contour = {
         "type": "contour",
-        "x": charts.values(pdf.columns),
-        "y": charts.values(levels),
+        "x": charts.values(heights.columns),
+        "y": charts.values(heights.index),
         "z": charts.values(heights),
+        "colorscale": charts.BLUES,
+        "line": {"width": 0},
+        "ncontours": 20,
+        "zmin": 0,
+        "zmax": darkest,
+        "colorbar": charts.colour_bar("density"),
     }
-    top = float(np.nanquantile(heights, 0.99))
-    style = {"colorscale": charts.BLUES, "line": {"width": 0}, "ncontours": 20, "zmin": 0, "zmax": top}
-    figure = charts.figure([contour | style | {"colorbar": charts.colour_bar("density")}], "spillover, percent", 420)
-    panels = [
-        ("Total connectedness", common.small([charts.line(source.frame("total"), "total", "total", charts.GREY)]))
-    ]
-    panels += [(name, common.small([charts.line(divergence, column, name)])) for column, name in DIVERGENCES.items()]
-    report.sections[1:1] = [
-        Section(
-            "The density over time",
-            f"Of all pairs' spillovers, by the {kernel[0]} kernel. Colours stop at {top:.2g}.",
-            figure,
-        ),
-        Section("Divergences beside the index", f"Each window's distance from that of {benchmark}.", panels=panels),
-    ]
-    return report
+    caption = f"Of all pairs' spillovers, by the {kernel} kernel. Colours stop at {darkest:.2g}."
+    return Section("The density over time", caption, charts.figure([contour], SPILLOVER_AXIS, height=420))
+
+
+def _coarsened(pdf: pd.DataFrame) -> pd.DataFrame:
+    """pdf: (spillover, date). Each run of neighbouring spillovers becomes one row, at their mean, with their peak."""
+    runs = np.arange(len(pdf)) * CONTOUR_LEVELS // len(pdf)
+    spillovers = pdf.index.to_series().groupby(runs).mean()
+    return pdf.groupby(runs).max().set_axis(pd.Index(spillovers))
+
+
+def _divergences_section(source: Source, divergence: pd.DataFrame, benchmark: str) -> Section:
+    index = charts.line(source.frame("total"), "total", "total", charts.GREY)
+    panels = [("Total connectedness", charts.small_figure([index]))]
+    for column, name in DIVERGENCES.items():
+        panels.append((name, charts.small_figure([charts.line(divergence, column, name)])))
+    caption = f"Each window's distance from that of {benchmark}."
+    return Section("Divergences beside the index", caption, panels=panels)

@@ -1,29 +1,59 @@
 """The report of kind `describe`."""
 
+import pandas as pd
+
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
 from spillnet.specs import listed
-from spillnet.toolkit.reporting import common
+from spillnet.toolkit.reporting.matrices import clustered, heat_map_section
+from spillnet.toolkit.reporting.reshaping import matrix_of
+
+SIGNIFICANCE_PERCENT = 5
 
 
 def build_report(source: Source) -> Report:
-    statistics = source.frame("statistics").dropna(axis="columns", how="all")
-    report = Report("The series", [f"The sample has {len(statistics):,} series."])
-    if "adf_p" in statistics:
-        wandering = statistics[statistics["adf_p"] > 5]["series"]
-        found = f"A unit root is not rejected at 5% for {listed(wandering)}."
-        report.sentences.append(found if len(wandering) else "A unit root is rejected at 5% for every series tested.")
-    if chosen := [
-        f"{name.upper()} {lags}" for name, lags in (source.result.summary["lag_order"] or {}).items() if lags
-    ]:
-        report.sentences.append(f"The lag orders chosen are {listed(chosen)}.")
-    report.sections.append(Section("Statistics", "P-values are in percent.", table=statistics, digits=4))
+    statistics = _without_blank_columns(source.frame("statistics"))
+    sentences = [
+        f"The sample has {len(statistics):,} series.",
+        *_unit_root_sentences(statistics),
+        *_lag_order_sentences(source),
+    ]
+    sections = [Section("Statistics", "P-values are in percent.", table=statistics, digits=4)]
     if source.has("lag_order"):
-        table = source.frame("lag_order").dropna(axis="columns", how="all")
-        report.sections.append(Section("Lag order", "The lowest value is the best.", table=table, digits=3))
+        sections.append(_lag_order_section(source))
     if source.has("correlation") and len(statistics) > 1:
-        matrix = common.matrix_of(source.frame("correlation"), statistics["series"])
-        scale = {"colorscale": charts.DIVERGING, "zmin": -1, "zmax": 1}
-        report.sections.append(common.heat_map_section(matrix, "Correlations.", "correlation", **scale))
-    return report
+        sections.append(_correlation_section(source, statistics["series"]))
+    return Report("The series", sentences, sections)
+
+
+def _unit_root_sentences(statistics: pd.DataFrame) -> list[str]:
+    if "adf_p" not in statistics:
+        return []
+    not_rejected = statistics[statistics["adf_p"] > SIGNIFICANCE_PERCENT]["series"]
+    if not_rejected.empty:
+        return [f"A unit root is rejected at {SIGNIFICANCE_PERCENT}% for every series tested."]
+    return [f"A unit root is not rejected at {SIGNIFICANCE_PERCENT}% for {listed(not_rejected)}."]
+
+
+def _lag_order_sentences(source: Source) -> list[str]:
+    lags_by_criterion = source.result.summary["lag_order"] or {}
+    choices = [f"{criterion.upper()} {lags}" for criterion, lags in lags_by_criterion.items() if lags]
+    if not choices:
+        return []
+    return [f"The lag orders chosen are {listed(choices)}."]
+
+
+def _lag_order_section(source: Source) -> Section:
+    table = _without_blank_columns(source.frame("lag_order"))
+    return Section("Lag order", "The lowest value is the best.", table=table, digits=3)
+
+
+def _correlation_section(source: Source, names: "pd.Series[str]") -> Section:
+    cells = clustered(matrix_of(source.frame("correlation"), names))
+    scale = {"colorscale": charts.DIVERGING, "zmin": -1, "zmax": 1}
+    return heat_map_section(cells, len(names), "Correlations.", "correlation", **scale)
+
+
+def _without_blank_columns(table: pd.DataFrame) -> pd.DataFrame:
+    return table.dropna(axis="columns", how="all")

@@ -1,24 +1,37 @@
 """The report of kind `orderings`."""
 
+import pandas as pd
+
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.toolkit.reporting import common
+from spillnet.toolkit.reporting.sentences import level_sentences
+from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
 
 
 def build_report(source: Source) -> Report:
     index = source.frame("orderings")
-    stable = common.stable_only(source, index)
-    sentences = common.level_sentences(stable, "mean", "Total connectedness, averaged over orderings,")
-    if len(spread := (stable["max"] - stable["min"]).dropna()):
-        sentences.append(f"The order of the series moves it by at most {spread.max():.1f} points.")
+    stable = stable_only(source, index)
+    sentences = [
+        *level_sentences(stable, "mean", "Total connectedness, averaged over orderings,"),
+        *_spread_sentences(stable),
+    ]
+    return Report("Does the order matter?", sentences, [_index_section(source, index)])
+
+
+def _spread_sentences(index: pd.DataFrame) -> list[str]:
+    spread = (index["max"] - index["min"]).dropna()
+    if spread.empty:
+        return []
+    return [f"The order of the series moves it by at most {spread.max():.1f} points."]
+
+
+def _index_section(source: Source, index: pd.DataFrame) -> Section:
     traces = [
         *charts.band(index, "min", "max", "lowest to highest"),
         charts.line(index, "mean", "mean"),
         charts.line(index, "total", "the given order", charts.ORANGE),
-        *common.unstable_marks(source, index, "mean"),
+        *unstable_marks(source, index, "mean"),
     ]
-    section = Section(
-        "Total connectedness", "Under Cholesky shocks, in different orders.", charts.figure(traces, "percent")
-    )
-    return Report("Does the order matter?", sentences, [section])
+    caption = "Under Cholesky shocks, in different orders."
+    return Section("Total connectedness", caption, charts.figure(traces, "percent"))

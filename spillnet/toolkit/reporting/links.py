@@ -3,91 +3,115 @@
 import pandas as pd
 
 from spillnet.reports import charts
-from spillnet.reports.blocks import Report, Section
+from spillnet.reports.blocks import MAX_PANELS, Figure, Report, Section
 from spillnet.reports.network_chart import network_section
 from spillnet.reports.source import Source
 from spillnet.reports.thinning import thinned
-from spillnet.toolkit.reporting import common
+from spillnet.toolkit.reporting.diagnostics import diagnostics_sections
+from spillnet.toolkit.reporting.matrices import clustered, heat_map_section
+from spillnet.toolkit.reporting.reshaping import matrix_of, of_series
+from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 
-PATHS, RANKED_SERIES, RANK_DATES = 6, 30, 300
+MAX_PATHS = 6
+MAX_RANKED_SERIES = 30
+MAX_RANK_DATES = 300
 PAIR = ["source", "target"]
 
 
 def link_report(source: Source) -> Report:
-    network, centrality, frequency = source.frame("network"), source.frame("centrality"), _link_frequency(source)
-    degrees = centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
-    net = degrees["out_degree"] - degrees["in_degree"]
-    report = Report("Directed links", common.level_sentences(network, "density", "The network's density", "", 3))
-    report.sentences += common.role_sentences(net, ", by mean degree out less in", 3)
-    caption = "The mean size of a link, counting an absent one as 0."
-    report.sections.append(
-        Section("Network density", caption, charts.figure([charts.line(network, "density", "density")]))
-    )
-    if len(net) < 2:
-        return report
-    matrix = common.matrix_of(frequency, net.index)
-    report.sections += [
-        _paths(source, frequency.nlargest(PATHS, "value")),
-        common.heat_map_section(matrix, "How often each column leads each row.", "percent of dates", zmin=0),
-        network_section(
-            common.clustered(matrix), net, "a link, weighted by how often it is present", "percent of dates"
-        ),
-        *_centrality(centrality, degrees, network),
+    network = source.frame("network")
+    centrality = source.frame("centrality")
+    mean_degrees = centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
+    net = mean_degrees["out_degree"] - mean_degrees["in_degree"]
+
+    sentences = [
+        *level_sentences(network, "density", "The network's density", unit="", digits=3),
+        *role_sentences(net, ", by mean degree out less in", digits=3),
     ]
-    if source.has("stability"):
-        caption = "How much the rankings move from one date to the next."
-        report.sections.append(Section("Stability of the ranks", caption, table=source.frame("stability")))
-    report.sections += common.diagnostics(source)
-    return report
+    sections = [_density_section(network)]
+    if len(net) > 1:
+        sections += [
+            *_link_sections(source, net),
+            _centrality_section(centrality, mean_degrees),
+            _ranks_section(centrality, mean_degrees, network),
+            *_stability_sections(source),
+            *diagnostics_sections(source),
+        ]
+    return Report("Directed links", sentences, sections)
+
+
+def _density_section(network: pd.DataFrame) -> Section:
+    figure = charts.figure([charts.line(network, "density", "density")])
+    return Section("Network density", "The mean size of a link, counting an absent one as 0.", figure)
+
+
+def _link_sections(source: Source, net: "pd.Series[float]") -> list[Section]:
+    # Two passes: which paths to draw is known only once every link has been counted.
+    source = source.holding("links")
+    frequency = _link_frequency(source)
+    cells = clustered(matrix_of(frequency, net.index))
+    return [
+        _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
+        heat_map_section(cells, len(net), "How often each column leads each row.", "percent of dates", zmin=0),
+        network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"),
+    ]
 
 
 def _link_frequency(source: Source) -> pd.DataFrame:
-    counts = None
+    """For each pair, in `value`, the percentage of its tested dates on which it is linked."""
+    totals = None
     for part in source.parts("links"):
-        rows = (
-            part.select([*PAIR, "linked"])
-            .drop_null()
-            .group_by(PAIR)
-            .aggregate([("linked", "sum"), ("linked", "count")])
-        )
-        own = rows.to_pandas().set_index(PAIR).astype(float)
-        counts = own if counts is None else counts.add(own, fill_value=0)
-    if counts is None:
+        tested = part.select([*PAIR, "linked"]).drop_null()
+        by_pair = tested.group_by(PAIR).aggregate([("linked", "sum"), ("linked", "count")])
+        counts = by_pair.to_pandas().set_index(PAIR).astype(float)
+        totals = counts if totals is None else totals.add(counts, fill_value=0)
+    if totals is None:
         return pd.DataFrame(columns=[*PAIR, "value"])
-    return pd.DataFrame((100 * counts["linked_sum"] / counts["linked_count"]).rename("value").reset_index())
+    percent = 100 * totals["linked_sum"] / totals["linked_count"]
+    return pd.DataFrame(percent.rename("value").reset_index())
 
 
-def _paths(source: Source, pairs: pd.DataFrame) -> Section:
-    rows, panels = source.frame("links", source=list(pairs["source"]), target=list(pairs["target"])), []
+def _paths_section(source: Source, pairs: pd.DataFrame) -> Section:
+    links = source.frame("links", source=list(pairs["source"]), target=list(pairs["target"]))
+    panels = []
     for leader, follower in pairs[PAIR].itertuples(index=False):
-        path = rows[(rows["source"] == leader) & (rows["target"] == follower)]
-        linked = path.assign(coefficient=path["coefficient"].where(path["linked"].eq(True)))
-        traces = charts.band(path, "lower", "upper") if "lower" in path else []
-        traces.append(charts.line(path, "coefficient", "coefficient"))
-        traces.append(charts.line(linked, "coefficient", "linked", line={"color": charts.VERMILION, "width": 3}))
-        panels.append((f"{leader} → {follower}", common.small(traces)))
-    return Section(
-        "Link paths", "The coefficients of the most frequent links, thick where the link is present.", panels=panels
-    )
+        path = links[(links["source"] == leader) & (links["target"] == follower)]
+        panels.append((f"{leader} → {follower}", _path_figure(path)))
+    caption = "The coefficients of the most frequent links, thick where the link is present."
+    return Section("Link paths", caption, panels=panels)
 
 
-def _centrality(centrality: pd.DataFrame, degrees: pd.DataFrame, network: pd.DataFrame) -> list[Section]:
-    central, panels = degrees.sum(axis=1).sort_values(ascending=False).index, []
-    for name in central[: common.PANELS]:
-        rows = common.of_series(centrality, name)
+def _path_figure(path: pd.DataFrame) -> Figure:
+    # `linked` is null where the pair was not tested.
+    while_linked = path.assign(coefficient=path["coefficient"].where(path["linked"].eq(True)))
+    traces = charts.band(path, "lower", "upper") if "lower" in path else []
+    traces.append(charts.line(path, "coefficient", "coefficient"))
+    traces.append(charts.line(while_linked, "coefficient", "linked", line={"color": charts.VERMILION, "width": 3}))
+    return charts.small_figure(traces)
+
+
+def _centrality_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame) -> Section:
+    most_central = mean_degrees.sum(axis=1).sort_values(ascending=False).index[:MAX_PANELS]
+    panels = []
+    for name in most_central:
+        rows = of_series(centrality, name)
         traces = [charts.line(rows, "out_degree", "out", charts.VERMILION), charts.line(rows, "in_degree", "in")]
-        panels.append((str(name), common.small(traces)))
-    dates = thinned(network, "density", points=RANK_DATES)["date"]
-    leading = centrality.assign(out_rank=centrality["out_rank"].where(centrality["out_degree"] > 0))
-    ranks = leading[leading["date"].isin(dates)].pivot(index="series", columns="date", values="out_rank")
-    leaders = degrees["out_degree"].nlargest(RANKED_SERIES).index
-    return [
-        Section(
-            "Centrality", "Out-degree in orange and in-degree in blue, for the most central series.", panels=panels
-        ),
-        Section(
-            "Ranks",
-            "By out-degree: the darkest leads the others most. A series that leads none is blank.",
-            charts.heat_map(ranks.reindex(leaders), "rank", reversescale=True),
-        ),
-    ]
+        panels.append((str(name), charts.small_figure(traces)))
+    caption = "Out-degree in orange and in-degree in blue, for the most central series."
+    return Section("Centrality", caption, panels=panels)
+
+
+def _ranks_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network: pd.DataFrame) -> Section:
+    dates = thinned(network, "density", points=MAX_RANK_DATES)["date"]
+    leaders = mean_degrees["out_degree"].nlargest(MAX_RANKED_SERIES).index
+    rows = centrality.assign(out_rank=centrality["out_rank"].where(centrality["out_degree"] > 0))
+    ranks = rows[rows["date"].isin(dates)].pivot(index="series", columns="date", values="out_rank")
+    caption = "By out-degree: the darkest leads the others most. A series that leads none is blank."
+    return Section("Ranks", caption, charts.heat_map(ranks.reindex(leaders), "rank", reversescale=True))
+
+
+def _stability_sections(source: Source) -> list[Section]:
+    if not source.has("stability"):
+        return []
+    caption = "How much the rankings move from one date to the next."
+    return [Section("Stability of the ranks", caption, table=source.frame("stability"))]

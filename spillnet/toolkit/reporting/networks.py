@@ -1,5 +1,10 @@
-"""The report on the tables of a network of variance shares."""
+"""The report on the tables of a network of variance shares.
 
+A result may hold several variants of the network: one for each quantile, frequency band or component of R².
+The report describes one main network, and compares the variants by their totals alone.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -7,70 +12,127 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.toolkit.reporting import common
+from spillnet.toolkit.reporting.matrices import connectedness_sections
+from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
+from spillnet.toolkit.reporting.reshaping import mean_flows
+from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
+from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
+
+MEDIAN = 0.5
+
+
+@dataclass(frozen=True)
+class _MainNetwork:
+    """The quantile nearest the median, or the overall R², with any bands added up."""
+
+    source: Source
+    wanted: dict[str, Any]
+    """The values of the keys that pick it."""
+    note: str
+    """The words that name it, as in " at quantile 0.5"."""
+    has_bands: bool
+
+    def frame(self, table: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
+        rows = self.source.frame(table, keys + columns, **self.wanted)
+        if self.has_bands:
+            return rows.groupby(keys, sort=False, as_index=False)[columns].sum(min_count=1)
+        return rows
+
+    def stable_only(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return stable_only(self.source, rows, **self.wanted)
 
 
 def network_report(source: Source) -> Report:
     totals = source.frame("total")
-    wanted, note = _main_variant(source, totals)
+    variants = _variant_totals(source, totals)
+    main = _main_network(source, totals)
+    index = main.frame("total", ["date"], ["total"])
+    directional = main.stable_only(main.frame("directional", ["date", "series"], ["to", "from", "net"]))
+    flows = mean_flows(directional)
+    rolling = len(index) > 1
 
-    def main(name: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
-        """Bands are added up."""
-        rows = source.frame(name, keys + columns, **wanted)
-        return rows.groupby(keys, sort=False, as_index=False)[columns].sum(min_count=1) if "band" in totals else rows
-
-    index, directional = (
-        main("total", ["date"], ["total"]),
-        main("directional", ["date", "series"], ["to", "from", "net"]),
-    )
-    directional, stable = (common.stable_only(source, rows, **wanted) for rows in (directional, index))
-    flows, rolling = common.mean_flows(directional), len(index) > 1
-    level = common.level_sentences(stable, "total", f"Total connectedness{note}")
-    level += ["These figures leave out the windows that are not stable."] * (len(stable) < len(index))
-    report = Report("Connectedness", level + common.role_sentences(flows["net"], ", on average" * rolling))
-    scope = f"{'The mean of the stable windows' if rolling else 'The full sample'}{note}."
-    variants = _variants(source, totals)
+    sentences = [
+        *_index_sentences(main, index),
+        *role_sentences(flows["net"], ", on average" if rolling else ""),
+    ]
+    sections = []
     if rolling:
-        traces = (
-            [charts.line(index, "total", "total")] if variants is None else charts.lines(variants, "total", "variant")
-        )
-        figure = charts.figure(traces + common.unstable_marks(source, index, "total", **wanted), "percent")
-        report.sections.append(
-            Section("Total connectedness", "The share of variance that comes from other series.", figure)
-        )
+        sections.append(_index_section(main, index, variants))
     if "quantile" in totals:
-        means = totals.groupby(["quantile", "date"])["total"].sum(min_count=1).groupby("quantile").mean().reset_index()
-        figure = charts.figure(
-            [charts.line(means, "total", "total", x="quantile")], "percent", xaxis={"title": {"text": "quantile"}}
-        )
-        report.sections.append(Section("Across quantiles", "The mean total at each quantile.", figure))
+        sections.append(_quantiles_section(totals))
     elif variants is not None:
-        figure = charts.bars(variants.groupby("variant", sort=False)["total"].mean(), "percent", signed=False)
-        report.sections.append(Section("Parts of the total", "The mean of each.", figure))
-    if len(flows):
-        report.sections += [
-            common.net_bars(flows["net"], scope),
-            *([common.net_panels(directional, flows["net"])] if rolling else []),
-        ]
-        report.sections += common.table_sections(main("average", ["source", "target"], ["value"]), flows, scope)
-    return report
+        sections.append(_parts_section(variants))
+    if not flows.empty:
+        sections += _series_sections(main, directional, flows, rolling)
+    return Report("Connectedness", sentences, sections)
 
 
-def _main_variant(source: Source, totals: pd.DataFrame) -> tuple[dict[str, Any], str]:
-    """The keys of the one network to describe, and the words that name it."""
+def _main_network(source: Source, totals: pd.DataFrame) -> _MainNetwork:
+    has_bands = "band" in totals
     if "quantile" in totals:
-        middle = min(source.analysis["model"]["quantiles"], key=lambda quantile: abs(quantile - 0.5))
-        return {"quantile": [middle]}, f" at quantile {middle:g}"
-    return ({"component": ["overall"]}, " by R²") if "component" in totals else ({}, "")
+        middle = min(source.analysis["model"]["quantiles"], key=lambda quantile: abs(quantile - MEDIAN))
+        return _MainNetwork(source, {"quantile": [middle]}, f" at quantile {middle:g}", has_bands)
+    if "component" in totals:
+        return _MainNetwork(source, {"component": ["overall"]}, " by R²", has_bands)
+    return _MainNetwork(source, {}, "", has_bands)
 
 
-def _variants(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None:
-    """The index of each quantile, band or component, named in the column `variant`."""
+def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None:
+    """The index of each variant, named in the column `variant`. None if there is only one network."""
     if "quantile" in totals:
         rows = totals.groupby(["date", "quantile"], as_index=False)[["total"]].sum(min_count=1)
         return rows.assign(variant=rows["quantile"].map("quantile {:g}".format))
     if "band" in totals:
-        periods = [band["periods"] for band in source.result.summary["bands"]]
-        names = [f"{low:g} to {high:g} rows" if high else f"over {low:g} rows" for low, high in periods]
-        return totals.assign(variant=totals["band"].map(dict(enumerate(names))))
-    return totals.assign(variant=totals["component"]) if "component" in totals else None
+        names = {number: _band_name(*band["periods"]) for number, band in enumerate(source.result.summary["bands"])}
+        return totals.assign(variant=totals["band"].map(names))
+    if "component" in totals:
+        return totals.assign(variant=totals["component"])
+    return None
+
+
+def _band_name(shortest: float, longest: float | None) -> str:
+    return f"{shortest:g} to {longest:g} rows" if longest else f"over {shortest:g} rows"
+
+
+def _index_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
+    stable = main.stable_only(index)
+    sentences = level_sentences(stable, "total", f"Total connectedness{main.note}")
+    if len(stable) < len(index):
+        sentences.append("These figures leave out the windows that are not stable.")
+    return sentences
+
+
+def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFrame | None) -> Section:
+    if variants is None:
+        traces = [charts.line(index, "total", "total")]
+    else:
+        traces = charts.lines(variants, "total", by="variant")
+    traces += unstable_marks(main.source, index, "total", **main.wanted)
+    caption = "The share of variance that comes from other series."
+    return Section("Total connectedness", caption, charts.figure(traces, "percent"))
+
+
+def _quantiles_section(totals: pd.DataFrame) -> Section:
+    over_all_bands = totals.groupby(["quantile", "date"])["total"].sum(min_count=1)
+    means = over_all_bands.groupby("quantile").mean().reset_index()
+    line = charts.line(means, "total", "total", x="quantile")
+    figure = charts.figure([line], "percent", xaxis=charts.titled("quantile"))
+    return Section("Across quantiles", "The mean total at each quantile.", figure)
+
+
+def _parts_section(variants: pd.DataFrame) -> Section:
+    means = variants.groupby("variant", sort=False)["total"].mean()
+    return Section("Parts of the total", "The mean of each.", charts.bars(means, "percent", signed=False))
+
+
+def _series_sections(
+    main: _MainNetwork, directional: pd.DataFrame, flows: pd.DataFrame, rolling: bool
+) -> list[Section]:
+    """Who gives to whom."""
+    sample = "The mean of the stable windows" if rolling else "The full sample"
+    scope = f"{sample}{main.note}."
+    sections = [net_bars_section(flows["net"], scope)]
+    if rolling:
+        sections.append(net_over_time_section(directional, flows["net"]))
+    pairs = main.frame("average", ["source", "target"], ["value"])
+    return sections + connectedness_sections(pairs, flows, scope)

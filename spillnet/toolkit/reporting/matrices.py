@@ -1,0 +1,68 @@
+"""Sections that show a value for each pair of series. Every matrix is (target, source)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spillnet.measures.clusters import single_linkage
+from spillnet.reports import charts
+from spillnet.reports.blocks import Section
+from spillnet.reports.network_chart import network_section
+from spillnet.toolkit.reporting.reshaping import matrix_of
+
+MAX_TABLE_SERIES = 20
+MAX_HEAT_MAP_SERIES = 120
+
+
+def connectedness_sections(pairs: pd.DataFrame, flows: pd.DataFrame, scope: str) -> list[Section]:
+    """The connectedness table, its heat map and its network. scope: the sentence that says which table it is."""
+    matrix = matrix_of(pairs, flows.index)
+    if len(flows) < 2 or matrix.isna().to_numpy().all():
+        return []
+    cells = clustered(matrix)
+    return [
+        _table_section(matrix, flows, scope),
+        heat_map_section(cells, len(matrix), f"Spillovers from column to row. {scope}", "percent", zmin=0),
+        network_section(cells - cells.T, flows["net"], "a net spillover", "points"),
+    ]
+
+
+def clustered(matrix: pd.DataFrame) -> pd.DataFrame:
+    """The most connected series, with close ones side by side, and no diagonal."""
+    off_diagonal = matrix.mask(np.eye(len(matrix), dtype=bool))
+    sizes = off_diagonal.abs()
+    connection = sizes.sum(axis=0) + sizes.sum(axis=1)
+    names = connection.nlargest(MAX_HEAT_MAP_SERIES).index
+    if len(names) > 1:
+        clusters = single_linkage(np.nan_to_num(sizes.loc[names, names].to_numpy()))
+        names = names[clusters.order]
+    return off_diagonal.loc[names, names]
+
+
+def heat_map_section(cells: pd.DataFrame, series_count: int, caption: str, unit: str, **style: Any) -> Section:
+    """cells: what `clustered` kept of a matrix of `series_count` series."""
+    caption += " Closely linked series are side by side."
+    if len(cells) < series_count:
+        caption += f" These are the {len(cells)} most connected of {series_count:,} series."
+    return Section("Heat map", caption, charts.heat_map(cells, unit, ("target", "source"), **style))
+
+
+def _table_section(matrix: pd.DataFrame, flows: pd.DataFrame, scope: str) -> Section:
+    if len(flows) <= MAX_TABLE_SERIES:
+        table = _with_margins(matrix, flows)
+        caption = "The percentage of each row's variance that is due to each column. The corner is the total."
+    else:
+        table = flows.sort_values("net", ascending=False).reset_index()
+        caption = "What each series gives to, and takes from, all the others, in percent."
+    return Section("Connectedness table", f"{caption} {scope}", table=table, digits=1)
+
+
+def _with_margins(matrix: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:
+    """The matrix with the column From and the rows To and Net. The total stands where To meets From."""
+    series_rows = np.column_stack([matrix, flows["from"]])
+    to_row = [*flows["to"], flows["from"].mean()]
+    net_row = [*flows["net"], np.nan]
+    table = pd.DataFrame(np.vstack([series_rows, to_row, net_row]), columns=[*flows.index, "From"])
+    table.insert(0, "", [*flows.index, "To", "Net"], allow_duplicates=True)
+    return table
