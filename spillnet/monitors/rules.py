@@ -1,19 +1,20 @@
-"""A monitor's threshold rules, and the alerts that a result raises."""
+"""A monitor's threshold rules."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal, Self
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
+from spillnet.arrays import Dates
 from spillnet.errors import InvalidInput
+from spillnet.monitors.alerts import find_breaches, lay_out, select_rows, word_alert
 from spillnet.specs import Count, Name, Spec, suggestion
-from spillnet.tables import TableSchema
+from spillnet.tables import Column, TableSchema
 
-# One rule on `pairwise` must not flood the receivers. The newest are kept.
-MAX_ALERTS = 200
+SERIES_KEYS = ("series", "source", "target")
+# Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
+LARGEST_KEY = 1e15
 
 
 class Rule(Spec):
@@ -42,67 +43,69 @@ class Rule(Spec):
 
     @property
     def watched(self) -> tuple[str, str]:
-        table, column = ("probabilities", "probability") if self.type == "probability" else ("total", "total")
-        return self.table or table, self.column or column
+        """The table and the column."""
+        if self.type == "probability":
+            return self.table or "probabilities", self.column or "probability"
+        return self.table or "total", self.column or "total"
 
     def check(self, schemas: Iterable[TableSchema], series: Sequence[str]) -> None:
-        dated = {s.name: s for s in schemas if any(c.key and c.name == "date" for c in s.columns)}
+        """Refuse a rule that names what a result with these tables and series will not have."""
         table, column = self.watched
+        dated = {schema.name: schema for schema in schemas if _is_dated(schema)}
         self._expect(table, list(dated), "table")
-        columns = dated[table].columns
-        self._expect(column, [c.name for c in columns if not c.key and c.type in ("number", "integer")], "column")
-        keys = {c.name: c for c in columns if c.key and c.name != "date"}
+        self._expect(column, _numeric_columns(dated[table]), "column")
+        keys = _keys_besides_date(dated[table])
+        holds_groups = table.startswith("group")
         for name, value in self.where.items():
             self._expect(name, list(keys), "key")
-            if name in ("series", "source", "target") and not table.startswith("group"):
+            if name in SERIES_KEYS and not holds_groups:
                 self._expect(str(value), list(series), "series")
-            if isinstance(value, str) != (keys[name].type == "text") or not (
-                isinstance(value, str) or abs(value) < 1e15
-            ):
-                raise InvalidInput(
-                    "invalid_rule", f'Rule "{self.name}": {name} takes a {keys[name].type} value.', "rules"
-                )
+            if not _suits(value, keys[name]):
+                raise self._refusal(f"{name} takes a {keys[name].type} value.")
+
+    def alerts(
+        self, schema: TableSchema, parts: Iterable[pa.Table], dates: Dates, first: int
+    ) -> Iterator[dict[str, Any]]:
+        """For the windows from position `first` on. `parts` must reach `windows` + 1 further back."""
+        _, column = self.watched
+        keys = list(_keys_besides_date(schema))
+        rows = select_rows(parts, self.where, ["date", *keys, column])
+        if rows.empty:
+            return
+
+        # A change looks `windows` back, and a crossing one further.
+        start = max(0, first - self.windows - 1)
+        history = lay_out(rows, keys, column, dates[start:])
+        subject = column.capitalize()
+        if self.type == "change":
+            history = history.changes(self.windows)
+            subject = f"The change in {column}"
+
+        for breach in find_breaches(history, first - start, self.above, self.below, self.crossing_only):
+            yield word_alert(self.name, subject, breach)
 
     def _expect(self, name: str, known: list[str], what: str) -> None:
         if name not in known:
             hint = suggestion(name, known) if known else ""
-            raise InvalidInput(
-                "invalid_rule", f'Rule "{self.name}": the result has no {what} "{name}". {hint}', "rules"
-            )
+            raise self._refusal(f'the result has no {what} "{name}". {hint}')
 
-    def alerts(
-        self, schema: TableSchema, parts: Iterable[pa.Table], dates: Any, first: int
-    ) -> Iterator[dict[str, Any]]:
-        """For the windows from position `first` on. `parts` must reach `windows` + 1 further back."""
-        keys, column = [c.name for c in schema.columns if c.key and c.name != "date"], self.watched[1]
-        for name, value in self.where.items():
-            parts = [part.filter(pc.equal(part[name], value)) for part in parts]
-        if not (parts := [part.select(["date", *keys, column]) for part in parts]):
-            return
-        rows = pa.concat_tables(parts).to_pandas(date_as_object=False)
-        at = np.searchsorted(dates, rows["date"].to_numpy())
-        kinds = rows.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(rows), np.int64)
-        start = max(0, first - self.windows - 1)
-        values = np.full((len(dates) - start, kinds.max(initial=0) + 1), np.nan)
-        values[at[at >= start] - start, kinds[at >= start]] = rows[column].to_numpy(np.float64)[at >= start]
-        if self.type == "change":
-            values = values - np.vstack([np.full((self.windows, values.shape[1]), np.nan), values])[: len(values)]
-        high, low = (
-            values > (np.inf if self.above is None else self.above),
-            values < (-np.inf if self.below is None else self.below),
-        )
-        for met in (high, low) if self.crossing_only else ():
-            met[1:] &= ~met[:-1].copy()
-        new = np.flatnonzero(at >= first)
-        for row in new[(high | low)[at[new] - start, kinds[new]]][-MAX_ALERTS:]:
-            value, own = float(values[at[row] - start, kinds[row]]), rows.iloc[[row]].to_dict("records")[0]
-            side, bound = ("above", self.above) if high[at[row] - start, kinds[row]] else ("below", self.below)
-            named = "".join(f", {name} {own[name]}" for name in keys)
-            what = f"The change in {column}" if self.type == "change" else column.capitalize()
-            yield {
-                "rule": self.name,
-                "date": str(dates[at[row]]),
-                "keys": {name: own[name] for name in keys},
-                "value": value,
-                "message": f"{what} is {value:.4g} on {dates[at[row]]}{named}: {side} {bound:g}.",
-            }
+    def _refusal(self, reason: str) -> InvalidInput:
+        return InvalidInput("invalid_rule", f'Rule "{self.name}": {reason}', "rules")
+
+
+def _is_dated(schema: TableSchema) -> bool:
+    return any(column.key and column.name == "date" for column in schema.columns)
+
+
+def _keys_besides_date(schema: TableSchema) -> dict[str, Column]:
+    return {column.name: column for column in schema.columns if column.key and column.name != "date"}
+
+
+def _numeric_columns(schema: TableSchema) -> list[str]:
+    return [column.name for column in schema.columns if not column.key and column.type in ("number", "integer")]
+
+
+def _suits(value: str | float, key: Column) -> bool:
+    if isinstance(value, str):
+        return key.type == "text"
+    return key.type != "text" and abs(value) < LARGEST_KEY
