@@ -3,6 +3,7 @@
 import fcntl
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,13 +11,16 @@ from pathlib import Path
 
 from spillnet.errors import Conflict, Unavailable
 
+ROOT_UID = 0
 RUNTIME_PREFIX = "spillnet-run-"
 # A socket's whole path may have about 100 bytes.
 MAX_PARENT_LENGTH = 50
+# These have a meaning in a connection URL, or in Postgres's list of socket folders.
+RESERVED_CHARACTERS = frozenset(" ,?#%&")
 
 
 def is_root() -> bool:
-    return os.geteuid() == 0
+    return os.geteuid() == ROOT_UID
 
 
 @contextmanager
@@ -42,10 +46,7 @@ def locked_data_folder(path: Path) -> Iterator[Path]:
 def runtime_folder(data: Path) -> Iterator[Path]:
     """A new folder with a short path, which `data/runtime` links to while the stack runs."""
     pointer = data / "runtime"
-    with suppress(OSError):
-        if (stale := pointer.readlink()).name.startswith(RUNTIME_PREFIX):
-            shutil.rmtree(stale, ignore_errors=True)
-    pointer.unlink(missing_ok=True)
+    _remove_stale_runtime(pointer)
     folder = Path(tempfile.mkdtemp(prefix=RUNTIME_PREFIX, dir=_runtime_parent()))
     try:
         if is_root():
@@ -57,15 +58,32 @@ def runtime_folder(data: Path) -> Iterator[Path]:
         pointer.unlink(missing_ok=True)
 
 
+def _remove_stale_runtime(pointer: Path) -> None:
+    """A launcher that was killed leaves its folder and its link behind."""
+    with suppress(OSError):
+        stale = pointer.readlink()
+        if stale.name.startswith(RUNTIME_PREFIX):
+            shutil.rmtree(stale, ignore_errors=True)
+    pointer.unlink(missing_ok=True)
+
+
 def _runtime_parent() -> Path:
     for name in (tempfile.gettempdir(), "/tmp", "/var/tmp", "/var/lib"):
         path = Path(name).resolve()
-        short = len(os.fsencode(path)) <= MAX_PARENT_LENGTH and not set(name) & set(" ,?#%&")
-        if short and os.access(path, os.W_OK) and (not is_root() or _runs_for_anyone(path)):
+        if RESERVED_CHARACTERS.isdisjoint(name) and _can_hold_runtime(path):
             return path
     raise Unavailable("stack_failed", "No folder suits the sockets. Set TMPDIR to a short path.")
 
 
+def _can_hold_runtime(path: Path) -> bool:
+    if len(os.fsencode(path)) > MAX_PARENT_LENGTH or not os.access(path, os.W_OK):
+        return False
+    # Under root, Postgres's own user runs a copy of its programs from there.
+    return not is_root() or _runs_for_anyone(path)
+
+
 def _runs_for_anyone(path: Path) -> bool:
-    reachable = all(folder.stat().st_mode & 0o001 for folder in (path, *path.parents))
-    return reachable and not os.statvfs(path).f_flag & getattr(os, "ST_NOEXEC", 0)
+    if not all(folder.stat().st_mode & stat.S_IXOTH for folder in (path, *path.parents)):
+        return False
+    mounted_noexec = os.statvfs(path).f_flag & getattr(os, "ST_NOEXEC", 0)
+    return not mounted_noexec

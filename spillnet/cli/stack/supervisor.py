@@ -21,7 +21,13 @@ from spillnet.errors import Unavailable
 
 log = logging.getLogger(__name__)
 STOP_SECONDS = 25
+LEFTOVER_STOP_SECONDS = 5
 RESTART_PAUSE_SECONDS = 1.0
+POLL_SECONDS = 0.05
+WATCH_SECONDS = 0.1
+# Two readings of one process's start time may differ by this much.
+START_TIME_TOLERANCE_SECONDS = 1
+QUOTED_LOG_LINES = 12
 # A child that has died this often while the stack starts will not do better.
 HOPELESS_DEATHS = 3
 PR_SET_PDEATHSIG = 1
@@ -53,9 +59,15 @@ class Child:
                 **self.popen_options,
             )
 
+    def run(self) -> None:
+        """Run to its end, unsupervised, and raise if it fails."""
+        if self.spawn().wait() != 0:
+            raise self.failure("failed")
+
     def failure(self, what: str) -> Unavailable:
+        """The error to raise, with the end of the child's log."""
         lines = self.log_file.read_text(errors="replace").splitlines() if self.log_file else []
-        return Unavailable("stack_failed", "\n".join([f"{self.name} {what}.", *lines[-12:]]))
+        return Unavailable("stack_failed", "\n".join([f"{self.name} {what}.", *lines[-QUOTED_LOG_LINES:]]))
 
 
 def _signal_on_parent_death(number: signal.Signals) -> Callable[[], object] | None:
@@ -104,7 +116,7 @@ class Supervisor:
             self.check()
             if time.monotonic() > deadline:
                 raise self._running[name].child.failure(f"was not ready after {seconds:g} s")
-            time.sleep(0.05)
+            time.sleep(POLL_SECONDS)
 
     def stop(self, *names: str) -> None:
         """Stop these children together, and wait for them."""
@@ -127,7 +139,7 @@ class Supervisor:
         self._record.unlink(missing_ok=True)
 
     def _watch(self) -> None:
-        while not self._stopped.wait(0.1):
+        while not self._stopped.wait(WATCH_SECONDS):
             with self._lock:
                 for running in self._running.values():
                     rested = time.monotonic() - running.started > RESTART_PAUSE_SECONDS
@@ -135,10 +147,11 @@ class Supervisor:
                         self._restart(running)
 
     def _restart(self, running: _Running) -> None:
-        name, status = running.child.name, running.process.returncode
-        log.warning("%s exited with status %s. Starting it again.", name, status)
+        name = running.child.name
+        log.warning("%s exited with status %s. Starting it again.", name, running.process.returncode)
         _kill_group(running.process.pid)
-        running.started, running.deaths = time.monotonic(), running.deaths + 1
+        running.started = time.monotonic()
+        running.deaths += 1
         try:
             running.process = running.child.spawn()
             self._write_record()
@@ -173,6 +186,7 @@ def _kill_group(leader: int) -> None:
 
 
 def _end_leftovers(record: Path) -> None:
+    """Stop the children of a launcher that was killed."""
     try:
         children = json.loads(record.read_text())
     except (OSError, ValueError):
@@ -180,10 +194,10 @@ def _end_leftovers(record: Path) -> None:
     for entry in reversed(children.values()):
         with suppress(psutil.Error):
             process = psutil.Process(entry["pid"])
-            if abs(process.create_time() - entry["created"]) > 1:
+            if abs(process.create_time() - entry["created"]) > START_TIME_TOLERANCE_SECONDS:
                 continue  # The id has passed to another process.
             process.send_signal(entry["signal"])
-            deadline = time.monotonic() + 5
+            deadline = time.monotonic() + LEFTOVER_STOP_SECONDS
             while is_alive(process) and time.monotonic() < deadline:
-                time.sleep(0.05)
+                time.sleep(POLL_SECONDS)
             _kill_group(process.pid)
