@@ -1,0 +1,103 @@
+"""The commands that run the service, or one of its parts. Heavy imports wait until a command runs."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from platformdirs import user_data_path
+
+from spillnet.cli import probes
+from spillnet.cli.options import CORES, Workers
+from spillnet.cli.signals import interrupt_once
+from spillnet.errors import SpillnetError
+
+DATA_DIR = user_data_path("spillnet")
+THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+DATABASE_PATIENCE_SECONDS = 10
+
+Host = Annotated[str, typer.Option(help="The address to listen on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
+Heartbeat = Annotated[Path | None, typer.Option(help="A file that a healthy worker touches.")]
+
+
+def up(
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    data_dir: Annotated[Path, typer.Option(help="Where panels and results are kept.")] = DATA_DIR,
+    workers: Workers = CORES,
+) -> None:
+    """Run Postgres, Valkey, the workers and the API here, until SIGINT or SIGTERM."""
+    from spillnet.cli.stack.launcher import embedded_stack
+
+    _set_up_logging()
+    interrupt_once()
+    try:
+        with embedded_stack(data_dir, host, port, workers) as stack:
+            print(f"spillnet is ready at {stack.url} (docs at /docs, data in {data_dir})", flush=True)
+            while True:
+                signal.pause()
+    except KeyboardInterrupt:
+        print("spillnet has stopped.")
+
+
+def serve(port: Port = 8000, host: Host = "127.0.0.1") -> None:
+    """Run the API against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
+    _run_role("spillnet.service.main", host, port)
+
+
+def worker(
+    concurrency: Annotated[
+        int, typer.Option("--concurrency", "--workers", min=1, help="Processes, each on one core.")
+    ] = CORES,
+    heartbeat: Heartbeat = None,
+) -> None:
+    """Run workers and a sweeper against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
+    _run_role("spillnet.worker.main", concurrency, heartbeat)
+
+
+def migrate() -> None:
+    """Bring the schema at SPILLNET_DATABASE_URL up to date."""
+    from spillnet.runtime.settings import DatabaseSettings, load_settings
+    from spillnet.store.database import Database
+    from spillnet.store.migrate import upgrade
+
+    _set_up_logging()
+    database = Database(load_settings(DatabaseSettings).database_url)
+    database.run(upgrade, patience=DATABASE_PATIENCE_SECONDS)
+
+
+def probe(
+    url: Annotated[str, typer.Option(help="The API to ask.")] = "http://127.0.0.1:8000", heartbeat: Heartbeat = None
+) -> None:
+    """Exit with 0 if the API is ready or, with --heartbeat, if the worker is alive."""
+    healthy = probes.worker_is_alive(heartbeat) if heartbeat else probes.api_is_ready(url)
+    if not healthy:
+        raise SpillnetError("unhealthy", f"{heartbeat or url} shows no sign of health.")
+
+
+def openapi() -> None:
+    """Print the API's OpenAPI schema."""
+    print(import_module("spillnet.service.main").openapi_document(), end="")
+
+
+def _run_role(module: str, *arguments: Any) -> None:
+    """Hand this process to the module's `run`."""
+    from spillnet.runtime.settings import Settings, load_settings
+
+    # Set before NumPy loads. Processes share the cores, and a thread pool does not survive a fork.
+    os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS})
+    settings = load_settings(Settings)
+    _set_up_logging()
+    import_module(module).run(settings, *arguments)
+
+
+def _set_up_logging() -> None:
+    from spillnet.runtime.logs import set_up_logging
+    from spillnet.runtime.settings import LogSettings, load_settings
+
+    default_format = "text" if sys.stderr.isatty() else "json"
+    set_up_logging(load_settings(LogSettings).log_format or default_format)
