@@ -8,11 +8,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 Name = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f]*$")]
+"""Text without control characters."""
 Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
 
 
 def check_distinct(items: list[Any]) -> list[Any]:
-    if repeated := [item for item, count in Counter(items).items() if count > 1]:
+    repeated = [item for item, count in Counter(items).items() if count > 1]
+    if repeated:
         raise ValueError(f"{listed(repeated)} is listed twice")
     return items
 
@@ -40,19 +42,28 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     words = [str(item) for item in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    all_but_last = ", ".join(words[:-1])
+    last = words[-1] if words else ""
+    if all_but_last and last:
+        return f"{all_but_last} and {last}"
+    return all_but_last or last
 
 
 def quoted(names: Iterable[object], most: int = 8) -> str:
+    """As `listed`, with each name in quotes."""
     return listed((f'"{name}"' for name in names), most)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """`1 window` or `2,624 windows`."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:
     """The sentence that follows the news that `name` is unknown."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name.casefold(), by_folded, n=1)
-    return f'Did you mean "{by_folded[close[0]]}"?' if close else f"Choose from {quoted(known)}."
+    if close:
+        return f'Did you mean "{by_folded[close[0]]}"?'
+    return f"Choose from {quoted(known)}."

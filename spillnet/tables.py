@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from spillnet.arrays import Dates
 
 ColumnType = Literal["date", "text", "integer", "number", "boolean"]
+_ARROW_TYPES = {"text": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}
 
 
 class Column(BaseModel):
@@ -48,41 +49,61 @@ DATE = key("date", "date")
 
 def date_array(dates: Dates) -> pa.Array:
     """Days as dates; times as milliseconds, the coarsest unit that Parquet keeps."""
-    days = np.datetime_data(dates.dtype)[0] in ("D", "generic")
-    return pa.array(dates.astype("datetime64[D]" if days else "datetime64[ms]"))
+    unit, _ = np.datetime_data(dates.dtype)
+    are_days = unit in ("D", "generic")
+    return pa.array(dates.astype("datetime64[D]" if are_days else "datetime64[ms]"))
 
 
 def number_array(values: NDArray[Any]) -> pa.Array:
     """A flat column in which whatever is not finite is null."""
     flat = np.ravel(values)
-    if flat.dtype.kind != "f" or (finite := np.isfinite(flat)).all():
+    if flat.dtype.kind != "f":
+        return pa.array(flat)
+    finite = np.isfinite(flat)
+    if finite.all():
         return pa.array(flat)
     return pa.array(flat, mask=~finite)
 
 
 def grid_table(axes: Mapping[str, Any], values: Mapping[str, NDArray[Any]]) -> pa.Table:
-    """A row for each combination of the axes' labels. Each value array has the axes' shape."""
+    """A row for each combination of the axes' labels, the last axis running fastest.
+
+    Each value array has the axes' shape.
+    """
     shape = [len(labels) for labels in axes.values()]
     columns = {}
     for axis, (name, labels) in enumerate(axes.items()):
-        inner, outer = prod(shape[axis + 1 :]), prod(shape[:axis])
-        if len(labels) and isinstance(labels[0], str | float):
-            codes = np.tile(np.repeat(np.arange(len(labels), dtype=np.int32), inner), outer)
-            columns[name] = pa.DictionaryArray.from_arrays(codes, list(labels), safe=False)
-        else:
-            array = np.asarray(labels)
-            distinct = date_array(array) if array.dtype.kind == "M" else pa.array(array)
-            raw = distinct.view(f"int{distinct.type.bit_width}").to_numpy()
-            columns[name] = pa.array(np.tile(np.repeat(raw, inner), outer)).view(distinct.type)
-    return pa.table(columns | {name: number_array(array) for name, array in values.items()})
+        columns[name] = _key_column(labels, repeats=prod(shape[axis + 1 :]), cycles=prod(shape[:axis]))
+    for name, array in values.items():
+        columns[name] = number_array(array)
+    return pa.table(columns)
+
+
+def _key_column(labels: Any, repeats: int, cycles: int) -> pa.Array:
+    """Each label `repeats` times in a row, and all of that `cycles` times. Text and floats are dictionary-coded."""
+
+    def spread(items: NDArray[Any]) -> NDArray[Any]:
+        return np.tile(np.repeat(items, repeats), cycles)
+
+    if len(labels) and isinstance(labels[0], str | float):
+        codes = np.arange(len(labels), dtype=np.int32)
+        return pa.DictionaryArray.from_arrays(spread(codes), list(labels), safe=False)
+    array = np.asarray(labels)
+    distinct = date_array(array) if array.dtype.kind == "M" else pa.array(array)
+    # Spread as raw integers, so that each date is converted once and not in every row.
+    raw = distinct.view(f"int{distinct.type.bit_width}").to_numpy()
+    return pa.array(spread(raw)).view(distinct.type)
 
 
 def between(table: pa.Table, span: tuple[np.datetime64, np.datetime64] | None) -> pa.Table:
     """The rows whose date lies in the span, both ends included. Dates must ascend."""
     if span is None:
         return table
+    earliest, latest = span
     dates = table["date"].to_numpy()
-    return table[np.searchsorted(dates, span[0]) : np.searchsorted(dates, span[1], side="right")]
+    start = np.searchsorted(dates, earliest)
+    stop = np.searchsorted(dates, latest, side="right")
+    return table[start:stop]
 
 
 def plain(table: pa.Table) -> pa.Table:
@@ -104,6 +125,5 @@ def table_of_rows(schema: TableSchema, rows: Sequence[Mapping[str, Any]]) -> pa.
         elif column.type == "date":
             columns[column.name] = date_array(np.array(values, "datetime64"))
         else:
-            kind = {"text": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}[column.type]
-            columns[column.name] = pa.array(values, kind)
+            columns[column.name] = pa.array(values, _ARROW_TYPES[column.type])
     return pa.table(columns)

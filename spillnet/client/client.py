@@ -1,6 +1,7 @@
 """The client's calls."""
 
 import io
+import math
 import os
 import time
 import uuid
@@ -36,6 +37,12 @@ Source = str | Path | bytes | pd.DataFrame
 """A file's path, its content, or a table."""
 Options = Mapping[str, Any]
 
+DEFAULT_URL = "http://127.0.0.1:8000"
+DEFAULT_KIND = "connectedness"
+# How long the service may hold a poll open: briefly if there is progress to show or a caller to tell.
+SHORT_POLL_SECONDS = 0.5
+LONG_POLL_SECONDS = 30
+
 
 class Client:
     """Calls ride out an outage or a full queue for `patience` seconds, and then raise `SpillnetError`.
@@ -44,8 +51,9 @@ class Client:
     """
 
     def __init__(self, url: str | None = None, key: str | None = None, patience: float = 60) -> None:
-        url = url or os.environ.get("SPILLNET_URL") or "http://127.0.0.1:8000"
-        self._transport = Transport(url, key or os.environ.get("SPILLNET_API_KEY"), patience)
+        url = url or os.environ.get("SPILLNET_URL") or DEFAULT_URL
+        key = key or os.environ.get("SPILLNET_API_KEY")
+        self._transport = Transport(url, key, patience)
 
     def close(self) -> None:
         self._transport.close()
@@ -62,9 +70,8 @@ class Client:
 
     def append(self, panel: Panel | Id, *sources: Source, **options: Any) -> AppendedPanel:
         """Add rows to the newest panel of this one's line, which runs the line's monitors."""
-        return self._call(
-            AppendedPanel, "POST", f"{_path('panels', panel)}/append", files=_files(sources), params=options
-        )
+        path = f"{_path('panels', panel)}/append"
+        return self._call(AppendedPanel, "POST", path, files=_files(sources), params=options)
 
     def panels(self) -> Iterator[Panel]:
         return self._every(Panel, "/v1/panels")
@@ -83,6 +90,7 @@ class Client:
         return self._call(Job, "POST", "/v1/jobs", json=_request(panel, analysis, data), headers=headers)
 
     def job(self, job: Job | Id, wait: float = 0) -> Job:
+        """The job as it stands, after waiting up to `wait` seconds for it to finish."""
         return self._call(Job, "GET", _path("jobs", job), params={"wait": wait})
 
     def jobs(self, **filters: Any) -> Iterator[Job]:
@@ -96,11 +104,17 @@ class Client:
         on_poll: Callable[[], None] | None = None,
     ) -> Job:
         """The job, once it has succeeded. Raises if it fails or is canceled, and `TimeoutError` after `timeout`."""
-        console, deadline = Console(stderr=True), time.monotonic() + (float("inf") if timeout is None else timeout)
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        console = Console(stderr=True)
         shown = progress and (console.is_terminal or console.is_jupyter)
+        poll_seconds = SHORT_POLL_SECONDS if shown or on_poll else LONG_POLL_SECONDS
         with Progress(console=console, transient=True, disable=not shown) as bar:
-            task, patience = bar.add_task("queued", total=1), 0.5 if shown or on_poll else 30
-            while not (latest := self.job(job, max(0, min(patience, deadline - time.monotonic())))).finished_at:
+            task = bar.add_task("queued", total=1)
+            while True:
+                seconds_left = max(0, deadline - time.monotonic())
+                latest = self.job(job, wait=min(poll_seconds, seconds_left))
+                if latest.finished_at:
+                    break
                 bar.update(task, completed=latest.progress, description=latest.status)
                 if on_poll:
                     on_poll()
@@ -116,24 +130,29 @@ class Client:
         return self._call(Job, "POST", f"{_path('jobs', job)}/cancel")
 
     def delete(self, resource: Panel | Job | Monitor) -> None:
-        kind = "panels" if isinstance(resource, Panel) else "jobs" if isinstance(resource, Job) else "monitors"
-        self._transport.send("DELETE", _path(kind, resource), httpx.Response.read, repeatable=False)
+        if isinstance(resource, Panel):
+            collection = "panels"
+        elif isinstance(resource, Job):
+            collection = "jobs"
+        else:
+            collection = "monitors"
+        self._transport.send("DELETE", _path(collection, resource), httpx.Response.read, repeatable=False)
 
     def result(self, of: Job | Monitor | Id) -> Result:
         """A job's, or a monitor's latest."""
-        return self._call(Result, "GET", f"{_owner(of)}/result")
+        return self._call(Result, "GET", f"{_owner_path(of)}/result")
 
     def table(self, of: Job | Monitor | Id, name: str, **filters: Any) -> pd.DataFrame:
         """Keywords are `start`, `end` and key columns."""
-        return self._frame(f"{_owner(of)}/result/tables/{quote(name, safe='')}", filters)
+        return self._frame(_table_path(of, name), filters)
 
     def download(self, of: Job | Monitor | Id, name: str, path: str | Path, **filters: Any) -> None:
         """Save a table, in the format that the path's suffix names."""
         query = {"format": Path(path).suffix.removeprefix("."), **filters}
-        self._save(f"{_owner(of)}/result/tables/{quote(name, safe='')}", Path(path), query)
+        self._save(_table_path(of, name), Path(path), query)
 
     def report(self, of: Job | Monitor | Id, path: str | Path) -> None:
-        self._save(f"{_owner(of)}/report", Path(path), {})
+        self._save(f"{_owner_path(of)}/report", Path(path), {})
 
     def create_monitor(
         self,
@@ -154,13 +173,16 @@ class Client:
         return self._every(Alert, f"{_path('monitors', monitor)}/alerts")
 
     def create_webhook(self, url: str, events: Sequence[str] | None = None) -> NewWebhook:
-        body = {"url": url} | ({"events": list(events)} if events else {})
+        body: dict[str, Any] = {"url": url}
+        if events:
+            body["events"] = list(events)
         return self._call(NewWebhook, "POST", "/v1/webhooks", repeatable=False, json=body)
 
     def _call(self, answer: type[R], method: str, path: str, **sent: Any) -> R:
         return self._transport.send(method, path, lambda response: answer.model_validate_json(response.read()), **sent)
 
     def _every(self, item: type[R], path: str, **filters: Any) -> Iterator[R]:
+        """The items of a list, page after page."""
         query: Any = filters
         while True:
             page = self._call(Listing[item], "GET", path, params=query)  # type: ignore[valid-type]
@@ -193,23 +215,29 @@ def _id(resource: Panel | Job | Monitor | Id) -> str:
     return str(resource.id if isinstance(resource, Resource) else resource)
 
 
-def _path(kind: str, resource: Panel | Job | Monitor | Id) -> str:
-    return f"/v1/{kind}/{quote(_id(resource), safe='')}"
+def _path(collection: str, resource: Panel | Job | Monitor | Id) -> str:
+    return f"/v1/{collection}/{quote(_id(resource), safe='')}"
 
 
-def _owner(of: Job | Monitor | Id) -> str:
+def _owner_path(of: Job | Monitor | Id) -> str:
     return _path("monitors" if isinstance(of, Monitor) else "jobs", of)
 
 
+def _table_path(of: Job | Monitor | Id, name: str) -> str:
+    return f"{_owner_path(of)}/result/tables/{quote(name, safe='')}"
+
+
 def _request(panel: Panel | Id, analysis: Options, data: Options | None) -> dict[str, Any]:
-    return {"panel_id": _id(panel), "data": dict(data or {}), "analysis": {"kind": "connectedness", **analysis}}
+    return {"panel_id": _id(panel), "data": dict(data or {}), "analysis": {"kind": DEFAULT_KIND, **analysis}}
 
 
 def _files(sources: Sequence[Source]) -> list[tuple[str, tuple[str, bytes]]]:
-    files = []
-    for number, source in enumerate(sources, 1):
-        if isinstance(source, str | Path):
-            files.append((Path(source).name, Path(source).read_bytes()))
-        else:
-            files.append((f"series {number}", source if isinstance(source, bytes) else source.to_csv().encode()))
-    return [("file", file) for file in files]
+    """The form fields of an upload."""
+    return [("file", _name_and_content(source, number)) for number, source in enumerate(sources, 1)]
+
+
+def _name_and_content(source: Source, number: int) -> tuple[str, bytes]:
+    if isinstance(source, str | Path):
+        return Path(source).name, Path(source).read_bytes()
+    content = source if isinstance(source, bytes) else source.to_csv().encode()
+    return f"series {number}", content

@@ -11,8 +11,15 @@ import httpx
 from spillnet.errors import SpillnetError, Unavailable
 
 T = TypeVar("T")
-PASSING = (429, 502, 503, 504)
-FIRST_PAUSE, LONGEST_PAUSE = 0.25, 10.0
+TOO_MANY_REQUESTS = 429
+OUTAGE_STATUSES = (502, 503, 504)
+LOOPBACK_HOSTS = ("127.0.0.1", "::1", "localhost")
+
+# In seconds.
+FIRST_PAUSE = 0.25
+LONGEST_PAUSE = 10.0
+CONNECT_TIMEOUT = 5
+ANSWER_TIMEOUT = 600
 
 
 class ApiError(SpillnetError):
@@ -24,11 +31,13 @@ class ApiError(SpillnetError):
 
 class Transport:
     def __init__(self, url: str, key: str | None, patience: float) -> None:
-        self.url, self._patience = url.rstrip("/"), patience
+        self.url = url.rstrip("/")
+        self._patience = patience
         self._http = httpx.Client(
             headers={"Authorization": f"Bearer {key}"} if key else {},
-            timeout=httpx.Timeout(600, connect=5),
-            trust_env=urlsplit(url).hostname not in ("127.0.0.1", "::1", "localhost"),
+            timeout=httpx.Timeout(ANSWER_TIMEOUT, connect=CONNECT_TIMEOUT),
+            # A proxy that the environment names could not reach this machine's loopback.
+            trust_env=urlsplit(url).hostname not in LOOPBACK_HOSTS,
         )
 
     def close(self) -> None:
@@ -41,36 +50,54 @@ class Transport:
 
         A request that is not `repeatable` is sent again only if the service surely did not act on it.
         """
-        deadline, pause = time.monotonic() + self._patience, FIRST_PAUSE
+        deadline = time.monotonic() + self._patience
+        pause = FIRST_PAUSE
         failure: SpillnetError
         while True:
+            # Jittered, so that clients do not all come back at once.
+            wait = pause * random.uniform(0.5, 1)
             try:
                 with self._http.stream(method, self.url + path, **sent) as response:
-                    _raise_for_problem(response)
+                    if not response.is_success:
+                        raise _refusal(response)
                     return take(response)
             except ApiError as error:
-                again, failure, wait = error.status in (PASSING if repeatable else (429,)), error, error.retry_after
+                failure = error
+                may_retry = _may_retry_refusal(error, repeatable)
+                wait = max(wait, error.retry_after)
             except httpx.TransportError as error:
-                again, wait = repeatable or isinstance(error, httpx.ConnectError), 0
-                again &= not isinstance(error, httpx.UnsupportedProtocol)
-                failure = Unavailable(
-                    "server_unreachable", f"No answer from {self.url}: {error}. Is SPILLNET_URL right?"
-                )
-            wait = max(wait, pause * random.uniform(0.5, 1))
-            if not again or time.monotonic() + wait > deadline:
+                message = f"No answer from {self.url}: {error}. Is SPILLNET_URL right?"
+                failure = Unavailable("server_unreachable", message)
+                may_retry = _may_retry_unanswered(error, repeatable)
+            if not may_retry or time.monotonic() + wait > deadline:
                 raise failure
             time.sleep(wait)
             pause = min(2 * pause, LONGEST_PAUSE)
 
 
-def _raise_for_problem(response: httpx.Response) -> None:
-    if response.is_success:
-        return
+def _may_retry_refusal(error: ApiError, repeatable: bool) -> bool:
+    if error.status == TOO_MANY_REQUESTS:
+        return True
+    return repeatable and error.status in OUTAGE_STATUSES
+
+
+def _may_retry_unanswered(error: httpx.TransportError, repeatable: bool) -> bool:
+    if isinstance(error, httpx.UnsupportedProtocol):
+        return False
+    never_sent = isinstance(error, httpx.ConnectError)
+    return repeatable or never_sent
+
+
+def _refusal(response: httpx.Response) -> ApiError:
     response.read()
-    error = ApiError("http_error", f"{response.url} answered {response.status_code}.")
     if response.headers.get("content-type") == "application/problem+json":
         problem = response.json()
-        error = ApiError(problem["code"], problem["detail"], next((e["field"] for e in problem["errors"]), None))
-    after = response.headers.get("retry-after", "")
-    error.status, error.retry_after = response.status_code, float(after) if after.isdecimal() else 0
-    raise error
+        first_field = next((entry["field"] for entry in problem["errors"]), None)
+        error = ApiError(problem["code"], problem["detail"], first_field)
+    else:
+        error = ApiError("http_error", f"{response.url} answered {response.status_code}.")
+    error.status = response.status_code
+    retry_after = response.headers.get("retry-after", "")
+    if retry_after.isdecimal():
+        error.retry_after = float(retry_after)
+    return error
