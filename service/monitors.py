@@ -1,23 +1,25 @@
 """The `/v1/monitors` resource."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 from pydantic import ConfigDict, Field, field_validator
 
-from service.access import Workspace
-from service.dependencies import ListParameters, Shared, link, listing
-from service.jobs import submission
-from service.jobs.results import add_result_routes
-from service.jobs.schemas import JobRequest, job_answer
-from service.problems import documented
-from spillnet.analyses.rules import Rule
-from spillnet.analyses.windowed import WindowedAnalysis
 from spillnet.errors import InvalidInput
+from spillnet.monitors.rules import Rule
 from spillnet.resources import EXAMPLE_REQUEST, Alert, Listing, Monitor, MonitorLinks
 from spillnet.specs import Name, check_distinct
 from spillnet.store import jobs, monitors, panels
-from spillnet.store.database import Record
+from spillnet.store.database import Connection
+from spillnet.store.rows import MonitorRow
+from spillnet.toolkit.windowed import WindowedAnalysis
+
+from .access import Workspace
+from .dependencies import ListParameters, Shared, link, listing
+from .jobs import submission
+from .jobs.results import add_result_routes
+from .jobs.schemas import JobRequest, job_answer
+from .problems import documented
 
 router = APIRouter(prefix="/monitors", tags=["monitors"])
 
@@ -39,11 +41,11 @@ class MonitorRequest(JobRequest):
         return rules
 
 
-def _answer(connection: Any, monitor: Record, request: Request) -> Monitor:
+def _answer(connection: Connection, monitor: MonitorRow, request: Request) -> Monitor:
     own, job = link(request, f"/v1/monitors/{monitor.id}"), monitors.last_run(connection, monitor.id)
     links = MonitorLinks(self=own, **{name: f"{own}/{name}" for name in ("result", "report", "alerts")})
     return Monitor.model_validate(
-        {**monitor._mapping, "links": links, "last_job": job and job_answer(job, link(request, ""))}
+        {**vars(monitor), "links": links, "last_job": job and job_answer(job, link(request, ""))}
     )
 
 

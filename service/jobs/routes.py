@@ -6,17 +6,18 @@ from uuid import UUID
 from fastapi import APIRouter, BackgroundTasks, Header, Query, Request, Response
 from pydantic import Field
 
-from service.access import Workspace
-from service.dependencies import ListParameters, Parameters, Shared, link, listing
-from service.jobs import submission
-from service.jobs.results import add_result_routes
-from service.jobs.schemas import JobRequest, job_answer
-from service.jobs.waiting import wait_for_end
-from service.problems import documented
 from spillnet.resources import Cost, Job, JobEvent, Listing, Status, Validation
 from spillnet.specs import Name
 from spillnet.store import jobs
-from spillnet.store.database import Record
+from spillnet.store.rows import JobRow
+
+from ..access import Workspace
+from ..dependencies import ListParameters, Parameters, Shared, link, listing
+from ..problems import documented
+from . import submission
+from .results import add_result_routes
+from .schemas import JobRequest, job_answer
+from .waiting import wait_for_end
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 MAX_WAIT_SECONDS = 60
@@ -44,7 +45,7 @@ class WaitParameters(Parameters):
     """Hold the answer until the job ends, for this many seconds at most. More than 60 means 60."""
 
 
-def _answer(job: Record, request: Request, response: Response) -> Job:
+def _answer(job: JobRow, request: Request, response: Response) -> Job:
     if job.finished_at is None:
         response.headers["Retry-After"] = "1"
     return job_answer(job, link(request, ""))

@@ -1,0 +1,111 @@
+"""A monitor's threshold rules."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, Self
+
+import pyarrow as pa
+from pydantic import Field, StrictFloat, StrictInt, model_validator
+
+from spillnet.arrays import Dates
+from spillnet.errors import InvalidInput
+from spillnet.monitors.alerts import find_breaches, lay_out, select_rows, word_alert
+from spillnet.specs import Count, Name, Spec, suggestion
+from spillnet.tables import Column, TableSchema
+
+SERIES_KEYS = ("series", "source", "target")
+# Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
+LARGEST_KEY = 1e15
+
+
+class Rule(Spec):
+    """Raises an alert for each new window, and each combination of keys, that passes a threshold."""
+
+    name: Name
+    type: Literal["level", "change", "probability"] = "level"
+    """A value; its change over `windows`; or a bootstrap's probability that the index has risen."""
+    table: Name | None = None
+    """By default `total`, or `probabilities` for a probability."""
+    column: Name | None = None
+    """By default `total`, or `probability`."""
+    where: dict[Name, Name | StrictInt | StrictFloat] = Field(default_factory=dict)
+    """Values of key columns, such as a series or a lead."""
+    windows: Count = 1
+    above: float | None = None
+    below: float | None = None
+    crossing_only: bool = False
+    """Stay silent while the condition goes on holding."""
+
+    @model_validator(mode="after")
+    def _has_a_threshold(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("give above, below or both")
+        return self
+
+    @property
+    def watched(self) -> tuple[str, str]:
+        """The table and the column."""
+        if self.type == "probability":
+            return self.table or "probabilities", self.column or "probability"
+        return self.table or "total", self.column or "total"
+
+    def check(self, schemas: Iterable[TableSchema], series: Sequence[str]) -> None:
+        """Refuse a rule that names what a result with these tables and series will not have."""
+        table, column = self.watched
+        dated = {schema.name: schema for schema in schemas if _is_dated(schema)}
+        self._expect(table, list(dated), "table")
+        self._expect(column, _numeric_columns(dated[table]), "column")
+        keys = _keys_besides_date(dated[table])
+        holds_groups = table.startswith("group")
+        for name, value in self.where.items():
+            self._expect(name, list(keys), "key")
+            if name in SERIES_KEYS and not holds_groups:
+                self._expect(str(value), list(series), "series")
+            if not _suits(value, keys[name]):
+                raise self._refusal(f"{name} takes a {keys[name].type} value.")
+
+    def alerts(
+        self, schema: TableSchema, parts: Iterable[pa.Table], dates: Dates, first: int
+    ) -> Iterator[dict[str, Any]]:
+        """For the windows from position `first` on. `parts` must reach `windows` + 1 further back."""
+        _, column = self.watched
+        keys = list(_keys_besides_date(schema))
+        rows = select_rows(parts, self.where, ["date", *keys, column])
+        if rows.empty:
+            return
+
+        # A change looks `windows` back, and a crossing one further.
+        start = max(0, first - self.windows - 1)
+        history = lay_out(rows, keys, column, dates[start:])
+        subject = column.capitalize()
+        if self.type == "change":
+            history = history.changes(self.windows)
+            subject = f"The change in {column}"
+
+        for breach in find_breaches(history, first - start, self.above, self.below, self.crossing_only):
+            yield word_alert(self.name, subject, breach)
+
+    def _expect(self, name: str, known: list[str], what: str) -> None:
+        if name not in known:
+            hint = suggestion(name, known) if known else ""
+            raise self._refusal(f'the result has no {what} "{name}". {hint}')
+
+    def _refusal(self, reason: str) -> InvalidInput:
+        return InvalidInput("invalid_rule", f'Rule "{self.name}": {reason}', "rules")
+
+
+def _is_dated(schema: TableSchema) -> bool:
+    return any(column.key and column.name == "date" for column in schema.columns)
+
+
+def _keys_besides_date(schema: TableSchema) -> dict[str, Column]:
+    return {column.name: column for column in schema.columns if column.key and column.name != "date"}
+
+
+def _numeric_columns(schema: TableSchema) -> list[str]:
+    return [column.name for column in schema.columns if not column.key and column.type in ("number", "integer")]
+
+
+def _suits(value: str | float, key: Column) -> bool:
+    if isinstance(value, str):
+        return key.type == "text"
+    return key.type != "text" and abs(value) < LARGEST_KEY
