@@ -2,7 +2,7 @@
 
 from spillnet.cli.main import app
 from spillnet.cli.stack.launcher import embedded_servers
-from spillnet.settings import LogSettings, Settings
+from spillnet.runtime.settings import LogSettings, Settings
 
 __all__ = ["SETTINGS_CLASSES", "app", "embedded_servers"]
 

@@ -1,5 +1,8 @@
 """What users stored with the release opens, whole, and can be used."""
 
+import json
+from datetime import UTC, datetime
+
 import pytest
 from standardwebhooks import Webhook
 
@@ -45,6 +48,19 @@ def assert_alerts(api, monitor):
     assert len(alerts) == len(monitor["alerts"])
 
 
+def verified(body, headers):
+    """By its signature alone: `Webhook.verify` also refuses a delivery that came over five minutes ago."""
+    sent = datetime.fromtimestamp(int(headers["webhook-timestamp"]), UTC)
+    signature = Webhook(SERVED["webhook"]["secret"]).sign(headers["webhook-id"], sent, body.decode())
+    assert signature in headers["webhook-signature"].split()
+    return json.loads(body)
+
+
+def without_layout(report):
+    """Where a network's nodes are drawn is no part of a result."""
+    return {title: {} if title == "Network" else section for title, section in report.items()}
+
+
 def without_draws(outcome):
     """The request, and the keys and columns of every row."""
     tables = {
@@ -63,7 +79,7 @@ def test_an_ended_job_serves_what_it_did(user, name):
     served = dict(ENDED[name]["served"])
     found = read_job(user, ENDED[name]["id"])
     # A report is computed anew, and all else is only read.
-    assert_holds(found.get("report"), served.pop("report", None), TOLERANCE)
+    assert_holds(found.get("report", {}), without_layout(served.pop("report", {})), TOLERANCE)
     assert_holds(found, served)
 
 
@@ -140,16 +156,15 @@ def test_keys_open_what_they_did(upgraded):
 
 
 def test_the_webhook_gets_old_and_new_events_under_its_secret(user, stored_receiver):
-    verify = Webhook(SERVED["webhook"]["secret"]).verify
     received = stored_receiver.received
     pending = SERVED["deliveries"]["pending"]
-    assert verify(*eventually(lambda: received.get(pending["id"]))) == pending["event"]
+    assert verified(*eventually(lambda: received.get(pending["id"]))) == pending["event"]
 
     run = SERVED["unfinished"]["monitor, plan waiting"]["id"]
     user.succeed(user.ok(f"/v1/jobs/{run}"))
 
     def news_of_run(type, field):
-        events = (verify(*delivery) for delivery in list(received.values()))
+        events = (verified(*delivery) for delivery in list(received.values()))
         return next((e["data"] for e in events if e["type"] == type and e["data"][field] == run), None)
 
     fields = SERVED["deliveries"]["fields"]

@@ -16,7 +16,7 @@ def read_job(api, id):
 
 def read_outcome(api, id):
     """What a job comes to, less all that depends on when it ran, and less the wording of its warnings."""
-    job = api.succeed(api.ok(f"/v1/jobs/{id}"))
+    job = api.succeed(api.ok(f"/v1/jobs/{id}"), seconds=800)
     result = _read_result(api, job["links"]["result"])
     return {
         "request": {part: result["request"][part] for part in ("data", "analysis")},

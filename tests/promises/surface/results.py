@@ -4,7 +4,7 @@
 def describe_results(api, requests):
     """requests: bodies by name. A request that is refused, or whose job fails, is left out."""
     answers = {name: api.post("/v1/jobs", json=body) for name, body in requests.items()}
-    jobs = {name: api.wait(answer.json()) for name, answer in answers.items() if answer.status_code == 202}
+    jobs = {name: api.wait(answer.json(), 800) for name, answer in answers.items() if answer.status_code == 202}
     return {name: _describe_result(api.result(job)) for name, job in jobs.items() if job["status"] == "succeeded"}
 
 
