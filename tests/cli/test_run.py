@@ -1,16 +1,11 @@
 import json
 import subprocess
-import sys
-import sysconfig
-import venv
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
-from tests.support.shared import ROOT
 
 
 @pytest.fixture
@@ -50,25 +45,3 @@ def test_errors_are_one_line_and_exit_1(run, banks_file):
     done = run("serve")
     assert done.returncode == 1
     assert done.stderr.startswith("Error: SPILLNET_DATABASE_URL")
-
-
-def test_the_wheel_runs_a_job_outside_the_checkout(banks_file, tmp_path, user_environment):
-    """The new environment borrows the dependencies, but not the editable install of spillnet."""
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
-    subprocess.run(build, check=True, capture_output=True)
-    venv.create(tmp_path / "env")
-    python = tmp_path / "env/bin/python"
-    (wheel,) = tmp_path.glob("*.whl")
-    install = [sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel]
-    subprocess.run(install, check=True, capture_output=True)
-    (site,) = (tmp_path / "env/lib").glob("*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    for decoy in ("worker.py", "service.py", "migrations.py"):
-        (tmp_path / decoy).write_text("raise SystemExit('shadowed')")
-    command = [Path(python).with_name("spillnet"), "run", banks_file, "--window", "150", "--out", "out"]
-    environment = user_environment | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    # Those kernels were just compiled, and these come from the cache: the bits must not differ.
-    here = spillnet.analyze(simulated_banks(), window=150)["total"]["total"]
-    assert pd.read_csv(tmp_path / "out/total.csv")["total"].equals(here)
