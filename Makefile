@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
-# Pip would compile on one core, and the libraries' own tests too.
+# Pip would compile on one core, and the libraries' own tests too. Like pip, pass over a file that does not compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
 .PHONY: demo test lint openapi
