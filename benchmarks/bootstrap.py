@@ -10,6 +10,7 @@ from benchmarks.harness import median_seconds, one_core, peak_memory, race, repo
 from spillnet.arrays import Array
 from spillnet.models.var.bootstrap import Resampler
 from spillnet.models.var.replicates import multiplications
+from spillnet.models.var.simulation import Simulator
 from tests.support import twins
 from tests.support.api import eventually
 from tests.support.shared import dataset
@@ -61,7 +62,7 @@ def batched_numpy(window: Array, count: int) -> None:
 
 
 def kernel(window: Array, count: int) -> None:
-    sampler = Resampler(window, twins.fit_var(window, LAGS)[0], N, HORIZON, "iid", 1, random)
+    sampler = Resampler(Simulator(window, twins.fit_var(window, LAGS)[0], "iid", 1, random), N, HORIZON)
     for _ in sampler.stable_shares(count, 20 * count):
         pass
 

@@ -1,21 +1,21 @@
 """The `/v1/monitors` resource."""
 
 from typing import Annotated
+from uuid import UUID
 
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 from pydantic import ConfigDict, Field, field_validator
 
-from spillnet.errors import InvalidInput
+from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import Rule
 from spillnet.resources import EXAMPLE_REQUEST, Alert, Listing, Monitor, MonitorLinks
 from spillnet.specs import Name, check_distinct
 from spillnet.store import jobs, monitors, panels
 from spillnet.store.database import Connection
 from spillnet.store.rows import MonitorRow
-from spillnet.toolkit.windowed import WindowedAnalysis
 
 from .access import Workspace
-from .dependencies import ListParameters, Shared, link, listing
+from .dependencies import ListParameters, Resources, Shared, link, listing
 from .jobs import submission
 from .jobs.results import add_result_routes
 from .jobs.schemas import JobRequest, job_answer
@@ -42,11 +42,25 @@ class MonitorRequest(JobRequest):
 
 
 def _answer(connection: Connection, monitor: MonitorRow, request: Request) -> Monitor:
-    own, job = link(request, f"/v1/monitors/{monitor.id}"), monitors.last_run(connection, monitor.id)
-    links = MonitorLinks(self=own, **{name: f"{own}/{name}" for name in ("result", "report", "alerts")})
-    return Monitor.model_validate(
-        {**vars(monitor), "links": links, "last_job": job and job_answer(job, link(request, ""))}
-    )
+    own = link(request, f"/v1/monitors/{monitor.id}")
+    links = MonitorLinks(self=own, result=f"{own}/result", report=f"{own}/report", alerts=f"{own}/alerts")
+    job = monitors.last_run(connection, monitor.id)
+    last_job = job_answer(job, link(request, "")) if job else None
+    return Monitor.model_validate({**vars(monitor), "links": links, "last_job": last_job})
+
+
+def _create(shared: Resources, workspace: UUID, body: MonitorRequest, request: Request) -> Monitor:
+    newest = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, body.panel_id)))
+    planned = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
+    work = planned.work
+    watch_from = str(rolling_of(work).windows.dates[-1])
+    for rule in body.rules:
+        rule.check(work.analysis.schemas(), work.inputs.data.names)
+    rules = [rule.model_dump() for rule in body.rules]
+    with shared.database.transaction() as connection:
+        jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
+        monitor = monitors.create(connection, planned.panel, body.name, work.document, rules, watch_from)
+        return _answer(connection, monitor, request)
 
 
 @router.post("", status_code=201, responses=documented(400, 404, 413, 429))
@@ -59,28 +73,7 @@ async def create_monitor(
     workspace: Workspace,
 ) -> Monitor:
     """Its first run starts at once. Rules watch the last window of that run, and all later ones."""
-
-    def create() -> Monitor:
-        newest = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, body.panel_id)))
-        panel, planned, _ = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
-        analysis = planned.analysis
-        if (
-            not isinstance(analysis, WindowedAnalysis)
-            or not analysis.windows.rolling
-            or getattr(analysis.spec, "scope", "all") != "all"
-        ):
-            message = "A monitor needs every rolling window of connectedness, bootstrap, orderings, density or granger."
-            raise InvalidInput("not_rolling", message, "analysis")
-        for rule in body.rules:
-            rule.check(analysis.schemas(), analysis.data.names)
-        rules, last = [rule.model_dump() for rule in body.rules], str(analysis.windows.dates[-1])
-        with shared.database.transaction() as connection:
-            jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
-            return _answer(
-                connection, monitors.create(connection, panel, body.name, planned.document, rules, last), request
-            )
-
-    monitor = await shared.compute(create)
+    monitor = await shared.compute(lambda: _create(shared, workspace, body, request))
     afterwards.add_task(shared.broker.wake)
     response.headers["Location"] = monitor.links.self
     return monitor

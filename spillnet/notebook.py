@@ -10,12 +10,14 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from spillnet.engine.inline import run_inline
+from spillnet.engine.seam import Piece
 from spillnet.errors import InvalidInput
-from spillnet.kinds.request import AnalysisRequest, build_analysis, describe_errors, field_errors, plan_analysis
+from spillnet.kinds.planning import Work
+from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice
-from spillnet.tables import plain, table_of_rows
+from spillnet.tables import TableSchema, plain, table_of_rows
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,23 @@ def analyze(
 
     Raises `SpillnetError`, with the code and the message that the service would give.
     """
-    body = {"data": data or {}, "analysis": {"kind": "connectedness", **(analysis or {}), **options}}
+    request = _read_request({"data": data or {}, "analysis": {"kind": "connectedness", **(analysis or {}), **options}})
+    limits = Limits()
+    # One thread, as in a worker: BLAS sums in another order on several.
+    with threadpool_limits(1):
+        reading = read_frame(frame, limits)
+        work = Work.of(reading.panel, request, limits)
+        plan = work.plan(limits)
+        outcome = work.with_account_of_data(run_inline(work.analysis, [chunk.task for chunk in plan.chunks]))
+    return Result(
+        request=work.document,
+        summary=outcome.summary,
+        warnings=[*reading.warnings, *plan.warnings, *outcome.warnings],
+        tables={schema.name: _frame_of(schema, outcome.pieces) for schema in work.analysis.schemas()},
+    )
+
+
+def _read_request(body: dict[str, Any]) -> AnalysisRequest:
     try:
         request = AnalysisRequest.model_validate(body)
     except ValidationError as error:
@@ -54,19 +72,11 @@ def analyze(
         raise InvalidInput("invalid_request", describe_errors(errors), errors[0][0]) from None
     if request.analysis.source_job:
         raise InvalidInput("invalid_request", "Only the service stores jobs. Put every scenario in one call.")
-    # One thread, as in a worker: BLAS sums in another order on several.
-    with threadpool_limits(1):
-        reading = read_frame(frame, limits := Limits())
-        planned = plan_analysis(build_analysis(reading.panel, request, limits), limits)
-        outcome = run_inline(planned.analysis, [chunk.task for chunk in planned.plan.chunks])
-    tables = {}
-    for schema in planned.analysis.schemas():
-        parts = [plain(rows) for name, rows in outcome.pieces if name == schema.name and len(rows)]
-        table = pa.concat_tables(parts) if parts else table_of_rows(schema, [])
-        tables[schema.name] = table.to_pandas(date_as_object=False)
-    return Result(
-        request=planned.document,
-        summary=outcome.summary,
-        warnings=[*reading.warnings, *planned.warnings, *outcome.warnings],
-        tables=tables,
-    )
+    return request
+
+
+def _frame_of(schema: TableSchema, pieces: list[Piece]) -> pd.DataFrame:
+    parts = [plain(rows) for name, rows in pieces if name == schema.name and len(rows)]
+    table = pa.concat_tables(parts) if parts else table_of_rows(schema, [])
+    frame: pd.DataFrame = table.to_pandas(date_as_object=False)
+    return frame

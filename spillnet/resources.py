@@ -108,6 +108,25 @@ class Cost(Resource):
     chunks: int = Field(examples=[1])
 
 
+class Kind(Resource):
+    kind: str = Field(description="The value of `analysis.kind`.", examples=["connectedness"])
+    question: str = Field(description="What it answers.", examples=["Who spreads shocks to whom, and how much?"])
+    description: str = Field(description="What it computes.", examples=["Forecast error variance shares."])
+    analysis_schema: Document = Field(
+        alias="schema", title="Options", description="The JSON schema of `analysis`.", examples=[{"type": "object"}]
+    )
+    example: Document = Field(
+        title="Example",
+        description="A request that works on the panel that `spillnet example` writes. Add its `panel_id`.",
+        examples=[{"data": {}, "analysis": EXAMPLE_REQUEST["analysis"]}],
+    )
+    headline_table: str = Field(description="The table to look at first.", examples=["total"])
+    detail_table: str | None = Field(
+        description="The table to look at next, where the result has it.", examples=["average"]
+    )
+    can_be_monitored: bool = Field(description="Whether a monitor takes its rolling requests.")
+
+
 class Validation(Resource):
     request: Document = _RESOLVED
     warnings: list[Notice]

@@ -8,7 +8,7 @@ import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
-from spillnet.kinds.registry import BUILDERS
+from spillnet.kinds.registry import KINDS
 from tests.support.shared import ROOT, dataset
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,7 +43,7 @@ ANALYSES = [json.loads(b) for page in PAGES for b in blocks(page, "json") if b.s
 
 
 def test_every_kind_has_an_example():
-    assert {analysis["kind"] for analysis in ANALYSES} == set(BUILDERS)
+    assert {analysis["kind"] for analysis in ANALYSES} == set(KINDS)
 
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["kind"])

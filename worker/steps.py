@@ -2,15 +2,19 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import Any, TypeVar
 from uuid import UUID
 
 from spillnet.engine.inline import run_inline
-from spillnet.engine.seam import Analysis, NextStage
+from spillnet.engine.seam import NextStage, Outcome, Piece
 from spillnet.errors import NotFound, SpillnetError, Unavailable
-from spillnet.kinds.request import AnalysisRequest, build_analysis, plan_analysis
+from spillnet.kinds.planning import Work
+from spillnet.kinds.request import AnalysisRequest
+from spillnet.monitors.reuse import CopyWindows, copied_pieces, plan_reusing, reusable_windows, rolling_of
+from spillnet.monitors.watching import find_alerts
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.logs import log_context
 from spillnet.runtime.settings import Settings
@@ -19,11 +23,9 @@ from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Connection, Database
 from spillnet.store.parts import encode_parts
 from spillnet.store.rows import JobRow
-from spillnet.toolkit.windowed import WindowedAnalysis
 from spillnet.version import __version__
 
 from .lease import OUTAGE_PATIENCE, LeasedContext, leased
-from .monitoring import find_alerts
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -31,8 +33,10 @@ T = TypeVar("T")
 
 class Stepper:
     def __init__(self, settings: Settings, database: Database, broker: Broker) -> None:
-        self._settings, self._database, self._broker = settings, database, broker
-        self._loaded: dict[UUID, Analysis[Any]] = {}
+        self._settings = settings
+        self._database = database
+        self._broker = broker
+        self._loaded: dict[UUID, Work] = {}
 
     def work(self) -> None:
         # In either case the chunk is someone else's, or comes back when its lease runs out.
@@ -45,7 +49,8 @@ class Stepper:
             ):
                 if claim.more_waiting:
                     self._broker.wake()
-                began, follow_up = time.perf_counter(), self._attempt(claim, context)
+                began = time.perf_counter()
+                follow_up = self._attempt(claim, context)
                 log.info("Step %s took %.3f s.", claim.chunk.step, time.perf_counter() - began)
             if follow_up:
                 self._broker.wake()
@@ -62,8 +67,7 @@ class Stepper:
         except (LeaseLost, Unavailable):
             raise
         except SpillnetError as error:
-            code, message = error.code, error.message
-            self._store(lambda c: chunks.fail(c, claim, code, message))
+            self._store(partial(chunks.fail, held=claim, code=error.code, message=error.message))
             return False
         except Exception as error:
             log.exception("Chunk %s of job %s raised.", claim.chunk.position, claim.job.id)
@@ -72,57 +76,76 @@ class Stepper:
             return True
 
     def _step(self, claim: Claim, context: LeasedContext) -> bool:
-        job, chunk = claim.job, claim.chunk
-        analysis = self._analysis(job)
-        if chunk.step == "plan":
-            return self._plan(claim, analysis, context)
-        if chunk.step == "run":
-            parts = list(encode_parts(analysis.compute(chunk.task, context)))
-            return self._store(lambda c: chunks.finish_run(c, claim, parts))
-        outcome = run_inline(analysis, [chunk.task], context) if chunk.step == "whole" else analysis.conclude(context)
+        work = self._work_of(claim.job)
+        match claim.chunk.step:
+            case "plan":
+                self._plan_monitor_run(claim, work, context)
+                return True
+            case "run":
+                parts = list(encode_parts(_pieces(work, claim.chunk.task, context)))
+                return self._store(lambda c: chunks.finish_run(c, claim, parts))
+            case "whole":
+                outcome = run_inline(work.analysis, [work.kind.read_task(claim.chunk.task)], context)
+                return self._commit(claim, work, outcome, context)
+            case "combine":
+                return self._commit(claim, work, work.analysis.combine(context), context)
+
+    def _commit(self, claim: Claim, work: Work, outcome: Outcome | NextStage, context: LeasedContext) -> bool:
         parts = list(encode_parts(outcome.pieces))
         if isinstance(outcome, NextStage):
             self._store(lambda c: chunks.begin_stage(c, claim, parts, outcome))
             return True
-        alerts = []
-        monitor_id = job.monitor_id
-        if monitor_id and isinstance(analysis, WindowedAnalysis):
-            with suppress(NotFound):  # The monitor was deleted.
-                monitor = self._store(lambda c: monitors.get(c, job.workspace_id, monitor_id))
-                alerts = list(find_alerts(monitor, job, analysis, outcome, context))
-        self._store(lambda c: chunks.succeed(c, claim, parts, outcome, analysis.schemas(), alerts))
+        final = work.with_account_of_data(outcome)
+        alerts = self._alerts(claim.job, work, outcome, context)
+        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.analysis.schemas(), alerts))
         return False
 
-    def _plan(self, claim: Claim, analysis: Analysis[Any], context: LeasedContext) -> bool:
-        """A monitor's run copies the windows that its last result already holds."""
+    def _alerts(self, job: JobRow, work: Work, outcome: Outcome, context: LeasedContext) -> list[dict[str, Any]]:
+        monitor_id = job.monitor_id
+        if monitor_id is None:
+            return []
+        try:
+            monitor = self._store(lambda c: monitors.get(c, job.workspace_id, monitor_id))
+        except NotFound:  # It was deleted.
+            return []
+        return list(find_alerts(monitor.rules, monitor.watch_from, job.reused_windows or 0, work, outcome, context))
+
+    def _plan_monitor_run(self, claim: Claim, work: Work, context: LeasedContext) -> None:
         monitor_id = claim.job.monitor_id
         assert monitor_id is not None
-        assert isinstance(analysis, WindowedAnalysis)
-        planned, reused = plan_analysis(analysis, self._settings), 0
+        in_full = work.plan(self._settings)
+        rolling = rolling_of(work)
         source = self._store(lambda c: monitors.last_success(c, monitor_id))
+        reused = 0
         if source and source.version == __version__:
             context.source_id = source.id
-            reused = analysis.unchanged_windows(cast(Any, self._build(source)), context)
-        plan = analysis.plan_reusing(planned.plan, reused)
-        self._store(lambda c: chunks.begin_run(c, claim, plan, planned.warnings, source, reused))
-        return True
+            reused = reusable_windows(rolling, rolling_of(self._load(source)), context)
+        plan = plan_reusing(in_full, rolling, reused, self._settings.chunk_seconds)
+        self._store(lambda c: chunks.begin_run(c, claim, plan, source, reused))
 
-    def _analysis(self, job: JobRow) -> Analysis[Any]:
+    def _work_of(self, job: JobRow) -> Work:
         """The last job's prepared data is kept, since its next chunk often follows."""
         if job.id not in self._loaded:
             self._loaded.clear()
-            self._loaded[job.id] = self._build(job)
+            self._loaded[job.id] = self._load(job)
         return self._loaded[job.id]
 
-    def _build(self, job: JobRow) -> Analysis[Any]:
-        request, source = AnalysisRequest.of_stored(job.request), None
+    def _load(self, job: JobRow) -> Work:
+        request = AnalysisRequest.of_stored(job.request)
+        source = None
         # A monitor's run has a source too, its previous run, but the request does not name that one.
         source_id = job.source_id if request.analysis.source_job else None
         if source_id:
             source = AnalysisRequest.of_stored(self._store(lambda c: jobs.get(c, job.workspace_id, source_id)).request)
-        record = self._store(lambda c: panels.get(c, job.workspace_id, job.panel_id))
-        panel = panels.load(self._database, record, request.data.mentioned, OUTAGE_PATIENCE)
-        return build_analysis(panel, request, self._settings, source)
+        row = self._store(lambda c: panels.get(c, job.workspace_id, job.panel_id))
+        panel = panels.load(self._database, row, request.data.mentioned, OUTAGE_PATIENCE)
+        return Work.of(panel, request, self._settings, source)
 
     def _store(self, work: Callable[[Connection], T]) -> T:
         return self._database.run(work, OUTAGE_PATIENCE)
+
+
+def _pieces(work: Work, task: dict[str, Any], context: LeasedContext) -> Iterator[Piece]:
+    if CopyWindows.describes(task):
+        return copied_pieces(rolling_of(work), CopyWindows.model_validate(task), context)
+    return work.analysis.run(work.kind.read_task(task), context)

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import ConfigDict, Field
 
-from spillnet.kinds.registry import BUILDERS
+from spillnet.kinds.registry import KINDS
 from spillnet.reports.document import render
 from spillnet.reports.source import Source
 from spillnet.resources import Result
@@ -79,6 +79,6 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, 
                 return Selection(shared.database, table, TableParameters(), {})
 
             source = Source(result_answer(job, ""), read)
-            return render(BUILDERS[job.kind](source), source)
+            return render(KINDS[job.kind].report(source), source)
 
         return HTMLResponse(await shared.compute(build))

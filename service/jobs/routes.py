@@ -73,11 +73,11 @@ async def submit_job(
 @router.post("/validate", responses=documented(400, 404, 413))
 async def validate_job(body: JobRequest, shared: Shared, workspace: Workspace) -> Validation:
     """Make every check that submitting makes, and estimate the cost. Queues nothing."""
-    panel, planned, _ = await shared.compute(lambda: submission.plan(shared, workspace, body))
+    planned = await shared.compute(lambda: submission.plan(shared, workspace, body))
     plan = planned.plan
     return Validation(
-        request={"panel_id": str(panel.id), **planned.document},
-        warnings=planned.warnings,
+        request={"panel_id": str(planned.panel.id), **planned.work.document},
+        warnings=plan.warnings,
         cost=Cost(
             cpu_seconds=round(plan.seconds, 6),
             result_bytes=plan.result_bytes,

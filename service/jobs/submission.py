@@ -1,9 +1,12 @@
 """From a request to a stored job."""
 
+from dataclasses import dataclass
 from uuid import UUID
 
+from spillnet.engine.seam import Plan
 from spillnet.errors import InvalidInput
-from spillnet.kinds.request import AnalysisRequest, Planned, build_analysis, plan_analysis
+from spillnet.kinds.planning import Work
+from spillnet.kinds.request import AnalysisRequest
 from spillnet.runtime.logs import add_to_context
 from spillnet.store import jobs, panels
 from spillnet.store.rows import JobRow, PanelRow
@@ -12,38 +15,50 @@ from ..dependencies import Resources
 from .schemas import JobRequest
 
 
-def plan(shared: Resources, workspace: UUID, request: JobRequest) -> tuple[PanelRow, Planned, JobRow | None]:
-    """The panel, the plan and any source job. No transaction stays open while the data is checked."""
-    record = shared.database.run(lambda c: panels.get(c, workspace, request.panel_id))
-    own: AnalysisRequest = request
-    earlier = source = None
-    if source_id := request.analysis.source_job:
-        earlier = shared.database.run(lambda c: jobs.succeeded(c, workspace, source_id))
-        if (earlier.panel_id, earlier.kind) != (record.id, request.analysis.kind):
-            message = f"Job {earlier.id} is of kind {earlier.kind}, on panel {earlier.panel_id}. Both must match."
-            raise InvalidInput("invalid_request", message, "analysis")
-        source = AnalysisRequest.of_stored(earlier.request)
-        own = request.inheriting(source)
-    panel = panels.load(shared.database, record, own.data.mentioned)
-    return record, plan_analysis(build_analysis(panel, own, shared.settings, source), shared.settings), earlier
+@dataclass(frozen=True)
+class Planned:
+    panel: PanelRow
+    work: Work
+    plan: Plan
+    source_id: UUID | None
+
+
+def plan(shared: Resources, workspace: UUID, request: JobRequest) -> Planned:
+    """No transaction stays open while the data is checked."""
+    row = shared.database.run(lambda c: panels.get(c, workspace, request.panel_id))
+    source_job = _source_job(shared, row, request)
+    source = AnalysisRequest.of_stored(source_job.request) if source_job else None
+    own = request.inheriting(source) if source else request
+    work = Work.of(panels.load(shared.database, row, own.data.mentioned), own, shared.settings, source)
+    return Planned(row, work, work.plan(shared.settings), source_job.id if source_job else None)
+
+
+def _source_job(shared: Resources, panel: PanelRow, request: JobRequest) -> JobRow | None:
+    source_id = request.analysis.source_job
+    if not source_id:
+        return None
+    job = shared.database.run(lambda c: jobs.succeeded(c, panel.workspace_id, source_id))
+    if job.panel_id != panel.id or job.kind != request.analysis.kind:
+        message = f"Job {job.id} is of kind {job.kind}, on panel {job.panel_id}. Both must match."
+        raise InvalidInput("invalid_request", message, "analysis")
+    return job
 
 
 def submit(shared: Resources, workspace: UUID, request: JobRequest, key: str | None) -> JobRow:
     fingerprint = request.fingerprint
     if key and (earlier := shared.database.run(lambda c: jobs.replay(c, workspace, key, fingerprint))):
         return earlier
-    panel, planned, source = plan(shared, workspace, request)
+    planned = plan(shared, workspace, request)
     new = jobs.NewJob(
-        request=planned.document,
+        request=planned.work.document,
         plan=planned.plan,
-        warnings=planned.warnings,
         chunk_seconds=shared.settings.chunk_seconds,
         fingerprint=fingerprint,
         idempotency_key=key,
-        source_id=source.id if source else None,
+        source_id=planned.source_id,
     )
     with shared.database.transaction() as connection:
         jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
-        job = jobs.create(connection, panel, new)
+        job = jobs.create(connection, planned.panel, new)
     add_to_context(job_id=job.id)
     return job

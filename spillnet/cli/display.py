@@ -1,21 +1,24 @@
 """A result in the terminal. Names are printed as they are, never as markup."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from spillnet.client import Client
-from spillnet.resources import Result
+from spillnet.errors import SpillnetError
+from spillnet.resources import Result, ResultTable
 from spillnet.specs import Notice
 
 MAX_MATRIX_SERIES = 20
-MAX_ROWS, MAX_COLUMNS, MAX_FETCHED_ROWS = 25, 10, 1_000_000
-HEADLINE_TABLES = ("events", "stability", "statistics", "orderings", "total")
+MAX_ROWS = 25
+MAX_ROWS_BESIDE_DETAIL = 5
+MAX_COLUMNS = 10
+MAX_FETCHED_ROWS = 1_000_000
 # Not cut to the terminal's width: a number with its digits left out would mislead.
 out = Console(markup=False, highlight=False, emoji=False, width=400)
 err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -27,36 +30,67 @@ def show_warnings(warnings: Iterable[Notice]) -> None:
 
 
 def show_result(client: Client, result: Result) -> None:
-    tables = {table.name: table for table in result.tables if 0 < table.rows <= MAX_FETCHED_ROWS}
-    if "average" in tables and sum(column.key for column in tables["average"].columns) == 2:
-        _show_network(client.table(result.job_id, "average").dropna(subset="value"), _is_joint(result))
-    elif name := next((name for name in HEADLINE_TABLES if name in tables), None):
-        rows = client.table(result.job_id, name).iloc[-MAX_ROWS:, :MAX_COLUMNS]
-        title = f"{name}: the last {len(rows)} of {tables[name].rows:,} rows" if len(rows) < tables[name].rows else name
-        _print_table(title, list(rows.columns), rows.to_numpy(object).tolist())
+    headline, detail = _leading_tables(client, result)
+    has_detail = detail is not None and _show_detail(client, result, detail)
+    if headline:
+        _show_last_rows(client, result, headline, MAX_ROWS_BESIDE_DETAIL if has_detail else MAX_ROWS)
     for name, value in result.summary.items():
         out.print(f"{name}: {_cell(value)}")
 
 
+def _leading_tables(client: Client, result: Result) -> tuple[ResultTable | None, ResultTable | None]:
+    """The kind's headline and detail, each where it has rows, and not too many to fetch."""
+    tables = {table.name: table for table in result.tables if 0 < table.rows <= MAX_FETCHED_ROWS}
+    try:
+        kind = client.kind(result.request["analysis"]["kind"])
+    except SpillnetError:  # An older service, which does not list its kinds.
+        return None, None
+    return tables.get(kind.headline_table), tables.get(kind.detail_table or "")
+
+
+def _show_detail(client: Client, result: Result, table: ResultTable) -> bool:
+    """False for several networks in one table, whose last rows would say little."""
+    keys = [column.name for column in table.columns if column.key]
+    if keys == ["source", "target"]:
+        _show_network(client.table(result.job_id, table.name).dropna(subset="value"), _is_joint(result))
+    elif "source" in keys:
+        return False
+    else:
+        _show_last_rows(client, result, table, MAX_ROWS)
+    return True
+
+
+def _show_last_rows(client: Client, result: Result, table: ResultTable, count: int) -> None:
+    rows = client.table(result.job_id, table.name).iloc[-count:, :MAX_COLUMNS]
+    title = table.name
+    if len(rows) < table.rows:
+        title += f": the last {len(rows)} of {table.rows:,} rows"
+    _print_table(title, list(rows.columns), rows.to_numpy(object).tolist())
+
+
 def _is_joint(result: Result) -> bool:
+    """Its rows do not add up to 100, so `from` is no sum of them."""
     return bool(result.request["analysis"].get("decomposition", {}).get("type") == "joint")
 
 
 def _show_network(pairs: pd.DataFrame, joint: bool) -> None:
     if pairs.empty:
         return
-    share = defaultdict(float, zip(zip(pairs["source"], pairs["target"], strict=True), pairs["value"], strict=True))
     names = list(dict.fromkeys(pairs["source"]))
-    to = [sum(share[a, b] for b in names if b != a) for a in names]
-    from_ = [100 - share[a, a] if joint else sum(share[b, a] for b in names if b != a) for a in names]
-    net = [given - taken for given, taken in zip(to, from_, strict=True)]
+    matrix = pairs.pivot(index="target", columns="source", values="value").reindex(index=names, columns=names)
+    shares = matrix.fillna(0).to_numpy()
+    own = np.diag(shares)
+    to = shares.sum(axis=0) - own
+    from_ = 100 - own if joint else shares.sum(axis=1) - own
+    net = to - from_
     if len(names) > MAX_MATRIX_SERIES:
-        ranked = sorted(zip(names, to, from_, net, strict=True), key=lambda row: -row[3])
+        ranked = [(names[i], to[i], from_[i], net[i]) for i in np.argsort(-net, kind="stable")[:MAX_ROWS]]
         title = "Largest net transmitters, percent, mean of the stable windows"
-        _print_table(title, ["series", "to", "from", "net"], ranked[:MAX_ROWS])
+        _print_table(title, ["series", "to", "from", "net"], ranked)
         return
-    rows = [[b, *(share[a, b] for a in names), taken] for b, taken in zip(names, from_, strict=True)]
-    rows += [["to", *to, sum(from_) / len(names)], ["net", *net, ""]]
+    rows = [[name, *shares[i], from_[i]] for i, name in enumerate(names)]
+    rows.append(["to", *to, from_.mean()])
+    rows.append(["net", *net, ""])
     title = "Connectedness, percent, mean of the stable windows (column to row)"
     _print_table(title, ["", *names, "from"], rows, digits=1)
 

@@ -59,7 +59,8 @@ def run_job(
             with suppress(SpillnetError):
                 client.cancel(job)
             raise
-        result, folder = client.result(job), folder or Path("spillnet-results") / str(job.id)[:8]
+        result = client.result(job)
+        folder = folder or Path("spillnet-results") / str(job.id)[:8]
         _save(client, result, folder, format)
         show_result(client, result)
         show_warnings(result.warnings)

@@ -22,6 +22,7 @@ from spillnet.resources import (
     Alert,
     AppendedPanel,
     Job,
+    Kind,
     Listing,
     Monitor,
     NewWebhook,
@@ -63,6 +64,12 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def kinds(self) -> Iterator[Kind]:
+        return self._every(Kind, "/v1/kinds")
+
+    def kind(self, name: str) -> Kind:
+        return self._call(Kind, "GET", _path("kinds", name))
 
     def upload(self, *sources: Source, **options: Any) -> Panel:
         """Several sources are joined on date. Keywords are reading options."""

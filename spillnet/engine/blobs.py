@@ -14,7 +14,8 @@ Arrays = dict[str, NDArray[Any]]
 
 
 def blob(name: str, /, **arrays: NDArray[Any]) -> Piece:
-    np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
     return name, pa.table({"arrays": pa.array([buffer.getvalue()], pa.binary())})
 
 
@@ -28,4 +29,6 @@ def unblob(parts: Iterable[pa.Table]) -> Iterator[Arrays]:
 def joined(parts: Iterable[pa.Table]) -> Arrays:
     """Each array of the blobs, end to end."""
     blobs = list(unblob(parts))
-    return {name: np.concatenate([one[name] for one in blobs]) for name in (blobs[0] if blobs else ())}
+    if not blobs:
+        return {}
+    return {name: np.concatenate([one[name] for one in blobs]) for name in blobs[0]}

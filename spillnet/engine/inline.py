@@ -12,14 +12,19 @@ from spillnet.tables import between, plain
 
 
 class MemoryContext:
+    """The seam's `Context`, with the rows in memory. Progress and a source job go through `outer`."""
+
     def __init__(self, outer: Context | None) -> None:
         self.stage = 0
         self.tables: dict[str, list[pa.Table]] = defaultdict(list)
-        self.step, self.steps = 0, 1
+        self.chunks_done = 0
+        self.chunk_count = 1
         self._outer = outer
 
     def read(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
-        return map(plain, filter(len, (between(rows, span) for rows in self.tables[table])))
+        for part in self.tables[table]:
+            if len(rows := between(part, span)):
+                yield plain(rows)
 
     def read_source(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
         assert self._outer, "Only a stored job has a source."
@@ -27,7 +32,7 @@ class MemoryContext:
 
     def report(self, fraction: float) -> None:
         if self._outer:
-            self._outer.report((self.step + fraction) / self.steps)
+            self._outer.report((self.chunks_done + fraction) / self.chunk_count)
 
     def keep(self, pieces: Iterable[Piece]) -> None:
         # A step must not read its own rows, as it cannot in a worker.
@@ -39,14 +44,19 @@ def run_inline(analysis: Analysis[Any], tasks: list[Task], outer: Context | None
     """The outcome, whose pieces are all the rows that outlive the job."""
     context = MemoryContext(outer)
     while True:
-        for step, task in enumerate(tasks):
-            context.step, context.steps = step, len(tasks)
-            context.keep(analysis.compute(task, context))
-        outcome = analysis.conclude(context)
+        context.chunk_count = max(1, len(tasks))
+        for done, task in enumerate(tasks):
+            context.chunks_done = done
+            context.keep(analysis.run(task, context))
+        outcome = analysis.combine(context)
         context.keep(outcome.pieces)
         if not isinstance(outcome, NextStage):
-            names = [schema.name for schema in analysis.schemas()]
-            names += [name for name in context.tables if name.startswith(KEPT)]
-            return replace(outcome, pieces=[(n, t) for n in names for t in context.tables[n]])
+            return replace(outcome, pieces=_lasting_pieces(analysis, context))
         tasks = [chunk.task for chunk in outcome.chunks]
         context.stage += 1
+
+
+def _lasting_pieces(analysis: Analysis[Any], context: MemoryContext) -> list[Piece]:
+    names = [schema.name for schema in analysis.schemas()]
+    names += [name for name in context.tables if name.startswith(KEPT)]
+    return [(name, rows) for name in names for rows in context.tables[name]]

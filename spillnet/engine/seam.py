@@ -1,22 +1,24 @@
-"""What an analysis kind is: a spec, and the steps plan, run and combine.
+"""What an analysis is: a spec, and the steps plan, run and combine.
 
-The worker, the routes and `spillnet.analyze` know kinds through this module alone.
+    plan       in the API: check the request against the data, and list the chunks
+    run        in a worker, once for each chunk: turn its task into rows
+    combine    in a worker, after the last chunk: finish, or ask for another stage of chunks
+
+Steps run in different processes and may run twice, so their rows depend on their inputs alone.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
+from pydantic import BaseModel, ConfigDict
 
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, Spec
 from spillnet.tables import TableSchema
 
-Task = dict[str, Any]
-"""What a chunk is to do, as JSON."""
 Piece = tuple[str, pa.Table]
 """Rows of the named table. A table that `schemas` does not list is scratch for later steps."""
 Span = tuple[np.datetime64, np.datetime64]
@@ -42,6 +44,32 @@ class AnalysisSpec(Spec):
         return self
 
 
+class Task(BaseModel):
+    """What a chunk is to do.
+
+    It waits in the database as JSON, perhaps across an upgrade. So a released task keeps its
+    fields, and a new field needs a default.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+SpecT = TypeVar("SpecT", bound=AnalysisSpec)
+TaskT = TypeVar("TaskT", bound=Task, contravariant=True)
+
+
+@dataclass(frozen=True)
+class Inputs(Generic[SpecT]):
+    """All that an analysis is built from."""
+
+    spec: SpecT
+    data: Prepared
+    chunk_seconds: float
+    """The work that a chunk should hold."""
+    source: SpecT | None = None
+    """The spec of the source job."""
+
+
 @dataclass(frozen=True)
 class Chunk:
     task: Task
@@ -55,7 +83,7 @@ class Plan:
     memory_bytes: int
     """The most that one chunk needs."""
     later_seconds: float = 0.0
-    """The cost of the stages that `combine` will add."""
+    """The cost of `combine`, and of the stages that it will add."""
     warnings: list[Notice] = field(default_factory=list)
 
     @property
@@ -79,6 +107,8 @@ class NextStage:
 
 
 class Context(Protocol):
+    """What a step can ask of whoever runs it."""
+
     @property
     def stage(self) -> int:
         """0 for the plan's chunks and the first `combine`; each `NextStage` adds one."""
@@ -93,60 +123,21 @@ class Context(Protocol):
         """Say how much of this step is done. Raises when the job is canceled."""
 
 
-SpecT = TypeVar("SpecT", bound=AnalysisSpec)
+class Analysis(Protocol[TaskT]):
+    """One request at work on one sample."""
 
-
-class Analysis(ABC, Generic[SpecT]):
-    """Steps run in different processes and may run twice, so they depend on their inputs alone."""
-
-    def __init__(self, spec: SpecT, data: Prepared, chunk_seconds: float, source: SpecT | None = None) -> None:
-        """chunk_seconds: the work that a chunk should hold. source: the source job's spec."""
-        self.spec, self.data, self.chunk_seconds, self.source = spec, data, chunk_seconds, source
-
-    @abstractmethod
     def schemas(self) -> list[TableSchema]:
         """The tables of the result."""
 
-    @abstractmethod
     def plan(self) -> Plan:
         """Validate against the data and list the chunks. The API calls this: no kernels here."""
 
-    @abstractmethod
-    def run(self, task: Task, context: Context) -> Iterator[Piece]:
+    def run(self, task: TaskT, context: Context) -> Iterator[Piece]:
         """Compute one chunk."""
 
-    @abstractmethod
     def combine(self, context: Context) -> Outcome | NextStage:
         """Finish the job from the chunks' tables, or ask for more chunks."""
-
-    def compute(self, task: Task, context: Context) -> Iterator[Piece]:
-        """What a worker calls for a chunk."""
-        return self.run(task, context)
-
-    def conclude(self, context: Context) -> Outcome | NextStage:
-        """`combine`, with the account of the data that every result carries."""
-        outcome = self.combine(context)
-        if isinstance(outcome, NextStage):
-            return outcome
-        return replace(outcome, summary={**outcome.summary, "data": self.data.summary})
 
 
 def whole_table(context: Context, name: str) -> pa.Table:
     return pa.concat_tables(context.read(name))
-
-
-def packed(items: Iterable[tuple[Any, float]], chunk_seconds: float, **common: Any) -> list[Chunk]:
-    """Items, each with its cost, in their order, as tasks `{"items": [...], **common}`."""
-    chunks: list[Chunk] = []
-    for item, seconds in items:
-        if chunks and chunks[-1].seconds + seconds <= chunk_seconds:
-            chunks[-1].task["items"].append(item)
-            chunks[-1] = Chunk(chunks[-1].task, chunks[-1].seconds + seconds)
-        else:
-            chunks.append(Chunk({"items": [item], **common}, seconds))
-    return chunks
-
-
-def report_item(context: Context, task: Task, done: int, fraction: float) -> None:
-    """A packed chunk has finished `done` items, and `fraction` of the next."""
-    context.report((done + fraction) / len(task["items"]))

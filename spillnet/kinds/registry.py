@@ -1,52 +1,36 @@
-"""The analysis kinds. A new kind is its module, and its entry here."""
+"""The analysis kinds. A new kind is its folder, and its line here."""
 
+from functools import cache, reduce
+from operator import or_
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from spillnet.engine.seam import Analysis, AnalysisSpec
-from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
-from spillnet.kinds.bayesian_qvar.report import build_report as bayesian_qvar_report
-from spillnet.kinds.bayesian_qvar.spec import QvarSpec
-from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp
-from spillnet.kinds.bayesian_tvp.spec import TvpSpec
-from spillnet.kinds.bootstrap.analysis import Bootstrap, BootstrapSpec
-from spillnet.kinds.bootstrap.report import build_report as bootstrap_report
-from spillnet.kinds.connectedness.analysis import Connectedness, ConnectednessSpec
-from spillnet.kinds.density.analysis import Density
-from spillnet.kinds.density.report import build_report as density_report
-from spillnet.kinds.density.spec import DensitySpec
-from spillnet.kinds.describe.analysis import Describe, DescribeSpec
-from spillnet.kinds.describe.report import build_report as describe_report
-from spillnet.kinds.granger.analysis import Granger, GrangerSpec
-from spillnet.kinds.orderings.analysis import Orderings, OrderingsSpec
-from spillnet.kinds.orderings.report import build_report as orderings_report
-from spillnet.toolkit.reporting.links import link_report
-from spillnet.toolkit.reporting.networks import network_report
+from spillnet.kinds import bayesian_qvar, bayesian_tvp, bootstrap, connectedness, density, describe, granger, orderings
+from spillnet.kinds.kind import Kind
 
-AnySpec = Annotated[
-    ConnectednessSpec | DescribeSpec | BootstrapSpec | OrderingsSpec | QvarSpec | DensitySpec | TvpSpec | GrangerSpec,
-    Field(discriminator="kind"),
-]
+KINDS: dict[str, Kind[Any, Any]] = {}
 
-KINDS: dict[type[AnalysisSpec], type[Analysis[Any]]] = {
-    ConnectednessSpec: Connectedness,
-    DescribeSpec: Describe,
-    BootstrapSpec: Bootstrap,
-    OrderingsSpec: Orderings,
-    QvarSpec: BayesianQvar,
-    DensitySpec: Density,
-    TvpSpec: BayesianTvp,
-    GrangerSpec: Granger,
-}
 
-BUILDERS = {
-    "connectedness": network_report,
-    "density": density_report,
-    "bootstrap": bootstrap_report,
-    "orderings": orderings_report,
-    "describe": describe_report,
-    "bayesian_qvar": bayesian_qvar_report,
-    "bayesian_tvp": link_report,
-    "granger": link_report,
-}
+@cache
+def any_spec() -> Any:
+    """The type of a request's `analysis`."""
+    return Annotated[reduce(or_, (kind.spec for kind in KINDS.values())), Field(discriminator="kind")]
+
+
+def register(kind: Kind[Any, Any]) -> None:
+    if any_spec.cache_info().currsize:
+        raise RuntimeError(f"Register kind {kind.name} before spillnet.kinds.request is imported.")
+    if kind.name in KINDS:
+        raise RuntimeError(f"There is a kind {kind.name} already.")
+    KINDS[kind.name] = kind
+
+
+register(connectedness.KIND)
+register(describe.KIND)
+register(bootstrap.KIND)
+register(orderings.KIND)
+register(bayesian_qvar.KIND)
+register(density.KIND)
+register(bayesian_tvp.KIND)
+register(granger.KIND)

@@ -12,7 +12,6 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.engine.seam import NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
-from spillnet.specs import Notice
 from spillnet.store import monitors, statistics
 from spillnet.store.jobs import add_chunks, add_step, end, hold, log_event
 from spillnet.store.parts import Part, insert_parts
@@ -87,16 +86,14 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
         _update_job(connection, held.job, done_seconds=jobs.c.done_seconds + gained)
 
 
-def begin_run(
-    connection: Connection, held: Claim, plan: Plan, warnings: Sequence[Notice], source: JobRow | None, reused: int
-) -> None:
+def begin_run(connection: Connection, held: Claim, plan: Plan, source: JobRow | None, reused: int) -> None:
     """Commit the plan of a monitor's run, which copies `reused` windows from the earlier run `source`."""
     _complete(connection, held, [])
     source_id = None
     if source and reused:
         hold(connection, source.workspace_id, source.id)
         source_id = source.id
-    notices = [warning.model_dump() for warning in warnings]
+    notices = [warning.model_dump() for warning in plan.warnings]
     _update_job(
         connection, held.job, total_seconds=plan.seconds, warnings=notices, source_id=source_id, reused_windows=reused
     )

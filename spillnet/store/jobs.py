@@ -11,10 +11,10 @@ from uuid import UUID
 from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.seam import KEPT, Chunk, Plan
+from spillnet.engine.seam import KEPT, Chunk, Plan, Task
 from spillnet.errors import Busy, Conflict, InvalidInput, NotFound
 from spillnet.runtime.settings import Settings
-from spillnet.specs import Notice, counted, suggestion
+from spillnet.specs import counted, suggestion
 from spillnet.store import records, statistics, webhooks
 from spillnet.store.parts import PartRef, StoredTable, list_parts
 from spillnet.store.records import Page, locked
@@ -32,7 +32,6 @@ class NewJob:
     request: Document
     """With every default filled in."""
     plan: Plan
-    warnings: Sequence[Notice]
     chunk_seconds: float
     """The work that a chunk should hold."""
     fingerprint: str = ""
@@ -53,7 +52,7 @@ def create(connection: Connection, panel: PanelRow, new: NewJob) -> JobRow:
         idempotency_key=new.idempotency_key,
         fingerprint=new.fingerprint,
         total_seconds=plan.seconds,
-        warnings=[warning.model_dump() for warning in new.warnings],
+        warnings=[warning.model_dump() for warning in plan.warnings],
         source_id=new.source_id,
     )
     if job is None:
@@ -131,7 +130,7 @@ def add_chunks(connection: Connection, job: JobRow, step: Step, work: Sequence[C
     first_position = connection.execute(grown.returning(jobs.c.chunk_count)).scalar_one() - len(work)
     common = {"workspace_id": job.workspace_id, "job_id": job.id, "step": step}
     rows = [
-        {**common, "position": position, "task": chunk.task, "seconds": chunk.seconds}
+        {**common, "position": position, "task": chunk.task.model_dump(mode="json"), "seconds": chunk.seconds}
         for position, chunk in enumerate(work, first_position)
     ]
     connection.execute(insert(chunks).returning(chunks.c.id), rows)
@@ -139,7 +138,7 @@ def add_chunks(connection: Connection, job: JobRow, step: Step, work: Sequence[C
 
 def add_step(connection: Connection, job: JobRow, step: Step) -> None:
     """Queue `plan` or `combine`, which need no task and count as no work."""
-    add_chunks(connection, job, step, [Chunk({}, 0)])
+    add_chunks(connection, job, step, [Chunk(Task(), 0)])
 
 
 def end(connection: Connection, job: JobRow, status: Ending, **values: Any) -> JobRow:

@@ -1,4 +1,4 @@
-"""The decompositions that kind `connectedness` offers: how a fitted window becomes a table."""
+"""The decompositions that a request can name: how a fitted window becomes a table."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -9,20 +9,27 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from spillnet.arrays import Array
+from spillnet.arrays import Array, Integers
+from spillnet.engine import costs
 from spillnet.errors import InvalidInput
 from spillnet.measures import network
+from spillnet.measures.decompositions import generalized_shares, orthogonal_shares
 from spillnet.measures.frequency import band_shares, bands_of_bins
 from spillnet.measures.joint import joint_shares
 from spillnet.measures.r2 import COMPONENTS, r2_shares
 from spillnet.specs import Spec
 from spillnet.tables import key
-from spillnet.toolkit.estimators.models import Axes
-from spillnet.toolkit.fitting import Fits
-from spillnet.toolkit.windows import MAX_HORIZON, VarSpec
+from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.least_squares import LeastSquares
+from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.var_spec import MAX_HORIZON
+
+Period = Annotated[float, Field(ge=2, le=MAX_HORIZON)]
 
 
 class Decomposition(Spec):
+    type: str
     own_totals: ClassVar[dict[str, Callable[[Array], Array]]] = {}
     """Further columns of `total`, each a function of the shares."""
 
@@ -34,24 +41,28 @@ class Decomposition(Spec):
     @property
     def axes(self) -> Axes:
         """The keys that tell apart the tables of one fit."""
-        return []
+        return Axes()
 
-    def check(self, spec: VarSpec) -> None:
-        """Refuse options that do not suit it."""
+    def check(self, estimator: Estimator, horizon: int) -> None:
+        """Refuse a model or a horizon that does not suit it."""
 
-    def summary(self, spec: VarSpec) -> dict[str, Any]:
+    def summary(self, horizon: int) -> dict[str, Any]:
         return {}
 
-    def seconds(self, n: int, spec: VarSpec) -> float:
-        """About one core's time for a window, beyond that of a generalized table."""
-        return 0.0
+    def seconds(self, n: int, lags: int, horizon: int) -> float:
+        """To decompose one fit of n series."""
+        return _response_seconds(n, lags, horizon)
 
-    def memory_bytes(self, n: int, spec: VarSpec) -> int:
+    def memory_bytes(self, n: int, horizon: int) -> int:
         return 0
 
     @abstractmethod
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
         """(window, *axes, target, source)."""
+
+    def shares_of(self, window: Fitted, horizon: int) -> Array:
+        """(*axes, target, source)."""
+        return np.asarray(self.shares(window.fits, horizon, window.only)[0])
 
     def flows(self, shares: Array) -> network.Directional:
         return network.directional(shares)
@@ -71,7 +82,8 @@ class VarianceDecomposition(Decomposition):
         return self.type == "orthogonal"
 
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
-        return fits.shares(self.type, horizon, windows)
+        decompose = orthogonal_shares if self.type == "orthogonal" else generalized_shares
+        return decompose(*fits.dynamics(windows), horizon, fits.batch.n_nodes)
 
 
 class JointDecomposition(Decomposition):
@@ -85,8 +97,8 @@ class JointDecomposition(Decomposition):
     def needs_full_rank(self) -> bool:
         return True
 
-    def seconds(self, n: int, spec: VarSpec) -> float:
-        return 8e-5 + (spec.horizon * spec.highest_order + 5) * n**3 / 1e10
+    def seconds(self, n: int, lags: int, horizon: int) -> float:
+        return 16 * costs.PYTHON_CALL + 3 * _response_seconds(n, lags, horizon) + 2 * n**3 * costs.LOOP_PRODUCT
 
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
         return joint_shares(*fits.dynamics(windows), horizon, fits.batch.n_nodes, self.type == "extended_joint")
@@ -101,10 +113,7 @@ class FrequencyDecomposition(Decomposition):
     own_totals = {"within": network.within}
 
     type: Literal["frequency"]
-    periods: Annotated[list[Annotated[float, Field(ge=2, le=MAX_HORIZON)]], Field(min_length=1, max_length=50)] = [
-        5,
-        22,
-    ]
+    periods: Annotated[list[Period], Field(min_length=1, max_length=50)] = [5, 22]
     """The bands' inclusive upper bounds, in rows. A last band holds all longer periods."""
 
     @field_validator("periods")
@@ -116,42 +125,39 @@ class FrequencyDecomposition(Decomposition):
 
     @property
     def axes(self) -> Axes:
-        return [(key("band", "integer"), list(range(len(self.periods) + 1)))]
+        return Axes.of(key("band", "integer"), list(range(len(self.periods) + 1)))
 
-    def check(self, spec: VarSpec) -> None:
-        if (bins := self._bins(spec.horizon)).all():
+    def check(self, estimator: Estimator, horizon: int) -> None:
+        bins = self._bins(horizon)
+        if bins.all():
             return
         band = int(bins.argmin())
-        needed = next((h for h in range(spec.horizon, MAX_HORIZON + 1) if self._bins(h).all()), None)
+        needed = next((h for h in range(horizon, MAX_HORIZON + 1) if self._bins(h).all()), None)
         advice = f"The next horizon that fills every band is {needed}." if needed else "Widen the band."
         span = f"{self.periods[band - 1] if band else 2:g} to {self.periods[band]:g}"
-        message = f"At horizon {spec.horizon}, no frequency falls in band {band}, of periods {span}. {advice}"
+        message = f"At horizon {horizon}, no frequency falls in band {band}, of periods {span}. {advice}"
         raise InvalidInput("empty_band", message, "analysis.horizon")
 
-    def summary(self, spec: VarSpec) -> dict[str, Any]:
-        bounds, bins = pairwise([2.0, *self.periods, None]), self._bins(spec.horizon).tolist()
-        return {
-            "bands": [
-                {
-                    "band": band,
-                    "periods": [shortest, longest],
-                    "radians": [2 * pi / longest if longest else 0.0, 2 * pi / (shortest or 2)],
-                    "bins": bins[band],
-                }
-                for band, (shortest, longest) in enumerate(bounds)
-            ]
-        }
+    def summary(self, horizon: int) -> dict[str, Any]:
+        bins = self._bins(horizon).tolist()
+        bounds = zip([2.0, *self.periods], [*self.periods, None], strict=True)
+        bands = []
+        for band, (shortest, longest) in enumerate(bounds):
+            radians = [2 * pi / longest if longest else 0.0, 2 * pi / shortest]
+            bands.append({"band": band, "periods": [shortest, longest], "radians": radians, "bins": bins[band]})
+        return {"bands": bands}
 
-    def seconds(self, n: int, spec: VarSpec) -> float:
-        return 3e-5 + 6e-9 * spec.horizon * n**2
+    def seconds(self, n: int, lags: int, horizon: int) -> float:
+        return 6 * costs.PYTHON_CALL + _response_seconds(n, lags, horizon) + 3 * horizon * n**2 * costs.CELL
 
-    def memory_bytes(self, n: int, spec: VarSpec) -> int:
-        return 24 * spec.horizon * n**2
+    def memory_bytes(self, n: int, horizon: int) -> int:
+        return 3 * costs.NUMBER_BYTES * horizon * n**2
 
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
         return band_shares(*fits.dynamics(windows), horizon, fits.batch.n_nodes, self.periods)
 
-    def _bins(self, horizon: int) -> Any:
+    def _bins(self, horizon: int) -> Integers:
+        """How many Fourier frequencies fall in each band."""
         return np.bincount(bands_of_bins(self.periods, horizon), minlength=len(self.periods) + 1)
 
 
@@ -162,20 +168,27 @@ class R2Decomposition(Decomposition):
 
     @property
     def axes(self) -> Axes:
-        return [(key("component"), COMPONENTS)]
+        return Axes.of(key("component"), COMPONENTS)
 
-    def seconds(self, n: int, spec: VarSpec) -> float:
-        size = n * (spec.highest_order + 1)
-        return 1e-4 + n * (5e-5 + 8e-8 * size**2 + 4e-10 * size**3)
+    def check(self, estimator: Estimator, horizon: int) -> None:
+        if not isinstance(estimator, LeastSquares):
+            message = (
+                f"Decomposition r2 splits the fit of least-squares regressions, so it cannot use {estimator.name}."
+            )
+            raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+
+    def seconds(self, n: int, lags: int, horizon: int) -> float:
+        size = n * (lags + 1)
+        eigenvectors = 40 * size**2 * costs.CELL + size**3 * costs.LOOP_PRODUCT
+        return 20 * costs.PYTHON_CALL + n * (10 * costs.PYTHON_CALL + eigenvectors)
 
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
-        batch, lags = fits.batch, fits.estimates.lags[windows]
-        starts, scales = batch.starts[windows], fits.estimates.scale[windows]
-        shares = np.full((len(lags), len(COMPONENTS), batch.n_nodes, batch.n_nodes), np.nan)
-        for w in np.flatnonzero(lags):
-            shares[w] = r2_shares(
-                batch.values[starts[w] : starts[w] + batch.length] / scales[w], lags[w], batch.n_nodes
-            )
+        nodes = fits.batch.n_nodes
+        wanted = [Fitted(fits, index) for index in range(len(fits.roots))[windows]]
+        shares = np.full((len(wanted), len(COMPONENTS), nodes, nodes), np.nan)
+        for w, window in enumerate(wanted):
+            if window.lags:
+                shares[w] = r2_shares(window.values, window.lags, nodes)
         return shares
 
     def own_shares(self, shares: Array) -> Array:
@@ -190,3 +203,8 @@ AnyDecomposition = Annotated[
 
 def generalized() -> VarianceDecomposition:
     return VarianceDecomposition(type="generalized")
+
+
+def _response_seconds(n: int, lags: int, horizon: int) -> float:
+    """To follow the responses to n shocks, a matrix product for each step."""
+    return horizon * (costs.KERNEL_CALL + lags * n**3 * costs.MATRIX_PRODUCT)

@@ -40,57 +40,86 @@ STABILITY_TABLE = TableSchema(
 def schemas(link_columns: Sequence[Column], groups: Mapping[str, object]) -> list[TableSchema]:
     columns = [DATE, *PAIR, *number("coefficient", unit=SLOPE), *link_columns, Column(name="linked", type="boolean")]
     links = TableSchema(name="links", description="The slope of the target on the source's lag.", columns=columns)
-    by_group = [
-        s.model_copy(update={"columns": [c if c.key else c.model_copy(update={"unit": SLOPE}) for c in s.columns]})
-        for s in GROUP_TABLES
-    ]
-    return [links, NETWORK, CENTRALITY, STABILITY_TABLE, *(by_group if groups else [])]
+    listed = [links, NETWORK, CENTRALITY, STABILITY_TABLE]
+    if groups:
+        listed += map(_in_slopes, GROUP_TABLES)
+    return listed
+
+
+def _in_slopes(schema: TableSchema) -> TableSchema:
+    columns = [column if column.key else column.model_copy(update={"unit": SLOPE}) for column in schema.columns]
+    return schema.model_copy(update={"columns": columns})
+
+
+class _Weights:
+    """The links' weights, added up for each (date, series) as the parts of `links` come."""
+
+    def __init__(self, dates: Dates, nodes: Sequence[str], members: Mask) -> None:
+        """members: (group, series)."""
+        self._dates = dates
+        self._nodes = pa.array(nodes)
+        self._members = members
+        shape = (len(dates), len(nodes))
+        self.incoming = np.zeros(shape)
+        self.outgoing = np.zeros(shape)
+        self.from_groups = np.zeros((len(members), *shape))
+        # A series is present on a date if any of its links has a coefficient.
+        self.present = np.zeros(shape, bool)
+        self.drawn = 0
+        self.tested = 0
+
+    def add(self, links: pa.Table) -> None:
+        rows = links.filter(links["coefficient"].is_valid())
+        at = np.searchsorted(self._dates, rows["date"].to_numpy())
+        source = pc.index_in(rows["source"], self._nodes).to_numpy()
+        target = pc.index_in(rows["target"], self._nodes).to_numpy()
+        linked = rows["linked"].to_numpy()
+        weights = np.where(linked, np.abs(rows["coefficient"].to_numpy()), 0.0)
+        np.add.at(self.incoming, (at, target), weights)
+        np.add.at(self.outgoing, (at, source), weights)
+        for sums, inside in zip(self.from_groups, self._members, strict=True):
+            np.add.at(sums, (at, target), weights * inside[source])
+        self.present[at, source] = True
+        self.present[at, target] = True
+        self.drawn += int(linked.sum())
+        self.tested += len(rows)
 
 
 def summarise_links(
     links: Iterable[pa.Table], dates: Dates, nodes: Sequence[str], groups: Mapping[str, Sequence[str]]
 ) -> Outcome:
-    """A series is present on a date if any of its links has a coefficient."""
     members = np.array([np.isin(nodes, names) for names in groups.values()], bool).reshape(-1, len(nodes))
-    incoming, outgoing = np.zeros((2, len(dates), len(nodes)))
-    from_groups, present = np.zeros((len(members), *incoming.shape)), np.zeros(incoming.shape, bool)
-    drawn = tested = 0
+    weights = _Weights(dates, nodes, members)
     for part in links:
-        rows = part.filter(part["coefficient"].is_valid())
-        at = np.searchsorted(dates, rows["date"].to_numpy())
-        source, target = (pc.index_in(rows[end], pa.array(nodes)).to_numpy() for end in ("source", "target"))
-        linked = rows["linked"].to_numpy()
-        weights = np.abs(rows["coefficient"].to_numpy()) * linked
-        np.add.at(incoming, (at, target), weights)
-        np.add.at(outgoing, (at, source), weights)
-        for sums, inside in zip(from_groups, members, strict=True):
-            np.add.at(sums, (at, target), weights * inside[source])
-        present[at, source] = present[at, target] = True
-        drawn, tested = drawn + int(linked.sum()), tested + len(rows)
-    if not tested:
+        weights.add(part)
+    if not weights.tested:
         raise InvalidInput("no_window_fitted", "No link could be estimated: the series are constant or collinear.")
+    present = weights.present
     counts = present.sum(axis=1)
     others = np.where(present, counts[:, None] - 1.0, np.nan)
-    degrees = {"in": incoming / others, "out": outgoing / others}
-    density = incoming.sum(axis=1) / np.where(counts, counts * (counts - 1.0), np.nan)
-    ranked = {way: ranks(values) for way, values in degrees.items()}
-    columns: dict[str, Any] = {f"{way}_degree": values for way, values in degrees.items()}
-    columns |= {f"{way}_rank": np.nan_to_num(values).astype(np.int64) for way, values in ranked.items()}
-    stable = {way: stability(values) for way, values in ranked.items()}
-    pieces = [
-        ("network", grid_table({"date": dates}, {"density": density, "n_series": counts})),
-        ("centrality", grid_table({"date": dates, "series": nodes}, columns).filter(present.ravel())),
-        ("stability", table_of_rows(STABILITY_TABLE, [{"ranking": way, **found} for way, found in stable.items()])),
-        *(_group_pieces(dates, list(groups), members & present[:, None], from_groups, degrees) if groups else []),
-    ]
+    degrees = {"in": weights.incoming / others, "out": weights.outgoing / others}
+    density = weights.incoming.sum(axis=1) / np.where(counts, counts * (counts - 1.0), np.nan)
+    pieces = [("network", grid_table({"date": dates}, {"density": density, "n_series": counts}))]
+    pieces += _ranking_pieces(dates, nodes, present, degrees)
+    if groups:
+        pieces += _group_pieces(dates, list(groups), members & present[:, None], weights.from_groups, degrees)
     summary = {
         "n_series": int(present.any(axis=0).sum()),
         "start": str(dates[0]),
         "end": str(dates[-1]),
-        "linked_percent": 100 * drawn / tested,
+        "linked_percent": 100 * weights.drawn / weights.tested,
         "mean_density": float(np.nanmean(density)),
     }
     return Outcome(summary, [], pieces)
+
+
+def _ranking_pieces(dates: Dates, nodes: Sequence[str], present: Mask, degrees: dict[str, Array]) -> list[Piece]:
+    ranked = {way: ranks(values) for way, values in degrees.items()}
+    columns: dict[str, Any] = {f"{way}_degree": values for way, values in degrees.items()}
+    columns |= {f"{way}_rank": np.nan_to_num(values).astype(np.int64) for way, values in ranked.items()}
+    centrality = grid_table({"date": dates, "series": nodes}, columns).filter(present.ravel())
+    rows = [{"ranking": way, **stability(values)} for way, values in ranked.items()]
+    return [("centrality", centrality), ("stability", table_of_rows(STABILITY_TABLE, rows))]
 
 
 def _group_pieces(
@@ -99,7 +128,8 @@ def _group_pieces(
     """members: (date, group, series)."""
     sizes = members.sum(axis=2, keepdims=True)
     weights = members / np.where(sizes, sizes, np.nan)
-    to, from_ = ((weights * np.nan_to_num(degrees[way])[:, None]).sum(axis=2) for way in ("out", "in"))
+    to = (weights * np.nan_to_num(degrees["out"])[:, None]).sum(axis=2)
+    from_ = (weights * np.nan_to_num(degrees["in"])[:, None]).sum(axis=2)
     between = np.einsum("sdn,dtn->dst", from_groups, weights)
     return [
         ("group_pairwise", grid_table({"date": dates, "source": names, "target": names}, {"value": between})),

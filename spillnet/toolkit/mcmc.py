@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from math import ceil
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +21,8 @@ from spillnet.tables import Column, TableSchema, key, number
 BLOCK_SWEEPS = 50
 # Enough to hide the cost of the call, and few enough for a cancel to be noticed.
 SWEEPS_AT_A_TIME = 10
-WORST_R_HAT, FEWEST_EFFECTIVE_DRAWS = 1.1, 50
+WORST_R_HAT = 1.1
+FEWEST_EFFECTIVE_DRAWS = 50
 
 
 class SamplerSpec(SeededSpec):
@@ -39,6 +40,15 @@ class SamplerSpec(SeededSpec):
         return self.burn_in + self.draws * self.thin
 
 
+class Sweeps(NamedTuple):
+    random: np.random.Generator
+    number: int
+    ends_in_draw: bool
+    """Whether the last of them is kept."""
+    progress: float
+    """How much of the segment is done after them."""
+
+
 @dataclass(frozen=True)
 class Segments:
     """A long chain as several chunks in turn, each from the state that the last one stored.
@@ -53,18 +63,24 @@ class Segments:
     def of(cls, spec: SamplerSpec, chain_seconds: float, chunk_seconds: float) -> "Segments":
         return cls(spec, min(ceil(chain_seconds / (2 * chunk_seconds)), ceil(spec.sweeps / BLOCK_SWEEPS)))
 
-    def steps(self, segment: int, *purpose: object) -> Iterator[tuple[np.random.Generator, int, bool, float]]:
-        """Runs of sweeps: the stream, how many, whether the last is kept, and how much of the segment is done."""
-        spec, blocks = self.spec, ceil(self.spec.sweeps / BLOCK_SWEEPS)
+    def steps(self, segment: int, *purpose: object) -> Iterator[Sweeps]:
+        """The segment's sweeps, in runs that end at each kept draw."""
+        spec = self.spec
+        blocks = ceil(spec.sweeps / BLOCK_SWEEPS)
         own = range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
         for block in own:
-            random, done = spec.stream(*purpose, block), block * BLOCK_SWEEPS
+            random = spec.stream(*purpose, block)
+            done = block * BLOCK_SWEEPS
             stop = min(done + BLOCK_SWEEPS, spec.sweeps)
             while done < stop:
-                next_kept = spec.burn_in + (max(0, done - spec.burn_in) // spec.thin + 1) * spec.thin
+                draws_kept = max(0, done - spec.burn_in) // spec.thin
+                next_kept = spec.burn_in + (draws_kept + 1) * spec.thin
                 count = min(next_kept, stop, done + SWEEPS_AT_A_TIME) - done
                 done += count
-                yield random, count, done == next_kept, (done / BLOCK_SWEEPS - own.start) / len(own)
+                yield Sweeps(random, count, done == next_kept, (done / BLOCK_SWEEPS - own.start) / len(own))
+
+    def is_last(self, segment: int) -> bool:
+        return segment == self.count - 1
 
 
 def segments_piece(count: int) -> Piece:
@@ -95,8 +111,12 @@ def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any
     rows = []
     for name, draws in quantities.items():
         found = convergence(np.moveaxis(draws.reshape(*draws.shape[:2], -1), 2, 0))
-        worst = [np.fmax.reduce(found.r_hat), np.fmin.reduce(found.ess_bulk), np.fmin.reduce(found.ess_tail)]
-        values = dict(zip(found._fields, worst, strict=True)) | {"ess_median": np.median(found.ess_bulk)}
+        values = {
+            "r_hat": np.fmax.reduce(found.r_hat),
+            "ess_bulk": np.fmin.reduce(found.ess_bulk),
+            "ess_tail": np.fmin.reduce(found.ess_tail),
+            "ess_median": np.median(found.ess_bulk),
+        }
         rows.append({**keys, "quantity": name, **values})
     return rows
 

@@ -1,6 +1,6 @@
 """The tables that describe a network of variance shares."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.arrays import Array, Dates, Mask
-from spillnet.engine.blobs import blob, unblob
 from spillnet.engine.seam import Piece
 from spillnet.measures import network
-from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, percent
+from spillnet.tables import DATE, Column, TableSchema, grid_table, key, percent
 
 PAIR = [key("source"), key("target")]
 TOTAL = TableSchema(
@@ -46,7 +45,6 @@ GROUP_TABLES = [
         columns=[DATE, key("group"), *percent("to", "from", "net")],
     ),
 ]
-SHARE_SUMS, SHARE_UNIT = "share_sums", 2.0**-36
 
 
 @dataclass(frozen=True)
@@ -109,12 +107,22 @@ def between_different(dates: Dates, nodes: Sequence[str], columns: Mapping[str, 
 
 
 def network_schemas(groups: Mapping[str, object], pairs: bool = True) -> list[TableSchema]:
-    return [TOTAL, DIRECTIONAL, *([PAIRWISE] if pairs else []), *(GROUP_TABLES if groups else [])]
+    schemas = [TOTAL, DIRECTIONAL]
+    if pairs:
+        schemas.append(PAIRWISE)
+    if groups:
+        schemas += GROUP_TABLES
+    return schemas
 
 
 def rows_per_network(nodes: int, groups: int, pairs: bool = True) -> int:
     """With a wide row counted as two."""
-    return 4 + 2 * nodes + pairs * nodes**2 + groups * (groups + 2)
+    pair_rows = nodes**2 if pairs else 0
+    return 4 + 2 * nodes + pair_rows + groups * (groups + 2)
+
+
+def with_columns(schema: TableSchema, columns: Sequence[Column]) -> TableSchema:
+    return schema.model_copy(update={"columns": [*schema.columns, *columns]})
 
 
 def extended(schema: TableSchema, keys: Sequence[Column], companions: Sequence[str] = ()) -> TableSchema:
@@ -141,31 +149,6 @@ def _with_net(shares: Array) -> dict[str, Array]:
 
 def _flows(flows: network.Directional) -> dict[str, Array]:
     return {"to": flows.to, "from": flows.from_, "net": flows.net}
-
-
-def share_sums(everyone: Sequence[str], nodes: Sequence[str], dates: Dates, shares: Array, counted: Mask) -> Piece:
-    """Sums and counts behind `average`, so that `combine` need not read `pairwise` again.
-
-    They are whole numbers of a tiny unit, so their order, and with it the chunks, cannot matter.
-    shares: (window, *variants, target, source). counted: (window, *variants).
-    """
-    position = {name: position for position, name in enumerate(everyone)}
-    at = np.array([position[name] for name in nodes], np.int64)
-    units = np.zeros(shares.shape, np.int64)
-    np.multiply(shares, 1 / SHARE_UNIT, out=units, where=counted[..., None, None], casting="unsafe")
-    sums = np.zeros((*counted.shape[1:], len(everyone), len(everyone)), np.int64)
-    sums[..., at[:, None], at] = units.sum(axis=0)
-    name, row = blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes))
-    return name, row.append_column("date", date_array(dates[-1:]))
-
-
-def mean_shares(parts: Iterable[pa.Table]) -> Array:
-    sums: Any = 0
-    counts: Any = 0
-    for one in unblob(parts):
-        sums = sums + one["sums"]
-        counts = counts + one["counts"][..., None, None] * np.outer(one["present"], one["present"])
-    return np.asarray(sums * SHARE_UNIT / np.where(counts > 0, counts, np.nan))
 
 
 def average_measure(nodes: Sequence[str], shares: Array) -> Measure:

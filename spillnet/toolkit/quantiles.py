@@ -16,7 +16,8 @@ FEWEST_TAIL_ROWS = 10
 def thin_tail_warnings(quantiles: Sequence[float], rows: int, slopes: int) -> list[Notice]:
     """A fit with fewer rows beyond it than coefficients is close to an envelope of the data."""
     needed = max(FEWEST_TAIL_ROWS, slopes + 1)
-    if not (thin := [q for q in quantiles if min(q, 1 - q) * rows < needed - 1e-9]):
+    thin = [q for q in quantiles if min(q, 1 - q) * rows < needed - 1e-9]
+    if not thin:
         return []
     message = f"At quantile {listed(thin)}, fewer than {needed} of the {rows:,} rows lie in the tail."
     return [Notice(code="thin_tail", message=f"{message} Use more rows, or a milder quantile.")]

@@ -18,7 +18,8 @@ MAX_CHECK_PRODUCTS = 2e10
 
 def check_series_vary(data: Prepared, together: bool = True) -> None:
     """Refuse a series that is constant, a copy of another, or, if modelled `together`, a combination of others."""
-    low, high = np.fmin.reduce(data.values), np.fmax.reduce(data.values)
+    low = np.fmin.reduce(data.values)
+    high = np.fmax.reduce(data.values)
     varying = np.flatnonzero(low < high)
     # Under `per_window`, a constant series just stays out of every window.
     if not data.unbalanced and (constant := list(compress(data.names, low == high))):
@@ -28,12 +29,7 @@ def check_series_vary(data: Prepared, together: bool = True) -> None:
             f"{data.dates[0]} to {data.dates[-1]}. List the others in data.series.",
             "data.series",
         )
-    first_with: dict[int, int] = {}
-    for position in varying.tolist():
-        column = data.values[:, position]
-        twin = first_with.setdefault(hash(column.tobytes()), position)
-        if twin != position and np.array_equal(column, data.values[:, twin], equal_nan=True):
-            raise _redundant(data.names[position], [data.names[twin]])
+    _check_no_copies(data, varying.tolist())
     complete = varying[~np.isnan(data.values[:, varying]).any(axis=0)]
     rows = len(data.values)
     if together and 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
@@ -41,7 +37,17 @@ def check_series_vary(data: Prepared, together: bool = True) -> None:
         _check_full_rank(scaled, [data.names[position] for position in complete])
 
 
+def _check_no_copies(data: Prepared, positions: list[int]) -> None:
+    first_with: dict[int, int] = {}
+    for position in positions:
+        column = data.values[:, position]
+        twin = first_with.setdefault(hash(column.tobytes()), position)
+        if twin != position and np.array_equal(column, data.values[:, twin], equal_nan=True):
+            raise _redundant(data.names[position], [data.names[twin]])
+
+
 def _check_full_rank(values: Array, names: list[str]) -> None:
+    """A squared pivot of the correlations' Cholesky factor is the share of a series that the earlier ones leave."""
     factor, info = dpotrf(np.corrcoef(values, rowvar=False), lower=1)
     usable = info - 1 if info else len(names)
     weak = np.flatnonzero(np.diag(factor)[:usable] ** 2 <= COLLINEARITY_FLOOR)
@@ -54,9 +60,8 @@ def _check_full_rank(values: Array, names: list[str]) -> None:
 
 
 def _redundant(name: str, partners: list[str]) -> InvalidInput:
-    code, relation = "duplicate_series", "duplicates"
-    if len(partners) > 1:
-        code, relation = "collinear_series", "is an exact combination of"
+    code = "collinear_series" if len(partners) > 1 else "duplicate_series"
+    relation = "is an exact combination of" if len(partners) > 1 else "duplicates"
     return InvalidInput(
         code, f'Series "{name}" {relation} {quoted(partners)}. Leave one of them out of data.series.', "data.series"
     )

@@ -1,66 +1,45 @@
-"""The windows of a VAR analysis: their spec, their place in the sample, and their chunks."""
+"""The windows of a sample: their rows, their series, and the chunks and batches that they come in."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, pairwise
 from math import ceil
-from typing import Annotated, Literal, Self
+from typing import Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.dates import earliest, latest
-from spillnet.engine.seam import AnalysisSpec, Chunk
+from spillnet.engine.seam import Chunk, Span, Task
 from spillnet.errors import InvalidInput
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.specs import Count, Notice, counted, quoted
+from spillnet.specs import Notice, counted, quoted
 
-LagOrder = Annotated[int, Field(strict=True, ge=1, le=100)]
-Criterion = Literal["aic", "bic", "hq"]
-DEFAULT_MAX_LAGS = 4
-MAX_HORIZON = 10_000
 # A chunk's rows wait in memory until they are committed.
 MAX_CHUNK_BYTES = 24 * 1024 * 1024
+# A batch's arrays stay in the processor's cache.
+BATCH_CELLS = 2**17
 
 
-class VarSpec(AnalysisSpec):
-    lags: LagOrder | Criterion = 1
-    """The lag order, or the criterion that chooses it in each window."""
-    max_lags: LagOrder | None = None
-    """The highest order that a criterion may choose: 4 by default."""
-    horizon: Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)] = 10
-    """The forecast horizon H: moving-average terms 0 to H - 1 are summed."""
-    window: Count | None = None
-    """Rows in each rolling window, lags included. Absent for the full sample."""
-    step: Count = 1
-    """Rows between windows, counted from the first full window."""
+class WindowRun(Task):
+    """The windows at positions `first` to `stop - 1`."""
 
-    @model_validator(mode="after")
-    def _no_option_is_idle(self) -> Self:
-        if self.max_lags is not None and self.criterion is None:
-            raise ValueError("max_lags applies only when lags is aic, bic or hq")
-        if self.step != 1 and not self.moves:
-            raise ValueError("step applies only to rolling windows: set window too")
-        return self
+    first: int
+    stop: int
 
     @property
-    def moves(self) -> bool:
-        """Whether there is an estimate for each date."""
-        return self.window is not None
+    def count(self) -> int:
+        return self.stop - self.first
 
-    @property
-    def criterion(self) -> Criterion | None:
-        return None if isinstance(self.lags, int) else self.lags
+    def progress(self, position: float) -> float:
+        """How much of the run lies before this position."""
+        return (position - self.first) / self.count
 
-    @property
-    def highest_order(self) -> int:
-        return self.lags if isinstance(self.lags, int) else self.max_lags or DEFAULT_MAX_LAGS
-
-    def resolved(self) -> Self:
-        return super().resolved().model_copy(update={"max_lags": self.highest_order} if self.criterion else {})
+    def without(self, reused: int) -> Self:
+        """What is left to do if a monitor copies the first `reused` windows."""
+        return self.model_copy(update={"first": min(max(self.first, reused), self.stop)})
 
 
 @dataclass(frozen=True)
@@ -84,6 +63,8 @@ class Batch:
 
 
 class Windows:
+    """Rolling windows or, without a length, the full sample as one. A window is dated by its last row."""
+
     def __init__(self, data: Prepared, window: int | None, step: int) -> None:
         self.data = data
         self.rolling = window is not None
@@ -109,15 +90,16 @@ class Windows:
 
     @cached_property
     def members(self) -> Mask:
-        """(window, series): which series each window uses."""
+        """(window, series): which series each window uses. Under `per_window`, those that are whole and vary."""
         members = np.ones((len(self), len(self.data.names)), bool)
         if not self.data.unbalanced:
             return members
+        stops = self.starts + self.length
         for used, column in zip(members.T, self.data.values.T, strict=True):
-            gaps = np.append(0, np.cumsum(np.isnan(column)))
-            moves = np.append(0, np.cumsum(column[1:] != column[:-1]))
-            used &= gaps[self.starts + self.length] == gaps[self.starts]
-            used &= moves[self.starts + self.length - 1] > moves[self.starts]
+            gaps_before = np.append(0, np.cumsum(np.isnan(column)))
+            moves_up_to = np.append(0, np.cumsum(column[1:] != column[:-1]))
+            used &= gaps_before[stops] == gaps_before[self.starts]
+            used &= moves_up_to[stops - 1] > moves_up_to[self.starts]
         for control, node in self.data.followers.items():
             members[:, control] &= members[:, node]
         return members
@@ -126,9 +108,14 @@ class Windows:
     def node_counts(self) -> Integers:
         return np.asarray(self.members[:, : self.data.n_nodes].sum(axis=1))
 
+    @property
+    def most_nodes(self) -> int:
+        return int(self.node_counts.max(initial=0))
+
     @cached_property
     def most_series(self) -> int:
-        return int(self.members.sum(axis=1).max())
+        """Controls included."""
+        return int(self.members.sum(axis=1).max(initial=0))
 
     def warnings(self) -> list[Notice]:
         unused = [n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()]
@@ -154,7 +141,7 @@ class Windows:
                 "Shorten the window, or leave it out to use the full sample.",
                 "analysis.window",
             )
-        if self.node_counts.max() < 2:
+        if self.most_nodes < 2:
             raise InvalidInput(
                 "too_few_series",
                 f"No window of {self.length:,} rows has two series without gaps. Shorten "
@@ -171,15 +158,27 @@ class Windows:
                 "analysis.window" if self.rolling else "analysis.lags",
             )
 
-    def chunks(
-        self, seconds_each: float, bytes_each: int, chunk_seconds: float, span: range | None = None
-    ) -> list[Chunk]:
-        """Even chunks of the windows in `span`, by default all."""
-        span = span or range(len(self))
-        size = max(1, min(int(chunk_seconds / seconds_each), MAX_CHUNK_BYTES // bytes_each))
-        size = ceil(len(span) / ceil(len(span) / size))
-        pieces = [(first, min(first + size, span.stop)) for first in span[::size]]
-        return [Chunk({"first": a, "stop": b}, (b - a) * seconds_each) for a, b in pieces]
+    def chunks(self, seconds_each: float, bytes_each: int, chunk_seconds: float) -> list[Chunk]:
+        """All the windows, each of which takes so long and stores so much."""
+        return [Chunk(run, run.count * seconds_each) for run in self.runs(seconds_each, bytes_each, chunk_seconds)]
+
+    def runs(
+        self,
+        seconds_each: float,
+        bytes_each: int,
+        chunk_seconds: float,
+        among: range | None = None,
+        task: Callable[..., WindowRun] = WindowRun,
+    ) -> list[WindowRun]:
+        """The windows `among` these positions, by default all, in even runs that each fit in a chunk."""
+        among = among or range(len(self))
+        largest = max(1, min(int(chunk_seconds / seconds_each), MAX_CHUNK_BYTES // bytes_each))
+        size = ceil(len(among) / ceil(len(among) / largest))
+        return [task(first=first, stop=min(first + size, among.stop)) for first in among[::size]]
+
+    def span(self, first: int, stop: int) -> Span:
+        """The dates of windows `first` and `stop - 1`."""
+        return self.dates[first], self.dates[stop - 1]
 
     def position_of(self, moment: str, field: str) -> int:
         """The first window that ends on or after the moment, which must lie among the windows' dates."""
@@ -202,7 +201,8 @@ class Windows:
                 yield self._batch(range(begin, min(begin + size, run_stop)))
 
     def _batch(self, positions: range) -> Batch:
-        starts, used = self.starts[positions.start : positions.stop], self.members[positions.start]
+        starts = self.starts[positions.start : positions.stop]
+        used = self.members[positions.start]
         values = self.data.values[starts[0] : starts[-1] + self.length]
         return Batch(
             positions=positions,

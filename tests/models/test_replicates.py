@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from spillnet.models.var.bootstrap import Resampler
 from spillnet.models.var.replicates import Workspace, replicate
+from spillnet.models.var.simulation import Simulator
 from tests.support import twins
 
 
@@ -45,7 +46,7 @@ def test_a_singular_replicate_is_rejected_and_spoils_no_other():
 
 
 def resampler(scheme, values):
-    return Resampler(values, twins.fit_var(values, 1)[0], 3, 10, scheme, 4, np.random.default_rng(1))
+    return Resampler(Simulator(values, twins.fit_var(values, 1)[0], scheme, 4, np.random.default_rng(1)), 3, 10)
 
 
 def test_each_scheme_draws_what_it_says():

@@ -1,5 +1,3 @@
-from typing import get_args
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spillnet.example import EPICENTRE, simulated_banks
-from spillnet.kinds.registry import BUILDERS, KINDS
 from spillnet.reports.thinning import POINTS, thinned
 from tests.support import twins
 from tests.support.api import problem
@@ -22,10 +19,6 @@ def panel(api):
     frame = twins.as_frame(twins.simulate_var(0, 200, 5))
     frame.iloc[150:165, 0] += 1.6 ** np.arange(15)
     return api.upload(frame.set_axis(NAMES, axis=1))
-
-
-def test_every_kind_has_a_report():
-    assert set(BUILDERS) == {get_args(spec.model_fields["kind"].annotation)[0] for spec in KINDS}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from sqlalchemy import exc, text
 
-from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan
+from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan, Task
 from spillnet.example import simulated_banks
 from spillnet.panels.reading.reader import Reading, read_frame
 from spillnet.runtime.settings import Limits
@@ -21,6 +21,10 @@ EXPIRED, LONG = -1, 600
 KEPT = [TableSchema(name="kept", description="", columns=[])]
 
 
+class Numbered(Task):
+    n: int
+
+
 class Store:
     def __init__(self, database):
         self.database = database
@@ -31,8 +35,8 @@ class Store:
         return self.database.run(lambda connection: function(connection, *arguments))
 
     def submit(self, count):
-        plan = Plan([Chunk({"n": n}, 1) for n in range(count)], result_bytes=0, memory_bytes=0)
-        new = jobs.NewJob({"analysis": {"kind": "connectedness"}}, plan, warnings=[], chunk_seconds=2)
+        plan = Plan([Chunk(Numbered(n=n), 1) for n in range(count)], result_bytes=0, memory_bytes=0)
+        new = jobs.NewJob({"analysis": {"kind": "connectedness"}}, plan, chunk_seconds=2)
         return self(jobs.create, self.record, new)
 
     def claim(self, lease=LONG):
@@ -79,9 +83,9 @@ def test_combine_can_add_a_stage(store):
     store.submit(2)
     for _ in range(2):
         store(chunks.finish_run, store.claim(), [])
-    store(chunks.begin_stage, store.claim(), [], NextStage([Chunk({"later": True}, 1)]))
+    store(chunks.begin_stage, store.claim(), [], NextStage([Chunk(Numbered(n=7), 1)]))
     later = store.claim()
-    assert (later.chunk.task, later.job.stage) == ({"later": True}, 1)
+    assert (later.chunk.task, later.job.stage) == ({"n": 7}, 1)
     assert store(chunks.finish_run, later, [])
 
 

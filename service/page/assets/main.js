@@ -25,7 +25,7 @@ const upload = guarded(async () => {
     table(["Series", "Values", "First", "Last"], panel.series.map((s) => [s.name, s.observations, s.start, s.end])),
     element("details", {}, element("summary", {}, "How it was read"), table(["Decision", "Value"], detected)),
   );
-  offerAnalyses(panel);
+  await offerAnalyses(panel);
 }, find("#upload"));
 
 async function watch(job) {

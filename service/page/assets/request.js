@@ -1,5 +1,6 @@
 // The analysis form: each kind's few main options, and the request that they make.
 
+import { get } from "./api.js";
 import { element, find } from "./view.js";
 
 const numbers = (text) => text.split(/[\s,;]+/).filter(Boolean).map(number);
@@ -15,41 +16,53 @@ const FIELDS = {
   lags: { label: "Lags, or aic, bic, hq", value: 1 },
   horizon: { label: "Horizon", value: 10 },
   window: { label: "Window (blank: all)" },
-  "model.type": { label: "Model", choices: ["ols", "quantile", "elastic_net", "kalman"] },
-  "decomposition.type": { label: "Decomposition", choices: ["generalized", "orthogonal", "frequency", "joint", "extended_joint", "r2"] },
+  "model.type": { label: "Model" },
+  "decomposition.type": { label: "Decomposition" },
   replications: { label: "Replications", value: 500 },
   events: { label: "Events: a date and a name on each line", read: events, long: true },
-  method: { label: "Orders", choices: ["rotations", "exact", "random"] },
+  method: { label: "Orders", value: "rotations" },
   quantiles: { label: "Quantiles", value: "0.05, 0.25, 0.5, 0.75, 0.95", read: numbers },
-  mode: { label: "Mode", choices: ["pairwise", "system"] },
+  mode: { label: "Mode", value: "pairwise" },
   draws: { label: "Draws (blank: default)" },
-};
-const VAR = ["lags", "horizon", "window"];
-const KINDS = {
-  connectedness: ["Who spreads shocks to whom?", ...VAR, "model.type", "decomposition.type"],
-  bootstrap: ["Has connectedness really changed?", ...VAR, "replications", "events"],
-  bayesian_qvar: ["What happens in the tails?", "lags", "horizon", "quantiles", "draws"],
-  density: ["How are the spillovers distributed?", ...VAR],
-  bayesian_tvp: ["Who leads whom at each date?", "mode", "draws"],
-  granger: ["Who leads whom in each window?", "mode", "window"],
-  orderings: ["Does the order of the series matter?", ...VAR, "method"],
-  describe: ["What are these series like?"],
 };
 const form = find("#analysis");
 const kind = form.elements["analysis.kind"];
 let defaultWindow = "";
+let kinds = {};
+
+// Those of FIELDS that the chosen kind's schema has.
+const fieldNames = () => Object.keys(FIELDS).filter((name) => name.split(".")[0] in kinds[kind.value].schema.properties);
+
+// The values of an option's `type`, for a name such as model.type; else those of the option itself.
+function choicesOf(name) {
+  const { properties, $defs } = kinds[kind.value].schema;
+  const option = properties[name.split(".")[0]];
+  if (!option.oneOf) return option.enum;
+  return option.oneOf.map(({ $ref }) => $defs[$ref.split("/").pop()].properties.type).flatMap((type) => type.enum ?? type.const);
+}
+
+// Only a kind that can follow a line of panels is quick enough to roll unasked.
+const startingWindow = () => (kinds[kind.value].can_be_monitored ? defaultWindow : "");
 
 function input(name) {
-  const { label, value, choices, long } = FIELDS[name];
+  const { label, value, long } = FIELDS[name];
+  const choices = choicesOf(name);
   const control = element(choices ? "select" : long ? "textarea" : "input", { name: `analysis.${name}` });
-  if (choices) control.append(...choices.map((choice) => new Option(choice)));
-  else control.value = name === "window" ? defaultWindow : (value ?? "");
+  if (choices) control.append(...choices.map((choice) => new Option(choice, choice, false, choice === value)));
+  else control.value = name === "window" ? startingWindow() : (value ?? "");
   return element("label", { className: long ? "wide" : "" }, label, control);
 }
 
-const showOptions = () => find("#options").replaceChildren(...KINDS[kind.value].slice(1).map(input));
+const showOptions = () => find("#options").replaceChildren(...fieldNames().map(input));
 
-export function offerAnalyses(panel) {
+async function loadKinds() {
+  const { items } = await get("v1/kinds");
+  kinds = Object.fromEntries(items.map((item) => [item.kind, item]));
+  kind.replaceChildren(...items.map((item) => new Option(item.question, item.kind)));
+}
+
+export async function offerAnalyses(panel) {
+  if (!kind.length) await loadKinds();
   const wanted = Math.max({ daily: 200, weekly: 104, monthly: 60 }[panel.frequency] ?? 200, 3 * panel.series.length);
   defaultWindow = panel.rows >= 1.5 * wanted ? wanted : "";
   form.elements["data.series"].replaceChildren(...panel.series.map(({ name }) => new Option(name, name)));
@@ -59,7 +72,7 @@ export function offerAnalyses(panel) {
 
 export function readRequest() {
   const analysis = { kind: kind.value };
-  for (const name of KINDS[kind.value].slice(1)) {
+  for (const name of fieldNames()) {
     const { value, disabled } = form.elements[`analysis.${name}`];
     if (disabled || !value.trim()) continue;
     const [outer, inner] = name.split(".");
@@ -70,7 +83,6 @@ export function readRequest() {
   return { analysis, data: { transform, missing, ...(series.length && { series }) } };
 }
 
-kind.append(...Object.entries(KINDS).map(([name, [question]]) => new Option(question, name)));
 kind.onchange = showOptions;
 form.addEventListener("change", ({ target }) => {
   if (target.name === "analysis.model.type") form.elements["analysis.window"].disabled = target.value === "kalman";

@@ -1,1 +1,17 @@
-"""Kind `bayesian_qvar`."""
+"""Kind `bayesian_qvar`: Ando, Bai, Lu and Vojtech (2024)."""
+
+from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
+from spillnet.kinds.bayesian_qvar.report import build_report
+from spillnet.kinds.bayesian_qvar.spec import QvarSpec
+from spillnet.kinds.bayesian_qvar.tasks import Finishing, Sampling
+from spillnet.kinds.kind import Kind
+
+KIND = Kind(
+    question="What happens in the tails, or under a stress scenario?",
+    spec=QvarSpec,
+    analysis=BayesianQvar,
+    tasks=(Sampling, Finishing),
+    report=build_report,
+    example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
+    headline="total",
+)

@@ -1,14 +1,16 @@
 """Sampling one sample's posterior at one quantile, storing the draws, and describing them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from spillnet.arrays import Array, Dates
 from spillnet.engine.blobs import blob, joined, unblob
+from spillnet.engine.packing import Report
 from spillnet.engine.seam import Piece
 from spillnet.kinds.bayesian_qvar.samples import Sample
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
@@ -18,7 +20,8 @@ from spillnet.models.quantile.factors import State
 from spillnet.models.var.stability import largest_roots
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, table_of_rows
 from spillnet.toolkit.bands import band
-from spillnet.toolkit.fitting import Fits, fit_batch
+from spillnet.toolkit.estimators.least_squares import fit_least_squares
+from spillnet.toolkit.fits import Fits
 from spillnet.toolkit.mcmc import Segments, diagnose, diagnostics_schema, standardised
 from spillnet.toolkit.quantiles import QUANTILE
 
@@ -67,7 +70,7 @@ class Posterior:
     @cached_property
     def least_squares(self) -> Fits:
         """It chooses the lag order, and finds a sample that cannot be fitted."""
-        return fit_batch(self.sample.batch, self.spec)
+        return fit_least_squares(self.sample.batch, self.spec.fit_options)
 
     @property
     def lags(self) -> int:
@@ -78,31 +81,35 @@ class Posterior:
         return min(self.spec.max_factors, len(self.sample.batch.names) - 1)
 
     def run_segment(
-        self, quantile: float, chain: int, segments: Segments, segment: int, report: Callable[[float], None]
+        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report
     ) -> Iterator[Piece]:
-        values, sample = self.sample.batch.values, self.sample
-        sampler = Chain(standardised(values), self.lags, quantile)
+        """Advance a chain. Its state goes on to the next segment with the sum of its common shocks."""
+        sample = self.sample
+        sampler = Chain(standardised(sample.batch.values), self.lags, quantile)
         purpose = ("qvar", sample.date, quantile, chain)
         if segment:
             (saved,) = unblob(self.read(sample.table(f"state{segment - 1}", quantile, chain)))
-            common, state = saved.pop("common"), State(**saved)
+            common = saved.pop("common")
+            state = State(**saved)
         else:
-            state = sampler.start(self.rank, self.spec.stream(*purpose, "start"))
             common = np.zeros(sampler.model.targets.shape)
-        weights, covariances, lower = [], [], np.tril_indices(len(common))
-        for random, sweeps, kept, done in segments.steps(segment, *purpose):
-            sampler.advance(state, sweeps, random)
-            if kept:
+            state = sampler.start(self.rank, self.spec.stream(*purpose, "start"))
+        slopes = []
+        covariances = []
+        lower = np.tril_indices(len(common))
+        for sweeps in segments.steps(segment, *purpose):
+            sampler.advance(state, sweeps.number, sweeps.random)
+            if sweeps.ends_in_draw:
                 draw = sampler.observe(state)
                 # Single precision is far finer than the sampling error, and halves what is stored.
-                weights.append(draw.weights[:, 1:].astype(np.float32))
+                slopes.append(draw.weights[:, 1:].astype(np.float32))
                 covariances.append(draw.covariances[:, *lower].astype(np.float32))
                 common += draw.common
-            report(done)
-        if weights:
-            yield blob(sample.table("slopes", quantile, chain), draws=np.array(weights))
+            report(sweeps.progress)
+        if slopes:
+            yield blob(sample.table("slopes", quantile, chain), draws=np.array(slopes))
             yield blob(sample.table("covariances", quantile, chain), draws=np.array(covariances))
-        name = "state" if segment == segments.count - 1 else f"state{segment}"
+        name = "state" if segments.is_last(segment) else f"state{segment}"
         yield blob(sample.table(name, quantile, chain), common=common, **state._asdict())
 
     def slopes(self, quantile: float) -> Array:
@@ -118,40 +125,30 @@ class Posterior:
         return np.array([joined(self.read(name))["draws"] for name in names])
 
     def describe(self, quantile: float, with_factors: bool, row_dates: Dates) -> Iterator[Piece]:
-        batch, spec = self.sample.batch, self.spec
-        n, scale = len(batch.names), batch.values.std(axis=0)
+        batch = self.sample.batch
         keys = {"date": batch.dates, "quantile": [quantile]}
-        slopes, covariances = self.slopes(quantile), symmetric(self.covariances(quantile))
-        by_source = slopes.reshape(-1, n, self.lags, n).transpose(2, 3, 1, 0) * (scale / scale[:, None])[..., None]
-        columns = dict(
-            zip(("mean", "lower", "upper"), [by_source.mean(axis=-1), *band(by_source, spec.level)], strict=True)
-        )
-        axes = {"lag": range(1, self.lags + 1), "source": batch.names, "target": batch.names}
-        yield "coefficients", grid_table({**keys, **axes}, columns)
+        labels = {"date": self.sample.date, "quantile": quantile}
+        slopes = self.slopes(quantile)
+        covariances = symmetric(self.covariances(quantile))
+        yield "coefficients", self._coefficients(slopes, keys)
 
-        states = (next(unblob(self.read(self.sample.table("state", quantile, c)))) for c in range(spec.chains))
-        common = np.mean([state["common"] for state in states], axis=0) / spec.draws
-        factors, loadings = rotated_factors(common - common.mean(axis=1, keepdims=True), self.rank)
+        factors, loadings = self._factors(quantile)
         numbers = range(1, self.rank + 1)
-        yield (
-            "loadings",
-            grid_table({**keys, "series": batch.names, "factor": numbers}, {"value": loadings * scale[:, None]}),
-        )
+        in_own_units = loadings * batch.values.std(axis=0)[:, None]
+        yield "loadings", grid_table({**keys, "series": batch.names, "factor": numbers}, {"value": in_own_units})
         if with_factors:
-            yield (
-                "factors",
-                grid_table({**keys, "date": row_dates[-len(factors) :], "factor": numbers}, {"value": factors}),
-            )
+            axes = {**keys, "date": row_dates[-len(factors) :], "factor": numbers}
+            yield "factors", grid_table(axes, {"value": factors})
 
-        effective = count_effective(loadings, covariances[:, :, 1].mean(axis=(0, 1)))
-        real, labels = factors[:, :effective], {"date": self.sample.date, "quantile": quantile}
-        mean = slopes.mean(axis=(0, 1), dtype=np.float64)
-        row = {
-            "max_root": largest_roots(mean[None], np.array([self.lags]))[0],
-            "effective_factors": effective,
-            "factor_autocorrelation": max((real[1:] * real[:-1]).mean(axis=0), default=None),
+        effective = factors[:, : count_effective(loadings, covariances[:, :, 1].mean(axis=(0, 1)))]
+        mean_slopes = slopes.mean(axis=(0, 1), dtype=np.float64)
+        fit = {
+            "max_root": largest_roots(mean_slopes[None], np.array([self.lags]))[0],
+            "effective_factors": effective.shape[1],
+            "factor_autocorrelation": max((effective[1:] * effective[:-1]).mean(axis=0), default=None),
         }
-        yield "fits", table_of_rows(FITS, [labels | row])
+        yield "fits", table_of_rows(FITS, [labels | fit])
+
         variances = np.diagonal(covariances, axis1=-2, axis2=-1)
         watched = {
             "slopes": slopes,
@@ -160,8 +157,27 @@ class Posterior:
         }
         yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(watched, **labels))
 
+    def _coefficients(self, slopes: Array, keys: Mapping[str, Any]) -> pa.Table:
+        batch = self.sample.batch
+        n = len(batch.names)
+        scale = batch.values.std(axis=0)
+        # (lag, source, target, draw), in the data's own units.
+        draws = slopes.reshape(-1, n, self.lags, n).transpose(2, 3, 1, 0) * (scale / scale[:, None])[..., None]
+        mean = draws.mean(axis=-1)
+        lower, upper = band(draws, self.spec.level)
+        axes = {"lag": range(1, self.lags + 1), "source": batch.names, "target": batch.names}
+        return grid_table({**keys, **axes}, {"mean": mean, "lower": lower, "upper": upper})
+
+    def _factors(self, quantile: float) -> tuple[Array, Array]:
+        """(date, factor) and (series, factor), from the posterior mean of the common shocks."""
+        names = (self.sample.table("state", quantile, chain) for chain in range(self.spec.chains))
+        sums = [next(unblob(self.read(name)))["common"] for name in names]
+        common = np.mean(sums, axis=0) / self.spec.draws
+        return rotated_factors(common - common.mean(axis=1, keepdims=True), self.rank)
+
 
 def symmetric(triangles: Array) -> Array:
+    """(..., entry) of lower triangles to (..., n, n)."""
     n = int(np.sqrt(2 * triangles.shape[-1]))
     rows, columns = np.tril_indices(n)
     matrices = np.empty((*triangles.shape[:-1], n, n))

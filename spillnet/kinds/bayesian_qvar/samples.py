@@ -29,7 +29,8 @@ class Sample:
 
     def table(self, what: str, quantile: float, chain: int) -> str:
         """Draws are kept for later jobs; a chain's state is not."""
-        return f"{'' if what.startswith('state') else KEPT}{what}/{self.date}/{quantile}/{chain}"
+        prefix = "" if what.startswith("state") else KEPT
+        return f"{prefix}{what}/{self.date}/{quantile}/{chain}"
 
 
 def list_samples(data: Prepared, spec: QvarSpec) -> list[Sample]:
@@ -58,17 +59,20 @@ def _check_steps(scenario: Scenario, data: Prepared, spec: QvarSpec) -> None:
 
 def _replay_row(scenario: Scenario, data: Prepared, spec: QvarSpec) -> int:
     row = int(np.searchsorted(data.dates, np.datetime64(earliest(str(scenario.replay)), "s")))
-    fault = f"needs {spec.horizon} rows after it, and the sample ends on {data.dates[-1]}"
-    if row + spec.horizon < len(data.dates):
-        try:
-            if row < (spec.window or 2):
-                raise InvalidInput("too_few_rows", f"The sample begins on {data.dates[0]}")
-            Windows.ending(data, row, spec.window).check(spec.highest_order)
-            return row
-        except InvalidInput as error:
-            fault = f"has too little history. {error.message.rstrip('.')}"
-    message = f'The replay "{scenario.name}" of {scenario.replay} {fault}.'
-    raise InvalidInput("replay_outside_sample", message, "analysis.scenarios")
+
+    def refusal(fault: str) -> InvalidInput:
+        message = f'The replay "{scenario.name}" of {scenario.replay} {fault}'
+        return InvalidInput("replay_outside_sample", message, "analysis.scenarios")
+
+    if row + spec.horizon >= len(data.dates):
+        raise refusal(f"needs {spec.horizon} rows after it, and the sample ends on {data.dates[-1]}.")
+    if row < (spec.window or 2):
+        raise refusal(f"has too little history. The sample begins on {data.dates[0]}.")
+    try:
+        Windows.ending(data, row, spec.window).check(spec.highest_order)
+    except InvalidInput as error:
+        raise refusal(f"has too little history. {error.message}") from None
+    return row
 
 
 def asked_path(scenario: Scenario, sample: Sample, data: Prepared, horizon: int) -> Array:

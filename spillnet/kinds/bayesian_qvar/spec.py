@@ -10,7 +10,7 @@ from spillnet.errors import InvalidInput
 from spillnet.specs import Count, Distinct, Name, Spec, quoted
 from spillnet.toolkit.mcmc import SamplerSpec
 from spillnet.toolkit.quantiles import Quantile
-from spillnet.toolkit.windows import VarSpec
+from spillnet.toolkit.var_spec import VarSpec
 
 Step = Quantile | dict[Name, Quantile]
 Quantiles = Annotated[list[Quantile], Field(max_length=199), Distinct]
@@ -39,7 +39,9 @@ class Scenario(Spec):
 
     def steps(self, horizon: int) -> list[Step]:
         """Empty for a replay."""
-        return (self.path or []) if self.quantile is None else [self.quantile] * horizon
+        if self.quantile is not None:
+            return [self.quantile] * horizon
+        return self.path or []
 
 
 class QvarSpec(SamplerSpec, VarSpec):
@@ -70,7 +72,9 @@ class QvarSpec(SamplerSpec, VarSpec):
 
     @property
     def fixed_quantiles(self) -> list[float]:
-        return self.quantiles if self.quantiles is not None else [] if self.scenarios else [0.05, 0.5, 0.95]
+        if self.quantiles is not None:
+            return self.quantiles
+        return [] if self.scenarios else [0.05, 0.5, 0.95]
 
     @property
     def all_scenarios(self) -> list[Scenario]:

@@ -1,1 +1,18 @@
-"""Kind `bayesian_tvp`."""
+"""Kind `bayesian_tvp`: Geraci and Gnabo (2016)."""
+
+from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp, Sampling
+from spillnet.kinds.bayesian_tvp.spec import TvpSpec
+from spillnet.kinds.kind import Kind
+from spillnet.toolkit.reporting.links import link_report
+
+KIND = Kind(
+    question="Who leads whom at each date, and who is central?",
+    spec=TvpSpec,
+    analysis=BayesianTvp,
+    tasks=(Sampling,),
+    report=link_report,
+    example={"mode": "pairwise"},
+    example_data={"series": ["Cedar", "Elm", "Oak"], "start": "2021-05-01", "end": "2021-12-31"},
+    headline="network",
+    detail="stability",
+)

@@ -1,29 +1,25 @@
 """The stages of a job: one for each segment of the chains, with the models spread over chunks."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.engine.seam import (
-    Analysis,
-    Chunk,
-    Context,
-    NextStage,
-    Outcome,
-    Piece,
-    Plan,
-    Task,
-    packed,
-    report_item,
-    whole_table,
+from spillnet.arrays import Dates
+from spillnet.engine import costs
+from spillnet.engine.packing import packed, with_progress
+from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, Task, whole_table
+from spillnet.kinds.bayesian_tvp.posterior import (
+    CORRELATION,
+    DEVIATIONS,
+    DIAGNOSTICS,
+    PARAMETERS,
+    Posterior,
+    band_draws,
 )
-from spillnet.kinds.bayesian_tvp.posterior import CORRELATION, DIAGNOSTICS, PARAMETERS, Posterior, band_draws
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit, averaged, list_units, unit_of
-from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
 from spillnet.toolkit import link_tables
@@ -41,72 +37,103 @@ SMOOTHED = Notice(
 )
 
 
-class BayesianTvp(Analysis[TvpSpec]):
-    @cached_property
-    def modelled(self) -> Prepared:
-        averaging = self.spec.mode == "system" and self.spec.group_averages and self.data.spec.groups
-        return averaged(self.data) if averaging else self.data
+class Sampling(Task):
+    """Advance some models' chains by the stage's segment."""
+
+    items: list[tuple[int, ...]]
+    """Each model's nodes, by position."""
+    of: int
+    """The segments of a chain."""
+
+
+class BayesianTvp:
+    def __init__(self, inputs: Inputs[TvpSpec]) -> None:
+        spec = inputs.spec
+        averaging = spec.mode == "system" and spec.group_averages and inputs.data.spec.groups
+        self._spec = spec
+        self._data = averaged(inputs.data) if averaging else inputs.data
+        self._chunk_seconds = inputs.chunk_seconds
 
     def schemas(self) -> list[TableSchema]:
         columns = [*number("lower", "upper", unit=link_tables.SLOPE), *number("bayes_factor")]
-        return [
-            *link_tables.schemas(columns, self.modelled.spec.groups),
-            VOLATILITY,
-            CORRELATION,
-            PARAMETERS,
-            DIAGNOSTICS,
-        ]
+        return [*link_tables.schemas(columns, self._data.spec.groups), VOLATILITY, CORRELATION, PARAMETERS, DIAGNOSTICS]
 
     def plan(self) -> Plan:
-        units, warnings = list_units(self.modelled, self.spec)
-        check_series_vary(self.modelled, together=self.spec.mode == "system")
-        count = Segments.of(self.spec, max(map(self._seconds, units)), self.chunk_seconds).count
-        chunks, largest = self._chunks(units, count), max(units, key=self._seconds)
-        cells = sum(len(unit.dates) * unit.n_nodes**2 for unit in units)
-        states = sum(len(unit.dates) * 60 * len(unit.columns) ** 2 for unit in units) * self.spec.chains * (count - 1)
-        own = len(largest.dates) * largest.n_nodes**2
-        kept = self.spec.chains * band_draws(own)
+        units, warnings = list_units(self._data, self._spec)
+        check_series_vary(self._data, together=self._spec.mode == "system")
+        largest = max(units, key=self._seconds)
+        segments = Segments.of(self._spec, self._seconds(largest), self._chunk_seconds).count
+        chunks = self._chunks(units, segments)
         return Plan(
             chunks=chunks,
-            result_bytes=cells * (50 + 4 * kept * (count > 1)) + states,
-            memory_bytes=own * (20 * kept + 40 * len(largest.columns) ** 2),
-            later_seconds=sum(chunk.seconds for chunk in chunks) * (count - 1),
-            warnings=[*level_warnings(self.modelled), *warnings, SMOOTHED],
+            result_bytes=sum(self._stored_bytes(unit, segments) for unit in units),
+            memory_bytes=self._memory_bytes(largest),
+            later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1),
+            warnings=[*level_warnings(self._data), *warnings, SMOOTHED],
         )
 
-    def run(self, task: Task, context: Context) -> Iterator[Piece]:
-        for done, nodes in enumerate(task["items"]):
-            posterior = Posterior(unit_of(self.modelled, tuple(nodes)), self.spec, context)
-            yield from posterior.run_segment(Segments(self.spec, task["of"]), partial(report_item, context, task, done))
-        yield segments_piece(task["of"])
+    def run(self, task: Sampling, context: Context) -> Iterator[Piece]:
+        segments = Segments(self._spec, task.of)
+        for nodes, report in with_progress(task.items, context):
+            yield from Posterior(unit_of(self._data, nodes), self._spec, context).run_segment(segments, report)
+        yield segments_piece(task.of)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        data, count = self.modelled, planned_segments(context)
-        units = list_units(data, self.spec)[0]
-        if context.stage < count - 1:
-            return NextStage(self._chunks(units, count))
+        data = self._data
+        segments = planned_segments(context)
+        units, _ = list_units(data, self._spec)
+        if context.stage < segments - 1:
+            return NextStage(self._chunks(units, segments))
         dates = data.dates[min(unit.rows.start for unit in units) + 1 : max(unit.rows.stop for unit in units)]
-        outcome = link_tables.summarise_links(context.read("links"), dates, data.nodes, data.spec.groups)
-        sums, counts = np.zeros((2, len(dates), data.n_nodes))
-        for part in context.read("deviations"):
-            at = (
-                np.searchsorted(dates, part["date"].to_numpy()),
-                pc.index_in(part["series"], pa.array(data.nodes)).to_numpy(),
-            )
-            np.add.at(sums, at, part["value"].to_numpy())
-            np.add.at(counts, at, 1)
-        volatility = grid_table({"date": dates, "series": data.nodes}, {"value": sums / np.maximum(counts, 1)})
+        links = link_tables.summarise_links(context.read("links"), dates, data.nodes, data.spec.groups)
         diagnostics, warnings = review_diagnostics(whole_table(context, "diagnostics"))
-        summary = outcome.summary | {"models": len(units), "diagnostics": diagnostics}
-        return Outcome(summary, warnings, [*outcome.pieces, ("volatility", volatility.filter(counts.ravel() > 0))])
-
-    def _seconds(self, unit: Unit) -> float:
-        n, spec = len(unit.columns), self.spec
-        sweep, observing = 1e-7 * n * (n + 1) + 6e-10 * n**3 * (n + 1) ** 2, 1e-7 * n * n + 1e-9 * n**6
-        return spec.chains * (
-            spec.sweeps * (2e-5 + len(unit.dates) * sweep) + spec.draws * (5e-5 + len(unit.dates) * observing)
+        return Outcome(
+            summary=links.summary | {"models": len(units), "diagnostics": diagnostics},
+            warnings=warnings,
+            pieces=[*links.pieces, ("volatility", self._mean_volatility(dates, context))],
         )
 
-    def _chunks(self, units: list[Unit], count: int) -> list[Chunk]:
-        items = ((list(unit.columns[: unit.n_nodes]), 0.02 + self._seconds(unit) / count) for unit in units)
-        return packed(items, self.chunk_seconds, of=count)
+    def _mean_volatility(self, dates: Dates, context: Context) -> pa.Table:
+        nodes = self._data.nodes
+        sums = np.zeros((len(dates), len(nodes)))
+        counts = np.zeros_like(sums)
+        for part in context.read(DEVIATIONS):
+            rows = np.searchsorted(dates, part["date"].to_numpy())
+            columns = pc.index_in(part["series"], pa.array(nodes)).to_numpy()
+            np.add.at(sums, (rows, columns), part["value"].to_numpy())
+            np.add.at(counts, (rows, columns), 1)
+        means = grid_table({"date": dates, "series": nodes}, {"value": sums / np.maximum(counts, 1)})
+        return means.filter(counts.ravel() > 0)
+
+    def _chunks(self, units: list[Unit], segments: int) -> list[Chunk]:
+        """Those of one stage."""
+        setting_up = 4000 * costs.PYTHON_CALL
+        items = ((unit.columns[: unit.n_nodes], setting_up + self._seconds(unit) / segments) for unit in units)
+        return packed(items, self._chunk_seconds, lambda held: Sampling(items=held, of=segments))
+
+    def _seconds(self, unit: Unit) -> float:
+        """For all of one model's chains."""
+        spec = self._spec
+        n = len(unit.columns)
+        coefficients = n * (n + 1)
+        sweep_a_date = 10 * coefficients * costs.RANDOM_DRAW + 2 * n * coefficients**2 * costs.LOOP_PRODUCT
+        observing_a_date = 50 * n**2 * costs.CELL + 3 * n**6 * costs.LOOP_PRODUCT
+        sweep = 4 * costs.PYTHON_CALL + len(unit.dates) * sweep_a_date
+        observing = 10 * costs.PYTHON_CALL + len(unit.dates) * observing_a_date
+        return spec.chains * (spec.sweeps * sweep + spec.draws * observing)
+
+    def _band_draws(self, unit: Unit) -> int:
+        """The links that are kept for one model's bands, over all its chains and dates."""
+        links = len(unit.dates) * unit.n_nodes**2
+        return self._spec.chains * band_draws(links) * links
+
+    def _stored_bytes(self, unit: Unit, segments: int) -> int:
+        tables = 3 * costs.STORED_ROW_BYTES * len(unit.dates) * unit.n_nodes**2
+        if segments == 1:
+            return tables
+        state = 8 * costs.NUMBER_BYTES * len(unit.dates) * len(unit.columns) ** 2
+        return tables + costs.NUMBER_BYTES // 2 * self._band_draws(unit) + state * self._spec.chains * (segments - 1)
+
+    def _memory_bytes(self, unit: Unit) -> int:
+        filter_variances = len(unit.dates) * unit.n_nodes**2 * len(unit.columns) ** 2
+        return costs.NUMBER_BYTES * (5 * self._band_draws(unit) // 2 + 5 * filter_variances)

@@ -1,15 +1,18 @@
 """Running one model's chains, with summaries whose size does not grow with the draws."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.packing import Report
 from spillnet.engine.seam import Context, Piece
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit
@@ -22,7 +25,10 @@ from spillnet.toolkit.mcmc import Segments, diagnose, diagnostics_schema, standa
 from spillnet.toolkit.network_tables import PAIR, between_different, off_diagonal
 
 # Means use every draw. Bands and diagnostics use evenly thinned ones, at most so many a chain.
-BAND_CELLS, FEWEST_BAND_DRAWS, MOST_BAND_DRAWS, TRACE_DRAWS = 2_000_000, 100, 500, 4000
+FEWEST_BAND_DRAWS = 100
+MOST_BAND_DRAWS = 500
+BAND_CELLS = 2_000_000
+TRACE_DRAWS = 4000
 WATCHED_DATES = 5
 DIAGNOSTICS = diagnostics_schema(key("model"))
 PARAMETERS = TableSchema(
@@ -35,6 +41,8 @@ CORRELATION = TableSchema(
     description="The posterior mean of the errors' correlation.",
     columns=[DATE, *PAIR, *number("value", unit="-1 to 1")],
 )
+DEVIATIONS = "deviations"
+"""Scratch: each model's own estimates of its series' volatility."""
 _SUMS = ("means", "densities", "deviations", "correlations")
 
 
@@ -48,80 +56,114 @@ class Posterior:
     def model(self) -> Model:
         return self.spec.sampler_model(standardised(self.unit.values), self.unit.n_nodes)
 
-    def run_segment(self, segments: Segments, report: Callable[[float], None]) -> Iterator[Piece]:
+    def run_segment(self, segments: Segments, report: Report) -> Iterator[Piece]:
         """Advance every chain. Earlier segments leave scratch, and the last one the model's tables."""
-        segment, finished = self.context.stage, []
+        segment = self.context.stage
+        finished = []
         for chain in range(self.spec.chains):
-            name, purpose = f"{self.unit.columns}/{chain}", ("tvp", *self.unit.names, chain)
+            name = f"{self.unit.columns}/{chain}"
+            purpose = ("tvp", *self.unit.names, chain)
             if segment:
                 (sums,) = unblob(self.context.read(f"state/{name}/{segment - 1}"))
                 state = State(*(sums.pop(field) for field in State._fields))
             else:
-                state, sums = chains.start(self.model, self.spec.stream(*purpose, "start")), {"count": np.array(0)}
+                sums = {"count": np.array(0)}
+                state = chains.start(self.model, self.spec.stream(*purpose, "start"))
             kept: dict[str, list[Any]] = defaultdict(list)
-            for random, sweeps, keep, done in segments.steps(segment, *purpose):
-                if keep:
-                    self._record(chains.observe_sweep(self.model, state, sweeps, random), state, sums, kept)
+            for sweeps in segments.steps(segment, *purpose):
+                if sweeps.ends_in_draw:
+                    draw = chains.observe_sweep(self.model, state, sweeps.number, sweeps.random)
+                    self._record(draw, state, sums, kept)
                 else:
-                    sweep(self.model, state, sweeps, random)
-                report((chain + done) / self.spec.chains)
+                    sweep(self.model, state, sweeps.number, sweeps.random)
+                report((chain + sweeps.progress) / self.spec.chains)
             draws = {quantity: np.array(values, np.float32) for quantity, values in kept.items()}
-            if segment < segments.count - 1:
+            if segments.is_last(segment):
+                earlier = unblob(self.context.read(f"draws/{name}")) if segment else ()
+                finished.append(sums | _end_to_end([*earlier, draws]))
+            else:
                 yield blob(f"state/{name}/{segment}", **sums, **state._asdict())
                 yield blob(f"draws/{name}", **draws)
-            else:
-                parts = [*unblob(self.context.read(f"draws/{name}") if segment else ()), draws]
-                quantities = dict.fromkeys(quantity for part in parts for quantity in part)
-                finished.append(sums | {q: np.concatenate([p[q] for p in parts if q in p]) for q in quantities})
         if finished:
             yield from self._tables({name: np.array([one[name] for one in finished]) for name in finished[0]})
 
     def _record(self, draw: Draw, state: State, sums: Arrays, kept: dict[str, list[Any]]) -> None:
-        nodes, spec, count = self.unit.n_nodes, self.spec, int(sums["count"])
+        """Add the draw to the sums and, if it is its turn, keep it for the bands and the diagnostics."""
+        nodes = self.unit.n_nodes
+        count = int(sums["count"])
         covariances = draw.covariances[:, :nodes, :nodes]
         deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
         correlations = covariances / deviations[:, None] / deviations[..., None]
         for name, values in zip(_SUMS, (draw.link_means, draw.link_densities, deviations, correlations), strict=True):
             sums[name] = sums.get(name, 0) + values
         sums["count"] = np.array(count + 1)
-        if count % ceil(spec.draws / band_draws(draw.links.size)) == 0:
+        if count % ceil(self.spec.draws / band_draws(draw.links.size)) == 0:
             kept["bands"].append(draw.links)
-        if count % ceil(spec.draws / TRACE_DRAWS) == 0:
-            dates = slice(None, None, max(1, (len(deviations) - 1) // (WATCHED_DATES - 1)))
-            kept["links"].append(draw.links[dates].copy())
-            kept["volatility"].append(deviations[dates].copy())
-            for name, values, active in (
-                ("leverage", state.rhos, self.model.leverage_shape),
-                ("volatility_step", state.sigmas, self.model.volatility.sigma_median),
-                ("degrees_of_freedom", state.freedom, self.model.tail_mean),
-            ):
-                if active:
-                    kept[name].append(values.copy())
+        if count % ceil(self.spec.draws / TRACE_DRAWS) == 0:
+            watched = slice(None, None, max(1, (len(deviations) - 1) // (WATCHED_DATES - 1)))
+            kept["links"].append(draw.links[watched].copy())
+            kept["volatility"].append(deviations[watched].copy())
+            for name, values in self._parameters(state).items():
+                kept[name].append(values.copy())
+
+    def _parameters(self, state: State) -> Arrays:
+        """Those that the model samples."""
+        parameters = {}
+        if self.model.leverage_shape:
+            parameters["leverage"] = state.rhos
+        if self.model.volatility.sigma_median:
+            parameters["volatility_step"] = state.sigmas
+        if self.model.tail_mean:
+            parameters["degrees_of_freedom"] = state.freedom
+        return parameters
 
     def _tables(self, found: Arrays) -> Iterator[Piece]:
         """Each array has a first axis of chains."""
-        unit, spec, count = self.unit, self.spec, found.pop("count").sum()
-        mean, density, deviations, correlations = (found.pop(name).sum(axis=0) / count for name in _SUMS)
+        unit = self.unit
+        count = found.pop("count").sum()
+        means, densities, deviations, correlations = (found.pop(name).sum(axis=0) / count for name in _SUMS)
         scale = unit.values.std(axis=0)[: unit.n_nodes]
-        units = off_diagonal(scale[:, None] / scale)
-        lower, upper = band(
-            np.moveaxis(np.concatenate(found.pop("bands")), 0, -1).astype(np.float64, order="C"), spec.level
-        )
-        factor = density / chains.prior_density_at_zero(self.model, spec.stream("tvp prior"))[:, None]
-        columns = {"coefficient": mean * units, "lower": lower * units, "upper": upper * units, "bayes_factor": factor}
-        yield "links", between_different(unit.dates, unit.nodes, columns | {"linked": factor < spec.threshold})
+        yield "links", self._links(means, densities, found.pop("bands"), scale)
         yield "correlation", between_different(unit.dates, unit.nodes, {"value": off_diagonal(correlations)})
-        yield "deviations", grid_table({"date": unit.dates, "series": unit.nodes}, {"value": deviations * scale})
-        model, rows = " ~ ".join(unit.nodes) if spec.mode == "pairwise" else "system", []
+        yield DEVIATIONS, grid_table({"date": unit.dates, "series": unit.nodes}, {"value": deviations * scale})
+        model = " ~ ".join(unit.nodes) if self.spec.mode == "pairwise" else "system"
         yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(found, model=model))
-        for parameter in (name for name in found if name not in ("links", "volatility")):
-            draws = np.concatenate(found[parameter]).T.astype(np.float64, order="C")
-            names = unit.names if len(draws) > 1 else [None]
-            for name, own, low, high in zip(names, draws.mean(axis=1), *band(draws, spec.level), strict=True):
-                rows.append(
-                    {"model": model, "parameter": parameter, "series": name, "mean": own, "lower": low, "upper": high}
-                )
+        rows = [
+            {"model": model, "parameter": name, **row}
+            for name, draws in found.items()
+            if name not in ("links", "volatility")
+            for row in self._parameter_rows(draws)
+        ]
         yield "parameters", table_of_rows(PARAMETERS, rows)
+
+    def _links(self, means: Array, densities: Array, draws: Array, scale: Array) -> pa.Table:
+        """The Bayes factor for no link is Savage and Dickey's: the posterior's density at zero over the prior's."""
+        spec = self.spec
+        lower, upper = band(np.moveaxis(np.concatenate(draws), 0, -1).astype(np.float64, order="C"), spec.level)
+        bayes_factor = densities / chains.prior_density_at_zero(self.model, spec.stream("tvp prior"))[:, None]
+        units = off_diagonal(scale[:, None] / scale)
+        columns = {
+            "coefficient": means * units,
+            "lower": lower * units,
+            "upper": upper * units,
+            "bayes_factor": bayes_factor,
+            "linked": bayes_factor < spec.threshold,
+        }
+        return between_different(self.unit.dates, self.unit.nodes, columns)
+
+    def _parameter_rows(self, by_chain: Array) -> Iterator[dict[str, Any]]:
+        """by_chain: (chain, draw, series), or (chain, draw, 1) for a parameter of the whole model."""
+        draws = np.concatenate(by_chain).T.astype(np.float64, order="C")
+        means = draws.mean(axis=1)
+        lower, upper = band(draws, self.spec.level)
+        for i, series in enumerate(self.unit.names if len(draws) > 1 else [None]):
+            yield {"series": series, "mean": means[i], "lower": lower[i], "upper": upper[i]}
+
+
+def _end_to_end(segments: list[Arrays]) -> Arrays:
+    """A segment may have kept no draw of a quantity."""
+    quantities = dict.fromkeys(quantity for segment in segments for quantity in segment)
+    return {q: np.concatenate([segment[q] for segment in segments if q in segment]) for q in quantities}
 
 
 def band_draws(cells: int) -> int:

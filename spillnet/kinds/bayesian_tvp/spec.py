@@ -68,22 +68,28 @@ class TvpSpec(SamplerSpec):
 
     def sampler_model(self, values: Array, nodes: int) -> Model:
         """values: (row, series), standardised."""
-        priors, regressors, targets = self.priors, np.column_stack([np.ones(len(values) - 1), values[:-1]]), values[1:]
+        priors = self.priors
+        regressors = np.column_stack([np.ones(len(values) - 1), values[:-1]])
+        targets = values[1:]
         residuals = targets - regressors @ np.linalg.lstsq(regressors, targets)[0]
         # Centred on the residuals, which are far smaller than the series where those are price levels.
         level = float(np.log(np.maximum(residuals.var(axis=0), 1e-10)).mean())
+        drift = Prior(
+            2 * float(np.log(priors.drift)), 2 * priors.drift_spread, priors.drift_volatility, priors.step_spread
+        )
+        # The sampler takes a 0 to mean that the part is switched off.
+        volatility_step = priors.volatility_step if self.stochastic_volatility else 0.0
+        leverage = self.leverage and self.stochastic_volatility
         return Model(
             regressors=regressors,
             targets=np.ascontiguousarray(targets),
             watched=link_positions(values.shape[1], nodes),
             coefficient_deviation=priors.coefficient_deviation or 3 * max(36 / len(values), 0.05) ** (1 / 3),
-            drift=Prior(
-                2 * float(np.log(priors.drift)), 2 * priors.drift_spread, priors.drift_volatility, priors.step_spread
-            ),
-            volatility=Prior(level, 2.0, priors.volatility_step * self.stochastic_volatility, priors.step_spread),
-            leverage_shape=float(priors.leverage_shape * (self.leverage and self.stochastic_volatility)),
+            drift=drift,
+            volatility=Prior(level, 2.0, volatility_step, priors.step_spread),
+            leverage_shape=float(priors.leverage_shape) if leverage else 0.0,
             term_deviation=float(priors.term_deviation),
-            term_step=priors.term_step * self.drifting_terms,
+            term_step=priors.term_step if self.drifting_terms else 0.0,
             term_weight=float(priors.term_weight),
-            tail_mean=float(priors.tail_mean * self.student_t),
+            tail_mean=float(priors.tail_mean) if self.student_t else 0.0,
         )

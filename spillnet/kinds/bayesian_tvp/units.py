@@ -60,40 +60,54 @@ def averaged(data: Prepared) -> Prepared:
 
 
 def unit_of(data: Prepared, nodes: tuple[int, ...]) -> Unit:
+    """With the controls that follow one of these nodes, or none at all."""
     followers = data.followers
-    controls = [c for c in range(data.n_nodes, len(data.names)) if followers.get(c, nodes[0]) in nodes]
+    controls = [c for c in range(data.n_nodes, len(data.names)) if c not in followers or followers[c] in nodes]
     columns = (*nodes, *controls)
     return Unit(data, columns, len(nodes), _longest_run(np.isfinite(data.values[:, list(columns)].sum(axis=1))))
 
 
 def _longest_run(whole: Mask) -> slice:
-    edges = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2)
-    return slice(*edges[np.argmax(edges[:, 1] - edges[:, 0])].tolist()) if len(edges) else slice(0, 0)
+    if not whole.any():
+        return slice(0, 0)
+    starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
+    longest = np.argmax(stops - starts)
+    return slice(int(starts[longest]), int(stops[longest]))
 
 
 def list_units(data: Prepared, spec: TvpSpec) -> tuple[list[Unit], list[Notice]]:
+    """The models that can be fitted, and warnings about the others."""
     if data.n_nodes < 2:
-        raise InvalidInput(
-            "too_few_series", f"A network needs at least 2 series or groups, not {data.n_nodes}.", "data"
-        )
-    nodes = range(data.n_nodes)
-    units = [unit_of(data, own) for own in (combinations(nodes, 2) if spec.mode == "pairwise" else [tuple(nodes)])]
-    if (size := max(len(unit.columns) for unit in units)) > MAX_SYSTEM_SERIES:
-        way_out = (
-            "Set mode to pairwise, or average them in data.groups." if spec.mode == "system" else "Use fewer controls."
-        )
-        message = f"One model takes at most {MAX_SYSTEM_SERIES} series, controls included, not {size}. {way_out}"
-        raise InvalidInput("job_too_large", message, "analysis.mode")
-    usable = [len(unit.dates) + 1 >= spec.min_observations and np.ptp(unit.values, axis=0).all() for unit in units]
-    short = [unit for unit, fine in zip(units, usable, strict=True) if not fine]
+        message = f"A network needs at least 2 series or groups, not {data.n_nodes}."
+        raise InvalidInput("too_few_series", message, "data")
+    nodes = tuple(range(data.n_nodes))
+    members = combinations(nodes, 2) if spec.mode == "pairwise" else [nodes]
+    units = [unit_of(data, own) for own in members]
+    _check_size(max(len(unit.columns) for unit in units), spec)
+    usable: list[Unit] = []
+    short: list[Unit] = []
+    for unit in units:
+        if len(unit.dates) + 1 >= spec.min_observations and np.ptp(unit.values, axis=0).all():
+            usable.append(unit)
+        else:
+            short.append(unit)
     cause = f"have under {spec.min_observations} consecutive rows in common, or one is constant there"
-    if not any(usable):
+    if not usable:
         raise InvalidInput("too_few_rows", f"{quoted(short[0].names)} {cause}.", "analysis.min_observations")
     notices = []
     if short:
         message = f"Left out {counted(len(short), 'pair')}, first {quoted(short[0].nodes)}, which {cause}."
         notices.append(Notice(code="pairs_skipped", message=message))
-    if spec.mode == "system" and len(dates := units[0].dates) + 1 < len(data.dates):
+    dates = usable[0].dates
+    if spec.mode == "system" and len(dates) + 1 < len(data.dates):
         message = f"The model covers {dates[0]} to {dates[-1]}, the longest span in which no series has a gap."
         notices.append(Notice(code="span_shortened", message=message))
-    return [unit for unit, fine in zip(units, usable, strict=True) if fine], notices
+    return usable, notices
+
+
+def _check_size(series: int, spec: TvpSpec) -> None:
+    if series > MAX_SYSTEM_SERIES:
+        system = spec.mode == "system"
+        way_out = "Set mode to pairwise, or average them in data.groups." if system else "Use fewer controls."
+        message = f"One model takes at most {MAX_SYSTEM_SERIES} series, controls included, not {series}. {way_out}"
+        raise InvalidInput("job_too_large", message, "analysis.mode")

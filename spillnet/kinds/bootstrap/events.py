@@ -1,18 +1,23 @@
-"""Did the index rise? Equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
+"""Did the index rise? Equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021).
 
-from collections.abc import Iterable, Sequence
+For an event in window e, the baseline is the mean draw of the index over the windows just before e.
+The probability at a lead is the share of window e + lead's draws that exceed it.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spillnet.arrays import Array, Dates
-from spillnet.dates import Moment
 from spillnet.engine.seam import Piece
 from spillnet.errors import InvalidInput
-from spillnet.specs import Name, Notice, Spec, counted, quoted
+from spillnet.kinds.bootstrap.spec import Event
+from spillnet.specs import Notice, counted, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, number, percent, table_of_rows
 from spillnet.toolkit.windows import Windows
 
@@ -39,10 +44,12 @@ PROBABILITIES = TableSchema(
 DRAWS = "total_draws"
 
 
-class Event(Spec):
-    name: Name
-    date: Moment
-    """Its window is the first that ends on or after this date."""
+class Comparisons(NamedTuple):
+    """Each is (window, lead, decomposition): a window against the baseline of an event `lead` windows before it."""
+
+    probability: Array
+    change: Array
+    baseline: Array
 
 
 def draws_piece(dates: Dates, draws: Sequence[Array]) -> Piece:
@@ -59,7 +66,8 @@ class EventStudy:
     decompositions: Sequence[str]
 
     def check(self) -> list[Notice]:
-        dates, late = self.windows.dates, []
+        dates = self.windows.dates
+        late = []
         for event in self.events:
             position = self.windows.at_or_after(event.date)
             if not self.baseline <= position < len(dates):
@@ -86,47 +94,51 @@ class EventStudy:
         edges = np.flatnonzero(np.diff(needed, prepend=False)).tolist()
         return [range(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True)]
 
-    def pieces(self, parts: Iterable[pa.Table], every_window: bool) -> list[Piece]:
+    def pieces(self, parts: Iterable[pa.Table], every_window: bool) -> Iterator[Piece]:
         """parts: the draws, in the order of dates."""
-        dates, leads = self.windows.dates, np.array(self.leads)
-        means = np.full((len(dates), len(self.decompositions)), np.nan)
-        probability, baselines = np.full((2, len(dates), len(leads), means.shape[1]), np.nan)
-        for part in parts:
-            positions = np.searchsorted(dates, part["date"].to_numpy())
-            for w, content in zip(positions, part["draws"].to_pylist(), strict=True):
-                if not content:
-                    continue
-                draws = np.frombuffer(content).reshape(means.shape[1], -1)
-                means[w], known = draws.mean(axis=1), w - leads >= self.baseline
-                if known.any():
-                    spans = sliding_window_view(means, self.baseline, axis=0)
-                    baselines[w, known] = spans[w - leads[known] - self.baseline].mean(axis=-1)
-                    probability[w] = 100 * (draws > baselines[w, :, :, None]).mean(axis=-1)
-        probability[np.isnan(baselines)] = np.nan
-        change = means[:, None] - baselines
-        pieces = [("events", self._events(probability, change, baselines, every_window))]
+        found = self._compare(parts)
+        cells = product(self.events, range(len(self.leads)), range(len(self.decompositions)))
+        yield "events", table_of_rows(EVENTS, [self._row(found, *cell, every_window) for cell in cells])
         if every_window:
-            axes: dict[str, Any] = {"date": dates, "lead": leads, "decomposition": self.decompositions}
-            pieces.append(("probabilities", grid_table(axes, {"probability": probability, "change": change})))
-        return pieces
+            axes = {"date": self.windows.dates, "lead": np.array(self.leads), "decomposition": self.decompositions}
+            yield "probabilities", grid_table(axes, {"probability": found.probability, "change": found.change})
 
-    def _events(self, probability: Array, change: Array, baselines: Array, every_window: bool) -> pa.Table:
-        dates, rows = self.windows.dates, []
-        for event in self.events:
-            at = self.windows.at_or_after(event.date)
-            for k, lead in enumerate(self.leads):
-                for d, decomposition in enumerate(self.decompositions):
-                    row = {"event": event.name, "lead": lead, "decomposition": decomposition, "event_date": dates[at]}
-                    rows.append(row | {"date": np.full_like(dates[:1], "NaT")[0]})
-                    if at + lead >= len(dates):
-                        continue
-                    own, everyday = probability[at + lead, k, d], probability[:, k, d]
-                    rows[-1] |= {
-                        "date": dates[at + lead],
-                        "probability": own,
-                        "change": change[at + lead, k, d],
-                        "baseline": baselines[at + lead, k, d],
-                    }
-                    if every_window and not np.isnan(own):
-                        rows[-1]["base_rate"] = 100 * (everyday[~np.isnan(everyday)] >= own).mean()
-        return table_of_rows(EVENTS, rows)
+    def _compare(self, parts: Iterable[pa.Table]) -> Comparisons:
+        leads = np.array(self.leads)
+        means = np.full((len(self.windows), len(self.decompositions)), np.nan)
+        probability = np.full((len(self.windows), len(leads), len(self.decompositions)), np.nan)
+        baseline = probability.copy()
+        for w, draws in self._draws(parts):
+            means[w] = draws.mean(axis=1)
+            first_of_baseline = w - leads - self.baseline
+            known = first_of_baseline >= 0
+            if known.any():
+                runs = sliding_window_view(means, self.baseline, axis=0)
+                baseline[w, known] = runs[first_of_baseline[known]].mean(axis=-1)
+                probability[w] = 100 * (draws > baseline[w, :, :, None]).mean(axis=-1)
+        probability[np.isnan(baseline)] = np.nan
+        return Comparisons(probability, means[:, None] - baseline, baseline)
+
+    def _draws(self, parts: Iterable[pa.Table]) -> Iterator[tuple[int, Array]]:
+        """The position of each window that has draws, and those as (decomposition, replicate)."""
+        for part in parts:
+            positions = np.searchsorted(self.windows.dates, part["date"].to_numpy())
+            for w, content in zip(positions.tolist(), part["draws"].to_pylist(), strict=True):
+                if content:
+                    yield w, np.frombuffer(content).reshape(len(self.decompositions), -1)
+
+    def _row(self, found: Comparisons, event: Event, k: int, d: int, every_window: bool) -> dict[str, Any]:
+        """At the k-th lead, under the d-th decomposition."""
+        dates = self.windows.dates
+        at = self.windows.at_or_after(event.date)
+        later = at + self.leads[k]
+        row = {"event": event.name, "lead": self.leads[k], "decomposition": self.decompositions[d]}
+        row["event_date"] = dates[at]
+        if later >= len(dates):
+            return row | {"date": np.full_like(dates[:1], "NaT")[0]}
+        row["date"] = dates[later]
+        row |= {name: values[later, k, d] for name, values in found._asdict().items()}
+        if every_window and not np.isnan(found.probability[later, k, d]):
+            everyday = found.probability[:, k, d]
+            row["base_rate"] = 100 * (everyday[~np.isnan(everyday)] >= everyday[later]).mean()
+        return row

@@ -1,1 +1,19 @@
-"""Kind `connectedness`."""
+"""Kind `connectedness`: the tables of Diebold and Yilmaz (2009, 2012), in full or rolling."""
+
+from spillnet.kinds.connectedness.analysis import Connectedness
+from spillnet.kinds.connectedness.spec import ConnectednessSpec
+from spillnet.kinds.kind import Kind
+from spillnet.toolkit.reporting.networks import network_report
+from spillnet.toolkit.windows import WindowRun
+
+KIND = Kind(
+    question="Who spreads shocks to whom, and how much?",
+    spec=ConnectednessSpec,
+    analysis=Connectedness,
+    tasks=(WindowRun,),
+    report=network_report,
+    example={"lags": 2, "horizon": 10, "window": 200},
+    headline="total",
+    detail="average",
+    rolling=Connectedness.rolling,
+)

@@ -1,1 +1,19 @@
-"""Kind `density`."""
+"""Kind `density`: Greenwood-Nimmo, Nguyen and Shin (2017)."""
+
+from spillnet.kinds.density.analysis import Density
+from spillnet.kinds.density.report import build_report
+from spillnet.kinds.density.spec import DensitySpec
+from spillnet.kinds.density.tasks import DensityRun, SpilloverRun
+from spillnet.kinds.kind import Kind
+
+KIND = Kind(
+    question="Did a few links strengthen while the total stood still?",
+    spec=DensitySpec,
+    analysis=Density,
+    tasks=(SpilloverRun, DensityRun),
+    report=build_report,
+    example={"window": 200, "step": 5, "benchmark": "2021-06-01"},
+    headline="divergence",
+    detail="average",
+    rolling=Density.rolling,
+)

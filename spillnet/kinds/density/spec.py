@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from spillnet.dates import Moment
-from spillnet.kinds.connectedness.analysis import NetworkSpec
 from spillnet.measures.densities import Kernel
 from spillnet.specs import Count, Distinct, Spec
 from spillnet.toolkit.decompositions import JointDecomposition, VarianceDecomposition, generalized
+from spillnet.toolkit.networks import NetworkSpec
 
 Kernels = Annotated[list[Kernel], Field(min_length=1), Distinct]
 Choices = Annotated[list[Annotated[Count, Field(le=10_000)]], Field(min_length=1, max_length=10), Distinct]
@@ -51,7 +51,8 @@ class DensitySpec(NetworkSpec):
         return self
 
     def resolved(self) -> Self:
-        if not (given := self.sensitivity) or self.window is None:
+        given = self.sensitivity
+        if given is None or self.window is None:
             return super().resolved()
         choices = {
             "windows": given.windows or sorted({round(self.window * f) for f in (0.8, 1, 1.2)}),

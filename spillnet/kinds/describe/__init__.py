@@ -1,1 +1,16 @@
-"""Kind `describe`."""
+"""Kind `describe`: the statistics to look at before a VAR, from statsmodels."""
+
+from spillnet.kinds.describe.analysis import Describe, SeriesRun
+from spillnet.kinds.describe.report import build_report
+from spillnet.kinds.describe.spec import DescribeSpec
+from spillnet.kinds.kind import Kind
+
+KIND = Kind(
+    question="Are these series fit for a VAR, and with how many lags?",
+    spec=DescribeSpec,
+    analysis=Describe,
+    tasks=(SeriesRun,),
+    report=build_report,
+    example={"max_lags": 4},
+    headline="statistics",
+)

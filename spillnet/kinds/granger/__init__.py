@@ -1,1 +1,19 @@
-"""Kind `granger`."""
+"""Kind `granger`: the rolling benchmark of Geraci and Gnabo (2016)."""
+
+from spillnet.kinds.granger.analysis import Granger
+from spillnet.kinds.granger.spec import GrangerSpec
+from spillnet.kinds.kind import Kind
+from spillnet.toolkit.reporting.links import link_report
+from spillnet.toolkit.windows import WindowRun
+
+KIND = Kind(
+    question="Who leads whom in each window?",
+    spec=GrangerSpec,
+    analysis=Granger,
+    tasks=(WindowRun,),
+    report=link_report,
+    example={"window": 100, "step": 5},
+    headline="network",
+    detail="stability",
+    rolling=Granger.rolling,
+)

@@ -1,86 +1,87 @@
-"""Kind `granger`: the rolling benchmark of Geraci and Gnabo (2016)."""
+"""The chunks test each window's links, and `combine` turns those into degrees and ranks."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import Literal
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.engine.randomness import Level
-from spillnet.engine.seam import AnalysisSpec, Context, Outcome, Piece, Plan, Task
+from spillnet.engine import costs
+from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
+from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.models.var.granger import granger_tests
-from spillnet.specs import Count, Notice
+from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent
 from spillnet.toolkit import link_tables
 from spillnet.toolkit.network_tables import between_different, off_diagonal
+from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.sample_checks import check_series_vary, level_warnings
-from spillnet.toolkit.var_analysis import BATCH_CELLS, report_window
-from spillnet.toolkit.windowed import WindowedAnalysis
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.windows import BATCH_CELLS, Batch, WindowRun, Windows
+
+SINGULAR = "singular"
+"""Scratch: each batch's first link without a coefficient."""
 
 
-class GrangerSpec(AnalysisSpec):
-    """Rolling one-lag Granger tests, and the network of the significant slopes."""
-
-    kind: Literal["granger"]
-    mode: Literal["pairwise", "system"] = "pairwise"
-    """Whether a regression holds the lags of the pair alone, or of every series."""
-    window: Count | None = 36
-    """Rows in each window, the lag included. Null for the full sample."""
-    step: Count = 1
-    significance: Level = 0.1
-
-
-class Granger(WindowedAnalysis[GrangerSpec]):
-    @cached_property
-    def windows(self) -> Windows:
-        return Windows(self.data, self.spec.window, self.spec.step)
+class Granger:
+    def __init__(self, inputs: Inputs[GrangerSpec]) -> None:
+        self._spec = inputs.spec
+        self._data = inputs.data
+        self._chunk_seconds = inputs.chunk_seconds
+        self._pairwise = inputs.spec.mode == "pairwise"
+        self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
 
     def schemas(self) -> list[TableSchema]:
-        return link_tables.schemas(percent("p_value"), self.data.spec.groups)
-
-    @property
-    def window_tables(self) -> list[str]:
-        return ["links", "singular"]
+        return link_tables.schemas(percent("p_value"), self._data.spec.groups)
 
     def plan(self) -> Plan:
-        n, controls = len(self.data.names), len(self.data.spec.controls)
-        self.windows.check(1, 2 + controls if self.spec.mode == "pairwise" else None)
-        check_series_vary(self.data, together=self.spec.mode == "system")
-        sweeps = controls if self.spec.mode == "pairwise" else n
-        seconds = 2e-5 + n * n * (1e-6 + 2e-8 * sweeps) + self.windows.length * n * (3e-8 + 3e-10 * n)
+        windows = self._windows
+        n = len(self._data.names)
+        controls = len(self._data.spec.controls)
+        windows.check(1, modelled=2 + controls if self._pairwise else None)
+        check_series_vary(self._data, together=not self._pairwise)
+        products = windows.length * n * (15 * costs.CELL + n * costs.LOOP_PRODUCT)
+        conditioned_on = controls if self._pairwise else n
+        one_link = 6 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
+        seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
         return Plan(
-            chunks=self.windows.chunks(seconds, 20 * n * n, self.chunk_seconds),
-            result_bytes=len(self.windows) * 20 * n * (n + 2),
-            memory_bytes=200 * n * n + 80 * n * (len(self.windows) + self.windows.length),
-            warnings=level_warnings(self.data) + self.windows.warnings(),
+            chunks=windows.chunks(seconds, costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
+            result_bytes=len(windows) * costs.STORED_ROW_BYTES * n * (n + 2),
+            memory_bytes=costs.HELD_ROW_BYTES * n * n + 10 * costs.NUMBER_BYTES * n * (len(windows) + windows.length),
+            warnings=level_warnings(self._data) + windows.warnings(),
         )
 
-    def run(self, task: Task, context: Context) -> Iterator[Piece]:
-        n = len(self.data.names)
-        for batch in self.windows.batches(
-            task["first"], task["stop"], max(1, BATCH_CELLS // (n * max(n, self.windows.length)))
-        ):
+    def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
+        n = len(self._data.names)
+        size = max(1, BATCH_CELLS // (n * max(n, self._windows.length)))
+        for batch in self._windows.batches(task.first, task.stop, size):
             if batch.n_nodes > 1:
-                found = granger_tests(
-                    batch.values, batch.starts, batch.length, batch.n_nodes, self.spec.mode == "pairwise"
-                )
-                slopes, p = map(off_diagonal, found)
-                columns = {"coefficient": slopes, "p_value": 100 * p, "linked": p < self.spec.significance}
-                links = between_different(batch.dates, batch.nodes, columns)
+                links = self._links(batch)
                 yield "links", links
-                yield "singular", links.filter(pc.is_null(links["coefficient"])).slice(0, 1)
-            report_window(context, task, batch.positions.stop)
+                yield SINGULAR, links.filter(pc.is_null(links["coefficient"])).slice(0, 1)
+            context.report(task.progress(batch.positions.stop))
 
     def combine(self, context: Context) -> Outcome:
-        outcome = link_tables.summarise_links(
-            context.read("links"), self.windows.dates, self.data.nodes, self.data.spec.groups
+        data = self._data
+        outcome = link_tables.summarise_links(context.read("links"), self._windows.dates, data.nodes, data.spec.groups)
+        singular = next(context.read(SINGULAR), None)
+        if singular is None:
+            return outcome
+        first = singular.to_pylist()[0]
+        message = (
+            f'Links are null, first "{first["source"]}" to "{first["target"]}" on {first["date"].isoformat()}: '
+            "a series is constant or collinear in the window."
         )
-        if first := next((part.to_pylist()[0] for part in context.read("singular")), None):
-            message = (
-                f'Links are null, first "{first["source"]}" to "{first["target"]}" on {first["date"].isoformat()}: '
-                "a series is constant or collinear in the window."
-            )
-            return replace(outcome, warnings=[Notice(code="singular_windows", message=message)])
-        return outcome
+        return replace(outcome, warnings=[Notice(code="singular_windows", message=message)])
+
+    def rolling(self) -> Rolling:
+        return Rolling(self._windows, ["links", SINGULAR], causal=True)
+
+    def _links(self, batch: Batch) -> pa.Table:
+        slopes, p_values = granger_tests(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)
+        p_values = off_diagonal(p_values)
+        columns = {
+            "coefficient": off_diagonal(slopes),
+            "p_value": 100 * p_values,
+            "linked": p_values < self._spec.significance,
+        }
+        return between_different(batch.dates, batch.nodes, columns)

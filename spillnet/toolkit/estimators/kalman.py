@@ -1,66 +1,167 @@
-"""The Kalman filter as an estimator of windows.
+"""Model `kalman`. With b_t all the slopes on row t, and x_t the lagged series:
 
-A window is the `training` rows up to a date, and decides only which series take part. The filter
-runs on from one window to the next, and starts afresh where those series change.
+    y_t = (I ⊗ x_t') b_t + u_t,    u_t ~ N(0, Σ_t)
+    b_t = b_(t-1) + v_t,           with v_t such that b's variance grows by 1 / forgetting
+    Σ_t = decay Σ_(t-1) + (1 - decay) e_t e_t',    with e_t the forecast error
+
+`models.tvp.kalman` runs the filter. A window here is the `training` rows up to a date, and decides
+only which series take part. The filter runs on from one window to the next, and starts afresh
+where those series change.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import fields, replace
+from functools import cached_property
+from itertools import compress
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
-from spillnet.arrays import Array, Integers
+from spillnet.arrays import Integers
+from spillnet.engine import costs
+from spillnet.errors import InvalidInput
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.kalman import KalmanFilter
-from spillnet.toolkit.fitting import Estimator, Fits, with_roots
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.specs import Notice, counted, listed, quoted
+from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
+from spillnet.toolkit.estimators.least_squares import root_seconds
+from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.sample_checks import check_series_vary
+from spillnet.toolkit.var_spec import FitOptions
 from spillnet.toolkit.windows import Batch, Windows
 
+# The filter's covariance has the square of this many cells, and all change with every row.
+MAX_FILTERED_SLOPES = 3_000
+# Catching up pauses this often, so that a cancel is noticed.
 CATCH_UP_SECONDS = 0.25
 
 
-def row_seconds(n: int, lags: int) -> float:
-    return 3e-6 + (n * n * lags) ** 2 * (1e-9 + n / 1.5e10)
+class KalmanModel(Model):
+    """Slopes and covariance that drift. Each date's estimate uses no later row, and no window."""
 
+    follows_dates = True
 
-def origins(windows: Windows) -> Integers:
-    """The row at which each window's filter started. It does not depend on the step."""
-    members = Windows(windows.data, windows.length, 1).members
-    changed = np.append(False, (members[1:] != members[:-1]).any(axis=1))
-    return np.asarray(np.maximum.accumulate(np.arange(len(members)) * changed)[windows.starts])
+    type: Literal["kalman"]
+    forgetting: Annotated[float, Field(ge=0.8, le=1)] = 0.99
+    """The weight that the evidence on the slopes keeps from one row to the next."""
+    decay: Annotated[float, Field(ge=0.5, le=1)] = 0.96
+    """The same, for the residual covariance."""
+    prior_variance: Annotated[float, Field(gt=0, le=1e4)] = 0.1
+    """Of a first-lag slope between standardised series. It is divided by the lag's square."""
+    training: Annotated[int, Field(strict=True, ge=5, le=1_000_000)] = 60
+    """The first rows, which set the units and the first covariance. Results start at the last of them."""
+
+    def estimator(self, data: Prepared, options: FitOptions) -> Estimator:
+        return Filtering(self, data, options)
 
 
 class Filtering(Estimator):
-    def __init__(self, windows: Windows, lags: int, start: Callable[[Array], KalmanFilter]) -> None:
-        self._windows, self._lags, self._start = windows, lags, start
-        self._origins = origins(windows)
-        self._stops = windows.starts + windows.length - self._origins
-        self._running: tuple[int, KalmanFilter] | None = None
+    name = "kalman"
+    causal = True
+
+    def __init__(self, model: KalmanModel, data: Prepared, options: FitOptions) -> None:
+        super().__init__(Windows(data, model.training, options.step), options)
+        self._model = model
+        self._running: KalmanFilter | None = None
+        self._running_origin = 0
+
+    def check(self) -> None:
+        data = self.windows.data
+        lags = self.options.lags
+        training = self._model.training
+        field = "analysis.model.training"
+        need_fixed_lags(self.options, "a criterion would look at later rows")
+        if self.options.window:
+            message = "Model kalman takes no window: it gives an estimate for every date. Leave out analysis.window."
+            raise InvalidInput("invalid_combination", message, "analysis.window")
+        if not 2 * lags + 2 <= training <= len(data.dates):
+            message = f"{field} must lie between {2 * lags + 2} and the sample's {len(data.dates):,} rows."
+            raise InvalidInput("too_few_rows", message, field)
+        self.windows.check(lags, modelled=1)
+        check_series_vary(data)
+        if self._slopes > MAX_FILTERED_SLOPES:
+            message = (
+                f"Model kalman follows at most {MAX_FILTERED_SLOPES:,} slopes, and {self.windows.most_series:,} "
+                f"series with {counted(lags, 'lag')} have {self._slopes:,}. Use fewer, or a rolling elastic_net."
+            )
+            raise InvalidInput("too_many_series", message, "data.series")
+        still = list(compress(data.names, np.ptp(data.values[:training], axis=0) == 0))
+        if still and not data.unbalanced:
+            message = f"Constant in the {training:,} training rows: {quoted(still)}. Train longer, or start later."
+            raise InvalidInput("constant_series", message, field)
+
+    def warnings(self) -> list[Notice]:
+        restarts = np.flatnonzero(np.diff(self._origins)) + 1
+        if not len(restarts):
+            return []
+        message = f"The filter starts afresh where its series change: on {listed(self.windows.dates[restarts])}."
+        return [Notice(code="filter_restarted", message=message)]
+
+    def window_seconds(self) -> float:
+        return self.options.step * self._row_seconds + root_seconds(self.windows.most_series, self.options.lags)
+
+    def memory_bytes(self) -> int:
+        return 2 * costs.NUMBER_BYTES * self._slopes**2
 
     def catch_up_seconds(self, position: int) -> float:
-        return float(self._stops[position]) * row_seconds(self._windows.most_series, self._lags)
+        return float(self._rows_filtered[position]) * self._row_seconds
 
     def catch_up(self, position: int) -> Iterator[None]:
-        if self._windows.node_counts[position] > 1:
-            running = self._filter(position)
-            stride = max(1, int(CATCH_UP_SECONDS / row_seconds(self._windows.most_series, self._lags)))
-            for stop in range(running.rows_seen + stride, self._stops[position], stride):
-                running.after(np.array([stop]))
-                yield
+        if self.windows.node_counts[position] < 2:
+            return
+        running = self._filter_before(position)
+        stride = max(1, int(CATCH_UP_SECONDS / self._row_seconds))
+        for stop in range(running.rows_seen + stride, self._rows_filtered[position], stride):
+            running.after(np.array([stop]))
+            yield
 
     def fit(self, batch: Batch) -> list[Fits]:
         positions = np.array(batch.positions)
-        estimates = VarEstimates.blank(len(positions), len(batch.names), self._lags)
-        for origin in np.unique(self._origins[positions]) if batch.n_nodes > 1 else ():
-            run = self._origins[positions] == origin
-            part = self._filter(positions[run][0]).after(self._stops[positions[run]])
-            for field in fields(VarEstimates):
-                getattr(estimates, field.name)[run] = getattr(part, field.name)
-        return [with_roots(replace(batch, first_dates=self._windows.data.dates[self._origins[positions]]), estimates)]
+        origins = self._origins[positions]
+        estimates = VarEstimates.blank(len(positions), len(batch.names), self.options.lags)
+        if batch.n_nodes > 1:
+            for origin in np.unique(origins):
+                own = origins == origin
+                found = self._filter_before(positions[own][0]).after(self._rows_filtered[positions[own]])
+                for field in fields(VarEstimates):
+                    getattr(estimates, field.name)[own] = getattr(found, field.name)
+        return [Fits.of(replace(batch, first_dates=self.windows.data.dates[origins]), estimates)]
 
-    def _filter(self, position: int) -> KalmanFilter:
-        """One that has not yet passed this window."""
+    @property
+    def _slopes(self) -> int:
+        return self.windows.most_series**2 * self.options.lags
+
+    @property
+    def _row_seconds(self) -> float:
+        n = self.windows.most_series
+        return 15 * costs.KERNEL_CALL + self._slopes**2 * (costs.CELL / 2 + 2 * n * costs.MATRIX_PRODUCT)
+
+    @cached_property
+    def _origins(self) -> Integers:
+        """The row at which each window's filter started. It does not depend on the step."""
+        members = Windows(self.windows.data, self.windows.length, 1).members
+        changed = np.append(False, (members[1:] != members[:-1]).any(axis=1))
+        latest_change = np.maximum.accumulate(np.where(changed, np.arange(len(members)), 0))
+        return np.asarray(latest_change[self.windows.starts])
+
+    @cached_property
+    def _rows_filtered(self) -> Integers:
+        """From each window's origin to its end."""
+        return np.asarray(self.windows.starts + self.windows.length - self._origins)
+
+    def _filter_before(self, position: int) -> KalmanFilter:
+        """The running filter if it has not passed this window, or else a new one."""
         origin = int(self._origins[position])
-        if not self._running or self._running[0] != origin or self._running[1].rows_seen > self._stops[position]:
-            rows = slice(origin, origin + self._stops[self._origins == origin].max())
-            self._running = origin, self._start(self._windows.data.values[rows, self._windows.members[position]])
-        return self._running[1]
+        running = self._running
+        if running and self._running_origin == origin and running.rows_seen <= self._rows_filtered[position]:
+            return running
+        stop = origin + self._rows_filtered[self._origins == origin].max()
+        values = self.windows.data.values[origin:stop, self.windows.members[position]]
+        model = self._model
+        self._running = KalmanFilter(
+            values, self.options.lags, model.training, model.forgetting, model.decay, model.prior_variance
+        )
+        self._running_origin = origin
+        return self._running

@@ -1,0 +1,43 @@
+"""The `/v1/kinds` resource: what can be asked."""
+
+from functools import cache
+from inspect import getdoc
+
+from fastapi import APIRouter
+
+from spillnet.errors import NotFound
+from spillnet.kinds.registry import KINDS
+from spillnet.resources import Kind, Listing
+from spillnet.specs import suggestion
+
+from .problems import documented
+
+router = APIRouter(prefix="/kinds", tags=["kinds"])
+
+
+@cache
+def _answer(name: str) -> Kind:
+    kind = KINDS[name]
+    return Kind(
+        kind=name,
+        question=kind.question,
+        description=getdoc(kind.spec) or "",
+        schema=kind.spec.model_json_schema(),
+        example={"data": dict(kind.example_data), "analysis": {"kind": name, **kind.example}},
+        headline_table=kind.headline,
+        detail_table=kind.detail,
+        can_be_monitored=kind.rolling is not None,
+    )
+
+
+@router.get("")
+def list_kinds() -> Listing[Kind]:
+    """Every kind of analysis, with its question, its options and an example."""
+    return Listing(items=[_answer(name) for name in KINDS], next=None)
+
+
+@router.get("/{name}", responses=documented(404))
+def get_kind(name: str) -> Kind:
+    if name not in KINDS:
+        raise NotFound("kind_not_found", f'There is no kind "{name[:60]}". {suggestion(name, list(KINDS))}')
+    return _answer(name)

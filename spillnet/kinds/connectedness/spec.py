@@ -1,0 +1,26 @@
+"""The request."""
+
+from typing import Literal, Self
+
+from pydantic import Field, StrictBool
+
+from spillnet.toolkit.estimators.choices import AnyModel, least_squares
+from spillnet.toolkit.networks import NetworkSpec
+
+
+class ConnectednessSpec(NetworkSpec):
+    """Forecast error variance shares, and the totals built on them."""
+
+    kind: Literal["connectedness"]
+    model: AnyModel = Field(default_factory=least_squares)
+    pair_indices: StrictBool | None = None
+    """Add `pci` and `influence` to `pairwise`, which doubles its size. By default only for the full sample.
+    `average` always has them."""
+
+    def resolved(self) -> Self:
+        chosen = not self.moves if self.pair_indices is None else self.pair_indices
+        return super().resolved().model_copy(update={"pair_indices": chosen})
+
+    @property
+    def moves(self) -> bool:
+        return super().moves or self.model.follows_dates

@@ -1,0 +1,66 @@
+"""The second stage: each window's density, and how far it lies from the benchmark's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spillnet.arrays import Array
+from spillnet.engine.seam import Context, Piece
+from spillnet.errors import InvalidInput
+from spillnet.kinds.density.spec import DensitySpec
+from spillnet.kinds.density.tables import DIVERGENCES
+from spillnet.kinds.density.tasks import DensityRun
+from spillnet.kinds.density.variants import Variant
+from spillnet.measures import densities
+from spillnet.measures.densities import GRID_POINTS, Kernel
+from spillnet.tables import grid_table
+
+SHOWN = (*DIVERGENCES, "bandwidth")
+FLAGS = ("widened", "fell_back")
+
+
+class Benchmark:
+    def __init__(self, sample: Array, grid: Array, kernels: list[Kernel], floor: float) -> None:
+        """sample: (1, pair)."""
+        self._sample = sample[0]
+        self._grid = grid
+        self._floor = floor
+        self._pdfs = {name: densities.estimate(sample, grid, name).pdf[0] for name in kernels}
+        if np.isnan(list(self._pdfs.values())).any():
+            raise InvalidInput("no_benchmark", "All the benchmark's spillovers lie beyond grid_max. Raise it.")
+
+    def compare(self, samples: Array) -> tuple[Array, dict[str, Array]]:
+        """The densities as (window, kernel, point), and each of `SHOWN` and `FLAGS` as (window, kernel)."""
+        usable = np.isfinite(samples[:, 0])
+        shape = (len(samples), len(self._pdfs))
+        pdfs = np.full((*shape, GRID_POINTS), np.nan)
+        columns = {name: np.full(shape, np.nan) for name in (*SHOWN, *FLAGS)}
+        columns["wasserstein"][usable] = densities.wasserstein(samples[usable], self._sample)[:, None]
+        for k, (kernel, benchmark) in enumerate(self._pdfs.items()):
+            found = densities.estimate(samples[usable], self._grid, kernel)
+            pdfs[usable, k] = found.pdf
+            columns["bandwidth"][usable, k] = found.bandwidth
+            columns["widened"][usable, k] = found.widened
+            columns["fell_back"][usable, k] = found.fell_back
+            for name, values in densities.divergences(found.pdf, benchmark, self._grid, self._floor).items():
+                columns[name][usable, k] = values
+        return pdfs, columns
+
+
+def density_pieces(variant: Variant, spec: DensitySpec, task: DensityRun, context: Context) -> Iterator[Piece]:
+    grid = np.linspace(0, task.grid_max, GRID_POINTS)
+    day = np.datetime64(task.benchmark)
+    ((_, sample),) = variant.read_samples((day, day), context)
+    benchmark = Benchmark(sample, grid, variant.kernels, spec.floor)
+    done = 0
+    for dates, samples in variant.read_samples(variant.windows.span(task.first, task.stop), context):
+        pdfs, columns = benchmark.compare(samples)
+        yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, columns)
+        if variant.number == 0:
+            asked = slice(len(spec.kernels))  # The kernels after these serve `sensitivity` alone.
+            axes = {"date": dates, "kernel": spec.kernels}
+            yield "divergence", grid_table(axes, {name: columns[name][:, asked] for name in SHOWN})
+            curves = {"pdf": pdfs[:, asked], "cdf": densities.cumulative(pdfs[:, asked], grid)}
+            yield "density", grid_table({**axes, "spillover": grid}, curves)
+        done += len(dates)
+        context.report(done / task.count)

@@ -1,0 +1,50 @@
+"""A kind is one record. Routes, monitors, reports and the command line read it, and name no kind."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from operator import or_
+from typing import Any, Generic, TypeVar, get_args
+
+from pydantic import TypeAdapter
+
+from spillnet.engine.seam import Analysis, Inputs, SpecT, Task
+from spillnet.reports.blocks import Report
+from spillnet.reports.source import Source
+from spillnet.toolkit.rolling import Rolling
+
+AnalysisT = TypeVar("AnalysisT", bound=Analysis[Any])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind(Generic[SpecT, AnalysisT]):
+    question: str
+    """What it answers, in a user's words."""
+    spec: type[SpecT]
+    """The request's `analysis`. Its field `kind` is a literal, which names the kind."""
+    analysis: Callable[[Inputs[SpecT]], AnalysisT]
+    tasks: tuple[type[Task], ...]
+    """What its chunks can be asked to do. Their fields must tell them apart."""
+    report: Callable[[Source], Report]
+    example: Mapping[str, Any]
+    """Options of `analysis` that work on `spillnet.example.simulated_banks`."""
+    example_data: Mapping[str, Any] = field(default_factory=dict)
+    """The `data` that goes with them."""
+    headline: str
+    """The table to look at first."""
+    detail: str | None = None
+    """The table to look at next, where the result has it."""
+    rolling: Callable[[AnalysisT], Rolling | None] | None = None
+    """What a monitor needs, or None for a request that leaves windows out. Without it, no request can be monitored."""
+
+    @property
+    def name(self) -> str:
+        (name,) = get_args(self.spec.model_fields["kind"].annotation)
+        return str(name)
+
+    def read_task(self, document: Mapping[str, Any]) -> Task:
+        return self._task_reader.validate_python(document)
+
+    @cached_property
+    def _task_reader(self) -> TypeAdapter[Task]:
+        return TypeAdapter(reduce(or_, self.tasks))

@@ -1,0 +1,66 @@
+"""From a request and a panel to an analysis, and to its plan."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from spillnet.engine.costs import with_overheads
+from spillnet.engine.seam import Analysis, Inputs, Outcome, Plan
+from spillnet.errors import InvalidInput
+from spillnet.kinds.kind import Kind
+from spillnet.kinds.registry import KINDS
+from spillnet.kinds.request import AnalysisRequest
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.prepare import prepare
+from spillnet.runtime.settings import Limits
+
+GIGABYTE = 1024**3
+
+
+@dataclass(frozen=True)
+class Work:
+    """A request, bound to its prepared data."""
+
+    kind: Kind[Any, Any]
+    inputs: Inputs[Any]
+    analysis: Analysis[Any]
+
+    @classmethod
+    def of(
+        cls, panel: Panel, request: AnalysisRequest, limits: Limits, source: AnalysisRequest | None = None
+    ) -> "Work":
+        """source: the source job's request."""
+        inputs = Inputs(
+            spec=request.analysis.resolved(),
+            data=prepare(panel, request.data),
+            chunk_seconds=limits.chunk_seconds,
+            source=source.analysis if source else None,
+        )
+        kind = KINDS[request.analysis.kind]
+        return cls(kind, inputs, kind.analysis(inputs))
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """The request with every default filled in."""
+        resolved = AnalysisRequest(data=self.inputs.data.spec, analysis=self.inputs.spec)
+        return resolved.model_dump(mode="json", by_alias=True)
+
+    def plan(self, limits: Limits) -> Plan:
+        """Raises all that can be known without running the analysis."""
+        plan = with_overheads(self.analysis.plan())
+        _check_limit(plan.seconds / 3600, limits.max_cpu_hours, "CPU hours")
+        _check_limit(plan.result_bytes / GIGABYTE, limits.max_result_bytes / GIGABYTE, "GB of results")
+        _check_limit(plan.memory_bytes / GIGABYTE, limits.max_memory_bytes / GIGABYTE, "GB of memory")
+        return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings])
+
+    def with_account_of_data(self, outcome: Outcome) -> Outcome:
+        """Every result's summary says what preparing did."""
+        return replace(outcome, summary={**outcome.summary, "data": self.inputs.data.summary})
+
+
+def _check_limit(needed: float, limit: float, what: str) -> None:
+    if needed > limit:
+        message = (
+            f"The job needs about {needed:,.3g} {what}, and the limit is {limit:,.3g}. "
+            "Use fewer series or lags, a larger analysis.step, or a shorter span."
+        )
+        raise InvalidInput("job_too_large", message, "analysis")

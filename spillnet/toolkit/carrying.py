@@ -1,0 +1,97 @@
+"""Carrying the last stable window's values over the unstable windows after it.
+
+Chunks do not wait for one another, so each must find the last stable window before its own. It
+refits the windows behind it, until it meets a stable one or the end of a finished chunk. There a
+note names the window that was being carried. Only the windows of unfinished chunks are searched,
+so the work is linear in the windows, and the answer is the same with or without a note.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from spillnet.arrays import Dates
+from spillnet.engine.seam import Context, Piece
+from spillnet.tables import date_array
+from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.windows import WindowRun
+
+NOTES = "last_stable"
+LastStable = dict[int, Fitted]
+"""By variant of the model. A variant that has had no stable window is absent."""
+
+
+class Carrier:
+    """Follows one chunk's windows in order, and says whose values each one shows."""
+
+    def __init__(self, fitter: WindowFitter, run: WindowRun, context: Context, notes: str = NOTES) -> None:
+        """notes: the scratch table of this fitter's notes."""
+        self._fitter = fitter
+        self._run = run
+        self._context = context
+        self._notes = notes
+        self._variants = fitter.estimator.axes.size
+        self._last = self._look_back()
+
+    def sources(self, fits: Fits, variant: int = 0) -> tuple[list[Fitted | None], Dates]:
+        """A stable window's own; an unstable one's last stable one, if it has the same series.
+
+        Also returns the column `carried_from`.
+        """
+        sources: list[Fitted | None] = []
+        carried_from = np.full_like(fits.batch.dates, "NaT")
+        for w, (stable, unstable) in enumerate(zip(fits.stable, fits.unstable, strict=True)):
+            last = self._last.get(variant)
+            if stable:
+                self._last[variant] = Fitted(fits, w)
+                sources.append(self._last[variant])
+            elif unstable and last and last.fits.batch.names == fits.batch.names:
+                carried_from[w] = last.date
+                sources.append(last)
+            else:
+                sources.append(None)
+        return sources, carried_from
+
+    def note(self) -> Piece:
+        """For later chunks, once all this one's windows are followed: the position of each variant's last stable."""
+        positions = [self._last[v].position if v in self._last else None for v in range(self._variants)]
+        date = self._fitter.windows.dates[self._run.stop - 1 : self._run.stop]
+        columns = {"date": date_array(date), "positions": pa.array([positions], pa.list_(pa.int64()))}
+        return self._notes, pa.table(columns)
+
+    def _look_back(self) -> LastStable:
+        """In stretches that double, since the window just before is nearly always stable."""
+        found: LastStable = {}
+        stop = self._run.first
+        length = 1
+        while stop > 0:
+            first = max(0, stop - length)
+            found = self._last_stable_among(first, stop) | found
+            if len(found) == self._variants:
+                break
+            if (noted := self._latest_note(first, stop)) is not None:
+                wanted = {v: position for v, position in enumerate(noted) if position is not None and v not in found}
+                return found | self._refit(wanted)
+            stop = first
+            length *= 2
+        return found
+
+    def _last_stable_among(self, first: int, stop: int) -> LastStable:
+        found = {}
+        for variants in self._fitter.fit(first, stop, self._context):
+            for variant, fits in enumerate(variants):
+                if fits.stable.any():
+                    found[variant] = Fitted(fits, int(np.flatnonzero(fits.stable)[-1]))
+            self._context.report(0)
+        return found
+
+    def _latest_note(self, first: int, stop: int) -> list[int | None] | None:
+        parts = list(self._context.read(self._notes, self._fitter.windows.span(first, stop)))
+        return parts[-1]["positions"][-1].as_py() if parts else None
+
+    def _refit(self, positions: dict[int, int]) -> LastStable:
+        """positions: by variant."""
+        fitted = {
+            position: self._last_stable_among(position, position + 1) for position in sorted(set(positions.values()))
+        }
+        return {variant: fitted[at][variant] for variant, at in positions.items() if variant in fitted[at]}

@@ -1,0 +1,16 @@
+"""The models that a request can name. Any of them feeds any decomposition."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from spillnet.toolkit.estimators.elastic_net import ElasticNetModel
+from spillnet.toolkit.estimators.kalman import KalmanModel
+from spillnet.toolkit.estimators.least_squares import OlsModel
+from spillnet.toolkit.estimators.quantile import QuantileModel
+
+AnyModel = Annotated[OlsModel | QuantileModel | ElasticNetModel | KalmanModel, Field(discriminator="type")]
+
+
+def least_squares() -> OlsModel:
+    return OlsModel(type="ols")

@@ -1,0 +1,120 @@
+"""Model `elastic_net`. In each window, for each standardised series y and its N rows of standardised lags X:
+
+    b minimises |y - X b|² / 2N + penalty * (l1_ratio * Σ w_j |b_j| + (1 - l1_ratio) * |b|² / 2)
+
+The weights w are 1 unless `adaptive`. `models.penalised.elastic_net` computes b, and chooses the penalty.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import Field, StrictBool, model_validator
+
+from spillnet.arrays import Array
+from spillnet.engine import costs
+from spillnet.errors import InvalidInput
+from spillnet.models.penalised.elastic_net import GRID_POINTS, ElasticNet
+from spillnet.models.var.simulation import Resampling, Simulator
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.specs import Notice, counted
+from spillnet.tables import percent
+from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
+from spillnet.toolkit.estimators.least_squares import LeastSquares
+from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.sample_checks import check_series_vary
+from spillnet.toolkit.var_spec import Criterion, FitOptions
+from spillnet.toolkit.windows import Batch
+
+FEWEST_ROWS = 10
+FEWEST_ROWS_IN_A_BLOCK = 3
+
+
+class ElasticNetModel(Model):
+    """Penalised least squares, for more series than a window can bear."""
+
+    type: Literal["elastic_net"]
+    l1_ratio: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """1 is the lasso, and 0 is ridge."""
+    penalty: Annotated[float, Field(ge=1e-6, le=1e6)] | Criterion | Literal["cv"] = "bic"
+    """On standardised series, as scikit-learn's `alpha`; or how each equation chooses it in each window."""
+    adaptive: StrictBool = False
+    """Divide each slope's lasso penalty by the size of its ridge estimate."""
+    folds: Annotated[int, Field(strict=True, ge=2, le=20)] = 5
+    """For `cv`: the blocks of rows that are each predicted from all earlier rows."""
+
+    @model_validator(mode="after")
+    def _has_a_lasso_to_adapt(self) -> Self:
+        if self.adaptive and not self.l1_ratio:
+            raise ValueError("adaptive weights the lasso penalty, and ridge has none: raise l1_ratio above 0")
+        return self
+
+    def estimator(self, data: Prepared, options: FitOptions) -> Estimator:
+        return PenalisedRegressions(ElasticNet(self.l1_ratio, self.penalty, self.adaptive, self.folds), data, options)
+
+
+class PenalisedRegressions(Estimator):
+    name = "elastic_net"
+    causal = True
+    own_columns = percent("nonzero")
+
+    def __init__(self, net: ElasticNet, data: Prepared, options: FitOptions) -> None:
+        self._net = net
+        self._least_squares = LeastSquares(data, options)
+        super().__init__(self._least_squares.windows, options)
+
+    def check(self) -> None:
+        windows = self.windows
+        need_fixed_lags(self.options, "the penalty already drops the lags that do not help")
+        windows.check(self.options.lags, modelled=1)
+        needed = self.options.lags + max(FEWEST_ROWS, FEWEST_ROWS_IN_A_BLOCK * self._blocks)
+        if windows.length < needed:
+            message = f"This elastic net needs at least {needed} rows in a window, and has {windows.length}."
+            raise InvalidInput("too_few_rows", message, "analysis.window")
+        check_series_vary(windows.data, together=False)
+
+    @property
+    def _blocks(self) -> int:
+        """Of rows. Cross-validation follows one path of penalties for each."""
+        return self._net.folds + 1 if self._net.penalty == "cv" else 1
+
+    def window_seconds(self) -> float:
+        n = self.windows.most_series
+        regressors = n * self.options.lags
+        # A criterion ends its search long before a fit is perfect.
+        active = min(regressors, self.windows.length / (1 if self._net.penalty == "cv" else 4))
+        one_penalty = 5 * costs.KERNEL_CALL + 2 * active * (regressors + 30 * active) * costs.LOOP_PRODUCT
+        path = 20 * costs.PYTHON_CALL + n * GRID_POINTS * one_penalty
+        return self._least_squares.window_seconds() + self._blocks * path
+
+    def memory_bytes(self) -> int:
+        n = self.windows.most_series
+        paths = GRID_POINTS * n * (n * self.options.lags + self.windows.length // self._net.folds)
+        return self._least_squares.memory_bytes() + 4 * costs.NUMBER_BYTES * paths
+
+    def fit(self, batch: Batch) -> list[Fits]:
+        if batch.n_nodes < 2:
+            return self._least_squares.fit(batch)
+        return [Fits.of(batch, self._net.fit_windows(batch.values, batch.starts, batch.length, self.options.lags))]
+
+    def simulator(
+        self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
+    ) -> Simulator:
+        return Simulator(window.values, window.slopes, resampling, block_length, random)
+
+    def own_values(self, fits: Fits) -> list[Array]:
+        slopes = fits.estimates.slopes
+        nonzero = 100 * np.count_nonzero(slopes, axis=(1, 2)) / max(1, slopes[0].size)
+        return [np.where(fits.fitted, nonzero, np.nan)]
+
+    def review(self, windows: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
+        summary = {"nonzero_slopes": pc.mean(windows["nonzero"]).as_py()}
+        empty = windows.filter(pc.field("nonzero") == 0)
+        if not len(empty):
+            return summary, []
+        message = (
+            f"The penalty leaves no slope in {len(empty):,} of {counted(len(windows), 'window')}. Their "
+            "connectedness is the correlation of the series alone. Lower the penalty, or choose it by aic."
+        )
+        return summary, [Notice(code="no_slopes", message=message)]

@@ -1,0 +1,79 @@
+"""Model `ols`. In each window, with y_t the n series on row t:
+
+    y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + u_t
+
+c and the A minimise each equation's sum of squared u. `models.var.least_squares` computes them.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from spillnet.engine import costs
+from spillnet.models.estimates import VarEstimates
+from spillnet.models.var.least_squares import fit_windows
+from spillnet.models.var.simulation import Resampling, Simulator
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.toolkit.estimators.base import Estimator, Model
+from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.sample_checks import check_series_vary
+from spillnet.toolkit.var_spec import FitOptions
+from spillnet.toolkit.windows import Batch, Windows
+
+# Of the companion matrix, before its largest root shows.
+USUAL_SQUARINGS = 7
+
+
+class OlsModel(Model):
+    """Least squares with an intercept."""
+
+    type: Literal["ols"]
+
+    def estimator(self, data: Prepared, options: FitOptions) -> Estimator:
+        return LeastSquares(data, options)
+
+
+class LeastSquares(Estimator):
+    name = "ols"
+    causal = True
+
+    def __init__(self, data: Prepared, options: FitOptions) -> None:
+        super().__init__(Windows(data, options.window, options.step), options)
+
+    def check(self) -> None:
+        self.windows.check(self.options.lags)
+        check_series_vary(self.windows.data)
+
+    def window_seconds(self) -> float:
+        n = self.windows.most_series
+        lags = self.options.lags
+        rows = self.windows.length
+        cross_products = (lags + 1) * rows * n**2
+        factoring = (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
+        one_pass = rows * n * costs.CELL + cross_products * costs.MATRIX_PRODUCT + factoring * costs.LOOP_PRODUCT
+        passes = 2 if self.options.criterion else 1
+        return passes * one_pass + root_seconds(n, lags)
+
+    def memory_bytes(self) -> int:
+        n = self.windows.most_series
+        cross_products = (n * (self.options.lags + 1)) ** 2
+        return costs.NUMBER_BYTES * (4 * cross_products + 3 * self.windows.length * n)
+
+    def fit(self, batch: Batch) -> list[Fits]:
+        return [fit_least_squares(batch, self.options)]
+
+    def simulator(
+        self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
+    ) -> Simulator:
+        return Simulator(window.values, window.slopes, resampling, block_length, random)
+
+
+def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:
+    if batch.n_nodes < 2:
+        return Fits.of(batch, VarEstimates.blank(len(batch.starts), len(batch.names), 1))
+    return Fits.of(batch, fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion))
+
+
+def root_seconds(n: int, lags: int) -> float:
+    """To find the largest root of any estimator's VAR."""
+    return USUAL_SQUARINGS * (4 * costs.KERNEL_CALL + (n * lags) ** 3 * costs.MATRIX_PRODUCT)

@@ -1,0 +1,83 @@
+"""Model `quantile`. In each window, for each quantile q and each series i, with x_t = (1, y_(t-1), ..., y_(t-p)):
+
+    b_i minimises the sum over t of u_t (q - [u_t < 0]),  where u_t = y_it - x_t'b_i
+
+`models.quantile.regression` computes them. Least squares chooses the order, and finds the windows that cannot be
+fitted.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from spillnet.engine import costs
+from spillnet.models.quantile.regression import fit_quantiles
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.specs import Distinct, Notice
+from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.estimators.base import Estimator, Model
+from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
+from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.quantiles import QUANTILE, Quantile, thin_tail_warnings
+from spillnet.toolkit.var_spec import FitOptions
+from spillnet.toolkit.windows import Batch
+
+UNCENTRED = Notice(
+    code="uncentred_residuals",
+    message="The residuals are not centred, so in the tails connectedness mostly measures their common "
+    "offset: ten independent series show 83 at quantile 0.05, against 5 when centred.",
+)
+
+
+class QuantileModel(Model):
+    """An exact quantile regression for each equation."""
+
+    type: Literal["quantile"]
+    quantiles: Annotated[list[Quantile], Field(min_length=1, max_length=199), Distinct] = [0.05, 0.5, 0.95]
+    center_residuals: bool = True
+    """Without centring, tail connectedness is mostly the residuals' common offset."""
+
+    def estimator(self, data: Prepared, options: FitOptions) -> Estimator:
+        return QuantileRegressions(self, data, options)
+
+
+class QuantileRegressions(Estimator):
+    name = "quantile"
+    causal = True
+
+    def __init__(self, model: QuantileModel, data: Prepared, options: FitOptions) -> None:
+        self._model = model
+        self._least_squares = LeastSquares(data, options)
+        super().__init__(self._least_squares.windows, options, Axes.of(QUANTILE, model.quantiles))
+
+    def check(self) -> None:
+        self._least_squares.check()
+
+    def warnings(self) -> list[Notice]:
+        slopes = self.windows.most_series * self.options.lags
+        warnings = thin_tail_warnings(self._model.quantiles, self.windows.length, slopes)
+        if not self._model.center_residuals:
+            warnings.append(UNCENTRED)
+        return warnings
+
+    def window_seconds(self) -> float:
+        n = self.windows.most_series
+        rows = self.windows.length
+        regressors = n * self.options.lags + 1
+        # A window starts from its neighbour's solution, so the swaps grow with the rows that are new.
+        renewed = min(1, 3 * self.options.step / rows) if self.windows.rolling else 1
+        swaps = 3 + 6 * regressors * renewed
+        equation = (regressors**3 + swaps * rows * (regressors + 20)) * costs.LOOP_PRODUCT
+        quantile = 20 * costs.PYTHON_CALL + n * equation + root_seconds(n, self.options.lags)
+        return self._least_squares.window_seconds() + len(self._model.quantiles) * quantile
+
+    def memory_bytes(self) -> int:
+        return self._least_squares.memory_bytes()
+
+    def fit(self, batch: Batch) -> list[Fits]:
+        (plain,) = self._least_squares.fit(batch)
+        model = self._model
+        by_quantile = fit_quantiles(
+            batch.values, batch.starts, batch.length, plain.estimates, model.quantiles, model.center_residuals
+        )
+        return [Fits.of(batch, estimates) for estimates in by_quantile]

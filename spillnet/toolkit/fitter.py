@@ -1,0 +1,52 @@
+"""Fitting a run of windows, a batch at a time. A kind holds a fitter, and calls it."""
+
+from collections.abc import Iterator
+
+from spillnet.engine.seam import Context
+from spillnet.specs import Notice
+from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.sample_checks import level_warnings
+from spillnet.toolkit.windows import BATCH_CELLS
+
+# A cancel is noticed between batches.
+BATCH_SECONDS = 0.25
+
+
+class WindowFitter:
+    def __init__(self, estimator: Estimator, full_rank: bool = False, further_seconds: float = 0.0) -> None:
+        """full_rank: withdraw the fits whose residual covariance has no inverse.
+        further_seconds: what the caller does with each window before it asks for the next batch.
+        """
+        self.estimator = estimator
+        self.windows = estimator.windows
+        self._full_rank = full_rank
+        self._further_seconds = further_seconds
+
+    def check(self) -> list[Notice]:
+        """Refuse a sample that the estimator cannot bear, and return the warnings about one that it can."""
+        self.estimator.check()
+        return level_warnings(self.windows.data) + self.windows.warnings() + self.estimator.warnings()
+
+    @property
+    def window_seconds(self) -> float:
+        return self.estimator.window_seconds() + self._further_seconds
+
+    @property
+    def largest_batch(self) -> int:
+        """The windows whose slopes fit in the cache."""
+        return max(1, BATCH_CELLS // (len(self.windows.data.names) ** 2 * self.estimator.options.lags))
+
+    @property
+    def batch_size(self) -> int:
+        return max(1, min(self.largest_batch, int(BATCH_SECONDS / self.window_seconds)))
+
+    def fit(self, first: int, stop: int, context: Context) -> Iterator[list[Fits]]:
+        """For each batch of windows `first` to `stop - 1`, the fits of each variant of the model."""
+        for _ in self.estimator.catch_up(first):
+            context.report(0)
+        for batch in self.windows.batches(first, stop, self.batch_size):
+            variants = self.estimator.fit(batch)
+            if self._full_rank:
+                variants = [fits.of_full_rank() for fits in variants]
+            yield variants

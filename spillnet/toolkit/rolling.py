@@ -1,0 +1,25 @@
+"""What a monitor needs to know of an analysis, to extend its result when rows are appended."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from spillnet.engine.seam import Context
+from spillnet.toolkit.windows import Windows
+
+
+def _all_of_them(unchanged: int, earlier: Windows, context: Context) -> int:
+    return unchanged
+
+
+@dataclass(frozen=True)
+class Rolling:
+    """Of an analysis whose first stage covers every window, in tasks that are `WindowRun`s."""
+
+    windows: Windows
+    tables: Sequence[str]
+    """All that the first stage writes, scratch included. Their rows run by date."""
+    causal: bool
+    """Whether a window's rows use no later data."""
+    reusable: Callable[[int, Windows, Context], int] = _all_of_them
+    """How many of the first windows can be copied from the source job, given how many hold unchanged
+    data, and that job's windows."""

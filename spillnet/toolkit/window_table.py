@@ -1,0 +1,131 @@
+"""The table `windows`, which says how each fit came out, and what a summary draws from it."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spillnet.arrays import Dates
+from spillnet.errors import InvalidInput
+from spillnet.models.estimates import COLLINEAR, CONSTANT, PREDICTABLE
+from spillnet.specs import Notice, quoted
+from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
+from spillnet.toolkit.fits import Fits
+
+WINDOWS = TableSchema(
+    name="windows",
+    description="How each window's VAR came out.",
+    columns=[
+        DATE,
+        Column(name="start", type="date"),
+        Column(name="status", type="text"),
+        Column(name="reason", type="text"),
+        Column(name="lags", type="integer", unit="rows"),
+        Column(name="n_series", type="integer", unit="nodes"),
+        Column(name="max_root", type="number", unit="modulus"),
+        Column(name="carried_from", type="date"),
+    ],
+)
+UNSTABLE_HANDLING = {
+    "flag": "Their values are shown, and left out of averages.",
+    "carry_forward": "They show the previous stable window's values, where there is one.",
+    "omit": "They appear in the windows table only.",
+}
+_REASONS = {
+    CONSTANT: "Constant in this window: {}.",
+    COLLINEAR: "Collinear in this window: {}.",
+    PREDICTABLE: "Collinear with lagged values in this window: {}.",
+}
+
+
+def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
+    batch = fits.batch
+    lags = fits.estimates.lags
+    statuses = ["ok"] * len(lags)
+    reasons: list[str | None] = [None] * len(lags)
+    for w in np.flatnonzero(~fits.stable).tolist():
+        statuses[w], reasons[w] = _trouble(fits, w)
+    if carried_from is None:
+        carried_from = np.full_like(batch.dates, "NaT")
+    return pa.table(
+        {
+            "date": date_array(batch.dates),
+            "start": date_array(batch.first_dates),
+            "status": pa.array(statuses, pa.string()),
+            "reason": pa.array(reasons, pa.string()),
+            "lags": pa.array(lags, mask=lags == 0),
+            "n_series": pa.array(np.full(len(lags), batch.n_nodes)),
+            "max_root": number_array(fits.roots),
+            "carried_from": date_array(carried_from),
+        }
+    )
+
+
+def _trouble(fits: Fits, w: int) -> tuple[str, str]:
+    """The status of a window that is not stable, and the reason."""
+    if fits.batch.n_nodes < 2:
+        return "too_few_series", "Fewer than two nodes are without gaps in this window."
+    if fits.estimates.lags[w]:
+        return "unstable", f"The largest root has modulus {fits.roots[w]:.4f}."
+    blamed = [fits.batch.names[i] for i in np.flatnonzero(fits.estimates.blamed[w])]
+    return "singular", _REASONS[fits.estimates.fault[w]].format(quoted(blamed))
+
+
+def check_some_fitted(windows: pa.Table) -> None:
+    if windows["lags"].null_count == len(windows):
+        raise InvalidInput("no_window_fitted", f"No window could be fitted. {windows['reason'][0].as_py()}")
+
+
+def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], list[Notice]]:
+    """The summary and warnings of a whole `windows` table. Fails if no window has an estimate.
+
+    handling: the sentence that says what became of the unstable windows.
+    """
+    check_some_fitted(windows)
+    count = _count_dates(windows)
+    unstable = windows.filter(pc.field("status") == "unstable")
+    unfitted = windows.filter(pc.field("lags").is_null())
+    warnings = []
+    if len(unstable):
+        message = f"Unstable: {_extent(unstable, count)}. {handling}"
+        warnings.append(Notice(code="unstable_windows", message=message))
+    for status in pc.unique(unfitted["status"]).to_pylist():
+        some = unfitted.filter(pc.field("status") == status)
+        message = f"Not fitted: {_extent(some, count)}. {some['reason'][0].as_py()}"
+        warnings.append(Notice(code=f"{status}_windows", message=message))
+    summary = {
+        "windows": count,
+        "stable_windows": count - _count_dates(windows.filter(pc.field("status") != "ok")),
+        "unstable_windows": _count_dates(unstable),
+        "unfitted_windows": _count_dates(unfitted),
+        "start": windows["start"][0].as_py().isoformat(),
+        "end": windows["date"][-1].as_py().isoformat(),
+    }
+    return summary, warnings
+
+
+def _count_dates(windows: pa.Table) -> int:
+    """A window may have several fits, such as one for each quantile."""
+    return int(pc.count_distinct(windows["date"]).as_py())
+
+
+def _extent(some: pa.Table, count: int) -> str:
+    return f"{_count_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
+
+
+def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
+    """The mean, the last value and the extremes of an index with one row a window, over the stable windows."""
+    if not parts:
+        return None
+    index = pa.concat_tables(parts)
+    stable_dates = windows.filter(pc.field("status") == "ok")["date"].combine_chunks()
+    stable = index.filter(pc.and_(pc.is_in(index["date"], stable_dates), index[column].is_valid()))
+    if not len(stable):
+        return None
+    values = stable[column].to_numpy()
+    described: dict[str, Any] = {"mean": float(values.mean())}
+    for name, row in (("last", -1), ("min", int(values.argmin())), ("max", int(values.argmax()))):
+        described[name] = float(values[row])
+        described[f"{name}_date"] = stable["date"][row].as_py().isoformat()
+    return described

@@ -1,0 +1,89 @@
+"""The kind in `toy.py`, on a real API and worker that know it from its one `register` line."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from spillnet.example import simulated_banks
+from spillnet.kinds.registry import register
+from tests.kinds import toy
+from tests.support import deployment, twins
+from tests.support.api import problem
+
+FRAME = simulated_banks().iloc[:150, :4]
+ROOTS = np.array([twins.largest_root(twins.fit_var(FRAME[w : w + 100].to_numpy(), 1)[0]) for w in range(51)])
+
+
+@pytest.fixture(scope="module")
+def stack(servers, tmp_path_factory):
+    role = deployment.role
+
+    def with_toy(name, flags, *rest):
+        return replace(role(name, flags, *rest), command=[sys.executable, "-P", Path(toy.__file__), name, *flags])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(deployment, "role", with_toy)
+        with deployment.deploy(servers, tmp_path_factory.mktemp("toy"), workers=1) as stack:
+            yield stack
+
+
+def test_it_is_listed_and_in_the_schema(stack):
+    listed = stack.api.ok("/v1/kinds")["items"][-1]
+    assert (listed["kind"], listed["question"], listed["headline_table"]) == ("roots", toy.KIND.question, "roots")
+    assert "window" in listed["schema"]["properties"]
+    schemas = stack.api.ok("/openapi.json")["components"]["schemas"]
+    assert "roots" in schemas["JobRequest"]["properties"]["analysis"]["discriminator"]["mapping"]
+    assert "windw" in problem(stack.api.post_job({"id": "x"}, kind="roots", windw=1), 422, "invalid_request")
+
+
+def test_it_gets_its_tables_and_its_report(stack):
+    job = stack.api.run(stack.api.upload(FRAME), **stack.api.ok("/v1/kinds/roots")["example"]["analysis"])
+    np.testing.assert_allclose(stack.api.table(job, "roots")["root"], ROOTS, rtol=1e-7)
+    assert stack.api.result(job)["summary"]["data"]["rows"] == 150
+    assert f"The largest root is {ROOTS.max():.3f}." in stack.api.get(job["links"]["report"]).text
+
+
+def test_it_takes_any_model(stack):
+    job = stack.api.run(stack.api.upload(FRAME), kind="roots", model={"type": "kalman", "training": 50})
+    assert len(stack.api.table(job, "roots")) == 101
+
+
+def test_it_gets_its_monitor(stack):
+    api = stack.api
+    panel = api.upload(FRAME[:140])
+    threshold = np.median(ROOTS[40:]) + 1e-6
+    rule = {"name": "slow", "table": "roots", "column": "root", "above": threshold}
+    request = {"panel_id": panel["id"], "analysis": {"kind": "roots", "window": 100}, "rules": [rule]}
+    monitor = api.post("/v1/monitors", json=request).raise_for_status().json()
+    api.succeed(monitor["last_job"])
+    (run,) = api.append(panel, FRAME[140:])["job_ids"]
+    assert api.succeed(api.ok(f"/v1/jobs/{run}"))["reused_windows"] == 41
+    np.testing.assert_allclose(api.table(monitor, "roots")["root"], ROOTS, rtol=1e-7)
+    alerted = sorted(alert["date"] for alert in api.ok(monitor["links"]["alerts"])["items"])
+    assert alerted == list(FRAME.index[139:][ROOTS[40:] > threshold].strftime("%Y-%m-%d"))
+
+
+def test_a_monitor_refuses_estimates_that_look_ahead(stack):
+    answer = stack.api.post_job(
+        stack.api.upload(FRAME), path="/v1/monitors", kind="roots", window=100, looks_ahead=True
+    )
+    assert "later rows" in problem(answer, 422, "looks_ahead")
+
+
+def test_the_command_line_prints_its_headline_without_knowing_it(stack, user_environment, tmp_path):
+    FRAME.to_csv(tmp_path / "banks.csv")
+    command = ["spillnet", "run", "banks.csv", "--kind", "roots", "--window", "100"]
+    environment = user_environment | {"SPILLNET_URL": stack.url}
+    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
+    assert "roots: the last 25 of 51 rows" in done.stdout, done.stderr
+
+
+def test_registering_too_late_is_an_error():
+    import spillnet.kinds.request  # noqa: F401
+
+    with pytest.raises(RuntimeError, match="before"):
+        register(toy.KIND)

@@ -1,0 +1,79 @@
+"""A whole kind in one file: each window's largest root, under any model.
+
+Run as a program, it is the `spillnet` command with this kind added.
+"""
+
+from typing import Literal
+
+from pydantic import Field
+
+from spillnet.engine.seam import Outcome, Plan, whole_table
+from spillnet.kinds.kind import Kind
+from spillnet.kinds.registry import register
+from spillnet.reports import charts
+from spillnet.reports.blocks import Report, Section
+from spillnet.tables import DATE, TableSchema, grid_table, number
+from spillnet.toolkit.estimators.choices import AnyModel, least_squares
+from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.var_spec import VarSpec
+from spillnet.toolkit.windows import WindowRun
+
+
+class RootsSpec(VarSpec):
+    """The modulus of each window's largest root."""
+
+    kind: Literal["roots"]
+    model: AnyModel = Field(default_factory=least_squares)
+    looks_ahead: bool = False
+
+
+class Roots:
+    def __init__(self, inputs):
+        self.inputs = inputs
+        self.fitter = WindowFitter(inputs.spec.model.estimator(inputs.data, inputs.spec.fit_options))
+
+    def schemas(self):
+        return [TableSchema(name="roots", description="The largest root.", columns=[DATE, *number("root")])]
+
+    def plan(self):
+        warnings = self.fitter.check()
+        chunks = self.fitter.windows.chunks(self.fitter.window_seconds, 12, self.inputs.chunk_seconds)
+        return Plan(chunks, 12 * len(self.fitter.windows), self.fitter.estimator.memory_bytes(), warnings=warnings)
+
+    def run(self, task, context):
+        for fits, *_ in self.fitter.fit(task.first, task.stop, context):
+            yield "roots", grid_table({"date": fits.batch.dates}, {"root": fits.roots})
+
+    def combine(self, context):
+        return Outcome({"windows": len(whole_table(context, "roots"))})
+
+    def rolling(self):
+        return Rolling(
+            self.fitter.windows, ["roots"], self.fitter.estimator.causal and not self.inputs.spec.looks_ahead
+        )
+
+
+def report(source):
+    roots = source.frame("roots")
+    chart = Section("Largest root", figure=charts.figure([charts.line(roots, "root", "root")]))
+    return Report("Roots", [f"The largest root is {roots['root'].max():.3f}."], [chart])
+
+
+KIND = Kind(
+    question="How long do shocks last?",
+    spec=RootsSpec,
+    analysis=Roots,
+    tasks=(WindowRun,),
+    report=report,
+    example={"window": 100},
+    headline="roots",
+    rolling=Roots.rolling,
+)
+
+if __name__ == "__main__":
+    register(KIND)
+
+    from spillnet.cli.main import main
+
+    main()

@@ -1,0 +1,37 @@
+import re
+
+import jsonschema
+import pytest
+
+from spillnet.client import Client
+from spillnet.kinds.registry import KINDS
+from tests.support.api import problem
+from tests.support.shared import ROOT
+
+
+def test_every_kind_is_listed(service):
+    with Client(service.url) as client:
+        assert [kind.kind for kind in client.kinds()] == list(KINDS)
+    assert 'Did you mean "density"?' in problem(service.api.get("/v1/kinds/densty"), 404, "kind_not_found")
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_example_follows_the_schema_and_fills_the_headline(api, banks, name):
+    kind = api.ok(f"/v1/kinds/{name}")
+    request = {"panel_id": banks["id"], **kind["example"]}
+    job = api.succeed(api.post("/v1/jobs", json=request).raise_for_status().json())
+    for analysis in (request["analysis"], job["request"]["analysis"]):
+        jsonschema.validate(analysis, kind["schema"])
+    rows = {table["name"]: table["rows"] for table in api.result(job)["tables"]}
+    assert rows[kind["headline_table"]] > 0
+    assert kind["detail_table"] is None or rows[kind["detail_table"]] > 0
+    assert "<h1>" in api.get(job["links"]["report"]).raise_for_status().text
+    monitor = api.post("/v1/monitors", json=request)
+    assert monitor.status_code == (201 if kind["can_be_monitored"] else 422)
+
+
+def test_routes_monitors_reports_and_commands_name_no_kind():
+    folders = ("service", "worker", "spillnet/monitors", "spillnet/reports", "spillnet/cli", "spillnet/store")
+    named = re.compile(rf"""["']({"|".join(KINDS)})["']|spillnet\.kinds\.({"|".join(KINDS)})""")
+    files = [path for folder in folders for path in (ROOT / folder).rglob("*") if path.suffix in (".py", ".js")]
+    assert [path.name for path in files if named.search(path.read_text())] == []

@@ -1,0 +1,55 @@
+"""What every estimator owes the kinds that hold it."""
+
+from typing import get_args
+
+import numpy as np
+import pytest
+from pydantic import TypeAdapter
+
+from spillnet.errors import InvalidInput
+from spillnet.toolkit.estimators.choices import AnyModel
+from spillnet.toolkit.fits import Fitted
+from spillnet.toolkit.var_spec import FitOptions
+from tests.support import twins
+from tests.support.work import work_of
+
+MODELS = [get_args(model.model_fields["type"].annotation)[0] for model in get_args(get_args(AnyModel)[0])]
+
+
+def fit_all(name, values, window=60):
+    model = TypeAdapter(AnyModel).validate_python({"type": name})
+    data = work_of(twins.as_frame(values), {}).inputs.data
+    estimator = model.estimator(data, FitOptions(lags=2, window=None if model.follows_dates else window))
+    estimator.check()
+    (batch,) = estimator.windows.batches(0, len(estimator.windows), 10_000)
+    return estimator, estimator.fit(batch)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_it_is_causal_exactly_if_it_says_so(name):
+    values = twins.simulate_var(0, 100, 3)
+    estimator, before = fit_all(name, values[:80])
+    _, after = fit_all(name, values)
+    assert (estimator.name, len(before)) == (name, estimator.axes.size)
+    pairs = zip(before, after, strict=True)
+    unchanged = all(np.array_equal(b.estimates.slopes, a.estimates.slopes[: len(b.roots)]) for b, a in pairs)
+    assert unchanged == estimator.causal
+
+
+@pytest.mark.parametrize("name", ["ols", "elastic_net"])
+@pytest.mark.parametrize("resampling", ["iid", "gaussian", "wild", "block"])
+def test_simulated_samples_follow_the_fit(name, resampling):
+    estimator, (fits,) = fit_all(name, twins.simulate_var(1, 1000, 3), window=None)
+    window = Fitted(fits, 0)
+    samples = estimator.simulator(window, resampling, 2, np.random.default_rng(0)).samples(100)
+    slopes, covariances = zip(*(twins.fit_var(sample, 2) for sample in samples), strict=True)
+    # A slope's deviation is about 0.03, and so its mean's 0.003.
+    np.testing.assert_allclose(np.mean(slopes, axis=0), window.slopes, atol=0.025)
+    np.testing.assert_allclose(np.diag(np.mean(covariances, axis=0)), np.diag(window.covariance), rtol=0.03)
+
+
+@pytest.mark.parametrize("name", ["quantile", "kalman"])
+def test_the_others_say_that_they_cannot_simulate(name):
+    estimator, variants = fit_all(name, twins.simulate_var(1, 100, 3))
+    with pytest.raises(InvalidInput, match=f"{name} cannot simulate"):
+        estimator.simulator(Fitted(variants[0], 0), "iid", 1, np.random.default_rng(0))
