@@ -1,9 +1,13 @@
+import hmac
 import socket
 import threading
+from base64 import b64decode, b64encode
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from spillnet.service.webhooks.guard import allowed_url
+from spillnet.service.webhooks.sender import signed_headers
 from standardwebhooks import Webhook
 
 from spillnet.errors import InvalidInput
@@ -43,6 +47,21 @@ def hooked(servers, receiver, tmp_path_factory):
         yield deployment
 
 
+def signature(secret, id, timestamp, body):
+    """The Standard Webhooks scheme, without the library that the service signs with."""
+    key = b64decode(secret.removeprefix("whsec_"))
+    digest = hmac.digest(key, f"{id}.{timestamp}.".encode() + body, "sha256")
+    return f"v1,{b64encode(digest).decode()}"
+
+
+def test_a_signature_covers_the_id_the_whole_second_and_the_body():
+    secret = "whsec_" + b64encode(bytes(range(224, 256))).decode()
+    body = '{"monitor": "Société Générale"}'
+    headers = signed_headers("an-id", body, secret, datetime.fromtimestamp(1_700_000_000.9, UTC))
+    assert headers["webhook-timestamp"] == "1700000000"
+    assert headers["webhook-signature"] == signature(secret, "an-id", "1700000000", body.encode())
+
+
 def test_signed_deliveries_with_retries_and_no_redirects(hooked, receiver):
     api = hooked.api
 
@@ -54,13 +73,15 @@ def test_signed_deliveries_with_retries_and_no_redirects(hooked, receiver):
         return all(delivery["due_at"] is None for delivery in deliveries) and deliveries
 
     def verified(path, hook):
-        return [Webhook(hook["secret"]).verify(body, headers) for at, headers, body in receiver.received if at == path]
+        messages = [(headers, body) for at, headers, body in receiver.received if at == path]
+        for headers, body in messages:
+            expected = signature(hook["secret"], headers["webhook-id"], headers["webhook-timestamp"], body)
+            assert headers["webhook-signature"] == expected
+        return [Webhook(hook["secret"]).verify(body, headers) for headers, body in messages]
 
-    alerts, flaky, moved = (
-        register("/alerts", "alert.raised"),
-        register("/flaky", "job.succeeded"),
-        register("/moved", "job.succeeded"),
-    )
+    alerts = register("/alerts", "alert.raised")
+    flaky = register("/flaky", "job.succeeded")
+    moved = register("/moved", "job.succeeded")
     request = {"panel_id": api.upload(simulated_banks())["id"], "analysis": {"kind": "connectedness", "window": 1400}}
     job = api.succeed(
         api.post("/v1/monitors", json=request | {"rules": [{"name": "any", "above": 0}]}).json()["last_job"]
