@@ -46,7 +46,12 @@ def list_keys(data_dir: DataDir = None) -> None:
     from spillnet.store import keys
 
     for key in _in_database(data_dir, keys.every):
-        access = "revoked" if key.revoked_at else "read-only" if key.read_only else "read-write"
+        if key.revoked_at:
+            access = "revoked"
+        elif key.read_only:
+            access = "read-only"
+        else:
+            access = "read-write"
         print(key.id, key.workspace, access, f"{key.created_at:%Y-%m-%d}", key.name, sep="\t")
 
 
@@ -59,6 +64,7 @@ def revoke(id: UUID, data_dir: DataDir = None) -> None:
 
 
 def _in_database(data_dir: Path | None, work: Callable[["Connection"], T]) -> T:
+    """Only the embedded database is migrated on the way: an external one is its operator's to migrate."""
     from spillnet.cli.stack.launcher import embedded_database
     from spillnet.store.database import Database
     from spillnet.store.migrate import upgrade

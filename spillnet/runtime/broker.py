@@ -7,10 +7,11 @@ work until the next sweep, and a duplicate finds nothing to do.
 import logging
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from celery import Celery
+from kombu import Connection
 from kombu.exceptions import ChannelError, KombuError
 from redis import RedisError
 
@@ -55,21 +56,30 @@ class Broker:
         """Never raises for a broker that is down: the sweeper makes up for it."""
         if time.monotonic() < self._quiet_until:
             return
-        with self._tolerating_outage(), self.app.connection_for_write() as connection:
-            connection.ensure_connection(max_retries=0)
-            for _ in range(workers):
-                self.app.send_task(WORK_TASK, connection=connection)
+        with self._tolerating_outage(), self._connected() as connection:
+            self._publish(connection, workers)
 
     def top_up(self, wanted: int) -> None:
         """Publish until at least `wanted` messages wait."""
-        with self._tolerating_outage(), self.app.connection_for_write() as connection:
+        with self._tolerating_outage(), self._connected() as connection:
+            self._publish(connection, wanted - self._count_waiting(connection))
+
+    def _publish(self, connection: Connection, messages: int) -> None:
+        for _ in range(messages):
+            self.app.send_task(WORK_TASK, connection=connection)
+
+    def _count_waiting(self, connection: Connection) -> int:
+        try:
+            channel: Any = connection.default_channel
+            return int(channel.queue_declare(self._queue, passive=True).message_count)
+        except ChannelError:  # Redis drops an empty list, which kombu reports as a missing queue.
+            return 0
+
+    @contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        with self.app.connection_for_write() as connection:
             connection.ensure_connection(max_retries=0)
-            # Redis drops an empty list, which kombu reports as a missing queue.
-            with suppress(ChannelError):
-                channel: Any = connection.default_channel
-                wanted -= channel.queue_declare(self._queue, passive=True).message_count
-            for _ in range(wanted):
-                self.app.send_task(WORK_TASK, connection=connection)
+            yield connection
 
     @contextmanager
     def _tolerating_outage(self) -> Iterator[None]:

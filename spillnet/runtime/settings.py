@@ -47,11 +47,16 @@ class Settings(Limits, DatabaseSettings):
 
     @property
     def host_names(self) -> list[str]:
-        return self.allowed_hosts.lower().replace(",", " ").split()
+        return _split_hosts(self.allowed_hosts)
 
     @property
     def webhook_places(self) -> list[str]:
-        return self.webhook_hosts.lower().replace(",", " ").split()
+        return _split_hosts(self.webhook_hosts)
+
+
+def _split_hosts(text: str) -> list[str]:
+    """Commas or spaces part them."""
+    return text.lower().replace(",", " ").split()
 
 
 class LogSettings(_FromEnvironment):
@@ -65,7 +70,7 @@ def load_settings(kind: type[T]) -> T:
     try:
         return kind()
     except ValidationError as error:
-        faults = [f"SPILLNET_{str(e['loc'][0]).upper()}: {e['msg']}." for e in error.errors()]
+        sentences = [f"SPILLNET_{str(fault['loc'][0]).upper()}: {fault['msg']}." for fault in error.errors()]
         if any(fault["type"] == "missing" for fault in error.errors()):
-            faults.append("To run without external servers, use `spillnet up`.")
-        raise InvalidInput("invalid_settings", " ".join(faults)) from None
+            sentences.append("To run without external servers, use `spillnet up`.")
+        raise InvalidInput("invalid_settings", " ".join(sentences)) from None

@@ -28,6 +28,7 @@ _TIMEOUTS = {
 }
 # A paused process must not keep a job's row locked.
 _SESSION = "SET idle_in_transaction_session_timeout = '20s'; SET TIME ZONE 'UTC'"
+_RETRY_SECONDS = 0.5
 
 
 class Database:
@@ -54,11 +55,7 @@ class Database:
             cause = getattr(error, "orig", error)
             if isinstance(cause, UndefinedTable | UndefinedColumn):
                 raise not_migrated() from error
-            if not (
-                isinstance(error, exc.OperationalError | exc.TimeoutError)
-                or isinstance(cause, IdleInTransactionSessionTimeout)
-                or getattr(error, "connection_invalidated", False)
-            ):
+            if not _is_outage(error):
                 raise
             log.warning("The database is unavailable: %s", " ".join(str(cause).split()))
             raise Unavailable("database_unavailable", "The database is unavailable. Try again shortly.") from error
@@ -73,7 +70,7 @@ class Database:
             except Unavailable:
                 if time.monotonic() >= deadline:
                     raise
-                time.sleep(0.5)
+                time.sleep(_RETRY_SECONDS)
 
     def after_fork(self) -> None:
         """Forget the parent's connections without closing them: a shared one mixes up answers."""
@@ -85,6 +82,12 @@ class Database:
 
 def not_migrated() -> Unavailable:
     return Unavailable("not_migrated", "The database is out of date. Run `spillnet migrate`.")
+
+
+def _is_outage(error: exc.DBAPIError | exc.TimeoutError) -> bool:
+    if isinstance(error, exc.OperationalError | exc.TimeoutError):
+        return True
+    return isinstance(error.orig, IdleInTransactionSessionTimeout) or error.connection_invalidated
 
 
 def _configure_session(connection: psycopg.Connection, _: object) -> None:

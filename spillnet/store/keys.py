@@ -19,7 +19,7 @@ def _digest(key: str) -> str:
 
 
 def create(connection: Connection, workspace: str, name: str, read_only: bool) -> tuple[UUID, str]:
-    """The key's id, and the key, which is never seen again. A new workspace's name makes it."""
+    """The key's id, and the key, which is never seen again. The workspace is made if it is new."""
     connection.execute(upsert(workspaces).values(name=workspace).on_conflict_do_nothing())
     owner = select(workspaces.c.id).filter_by(name=workspace).scalar_subquery()
     key = PREFIX + secrets.token_urlsafe(32)

@@ -16,14 +16,16 @@ MIGRATION_LOCK = int.from_bytes(b"spillnet")
 
 def alembic_config(connection: Connection | None = None) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(files("spillnet.migrations")).replace("%", "%%"))
+    folder = str(files("spillnet.migrations"))
+    config.set_main_option("script_location", folder.replace("%", "%%"))  # Alembic interpolates a lone %.
     return config
 
 
 @cache
 def _revisions() -> list[str]:
     """Newest first."""
-    return [s.revision for s in ScriptDirectory.from_config(alembic_config()).walk_revisions()]
+    scripts = ScriptDirectory.from_config(alembic_config())
+    return [script.revision for script in scripts.walk_revisions()]
 
 
 def upgrade(connection: Connection) -> None:
@@ -40,4 +42,5 @@ def upgrade(connection: Connection) -> None:
 def is_migrated(connection: Connection) -> bool:
     """True for a newer schema too, so that old processes keep serving during an upgrade."""
     current = MigrationContext.configure(connection).get_current_revision()
-    return current is not None and current not in _revisions()[1:]
+    outdated = _revisions()[1:]
+    return current is not None and current not in outdated

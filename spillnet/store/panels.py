@@ -16,14 +16,13 @@ from spillnet.specs import Notice, counted, suggestion
 from spillnet.store import records
 from spillnet.store.database import Database
 from spillnet.store.parts import (
-    MIN_PART_ROWS,
-    PART_CELLS,
     Part,
     StoredTable,
     decode,
     encode_parts,
     insert_parts,
     list_parts,
+    rows_per_part,
 )
 from spillnet.store.records import Page, locked
 from spillnet.store.rows import PanelRow
@@ -41,7 +40,7 @@ class PackedPanel:
 
 def pack(reading: Reading) -> PackedPanel:
     panel = reading.panel
-    block = max(MIN_PART_ROWS, PART_CELLS // (len(panel.names) + 1))
+    block = rows_per_part(1 + len(panel.names))
     pieces = (
         (field, _wide_table(panel, field, slice(first, first + block)))
         for field in panel.fields
@@ -61,6 +60,7 @@ def pack(reading: Reading) -> PackedPanel:
 
 
 def _wide_table(panel: Panel, field: str, rows: slice) -> pa.Table:
+    """The dates, then a column for each series, named by its position."""
     series = {str(i): number_array(column) for i, column in enumerate(panel.fields[field][rows].T)}
     return pa.table({"date": date_array(panel.dates[rows]), **series})
 
@@ -77,13 +77,11 @@ def create(
     connection: Connection, workspace: UUID, name: str, packed: PackedPanel, parent: PanelRow | None = None
 ) -> PanelRow:
     id = uuid4()
-    line = (
-        {"line_id": parent.line_id, "parent_id": parent.id, "position": parent.position + 1}
-        if parent
-        else {"line_id": id}
-    )
-    new = insert(panels).values(id=id, workspace_id=workspace, name=name, **line, **packed.row).returning(panels)
-    panel = PanelRow.one(connection, new)
+    place_in_line: dict[str, object] = {"line_id": id}
+    if parent:
+        place_in_line = {"line_id": parent.line_id, "parent_id": parent.id, "position": parent.position + 1}
+    new = insert(panels).values(id=id, workspace_id=workspace, name=name, **place_in_line, **packed.row)
+    panel = PanelRow.one(connection, new.returning(panels))
     insert_parts(connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id)
     return panel
 
@@ -126,33 +124,41 @@ def table(connection: Connection, panel: PanelRow, field: str | None = None) -> 
         message = f'The panel has no field "{field}". {suggestion(field, panel.fields)}'
         raise InvalidInput("unknown_field", message, "field")
     columns = [DATE, *(Column(name=series["name"], type="number") for series in panel.series)]
-    mine = (panel_parts.c.panel_id == panel.id, panel_parts.c.name == field)
-    return StoredTable(
-        TableSchema(name="data", description="The panel as it was read.", columns=columns),
-        list_parts(connection, panel_parts, *mine),
-    )
+    schema = TableSchema(name="data", description="The panel as it was read.", columns=columns)
+    parts = list_parts(connection, panel_parts, panel_parts.c.panel_id == panel.id, panel_parts.c.name == field)
+    return StoredTable(schema, parts)
 
 
 def load(database: Database, panel: PanelRow, series: Collection[str] | None = None, patience: float = 0) -> Panel:
     """The panel, cut down to `series` if it has them all; else whole, for the error's sake."""
     names = [info["name"] for info in panel.series]
-    wanted = set(series) if series is not None and set(series) <= set(names) else set(names)
+    wanted = set(names)
+    if series is not None and wanted.issuperset(series):
+        wanted = set(series)
     positions = [position for position, name in enumerate(names) if name in wanted]
-    stored = database.run(lambda c: {f: table(c, panel, f) for f in panel.fields}, patience)
-    parts = {field: (database.run(part.fetch, patience) for part in held.parts) for field, held in stored.items()}
+
+    tables = database.run(lambda c: {field: table(c, panel, field) for field in panel.fields}, patience)
+    # Generators, so that one part is in memory at a time and no transaction stays open.
+    parts = {field: (database.run(part.fetch, patience) for part in stored.parts) for field, stored in tables.items()}
     return _assemble(names, positions, panel.rows, panel.frequency, parts)
 
 
 def _assemble(
-    names: Sequence[str], positions: Sequence[int], count: int, frequency: str, parts: Mapping[str, Iterable[bytes]]
+    names: Sequence[str], positions: Sequence[int], row_count: int, frequency: str, parts: Mapping[str, Iterable[bytes]]
 ) -> Panel:
-    dates, fields = np.empty(count, "datetime64[s]" if frequency == "intraday" else "datetime64[D]"), {}
+    """The series at `positions`, from each field's Parquet parts."""
+    dates = np.empty(row_count, "datetime64[s]" if frequency == "intraday" else "datetime64[D]")
+    stored_columns = [0, *(position + 1 for position in positions)]  # The dates come first.
+    fields = {}
     for field, contents in parts.items():
-        fields[field], first = np.empty((count, len(positions))), 0
+        values = np.empty((row_count, len(positions)))
+        first = 0
         for content in contents:
-            rows = decode(content, [0, *(position + 1 for position in positions)])
-            own, first = slice(first, first + len(rows)), first + len(rows)
-            dates[own] = rows["date"].to_numpy()
-            for column, values in enumerate(rows.columns[1:]):
-                fields[field][own, column] = values.to_numpy()
+            part = decode(content, stored_columns)
+            rows = slice(first, first + len(part))
+            dates[rows] = part["date"].to_numpy()
+            for column, series in enumerate(part.columns[1:]):
+                values[rows, column] = series.to_numpy()
+            first = rows.stop
+        fields[field] = values
     return Panel(dates, tuple(names[position] for position in positions), fields)

@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from sqlalchemy import ColumnElement, Connection, Table, select
+from sqlalchemy import ColumnElement, Connection, Insert, Table, select
 
 from spillnet.errors import NotFound
 from spillnet.tables import TableSchema
@@ -29,31 +28,36 @@ class Part:
     content: bytes
 
 
+def rows_per_part(columns: int) -> int:
+    return max(MIN_PART_ROWS, PART_CELLS // columns)
+
+
 def encode_parts(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[Part]:
     """Join and cut each name's pieces into parts of even size, keeping the order of rows."""
     waiting: dict[str, pa.Table] = {}
     written: dict[str, int] = defaultdict(int)
 
     def encoded(name: str, table: pa.Table) -> Part:
+        part = _encode(name, written[name], table)
         written[name] += 1
-        return _encode(name, written[name] - 1, table)
+        return part
 
     for name, piece in pieces:
         if not len(piece):
             continue
         table = pa.concat_tables([waiting[name], piece]) if name in waiting else piece
-        size = max(MIN_PART_ROWS, PART_CELLS // table.num_columns)
+        size = rows_per_part(table.num_columns)
         while len(table) >= size:
             yield encoded(name, table.slice(0, size))
             table = table.slice(size)
         waiting[name] = table
-    yield from (encoded(name, table) for name, table in waiting.items() if len(table))
+    for name, rest in waiting.items():
+        if len(rest):
+            yield encoded(name, rest)
 
 
 def _encode(name: str, sequence: int, table: pa.Table) -> Part:
-    first = last = None
-    if "date" in table.column_names and not table["date"].null_count:
-        first, last = (d.cast(pa.timestamp("ms")).as_py() for d in pc.min_max(table["date"]).values())
+    first, last = _date_range(table)
     # Keys repeat and shrink to nothing as dictionaries; doubles do not repay compression.
     sink = pa.BufferOutputStream()
     pq.write_table(
@@ -68,7 +72,15 @@ def _encode(name: str, sequence: int, table: pa.Table) -> Part:
     return Part(name, sequence, first, last, len(table), sink.getvalue().to_pybytes())
 
 
-def insert_parts(connection: Connection, insert: Any, parts: Iterable[Part], **owner: Any) -> None:
+def _date_range(table: pa.Table) -> tuple[datetime | None, datetime | None]:
+    """Open at both ends unless every row has a date."""
+    if "date" not in table.column_names or table["date"].null_count:
+        return None, None
+    first, last = (date.cast(pa.timestamp("ms")).as_py() for date in pc.min_max(table["date"]).values())
+    return first, last
+
+
+def insert_parts(connection: Connection, insert: Insert, parts: Iterable[Part], **owner: object) -> None:
     # One statement each: a batch would put the session in a state that no idle timeout covers.
     for part in parts:
         connection.execute(insert, {**vars(part), **owner})
@@ -76,6 +88,8 @@ def insert_parts(connection: Connection, insert: Any, parts: Iterable[Part], **o
 
 @dataclass(frozen=True)
 class PartRef:
+    """A stored part, without its content."""
+
     holder: Table
     id: int
     first_date: datetime | None
@@ -107,7 +121,8 @@ class StoredTable:
 
 
 def list_parts(connection: Connection, holder: Table, *where: ColumnElement[bool]) -> list[PartRef]:
-    c = holder.c
-    order = [c[name] for name in ("position", "sequence") if name in c]
-    query = select(c.id, c.first_date, c.last_date, c.row_count).where(*where).order_by(*order)
+    columns = holder.c
+    # Only a result's parts have a position, which is their chunk's.
+    order = [columns[name] for name in ("position", "sequence") if name in columns]
+    query = select(columns.id, columns.first_date, columns.last_date, columns.row_count).where(*where).order_by(*order)
     return [PartRef(holder, *row) for row in connection.execute(query)]

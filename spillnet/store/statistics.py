@@ -10,7 +10,9 @@ from spillnet.store.records import from_now
 from spillnet.store.rows import JobRow, TalliedEvent, TallyTotal
 from spillnet.store.schema import chunks, deliveries, jobs, tallies, workers
 
+# The upper bounds, in seconds, of the histogram of job durations.
 BUCKETS = (0.1, 0.5, 2.0, 10.0, 60.0, 300.0, 1800.0, 7200.0, inf)
+FORGET_WORKER_SECONDS = 3600
 
 
 def tally(connection: Connection, job: JobRow, event: TalliedEvent, seconds: float = 0.0) -> None:
@@ -37,19 +39,20 @@ def report_worker(connection: Connection, name: str, processes: int) -> None:
 
 
 def forget_workers(connection: Connection) -> None:
-    connection.execute(delete(workers).where(workers.c.seen_at < from_now(-3600)))
+    connection.execute(delete(workers).where(workers.c.seen_at < from_now(-FORGET_WORKER_SECONDS)))
 
 
 def gauges(connection: Connection, silence_seconds: float) -> dict[str, float]:
-    active, alive = jobs.c.finished_at.is_(None), workers.c.seen_at > from_now(-silence_seconds)
+    """silence_seconds: how long a worker may go unseen and still count."""
+    alive = workers.c.seen_at > from_now(-silence_seconds)
+    active = jobs.c.finished_at.is_(None)
     queued = active & (jobs.c.status == "queued")
+    oldest_age = func.extract("epoch", func.clock_timestamp() - func.min(jobs.c.created_at))
     queries = {
         "jobs_queued": select(func.count()).where(queued),
         "jobs_running": select(func.count()).where(active, jobs.c.status == "running"),
         "queue_depth": select(func.count()).where(chunks.c.lease_until.is_(None)),
-        "queue_age_seconds": select(func.extract("epoch", func.clock_timestamp() - func.min(jobs.c.created_at))).where(
-            queued
-        ),
+        "queue_age_seconds": select(oldest_age).where(queued),
         "queue_cpu_seconds": select(func.sum(chunks.c.seconds - chunks.c.reported_seconds)),
         "workers": select(func.count()).where(alive),
         "worker_processes": select(func.sum(workers.c.processes)).where(alive),

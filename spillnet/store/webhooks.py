@@ -16,6 +16,7 @@ from spillnet.store.rows import DeliveryRow, DueDelivery, WebhookRow
 from spillnet.store.schema import deliveries, webhooks
 
 MAX_ATTEMPTS = 9
+# Each pause between attempts is this many times the last.
 BACKOFF = 4
 
 
@@ -42,6 +43,7 @@ def history(connection: Connection, webhook: WebhookRow, limit: int, cursor: str
 
 
 def announce(connection: Connection, workspace: UUID, event: str, data: dict[str, Any]) -> None:
+    """Add a delivery for each of the workspace's webhooks that listens for the event."""
     body = json.dumps({"type": event, "timestamp": datetime.now(UTC).isoformat(), "data": data}, default=str)
     listening = select(webhooks.c.workspace_id, webhooks.c.id, literal(event), literal(body))
     listening = listening.filter_by(workspace_id=workspace).where(webhooks.c.events.contains([event]))
@@ -52,16 +54,16 @@ def announce(connection: Connection, workspace: UUID, event: str, data: dict[str
 def claim_due(connection: Connection, limit: int, lease_seconds: float) -> list[DueDelivery]:
     """Each becomes due again after the lease, in case its sender dies."""
     due = select(deliveries.c.id).where(deliveries.c.due_at <= func.clock_timestamp()).order_by(deliveries.c.due_at)
-    claimed = update(deliveries).where(
-        deliveries.c.id.in_(due.limit(limit).with_for_update(skip_locked=True).cte().select()),
-        deliveries.c.webhook_id == webhooks.c.id,
-    )
+    # As a CTE it runs once. As a subquery it could run again, and claim more than `limit`.
+    chosen = locked(due.limit(limit), "delete", skip_locked=True).cte()
+    claimed = update(deliveries).where(deliveries.c.id.in_(chosen.select()), deliveries.c.webhook_id == webhooks.c.id)
     claimed = claimed.values(attempts=deliveries.c.attempts + 1, due_at=records.from_now(lease_seconds))
     return DueDelivery.all(connection, claimed.returning(deliveries, webhooks.c.url, webhooks.c.secret))
 
 
 def record_attempt(connection: Connection, delivery: DeliveryRow, error: str | None, first_pause: float) -> None:
-    values: dict[str, Any] = {"last_error": error, "due_at": None}
+    """Mark it delivered, or due again after a pause, or, after its last attempt, given up."""
+    values: dict[str, object] = {"last_error": error, "due_at": None}
     if error is None:
         values["delivered_at"] = func.clock_timestamp()
     elif delivery.attempts < MAX_ATTEMPTS:
