@@ -24,16 +24,19 @@ _MAKE_A_KEY = "Make a key with `spillnet keys create`"
 def authorise(
     request: Request, shared: Shared, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 ) -> UUID:
+    """The request's workspace."""
     sent = bearer.credentials if bearer else request.headers.get("x-api-key")
     if not sent:
         if shared.database.run(keys.any_made):
             raise Unauthorized("key_required", "Send an API key, as `Authorization: Bearer <key>`.")
         check_keyless(request, shared.settings)
         return DEFAULT_WORKSPACE
-    if (key := shared.database.run(lambda c: keys.find(c, sent))) is None:
+    key = shared.database.run(lambda c: keys.find(c, sent))
+    if key is None:
         raise Unauthorized("invalid_key", "The API key is unknown or revoked.")
     add_to_context(key_id=key.id)
-    if key.read_only and request.method != "GET" and request.scope["route"].name != "validate_job":
+    only_reads = request.method == "GET" or request.scope["route"].name == "validate_job"
+    if key.read_only and not only_reads:
         raise Forbidden("read_only_key", "This key is read-only.")
     return key.workspace_id
 
@@ -43,18 +46,27 @@ Workspace = Annotated[UUID, Depends(authorise)]
 
 def check_keyless(request: Request, settings: Settings) -> None:
     """Without keys, the network is the only guard, and a browser inside it acts for any web page."""
-    host, origin = request.headers.get("host", ""), request.headers.get("origin")
-    if not settings.allow_anonymous and not (request.client and is_loopback(request.client.host)):
+    from_loopback = request.client is not None and is_loopback(request.client.host)
+    if not (from_loopback or settings.allow_anonymous):
         message = f"Without keys, the service answers on loopback only. {_MAKE_A_KEY}, or set SPILLNET_ALLOW_ANONYMOUS."
         raise Forbidden("loopback_only", message)
-    # A page can point a name of its own at this address, but it cannot claim a bare address.
-    name = _host_name(host)
-    if not (is_loopback(name) or name in settings.host_names or (settings.allow_anonymous and _is_address(name))):
+
+    host = request.headers.get("host", "")
+    if not _is_own_name(_host_name(host), settings):
         raise Forbidden(
             "unknown_host", f"The Host is not this service's. {_MAKE_A_KEY}, or set SPILLNET_ALLOWED_HOSTS."
         )
+
+    origin = request.headers.get("origin")
     if origin is not None and origin.partition("://")[2] != host:
         raise Forbidden("cross_origin", f"Without keys, other sites' pages may not call the service. {_MAKE_A_KEY}.")
+
+
+def _is_own_name(name: str, settings: Settings) -> bool:
+    if is_loopback(name) or name in settings.host_names:
+        return True
+    # A page can point a name of its own at this address, but it cannot claim a bare address.
+    return settings.allow_anonymous and _is_address(name)
 
 
 def _host_name(host: str) -> str:

@@ -15,21 +15,20 @@ from .dependencies import Resources
 from .webhooks.sender import Sender
 
 log = logging.getLogger(__name__)
-OUTBOX_SECONDS, TIDY_SECONDS = 0.5, 60.0
+OUTBOX_SECONDS = 0.5
+TIDY_SECONDS = 60.0
+OUTAGE_PAUSE_SECONDS = 2.0
 
 
 @asynccontextmanager
 async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     shared: Resources = app.state.resources
     sender = Sender(shared)
-
-    async def tidy() -> None:
-        run, days = shared.database.run, shared.settings.retention_days
-        await to_thread.run_sync(run, statistics.forget_workers)
-        while days and await to_thread.run_sync(run, lambda c: retention.expire(c, days)):
-            pass
-
-    chores = (shared.watcher.listen(), _every(OUTBOX_SECONDS, sender.send_due), _every(TIDY_SECONDS, tidy))
+    chores = (
+        shared.watcher.listen(),
+        _every(OUTBOX_SECONDS, sender.send_due),
+        _every(TIDY_SECONDS, lambda: _tidy(shared)),
+    )
     tasks = [asyncio.create_task(chore) for chore in chores]
     yield
     for task in tasks:
@@ -39,12 +38,23 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     shared.database.close()
 
 
+async def _tidy(shared: Resources) -> None:
+    await to_thread.run_sync(shared.database.run, statistics.forget_workers)
+    days = shared.settings.retention_days
+    if days is None:
+        return
+    while True:
+        removed = await to_thread.run_sync(shared.database.run, lambda c: retention.expire(c, days))
+        if not removed:
+            return
+
+
 async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
     while True:
         try:
             await chore()
         except Unavailable:
-            await asyncio.sleep(2)
+            await asyncio.sleep(OUTAGE_PAUSE_SECONDS)
             continue
         except Exception:
             log.exception("A background chore failed.")

@@ -1,7 +1,7 @@
 """Prometheus metrics. They come from Postgres, so every API process gives the whole deployment's."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.utils import floatToGoString
 
 from spillnet.store import keys, statistics
+from spillnet.store.rows import TallyTotal
 
 from .access import check_keyless
 from .dependencies import Resources, Shared
@@ -25,34 +26,47 @@ GAUGES = {
     "worker_processes": "Their processes.",
     "webhooks_pending": "Deliveries that are still to be tried.",
 }
+# A worker counts as gone once it has missed this many sweeps, and some seconds more.
+MISSED_SWEEPS = 3
+GRACE_SECONDS = 10
 
 
 class Collector:
     def __init__(self, shared: Resources) -> None:
-        silence = 10 + 3 * shared.settings.sweep_seconds
-        self._gauges, self._totals = shared.database.run(
-            lambda c: (statistics.gauges(c, silence), statistics.totals(c))
-        )
+        silence_seconds = GRACE_SECONDS + MISSED_SWEEPS * shared.settings.sweep_seconds
+        with shared.database.transaction() as connection:
+            self._gauges = statistics.gauges(connection, silence_seconds)
+            self._totals = statistics.totals(connection)
 
     def collect(self) -> Iterator[Metric]:
-        yield from (GaugeMetricFamily(f"spillnet_{name}", GAUGES[name], value) for name, value in self._gauges.items())
-        retries = CounterMetricFamily("spillnet_chunk_retries", "Chunks that were tried again.", labels=["kind"])
-        durations = HistogramMetricFamily(
-            "spillnet_job_duration_seconds", "From submit to the end.", labels=["kind", "status"]
-        )
-        groups = defaultdict(list)
-        for row in self._totals:
-            groups[row.kind, row.event].append(row)
-        for (kind, event), rows in groups.items():
-            if event == "retried":
-                retries.add_metric([kind], float(rows[0].number))
-            else:
-                within = [
-                    (floatToGoString(b), float(sum(r.number for r in rows if r.bucket <= b)))
-                    for b in statistics.BUCKETS
-                ]
-                durations.add_metric([kind, event], within, sum(row.seconds for row in rows))
-        yield from (retries, durations)
+        for name, value in self._gauges.items():
+            yield GaugeMetricFamily(f"spillnet_{name}", GAUGES[name], value)
+        yield _retries([total for total in self._totals if total.event == "retried"])
+        yield _durations([total for total in self._totals if total.event != "retried"])
+
+
+def _retries(totals: Sequence[TallyTotal]) -> Metric:
+    """A retry takes no time, so each kind has one total, in the first bucket."""
+    counter = CounterMetricFamily("spillnet_chunk_retries", "Chunks that were tried again.", labels=["kind"])
+    for total in totals:
+        counter.add_metric([total.kind], total.number)
+    return counter
+
+
+def _durations(totals: Sequence[TallyTotal]) -> Metric:
+    histogram = HistogramMetricFamily(
+        "spillnet_job_duration_seconds", "From submit to the end.", labels=["kind", "status"]
+    )
+    by_labels = defaultdict(list)
+    for total in totals:
+        by_labels[total.kind, total.event].append(total)
+    for labels, group in by_labels.items():
+        cumulative_counts = [
+            (floatToGoString(bound), sum(total.number for total in group if total.bucket <= bound))
+            for bound in statistics.BUCKETS
+        ]
+        histogram.add_metric(labels, cumulative_counts, sum(total.seconds for total in group))
+    return histogram
 
 
 @router.get(

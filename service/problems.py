@@ -25,6 +25,7 @@ STATUS_OF: dict[type[errors.SpillnetError], int] = {
     errors.Unavailable: 503,
 }
 HEADERS_OF = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
+MAX_FIELD_ERRORS = 100
 
 
 class FieldError(BaseModel):
@@ -57,13 +58,16 @@ def problem(
     fields: Sequence[tuple[str, str]] = (),
     headers: Mapping[str, str] | None = None,
 ) -> Response:
+    faults = [
+        FieldError(field=_encodable(field), message=_encodable(message)) for field, message in fields[:MAX_FIELD_ERRORS]
+    ]
     body = Problem(
         type="about:blank",
         title=HTTPStatus(status).phrase,
         status=status,
         code=code,
         detail=_encodable(detail),
-        errors=[FieldError(field=_encodable(f), message=_encodable(m)) for f, m in fields[:100]],
+        errors=faults,
     )
     return Response(body.model_dump_json(), status, headers, MEDIA_TYPE)
 
@@ -74,9 +78,14 @@ def _encodable(text: str) -> str:
 
 
 def problem_of(error: errors.SpillnetError) -> Response:
-    status = next((s for kind, s in STATUS_OF.items() if isinstance(error, kind)), 500)
+    status = next((status for kind, status in STATUS_OF.items() if isinstance(error, kind)), 500)
     fields = [(error.field, error.message)] if error.field else []
     return problem(status, error.code, error.message, fields, HEADERS_OF.get(status))
+
+
+def _without_place(field: str) -> str:
+    """`body.data.series` becomes `data.series`, and a bare `body` stays."""
+    return field.partition(".")[2] or field
 
 
 def install(app: FastAPI) -> None:
@@ -93,7 +102,7 @@ def install(app: FastAPI) -> None:
         if isinstance(error.body, bytes):
             return problem(422, "invalid_json", "Send the body as Content-Type: application/json.")
         sent = {"body": error.body, "query": request.query_params, "header": request.headers}
-        fields = [(field.partition(".")[2] or field, message) for field, message in field_errors(error.errors(), sent)]
+        fields = [(_without_place(field), message) for field, message in field_errors(error.errors(), sent)]
         return problem(422, "invalid_request", describe_errors(fields), fields)
 
     @app.exception_handler(HTTPException)

@@ -11,6 +11,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from spillnet.runtime.logs import add_to_context, log_context
 
 log = logging.getLogger(__name__)
+_SAFE_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
+_JOB_PATH = re.compile(r"/v1/jobs/([0-9a-f-]{36})")
 
 
 class RequestLog:
@@ -21,8 +23,9 @@ class RequestLog:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         given = Headers(scope=scope).get("x-request-id", "")
-        id = given if re.fullmatch(r"[A-Za-z0-9._-]{1,64}", given) else uuid.uuid4().hex
-        began, status = time.perf_counter(), 500
+        id = given if _SAFE_ID.fullmatch(given) else uuid.uuid4().hex
+        began = time.perf_counter()
+        status = 500  # Unless an answer starts.
 
         async def marked(message: Message) -> None:
             nonlocal status
@@ -31,8 +34,9 @@ class RequestLog:
                 MutableHeaders(scope=message).update({"X-Request-Id": id, "X-Content-Type-Options": "nosniff"})
             await send(message)
 
-        job = re.search(r"/v1/jobs/([0-9a-f-]{36})", scope["path"])
-        with log_context(request_id=id, **({"job_id": job[1]} if job else {})):
+        with log_context(request_id=id):
+            if job_path := _JOB_PATH.search(scope["path"]):
+                add_to_context(job_id=job_path[1])
             try:
                 await self._app(scope, receive, marked)
             except Exception:

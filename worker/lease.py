@@ -16,6 +16,7 @@ from spillnet.tables import between
 
 # Renewals also carry progress out and a cancel in, so they come far sooner than the lease needs.
 RENEWAL_SECONDS = 1.0
+MIN_RENEWALS_PER_LEASE = 4
 # How long finished work waits for the database to come back before it is dropped.
 OUTAGE_PATIENCE = 120.0
 
@@ -24,7 +25,8 @@ class LeasedContext:
     """The seam's `Context` in a worker."""
 
     def __init__(self, database: Database, claim: Claim) -> None:
-        self._database, self._claim = database, claim
+        self._database = database
+        self._claim = claim
         self.stage = claim.job.stage
         self.source_id = claim.job.source_id
         self.fraction = 0.0
@@ -40,23 +42,37 @@ class LeasedContext:
 
     def _rows(self, list_parts: Callable[[Connection], list[PartRef]], span: Span | None) -> Iterator[pa.Table]:
         for part in self._database.run(list_parts, OUTAGE_PATIENCE):
-            self.report(self.fraction)
-            if span is None or part.overlaps(*(date.astype("datetime64[s]").item() for date in span)):
-                yield from filter(len, [between(decode(self._database.run(part.fetch, OUTAGE_PATIENCE)), span)])
+            self._check_lease()
+            if span is not None and not _overlaps(part, span):
+                continue
+            content = self._database.run(part.fetch, OUTAGE_PATIENCE)
+            rows = between(decode(content), span)
+            if len(rows):
+                yield rows
 
     def report(self, fraction: float) -> None:
+        self._check_lease()
+        self.fraction = min(fraction, 1.0)
+
+    def _check_lease(self) -> None:
         if self.lost:
             raise LeaseLost
-        self.fraction = min(fraction, 1.0)
+
+
+def _overlaps(part: PartRef, span: Span) -> bool:
+    start, end = (date.astype("datetime64[s]").item() for date in span)
+    return part.overlaps(start, end)
 
 
 @contextmanager
 def leased(database: Database, claim: Claim, lease_seconds: float) -> Iterator[LeasedContext]:
     """Renew the lease from a thread, which runs because kernels release the GIL."""
-    context, done = LeasedContext(database, claim), threading.Event()
+    context = LeasedContext(database, claim)
+    done = threading.Event()
+    pause = min(RENEWAL_SECONDS, lease_seconds / MIN_RENEWALS_PER_LEASE)
 
     def keep_renewing() -> None:
-        while not done.wait(min(RENEWAL_SECONDS, lease_seconds / 4)):
+        while not done.wait(pause):
             try:
                 database.run(lambda c: chunks.renew(c, claim, lease_seconds, context.fraction))
             except Unavailable:

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,8 @@ log = logging.getLogger(__name__)
 
 def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
     """Work until SIGINT or SIGTERM, then finish the chunks in hand."""
-    database, broker = Database(settings.database_url), Broker(settings)
+    database = Database(settings.database_url)
+    broker = Broker(settings)
     stepper = Stepper(settings, database, broker)
 
     def work() -> None:
@@ -36,27 +38,32 @@ def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
         except Exception:  # It would stop Celery's event loop.
             log.exception("The sweep failed.")
 
-    # A timer and not a thread: the parent forks whenever a child dies, and must hold no lock then.
-    class Sweeper(bootsteps.StartStopStep):
-        requires = ("celery.worker.consumer.tasks:Tasks",)
-        timer: Any = None
-
-        def start(self, parent: Any) -> None:
-            tick()
-            self.timer = parent.timer.call_repeatedly(settings.sweep_seconds, tick)
-
-        def stop(self, parent: Any) -> None:
-            if self.timer:
-                self.timer.cancel()
-
     broker.app.task(name=WORK_TASK)(work)
-    broker.app.steps["consumer"].add(Sweeper)
+    broker.app.steps["consumer"].add(_repeating_step(tick, settings.sweep_seconds))
     signals.worker_process_init.connect(lambda **_: database.after_fork(), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps the process's own set-up.
     _warm_up()
     os.nice(5)  # On a shared machine, the API and Postgres come first.
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
     broker.app.worker_main(["--quiet", "worker", "--pool=prefork", f"-c{processes}", *quiet])
+
+
+def _repeating_step(tick: Callable[[], None], seconds: float) -> type[bootsteps.StartStopStep]:
+    """A timer and not a thread: the parent forks whenever a child dies, and must hold no lock then."""
+
+    class Sweeper(bootsteps.StartStopStep):
+        requires = ("celery.worker.consumer.tasks:Tasks",)
+        timer: Any = None
+
+        def start(self, parent: Any) -> None:
+            tick()
+            self.timer = parent.timer.call_repeatedly(seconds, tick)
+
+        def stop(self, parent: Any) -> None:
+            if self.timer:
+                self.timer.cancel()
+
+    return Sweeper
 
 
 def _warm_up() -> None:

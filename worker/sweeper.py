@@ -17,8 +17,9 @@ MAX_WAKE_UPS = 500
 
 def sweep(database: Database, broker: Broker, processes: int) -> None:
     """Take back expired leases, then see that each job with waiting work has a message."""
+    name = f"{socket.gethostname()}:{os.getpid()}"
     with suppress(Unavailable):
-        database.run(lambda c: statistics.report_worker(c, f"{socket.gethostname()}:{os.getpid()}", processes))
+        database.run(lambda c: statistics.report_worker(c, name, processes))
         if released := database.run(chunks.release_expired):
             log.warning("Took back %d chunk(s) whose lease had expired.", released)
         if waiting := database.run(chunks.count_waiting_jobs):

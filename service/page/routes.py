@@ -15,6 +15,7 @@ def install(app: FastAPI) -> None:
     def page() -> Response:
         # A report in the page's frame inherits this policy.
         policy = content_policy("'self'") + "; frame-ancestors 'none'"
-        return Response((ASSETS / "index.html").read_bytes(), 200, {"Content-Security-Policy": policy}, "text/html")
+        html = (ASSETS / "index.html").read_bytes()
+        return Response(html, headers={"Content-Security-Policy": policy}, media_type="text/html")
 
     app.mount("/page", StaticFiles(directory=ASSETS))

@@ -6,6 +6,7 @@ from uuid import UUID
 
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.appending import append_rows
+from spillnet.panels.panel import Panel
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
 from spillnet.panels.reading.unpacking import File
@@ -31,36 +32,59 @@ def append(
 ) -> tuple[AppendedPanel, bool]:
     """The line's newest panel afterwards, and whether it is new."""
     parent = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, id)))
-    reading, old = _read(shared, parent, uploads, options), panels.load(shared.database, parent)
-    new = reading.panel
-    if len(old.names) == len(new.names) == 1 and new.names[0] in ("series 1", File(uploads[0][0], b"").stem):
-        new = replace(new, names=old.names)  # One instrument, which only its file's name named.
+    reading = _read(shared, parent, uploads, options)
+    old = panels.load(shared.database, parent)
+    new = _named_like(old, reading.panel, file_name=uploads[0][0])
     merged = append_rows(old, new, restate, new_series, shared.settings)
-    if not (merged.new_rows or merged.restated_values or merged.panel.names != old.names):
-        return AppendedPanel.model_validate({**vars(parent), "job_ids": []}), False
+    changed = merged.new_rows or merged.restated_values or merged.panel.names != old.names
+    if not changed:
+        return _answer(parent, job_ids=[]), False
+
     counts = {"new_rows": merged.new_rows, "restated_values": merged.restated_values}
+    detected = parent.detected | {"append": reading.detected | counts}
     warnings = [warning for warning in reading.warnings if warning.code != "empty_series"] + merged.warnings
-    packed = panels.pack(Reading(merged.panel, parent.detected | {"append": reading.detected | counts}, warnings))
-    with shared.database.transaction() as connection:
-        jobs.check_room(connection, workspace, 0, shared.settings)
-        if panels.newest(connection, parent, lock=True).id != parent.id:
-            raise Conflict("line_moved", "Another append came first. Send this one again.")
-        panel = panels.create(connection, workspace, parent.name, packed, parent)
-        runs = [job.id for job in monitors.run_all(connection, panel)]
-    return AppendedPanel.model_validate({**vars(panel), "job_ids": runs}), True
+    packed = panels.pack(Reading(merged.panel, detected, warnings))
+    return _store(shared, parent, packed), True
 
 
 def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], options: ReadOptions) -> Reading:
-    known = {name: parent.detected.get(name) for name in INHERITED}
-    options = options.model_copy(
-        update={"times": options.times or ("keep" if parent.frequency == "intraday" else None)}
-    )
+    """Where the upload is ambiguous, read it again as the parent was read."""
+    if options.times is None and parent.frequency == "intraday":
+        options = options.model_copy(update={"times": "keep"})
     while True:
         try:
             return panels.unpack(ingest(uploads, options, shared.settings))
         except InvalidInput as error:
-            name = error.field or ""
-            settles = error.code.startswith("ambiguous") and known.get(name) not in (None, "ymd")
-            if not settles or getattr(options, name):
+            option = error.field or ""
+            if not (error.code.startswith("ambiguous") and _can_inherit(option, parent, options)):
                 raise
-            options = options.model_copy(update={name: known[name]})
+            options = options.model_copy(update={option: parent.detected[option]})
+
+
+def _can_inherit(option: str, parent: PanelRow, options: ReadOptions) -> bool:
+    if option not in INHERITED or getattr(options, option):
+        return False
+    # A history with the year first does not tell whether the day or the month leads here.
+    return parent.detected.get(option) not in (None, "ymd")
+
+
+def _named_like(old: Panel, new: Panel, file_name: str | None) -> Panel:
+    """A lone series that only its file's name named continues the panel's lone series."""
+    if len(old.names) == len(new.names) == 1 and new.names[0] in ("series 1", File(file_name, b"").stem):
+        return replace(new, names=old.names)
+    return new
+
+
+def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> AppendedPanel:
+    """Make it the line's next panel, and queue a run of each of the line's monitors."""
+    with shared.database.transaction() as connection:
+        jobs.check_room(connection, parent.workspace_id, 0, shared.settings)
+        if panels.newest(connection, parent, lock=True).id != parent.id:
+            raise Conflict("line_moved", "Another append came first. Send this one again.")
+        panel = panels.create(connection, parent.workspace_id, parent.name, packed, parent)
+        runs = monitors.run_all(connection, panel)
+    return _answer(panel, job_ids=[run.id for run in runs])
+
+
+def _answer(panel: PanelRow, job_ids: list[UUID]) -> AppendedPanel:
+    return AppendedPanel.model_validate({**vars(panel), "job_ids": job_ids})

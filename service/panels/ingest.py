@@ -31,6 +31,8 @@ Upload = tuple[str | None, Path]
 Answer = Path | SpillnetError
 """The packed panel goes through a file, which is several times faster than the pipe."""
 WATCH_SECONDS = 0.01
+# This long after its deadline the child ends itself, in case the API is gone.
+ORPHAN_SECONDS = 5
 
 # What the first reading loads is loaded once in the fork server, and not for each upload.
 pack(read_files([File(None, b"date,a\n1 May 2024,1")], ReadOptions(), Limits()))
@@ -67,7 +69,8 @@ def _supervise(receiver: Connection, pid: int | None, limits: Limits) -> Answer:
 
     Resident memory is watched, since Arrow reserves far too much address space for an rlimit.
     """
-    deadline, cap = time.monotonic() + limits.max_read_seconds, limits.max_read_bytes
+    deadline = time.monotonic() + limits.max_read_seconds
+    cap = limits.max_read_bytes
     while time.monotonic() < deadline:
         if receiver.poll(WATCH_SECONDS):
             message: Answer | int = receiver.recv()
@@ -88,7 +91,8 @@ def _resident_bytes(pid: int | None) -> int:
 
 
 def _answer(sender: Connection, uploads: Sequence[Upload], options: ReadOptions, limits: Limits) -> None:
-    signal.alarm(int(limits.max_read_seconds) + 5)  # In case the API is gone by then.
+    """The child's whole life."""
+    signal.alarm(int(limits.max_read_seconds) + ORPHAN_SECONDS)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
     @contextmanager
@@ -100,7 +104,8 @@ def _answer(sender: Connection, uploads: Sequence[Upload], options: ReadOptions,
     answer: Answer
     try:
         files = [File(name, path.read_bytes()) for name, path in uploads]
-        answer = uploads[0][1].with_name("packed")
+        _, first_path = uploads[0]
+        answer = first_path.with_name("packed")
         with answer.open("wb") as file:
             pickle.dump(pack(read_files(files, options, limits, cap)), file)
     except SpillnetError as error:

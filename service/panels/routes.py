@@ -75,7 +75,8 @@ async def upload_panel(
     """
     with tempfile.TemporaryDirectory(prefix="spillnet-upload-") as folder:
         uploads = await save_uploads(request, Path(folder), query.name, shared.settings.max_series)
-        name = query.name or tidy(listed((sent for sent, _ in uploads if sent), 3)) or "panel"
+        file_names = [file_name for file_name, _ in uploads if file_name]
+        name = query.name or tidy(listed(file_names, 3)) or "panel"
         options = ReadOptions(**query.model_dump(exclude={"name"}))
 
         def store() -> Panel:
@@ -110,8 +111,10 @@ async def append_to_panel(
     with tempfile.TemporaryDirectory(prefix="spillnet-upload-") as folder:
         uploads = await save_uploads(request, Path(folder), None, shared.settings.max_series)
         options = ReadOptions(**query.model_dump(exclude={"restate", "new_series"}))
-        arguments = (shared, workspace, id, uploads, options, query.restate, query.new_series)
-        panel, is_new = await to_thread.run_sync(lambda: append(*arguments), limiter=shared.uploads)
+        panel, is_new = await to_thread.run_sync(
+            lambda: append(shared, workspace, id, uploads, options, query.restate, query.new_series),
+            limiter=shared.uploads,
+        )
     afterwards.add_task(shared.broker.wake, len(panel.job_ids))
     response.status_code = 201 if is_new else 200
     response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
@@ -123,9 +126,8 @@ def list_panels(
     request: Request, query: Annotated[PanelFilters, Query()], shared: Shared, workspace: Workspace
 ) -> Listing[Panel]:
     """Newest first."""
-    return listing(
-        request, shared.database.run(lambda c: panels.page(c, workspace, **query.model_dump())), Panel.model_validate
-    )
+    page = shared.database.run(lambda c: panels.page(c, workspace, query.limit, query.cursor, query.line_id))
+    return listing(request, page, Panel.model_validate)
 
 
 @router.get("/{id}", responses=documented(404))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -52,42 +53,57 @@ def answer_table(
         return _page(request, selection, query, path)
     download = FORMATS[query.format]
     disposition = f'attachment; filename="{table.schema.name}.{query.format}"'
-    return StreamingResponse(download.write(selection), 200, {"Content-Disposition": disposition}, download.media_type)
+    return StreamingResponse(
+        download.write(selection), headers={"Content-Disposition": disposition}, media_type=download.media_type
+    )
+
+
+@dataclass(frozen=True)
+class _Place:
+    """A part of the selection, and a row among those of its rows that match."""
+
+    part: int
+    row: int
 
 
 def _page(request: Request, selection: Selection, query: TableParameters, path: str | None) -> Response:
-    """The cursor holds a part, a row in it, and the total, which only the first page counts."""
-    first_part, skip, total = _read_cursor(query.cursor) if query.cursor else (0, 0, None)
-    room = max(1, min(query.limit, MAX_PAGE_CELLS // len(selection.names)))
-    rows: list[tuple[Any, ...]] = []
-    seen, resume = 0, None
-    for number, part in enumerate(selection.parts[first_part:], first_part):
-        if resume is not None:
-            if total is not None:
-                break
-            seen += selection.count(part)
-            continue
-        matching = selection.read(part)
-        seen += len(matching)
-        taken = matching.slice(skip, room - len(rows))
-        rows += _as_rows(taken)
-        if skip + len(taken) < len(matching):
-            resume = f"{number}-{skip + len(taken)}"
-        skip = 0
-    total = seen if total is None else total
-    page = {
-        "columns": selection.names,
-        "rows": rows,
-        "total_rows": total,
-        "next": next_link(request, resume and f"{resume}-{total}", path),
-    }
+    """Only the first page counts the matching rows. Its cursor hands the total on."""
+    size = max(1, min(query.limit, MAX_PAGE_CELLS // len(selection.names)))
+    if query.cursor:
+        start, total = _read_cursor(query.cursor)
+        rows, resume, _ = _take(selection, start, size)
+    else:
+        rows, resume, total = _take(selection, _Place(part=0, row=0), size)
+        if resume:
+            total += sum(selection.count(part) for part in selection.parts[resume.part + 1 :])
+    cursor = f"{resume.part}-{resume.row}-{total}" if resume else None
+    page = {"columns": selection.names, "rows": rows, "total_rows": total, "next": next_link(request, cursor, path)}
     return Response(to_json(page, inf_nan_mode="null"), media_type="application/json")
 
 
-def _read_cursor(cursor: str) -> tuple[int, int, int | None]:
-    if not (match := re.fullmatch(r"(\d{1,12})-(\d{1,12})-(\d{1,12})", cursor)):
+def _take(selection: Selection, start: _Place, size: int) -> tuple[list[tuple[Any, ...]], _Place | None, int]:
+    """Up to `size` rows, the place of the next if there is one, and how many match in the parts that were read."""
+    rows: list[tuple[Any, ...]] = []
+    matched = 0
+    first_row = start.row
+    for number, part in enumerate(selection.parts[start.part :], start.part):
+        matching = selection.read(part)
+        matched += len(matching)
+        taken = matching.slice(first_row, size - len(rows))
+        rows += _as_rows(taken)
+        next_row = first_row + len(taken)
+        if next_row < len(matching):
+            return rows, _Place(number, next_row), matched
+        first_row = 0
+    return rows, None, matched
+
+
+def _read_cursor(cursor: str) -> tuple[_Place, int]:
+    match = re.fullmatch(r"(\d{1,12})-(\d{1,12})-(\d{1,12})", cursor)
+    if match is None:
         raise bad_cursor()
-    return int(match[1]), int(match[2]), int(match[3])
+    part, row, total = map(int, match.groups())
+    return _Place(part, row), total
 
 
 def _as_rows(table: pa.Table) -> list[tuple[Any, ...]]:

@@ -13,13 +13,16 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 import xlsxwriter
+from xlsxwriter.worksheet import Worksheet
 
 from spillnet.errors import InvalidInput
-from spillnet.tables import table_of_rows
+from spillnet.tables import TableSchema, table_of_rows
 
 from .selection import Selection
 
-SHEET_ROWS = 1_048_576 - 1
+SHEET_ROWS = 1_048_576 - 1  # One row is the header.
+COLUMN_WIDTH = 14
+SEND_BYTES = 2**20
 # Before this day Excel's calendar is wrong, or has no dates at all.
 FIRST_EXCEL_DAY = (1900, 3, 1)
 
@@ -35,9 +38,11 @@ def dates_as_text(table: pa.Table) -> pa.Table:
 
 
 def _at_least_one(selection: Selection) -> Iterator[pa.Table]:
+    """An empty table if no row matches, so that the file still has its columns."""
     tables = iter(selection)
     first = next(tables, None)
-    yield from chain([table_of_rows(selection.schema, []) if first is None else first], tables)
+    yield table_of_rows(selection.schema, []) if first is None else first
+    yield from tables
 
 
 def _defused(text: pa.Array) -> pa.Array:
@@ -52,7 +57,7 @@ def _defused(text: pa.Array) -> pa.Array:
 def write_csv(selection: Selection) -> Iterator[bytes]:
     header = _defused(pa.array(selection.names)).to_pylist()
     for number, table in enumerate(_at_least_one(selection)):
-        columns = [_defused(c) if pa.types.is_string(c.type) else c for c in table.columns]
+        columns = [_defused(column) if pa.types.is_string(column.type) else column for column in table.columns]
         sink = pa.BufferOutputStream()
         options = pyarrow.csv.WriteOptions(include_header=number == 0)
         pyarrow.csv.write_csv(dates_as_text(pa.table(columns, names=header)), sink, options)
@@ -78,9 +83,10 @@ class _Outbox(io.RawIOBase):
 
 
 def write_parquet(selection: Selection) -> Iterator[bytes]:
-    outbox, tables = _Outbox(), _at_least_one(selection)
+    outbox = _Outbox()
+    tables = _at_least_one(selection)
     first = next(tables)
-    repeating = [f.name for f in first.schema if not pa.types.is_floating(f.type)]
+    repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
     with pq.ParquetWriter(outbox, first.schema, use_dictionary=repeating) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
@@ -92,7 +98,8 @@ def write_xlsx(selection: Selection) -> Iterator[bytes]:
     """Counts first, so that a refusal comes before any byte."""
     rows = 0
     for part in selection.parts:
-        if (rows := rows + selection.count(part)) > SHEET_ROWS:
+        rows += selection.count(part)
+        if rows > SHEET_ROWS:
             raise InvalidInput(
                 "too_many_rows",
                 f"A sheet holds {SHEET_ROWS:,} rows, and this table has more. Narrow it with "
@@ -105,36 +112,49 @@ def write_xlsx(selection: Selection) -> Iterator[bytes]:
 def _workbook(selection: Selection) -> Iterator[bytes]:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile(dir=folder) as file:
         book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder})
-        sheet = book.add_worksheet(selection.schema.name)
-        day = book.add_format({"num_format": "yyyy-mm-dd"})
-        second = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
-
-        def write_date(row: int, column: int, value: date) -> None:
-            if (value.year, value.month, value.day) < FIRST_EXCEL_DAY:
-                sheet.write_string(row, column, value.isoformat())
-            else:
-                style = second if isinstance(value, datetime) else day
-                sheet.write_datetime(row, column, value, style)
-
-        by_type = {"date": write_date, "text": sheet.write_string, "boolean": sheet.write_boolean}
-        writers = [by_type.get(c.type, sheet.write_number) for c in selection.schema.columns]
-        sheet.freeze_panes(1, 0)
-        sheet.set_column(0, len(writers) - 1, 14)
-        for column, name in enumerate(selection.names):
-            sheet.write_string(0, column, name)
-        row = 0
         try:
-            for table in selection:
-                for values in zip(*(c.to_pylist() for c in table.columns), strict=True):
-                    row += 1
-                    for column, value in enumerate(values):
-                        if value is not None:
-                            writers[column](row, column, value)
-                yield b""  # Lets the server notice a client that has left.
+            yield from _fill_sheet(book, selection)
         finally:
             book.close()
         file.seek(0)
-        yield from iter(lambda: file.read(2**20), b"")
+        while block := file.read(SEND_BYTES):
+            yield block
+
+
+def _fill_sheet(book: xlsxwriter.Workbook, selection: Selection) -> Iterator[bytes]:
+    """Yields no bytes after each part, which lets the server notice a client that has left."""
+    sheet = book.add_worksheet(selection.schema.name)
+    writers = _cell_writers(book, sheet, selection.schema)
+    sheet.freeze_panes(1, 0)
+    sheet.set_column(0, len(writers) - 1, COLUMN_WIDTH)
+    for column, name in enumerate(selection.names):
+        sheet.write_string(0, column, name)
+    row = 0
+    for table in selection:
+        for values in zip(*(cells.to_pylist() for cells in table.columns), strict=True):
+            row += 1
+            for column, value in enumerate(values):
+                if value is not None:
+                    writers[column](row, column, value)
+        yield b""
+
+
+def _cell_writers(
+    book: xlsxwriter.Workbook, sheet: Worksheet, schema: TableSchema
+) -> list[Callable[[int, int, Any], object]]:
+    """For each column, a function of row, column and value."""
+    day = book.add_format({"num_format": "yyyy-mm-dd"})
+    second = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
+
+    def write_date(row: int, column: int, value: date) -> None:
+        if (value.year, value.month, value.day) < FIRST_EXCEL_DAY:
+            sheet.write_string(row, column, value.isoformat())
+        else:
+            style = second if isinstance(value, datetime) else day
+            sheet.write_datetime(row, column, value, style)
+
+    by_type = {"date": write_date, "text": sheet.write_string, "boolean": sheet.write_boolean}
+    return [by_type.get(column.type, sheet.write_number) for column in schema.columns]
 
 
 @dataclass(frozen=True)

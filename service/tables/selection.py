@@ -19,6 +19,7 @@ from spillnet.tables import Column
 from ..dependencies import Parameters
 
 Span = tuple[datetime, datetime]
+ALL_TIME: Span = (datetime.min, datetime.max)
 _KEY_READERS: dict[str, Callable[[str], Any]] = {
     "text": str,
     "integer": lambda text: pa.scalar(TypeAdapter(int).validate_python(text), pa.int64()).as_py(),
@@ -61,15 +62,21 @@ class Selection:
         return part.row_count if self._takes_whole(part) else len(self.read(part))
 
     def __iter__(self) -> Iterator[pa.Table]:
-        return filter(len, map(self.read, self.parts))
+        """The matching rows of each part that has any."""
+        for part in self.parts:
+            rows = self.read(part)
+            if len(rows):
+                yield rows
 
     def _takes_whole(self, part: PartRef) -> bool:
-        first, last = part.first_date or datetime.min, part.last_date or datetime.max
+        first = part.first_date or datetime.min
+        last = part.last_date or datetime.max
         return not self._keys and any(start <= first and last <= end for start, end in self._spans)
 
     def _mask(self, rows: pa.Table) -> pa.ChunkedArray:
+        """True for a row that passes every key's filter and lies in any of the spans."""
         tests = [pc.is_in(rows[name], pa.array(values)) for name, values in self._keys.items()]
-        if self._spans != [(datetime.min, datetime.max)]:
+        if self._spans != [ALL_TIME]:
             dates = rows["date"].cast(pa.timestamp("us"))
             within = (pc.and_(pc.greater_equal(dates, start), pc.less_equal(dates, end)) for start, end in self._spans)
             tests.append(reduce(pc.or_, within))
@@ -77,7 +84,7 @@ class Selection:
 
     def _read_spans(self, query: TableParameters) -> list[Span]:
         if (query.start or query.end or query.date) and "date" not in self.names:
-            self._key_column("date")
+            raise self._not_a_key("date")
         start = earliest(query.start) if query.start else datetime.min
         end = latest(query.end) if query.end else datetime.max
         if start > end:
@@ -94,11 +101,12 @@ class Selection:
             raise InvalidInput("invalid_filter", message, name) from None
 
     def _key_column(self, name: str) -> Column:
-        keys = {column.name: column for column in self.schema.columns if column.key}
-        if name not in keys:
-            raise InvalidInput(
-                "invalid_filter",
-                f'Table "{self.schema.name}" cannot be filtered by "{name}". Its key columns are {quoted(keys)}.',
-                name,
-            )
-        return keys[name]
+        for column in self.schema.columns:
+            if column.key and column.name == name:
+                return column
+        raise self._not_a_key(name)
+
+    def _not_a_key(self, name: str) -> InvalidInput:
+        keys = [column.name for column in self.schema.columns if column.key]
+        message = f'Table "{self.schema.name}" cannot be filtered by "{name}". Its key columns are {quoted(keys)}.'
+        return InvalidInput("invalid_filter", message, name)

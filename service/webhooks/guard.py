@@ -6,6 +6,8 @@ import httpx
 
 from spillnet.errors import InvalidInput
 
+USUAL_PORTS = {"http": 80, "https": 443}
+
 
 def allowed_url(text: str, allowed: Collection[str]) -> httpx.URL:
     """The URL as the sender's own parser reads it, if the operator allows its host and port.
@@ -16,11 +18,15 @@ def allowed_url(text: str, allowed: Collection[str]) -> httpx.URL:
         url = httpx.URL(text)
         place = url.netloc.decode()
     except (httpx.InvalidURL, ValueError):
-        url, place = httpx.URL(), ""
-    if url.scheme not in ("http", "https") or not place or url.userinfo:
-        raise InvalidInput("invalid_request", "The URL must be http or https, with no user or password.", "url")
-    spelled_out = place if url.port else f"{place}:{443 if url.scheme == 'https' else 80}"
+        raise _malformed() from None
+    if url.scheme not in USUAL_PORTS or not place or url.userinfo:
+        raise _malformed()
+    spelled_out = place if url.port else f"{place}:{USUAL_PORTS[url.scheme]}"
     if place not in allowed and spelled_out not in allowed:
         message = f"The operator does not allow webhooks to {place[:100]} (SPILLNET_WEBHOOK_HOSTS)."
         raise InvalidInput("host_not_allowed", message, "url")
     return url
+
+
+def _malformed() -> InvalidInput:
+    return InvalidInput("invalid_request", "The URL must be http or https, with no user or password.", "url")

@@ -15,6 +15,8 @@ from ..problems import documented
 from .guard import allowed_url
 
 router = APIRouter(prefix="/webhooks", tags=["webhooks"])
+# Pydantic reads the source from the line that first fills in a generic, and trips on one that starts with ")".
+Deliveries = Listing[Delivery]
 
 
 class WebhookRequest(Spec):
@@ -26,18 +28,16 @@ class WebhookRequest(Spec):
 def create_webhook(body: WebhookRequest, shared: Shared, workspace: Workspace) -> NewWebhook:
     """The workspace's events are posted to the URL, signed to the Standard Webhooks scheme."""
     url = str(allowed_url(body.url, shared.settings.webhook_places))
-    return NewWebhook.model_validate(shared.database.run(lambda c: webhooks.create(c, workspace, url, body.events)))
+    webhook = shared.database.run(lambda c: webhooks.create(c, workspace, url, body.events))
+    return NewWebhook.model_validate(webhook)
 
 
 @router.get("")
 def list_webhooks(
     request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
 ) -> Listing[Webhook]:
-    return listing(
-        request,
-        shared.database.run(lambda c: webhooks.page(c, workspace, query.limit, query.cursor)),
-        Webhook.model_validate,
-    )
+    page = shared.database.run(lambda c: webhooks.page(c, workspace, query.limit, query.cursor))
+    return listing(request, page, Webhook.model_validate)
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404))
@@ -48,6 +48,8 @@ def delete_webhook(id: str, shared: Shared, workspace: Workspace) -> None:
 @router.get("/{id}/deliveries", responses=documented(404))
 def list_deliveries(
     id: str, request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
-) -> Listing[Delivery]:
-    page = shared.database.run(lambda c: webhooks.history(c, webhooks.get(c, workspace, id), query.limit, query.cursor))
+) -> Deliveries:
+    with shared.database.transaction() as connection:
+        webhook = webhooks.get(connection, workspace, id)
+        page = webhooks.history(connection, webhook, query.limit, query.cursor)
     return listing(request, page, Delivery.model_validate)
