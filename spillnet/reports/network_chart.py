@@ -60,8 +60,8 @@ def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str
 
 
 def _on_a_circle(net: "pd.Series[float]") -> _Nodes:
-    positions = net.to_numpy(np.float64)
-    angles = 2 * np.pi * np.arange(len(net), dtype=np.float64) / len(net)
+    positions = np.asarray(net, np.float64)
+    angles = 2 * np.pi * np.arange(len(net)) / len(net)
     relative_areas = np.abs(positions) / (np.abs(positions).max() or 1)
     diameters = SMALLEST_NODE + (LARGEST_NODE - SMALLEST_NODE) * np.sqrt(relative_areas)
     return _Nodes(net.index, positions, angles, np.sin(angles), np.cos(angles), diameters)
