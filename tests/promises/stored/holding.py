@@ -1,5 +1,6 @@
 """Whether an answer still holds all that the release's did. It may hold more."""
 
+import re
 from itertools import islice
 from math import isclose
 
@@ -12,7 +13,8 @@ def assert_holds(current, released, tolerance=0):
 
 def _differences(old, new, tolerance, path):
     if isinstance(old, dict) and isinstance(new, dict):
-        yield from _in_dicts(old, new, tolerance, path)
+        compare = _in_rows if path.endswith(" > rows") else _in_dicts
+        yield from compare(old, new, tolerance, path)
     elif isinstance(old, list) and isinstance(new, list):
         yield from _in_lists(old, new, tolerance, path)
     elif not _same(old, new, tolerance):
@@ -25,8 +27,20 @@ def _in_dicts(old, new, tolerance, path):
             yield from _differences(value, new[name], tolerance, f"{path} > {name}")
         else:
             yield f"{path} > {name}: is gone"
-    if path.endswith(" > rows") and [key for key in new if key in old] != [key for key in old if key in new]:
+
+
+def _in_rows(old, new, tolerance, path):
+    if tolerance:
+        old = _with_rounded_keys(old)
+        new = _with_rounded_keys(new)
+    yield from _in_dicts(old, new, tolerance, path)
+    if [key for key in new if key in old] != [key for key in old if key in new]:
         yield f"{path}: come in another order"
+
+
+def _with_rounded_keys(rows):
+    """A key can be computed too, as the points of a density's grid are."""
+    return {re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.6g}", key): row for key, row in rows.items()}
 
 
 def _in_lists(old, new, tolerance, path):
