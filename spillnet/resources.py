@@ -37,6 +37,9 @@ Item = TypeVar("Item", bound=Resource)
 
 
 class Listing(Resource, Generic[Item]):
+    # Pydantic would look for them in the source line that first fills in `Item`, and can fail to parse it.
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
     items: list[Item]
     next: str | None = Field(description="The next page's URL.", examples=[None])
 

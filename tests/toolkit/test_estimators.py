@@ -1,5 +1,6 @@
 """What every estimator owes the kinds that hold it."""
 
+from itertools import product
 from typing import get_args
 
 import numpy as np
@@ -36,8 +37,9 @@ def test_it_is_causal_exactly_if_it_says_so(name):
     assert unchanged == estimator.causal
 
 
-@pytest.mark.parametrize("name", ["ols", "elastic_net"])
-@pytest.mark.parametrize("resampling", ["iid", "gaussian", "wild", "block"])
+@pytest.mark.parametrize(
+    ("name", "resampling"), [*product(["ols", "elastic_net"], ["iid", "gaussian", "wild"]), ("ols", "block")]
+)
 def test_simulated_samples_follow_the_fit(name, resampling):
     estimator, (fits,) = fit_all(name, twins.simulate_var(1, 1000, 3), window=None)
     window = Fitted(fits, 0)
@@ -48,8 +50,10 @@ def test_simulated_samples_follow_the_fit(name, resampling):
     np.testing.assert_allclose(np.diag(np.mean(covariances, axis=0)), np.diag(window.covariance), rtol=0.03)
 
 
-@pytest.mark.parametrize("name", ["quantile", "kalman"])
-def test_the_others_say_that_they_cannot_simulate(name):
+@pytest.mark.parametrize(
+    ("name", "words"), [("quantile", "cannot simulate"), ("kalman", "cannot simulate"), ("elastic_net", "Use wild")]
+)
+def test_what_cannot_be_simulated_is_refused(name, words):
     estimator, variants = fit_all(name, twins.simulate_var(1, 100, 3))
-    with pytest.raises(InvalidInput, match=f"{name} cannot simulate"):
-        estimator.simulator(Fitted(variants[0], 0), "iid", 1, np.random.default_rng(0))
+    with pytest.raises(InvalidInput, match=words):
+        estimator.simulator(Fitted(variants[0], 0), "block", 2, np.random.default_rng(0))

@@ -101,6 +101,9 @@ class PenalisedRegressions(Estimator):
     def simulator(
         self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
     ) -> Simulator:
+        if resampling == "block":
+            message = "Blocks of residuals keep the dynamics that the penalty left out, so they do not follow the fit."
+            raise InvalidInput("invalid_combination", f"{message} Use wild.", "analysis.resampling")
         return Simulator(window.values, window.slopes, resampling, block_length, random)
 
     def own_values(self, fits: Fits) -> list[Array]:
