@@ -15,8 +15,6 @@ from ..problems import documented
 from .guard import allowed_url
 
 router = APIRouter(prefix="/webhooks", tags=["webhooks"])
-# Pydantic reads the source from the line that first fills in a generic, and trips on one that starts with ")".
-Deliveries = Listing[Delivery]
 
 
 class WebhookRequest(Spec):
@@ -48,7 +46,7 @@ def delete_webhook(id: str, shared: Shared, workspace: Workspace) -> None:
 @router.get("/{id}/deliveries", responses=documented(404))
 def list_deliveries(
     id: str, request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
-) -> Deliveries:
+) -> Listing[Delivery]:
     with shared.database.transaction() as connection:
         webhook = webhooks.get(connection, workspace, id)
         page = webhooks.history(connection, webhook, query.limit, query.cursor)
