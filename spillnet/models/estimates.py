@@ -7,7 +7,7 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
 
-# Why a window has no estimate.
+# Why a window has no estimate: a series does not vary, is a mix of others, or follows exactly from lags.
 FITTED, CONSTANT, COLLINEAR, PREDICTABLE = range(4)
 
 

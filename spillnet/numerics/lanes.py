@@ -23,23 +23,31 @@ from spillnet.numerics.vectors import broadcast, multiply_add
 _WIDE = binding.get_host_cpu_features().get("avx512f", False)
 LANES = 8 if _WIDE else 4
 # A tile's sums and operands must fit in the registers: 32 with AVX-512, else 16.
-TILE_ROWS, TILE_COLUMNS = 4, 4 if _WIDE else 3
+TILE_ROWS = 4
+TILE_COLUMNS = 4 if _WIDE else 3
 # A product with one column needs more rows at a time to keep the multipliers busy.
 TALL_ROWS = 7
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_LINE_BYTES = 64
+_NUMBER_BYTES = 8
 
 
 def empty(*shape: int) -> Array:
-    """An array of (*shape, LANES) in which no vector straddles two cache lines."""
-    memory = np.zeros(int(np.prod(shape)) * LANES + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start - 8].reshape(*shape, LANES)
+    """Zeros of (*shape, LANES), in which no vector straddles two cache lines."""
+    size = int(np.prod(shape)) * LANES
+    memory = np.zeros(size + _LINE_BYTES // _NUMBER_BYTES)
+    bytes_to_next_line = -memory.ctypes.data % _LINE_BYTES
+    start = bytes_to_next_line // _NUMBER_BYTES
+    return memory[start : start + size].reshape(*shape, LANES)
 
 
 class _Operand:
+    """Emits the loads of a lane matrix, or of a 2-D matrix that all lanes share."""
+
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
         array = context.make_array(kind)(context, builder, value)
-        self._builder, self._shared = builder, kind.ndim == 2
+        self._builder = builder
+        self._shared = kind.ndim == 2
         self._data = builder.bitcast(array.data, ir.IntType(8).as_pointer())
         self._strides = cgutils.unpack_tuple(builder, array.strides)
         self.shape = cgutils.unpack_tuple(builder, array.shape)
@@ -56,6 +64,7 @@ class _Operand:
 
 
 def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], weight: Any) -> None:
+    """target[rows, columns] += weight * left[rows] @ right[:, columns], with each sum in a register."""
     target, left, right = operands
     sums = [[cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for _ in columns] for _ in rows]
     with cgutils.for_range(builder, left.shape[1]) as loop:
@@ -71,16 +80,18 @@ def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns:
 
 
 def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: Any) -> Any:
-    """tile: (first row, first column, rows, columns)."""
+    """tile: (first row, first column, rows, columns). Each size of tile gets its own unrolled code."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         operands = [_Operand(context, builder, *p) for p in zip(signature.args, values[:3], strict=False)]
         top, first, height, width = cgutils.unpack_tuple(builder, values[4])
         index = top.type
         for columns in range(1, TILE_COLUMNS + 1):
-            for rows in range(1, (TALL_ROWS if columns == 1 else TILE_ROWS) + 1):
-                fits = [builder.icmp_signed("==", size, index(n)) for size, n in ((height, rows), (width, columns))]
-                with builder.if_then(builder.and_(*fits)):
+            most_rows = TALL_ROWS if columns == 1 else TILE_ROWS
+            for rows in range(1, most_rows + 1):
+                has_height = builder.icmp_signed("==", height, index(rows))
+                has_width = builder.icmp_signed("==", width, index(columns))
+                with builder.if_then(builder.and_(has_height, has_width)):
                     _emit_tile(
                         builder,
                         operands,
@@ -143,13 +154,18 @@ def add_product(target: Array, left: Array, right: Array, weight: float, shape: 
 
 @inner_kernel
 def _add_product(target: Array, left: Array, right: Array, weight: float, shape: np.int64) -> None:
-    rows, columns, depth = target.shape[0], target.shape[1], left.shape[1]
+    rows = target.shape[0]
+    columns = target.shape[1]
+    depth = left.shape[1]
     height = TALL_ROWS if columns == 1 else TILE_ROWS
     for j in range(0, columns, TILE_COLUMNS):
         width = min(TILE_COLUMNS, columns - j)
-        begin, end = j if shape == LOWER_RIGHT else 0, j + width if shape == UPPER_RIGHT else depth
-        near, far = left[:, begin:end], right[begin:end]
-        for i in range(j if shape == LOWER_RESULT else 0, rows, height):
+        begin = j if shape == LOWER_RIGHT else 0
+        end = j + width if shape == UPPER_RIGHT else depth
+        near = left[:, begin:end]
+        far = right[begin:end]
+        top = j if shape == LOWER_RESULT else 0
+        for i in range(top, rows, height):
             _tile(target, near, far, weight, (i, j, min(height, rows - i), width))
 
 
@@ -169,6 +185,7 @@ def clear(target: Array) -> None:
 
 @inner_kernel
 def add_squares(target: Array, source: Array) -> None:
+    """target += source², entry by entry."""
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             _add_square(target, source, (i, j))

@@ -3,26 +3,41 @@
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.numerics.compiled import inner_kernel
+from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.vectors import dot
+
+
+@kernel
+def diagonal_matrix(size: int, value: float) -> Array:
+    """value * I."""
+    matrix = np.zeros((size, size))
+    for j in range(size):
+        matrix[j, j] = value
+    return matrix
 
 
 @inner_kernel
 def add_scaled(total: Array, vector: Array, weight: float) -> None:
+    """total += weight * vector."""
     for k in range(len(total)):
         total[k] += weight * vector[k]
 
 
 @inner_kernel
 def multiply(matrix: Array, vector: Array, result: Array) -> None:
+    """result = matrix @ vector."""
     for j in range(len(matrix)):
         result[j] = dot(matrix[j], vector, len(vector))
 
 
 @inner_kernel
 def draw_normal(precision: Array, shift: Array, noise: Array) -> None:
-    """Overwrite `shift` with a draw from N(precision^-1 shift, precision^-1), given standard
-    normal `noise`. Only the lower triangle of `precision` is read; it is overwritten."""
+    """Overwrite `shift` with a draw from N(precision⁻¹ shift, precision⁻¹), given standard normal `noise`.
+
+        draw = L'⁻¹ (L⁻¹ shift + noise),    L L' = precision
+
+    Only the lower triangle of `precision` is read; it is overwritten.
+    """
     size = len(shift)
     cholesky(precision, 0.0)
     for i in range(size):
@@ -56,7 +71,10 @@ def cholesky(matrix: Array, floor: float) -> int:
 
 @inner_kernel
 def back_substitute(factor: Array, row: int, count: int, weights: Array) -> None:
-    """Regress variable `row` on the first `count` variables, given their joint Cholesky factor."""
+    """Regress variable `row` on the first `count` variables, given their joint Cholesky factor L.
+
+    Fills `weights` with the w that solves L[:count, :count]' w = L[row, :count].
+    """
     for k in range(count):
         weights[k] = factor[row, k]
     for j in range(count - 1, -1, -1):

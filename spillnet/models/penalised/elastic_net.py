@@ -1,6 +1,11 @@
 """Penalised VARs on many windows (Demirer, Diebold, Liu and Yilmaz, 2018).
 
-Each equation has its own penalty. Targets and regressors are standardised within the window.
+Targets y and regressors X are standardised within the window, of T rows. Each equation's slopes minimise
+
+    |y - X b|² / 2T + penalty * (l1_ratio * sum_j w_j |b_j| + (1 - l1_ratio) * |b|² / 2)
+
+The weights w are 1 or, if adaptive, 1 / |b_j| of a pilot ridge regression. Unless the penalty is
+given, each equation picks its own from a falling grid, by a criterion or by cross-validation.
 """
 
 from dataclasses import dataclass
@@ -17,6 +22,10 @@ GRID_POINTS = 25
 LOWEST_PENALTY = 0.01
 """As a share of the lasso penalty at which the first slope enters."""
 PILOT_RIDGE = 0.1
+# A ridge has no penalty at which all slopes are zero, so its grid starts as if it had this much lasso.
+LEAST_L1_RATIO = 0.01
+# Keeps weights finite and penalties positive.
+TINY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class ElasticNet:
     folds: int = 5
 
     def fit_windows(self, values: Array, starts: Integers, window: int, lags: int) -> VarEstimates:
+        """Fit `values[start : start + window]`, of shape (row, series), for each start."""
         n = values.shape[1]
         fits = VarEstimates.blank(len(starts), n, lags)
         for w, start in enumerate(starts):
@@ -35,34 +45,53 @@ class ElasticNet:
             joint = np.hstack([rows[lags - lag : window - lag] for lag in range(lags + 1)])
             spans = np.ptp(joint, axis=0)
             if not spans.all():
-                fits.fault[w], fits.blamed[w] = CONSTANT, ~spans.reshape(-1, n).all(axis=0)
+                fits.fault[w] = CONSTANT
+                fits.blamed[w] = ~spans.reshape(-1, n).all(axis=0)
                 continue
-            joint = (joint - joint.mean(axis=0)) / spans
-            deviations = np.sqrt((joint * joint).mean(axis=0))
-            joint /= deviations
-            slopes = self.regress(joint[:, n:], joint[:, :n])
-            residuals, units = joint[:, :n] - joint[:, n:] @ slopes.T, spans * deviations
+            joint, units = _standardised(joint, spans)
+            targets = joint[:, :n]
+            regressors = joint[:, n:]
+            slopes = self.regress(regressors, targets)
+            residuals = targets - regressors @ slopes.T
+            # Each lag had a unit of its own, but the estimates have one for each series.
             fits.slopes[w] = slopes * (np.tile(units[:n], lags) / units[n:])
-            fits.covariance[w], fits.scale[w], fits.lags[w] = residuals.T @ residuals / len(joint), units[:n], lags
+            fits.covariance[w] = residuals.T @ residuals / len(joint)
+            fits.scale[w] = units[:n]
+            fits.lags[w] = lags
         return fits
 
     def regress(self, regressors: Array, targets: Array) -> Array:
         """(target, regressor) slopes, from standardised (row, variable) arrays."""
         gram, products = _moments(regressors, targets)
-        weights, charge = np.ones_like(products), 0.0
-        if self.adaptive:
-            pilot = np.linalg.solve(gram + PILOT_RIDGE * np.eye(len(gram)), products.T).T
-            weights /= np.maximum(np.abs(pilot), 1e-12)
-        if isinstance(self.penalty, str):
-            entry = np.maximum((np.abs(products) / weights).max(axis=1, keepdims=True), 1e-12)
-            penalties = entry * np.geomspace(1 / max(self.l1_ratio, 0.01), LOWEST_PENALTY, GRID_POINTS)
-            charge = 0.0 if self.penalty == "cv" else parameter_penalty(self.penalty, len(targets))
-        else:
-            penalties = np.full((len(products), 1), self.penalty)
+        weights = self._lasso_weights(gram, products)
+        penalties = self._penalties(products, weights)
+        charge = self._charge(len(targets))
         paths, scores = self._paths(gram, products, weights, penalties, len(targets), charge)
         if self.penalty == "cv":
             scores = self._forecast_errors(regressors, targets, weights, penalties)
         return np.asarray(paths[np.arange(len(paths)), scores.argmin(axis=1)])
+
+    def _lasso_weights(self, gram: Array, products: Array) -> Array:
+        """(equation, regressor)."""
+        weights = np.ones_like(products)
+        if self.adaptive:
+            pilot = np.linalg.solve(gram + PILOT_RIDGE * np.eye(len(gram)), products.T).T
+            weights /= np.maximum(np.abs(pilot), TINY)
+        return weights
+
+    def _penalties(self, products: Array, weights: Array) -> Array:
+        """(equation, penalty): the one given, or a grid that falls from where the first slope enters."""
+        if not isinstance(self.penalty, str):
+            return np.full((len(products), 1), self.penalty)
+        entry = np.maximum((np.abs(products) / weights).max(axis=1, keepdims=True), TINY)
+        highest = 1 / max(self.l1_ratio, LEAST_L1_RATIO)
+        return np.asarray(entry * np.geomspace(highest, LOWEST_PENALTY, GRID_POINTS))
+
+    def _charge(self, rows: int) -> float:
+        """What the criterion adds for each degree of freedom; 0 without a criterion."""
+        if isinstance(self.penalty, str) and self.penalty != "cv":
+            return parameter_penalty(self.penalty, rows)
+        return 0.0
 
     def _paths(
         self, gram: Array, products: Array, weights: Array, penalties: Array, rows: int, charge: float
@@ -75,12 +104,24 @@ class ElasticNet:
         """(equation, penalty): each block of rows is predicted from all the rows before it."""
         block = len(targets) // (self.folds + 1)
         errors = np.zeros(penalties.shape)
-        for first, stop in pairwise(range(len(targets) - self.folds * block, len(targets) + 1, block)):
-            x, y = (part[:stop] - part[:first].mean(axis=0) for part in (regressors, targets))
-            paths, _ = self._paths(*_moments(x[:first], y[:first]), weights, penalties, first, 0.0)
+        first_predicted = len(targets) - self.folds * block
+        for first, stop in pairwise(range(first_predicted, len(targets) + 1, block)):
+            x = regressors[:stop] - regressors[:first].mean(axis=0)
+            y = targets[:stop] - targets[:first].mean(axis=0)
+            gram, products = _moments(x[:first], y[:first])
+            paths, _ = self._paths(gram, products, weights, penalties, first, 0.0)
             errors += ((paths @ x[first:].T - y[first:].T[:, None]) ** 2).sum(axis=-1)
         return errors
 
 
+def _standardised(columns: Array, spans: Array) -> tuple[Array, Array]:
+    """Columns of mean 0 and variance 1, and their former deviations. The spans keep squares from overflowing."""
+    scaled = (columns - columns.mean(axis=0)) / spans
+    deviations = np.sqrt((scaled * scaled).mean(axis=0))
+    scaled /= deviations
+    return scaled, spans * deviations
+
+
 def _moments(regressors: Array, targets: Array) -> tuple[Array, Array]:
+    """X'X / T, (regressor, regressor); and Y'X / T, (equation, regressor)."""
     return regressors.T @ regressors / len(targets), targets.T @ regressors / len(targets)

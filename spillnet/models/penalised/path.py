@@ -1,10 +1,20 @@
 """Exact elastic-net regressions along falling penalties, from correlations alone.
 
-Each minimises b'Gb / 2 - c'b + penalty * (l1_ratio * Σ w|b| + (1 - l1_ratio) * b'b / 2) by an
-active-set method. With the nonzero slopes and their signs known, that is one linear system, and the
-set changes little from one penalty to the next. Unlike coordinate descent, it is not slowed by
-correlated regressors, and leaves no error that depends on their order.
+With G = X'X / T and c = X'y / T, each minimises
+
+    b'G b / 2 - c'b + lasso * sum_j w_j |b_j| + ridge * b'b / 2
+
+where lasso = penalty * l1_ratio and ridge = penalty * (1 - l1_ratio). At the optimum, the set S of
+nonzero slopes and their signs s satisfy
+
+    (G_SS + ridge I) b_S = c_S - lasso w_S s_S,    and outside S    |c - G b| ≤ lasso w
+
+An active-set method solves the first, and changes S until the second holds. S changes little from one
+penalty to the next. Unlike coordinate descent, the method is not slowed by correlated regressors, and
+leaves no error that depends on their order.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +25,35 @@ from spillnet.numerics.vectors import dot
 
 # Keeps a lasso's system solvable when its regressors are collinear.
 LEAST_RIDGE = 1e-10
+# A regressor enters only when it breaks its bound by more than this.
 SLACK = 1e-10
+# The objective falls in every round, so only rounding could use these up.
+ROUNDS_PER_REGRESSOR = 100
 ENTRANTS_AT_A_TIME = 8
 PATIENCE = 5
 """A search by criterion ends after this many penalties in a row that do not improve on the best."""
+
+
+class _Search(NamedTuple):
+    """One equation's state. The first four are indexed by regressor, and the rest by place in S."""
+
+    slopes: Array
+    signs: Array
+    """0 outside S."""
+    pull: Array
+    """c - G b."""
+    excess: Array
+    """By how much the pull breaks its bound."""
+    active: Integers
+    """The regressors in S, in their order of entry."""
+    factor: Array
+    """L, where L L' = G_SS + ridge I."""
+    reciprocal: Array
+    """1 / L's diagonal."""
+    forward: Array
+    """L⁻¹ times the system's right side."""
+    goal: Array
+    """The system's solution."""
 
 
 @kernel
@@ -30,99 +65,158 @@ def sparse_paths(
     targets, weights: (equation, regressor). With a charge, the search also ends before the degrees of
     freedom pass half the rows, where a criterion starts to favour a perfect fit. Unreached scores are infinite.
     """
-    (equations, steps), size = penalties.shape, len(gram)
-    paths, scores = np.zeros((equations, steps, size)), np.full((equations, steps), np.inf)
-    active, factor, work = np.empty(size, np.int64), np.empty((size, size)), np.empty((5, size))
+    equations, steps = penalties.shape
+    size = len(gram)
+    paths = np.zeros((equations, steps, size))
+    scores = np.full((equations, steps), np.inf)
+    search = _Search(
+        slopes=np.empty(size),
+        signs=np.empty(size),
+        pull=np.empty(size),
+        excess=np.empty(size),
+        active=np.empty(size, np.int64),
+        factor=np.empty((size, size)),
+        reciprocal=np.empty(size),
+        forward=np.empty(size),
+        goal=np.empty(size),
+    )
     for i in range(equations):
-        slopes, signs, count, best = np.zeros(size), np.zeros(size), 0, 0
+        search.slopes.fill(0.0)
+        search.signs.fill(0.0)
+        count = 0
+        best = 0
         for step in range(steps):
-            lasso, ridge = penalties[i, step] * l1_ratio, max(penalties[i, step] * (1 - l1_ratio), LEAST_RIDGE)
-            count = _settle(gram, targets[i], weights[i], lasso, ridge, slopes, signs, active, count, factor, work)
-            add_scaled(paths[i, step], slopes, 1.0)
-            if charge:
-                freedom = count - ridge * _inverse_trace(factor, count, work[0]) if l1_ratio < 1 else count
-                if step and 2 * freedom > rows:
-                    break
-                unexplained = 1 - dot(slopes, targets[i], size) - dot(slopes, work[2], size)
-                scores[i, step] = np.log(max(unexplained, LEAST_RIDGE)) + charge * freedom
-                if scores[i, step] < scores[i, best]:
-                    best = step
-                if step - best == PATIENCE:
-                    break
+            lasso = penalties[i, step] * l1_ratio
+            ridge = max(penalties[i, step] * (1 - l1_ratio), LEAST_RIDGE)
+            count = _settle(gram, targets[i], weights[i], lasso, ridge, search, count)
+            add_scaled(paths[i, step], search.slopes, 1.0)
+            if not charge:
+                continue
+            freedom = float(count)
+            if l1_ratio < 1:  # The trace of G_SS (G_SS + ridge I)⁻¹.
+                freedom -= ridge * _inverse_trace(search.factor, count, search.forward)
+            if step and 2 * freedom > rows:
+                break
+            unexplained = 1 - dot(search.slopes, targets[i], size) - dot(search.slopes, search.pull, size)
+            scores[i, step] = np.log(max(unexplained, LEAST_RIDGE)) + charge * freedom
+            if scores[i, step] < scores[i, best]:
+                best = step
+            if step - best == PATIENCE:
+                break
     return paths, scores
 
 
 def ridge_paths(gram: Array, targets: Array, penalties: Array, rows: int, charge: float) -> tuple[Array, Array]:
-    """The same with no lasso part, where one eigendecomposition serves every equation and penalty."""
+    """The same with no lasso part, where one eigendecomposition serves every equation and penalty.
+
+    With G = V diag(e) V':    b = V (V'c / (e + penalty)),    degrees of freedom = sum e / (e + penalty)
+    """
     eigenvalues, vectors = np.linalg.eigh(gram)
-    inverse, rotated = 1 / (eigenvalues + penalties[..., None]), (targets @ vectors)[:, None]
-    slopes, freedom = rotated * inverse, inverse @ eigenvalues
+    inverse = 1 / (eigenvalues + penalties[..., None])
+    rotated = (targets @ vectors)[:, None]
+    slopes = rotated * inverse
+    freedom = inverse @ eigenvalues
     unexplained = 1 - (slopes * (2 * rotated - eigenvalues * slopes)).sum(axis=-1)
     scores = np.log(np.maximum(unexplained, LEAST_RIDGE)) + charge * freedom
     return slopes @ vectors.T, np.where(2 * freedom > rows, np.inf, scores)
 
 
 @inner_kernel
-def _settle(
-    gram: Array,
-    target: Array,
-    weights: Array,
-    lasso: float,
-    ridge: float,
-    slopes: Array,
-    signs: Array,
-    active: Integers,
-    count: int,
-    factor: Array,
-    work: Array,
-) -> int:
-    """Move `slopes` to the optimum, and return how many are nonzero. `work[2]` is left as c - Gb."""
-    forward, goal, pull, excess, reciprocal = work[0], work[1], work[2], work[3], work[4]
-    size, factored = len(gram), 0
-    for _ in range(100 * size):  # The objective falls in every round, so only rounding could cycle.
-        for a in range(factored, count):
-            j, row = active[a], factor[a]
-            for b in range(a):
-                row[b] = (gram[j, active[b]] - dot(row, factor[b], b)) * reciprocal[b]
-            row[a] = np.sqrt(max(gram[j, j] + ridge - dot(row, row, a), ridge))
-            reciprocal[a] = 1 / row[a]
-            forward[a] = (target[j] - lasso * weights[j] * signs[j] - dot(row, forward, a)) * reciprocal[a]
+def _settle(gram: Array, target: Array, weights: Array, lasso: float, ridge: float, search: _Search, count: int) -> int:
+    """Move the slopes to the optimum. Takes and returns the size of S."""
+    factored = 0
+    for _ in range(ROUNDS_PER_REGRESSOR * len(gram)):
+        _extend_factor(gram, target, weights, lasso, ridge, search, factored, count)
         factored = count
-        for a in range(count):
-            goal[a] = forward[a]
-        for a in range(count - 1, -1, -1):
-            goal[a] *= reciprocal[a]
-            add_scaled(goal[:a], factor[a], -goal[a])
-        reach, leaver = 1.0, -1
-        for a in range(count):
-            j = active[a]
-            if goal[a] * signs[j] < 0 and slopes[j] / (slopes[j] - goal[a]) <= reach:
-                reach, leaver = slopes[j] / (slopes[j] - goal[a]), a
-        for a in range(count):
-            slopes[active[a]] += reach * (goal[a] - slopes[active[a]])
+        leaver = _move_to_goal(search, count)
         if leaver >= 0:
-            slopes[active[leaver]] = signs[active[leaver]] = 0.0
-            count, factored = count - 1, leaver
-            for a in range(leaver, count):
-                active[a] = active[a + 1]
+            count -= 1
+            factored = leaver
+            for place in range(leaver, count):
+                search.active[place] = search.active[place + 1]
             continue
-        for j in range(size):
-            pull[j] = target[j]
-        for a in range(count):
-            add_scaled(pull, gram[active[a]], -slopes[active[a]])
-        for j in range(size):
-            excess[j] = abs(pull[j]) - lasso * weights[j] if signs[j] == 0 else 0.0
-        for _entrant in range(ENTRANTS_AT_A_TIME):
-            entrant, most = -1, SLACK
-            for j in range(size):
-                if excess[j] > most:
-                    entrant, most = j, excess[j]
-            if entrant < 0:
-                break
-            active[count], signs[entrant], excess[entrant] = entrant, np.sign(pull[entrant]), 0.0
-            count += 1
+        _measure_pull(gram, target, weights, lasso, search, count)
+        count = _admit(search, count)
         if count == factored:
             break
+    return count
+
+
+@inner_kernel
+def _extend_factor(
+    gram: Array, target: Array, weights: Array, lasso: float, ridge: float, search: _Search, first: int, stop: int
+) -> None:
+    """Rows `first` to `stop` of L and of `forward`. The earlier rows still hold."""
+    factor = search.factor
+    reciprocal = search.reciprocal
+    forward = search.forward
+    for a in range(first, stop):
+        j = search.active[a]
+        row = factor[a]
+        for b in range(a):
+            row[b] = (gram[j, search.active[b]] - dot(row, factor[b], b)) * reciprocal[b]
+        row[a] = np.sqrt(max(gram[j, j] + ridge - dot(row, row, a), ridge))
+        reciprocal[a] = 1 / row[a]
+        forward[a] = (target[j] - lasso * weights[j] * search.signs[j] - dot(row, forward, a)) * reciprocal[a]
+
+
+@inner_kernel
+def _move_to_goal(search: _Search, count: int) -> int:
+    """Solve the system, and move toward its solution until a slope reaches zero. Returns its place, or -1."""
+    slopes = search.slopes
+    signs = search.signs
+    active = search.active
+    goal = search.goal
+    for a in range(count):
+        goal[a] = search.forward[a]
+    for a in range(count - 1, -1, -1):
+        goal[a] *= search.reciprocal[a]
+        add_scaled(goal[:a], search.factor[a], -goal[a])
+    reach = 1.0
+    leaver = -1
+    for a in range(count):
+        j = active[a]
+        if goal[a] * signs[j] < 0:
+            crossing = slopes[j] / (slopes[j] - goal[a])
+            if crossing <= reach:
+                reach = crossing
+                leaver = a
+    for a in range(count):
+        slopes[active[a]] += reach * (goal[a] - slopes[active[a]])
+    if leaver >= 0:
+        slopes[active[leaver]] = signs[active[leaver]] = 0.0
+    return leaver
+
+
+@inner_kernel
+def _measure_pull(gram: Array, target: Array, weights: Array, lasso: float, search: _Search, count: int) -> None:
+    pull = search.pull
+    for j in range(len(gram)):
+        pull[j] = target[j]
+    for place in range(count):
+        j = search.active[place]
+        add_scaled(pull, gram[j], -search.slopes[j])
+    for j in range(len(gram)):
+        search.excess[j] = abs(pull[j]) - lasso * weights[j] if search.signs[j] == 0 else 0.0
+
+
+@inner_kernel
+def _admit(search: _Search, count: int) -> int:
+    """Add the regressors that break their bounds most to S, and return its new size."""
+    excess = search.excess
+    for _ in range(ENTRANTS_AT_A_TIME):
+        entrant = -1
+        most = SLACK
+        for j in range(len(excess)):
+            if excess[j] > most:
+                entrant = j
+                most = excess[j]
+        if entrant < 0:
+            break
+        search.active[count] = entrant
+        search.signs[entrant] = np.sign(search.pull[entrant])
+        excess[entrant] = 0.0
+        count += 1
     return count
 
 

@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.models.tvp.sampler import Model, State, sweep
+from spillnet.models.tvp.model import Model, State
+from spillnet.models.tvp.sampler import sweep
 from spillnet.models.tvp.smoother import smoothed_means, smoothed_variances
 
 PRIOR_PATHS = 200
+# Keeps the variances of a very wide prior finite.
+LARGEST_LOG_DRIFT = 100
+# The deviation of the chains' first log variances about the prior's mean.
+START_SPREAD = 0.5
 # Rounding can make a tiny smoothed variance negative.
 SMALLEST_VARIANCE = 1e-12
 
@@ -17,6 +22,7 @@ class Draw(NamedTuple):
     links: Array
     """(date, link)."""
     link_means: Array
+    """The mean of the links' normal, given all else."""
     link_densities: Array
     """The conditional normal's density at zero."""
     covariances: Array
@@ -32,10 +38,11 @@ def link_positions(n: int, nodes: int) -> Integers:
 
 def start(model: Model, random: np.random.Generator) -> State:
     """Near the priors' centres, and differently for each chain. The first sweep draws the coefficients."""
-    (dates, n), size = model.targets.shape, model.targets.shape[1] * model.regressors.shape[1]
+    dates, n = model.targets.shape
+    size = model.targets.shape[1] * model.regressors.shape[1]
 
     def flat_paths(mean: float, count: int, length: int) -> Array:
-        return np.repeat(mean + 0.5 * random.normal(size=(count, 1)), length, axis=1)
+        return np.repeat(mean + START_SPREAD * random.normal(size=(count, 1)), length, axis=1)
 
     state = State(
         coefficients=np.zeros((dates, size)),
@@ -59,6 +66,11 @@ def start(model: Model, random: np.random.Generator) -> State:
 
 
 def observe_sweep(model: Model, state: State, sweeps: int, random: np.random.Generator) -> Draw:
+    """Sweep, and observe the last draw.
+
+    The Bayes factor for "no link" is the Savage-Dickey ratio: the mean over draws of `link_densities`,
+    over `prior_density_at_zero`.
+    """
     regression, filtered = sweep(model, state, sweeps, random)
     means = smoothed_means(regression, filtered)[:, model.watched]
     variances = np.maximum(smoothed_variances(regression, filtered, model.watched), SMALLEST_VARIANCE)
@@ -67,20 +79,31 @@ def observe_sweep(model: Model, state: State, sweeps: int, random: np.random.Gen
 
 
 def error_covariances(model: Model, state: State) -> Array:
-    n, freedom = state.terms.shape[1], state.freedom[0]
+    """(date, series, series): A⁻¹ diag(exp h) A⁻¹', times nu / (nu - 2) under Student-t errors."""
+    n = state.terms.shape[1]
     roots = np.eye(n) * np.exp(state.log_variances[:, 1:].T / 2)[:, None]
     for i in range(1, n):  # A^-1 H^(1/2), by forward substitution on all dates at once.
         roots[:, i] -= np.einsum("tj,tjk->tk", state.terms[:, i, :i], roots[:, :i])
-    return np.asarray(np.einsum("tik,tjk->tij", roots, roots) * (freedom / (freedom - 2) if model.tail_mean else 1))
+    covariances: Array = np.einsum("tik,tjk->tij", roots, roots)
+    if model.tail_mean:
+        freedom = state.freedom[0]
+        covariances *= freedom / (freedom - 2)
+    return covariances
 
 
 def prior_density_at_zero(model: Model, random: np.random.Generator) -> Array:
-    """(date,): the mean over prior draws of the variance path."""
-    prior, dates, total = model.drift, len(model.targets), np.zeros(len(model.targets))
+    """(date,): the mean over prior draws of the path of q.
+
+    Given that path, a coefficient is normal about zero, with its first variance plus the sum of q so far.
+    """
+    prior = model.drift
+    dates = len(model.targets)
+    total = np.zeros(len(model.targets))
     for _ in range(PRIOR_PATHS):
         level, spread, *steps = random.normal(size=dates + 1)
         sigma = prior.sigma_median * np.exp(prior.sigma_log_deviation * spread)
         log_drifts = prior.start_mean + prior.start_deviation * level + sigma * np.cumsum(steps)
-        variances = model.coefficient_deviation**2 + np.append(0, np.exp(np.minimum(log_drifts, 100)).cumsum())
+        drifts = np.exp(np.minimum(log_drifts, LARGEST_LOG_DRIFT))
+        variances = model.coefficient_deviation**2 + np.append(0, drifts.cumsum())
         total += 1 / np.sqrt(2 * np.pi * variances)
     return total / PRIOR_PATHS

@@ -1,7 +1,17 @@
 """Regression on coefficients that follow a random walk, with the observations taken one at a time.
 
+    y_ti = z_ti'a_t + noise_ti e_ti,    a_t = a_(t-1) + steps_t * w_t,    a_0 = first_root w_0
+
+e and w are standard normal. With P the state's covariance, each observation in turn does
+
+    forwards     F = z'P z + noise²,    K = P z / F,    P = P - K z'P,    v = y - z'a,    a = a + K v
+    backwards    r = r + z (v / F - K'r),    N = z z' / F + (I - z K') N (I - K z')
+
+Then the smoothed step into date t is steps_t² r_t, and the smoothed variance is P_t - P_t N_t P_t.
+
 The smoother and its draws are those of Durbin and Koopman (2002). Nothing is factorised, so a
-state that barely moves, or series that look like price levels, cannot make it fail.
+state that barely moves, or series that look like price levels, cannot make it fail. Each kernel
+that allocates hands its loops to an inner kernel, which counts no references.
 """
 
 from typing import NamedTuple
@@ -12,6 +22,8 @@ from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import add_scaled, multiply
 from spillnet.numerics.vectors import dot
+
+SHORT_SUM = 8
 
 
 class Regression(NamedTuple):
@@ -29,9 +41,9 @@ class Regression(NamedTuple):
 
 class Filtered(NamedTuple):
     gains: Array
-    """(date, observation, state)."""
+    """(date, observation, state): K."""
     precisions: Array
-    """(date, observation): of the prediction errors."""
+    """(date, observation): 1 / F."""
     rows: Array
     """(date, watched, state): the watched states' rows of the predicted covariance."""
 
@@ -39,7 +51,7 @@ class Filtered(NamedTuple):
 @inner_kernel
 def _dot(left: Array, right: Array, length: int) -> float:
     """A vector load of what was just stored a number at a time stalls, which a short sum does not repay."""
-    if length > 8:
+    if length > SHORT_SUM:
         return dot(left, right, length)
     total = 0.0
     for k in range(length):
@@ -51,8 +63,13 @@ def _dot(left: Array, right: Array, length: int) -> float:
 def run_filter(model: Regression, watched: Integers) -> Filtered:
     """The part of the Kalman filter that does not depend on the targets."""
     dates, count, size = model.design.shape
-    found = Filtered(np.empty((dates, count, size)), np.empty((dates, count)), np.empty((dates, len(watched), size)))
-    covariance, spread = np.empty((size, size)), np.empty(size)
+    found = Filtered(
+        gains=np.empty((dates, count, size)),
+        precisions=np.empty((dates, count)),
+        rows=np.empty((dates, len(watched), size)),
+    )
+    covariance = np.empty((size, size))
+    spread = np.empty(size)
     for j in range(size):
         multiply(model.first_root, model.first_root[j], covariance[j])
     _filter(model, watched, found, covariance, spread)
@@ -81,8 +98,17 @@ def _filter(model: Regression, watched: Integers, found: Filtered, covariance: A
 
 
 @inner_kernel
-def _smooth(model: Regression, found: Filtered, errors: Array, path: Array, state: Array) -> None:
+def _smooth(model: Regression, found: Filtered, errors: Array, path: Array, work: Array) -> None:
     """Fill `path` with the states' means, given the targets in `errors`, which are overwritten."""
+    _prediction_errors(model, found, errors, work)
+    _smoothed_steps(model, found, errors, path, work)
+    for t in range(1, len(path)):
+        add_scaled(path[t], path[t - 1], 1.0)
+
+
+@inner_kernel
+def _prediction_errors(model: Regression, found: Filtered, errors: Array, state: Array) -> None:
+    """The forward pass: turn each y in `errors` into v."""
     dates, count, size = model.design.shape
     for j in range(size):
         state[j] = 0.0
@@ -90,24 +116,29 @@ def _smooth(model: Regression, found: Filtered, errors: Array, path: Array, stat
         for i in range(count):
             errors[t, i] -= _dot(model.design[t, i], state, size)
             add_scaled(state, found.gains[t, i], errors[t, i])
+
+
+@inner_kernel
+def _smoothed_steps(model: Regression, found: Filtered, errors: Array, steps: Array, later: Array) -> None:
+    """The backward pass: the mean of the first state, and of the step into each other date. `later` is r."""
+    dates, count, size = model.design.shape
     for j in range(size):
-        state[j] = 0.0
-    for t in range(dates - 1, -1, -1):  # `state` now sums the later errors' pull.
+        later[j] = 0.0
+    for t in range(dates - 1, -1, -1):
         for i in range(count - 1, -1, -1):
-            pull = errors[t, i] * found.precisions[t, i] - _dot(found.gains[t, i], state, size)
-            add_scaled(state, model.design[t, i], pull)
+            pull = errors[t, i] * found.precisions[t, i] - _dot(found.gains[t, i], later, size)
+            add_scaled(later, model.design[t, i], pull)
         for j in range(size):
-            path[t, j] = state[j] * model.steps[t, j] ** 2
+            steps[t, j] = later[j] * model.steps[t, j] ** 2
     for j in range(size):
-        path[0, j] = 0.0
+        steps[0, j] = 0.0
         for m in range(size):
-            path[0, j] += dot(model.first_root[j], model.first_root[m], size) * state[m]
-    for t in range(1, dates):
-        add_scaled(path[t], path[t - 1], 1.0)
+            steps[0, j] += dot(model.first_root[j], model.first_root[m], size) * later[m]
 
 
 @kernel
 def smoothed_means(model: Regression, found: Filtered) -> Array:
+    """(date, state)."""
     path = np.empty(model.steps.shape)
     _smooth(model, found, model.targets.copy(), path, np.empty(len(model.first_root)))
     return path
@@ -115,14 +146,12 @@ def smoothed_means(model: Regression, found: Filtered) -> Array:
 
 @kernel
 def draw_path(model: Regression, found: Filtered, random: np.random.Generator) -> Array:
-    """A draw from the prior, moved by the smoothed difference between the real and its own targets."""
+    """(date, state): a draw from the prior, moved by the smoothed difference between the real and its own targets."""
     dates, count, size = model.design.shape
-    prior, path, errors, work = (
-        np.empty((dates, size)),
-        np.empty((dates, size)),
-        np.empty((dates, count)),
-        np.empty(size),
-    )
+    prior = np.empty((dates, size))
+    path = np.empty((dates, size))
+    errors = np.empty((dates, count))
+    work = np.empty(size)
     for j in range(size):
         work[j] = random.standard_normal()
     multiply(model.first_root, work, prior[0])
@@ -159,11 +188,13 @@ def smoothed_variances(model: Regression, found: Filtered, watched: Integers) ->
 def _variances(
     model: Regression, found: Filtered, watched: Integers, variances: Array, later: Array, work: Array
 ) -> None:
-    """later: the information on the state that this and later dates hold."""
+    """`later` is N: the information on the state that this and later dates hold."""
     dates, count, size = model.design.shape
     for t in range(dates - 1, -1, -1):
         for i in range(count - 1, -1, -1):
-            row, gain = model.design[t, i], found.gains[t, i]
+            row = model.design[t, i]
+            gain = found.gains[t, i]
+            # N's update, multiplied out, is N - z u' - u z', with u = N K - z (K'N K + 1 / F) / 2.
             multiply(later, gain, work)
             add_scaled(work, row, -(dot(gain, work, size) + found.precisions[t, i]) / 2)
             for j in range(size):

@@ -1,7 +1,11 @@
 """Exact steps for a log variance that follows a random walk, with or without leverage.
 
-A path h has one more entry than there are shocks: shock t has variance exp(h[t + 1]), and its
-standardised value has correlation rho with the step h[t + 1] - h[t], whose deviation is sigma.
+    shock_t = exp(h_(t+1) / 2) e_t,    h_(t+1) = h_t + sigma w_t,    corr(e_t, w_t) = rho
+
+e and w are standard normal. So a path h has one more entry than there are shocks, and each shock
+adds to the log density
+
+    -(h_(t+1) + e_t² + surprise_t² / (sigma² (1 - rho²))) / 2,    surprise_t = h_(t+1) - h_t - rho sigma e_t
 """
 
 from typing import NamedTuple
@@ -14,12 +18,22 @@ from spillnet.numerics.vectors import exp
 
 Generator = np.random.Generator
 BLOCK_LENGTH = 40
-WORK_ROWS = 12
+# The rows of an expansion: a block's normal proposal, whose precision is L D L'.
+INVERSE_PIVOTS, BELOW, PULL, TERMS, TENSION = range(5)
+EXPANSION_ROWS = 5
+# A proposed path, its standard normals, and the expansions about both paths.
+WORK_ROWS = 2 + 2 * EXPANSION_ROWS
+# Random-walk Metropolis steps on sigma and rho, and their size times the root of the number of shocks.
+STEP_LAW_MOVES = 6
+STEP_LAW_SIZE = 1.3
+STRETCH_LOG_DEVIATION = 0.3
 # Exact zeros in the data would pull a log variance down for ever.
 LOG_VARIANCE_BOUND = 40.0
 
 
 class Prior(NamedTuple):
+    """h_0 is normal, and sigma is log-normal."""
+
     start_mean: float
     start_deviation: float
     sigma_median: float
@@ -30,87 +44,130 @@ class Prior(NamedTuple):
 def draw_log_variances(
     path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, work: Array, random: Generator
 ) -> None:
-    """Metropolis-Hastings in blocks at random places. A block's proposal is the normal that a
-    Gauss-Newton step from the current block gives, and the way back is built from the proposal."""
+    """Update the path by Metropolis-Hastings, in blocks at random places.
+
+    A block's proposal is the normal that a Gauss-Newton step from the current block gives, and the
+    way back is built from the proposal. work: (WORK_ROWS, at least the path's length).
+    """
     size = len(path)
-    proposal, normals, here, there = work[0, :size], work[1], work[2:7], work[7:]
+    proposal = work[0, :size]
+    normals = work[1]
+    here = work[2 : 2 + EXPANSION_ROWS]
+    there = work[2 + EXPANSION_ROWS :]
     for t in range(size):
         proposal[t] = path[t]
-    first, stop = 0, min(size, 1 + int(random.random() * BLOCK_LENGTH))
+    first = 0
+    stop = min(size, 1 + int(random.random() * BLOCK_LENGTH))
     while first < size:
         current = _expand(path, shocks, first, stop, sigma, rho, prior, here)
         forward = 0.0
         for t in range(first, stop):
             normals[t] = random.standard_normal()
             forward -= normals[t] ** 2 / 2
+        accepted = False
         if _propose(path, proposal, normals, first, stop, here):
             candidate = _expand(proposal, shocks, first, stop, sigma, rho, prior, there)
-            accepted = (
-                np.log(random.random()) < candidate + _density(proposal, path, first, stop, there) - current - forward
-            )
-        else:
-            accepted = False
+            backward = _density(proposal, path, first, stop, there)
+            accepted = np.log(random.random()) < candidate + backward - current - forward
         for t in range(first, stop):
-            path[t] = proposal[t] = proposal[t] if accepted else path[t]
-        first, stop = stop, min(size, stop + BLOCK_LENGTH)
+            if accepted:
+                path[t] = proposal[t]
+            else:
+                proposal[t] = path[t]
+        first = stop
+        stop = min(size, stop + BLOCK_LENGTH)
 
 
 @inner_kernel
 def _expand(
     path: Array, shocks: Array, first: int, stop: int, sigma: float, rho: float, prior: Prior, normal: Array
 ) -> float:
-    """The block's log density, plus the log normalising constant of the proposal made from it.
-
-    Fills `normal` with the proposal's precision as L D L': 1 / D, L's subdiagonal, and (L D)^-1 gradient.
-    Its last two rows are scratch.
-    """
-    pivots, below, pull = normal[0], normal[1], normal[2]
-    precision, lean = 1 / (sigma**2 * (1 - rho**2)), rho * sigma
+    """The block's log density, plus the log normalising constant of the proposal that this leaves in `normal`."""
+    precision = 1 / (sigma**2 * (1 - rho**2))
+    pivots = normal[INVERSE_PIVOTS]
+    pull = normal[PULL]
     density = pivots[0] = pull[0] = 0.0
     if first == 0:
         pivots[0] = prior.start_deviation**-2
         pull[0] = (prior.start_mean - path[0]) * pivots[0]
         density = -pull[0] * (prior.start_mean - path[0]) / 2
-    begin, end = max(first, 1), min(stop + 1, len(path))
-    # Slices that start at 0 let these loops use vector registers.
-    now, before, raw, terms = path[begin:end], path[begin - 1 : end], shocks[begin - 1 : end], normal[3, begin:end]
-    own_pivots, own_below, own_pull, tension = (
-        pivots[begin:end],
-        below[begin:end],
-        pull[begin:end],
-        normal[4, begin:end],
-    )
-    for t in range(len(now)):
-        terms[t] = raw[t] * exp(-now[t] / 2)
-    for t in range(len(now)):
-        shock = terms[t]
-        surprise, slope = now[t] - before[t] - lean * shock, 1 + lean * shock / 2
-        terms[t], tension[t] = now[t] + shock * shock + precision * surprise * surprise, precision * surprise
-        own_pivots[t] = (1 + shock * shock) / 4 + precision * slope * slope
-        own_pull[t], own_below[t] = (shock * shock - 1) / 2 - precision * surprise * slope, -precision * slope
-    for t in range(len(now)):
-        density -= terms[t] / 2
-    determinant, inverse, carried, variance = 1.0, 0.0, 0.0, 1 / precision
-    for t in range(first, stop):
-        pivot, own = pivots[t], pull[t]
-        if t + 1 < end:
-            pivot, own = pivot + precision, own + normal[4, t + 1]
-        if t > first:
-            pivot -= below[t] * below[t] * inverse
-            below[t] *= inverse
-            own -= below[t] * carried
-        inverse, carried = 1 / pivot, own
-        pivots[t], pull[t] = inverse, own * inverse
-        determinant *= pivot * variance  # The common factor cancels, and keeps this in range.
+    # The block touches the steps into its own dates, and the step out of its last.
+    begin = max(first, 1)
+    end = min(stop + 1, len(path))
+    _differentiate(path, shocks, begin, end, precision, rho * sigma, normal)
+    for term in normal[TERMS, begin:end]:
+        density -= term / 2
+    determinant = _factorise(first, stop, end, precision, normal)
     return float(density + np.log(determinant) / 2)
 
 
 @inner_kernel
+def _differentiate(
+    path: Array, shocks: Array, begin: int, end: int, precision: float, lean: float, normal: Array
+) -> None:
+    """Each step's part of the log density, and of its derivatives. `lean` is rho sigma.
+
+    TERMS gets -2 times the density. PULL and TENSION get its gradient by the step's later and earlier
+    date. INVERSE_PIVOTS gets the later date's curvature, not yet inverted, and BELOW the mixed one.
+    """
+    # Slices that start at 0 let these loops use vector registers.
+    now = path[begin:end]
+    before = path[begin - 1 : end]
+    raw = shocks[begin - 1 : end]
+    curvature = normal[INVERSE_PIVOTS, begin:end]
+    below = normal[BELOW, begin:end]
+    pull = normal[PULL, begin:end]
+    terms = normal[TERMS, begin:end]
+    tension = normal[TENSION, begin:end]
+    for t in range(len(now)):
+        terms[t] = raw[t] * exp(-now[t] / 2)
+    for t in range(len(now)):
+        shock = terms[t]
+        surprise = now[t] - before[t] - lean * shock
+        slope = 1 + lean * shock / 2
+        terms[t] = now[t] + shock * shock + precision * surprise * surprise
+        tension[t] = precision * surprise
+        curvature[t] = (1 + shock * shock) / 4 + precision * slope * slope
+        pull[t] = (shock * shock - 1) / 2 - precision * surprise * slope
+        below[t] = -precision * slope
+
+
+@inner_kernel
+def _factorise(first: int, stop: int, end: int, precision: float, normal: Array) -> float:
+    """Turn the derivatives into 1 / D, L's subdiagonal and (L D)⁻¹ gradient. Returns a multiple of det D."""
+    pivots = normal[INVERSE_PIVOTS]
+    below = normal[BELOW]
+    pull = normal[PULL]
+    determinant = 1.0
+    inverse = 0.0
+    carried = 0.0
+    variance = 1 / precision
+    for t in range(first, stop):
+        pivot = pivots[t]
+        gradient = pull[t]
+        if t + 1 < end:
+            pivot += precision
+            gradient += normal[TENSION, t + 1]
+        if t > first:
+            pivot -= below[t] * below[t] * inverse
+            below[t] *= inverse
+            gradient -= below[t] * carried
+        inverse = 1 / pivot
+        carried = gradient
+        pivots[t] = inverse
+        pull[t] = gradient * inverse
+        determinant *= pivot * variance  # The common factor cancels, and keeps this in range.
+    return determinant
+
+
+@inner_kernel
 def _propose(path: Array, proposal: Array, normals: Array, first: int, stop: int, normal: Array) -> bool:
-    move, inside = 0.0, True
+    """proposal = path + L'⁻¹ (pull + D^(-1/2) normals). Returns whether it is within bounds."""
+    move = 0.0
+    inside = True
     for t in range(stop - 1, first - 1, -1):
-        carried = normal[1, t + 1] * move if t + 1 < stop else 0.0
-        move = normal[2, t] + normals[t] * np.sqrt(normal[0, t]) - carried
+        carried = normal[BELOW, t + 1] * move if t + 1 < stop else 0.0
+        move = normal[PULL, t] + normals[t] * np.sqrt(normal[INVERSE_PIVOTS, t]) - carried
         proposal[t] = path[t] + move
         inside &= abs(proposal[t]) < LOG_VARIANCE_BOUND
     return inside
@@ -121,8 +178,8 @@ def _density(origin: Array, target: Array, first: int, stop: int, normal: Array)
     """The exponent of the proposal from `origin`, at `target`."""
     total = 0.0
     for t in range(first, stop):
-        carried = normal[1, t + 1] * (target[t + 1] - origin[t + 1]) if t + 1 < stop else 0.0
-        total -= (target[t] - origin[t] + carried - normal[2, t]) ** 2 / normal[0, t]
+        carried = normal[BELOW, t + 1] * (target[t + 1] - origin[t + 1]) if t + 1 < stop else 0.0
+        total -= (target[t] - origin[t] + carried - normal[PULL, t]) ** 2 / normal[INVERSE_PIVOTS, t]
     return total / 2
 
 
@@ -130,47 +187,68 @@ def _density(origin: Array, target: Array, first: int, stop: int, normal: Array)
 def draw_step_law(
     path: Array, shocks: Array, sigma: float, rho: float, leverage_shape: float, prior: Prior, random: Generator
 ) -> tuple[float, float]:
-    """Sigma and rho given the path, by random-walk steps on three sums.
+    """Sigma and rho given the path, by random-walk steps. The path enters through three sums alone.
 
     (1 + rho) / 2 has a symmetric beta prior of this shape; with shape 0, rho stays as it is.
     """
-    count, steps, cross, squares = len(shocks), 0.0, 0.0, 0.0
+    count = len(shocks)
+    step_squares = 0.0
+    cross = 0.0
+    shock_squares = 0.0
     for t in range(count):
-        step, shock = path[t + 1] - path[t], shocks[t] * exp(-path[t + 1] / 2) if leverage_shape else 0.0
-        steps, cross, squares = steps + step**2, cross + step * shock, squares + shock**2
-    best, size = -np.inf, 0.0
-    for _ in range(7):  # The first round only evaluates the current values.
+        step = path[t + 1] - path[t]
+        shock = shocks[t] * exp(-path[t + 1] / 2) if leverage_shape else 0.0
+        step_squares += step**2
+        cross += step * shock
+        shock_squares += shock**2
+    current = -np.inf
+    size = 0.0  # The first round only evaluates the current values.
+    for _ in range(1 + STEP_LAW_MOVES):
         new_sigma = sigma * exp(size * random.standard_normal())
         new_rho = rho + size * random.standard_normal() if leverage_shape else rho
-        size, rest, lean = 1.3 / np.sqrt(count), 1 - new_rho**2, new_rho * new_sigma
+        size = STEP_LAW_SIZE / np.sqrt(count)
+        rest = 1 - new_rho**2
+        lean = new_rho * new_sigma
         if rest > 0:
-            density = -(steps - 2 * lean * cross + lean**2 * squares) / (2 * new_sigma**2 * rest)
+            density = -(step_squares - 2 * lean * cross + lean**2 * shock_squares) / (2 * new_sigma**2 * rest)
             density += (leverage_shape - 1 - count / 2) * np.log(rest) - count * np.log(new_sigma)
             density += _sigma_prior(new_sigma, prior)
-            if np.log(random.random()) < density - best:
-                sigma, rho, best = new_sigma, new_rho, density
+            if np.log(random.random()) < density - current:
+                sigma = new_sigma
+                rho = new_rho
+                current = density
     return sigma, rho
 
 
 @inner_kernel
 def stretch(path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, random: Generator) -> float:
-    """Scale sigma and the path's swings together. Given the path alone, sigma could hardly move."""
-    factor, centre, gain = exp(0.3 * random.standard_normal()), 0.0, 0.0
+    """Scale sigma and the path's swings together, and return sigma. Given the path alone, it could hardly move."""
+    factor = exp(STRETCH_LOG_DEVIATION * random.standard_normal())
+    centre = 0.0
     for value in path:
         centre += value / len(path)
-    for scale, sign in ((factor, 1.0), (1.0, -1.0)):
-        density = _sigma_prior(scale * sigma, prior)
-        density -= ((centre + scale * (path[0] - centre) - prior.start_mean) / prior.start_deviation) ** 2 / 2
-        for t in range(1, len(path)):
-            level = centre + scale * (path[t] - centre)
-            surprise = shocks[t - 1] * exp(-level / 2) - rho * (path[t] - path[t - 1]) / sigma
-            density -= level / 2 + surprise**2 / (2 * (1 - rho**2)) if abs(level) < LOG_VARIANCE_BOUND else np.inf
-        gain += sign * density
-    if not np.log(random.random()) < gain:
+    proposed = _stretched_density(path, shocks, sigma, rho, prior, centre, factor)
+    current = _stretched_density(path, shocks, sigma, rho, prior, centre, 1.0)
+    if not np.log(random.random()) < proposed - current:
         return sigma
     for t in range(len(path)):
         path[t] = centre + factor * (path[t] - centre)
     return float(factor * sigma)
+
+
+@inner_kernel
+def _stretched_density(
+    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, centre: float, factor: float
+) -> float:
+    """The log density after a stretch about `centre`. The standardised steps w do not change, and are left out."""
+    density = _sigma_prior(factor * sigma, prior)
+    density -= ((centre + factor * (path[0] - centre) - prior.start_mean) / prior.start_deviation) ** 2 / 2
+    for t in range(1, len(path)):
+        level = centre + factor * (path[t] - centre)
+        surprise = shocks[t - 1] * exp(-level / 2) - rho * (path[t] - path[t - 1]) / sigma
+        cost = level / 2 + surprise**2 / (2 * (1 - rho**2))
+        density -= cost if abs(level) < LOG_VARIANCE_BOUND else np.inf
+    return float(density)
 
 
 @inner_kernel

@@ -1,4 +1,14 @@
-"""One-lag Granger tests on many windows: a slope's two-sided t test."""
+"""One-lag Granger tests on many windows: a slope's two-sided t test.
+
+    target_t = c + b source_(t-1) + (other lags) + u_t
+    t = b sqrt(information * freedom / unexplained)
+
+`information` is the sum of squares that the other regressors leave of the source's lag, `unexplained`
+is that of u, and `freedom` is the rows less the regressors. Every pair's come from one matrix of
+correlations, from which the regressors that all pairs share are swept out.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,35 +18,70 @@ from spillnet.arrays import Array, Integers
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
 
 
+class _Fits(NamedTuple):
+    """For variables of unit length. Each broadcasts to (window, target, source)."""
+
+    slopes: Array
+    information: Array
+    unexplained: Array
+
+
 def granger_tests(values: Array, starts: Integers, window: int, nodes: int, pairwise: bool) -> tuple[Array, Array]:
     """Slopes and p-values, each (window, target, source), with NaN where a regression is singular.
 
     Besides the source's lag, a regression holds an intercept and the lags of the controls, which
     follow the nodes in `values`; and the target's own lag or, if not `pairwise`, every node's.
     """
-    n, rows = values.shape[1], sliding_window_view(values, window, axis=0)[starts]
-    joint = np.concatenate([rows[..., :-1], rows[:, :nodes, 1:]], axis=1)
-    varies = np.ptp(joint, axis=2, keepdims=True) > 0
-    joint = (joint - joint.mean(axis=2, keepdims=True)) * varies
-    spread = np.sqrt((joint * joint).sum(axis=2))
+    n = values.shape[1]
     with np.errstate(invalid="ignore", divide="ignore"):
-        joint /= spread[..., None]
-        products = joint @ joint.mT
-        for given in range(nodes if pairwise else 0, n):
-            products = _sweep(products, given)
-        own = np.diagonal(products, axis1=1, axis2=2)
+        products, spread = _correlations(values, starts, window, nodes)
         if pairwise:
-            lag, target, across = own[:, :nodes, None], own[:, n:, None], products[:, n:, :nodes]
-            between, with_own = products[:, :nodes, :nodes], np.diagonal(across, axis1=1, axis2=2)[..., None]
-            information = _above_floor(own[:, None, :nodes] - between**2 / _above_floor(lag))
-            slopes = (across - between * with_own / lag) / information
-            unexplained = target - with_own**2 / lag - slopes**2 * information
+            fits = _fit_pairs(products, n, nodes)
+            lagged = 2 + n - nodes
         else:
-            slopes, information, unexplained = products[:, n:, :nodes], -1 / own[:, None, :nodes], own[:, n:, None]
-        freedom = window - 2 - (2 + n - nodes if pairwise else n)
-        scores = slopes * np.sqrt(information * freedom / _above_floor(unexplained))
-        slopes = np.where(np.isnan(scores), np.nan, slopes * spread[:, n:, None] / spread[:, None, :nodes])
-    return slopes, 2 * stdtr(freedom, -np.abs(scores))
+            fits = _fit_system(products, n, nodes)
+            lagged = n
+        freedom = (window - 1) - (1 + lagged)
+        scores = fits.slopes * np.sqrt(fits.information * freedom / _above_floor(fits.unexplained))
+        in_own_units = fits.slopes * spread[:, n:, None] / spread[:, None, :nodes]
+    return np.where(np.isnan(scores), np.nan, in_own_units), 2 * stdtr(freedom, -np.abs(scores))
+
+
+def _correlations(values: Array, starts: Integers, window: int, nodes: int) -> tuple[Array, Array]:
+    """(window, variable, variable), and each root sum of squares. The n lags come first, then the targets."""
+    rows = sliding_window_view(values, window, axis=0)[starts]
+    joint = np.concatenate([rows[..., :-1], rows[:, :nodes, 1:]], axis=1)
+    constant = np.ptp(joint, axis=2) == 0
+    joint = joint - joint.mean(axis=2, keepdims=True)
+    joint[constant] = 0.0  # Rounding in the mean would pass for variation.
+    spread = np.sqrt((joint * joint).sum(axis=2))
+    joint /= spread[..., None]
+    return joint @ joint.mT, spread
+
+
+def _fit_pairs(products: Array, n: int, nodes: int) -> _Fits:
+    """Sweep out the controls. Then take each target's own lag out of the target and of the source."""
+    for control in range(nodes, n):
+        products = _sweep(products, control)
+    squares = np.diagonal(products, axis1=1, axis2=2)
+    own_lag = squares[:, :nodes, None]
+    source = squares[:, None, :nodes]
+    target = squares[:, n:, None]
+    own_lag_by_source = products[:, :nodes, :nodes]
+    target_by_source = products[:, n:, :nodes]
+    target_by_own_lag = np.diagonal(target_by_source, axis1=1, axis2=2)[..., None]
+
+    information = _above_floor(source - own_lag_by_source**2 / _above_floor(own_lag))
+    slopes = (target_by_source - own_lag_by_source * target_by_own_lag / own_lag) / information
+    unexplained = target - target_by_own_lag**2 / own_lag - slopes**2 * information
+    return _Fits(slopes, information, unexplained)
+
+
+def _fit_system(products: Array, n: int, nodes: int) -> _Fits:
+    for lag in range(n):
+        products = _sweep(products, lag)
+    diagonal = np.diagonal(products, axis1=1, axis2=2)
+    return _Fits(products[:, n:, :nodes], -1 / diagonal[:, None, :nodes], diagonal[:, n:, None])
 
 
 def _above_floor(shares: Array) -> Array:
@@ -45,7 +90,8 @@ def _above_floor(shares: Array) -> Array:
 
 def _sweep(products: Array, given: int) -> Array:
     """Regress every variable on one more. Swept rows then hold slopes, and minus the inverse."""
-    pivot, column = _above_floor(products[:, given, given, None]), products[:, given]
+    pivot = _above_floor(products[:, given, given, None])
+    column = products[:, given]
     swept = products - column[:, :, None] * (column / pivot)[:, None, :]
     swept[:, given] = swept[:, :, given] = column / pivot
     swept[:, given, given] = -1 / pivot[:, 0]

@@ -1,7 +1,13 @@
 """Least-squares VARs with an intercept, on many windows.
 
-One Cholesky factor of the joint cross-products of lags and current values gives the slopes, the
-residual covariance, every lag order's information criterion and the test for collinearity.
+    y_t = c + A x_t + u_t,    x_t = (y_(t-1), ..., y_(t-p)),    A = (A_1, ..., A_p)
+
+Let L L' be the centred cross-products of z_t = (x_t, y_t) over T rows, with L lower triangular. Then
+
+    A = L_yx L_xx⁻¹,    Σ = L_yy L_yy' / (T - n p - 1)
+
+So one Cholesky factor gives the slopes and the residual covariance. Its leading columns give every
+lower order's information criterion, and a pivot near zero shows collinearity.
 
 A window's cross-products come from its own rows alone. So an outlier leaves no trace once it is
 outside, and the numbers do not depend on how windows are split into chunks.
@@ -11,7 +17,7 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.estimates import COLLINEAR, CONSTANT, FITTED, PREDICTABLE, VarEstimates
-from spillnet.numerics.compiled import kernel
+from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import back_substitute, cholesky
 from spillnet.numerics.vectors import dot
 
@@ -23,7 +29,8 @@ BLAME_WEIGHT = 1e-4
 
 def rows_needed(n_series: int, lags: int) -> int:
     """The shortest window, lags included, whose residual covariance can have full rank."""
-    return lags + (n_series * lags + 1) + n_series
+    regressors = n_series * lags + 1
+    return lags + regressors + n_series
 
 
 def parameter_penalty(criterion: str, rows: int) -> float:
@@ -79,7 +86,8 @@ def _fit_windows(
         if failed >= 0:
             fault[w] = diagnose(factor, spread, failed, blamed[w])
         else:
-            fault[w], lags[w] = FITTED, order
+            fault[w] = FITTED
+            lags[w] = order
             solve(factor, spread, window - order, slopes[w], covariance[w])
 
 
@@ -92,14 +100,17 @@ def reject_singular(covariance: Array, lags: Integers, fault: Integers, blamed: 
         failed = cholesky(factor, COLLINEARITY_FLOOR)
         if failed >= 0:
             diagnose(factor, spread, failed, blamed[w])
-            fault[w], lags[w] = COLLINEAR, 0
+            fault[w] = COLLINEAR
+            lags[w] = 0
 
 
 @kernel
 def standardise(values: Array, rows: Array, scale: Array) -> None:
-    """Centre each series and divide it by its range, so that no unit overflows or loses digits."""
+    """Fill `rows` with each series centred and divided by its range, so that no unit overflows or loses digits."""
     length, n = values.shape
-    mean, low, high = np.zeros(n), values[0].copy(), values[0].copy()
+    mean = np.zeros(n)
+    low = values[0].copy()
+    high = values[0].copy()
     for t in range(length):
         for i in range(n):
             value = values[t, i]
@@ -108,9 +119,12 @@ def standardise(values: Array, rows: Array, scale: Array) -> None:
             high[i] = value if value > high[i] else high[i]
     inverse = np.empty(n)
     for i in range(n):
-        varies = high[i] > low[i]
-        mean[i] = mean[i] / length if varies else low[i]
-        scale[i] = high[i] - low[i] if varies else 1.0
+        if high[i] > low[i]:
+            mean[i] /= length
+            scale[i] = high[i] - low[i]
+        else:  # A constant becomes exactly zero.
+            mean[i] = low[i]
+            scale[i] = 1.0
         inverse[i] = 1.0 / scale[i]
     for t in range(length):
         for i in range(n):
@@ -126,40 +140,57 @@ def cross_products(rows: Array, lags: int) -> Array:
     """
     length, n = rows.shape
     products = np.zeros(((lags + 1) * n, (lags + 1) * n))
-    shared, block = np.empty((n, n)), np.empty((n, n))
+    shared = np.empty((n, n))
+    block = np.empty((n, n))
     last = length - lags
     for gap in range(lags + 1):
         np.dot(rows[lags - gap : last - gap].T, rows[lags:last], shared)
         for near in range(lags + 1 - gap):
-            for i in range(n):
-                for j in range(n):
-                    block[i, j] = shared[i, j]
-            for edge in range(lags):
-                t = lags - near + edge if edge < near else last + edge - near
-                for i in range(n):
-                    earlier = rows[t - gap, i]
-                    for j in range(n):
-                        block[i, j] += earlier * rows[t, j]
-            far_at, near_at = _offset(near + gap, lags, n), _offset(near, lags, n)
-            for i in range(n):
-                for j in range(n):
-                    if far_at >= near_at:
-                        products[far_at + i, near_at + j] = block[i, j]
-                    else:
-                        products[near_at + j, far_at + i] = block[i, j]
+            _complete_block(rows, lags, near, gap, shared, block)
+            _place_block(block, _offset(near + gap, lags, n), _offset(near, lags, n), products)
     return products
+
+
+@inner_kernel
+def _complete_block(rows: Array, lags: int, near: int, gap: int, shared: Array, block: Array) -> None:
+    """block = sum_t y_(t-near-gap) y_(t-near)': the shared rows, and the `lags` rows at its own two ends."""
+    length, n = rows.shape
+    for i in range(n):
+        for j in range(n):
+            block[i, j] = shared[i, j]
+    for edge in range(lags):
+        t = lags - near + edge if edge < near else length - lags + edge - near
+        for i in range(n):
+            earlier = rows[t - gap, i]
+            for j in range(n):
+                block[i, j] += earlier * rows[t, j]
+
+
+@inner_kernel
+def _place_block(block: Array, top: int, left: int, products: Array) -> None:
+    """A block that belongs above the diagonal goes below it, transposed."""
+    n = len(block)
+    for i in range(n):
+        for j in range(n):
+            if top >= left:
+                products[top + i, left + j] = block[i, j]
+            else:
+                products[left + j, top + i] = block[i, j]
 
 
 @kernel
 def _offset(lag: int, lags: int, n: int) -> int:
-    return (lag - 1 if lag else lags) * n
+    """Where a lag starts in z_t. The current values come last."""
+    position = lag - 1 if lag else lags
+    return position * n
 
 
 @kernel
 def means(rows: Array, lags: int) -> Array:
     """The mean of z_t."""
     length, n = rows.shape
-    shared, mean = np.zeros(n), np.empty((lags + 1) * n)
+    shared = np.zeros(n)
+    mean = np.empty((lags + 1) * n)
     for t in range(lags, length - lags):
         for i in range(n):
             shared[i] += rows[t, i]
@@ -180,15 +211,19 @@ def correlations(rows: Array, lags: int) -> tuple[Array, Array]:
 
     A constant variable has a spread of 0 and a row of zeros.
     """
-    matrix, mean, count = cross_products(rows, lags), means(rows, lags), len(rows) - lags
+    matrix = cross_products(rows, lags)
+    mean = means(rows, lags)
+    count = len(rows) - lags
     size = len(mean)
-    spread, inverse = np.zeros(size), np.zeros(size)
+    spread = np.zeros(size)
+    inverse = np.zeros(size)
     for i in range(size):
         centred = matrix[i, i] - count * mean[i] * mean[i]
         if centred > COLLINEARITY_FLOOR * matrix[i, i]:
             spread[i] = np.sqrt(centred)
             inverse[i] = 1.0 / spread[i]
-        total, shrink = count * mean[i], inverse[i]
+        total = count * mean[i]
+        shrink = inverse[i]
         for j in range(i + 1):
             matrix[i, j] = (matrix[i, j] - total * mean[j]) * shrink * inverse[j]
     return matrix, spread
@@ -196,18 +231,24 @@ def correlations(rows: Array, lags: int) -> tuple[Array, Array]:
 
 @kernel
 def select_order(rows: Array, max_lags: int, penalty: float) -> int:
-    """The order of the lowest criterion, among those that can be fitted; 1 if none can."""
+    """The order of the lowest criterion, among those that can be fitted; 1 if none can.
+
+        criterion(p) = ln det S_p + penalty * p * n²
+
+    S_p, the residuals' cross-products at order p, is S_(p-1) less the square of lag p's columns of L_yx.
+    """
     n = rows.shape[1]
     factor, _ = correlations(rows, max_lags)
     current = max_lags * n
     residual = factor[current:, current:].copy()
     failed = cholesky(factor, COLLINEARITY_FLOOR)
     usable = max_lags if failed < 0 else min(max_lags, failed // n)
-    best_order, best = 1, np.inf
+    best_order = 1
+    best = np.inf
     for order in range(1, usable + 1):
+        first = (order - 1) * n
         for i in range(n):
             for j in range(i + 1):
-                first = (order - 1) * n
                 residual[i, j] -= dot(factor[current + i, first:], factor[current + j, first:], n)
         root = residual.copy()
         if cholesky(root, COLLINEARITY_FLOOR) >= 0:
@@ -216,13 +257,14 @@ def select_order(rows: Array, max_lags: int, penalty: float) -> int:
         for i in range(n):
             criterion += 2.0 * np.log(root[i, i])
         if criterion < best:
-            best_order, best = order, criterion
+            best_order = order
+            best = criterion
     return best_order
 
 
 @kernel
 def solve(factor: Array, spread: Array, count: int, slopes: Array, covariance: Array) -> None:
-    """Read the slopes and the residual covariance off the joint Cholesky factor."""
+    """Read the slopes and the residual covariance off the Cholesky factor of z_t's correlations."""
     n = len(covariance)
     current = len(factor) - n
     for i in range(n):
@@ -237,17 +279,22 @@ def solve(factor: Array, spread: Array, count: int, slopes: Array, covariance: A
 
 @kernel
 def diagnose(factor: Array, spread: Array, failed: int, blamed: Mask) -> int:
-    """Name the fault behind the failed pivot, and mark the series involved."""
+    """Name the fault behind the failed pivot, and mark the series involved.
+
+    The failed variable is a mix of earlier ones: COLLINEAR if all are of its own date, else PREDICTABLE.
+    """
     n = len(blamed)
     fault = FITTED
     for k in range(len(spread)):
         if spread[k] == 0:
-            blamed[k % n], fault = True, CONSTANT
+            blamed[k % n] = True
+            fault = CONSTANT
     if fault == CONSTANT:
         return fault
     weights = np.empty(failed)
     back_substitute(factor, failed, failed, weights)
-    blamed[failed % n], fault = True, COLLINEAR
+    blamed[failed % n] = True
+    fault = COLLINEAR
     for k in range(failed):
         if abs(weights[k]) > BLAME_WEIGHT:
             blamed[k % n] = True

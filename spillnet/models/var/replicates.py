@@ -1,7 +1,15 @@
 """Bootstrap replicates of a VAR: simulate, fit, decompose, and check stability.
 
-Steps 2 and 3 of Greenwood-Nimmo, Kocenda and Nguyen (2021), section 2.2, for `LANES` replicates
-at a time. Lags run oldest first here, so that a row's regressors lie side by side in the sample.
+Steps 2 and 3 of Greenwood-Nimmo, Kocenda and Nguyen (2021), section 2.2. For each replicate:
+
+    simulate     y_t = A x_t + (c + a resampled shock),    x_t = (y_(t-p), ..., y_(t-1))
+    fit          A* = L_yx L_xx⁻¹,    where L L' is the centred cross-products of (x_t, y_t)
+    decompose    orthogonal[i, j] ∝ sum_h (Φ_h L_yy)[i, j]²
+                 generalized[i, j] ∝ sum_h (Φ_h S)[i, j]² / S[j, j],    S = L_yy L_yy'
+    check        that every root of A* lies inside the unit circle
+
+`LANES` replicates advance together, so every matrix has a last axis of lanes. Lags run oldest
+first here, so that a row's regressors lie side by side in the sample.
 """
 
 from typing import NamedTuple
@@ -28,9 +36,11 @@ from spillnet.numerics.lanes import (
 
 # Rows of the sample that are multiplied at a time, so that they stay in the nearest cache.
 SLAB_BYTES = 28_000
+SHORTEST_SLAB = 16
 # Enough to decide a root that differs from 1 in the eighth digit.
 MAX_SQUARINGS = 28
 UNDECIDED, STABLE, REJECTED = range(3)
+ORTHOGONAL, GENERALIZED = range(2)
 
 
 class Workspace(NamedTuple):
@@ -58,7 +68,8 @@ class Workspace(NamedTuple):
 
     @classmethod
     def of(cls, rows: int, n: int, lags: int, nodes: int) -> "Workspace":
-        sample, regressors = lanes.empty(rows, n), n * lags
+        sample = lanes.empty(rows, n)
+        regressors = n * lags
         return cls(
             sample=sample,
             stacked=sample.reshape(rows * n, 1, LANES),
@@ -77,14 +88,18 @@ class Workspace(NamedTuple):
 
 
 def workspace_bytes(rows: int, n: int, lags: int) -> int:
-    return 8 * LANES * (rows * n + n * n * (3 * lags**2 + 5 * lags + 6))
+    """The sample, and the n x n blocks of the other buffers."""
+    blocks = 3 * lags**2 + 5 * lags + 6
+    return 8 * LANES * (rows * n + n * n * blocks)
 
 
 def multiplications(rows: int, n: int, lags: int, horizon: int) -> float:
     """Multiply-adds in one replicate, with two squarings."""
     sample = (rows - lags) * n * n * (2 * lags + 0.5)
     solving = (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
-    return sample + solving + (max(horizon - 2, 0) * lags + horizon) * n**3 + 2 * (n * lags) ** 3
+    responses = (max(horizon - 2, 0) * lags + horizon) * n**3
+    squarings = 2 * (n * lags) ** 3
+    return sample + solving + responses + squarings
 
 
 def replicate(
@@ -95,8 +110,10 @@ def replicate(
     start: (lags, n), the window's first rows. slopes: (n, n * lags), oldest lag first.
     shocks: (any, n), with the intercept added. picks: (replicate, row), indices into `shocks`.
     """
-    count, nodes = len(picks), work.squares.shape[1]
-    shares, verdicts = np.empty((count, 2, nodes, nodes)), np.zeros(count + LANES, np.int64)
+    count = len(picks)
+    nodes = work.squares.shape[1]
+    shares = np.empty((count, 2, nodes, nodes))
+    verdicts = np.zeros(count + LANES, np.int64)
     work.sample[: len(start)] = start[:, :, None]
     _replicate(slopes, shocks, picks, horizon, work, shares, verdicts)
     return shares, verdicts[:count] == STABLE
@@ -109,17 +126,23 @@ def _replicate(
     for first in range(0, len(picks), LANES):
         stop = first + LANES
         simulate(slopes, shocks, picks[first:stop], work)
-        add_up_products(work)
-        fit(work, verdicts[first:stop])
+        multiply_first_blocks(work)
+        complete_products(work)
+        factorise(work, verdicts[first:stop])
+        solve(work)
         decompose(work, horizon)
         check_stability(work, verdicts[first:stop])
+        divide_by_variances(work)
         write_shares(work, shares[first:stop])
 
 
 @inner_kernel
 def simulate(slopes: Array, shocks: Array, picks: Integers, work: Workspace) -> None:
-    sample, stacked = work.sample, work.stacked
-    n, lags = len(slopes), len(sample) - picks.shape[1]
+    """Fill the sample (row, series, lane) after its first `lags` rows."""
+    sample = work.sample
+    stacked = work.stacked
+    n = len(slopes)
+    lags = len(sample) - picks.shape[1]
     for t in range(lags, len(sample)):
         for lane in range(LANES):
             row = picks[min(lane, len(picks) - 1), t - lags]  # Spare lanes repeat the last one.
@@ -129,40 +152,56 @@ def simulate(slopes: Array, shocks: Array, picks: Integers, work: Workspace) -> 
 
 
 @inner_kernel
-def add_up_products(work: Workspace) -> None:
-    """The lower triangle of the centred cross-products.
-
-    Only the first column of blocks is multiplied out. Each other block is its upper left
-    neighbour, less that one's first row of the sample, plus its own last.
-    """
-    sample, joint, sums, ones = work.sample, work.joint, work.sums, work.ones
+def multiply_first_blocks(work: Workspace) -> None:
+    """The sums of the oldest lag, and of its products with every lag: the first column of blocks."""
+    sample = work.sample
+    joint = work.joint
+    sums = work.sums
     n = sample.shape[1]
     lags = len(joint) // n - 1
-    count, slab = len(sample) - lags, max(16, SLAB_BYTES // (8 * LANES * n))
+    count = len(sample) - lags
+    slab = max(SHORTEST_SLAB, SLAB_BYTES // (8 * LANES * n))
     clear(joint[:, :n])
     clear(sums[:n, :])
     for first in range(0, count, slab):
         stop = min(first + slab, count)
-        add_product(sums[:n], transposed(sample[first:stop]), ones[first:stop], 1.0, FULL)
+        add_product(sums[:n], transposed(sample[first:stop]), work.ones[first:stop], 1.0, FULL)
         for i in range(lags + 1):
-            later, shape = transposed(sample[first + i : stop + i]), FULL if i else LOWER_RESULT
+            later = transposed(sample[first + i : stop + i])
+            shape = FULL if i else LOWER_RESULT
             add_product(joint[i * n : (i + 1) * n, :n], later, sample[first:stop], 1.0, shape)
+
+
+@inner_kernel
+def complete_products(work: Workspace) -> None:
+    """The rest of the lower triangle, and then all of it centred.
+
+    Each block is its upper left neighbour, less that one's first row of the sample, plus its own last.
+    """
+    sample = work.sample
+    joint = work.joint
+    sums = work.sums
+    n = sample.shape[1]
+    lags = len(joint) // n - 1
+    count = len(sample) - lags
     for j in range(1, lags + 1):
-        own, before = slice(j * n, (j + 1) * n), slice((j - 1) * n, j * n)
+        own = slice(j * n, (j + 1) * n)
+        before = slice((j - 1) * n, j * n)
         copy(joint[j * n :, own], joint[(j - 1) * n : lags * n, before])
         copy(sums[own, :], sums[before, :])
         for t, weight in ((j - 1, -1.0), (j - 1 + count, 1.0)):
             later = work.stacked[t * n : (t + lags + 1 - j) * n]
             add_product(joint[j * n :, own], later, sample[t : t + 1], weight, LOWER_RESULT)
-            add_product(sums[own], later, ones[:1], weight, FULL)
+            add_product(sums[own], later, work.ones[:1], weight, FULL)
     add_product(joint, sums, transposed(sums), -1.0 / count, LOWER_RESULT)
 
 
 @inner_kernel
-def fit(work: Workspace, verdicts: Integers) -> None:
-    """Factor the cross-products, and read off the slopes and the residuals' Cholesky factor."""
-    joint, slopes, inverse, before = (work.joint, work.slopes, work.inverse_pivots, work.scratch[0, 0])
-    n, regressors, _ = slopes.shape
+def factorise(work: Workspace, verdicts: Integers) -> None:
+    """Overwrite the cross-products with L, and reject the lanes in which a pivot vanishes."""
+    joint = work.joint
+    inverse = work.inverse_pivots
+    before = work.scratch[0, 0]
     for j in range(len(joint)):
         for lane in range(LANES):
             before[lane] = abs(joint[j, j, lane])
@@ -173,6 +212,14 @@ def fit(work: Workspace, verdicts: Integers) -> None:
             if not joint[j, j, lane] > COLLINEARITY_FLOOR * before[lane]:
                 verdicts[lane] = REJECTED
         scale_column(column, inverse[j:])
+
+
+@inner_kernel
+def solve(work: Workspace) -> None:
+    """The impact is L_yy, and the slopes are L_yx L_xx⁻¹, by back substitution."""
+    joint = work.joint
+    slopes = work.slopes
+    n, regressors, _ = slopes.shape
     for i in range(n):
         row = joint[regressors + i : regressors + i + 1]
         copy(work.impact[i : i + 1, : i + 1], row[:, regressors:])
@@ -180,16 +227,24 @@ def fit(work: Workspace, verdicts: Integers) -> None:
     for j in range(regressors - 1, -1, -1):
         column = slopes[:, j : j + 1]
         add_product(column, slopes[:, j + 1 :], joint[j + 1 : regressors, j : j + 1], -1.0, FULL)
-        scale_column(column, inverse[j:])
+        scale_column(column, work.inverse_pivots[j:])
 
 
 @inner_kernel
 def decompose(work: Workspace, horizon: int) -> None:
-    """Sum the squared responses. The last forecasts' weights are a power of the companion matrix."""
+    """Sum the squared responses, and leave a power of the companion matrix in `powers[0]`.
+
+    At step h, `now` holds the weights of x_t in the forecast h rows past y_(t-1), and its newest
+    block is Φ_h. The last `lags` of these, stacked, are that power.
+    """
     n, regressors, _ = work.slopes.shape
-    nodes, newest = work.squares.shape[1], regressors - n
-    now, then, impact = work.forecasts[0], work.forecasts[1], work.impact[:, :nodes]
-    orthogonal, generalized = work.responses[0], work.responses[1]
+    nodes = work.squares.shape[1]
+    newest = regressors - n
+    now = work.forecasts[0]
+    then = work.forecasts[1]
+    impact = work.impact[:, :nodes]
+    orthogonal = work.responses[ORTHOGONAL]
+    generalized = work.responses[GENERALIZED]
     last = max(horizon - 1, regressors // n)
     copy(now[:, :], work.slopes[:, :])
     copy(orthogonal[:, :], impact)
@@ -197,14 +252,12 @@ def decompose(work: Workspace, horizon: int) -> None:
         clear(work.squares[kind, :, :])
     for step in range(last + 1):
         if step > 1:
-            clear(then[:, :n])
-            copy(then[:, n:], now[:, :newest])
-            add_product(then, now[:, newest:], work.slopes, 1.0, FULL)
+            _forecast_further(now, work.slopes, then)
             now, then = then, now
-        at = newest - (last - step) * n
-        if at >= 0:
-            copy(work.powers[0, at : at + n, :], now[:, :])
-        if 0 < step < horizon:  # The forecast's newest block is the moving-average term.
+        row_of_power = newest - (last - step) * n
+        if row_of_power >= 0:
+            copy(work.powers[0, row_of_power : row_of_power + n, :], now[:, :])
+        if 0 < step < horizon:
             clear(orthogonal[:, :])
             add_product(orthogonal, now[:nodes, newest:], impact, 1.0, LOWER_RIGHT)
         if step < horizon:
@@ -215,9 +268,21 @@ def decompose(work: Workspace, horizon: int) -> None:
 
 
 @inner_kernel
+def _forecast_further(weights: Array, slopes: Array, result: Array) -> None:
+    """result = weights @ companion: the lags move by one, and the newest is replaced by its own forecast."""
+    n, regressors, _ = slopes.shape
+    newest = regressors - n
+    clear(result[:, :n])
+    copy(result[:, n:], weights[:, :newest])
+    add_product(result, weights[:, newest:], slopes, 1.0, FULL)
+
+
+@inner_kernel
 def check_stability(work: Workspace, verdicts: Integers) -> None:
     """Square the power until its norm is below 1, or its trace too large for roots below 1."""
-    power, spare, sums = work.powers[0], work.powers[1], work.scratch
+    power = work.powers[0]
+    spare = work.powers[1]
+    sums = work.scratch
     size = len(power)
     for _ in range(MAX_SQUARINGS):
         clear(sums[:, :])
@@ -229,9 +294,14 @@ def check_stability(work: Workspace, verdicts: Integers) -> None:
             for i in range(size):
                 norm += sums[0, i, lane]
                 trace += power[i, i, lane]
-            if verdicts[lane] == UNDECIDED:
-                verdicts[lane] = STABLE if norm < 1 else UNDECIDED if abs(trace) < size else REJECTED
-            open_lanes += verdicts[lane] == UNDECIDED
+            if verdicts[lane] != UNDECIDED:
+                continue
+            if norm < 1:
+                verdicts[lane] = STABLE
+            elif abs(trace) < size:
+                open_lanes += 1
+            else:
+                verdicts[lane] = REJECTED
         if not open_lanes:
             return
         clear(spare[:, :])
@@ -240,15 +310,25 @@ def check_stability(work: Workspace, verdicts: Integers) -> None:
 
 
 @inner_kernel
-def write_shares(work: Workspace, shares: Array) -> None:
-    squares, variances, nodes = work.squares, work.scratch, shares.shape[2]
+def divide_by_variances(work: Workspace) -> None:
+    """Divide each source's generalized squares by S[source, source]."""
+    squares = work.squares
+    variances = work.scratch
+    nodes = work.squares.shape[1]
     clear(variances[:, :])
     for k in range(nodes):
         add_squares(variances[:, :nodes], transposed(work.impact[:, k : k + 1]))
     for source in range(nodes):
         for lane in range(LANES):
             variances[0, source, lane] = 1.0 / variances[0, source, lane]
-        scale_column(squares[1, :, source : source + 1], variances[:, source:])
+        scale_column(squares[GENERALIZED, :, source : source + 1], variances[:, source:])
+
+
+@inner_kernel
+def write_shares(work: Workspace, shares: Array) -> None:
+    """Each lane's squares, as rows that sum to 100."""
+    squares = work.squares
+    nodes = shares.shape[2]
     for lane in range(len(shares)):
         for kind in range(2):
             for target in range(nodes):

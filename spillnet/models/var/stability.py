@@ -1,7 +1,12 @@
 """The largest root of a VAR, without an eigenvalue routine.
 
-Squaring the companion matrix leaves only its dominant root, or pair of roots, within a few
-products. Two Arnoldi steps then read it off. That is over ten times faster than LAPACK.
+A VAR is stable when every eigenvalue of its companion matrix C has a modulus below 1:
+
+    C = | A_1 ... A_(p-1)  A_p |        radius(C) = radius(C^m)^(1/m),    m = 1, 2, 4, ...
+        |       I           0  |
+
+Squaring leaves only the dominant root, or pair of roots, within a few products. Two Arnoldi steps
+then read it off. That is over ten times faster than LAPACK.
 """
 
 import numpy as np
@@ -10,6 +15,7 @@ from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.vectors import dot
 
+# Squarings before the dominant root is first looked for.
 FIRST_ATTEMPT = 5
 MAX_SQUARINGS = 48
 POWER_STEPS = 6
@@ -17,6 +23,7 @@ RESIDUAL_TOLERANCE = 1e-8
 ROUNDING = 1e-13
 # Smaller entries of a normalised power would multiply to subnormal numbers, which are slow.
 NEGLIGIBLE = 1e-140
+GOLDEN_FRACTION = 0.6180339887498949
 
 
 @kernel
@@ -45,9 +52,13 @@ def companion(slopes: Array, lags: int) -> Array:
 
 @kernel
 def spectral_radius(power: Array) -> float:
-    """Overwrites its argument. Three or more tied roots fall back on Gelfand's formula."""
+    """Overwrites its argument. Three or more tied roots fall back on Gelfand's formula, |C^m|^(1/m).
+
+    `power` is C^exponent at unit norm, and `log_radius` keeps what the scaling took out.
+    """
     spare = np.empty_like(power)
-    log_radius, exponent = 0.0, 1.0
+    log_radius = 0.0
+    exponent = 1.0
     for squarings in range(MAX_SQUARINGS):
         norm = normalise(power.reshape(-1))
         if norm == 0:
@@ -76,25 +87,38 @@ def normalise(vector: Array) -> float:
 
 
 @kernel
-def dominant_modulus(matrix: Array) -> float:
-    """The modulus of the dominant root or pair, or -1 while other roots still show."""
-    size = len(matrix)
-    first, second, third = np.empty(size), np.empty(size), np.empty(size)
+def dominant_direction(matrix: Array) -> Array:
+    """A unit vector, after a few products with the matrix."""
+    vector = np.empty(len(matrix))
+    image = np.empty(len(matrix))
     # Irregular entries, so that no symmetry of the matrix hides a root from the start vector.
-    for i in range(size):
-        first[i] = (i + 1) * 0.6180339887498949 % 1.0 + 0.5
+    for i in range(len(matrix)):
+        vector[i] = (i + 1) * GOLDEN_FRACTION % 1.0 + 0.5
     for _ in range(POWER_STEPS):
-        np.dot(matrix, first, second)
-        normalise(second)
-        first, second = second, first
-    np.dot(matrix, first, second)
+        np.dot(matrix, vector, image)
+        normalise(image)
+        vector, image = image, vector
+    return vector
+
+
+@kernel
+def dominant_modulus(matrix: Array) -> float:
+    """The modulus of the dominant root or pair, or -1 while other roots still show.
+
+    In the plane of the orthonormal `first` and `second`, the matrix acts as h, which is 2 x 2.
+    `third` is what leaves that plane.
+    """
+    first = dominant_direction(matrix)
+    second = np.dot(matrix, first)
     h11 = project_out(second, first)
     h21 = normalise(second)
-    if h21 < ROUNDING * abs(h11):
+    if h21 < ROUNDING * abs(h11):  # One real root.
         return abs(h11)
-    np.dot(matrix, second, third)
-    h12, h22 = project_out(third, first), project_out(third, second)
-    half_trace, determinant = (h11 + h22) / 2, h11 * h22 - h12 * h21
+    third = np.dot(matrix, second)
+    h12 = project_out(third, first)
+    h22 = project_out(third, second)
+    half_trace = (h11 + h22) / 2
+    determinant = h11 * h22 - h12 * h21
     discriminant = half_trace * half_trace - determinant
     modulus = np.sqrt(determinant) if discriminant < 0 else abs(half_trace) + np.sqrt(discriminant)
     # The residual moves a root by about its product with h21, over the gap between the two roots.
@@ -104,6 +128,7 @@ def dominant_modulus(matrix: Array) -> float:
 
 @kernel
 def project_out(vector: Array, unit: Array) -> float:
+    """Take the part along `unit` out of `vector`, and return its size."""
     weight = dot(vector, unit, len(unit))
     for i in range(len(unit)):
         vector[i] -= weight * unit[i]
