@@ -18,13 +18,17 @@ class Clusters(NamedTuple):
     def cut(self, count: int) -> Integers:
         """Cluster numbers from 1, in that order, after cutting the weakest links."""
         starts = np.zeros(len(self.order), np.int64)
-        starts[1 + np.argsort(self.strength[1:], kind="stable")[: count - 1]] = 1
+        weakest_first = 1 + np.argsort(self.strength[1:], kind="stable")
+        starts[weakest_first[: count - 1]] = 1
         return np.asarray(1 + starts.cumsum())
 
 
 def single_linkage(shares: Array) -> Clusters:
-    strongest = np.maximum(shares, shares.T)
-    top = strongest.max()
-    tree = hierarchy.linkage(squareform(top - strongest, checks=False), "single")
+    """shares: (target, source). The distance of a pair is the strongest link of all, less its own."""
+    links = np.maximum(shares, shares.T)
+    strongest = links.max()
+    tree = hierarchy.linkage(squareform(strongest - links, checks=False), "single")
     order = hierarchy.leaves_list(tree).astype(np.int64)
-    return Clusters(order, np.append(np.nan, top - squareform(hierarchy.cophenet(tree))[order[:-1], order[1:]]))
+    joining_distances = squareform(hierarchy.cophenet(tree))
+    to_neighbour = joining_distances[order[:-1], order[1:]]
+    return Clusters(order, np.append(np.nan, strongest - to_neighbour))

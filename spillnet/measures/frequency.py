@@ -1,4 +1,12 @@
-"""Generalized shares split into bands of periods (Baruník and Křehlík, 2018)."""
+"""Generalized shares split into bands of periods (Baruník and Křehlík, 2018).
+
+With R_h the generalized responses of `decompositions`, over h = 0 to H - 1:
+
+    F_k = sum_h R_h exp(-2πi k h / H)
+    share[band, target, source] ∝ sum over the band's bins k of |F_k[target, source]|²
+
+A target's shares sum to 100 over all bands and sources. Bins k and H - k have the same period and power.
+"""
 
 from collections.abc import Sequence
 
@@ -24,8 +32,12 @@ def bands_of_bins(periods: Sequence[float], horizon: int) -> Integers:
 def band_shares(
     slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int, periods: Sequence[float]
 ) -> Array:
-    """(window, band, target, source). The bands add up to the generalized table."""
-    impact, bands = generalized_impact(covariance, nodes), bands_of_bins(periods, horizon)
+    """(window, band, target, source). The bands add up to the generalized table.
+
+    periods: the bands' inclusive upper bounds, rising. One more band holds the longer periods.
+    """
+    impact = generalized_impact(covariance, nodes)
+    bands = bands_of_bins(periods, horizon)
     power = np.zeros((len(lags), len(periods) + 1, nodes * nodes))
     for w in np.flatnonzero(lags):
         responses = _responses_backwards(slopes[w], impact[w], lags[w], horizon)[:horizon, : nodes * nodes]
@@ -58,8 +70,10 @@ def _responses_backwards(slopes: Array, impact: Array, lags: int, horizon: int) 
 
 @kernel
 def _add_power(spectrum: NDArray[np.complex128], bands: Integers, horizon: int, power: Array) -> None:
+    """Add each bin of `spectrum` (bin, cell) to its band of `power` (band, cell)."""
     for k in range(len(bands)):
-        mirrored = 2.0 if 0 < 2 * k < horizon else 1.0
-        band, amplitudes = power[bands[k]], spectrum[k]
+        copies = 2.0 if 0 < 2 * k < horizon else 1.0  # Bin H - k is left out of a real transform.
+        band = power[bands[k]]
+        amplitudes = spectrum[k]
         for cell in range(len(band)):
-            band[cell] += mirrored * (amplitudes[cell].real ** 2 + amplitudes[cell].imag ** 2)
+            band[cell] += copies * (amplitudes[cell].real ** 2 + amplitudes[cell].imag ** 2)

@@ -1,4 +1,8 @@
-"""Totals of a connectedness table (Diebold and Yilmaz, 2012). Shares are (..., target, source)."""
+"""Totals of a connectedness table (Diebold and Yilmaz, 2012). Shares are (..., target, source).
+
+from[i] = sum over j ≠ i of share[i, j]        net = to - from
+to[j] = sum over i ≠ j of share[i, j]          total = the mean of from
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -30,7 +34,7 @@ class Directional:
 
     @property
     def corrected(self) -> Array:
-        """The total on a scale whose top is 100 for any number of series."""
+        """total * n / (n - 1), whose top is 100 for any number of series."""
         n = self.to.shape[-1]
         return self.total * (n / (n - 1) if n > 1 else np.nan)
 
@@ -68,12 +72,14 @@ def group_directional(series: Directional, members: Mask) -> Directional:
 
 def group_split(shares: Array, members: Mask) -> tuple[Array, Array]:
     """(..., group): what the mean member takes from the other members, and from outside the group."""
-    weights, others = members / members.sum(axis=1, keepdims=True), ~np.eye(shares.shape[-1], dtype=bool)
-    internal, external = (
-        np.einsum("...tg,gt->...g", (shares * others) @ sources.T.astype(np.float64), weights)
-        for sources in (members, ~members)
-    )
-    return internal, external
+    weights = members / members.sum(axis=1, keepdims=True)
+    others = ~np.eye(shares.shape[-1], dtype=bool)
+    spillovers = shares * others
+
+    def taken_from(sources: Mask) -> Array:
+        return np.asarray(np.einsum("...tg,gt->...g", spillovers @ sources.T.astype(np.float64), weights))
+
+    return taken_from(members), taken_from(~members)
 
 
 def within(shares: Array) -> Array:
@@ -92,6 +98,9 @@ def dominated(shares: Array) -> np.ma.MaskedArray[Any, Any]:
 def pair_indices(shares: Array, own: Array) -> tuple[Array, Array]:
     """The pairwise connectedness index and the influence index (Gabauer, 2021). Both are symmetric.
 
+        index[i, j] = 200 (s_ij + s_ji) / (s_ii + s_ij + s_ji + s_jj)
+        influence[i, j] = 100 |s_ij - s_ji| / (s_ij + s_ji)
+
     The first is a pair's corrected total. The second is 0 for an even exchange, and 100 for a one-way one.
     """
     back = np.swapaxes(shares, -1, -2)
@@ -100,5 +109,7 @@ def pair_indices(shares: Array, own: Array) -> tuple[Array, Array]:
         index = 200 * exchanged / (exchanged + (own[..., None] + own[..., None, :]))
         influence = 100 * np.abs(shares - back) / exchanged
     diagonal = np.arange(shares.shape[-1])
-    index[..., diagonal, diagonal], influence[..., diagonal, diagonal] = 100 + 0 * own, 0 * own
+    zero_or_nan = 0 * own  # An absent series stays NaN.
+    index[..., diagonal, diagonal] = 100 + zero_or_nan
+    influence[..., diagonal, diagonal] = zero_or_nan
     return index, influence

@@ -1,6 +1,7 @@
 """Rankings by degree, and how stable they are (Geraci and Gnabo, 2016, section VI.B)."""
 
 import numpy as np
+from scipy.stats import rankdata
 
 from spillnet.arrays import Array
 
@@ -9,22 +10,33 @@ STABILITY = ("quadratic", "absolute", "invariance", "top5_change", "top10_change
 
 def ranks(degrees: Array) -> Array:
     """(date, series): 1 for the highest, with ties in series order, and NaN for an absent series."""
-    order = np.argsort(-degrees, axis=1, kind="stable")
-    return np.where(np.isnan(degrees), np.nan, 1.0 + np.argsort(order, axis=1))
+    absent = np.isnan(degrees)
+    highest_first = np.where(absent, np.inf, -degrees)
+    return np.where(absent, np.nan, rankdata(highest_first, method="ordinal", axis=1))
 
 
 def stability(ranked: Array) -> dict[str, float]:
-    """Means over pairs of neighbouring dates, each over the series present on both."""
+    """Means over pairs of neighbouring dates, each over the series present on both.
+
+    ranked: (date, series). With d the change of a series' rank from one date to the next:
+
+        quadratic = sqrt(mean d²),    absolute = mean |d|,    invariance = the percent with d = 0
+
+    A top change is the percent of the later date's top 5 or 10 that were not there before.
+    """
     moves = ranked[1:] - ranked[:-1]
     compared = ~np.isnan(moves).all(axis=1)
     if not compared.any():
         return dict.fromkeys(STABILITY, np.nan)
-    before, after, moves = ranked[:-1][compared], ranked[1:][compared], moves[compared]
+    before = ranked[:-1][compared]
+    after = ranked[1:][compared]
+    moves = moves[compared]
     both = ~np.isnan(moves)
 
     def top_change(size: int) -> Array:
         members = both & (after <= size)
-        return np.asarray(100 * (members & (before > size)).sum(axis=1) / np.maximum(members.sum(axis=1), 1))
+        newcomers = members & (before > size)
+        return np.asarray(100 * newcomers.sum(axis=1) / np.maximum(members.sum(axis=1), 1))
 
     by_date = [
         np.sqrt(np.nanmean(moves**2, axis=1)),

@@ -1,4 +1,11 @@
-"""Connectedness along a path of quantiles (Ando, Bai, Lu and Vojtech, 2024, sections 3.3 and 3.4)."""
+"""Connectedness along a path of quantiles (Ando, Bai, Lu and Vojtech, 2024, sections 3.3 and 3.4).
+
+A scenario gives each step s = 1 to H its own VAR, with the companion matrix C_s. For shocks of
+covariance Ω, and over k = 0 to H - 1:
+
+    Φ_0 = I,    Φ_k = the top left block of C_H C_(H-1) ... C_(H-k+1)
+    share[i, j] ∝ sum_k (Φ_k Ω)[i, j]² / Ω[j, j]
+"""
 
 from collections.abc import Callable
 
@@ -13,24 +20,30 @@ def scenario_shares(
     """The point estimate (shock, target, source), and each draw's shares (draw, shock, ...).
 
     slopes_at(s): (draw, n, n * lags), the VAR of step s + 1. covariances: (draw, shock, n, n).
-    Phi_k is the top left block of the companions of steps H, H - 1, ..., H - k + 1, multiplied in
-    that order. The point estimate averages Phi_k Omega over draws before it squares.
+    The point estimate averages Φ_k Ω and Ω over the draws before it squares.
     """
     draws, _, n, _ = covariances.shape
     impacts = covariances[..., :nodes]
     variances = np.diagonal(covariances, axis1=2, axis2=3)[:, :, None, :nodes]
+    # The nodes' rows of the product of companions: (draw, node, n * lags).
     product = np.tile(np.eye(nodes, slopes_at(0).shape[2]), (draws, 1, 1))
     of_means = np.zeros((covariances.shape[1], nodes, nodes))
     of_draws = np.zeros((draws, *of_means.shape))
     for k in range(horizon):
         if k:
-            shifted = product[:, :, :n] @ slopes_at(horizon - k)
-            shifted[:, :, :-n] += product[:, :, n:]
-            product = shifted
+            product = _times_companion(product, slopes_at(horizon - k))
         responses = product[:, None, :, :n] @ impacts
         of_means += responses.mean(axis=0) ** 2
         of_draws += responses**2
     return _by_row(of_means / variances.mean(axis=0)), _by_row(of_draws / variances)
+
+
+def _times_companion(rows: Array, slopes: Array) -> Array:
+    """Below its slopes a companion matrix is a shifted identity, so it need not be formed."""
+    n = slopes.shape[1]
+    product = rows[:, :, :n] @ slopes
+    product[:, :, :-n] += rows[:, :, n:]
+    return product
 
 
 def _by_row(squares: Array) -> Array:
@@ -38,14 +51,23 @@ def _by_row(squares: Array) -> Array:
 
 
 def rotated_factors(common: Array, rank: int) -> tuple[Array, Array]:
-    """Factors (date, factor) and loadings (series, factor) of `common` (series, date), as in eq. 9:
-    F'F / T is the identity, and L'L is diagonal and falling. Each factor's loadings add up positive."""
+    """Factors F (date, factor) and loadings L (series, factor) of `common` = L F' (series, date).
+
+    As in eq. 9, F'F / T is the identity, and L'L is diagonal and falling. Each factor's loadings add up positive.
+    """
     left, sizes, right = np.linalg.svd(common, full_matrices=False)
-    signs, root = np.where(left[:, :rank].sum(axis=0) < 0, -1, 1), np.sqrt(common.shape[1])
-    return right[:rank].T * signs * root, left[:, :rank] * sizes[:rank] * signs / root
+    signs = np.where(left[:, :rank].sum(axis=0) < 0, -1, 1)
+    root = np.sqrt(common.shape[1])
+    factors = right[:rank].T * signs * root
+    loadings = left[:, :rank] * sizes[:rank] * signs / root
+    return factors, loadings
 
 
 def count_effective(loadings: Array, common_covariance: Array) -> int:
-    """Factors whose posterior mean holds over half their variance. A spare one's draws cancel."""
-    size = (loadings**2).sum(axis=0)
-    return int((2 * size**2 > np.einsum("ik,ij,jk->k", loadings, common_covariance, loadings)).sum())
+    """Factors whose posterior mean holds over half their variance. A spare one's draws cancel.
+
+    For a factor's loadings l, the mean holds l'l, and the draws hold l' Ω l / l'l in that direction.
+    """
+    of_mean = (loadings**2).sum(axis=0)
+    weighted_of_draws = np.einsum("ik,ij,jk->k", loadings, common_covariance, loadings)
+    return int(np.count_nonzero(2 * of_mean**2 > weighted_of_draws))

@@ -65,6 +65,7 @@ def moments(values: Array) -> Scores:
 
 
 def normality(values: Array) -> Scores:
+    """Jarque-Bera: n (skewness² + (kurtosis - 3)² / 4) / 6, against a chi-squared of 2 degrees."""
     from statsmodels.stats.stattools import jarque_bera
 
     with _testing(values, 4) as scaled:
@@ -77,13 +78,17 @@ def unit_root(values: Array) -> Scores:
     from statsmodels.tsa.stattools import adfuller
 
     schwert = int(np.ceil(12 * (len(values) / 100) ** 0.25))
+    most_lags = min(schwert, len(values) // 2 - 2, MAX_ADF_LAGS)
     with _testing(values, 8) as scaled:
-        test = adfuller(scaled, min(schwert, len(values) // 2 - 2, MAX_ADF_LAGS), result_object=True)
+        test = adfuller(scaled, most_lags, result_object=True)
     return {"adf": test.statistic, "adf_p": 100 * test.pvalue, "adf_lags": test.lags}
 
 
 def autocorrelation(values: Array, lags: int, squares: bool = False) -> Scores:
-    """On squared deviations from the mean, the test detects volatility clustering."""
+    """Ljung-Box: n (n + 2) sum_k r_k² / (n - k), against a chi-squared of `lags` degrees.
+
+    On squared deviations from the mean, the test detects volatility clustering.
+    """
     from statsmodels.tsa.stattools import acf, q_stat
 
     name = "ljung_box_squares" if squares else "ljung_box"
@@ -102,6 +107,7 @@ def lag_criteria(values: Array, max_lags: int) -> list[Scores]:
         if np.linalg.matrix_rank(scaled, rtol=1e-6) < values.shape[1]:
             raise Untestable("the series are collinear")
         scores = VAR(scaled).select_order(max_lags).ics
+    # What standardising took from ln det(covariance).
     units = 2 * np.log(values.std(axis=0)).sum()
     by_name = dict(zip(CRITERIA, (scores["aic"], scores["bic"], scores["hqic"]), strict=True))
-    return [{n: s[lags] + units for n, s in by_name.items()} for lags in range(1, max_lags + 1)]
+    return [{name: by_order[lags] + units for name, by_order in by_name.items()} for lags in range(1, max_lags + 1)]
