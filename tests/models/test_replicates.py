@@ -45,15 +45,15 @@ def test_a_singular_replicate_is_rejected_and_spoils_no_other():
     assert np.isfinite(shares[1]).all()
 
 
-def resampler(scheme, values):
-    return Resampler(Simulator(values, twins.fit_var(values, 1)[0], scheme, 4, np.random.default_rng(1)), 3, 10)
+def simulator(scheme, values):
+    return Simulator(values, twins.fit_var(values, 1)[0], scheme, 4, np.random.default_rng(1))
 
 
 def test_each_scheme_draws_what_it_says():
     values = twins.simulate_var(0, 61, 3)
     regressors, targets = twins.design(values, 1)
     residuals = targets - regressors @ np.linalg.lstsq(regressors, targets)[0]
-    drawn = {s: resampler(s, values)._draw(800) for s in ("iid", "wild", "block", "gaussian")}
+    drawn = {s: simulator(s, values)._draw(800) for s in ("iid", "wild", "block", "gaussian")}
     for scheme in ("iid", "block"):
         np.testing.assert_allclose(drawn[scheme][0], residuals, atol=1e-10)
         assert set(drawn[scheme][1].ravel()) == set(range(60))
@@ -68,6 +68,6 @@ def test_each_scheme_draws_what_it_says():
 def test_unstable_replicates_are_redrawn_up_to_the_cap(cap, complete):
     values = twins.simulate_var(0, 60, 3)
     values[:, 0] += 1.06 ** np.arange(60)
-    sampler = resampler("iid", values)
+    sampler = Resampler(simulator("iid", values), 3, 10)
     assert (sum(map(len, sampler.stable_shares(50, cap))) == 50) == complete
     assert sampler.redrawn > 0
