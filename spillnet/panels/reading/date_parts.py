@@ -7,42 +7,59 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.panels.reading import words
-from spillnet.panels.reading.date_spellings import month_number
+from spillnet.panels.reading.cell_types import CellType
+from spillnet.panels.reading.date_names import month_number
 from spillnet.panels.reading.grid import Cells
 from spillnet.panels.reading.head import Head
-from spillnet.panels.reading.kinds import Kind
 from spillnet.panels.reading.options import Findings, ReadOptions
 
-_CLOCK = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"
-_LETTERED_PERIOD = r"[MQHS]\d\d?"
+# With spelled dates in more than this share of its rows, a column holds whole dates.
+DATED_SHARE = 0.25
+
+_CLOCK = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"  # 9:30, 09:30:00.5, 4:00 PM
+_LETTERED_PERIOD = r"[MQHS]\d\d?"  # M01, Q1, and H1 or S1 for half a year
 _ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4"}
 
 
 def with_joined_dates(head: Head, options: ReadOptions, findings: Findings) -> Head:
     """Join columns of year, month and day, or of date and time, into the first of them."""
-    dated = (head.kinds == Kind.DATE).sum(axis=0) > head.height / 4
-    parts: list[int] = []
-    if dated.any():
-        clocks = [
-            column
-            for column in np.flatnonzero(dated) + 1
-            if column < len(dated) and all(re.fullmatch(_CLOCK, t) for t in head.texts[-2:, column])
-        ]
-        parts = [int(clocks[0]) - 1, int(clocks[0])] if clocks else []
-    elif years := head.labelled(words.YEAR):
-        months, quarters, days = map(head.labelled, (words.MONTH, words.QUARTER, words.DAY))
-        parts = [years[0], *(months[:1] + days[:1] if months else (quarters + _lettered_periods(head))[:1])]
+    dated = np.flatnonzero((head.types == CellType.DATE).sum(axis=0) > DATED_SHARE * head.height).tolist()
+    parts = _date_and_time(head, dated) if dated else _year_and_periods(head)
     if len(parts) < 2 or options.date_column:
         return head
+
     columns = [head.grid.columns[column].spelled().to_pylist() for column in parts]
-    if not dated.any():
-        columns[0] = list(_carried_down(columns[0], columns[1]))
-    quarterly = not dated.any() and not head.labelled(words.MONTH)
+    if not dated:
+        columns[0] = list(_carried_down(years=columns[0], periods=columns[1]))
+    quarterly = not dated and not head.labelled(words.MONTH)
     joined = [_join(cells, quarterly) for cells in zip(*columns, strict=True)]
-    nothing = Cells(pa.nulls(head.grid.height, pa.string()))
+
     findings.detected["date_parts"] = [head.grid.first_column + column for column in parts]
-    changed = dict.fromkeys(parts[1:], nothing) | {parts[0]: Cells(pa.array(joined, pa.string()))}
+    changed = dict.fromkeys(parts[1:], Cells.empty(head.grid.height))
+    changed[parts[0]] = Cells(pa.array(joined, pa.string()))
     return Head(head.grid.with_columns(changed), options)
+
+
+def _date_and_time(head: Head, dated: list[int]) -> list[int]:
+    """The first column of dates that has times to its right, and that column of times."""
+    last_rows = head.texts[-2:]  # These lie below any header.
+    for column in dated:
+        beside = column + 1
+        if beside < len(head.grid.columns) and all(re.fullmatch(_CLOCK, text) for text in last_rows[:, beside]):
+            return [column, beside]
+    return []
+
+
+def _year_and_periods(head: Head) -> list[int]:
+    """The columns of year, month and day, or of year and quarter, as far as there are any."""
+    years = head.labelled(words.YEAR)
+    if not years:
+        return []
+    if months := head.labelled(words.MONTH):
+        days = head.labelled(words.DAY)
+        return [years[0], months[0], *days[:1]]
+    periods = head.labelled(words.QUARTER) + _lettered_periods(head)
+    return [years[0], *periods[:1]]
 
 
 def _lettered_periods(head: Head) -> list[int]:
@@ -64,8 +81,9 @@ def _carried_down(years: list[str], periods: list[str]) -> Iterator[str]:
 
 def _join(cells: tuple[str, ...], quarterly: bool) -> str:
     first, second, *rest = cells
-    if not any(map(str.isdecimal, first)):
+    if not any(map(str.isdecimal, first)):  # A title or a note.
         return first
     if quarterly and not re.fullmatch(_LETTERED_PERIOD, second):
-        return f"{first} Q{_ROMAN.get(second, second.upper().removeprefix('Q'))}"
+        quarter = _ROMAN.get(second, second.upper().removeprefix("Q"))
+        return f"{first} Q{quarter}"
     return " ".join([first, str(month_number(second) or second), *rest]).strip()

@@ -10,12 +10,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Integers
+from spillnet.arrays import Integers, Mask
 from spillnet.errors import TooLarge
 from spillnet.runtime.settings import Limits
 
 MAX_COLUMNS = 50_000
 BLOCK_ROWS = 2_000
+# How much of a cell a message quotes.
+MAX_CITED_LENGTH = 40
+# A long table spends cells on dates and names, so a grid may be larger than a panel.
+GRID_CELLS_PER_VALUE = 3
+# Round bounds on what converts without overflow.
+FITS_INT64 = 9e18
+FITS_FLOAT = 10**300
 
 
 @dataclass(frozen=True)
@@ -35,17 +42,27 @@ class Cells:
         """Every cell as trimmed text, which is empty for an empty cell."""
         text = self.text
         if self.numbers is not None:
-            whole = pc.and_(pc.equal(pc.floor(self.numbers), self.numbers), pc.less(pc.abs(self.numbers), 9e18))
+            # A whole number may be a date or a code, and so is spelled in full, with no exponent.
+            whole = pc.and_(pc.equal(pc.floor(self.numbers), self.numbers), pc.less(pc.abs(self.numbers), FITS_INT64))
             integers = pc.if_else(whole, self.numbers, None).cast(pa.int64(), safe=False)
             text = pc.coalesce(text, integers.cast(pa.string()), self.numbers.cast(pa.string()))
         return pc.utf8_trim_whitespace(pc.fill_null(text, ""))
+
+    def filled(self) -> Mask:
+        return np.asarray(pc.not_equal(self.spelled(), ""))
+
+    @classmethod
+    def empty(cls, length: int) -> "Cells":
+        return cls(pa.nulls(length, pa.string()))
 
     @classmethod
     def joined(cls, pieces: Sequence["Cells"]) -> "Cells":
         text = pa.concat_arrays([piece.text for piece in pieces])
         if all(piece.numbers is None for piece in pieces):
             return cls(text)
-        numbers = [pa.nulls(len(p.text), pa.float64()) if p.numbers is None else p.numbers for p in pieces]
+        numbers = [
+            pa.nulls(len(piece.text), pa.float64()) if piece.numbers is None else piece.numbers for piece in pieces
+        ]
         return cls(text, pa.concat_arrays(numbers))
 
     @classmethod
@@ -53,18 +70,20 @@ class Cells:
         if all(type(value) is str or value is None for value in values):
             return cls(pa.array(values, pa.string()))
         numbers = [_as_number(value) for value in values]
-        text = [_as_text(v) if n is None else None for v, n in zip(values, numbers, strict=True)]
+        text = [_as_text(value) if number is None else None for value, number in zip(values, numbers, strict=True)]
         return cls(pa.array(text, pa.string()), pa.array(numbers, pa.float64()))
 
 
 def _as_number(value: object) -> float | None:
-    if isinstance(value, float) or (type(value) is int and abs(value) < 10**300):
+    if isinstance(value, float) or (type(value) is int and abs(value) < FITS_FLOAT):
         return float(value)
     return None
 
 
 def _as_text(value: object) -> str | None:
-    return value.isoformat() if isinstance(value, date | time) else None if value is None else str(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return None if value is None else str(value)
 
 
 @dataclass(frozen=True)
@@ -87,30 +106,30 @@ class Grid:
         """The rows' cells, column after column."""
         return Cells.joined([column.take(rows) for column in self.columns]).spelled()
 
-    def row(self, row: int) -> list[str]:
-        cells: list[str] = self.spelled(np.array([row])).to_pylist()
-        return cells
-
     def row_name(self, row: int) -> str:
         return f"{'column' if self.transposed else 'row'} {self.first_row + row}"
 
     def column_name(self, column: int) -> str:
         return f"{'row' if self.transposed else 'column'} {self.first_column + column}"
 
+    def without_cells(self) -> "Grid":
+        """Names rows and columns as this grid does, and lets its cells be freed."""
+        return Grid([], self.first_row, self.first_column, transposed=self.transposed)
+
     def between(self, first: int, stop: int) -> Self:
         """These columns only."""
         return replace(self, columns=self.columns[first:stop], first_column=self.first_column + first, widths=None)
 
     def with_columns(self, changed: dict[int, Cells]) -> Self:
-        return replace(self, columns=[changed.get(i, c) for i, c in enumerate(self.columns)])
+        return replace(self, columns=[changed.get(position, cells) for position, cells in enumerate(self.columns)])
 
     def transpose(self, first: int, stop: int) -> Self:
         """Rows `first` to `stop - 1` as columns."""
         flat = Cells.joined([column.take(np.arange(first, stop)) for column in self.columns])
-        across = np.arange(len(self.columns)) * (stop - first)
+        column_starts = np.arange(len(self.columns)) * (stop - first)
         return replace(
             self,
-            columns=[flat.take(across + row) for row in range(stop - first)],
+            columns=[flat.take(column_starts + row) for row in range(stop - first)],
             first_row=self.first_column,
             first_column=self.first_row + first,
             widths=None,
@@ -119,8 +138,7 @@ class Grid:
 
 
 def check_extent(rows: int, columns: int, limits: Limits) -> None:
-    """A long table spends cells on dates and names, so a grid may be larger than a panel."""
-    if columns > MAX_COLUMNS or rows * columns > 3 * limits.max_cells:
+    if columns > MAX_COLUMNS or rows * columns > GRID_CELLS_PER_VALUE * limits.max_cells:
         raise TooLarge(
             "panel_too_large",
             f"The file spans {rows:,} rows and {columns:,} columns or more. A panel may have "
@@ -141,13 +159,11 @@ def grid_of_rows(rows: Iterable[Sequence[object]], limits: Limits) -> Grid:
         check_extent(len(widths), width, limits)
         blocks.append([Cells.of(column) for column in zip_longest(*block)])
         sizes.append(len(block))
-    columns = [
-        Cells.joined(
-            [
-                block[i] if i < len(block) else Cells(pa.nulls(size, pa.string()))
-                for block, size in zip(blocks, sizes, strict=True)
-            ]
-        )
-        for i in range(width)
-    ]
+    columns = []
+    for column in range(width):
+        pieces = [
+            block_columns[column] if column < len(block_columns) else Cells.empty(size)
+            for block_columns, size in zip(blocks, sizes, strict=True)
+        ]
+        columns.append(Cells.joined(pieces))
     return Grid(columns, widths=np.array(widths, np.int64))

@@ -10,106 +10,141 @@ from numpy.typing import NDArray
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
+from spillnet.panels.reading.cell_types import CellType, classify
 from spillnet.panels.reading.date_spellings import read_formatted, read_spelling
 from spillnet.panels.reading.grid import Grid
-from spillnet.panels.reading.kinds import Kind, classify
 from spillnet.panels.reading.options import ReadOptions
 
-HEAD_ROWS, HEAD_CELLS = 300, 30_000
+# The head has about this many cells, within these numbers of rows.
+HEAD_CELLS = 30_000
 MIN_HEAD_ROWS = 40
+MAX_HEAD_ROWS = 300
+# A title may hold a number or two. More make a row of data.
+MIN_NUMBERS_IN_DATA = 3
+# Of bare numbers, the share that must read as dates, which leaves room for totals and typos.
+MIN_DATE_SHARE = 0.8
+# Of the steps between them, the share by which one direction must lead the other.
+MIN_ORDERED_SHARE = 0.9
+
 Texts = NDArray[np.object_]
 
 
 class Head:
+    """`texts` and `types` are (row, column)."""
+
     def __init__(self, grid: Grid, options: ReadOptions) -> None:
-        self.grid, self._options = grid, options
-        wanted = max(MIN_HEAD_ROWS, min(HEAD_ROWS, HEAD_CELLS // len(grid.columns)))
-        self.height = min(grid.height, wanted + (options.first_row or options.header_row or 0))
+        self.grid = grid
+        self._options = options
+        wanted = max(MIN_HEAD_ROWS, min(MAX_HEAD_ROWS, HEAD_CELLS // len(grid.columns)))
+        skipped = options.first_row or options.header_row or 0
+        self.height = min(grid.height, skipped + wanted)
         cells = grid.spelled(np.arange(self.height))
         self.texts = np.array(cells.to_pylist(), object).reshape(-1, self.height).T
-        self.kinds = classify(cells).reshape(-1, self.height).T
-        self._numbers_by_row = (self.kinds == Kind.NUMBER).sum(axis=1)
+        self.types = classify(cells).reshape(-1, self.height).T
+        self._numbers_by_row = (self.types == CellType.NUMBER).sum(axis=1)
 
     @cached_property
     def _labels(self) -> list[tuple[int, str]]:
         """Each text that has a value somewhere below it, folded, with its column."""
-        values = np.isin(self.kinds, (Kind.NUMBER, Kind.DATE))
-        above = np.logical_or.accumulate(values[::-1])[::-1] | ~values.any(axis=0)
-        cells = np.argwhere((above & (self.kinds == Kind.TEXT)).T).tolist()
-        return [(column, words.fold(self.texts[row, column])) for column, row in cells]
+        is_value = np.isin(self.types, (CellType.NUMBER, CellType.DATE))
+        value_below = np.logical_or.accumulate(is_value[::-1])[::-1]
+        column_of_text = ~is_value.any(axis=0)
+        is_label = (self.types == CellType.TEXT) & (value_below | column_of_text)
+        return [(column, words.fold(self.texts[row, column])) for column, row in np.argwhere(is_label.T).tolist()]
 
     def find(self, wanted: str) -> int:
+        """The column with this title, or else this number."""
         for column in range(len(self.grid.columns)):
-            if wanted in self.texts[:, column][self.kinds[:, column] == Kind.TEXT]:
+            if wanted in self.texts[:, column][self.types[:, column] == CellType.TEXT]:
                 return column
         if wanted.isdecimal() and 0 <= int(wanted) - self.grid.first_column < len(self.grid.columns):
             return int(wanted) - self.grid.first_column
         raise InvalidInput("invalid_option", f'No column is named "{wanted}".', "date_column")
 
     def labelled(self, pattern: re.Pattern[str]) -> list[int]:
+        """The columns under such a word."""
         return list(dict.fromkeys(column for column, label in self._labels if pattern.match(label)))
 
     def date_columns(self) -> dict[int, int]:
         """Each column of dates, with how many distinct ones it shows."""
-        dated, numeric = self.kinds == Kind.DATE, self.kinds == Kind.NUMBER
-        beside_numbers = np.isin(self.kinds, (Kind.NUMBER, Kind.MISSING)).any(axis=1)
-        named = self.labelled(words.DATE)
-        found, leading = {}, True
+        is_date = self.types == CellType.DATE
+        is_number = self.types == CellType.NUMBER
+        row_has_values = np.isin(self.types, (CellType.NUMBER, CellType.MISSING)).any(axis=1)
+        named_columns = self.labelled(words.DATE)
+        found = {}
+        leading = True  # Only text and row numbers lie to the left.
         for column in range(len(self.grid.columns)):
-            rows, numbers = dated[:, column], self.texts[numeric[:, column], column]
-            if rows.sum() >= max(1, len(numbers)) and ((rows & beside_numbers).any() or column in named):
-                found[column] = len(set(self.texts[rows, column]))
-            elif (column in named or leading) and self._are_dates(numbers, column in named):
+            named = column in named_columns
+            dated_rows = is_date[:, column]
+            numbers = self.texts[is_number[:, column], column]
+            mostly_dates = dated_rows.sum() >= max(1, len(numbers))
+            if mostly_dates and (named or (dated_rows & row_has_values).any()):
+                found[column] = len(set(self.texts[dated_rows, column]))
+            elif (named or leading) and self._are_dates(numbers, named):
                 found[column] = len(set(numbers))
-            elif column in named and self._options.date_format:
+            elif named and self._options.date_format:
                 found[column] = 1
-            leading &= not found and (len(numbers) == 0 or _counts_rows(numbers))
+            if leading and (found or not _counts_rows(numbers)):
+                leading = False
         return found
 
     def date_row(self) -> tuple[int, int]:
         """The row that shows the most distinct dates, and how many."""
-        best = (0, 0)
+        best_row = 0
+        most_dates = 0
         for row in range(self.height):
-            dates = set(self.texts[row, self.kinds[row] == Kind.DATE])
-            numbers = self.texts[row, self.kinds[row] == Kind.NUMBER]
-            if best[1] < 2 and len(numbers) > 2 * len(dates) and self._head_columns(numbers, row):
+            dates = set(self.texts[row, self.types[row] == CellType.DATE])
+            numbers = self.texts[row, self.types[row] == CellType.NUMBER]
+            mostly_numbers = len(numbers) > 2 * len(dates)
+            if most_dates <= 1 and mostly_numbers and self._are_dates_across(numbers, row):
                 dates |= set(numbers)
-            best = max(best, (row, len(dates)), key=lambda pair: pair[1])
-            if len(numbers) > 2 and not dates:
+            if len(dates) > most_dates:
+                best_row = row
+                most_dates = len(dates)
+            if len(numbers) >= MIN_NUMBERS_IN_DATA and not dates:
                 break  # The data has begun.
-        return best
+        return best_row, most_dates
 
-    def _head_columns(self, numbers: Texts, row: int) -> bool:
-        """Only the first row of numbers can. Two are little evidence, and need numbers below."""
-        above, below = self._numbers_by_row[:row], self._numbers_by_row[row + 1 :]
-        enough = (above < 3).all() if len(numbers) > 2 else not above.any() and below.any()
-        return bool(enough) and self._are_dates(numbers, named=False)
+    def _are_dates_across(self, numbers: Texts, row: int) -> bool:
+        """Whether a row's bare numbers are dates that head the columns. Only the first row of numbers can be."""
+        above = self._numbers_by_row[:row]
+        below = self._numbers_by_row[row + 1 :]
+        if len(numbers) >= MIN_NUMBERS_IN_DATA:
+            is_first = bool((above < MIN_NUMBERS_IN_DATA).all())
+        else:  # So few are little evidence, and need numbers below.
+            is_first = not above.any() and bool(below.any())
+        return is_first and self._are_dates(numbers, named=False)
 
     def runs_down(self, row: int, dated: Iterable[int]) -> bool:
         """Whether dates run down a column, though this row looks like a row of dates too."""
         titles = self.texts[:row, list(dated)].ravel()
-        if any(words.DATE.match(words.fold(title)) for title in titles):
+        if any(words.is_date_word(title) for title in titles):
             return True
-        below = self.kinds[row + 1 :]
-        firsts = below[(below == Kind.NUMBER).any(axis=1), 0]
-        return len(firsts) > 0 and bool((firsts == Kind.DATE).all())
+        below = self.types[row + 1 :]
+        first_cells = below[(below == CellType.NUMBER).any(axis=1), 0]
+        return len(first_cells) > 0 and bool((first_cells == CellType.DATE).all())
 
     def _are_dates(self, numbers: Texts, named: bool) -> bool:
         """Bare numbers are dates under a word such as Date, or where they are whole and in order."""
         pattern = self._options.date_format
-        spellings = [read_formatted(n, pattern) if pattern else read_spelling(n, True) for n in numbers]
-        if sum(map(bool, spellings)) < max(1, 0.8 * len(numbers)):
+        if pattern:
+            dates = [text for text in numbers if read_formatted(text, pattern)]
+        else:
+            dates = [text for text in numbers if read_spelling(text, numbers=True)]
+        if len(dates) < max(1, MIN_DATE_SHARE * len(numbers)):
             return False
         if named or pattern:
             return True
-        whole = [int(text) for text, found in zip(numbers, spellings, strict=True) if found and text.isdecimal()]
-        # Where months give way to years, another table begins.
-        steps = np.sign([b - a for a, b in pairwise(whole) if len(str(a)) == len(str(b))])
-        in_order = abs(steps.sum()) >= max(1, 0.9 * len(steps))
-        return len(whole) >= 0.8 * len(numbers) and bool(in_order)
+        whole = [int(text) for text in dates if text.isdecimal()]
+        return len(whole) >= MIN_DATE_SHARE * len(numbers) and _in_order(whole)
+
+
+def _in_order(numbers: list[int]) -> bool:
+    # Where months give way to years, another table begins, so that step does not count.
+    steps = np.sign([after - before for before, after in pairwise(numbers) if len(str(before)) == len(str(after))])
+    return bool(abs(steps.sum()) >= max(1, MIN_ORDERED_SHARE * len(steps)))
 
 
 def _counts_rows(numbers: Texts) -> bool:
-    return list(numbers) == [str(n) for n in range(len(numbers))] or list(numbers) == [
-        str(n + 1) for n in range(len(numbers))
-    ]
+    """Whether they count up from 0 or from 1. No numbers at all pass too."""
+    return any(all(text == str(count) for count, text in enumerate(numbers, start)) for start in (0, 1))

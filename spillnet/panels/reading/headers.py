@@ -1,15 +1,22 @@
-"""Step 4a: the series and the field that each column holds, from a header of any height."""
+"""The series and the field that each column of a wide table holds, from a header of any height."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import NamedTuple
 
+from spillnet.panels.panel import VALUE
 from spillnet.panels.reading import words
 from spillnet.panels.reading.date_spellings import read_spelling
-from spillnet.panels.reading.region import Line
+from spillnet.panels.reading.lines import Line
 
+# So many different fields are no coincidence, whatever else the line holds.
+CONVINCING_FIELDS = 4
+# Tickers may be named so, and these alone do not make a price file.
+_WEAK_FIELDS = ("open", "high", "low", "volume")
+# What stands between series and field in AAPL.Close, Close_AAPL or ('Close', 'AAPL').
 _FLAT_SEPARATOR = re.compile(r"[\s._:|,()'\[\]-]+")
 
 
@@ -17,94 +24,141 @@ _FLAT_SEPARATOR = re.compile(r"[\s._:|,()'\[\]-]+")
 class Heading:
     series: str | None
     """None where the columns are fields of one series that the header does not name."""
-    field: str = "value"
+    field: str = VALUE
+
+
+class _Merit(NamedTuple):
+    """How well a line names the columns. An earlier field outweighs all later ones."""
+
+    may_be_names: bool
+    distinct_cells: int
+    heads_the_dates: bool
+    label_rank: int
+    """Higher for Ticker than for Code."""
+    tops_attributes: bool
+    row: int
 
 
 def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
     """The line that best tells these columns apart."""
-
     # Below the names may come a line for each attribute, labelled on the left.
-    attributes = sum(bool(line.label) and any(line.cells[c] for c in columns) for line in header) > 1
+    labelled = [line for line in header if line.label and _is_over_values(line, columns)]
+    has_attributes = len(labelled) > 1
 
-    def merit(line: Line) -> tuple[bool, int, bool, int, bool, int]:
+    def merit(line: Line) -> _Merit:
         cells = {line.cells[column] for column in columns} - {""}
         label = words.fold(line.label)
-        named = bool(words.DATE.match(label))
-        remark = not named and (
-            all(words.UNIT.match(words.fold(c)) or read_spelling(c) for c in cells)
-            or bool(re.match(r"(units?|currency|frequency|multiplier)\b", label))
+        heads_the_dates = words.is_date_word(line.label)
+        return _Merit(
+            may_be_names=bool(cells) and (heads_the_dates or not _is_remark(label, cells)),
+            distinct_cells=len(cells),
+            heads_the_dates=heads_the_dates,
+            label_rank=-words.naming_rank(label),
+            tops_attributes=has_attributes and not label,
+            row=line.row,
         )
-        rank, unlabelled = words.naming_rank(label), attributes and not label
-        return not remark and bool(cells), len(cells), named, -rank, unlabelled, line.row
 
     return max(header, key=merit, default=None)
+
+
+def _is_over_values(line: Line, columns: Sequence[int]) -> bool:
+    return any(line.cells[column] for column in columns)
+
+
+def _is_remark(label: str, cells: set[str]) -> bool:
+    """Whether a line gives units, dates or the like."""
+    only_units_and_dates = all(words.UNIT.match(words.fold(cell)) or read_spelling(cell) for cell in cells)
+    return only_units_and_dates or bool(words.ATTRIBUTE.match(label))
 
 
 def read_headings(
     header: Sequence[Line], columns: Sequence[int], price_fields: bool | None
 ) -> tuple[list[Heading], Line | None]:
-    """Each column's heading, and the line that gave the names."""
-    field_lines = (
-        [] if price_fields is False else [line for line in header if _holds_fields(line, columns, price_fields)]
-    )
-    others = [line for line in header if line not in field_lines]
-    if field_lines:
-        fields = [words.field_name(text) for text in _filled(field_lines[-1], columns)]
-        repeated = len(set(fields)) < len(fields)
-        line = main_line([o for o in others if _names_instruments(o, columns, fields)], columns)
-        if line is not None:
-            names = _filled(line, columns)
-            return [Heading(name or None, field) for name, field in zip(names, fields, strict=True)], line
-        if not repeated:
-            return [Heading(None, field) for field in fields], field_lines[-1]
-    if (line := main_line(header, columns)) is None:
+    """Each column's heading, and the line that gave the names.
+
+    price_fields: the option, which is None where the header is to decide.
+    """
+    may_have_fields = price_fields is not False
+    if may_have_fields and (found := _with_line_of_fields(header, columns, forced=bool(price_fields))):
+        return found
+    line = main_line(header, columns)
+    if line is None:
         return [Heading("") for _ in columns], None
     names = _told_apart([words.tidy(line.cells[column]) for column in columns], header, line, columns)
-    return (price_fields is not False and _split_flat(names)) or [Heading(name) for name in names], line
+    if may_have_fields and (split := _split_flat(names)):
+        return split, line
+    return [Heading(name) for name in names], line
+
+
+def _with_line_of_fields(
+    header: Sequence[Line], columns: Sequence[int], forced: bool
+) -> tuple[list[Heading], Line] | None:
+    """Headings from a line of Open, Close and so on, and from another line of instruments if there is one."""
+    field_lines = [line for line in header if _holds_fields(line, columns, forced)]
+    if not field_lines:
+        return None
+    fields = [words.field_name(text) for text in _filled(field_lines[-1], columns)]
+    candidates = [line for line in header if line not in field_lines and _names_instruments(line, columns, fields)]
+    name_line = main_line(candidates, columns)
+    if name_line is not None:
+        names = _filled(name_line, columns)
+        return [Heading(name or None, field) for name, field in zip(names, fields, strict=True)], name_line
+    if _repeat(fields):
+        return None
+    return [Heading(None, field) for field in fields], field_lines[-1]
+
+
+def _repeat(names: Sequence[str]) -> bool:
+    return len(set(names)) < len(names)
 
 
 def _filled(line: Line, columns: Sequence[int]) -> list[str]:
     """A merged cell holds its text at its left end, which may lie over the dates."""
-    start = "" if any(line.cells[column] for column in columns) else line.label
+    start = "" if _is_over_values(line, columns) else line.label
     cells = (line.cells[column] for column in columns)
     return [words.tidy(text) for text in accumulate(cells, lambda left, own: own or left, initial=start)][1:]
 
 
-def _holds_fields(line: Line, columns: Sequence[int], forced: bool | None) -> bool:
+def _holds_fields(line: Line, columns: Sequence[int], forced: bool) -> bool:
     """A close and mostly fields: a ticker named LOW or OPEN does not make a price file."""
     fields = [words.known_field(text) for column in columns if (text := line.cells[column])]
     known = [field for field in fields if field]
     if not known:
         return False
-    closes = any(field not in ("open", "high", "low", "volume") for field in known)
-    ranges = {"high", "low"} <= set(known) and len(known) == len(fields) and len(known) > 2
-    return bool(forced) or ((closes or ranges) and (len(set(known)) >= 4 or 2 * len(known) > len(fields)))
+    if forced:
+        return True
+    has_close = any(field not in _WEAK_FIELDS for field in known)
+    # High, low, some third field, and nothing else.
+    has_range = {"high", "low"} <= set(known) and len(known) > 2 and len(known) == len(fields)
+    mostly_fields = len(set(known)) >= CONVINCING_FIELDS or len(known) > len(fields) / 2
+    return (has_close or has_range) and mostly_fields
 
 
 def _names_instruments(line: Line, columns: Sequence[int], fields: Sequence[str]) -> bool:
     names = _filled(line, columns)
-    if words.DATE.match(words.fold(line.label)) and not any(line.cells[c] for c in columns):
+    over_values = _is_over_values(line, columns)
+    if words.is_date_word(line.label) and not over_values:
         return False
-    if len(set(fields)) < len(fields):
+    if _repeat(fields):  # The line must tell some of the repeats apart.
         return len(set(zip(names, fields, strict=True))) > len(set(fields))
-    # One column for each field: the line must name one instrument, and not be a title.
+
+    # One column for each field: the line must name instruments, and not be a title or give units.
+    if not over_values or words.UNIT.match(words.fold(names[0])):
+        return False
     label = words.fold(line.label)
-    over_values = any(line.cells[column] for column in columns)
-    in_every = all(line.cells[column] for column in columns) and not label
-    return (
-        over_values
-        and not words.UNIT.match(words.fold(names[0]))
-        and (in_every or (len(set(names)) == 1 and (not label or label in words.NAMING)))
-    )
+    names_each_column = not label and all(line.cells[column] for column in columns)
+    names_one_instrument = len(set(names)) == 1 and (not label or label in words.NAMING)
+    return names_each_column or names_one_instrument
 
 
 def _told_apart(names: list[str], header: Sequence[Line], main: Line, columns: Sequence[int]) -> list[str]:
     """Add other lines' texts, such as a country over GDP and CPI, while names repeat."""
     for line in reversed(header):
-        if line is main or len(set(names)) == len(names):
+        if line is main or not _repeat(names):
             continue
-        pairs = list(zip(_filled(line, columns), names, strict=True))
-        joined = [words.tidy(" ".join(pair if line.row < main.row else pair[::-1])) for pair in pairs]
+        texts = _filled(line, columns)
+        upper, lower = (texts, names) if line.row < main.row else (names, texts)
+        joined = [words.tidy(f"{above} {below}") for above, below in zip(upper, lower, strict=True)]
         if len(set(joined)) > len(set(names)):
             names = joined
     return names
@@ -113,18 +167,19 @@ def _told_apart(names: list[str], header: Sequence[Line], main: Line, columns: S
 def _split_flat(names: Sequence[str]) -> list[Heading] | None:
     """Names like AAPL.Close or Close_AAPL, if some series has several fields that way."""
     headings = [_split_name(name) for name in names]
-    prices = Counter(h.series for h in set(headings) if h.field in (*words.PRICE_FIELDS, "volume"))
+    price_fields = (*words.PRICE_FIELDS, "volume")
+    fields_by_series = Counter(heading.series for heading in set(headings) if heading.field in price_fields)
+    grouped_columns = sum(count for count in fields_by_series.values() if count > 1)
     has_close = any(heading.field in ("close", "adj_close") for heading in headings)
-    several = sum(count for count in prices.values() if count > 1)
-    return headings if has_close and 2 * several > len(names) else None
+    return headings if has_close and grouped_columns > len(names) / 2 else None
 
 
 def _split_name(name: str) -> Heading:
-    cuts = [cut for cut in _FLAT_SEPARATOR.finditer(name) if cut.start() and cut.end() < len(name)]
+    inner_cuts = [cut for cut in _FLAT_SEPARATOR.finditer(name) if cut.start() > 0 and cut.end() < len(name)]
     # The longest field first, so that "Adj Close" is not taken for a series "Adj".
-    for series, field in [(name[: c.start()], name[c.end() :]) for c in cuts] + [
-        (name[c.end() :], name[: c.start()]) for c in reversed(cuts)
-    ]:
+    field_at_end = [(name[: cut.start()], name[cut.end() :]) for cut in inner_cuts]
+    field_at_start = [(right, left) for left, right in reversed(field_at_end)]
+    for series, field in field_at_end + field_at_start:
         if known := words.known_field(field):
             return Heading(series.strip("()[]' "), known)
     return Heading(name)

@@ -13,19 +13,35 @@ from spillnet.panels.reading import words
 # A few repeated dates are a fault in a wide table, and not the mark of a long one.
 LONG_SHARE = 0.15
 MAX_KEYS = 4
+# Notes and row labels tell rows apart too, but do not come back on other dates as a series' name does.
+MIN_ROWS_PER_NAME = 1.5
+# A number could as well be a value, and so must come back more often.
+MIN_ROWS_PER_IDENTIFIER = 2
+# Keys tie if they tell the same share of rows apart, to one part in this many. Their titles then decide.
+SPLIT_STEPS = 20
+# A key that leaves more than this share of the repeats does not help.
+MAX_SHARE_LEFT = 0.97
+# A column of fields has few names, so no more are looked up.
+MAX_FIELD_NAMES = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Key:
+    """A column that may name series."""
+
     column: int
     title: str
     names: list[str]
     codes: Integers
+    """For each row, the position of its name in `names`."""
 
     @classmethod
     def of(cls, column: int, title: str, cells: pa.Array) -> Self:
         coded = cells.dictionary_encode()
         return cls(column, title, coded.dictionary.to_pylist(), np.asarray(coded.indices, np.int64))
+
+    def name_in(self, row: int) -> str:
+        return self.names[int(self.codes[row])]
 
     @property
     def rank(self) -> int:
@@ -34,12 +50,14 @@ class Key:
     @property
     def is_identifier(self) -> bool:
         """Whole numbers that repeat, such as security codes, or terms such as 3M."""
-        repeat = 2 * len(self.names) <= len(self.codes)
+        repeat = MIN_ROWS_PER_IDENTIFIER * len(self.names) <= len(self.codes)
         return repeat and all(name.removesuffix("M").isdecimal() for name in self.names)
 
     @property
     def holds_fields(self) -> bool:
-        return 2 * sum(bool(words.known_field(name)) for name in self.names[:50]) > len(self.names)
+        """Whether most of its names are such as Open and Close."""
+        fields = [name for name in self.names[:MAX_FIELD_NAMES] if words.known_field(name)]
+        return len(fields) > len(self.names) / 2
 
     @staticmethod
     def combined(keys: Sequence["Key"], start: Integers | None = None) -> Integers:
@@ -58,22 +76,42 @@ def choose_keys(dates: Dates, candidates: Sequence[Key], of_one_series: bool) ->
     """
     if not candidates:
         return []
-    codes = np.unique(dates, return_inverse=True)[1]
-    repeats = len(codes) - int(codes.max()) - 1
+    date_codes = np.unique(dates, return_inverse=True)[1]
     named = [key for key in candidates if key.rank < len(words.NAMING) and "" not in key.names]
-    chosen = [min(named, key=lambda key: key.rank)] if named and of_one_series else []
-    if repeats < LONG_SHARE * len(codes):
-        return chosen
-    chosen = []
-    # Notes and row labels tell rows apart too, but do not come back on other dates.
-    recurring = [key for key in candidates if 1.5 * len(key.names) <= len(codes) or key in named]
-    while recurring and repeats > len(codes) * (LONG_SHARE if chosen else 0) and len(chosen) < MAX_KEYS:
-        split = {key: Key.combined([key], codes) for key in recurring}
-        best = min(recurring, key=lambda k: (-round(20 * split[k].max() / len(codes)), k.rank, len(k.names)))
-        left = len(codes) - int(split[best].max()) - 1
-        if left > 0.97 * repeats:
+    if _repeats(date_codes) >= LONG_SHARE * len(dates):
+        recurring = [key for key in candidates if MIN_ROWS_PER_NAME * len(key.names) <= len(dates) or key in named]
+        return sorted(_keys_that_split(date_codes, recurring), key=lambda key: key.column)
+    if named and of_one_series:
+        return [min(named, key=lambda key: key.rank)]
+    return []
+
+
+def _keys_that_split(codes: Integers, candidates: list[Key]) -> list[Key]:
+    """Take the key that best tells rows with equal codes apart, and so on until few repeats are left."""
+    chosen: list[Key] = []
+    remaining = list(candidates)
+    repeats = _repeats(codes)
+    while remaining and len(chosen) < MAX_KEYS:
+        split = {key: Key.combined([key], codes) for key in remaining}
+        best = min(remaining, key=lambda key: _weakness(key, split[key]))
+        left = _repeats(split[best])
+        if left > MAX_SHARE_LEFT * repeats:
             break
         chosen.append(best)
-        recurring.remove(best)
-        codes, repeats = split[best], left
-    return sorted(chosen, key=lambda key: key.column)
+        remaining.remove(best)
+        codes = split[best]
+        repeats = left
+        if repeats <= LONG_SHARE * len(codes):
+            break
+    return chosen
+
+
+def _weakness(key: Key, split: Integers) -> tuple[int, int, int]:
+    """Least for the key that tells most rows apart, then has the best title, then the fewest names."""
+    told_apart = round(SPLIT_STEPS * split.max() / len(split))
+    return -told_apart, key.rank, len(key.names)
+
+
+def _repeats(codes: Integers) -> int:
+    """How many rows have the code of an earlier row. Codes count from 0 with no gaps."""
+    return len(codes) - (int(codes.max()) + 1)

@@ -58,11 +58,14 @@ class ReadOptions(Spec):
 
 @dataclass
 class Findings:
+    """What the reader decided, under the name of the option that overrides it, and what it warns of."""
+
     detected: dict[str, JsonValue] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:
-        if (notice := Notice(code=code, message=message)) not in self.warnings:
+        notice = Notice(code=code, message=message)
+        if notice not in self.warnings:
             self.warnings.append(notice)
 
     def add(self, name: str, *items: JsonValue) -> None:
@@ -70,3 +73,9 @@ class Findings:
         known = self.detected.setdefault(name, [])
         assert isinstance(known, list)
         known.extend(item for item in items if item not in known)
+
+    def add_file(self, name: str, own: "Findings") -> None:
+        """Take in the findings of one file among several."""
+        self.add("files", {"name": name, **own.detected})
+        for warning in own.warnings:
+            self.warn(warning.code, f"{name}: {warning.message}")

@@ -1,4 +1,4 @@
-"""Step 3a: where a grid's dates are, judged from its first rows."""
+"""Step 3: where a grid's dates are, judged from its first rows."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -9,13 +9,17 @@ import pyarrow.compute as pc
 from spillnet.arrays import Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
+from spillnet.panels.reading.cell_types import CellType
 from spillnet.panels.reading.date_parts import with_joined_dates
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.head import Head
-from spillnet.panels.reading.kinds import Kind
 from spillnet.panels.reading.options import Findings, ReadOptions
 
 NO_TABLE = "no_table"
+# A transposed table's columns may show a stray date or two, as in a title.
+MAX_STRAY_DATES = 2
+# Of a column's filled cells, about this many may be its header and not dates.
+HEADER_ALLOWANCE = 3
 
 
 def no_table(cause: str, field: str = "file") -> InvalidInput:
@@ -38,49 +42,63 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
     head = with_joined_dates(Head(grid, options), options, findings)
     if options.date_column:
         return [Block(head.grid, head.find(options.date_column))]
-    columns, (row, across) = head.date_columns(), head.date_row()
-    down = max(columns.values(), default=0)
-    if options.layout == "transposed" or (
-        options.layout is None and across > max(down, 1) and down < 3 and not head.runs_down(row, columns)
-    ):
-        if not across:
+    columns = head.date_columns()
+    date_row, dates_across = head.date_row()
+    if _is_transposed(head, columns, date_row, dates_across, options):
+        if not dates_across:
             raise no_table("No row holds dates, as a transposed table's would.", "layout")
-        return [Block(head.grid.transpose(row, _end_of_series(head.grid, row, head, findings)), 0)]
+        return [Block(head.grid.transpose(date_row, _end_of_series(head, date_row, findings)), 0)]
     if not columns:
-        if not (head.kinds == Kind.NUMBER).any():
+        if not (head.types == CellType.NUMBER).any():
             raise no_table("The file has no rows of numbers. If it should, set separator or first_row.")
         raise no_table("No column holds dates. Set date_column, and date_format if they are unusual.", "date_column")
-    return _split(head, columns, findings)
+    return _blocks_with_own_dates(head, columns, findings) or [Block(head.grid, _main_date_column(head, columns))]
 
 
-def _split(head: Head, dated: dict[int, int], findings: Findings) -> list[Block]:
-    has_values = np.asarray(np.isin(head.kinds, (Kind.NUMBER, Kind.MISSING)).any(axis=0))
+def _is_transposed(head: Head, dated: dict[int, int], date_row: int, dates_across: int, options: ReadOptions) -> bool:
+    """dated, here and below: each column of dates, with how many distinct ones it shows."""
+    if options.layout is not None:
+        return options.layout == "transposed"
+    dates_down = max(dated.values(), default=0)
+    return dates_across > max(dates_down, 1) and dates_down <= MAX_STRAY_DATES and not head.runs_down(date_row, dated)
+
+
+def _blocks_with_own_dates(head: Head, dated: dict[int, int], findings: Findings) -> list[Block]:
+    """A block for each column of dates, if they alternate with the values. Otherwise none."""
+    width = len(head.grid.columns)
+    has_values = np.asarray(np.isin(head.types, (CellType.NUMBER, CellType.MISSING)).any(axis=0))
     has_values[list(dated)] = False
-    starts = [c for c, stop in pairwise([*dated, len(has_values)]) if has_values[c:stop].any()]
-    rows = [head.kinds[:, column] != Kind.EMPTY for column in starts]
+    starts = [start for start, stop in pairwise([*dated, width]) if has_values[start:stop].any()]
+    if len(starts) < 2 or has_values[: starts[0]].any():
+        return []
     # A repeating column, such as a bond's maturity, is not another series' dates.
-    if (
-        len(starts) > 1
-        and not has_values[: starts[0]].any()
-        and all(dated[column] > filled.sum() / 2 - 3 for column, filled in zip(starts, rows, strict=True))
-    ):
-        message = f"{len(starts)} columns hold dates. Each was taken for the series to its right."
-        findings.warn("several_date_columns", f"{message} Set date_column to use one for all.")
-        return [Block(head.grid.between(a, b), 0) for a, b in pairwise([*starts, len(has_values)])]
+    filled = (head.types != CellType.EMPTY).sum(axis=0)
+    if any(dated[column] <= filled[column] / 2 - HEADER_ALLOWANCE for column in starts):
+        return []
+    message = f"{len(starts)} columns hold dates. Each was taken for the series to its right."
+    findings.warn("several_date_columns", f"{message} Set date_column to use one for all.")
+    return [Block(head.grid.between(start, stop), 0) for start, stop in pairwise([*starts, width])]
+
+
+def _main_date_column(head: Head, dated: dict[int, int]) -> int:
+    """One whose dates vary; of those, one under a word such as Date; of those, the one with most dates."""
     named = head.labelled(words.DATE)
-    return [Block(head.grid, max(dated, key=lambda column: (dated[column] > 1, column in named, dated[column])))]
+    return max(dated, key=lambda column: (dated[column] > 1, column in named, dated[column]))
 
 
-def _end_of_series(grid: Grid, date_row: int, head: Head, findings: Findings) -> int:
+def _end_of_series(head: Head, date_row: int, findings: Findings) -> int:
     """In a transposed table, the row after the last series: before notes, or another table."""
-    dates = np.flatnonzero(np.isin(head.kinds[date_row], (Kind.DATE, Kind.NUMBER)))
-    spelled = [grid.columns[column].spelled() for column in dates]
+    dated = np.flatnonzero(np.isin(head.types[date_row], (CellType.DATE, CellType.NUMBER)))
+    spelled = [head.grid.columns[column].spelled() for column in dated]
     filled: Mask = np.logical_or.reduce([np.asarray(pc.not_equal(cells, "")) for cells in spelled])
-    again = np.asarray(pc.equal(spelled[0], head.texts[date_row, dates[0]]))
-    again = again & np.asarray(pc.equal(spelled[-1], head.texts[date_row, dates[-1]]))
-    repeats: Integers = np.flatnonzero(again[date_row + 1 :]) + date_row + 1
-    if len(repeats):
-        message = f"Another table begins in {grid.row_name(int(repeats[0]))}, and was not read."
+
+    # Another table begins where the first and the last date come again.
+    has_first_date = np.asarray(pc.equal(spelled[0], head.texts[date_row, dated[0]]))
+    has_last_date = np.asarray(pc.equal(spelled[-1], head.texts[date_row, dated[-1]]))
+    headers: Integers = np.flatnonzero(has_first_date & has_last_date)
+    later = headers[headers > date_row]
+    if len(later):
+        message = f"Another table begins in {head.grid.row_name(int(later[0]))}, and was not read."
         findings.warn("several_tables", message)
-        filled[repeats[0] :] = False
+        filled[later[0] :] = False
     return int(np.flatnonzero(filled)[-1]) + 1

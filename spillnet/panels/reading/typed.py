@@ -1,7 +1,6 @@
-"""Step 2, the grids of formats that store numbers as numbers."""
+"""Step 2, the grids of workbooks, Parquet files and frames, which store numbers as numbers."""
 
 import io
-import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -13,7 +12,6 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from spillnet.errors import InvalidInput
-from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
 from spillnet.panels.reading.unpacking import unreadable
 from spillnet.runtime.settings import Limits
@@ -29,7 +27,8 @@ def workbook_grids(content: bytes, wanted: Sequence[str], limits: Limits) -> Ite
                 for sheet in book.sheets_metadata
                 if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
             ]
-            for name in [_find_sheet(name, book.sheet_names) for name in wanted] or visible:
+            named = [_find_sheet(name, book.sheet_names) for name in wanted]
+            for name in named or visible:
                 sheet = book.get_sheet_by_name(name)
                 check_extent(sheet.height, sheet.width, limits)
                 row, column = sheet.start or (0, 0)
@@ -59,7 +58,7 @@ def parquet_grid(content: bytes, limits: Limits) -> Grid:
         # This is how pandas stores an index that has no name.
         names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
         return _typed_grid([[name] for name in names], _with_periods(table))
-    except MemoryError:
+    except MemoryError:  # Arrow's is an ArrowException too, and is no sign of damage.
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise unreadable(f"The Parquet file is damaged or cut short: {error}.") from None
@@ -68,10 +67,10 @@ def parquet_grid(content: bytes, limits: Limits) -> Grid:
 def _with_periods(table: pa.Table) -> list[pa.ChunkedArray]:
     """pandas stores a period as a count, which only its metadata tells from a number."""
     described = (table.schema.pandas_metadata or {}).get("columns", [])
-    kinds = {column.get("field_name"): str(column.get("numpy_type")) for column in described}
+    pandas_types = {column.get("field_name"): str(column.get("numpy_type")) for column in described}
     columns = list(table.columns)
     for position, name in enumerate(table.column_names):
-        if period := re.fullmatch(r"period\[(.+)\]", kinds.get(name, "")):
+        if period := re.fullmatch(r"period\[(.+)\]", pandas_types.get(name, "")):
             stored = columns[position].combine_chunks()
             counts = getattr(stored, "storage", stored).fill_null(pd.NaT.value)
             periods = pd.PeriodIndex.from_ordinals(counts.to_numpy(), freq=period[1])
@@ -84,7 +83,8 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     headers: list[list[object]] = []
     columns = []
     for level, name in enumerate(frame.index.names):
-        headers.append([*[""] * (levels - 1), name or ""])
+        blanks_above = [""] * (levels - 1)
+        headers.append([*blanks_above, name or ""])
         columns.append(_arrow_column(frame.index.get_level_values(level).to_series()))
     for label, series in frame.items():
         headers.append(list(label) if isinstance(label, tuple) and levels > 1 else [label])
@@ -110,90 +110,17 @@ def _typed_grid(headers: Sequence[Sequence[object]], columns: Sequence[pa.Chunke
 
 
 def _typed_cells(column: pa.Array) -> Cells:
-    kind, no_text = column.type, pa.nulls(len(column), pa.string())
-    if pa.types.is_dictionary(kind):
+    arrow_type = column.type
+    no_text = pa.nulls(len(column), pa.string())
+    if pa.types.is_dictionary(arrow_type):
         return _typed_cells(column.dictionary_decode())
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+    if pa.types.is_integer(arrow_type) or pa.types.is_floating(arrow_type):
         return Cells(no_text, column.cast(pa.float64(), safe=False))
-    if pa.types.is_decimal(kind):  # By way of text, which rounds correctly.
+    if pa.types.is_decimal(arrow_type):  # By way of text, which rounds correctly.
         return Cells(no_text, column.cast(pa.string()).cast(pa.float64()))
-    if pa.types.is_timestamp(kind):
-        column = column.cast(pa.timestamp("s", kind.tz), safe=False)
+    if pa.types.is_timestamp(arrow_type):
+        column = column.cast(pa.timestamp("s", arrow_type.tz), safe=False)
     try:
         return Cells(column.cast(pa.string()))
     except pa.ArrowException:
-        return Cells(pa.repeat(f"a value of type {kind}", len(column)))
-
-
-def json_grid(text: bytes, limits: Limits) -> Grid:
-    try:
-        try:
-            document = json.loads(text, object_pairs_hook=_distinct_keys)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-            lines = filter(bytes.strip, text.splitlines())
-            document = [json.loads(line, object_pairs_hook=_distinct_keys) for line in lines]
-        grid = grid_of_rows(_json_rows(document), limits)
-    except (ValueError, RecursionError) as error:
-        raise unreadable(f"The file is not valid JSON: {error}.") from None
-    return replace(grid, widths=None, point_expected=True)
-
-
-def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(record := dict(pairs)) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f'an object has the key "{max(keys, key=keys.count)}" twice')
-    return record
-
-
-def _json_rows(document: Any) -> Iterator[Sequence[object]]:
-    """Records, or the other shapes that pandas and this service write."""
-    if isinstance(document, dict):
-        document = _unwrapped(document)
-        lists = {name: value for name, value in document.items() if isinstance(value, list)}
-        body = lists.get("rows", lists.get("data"))
-        if "columns" in lists and body is not None and _all(body, list):
-            index = lists.get("index") or [None] * len(body)
-            yield ["", *lists["columns"]]
-            yield from ([label, *row] for label, row in zip(index, body, strict=True))
-            return
-        if _all(document.values(), dict) and _has_row_numbers(document):
-            numbers = dict.fromkeys(n for column in document.values() for n in column)
-            document = [{name: c.get(n) for name, c in document.items()} for n in numbers]
-        elif _all(document.values(), dict):
-            document = [{"": label, **record} for label, record in document.items()]
-        elif len(tables := [value for value in lists.values() if _all(value, dict)]) == 1:
-            document = tables[0]
-        elif document and all(map(read_spelling, document)) and not lists:
-            document = [["date", "value"], *map(list, document.items())]
-        elif lists and len(lists) == len(document):
-            document = [list(lists), *map(list, zip(*lists.values(), strict=True))]
-    if isinstance(document, list) and _all(document, dict):
-        names = list(dict.fromkeys(name for record in document for name in record))
-        yield names
-        yield from ([record.get(name) for name in names] for record in document)
-    elif isinstance(document, list) and _all(document, list):
-        yield from document
-    else:
-        raise unreadable('The JSON is not a list of records like {"date": "2024-01-31", "A": 1.5}.')
-
-
-def _unwrapped(document: dict[str, Any]) -> dict[str, Any]:
-    """The one member that holds records by date, beside others that describe it."""
-    tables = [
-        member
-        for member in document.values()
-        if isinstance(member, dict) and _all(member.values(), dict) and read_spelling(min(member))
-    ]
-    return tables[0] if len(tables) == 1 else document
-
-
-def _has_row_numbers(columns: dict[str, dict[str, Any]]) -> bool:
-    """Whether each column's values are keyed by row numbers, and not by dates or names."""
-    keys = next(iter(columns.values()))
-    return all(map(str.isdecimal, keys)) and not all(read_spelling(key, True) for key in keys)
-
-
-def _all(values: Any, kind: type) -> bool:
-    return len(values) > 0 and all(isinstance(value, kind) for value in values)
+        return Cells(pa.repeat(f"a value of type {arrow_type}", len(column)))

@@ -19,15 +19,44 @@ from spillnet.panels.reading.options import Findings, Format
 from spillnet.panels.reading.words import tidy
 from spillnet.runtime.settings import MEGABYTE, Limits
 
-GZIP, ZIP, OLD_EXCEL, PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+# The bytes that a file begins with.
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+PARQUET = b"PAR1"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
 ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+# XLSX and ODS files are zip archives too, and each has one of these members.
+WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
+# Enough to see that a UTF-16 file has a zero in every other byte.
+UTF16_SAMPLE_BYTES = 400
+# Guessing an encoding is slow, so it gets only this many of the lines that are not ASCII.
+ENCODING_SAMPLE_LINES = 200
+
+_FILE_TYPES = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|gz|zip))+$", re.IGNORECASE)
+_HIDDEN_MEMBER = re.compile(r"(^|/)(\.|__MACOSX)")
+_CODE_FENCE = re.compile(rb"\s*```\w*")
+_MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml|table|head|body)", re.IGNORECASE)
+_JSON_START = re.compile(
+    rb"""\s*(
+        \{ \s* "            # an object and its first key
+      | \[ \s* [\[{\]]      # a list of lists, of objects, or of nothing
+      | //.* \s* [\[{]      # either, below a comment
+    )""",
+    re.VERBOSE,
+)
+_NOT_WESTERN = re.compile(
+    rb"""[\x80-\xff]{3}             # a run of letters beyond ASCII
+       | [\x81\x8d\x8f\x90\x9d]     # a byte that cp1252 does not use
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
@@ -40,8 +69,7 @@ class File:
     def stem(self) -> str | None:
         """The name without its folder and file type. BRK.B.csv.gz gives BRK.B."""
         base = PurePosixPath((self.name or "").replace("\\", "/")).name
-        kinds = r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|gz|zip))+$"
-        return tidy(re.sub(kinds, "", base, flags=re.IGNORECASE)) or None
+        return tidy(_FILE_TYPES.sub("", base)) or None
 
 
 def unreadable(cause: str) -> InvalidInput:
@@ -52,7 +80,8 @@ class Unpacker:
     """Holds one upload, however many files it has, to the limit on unpacked bytes."""
 
     def __init__(self, limits: Limits) -> None:
-        self._limit = self._room = limits.max_upload_bytes
+        self._limit = limits.max_upload_bytes
+        self._room = limits.max_upload_bytes
 
     def unpack(self, file: File) -> Iterator[File]:
         try:
@@ -70,12 +99,12 @@ class Unpacker:
 
     def _open_zip(self, file: File) -> Iterator[File]:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            if WORKBOOK_MEMBERS & set(archive.namelist()):
                 self._spend(sum(member.file_size for member in archive.infolist()))
                 yield file
                 return
             for member in archive.infolist():
-                if not member.is_dir() and not re.search(r"(^|/)(\.|__MACOSX)", member.filename):
+                if not member.is_dir() and not _HIDDEN_MEMBER.search(member.filename):
                     with archive.open(member) as stream:
                         yield File(member.filename, self._drain(stream), "zip")
 
@@ -105,49 +134,75 @@ def workbook_bytes(content: bytes) -> int:
 def binary_format(content: bytes) -> Format | None:
     if content.startswith((ZIP, OLD_EXCEL)):
         return "workbook"
-    return "parquet" if content.startswith(PARQUET) else None
+    if content.startswith(PARQUET):
+        return "parquet"
+    return None
+
+
+def text_format(text: bytes) -> Format:
+    return "json" if _JSON_START.match(text) else "csv"
 
 
 def as_utf8(content: bytes, encoding: str | None, findings: Findings) -> bytes:
     """The text, without its byte-order mark and without what copying or DOS put around it."""
     if encoding is None:
         encoding = _guess_encoding(content, findings)
+    text = _recoded(content, encoding)
+    findings.detected["encoding"] = encoding
+    if text.endswith((b"\0", b"\x1a")):  # Padding, and DOS's end of file.
+        text = text.rstrip(b"\0\x1a")
+    if b"\0" in text:
+        raise unreadable("The file is not text, nor any format that is known here.")
+    if fence := _CODE_FENCE.match(text):
+        text = text[fence.end() :].rstrip().removesuffix(b"```")
+    if _MARKUP.match(text):
+        raise unreadable("The file is a web page or XML, whatever its name says.")
+    return text
+
+
+def _recoded(content: bytes, encoding: str) -> bytes:
+    if encoding == "utf-8" and content.isascii():
+        return content
     try:
-        if encoding != "utf-8" or not content.isascii():
-            content = content.decode(encoding).lstrip("\ufeff").encode()
+        return content.decode(encoding).lstrip("\ufeff").encode()
     except LookupError:
         message = f'"{encoding}" is not a text encoding. Try utf-8, utf-16 or cp1252.'
         raise InvalidInput("invalid_option", message, "encoding") from None
     except ValueError as error:
         message = f"The file is not {encoding} text ({error}). Set the option encoding."
         raise InvalidInput("unreadable_file", message, "encoding") from None
-    findings.detected["encoding"] = encoding
-    if content.endswith((b"\0", b"\x1a")):
-        content = content.rstrip(b"\0\x1a")
-    if b"\0" in content:
-        raise unreadable("The file is not text, nor any format that is known here.")
-    if fence := re.match(rb"\s*```\w*", content):
-        content = content[fence.end() :].rstrip().removesuffix(b"```")
-    if re.match(rb"\s*<(!doctype|html|\?xml|table|head|body)", content, re.IGNORECASE):
-        raise unreadable("The file is a web page or XML, whatever its name says.")
-    return content
 
 
 def _guess_encoding(content: bytes, findings: Findings) -> str:
-    if marked := next((name for mark, name in MARKS.items() if content.startswith(mark)), None):
-        return marked
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if max(even, odd) > len(content[:400]) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    for mark, name in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return name
+    if utf16 := _unmarked_utf16(content):
+        return utf16
     with suppress(UnicodeDecodeError):
         if content.isascii() or content.decode():
             return "utf-8"
-    # Lone accented letters are too little for statistics, and mostly come from Western Windows.
-    encoding = "cp1252"
-    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
-        telling = [line for line in content[:MEGABYTE].splitlines() if not line.isascii()]
-        best = charset_normalizer.from_bytes(b"\n".join(telling[:200])).best()
-        encoding = best.encoding if best else "latin-1"
+    encoding = _legacy_encoding(content)
     message = f"The file is not UTF-8, and was read as {encoding}. If names look wrong, set encoding."
     findings.warn("encoding_guessed", message)
     return encoding
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """In UTF-16, one byte of each ASCII character is zero. Most characters must be such."""
+    sample = content[:UTF16_SAMPLE_BYTES]
+    characters = len(sample) / 2
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) <= characters / 2:
+        return None
+    return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
+
+
+def _legacy_encoding(content: bytes) -> str:
+    # Lone accented letters are too little for statistics, and mostly come from Western Windows.
+    if not _NOT_WESTERN.search(content):
+        return "cp1252"
+    telling = [line for line in content[:MEGABYTE].splitlines() if not line.isascii()]
+    best = charset_normalizer.from_bytes(b"\n".join(telling[:ENCODING_SAMPLE_LINES])).best()
+    return best.encoding if best else "latin-1"

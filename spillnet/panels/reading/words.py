@@ -1,17 +1,18 @@
-"""The words by which a header says what its column holds."""
+"""The words by which a header says what its column holds. The patterns are for text that `fold` has made plain."""
 
 import re
 import unicodedata
 from functools import lru_cache
 
 MAX_NAME_LENGTH = 200
+_INVISIBLE = ("Cc", "Cf")  # Unicode's control and format characters.
 
 
 def tidy(text: str) -> str:
     """One line with single spaces, and no invisible characters."""
     if text.isascii() and text.isprintable():
         return " ".join(text.split())[:MAX_NAME_LENGTH].strip()
-    visible = (c for c in " ".join(text.split()) if unicodedata.category(c) not in ("Cc", "Cf"))
+    visible = (c for c in " ".join(text.split()) if unicodedata.category(c) not in _INVISIBLE)
     return unicodedata.normalize("NFC", "".join(visible))[:MAX_NAME_LENGTH].strip()
 
 
@@ -23,6 +24,7 @@ def fold(text: str) -> str:
 
 
 def _any_of(pattern: str) -> re.Pattern[str]:
+    """With `match`, the whole text must be one of the alternatives."""
     return re.compile(f"(?:{pattern})$")
 
 
@@ -30,14 +32,18 @@ _YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok"
 _MONTH = "month|mon|mm|monat|mois|mes|mese|maand"
 QUARTER_WORDS = "quarter|qtr|quartal|trimestre|kwartaal|kvartal"
 _DAY = "day|dd|tag|jour|dia|giorno|dag"
-YEAR, MONTH, QUARTER, DAY = map(_any_of, (_YEAR, _MONTH, QUARTER_WORDS, _DAY))
+YEAR = _any_of(_YEAR)
+MONTH = _any_of(_MONTH)
+QUARTER = _any_of(QUARTER_WORDS)
+DAY = _any_of(_DAY)
 DATE = _any_of(
-    r"(?:(?:observation|trade|trading|exchange|as of|obs) ?)?"
+    r"(?:(?:observation|trade|trading|exchange|as of|obs) ?)?"  # As in "Trade Date".
     r"(?:dates?|datum|data|fecha|dato|time|datetime|date time|timestamp|time period|periode?|periodo"
     rf"|zeit|week|(?:dt)?yyyymm(?:dd)?|(?:m|dly|mth)?caldt|datadate|ref date|tarih|дата|日付|日期"
     rf"|{_YEAR}|{_MONTH}|{QUARTER_WORDS}|{_DAY})"
-    r"(?: \d+| utc| gmt)?"
+    r"(?: \d+| utc| gmt)?"  # As in "Date.1" and "Time (UTC)".
 )
+# The first alternative is the empty header.
 ROW_NUMBER = _any_of(r"|#|no|nr|n|num|x|row|row number|rownames|id|idx|index|obs|unnamed \d+")
 # In order of how well each names a series.
 NAMING = (
@@ -50,11 +56,14 @@ TOTAL = re.compile(
     r"\b(?:(?:sub|grand )?totals?|sum|summe|gesamt|totale|mean|average|avg|mittelwert|moyenne"
     r"|median|min|minimum|max|maximum|std|stdev|count)\b"
 )
+# Any run of these words, such as "in percent p.a.", or none.
 UNIT = _any_of(
     r"(?:(?:in|of|per|%|percent|pct|bps?|basis|points?|pts|index|units?|level|millions?|billions?"
     r"|thousands?|mn|bn|mio|usd|eur|gbp|jpy|chf|cad|aud|cny|sek|nok|dkk|hkd|euro|dollars?|u|e"
     r"|annum|p a|kg|daily|monthly|nsa|sa) ?)*"
 )
+# The label of a header row that describes the series, and does not name them.
+ATTRIBUTE = re.compile(r"(units?|currency|frequency|multiplier)\b")
 PERIOD = _any_of("periode?|periodo")
 FLAGS = _any_of(r"(?:.* )?(?:flags?|flag codes|obs status|footnotes?)")
 # A header that says nothing of whose values these are.
@@ -77,16 +86,24 @@ _FIELD_PATTERNS = {name: _any_of(pattern) for name, pattern in _FIELDS.items()}
 _MNEMONIC = re.compile(r"(?:px|yld|tot return|cur mkt) |(?:mid|bid|ask) price$")
 
 
+def is_date_word(title: str) -> bool:
+    """Whether this is how a column of dates is headed."""
+    return bool(DATE.match(fold(title)))
+
+
 def naming_rank(title: str) -> int:
     """Lower for a title that is likelier to name series."""
-    return NAMING.index(fold(title)) if fold(title) in NAMING else len(NAMING)
+    folded = fold(title)
+    return NAMING.index(folded) if folded in NAMING else len(NAMING)
 
 
 def known_field(header: str) -> str | None:
+    """The usual name of a price field or of a vendor's field, if the header is one."""
     # Alpha Vantage numbers its fields: "1. open".
     folded = re.sub(r"^\d ", "", fold(header))
-    if name := next((n for n, pattern in _FIELD_PATTERNS.items() if pattern.match(folded)), None):
-        return name
+    for name, pattern in _FIELD_PATTERNS.items():
+        if pattern.match(folded):
+            return name
     return folded.replace(" ", "_") if _MNEMONIC.match(folded) else None
 
 
