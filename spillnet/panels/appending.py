@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spillnet.arrays import Array, Mask
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
 from spillnet.runtime.settings import Limits
@@ -22,41 +23,64 @@ def append_rows(old: Panel, new: Panel, restate: bool, new_series: bool, limits:
     if old.dates.dtype != new.dates.dtype:
         message = f"The panel is {old.frequency}, and the new rows are not. Set the option times."
         raise InvalidInput("mixed_frequencies", message, "times")
-    if (unknown := [name for name in new.names if name not in old.names]) and not new_series:
-        hint = suggestion(unknown[0], old.names)
-        raise InvalidInput(
-            "unknown_series", f"The panel lacks {quoted(unknown)}. {hint} Or set new_series=true.", "file"
-        )
-    names, dates, fields = (*old.names, *unknown), np.union1d(old.dates, new.dates), {}
+    added = [name for name in new.names if name not in old.names]
+    if added and not new_series:
+        hint = suggestion(added[0], old.names)
+        raise InvalidInput("unknown_series", f"The panel lacks {quoted(added)}. {hint} Or set new_series=true.", "file")
+    names = (*old.names, *added)
+    dates = np.union1d(old.dates, new.dates)
     check_size(len(dates), len(names), limits, len(old.fields))
-    place = np.ix_(np.searchsorted(dates, new.dates), np.array([names.index(name) for name in new.names]))
-    history = np.outer(new.dates <= old.dates[-1], np.isin(new.names, old.names))
-    restated, default = 0, next(iter(old.fields))
-    # Bare values are the default field's; and a default that mixes fields takes the new rows' own.
-    given = {default: new.values} if list(new.fields) == [VALUE] else {VALUE: new.values} | new.fields
-    if default not in given:
+    offered_fields = _offered_fields(old, new)
+
+    old_rows = np.searchsorted(dates, old.dates)
+    new_cells = np.ix_(np.searchsorted(dates, new.dates), np.array([names.index(name) for name in new.names]))
+    # Of the new cells, those of an old series up to the old end.
+    is_history = np.outer(new.dates <= old.dates[-1], np.isin(new.names, old.names))
+    fields = {}
+    restated = 0
+    for field, values in old.fields.items():
+        merged = np.full((len(dates), len(names)), np.nan)
+        merged[old_rows, : len(old.names)] = values
+        if field in offered_fields:
+            before = merged[new_cells]
+            offered = offered_fields[field]
+            changed = is_history & ~np.isnan(offered) & (offered != before)
+            if changed.any() and not restate:
+                raise _restatement(new, changed, before, offered)
+            restated += int(changed.sum())
+            merged[new_cells] = np.where(np.isnan(offered), before, offered)
+        fields[field] = merged
+    return Appended(Panel(dates, names, fields), len(dates) - len(old.dates), restated, _warnings(old, new, restated))
+
+
+def _offered_fields(old: Panel, new: Panel) -> dict[str, Array]:
+    """The new values, under the names of the old panel's fields."""
+    default = next(iter(old.fields))
+    if list(new.fields) == [VALUE]:  # Bare values are the default field's.
+        return {default: new.values}
+    # A default that mixes fields is called `value`, and takes the new rows' own default.
+    offered = {VALUE: new.values} | new.fields
+    if default not in offered:
         message = f'The new rows lack the field "{default}". They have {quoted(new.fields)}.'
         raise InvalidInput("unknown_field", message, "file")
-    for field, values in old.fields.items():
-        fields[field] = merged = np.full((len(dates), len(names)), np.nan)
-        merged[np.searchsorted(dates, old.dates), : len(old.names)] = values
-        if field in given:
-            before, offered = merged[place], given[field]
-            changed = history & ~np.isnan(offered) & (offered != before)
-            if changed.any() and not restate:
-                row, column = np.argwhere(changed)[0]
-                was = "missing" if np.isnan(before[row, column]) else f"{before[row, column]:.15g}"
-                raise Conflict(
-                    "restated_history",
-                    f'The file restates {counted(int(changed.sum()), "value")}, first "{new.names[column]}" on '
-                    f"{new.dates[row]}, from {was} to {offered[row, column]:.15g}. Set restate=true to accept that.",
-                    "restate",
-                )
-            restated += int(changed.sum())
-            merged[place] = np.where(np.isnan(offered), before, offered)
+    return offered
+
+
+def _restatement(new: Panel, changed: Mask, before: Array, offered: Array) -> Conflict:
+    row, column = np.argwhere(changed)[0]
+    was = "missing" if np.isnan(before[row, column]) else f"{before[row, column]:.15g}"
+    return Conflict(
+        "restated_history",
+        f'The file restates {counted(int(changed.sum()), "value")}, first "{new.names[column]}" on '
+        f"{new.dates[row]}, from {was} to {offered[row, column]:.15g}. Set restate=true to accept that.",
+        "restate",
+    )
+
+
+def _warnings(old: Panel, new: Panel, restated: int) -> list[Notice]:
     warnings = []
     if absent := [name for name in old.names if name not in new.names]:
         warnings.append(Notice(code="series_absent", message=f"The new rows have nothing for {quoted(absent)}."))
     if restated:
         warnings.append(Notice(code="restated_history", message=f"Restated {counted(restated, 'value')}."))
-    return Appended(Panel(dates, names, fields), len(dates) - len(old.dates), restated, warnings)
+    return warnings

@@ -15,6 +15,14 @@ Frequency = Literal["intraday", "daily", "weekly", "monthly", "quarterly", "year
 VALUE = "value"
 # Larger numbers overflow when they are summed or squared.
 LARGEST_VALUE = 1e100
+# The shortest and longest median gap, in days. They leave room for weekends and holidays.
+_USUAL_GAPS: dict[Frequency, tuple[int, int]] = {
+    "daily": (1, 3),
+    "weekly": (6, 8),
+    "monthly": (27, 33),
+    "quarterly": (88, 94),
+    "yearly": (360, 370),
+}
 
 
 class SeriesInfo(BaseModel):
@@ -42,18 +50,15 @@ class Panel:
             return "intraday"
         gaps = np.diff(self.dates).astype(np.int64)
         usual = np.median(gaps) if len(gaps) else 0
-        spans: dict[Frequency, tuple[int, int]] = {
-            "daily": (1, 3),
-            "weekly": (6, 8),
-            "monthly": (27, 33),
-            "quarterly": (88, 94),
-            "yearly": (360, 370),
-        }
-        return next((name for name, (lo, hi) in spans.items() if lo <= usual <= hi), "irregular")
+        for frequency, (shortest, longest) in _USUAL_GAPS.items():
+            if shortest <= usual <= longest:
+                return frequency
+        return "irregular"
 
     def describe_series(self) -> list[SeriesInfo]:
         present = ~np.isnan(self.values)
-        first, last = present.argmax(axis=0), len(present) - 1 - present[::-1].argmax(axis=0)
+        first = present.argmax(axis=0)
+        last = len(present) - 1 - present[::-1].argmax(axis=0)
         return [
             SeriesInfo(
                 name=name,

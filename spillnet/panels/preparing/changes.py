@@ -30,14 +30,15 @@ class Changes:
 
     @property
     def warnings(self) -> list[Notice]:
-        return [
-            Notice(code=code, message=f"{_VERBS[code].format(counted(c.total(), 'value'))}: {by_series(c)}.")
-            for code, c in self._counts.items()
-        ] + self._notices
+        tallies = []
+        for code, counts in self._counts.items():
+            action = _VERBS[code].format(counted(counts.total(), "value"))
+            tallies.append(Notice(code=code, message=f"{action}: {by_series(counts)}."))
+        return tallies + self._notices
 
     @property
     def summary(self) -> dict[str, Any]:
-        return {"rows_dropped": self.rows_dropped} | {c: dict(n) for c, n in self._counts.items()}
+        return {"rows_dropped": self.rows_dropped} | {code: dict(counts) for code, counts in self._counts.items()}
 
 
 def by_series(counts: Counter[str]) -> str:

@@ -13,10 +13,10 @@ from spillnet.panels.preparing.cleaning import Periods, clean_series, within
 from spillnet.panels.preparing.gaps import handle_gaps
 from spillnet.panels.preparing.selection import resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec
-from spillnet.panels.preparing.transforms import RECIPES
+from spillnet.panels.preparing.transforms import RECIPES, Recipe
 from spillnet.specs import Notice, quoted
 
-YEAR = np.timedelta64(31_557_600, "s")
+YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
 
 
 @dataclass(frozen=True)
@@ -50,19 +50,21 @@ class Prepared:
 
 
 def prepare(panel: Panel, spec: DataSpec) -> Prepared:
-    spec, changes = resolve_names(panel, spec), Changes()
+    spec = resolve_names(panel, spec)
     names = (*(spec.series or ()), *spec.control_names)
     transforms = [spec.transforms.get(name, spec.transform) for name in names]
-    periods, position = Periods(panel, spec), {name: i for i, name in enumerate(panel.names)}
-    values = np.empty((len(periods.dates), len(names)), order="F")
-    for column, name, transform in zip(values.T, names, transforms, strict=True):
-        column[:] = clean_series(panel, position[name], RECIPES[transform], spec, periods, changes)
-    _check_not_empty(periods.dates, values, names, spec)
-    dates, values = handle_gaps(periods.dates, values, names, spec, changes)
-    for column, transform in zip(values.T, transforms, strict=True):
-        column[:] = RECIPES[transform].finish(column)
+    recipes = [RECIPES[transform] for transform in transforms]
+    changes = Changes()
+
+    dates, values = _cleaned(panel, names, recipes, spec, changes)
+    _check_not_empty(dates, values, names, spec)
+    dates, values = handle_gaps(dates, values, names, spec, changes)
+    for column, recipe in zip(values.T, recipes, strict=True):
+        column[:] = recipe.finish(column)
+
     kept = within(dates, spec)
-    kept[0] &= not any(RECIPES[transform].change for transform in transforms)
+    if any(recipe.change for recipe in recipes):
+        kept[0] = False  # It has no row before it.
     if not kept.any():
         raise InvalidInput("too_few_rows", "No row is left once the series are transformed.", "data")
     if spec.risk_free is not None:
@@ -80,8 +82,20 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     )
 
 
+def _cleaned(
+    panel: Panel, names: tuple[str, ...], recipes: list[Recipe], spec: DataSpec, changes: Changes
+) -> tuple[Dates, Array]:
+    periods = Periods(panel, spec)
+    positions = {name: position for position, name in enumerate(panel.names)}
+    values = np.empty((len(periods.dates), len(names)), order="F")
+    for column, name, recipe in zip(values.T, names, recipes, strict=True):
+        column[:] = clean_series(panel, positions[name], recipe, spec, periods, changes)
+    return periods.dates, values
+
+
 def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: DataSpec) -> None:
-    if not (inside := within(dates, spec)).any():
+    inside = within(dates, spec)
+    if not inside.any():
         raise InvalidInput(
             "empty_sample",
             f"The panel runs from {dates[0]} to {dates[-1]}, outside data.start to data.end.",
@@ -99,10 +113,11 @@ def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: 
 
 def _risk_free_returns(panel: Panel, spec: DataSpec, dates: Dates, kept: Mask) -> Array:
     """The log return of each kept row's period, at the last rate known when the period began."""
-    began, ended = dates[np.flatnonzero(kept) - 1], dates[kept]
+    began = dates[np.flatnonzero(kept) - 1]
+    ended = dates[kept]
     if isinstance(spec.risk_free, str):
         quotes = panel.values[:, panel.names.index(spec.risk_free)]
-        known = quotes > -100
+        known = quotes > -100  # Neither missing, nor a loss of everything, which has no log.
         latest = np.searchsorted(panel.dates[known], began, side="right") - 1
         if latest[0] < 0:
             raise InvalidInput(

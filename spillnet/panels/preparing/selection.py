@@ -34,17 +34,22 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     check_names(spec.rate_names, panel.names, "data.risk_free")
     check_names(list(spec.transforms), panel.names, "data.transforms")
     check_names(sorted({span.series for span in spec.exclude}), panel.names, "data.exclude")
-    empty = np.asarray(np.isnan(panel.fields[field]).all(axis=0))
-    taken = {*controls, *spec.rate_names}
-    nodes = spec.series or [n for n, none in zip(panel.names, empty, strict=True) if not none and n not in taken]
+    nodes = spec.series or _default_nodes(panel, field, spec)
     if not nodes:
         raise InvalidInput("too_few_series", "No series is left to be a node.", "data.series")
     check_names(nodes, panel.names, "data.series")
     if both := [name for name in controls if name in nodes]:
         message = f"{quoted(both)} cannot be both a node and a control."
         raise InvalidInput("repeated_series", message, "data.controls")
-    followed = {c.node for c in spec.controls if isinstance(c, Control) and c.node}
+    followed = {control.node for control in spec.controls if isinstance(control, Control) and control.node}
     check_names(sorted(followed), nodes, "data.controls", "among the nodes")
     for group, members in spec.groups.items():
         check_names(members, nodes, f"data.groups.{group}", "among the nodes")
     return spec.model_copy(update={"series": nodes, "field": field})
+
+
+def _default_nodes(panel: Panel, field: str, spec: DataSpec) -> list[str]:
+    """All series that have values and no other role."""
+    empty = np.asarray(np.isnan(panel.fields[field]).all(axis=0))
+    taken = {*spec.control_names, *spec.rate_names}
+    return [name for name, is_empty in zip(panel.names, empty, strict=True) if not is_empty and name not in taken]

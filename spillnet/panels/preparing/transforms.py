@@ -12,13 +12,21 @@ Prices = Mapping[str, Array]
 
 
 def garman_klass(prices: Prices) -> Array:
-    """A period's variance from its range (Greenwood-Nimmo, Kocenda and Nguyen, 2021, eq. 10)."""
-    up, down, close = (np.log(prices[field] / prices["open"]) for field in ("high", "low", "close"))
+    """A period's variance from its range (Greenwood-Nimmo, Kocenda and Nguyen, 2021, eq. 10).
+
+        0.511 (u - d)² - 0.019 (c (u + d) - 2 u d) - 0.383 c²
+
+    u, d and c are the logs of the high, the low and the close, each over the open.
+    """
+    up = np.log(prices["high"] / prices["open"])
+    down = np.log(prices["low"] / prices["open"])
+    close = np.log(prices["close"] / prices["open"])
     variance = 0.511 * (up - down) ** 2 - 0.019 * (close * (up + down) - 2 * up * down)
     return np.asarray(variance - 0.383 * close**2)
 
 
 def parkinson(prices: Prices) -> Array:
+    """A period's variance from its high and low alone: log(high / low)² / (4 log 2)."""
     return np.asarray(np.log(prices["high"] / prices["low"]) ** 2 / (4 * np.log(2)))
 
 
@@ -28,17 +36,22 @@ class Recipe:
     """The prices behind `variance`. Without them, the transform takes the chosen field."""
     variance: Callable[[Prices], Array] | None = None
     positive: bool = False
+    """Whether values of zero or less count as missing."""
     log: bool = False
     change: Callable[[Array, Array], Array] | None = None
     """Of each value and the one before it."""
 
     def finish(self, values: Array) -> Array:
         """The last step, once missing values have been dealt with."""
-        values = np.log(values) if self.log else values
-        return np.append(np.nan, self.change(values[1:], values[:-1])) if self.change else values
+        if self.log:
+            values = np.log(values)
+        if self.change:
+            values = np.append(np.nan, self.change(values[1:], values[:-1]))
+        return values
 
 
-_OHLC, _RANGE = ("open", "high", "low", "close"), ("high", "low")
+_OHLC = ("open", "high", "low", "close")
+_RANGE = ("high", "low")
 _LOG_RETURN = Recipe(positive=True, log=True, change=np.subtract)
 RECIPES: dict[Transform, Recipe] = {
     "none": Recipe(),
