@@ -119,7 +119,7 @@ def test_jobs_are_listed_by_status_kind_and_panel(idle):
     assert "stauts" in problem(idle.get("/v1/jobs?stauts=queued"), 422, "invalid_request")
 
 
-@pytest.mark.parametrize("id", ["nonsense", str(uuid.uuid4()), "%00"])
+@pytest.mark.parametrize("id", ["nonsense", "c44c8f9d-e54e-49db-a26f-67d02183f334", "%00"])
 def test_unknown_ids(api, id):
     for suffix in ("", "/result", "/events", "/result/tables/total"):
         problem(api.get(f"/v1/jobs/{id}{suffix}"), 404, "job_not_found")

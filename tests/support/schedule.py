@@ -33,7 +33,7 @@ FIRST = COMPILING + LONG
 LAST = ["tests/panels/*", "tests/store/*", "tests/measures/*"]
 
 # The files that need one of these stacks go to one process, so that it starts once.
-RARE_STACKS = {"idle_service", "keyed_service"}
+RARE_STACKS = {"idle_service", "keyed_service", "upgraded"}
 
 
 def arrange(items):
