@@ -67,9 +67,12 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
     ]
     assert len(routes) > 25
     for method, template in routes:
-        path = template.format(id=ids[template.split("/")[2]], name="total")
+        resource = template.split("/")[2]
+        path = template.format(id=ids.get(resource), name="describe" if resource == "kinds" else "total")
         problem(keyed.api.request(method, path), 401, "key_required")
-        if "{id}" in template:
+        if resource == "kinds":
+            assert stranger.ok(path) == reader.ok(path)
+        elif "{id}" in template:
             assert stranger.request(method, path).status_code == 404, path
         elif method == "GET":
             assert (stranger.ok(path)["items"], len(reader.ok(path)["items"]) > 0) == ([], True)
