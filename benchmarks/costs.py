@@ -47,20 +47,25 @@ def connectedness(name: str, part: str, large: tuple[int, int, dict[str, Any]], 
 ROLLING = {"lags": 2, "window": 200}
 CASES = [
     *connectedness("ols", "model", (60, 900, {"lags": 2, "window": 400})),
-    *connectedness("quantile", "model", (20, 500, ROLLING)),
+    *connectedness("quantile", "model", (16, 350, ROLLING)),
     *connectedness("elastic_net", "model", (50, 260, ROLLING)),
-    *connectedness("kalman", "model", (20, 2000, {"lags": 2})),
+    *connectedness("kalman", "model", (18, 900, {"lags": 2})),
     *connectedness("orthogonal", "decomposition", (20, 2600, ROLLING)),
     *connectedness("joint", "decomposition", (20, 2600, ROLLING)),
     *connectedness("frequency", "decomposition", (20, 1500, ROLLING), horizon=100),
-    *connectedness("r2", "decomposition", (20, 400, ROLLING)),
-    *sizes("describe", {"kind": "describe"}, (4, 500, {}), (50, 2600, {})),
-    *sizes("bootstrap", {"kind": "bootstrap"}, (4, 300, {}), (20, 215, ROLLING | {"pairs": True})),
-    *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (17, 215, ROLLING)),
+    *connectedness("r2", "decomposition", (20, 300, ROLLING)),
+    *sizes("describe", {"kind": "describe"}, (4, 500, {}), (24, 2600, {})),
+    *sizes("bootstrap", {"kind": "bootstrap"}, (4, 300, {}), (20, 206, ROLLING | {"pairs": True})),
+    *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (16, 208, ROLLING)),
     *sizes("density", {"kind": "density"}, (6, 600, {}), (20, 2000, ROLLING)),
     *sizes("granger", {"kind": "granger"}, (5, 200, {}), (40, 1500, {"window": 100})),
-    *sizes("bayesian_qvar", {"kind": "bayesian_qvar"}, (3, 200, {"grid": 1, "draws": 200}), (12, 700, {"grid": 1})),
-    *sizes("bayesian_tvp", {"kind": "bayesian_tvp"}, (2, 100, {"draws": 200}), (4, 300, {})),
+    *sizes(
+        "bayesian_qvar",
+        {"kind": "bayesian_qvar"},
+        (3, 200, {"grid": 1, "draws": 100}),
+        (10, 400, {"grid": 1, "draws": 400}),
+    ),
+    *sizes("bayesian_tvp", {"kind": "bayesian_tvp"}, (2, 100, {"draws": 200}), (4, 150, {"draws": 300})),
 ]
 
 

@@ -1,33 +1,34 @@
 """The cost model: what one operation takes on one core, in seconds or in bytes.
 
 An analysis counts its operations, and prices them with these rates alone. `benchmarks.costs`
-holds the estimates against real jobs.
+holds the estimates against real jobs. The same virtual machine runs three times as fast on one day
+as on another, so the rates are those of a middling core.
 """
 
 from dataclasses import replace
 
 from spillnet.engine.seam import Chunk, Plan
 
-JOB = 0.02
+JOB = 0.045
 """Loading and preparing the panel, and ending the job."""
-CHUNK = 0.015
+CHUNK = 0.025
 """Claiming a chunk, and committing it."""
-PYTHON_CALL = 5e-6
+PYTHON_CALL = 1e-5
 """A call from Python into NumPy, Arrow or a kernel."""
-KERNEL_CALL = 2e-7
+KERNEL_CALL = 4e-7
 """A call from a kernel into BLAS, or one step of a small recursion."""
-CELL = 2e-9
+CELL = 4e-9
 """Reading and writing one number of an array."""
-RANDOM_DRAW = 1e-8
-LOOP_PRODUCT = 1 / 3e9
+RANDOM_DRAW = 2e-8
+LOOP_PRODUCT = 1 / 1.5e9
 """A multiply-add in a kernel's own loop."""
-LANE_PRODUCT = 1 / 1.6e10
+LANE_PRODUCT = 1 / 8e9
 """A multiply-add across vector lanes."""
-MATRIX_PRODUCT = 1 / 3e10
+MATRIX_PRODUCT = 1 / 1.5e10
 """A multiply-add in BLAS."""
-STORED_ROW = 1.5e-7
+STORED_ROW = 3e-7
 """Building, encoding and storing a row of two numbers."""
-COPIED_BYTE = 2e-8
+COPIED_BYTE = 3e-8
 """Reading a stored byte, and storing it again."""
 
 NUMBER_BYTES = 8
@@ -37,7 +38,14 @@ HELD_ROW_BYTES = 150
 """The same row on its way there, with its keys and the arrays behind it."""
 
 
-def with_overheads(plan: Plan) -> Plan:
+def with_overheads(plan: Plan, panel_bytes: int) -> Plan:
     """The plan with what every job and every chunk costs, whatever it computes."""
-    chunks = [Chunk(chunk.task, chunk.seconds + CHUNK) for chunk in plan.chunks]
-    return replace(plan, chunks=chunks, later_seconds=plan.later_seconds + JOB)
+    largest_share = max(chunk.seconds for chunk in plan.chunks) / plan.seconds
+    # A chunk's rows wait for its commit, as arrays and as Parquet. The panel is held as read and as prepared.
+    held_bytes = 2 * int(largest_share * plan.result_bytes) + 2 * panel_bytes
+    return replace(
+        plan,
+        chunks=[Chunk(chunk.task, chunk.seconds + CHUNK) for chunk in plan.chunks],
+        later_seconds=plan.later_seconds + JOB,
+        memory_bytes=plan.memory_bytes + held_bytes,
+    )

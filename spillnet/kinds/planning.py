@@ -46,7 +46,7 @@ class Work:
 
     def plan(self, limits: Limits) -> Plan:
         """Raises all that can be known without running the analysis."""
-        plan = with_overheads(self.analysis.plan())
+        plan = with_overheads(self.analysis.plan(), self.inputs.data.values.nbytes)
         _check_limit(plan.seconds / 3600, limits.max_cpu_hours, "CPU hours")
         _check_limit(plan.result_bytes / GIGABYTE, limits.max_result_bytes / GIGABYTE, "GB of results")
         _check_limit(plan.memory_bytes / GIGABYTE, limits.max_memory_bytes / GIGABYTE, "GB of memory")

@@ -10,7 +10,7 @@ from spillnet.toolkit.sample_checks import level_warnings
 from spillnet.toolkit.windows import BATCH_CELLS
 
 # A cancel is noticed between batches.
-BATCH_SECONDS = 0.25
+BATCH_SECONDS = 1.0
 
 
 class WindowFitter:

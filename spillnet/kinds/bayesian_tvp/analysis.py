@@ -116,7 +116,7 @@ class BayesianTvp:
         spec = self._spec
         n = len(unit.columns)
         coefficients = n * (n + 1)
-        sweep_a_date = 10 * coefficients * costs.RANDOM_DRAW + 2 * n * coefficients**2 * costs.LOOP_PRODUCT
+        sweep_a_date = 14 * coefficients * costs.RANDOM_DRAW + 2 * n * coefficients**2 * costs.LOOP_PRODUCT
         observing_a_date = 50 * n**2 * costs.CELL + 3 * n**6 * costs.LOOP_PRODUCT
         sweep = 4 * costs.PYTHON_CALL + len(unit.dates) * sweep_a_date
         observing = 10 * costs.PYTHON_CALL + len(unit.dates) * observing_a_date
@@ -125,7 +125,7 @@ class BayesianTvp:
     def _band_draws(self, unit: Unit) -> int:
         """The links that are kept for one model's bands, over all its chains and dates."""
         links = len(unit.dates) * unit.n_nodes**2
-        return self._spec.chains * band_draws(links) * links
+        return self._spec.chains * min(self._spec.draws, band_draws(links)) * links
 
     def _stored_bytes(self, unit: Unit, segments: int) -> int:
         tables = 3 * costs.STORED_ROW_BYTES * len(unit.dates) * unit.n_nodes**2

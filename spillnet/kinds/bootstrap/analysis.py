@@ -16,6 +16,7 @@ from spillnet.kinds.bootstrap.distribution import COMPANIONS, Distribution, dist
 from spillnet.kinds.bootstrap.events import EventStudy
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.models.var import replicates
+from spillnet.models.var.bootstrap import BLOCK_CELLS
 from spillnet.specs import Notice, counted
 from spillnet.tables import Column, TableSchema, key
 from spillnet.toolkit import network_tables as tables
@@ -62,10 +63,11 @@ class Bootstrap:
         spans = self._study.spans() if spec.scope == "events" else [range(len(windows))]
         runs = [run for span in spans for run in windows.runs(seconds, stored, self._chunk_seconds, span)]
         workspace = replicates.workspace_bytes(windows.length, windows.most_series, spec.highest_order)
+        block = min(BLOCK_CELLS // 2, spec.replications * windows.length * windows.most_series)
         return Plan(
             chunks=[Chunk(run, run.count * seconds) for run in runs],
             result_bytes=stored * sum(run.count for run in runs),
-            memory_bytes=workspace + 3 * costs.NUMBER_BYTES * spec.replications * rows,
+            memory_bytes=workspace + costs.NUMBER_BYTES * (block + 3 * spec.replications * rows),
             warnings=warnings,
         )
 

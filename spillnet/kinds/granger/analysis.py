@@ -41,19 +41,18 @@ class Granger:
         check_series_vary(self._data, together=not self._pairwise)
         products = windows.length * n * (15 * costs.CELL + n * costs.LOOP_PRODUCT)
         conditioned_on = controls if self._pairwise else n
-        one_link = 6 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
+        one_link = 3 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
         seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
+        batch_cells = min(self._batch_size, len(windows)) * n * windows.length
         return Plan(
             chunks=windows.chunks(seconds, costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
             result_bytes=len(windows) * costs.STORED_ROW_BYTES * n * (n + 2),
-            memory_bytes=costs.HELD_ROW_BYTES * n * n + 10 * costs.NUMBER_BYTES * n * (len(windows) + windows.length),
+            memory_bytes=costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (5 * batch_cells + 10 * n * len(windows)),
             warnings=level_warnings(self._data) + windows.warnings(),
         )
 
     def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
-        n = len(self._data.names)
-        size = max(1, BATCH_CELLS // (n * max(n, self._windows.length)))
-        for batch in self._windows.batches(task.first, task.stop, size):
+        for batch in self._windows.batches(task.first, task.stop, self._batch_size):
             if batch.n_nodes > 1:
                 links = self._links(batch)
                 yield "links", links
@@ -75,6 +74,11 @@ class Granger:
 
     def rolling(self) -> Rolling:
         return Rolling(self._windows, ["links", SINGULAR], causal=True)
+
+    @property
+    def _batch_size(self) -> int:
+        n = len(self._data.names)
+        return max(1, BATCH_CELLS // (n * max(n, self._windows.length)))
 
     def _links(self, batch: Batch) -> pa.Table:
         slopes, p_values = granger_tests(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)

@@ -51,7 +51,7 @@ class Orderings:
             if nodes > MAX_EXACT_SERIES:
                 message = f"Method exact takes {MAX_EXACT_SERIES} series at most. Use rotations or random."
                 raise InvalidInput("job_too_large", message, "analysis.method")
-            placements = 2**nodes * nodes / 4
+            placements = 2**nodes * nodes / 2
             held = 2 * 2**nodes
         else:
             orders = nodes if spec.method == "rotations" else spec.orders

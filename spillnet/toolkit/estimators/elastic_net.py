@@ -82,16 +82,20 @@ class PenalisedRegressions(Estimator):
     def window_seconds(self) -> float:
         n = self.windows.most_series
         regressors = n * self.options.lags
-        # A criterion ends its search long before a fit is perfect.
-        active = min(regressors, self.windows.length / (1 if self._net.penalty == "cv" else 4))
+        if self._net.penalty == "cv":
+            active = float(min(regressors, self.windows.length))
+        else:  # A criterion ends its search long before a fit is perfect.
+            active = min(regressors / 6, self.windows.length / 4)
+        # A fixed penalty is reached from nothing, which is worth a few steps of a path.
+        penalties = GRID_POINTS if isinstance(self._net.penalty, str) else 5
         one_penalty = 5 * costs.KERNEL_CALL + 2 * active * (regressors + 30 * active) * costs.LOOP_PRODUCT
-        path = 20 * costs.PYTHON_CALL + n * GRID_POINTS * one_penalty
+        path = 20 * costs.PYTHON_CALL + n * penalties * one_penalty
         return self._least_squares.window_seconds() + self._blocks * path
 
     def memory_bytes(self) -> int:
         n = self.windows.most_series
         paths = GRID_POINTS * n * (n * self.options.lags + self.windows.length // self._net.folds)
-        return self._least_squares.memory_bytes() + 4 * costs.NUMBER_BYTES * paths
+        return self._least_squares.memory_bytes() + 2 * costs.NUMBER_BYTES * paths
 
     def fit(self, batch: Batch) -> list[Fits]:
         if batch.n_nodes < 2:

@@ -66,8 +66,8 @@ class QuantileRegressions(Estimator):
         regressors = n * self.options.lags + 1
         # A window starts from its neighbour's solution, so the swaps grow with the rows that are new.
         renewed = min(1, 3 * self.options.step / rows) if self.windows.rolling else 1
-        swaps = 3 + 6 * regressors * renewed
-        equation = (regressors**3 + swaps * rows * (regressors + 20)) * costs.LOOP_PRODUCT
+        swaps = 3 + regressors / 3 + 6 * regressors * renewed
+        equation = (3 * regressors**3 + swaps * rows * (regressors + 20)) * costs.LOOP_PRODUCT
         quantile = 20 * costs.PYTHON_CALL + n * equation + root_seconds(n, self.options.lags)
         return self._least_squares.window_seconds() + len(self._model.quantiles) * quantile
 
