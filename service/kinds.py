@@ -2,9 +2,12 @@
 
 from functools import cache
 from inspect import getdoc
+from typing import Any
 
 from fastapi import APIRouter
+from pydantic_core import to_jsonable_python
 
+from spillnet.engine.seam import AnalysisSpec
 from spillnet.errors import NotFound
 from spillnet.kinds.registry import KINDS
 from spillnet.resources import Kind, Listing
@@ -22,12 +25,21 @@ def _answer(name: str) -> Kind:
         kind=name,
         question=kind.question,
         description=getdoc(kind.spec) or "",
-        schema=kind.spec.model_json_schema(),
+        schema=_schema_of(kind.spec),
         example={"data": dict(kind.example_data), "analysis": {"kind": name, **kind.example}},
         headline_table=kind.headline,
         detail_table=kind.detail,
         can_be_monitored=kind.rolling is not None,
     )
+
+
+def _schema_of(spec: type[AnalysisSpec]) -> dict[str, Any]:
+    """With the defaults that pydantic leaves out, since a function makes them."""
+    schema = spec.model_json_schema()
+    for name, field in spec.model_fields.items():
+        if field.default_factory:
+            schema["properties"][name]["default"] = to_jsonable_python(field.get_default(call_default_factory=True))
+    return schema
 
 
 @router.get("")

@@ -54,9 +54,12 @@ def _create(shared: Resources, workspace: UUID, body: MonitorRequest, request: R
     planned = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
     work = planned.work
     watch_from = str(rolling_of(work).windows.dates[-1])
-    for rule in body.rules:
-        rule.check(work.analysis.schemas(), work.inputs.data.names)
-    rules = [rule.model_dump() for rule in body.rules]
+    schemas = work.analysis.schemas()
+    rules = []
+    for given in body.rules:
+        rule = given.with_headline(schemas, work.kind.headline)
+        rule.check(schemas, work.inputs.data.names)
+        rules.append(rule.model_dump())
     with shared.database.transaction() as connection:
         jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
         monitor = monitors.create(connection, planned.panel, body.name, work.document, rules, watch_from)

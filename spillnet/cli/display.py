@@ -17,7 +17,7 @@ from spillnet.specs import Notice
 MAX_MATRIX_SERIES = 20
 MAX_ROWS = 25
 MAX_ROWS_BESIDE_DETAIL = 5
-MAX_COLUMNS = 10
+MAX_COLUMNS = 13
 MAX_FETCHED_ROWS = 1_000_000
 # Not cut to the terminal's width: a number with its digits left out would mislead.
 out = Console(markup=False, highlight=False, emoji=False, width=400)
@@ -65,6 +65,8 @@ def _show_last_rows(client: Client, result: Result, table: ResultTable, count: i
     title = table.name
     if len(rows) < table.rows:
         title += f": the last {len(rows)} of {table.rows:,} rows"
+    if len(table.columns) > MAX_COLUMNS:
+        title += f", and the first {MAX_COLUMNS} of {len(table.columns)} columns"
     _print_table(title, list(rows.columns), rows.to_numpy(object).tolist())
 
 

@@ -26,7 +26,7 @@ LANE_PRODUCT = 1 / 8e9
 """A multiply-add across vector lanes."""
 MATRIX_PRODUCT = 1 / 1.5e10
 """A multiply-add in BLAS."""
-STORED_ROW = 3e-7
+STORED_ROW = 3.5e-7
 """Building, encoding and storing a row of two numbers."""
 COPIED_BYTE = 3e-8
 """Reading a stored byte, and storing it again."""

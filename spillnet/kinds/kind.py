@@ -34,8 +34,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """The table to look at first."""
     detail: str | None = None
     """The table to look at next, where the result has it."""
-    rolling: Callable[[AnalysisT], Rolling | None] | None = None
-    """What a monitor needs, or None for a request that leaves windows out. Without it, no request can be monitored."""
+    rolling: Callable[[AnalysisT], Rolling] | None = None
+    """What a monitor needs. It refuses a request that leaves windows out. Without it, none can be monitored."""
 
     @property
     def name(self) -> str:

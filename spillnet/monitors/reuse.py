@@ -29,11 +29,13 @@ class CopyWindows(WindowRun):
 
 def rolling_of(work: Work) -> Rolling:
     """Refuses a request that cannot be monitored."""
-    rolling = work.kind.rolling(work.analysis) if work.kind.rolling else None
-    if rolling is None or not rolling.windows.rolling:
-        able = [kind.name for kind in KINDS.values() if kind.rolling]
-        message = f"A monitor needs every rolling window of one of these kinds: {listed(able, len(able))}."
+    if work.kind.rolling is None:
+        able = listed((kind.name for kind in KINDS.values() if kind.rolling), len(KINDS))
+        message = f"Kind {work.kind.name} has no rolling windows that a monitor could extend. These have: {able}."
         raise InvalidInput("not_rolling", message, "analysis")
+    rolling = work.kind.rolling(work.analysis)
+    if not rolling.windows.rolling:
+        raise InvalidInput("not_rolling", "A monitor needs rolling windows. Set analysis.window.", "analysis")
     if not rolling.causal:
         message = "This model's estimates use later rows, so each append would change the past. Choose another."
         raise InvalidInput("looks_ahead", message, "analysis.model")

@@ -24,9 +24,9 @@ class Rule(Spec):
     type: Literal["level", "change", "probability"] = "level"
     """A value; its change over `windows`; or a bootstrap's probability that the index has risen."""
     table: Name | None = None
-    """By default `total`, or `probabilities` for a probability."""
+    """By default `total`, or the kind's headline table if it has none; or `probabilities` for a probability."""
     column: Name | None = None
-    """By default `total`, or `probability`."""
+    """By default `total`, or the headline's first number if it has none; or `probability`."""
     where: dict[Name, Name | StrictInt | StrictFloat] = Field(default_factory=dict)
     """Values of key columns, such as a series or a lead."""
     windows: Count = 1
@@ -47,6 +47,15 @@ class Rule(Spec):
         if self.type == "probability":
             return self.table or "probabilities", self.column or "probability"
         return self.table or "total", self.column or "total"
+
+    def with_headline(self, schemas: Iterable[TableSchema], headline: str) -> Self:
+        """Where the result has no `total`, a rule that names no table watches the headline."""
+        by_name = {schema.name: schema for schema in schemas}
+        if self.table or self.type == "probability" or "total" in by_name:
+            return self
+        columns = _numeric_columns(by_name[headline])
+        usual = "total" if "total" in columns else next(iter(columns), None)
+        return self.model_copy(update={"table": headline, "column": self.column or usual})
 
     def check(self, schemas: Iterable[TableSchema], series: Sequence[str]) -> None:
         """Refuse a rule that names what a result with these tables and series will not have."""

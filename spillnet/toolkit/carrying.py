@@ -3,8 +3,11 @@
 Chunks do not wait for one another, so each must find the last stable window before its own. It
 refits the windows behind it, until it meets a stable one or the end of a finished chunk. There a
 note names the window that was being carried. Only the windows of unfinished chunks are searched,
-so the work is linear in the windows, and the answer is the same with or without a note.
+so for a given number of workers the work is linear in the windows. The answer is the same with or
+without a note.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -60,21 +63,18 @@ class Carrier:
         return self._notes, pa.table(columns)
 
     def _look_back(self) -> LastStable:
-        """In stretches that double, since the window just before is nearly always stable."""
-        found: LastStable = {}
         stop = self._run.first
-        length = 1
-        while stop > 0:
-            first = max(0, stop - length)
-            found = self._last_stable_among(first, stop) | found
+        if stop == 0:
+            return {}
+        found = self._last_stable_among(stop - 1, stop)
+        if len(found) == self._variants:  # As nearly always.
+            return found
+        noted_up_to, noted = self._latest_note()
+        for first, later in _backwards(noted_up_to, stop - 1):
+            found = self._last_stable_among(first, later) | found
             if len(found) == self._variants:
-                break
-            if (noted := self._latest_note(first, stop)) is not None:
-                wanted = {v: position for v, position in enumerate(noted) if position is not None and v not in found}
-                return found | self._refit(wanted)
-            stop = first
-            length *= 2
-        return found
+                return found
+        return found | self._refit({variant: at for variant, at in noted.items() if variant not in found})
 
     def _last_stable_among(self, first: int, stop: int) -> LastStable:
         found = {}
@@ -85,9 +85,15 @@ class Carrier:
             self._context.report(0)
         return found
 
-    def _latest_note(self, first: int, stop: int) -> list[int | None] | None:
-        parts = list(self._context.read(self._notes, self._fitter.windows.span(first, stop)))
-        return parts[-1]["positions"][-1].as_py() if parts else None
+    def _latest_note(self) -> tuple[int, dict[int, int]]:
+        """Where the nearest finished chunk before this one stops, and the position that each variant carries there."""
+        windows = self._fitter.windows
+        for first, stop in _backwards(0, self._run.first):
+            if parts := list(self._context.read(self._notes, windows.span(first, stop))):
+                last_window = int(np.searchsorted(windows.dates, parts[-1]["date"].to_numpy()[-1]))
+                positions = parts[-1]["positions"][-1].as_py()
+                return last_window + 1, {variant: at for variant, at in enumerate(positions) if at is not None}
+        return 0, {}
 
     def _refit(self, positions: dict[int, int]) -> LastStable:
         """positions: by variant."""
@@ -95,3 +101,12 @@ class Carrier:
             position: self._last_stable_among(position, position + 1) for position in sorted(set(positions.values()))
         }
         return {variant: fitted[at][variant] for variant, at in positions.items() if variant in fitted[at]}
+
+
+def _backwards(first: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Windows `first` to `stop - 1`, from the end, in stretches that double."""
+    length = 1
+    while stop > first:
+        yield max(first, stop - length), stop
+        stop -= length
+        length *= 2

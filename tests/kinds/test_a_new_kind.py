@@ -56,7 +56,7 @@ def test_it_gets_its_monitor(stack):
     api = stack.api
     panel = api.upload(FRAME[:140])
     threshold = np.median(ROOTS[40:]) + 1e-6
-    rule = {"name": "slow", "table": "roots", "column": "root", "above": threshold}
+    rule = {"name": "slow", "above": threshold}
     request = {"panel_id": panel["id"], "analysis": {"kind": "roots", "window": 100}, "rules": [rule]}
     monitor = api.post("/v1/monitors", json=request).raise_for_status().json()
     api.succeed(monitor["last_job"])

@@ -12,6 +12,7 @@ from tests.support.shared import ROOT
 def test_every_kind_is_listed(service):
     with Client(service.url) as client:
         assert [kind.kind for kind in client.kinds()] == list(KINDS)
+        assert client.kind("connectedness").analysis_schema["properties"]["model"]["default"] == {"type": "ols"}
     assert 'Did you mean "density"?' in problem(service.api.get("/v1/kinds/densty"), 404, "kind_not_found")
 
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import spillnet
 from spillnet.engine.inline import MemoryContext
+from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.estimators.quantile import QuantileRegressions
 from spillnet.toolkit.windows import WindowRun
 from tests.support import twins
@@ -49,3 +50,16 @@ def test_chunks_may_finish_in_any_order(order, model):
     context = MemoryContext(None)
     by_chunk = {chunk: run(10 * chunk, 10 * chunk + 10, context) for chunk in order}
     assert [row for chunk in sorted(by_chunk) for row in by_chunk[chunk]] == at_once
+
+
+def test_only_the_windows_of_unfinished_chunks_are_fitted_again(monkeypatch):
+    frame = twins.as_frame(twins.simulate_var(0, WINDOW + 99, 3))
+    frame.iloc[:, 0] += 50 * 1.1 ** np.arange(len(frame))
+    analysis = work_of(frame, {"window": WINDOW, "unstable": "carry_forward"}).analysis
+    context = MemoryContext(None)
+    context.keep(analysis.run(WindowRun(first=0, stop=50), context))
+    fitted = []
+    fit = LeastSquares.fit
+    monkeypatch.setattr(LeastSquares, "fit", lambda self, batch: fitted.extend(batch.positions) or fit(self, batch))
+    list(analysis.run(WindowRun(first=90, stop=100), context))
+    assert sorted(fitted) == list(range(50, 100))

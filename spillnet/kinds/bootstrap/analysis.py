@@ -39,7 +39,8 @@ class Bootstrap:
         self._spec = spec
         self._groups = inputs.data.spec.groups
         self._chunk_seconds = inputs.chunk_seconds
-        self._fitter = WindowFitter(LeastSquares(inputs.data, spec.fit_options))
+        self._estimator = LeastSquares(inputs.data, spec.fit_options)
+        self._fitter = WindowFitter(self._estimator)
         self._windows = self._fitter.windows
         self._study = EventStudy(self._windows, spec.events, spec.leads, spec.baseline, spec.decompositions)
 
@@ -76,7 +77,6 @@ class Bootstrap:
             context.report(task.progress(position + fraction))
 
         spec = self._spec
-        estimator = self._fitter.estimator
         carrier = Carrier(self._fitter, task, context)
         latest: dict[int, Distribution] = {}
         for (fits,) in self._fitter.fit(task.first, task.stop, context):
@@ -87,7 +87,7 @@ class Bootstrap:
             for position, source in zip(fits.batch.positions, sources, strict=True):
                 # A source before this chunk draws its own stream again, and so gets the very same draws.
                 if source and source.position not in latest:
-                    drawn = distribution_of(source, estimator, spec, layout, partial(report, position))
+                    drawn = distribution_of(source, self._estimator, spec, layout, partial(report, position))
                     latest = {source.position: drawn}
                 found.append(latest[source.position] if source else nothing)
             yield from self._pieces(fits, layout, found, carried_from)
@@ -116,11 +116,12 @@ class Bootstrap:
             return Outcome(summary, warnings)
         return Outcome(summary, warnings, list(self._study.pieces(context.read(events.DRAWS), spec.scope == "all")))
 
-    def rolling(self) -> Rolling | None:
+    def rolling(self) -> Rolling:
         if self._spec.scope != "all":
-            return None
+            message = "A monitor needs every rolling window, and scope events leaves some out. Set it to all."
+            raise InvalidInput("not_rolling", message, "analysis")
         names = [events.DRAWS, NOTES, *(schema.name for schema in self._window_schemas())]
-        return Rolling(self._windows, names, self._fitter.estimator.causal)
+        return Rolling(self._windows, names, self._estimator.causal)
 
     def _window_schemas(self) -> list[TableSchema]:
         networks = tables.network_schemas(self._groups, self._spec.pairs)

@@ -14,7 +14,7 @@ from spillnet.kinds.bootstrap.spec import BootstrapSpec, DecompositionName
 from spillnet.models.var.bootstrap import Resampler
 from spillnet.toolkit.bands import Layout, band
 from spillnet.toolkit.decompositions import VarianceDecomposition
-from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.fits import Fitted
 
 KERNEL_ORDER: list[DecompositionName] = ["orthogonal", "generalized"]
@@ -40,8 +40,9 @@ class Distribution:
 
 
 def distribution_of(
-    window: Fitted, estimator: Estimator, spec: BootstrapSpec, layout: Layout, report: Report
+    window: Fitted, estimator: LeastSquares, spec: BootstrapSpec, layout: Layout, report: Report
 ) -> Distribution:
+    """The replicates are refitted by least squares, so the window must have been too."""
     batch = window.fits.batch
     block_length = spec.block_length or round(batch.length ** (1 / 3))
     simulator = estimator.simulator(window, spec.resampling, block_length, spec.stream("bootstrap", window.date))
