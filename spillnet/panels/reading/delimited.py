@@ -36,6 +36,9 @@ BLOCK_BYTES_PER_COLUMN = 8_000
 
 # Excel's way to declare it, in the first line.
 _DECLARED_SEPARATOR = re.compile(rb'"?sep=([\t;|,])', re.IGNORECASE)
+# A whole cell written as ="007", bare or within CSV's own quotes. The literal leads, which makes the search fast.
+_FORMULA = re.compile(rb'=(?<![^\t;|,\r\n]=)("[^"\r\n]*")(?![^\t;|,\r\n])')
+_QUOTED_FORMULA = re.compile(rb'"="(?<![^\t;|,\r\n]"=")("[^"\r\n]*")""(?![^\t;|,\r\n])')
 
 
 class _Fit(NamedTuple):
@@ -51,6 +54,7 @@ class _Fit(NamedTuple):
 
 def delimited_grid(text: bytes, option: str | None, limits: Limits, findings: Findings) -> Grid:
     """option: the separator or its name, if the user gave one."""
+    text = _without_formulas(text)
     separator = SEPARATOR_BY_NAME.get(option, option) if option else _find_separator(text[:SAMPLE_BYTES])
     findings.detected["separator"] = NAME_BY_SEPARATOR.get(separator, separator)
     has_quotes = b'"' in text
@@ -65,6 +69,13 @@ def delimited_grid(text: bytes, option: str | None, limits: Limits, findings: Fi
     if has_quotes:
         _check_quotes(grid, separator)
     return replace(grid, point_expected=separator == ",")
+
+
+def _without_formulas(text: bytes) -> bytes:
+    """Exports write ="007" to stop a spreadsheet from converting the cell. It means "007"."""
+    if b"=" not in text:
+        return text
+    return _FORMULA.sub(rb"\1", _QUOTED_FORMULA.sub(rb"\1", text))
 
 
 def _rows(text: bytes, separator: str) -> Iterator[list[str]]:
