@@ -11,10 +11,11 @@ from spillnet.panels.reading.date_arrays import year_month_day
 from spillnet.panels.reading.headers import main_line
 from spillnet.panels.reading.keys import Key, choose_keys
 from spillnet.panels.reading.layouts import Track, long_tracks, wide_tracks
-from spillnet.panels.reading.numbers import NumberColumn, Place, blank_sentinels, read_numbers
+from spillnet.panels.reading.numbers import NumberColumn, Place, read_numbers
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.panels.reading.orientation import no_table
 from spillnet.panels.reading.region import Region
+from spillnet.panels.reading.sentinels import blank_huge_sentinels, blank_sentinels, letter_codes
 from spillnet.runtime.settings import Limits
 from spillnet.specs import listed, quoted, suggestion
 
@@ -36,13 +37,21 @@ class Columns:
         line = main_line(region.header, others)
         self.titles = [words.tidy(cell) for cell in line.cells] if line else [""] * len(grid.columns)
         self.cells = {column: grid.columns[column].take(region.rows) for column in others}
-        self.parsed = {
-            column: NumberColumn(cells, self._place(column), options.missing_marks)
-            for column, cells in self.cells.items()
-        }
+        self.parsed = {column: self._parse(column) for column in others}
         findings.detected["date_column"] = self._known_as(region.date_column)
 
     def tracks(self) -> list[Track]:
+        tracks = self._laid_out()
+        # By series and not by column, since a long table's column mixes series of all sizes.
+        if self.options.sentinels:
+            blank_huge_sentinels([track.values for track in tracks], self.findings)
+        return tracks
+
+    def _parse(self, column: int) -> NumberColumn:
+        codes = letter_codes(self.titles[column], self.options)
+        return NumberColumn(self.cells[column], self._place(column), self.options.missing_marks, codes)
+
+    def _laid_out(self) -> list[Track]:
         keys = self._keys()
         key_columns = [key.column for key in keys]
         values = self._values(key_columns)
@@ -129,7 +138,8 @@ class Columns:
     def _read(self, columns: list[int]) -> dict[int, Array]:
         parsed = [self.parsed[column] for column in columns]
         arrays = read_numbers(parsed, self.region.grid.point_expected, self.options, self.findings)
-        blank_sentinels(arrays, self.region.notes, self.options, self.findings)
+        titles = [self.titles[column] for column in columns]
+        blank_sentinels(arrays, titles, self.region.notes, self.options, self.findings)
         return dict(zip(columns, arrays, strict=True))
 
     def _is_padding(self, column: int, values: Array, is_long: bool) -> bool:

@@ -16,7 +16,6 @@ from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Cells
 from spillnet.panels.reading.number_spellings import (
     DECORATED,
     DIGITS,
-    PLAIN,
     TWO_WAYS,
     UNIT_EXPONENTS,
     is_missing_mark,
@@ -24,13 +23,14 @@ from spillnet.panels.reading.number_spellings import (
     normalised,
 )
 from spillnet.panels.reading.options import Decimal, Findings, ReadOptions
+from spillnet.panels.reading.sentinels import report_sentinel
+from spillnet.specs import quoted
 
-# Numbers that customarily stand for a missing value.
-SENTINELS = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
-# An undeclared one must lie well below all real values: none may reach this share of it.
-SENTINEL_CLEARANCE = 0.9
 # Of each column's missing marks, how many `detected` lists.
 MAX_MARKS_REPORTED = 5
+# Of the unknown ones, how many a refusal lists, and how much of each: as much as the option takes.
+MAX_MARKS_REFUSED = 40
+MAX_MARK_LENGTH = 500
 # The first cells nearly always show the decimal point, which spares a clean file the full search.
 QUICK_LOOK_CELLS = 4
 # A failing cast builds an error for each bad cell, so in a long column it is tried on a few first.
@@ -38,7 +38,6 @@ LONG_COLUMN = 10_000
 TRIAL_CAST_CELLS = 20
 
 _TO_NUMBER = pc.CastOptions.safe(pa.float64())
-_DECLARED_SENTINEL = re.compile(r"-9{2,}(?:\.\d+)?")  # -99, -999.9
 
 
 @dataclass(frozen=True)
@@ -56,16 +55,17 @@ class NumberColumn:
     is taken apart by a pattern. Numbers that the file stores as numbers need neither.
     """
 
-    def __init__(self, cells: Cells, place: Place, marks: Sequence[str]) -> None:
-        """marks: the user's own missing marks."""
+    def __init__(self, cells: Cells, place: Place, marks: Sequence[str], codes: Sequence[str] = ()) -> None:
+        """marks: the user's own missing marks. codes: a vendor's, which are reported with a warning."""
         self.place = place
         self.marks_seen: list[str] = []
         self._stored = cells.numbers
         self._text = cells.text
         self._plain = None if marks else _cast(self._text)
         if self._plain is None:
-            self._text = self._without_marks(marks)
+            self._text = self._without_marks([*marks, *codes])
             self._plain = _cast(self._text)
+        self.codes_seen = [mark for mark in self.marks_seen if mark in codes and mark not in marks]
         self.evidence: dict[Decimal, int] = {}
         """For each mark, a row that reads only with it."""
         self.doubtful: int | None = None
@@ -98,30 +98,50 @@ class NumberColumn:
     def excerpt(self, row: int) -> str:
         return str(self._text[row].as_py()[:MAX_CITED_LENGTH])
 
-    def read(self, mark: Decimal, percent: str | None, findings: Findings) -> Array:
+    def misfits(self, mark: Decimal) -> Mask:
+        """The rows that are no number with this decimal mark."""
+        if self._plain is not None:
+            if mark == ".":
+                return self.unreadable
+            # It casts, but its points mark thousands, so it is taken apart after all.
+            self._text = pc.if_else(is_missing_mark(self._text), None, self._text)
+            self._parts = pc.extract_regex(self._text, DECORATED)
+        misfit = np.asarray(self._text.is_valid()) & ~matches(self._part("digits"), DIGITS[mark])
+        return np.asarray(self.unreadable | misfit)
+
+    def texts_in(self, rows: Mask) -> list[str]:
+        """Each distinct one, once."""
+        return list(pc.unique(self._text.filter(rows)).to_pylist())
+
+    def read(self, mark: Decimal, options: ReadOptions, findings: Findings) -> Array:
+        """To be called once `misfits` has found none."""
         if self._plain is not None and mark == ".":
             values = np.array(self._plain, np.float64)
         else:
-            values = self._read_decorated(mark, percent, findings)
+            values = self._read_decorated(mark, options.percent, findings)
         if self._stored is not None:
             values = np.where(np.isnan(values), np.asarray(self._stored), values)
-        self._check_size(values, findings)
+        self._check_size(values, options, findings)
         return values
 
-    def _check_size(self, values: Array, findings: Findings) -> None:
-        """Blank the infinite values in place, and refuse huge ones."""
+    def _check_size(self, values: Array, options: ReadOptions, findings: Findings) -> None:
+        """Blank the infinite values in place. Refuse huge ones, unless they are one repeated sentinel."""
         infinite = np.isinf(values)
         if infinite.any() or any(re.search("(?i)inf|∞", seen) for seen in self.marks_seen):
             findings.warn("infinite_values", f"Infinite values in {self.place.column} count as missing.")
             values[infinite] = np.nan
         huge = np.abs(values) > LARGEST_VALUE
-        if huge.any():
+        if options.sentinels and huge.sum() > 1 and len(np.unique(values[huge])) == 1:
+            report_sentinel(float(values[huge][0]), findings)
+            values[huge] = np.nan
+        elif huge.any():
             where = f"{self.place.row(int(huge.argmax()))} of {self.place.column}"
             raise InvalidInput("not_a_number", f"The number in {where} is beyond {LARGEST_VALUE:g}.")
 
     def _without_marks(self, marks: Sequence[str]) -> pa.Array:
         text = normalised(pc.utf8_trim_whitespace(self._text))
-        missing = is_missing_mark(text) | np.asarray(pc.is_in(text, pa.array([*marks, ""])))
+        listed_marks = normalised(pc.utf8_trim_whitespace(pa.array([*marks, ""])))
+        missing = is_missing_mark(text) | np.asarray(pc.is_in(text, listed_marks))
         self.marks_seen = [mark for mark in pc.unique(text.filter(missing)).to_pylist() if mark]
         return pc.if_else(missing, None, text)
 
@@ -159,25 +179,10 @@ class NumberColumn:
         return np.asarray(pc.fill_null(found, False))
 
     def _read_decorated(self, mark: Decimal, percent: str | None, findings: Findings) -> Array:
-        if self._plain is not None:  # It casts, but its points mark thousands, so it is taken apart after all.
-            self._text = pc.if_else(is_missing_mark(self._text), None, self._text)
-            self._parts = pc.extract_regex(self._text, DECORATED)
-        self._check_readable(mark)
         values = self._magnitudes(mark, percent)
         self._check_percent(values, percent, findings)
         negative = self._has("open") | self._has("minus") | self._has("sign", "-") | self._has("late_sign", "-")
         return np.where(negative, -values, values)
-
-    def _check_readable(self, mark: Decimal) -> None:
-        misfit = np.asarray(self._text.is_valid()) & ~matches(self._part("digits"), DIGITS[mark])
-        wrong = self.unreadable | misfit
-        if wrong.any():
-            raise InvalidInput(
-                "not_a_number",
-                f'{self.cite(int(wrong.argmax()))} is not a number with the decimal mark "{mark}". '
-                "Correct it, or list it in the option missing_marks.",
-                "missing_marks",
-            )
 
     def _magnitudes(self, mark: Decimal, percent: str | None) -> Array:
         """The values with their exponents and units, but without their signs."""
@@ -232,7 +237,24 @@ def read_numbers(
     telling = [mark for column, mark in decided if column.evidence or column.doubtful is not None]
     findings.detected["decimal"] = max(telling, key=telling.count, default=".")
     findings.add("missing_marks", *(mark for column in columns for mark in column.marks_seen[:MAX_MARKS_REPORTED]))
-    return [column.read(mark, options.percent, findings) for column, mark in decided]
+    _check_readable(decided)
+    for column in columns:
+        if column.codes_seen:
+            message = f"CRSP's codes {quoted(column.codes_seen)} in {column.place.column} count as missing."
+            findings.warn("sentinel_values", f"{message} Set sentinels=false to refuse them.")
+    return [column.read(mark, options, findings) for column, mark in decided]
+
+
+def _check_readable(decided: Sequence[tuple[NumberColumn, Decimal]]) -> None:
+    """Refuse with the unknown marks of all columns, so that one more attempt is enough."""
+    faulty = [(column, mark, rows) for column, mark in decided if (rows := column.misfits(mark)).any()]
+    if not faulty:
+        return
+    unknown = dict.fromkeys(text[:MAX_MARK_LENGTH] for column, _, rows in faulty for text in column.texts_in(rows))
+    column, mark, rows = faulty[0]
+    fault = f'{column.cite(int(rows.argmax()))} is not a number with the decimal mark "{mark}".'
+    advice = f"Correct such cells, or list {quoted(unknown, MAX_MARKS_REFUSED)} in the option missing_marks."
+    raise InvalidInput("not_a_number", f"{fault} {advice}", "missing_marks")
 
 
 def _decide_mark(column: NumberColumn, in_file: set[Decimal], point_expected: bool) -> Decimal:
@@ -256,32 +278,3 @@ def _decide_mark(column: NumberColumn, in_file: set[Decimal], point_expected: bo
         'Set the option decimal to "." or ",".',
         "decimal",
     )
-
-
-def blank_sentinels(columns: Sequence[Array], notes: Sequence[str], options: ReadOptions, findings: Findings) -> None:
-    """Blank the numbers that the notes or the options call missing, and the customary ones."""
-    declared = _declared_sentinels(notes, options)
-    for values in columns:
-        suspects = set(declared)
-        if options.sentinels:
-            lowest = float(np.fmin.reduce(values))
-            if lowest in SENTINELS:
-                suspects.add(lowest)
-        for number in sorted(suspects):
-            found = values == number
-            if not found.any():
-                continue
-            if number not in declared:
-                if (values[~found] < SENTINEL_CLEARANCE * number).any():
-                    continue
-                message = f"{number:g} was taken for a missing value. Set sentinels=false to keep it."
-                findings.warn("sentinel_values", message)
-            values[found] = np.nan
-            findings.add("missing_marks", f"{number:g}")
-
-
-def _declared_sentinels(notes: Sequence[str], options: ReadOptions) -> set[float]:
-    texts = []
-    if options.sentinels:
-        texts = _DECLARED_SENTINEL.findall(" ".join(note for note in notes if "missing" in note.lower()))
-    return {float(text) for text in texts + options.missing_marks if re.match(PLAIN, text)}
