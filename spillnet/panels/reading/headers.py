@@ -44,13 +44,18 @@ def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
     # Below the names may come a line for each attribute, labelled on the left.
     labelled = [line for line in header if line.label and _is_over_values(line, columns)]
     has_attributes = len(labelled) > 1
+    has_line_of_names = len(header) > 1 and any(_names_every_column(line, columns) for line in header)
 
     def merit(line: Line) -> _Merit:
         cells = {line.cells[column] for column in columns} - {""}
         label = words.fold(line.label)
         heads_the_dates = words.is_date_word(line.label)
+        if heads_the_dates:  # "Date" may stand beside the units, below the names.
+            is_remark = has_line_of_names and all(map(_is_measure, cells))
+        else:
+            is_remark = _is_remark(label, cells)
         return _Merit(
-            may_be_names=bool(cells) and (heads_the_dates or not _is_remark(label, cells)),
+            may_be_names=bool(cells) and not is_remark,
             distinct_cells=len(cells),
             heads_the_dates=heads_the_dates,
             label_rank=-words.naming_rank(label),
@@ -63,6 +68,17 @@ def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
 
 def _is_over_values(line: Line, columns: Sequence[int]) -> bool:
     return any(line.cells[column] for column in columns)
+
+
+def _names_every_column(line: Line, columns: Sequence[int]) -> bool:
+    label = words.fold(line.label)
+    cells = {line.cells[column] for column in columns}
+    return (not label or label in words.NAMING) and "" not in cells and not _is_remark(label, cells)
+
+
+def _is_measure(text: str) -> bool:
+    folded = words.fold(text)
+    return bool(words.UNIT.match(folded) and words.MEASURE.search(folded))
 
 
 def _is_remark(label: str, cells: set[str]) -> bool:

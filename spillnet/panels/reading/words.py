@@ -25,7 +25,7 @@ def fold(text: str) -> str:
 
 def _any_of(pattern: str) -> re.Pattern[str]:
     """With `match`, the whole text must be one of the alternatives."""
-    return re.compile(f"(?:{pattern})$")
+    return re.compile(unicodedata.normalize("NFKD", f"(?:{pattern})$"))  # As `fold` takes Hangul apart.
 
 
 _YEAR = "year|yr|yyyy|jahr|annee|ano|anno|jaar|rok"
@@ -48,7 +48,8 @@ ROW_NUMBER = _any_of(r"|#|no|nr|n|num|x|row|row number|rownames|id|idx|index|obs
 # In order of how well each names a series.
 NAMING = (
     "ticker", "symbol", "ric", "tic", "series", "series name", "series id", "instrument", "security",
-    "name", "country name", "country", "geo", "location", "ref area", "variable", "asset", "bank",
+    "name", "指标名称", "指標名稱", "系列名称", "indicator name", "indicator",
+    "country name", "country", "geo", "location", "ref area", "variable", "asset", "bank",
     "firm", "company", "stock", "entity", "code", "isin", "cusip", "permno", "gvkey", "id", "key",
     "series key", "tenor", "maturity",
 )  # fmt: skip
@@ -56,14 +57,28 @@ TOTAL = re.compile(
     r"\b(?:(?:sub|grand )?totals?|sum|summe|gesamt|totale|mean|average|avg|mittelwert|moyenne"
     r"|median|min|minimum|max|maximum|std|stdev|count)\b"
 )
+# What a value is counted in. Unlike a currency's code, these do not name a series.
+_MEASURES = (
+    r"%|percent|pct|prozent|bps?|points?|pts|punkte|index|millions?|billions?|thousands?|mn|bn|mio|mrd"
+    r"|kg|bbl|barrels?|tonnes?|tons?|oz|ounces?|mwh|mmbtu|\d{4} 100"
+    r"|点|百分比|[十百千]?[万亿]?[美港欧日]?元|[万亿]?[吨桶股手]|千克|盎司|没有单位"
+)
+MEASURE = re.compile(rf"(?<!\S)(?:{_MEASURES})(?!\S)")
 # Any run of these words, such as "in percent p.a.", or none.
 UNIT = _any_of(
-    r"(?:(?:in|of|per|%|percent|pct|bps?|basis|points?|pts|index|units?|level|millions?|billions?"
-    r"|thousands?|mn|bn|mio|usd|eur|gbp|jpy|chf|cad|aud|cny|sek|nok|dkk|hkd|euro|dollars?|u|e"
-    r"|annum|p a|kg|daily|monthly|nsa|sa) ?)*"
+    rf"(?:(?:{_MEASURES}|in|of|per|cent|basis|units?|level|troy"
+    r"|usd|eur|gbp|jpy|chf|cad|aud|cny|sek|nok|dkk|hkd|euro|(?:us )?dollars?|u|e"
+    r"|annum|p a|daily|weekly|monthly|quarterly|nsa|sa) ?)*"
 )
 # The label of a header row that describes the series, and does not name them.
-ATTRIBUTE = re.compile(r"(units?|currency|frequency|multiplier)\b")
+ATTRIBUTE = re.compile(
+    unicodedata.normalize(
+        "NFKD",
+        r"(?:units?|uom|currency|frequency|freq|multiplier|scale|magnitude|(?:data )?source|last updated?"
+        r"|einheit|wahrung|frequenz|quelle|unite|devise|frequence|unidad(?:es?)?|frecuencia|fuente|unita|eenheid"
+        r"|enhet|jednostka|birim|единица|单位|單位|単位|币种|频率|頻率|频度|(?:数据)?来源|更新时间|时间区间|단위|주기)\b",
+    )
+)
 PERIOD = _any_of("periode?|periodo")
 FLAGS = _any_of(r"(?:.* )?(?:flags?|flag codes|obs status|footnotes?)")
 # A header that says nothing of whose values these are.
