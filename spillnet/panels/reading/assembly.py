@@ -123,8 +123,8 @@ def _conflict(tracks: list[Track], values: Array, date: np.datetime64, one: int,
     return InvalidInput(
         "conflicting_dates",
         f"{series} has two values for {date}: {values[one]:.15g} in {_origin(tracks, one)} "
-        f"and {values[other]:.15g} in {_origin(tracks, other)}. Remove one, or set the option "
-        "conflicts to first or last. If the rows belong to different series, set series_column.",
+        f"and {values[other]:.15g} in {_origin(tracks, other)}. If the rows belong to different series, "
+        "set series_column. Otherwise remove one, or set the option conflicts to first or last.",
         "conflicts",
     )
 

@@ -9,13 +9,14 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.date_arrays import year_month_day
 from spillnet.panels.reading.headers import main_line
-from spillnet.panels.reading.keys import Key, choose_keys
+from spillnet.panels.reading.keys import Key, choose_keys, keys_with_codes, leave_repeats
 from spillnet.panels.reading.layouts import Track, long_tracks, wide_tracks
 from spillnet.panels.reading.numbers import NumberColumn, Place, read_numbers
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.panels.reading.orientation import no_table
 from spillnet.panels.reading.region import Region
 from spillnet.panels.reading.sentinels import blank_huge_sentinels, blank_sentinels, letter_codes
+from spillnet.panels.reading.terms import holds_terms
 from spillnet.runtime.settings import Limits
 from spillnet.specs import listed, quoted, suggestion
 
@@ -38,6 +39,7 @@ class Columns:
         self.titles = [words.tidy(cell) for cell in line.cells] if line else [""] * len(grid.columns)
         self.cells = {column: grid.columns[column].take(region.rows) for column in others}
         self.parsed = {column: self._parse(column) for column in others}
+        self.texts = {column for column in others if self._is_text(column)}
         findings.detected["date_column"] = self._known_as(region.date_column)
 
     def tracks(self) -> list[Track]:
@@ -50,6 +52,14 @@ class Columns:
     def _parse(self, column: int) -> NumberColumn:
         codes = letter_codes(self.titles[column], self.options)
         return NumberColumn(self.cells[column], self._place(column), self.options.missing_marks, codes)
+
+    def _is_text(self, column: int) -> bool:
+        """Terms such as 3M and codes such as CUSIPs are text, though many of them read as numbers."""
+        parsed = self.parsed[column]
+        title = self.titles[column]
+        if parsed.is_text or (words.fold(title) in words.CODES and parsed.unreadable.any()):
+            return True
+        return parsed.has_millions and holds_terms(self.cells[column], title)
 
     def _laid_out(self) -> list[Track]:
         keys = self._keys()
@@ -98,17 +108,31 @@ class Columns:
         if options.series_column:
             return [self._key(column) for column in self._find(options.series_column, "series_column")]
 
-        texts = [column for column, parsed in self.parsed.items() if parsed.is_text]
-        numeric = [column for column in self.parsed if column not in texts]
-        # Numbers name series only under a title such as PERMNO.
+        texts = sorted(self.texts)
+        numeric = [column for column in self.parsed if column not in self.texts]
+        # Numbers under a title such as PERMNO name series as readily as text does.
         coded = [column for column in numeric if words.fold(self.titles[column]) in words.NAMING]
         candidates = [self._key(column) for column in texts]
         candidates += [key for key in map(self._key, coded) if key.is_identifier]
         of_one_series = any(_names_no_series(self.titles[column]) for column in numeric if column not in coded)
         keys = choose_keys(self.region.dates, candidates, of_one_series or options.layout == "long")
+        # Whoever sets `conflicts` says that repeated dates belong to one series.
+        if options.conflicts == "refuse" and len(numeric) > 1 and leave_repeats(self.region.dates, keys):
+            keys = self._keys_with_codes(keys, numeric) or keys
         if options.layout == "long" and not keys:
             message = "No column names the series. Set the option series_column."
             raise InvalidInput("invalid_option", message, "series_column")
+        return keys
+
+    def _keys_with_codes(self, chosen: list[Key], numeric: list[int]) -> list[Key]:
+        taken = {key.column for key in chosen}
+        others = [column for column in numeric if column not in taken]
+        keys = keys_with_codes(self.region.dates, chosen, map(self._key, others))
+        if set(others) <= {key.column for key in keys}:  # No values would be left.
+            return []
+        if inferred := [self._place(key.column).column for key in keys if key.column in others]:
+            message = f"Dates repeat, and the numbers in {listed(inferred)} were taken for the series' names."
+            self.findings.warn("series_column_inferred", f"{message} Set series_column or layout if they are not.")
         return keys
 
     def _key(self, column: int) -> Key:
@@ -128,11 +152,11 @@ class Columns:
     def _find_values(self, keys: list[int]) -> dict[int, Array]:
         is_long = bool(keys)
         others = [column for column in self.parsed if column not in keys]
-        texts = [column for column in others if self.parsed[column].is_text]
+        texts = [column for column in others if column in self.texts]
         numbers = self._read([column for column in others if column not in texts])
         if texts and not is_long:
             named = listed(self._place(column).column for column in texts)
-            self.findings.warn("columns_ignored", f"Left out, as text: {named}.")
+            self.findings.warn("columns_ignored", f"Left out, as text: {named}. The option value_column chooses.")
         return {column: values for column, values in numbers.items() if not self._is_padding(column, values, is_long)}
 
     def _read(self, columns: list[int]) -> dict[int, Array]:

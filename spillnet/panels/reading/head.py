@@ -71,6 +71,7 @@ class Head:
         is_number = self.types == CellType.NUMBER
         row_has_values = np.isin(self.types, (CellType.NUMBER, CellType.MISSING)).any(axis=1)
         named_columns = self.labelled(words.DATE)
+        code_columns = [column for column, label in self._labels if label in (*words.CODES, "code")]
         found = {}
         leading = True  # Only text and row numbers lie to the left.
         for column in range(len(self.grid.columns)):
@@ -80,7 +81,7 @@ class Head:
             mostly_dates = dated_rows.sum() >= max(1, len(numbers))
             if mostly_dates and (named or (dated_rows & row_has_values).any()):
                 found[column] = len(set(self.texts[dated_rows, column]))
-            elif (named or leading) and self._are_dates(numbers, named):
+            elif (named or (leading and column not in code_columns)) and self._are_dates(numbers, named):
                 found[column] = len(set(numbers))
             elif named and self._options.date_format:
                 found[column] = 1

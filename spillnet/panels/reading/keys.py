@@ -1,6 +1,7 @@
 """Which columns of a long table name the series."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from spillnet.arrays import Dates, Integers
 from spillnet.panels.reading import words
+from spillnet.panels.reading.date_arrays import distinct
 
 # A few repeated dates are a fault in a wide table, and not the mark of a long one.
 LONG_SHARE = 0.15
@@ -23,6 +25,12 @@ SPLIT_STEPS = 20
 MAX_SHARE_LEFT = 0.97
 # A column of fields has few names, so no more are looked up.
 MAX_FIELD_NAMES = 50
+# Numbers under an unknown title must prove more. They leave at most this share of the rows repeated,
+MAX_SHARE_LEFT_BY_CODES = 0.01
+# and there are at most this many of them for each row of the fullest date.
+MAX_CODES_PER_ROW = 3
+
+_CODE = re.compile(r"\d+(?:\.0+| ?M)?")  # 000731, 10107.0, 3M
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +60,13 @@ class Key:
         """Whole numbers that repeat, such as security codes, or terms such as 3M."""
         repeat = MIN_ROWS_PER_IDENTIFIER * len(self.names) <= len(self.codes)
         return repeat and all(name.removesuffix("M").isdecimal() for name in self.names)
+
+    @property
+    def may_be_codes(self) -> bool:
+        """Whole numbers, or any under a title such as Maturity. The hours of a day are no series."""
+        if words.CLOCK.match(words.fold(self.title)):
+            return False
+        return self.rank < len(words.NAMING) or all(_CODE.fullmatch(name) for name in self.names)
 
     @property
     def holds_fields(self) -> bool:
@@ -84,6 +99,25 @@ def choose_keys(dates: Dates, candidates: Sequence[Key], of_one_series: bool) ->
     if named and of_one_series:
         return [min(named, key=lambda key: key.rank)]
     return []
+
+
+def leave_repeats(dates: Dates, keys: Sequence[Key]) -> bool:
+    """Whether many rows share their date and their keys with another."""
+    if not keys:
+        return len(dates) - len(distinct(dates)) >= LONG_SHARE * len(dates)
+    date_codes = np.unique(dates, return_inverse=True)[1]
+    return _repeats(Key.combined(keys, date_codes)) >= LONG_SHARE * len(dates)
+
+
+def keys_with_codes(dates: Dates, chosen: Sequence[Key], numeric: Iterable[Key]) -> list[Key]:
+    """Keys among those chosen and the columns of numbers, if they leave next to no repeats. Otherwise none."""
+    date_codes = np.unique(dates, return_inverse=True)[1]
+    most_names = min(MAX_CODES_PER_ROW * np.bincount(date_codes).max(), len(dates) / MIN_ROWS_PER_IDENTIFIER)
+    coded = [key for key in numeric if len(key.names) <= most_names and key.may_be_codes]
+    keys = _keys_that_split(date_codes, [*chosen, *coded])
+    if not keys or _repeats(Key.combined(keys, date_codes)) > MAX_SHARE_LEFT_BY_CODES * len(dates):
+        return []
+    return sorted(keys, key=lambda key: key.column)
 
 
 def _keys_that_split(codes: Integers, candidates: list[Key]) -> list[Key]:

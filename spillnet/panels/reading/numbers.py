@@ -82,6 +82,10 @@ class NumberColumn:
         return all(cells is None or cells.null_count == len(cells) for cells in (self._text, self._stored))
 
     @property
+    def has_millions(self) -> bool:
+        return self._plain is None and bool(self._has("unit", "M").any())
+
+    @property
     def is_text(self) -> bool:
         """Counted by distinct values, so that one unknown missing mark does not make it text."""
         if not self.unreadable.any():

@@ -1,7 +1,7 @@
 """Step 3: where a grid's dates are, judged from its first rows."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,6 +11,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType
 from spillnet.panels.reading.date_parts import with_joined_dates
+from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.head import Head
 from spillnet.panels.reading.options import Findings, ReadOptions
@@ -83,7 +84,16 @@ def _blocks_with_own_dates(head: Head, dated: dict[int, int], findings: Findings
 def _main_date_column(head: Head, dated: dict[int, int]) -> int:
     """One whose dates vary; of those, one under a word such as Date; of those, the one with most dates."""
     named = head.labelled(words.DATE)
-    return max(dated, key=lambda column: (dated[column] > 1, column in named, dated[column]))
+
+    def varies(column: int) -> bool:
+        if dated[column] > 1 or len(dated) == 1:
+            return True
+        # In a long table of many series, the head may show only the first date.
+        below = head.grid.columns[column].spelled()[head.height - 1 :]
+        dates = (text for text in pc.unique(below).to_pylist() if read_spelling(text, numbers=True))
+        return len(list(islice(dates, 2))) > 1
+
+    return max(dated, key=lambda column: (varies(column), column in named, dated[column]))
 
 
 def _end_of_series(head: Head, date_row: int, findings: Findings) -> int:

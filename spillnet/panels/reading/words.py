@@ -40,17 +40,24 @@ DATE = _any_of(
     r"(?:(?:observation|trade|trading|exchange|as of|obs) ?)?"  # As in "Trade Date".
     r"(?:dates?|datum|data|fecha|dato|time|datetime|date time|timestamp|time period|periode?|periodo"
     rf"|zeit|week|(?:dt)?yyyymm(?:dd)?|(?:m|dly|mth)?caldt|datadate|ref date|tarih|дата|日付|日期"
+    r"|trddt|trdmnt|trade dt|交易日期"
     rf"|{_YEAR}|{_MONTH}|{QUARTER_WORDS}|{_DAY})"
     r"(?: \d+| utc| gmt)?"  # As in "Date.1" and "Time (UTC)".
 )
 # The first alternative is the empty header.
 ROW_NUMBER = _any_of(r"|#|no|nr|n|num|x|row|row number|rownames|id|idx|index|obs|unnamed \d+")
+# Titles of a security's code, which may be all digits.
+CODES = (
+    "isin", "cusip", "permno", "gvkey", "lpermno", "ncusip", "sedol", "permco", "stkcd", "indexcd", "ts code",
+    "s info windcode", "windcode", "stock code", "security code", "secucode", "证券代码", "股票代码", "代码",
+)  # fmt: skip
+TERMS = ("tenor", "maturity", "term", "期限")
 # In order of how well each names a series.
 NAMING = (
     "ticker", "symbol", "ric", "tic", "series", "series name", "series id", "instrument", "security",
     "name", "指标名称", "指標名稱", "系列名称", "indicator name", "indicator",
     "country name", "country", "geo", "location", "ref area", "variable", "asset", "bank",
-    "firm", "company", "stock", "entity", "code", "isin", "cusip", "permno", "gvkey", "id", "key",
+    "firm", "company", "stock", "entity", "code", *CODES, "id", "key",
     "series key", "tenor", "maturity",
 )  # fmt: skip
 TOTAL = re.compile(
@@ -79,6 +86,7 @@ ATTRIBUTE = re.compile(
         r"|enhet|jednostka|birim|единица|单位|單位|単位|币种|频率|頻率|频度|(?:数据)?来源|更新时间|时间区间|단위|주기)\b",
     )
 )
+CLOCK = _any_of(r"(?:.* )?(?:time|hours?|hr|hhmm(?:ss)?|minutes?|min|seconds?)(?: .*)?")
 PERIOD = _any_of("periode?|periodo")
 FLAGS = _any_of(r"(?:.* )?(?:flags?|flag codes|obs status|footnotes?)")
 # A header that says nothing of whose values these are.
