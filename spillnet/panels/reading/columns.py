@@ -8,6 +8,7 @@ from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.date_arrays import year_month_day
+from spillnet.panels.reading.date_copies import DateCopies
 from spillnet.panels.reading.headers import main_line
 from spillnet.panels.reading.keys import Key, choose_keys, keys_with_codes, leave_repeats
 from spillnet.panels.reading.layouts import Track, long_tracks, wide_tracks
@@ -154,10 +155,23 @@ class Columns:
         others = [column for column in self.parsed if column not in keys]
         texts = [column for column in others if column in self.texts]
         numbers = self._read([column for column in others if column not in texts])
-        if texts and not is_long:
-            named = listed(self._place(column).column for column in texts)
-            self.findings.warn("columns_ignored", f"Left out, as text: {named}. The option value_column chooses.")
-        return {column: values for column, values in numbers.items() if not self._is_padding(column, values, is_long)}
+        if not is_long:
+            self._leave_out(texts, "as text")
+        data = {column: values for column, values in numbers.items() if not self._is_padding(column, values, is_long)}
+        return self._without_date_copies(data)
+
+    def _without_date_copies(self, data: dict[int, Array]) -> dict[int, Array]:
+        copies = DateCopies(self.region.dates)
+        kept = {column: values for column, values in data.items() if not copies.include(values, self.titles[column])}
+        if not kept:  # The only numbers are what the file was sent for.
+            return data
+        self._leave_out([column for column in data if column not in kept], "as the dates in another form")
+        return kept
+
+    def _leave_out(self, columns: Sequence[int], reason: str) -> None:
+        if columns:
+            named = listed(self._place(column).column for column in columns)
+            self.findings.warn("columns_ignored", f"Left out, {reason}: {named}. The option value_column chooses.")
 
     def _read(self, columns: list[int]) -> dict[int, Array]:
         parsed = [self.parsed[column] for column in columns]

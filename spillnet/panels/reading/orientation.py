@@ -10,6 +10,7 @@ from spillnet.arrays import Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType
+from spillnet.panels.reading.date_copies import is_day_number_of
 from spillnet.panels.reading.date_parts import with_joined_dates
 from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Grid
@@ -43,7 +44,7 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
     head = with_joined_dates(Head(grid, options), options, findings)
     if options.date_column:
         return [Block(head.grid, head.find(options.date_column))]
-    columns = head.date_columns()
+    columns = _without_day_numbers(head, head.date_columns())
     date_row, dates_across = head.date_row()
     if _is_transposed(head, columns, date_row, dates_across, options):
         if not dates_across:
@@ -54,6 +55,16 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
             raise no_table("The file has no rows of numbers. If it should, set separator or first_row.")
         raise no_table("No column holds dates. Set date_column, and date_format if they are unusual.", "date_column")
     return _blocks_with_own_dates(head, columns, findings) or [Block(head.grid, _main_date_column(head, columns))]
+
+
+def _without_day_numbers(head: Head, dated: dict[int, int]) -> dict[int, int]:
+    """Leave out the columns that number the days of the first column of spelled dates."""
+    is_date = head.types == CellType.DATE
+    spelled = next((column for column in dated if is_date[:, column].any()), None)
+    if spelled is None:
+        return dated
+    last = head.texts[is_date[:, spelled]][-1]
+    return {column: count for column, count in dated.items() if not is_day_number_of(last[column], last[spelled])}
 
 
 def _is_transposed(head: Head, dated: dict[int, int], date_row: int, dates_across: int, options: ReadOptions) -> bool:
