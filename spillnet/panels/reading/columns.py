@@ -17,6 +17,7 @@ from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.panels.reading.orientation import no_table
 from spillnet.panels.reading.region import Region
 from spillnet.panels.reading.sentinels import blank_huge_sentinels, blank_sentinels, letter_codes
+from spillnet.panels.reading.side_tables import side_columns
 from spillnet.panels.reading.terms import holds_terms
 from spillnet.runtime.settings import Limits
 from spillnet.specs import listed, quoted, suggestion
@@ -152,7 +153,9 @@ class Columns:
 
     def _find_values(self, keys: list[int]) -> dict[int, Array]:
         is_long = bool(keys)
-        others = [column for column in self.parsed if column not in keys]
+        aside = side_columns(self.parsed, self.titles, self.region.date_column)
+        self._leave_out([column for column in aside if column not in keys], "as a legend or statistics")
+        others = sorted(self.parsed.keys() - {*keys, *aside})
         texts = [column for column in others if column in self.texts]
         numbers = self._read([column for column in others if column not in texts])
         if not is_long:

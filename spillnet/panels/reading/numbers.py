@@ -96,6 +96,11 @@ class NumberColumn:
         texts = pc.count_distinct(self._text.filter(self.unreadable)).as_py()
         return bool(numbers < texts)
 
+    def filled(self) -> Mask:
+        """The rows that are neither empty nor marked as missing."""
+        filled = np.asarray(self._text.is_valid())
+        return filled if self._stored is None else filled | np.asarray(self._stored.is_valid())
+
     def cite(self, row: int) -> str:
         return f'"{self.excerpt(row)}" in {self.place.row(row)} of {self.place.column}'
 
