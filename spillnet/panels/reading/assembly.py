@@ -11,10 +11,12 @@ from spillnet.panels.panel import VALUE, Panel, check_size
 from spillnet.panels.reading.date_arrays import distinct
 from spillnet.panels.reading.layouts import Track
 from spillnet.panels.reading.options import Findings, ReadOptions
+from spillnet.panels.reading.price_bars import likeliest_close
 from spillnet.runtime.settings import Limits
 from spillnet.specs import quoted
 
 DEFAULT_FIELDS = ("adj_close", "close", VALUE)
+UNUSUAL_DEFAULTS = ("open", "high", "low")
 
 
 class _Calendar:
@@ -153,6 +155,9 @@ def _default_first(fields: dict[str, Array], findings: Findings) -> dict[str, Ar
         fields[VALUE] = np.column_stack([fields[ranked[rank]][:, series] for series, rank in enumerate(best_rank)])
         message = f"The series have different fields. Each one's default is its first of {quoted(used)}."
         findings.warn("mixed_fields", message)
+    if first in UNUSUAL_DEFAULTS:
+        message = f"The series have no close, so a job uses their {first} unless data.field chooses another."
+        findings.warn("no_close", message)
     findings.detected["field"] = first
     return {first: fields[first]} | fields
 
@@ -161,9 +166,7 @@ def _ranked(fields: dict[str, Array], findings: Findings) -> list[str]:
     """The fields, with the best default first."""
     best = [name for name in DEFAULT_FIELDS if name in fields]
     if not best and len(fields) > 1:
-        # Whole numbers are likelier to be codes than measurements.
-        with_fractions = [name for name, values in fields.items() if (values % 1 > 0).any()]
-        best = (with_fractions or list(fields))[:1]
+        best = [likeliest_close(fields)]
         message = f'The series have the fields {quoted(fields)}. "{best[0]}" is the default'
         findings.warn("several_fields", f"{message}; data.field chooses another.")
     return best + [name for name in fields if name not in best]

@@ -182,7 +182,7 @@ def _told_apart(names: list[str], header: Sequence[Line], main: Line, columns: S
 
 def _split_flat(names: Sequence[str]) -> list[Heading] | None:
     """Names like AAPL.Close or Close_AAPL, if some series has several fields that way."""
-    headings = [_split_name(name) for name in names]
+    headings = [split_name(name) for name in names]
     price_fields = (*words.PRICE_FIELDS, "volume")
     fields_by_series = Counter(heading.series for heading in set(headings) if heading.field in price_fields)
     grouped_columns = sum(count for count in fields_by_series.values() if count > 1)
@@ -190,7 +190,7 @@ def _split_flat(names: Sequence[str]) -> list[Heading] | None:
     return headings if has_close and grouped_columns > len(names) / 2 else None
 
 
-def _split_name(name: str) -> Heading:
+def split_name(name: str) -> Heading:
     inner_cuts = [cut for cut in _FLAT_SEPARATOR.finditer(name) if cut.start() > 0 and cut.end() < len(name)]
     # The longest field first, so that "Adj Close" is not taken for a series "Adj".
     field_at_end = [(name[: cut.start()], name[cut.end() :]) for cut in inner_cuts]

@@ -14,6 +14,7 @@ from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.headers import Heading, read_headings
 from spillnet.panels.reading.keys import Key
 from spillnet.panels.reading.options import Findings, ReadOptions
+from spillnet.panels.reading.price_bars import bar_headings
 from spillnet.panels.reading.region import Region
 from spillnet.runtime.settings import Limits
 from spillnet.specs import quoted
@@ -45,6 +46,8 @@ def wide_tracks(
     namer = region.grid.without_cells()
     columns = list(values)
     headings, line = read_headings(region.header, columns, options.price_fields)
+    if options.price_fields is not False:
+        headings = _with_short_fields(headings, list(values.values()), findings)
     findings.detected["header_row"] = line.row + namer.first_row if line else 0
     findings.detected["price_fields"] = any(heading.field != VALUE for heading in headings)
     if _ALL_MONTHS.issubset(month_number(heading.series or "") for heading in headings):
@@ -62,6 +65,20 @@ def wide_tracks(
         Track(heading.series, heading.field, region.dates, values[column], region.rows, namer, title=title)
         for heading, column in zip(headings, columns, strict=True)
     ]
+
+
+def _with_short_fields(headings: list[Heading], columns: list[Array], findings: Findings) -> list[Heading]:
+    """Where the header alone showed no fields, names like X_H and X_L may."""
+    if any(heading.field != VALUE for heading in headings):
+        return headings
+    names = [heading.series or "" for heading in headings]
+    bars = bar_headings(names, columns)
+    if bars is None:
+        return headings
+    paired = [name for name, heading in zip(names, bars, strict=True) if heading.field != VALUE]
+    message = f"{quoted(paired)} were read as prices such as the high and the low."
+    findings.warn("price_fields_inferred", f"{message} Set price_fields=false to make each a series.")
+    return bars
 
 
 def _distinct(headings: list[Heading], columns: list[int], namer: Grid, findings: Findings) -> list[Heading]:
@@ -100,7 +117,7 @@ def long_tracks(
 ) -> list[Track]:
     """A track for each column and each combination of the keys. `titles` and `values` are by column."""
     namer = region.grid.without_cells()
-    fields = _field_names([titles[column] for column in values])
+    fields = _field_names([titles[column] for column in values], list(values.values()))
     # With one column of values, one of several keys may tell the field, as in: date, ticker, field, value.
     field_key = None
     if len(values) == 1 and len(keys) > 1:
@@ -128,8 +145,10 @@ def long_tracks(
     return tracks
 
 
-def _field_names(titles: list[str]) -> list[str]:
+def _field_names(titles: list[str], columns: list[Array]) -> list[str]:
     fields = [words.field_name(title) for title in titles]
+    if "high" not in fields and (bars := bar_headings(titles, columns)):  # As in O, H, L, C.
+        fields = [bar.field if bar.series is None else field for bar, field in zip(bars, fields, strict=True)]
     if len(fields) == 1 and fields[0] not in words.PRICE_FIELDS:
         return [VALUE]
     return [f"{field}_{position + 1}" if field in fields[:position] else field for position, field in enumerate(fields)]

@@ -104,7 +104,44 @@ _FIELDS = {
     "low": r"(?:px |price )?low(?: ?price)?|tief|plus bas|minim[oa]|najnizszy|dusuk",
     "volume": r"(?:px )?vol(?:umen?)?|wolumen|hac(?:im)?",
 }
-_FIELD_PATTERNS = {name: _any_of(pattern) for name, pattern in _FIELDS.items()}
+# A vendor's titles, in the order of `_FIELDS`. A second kind of close, such as a settlement price, is not listed:
+# it would clash with the first.
+_VENDOR_FIELDS = {
+    "CSMAR": ("adjprcwd", "[wm]?clsprc|clsindex", "[wm]?opnprc|opnindex", "hiprc|hiindex", "loprc|loindex", "dnshrtrd"),
+    "RESSET": ("", "clpr", "oppr", "hipr", "lopr", "trdvol"),
+    "CRSP": ("", "dlyclose|mthprc", "openprc|dlyopen", "askhi|dlyhigh", "bidlo|dlylow", "dlyvol|mthvol"),
+    "Compustat": ("", "prccq", "prcod", "prch[dmq]", "prcl[dmq]", "cshtr[dmq]"),
+    "Refinitiv": (
+        "",
+        "tr (?:priceclose|closeprice)",
+        "tr (?:priceopen|openprice)|open prc",
+        "tr (?:pricehigh|highprice)|high 1",
+        "tr (?:pricelow|lowprice)|low 1",
+        "tr volume|acvol uns",
+    ),
+    "Wind": ("s dq adjclose", "s dq close", "s dq open", "s dq high", "s dq low", "s dq volume"),
+    "Korea Exchange": (
+        "",
+        "tdd clsprc|종가",
+        "tdd opnprc|시가",
+        "tdd hgprc|고가",
+        "tdd lwprc|저가",
+        "acc trdvol|거래량",
+    ),
+    "Chinese": (
+        "",
+        "日?收[盘盤][价價]?(?: 元)?",
+        "日?[开開][盘盤][价價]?(?: 元)?",
+        "日?最高[价價]?(?: 元)?",
+        "日?最低[价價]?(?: 元)?",
+        "成交量(?: [股手])?",
+    ),
+    "Japanese": ("調整後終値", "終値", "始値", "高値", "安値", "出来高"),
+}
+_FIELD_PATTERNS = {
+    name: _any_of("|".join(filter(None, patterns)))
+    for name, *patterns in zip(_FIELDS, _FIELDS.values(), *_VENDOR_FIELDS.values(), strict=True)
+}
 # Vendors' codes for a field, such as YLD_YTM_MID.
 _MNEMONIC = re.compile(r"(?:px|yld|tot return|cur mkt) |(?:mid|bid|ask) price$")
 
