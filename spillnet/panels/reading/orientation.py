@@ -6,7 +6,6 @@ from itertools import islice, pairwise
 import numpy as np
 import pyarrow.compute as pc
 
-from spillnet.arrays import Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType
@@ -16,6 +15,7 @@ from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.head import Head
 from spillnet.panels.reading.options import Findings, ReadOptions
+from spillnet.panels.reading.stacks import choose_layers, find_layers
 
 NO_TABLE = "no_table"
 # A transposed table's columns may show a stray date or two, as in a title.
@@ -35,6 +35,8 @@ class Block:
 
     grid: Grid
     date_column: int
+    table: int | None = None
+    """Its number, if it was chosen among stacked tables already."""
 
 
 def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Block]:
@@ -49,7 +51,7 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
     if _is_transposed(head, columns, date_row, dates_across, options):
         if not dates_across:
             raise no_table("No row holds dates, as a transposed table's would.", "layout")
-        return [Block(head.grid.transpose(date_row, _end_of_series(head, date_row, findings)), 0)]
+        return _transposed_blocks(head, date_row, options, findings)
     if not columns:
         if not (head.types == CellType.NUMBER).any():
             raise no_table("The file has no rows of numbers. If it should, set separator or first_row.")
@@ -107,19 +109,8 @@ def _main_date_column(head: Head, dated: dict[int, int]) -> int:
     return max(dated, key=lambda column: (varies(column), column in named, dated[column]))
 
 
-def _end_of_series(head: Head, date_row: int, findings: Findings) -> int:
-    """In a transposed table, the row after the last series: before notes, or another table."""
-    dated = np.flatnonzero(np.isin(head.types[date_row], (CellType.DATE, CellType.NUMBER)))
-    spelled = [head.grid.columns[column].spelled() for column in dated]
-    filled: Mask = np.logical_or.reduce([np.asarray(pc.not_equal(cells, "")) for cells in spelled])
-
-    # Another table begins where the first and the last date come again.
-    has_first_date = np.asarray(pc.equal(spelled[0], head.texts[date_row, dated[0]]))
-    has_last_date = np.asarray(pc.equal(spelled[-1], head.texts[date_row, dated[-1]]))
-    headers: Integers = np.flatnonzero(has_first_date & has_last_date)
-    later = headers[headers > date_row]
-    if len(later):
-        message = f"Another table begins in {head.grid.row_name(int(later[0]))}, and was not read."
-        findings.warn("several_tables", message)
-        filled[later[0] :] = False
-    return int(np.flatnonzero(filled)[-1]) + 1
+def _transposed_blocks(head: Head, date_row: int, options: ReadOptions, findings: Findings) -> list[Block]:
+    layers = find_layers(head, date_row, options)
+    table = (options.table or 1) if len(layers) > 1 else None
+    chosen = choose_layers(layers, head, options, findings)
+    return [Block(head.grid.transpose(layer.start, layer.stop), 0, table) for layer in chosen]

@@ -43,7 +43,7 @@ def find_region(block: Block, options: ReadOptions, findings: Findings) -> Regio
     dated, lines = _sort_rows(block, date_column, options)
 
     tables = _tables(block, dated, lines, labels)
-    index = _choose_table(tables, grid, options, findings)
+    index = 0 if block.table else _choose_table(tables, grid, options, findings)
     rows = tables[index]
     first = int(rows[0])
     last = int(rows[-1])
@@ -53,7 +53,8 @@ def find_region(block: Block, options: ReadOptions, findings: Findings) -> Regio
     header = _header([line for line in lines if previous_end < line.row < first], grid, options)
     _check_others([line for line in lines if first < line.row < next_start], rows, header, grid, findings)
     header = _align(header, rows, block, findings)
-    findings.detected.update(table=index + 1, first_row=grid.first_row + first, last_row=grid.first_row + last)
+    findings.detected["table"] = block.table or index + 1
+    findings.detected.update(first_row=grid.first_row + first, last_row=grid.first_row + last)
 
     local, universal = date_column.read(rows, grid.row_name, findings)
     dates = days_or_times(local, universal, options, findings)
