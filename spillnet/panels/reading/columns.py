@@ -129,13 +129,17 @@ class Columns:
     def _keys_with_codes(self, chosen: list[Key], numeric: list[int]) -> list[Key]:
         taken = {key.column for key in chosen}
         others = [column for column in numeric if column not in taken]
-        keys = keys_with_codes(self.region.dates, chosen, map(self._key, others))
+        keys = keys_with_codes(self.region.dates, chosen, map(self._key, filter(self._begins_with_codes, others)))
         if set(others) <= {key.column for key in keys}:  # No values would be left.
             return []
         if inferred := [self._place(key.column).column for key in keys if key.column in others]:
             message = f"Dates repeat, and the numbers in {listed(inferred)} were taken for the series' names."
             self.findings.warn("series_column_inferred", f"{message} Set series_column or layout if they are not.")
         return keys
+
+    def _begins_with_codes(self, column: int) -> bool:
+        first_rows = np.arange(min(QUICK_LOOK_VALUES, len(self.region.rows)))
+        return Key.of(column, self.titles[column], self.cells[column].take(first_rows).spelled()).may_be_codes
 
     def _key(self, column: int) -> Key:
         return Key.of(column, self.titles[column], self.cells[column].spelled())

@@ -40,8 +40,9 @@ MIN_ROWS_FOR_SMALL_NUMBERS = 12
 DAYS_PER_WEEK = 7
 EPOCH_WEEKDAY = 3  # A Thursday, where Monday is 0.
 
+# Such as mdate, month_id and date1, but not "10 year".
 _TELLING_TITLE = re.compile(
-    r"(?:.* )?(?:[a-z]?date|datum|datenum|time|trend|period|year|quarter|qtr|month|week|weekday|day)"
+    r"(?:\D* )?(?:[a-z]?date|datum|datenum|time|trend|period|year|quarter|qtr|month|week|weekday|day)"
     r" ?(?:id|idx|index|no|num|number|count|counter|of week|of year|\d+)?|ym|yq|mofd|dow|doy"
 )
 
@@ -123,7 +124,8 @@ class _Forms:
     def _counts_periods(self, values: Array, rows: Mask, is_titled: bool) -> bool:
         """From any origin. But data may rise by one a row too, so it takes a title or uneven steps."""
         steps = np.diff(values)
-        follows_gaps = len(np.unique(steps[steps > 0])) > 1 and len(values) >= MIN_ROWS_FOR_SMALL_NUMBERS
+        is_uneven = len(np.unique(steps[steps > 0])) > 1
+        follows_gaps = is_uneven and rows.all() and len(values) >= MIN_ROWS_FOR_SMALL_NUMBERS
         if not (is_titled or follows_gaps) or not steps.any():
             return False
         weeks = (self._days + EPOCH_WEEKDAY) // DAYS_PER_WEEK

@@ -50,10 +50,9 @@ def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
         cells = {line.cells[column] for column in columns} - {""}
         label = words.fold(line.label)
         heads_the_dates = words.is_date_word(line.label)
-        if heads_the_dates:  # "Date" may stand beside the units, below the names.
-            is_remark = has_line_of_names and all(map(_is_measure, cells))
-        else:
-            is_remark = _is_remark(label, cells)
+        # "Date" may stand beside the units, below the names.
+        gives_units = has_line_of_names and all(map(_is_measure, cells))
+        is_remark = gives_units if heads_the_dates else _is_remark(label, cells)
         return _Merit(
             may_be_names=bool(cells) and not is_remark,
             distinct_cells=len(cells),

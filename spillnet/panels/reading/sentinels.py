@@ -29,6 +29,9 @@ MIN_HUGE = 10_000
 HUGE_CLEARANCE = 1000
 MIN_MADE_UP = 999
 MADE_UP_CLEARANCE = 20
+# So many made-up digits do not repeat by chance, though they may be a cap that real values reach.
+MIN_LONG_MADE_UP = 999_999
+LONG_MADE_UP_CLEARANCE = 2
 # With fewer other values, the series may be an amount that is either nothing or a fixed sum.
 MIN_OTHER_VALUES = 3
 # A series may have several codes, such as 99999 and 88888.
@@ -71,7 +74,7 @@ def blank_sentinels(
                 findings.add("missing_marks", f"{number:.15g}")
         if not options.sentinels:
             continue
-        if lowest in SENTINELS and not (values[values != lowest] < SENTINEL_CLEARANCE * lowest).any():
+        if _is_customary(lowest, values):
             _blank(values, [lowest], findings)
         if np.fmin.reduce(values) in CRSP_NUMBERS and _are_returns(values[~np.isin(values, CRSP_NUMBERS)], title):
             _blank(values, CRSP_NUMBERS, findings)
@@ -82,6 +85,15 @@ def _declared_sentinels(notes: Sequence[str], options: ReadOptions) -> list[floa
     if options.sentinels:
         texts = _DECLARED_SENTINEL.findall(" ".join(note for note in notes if "missing" in note.lower()))
     return sorted({float(text) for text in texts + options.missing_marks if re.match(PLAIN, text)})
+
+
+def _is_customary(lowest: float, values: Array) -> bool:
+    if lowest in SENTINELS:
+        return not (values[values != lowest] < SENTINEL_CLEARANCE * lowest).any()
+    # Such as -999999 among volumes, which it need not dwarf.
+    if not _looks_made_up(-lowest):
+        return False
+    return bool(1 < np.count_nonzero(values == lowest) == np.count_nonzero(values < 0) and (values > 0).any())
 
 
 def _are_returns(values: Array, title: str) -> bool:
@@ -114,9 +126,9 @@ def blank_huge_sentinels(series: Sequence[Array], findings: Findings) -> None:
         codes = _absurd_sizes(values, peak)
         proven.update(codes)
         _blank(values, [sign * code for code in codes for sign in (1, -1)], findings)
-    # A series of nothing else cannot tell, and follows the others.
+    # A series of large values, or of nothing else, cannot tell. It follows the others.
     for values, peak in suspects:
-        if peak in proven and not (np.abs(values) < peak).any():
+        if peak in proven:
             _blank(values, [peak, -peak], findings)
 
 
@@ -141,7 +153,8 @@ def _absurd_sizes(values: Array, peak: float) -> list[float]:
     if not len(rest):
         return []
     if _looks_made_up(peak):
-        is_absurd = codes[-1] >= MADE_UP_CLEARANCE * rest.max()
+        clearance = LONG_MADE_UP_CLEARANCE if codes[-1] >= MIN_LONG_MADE_UP else MADE_UP_CLEARANCE
+        is_absurd = codes[-1] >= clearance * rest.max()
     else:
         is_absurd = codes[-1] >= HUGE_CLEARANCE * rest.max() and len(np.unique(rest)) >= MIN_OTHER_VALUES
     return codes if is_absurd else []

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.arrays import Mask
@@ -113,7 +114,7 @@ class _Stack:
         self._labels = [words.tidy(" ".join(own[row] for own in labels)) for row in range(self._grid.height)]
         # A few columns show which rows are worth reading in full.
         probed = sorted({self._value_start, *dated[:2], dated[-1]})
-        self._probes = [spelled[column].to_pylist() for column in probed]
+        self._probes = [self._only_dates(spelled[column]) for column in probed]
 
     def layers(self) -> list[Layer]:
         dates = {row: found for row in range(self._grid.height) if (found := self._dates_in(row))}
@@ -154,15 +155,20 @@ class _Stack:
         """The row's dates, if it is a row of dates."""
         if row == self._date_row:
             return self._first_dates
-        probes = [cells[row] for cells in self._probes if cells[row]]
-        probed_dates = list(filter(self._is_date, probes))
-        if not probed_dates or (row < self._date_row and not self._has_same_label(row)):
+        probed_dates = [cells[row] for cells in self._probes if cells[row]]
+        repeats_label = bool(self._labels[row]) and self._has_same_label(row)
+        if not (probed_dates or repeats_label) or (row < self._date_row and not self._has_same_label(row)):
             return []
         if self._are_bare and not self._may_head(row) and not self._shows_step(probed_dates):
             return []
 
-        cells = [cell for cell in self._grid.spelled(np.array([row])).to_pylist()[self._value_start :] if cell]
-        dates = list(filter(self._is_date, cells))
+        spelled = self._grid.spelled(np.array([row]))[self._value_start :]
+        cells = spelled.to_pylist()
+        dates = list(filter(None, self._only_dates(spelled)))
+        if not dates and repeats_label:  # A workbook's dates show as numbers where their format was lost.
+            dates = [cell for cell in cells if cell.isdecimal() and read_spelling(cell, numbers=True)]
+        if not dates:
+            return []
         if len(dates) < MIN_DATE_SHARE * sum(any(map(str.isdecimal, cell)) for cell in cells):
             return []
         if len(dates) == 1:  # It may as well be a note of when the table was made.
@@ -171,12 +177,19 @@ class _Stack:
             return dates if self._has_same_label(row) or repeats_first_name else []
         return dates if not self._are_bare or self._run_like_dates(row, dates) else []
 
-    def _is_date(self, text: str) -> bool:
-        if self._are_bare and not (text.isdecimal() and len(text) == len(self._first_dates[0])):
+    def _only_dates(self, cells: pa.Array) -> list[str]:
+        """The cells, with all but the dates made empty. A rate of 1.2021 is no month among spelled dates."""
+        return [
+            text if self._is_date(text, cell_type) else ""
+            for text, cell_type in zip(cells.to_pylist(), classify(cells).tolist(), strict=True)
+        ]
+
+    def _is_date(self, text: str, cell_type: int) -> bool:
+        if not self._are_bare:
+            return cell_type == CellType.DATE
+        if cell_type != CellType.NUMBER or _shape(text) != _shape(self._first_dates[0]):
             return False
-        if self._pattern and read_formatted(text, self._pattern):
-            return True
-        return read_spelling(text, numbers=self._are_bare) is not None
+        return bool(read_formatted(text, self._pattern) if self._pattern else read_spelling(text, numbers=True))
 
     def _may_head(self, row: int) -> bool:
         return self._has_same_label(row) or not self._labels[row] or words.is_date_word(self._labels[row])
@@ -191,9 +204,14 @@ class _Stack:
         if dates == self._first_dates:
             return True
         if self._may_head(row):
-            return min(steps) > 0 or max(steps) < 0
-        return len(dates) >= MIN_EVEN_DATES and set(steps) <= set(_steps(self._first_dates))
+            return all(step > 0 for step in steps) or all(step < 0 for step in steps)
+        return len(steps) + 1 >= MIN_EVEN_DATES and set(steps) <= set(_steps(self._first_dates))
+
+
+def _shape(number: str) -> str:
+    return re.sub(r"\d", "0", number)
 
 
 def _steps(numbers: list[str]) -> list[int]:
-    return [after - before for before, after in pairwise(int(text) for text in numbers if text.isdecimal())]
+    year_first = ("".join(reversed(text.split("."))) for text in numbers)  # 01.2024 as 202401
+    return [after - before for before, after in pairwise(int(text) for text in year_first if text.isdecimal())]
