@@ -168,12 +168,11 @@ class Columns:
         return self._without_date_copies(data)
 
     def _without_date_copies(self, data: dict[int, Array]) -> dict[int, Array]:
-        copies = DateCopies(self.region.dates)
-        kept = {column: values for column, values in data.items() if not copies.include(values, self.titles[column])}
-        if not kept:  # The only numbers are what the file was sent for.
+        copies = DateCopies(self.region.dates).among(data, self.titles)
+        if len(copies) == len(data):  # The only numbers are what the file was sent for.
             return data
-        self._leave_out([column for column in data if column not in kept], "as the dates in another form")
-        return kept
+        self._leave_out(copies, "as the dates in another form")
+        return {column: data[column] for column in sorted(data.keys() - copies)}
 
     def _leave_out(self, columns: Sequence[int], reason: str) -> None:
         if columns:

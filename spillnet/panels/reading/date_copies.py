@@ -1,8 +1,10 @@
 """Columns of numbers that are only the dates again, in another form."""
 
 import re
+from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -48,7 +50,7 @@ _TELLING_TITLE = re.compile(
 
 
 class DateCopies:
-    """Tells whether a column follows from these dates."""
+    """Finds the columns that follow from these dates."""
 
     def __init__(self, dates: Dates) -> None:
         self._dates = dates
@@ -59,7 +61,14 @@ class DateCopies:
     def _all(self) -> "_Forms":
         return _Forms(self._dates)
 
-    def include(self, values: Array, title: str) -> bool:
+    def among(self, columns: dict[int, Array], titles: Sequence[str]) -> list[int]:
+        """The positions of the copies. `columns` and `titles` are by position."""
+        if not columns:
+            return []
+        may_match = self._sample.may_match(np.array([values[self._sampled] for values in columns.values()]))
+        return [column for column in compress(columns, may_match) if self._is_copy(columns[column], titles[column])]
+
+    def _is_copy(self, values: Array, title: str) -> bool:
         # A lone "t" is a trend, but "T" is a ticker.
         is_titled = title == "t" or words.is_date_word(title) or bool(_TELLING_TITLE.fullmatch(words.fold(title)))
         if not self._sample.match(values[self._sampled], is_titled) or not self._all.match(values, is_titled):
@@ -79,6 +88,14 @@ class _Forms:
         self._year, self._month, self._day = year_month_day(self._dates)
         self._days = self._dates.astype("datetime64[D]").astype(np.int64)
         self._quarter = (self._month - 1) // 3 + 1
+
+    def may_match(self, columns: Array) -> Mask:
+        """A quick test of many columns at once. columns: (column, row)."""
+        ordered = columns[:, self._order]
+        falls = (ordered[:, 1:] < ordered[:, :-1]).any(axis=1)
+        first = ordered[:, 0]
+        first_forms = np.append(self._spellings[:, 0], self._parts[:, 0])
+        return np.asarray(~falls | np.isnan(first) | np.isin(first, first_forms))
 
     def match(self, values: Array, is_titled: bool) -> bool:
         ordered = values[self._order]

@@ -72,7 +72,7 @@ def blank_sentinels(
             if (found := values == number).any():
                 values[found] = np.nan
                 findings.add("missing_marks", f"{number:.15g}")
-        if not options.sentinels:
+        if not options.sentinels or lowest > max(CRSP_NUMBERS):
             continue
         if _is_customary(lowest, values):
             _blank(values, [lowest], findings)
