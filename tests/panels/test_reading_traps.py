@@ -98,6 +98,11 @@ def test_a_later_block_may_have_lost_its_date_format():
     assert as_dict(read(workbook(Data=rows)))["A"] == dict(zip(map(str, DAYS.date[:7]), A, strict=False))
 
 
+def test_a_block_may_have_its_year_in_the_corner():
+    content = "2019,Nov 2019,Dec 2019\nA,1,2\nB,5,6\n2020,Jan 2020,Feb 2020\nA,3,4\nB,7,8\n"
+    assert as_dict(read(content))["B"] == {"2019-11-01": 5, "2019-12-01": 6, "2020-01-01": 7, "2020-02-01": 8}
+
+
 def test_wide_blocks_keep_their_own_dates_and_names():
     first = csv({"A": A[:9], "B": B[:9]}, DAYS[:9])
     assert values(read(first + csv({"A": A[9:], "B": B[9:]}, DAYS[9:])), "A") == list(A)

@@ -69,6 +69,8 @@ class Head:
         """Each column of dates, with how many distinct ones it shows."""
         is_date = self.types == CellType.DATE
         is_number = self.types == CellType.NUMBER
+        # A year in the corner, beside a row of dates, is that row's title.
+        is_number[(is_date.sum(axis=1) > 1) & (self._numbers_by_row == 1), 0] = False
         row_has_values = np.isin(self.types, (CellType.NUMBER, CellType.MISSING)).any(axis=1)
         named_columns = self.labelled(words.DATE)
         code_columns = [column for column, label in self._labels if label in (*words.CODES, "code")]

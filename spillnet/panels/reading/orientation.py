@@ -15,7 +15,7 @@ from spillnet.panels.reading.date_spellings import read_spelling
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.head import Head
 from spillnet.panels.reading.options import Findings, ReadOptions
-from spillnet.panels.reading.stacks import choose_layers, find_layers
+from spillnet.panels.reading.stacks import choose_layers, find_layers, turned
 
 NO_TABLE = "no_table"
 # A transposed table's columns may show a stray date or two, as in a title.
@@ -113,4 +113,4 @@ def _transposed_blocks(head: Head, date_row: int, options: ReadOptions, findings
     layers = find_layers(head, date_row, options)
     table = (options.table or 1) if len(layers) > 1 else None
     chosen = choose_layers(layers, head, options, findings)
-    return [Block(head.grid.transpose(layer.start, layer.stop), 0, table) for layer in chosen]
+    return [Block(turned(layer, head, date_row), 0, table) for layer in chosen]

@@ -13,6 +13,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType, classify
 from spillnet.panels.reading.date_spellings import read_formatted, read_spelling
+from spillnet.panels.reading.grid import Cells, Grid
 from spillnet.panels.reading.head import MIN_DATE_SHARE, Head
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.specs import counted
@@ -39,6 +40,15 @@ class Layer:
 
 def find_layers(head: Head, date_row: int, options: ReadOptions) -> list[Layer]:
     return _Stack(head, date_row, options).layers()
+
+
+def turned(layer: Layer, head: Head, date_row: int) -> Grid:
+    """The layer with its dates running down the first column."""
+    grid = head.grid.transpose(layer.start, layer.stop)
+    if not _has_year_in_corner(head, date_row):
+        return grid
+    dates = grid.columns[0].take(np.arange(1, grid.height))
+    return grid.with_columns({0: Cells.joined([Cells.empty(1), dates])})
 
 
 def choose_layers(layers: list[Layer], head: Head, options: ReadOptions, findings: Findings) -> list[Layer]:
@@ -99,6 +109,8 @@ class _Stack:
         self._pattern = options.date_format
         types = head.types[date_row]
         dated = np.flatnonzero(np.isin(types, (CellType.DATE, CellType.NUMBER)))
+        if _has_year_in_corner(head, date_row):
+            dated = dated[1:]
         self._first_dates: list[str] = head.texts[date_row, dated].tolist()
         self._are_bare = not (types == CellType.DATE).any()
 
@@ -206,6 +218,13 @@ class _Stack:
         if self._may_head(row):
             return all(step > 0 for step in steps) or all(step < 0 for step in steps)
         return len(steps) + 1 >= MIN_EVEN_DATES and set(steps) <= set(_steps(self._first_dates))
+
+
+def _has_year_in_corner(head: Head, date_row: int) -> bool:
+    """A bare number above the names, and beside spelled dates."""
+    types = head.types[date_row]
+    is_above_names = (head.types[date_row + 1 :, 0] == CellType.TEXT).any()
+    return bool(types[0] == CellType.NUMBER and (types == CellType.DATE).any() and is_above_names)
 
 
 def _shape(number: str) -> str:
