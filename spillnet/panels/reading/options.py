@@ -7,9 +7,10 @@ from pydantic import Field, JsonValue
 
 from spillnet.specs import Name, Notice, Spec
 
-Format = Literal["csv", "workbook", "parquet", "json"]
+Format = Literal["csv", "workbook", "parquet", "json", "stata", "r"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Decimal = Literal[".", ","]
+Spacing = Literal["daily", "weekdays", "weekly", "monthly", "quarterly", "yearly"]
 
 
 class ReadOptions(Spec):
@@ -21,7 +22,7 @@ class ReadOptions(Spec):
     separator: str | None = Field(None, pattern=r"^([\t!#-/:-@|~^]|tab|space)$")
     """One punctuation mark, `tab` or `space`."""
     sheet: list[Name] = Field(default_factory=list)
-    """The sheets to read, by name or number. Several are joined on date."""
+    """The sheets, or the objects of an R workspace, by name or number. Several are joined on date."""
     table: int | None = Field(None, ge=1)
     """Which of several stacked tables."""
     layout: Literal["wide", "long", "transposed"] | None = None
@@ -37,6 +38,10 @@ class ReadOptions(Spec):
     """Settles dates like 01/02/2024."""
     date_format: Name | None = None
     """A strptime pattern such as `%d%m%Y`, or `excel`, `excel1904` or `unix`."""
+    first_date: str | None = Field(None, pattern=r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$")
+    """For a file with no dates, the date of its first row, such as `2020-01-01`. Needs `spacing`."""
+    spacing: Spacing | None = None
+    """The step from `first_date`. `daily` is all seven days of the week, and `weekdays` is Monday to Friday."""
     times: Literal["keep", "drop"] | None = None
     """Whether times of day count. By default only where most days have several rows."""
     decimal: Decimal | None = None

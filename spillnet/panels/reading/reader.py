@@ -17,11 +17,23 @@ from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.json_shapes import json_grid
 from spillnet.panels.reading.layouts import Track
 from spillnet.panels.reading.naming import named_after
-from spillnet.panels.reading.options import Findings, ReadOptions
+from spillnet.panels.reading.options import Findings, Format, ReadOptions
 from spillnet.panels.reading.orientation import NO_TABLE, find_blocks, no_table
 from spillnet.panels.reading.region import Region, find_region
-from spillnet.panels.reading.typed import frame_grid, parquet_grid, workbook_grids
-from spillnet.panels.reading.unpacking import File, Unpacker, as_utf8, binary_format, text_format, workbook_bytes
+from spillnet.panels.reading.spacing import check_spacing
+from spillnet.panels.reading.stata import stata_grid
+from spillnet.panels.reading.typed import Page, frame_grid, parquet_grid, workbook_pages
+from spillnet.panels.reading.undated import dated_block
+from spillnet.panels.reading.undated_rows import with_blank_lines
+from spillnet.panels.reading.unpacking import (
+    File,
+    Unpacker,
+    as_utf8,
+    binary_format,
+    foreign_format,
+    text_format,
+    workbook_bytes,
+)
 from spillnet.panels.reading.words import is_date_word, tidy
 from spillnet.runtime.settings import MEGABYTE, Limits
 from spillnet.specs import Notice, quoted
@@ -32,6 +44,11 @@ MemoryCap = Callable[[int], AbstractContextManager[object]]
 # A sheet's cells take memory for their whole span, which a small file can make vast.
 WORKBOOK_BASE_MEMORY = 256 * MEGABYTE
 WORKBOOK_MEMORY_PER_BYTE = 40
+# A Stata or R file may claim any size, or repeat one long text in every row. Each of R's texts takes some 500 bytes.
+PROGRAM_BASE_MEMORY = 256 * MEGABYTE
+PROGRAM_MEMORY_PER_BYTE = 150
+# These have one row of titles, and nothing but observations below it.
+TITLED_FORMATS = ("parquet", "stata", "r")
 # A cover sheet may hold a dated line or two. It is passed over where another sheet holds a real table.
 MAX_COVER_DATES = 2
 MIN_REAL_TABLE_DATES = 10
@@ -50,6 +67,7 @@ class _Sheet(NamedTuple):
 
 
 def read_files(files: Sequence[File], options: ReadOptions, limits: Limits, cap: MemoryCap = nullcontext) -> Reading:
+    check_spacing(options)
     files = _unpacked(files, limits)
     findings = Findings()
     stems: list[str | None] = []
@@ -61,10 +79,8 @@ def read_files(files: Sequence[File], options: ReadOptions, limits: Limits, cap:
             with _blaming(source):
                 tracks = _read_file(file, options, limits, own, cap)
         except InvalidInput as error:
-            # An archive may bring notes along with its data.
-            is_note = file.compression == "zip" and error.code == NO_TABLE
             is_last_chance = file is files[-1] and not by_file
-            if not is_note or is_last_chance:
+            if not _is_note(file, error) or is_last_chance:
                 raise
             findings.warn("files_skipped", f"Passed over {error.message}")
             continue
@@ -74,13 +90,15 @@ def read_files(files: Sequence[File], options: ReadOptions, limits: Limits, cap:
             findings = own
         else:
             findings.add_file(source, own)
+    if options.first_date:
+        findings.detected.update(dates_made_up=True, first_date=options.first_date, spacing=options.spacing)
     return _reading(named_after(stems, by_file, findings), options, limits, findings)
 
 
 def read_frame(frame: pd.DataFrame, limits: Limits) -> Reading:
     findings = Findings()
     options = ReadOptions()
-    tracks = _read_grid(frame_grid(frame), options, limits, findings)
+    tracks = _read_grid(frame_grid(frame), None, options, limits, findings)
     return _reading(named_after([None], [tracks], findings), options, limits, findings)
 
 
@@ -93,6 +111,14 @@ def _unpacked(files: Sequence[File], limits: Limits) -> list[File]:
     return unpacked
 
 
+def _is_note(file: File, error: InvalidInput) -> bool:
+    """An archive may bring notes along with its data."""
+    if file.compression != "zip":
+        return False
+    foreign = foreign_format(file.content)
+    return foreign.is_document if foreign else error.code == NO_TABLE
+
+
 def _reading(tracks: list[Track], options: ReadOptions, limits: Limits, findings: Findings) -> Reading:
     panel = assemble(tracks, options, limits, findings)
     return Reading(panel, findings.detected, findings.warnings)
@@ -100,29 +126,45 @@ def _reading(tracks: list[Track], options: ReadOptions, limits: Limits, findings
 
 def _read_file(file: File, options: ReadOptions, limits: Limits, findings: Findings, cap: MemoryCap) -> list[Track]:
     content = file.content
+    if options.format is None and (foreign := foreign_format(content)):
+        raise foreign.refusal()
     format = options.format or binary_format(content)
-    if format in (None, "csv", "json"):
+    if format is None or format in ("csv", "json"):
         content = as_utf8(content, options.encoding, findings)
         format = format or text_format(content)
     findings.detected.update(format=format, compression=file.compression)
 
     if format == "workbook":
         with cap(WORKBOOK_BASE_MEMORY + WORKBOOK_MEMORY_PER_BYTE * workbook_bytes(content)):
-            return _read_workbook(content, options, limits, findings)
-    if format == "csv":
+            return _read_pages(workbook_pages(content, options.sheet, limits), format, options, limits, findings)
+    if format == "r":
+        # Its library is slow to load, and few uploads need it.
+        from spillnet.panels.reading.r_tables import r_pages
+
+        with cap(PROGRAM_BASE_MEMORY + PROGRAM_MEMORY_PER_BYTE * len(content)):
+            return _read_pages(r_pages(content, options, limits), format, options, limits, findings)
+    if format == "stata":
+        with cap(PROGRAM_BASE_MEMORY + PROGRAM_MEMORY_PER_BYTE * len(content)):
+            grid = stata_grid(content, options, limits, findings)
+    elif format == "csv":
         grid = delimited_grid(content, options.separator, limits, findings)
+        if options.first_date:
+            grid = with_blank_lines(grid, content)
     elif format == "json":
         grid = json_grid(content, limits)
     else:
         grid = parquet_grid(content, limits)
-    return _read_grid(grid, options, limits, findings)
+    return _read_grid(grid, format, options, limits, findings)
 
 
-def _read_workbook(content: bytes, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:
-    sheets, faulty = _read_sheets(content, options, limits)
-    chosen = _choose_sheets(sheets, options)
+def _read_pages(
+    pages: Iterator[Page], format: Format, options: ReadOptions, limits: Limits, findings: Findings
+) -> list[Track]:
+    """A workbook's sheets, or an R file's objects, which are treated as sheets."""
+    sheets, faulty = _read_sheets(pages, format, options, limits)
+    chosen = _choose_sheets(sheets, format, options)
 
-    findings.detected.update(sheets[chosen[0]].findings.detected, sheet=list(chosen))
+    findings.detected.update(sheets[chosen[0]].findings.detected, sheet=[name for name in chosen if name])
     for name in chosen:
         findings.warnings += sheets[name].findings.warnings
     unread = [name for name in sheets if name not in chosen] + faulty
@@ -131,32 +173,45 @@ def _read_workbook(content: bytes, options: ReadOptions, limits: Limits, finding
 
     if len(chosen) == 1:
         return sheets[chosen[0]].tracks
-    by_sheet = [[replace(track, source=f'sheet "{name}"') for track in sheets[name].tracks] for name in chosen]
+    word = _page_word(format)
+    by_sheet = [[replace(track, source=f'{word} "{name}"') for track in sheets[name].tracks] for name in chosen]
     return named_after([tidy(name) for name in chosen], by_sheet, findings)
 
 
-def _read_sheets(content: bytes, options: ReadOptions, limits: Limits) -> tuple[dict[str, _Sheet], list[str]]:
+def _page_word(format: Format) -> str:
+    return "object" if format == "r" else "sheet"
+
+
+def _read_sheets(
+    pages: Iterator[Page], format: Format, options: ReadOptions, limits: Limits
+) -> tuple[dict[str, _Sheet], list[str]]:
     """The sheets that hold a table, and the names of those whose table has a fault."""
     sheets: dict[str, _Sheet] = {}
     failures: dict[str, InvalidInput] = {}
-    for name, grid in workbook_grids(content, options.sheet, limits):
-        own = Findings()
+    for name, grid, own in pages:
         try:
-            with _blaming(f'Sheet "{name}"'):
-                sheets[name] = _Sheet(_read_grid(grid, options, limits, own), own)
+            with _blaming(f'{_page_word(format).capitalize()} "{name}"' if name else ""):
+                sheets[name] = _Sheet(_read_grid(grid, format, options, limits, own), own)
         except InvalidInput as error:
             is_first_table = not sheets and error.code != NO_TABLE
             if options.sheet or is_first_table:
                 raise
             failures[name] = error
     if not sheets:
-        raise next(iter(failures.values()), no_table("The workbook has no visible sheet."))
+        # Numbers that lack dates say more than a cover sheet does.
+        undated = [error for error in failures.values() if error.field == "date_column"]
+        raise next(iter([*undated, *failures.values()]), no_table("The workbook has no visible sheet."))
     return sheets, [name for name, error in failures.items() if error.code != NO_TABLE]
 
 
-def _choose_sheets(sheets: dict[str, _Sheet], options: ReadOptions) -> list[str]:
+def _choose_sheets(sheets: dict[str, _Sheet], format: Format, options: ReadOptions) -> list[str]:
     """The first sheet with a table; or all, if the options name them or each is one instrument."""
-    each_is_one_instrument = all(track.series is None for sheet in sheets.values() for track in sheet.tracks)
+    # In R an instrument has its object's name, as AAPL.Close has in AAPL.
+    each_is_one_instrument = all(
+        track.series is None or (format == "r" and track.series == name)
+        for name, sheet in sheets.items()
+        for track in sheet.tracks
+    )
     if options.sheet or each_is_one_instrument:
         return list(sheets)
     lengths = {name: len(sheet.tracks[0].dates) for name, sheet in sheets.items()}
@@ -166,8 +221,12 @@ def _choose_sheets(sheets: dict[str, _Sheet], options: ReadOptions) -> list[str]
     return candidates[:1]
 
 
-def _read_grid(grid: Grid, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:
+def _read_grid(
+    grid: Grid, format: Format | None, options: ReadOptions, limits: Limits, findings: Findings
+) -> list[Track]:
     """Steps 3 to 5, which are the same for every format."""
+    if options.first_date:
+        return _read_undated(grid, format in TITLED_FORMATS, options, limits, findings)
     grid = split_lone_column(grid, options.separator, limits, findings)
     blocks = find_blocks(grid, options, findings)
     by_block: list[list[Track]] = []
@@ -186,6 +245,17 @@ def _read_grid(grid: Grid, options: ReadOptions, limits: Limits, findings: Findi
     if len(blocks) == 1:
         return by_block[0]
     return named_after(titles, by_block, findings)
+
+
+def _read_undated(grid: Grid, is_titled: bool, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:
+    if not is_titled:
+        grid = split_lone_column(grid, options.separator, limits, findings)
+    block = dated_block(grid, is_titled, options, limits, findings)
+    if not options.series_column:  # One run of dates goes down all rows, so no column may part them into series.
+        options = options.model_copy(update={"layout": "wide"})
+    tracks = Columns(find_region(block, options, findings), options, limits, findings).tracks()
+    findings.detected.update(date_column=None, date_example=None, date_order=None)
+    return tracks
 
 
 def _block_title(region: Region) -> str:

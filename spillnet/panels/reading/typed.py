@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -12,13 +12,23 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from spillnet.errors import InvalidInput
+from spillnet.panels.reading.counted_dates import Variable
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
+from spillnet.panels.reading.options import Findings
 from spillnet.panels.reading.unpacking import unreadable
 from spillnet.runtime.settings import Limits
 from spillnet.specs import suggestion
 
 
-def workbook_grids(content: bytes, wanted: Sequence[str], limits: Limits) -> Iterator[tuple[str, Grid]]:
+class Page(NamedTuple):
+    """A workbook's sheet, or an object in an R file."""
+
+    name: str
+    grid: Grid
+    findings: Findings
+
+
+def workbook_pages(content: bytes, wanted: Sequence[str], limits: Limits) -> Iterator[Page]:
     """The wanted sheets, or else each visible one."""
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
@@ -27,25 +37,26 @@ def workbook_grids(content: bytes, wanted: Sequence[str], limits: Limits) -> Ite
                 for sheet in book.sheets_metadata
                 if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
             ]
-            named = [_find_sheet(name, book.sheet_names) for name in wanted]
+            named = [find_sheet(name, book.sheet_names, "The workbook has no sheet") for name in wanted]
             for name in named or visible:
                 sheet = book.get_sheet_by_name(name)
                 check_extent(sheet.height, sheet.width, limits)
                 row, column = sheet.start or (0, 0)
                 grid = grid_of_rows(sheet.to_python(), limits)
-                yield name, replace(grid, first_row=row + 1, first_column=column + 1, widths=None)
+                yield Page(name, replace(grid, first_row=row + 1, first_column=column + 1, widths=None), Findings())
     except (CalamineError, OSError, OverflowError, ValueError) as error:
         if "limit exceeded" in str(error):  # Calamine's own guard, at a vast span of cells.
             raise MemoryError from None
         raise unreadable(f"The workbook is damaged or has a password: {error}.") from None
 
 
-def _find_sheet(wanted: str, names: list[str]) -> str:
+def find_sheet(wanted: str, names: list[str], lack: str) -> str:
+    """lack: how the refusal begins."""
     if wanted in names:
         return wanted
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    message = f'The workbook has no sheet "{wanted}". {suggestion(wanted, names)}'
+    message = f'{lack} "{wanted}". {suggestion(wanted, names)}'
     raise InvalidInput("invalid_option", message, "sheet")
 
 
@@ -90,6 +101,11 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
         headers.append(list(label) if isinstance(label, tuple) and levels > 1 else [label])
         columns.append(_arrow_column(series))
     return _typed_grid(headers, columns)
+
+
+def titled_grid(variables: Sequence[Variable]) -> Grid:
+    headers = [[variable.title] for variable in variables]
+    return _typed_grid(headers, [pa.chunked_array([variable.values]) for variable in variables])
 
 
 def _arrow_column(series: "pd.Series[Any]") -> pa.ChunkedArray:

@@ -1,12 +1,14 @@
 """Step 1, bytes: compression, format and encoding."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -15,15 +17,32 @@ from typing import IO
 import charset_normalizer
 
 from spillnet.errors import InvalidInput, TooLarge
+from spillnet.panels.reading import foreign
 from spillnet.panels.reading.options import Findings, Format
 from spillnet.panels.reading.words import tidy
 from spillnet.runtime.settings import MEGABYTE, Limits
 
 # The bytes that a file begins with.
-GZIP = b"\x1f\x8b"
 ZIP = b"PK\x03\x04"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 PARQUET = b"PAR1"
+# Before version 117, a Stata file begins with its version, its byte order and a 1.
+STATA_FILE = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01|\x66\0\x01\0")
+R_FILE = re.compile(
+    rb"""(?P<workspace> RD[XAB][23] \r?\n )?
+    (?: X\n \0\0\0[\2\3]                            # the usual form, and its version
+      | B\n (?: [\2\3]\0\0\0 | \0\0\0[\2\3] )       # in the machine's own byte order
+      | A\r?\n [23]\r?\n (?: \d{6}\r?\n ){2}        # as text
+    )""",
+    re.VERBOSE,
+)
+COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], io.BufferedIOBase]]] = {
+    "gzip": (re.compile(rb"\x1f\x8b"), lambda packed: gzip.GzipFile(fileobj=packed)),
+    "bzip2": (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.BZ2File),
+    "xz": (re.compile(rb"\xfd7zXZ\0"), lzma.LZMAFile),
+}
+# R compresses its files itself, and people compress them again.
+MAX_COMPRESSIONS = 2
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,7 +50,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+ARCHIVE_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 # XLSX and ODS files are zip archives too, and each has one of these members.
 WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 # Enough to see that a UTF-16 file has a zero in every other byte.
@@ -39,10 +58,15 @@ UTF16_SAMPLE_BYTES = 400
 # Guessing an encoding is slow, so it gets only this many of the lines that are not ASCII.
 ENCODING_SAMPLE_LINES = 200
 
-_FILE_TYPES = re.compile(r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|gz|zip))+$", re.IGNORECASE)
+_FILE_TYPES = re.compile(
+    r"(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|jsonl?|ndjson|dta|rda|rdata|rds|gz|bz2|xz|zip))+$", re.IGNORECASE
+)
 _HIDDEN_MEMBER = re.compile(r"(^|/)(\.|__MACOSX)")
 _CODE_FENCE = re.compile(rb"\s*```\w*")
-_MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml|table|head|body)", re.IGNORECASE)
+_WEB_PAGE = re.compile(
+    rb"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|table|head|body|meta |style[ >]|div[ >])|MIME-Version: ", re.IGNORECASE
+)
+_XML = re.compile(rb"\s*<(!doctype|!--|\?xml|[\w:.-]+\s+xmlns)", re.IGNORECASE)
 _JSON_START = re.compile(
     rb"""\s*(
         \{ \s* "            # an object and its first key
@@ -73,7 +97,8 @@ class File:
 
 
 def unreadable(cause: str) -> InvalidInput:
-    return InvalidInput("unreadable_file", f"{cause} Send CSV, TSV, XLSX, XLS, Parquet or JSON records.", "file")
+    advice = "Send CSV, TSV, XLSX, XLS, Parquet, JSON records, or a Stata or R file."
+    return InvalidInput("unreadable_file", f"{cause} {advice}", "file")
 
 
 class Unpacker:
@@ -85,9 +110,8 @@ class Unpacker:
 
     def unpack(self, file: File) -> Iterator[File]:
         try:
-            if file.content.startswith(GZIP):
-                with gzip.open(io.BytesIO(file.content)) as stream:
-                    file = File(file.name, self._drain(stream), "gzip")
+            if _compression(file.content):
+                file = self._decompressed(file)
             elif not file.content.startswith(ZIP):
                 self._spend(len(file.content))
             if file.content.startswith(ZIP):
@@ -97,18 +121,29 @@ class Unpacker:
         except ARCHIVE_ERRORS as error:
             raise unreadable(f"The compressed file is damaged or cut short: {error}.") from None
 
+    def _decompressed(self, file: File) -> File:
+        """Its `compression` is the outermost."""
+        for _ in range(MAX_COMPRESSIONS):
+            if compression := _compression(file.content):
+                _, opened = COMPRESSIONS[compression]
+                with opened(io.BytesIO(file.content)) as stream:
+                    file = File(file.name, self._drain(stream), file.compression or compression)
+        if _compression(file.content):
+            raise unreadable("The file is compressed over and over. Unpack it first.")
+        return file
+
     def _open_zip(self, file: File) -> Iterator[File]:
         with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
-            if WORKBOOK_MEMBERS & set(archive.namelist()):
+            if (WORKBOOK_MEMBERS | foreign.BY_MEMBER.keys()) & set(archive.namelist()):
                 self._spend(sum(member.file_size for member in archive.infolist()))
                 yield file
                 return
             for member in archive.infolist():
                 if not member.is_dir() and not _HIDDEN_MEMBER.search(member.filename):
                     with archive.open(member) as stream:
-                        yield File(member.filename, self._drain(stream), "zip")
+                        yield self._decompressed(File(member.filename, self._drain(stream), "zip"))
 
-    def _drain(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    def _drain(self, stream: IO[bytes] | io.BufferedIOBase) -> bytes:
         pieces = []
         while piece := stream.read(MEGABYTE):
             self._spend(len(piece))
@@ -124,6 +159,10 @@ class Unpacker:
             )
 
 
+def _compression(content: bytes) -> str | None:
+    return next((name for name, (start, _) in COMPRESSIONS.items() if start.match(content)), None)
+
+
 def workbook_bytes(content: bytes) -> int:
     """The size of a workbook's data, unpacked."""
     with suppress(*ARCHIVE_ERRORS), zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -136,7 +175,20 @@ def binary_format(content: bytes) -> Format | None:
         return "workbook"
     if content.startswith(PARQUET):
         return "parquet"
+    if STATA_FILE.match(content):
+        return "stata"
+    if R_FILE.match(content):
+        return "r"
     return None
+
+
+def foreign_format(content: bytes) -> foreign.Foreign | None:
+    if content.startswith(OLD_EXCEL):
+        return foreign.by_streams(content)
+    if content.startswith(ZIP):
+        with suppress(*ARCHIVE_ERRORS):
+            return foreign.by_members(content)
+    return None if binary_format(content) else foreign.by_signature(content)
 
 
 def text_format(text: bytes) -> Format:
@@ -155,9 +207,23 @@ def as_utf8(content: bytes, encoding: str | None, findings: Findings) -> bytes:
         raise unreadable("The file is not text, nor any format that is known here.")
     if fence := _CODE_FENCE.match(text):
         text = text[fence.end() :].rstrip().removesuffix(b"```")
-    if _MARKUP.match(text):
-        raise unreadable("The file is a web page or XML, whatever its name says.")
+    if _WEB_PAGE.match(text):
+        raise foreign.WEB_PAGE.refusal()
+    if _XML.match(text):
+        raise foreign.XML.refusal()
     return text
+
+
+def as_text(stored: bytes, encoding: str | None, findings: Findings) -> str:
+    """One name or cell of a binary file, which is too short to guess its encoding from."""
+    if stored.isascii():
+        return stored.decode()
+    if encoding:
+        return _recoded(stored, encoding).decode()
+    with suppress(UnicodeDecodeError):
+        return stored.decode()
+    _warn_of_guess("cp1252", findings)
+    return stored.decode("cp1252", "replace")
 
 
 def _recoded(content: bytes, encoding: str) -> bytes:
@@ -183,9 +249,13 @@ def _guess_encoding(content: bytes, findings: Findings) -> str:
         if content.isascii() or content.decode():
             return "utf-8"
     encoding = _legacy_encoding(content)
+    _warn_of_guess(encoding, findings)
+    return encoding
+
+
+def _warn_of_guess(encoding: str, findings: Findings) -> None:
     message = f"The file is not UTF-8, and was read as {encoding}. If names look wrong, set encoding."
     findings.warn("encoding_guessed", message)
-    return encoding
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
