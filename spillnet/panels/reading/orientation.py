@@ -55,7 +55,8 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
     if not columns:
         if not (head.types == CellType.NUMBER).any():
             raise no_table("The file has no rows of numbers. If it should, set separator or first_row.")
-        raise no_table("No column holds dates. Set date_column, and date_format if they are unusual.", "date_column")
+        advice = "Set date_column, and date_format if they are unusual. If there are none, set first_date and spacing."
+        raise no_table(f"No column holds dates. {advice}", "date_column")
     return _blocks_with_own_dates(head, columns, findings) or [Block(head.grid, _main_date_column(head, columns))]
 
 
