@@ -51,6 +51,9 @@ def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], option
     """Where the upload is ambiguous, read it again as the parent was read."""
     if options.times is None and parent.frequency == "intraday":
         options = options.model_copy(update={"times": "keep"})
+    # first_date is never inherited: only the sender knows whether undated rows follow the history or repeat it.
+    if options.first_date and options.spacing is None:
+        options = options.model_copy(update={"spacing": parent.detected.get("spacing")})
     while True:
         try:
             return panels.unpack(ingest(uploads, options, shared.settings))
