@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 from uuid import UUID
@@ -76,11 +77,11 @@ class Stepper:
             return True
 
     def _step(self, claim: Claim, context: LeasedContext) -> bool:
+        if claim.chunk.step == "plan":
+            self._plan_monitor_run(claim, context)
+            return True
         work = self._work_of(claim.job)
         match claim.chunk.step:
-            case "plan":
-                self._plan_monitor_run(claim, work, context)
-                return True
             case "run":
                 parts = list(encode_parts(_pieces(work, claim.chunk.task, context)))
                 return self._store(lambda c: chunks.finish_run(c, claim, parts))
@@ -95,7 +96,10 @@ class Stepper:
         if isinstance(outcome, NextStage):
             self._store(lambda c: chunks.begin_stage(c, claim, parts, outcome))
             return True
-        final = work.with_account_of_data(outcome)
+        # An earlier release may have planned the job, and not known of these.
+        warned = {warning["code"] for warning in claim.job.warnings}
+        unwarned = [warning for warning in work.inputs.data.warnings if warning.code not in warned]
+        final = work.with_account_of_data(replace(outcome, warnings=unwarned + outcome.warnings))
         alerts = self._alerts(claim.job, work, outcome, context)
         self._store(lambda c: chunks.succeed(c, claim, parts, final, work.analysis.schemas(), alerts))
         return False
@@ -110,28 +114,30 @@ class Stepper:
             return []
         return list(find_alerts(monitor.rules, monitor.watch_from, job.reused_windows or 0, work, outcome, context))
 
-    def _plan_monitor_run(self, claim: Claim, work: Work, context: LeasedContext) -> None:
+    def _plan_monitor_run(self, claim: Claim, context: LeasedContext) -> None:
         monitor_id = claim.job.monitor_id
         assert monitor_id is not None
+        work = self._load(claim.job, AnalysisRequest.of_watched(claim.job.request))
         in_full = work.plan(self._settings)
         rolling = rolling_of(work)
         source = self._store(lambda c: monitors.last_success(c, monitor_id))
         reused = 0
         if source and source.version == __version__:
             context.source_id = source.id
-            reused = reusable_windows(rolling, rolling_of(self._load(source)), context)
+            earlier = self._load(source, AnalysisRequest.of_stored(source.request))
+            reused = reusable_windows(rolling, rolling_of(earlier), context)
         plan = plan_reusing(in_full, rolling, reused, self._settings.chunk_seconds)
-        self._store(lambda c: chunks.begin_run(c, claim, plan, source, reused))
+        self._store(lambda c: chunks.begin_run(c, claim, work.document, plan, source, reused))
+        self._loaded = {claim.job.id: work}
 
     def _work_of(self, job: JobRow) -> Work:
         """The last job's prepared data is kept, since its next chunk often follows."""
         if job.id not in self._loaded:
             self._loaded.clear()
-            self._loaded[job.id] = self._load(job)
+            self._loaded[job.id] = self._load(job, AnalysisRequest.of_stored(job.request))
         return self._loaded[job.id]
 
-    def _load(self, job: JobRow) -> Work:
-        request = AnalysisRequest.of_stored(job.request)
+    def _load(self, job: JobRow, request: AnalysisRequest) -> Work:
         source = None
         # A monitor's run has a source too, its previous run, but the request does not name that one.
         source_id = job.source_id if request.analysis.source_job else None

@@ -34,6 +34,8 @@ def append(
     parent = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, id)))
     reading = _read(shared, parent, uploads, options)
     old = panels.load(shared.database, parent)
+    if _pairs_what_was_apart(old, reading.panel) and "price_fields" not in options.model_dump(exclude_defaults=True):
+        reading = _read(shared, parent, uploads, options.model_copy(update={"price_fields": False}))
     new = _named_like(old, reading.panel, file_name=uploads[0][0])
     merged = append_rows(old, new, restate, new_series, shared.settings)
     changed = merged.new_rows or merged.restated_values or merged.panel.names != old.names
@@ -62,6 +64,11 @@ def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], option
             if not (error.code.startswith("ambiguous") and _can_inherit(option, parent, options)):
                 raise
             options = options.model_copy(update={option: parent.detected[option]})
+
+
+def _pairs_what_was_apart(old: Panel, new: Panel) -> bool:
+    """Whether columns such as X_H and X_L became one series X, where the panel holds them as two."""
+    return len(old.fields) == 1 and len(new.fields) > 1 and not set(new.names) & set(old.names) and len(old.names) > 1
 
 
 def _can_inherit(option: str, parent: PanelRow, options: ReadOptions) -> bool:

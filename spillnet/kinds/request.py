@@ -26,6 +26,12 @@ class AnalysisRequest(Spec):
 
     @staticmethod
     def of_stored(document: Mapping[str, Any]) -> "AnalysisRequest":
+        """As its job was planned. One with no `across_gaps` dates from when such changes were always kept."""
+        return AnalysisRequest(data={"across_gaps": "keep", **document["data"]}, analysis=document["analysis"])
+
+    @staticmethod
+    def of_watched(document: Mapping[str, Any]) -> "AnalysisRequest":
+        """A monitor's, for a new run, which takes today's defaults for what the request does not say."""
         return AnalysisRequest(data=document["data"], analysis=document["analysis"])
 
     def inheriting(self, source: "AnalysisRequest") -> "AnalysisRequest":

@@ -7,6 +7,7 @@ import numpy as np
 from spillnet.arrays import Array, Mask
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
+from spillnet.panels.reading.words import known_field
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice, counted, quoted, suggestion
 
@@ -60,6 +61,9 @@ def _offered_fields(old: Panel, new: Panel) -> dict[str, Array]:
         return {default: new.values}
     # A default that mixes fields is called `value`, and takes the new rows' own default.
     offered = {VALUE: new.values} | new.fields
+    for name in old.fields:  # A vendor's title that was stored before it was known.
+        if name not in offered and (usual := known_field(name)) in new.fields:
+            offered[name] = new.fields[usual]
     if default not in offered:
         message = f'The new rows lack the field "{default}". They have {quoted(new.fields)}.'
         raise InvalidInput("unknown_field", message, "file")

@@ -86,7 +86,9 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
         _update_job(connection, held.job, done_seconds=jobs.c.done_seconds + gained)
 
 
-def begin_run(connection: Connection, held: Claim, plan: Plan, source: JobRow | None, reused: int) -> None:
+def begin_run(
+    connection: Connection, held: Claim, request: Document, plan: Plan, source: JobRow | None, reused: int
+) -> None:
     """Commit the plan of a monitor's run, which copies `reused` windows from the earlier run `source`."""
     _complete(connection, held, [])
     source_id = None
@@ -95,7 +97,13 @@ def begin_run(connection: Connection, held: Claim, plan: Plan, source: JobRow | 
         source_id = source.id
     notices = [warning.model_dump() for warning in plan.warnings]
     _update_job(
-        connection, held.job, total_seconds=plan.seconds, warnings=notices, source_id=source_id, reused_windows=reused
+        connection,
+        held.job,
+        request={"panel_id": str(held.job.panel_id), **request},
+        total_seconds=plan.seconds,
+        warnings=notices,
+        source_id=source_id,
+        reused_windows=reused,
     )
     add_chunks(connection, held.job, "run", plan.chunks)
 

@@ -6,7 +6,7 @@ from spillnet.engine.seam import Context
 from spillnet.specs import Notice
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.sample_checks import level_warnings
+from spillnet.toolkit.sample_checks import sample_warnings
 from spillnet.toolkit.windows import BATCH_CELLS
 
 # A cancel is noticed between batches.
@@ -26,7 +26,7 @@ class WindowFitter:
     def check(self) -> list[Notice]:
         """Refuse a sample that the estimator cannot bear, and return the warnings about one that it can."""
         self.estimator.check()
-        return level_warnings(self.windows.data) + self.windows.warnings() + self.estimator.warnings()
+        return sample_warnings(self.windows.data) + self.windows.warnings() + self.estimator.warnings()
 
     @property
     def window_seconds(self) -> float:

@@ -1,6 +1,8 @@
 """What can be told about a sample before any model is fitted."""
 
+from collections.abc import Iterator
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -9,11 +11,22 @@ from scipy.linalg.lapack import dpotrf
 from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
 from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
+from spillnet.panels.preparing.looks import present, wanders
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, quoted
 
 # Planning must be quick, so a sample that costs more products than this is left to the kernel.
 MAX_CHECK_PRODUCTS = 2e10
+# A sum that is rounded to a tenth of its deviation keeps about this share of its variance to itself.
+NEAR_FLOOR = 1e-3
+NEAR_WEIGHT = 0.02
+
+
+class Combination(NamedTuple):
+    name: str
+    partners: list[str]
+    own_share: float
+    """Of its variance: what the partners leave."""
 
 
 def check_series_vary(data: Prepared, together: bool = True) -> None:
@@ -34,7 +47,9 @@ def check_series_vary(data: Prepared, together: bool = True) -> None:
     rows = len(data.values)
     if together and 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
         scaled = data.values[:, complete] / (high - low)[complete]
-        _check_full_rank(scaled, [data.names[position] for position in complete])
+        names = [data.names[position] for position in complete]
+        if found := _combination(scaled, names, COLLINEARITY_FLOOR, BLAME_WEIGHT):
+            raise _redundant(found.name, found.partners)
 
 
 def _check_no_copies(data: Prepared, positions: list[int]) -> None:
@@ -46,17 +61,22 @@ def _check_no_copies(data: Prepared, positions: list[int]) -> None:
             raise _redundant(data.names[position], [data.names[twin]])
 
 
-def _check_full_rank(values: Array, names: list[str]) -> None:
-    """A squared pivot of the correlations' Cholesky factor is the share of a series that the earlier ones leave."""
+def _combination(values: Array, names: list[str], floor: float, least_weight: float) -> Combination | None:
+    """The first series of which the earlier ones leave at most `floor`.
+
+    That share is a squared pivot of the correlations' Cholesky factor.
+    """
+    if len(names) < 2:
+        return None
     factor, info = dpotrf(np.corrcoef(values, rowvar=False), lower=1)
     usable = info - 1 if info else len(names)
-    weak = np.flatnonzero(np.diag(factor)[:usable] ** 2 <= COLLINEARITY_FLOOR)
-    failed = int(weak[0]) if len(weak) else usable
-    if failed < len(names):
-        leading = factor[:failed, :failed]
-        weights = solve_triangular(leading, factor[failed, :failed], lower=True, trans="T")
-        partners = np.flatnonzero(np.abs(weights) > BLAME_WEIGHT)
-        raise _redundant(names[failed], [names[position] for position in partners])
+    own_shares = np.append(np.diag(factor)[:usable] ** 2, 0.0)
+    failed = int(np.argmax(own_shares <= floor))
+    if failed == len(names):
+        return None
+    weights = solve_triangular(factor[:failed, :failed], factor[failed, :failed], lower=True, trans="T")
+    partners = [names[position] for position in np.flatnonzero(np.abs(weights) > least_weight)]
+    return Combination(names[failed], partners, float(own_shares[failed]))
 
 
 def _redundant(name: str, partners: list[str]) -> InvalidInput:
@@ -67,21 +87,44 @@ def _redundant(name: str, partners: list[str]) -> InvalidInput:
     )
 
 
-def level_warnings(data: Prepared) -> list[Notice]:
-    """Warn of series as persistent as a random walk."""
-    wandering = []
-    for name, column in zip(data.names, data.values.T, strict=True):
-        values = column[~np.isnan(column)]
-        if len(values) < 3 or (variance := values.var()) == 0:
-            continue
-        persistence = 1 - np.diff(values).var() / (2 * variance)
-        # A random walk's estimate falls short of 1 by under 25 / rows, in 99 samples of 100.
-        if persistence > np.clip(1 - 25 / len(values), 0.85, 0.98):
-            wandering.append(name)
-    if not wandering:
-        return []
-    message = (
-        f"{quoted(wandering)} {'looks' if len(wandering) == 1 else 'look'} like price levels, "
-        "whose shared trends can pass for spillovers. Set data.transform to log_return or diff."
-    )
-    return [Notice(code="price_levels", message=message)]
+def sample_warnings(data: Prepared) -> list[Notice]:
+    return [*_price_levels(data), *_near_collinearity(data)]
+
+
+def _price_levels(data: Prepared) -> Iterator[Notice]:
+    wandering = [name for name, column in zip(data.names, data.values.T, strict=True) if wanders(present(column))]
+    if wandering:
+        message = (
+            f"{quoted(wandering)} {'looks' if len(wandering) == 1 else 'look'} like price levels, "
+            "whose shared trends can pass for spillovers. Set data.transform to log_return or diff."
+        )
+        yield Notice(code="price_levels", message=message)
+
+
+def _near_collinearity(data: Prepared) -> Iterator[Notice]:
+    if found := near_combination(data):
+        message = (
+            f'"{found.name}" is all but {"a copy" if len(found.partners) == 1 else "a combination"} of '
+            f"{quoted(found.partners)}: only {100 * found.own_share:.2g}% of its variance is its own. That inflates "
+            "connectedness, and makes the slopes erratic. Leave one of them out of data.series."
+        )
+        yield Notice(code="near_collinear", message=message)
+
+
+def near_combination(data: Prepared) -> Combination | None:
+    """A series that others nearly make up: among those with no gap, or else on the rows that all share."""
+    gaps = np.isnan(data.values)
+    whole = np.asarray(~gaps.any(axis=0))
+    samples = [(data.values[:, whole], list(compress(data.names, whole)))]
+    if not whole.all():
+        samples.append((data.values[~gaps.any(axis=1)], list(data.names)))
+    for values, names in samples:
+        rows, n = values.shape
+        # With fewer rows, any series is close to a combination of the others.
+        if 1 < n <= rows / 2 and rows * n**2 <= MAX_CHECK_PRODUCTS:
+            spread = np.ptp(values, axis=0)
+            varying = spread > 0
+            scaled = values[:, varying] / spread[varying]
+            if found := _combination(scaled, list(compress(names, varying)), NEAR_FLOOR, NEAR_WEIGHT):
+                return found
+    return None

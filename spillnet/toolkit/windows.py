@@ -135,12 +135,12 @@ class Windows:
                 "data.series",
             )
         if self.length > rows:
-            raise InvalidInput(
-                "too_few_rows",
-                f"analysis.window is {self.length:,} rows, but the sample has only {rows:,}. "
-                "Shorten the window, or leave it out to use the full sample.",
-                "analysis.window",
-            )
+            message = f"analysis.window is {self.length:,} rows, but the sample has only {rows:,}."
+            if rows >= rows_needed(modelled or len(self.data.names), lags):
+                message += " Shorten the window, or leave it out to use the full sample."
+            else:
+                message += " That is too few for any window: use more rows, fewer series or fewer lags."
+            raise InvalidInput("too_few_rows", f"{message} {self.data.way_to_more_rows}".rstrip(), "analysis.window")
         if self.most_nodes < 2:
             raise InvalidInput(
                 "too_few_series",
@@ -151,12 +151,13 @@ class Windows:
         n = modelled or self.most_series
         if self.length < (needed := rows_needed(n, lags)):
             holder = "analysis.window" if self.rolling else "the sample"
-            raise InvalidInput(
-                "too_few_rows",
+            message = (
                 f"A VAR of {n:,} series and {counted(lags, 'lag')} needs at least {needed:,} rows, "
-                f"and {holder} has {self.length:,}. Use more rows, fewer series or fewer lags.",
-                "analysis.window" if self.rolling else "analysis.lags",
+                f"and {holder} has {self.length:,}. Use more rows, fewer series or fewer lags."
             )
+            if needed > rows:
+                message = f"{message} {self.data.way_to_more_rows}".rstrip()
+            raise InvalidInput("too_few_rows", message, "analysis.window" if self.rolling else "analysis.lags")
 
     def chunks(self, seconds_each: float, bytes_each: int, chunk_seconds: float) -> list[Chunk]:
         """All the windows, each of which takes so long and stores so much."""

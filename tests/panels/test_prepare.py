@@ -5,25 +5,9 @@ from pydantic import ValidationError
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing.prepare import prepare
 from spillnet.panels.preparing.spec import DataSpec
 from tests.support.files import codes
-
-N = np.nan
-
-
-def panel_of(dates=None, **series):
-    values = np.array(list(series.values()), float).T
-    dates = pd.bdate_range("2024-01-01", periods=len(values)) if dates is None else pd.DatetimeIndex(dates)
-    return Panel(dates.to_numpy().astype("datetime64[D]"), tuple(series), {"value": values})
-
-
-def prepared(panel, **spec):
-    return prepare(panel, DataSpec(**spec))
-
-
-def columns(panel, **spec):
-    return prepared(panel, **spec).values.T
+from tests.support.panels import N, columns, panel_of, prepared
 
 
 @pytest.fixture
@@ -115,7 +99,7 @@ def test_only_short_inner_gaps_are_filled():
     np.testing.assert_array_equal(columns(panel, missing="per_window", fill_limit=2)[0], filled)
     result = prepared(panel, missing="forward_fill", fill_limit=2)
     assert result.values[:, 0].tolist() == [1, 1, 1, 2, 3, 4, 5, 6]
-    assert codes(result) == ["values_filled", "rows_dropped"]
+    assert codes(result) == ["values_filled", "common_span", "rows_dropped"]
     assert (result.summary["values_filled"], result.summary["rows_dropped"]) == ({"a": 2}, 5)
 
 
@@ -131,7 +115,6 @@ LATE = {"a": range(1, 7), "late": [N, N, N, N, 1, 2], "never": [N] * 6, "zero": 
 @pytest.mark.parametrize(
     ("spec", "code", "words"),
     [
-        ({"series": ["a", "late"]}, "too_many_missing", 'lose 4 of 6, mostly for "late"'),
         ({"series": ["a", "late"], "missing": "error"}, "missing_values", '"late" has no value on 2024-01-01'),
         ({"series": ["a", "never"]}, "empty_series", '"never" would empty the sample'),
         ({"series": ["a", "zero"], "transform": "log"}, "empty_series", '"zero" would empty'),

@@ -32,7 +32,7 @@ from spillnet.tables import TableSchema
 from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.network_tables import rows_per_network
 from spillnet.toolkit.quantiles import thin_tail_warnings
-from spillnet.toolkit.sample_checks import check_series_vary, level_warnings
+from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 from spillnet.toolkit.window_table import WINDOWS, review_windows, window_rows
 
 # The lags absorb most of a factor's persistence, so what is left is tested: one-sided, at 1%.
@@ -79,7 +79,7 @@ class BayesianQvar:
             result_bytes=result_bytes,
             memory_bytes=quantile_bytes * len(self._used) + 10 * costs.NUMBER_BYTES * draws * rows,
             later_seconds=sum(chunk.seconds for chunk in later),
-            warnings=level_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order),
+            warnings=sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order),
         )
 
     def run(self, task: Sampling | Finishing, context: Context) -> Iterator[Piece]:

@@ -24,7 +24,7 @@ from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
 from spillnet.toolkit import link_tables
 from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
-from spillnet.toolkit.sample_checks import check_series_vary, level_warnings
+from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 
 VOLATILITY = TableSchema(
     name="volatility",
@@ -69,7 +69,7 @@ class BayesianTvp:
             result_bytes=sum(self._stored_bytes(unit, segments) for unit in units),
             memory_bytes=self._memory_bytes(largest),
             later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1),
-            warnings=[*level_warnings(self._data), *warnings, SMOOTHED],
+            warnings=[*sample_warnings(self._data), *warnings, SMOOTHED],
         )
 
     def run(self, task: Sampling, context: Context) -> Iterator[Piece]:

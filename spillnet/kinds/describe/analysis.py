@@ -18,7 +18,7 @@ from spillnet.measures.series_tests import Untestable
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, grid_table, table_of_rows
-from spillnet.toolkit.sample_checks import level_warnings
+from spillnet.toolkit.sample_checks import sample_warnings
 
 
 class SeriesRun(Task):
@@ -54,7 +54,7 @@ class Describe:
             result_bytes=costs.STORED_ROW_BYTES * (10 * n + n**2),
             memory_bytes=costs.NUMBER_BYTES * (rows * max(4 * regressors, 500) + 5 * n**2),
             later_seconds=correlations + lag_criteria,
-            warnings=level_warnings(self._data),
+            warnings=sample_warnings(self._data),
         )
 
     def run(self, task: SeriesRun, context: Context) -> Iterator[Piece]:

@@ -15,7 +15,7 @@ from spillnet.tables import TableSchema, percent
 from spillnet.toolkit import link_tables
 from spillnet.toolkit.network_tables import between_different, off_diagonal
 from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.sample_checks import check_series_vary, level_warnings
+from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 from spillnet.toolkit.windows import BATCH_CELLS, Batch, WindowRun, Windows
 
 SINGULAR = "singular"
@@ -48,7 +48,7 @@ class Granger:
             chunks=windows.chunks(seconds, costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
             result_bytes=len(windows) * costs.STORED_ROW_BYTES * n * (n + 2),
             memory_bytes=costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (5 * batch_cells + 10 * n * len(windows)),
-            warnings=level_warnings(self._data) + windows.warnings(),
+            warnings=sample_warnings(self._data) + windows.warnings(),
         )
 
     def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:

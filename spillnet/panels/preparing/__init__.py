@@ -3,9 +3,10 @@
 `prepare` runs these steps, in this order:
 
 1. `selection` finds the series that the request means.
-2. `cleaning` blanks each one's unusable values, and samples it at the chosen frequency.
-3. `gaps` fills, drops, keeps or refuses the missing values.
-4. `transforms` takes logs and changes. Only then is the sample cut to `start` and `end`.
+2. `cleaning` blanks each one's unusable values, and reduces it to one value for each of the `periods`.
+3. `gaps` fills, drops, keeps or refuses the missing values. A refusal offers the `remedies` that work.
+4. `transforms` takes logs and changes, and `breaks` leaves out the changes that are no single period's.
+   Only then is the sample cut to `start` and `end`.
 
-`changes` keeps the account, for the warnings and the summary.
+`changes` keeps the account, for the warnings and the summary. `looks` tells prices from returns.
 """

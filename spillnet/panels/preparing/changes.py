@@ -4,20 +4,33 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from spillnet.arrays import Mask
-from spillnet.specs import Notice, counted, listed
+from spillnet.specs import Notice, counted, listed, quoted
 
 _VERBS = {
     "excluded_values": "Treated {} as missing, as data.exclude asks",
     "stale_values": "Treated {} as missing, for standing still",
     "invalid_values": "Treated {} as missing, which the transform cannot take",
     "inconsistent_prices": "Used {} whose open or close lies outside the high and low",
+    "partial_periods": "Made {} from under half of a period's usual rows",
     "values_filled": "Filled {} from the row before",
+    "weekends_filled": "Filled {} on days of the week when the series never trades",
+    "change_across_gap": "Found {} whose change would span an excluded span or a hole",
+}
+_DOUBTS = {
+    "returns_sampled": "data.frequency keeps only each period's last value, and drops the others, of what look like "
+    "returns: {}. Set data.aggregate to sum for log returns and differences, or to compound for simple returns.",
+    "levels_summed": "data.aggregate adds up what look like price levels, before any transform: {}. "
+    "For a period's return, leave data.aggregate out.",
+    "returns_in_percent": "data.aggregate compounds fractions, and these look like percentages: {}. "
+    "If so, set it to compound_percent.",
 }
 
 
 class Changes:
     def __init__(self) -> None:
         self._counts: dict[str, Counter[str]] = defaultdict(Counter)
+        self._explanations: dict[str, str] = {}
+        self._doubted: dict[str, list[str]] = defaultdict(list)
         self._notices: list[Notice] = []
         self.rows_dropped = 0
 
@@ -25,16 +38,27 @@ class Changes:
         if number := int(affected.sum()):
             self._counts[code][series] += number
 
+    def counted(self, code: str) -> Counter[str]:
+        return self._counts.get(code, Counter())
+
+    def explain(self, code: str, sentences: str) -> None:
+        """What follows the count, if there is one."""
+        self._explanations[code] = f" {sentences}"
+
+    def doubt(self, code: str, series: str) -> None:
+        self._doubted[code].append(series)
+
     def warn(self, code: str, message: str) -> None:
         self._notices.append(Notice(code=code, message=message))
 
     @property
     def warnings(self) -> list[Notice]:
-        tallies = []
+        warnings = [Notice(code=code, message=_DOUBTS[code].format(quoted(n))) for code, n in self._doubted.items()]
         for code, counts in self._counts.items():
             action = _VERBS[code].format(counted(counts.total(), "value"))
-            tallies.append(Notice(code=code, message=f"{action}: {by_series(counts)}."))
-        return tallies + self._notices
+            message = f"{action}: {by_series(counts)}.{self._explanations.get(code, '')}"
+            warnings.append(Notice(code=code, message=message))
+        return warnings + self._notices
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -1,17 +1,19 @@
-"""One series, up to the point where gaps are dealt with: blanked, then sampled."""
+"""One series, up to the point where gaps are dealt with: blanked, then reduced to a value for each period."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers, Mask
+from spillnet.arrays import Array, Dates, Mask
 from spillnet.dates import earliest, latest
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
+from spillnet.panels.preparing import breaks, looks
 from spillnet.panels.preparing.changes import Changes
-from spillnet.panels.preparing.spec import DataSpec, Sampling, Span
-from spillnet.panels.preparing.transforms import Recipe
+from spillnet.panels.preparing.periods import Periods
+from spillnet.panels.preparing.spec import Aggregate, DataSpec, Span
+from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import quoted
-
-_FINENESS = ("intraday", "daily", "weekly", "monthly", "quarterly", "yearly")
 
 
 def within(dates: Dates, span: Span) -> Mask:
@@ -23,81 +25,152 @@ def within(dates: Dates, span: Span) -> Mask:
     return inside
 
 
-class Periods:
-    """The panel's rows, grouped as `data.frequency` asks."""
+@dataclass(frozen=True)
+class Cleaned:
+    values: Array
+    """For each period: the chosen field, or the variance if the transform makes one."""
+    severed: Mask | None
+    """The periods that lead across an excluded span, if the series has any."""
 
-    def __init__(self, panel: Panel, spec: DataSpec) -> None:
-        self.dates = panel.dates
-        self._starts: Integers | None = None
-        if spec.frequency is None:
-            return
-        coarser = _FINENESS[_FINENESS.index(spec.frequency) + 1 :]
-        if panel.frequency in coarser:
-            message = f"The panel is {panel.frequency}, and cannot be made {spec.frequency}."
-            raise InvalidInput("invalid_frequency", message, "data.frequency")
-        days = panel.dates.astype("datetime64[D]")
-        period = _period_numbers(days, spec.frequency)
-        self._starts = np.append(0, np.flatnonzero(np.diff(period)) + 1)
-        last_rows = np.append(self._starts[1:], len(days)) - 1
-        self.dates = days[last_rows]
 
-    def sample(self, field: str, values: Array) -> Array:
-        """Each period's highest high, lowest low, total volume, first open, or else its last value."""
-        if self._starts is None:
-            return values
-        if field == "high":
-            return np.asarray(np.fmax.reduceat(values, self._starts))
-        if field == "low":
-            return np.asarray(np.fmin.reduceat(values, self._starts))
-        # Rows as floats, so that fmin and fmax pass over the missing ones, and give NaN for an empty period.
-        rows = np.where(np.isnan(values), np.nan, np.arange(len(values)))
-        first_or_last = np.fmin if field == "open" else np.fmax
-        chosen = first_or_last.reduceat(rows, self._starts)
-        if field == "volume":
-            sampled = np.add.reduceat(np.nan_to_num(values), self._starts)
+class SeriesCleaner:
+    def __init__(self, panel: Panel, position: int, spec: DataSpec, periods: Periods, changes: Changes) -> None:
+        self._panel = panel
+        self._spec = spec
+        self._periods = periods
+        self._changes = changes
+        self._name = panel.names[position]
+        self._transform = spec.transform_of(self._name)
+        self._recipe = RECIPES[self._transform]
+        self._aggregate = spec.aggregate_of(self._name)
+        self._exclusions = [span for span in spec.exclude if span.series == self._name]
+        self._fields = self._recipe.fields or (str(spec.field),)
+        self._rows = _whole_rows(panel, position, self._fields)
+
+    def clean(self) -> Cleaned:
+        self._blank_unusable()
+        if self._recipe.variance:
+            values = self._positive(self._range_variance())
+        elif self._recipe.realised:
+            values = self._positive(self._realised_variance())
         else:
-            sampled = values[np.nan_to_num(chosen).astype(np.int64)]
-        return np.where(np.isnan(chosen), np.nan, sampled)
+            values = self._by_period()
+        return Cleaned(values, self._severed(values))
 
+    def _blank(self, code: str, unusable: Mask) -> None:
+        self._changes.count(code, self._name, unusable & ~np.isnan(self._rows[:, 0]))
+        self._rows[unusable] = np.nan
 
-def _period_numbers(days: Dates, frequency: Sampling) -> Integers:
-    if frequency == "monthly":
-        return days.astype("datetime64[M]").astype(np.int64)
-    if frequency == "weekly":
-        return (days.astype(np.int64) + 3) // 7  # Day 0 was a Thursday; weeks start on Monday.
-    return days.astype(np.int64)
+    def _blank_unusable(self) -> None:
+        for span in self._exclusions:
+            self._blank("excluded_values", within(self._panel.dates, span))
+        if self._spec.stale_after:
+            self._blank("stale_values", frozen(self._rows, self._spec.stale_after))
+        if self._recipe.positive and (unusable := np.asarray((self._rows <= 0).any(axis=1))).any():
+            self._refuse_returns()
+            self._blank("invalid_values", unusable)
 
+    def _in_span(self) -> Array:
+        """The values by which the series is judged."""
+        return looks.present(self._rows[within(self._panel.dates, self._spec), 0])
 
-def clean_series(
-    panel: Panel, position: int, recipe: Recipe, spec: DataSpec, periods: Periods, changes: Changes
-) -> Array:
-    """A value for each period: the chosen field, or the variance if the recipe makes one."""
-    name = panel.names[position]
-    fields = recipe.fields or (str(spec.field),)
-    rows = _whole_rows(panel, position, fields)
+    def _refuse_returns(self) -> None:
+        if looks.like_returns(values := self._in_span()):
+            field = "data.transforms" if self._name in self._spec.transforms else "data.transform"
+            message = (
+                f'"{self._name}" looks like returns or changes already: {(values < 0).mean():.0%} of its values are '
+                f"negative, and {self._transform} takes only positive ones, such as prices. "
+                "Set data.transform to none or, for this series alone, name it in data.transforms."
+            )
+            raise InvalidInput("already_returns", message, field)
 
-    def blank(code: str, unusable: Mask) -> None:
-        changes.count(code, name, unusable & ~np.isnan(rows[:, 0]))
-        rows[unusable] = np.nan
+    def _by_period(self) -> Array:
+        values = self._rows[:, 0]
+        if self._aggregate:
+            self._check_aggregate(self._aggregate)
+            return self._aggregated(self._aggregate, values)
+        discards = self._periods.merges_rows and self._periods.counts(values).max() > 1
+        if discards and looks.like_returns(self._in_span()):
+            self._changes.doubt("returns_sampled", self._name)
+        return self._periods.sample(self._fields[0], values)
 
-    for span in spec.exclude:
-        if span.series == name:
-            blank("excluded_values", within(panel.dates, span))
-    if spec.stale_after:
-        blank("stale_values", _frozen(rows, spec.stale_after))
-    if recipe.positive:
-        blank("invalid_values", np.asarray((rows <= 0).any(axis=1)))
-    if recipe.variance is None:
-        return periods.sample(fields[0], rows[:, 0])
+    def _aggregated(self, how: Aggregate, values: Array) -> Array:
+        if how not in ("last", "mean"):
+            partial = self._periods.partial(values) & within(self._periods.dates, self._spec)
+            self._changes.count("partial_periods", self._name, partial)
+        return self._periods.aggregate(how, values)
 
-    prices = dict(zip(fields, rows.T, strict=True))  # Views, which see what is blanked.
-    blank("invalid_values", prices["high"] < prices["low"])
-    outside_range = (rows.max(axis=1) > prices["high"]) | (rows.min(axis=1) < prices["low"])
-    changes.count("inconsistent_prices", name, outside_range)
-    variance = recipe.variance({field: periods.sample(field, values) for field, values in prices.items()})
-    unusable = variance <= 0 if recipe.log else variance < 0
-    changes.count("invalid_values", name, unusable)
-    return np.where(unusable, np.nan, variance)
+    def _check_aggregate(self, how: Aggregate) -> None:
+        values = self._in_span()
+        if how in ("last", "mean") or not len(values):
+            return
+        if how == "sum":
+            if looks.like_prices(values):
+                self._changes.doubt("levels_summed", self._name)
+        elif self._recipe.change or (looks.like_prices(values) and np.median(values) > 1):
+            raise self._bad_aggregate(f"{how} takes returns, before any transform. For prices, leave it out")
+        elif values.min() < (-100 if how == "compound_percent" else -1):
+            way_out = "sum" if values.min() < -100 else "compound_percent, or sum"
+            raise self._bad_aggregate(f"{how} would make {values.min():g} a loss of more than all. Use {way_out}")
+        elif how == "compound" and looks.like_percentages(values):
+            self._changes.doubt("returns_in_percent", self._name)
+
+    def _bad_aggregate(self, cause: str) -> InvalidInput:
+        return InvalidInput("invalid_aggregate", f'For "{self._name}", the aggregate {cause}.', "data.aggregate")
+
+    def _range_variance(self) -> Array:
+        """From each period's own high and low or, under `sum` and `mean`, from each row's."""
+        assert self._recipe.variance
+        rows = self._rows
+        prices = dict(zip(self._fields, rows.T, strict=True))  # Views, which see what is blanked.
+        self._blank("invalid_values", prices["high"] < prices["low"])
+        outside_range = (rows.max(axis=1) > prices["high"]) | (rows.min(axis=1) < prices["low"])
+        self._changes.count("inconsistent_prices", self._name, outside_range)
+        if self._aggregate is None:
+            return self._recipe.variance({field: self._periods.sample(field, v) for field, v in prices.items()})
+        if self._aggregate not in ("last", "sum", "mean"):
+            raise self._bad_aggregate(f"{self._aggregate} takes returns, and these are variances. Use sum or mean")
+        return self._aggregated(self._aggregate, self._recipe.variance(prices))
+
+    def _realised_variance(self) -> Array:
+        """The sum, over each period, of a function of the log returns from each price to the next."""
+        assert self._recipe.realised
+        if self._aggregate:
+            raise self._bad_aggregate(f"has no part in {self._transform}, which adds up by itself. Leave it out")
+        if not self._periods.merges_rows:
+            message = (
+                f"{self._transform} adds up the returns within each period, and the panel has one row in each. "
+                "Upload intraday prices, or set a longer data.frequency."
+            )
+            raise InvalidInput("invalid_frequency", message, "data.frequency")
+        priced = np.flatnonzero(~np.isnan(self._rows[:, 0]))
+        terms = np.full(len(self._rows), np.nan)
+        terms[priced[1:]] = self._recipe.realised(np.diff(np.log(self._rows[priced, 0])))
+        if len(priced):
+            terms[priced[self._interrupted(self._panel.dates[priced])]] = np.nan
+        return self._aggregated("sum", terms)
+
+    def _interrupted(self, dates: Dates) -> Mask:
+        """The prices whose return is left out: it crosses a night, an excluded span or a hole."""
+        overnight = np.zeros(len(dates), bool)
+        if self._panel.frequency == "intraday":
+            overnight[1:] = np.diff(dates.astype("datetime64[D]")) > np.timedelta64(0, "D")
+        broken = breaks.after_hole(dates, breaks.longest_step(dates, self._spec.max_gap))
+        broken[1:] |= np.diff(breaks.stretches(dates, self._exclusions)) != 0
+        self._changes.count("change_across_gap", self._name, broken & ~overnight & within(dates, self._spec))
+        return overnight if self._spec.across_gaps == "keep" else overnight | broken
+
+    def _positive(self, variance: Array) -> Array:
+        unusable = variance <= 0 if self._recipe.log else variance < 0
+        self._changes.count("invalid_values", self._name, unusable)
+        return np.where(unusable, np.nan, variance)
+
+    def _severed(self, values: Array) -> Mask | None:
+        if not self._exclusions:
+            return None
+        stretch = np.where(np.isnan(self._rows[:, 0]), np.nan, breaks.stretches(self._panel.dates, self._exclusions))
+        of_period = self._periods.sample("open" if self._fields == ("open",) else "close", stretch)
+        return breaks.severed(np.where(np.isnan(values), np.nan, of_period))
 
 
 def _whole_rows(panel: Panel, position: int, fields: tuple[str, ...]) -> Array:
@@ -116,13 +189,13 @@ def _whole_rows(panel: Panel, position: int, fields: tuple[str, ...]) -> Array:
     return rows
 
 
-def _frozen(rows: Array, length: int) -> Mask:
+def frozen(rows: Array, length: int) -> Mask:
     """All but the first of each long run of equal rows. A missing row does not end a run."""
     present = np.flatnonzero(~np.isnan(rows[:, 0]))
     repeats = np.zeros(len(present), bool)
     repeats[1:] = (rows[present[1:]] == rows[present[:-1]]).all(axis=1)
     run = np.cumsum(~repeats)
     run_length = np.bincount(run)[run]
-    frozen = np.zeros(len(rows), bool)
-    frozen[present] = repeats & (run_length >= length)
-    return frozen
+    stale = np.zeros(len(rows), bool)
+    stale[present] = repeats & (run_length >= length)
+    return stale

@@ -1,96 +1,186 @@
 """Missing values: filled, dropped with their rows, kept for each window to judge, or refused."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
+from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
+from spillnet.panels.preparing import breaks, remedies
 from spillnet.panels.preparing.changes import Changes, by_series
 from spillnet.panels.preparing.cleaning import within
+from spillnet.panels.preparing.filling import closed_days, fill_gaps
 from spillnet.panels.preparing.spec import DataSpec
-from spillnet.specs import counted, quoted
-
-# To lose more of the rows than this is seldom what the user meant.
-MAX_SHARE_DROPPED = 0.5
+from spillnet.specs import counted, listed, quoted
 
 
-def fill_gaps(column: Array, limit: int) -> Mask:
-    """Fill, in place, each inner gap of at most `limit` rows. A longer gap stays whole."""
-    missing = np.isnan(column)
-    rows = np.arange(len(column))
-    # The nearest row with a value on each side, or one beyond the end where there is none.
-    before = np.maximum.accumulate(np.where(missing, -1, rows))
-    after = np.minimum.accumulate(np.where(missing, len(rows), rows)[::-1])[::-1]
-    is_inner = (before >= 0) & (after < len(rows))
-    gap_length = after - before - 1
-    filled: Mask = missing & is_inner & (gap_length <= limit)
-    column[filled] = column[before[filled]]
-    return filled
-
-
-def handle_gaps(
-    dates: Dates, values: Array, names: Sequence[str], spec: DataSpec, changes: Changes
-) -> tuple[Dates, Array]:
+class Gaps:
     """Only the rows between `start` and `end` are counted, or held against a series."""
-    dates, values = _without_empty_rows(dates, values, spec, changes)
-    inside = within(dates, spec)
-    if spec.missing in ("forward_fill", "per_window"):
-        for name, column in zip(names, values.T, strict=True):
-            changes.count("values_filled", name, fill_gaps(column, spec.fill_limit) & inside)
-    missing = np.isnan(values)
-    if spec.missing == "per_window" or not missing.any():
-        return dates, values
-    _account_for(missing[inside], dates[inside], names, spec, changes)
-    whole = ~missing.any(axis=1)
-    return dates[whole], values[whole]
 
+    def __init__(self, dates: Dates, values: Array, names: Sequence[str], spec: DataSpec, changes: Changes) -> None:
+        """values: (period, series), which filling changes in place."""
+        self._dates = dates
+        self._values = values
+        self._names = names
+        self._spec = spec
+        self._changes = changes
+        self._inside = within(dates, spec)
+        self._dropped_for_gaps = np.zeros(len(dates), bool)
+        self.way_to_more_rows = ""
 
-def _without_empty_rows(dates: Dates, values: Array, spec: DataSpec, changes: Changes) -> tuple[Dates, Array]:
-    empty = np.isnan(values).all(axis=1)
-    if not empty.any():
-        return dates, values
-    if in_span := int((empty & within(dates, spec)).sum()):
-        changes.rows_dropped += in_span
-        changes.warn("empty_rows", f"Dropped {counted(in_span, 'row')} with no value at all.")
-    return dates[~empty], values[~empty]
+    def rows_to_keep(self) -> Integers:
+        rows = np.arange(len(self._dates))
+        empty = np.asarray(np.isnan(self._values).all(axis=1))
+        rows = self._without(rows, empty, "empty_rows", "with no value at all")
+        if self._spec.weekdays == "shared":
+            what = "on days of the week when some series never trades"
+            rows = self._without(rows, self._closed_for_any(rows), "weekends_dropped", what)
+        if self._spec.missing in ("forward_fill", "per_window"):
+            self._fill(rows)
+        if self._spec.missing == "per_window":
+            return rows
+        missing = np.isnan(self._values)[rows]
+        inside = self._inside[rows]
+        self._account_for(missing[inside], self._dates[rows][inside])
+        gappy = missing.any(axis=1)
+        self._dropped_for_gaps[rows[gappy]] = True
+        return np.asarray(rows[~gappy])
 
+    def leave_out_broken_changes(
+        self, values: Array, rows: Integers, changing: Sequence[int], severed: Mapping[int, Mask]
+    ) -> Mask:
+        """Blank each change across an excluded span or a hole, and return the rows that must then go.
 
-def _account_for(missing: Mask, dates: Dates, names: Sequence[str], spec: DataSpec, changes: Changes) -> None:
-    """Report the rows that are about to be dropped, or refuse to drop them."""
-    dropped = int(missing.any(axis=1).sum())
-    if not dropped:
-        return
-    counts = Counter(dict(zip(names, missing.sum(axis=0).tolist(), strict=True)))
-    if spec.missing == "error":
-        row, column = np.argwhere(missing)[0]
-        raise InvalidInput(
-            "missing_values",
-            f'Series "{names[column]}" has no value on {dates[row]}. Missing in all: '
-            f"{by_series(counts)}. Set data.missing to drop_rows, forward_fill or per_window.",
-            "data.missing",
+        values: transformed, on the `rows` that were kept. changing: the columns that hold changes.
+        """
+        dates = self._dates[rows]
+        inside = self._inside[rows]
+        longest = breaks.longest_step(dates, self._spec.max_gap)
+        for_all = breaks.after_hole(dates, longest)
+        for periods in severed.values():
+            for_all |= breaks.reaching_over(periods & self._dropped_for_gaps, rows)
+        affected = np.zeros(len(rows), bool)
+        for column in changing if severed or for_all.any() else ():
+            broken = for_all | breaks.reaching_over(severed[column], rows) if column in severed else for_all
+            broken = broken & inside & ~np.isnan(values[:, column])
+            self._changes.count("change_across_gap", self._names[column], broken)
+            affected |= broken
+            if self._spec.across_gaps == "missing":
+                values[broken, column] = np.nan
+        if not affected.any():
+            return affected
+        self._explain_broken(dates[affected], longest)
+        if self._spec.across_gaps == "keep":
+            return np.zeros(len(rows), bool)
+        if self._spec.missing == "per_window":
+            affected &= for_all | np.isnan(values).all(axis=1)
+        self._changes.rows_dropped += int(affected.sum())
+        return affected
+
+    def _explain_broken(self, dates: Dates, longest: int) -> None:
+        where = f"on {listed(dates, 3)}"
+        if self._spec.across_gaps == "keep":
+            explanation = f"They are kept, {where}, as if each were one period's. Set data.across_gaps to missing."
+        elif self._spec.missing == "error":
+            message = (
+                f"The change {where} would span an excluded span, or a hole of over {longest:,} days, and so is "
+                "missing. Set data.missing to drop_rows, or data.across_gaps to keep."
+            )
+            raise InvalidInput("missing_values", message, "data.missing")
+        else:
+            explanation = f"They are left out, {where}. A hole is over {longest:,} days, which data.max_gap sets."
+        self._changes.explain("change_across_gap", explanation)
+
+    def _without(self, rows: Integers, unwanted: Mask, code: str, what: str) -> Integers:
+        """unwanted: for each of the rows."""
+        if count := int((unwanted & self._inside[rows]).sum()):
+            self._changes.rows_dropped += count
+            self._changes.warn(code, f"Dropped {counted(count, 'row')} {what}.")
+        return np.asarray(rows[~unwanted])
+
+    def _closed_for_any(self, rows: Integers) -> Mask:
+        closed = np.zeros(len(rows), bool)
+        for column in self._values.T:
+            closed |= closed_days(self._dates[rows], np.isnan(column[rows]))
+        if not (~closed & self._inside[rows]).any():
+            message = "The series share no day of the week. Leave data.weekdays out, and set data.frequency to weekly."
+            raise InvalidInput("empty_sample", message, "data.weekdays")
+        return closed
+
+    def _fill(self, rows: Integers) -> None:
+        dates = self._dates[rows]
+        inside = self._inside[rows]
+        for name, column in zip(self._names, self._values.T, strict=True):
+            own = column[rows]
+            missing = np.isnan(own)
+            filled = fill_gaps(own, self._spec.fill_limit) & inside
+            column[rows] = own
+            if filled.any():
+                self._changes.count("values_filled", name, filled)
+                self._changes.count("weekends_filled", name, filled & closed_days(dates, missing))
+        explanation = (
+            "There a price gives a return of zero, and a return is repeated, which distorts its links to the series "
+            "that do trade. Set data.weekdays to shared to drop those days."
         )
-    if dropped > MAX_SHARE_DROPPED * len(dates):
-        raise InvalidInput(
-            "too_many_missing",
-            f"Dropping the rows with gaps would lose {dropped:,} of {len(dates):,}, mostly for "
-            f"{quoted(_to_blame(missing, names))} (missing: {by_series(counts)}). Leave these series "
-            "out, narrow data.start and data.end, or set data.missing to per_window.",
-            "data.missing",
+        self._changes.explain("weekends_filled", explanation)
+
+    def _account_for(self, missing: Mask, dates: Dates) -> None:
+        """Report the rows that are about to be dropped, or refuse to drop them."""
+        dropped = int(missing.any(axis=1).sum())
+        if not dropped:
+            return
+        counts = by_series(Counter(dict(zip(self._names, missing.sum(axis=0).tolist(), strict=True))))
+        if self._spec.missing == "error":
+            row, column = np.argwhere(missing)[0]
+            cause = f'Series "{self._names[column]}" has no value on {dates[row]}. Missing in all: {counts}.'
+            raise self._refusal("missing_values", cause, missing, dates)
+        span = remedies.common_span(missing)
+        if not remedies.can_drop_rows(missing):
+            raise self._refusal("too_many_missing", self._why_too_many(missing, dates, span), missing, dates)
+        self.way_to_more_rows = remedies.way_to_more_rows(missing, self._names)
+        if len(span) < len(dates):
+            message = (
+                f"The series share only the span from {dates[span[0]]} to {dates[span[-1]]}, {len(span):,} of "
+                f"{len(dates):,} rows: {self._limits(missing, dates, span)}. {self.way_to_more_rows}"
+            )
+            rolling = "With rolling windows, data.missing per_window lets series come and go."
+            self._changes.warn("common_span", f"{message.rstrip()} {rolling}")
+        self._changes.rows_dropped += dropped
+        self._changes.warn("rows_dropped", f"Dropped {dropped:,} of {len(dates):,} rows for missing values: {counts}.")
+
+    def _limits(self, missing: Mask, dates: Dates, span: range) -> str:
+        """Which series set the ends of the common span."""
+        firsts, stops = remedies.lives(missing)
+        limits = []
+        if span.start > 0:
+            late = list(compress(self._names, firsts == span.start))
+            limits.append(f"{quoted(late, 4)} {'starts' if len(late) == 1 else 'start'} on {dates[span.start]}")
+        if span.stop < len(dates):
+            early = list(compress(self._names, stops == span.stop))
+            limits.append(f"{quoted(early, 4)} {'ends' if len(early) == 1 else 'end'} on {dates[span.stop - 1]}")
+        return ", and ".join(limits)
+
+    def _why_too_many(self, missing: Mask, dates: Dates, span: range) -> str:
+        if not span:
+            return f"The series share no span: {self._limits(missing, dates, span)}."
+        shared = missing[span.start : span.stop]
+        counts = Counter(dict(zip(self._names, shared.sum(axis=0).tolist(), strict=True)))
+        cause = (
+            f"Dropping the rows with gaps would lose {shared.any(axis=1).sum():,} of the {len(span):,} from "
+            f"{dates[span[0]]} to {dates[span[-1]]} (missing: {by_series(counts)})."
         )
-    changes.rows_dropped += dropped
-    message = f"Dropped {dropped:,} of {len(dates):,} rows for missing values: {by_series(counts)}."
-    changes.warn("rows_dropped", message)
+        invalid = [
+            name for name, count in self._changes.counted("invalid_values").items() if 2 * count > counts[name] > 0
+        ]
+        if invalid:
+            cause += (
+                f" In {quoted(invalid)} most of these are values of 0 or less, which need data.transform none or diff."
+            )
+        return cause
 
-
-def _to_blame(missing: Mask, names: Sequence[str]) -> list[str]:
-    """The gappiest series, as many as must go for enough rows to stay."""
-    gaps = missing.sum(axis=1)
-    blamed = []
-    for column in np.argsort(-missing.sum(axis=0), kind="stable"):
-        blamed.append(names[column])
-        gaps -= missing[:, column]
-        if np.count_nonzero(gaps) <= MAX_SHARE_DROPPED * len(gaps):
-            break
-    return blamed
+    def _refusal(self, code: str, cause: str, missing: Mask, dates: Dates) -> InvalidInput:
+        ways = remedies.ways_out(missing, dates, self._names, self._spec)
+        advice = f" You can {'; or '.join(ways)}." if ways else ""
+        return InvalidInput(code, cause + advice, "data.missing")

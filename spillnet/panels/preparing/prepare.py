@@ -1,6 +1,6 @@
 """A panel and a data spec to the series that an analysis takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,12 @@ from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.changes import Changes
-from spillnet.panels.preparing.cleaning import Periods, clean_series, within
-from spillnet.panels.preparing.gaps import handle_gaps
+from spillnet.panels.preparing.cleaning import SeriesCleaner, within
+from spillnet.panels.preparing.gaps import Gaps
+from spillnet.panels.preparing.periods import Periods
 from spillnet.panels.preparing.selection import resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec
-from spillnet.panels.preparing.transforms import RECIPES, Recipe
+from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import Notice, quoted
 
 YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
@@ -30,10 +31,18 @@ class Prepared:
     n_nodes: int
     warnings: list[Notice]
     summary: dict[str, Any]
+    way_to_more_rows: str = ""
+    """Where some series shortened the sample: a sentence on what leaving them out would give."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
         return self.names[: self.n_nodes]
+
+    def without(self, node: str) -> "Prepared":
+        """The same rows of the other series."""
+        position = self.nodes.index(node)
+        names = tuple(name for name in self.names if name != node)
+        return replace(self, values=np.delete(self.values, position, axis=1), names=names, n_nodes=self.n_nodes - 1)
 
     @property
     def unbalanced(self) -> bool:
@@ -50,50 +59,70 @@ class Prepared:
 
 
 def prepare(panel: Panel, spec: DataSpec) -> Prepared:
-    spec = resolve_names(panel, spec)
+    spec = _with_frequency(panel, resolve_names(panel, spec))
     names = (*(spec.series or ()), *spec.control_names)
-    transforms = [spec.transforms.get(name, spec.transform) for name in names]
-    recipes = [RECIPES[transform] for transform in transforms]
+    recipes = [RECIPES[spec.transform_of(name)] for name in names]
     changes = Changes()
 
-    dates, values = _cleaned(panel, names, recipes, spec, changes)
-    _check_not_empty(dates, values, names, spec)
-    dates, values = handle_gaps(dates, values, names, spec, changes)
+    periods = Periods(panel, spec.frequency)
+    values, severed = _cleaned(panel, names, spec, periods, changes)
+    _check_not_empty(periods.dates, values, names, spec, changes)
+    gaps = Gaps(periods.dates, values, names, spec, changes)
+    rows = gaps.rows_to_keep()
+    dates = periods.dates[rows]
+    if len(rows) < len(values):
+        values = values[rows]
     for column, recipe in zip(values.T, recipes, strict=True):
         column[:] = recipe.finish(column)
 
     kept = within(dates, spec)
-    if any(recipe.change for recipe in recipes):
+    if changing := [column for column, recipe in enumerate(recipes) if recipe.change]:
         kept[0] = False  # It has no row before it.
+        kept &= ~gaps.leave_out_broken_changes(values, rows, changing, severed)
     if not kept.any():
         raise InvalidInput("too_few_rows", "No row is left once the series are transformed.", "data")
     if spec.risk_free is not None:
-        excess = np.array(transforms) == "excess_return"
+        excess = np.array([spec.transform_of(name) == "excess_return" for name in names])
         values[np.ix_(kept, excess)] -= _risk_free_returns(panel, spec, dates, kept)[:, None]
     dates = dates[kept]
+    values = np.ascontiguousarray(values[kept])
+    values *= spec.scale
     return Prepared(
         spec=spec,
         dates=dates,
-        values=np.ascontiguousarray(values[kept]),
+        values=values,
         names=names,
         n_nodes=len(names) - len(spec.controls),
         warnings=changes.warnings,
         summary={"rows": len(dates), "start": str(dates[0]), "end": str(dates[-1]), **changes.summary},
+        way_to_more_rows=gaps.way_to_more_rows,
     )
 
 
+def _with_frequency(panel: Panel, spec: DataSpec) -> DataSpec:
+    """A variance that is realised from intraday prices is a day's, unless the request says otherwise."""
+    realised = any(RECIPES[spec.transform_of(name)].realised for name in [*(spec.series or ()), *spec.control_names])
+    if realised and spec.frequency is None and panel.frequency == "intraday":
+        return spec.model_copy(update={"frequency": "daily"})
+    return spec
+
+
 def _cleaned(
-    panel: Panel, names: tuple[str, ...], recipes: list[Recipe], spec: DataSpec, changes: Changes
-) -> tuple[Dates, Array]:
-    periods = Periods(panel, spec)
+    panel: Panel, names: tuple[str, ...], spec: DataSpec, periods: Periods, changes: Changes
+) -> tuple[Array, dict[int, Mask]]:
+    """(period, series), and for each series with exclusions the periods that lead across one."""
     positions = {name: position for position, name in enumerate(panel.names)}
     values = np.empty((len(periods.dates), len(names)), order="F")
-    for column, name, recipe in zip(values.T, names, recipes, strict=True):
-        column[:] = clean_series(panel, positions[name], recipe, spec, periods, changes)
-    return periods.dates, values
+    severed = {}
+    for column, name in enumerate(names):
+        cleaned = SeriesCleaner(panel, positions[name], spec, periods, changes).clean()
+        values[:, column] = cleaned.values
+        if cleaned.severed is not None:
+            severed[column] = cleaned.severed
+    return values, severed
 
 
-def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: DataSpec) -> None:
+def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: DataSpec, changes: Changes) -> None:
     inside = within(dates, spec)
     if not inside.any():
         raise InvalidInput(
@@ -103,12 +132,16 @@ def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: 
         )
     empty = [name for name, column in zip(names, values.T, strict=True) if np.isnan(column[inside]).all()]
     if len(empty) == len(names) or (empty and spec.missing != "per_window"):
-        raise InvalidInput(
-            "empty_series",
+        advice = []
+        if len(empty) < len(names):
+            advice.append("List the others in data.series.")
+        if any(name in changes.counted("invalid_values") for name in empty):
+            advice.append("Values of 0 or less need data.transform none or diff.")
+        message = (
             f"{quoted(empty)} would empty the sample: from {dates[inside][0]} to {dates[inside][-1]} "
-            "no value is left that the transform can take. List the others in data.series.",
-            "data.series",
+            "no value is left that the transform can take."
         )
+        raise InvalidInput("empty_series", " ".join([message, *advice]), "data.series")
 
 
 def _risk_free_returns(panel: Panel, spec: DataSpec, dates: Dates, kept: Mask) -> Array:
@@ -118,6 +151,9 @@ def _risk_free_returns(panel: Panel, spec: DataSpec, dates: Dates, kept: Mask) -
     if isinstance(spec.risk_free, str):
         quotes = panel.values[:, panel.names.index(spec.risk_free)]
         known = quotes > -100  # Neither missing, nor a loss of everything, which has no log.
+        for span in spec.exclude:
+            if span.series == spec.risk_free:
+                known &= ~within(panel.dates, span)
         latest = np.searchsorted(panel.dates[known], began, side="right") - 1
         if latest[0] < 0:
             raise InvalidInput(

@@ -8,6 +8,7 @@ import numpy as np
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.spec import Control, DataSpec
+from spillnet.panels.reading.words import known_field
 from spillnet.specs import quoted, suggestion
 
 
@@ -23,16 +24,25 @@ def check_names(names: Sequence[str], known: Sequence[str], field: str, where: s
         raise InvalidInput("repeated_series", f"{field} lists {quoted(repeated)} twice.", field)
 
 
-def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
-    """The spec with `series` and `field` filled in, and every name in it checked."""
-    field = spec.field or next(iter(panel.fields))
+def field_of(panel: Panel, field: str | None, option: str) -> str:
+    """The named field, or else the panel's first. A vendor's title stands for the usual name."""
+    field = field or next(iter(panel.fields))
+    if field not in panel.fields and (usual := known_field(field)) in panel.fields:
+        return str(usual)
     if field not in panel.fields:
         message = f'The panel has no field "{field}". {suggestion(field, list(panel.fields))}'
-        raise InvalidInput("unknown_field", message, "data.field")
+        raise InvalidInput("unknown_field", message, option)
+    return field
+
+
+def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
+    """The spec with `series` and `field` filled in, and every name in it checked."""
+    field = field_of(panel, spec.field, "data.field")
     controls = spec.control_names
     check_names(controls, panel.names, "data.controls")
     check_names(spec.rate_names, panel.names, "data.risk_free")
     check_names(list(spec.transforms), panel.names, "data.transforms")
+    check_names(list(spec.aggregates), panel.names, "data.aggregates")
     check_names(sorted({span.series for span in spec.exclude}), panel.names, "data.exclude")
     nodes = spec.series or _default_nodes(panel, field, spec)
     if not nodes:

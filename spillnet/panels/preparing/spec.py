@@ -8,7 +8,8 @@ from spillnet.dates import Moment, earliest, latest
 from spillnet.specs import Count, Name, Spec
 
 Names = Annotated[list[Name], Field(min_length=1)]
-Sampling = Literal["daily", "weekly", "monthly"]
+Sampling = Literal["daily", "weekly", "monthly", "quarterly"]
+Aggregate = Literal["last", "sum", "compound", "compound_percent", "mean"]
 Transform = Literal[
     "none",
     "diff",
@@ -20,6 +21,12 @@ Transform = Literal[
     "parkinson",
     "log_garman_klass",
     "log_parkinson",
+    "realised_variance",
+    "positive_semivariance",
+    "negative_semivariance",
+    "log_realised_variance",
+    "log_positive_semivariance",
+    "log_negative_semivariance",
 ]
 
 
@@ -63,6 +70,13 @@ class DataSpec(Span):
     """In a run of at least this many equal values, all but the first are missing."""
     frequency: Sampling | None = None
     """Take each series' last value in the period, dated by the panel's last date in it."""
+    aggregate: Aggregate | None = None
+    """With `frequency`, in place of the last value: `sum` for log returns and differences, `compound` for simple
+    returns in fractions, `compound_percent` for those in percent, or `mean`. It comes before the transform."""
+    aggregates: dict[Name, Aggregate] = Field(default_factory=dict)
+    """By series, in place of `aggregate`."""
+    weekdays: Literal["all", "shared"] = "all"
+    """`shared` drops the days of the week on which some series never trades, such as weekends beside crypto."""
     missing: Literal["drop_rows", "forward_fill", "per_window", "error"] = "drop_rows"
     """`per_window` fills short gaps, and lets each window use the series that are whole in it."""
     fill_limit: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 5
@@ -70,8 +84,15 @@ class DataSpec(Span):
     transform: Transform = "none"
     transforms: dict[Name, Transform] = Field(default_factory=dict)
     """By series, in place of `transform`."""
+    max_gap: Count | None = None
+    """The most calendar days that a return or a difference may span. By default 20 more than one and a half of the
+    usual steps: 21 for daily rows, 30 for weekly and 66 for monthly ones."""
+    across_gaps: Literal["missing", "keep"] = "missing"
+    """A change across a longer hole, or across an excluded span: leave it out, or keep it as one period's."""
     risk_free: Name | Annotated[float, Field(strict=True, gt=-100, lt=1000)] | None = None
     """For `excess_return`: a series, or a constant. It is a rate in percent a year."""
+    scale: Annotated[float, Field(strict=True, ge=-1e12, le=1e12)] = 1.0
+    """A factor for every series, after the transform. 100 gives returns in percent."""
     groups: dict[Name, Names] = Field(default_factory=dict)
     """Named sets of nodes. Adds the tables `group_pairwise` and `group_directional`."""
 
@@ -83,6 +104,20 @@ class DataSpec(Span):
         if not wanted and self.risk_free is not None:
             raise ValueError("risk_free applies only to the transform excess_return")
         return self
+
+    @model_validator(mode="after")
+    def _no_option_is_idle(self) -> Self:
+        if (self.aggregate or self.aggregates) and self.frequency is None:
+            raise ValueError("aggregate says what a period's value is: set frequency too")
+        if abs(self.scale) < 1e-12:
+            raise ValueError("scale must be at least 1e-12 in size")
+        return self
+
+    def transform_of(self, name: str) -> Transform:
+        return self.transforms.get(name, self.transform)
+
+    def aggregate_of(self, name: str) -> Aggregate | None:
+        return self.aggregates.get(name, self.aggregate)
 
     @property
     def control_names(self) -> list[str]:
@@ -97,5 +132,5 @@ class DataSpec(Span):
         """The series that need loading; None for all."""
         if self.series is None:
             return None
-        others = [*self.transforms, *(span.series for span in self.exclude)]
+        others = [*self.transforms, *self.aggregates, *(span.series for span in self.exclude)]
         return [*self.series, *self.control_names, *self.rate_names, *others]

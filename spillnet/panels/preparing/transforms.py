@@ -30,11 +30,21 @@ def parkinson(prices: Prices) -> Array:
     return np.asarray(np.log(prices["high"] / prices["low"]) ** 2 / (4 * np.log(2)))
 
 
+def squared_rises(returns: Array) -> Array:
+    return np.square(np.maximum(returns, 0))
+
+
+def squared_falls(returns: Array) -> Array:
+    return np.square(np.minimum(returns, 0))
+
+
 @dataclass(frozen=True)
 class Recipe:
     fields: tuple[str, ...] = ()
     """The prices behind `variance`. Without them, the transform takes the chosen field."""
     variance: Callable[[Prices], Array] | None = None
+    realised: Callable[[Array], Array] | None = None
+    """What each log return adds to its period's variance (Barndorff-Nielsen, Kinnebrock and Shephard, 2010)."""
     positive: bool = False
     """Whether values of zero or less count as missing."""
     log: bool = False
@@ -64,4 +74,10 @@ RECIPES: dict[Transform, Recipe] = {
     "parkinson": Recipe(_RANGE, parkinson, positive=True),
     "log_garman_klass": Recipe(_OHLC, garman_klass, positive=True, log=True),
     "log_parkinson": Recipe(_RANGE, parkinson, positive=True, log=True),
+    "realised_variance": Recipe(realised=np.square, positive=True),
+    "positive_semivariance": Recipe(realised=squared_rises, positive=True),
+    "negative_semivariance": Recipe(realised=squared_falls, positive=True),
+    "log_realised_variance": Recipe(realised=np.square, positive=True, log=True),
+    "log_positive_semivariance": Recipe(realised=squared_rises, positive=True, log=True),
+    "log_negative_semivariance": Recipe(realised=squared_falls, positive=True, log=True),
 }

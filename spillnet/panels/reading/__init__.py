@@ -6,11 +6,14 @@
                      `stata` for Stata, and `r_tables` for R, with its `r_objects` and `r_dates`.
 3. Grid to blocks    `orientation` finds the dates in the grid's `head`, and turns the grid so that they run down.
                      `date_parts` joins dates that are spread over several columns.
+                     `stacks` parts a transposed table's blocks, where each has its own dates.
                      For a file with none, `undated` gives its `undated_rows` the dates that `spacing` makes up.
 4. Block to region   `region` tells header and body from the other undated `lines`: titles, notes and totals.
                      `dates` reads the body's dates, and `date_order` tells day from month.
 5. Region to tracks  `columns` picks the values, which `numbers` reads. Then `layouts` makes series of them:
                      a wide table's by its `headers`, a long table's by its `keys`.
+                     `side_tables`, `date_copies` and `terms` tell what is no series, `sentinels` what is no value,
+                     and `price_bars` which columns are one series' prices.
 6. Tracks to panel   `naming` names series after their file, sheet or title. `assembly` joins them on date.
 
 Below the steps lie the `grid`, `date_arrays`, `counted_dates`, and the modules that judge one cell alone:

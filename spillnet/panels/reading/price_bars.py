@@ -46,7 +46,7 @@ def bar_headings(names: Sequence[str], columns: Sequence[Array]) -> list[Heading
         for position, name in enumerate(names):
             heading = _split(name, pattern)
             by_series[heading.series].append((position, heading.field))
-        found = {}
+        found: dict[int, Heading] = {}
         for series, members in by_series.items():
             fields = _as_bar(members, columns, is_bare=series is None)
             found |= {position: Heading(series, field) for position, field in fields.items()}

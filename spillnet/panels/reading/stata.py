@@ -151,7 +151,7 @@ def _times(elapsed: Array, has_leap_seconds: bool) -> pa.Array:
 def _labelled(numbers: Array, labels: dict[int, str], decode: _Decoder) -> pa.Array | None:
     """The labels in place of the codes. None where most values have none, and so are measurements."""
     positions, distinct = pd.factorize(numbers)
-    codes = distinct.tolist()
+    codes: list[Any] = distinct.tolist()
     uses = Counter(labels[code] for code in codes if code in labels)
     if uses.total() <= len(codes) / 2:
         return None

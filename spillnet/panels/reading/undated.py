@@ -135,7 +135,7 @@ def _steps(head: Head, rows: Integers, options: ReadOptions) -> Integers:
     if not keys:
         return np.arange(len(rows))
     names = pd.DataFrame({key: head.grid.columns[key].take(rows).spelled().to_pandas() for key in keys})
-    return names.groupby(list(names)).cumcount().to_numpy(np.int64)
+    return np.asarray(names.groupby(list(names)).cumcount(), np.int64)
 
 
 def _check_not_long(head: Head, rows: Integers) -> None:

@@ -138,7 +138,7 @@ _VENDOR_FIELDS = {
     ),
     "Japanese": ("調整後終値", "終値", "始値", "高値", "安値", "出来高"),
 }
-_FIELD_PATTERNS = {
+_FIELD_PATTERNS: dict[str, re.Pattern[str]] = {
     name: _any_of("|".join(filter(None, patterns)))
     for name, *patterns in zip(_FIELDS, _FIELDS.values(), *_VENDOR_FIELDS.values(), strict=True)
 }
