@@ -18,6 +18,7 @@ from spillnet.store.records import Page, RowT
 T = TypeVar("T")
 HEAVY_REQUESTS = 4
 PARSING_UPLOADS = 3
+PROFILES = 1
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Resources:
     watcher: JobWatcher
     heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_REQUESTS))
     uploads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PARSING_UPLOADS))
+    profiles: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PROFILES))
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Run slow work a few at a time, apart from the threads that answer status reads."""

@@ -12,6 +12,7 @@ from spillnet.tables import TableSchema
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
 WebhookEvent = Literal["job.succeeded", "job.failed", "job.canceled", "alert.raised"]
+Look = Literal["prices", "returns", "rates", "variances", "log_variances", "dummy", "constant", "empty", "other"]
 Document = dict[str, Any]
 
 EXAMPLE_ID = "3f2b8c1e-5d4a-4b6f-9c7e-2a1d0e9f8b7c"
@@ -64,6 +65,49 @@ class Panel(Resource):
 class AppendedPanel(Panel):
     job_ids: list[UUID]
     """The runs of the line's monitors that the append queued."""
+
+
+class Ailment(Resource):
+    code: Literal["dead", "frozen", "late", "duplicated", "outliers", "holes"]
+    message: str = Field(examples=["It stands still, or at 0, after 2008-09-15, and the panel goes on to 2019-12-31."])
+    start: str | None = Field(description="The first date of the span that it concerns.", examples=["2008-09-16"])
+    end: str | None = Field(description="The last.", examples=["2019-12-31"])
+
+
+class Preview(Resource):
+    """About 120 points of a series, with its peaks and troughs."""
+
+    dates: list[str] = Field(examples=[["2008-09-12", "2008-09-15"]])
+    values: list[float | None] = Field(description="Null in a gap.", examples=[[3.65, 0.21]])
+
+
+class SeriesProfile(Resource):
+    name: str = Field(examples=["LEH"])
+    looks_like: Look
+    transform: str = Field(description="The usual one for that look.", examples=["log_return"])
+    ailments: list[Ailment]
+    preview: Preview
+
+
+class Reason(Resource):
+    field: str = Field(description="The option that was chosen.", examples=["data.transform"])
+    reason: str = Field(examples=["The series look like prices, so they become log returns."])
+
+
+class Suggestion(Resource):
+    """Post `data` and `analysis` with the `panel_id`."""
+
+    data: Document = Field(title="Preparation", examples=[EXAMPLE_REQUEST["data"]])
+    analysis: Document = Field(title="Method", examples=[EXAMPLE_REQUEST["analysis"]])
+    reasons: list[Reason]
+
+
+class Profile(Resource):
+    field: str = Field(description="The panel's field that was examined.", examples=["value"])
+    series: list[SeriesProfile]
+    suggested: Suggestion | None
+    """A rolling request that works on this panel. Null if there is none, and a warning then says why."""
+    warnings: list[Notice]
 
 
 class JobError(Resource):

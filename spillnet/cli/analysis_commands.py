@@ -37,7 +37,7 @@ def run(
     series: Annotated[str | None, typer.Option(help="The nodes, separated by commas.")] = None,
     controls: Annotated[str | None, typer.Option(help="Separated by commas.")] = None,
     field: Annotated[str | None, typer.Option(help="Of a price file.")] = None,
-    frequency: Annotated[str | None, typer.Option(help="Sample weekly or monthly.")] = None,
+    frequency: Annotated[str | None, typer.Option(help="Sample weekly, monthly or quarterly.")] = None,
     missing: Annotated[str | None, typer.Option(help="Such as forward_fill or per_window.")] = None,
     transform: Annotated[str | None, typer.Option(help="Such as log_return or diff.")] = None,
     start: Annotated[str | None, typer.Option(help="The first date.")] = None,
@@ -46,6 +46,13 @@ def run(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A reading option: date_order=dmy.")
     ] = None,
     workers: Workers = CORES,
+    auto: Annotated[
+        bool,
+        typer.Option("--auto", help="Take the options that suit the data, and say why. Other flags override them."),
+    ] = False,
+    aggregate: Annotated[str | None, typer.Option(help="With --frequency: last, sum, compound or mean.")] = None,
+    max_gap: Annotated[int | None, typer.Option(help="The most days that a return may span.")] = None,
+    scale: Annotated[float | None, typer.Option(help="A factor, after the transform.")] = None,
 ) -> None:
     """Upload, analyse, print and save. Uses SPILLNET_URL, or else a stack started for the while."""
     from spillnet.cli.run import build_request, run_job
@@ -55,6 +62,9 @@ def run(
         "controls": _names(controls),
         "field": field,
         "frequency": frequency,
+        "aggregate": aggregate,
+        "max_gap": max_gap,
+        "scale": scale,
         "missing": missing,
         "transform": transform,
         "start": start,
@@ -71,7 +81,7 @@ def run(
     }
     interrupt_once()
     request = build_request(spec, data, analysis)
-    run_job(files, request, _reading_options(read or []), out, format, workers)
+    run_job(files, request, _reading_options(read or []), out, format, workers, auto)
 
 
 def demo(out: Out = None, workers: Workers = CORES) -> None:

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from spillnet.cli.auto import with_suggestion
 from spillnet.cli.display import err, out, show_result, show_warnings
 from spillnet.cli.stack.launcher import Stack, embedded_stack
 from spillnet.client import Client
@@ -45,6 +46,7 @@ def run_job(
     folder: Path | None,
     format: str,
     workers: int,
+    auto: bool = False,
 ) -> None:
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)  # Fails now, and not after the work.
@@ -52,6 +54,8 @@ def run_job(
         panel = client.upload(*files, **reading)
         err.print(f"Read {len(panel.series):,} series on {panel.rows:,} dates, {panel.start} to {panel.end}.")
         show_warnings(panel.warnings)
+        if auto:
+            request = with_suggestion(client, panel, request)
         job = client.submit(panel, request["analysis"], request.get("data"))
         try:
             client.wait(job, on_poll=stack.servers.supervisor.check if stack else None)

@@ -1,0 +1,186 @@
+"""The suggested `data`: which series, at what frequency, how transformed, and what to do with their gaps."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from spillnet.errors import InvalidInput
+from spillnet.panels.preparing import breaks, looks
+from spillnet.panels.preparing.filling import closed_days
+from spillnet.panels.preparing.periods import period_starts
+from spillnet.panels.preparing.spec import Sampling, Transform
+from spillnet.profiling.draft import Draft
+from spillnet.profiling.examination import Examination, stale_rows
+from spillnet.profiling.nature import TRANSFORMS
+from spillnet.resources import Look
+from spillnet.specs import counted, quoted
+from spillnet.toolkit.sample_checks import near_combination
+
+# Least squares then still fits in two years of daily rows, and the cost of suggesting is bounded.
+MOST_SERIES = 120
+MOST_STILL = 0.7
+# Times the usual spacing of the panel's series.
+MOST_SPACING = 2.5
+# The longest spacing, in days, that each frequency serves.
+SPACINGS: dict[Sampling, float] = {"daily": 3, "weekly": 10, "monthly": 45, "quarterly": 120}
+FEWEST_DAYS_TO_REALISE = 100
+FEWEST_PRICES_IN_A_DAY = 12
+# The share of rows that is worth dropping to keep the same series in every window. Filling repeats a return, where
+# it only holds a level, so more is worth it for returns.
+WORTH_DROPPING = 0.05
+WORTH_DROPPING_OF_RETURNS = 0.25
+
+_LEFT_OUT: dict[str, Callable[[Examination], bool]] = {
+    "no value, or only one": lambda series: series.look in ("empty", "constant"),
+    "two values only, as a dummy has": lambda series: series.look == "dummy",
+    "a copy of another series": lambda series: series.has("duplicated"),
+    "too few values": lambda series: series.live_rows < looks.FEWEST_VALUES,
+    "no move on most dates": lambda series: series.still_share > MOST_STILL,
+}
+_WHY_TRANSFORMED: dict[Look, str] = {
+    "prices": "look like prices, whose trends would pass for spillovers, so they become log returns",
+    "rates": "look like rates or other wandering levels, so they become differences",
+    "variances": "look like variances, whose spikes would rule the fit, so they become logs",
+    "returns": "look like returns or changes already, so they stay as they are",
+    "log_variances": "look like logs of variances already, so they stay as they are",
+    "other": "neither trend nor spike, so they stay as they are",
+}
+_ONE_STEP_FURTHER: dict[Transform, Transform] = {"none": "diff", "log": "log_return"}
+
+
+def choose_data(draft: Draft, examined: Sequence[Examination]) -> None:
+    nodes = _choose_series(draft, examined)
+    _choose_transforms(draft, nodes)
+    _choose_frequency(draft, nodes)
+    if stale := [series.name for series in nodes if series.has_stale_values]:
+        rows = stale_rows(float(np.median([series.spacing for series in nodes])))
+        because = f"Some quotes stand still for {rows} rows or more, which is no market's doing: {quoted(stale)}."
+        draft.choose("data.stale_after", rows, because)
+    _choose_weekdays(draft)
+    _transform_what_still_wanders(draft)
+    _leave_out_combinations(draft)
+    _choose_missing(draft, nodes)
+
+
+def _choose_series(draft: Draft, examined: Sequence[Examination]) -> list[Examination]:
+    left_out = defaultdict(list)
+    nodes = []
+    for series in examined:
+        if cause := next((cause for cause, applies in _LEFT_OUT.items() if applies(series)), None):
+            left_out[cause].append(series.name)
+        else:
+            nodes.append(series)
+    if nodes:
+        # The upper median, so that of two series the sparser one sets the pace.
+        usual = sorted(series.spacing for series in nodes)[len(nodes) // 2]
+        if sparse := [series.name for series in nodes if series.spacing > MOST_SPACING * usual]:
+            left_out["far fewer dates than the others"] = sparse
+            nodes = [series for series in nodes if series.spacing <= MOST_SPACING * usual]
+    causes = [f"Left out for {cause}: {quoted(names)}." for cause, names in left_out.items()]
+    if len(nodes) < 2:
+        raise InvalidInput("too_few_series", " ".join(["A network needs at least 2 series.", *causes]))
+    if len(nodes) > MOST_SERIES:
+        longest = {series.name for series in sorted(nodes, key=lambda series: -series.live_rows)[:MOST_SERIES]}
+        causes.append(f"Of {len(nodes):,} series, the {MOST_SERIES} longest are taken, so that a window can bear them.")
+        nodes = [series for series in nodes if series.name in longest]
+    because = " ".join(causes) or f"All {len(nodes):,} series can be nodes."
+    draft.choose("data.series", [series.name for series in nodes], because)
+    return nodes
+
+
+def _choose_transforms(draft: Draft, nodes: Sequence[Examination]) -> None:
+    if _has_intraday_prices(draft, nodes):
+        because = "These are intraday prices, so each day's returns become that day's variance, in logs."
+        draft.choose("data.transform", "log_realised_variance", because)
+        return
+    ((usual, _),) = Counter(TRANSFORMS[series.look] for series in nodes).most_common(1)
+    draft.data["transform"] = usual
+    if others := {series.name: TRANSFORMS[series.look] for series in nodes if TRANSFORMS[series.look] != usual}:
+        draft.data["transforms"] = others
+    for look in dict.fromkeys(series.look for series in nodes):
+        names = [series.name for series in nodes if series.look == look]
+        whose = "The series" if len(names) == len(nodes) else f"The values of {quoted(names, 4)}"
+        option = "data.transform" if TRANSFORMS[look] == usual else "data.transforms"
+        draft.explain(option, f"{whose} {_WHY_TRANSFORMED[look]}.")
+
+
+def _has_intraday_prices(draft: Draft, nodes: Sequence[Examination]) -> bool:
+    if draft.panel.frequency != "intraday" or any(series.look != "prices" for series in nodes):
+        return False
+    days = len(period_starts(draft.panel.dates, "daily"))
+    return days >= FEWEST_DAYS_TO_REALISE and len(draft.panel.dates) >= FEWEST_PRICES_IN_A_DAY * days
+
+
+def _choose_frequency(draft: Draft, nodes: Sequence[Examination]) -> None:
+    """Where the sparsest series has no value on most rows, its own frequency brings the series together."""
+    sparsest = max(series.spacing for series in nodes)
+    dates = draft.panel.dates
+    frequency = next((name for name, longest in SPACINGS.items() if sparsest <= longest), None)
+    if sparsest < 1 or frequency is None:
+        return
+    if len(period_starts(dates, frequency)) * 1.2 > len(dates):
+        return
+    because = f"Some series are {frequency}, on dates that others lack, so each period takes each one's last value."
+    draft.choose("data.frequency", frequency, because)
+    row_spacing = float(np.median(np.diff(dates) / breaks.DAY))
+    if returns := [series.name for series in nodes if series.look == "returns" and series.spacing < 2 * row_spacing]:
+        draft.choose("data.aggregates", dict.fromkeys(returns, "sum"), "Returns are added up over each period.")
+
+
+def _choose_weekdays(draft: Draft) -> None:
+    if "frequency" in draft.data:
+        return
+    data = draft.prepared(missing="per_window", fill_limit=0, transform="none", transforms={})
+    closing = [n for n, c in zip(data.names, data.values.T, strict=True) if closed_days(data.dates, np.isnan(c)).any()]
+    if closing:
+        because = f"On some days of the week others trade, but not {quoted(closing, 4)}. Those days are dropped."
+        draft.choose("data.weekdays", "shared", because)
+
+
+def _transform_what_still_wanders(draft: Draft) -> None:
+    data = draft.prepared(missing="per_window")
+    further = {}
+    for name, column in zip(data.names, data.values.T, strict=True):
+        transform = data.spec.transform_of(name)
+        if transform in _ONE_STEP_FURTHER and looks.wanders(looks.present(column)):
+            further[name] = _ONE_STEP_FURTHER[transform]
+    if further:
+        because = f"Even so, the values of {quoted(further, 4)} wander like a random walk, so their changes are taken."
+        draft.choose("data.transforms", draft.data.get("transforms", {}) | further, because)
+
+
+def _leave_out_combinations(draft: Draft) -> None:
+    data = draft.prepared(missing="per_window")
+    causes = []
+    while len(data.names) > 2 and (found := near_combination(data)):
+        causes.append(f'"{found.name}" is left out, since {quoted(found.partners, 4)} all but make it up.')
+        data = data.without(found.name)
+    if causes:
+        draft.choose("data.series", list(data.names), " ".join(causes[:8]))
+        for option in ("transforms", "aggregates"):
+            if option in draft.data:
+                draft.data[option] = {name: value for name, value in draft.data[option].items() if name in data.names}
+
+
+def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:
+    rows = len(draft.prepared(missing="per_window", fill_limit=0).dates)
+    try:
+        dropped = rows - len(draft.prepared().dates)
+    except InvalidInput:
+        dropped = rows
+    nodes = [series for series in nodes if series.name in draft.data["series"]]
+    coming_and_going = [series.name for series in nodes if series.has("late") or series.has("dead")]
+    of_returns = not coming_and_going and any(series.look == "returns" for series in nodes)
+    if dropped <= 0:
+        draft.choose("data.missing", "drop_rows", "No series has a gap.")
+    elif dropped <= rows * (WORTH_DROPPING_OF_RETURNS if of_returns else WORTH_DROPPING):
+        because = f"Gaps cost only {counted(dropped, 'row')} of {rows:,}, and every window then has every series."
+        draft.choose("data.missing", "drop_rows", because)
+    else:
+        blame = f" (starting late or ending early: {quoted(coming_and_going, 4)})" if coming_and_going else ""
+        because = (
+            f"Dropping every row with a gap would cost {dropped:,} of {rows:,}{blame}. "
+            "So short gaps are filled, and each window uses the series that it has."
+        )
+        draft.choose("data.missing", "per_window", because)

@@ -1,0 +1,30 @@
+"""A request while it is being chosen, with the reason for each choice."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.prepare import Prepared, prepare
+from spillnet.panels.preparing.spec import DataSpec
+from spillnet.resources import Reason
+
+
+@dataclass
+class Draft:
+    panel: Panel
+    data: dict[str, Any] = field(default_factory=dict)
+    analysis: dict[str, Any] = field(default_factory=dict)
+    reasons: list[Reason] = field(default_factory=list)
+
+    def choose(self, option: str, value: Any, because: str) -> None:
+        """option: such as `data.transform`."""
+        part, _, name = option.partition(".")
+        (self.data if part == "data" else self.analysis)[name] = value
+        self.explain(option, because)
+
+    def explain(self, option: str, because: str) -> None:
+        self.reasons.append(Reason(field=option, reason=because))
+
+    def prepared(self, **trial: Any) -> Prepared:
+        """The sample as chosen so far, with these options on top."""
+        return prepare(self.panel, DataSpec(**self.data | trial))

@@ -1,0 +1,135 @@
+"""One series, examined in time that is linear in its rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spillnet.arrays import Array, Dates, Integers, Mask
+from spillnet.panels.preparing import breaks, looks
+from spillnet.panels.preparing.cleaning import frozen
+from spillnet.panels.preparing.transforms import RECIPES
+from spillnet.profiling.nature import TRANSFORMS, look_of
+from spillnet.resources import Ailment, Look
+from spillnet.specs import counted
+
+# Equal values in a row that make a series frozen, by its spacing in days: about a month of daily quotes.
+STALE_ROWS = ((3, 20), (10, 8), (np.inf, 12))
+# A series may start or end this many of its own steps inside the panel, as holidays make it.
+SLACK_STEPS = 7
+# In robust deviations. Daily returns of a calm asset do not reach it, and a misplaced decimal mark does.
+OUTLIER_SCORE = 15
+MAD_OF_A_NORMAL = 0.6745
+MOST_SPANS = 10
+
+
+@dataclass(frozen=True)
+class Examination:
+    name: str
+    look: Look
+    ailments: list[Ailment]
+    live_rows: int = 0
+    """Those with a value that is neither frozen nor a dead series' zero."""
+    spacing: float = 0.0
+    """The usual days from one value to the next."""
+    still_share: float = 0.0
+    """Of the steps in its life, those on which it does not move."""
+    has_stale_values: bool = False
+
+    def has(self, code: str) -> bool:
+        return any(ailment.code == code for ailment in self.ailments)
+
+
+def stale_rows(spacing: float) -> int:
+    return next(rows for longest, rows in STALE_ROWS if spacing <= longest)
+
+
+def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examination:
+    valued = np.flatnonzero(~np.isnan(column))
+    if not len(valued):
+        return Examination(name, "empty", [])
+    values = column[valued]
+    low = values.min()
+    high = values.max()
+    if low == high:
+        return Examination(name, "constant", [])
+    if len(values) > 2 and ((values == low) | (values == high)).all():
+        return Examination(name, "dummy", [])
+
+    spacing = float(np.median(np.diff(dates[valued]) / breaks.DAY))
+    life = _life(values)
+    stale = frozen(values[:, None], stale_rows(spacing))
+    live = valued[life][~stale[life]]
+    if len(live) < 3:
+        return Examination(name, "constant", [])
+    look = look_of(name, column[live], among_rates)
+    ailments = [
+        *_ends(dates, live, valued, spacing),
+        *_frozen_spans(dates[valued], stale & (valued < live[-1]) & (valued > live[0])),
+        *_holes(dates[valued[life]]),
+        *_outliers(dates[live], column[live], look),
+    ]
+    in_life = column[valued[(valued >= live[0]) & (valued <= live[-1])]]
+    still_share = float((np.diff(in_life) == 0).mean())
+    return Examination(name, look, ailments, len(live), spacing, still_share, bool(stale[life].any()))
+
+
+def _life(values: Array) -> slice:
+    """Without the zeros that some sources put before a listing and after a delisting, in a positive series."""
+    nonzero = np.flatnonzero(values)
+    if (values < 0).any():
+        return slice(len(values))
+    return slice(nonzero[0], nonzero[-1] + 1)
+
+
+def _ends(dates: Dates, live: Integers, valued: Integers, spacing: float) -> Iterator[Ailment]:
+    slack = SLACK_STEPS * spacing
+    first = dates[live[0]]
+    last = dates[live[-1]]
+    if (first - dates[0]) / breaks.DAY > slack:
+        message = f"It starts on {first}, and the panel on {dates[0]}."
+        yield Ailment(code="late", message=message, start=str(dates[0]), end=str(dates[live[0] - 1]))
+    if (dates[-1] - last) / breaks.DAY > slack:
+        fate = "has no value" if valued[-1] == live[-1] else "stands still, or at 0,"
+        message = f"It {fate} after {last}, and the panel goes on to {dates[-1]}."
+        yield Ailment(code="dead", message=message, start=str(dates[live[-1] + 1]), end=str(dates[-1]))
+
+
+def _frozen_spans(dates: Dates, stale: Mask) -> Iterator[Ailment]:
+    runs = np.flatnonzero(np.diff(stale, prepend=False, append=False)).reshape(-1, 2)
+    for first, stop in _longest(runs, runs[:, 1] - runs[:, 0]):
+        message = f"It stands still for {counted(stop - first, 'row')}, from {dates[first]} to {dates[stop - 1]}."
+        yield Ailment(code="frozen", message=message, start=str(dates[first]), end=str(dates[stop - 1]))
+
+
+def _holes(dates: Dates) -> Iterator[Ailment]:
+    after = np.flatnonzero(breaks.after_hole(dates, breaks.longest_step(dates)))
+    for row in _longest(after, (dates[after] - dates[after - 1]).astype(np.int64)):
+        message = f"It has no value between {dates[row - 1]} and {dates[row]}."
+        yield Ailment(code="holes", message=message, start=str(dates[row - 1]), end=str(dates[row]))
+
+
+def _longest(spans: Integers, lengths: Integers) -> Integers:
+    """A few, in their own order."""
+    return np.asarray(spans[np.sort(np.argsort(-lengths, kind="stable")[:MOST_SPANS])])
+
+
+def _outliers(dates: Dates, values: Array, look: Look) -> Iterator[Ailment]:
+    """Judged as the series would be analysed."""
+    recipe = RECIPES[TRANSFORMS[look]]
+    transformed = recipe.finish(np.where(values > 0, values, np.nan) if recipe.positive else values)
+    known = looks.present(transformed)
+    if len(known) < looks.FEWEST_VALUES:
+        return
+    distances = np.nan_to_num(np.abs(transformed - np.median(known)))
+    moving = distances[distances > 0]
+    if not len(moving):
+        return
+    scores = distances * MAD_OF_A_NORMAL / np.median(moving)
+    if count := int((scores > OUTLIER_SCORE).sum()):
+        worst = dates[scores.argmax()]
+        message = (
+            f"It has {counted(count, 'change' if recipe.change else 'value')} of over {OUTLIER_SCORE} usual "
+            f"deviations, up to {scores.max():,.0f} on {worst}. If one is an error, put it in data.exclude."
+        )
+        yield Ailment(code="outliers", message=message, start=str(worst), end=str(worst))

@@ -1,0 +1,83 @@
+"""What a series looks like, and the transform that makes it fit for a VAR."""
+
+import re
+
+import numpy as np
+
+from spillnet.arrays import Array
+from spillnet.panels.preparing import looks
+from spillnet.panels.preparing.spec import Transform
+from spillnet.resources import Look
+
+# Of the values that may be 0 or less, and so be lost, in a series that takes logs.
+MOST_LOST_TO_LOGS = 0.05
+# A variance moves by more than this from one row to the next, in logs. A price does not.
+USUAL_VARIANCE_MOVE = 0.2
+# Mean over median.
+LEAST_VARIANCE_SKEW = 1.2
+# A deviation of 20% a period.
+HIGHEST_LOG_VARIANCE = -3.2
+# A level this persistent is no return, though a short sample cannot prove it a random walk.
+LEAST_LEVEL_PERSISTENCE = 0.8
+HIGHEST_USUAL_RATE = 40
+LOW_RATE = 1
+MOST_OF_A_PANEL = 0.75
+_RATE_WORDS = re.compile(
+    r"yield|spread|cds|libor|euribor|sofr|\bt?bill|\bdgs\d|(?<![a-z\d])\d{1,2} ?y(r|ear)?(?![a-z])|interest|\bois\b",
+    re.IGNORECASE,
+)
+
+TRANSFORMS: dict[Look, Transform] = {
+    "prices": "log_return",
+    "rates": "diff",
+    "variances": "log",
+    "returns": "none",
+    "log_variances": "none",
+    "other": "none",
+}
+"""A series of any other look is no node."""
+
+
+def holds_rates(values: Array) -> bool:
+    """Whether a panel, as (date, series), is mostly of small numbers, some of which come near zero.
+
+    By itself, a series that stays between 2 and 9 could be a yield as well as a share's price.
+    """
+    high = np.fmax.reduce(values)
+    small = high < HIGHEST_USUAL_RATE
+    near_zero = (np.fmin.reduce(values) < LOW_RATE) & (high > 2 * LOW_RATE)
+    return bool(small.sum() >= MOST_OF_A_PANEL * np.isfinite(high).sum() and (small & near_zero).any())
+
+
+def look_of(name: str, values: Array, among_rates: bool) -> Look:
+    """values: with no gaps, and no dead or frozen stretch."""
+    if looks.like_returns(values):
+        return "returns"
+    positive = values[values > 0]
+    takes_logs = len(positive) >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values))
+    if takes_logs and _like_variances(positive):
+        return "variances"
+    if (
+        np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
+        and np.median(np.abs(np.diff(values))) > USUAL_VARIANCE_MOVE / 2
+    ):
+        return "log_variances"
+    if looks.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (takes_logs and _barely_moves(positive)):
+        return "other"
+    if not takes_logs or (values < 0).any() or _RATE_WORDS.search(name):
+        return "rates"
+    return "rates" if among_rates and values.max() < HIGHEST_USUAL_RATE else "prices"
+
+
+def _like_variances(positive: Array) -> bool:
+    jumpy = np.median(np.abs(np.diff(np.log(positive)))) > USUAL_VARIANCE_MOVE
+    return bool(jumpy and positive.mean() > LEAST_VARIANCE_SKEW * np.median(positive))
+
+
+def _barely_moves(positive: Array) -> bool:
+    """Small steps, most of which are kept: a price, even where a spike or a short sample hides its persistence."""
+    logs = np.log(positive)
+    if len(logs) < looks.FEWEST_VALUES:
+        return False
+    step = np.median(np.abs(np.diff(logs)))
+    return bool(step < USUAL_VARIANCE_MOVE / 2 and np.median(np.abs(logs[5:] - logs[:-5])) > 1.4 * step)

@@ -1,0 +1,112 @@
+"""A rolling `connectedness` request that works on a panel. It is planned before it is offered."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from spillnet.engine.seam import Plan
+from spillnet.errors import InvalidInput
+from spillnet.kinds.planning import Work
+from spillnet.kinds.request import AnalysisRequest
+from spillnet.panels.panel import Frequency, Panel
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.profiling.data_choices import choose_data
+from spillnet.profiling.draft import Draft
+from spillnet.profiling.examination import Examination
+from spillnet.resources import Suggestion
+from spillnet.runtime.settings import Limits
+from spillnet.specs import counted
+from spillnet.toolkit.windows import Windows
+
+USUAL_WINDOWS: dict[Frequency, int] = {"weekly": 104, "monthly": 60, "quarterly": 40, "yearly": 30}
+USUAL_WINDOW = 200
+ROWS_FOR_A_COEFFICIENT = 4
+FEWEST_ROWS_FOR_A_COEFFICIENT = 3
+SHORTEST_WINDOW = 12
+# Of the sample, so that the index has some length.
+LONGEST_SHARE = 2 / 3
+# A first look should be quick, and small.
+MOST_SECONDS = 20
+MOST_BYTES = 100_000_000
+
+
+def suggest(panel: Panel, field: str, examined: Sequence[Examination], limits: Limits) -> Suggestion:
+    """Raises `InvalidInput` where there is none."""
+    draft = Draft(panel, analysis={"kind": "connectedness"})
+    if len(panel.fields) > 1:
+        because = f"Of the fields of this price file, the {field.replace('_', ' ')} is used."
+        if {"high", "low"} <= set(panel.fields):
+            because += " For spillovers of volatility, set data.transform to log_parkinson."
+        draft.choose("data.field", field, because)
+    choose_data(draft, examined)
+    data = draft.prepared()
+    _choose_window(draft, data, examined)
+    _choose_span(draft, data)
+    _choose_step(draft, limits)
+    _work(draft, limits).plan(limits)
+    return Suggestion(data=draft.data, analysis=draft.analysis, reasons=draft.reasons)
+
+
+def _choose_window(draft: Draft, data: Prepared, examined: Sequence[Examination]) -> None:
+    frequency = replace(draft.panel, dates=data.dates).frequency
+    usual = USUAL_WINDOWS.get(frequency, USUAL_WINDOW)
+    present = (~np.isnan(data.values)).sum(axis=1)
+    rows = int((present > 1).sum())
+    longest = int(LONGEST_SHARE * rows)
+    n = int(present.max())
+    if longest < SHORTEST_WINDOW:
+        raise InvalidInput("too_few_rows", f"It has only {counted(rows, 'row')} with two series or more.")
+
+    volatilities = {series.name for series in examined if series.look in ("variances", "log_variances")}
+    persistent = data.spec.transform == "log_realised_variance" or 2 * len(volatilities & set(data.names)) > n
+    if persistent and ROWS_FOR_A_COEFFICIENT * (2 * n + 1) <= min(usual, longest):
+        draft.choose("analysis.lags", 2, "Volatility lasts, and a window has the rows for a second lag.")
+    else:
+        because = "A window has the rows for no more." if persistent else "One lag holds most of such series' dynamics."
+        draft.choose("analysis.lags", 1, because)
+
+    coefficients = n * draft.analysis["lags"] + 1
+    needed = 10 * ceil(ROWS_FOR_A_COEFFICIENT * coefficients / 10)
+    if longest < FEWEST_ROWS_FOR_A_COEFFICIENT * coefficients:
+        because = f"{rows:,} rows are too few for least squares on {n:,} series, so a penalty drops the weak links."
+        draft.choose("analysis.model", {"type": "elastic_net"}, because)
+        needed = 0
+    window = min(max(usual, needed), longest)
+    if window == usual:
+        because = f"{window} rows are a usual window for {frequency} data."
+    elif window == needed:
+        because = f"{n:,} series need {window:,} rows: {ROWS_FOR_A_COEFFICIENT} for each coefficient of an equation."
+    else:
+        because = f"The sample has {rows:,} rows, so a window takes two thirds of them."
+    draft.choose("analysis.window", window, because)
+
+
+def _choose_span(draft: Draft, data: Prepared) -> None:
+    """Without the windows at either end that hold fewer than two series."""
+    windows = Windows(data, draft.analysis["window"], 1)
+    usable = np.flatnonzero(windows.node_counts > 1)
+    if not len(usable):
+        return
+    if usable[0] > 0:
+        draft.choose("data.start", str(data.dates[usable[0]]), "Before then, no window has two series.")
+    if usable[-1] < len(windows) - 1:
+        draft.choose("data.end", str(windows.dates[usable[-1]]), "After then, no window has two series.")
+
+
+def _choose_step(draft: Draft, limits: Limits) -> None:
+    work = _work(draft, limits)
+    plan: Plan = work.analysis.plan()
+    step = ceil(max(plan.seconds / MOST_SECONDS, plan.result_bytes / MOST_BYTES))
+    if step > 1:
+        because = (
+            f"A window on every date would take about {plan.seconds:,.0f} s and {plan.result_bytes / 1e6:,.0f} MB, "
+            f"so there is one every {step:,} rows. Set it to 1 for all."
+        )
+        draft.choose("analysis.step", step, because)
+
+
+def _work(draft: Draft, limits: Limits) -> Work:
+    request = AnalysisRequest.model_validate({"data": draft.data, "analysis": draft.analysis})
+    return Work.of(draft.panel, request, limits)
