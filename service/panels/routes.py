@@ -7,17 +7,16 @@ from uuid import UUID
 
 from anyio import to_thread
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
-from pydantic import Field
 
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.words import tidy
-from spillnet.profiling.profile import profile_of
+from spillnet.profiling.profile import Scope, profile_of
 from spillnet.resources import AppendedPanel, Listing, Panel, Profile
 from spillnet.specs import Name, listed
 from spillnet.store import panels
 
 from ..access import Workspace
-from ..dependencies import ListParameters, Parameters, Shared, link, listing
+from ..dependencies import ListParameters, Shared, link, listing
 from ..problems import documented
 from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
@@ -56,13 +55,6 @@ class AppendParameters(ReadOptions):
 
 class PanelFilters(ListParameters):
     line_id: UUID | None = None
-
-
-class ProfileParameters(Parameters):
-    series: list[Name] = Field(default_factory=list)
-    """Examine these alone, and suggest a request for them. Repeat it for each."""
-    field: Name | None = None
-    """For a price file: which of the panel's `fields`."""
 
 
 class DataParameters(TableParameters):
@@ -164,14 +156,14 @@ def get_panel_data(
 
 @router.get("/{id}/profile", response_model=Profile, responses=documented(404))
 async def get_panel_profile(
-    id: str, query: Annotated[ProfileParameters, Query()], shared: Shared, workspace: Workspace
+    id: str, query: Annotated[Scope, Query()], shared: Shared, workspace: Workspace
 ) -> Response:
     """What each series looks like and what ails it, and a rolling request that suits them, with its reasons."""
 
     def as_json() -> str:
         row = shared.database.run(lambda c: panels.get(c, workspace, id))
         panel = panels.load(shared.database, row, query.series or None)
-        return profile_of(panel, shared.settings, query.series, query.field).model_dump_json()
+        return profile_of(panel, shared.settings, query).model_dump_json()
 
     # Written in the thread too, and in a queue of its own, so that a wide panel holds up no other request.
     return Response(await to_thread.run_sync(as_json, limiter=shared.profiles), media_type="application/json")

@@ -11,7 +11,6 @@ Json = dict[str, Any]
 # A choice of the user's also sets aside the suggestions that depend on it.
 DEPENDENTS = {
     "data.transform": ("data.transforms",),
-    "data.frequency": ("data.aggregates",),
     "data.aggregate": ("data.aggregates",),
     "analysis.window": ("analysis.step",),
 }
@@ -20,7 +19,8 @@ DEPENDENTS = {
 def with_suggestion(client: Client, panel: Panel, request: Json) -> Json:
     """Prints the reason for each suggestion that is taken."""
     given = {"data": request.get("data", {}), "analysis": request["analysis"]}
-    profile = client.profile(panel, series=_candidates(panel, given["data"]), field=given["data"].get("field"))
+    scope = {name: given["data"].get(name) for name in ("field", "start", "end", "frequency")}
+    profile = client.profile(panel, series=_candidates(panel, given["data"]), **scope)
     if profile.suggested is None:
         raise InvalidInput("no_suggestion", profile.warnings[0].message)
     suggested = {"data": profile.suggested.data, "analysis": profile.suggested.analysis}

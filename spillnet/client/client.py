@@ -87,9 +87,12 @@ class Client:
     def panel_data(self, panel: Panel | Id, **filters: Any) -> pd.DataFrame:
         return self._frame(f"{_path('panels', panel)}/data", filters).set_index("date")
 
-    def profile(self, panel: Panel | Id, series: Sequence[str] | None = None, field: str | None = None) -> Profile:
-        """What each series looks like and what ails it, and a suggested request."""
-        query = {name: value for name, value in (("series", series), ("field", field)) if value}
+    def profile(self, panel: Panel | Id, **scope: Any) -> Profile:
+        """What each series looks like and what ails it, and a suggested request.
+
+        Keywords are `series`, `field`, `start`, `end` and `frequency`.
+        """
+        query = {name: value for name, value in scope.items() if value}
         return self._call(Profile, "GET", f"{_path('panels', panel)}/profile", params=query)
 
     def validate(self, panel: Panel | Id, analysis: Options, data: Options | None = None) -> Validation:

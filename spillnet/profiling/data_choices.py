@@ -9,7 +9,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.preparing import breaks, looks
 from spillnet.panels.preparing.filling import closed_days
 from spillnet.panels.preparing.periods import period_starts
-from spillnet.panels.preparing.spec import Sampling, Transform
+from spillnet.panels.preparing.spec import Aggregate, Sampling, Transform
 from spillnet.profiling.draft import Draft
 from spillnet.profiling.examination import Examination, stale_rows
 from spillnet.profiling.nature import TRANSFORMS
@@ -46,6 +46,7 @@ _WHY_TRANSFORMED: dict[Look, str] = {
     "log_variances": "look like logs of variances already, so they stay as they are",
     "other": "neither trend nor spike, so they stay as they are",
 }
+_AGGREGATES: dict[Look, Aggregate] = {"returns": "sum", "variances": "mean", "log_variances": "mean"}
 _ONE_STEP_FURTHER: dict[Transform, Transform] = {"none": "diff", "log": "log_return"}
 
 
@@ -53,6 +54,7 @@ def choose_data(draft: Draft, examined: Sequence[Examination]) -> None:
     nodes = _choose_series(draft, examined)
     _choose_transforms(draft, nodes)
     _choose_frequency(draft, nodes)
+    _exclude_padding(draft, nodes)
     if stale := [series.name for series in nodes if series.has_stale_values]:
         rows = stale_rows(float(np.median([series.spacing for series in nodes])))
         because = f"Some quotes stand still for {rows} rows or more, which is no market's doing: {quoted(stale)}."
@@ -117,22 +119,30 @@ def _choose_frequency(draft: Draft, nodes: Sequence[Examination]) -> None:
     sparsest = max(series.spacing for series in nodes)
     dates = draft.panel.dates
     frequency = next((name for name, longest in SPACINGS.items() if sparsest <= longest), None)
-    if sparsest < 1 or frequency is None:
+    merges_rows = frequency and sparsest >= 1 and len(period_starts(dates, frequency)) * 1.2 <= len(dates)
+    if merges_rows and "frequency" not in draft.data:
+        because = f"Some series are {frequency}, on dates that others lack, so each period takes each one's last value."
+        draft.choose("data.frequency", frequency, because)
+    if "frequency" not in draft.data:
         return
-    if len(period_starts(dates, frequency)) * 1.2 > len(dates):
-        return
-    because = f"Some series are {frequency}, on dates that others lack, so each period takes each one's last value."
-    draft.choose("data.frequency", frequency, because)
-    row_spacing = float(np.median(np.diff(dates) / breaks.DAY))
-    if returns := [series.name for series in nodes if series.look == "returns" and series.spacing < 2 * row_spacing]:
-        draft.choose("data.aggregates", dict.fromkeys(returns, "sum"), "Returns are added up over each period.")
+    period = (dates[-1] - dates[0]) / breaks.DAY / len(period_starts(dates, draft.data["frequency"]))
+    finer = [series for series in nodes if 2 * series.spacing < period]
+    if aggregates := {series.name: _AGGREGATES[series.look] for series in finer if series.look in _AGGREGATES}:
+        draft.choose("data.aggregates", aggregates, "Over each period, returns are added up and variances averaged.")
+
+
+def _exclude_padding(draft: Draft, nodes: Sequence[Examination]) -> None:
+    """A logarithm drops the zeros by itself."""
+    if padded := [series for series in nodes if series.padding and series.look not in ("prices", "variances")]:
+        because = f"Zeros stand for no value before the start, or after the end, of {quoted(s.name for s in padded)}."
+        draft.choose("data.exclude", [span for series in padded for span in series.padding], because)
 
 
 def _choose_weekdays(draft: Draft) -> None:
     if "frequency" in draft.data:
         return
     data = draft.prepared(missing="per_window", fill_limit=0, transform="none", transforms={})
-    closing = [n for n, c in zip(data.names, data.values.T, strict=True) if closed_days(data.dates, np.isnan(c)).any()]
+    closing = [n for n, c in zip(data.names, data.values.T, strict=True) if closed_days(data.dates, c).any()]
     if closing:
         because = f"On some days of the week others trade, but not {quoted(closing, 4)}. Those days are dropped."
         draft.choose("data.weekdays", "shared", because)

@@ -35,6 +35,8 @@ class Examination:
     still_share: float = 0.0
     """Of the steps in its life, those on which it does not move."""
     has_stale_values: bool = False
+    padding: tuple[dict[str, str], ...] = ()
+    """The spans, as `data.exclude` takes them, in which zeros stand for no value."""
 
     def has(self, code: str) -> bool:
         return any(ailment.code == code for ailment in self.ailments)
@@ -69,16 +71,21 @@ def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examin
         *_holes(dates[valued[life]]),
         *_outliers(dates[live], column[live], look),
     ]
+    padding = []
+    if life.start > 0 and any(ailment.code == "late" for ailment in ailments):
+        padding.append({"series": name, "end": str(dates[valued[life.start - 1]])})
+    if life.stop < len(valued) and any(ailment.code == "dead" for ailment in ailments):
+        padding.append({"series": name, "start": str(dates[valued[life.stop]])})
     in_life = column[valued[(valued >= live[0]) & (valued <= live[-1])]]
     still_share = float((np.diff(in_life) == 0).mean())
-    return Examination(name, look, ailments, len(live), spacing, still_share, bool(stale[life].any()))
+    return Examination(name, look, ailments, len(live), spacing, still_share, bool(stale[life].any()), tuple(padding))
 
 
 def _life(values: Array) -> slice:
     """Without the zeros that some sources put before a listing and after a delisting, in a positive series."""
     nonzero = np.flatnonzero(values)
     if (values < 0).any():
-        return slice(len(values))
+        return slice(0, len(values))
     return slice(nonzero[0], nonzero[-1] + 1)
 
 

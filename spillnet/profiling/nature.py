@@ -22,10 +22,13 @@ LEAST_LEVEL_PERSISTENCE = 0.8
 HIGHEST_USUAL_RATE = 40
 LOW_RATE = 1
 MOST_OF_A_PANEL = 0.75
+SOME_OF_A_PANEL = 0.3
 _RATE_WORDS = re.compile(
-    r"yield|spread|cds|libor|euribor|sofr|\bt?bill|\bdgs\d|(?<![a-z\d])\d{1,2} ?y(r|ear)?(?![a-z])|interest|\bois\b",
+    r"(?<![a-z])(?:yields?|spreads?|cds|libor|euribor|sofr|ois|interest|t?bills?|dgs)(?![a-z])"
+    r"|(?<![a-z\d])\d{1,2} ?y(?:r|ear)?(?![a-z])",  # A term, such as 10Y.
     re.IGNORECASE,
 )
+_PRICE_WORDS = re.compile(r"(?<![a-z])(?:etf|fund|index|futures?|prices?|returns?)(?![a-z])", re.IGNORECASE)
 
 TRANSFORMS: dict[Look, Transform] = {
     "prices": "log_return",
@@ -46,7 +49,8 @@ def holds_rates(values: Array) -> bool:
     high = np.fmax.reduce(values)
     small = high < HIGHEST_USUAL_RATE
     near_zero = (np.fmin.reduce(values) < LOW_RATE) & (high > 2 * LOW_RATE)
-    return bool(small.sum() >= MOST_OF_A_PANEL * np.isfinite(high).sum() and (small & near_zero).any())
+    count = np.isfinite(high).sum()
+    return bool(small.sum() >= MOST_OF_A_PANEL * count and (small & near_zero).sum() >= SOME_OF_A_PANEL * count)
 
 
 def look_of(name: str, values: Array, among_rates: bool) -> Look:
@@ -64,7 +68,9 @@ def look_of(name: str, values: Array, among_rates: bool) -> Look:
         return "log_variances"
     if looks.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (takes_logs and _barely_moves(positive)):
         return "other"
-    if not takes_logs or (values < 0).any() or _RATE_WORDS.search(name):
+    if not takes_logs or (values < 0).any():
+        return "rates"
+    if _RATE_WORDS.search(name) and not _PRICE_WORDS.search(name):
         return "rates"
     return "rates" if among_rates and values.max() < HIGHEST_USUAL_RATE else "prices"
 

@@ -10,7 +10,7 @@ from spillnet.engine.seam import Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
-from spillnet.panels.panel import Frequency, Panel
+from spillnet.panels.panel import Frequency
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.profiling.data_choices import choose_data
 from spillnet.profiling.draft import Draft
@@ -32,9 +32,9 @@ MOST_SECONDS = 20
 MOST_BYTES = 100_000_000
 
 
-def suggest(panel: Panel, field: str, examined: Sequence[Examination], limits: Limits) -> Suggestion:
+def suggest(draft: Draft, field: str, examined: Sequence[Examination], limits: Limits) -> Suggestion:
     """Raises `InvalidInput` where there is none."""
-    draft = Draft(panel, analysis={"kind": "connectedness"})
+    panel = draft.panel
     if len(panel.fields) > 1:
         because = f"Of the fields of this price file, the {field.replace('_', ' ')} is used."
         if {"high", "low"} <= set(panel.fields):

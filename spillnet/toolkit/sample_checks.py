@@ -20,6 +20,9 @@ MAX_CHECK_PRODUCTS = 2e10
 # A sum that is rounded to a tenth of its deviation keeps about this share of its variance to itself.
 NEAR_FLOOR = 1e-3
 NEAR_WEIGHT = 0.02
+FEWEST_SPARE_ROWS = 4
+STRETCHES = 4
+MOST_GAPS_IN_A_STRETCH = 0.1
 
 
 class Combination(NamedTuple):
@@ -112,19 +115,28 @@ def _near_collinearity(data: Prepared) -> Iterator[Notice]:
 
 
 def near_combination(data: Prepared) -> Combination | None:
-    """A series that others nearly make up: among those with no gap, or else on the rows that all share."""
-    gaps = np.isnan(data.values)
-    whole = np.asarray(~gaps.any(axis=0))
-    samples = [(data.values[:, whole], list(compress(data.names, whole)))]
-    if not whole.all():
-        samples.append((data.values[~gaps.any(axis=1)], list(data.names)))
-    for values, names in samples:
+    """A series that others nearly make up."""
+    for values, names in _whole_samples(data):
         rows, n = values.shape
         # With fewer rows, any series is close to a combination of the others.
-        if 1 < n <= rows / 2 and rows * n**2 <= MAX_CHECK_PRODUCTS:
+        if 1 < n <= (rows - FEWEST_SPARE_ROWS) / 2 and rows * n**2 <= MAX_CHECK_PRODUCTS:
             spread = np.ptp(values, axis=0)
             varying = spread > 0
             scaled = values[:, varying] / spread[varying]
             if found := _combination(scaled, list(compress(names, varying)), NEAR_FLOOR, NEAR_WEIGHT):
                 return found
     return None
+
+
+def _whole_samples(data: Prepared) -> Iterator[tuple[Array, list[str]]]:
+    """The series with no gap; the rows that all share; and each quarter of the rows, with its living series."""
+    gaps = np.isnan(data.values)
+    whole = np.asarray(~gaps.any(axis=0))
+    yield data.values[:, whole], list(compress(data.names, whole))
+    if whole.all():
+        return
+    yield data.values[~gaps.any(axis=1)], list(data.names)
+    for values in np.array_split(data.values, min(STRETCHES, len(gaps))):
+        living = np.isnan(values).mean(axis=0) <= MOST_GAPS_IN_A_STRETCH
+        own = values[:, living]
+        yield own[~np.isnan(own).any(axis=1)], list(compress(data.names, living))

@@ -146,3 +146,16 @@ def test_nor_does_a_jump_of_the_level_during_one(spans, options, frequency):
         jumped[name][first:] *= 2
     spec = {"transform": "log_return", "exclude": exclude, "frequency": frequency, **options}
     np.testing.assert_allclose(columns(panel_of(**jumped), **spec), columns(panel_of(**prices), **spec), atol=1e-12)
+
+
+@pytest.mark.parametrize("missing", ["forward_fill", "per_window"])
+def test_no_price_is_filled_across_a_hole(missing):
+    prices = {"a": [*range(15), N, *range(1000, 1014)], "b": range(30)}
+    result = prepared(panel_of(with_hole("B", 500).dates, **prices), transform="diff", missing=missing)
+    assert set(result.values[np.isfinite(result.values)]) == {1}
+    assert "change_across_gap" in codes(result)
+
+
+def test_a_max_gap_that_leaves_nothing_is_named():
+    with pytest.raises(InvalidInput, match=r"Raise data\.max_gap"):
+        prepared(with_hole("ME", 0), transform="diff", max_gap=10)

@@ -119,3 +119,17 @@ def test_a_rounded_sum_is_warned_of(missing):
     frame["sum"] = (frame["s0"] + frame["s2"]).round(1)
     result = spillnet.analyze(frame, data={"missing": missing})
     assert message_of(result, "near_collinear").startswith('"sum" is all but a combination of "s0" and "s2"')
+
+
+def test_a_rounded_sum_is_found_where_no_row_has_every_series():
+    frame = twins.as_frame(twins.simulate_var(0, 400, 4))
+    frame["sum"] = (frame["s0"] + frame["s1"]).round(2)
+    frame.iloc[:50, 4] = frame.iloc[:250, 2] = frame.iloc[150:, 3] = N
+    assert "near_collinear" in codes(spillnet.analyze(frame, data={"missing": "per_window"}, window=60, step=50))
+
+
+def test_a_gappy_control_is_to_be_left_out_of_the_controls():
+    prices = walks(300, "a", "b", "cpi")
+    prices["cpi"][np.arange(300) % 21 != 3] = N
+    with pytest.raises(spillnet.SpillnetError, match=r'leave "cpi" out of data\.controls;'):
+        prepared(panel_of(**prices), controls=["cpi"])

@@ -120,3 +120,10 @@ def test_daily_prices_realise_a_months_variance_but_not_a_days():
     np.testing.assert_allclose(columns(panel, transform="realised_variance", frequency="monthly")[0], expected)
     with pytest.raises(InvalidInput, match="intraday prices"):
         prepared(panel, transform="realised_variance")
+
+
+def test_a_session_that_crosses_midnight_is_one_day(ticks):
+    local = prepared(intraday(ticks), transform="realised_variance")
+    in_utc = prepared(intraday(ticks.set_axis(ticks.index - pd.Timedelta("11h"))), transform="realised_variance")
+    np.testing.assert_array_equal(in_utc.values, local.values)
+    assert (list(in_utc.dates), codes(in_utc)) == (list(local.dates), ["sessions_cross_midnight"])

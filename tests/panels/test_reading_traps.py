@@ -373,3 +373,13 @@ def test_short_suffixes_pair_up(titles):
 )
 def test_tickers_do_not_pair_up(columns):
     assert read(csv(columns)).panel.names == tuple(columns)
+
+
+def test_crsps_minus_sign_marks_a_quote_but_chinas_returns_keep_theirs():
+    text = "PERMNO,date,PRC\n" + "".join(
+        f"{p},2024-01-0{d},{(-1) ** d * (p % 100 + d / 4)}\n" for p in (10107, 14593) for d in (2, 3, 4)
+    )
+    reading = read(text)
+    assert (list(as_dict(reading)["10107"].values()), "quoted_prices" in codes(reading)) == ([7.5, 7.75, 8], True)
+    assert as_dict(read(text, sentinels=False))["10107"]["2024-01-03"] == -7.75
+    np.testing.assert_array_equal(read(csv({"PRC": RETURNS, "USA": -RETURNS})).panel.values[:, 0], RETURNS)

@@ -58,7 +58,11 @@ def test_a_name_or_its_company_tells_a_yield_from_a_cheap_share():
     cheap = frame_of(["prices"] * 4) / 20
     assert {series.looks_like for series in profile(cheap).series} == {"prices"}
     assert profile(cheap.rename(columns={"s0": "US 10Y"})).series[0].looks_like == "rates"
+    names = ["Pinterest", "High Yield ETF", "US 10Y Bond Index", "Billiton"]
+    assert {series.looks_like for series in profile(cheap.set_axis(names, axis=1)).series} == {"prices"}
     cheap["s3"] = np.linspace(5, 0.2, ROWS) + cheap["s3"] / 10
+    assert {series.looks_like for series in profile(cheap).series} == {"prices"}
+    cheap["s2"] = np.linspace(4, 0.1, ROWS) + cheap["s2"] / 10
     assert {series.looks_like for series in profile(cheap).series} == {"rates"}
 
 
@@ -103,10 +107,11 @@ def test_the_suggestion_works_on_any_mix(looks, rows, seed):
     run_suggested(frame_of(["prices", "returns", *looks], seed, DATES[:rows]))
 
 
-def test_stocks_beside_crypto_share_their_weekdays():
+@pytest.mark.parametrize("filled", [False, True])
+def test_stocks_beside_crypto_share_their_weekdays(filled):
     frame = frame_of(["prices"] * 3, dates=pd.date_range("2020-01-01", periods=ROWS))
     frame.iloc[frame.index.day_of_week > 4, 1:] = np.nan
-    _, result = run_suggested(frame)
+    _, result = run_suggested(frame.ffill() if filled else frame)
     assert result["total"]["date"].dt.day_of_week.max() == 4
 
 
@@ -152,3 +157,11 @@ def test_where_nothing_suits_the_profile_says_why(frame, words):
     found = profile(frame)
     assert (found.suggested, len(found.series)) == (None, 2)
     assert words in found.warnings[0].message
+
+
+def test_zeros_that_pad_a_spread_are_no_values():
+    frame = frame_of(["prices"] * 4).add_suffix(" CDS")
+    frame.iloc[:100, 0] = frame.iloc[350:, 1] = 0
+    suggested, result = run_suggested(frame)
+    assert result.summary["data"]["excluded_values"] == {"s0 CDS": 100, "s1 CDS": 250}
+    assert (suggested.data["transform"], result.summary["unfitted_windows"]) == ("diff", 0)

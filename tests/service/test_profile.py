@@ -36,6 +36,7 @@ def test_some_series_alone_and_wrong_names(api):
     [
         ([], "Chose data.transform log_return: The series look like prices", "price levels"),
         (["--transform", "diff", "--window", "90"], "windows: 310", "Chose data.transform"),
+        (["--frequency", "weekly", "--start", "2019-06-01"], "a window takes two thirds", "daily"),
         (["--kind", "granger", "--controls", "Elm"], 'log_return for the control "Elm"', "Chose analysis.lags"),
     ],
 )

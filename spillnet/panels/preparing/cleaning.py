@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
+from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.dates import earliest, latest
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
@@ -147,14 +147,15 @@ class SeriesCleaner:
         terms = np.full(len(self._rows), np.nan)
         terms[priced[1:]] = self._recipe.realised(np.diff(np.log(self._rows[priced, 0])))
         if len(priced):
-            terms[priced[self._interrupted(self._panel.dates[priced])]] = np.nan
+            terms[priced[self._interrupted(priced)]] = np.nan
         return self._aggregated("sum", terms)
 
-    def _interrupted(self, dates: Dates) -> Mask:
-        """The prices whose return is left out: it crosses a night, an excluded span or a hole."""
+    def _interrupted(self, priced: Integers) -> Mask:
+        """The rows whose return is left out: it crosses a night, an excluded span or a hole."""
+        dates = self._panel.dates[priced]
         overnight = np.zeros(len(dates), bool)
         if self._panel.frequency == "intraday":
-            overnight[1:] = np.diff(dates.astype("datetime64[D]")) > np.timedelta64(0, "D")
+            overnight[1:] = np.diff(self._periods.clock[priced].astype("datetime64[D]")) > np.timedelta64(0, "D")
         broken = breaks.after_hole(dates, breaks.longest_step(dates, self._spec.max_gap))
         broken[1:] |= np.diff(breaks.stretches(dates, self._exclusions)) != 0
         self._changes.count("change_across_gap", self._name, broken & ~overnight & within(dates, self._spec))

@@ -20,24 +20,30 @@ def fillable(missing: Mask, limit: int) -> Mask:
     return np.asarray(missing & is_inner & (after - before - 1 <= limit))
 
 
-def fill_gaps(column: Array, limit: int) -> Mask:
-    """Fill in place, and return the rows that were filled."""
+def fill_gaps(column: Array, limit: int, after_hole: Mask | None = None) -> Mask:
+    """Fill in place, and return the rows that were filled. No value is carried into a row after a hole."""
     missing = np.isnan(column)
     if not missing.any():
         return missing
     filled = fillable(missing, limit)
     before = np.maximum.accumulate(np.where(missing, -1, np.arange(len(column))))
+    if after_hole is not None:
+        holes_so_far = after_hole.cumsum()
+        filled &= holes_so_far == holes_so_far[before]
     column[filled] = column[before[filled]]
     return filled
 
 
-def closed_days(dates: Dates, missing: Mask) -> Mask:
-    """One series' rows on the days of the week when, in all its life, it hardly ever has a value."""
-    valued = np.flatnonzero(~missing)
+def closed_days(dates: Dates, column: Array) -> Mask:
+    """One series' rows on the days of the week when, in all its life, it hardly ever has a new value."""
+    valued = np.flatnonzero(~np.isnan(column))
     if not len(valued):
         return np.zeros(len(dates), bool)
     days = days_of_week(dates)
     rows = np.bincount(days[valued[0] : valued[-1] + 1], minlength=7)
-    shares = np.bincount(days[valued], minlength=7) / np.maximum(rows, 1)
+    moved = valued[np.append(True, np.diff(column[valued]) != 0)]
+    # In a series that usually moves, a repeat is a gap that the file's maker filled.
+    traded = moved if len(moved) > len(valued) / 2 else valued
+    shares = np.bincount(days[traded], minlength=7) / np.maximum(rows, 1)
     closed = (rows >= FEWEST_WEEKS) & (shares < RAREST_TRADING_DAY * shares.max())
     return np.asarray(closed[days])

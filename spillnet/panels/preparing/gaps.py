@@ -13,6 +13,7 @@ from spillnet.panels.preparing.changes import Changes, by_series
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.filling import closed_days, fill_gaps
 from spillnet.panels.preparing.spec import DataSpec
+from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import counted, listed, quoted
 
 
@@ -76,6 +77,11 @@ class Gaps:
             return np.zeros(len(rows), bool)
         if self._spec.missing == "per_window":
             affected &= for_all | np.isnan(values).all(axis=1)
+        if affected[1:][inside[1:]].all():
+            message = (
+                f"Every change spans an excluded span, or over {longest:,} days. Raise data.max_gap, or exclude less."
+            )
+            raise InvalidInput("too_few_rows", message, "data.max_gap")
         self._changes.rows_dropped += int(affected.sum())
         return affected
 
@@ -103,7 +109,7 @@ class Gaps:
     def _closed_for_any(self, rows: Integers) -> Mask:
         closed = np.zeros(len(rows), bool)
         for column in self._values.T:
-            closed |= closed_days(self._dates[rows], np.isnan(column[rows]))
+            closed |= closed_days(self._dates[rows], column[rows])
         if not (~closed & self._inside[rows]).any():
             message = "The series share no day of the week. Leave data.weekdays out, and set data.frequency to weekly."
             raise InvalidInput("empty_sample", message, "data.weekdays")
@@ -112,14 +118,16 @@ class Gaps:
     def _fill(self, rows: Integers) -> None:
         dates = self._dates[rows]
         inside = self._inside[rows]
+        after_hole = breaks.after_hole(dates, breaks.longest_step(dates, self._spec.max_gap))
         for name, column in zip(self._names, self._values.T, strict=True):
             own = column[rows]
-            missing = np.isnan(own)
-            filled = fill_gaps(own, self._spec.fill_limit) & inside
-            column[rows] = own
+            # A price that is carried over a hole would put the whole move into the next day's change.
+            breaks_at_holes = self._spec.across_gaps == "missing" and RECIPES[self._spec.transform_of(name)].change
+            filled = fill_gaps(own, self._spec.fill_limit, after_hole if breaks_at_holes else None) & inside
             if filled.any():
                 self._changes.count("values_filled", name, filled)
-                self._changes.count("weekends_filled", name, filled & closed_days(dates, missing))
+                self._changes.count("weekends_filled", name, filled & closed_days(dates, column[rows]))
+            column[rows] = own
         explanation = (
             "There a price gives a return of zero, and a return is repeated, which distorts its links to the series "
             "that do trade. Set data.weekdays to shared to drop those days."

@@ -30,19 +30,31 @@ def days_of_week(dates: Dates) -> Integers:
     return (dates.astype("datetime64[D]").astype(np.int64) + 3) % 7
 
 
+def hours_to_session_start(dates: Dates) -> int:
+    """How far to put the clock forward so that no session crosses midnight. 0 where trading never pauses."""
+    busy = np.zeros(24, bool)
+    busy[dates.astype("datetime64[h]").astype(np.int64) % 24] = True
+    if busy.all() or not (busy[0] and busy[-1]):
+        return 0
+    starts, stops = np.flatnonzero(np.diff(~busy, prepend=False, append=False)).reshape(-1, 2).T
+    return 24 - int(stops[np.argmax(stops - starts)])
+
+
 class Periods:
     """Without a frequency, each row is a period. Each method gives NaN for a period with no value."""
 
-    def __init__(self, panel: Panel, frequency: Sampling | None) -> None:
+    def __init__(self, panel: Panel, frequency: Sampling | None, hours_ahead: int = 0) -> None:
+        """hours_ahead: how far the clock that tells the days apart runs ahead of the panel's."""
+        self.clock = panel.dates + np.timedelta64(hours_ahead, "h") if hours_ahead else panel.dates
         self.dates = panel.dates
         self._starts = np.arange(len(panel.dates))
         if frequency:
             if panel.frequency in _FINENESS[_FINENESS.index(frequency) + 1 :]:
                 message = f"The panel is {panel.frequency}, and cannot be made {frequency}."
                 raise InvalidInput("invalid_frequency", message, "data.frequency")
-            self._starts = period_starts(panel.dates, frequency)
+            self._starts = period_starts(self.clock, frequency)
             last_rows = np.append(self._starts[1:], len(panel.dates)) - 1
-            self.dates = panel.dates[last_rows].astype("datetime64[D]")
+            self.dates = self.clock[last_rows].astype("datetime64[D]")
         self.merges_rows = len(self._starts) < len(panel.dates)
 
     def sample(self, field: str, values: Array) -> Array:

@@ -11,7 +11,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.changes import Changes
 from spillnet.panels.preparing.cleaning import SeriesCleaner, within
 from spillnet.panels.preparing.gaps import Gaps
-from spillnet.panels.preparing.periods import Periods
+from spillnet.panels.preparing.periods import Periods, hours_to_session_start
 from spillnet.panels.preparing.selection import resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec
 from spillnet.panels.preparing.transforms import RECIPES
@@ -59,12 +59,16 @@ class Prepared:
 
 
 def prepare(panel: Panel, spec: DataSpec) -> Prepared:
-    spec = _with_frequency(panel, resolve_names(panel, spec))
+    spec = resolve_names(panel, spec)
     names = (*(spec.series or ()), *spec.control_names)
     recipes = [RECIPES[spec.transform_of(name)] for name in names]
     changes = Changes()
 
-    periods = Periods(panel, spec.frequency)
+    hours_ahead = 0
+    if panel.frequency == "intraday" and any(recipe.realised for recipe in recipes):
+        spec = spec.model_copy(update={"frequency": spec.frequency or "daily"})
+        hours_ahead = _align_sessions(panel, changes)
+    periods = Periods(panel, spec.frequency, hours_ahead)
     values, severed = _cleaned(panel, names, spec, periods, changes)
     _check_not_empty(periods.dates, values, names, spec, changes)
     gaps = Gaps(periods.dates, values, names, spec, changes)
@@ -99,12 +103,12 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     )
 
 
-def _with_frequency(panel: Panel, spec: DataSpec) -> DataSpec:
-    """A variance that is realised from intraday prices is a day's, unless the request says otherwise."""
-    realised = any(RECIPES[spec.transform_of(name)].realised for name in [*(spec.series or ()), *spec.control_names])
-    if realised and spec.frequency is None and panel.frequency == "intraday":
-        return spec.model_copy(update={"frequency": "daily"})
-    return spec
+def _align_sessions(panel: Panel, changes: Changes) -> int:
+    """A realised variance is a session's, even where the panel's clock strikes midnight during it."""
+    if hours := hours_to_session_start(panel.dates):
+        message = f"The sessions cross midnight, so each day is taken to begin at {24 - hours:02}:00 the day before."
+        changes.warn("sessions_cross_midnight", message)
+    return hours
 
 
 def _cleaned(

@@ -76,7 +76,9 @@ def ways_out(missing: Mask, dates: Dates, names: Sequence[str], spec: DataSpec) 
     if spec.missing == "error" and _works(missing):
         ways.append("set data.missing to drop_rows")
     if spec.missing != "error" and (columns := _to_leave_out(missing)):
-        ways.append(f"leave {quoted([names[c] for c in columns], MOST_SERIES_NAMED)} out of data.series")
+        gappy = [names[column] for column in columns]
+        options = dict.fromkeys("data.controls" if name in spec.control_names else "data.series" for name in gappy)
+        ways.append(f"leave {quoted(gappy, MOST_SERIES_NAMED)} out of {' and '.join(options)}")
     if spec.missing != "forward_fill":
         missing_once_filled = np.column_stack([column & ~fillable(column, spec.fill_limit) for column in missing.T])
         if _works(missing_once_filled):

@@ -16,7 +16,7 @@ from spillnet.panels.reading.numbers import NumberColumn, Place, read_numbers
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.panels.reading.orientation import no_table
 from spillnet.panels.reading.region import Region
-from spillnet.panels.reading.sentinels import blank_huge_sentinels, blank_sentinels, letter_codes
+from spillnet.panels.reading.sentinels import blank_huge_sentinels, blank_sentinels, letter_codes, unsign_quotes
 from spillnet.panels.reading.side_tables import side_columns
 from spillnet.panels.reading.terms import holds_terms
 from spillnet.runtime.settings import Limits
@@ -184,6 +184,8 @@ class Columns:
         arrays = read_numbers(parsed, self.region.grid.point_expected, self.options, self.findings)
         titles = [self.titles[column] for column in columns]
         blank_sentinels(arrays, titles, self.region.notes, self.options, self.findings)
+        if self.options.sentinels:
+            unsign_quotes(arrays, titles, self.titles, self.findings)
         return dict(zip(columns, arrays, strict=True))
 
     def _is_padding(self, column: int, values: Array, is_long: bool) -> bool:

@@ -41,6 +41,8 @@ BEYOND_MEASURE = 1e20
 
 _DECLARED_SENTINEL = re.compile(r"-9{2,}(?:\.\d+)?")  # -99, -999.9
 _CRSP_RETURN = re.compile(r"\b(?:dl|dly|mth)?retx?\b")
+_CRSP_PRICES = ("prc", "altprc", "dlprc", "bidlo", "askhi")
+_CRSP_KEYS = ("permno", "permco", "cusip", "ncusip", "ticker")
 _CRSP_INDUSTRY = re.compile(r"h?siccd$")
 # One digit repeated, a count, or the limit of an integer type.
 _MADE_UP = re.compile(r"(\d)\1{3,}|999|9{3,}[78]|12345(?:6|67|678|6789|67890)?|987654321|3276[78]|65535|214748364[78]")
@@ -59,6 +61,20 @@ def letter_codes(title: str, options: ReadOptions) -> Sequence[str]:
 def report_sentinel(number: float, findings: Findings) -> None:
     findings.warn("sentinel_values", f"{number:.15g} was taken for a missing value. Set sentinels=false to keep it.")
     findings.add("missing_marks", f"{number:.15g}")
+
+
+def unsign_quotes(
+    columns: Sequence[Array], titles: Sequence[str], all_titles: Sequence[str], findings: Findings
+) -> None:
+    """CRSP marks a price that comes from quotes, and not from a trade, with a minus sign."""
+    priced = [(v, title) for v, title in zip(columns, titles, strict=True) if title.lower() in _CRSP_PRICES]
+    if not priced or not any(title.lower() in _CRSP_KEYS for title in all_titles):
+        return
+    for values, title in priced:
+        if count := int((values < 0).sum()):
+            np.abs(values, out=values)
+            message = f'In "{title}", {count:,} negative prices were taken for CRSP\'s quotes, and made positive.'
+            findings.warn("quoted_prices", f"{message} Set sentinels=false to keep their signs.")
 
 
 def blank_sentinels(
