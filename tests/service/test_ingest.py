@@ -1,10 +1,15 @@
+import gzip
 import multiprocessing
+import struct
 import subprocess
 import threading
 from pathlib import Path
 
-from spillnet.service.panels.ingest import _supervise
+import pytest
+from spillnet.service.panels.ingest import _supervise, ingest
 
+from spillnet.errors import TooLarge
+from spillnet.panels.reading.options import ReadOptions
 from spillnet.runtime.settings import Limits
 
 
@@ -15,3 +20,24 @@ def test_an_answer_counts_even_if_the_reader_has_already_exited():
         (late := threading.Timer(0.1, sender.send, [Path("packed")])).start()
         assert _supervise(receiver, reader.pid, Limits()) == Path("packed")
         late.join()
+
+
+def r_vector(kind, count, each):
+    """A gzipped .rds file of one vector."""
+    header = b"X\n" + struct.pack(">5i", 2, 0x040000, 0x020300, kind, count)
+    return gzip.compress(header + each * count, compresslevel=1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "count", "each", "limit", "words"),
+    [
+        (16, 3_000_000, struct.pack(">2i", 0x40009, 1) + b"a", {"max_read_seconds": 1}, "took over 1 s"),
+        (14, 15_000_000, bytes(8), {"max_read_bytes": 250_000_000}, "more memory"),
+        (14, 1_000_000, bytes(8), {"max_upload_bytes": 100_000}, "SPILLNET_MAX_UPLOAD_BYTES"),
+    ],
+    ids=["time", "memory", "size"],
+)
+def test_the_limits_hold_for_an_r_file(tmp_path, kind, count, each, limit, words):
+    (tmp_path / "0").write_bytes(r_vector(kind, count, each))
+    with pytest.raises(TooLarge, match=words):
+        ingest([("big.rds", tmp_path / "0")], ReadOptions(), Limits(**limit))
