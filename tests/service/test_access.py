@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from spillnet.service.access import check_keyless
 
 from spillnet.errors import Forbidden
 from spillnet.example import simulated_banks
 from spillnet.runtime.settings import Settings
+from spillnet.service.access import check_keyless
 from spillnet.store import keys
 from tests.support.api import Api, eventually, problem
 

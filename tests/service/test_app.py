@@ -1,10 +1,9 @@
 import re
 from contextlib import closing
 
-from spillnet.service.main import openapi_document
-
 from spillnet.cli.stack.launcher import free_port, role
 from spillnet.cli.stack.supervisor import Supervisor
+from spillnet.service.main import openapi_document
 from tests.support.api import Api, eventually, problem
 from tests.support.deployment import scratch_database
 from tests.support.shared import ROOT

@@ -6,11 +6,11 @@ import threading
 from pathlib import Path
 
 import pytest
-from spillnet.service.panels.ingest import _supervise, ingest
 
 from spillnet.errors import TooLarge
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.runtime.settings import Limits
+from spillnet.service.panels.ingest import _supervise, ingest
 
 
 def test_an_answer_counts_even_if_the_reader_has_already_exited():

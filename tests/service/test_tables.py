@@ -5,9 +5,9 @@ from functools import partial
 import openpyxl
 import pandas as pd
 import pytest
-from spillnet.service.tables.selection import Selection, TableParameters
 
 from spillnet.example import simulated_banks
+from spillnet.service.tables.selection import Selection, TableParameters
 from spillnet.store import jobs
 from spillnet.store.parts import PartRef
 from spillnet.store.schema import DEFAULT_WORKSPACE

@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from spillnet.service.webhooks.guard import allowed_url
-from spillnet.service.webhooks.sender import signed_headers
 from standardwebhooks import Webhook
 
 from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
+from spillnet.service.webhooks.guard import allowed_url
+from spillnet.service.webhooks.sender import signed_headers
 from tests.support.api import eventually, problem
 from tests.support.deployment import deploy
 
