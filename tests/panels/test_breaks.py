@@ -15,7 +15,7 @@ CRASH = {"a": [1, 2, 3, 50, 60, 104, 105, 106], "b": [1, 2, 3, 4, 5, 6, 7, 8]}
 SPAN = {"series": "a", "start": "2024-01-04", "end": "2024-01-05"}
 
 
-@pytest.mark.parametrize("missing", ["drop_rows", "forward_fill"])
+@pytest.mark.parametrize("missing", ["drop_rows", "forward_fill", "per_window"])
 def test_an_excluded_crash_does_not_come_back(missing):
     result = prepared(panel_of(**CRASH), transform="diff", exclude=[SPAN], missing=missing)
     assert result.values.tolist() == [[1, 1]] * 4
@@ -23,8 +23,8 @@ def test_an_excluded_crash_does_not_come_back(missing):
     assert result.summary["rows_dropped"] == 3
 
 
-def test_under_per_window_only_the_excluded_series_loses_the_change():
-    a, b = columns(panel_of(**CRASH), transform="diff", exclude=[SPAN], missing="per_window")
+def test_under_per_window_a_span_too_long_to_fill_costs_the_other_series_nothing():
+    a, b = columns(panel_of(**CRASH), transform="diff", exclude=[SPAN], missing="per_window", fill_limit=1)
     np.testing.assert_array_equal(a, [1, 1, N, N, N, 1, 1])
     assert b.tolist() == [1] * 7
 

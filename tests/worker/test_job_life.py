@@ -70,7 +70,7 @@ def test_a_short_job_passes_a_long_one_and_cancel_frees_the_worker(stack, panel)
 def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
     chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "draws": 2000, "seed": 1}
     job = stack.api.submit(panel, **chain)
-    eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 2"))
+    eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 4"))
     stack.frozen_in_mid_chunk().kill()
     assert stack.api.job(job)["progress"] > 0.2
     assert_same_tables(stack.api.tables(stack.api.succeed(job)), spillnet.analyze(simulated_banks(), chain).tables)

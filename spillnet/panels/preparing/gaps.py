@@ -49,11 +49,12 @@ class Gaps:
         self._dropped_for_gaps[rows[gappy]] = True
         return np.asarray(rows[~gappy])
 
-    def leave_out_broken_changes(
+    def rows_with_broken_changes(
         self, values: Array, rows: Integers, changing: Sequence[int], severed: Mapping[int, Mask]
     ) -> Mask:
-        """Blank each change across an excluded span or a hole, and return the rows that must then go.
+        """The rows that must go, for holding a change across an excluded span or a hole.
 
+        They go under `per_window` too: a few days' exclusion would otherwise take a series out of every window.
         values: transformed, on the `rows` that were kept. changing: the columns that hold changes.
         """
         dates = self._dates[rows]
@@ -68,15 +69,11 @@ class Gaps:
             broken = broken & inside & ~np.isnan(values[:, column])
             self._changes.count("change_across_gap", self._names[column], broken)
             affected |= broken
-            if self._spec.across_gaps == "missing":
-                values[broken, column] = np.nan
         if not affected.any():
             return affected
         self._explain_broken(dates[affected], longest)
         if self._spec.across_gaps == "keep":
             return np.zeros(len(rows), bool)
-        if self._spec.missing == "per_window":
-            affected &= for_all | np.isnan(values).all(axis=1)
         if affected[1:][inside[1:]].all():
             message = (
                 f"Every change spans an excluded span, or over {longest:,} days. Raise data.max_gap, or exclude less."

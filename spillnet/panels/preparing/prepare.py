@@ -82,7 +82,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     kept = within(dates, spec)
     if changing := [column for column, recipe in enumerate(recipes) if recipe.change]:
         kept[0] = False  # It has no row before it.
-        kept &= ~gaps.leave_out_broken_changes(values, rows, changing, severed)
+        kept &= ~gaps.rows_with_broken_changes(values, rows, changing, severed)
     if not kept.any():
         raise InvalidInput("too_few_rows", "No row is left once the series are transformed.", "data")
     if spec.risk_free is not None:
