@@ -64,9 +64,13 @@ class Gaps:
         for periods in severed.values():
             for_all |= breaks.reaching_over(periods & self._dropped_for_gaps, rows)
         affected = np.zeros(len(rows), bool)
-        for column in changing if severed or for_all.any() else ():
-            broken = for_all | breaks.reaching_over(severed[column], rows) if column in severed else for_all
-            broken = broken & inside & ~np.isnan(values[:, column])
+        if not (severed or for_all.any()):
+            return affected
+        for column in changing:
+            broken = for_all.copy()
+            if column in severed:
+                broken |= breaks.reaching_over(severed[column], rows)
+            broken &= inside & ~np.isnan(values[:, column])
             self._changes.count("change_across_gap", self._names[column], broken)
             affected |= broken
         if not affected.any():
