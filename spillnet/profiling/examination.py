@@ -11,6 +11,7 @@ from spillnet.panels.preparing.cleaning import frozen
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.profiling.nature import TRANSFORMS, look_of
 from spillnet.resources import Ailment, Look
+from spillnet.runs import runs_of
 from spillnet.specs import counted
 
 # Equal values in a row that make a series frozen, by its spacing in days: about a month of daily quotes.
@@ -103,7 +104,7 @@ def _ends(dates: Dates, live: Integers, valued: Integers, spacing: float) -> Ite
 
 
 def _frozen_spans(dates: Dates, stale: Mask) -> Iterator[Ailment]:
-    runs = np.flatnonzero(np.diff(stale, prepend=False, append=False)).reshape(-1, 2)
+    runs = runs_of(stale)
     for first, stop in _longest(runs, runs[:, 1] - runs[:, 0]):
         message = f"It stands still for {counted(stop - first, 'row')}, from {dates[first]} to {dates[stop - 1]}."
         yield Ailment(code="frozen", message=message, start=str(dates[first]), end=str(dates[stop - 1]))

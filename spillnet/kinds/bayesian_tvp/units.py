@@ -6,10 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
+from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.runs import longest_run
 from spillnet.specs import Notice, counted, quoted
 
 # The state has n (n + 1) coefficients, and a sweep costs the fifth power of n.
@@ -64,15 +65,7 @@ def unit_of(data: Prepared, nodes: tuple[int, ...]) -> Unit:
     followers = data.followers
     controls = [c for c in range(data.n_nodes, len(data.names)) if c not in followers or followers[c] in nodes]
     columns = (*nodes, *controls)
-    return Unit(data, columns, len(nodes), _longest_run(np.isfinite(data.values[:, list(columns)].sum(axis=1))))
-
-
-def _longest_run(whole: Mask) -> slice:
-    if not whole.any():
-        return slice(0, 0)
-    starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
-    longest = np.argmax(stops - starts)
-    return slice(int(starts[longest]), int(stops[longest]))
+    return Unit(data, columns, len(nodes), longest_run(np.isfinite(data.values[:, list(columns)].sum(axis=1))))
 
 
 def list_units(data: Prepared, spec: TvpSpec) -> tuple[list[Unit], list[Notice]]:

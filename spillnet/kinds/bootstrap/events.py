@@ -17,6 +17,7 @@ from spillnet.arrays import Array, Dates
 from spillnet.engine.seam import Piece
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap.spec import Event
+from spillnet.runs import runs_of
 from spillnet.specs import Notice, counted, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, number, percent, table_of_rows
 from spillnet.toolkit.windows import Windows
@@ -86,13 +87,12 @@ class EventStudy:
 
     def spans(self) -> list[range]:
         """The runs of windows that the events need."""
-        needed = np.zeros(len(self.windows) + 1, bool)
+        needed = np.zeros(len(self.windows), bool)
         for event in self.events:
             at = self.windows.at_or_after(event.date)
             needed[at - self.baseline : at] = True
             needed[[at + lead for lead in self.leads if at + lead < len(self.windows)]] = True
-        edges = np.flatnonzero(np.diff(needed, prepend=False)).tolist()
-        return [range(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+        return [range(first, stop) for first, stop in runs_of(needed).tolist()]
 
     def pieces(self, parts: Iterable[pa.Table], every_window: bool) -> Iterator[Piece]:
         """parts: the draws, in the order of dates."""

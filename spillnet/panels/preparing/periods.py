@@ -6,6 +6,7 @@ from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.spec import Aggregate, Sampling
+from spillnet.runs import longest_run
 
 _FINENESS = ("intraday", "daily", "weekly", "monthly", "quarterly", "yearly")
 # A period with a smaller share of a series' usual number of values is partial.
@@ -36,8 +37,7 @@ def hours_to_session_start(dates: Dates) -> int:
     busy[dates.astype("datetime64[h]").astype(np.int64) % 24] = True
     if busy.all() or not (busy[0] and busy[-1]):
         return 0
-    starts, stops = np.flatnonzero(np.diff(~busy, prepend=False, append=False)).reshape(-1, 2).T
-    return 24 - int(stops[np.argmax(stops - starts)])
+    return 24 - int(longest_run(~busy).stop)
 
 
 class Periods:
