@@ -8,14 +8,14 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
 from spillnet.arrays import Array
-from spillnet.models.var.bootstrap import Resampler
-from spillnet.models.var.replicates import multiplications
+from spillnet.models.var.replicates import Workspace, multiplications, replicate
 from spillnet.models.var.simulation import Simulator
 from tests.support import twins
 from tests.support.api import eventually
 from tests.support.shared import dataset
 
 WINDOW, LAGS, HORIZON, N = 200, 2, 10, 19
+BLOCK = 200
 JOB = {"kind": "bootstrap", "lags": LAGS, "window": WINDOW, "decompositions": ["orthogonal", "generalized"], "seed": 1}
 random = np.random.default_rng(0)
 
@@ -62,9 +62,10 @@ def batched_numpy(window: Array, count: int) -> None:
 
 
 def kernel(window: Array, count: int) -> None:
-    sampler = Resampler(Simulator(window, twins.fit_var(window, LAGS)[0], "iid", 1, random), N, HORIZON)
-    for _ in sampler.stable_shares(count, 20 * count):
-        pass
+    simulator = Simulator(window, twins.fit_var(window, LAGS)[0], "iid", 1, random)
+    work = Workspace.of(WINDOW, N, LAGS, N)
+    for _ in range(count // BLOCK):
+        replicate(simulator.experiment, simulator.draw_shocks(BLOCK), [HORIZON], work)
 
 
 def speed() -> None:
@@ -76,18 +77,20 @@ def speed() -> None:
         job = api.run(panel, **JOB, step=100)
         in_job = 2000 * api.result(job)["summary"]["stable_windows"]
         seconds = race(
-            lambda: [statsmodels_loop(window, 40) for window in windows],
+            lambda: [statsmodels_loop(window, 80) for window in windows],
             lambda: [batched_numpy(window, 100) for window in windows],
             lambda: [kernel(window, 2000) for window in windows],
+            lambda: api.run(panel, **JOB, step=100, adjust=False),
             lambda: api.run(panel, **JOB, step=100),
             lambda: [square @ square for _ in range(5)],
             rounds=5,
         )
-        loop, batched, compiled, whole, product = np.divide(seconds, [360, 900, 18_000, in_job, 5])
+        loop, batched, compiled, plain, whole, product = np.divide(seconds, [720, 900, 18_000, in_job, in_job, 5])
         report("statsmodels loop, a replicate", loop)
         report("batched NumPy", batched, loop)
         report("kernel", compiled, loop)
-        report("submit to success", whole, loop, "70, toward 100")
+        report("submit to success, with adjust false", plain, loop, "70")
+        report("submit to success, by the paper's replicates alone", whole, loop, "60")
         rate, peak = 2 * multiplications(WINDOW, N, LAGS, HORIZON) / compiled / 1e9, 2 / product
         print(f"The kernel runs at {rate:.0f} GFLOP/s: {rate / peak:.0%} of the matrix product's {peak:.0f}.")
         weekly = api.upload(dataset("dy2009_weekly_returns.csv"))

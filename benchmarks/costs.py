@@ -56,6 +56,12 @@ CASES = [
     *connectedness("r2", "decomposition", (20, 300, ROLLING)),
     *sizes("describe", {"kind": "describe"}, (4, 500, {}), (24, 2600, {})),
     *sizes("bootstrap", {"kind": "bootstrap"}, (4, 300, {}), (20, 206, ROLLING | {"pairs": True})),
+    *sizes(
+        "bootstrap, any model",
+        {"kind": "bootstrap", "replications": 200},
+        (4, 300, {"model": {"type": "quantile"}}),
+        (10, 202, ROLLING | {"decompositions": ["frequency"]}),
+    ),
     *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (16, 208, ROLLING)),
     *sizes("density", {"kind": "density"}, (6, 600, {}), (20, 2000, ROLLING)),
     *sizes("granger", {"kind": "granger"}, (5, 200, {}), (40, 1500, {"window": 100})),

@@ -17,7 +17,7 @@ from spillnet.specs import Notice
 MAX_MATRIX_SERIES = 20
 MAX_ROWS = 25
 MAX_ROWS_BESIDE_DETAIL = 5
-MAX_COLUMNS = 13
+MAX_COLUMNS = 16
 MAX_FETCHED_ROWS = 1_000_000
 # Not cut to the terminal's width: a number with its digits left out would mislead.
 out = Console(markup=False, highlight=False, emoji=False, width=400)

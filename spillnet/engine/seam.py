@@ -34,6 +34,10 @@ class AnalysisSpec(Spec):
         """The spec with every open choice made, such as a seed, so that it can be run again."""
         return self
 
+    def as_planned(self) -> Self:
+        """A stored job's spec, with what an option that it does not name meant before there was that option."""
+        return self
+
     @property
     def source_job(self) -> str | None:
         """The id of a finished job, on the same panel, whose kept tables this one reads."""

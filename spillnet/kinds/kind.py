@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from spillnet.engine.seam import Analysis, Inputs, SpecT, Task
 from spillnet.reports.blocks import Report
 from spillnet.reports.source import Source
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.rolling import Rolling
 
 AnalysisT = TypeVar("AnalysisT", bound=Analysis[Any])
@@ -36,6 +37,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """The table to look at next, where the result has it."""
     rolling: Callable[[AnalysisT], Rolling] | None = None
     """What a monitor needs. It refuses a request that leaves windows out. Without it, none can be monitored."""
+    membership: Callable[[AnalysisT], Membership] | None = None
+    """Which series each date's estimate has, for a kind in which they can come and go."""
 
     @property
     def name(self) -> str:

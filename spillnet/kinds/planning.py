@@ -1,6 +1,7 @@
 """From a request and a panel to an analysis, and to its plan."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from spillnet.engine.costs import with_overheads
@@ -12,6 +13,7 @@ from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import prepare
 from spillnet.runtime.settings import Limits
+from spillnet.toolkit.membership import Membership
 
 GIGABYTE = 1024**3
 
@@ -50,11 +52,19 @@ class Work:
         _check_limit(plan.seconds / 3600, limits.max_cpu_hours, "CPU hours")
         _check_limit(plan.result_bytes / GIGABYTE, limits.max_result_bytes / GIGABYTE, "GB of results")
         _check_limit(plan.memory_bytes / GIGABYTE, limits.max_memory_bytes / GIGABYTE, "GB of memory")
-        return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings])
+        changes = self._membership.warnings() if self._membership else []
+        return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings, *changes])
 
     def with_account_of_data(self, outcome: Outcome) -> Outcome:
-        """Every result's summary says what preparing did."""
-        return replace(outcome, summary={**outcome.summary, "data": self.inputs.data.summary})
+        """Every result's summary says what preparing did, and where series came or went."""
+        changes = self._membership.summary() if self._membership else {}
+        return replace(outcome, summary={**outcome.summary, **changes, "data": self.inputs.data.summary})
+
+    @cached_property
+    def _membership(self) -> Membership | None:
+        if self.kind.membership and self.inputs.data.unbalanced:
+            return self.kind.membership(self.analysis)
+        return None
 
 
 def _check_limit(needed: float, limit: float, what: str) -> None:

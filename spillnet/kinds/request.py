@@ -27,7 +27,8 @@ class AnalysisRequest(Spec):
     @staticmethod
     def of_stored(document: Mapping[str, Any]) -> "AnalysisRequest":
         """As its job was planned. One with no `across_gaps` dates from when such changes were always kept."""
-        return AnalysisRequest(data={"across_gaps": "keep", **document["data"]}, analysis=document["analysis"])
+        stored = AnalysisRequest(data={"across_gaps": "keep", **document["data"]}, analysis=document["analysis"])
+        return stored.model_copy(update={"analysis": stored.analysis.as_planned()})
 
     @staticmethod
     def of_watched(document: Mapping[str, Any]) -> "AnalysisRequest":

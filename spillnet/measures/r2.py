@@ -9,6 +9,7 @@ No weight is negative, and they add up to R².
 """
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 
 from spillnet.arrays import Array
 
@@ -20,14 +21,31 @@ def r2_shares(values: Array, lags: int, nodes: int) -> Array:
 
     Series past `nodes` are regressors too, but their part of R² is not shown.
     """
-    rows, n = values.shape
+    rows = len(values)
     joint = np.hstack([values[lags - lag : rows - lag] for lag in range(lags + 1)])
-    correlation = np.atleast_2d(np.corrcoef(joint, rowvar=False))
+    return _split(np.atleast_2d(np.corrcoef(joint, rowvar=False)), lags, nodes)
+
+
+def true_r2_shares(slopes: Array, covariance: Array, nodes: int) -> Array:
+    """The same for an endless sample of a stable VAR, whose slopes (n, n * lags) have the newest lag first."""
+    n, regressors = slopes.shape
+    # The state is (y_t, ..., y_(t-p)), and its covariance V solves V = C V C' + Q.
+    companion = np.eye(regressors + n, k=-n)
+    companion[:n, :regressors] = slopes
+    shocks = np.zeros_like(companion)
+    shocks[:n, :n] = covariance
+    state = solve_discrete_lyapunov(companion, shocks)
+    deviations = np.sqrt(np.diag(state))
+    return _split(state / np.outer(deviations, deviations), regressors // n, nodes)
+
+
+def _split(correlation: Array, lags: int, nodes: int) -> Array:
+    """correlation: of (y_t, ..., y_(t-p))."""
     weights = np.zeros((nodes, len(correlation)))
     for target in range(nodes):
         others = np.arange(len(correlation)) != target
         weights[target, others] = _genizi_weights(correlation[others][:, others], correlation[target, others])
-    by_lag = 100 * weights.reshape(nodes, lags + 1, n)[..., :nodes]
+    by_lag = 100 * weights.reshape(nodes, lags + 1, -1)[..., :nodes]
     current = by_lag[:, 0]
     lagged = by_lag[:, 1:].sum(axis=1)
     return np.stack([current, lagged, current + lagged])

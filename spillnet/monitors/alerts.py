@@ -27,10 +27,20 @@ class History:
     row_windows: Integers
     row_tracks: Integers
 
-    def changes(self, windows: int) -> Self:
-        """With each value less that of so many windows before."""
-        changes = np.full_like(self.values, np.nan)
-        changes[windows:] = self.values[windows:] - self.values[:-windows]
+    def changes(self, windows: int, breaks: Mask) -> Self:
+        """With each value less that of so many windows before.
+
+        breaks: the windows whose series differ from the previous one's. The step into such a window is no move,
+        and is left out. A change with no other step is NaN.
+        """
+        values = self.values
+        changes = np.full_like(values, np.nan)
+        changes[windows:] = values[windows:] - values[:-windows]
+        left_out = np.zeros(len(values), np.int64)
+        for window in np.flatnonzero(breaks[1:]) + 1:
+            changes[window : window + windows] -= values[window] - values[window - 1]
+            left_out[window : window + windows] += 1
+        changes[left_out == windows] = np.nan
         return replace(self, values=changes)
 
 

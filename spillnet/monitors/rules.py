@@ -6,12 +6,13 @@ from typing import Any, Literal, Self
 import pyarrow as pa
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
-from spillnet.arrays import Dates
 from spillnet.errors import InvalidInput
 from spillnet.monitors.alerts import find_breaches, lay_out, select_rows, word_alert
 from spillnet.specs import Count, Name, Spec, suggestion
 from spillnet.tables import Column, TableSchema
+from spillnet.toolkit.membership import Membership
 
+OF_A_RISE = ("probability", "p_value")
 SERIES_KEYS = ("series", "source", "target")
 # Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
 LARGEST_KEY = 1e15
@@ -21,12 +22,12 @@ class Rule(Spec):
     """Raises an alert for each new window, and each combination of keys, that passes a threshold."""
 
     name: Name
-    type: Literal["level", "change", "probability"] = "level"
-    """A value; its change over `windows`; or a bootstrap's probability that the index has risen."""
+    type: Literal["level", "change", "probability", "p_value"] = "level"
+    """A value; its change over `windows`; or a bootstrap's probability, or p-value, of a rise in the index."""
     table: Name | None = None
-    """By default `total`, or the kind's headline table if it has none; or `probabilities` for a probability."""
+    """By default `total`, or the kind's headline table if it has none; or `probabilities` for those two."""
     column: Name | None = None
-    """By default `total`, or the headline's first number if it has none; or `probability`."""
+    """By default `total`, or the headline's first number if it has none; or `probability` or `p_value`."""
     where: dict[Name, Name | StrictInt | StrictFloat] = Field(default_factory=dict)
     """Values of key columns, such as a series or a lead."""
     windows: Count = 1
@@ -44,14 +45,14 @@ class Rule(Spec):
     @property
     def watched(self) -> tuple[str, str]:
         """The table and the column."""
-        if self.type == "probability":
-            return self.table or "probabilities", self.column or "probability"
+        if self.type in OF_A_RISE:
+            return self.table or "probabilities", self.column or self.type
         return self.table or "total", self.column or "total"
 
     def with_headline(self, schemas: Iterable[TableSchema], headline: str) -> Self:
         """Where the result has no `total`, a rule that names no table watches the headline."""
         by_name = {schema.name: schema for schema in schemas}
-        if self.table or self.type == "probability" or "total" in by_name:
+        if self.table or self.type in OF_A_RISE or "total" in by_name:
             return self
         columns = _numeric_columns(by_name[headline])
         usual = "total" if "total" in columns else next(iter(columns), None)
@@ -73,7 +74,7 @@ class Rule(Spec):
                 raise self._refusal(f"{name} takes a {keys[name].type} value.")
 
     def alerts(
-        self, schema: TableSchema, parts: Iterable[pa.Table], dates: Dates, first: int
+        self, schema: TableSchema, parts: Iterable[pa.Table], membership: Membership, first: int
     ) -> Iterator[dict[str, Any]]:
         """For the windows from position `first` on. `parts` must reach `windows` + 1 further back."""
         _, column = self.watched
@@ -84,10 +85,12 @@ class Rule(Spec):
 
         # A change looks `windows` back, and a crossing one further.
         start = max(0, first - self.windows - 1)
-        history = lay_out(rows, keys, column, dates[start:])
-        subject = column.capitalize()
+        history = lay_out(rows, keys, column, membership.dates[start:])
+        subject = "The p-value" if column == "p_value" else column.capitalize()
         if self.type == "change":
-            history = history.changes(self.windows)
+            # The table `windows` describes the fits, so there a series that leaves is the very news.
+            breaks = membership.changed[start:] & (schema.name != "windows")
+            history = history.changes(self.windows, breaks)
             subject = f"The change in {column}"
 
         for breach in find_breaches(history, first - start, self.above, self.below, self.crossing_only):

@@ -8,6 +8,7 @@ from spillnet.kinds.planning import Work
 from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import Rule
 from spillnet.tables import between, plain
+from spillnet.toolkit.membership import Membership
 
 
 def find_alerts(
@@ -25,4 +26,4 @@ def find_alerts(
         span = windows.span(max(0, first - rule.windows - 1), len(windows))
         stored = list(context.read(table, span))
         combined = [plain(between(rows, span)) for name, rows in outcome.pieces if name == table]
-        yield from rule.alerts(schemas[table], stored + combined, windows.dates, first)
+        yield from rule.alerts(schemas[table], stored + combined, Membership.of(windows), first)

@@ -99,6 +99,12 @@ def line(rows: pd.DataFrame, column: str, name: object, colour: str = BLUE, x: s
     }
 
 
+def dashed(rows: pd.DataFrame, column: str, name: str) -> Trace:
+    """A level to compare with. One row is a mark."""
+    mode = "lines" if len(rows) > 1 else "markers"
+    return line(rows, column, name, mode=mode, line={"color": GREY, "width": 1.5, "dash": "dash"})
+
+
 def lines(rows: pd.DataFrame, column: str, by: str) -> list[Trace]:
     """One for each value of the key `by`, or for as many as there are colours, evenly picked."""
     keys = rows[by].unique()
@@ -131,16 +137,21 @@ def crosses(rows: pd.DataFrame, column: str, name: str) -> Trace:
     return line(rows, column, name, GREY, mode="markers", marker=marker)
 
 
+def rule_at(date: str, colour: str, dash: str) -> dict[str, Any]:
+    """A layout's shape: a line from the top of a chart to its bottom."""
+    style = {"color": colour, "width": 1, "dash": dash}
+    return {"type": "line", "yref": "paper", "x0": date, "x1": date, "y0": 0, "y1": 1, "line": style}
+
+
 def numbered_dates(dates: Iterable[Any]) -> dict[str, Any]:
     """The layout that draws a numbered line at each date."""
-    rule = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "width": 1, "dash": "dot"}}
     tag = {"yref": "paper", "yanchor": "top", "showarrow": False, "bgcolor": "#ffffffcc", "font": {"size": 10}}
     rules = []
     tags = []
     for position, date in enumerate(map(day, dates)):
         # Staggered, so that the numbers of close dates do not hide each other.
         height = 1 - 0.05 * (position % EVENT_TAG_ROWS)
-        rules.append(rule | {"x0": date, "x1": date})
+        rules.append(rule_at(date, GREY, "dot"))
         tags.append(tag | {"x": date, "y": height, "text": str(position + 1)})
     return {"shapes": rules, "annotations": tags}
 

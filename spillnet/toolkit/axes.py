@@ -6,6 +6,9 @@ from itertools import product
 from math import prod
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from spillnet.tables import Column
 
 
@@ -37,6 +40,18 @@ class Axes:
     def size(self) -> int:
         return prod(self.shape)
 
+    def names(self) -> list[str]:
+        """Each network's, such as `quantile 0.05, band 0`."""
+        return [", ".join(f"{key} {label}" for key, label in one.items()) for one in self.combinations()]
+
     def combinations(self) -> list[dict[str, Any]]:
         """Each network's value of each key. Without keys there is one network."""
         return [dict(zip(self.labels, values, strict=True)) for values in product(*self.labels.values())]
+
+
+def where(table: pa.Table, wanted: dict[str, Any]) -> pa.Table:
+    """One network's rows. A key that the table lacks is ignored."""
+    for column, label in wanted.items():
+        if column in table.column_names:
+            table = table.filter(pc.equal(table[column], label))
+    return table

@@ -9,6 +9,7 @@ import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.engine.seam import Piece
+from spillnet.measures.network import Directional
 from spillnet.toolkit.network_tables import Measure, companion_name, measures
 
 # All other statistics lie between 0 and 100.
@@ -37,20 +38,37 @@ class Layout:
         self._nodes = nodes
         self._groups = groups
         self._pairs = pairs
-        self._template = list(self._measures(np.zeros((len(nodes), len(nodes)))))
+        self._template = list(measures(np.zeros((len(nodes), len(nodes))), nodes, groups, pairs))
         columns = [(name, values.size) for m in self._template for name, values in m.values.items()]
         self.size = sum(size for _, size in columns)
         self._floor = np.concatenate([np.full(size, _FLOORS.get(name, 0)) for name, size in columns])
         self._ceiling = np.concatenate([np.full(size, _CEILINGS.get(name, 100)) for name, size in columns])
 
-    def _measures(self, shares: Array) -> Iterator[Measure]:
-        return measures(shares, self._nodes, self._groups, self._pairs)
+    def measures(self) -> Iterator[tuple[Measure, dict[str, slice]]]:
+        """Each table, and where each of its columns lies in the vector."""
+        first = 0
+        for measure in self._template:
+            places = {}
+            for name, values in measure.values.items():
+                places[name] = slice(first, first + values.size)
+                first += values.size
+            yield measure, places
 
-    def flatten(self, shares: Array) -> Array:
-        """(..., target, source) to (..., statistic)."""
+    def places(self, column: str) -> list[slice]:
+        """One for each table that has this column."""
+        return [places[column] for _, places in self.measures() if column in places]
+
+    def flatten(self, shares: Array, flows: Directional | None = None) -> Array:
+        """(..., target, source) to (..., statistic). flows: where they are not the sums of the shares."""
         leading = shares.shape[:-2]
-        arrays = (values for measure in self._measures(shares) for values in measure.values.values())
+        found = measures(shares, self._nodes, self._groups, self._pairs, flows)
+        arrays = (values for measure in found for values in measure.values.values())
         return np.concatenate([a.reshape(*leading, prod(a.shape[len(leading) :])) for a in arrays], axis=-1)
+
+    def with_corrected(self, statistics: Array) -> Array:
+        """With `corrected`, the second statistic, made anew from the total."""
+        n = len(self._nodes)
+        return np.concatenate([statistics[:1], statistics[:1] * n / (n - 1), statistics[2:]])
 
     def clip(self, statistics: Array) -> Array:
         """A bias correction can push a share past what a share can be."""
@@ -58,12 +76,9 @@ class Layout:
 
     def pieces(self, axes: Mapping[str, Any], point: Array, companions: Mapping[str, Array]) -> Iterator[Piece]:
         """Each array is (*axes, statistic)."""
-        first = 0
-        for measure in self._template:
+        for measure, places in self.measures():
             values = {}
-            for name, template in measure.values.items():
-                own = slice(first, first + template.size)
-                first = own.stop
+            for name, own in places.items():
                 values[name] = point[..., own]
                 values |= {companion_name(name, c): array[..., own] for c, array in companions.items()}
             yield replace(measure, values=values).piece(axes)

@@ -16,13 +16,13 @@ from spillnet.measures import network
 from spillnet.measures.decompositions import generalized_shares, orthogonal_shares
 from spillnet.measures.frequency import band_shares, bands_of_bins
 from spillnet.measures.joint import joint_shares
-from spillnet.measures.r2 import COMPONENTS, r2_shares
+from spillnet.measures.r2 import COMPONENTS, r2_shares, true_r2_shares
 from spillnet.specs import Spec
 from spillnet.tables import key
 from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.least_squares import LeastSquares
-from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.fits import Dynamics, Fits, Fitted
 from spillnet.toolkit.var_spec import MAX_HORIZON
 
 Period = Annotated[float, Field(ge=2, le=MAX_HORIZON)]
@@ -46,6 +46,18 @@ class Decomposition(Spec):
     def check(self, estimator: Estimator, horizon: int) -> None:
         """Refuse a model or a horizon that does not suit it."""
 
+    def check_rows(self, estimator: Estimator) -> None:
+        """Refuse windows that the estimator can bear, and that are too short for this."""
+        windows = estimator.windows
+        least = windows.most_series + estimator.options.lags
+        if self.needs_full_rank and windows.length <= least:
+            message = (
+                f"Decomposition {self.type} inverts the residual covariance, which takes over "
+                f"{least:,} rows for {windows.most_series:,} series, and there are {windows.length:,}. "
+                "Use more rows, or generalized."
+            )
+            raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+
     def summary(self, horizon: int) -> dict[str, Any]:
         return {}
 
@@ -57,8 +69,12 @@ class Decomposition(Spec):
         return 0
 
     @abstractmethod
+    def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
+        """(VAR, *axes, target, source), from the VARs alone."""
+
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
         """(window, *axes, target, source)."""
+        return self.shares_of_vars(fits.dynamics(windows), horizon, fits.batch.n_nodes)
 
     def shares_of(self, window: Fitted, horizon: int) -> Array:
         """(*axes, target, source)."""
@@ -81,9 +97,9 @@ class VarianceDecomposition(Decomposition):
     def needs_full_rank(self) -> bool:
         return self.type == "orthogonal"
 
-    def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
+    def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
         decompose = orthogonal_shares if self.type == "orthogonal" else generalized_shares
-        return decompose(*fits.dynamics(windows), horizon, fits.batch.n_nodes)
+        return decompose(*dynamics, horizon, nodes)
 
 
 class JointDecomposition(Decomposition):
@@ -100,8 +116,8 @@ class JointDecomposition(Decomposition):
     def seconds(self, n: int, lags: int, horizon: int) -> float:
         return 16 * costs.PYTHON_CALL + 3 * _response_seconds(n, lags, horizon) + 2 * n**3 * costs.LOOP_PRODUCT
 
-    def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
-        return joint_shares(*fits.dynamics(windows), horizon, fits.batch.n_nodes, self.type == "extended_joint")
+    def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
+        return joint_shares(*dynamics, horizon, nodes, self.type == "extended_joint")
 
     def flows(self, shares: Array) -> network.Directional:
         return network.Directional(to=network.directional(shares).to, from_=100 - network.own_shares(shares))
@@ -153,8 +169,8 @@ class FrequencyDecomposition(Decomposition):
     def memory_bytes(self, n: int, horizon: int) -> int:
         return 3 * costs.NUMBER_BYTES * horizon * n**2
 
-    def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
-        return band_shares(*fits.dynamics(windows), horizon, fits.batch.n_nodes, self.periods)
+    def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
+        return band_shares(*dynamics, horizon, nodes, self.periods)
 
     def _bins(self, horizon: int) -> Integers:
         """How many Fourier frequencies fall in each band."""
@@ -182,7 +198,12 @@ class R2Decomposition(Decomposition):
         eigenvectors = 40 * size**2 * costs.CELL + size**3 * costs.LOOP_PRODUCT
         return 20 * costs.PYTHON_CALL + n * (10 * costs.PYTHON_CALL + eigenvectors)
 
+    def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
+        slopes, covariances, _ = dynamics
+        return np.array([true_r2_shares(*one, nodes) for one in zip(slopes, covariances, strict=True)])
+
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
+        """From the window's own rows."""
         nodes = fits.batch.n_nodes
         wanted = [Fitted(fits, index) for index in range(len(fits.roots))[windows]]
         shares = np.full((len(wanted), len(COMPONENTS), nodes, nodes), np.nan)

@@ -11,6 +11,8 @@ from spillnet.models.var.stability import largest_roots
 from spillnet.toolkit.windows import Batch
 
 ALL_WINDOWS = slice(None)
+Dynamics = tuple[Array, Array, Integers]
+"""Several VARs' slopes, covariances and orders."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,7 @@ class Fits:
     def unstable(self) -> Mask:
         return self.roots >= 1
 
-    def dynamics(self, windows: slice) -> tuple[Array, Array, Integers]:
-        """Slopes, covariances and orders."""
+    def dynamics(self, windows: slice) -> Dynamics:
         return self.estimates.slopes[windows], self.estimates.covariance[windows], self.estimates.lags[windows]
 
     def of_full_rank(self) -> "Fits":

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from spillnet.arrays import Array
 from spillnet.engine.seam import Context, Outcome, Piece, whole_table
 from spillnet.measures import network
 from spillnet.tables import Column, TableSchema, percent
 from spillnet.toolkit import network_tables as tables
+from spillnet.toolkit.axes import where
 from spillnet.toolkit.networks import NetworkFitter, Networks
+from spillnet.toolkit.noise_floor import NoiseFloor
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.share_sums import SHARE_SUMS, halving_cuts, mean_shares, share_sums
 from spillnet.toolkit.window_table import UNSTABLE_HANDLING, describe_index, review_windows
@@ -27,6 +28,7 @@ class NetworkResults:
     def __init__(self, networks: NetworkFitter, pair_indices: bool = False) -> None:
         """pair_indices: whether `pairwise` has them, as `average` always does."""
         self._networks = networks
+        self.floor = NoiseFloor(networks)
         self._pair_indices = pair_indices
         self._windows = networks.windows
         self._decomposition = networks.decomposition
@@ -72,12 +74,13 @@ class NetworkResults:
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[networks.unstable])
         summary["n_series"] = len(self._nodes)
         summary["total"] = self._describe_totals(list(context.read("total")), windows)
+        summary["noise_floor"], floor_warnings = self.floor.review(summary["total"], windows, context)
         model_summary, model_warnings = networks.estimator.review(windows)
         summary |= model_summary
         summary |= self._decomposition.summary(networks.horizon)
         means = mean_shares(context.read(SHARE_SUMS))
         average = self._with_indices(tables.average_measure(self._nodes, means), means, self._nodes)
-        return Outcome(summary, warnings + model_warnings, [average.piece(networks.axes.labels)])
+        return Outcome(summary, warnings + floor_warnings + model_warnings, [average.piece(networks.axes.labels)])
 
     def rolling(self) -> Rolling:
         dated = [schema.name for schema in self.schemas() if schema.name != "average"]
@@ -120,16 +123,7 @@ class NetworkResults:
         if not self._networks.axes.keys:
             return describe_index(totals, "total", windows)
         described = {}
-        for wanted in self._networks.axes.combinations():
-            name = ", ".join(f"{column} {label}" for column, label in wanted.items())
-            own = [_where(part, wanted) for part in totals]
-            described[name] = describe_index(own, "total", _where(windows, wanted))
+        for name, wanted in zip(self._networks.axes.names(), self._networks.axes.combinations(), strict=True):
+            own = [where(part, wanted) for part in totals]
+            described[name] = describe_index(own, "total", where(windows, wanted))
         return described
-
-
-def _where(table: pa.Table, wanted: dict[str, Any]) -> pa.Table:
-    """A key that the table lacks is ignored."""
-    for column, label in wanted.items():
-        if column in table.column_names:
-            table = table.filter(pc.equal(table[column], label))
-    return table

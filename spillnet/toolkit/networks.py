@@ -12,17 +12,15 @@ from pydantic import Field
 from spillnet.arrays import Array, Dates, Mask
 from spillnet.engine import costs
 from spillnet.engine.seam import Chunk, Context, Piece, Plan
-from spillnet.errors import InvalidInput
 from spillnet.specs import Notice
-from spillnet.tables import TableSchema, grid_table, number_array, plain
+from spillnet.tables import TableSchema
 from spillnet.toolkit.carrying import NOTES, Carrier
 from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition, generalized
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import ALL_WINDOWS, Fits
 from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.network_tables import extended, with_columns
 from spillnet.toolkit.var_spec import VarSpec
-from spillnet.toolkit.window_table import WINDOWS, window_rows
+from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
 from spillnet.toolkit.windows import Batch, WindowRun
 
 Unstable = Literal["flag", "carry_forward", "omit"]
@@ -70,7 +68,7 @@ class NetworkFitter:
         return WindowFitter(self.estimator, self.decomposition.needs_full_rank, self.estimator.axes.size * one_fit)
 
     def windows_schema(self) -> TableSchema:
-        return extended(with_columns(WINDOWS, self.estimator.own_columns), self.estimator.axes.columns)
+        return estimator_schema(self.estimator)
 
     def plan(self, rows: int, chunk_seconds: float, task: Callable[..., WindowRun] = WindowRun) -> Plan:
         """Check the sample, and cut its windows into chunks. rows: what is stored of each window."""
@@ -105,15 +103,7 @@ class NetworkFitter:
     def _check(self) -> list[Notice]:
         self.decomposition.check(self.estimator, self.horizon)
         warnings = self.fitter.check()
-        n = self.windows.most_series
-        least = n + self.estimator.options.lags
-        if self.decomposition.needs_full_rank and self.windows.length <= least:
-            message = (
-                f"Decomposition {self.decomposition.type} inverts the residual covariance, which takes over "
-                f"{least:,} rows for {n:,} series, and there are {self.windows.length:,}. "
-                "Use more rows, or generalized."
-            )
-            raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+        self.decomposition.check_rows(self.estimator)
         return warnings
 
     def _networks(self, variants: list[Fits], carrier: Carrier | None) -> Networks:
@@ -124,7 +114,7 @@ class NetworkFitter:
             own = self.decomposition.shares(fits, self.horizon, ALL_WINDOWS)
             carried_from = self._carry(own, fits, variant, carrier) if carrier else None
             shares.append(own)
-            rows.append(self._window_rows(fits, carried_from))
+            rows.append(estimator_rows(self.estimator, fits, carried_from))
         stable = self._by_network([fits.stable for fits in variants])
         unstable = self._by_network([fits.unstable for fits in variants])
         return Networks(
@@ -132,7 +122,7 @@ class NetworkFitter:
             shares=np.stack(shares, axis=1).reshape(*stable.shape, batch.n_nodes, batch.n_nodes),
             stable=stable,
             shown=~unstable if self.unstable == "omit" else np.ones_like(unstable),
-            windows=self._interleaved(rows, batch.dates),
+            windows=interleaved(rows, batch.dates, self.estimator.axes),
         )
 
     def _carry(self, shares: Array, fits: Fits, variant: int, carrier: Carrier) -> Dates:
@@ -143,20 +133,7 @@ class NetworkFitter:
             shares[w] = self.decomposition.shares_of(source, self.horizon) if source else np.nan
         return carried_from
 
-    def _window_rows(self, fits: Fits, carried_from: Dates | None) -> pa.Table:
-        rows = window_rows(fits, carried_from)
-        for column, values in zip(self.estimator.own_columns, self.estimator.own_values(fits), strict=True):
-            rows = rows.append_column(column.name, number_array(values))
-        return rows
-
     def _by_network(self, by_variant: list[Mask]) -> Mask:
         """(window, *axes): each of a fit's networks takes that fit's value."""
         repeated = np.stack(by_variant, axis=1).repeat(self.decomposition.axes.size, axis=1)
         return repeated.reshape(len(repeated), *self.axes.shape)
-
-    def _interleaved(self, by_variant: list[pa.Table], dates: Dates) -> pa.Table:
-        """The variants' rows by date, with their keys."""
-        order = np.arange(len(by_variant) * len(dates)).reshape(len(by_variant), -1).T.ravel()
-        keys = plain(grid_table({"date": dates, **self.estimator.axes.labels}, {}))
-        rows = pa.concat_tables(by_variant).take(order).drop_columns("date")
-        return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)

@@ -10,8 +10,11 @@ from spillnet.arrays import Dates
 from spillnet.errors import InvalidInput
 from spillnet.models.estimates import COLLINEAR, CONSTANT, PREDICTABLE
 from spillnet.specs import Notice, quoted
-from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
+from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, number_array, plain
+from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.network_tables import extended, with_columns
 
 WINDOWS = TableSchema(
     name="windows",
@@ -62,6 +65,26 @@ def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
     )
 
 
+def estimator_schema(estimator: Estimator) -> TableSchema:
+    """With the estimator's own keys and columns."""
+    return extended(with_columns(WINDOWS, estimator.own_columns), estimator.axes.columns)
+
+
+def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None) -> pa.Table:
+    rows = window_rows(fits, carried_from)
+    for column, values in zip(estimator.own_columns, estimator.own_values(fits), strict=True):
+        rows = rows.append_column(column.name, number_array(values))
+    return rows
+
+
+def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:
+    """The variants' rows by date, with their keys."""
+    order = np.arange(len(by_variant) * len(dates)).reshape(len(by_variant), -1).T.ravel()
+    keys = plain(grid_table({"date": dates, **axes.labels}, {}))
+    rows = pa.concat_tables(by_variant).take(order).drop_columns("date")
+    return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)
+
+
 def _trouble(fits: Fits, w: int) -> tuple[str, str]:
     """The status of a window that is not stable, and the reason."""
     if fits.batch.n_nodes < 2:
@@ -83,7 +106,7 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
     handling: the sentence that says what became of the unstable windows.
     """
     check_some_fitted(windows)
-    count = _count_dates(windows)
+    count = count_dates(windows)
     unstable = windows.filter(pc.field("status") == "unstable")
     unfitted = windows.filter(pc.field("lags").is_null())
     warnings = []
@@ -96,22 +119,22 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
         warnings.append(Notice(code=f"{status}_windows", message=message))
     summary = {
         "windows": count,
-        "stable_windows": count - _count_dates(windows.filter(pc.field("status") != "ok")),
-        "unstable_windows": _count_dates(unstable),
-        "unfitted_windows": _count_dates(unfitted),
+        "stable_windows": count - count_dates(windows.filter(pc.field("status") != "ok")),
+        "unstable_windows": count_dates(unstable),
+        "unfitted_windows": count_dates(unfitted),
         "start": windows["start"][0].as_py().isoformat(),
         "end": windows["date"][-1].as_py().isoformat(),
     }
     return summary, warnings
 
 
-def _count_dates(windows: pa.Table) -> int:
+def count_dates(windows: pa.Table) -> int:
     """A window may have several fits, such as one for each quantile."""
     return int(pc.count_distinct(windows["date"]).as_py())
 
 
 def _extent(some: pa.Table, count: int) -> str:
-    return f"{_count_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
+    return f"{count_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
 
 
 def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:

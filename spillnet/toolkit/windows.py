@@ -1,6 +1,6 @@
 """The windows of a sample: their rows, their series, and the chunks and batches that they come in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress, pairwise
@@ -61,6 +61,19 @@ class Batch:
     def nodes(self) -> tuple[str, ...]:
         return self.names[: self.n_nodes]
 
+    def simulated(self, samples: Array, firsts: Sequence[int] = (0,)) -> "Batch":
+        """Windows like its own in (sample, row, series): for each sample, one from each of these rows."""
+        count, rows, n = samples.shape
+        starts = (rows * np.arange(count)[:, None] + np.array(firsts)).ravel()
+        return replace(
+            self,
+            positions=range(len(starts)),
+            dates=self.dates[:1].repeat(len(starts)),
+            first_dates=self.first_dates[:1].repeat(len(starts)),
+            values=samples.reshape(-1, n),
+            starts=starts,
+        )
+
 
 class Windows:
     """Rolling windows or, without a length, the full sample as one. A window is dated by its last row."""
@@ -79,7 +92,10 @@ class Windows:
 
     @property
     def only(self) -> Batch:
-        return self._batch(range(1))
+        return self.at(0)
+
+    def at(self, position: int) -> Batch:
+        return self._batch(range(position, position + 1))
 
     def __len__(self) -> int:
         return len(self.starts)

@@ -65,6 +65,57 @@ def test_points_are_those_of_connectedness_and_lie_in_their_bands(frame, resampl
     assert result["directional"].eval("net_lower < net < net_upper").all()
 
 
+@pytest.mark.parametrize(
+    ("model", "decomposition"),
+    [
+        ("ols", {"type": "joint"}),
+        ("ols", {"type": "r2"}),
+        ("ols", {"type": "frequency", "periods": [4]}),
+        ("elastic_net", {"type": "orthogonal"}),
+        ("quantile", {"type": "extended_joint"}),
+    ],
+)
+def test_any_model_and_decomposition_has_the_points_of_connectedness(frame, model, decomposition):
+    data = {"controls": ["s3"], "groups": {"g": ["s0", "s2"]}}
+    common = {"data": data, "model": {"type": model}, "window": 120, "step": 20}
+    result = bootstrap(frame[:145], decompositions=[decomposition], pairs=True, replications=40, leads=[0], **common)
+    plain = spillnet.analyze(frame[:145], decomposition=decomposition, **common)
+    for table in ("windows", "total", "directional", "pairwise", "group_pairwise", "group_directional"):
+        shared = [column for column in plain[table] if column in result[table]]
+        pd.testing.assert_frame_equal(result[table][shared], plain[table][shared])
+    assert result["total"].eval("0 <= adjusted_lower <= adjusted < adjusted_upper < 100").all()
+    assert result["probabilities"].query("date == date.max()")["p_value"].between(0, 100).all()
+
+
+def test_any_estimators_path_gives_the_compiled_paths_numbers(frame):
+    options = {"window": 100, "step": 20, "leads": [0, 1], "pairs": True}
+    compiled = bootstrap(frame[:145], **options)
+    slow = bootstrap(frame[:145], decompositions=["generalized", "joint"], **options)
+    for table in ("total", "directional", "pairwise", "probabilities"):
+        rows = slow[table].query("decomposition == 'generalized'").reset_index(drop=True)
+        pd.testing.assert_frame_equal(rows, compiled[table], atol=1e-6)
+
+
+def test_an_elastic_net_with_more_series_than_rows_is_adjusted():
+    noise = twins.as_frame(np.random.default_rng(0).normal(size=(30, 32)))
+    (row,) = bootstrap(noise, model={"type": "elastic_net", "penalty": 0.5}, replications=20)["total"].itertuples()
+    assert row.total > 40
+    assert row.adjusted < 15
+    assert row.adjusted_lower == 0
+
+
+def test_several_horizons_are_those_of_separate_jobs(frame):
+    options = {"window": 100, "step": 20, "leads": [0], "events": [{"name": "e", "date": "2010-06-05"}]}
+    together = bootstrap(frame[:145], horizons=[10, 2], decompositions=BOTH, **options)
+    assert_same_tables(spillnet.analyze(frame[:145], **together.request).tables, together.tables)
+    for horizon in (2, 10):
+        alone = bootstrap(frame[:145], horizon=horizon, decompositions=BOTH, **options)
+        assert together.summary["total"][f"horizon {horizon}, generalized"] == alone.summary["total"]["generalized"]
+        for table in ("total", "directional", "events"):
+            rows = together[table].query("horizon == @horizon").drop(columns="horizon").reset_index(drop=True)
+            pd.testing.assert_frame_equal(rows, alone[table])
+
+
 def test_the_numbers_depend_on_the_seed_and_not_on_chunks_or_scope(frame, monkeypatch):
     events = [{"name": "a", "date": "2010-06-05"}, {"name": "b", "date": "2010-08-16"}]
     options = {"window": 60, "events": events, "leads": [0, 3], "baseline": 2, "decompositions": BOTH}
@@ -112,6 +163,15 @@ def test_the_planted_crisis_is_a_rise():
     assert result["events"]["probability"][0] > 99
 
 
+@pytest.mark.parametrize(("cap", "complete"), [(100, True), (0, False)])
+def test_unstable_replicates_are_redrawn_up_to_the_cap(cap, complete):
+    values = twins.simulate_var(0, 60, 3)
+    values[:, 0] = np.arange(60) + values[:, 0] / 2  # A trend, whose root is just under 1.
+    (window,) = bootstrap(twins.as_frame(values), max_redraws=cap)["windows"].itertuples()
+    assert (window.replications == 100) == complete
+    assert window.redrawn > 0
+
+
 def test_exhausted_redraws_are_reported(frame):
     result = bootstrap(frame, window=60, max_redraws=0)
     assert "redraws_exhausted" in codes(result)
@@ -138,6 +198,16 @@ def test_windows_without_enough_series_have_nulls(frame):
         ({"window": 60, "scope": "events"}, "at least one event"),
         ({"window": 60, "leads": [1, 1]}, "twice"),
         ({"resampling": "block", "block_length": 150}, "at most half"),
+        ({"model": {"type": "kalman"}}, "kalman cannot be bootstrapped"),
+        ({"model": {"type": "elastic_net"}, "resampling": "block"}, "Use wild"),
+        ({"model": {"type": "elastic_net"}, "decompositions": ["r2"]}, "least-squares regressions"),
+        ({"model": {"type": "quantile", "center_residuals": False}}, "set adjust to false"),
+        ({"decompositions": ["generalized", "frequency"]}, "list it alone"),
+        ({"decompositions": ["joint", {"type": "joint"}]}, "twice"),
+        ({"decompositions": ["r2"], "horizons": [2, 5]}, "no horizon"),
+        ({"decompositions": ["frequency"], "horizons": [2, 10]}, "At horizon 2"),
+        ({"horizon": 7, "horizons": [2, 5]}, "only one"),
+        ({"after": 3}, "set window"),
         ({"window": 60, "replications": 10**6, "horizon": 10_000, "lags": 10}, "CPU hours"),
     ],
 )

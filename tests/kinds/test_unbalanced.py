@@ -36,7 +36,7 @@ def test_each_window_uses_the_series_that_are_whole_in_it(frame):
             twins.as_matrix(pairs), twins.shares(*twins.fit_var(rows.to_numpy(), 1), 10, nodes=len(nodes))
         )
     assert sizes == {1, 3, 4}
-    assert codes(result) == ["too_few_series_windows"]
+    assert codes(result) == ["membership_changed", "too_few_series_windows"]
     means = result["pairwise"].groupby(["source", "target"])["value"].mean()
     np.testing.assert_allclose(result["average"]["value"], means)
     assert result.request["data"]["controls"] == DATA["controls"]

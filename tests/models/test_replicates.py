@@ -1,9 +1,10 @@
+from itertools import product
+
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spillnet.models.var.bootstrap import Resampler
+from spillnet.models.var.experiments import Experiment, Shocks
 from spillnet.models.var.replicates import Workspace, replicate
 from spillnet.models.var.simulation import Simulator
 from tests.support import twins
@@ -26,23 +27,36 @@ def test_replicates_match_the_plain_steps(seed, nodes, controls, lags, horizon, 
     rows = (n + 1) * (lags + 1) + 30
     slopes = twins.random_slopes(random, n, lags, strength)
     start, shocks = random.normal(size=(lags, n)), random.normal(size=(500, n)) + 0.3
-    picks = random.integers(500, size=(count, rows - lags))
-    oldest_first = np.hstack(np.hsplit(slopes, lags)[::-1])
-    shares, stable = replicate(start, oldest_first, shocks, picks, horizon, Workspace.of(rows, n, lags, nodes))
-    for r in range(count):
-        fit = twins.fit_var(twin_sample(start, slopes, shocks[picks[r]]), lags)
-        assert stable[r] == (twins.largest_root(fit[0]) < 1)
-        for kind, name in enumerate(["orthogonal", "generalized"]):
-            np.testing.assert_allclose(shares[r, kind], twins.shares(*fit, horizon, name, nodes), atol=1e-6)
+    firsts = (0, seed % 7 + 1)[: 1 + seed % 2]
+    picks = random.integers(500, size=(count, firsts[-1] + rows - lags))
+    drawn = Shocks(shocks, picks, random.uniform(0.5, 2, picks.shape))
+    experiment = Experiment(np.hstack(np.hsplit(slopes, lags)[::-1]), start, rows, firsts)
+    horizons = sorted({1 + seed % horizon, horizon})
+    found = replicate(experiment, drawn, horizons, Workspace.of(experiment.rows, n, lags, nodes), factors=True)
+    for r, in_numpy in enumerate(experiment.samples(drawn)):
+        sample = twin_sample(start, slopes, drawn.sizes[r, :, None] * shocks[picks[r]])
+        np.testing.assert_allclose(in_numpy, sample, atol=1e-8)
+        for w, first in enumerate(firsts):
+            fit = twins.fit_var(sample[first : first + rows], lags)
+            assert found.sound[r, w] == (twins.largest_root(fit[0]) < 1)
+            for (h, steps), (kind, name) in product(enumerate(horizons), enumerate(["orthogonal", "generalized"])):
+                np.testing.assert_allclose(
+                    found.shares[r, w, h, kind], twins.shares(*fit, steps, name, nodes), atol=1e-6
+                )
+        oldest_first, root = np.hsplit(found.factors[r], [n * lags])
+        np.testing.assert_allclose(np.hstack(np.hsplit(oldest_first, lags)[::-1]), fit[0], atol=1e-6)
+        np.testing.assert_allclose(root @ root.T / (rows - lags - n * lags - 1), fit[1], atol=1e-6)
 
 
 def test_a_singular_replicate_is_rejected_and_spoils_no_other():
     shocks = np.random.default_rng(0).normal(size=(40, 2))
     shocks[:20, 1] = shocks[:20, 0]
     picks = np.array([np.arange(30) % 20, np.arange(30) + 10])
-    shares, stable = replicate(np.zeros((1, 2)), np.zeros((2, 2)), shocks, picks, 5, Workspace.of(31, 2, 1, 2))
-    assert list(stable) == [False, True]
-    assert np.isfinite(shares[1]).all()
+    experiment = Experiment(np.zeros((2, 2)), np.zeros((1, 2)), 31)
+    for stable_only in (True, False):
+        found = replicate(experiment, Shocks.picked(shocks, picks), [5], Workspace.of(31, 2, 1, 2), stable_only)
+        assert list(found.sound[:, 0]) == [False, True]
+        assert np.isfinite(found.shares[1]).all()
 
 
 def simulator(scheme, values):
@@ -62,12 +76,3 @@ def test_each_scheme_draws_what_it_says():
     np.testing.assert_allclose(signs * signs[..., :1], 1)
     assert abs(signs.mean()) < 0.02
     np.testing.assert_allclose(np.cov(drawn["gaussian"][0].T), residuals.T @ residuals / 60, atol=0.05)
-
-
-@pytest.mark.parametrize(("cap", "complete"), [(10_000, True), (0, False)])
-def test_unstable_replicates_are_redrawn_up_to_the_cap(cap, complete):
-    values = twins.simulate_var(0, 60, 3)
-    values[:, 0] += 1.06 ** np.arange(60)
-    sampler = Resampler(simulator("iid", values), 3, 10)
-    assert (sum(map(len, sampler.stable_shares(50, cap))) == 50) == complete
-    assert sampler.redrawn > 0

@@ -1,3 +1,6 @@
+import json
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +15,11 @@ from tests.support.api import problem
 NAMES = ["</script><b>x", "<img src=x onerror=alert(1)>", "2020", "From", "a & %{y}"]
 CHAINS = {"draws": 40, "burn_in": 40, "seed": 1}
 EVENTS = [{"name": "<i>event", "date": "2010-07-01"}]
+
+
+def figures_of(api, job):
+    text = api.get(job["links"]["report"]).text
+    return [json.loads(one) for one in re.findall(r'<script type="application/json">(.*?)</script>', text, re.S)]
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +44,15 @@ def panel(api):
             {"kind": "bootstrap", "replications": 20, "window": 80, "events": EVENTS, "scope": "events"},
             "Events: generalized",
         ),
+        (
+            {"kind": "bootstrap", "replications": 20, "window": 80, "step": 30, "events": EVENTS, "horizons": [2, 5]},
+            "Tests of a rise: horizon 5, generalized",
+        ),
+        (
+            {"kind": "bootstrap", "replications": 20, "model": {"type": "quantile"}},
+            "Transmitters and receivers, or luck?",
+        ),
+        ({"kind": "bootstrap", "replications": 20, "decompositions": ["r2"], "adjust": False}, "Net spillovers"),
         ({"kind": "orderings"}, "Total connectedness"),
         ({"kind": "orderings", "window": 80}, "Total connectedness"),
         ({"kind": "density"}, "Density"),
@@ -70,6 +87,49 @@ def test_the_sentences_give_the_results_numbers(api):
     assert f"peak of {total['max']:.1f}% on {total['max_date']}" in text
     transmitters = text.partition("main net transmitter")[2].partition("main net receiver")[0]
     assert f" {EPICENTRE} (+" in transmitters
+
+
+def test_a_bootstrap_leads_with_the_adjusted_index(api, panel):
+    job = api.run(panel, kind="bootstrap", replications=20)
+    (row,) = api.table(job, "total").itertuples()
+    text = api.get(job["links"]["report"]).text
+    assert f"Total connectedness, adjusted for noise, is {row.adjusted:.1f}%" in text
+    assert f"{row.adjusted_lower:.1f} to {row.adjusted_upper:.1f}" in text
+    assert "corrected for bias" not in text
+
+
+@pytest.mark.parametrize("analysis", [{}, {"window": 80}, {"kind": "density", "window": 80}])
+def test_the_noise_floor_is_drawn(api, panel, analysis):
+    job = api.run(panel, **analysis)
+    floor = pytest.approx(api.result(job)["summary"]["noise_floor"], rel=1e-4)
+    traces = [trace for figure in figures_of(api, job) for trace in figure["data"]]
+    assert any(trace.get(axis, [None])[-1] == floor for trace in traces for axis in "xy")
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        {"window": 80},
+        {"kind": "bootstrap", "window": 80, "step": 10, "replications": 20},
+        {"kind": "density", "window": 80},
+        {"kind": "orderings", "window": 80},
+        {"kind": "granger", "window": 80},
+        {"kind": "bayesian_qvar", "grid": 9, "window": 80, "step": 40, **CHAINS},
+        {"kind": "bayesian_tvp", "mode": "pairwise", **CHAINS},
+    ],
+    ids=lambda analysis: analysis.get("kind", "connectedness"),
+)
+def test_every_rolling_kind_says_and_marks_where_a_series_leaves(api, analysis):
+    frame = twins.as_frame(twins.simulate_var(0, 200, 4)).set_axis(NAMES[:4], axis=1)
+    frame.iloc[159:, 0] = np.nan
+    left_on = f"{frame.index[159]:%Y-%m-%d}"
+    job = api.run(api.upload(frame), data={"missing": "per_window"}, **analysis)
+    result = api.result(job)
+    assert result["summary"]["membership_changes"] == [{"date": left_on, "entered": [], "left": NAMES[:1]}]
+    (warning,) = [warning for warning in result["warnings"] if warning["code"] == "membership_changed"]
+    assert f'"{NAMES[0]}" left on {left_on}' in warning["message"]
+    assert any(shape["x0"] == left_on for one in figures_of(api, job) for shape in one["layout"].get("shapes", []))
+    assert NAMES[0] not in api.get(job["links"]["report"]).text
 
 
 @pytest.mark.parametrize("analysis", [{"kind": "density", "window": 250, "step": 9}, {"kind": "describe"}])

@@ -5,6 +5,7 @@ import spillnet
 from spillnet.client import Client
 from spillnet.example import simulated_banks
 from spillnet.store import retention
+from tests.support import twins
 from tests.support.api import assert_same_tables, problem
 
 FRAME = simulated_banks().iloc[500:800, :5]
@@ -115,6 +116,7 @@ def test_rules_raise_alerts_for_new_windows_only(client):
         {"name": "jump", "type": "change", "windows": 2, "above": 3, "below": -3},
         {"name": "Cedar", "table": "directional", "column": "net", "where": {"series": "Cedar"}, "above": 40},
         {"name": "likely", "type": "probability", "where": {"lead": 5}, "above": 80},
+        {"name": "real", "type": "p_value", "where": {"lead": 5}, "below": 10},
     ]
     panel, monitor = watch(client, FRAME[:190], {"kind": "bootstrap", "window": 100, "replications": 50}, rules=rules)
     extend(client, panel, FRAME[190:210])
@@ -126,6 +128,7 @@ def test_rules_raise_alerts_for_new_windows_only(client):
         "jump": total.diff(2).abs() > 3,
         "Cedar": client.table(monitor, "directional", series="Cedar").set_index("date")["net"] > 40,
         "likely": client.table(monitor, "probabilities", lead=5).set_index("date")["probability"] > 80,
+        "real": client.table(monitor, "probabilities", lead=5).set_index("date")["p_value"] < 10,
     }
     alerts = list(client.alerts(monitor))
     for rule, met in conditions.items():
@@ -135,6 +138,41 @@ def test_rules_raise_alerts_for_new_windows_only(client):
         "decomposition": "generalized",
         "series": "Cedar",
     }
+
+
+def with_an_exit(row):
+    frame = twins.as_frame(np.random.default_rng(0).multivariate_normal(np.zeros(3), 0.2 * np.eye(3) + 0.8, 170))
+    frame.iloc[row:, 0] = np.nan
+    return frame
+
+
+def test_an_exit_is_no_move(client):
+    frame = with_an_exit(150)
+    rules = [
+        {"name": "daily", "type": "change", "below": -8},
+        {"name": "weekly", "type": "change", "windows": 5, "below": -8},
+        {"name": "any", "type": "change", "windows": 5, "above": -100},
+        {"name": "exit", "type": "change", "table": "windows", "column": "n_series", "below": 0},
+    ]
+    panel, monitor = watch(client, frame[:145], {"window": 100}, {"missing": "per_window"}, rules)
+    extend(client, panel, frame[145:])
+    steps = client.table(monitor, "total").set_index("date")["total"].diff()
+    assert steps[frame.index[150]] < -10
+    alerts = {(alert.rule, alert.date): alert.value for alert in client.alerts(monitor)}
+    assert [key for key in alerts if key[0] != "any"] == [("exit", f"{frame.index[150]:%Y-%m-%d}")]
+    moves = steps[frame.index[[148, 149, 151, 152]]].sum()
+    assert alerts["any", f"{frame.index[152]:%Y-%m-%d}"] == pytest.approx(moves)
+
+
+def test_an_exit_makes_a_bootstrap_draw_its_baselines_again(client):
+    frame = with_an_exit(150)
+    analysis = {"kind": "bootstrap", "window": 100, "step": 2, "replications": 30, "leads": [0, 3], "seed": 1}
+    data = {"missing": "per_window"}
+    panel, monitor = watch(client, frame[:148], analysis, data)
+    assert 10 < extend(client, panel, frame[148:]).reused_windows < 25
+    full = spillnet.analyze(frame, analysis, data)
+    assert_same_tables({name: client.table(monitor, name) for name in full.tables}, full.tables)
+    assert full["probabilities"].tail(30)[["probability", "p_value"]].notna().all(axis=None)
 
 
 def test_a_failed_run_keeps_the_last_result_and_the_next_append_recovers(client):

@@ -24,6 +24,7 @@ LONG = [
     "tests/reports/*",
     "tests/worker/*",
     "*/test_cases.py",
+    "*/test_calibration.py",
     "*/test_up.py",
     "*/test_contract.py",
     "*/test_compose.py",

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import sqrtm
 
 
 def random_slopes(random, n, lags, radius):
@@ -101,3 +102,13 @@ def band_shares(terms, covariance, periods):
     bounds = zip([0, *periods], [*periods, np.inf], strict=True)
     bands = np.array([power[(low < period) & (period <= high)].sum(axis=0) for low, high in bounds])
     return 100 * bands / power.sum(axis=(0, 2))[:, None]
+
+
+def r2_table(correlation, n):
+    """(target, source): Genizi's weights, summed over lags. The correlations are of the n series, then their lags."""
+    table = np.zeros((n, len(correlation)))
+    for target in range(n):
+        others = np.arange(len(correlation)) != target
+        root = sqrtm(correlation[others][:, others])
+        table[target, others] = root**2 @ np.linalg.solve(root, correlation[target, others]) ** 2
+    return 100 * table.reshape(n, -1, n).sum(axis=1)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
-from spillnet.errors import InvalidInput
 from spillnet.toolkit.estimators.choices import AnyModel
 from spillnet.toolkit.fits import Fitted
 from spillnet.toolkit.var_spec import FitOptions
@@ -50,10 +49,18 @@ def test_simulated_samples_follow_the_fit(name, resampling):
     np.testing.assert_allclose(np.diag(np.mean(covariances, axis=0)), np.diag(window.covariance), rtol=0.03)
 
 
-@pytest.mark.parametrize(
-    ("name", "words"), [("quantile", "cannot simulate"), ("kalman", "cannot simulate"), ("elastic_net", "Use wild")]
-)
-def test_what_cannot_be_simulated_is_refused(name, words):
-    estimator, variants = fit_all(name, twins.simulate_var(1, 100, 3))
-    with pytest.raises(InvalidInput, match=words):
-        estimator.simulator(Fitted(variants[0], 0), "block", 2, np.random.default_rng(0))
+def test_a_quantiles_samples_follow_its_slopes():
+    estimator, variants = fit_all("quantile", twins.simulate_var(1, 1000, 3), window=None)
+    window = Fitted(variants[0], 0)
+    samples = estimator.simulator(window, "iid", 2, np.random.default_rng(0)).samples(100)
+    np.testing.assert_allclose(
+        np.mean([twins.fit_var(one, 2)[0] for one in samples], axis=0), window.slopes, atol=0.025
+    )
+
+
+@pytest.mark.parametrize("name", ["ols", "quantile", "elastic_net"])
+def test_a_refit_of_the_windows_own_rows_is_its_fit(name):
+    estimator, variants = fit_all(name, twins.simulate_var(1, 100, 3), window=None)
+    batch = variants[0].batch
+    (again,) = estimator.refit(batch.simulated(batch.values[None]), 2, slice(-1, None))
+    np.testing.assert_allclose(again.estimates.slopes, variants[-1].estimates.slopes, atol=1e-9)

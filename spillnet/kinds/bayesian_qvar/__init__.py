@@ -14,4 +14,5 @@ KIND = Kind(
     report=build_report,
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
     headline="total",
+    membership=BayesianQvar.membership,
 )

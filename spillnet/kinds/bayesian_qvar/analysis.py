@@ -30,6 +30,7 @@ from spillnet.kinds.bayesian_qvar.tasks import (
 from spillnet.specs import Notice, listed
 from spillnet.tables import TableSchema
 from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_tables import rows_per_network
 from spillnet.toolkit.quantiles import thin_tail_warnings
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
@@ -81,6 +82,11 @@ class BayesianQvar:
             later_seconds=sum(chunk.seconds for chunk in later),
             warnings=sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order),
         )
+
+    def membership(self) -> Membership:
+        dates = np.array([sample.date for sample in self._samples])
+        members = [np.isin(self._data.names, sample.batch.names) for sample in self._samples]
+        return Membership(dates, self._data.names, np.array(members))
 
     def run(self, task: Sampling | Finishing, context: Context) -> Iterator[Piece]:
         return self._sample(task, context) if isinstance(task, Sampling) else self._finish(task, context)

@@ -15,4 +15,5 @@ KIND = Kind(
     example_data={"series": ["Cedar", "Elm", "Oak"], "start": "2021-05-01", "end": "2021-12-31"},
     headline="network",
     detail="stability",
+    membership=BayesianTvp.membership,
 )

@@ -24,6 +24,7 @@ from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
 from spillnet.toolkit import link_tables
 from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 
 VOLATILITY = TableSchema(
@@ -71,6 +72,16 @@ class BayesianTvp:
             later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1),
             warnings=[*sample_warnings(self._data), *warnings, SMOOTHED],
         )
+
+    def membership(self) -> Membership:
+        """A series is a member on the dates of any model that has it."""
+        data = self._data
+        units, _ = list_units(data, self._spec)
+        members = np.zeros(data.values.shape, bool)
+        for unit in units:
+            members[unit.rows.start + 1 : unit.rows.stop, list(unit.columns)] = True
+        covered = slice(min(unit.rows.start for unit in units) + 1, max(unit.rows.stop for unit in units))
+        return Membership(data.dates[covered], data.names, members[covered])
 
     def run(self, task: Sampling, context: Context) -> Iterator[Piece]:
         segments = Segments(self._spec, task.of)

@@ -1,4 +1,4 @@
-"""Kind `bootstrap`: the bootstrap-after-bootstrap of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
+"""Kind `bootstrap`: the adjusted index, beside the bootstrap of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
 
 from spillnet.kinds.bootstrap.analysis import Bootstrap
 from spillnet.kinds.bootstrap.report import build_report
@@ -16,4 +16,5 @@ KIND = Kind(
     headline="total",
     detail="events",
     rolling=Bootstrap.rolling,
+    membership=Bootstrap.membership,
 )

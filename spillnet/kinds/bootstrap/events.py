@@ -1,144 +1,116 @@
-"""Did the index rise? Equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021).
+"""The tables `events` and `probabilities`, and what a reader should know about them."""
 
-For an event in window e, the baseline is the mean draw of the index over the windows just before e.
-The probability at a lead is the share of window e + lead's draws that exceed it.
-"""
-
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.lib.stride_tricks import sliding_window_view
 
 from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Piece
-from spillnet.errors import InvalidInput
-from spillnet.kinds.bootstrap.spec import Event
-from spillnet.runs import runs_of
-from spillnet.specs import Notice, counted, quoted
-from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, key, number, percent, table_of_rows
-from spillnet.toolkit.windows import Windows
+from spillnet.engine.seam import Context, Outcome
+from spillnet.kinds.bootstrap.agenda import Agenda
+from spillnet.kinds.bootstrap.comparing import ANSWERS, compare
+from spillnet.measures.many_tests import holm
+from spillnet.specs import Notice, listed, quoted
+from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent, table_of_rows, text
+from spillnet.toolkit.axes import Axes
 
-_KEYS = [key("lead", "integer"), key("decomposition")]
+_LEAD = key("lead", "integer")
 _CHANGE = number("change", unit="percentage points")
-EVENTS = TableSchema(
-    name="events",
-    description="The probability that the index, `lead` windows after an event, exceeds its baseline.",
-    columns=[
-        key("event"),
-        *_KEYS,
-        Column(name="date", type="date"),
-        Column(name="event_date", type="date"),
-        *percent("probability"),
-        *_CHANGE,
-        *percent("baseline", "base_rate"),
-    ],
-)
-PROBABILITIES = TableSchema(
-    name="probabilities",
-    description="The same for every window, as if an event had come `lead` windows before it.",
-    columns=[DATE, *_KEYS, *percent("probability"), *_CHANGE],
-)
-DRAWS = "total_draws"
+_TESTS = percent("p_value", "adjusted_p_value")
 
 
-class Comparisons(NamedTuple):
-    """Each is (window, lead, decomposition): a window against the baseline of an event `lead` windows before it."""
+def events_schema(axes: Axes) -> TableSchema:
+    return TableSchema(
+        name="events",
+        description="Whether the index, `lead` windows after an event, exceeds its baseline.",
+        columns=[
+            key("event"),
+            _LEAD,
+            *axes.columns,
+            Column(name="date", type="date"),
+            Column(name="event_date", type="date"),
+            *percent("probability"),
+            *_CHANGE,
+            *percent("baseline", "base_rate"),
+            *_TESTS,
+            Column(name="n_series", type="integer", unit="nodes"),
+            *text("left_out"),
+            Column(name="carried_from", type="date"),
+        ],
+    )
 
-    probability: Array
-    change: Array
-    baseline: Array
+
+def probabilities_schema(axes: Axes) -> TableSchema:
+    return TableSchema(
+        name="probabilities",
+        description="The same for every window, as if an event had come `lead` windows before it.",
+        columns=[DATE, _LEAD, *axes.columns, *percent("probability"), *_CHANGE, *_TESTS],
+    )
 
 
-def draws_piece(dates: Dates, draws: Sequence[Array]) -> Piece:
-    """For each window, the index's draws as (decomposition, replicate)."""
-    return DRAWS, pa.table({"date": date_array(dates), "draws": pa.array([d.tobytes() for d in draws])})
+def study_events(agenda: Agenda, by_variant: Axes, by_grid: Axes, context: Context, with_evidence: bool) -> Outcome:
+    variants = [compare(agenda, by_grid.size, v, context, with_evidence) for v in range(by_variant.size)]
+    axes = by_variant + by_grid
+    everyday = dict(zip(ANSWERS, np.concatenate([one.everyday for one in variants], axis=-1), strict=True))
+    events = dict(zip(ANSWERS, np.concatenate([one.events for one in variants], axis=-1), strict=True))
+    events["adjusted_p_value"] = holm(events["p_value"].reshape(-1, axes.size)).reshape(events["p_value"].shape)
+    events["base_rate"] = _base_rates(events["probability"], everyday["probability"])
+    carried_from = np.stack([one.carried_from for one in variants], axis=-1).repeat(by_grid.size, axis=-1)
+
+    pieces = [("events", _events_table(agenda, axes, events, carried_from))]
+    if agenda.spec.scope == "all":
+        values = {name: everyday[name] for name in ("probability", "change", "p_value")}
+        values["adjusted_p_value"] = holm(everyday["p_value"].swapaxes(0, 1)).swapaxes(0, 1)
+        keys = {"date": agenda.windows.dates, "lead": np.array(agenda.spec.leads), **axes.labels}
+        pieces.append(("probabilities", grid_table(keys, values)))
+    left_out = {event.name: names for event in agenda.spec.events if (names := agenda.left_out(event))}
+    warnings = _left_out_warnings(left_out) + _carried_warnings(agenda, carried_from)
+    return Outcome({"left_out": left_out} if left_out else {}, warnings, pieces)
 
 
-@dataclass(frozen=True)
-class EventStudy:
-    windows: Windows
-    events: Sequence[Event]
-    leads: Sequence[int]
-    baseline: int
-    decompositions: Sequence[str]
+def _base_rates(of_events: Array, everyday: Array) -> Array:
+    """The percent of all dates with a probability at least as high. Both are (any, lead, network)."""
+    dates = (~np.isnan(everyday)).sum(axis=0)
+    as_high = np.array([(everyday >= one).sum(axis=0) for one in of_events]).reshape(of_events.shape)
+    return np.where(np.isnan(of_events), np.nan, 100 * as_high / np.where(dates > 0, dates, np.nan))
 
-    def check(self) -> list[Notice]:
-        dates = self.windows.dates
-        late = []
-        for event in self.events:
-            position = self.windows.at_or_after(event.date)
-            if not self.baseline <= position < len(dates):
-                earliest = f"after {dates[self.baseline - 1]}" if self.baseline < len(dates) else "later"
-                raise InvalidInput(
-                    "event_outside_sample",
-                    f'Event "{event.name}" on {event.date} lies outside the sample. With '
-                    f"{counted(self.baseline, 'baseline window')} it must come {earliest}, and no "
-                    f"later than {dates[-1]}.",
-                    "analysis.events",
-                )
-            if position + max(self.leads) >= len(dates):
-                late.append(event.name)
-        message = f"Some leads of {quoted(late)} lie past {dates[-1]}, where the sample ends, and are null."
-        return [Notice(code="lead_past_end", message=message)] if late else []
 
-    def spans(self) -> list[range]:
-        """The runs of windows that the events need."""
-        needed = np.zeros(len(self.windows), bool)
-        for event in self.events:
-            at = self.windows.at_or_after(event.date)
-            needed[at - self.baseline : at] = True
-            needed[[at + lead for lead in self.leads if at + lead < len(self.windows)]] = True
-        return [range(first, stop) for first, stop in runs_of(needed).tolist()]
+def _events_table(agenda: Agenda, axes: Axes, answers: dict[str, Array], carried_from: Dates) -> pa.Table:
+    """Each array is (event, lead, network)."""
+    dates = agenda.windows.dates
+    no_date = np.full_like(dates[:1], "NaT")[0]
+    rows = []
+    for e, event in enumerate(agenda.spec.events):
+        at = agenda.position(event)
+        of_event = {
+            "event": event.name,
+            "event_date": dates[at],
+            "n_series": agenda.nodes_in(agenda.event_sets[event.name]),
+            "left_out": ", ".join(agenda.left_out(event)) or None,
+        }
+        for (k, lead), (network, keys) in product(enumerate(agenda.spec.leads), enumerate(axes.combinations())):
+            row = of_event | keys | {name: values[e, k, network] for name, values in answers.items()}
+            date = dates[at + lead] if at + lead < len(dates) else no_date
+            rows.append(row | {"lead": lead, "date": date, "carried_from": carried_from[e, k, network]})
+    return table_of_rows(events_schema(axes), rows)
 
-    def pieces(self, parts: Iterable[pa.Table], every_window: bool) -> Iterator[Piece]:
-        """parts: the draws, in the order of dates."""
-        found = self._compare(parts)
-        cells = product(self.events, range(len(self.leads)), range(len(self.decompositions)))
-        yield "events", table_of_rows(EVENTS, [self._row(found, *cell, every_window) for cell in cells])
-        if every_window:
-            axes = {"date": self.windows.dates, "lead": np.array(self.leads), "decomposition": self.decompositions}
-            yield "probabilities", grid_table(axes, {"probability": found.probability, "change": found.change})
 
-    def _compare(self, parts: Iterable[pa.Table]) -> Comparisons:
-        leads = np.array(self.leads)
-        means = np.full((len(self.windows), len(self.decompositions)), np.nan)
-        probability = np.full((len(self.windows), len(leads), len(self.decompositions)), np.nan)
-        baseline = probability.copy()
-        for w, draws in self._draws(parts):
-            means[w] = draws.mean(axis=1)
-            first_of_baseline = w - leads - self.baseline
-            known = first_of_baseline >= 0
-            if known.any():
-                runs = sliding_window_view(means, self.baseline, axis=0)
-                baseline[w, known] = runs[first_of_baseline[known]].mean(axis=-1)
-                probability[w] = 100 * (draws > baseline[w, :, :, None]).mean(axis=-1)
-        probability[np.isnan(baseline)] = np.nan
-        return Comparisons(probability, means[:, None] - baseline, baseline)
+def _left_out_warnings(left_out: dict[str, list[str]]) -> list[Notice]:
+    if not left_out:
+        return []
+    cases = listed((f'"{event}" is without {quoted(names, 3)}' for event, names in left_out.items()), 4)
+    message = f"An event is judged on the series that its baseline and all its leads have. So {cases}."
+    return [Notice(code="event_series_left_out", message=message)]
 
-    def _draws(self, parts: Iterable[pa.Table]) -> Iterator[tuple[int, Array]]:
-        """The position of each window that has draws, and those as (decomposition, replicate)."""
-        for part in parts:
-            positions = np.searchsorted(self.windows.dates, part["date"].to_numpy())
-            for w, content in zip(positions.tolist(), part["draws"].to_pylist(), strict=True):
-                if content:
-                    yield w, np.frombuffer(content).reshape(len(self.decompositions), -1)
 
-    def _row(self, found: Comparisons, event: Event, k: int, d: int, every_window: bool) -> dict[str, Any]:
-        """At the k-th lead, under the d-th decomposition."""
-        dates = self.windows.dates
-        at = self.windows.at_or_after(event.date)
-        later = at + self.leads[k]
-        row = {"event": event.name, "lead": self.leads[k], "decomposition": self.decompositions[d]}
-        row["event_date"] = dates[at]
-        if later >= len(dates):
-            return row | {"date": np.full_like(dates[:1], "NaT")[0]}
-        row["date"] = dates[later]
-        row |= {name: values[later, k, d] for name, values in found._asdict().items()}
-        if every_window and not np.isnan(found.probability[later, k, d]):
-            everyday = found.probability[:, k, d]
-            row["base_rate"] = 100 * (everyday[~np.isnan(everyday)] >= everyday[later]).mean()
-        return row
+def _carried_warnings(agenda: Agenda, carried_from: Dates) -> list[Notice]:
+    spec = agenda.spec
+    carried = np.argwhere((~np.isnat(carried_from)).any(axis=-1))
+    cases = [f'"{spec.events[e].name}" at lead {spec.leads[k]}' for e, k in carried]
+    if not cases:
+        return []
+    message = (
+        f"The window of {listed(cases, 4)} is unstable, and only carries an earlier one's draws. So its "
+        "probability and change describe that earlier date. Its p_value uses the unstable window's own index."
+    )
+    return [Notice(code="event_window_carried", message=message)]

@@ -1,52 +1,81 @@
-"""The report of kind `bootstrap`. Each decomposition has its sections, and the sentences describe the first."""
+"""The report of kind `bootstrap`. Each network has its sections, and the sentences describe the main one."""
 
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
 from spillnet.reports import charts
-from spillnet.reports.blocks import Report, Section
+from spillnet.reports.blocks import MAX_PANELS, Report, Section
 from spillnet.reports.source import Source
 from spillnet.specs import counted, quoted
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
-from spillnet.toolkit.reporting.reshaping import mean_flows
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
 
 STRONG_EVIDENCE_PERCENT = 90
+SIGNIFICANT_PERCENT = 10
 MAX_NAMED_EVENTS = 4
+NETWORK_KEYS = ("quantile", "horizon", "decomposition", "band", "component")
+
+
+@dataclass(frozen=True)
+class _Network:
+    source: Source
+    keys: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return ", ".join(label if key == "decomposition" else f"{key} {label}" for key, label in self.keys.items())
+
+    @property
+    def wanted(self) -> dict[str, list[Any]]:
+        return {key: [label] for key, label in self.keys.items()}
+
+    def frame(self, table: str) -> pd.DataFrame:
+        return self.source.frame(table, **self.wanted)
+
+    def stable(self, table: str) -> pd.DataFrame:
+        return stable_only(self.source, self.frame(table), **self.wanted)
 
 
 def build_report(source: Source) -> Report:
-    decompositions = source.analysis["decompositions"]
-    first = decompositions[0]
-    indices = {name: source.frame("total", decomposition=[name]) for name in decompositions}
-    outcomes = _event_outcomes(source)
-    events = _dated_events(outcomes)
-    directional = source.frame("directional", decomposition=[first])
-    net = mean_flows(stable_only(source, directional))["net"]
+    source = source.holding("total")
+    networks = _networks(source)
+    main = networks[0]
+    events = _dated_events(source)
 
-    sentences = _index_sentences(source, indices[first])
-    sections = [_index_section(source, name, index, events) for name, index in indices.items()]
+    sentences = _index_sentences(main)
+    sections = [_index_section(network, events) for network in networks[:MAX_PANELS]]
     if not events.empty:
-        sentences.append(_events_sentence(first, outcomes, events))
-        sections += [_events_section(name, outcomes, events) for name in decompositions]
-    if not net.empty:
-        sentences += role_sentences(net)
-        sections.append(_net_section(directional, net))
-    return Report("Connectedness with bootstrap bands", sentences, sections)
+        sentences.append(_events_sentence(main.frame("events"), len(events)))
+        for network in networks[:MAX_PANELS]:
+            sections += _events_sections(network, events)
+    net_sentences, net_sections = _net_positions(main)
+    if len(networks) > MAX_PANELS:
+        net_sentences.append(f"The charts show {MAX_PANELS} of the {len(networks):,} networks.")
+    return Report("Connectedness with bootstrap bands", sentences + net_sentences, sections + net_sections)
 
 
-def _event_outcomes(source: Source) -> pd.DataFrame:
-    """A row for each event, decomposition and lead."""
-    if source.has("events"):
-        return source.frame("events")
-    return pd.DataFrame(columns=["event", "event_date"])
+def _networks(source: Source) -> list[_Network]:
+    """The main one first: nearest the median, at the longest horizon, and R² as a whole."""
+    total = source.frame("total")
+    combinations = total[[key for key in NETWORK_KEYS if key in total]].drop_duplicates().to_dict("records")
+    networks = [_Network(source, {str(key): label for key, label in one.items()}) for one in combinations]
+
+    def remoteness(network: _Network) -> tuple[float, int, bool]:
+        keys = network.keys
+        return abs(keys.get("quantile", 0.5) - 0.5), -keys.get("horizon", 0), keys.get("component") != "overall"
+
+    return sorted(networks, key=remoteness)
 
 
-def _dated_events(outcomes: pd.DataFrame) -> pd.DataFrame:
+def _dated_events(source: Source) -> pd.DataFrame:
     """The columns `event` and `date`, in the order by which charts and tables number the events."""
-    events = outcomes[["event", "event_date"]].dropna().drop_duplicates("event")
+    if not source.has("events"):
+        return pd.DataFrame(columns=["event", "date"])
+    events = source.frame("events", ["event", "event_date"]).dropna().drop_duplicates("event")
     return events.rename(columns={"event_date": "date"})
 
 
@@ -54,64 +83,132 @@ def _band_name(source: Source) -> str:
     return f"{100 * source.analysis['level']:g}% band"
 
 
-def _index_sentences(source: Source, index: pd.DataFrame) -> list[str]:
-    known = stable_only(source, index).dropna(subset="mean")
-    if known.empty:
+def _index_sentences(main: _Network) -> list[str]:
+    index = main.stable("total")
+    subject = "Total connectedness" if len(main.keys) == 1 else f"Total connectedness ({main.name})"
+    band = _band_name(main.source)
+    if "adjusted" in index and index["adjusted"].notna().any():
+        latest = index.dropna(subset="adjusted").iloc[-1]
+        return [
+            *level_sentences(index, "adjusted", f"{subject}, adjusted for noise,"),
+            f"Its latest {band} is {latest['adjusted_lower']:.1f} to {latest['adjusted_upper']:.1f}.",
+            f"The raw index is then {latest['total']:.1f}%, where series with no spillovers would read "
+            f"{latest['noise_floor']:.1f}%.",
+        ]
+    if index["mean"].isna().all():
         return []
-    latest = known.iloc[-1]
+    latest = index.dropna(subset="mean").iloc[-1]
     return [
-        *level_sentences(known, "mean", "Total connectedness, corrected for bias,"),
-        f"Its latest {_band_name(source)} is {latest['lower']:.1f} to {latest['upper']:.1f}.",
+        *level_sentences(index, "mean", f"{subject}, not adjusted for noise,"),
+        f"Its latest {band} is {latest['lower']:.1f} to {latest['upper']:.1f}, and may lie wholly above the truth.",
     ]
 
 
-def _events_sentence(decomposition: str, outcomes: pd.DataFrame, events: pd.DataFrame) -> str:
-    own = outcomes[outcomes["decomposition"] == decomposition]
-    risen = own[own["probability"] >= STRONG_EVIDENCE_PERCENT]["event"].unique()
-    finding = (
-        f"After {len(risen)} of {counted(len(events), 'event')}, "
-        f"the probability of a rise reaches {STRONG_EVIDENCE_PERCENT}% at some lead"
-    )
-    if len(risen):
-        return f"{finding}: {quoted(risen, MAX_NAMED_EVENTS)}."
-    return f"{finding}."
-
-
-def _index_section(source: Source, decomposition: str, index: pd.DataFrame, events: pd.DataFrame) -> Section:
-    traces = [
-        *charts.band(index, "lower", "upper", _band_name(source)),
-        charts.line(index, "total", "estimate", charts.ORANGE),
-        charts.line(index, "mean", "corrected for bias"),
-        *unstable_marks(source, index, "mean"),
-    ]
+def _index_section(network: _Network, events: pd.DataFrame) -> Section:
+    index = network.frame("total")
+    band = _band_name(network.source)
+    if "adjusted" in index:
+        marked = "adjusted"
+        traces = [
+            *charts.band(index, "adjusted_lower", "adjusted_upper", band),
+            charts.line(index, "adjusted", "adjusted"),
+            charts.line(index, "total", "raw", charts.ORANGE),
+            charts.dashed(index, "noise_floor", "noise floor of the raw index"),
+        ]
+    else:
+        marked = "mean"
+        traces = [
+            *charts.band(index, "lower", "upper", band),
+            charts.line(index, "total", "raw", charts.ORANGE),
+            charts.line(index, "mean", "mean of the draws"),
+        ]
+    traces += unstable_marks(network.source, index, marked, **network.wanted)
     figure = charts.figure(traces, "percent", height=380, **charts.numbered_dates(events["date"]))
     caption = "" if events.empty else "Numbers mark the events."
-    return Section(f"Total connectedness: {decomposition}", caption, figure)
+    return Section(f"Total connectedness: {network.name}", caption, figure)
 
 
-def _events_section(decomposition: str, outcomes: pd.DataFrame, events: pd.DataFrame) -> Section:
-    """A row for each event, and a column for each lead."""
-    table = events.copy()
-    own = outcomes[outcomes["decomposition"] == decomposition]
-    for lead, rows in own.groupby("lead"):
-        known = rows.dropna(subset="probability")
-        cells = map(_probability_cell, known["probability"], known["base_rate"])
-        table[f"lead {lead}"] = events["event"].map(dict(zip(known["event"], cells, strict=True)))
-    table["event"] = [f"{number}: {event}" for number, event in enumerate(events["event"], 1)]
+def _is_tested(outcomes: pd.DataFrame) -> bool:
+    return "p_value" in outcomes and bool(outcomes["p_value"].notna().any())
+
+
+def _events_sentence(outcomes: pd.DataFrame, count: int) -> str:
+    if _is_tested(outcomes):
+        found = outcomes["adjusted_p_value"] <= SIGNIFICANT_PERCENT
+        claim = f"the index rose by more than luck explains, at the {SIGNIFICANT_PERCENT}% level over all the tests"
+    else:
+        found = outcomes["probability"] >= STRONG_EVIDENCE_PERCENT
+        claim = f"the probability of a rise reaches {STRONG_EVIDENCE_PERCENT}% at some lead"
+    risen = outcomes[found]["event"].unique()
+    finding = f"After {len(risen)} of {counted(count, 'event')}, {claim}"
+    return f"{finding}: {quoted(risen, MAX_NAMED_EVENTS)}." if len(risen) else f"{finding}."
+
+
+def _events_sections(network: _Network, events: pd.DataFrame) -> list[Section]:
+    outcomes = network.frame("events")
     caption = (
-        "The probability, in percent, that the index has risen. "
+        "The probability, in percent, that the index has risen. It is no test. "
         "In brackets, where known, the percentage of all dates with a probability at least as high."
     )
-    return Section(f"Events: {decomposition}", caption, table=table)
+    table = _by_lead(outcomes, events, "probability", "base_rate", digits=0)
+    sections = [Section(f"Events: {network.name}", caption, table=table)]
+    if _is_tested(outcomes):
+        caption = (
+            "The p-value, in percent: how often the index rises as much when nothing has changed. "
+            "In brackets, the same allowing for the number of events and leads."
+        )
+        table = _by_lead(outcomes, events, "p_value", "adjusted_p_value", digits=1)
+        sections.insert(0, Section(f"Tests of a rise: {network.name}", caption, table=table))
+    return sections
 
 
-def _probability_cell(probability: float, base_rate: float) -> str:
-    if math.isnan(base_rate):
-        return f"{probability:.0f}"
-    return f"{probability:.0f} ({base_rate:.0f})"
+def _by_lead(outcomes: pd.DataFrame, events: pd.DataFrame, column: str, bracketed: str, digits: int) -> pd.DataFrame:
+    """A row for each event, and a column for each lead."""
+
+    def cell(value: float, beside: float) -> str:
+        return f"{value:.{digits}f}" if math.isnan(beside) else f"{value:.{digits}f} ({beside:.{digits}f})"
+
+    table = events.copy()
+    for lead, rows in outcomes.groupby("lead"):
+        known = rows.dropna(subset=column)
+        cells = map(cell, known[column], known[bracketed])
+        table[f"lead {lead}"] = events["event"].map(dict(zip(known["event"], cells, strict=True)))
+    if "left_out" in outcomes and outcomes["left_out"].notna().any():
+        table["without"] = events["event"].map(outcomes.groupby("event")["left_out"].first())
+    table["event"] = [f"{number}: {event}" for number, event in enumerate(events["event"], 1)]
+    return table
 
 
-def _net_section(directional: pd.DataFrame, net: "pd.Series[float]") -> Section:
-    if directional["date"].nunique() > 1:
-        return net_over_time_section(directional, net)
-    return net_bars_section(net, "The full sample.")
+def _net_positions(main: _Network) -> tuple[list[str], list[Section]]:
+    directional = main.frame("directional")
+    stable = stable_only(main.source, directional, **main.wanted)
+    adjusted = "net_adjusted" in stable and stable["net_adjusted"].notna().any()
+    net = stable.groupby("series", sort=False)["net_adjusted" if adjusted else "net"].mean().dropna()
+    if net.empty:
+        return [], []
+    rolling = directional["date"].nunique() > 1
+    section = net_over_time_section(directional, net) if rolling else net_bars_section(net, "The full sample.")
+    if not adjusted:
+        return role_sentences(net), [section]
+    known = stable.dropna(subset="net_adjusted")
+    latest = known[known["date"] == known["date"].max()].set_index("series")
+    when = " in the latest window" if rolling else ""
+    real = latest[latest["net_q_value"] <= SIGNIFICANT_PERCENT]["net_adjusted"]
+    sentences = role_sentences(real, f"{when}, at a false discovery rate of {SIGNIFICANT_PERCENT}%")
+    return sentences or [f"No series' net position{when} is beyond luck."], [section, _tests_section(latest, when)]
+
+
+def _tests_section(latest: pd.DataFrame, when: str) -> Section:
+    titles = {
+        "net_adjusted": "net",
+        "net_adjusted_lower": "lower",
+        "net_adjusted_upper": "upper",
+        "net_p_value": "p-value",
+        "net_q_value": "q-value",
+    }
+    table = latest.sort_values("net_p_value")[list(titles)].rename(columns=titles).reset_index()
+    caption = (
+        f"Adjusted net positions{when}, the surest first. Of the series with a q-value under "
+        f"{SIGNIFICANT_PERCENT}, about {SIGNIFICANT_PERCENT}% at most are there by luck."
+    )
+    return Section("Transmitters and receivers, or luck?", caption, table=table, digits=1)

@@ -2,16 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from spillnet.dates import Moment
 from spillnet.engine.randomness import Level, SeededSpec
 from spillnet.models.var.simulation import Resampling
-from spillnet.specs import Count, Distinct, Name, Spec, quoted
-from spillnet.toolkit.var_spec import VarSpec
+from spillnet.specs import Count, Distinct, Name, Spec, check_distinct, quoted
+from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition
+from spillnet.toolkit.estimators.choices import AnyModel, least_squares
+from spillnet.toolkit.var_spec import MAX_HORIZON, VarSpec
 
-DecompositionName = Literal["orthogonal", "generalized"]
+DecompositionName = Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
+Horizon = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)]
 Lead = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
+_READER: TypeAdapter[Decomposition] = TypeAdapter(AnyDecomposition)
 
 
 class Event(Spec):
@@ -21,13 +25,15 @@ class Event(Spec):
 
 
 class BootstrapSpec(SeededSpec, VarSpec):
-    """Bias-corrected bands, and the probability that connectedness rose after events."""
+    """The index adjusted for noise, with bands, and tests of whether it rose after events."""
 
     kind: Literal["bootstrap"]
-    decompositions: Annotated[list[DecompositionName], Field(min_length=1), Distinct] = ["generalized"]
+    decompositions: Annotated[list[DecompositionName | AnyDecomposition], Field(min_length=1)] = ["generalized"]
+    """Names, or objects as for kind `connectedness`. `frequency` and `r2` each stand alone."""
     replications: Annotated[Count, Field(ge=2)] = 1000
-    """Replicates to estimate the bias, and as many again for the bands."""
+    """For each of the two rounds behind `mean`, `lower`, `upper` and `probability`."""
     resampling: Resampling = "iid"
+    """Of those two rounds. The adjusted columns and the p-values draw their shocks in a way of their own."""
     block_length: Count | None = None
     """For `block`. By default the cube root of the rows."""
     max_redraws: Annotated[int, Field(strict=True, ge=0, le=100)] = 20
@@ -42,14 +48,58 @@ class BootstrapSpec(SeededSpec, VarSpec):
     """Windows after an event's own."""
     baseline: Count = 1
     """The windows before an event whose draws are averaged."""
+    after: Annotated[Count, Field(le=250)] = 1
+    """The windows that are averaged at each lead: that lead's and those just before it, back to the event's own."""
+    horizons: Annotated[list[Horizon], Field(min_length=1, max_length=20), Distinct] | None = None
+    """Several horizons on the same replicates, in place of `horizon`. Tables then have the key `horizon`."""
+    model: AnyModel = Field(default_factory=least_squares)
+    adjust: StrictBool = True
+    """Whether to add the adjusted columns, the noise floors and the tests of net positions."""
+
+    @property
+    def chosen_decompositions(self) -> list[Decomposition]:
+        return [_READER.validate_python({"type": d}) if isinstance(d, str) else d for d in self.decompositions]
+
+    @property
+    def moves(self) -> bool:
+        return super().moves or self.model.follows_dates
+
+    def baseline_windows(self, event: int) -> range:
+        """Positions, given that of the event's own window."""
+        return range(event - self.baseline, event)
+
+    def lead_windows(self, event: int, lead: int) -> range:
+        return range(event + max(0, lead - self.after + 1), event + lead + 1)
+
+    def resolved(self) -> Self:
+        resolved = super().resolved()
+        return resolved.model_copy(update={"horizon": max(self.horizons)}) if self.horizons else resolved
+
+    def as_planned(self) -> Self:
+        return self if "adjust" in self.model_fields_set else self.model_copy(update={"adjust": False})
+
+    @model_validator(mode="after")
+    def _networks_make_sense(self) -> Self:
+        chosen = self.chosen_decompositions
+        check_distinct([one.type for one in chosen])
+        for one in chosen:
+            if one.axes.keys and len(chosen) > 1:
+                raise ValueError(f"{one.type} adds the key {one.axes.columns[0].name} to every table: list it alone")
+        if self.horizons and chosen[0].type == "r2":
+            raise ValueError("r2 has no horizon: leave out horizons")
+        if self.horizons and "horizon" in self.model_fields_set and self.horizon not in self.horizons:
+            raise ValueError("horizons stands in place of horizon: give only one of them")
+        return self
 
     @model_validator(mode="after")
     def _events_make_sense(self) -> Self:
         names = [event.name for event in self.events]
         if repeated := {name for name in names if names.count(name) > 1}:
             raise ValueError(f"several events are named {quoted(sorted(repeated))}")
-        if self.events and self.window is None:
+        if self.events and not self.moves:
             raise ValueError("events compare rolling windows: set window too")
+        if self.after > 1 and self.window is None:
+            raise ValueError("after averages rolling windows: set window too")
         if self.scope == "events" and not self.events:
             raise ValueError("scope events needs at least one event")
         if self.block_length and self.resampling != "block":

@@ -16,4 +16,5 @@ KIND = Kind(
     headline="total",
     detail="average",
     rolling=Connectedness.rolling,
+    membership=Connectedness.membership,
 )

@@ -1,10 +1,12 @@
 """One stage: each window's network, and then their average."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.tables import TableSchema
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
 from spillnet.toolkit.networks import NetworkFitter
 from spillnet.toolkit.rolling import Rolling
@@ -23,13 +25,17 @@ class Connectedness:
         return self._results.schemas()
 
     def plan(self) -> Plan:
-        return self._networks.plan(self._results.rows_per_window, self._chunk_seconds)
+        plan = self._networks.plan(self._results.rows_per_window, self._chunk_seconds)
+        return replace(plan, later_seconds=self._results.floor.seconds)
 
     def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
         return self._networks.run(task, context, self._results.pieces)
 
     def combine(self, context: Context) -> Outcome:
         return self._results.outcome(context)
+
+    def membership(self) -> Membership:
+        return Membership.of(self._networks.windows)
 
     def rolling(self) -> Rolling:
         return self._results.rolling()

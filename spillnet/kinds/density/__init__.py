@@ -16,4 +16,5 @@ KIND = Kind(
     headline="divergence",
     detail="average",
     rolling=Density.rolling,
+    membership=Density.membership,
 )

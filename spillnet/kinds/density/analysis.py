@@ -20,6 +20,7 @@ from spillnet.measures import densities
 from spillnet.measures.densities import GRID_POINTS
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema, grid_table, percent
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
 from spillnet.toolkit.network_tables import with_columns
 from spillnet.toolkit.networks import Networks
@@ -54,11 +55,12 @@ class Density:
         plans = [self._plan_networks(variant) for variant in self._variants]
         warnings = plans[0].warnings + self._check()
         samples_held = 3 * costs.NUMBER_BYTES * WINDOWS_AT_A_TIME * self._windows.most_nodes**2
+        densities_seconds = sum(len(variant.windows) * self._density_seconds(variant) for variant in self._variants)
         return Plan(
             chunks=[chunk for plan in plans for chunk in plan.chunks],
             result_bytes=2 * sum(plan.result_bytes for plan in plans) + self._curve_bytes * len(self._windows),
             memory_bytes=max(plan.memory_bytes for plan in plans) + samples_held,
-            later_seconds=sum(len(variant.windows) * self._density_seconds(variant) for variant in self._variants),
+            later_seconds=densities_seconds + self._results.floor.seconds,
             warnings=warnings,
         )
 
@@ -82,6 +84,9 @@ class Density:
             warnings=[*outcome.warnings, *self._review(grid_max, context)],
             pieces=pieces,
         )
+
+    def membership(self) -> Membership:
+        return Membership.of(self._windows)
 
     def rolling(self) -> Rolling:
         networks = self._results.rolling()

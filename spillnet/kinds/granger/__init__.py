@@ -16,4 +16,5 @@ KIND = Kind(
     headline="network",
     detail="stability",
     rolling=Granger.rolling,
+    membership=Granger.membership,
 )

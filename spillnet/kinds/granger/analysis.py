@@ -13,6 +13,7 @@ from spillnet.models.var.granger import granger_tests
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent
 from spillnet.toolkit import link_tables
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_tables import between_different, off_diagonal
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
@@ -71,6 +72,9 @@ class Granger:
             "a series is constant or collinear in the window."
         )
         return replace(outcome, warnings=[Notice(code="singular_windows", message=message)])
+
+    def membership(self) -> Membership:
+        return Membership.of(self._windows)
 
     def rolling(self) -> Rolling:
         return Rolling(self._windows, ["links", SINGULAR], causal=True)

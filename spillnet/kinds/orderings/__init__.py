@@ -15,4 +15,5 @@ KIND = Kind(
     example={"window": 200, "step": 20},
     headline="orderings",
     rolling=Orderings.rolling,
+    membership=Orderings.membership,
 )

@@ -16,6 +16,7 @@ from spillnet.tables import DATE, TableSchema, grid_table, percent
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.fits import Fitted
 from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.window_table import UNSTABLE_HANDLING, WINDOWS, describe_index, review_windows, window_rows
 from spillnet.toolkit.windows import WindowRun
@@ -87,6 +88,9 @@ class Orderings:
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self._spec.unstable])
         summary["total"] = describe_index(list(context.read("orderings")), "mean", windows)
         return Outcome(summary, warnings)
+
+    def membership(self) -> Membership:
+        return Membership.of(self._windows)
 
     def rolling(self) -> Rolling:
         return Rolling(self._windows, ["windows", "orderings"], self._fitter.estimator.causal)

@@ -2,7 +2,7 @@
 
 Steps 2 and 3 of Greenwood-Nimmo, Kocenda and Nguyen (2021), section 2.2. For each replicate:
 
-    simulate     y_t = A x_t + (c + a resampled shock),    x_t = (y_(t-p), ..., y_(t-1))
+    simulate     y_t = A x_t + a drawn shock,    x_t = (y_(t-p), ..., y_(t-1))
     fit          A* = L_yx L_xx⁻¹,    where L L' is the centred cross-products of (x_t, y_t)
     decompose    orthogonal[i, j] ∝ sum_h (Φ_h L_yy)[i, j]²
                  generalized[i, j] ∝ sum_h (Φ_h S)[i, j]² / S[j, j],    S = L_yy L_yy'
@@ -12,11 +12,13 @@ Steps 2 and 3 of Greenwood-Nimmo, Kocenda and Nguyen (2021), section 2.2. For ea
 first here, so that a row's regressors lie side by side in the sample.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
+from spillnet.models.var.experiments import Experiment, Shocks
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import inner_kernel, kernel
@@ -39,6 +41,8 @@ SLAB_BYTES = 28_000
 SHORTEST_SLAB = 16
 # Enough to decide a root that differs from 1 in the eighth digit.
 MAX_SQUARINGS = 28
+# Samples are simulated in so many groups of lanes at once, so that each slope is loaded once for eight.
+GROUPS = 8 // LANES
 UNDECIDED, STABLE, REJECTED = range(3)
 ORTHOGONAL, GENERALIZED = range(2)
 
@@ -46,9 +50,10 @@ ORTHOGONAL, GENERALIZED = range(2)
 class Workspace(NamedTuple):
     """Each has a last axis of lanes."""
 
-    sample: Array
+    samples: Array
+    """(group, row, series)."""
     stacked: Array
-    """The sample again, as one column."""
+    """The samples again, each group as one column."""
     ones: Array
     joint: Array
     """The cross-products of (y_(t-p), ..., y_t), then their Cholesky factor."""
@@ -65,14 +70,15 @@ class Workspace(NamedTuple):
     """To orthogonal shocks, then to generalized ones."""
     squares: Array
     scratch: Array
+    inverse_variances: Array
 
     @classmethod
     def of(cls, rows: int, n: int, lags: int, nodes: int) -> "Workspace":
-        sample = lanes.empty(rows, n)
+        samples = lanes.empty(GROUPS, rows, n)
         regressors = n * lags
         return cls(
-            sample=sample,
-            stacked=sample.reshape(rows * n, 1, LANES),
+            samples=samples,
+            stacked=samples.reshape(GROUPS, rows * n, LANES).transpose(1, 0, 2),
             ones=lanes.empty(rows, 1) + 1,
             joint=lanes.empty(regressors + n, regressors + n),
             sums=lanes.empty(regressors + n, 1),
@@ -84,13 +90,14 @@ class Workspace(NamedTuple):
             responses=lanes.empty(2, nodes, nodes),
             squares=lanes.empty(2, nodes, nodes),
             scratch=lanes.empty(1, regressors),
+            inverse_variances=lanes.empty(1, nodes),
         )
 
 
 def workspace_bytes(rows: int, n: int, lags: int) -> int:
     """The sample, and the n x n blocks of the other buffers."""
     blocks = 3 * lags**2 + 5 * lags + 6
-    return 8 * LANES * (rows * n + n * n * blocks)
+    return 8 * LANES * (GROUPS * rows * n + n * n * blocks)
 
 
 def multiplications(rows: int, n: int, lags: int, horizon: int) -> float:
@@ -102,59 +109,100 @@ def multiplications(rows: int, n: int, lags: int, horizon: int) -> float:
     return sample + solving + responses + squarings
 
 
-def replicate(
-    start: Array, slopes: Array, shocks: Array, picks: Integers, horizon: int, work: Workspace
-) -> tuple[Array, Mask]:
-    """Shares (replicate, decomposition, target, source), orthogonal first, and which are stable.
+class Replicates(NamedTuple):
+    shares: Array
+    """(replicate, window, horizon, decomposition, target, source), orthogonal first."""
+    sound: Mask
+    """(replicate, window): which could be fitted and, if that was asked, are stable."""
+    factors: Array
+    """(replicate, n, n * lags + n): the last window's slopes beside its L_yy. Empty unless asked for."""
 
-    start: (lags, n), the window's first rows. slopes: (n, n * lags), oldest lag first.
-    shocks: (any, n), with the intercept added. picks: (replicate, row), indices into `shocks`.
-    """
-    count = len(picks)
+
+def replicate(
+    experiment: Experiment,
+    shocks: Shocks,
+    horizons: Sequence[int],
+    work: Workspace,
+    stable_only: bool = True,
+    factors: bool = False,
+) -> Replicates:
+    """horizons: rising."""
+    count = len(shocks.picks)
     nodes = work.squares.shape[1]
-    shares = np.empty((count, 2, nodes, nodes))
-    verdicts = np.zeros(count + LANES, np.int64)
-    work.sample[: len(start)] = start[:, :, None]
-    _replicate(slopes, shocks, picks, horizon, work, shares, verdicts)
-    return shares, verdicts[:count] == STABLE
+    firsts = np.array(experiment.firsts)
+    shares = np.empty((count, len(firsts), len(horizons), 2, nodes, nodes))
+    fits = np.empty((count if factors else 0, experiment.n, len(work.joint)))
+    verdicts = np.zeros((len(firsts), count + LANES), np.int64)
+    work.samples[:, : experiment.lags] = experiment.start[:, :, None]
+    _replicate(
+        experiment.slopes,
+        shocks,
+        firsts,
+        experiment.length,
+        np.array(horizons),
+        stable_only,
+        work,
+        shares,
+        fits,
+        verdicts,
+    )
+    return Replicates(shares, (STABLE if stable_only else UNDECIDED) == verdicts[:, :count].T, fits)
 
 
 @kernel
 def _replicate(
-    slopes: Array, shocks: Array, picks: Integers, horizon: int, work: Workspace, shares: Array, verdicts: Integers
+    slopes: Array,
+    shocks: Shocks,
+    firsts: Integers,
+    length: int,
+    horizons: Integers,
+    stable_only: bool,
+    work: Workspace,
+    shares: Array,
+    fits: Array,
+    verdicts: Integers,
 ) -> None:
-    for first in range(0, len(picks), LANES):
+    n = len(slopes)
+    for first in range(0, len(shares), LANES):
         stop = first + LANES
-        simulate(slopes, shocks, picks[first:stop], work)
-        multiply_first_blocks(work)
-        complete_products(work)
-        factorise(work, verdicts[first:stop])
-        solve(work)
-        decompose(work, horizon)
-        check_stability(work, verdicts[first:stop])
-        divide_by_variances(work)
-        write_shares(work, shares[first:stop])
+        group = first // LANES % GROUPS
+        if group == 0:
+            simulate(slopes, shocks, first, work)
+        for w in range(len(firsts)):
+            top = firsts[w]
+            sample = work.samples[group, top : top + length]
+            multiply_first_blocks(sample, work)
+            complete_products(sample, work.stacked[top * n :, group : group + 1], work)
+            factorise(work, verdicts[w, first:stop])
+            solve(work)
+            decompose(work, horizons, shares[first:stop, w])
+            if stable_only:
+                check_stability(work, verdicts[w, first:stop])
+        write_factors(work, fits[first:stop])
 
 
 @inner_kernel
-def simulate(slopes: Array, shocks: Array, picks: Integers, work: Workspace) -> None:
-    """Fill the sample (row, series, lane) after its first `lags` rows."""
-    sample = work.sample
+def simulate(slopes: Array, shocks: Shocks, first: int, work: Workspace) -> None:
+    """Fill the samples after their first `lags` rows, for the replicates from `first` on."""
     stacked = work.stacked
     n = len(slopes)
-    lags = len(sample) - picks.shape[1]
-    for t in range(lags, len(sample)):
-        for lane in range(LANES):
-            row = picks[min(lane, len(picks) - 1), t - lags]  # Spare lanes repeat the last one.
-            for i in range(n):
-                sample[t, i, lane] = shocks[row, i]
-        add_product(stacked[t * n : (t + 1) * n], slopes, stacked[(t - lags) * n : t * n], 1.0, FULL)
+    lags = slopes.shape[1] // n
+    last = len(shocks.picks) - 1
+    for t in range(shocks.picks.shape[1]):
+        for group in range(GROUPS):
+            row = work.samples[group, lags + t]
+            for lane in range(LANES):
+                own = min(first + group * LANES + lane, last)  # Spare lanes repeat the last one.
+                shock = shocks.rows[shocks.picks[own, t]]
+                size = shocks.sizes[own, t]
+                for i in range(n):
+                    row[i, lane] = size * shock[i]
+        add_product(stacked[(t + lags) * n : (t + lags + 1) * n], slopes, stacked[t * n : (t + lags) * n], 1.0, FULL)
 
 
 @inner_kernel
-def multiply_first_blocks(work: Workspace) -> None:
+def multiply_first_blocks(sample: Array, work: Workspace) -> None:
     """The sums of the oldest lag, and of its products with every lag: the first column of blocks."""
-    sample = work.sample
     joint = work.joint
     sums = work.sums
     n = sample.shape[1]
@@ -173,12 +221,11 @@ def multiply_first_blocks(work: Workspace) -> None:
 
 
 @inner_kernel
-def complete_products(work: Workspace) -> None:
+def complete_products(sample: Array, stacked: Array, work: Workspace) -> None:
     """The rest of the lower triangle, and then all of it centred.
 
     Each block is its upper left neighbour, less that one's first row of the sample, plus its own last.
     """
-    sample = work.sample
     joint = work.joint
     sums = work.sums
     n = sample.shape[1]
@@ -190,7 +237,7 @@ def complete_products(work: Workspace) -> None:
         copy(joint[j * n :, own], joint[(j - 1) * n : lags * n, before])
         copy(sums[own, :], sums[before, :])
         for t, weight in ((j - 1, -1.0), (j - 1 + count, 1.0)):
-            later = work.stacked[t * n : (t + lags + 1 - j) * n]
+            later = stacked[t * n : (t + lags + 1 - j) * n]
             add_product(joint[j * n :, own], later, sample[t : t + 1], weight, LOWER_RESULT)
             add_product(sums[own], later, work.ones[:1], weight, FULL)
     add_product(joint, sums, transposed(sums), -1.0 / count, LOWER_RESULT)
@@ -231,8 +278,19 @@ def solve(work: Workspace) -> None:
 
 
 @inner_kernel
-def decompose(work: Workspace, horizon: int) -> None:
-    """Sum the squared responses, and leave a power of the companion matrix in `powers[0]`.
+def write_factors(work: Workspace, fits: Array) -> None:
+    n, regressors, _ = work.slopes.shape
+    for lane in range(len(fits)):
+        for i in range(n):
+            for j in range(regressors):
+                fits[lane, i, j] = work.slopes[i, j, lane]
+            for j in range(n):
+                fits[lane, i, regressors + j] = work.impact[i, j, lane]
+
+
+@inner_kernel
+def decompose(work: Workspace, horizons: Integers, shares: Array) -> None:
+    """Write the shares at each horizon, and leave a power of the companion matrix in `powers[0]`.
 
     At step h, `now` holds the weights of x_t in the forecast h rows past y_(t-1), and its newest
     block is Φ_h. The last `lags` of these, stacked, are that power.
@@ -245,7 +303,10 @@ def decompose(work: Workspace, horizon: int) -> None:
     impact = work.impact[:, :nodes]
     orthogonal = work.responses[ORTHOGONAL]
     generalized = work.responses[GENERALIZED]
+    horizon = horizons[-1]
     last = max(horizon - 1, regressors // n)
+    written = 0
+    invert_variances(work)
     copy(now[:, :], work.slopes[:, :])
     copy(orthogonal[:, :], impact)
     for kind in range(2):
@@ -265,6 +326,9 @@ def decompose(work: Workspace, horizon: int) -> None:
             add_product(generalized, orthogonal, transposed(impact[:nodes]), 1.0, UPPER_RIGHT)
             for kind in range(2):
                 add_squares(work.squares[kind, :, :], work.responses[kind, :, :])
+            if step + 1 == horizons[written]:
+                write_shares(work, shares[:, written])
+                written += 1
 
 
 @inner_kernel
@@ -310,31 +374,32 @@ def check_stability(work: Workspace, verdicts: Integers) -> None:
 
 
 @inner_kernel
-def divide_by_variances(work: Workspace) -> None:
-    """Divide each source's generalized squares by S[source, source]."""
-    squares = work.squares
-    variances = work.scratch
+def invert_variances(work: Workspace) -> None:
+    """1 / S[source, source]."""
+    variances = work.inverse_variances
     nodes = work.squares.shape[1]
     clear(variances[:, :])
     for k in range(nodes):
-        add_squares(variances[:, :nodes], transposed(work.impact[:, k : k + 1]))
+        add_squares(variances[:, :], transposed(work.impact[:, k : k + 1]))
     for source in range(nodes):
         for lane in range(LANES):
             variances[0, source, lane] = 1.0 / variances[0, source, lane]
-        scale_column(squares[GENERALIZED, :, source : source + 1], variances[:, source:])
 
 
 @inner_kernel
 def write_shares(work: Workspace, shares: Array) -> None:
-    """Each lane's squares, as rows that sum to 100."""
+    """Each lane's squares, as rows that sum to 100. The generalized ones are first divided by S[source, source]."""
     squares = work.squares
     nodes = shares.shape[2]
     for lane in range(len(shares)):
         for kind in range(2):
             for target in range(nodes):
+                row = shares[lane, kind, target]
                 total = 0.0
                 for source in range(nodes):
-                    total += squares[kind, target, source, lane]
+                    weight = work.inverse_variances[0, source, lane] if kind == GENERALIZED else 1.0
+                    row[source] = weight * squares[kind, target, source, lane]
+                    total += row[source]
                 percent = 100.0 / total
                 for source in range(nodes):
-                    shares[lane, kind, target, source] = percent * squares[kind, target, source, lane]
+                    row[source] *= percent

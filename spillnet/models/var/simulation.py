@@ -16,23 +16,30 @@ from typing import Literal
 import numpy as np
 
 from spillnet.arrays import Array, Integers
+from spillnet.models.var.experiments import Experiment, Shocks, lagged, reversed_lags
 
 Resampling = Literal["iid", "gaussian", "wild", "block"]
 
 
 class Simulator:
     def __init__(
-        self, values: Array, slopes: Array, resampling: Resampling, block_length: int, random: np.random.Generator
+        self,
+        values: Array,
+        slopes: Array,
+        resampling: Resampling,
+        block_length: int,
+        random: np.random.Generator,
+        residual_slopes: Array | None = None,
     ) -> None:
-        """values: (row, series), the window in the units of `slopes`: (n, n * lags), the newest lag first."""
-        self.rows, self.n = values.shape
-        self.lags = slopes.shape[1] // self.n
+        """values: (row, series), the window in the units of `slopes`: (n, n * lags), the newest lag first.
+
+        residual_slopes: another fit, whose residuals are to be drawn.
+        """
+        lags = slopes.shape[1] // len(slopes)
         centred = values - values.mean(axis=0)
-        self.start = centred[: self.lags]
-        # The oldest lag first, so that a row's regressors lie side by side in a sample.
-        self.slopes = np.hstack(np.hsplit(slopes, self.lags)[::-1])
-        lagged = np.hstack([centred[lag : self.rows - self.lags + lag] for lag in range(self.lags)])
-        unexplained = centred[self.lags :] - lagged @ self.slopes.T
+        self.experiment = Experiment(reversed_lags(slopes), centred[:lags], len(values))
+        explaining = reversed_lags(slopes if residual_slopes is None else residual_slopes)
+        unexplained = centred[lags:] - lagged(centred, lags) @ explaining.T
         self._intercept = unexplained.mean(axis=0)
         self._residuals = unexplained - self._intercept
         self._resampling = resampling
@@ -41,18 +48,12 @@ class Simulator:
 
     def samples(self, count: int) -> Array:
         """(sample, row, series), about the window's mean."""
-        shocks, picks = self.draw_shocks(count)
-        samples = np.empty((count, self.rows, self.n))
-        samples[:, : self.lags] = self.start
-        samples[:, self.lags :] = shocks[picks]
-        for t in range(self.lags, self.rows):
-            samples[:, t] += samples[:, t - self.lags : t].reshape(count, -1) @ self.slopes.T
-        return samples
+        return self.experiment.samples(self.draw_shocks(count))
 
-    def draw_shocks(self, count: int) -> tuple[Array, Integers]:
-        """Rows of c + u*, and which of them each sample takes, as (sample, row)."""
+    def draw_shocks(self, count: int) -> Shocks:
+        """c + u*."""
         shocks, picks = self._draw(count)
-        return shocks + self._intercept, picks
+        return Shocks.picked(shocks + self._intercept, picks)
 
     def _draw(self, count: int) -> tuple[Array, Integers]:
         residuals = self._residuals
@@ -69,5 +70,5 @@ class Simulator:
             picks = (firsts + np.arange(length)).reshape(count, -1)
             return residuals, np.ascontiguousarray(picks[:, :rows])
         root = np.linalg.cholesky(residuals.T @ residuals / rows)
-        normals = random.standard_normal((count * rows, self.n))
+        normals = random.standard_normal((count * rows, len(root)))
         return normals @ root.T, np.arange(count * rows).reshape(count, rows)

@@ -1,6 +1,7 @@
 """A panel and a data spec to the series that an analysis takes."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,17 @@ class Prepared:
         position = self.nodes.index(node)
         names = tuple(name for name in self.names if name != node)
         return replace(self, values=np.delete(self.values, position, axis=1), names=names, n_nodes=self.n_nodes - 1)
+
+    def only(self, kept: Mask) -> "Prepared":
+        """The same rows of these series. A control that follows a node needs that node."""
+        controls = list(compress(self.spec.controls, kept[self.n_nodes :]))
+        return replace(
+            self,
+            spec=self.spec.model_copy(update={"controls": controls}),
+            values=self.values[:, kept],
+            names=tuple(compress(self.names, kept)),
+            n_nodes=int(kept[: self.n_nodes].sum()),
+        )
 
     @property
     def unbalanced(self) -> bool:

@@ -1,14 +1,17 @@
 """What an estimator is. A kind holds one, and needs to know nothing of which it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
 
 from spillnet.arrays import Array
+from spillnet.engine import costs
 from spillnet.errors import InvalidInput
+from spillnet.models.var.denoising import Denoised, denoised
+from spillnet.models.var.placebo import Placebo
 from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, Spec
@@ -16,7 +19,9 @@ from spillnet.tables import Column
 from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch, Windows
+from spillnet.toolkit.windows import BATCH_CELLS, Batch, Windows
+
+ALL_VARIANTS = slice(None)
 
 
 class Estimator(ABC):
@@ -28,6 +33,10 @@ class Estimator(ABC):
     """Whether a window's estimate uses no later row, so that appending rows leaves it as it is."""
     own_columns: ClassVar[list[Column]] = []
     """Further columns of the table `windows`."""
+    placebo_windows: ClassVar[int] = 8
+    """How many windows stand for all in the noise floor."""
+    less_noise: ClassVar[str]
+    """What lowers that floor, in words that follow "falls with"."""
 
     def __init__(self, windows: Windows, options: FitOptions, axes: Axes | None = None) -> None:
         """axes: the keys that tell apart the fits of one window, where there are several."""
@@ -50,12 +59,45 @@ class Estimator(ABC):
     def fit(self, batch: Batch) -> list[Fits]:
         """One for each variant of the model, such as a quantile."""
 
+    def refit(self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS) -> list[Fits]:
+        """The fits of simulated windows, at the order of the window that they imitate."""
+        return self.fit(batch)[variants]
+
+    def refit_seconds(self) -> float:
+        """For all variants of one such window, which has no neighbour to start from."""
+        return self.window_seconds()
+
+    def fit_placebos(self, orders: Mapping[int, int], count: int) -> Iterator[list[Fits]]:
+        """Fits of `count` placebos of each of these windows. orders: the lags of each, by position.
+
+        An empty list is only a pause.
+        """
+        for position, lags in orders.items():
+            batch = self.windows.at(position)
+            placebo = Placebo.of(batch.values, lags)
+            random = np.random.default_rng(position)
+            most = max(1, BATCH_CELLS // batch.values.size)
+            for done in range(0, count, most):
+                yield self.refit(batch.simulated(placebo.samples(random, min(most, count - done))), lags)
+
+    def placebo_seconds(self, windows: int) -> float:
+        """To fit one placebo of each of so many windows."""
+        cells = self.windows.length * self.windows.most_series
+        return windows * (self.refit_seconds() + 3 * cells * costs.CELL)
+
+    @abstractmethod
+    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
+        """Refuse a bootstrap that the model cannot bear."""
+
     def simulator(
         self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
     ) -> Simulator:
         """What draws new samples from a window's fit."""
-        message = f"Model {self.name} cannot simulate from its fit."
-        raise InvalidInput("invalid_combination", message, "analysis.model.type")
+        return Simulator(window.values, window.slopes, resampling, block_length, random)
+
+    def denoised(self, window: Fitted, variant: int) -> Denoised:
+        """A VAR that could have made the window."""
+        return denoised(window.values, window.lags)
 
     def warnings(self) -> list[Notice]:
         """What can be said before any fit."""

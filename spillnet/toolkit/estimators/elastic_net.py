@@ -16,7 +16,9 @@ from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
 from spillnet.models.penalised.elastic_net import GRID_POINTS, ElasticNet
-from spillnet.models.var.simulation import Resampling, Simulator
+from spillnet.models.var.denoising import Denoised, denoised, penalised
+from spillnet.models.var.least_squares import fit_windows, rows_needed
+from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted
 from spillnet.tables import percent
@@ -29,6 +31,8 @@ from spillnet.toolkit.windows import Batch
 
 FEWEST_ROWS = 10
 FEWEST_ROWS_IN_A_BLOCK = 3
+# Times the fewest that least squares can fit.
+AMPLE_ROWS = 1.5
 
 
 class ElasticNetModel(Model):
@@ -57,6 +61,7 @@ class ElasticNetModel(Model):
 class PenalisedRegressions(Estimator):
     name = "elastic_net"
     causal = True
+    less_noise = "more rows in a window, fewer series, or a higher penalty"
     own_columns = percent("nonzero")
 
     def __init__(self, net: ElasticNet, data: Prepared, options: FitOptions) -> None:
@@ -102,13 +107,22 @@ class PenalisedRegressions(Estimator):
             return self._least_squares.fit(batch)
         return [Fits.of(batch, self._net.fit_windows(batch.values, batch.starts, batch.length, self.options.lags))]
 
-    def simulator(
-        self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
-    ) -> Simulator:
+    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         if resampling == "block":
             message = "Blocks of residuals keep the dynamics that the penalty left out, so they do not follow the fit."
             raise InvalidInput("invalid_combination", f"{message} Use wild.", "analysis.resampling")
-        return Simulator(window.values, window.slopes, resampling, block_length, random)
+        if resampling == "gaussian" and self.windows.length <= self.windows.most_series + self.options.lags:
+            message = "With no more rows than series, the residuals' covariance is singular. Use iid or wild."
+            raise InvalidInput("invalid_combination", message, "analysis.resampling")
+
+    def denoised(self, window: Fitted, variant: int) -> Denoised:
+        """From least squares where that can be had, since it keeps the weak links that the penalty drops."""
+        values = window.values
+        rows, n = values.shape
+        ample = rows >= AMPLE_ROWS * rows_needed(n, window.lags)
+        if ample and fit_windows(values, np.zeros(1, np.int64), rows, window.lags).lags[0]:
+            return denoised(values, window.lags)
+        return penalised(values, window.slopes, np.random.default_rng(0))
 
     def own_values(self, fits: Fits) -> list[Array]:
         slopes = fits.estimates.slopes

@@ -9,20 +9,22 @@ only which series take part. The filter runs on from one window to the next, and
 where those series change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, groupby
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from spillnet.arrays import Integers
+from spillnet.arrays import Array, Integers
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.kalman import KalmanFilter
+from spillnet.models.var.placebo import Placebo
+from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted, listed, quoted
 from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
@@ -60,6 +62,8 @@ class KalmanModel(Model):
 class Filtering(Estimator):
     name = "kalman"
     causal = True
+    less_noise = "a decay and a forgetting nearer to 1, or fewer series or lags"
+    placebo_windows = 32
 
     def __init__(self, model: KalmanModel, data: Prepared, options: FitOptions) -> None:
         super().__init__(Windows(data, model.training, options.step), options)
@@ -109,9 +113,10 @@ class Filtering(Estimator):
         return float(self._rows_filtered[position]) * self._row_seconds
 
     def catch_up(self, position: int) -> Iterator[None]:
-        if self.windows.node_counts[position] < 2:
-            return
-        running = self._filter_before(position)
+        if self.windows.node_counts[position] > 1:
+            yield from self._advance(self._filter_before(position), position)
+
+    def _advance(self, running: KalmanFilter, position: int) -> Iterator[None]:
         stride = max(1, int(CATCH_UP_SECONDS / self._row_seconds))
         for stop in range(running.rows_seen + stride, self._rows_filtered[position], stride):
             running.after(np.array([stop]))
@@ -128,6 +133,31 @@ class Filtering(Estimator):
                 for field in fields(VarEstimates):
                     getattr(estimates, field.name)[own] = getattr(found, field.name)
         return [Fits.of(replace(batch, first_dates=self.windows.data.dates[origins]), estimates)]
+
+    def fit_placebos(self, orders: Mapping[int, int], count: int) -> Iterator[list[Fits]]:
+        """The filter remembers, so a placebo spans all the rows since it started."""
+        for origin, alike in groupby(orders, key=lambda position: int(self._origins[position])):
+            positions = list(alike)
+            placebo = Placebo.of(self._values_from(positions[0]), self.options.lags)
+            random = np.random.default_rng(origin)
+            for _ in range(count):
+                running = self._new_filter(placebo.samples(random, 1)[0])
+                for position in positions:
+                    for _ in self._advance(running, position):
+                        yield []
+                    estimates = running.after(self._rows_filtered[position : position + 1])
+                    yield [Fits.of(self.windows.at(position), estimates)]
+
+    def placebo_seconds(self, windows: int) -> float:
+        roots = windows * root_seconds(self.windows.most_series, self.options.lags)
+        return len(self.windows.data.dates) * self._row_seconds + roots
+
+    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
+        message = (
+            "Model kalman cannot be bootstrapped. Its slopes drift, and each estimate rests on all earlier rows, so "
+            "no one fit could have made a sample. Use a rolling window, or bayesian_tvp for drifting links."
+        )
+        raise InvalidInput("invalid_combination", message, "analysis.model.type")
 
     @property
     def _slopes(self) -> int:
@@ -157,11 +187,17 @@ class Filtering(Estimator):
         running = self._running
         if running and self._running_origin == origin and running.rows_seen <= self._rows_filtered[position]:
             return running
-        stop = origin + self._rows_filtered[self._origins == origin].max()
-        values = self.windows.data.values[origin:stop, self.windows.members[position]]
-        model = self._model
-        self._running = KalmanFilter(
-            values, self.options.lags, model.training, model.forgetting, model.decay, model.prior_variance
-        )
+        self._running = self._new_filter(self._values_from(position))
         self._running_origin = origin
         return self._running
+
+    def _values_from(self, position: int) -> Array:
+        """All the rows of the filter that this window belongs to."""
+        origin = self._origins[position]
+        stop = origin + self._rows_filtered[self._origins == origin].max()
+        return self.windows.data.values[origin:stop, self.windows.members[position]]
+
+    def _new_filter(self, values: Array) -> KalmanFilter:
+        model = self._model
+        lags = self.options.lags
+        return KalmanFilter(values, lags, model.training, model.forgetting, model.decay, model.prior_variance)

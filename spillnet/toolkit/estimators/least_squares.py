@@ -7,15 +7,13 @@ c and the A minimise each equation's sum of squared u. `models.var.least_squares
 
 from typing import Literal
 
-import numpy as np
-
 from spillnet.engine import costs
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var.least_squares import fit_windows
-from spillnet.models.var.simulation import Resampling, Simulator
+from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.toolkit.estimators.base import Estimator, Model
-from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
+from spillnet.toolkit.fits import Fits
 from spillnet.toolkit.sample_checks import check_series_vary
 from spillnet.toolkit.var_spec import FitOptions
 from spillnet.toolkit.windows import Batch, Windows
@@ -36,6 +34,7 @@ class OlsModel(Model):
 class LeastSquares(Estimator):
     name = "ols"
     causal = True
+    less_noise = "more rows in a window, fewer series or lags, or the model elastic_net"
 
     def __init__(self, data: Prepared, options: FitOptions) -> None:
         super().__init__(Windows(data, options.window, options.step), options)
@@ -62,10 +61,11 @@ class LeastSquares(Estimator):
     def fit(self, batch: Batch) -> list[Fits]:
         return [fit_least_squares(batch, self.options)]
 
-    def simulator(
-        self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
-    ) -> Simulator:
-        return Simulator(window.values, window.slopes, resampling, block_length, random)
+    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
+        """Any will do."""
+
+    def refit(self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS) -> list[Fits]:
+        return [fit_least_squares(batch, FitOptions(lags))]
 
 
 def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:

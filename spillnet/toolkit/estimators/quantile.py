@@ -8,16 +8,21 @@ fitted.
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from spillnet.engine import costs
+from spillnet.errors import InvalidInput
+from spillnet.models.quantile.precision import plain_fit, relative_variance
 from spillnet.models.quantile.regression import fit_quantiles
+from spillnet.models.var.denoising import Denoised, denoised
+from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Distinct, Notice
 from spillnet.toolkit.axes import Axes
-from spillnet.toolkit.estimators.base import Estimator, Model
+from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
 from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
-from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.quantiles import QUANTILE, Quantile, thin_tail_warnings
 from spillnet.toolkit.var_spec import FitOptions
 from spillnet.toolkit.windows import Batch
@@ -44,6 +49,7 @@ class QuantileModel(Model):
 class QuantileRegressions(Estimator):
     name = "quantile"
     causal = True
+    less_noise = "more rows in a window, fewer series or lags, or milder quantiles"
 
     def __init__(self, model: QuantileModel, data: Prepared, options: FitOptions) -> None:
         self._model = model
@@ -61,11 +67,16 @@ class QuantileRegressions(Estimator):
         return warnings
 
     def window_seconds(self) -> float:
+        # A window starts from its neighbour's solution, so the swaps grow with the rows that are new.
+        return self._seconds(min(1, 3 * self.options.step / self.windows.length) if self.windows.rolling else 1)
+
+    def refit_seconds(self) -> float:
+        return self._seconds(1)
+
+    def _seconds(self, renewed: float) -> float:
         n = self.windows.most_series
         rows = self.windows.length
         regressors = n * self.options.lags + 1
-        # A window starts from its neighbour's solution, so the swaps grow with the rows that are new.
-        renewed = min(1, 3 * self.options.step / rows) if self.windows.rolling else 1
         swaps = 3 + regressors / 3 + 6 * regressors * renewed
         equation = (3 * regressors**3 + swaps * rows * (regressors + 20)) * costs.LOOP_PRODUCT
         quantile = 20 * costs.PYTHON_CALL + n * equation + root_seconds(n, self.options.lags)
@@ -76,8 +87,34 @@ class QuantileRegressions(Estimator):
 
     def fit(self, batch: Batch) -> list[Fits]:
         (plain,) = self._least_squares.fit(batch)
-        model = self._model
-        by_quantile = fit_quantiles(
-            batch.values, batch.starts, batch.length, plain.estimates, model.quantiles, model.center_residuals
-        )
+        return self._fit_beside(plain, self._model.quantiles)
+
+    def refit(self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS) -> list[Fits]:
+        (plain,) = self._least_squares.refit(batch, lags)
+        return self._fit_beside(plain, self._model.quantiles[variants])
+
+    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
+        if adjust and not self._model.center_residuals:
+            message = (
+                "Without centring, the index measures the residuals' common offset, and is not zero when nothing "
+                "spills over. So it cannot be adjusted. Centre the residuals, or set adjust to false."
+            )
+            raise InvalidInput("invalid_combination", message, "analysis.model.center_residuals")
+
+    def simulator(
+        self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
+    ) -> Simulator:
+        """With least squares' residuals. Its own have a zero for each regressor, which would pin every refit."""
+        values = window.values
+        return Simulator(values, window.slopes, resampling, block_length, random, plain_fit(values, window.lags)[0])
+
+    def denoised(self, window: Fitted, variant: int) -> Denoised:
+        values = window.values
+        noise = relative_variance(plain_fit(values, window.lags)[1], self._model.quantiles[variant])
+        return denoised(values, window.lags, window.slopes, noise)
+
+    def _fit_beside(self, plain: Fits, quantiles: list[float]) -> list[Fits]:
+        batch = plain.batch
+        centre = self._model.center_residuals
+        by_quantile = fit_quantiles(batch.values, batch.starts, batch.length, plain.estimates, quantiles, centre)
         return [Fits.of(batch, estimates) for estimates in by_quantile]

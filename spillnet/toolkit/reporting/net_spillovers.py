@@ -37,6 +37,9 @@ def _largest(net: "pd.Series[float]", count: int) -> "pd.Series[float]":
 
 def _net_figure(rows: pd.DataFrame, colour: str) -> Figure:
     """A line in its band if the table has one, and otherwise filled down to zero."""
+    if "net_adjusted" in rows:
+        band = charts.band(rows, "net_adjusted_lower", "net_adjusted_upper", colour=colour)
+        return charts.small_figure([*band, charts.line(rows, "net_adjusted", "adjusted net", colour)])
     if "net_lower" in rows:
         band = charts.band(rows, "net_lower", "net_upper", colour=colour)
         return charts.small_figure([*band, charts.line(rows, "net_mean", "net", colour)])

@@ -38,6 +38,16 @@ class _MainNetwork:
             return rows.groupby(keys, sort=False, as_index=False)[columns].sum(min_count=1)
         return rows
 
+    @property
+    def floor(self) -> float | None:
+        """Results from before there was a noise floor have none."""
+        floors = self.source.result.summary.get("noise_floor")
+        if not isinstance(floors, dict):
+            return floors
+        wanted = {f"{key} {labels[0]}" for key, labels in self.wanted.items()}
+        own = [floor for name, floor in floors.items() if wanted <= set(name.split(", "))]
+        return None if None in own else sum(own)
+
     def stable_only(self, rows: pd.DataFrame) -> pd.DataFrame:
         return stable_only(self.source, rows, **self.wanted)
 
@@ -53,11 +63,14 @@ def network_report(source: Source) -> Report:
 
     sentences = [
         *_index_sentences(main, index),
+        *_floor_sentences(main),
         *role_sentences(flows["net"], ", on average" if rolling else ""),
     ]
     sections = []
     if rolling:
         sections.append(_index_section(main, index, variants))
+    elif main.floor is not None:
+        sections.append(_floor_section(main, main.floor, index))
     if "quantile" in totals:
         sections.append(_quantiles_section(totals))
     elif variants is not None:
@@ -109,7 +122,23 @@ def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFra
         traces = charts.lines(variants, "total", by="variant")
     traces += unstable_marks(main.source, index, "total", **main.wanted)
     caption = "The share of variance that comes from other series."
+    if main.floor is not None:
+        ends = index.iloc[[0, -1]].assign(floor=main.floor)
+        traces.append(charts.dashed(ends, "floor", "noise floor"))
+        caption += f" The dashed line is the noise floor{main.note or ' of the whole index'}, as a mean over dates."
     return Section("Total connectedness", caption, charts.figure(traces, "percent"))
+
+
+def _floor_sentences(main: _MainNetwork) -> list[str]:
+    if main.floor is None:
+        return []
+    return [f"Series with no spillovers at all would read about {main.floor:.1f}%: that is the noise floor."]
+
+
+def _floor_section(main: _MainNetwork, floor: float, index: pd.DataFrame) -> Section:
+    amounts = pd.Series({"total": index["total"].mean(), "noise floor": floor})
+    caption = f"The index{main.note}, beside what series with no spillovers would read."
+    return Section("Total and noise floor", caption, charts.bars(amounts, "percent", signed=False))
 
 
 def _quantiles_section(totals: pd.DataFrame) -> Section:

@@ -1,0 +1,135 @@
+"""Did the index rise? Each comparison has two answers.
+
+`probability` is equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021): the share of the later draws that exceed
+the baseline's mean draw. `p_value` holds the change in the windows' own indices against that of quiet paths.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from heapq import merge
+from itertools import groupby
+from operator import itemgetter
+
+import numpy as np
+
+from spillnet.arrays import Array, Dates
+from spillnet.engine.seam import Context
+from spillnet.kinds.bootstrap.agenda import NO_SET, Agenda
+from spillnet.kinds.bootstrap.evidence import Evidence, read_draws, read_evidence
+from spillnet.kinds.bootstrap.quiet import p_value_of_rise
+
+ANSWERS = ("probability", "change", "baseline", "p_value")
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    """Of one variant of the model."""
+
+    everyday: Array
+    """(answer, window, lead, network): each window against the baseline of an event `lead` windows before it."""
+    events: Array
+    """(answer, event, lead, network)."""
+    carried_from: Dates
+    """(event, lead): the latest of the lead's windows' that is carried."""
+
+
+class _History:
+    """What is known of the windows so far, on one set of series."""
+
+    def __init__(self, agenda: Agenda, networks: int) -> None:
+        self._spec = agenda.spec
+        self.means = np.full((len(agenda.windows), networks), np.nan)
+        self.totals = self.means.copy()
+        self.carried_from = np.full_like(agenda.windows.dates, "NaT")
+        self.changes: dict[int, Array] = {}
+        self._recent: dict[int, Array] = {}
+
+    def add_draws(self, position: int, draws: Array) -> None:
+        if draws.size:
+            self._recent = {at: one for at, one in self._recent.items() if at > position - self._spec.after}
+            self._recent[position] = np.sort(draws)
+            self.means[position] = draws.mean(axis=1)
+
+    def add(self, evidence: Evidence) -> None:
+        self.add_draws(evidence.position, evidence.draws)
+        self.carried_from[evidence.position] = evidence.carried_from
+        if evidence.totals.size:
+            self.totals[evidence.position] = evidence.totals
+        if evidence.changes.size:
+            self.changes[evidence.position] = evidence.changes
+
+    def compare(self, at: int, k: int, anchor: int) -> Array:
+        """(answer, network), for an event in window `at`, once the k-th lead's window has been added."""
+        before = _as_slice(self._spec.baseline_windows(at))
+        later = self._spec.lead_windows(at, self._spec.leads[k])
+        baseline = self.means[before].mean(axis=0)
+        change = self.means[_as_slice(later)].mean(axis=0) - baseline
+        probability = p_value = np.full_like(baseline, np.nan)
+        if not np.isnan(change).any():
+            probability = 100 * (_averaged([self._recent[w] for w in later]) > baseline[:, None]).mean(axis=1)
+        if anchor in self.changes:
+            observed = self.totals[before].mean(axis=0), self.totals[_as_slice(later)].mean(axis=0)
+            p_value = p_value_of_rise(*observed, self.changes[anchor][:, k])
+        known_baseline = np.where(np.isnan(change), np.nan, baseline)
+        return np.array([probability, change, known_baseline, p_value])
+
+
+def compare(agenda: Agenda, networks: int, variant: int, context: Context, with_evidence: bool) -> Comparisons:
+    """Reads the draws once, in the order of dates, and holds only the latest."""
+    spec = agenda.spec
+    histories: dict[int, _History] = defaultdict(lambda: _History(agenda, networks))
+    found = Comparisons(
+        everyday=np.full((len(ANSWERS), len(agenda.windows), len(spec.leads), networks), np.nan),
+        events=np.full((len(ANSWERS), len(spec.events), len(spec.leads), networks), np.nan),
+        carried_from=np.full((len(spec.events), len(spec.leads)), "NaT", agenda.windows.dates.dtype),
+    )
+    everyday_sets = np.column_stack([agenda.everyday_sets(lead) for lead in spec.leads])
+    events_due = defaultdict(list)
+    for e, event in enumerate(spec.events):
+        for k, lead in enumerate(spec.leads):
+            events_due[agenda.position(event) + lead].append((e, k))
+
+    for position in _follow(agenda, histories, networks, variant, context, with_evidence):
+        for k, set_id in enumerate(everyday_sets[position].tolist()):
+            if set_id != NO_SET:
+                at = position - spec.leads[k]
+                found.everyday[:, position, k] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
+        for e, k in events_due[position]:
+            set_id = agenda.event_sets[spec.events[e].name]
+            at = position - spec.leads[k]
+            found.events[:, e, k] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
+            carried = histories[set_id].carried_from[_as_slice(spec.lead_windows(at, spec.leads[k]))]
+            found.carried_from[e, k] = np.fmax.reduce(carried)
+        context.report(0)
+    return found
+
+
+def _follow(
+    agenda: Agenda, histories: dict[int, _History], networks: int, variant: int, context: Context, with_evidence: bool
+) -> Iterator[int]:
+    """Adds each window to the histories, and then yields its position."""
+    dates = agenda.windows.dates
+    evidence = read_evidence(context, variant, dates, networks, len(agenda.spec.leads)) if with_evidence else ()
+    streams: list[Iterator[tuple[int, Array | Evidence]]] = [
+        read_draws(context, variant, dates, networks),
+        ((one.position, one) for one in evidence),
+    ]
+    for position, items in groupby(merge(*streams, key=itemgetter(0)), key=itemgetter(0)):
+        for _, item in items:
+            if isinstance(item, Evidence):
+                histories[agenda.set_with(item.series)].add(item)
+            else:
+                histories[int(agenda.own[position])].add_draws(position, item)
+        yield position
+
+
+def _averaged(sorted_draws: list[Array]) -> Array:
+    """Rank by rank. Neighbouring windows err together, though their draws were made apart."""
+    count = min(draws.shape[1] for draws in sorted_draws)
+    ranks = (np.arange(count) + 0.5) / count
+    return np.asarray(np.mean([draws[:, (ranks * draws.shape[1]).astype(int)] for draws in sorted_draws], axis=0))
+
+
+def _as_slice(windows: range) -> slice:
+    return slice(windows.start, windows.stop)

@@ -1,0 +1,142 @@
+"""One chunk's simulations, a window at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from spillnet.arrays import Array, Dates
+from spillnet.engine.seam import Context
+from spillnet.kinds.bootstrap.adjusting import Adjuster, unadjusted
+from spillnet.kinds.bootstrap.agenda import Agenda, Need
+from spillnet.kinds.bootstrap.evidence import Evidence
+from spillnet.kinds.bootstrap.grid import Grid
+from spillnet.kinds.bootstrap.quiet import QuietPaths
+from spillnet.kinds.bootstrap.refitting import Refitter, Tally, refitter_for
+from spillnet.kinds.bootstrap.rounds import Distribution, Resampler, two_rounds
+from spillnet.kinds.bootstrap.spec import BootstrapSpec
+from spillnet.models.var.denoising import Denoised
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.toolkit.bands import Layout
+from spillnet.toolkit.carrying import Carrier
+from spillnet.toolkit.estimators.least_squares import LeastSquares
+from spillnet.toolkit.fits import Fitted
+from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.windows import WindowRun
+
+NOTHING = np.empty(0)
+# Windows on fewer series leave no notes, so none is ever found under this name.
+NO_NOTES = "no_notes"
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A window's rows."""
+
+    distribution: Distribution
+    adjusted: Array
+    """(companion or test, network, statistic)."""
+
+
+def fitter_of(data: Prepared, spec: BootstrapSpec, grid: Grid) -> WindowFitter:
+    estimator = spec.model.estimator(data, spec.fit_options)
+    # Least squares has already refused collinear residuals.
+    return WindowFitter(estimator, grid.needs_full_rank and not isinstance(estimator, LeastSquares))
+
+
+class Drawer:
+    """For the windows of one sample, in order."""
+
+    def __init__(self, fitter: WindowFitter, spec: BootstrapSpec, grid: Grid, adjust: bool, tally: Tally) -> None:
+        self.fitter = fitter
+        self._estimator = fitter.estimator
+        self._spec = spec
+        self._grid = grid
+        self._adjust = adjust
+        self._tally = tally
+        self._latest: dict[int, tuple[int, Drawn]] = {}
+        self._model: tuple[tuple[int, int], Denoised] | None = None
+
+    def draw(self, source: Fitted | None, variant: int, layout: Layout) -> Drawn:
+        """source: the stable window whose values are to be shown."""
+        networks = self._grid.axes.size
+        if source is None:
+            point = np.full((networks, layout.size), np.nan)
+            return Drawn(Distribution.without_bands(point), unadjusted(networks, layout))
+        # A source before this chunk draws its own streams again, and so gets the very same draws.
+        if variant not in self._latest or self._latest[variant][0] != source.position:
+            self._latest[variant] = source.position, self._draw(source, variant, layout)
+        return self._latest[variant][1]
+
+    def evidence(
+        self, window: Fitted, variant: int, series: bytes, paths: int, carried_from: Dates, draws: Array = NOTHING
+    ) -> Evidence:
+        """carried_from: that column of the window's batch."""
+        totals = changes = NOTHING
+        if window.lags:
+            totals = self._grid.totals(self._grid.shares(window.fits, window.only))[0]
+        if window.lags and paths:
+            model = self._denoised(window, variant)
+            quiet = QuietPaths(self._spec, window.fits.batch.length)
+            random = self._spec.stream("quiet", window.date)
+            changes = quiet.changes(model, self._refitter(window, variant), paths, random)
+        return Evidence(window.position, series, totals, carried_from[window.index], draws, changes)
+
+    def _draw(self, window: Fitted, variant: int, layout: Layout) -> Drawn:
+        spec = self._spec
+        refitter = self._refitter(window, variant)
+        block_length = spec.block_length or round(window.fits.batch.length ** (1 / 3))
+        random = spec.stream("bootstrap", window.date)
+        simulator = self._estimator.simulator(window, spec.resampling, block_length, random)
+        point = self._grid.statistics(self._grid.shares(window.fits, window.only)[0], layout)
+        distribution = two_rounds(point, Resampler(simulator, refitter), spec, layout)
+        if not self._adjust:
+            return Drawn(distribution, unadjusted(len(point), layout))
+        first_row = int(self.fitter.windows.starts[window.position])
+        adjuster = Adjuster(self._denoised(window, variant), first_row, refitter, spec, layout)
+        return Drawn(distribution, adjuster.columns(point, distribution.spread))
+
+    def _denoised(self, window: Fitted, variant: int) -> Denoised:
+        """The latest is kept, since a window's quiet paths need it again."""
+        if self._model is None or self._model[0] != (window.position, variant):
+            self._model = (window.position, variant), self._estimator.denoised(window, variant)
+        return self._model[1]
+
+    def _refitter(self, window: Fitted, variant: int) -> Refitter:
+        chosen = refitter_for(self._estimator, self._grid)
+        return chosen(self._estimator, variant, self._grid, window.fits.batch, self._tally)
+
+
+class Matcher:
+    """Draws windows again on fewer series, with the numbers that a job on those series alone would give."""
+
+    def __init__(self, agenda: Agenda, grid: Grid, context: Context, tally: Tally) -> None:
+        self._agenda = agenda
+        self._grid = grid
+        self._context = context
+        self._tally = tally
+        self._drawers: dict[int, Drawer] = {}
+
+    def evidence(self, position: int) -> Iterator[tuple[int, Evidence]]:
+        """Each with its variant."""
+        agenda = self._agenda
+        needs = {s: need for s, need in agenda.needs.get(position, {}).items() if s != agenda.own[position]}
+        self._drawers = {set_id: self._drawers.get(set_id) or self._drawer(set_id) for set_id in needs}
+        for set_id, need in needs.items():
+            yield from enumerate(self._evidence(position, set_id, need))
+
+    def _drawer(self, set_id: int) -> Drawer:
+        spec = self._agenda.spec
+        data = self._agenda.windows.data.only(self._agenda.sets[set_id])
+        return Drawer(fitter_of(data, spec, self._grid), spec, self._grid, adjust=False, tally=self._tally)
+
+    def _evidence(self, position: int, set_id: int, need: Need) -> Iterator[Evidence]:
+        drawer = self._drawers[set_id]
+        carrier = Carrier(drawer.fitter, WindowRun(first=position, stop=position + 1), self._context, NO_NOTES)
+        (variants,) = drawer.fitter.fit(position, position + 1, self._context)
+        for variant, fits in enumerate(variants):
+            (source,), carried_from = carrier.sources(fits, variant)
+            drawn = drawer.draw(source if need.draws else None, variant, Layout(fits.batch.nodes, {}, pairs=False))
+            key = self._agenda.key(set_id)
+            draws = drawn.distribution.total_draws
+            yield drawer.evidence(Fitted(fits, 0), variant, key, need.paths, carried_from, draws)

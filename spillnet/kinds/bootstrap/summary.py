@@ -1,0 +1,64 @@
+"""A finished job's summary, and the warnings about its windows."""
+
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spillnet.engine.seam import Context, whole_table
+from spillnet.kinds.bootstrap.spec import BootstrapSpec
+from spillnet.specs import Notice, counted
+from spillnet.toolkit.axes import Axes, where
+from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.window_table import count_dates, describe_index, review_windows
+
+
+def summarise(
+    spec: BootstrapSpec, estimator: Estimator, axes: Axes, context: Context
+) -> tuple[dict[str, Any], list[Notice]]:
+    windows = whole_table(context, "windows")
+    total = whole_table(context, "total")
+    summary, warnings = review_windows(windows, "They carry the previous stable window's distribution.")
+    stable = windows.filter(pc.field("status") == "ok")
+    summary["carried_windows"] = count_dates(windows.filter(pc.field("carried_from").is_valid()))
+    summary["redrawn"] = pc.sum(stable["redrawn"]).as_py() or 0
+    summary["total"] = _describe(total, "total", windows, axes)
+    if spec.adjust:
+        summary["adjusted"] = _describe(total, "adjusted", windows, axes)
+        floors = _describe(total, "noise_floor", windows, axes)
+        summary["noise_floor"] = {name: floor and floor["mean"] for name, floor in floors.items()}
+        warnings += _unadjusted_warnings(total)
+    for decomposition in spec.chosen_decompositions:
+        summary |= decomposition.summary(spec.horizon)
+    model_summary, model_warnings = estimator.review(windows)
+    return summary | model_summary, warnings + _redraw_warnings(stable, spec.replications) + model_warnings
+
+
+def _describe(total: pa.Table, column: str, windows: pa.Table, axes: Axes) -> dict[str, Any]:
+    """By network, under a name such as `generalized` or `quantile 0.05, generalized`."""
+    return {
+        name.replace("decomposition ", ""): describe_index([where(total, wanted)], column, where(windows, wanted))
+        for name, wanted in zip(axes.names(), axes.combinations(), strict=True)
+    }
+
+
+def _redraw_warnings(stable: pa.Table, replications: int) -> list[Notice]:
+    short = stable.filter(pc.field("replications") < replications)
+    if not len(short):
+        return []
+    message = (
+        f"In {counted(count_dates(short), 'window')}, the first on {short['date'][0]}, too many "
+        "replicates were unstable. See `replications` for how many were kept, or raise max_redraws."
+    )
+    return [Notice(code="redraws_exhausted", message=message)]
+
+
+def _unadjusted_warnings(total: pa.Table) -> list[Notice]:
+    lacking = total.filter(pc.field("total").is_valid() & pc.field("adjusted").is_null())
+    if not len(lacking):
+        return []
+    message = (
+        f"In {counted(count_dates(lacking), 'window')}, the first on {lacking['date'][0]}, too few simulated samples "
+        "had a stable fit, so the adjusted values are null. Use more rows, fewer lags, or changes in place of levels."
+    )
+    return [Notice(code="not_adjusted", message=message)]

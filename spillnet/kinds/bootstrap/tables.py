@@ -1,0 +1,77 @@
+"""The tables with a row for each window: the paper's columns first, and then the adjusted ones."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from spillnet.arrays import Array, Dates
+from spillnet.engine.seam import Piece
+from spillnet.kinds.bootstrap import adjusting, rounds
+from spillnet.kinds.bootstrap.drawing import Drawn
+from spillnet.kinds.bootstrap.spec import BootstrapSpec
+from spillnet.tables import Column, TableSchema, percent
+from spillnet.toolkit import network_tables as tables
+from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.bands import Layout
+from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
+
+COUNTS = [Column(name=name, type="integer", unit="replicates") for name in ("replications", "redrawn")]
+
+
+@dataclass(frozen=True)
+class WindowTables:
+    estimator: Estimator
+    axes: Axes
+    """The estimator's, then the grid's."""
+    spec: BootstrapSpec
+
+    def schemas(self) -> list[TableSchema]:
+        schemas = [tables.with_columns(estimator_schema(self.estimator), COUNTS)]
+        for schema in tables.network_schemas(self.estimator.windows.data.spec.groups, self.spec.pairs):
+            names = [column.name for column in schema.columns if not column.key]
+            adjusted = [tables.companion_name(name, one) for name in names for one in self._adjusted_companions(name)]
+            banded = tables.extended(schema, self.axes.columns, rounds.COMPANIONS)
+            schemas.append(tables.with_columns(banded, percent(*adjusted)))
+        return schemas
+
+    def pieces(
+        self, variants: Sequence[Fits], carried_from: Sequence[Dates], drawn: Sequence[Sequence[Drawn]], layout: Layout
+    ) -> Iterator[Piece]:
+        """Each sequence is by variant, and `drawn` then by window."""
+        dates = variants[0].batch.dates
+        rows = [self._window_rows(*one) for one in zip(variants, carried_from, drawn, strict=True)]
+        yield "windows", interleaved(rows, dates, self.estimator.axes)
+
+        def stacked(arrays: list[list[Array]]) -> Array:
+            """(variant, window, column, network, statistic) to (column, window, variant, network, statistic)."""
+            return np.array(arrays).transpose(2, 1, 0, 3, 4)
+
+        (points,) = stacked([[one.distribution.point[None] for one in own] for own in drawn])
+        papers = stacked([[one.distribution.companions for one in own] for own in drawn])
+        adjusted = stacked([[one.adjusted for one in own] for own in drawn])
+        for measure, places in layout.measures():
+            values = {}
+            for name, place in places.items():
+                values[name] = points[..., place]
+                values |= _named(name, rounds.COMPANIONS, papers[..., place])
+            for name, place in places.items():
+                values |= _named(name, self._adjusted_companions(name), adjusted[..., place])
+            yield replace(measure, values=values).piece({"date": dates, **self.axes.labels})
+
+    def _adjusted_companions(self, column: str) -> tuple[str, ...]:
+        if not self.spec.adjust:
+            return ()
+        return adjusting.COMPANIONS + adjusting.TESTS if column == "net" else adjusting.COMPANIONS
+
+    def _window_rows(self, fits: Fits, carried_from: Dates, drawn: Sequence[Drawn]) -> pa.Table:
+        rows = estimator_rows(self.estimator, fits, carried_from)
+        rows = rows.append_column("replications", pa.array([d.distribution.replications for d in drawn], pa.int64()))
+        return rows.append_column("redrawn", pa.array([d.distribution.redrawn for d in drawn], pa.int64()))
+
+
+def _named(column: str, companions: Sequence[str], arrays: Array) -> dict[str, Array]:
+    return {tables.companion_name(column, one): array for one, array in zip(companions, arrays, strict=False)}

@@ -1,0 +1,114 @@
+"""The index that, with an estimator's noise on top, would read as the observed one.
+
+On the odds scale, o = total / (100 - total), the raw index is close to a straight line in the true one:
+
+    raw = floor + slope * true
+
+Placebo samples give the floor. Samples from a VAR like the data's, whose true index is known, give the slope and
+the spread s of ln raw. The adjusted index reads the observed one back through the line, and its band reads back
+raw * exp(± z s). Every other statistic x is what the two simulations would have at that index, plus its surprise:
+
+    adjusted x = true x there + gain * (observed x - mean raw x there),    gain = d adjusted total / d raw total
+
+All this is linear in x, so nets and sums carry over. Arrays are of one network, with the total first.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from spillnet.arrays import Array
+
+# A simulated slope counts for half where the VAR's true odds are this share of the floor. The rest is a slope of 1.
+SHORT_PATH = 0.2
+SLOPES = (0.25, 4.0)
+# A sample that understates its persistence understates both its index and its spread, so misses are mostly above.
+UPWARD_MARGIN = 1.05
+# Simulated spreads are themselves noisy, which matters in the far tail that false-discovery control reads.
+TEST_MARGIN = 1.1
+NEGLIGIBLE = 1e-9
+
+
+class Simulation(NamedTuple):
+    truth: Array
+    """(statistic,): those of the VAR itself."""
+    draws: Array
+    """(replicate, statistic): what the estimator finds in its samples."""
+
+
+class Adjusted(NamedTuple):
+    """Each is (statistic,), and may lie past what a share can be."""
+
+    value: Array
+    lower: Array
+    upper: Array
+    floor: Array
+    p_value: Array
+    """Two-sided and in percent, for a value of zero. NaN for a statistic that cannot vary."""
+
+
+@dataclass(frozen=True)
+class _Line:
+    floor: float
+    slope: float
+
+    @classmethod
+    def through(cls, placebo: Simulation, likeness: Simulation) -> "_Line":
+        floor = np.exp(log_odds(placebo.draws[:, 0]).mean())
+        true = np.exp(log_odds(likeness.truth[0]))
+        simulated = (np.exp(log_odds(likeness.draws[:, 0]).mean()) - floor) / true
+        weight = true**2 / (true**2 + (SHORT_PATH * floor) ** 2)
+        return cls(floor, np.clip(1 + weight * (simulated - 1), *SLOPES))
+
+    def true_total(self, raw_odds: float) -> float:
+        odds = max(0.0, (raw_odds - self.floor) / self.slope)
+        return 100 * odds / (1 + odds)
+
+
+def adjust(
+    observed: Array,
+    placebo: Simulation,
+    likeness: Simulation,
+    least_spread: Array,
+    growth: float,
+    doubt: float,
+    level: float,
+) -> Adjusted:
+    """least_spread: NaN, or the fit's own for a statistic that is tested. A link that was shrunk away takes its
+        variance with it, and a test must not count on that.
+    growth: how much wider the total's spread is for a VAR at the band's upper end.
+    doubt: a factor on the spreads, for the likeness's own error.
+    """
+    line = _Line.through(placebo, likeness)
+    raw = float(np.exp(log_odds(observed[0])))
+    total = line.true_total(raw)
+    gain = ((100 - total) * (1 + raw) / 100) ** 2 / line.slope
+
+    floor = placebo.draws.mean(axis=0)
+    mean = likeness.draws.mean(axis=0)
+    along = min(1.0, float(np.exp(log_odds(total) - log_odds(likeness.truth[0]))))
+    true_there = placebo.truth + along * (likeness.truth - placebo.truth)
+    value = true_there + gain * (observed - (floor + along * (mean - floor)))
+    # What the total still lacks is spread as the raw shares are.
+    value += (total - value[0]) * (mean - placebo.truth) / max(mean[0], NEGLIGIBLE)
+    value[0] = total
+
+    freedom = len(likeness.draws) - 1
+    z = stdtrit(freedom, (1 + level) / 2)
+    spread = likeness.draws.std(axis=0, ddof=1)
+    error = doubt * gain * np.where(np.isnan(least_spread), spread, np.fmax(TEST_MARGIN * spread, least_spread))
+    p_value = 200 * stdtr(freedom, -np.abs(value) / np.where(error > NEGLIGIBLE, error, np.nan))
+    lower = value - z * error
+    upper = value + z * error
+    reach = z * log_odds(likeness.draws[:, 0]).std(ddof=1)
+    lower[0] = line.true_total(raw * np.exp(-reach))
+    # An index below its floor is luck, and no reason for a narrower band.
+    upper[0] = line.true_total(max(raw, line.floor) * np.exp(reach * doubt * max(growth, 1) * UPWARD_MARGIN))
+    return Adjusted(value, lower, upper, floor, p_value)
+
+
+def log_odds(total: Array | float) -> Array:
+    within = np.clip(total, NEGLIGIBLE, 100 - NEGLIGIBLE)
+    return np.asarray(np.log(within / (100 - within)))

@@ -1,0 +1,46 @@
+"""Marks, on every chart over time, the dates on which series came or went."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from spillnet.reports import charts
+from spillnet.reports.blocks import Figure, Report, Section, day
+from spillnet.reports.source import Source
+from spillnet.specs import counted, listed
+
+
+def with_membership(report: Report, source: Source) -> Report:
+    changes = source.result.summary.get("membership_changes")
+    if not changes:
+        return report
+    dates = [day(change["date"]) for change in changes]
+    sentence = (
+        f"Series enter or leave on {counted(len(dates), 'date')}, where a step need not be a move. "
+        "Charts mark them with purple lines."
+    )
+    sections = [_marked_section(section, dates) for section in report.sections]
+    return Report(report.title, [*report.sentences, sentence], [*sections, _changes_section(changes)])
+
+
+def _marked_section(section: Section, dates: list[str]) -> Section:
+    figure = _marked(section.figure, dates) if section.figure else None
+    return replace(section, figure=figure, panels=[(title, _marked(one, dates)) for title, one in section.panels])
+
+
+def _marked(figure: Figure, dates: list[str]) -> Figure:
+    """Dates are the only text that a trace has for its x."""
+    drawn = [x for trace in figure["data"] for x in trace.get("x", []) if isinstance(x, str)]
+    if not drawn:
+        return figure
+    first = min(drawn)
+    last = max(drawn)
+    rules = [charts.rule_at(date, charts.PURPLE, "solid") for date in dates if first <= date <= last]
+    return figure | {"layout": figure["layout"] | {"shapes": [*figure["layout"].get("shapes", []), *rules]}}
+
+
+def _changes_section(changes: list[dict[str, Any]]) -> Section:
+    rows = [(day(change["date"]), listed(change["entered"]), listed(change["left"])) for change in changes]
+    table = pd.DataFrame(rows, columns=["date", "entered", "left"])
+    return Section("Changes of series", "The first date of each new set of series.", table=table)
