@@ -86,7 +86,7 @@ def test_unstable_windows_are_flagged_and_kept_out_of_the_average(bubble):
     windows = result["windows"]
     np.testing.assert_allclose(windows["max_root"], roots, rtol=1e-7)
     assert list(windows["status"]) == ["unstable" if root >= 1 else "ok" for root in roots]
-    assert codes(result) == ["unstable_windows"]
+    assert codes(result) == ["unstable_windows", "high_noise_floor"]
     assert result["total"]["total"].notna().all()
     stable = result["pairwise"].merge(windows.query("status == 'ok'"), on="date")
     means = stable.groupby(["source", "target"])["value"].mean()

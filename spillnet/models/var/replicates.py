@@ -146,7 +146,8 @@ def replicate(
         fits,
         verdicts,
     )
-    return Replicates(shares, (STABLE if stable_only else UNDECIDED) == verdicts[:, :count].T, fits)
+    sound = np.equal(verdicts[:, :count].T, STABLE if stable_only else UNDECIDED)
+    return Replicates(shares, sound, fits)
 
 
 @kernel
