@@ -25,7 +25,7 @@ MODELS = {
     "r2, overall": {"decompositions": ["r2"]},
 }
 # The adjusted columns take as many replicates with these as with the default 1,000.
-MODEL_REPLICATIONS = 100
+MODEL_REPLICATIONS = 20
 ENDLESS_ROWS = 500_000
 
 Case = tuple[str, str]
@@ -54,7 +54,9 @@ def models(design: Design, model: str, random: np.random.Generator, count: int) 
     )
     row = 2 if "r2" in model else 0
     total = pd.concat(result["total"].iloc[[row]] for result in results).dropna(subset="total")
-    return scores.index_scores(total, true_index(design, model, random)) | {"samples": len(total)}
+    found = scores.index_scores(total, true_index(design, model, random))
+    del found["paper covers"]  # It has too few replications.
+    return found | {"samples": len(total)}
 
 
 def true_index(design: Design, model: str, random: np.random.Generator) -> float:

@@ -53,12 +53,14 @@ def _create(shared: Resources, workspace: UUID, body: MonitorRequest, request: R
     newest = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, body.panel_id)))
     planned = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
     work = planned.work
-    watch_from = str(rolling_of(work).windows.dates[-1])
+    rolling = rolling_of(work)
+    watch_from = str(rolling.windows.dates[-1])
     schemas = work.analysis.schemas()
     rules = []
     for given in body.rules:
         rule = given.with_headline(schemas, work.kind.headline)
         rule.check(schemas, work.inputs.data.names)
+        rule.check_reach(rolling.lowest_p_values)
         rules.append(rule.model_dump())
     with shared.database.transaction() as connection:
         jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)

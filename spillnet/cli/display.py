@@ -17,7 +17,7 @@ from spillnet.specs import Notice
 MAX_MATRIX_SERIES = 20
 MAX_ROWS = 25
 MAX_ROWS_BESIDE_DETAIL = 5
-MAX_COLUMNS = 16
+MAX_COLUMNS = 13
 MAX_FETCHED_ROWS = 1_000_000
 # Not cut to the terminal's width: a number with its digits left out would mislead.
 out = Console(markup=False, highlight=False, emoji=False, width=400)
@@ -61,12 +61,15 @@ def _show_detail(client: Client, result: Result, table: ResultTable) -> bool:
 
 
 def _show_last_rows(client: Client, result: Result, table: ResultTable, count: int) -> None:
-    rows = client.table(result.job_id, table.name).iloc[-count:, :MAX_COLUMNS]
+    rows = client.table(result.job_id, table.name).iloc[-count:]
+    if len(rows.columns) > MAX_COLUMNS:  # These only repeat the total's, times n / (n - 1).
+        rows = rows.loc[:, ~rows.columns.str.startswith("corrected")]
+    rows = rows.iloc[:, :MAX_COLUMNS]
     title = table.name
     if len(rows) < table.rows:
         title += f": the last {len(rows)} of {table.rows:,} rows"
-    if len(table.columns) > MAX_COLUMNS:
-        title += f", and the first {MAX_COLUMNS} of {len(table.columns)} columns"
+    if len(rows.columns) < len(table.columns):
+        title += f", and {len(rows.columns)} of {len(table.columns)} columns"
     _print_table(title, list(rows.columns), rows.to_numpy(object).tolist())
 
 

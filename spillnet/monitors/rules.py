@@ -1,6 +1,6 @@
 """A monitor's threshold rules."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import pyarrow as pa
@@ -73,6 +73,16 @@ class Rule(Spec):
             if not _suits(value, keys[name]):
                 raise self._refusal(f"{name} takes a {keys[name].type} value.")
 
+    def check_reach(self, lowest_p_values: Mapping[str, float]) -> None:
+        """Refuse a threshold that a p-value can never pass."""
+        _, column = self.watched
+        lowest = lowest_p_values.get(column)
+        if lowest and self.type != "change" and self.below is not None and self.below <= lowest:
+            raise self._refusal(
+                f"{column} is in percent, so 5 means 5%, and in this analysis it is never under {lowest:.2f}. "
+                "Raise below. More replications and a smaller step lower that limit."
+            )
+
     def alerts(
         self, schema: TableSchema, parts: Iterable[pa.Table], membership: Membership, first: int
     ) -> Iterator[dict[str, Any]]:
@@ -86,7 +96,7 @@ class Rule(Spec):
         # A change looks `windows` back, and a crossing one further.
         start = max(0, first - self.windows - 1)
         history = lay_out(rows, keys, column, membership.dates[start:])
-        subject = "The p-value" if column == "p_value" else column.capitalize()
+        subject = f"The {column}" if column.endswith("_value") else column.capitalize()
         if self.type == "change":
             # The table `windows` describes the fits, so there a series that leaves is the very news.
             breaks = membership.changed[start:] & (schema.name != "windows")

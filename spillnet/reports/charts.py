@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spillnet.arrays import Integers
 from spillnet.reports.blocks import Figure, day
 from spillnet.reports.thinning import thinned
+from spillnet.runs import runs_of
 
 Trace = dict[str, Any]
 
@@ -127,9 +129,23 @@ def band(rows: pd.DataFrame, low: str, high: str, name: str = "", colour: str = 
         }
         return [edge | bar]
     fill = {"fill": "tonexty", "fillcolor": translucent(colour), "name": name, "showlegend": bool(name)}
+    known = rows[[low, high]].notna().all(axis=1).to_numpy()
+    if len(runs := runs_of(known)) > 1:
+        return [edge | fill | {"fill": "toself"} | _outlines(rows, runs, low, high, x)]
     lower_edge = edge | {"y": values(rows[low])}
     upper_edge = edge | fill | {"y": values(rows[high])}
     return [lower_edge, upper_edge]
+
+
+def _outlines(rows: pd.DataFrame, runs: Integers, low: str, high: str, x: str) -> Trace:
+    """One closed shape for each run of rows. A fill between two lines would cross the gaps."""
+    across: list[Any] = []
+    heights: list[Any] = []
+    for first, stop in runs.tolist():
+        run = rows.iloc[first:stop]
+        across += [*values(run[x]), *values(run[x])[::-1], None]
+        heights += [*values(run[low]), *values(run[high])[::-1], None]
+    return {"x": across, "y": heights}
 
 
 def crosses(rows: pd.DataFrame, column: str, name: str) -> Trace:

@@ -1,7 +1,7 @@
 """What a monitor needs to know of an analysis, to extend its result when rows are appended."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from spillnet.engine.seam import Context
 from spillnet.toolkit.windows import Windows
@@ -23,3 +23,5 @@ class Rolling:
     reusable: Callable[[int, Windows, Context], int] = _all_of_them
     """How many of the first windows can be copied from the source job, given how many hold unchanged
     data, and that job's windows."""
+    lowest_p_values: Mapping[str, float] = field(default_factory=dict)
+    """By column: how low simulation lets it go."""

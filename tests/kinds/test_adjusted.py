@@ -11,6 +11,8 @@ import spillnet
 from spillnet.example import EPICENTRE, simulated_banks
 from spillnet.kinds.request import AnalysisRequest
 from tests.support import twins
+from tests.support.files import codes
+from tests.support.shared import dataset
 
 GROUPS = {"groups": {"first": ["s0", "s1"], "rest": ["s2", "s3", "s4"]}}
 
@@ -64,6 +66,11 @@ def test_q_values_are_statsmodels_and_tests_agree_with_bands(result, table):
         rows = rows.query("source < target")
     np.testing.assert_allclose(rows["net_q_value"], 100 * multipletests(rows["net_p_value"] / 100, method="fdr_bh")[1])
     assert (rows.eval("net_adjusted_lower > 0 or net_adjusted_upper < 0") == (rows["net_p_value"] < 10)).all()
+
+
+def test_a_band_that_says_little_gets_a_warning():
+    data = {"series": ["GS", "LEH"], "transform": "log_return", "start": "2008-02-12", "end": "2008-09-15"}
+    assert "wide_band" in codes(bootstrap(dataset("us_financials_prices.csv"), data=data))
 
 
 def test_the_planted_epicentre_is_a_real_transmitter():

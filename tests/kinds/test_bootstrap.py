@@ -148,7 +148,7 @@ def test_events_follow_equation_8(frame):
     assert [row["event_date"], row["date"]] == [pd.Timestamp("2010-06-07"), pd.Timestamp("2010-06-14")]
     assert row["baseline"] == pytest.approx(total["mean"]["2010-06-02":"2010-06-04"].mean())
     assert row["change"] == pytest.approx(total["mean"]["2010-06-14"] - row["baseline"])
-    everyday = result["probabilities"].query("lead == 5").set_index("date").dropna()
+    everyday = result["probabilities"].query("lead == 5").set_index("date").dropna(subset="probability")
     assert len(everyday) == len(total) - 8
     assert row["base_rate"] == pytest.approx(100 * (everyday["probability"] >= row["probability"]).mean())
     both = everyday.join(total[["mean", "lower", "upper"]]).eval("baseline = mean - change")
@@ -207,6 +207,7 @@ def test_windows_without_enough_series_have_nulls(frame):
         ({"decompositions": ["r2"], "horizons": [2, 5]}, "no horizon"),
         ({"decompositions": ["frequency"], "horizons": [2, 10]}, "At horizon 2"),
         ({"horizon": 7, "horizons": [2, 5]}, "only one"),
+        ({"decomposition": {"type": "joint"}}, "a list, decompositions"),
         ({"after": 3}, "set window"),
         ({"window": 60, "replications": 10**6, "horizon": 10_000, "lags": 10}, "CPU hours"),
     ],

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from tests.support import scores, twins
-from tests.support.designs import independent, one_hub, symmetric
+from tests.support.designs import independent, long_memory, one_hub, symmetric
 
 DESIGNS = {
     "noise": (independent(8, 0.5, 0.2), "clustered"),
+    "long memory": (long_memory(8), "steady"),
     "weak links": (symmetric(8, 0.5, 0.1, 0.15), "steady"),
     "a hub": (one_hub(8, 150), "clustered"),
 }

@@ -116,8 +116,26 @@ def test_a_carried_lead_is_named(frame):
     assert pd.isna(own.carried_from)
     assert carried.carried_from == result["windows"]["carried_from"].iloc[-1] < carried.date
     assert '"row 100" at lead 11' in message_of(result, "event_window_carried")
-    assert carried.p_value < 5
+    assert np.isnan([carried.p_value, carried.observed_change]).all()
     assert "event_window_carried" not in codes(study(frame, [100], leads=[0], scope="events"))
+
+
+def test_an_unstable_baseline_is_named_and_is_no_ground_for_a_test(frame):
+    frame.iloc[100:112, 0] += 1.7 ** np.arange(12)
+    result = study(frame, [112], leads=[20], scope="events")
+    (row,) = result["events"].itertuples()
+    assert row.baseline_carried_from < frame.index[111]
+    assert np.isnan(row.p_value)
+    assert '"row 112" in its baseline' in message_of(result, "event_window_carried")
+    assert "row 112" in message_of(result, "event_untested")
+    longer = study(frame, [112], leads=[20], baseline=15, scope="events")
+    stable = longer["total"]["total"][longer["windows"]["status"] == "ok"]
+    assert longer["events"]["observed_change"][0] == pytest.approx(stable.iloc[-1] - stable.iloc[:-1].mean())
+    assert 0 < longer["events"]["p_value"][0] <= 100
+
+
+def test_too_many_tests_for_the_replications_get_a_warning(frame):
+    assert "cannot fall below 10" in message_of(study(frame, range(90, 110), scope="events"), "too_many_tests")
 
 
 def test_a_job_whose_first_chunks_left_no_evidence_compares_its_windows_as_they_are(changing):

@@ -5,7 +5,7 @@ import spillnet
 from spillnet.example import simulated_banks
 from tests.support import twins
 from tests.support.api import assert_same_tables
-from tests.support.designs import independent
+from tests.support.designs import independent, long_memory
 from tests.support.files import codes
 from tests.support.panels import message_of
 
@@ -40,6 +40,12 @@ def test_on_noise_the_floor_is_the_index(analysis, volatility):
     for floor, index in by_network(result.summary):
         assert floor == pytest.approx(index, rel=0.2)
     assert "high_noise_floor" in codes(result)
+
+
+def test_the_floor_allows_for_memory_beyond_the_lags():
+    values = np.vstack(long_memory(8).samples(np.random.default_rng(0), 16, "steady"))
+    ((floor, index),) = by_network(spillnet.analyze(twins.as_frame(values), window=200, step=200).summary)
+    assert floor == pytest.approx(index, rel=0.2)
 
 
 def test_the_floor_ignores_spillovers_and_falls_with_more_rows():

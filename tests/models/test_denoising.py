@@ -6,11 +6,13 @@ from hypothesis import strategies as st
 from spillnet.measures.r2 import r2_shares, true_r2_shares
 from spillnet.models.quantile.precision import relative_variance
 from spillnet.models.var.denoising import denoised
-from spillnet.models.var.experiments import lagged, reversed_lags
+from spillnet.models.var.experiments import Experiment, Memory, Shocks, lagged, reversed_lags
+from spillnet.models.var.memory import find_memory
 from spillnet.models.var.persistence import slope_bias, stabilised
-from spillnet.models.var.placebo import Placebo
+from spillnet.models.var.placebo import Placebo, standardised
+from spillnet.models.var.replicates import Workspace, replicate
 from tests.support import twins
-from tests.support.designs import Design, symmetric
+from tests.support.designs import Design, long_memory, symmetric
 
 
 def test_the_bias_of_an_ar1_is_kendalls():
@@ -32,14 +34,42 @@ def test_the_bias_of_a_var_is_that_of_simulated_fits():
 @given(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 3), st.sampled_from([0.5, 1.2]))
 def test_only_too_large_a_root_is_shrunk(seed, n, lags, root):
     slopes = reversed_lags(twins.random_slopes(np.random.default_rng(seed), n, lags, root))
-    assert twins.largest_root(reversed_lags(stabilised(slopes, 100))) == pytest.approx(min(root, 0.99))
+    assert twins.largest_root(reversed_lags(stabilised(slopes, 100)[0])) == pytest.approx(min(root, 0.99))
 
 
-@given(st.integers(0, 10**6), st.integers(2, 4), st.integers(1, 4))
-def test_a_placebos_quick_samples_are_its_experiments(seed, n, lags):
-    placebo = Placebo.of(twins.simulate_var(seed, 50, n, lags), lags)
-    slow = placebo.experiment.samples(placebo.shocks(np.random.default_rng(seed), 3))
-    np.testing.assert_allclose(placebo.samples(np.random.default_rng(seed), 3), slow, atol=1e-9)
+@given(st.integers(0, 10**6), st.integers(2, 4), st.integers(1, 3))
+def test_both_simulations_follow_the_memorys_equations(seed, n, lags):
+    random = np.random.default_rng(seed)
+    memory = Memory(random.uniform(-0.1, 0.1, n), random.uniform(0, 0.8, n), random.normal(size=n))
+    slopes = reversed_lags(twins.random_slopes(random, n, lags, 0.4))
+    experiment = Experiment(slopes, random.normal(size=(lags, n)), 60, memory=memory).stabilised()
+    slopes, (weights, fading, start) = experiment.slopes, experiment.memory
+    shocks = random.normal(size=(9, 60 - lags, n))
+    found = replicate(experiment, Shocks.given(shocks), [5], Workspace.of(60, n, lags, n))
+    for own, sample, shares in zip(shocks, experiment.samples(Shocks.given(shocks)), found.shares, strict=True):
+        expected, state = np.vstack([experiment.start, own]), start
+        for t in range(lags, 60):
+            expected[t] += slopes @ expected[t - lags : t].ravel() + weights * state
+            state = fading * state + expected[t - lags]
+        np.testing.assert_allclose(sample, expected, atol=1e-9)
+        np.testing.assert_allclose(shares[0, 0, 1], twins.shares(*twins.fit_var(expected, lags), 5), atol=1e-6)
+
+
+def test_the_true_var_of_a_memory_is_that_of_a_long_fit():
+    memory = Memory(np.array([0.1, 0.05]), np.array([0.7, 0.5]), np.zeros(2))
+    experiment = Experiment(np.array([[0.2, 0.3], [0.0, 0.4]]), np.zeros((1, 2)), 200_000, memory=memory)
+    (sample,) = experiment.samples(Shocks.given(np.random.default_rng(0).normal(size=(1, 199_999, 2))))
+    for true, fit in zip(experiment.true_var(np.eye(2)), twins.fit_var(sample, 1), strict=True):
+        np.testing.assert_allclose(true, fit, atol=0.01)
+
+
+def test_memory_is_found_where_it_is_and_not_behind_a_common_factor():
+    def strengths(design):
+        found = (find_memory(standardised(one), 1) for one in design.samples(np.random.default_rng(0), 20, "clustered"))
+        return np.mean([one.strength if one else 0 for one in found])
+
+    assert strengths(long_memory(8)) > 0.9
+    assert strengths(symmetric(8, 0.5, 0.4, 0.2)) < 0.1
 
 
 def test_a_placebo_keeps_persistence_and_cuts_links():

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spillnet.example import EPICENTRE, simulated_banks
+from spillnet.reports import charts
 from spillnet.reports.thinning import POINTS, thinned
 from tests.support import twins
 from tests.support.api import problem
@@ -152,6 +153,13 @@ def test_thinning_keeps_peaks_and_ends(seed, rows):
     kept = thinned(frame, "value")
     assert len(kept) <= POINTS + 2
     assert {0, rows - 1, frame["value"].idxmax(), frame["value"].idxmin()} <= set(kept.index)
+
+
+def test_a_band_with_a_gap_is_two_shapes():
+    rows = pd.DataFrame({"x": range(5), "low": [0, 1, np.nan, 3, 4], "high": [2, 3, np.nan, 5, 6]})
+    (trace,) = charts.band(rows, "low", "high", x="x")
+    assert trace["x"] == [0, 1, 1, 0, None, 3, 4, 4, 3, None]
+    assert trace["y"] == [0, 1, 3, 2, None, 3, 4, 6, 5, None]
 
 
 def test_the_event_table_pairs_each_probability_with_its_base_rate(api, panel):

@@ -189,6 +189,7 @@ def test_a_failed_run_keeps_the_last_result_and_the_next_append_recovers(client)
         ({"window": None}, {}, "rolling"),
         ({"kind": "bayesian_qvar"}, {}, "rolling"),
         ({}, {"type": "probability"}, 'no table "probabilities"'),
+        ({"kind": "bootstrap"}, {"type": "p_value", "below": 0.05}, "in percent"),
         ({}, {"column": "totl"}, 'Did you mean "total"'),
         ({}, {"table": "directional", "column": "net", "where": {"series": "Ceder"}}, 'Did you mean "Cedar"'),
     ],

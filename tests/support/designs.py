@@ -18,6 +18,8 @@ class Design:
     slopes: Array
     covariance: Array
     rows: int = 200
+    noise: float = 0.0
+    """The variance of white noise on top of independent series. No VAR of finite order then fits them exactly."""
 
     @property
     def n(self) -> int:
@@ -53,11 +55,19 @@ class Design:
         return values[:, BURN_IN:]
 
     def samples(self, random: np.random.Generator, count: int, volatility: str) -> Array:
-        return self.run(self.shocks(random, count, self.rows, volatility))
+        return self.observed(self.run(self.shocks(random, count, self.rows, volatility)), random)
+
+    def observed(self, values: Array, random: np.random.Generator) -> Array:
+        return values + np.sqrt(self.noise) * random.standard_normal(values.shape) if self.noise else values
 
 
 def independent(n: int, *own_slopes: float) -> Design:
     return Design(np.hstack([slope * np.eye(n) for slope in own_slopes]), np.eye(n))
+
+
+def long_memory(n: int) -> Design:
+    """As log volatilities are: an AR(1) of 0.98, under noise of the same variance. They are fitted with one lag."""
+    return Design(0.98 * np.eye(n), (1 - 0.98**2) * np.eye(n), noise=1.0)
 
 
 def fitted(values: Array, lags: int, rows: int = 200) -> Design:
@@ -107,6 +117,8 @@ HELD_OUT: dict[str, Callable[[], Design]] = {
 }
 NO_NET: dict[str, Callable[[], Design]] = {
     "6 independent AR(1)": lambda: independent(6, 0.8),
+    "8 independent, with long memory": lambda: long_memory(8),
+    "19 independent, with long memory": lambda: long_memory(19),
     "6 alike": lambda: symmetric(6, 0.3, 0.3, 0.4),
     "12 alike and persistent": lambda: symmetric(12, 0.5, 0.4, 0.2),
 }

@@ -78,7 +78,7 @@ def event_scores(
     """By lead: the percent of samples with a p-value of 10 or less, and with a probability of 90 or more."""
     shocks = design.shocks(random, count, design.rows + max(LEADS) + 1, volatility)
     shocks[:, BURN_IN + design.rows] += shock * shocks.std(axis=(0, 1))
-    samples = design.run(shocks)
+    samples = design.observed(design.run(shocks), random)
     event = {"name": "event", "date": f"{twins.as_frame(samples[0]).index[design.rows]:%Y-%m-%d}"}
     options = {"window": design.rows, "scope": "events", "events": [event], "leads": LEADS}
     results = bootstraps(design, samples, adjust=False, replications=EVENT_REPLICATIONS, **options)

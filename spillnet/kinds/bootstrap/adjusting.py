@@ -20,6 +20,7 @@ from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.adjustment import Simulation, adjust, log_odds
 from spillnet.measures.many_tests import q_values
 from spillnet.models.var.denoising import Denoised
+from spillnet.models.var.experiments import Experiment
 from spillnet.toolkit.bands import Layout
 
 COMPANIONS = ("adjusted", "adjusted_lower", "adjusted_upper", "noise_floor")
@@ -87,7 +88,7 @@ class Adjuster:
             lambda count: placebo.shocks(random, count, self.first_row),
         )
         draws = np.concatenate([self._statistics(block) for block in blocks])
-        return Simulation(self._truth(placebo.experiment.slopes, np.eye(placebo.experiment.n)), draws)
+        return Simulation(self._truth(placebo.experiment, np.eye(placebo.experiment.n)), draws)
 
     def _likeness(self) -> tuple[Simulation, Array]:
         """With an axis of networks. And for each network, what estimates add for a deviation more of its index."""
@@ -98,7 +99,7 @@ class Adjuster:
             draws.append(self._statistics(block))
             sums = sums + block.estimates.sum(axis=0)
             products = products + np.tensordot(log_odds(draws[-1][..., 0]), block.estimates, (0, 0))
-        simulation = Simulation(self._truth(self.model.experiment.slopes, self.model.covariance), np.concatenate(draws))
+        simulation = Simulation(self._truth(self.model.experiment, self.model.covariance), np.concatenate(draws))
         if len(simulation.draws) < FEWEST_REPLICATES:
             return simulation, np.empty(0)
         indices = log_odds(simulation.draws[..., 0])[..., None, None]
@@ -123,6 +124,6 @@ class Adjuster:
     def _statistics(self, block: Refits) -> Array:
         return self.refitter.grid.statistics(block.shares[:, 0], self.layout)
 
-    def _truth(self, slopes: Array, covariance: Array) -> Array:
+    def _truth(self, experiment: Experiment, covariance: Array) -> Array:
         grid = self.refitter.grid
-        return grid.statistics(grid.true_shares(slopes, covariance, self.refitter.nodes), self.layout)
+        return grid.statistics(grid.true_shares(*experiment.true_var(covariance), self.refitter.nodes), self.layout)

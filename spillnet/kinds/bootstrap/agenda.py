@@ -13,6 +13,7 @@ import numpy as np
 
 from spillnet.arrays import Integers, Mask
 from spillnet.errors import InvalidInput
+from spillnet.kinds.bootstrap.quiet import smallest_p_value
 from spillnet.kinds.bootstrap.spec import BootstrapSpec, Event
 from spillnet.runs import runs_of
 from spillnet.specs import Notice, counted, quoted
@@ -24,6 +25,7 @@ PATHS_FOR_A_WINDOW = 24
 FEWEST_PATHS = 48
 # So that the smallest p-value, times the number of tests, is 2%.
 PATHS_FOR_A_TEST = 25
+COARSE_PERCENT = 5
 NO_SET = -1
 
 
@@ -66,7 +68,23 @@ class Agenda:
             if self.position(event) + max(self.spec.leads) >= len(dates):
                 late.append(event.name)
         message = f"Some leads of {quoted(late)} lie past {dates[-1]}, where the sample ends, and are null."
-        return [Notice(code="lead_past_end", message=message)] if late else []
+        return ([Notice(code="lead_past_end", message=message)] if late else []) + self._coarse_warnings()
+
+    @property
+    def smallest_p_value(self) -> float:
+        """Of a date without an event."""
+        return smallest_p_value(self._everyday_paths)
+
+    def _coarse_warnings(self) -> list[Notice]:
+        tests = len(self.spec.events) * len(self.spec.leads)
+        smallest = tests * smallest_p_value(self._event_paths)
+        if smallest <= COARSE_PERCENT:
+            return []
+        message = (
+            f"With {tests:,} tests, adjusted_p_value cannot fall below {min(smallest, 100):.0f}. "
+            "Raise replications, or test fewer events or leads."
+        )
+        return [Notice(code="too_many_tests", message=message)]
 
     def position(self, event: Event) -> int:
         return self._positions[event.name]
@@ -145,8 +163,10 @@ class Agenda:
         for set_id, is_anchor in anchors.items():
             drawn_again = (np.cumsum(edges[set_id])[:-1] > 0) & (self.own != set_id)
             for window in np.flatnonzero(is_anchor | drawn_again).tolist():
-                paths = self._paths(window) if is_anchor[window] else 0
-                needs.setdefault(window, {})[set_id] = Need(bool(drawn_again[window]), paths)
+                paths = self._event_paths if window in self._event_bases else self._everyday_paths
+                needs.setdefault(window, {})[set_id] = Need(
+                    bool(drawn_again[window]), paths if is_anchor[window] else 0
+                )
         return needs
 
     def own_paths(self, window: int) -> int:
@@ -179,12 +199,15 @@ class Agenda:
         """(window + 1, series): from how many of the windows before each it is absent."""
         return np.cumsum(np.insert(~self._members, 0, False, axis=0), axis=0)
 
-    def _paths(self, anchor: int) -> int:
+    @property
+    def _event_paths(self) -> int:
         spec = self.spec
         usual = max(FEWEST_PATHS, spec.replications // 2)
-        if anchor in self._event_bases:
-            return max(usual, min(PATHS_FOR_A_TEST * len(spec.events) * len(spec.leads), 8 * usual))
-        return max(FEWEST_PATHS, min(usual, PATHS_FOR_A_WINDOW * self._stride))
+        return max(usual, min(PATHS_FOR_A_TEST * len(spec.events) * len(spec.leads), 8 * usual))
+
+    @property
+    def _everyday_paths(self) -> int:
+        return max(FEWEST_PATHS, min(self.spec.replications // 2, PATHS_FOR_A_WINDOW * self._stride))
 
     @cached_property
     def _event_bases(self) -> set[int]:

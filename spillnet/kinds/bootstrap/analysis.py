@@ -76,7 +76,9 @@ class Bootstrap:
             raise InvalidInput("not_rolling", message, "analysis")
         scratch = [NOTES, *evidence.scratch_tables(self._estimator.axes.size)]
         names = [*scratch, *(schema.name for schema in self._tables.schemas())]
-        return Rolling(self._windows, names, self._estimator.causal, self._reusable)
+        smallest = self._agenda.smallest_p_value
+        lowest = {"p_value": smallest, "adjusted_p_value": min(100, smallest * len(self._spec.leads))}
+        return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest)
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """New windows can ask more of old ones, as when a series leaves."""

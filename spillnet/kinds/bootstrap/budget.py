@@ -89,7 +89,7 @@ class Budget:
         """For one window."""
         spec = self.agenda.spec
         columns = 1 + len(rounds.COMPANIONS) + (1 + len(adjusting.COMPANIONS) if spec.adjust else 0)
-        comparisons = 5 * len(spec.leads) if spec.scope == "all" else 0
+        comparisons = 6 * len(spec.leads) if spec.scope == "all" else 0
         numbers = self._statistics * columns + self.grid.axes.size * (spec.replications + comparisons)
         return costs.NUMBER_BYTES * self._variants * numbers
 
@@ -104,5 +104,5 @@ class Budget:
         block = 2 * min(BLOCK_CELLS // 2, replicates * windows.length * windows.most_series)
         drawing = refitting + costs.NUMBER_BYTES * (block + 3 * replicates * self._statistics // 2)
         networks = self._variants * self.grid.axes.size
-        answers = 12 * (len(windows) + len(spec.events)) * len(spec.leads) * networks
+        answers = 14 * (len(windows) + len(spec.events)) * len(spec.leads) * networks
         return max(drawing, costs.NUMBER_BYTES * (answers + 3 * spec.after * spec.replications * self.grid.axes.size))

@@ -1,7 +1,7 @@
 """Did the index rise? Each comparison has two answers.
 
 `probability` is equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021): the share of the later draws that exceed
-the baseline's mean draw. `p_value` holds the change in the windows' own indices against that of quiet paths.
+the baseline's mean draw. `p_value` holds the change in the stable windows' own indices against that of quiet paths.
 """
 
 from collections import defaultdict
@@ -19,7 +19,7 @@ from spillnet.kinds.bootstrap.agenda import NO_SET, Agenda
 from spillnet.kinds.bootstrap.evidence import Evidence, read_draws, read_evidence
 from spillnet.kinds.bootstrap.quiet import p_value_of_rise
 
-ANSWERS = ("probability", "change", "baseline", "p_value")
+ANSWERS = ("probability", "change", "baseline", "observed_change", "p_value")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Comparisons:
     events: Array
     """(answer, event, lead, network)."""
     carried_from: Dates
-    """(event, lead): the latest of the lead's windows' that is carried."""
+    """(side, event, lead): the latest date whose draws the baseline's windows carry, and the lead's."""
 
 
 class _History:
@@ -68,11 +68,12 @@ class _History:
         probability = p_value = np.full_like(baseline, np.nan)
         if not np.isnan(change).any():
             probability = 100 * (_averaged([self._recent[w] for w in later]) > baseline[:, None]).mean(axis=1)
+        index_before = _mean_of_known(self.totals[before])
+        index_later = _mean_of_known(self.totals[_as_slice(later)])
         if anchor in self.changes:
-            observed = self.totals[before].mean(axis=0), self.totals[_as_slice(later)].mean(axis=0)
-            p_value = p_value_of_rise(*observed, self.changes[anchor][:, k])
+            p_value = p_value_of_rise(index_before, index_later, self.changes[anchor][:, k])
         known_baseline = np.where(np.isnan(change), np.nan, baseline)
-        return np.array([probability, change, known_baseline, p_value])
+        return np.array([probability, change, known_baseline, index_later - index_before, p_value])
 
 
 def compare(agenda: Agenda, networks: int, variant: int, context: Context, with_evidence: bool) -> Comparisons:
@@ -82,7 +83,7 @@ def compare(agenda: Agenda, networks: int, variant: int, context: Context, with_
     found = Comparisons(
         everyday=np.full((len(ANSWERS), len(agenda.windows), len(spec.leads), networks), np.nan),
         events=np.full((len(ANSWERS), len(spec.events), len(spec.leads), networks), np.nan),
-        carried_from=np.full((len(spec.events), len(spec.leads)), "NaT", agenda.windows.dates.dtype),
+        carried_from=np.full((2, len(spec.events), len(spec.leads)), "NaT", agenda.windows.dates.dtype),
     )
     everyday_sets = np.column_stack([agenda.everyday_sets(lead) for lead in spec.leads])
     events_due = defaultdict(list)
@@ -99,8 +100,8 @@ def compare(agenda: Agenda, networks: int, variant: int, context: Context, with_
             set_id = agenda.event_sets[spec.events[e].name]
             at = position - spec.leads[k]
             found.events[:, e, k] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
-            carried = histories[set_id].carried_from[_as_slice(spec.lead_windows(at, spec.leads[k]))]
-            found.carried_from[e, k] = np.fmax.reduce(carried)
+            for side, windows in enumerate((spec.baseline_windows(at), spec.lead_windows(at, spec.leads[k]))):
+                found.carried_from[side, e, k] = np.fmax.reduce(histories[set_id].carried_from[_as_slice(windows)])
         context.report(0)
     return found
 
@@ -129,6 +130,12 @@ def _averaged(sorted_draws: list[Array]) -> Array:
     count = min(draws.shape[1] for draws in sorted_draws)
     ranks = (np.arange(count) + 0.5) / count
     return np.asarray(np.mean([draws[:, (ranks * draws.shape[1]).astype(int)] for draws in sorted_draws], axis=0))
+
+
+def _mean_of_known(totals: Array) -> Array:
+    """(window, network), with NaN for the windows that are not stable."""
+    known = (~np.isnan(totals)).sum(axis=0)
+    return np.asarray(np.nansum(totals, axis=0) / np.where(known, known, np.nan))
 
 
 def _as_slice(windows: range) -> slice:

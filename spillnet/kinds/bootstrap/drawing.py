@@ -73,7 +73,7 @@ class Drawer:
     ) -> Evidence:
         """carried_from: that column of the window's batch."""
         totals = changes = NOTHING
-        if window.lags:
+        if window.fits.stable[window.index]:
             totals = self._grid.totals(self._grid.shares(window.fits, window.only))[0]
         if window.lags and paths:
             model = self._denoised(window, variant)

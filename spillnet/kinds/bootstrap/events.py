@@ -16,7 +16,7 @@ from spillnet.toolkit.axes import Axes
 
 _LEAD = key("lead", "integer")
 _CHANGE = number("change", unit="percentage points")
-_TESTS = percent("p_value", "adjusted_p_value")
+_TESTS = [*number("observed_change", unit="percentage points"), *percent("p_value", "adjusted_p_value")]
 
 
 def events_schema(axes: Axes) -> TableSchema:
@@ -36,6 +36,7 @@ def events_schema(axes: Axes) -> TableSchema:
             Column(name="n_series", type="integer", unit="nodes"),
             *text("left_out"),
             Column(name="carried_from", type="date"),
+            Column(name="baseline_carried_from", type="date"),
         ],
     )
 
@@ -59,12 +60,14 @@ def study_events(agenda: Agenda, by_variant: Axes, by_grid: Axes, context: Conte
 
     pieces = [("events", _events_table(agenda, axes, events, carried_from))]
     if agenda.spec.scope == "all":
-        values = {name: everyday[name] for name in ("probability", "change", "p_value")}
+        values = {name: everyday[name] for name in ("probability", "change", "observed_change", "p_value")}
         values["adjusted_p_value"] = holm(everyday["p_value"].swapaxes(0, 1)).swapaxes(0, 1)
         keys = {"date": agenda.windows.dates, "lead": np.array(agenda.spec.leads), **axes.labels}
         pieces.append(("probabilities", grid_table(keys, values)))
     left_out = {event.name: names for event in agenda.spec.events if (names := agenda.left_out(event))}
     warnings = _left_out_warnings(left_out) + _carried_warnings(agenda, carried_from)
+    if with_evidence:
+        warnings += _untested_warnings(agenda, events["p_value"])
     return Outcome({"left_out": left_out} if left_out else {}, warnings, pieces)
 
 
@@ -76,7 +79,7 @@ def _base_rates(of_events: Array, everyday: Array) -> Array:
 
 
 def _events_table(agenda: Agenda, axes: Axes, answers: dict[str, Array], carried_from: Dates) -> pa.Table:
-    """Each array is (event, lead, network)."""
+    """Each answer is (event, lead, network). carried_from has the baseline's and the lead's before those axes."""
     dates = agenda.windows.dates
     no_date = np.full_like(dates[:1], "NaT")[0]
     rows = []
@@ -91,7 +94,8 @@ def _events_table(agenda: Agenda, axes: Axes, answers: dict[str, Array], carried
         for (k, lead), (network, keys) in product(enumerate(agenda.spec.leads), enumerate(axes.combinations())):
             row = of_event | keys | {name: values[e, k, network] for name, values in answers.items()}
             date = dates[at + lead] if at + lead < len(dates) else no_date
-            rows.append(row | {"lead": lead, "date": date, "carried_from": carried_from[e, k, network]})
+            row["baseline_carried_from"], row["carried_from"] = carried_from[:, e, k, network]
+            rows.append(row | {"lead": lead, "date": date})
     return table_of_rows(events_schema(axes), rows)
 
 
@@ -105,12 +109,25 @@ def _left_out_warnings(left_out: dict[str, list[str]]) -> list[Notice]:
 
 def _carried_warnings(agenda: Agenda, carried_from: Dates) -> list[Notice]:
     spec = agenda.spec
-    carried = np.argwhere((~np.isnat(carried_from)).any(axis=-1))
-    cases = [f'"{spec.events[e].name}" at lead {spec.leads[k]}' for e, k in carried]
+    in_baseline, in_lead = np.asarray((~np.isnat(carried_from)).any(axis=-1))
+    cases = [f'"{spec.events[e].name}" in its baseline' for e in np.flatnonzero(in_baseline.any(axis=1))]
+    cases += [f'"{spec.events[e].name}" at lead {spec.leads[k]}' for e, k in np.argwhere(in_lead)]
     if not cases:
         return []
     message = (
-        f"The window of {listed(cases, 4)} is unstable, and only carries an earlier one's draws. So its "
-        "probability and change describe that earlier date. Its p_value uses the unstable window's own index."
+        f"A window of {listed(cases, 4)} is unstable, and only carries an earlier one's draws. So probability and "
+        "change describe that earlier date. The test uses stable windows alone, and is null where a side has none."
     )
     return [Notice(code="event_window_carried", message=message)]
+
+
+def _untested_warnings(agenda: Agenda, p_values: Array) -> list[Notice]:
+    """p_values: (event, lead, network)."""
+    untested = [event.name for event, own in zip(agenda.spec.events, p_values, strict=True) if np.isnan(own).all()]
+    if not untested:
+        return []
+    message = (
+        f"{quoted(untested, 4)} could not be tested at any lead. That takes two series that all its windows have, and "
+        "a stable window on each side. Try other leads, or a longer baseline."
+    )
+    return [Notice(code="event_untested", message=message)]

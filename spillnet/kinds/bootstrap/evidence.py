@@ -22,7 +22,7 @@ class Evidence:
     series: bytes
     """The set's key."""
     totals: Array
-    """(network,): the window's own index, stable or not."""
+    """(network,): the window's own index, if it is stable."""
     carried_from: np.datetime64
     draws: Array
     """(network, replicate). On the window's own series they are in the other table."""

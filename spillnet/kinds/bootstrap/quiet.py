@@ -43,9 +43,13 @@ class QuietPaths:
         return np.asarray(model.doubt * (means[:, 1:] - means[:, :1]))
 
 
+def smallest_p_value(paths: int) -> float:
+    return 100 / (1 + 2 * paths)
+
+
 def p_value_of_rise(before: Array, after: Array, changes: Array) -> Array:
     """(network,), in percent. changes: (path, network)."""
     observed = log_odds(after) - log_odds(before)
     as_large = (changes >= observed).sum(axis=0) + (-changes >= observed).sum(axis=0)
     known = ~np.isnan(observed) & (len(changes) >= FEWEST_PATHS)
-    return np.where(known, 100 * (1 + as_large) / (1 + 2 * len(changes)), np.nan)
+    return np.where(known, (1 + as_large) * smallest_p_value(len(changes)), np.nan)

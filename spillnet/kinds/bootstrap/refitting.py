@@ -125,8 +125,7 @@ class EstimatorRefitter(Refitter):
         rows = estimator.windows.length
         n = estimator.windows.most_series
         lags = estimator.options.lags
-        block = max(BLOCK_MULTIPLE, BLOCK_CELLS // (rows * n))
-        simulating = rows * (costs.PYTHON_CALL / block + n * (5 * costs.CELL + n * lags * costs.MATRIX_PRODUCT))
+        simulating = rows * n * (5 * costs.CELL + n * lags * costs.LOOP_PRODUCT)
         return simulating + estimator.refit_seconds() / estimator.axes.size + grid.seconds(n, lags)
 
     @staticmethod

@@ -11,12 +11,15 @@ from spillnet.reports.blocks import MAX_PANELS, Report, Section
 from spillnet.reports.source import Source
 from spillnet.specs import counted, quoted
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
+from spillnet.toolkit.reporting.networks import band_name
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
 
 STRONG_EVIDENCE_PERCENT = 90
 SIGNIFICANT_PERCENT = 10
 MAX_NAMED_EVENTS = 4
+# Times the usual wait from one window to the next.
+LONG_WAIT = 7
 NETWORK_KEYS = ("quantile", "horizon", "decomposition", "band", "component")
 
 
@@ -27,7 +30,14 @@ class _Network:
 
     @property
     def name(self) -> str:
-        return ", ".join(label if key == "decomposition" else f"{key} {label}" for key, label in self.keys.items())
+        words = {key: f"{key} {label}" for key, label in self.keys.items()} | {
+            "decomposition": self.keys["decomposition"]
+        }
+        if "band" in words:
+            words["band"] = "periods of " + band_name(
+                *self.source.result.summary["bands"][self.keys["band"]]["periods"]
+            )
+        return ", ".join(words.values())
 
     @property
     def wanted(self) -> dict[str, list[Any]]:
@@ -59,14 +69,15 @@ def build_report(source: Source) -> Report:
 
 
 def _networks(source: Source) -> list[_Network]:
-    """The main one first: nearest the median, at the longest horizon, and R² as a whole."""
+    """The main one first: nearest the median, at the longest horizon, and the largest band or component."""
     total = source.frame("total")
     combinations = total[[key for key in NETWORK_KEYS if key in total]].drop_duplicates().to_dict("records")
     networks = [_Network(source, {str(key): label for key, label in one.items()}) for one in combinations]
 
-    def remoteness(network: _Network) -> tuple[float, int, bool]:
+    def remoteness(network: _Network) -> tuple[float, int, float]:
         keys = network.keys
-        return abs(keys.get("quantile", 0.5) - 0.5), -keys.get("horizon", 0), keys.get("component") != "overall"
+        size = network.frame("total")["total"].mean() if keys.keys() & {"band", "component"} else 0
+        return abs(keys.get("quantile", 0.5) - 0.5), -keys.get("horizon", 0), -size
 
     return sorted(networks, key=remoteness)
 
@@ -85,22 +96,26 @@ def _band_name(source: Source) -> str:
 
 def _index_sentences(main: _Network) -> list[str]:
     index = main.stable("total")
-    subject = "Total connectedness" if len(main.keys) == 1 else f"Total connectedness ({main.name})"
-    band = _band_name(main.source)
-    if "adjusted" in index and index["adjusted"].notna().any():
-        latest = index.dropna(subset="adjusted").iloc[-1]
-        return [
-            *level_sentences(index, "adjusted", f"{subject}, adjusted for noise,"),
-            f"Its latest {band} is {latest['adjusted_lower']:.1f} to {latest['adjusted_upper']:.1f}.",
-            f"The raw index is then {latest['total']:.1f}%, where series with no spillovers would read "
-            f"{latest['noise_floor']:.1f}%.",
-        ]
-    if index["mean"].isna().all():
+    adjusted = "adjusted" in index and index["adjusted"].notna().any()
+    column = "adjusted" if adjusted else "mean"
+    known = index.dropna(subset=column)
+    if known.empty:
         return []
-    latest = index.dropna(subset="mean").iloc[-1]
+    if _is_scattered(main.source):
+        known = known[-1:]
+    latest = known.iloc[-1]
+    subject = "Total connectedness" if len(main.keys) == 1 else f"Total connectedness ({main.name})"
+    its_band = f"Its {'latest ' if len(known) > 1 else ''}{_band_name(main.source)}"
+    if not adjusted:
+        return [
+            *level_sentences(known, column, f"{subject}, not adjusted for noise,"),
+            f"{its_band} is {latest['lower']:.1f} to {latest['upper']:.1f}, and may lie wholly above the truth.",
+        ]
     return [
-        *level_sentences(index, "mean", f"{subject}, not adjusted for noise,"),
-        f"Its latest {band} is {latest['lower']:.1f} to {latest['upper']:.1f}, and may lie wholly above the truth.",
+        *level_sentences(known, column, f"{subject}, adjusted for noise,"),
+        f"{its_band} is {latest['adjusted_lower']:.1f} to {latest['adjusted_upper']:.1f}.",
+        f"The raw index is then {latest['total']:.1f}%, where series with no spillovers would read "
+        f"{latest['noise_floor']:.1f}%.",
     ]
 
 
@@ -108,12 +123,15 @@ def _index_section(network: _Network, events: pd.DataFrame) -> Section:
     index = network.frame("total")
     band = _band_name(network.source)
     if "adjusted" in index:
+        if len(index) == 1:
+            return _full_sample_section(network, index)
         marked = "adjusted"
+        index = _with_breaks(index) if _is_scattered(network.source) else index
         traces = [
             *charts.band(index, "adjusted_lower", "adjusted_upper", band),
-            charts.line(index, "adjusted", "adjusted"),
+            charts.dashed(index, "noise_floor", "noise floor"),
             charts.line(index, "total", "raw", charts.ORANGE),
-            charts.dashed(index, "noise_floor", "noise floor of the raw index"),
+            charts.line(index, "adjusted", "adjusted"),
         ]
     else:
         marked = "mean"
@@ -122,10 +140,33 @@ def _index_section(network: _Network, events: pd.DataFrame) -> Section:
             charts.line(index, "total", "raw", charts.ORANGE),
             charts.line(index, "mean", "mean of the draws"),
         ]
-    traces += unstable_marks(network.source, index, marked, **network.wanted)
+    traces += unstable_marks(network.source, index.drop_duplicates("date"), marked, **network.wanted)
     figure = charts.figure(traces, "percent", height=380, **charts.numbered_dates(events["date"]))
     caption = "" if events.empty else "Numbers mark the events."
     return Section(f"Total connectedness: {network.name}", caption, figure)
+
+
+def _full_sample_section(network: _Network, index: pd.DataFrame) -> Section:
+    row = index.iloc[0]
+    amounts = pd.Series({"adjusted": row["adjusted"], "raw": row["total"], "noise floor": row["noise_floor"]})
+    figure = charts.bars(amounts, "percent", signed=False)
+    above, below = charts.values([row["adjusted_upper"] - row["adjusted"], row["adjusted"] - row["adjusted_lower"]])
+    figure["data"][0]["error_x"] = {"type": "data", "array": [above], "arrayminus": [below], "color": "#000"}
+    return Section(
+        f"Total connectedness: {network.name}", f"The whiskers are the {_band_name(network.source)}.", figure
+    )
+
+
+def _is_scattered(source: Source) -> bool:
+    """Whether only the windows around the events were computed. They make no history."""
+    return bool(source.analysis["scope"] == "events")
+
+
+def _with_breaks(index: pd.DataFrame) -> pd.DataFrame:
+    """With a blank row after each long stretch without a window, so that lines do not cross it."""
+    waits = index["date"].diff(-1).abs()
+    blanks = index[waits > LONG_WAIT * waits.median()][["date"]]
+    return pd.concat([index, blanks]).sort_values("date", kind="stable")
 
 
 def _is_tested(outcomes: pd.DataFrame) -> bool:
@@ -133,14 +174,18 @@ def _is_tested(outcomes: pd.DataFrame) -> bool:
 
 
 def _events_sentence(outcomes: pd.DataFrame, count: int) -> str:
+    if outcomes["probability"].isna().all() and not _is_tested(outcomes):
+        return "No event could be tested."
     if _is_tested(outcomes):
+        count = outcomes.dropna(subset="p_value")["event"].nunique()
         found = outcomes["adjusted_p_value"] <= SIGNIFICANT_PERCENT
         claim = f"the index rose by more than luck explains, at the {SIGNIFICANT_PERCENT}% level over all the tests"
     else:
         found = outcomes["probability"] >= STRONG_EVIDENCE_PERCENT
         claim = f"the probability of a rise reaches {STRONG_EVIDENCE_PERCENT}% at some lead"
     risen = outcomes[found]["event"].unique()
-    finding = f"After {len(risen)} of {counted(count, 'event')}, {claim}"
+    noun = "event" if count == outcomes["event"].nunique() else "tested event"
+    finding = f"After {len(risen)} of {counted(count, noun)}, {claim}"
     return f"{finding}: {quoted(risen, MAX_NAMED_EVENTS)}." if len(risen) else f"{finding}."
 
 

@@ -1,6 +1,6 @@
 """The request."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
@@ -77,6 +77,13 @@ class BootstrapSpec(SeededSpec, VarSpec):
 
     def as_planned(self) -> Self:
         return self if "adjust" in self.model_fields_set else self.model_copy(update={"adjust": False})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_several(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "decomposition" in given:
+            raise ValueError("this kind takes a list, decompositions, in place of decomposition")
+        return given
 
     @model_validator(mode="after")
     def _networks_make_sense(self) -> Self:

@@ -12,6 +12,8 @@ from spillnet.toolkit.axes import Axes, where
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.window_table import count_dates, describe_index, review_windows
 
+WIDE_POINTS = 50
+
 
 def summarise(
     spec: BootstrapSpec, estimator: Estimator, axes: Axes, context: Context
@@ -27,7 +29,7 @@ def summarise(
         summary["adjusted"] = _describe(total, "adjusted", windows, axes)
         floors = _describe(total, "noise_floor", windows, axes)
         summary["noise_floor"] = {name: floor and floor["mean"] for name, floor in floors.items()}
-        warnings += _unadjusted_warnings(total)
+        warnings += _unadjusted_warnings(total) + _wide_band_warnings(total)
     for decomposition in spec.chosen_decompositions:
         summary |= decomposition.summary(spec.horizon)
     model_summary, model_warnings = estimator.review(windows)
@@ -51,6 +53,17 @@ def _redraw_warnings(stable: pa.Table, replications: int) -> list[Notice]:
         "replicates were unstable. See `replications` for how many were kept, or raise max_redraws."
     )
     return [Notice(code="redraws_exhausted", message=message)]
+
+
+def _wide_band_warnings(total: pa.Table) -> list[Notice]:
+    wide = total.filter(pc.field("adjusted_upper") - pc.field("adjusted_lower") > WIDE_POINTS)
+    if not len(wide):
+        return []
+    message = (
+        f"In {counted(count_dates(wide), 'window')}, the first on {wide['date'][0]}, the adjusted index has a band "
+        f"of over {WIDE_POINTS} points, so it says little. A few extreme rows, or too few for the model, do that."
+    )
+    return [Notice(code="wide_band", message=message)]
 
 
 def _unadjusted_warnings(total: pa.Table) -> list[Notice]:

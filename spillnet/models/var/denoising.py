@@ -5,8 +5,9 @@ fit are more connected than the data. The slopes are split into three nested reg
 
     own lags  +  what the lags of the first principal component add  +  what all other lags add
 
-The first is kept. In each of the others, the whitened fitted values have singular values s. Noise adds
-n * regressors to the sum of the s², and at most n + regressors to any one, so each s² is lowered by
+The first is kept, with any longer `memory`. In each of the others, the whitened fitted values have singular
+values s. Noise adds n * regressors to the sum of the s², and at most n + regressors to any one, so each s² is
+lowered by
 
     min(n + regressors, g s²),    with the g at which those add up to the noise
 
@@ -23,8 +24,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.models.var.experiments import Experiment, Shocks, lagged, reversed_lags
-from spillnet.models.var.persistence import slope_bias, stabilised
+from spillnet.models.var.experiments import Experiment, Memory, Shocks, lagged, reversed_lags
+from spillnet.models.var.persistence import slope_bias
 from spillnet.models.var.placebo import Placebo, standardised
 
 # No link is shrunk below this factor, so that the VAR differs from the placebo's.
@@ -79,7 +80,7 @@ class Denoised:
     def moved(self, slopes: Array, covariance: Array) -> "Denoised":
         """With these added. The covariance moves to first order, in a way that keeps it positive."""
         relative = np.linalg.solve(self.root.T, np.linalg.solve(self.root.T, covariance).T)
-        experiment = replace(self.experiment, slopes=stabilised(self.experiment.slopes + slopes, len(self.sizes)))
+        experiment = replace(self.experiment, slopes=self.experiment.slopes + slopes).stabilised()
         return replace(self, experiment=experiment, root=(np.eye(len(relative)) + relative / 2) @ self.root)
 
 
@@ -96,12 +97,15 @@ def denoised(values: Array, lags: int, slopes: Array | None = None, noise: float
     products = regressors.T @ regressors
     weights = np.linalg.solve(products, regressors.T)
     leverage = (regressors * weights.T).sum(axis=1)
+    found = placebo.memory
+    remembered = found.strength * found.weights * found.states if found else np.zeros_like(targets)
+    targets = targets - remembered
     fit = (weights @ targets).T
     free_rows = rows - k - 1
     errors = targets - regressors @ fit.T
     covariance = errors.T @ errors / free_rows
     if slopes is not None:
-        fit = _in_standard_units(slopes, values)
+        fit = _in_standard_units(slopes, values) - (weights @ remembered).T
 
     own, with_factor = _nested_fits(fit, products, targets)
     # An estimated covariance's inverse is too large by this factor.
@@ -126,8 +130,14 @@ def denoised(values: Array, lags: int, slopes: Array | None = None, noise: float
     shrunk = own + sum(block.scaled(factor) for block, factor in zip(blocks, factors, strict=True))
     bias = clustering * slope_bias(shrunk, covariance, products / rows, rows)
     unbiased = shrunk - BIAS_KEPT * bias - (1 - BIAS_KEPT) * placebo.bias
+    experiment = replace(placebo.experiment, slopes=unbiased)
+    if found:
+        memory = Memory(
+            found.strength * found.weights - placebo.memory_bias, np.full(n, found.fading), found.start.copy()
+        )
+        experiment = replace(experiment, memory=memory)
     return Denoised(
-        experiment=replace(placebo.experiment, slopes=stabilised(unbiased, rows)),
+        experiment=experiment.stabilised(),
         root=_denoised_root(covariance, variances, free_rows),
         directions=_whitened(residuals / radii[:, None]),
         sizes=np.sqrt(variances),
@@ -150,8 +160,11 @@ def penalised(values: Array, slopes: Array, random: np.random.Generator) -> Deno
     free_rows = max(rows - 1 - np.count_nonzero(fit) // n, rows // 4)
     variances = _radii(standardised(residuals)) ** 2
     variances /= variances.mean()
+    if placebo.memory:  # It comes with own lags to match.
+        own = np.tile(np.eye(n, dtype=bool), k // n)
+        fit = np.where(own, fit + placebo.memory.strength * (placebo.experiment.slopes - fit), fit)
     return Denoised(
-        experiment=replace(placebo.experiment, slopes=stabilised(fit, rows)),
+        experiment=replace(placebo.experiment, slopes=fit).stabilised(),
         root=_denoised_root(residuals.T @ residuals / free_rows, variances, free_rows),
         directions=_whitened(random.standard_normal((8 * max(rows, n), n))),
         sizes=np.sqrt(variances),

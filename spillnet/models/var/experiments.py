@@ -1,11 +1,18 @@
 """What a replicate is made of: a VAR to run, the windows to fit to its sample, and drawn shocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
 
 from spillnet.arrays import Array, Integers
+from spillnet.models.var.persistence import companion, stabilised
+from spillnet.numerics.compiled import kernel
+from spillnet.numerics.vectors import dot
+
+# Within a window, and about its own mean, a slow series looks as if its roots were smaller by this over the rows.
+WINDOW_DAMPING = 10
 
 
 class Shocks(NamedTuple):
@@ -26,9 +33,20 @@ class Shocks(NamedTuple):
         return cls.picked(shocks.reshape(-1, n), np.arange(count * length).reshape(count, length))
 
 
+class Memory(NamedTuple):
+    """Each is (series,), or empty. From row to row m becomes fading * m, plus the value that leaves the lags."""
+
+    weights: Array
+    fading: Array
+    start: Array
+
+
+NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty(0))
+
+
 @dataclass(frozen=True)
 class Experiment:
-    """y_t = A x_t + shock, with x_t = (y_(t-p), ..., y_(t-1))."""
+    """y_t = A x_t + weights * m_t + shock, with x_t = (y_(t-p), ..., y_(t-1)). Fits leave out the memory m."""
 
     slopes: Array
     """(n, n * lags): A, with the oldest lag first, so that a row's regressors lie side by side in a sample."""
@@ -38,6 +56,7 @@ class Experiment:
     """The rows of a window, lags included."""
     firsts: tuple[int, ...] = (0,)
     """The first row of each window, rising."""
+    memory: Memory = NO_MEMORY
 
     @property
     def n(self) -> int:
@@ -54,13 +73,55 @@ class Experiment:
 
     def samples(self, shocks: Shocks) -> Array:
         """(sample, row, series)."""
-        count = len(shocks.picks)
-        samples = np.empty((count, self.rows, self.n))
+        samples = np.empty((len(shocks.picks), self.rows, self.n))
         samples[:, : self.lags] = self.start
         samples[:, self.lags :] = shocks.sizes[..., None] * shocks.rows[shocks.picks]
-        for t in range(self.lags, self.rows):
-            samples[:, t] += samples[:, t - self.lags : t].reshape(count, -1) @ self.slopes.T
+        _run(samples.reshape(len(samples), -1), np.ascontiguousarray(self.slopes), self.memory)
         return samples
+
+    def stabilised(self) -> "Experiment":
+        rows = self.length - self.lags
+        if not len(self.memory.weights):
+            return replace(self, slopes=stabilised(self.slopes, rows)[0])
+        weights, fading = stabilised(self._with_memory, rows, self.memory.fading)
+        memory = self.memory._replace(weights=np.diag(weights).copy(), fading=fading)
+        return replace(self, slopes=np.ascontiguousarray(weights[:, self.n :]), memory=memory)
+
+    def true_var(self, covariance: Array) -> tuple[Array, Array]:
+        """The slopes and the covariance that fits would have if they had no noise. covariance: the shocks'.
+
+        The lags stand in for the memory as far as they predict it within a window, and the rest joins the shocks.
+        """
+        n = self.n
+        weights = self.memory.weights
+        if not len(weights):
+            return self.slopes, covariance
+        matrix = companion(self._with_memory, self.memory.fading)
+        shocks = np.zeros_like(matrix)
+        shocks[-n:, -n:] = covariance
+        state = solve_discrete_lyapunov(matrix * max(0.5, 1 - WINDOW_DAMPING / self.length), shocks)
+        predicting = np.linalg.solve(state[n:, n:], state[n:, :n]).T
+        unpredicted = state[:n, :n] - predicting @ state[n:, :n]
+        return self.slopes + weights[:, None] * predicting, covariance + np.outer(weights, weights) * unpredicted
+
+    @property
+    def _with_memory(self) -> Array:
+        return np.hstack([np.diag(self.memory.weights), self.slopes])
+
+
+@kernel
+def _run(samples: Array, slopes: Array, memory: Memory) -> None:
+    """samples: (sample, row * series). After their first rows they hold shocks, which become values."""
+    n, regressors = slopes.shape
+    for s in range(len(samples)):
+        sample = samples[s]
+        states = memory.start.copy()
+        for first in range(0, len(sample) - regressors, n):
+            for i in range(n):
+                sample[first + regressors + i] += dot(slopes[i], sample[first:], regressors)
+            for i in range(len(states)):
+                sample[first + regressors + i] += memory.weights[i] * states[i]
+                states[i] = memory.fading[i] * states[i] + sample[first + i]
 
 
 def lagged(values: Array, lags: int) -> Array:

@@ -2,7 +2,7 @@
 
 Steps 2 and 3 of Greenwood-Nimmo, Kocenda and Nguyen (2021), section 2.2. For each replicate:
 
-    simulate     y_t = A x_t + a drawn shock,    x_t = (y_(t-p), ..., y_(t-1))
+    simulate     y_t = A x_t + a drawn shock (+ any memory), x_t = (y_(t-p), ..., y_(t-1))
     fit          A* = L_yx L_xx⁻¹,    where L L' is the centred cross-products of (x_t, y_t)
     decompose    orthogonal[i, j] ∝ sum_h (Φ_h L_yy)[i, j]²
                  generalized[i, j] ∝ sum_h (Φ_h S)[i, j]² / S[j, j],    S = L_yy L_yy'
@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
-from spillnet.models.var.experiments import Experiment, Shocks
+from spillnet.models.var.experiments import Experiment, Memory, Shocks
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import inner_kernel, kernel
@@ -54,6 +54,8 @@ class Workspace(NamedTuple):
     """(group, row, series)."""
     stacked: Array
     """The samples again, each group as one column."""
+    memories: Array
+    """(group, series)."""
     ones: Array
     joint: Array
     """The cross-products of (y_(t-p), ..., y_t), then their Cholesky factor."""
@@ -79,6 +81,7 @@ class Workspace(NamedTuple):
         return cls(
             samples=samples,
             stacked=samples.reshape(GROUPS, rows * n, LANES).transpose(1, 0, 2),
+            memories=lanes.empty(GROUPS, n),
             ones=lanes.empty(rows, 1) + 1,
             joint=lanes.empty(regressors + n, regressors + n),
             sums=lanes.empty(regressors + n, 1),
@@ -136,6 +139,7 @@ def replicate(
     work.samples[:, : experiment.lags] = experiment.start[:, :, None]
     _replicate(
         experiment.slopes,
+        experiment.memory,
         shocks,
         firsts,
         experiment.length,
@@ -153,6 +157,7 @@ def replicate(
 @kernel
 def _replicate(
     slopes: Array,
+    memory: Memory,
     shocks: Shocks,
     firsts: Integers,
     length: int,
@@ -168,7 +173,7 @@ def _replicate(
         stop = first + LANES
         group = first // LANES % GROUPS
         if group == 0:
-            simulate(slopes, shocks, first, work)
+            simulate(slopes, memory, shocks, first, work)
         for w in range(len(firsts)):
             top = firsts[w]
             sample = work.samples[group, top : top + length]
@@ -183,7 +188,7 @@ def _replicate(
 
 
 @inner_kernel
-def simulate(slopes: Array, shocks: Shocks, first: int, work: Workspace) -> None:
+def simulate(slopes: Array, memory: Memory, shocks: Shocks, first: int, work: Workspace) -> None:
     """Fill the samples after their first `lags` rows, for the replicates from `first` on."""
     stacked = work.stacked
     n = len(slopes)
@@ -198,7 +203,18 @@ def simulate(slopes: Array, shocks: Shocks, first: int, work: Workspace) -> None
                 size = shocks.sizes[own, t]
                 for i in range(n):
                     row[i, lane] = size * shock[i]
+            _remember(memory, t, work.memories[group], work.samples[group, t], row)
         add_product(stacked[(t + lags) * n : (t + lags + 1) * n], slopes, stacked[t * n : (t + lags) * n], 1.0, FULL)
+
+
+@inner_kernel
+def _remember(memory: Memory, t: int, states: Array, oldest_lag: Array, row: Array) -> None:
+    """Add the memory's part to the t-th new row, and take in the lag that leaves."""
+    for i in range(len(memory.weights)):
+        for lane in range(LANES):
+            state = states[i, lane] if t else memory.start[i]
+            row[i, lane] += memory.weights[i] * state
+            states[i, lane] = memory.fading[i] * state + oldest_lag[i, lane]
 
 
 @inner_kernel

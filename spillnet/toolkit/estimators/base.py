@@ -83,7 +83,9 @@ class Estimator(ABC):
     def placebo_seconds(self, windows: int) -> float:
         """To fit one placebo of each of so many windows."""
         cells = self.windows.length * self.windows.most_series
-        return windows * (self.refit_seconds() + 3 * cells * costs.CELL)
+        return windows * (
+            self.refit_seconds() + cells * (50 * costs.CELL + self.windows.most_series * costs.LOOP_PRODUCT)
+        )
 
     @abstractmethod
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:

@@ -96,14 +96,14 @@ def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None
         rows = totals.groupby(["date", "quantile"], as_index=False)[["total"]].sum(min_count=1)
         return rows.assign(variant=rows["quantile"].map("quantile {:g}".format))
     if "band" in totals:
-        names = {number: _band_name(*band["periods"]) for number, band in enumerate(source.result.summary["bands"])}
+        names = {number: band_name(*band["periods"]) for number, band in enumerate(source.result.summary["bands"])}
         return totals.assign(variant=totals["band"].map(names))
     if "component" in totals:
         return totals.assign(variant=totals["component"])
     return None
 
 
-def _band_name(shortest: float, longest: float | None) -> str:
+def band_name(shortest: float, longest: float | None) -> str:
     return f"{shortest:g} to {longest:g} rows" if longest else f"over {shortest:g} rows"
 
 
