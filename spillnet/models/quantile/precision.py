@@ -1,6 +1,7 @@
 """How much noisier a quantile's slopes are than those of least squares."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from spillnet.arrays import Array
 from spillnet.models.quantile.regression import lagged_design
@@ -14,11 +15,16 @@ def plain_fit(values: Array, lags: int) -> tuple[Array, Array]:
 
 
 def relative_variance(residuals: Array, quantile: float) -> float:
-    """q (1 - q) / (f² variance), on average over the series, with f the residuals' density at the quantile q.
+    """q (1 - q) / (f² variance), on average over the series, with f the residuals' density at the quantile q."""
+    return float(quantile * (1 - quantile) * np.mean(sparsity(residuals, quantile) ** 2 / residuals.var(axis=1)))
 
-    1 / f is the slope of their quantile function.
+
+def sparsity(residuals: Array, quantile: float) -> Array:
+    """(series,): 1 / f, which is the slope of the quantile function. residuals: (series, row).
+
+    A chord is steeper than the slope in a tail, so it is held against the same chord of a normal's.
     """
     reach = min(residuals.shape[1] ** (-1 / 3), 0.75 * min(quantile, 1 - quantile))
     low, high = np.quantile(residuals, [quantile - reach, quantile + reach], axis=1)
-    sparsity = (high - low) / (2 * reach)
-    return float(quantile * (1 - quantile) * np.mean(sparsity**2 / residuals.var(axis=1)))
+    normal_slope = np.sqrt(2 * np.pi) * np.exp(ndtri(quantile) ** 2 / 2)
+    return np.asarray(normal_slope * (high - low) / (ndtri(quantile + reach) - ndtri(quantile - reach)))
