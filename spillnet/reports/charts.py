@@ -22,6 +22,7 @@ ORANGE = "#E69F00"
 PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+COLOUR_NAMES = ("blue", "red", "green", "orange", "purple", "light blue")
 GREY = "#56606b"
 BLUES = [[0, "#f7fafc"], [0.35, SKY], [0.7, BLUE], [1, "#08264a"]]
 DIVERGING = [[0, BLUE], [0.5, "#ffffff"], [1, VERMILION]]

@@ -5,6 +5,7 @@ import spillnet
 from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.files import codes
+from tests.support.panels import message_of
 
 KERNELS = ["gaussian", "silverman", "epanechnikov", "botev"]
 
@@ -114,3 +115,14 @@ def test_refusals(frame, options, words):
 def test_two_nodes_are_refused(frame):
     with pytest.raises(spillnet.SpillnetError, match="at least 3 nodes"):
         density(frame.iloc[:, :2])
+
+
+def test_a_thin_benchmark_gets_a_warning_that_names_a_better_date():
+    frame = twins.as_frame(twins.simulate_var(0, 260, 8))
+    frame.iloc[:40, 4:] = np.nan
+    options = {"kind": "density", "data": {"missing": "per_window"}, "window": 80, "step": 10}
+    better = f"{frame.index[119]:%Y-%m-%d}"
+    message = message_of(spillnet.analyze(frame, **options), "thin_benchmark")
+    assert "has 4 nodes" in message
+    assert f"benchmark to {better}" in message
+    assert "thin_benchmark" not in codes(spillnet.analyze(frame, **options, benchmark=better))

@@ -29,6 +29,8 @@ from spillnet.toolkit.window_table import check_some_fitted
 from spillnet.toolkit.windows import Windows
 
 ENOUGH_NODES = 5
+# Of the median window's nodes.
+THIN_BENCHMARK = 0.75
 FLAG_WARNINGS = {
     "widened": ("bandwidth_widened", "the spillovers are so alike that the bandwidth was raised to the grid's step"),
     "fell_back": ("botev_fell_back", "botev found no root, and gaussian stands in"),
@@ -81,7 +83,7 @@ class Density:
             pieces.append(("sensitivity", sensitivity_table(self._spec.sensitivity, self._variants, context)))
         return Outcome(
             summary=outcome.summary | {"grid_max": grid_max, "benchmark": benchmark},
-            warnings=[*outcome.warnings, *self._review(grid_max, context)],
+            warnings=[*outcome.warnings, *self._review(grid_max, context), *self._review_benchmark(benchmark, context)],
             pieces=pieces,
         )
 
@@ -164,6 +166,20 @@ class Density:
     def _window_of(self, moment: str) -> np.datetime64:
         date: np.datetime64 = self._windows.dates[self._windows.at_or_after(moment)]
         return date
+
+    def _review_benchmark(self, benchmark: str, context: Context) -> Iterator[Notice]:
+        windows = self._windows
+        dates = whole_table(context, self._own.outline_table).drop_null()["date"].to_numpy()
+        positions = np.searchsorted(windows.dates, dates)
+        usual = int(np.median(windows.node_counts[positions]))
+        own = windows.node_counts[windows.at_or_after(benchmark)]
+        if own < THIN_BENCHMARK * usual:
+            better = windows.dates[positions[windows.node_counts[positions] >= usual][0]]
+            message = (
+                f"The benchmark's window, of {benchmark}, has {own} nodes, and the median window has {usual}. So the "
+                f"divergences mostly measure that, and depend on the kernel. Set analysis.benchmark to {better}."
+            )
+            yield Notice(code="thin_benchmark", message=message)
 
     def _review(self, grid_max: float, context: Context) -> Iterator[Notice]:
         outline = whole_table(context, self._own.outline_table)

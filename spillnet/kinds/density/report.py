@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from spillnet.kinds.density.snapshot_report import SPILLOVER_AXIS, snapshot_sections
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
@@ -10,7 +11,6 @@ from spillnet.reports.thinning import thinned
 from spillnet.toolkit.reporting.networks import network_report
 
 TITLE = "The distribution of spillovers"
-SPILLOVER_AXIS = "spillover, percent"
 CONTOUR_DATES = 240
 CONTOUR_LEVELS = 128
 # The colours stop at this quantile of the heights, so that a few spikes do not wash out the rest.
@@ -28,7 +28,9 @@ def build_report(source: Source) -> Report:
     kernel = source.analysis["kernels"][0]
     divergence = source.frame("divergence", kernel=[kernel]).dropna(subset="hilbert")
     if len(divergence) < 2:
-        return Report(TITLE, network.sentences, [_curve_section(source, kernel), *network.sections])
+        return Report(
+            TITLE, network.sentences, [_curve_section(source, kernel), *snapshot_sections(source), *network.sections]
+        )
 
     benchmark = source.result.summary["benchmark"]
     sentences = [*network.sentences, _furthest_sentence(divergence, benchmark)]
@@ -37,6 +39,7 @@ def build_report(source: Source) -> Report:
         index_section,
         _contour_section(source, kernel, divergence),
         _divergences_section(source, divergence, benchmark),
+        *snapshot_sections(source),
         *other_sections,
     ]
     return Report(TITLE, sentences, sections)

@@ -1,0 +1,128 @@
+"""Sections on the dates in `snapshots`, after Figures 3 to 8 of Greenwood-Nimmo, Nguyen and Shin (2017)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spillnet.reports import charts
+from spillnet.reports.blocks import MAX_PANELS, Figure, Section, day
+from spillnet.reports.source import Source
+from spillnet.toolkit.reporting.matrices import MAX_HEAT_MAP_SERIES
+from spillnet.toolkit.reporting.reshaping import matrix_of
+
+SPILLOVER_AXIS = "spillover, percent"
+MAX_HEAT_MAPS = 4
+HISTOGRAM_BARS = 30
+MARKED_LINKS = 5
+# A curve has 1,024 points, and is smooth.
+EVERY_POINT = 4
+
+
+def snapshot_sections(source: Source) -> list[Section]:
+    if not source.has("snapshots"):
+        return []
+    clusters = source.frame("clusters")
+    all_dates = clusters["date"].drop_duplicates()
+    dates = _evenly(all_dates, MAX_PANELS)
+    edges = source.frame("snapshots", date=dates)
+    benchmark = pd.to_datetime(str(source.result.summary["benchmark"]))
+    curves = source.frame("density", date=[benchmark, *dates])
+    of_all = f" These are {len(dates)} of the {len(all_dates)} snapshots." if len(dates) < len(all_dates) else ""
+    return [
+        *(
+            _clusters_section(date, _on(edges, date), _on(clusters, date))
+            for date in _evenly(all_dates[all_dates.isin(dates)], MAX_HEAT_MAPS)
+        ),
+        _histograms_section(edges, curves, source.analysis["kernels"], of_all),
+        _curves_section(curves[curves["kernel"] == source.analysis["kernels"][0]], benchmark),
+        _strongest_section(edges, of_all),
+    ]
+
+
+def _evenly(dates: "pd.Series[Any]", most: int) -> list[pd.Timestamp]:
+    return list(dates.iloc[np.unique(np.linspace(0, len(dates) - 1, most).round().astype(int))])
+
+
+def _on(rows: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
+    return rows[rows["date"] == date]
+
+
+def _clusters_section(date: pd.Timestamp, edges: pd.DataFrame, clusters: pd.DataFrame) -> Section:
+    """Figures 3 and 4."""
+    shown = clusters.sort_values("position").head(MAX_HEAT_MAP_SERIES)
+    cells = matrix_of(edges.assign(value=edges["scaled"]), shown["series"])
+    figure = charts.heat_map(cells, "percent", ("target", "source"), zmin=0)
+    places = pd.Series(range(len(shown))).groupby(shown["cluster"].to_numpy())
+    figure["layout"]["shapes"] = [_box(first, last) for first, last in zip(places.min(), places.max(), strict=True)]
+    caption = (
+        "Scaled spillovers from column to row. Closely linked series are side by side, and boxes mark the clusters."
+    )
+    if len(shown) < len(clusters):
+        caption += f" These are the first {len(shown)} of {len(clusters):,} series."
+    return Section(f"Clusters on {day(date)}", caption, figure)
+
+
+def _box(first: int, last: int) -> dict[str, Any]:
+    corners = {"x0": first - 0.5, "y0": first - 0.5, "x1": last + 0.5, "y1": last + 0.5}
+    return {"type": "rect", "line": {"color": charts.VERMILION, "width": 2}, **corners}
+
+
+def _histograms_section(edges: pd.DataFrame, curves: pd.DataFrame, kernels: list[str], of_all: str) -> Section:
+    """Figures 5 and 6."""
+    panels = []
+    for date, own in edges.groupby("date"):
+        heights, bounds = np.histogram(own["scaled"], HISTOGRAM_BARS, (0, own["scaled"].max() or 1), density=True)
+        middles = (bounds[1:] + bounds[:-1]) / 2
+        bars = {"type": "bar", "x": charts.values(middles), "y": charts.values(heights), "name": "spillovers"}
+        traces: list[charts.Trace] = [bars | {"marker": {"color": charts.translucent(charts.GREY)}}]
+        for kernel, colour in zip(kernels, charts.COLOURS, strict=False):
+            curve = curves[(curves["date"] == date) & (curves["kernel"] == kernel)][::EVERY_POINT]
+            traces.append(
+                charts.line(curve[curve["spillover"] <= 1.2 * bounds[-1]], "pdf", kernel, colour, x="spillover")
+            )
+        panels.append((day(date), charts.small_figure(traces)))
+    colours = ", ".join(f"{kernel} in {name}" for kernel, name in zip(kernels, charts.COLOUR_NAMES, strict=False))
+    caption = f"The spillovers in percent, as a histogram and as a density: {colours}.{of_all}"
+    return Section("Densities of the snapshots", caption, panels=panels)
+
+
+def _curves_section(curves: pd.DataFrame, benchmark: pd.Timestamp) -> Section:
+    """Figure 7."""
+    others = curves["date"].drop_duplicates()
+    dates = _evenly(others[others != benchmark], len(charts.COLOURS)) if (others != benchmark).any() else []
+
+    def figure(column: str) -> Figure:
+        traces = [charts.line(_on(curves, benchmark)[::EVERY_POINT], column, "benchmark", charts.GREY, x="spillover")]
+        for date, colour in zip(dates, charts.COLOURS, strict=False):
+            traces.append(charts.line(_on(curves, date)[::EVERY_POINT], column, day(date), colour, x="spillover"))
+        return charts.figure(traces, height=300, xaxis=charts.titled(SPILLOVER_AXIS))
+
+    caption = "A curve that lies further right has stronger spillovers."
+    return Section(
+        "Snapshots beside the benchmark",
+        caption,
+        panels=[("Density", figure("pdf")), ("Cumulative share", figure("cdf"))],
+    )
+
+
+def _strongest_section(edges: pd.DataFrame, of_all: str) -> Section:
+    """Figure 8."""
+    dates = edges["date"].drop_duplicates()
+    fifths = edges.groupby("date")["scaled"].quantile(np.array([0, 0.25, 0.5, 0.75, 1])).unstack()
+    places = list(range(len(dates)))
+    box = dict(zip(("lowerfence", "q1", "median", "q3", "upperfence"), charts.values(fifths.T), strict=True))
+    traces = [{"type": "box", "x": places, "name": "all pairs", "line": {"color": charts.GREY, "width": 1}, **box}]
+    strongest = edges.groupby(["source", "target"])["scaled"].max().nlargest(MARKED_LINKS).index
+    for (giver, taker), colour in zip(strongest, charts.COLOURS, strict=False):
+        link = edges[(edges["source"] == giver) & (edges["target"] == taker)].set_index("date")["scaled"]
+        name = f"{charts.label(giver)} → {charts.label(taker)}"
+        marker = {"color": colour, "size": 8}
+        traces.append(
+            {"x": places, "y": charts.values(link.reindex(dates)), "name": name, "mode": "markers", "marker": marker}
+        )
+    figure = charts.figure(traces, SPILLOVER_AXIS, 400, xaxis={"tickvals": places, "ticktext": list(map(day, dates))})
+    caption = (
+        f"Boxes hold the middle half of all pairs, and whiskers the rest. Dots follow the strongest links.{of_all}"
+    )
+    return Section("The strongest links among all", caption, figure)
