@@ -1,17 +1,20 @@
 """P-values that allow for the number of tests. All are in percent, and a NaN is no test."""
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from spillnet.arrays import Array
 
 
 def q_values(p_values: Array) -> Array:
-    """Benjamini and Hochberg (1995): of the tests at or under a q-value, about that percentage are false alarms."""
-    tested = ~np.isnan(p_values)
-    adjusted = np.full_like(p_values, np.nan)
-    if tested.any():
-        adjusted[tested] = 100 * false_discovery_control(p_values[tested] / 100)
+    """Benjamini and Hochberg (1995), along the last axis: of the tests at or under a q-value, about that percentage
+    are false alarms. SciPy's takes no gaps, and each date of a network can have its own.
+    """
+    order = np.argsort(p_values, axis=-1)  # NaN comes last.
+    rising = np.take_along_axis(p_values, order, axis=-1)
+    tests = (~np.isnan(p_values)).sum(axis=-1, keepdims=True)
+    scaled = rising * tests / np.arange(1, p_values.shape[-1] + 1)
+    adjusted = np.empty_like(p_values)
+    np.put_along_axis(adjusted, order, np.fmin.accumulate(scaled[..., ::-1], axis=-1)[..., ::-1], axis=-1)
     return adjusted
 
 

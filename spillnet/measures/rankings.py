@@ -1,5 +1,7 @@
 """Rankings by degree, and how stable they are (Geraci and Gnabo, 2016, section VI.B)."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.stats import rankdata
 
@@ -8,11 +10,18 @@ from spillnet.arrays import Array
 STABILITY = ("quadratic", "absolute", "invariance", "top5_change", "top10_change")
 
 
-def ranks(degrees: Array) -> Array:
-    """(date, series): 1 for the highest, with ties in series order, and NaN for an absent series."""
+def ranks(degrees: Array, ties: Literal["ordinal", "average", "min", "max"] = "ordinal") -> Array:
+    """(date, series): 1 for the highest, and NaN for an absent series. By default ties are in series order."""
     absent = np.isnan(degrees)
     highest_first = np.where(absent, np.inf, -degrees)
-    return np.where(absent, np.nan, rankdata(highest_first, method="ordinal", axis=1))
+    return np.where(absent, np.nan, rankdata(highest_first, method=ties, axis=1))
+
+
+def tied_percent(degrees: Array) -> Array:
+    """(date,): the series that share their degree with another, of those present."""
+    present = (~np.isnan(degrees)).sum(axis=1)
+    tied = (ranks(degrees, "min") < ranks(degrees, "max")).sum(axis=1)
+    return np.asarray(100 * tied / np.where(present, present, np.nan))
 
 
 def stability(ranked: Array) -> dict[str, float]:

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from statsmodels.stats.multitest import multipletests
 
 import spillnet
+from spillnet.measures.link_tests import bridge_tail
 from spillnet.measures.rankings import ranks, stability
 from tests.support import changing_links, twins
 from tests.support.api import assert_same_tables
 from tests.support.files import codes
+from tests.support.shared import dataset
 
 QUICK = {"kind": "bayesian_tvp", "seed": 1, "draws": 100, "burn_in": 100, "thin": 1}
 
@@ -45,7 +48,7 @@ def test_a_frozen_series_leaves_the_granger_network(frame):
     frame.iloc[40:, 2] = 0.1
     result = spillnet.analyze(frame, kind="granger")
     assert list(result["network"]["n_series"].iloc[[0, -1]]) == [4, 3]
-    assert codes(result) == ["singular_windows"]
+    assert "singular_windows" in codes(result)
 
 
 def test_ranks_and_their_stability():
@@ -123,6 +126,77 @@ def test_pairs_use_their_common_spans_whatever_the_chunks(frame, monkeypatch):
     )
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.002")
     assert_same_tables(tvp(frame, data, mode="pairwise").tables, result.tables)
+
+
+@pytest.mark.parametrize("analysis", [{"kind": "granger"}, QUICK, QUICK | {"mode": "pairwise"}], ids=str)
+def test_each_rule_draws_what_it_says(analysis):
+    frame = changing_links.simulate(0)[0]
+    paper, band, discovery = (
+        spillnet.analyze(frame, analysis, link_rule=rule)["links"] for rule in ("paper", "band", "false_discovery")
+    )
+    assert paper.drop(columns="linked").equals(discovery.drop(columns="linked"))
+    assert (discovery["linked"] == (discovery["q_value"] < 10)).all()
+    assert (band["linked"] == (band["sign_probability"] > 95)).mean() > 0.95
+    for _, rows in paper.groupby("date"):
+        expected = multipletests(2 - rows["sign_probability"] / 50, method="fdr_bh")[1]
+        np.testing.assert_allclose(rows["q_value"], 100 * expected, atol=1e-9)
+
+
+def test_weighted_and_constant_measures_and_ties(frame):
+    frame.iloc[70:, 1] = np.nan
+    result = spillnet.analyze(frame, data={"missing": "per_window"}, kind="granger")
+    links = result["links"].eval("weight = abs(coefficient) * (sign_probability / 50 - 1)")
+    network, centrality = result["network"], result["centrality"]
+    np.testing.assert_allclose(network["weighted_density"], links.groupby("date")["weight"].mean())
+    np.testing.assert_allclose(centrality["weighted_out_degree"], links.groupby(["date", "source"])["weight"].mean())
+    assert network.eval("0 < weighted_density_lower < weighted_density < weighted_density_upper").all()
+    stayers = spillnet.analyze(frame.drop(columns="s1"), kind="granger")["network"]
+    np.testing.assert_allclose(network["constant_density"], stayers["density"])
+    by_date = centrality.groupby("date")["in_degree"]
+    assert list(centrality["in_mid_rank"]) == list(by_date.rank(ascending=False))
+    np.testing.assert_allclose(network["in_tied"], by_date.agg(lambda degrees: 100 * degrees.duplicated(False).mean()))
+
+
+def test_links_like_noise_fires_on_placebos_and_not_on_planted_links():
+    """The verdict rests on the data alone, so the quick kind stands for both."""
+    sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
+    assert changing_links.share_like_noise(changing_links.placebos(sectors, 100)) >= 85
+    assert changing_links.share_like_noise(changing_links.with_links(seed) for seed in range(20)) == 0
+    placebo = next(changing_links.placebos(sectors, 1))
+    by_sampler, by_tests = tvp(placebo, draws=10, burn_in=0), spillnet.analyze(placebo, kind="granger")
+    assert by_sampler.summary["any_link_p_value"] == by_tests.summary["any_link_p_value"]
+
+
+def test_links_that_switch_are_shown_to_vary_and_constant_ones_are_not():
+    def p_values(frame):
+        rows = spillnet.analyze(frame, kind="granger", window=None)["variation"]
+        return rows.set_index(["source", "target"])["p_value"]
+
+    switching = np.mean([p_values(changing_links.simulate(seed)[0])["s0", "s1"] < 5 for seed in range(20)])
+    constant = np.mean([p_values(changing_links.with_links(seed)) < 10 for seed in range(60)])
+    assert switching >= 0.9
+    assert 0.06 <= constant <= 0.14
+    np.testing.assert_allclose(bridge_tail(np.array([0.3473, 0.4614, 0.7435])), [0.1, 0.05, 0.01], rtol=1e-3)
+
+
+def test_the_order_is_checked_against_a_job_on_the_reversed_series():
+    frame = changing_links.simulate(0)[0].iloc[:, :3]
+    result = tvp(frame, chains=1)
+    both = result["links"].merge(tvp(frame.iloc[:, ::-1], chains=1)["links"], on=["date", "source", "target"])
+    order = result.summary["order"]
+    assert order["reversed_linked_percent"] == pytest.approx(100 * both["linked_y"].mean(), abs=1)
+    agreement = both.eval("linked_x and linked_y").sum() / both.eval("linked_x or linked_y").sum()
+    assert order["agreement_percent"] == pytest.approx(100 * agreement, abs=3)
+    assert 0 < order["coefficient_shift"] < 0.5
+    unchecked = tvp(frame, chains=1, check_order=False)
+    assert "order" not in unchecked.summary
+    assert_same_tables(unchecked.tables, result.tables)
+
+
+def test_the_sectors_converge_at_default_options():
+    sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
+    assert "poor_convergence" not in codes(spillnet.analyze(sectors, kind="bayesian_tvp", seed=1))
+    assert "poor_convergence" in codes(tvp(sectors, draws=30, burn_in=10))
 
 
 def test_a_system_of_group_averages(frame):

@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from numba import njit
 from scipy.stats import invwishart
 
 from spillnet.models.tvp import sampler
+from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
 from spillnet.models.tvp.sampler import Model, State, sweep_once
 from spillnet.models.tvp.smoother import Regression, draw_path, run_filter, smoothed_means, smoothed_variances
 from spillnet.models.tvp.volatility import WORK_ROWS, Prior
@@ -87,6 +89,48 @@ def geweke(model, step, rounds):
 
 def test_the_joint_distribution_holds_with_every_part_on():
     assert geweke(small_model(6), sweep_once, 40_000).max() < 3.7
+
+
+def test_it_holds_over_interior_blocks():
+    """With 90 dates, some blocks of a log variance's path have a neighbour on each side."""
+    steady = {"drift": Prior(-5.0, 0.7, 0.1, 0.4), "volatility": Prior(0.0, 0.7, 0.15, 0.4), "term_step": 0.05}
+    assert geweke(small_model(90, **steady), sweep_once, 20_000).max() < 3.7
+
+
+@njit
+def joint_moves_alone(model, state, work, random):
+    residuals = np.empty(model.targets.shape)
+    sampler._residuals(model, state, residuals)
+    shocks = np.empty((N, len(residuals)))
+    for t in range(len(residuals)):
+        shocks[:, t] = state.terms[t] @ residuals[t] / state.tail_scales[t]
+    for _ in range(10):
+        for series in range(N):
+            move_leverage(model, state, series, shocks[series], work, random)
+        move_freedom(model, state, shocks, work[0], random)
+
+
+@pytest.mark.parametrize("dates", [6, 90])
+def test_the_joint_moves_alone_keep_the_joint_distribution(dates):
+    """From independent draws of it, so that slow mixing hides nothing, and no other step can mend a fault."""
+    model = small_model(dates, drift=Prior(-5.0, 0.7, 0.1, 0.4), volatility=Prior(0.0, 0.7, 0.2, 0.4))
+    random, work = np.random.default_rng(0), np.empty((WORK_ROWS, dates + 1))
+    changes = []
+    for _ in range(3000):
+        state = from_prior(model, random)
+        y = data(model, state, random)
+
+        def watched(state=state):
+            path = np.diff(state.log_variances[0]) / state.sigmas[0]
+            scales = np.log(state.tail_scales)
+            parameters = [np.log(state.sigmas[0]), state.rhos[0] ** 2, np.log(state.freedom[0] - 2)]
+            return np.array([*parameters, np.mean(path**2), state.log_variances[0].mean(), scales.mean(), scales.std()])
+
+        before = watched()
+        joint_moves_alone(model._replace(targets=y), state, work, random)
+        changes.append(watched() - before)
+    assert (np.abs(changes) > 0).mean() > 0.9
+    assert (np.abs(np.mean(changes, axis=0)) < 3.5 * np.std(changes, axis=0) / np.sqrt(3000)).all()
 
 
 def test_it_holds_with_every_part_off():

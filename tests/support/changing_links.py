@@ -34,3 +34,22 @@ def scores(seed, **tvp):
         error = np.sqrt(((links["coefficient"] - truth) ** 2).mean())
         found[analysis["kind"]] = error, 2 * hits / (links["linked"].sum() + (truth != 0).sum())
     return found
+
+
+def with_links(seed):
+    """Four series with three constant links of 0.3."""
+    values = np.random.default_rng(seed).normal(size=(DATES, 4))
+    for t in range(1, DATES):
+        values[t, 1:] += 0.3 * values[t - 1, [0, 1, 0]]
+    return twins.as_frame(values)
+
+
+def placebos(frame, count):
+    """With a random sign on each date."""
+    for seed in range(count):
+        yield (frame - frame.mean()) * np.random.default_rng([1, seed]).choice([-1, 1], (len(frame), 1))
+
+
+def share_like_noise(frames):
+    results = (spillnet.analyze(frame, kind="granger", window=None) for frame in frames)
+    return 100 * np.mean([any(warning.code == "links_like_noise" for warning in one.warnings) for one in results])

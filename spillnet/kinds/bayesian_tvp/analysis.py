@@ -10,6 +10,8 @@ from spillnet.arrays import Dates
 from spillnet.engine import costs
 from spillnet.engine.packing import packed, with_progress
 from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, Task, whole_table
+from spillnet.kinds.bayesian_tvp.discoveries import final_links
+from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS, reversed_units, review_order
 from spillnet.kinds.bayesian_tvp.posterior import (
     CORRELATION,
     DEVIATIONS,
@@ -23,6 +25,7 @@ from spillnet.kinds.bayesian_tvp.units import Unit, averaged, list_units, unit_o
 from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
 from spillnet.toolkit import link_tables
+from spillnet.toolkit.link_evidence import testing_bytes, testing_seconds, with_tests
 from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
@@ -57,7 +60,8 @@ class BayesianTvp:
 
     def schemas(self) -> list[TableSchema]:
         columns = [*number("lower", "upper", unit=link_tables.SLOPE), *number("bayes_factor")]
-        return [*link_tables.schemas(columns, self._data.spec.groups), VOLATILITY, CORRELATION, PARAMETERS, DIAGNOSTICS]
+        links = link_tables.schemas(columns, self._data.spec.groups, sureness=not self._spec.planned_earlier)
+        return [*links, VOLATILITY, CORRELATION, PARAMETERS, DIAGNOSTICS]
 
     def plan(self) -> Plan:
         units, warnings = list_units(self._data, self._spec)
@@ -65,11 +69,13 @@ class BayesianTvp:
         largest = max(units, key=self._seconds)
         segments = Segments.of(self._spec, self._seconds(largest), self._chunk_seconds).count
         chunks = self._chunks(units, segments)
+        links = sum(len(unit.dates) * unit.n_nodes * (unit.n_nodes - 1) for unit in units)
+        finishing = testing_seconds(self._data) + 6 * links * costs.STORED_ROW
         return Plan(
             chunks=chunks,
-            result_bytes=sum(self._stored_bytes(unit, segments) for unit in units),
-            memory_bytes=self._memory_bytes(largest),
-            later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1),
+            result_bytes=sum(self._stored_bytes(unit, segments) for unit in units + reversed_units(units, self._spec)),
+            memory_bytes=max(self._memory_bytes(largest), testing_bytes(self._data) + links * costs.HELD_ROW_BYTES),
+            later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1) + finishing,
             warnings=[*sample_warnings(self._data), *warnings, SMOOTHED],
         )
 
@@ -96,13 +102,22 @@ class BayesianTvp:
         if context.stage < segments - 1:
             return NextStage(self._chunks(units, segments))
         dates = data.dates[min(unit.rows.start for unit in units) + 1 : max(unit.rows.stop for unit in units)]
-        links = link_tables.summarise_links(context.read("links"), dates, data.nodes, data.spec.groups)
+        parts = list(final_links(self._spec, dates, data.nodes, context))
+        # A job that was planned earlier has stored its links as they are.
+        level = None if self._spec.planned_earlier else self._spec.level
+        links = link_tables.summarise_links(lambda: parts or context.read("links"), dates, data, level)
         diagnostics, warnings = review_diagnostics(whole_table(context, "diagnostics"))
-        return Outcome(
-            summary=links.summary | {"models": len(units), "diagnostics": diagnostics},
-            warnings=warnings,
-            pieces=[*links.pieces, ("volatility", self._mean_volatility(dates, context))],
+        order, order_warnings = review_order(parts, list(context.read(REVERSED_LINKS)), self._spec)
+        outcome = Outcome(
+            summary=links.summary | order | {"models": len(units), "diagnostics": diagnostics},
+            warnings=warnings + order_warnings,
+            pieces=[
+                *(("links", part) for part in parts),
+                *links.pieces,
+                ("volatility", self._mean_volatility(dates, context)),
+            ],
         )
+        return with_tests(outcome, data, context)
 
     def _mean_volatility(self, dates: Dates, context: Context) -> pa.Table:
         nodes = self._data.nodes
@@ -119,6 +134,7 @@ class BayesianTvp:
     def _chunks(self, units: list[Unit], segments: int) -> list[Chunk]:
         """Those of one stage."""
         setting_up = 4000 * costs.PYTHON_CALL
+        units = units + reversed_units(units, self._spec)
         items = ((unit.columns[: unit.n_nodes], setting_up + self._seconds(unit) / segments) for unit in units)
         return packed(items, self._chunk_seconds, lambda held: Sampling(items=held, of=segments))
 
@@ -131,7 +147,7 @@ class BayesianTvp:
         observing_a_date = 50 * n**2 * costs.CELL + 3 * n**6 * costs.LOOP_PRODUCT
         sweep = 4 * costs.PYTHON_CALL + len(unit.dates) * sweep_a_date
         observing = 10 * costs.PYTHON_CALL + len(unit.dates) * observing_a_date
-        return spec.chains * (spec.sweeps * sweep + spec.draws * observing)
+        return (1 if unit.is_reversed else spec.chains) * (spec.sweeps * sweep + spec.draws * observing)
 
     def _band_draws(self, unit: Unit) -> int:
         """The links that are kept for one model's bands, over all its chains and dates."""
@@ -139,7 +155,7 @@ class BayesianTvp:
         return self._spec.chains * min(self._spec.draws, band_draws(links)) * links
 
     def _stored_bytes(self, unit: Unit, segments: int) -> int:
-        tables = 3 * costs.STORED_ROW_BYTES * len(unit.dates) * unit.n_nodes**2
+        tables = 6 * costs.STORED_ROW_BYTES * len(unit.dates) * unit.n_nodes**2
         if segments == 1:
             return tables
         state = 8 * costs.NUMBER_BYTES * len(unit.dates) * len(unit.columns) ** 2

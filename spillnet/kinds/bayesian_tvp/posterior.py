@@ -14,12 +14,14 @@ from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import Context, Piece
+from spillnet.kinds.bayesian_tvp.discoveries import MODEL_LINKS
+from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit
 from spillnet.models.tvp import chain as chains
 from spillnet.models.tvp.chain import Draw
 from spillnet.models.tvp.sampler import Model, State, sweep
-from spillnet.tables import DATE, TableSchema, grid_table, key, number, table_of_rows
+from spillnet.tables import DATE, TableSchema, grid_table, key, number, number_array, table_of_rows
 from spillnet.toolkit.bands import band
 from spillnet.toolkit.mcmc import Segments, diagnose, diagnostics_schema, standardised
 from spillnet.toolkit.network_tables import PAIR, between_different, off_diagonal
@@ -56,11 +58,15 @@ class Posterior:
     def model(self) -> Model:
         return self.spec.sampler_model(standardised(self.unit.values), self.unit.n_nodes)
 
+    @property
+    def _chains(self) -> int:
+        return 1 if self.unit.is_reversed else self.spec.chains
+
     def run_segment(self, segments: Segments, report: Report) -> Iterator[Piece]:
         """Advance every chain. Earlier segments leave scratch, and the last one the model's tables."""
         segment = self.context.stage
         finished = []
-        for chain in range(self.spec.chains):
+        for chain in range(self._chains):
             name = f"{self.unit.columns}/{chain}"
             purpose = ("tvp", *self.unit.names, chain)
             if segment:
@@ -76,7 +82,7 @@ class Posterior:
                     self._record(draw, state, sums, kept)
                 else:
                     sweep(self.model, state, sweeps.number, sweeps.random)
-                report((chain + sweeps.progress) / self.spec.chains)
+                report((chain + sweeps.progress) / self._chains)
             draws = {quantity: np.array(values, np.float32) for quantity, values in kept.items()}
             if segments.is_last(segment):
                 earlier = unblob(self.context.read(f"draws/{name}")) if segment else ()
@@ -96,6 +102,8 @@ class Posterior:
         correlations = covariances / deviations[:, None] / deviations[..., None]
         for name, values in zip(_SUMS, (draw.link_means, draw.link_densities, deviations, correlations), strict=True):
             sums[name] = sums.get(name, 0) + values
+        if not self.spec.planned_earlier:
+            sums["positives"] = sums.get("positives", 0) + draw.link_positives
         sums["count"] = np.array(count + 1)
         if count % ceil(self.spec.draws / band_draws(draw.links.size)) == 0:
             kept["bands"].append(draw.links)
@@ -123,7 +131,15 @@ class Posterior:
         count = found.pop("count").sum()
         means, densities, deviations, correlations = (found.pop(name).sum(axis=0) / count for name in _SUMS)
         scale = unit.values.std(axis=0)[: unit.n_nodes]
-        yield "links", self._links(means, densities, found.pop("bands"), scale)
+        links = self._links(means, densities, found.pop("bands"), scale)
+        if unit.is_reversed:
+            yield REVERSED_LINKS, links
+            return
+        if self.spec.planned_earlier:
+            yield "links", links
+        else:
+            sureness = 50 + np.abs(100 * found.pop("positives").sum(axis=0) / count - 50)
+            yield MODEL_LINKS, links.append_column("sign_probability", number_array(sureness))
         yield "correlation", between_different(unit.dates, unit.nodes, {"value": off_diagonal(correlations)})
         yield DEVIATIONS, grid_table({"date": unit.dates, "series": unit.nodes}, {"value": deviations * scale})
         model = " ~ ".join(unit.nodes) if self.spec.mode == "pairwise" else "system"

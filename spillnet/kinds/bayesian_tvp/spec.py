@@ -1,6 +1,6 @@
 """The request."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,6 +10,7 @@ from spillnet.models.tvp.chain import link_positions
 from spillnet.models.tvp.sampler import Model
 from spillnet.models.tvp.volatility import Prior
 from spillnet.specs import Count, Spec
+from spillnet.toolkit.link_evidence import LinkRule, LinkSpec
 from spillnet.toolkit.mcmc import SamplerSpec
 
 Size = Annotated[float, Field(ge=1e-5, le=100)]
@@ -44,7 +45,7 @@ class Priors(Spec):
     """The degrees of freedom, less 2, are gamma of shape 2 with this mean."""
 
 
-class TvpSpec(SamplerSpec):
+class TvpSpec(SamplerSpec, LinkSpec):
     """A one-lag VAR whose coefficients drift, and the network of its links on each date."""
 
     kind: Literal["bayesian_tvp"]
@@ -53,7 +54,7 @@ class TvpSpec(SamplerSpec):
     group_averages: bool = True
     """In `system` mode with `data.groups`: model the groups' averages in place of the series."""
     threshold: Annotated[float, Field(gt=0)] = 4
-    """A link is drawn where the Bayes factor for no link is below this."""
+    """Under the paper's rule, a link is drawn where the Bayes factor for no link is below this."""
     min_observations: Annotated[Count, Field(ge=12)] = 36
     """A pair with a shorter common span is left out."""
     thin: Annotated[Count, Field(le=1000)] = 2
@@ -65,6 +66,14 @@ class TvpSpec(SamplerSpec):
     """Needs `stochastic_volatility`."""
     student_t: bool = True
     priors: Priors = Field(default_factory=Priors)
+    link_rule: LinkRule = "paper"
+    """`band` draws a link whose band leaves out zero, and `false_discovery` one whose q-value is under 1 - `level`."""
+    check_order: bool = True
+    """Whether to run one more chain with the series in reverse order, for up to ten models."""
+
+    def as_planned(self) -> Self:
+        planned = super().as_planned()
+        return planned.model_copy(update={"check_order": False}) if planned.planned_earlier else planned
 
     def sampler_model(self, values: Array, nodes: int) -> Model:
         """values: (row, series), standardised."""
@@ -92,4 +101,5 @@ class TvpSpec(SamplerSpec):
             term_step=priors.term_step if self.drifting_terms else 0.0,
             term_weight=float(priors.term_weight),
             tail_mean=float(priors.tail_mean) if self.student_t else 0.0,
+            joint_moves=not self.planned_earlier,
         )

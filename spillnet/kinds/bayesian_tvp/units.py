@@ -34,6 +34,11 @@ class Unit:
         return self.names[: self.n_nodes]
 
     @property
+    def is_reversed(self) -> bool:
+        """Whether it only serves to check the order."""
+        return self.columns[0] > self.columns[1]
+
+    @property
     def values(self) -> Array:
         return np.ascontiguousarray(self.data.values[self.rows, list(self.columns)])
 

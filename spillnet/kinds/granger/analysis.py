@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,16 +10,19 @@ import pyarrow.compute as pc
 from spillnet.engine import costs
 from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
 from spillnet.kinds.granger.spec import GrangerSpec
+from spillnet.measures.many_tests import q_values
 from spillnet.models.var.granger import granger_tests
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent
 from spillnet.toolkit import link_tables
+from spillnet.toolkit.link_evidence import testing_bytes, testing_seconds, with_tests
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_tables import between_different, off_diagonal
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 from spillnet.toolkit.windows import BATCH_CELLS, Batch, WindowRun, Windows
 
+BAND_LEVEL = 0.9
 SINGULAR = "singular"
 """Scratch: each batch's first link without a coefficient."""
 
@@ -32,7 +36,7 @@ class Granger:
         self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
 
     def schemas(self) -> list[TableSchema]:
-        return link_tables.schemas(percent("p_value"), self._data.spec.groups)
+        return link_tables.schemas(percent("p_value"), self._data.spec.groups, not self._spec.planned_earlier)
 
     def plan(self) -> Plan:
         windows = self._windows
@@ -42,13 +46,15 @@ class Granger:
         check_series_vary(self._data, together=not self._pairwise)
         products = windows.length * n * (15 * costs.CELL + n * costs.LOOP_PRODUCT)
         conditioned_on = controls if self._pairwise else n
-        one_link = 3 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
+        one_link = 4 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
         seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
         batch_cells = min(self._batch_size, len(windows)) * n * windows.length
+        held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (5 * batch_cells + 10 * n * len(windows))
         return Plan(
-            chunks=windows.chunks(seconds, costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
-            result_bytes=len(windows) * costs.STORED_ROW_BYTES * n * (n + 2),
-            memory_bytes=costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (5 * batch_cells + 10 * n * len(windows)),
+            chunks=windows.chunks(seconds, 2 * costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
+            result_bytes=len(windows) * 2 * costs.STORED_ROW_BYTES * n * (n + 2),
+            memory_bytes=held + testing_bytes(self._data),
+            later_seconds=testing_seconds(self._data),
             warnings=sample_warnings(self._data) + windows.warnings(),
         )
 
@@ -62,7 +68,10 @@ class Granger:
 
     def combine(self, context: Context) -> Outcome:
         data = self._data
-        outcome = link_tables.summarise_links(context.read("links"), self._windows.dates, data.nodes, data.spec.groups)
+        links = partial(context.read, "links")
+        level = None if self._spec.planned_earlier else BAND_LEVEL
+        outcome = link_tables.summarise_links(links, self._windows.dates, data, level)
+        outcome = with_tests(outcome, data, context)
         singular = next(context.read(SINGULAR), None)
         if singular is None:
             return outcome
@@ -71,7 +80,7 @@ class Granger:
             f'Links are null, first "{first["source"]}" to "{first["target"]}" on {first["date"].isoformat()}: '
             "a series is constant or collinear in the window."
         )
-        return replace(outcome, warnings=[Notice(code="singular_windows", message=message)])
+        return replace(outcome, warnings=[Notice(code="singular_windows", message=message), *outcome.warnings])
 
     def membership(self) -> Membership:
         return Membership.of(self._windows)
@@ -92,4 +101,9 @@ class Granger:
             "p_value": 100 * p_values,
             "linked": p_values < self._spec.significance,
         }
+        if not self._spec.planned_earlier:
+            adjusted = q_values(100 * p_values)
+            columns |= {"sign_probability": 100 - 50 * p_values, "q_value": adjusted}
+            if self._spec.link_rule == "false_discovery":
+                columns["linked"] = adjusted < 100 * self._spec.significance
         return between_different(batch.dates, batch.nodes, columns)

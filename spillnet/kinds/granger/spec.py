@@ -3,11 +3,11 @@
 from typing import Literal
 
 from spillnet.engine.randomness import Level
-from spillnet.engine.seam import AnalysisSpec
 from spillnet.specs import Count
+from spillnet.toolkit.link_evidence import LinkRule, LinkSpec
 
 
-class GrangerSpec(AnalysisSpec):
+class GrangerSpec(LinkSpec):
     """Rolling one-lag Granger tests, and the network of the significant slopes."""
 
     kind: Literal["granger"]
@@ -17,3 +17,5 @@ class GrangerSpec(AnalysisSpec):
     """Rows in each window, the lag included. Null for the full sample."""
     step: Count = 1
     significance: Level = 0.1
+    link_rule: LinkRule = "paper"
+    """`false_discovery` holds a link's q-value against `significance`. The other two both hold its p-value."""

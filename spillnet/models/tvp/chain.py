@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from spillnet.arrays import Array, Integers
 from spillnet.models.tvp.model import Model, State
@@ -25,6 +26,8 @@ class Draw(NamedTuple):
     """The mean of the links' normal, given all else."""
     link_densities: Array
     """The conditional normal's density at zero."""
+    link_positives: Array
+    """Its probability above zero."""
     covariances: Array
     """(date, series, series): of the errors."""
 
@@ -75,7 +78,8 @@ def observe_sweep(model: Model, state: State, sweeps: int, random: np.random.Gen
     means = smoothed_means(regression, filtered)[:, model.watched]
     variances = np.maximum(smoothed_variances(regression, filtered, model.watched), SMALLEST_VARIANCE)
     densities = np.exp(-(means**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)
-    return Draw(state.coefficients[:, model.watched], means, densities, error_covariances(model, state))
+    positives = ndtr(means / np.sqrt(variances))
+    return Draw(state.coefficients[:, model.watched], means, densities, positives, error_covariances(model, state))
 
 
 def error_covariances(model: Model, state: State) -> Array:

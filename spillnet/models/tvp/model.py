@@ -39,6 +39,8 @@ class Model(NamedTuple):
     """The inverse Wishart prior of those steps counts as so many dates."""
     tail_mean: float
     """nu - 2 is gamma of shape 2 with this mean; 0 makes the errors normal."""
+    joint_moves: bool = True
+    """Whether a sweep has those moves. They leave the posterior as it is, and only help the chain to mix."""
 
 
 class State(NamedTuple):

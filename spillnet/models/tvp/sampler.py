@@ -6,12 +6,14 @@ Given h, a shock e is normal with mean rho step / sigma and variance 1 - rho². 
 
 and both (c, B) and A stay linear and Gaussian, in spite of the leverage. A sweep draws, in turn:
 the coefficients, their drifts ln q, each row of A, each h with its sigma and rho, lambda, and nu.
+`joint_moves` adds two moves for the parameters that those steps mix slowly.
 """
 
 import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.models.tvp.drifts import draw_drifts, interweave
+from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
 from spillnet.models.tvp.model import Model, State
 from spillnet.models.tvp.smoother import Filtered, Regression, draw_path, run_filter
 from spillnet.models.tvp.tails import draw_freedom, draw_tail_scales
@@ -53,6 +55,8 @@ def sweep_once(model: Model, state: State, work: Array, random: Generator) -> tu
         draw_terms(model, state, row, residuals, centre, noise, random)
     draw_volatilities(model, state, residuals, shocks, work, random)
     if model.tail_mean:
+        if model.joint_moves:
+            move_freedom(model, state, shocks, work[0], random)
         draw_tail_scales(state, shocks, random)
         draw_freedom(model, state, random)
     return regression, filtered
@@ -116,6 +120,8 @@ def draw_volatilities(
             sigma, rho = draw_step_law(path, own, state.sigmas[i], state.rhos[i], model.leverage_shape, prior, random)
             state.sigmas[i] = stretch(path, own, sigma, rho, prior, random)
             state.rhos[i] = rho
+            if model.joint_moves:
+                move_leverage(model, state, i, own, work, random)
         else:
             draw_constant(path, own, prior, random)
 

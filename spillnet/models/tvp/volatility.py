@@ -59,14 +59,14 @@ def draw_log_variances(
     first = 0
     stop = min(size, 1 + int(random.random() * BLOCK_LENGTH))
     while first < size:
-        current = _expand(path, shocks, first, stop, sigma, rho, prior, here)
+        current = expand(path, shocks, first, stop, sigma, rho, prior, here)
         forward = 0.0
         for t in range(first, stop):
             normals[t] = random.standard_normal()
             forward -= normals[t] ** 2 / 2
         accepted = False
-        if _propose(path, proposal, normals, first, stop, here):
-            candidate = _expand(proposal, shocks, first, stop, sigma, rho, prior, there)
+        if propose(path, proposal, normals, first, stop, here):
+            candidate = expand(proposal, shocks, first, stop, sigma, rho, prior, there)
             backward = _density(proposal, path, first, stop, there)
             accepted = np.log(random.random()) < candidate + backward - current - forward
         for t in range(first, stop):
@@ -79,7 +79,7 @@ def draw_log_variances(
 
 
 @inner_kernel
-def _expand(
+def expand(
     path: Array, shocks: Array, first: int, stop: int, sigma: float, rho: float, prior: Prior, normal: Array
 ) -> float:
     """The block's log density, plus the log normalising constant of the proposal that this leaves in `normal`."""
@@ -161,7 +161,7 @@ def _factorise(first: int, stop: int, end: int, precision: float, normal: Array)
 
 
 @inner_kernel
-def _propose(path: Array, proposal: Array, normals: Array, first: int, stop: int, normal: Array) -> bool:
+def propose(path: Array, proposal: Array, normals: Array, first: int, stop: int, normal: Array) -> bool:
     """proposal = path + L'⁻¹ (pull + D^(-1/2) normals). Returns whether it is within bounds."""
     move = 0.0
     inside = True
@@ -212,7 +212,7 @@ def draw_step_law(
         if rest > 0:
             density = -(step_squares - 2 * lean * cross + lean**2 * shock_squares) / (2 * new_sigma**2 * rest)
             density += (leverage_shape - 1 - count / 2) * np.log(rest) - count * np.log(new_sigma)
-            density += _sigma_prior(new_sigma, prior)
+            density += sigma_prior(new_sigma, prior)
             if np.log(random.random()) < density - current:
                 sigma = new_sigma
                 rho = new_rho
@@ -241,7 +241,7 @@ def _stretched_density(
     path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, centre: float, factor: float
 ) -> float:
     """The log density after a stretch about `centre`. The standardised steps w do not change, and are left out."""
-    density = _sigma_prior(factor * sigma, prior)
+    density = sigma_prior(factor * sigma, prior)
     density -= ((centre + factor * (path[0] - centre) - prior.start_mean) / prior.start_deviation) ** 2 / 2
     for t in range(1, len(path)):
         level = centre + factor * (path[t] - centre)
@@ -265,6 +265,6 @@ def draw_constant(path: Array, shocks: Array, prior: Prior, random: Generator) -
 
 
 @inner_kernel
-def _sigma_prior(sigma: float, prior: Prior) -> float:
+def sigma_prior(sigma: float, prior: Prior) -> float:
     """The log density of ln sigma."""
     return float(-((np.log(sigma / prior.sigma_median) / prior.sigma_log_deviation) ** 2) / 2)

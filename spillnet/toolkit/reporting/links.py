@@ -15,6 +15,7 @@ from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 MAX_PATHS = 6
 MAX_RANKED_SERIES = 30
 MAX_RANK_DATES = 300
+VARYING_PERCENT = 10
 PAIR = ["source", "target"]
 
 
@@ -23,38 +24,59 @@ def link_report(source: Source) -> Report:
     centrality = source.frame("centrality")
     mean_degrees = centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
     net = mean_degrees["out_degree"] - mean_degrees["in_degree"]
+    like_noise = any(warning.code == "links_like_noise" for warning in source.result.warnings)
 
-    sentences = [
-        *level_sentences(network, "density", "The network's density", unit="", digits=3),
-        *role_sentences(net, ", by mean degree out less in", digits=3),
-    ]
+    sentences = level_sentences(network, "density", "The network's density", unit="", digits=3)
+    if like_noise:
+        sentences.insert(0, "The links do not exceed chance, so no series can be said to lead.")
+    else:
+        sentences += role_sentences(net, ", by mean degree out less in", digits=3)
+    sentences += _variation_sentences(source)
     sections = [_density_section(network)]
     if len(net) > 1:
-        sections += [
-            *_link_sections(source, net),
-            _centrality_section(centrality, mean_degrees),
-            _ranks_section(centrality, mean_degrees, network),
-            *_stability_sections(source),
-            *diagnostics_sections(source),
-        ]
+        sections += _link_sections(source, net, like_noise)
+        if not like_noise:
+            sections += [
+                _centrality_section(centrality, mean_degrees),
+                _ranks_section(centrality, mean_degrees, network),
+                *_stability_sections(source),
+            ]
+        sections += diagnostics_sections(source)
     return Report("Directed links", sentences, sections)
 
 
+def _variation_sentences(source: Source) -> list[str]:
+    if not source.has("variation") or (q_values := source.frame("variation")["q_value"].dropna()).empty:
+        return []
+    varying = (q_values <= VARYING_PERCENT).sum()
+    rate = f"at a false discovery rate of {VARYING_PERCENT}%"
+    return [f"Of {len(q_values):,} links, {varying:,} can be shown to vary over time, {rate}."]
+
+
 def _density_section(network: pd.DataFrame) -> Section:
-    figure = charts.figure([charts.line(network, "density", "density")])
-    return Section("Network density", "The mean size of a link, counting an absent one as 0.", figure)
+    traces = [charts.line(network, "density", "density")]
+    if "constant_density" in network and network["n_series"].nunique() > 1:
+        traces.append(charts.line(network, "constant_density", "series always there", charts.ORANGE))
+    caption = "The mean size of a link, counting an absent one as 0."
+    if "weighted_density" in network:
+        traces += charts.band(network, "weighted_density_lower", "weighted_density_upper", colour=charts.GREEN)
+        traces.append(charts.line(network, "weighted_density", "weighted by sureness", charts.GREEN))
+        caption += " The weighted density counts every link by how sure its sign is, so noise too keeps it above 0."
+    return Section("Network density", caption, charts.figure(traces))
 
 
-def _link_sections(source: Source, net: "pd.Series[float]") -> list[Section]:
+def _link_sections(source: Source, net: "pd.Series[float]", like_noise: bool) -> list[Section]:
     # Two passes: which paths to draw is known only once every link has been counted.
     source = source.holding("links")
     frequency = _link_frequency(source)
     cells = clustered(matrix_of(frequency, net.index))
-    return [
+    sections = [
         _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
         heat_map_section(cells, len(net), "How often each column leads each row.", "percent of dates", zmin=0),
-        network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"),
     ]
+    if not like_noise:
+        sections.append(network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"))
+    return sections
 
 
 def _link_frequency(source: Source) -> pd.DataFrame:
@@ -104,7 +126,8 @@ def _centrality_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame) ->
 def _ranks_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network: pd.DataFrame) -> Section:
     dates = thinned(network, "density", points=MAX_RANK_DATES)["date"]
     leaders = mean_degrees["out_degree"].nlargest(MAX_RANKED_SERIES).index
-    rows = centrality.assign(out_rank=centrality["out_rank"].where(centrality["out_degree"] > 0))
+    rank = "out_mid_rank" if "out_mid_rank" in centrality else "out_rank"
+    rows = centrality.assign(out_rank=centrality[rank].where(centrality["out_degree"] > 0))
     ranks = rows[rows["date"].isin(dates)].pivot(index="series", columns="date", values="out_rank")
     caption = "By out-degree: the darkest leads the others most. A series that leads none is blank."
     return Section("Ranks", caption, charts.heat_map(ranks.reindex(leaders), "rank", reversescale=True))
@@ -113,5 +136,11 @@ def _ranks_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network
 def _stability_sections(source: Source) -> list[Section]:
     if not source.has("stability"):
         return []
-    caption = "How much the rankings move from one date to the next."
-    return [Section("Stability of the ranks", caption, table=source.frame("stability"))]
+    table = source.frame("stability")
+    if "tied" in table:
+        table = table[["ranking", "mid_quadratic", "mid_absolute", "tied"]]
+    caption = (
+        "How much the rankings move from one date to the next. "
+        "Smoothing and ties make even noise look stable, so this is no sign of quality."
+    )
+    return [Section("Stability of the ranks", caption, table=table)]
