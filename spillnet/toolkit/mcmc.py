@@ -121,6 +121,11 @@ def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any
     return rows
 
 
+def mixes_poorly(row: Mapping[str, Any]) -> bool:
+    """row: of `diagnostics`."""
+    return bool(row["r_hat"] > WORST_R_HAT or row["ess_bulk"] < FEWEST_EFFECTIVE_DRAWS)
+
+
 def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
     summary = {"r_hat": pc.max(diagnostics["r_hat"]).as_py(), "ess_bulk": pc.min(diagnostics["ess_bulk"]).as_py()}
     poor = diagnostics.filter((pc.field("r_hat") > WORST_R_HAT) | (pc.field("ess_bulk") < FEWEST_EFFECTIVE_DRAWS))

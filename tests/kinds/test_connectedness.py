@@ -166,3 +166,14 @@ def test_each_cost_limit_holds(frame, monkeypatch, setting, value, words):
     monkeypatch.setenv(f"SPILLNET_MAX_{setting}", value)
     with pytest.raises(spillnet.SpillnetError, match=words):
         spillnet.analyze(frame, window=100)
+
+
+def test_the_tail_difference_pairs_each_upper_quantile_with_its_mirror_image():
+    model = {"type": "quantile", "quantiles": [0.9, 0.5, 0.1, 0.3, 0.07, 0.93]}
+    options = {"model": model, "decomposition": {"type": "frequency"}, "window": 100, "step": 50}
+    result = spillnet.analyze(twins.as_frame(twins.simulate_var(0, 200, 3)), **options)
+    total = result["total"].set_index(["date", "quantile", "band"])["total"]
+    assert len(result["tail_difference"]) == 3 * 2 * 3
+    for row in result["tail_difference"].itertuples():
+        lower = round(1 - row.quantile, 2)
+        assert row.difference == total[row.date, row.quantile, row.band] - total[row.date, lower, row.band]

@@ -3,10 +3,13 @@ import pytest
 
 import spillnet
 from spillnet.models.quantile.regression import lagged_design, regress
-from tests.support import twins
+from spillnet.runtime.settings import Limits
+from tests.support import planted_tails, tail_scores, twins
 from tests.support.api import assert_same_tables, problem
 from tests.support.files import codes
 from tests.support.qvar_twin import simulate_factor_var
+from tests.support.shared import dataset
+from tests.support.work import work_of
 
 QUICK = {"kind": "bayesian_qvar", "seed": 1, "draws": 60, "burn_in": 60, "grid": [0.1, 0.5, 0.9]}
 
@@ -20,47 +23,129 @@ def frame():
     return twins.as_frame(simulate_factor_var(0, n=4, dates=260)[1])
 
 
-def test_planted_slopes_and_factors_are_recovered():
-    options = {"grid": [0.05], "quantiles": [0.05], "draws": 500, "burn_in": 300}
-    errors, covered = [], []
-    for seed in range(4):
-        truth, values = simulate_factor_var(seed)
-        result = qvar(twins.as_frame(values), **options)
-        mean, lower, upper = (twins.as_matrix(result["coefficients"], c) for c in ("mean", "lower", "upper"))
-        plain = regress(*lagged_design(values, 1), 0.05)[:, 1:]
-        errors.append([np.sqrt(((fit - truth) ** 2).mean()) for fit in (mean, plain)])
-        covered.append(((lower < truth) & (truth < upper)).mean())
-        assert result["fits"]["effective_factors"][0] == 2
-    bayesian, classical = np.mean(errors, axis=0)
-    assert bayesian < 0.8 * classical
-    assert np.mean(covered) >= 0.8
-    generous = qvar(twins.as_frame(values), **options, max_factors=11)
-    assert np.sqrt(((twins.as_matrix(generous["coefficients"], "mean") - mean) ** 2).mean()) < bayesian / 3
-    assert generous["fits"]["effective_factors"][0] == 2
-    assert generous["total"]["total"][2] == pytest.approx(result["total"]["total"][2], rel=0.05)
-    assert "autocorrelated_factors" not in codes(result)
+def test_the_grid_does_not_change_a_quantiles_fit(frame):
+    """So the tests of slopes below may fit one quantile, and are otherwise at default options."""
+    everything = spillnet.analyze(frame.iloc[:150, :3], kind="bayesian_qvar", seed=1)["coefficients"]
+    alone = tail_scores.fit_at(frame.iloc[:150, :3].to_numpy(), 0.05, seed=1)["coefficients"]
+    assert alone.equals(everything.query("quantile == 0.05").reset_index(drop=True))
 
 
-def test_a_dependence_in_the_lower_tail_shows_there_alone():
-    random = np.random.default_rng(0)
-    values = random.normal(size=(1500, 3))
-    values[:, 0] = random.uniform(0, 3.5, 1500)
-    values[1:, 1] += 3 * np.minimum(values[1:, 1] + 0.7, 0) * values[:-1, 0]
-    result = qvar(twins.as_frame(values), quantiles=[0.05, 0.5], draws=400, burn_in=400, max_factors=1)
-    slope = result["coefficients"].query("source == 's0' and target == 's1'").set_index("quantile")
-    assert slope.loc[0.05, "upper"] < -1  # The truth is -2.8; the factor takes up part of the tail.
-    assert slope.loc[0.5, "lower"] < 0 < slope.loc[0.5, "upper"]
-    share = result["pairwise"].query("source == 's0' and target == 's1' and shock == 'combined'")
-    tail, median = share["value"]
-    assert tail > 10 > 1 > median
+@pytest.mark.parametrize(("n", "with_factor"), [(3, False), (3, True), (12, True)])
+def test_a_planted_tail_slope_is_recovered(n, with_factor):
+    mean, covered = tail_scores.tail_slope(n, with_factor, range(8 if n == 3 else 4))
+    assert mean == pytest.approx(planted_tails.TAIL_SLOPE, rel=0.15)
+    assert covered >= 75
 
 
-def test_autocorrelated_factors_and_explosive_tails_get_warnings():
-    values = simulate_factor_var(0, persistence=0.8)[1]
-    assert "autocorrelated_factors" in codes(qvar(twins.as_frame(values), grid=[0.5], quantiles=[0.5], draws=200))
+@pytest.mark.parametrize("persistence", [0, 0.6])
+def test_with_factors_slopes_beat_plain_quantile_regression(persistence):
+    found = tail_scores.factor_slopes(0.05, persistence, range(3))
+    assert found["error"] < 0.8 * found["plain error"]
+    assert found["covers"] >= 80
+    assert found["factors"] == 2
+
+
+def test_without_a_factor_common_is_null_and_noise_is_near_its_floor():
+    noise = twins.as_frame(np.random.default_rng(0).normal(size=(400, 6)))
+    result = spillnet.analyze(noise, kind="bayesian_qvar", seed=1)
+    total = result["total"].set_index(["shock", "scenario"])
+    assert total.loc["common"].drop(columns="date").isna().all(axis=None)
+    assert (result.summary["effective_factors"], len(result["loadings"])) == (0, 0)
+    own = total.loc["idiosyncratic"]
+    assert own["total"].sum() == pytest.approx(own["noise_floor"].sum(), rel=0.35)
+    assert (own["lower"] < 1).all()
+    assert result["differences"].dropna().eval("lower < 0 < upper").all()
+
+
+def test_on_real_returns_the_chains_converge_and_the_quantile_holds():
+    data = {"series": tail_scores.FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
+    result = spillnet.analyze(dataset("us_financials_prices.csv"), data=data, kind="bayesian_qvar", seed=1)
+    assert "poor_convergence" not in codes(result)
+    below = result["series_fits"].query("quantile == 0.05")["below"]
+    assert below.between(3.5, 6.5).all()
+    assert result["fits"].query("quantile == 0.05")["below"].item() == pytest.approx(below.mean())
+
+
+def test_intercepts_and_slopes_give_the_fitted_quantile_in_the_datas_units():
+    values = twins.simulate_var(0, 600, 2) * [1, 50] + [3, -200]
+    result = tail_scores.fit_at(values, 0.2, seed=1)
+    fitted = (
+        result["series_fits"]["intercept"].to_numpy() + values[:-1] @ twins.as_matrix(result["coefficients"], "mean").T
+    )
+    np.testing.assert_allclose(100 * (values[1:] < fitted).mean(axis=0), result["series_fits"]["below"], atol=0.2)
+    np.testing.assert_allclose(result["series_fits"]["below"], 20, atol=1.5)
+
+
+def test_chains_lengthen_until_they_converge_unless_their_length_is_given(frame):
+    options = {"draws": 200, "burn_in": 0, "grid": [0.02], "quantiles": [0.02]}
+    short = qvar(frame, **options)
+    assert "poor_convergence" in codes(short)
+    assert short.request["analysis"]["max_lengthening"] == short["fits"]["lengthening"].item() == 1
+    longer = qvar(frame, **options, max_lengthening=64)
+    assert "poor_convergence" not in codes(longer)
+    assert 1 < longer["fits"]["lengthening"].item() < 64
+
+
+def test_free_factors_are_still_offered():
+    truth, values = simulate_factor_var(0)
+    result = qvar(twins.as_frame(values), factors="free", grid=[0.05], quantiles=[0.05], draws=500, burn_in=300)
+    plain = regress(*lagged_design(values, 1), 0.05)[:, 1:]
+    assert np.linalg.norm(twins.as_matrix(result["coefficients"], "mean") - truth) < 0.8 * np.linalg.norm(plain - truth)
+    assert result["fits"]["effective_factors"][0] == 2
+    persistent = twins.as_frame(simulate_factor_var(0, persistence=0.8)[1])
+    assert "autocorrelated_factors" in codes(qvar(persistent, factors="free", grid=[0.5], quantiles=[0.5], draws=200))
+
+
+def test_explosive_tails_and_short_chains_get_warnings():
     values = twins.simulate_var(0, 120, 3)
     values[:, 0] += 1.05 ** np.arange(120)
     assert {"explosive_quantile", "thin_tail", "poor_convergence"} <= set(codes(qvar(twins.as_frame(values), draws=10)))
+
+
+def test_differences_and_build_up_agree_with_the_totals(frame):
+    scenarios = [{"name": "long", "path": [0.5, 0.1, 0.9]}]
+    result = qvar(frame, horizon=3, quantiles=[0.1, 0.5, 0.9], scenarios=scenarios)
+    total = result["total"].set_index(["scenario", "shock"])["total"]
+    pairs = result["differences"][["scenario", "against"]].drop_duplicates().to_numpy().tolist()
+    assert pairs == [["q0.1", "q0.5"], ["q0.9", "q0.5"], ["q0.9", "q0.1"], ["long", "q0.5"]]
+    for row in result["differences"].itertuples():
+        assert row.difference == pytest.approx(total[row.scenario, row.shock] - total[row.against, row.shock])
+        assert row.lower <= row.median <= row.upper
+    steps = result["build_up"].set_index("step")[["total", "lower", "upper"]]
+    shorter = qvar(frame, horizon=2, scenarios=[{"name": "short", "path": [0.5, 0.1]}])["total"]
+    np.testing.assert_allclose(steps.loc[2], shorter[list(steps)])
+    np.testing.assert_allclose(steps.loc[3], result["total"].query("scenario == 'long'")[list(steps)])
+
+
+def test_a_tail_that_spreads_more_shows_in_the_differences():
+    result = qvar(twins.as_frame(planted_tails.simulate(0, 3, False)), quantiles=[0.05, 0.5, 0.95], draws=400)
+    rows = result["differences"].query("shock == 'combined'").set_index(["scenario", "against"])
+    assert rows.loc[("q0.05", "q0.5"), "lower"] > 5
+    assert rows.loc[("q0.95", "q0.05"), "upper"] < -5
+
+
+def test_a_job_gives_the_same_tables_whether_or_not_it_stores_draws(frame):
+    options = {"window": 200, "step": 30}
+    assert_same_tables(qvar(frame, **options, store_draws=False).tables, qvar(frame, **options).tables)
+
+
+def test_the_papers_rolling_design_is_accepted():
+    data = {"series": tail_scores.FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
+    work = work_of(dataset("us_financials_prices.csv"), {"kind": "bayesian_qvar", "window": 250}, data)
+    assert work.plan(Limits()).result_bytes < 2e8
+
+
+def test_only_the_windows_that_were_asked_for_can_be_priced_again(api, frame):
+    panel, day = api.upload(frame), f"{frame.index[229]:%Y-%m-%d}"
+    first = api.run(panel, **QUICK, window=200, step=30, store_draws=[day])
+    later = api.run(panel, kind="bayesian_qvar", posterior=first["id"], quantiles=[0.05])
+    expected = api.table(first, "total").query("date == @day and scenario == 'q0.05'").reset_index(drop=True)
+    assert api.table(later, "total").equals(expected)
+    none = api.run(panel, **QUICK, store_draws=False)
+    assert "store_draws" in problem(
+        api.post_job(panel, kind="bayesian_qvar", posterior=none["id"]), 422, "invalid_request"
+    )
+    problem(api.post_job(panel, **QUICK, store_draws=["2030-01-01"]), 422, "date_outside_sample")
 
 
 def test_the_forms_of_a_scenario_agree(frame):
@@ -81,7 +166,9 @@ def test_the_forms_of_a_scenario_agree(frame):
         0.9,
         0.5,
     ]
-    assert result["total"].eval("0 < lower < median < upper < 100").all()
+    totals = result["total"].set_index("shock")
+    assert totals.drop("common").eval("0 < lower < median < upper < 100").all()
+    np.testing.assert_allclose(totals.loc["common", ["lower", "upper"]], 75)  # One factor explains all alike.
     np.testing.assert_allclose(result["pairwise"].groupby(["scenario", "shock", "target"])["value"].sum(), 100)
 
 

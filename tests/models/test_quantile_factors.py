@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from sklearn.decomposition import FactorAnalysis
 
+from spillnet.models.quantile import equations
+from spillnet.models.quantile.common_factors import CommonFactors, split_covariances
 from spillnet.models.quantile.factors import Model, State, sweep
 from tests.support.geweke import z_scores
-from tests.support.qvar_twin import twin_sweep
+from tests.support.qvar_twin import simulate_factor_var, twin_sweep
 
 N, DATES, RANK, QUANTILE = 3, 5, 2, 0.2
 SCALES = np.array([0.3, 0.5, 1.0])
@@ -50,3 +53,45 @@ def test_the_twin_samples_the_same_distribution():
 @pytest.mark.parametrize("fault", [{"quantile": 0.3}, {"kappa_shape": 5.0}, {"scales": 1.6 * SCALES}])
 def test_the_test_catches_a_wrong_sampler(fault):
     assert geweke(lambda model, state, random: sweep(model._replace(**fault), state, 1, random), 15_000) > 5
+
+
+@pytest.mark.parametrize(("assumed", "holds"), [(QUANTILE, True), (0.3, False)])
+def test_the_joint_distribution_of_equations_with_proxies(assumed, holds):
+    random = np.random.default_rng(0)
+    x = np.array([np.ones(DATES), np.linspace(-1, 1, DATES)])
+    model = equations.Equations(x, random.normal(size=(N, RANK, DATES)), np.zeros((N, DATES)), SCALES, assumed, 4.0)
+
+    def with_data(weights):
+        up, down = random.exponential(SCALES[:, None], (2, N, DATES))
+        y = model.fitted(weights) + up / QUANTILE - down / (1 - QUANTILE)
+        return model._replace(targets=y)
+
+    def statistics(weights, drawn):
+        return [*weights[0], weights[2, 3], (drawn.targets - model.fitted(weights))[0, 0]]
+
+    reference, chain = [], []
+    for _ in range(20_000):
+        weights = random.normal(0, [0.5, 0.5, 1, 1], (N, 2 + RANK))
+        reference.append(statistics(weights, with_data(weights)))
+    for _ in range(20_000):
+        equations.sweep(drawn := with_data(weights), weights, 1, random)
+        chain.append(statistics(weights, drawn))
+    assert (z_scores(np.array(reference), np.array(chain)).max() < 3.5) == holds
+
+
+def test_no_proxy_holds_its_own_series_and_none_is_spare():
+    common = CommonFactors.of(simulate_factor_var(0)[1], 1, most=11)
+    assert common.rank == 2
+    assert not np.einsum("ifi->if", common.proxy_weights).any()
+    assert CommonFactors.of(np.random.default_rng(0).normal(size=(700, 12)), 1, most=11).rank == 0
+
+
+def test_loadings_are_scikit_learns_and_the_parts_add_up():
+    common = CommonFactors.of(simulate_factor_var(0)[1], 1, most=5)
+    theirs = FactorAnalysis(2, tol=1e-8, svd_method="lapack").fit(common.residuals.T)
+    rows = common.residuals.shape[1]
+    covariance = common.residuals @ common.residuals.T / (rows - 13)
+    own, shared = split_covariances(covariance, common.noise, 2)
+    np.testing.assert_allclose(shared * (rows - 13) / rows, theirs.components_.T @ theirs.components_, atol=0.01)
+    np.testing.assert_allclose(own + shared, covariance)
+    assert np.linalg.eigvalsh(own).min() > 0

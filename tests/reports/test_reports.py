@@ -16,6 +16,7 @@ from tests.support.api import problem
 NAMES = ["</script><b>x", "<img src=x onerror=alert(1)>", "2020", "From", "a & %{y}"]
 CHAINS = {"draws": 40, "burn_in": 40, "seed": 1}
 EVENTS = [{"name": "<i>event", "date": "2010-07-01"}]
+REPLAY = {"name": "<i>replay", "replay": "2010-07-01"}
 
 
 def figures_of(api, job):
@@ -60,6 +61,8 @@ def panel(api):
         ({"kind": "density", "window": 80}, "Divergences beside the index"),
         ({"kind": "bayesian_qvar", "grid": 9, **CHAINS}, "Across quantiles"),
         ({"kind": "bayesian_qvar", "grid": 9, "window": 100, "step": 20, **CHAINS}, "Over time"),
+        ({"kind": "bayesian_qvar", "grid": 3, "scenarios": [REPLAY], **CHAINS}, "Step by step"),
+        ({"kind": "density", "window": 80, "snapshots": ["2010-06-01", "2010-07-01"]}, "Clusters on 2010-07-01"),
         ({"kind": "bayesian_tvp", **CHAINS}, "Sampler diagnostics"),
         ({"kind": "granger"}, "Link paths"),
         ({"kind": "granger", "window": 80}, "Ranks"),
@@ -153,6 +156,25 @@ def test_thinning_keeps_peaks_and_ends(seed, rows):
     kept = thinned(frame, "value")
     assert len(kept) <= POINTS + 2
     assert {0, rows - 1, frame["value"].idxmax(), frame["value"].idxmin()} <= set(kept.index)
+
+
+def test_a_tail_report_leads_with_idiosyncratic_shocks_and_drops_no_scenario(api, panel):
+    data = {"groups": {"<b>g": NAMES[:2], "To": NAMES[2:]}}
+    job = api.run(panel, data, kind="bayesian_qvar", grid=3, quantiles=[0.25, 0.5], scenarios=[REPLAY], **CHAINS)
+    text = api.get(job["links"]["report"]).text
+    totals = api.table(job, "total").query("shock == 'idiosyncratic'")
+    assert f"at {totals['total'].max():.1f}% (90% credible" in text.partition("Under idiosyncratic shocks, total")[2]
+    scenarios = text.partition(">Scenarios</h2>")[2].partition("</section>")[0]
+    assert all(f"<td>{total:.1f}</td>" in scenarios for total in totals["total"])
+    assert "Groups: idiosyncratic shocks" in text
+
+
+def test_a_report_on_links_like_noise_names_no_leader(api):
+    noise = api.upload(twins.as_frame(np.random.default_rng(0).normal(size=(200, 5))))
+    text = api.get(api.run(noise, kind="granger")["links"]["report"]).text
+    assert "no series can be said to lead" in text
+    assert "main net transmitter" not in text
+    assert ">Ranks</h2>" not in text
 
 
 def test_a_band_with_a_gap_is_two_shapes():

@@ -1,54 +1,62 @@
-"""The report of kind `bayesian_qvar`. It dwells on the scenario that is most connected on the last date."""
+"""The report of kind `bayesian_qvar`. It leads with idiosyncratic shocks, as the paper does.
+
+Each scenario is shown on its own last date. A replay's is earlier than the others'.
+"""
+
+from dataclasses import replace
 
 import pandas as pd
 
 from spillnet.reports import charts
-from spillnet.reports.blocks import Report, Section, day
+from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
+from spillnet.specs import listed
 from spillnet.toolkit.reporting.diagnostics import diagnostics_sections
 from spillnet.toolkit.reporting.matrices import connectedness_sections
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section
-from spillnet.toolkit.reporting.reshaping import mean_flows
+from spillnet.toolkit.reporting.reshaping import matrix_of, mean_flows
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 from spillnet.toolkit.reporting.unstable import unstable_marks
 
 TITLE = "Connectedness in the tails"
-SHOCK_COLOURS = {"combined": charts.BLUE, "common": charts.VERMILION, "idiosyncratic": charts.GREEN}
+LEADING = "idiosyncratic"
+SHOCK_COLOURS = {"combined": charts.BLUE, "common": charts.VERMILION, LEADING: charts.GREEN}
 # More would bury the request's own scenarios in the table.
 MAX_LISTED_QUANTILES = 9
 
 
 def build_report(source: Source) -> Report:
-    totals = source.frame("total")
-    combined = totals[totals["shock"] == "combined"].dropna(subset="total")
-    if combined.empty:
+    totals = source.frame("total").dropna(subset="total")
+    if totals.empty:
         return Report(TITLE)
-    last_date = combined["date"].max()
-    ranked = combined[combined["date"] == last_date].sort_values("total")
-    highest = ranked["scenario"].iloc[-1]
-    wanted = {"date": [last_date], "scenario": [highest], "shock": ["combined"]}
-    flows = mean_flows(source.frame("directional", **wanted))
-    scope = f"Scenario {highest}, under combined shocks, on {day(last_date)}."
     level = f"{100 * source.analysis['level']:g}%"
-    latest = totals[totals["date"] == last_date]
+    latest = _on_last_dates(totals)
     named, fixed = _named_and_fixed(source, latest)
+    ranked = latest[latest["shock"] == LEADING].sort_values("total")
+    leader = ranked.iloc[-1]
+    combined = totals[totals["shock"] == "combined"]
+    newest = combined[combined["date"] == combined["date"].max()].sort_values("total").iloc[-1]
+    differences = _on_last_dates(source.frame("differences")) if source.has("differences") else pd.DataFrame()
+    leading_flows, leading_sections = _scenario_sections(source, leader)
 
-    sentences = _ranking_sentences(ranked, level)
-    sections = []
-    if not fixed.empty:
-        sections.append(_quantiles_section(fixed, level))
-    if combined["date"].nunique() > 1:
-        index = combined[combined["scenario"] == highest]
-        sentences += level_sentences(index, "total", f"In {highest}, it")
-        sections.append(_over_time_section(source, combined, index))
-    sentences += role_sentences(flows["net"], f", in {highest}")
-    sections += [
-        _scenarios_section(latest, named, fixed, level),
-        net_bars_section(flows["net"], scope),
-        *connectedness_sections(source.frame("pairwise", **wanted), flows, scope),
-        *diagnostics_sections(source),
-    ]
+    sentences = _ranking_sentences(ranked, level) + _difference_sentences(differences, level)
+    history = totals[(totals["shock"] == LEADING) & (totals["scenario"] == leader["scenario"])]
+    if len(history) > 1:
+        sentences += level_sentences(history, "total", f"In {leader['scenario']}, it")
+    sentences += role_sentences(leading_flows["net"], f", in {leader['scenario']}")
+
+    sections = [_quantiles_section(fixed, level)] if not fixed.empty else []
+    if totals["date"].nunique() > 1:
+        sections += _over_time_sections(source, totals, newest["scenario"])
+    sections.append(_scenarios_section(latest, named, fixed, level))
+    sections += _differences_sections(differences, level) + _build_up_sections(source, level)
+    sections += [replace(section, title=f"{section.title}: {LEADING} shocks") for section in leading_sections]
+    sections += _scenario_sections(source, newest)[1] + diagnostics_sections(source)
     return Report(TITLE, sentences, sections)
+
+
+def _on_last_dates(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["date"] == rows.groupby("scenario")["date"].transform("max")]
 
 
 def _named_and_fixed(source: Source, totals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -60,15 +68,33 @@ def _named_and_fixed(source: Source, totals: pd.DataFrame) -> tuple[pd.DataFrame
 
 def _ranking_sentences(ranked: pd.DataFrame, level: str) -> list[str]:
     """ranked: a row for each scenario, from the lowest total to the highest."""
+
+    def name(row: "pd.Series[float]") -> str:
+        on_date = f" (fitted up to {day(row['date'])})" if ranked["date"].nunique() > 1 else ""
+        return f"{row['scenario']}{on_date}"
+
     lowest = ranked.iloc[0]
     highest = ranked.iloc[-1]
     sentences = [
-        f"Total connectedness is highest in scenario {highest['scenario']}, at {highest['total']:.1f}% "
-        f"({level} credible band {highest['lower']:.1f} to {highest['upper']:.1f})."
+        f"Under {LEADING} shocks, total connectedness is highest in scenario {name(highest)}, at "
+        f"{highest['total']:.1f}% ({level} credible band {highest['lower']:.1f} to {highest['upper']:.1f})."
     ]
+    if "noise_floor" in ranked:
+        sentences.append(f"Estimates as noisy as these would read {highest['noise_floor']:.1f}% with no links at all.")
     if len(ranked) > 1:
-        sentences.append(f"It is lowest in {lowest['scenario']}, at {lowest['total']:.1f}%.")
+        sentences.append(f"It is lowest in {name(lowest)}, at {lowest['total']:.1f}%.")
     return sentences
+
+
+def _difference_sentences(differences: pd.DataFrame, level: str) -> list[str]:
+    if differences.empty:
+        return []
+    own = differences[differences["shock"] == LEADING]
+    clear = own[(own["lower"] > 0) | (own["upper"] < 0)]
+    if clear.empty:
+        return [f"No difference between scenarios is clear: every {level} band holds zero."]
+    words = (f"{row.scenario} against {row.against} ({row.median:+.1f})" for row in clear.itertuples())
+    return [f"These differences have a {level} band that leaves out zero: {listed(words, 4)}."]
 
 
 def _quantiles_section(fixed: pd.DataFrame, level: str) -> Section:
@@ -76,21 +102,75 @@ def _quantiles_section(fixed: pd.DataFrame, level: str) -> Section:
     by_quantile = fixed.assign(quantile=quantiles).sort_values("quantile")
     traces = []
     for shock, colour in SHOCK_COLOURS.items():
-        rows = by_quantile[by_quantile["shock"] == shock].dropna(subset="total")
-        traces += charts.band(rows, "lower", "upper", colour=colour, x="quantile")
-        traces.append(charts.line(rows, "total", shock, colour, x="quantile"))
+        rows = by_quantile[by_quantile["shock"] == shock]
+        if not rows.empty:
+            traces += charts.band(rows, "lower", "upper", colour=colour, x="quantile")
+            traces.append(charts.line(rows, "total", shock, colour, x="quantile"))
+    caption = f"The total under each kind of shock, with {level} credible bands."
+    if "noise_floor" in fixed:
+        own = by_quantile[by_quantile["shock"] == LEADING]
+        dashes = {"color": SHOCK_COLOURS[LEADING], "width": 1.5, "dash": "dash"}
+        traces.append(charts.line(own, "noise_floor", "noise floor", x="quantile", line=dashes))
+        caption += f" The bands allow for noise, and so can lie below the lines. The floor is that of {LEADING} shocks."
     figure = charts.figure(traces, "percent", height=380, xaxis=charts.titled("quantile"))
-    return Section("Across quantiles", f"The total under each kind of shock, with {level} credible bands.", figure)
+    return Section("Across quantiles", caption, figure)
 
 
-def _over_time_section(source: Source, combined: pd.DataFrame, marked: pd.DataFrame) -> Section:
-    """marked: the rows of the scenario whose line carries the marks of unstable windows."""
-    traces = charts.lines(combined, "total", by="scenario") + unstable_marks(source, marked, "total")
-    return Section("Over time", "Under combined shocks.", charts.figure(traces, "percent"))
+def _over_time_sections(source: Source, totals: pd.DataFrame, marked: str) -> list[Section]:
+    """marked: the scenario whose line carries the marks of unstable windows."""
+    sections = []
+    for shock, title in ((LEADING, f"Over time: {LEADING} shocks"), ("combined", "Over time")):
+        rows = totals[totals["shock"] == shock]
+        marks = unstable_marks(source, rows[rows["scenario"] == marked], "total")
+        figure = charts.figure(charts.lines(rows, "total", by="scenario") + marks, "percent")
+        sections.append(Section(title, f"Under {shock} shocks.", figure))
+    return sections
 
 
 def _scenarios_section(latest: pd.DataFrame, named: pd.DataFrame, fixed: pd.DataFrame, level: str) -> Section:
     crowded = fixed["scenario"].nunique() > MAX_LISTED_QUANTILES
     shown = named if crowded and not named.empty else latest
-    table = shown[["scenario", "shock", "total", "lower", "median", "upper"]]
+    columns = ["date", "scenario", "shock", "total", "lower", "median", "upper", "noise_floor"]
+    table = shown[[column for column in columns if column in shown]]
     return Section("Scenarios", f"The total in percent, with its {level} band.", table=table, digits=1)
+
+
+def _differences_sections(differences: pd.DataFrame, level: str) -> list[Section]:
+    if differences.empty:
+        return []
+    table = differences[differences["shock"] == LEADING].drop(columns="shock")
+    caption = (
+        f"The total of each scenario less another's on the same sample, under {LEADING} shocks, with a {level} band."
+    )
+    return [Section("Differences", caption, table=table, digits=1)]
+
+
+def _build_up_sections(source: Source, level: str) -> list[Section]:
+    if not source.has("build_up"):
+        return []
+    rows = _on_last_dates(source.frame("build_up", shock=[LEADING]))
+    panels = []
+    for name in rows["scenario"].unique()[:MAX_PANELS]:
+        own = rows[rows["scenario"] == name]
+        traces = [*charts.band(own, "lower", "upper", x="step"), charts.line(own, "total", "total", x="step")]
+        panels.append((str(name), charts.small_figure(traces)))
+    caption = f"The total under {LEADING} shocks if the path ended after each step, with its {level} band."
+    return [Section("Step by step", caption, panels=panels)]
+
+
+def _scenario_sections(source: Source, row: "pd.Series[float]") -> tuple[pd.DataFrame, list[Section]]:
+    """The flows of one row of `total`, and its sections."""
+    wanted = {key: [row[key]] for key in ("date", "scenario", "shock")}
+    scope = f"Scenario {row['scenario']}, under {row['shock']} shocks, on {day(row['date'])}."
+    flows = mean_flows(source.frame("directional", **wanted))
+    sections = [
+        net_bars_section(flows["net"], scope),
+        *connectedness_sections(source.frame("pairwise", **wanted), flows, scope),
+    ]
+    if source.has("group_pairwise") and len(groups := source.frame("group_directional", **wanted).set_index("group")):
+        table = matrix_of(source.frame("group_pairwise", **wanted), groups.index)
+        table = pd.concat([table, groups[["to", "from", "net"]].rename(columns=str.capitalize)], axis=1)
+        table.insert(0, "", groups.index, allow_duplicates=True)
+        caption = f"What each row's mean member takes from each column's group, and gives and takes in all. {scope}"
+        sections.append(Section("Groups", caption, table=table, digits=1))
+    return flows, sections

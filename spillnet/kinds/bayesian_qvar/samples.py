@@ -28,8 +28,8 @@ class Sample:
         return date
 
     def table(self, what: str, quantile: float, chain: int) -> str:
-        """Draws are kept for later jobs; a chain's state is not."""
-        prefix = "" if what.startswith("state") else KEPT
+        """Draws are kept for later jobs; a chain's state and weights are not."""
+        prefix = "" if what.startswith(("state", "weights")) else KEPT
         return f"{prefix}{what}/{self.date}/{quantile}/{chain}"
 
 

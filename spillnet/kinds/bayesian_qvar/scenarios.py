@@ -3,23 +3,29 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from spillnet.arrays import Array, Integers
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import Piece
-from spillnet.kinds.bayesian_qvar.posterior import Posterior, symmetric
+from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
-from spillnet.kinds.bayesian_qvar.spec import Scenario
+from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
+from spillnet.measures import network
 from spillnet.measures.scenarios import scenario_shares
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.tables import DATE, TableSchema, grid_table, key, number
+from spillnet.tables import DATE, TableSchema, grid_table, key, number, percent
 from spillnet.toolkit import network_tables as tables
 from spillnet.toolkit.bands import Layout, band
 
 SHOCKS = ("idiosyncratic", "common", "combined")
+# Those whose shares noise lifts. Common shocks move all the series at once, whatever the slopes.
+LIFTED = [SHOCKS.index("idiosyncratic"), SHOCKS.index("combined")]
 COMPANIONS = ("lower", "upper", "median")
+MEDIAN = 0.5
+FLOOR_DRAWS = 250
 PATHS = TableSchema(
     name="scenario_paths",
     description="Each series' quantile at each step: as asked, and the nearest fitted one, which is used.",
@@ -31,11 +37,37 @@ PATHS = TableSchema(
         *number("asked", "quantile", unit="fraction"),
     ],
 )
+DIFFERENCES = TableSchema(
+    name="differences",
+    description="A scenario's total less the median's on the same sample, and an upper tail's less the lower one's.",
+    columns=[
+        DATE,
+        key("scenario"),
+        key("against"),
+        key("shock"),
+        *number("difference", *COMPANIONS, unit="percentage points"),
+    ],
+)
+BUILD_UP = TableSchema(
+    name="build_up",
+    description="The total of a path or a replay, if it ended after this step.",
+    columns=[DATE, key("scenario"), key("step", "integer"), key("shock"), *percent("total", *COMPANIONS)],
+)
 
 
-def schemas(groups: Mapping[str, object]) -> list[TableSchema]:
+class _Priced(NamedTuple):
+    point: Array
+    """(shock, statistic), the total first."""
+    draws: Array
+    """(shock, statistic, draw)."""
+
+
+def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
     keys = [key("scenario"), key("shock")]
-    return [*(tables.extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups)), PATHS]
+    total, *others = (tables.extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups))
+    if spec.factors == "shared":
+        total = tables.with_columns(total, percent("noise_floor"))
+    return [total, *others, PATHS, DIFFERENCES, BUILD_UP]
 
 
 def scenario_pieces(
@@ -44,39 +76,118 @@ def scenario_pieces(
     spec = posterior.spec
     batch = posterior.sample.batch
     layout = Layout(batch.nodes, data.spec.groups, pairs=True)
-    draws = _Draws(posterior, fitted)
+    pricer = _Pricer(posterior, fitted)
     for done, scenario in enumerate(scenarios):
-        report(done / len(scenarios))
+        pause = partial(report, done / len(scenarios))
+        pause()
         asked = asked_path(scenario, posterior.sample, data, spec.horizon)
         path = snapped(asked, fitted)
-        used = np.array(fitted)[path]
-        if posterior.lags:
-            shocks = draws.covariances(spec.grid_points if spec.covariance == "grid" else used.ravel().tolist())
-            shares, by_draw = scenario_shares(partial(draws.slopes, path), shocks, spec.horizon, batch.n_nodes)
-            point = layout.flatten(shares)
-            statistics = np.ascontiguousarray(np.moveaxis(layout.flatten(by_draw), 0, -1))
-            bands = band(statistics, spec.level, median=True)
-        else:
-            point = np.full((len(SHOCKS), layout.size), np.nan)
-            bands = [point] * len(COMPANIONS)
         axes = {"date": batch.dates, "scenario": [scenario.name]}
-        yield from layout.pieces({**axes, "shock": SHOCKS}, point, dict(zip(COMPANIONS, bands, strict=True)))
+        priced = pricer.price(path, layout)
+        totals = _Priced(priced.point[:, :1], priced.draws[:, :1].copy())  # `band` sorts the draws.
+        bands = _bands(priced.draws, spec, layout)
+        for name, rows in layout.pieces({**axes, "shock": SHOCKS}, priced.point, bands):
+            if name == "total" and spec.factors == "shared":
+                rows = rows.append_column("noise_floor", grid_table({}, {"floor": pricer.floor(path)})["floor"])
+            yield name, rows
         if batch.names:
             steps = {"step": range(1, spec.horizon + 1), "series": batch.names}
-            yield "scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": used})
+            yield "scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": np.array(fitted)[path]})
+
+        for other in _rivals(scenario, path, fitted):
+            rival = pricer.steady_totals(other)
+            columns = {"difference": totals.point - rival.point, **_bands(totals.draws - rival.draws, spec)}
+            yield (
+                "differences",
+                grid_table({**axes, "against": [quantile_name(fitted[other])], "shock": SHOCKS}, columns),
+            )
+        for step in range(1, spec.horizon + 1) if scenario.quantile is None else ():
+            pause()
+            so_far = pricer.totals(path[:step], path)
+            columns = {"total": so_far.point, **_bands(so_far.draws, spec)}
+            bounded = {name: np.clip(values, 0, 100) for name, values in columns.items()}
+            yield "build_up", grid_table({**axes, "step": [step], "shock": SHOCKS}, bounded)
 
 
-class _Draws:
-    """A posterior's draws, all chains together, read once for many scenarios."""
+def _bands(draws: Array, spec: QvarSpec, layout: Layout | None = None) -> dict[str, Array]:
+    limits = band(draws, spec.level, median=True)
+    if layout and spec.factors == "shared":
+        limits = [layout.clip(limit) for limit in limits]
+    return dict(zip(COMPANIONS, limits, strict=True))
+
+
+def _rivals(scenario: Scenario, path: Integers, fitted: Sequence[float]) -> list[int]:
+    """The positions of the quantiles that a scenario is held against: the middle one, and its mirror image."""
+    middle = int(snapped(np.array(MEDIAN), fitted))
+    rivals = [] if (path == middle).all() else [middle]
+    if isinstance(scenario.quantile, float) and scenario.quantile > MEDIAN and path.size:
+        mirrored = np.flatnonzero(np.isclose(fitted, 1 - fitted[path[0, 0]])).tolist()
+        rivals += [position for position in mirrored if position not in (middle, path[0, 0])]
+    return rivals
+
+
+class _Pricer:
+    """A posterior's draws, all chains together, read once for many scenarios. A path is (step, series) of positions."""
 
     def __init__(self, posterior: Posterior, fitted: Sequence[float]) -> None:
         self._posterior = posterior
+        self._spec = posterior.spec
+        self._batch = posterior.sample.batch
         self._fitted = fitted
         self._slopes: dict[int, Array] = {}
+        self._steady: dict[int, _Priced] = {}
         self._averaged: Counter[float] = Counter()
         self._covariances = np.empty(0)
 
-    def slopes(self, path: Integers, step: int) -> Array:
+    def price(self, path: Integers, layout: Layout) -> _Priced:
+        if not self._posterior.lags:
+            return _unknown(layout.size)
+        shares, by_draw = self._shares(path, path)
+        return self._centred(layout.flatten(shares), layout.flatten(by_draw))
+
+    def totals(self, path: Integers, whole_path: Integers) -> _Priced:
+        """whole_path: the one whose quantiles give the covariances."""
+        if not self._posterior.lags:
+            return _unknown(1)
+        shares, by_draw = self._shares(path, whole_path)
+        return self._centred(
+            network.directional(shares).total[..., None], network.directional(by_draw).total[..., None]
+        )
+
+    def steady_totals(self, position: int) -> _Priced:
+        """With every series at this quantile throughout."""
+        if position not in self._steady:
+            path = np.full((self._spec.horizon, len(self._batch.names)), position)
+            self._steady[position] = self.totals(path, path)
+        return self._steady[position]
+
+    def floor(self, path: Integers) -> Array:
+        """(shock,): the mean total of draws that are as scattered as these, but about no links at all."""
+        if not self._posterior.lags:
+            return np.full(len(SHOCKS), np.nan)
+        own = np.eye(len(self._batch.names))
+
+        def unlinked(draws: Array) -> Array:
+            some = draws[:: max(1, len(draws) // FLOOR_DRAWS)]
+            return np.asarray(some - draws.mean(axis=0) * (1 - np.tile(own, draws.shape[-1] // len(own))))
+
+        covariances = unlinked(self._shocks(path))
+        _, by_draw = scenario_shares(
+            lambda step: unlinked(self._at(path, step)), covariances, len(path), self._batch.n_nodes
+        )
+        return np.asarray(network.directional(by_draw).total.mean(axis=0))
+
+    def _shares(self, path: Integers, whole_path: Integers) -> tuple[Array, Array]:
+        return scenario_shares(partial(self._at, path), self._shocks(whole_path), len(path), self._batch.n_nodes)
+
+    def _centred(self, point: Array, by_draw: Array) -> _Priced:
+        """Noise lifts a draw above the point by about as much as it lifts the point above the truth. Both come off."""
+        draws = np.ascontiguousarray(np.moveaxis(by_draw, 0, -1))
+        if self._spec.factors == "shared":
+            draws[LIFTED] -= 2 * (draws.mean(axis=-1) - point)[LIFTED, :, None]
+        return _Priced(point, draws)
+
+    def _at(self, path: Integers, step: int) -> Array:
         """(draw, target, regressor). Each series' equation comes from the fit at its own quantile."""
         equations = []
         for series, position in enumerate(path[step].tolist()):
@@ -85,13 +196,17 @@ class _Draws:
             equations.append(self._slopes[position][:, series])
         return np.stack(equations, axis=1)
 
-    def covariances(self, quantiles: Sequence[float]) -> Array:
-        """(draw, shock, n, n): the mean over these quantiles, each counted as often as it is listed."""
-        counts = Counter(quantiles)
+    def _shocks(self, path: Integers) -> Array:
+        """(draw, shock, n, n). Under `own`, a quantile counts as often as the path has it."""
+        spec = self._spec
+        counts = Counter(
+            spec.grid_points if spec.covariance == "grid" else np.array(self._fitted)[path].ravel().tolist()
+        )
         if counts != self._averaged:
-            total = sum(self._posterior.covariances(q).astype(np.float64) * counts[q] for q in sorted(counts))
-            parts = symmetric(np.concatenate(np.asarray(total)))
-            combined = parts.sum(axis=1, keepdims=True)
-            self._covariances = np.concatenate([parts, combined], axis=1) / len(quantiles)
+            self._covariances = self._posterior.shock_covariances(counts)
             self._averaged = counts
         return self._covariances
+
+
+def _unknown(statistics: int) -> _Priced:
+    return _Priced(np.full((len(SHOCKS), statistics), np.nan), np.full((len(SHOCKS), statistics, 1), np.nan))

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from spillnet.dates import Moment
 from spillnet.engine.seam import AnalysisSpec
@@ -16,6 +16,12 @@ Step = Quantile | dict[Name, Quantile]
 Quantiles = Annotated[list[Quantile], Field(max_length=199), Distinct]
 # What a job on a stored posterior may change. All else shaped the posterior.
 PRICING_FIELDS = {"posterior", "quantiles", "scenarios", "horizon", "level", "covariance"}
+USUAL_LENGTHENING = 8
+
+
+def quantile_name(quantile: float) -> str:
+    """Of the scenario that stays at it."""
+    return f"q{quantile:.12g}"
 
 
 class Scenario(Spec):
@@ -57,9 +63,24 @@ class QvarSpec(SamplerSpec, VarSpec):
     """`own` averages over the scenario's quantiles instead."""
     scenarios: list[Scenario] = Field(default_factory=list, max_length=500)
     max_factors: Count = 5
-    """At most one fewer than the series are used."""
+    """A criterion chooses how many of them are used. Under `free` all are, up to one fewer than the series."""
     posterior: Name | None = None
     """The id of a finished job: price scenarios on its draws, with no new sampling."""
+    factors: Literal["shared", "free"] = "shared"
+    """`shared` lets an equation see the factors through the other series alone. Under `free`, a factor can take up
+    one series' own tail."""
+    max_lengthening: Annotated[Count, Field(le=64)] | None = None
+    """Chains that have not converged run on, twice as thin each time, up to so many times `thin`. By default 8, or 1
+    if the request sets `draws`, `burn_in` or `thin`."""
+    store_draws: StrictBool | Annotated[list[Moment], Field(max_length=1000)] | None = None
+    """For later jobs to price scenarios on: true, false, or the dates of the windows. By default all, unless a rolling
+    job's would pass 4 GB."""
+
+    @model_validator(mode="after")
+    def _free_factors_take_no_newer_option(self) -> Self:
+        if self.factors == "free" and ((self.max_lengthening or 1) > 1 or self.store_draws not in (None, True)):
+            raise ValueError("max_lengthening and store_draws apply only when factors is shared")
+        return self
 
     @model_validator(mode="after")
     def _names_are_distinct(self) -> Self:
@@ -78,7 +99,7 @@ class QvarSpec(SamplerSpec, VarSpec):
 
     @property
     def all_scenarios(self) -> list[Scenario]:
-        return [Scenario(name=f"q{q:.12g}", quantile=q) for q in self.fixed_quantiles] + self.scenarios
+        return [Scenario(name=quantile_name(q), quantile=q) for q in self.fixed_quantiles] + self.scenarios
 
     @property
     def grid_points(self) -> list[float]:
@@ -95,7 +116,14 @@ class QvarSpec(SamplerSpec, VarSpec):
         return self.posterior
 
     def resolved(self) -> Self:
-        return super().resolved().model_copy(update={"quantiles": self.fixed_quantiles})
+        as_asked = self.factors == "free" or self.model_fields_set & {"draws", "burn_in", "thin"}
+        lengthening = self.max_lengthening or (1 if as_asked else USUAL_LENGTHENING)
+        return super().resolved().model_copy(update={"quantiles": self.fixed_quantiles, "max_lengthening": lengthening})
+
+    def as_planned(self) -> Self:
+        if "factors" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"factors": "free", "max_lengthening": 1})
 
     def inheriting(self, source: AnalysisSpec) -> Self:
         if source.source_job:

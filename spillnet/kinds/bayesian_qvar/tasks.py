@@ -30,6 +30,13 @@ class RunScenarios(NamedTuple):
     first: int
 
 
+class WholeSample(NamedTuple):
+    """Its chains, their descriptions and its scenarios."""
+
+    step: Literal["whole"]
+    sample: int
+
+
 class Sampling(Task):
     items: list[SampleChain]
     of: int
@@ -37,4 +44,4 @@ class Sampling(Task):
 
 
 class Finishing(Task):
-    items: list[DescribePosterior | RunScenarios]
+    items: list[DescribePosterior | RunScenarios | WholeSample]

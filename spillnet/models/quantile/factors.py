@@ -61,7 +61,8 @@ def sweep(model: Model, state: State, count: int, random: Generator) -> None:
     precision = np.empty((n, dates))
     working = np.empty((n, dates))
     for _ in range(count):
-        draw_mixture(model, state, precision, working, random)
+        fitted = np.dot(state.weights, model.regressors) + np.dot(state.loadings, state.factors)
+        draw_mixture(model.targets, fitted, model.scales, model.quantile, precision, working, random)
         draw_equations(model, state, precision, working, random)
         draw_factors(model, state, precision, working, random)
         shear(model, state, random)
@@ -70,7 +71,9 @@ def sweep(model: Model, state: State, count: int, random: Generator) -> None:
 
 
 @kernel
-def draw_mixture(model: Model, state: State, precision: Array, working: Array, random: Generator) -> None:
+def draw_mixture(
+    targets: Array, fitted: Array, scales: Array, quantile: float, precision: Array, working: Array, random: Generator
+) -> None:
     """Draw each v, and fill `precision` and `working`.
 
     Given the residual r, 1 / v is inverse Gaussian, of mean 1 / (tau (1 - tau) |r|) and shape
@@ -78,25 +81,23 @@ def draw_mixture(model: Model, state: State, precision: Array, working: Array, r
     1976). They are written for v itself, which stays finite where a residual is zero.
     """
     n, dates = precision.shape
-    spread = model.quantile * (1 - model.quantile)
-    theta = (1 - 2 * model.quantile) / spread
+    spread = quantile * (1 - quantile)
+    theta = (1 - 2 * quantile) / spread
     normals = np.empty(dates)
     uniforms = np.empty(dates)
-    fitted = np.dot(state.weights, model.regressors)
-    common = np.dot(state.loadings, state.factors)
     for i in range(n):
         for t in range(dates):
             normals[t] = random.standard_normal()
             uniforms[t] = random.random()
-        unit = model.scales[i] * spread
+        unit = scales[i] * spread
         for t in range(dates):
-            centre = spread * abs(model.targets[i, t] - fitted[i, t] - common[i, t])
+            centre = spread * abs(targets[i, t] - fitted[i, t])
             half = unit * normals[t] * normals[t]
             larger = centre + half + np.sqrt(half * (half + 2 * centre))
             v = larger if uniforms[t] * (larger + centre) <= larger else centre * centre / larger
             v = max(v, SMALLEST_MIXTURE * unit)
-            precision[i, t] = spread / (2 * model.scales[i] * v)
-            working[i, t] = model.targets[i, t] - theta * v
+            precision[i, t] = spread / (2 * scales[i] * v)
+            working[i, t] = targets[i, t] - theta * v
 
 
 @kernel
@@ -108,7 +109,7 @@ def draw_equations(model: Model, state: State, precision: Array, working: Array,
     own = len(model.regressors)
     design = np.concatenate((model.regressors, state.factors))
     size = len(design)
-    sums = _weighted_products(design, precision)
+    sums = weighted_products(design, precision)
     shifts = np.dot(precision * working, design.T)
     for i in range(len(working)):
         products = sums[i]
@@ -123,7 +124,7 @@ def draw_equations(model: Model, state: State, precision: Array, working: Array,
 
 
 @kernel
-def _weighted_products(design: Array, precision: Array) -> Array:
+def weighted_products(design: Array, precision: Array) -> Array:
     """(series, size, size): the lower triangles of sum_t precision_it d_t d_t'.
 
     The series share the products of pairs of regressors, and differ only in how they weigh the dates.

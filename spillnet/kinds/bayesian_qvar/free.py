@@ -1,0 +1,105 @@
+"""The posterior under `factors: free`, whose factors are drawn at each quantile from all the series' values."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from spillnet.arrays import Array, Dates
+from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.packing import Report
+from spillnet.engine.seam import Piece
+from spillnet.kinds.bayesian_qvar.posterior import Posterior
+from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, FITS
+from spillnet.measures.scenarios import count_effective, rotated_factors
+from spillnet.models.quantile.chain import Chain
+from spillnet.models.quantile.factors import State
+from spillnet.tables import table_of_rows
+from spillnet.toolkit.mcmc import Segments, diagnose, standardised
+
+
+class FreePosterior(Posterior):
+    @property
+    def rank(self) -> int:
+        return min(self.spec.max_factors, len(self.sample.batch.names) - 1)
+
+    def run_segment(
+        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report
+    ) -> Iterator[Piece]:
+        """Advance a chain. Its state goes on to the next segment with the sum of its common shocks."""
+        sample = self.sample
+        sampler = Chain(standardised(sample.batch.values), self.lags, quantile)
+        purpose = ("qvar", sample.date, quantile, chain)
+        if segment:
+            (saved,) = unblob(self.read(sample.table(f"state{segment - 1}", quantile, chain)))
+            common = saved.pop("common")
+            state = State(**saved)
+        else:
+            common = np.zeros(sampler.model.targets.shape)
+            state = sampler.start(self.rank, self.spec.stream(*purpose, "start"))
+        slopes = []
+        covariances = []
+        lower = np.tril_indices(len(common))
+        for sweeps in segments.steps(segment, *purpose):
+            sampler.advance(state, sweeps.number, sweeps.random)
+            if sweeps.ends_in_draw:
+                draw = sampler.observe(state)
+                # Single precision is far finer than the sampling error, and halves what is stored.
+                slopes.append(draw.weights[:, 1:].astype(np.float32))
+                covariances.append(draw.covariances[:, *lower].astype(np.float32))
+                common += draw.common
+            report(sweeps.progress)
+        if slopes:
+            yield blob(sample.table("slopes", quantile, chain), draws=np.array(slopes))
+            yield blob(sample.table("covariances", quantile, chain), draws=np.array(covariances))
+        name = "state" if segments.is_last(segment) else f"state{segment}"
+        yield blob(sample.table(name, quantile, chain), common=common, **state._asdict())
+
+    def shock_covariances(self, quantiles: Counter[float]) -> Array:
+        total = sum(self._covariances(q).astype(np.float64) * quantiles[q] for q in sorted(quantiles))
+        parts = symmetric(np.concatenate(np.asarray(total)))
+        return np.concatenate([parts, parts.sum(axis=1, keepdims=True)], axis=1) / quantiles.total()
+
+    def _covariances(self, quantile: float) -> Array:
+        """(chain, draw, shock, entry): the lower triangles of the idiosyncratic and the common one."""
+        return self._draws("covariances", quantile)
+
+    def describe(self, quantile: float, row_dates: Dates | None, report: Report) -> Iterator[Piece]:
+        labels = {"date": self.sample.date, "quantile": quantile}
+        slopes = self.slopes(quantile)
+        covariances = symmetric(self._covariances(quantile))
+        yield self._coefficients(quantile, slopes)
+        factors, loadings = self._factors(quantile)
+        yield from self._factor_pieces(quantile, factors, loadings, row_dates)
+
+        effective = factors[:, : count_effective(loadings, covariances[:, :, 1].mean(axis=(0, 1)))]
+        fit = {
+            "max_root": self._largest_root(slopes),
+            "effective_factors": effective.shape[1],
+            "factor_autocorrelation": max((effective[1:] * effective[:-1]).mean(axis=0), default=None),
+        }
+        yield "fits", table_of_rows(FITS, [labels | fit])
+
+        variances = np.diagonal(covariances, axis1=-2, axis2=-1)
+        watched = {
+            "slopes": slopes,
+            "idiosyncratic_variance": variances[:, :, 0],
+            "common_variance": variances[:, :, 1],
+        }
+        yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(watched, **labels))
+
+    def _factors(self, quantile: float) -> tuple[Array, Array]:
+        """(date, factor) and (series, factor), from the posterior mean of the common shocks."""
+        names = (self.sample.table("state", quantile, chain) for chain in range(self.spec.chains))
+        sums = [next(unblob(self.read(name)))["common"] for name in names]
+        common = np.mean(sums, axis=0) / self.spec.draws
+        return rotated_factors(common - common.mean(axis=1, keepdims=True), self.rank)
+
+
+def symmetric(triangles: Array) -> Array:
+    """(..., entry) of lower triangles to (..., n, n)."""
+    n = int(np.sqrt(2 * triangles.shape[-1]))
+    rows, columns = np.tril_indices(n)
+    matrices = np.empty((*triangles.shape[:-1], n, n))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = triangles
+    return matrices

@@ -1,0 +1,59 @@
+"""The tables that describe a posterior."""
+
+from spillnet.tables import DATE, Column, TableSchema, key, number, percent
+from spillnet.toolkit.mcmc import diagnostics_schema
+from spillnet.toolkit.network_tables import with_columns
+from spillnet.toolkit.quantiles import QUANTILE
+
+OWN_UNITS = "the data's own"
+_FACTOR = key("factor", "integer")
+FITS = TableSchema(
+    name="fits",
+    description="Each quantile's posterior mean: its largest root, and its factors that are no noise.",
+    columns=[
+        DATE,
+        QUANTILE,
+        *number("max_root", unit="modulus"),
+        Column(name="effective_factors", type="integer"),
+        *number("factor_autocorrelation"),
+    ],
+)
+SHARED_FITS = with_columns(
+    FITS, [*percent("below", "least_below", "most_below"), Column(name="lengthening", type="integer", unit="times")]
+)
+SERIES_FITS = TableSchema(
+    name="series_fits",
+    description="Each equation's share of values below its fitted quantile, and its intercept.",
+    columns=[
+        DATE,
+        QUANTILE,
+        key("series"),
+        *percent("below"),
+        *number("intercept", "intercept_lower", "intercept_upper", unit=OWN_UNITS),
+    ],
+)
+DIAGNOSTICS = diagnostics_schema(DATE, QUANTILE)
+ESTIMATES = [
+    TableSchema(
+        name="coefficients",
+        description="The slope of the target on the source's lag.",
+        columns=[
+            DATE,
+            QUANTILE,
+            key("lag", "integer"),
+            key("source"),
+            key("target"),
+            *number("mean", "lower", "upper", unit=OWN_UNITS),
+        ],
+    ),
+    TableSchema(
+        name="loadings",
+        description="The posterior mean of each series' loadings on the factors.",
+        columns=[DATE, QUANTILE, key("series"), _FACTOR, *number("value", unit=OWN_UNITS)],
+    ),
+    TableSchema(
+        name="factors",
+        description="The factors, on the rows of the last sample.",
+        columns=[DATE, QUANTILE, _FACTOR, *number("value")],
+    ),
+]

@@ -1,0 +1,110 @@
+"""The Gibbs sampler of each series' quantile regression on the lags and on its proxies of the factors.
+
+    y_it = x_t'b_i + g_it'l_i + an asymmetric Laplace error of scale s_i
+
+`common_factors` gives the proxies g, and `factors` has the error's mixture. b has a flat prior, and l a standard
+normal one. The scale is tau (1 - tau) over the errors' density at the quantile. With that, the posterior's variance is
+the estimate's own sampling variance, whatever the errors' true law.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spillnet.arrays import Array
+from spillnet.models.quantile import factors
+from spillnet.models.quantile.precision import sparsity
+from spillnet.models.quantile.regression import regress
+from spillnet.numerics.compiled import kernel
+from spillnet.numerics.linear_algebra import add_scaled, draw_normal
+from spillnet.numerics.vectors import dot
+
+LOADING_PRECISION = 1.0
+# A series that is mostly one value can have errors of nearly nothing.
+SMALLEST_SCALE = 1e-4
+# Of a design's largest singular value: smaller directions are left out of the first fit.
+COLLINEAR = 1e-6
+
+
+class Equations(NamedTuple):
+    regressors: Array
+    """(regressor, date), the intercept first."""
+    proxies: Array
+    """(series, factor, date)."""
+    targets: Array
+    """(series, date)."""
+    scales: Array
+    quantile: float
+    weight_precision: float
+    """Of the normal prior on b. 0 is flat."""
+
+    def fitted(self, weights: Array) -> Array:
+        """(series, date), from weights (series, regressor + factor)."""
+        own = len(self.regressors)
+        return np.asarray(weights[:, :own] @ self.regressors + (weights[:, None, own:] @ self.proxies)[:, 0])
+
+
+def set_up(regressors: Array, proxies: Array, targets: Array, quantile: float) -> tuple[Equations, Array]:
+    """The model, and the weights of its plain quantile regressions."""
+    weights = []
+    for own, target in zip(proxies, targets, strict=True):
+        left, sizes, basis = np.linalg.svd(np.vstack([regressors, own]), full_matrices=False)
+        kept = sizes > COLLINEAR * sizes[0]
+        unit = np.sqrt(len(target))
+        weights.append(left[:, kept] @ (regress(unit * basis[kept], target[None], quantile)[0] * unit / sizes[kept]))
+    plain = np.array(weights)
+    model = Equations(regressors, proxies, targets, np.ones(len(targets)), quantile, 0.0)
+    # A fit passes through as many rows as it has weights, which would make its errors look dense there.
+    residuals = targets - model.fitted(plain)
+    others = np.take_along_axis(residuals, np.abs(residuals).argsort(axis=1)[:, plain.shape[1] :], axis=1)
+    scales = quantile * (1 - quantile) * sparsity(others, quantile)
+    return model._replace(scales=np.maximum(scales, SMALLEST_SCALE)), plain
+
+
+@kernel
+def sweep(model: Equations, weights: Array, count: int, random: np.random.Generator) -> None:
+    """Advance `weights` (series, regressor + factor) by `count` sweeps, in place."""
+    n, dates = model.targets.shape
+    own = len(model.regressors)
+    precision = np.empty((n, dates))
+    working = np.empty((n, dates))
+    for _ in range(count):
+        fitted = np.dot(np.ascontiguousarray(weights[:, :own]), model.regressors)
+        for i in range(n):
+            for k in range(model.proxies.shape[1]):
+                add_scaled(fitted[i], model.proxies[i, k], weights[i, own + k])
+        factors.draw_mixture(model.targets, fitted, model.scales, model.quantile, precision, working, random)
+        _draw_weights(model, weights, precision, working, random)
+
+
+@kernel
+def _draw_weights(
+    model: Equations, weights: Array, precision: Array, working: Array, random: np.random.Generator
+) -> None:
+    """As `factors.draw_equations`, but each series has proxies of its own."""
+    own, dates = model.regressors.shape
+    size = weights.shape[1]
+    shared = factors.weighted_products(model.regressors, precision)
+    shifts = np.dot(precision * working, model.regressors.T)
+    products = np.empty((size, size))
+    weighted = np.empty(dates)
+    noise = np.empty(size)
+    for i in range(len(weights)):
+        shift = weights[i]
+        for j in range(own):
+            shift[j] = shifts[i, j]
+            for k in range(j + 1):
+                products[j, k] = shared[i, j, k]
+            products[j, j] += model.weight_precision
+        for j in range(own, size):
+            for t in range(dates):
+                weighted[t] = precision[i, t] * model.proxies[i, j - own, t]
+            shift[j] = dot(weighted, working[i], dates)
+            for k in range(own):
+                products[j, k] = dot(weighted, model.regressors[k], dates)
+            for k in range(own, j + 1):
+                products[j, k] = dot(weighted, model.proxies[i, k - own], dates)
+            products[j, j] += LOADING_PRECISION
+        for j in range(size):
+            noise[j] = random.standard_normal()
+        draw_normal(products, shift, noise)
