@@ -9,13 +9,15 @@ from statsmodels.regression.quantile_regression import QuantReg
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
 from spillnet.arrays import Array
 from spillnet.measures.convergence import convergence
+from spillnet.models.quantile import equations
 from spillnet.models.quantile.chain import Chain
+from spillnet.models.quantile.common_factors import CommonFactors
+from spillnet.models.quantile.regression import lagged_design
 from spillnet.toolkit.mcmc import standardised
 from tests.support import twins
 from tests.support.qvar_twin import simulate_factor_var, twin_sweep
 from tests.support.shared import dataset
-
-FIRMS = ["AIG", "ALL", "MET", "PRU", "BAC", "C", "GS", "JPM", "MS", "AXP", "BK", "WFC"]
+from tests.support.tail_scores import FIRMS
 
 
 def sampler() -> None:
@@ -32,6 +34,27 @@ def sampler() -> None:
         effective = np.median(convergence(draws.T[:, None]).ess_bulk) / 3000
         report(f"a sweep, {name}", total / 200, seconds[0] / 200, "10" if name == "kernel" else "")
         print(f"  {effective * 200 / total:.0f} effective draws a second, for the median slope at 0.05")
+
+
+def shared_sampler() -> None:
+    """Effective draws a second of the median slope, with all that a kept draw costs."""
+    values, random = standardised(simulate_factor_var(0)[1]), np.random.default_rng(0)
+    common = CommonFactors.of(values, 1, 5)
+    regressors, targets = lagged_design(values, 1)
+    model, weights = equations.set_up(regressors, common.proxy_weights @ common.residuals, targets, 0.05)
+    chain = Chain(values, 1, 0.05)
+    state = chain.start(5, random)
+    steps = {
+        "free": lambda: chain.advance(state, 1, random) or chain.observe(state).weights[:, 1:].ravel(),
+        "shared": lambda: equations.sweep(model, weights, 1, random) or weights[:, 1 : len(regressors)].ravel(),
+    }
+    draws = {name: np.array([step() for _ in range(3500)])[500:] for name, step in steps.items()}
+    seconds = race(*(lambda step=step: [step() for _ in range(200)] for step in steps.values()), rounds=5)
+    for (name, kept), total in zip(draws.items(), seconds, strict=True):
+        effective = np.median(convergence(kept.T[:, None]).ess_bulk) / len(kept)
+        print(
+            f"factors {name}: {1000 * total / 200:.2f} ms a draw, {effective * 200 / total:.0f} effective draws a second"
+        )
 
 
 def quantreg_loop(values: Array, starts: range, quantile: float) -> None:
@@ -78,4 +101,5 @@ if __name__ == "__main__":
     else:
         with one_core():
             sampler()
+            shared_sampler()
             classical()

@@ -10,7 +10,7 @@ from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.measures.convergence import convergence
 from spillnet.models.tvp import chain
-from spillnet.models.tvp.sampler import Model, sweep
+from spillnet.models.tvp.sampler import Model, State, sweep
 from spillnet.toolkit.mcmc import SWEEPS_AT_A_TIME, standardised
 from tests.support import changing_links, twins
 from tests.support.shared import dataset, load_case
@@ -37,11 +37,23 @@ def speed() -> None:
     report("statsmodels' Kalman simulation smoother", kfs)
     report("statsmodels' Cholesky factor smoother", cfa)
     report("a whole sweep", ours, min(kfs, cfa), "2")
-    links = np.array(
-        [sweep(model, state, 1, random) and state.coefficients[::50, model.watched] for _ in range(20_000)]
-    )
-    effective = np.median(convergence(links.reshape(len(links), -1).T[:, None]).ess_bulk) / len(links)
-    print(f"{effective / ours:.0f} effective draws a second, for the median link")
+    for joint_moves in (False, True):
+        mixing(model._replace(joint_moves=joint_moves), state, random)
+
+
+def mixing(model: Model, state: State, random: np.random.Generator) -> None:
+    """Effective draws a second: the median link's, the worse leverage's, and the degrees of freedom's."""
+    draws = []
+
+    def run() -> None:
+        for _ in range(10_000):
+            sweep(model, state, 2, random)
+            draws.append([*state.rhos, *state.freedom, *state.coefficients[::50, model.watched].ravel()])
+
+    seconds = timed(run)
+    first, second, freedom, *links = convergence(np.array(draws).T[:, None]).ess_bulk / seconds
+    found = f"links {np.median(links):.0f}, leverage {min(first, second):.0f}, freedom {freedom:.0f}"
+    print(f"joint moves {model.joint_moves}: {found} effective draws a second")
 
 
 def accuracy() -> None:

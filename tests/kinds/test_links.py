@@ -120,10 +120,9 @@ def test_pairs_use_their_common_spans_whatever_the_chunks(frame, monkeypatch):
     assert list(result["network"]["n_series"].iloc[[0, 40, -1]]) == [3, 4, 3]
     assert result["centrality"].query("series == 's1'")["date"].max() == frame.index[59]
     assert {"pairs_skipped", "smoothed_estimates"} <= set(codes(result))
-    alone = tvp(frame[["s0", "s3"]], mode="pairwise")["links"]
-    assert alone.equals(
-        result["links"].query("source in ['s0', 's3'] and target in ['s0', 's3']").reset_index(drop=True)
-    )
+    alone = tvp(frame[["s0", "s3"]], mode="pairwise")["links"].drop(columns="q_value")  # That counts all links.
+    among_all = result["links"].query("source in ['s0', 's3'] and target in ['s0', 's3']")
+    assert alone.equals(among_all.drop(columns="q_value").reset_index(drop=True))
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.002")
     assert_same_tables(tvp(frame, data, mode="pairwise").tables, result.tables)
 
