@@ -52,9 +52,7 @@ def shared_sampler() -> None:
     seconds = race(*(lambda step=step: [step() for _ in range(200)] for step in steps.values()), rounds=5)
     for (name, kept), total in zip(draws.items(), seconds, strict=True):
         effective = np.median(convergence(kept.T[:, None]).ess_bulk) / len(kept)
-        print(
-            f"factors {name}: {1000 * total / 200:.2f} ms a draw, {effective * 200 / total:.0f} effective draws a second"
-        )
+        print(f"factors {name}: {1000 * total / 200:.2f} ms a draw, {effective * 200 / total:.0f} effective a second")
 
 
 def quantreg_loop(values: Array, starts: range, quantile: float) -> None:

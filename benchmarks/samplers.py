@@ -35,6 +35,15 @@ def totals() -> None:
     print(rows.groupby(["shock", "scenario"])[["truth", "total", "median", "noise_floor", "covers"]].mean().round(1))
 
 
+def placebos() -> None:
+    for flip in (True, False):
+        with multiprocessing.Pool() as pool:
+            rows = pd.concat(pool.starmap(tail_scores.placebo_scores, [(flip, seed) for seed in SEEDS[:20]], 1))
+        print(
+            "random signs" if flip else "random order", rows.groupby("quantile").mean().round(1).to_string(), sep="\n"
+        )
+
+
 def links() -> None:
     sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
     print("links_like_noise on placebos:", changing_links.share_like_noise(changing_links.placebos(sectors, 400)))
@@ -42,6 +51,6 @@ def links() -> None:
 
 
 if __name__ == "__main__":
-    for study in (slopes, totals, links):
+    for study in (slopes, totals, placebos, links):
         if sys.argv[1:] in ([], [study.__name__]):
             study()

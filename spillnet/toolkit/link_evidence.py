@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from spillnet.engine import costs
 from spillnet.engine.seam import AnalysisSpec, Context, Outcome
-from spillnet.measures.link_tests import FLIPS, tests_of_links
+from spillnet.measures.link_tests import FEWEST_ROWS, FLIPS, tests_of_links
 from spillnet.measures.many_tests import q_values
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice
@@ -60,6 +60,9 @@ def with_tests(outcome: Outcome, data: Prepared, context: Context) -> Outcome:
             f"The links do not exceed chance: with a random sign on each date, the series lead one another as "
             f"clearly {found.any_link:.0f}% of the time. So the drawn links, degrees and ranks may all be noise."
         )
+        warnings.append(Notice(code="links_like_noise", message=message))
+    elif np.isnan(found.any_link):
+        message = f"No pair has {FEWEST_ROWS} rows after its lags, so its links cannot be told from chance."
         warnings.append(Notice(code="links_like_noise", message=message))
     return Outcome(
         summary=outcome.summary | {"any_link_p_value": None if np.isnan(found.any_link) else found.any_link},

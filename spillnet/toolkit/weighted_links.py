@@ -48,7 +48,7 @@ class WeightedLinks:
         if "lower" in links.column_names:
             width = links["upper"].to_numpy() - links["lower"].to_numpy()
             return np.asarray(width / (2 * ndtri((1 + self._level) / 2)))
-        scores = np.clip(-ndtri(links["p_value"].to_numpy() / 200), np.finfo(float).eps, None)
+        scores = np.clip(ndtri(links["sign_probability"].to_numpy() / 100), np.finfo(float).eps, None)
         return np.asarray(np.abs(links["coefficient"].to_numpy()) / scores)
 
     def _with_band(self, mean: Array, variance: Array) -> list[Array]:

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import spillnet
 from spillnet.measures.link_tests import bridge_tail
 from spillnet.measures.rankings import ranks, stability
-from tests.support import changing_links, twins
+from tests.support import changing_links, tail_scores, twins
 from tests.support.api import assert_same_tables
 from tests.support.files import codes
 from tests.support.shared import dataset
@@ -37,6 +38,9 @@ def test_granger_matches_statsmodels(frame, mode):
             [fit.params[link.source], 100 * fit.pvalues[link.source]]
         )
         assert link.linked == (link.p_value < 30)
+        others = sm.add_constant(lagged.drop(columns=link.source))[1:]
+        scores = sm.OLS(lagged[link.source][1:], others).fit().resid * sm.OLS(rows[link.target][1:], others).fit().resid
+        assert link.sign_probability == pytest.approx(100 * norm.cdf(abs(scores.sum()) / np.linalg.norm(scores)))
     weights = result["links"].assign(weight=lambda t: t["coefficient"].abs() * t["linked"])
     np.testing.assert_allclose(result["network"]["density"], weights.groupby("date")["weight"].mean())
     np.testing.assert_allclose(result["centrality"]["in_degree"], weights.groupby(["date", "target"])["weight"].mean())
@@ -135,7 +139,8 @@ def test_each_rule_draws_what_it_says(analysis):
     )
     assert paper.drop(columns="linked").equals(discovery.drop(columns="linked"))
     assert (discovery["linked"] == (discovery["q_value"] < 10)).all()
-    assert (band["linked"] == (band["sign_probability"] > 95)).mean() > 0.95
+    by_band = band.eval("lower > 0 or upper < 0" if "lower" in band else "p_value < 10")
+    assert (band["linked"] == by_band).all()
     for _, rows in paper.groupby("date"):
         expected = multipletests(2 - rows["sign_probability"] / 50, method="fdr_bh")[1]
         np.testing.assert_allclose(rows["q_value"], 100 * expected, atol=1e-9)
@@ -164,6 +169,13 @@ def test_links_like_noise_fires_on_placebos_and_not_on_planted_links():
     placebo = next(changing_links.placebos(sectors, 1))
     by_sampler, by_tests = tvp(placebo, draws=10, burn_in=0), spillnet.analyze(placebo, kind="granger")
     assert by_sampler.summary["any_link_p_value"] == by_tests.summary["any_link_p_value"]
+
+
+@pytest.mark.parametrize("mode", ["pairwise", "system"])
+def test_false_discoveries_stay_rare_on_placebos_of_real_returns(mode):
+    options = {"kind": "granger", "window": None, "link_rule": "false_discovery", "mode": mode}
+    results = (spillnet.analyze(one, options) for one in changing_links.placebos(tail_scores.crisis_returns(), 60))
+    assert np.mean([result["links"]["linked"].any() for result in results]) <= 0.15
 
 
 def test_links_that_switch_are_shown_to_vary_and_constant_ones_are_not():

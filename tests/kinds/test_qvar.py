@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import spillnet
@@ -51,10 +52,11 @@ def test_without_a_factor_common_is_null_and_noise_is_near_its_floor():
     total = result["total"].set_index(["shock", "scenario"])
     assert total.loc["common"].drop(columns="date").isna().all(axis=None)
     assert (result.summary["effective_factors"], len(result["loadings"])) == (0, 0)
+    assert "no_common_factor" in codes(result)
     own = total.loc["idiosyncratic"]
     assert own["total"].sum() == pytest.approx(own["noise_floor"].sum(), rel=0.35)
     assert (own["lower"] < 1).all()
-    assert result["differences"].dropna().eval("lower < 0 < upper").all()
+    assert result["differences"].dropna().eval("lower <= 0 <= upper").all()
 
 
 def test_on_real_returns_the_chains_converge_and_the_quantile_holds():
@@ -64,6 +66,16 @@ def test_on_real_returns_the_chains_converge_and_the_quantile_holds():
     below = result["series_fits"].query("quantile == 0.05")["below"]
     assert below.between(3.5, 6.5).all()
     assert result["fits"].query("quantile == 0.05")["below"].item() == pytest.approx(below.mean())
+
+
+def test_bands_hold_zero_on_placebos_whose_volatility_clusters():
+    found = pd.concat(tail_scores.placebo_scores(flip=True, seed=seed) for seed in range(5))
+    assert (found.groupby("quantile")["slopes hold 0"].mean() >= 75).all()
+
+
+def test_the_band_of_a_known_total_holds_it():
+    rows = pd.concat(tail_scores.known_totals(seed) for seed in range(3)).query("shock != 'common'")
+    assert rows.eval("lower <= truth <= upper").mean() >= 0.8
 
 
 def test_intercepts_and_slopes_give_the_fitted_quantile_in_the_datas_units():
@@ -137,9 +149,11 @@ def test_the_papers_rolling_design_is_accepted():
 
 def test_only_the_windows_that_were_asked_for_can_be_priced_again(api, frame):
     panel, day = api.upload(frame), f"{frame.index[229]:%Y-%m-%d}"
-    first = api.run(panel, **QUICK, window=200, step=30, store_draws=[day])
+    replay = {"name": "r", "replay": f"{frame.index[220]:%Y-%m-%d}"}  # Its sample ends just before that window.
+    asked = [f"{frame.index[210]:%Y-%m-%d}"]
+    first = api.run(panel, **QUICK, window=200, step=30, quantiles=[0.05], scenarios=[replay], store_draws=asked)
     later = api.run(panel, kind="bayesian_qvar", posterior=first["id"], quantiles=[0.05])
-    expected = api.table(first, "total").query("date == @day and scenario == 'q0.05'").reset_index(drop=True)
+    expected = api.table(first, "total").query(f"date == '{day}' and scenario == 'q0.05'").reset_index(drop=True)
     assert api.table(later, "total").equals(expected)
     none = api.run(panel, **QUICK, store_draws=False)
     assert "store_draws" in problem(
@@ -167,8 +181,8 @@ def test_the_forms_of_a_scenario_agree(frame):
         0.5,
     ]
     totals = result["total"].set_index("shock")
-    assert totals.drop("common").eval("0 < lower < median < upper < 100").all()
-    np.testing.assert_allclose(totals.loc["common", ["lower", "upper"]], 75)  # One factor explains all alike.
+    assert totals.drop("common").eval("0 <= lower <= median < upper < 100").all()
+    np.testing.assert_allclose(totals.loc["common", ["total", "lower", "upper"]], 75)  # One factor explains all alike.
     np.testing.assert_allclose(result["pairwise"].groupby(["scenario", "shock", "target"])["value"].sum(), 100)
 
 

@@ -163,7 +163,7 @@ def test_a_tail_report_leads_with_idiosyncratic_shocks_and_drops_no_scenario(api
     job = api.run(panel, data, kind="bayesian_qvar", grid=3, quantiles=[0.25, 0.5], scenarios=[REPLAY], **CHAINS)
     text = api.get(job["links"]["report"]).text
     totals = api.table(job, "total").query("shock == 'idiosyncratic'")
-    assert f"at {totals['total'].max():.1f}% (90% credible" in text.partition("Under idiosyncratic shocks, total")[2]
+    assert f"at {totals['median'].max():.1f}% (90% credible" in text.partition("Under idiosyncratic shocks, total")[2]
     scenarios = text.partition(">Scenarios</h2>")[2].partition("</section>")[0]
     assert all(f"<td>{total:.1f}</td>" in scenarios for total in totals["total"])
     assert "Groups: idiosyncratic shocks" in text

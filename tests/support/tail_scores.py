@@ -1,11 +1,13 @@
 """How well kind `bayesian_qvar` finds planted slopes and totals, in simulated samples."""
 
 import numpy as np
+import pandas as pd
 
 import spillnet
 from spillnet.models.quantile.regression import lagged_design, regress
 from tests.support import planted_tails, twins
 from tests.support.qvar_twin import simulate_factor_var
+from tests.support.shared import dataset
 
 FIRMS = ["AIG", "ALL", "MET", "PRU", "BAC", "C", "GS", "JPM", "MS", "AXP", "BK", "WFC"]
 
@@ -53,3 +55,28 @@ def known_totals(seed, n=5, rows=500):
     truth = {shock: twins.total(twins.shares(slopes, covariance, 10)) for shock, covariance in covariances.items()}
     total = spillnet.analyze(twins.as_frame(values[50:]), kind="bayesian_qvar", seed=seed)["total"]
     return total.assign(truth=total["shock"].map(truth))
+
+
+def crisis_returns():
+    prices = dataset("us_financials_prices.csv")[["AIG", "MET", "BAC", "C", "JPM"]]
+    return np.log(prices).diff()["2007-01-01":"2009-03-31"]
+
+
+def placebo_scores(flip, seed):
+    """By quantile, on real returns with a random sign on each date, or else in a random order. No slope is real."""
+    random = np.random.default_rng(seed)
+    returns = crisis_returns().to_numpy()
+    returns = returns - returns.mean(axis=0)
+    values = returns * random.choice([-1, 1], (len(returns), 1)) if flip else random.permutation(returns)
+    result = spillnet.analyze(twins.as_frame(values), kind="bayesian_qvar", seed=seed, grid=[0.05, 0.5, 0.95])
+    total = result["total"].query("shock == 'idiosyncratic'")
+    differences = result["differences"].query("shock == 'idiosyncratic'")
+    found = {
+        "slopes hold 0": 100
+        * result["coefficients"].eval("lower < 0 < upper").groupby(result["coefficients"]["quantile"]).mean(),
+        "total": total["total"].to_numpy(),
+        "floor": total["noise_floor"].to_numpy(),
+        "total above 0": 100 * (total["lower"] > 0).to_numpy(),
+        "differences clear": 100 * differences.eval("lower > 0 or upper < 0").mean(),
+    }
+    return pd.DataFrame(found)

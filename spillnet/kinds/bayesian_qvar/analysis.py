@@ -37,6 +37,11 @@ from spillnet.toolkit.window_table import WINDOWS, review_windows, window_rows
 
 # The lags absorb most of a factor's persistence, so what is left is tested: one-sided, at 1%.
 AUTOCORRELATION_SCORE = 2.33
+NOT_STORED = Notice(
+    code="draws_not_stored",
+    message="The draws are too many to store, so no later job can price scenarios on them. To keep those of some "
+    "windows, list their dates in analysis.store_draws.",
+)
 
 
 class BayesianQvar:
@@ -84,13 +89,15 @@ class BayesianQvar:
             self._check_dates_to_store()
             coefficients = len(samples) * len(self._fitted) * n * n * spec.highest_order
             result_bytes += budget.draw_bytes + 2 * costs.STORED_ROW_BYTES * coefficients
+        unstored = not self._source and spec.store_draws is None and not budget.stored
         shortest = min(sample.batch.length for sample in samples)
+        warnings = sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order)
         return Plan(
             chunks=chunks,
             result_bytes=result_bytes,
             memory_bytes=budget.quantile_bytes * held + 10 * costs.NUMBER_BYTES * spec.chains * spec.draws * rows,
             later_seconds=sum(chunk.seconds for chunk in later),
-            warnings=sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order),
+            warnings=[*warnings, NOT_STORED] if unstored else warnings,
         )
 
     def membership(self) -> Membership:
@@ -184,7 +191,9 @@ class BayesianQvar:
             summary["effective_factors"] = float(np.median(fits["effective_factors"]))
             used = fits.filter(pc.field("quantile").isin(self._used))
             warnings += poor_mixing + _explosive_warnings(used)
-            if not self._shared:
+            if self._shared:
+                warnings += _factor_warnings(fits)
+            else:
                 warnings += _autocorrelation_warnings(used, self._samples[0].batch.length)
         return Outcome(summary, warnings, [("windows", windows)])
 
@@ -236,6 +245,22 @@ def _explosive_warnings(fits: pa.Table) -> list[Notice]:
     explosive = sorted(set(fits.filter(pc.field("max_root") >= 1)["quantile"].to_pylist()))
     message = f"At quantile {listed(explosive)} the dynamics are explosive, so shares depend on the horizon."
     return [Notice(code="explosive_quantile", message=message)] if explosive else []
+
+
+def _factor_warnings(fits: pa.Table) -> list[Notice]:
+    """What idiosyncratic shocks are depends on how many factors were taken out."""
+    fewest, most = pc.min_max(fits["effective_factors"]).as_py().values()
+    if most == 0:
+        message = (
+            "No common factor was found, and two series cannot show one. So common shocks are null, and the "
+            "idiosyncratic ones are the combined ones, with all the series' correlation in them."
+        )
+        return [Notice(code="no_common_factor", message=message)]
+    message = (
+        f"The samples have from {fewest} to {most} factors, so their idiosyncratic totals are not alike in meaning. "
+        "See effective_factors in `fits`. A lower max_factors narrows that range."
+    )
+    return [Notice(code="factors_differ", message=message)] if fewest < most else []
 
 
 def _autocorrelation_warnings(fits: pa.Table, rows: int) -> list[Notice]:

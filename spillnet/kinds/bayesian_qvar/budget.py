@@ -47,8 +47,10 @@ class Budget:
         if self.staged:
             return set(dates)
         if isinstance(asked, list):
-            positions = np.searchsorted(dates, np.array([earliest(moment) for moment in asked], "datetime64[s]"))
-            return set(dates[positions[positions < len(dates)]])
+            windows = dates[[any(not one.replay for one in sample.scenarios) for sample in self.samples]]
+            replays = dates[[any(one.replay for one in sample.scenarios) for sample in self.samples]]
+            positions = np.searchsorted(windows, np.array([earliest(moment) for moment in asked], "datetime64[s]"))
+            return {*windows[positions[positions < len(windows)]], *replays}
         if asked is None:
             asked = self.quantile_bytes * len(self.fitted) * len(dates) <= MOST_DRAW_BYTES or not self.spec.window
         return set(dates) if asked else set()

@@ -32,26 +32,29 @@ def build_report(source: Source) -> Report:
     level = f"{100 * source.analysis['level']:g}%"
     latest = _on_last_dates(totals)
     named, fixed = _named_and_fixed(source, latest)
-    ranked = latest[latest["shock"] == LEADING].sort_values("total")
+    # The shared sampler's medians are net of noise, which is highest in the tails.
+    measure = "median" if "noise_floor" in totals else "total"
+    ranked = latest[latest["shock"] == LEADING].sort_values(measure)
     leader = ranked.iloc[-1]
     combined = totals[totals["shock"] == "combined"]
     newest = combined[combined["date"] == combined["date"].max()].sort_values("total").iloc[-1]
     differences = _on_last_dates(source.frame("differences")) if source.has("differences") else pd.DataFrame()
-    leading_flows, leading_sections = _scenario_sections(source, leader)
 
-    sentences = _ranking_sentences(ranked, level) + _difference_sentences(differences, level)
+    sentences = _ranking_sentences(ranked, measure, level) + _difference_sentences(differences, level)
     history = totals[(totals["shock"] == LEADING) & (totals["scenario"] == leader["scenario"])]
     if len(history) > 1:
-        sentences += level_sentences(history, "total", f"In {leader['scenario']}, it")
-    sentences += role_sentences(leading_flows["net"], f", in {leader['scenario']}")
+        sentences += level_sentences(history, measure, f"In {leader['scenario']}, it")
+    sentences += _role_sentences(source, leader, measure)
 
     sections = [_quantiles_section(fixed, level)] if not fixed.empty else []
-    if totals["date"].nunique() > 1:
+    if totals["date"].nunique() > 1 and (source.analysis["window"] or measure == "total"):
         sections += _over_time_sections(source, totals, newest["scenario"])
     sections.append(_scenarios_section(latest, named, fixed, level))
     sections += _differences_sections(differences, level) + _build_up_sections(source, level)
-    sections += [replace(section, title=f"{section.title}: {LEADING} shocks") for section in leading_sections]
-    sections += _scenario_sections(source, newest)[1] + diagnostics_sections(source)
+    sections += [
+        replace(section, title=f"{section.title}: {LEADING} shocks") for section in _scenario_sections(source, leader)
+    ]
+    sections += _scenario_sections(source, newest) + diagnostics_sections(source)
     return Report(TITLE, sentences, sections)
 
 
@@ -66,7 +69,7 @@ def _named_and_fixed(source: Source, totals: pd.DataFrame) -> tuple[pd.DataFrame
     return totals[is_named], totals[~is_named]
 
 
-def _ranking_sentences(ranked: pd.DataFrame, level: str) -> list[str]:
+def _ranking_sentences(ranked: pd.DataFrame, measure: str, level: str) -> list[str]:
     """ranked: a row for each scenario, from the lowest total to the highest."""
 
     def name(row: "pd.Series[float]") -> str:
@@ -75,15 +78,29 @@ def _ranking_sentences(ranked: pd.DataFrame, level: str) -> list[str]:
 
     lowest = ranked.iloc[0]
     highest = ranked.iloc[-1]
-    sentences = [
-        f"Under {LEADING} shocks, total connectedness is highest in scenario {name(highest)}, at "
-        f"{highest['total']:.1f}% ({level} credible band {highest['lower']:.1f} to {highest['upper']:.1f})."
-    ]
-    if "noise_floor" in ranked:
-        sentences.append(f"Estimates as noisy as these would read {highest['noise_floor']:.1f}% with no links at all.")
+    subject = f"Under {LEADING} shocks, total connectedness{' net of noise' if measure == 'median' else ''}"
+    place = f"is highest in scenario {name(highest)}, at" if len(ranked) > 1 else f"in scenario {name(highest)} is"
+    band = f"{level} credible band {highest['lower']:.1f} to {highest['upper']:.1f}"
+    sentences = [f"{subject} {place} {highest[measure]:.1f}% ({band})."]
+    if measure == "median":
+        sentences.append(
+            f"Its raw estimate is {highest['total']:.1f}%, and its noise floor {highest['noise_floor']:.1f}%."
+        )
     if len(ranked) > 1:
-        sentences.append(f"It is lowest in {name(lowest)}, at {lowest['total']:.1f}%.")
+        sentences.append(f"It is lowest in {name(lowest)}, at {lowest[measure]:.1f}%.")
     return sentences
+
+
+def _keys_of(row: "pd.Series[float]") -> dict[str, list[object]]:
+    return {key: [row[key]] for key in ("date", "scenario", "shock")}
+
+
+def _role_sentences(source: Source, row: "pd.Series[float]", measure: str) -> list[str]:
+    """Of the series whose band leaves out zero."""
+    series = source.frame("directional", **_keys_of(row)).set_index("series")
+    clear = series[(series["net_lower"] > 0) | (series["net_upper"] < 0)]
+    sentences = role_sentences(clear["net_median" if measure == "median" else "net"], f", in {row['scenario']}")
+    return sentences or [f"In {row['scenario']}, every series' net position has a band that holds zero."]
 
 
 def _difference_sentences(differences: pd.DataFrame, level: str) -> list[str]:
@@ -158,9 +175,9 @@ def _build_up_sections(source: Source, level: str) -> list[Section]:
     return [Section("Step by step", caption, panels=panels)]
 
 
-def _scenario_sections(source: Source, row: "pd.Series[float]") -> tuple[pd.DataFrame, list[Section]]:
-    """The flows of one row of `total`, and its sections."""
-    wanted = {key: [row[key]] for key in ("date", "scenario", "shock")}
+def _scenario_sections(source: Source, row: "pd.Series[float]") -> list[Section]:
+    """For one row of `total`."""
+    wanted = _keys_of(row)
     scope = f"Scenario {row['scenario']}, under {row['shock']} shocks, on {day(row['date'])}."
     flows = mean_flows(source.frame("directional", **wanted))
     sections = [
@@ -173,4 +190,4 @@ def _scenario_sections(source: Source, row: "pd.Series[float]") -> tuple[pd.Data
         table.insert(0, "", groups.index, allow_duplicates=True)
         caption = f"What each row's mean member takes from each column's group, and gives and takes in all. {scope}"
         sections.append(Section("Groups", caption, table=table, digits=1))
-    return flows, sections
+    return sections

@@ -21,8 +21,7 @@ from spillnet.toolkit import network_tables as tables
 from spillnet.toolkit.bands import Layout, band
 
 SHOCKS = ("idiosyncratic", "common", "combined")
-# Those whose shares noise lifts. Common shocks move all the series at once, whatever the slopes.
-LIFTED = [SHOCKS.index("idiosyncratic"), SHOCKS.index("combined")]
+COMMON = SHOCKS.index("common")
 COMPANIONS = ("lower", "upper", "median")
 MEDIAN = 0.5
 FLOOR_DRAWS = 250
@@ -175,16 +174,25 @@ class _Pricer:
         _, by_draw = scenario_shares(
             lambda step: unlinked(self._at(path, step)), covariances, len(path), self._batch.n_nodes
         )
-        return np.asarray(network.directional(by_draw).total.mean(axis=0))
+        floors = np.array(network.directional(by_draw).total.mean(axis=0))
+        floors[COMMON] = np.nan
+        return floors
 
     def _shares(self, path: Integers, whole_path: Integers) -> tuple[Array, Array]:
         return scenario_shares(partial(self._at, path), self._shocks(whole_path), len(path), self._batch.n_nodes)
 
     def _centred(self, point: Array, by_draw: Array) -> _Priced:
-        """Noise lifts a draw above the point by about as much as it lifts the point above the truth. Both come off."""
+        """Noise lifts a draw above the point by about as much as it lifts the point above the truth. Both come off,
+        but no more than the point has. Common shocks move all series at once, so noise does not lift their shares.
+        """
         draws = np.ascontiguousarray(np.moveaxis(by_draw, 0, -1))
         if self._spec.factors == "shared":
-            draws[LIFTED] -= 2 * (draws.mean(axis=-1) - point)[LIFTED, :, None]
+            # A mean of covariances of few factors has more, so it is no such covariance.
+            point[COMMON] = draws[COMMON].mean(axis=-1)
+            lift = draws.mean(axis=-1) - point
+            again = np.clip(point[:, :1] / np.maximum(lift[:, :1], np.finfo(float).eps), 0, 1)
+            draws -= ((1 + again) * lift)[..., None]
+            draws[:, 0] = np.maximum(draws[:, 0], 0)
         return _Priced(point, draws)
 
     def _at(self, path: Integers, step: int) -> Array:

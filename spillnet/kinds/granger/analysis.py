@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -11,7 +12,7 @@ from spillnet.engine import costs
 from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.measures.many_tests import q_values
-from spillnet.models.var.granger import granger_tests
+from spillnet.models.var.granger import granger_tests, robust_p_values
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent
 from spillnet.toolkit import link_tables
@@ -44,12 +45,12 @@ class Granger:
         controls = len(self._data.spec.controls)
         windows.check(1, modelled=2 + controls if self._pairwise else None)
         check_series_vary(self._data, together=not self._pairwise)
-        products = windows.length * n * (15 * costs.CELL + n * costs.LOOP_PRODUCT)
+        products = windows.length * n * (30 * costs.CELL + n * costs.LOOP_PRODUCT)
         conditioned_on = controls if self._pairwise else n
         one_link = 4 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
         seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
         batch_cells = min(self._batch_size, len(windows)) * n * windows.length
-        held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (5 * batch_cells + 10 * n * len(windows))
+        held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (9 * batch_cells + 10 * n * len(windows))
         return Plan(
             chunks=windows.chunks(seconds, 2 * costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
             result_bytes=len(windows) * 2 * costs.STORED_ROW_BYTES * n * (n + 2),
@@ -102,8 +103,10 @@ class Granger:
             "linked": p_values < self._spec.significance,
         }
         if not self._spec.planned_earlier:
-            adjusted = q_values(100 * p_values)
-            columns |= {"sign_probability": 100 - 50 * p_values, "q_value": adjusted}
+            robust = robust_p_values(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)
+            robust = np.where(np.isnan(p_values), np.nan, off_diagonal(robust))
+            adjusted = q_values(100 * robust)
+            columns |= {"sign_probability": 100 - 50 * robust, "q_value": adjusted}
             if self._spec.link_rule == "false_discovery":
                 columns["linked"] = adjusted < 100 * self._spec.significance
         return between_different(batch.dates, batch.nodes, columns)

@@ -11,7 +11,8 @@ So no factor can take up one series' own tail.
 
 B is uncertain, and more so if the factors are persistent, since lags then predict them. The eigenvectors of
 D^(-1/2) cov(u) D^(-1/2) turn the series into independent ones: white noise, or for each factor an AR(1) plus noise.
-Each row of the turned B has a normal posterior given its phi, and phi's is taken on a grid.
+Each row of the turned B is a regression given its phi, whose posterior is taken on a grid. A draw adds each date's
+influence on those regressions, times a normal. So it is wider where large shocks follow large values.
 """
 
 from dataclasses import dataclass
@@ -33,12 +34,13 @@ PERSISTENCES = np.linspace(0, 0.9, 19)
 # Half of the prior is on no persistence, and half is spread evenly.
 PRIOR = np.append(0.5, np.full(len(PERSISTENCES) - 1, 0.5 / (len(PERSISTENCES) - 1)))
 LEAST_VARIANCE = 1e-3
+DRAWS_AT_A_TIME = 250
 
 
 class _Regression(NamedTuple):
     slopes: Array
-    root: Array
-    """Of their posterior covariance, which is root root'."""
+    influence: Array
+    """(row, regressor): what each row's error adds to them."""
     log_evidence: float
     mean_square: float
     """Of the whitened residuals."""
@@ -91,14 +93,19 @@ class CommonFactors:
 
     def draw_slopes(self, random: np.random.Generator, count: int) -> Array:
         """(draw, n, n * lags): B."""
-        variances, turning = self._turning
-        root = np.linalg.inv(np.linalg.cholesky(self.regressors @ self.regressors.T)).T
-        normals = random.standard_normal((count, *self.slopes.shape))
-        turned = turning @ self.slopes + np.sqrt(variances)[:, None] * normals @ root.T
-        for row, (chances, fits) in enumerate(self._factor_rows):
-            picks = np.searchsorted(np.cumsum(chances)[:-1], random.random(count))
-            for pick, fit in enumerate(fits):
-                turned[picks == pick, row] = fit.slopes + normals[picks == pick, row] @ fit.root.T
+        _, turning = self._turning
+        rows = self.residuals.shape[1]
+        plain = [_influence(self.regressors.T, residuals) for residuals in turning @ self.residuals]
+        turned = np.tile(turning @ self.slopes, (count, 1, 1))
+        for first in range(0, count, DRAWS_AT_A_TIME):
+            block = turned[first : first + DRAWS_AT_A_TIME]
+            normals = random.standard_normal((len(block), rows))
+            for row in range(self.rank, len(plain)):
+                block[:, row] += normals @ plain[row]
+            for row, (chances, fits) in enumerate(self._factor_rows):
+                picks = np.searchsorted(np.cumsum(chances)[:-1], random.random(len(block)))
+                for pick in np.unique(picks):
+                    block[picks == pick, row] = fits[pick].slopes + normals[picks == pick] @ fits[pick].influence
         return np.asarray(np.linalg.inv(turning) @ turned)
 
     def _weights(self, used: Mask) -> Array:
@@ -173,6 +180,13 @@ def _eigen(covariances: Array, noise: Array) -> tuple[Array, Array]:
     return variances[..., ::-1], (vectors * np.where(vectors[..., :1, :] < 0, -1, 1))[..., ::-1]
 
 
+def _influence(regressors: Array, residuals: Array) -> Array:
+    """(row, regressor). A fit hugs the rows of high leverage, so their residuals are widened."""
+    weights = np.linalg.solve(regressors.T @ regressors, regressors.T).T
+    leverage = (weights * regressors).sum(axis=1)
+    return np.asarray(weights * (residuals / np.sqrt(np.maximum(1 - leverage, LEAST_VARIANCE)))[:, None])
+
+
 def _regress(target: Array, regressors: Array, persistence: float, innovation: float) -> _Regression:
     """Generalised least squares, for errors that are an AR(1) plus noise of variance 1.
 
@@ -188,4 +202,8 @@ def _regress(target: Array, regressors: Array, persistence: float, innovation: f
     root = np.linalg.inv(factor[:-1, :-1]).T
     squares = factor[-1, -1] ** 2
     log_evidence = -np.log(bands[0]).sum() - np.log(np.diag(factor)[:-1]).sum() - squares / 2
-    return _Regression(root @ factor[-1, :-1], root, log_evidence, squares / (len(differences) - len(factor)))
+    slopes = root @ factor[-1, :-1]
+    influence = _influence(whitened[:, :-1], whitened[:, -1] - whitened[:, :-1] @ slopes)
+    return _Regression(
+        slopes, np.insert(influence, 0, 0, axis=0), log_evidence, squares / (len(differences) - len(factor))
+    )

@@ -3,15 +3,18 @@
     y_it = x_t'b_i + g_it'l_i + an asymmetric Laplace error of scale s_i
 
 `common_factors` gives the proxies g, and `factors` has the error's mixture. b has a flat prior, and l a standard
-normal one. The scale is tau (1 - tau) over the errors' density at the quantile. With that, the posterior's variance is
-the estimate's own sampling variance, whatever the errors' true law.
+normal one. The scale is tau (1 - tau) over the errors' density at the quantile, which makes the posterior about as
+wide as the estimate's sampling error. That holds only if the errors are independent of the lags, and on returns they
+are not. So `with_sampling_spread` reshapes the draws.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from spillnet.arrays import Array
+from spillnet.models.matrices import matrix_power
 from spillnet.models.quantile import factors
 from spillnet.models.quantile.precision import sparsity
 from spillnet.models.quantile.regression import regress
@@ -59,6 +62,31 @@ def set_up(regressors: Array, proxies: Array, targets: Array, quantile: float) -
     others = np.take_along_axis(residuals, np.abs(residuals).argsort(axis=1)[:, plain.shape[1] :], axis=1)
     scales = quantile * (1 - quantile) * sparsity(others, quantile)
     return model._replace(scales=np.maximum(scales, SMALLEST_SCALE)), plain
+
+
+def with_sampling_spread(model: Equations, weights: Array) -> Array:
+    """The draws (..., series, weight), moved about their mean so that their covariance is that mean's sandwich:
+
+        P (sum_t score_t² d_t d_t') P / s²
+
+    P is their covariance, d_t the regressors and proxies, and score_t the posterior mean of tau - [residual_t < 0].
+    """
+    n, dates = model.targets.shape
+    draws = weights.reshape(-1, n, weights.shape[-1])
+    mean = draws.mean(axis=0)
+    reshaped = np.empty_like(draws)
+    for i, residuals in enumerate(model.targets - model.fitted(mean)):
+        design = np.vstack([model.regressors, model.proxies[i]])
+        apart = draws[:, i] - mean[i]
+        covariance = apart.T @ apart / len(apart)
+        spreads = np.sqrt((design * (covariance @ design)).sum(axis=0))
+        scores = (model.quantile - ndtr(-residuals / spreads)) / model.scales[i]
+        meat = (design * scores**2) @ design.T * dates / (dates - len(design))
+        # With P = R R', the sandwich is R (R' meat R) R'.
+        root = matrix_power(covariance, 0.5)
+        stretch = matrix_power(covariance, -0.5) @ matrix_power(root @ meat @ root, 0.5) @ root
+        reshaped[:, i] = mean[i] + apart @ stretch
+    return reshaped.reshape(weights.shape)
 
 
 @kernel

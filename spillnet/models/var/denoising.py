@@ -24,6 +24,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spillnet.arrays import Array
+from spillnet.models.matrices import matrix_power
 from spillnet.models.var.experiments import Experiment, Memory, Shocks, lagged, reversed_lags
 from spillnet.models.var.persistence import slope_bias
 from spillnet.models.var.placebo import Placebo, standardised
@@ -122,7 +123,7 @@ def denoised(values: Array, lags: int, slopes: Array | None = None, noise: float
         predictor = own + sum(block.scaled(signal) for block, signal in zip(blocks, signals, strict=True))
         used = lags + sum(block.regressors_used(signal) for block, signal in zip(blocks, signals, strict=True))
         residuals = targets - regressors @ predictor.T
-        radii = _radii(residuals @ _power(residuals.T @ residuals, -0.5))
+        radii = _radii(residuals @ matrix_power(residuals.T @ residuals, -0.5))
         variances = radii**2 / (1 - leverage * used / k)
         variances /= variances.mean()
 
@@ -177,11 +178,11 @@ class _Block:
     """What further regressors add to the slopes, by the singular directions of its whitened fitted values."""
 
     def __init__(self, slopes: Array, regressors: int, products: Array, covariance: Array) -> None:
-        whitened = _power(covariance, -0.5) @ slopes
+        whitened = matrix_power(covariance, -0.5) @ slopes
         energies, directions = np.linalg.eigh(whitened @ products @ whitened.T)
         self._regressors = regressors
         self._energies = np.maximum(energies, NEGLIGIBLE)
-        self._left = _power(covariance, 0.5) @ directions
+        self._left = matrix_power(covariance, 0.5) @ directions
         self._right = directions.T @ whitened
 
     def signal(self, variance: float) -> Array:
@@ -243,7 +244,7 @@ def _denoised_root(covariance: Array, variances: Array, free_rows: int) -> Array
     kurtosis = (variances**2).mean() * n / (n + 2)
     noise = kurtosis * ((1 - squares) ** 2).sum() / free_rows
     factor = np.sqrt(max(1 - noise / max(squares.sum(), NEGLIGIBLE), LEAST_FACTOR**2))
-    return _power((factor * correlation + (1 - factor) * np.eye(n)) * scales, 0.5)
+    return matrix_power((factor * correlation + (1 - factor) * np.eye(n)) * scales, 0.5)
 
 
 def _radii(rows: Array) -> Array:
@@ -252,10 +253,4 @@ def _radii(rows: Array) -> Array:
 
 def _whitened(rows: Array) -> Array:
     rows = rows - rows.mean(axis=0)
-    return np.asarray(rows @ _power(rows.T @ rows / len(rows), -0.5))
-
-
-def _power(matrix: Array, exponent: float) -> Array:
-    """Of a symmetric matrix with no negative eigenvalue."""
-    values, vectors = np.linalg.eigh(matrix)
-    return np.asarray((vectors * np.maximum(values, NEGLIGIBLE * values[-1]) ** exponent) @ vectors.T)
+    return np.asarray(rows @ matrix_power(rows.T @ rows / len(rows), -0.5))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import stdtr
+from scipy.special import ndtr, stdtr
 
 from spillnet.arrays import Array, Integers
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
@@ -47,16 +47,59 @@ def granger_tests(values: Array, starts: Integers, window: int, nodes: int, pair
     return np.where(np.isnan(scores), np.nan, in_own_units), 2 * stdtr(freedom, -np.abs(scores))
 
 
+def robust_p_values(values: Array, starts: Integers, window: int, nodes: int, pairwise: bool) -> Array:
+    """(window, target, source): the same tests, valid too where large shocks follow large values.
+
+        z = sum_t x_t e_t / sqrt(sum_t x_t² e_t²)
+
+    x and e are what the other regressors leave of the source's lag and of the target. Each pair's are mixes of
+    rows of `left` and `right`, so matrix products give all the sums.
+    """
+    joint, _ = _unit_rows(values, starts, window, nodes)
+    n = values.shape[1]
+    lags = joint[:, :n]
+    targets = joint[:, n:]
+    if pairwise:
+        controls = lags[:, nodes:]
+        left, targets = (rows - rows @ np.linalg.pinv(controls) @ controls for rows in (lags[:, :nodes], targets))
+        squares = np.maximum((left**2).sum(axis=-1, keepdims=True), COLLINEARITY_FLOOR)
+        right = targets - (targets * left).sum(axis=-1, keepdims=True) / squares * left
+        # x = the source's lag - own * the target's lag.
+        own = left @ left.mT / squares
+        sums = right @ left.mT
+        mixed = (right**2 * left) @ left.mT
+        variances = right**2 @ (left**2).mT - 2 * own * mixed + own**2 * np.diagonal(mixed, axis1=1, axis2=2)[..., None]
+    else:
+        duals = np.linalg.pinv(lags).mT
+        slopes = targets @ duals.mT
+        right = targets - slopes @ lags
+        left = duals[:, :nodes] / np.maximum((duals[:, :nodes] ** 2).sum(axis=-1, keepdims=True), COLLINEARITY_FLOOR)
+        # e = the full regression's residual + slope * x.
+        slopes = slopes[..., :nodes]
+        sums = slopes * (left**2).sum(axis=-1)[:, None]
+        variances = (
+            right**2 @ (left**2).mT + 2 * slopes * (right @ (left**3).mT) + slopes**2 * (left**4).sum(axis=-1)[:, None]
+        )
+    return np.asarray(2 * ndtr(-np.abs(sums) / np.sqrt(np.where(variances > 0, variances, np.inf))))
+
+
 def _correlations(values: Array, starts: Integers, window: int, nodes: int) -> tuple[Array, Array]:
     """(window, variable, variable), and each root sum of squares. The n lags come first, then the targets."""
+    joint, spread = _unit_rows(values, starts, window, nodes)
+    joint[spread == 0] = np.nan
+    return joint @ joint.mT, spread
+
+
+def _unit_rows(values: Array, starts: Integers, window: int, nodes: int) -> tuple[Array, Array]:
+    """(window, variable, row): each variable centred and of length 1, or 0 if it is constant; and its length before."""
     rows = sliding_window_view(values, window, axis=0)[starts]
     joint = np.concatenate([rows[..., :-1], rows[:, :nodes, 1:]], axis=1)
     constant = np.ptp(joint, axis=2) == 0
     joint = joint - joint.mean(axis=2, keepdims=True)
     joint[constant] = 0.0  # Rounding in the mean would pass for variation.
     spread = np.sqrt((joint * joint).sum(axis=2))
-    joint /= spread[..., None]
-    return joint @ joint.mT, spread
+    joint /= np.where(spread > 0, spread, 1)[..., None]
+    return joint, spread
 
 
 def _fit_pairs(products: Array, n: int, nodes: int) -> _Fits:

@@ -32,16 +32,17 @@ def link_report(source: Source) -> Report:
     else:
         sentences += role_sentences(net, ", by mean degree out less in", digits=3)
     sentences += _variation_sentences(source)
+    if (agreement := source.result.summary.get("order", {}).get("agreement_percent")) is not None:
+        sentences.append(f"Of the links that either order of the series draws, both draw {agreement:.0f}%.")
     sections = [_density_section(network)]
-    if len(net) > 1:
-        sections += _link_sections(source, net, like_noise)
-        if not like_noise:
-            sections += [
-                _centrality_section(centrality, mean_degrees),
-                _ranks_section(centrality, mean_degrees, network),
-                *_stability_sections(source),
-            ]
-        sections += diagnostics_sections(source)
+    if len(net) > 1 and not like_noise:
+        sections += [
+            *_link_sections(source, net),
+            _centrality_section(centrality, mean_degrees),
+            _ranks_section(centrality, mean_degrees, network),
+            *_stability_sections(source),
+        ]
+    sections += diagnostics_sections(source)
     return Report("Directed links", sentences, sections)
 
 
@@ -65,18 +66,16 @@ def _density_section(network: pd.DataFrame) -> Section:
     return Section("Network density", caption, charts.figure(traces))
 
 
-def _link_sections(source: Source, net: "pd.Series[float]", like_noise: bool) -> list[Section]:
+def _link_sections(source: Source, net: "pd.Series[float]") -> list[Section]:
     # Two passes: which paths to draw is known only once every link has been counted.
     source = source.holding("links")
     frequency = _link_frequency(source)
     cells = clustered(matrix_of(frequency, net.index))
-    sections = [
+    return [
         _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
         heat_map_section(cells, len(net), "How often each column leads each row.", "percent of dates", zmin=0),
+        network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"),
     ]
-    if not like_noise:
-        sections.append(network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"))
-    return sections
 
 
 def _link_frequency(source: Source) -> pd.DataFrame:
