@@ -69,15 +69,16 @@ def build_report(source: Source) -> Report:
 
 
 def _networks(source: Source) -> list[_Network]:
-    """The main one first: nearest the median, at the longest horizon, and the largest band or component."""
+    """The main one first: one with values, near the median, at the longest horizon, and the largest part."""
     total = source.frame("total")
     combinations = total[[key for key in NETWORK_KEYS if key in total]].drop_duplicates().to_dict("records")
     networks = [_Network(source, {str(key): label for key, label in one.items()}) for one in combinations]
 
-    def remoteness(network: _Network) -> tuple[float, int, float]:
+    def remoteness(network: _Network) -> tuple[bool, float, int, float]:
         keys = network.keys
-        size = network.frame("total")["total"].mean() if keys.keys() & {"band", "component"} else 0
-        return abs(keys.get("quantile", 0.5) - 0.5), -keys.get("horizon", 0), -size
+        size = network.frame("total")["total"].mean()
+        among_parts = -size if keys.keys() & {"band", "component"} else 0
+        return math.isnan(size), abs(keys.get("quantile", 0.5) - 0.5), -keys.get("horizon", 0), among_parts
 
     return sorted(networks, key=remoteness)
 

@@ -63,13 +63,13 @@ def network_report(source: Source) -> Report:
 
     sentences = [
         *_index_sentences(main, index),
-        *_floor_sentences(main),
+        *_floor_sentences(main, index),
         *role_sentences(flows["net"], ", on average" if rolling else ""),
     ]
     sections = []
     if rolling:
         sections.append(_index_section(main, index, variants))
-    elif main.floor is not None:
+    elif main.floor is not None and index["total"].notna().any():
         sections.append(_floor_section(main, main.floor, index))
     if "quantile" in totals:
         sections.append(_quantiles_section(totals))
@@ -129,8 +129,8 @@ def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFra
     return Section("Total connectedness", caption, charts.figure(traces, "percent"))
 
 
-def _floor_sentences(main: _MainNetwork) -> list[str]:
-    if main.floor is None:
+def _floor_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
+    if main.floor is None or index["total"].isna().all():
         return []
     return [f"Series with no spillovers at all would read about {main.floor:.1f}%: that is the noise floor."]
 
