@@ -25,6 +25,7 @@ LONG = [
     "tests/worker/*",
     "*/test_cases.py",
     "*/test_calibration.py",
+    "*/test_noise_floor.py",
     "*/test_up.py",
     "*/test_contract.py",
     "*/test_compose.py",
