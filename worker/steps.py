@@ -14,7 +14,14 @@ from spillnet.engine.seam import NextStage, Outcome, Piece
 from spillnet.errors import NotFound, SpillnetError, Unavailable
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
-from spillnet.monitors.reuse import CopyWindows, copied_pieces, plan_reusing, reusable_windows, rolling_of
+from spillnet.monitors.reuse import (
+    CopyWindows,
+    copied_pieces,
+    has_same_tables,
+    plan_reusing,
+    reusable_windows,
+    rolling_of,
+)
 from spillnet.monitors.watching import find_alerts
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.logs import log_context
@@ -125,7 +132,8 @@ class Stepper:
         if source and source.version == __version__:
             context.source_id = source.id
             earlier = self._load(source, AnalysisRequest.of_stored(source.request))
-            reused = reusable_windows(rolling, rolling_of(earlier), context)
+            if has_same_tables(work, earlier):
+                reused = reusable_windows(rolling, rolling_of(earlier), context)
         plan = plan_reusing(in_full, rolling, reused, self._settings.chunk_seconds)
         self._store(lambda c: chunks.begin_run(c, claim, work.document, plan, source, reused))
         self._loaded = {claim.job.id: work}

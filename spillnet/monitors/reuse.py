@@ -42,6 +42,11 @@ def rolling_of(work: Work) -> Rolling:
     return rolling
 
 
+def has_same_tables(work: Work, earlier: Work) -> bool:
+    """Not so where an older version planned the earlier run, and this one finished it with that version's columns."""
+    return work.analysis.schemas() == earlier.analysis.schemas()
+
+
 def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> int:
     """How many of the first windows can be copied from the earlier run, which is the context's source job."""
     windows = rolling.windows

@@ -175,6 +175,18 @@ def test_an_exit_makes_a_bootstrap_draw_its_baselines_again(client):
     assert full["probabilities"].tail(30)[["probability", "p_value"]].notna().all(axis=None)
 
 
+@pytest.mark.parametrize(
+    ("analysis", "option"), [({"kind": "bootstrap", "replications": 20}, "adjust"), ({"kind": "granger"}, "link_rule")]
+)
+def test_a_run_that_an_older_version_planned_is_not_copied(service, client, analysis, option):
+    panel, monitor = watch(client, FRAME[:110], {"window": 100, **analysis})
+    service.sql(
+        f"UPDATE jobs SET request = request::jsonb #- '{{analysis,{option}}}' WHERE id = '{monitor.last_job.id}'"
+    )
+    assert not extend(client, panel, FRAME[110:112]).reused_windows
+    assert extend(client, panel, FRAME[112:113]).reused_windows == 13
+
+
 def test_a_failed_run_keeps_the_last_result_and_the_next_append_recovers(client):
     panel, monitor = watch(client, FRAME[:150], {"window": 100}, {"missing": "error"})
     with pytest.raises(spillnet.SpillnetError, match='"Fir" has no value'):
