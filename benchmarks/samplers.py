@@ -9,7 +9,7 @@ from tests.support import changing_links, planted_tails, tail_scores
 from tests.support.shared import dataset
 
 # The tests and the tuning use seeds below these.
-SEEDS = range(100, 140)
+SEEDS = range(200, 240)
 
 
 def slopes() -> None:

@@ -68,4 +68,4 @@ def test_centring_removes_the_false_connectedness_of_noise():
     centred, raw = analyze(frame, [0.05]), analyze(frame, [0.05], centre=False)
     assert centred["total"]["total"][0] < 10 < 75 < raw["total"]["total"][0]
     assert (codes(centred), codes(raw)) == (["high_noise_floor"], ["uncentred_residuals", "high_noise_floor"])
-    assert codes(analyze(frame, [0.005])) == ["thin_tail"]
+    assert codes(analyze(frame, [0.005])) == ["thin_tail", "high_noise_floor"]

@@ -25,14 +25,17 @@ from scipy.linalg.lapack import dtbtrs
 
 from spillnet.arrays import Array, Mask
 from spillnet.models.quantile.regression import lagged_design
+from spillnet.models.var.experiments import reversed_lags
+from spillnet.models.var.persistence import slope_bias
 
 MOST_ITERATIONS = 100
 TOLERANCE = 1e-4
 # As a share of a series' variance. The likelihood can rise all the way to a factor that is one series.
 LEAST_NOISE = 0.02
 PERSISTENCES = np.linspace(0, 0.9, 19)
-# Half of the prior is on no persistence, and half is spread evenly.
-PRIOR = np.append(0.5, np.full(len(PERSISTENCES) - 1, 0.5 / (len(PERSISTENCES) - 1)))
+# A persistent factor and persistent slopes can pass for each other, so it takes clear evidence to prefer the factor.
+NO_PERSISTENCE = 0.95
+PRIOR = np.append(NO_PERSISTENCE, np.full(len(PERSISTENCES) - 1, (1 - NO_PERSISTENCE) / (len(PERSISTENCES) - 1)))
 LEAST_VARIANCE = 1e-3
 DRAWS_AT_A_TIME = 250
 
@@ -92,7 +95,7 @@ class CommonFactors:
         return np.array([chances @ PERSISTENCES for chances, _ in self._factor_rows])
 
     def draw_slopes(self, random: np.random.Generator, count: int) -> Array:
-        """(draw, n, n * lags): B."""
+        """(draw, n, n * lags): B, less the bias of least squares."""
         _, turning = self._turning
         rows = self.residuals.shape[1]
         plain = [_influence(self.regressors.T, residuals) for residuals in turning @ self.residuals]
@@ -106,7 +109,15 @@ class CommonFactors:
                 picks = np.searchsorted(np.cumsum(chances)[:-1], random.random(len(block)))
                 for pick in np.unique(picks):
                     block[picks == pick, row] = fits[pick].slopes + normals[picks == pick] @ fits[pick].influence
-        return np.asarray(np.linalg.inv(turning) @ turned)
+        return np.asarray(np.linalg.inv(turning) @ turned - self._bias)
+
+    @property
+    def _bias(self) -> Array:
+        rows = self.residuals.shape[1]
+        n = len(self.slopes)
+        oldest_first = self.regressors.reshape(-1, n, rows)[::-1].reshape(-1, rows)
+        moments = self.residuals @ self.residuals.T / rows, oldest_first @ oldest_first.T / rows
+        return reversed_lags(slope_bias(reversed_lags(self.slopes), *moments, rows))
 
     def _weights(self, used: Mask) -> Array:
         scaled = self.loadings.T * (used / self.noise)
