@@ -13,6 +13,7 @@ from spillnet.engine.seam import Context
 from spillnet.specs import Notice, listed
 from spillnet.toolkit.fits import ALL_WINDOWS
 from spillnet.toolkit.networks import NetworkFitter
+from spillnet.toolkit.windows import BATCH_CELLS
 
 # A placebo's index is off by about 1.4 / series of itself. This many over the series keep the mean within 5 to 10%.
 PLACEBO_SERIES = 128
@@ -31,6 +32,13 @@ class NoiseFloor:
     @property
     def seconds(self) -> float:
         return self._repeats * self._round_seconds + self._window_count * 200 * costs.PYTHON_CALL
+
+    @property
+    def memory_bytes(self) -> int:
+        """A block of samples with their shocks, and the search for memory in one window."""
+        cells = self._estimator.placebo_rows * self._windows.most_series
+        block = max(cells, min(BATCH_CELLS, self._repeats * cells))
+        return self._estimator.memory_bytes() + costs.NUMBER_BYTES * (4 * block + 25 * cells)
 
     def review(self, totals: Any, windows: pa.Table, context: Context) -> tuple[Any, list[Notice]]:
         """`summary.noise_floor`, laid out as `summary.total` is, and the warning if it is high."""

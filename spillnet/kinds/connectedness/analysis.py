@@ -30,7 +30,8 @@ class Connectedness:
 
     def plan(self) -> Plan:
         plan = self._networks.plan(self._results.rows_per_window, self._chunk_seconds)
-        return replace(plan, later_seconds=self._results.floor.seconds)
+        floor = self._results.floor
+        return replace(plan, later_seconds=floor.seconds, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
 
     def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
         return self._networks.run(task, context, self._results.pieces)

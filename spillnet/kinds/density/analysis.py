@@ -57,11 +57,12 @@ class Density:
         plans = [self._plan_networks(variant) for variant in self._variants]
         warnings = plans[0].warnings + self._check()
         samples_held = 3 * costs.NUMBER_BYTES * WINDOWS_AT_A_TIME * self._windows.most_nodes**2
+        held = max(plan.memory_bytes for plan in plans)
         densities_seconds = sum(len(variant.windows) * self._density_seconds(variant) for variant in self._variants)
         return Plan(
             chunks=[chunk for plan in plans for chunk in plan.chunks],
             result_bytes=2 * sum(plan.result_bytes for plan in plans) + self._curve_bytes * len(self._windows),
-            memory_bytes=max(plan.memory_bytes for plan in plans) + samples_held,
+            memory_bytes=max(held + samples_held, self._results.floor.memory_bytes),
             later_seconds=densities_seconds + self._results.floor.seconds,
             warnings=warnings,
         )

@@ -80,6 +80,10 @@ class Estimator(ABC):
             for done in range(0, count, most):
                 yield self.refit(batch.simulated(placebo.samples(random, min(most, count - done))), lags)
 
+    @property
+    def placebo_rows(self) -> int:
+        return self.windows.length
+
     def placebo_seconds(self, windows: int) -> float:
         """To fit one placebo of each of so many windows."""
         cells = self.windows.length * self.windows.most_series

@@ -148,9 +148,13 @@ class Filtering(Estimator):
                     estimates = running.after(self._rows_filtered[position : position + 1])
                     yield [Fits.of(self.windows.at(position), estimates)]
 
+    @property
+    def placebo_rows(self) -> int:
+        return len(self.windows.data.dates)
+
     def placebo_seconds(self, windows: int) -> float:
         roots = windows * root_seconds(self.windows.most_series, self.options.lags)
-        return len(self.windows.data.dates) * self._row_seconds + roots
+        return self.placebo_rows * self._row_seconds + roots
 
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         message = (
