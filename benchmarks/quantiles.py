@@ -1,4 +1,4 @@
-"""The quantile sampler and the classical fits; and with `paper`, a job of the paper's size."""
+"""The quantile sampler and the classical fits; and with `paper` or `rolling`, a job of the paper's size."""
 
 import sys
 import warnings
@@ -93,9 +93,22 @@ def paper() -> None:
         print(result["summary"], result["warnings"], "Peak MB (target: 1,000):", peak_memory(), sep="\n")
 
 
+def rolling() -> None:
+    data = {"series": FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
+    with warm_stack(workers=2) as api:
+        job = api.submit(api.upload(dataset("us_financials_prices.csv")), data, kind="bayesian_qvar", window=250)
+        report("every window of 250 days, two workers", timed(lambda: api.succeed(job, 6000)))
+        result = api.result(job)
+        print({table["name"]: table["rows"] for table in result["tables"]}, result["warnings"], sep="\n")
+        api.get(job["links"]["report"]).raise_for_status()
+        print("Peak MB (target: 1,000):", peak_memory())
+
+
 if __name__ == "__main__":
     if sys.argv[1:] == ["paper"]:
         paper()
+    elif sys.argv[1:] == ["rolling"]:
+        rolling()
     else:
         with one_core():
             sampler()

@@ -1,4 +1,4 @@
-"""Sums of products, and exponentials, in vector registers, in an order that the compiler may not change.
+"""Sums of products, exponentials and logarithms, in vector registers, in an order that the compiler may not change.
 
 Numba vectorises a sum only under fastmath, and then a kernel that was just compiled rounds
 differently from the same kernel loaded from the cache. A Markov chain amplifies that.
@@ -27,6 +27,8 @@ _LARGEST_POWER = 700.0
 _ROUNDER = 1.5 * 2**52
 _EXPONENT_BIAS = 1023
 _FRACTION_BITS = 52
+_LOG_TERMS = 10
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 def broadcast(builder: Any, scalar: Any, width: int) -> Any:
@@ -110,3 +112,27 @@ def _type_exp(_: Any, power: Any) -> Any:
 
 exp: Callable[[float], float] = intrinsic(_type_exp)
 """2^k times a Taylor series. Being inline, it lets loops use vector registers, which the C library's cannot."""
+
+
+def _type_log(_: Any, number: Any) -> Any:
+    """ln x = k ln 2 + 2 artanh((m - 1) / (m + 1)), where x = 2^k m, and m lies between the roots of 1/2 and 2."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        double = ir.DoubleType()
+        whole = ir.IntType(64)
+        bits = builder.bitcast(values[0], whole)
+        exponent = builder.ashr(builder.sub(bits, whole(_BITS_OF_ROOT_HALF)), whole(_FRACTION_BITS))
+        m = builder.bitcast(builder.sub(bits, builder.shl(exponent, whole(_FRACTION_BITS))), double)
+        k = builder.sitofp(builder.trunc(exponent, _INDEX), double)
+        ratio = builder.fdiv(builder.fsub(m, double(1)), builder.fadd(m, double(1)))
+        square = builder.fmul(ratio, ratio)
+        series = double(2 / (2 * _LOG_TERMS + 1))
+        for term in range(_LOG_TERMS - 1, -1, -1):
+            series = multiply_add(builder, series, square, double(2 / (2 * term + 1)))
+        return multiply_add(builder, k, double(math.log(2)), builder.fmul(series, ratio))
+
+    return types.float64(types.float64), emit
+
+
+log: Callable[[float], float] = intrinsic(_type_log)
+"""Inline, like `exp`. Only for numbers that are positive, finite and normal: it checks nothing."""

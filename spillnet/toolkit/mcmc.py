@@ -121,14 +121,14 @@ def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any
     return rows
 
 
-def mixes_poorly(row: Mapping[str, Any]) -> bool:
-    """row: of `diagnostics`."""
-    return bool(row["r_hat"] > WORST_R_HAT or row["ess_bulk"] < FEWEST_EFFECTIVE_DRAWS)
+def mixes_poorly(r_hat: Any, effective_draws: Any) -> Any:
+    """Of numbers, or of Arrow's expressions."""
+    return (r_hat > WORST_R_HAT) | (effective_draws < FEWEST_EFFECTIVE_DRAWS)
 
 
 def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
     summary = {"r_hat": pc.max(diagnostics["r_hat"]).as_py(), "ess_bulk": pc.min(diagnostics["ess_bulk"]).as_py()}
-    poor = diagnostics.filter((pc.field("r_hat") > WORST_R_HAT) | (pc.field("ess_bulk") < FEWEST_EFFECTIVE_DRAWS))
+    poor = diagnostics.filter(mixes_poorly(pc.field("r_hat"), pc.field("ess_bulk")))
     if not len(poor):
         return summary, []
     kinds = listed(pc.unique(poor["quantity"]).to_pylist())

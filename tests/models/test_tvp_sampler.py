@@ -7,6 +7,7 @@ from spillnet.models.tvp import sampler
 from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
 from spillnet.models.tvp.sampler import Model, State, sweep_once
 from spillnet.models.tvp.smoother import Regression, draw_path, run_filter, smoothed_means, smoothed_variances
+from spillnet.models.tvp.tails import weigh_shocks
 from spillnet.models.tvp.volatility import WORK_ROWS, Prior
 from tests.support.geweke import z_scores
 
@@ -107,7 +108,10 @@ def joint_moves_alone(model, state, work, random):
     for _ in range(10):
         for series in range(N):
             move_leverage(model, state, series, shocks[series], work, random)
-        move_freedom(model, state, shocks, work[0], random)
+        weigh_shocks(state, shocks, work[0], work[1])
+        before = state.tail_scales.copy()
+        move_freedom(model, state, work[0], work[1], work[2:], random)
+        shocks *= before / state.tail_scales
 
 
 @pytest.mark.parametrize("dates", [6, 90])
@@ -148,7 +152,8 @@ def with_a_broken_block(model, state, work, random):
     sampler._residuals(model, state, residuals)
     sampler.draw_volatilities(model, state, residuals, shocks, work, random)
     state.freedom[0] = 2 * freedom
-    sampler.draw_tail_scales(state, shocks, random)
+    weigh_shocks(state, shocks, work[0], work[1])
+    sampler.draw_tail_scales(state, work[0], work[1], random)
     state.freedom[0] = freedom
 
 

@@ -152,7 +152,9 @@ class SharedPosterior(Posterior):
         states = [self._state("state", quantile, chain) for chain in range(spec.chains)]
         can_suffice = spec.chains * spec.draws >= 2 * FEWEST_EFFECTIVE_DRAWS
         lengthening = 1
-        while can_suffice and 2 * lengthening <= (spec.max_lengthening or 1) and any(map(mixes_poorly, diagnostics)):
+        while can_suffice and 2 * lengthening <= (spec.max_lengthening or 1):
+            if not any(mixes_poorly(row["r_hat"], row["ess_bulk"]) for row in diagnostics):
+                break
             lengthening *= 2
             for chain, state in enumerate(states):
                 random = spec.stream("qvar longer", self.sample.date, quantile, chain, lengthening)

@@ -5,12 +5,11 @@ parameters, and holds the path's place within an approximation of its conditiona
 shocks alone, so the map is one to one, and the test, with its Jacobian, makes the move exact.
 """
 
-from math import lgamma
-
 import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.models.tvp.model import Model, State
+from spillnet.models.tvp.tails import freedom_density
 from spillnet.models.tvp.volatility import (
     BELOW,
     EXPANSION_ROWS,
@@ -22,7 +21,7 @@ from spillnet.models.tvp.volatility import (
     sigma_prior,
 )
 from spillnet.numerics.compiled import inner_kernel
-from spillnet.numerics.vectors import exp
+from spillnet.numerics.vectors import exp, log
 
 Generator = np.random.Generator
 # A step's deviation, and the number of dates beyond which it shrinks as their root.
@@ -57,15 +56,16 @@ def move_leverage(model: Model, state: State, series: int, shocks: Array, work: 
     scores = work[1, :size]
     normal = work[2 : 2 + EXPANSION_ROWS]
     proposal = work[2 + EXPANSION_ROWS, :size]
+    terms = work[3 + EXPANSION_ROWS]
     _guess_path(shocks, prior, guess, scores, normal)
 
     expand(guess, shocks, 0, size, sigma, rho, prior, normal)
     _standard_scores(guess, path, normal, scores)
-    gain = -_log_volume(normal, size) - _path_density(path, shocks, sigma, rho, model.leverage_shape, prior)
+    gain = -_log_volume(normal, size) - _path_density(path, shocks, sigma, rho, model, terms)
     expand(guess, shocks, 0, size, new_sigma, new_rho, prior, normal)
     if not propose(guess, proposal, scores, 0, size, normal):
         return
-    gain += _log_volume(normal, size) + _path_density(proposal, shocks, new_sigma, new_rho, model.leverage_shape, prior)
+    gain += _log_volume(normal, size) + _path_density(proposal, shocks, new_sigma, new_rho, model, terms)
     if np.log(random.random()) < gain:
         state.sigmas[series] = new_sigma
         state.rhos[series] = new_rho
@@ -86,7 +86,9 @@ def _guess_path(shocks: Array, prior: Prior, guess: Array, scratch: Array, norma
     scratch[0] = scratch[1]
     for t in range(size - 1, -1, -1):
         level += SMOOTHING * (scratch[t] - level)
-        guess[t] = np.log(max(level, SMALLEST_VARIANCE))
+        guess[t] = level
+    for t in range(size):
+        guess[t] = log(max(guess[t], SMALLEST_VARIANCE))
         scratch[t] = 0.0
     expand(guess, shocks, 0, size, prior.sigma_median, 0.0, prior, normal)
     propose(guess, guess, scratch, 0, size, normal)
@@ -114,77 +116,61 @@ def _log_volume(normal: Array, size: int) -> float:
 
 
 @inner_kernel
-def _path_density(path: Array, shocks: Array, sigma: float, rho: float, leverage_shape: float, prior: Prior) -> float:
-    """The joint log density of the shocks, h, ln sigma and rho."""
+def _path_density(path: Array, shocks: Array, sigma: float, rho: float, model: Model, terms: Array) -> float:
+    """The joint log density of the shocks, h, ln sigma and rho. `terms` is scratch."""
+    prior = model.volatility
     rest = 1 - rho**2
     precision = 1 / (sigma**2 * rest)
+    now = path[1:]
+    for t in range(len(shocks)):
+        shock = shocks[t] * exp(-now[t] / 2)
+        surprise = now[t] - path[t] - rho * sigma * shock
+        terms[t] = now[t] + shock * shock + precision * surprise * surprise
     total = ((path[0] - prior.start_mean) / prior.start_deviation) ** 2
     for t in range(len(shocks)):
-        shock = shocks[t] * exp(-path[t + 1] / 2)
-        surprise = path[t + 1] - path[t] - rho * sigma * shock
-        total += path[t + 1] + shock * shock + precision * surprise * surprise
-    priors = sigma_prior(sigma, prior) + (leverage_shape - 1) * np.log(rest)
+        total += terms[t]
+    priors = sigma_prior(sigma, prior) + (model.leverage_shape - 1) * np.log(rest)
     return float(priors + len(shocks) * np.log(precision) / 2 - total / 2)
 
 
 @inner_kernel
-def move_freedom(model: Model, state: State, shocks: Array, factors: Array, random: Generator) -> None:
-    """nu and the lambdas together. shocks: (series, date), A u / sqrt(lambda), and kept so. factors: (date,), scratch.
+def move_freedom(model: Model, state: State, squares: Array, tilts: Array, work: Array, random: Generator) -> None:
+    """nu and the lambdas together, given what `weigh_shocks` found. work: (3, date), scratch.
 
     But for leverage, w = 1 / lambda is gamma of shape a = (nu + n) / 2 and rate b = (nu + the squared shocks) / 2.
     Its cube root c = (w b / a)^(1/3) is then nearly normal, of mean 1 - 1 / 9a and variance 1 / 9a (Wilson and
     Hilferty, 1931). The new w has the same score.
     """
-    n, dates = shocks.shape
+    scales = state.tail_scales
+    dates = len(scales)
     freedom = state.freedom[0]
     reach = min(1.0, np.sqrt(SHORT_SAMPLE / dates))
     new_freedom = 2 + (freedom - 2) * exp(reach * LOG_FREEDOM_STEP * random.standard_normal())
-    shape = (freedom + n) / 2
-    new_shape = (new_freedom + n) / 2
+    shape = (freedom + len(state.rhos)) / 2
+    new_shape = (new_freedom + len(state.rhos)) / 2
     narrowing = np.sqrt(shape / new_shape)
-    gain = _freedom_density(new_freedom, dates, model) - _freedom_density(freedom, dates, model)
+    new_roots = work[0]
+    new_scales = work[1]
+    gains = work[2]
+    for t in range(dates):
+        rate = (freedom + squares[t]) / 2
+        new_rate = (new_freedom + squares[t]) / 2
+        weight = 1 / scales[t] ** 2
+        root = exp(log(weight * rate / shape) / 3)
+        new_root = 1 - 1 / (9 * new_shape) + (root - 1 + 1 / (9 * shape)) * narrowing
+        new_weight = new_root**3 * new_shape / new_rate
+        new_roots[t] = new_root
+        new_scales[t] = 1 / np.sqrt(new_weight)
+        # The Jacobian, (new w / w) (c / new c) narrowing, raises each power of w by one.
+        powers = new_shape * log(new_weight) - shape * log(weight) + log(root / new_root)
+        gains[t] = powers + rate * weight - new_rate * new_weight + tilts[t] * (1 / new_scales[t] - 1 / scales[t])
+    gain = freedom_density(new_freedom, dates, model) - freedom_density(freedom, dates, model)
     gain += dates * np.log(narrowing)
     for t in range(dates):
-        squares, tilt = _evidence_on_scale(state, shocks, t)
-        rate = (freedom + squares) / 2
-        new_rate = (new_freedom + squares) / 2
-        weight = 1 / state.tail_scales[t] ** 2
-        log_weight = np.log(weight)
-        root = np.cbrt(weight * rate / shape)
-        new_root = 1 - 1 / (9 * new_shape) + (root - 1 + 1 / (9 * shape)) * narrowing
-        if new_root <= 0:
+        if not new_roots[t] > 0:
             return
-        new_weight = new_root**3 * new_shape / new_rate
-        factors[t] = np.sqrt(new_weight / weight)
-        # The Jacobian, (new w / w) (c / new c) narrowing, raises each power of w by one.
-        gain += new_shape * np.log(new_weight) - shape * log_weight + np.log(root / new_root)
-        gain += rate * weight - new_rate * new_weight + tilt * (factors[t] - 1) / state.tail_scales[t]
+        gain += gains[t]
     if np.log(random.random()) < gain:
         state.freedom[0] = new_freedom
         for t in range(dates):
-            state.tail_scales[t] /= factors[t]
-            for i in range(n):
-                shocks[i, t] *= factors[t]
-
-
-@inner_kernel
-def _evidence_on_scale(state: State, shocks: Array, t: int) -> tuple[float, float]:
-    """The shocks add -squares w / 2 + tilt sqrt(w) to the log density of w, besides a power of w."""
-    squares = 0.0
-    tilt = 0.0
-    for i in range(len(shocks)):
-        rho = state.rhos[i]
-        path = state.log_variances[i]
-        shock = shocks[i, t] * state.tail_scales[t] * exp(-path[t + 1] / 2)
-        squares += shock**2 / (1 - rho**2)
-        if rho:
-            tilt += shock * rho * (path[t + 1] - path[t]) / (state.sigmas[i] * (1 - rho**2))
-    return squares, tilt
-
-
-@inner_kernel
-def _freedom_density(freedom: float, dates: int, model: Model) -> float:
-    """The prior of ln(nu - 2), and the constants of the lambdas' densities."""
-    half = freedom / 2
-    prior = 2 * np.log(freedom - 2) - 2 * (freedom - 2) / model.tail_mean
-    return float(prior + dates * (half * np.log(half) - lgamma(half)))
+            scales[t] = new_scales[t]

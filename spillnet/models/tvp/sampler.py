@@ -16,7 +16,7 @@ from spillnet.models.tvp.drifts import draw_drifts, interweave
 from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
 from spillnet.models.tvp.model import Model, State
 from spillnet.models.tvp.smoother import Filtered, Regression, draw_path, run_filter
-from spillnet.models.tvp.tails import draw_freedom, draw_tail_scales
+from spillnet.models.tvp.tails import draw_freedom, draw_tail_scales, weigh_shocks
 from spillnet.models.tvp.terms import draw_terms
 from spillnet.models.tvp.volatility import WORK_ROWS, draw_constant, draw_log_variances, draw_step_law, stretch
 from spillnet.numerics.compiled import inner_kernel, kernel
@@ -55,9 +55,12 @@ def sweep_once(model: Model, state: State, work: Array, random: Generator) -> tu
         draw_terms(model, state, row, residuals, centre, noise, random)
     draw_volatilities(model, state, residuals, shocks, work, random)
     if model.tail_mean:
+        squares = work[0]
+        tilts = work[1]
+        weigh_shocks(state, shocks, squares, tilts)
         if model.joint_moves:
-            move_freedom(model, state, shocks, work[0], random)
-        draw_tail_scales(state, shocks, random)
+            move_freedom(model, state, squares, tilts, work[2:], random)
+        draw_tail_scales(state, squares, tilts, random)
         draw_freedom(model, state, random)
     return regression, filtered
 
@@ -94,12 +97,16 @@ def _coefficient_regression(model: Model, state: State, centre: Array, noise: Ar
         for i in range(n):
             targets[t, i] = -centre[t, i]
             for j in range(n):
-                targets[t, i] += state.terms[t, i, j] * model.targets[t, j]
+                term = state.terms[t, i, j]
+                targets[t, i] += term * model.targets[t, j]
                 for k in range(width):
-                    design[t, i, j * width + k] = state.terms[t, i, j] * model.regressors[t, k]
+                    design[t, i, j * width + k] = term * model.regressors[t, k]
+    own = np.empty(dates)  # Contiguous, so that the exponentials use vector registers.
     for k in range(size):
         for t in range(dates):
-            steps[t, k] = exp(state.log_drifts[k, t] / 2)
+            own[t] = exp(state.log_drifts[k, t] / 2)
+        for t in range(dates):
+            steps[t, k] = own[t]
     return Regression(design, targets, noise, steps, diagonal_matrix(size, model.coefficient_deviation))
 
 
@@ -118,7 +125,7 @@ def draw_volatilities(
         if prior.sigma_median:
             draw_log_variances(path, own, state.sigmas[i], state.rhos[i], prior, work, random)
             sigma, rho = draw_step_law(path, own, state.sigmas[i], state.rhos[i], model.leverage_shape, prior, random)
-            state.sigmas[i] = stretch(path, own, sigma, rho, prior, random)
+            state.sigmas[i] = stretch(path, own, sigma, rho, prior, work[0], random)
             state.rhos[i] = rho
             if model.joint_moves:
                 move_leverage(model, state, i, own, work, random)

@@ -24,6 +24,8 @@ from spillnet.numerics.linear_algebra import add_scaled, multiply
 from spillnet.numerics.vectors import dot
 
 SHORT_SUM = 8
+# The state of a pair, which most models are. A loop of fixed length is compiled with no branches.
+PAIR_SIZE = 6
 
 
 class Regression(NamedTuple):
@@ -54,9 +56,22 @@ def _dot(left: Array, right: Array, length: int) -> float:
     if length > SHORT_SUM:
         return dot(left, right, length)
     total = 0.0
+    if length == PAIR_SIZE:
+        for k in range(0, PAIR_SIZE, 2):
+            total += left[k] * right[k] + left[k + 1] * right[k + 1]
+        return total
     for k in range(length):
         total += left[k] * right[k]
     return total
+
+
+@inner_kernel
+def _add_scaled(total: Array, vector: Array, weight: float) -> None:
+    if len(total) == PAIR_SIZE:
+        for k in range(PAIR_SIZE):
+            total[k] += weight * vector[k]
+    else:
+        add_scaled(total, vector, weight)
 
 
 @kernel
@@ -94,7 +109,7 @@ def _filter(model: Regression, watched: Integers, found: Filtered, covariance: A
             for j in range(size):
                 found.gains[t, i, j] = spread[j] * precision
             for j in range(size):
-                add_scaled(covariance[j], spread, -found.gains[t, i, j])
+                _add_scaled(covariance[j], spread, -found.gains[t, i, j])
 
 
 @inner_kernel
@@ -103,7 +118,7 @@ def _smooth(model: Regression, found: Filtered, errors: Array, path: Array, work
     _prediction_errors(model, found, errors, work)
     _smoothed_steps(model, found, errors, path, work)
     for t in range(1, len(path)):
-        add_scaled(path[t], path[t - 1], 1.0)
+        _add_scaled(path[t], path[t - 1], 1.0)
 
 
 @inner_kernel
@@ -115,7 +130,7 @@ def _prediction_errors(model: Regression, found: Filtered, errors: Array, state:
     for t in range(dates):
         for i in range(count):
             errors[t, i] -= _dot(model.design[t, i], state, size)
-            add_scaled(state, found.gains[t, i], errors[t, i])
+            _add_scaled(state, found.gains[t, i], errors[t, i])
 
 
 @inner_kernel
@@ -127,7 +142,7 @@ def _smoothed_steps(model: Regression, found: Filtered, errors: Array, steps: Ar
     for t in range(dates - 1, -1, -1):
         for i in range(count - 1, -1, -1):
             pull = errors[t, i] * found.precisions[t, i] - _dot(found.gains[t, i], later, size)
-            add_scaled(later, model.design[t, i], pull)
+            _add_scaled(later, model.design[t, i], pull)
         for j in range(size):
             steps[t, j] = later[j] * model.steps[t, j] ** 2
     for j in range(size):
@@ -172,7 +187,7 @@ def _finish_draw(model: Regression, found: Filtered, prior: Array, errors: Array
             errors[t, i] -= dot(model.design[t, i], prior[t], len(work))
     _smooth(model, found, errors, path, work)
     for t in range(len(path)):
-        add_scaled(path[t], prior[t], 1.0)
+        _add_scaled(path[t], prior[t], 1.0)
 
 
 @kernel
@@ -196,7 +211,7 @@ def _variances(
             gain = found.gains[t, i]
             # N's update, multiplied out, is N - z u' - u z', with u = N K - z (K'N K + 1 / F) / 2.
             multiply(later, gain, work)
-            add_scaled(work, row, -(dot(gain, work, size) + found.precisions[t, i]) / 2)
+            _add_scaled(work, row, -(dot(gain, work, size) + found.precisions[t, i]) / 2)
             for j in range(size):
                 for m in range(size):
                     later[j, m] -= row[j] * work[m] + work[j] * row[m]

@@ -29,6 +29,8 @@ STEP_LAW_SIZE = 1.3
 STRETCH_LOG_DEVIATION = 0.3
 # Exact zeros in the data would pull a log variance down for ever.
 LOG_VARIANCE_BOUND = 40.0
+# Past this the minors are scaled back, which keeps them in range.
+LARGEST_MINOR = 1e100
 
 
 class Prior(NamedTuple):
@@ -97,8 +99,7 @@ def expand(
     _differentiate(path, shocks, begin, end, precision, rho * sigma, normal)
     for term in normal[TERMS, begin:end]:
         density -= term / 2
-    determinant = _factorise(first, stop, end, precision, normal)
-    return float(density + np.log(determinant) / 2)
+    return float(density + _factorise(first, stop, end, precision, normal) / 2)
 
 
 @inner_kernel
@@ -134,30 +135,42 @@ def _differentiate(
 
 @inner_kernel
 def _factorise(first: int, stop: int, end: int, precision: float, normal: Array) -> float:
-    """Turn the derivatives into 1 / D, L's subdiagonal and (L D)⁻¹ gradient. Returns a multiple of det D."""
+    """Turn the derivatives into 1 / D, L's subdiagonal and (L D)⁻¹ gradient. Returns ln det(D / precision).
+
+    With a the diagonal and b the subdiagonal, the leading minors follow m_t = a_t m_(t-1) - b_t² m_(t-2), and
+    D_t = m_t / m_(t-1). In this form no step waits for the division of the step before.
+    """
     pivots = normal[INVERSE_PIVOTS]
     below = normal[BELOW]
     pull = normal[PULL]
-    determinant = 1.0
+    variance = 1 / precision
+    log_scale = 0.0
+    minor = 1.0
+    earlier = 0.0
     inverse = 0.0
     carried = 0.0
-    variance = 1 / precision
     for t in range(first, stop):
-        pivot = pivots[t]
+        diagonal = pivots[t]
         gradient = pull[t]
         if t + 1 < end:
-            pivot += precision
+            diagonal += precision
             gradient += normal[TENSION, t + 1]
+        following = diagonal * variance * minor
         if t > first:
-            pivot -= below[t] * below[t] * inverse
+            following -= (below[t] * variance) ** 2 * earlier
             below[t] *= inverse
             gradient -= below[t] * carried
-        inverse = 1 / pivot
+        inverse = variance * minor / following
         carried = gradient
         pivots[t] = inverse
         pull[t] = gradient * inverse
-        determinant *= pivot * variance  # The common factor cancels, and keeps this in range.
-    return determinant
+        earlier = minor
+        minor = following
+        if not 1 / LARGEST_MINOR < minor < LARGEST_MINOR:
+            log_scale += np.log(minor)
+            earlier /= minor
+            minor = 1.0
+    return float(log_scale + np.log(minor))
 
 
 @inner_kernel
@@ -221,14 +234,16 @@ def draw_step_law(
 
 
 @inner_kernel
-def stretch(path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, random: Generator) -> float:
+def stretch(
+    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, work: Array, random: Generator
+) -> float:
     """Scale sigma and the path's swings together, and return sigma. Given the path alone, it could hardly move."""
     factor = exp(STRETCH_LOG_DEVIATION * random.standard_normal())
     centre = 0.0
     for value in path:
         centre += value / len(path)
-    proposed = _stretched_density(path, shocks, sigma, rho, prior, centre, factor)
-    current = _stretched_density(path, shocks, sigma, rho, prior, centre, 1.0)
+    proposed = _stretched_density(path, shocks, sigma, rho, prior, centre, factor, work)
+    current = _stretched_density(path, shocks, sigma, rho, prior, centre, 1.0, work)
     if not np.log(random.random()) < proposed - current:
         return sigma
     for t in range(len(path)):
@@ -238,16 +253,19 @@ def stretch(path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, 
 
 @inner_kernel
 def _stretched_density(
-    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, centre: float, factor: float
+    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, centre: float, factor: float, terms: Array
 ) -> float:
     """The log density after a stretch about `centre`. The standardised steps w do not change, and are left out."""
     density = sigma_prior(factor * sigma, prior)
     density -= ((centre + factor * (path[0] - centre) - prior.start_mean) / prior.start_deviation) ** 2 / 2
-    for t in range(1, len(path)):
-        level = centre + factor * (path[t] - centre)
-        surprise = shocks[t - 1] * exp(-level / 2) - rho * (path[t] - path[t - 1]) / sigma
+    now = path[1:]
+    for t in range(len(now)):  # Apart from the sum, this loop can use vector registers.
+        level = centre + factor * (now[t] - centre)
+        surprise = shocks[t] * exp(-level / 2) - rho * (now[t] - path[t]) / sigma
         cost = level / 2 + surprise**2 / (2 * (1 - rho**2))
-        density -= cost if abs(level) < LOG_VARIANCE_BOUND else np.inf
+        terms[t] = cost if abs(level) < LOG_VARIANCE_BOUND else np.inf
+    for t in range(len(now)):
+        density -= terms[t]
     return float(density)
 
 
