@@ -100,6 +100,9 @@ class JobRow(TopLevelRow):
     monitor_id: UUID | None
     reused_windows: int | None
     """Set once a monitor's run is planned."""
+    name: str | None
+    labels: dict[str, str]
+    pending_bytes: int
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,7 @@ class ChunkRow(Row):
     seconds: float
     reported_seconds: float
     attempts: int
+    handed_back: int
     lease_until: datetime | None
 
 
@@ -156,6 +160,10 @@ class MonitorRow(TopLevelRow):
     request: Document
     rules: list[Document]
     watch_from: str
+    rules_watch_from: dict[str, str]
+    labels: dict[str, str]
+    idempotency_key: str | None
+    fingerprint: str | None
 
 
 @dataclass(frozen=True)
@@ -179,6 +187,8 @@ class WebhookRow(TopLevelRow):
     url: str
     events: list[WebhookEvent]
     secret: str = field(repr=False)
+    disabled_at: datetime | None
+    paused_until: datetime | None
 
 
 @dataclass(frozen=True)
@@ -192,6 +202,7 @@ class DeliveryRow(TopLevelRow):
     due_at: datetime | None
     delivered_at: datetime | None
     last_error: str | None
+    sending_until: datetime | None
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from sqlalchemy import (
     func,
     text,
 )
-from sqlalchemy.dialects.postgresql import ARRAY
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
 
 DEFAULT_WORKSPACE = UUID(int=0)
 ACTIVE = ("queued", "running")
@@ -62,32 +62,37 @@ def _top_level() -> list[Any]:
     ]
 
 
-def _belongs_to(parent: str, ondelete: str) -> list[Any]:
+def _belongs_to(parent: str, ondelete: str, nullable: bool = False) -> list[Any]:
     """A reference that cannot cross workspaces."""
     return [
-        _required(f"{parent}_id", Uuid),
+        Column(f"{parent}_id", Uuid, nullable=nullable),
         ForeignKeyConstraint(
             ["workspace_id", f"{parent}_id"], [f"{parent}s.workspace_id", f"{parent}s.id"], ondelete=ondelete
         ),
     ]
 
 
-def _owned_by(parent: str) -> list[Any]:
+def _owned_by(parent: str, nullable: bool = False) -> list[Any]:
     return [
         Column("id", BigInteger, Identity(), primary_key=True),
         _required("workspace_id", Uuid),
-        *_belongs_to(parent, "CASCADE"),
+        *_belongs_to(parent, "CASCADE", nullable),
     ]
 
 
-def _parquet_part() -> list[Any]:
+def _parquet_part(table: str, parent: str) -> list[Any]:
+    """A part holds its content, or borrows that of its origin. An origin that outlives its owner has none."""
     return [
+        *_owned_by(parent, nullable=True),
         _required("name", Text),
         _required("sequence", Integer),
         Column("first_date", DateTime),
         Column("last_date", DateTime),
         _required("row_count", Integer),
-        _required("content", LargeBinary),
+        Column("content", LargeBinary),
+        Column("origin_id", BigInteger, ForeignKey(f"{table}.id")),
+        Index(None, "origin_id", postgresql_where=text("origin_id IS NOT NULL")),
+        CheckConstraint("(content IS NULL) <> (origin_id IS NULL)", name="origin"),
     ]
 
 
@@ -97,6 +102,26 @@ workspaces = Table(
     Column("id", Uuid, primary_key=True, server_default=func.gen_random_uuid()),
     Column("name", Text, nullable=False, unique=True),
     _now("created_at"),
+    Column("quota_bytes", BigInteger),
+)
+
+# A workspace's last turn, on a clock that counts the workers' seconds.
+turns = Table(
+    "turns",
+    metadata,
+    Column("workspace_id", Uuid, ForeignKey("workspaces.id"), primary_key=True),
+    _required("began", Double),
+    _required("ends", Double),
+)
+
+# Triggers add a row whenever parts come or go. With one counter, all of a workspace's writers would wait for it.
+ledger = Table(
+    "ledger",
+    metadata,
+    _required("workspace_id", Uuid),
+    _required("holder", Text),
+    _required("bytes", BigInteger),
+    Index(None, "workspace_id"),
 )
 
 panels = Table(
@@ -121,7 +146,7 @@ panels = Table(
 
 # A part's name is its field. Its columns are the dates, then the series in the panel's order.
 panel_parts = Table(
-    "panel_parts", metadata, *_owned_by("panel"), *_parquet_part(), UniqueConstraint("panel_id", "name", "sequence")
+    "panel_parts", metadata, *_parquet_part("panel_parts", "panel"), UniqueConstraint("panel_id", "name", "sequence")
 )
 
 jobs = Table(
@@ -139,7 +164,7 @@ jobs = Table(
     _required("done_seconds", Double, "0"),
     _required("stage", Integer, "0"),
     _required("chunk_count", Integer, "0"),
-    # Jobs take turns: the next chunk comes from the job that has waited longest.
+    # Within a workspace, the next chunk comes from the job that has waited longest.
     _now("turn_at"),
     Column("started_at", DateTime(timezone=True)),
     Column("finished_at", DateTime(timezone=True)),
@@ -151,10 +176,15 @@ jobs = Table(
     Column("source_id", Uuid),
     Column("monitor_id", Uuid),
     Column("reused_windows", Integer),
+    Column("name", Text),
+    _required("labels", JSONB, "'{}'"),
+    # What the plan expects it to store yet.
+    _required("pending_bytes", BigInteger, "0"),
+    Index(None, "labels", postgresql_using="gin"),
     Index(None, "monitor_id", postgresql_where=text("monitor_id IS NOT NULL")),
     UniqueConstraint("workspace_id", "idempotency_key"),
     Index(None, "panel_id"),
-    Index(None, "turn_at", postgresql_where=text("finished_at IS NULL")),
+    Index(None, "workspace_id", "turn_at", postgresql_where=text("finished_at IS NULL")),
     CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'canceled')", name="status"),
     CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", name="finished"),
     CheckConstraint("(status = 'failed') = (error IS NOT NULL)", name="error"),
@@ -172,6 +202,8 @@ chunks = Table(
     _required("seconds", Double),
     _required("reported_seconds", Double, "0"),
     _required("attempts", Integer, "0"),
+    # The attempts that a stopping worker ended, which do not count against the chunk.
+    _required("handed_back", Integer, "0"),
     Column("lease_until", DateTime(timezone=True)),
     UniqueConstraint("job_id", "position"),
     Index(None, "lease_until", postgresql_where=text("lease_until IS NOT NULL")),
@@ -182,9 +214,8 @@ chunks = Table(
 result_parts = Table(
     "result_parts",
     metadata,
-    *_owned_by("job"),
+    *_parquet_part("result_parts", "job"),
     _required("position", Integer),
-    *_parquet_part(),
     UniqueConstraint("job_id", "name", "position", "sequence"),
 )
 
@@ -217,6 +248,12 @@ monitors = Table(
     _required("request", Document),
     _required("rules", Document),
     _required("watch_from", Text),
+    # By name, for the rules that were added or changed since.
+    _required("rules_watch_from", Document, "'{}'"),
+    _required("labels", JSONB, "'{}'"),
+    Column("idempotency_key", Text),
+    Column("fingerprint", Text),
+    UniqueConstraint("workspace_id", "idempotency_key"),
     Index(None, "line_id"),
 )
 
@@ -242,6 +279,8 @@ webhooks = Table(
     _required("url", Text),
     _required("events", ARRAY(Text)),
     _required("secret", Text),
+    Column("disabled_at", DateTime(timezone=True)),
+    Column("paused_until", DateTime(timezone=True)),
 )
 
 # The outbox. `due_at` is null once a delivery is made or given up.
@@ -256,6 +295,7 @@ deliveries = Table(
     Column("due_at", DateTime(timezone=True), server_default=func.clock_timestamp()),
     Column("delivered_at", DateTime(timezone=True)),
     Column("last_error", Text),
+    Column("sending_until", DateTime(timezone=True)),
     Index(None, "due_at", postgresql_where=text("due_at IS NOT NULL")),
     Index(None, "webhook_id"),
 )
