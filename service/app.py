@@ -11,7 +11,7 @@ from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.version import __version__
 
-from . import health, kinds, metrics, monitors, problems
+from . import health, kinds, metrics, monitors, problems, storage
 from .access import authorise
 from .background import lifespan
 from .body_limit import BodyLimit
@@ -37,7 +37,7 @@ def create_app(settings: Settings) -> FastAPI:
     database = Database(settings.database_url)
     app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database))
     v1 = APIRouter(prefix="/v1", dependencies=[Depends(authorise)], responses=problems.documented(401, 403, 422, 503))
-    for resource in (kinds.router, panels, jobs, monitors.router, webhooks):
+    for resource in (kinds.router, panels, jobs, monitors.router, webhooks, storage.router):
         v1.include_router(resource)
     for router in (v1, health.router, metrics.router):
         app.include_router(router)

@@ -9,7 +9,7 @@ from anyio import to_thread
 from fastapi import FastAPI
 
 from spillnet.errors import Unavailable
-from spillnet.store import retention, statistics
+from spillnet.store import quotas, retention, statistics
 
 from .dependencies import Resources
 from .webhooks.sender import Sender
@@ -40,6 +40,7 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
 
 async def _tidy(shared: Resources) -> None:
     await to_thread.run_sync(shared.database.run, statistics.forget_workers)
+    await to_thread.run_sync(shared.database.run, quotas.fold_ledger)
     days = shared.settings.retention_days
     if days is None:
         return

@@ -1,5 +1,6 @@
 """Prometheus metrics. They come from Postgres, so every API process gives the whole deployment's."""
 
+import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
-from spillnet.store import keys, statistics
+from spillnet.store import keys, quotas, statistics
 from spillnet.store.rows import TallyTotal
 
 from .access import check_keyless
@@ -24,6 +25,11 @@ GAUGES = {
     "queue_cpu_seconds": "The estimated work in the chunks that remain.",
     "workers": "Workers that have swept lately.",
     "worker_processes": "Their processes.",
+    "stored_bytes": "The size of all panels and results.",
+    "pending_bytes": "What the unfinished jobs are expected to add to that.",
+    "database_bytes": "The size of the database's files, with the space that deletes have left unused.",
+    "fullest_quota_ratio": "The largest share of its quota that any workspace has stored or pending.",
+    "disk_free_bytes": "The free space on the database's disk.",
     "webhooks_pending": "Deliveries that are still to be tried.",
 }
 # A worker counts as gone once it has missed this many sweeps, and some seconds more.
@@ -37,6 +43,11 @@ class Collector:
         with shared.database.transaction() as connection:
             self._gauges = statistics.gauges(connection, silence_seconds)
             self._totals = statistics.totals(connection)
+            usages = quotas.every(connection, shared.settings.max_stored_bytes)
+        shares = [(one.stored_bytes + one.pending_bytes) / one.quota_bytes for one in usages if one.quota_bytes]
+        self._gauges["fullest_quota_ratio"] = max(shares, default=0)
+        if shared.settings.data_disk:
+            self._gauges["disk_free_bytes"] = shutil.disk_usage(shared.settings.data_disk).free
 
     def collect(self) -> Iterator[Metric]:
         for name, value in self._gauges.items():

@@ -3,25 +3,38 @@
 from typing import Annotated
 from uuid import UUID
 
+from anyio import to_thread
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import AfterValidator, ConfigDict, Field
 
+from spillnet.kinds.planning import Work
+from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import Rule
 from spillnet.resources import EXAMPLE_REQUEST, Alert, Listing, Monitor, MonitorLinks
-from spillnet.specs import Name, check_distinct
+from spillnet.specs import Labels, Name, Spec, check_distinct
 from spillnet.store import jobs, monitors, panels
 from spillnet.store.database import Connection
-from spillnet.store.rows import MonitorRow
+from spillnet.store.rows import Document, MonitorRow
 
 from .access import Workspace
 from .dependencies import ListParameters, Resources, Shared, link, listing
 from .jobs import submission
+from .jobs.naming import IdempotencyKey, NameFilters
 from .jobs.results import add_result_routes
 from .jobs.schemas import JobRequest, job_answer
 from .problems import documented
+from .storage import room_for
 
 router = APIRouter(prefix="/monitors", tags=["monitors"])
+
+
+def _with_distinct_names(rules: list[Rule]) -> list[Rule]:
+    check_distinct([rule.name for rule in rules])
+    return rules
+
+
+Rules = Annotated[list[Rule], Field(max_length=50), AfterValidator(_with_distinct_names)]
 
 
 class MonitorRequest(JobRequest):
@@ -32,13 +45,17 @@ class MonitorRequest(JobRequest):
     )
 
     name: Name = "monitor"
-    rules: list[Rule] = Field(default_factory=list, max_length=50)
+    rules: Rules = Field(default_factory=list)
 
-    @field_validator("rules")
-    @classmethod
-    def _names_differ(cls, rules: list[Rule]) -> list[Rule]:
-        check_distinct([rule.name for rule in rules])
-        return rules
+
+class MonitorChange(Spec):
+    """What is left out stays as it is."""
+
+    name: Name = Field(default_factory=lambda: "monitor")  # A plain default would have generated clients send it.
+    labels: Labels = Field(default_factory=dict)
+    """They replace all of the monitor's, and go to its later runs."""
+    rules: Rules = Field(default_factory=list)
+    """They replace all of the monitor's."""
 
 
 def _answer(connection: Connection, monitor: MonitorRow, request: Request) -> Monitor:
@@ -49,26 +66,68 @@ def _answer(connection: Connection, monitor: MonitorRow, request: Request) -> Mo
     return Monitor.model_validate({**vars(monitor), "links": links, "last_job": last_job})
 
 
-def _create(shared: Resources, workspace: UUID, body: MonitorRequest, request: Request) -> Monitor:
-    newest = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, body.panel_id)))
-    planned = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
-    work = planned.work
-    rolling = rolling_of(work)
-    watch_from = str(rolling.windows.dates[-1])
+def _checked(rules: list[Rule], work: Work) -> list[Document]:
     schemas = work.analysis.schemas()
-    rules = []
-    for given in body.rules:
-        rule = given.with_headline(schemas, work.kind.headline)
-        rule.check(schemas, work.inputs.data.names)
-        rule.check_reach(rolling.lowest_p_values)
-        rules.append(rule.model_dump())
-    with shared.database.transaction() as connection:
+    resolved = [rule.with_headline(schemas, work.kind.headline) for rule in rules]
+    for rule in resolved:
+        rule.check(schemas, rolling_of(work))
+    return [rule.model_dump() for rule in resolved]
+
+
+def _last_date(work: Work) -> str:
+    return str(rolling_of(work).windows.dates[-1])
+
+
+def _create(shared: Resources, workspace: UUID, body: MonitorRequest, key: str | None) -> MonitorRow:
+    def replay(connection: Connection) -> MonitorRow | None:
+        return monitors.replay(connection, workspace, key, body.fingerprint)
+
+    if earlier := shared.database.run(replay):
+        return earlier
+    newest = shared.database.run(lambda c: panels.newest(c, workspace, body.panel_id))
+    planned = submission.plan(shared, workspace, body.model_copy(update={"panel_id": str(newest.id)}))
+    new = monitors.NewMonitor(
+        name=body.name,
+        labels=body.labels,
+        request=planned.work.document,
+        watch_from=_last_date(planned.work),
+        rules=_checked(body.rules, planned.work),
+        fingerprint=body.fingerprint,
+        idempotency_key=key,
+    )
+    with room_for(shared, workspace, "result_parts", planned.plan.result_bytes) as connection:
+        if earlier := replay(connection):  # Its twin came first.
+            return earlier
         jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
-        monitor = monitors.create(connection, planned.panel, body.name, work.document, rules, watch_from)
-        return _answer(connection, monitor, request)
+        return monitors.create(connection, planned.panel, new)
 
 
-@router.post("", status_code=201, responses=documented(400, 404, 413, 429))
+def _change(shared: Resources, workspace: UUID, id: str, body: MonitorChange) -> MonitorRow:
+    values = body.model_dump(exclude_unset=True)
+    last_date = None
+    if body.rules:
+        work = _newest_work(shared, shared.database.run(lambda c: monitors.get(c, workspace, id)))
+        values["rules"] = _checked(body.rules, work)
+        last_date = _last_date(work)
+    with shared.database.transaction() as connection:
+        monitor = monitors.get(connection, workspace, id, lock="change")
+        if "rules" in values:
+            values["rules_watch_from"] = {
+                rule["name"]: monitor.watched_from(rule["name"]) if rule in monitor.rules else last_date
+                for rule in values["rules"]
+            }
+        return monitors.change(connection, monitor, **values)
+
+
+def _newest_work(shared: Resources, monitor: MonitorRow) -> Work:
+    request = AnalysisRequest.of_watched(monitor.request)
+    newest = shared.database.run(lambda c: panels.newest(c, monitor.workspace_id, monitor.line_id))
+    work = Work.of(panels.load(shared.database, newest, request.data.mentioned), request, shared.settings)
+    work.plan(shared.settings)
+    return work
+
+
+@router.post("", status_code=201, responses=documented(400, 404, 413, 429, 507))
 async def create_monitor(
     body: MonitorRequest,
     request: Request,
@@ -76,9 +135,11 @@ async def create_monitor(
     afterwards: BackgroundTasks,
     shared: Shared,
     workspace: Workspace,
+    idempotency_key: IdempotencyKey = None,
 ) -> Monitor:
     """Its first run starts at once. Rules watch the last window of that run, and all later ones."""
-    monitor = await shared.compute(lambda: _create(shared, workspace, body, request))
+    row = await shared.compute(lambda: _create(shared, workspace, body, idempotency_key))
+    monitor = await to_thread.run_sync(shared.database.run, lambda c: _answer(c, row, request))
     afterwards.add_task(shared.broker.wake)
     response.headers["Location"] = monitor.links.self
     return monitor
@@ -86,16 +147,25 @@ async def create_monitor(
 
 @router.get("")
 def list_monitors(
-    request: Request, query: Annotated[ListParameters, Query()], shared: Shared, workspace: Workspace
+    request: Request, query: Annotated[NameFilters, Query()], shared: Shared, workspace: Workspace
 ) -> Listing[Monitor]:
     with shared.database.transaction() as connection:
-        page = monitors.page(connection, workspace, query.limit, query.cursor)
+        page = monitors.page(connection, workspace, **query.for_store())
         return listing(request, page, lambda monitor: _answer(connection, monitor, request))
 
 
 @router.get("/{id}", responses=documented(404))
 def get_monitor(id: str, request: Request, shared: Shared, workspace: Workspace) -> Monitor:
     return shared.database.run(lambda c: _answer(c, monitors.get(c, workspace, id), request))
+
+
+@router.patch("/{id}", responses=documented(400, 404, 413))
+async def change_monitor(
+    id: str, body: MonitorChange, request: Request, shared: Shared, workspace: Workspace
+) -> Monitor:
+    """Its runs and alerts stay. A new or changed rule watches from the next append on."""
+    row = await shared.compute(lambda: _change(shared, workspace, id, body))
+    return await to_thread.run_sync(shared.database.run, lambda c: _answer(c, row, request))
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404))

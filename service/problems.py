@@ -23,6 +23,7 @@ STATUS_OF: dict[type[errors.SpillnetError], int] = {
     errors.InvalidInput: 422,
     errors.Busy: 429,
     errors.Unavailable: 503,
+    errors.StorageFull: 507,
 }
 HEADERS_OF = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
 MAX_FIELD_ERRORS = 100

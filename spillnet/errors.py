@@ -34,6 +34,10 @@ class Busy(SpillnetError):
     """The workspace has too much work queued."""
 
 
+class StorageFull(SpillnetError):
+    """The workspace's quota, or the disk, has no room for this."""
+
+
 class NotFound(SpillnetError):
     """No such panel, job or table."""
 

@@ -28,6 +28,7 @@ _RESOLVED = Field(
     description="The request with every default filled in. Posting it repeats the job.",
     examples=[EXAMPLE_REQUEST],
 )
+_LABELS: Any = Field(default_factory=dict, description="The caller's own marks.", examples=[{"desk": "rates"}])
 
 
 class Resource(BaseModel):
@@ -136,10 +137,12 @@ class Job(Resource):
     request: Document = _RESOLVED
     monitor_id: UUID | None
     reused_windows: int | None
-    """In a monitor's run: the windows that were copied from the previous one."""
+    """In a monitor's run: the windows that were taken from the previous one."""
     warnings: list[Notice]
     error: JobError | None = Field(examples=[None])
     links: JobLinks
+    name: str | None = Field(None, description="A monitor's run has the monitor's.", examples=["Banks, weekly"])
+    labels: dict[str, str] = _LABELS
 
 
 class JobEvent(Resource):
@@ -211,6 +214,7 @@ class Monitor(Resource):
     last_job: Job | None
     """The run on the line's newest panel, in whatever state."""
     links: MonitorLinks
+    labels: dict[str, str] = _LABELS
 
 
 class Alert(Resource):
@@ -247,3 +251,9 @@ class Delivery(Resource):
     """The next attempt. Null once it is delivered or given up."""
     delivered_at: datetime | None
     last_error: str | None
+
+
+class Storage(Resource):
+    stored_bytes: int = Field(description="Of panels and results. What they share counts once.", examples=[19_000_000])
+    pending_bytes: int = Field(description="What the unfinished jobs are expected to add.", examples=[0])
+    quota_bytes: int | None = Field(description="The most for both together. Null for no limit.", examples=[None])

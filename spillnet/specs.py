@@ -9,6 +9,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 Name = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f]*$")]
 """Text without control characters."""
+LABEL_KEY = "[A-Za-z0-9_./-]{1,63}"
+LabelKey = Annotated[str, Field(pattern=f"^{LABEL_KEY}$")]
+Labels = Annotated[dict[LabelKey, Name], Field(max_length=32, json_schema_extra={"additionalProperties": False})]
+"""A caller's own marks on a job, to find it by."""
 Count = Annotated[int, Field(strict=True, ge=1, le=1_000_000)]
 
 
@@ -58,6 +62,14 @@ def counted(count: int, noun: str) -> str:
     """`1 window` or `2,624 windows`."""
     ending = "" if count == 1 else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def in_bytes(size: float) -> str:
+    """`512 bytes` or `1.5 GB`, in powers of 1,024."""
+    for power, unit in ((4, "TB"), (3, "GB"), (2, "MB"), (1, "KB")):
+        if size >= 1024**power:
+            return f"{size / 1024**power:,.1f} {unit}".replace(".0 ", " ")
+    return f"{size:,.0f} bytes"
 
 
 def suggestion(name: str, known: Sequence[str]) -> str:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pyarrow as pa
 
@@ -13,6 +13,8 @@ from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Connection, Database
 from spillnet.store.parts import PartRef, decode
 from spillnet.tables import between
+
+from .stopping import Stopping
 
 # Renewals also carry progress out and a cancel in, so they come far sooner than the lease needs.
 RENEWAL_SECONDS = 1.0
@@ -65,26 +67,42 @@ def _overlaps(part: PartRef, span: Span) -> bool:
 
 
 @contextmanager
-def leased(database: Database, claim: Claim, lease_seconds: float) -> Iterator[LeasedContext]:
-    """Renew the lease from a thread, which runs because kernels release the GIL."""
+def leased(database: Database, claim: Claim, lease_seconds: float, stopping: Stopping) -> Iterator[LeasedContext]:
+    """Renew the lease from a thread, which runs because kernels release the GIL.
+
+    That thread also hands the chunk back when the worker stops, so a long kernel cannot keep it.
+    """
     context = LeasedContext(database, claim)
     done = threading.Event()
     pause = min(RENEWAL_SECONDS, lease_seconds / MIN_RENEWALS_PER_LEASE)
 
+    def hand_back() -> None:
+        database.run(lambda c: chunks.hand_back(c, claim))
+        context.lost = True
+
     def keep_renewing() -> None:
-        while not done.wait(pause):
+        while not context.lost and not done.wait(pause):
             try:
-                database.run(lambda c: chunks.renew(c, claim, lease_seconds, context.fraction))
+                if stopping.grace_is_over:
+                    hand_back()
+                else:
+                    database.run(lambda c: chunks.renew(c, claim, lease_seconds, context.fraction))
             except Unavailable:
                 continue
             except LeaseLost:
                 context.lost = True
-                return
 
     renewer = threading.Thread(target=keep_renewing, name="lease", daemon=True)
     renewer.start()
+    signaled = False
     try:
         yield context
+    except SystemExit:  # SIGTERM reached this child too, as under systemd.
+        signaled = True
+        raise
     finally:
         done.set()
         renewer.join()
+        if signaled and not context.lost:
+            with suppress(Unavailable, LeaseLost):
+                hand_back()

@@ -16,16 +16,18 @@ from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database
 
 from .steps import Stepper
+from .stopping import Stopping
 from .sweeper import sweep
 
 log = logging.getLogger(__name__)
 
 
 def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
-    """Work until SIGINT or SIGTERM, then finish the chunks in hand."""
+    """Work until SIGINT or SIGTERM, then finish the chunks in hand or give them back."""
     database = Database(settings.database_url)
     broker = Broker(settings)
-    stepper = Stepper(settings, database, broker)
+    stopping = Stopping()
+    stepper = Stepper(settings, database, broker, stopping)
 
     def work() -> None:
         stepper.work()
@@ -41,6 +43,7 @@ def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
     broker.app.task(name=WORK_TASK)(work)
     broker.app.steps["consumer"].add(_repeating_step(tick, settings.sweep_seconds))
     signals.worker_process_init.connect(lambda **_: database.after_fork(), weak=False)
+    signals.worker_shutting_down.connect(lambda **_: stopping.begin(), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps the process's own set-up.
     _warm_up()
     os.nice(5)  # On a shared machine, the API and Postgres come first.

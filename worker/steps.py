@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 from spillnet.engine.inline import run_inline
-from spillnet.engine.seam import NextStage, Outcome, Piece
+from spillnet.engine.seam import NextStage, Outcome, Piece, Plan
 from spillnet.errors import NotFound, SpillnetError, Unavailable
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
@@ -22,44 +22,53 @@ from spillnet.monitors.reuse import (
     reusable_windows,
     rolling_of,
 )
-from spillnet.monitors.watching import find_alerts
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.logs import log_context
 from spillnet.runtime.settings import Settings
-from spillnet.store import chunks, jobs, monitors, panels
-from spillnet.store.chunks import Claim, LeaseLost
+from spillnet.store import chunks, jobs, monitors, panels, quotas, turns
+from spillnet.store.chunks import Claim, LeaseLost, Reuse
 from spillnet.store.database import Connection, Database
-from spillnet.store.parts import encode_parts
+from spillnet.store.disk import Disk
+from spillnet.store.parts import Part, encode_parts, size_of
 from spillnet.store.rows import JobRow
 from spillnet.version import __version__
 
 from .lease import OUTAGE_PATIENCE, LeasedContext, leased
+from .monitor_runs import alerts_of, reuse_of
+from .stopping import Stopping
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+# A turn that is off by less than this is not worth a transaction.
+UNCHARGED_SECONDS = 0.1
 
 
 class Stepper:
-    def __init__(self, settings: Settings, database: Database, broker: Broker) -> None:
+    def __init__(self, settings: Settings, database: Database, broker: Broker, stopping: Stopping) -> None:
         self._settings = settings
         self._database = database
         self._broker = broker
+        self._stopping = stopping
+        self._disk = Disk(database, settings)
         self._loaded: dict[UUID, Work] = {}
 
     def work(self) -> None:
         # In either case the chunk is someone else's, or comes back when its lease runs out.
         with suppress(LeaseLost, Unavailable):
-            if (claim := self._claim()) is None:
+            if self._stopping.has_begun or (claim := self._claim()) is None:
                 return
             with (
                 log_context(job_id=claim.job.id, chunk=claim.chunk.position, attempt=claim.chunk.attempts),
-                leased(self._database, claim, self._settings.lease_seconds) as context,
+                leased(self._database, claim, self._settings.lease_seconds, self._stopping) as context,
             ):
                 if claim.more_waiting:
                     self._broker.wake()
                 began = time.perf_counter()
                 follow_up = self._attempt(claim, context)
-                log.info("Step %s took %.3f s.", claim.chunk.step, time.perf_counter() - began)
+                seconds = time.perf_counter() - began
+                log.info("Step %s took %.3f s.", claim.chunk.step, seconds)
+            if abs(seconds - claim.seconds) > UNCHARGED_SECONDS:
+                self._database.run(lambda c: turns.correct(c, claim.job.workspace_id, seconds - claim.seconds))
             if follow_up:
                 self._broker.wake()
 
@@ -90,7 +99,7 @@ class Stepper:
         work = self._work_of(claim.job)
         match claim.chunk.step:
             case "run":
-                parts = list(encode_parts(_pieces(work, claim.chunk.task, context)))
+                parts = self._encode(_pieces(work, claim.chunk.task, context))
                 return self._store(lambda c: chunks.finish_run(c, claim, parts))
             case "whole":
                 outcome = run_inline(work.analysis, [work.kind.read_task(claim.chunk.task)], context)
@@ -99,7 +108,7 @@ class Stepper:
                 return self._commit(claim, work, work.analysis.combine(context), context)
 
     def _commit(self, claim: Claim, work: Work, outcome: Outcome | NextStage, context: LeasedContext) -> bool:
-        parts = list(encode_parts(outcome.pieces))
+        parts = self._encode(outcome.pieces)
         if isinstance(outcome, NextStage):
             self._store(lambda c: chunks.begin_stage(c, claim, parts, outcome))
             return True
@@ -107,36 +116,52 @@ class Stepper:
         warned = {warning["code"] for warning in claim.job.warnings}
         unwarned = [warning for warning in work.inputs.data.warnings if warning.code not in warned]
         final = work.with_account_of_data(replace(outcome, warnings=unwarned + outcome.warnings))
-        alerts = self._alerts(claim.job, work, outcome, context)
-        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.analysis.schemas(), alerts))
+        alerts = []
+        reusable: Sequence[str] = ()
+        if claim.job.monitor_id:
+            alerts = alerts_of(self._database, claim.job, work, outcome, context)
+            reusable = rolling_of(work).tables
+        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.analysis.schemas(), alerts, reusable))
         return False
 
-    def _alerts(self, job: JobRow, work: Work, outcome: Outcome, context: LeasedContext) -> list[dict[str, Any]]:
-        monitor_id = job.monitor_id
-        if monitor_id is None:
-            return []
-        try:
-            monitor = self._store(lambda c: monitors.get(c, job.workspace_id, monitor_id))
-        except NotFound:  # It was deleted.
-            return []
-        return list(find_alerts(monitor.rules, monitor.watch_from, job.reused_windows or 0, work, outcome, context))
+    def _encode(self, pieces: Iterable[Piece]) -> list[Part]:
+        parts = list(encode_parts(pieces))
+        self._disk.allow("result_parts", size_of(parts))
+        return parts
 
     def _plan_monitor_run(self, claim: Claim, context: LeasedContext) -> None:
-        monitor_id = claim.job.monitor_id
-        assert monitor_id is not None
         work = self._load(claim.job, AnalysisRequest.of_watched(claim.job.request))
         in_full = work.plan(self._settings)
-        rolling = rolling_of(work)
-        source = self._store(lambda c: monitors.last_success(c, monitor_id))
-        reused = 0
-        if source and source.version == __version__:
-            context.source_id = source.id
-            earlier = self._load(source, AnalysisRequest.of_stored(source.request))
-            if has_same_tables(work, earlier):
-                reused = reusable_windows(rolling, rolling_of(earlier), context)
-        plan = plan_reusing(in_full, rolling, reused, self._settings.chunk_seconds)
-        self._store(lambda c: chunks.begin_run(c, claim, work.document, plan, source, reused))
+        try:
+            self._begin_run(claim, work, in_full, self._reuse(claim.job, work, context))
+        except NotFound:  # The earlier run was deleted meanwhile.
+            self._begin_run(claim, work, in_full, None)
         self._loaded = {claim.job.id: work}
+
+    def _reuse(self, job: JobRow, work: Work, context: LeasedContext) -> Reuse | None:
+        monitor_id = job.monitor_id
+        assert monitor_id is not None
+        source = self._store(lambda c: monitors.last_success(c, monitor_id))
+        if source is None or source.version != __version__:
+            return None
+        earlier = self._load(source, AnalysisRequest.of_stored(source.request))
+        if not has_same_tables(work, earlier):
+            return None
+        context.source_id = source.id
+        rolling = rolling_of(work)
+        windows = reusable_windows(rolling, rolling_of(earlier), context)
+        return reuse_of(self._database, source, rolling, windows) if windows else None
+
+    def _begin_run(self, claim: Claim, work: Work, in_full: Plan, reuse: Reuse | None) -> None:
+        plan = plan_reusing(in_full, rolling_of(work), reuse.windows if reuse else 0)
+        needed = plan.result_bytes + size_of(reuse.rewritten if reuse else [])
+        self._disk.admit("result_parts", needed)
+
+        def commit(connection: Connection) -> None:
+            quotas.check(connection, claim.job.workspace_id, needed, self._settings.max_stored_bytes)
+            chunks.begin_run(connection, claim, work.document, plan, reuse)
+
+        self._store(commit)
 
     def _work_of(self, job: JobRow) -> Work:
         """The last job's prepared data is kept, since its next chunk often follows."""

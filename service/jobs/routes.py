@@ -3,7 +3,7 @@
 from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, BackgroundTasks, Header, Query, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 from pydantic import Field
 
 from spillnet.resources import Cost, Job, JobEvent, Listing, Status, Validation
@@ -12,28 +12,19 @@ from spillnet.store import jobs
 from spillnet.store.rows import JobRow
 
 from ..access import Workspace
-from ..dependencies import ListParameters, Parameters, Shared, link, listing
+from ..dependencies import Parameters, Shared, link, listing
 from ..problems import documented
 from . import submission
+from .naming import IdempotencyKey, NameFilters
 from .results import add_result_routes
-from .schemas import JobRequest, job_answer
+from .schemas import JobChange, JobRequest, job_answer
 from .waiting import wait_for_end
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 MAX_WAIT_SECONDS = 60
 
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        min_length=1,
-        max_length=255,
-        description="Sending the same key and body again returns the first job.",
-    ),
-]
 
-
-class JobFilters(ListParameters):
+class JobFilters(NameFilters):
     status: Status | None = None
     kind: Name | None = None
     panel_id: UUID | None = None
@@ -51,7 +42,7 @@ def _answer(job: JobRow, request: Request, response: Response) -> Job:
     return job_answer(job, link(request, ""))
 
 
-@router.post("", status_code=202, responses=documented(400, 404, 409, 413, 429))
+@router.post("", status_code=202, responses=documented(400, 404, 409, 413, 429, 507))
 async def submit_job(
     body: JobRequest,
     request: Request,
@@ -92,7 +83,7 @@ def list_jobs(
     request: Request, query: Annotated[JobFilters, Query()], shared: Shared, workspace: Workspace
 ) -> Listing[Job]:
     """Newest first."""
-    page = shared.database.run(lambda c: jobs.page(c, workspace, **query.model_dump()))
+    page = shared.database.run(lambda c: jobs.page(c, workspace, **query.for_store()))
     return listing(request, page, lambda job: job_answer(job, link(request, "")))
 
 
@@ -108,6 +99,13 @@ async def get_job(
     """The job, with `Retry-After` while it is unfinished."""
     job = await wait_for_end(shared, workspace, id, min(query.wait, MAX_WAIT_SECONDS))
     return _answer(job, request, response)
+
+
+@router.patch("/{id}", responses=documented(400, 404, 413))
+def change_job(id: str, body: JobChange, request: Request, shared: Shared, workspace: Workspace) -> Job:
+    """Give the job another name or other labels, in whatever state it is."""
+    job = shared.database.run(lambda c: jobs.change(c, workspace, id, **body.model_dump(exclude_unset=True)))
+    return job_answer(job, link(request, ""))
 
 
 @router.post("/{id}/cancel", responses=documented(404, 409))

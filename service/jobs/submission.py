@@ -12,6 +12,7 @@ from spillnet.store import jobs, panels
 from spillnet.store.rows import JobRow, PanelRow
 
 from ..dependencies import Resources
+from ..storage import room_for
 from .schemas import JobRequest
 
 
@@ -56,8 +57,10 @@ def submit(shared: Resources, workspace: UUID, request: JobRequest, key: str | N
         fingerprint=fingerprint,
         idempotency_key=key,
         source_id=planned.source_id,
+        name=request.name,
+        labels=request.labels,
     )
-    with shared.database.transaction() as connection:
+    with room_for(shared, workspace, "result_parts", planned.plan.result_bytes) as connection:
         jobs.check_room(connection, workspace, planned.plan.seconds, shared.settings)
         job = jobs.create(connection, planned.panel, new)
     add_to_context(job_id=job.id)

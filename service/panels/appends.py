@@ -12,9 +12,11 @@ from spillnet.panels.reading.reader import Reading
 from spillnet.panels.reading.unpacking import File
 from spillnet.resources import AppendedPanel
 from spillnet.store import jobs, monitors, panels
+from spillnet.store.parts import size_of
 from spillnet.store.rows import PanelRow
 
 from ..dependencies import Resources
+from ..storage import room_for
 from .ingest import Upload, ingest
 
 # A row or two cannot settle what the whole history did.
@@ -31,7 +33,7 @@ def append(
     new_series: bool,
 ) -> tuple[AppendedPanel, bool]:
     """The line's newest panel afterwards, and whether it is new."""
-    parent = shared.database.run(lambda c: panels.newest(c, panels.get(c, workspace, id)))
+    parent = shared.database.run(lambda c: panels.newest(c, workspace, id))
     reading = _read(shared, parent, uploads, options)
     old = panels.load(shared.database, parent)
     if _pairs_what_was_apart(old, reading.panel) and "price_fields" not in options.model_dump(exclude_defaults=True):
@@ -45,7 +47,9 @@ def append(
     counts = {"new_rows": merged.new_rows, "restated_values": merged.restated_values}
     detected = parent.detected | {"append": reading.detected | counts}
     warnings = [warning for warning in reading.warnings if warning.code != "empty_series"] + merged.warnings
-    packed = panels.pack(Reading(merged.panel, detected, warnings))
+    packed = panels.pack_child(
+        shared.database, Reading(merged.panel, detected, warnings), parent, merged.unchanged_rows
+    )
     return _store(shared, parent, packed), True
 
 
@@ -87,9 +91,9 @@ def _named_like(old: Panel, new: Panel, file_name: str | None) -> Panel:
 
 def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> AppendedPanel:
     """Make it the line's next panel, and queue a run of each of the line's monitors."""
-    with shared.database.transaction() as connection:
+    with room_for(shared, parent.workspace_id, "panel_parts", size_of(packed.parts)) as connection:
         jobs.check_room(connection, parent.workspace_id, 0, shared.settings)
-        if panels.newest(connection, parent, lock=True).id != parent.id:
+        if panels.newest(connection, parent.workspace_id, parent.line_id, lock=True).id != parent.id:
             raise Conflict("line_moved", "Another append came first. Send this one again.")
         panel = panels.create(connection, parent.workspace_id, parent.name, packed, parent)
         runs = monitors.run_all(connection, panel)

@@ -14,10 +14,12 @@ from spillnet.profiling.profile import Scope, profile_of
 from spillnet.resources import AppendedPanel, Listing, Panel, Profile
 from spillnet.specs import Name, listed
 from spillnet.store import panels
+from spillnet.store.parts import size_of
 
 from ..access import Workspace
 from ..dependencies import ListParameters, Shared, link, listing
 from ..problems import documented
+from ..storage import room_for
 from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .appends import append
@@ -62,7 +64,7 @@ class DataParameters(TableParameters):
     """For a price file: which of the panel's `fields`."""
 
 
-@router.post("", status_code=201, responses=documented(400, 413), openapi_extra={"requestBody": _UPLOAD_BODY})
+@router.post("", status_code=201, responses=documented(400, 413, 507), openapi_extra={"requestBody": _UPLOAD_BODY})
 async def upload_panel(
     request: Request,
     response: Response,
@@ -82,8 +84,8 @@ async def upload_panel(
 
         def store() -> Panel:
             packed = ingest(uploads, options, shared.settings)
-            stored = shared.database.run(lambda c: panels.create(c, workspace, name, packed))
-            return Panel.model_validate(stored)
+            with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
+                return Panel.model_validate(panels.create(connection, workspace, name, packed))
 
         panel = await to_thread.run_sync(store, limiter=shared.uploads)
     response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
@@ -93,7 +95,8 @@ async def upload_panel(
 @router.post(
     "/{id}/append",
     status_code=201,
-    responses={200: {"model": AppendedPanel, "description": "Nothing was new."}} | documented(400, 404, 409, 413, 429),
+    responses={200: {"model": AppendedPanel, "description": "Nothing was new."}}
+    | documented(400, 404, 409, 413, 429, 507),
     openapi_extra={"requestBody": _UPLOAD_BODY},
 )
 async def append_to_panel(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spillnet.cli import analysis_commands, keys, service_commands
+from spillnet.cli import analysis_commands, keys, service_commands, storage
 from spillnet.errors import SpillnetError
 from spillnet.version import __version__
 
@@ -31,6 +31,7 @@ app = typer.Typer(
 for command in COMMANDS:
     app.command()(command)
 app.add_typer(keys.app, name="keys")
+app.add_typer(storage.app, name="storage")
 
 
 @app.callback(invoke_without_command=True)

@@ -31,12 +31,13 @@ def up(
     workers: Workers = CORES,
 ) -> None:
     """Run Postgres, Valkey, the workers and the API here, until SIGINT or SIGTERM."""
+    from spillnet.cli.stack.ballast import ballast
     from spillnet.cli.stack.launcher import embedded_stack
 
     _set_up_logging()
     interrupt_once()
     try:
-        with embedded_stack(data_dir, host, port, workers) as stack:
+        with embedded_stack(data_dir, host, port, workers) as stack, ballast(stack.servers.data):
             print(f"spillnet is ready at {stack.url} (docs at /docs, data in {data_dir})", flush=True)
             while True:
                 signal.pause()

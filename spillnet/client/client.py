@@ -30,6 +30,7 @@ from spillnet.resources import (
     Profile,
     Resource,
     Result,
+    Storage,
     Validation,
 )
 
@@ -99,17 +100,28 @@ class Client:
         return self._call(Validation, "POST", "/v1/jobs/validate", json=_request(panel, analysis, data))
 
     def submit(
-        self, panel: Panel | Id, analysis: Options, data: Options | None = None, idempotency_key: str | None = None
+        self,
+        panel: Panel | Id,
+        analysis: Options,
+        data: Options | None = None,
+        idempotency_key: str | None = None,
+        name: str | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Job:
         """A key is made up if none is given, so that a retry never queues a second job."""
-        headers = {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
-        return self._call(Job, "POST", "/v1/jobs", json=_request(panel, analysis, data), headers=headers)
+        body = _request(panel, analysis, data) | _given(name=name, labels=labels)
+        return self._call(Job, "POST", "/v1/jobs", json=body, headers=_once(idempotency_key))
+
+    def change_job(self, job: Job | Id, name: str | None = None, labels: Mapping[str, str] | None = None) -> Job:
+        """What is given replaces what was there."""
+        return self._call(Job, "PATCH", _path("jobs", job), json=_given(name=name, labels=labels))
 
     def job(self, job: Job | Id, wait: float = 0) -> Job:
         """The job as it stands, after waiting up to `wait` seconds for it to finish."""
         return self._call(Job, "GET", _path("jobs", job), params={"wait": wait})
 
     def jobs(self, **filters: Any) -> Iterator[Job]:
+        """Keywords are `status`, `kind`, `panel_id`, `monitor_id`, `name`, and `label`, as in `["desk:rates"]`."""
         return self._every(Job, "/v1/jobs", **filters)
 
     def wait(
@@ -177,12 +189,29 @@ class Client:
         data: Options | None = None,
         rules: Sequence[Options] = (),
         name: str = "monitor",
+        labels: Mapping[str, str] | None = None,
+        idempotency_key: str | None = None,
     ) -> Monitor:
-        body = _request(panel, analysis, data) | {"name": name, "rules": list(rules)}
-        return self._call(Monitor, "POST", "/v1/monitors", repeatable=False, json=body)
+        body = _request(panel, analysis, data) | _given(name=name, rules=list(rules), labels=labels)
+        return self._call(Monitor, "POST", "/v1/monitors", json=body, headers=_once(idempotency_key))
 
-    def monitors(self) -> Iterator[Monitor]:
-        return self._every(Monitor, "/v1/monitors")
+    def change_monitor(
+        self,
+        monitor: Monitor | Id,
+        rules: Sequence[Options] | None = None,
+        name: str | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> Monitor:
+        """What is given replaces what was there."""
+        body = _given(rules=rules, name=name, labels=labels)
+        return self._call(Monitor, "PATCH", _path("monitors", monitor), json=body)
+
+    def monitors(self, **filters: Any) -> Iterator[Monitor]:
+        """Keywords are `name` and `label`."""
+        return self._every(Monitor, "/v1/monitors", **filters)
+
+    def storage(self) -> Storage:
+        return self._call(Storage, "GET", "/v1/storage")
 
     def alerts(self, monitor: Monitor | Id) -> Iterator[Alert]:
         """Newest first."""
@@ -245,6 +274,14 @@ def _table_path(of: Job | Monitor | Id, name: str) -> str:
 
 def _request(panel: Panel | Id, analysis: Options, data: Options | None) -> dict[str, Any]:
     return {"panel_id": _id(panel), "data": dict(data or {}), "analysis": {"kind": DEFAULT_KIND, **analysis}}
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _once(idempotency_key: str | None) -> dict[str, str]:
+    return {"Idempotency-Key": idempotency_key or str(uuid.uuid4())}
 
 
 def _files(sources: Sequence[Source]) -> list[tuple[str, tuple[str, bytes]]]:

@@ -1,8 +1,8 @@
-"""From a result's table to a rule's alerts: select rows, lay them out, test the thresholds, and word each breach."""
+"""From a result's table to a rule's alerts: read some windows, test the thresholds, and word each breach."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.arrays import Array, Dates, Integers, Mask
+from spillnet.engine.seam import Span
 
 # One rule on `pairwise` must not flood the receivers. The newest are kept.
 MAX_ALERTS = 200
@@ -17,31 +18,82 @@ MAX_ALERTS = 200
 
 @dataclass(frozen=True)
 class History:
-    """The watched values of recent windows. A track is one combination of keys, such as one pair of series."""
+    """The watched values of some windows. A track is one combination of keys, such as one pair of series."""
 
+    windows: range
     dates: Dates
+    tracks: pd.DataFrame
+    """Each one's keys."""
     values: Array
     """(window, track), with NaN where the table has no value."""
-    row_keys: pd.DataFrame
-    """The keys of the table's rows, in the table's order. The next two say where each row stands in `values`."""
     row_windows: Integers
+    """With the next: where each of the table's rows stands in `values`, in the table's order."""
     row_tracks: Integers
 
-    def changes(self, windows: int, breaks: Mask) -> Self:
+
+@dataclass(frozen=True)
+class Watched:
+    """One column of a result. It is read a few windows at a time, however far back a change looks."""
+
+    read: Callable[[Span], Iterable[pa.Table]]
+    dates: Dates
+    """Of all windows."""
+    keys: list[str]
+    column: str
+    where: Mapping[str, Any]
+
+    def history(self, windows: range) -> History:
+        rows = self._rows(windows)
+        tracks = rows[self.keys].drop_duplicates() if self.keys else rows[[]][:1]
+        return self._laid_out(rows, windows, tracks)
+
+    def changes(self, history: History, back: int, breaks: Mask) -> History:
         """With each value less that of so many windows before.
 
         breaks: the windows whose series differ from the previous one's. The step into such a window is no move,
         and is left out. A change with no other step is NaN.
         """
-        values = self.values
-        changes = np.full_like(values, np.nan)
-        changes[windows:] = values[windows:] - values[:-windows]
-        left_out = np.zeros(len(values), np.int64)
-        for window in np.flatnonzero(breaks[1:]) + 1:
-            changes[window : window + windows] -= values[window] - values[window - 1]
-            left_out[window : window + windows] += 1
-        changes[left_out == windows] = np.nan
-        return replace(self, values=changes)
+        positions = np.array(history.windows)
+        changes = history.values - self._values(range(positions[0] - back, positions[-1] + 1 - back), history.tracks)
+        left_out = np.zeros(len(positions), np.int64)
+        for window in np.flatnonzero(breaks):
+            across = (window <= positions) & (positions < window + back)
+            if across.any():
+                before, after = self._values(range(window - 1, window + 1), history.tracks)
+                changes[across] -= after - before
+                left_out += across
+        changes[left_out == back] = np.nan
+        return replace(history, values=changes)
+
+    def _values(self, windows: range, tracks: pd.DataFrame) -> Array:
+        """NaN before the first window."""
+        values = np.full((len(windows), len(tracks)), np.nan)
+        if existing := range(max(0, windows.start), windows.stop):
+            values[-len(existing) :] = self._laid_out(self._rows(existing), existing, tracks).values
+        return values
+
+    def _rows(self, windows: range) -> pd.DataFrame:
+        columns = ["date", *self.keys, self.column]
+        selected = []
+        for part in self.read((self.dates[windows[0]], self.dates[windows[-1]])):
+            for key, value in self.where.items():
+                part = part.filter(pc.equal(part[key], value))
+            selected.append(part.select(columns))
+        if not selected:
+            return pd.DataFrame(columns=columns).astype({"date": "datetime64[s]"})
+        return pd.DataFrame(pa.concat_tables(selected).to_pandas(date_as_object=False))
+
+    def _laid_out(self, rows: pd.DataFrame, windows: range, tracks: pd.DataFrame) -> History:
+        """Rows of other tracks are left out."""
+        dates = self.dates[windows.start : windows.stop]
+        row_tracks = np.zeros(len(rows), np.intp)
+        if self.keys:
+            row_tracks = pd.MultiIndex.from_frame(tracks).get_indexer(pd.MultiIndex.from_frame(rows[self.keys]))
+        known = row_tracks >= 0
+        row_windows = np.searchsorted(dates, rows["date"].to_numpy()[known])
+        values = np.full((len(dates), len(tracks)), np.nan)
+        values[row_windows, row_tracks[known]] = rows[self.column].to_numpy(np.float64)[known]
+        return History(windows, dates, tracks, values, row_windows, row_tracks[known])
 
 
 @dataclass(frozen=True)
@@ -53,31 +105,10 @@ class Breach:
     threshold: float
 
 
-def select_rows(parts: Iterable[pa.Table], where: Mapping[str, Any], columns: Sequence[str]) -> pd.DataFrame:
-    selected = []
-    for part in parts:
-        for key, value in where.items():
-            part = part.filter(pc.equal(part[key], value))
-        selected.append(part.select(columns))
-    if not selected:
-        return pd.DataFrame()
-    return pd.DataFrame(pa.concat_tables(selected).to_pandas(date_as_object=False))
-
-
-def lay_out(rows: pd.DataFrame, keys: list[str], column: str, dates: Dates) -> History:
-    """On the windows that end on `dates`. Earlier rows are left out."""
-    rows = rows[rows["date"].to_numpy() >= dates[0]]
-    windows = np.searchsorted(dates, rows["date"].to_numpy())
-    tracks = rows.groupby(keys, sort=False).ngroup().to_numpy() if keys else np.zeros(len(rows), np.int64)
-    values = np.full((len(dates), tracks.max(initial=0) + 1), np.nan)
-    values[windows, tracks] = rows[column].to_numpy(np.float64)
-    return History(dates, values, rows[keys], windows, tracks)
-
-
 def find_breaches(
     history: History, first: int, above: float | None, below: float | None, crossing_only: bool
 ) -> Iterator[Breach]:
-    """In the history's windows from position `first` on, in the order of the table's rows."""
+    """In the windows from position `first` on, in the order of the table's rows."""
     ceiling = np.inf if above is None else above
     floor = -np.inf if below is None else below
     too_high = history.values > ceiling
@@ -87,14 +118,14 @@ def find_breaches(
         too_low = _onsets(too_low)
 
     is_breach = (too_high | too_low)[history.row_windows, history.row_tracks]
-    is_new = history.row_windows >= first
+    is_new = history.row_windows >= first - history.windows.start
     for row in np.flatnonzero(is_breach & is_new)[-MAX_ALERTS:]:
         window = history.row_windows[row]
         track = history.row_tracks[row]
         is_high = too_high[window, track]
         yield Breach(
             date=history.dates[window],
-            keys=_keys_of(history, row),
+            keys=_keys_of(history, track),
             value=float(history.values[window, track]),
             side="above" if is_high else "below",
             threshold=ceiling if is_high else floor,
@@ -120,6 +151,6 @@ def _onsets(holds: Mask) -> Mask:
     return holds & ~held_before
 
 
-def _keys_of(history: History, row: int) -> dict[str, Any]:
+def _keys_of(history: History, track: int) -> dict[str, Any]:
     """As Python's own values, which JSON takes."""
-    return {str(name): column.iloc[[row]].item() for name, column in history.row_keys.items()}
+    return {str(name): column.iloc[[track]].item() for name, column in history.tracks.items()}

@@ -1,4 +1,4 @@
-"""A monitor's run copies the windows that its last result already holds, and computes the others."""
+"""A monitor's run takes over the windows that its last result already holds, and computes the others."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -6,19 +6,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from spillnet.engine import costs
 from spillnet.engine.seam import Chunk, Context, Piece, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
-from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.appending import equal_rows
 from spillnet.specs import listed
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun
 
 
 class CopyWindows(WindowRun):
-    """Copy these windows' rows from the source job."""
+    """Copy these windows' rows from the source job. Only a run that was planned before version 0.4 has these."""
 
     reuse: Literal[True] = True
 
@@ -48,39 +47,29 @@ def has_same_tables(work: Work, earlier: Work) -> bool:
 
 
 def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> int:
-    """How many of the first windows can be copied from the earlier run, which is the context's source job."""
+    """How many of the first windows can be taken from the earlier run, which is the context's source job."""
     windows = rolling.windows
-    rows = _unchanged_rows(earlier.windows.data, windows.data)
+    old = earlier.windows.data
+    new = windows.data
+    rows = equal_rows(old.dates, old.values, new.dates, new.values) if old.names == new.names else 0
     unchanged = int(np.searchsorted(windows.starts + windows.length, rows, side="right"))
+    # Rules have not watched a window whose period was still open, and they watch only what is computed.
+    unchanged = min(unchanged, earlier.settled)
     return rolling.reusable(unchanged, earlier.windows, context) if unchanged else 0
 
 
-def _unchanged_rows(old: Prepared, new: Prepared) -> int:
-    """How many of the first rows are the very same."""
-    if old.names != new.names:
-        return 0
-    rows = min(len(old.dates), len(new.dates))
-    before = old.values[:rows]
-    now = new.values[:rows]
-    same_values = ((before == now) | (np.isnan(before) & np.isnan(now))).all(axis=1)
-    same = same_values & (old.dates[:rows] == new.dates[:rows])
-    return rows if same.all() else int(same.argmin())
-
-
-def plan_reusing(plan: Plan, rolling: Rolling, reused: int, chunk_seconds: float) -> Plan:
-    """The plan with the first `reused` windows copied, and not computed."""
+def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:
+    """The plan without the first `reused` windows."""
     if not reused:
         return plan
-    window_bytes = max(1, plan.result_bytes // len(rolling.windows))
-    seconds = window_bytes * costs.COPIED_BYTE
-    copies = rolling.windows.runs(seconds, window_bytes, chunk_seconds, range(reused), CopyWindows)
-    chunks = [Chunk(run, costs.CHUNK + run.count * seconds) for run in copies]
+    chunks = []
     for chunk in plan.chunks:
         assert isinstance(chunk.task, WindowRun)
         left = chunk.task.without(reused)
         if left.count:
             chunks.append(Chunk(left, chunk.seconds * left.count / chunk.task.count))
-    return replace(plan, chunks=chunks)
+    windows = len(rolling.windows)
+    return replace(plan, chunks=chunks, result_bytes=plan.result_bytes * (windows - reused) // windows)
 
 
 def copied_pieces(rolling: Rolling, task: CopyWindows, context: Context) -> Iterator[Piece]:

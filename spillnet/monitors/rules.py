@@ -1,21 +1,25 @@
 """A monitor's threshold rules."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from math import prod
 from typing import Any, Literal, Self
 
 import pyarrow as pa
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
+from spillnet.engine.seam import Span
 from spillnet.errors import InvalidInput
-from spillnet.monitors.alerts import find_breaches, lay_out, select_rows, word_alert
-from spillnet.specs import Count, Name, Spec, suggestion
+from spillnet.monitors.alerts import MAX_ALERTS, Breach, Watched, find_breaches, word_alert
+from spillnet.specs import Count, Name, Spec, listed, suggestion
 from spillnet.tables import Column, TableSchema
 from spillnet.toolkit.membership import Membership
+from spillnet.toolkit.rolling import Rolling
 
 OF_A_RISE = ("probability", "p_value")
 SERIES_KEYS = ("series", "source", "target")
 # Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
 LARGEST_KEY = 1e15
+ROWS_AT_A_TIME = 200_000
 
 
 class Rule(Spec):
@@ -58,25 +62,28 @@ class Rule(Spec):
         usual = "total" if "total" in columns else next(iter(columns), None)
         return self.model_copy(update={"table": headline, "column": self.column or usual})
 
-    def check(self, schemas: Iterable[TableSchema], series: Sequence[str]) -> None:
-        """Refuse a rule that names what a result with these tables and series will not have."""
+    def check(self, schemas: Iterable[TableSchema], rolling: Rolling) -> None:
+        """Refuse a rule that could never fire, since it names what the result will not have."""
         table, column = self.watched
         dated = {schema.name: schema for schema in schemas if _is_dated(schema)}
         self._expect(table, list(dated), "table")
         self._expect(column, _numeric_columns(dated[table]), "column")
         keys = _keys_besides_date(dated[table])
-        holds_groups = table.startswith("group")
         for name, value in self.where.items():
             self._expect(name, list(keys), "key")
-            if name in SERIES_KEYS and not holds_groups:
-                self._expect(str(value), list(series), "series")
             if not _suits(value, keys[name]):
                 raise self._refusal(f"{name} takes a {keys[name].type} value.")
+            known = _values_of(name, table, rolling)
+            if known is None or value in known:
+                continue
+            if isinstance(value, str):
+                self._expect(value, list(known), "series" if name in SERIES_KEYS and not _of_groups(table) else name)
+            raise self._refusal(f'table "{table}" has no {name} {value}. It has {listed(known, 25)}.')
+        self._check_reach(rolling.lowest_p_values.get(column))
 
-    def check_reach(self, lowest_p_values: Mapping[str, float]) -> None:
+    def _check_reach(self, lowest: float | None) -> None:
         """Refuse a threshold that a p-value can never pass."""
         _, column = self.watched
-        lowest = lowest_p_values.get(column)
         if lowest and self.type != "change" and self.below is not None and self.below <= lowest:
             raise self._refusal(
                 f"{column} is in percent, so 5 means 5%, and in this analysis it is never under {lowest:.2f}. "
@@ -84,27 +91,34 @@ class Rule(Spec):
             )
 
     def alerts(
-        self, schema: TableSchema, parts: Iterable[pa.Table], membership: Membership, first: int
-    ) -> Iterator[dict[str, Any]]:
-        """For the windows from position `first` on. `parts` must reach `windows` + 1 further back."""
+        self, schema: TableSchema, read: Callable[[Span], Iterable[pa.Table]], rolling: Rolling, first: int
+    ) -> list[dict[str, Any]]:
+        """For the settled windows from position `first` on. read: the rows of the rule's table."""
         _, column = self.watched
         keys = list(_keys_besides_date(schema))
-        rows = select_rows(parts, self.where, ["date", *keys, column])
-        if rows.empty:
-            return
+        watched = Watched(read, rolling.windows.dates, keys, column, self.where)
+        # The table `windows` describes the fits, so there a series that leaves is the very news.
+        breaks = Membership.of(rolling.windows).changed & (schema.name != "windows")
+        tracks = prod(len(_values_of(key, schema.name, rolling) or [0]) for key in keys if key not in self.where)
+        size = max(1, ROWS_AT_A_TIME // tracks)
 
-        # A change looks `windows` back, and a crossing one further.
-        start = max(0, first - self.windows - 1)
-        history = lay_out(rows, keys, column, membership.dates[start:])
-        subject = f"The {column}" if column.endswith("_value") else column.capitalize()
+        breaches: list[Breach] = []
+        for start in reversed(range(first, rolling.settled, size)):
+            # A crossing looks one window back.
+            history = watched.history(range(max(0, start - 1), min(start + size, rolling.settled)))
+            if self.type == "change":
+                history = watched.changes(history, self.windows, breaks)
+            breaches = [*find_breaches(history, start, self.above, self.below, self.crossing_only), *breaches]
+            if len(breaches) >= MAX_ALERTS:
+                break
+        return [word_alert(self.name, self._subject, breach) for breach in breaches[-MAX_ALERTS:]]
+
+    @property
+    def _subject(self) -> str:
+        _, column = self.watched
         if self.type == "change":
-            # The table `windows` describes the fits, so there a series that leaves is the very news.
-            breaks = membership.changed[start:] & (schema.name != "windows")
-            history = history.changes(self.windows, breaks)
-            subject = f"The change in {column}"
-
-        for breach in find_breaches(history, first - start, self.above, self.below, self.crossing_only):
-            yield word_alert(self.name, subject, breach)
+            return f"The change in {column}"
+        return f"The {column}" if column.endswith("_value") else column.capitalize()
 
     def _expect(self, name: str, known: list[str], what: str) -> None:
         if name not in known:
@@ -113,6 +127,18 @@ class Rule(Spec):
 
     def _refusal(self, reason: str) -> InvalidInput:
         return InvalidInput("invalid_rule", f'Rule "{self.name}": {reason}', "rules")
+
+
+def _values_of(key: str, table: str, rolling: Rolling) -> Sequence[Any] | None:
+    """None where they are not known before the run."""
+    data = rolling.windows.data
+    if key == "group" or key in SERIES_KEYS:
+        return list(data.spec.groups) if _of_groups(table) else data.nodes
+    return rolling.keys.get(f"{table}.{key}", rolling.keys.get(key))
+
+
+def _of_groups(table: str) -> bool:
+    return table.startswith("group")
 
 
 def _is_dated(schema: TableSchema) -> bool:

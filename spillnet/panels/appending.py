@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Mask
+from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
 from spillnet.panels.reading.words import known_field
@@ -17,6 +17,8 @@ class Appended(NamedTuple):
     new_rows: int
     restated_values: int
     warnings: list[Notice]
+    unchanged_rows: int
+    """How many of the first rows are the old panel's."""
 
 
 def append_rows(old: Panel, new: Panel, restate: bool, new_series: bool, limits: Limits) -> Appended:
@@ -51,7 +53,21 @@ def append_rows(old: Panel, new: Panel, restate: bool, new_series: bool, limits:
             restated += int(changed.sum())
             merged[new_cells] = np.where(np.isnan(offered), before, offered)
         fields[field] = merged
-    return Appended(Panel(dates, names, fields), len(dates) - len(old.dates), restated, _warnings(old, new, restated))
+    unchanged = 0
+    if not added:
+        unchanged = min(equal_rows(old.dates, old.fields[field], dates, values) for field, values in fields.items())
+    warnings = _warnings(old, new, restated)
+    return Appended(Panel(dates, names, fields), len(dates) - len(old.dates), restated, warnings, unchanged)
+
+
+def equal_rows(old_dates: Dates, old_values: Array, new_dates: Dates, new_values: Array) -> int:
+    """How many of the first rows are the very same."""
+    rows = min(len(old_dates), len(new_dates))
+    before = old_values[:rows]
+    now = new_values[:rows]
+    same_values = ((before == now) | (np.isnan(before) & np.isnan(now))).all(axis=1)
+    same = same_values & (old_dates[:rows] == new_dates[:rows])
+    return rows if same.all() else int(same.argmin())
 
 
 def _offered_fields(old: Panel, new: Panel) -> dict[str, Array]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import ByteSize, DirectoryPath, Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from spillnet.errors import InvalidInput
@@ -39,6 +39,9 @@ class Settings(Limits, DatabaseSettings):
     sweep_seconds: PositiveFloat = 2
     max_queued_jobs: PositiveInt = 2_000
     max_queued_cpu_hours: PositiveFloat = 100
+    max_stored_bytes: Annotated[ByteSize, Field(gt=0, lt=2**63)] | None = None
+    data_disk: DirectoryPath | None = None
+    disk_reserve_bytes: ByteSize | None = None
     allow_anonymous: bool = False
     allowed_hosts: str = ""
     webhook_hosts: str = ""

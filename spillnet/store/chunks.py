@@ -4,17 +4,18 @@ The attempt number fences every write. A worker whose chunk was claimed again, f
 or deleted gets `LeaseLost`, and its transaction changes nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.seam import NextStage, Outcome, Plan
+from spillnet.engine import costs
+from spillnet.engine.seam import KEPT, Chunk, NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
-from spillnet.store import monitors, statistics
+from spillnet.store import monitors, sharing, statistics, turns
 from spillnet.store.jobs import add_chunks, add_step, end, hold, log_event
-from spillnet.store.parts import Part, insert_parts
+from spillnet.store.parts import Part, PartRef, insert_parts, size_of
 from spillnet.store.records import from_now, locked
 from spillnet.store.rows import ChunkRow, Document, JobRow
 from spillnet.store.schema import chunks, jobs, result_parts
@@ -37,6 +38,21 @@ class Claim:
     chunk: ChunkRow
     more_waiting: bool
     """Whether the job has another chunk for another worker."""
+
+    @property
+    def seconds(self) -> float:
+        """What its workspace's turn is expected to last."""
+        return max(self.chunk.seconds, costs.CHUNK)
+
+
+@dataclass(frozen=True)
+class Reuse:
+    """The first windows' rows, which a monitor's run takes from an earlier one."""
+
+    source: JobRow
+    windows: int
+    borrowed: Sequence[PartRef]
+    rewritten: Sequence[Part]
 
 
 def claim(connection: Connection, lease_seconds: float) -> Claim | None:
@@ -65,15 +81,24 @@ def claim(connection: Connection, lease_seconds: float) -> Claim | None:
         started_at=func.coalesce(jobs.c.started_at, func.clock_timestamp()),
         turn_at=func.clock_timestamp(),
     )
-    return Claim(job, chunk, more_waiting=len(waiting) > 1)
+    held = Claim(job, chunk, more_waiting=len(waiting) > 1)
+    turns.begin(connection, job.workspace_id, held.seconds)
+    return held
 
 
 def _lock_next_job(connection: Connection) -> JobRow | None:
-    """Pass over a busy job if there is another; else wait for it, so that the wake-up is not wasted."""
+    """Workspaces take turns, and within one its jobs do.
+
+    Pass over a busy job if there is another; else wait for it, so that the wake-up is not wasted.
+    """
+    workspaces = turns.in_order(connection, _HAS_WAITING)
     next_job = select(jobs).where(_HAS_WAITING).order_by(jobs.c.turn_at).limit(1)
-    if free := JobRow.one_or_none(connection, locked(next_job, "change", skip_locked=True)):
-        return free
-    return JobRow.one_or_none(connection, locked(next_job, "change"))
+    for skip_locked in (True, False):
+        for workspace in workspaces:
+            own = next_job.filter_by(workspace_id=workspace)
+            if job := JobRow.one_or_none(connection, locked(own, "change", skip_locked)):
+                return job
+    return None
 
 
 def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: float) -> None:
@@ -86,15 +111,13 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
         _update_job(connection, held.job, done_seconds=jobs.c.done_seconds + gained)
 
 
-def begin_run(
-    connection: Connection, held: Claim, request: Document, plan: Plan, source: JobRow | None, reused: int
-) -> None:
-    """Commit the plan of a monitor's run, which copies `reused` windows from the earlier run `source`."""
-    _complete(connection, held, [])
-    source_id = None
-    if source and reused:
-        hold(connection, source.workspace_id, source.id)
-        source_id = source.id
+def begin_run(connection: Connection, held: Claim, request: Document, plan: Plan, reuse: Reuse | None) -> None:
+    """Commit the plan of a monitor's run. Raises `NotFound` if the run that it reuses has been deleted."""
+    if reuse:
+        hold(connection, reuse.source.workspace_id, reuse.source.id)
+    _complete(connection, held, reuse.rewritten if reuse else [])
+    if reuse:
+        sharing.borrow(connection, result_parts, reuse.borrowed, job_id=held.job.id, position=held.chunk.position)
     notices = [warning.model_dump() for warning in plan.warnings]
     _update_job(
         connection,
@@ -102,10 +125,10 @@ def begin_run(
         request={"panel_id": str(held.job.panel_id), **request},
         total_seconds=plan.seconds,
         warnings=notices,
-        source_id=source_id,
-        reused_windows=reused,
+        pending_bytes=plan.result_bytes,
+        reused_windows=reuse.windows if reuse else 0,
     )
-    add_chunks(connection, held.job, "run", plan.chunks)
+    _add_stage(connection, held.job, plan.chunks)
 
 
 def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bool:
@@ -120,10 +143,14 @@ def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bo
 def begin_stage(connection: Connection, held: Claim, parts: Sequence[Part], stage: NextStage) -> None:
     _complete(connection, held, parts)
     _update_job(connection, held.job, stage=jobs.c.stage + 1)
-    if stage.chunks:
-        add_chunks(connection, held.job, "run", stage.chunks)
+    _add_stage(connection, held.job, stage.chunks)
+
+
+def _add_stage(connection: Connection, job: JobRow, work: Sequence[Chunk]) -> None:
+    if work:
+        add_chunks(connection, job, "run", work)
     else:
-        add_step(connection, held.job, "combine")
+        add_step(connection, job, "combine")
 
 
 def succeed(
@@ -133,8 +160,11 @@ def succeed(
     outcome: Outcome,
     schemas: Sequence[TableSchema],
     alerts: Sequence[Document] = (),
+    reusable: Collection[str] = (),
 ) -> None:
+    """reusable: the tables that a monitor's next run takes rows from, scratch included."""
     _complete(connection, held, parts)
+    _drop_scratch(connection, held.job, [*reusable, *(schema.name for schema in schemas)])
     if alerts:
         monitors.raise_alerts(connection, held.job, alerts)
     rows = _count_rows(connection, held.job)
@@ -147,6 +177,12 @@ def succeed(
         tables=[{**schema.model_dump(), "rows": rows.get(schema.name, 0)} for schema in schemas],
         version=__version__,
     )
+
+
+def _drop_scratch(connection: Connection, job: JobRow, lasting: Collection[str]) -> None:
+    name = result_parts.c.name
+    is_scratch = name.not_in(lasting) & ~name.startswith(KEPT)
+    connection.execute(delete(result_parts).filter_by(job_id=job.id).where(is_scratch))
 
 
 def _count_rows(connection: Connection, job: JobRow) -> dict[str, int]:
@@ -164,6 +200,15 @@ def fail(connection: Connection, held: Claim, code: str, message: str) -> None:
 def give_back(connection: Connection, held: Claim, reason: str) -> None:
     """After an unexpected error: let the chunk be tried again, unless that was its last attempt."""
     _release(connection, held.job, _fence(connection, held), "internal_error", reason)
+
+
+def hand_back(connection: Connection, held: Claim) -> None:
+    """Its worker was told to stop, so the attempt does not count."""
+    chunk = _fence(connection, held)
+    connection.execute(
+        update(chunks).filter_by(id=chunk.id).values(lease_until=None, handed_back=chunk.handed_back + 1)
+    )
+    log_event(connection, held.job, "handed_back", f"Chunk {chunk.position}: its worker was told to stop.")
 
 
 def release_expired(connection: Connection) -> int:
@@ -186,13 +231,14 @@ def count_waiting_jobs(connection: Connection) -> int:
 
 def _release(connection: Connection, job: JobRow, chunk: ChunkRow, code: str, reason: str) -> bool:
     """Put the chunk back in the queue. False if it is out of attempts, and the job has failed instead."""
-    if chunk.attempts >= MAX_ATTEMPTS:
-        message = f"Chunk {chunk.position} was tried {chunk.attempts} times; the last time, {reason}."
+    tries = chunk.attempts - chunk.handed_back
+    if tries >= MAX_ATTEMPTS:
+        message = f"Chunk {chunk.position} was tried {tries} times; the last time, {reason}."
         _fail_job(connection, job, code, message)
         return False
     connection.execute(update(chunks).filter_by(id=chunk.id).values(lease_until=None))
     statistics.tally(connection, job, "retried")
-    log_event(connection, job, "retried", f"Chunk {chunk.position}, attempt {chunk.attempts}: {reason}.")
+    log_event(connection, job, "retried", f"Chunk {chunk.position}, attempt {tries}: {reason}.")
     return True
 
 
@@ -222,6 +268,7 @@ def _complete(connection: Connection, held: Claim, parts: Sequence[Part]) -> Non
         connection,
         job,
         done_seconds=jobs.c.done_seconds + (chunk.seconds - chunk.reported_seconds),
+        pending_bytes=func.greatest(0, jobs.c.pending_bytes - size_of(parts)),
         turn_at=func.clock_timestamp(),
     )
 

@@ -3,19 +3,19 @@
 Whoever changes a job or its chunks locks the job's row first, so changes never interleave.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
 from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.seam import KEPT, Chunk, Plan, Task
-from spillnet.errors import Busy, Conflict, InvalidInput, NotFound
+from spillnet.engine.seam import Chunk, Plan, Task
+from spillnet.errors import Busy, Conflict, NotFound
 from spillnet.runtime.settings import Settings
 from spillnet.specs import counted, suggestion
-from spillnet.store import records, statistics, webhooks
+from spillnet.store import records, sharing, statistics, webhooks
 from spillnet.store.parts import PartRef, StoredTable, list_parts
 from spillnet.store.records import Page, locked
 from spillnet.store.rows import Document, Ending, EventRow, EventType, JobRow, PanelRow, Step
@@ -38,6 +38,8 @@ class NewJob:
     """Of the request as it was sent, to tell a retry from another use of the idempotency key."""
     idempotency_key: str | None = None
     source_id: UUID | None = None
+    name: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
 
 
 def create(connection: Connection, panel: PanelRow, new: NewJob) -> JobRow:
@@ -54,6 +56,9 @@ def create(connection: Connection, panel: PanelRow, new: NewJob) -> JobRow:
         total_seconds=plan.seconds,
         warnings=[warning.model_dump() for warning in plan.warnings],
         source_id=new.source_id,
+        name=new.name,
+        labels=new.labels,
+        pending_bytes=plan.result_bytes,
     )
     if job is None:
         earlier = replay(connection, panel.workspace_id, new.idempotency_key, new.fingerprint)
@@ -111,17 +116,7 @@ def check_room(connection: Connection, workspace: UUID, seconds: float, settings
 
 def replay(connection: Connection, workspace: UUID, idempotency_key: str | None, fingerprint: str) -> JobRow | None:
     """The job that this key already made, if any."""
-    if idempotency_key is None:
-        return None
-    query = select(jobs).filter_by(workspace_id=workspace, idempotency_key=idempotency_key)
-    job = JobRow.one_or_none(connection, query)
-    if job is not None and job.fingerprint != fingerprint:
-        raise InvalidInput(
-            "idempotency_key_reused",
-            f"This Idempotency-Key made job {job.id} from another request. Use a new key.",
-            "Idempotency-Key",
-        )
-    return job
+    return records.replay(connection, JobRow, workspace, idempotency_key, fingerprint)
 
 
 def add_chunks(connection: Connection, job: JobRow, step: Step, work: Sequence[Chunk]) -> None:
@@ -145,9 +140,7 @@ def end(connection: Connection, job: JobRow, status: Ending, **values: Any) -> J
     """End a locked, active job. With its chunks gone, any worker still on it is fenced off."""
     connection.execute(delete(chunks).filter_by(job_id=job.id))
     if status != "succeeded":
-        connection.execute(delete(result_parts).filter_by(job_id=job.id))
-    elif job.monitor_id is None:  # A monitor's next run needs the scratch too.
-        _drop_scratch(connection, job, values["tables"])
+        sharing.release(connection, result_parts.c.job_id, [job.id])
     log_event(connection, job, status, values.get("error", {}).get("message"))
     _wake_waiters(connection, job)
 
@@ -157,12 +150,6 @@ def end(connection: Connection, job: JobRow, status: Ending, **values: Any) -> J
     assert ended.finished_at is not None
     statistics.tally(connection, ended, status, (ended.finished_at - ended.created_at).total_seconds())
     return ended
-
-
-def _drop_scratch(connection: Connection, job: JobRow, tables: Sequence[Document]) -> None:
-    name = result_parts.c.name
-    is_scratch = name.not_in([table["name"] for table in tables]) & ~name.startswith(KEPT)
-    connection.execute(delete(result_parts).filter_by(job_id=job.id).where(is_scratch))
 
 
 def _wake_waiters(connection: Connection, job: JobRow) -> None:
@@ -178,6 +165,8 @@ def _announce_end(connection: Connection, job: JobRow) -> None:
         "panel_id": job.panel_id,
         "monitor_id": job.monitor_id,
         "error": job.error,
+        "name": job.name,
+        "labels": job.labels,
     }
     webhooks.announce(connection, job.workspace_id, f"job.{job.status}", news)
 
@@ -191,8 +180,8 @@ def get(connection: Connection, workspace: UUID, id: UUID | str) -> JobRow:
     return records.find(connection, JobRow, workspace, id)
 
 
-def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None, **equal: object) -> Page[JobRow]:
-    return records.newest_first(connection, JobRow, workspace, limit, cursor, **equal)
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None, **filters: Any) -> Page[JobRow]:
+    return records.newest_first(connection, JobRow, workspace, limit, cursor, **filters)
 
 
 def events(connection: Connection, job: JobRow) -> list[EventRow]:
@@ -205,6 +194,14 @@ def progress(job: JobRow) -> float:
         return 1.0
     fraction = job.done_seconds / max(job.total_seconds, 1e-9)  # A monitor's run has no total until it is planned.
     return round(min(MOST_PROGRESS_WITHOUT_RESULT, fraction), 4)
+
+
+def change(connection: Connection, workspace: UUID, id: str, **values: object) -> JobRow:
+    """Its name or its labels."""
+    job = records.find(connection, JobRow, workspace, id, lock="change")
+    if not values:
+        return job
+    return JobRow.one(connection, update(jobs).filter_by(id=job.id).values(**values).returning(jobs))
 
 
 def cancel(connection: Connection, workspace: UUID, id: str) -> JobRow:
@@ -221,6 +218,7 @@ def remove(connection: Connection, workspace: UUID, id: str) -> None:
     reading = select(jobs.c.id).filter_by(source_id=job.id, finished_at=None).limit(1)
     if reader := connection.scalar(reading):
         raise Conflict("job_in_use", f"Job {reader} is reading this one's result. Wait for it, or cancel it.")
+    sharing.release(connection, result_parts.c.job_id, [job.id])
     connection.execute(delete(jobs).filter_by(id=job.id))
     _wake_waiters(connection, job)
 

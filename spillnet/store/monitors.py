@@ -2,36 +2,52 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import Connection, Select, delete, insert, select
+from sqlalchemy import Connection, Select, delete, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.errors import Conflict
 from spillnet.store import jobs, panels, records, webhooks
 from spillnet.store import schema as db
-from spillnet.store.records import Page, locked
+from spillnet.store.records import Lock, Page, locked
 from spillnet.store.rows import AlertRow, Document, JobRow, MonitorRow, PanelRow
 
 
-def create(
-    connection: Connection, panel: PanelRow, name: str, request: Document, rules: Sequence[Document], watch_from: str
-) -> MonitorRow:
+@dataclass(frozen=True)
+class NewMonitor:
+    name: str
+    labels: Mapping[str, str]
+    request: Document
+    rules: Sequence[Document]
+    watch_from: str
+    fingerprint: str
+    idempotency_key: str | None
+
+
+def create(connection: Connection, panel: PanelRow, new: NewMonitor) -> MonitorRow:
     """Store the monitor, and queue its first run on the newest panel of the line."""
-    newest = panels.newest(connection, panel, lock=True)
-    new = insert(db.monitors).values(
-        workspace_id=panel.workspace_id,
-        line_id=panel.line_id,
-        name=name,
-        request=request,
-        rules=rules,
-        watch_from=watch_from,
-    )
-    monitor = MonitorRow.one(connection, new.returning(db.monitors))
+    newest = panels.newest(connection, panel.workspace_id, panel.line_id, lock=True)
+    row = insert(db.monitors).values(workspace_id=panel.workspace_id, line_id=panel.line_id, **vars(new))
+    monitor = MonitorRow.one(connection, row.returning(db.monitors))
     _queue_run(connection, monitor, newest)
     return monitor
+
+
+def replay(connection: Connection, workspace: UUID, idempotency_key: str | None, fingerprint: str) -> MonitorRow | None:
+    """The monitor that this key already made, if any."""
+    return records.replay(connection, MonitorRow, workspace, idempotency_key, fingerprint)
+
+
+def change(connection: Connection, monitor: MonitorRow, **values: object) -> MonitorRow:
+    """The caller has locked it."""
+    if not values:
+        return monitor
+    changed = update(db.monitors).filter_by(id=monitor.id).values(**values)
+    return MonitorRow.one(connection, changed.returning(db.monitors))
 
 
 def run_all(connection: Connection, panel: PanelRow) -> list[JobRow]:
@@ -43,19 +59,27 @@ def run_all(connection: Connection, panel: PanelRow) -> list[JobRow]:
 def _queue_run(connection: Connection, monitor: MonitorRow, panel: PanelRow) -> JobRow:
     """A worker plans it, so that an append is quick and one monitor's fault cannot refuse it."""
     job = jobs.insert_job(
-        connection, panel, monitor.request, monitor_id=monitor.id, fingerprint="", total_seconds=0, warnings=[]
+        connection,
+        panel,
+        monitor.request,
+        monitor_id=monitor.id,
+        name=monitor.name,
+        labels=monitor.labels,
+        fingerprint="",
+        total_seconds=0,
+        warnings=[],
     )
     assert job is not None, "Only an idempotency key can be taken, and a run has none."
     jobs.add_step(connection, job, "plan")
     return job
 
 
-def get(connection: Connection, workspace: UUID, id: UUID | str) -> MonitorRow:
-    return records.find(connection, MonitorRow, workspace, id)
+def get(connection: Connection, workspace: UUID, id: UUID | str, lock: Lock | None = None) -> MonitorRow:
+    return records.find(connection, MonitorRow, workspace, id, lock)
 
 
-def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None) -> Page[MonitorRow]:
-    return records.newest_first(connection, MonitorRow, workspace, limit, cursor)
+def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None, **filters: Any) -> Page[MonitorRow]:
+    return records.newest_first(connection, MonitorRow, workspace, limit, cursor, **filters)
 
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:

@@ -1,22 +1,24 @@
 """Panels, which never change once stored."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 from uuid import UUID, uuid4
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import Connection, delete, func, insert, select
+from sqlalchemy import Connection, Select, delete, func, insert, select
 
-from spillnet.errors import Conflict, InvalidInput
+from spillnet.errors import Conflict, InvalidInput, NotFound
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
 from spillnet.specs import Notice, counted, suggestion
-from spillnet.store import records
+from spillnet.store import records, sharing
 from spillnet.store.database import Database
 from spillnet.store.parts import (
     Part,
+    PartRef,
     StoredTable,
     decode,
     encode_parts,
@@ -36,17 +38,37 @@ class PackedPanel:
 
     row: dict[str, Any]
     parts: list[Part]
+    borrowed: Sequence[PartRef] = ()
+    """The parent's parts that come before those."""
 
 
 def pack(reading: Reading) -> PackedPanel:
     panel = reading.panel
-    block = rows_per_part(1 + len(panel.names))
-    pieces = (
-        (field, _wide_table(panel, field, slice(first, first + block)))
-        for field in panel.fields
-        for first in range(0, len(panel.dates), block)
-    )
-    row = {
+    parts = [part for field in panel.fields for part in _encode(panel, field, 0, len(panel.dates))]
+    return PackedPanel(_row(reading), parts)
+
+
+def pack_child(database: Database, reading: Reading, parent: PanelRow, unchanged: int) -> PackedPanel:
+    """It shares what it can of the first rows, which are the parent's."""
+    if not unchanged:
+        return pack(reading)
+    panel = reading.panel
+    through = panel.dates[unchanged - 1].astype("datetime64[s]").item()
+    borrowed = []
+    parts = []
+    for field, stored in database.run(lambda c: _tables(c, parent)).items():
+        shared = sharing.inherit(stored.parts, through).borrowed
+        first = sum(part.row_count for part in shared)
+        # The new rows stay apart, since they are the likeliest to be restated.
+        own = chain(_encode(panel, field, first, unchanged), _encode(panel, field, unchanged, len(panel.dates)))
+        parts += [replace(part, sequence=sequence) for sequence, part in enumerate(own)]
+        borrowed += shared
+    return PackedPanel(_row(reading), parts, borrowed)
+
+
+def _row(reading: Reading) -> dict[str, Any]:
+    panel = reading.panel
+    return {
         "rows": len(panel.dates),
         "start": str(panel.dates[0]),
         "end": str(panel.dates[-1]),
@@ -56,7 +78,12 @@ def pack(reading: Reading) -> PackedPanel:
         "detected": reading.detected,
         "warnings": [warning.model_dump() for warning in reading.warnings],
     }
-    return PackedPanel(row, list(encode_parts(pieces)))
+
+
+def _encode(panel: Panel, field: str, first: int, stop: int) -> Iterator[Part]:
+    block = rows_per_part(1 + len(panel.names))
+    blocks = (slice(start, min(start + block, stop)) for start in range(first, stop, block))
+    return encode_parts((field, _wide_table(panel, field, rows)) for rows in blocks)
 
 
 def _wide_table(panel: Panel, field: str, rows: slice) -> pa.Table:
@@ -82,23 +109,39 @@ def create(
         place_in_line = {"line_id": parent.line_id, "parent_id": parent.id, "position": parent.position + 1}
     new = insert(panels).values(id=id, workspace_id=workspace, name=name, **place_in_line, **packed.row)
     panel = PanelRow.one(connection, new.returning(panels))
+    sharing.borrow(connection, panel_parts, packed.borrowed, panel_id=panel.id)
     insert_parts(connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id)
     return panel
 
 
 def get(connection: Connection, workspace: UUID, id: UUID | str) -> PanelRow:
-    return records.find(connection, PanelRow, workspace, id)
+    try:
+        return records.find(connection, PanelRow, workspace, id)
+    except NotFound as error:
+        latest = PanelRow.one_or_none(connection, _newest_of(workspace, records.as_uuid(id)))
+        if latest is None:
+            raise
+        message = f"Panel {id} was deleted, or has expired. The newest panel of its line is {latest.id}."
+        raise NotFound(error.code, message) from None
 
 
-def newest(connection: Connection, panel: PanelRow, lock: bool = False) -> PanelRow:
-    """Of the panel's line. The lock keeps appends and new monitors of the line from passing each other."""
-    query = select(panels).filter_by(line_id=panel.line_id).order_by(panels.c.position.desc()).limit(1)
-    if lock:
-        line_key = panel.line_id.int >> 65  # The id's first 63 bits, which fit a signed bigint.
+def newest(connection: Connection, workspace: UUID, id: UUID | str, lock: bool = False) -> PanelRow:
+    """Of a line, given its id or that of any of its panels. The line's own id outlives the panel that it came from.
+
+    The lock keeps appends and new monitors of the line from passing each other.
+    """
+    given = records.as_uuid(id)
+    line_id = connection.scalar(select(panels.c.line_id).filter_by(workspace_id=workspace, id=given)) or given
+    query = _newest_of(workspace, line_id)
+    if lock and line_id:
+        line_key = line_id.int >> 65  # The id's first 63 bits, which fit a signed bigint.
         connection.execute(select(func.pg_advisory_xact_lock(line_key)))
         query = locked(query, "keep")
-    # If the whole line was deleted meanwhile, `get` raises `NotFound`.
-    return PanelRow.one_or_none(connection, query) or get(connection, panel.workspace_id, panel.id)
+    return PanelRow.one_or_none(connection, query) or get(connection, workspace, id)
+
+
+def _newest_of(workspace: UUID, line_id: UUID | None) -> Select[*tuple[Any, ...]]:
+    return select(panels).filter_by(workspace_id=workspace, line_id=line_id).order_by(panels.c.position.desc()).limit(1)
 
 
 def page(
@@ -115,6 +158,7 @@ def remove(connection: Connection, workspace: UUID, id: str) -> None:
             f"The panel is used by {counted(users, 'job')}. Delete the jobs first: "
             f"GET /v1/jobs?panel_id={panel.id} lists them.",
         )
+    sharing.release(connection, panel_parts.c.panel_id, [panel.id])
     connection.execute(delete(panels).where(panels.c.id == panel.id))
 
 
@@ -129,6 +173,10 @@ def table(connection: Connection, panel: PanelRow, field: str | None = None) -> 
     return StoredTable(schema, parts)
 
 
+def _tables(connection: Connection, panel: PanelRow) -> dict[str, StoredTable]:
+    return {field: table(connection, panel, field) for field in panel.fields}
+
+
 def load(database: Database, panel: PanelRow, series: Collection[str] | None = None, patience: float = 0) -> Panel:
     """The panel, cut down to `series` if it has them all; else whole, for the error's sake."""
     names = [info["name"] for info in panel.series]
@@ -137,7 +185,7 @@ def load(database: Database, panel: PanelRow, series: Collection[str] | None = N
         wanted = set(series)
     positions = [position for position, name in enumerate(names) if name in wanted]
 
-    tables = database.run(lambda c: {field: table(c, panel, field) for field in panel.fields}, patience)
+    tables = database.run(lambda c: _tables(c, panel), patience)
     # Generators, so that one part is in memory at a time and no transaction stays open.
     parts = {field: (database.run(part.fetch, patience) for part in stored.parts) for field, stored in tables.items()}
     return _assemble(names, positions, panel.rows, panel.frequency, parts)
@@ -160,5 +208,7 @@ def _assemble(
             for column, series in enumerate(part.columns[1:]):
                 values[rows, column] = series.to_numpy()
             first = rows.stop
+        if first != row_count:
+            raise NotFound("panel_not_found", "The panel was deleted while it was being read.")
         fields[field] = values
     return Panel(dates, tuple(names[position] for position in positions), fields)

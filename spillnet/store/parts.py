@@ -8,7 +8,7 @@ from datetime import datetime
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from sqlalchemy import ColumnElement, Connection, Insert, Table, select
+from sqlalchemy import ColumnElement, Connection, Insert, Table, func, select
 
 from spillnet.errors import NotFound
 from spillnet.tables import TableSchema
@@ -80,6 +80,10 @@ def _date_range(table: pa.Table) -> tuple[datetime | None, datetime | None]:
     return first, last
 
 
+def size_of(parts: Iterable[Part]) -> int:
+    return sum(len(part.content) for part in parts)
+
+
 def insert_parts(connection: Connection, insert: Insert, parts: Iterable[Part], **owner: object) -> None:
     # One statement each: a batch would put the session in a state that no idle timeout covers.
     for part in parts:
@@ -92,9 +96,12 @@ class PartRef:
 
     holder: Table
     id: int
+    """Of the row that holds the content, which may be another owner's."""
     first_date: datetime | None
     last_date: datetime | None
     row_count: int
+    size: int
+    """In bytes."""
 
     def overlaps(self, start: datetime, end: datetime) -> bool:
         return start <= (self.last_date or datetime.max) and (self.first_date or datetime.min) <= end
@@ -124,5 +131,11 @@ def list_parts(connection: Connection, holder: Table, *where: ColumnElement[bool
     columns = holder.c
     # Only a result's parts have a position, which is their chunk's.
     order = [columns[name] for name in ("position", "sequence") if name in columns]
-    query = select(columns.id, columns.first_date, columns.last_date, columns.row_count).where(*where).order_by(*order)
+    origin = holder.alias()
+    query = (
+        select(origin.c.id, columns.first_date, columns.last_date, columns.row_count, func.length(origin.c.content))
+        .join_from(holder, origin, origin.c.id == func.coalesce(columns.origin_id, columns.id))
+        .where(*where)
+        .order_by(*order)
+    )
     return [PartRef(holder, *row) for row in connection.execute(query)]

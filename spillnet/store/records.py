@@ -1,6 +1,7 @@
 """Finding, locking and listing the rows of a workspace."""
 
 from base64 import urlsafe_b64decode, urlsafe_b64encode
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Generic, Literal, TypeVar
@@ -9,9 +10,10 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, Connection, Select, func, select, tuple_
 
 from spillnet.errors import InvalidInput, NotFound
-from spillnet.store.rows import TopLevelRow
+from spillnet.store.rows import JobRow, MonitorRow, TopLevelRow
 
 RowT = TypeVar("RowT", bound=TopLevelRow)
+KeyedT = TypeVar("KeyedT", JobRow, MonitorRow)
 SelectT = TypeVar("SelectT", bound=Select[*tuple[object, ...]])
 
 Lock = Literal["keep", "change", "delete"]
@@ -43,29 +45,63 @@ def find(
     connection: Connection, row_type: type[RowT], workspace: UUID, id: UUID | str, lock: Lock | None = None
 ) -> RowT:
     """The row, or `NotFound`: also for a malformed id, and for another workspace's."""
-    noun = row_type.table.name.removesuffix("s")
-    missing = NotFound(f"{noun}_not_found", f'There is no {noun} with the id "{str(id)[:60]}".')
-    try:
-        parsed_id = UUID(str(id))
-    except ValueError:
-        raise missing from None
-
-    query = select(row_type.table).filter_by(workspace_id=workspace, id=parsed_id)
+    noun = _noun(row_type)
+    query = select(row_type.table).filter_by(workspace_id=workspace, id=as_uuid(id))
     if lock:
         query = locked(query, lock)
     row = row_type.one_or_none(connection, query)
     if row is None:
-        raise missing
+        raise NotFound(f"{noun}_not_found", f'There is no {noun} with the id "{str(id)[:60]}".')
     return row
 
 
+def as_uuid(id: UUID | str) -> UUID | None:
+    """None for a malformed one, which matches no row."""
+    try:
+        return UUID(str(id))
+    except ValueError:
+        return None
+
+
+def replay(
+    connection: Connection, row_type: type[KeyedT], workspace: UUID, idempotency_key: str | None, fingerprint: str
+) -> KeyedT | None:
+    """The job or the monitor that this key already made, if any."""
+    if idempotency_key is None:
+        return None
+    query = select(row_type.table).filter_by(workspace_id=workspace, idempotency_key=idempotency_key)
+    row = row_type.one_or_none(connection, query)
+    if row is not None and row.fingerprint != fingerprint:
+        raise InvalidInput(
+            "idempotency_key_reused",
+            f"This Idempotency-Key made {_noun(row_type)} {row.id} from another request. Use a new key.",
+            "Idempotency-Key",
+        )
+    return row
+
+
+def _noun(row_type: type[TopLevelRow]) -> str:
+    return row_type.table.name.removesuffix("s")
+
+
 def newest_first(
-    connection: Connection, row_type: type[RowT], workspace: UUID, limit: int, cursor: str | None, **equal: object
+    connection: Connection,
+    row_type: type[RowT],
+    workspace: UUID,
+    limit: int,
+    cursor: str | None,
+    labels: Iterable[tuple[str, str | None]] = (),
+    **equal: object,
 ) -> Page[RowT]:
-    """A page of the rows that match each `equal` that is not None."""
+    """A page of the rows that match each `equal` that is not None.
+
+    labels: keys that a row must have, each with the value that it must have, if any.
+    """
     table = row_type.table
     wanted = {name: value for name, value in equal.items() if value is not None}
     query = select(table).filter_by(workspace_id=workspace, **wanted)
+    for key, value in labels:
+        query = query.where(table.c.labels.has_key(key) if value is None else table.c.labels.contains({key: value}))
     if cursor is not None:
         query = query.where(tuple_(table.c.created_at, table.c.id) < _read_cursor(cursor))
 

@@ -2,11 +2,13 @@
 
 from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, select
 
+from spillnet.store import sharing
 from spillnet.store.records import from_now, locked
-from spillnet.store.schema import alerts, deliveries, jobs, monitors, panels
+from spillnet.store.schema import alerts, deliveries, jobs, monitors, panel_parts, panels, result_parts
 
 BATCH = 20
 SECONDS_PER_DAY = 86_400
+PART_OWNERS = {jobs: result_parts.c.job_id, panels: panel_parts.c.panel_id}
 
 
 def expire(connection: Connection, days: float) -> int:
@@ -25,7 +27,10 @@ def _delete_batch(connection: Connection, table: Table, condition: ColumnElement
     batch = select(table.c.id).where(condition).limit(BATCH)
     ids = connection.scalars(locked(batch, "delete", skip_locked=True)).all()
     # Asked again under the lock, since a new job may have come to need the row.
-    return connection.execute(delete(table).where(table.c.id.in_(ids), condition)).rowcount
+    ids = connection.scalars(select(table.c.id).where(table.c.id.in_(ids), condition)).all()
+    if ids and table in PART_OWNERS:
+        sharing.release(connection, PART_OWNERS[table], ids)
+    return connection.execute(delete(table).where(table.c.id.in_(ids))).rowcount
 
 
 def _job_is_being_read() -> ColumnElement[bool]:

@@ -23,7 +23,7 @@ Document = dict[str, Any]
 Step = Literal["plan", "run", "combine", "whole"]
 """`whole` is a small job's `run` and `combine` in one. Only a monitor's run has a `plan`."""
 Ending = Literal["succeeded", "failed", "canceled"]
-EventType = Literal["queued", "started", "retried", Ending]
+EventType = Literal["queued", "started", "retried", "handed_back", Ending]
 TalliedEvent = Literal["retried", Ending]
 
 
@@ -165,6 +165,10 @@ class MonitorRow(TopLevelRow):
     idempotency_key: str | None
     fingerprint: str | None
 
+    def watched_from(self, rule: str) -> str:
+        """The first date on which the rule of this name may alert."""
+        return self.rules_watch_from.get(rule, self.watch_from)
+
 
 @dataclass(frozen=True)
 class AlertRow(TopLevelRow):
@@ -224,3 +228,13 @@ class TallyTotal(Row):
     bucket: float
     number: int
     seconds: float
+
+
+@dataclass(frozen=True)
+class Usage(Row):
+    """What a workspace stores."""
+
+    workspace: str
+    stored_bytes: int
+    pending_bytes: int
+    quota_bytes: int | None

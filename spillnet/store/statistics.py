@@ -6,6 +6,7 @@ from math import inf
 from sqlalchemy import BigInteger, Connection, delete, func, select
 from sqlalchemy.dialects.postgresql import insert as upsert
 
+from spillnet.store import quotas
 from spillnet.store.records import from_now
 from spillnet.store.rows import JobRow, TalliedEvent, TallyTotal
 from spillnet.store.schema import chunks, deliveries, jobs, tallies, workers
@@ -56,6 +57,9 @@ def gauges(connection: Connection, silence_seconds: float) -> dict[str, float]:
         "queue_cpu_seconds": select(func.sum(chunks.c.seconds - chunks.c.reported_seconds)),
         "workers": select(func.count()).where(alive),
         "worker_processes": select(func.sum(workers.c.processes)).where(alive),
+        "stored_bytes": quotas.stored_bytes(),
+        "pending_bytes": quotas.pending_bytes(),
+        "database_bytes": select(func.pg_database_size(func.current_database())),
         "webhooks_pending": select(func.count()).where(deliveries.c.due_at.is_not(None)),
     }
     return {name: float(connection.scalar(query) or 0) for name, query in queries.items()}

@@ -85,7 +85,8 @@ class NetworkResults:
     def rolling(self) -> Rolling:
         dated = [schema.name for schema in self.schemas() if schema.name != "average"]
         scratch = [SHARE_SUMS, self._networks.notes]
-        return Rolling(self._windows, dated + scratch, self._networks.estimator.causal, self._reusable)
+        causal = self._networks.estimator.causal
+        return Rolling(self._windows, dated + scratch, causal, self._reusable, keys=self._networks.axes.labels)
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """The sums behind `average` cover runs of windows, so reuse ends where one of those did."""

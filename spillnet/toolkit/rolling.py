@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from spillnet.engine.seam import Context
 from spillnet.toolkit.windows import Windows
@@ -25,3 +26,10 @@ class Rolling:
     data, and that job's windows."""
     lowest_p_values: Mapping[str, float] = field(default_factory=dict)
     """By column: how low simulation lets it go."""
+    keys: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """The values of each key column, series and groups apart. One table's own are under `table.column`."""
+
+    @property
+    def settled(self) -> int:
+        """How many windows end in a period that is over: all, or all but the last."""
+        return len(self.windows) - int(self.windows.dates[-1] == self.windows.data.open_date)

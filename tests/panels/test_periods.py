@@ -7,6 +7,10 @@ from pydantic import ValidationError
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.prepare import prepare
+from spillnet.panels.preparing.spec import DataSpec
+from spillnet.panels.reading.reader import read_frame
+from spillnet.runtime.settings import Limits
 from tests.support.files import codes
 from tests.support.panels import N, columns, message_of, panel_of, prepared, walks
 
@@ -127,3 +131,28 @@ def test_a_session_that_crosses_midnight_is_one_day(ticks):
     in_utc = prepared(intraday(ticks.set_axis(ticks.index - pd.Timedelta("11h"))), transform="realised_variance")
     np.testing.assert_array_equal(in_utc.values, local.values)
     assert (list(in_utc.dates), codes(in_utc)) == (list(local.dates), ["sessions_cross_midnight"])
+
+
+@pytest.mark.parametrize(
+    ("dates", "frequency", "is_open"),
+    [
+        (pd.bdate_range(end="2024-03-07", periods=60), "weekly", True),
+        (pd.bdate_range(end="2024-03-08", periods=60), "weekly", False),
+        (pd.date_range(end="2024-03-08", periods=60), "weekly", True),  # It trades at weekends.
+        (pd.date_range(end="2024-03-10", periods=60), "weekly", False),
+        (pd.bdate_range(end="2024-03-28", periods=60), "monthly", True),
+        (pd.bdate_range(end="2024-03-29", periods=60), "monthly", False),  # The 30th is a Saturday.
+        (pd.bdate_range(end="2024-03-07", periods=60), "daily", False),
+        (pd.bdate_range(end="2024-03-07", periods=60), None, False),
+        (pd.date_range(end="2024-03-22", periods=60, freq="W-FRI"), "monthly", True),
+        (pd.date_range(end="2024-03-29", periods=60, freq="W-FRI"), "monthly", False),
+        (pd.date_range(end="2024-02-29", periods=60, freq="ME"), "quarterly", True),
+        (pd.date_range(end="2024-03-01", periods=60, freq="MS"), "quarterly", False),
+        (pd.date_range(end="2024-03-07 12:00", periods=60, freq="bh"), "daily", True),
+        (pd.date_range(end="2024-03-07 16:00", periods=60, freq="bh"), "daily", False),
+    ],
+)
+def test_a_last_period_is_open_while_more_rows_are_due(dates, frequency, is_open):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), dates, ["a", "b"])
+    data = prepare(read_frame(frame, Limits()).panel, DataSpec(frequency=frequency))
+    assert data.open_date == (data.dates[-1] if is_open else None)

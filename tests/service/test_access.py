@@ -73,7 +73,7 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
         if resource == "kinds":
             assert stranger.ok(path) == reader.ok(path)
         elif "{id}" in template:
-            assert stranger.request(method, path).status_code == 404, path
+            assert stranger.request(method, path, json={} if method == "PATCH" else None).status_code == 404, path
         elif method == "GET":
             assert (stranger.ok(path)["items"], len(reader.ok(path)["items"]) > 0) == ([], True)
         if method != "GET" and not path.endswith("validate"):

@@ -192,3 +192,35 @@ def test_a_body_without_its_content_type_says_so(api):
 def test_a_job_past_the_limits_is_refused(api):
     panel = api.upload(twins.as_frame(np.random.default_rng(0).normal(size=(3000, 400)).round(2)))
     assert "GB of results" in problem(api.post_job(panel, window=900), 422, "job_too_large")
+
+
+def test_jobs_are_named_labelled_and_found_again(api):
+    panel = api.upload(simulated_banks()[:60])
+
+    def submit(**given):
+        body = {"panel_id": panel["id"], "analysis": {"kind": "describe"}, **given}
+        return api.post("/v1/jobs", json=body)
+
+    def found(**filters):
+        page = api.ok("/v1/jobs", panel_id=panel["id"], limit=1, **filters)
+        names = [job["name"] for job in page["items"]]
+        while page["next"]:
+            page = api.ok(page["next"])
+            names += [job["name"] for job in page["items"]]
+        return names
+
+    first = submit(name="100% 'rates'", labels={"desk": "rates", "run": "09:30"}).json()
+    submit(name="second", labels={"desk": "credit"})
+    submit()
+    assert "name" not in first["request"]
+    assert found() == [None, "second", first["name"]]
+    assert found(label="desk") == ["second", first["name"]]
+    assert found(label=["desk:rates", "run:09:30"]) == found(name=first["name"]) == [first["name"]]
+    assert found(label=["desk:credit", "run"]) == found(name="100%") == []
+
+    changed = api.patch(first["links"]["self"], json={"labels": {"desk": "credit"}}).json()
+    assert (changed["name"], changed["labels"]) == (first["name"], {"desk": "credit"})
+    assert api.patch(first["links"]["self"], json={"name": None}).json()["labels"] == {"desk": "credit"}
+    assert found(label="desk:credit") == ["second", None]
+    for labels in ({"a:b": "c"}, {"a": "\0"}, {"a": 1}, {str(key): "x" for key in range(33)}):
+        assert "labels" in problem(submit(labels=labels), 422, "invalid_request")

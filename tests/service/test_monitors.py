@@ -1,4 +1,8 @@
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import spillnet
@@ -202,6 +206,16 @@ def test_a_failed_run_keeps_the_last_result_and_the_next_append_recovers(client)
         ({"kind": "bayesian_qvar"}, {}, "rolling"),
         ({}, {"type": "probability"}, 'no table "probabilities"'),
         ({"kind": "bootstrap"}, {"type": "p_value", "below": 0.05}, "in percent"),
+        ({"kind": "bootstrap"}, {"type": "probability", "where": {"lead": 2}}, "no lead 2. It has 0, 1, 5 and 22"),
+        ({"model": {"type": "quantile"}}, {"where": {"quantile": 0.1}}, "no quantile 0.1. It has 0.05"),
+        (
+            {"model": {"type": "quantile"}},
+            {"table": "tail_difference", "column": "difference", "where": {"quantile": 0.05}},
+            "It has 0.95",
+        ),
+        ({"decomposition": {"type": "frequency"}}, {"where": {"band": 9}}, "no band 9"),
+        ({"kind": "bootstrap"}, {"where": {"decomposition": "generalised"}}, 'Did you mean "generalized"'),
+        ({"kind": "density"}, {"table": "divergence", "column": "hilbert", "where": {"kernel": "box"}}, "no kernel"),
         ({}, {"column": "totl"}, 'Did you mean "total"'),
         ({}, {"table": "directional", "column": "net", "where": {"series": "Ceder"}}, 'Did you mean "Cedar"'),
     ],
@@ -223,3 +237,81 @@ def test_retention_keeps_a_monitors_latest_result(service, client):
     assert service.database.run(lambda c: retention.expire(c, 8)) == 4
     assert service.sql(f"SELECT id FROM panels WHERE id IN ({panels})") == [(latest.panel_id,)]
     assert len(client.table(monitor, "total")) == 53
+
+
+def test_a_lines_id_outlives_its_first_panel(api):
+    first = api.upload(FRAME[:150])
+    second = api.append(first, FRAME[150:151])
+    api.delete(f"/v1/panels/{first['id']}").raise_for_status()
+    assert second["id"] in problem(api.get(f"/v1/panels/{first['id']}"), 404, "panel_not_found")
+    third = api.append(first, FRAME[151:152])
+    assert (third["parent_id"], third["rows"]) == (second["id"], 152)
+    monitor = api.post_job(first, path="/v1/monitors", window=100).json()
+    assert api.succeed(monitor["last_job"])["panel_id"] == third["id"]
+
+
+def test_runs_share_their_rows_and_outlive_one_another(service, client):
+    frame = simulated_banks()
+    panel, monitor = watch(client, frame[:1400], {"window": 100})
+
+    def own_bytes(job):
+        return service.sql(f"SELECT sum(length(content)) FROM result_parts WHERE job_id = '{job.id}'")[0][0]
+
+    runs = [monitor.last_job] + [extend(client, panel, frame[row : row + 1]) for row in range(1400, 1412)]
+    assert np.median([own_bytes(run) for run in runs[1:]]) < 0.02 * own_bytes(runs[0])
+    for position in (0, 12, 5, 1):
+        client.delete(runs[position])
+    for rows, run in ((1406, runs[6]), (1413, extend(client, panel, frame[1412:1413]))):
+        full = spillnet.analyze(frame[:rows], window=100)
+        assert_same_tables({name: client.table(run, name) for name in full.tables}, full.tables)
+    assert run.reused_windows == 1312
+    for run in client.jobs(monitor_id=monitor.id):
+        client.delete(run)
+    unused = "job_id IS NULL AND id NOT IN (SELECT origin_id FROM result_parts WHERE origin_id IS NOT NULL)"
+    assert service.sql(f"SELECT 1 FROM result_parts WHERE {unused}") == []
+
+
+def test_a_week_is_watched_once_it_is_over(client):
+    frame = FRAME.drop(pd.Timestamp("2021-10-29"))  # A Friday.
+    rules = [{"name": "always", "above": 0}]
+    panel, monitor = watch(client, frame[:"2021-10-19"], {"window": 30}, {"frequency": "weekly"}, rules)
+    watched = {}
+    for day in frame["2021-10-20":"2021-11-02"].index:
+        extend(client, panel, frame[day:day])
+        for alert in client.alerts(monitor):
+            watched.setdefault(alert.date, f"{day:%Y-%m-%d}")
+    assert watched == {"2021-10-22": "2021-10-22", "2021-10-28": "2021-11-01"}
+
+
+def test_an_idempotency_key_makes_one_monitor(api, client):
+    panel = client.upload(FRAME)
+
+    def create(window):
+        return client.create_monitor(panel, {"window": window}, idempotency_key=str(panel.id))
+
+    with ThreadPoolExecutor(4) as pool:
+        (id,) = {monitor.id for monitor in pool.map(create, [100] * 4)}
+    assert create(100).id == id
+    assert len(list(client.jobs(panel_id=panel.id))) == 1
+    with pytest.raises(spillnet.SpillnetError, match=f"made monitor {id} from another request"):
+        create(101)
+
+
+def test_rules_change_in_place_and_a_new_one_raises_no_old_alerts(api, client):
+    kept, dropped, added = ({"name": name, "above": 0} for name in ("kept", "dropped", "added"))
+    panel, monitor = watch(client, FRAME[:150], {"window": 100}, rules=[kept, dropped])
+    extend(client, panel, FRAME[150:153])
+    with pytest.raises(spillnet.SpillnetError, match='Did you mean "total"'):
+        client.change_monitor(monitor, [added | {"column": "totl"}])
+    changed = client.change_monitor(monitor, [kept, added])
+    assert [rule["name"] for rule in changed.rules] == ["kept", "added"]
+    assert client.change_monitor(monitor, name="renamed", labels={"desk": str(panel.id)}).rules == changed.rules
+
+    restated = FRAME[:155].copy()
+    restated.iloc[60] += 1  # Every window is computed again.
+    run = extend(client, panel, restated, restate=True)
+    assert Counter(alert.rule for alert in client.alerts(monitor)) == {"kept": 6, "dropped": 4, "added": 3}
+    assert (run.reused_windows, run.name) == (0, "renamed")
+    assert [one.id for one in client.monitors(label=f"desk:{panel.id}")] == [monitor.id]
+    assert [one.id for one in client.jobs(label=f"desk:{panel.id}")] == [run.id]
+    assert client.change_monitor(monitor, []).rules == []

@@ -11,7 +11,7 @@ from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan, Task
 from spillnet.example import simulated_banks
 from spillnet.panels.reading.reader import Reading, read_frame
 from spillnet.runtime.settings import Limits
-from spillnet.store import chunks, jobs, panels
+from spillnet.store import chunks, jobs, keys, panels, turns
 from spillnet.store.chunks import LeaseLost
 from spillnet.store.parts import decode, encode_parts
 from spillnet.store.schema import DEFAULT_WORKSPACE
@@ -26,16 +26,16 @@ class Numbered(Task):
 
 
 class Store:
-    def __init__(self, database):
+    def __init__(self, database, workspace=DEFAULT_WORKSPACE):
         self.database = database
         self.panel = read_frame(simulated_banks()[:50], Limits()).panel
-        self.record = self(panels.create, DEFAULT_WORKSPACE, "p", panels.pack(Reading(self.panel, {}, [])))
+        self.record = self(panels.create, workspace, "p", panels.pack(Reading(self.panel, {}, [])))
 
     def __call__(self, function, *arguments):
         return self.database.run(lambda connection: function(connection, *arguments))
 
-    def submit(self, count):
-        plan = Plan([Chunk(Numbered(n=n), 1) for n in range(count)], result_bytes=0, memory_bytes=0)
+    def submit(self, count, seconds=1):
+        plan = Plan([Chunk(Numbered(n=n), seconds) for n in range(count)], result_bytes=0, memory_bytes=0)
         new = jobs.NewJob({"analysis": {"kind": "connectedness"}}, plan, chunk_seconds=2)
         return self(jobs.create, self.record, new)
 
@@ -153,6 +153,52 @@ def test_jobs_take_turns(store):
     short = store.submit(1)
     store(chunks.finish_run, running, [])
     assert [store.claim().job.id for _ in range(3)] == [short.id, long.id, long.id]
+
+
+@pytest.fixture
+def other(store):
+    _, key = store(keys.create, "other", "", False)
+    return Store(store.database, store(keys.find, key).workspace_id)
+
+
+def test_workspaces_take_turns_before_their_jobs_do(store, other):
+    for _ in range(20):
+        store.submit(5, seconds=2)
+    for _ in range(7):
+        store.claim()
+    small = other.submit(3, seconds=0.1)
+    assert [store.claim().job.id for _ in range(3)] == [small.id] * 3
+
+
+def test_workspaces_get_equal_time_and_an_idle_one_saves_none_up(store, other):
+    store.submit(100, seconds=2)
+    for _ in range(30):
+        store.claim()
+    late = other.submit(100, seconds=0.5)
+    own = [store.claim().job.id == late.id for _ in range(50)]
+    assert 38 <= sum(own) <= 42
+    assert not all(own[:6])
+
+
+def test_a_turn_that_took_longer_than_expected_is_paid_for(store, other):
+    slow = store.submit(20)
+    quick = other.submit(20)
+    store.claim(), store.claim()
+    store(turns.correct, slow.workspace_id, 5.5)
+    assert [store.claim().job.id for _ in range(7)] == [quick.id] * 6 + [slow.id]
+
+
+def test_a_chunk_that_is_handed_back_keeps_its_three_attempts(store):
+    job = store.submit(1)
+    for _ in range(5):
+        handed_back = store.claim()
+        store(chunks.hand_back, handed_back)
+    for _ in range(3):
+        assert store.claim(EXPIRED).job.id == job.id
+        with pytest.raises(LeaseLost):
+            store(chunks.hand_back, handed_back)
+        store(chunks.release_expired)
+    assert "tried 3 times" in store.job(job).error["message"]
 
 
 def test_racing_workers_do_each_chunk_once(store):

@@ -1,5 +1,7 @@
 """Every accepted job ends with an undisturbed run's tables, whatever dies. These start their own servers."""
 
+import signal
+
 import pytest
 
 import spillnet
@@ -120,3 +122,18 @@ def test_a_worker_that_is_told_to_stop_finishes_its_chunk(stack, job, ends_well)
     stack.start_worker(1)
     ends_well(job)
     assert "retried" not in events(stack, job)
+
+
+def test_clean_restarts_cost_a_long_chunk_nothing(embedded, tmp_path):
+    long = {"kind": "bootstrap", "replications": 1_000_000}
+    with deploy(embedded.environment, tmp_path, workers=1, chunk_seconds=3600) as own:
+        job = own.api.submit(own.api.upload(simulated_banks()), **long)
+        for restart in range(1, 4):
+            eventually(lambda n=restart: own.sql(f"SELECT 1 FROM chunks WHERE attempts = {n}"))
+            if restart == 2:  # As systemd does: to every process of the service.
+                own.worker_children()[0].send_signal(signal.SIGTERM)
+            own.supervisor.stop("worker")
+            assert own.sql("SELECT attempts - handed_back, lease_until FROM chunks") == [(0, None)]
+            own.start_worker(1)
+        eventually(lambda: own.sql("SELECT 1 FROM chunks WHERE attempts = 4"))
+        assert own.api.events(job) == ["queued", "started", *["handed_back"] * 3]

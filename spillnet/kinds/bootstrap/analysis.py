@@ -78,7 +78,8 @@ class Bootstrap:
         names = [*scratch, *(schema.name for schema in self._tables.schemas())]
         smallest = self._agenda.smallest_p_value
         lowest = {"p_value": smallest, "adjusted_p_value": min(100, smallest * len(self._spec.leads))}
-        return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest)
+        keys = {**self._axes.labels, "lead": self._spec.leads}
+        return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest, keys)
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """New windows can ask more of old ones, as when a series leaves."""

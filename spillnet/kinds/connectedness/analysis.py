@@ -48,4 +48,5 @@ class Connectedness:
         return Membership.of(self._networks.windows)
 
     def rolling(self) -> Rolling:
-        return self._results.rolling()
+        rolling = self._results.rolling()
+        return replace(rolling, keys={**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles})

@@ -22,6 +22,10 @@ class TailDifference:
         quantiles: Sequence[float] = self.axes.labels.get("quantile", ())
         return {q: other for q in quantiles for other in quantiles if q > other and isclose(q + other, 1)}
 
+    @property
+    def upper_quantiles(self) -> list[float]:
+        return list(self._mirrors)
+
     def schemas(self) -> list[TableSchema]:
         columns = [DATE, *self.axes.columns, *number("difference", unit="percentage points")]
         description = "The total at this upper quantile, less that at 1 - quantile."

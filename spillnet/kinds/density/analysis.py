@@ -99,7 +99,8 @@ class Density:
             return networks.reusable(unchanged, earlier, context) if same_scale else 0
 
         own = ["moments", "snapshots", "clusters", self._own.outline_table, self._own.spillovers_table]
-        return replace(networks, tables=[*networks.tables, *own], reusable=reusable)
+        keys = {**networks.keys, "kernel": self._own.kernels}
+        return replace(networks, tables=[*networks.tables, *own], reusable=reusable, keys=keys)
 
     def _plan_networks(self, variant: Variant) -> Plan:
         rows = NetworkResults(variant.networks).rows_per_window

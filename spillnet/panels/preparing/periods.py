@@ -4,13 +4,15 @@ import numpy as np
 
 from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
-from spillnet.panels.panel import Panel
+from spillnet.panels.panel import Frequency, Panel
 from spillnet.panels.preparing.spec import Aggregate, Sampling
 from spillnet.runs import longest_run
 
 _FINENESS = ("intraday", "daily", "weekly", "monthly", "quarterly", "yearly")
 # A period with a smaller share of a series' usual number of values is partial.
 PARTIAL_SHARE = 0.5
+# The days and hours of trading are told from so many of the latest days.
+RECENT_DAYS = 20
 
 
 def period_starts(dates: Dates, frequency: Sampling) -> Integers:
@@ -40,6 +42,25 @@ def hours_to_session_start(dates: Dates) -> int:
     return 24 - int(longest_run(~busy).stop)
 
 
+def _last_period_is_open(clock: Dates, spacing: Frequency, frequency: Sampling) -> bool:
+    """Whether the row after the last is expected in the same period. A holiday is not foreseen."""
+    days = clock.astype("datetime64[D]")
+    day_ends = np.append(np.flatnonzero(np.diff(days)), len(days) - 1)[-RECENT_DAYS:]
+    if spacing == "intraday":
+        times = (clock - days)[day_ends].astype(np.int64)
+        if len(times) == 1 or times[-1] < np.quantile(times[:-1], 0.5, method="lower"):
+            return True
+    if spacing == "weekly":
+        following = days[-1] + 7
+    elif spacing in ("monthly", "quarterly"):
+        months = 1 if spacing == "monthly" else 3
+        following = (days[-1].astype("datetime64[M]") + months).astype("datetime64[D]")
+    else:
+        trading_days = np.isin(np.arange(7), days_of_week(days[day_ends]))
+        following = np.busday_offset(days[-1], 1, weekmask=trading_days)
+    return len(period_starts(np.array([days[-1], following]), frequency)) == 1
+
+
 class Periods:
     """Without a frequency, each row is a period. Each method gives NaN for a period with no value."""
 
@@ -48,6 +69,7 @@ class Periods:
         self.clock = panel.dates + np.timedelta64(hours_ahead, "h") if hours_ahead else panel.dates
         self.dates = panel.dates
         self._starts = np.arange(len(panel.dates))
+        self.last_is_open = False
         if frequency:
             if panel.frequency in _FINENESS[_FINENESS.index(frequency) + 1 :]:
                 message = f"The panel is {panel.frequency}, and cannot be made {frequency}."
@@ -55,6 +77,7 @@ class Periods:
             self._starts = period_starts(self.clock, frequency)
             last_rows = np.append(self._starts[1:], len(panel.dates)) - 1
             self.dates = self.clock[last_rows].astype("datetime64[D]")
+            self.last_is_open = _last_period_is_open(self.clock, panel.frequency, frequency)
         self.merges_rows = len(self._starts) < len(panel.dates)
 
     def sample(self, field: str, values: Array) -> Array:

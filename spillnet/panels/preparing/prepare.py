@@ -34,6 +34,8 @@ class Prepared:
     summary: dict[str, Any]
     way_to_more_rows: str = ""
     """Where some series shortened the sample: a sentence on what leaving them out would give."""
+    open_date: np.datetime64 | None = None
+    """That of a last period to which more rows are due, and will give another date and other values."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -112,6 +114,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
         warnings=changes.warnings,
         summary={"rows": len(dates), "start": str(dates[0]), "end": str(dates[-1]), **changes.summary},
         way_to_more_rows=gaps.way_to_more_rows,
+        open_date=periods.dates[-1] if periods.last_is_open else None,
     )
 
 

@@ -1,0 +1,105 @@
+"""Thirty daily appends to a monitor of the 106 series; and a small job beside another workspace's backlog."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import report, timed
+from spillnet.cli.stack.launcher import Servers, embedded_servers
+from spillnet.example import simulated_banks
+from spillnet.store import keys
+from tests.support.api import Api, eventually
+from tests.support.deployment import deploy
+from tests.support.shared import dataset
+
+APPENDS = 30
+ANALYSIS = {"window": 500}
+RULES = [{"name": "jump", "type": "change", "windows": 250, "table": "pairwise", "column": "value", "above": 5}]
+
+
+def appends(servers: Servers, folder: Path) -> None:
+    frame = dataset("global_banks_volatility.csv")
+    with deploy(servers.environment, folder, workers=1) as stack:
+        api = stack.api
+        api.run(api.upload(frame[:600]), **ANALYSIS)
+
+        def stored() -> int:
+            return api.ok("/v1/storage")["stored_bytes"]
+
+        def on_disk() -> int:
+            return stack.sql("SELECT pg_database_size(current_database())")[0][0]
+
+        panel = api.upload(frame[:-APPENDS])
+        body = {"panel_id": panel["id"], "analysis": {"kind": "connectedness", **ANALYSIS}, "rules": RULES}
+        monitor = api.post("/v1/monitors", json=body).raise_for_status().json()
+        api.succeed(monitor["last_job"])
+
+        def append(row: int) -> None:
+            (run,) = api.append(panel, frame[row : row + 1])["job_ids"]
+            api.succeed({"links": {"self": f"/v1/jobs/{run}"}})
+
+        disk_before = on_disk()
+        seconds, sizes = [], []
+        for row in range(len(frame) - APPENDS, len(frame)):
+            before = stored()
+            seconds.append(timed(lambda row=row: append(row)))
+            sizes.append(stored() - before)
+        disk_growth = on_disk() - disk_before
+
+        whole = api.upload(frame)
+        before = stored()
+        began = time.perf_counter()
+        full = api.run(whole, **ANALYSIS)
+        full_seconds = time.perf_counter() - began
+        full_size = stored() - before
+        report(f"a full run, which stores {full_size / 2**20:.0f} MB", full_seconds)
+        for name, values, limit in (
+            ("time", np.divide(seconds, full_seconds), 20),
+            ("size", np.divide(sizes, full_size), 2),
+        ):
+            thirds = ", ".join(f"{100 * third.mean():.2f}" for third in np.split(values, 3))
+            print(f"{name}, in percent of that: {thirds} by thirds, at most {100 * values.max():.2f} (target: {limit})")
+        print(f"the database's files grew by {100 * disk_growth / APPENDS / full_size:.2f}% an append")
+
+        for table in api.result(full)["tables"]:
+            own = api.parquet(f"{monitor['links']['result']}/tables/{table['name']}")
+            print(table["name"], "equals the full run's:", own.equals(api.parquet(table["url"])))
+
+
+def fairness(servers: Servers, folder: Path) -> None:
+    with deploy(servers.environment, folder, workers=1) as stack:
+        heavy, light = (
+            Api(stack.url, stack.database.run(lambda c, name=name: keys.create(c, name, "", False))[1])
+            for name in ("heavy", "light")
+        )
+        wide = heavy.upload(dataset("global_banks_volatility.csv"))
+        panel = light.upload(simulated_banks())
+        percentiles = {"type": "quantile", "quantiles": [step / 100 for step in range(1, 100)]}
+        for analysis in ({"kind": "bootstrap", "replications": 20}, {"model": {"type": "quantile"}}):
+            light.run(panel, **analysis)  # It compiles their kernels.
+
+        def small_jobs(beside: str) -> None:
+            waits = []
+            for pause in np.random.default_rng(0).uniform(0, 3, 20):
+                time.sleep(pause)
+                waits.append(timed(lambda: light.run(panel, window=200)))
+            report(f"a small job beside {beside}, the median", float(np.median(waits)))
+            report("the slowest of 20", max(waits), target="10 s")
+
+        huge = [heavy.submit(wide, kind="bootstrap"), heavy.submit(wide, model=percentiles)]
+        eventually(lambda: heavy.job(huge[0])["started_at"])
+        small_jobs("two huge windows")
+        narrow = heavy.upload(simulated_banks())
+        for _ in range(200):
+            heavy.submit(narrow, kind="bootstrap", window=200)
+        small_jobs("200 long jobs too")
+
+
+if __name__ == "__main__":
+    for study in (appends, fairness):
+        if sys.argv[1:] in ([], [study.__name__]):
+            with tempfile.TemporaryDirectory() as folder, embedded_servers(Path(folder) / "data") as servers:
+                study(servers, Path(folder))

@@ -1,0 +1,33 @@
+"""The database that an operator's command works on."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+from platformdirs import user_data_path
+
+if TYPE_CHECKING:
+    from spillnet.store.database import Connection
+
+T = TypeVar("T")
+DataDir = Annotated[
+    Path | None, typer.Option(help="That of `spillnet up`. By default SPILLNET_DATABASE_URL, or else its default.")
+]
+
+
+def in_database(data_dir: Path | None, work: Callable[["Connection"], T]) -> T:
+    """Only the embedded database is migrated on the way: an external one is its operator's to migrate."""
+    from spillnet.cli.stack.launcher import embedded_database
+    from spillnet.store.database import Database
+    from spillnet.store.migrate import upgrade
+
+    with ExitStack() as held:
+        external = None if data_dir else os.environ.get("SPILLNET_DATABASE_URL")
+        url = external or held.enter_context(embedded_database(data_dir or user_data_path("spillnet")))
+        database = held.enter_context(closing(Database(url)))
+        if not external:
+            database.run(upgrade)
+        return database.run(work)
