@@ -15,7 +15,7 @@ from tests.support.api import Api, eventually, problem
 def disk(tmp_path):
     folder = tmp_path / "disk"
     folder.mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=480m", "tmpfs", folder], check=False).returncode:
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=440m", "tmpfs", folder], check=False).returncode:
         pytest.skip("Only root may mount a small disk.")
     yield folder
     subprocess.run(["umount", "--lazy", folder], check=True)
@@ -40,15 +40,20 @@ def test_a_full_disk_refuses_work_and_lets_reads_and_deletes_go_on(disk, api, tm
     panel = api.upload(simulated_banks())
     large = {"window": 100, "decomposition": {"type": "frequency"}, "pair_indices": True}
     jobs = []
-    while (answer := api.post_job(panel, **large)).status_code == 202:
-        jobs.append(api.succeed(answer.json()))
-    assert "Delete jobs or panels" in problem(answer, 507, "disk_full")
-    assert len(jobs) > 2
 
+    def fill():
+        while (answer := api.post_job(panel, **large)).status_code == 202:
+            jobs.append(api.succeed(answer.json()))
+        assert "Delete jobs or panels" in problem(answer, 507, "disk_full")
+
+    fill()
+    fitted = len(jobs)
     # Postgres keeps the space, and it counts as room.
     for _ in range(2):
         api.delete(jobs.pop(0)["links"]["self"]).raise_for_status()
-    jobs.append(api.run(api.upload(simulated_banks()), **large))
+    api.upload(simulated_banks())
+    fill()
+    assert len(jobs) >= fitted - 1 > 1
 
     with (disk / "another program's").open("wb") as file:
         os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(disk).free)

@@ -72,6 +72,8 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
         problem(keyed.api.request(method, path), 401, "key_required")
         if resource == "kinds":
             assert stranger.ok(path) == reader.ok(path)
+        elif resource == "storage":
+            assert stranger.ok(path)["stored_bytes"] == 0 < reader.ok(path)["stored_bytes"]
         elif "{id}" in template:
             assert stranger.request(method, path, json={} if method == "PATCH" else None).status_code == 404, path
         elif method == "GET":

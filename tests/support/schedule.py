@@ -27,6 +27,7 @@ LONG = [
     "*/test_calibration.py",
     "*/test_noise_floor.py",
     "*/test_up.py",
+    "*/test_full_disk.py",
     "*/test_contract.py",
     "*/test_compose.py",
 ]

@@ -40,7 +40,7 @@ def drop_if_needed(data: Path) -> None:
         _file(data).unlink()
         log.warning(
             "The disk of %s has only %s free, so spillnet has given up its reserve. Results can be read and deleted, "
-            "and new work is refused. Free space on that disk, or stop spillnet and move the folder to a larger one.",
+            "and work that does not fit is refused. Free space there, or stop spillnet and move the folder.",
             data,
             in_bytes(free),
         )
