@@ -94,14 +94,15 @@ def paper() -> None:
 
 
 def rolling() -> None:
+    """A chunk's memory follows the draws, and that of the last step the windows. Both at once take over an hour."""
     data = {"series": FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
     with warm_stack(workers=2) as api:
-        job = api.submit(api.upload(dataset("us_financials_prices.csv")), data, kind="bayesian_qvar", window=250)
-        report("every window of 250 days, two workers", timed(lambda: api.succeed(job, 6000)))
-        result = api.result(job)
-        print({table["name"]: table["rows"] for table in result["tables"]}, result["warnings"], sep="\n")
-        api.get(job["links"]["report"]).raise_for_status()
-        print("Peak MB (target: 1,000):", peak_memory())
+        panel = api.upload(dataset("us_financials_prices.csv"))
+        for options in ({"step": 50, "store_draws": False}, {"draws": 10, "burn_in": 0}):
+            job = api.submit(panel, data, kind="bayesian_qvar", window=250, **options)
+            report(f"windows of 250 days, with {options}", timed(lambda job=job: api.succeed(job, 6000)))
+            api.get(job["links"]["report"]).raise_for_status()
+            print(api.result(job)["summary"]["windows"], "windows. Peak MB (target: 1,000):", peak_memory())
 
 
 if __name__ == "__main__":

@@ -36,12 +36,11 @@ def totals() -> None:
 
 
 def placebos() -> None:
-    for flip in (True, False):
+    for flip, one_year in ((True, False), (True, True), (False, False)):
         with multiprocessing.Pool() as pool:
-            rows = pd.concat(pool.starmap(tail_scores.placebo_scores, [(flip, seed) for seed in SEEDS[:20]], 1))
-        print(
-            "random signs" if flip else "random order", rows.groupby("quantile").mean().round(1).to_string(), sep="\n"
-        )
+            rows = pd.concat(pool.starmap(tail_scores.placebo_scores, [(flip, seed, one_year) for seed in SEEDS], 1))
+        print("random signs" if flip else "random order", "in one year" if one_year else "")
+        print(rows.groupby("quantile").mean().round(1).to_string())
 
 
 def links() -> None:

@@ -71,3 +71,32 @@ def count_effective(loadings: Array, common_covariance: Array) -> int:
     of_mean = (loadings**2).sum(axis=0)
     weighted_of_draws = np.einsum("ik,ij,jk->k", loadings, common_covariance, loadings)
     return int(np.count_nonzero(2 * of_mean**2 > weighted_of_draws))
+
+
+def net_of_noise(point: Array, draws: Array, unlinked: Array, level: float) -> Array:
+    """Draws (statistic, draw), moved to lie about the truth. The first statistic is the total.
+
+    unlinked: draws that are as scattered, about no links at all. Their mean is the floor.
+
+    Noise adds the floor to a true total of zero. To one as high as the point it adds what it adds to the draws, the
+    lift, which is less. With a straight line between the two, the truth is a share w of the point:
+
+        point = w point + (1 - w) floor + w lift
+
+    A total that noise alone reaches often enough then keeps zero in its band.
+    """
+    total = point[0]
+    lift = draws.mean(axis=1) - point
+    floor = unlinked.mean(axis=1)
+    excess = total - floor[0]
+    if excess > 0:
+        share = excess / (excess + max(lift[0], 0))
+        bias = (1 - share) * floor + share * lift
+    else:
+        bias = floor * total / floor[0] if floor[0] > 0 else 0
+    moved = draws - (lift + bias)[:, None]
+    tail = (1 - level) / 2
+    if total <= np.quantile(unlinked[0], 1 - tail):
+        moved[0] -= max(0, np.quantile(moved[0], tail, method="higher"))
+    moved[0] = np.maximum(moved[0], 0)
+    return np.asarray(moved)

@@ -139,7 +139,7 @@ def test_each_rule_draws_what_it_says(analysis):
     )
     assert paper.drop(columns="linked").equals(discovery.drop(columns="linked"))
     assert (discovery["linked"] == (discovery["q_value"] < 10)).all()
-    by_band = band.eval("lower > 0 or upper < 0" if "lower" in band else "p_value < 10")
+    by_band = band.eval("lower > 0 or upper < 0" if "lower" in band else "sign_probability > 95")
     assert (band["linked"] == by_band).all()
     for _, rows in paper.groupby("date"):
         expected = multipletests(2 - rows["sign_probability"] / 50, method="fdr_bh")[1]
@@ -231,3 +231,12 @@ def test_refusals(frame):
 def test_over_http(api, frame):
     job = api.run(api.upload(frame), **QUICK, mode="pairwise")
     assert_same_tables(api.tables(job), tvp(frame, mode="pairwise").tables)
+
+
+def test_grangers_band_rule_holds_its_level_where_volatility_clusters():
+    returns = np.log(dataset("us_financials_prices.csv")[tail_scores.FIRMS]).diff()["2007":"2009"]
+    flipped = (returns * np.random.default_rng(seed).choice([-1, 1], (len(returns), 1)) for seed in range(20))
+    linked = [
+        spillnet.analyze(one, kind="granger", window=None, link_rule="band")["links"]["linked"] for one in flipped
+    ]
+    assert np.mean(linked) < 0.15

@@ -73,6 +73,11 @@ def test_bands_hold_zero_on_placebos_whose_volatility_clusters():
     assert (found.groupby("quantile")["slopes hold 0"].mean() >= 75).all()
 
 
+def test_a_year_of_crisis_with_random_signs_shows_no_spillovers():
+    found = pd.concat(tail_scores.placebo_scores(flip=True, seed=seed, one_year=True) for seed in range(100, 108))
+    assert found["total above 0"].mean() <= 15
+
+
 def test_the_band_of_a_known_total_holds_it():
     rows = pd.concat(tail_scores.known_totals(seed) for seed in range(3)).query("shock != 'common'")
     assert rows.eval("lower <= truth <= upper").mean() >= 0.8

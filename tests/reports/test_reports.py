@@ -163,10 +163,21 @@ def test_a_tail_report_leads_with_idiosyncratic_shocks_and_drops_no_scenario(api
     job = api.run(panel, data, kind="bayesian_qvar", grid=3, quantiles=[0.25, 0.5], scenarios=[REPLAY], **CHAINS)
     text = api.get(job["links"]["report"]).text
     totals = api.table(job, "total").query("shock == 'idiosyncratic'")
-    assert f"at {totals['median'].max():.1f}% (90% credible" in text.partition("Under idiosyncratic shocks, total")[2]
+    opening = text.partition("Under idiosyncratic shocks, total")[2].partition("</p>")[0]
+    own, replayed = (totals[totals["date"] == date] for date in (totals["date"].max(), totals["date"].min()))
+    assert f"{own['median'].max():.1f}%" in opening.partition("(90% credible")[0]
+    assert f"On samples of their own, it is {replayed['median'].item():.1f}% in &lt;i&gt;replay" in text
     scenarios = text.partition(">Scenarios</h2>")[2].partition("</section>")[0]
     assert all(f"<td>{total:.1f}</td>" in scenarios for total in totals["total"])
     assert "Groups: idiosyncratic shocks" in text
+
+
+def test_a_tail_report_on_noise_ranks_nothing_and_names_no_leader(api):
+    noise = api.upload(twins.as_frame(np.random.default_rng(0).normal(size=(200, 5))))
+    text = api.get(api.run(noise, kind="bayesian_qvar", grid=3, seed=1)["links"]["report"]).text
+    assert "cannot be told from noise in any scenario" in text
+    assert "is highest" not in text
+    assert "main net transmitter" not in text
 
 
 def test_a_report_on_links_like_noise_names_no_leader(api):

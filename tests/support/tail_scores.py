@@ -57,23 +57,26 @@ def known_totals(seed, n=5, rows=500):
     return total.assign(truth=total["shock"].map(truth))
 
 
-def crisis_returns():
-    prices = dataset("us_financials_prices.csv")[["AIG", "MET", "BAC", "C", "JPM"]]
-    return np.log(prices).diff()["2007-01-01":"2009-03-31"]
+def crisis_returns(one_year=False):
+    """One year is the paper's window, and that of the insurers in 2008 has the heaviest tails that we have."""
+    returns = np.log(dataset("us_financials_prices.csv")[FIRMS]).diff()
+    if one_year:
+        return returns.loc["2008", ["AIG", "ALL", "MET", "PRU", "MS"]]
+    return returns.loc["2007-01-01":"2009-03-31", ["AIG", "MET", "BAC", "C", "JPM"]]
 
 
-def placebo_scores(flip, seed):
+def placebo_scores(flip, seed, one_year=False):
     """By quantile, on real returns with a random sign on each date, or else in a random order. No slope is real."""
     random = np.random.default_rng(seed)
-    returns = crisis_returns().to_numpy()
+    returns = crisis_returns(one_year).to_numpy()
     returns = returns - returns.mean(axis=0)
     values = returns * random.choice([-1, 1], (len(returns), 1)) if flip else random.permutation(returns)
-    result = spillnet.analyze(twins.as_frame(values), kind="bayesian_qvar", seed=seed, grid=[0.05, 0.5, 0.95])
+    result = spillnet.analyze(twins.as_frame(values), kind="bayesian_qvar", seed=seed)
     total = result["total"].query("shock == 'idiosyncratic'")
     differences = result["differences"].query("shock == 'idiosyncratic'")
+    slopes = result["coefficients"].query("quantile in (0.05, 0.5, 0.95)")
     found = {
-        "slopes hold 0": 100
-        * result["coefficients"].eval("lower < 0 < upper").groupby(result["coefficients"]["quantile"]).mean(),
+        "slopes hold 0": 100 * slopes.eval("lower < 0 < upper").groupby(slopes["quantile"]).mean(),
         "total": total["total"].to_numpy(),
         "floor": total["noise_floor"].to_numpy(),
         "total above 0": 100 * (total["lower"] > 0).to_numpy(),

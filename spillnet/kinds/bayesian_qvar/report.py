@@ -5,6 +5,7 @@ Each scenario is shown on its own last date. A replay's is earlier than the othe
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from spillnet.reports import charts
@@ -34,13 +35,17 @@ def build_report(source: Source) -> Report:
     named, fixed = _named_and_fixed(source, latest)
     # The shared sampler's medians are net of noise, which is highest in the tails.
     measure = "median" if "noise_floor" in totals else "total"
-    ranked = latest[latest["shock"] == LEADING].sort_values(measure)
+    leading = latest[latest["shock"] == LEADING]
+    # Totals of different samples cannot be ranked.
+    is_newest = leading["date"] == leading["date"].max()
+    ranked = leading[is_newest].sort_values([measure, "upper"])
     leader = ranked.iloc[-1]
     combined = totals[totals["shock"] == "combined"]
     newest = combined[combined["date"] == combined["date"].max()].sort_values("total").iloc[-1]
     differences = _on_last_dates(source.frame("differences")) if source.has("differences") else pd.DataFrame()
 
-    sentences = _ranking_sentences(ranked, measure, level) + _difference_sentences(differences, level)
+    sentences = _ranking_sentences(ranked, measure, level) + _replay_sentences(leading[~is_newest], measure)
+    sentences += _difference_sentences(differences, level)
     history = totals[(totals["shock"] == LEADING) & (totals["scenario"] == leader["scenario"])]
     if len(history) > 1:
         sentences += level_sentences(history, measure, f"In {leader['scenario']}, it")
@@ -48,7 +53,7 @@ def build_report(source: Source) -> Report:
 
     sections = [_quantiles_section(fixed, level)] if not fixed.empty else []
     if totals["date"].nunique() > 1 and (source.analysis["window"] or measure == "total"):
-        sections += _over_time_sections(source, totals, newest["scenario"])
+        sections += _over_time_sections(source, totals, newest["scenario"], measure)
     sections.append(_scenarios_section(latest, named, fixed, level))
     sections += _differences_sections(differences, level) + _build_up_sections(source, level)
     sections += [
@@ -71,24 +76,40 @@ def _named_and_fixed(source: Source, totals: pd.DataFrame) -> tuple[pd.DataFrame
 
 def _ranking_sentences(ranked: pd.DataFrame, measure: str, level: str) -> list[str]:
     """ranked: a row for each scenario, from the lowest total to the highest."""
-
-    def name(row: "pd.Series[float]") -> str:
-        on_date = f" (fitted up to {day(row['date'])})" if ranked["date"].nunique() > 1 else ""
-        return f"{row['scenario']}{on_date}"
-
     lowest = ranked.iloc[0]
     highest = ranked.iloc[-1]
+    name = highest["scenario"]
     subject = f"Under {LEADING} shocks, total connectedness{' net of noise' if measure == 'median' else ''}"
-    place = f"is highest in scenario {name(highest)}, at" if len(ranked) > 1 else f"in scenario {name(highest)} is"
     band = f"{level} credible band {highest['lower']:.1f} to {highest['upper']:.1f}"
-    sentences = [f"{subject} {place} {highest[measure]:.1f}% ({band})."]
+    differ = round(highest[measure], 1) > round(lowest[measure], 1)
+    if _like_noise(ranked, measure):
+        scope = "in any scenario" if len(ranked) > 1 else "here"
+        sentences = [
+            f"Under {LEADING} shocks, total connectedness cannot be told from noise {scope}.",
+            f"Net of noise, it is {highest[measure]:.1f}% in scenario {name} ({band}).",
+        ]
+    else:
+        place = f"is highest in scenario {name}, at" if differ else f"in scenario {name} is"
+        sentences = [f"{subject} {place} {highest[measure]:.1f}% ({band})."]
     if measure == "median":
         sentences.append(
             f"Its raw estimate is {highest['total']:.1f}%, and its noise floor {highest['noise_floor']:.1f}%."
         )
-    if len(ranked) > 1:
-        sentences.append(f"It is lowest in {name(lowest)}, at {lowest[measure]:.1f}%.")
+    if differ and not _like_noise(ranked, measure):
+        sentences.append(f"It is lowest in {lowest['scenario']}, at {lowest[measure]:.1f}%.")
     return sentences
+
+
+def _like_noise(rows: "pd.DataFrame | pd.Series[float]", measure: str) -> bool:
+    """Whether every total's band reaches zero. Only the shared sampler's allow for noise."""
+    return measure == "median" and not np.any(rows["lower"] > 0)
+
+
+def _replay_sentences(earlier: pd.DataFrame, measure: str) -> list[str]:
+    words = [
+        f"{row[measure]:.1f}% in {row['scenario']} (fitted up to {day(row['date'])})" for _, row in earlier.iterrows()
+    ]
+    return [f"On samples of their own, it is {listed(words, 4)}."] if words else []
 
 
 def _keys_of(row: "pd.Series[float]") -> dict[str, list[object]]:
@@ -97,6 +118,8 @@ def _keys_of(row: "pd.Series[float]") -> dict[str, list[object]]:
 
 def _role_sentences(source: Source, row: "pd.Series[float]", measure: str) -> list[str]:
     """Of the series whose band leaves out zero."""
+    if _like_noise(row, measure):
+        return [f"In {row['scenario']}, the total's band reaches zero, so no series can be said to lead."]
     series = source.frame("directional", **_keys_of(row)).set_index("series")
     clear = series[(series["net_lower"] > 0) | (series["net_upper"] < 0)]
     sentences = role_sentences(clear["net_median" if measure == "median" else "net"], f", in {row['scenario']}")
@@ -133,14 +156,16 @@ def _quantiles_section(fixed: pd.DataFrame, level: str) -> Section:
     return Section("Across quantiles", caption, figure)
 
 
-def _over_time_sections(source: Source, totals: pd.DataFrame, marked: str) -> list[Section]:
+def _over_time_sections(source: Source, totals: pd.DataFrame, marked: str, measure: str) -> list[Section]:
     """marked: the scenario whose line carries the marks of unstable windows."""
     sections = []
     for shock, title in ((LEADING, f"Over time: {LEADING} shocks"), ("combined", "Over time")):
         rows = totals[totals["shock"] == shock]
-        marks = unstable_marks(source, rows[rows["scenario"] == marked], "total")
-        figure = charts.figure(charts.lines(rows, "total", by="scenario") + marks, "percent")
-        sections.append(Section(title, f"Under {shock} shocks.", figure))
+        marks = unstable_marks(source, rows[rows["scenario"] == marked], measure)
+        figure = charts.figure(charts.lines(rows, measure, by="scenario") + marks, "percent")
+        sections.append(
+            Section(title, f"Under {shock} shocks{', net of noise' if measure == 'median' else ''}.", figure)
+        )
     return sections
 
 

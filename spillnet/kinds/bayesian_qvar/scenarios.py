@@ -1,7 +1,7 @@
 """Connectedness under scenarios, from a posterior's draws."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,14 +14,14 @@ from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
 from spillnet.measures import network
-from spillnet.measures.scenarios import scenario_shares
+from spillnet.measures.scenarios import net_of_noise, scenario_shares
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import DATE, TableSchema, grid_table, key, number, percent
 from spillnet.toolkit import network_tables as tables
 from spillnet.toolkit.bands import Layout, band
 
 SHOCKS = ("idiosyncratic", "common", "combined")
-COMMON = SHOCKS.index("common")
+IDIOSYNCRATIC, COMMON, COMBINED = range(len(SHOCKS))
 COMPANIONS = ("lower", "upper", "median")
 MEDIAN = 0.5
 FLOOR_DRAWS = 250
@@ -141,17 +141,13 @@ class _Pricer:
     def price(self, path: Integers, layout: Layout) -> _Priced:
         if not self._posterior.lags:
             return _unknown(layout.size)
-        shares, by_draw = self._shares(path, path)
-        return self._centred(layout.flatten(shares), layout.flatten(by_draw))
+        return self._statistics(path, path, layout.flatten)
 
     def totals(self, path: Integers, whole_path: Integers) -> _Priced:
         """whole_path: the one whose quantiles give the covariances."""
         if not self._posterior.lags:
             return _unknown(1)
-        shares, by_draw = self._shares(path, whole_path)
-        return self._centred(
-            network.directional(shares).total[..., None], network.directional(by_draw).total[..., None]
-        )
+        return self._statistics(path, whole_path, lambda shares: network.directional(shares).total[..., None])
 
     def steady_totals(self, position: int) -> _Priced:
         """With every series at this quantile throughout."""
@@ -164,35 +160,36 @@ class _Pricer:
         """(shock,): the mean total of draws that are as scattered as these, but about no links at all."""
         if not self._posterior.lags:
             return np.full(len(SHOCKS), np.nan)
+        floors = np.array(network.directional(self._unlinked_shares(path, path)).total.mean(axis=0))
+        floors[COMMON] = np.nan
+        return floors
+
+    def _unlinked_shares(self, path: Integers, whole_path: Integers) -> Array:
+        """(draw, shock, target, source)."""
         own = np.eye(len(self._batch.names))
 
         def unlinked(draws: Array) -> Array:
             some = draws[:: max(1, len(draws) // FLOOR_DRAWS)]
             return np.asarray(some - draws.mean(axis=0) * (1 - np.tile(own, draws.shape[-1] // len(own))))
 
-        covariances = unlinked(self._shocks(path))
+        covariances = unlinked(self._shocks(whole_path))
         _, by_draw = scenario_shares(
             lambda step: unlinked(self._at(path, step)), covariances, len(path), self._batch.n_nodes
         )
-        floors = np.array(network.directional(by_draw).total.mean(axis=0))
-        floors[COMMON] = np.nan
-        return floors
+        return by_draw
 
-    def _shares(self, path: Integers, whole_path: Integers) -> tuple[Array, Array]:
-        return scenario_shares(partial(self._at, path), self._shocks(whole_path), len(path), self._batch.n_nodes)
-
-    def _centred(self, point: Array, by_draw: Array) -> _Priced:
-        """Noise lifts a draw above the point by about as much as it lifts the point above the truth. Both come off,
-        but no more than the point has. Common shocks move all series at once, so noise does not lift their shares.
-        """
+    def _statistics(self, path: Integers, whole_path: Integers, measure: Callable[[Array], Array]) -> _Priced:
+        """measure: from shares to (..., statistic), the total first."""
+        shares = scenario_shares(partial(self._at, path), self._shocks(whole_path), len(path), self._batch.n_nodes)
+        point, by_draw = map(measure, shares)
         draws = np.ascontiguousarray(np.moveaxis(by_draw, 0, -1))
         if self._spec.factors == "shared":
             # A mean of covariances of few factors has more, so it is no such covariance.
             point[COMMON] = draws[COMMON].mean(axis=-1)
-            lift = draws.mean(axis=-1) - point
-            again = np.clip(point[:, :1] / np.maximum(lift[:, :1], np.finfo(float).eps), 0, 1)
-            draws -= ((1 + again) * lift)[..., None]
-            draws[:, 0] = np.maximum(draws[:, 0], 0)
+            unlinked = measure(self._unlinked_shares(path, whole_path))
+            # Common shocks move all series at once, so noise does not lift their shares.
+            for shock in (IDIOSYNCRATIC, COMBINED):
+                draws[shock] = net_of_noise(point[shock], draws[shock], unlinked[:, shock].T, self._spec.level)
         return _Priced(point, draws)
 
     def _at(self, path: Integers, step: int) -> Array:

@@ -107,6 +107,8 @@ class Granger:
             robust = np.where(np.isnan(p_values), np.nan, off_diagonal(robust))
             adjusted = q_values(100 * robust)
             columns |= {"sign_probability": 100 - 50 * robust, "q_value": adjusted}
-            if self._spec.link_rule == "false_discovery":
+            if self._spec.link_rule == "band":
+                columns["linked"] = robust < self._spec.significance
+            elif self._spec.link_rule == "false_discovery":
                 columns["linked"] = adjusted < 100 * self._spec.significance
         return between_different(batch.dates, batch.nodes, columns)

@@ -18,4 +18,5 @@ class GrangerSpec(LinkSpec):
     step: Count = 1
     significance: Level = 0.1
     link_rule: LinkRule = "paper"
-    """`false_discovery` holds a link's q-value against `significance`. The other two both hold its p-value."""
+    """What is held against `significance`: the paper's p-value, one that allows for clustered volatility, or the
+    q-value of that one."""

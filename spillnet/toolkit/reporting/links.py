@@ -27,15 +27,17 @@ def link_report(source: Source) -> Report:
     like_noise = any(warning.code == "links_like_noise" for warning in source.result.warnings)
 
     sentences = level_sentences(network, "density", "The network's density", unit="", digits=3)
+    if is_empty := not (network["density"] > 0).any():
+        sentences = ["No link is drawn on any date."]
     if like_noise:
         sentences.insert(0, "The links do not exceed chance, so no series can be said to lead.")
     else:
         sentences += role_sentences(net, ", by mean degree out less in", digits=3)
-    sentences += _variation_sentences(source)
+    sentences += _variation_sentences(source, like_noise)
     if (agreement := source.result.summary.get("order", {}).get("agreement_percent")) is not None:
         sentences.append(f"Of the links that either order of the series draws, both draw {agreement:.0f}%.")
     sections = [_density_section(network)]
-    if len(net) > 1 and not like_noise:
+    if len(net) > 1 and not (like_noise or is_empty):
         sections += [
             *_link_sections(source, net),
             _centrality_section(centrality, mean_degrees),
@@ -46,12 +48,15 @@ def link_report(source: Source) -> Report:
     return Report("Directed links", sentences, sections)
 
 
-def _variation_sentences(source: Source) -> list[str]:
+def _variation_sentences(source: Source, like_noise: bool) -> list[str]:
     if not source.has("variation") or (q_values := source.frame("variation")["q_value"].dropna()).empty:
         return []
     varying = (q_values <= VARYING_PERCENT).sum()
     rate = f"at a false discovery rate of {VARYING_PERCENT}%"
-    return [f"Of {len(q_values):,} links, {varying:,} can be shown to vary over time, {rate}."]
+    sentences = [f"Of {len(q_values):,} links, {varying:,} can be shown to vary over time, {rate}."]
+    if varying and like_noise:
+        sentences.append("That is another test, so the two can disagree: a link that changes sign may average zero.")
+    return sentences
 
 
 def _density_section(network: pd.DataFrame) -> Section:
@@ -72,7 +77,7 @@ def _link_sections(source: Source, net: "pd.Series[float]") -> list[Section]:
     frequency = _link_frequency(source)
     cells = clustered(matrix_of(frequency, net.index))
     return [
-        _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
+        _paths_section(source, frequency[frequency["value"] > 0].nlargest(MAX_PATHS, "value")),
         heat_map_section(cells, len(net), "How often each column leads each row.", "percent of dates", zmin=0),
         network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"),
     ]

@@ -8,7 +8,6 @@ from spillnet.specs import listed
 # The latest level is compared with that of so many dates before.
 CHANGE_OVER = 20
 NAMED_LEADERS = 3
-NEGLIGIBLE_NET = 1e-9
 
 
 def level_sentences(index: pd.DataFrame, column: str, subject: str, unit: str = "%", digits: int = 1) -> list[str]:
@@ -42,9 +41,10 @@ def level_sentences(index: pd.DataFrame, column: str, subject: str, unit: str = 
 
 def role_sentences(net: "pd.Series[float]", qualifier: str = "", digits: int = 1) -> list[str]:
     """The main net transmitters and receivers. qualifier: ends each sentence, as in ", on average"."""
+    printed = net.round(digits)
     leaders_by_role = {
-        "transmitter": net[net > NEGLIGIBLE_NET].nlargest(NAMED_LEADERS),
-        "receiver": net[net < -NEGLIGIBLE_NET].nsmallest(NAMED_LEADERS),
+        "transmitter": net[printed > 0].nlargest(NAMED_LEADERS),
+        "receiver": net[printed < 0].nsmallest(NAMED_LEADERS),
     }
     sentences = []
     for role, leaders in leaders_by_role.items():
