@@ -1,4 +1,6 @@
-"""Runs of true values in a mask."""
+"""Runs of consecutive positions, such as those of the true values in a mask."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,3 +19,12 @@ def longest_run(mask: Mask) -> slice:
         return slice(0, 0)
     first, stop = runs[np.argmax(runs[:, 1] - runs[:, 0])].tolist()
     return slice(first, stop)
+
+
+def backwards(first: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Positions `first` to `stop - 1`, from the end, in stretches that double."""
+    length = 1
+    while stop > first:
+        yield max(first, stop - length), stop
+        stop -= length
+        length *= 2

@@ -7,13 +7,12 @@ so for a given number of workers the work is linear in the windows. The answer i
 without a note.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import pyarrow as pa
 
 from spillnet.arrays import Dates
 from spillnet.engine.seam import Context, Piece
+from spillnet.runs import backwards
 from spillnet.tables import date_array
 from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.fitter import WindowFitter
@@ -70,7 +69,7 @@ class Carrier:
         if len(found) == self._variants:  # As nearly always.
             return found
         noted_up_to, noted = self._latest_note()
-        for first, later in _backwards(noted_up_to, stop - 1):
+        for first, later in backwards(noted_up_to, stop - 1):
             found = self._last_stable_among(first, later) | found
             if len(found) == self._variants:
                 return found
@@ -88,7 +87,7 @@ class Carrier:
     def _latest_note(self) -> tuple[int, dict[int, int]]:
         """Where the nearest finished chunk before this one stops, and the position that each variant carries there."""
         windows = self._fitter.windows
-        for first, stop in _backwards(0, self._run.first):
+        for first, stop in backwards(0, self._run.first):
             if parts := list(self._context.read(self._notes, windows.span(first, stop))):
                 last_window = int(np.searchsorted(windows.dates, parts[-1]["date"].to_numpy()[-1]))
                 positions = parts[-1]["positions"][-1].as_py()
@@ -101,12 +100,3 @@ class Carrier:
             position: self._last_stable_among(position, position + 1) for position in sorted(set(positions.values()))
         }
         return {variant: fitted[at][variant] for variant, at in positions.items() if variant in fitted[at]}
-
-
-def _backwards(first: int, stop: int) -> Iterator[tuple[int, int]]:
-    """Windows `first` to `stop - 1`, from the end, in stretches that double."""
-    length = 1
-    while stop > first:
-        yield max(first, stop - length), stop
-        stop -= length
-        length *= 2

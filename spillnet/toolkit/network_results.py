@@ -17,7 +17,7 @@ from spillnet.toolkit.axes import where
 from spillnet.toolkit.networks import NetworkFitter, Networks
 from spillnet.toolkit.noise_floor import NoiseFloor
 from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.share_sums import SHARE_SUMS, halving_cuts, mean_shares, share_sums
+from spillnet.toolkit.share_sums import SHARE_SUMS, SHARE_TOTALS, halving_cuts, mean_shares, share_sums
 from spillnet.toolkit.window_table import UNSTABLE_HANDLING, describe_index, review_windows
 from spillnet.toolkit.windows import Windows
 
@@ -78,13 +78,14 @@ class NetworkResults:
         model_summary, model_warnings = networks.estimator.review(windows)
         summary |= model_summary
         summary |= self._decomposition.summary(networks.horizon)
-        means = mean_shares(context.read(SHARE_SUMS))
+        means, running_totals = mean_shares(context, self._windows.dates)
         average = self._with_indices(tables.average_measure(self._nodes, means), means, self._nodes)
-        return Outcome(summary, warnings + floor_warnings + model_warnings, [average.piece(networks.axes.labels)])
+        pieces = [average.piece(networks.axes.labels), *running_totals]
+        return Outcome(summary, warnings + floor_warnings + model_warnings, pieces)
 
     def rolling(self) -> Rolling:
         dated = [schema.name for schema in self.schemas() if schema.name != "average"]
-        scratch = [SHARE_SUMS, self._networks.notes]
+        scratch = [SHARE_SUMS, SHARE_TOTALS, self._networks.notes]
         causal = self._networks.estimator.causal
         return Rolling(self._windows, dated + scratch, causal, self._reusable, keys=self._networks.axes.labels)
 

@@ -3,18 +3,19 @@
 The sums are whole numbers of a tiny unit, so their order, and with it the chunks, cannot matter.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from spillnet.arrays import Array, Dates, Mask
-from spillnet.engine.blobs import blob, unblob
-from spillnet.engine.seam import Piece
+from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.seam import Context, Piece
+from spillnet.runs import backwards
 from spillnet.tables import date_array
 
 SHARE_SUMS = "share_sums"
+SHARE_TOTALS = "share_totals"
+RUNS_BETWEEN_TOTALS = 32
 SHARE_UNIT = 2.0**-36
 
 
@@ -29,8 +30,7 @@ def share_sums(everyone: Sequence[str], nodes: Sequence[str], dates: Dates, shar
     np.multiply(shares, 1 / SHARE_UNIT, out=units, where=counted[..., None, None], casting="unsafe")
     sums = np.zeros((*counted.shape[1:], len(everyone), len(everyone)), np.int64)
     sums[..., at[:, None], at] = units.sum(axis=0)
-    name, row = blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes))
-    return name, row.append_column("date", date_array(dates[-1:]))
+    return _dated(blob(SHARE_SUMS, sums=sums, counts=counted.sum(axis=0), present=np.isin(everyone, nodes)), dates[-1:])
 
 
 def halving_cuts(count: int) -> list[int]:
@@ -39,11 +39,35 @@ def halving_cuts(count: int) -> list[int]:
     return sorted({0, count, *(count - length for length in lengths)})
 
 
-def mean_shares(parts: Iterable[pa.Table]) -> Array:
-    """(*axes, target, source): each pair's mean over the counted windows that hold both."""
-    sums: Any = 0
-    counts: Any = 0
-    for run in unblob(parts):
-        sums = sums + run["sums"]
-        counts = counts + run["counts"][..., None, None] * np.outer(run["present"], run["present"])
-    return np.asarray(sums * SHARE_UNIT / np.where(counts > 0, counts, np.nan))
+def mean_shares(context: Context, dates: Dates) -> tuple[Array, list[Piece]]:
+    """(*axes, target, source): each pair's mean over the counted windows that hold both. dates: of all windows.
+
+    Also returns a running total, if one is due. A monitor's next run starts from that, so it reads only the
+    latest sums, however many appends there have been.
+    """
+    totals, first = _latest_totals(context, dates)
+    latest_due = []
+    runs = 0
+    for part in context.read(SHARE_SUMS, (dates[first], dates[-1])) if first < len(dates) else ():
+        for date, run in zip(part["date"].to_numpy(), unblob([part]), strict=True):
+            counts = run["counts"][..., None, None] * np.outer(run["present"], run["present"])
+            totals = {"sums": totals["sums"] + run["sums"], "counts": totals["counts"] + counts}
+            runs += 1
+            if runs % RUNS_BETWEEN_TOTALS == 0:
+                latest_due = [(date, totals)]
+    means = totals["sums"] * SHARE_UNIT / np.where(totals["counts"] > 0, totals["counts"], np.nan)
+    return np.asarray(means), [_dated(blob(SHARE_TOTALS, **due), np.array([date])) for date, due in latest_due]
+
+
+def _latest_totals(context: Context, dates: Dates) -> tuple[Arrays, int]:
+    """And how many windows they cover."""
+    for first, stop in backwards(0, len(dates)):
+        if parts := list(context.read(SHARE_TOTALS, (dates[first], dates[stop - 1]))):
+            last = parts[-1][len(parts[-1]) - 1 :]
+            return next(unblob([last])), int(np.searchsorted(dates, last["date"].to_numpy()[0], side="right"))
+    return {"sums": np.array(0), "counts": np.array(0)}, 0
+
+
+def _dated(piece: Piece, date: Dates) -> Piece:
+    name, row = piece
+    return name, row.append_column("date", date_array(date))

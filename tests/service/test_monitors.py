@@ -315,3 +315,17 @@ def test_rules_change_in_place_and_a_new_one_raises_no_old_alerts(api, client):
     assert [one.id for one in client.monitors(label=f"desk:{panel.id}")] == [monitor.id]
     assert [one.id for one in client.jobs(label=f"desk:{panel.id}")] == [run.id]
     assert client.change_monitor(monitor, []).rules == []
+
+
+def test_the_average_goes_on_from_running_totals(service, client):
+    frame = FRAME.iloc[:, :3].copy()
+    panel, monitor = watch(client, frame[:110], {"window": 100})
+    for row in range(110, 145):
+        run = extend(client, panel, frame[row : row + 1])
+    assert service.sql(
+        f"SELECT sum(row_count) FROM result_parts WHERE job_id = '{run.id}' AND name = 'share_totals'"
+    ) == [(1,)]
+    for restated_row in (144, 105):  # After the running total's date, and before it.
+        frame.iloc[restated_row] += 1
+        extend(client, panel, frame[:145], restate=True)
+        assert client.table(monitor, "average").equals(spillnet.analyze(frame[:145], window=100)["average"])
