@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from spillnet.engine.seam import Piece
 
 Arrays = dict[str, NDArray[Any]]
+AXES = "axes of "
 
 
 def blob(name: str, /, **arrays: NDArray[Any]) -> Piece:
@@ -32,3 +33,19 @@ def joined(parts: Iterable[pa.Table]) -> Arrays:
     if not blobs:
         return {}
     return {name: np.concatenate([one[name] for one in blobs]) for name in blobs[0]}
+
+
+def exact_blob(name: str, arrays: Arrays) -> Piece:
+    """With each array's order of axes in memory, which NumPy's order of summing follows."""
+    laid_out = {}
+    for key, array in arrays.items():
+        axes = np.argsort([-abs(stride) for stride in array.strides], kind="stable")
+        laid_out[key] = array.transpose(axes.tolist())
+        laid_out[AXES + key] = axes
+    return blob(name, **laid_out)
+
+
+def unblob_exact(parts: Iterable[pa.Table]) -> Iterator[Arrays]:
+    for arrays in unblob(parts):
+        keys = [key for key in arrays if not key.startswith(AXES)]
+        yield {key: arrays[key].transpose(np.argsort(arrays[AXES + key]).tolist()) for key in keys}

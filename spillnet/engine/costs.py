@@ -34,6 +34,8 @@ COPIED_BYTE = 3e-8
 NUMBER_BYTES = 8
 STORED_ROW_BYTES = 18
 """A row of two numbers, as Parquet."""
+BLOB_BYTES = 4000
+"""The headers of a blob of a few arrays."""
 HELD_ROW_BYTES = 150
 """The same row on its way there, with its keys and the arrays behind it."""
 

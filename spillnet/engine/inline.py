@@ -22,7 +22,7 @@ class MemoryContext:
         self._outer = outer
 
     def read(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
-        for part in self.tables[table]:
+        for part in self.tables.get(table, ()):
             if len(rows := between(part, span)):
                 yield plain(rows)
 
@@ -54,6 +54,8 @@ def run_inline(analysis: Analysis[Any], tasks: list[Task], outer: Context | None
             return replace(outcome, pieces=_lasting_pieces(analysis, context))
         tasks = [chunk.task for chunk in outcome.chunks]
         context.stage += 1
+        for name in outcome.spent:
+            context.tables.pop(name, None)
 
 
 def _lasting_pieces(analysis: Analysis[Any], context: MemoryContext) -> list[Piece]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
+from spillnet.engine.journal import Journal
 from spillnet.engine.seam import Chunk, Context, Task
 
 Item = TypeVar("Item")
@@ -30,11 +31,11 @@ def packed(
     return chunks
 
 
-def with_progress(items: Sequence[Item], context: Context) -> Iterator[tuple[Item, Report]]:
-    """Each item of a chunk, with the way to report on it."""
+def with_progress(items: Sequence[Item], context: Context, journal: Journal) -> Iterator[tuple[Item, Report, Journal]]:
+    """Each item of a chunk that remains, with the way to report on it, and its own journal."""
 
     def report(done: int, fraction: float) -> None:
         context.report((done + fraction) / len(items))
 
-    for done, item in enumerate(items):
-        yield item, partial(report, done)
+    for done, inner in journal.remaining(len(items)):
+        yield items[done], partial(report, done), inner

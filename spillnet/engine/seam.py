@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import BaseModel, ConfigDict
 
+from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, Spec
 from spillnet.tables import TableSchema
@@ -89,6 +90,8 @@ class Plan:
     later_seconds: float = 0.0
     """The cost of `combine`, and of the stages that it will add."""
     warnings: list[Notice] = field(default_factory=list)
+    scratch_bytes: int = 0
+    """The part of `result_bytes` that a relay holds while the job runs, however many windows it has."""
 
     @property
     def seconds(self) -> float:
@@ -108,6 +111,8 @@ class NextStage:
 
     chunks: list[Chunk]
     pieces: list[Piece] = field(default_factory=list)
+    spent: list[str] = field(default_factory=list)
+    """Scratch tables that no step will read or write again. They are dropped as the stage begins."""
 
 
 class Context(Protocol):
@@ -133,7 +138,7 @@ class Analysis(Protocol[TaskT]):
     def schemas(self) -> list[TableSchema]:
         """The tables of the result."""
 
-    def plan(self) -> Plan:
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         """Validate against the data and list the chunks. The API calls this: no kernels here."""
 
     def run(self, task: TaskT, context: Context) -> Iterator[Piece]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from spillnet.engine.allowance import Allowance
 from spillnet.engine.costs import with_overheads
 from spillnet.engine.seam import Analysis, Inputs, Outcome, Plan
-from spillnet.errors import InvalidInput
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
@@ -14,8 +14,6 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import prepare
 from spillnet.runtime.settings import Limits
 from spillnet.toolkit.membership import Membership
-
-GIGABYTE = 1024**3
 
 
 @dataclass(frozen=True)
@@ -48,10 +46,9 @@ class Work:
 
     def plan(self, limits: Limits) -> Plan:
         """Raises all that can be known without running the analysis."""
-        plan = with_overheads(self.analysis.plan(), self.inputs.data.values.nbytes)
-        _check_limit(plan.seconds / 3600, limits.max_cpu_hours, "CPU hours")
-        _check_limit(plan.result_bytes / GIGABYTE, limits.max_result_bytes / GIGABYTE, "GB of results")
-        _check_limit(plan.memory_bytes / GIGABYTE, limits.max_memory_bytes / GIGABYTE, "GB of memory")
+        allowance = Allowance(limits.max_cpu_hours, limits.max_result_bytes, limits.max_memory_bytes)
+        plan = with_overheads(self.analysis.plan(allowance), self.inputs.data.values.nbytes)
+        allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
         changes = self._membership.warnings() if self._membership else []
         return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings, *changes])
 
@@ -65,12 +62,3 @@ class Work:
         if self.kind.membership and self.inputs.data.unbalanced:
             return self.kind.membership(self.analysis)
         return None
-
-
-def _check_limit(needed: float, limit: float, what: str) -> None:
-    if needed > limit:
-        message = (
-            f"The job needs about {needed:,.3g} {what}, and the limit is {limit:,.3g}. "
-            "Use fewer series or lags, a larger analysis.step, or a shorter span."
-        )
-        raise InvalidInput("job_too_large", message, "analysis")

@@ -12,8 +12,9 @@ The order within S does not matter. So the mean, minimum and maximum over all n!
     lowest(S) = the minimum over i in S of lowest(S - i) + own(i, S - i),    and highest(S) alike
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from spillnet.measures.decompositions import RESCALE_ABOVE
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.vectors import dot
 
-SETS_AT_A_TIME = 2**17
+# Sets are visited in blocks, within which only this many series come and go.
+INNER_SERIES = 17
 # The last series that a bit mask in a signed 64-bit integer can name.
 HIGHEST_BIT = 62
 
@@ -54,20 +56,39 @@ def _moving_average(slopes: Array, horizon: int, nodes: int) -> Array:
     return terms
 
 
-def over_all_orders(weights: Array, covariance: Array, report: Callable[[float], None]) -> tuple[float, float, float]:
-    """The total index's mean, minimum and maximum. `report` is told the share of the work that is done."""
+class Visit(NamedTuple):
+    """What one block of sets gives."""
+
+    mean: float
+    """Its part of the mean own sum."""
+    extremes: Array
+    """(2,): the lowest and the highest own sum of its largest set."""
+    onward: dict[int, Array]
+    """By later block: bounds (2, set) on that one's lowest and highest own sums."""
+
+
+def block_count(nodes: int) -> int:
+    return 1 << max(0, nodes - INNER_SERIES)
+
+
+def visit_block(weights: Array, covariance: Array, block: int, bounds: Iterable[Array]) -> Visit:
+    """block: the bit mask of its outer series. bounds: all that the blocks before it sent onward to it."""
     nodes = len(weights)
+    inner = min(nodes, INNER_SERIES)
     # The chance that a random order puts a given set of this size, then a given series, first.
     chances = np.array([1 / (nodes * comb(nodes - 1, size)) for size in range(nodes)])
-    lowest = np.full(2**nodes, np.inf)
-    highest = np.full(2**nodes, -np.inf)
-    lowest[0] = highest[0] = mean = 0.0
+    lowest = np.full((1 + nodes - inner, 2**inner), np.inf)
+    highest = np.full_like(lowest, -np.inf)
+    if not block:
+        lowest[0, 0] = highest[0, 0] = 0.0
+    for low, high in bounds:
+        np.minimum(lowest[0], low, out=lowest[0])
+        np.maximum(highest[0], high, out=highest[0])
     conditional = np.repeat(covariance[None], nodes + 1, axis=0)
-    for first in range(0, 2**nodes - 1, SETS_AT_A_TIME):
-        stop = min(first + SETS_AT_A_TIME, 2**nodes - 1)
-        mean += _visit_sets(first, stop, weights, chances, conditional, lowest, highest)
-        report(stop / 2**nodes)
-    return _total(mean, nodes), _total(highest[-1], nodes), _total(lowest[-1], nodes)
+    mean = _visit_sets(block << inner, inner, weights, chances, conditional, lowest, highest)
+    absent = [outer for outer in range(nodes - inner) if not block >> outer & 1]
+    onward = {block | 1 << outer: np.array([lowest[1 + outer], highest[1 + outer]]) for outer in absent}
+    return Visit(mean, np.array([lowest[0, -1], highest[0, -1]]), onward)
 
 
 def over_orders(weights: Array, covariance: Array, orders: Integers) -> Array:
@@ -75,22 +96,28 @@ def over_orders(weights: Array, covariance: Array, orders: Integers) -> Array:
     return 100 * (1 - _own_sums(weights, covariance, orders) / len(weights))
 
 
-def _total(own_sum: float, nodes: int) -> float:
+def total_of(own_sum: float, nodes: int) -> float:
     return float(100 * (1 - own_sum / nodes))
 
 
 @kernel
 def _visit_sets(
-    first: int, stop: int, weights: Array, chances: Array, conditional: Array, lowest: Array, highest: Array
+    first: int, inner: int, weights: Array, chances: Array, conditional: Array, lowest: Array, highest: Array
 ) -> float:
-    """Extend each set from `first` to `stop` by each other series. Returns their part of the mean own sum.
+    """Extend each set of the block from `first` by each other series. Returns their part of the mean own sum.
 
     Sets are bit masks. In counting order, a set's subsets come before it, and `conditional`
     (set size, n, n) still holds, one level up, the covariance given the set without its lowest member.
+    `lowest` and `highest` have a row for the block's own sets, and one for those with each outer series added.
     """
     nodes = len(weights)
+    size = 0
+    for i in range(nodes - 1, inner - 1, -1):
+        if (first >> i) & 1:
+            condition(conditional[size], i, first >> i << i, conditional[size + 1])
+            size += 1
     mean = 0.0
-    for placed in range(first, stop):
+    for placed in range(first, min(first + (1 << inner), (1 << nodes) - 1)):
         size = newest = 0
         for i in range(nodes - 1, -1, -1):
             if (placed >> i) & 1:
@@ -101,10 +128,12 @@ def _visit_sets(
         for i in range(nodes):
             if not (placed >> i) & 1:
                 share = own_share(weights[i], conditional[size], i)
-                grown = placed | (1 << i)
+                at = placed - first
+                row = max(0, 1 + i - inner)
+                grown = at if row else at | (1 << i)
                 mean += chances[size] * share
-                lowest[grown] = min(lowest[grown], lowest[placed] + share)
-                highest[grown] = max(highest[grown], highest[placed] + share)
+                lowest[row, grown] = min(lowest[row, grown], lowest[0, at] + share)
+                highest[row, grown] = max(highest[row, grown], highest[0, at] + share)
     return mean
 
 

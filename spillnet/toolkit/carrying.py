@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.arrays import Dates
+from spillnet.engine.journal import Journal
 from spillnet.engine.seam import Context, Piece
 from spillnet.tables import date_array
 from spillnet.toolkit.fits import Fits, Fitted
@@ -27,14 +28,17 @@ LastStable = dict[int, Fitted]
 class Carrier:
     """Follows one chunk's windows in order, and says whose values each one shows."""
 
-    def __init__(self, fitter: WindowFitter, run: WindowRun, context: Context, notes: str = NOTES) -> None:
+    def __init__(
+        self, fitter: WindowFitter, run: WindowRun, context: Context, notes: str = NOTES, journal: Journal | None = None
+    ) -> None:
         """notes: the scratch table of this fitter's notes."""
         self._fitter = fitter
         self._run = run
         self._context = context
         self._notes = notes
+        self._journal = journal
         self._variants = fitter.estimator.axes.size
-        self._last = self._look_back()
+        self._last = self._recalled() if journal and journal.marks.get("has_followed") else self._look_back()
 
     def sources(self, fits: Fits, variant: int = 0) -> tuple[list[Fitted | None], Dates]:
         """A stable window's own; an unstable one's last stable one, if it has the same series.
@@ -62,6 +66,23 @@ class Carrier:
         columns = {"date": date_array(date), "positions": pa.array([positions], pa.list_(pa.int64()))}
         return self._notes, pa.table(columns)
 
+    def remember(self) -> None:
+        """Note in the journal where the windows so far leave off, for the run's next leg to go on from."""
+        assert self._journal
+        self._journal.clear()
+        self._journal.marks["has_followed"] = True
+        for variant, last in self._last.items():
+            own = {name: array[last.only] for name, array in last.fits.arrays.items()}
+            self._journal.add(**own, whose=np.array([variant, last.position]))
+
+    def _recalled(self) -> LastStable:
+        assert self._journal
+        found = {}
+        for arrays in self._journal.entries():
+            variant, position = arrays.pop("whose").tolist()
+            found[variant] = Fitted(Fits.of_arrays(self._fitter.windows.at(position), arrays), 0)
+        return found
+
     def _look_back(self) -> LastStable:
         stop = self._run.first
         if stop == 0:
@@ -78,7 +99,7 @@ class Carrier:
 
     def _last_stable_among(self, first: int, stop: int) -> LastStable:
         found = {}
-        for variants in self._fitter.fit(first, stop, self._context):
+        for variants in self._fitter.fit(first, stop, self._context, self._journal):
             for variant, fits in enumerate(variants):
                 if fits.stable.any():
                     found[variant] = Fitted(fits, int(np.flatnonzero(fits.stable)[-1]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
+from spillnet.engine.blobs import Arrays
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var.least_squares import reject_singular
 from spillnet.models.var.stability import largest_roots
@@ -25,6 +26,15 @@ class Fits:
     @classmethod
     def of(cls, batch: Batch, estimates: VarEstimates) -> "Fits":
         return cls(batch, estimates, largest_roots(estimates.slopes, estimates.lags))
+
+    @classmethod
+    def of_arrays(cls, batch: Batch, arrays: Arrays) -> "Fits":
+        estimates = {name: array for name, array in arrays.items() if name != "roots"}
+        return cls(batch, VarEstimates(**estimates), arrays["roots"])
+
+    @property
+    def arrays(self) -> Arrays:
+        return {**vars(self.estimates), "roots": self.roots}
 
     @property
     def fitted(self) -> Mask:

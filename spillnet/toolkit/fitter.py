@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from spillnet.engine import costs
+from spillnet.engine.journal import Journal
 from spillnet.engine.seam import Context
 from spillnet.specs import Notice
 from spillnet.toolkit.estimators.base import Estimator
@@ -41,12 +43,23 @@ class WindowFitter:
     def batch_size(self) -> int:
         return max(1, min(self.largest_batch, int(BATCH_SECONDS / self.window_seconds)))
 
-    def fit(self, first: int, stop: int, context: Context) -> Iterator[list[Fits]]:
+    @property
+    def fits_bytes(self) -> int:
+        """Of one window's fits, in a journal."""
+        numbers = self.windows.most_series**2 * (self.estimator.options.lags + 1)
+        return self.estimator.axes.size * (costs.NUMBER_BYTES * numbers + costs.BLOB_BYTES)
+
+    def fit(self, first: int, stop: int, context: Context, journal: Journal | None = None) -> Iterator[list[Fits]]:
         """For each batch of windows `first` to `stop - 1`, the fits of each variant of the model."""
-        for _ in self.estimator.catch_up(first):
-            context.report(0)
+        pausing = journal if journal and journal.can_pause else None
+        if not pausing:  # Else the fit catches up by itself.
+            for _ in self.estimator.catch_up(first):
+                context.report(0)
         for batch in self.windows.batches(first, stop, self.batch_size):
-            variants = self.estimator.fit(batch)
+            if pausing:
+                variants = self.estimator.fit_with_pauses(batch, pausing.part("fits", first, batch.positions.stop))
+            else:
+                variants = self.estimator.fit(batch)
             if self._full_rank:
                 variants = [fits.of_full_rank() for fits in variants]
             yield variants

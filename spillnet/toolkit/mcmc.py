@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 from pydantic import Field
 
 from spillnet.arrays import Array
+from spillnet.engine.journal import Journal
 from spillnet.engine.randomness import Level, SeededSpec
 from spillnet.engine.seam import Context, Piece
-from spillnet.measures.convergence import convergence
+from spillnet.measures.convergence import Convergence, convergence
 from spillnet.specs import Count, Notice, listed
 from spillnet.tables import Column, TableSchema, key, number
 
@@ -21,6 +22,7 @@ from spillnet.tables import Column, TableSchema, key, number
 BLOCK_SWEEPS = 50
 # Enough to hide the cost of the call, and few enough for a cancel to be noticed.
 SWEEPS_AT_A_TIME = 10
+DIAGNOSED_AT_A_TIME = 2**19
 WORST_R_HAT = 1.1
 FEWEST_EFFECTIVE_DRAWS = 50
 
@@ -63,21 +65,28 @@ class Segments:
     def of(cls, spec: SamplerSpec, chain_seconds: float, chunk_seconds: float) -> "Segments":
         return cls(spec, min(ceil(chain_seconds / (2 * chunk_seconds)), ceil(spec.sweeps / BLOCK_SWEEPS)))
 
-    def steps(self, segment: int, *purpose: object) -> Iterator[Sweeps]:
-        """The segment's sweeps, in runs that end at each kept draw."""
-        spec = self.spec
-        blocks = ceil(spec.sweeps / BLOCK_SWEEPS)
+    def steps(self, segment: int, journal: Journal, *purpose: object) -> Iterator[Sweeps]:
+        """The segment's sweeps that remain, in runs that end at each kept draw."""
+        blocks = ceil(self.spec.sweeps / BLOCK_SWEEPS)
         own = range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
-        for block in own:
-            random = spec.stream(*purpose, block)
-            done = block * BLOCK_SWEEPS
-            stop = min(done + BLOCK_SWEEPS, spec.sweeps)
-            while done < stop:
-                draws_kept = max(0, done - spec.burn_in) // spec.thin
-                next_kept = spec.burn_in + (draws_kept + 1) * spec.thin
-                count = min(next_kept, stop, done + SWEEPS_AT_A_TIME) - done
-                done += count
-                yield Sweeps(random, count, done == next_kept, (done / BLOCK_SWEEPS - own.start) / len(own))
+        for position, inner in journal.remaining(len(own)):
+            random = self.spec.stream(*purpose, own[position])
+            runs = list(self._runs(own[position]))
+            for run, _ in inner.remaining(len(runs), random):
+                count, done, ends_in_draw = runs[run]
+                yield Sweeps(random, count, ends_in_draw, (done / BLOCK_SWEEPS - own.start) / len(own))
+
+    def _runs(self, block: int) -> Iterator[tuple[int, int, bool]]:
+        """For each: its sweeps, the chain's after it, and whether it ends in a draw."""
+        spec = self.spec
+        done = block * BLOCK_SWEEPS
+        stop = min(done + BLOCK_SWEEPS, spec.sweeps)
+        while done < stop:
+            draws_kept = max(0, done - spec.burn_in) // spec.thin
+            next_kept = spec.burn_in + (draws_kept + 1) * spec.thin
+            count = min(next_kept, stop, done + SWEEPS_AT_A_TIME) - done
+            done += count
+            yield count, done, done == next_kept
 
     def is_last(self, segment: int) -> bool:
         return segment == self.count - 1
@@ -106,11 +115,11 @@ def diagnostics_schema(*keys: Column) -> TableSchema:
     )
 
 
-def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any]]:
+def diagnose(quantities: Mapping[str, Array], journal: Journal, **keys: Any) -> list[dict[str, Any]]:
     """Rows of `diagnostics`. Each array is (chain, draw, ...)."""
     rows = []
     for name, draws in quantities.items():
-        found = convergence(np.moveaxis(draws.reshape(*draws.shape[:2], -1), 2, 0))
+        found = _convergence(np.moveaxis(draws.reshape(*draws.shape[:2], -1), 2, 0), journal.part(name))
         values = {
             "r_hat": np.fmax.reduce(found.r_hat),
             "ess_bulk": np.fmin.reduce(found.ess_bulk),
@@ -119,6 +128,14 @@ def diagnose(quantities: Mapping[str, Array], **keys: Any) -> list[dict[str, Any
         }
         rows.append({**keys, "quantity": name, **values})
     return rows
+
+
+def _convergence(draws: Array, journal: Journal) -> Convergence:
+    """draws: (quantity, chain, draw). No slice has one quantity alone, which NumPy would sum in another order."""
+    count = max(1, min(draws.size // DIAGNOSED_AT_A_TIME, len(draws) // 2))
+    slices = np.array_split(draws, count)
+    found = list(journal.each(count, lambda at, _: convergence(slices[at])._asdict()))
+    return Convergence(*(np.concatenate([one[field] for one in found]) for field in Convergence._fields))
 
 
 def mixes_poorly(r_hat: Any, effective_draws: Any) -> Any:

@@ -1,7 +1,7 @@
 """Each window's network of variance shares, from any estimator and any decomposition."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,21 +9,28 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
-from spillnet.arrays import Array, Dates, Mask
+from spillnet.arrays import Array, Mask
 from spillnet.engine import costs
+from spillnet.engine.allowance import Allowance
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Relay, together
 from spillnet.engine.seam import Chunk, Context, Piece, Plan
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
 from spillnet.toolkit.carrying import NOTES, Carrier
 from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition, generalized
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import ALL_WINDOWS, Fits
+from spillnet.toolkit.fits import ALL_WINDOWS, Fits, Fitted
 from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.var_spec import VarSpec
 from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
 from spillnet.toolkit.windows import Batch, WindowRun
 
 Unstable = Literal["flag", "carry_forward", "omit"]
+# To carry values forward, a window may have to refit all those that are under way before it.
+CARRIED_TOGETHER = 2
 
 
 class NetworkSpec(VarSpec):
@@ -48,6 +55,9 @@ class Networks:
     """Its rows of the table `windows`."""
 
 
+PiecesOf = Callable[[Networks], Iterator[Piece]]
+
+
 class NetworkFitter:
     def __init__(
         self, estimator: Estimator, decomposition: Decomposition, horizon: int, unstable: Unstable, notes: str = NOTES
@@ -70,35 +80,96 @@ class NetworkFitter:
     def windows_schema(self) -> TableSchema:
         return estimator_schema(self.estimator)
 
-    def plan(self, rows: int, chunk_seconds: float, task: Callable[..., WindowRun] = WindowRun) -> Plan:
-        """Check the sample, and cut its windows into chunks. rows: what is stored of each window."""
+    def plan(
+        self,
+        rows: int,
+        chunk_seconds: float,
+        allowance: Allowance,
+        task: Callable[..., WindowRun] = WindowRun,
+        relay: Relay | None = None,
+    ) -> Plan:
+        """Check the sample, and cut its windows into chunks.
+
+        rows: what is stored of each window. relay: takes the windows if they are long.
+        """
         warnings = self._check()
+        count = len(self.windows)
+        allowance.check(count * self._seconds(rows), count * rows * costs.STORED_ROW_BYTES, self._memory_bytes(rows))
+        if relay and (plan := self._plan_in_relay(rows, relay)):
+            return replace(plan, warnings=warnings)
         windows = self.windows
         catch_up_seconds = self.estimator.catch_up_seconds
         # Every chunk must first catch up, so a chunk is worth at least that much work.
         chunk_seconds = max(chunk_seconds, 2 * catch_up_seconds(len(windows) - 1))
-        seconds = self.fitter.window_seconds + rows * costs.STORED_ROW
+        seconds = self._seconds(rows)
         stored = rows * costs.STORED_ROW_BYTES
         runs = windows.runs(seconds, stored, chunk_seconds, task=task)
-        computing = self.estimator.memory_bytes() + self.decomposition.memory_bytes(windows.most_series, self.horizon)
         return Plan(
             chunks=[Chunk(run, catch_up_seconds(run.first) + run.count * seconds) for run in runs],
             result_bytes=stored * len(windows),
-            memory_bytes=computing + rows * costs.HELD_ROW_BYTES,
+            memory_bytes=self._memory_bytes(rows),
             warnings=warnings,
         )
 
-    def run(
-        self, run: WindowRun, context: Context, pieces_of: Callable[[Networks], Iterator[Piece]]
-    ) -> Iterator[Piece]:
+    def _plan_in_relay(self, rows: int, relay: Relay) -> Plan | None:
+        """None if the windows are short enough for chunks."""
+        count = len(self.windows)
+        seconds = self._seconds(rows)
+        # Alone in its batch, a window has no neighbour to start from.
+        alone = self.estimator.refit_seconds() if self.fitter.batch_size == 1 else 0
+        catch_up_seconds = self.estimator.catch_up_seconds(count - 1)
+        if not relay.is_long(max(seconds, alone, 2 * catch_up_seconds)):
+            return None
+        stored = rows * costs.STORED_ROW_BYTES
+        carries = self.unstable == "carry_forward"
+        state_bytes = self.estimator.state_bytes()
+        scratch = 2 * (stored + state_bytes) + self.fitter.fits_bytes * (2 + CARRIED_TOGETHER if carries else 1)
+        # A model with a state hands it from leg to leg of a single run.
+        size = count if state_bytes else 1
+        at_once = min(count // size, together(scratch), CARRIED_TOGETHER if carries else count)
+        work_seconds = self.estimator.catch_up_seconds(0) + count * seconds
+        handing_on = state_bytes * costs.COPIED_BYTE * work_seconds / max(relay.leg_seconds, 1)
+        return Plan(
+            chunks=[LongWindows.of(range(count), seconds, at_once, size).chunk],
+            result_bytes=stored * count + scratch * at_once,
+            memory_bytes=self._memory_bytes(rows) + 2 * (self.fitter.fits_bytes + state_bytes),
+            later_seconds=count // size * relay.with_handovers(work_seconds * size / count) + handing_on,
+            scratch_bytes=scratch * at_once,
+        )
+
+    def run(self, run: WindowRun, context: Context, pieces_of: PiecesOf) -> Iterator[Piece]:
         """Hand each batch's networks to `pieces_of`, and pass on its rows."""
-        carrier = Carrier(self.fitter, run, context, self.notes) if self.unstable == "carry_forward" else None
+        carrier = self._carrier(run, context)
         for variants in self.fitter.fit(run.first, run.stop, context):
-            networks = self._networks(variants, carrier)
+            networks = self._networks(variants, carrier, Journal())
             yield from pieces_of(networks)
             context.report(run.progress(networks.batch.positions.stop))
         if carrier:
             yield carrier.note()
+
+    def run_leg(self, run: WindowRun, context: Context, pieces_of: PiecesOf, journal: Journal) -> Iterator[Piece]:
+        """As `run`, for the batches that remain."""
+        self.estimator.keep_state_in(journal.part("state"))
+        carrier = self._carrier(run, context, journal.part("carried"))
+        batches = [batch.positions for batch in self.windows.batches(run.first, run.stop, self.fitter.batch_size)]
+        for at, inner in journal.remaining(len(batches)):
+            (variants,) = self.fitter.fit(batches[at].start, batches[at].stop, context, inner)
+            yield from pieces_of(self._networks(variants, carrier, inner.part("shares")))
+            if carrier:
+                carrier.remember()
+            context.report(0)
+        if carrier:
+            yield carrier.note()
+
+    def _carrier(self, run: WindowRun, context: Context, journal: Journal | None = None) -> Carrier | None:
+        return Carrier(self.fitter, run, context, self.notes, journal) if self.unstable == "carry_forward" else None
+
+    def _seconds(self, rows: int) -> float:
+        return self.fitter.window_seconds + rows * costs.STORED_ROW
+
+    def _memory_bytes(self, rows: int) -> int:
+        decomposing = self.decomposition.memory_bytes(self.windows.most_series, self.horizon)
+        return self.estimator.memory_bytes() + decomposing + rows * costs.HELD_ROW_BYTES
 
     def _check(self) -> list[Notice]:
         self.decomposition.check(self.estimator, self.horizon)
@@ -106,15 +177,21 @@ class NetworkFitter:
         self.decomposition.check_rows(self.estimator)
         return warnings
 
-    def _networks(self, variants: list[Fits], carrier: Carrier | None) -> Networks:
+    def _networks(self, variants: list[Fits], carrier: Carrier | None, journal: Journal) -> Networks:
         batch = variants[0].batch
-        shares = []
-        rows = []
-        for variant, fits in enumerate(variants):
-            own = self.decomposition.shares(fits, self.horizon, ALL_WINDOWS)
-            carried_from = self._carry(own, fits, variant, carrier) if carrier else None
-            shares.append(own)
-            rows.append(estimator_rows(self.estimator, fits, carried_from))
+        followed = [carrier.sources(fits, variant) for variant, fits in enumerate(variants)] if carrier else []
+
+        def decompose(variant: int, _: Journal) -> Arrays:
+            own = self.decomposition.shares(variants[variant], self.horizon, ALL_WINDOWS)
+            if followed:
+                self._carry(own, variants[variant], followed[variant][0])
+            return {"shares": own}
+
+        shares = [found["shares"] for found in journal.each(len(variants), decompose)]
+        rows = [
+            estimator_rows(self.estimator, fits, followed[variant][1] if followed else None)
+            for variant, fits in enumerate(variants)
+        ]
         stable = self._by_network([fits.stable for fits in variants])
         unstable = self._by_network([fits.unstable for fits in variants])
         return Networks(
@@ -125,13 +202,11 @@ class NetworkFitter:
             windows=interleaved(rows, batch.dates, self.estimator.axes),
         )
 
-    def _carry(self, shares: Array, fits: Fits, variant: int, carrier: Carrier) -> Dates:
-        """Overwrite the unstable windows' shares, and return the column `carried_from`."""
-        sources, carried_from = carrier.sources(fits, variant)
+    def _carry(self, shares: Array, fits: Fits, sources: list[Fitted | None]) -> None:
+        """Overwrite the unstable windows' shares."""
         for w in np.flatnonzero(fits.unstable):
             source = sources[w]
             shares[w] = self.decomposition.shares_of(source, self.horizon) if source else np.nan
-        return carried_from
 
     def _by_network(self, by_variant: list[Mask]) -> Mask:
         """(window, *axes): each of a fit's networks takes that fit's value."""

@@ -1,5 +1,6 @@
 """The index that a model and a decomposition find where nothing spills over: its mean over placebo samples."""
 
+from collections.abc import Iterator
 from math import ceil
 from typing import Any
 
@@ -9,10 +10,14 @@ import pyarrow.compute as pc
 
 from spillnet.arrays import Array
 from spillnet.engine import costs
-from spillnet.engine.seam import Context
+from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Stretch, together
+from spillnet.engine.seam import Context, Piece, whole_table
 from spillnet.specs import Notice, listed
 from spillnet.toolkit.fits import ALL_WINDOWS
 from spillnet.toolkit.networks import NetworkFitter
+from spillnet.toolkit.window_table import check_some_fitted
 from spillnet.toolkit.windows import BATCH_CELLS
 
 # A placebo's index is off by about 1.4 / series of itself. This many over the series keep the mean within 5 to 10%.
@@ -21,6 +26,9 @@ PLACEBO_SERIES = 128
 CHEAP_SECONDS = 1.0
 CHEAP_SHARE = 0.1
 LARGE_SHARE = 0.4
+FLOOR_WORK = "noise_floor"
+PLACEBO_TOTALS = "placebo_totals"
+"""Scratch, where the placebos were fitted in a relay."""
 
 
 class NoiseFloor:
@@ -39,6 +47,24 @@ class NoiseFloor:
         cells = self._estimator.placebo_rows * self._windows.most_series
         block = max(cells, min(BATCH_CELLS, self._repeats * cells))
         return self._estimator.memory_bytes() + costs.NUMBER_BYTES * (4 * block + 25 * cells)
+
+    def stretches(self, context: Context) -> list[Stretch]:
+        """For a relay, with an item for each group of windows. There are none once their totals are stored."""
+        if any(True for _ in context.read(PLACEBO_TOTALS)):
+            return []
+        windows = whole_table(context, "windows")
+        check_some_fitted(windows)
+        groups = len(self._groups(windows))
+        return [Stretch(work=FLOOR_WORK, stop=groups, seconds_each=self.seconds / groups, together=self._together)]
+
+    @property
+    def scratch_bytes(self) -> int:
+        """In a relay."""
+        return self._together * self._group_bytes
+
+    def pieces(self, group: int, context: Context, journal: Journal) -> Iterator[Piece]:
+        orders = self._groups(whole_table(context, "windows"))[group]
+        yield blob(PLACEBO_TOTALS, totals=self._totals(orders, context, journal))
 
     def review(self, totals: Any, windows: pa.Table, context: Context) -> tuple[Any, list[Notice]]:
         """`summary.noise_floor`, laid out as `summary.total` is, and the warning if it is high."""
@@ -69,19 +95,37 @@ class NoiseFloor:
         budget = max(CHEAP_SECONDS, CHEAP_SHARE * len(self._windows) * self._networks.fitter.window_seconds)
         return max(1, min(wanted, int(budget / self._round_seconds)))
 
+    @property
+    def _group_bytes(self) -> int:
+        cells = self._estimator.placebo_rows * self._windows.most_series
+        block = max(1, min(self._repeats, BATCH_CELLS // cells))
+        return block * self._networks.fitter.fits_bytes + 2 * self._estimator.state_bytes()
+
+    @property
+    def _together(self) -> int:
+        return min(self._window_count, together(self._group_bytes))
+
     def _floors(self, windows: pa.Table, context: Context) -> Array:
         """(network,)."""
+        totals = [found["totals"] for found in unblob(context.read(PLACEBO_TOTALS))]
+        totals = totals or [self._totals(orders, context, Journal()) for orders in self._groups(windows)]
+        return np.asarray(np.ma.masked_invalid(np.concatenate(totals)).mean(axis=0).filled(np.nan))
+
+    def _totals(self, orders: dict[int, int], context: Context, journal: Journal) -> Array:
+        """(placebo, network)."""
         decomposition = self._networks.decomposition
-        totals = []
-        for variants in self._estimator.fit_placebos(self._chosen(windows), self._repeats):
+        for variants in self._estimator.fit_placebos(orders, self._repeats, journal.part("fits")):
             context.report(0)
             if decomposition.needs_full_rank:
                 variants = [fits.of_full_rank() for fits in variants]
             if variants:
                 shares = [decomposition.shares(fits, self._networks.horizon, ALL_WINDOWS) for fits in variants]
                 found = decomposition.flows(np.stack(shares, axis=1)).total
-                totals.append(found.reshape(len(found), -1))
-        return np.asarray(np.ma.masked_invalid(np.concatenate(totals)).mean(axis=0).filled(np.nan))
+                journal.add(totals=found.reshape(len(found), -1))
+        return np.concatenate([entry["totals"] for entry in journal.entries()])
+
+    def _groups(self, windows: pa.Table) -> list[dict[int, int]]:
+        return self._estimator.placebo_groups(self._chosen(windows))
 
     def _chosen(self, windows: pa.Table) -> dict[int, int]:
         """The orders of evenly spread windows, by position. They are stable ones if there are any, as in the mean."""

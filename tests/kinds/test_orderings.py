@@ -21,7 +21,7 @@ def totals(values, orders, horizon, nodes):
 
 @pytest.mark.parametrize(("nodes", "controls", "horizon"), [(6, 0, 10), (4, 2, 3), (2, 0, 1)])
 def test_exact_matches_brute_force(nodes, controls, horizon, monkeypatch):
-    monkeypatch.setattr(orderings, "SETS_AT_A_TIME", 7)
+    monkeypatch.setattr(orderings, "INNER_SERIES", 3)
     frame = twins.as_frame(twins.simulate_var(1, 200, nodes + controls, 2))
     data = {"controls": list(frame.columns[nodes:])}
     row = spillnet.analyze(frame, data=data, kind="orderings", lags=2, horizon=horizon)["orderings"]

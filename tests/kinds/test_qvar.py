@@ -144,7 +144,8 @@ def test_a_job_gives_the_same_tables_whether_or_not_it_stores_draws(frame):
 def test_the_papers_rolling_design_is_accepted():
     data = {"series": tail_scores.FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
     work = work_of(dataset("us_financials_prices.csv"), {"kind": "bayesian_qvar", "window": 250}, data)
-    assert work.plan(Limits()).result_bytes < 2e8
+    plan = work.plan(Limits())
+    assert plan.result_bytes - plan.scratch_bytes < 2e8
 
 
 def test_only_the_windows_that_were_asked_for_can_be_priced_again(api, frame):

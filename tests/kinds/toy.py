@@ -36,7 +36,7 @@ class Roots:
     def schemas(self):
         return [TableSchema(name="roots", description="The largest root.", columns=[DATE, *number("root")])]
 
-    def plan(self):
+    def plan(self, allowance):
         warnings = self.fitter.check()
         chunks = self.fitter.windows.chunks(self.fitter.window_seconds, 12, self.inputs.chunk_seconds)
         return Plan(chunks, 12 * len(self.fitter.windows), self.fitter.estimator.memory_bytes(), warnings=warnings)

@@ -1,5 +1,6 @@
 """Kind `bayesian_qvar`: Ando, Bai, Lu and Vojtech (2024)."""
 
+from spillnet.engine.relay import Entering, Leg
 from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
 from spillnet.kinds.bayesian_qvar.report import build_report
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
@@ -10,7 +11,7 @@ KIND = Kind(
     question="What happens in the tails, or under a stress scenario?",
     spec=QvarSpec,
     analysis=BayesianQvar,
-    tasks=(Sampling, Finishing),
+    tasks=(Sampling, Finishing, Entering, Leg),
     report=build_report,
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
     headline="total",

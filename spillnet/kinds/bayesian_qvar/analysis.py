@@ -1,11 +1,10 @@
 """The stages of a job: the chains' segments in turn, then descriptions, and then scenarios.
 
 A job with many samples does all that for one sample at a time, in one stage, and holds the draws in memory. A job
-on a stored posterior has the scenarios alone.
+on a stored posterior has the scenarios alone. Where one item is too long for a chunk, all run in a relay.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,23 +13,33 @@ import pyarrow.compute as pc
 
 from spillnet.arrays import Dates
 from spillnet.dates import earliest
-from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report, with_progress
-from spillnet.engine.seam import KEPT, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.relay import Entering, Leg, Relay
+from spillnet.engine.seam import KEPT, Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_qvar import scenarios, tables
-from spillnet.kinds.bayesian_qvar.budget import Budget
+from spillnet.kinds.bayesian_qvar.budget import Budget, Item
 from spillnet.kinds.bayesian_qvar.free import FreePosterior
+from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
 from spillnet.kinds.bayesian_qvar.posterior import Posterior, Reader
-from spillnet.kinds.bayesian_qvar.samples import Sample, asked_path, list_samples, snapped
+from spillnet.kinds.bayesian_qvar.rates import Rates
+from spillnet.kinds.bayesian_qvar.samples import Sample, asked_path, count_windows, list_samples, snapped
 from spillnet.kinds.bayesian_qvar.shared import SharedPosterior
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
-from spillnet.kinds.bayesian_qvar.tasks import SCENARIOS_AT_A_TIME, Finishing, RunScenarios, Sampling, WholeSample
+from spillnet.kinds.bayesian_qvar.tasks import (
+    SCENARIOS_AT_A_TIME,
+    Finishing,
+    RunScenarios,
+    SampleChain,
+    Sampling,
+    WholeSample,
+)
 from spillnet.specs import Notice, listed
 from spillnet.tables import TableSchema
 from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.network_tables import rows_per_network
 from spillnet.toolkit.quantiles import thin_tail_warnings
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 from spillnet.toolkit.window_table import WINDOWS, review_windows, window_rows
@@ -51,13 +60,8 @@ class BayesianQvar:
         self._source = inputs.source
         self._shared = inputs.spec.factors == "shared"
         self._fitted = (inputs.source or inputs.spec).fitted_quantiles
-        self._samples = list_samples(inputs.data, inputs.spec)
-        self._stored: set[np.datetime64] = set()
-        if inputs.source:
-            fitted = list_samples(inputs.data, inputs.source)
-            self._stored = Budget(inputs.source, fitted, self._fitted, inputs.chunk_seconds).stored
-            self._samples = _priceable(self._samples, self._stored, inputs.source)
-        self._budget = Budget(inputs.spec, self._samples, self._fitted, inputs.chunk_seconds)
+        self._chunk_seconds = inputs.chunk_seconds
+        self._relay = Relay(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
         schemas = [WINDOWS, *scenarios.schemas(self._data.spec.groups, self._spec)]
@@ -66,49 +70,57 @@ class BayesianQvar:
         fits = [tables.SHARED_FITS, tables.SERIES_FITS] if self._shared else [tables.FITS]
         return [*schemas, *tables.ESTIMATES, *fits, tables.DIAGNOSTICS]
 
-    def plan(self) -> Plan:
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         spec = self._spec
+        self._check_least_cost(allowance)
         samples = self._samples
         budget = self._budget
         check_series_vary(self._data)
-        n = budget.series
-        rows = len(scenarios.SHOCKS) * rows_per_network(n, len(self._data.spec.groups))
-        result_bytes = 4 * costs.STORED_ROW_BYTES * rows * sum(len(sample.scenarios) for sample in samples)
-        held = len(self._used) + 2
-        later = []
         if self._source:
             self._check_stored()
-            chunks = budget.finishing_chunks(describe=False, price=True)
-        elif budget.staged:
-            chunks = budget.sampling_chunks(budget.segments)
-            later = chunks * (budget.segments - 1) + budget.finishing_chunks(describe=True, price=True)
         else:
-            chunks = budget.whole_chunks()
-            held += 2 * len(self._fitted)
-        if not self._source:
             self._check_dates_to_store()
-            coefficients = len(samples) * len(self._fitted) * n * n * spec.highest_order
-            result_bytes += budget.draw_bytes + 2 * costs.STORED_ROW_BYTES * coefficients
+        n = budget.series
+        result_bytes = budget.rates.scenario_bytes(n) * sum(len(sample.scenarios) for sample in samples)
+        held = len(self._used) + 2
+        if not self._source:
+            result_bytes += budget.draw_bytes + len(samples) * budget.rates.coefficient_bytes(n)
+            held += 0 if budget.staged else 2 * len(self._fitted)
+        memory_bytes = budget.quantile_bytes * held + budget.rates.pricing_bytes(n)
+        allowance.check(result_bytes=result_bytes, memory_bytes=memory_bytes)
+
+        chunks, later_seconds, scratch_bytes = self._schedule()
         unstored = not self._source and spec.store_draws is None and not budget.stored
-        shortest = min(sample.batch.length for sample in samples)
+        shortest = min(sample.shape.rows for sample in samples)
         warnings = sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order)
         return Plan(
             chunks=chunks,
-            result_bytes=result_bytes,
-            memory_bytes=budget.quantile_bytes * held + 10 * costs.NUMBER_BYTES * spec.chains * spec.draws * rows,
-            later_seconds=sum(chunk.seconds for chunk in later),
+            result_bytes=result_bytes + scratch_bytes,
+            memory_bytes=memory_bytes,
+            later_seconds=later_seconds,
             warnings=[*warnings, NOT_STORED] if unstored else warnings,
+            scratch_bytes=scratch_bytes,
         )
 
     def membership(self) -> Membership:
         dates = np.array([sample.date for sample in self._samples])
-        members = [np.isin(self._data.names, sample.batch.names) for sample in self._samples]
-        return Membership(dates, self._data.names, np.array(members))
+        return Membership(dates, self._data.names, np.array([sample.members for sample in self._samples]))
 
-    def run(self, task: Sampling | Finishing, context: Context) -> Iterator[Piece]:
-        return self._sample(task, context) if isinstance(task, Sampling) else self._finish(task, context)
+    def run(self, task: Sampling | Finishing | Entering | Leg, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Entering):
+            yield self._relay.enter(task.stretches, context)
+        elif isinstance(task, Leg):
+            items = [self._budget.item(task.work, position) for position in range(task.first, task.stop)]
+            yield from self._relay.run(task, context, partial(self._pieces, items, 1, 0, context))
+        elif isinstance(task, Sampling):
+            yield from self._pieces(task.items, task.of, context.stage, context, Journal())
+            yield segments_piece(task.of)
+        else:
+            yield from self._pieces(task.items, 1, 0, context, Journal())
 
     def combine(self, context: Context) -> Outcome | NextStage:
+        if self._relay.was_running(context):
+            return self._relay.next_stage(context) or self._outcome(context)
         budget = self._budget
         if budget.staged and not self._source:
             segments = planned_segments(context)
@@ -121,53 +133,89 @@ class BayesianQvar:
                 return NextStage(budget.finishing_chunks(describe=False, price=True))
         return self._outcome(context)
 
-    def _sample(self, task: Sampling, context: Context) -> Iterator[Piece]:
-        segments = Segments(self._spec, task.of)
-        posteriors = {item.sample: self._posterior(item.sample, context.read) for item in task.items}
-        for item, report in with_progress(task.items, context):
-            own = posteriors[item.sample]
-            if own.lags:
-                yield from own.run_segment(item.quantile, item.chain, segments, context.stage, report)
-        yield segments_piece(task.of)
+    @cached_property
+    def _samples(self) -> list[Sample]:
+        samples = list_samples(self._data, self._spec)
+        return _priceable(samples, self._stored, self._source) if self._source else samples
 
-    def _finish(self, task: Finishing, context: Context) -> Iterator[Piece]:
+    @cached_property
+    def _stored(self) -> set[np.datetime64]:
+        """The dates of the source job's samples whose draws it kept."""
+        assert self._source
+        return Budget(self._source, list_samples(self._data, self._source), self._fitted, self._chunk_seconds).stored
+
+    @cached_property
+    def _budget(self) -> Budget:
+        return Budget(self._spec, self._samples, self._fitted, self._chunk_seconds)
+
+    def _check_least_cost(self, allowance: Allowance) -> None:
+        """Of the windows alone, before they are listed. A stored posterior's have passed this."""
+        if self._source or not (windows := count_windows(self._data, self._spec)):
+            return
+        rates = Rates(self._spec, len(self._fitted), len(self._data.spec.groups))
+        common = [scenario for scenario in self._spec.all_scenarios if not scenario.replay]
+        n = max(shape.series for shape in windows)
+        each = {shape: rates.fitting_seconds(shape) + rates.pricing_seconds(shape, common) for shape in windows}
+        allowance.check(
+            seconds=sum(count * each[shape] for shape, count in windows.items()),
+            result_bytes=sum(windows.values()) * (len(common) * rates.scenario_bytes(n) + rates.coefficient_bytes(n)),
+        )
+
+    def _schedule(self) -> tuple[list[Chunk], float, int]:
+        """The first chunks, the cost of later stages, and a relay's scratch."""
+        budget = self._budget
+        if stretches := budget.stretches(self._relay, fit=not self._source):
+            scratch_bytes = max(one.together * budget.scratch_bytes(one.work) for one in stretches)
+            return [Chunk(Entering(stretches=stretches), 0.0)], self._relay.seconds_for(stretches), scratch_bytes
+        if self._source:
+            return budget.finishing_chunks(describe=False, price=True), 0.0, 0
+        if not budget.staged:
+            return budget.whole_chunks(), 0.0, 0
+        chunks = budget.sampling_chunks(budget.segments)
+        sampling = (budget.segments - 1) * sum(chunk.seconds for chunk in chunks)
+        return chunks, sampling + sum(chunk.seconds for chunk in budget.finishing_chunks(describe=True, price=True)), 0
+
+    def _pieces(
+        self, items: Sequence[SampleChain | Item], segments: int, segment: int, context: Context, journal: Journal
+    ) -> Iterator[Piece]:
+        """segment: which of so many segments the chains are to run."""
         own = None
-        for item, report in with_progress(task.items, context):
+        for item, report, inner in with_progress(items, context, journal):
             if isinstance(item, WholeSample):
-                yield from self._whole_sample(item.sample, report)
+                yield from self._whole_sample(item.sample, report, inner)
                 continue
             if own is None or own.sample is not self._samples[item.sample]:
                 own = self._posterior(item.sample, context.read_source if self._source else context.read)
             if isinstance(item, RunScenarios):
                 some = own.sample.scenarios[item.first : item.first + SCENARIOS_AT_A_TIME]
-                yield from scenarios.scenario_pieces(own, some, self._fitted, self._data, report)
+                yield from scenarios.scenario_pieces(own, some, self._fitted, self._data, report, inner)
+            elif own.lags and isinstance(item, SampleChain):
+                cuts = Segments(self._spec, segments)
+                yield from own.run_segment(item.quantile, item.chain, cuts, segment, report, inner)
             elif own.lags:
                 report(0)
-                yield from own.describe(item.quantile, self._row_dates(own.sample), report)
+                # No row may come before the last pause.
+                yield from list(own.describe(item.quantile, self._row_dates(own.sample), report, inner))
 
-    def _whole_sample(self, position: int, report: Report) -> Iterator[Piece]:
-        held: dict[str, list[pa.Table]] = defaultdict(list)
-        own = self._posterior(position, lambda name: iter(held[name]))
+    def _whole_sample(self, position: int, report: Report, journal: Journal) -> Iterator[Piece]:
+        held = HeldRows(journal.part("rows"))
+        own = self._posterior(position, held.read)
         steps = len(self._fitted) + 1
-
-        def hold(pieces: Iterable[Piece]) -> None:
-            for name, rows in list(pieces):
-                held[name].append(rows)
 
         def pause(step: int, _: float) -> None:
             report(step / steps)
 
-        for step, quantile in enumerate(self._fitted if own.lags else []):
-            for chain in range(self._spec.chains):
-                hold(own.run_segment(quantile, chain, Segments(self._spec, 1), 0, partial(pause, step)))
-            described = list(own.describe(quantile, self._row_dates(own.sample), partial(pause, step)))
-            for name in [name for name in held if not name.startswith(KEPT)]:
-                del held[name]
-            hold(piece for piece in described if piece[0].startswith(KEPT))
+        for step, noted in journal.remaining(len(self._fitted) if own.lags else 0):
+            quantile = self._fitted[step]
+            for chain, inner in noted.part("chains").remaining(self._spec.chains):
+                held.hold(own.run_segment(quantile, chain, Segments(self._spec, 1), 0, partial(pause, step), inner))
+            described = list(own.describe(quantile, self._row_dates(own.sample), partial(pause, step), noted))
+            held.end_quantile()
+            held.hold(piece for piece in described if piece[0].startswith(KEPT))
             is_stored = own.sample.date in self._budget.stored
             yield from (piece for piece in described if is_stored or not piece[0].startswith(KEPT))
         yield from scenarios.scenario_pieces(
-            own, own.sample.scenarios, self._fitted, self._data, partial(pause, steps - 1)
+            own, own.sample.scenarios, self._fitted, self._data, partial(pause, steps - 1), journal.part("scenarios")
         )
 
     def _posterior(self, position: int, read: Reader) -> Posterior:

@@ -1,16 +1,21 @@
-"""What a job's samples cost, and the chunks of its stages."""
+"""What a job's samples cost, and the chunks of its stages or the stretches of its relay."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from math import ceil
 
 import numpy as np
 
 from spillnet.dates import earliest
 from spillnet.engine import costs
 from spillnet.engine.packing import packed
+from spillnet.engine.relay import Relay, Stretch, together
 from spillnet.engine.seam import Chunk
-from spillnet.kinds.bayesian_qvar.samples import Sample
+from spillnet.kinds.bayesian_qvar.rates import SINGLE_BYTES, Rates
+from spillnet.kinds.bayesian_qvar.samples import Sample, Shape
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
 from spillnet.kinds.bayesian_qvar.tasks import (
     SCENARIOS_AT_A_TIME,
@@ -21,13 +26,14 @@ from spillnet.kinds.bayesian_qvar.tasks import (
     Sampling,
     WholeSample,
 )
-from spillnet.toolkit.mcmc import Segments
+from spillnet.toolkit.mcmc import BLOCK_SWEEPS, Segments
 
 # Unasked, draws are stored while they take no more than this.
 MOST_DRAW_BYTES = 4 * 1024**3
 # More samples than this keep the workers busy by themselves, so each is one piece of work.
 MOST_STAGED_SAMPLES = 8
-SINGLE_BYTES = 4
+# A chunk may risk a lengthening of up to so many legs, since few chains need the longest.
+RISKED_LEGS = 3
 
 Item = DescribePosterior | RunScenarios | WholeSample
 
@@ -38,6 +44,10 @@ class Budget:
     samples: list[Sample]
     fitted: list[float]
     chunk_seconds: float
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates(self.spec, len(self.fitted), len(self.samples[0].data.spec.groups))
 
     @cached_property
     def stored(self) -> set[np.datetime64]:
@@ -63,14 +73,11 @@ class Budget:
 
     @cached_property
     def series(self) -> int:
-        return max(len(sample.batch.names) for sample in self.samples)
+        return max(shape.series for shape in self._shapes)
 
     @property
     def quantile_bytes(self) -> int:
-        """One quantile's draws of slopes and, from the free sampler, of two triangles of covariances."""
-        n = self.series
-        numbers = n * self.spec.highest_order + (n + 1 if self.spec.factors == "free" else 0)
-        return SINGLE_BYTES * self.spec.chains * self.spec.draws * n * numbers
+        return self.rates.quantile_bytes(self.series)
 
     @property
     def draw_bytes(self) -> int:
@@ -82,13 +89,13 @@ class Budget:
 
     @property
     def segments(self) -> int:
-        return Segments.of(self.spec, max(map(self._chain_seconds, self.samples)), self.chunk_seconds).count
+        return Segments.of(self.spec, max(map(self.rates.chain_seconds, self._shapes)), self.chunk_seconds).count
 
     def sampling_chunks(self, segments: int) -> list[Chunk]:
         """Those of one stage."""
         items = []
         for position, sample in enumerate(self.samples):
-            seconds = self._chain_seconds(sample) / segments
+            seconds = self.rates.chain_seconds(sample.shape) / segments
             for quantile, chain in product(self.fitted, range(self.spec.chains)):
                 items.append((SampleChain("sample", position, quantile, chain), seconds))
         return packed(items, self.chunk_seconds, lambda held: Sampling(items=held, of=segments))
@@ -97,42 +104,101 @@ class Budget:
         items: list[tuple[Item, float]] = []
         for position, sample in enumerate(self.samples):
             if describe:
-                seconds = self._describing_seconds(sample)
+                seconds = self.rates.describing_seconds(sample.shape)
                 items += [(DescribePosterior("describe", position, quantile), seconds) for quantile in self.fitted]
             for first in range(0, len(sample.scenarios), SCENARIOS_AT_A_TIME) if price else ():
-                some = slice(first, first + SCENARIOS_AT_A_TIME)
-                items.append((RunScenarios("price", position, first), self._pricing_seconds(sample, some)))
+                seconds = self.rates.pricing_seconds(
+                    sample.shape, sample.scenarios[first : first + SCENARIOS_AT_A_TIME]
+                )
+                items.append((RunScenarios("price", position, first), seconds))
         return packed(items, self.chunk_seconds, lambda held: Finishing(items=held))
 
     def whole_chunks(self) -> list[Chunk]:
-        items: list[tuple[Item, float]] = []
-        for position, sample in enumerate(self.samples):
-            quantile = self.spec.chains * self._chain_seconds(sample) + self._describing_seconds(sample)
-            seconds = len(self.fitted) * quantile + self._pricing_seconds(sample, slice(None))
-            items.append((WholeSample("whole", position), seconds))
+        items = [(WholeSample("whole", at), self._whole_seconds(sample)) for at, sample in enumerate(self.samples)]
         return packed(items, self.chunk_seconds, lambda held: Finishing(items=held))
 
-    def _chain_seconds(self, sample: Sample) -> float:
-        spec = self.spec
-        n = len(sample.batch.names)
-        regressors = n * spec.highest_order + min(spec.max_factors, n)
-        one_value = 2 * costs.RANDOM_DRAW + 3 * regressors**2 * costs.MATRIX_PRODUCT
-        if spec.factors == "shared":
-            one_value = costs.RANDOM_DRAW + regressors**2 * costs.MATRIX_PRODUCT
-        sweep = 150 * costs.KERNEL_CALL + n * sample.batch.length * one_value
-        observing = 20 if spec.factors == "free" else 4
-        return 1000 * costs.PYTHON_CALL + spec.sweeps * sweep + spec.draws * observing * costs.PYTHON_CALL
+    def stretches(self, relay: Relay, fit: bool) -> list[Stretch]:
+        """All the work, if any one item is too long for a chunk. fit: false on a stored posterior."""
+        if not self._has_long_item(relay, fit):
+            return []
+        rates = self.rates
+        count = len(self.samples)
 
-    def _slopes(self, sample: Sample) -> int:
-        """Of one quantile, in all draws."""
-        return self.spec.chains * self.spec.draws * len(sample.batch.names) ** 2 * self.spec.highest_order
+        def stretch(work: str, items: int, seconds: float) -> Stretch:
+            size = max(1, int(relay.leg_seconds * items / seconds)) if seconds else items
+            at_once = min(ceil(items / size), together(self.scratch_bytes(work)))
+            return Stretch(work=work, stop=items, seconds_each=seconds / items, size=size, together=at_once)
 
-    def _describing_seconds(self, sample: Sample) -> float:
-        return 2000 * costs.PYTHON_CALL + 250 * self._slopes(sample) * costs.CELL
+        pricing_seconds = sum(rates.pricing_seconds(sample.shape, sample.scenarios) for sample in self.samples)
+        pricing = stretch("price", len(self._pricings), pricing_seconds)
+        if not fit:
+            return [pricing]
+        if not self.staged:
+            return [stretch("whole", count, self._summed(rates.fitting_seconds) + pricing_seconds)]
+        quantiles = len(self.fitted)
+        chains = quantiles * self.spec.chains
+        return [
+            stretch("sample", count * chains, chains * self._summed(rates.chain_seconds)),
+            stretch("describe", count * quantiles, quantiles * self._summed(rates.describing_seconds)),
+            pricing,
+        ]
 
-    def _pricing_seconds(self, sample: Sample, some: slice) -> float:
-        """A scenario has its rival and its floor, and a path also each of its beginnings."""
-        horizon = self.spec.horizon
-        paths = sum(scenario.quantile is None for scenario in sample.scenarios[some])
-        passes = len(self.fitted) + (len(sample.scenarios[some]) + 2) * (horizon + 5) + paths * horizon**2 // 2
-        return 25 * passes * self._slopes(sample) * costs.CELL
+    def item(self, work: str, position: int) -> SampleChain | Item:
+        """The one at this position of a stretch."""
+        if work == "whole":
+            return WholeSample("whole", position)
+        if work == "price":
+            return self._pricings[position]
+        if work == "describe":
+            sample, quantile = divmod(position, len(self.fitted))
+            return DescribePosterior("describe", sample, self.fitted[quantile])
+        fit, chain = divmod(position, self.spec.chains)
+        sample, quantile = divmod(fit, len(self.fitted))
+        return SampleChain("sample", sample, self.fitted[quantile], chain)
+
+    def scratch_bytes(self, work: str) -> int:
+        """For one run of a stretch: the draws in its journal, and its rows that wait."""
+        rates = self.rates
+        draws = self.spec.chains * self.spec.draws
+        # Weights are wider than slopes, and those of a lengthened chain have double precision.
+        weights = self.quantile_bytes + SINGLE_BYTES * draws * self.series * (1 + self.spec.max_factors)
+        chain_draws = weights + draws * costs.BLOB_BYTES // 3
+        if work == "sample":
+            return 2 * chain_draws // self.spec.chains
+        if work == "describe":
+            return 2 * chain_draws
+        covariances = 4 * costs.NUMBER_BYTES * draws * self.series**2
+        pricing = covariances + max(len(one.scenarios) for one in self.samples) * rates.scenario_bytes(self.series)
+        if work == "price":
+            return pricing
+        slopes = len(self.fitted) * self.quantile_bytes + rates.coefficient_bytes(self.series)
+        return slopes + max(pricing, 3 * chain_draws)
+
+    @cached_property
+    def _shapes(self) -> Counter[Shape]:
+        return Counter(sample.shape for sample in self.samples)
+
+    @cached_property
+    def _pricings(self) -> list[RunScenarios]:
+        return [
+            RunScenarios("price", position, first)
+            for position, sample in enumerate(self.samples)
+            for first in range(0, len(sample.scenarios), SCENARIOS_AT_A_TIME)
+        ]
+
+    def _summed(self, seconds_of: Callable[[Shape], float]) -> float:
+        return sum(count * seconds_of(shape) for shape, count in self._shapes.items())
+
+    def _whole_seconds(self, sample: Sample) -> float:
+        return self.rates.fitting_seconds(sample.shape) + self.rates.pricing_seconds(sample.shape, sample.scenarios)
+
+    def _has_long_item(self, relay: Relay, fit: bool) -> bool:
+        rates = self.rates
+        lengths = [rates.pricing_seconds(one.shape, one.scenarios[:SCENARIOS_AT_A_TIME]) for one in self.samples]
+        if fit and not self.staged:
+            lengths += map(self._whole_seconds, self.samples)
+        for shape in self._shapes if fit else ():
+            lengths.append(BLOCK_SWEEPS * rates.sweep_seconds(shape))
+            lengths.append(rates.describing_seconds(shape))
+            lengths.append(rates.lengthening_seconds(shape) / RISKED_LEGS)
+        return relay.is_long(max(lengths))

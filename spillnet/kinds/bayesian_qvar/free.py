@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spillnet.arrays import Array, Dates
-from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
@@ -14,6 +15,7 @@ from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, FITS
 from spillnet.measures.scenarios import count_effective, rotated_factors
 from spillnet.models.quantile.chain import Chain
 from spillnet.models.quantile.factors import State
+from spillnet.models.quantile.regression import lagged_design, regress
 from spillnet.tables import table_of_rows
 from spillnet.toolkit.mcmc import Segments, diagnose, standardised
 
@@ -24,47 +26,60 @@ class FreePosterior(Posterior):
         return min(self.spec.max_factors, len(self.sample.batch.names) - 1)
 
     def run_segment(
-        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report
+        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report, journal: Journal
     ) -> Iterator[Piece]:
         """Advance a chain. Its state goes on to the next segment with the sum of its common shocks."""
         sample = self.sample
-        sampler = Chain(standardised(sample.batch.values), self.lags, quantile)
+        sampler = self._sampler(quantile, journal.part("plain"))
         purpose = ("qvar", sample.date, quantile, chain)
-        if segment:
-            (saved,) = unblob(self.read(sample.table(f"state{segment - 1}", quantile, chain)))
-            common = saved.pop("common")
-            state = State(**saved)
-        else:
-            common = np.zeros(sampler.model.targets.shape)
-            state = sampler.start(self.rank, self.spec.stream(*purpose, "start"))
-        slopes = []
-        covariances = []
+
+        def start() -> Arrays:
+            if segment:
+                return next(unblob(self.read(sample.table(f"state{segment - 1}", quantile, chain))))
+            first = sampler.start(self.rank, self.spec.stream(*purpose, "start"))
+            return {"common": np.zeros(sampler.model.targets.shape), **first._asdict()}
+
+        working = journal.part("state").working(start)
+        common = working["common"]
+        state = State(*(working[field] for field in State._fields))
         lower = np.tril_indices(len(common))
-        for sweeps in segments.steps(segment, *purpose):
+        for sweeps in segments.steps(segment, journal, *purpose):
             sampler.advance(state, sweeps.number, sweeps.random)
             if sweeps.ends_in_draw:
                 draw = sampler.observe(state)
                 # Single precision is far finer than the sampling error, and halves what is stored.
-                slopes.append(draw.weights[:, 1:].astype(np.float32))
-                covariances.append(draw.covariances[:, *lower].astype(np.float32))
+                slopes = draw.weights[:, 1:].astype(np.float32)
+                journal.add(slopes=slopes, covariances=draw.covariances[:, *lower].astype(np.float32))
                 common += draw.common
             report(sweeps.progress)
-        if slopes:
-            yield blob(sample.table("slopes", quantile, chain), draws=np.array(slopes))
-            yield blob(sample.table("covariances", quantile, chain), draws=np.array(covariances))
+        if draws := list(journal.entries()):
+            for what in ("slopes", "covariances"):
+                yield blob(sample.table(what, quantile, chain), draws=np.array([draw[what] for draw in draws]))
         name = "state" if segments.is_last(segment) else f"state{segment}"
         yield blob(sample.table(name, quantile, chain), common=common, **state._asdict())
 
-    def shock_covariances(self, quantiles: Counter[float]) -> Array:
-        total = sum(self._covariances(q).astype(np.float64) * quantiles[q] for q in sorted(quantiles))
-        parts = symmetric(np.concatenate(np.asarray(total)))
+    def shock_covariances(self, quantiles: Counter[float], journal: Journal) -> Array:
+        running = journal.part("sum").working(lambda: {"total": np.zeros(())})
+        ordered = sorted(quantiles)
+        for at, _ in journal.remaining(len(ordered)):
+            weighted = self._covariances(ordered[at]).astype(np.float64) * quantiles[ordered[at]]
+            running["total"] = running["total"] + weighted
+        parts = symmetric(np.concatenate(running["total"]))
         return np.concatenate([parts, parts.sum(axis=1, keepdims=True)], axis=1) / quantiles.total()
+
+    def _sampler(self, quantile: float, journal: Journal) -> Chain:
+        values = standardised(self.sample.batch.values)
+        regressors, targets = lagged_design(values, self.lags)
+        plain = journal.each(
+            len(targets), lambda at, _: {"weights": regress(regressors, targets[at : at + 1], quantile)}
+        )
+        return Chain(values, self.lags, quantile, np.concatenate([found["weights"] for found in plain]))
 
     def _covariances(self, quantile: float) -> Array:
         """(chain, draw, shock, entry): the lower triangles of the idiosyncratic and the common one."""
         return self._draws("covariances", quantile)
 
-    def describe(self, quantile: float, row_dates: Dates | None, report: Report) -> Iterator[Piece]:
+    def describe(self, quantile: float, row_dates: Dates | None, report: Report, journal: Journal) -> Iterator[Piece]:
         labels = {"date": self.sample.date, "quantile": quantile}
         slopes = self.slopes(quantile)
         covariances = symmetric(self._covariances(quantile))
@@ -86,7 +101,7 @@ class FreePosterior(Posterior):
             "idiosyncratic_variance": variances[:, :, 0],
             "common_variance": variances[:, :, 1],
         }
-        yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(watched, **labels))
+        yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(watched, journal, **labels))
 
     def _factors(self, quantile: float) -> tuple[Array, Array]:
         """(date, factor) and (series, factor), from the posterior mean of the common shocks."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from spillnet.arrays import Array, Dates
 from spillnet.engine.blobs import joined
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import Piece
 from spillnet.kinds.bayesian_qvar.samples import Sample
@@ -42,16 +43,16 @@ class Posterior(ABC):
 
     @abstractmethod
     def run_segment(
-        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report
+        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report, journal: Journal
     ) -> Iterator[Piece]:
         """Advance a chain, from the state that its last segment stored."""
 
     @abstractmethod
-    def describe(self, quantile: float, row_dates: Dates | None, report: Report) -> Iterator[Piece]:
+    def describe(self, quantile: float, row_dates: Dates | None, report: Report, journal: Journal) -> Iterator[Piece]:
         """The tables of one quantile, once its chains have ended. row_dates: those of `factors`, if it is wanted."""
 
     @abstractmethod
-    def shock_covariances(self, quantiles: Counter[float]) -> Array:
+    def shock_covariances(self, quantiles: Counter[float], journal: Journal) -> Array:
         """(draw, shock, n, n): idiosyncratic, common and combined, as the mean over these quantiles."""
 
     def slopes(self, quantile: float) -> Array:

@@ -1,11 +1,13 @@
 """The samples that a job fits, and the path of quantiles that each scenario follows in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
+from spillnet.arrays import Array, Integers, Mask
 from spillnet.dates import earliest
 from spillnet.engine.seam import KEPT
 from spillnet.errors import InvalidInput
@@ -15,17 +17,35 @@ from spillnet.panels.preparing.selection import check_names
 from spillnet.toolkit.windows import Batch, Windows
 
 
+class Shape(NamedTuple):
+    series: int
+    rows: int
+
+
 @dataclass(frozen=True)
 class Sample:
     """A window, or the history before a replay."""
 
-    batch: Batch
+    data: Prepared
+    stop: int
+    """The row after its last."""
+    window: int | None
+    members: Mask
+    """(series,): those that it has."""
     scenarios: list[Scenario]
+
+    @cached_property
+    def batch(self) -> Batch:
+        return Windows.ending(self.data, self.stop, self.window).only
 
     @property
     def date(self) -> np.datetime64:
-        date: np.datetime64 = self.batch.dates[0]
+        date: np.datetime64 = self.data.dates[self.stop - 1]
         return date
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(int(np.count_nonzero(self.members)), self.window or self.stop)
 
     def table(self, what: str, quantile: float, chain: int) -> str:
         """Draws are kept for later jobs; a chain's state and weights are not."""
@@ -33,19 +53,40 @@ class Sample:
         return f"{prefix}{what}/{self.date}/{quantile}/{chain}"
 
 
+def count_windows(data: Prepared, spec: QvarSpec) -> dict[Shape, int]:
+    """The samples other than replays', without listing them."""
+    if all(scenario.replay for scenario in spec.all_scenarios):
+        return {}
+    windows = _checked_windows(data, spec)
+    series, counts = np.unique(windows.members.sum(axis=1), return_counts=True)
+    return {Shape(n, windows.length): count for n, count in zip(series.tolist(), counts.tolist(), strict=True)}
+
+
 def list_samples(data: Prepared, spec: QvarSpec) -> list[Sample]:
     """In the order of their dates."""
     for scenario in spec.scenarios:
         _check_steps(scenario, data, spec)
-    by_stop: dict[int, list[Scenario]] = {}
+    by_stop: dict[int, Sample] = {}
     if common := [scenario for scenario in spec.all_scenarios if not scenario.replay]:
-        windows = Windows(data, spec.window, spec.step)
-        windows.check(spec.highest_order)
-        by_stop = {int(start) + windows.length: list(common) for start in windows.starts}
+        windows = _checked_windows(data, spec)
+        stops = (windows.starts + windows.length).tolist()
+        by_stop = {
+            stop: Sample(data, stop, spec.window, members, common)
+            for stop, members in zip(stops, windows.members, strict=True)
+        }
     for scenario in spec.scenarios:
         if scenario.replay:
-            by_stop.setdefault(_replay_row(scenario, data, spec), []).append(scenario)
-    return [Sample(Windows.ending(data, stop, spec.window).only, by_stop[stop]) for stop in sorted(by_stop)]
+            stop = _replay_row(scenario, data, spec)
+            members = Windows.ending(data, stop, spec.window).members[0]
+            sample = by_stop.get(stop) or Sample(data, stop, spec.window, members, [])
+            by_stop[stop] = replace(sample, scenarios=[*sample.scenarios, scenario])
+    return [by_stop[stop] for stop in sorted(by_stop)]
+
+
+def _checked_windows(data: Prepared, spec: QvarSpec) -> Windows:
+    windows = Windows(data, spec.window, spec.step)
+    windows.check(spec.highest_order)
+    return windows
 
 
 def _check_steps(scenario: Scenario, data: Prepared, spec: QvarSpec) -> None:

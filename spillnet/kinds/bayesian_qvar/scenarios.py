@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array, Integers
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
@@ -70,37 +71,50 @@ def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
 
 
 def scenario_pieces(
-    posterior: Posterior, scenarios: Sequence[Scenario], fitted: Sequence[float], data: Prepared, report: Report
+    posterior: Posterior,
+    scenarios: Sequence[Scenario],
+    fitted: Sequence[float],
+    data: Prepared,
+    report: Report,
+    journal: Journal,
 ) -> Iterator[Piece]:
+    """Those that were yielded before a pause are left out."""
     spec = posterior.spec
     batch = posterior.sample.batch
     layout = Layout(batch.nodes, data.spec.groups, pairs=True)
-    pricer = _Pricer(posterior, fitted)
-    for done, scenario in enumerate(scenarios):
+    pricer = _Pricer(posterior, fitted, journal.part("covariances"))
+    for done, noted in journal.remaining(len(scenarios)):
+        scenario = scenarios[done]
         pause = partial(report, done / len(scenarios))
         pause()
         asked = asked_path(scenario, posterior.sample, data, spec.horizon)
         path = snapped(asked, fitted)
         axes = {"date": batch.dates, "scenario": [scenario.name]}
-        priced = pricer.price(path, layout)
-        totals = _Priced(priced.point[:, :1], priced.draws[:, :1].copy())  # `band` sorts the draws.
-        bands = _bands(priced.draws, spec, layout)
-        for name, rows in layout.pieces({**axes, "shock": SHOCKS}, priced.point, bands):
-            if name == "total" and spec.factors == "shared":
-                rows = rows.append_column("noise_floor", grid_table({}, {"floor": pricer.floor(path)})["floor"])
-            yield name, rows
-        if batch.names:
-            steps = {"step": range(1, spec.horizon + 1), "series": batch.names}
-            yield "scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": np.array(fitted)[path]})
+        for _ in noted.remaining(1):
+            priced = pricer.price(path, layout)
+            noted.add(point=priced.point[:, :1], draws=priced.draws[:, :1].copy())  # `band` sorts the draws.
+            bands = _bands(priced.draws, spec, layout)
+            for name, rows in layout.pieces({**axes, "shock": SHOCKS}, priced.point, bands):
+                if name == "total" and spec.factors == "shared":
+                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": pricer.floor(path)})["floor"])
+                yield name, rows
+            if batch.names:
+                steps = {"step": range(1, spec.horizon + 1), "series": batch.names}
+                used = np.array(fitted)[path]
+                yield "scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": used})
 
-        for other in _rivals(scenario, path, fitted):
+        totals = _Priced(**next(noted.entries()))
+        rivals = _rivals(scenario, path, fitted)
+        for at, _ in noted.part("rivals").remaining(len(rivals)):
+            other = rivals[at]
             rival = pricer.steady_totals(other)
             columns = {"difference": totals.point - rival.point, **_bands(totals.draws - rival.draws, spec)}
             yield (
                 "differences",
                 grid_table({**axes, "against": [quantile_name(fitted[other])], "shock": SHOCKS}, columns),
             )
-        for step in range(1, spec.horizon + 1) if scenario.quantile is None else ():
+        for before, _ in noted.part("steps").remaining(spec.horizon if scenario.quantile is None else 0):
+            step = before + 1
             pause()
             so_far = pricer.totals(path[:step], path)
             columns = {"total": so_far.point, **_bands(so_far.draws, spec)}
@@ -128,7 +142,9 @@ def _rivals(scenario: Scenario, path: Integers, fitted: Sequence[float]) -> list
 class _Pricer:
     """A posterior's draws, all chains together, read once for many scenarios. A path is (step, series) of positions."""
 
-    def __init__(self, posterior: Posterior, fitted: Sequence[float]) -> None:
+    def __init__(self, posterior: Posterior, fitted: Sequence[float], journal: Journal) -> None:
+        """journal: for the latest covariances."""
+        self._journal = journal
         self._posterior = posterior
         self._spec = posterior.spec
         self._batch = posterior.sample.batch
@@ -211,7 +227,12 @@ class _Pricer:
             spec.grid_points if spec.covariance == "grid" else np.array(self._fitted)[path].ravel().tolist()
         )
         if counts != self._averaged:
-            self._covariances = self._posterior.shock_covariances(counts)
+            wanted = repr(sorted(counts.items()))
+            if self._journal.marks.get("quantiles") != wanted:
+                self._journal.clear()
+                self._journal.marks["quantiles"] = wanted
+            noted = self._journal.once(lambda inner: {"shocks": self._posterior.shock_covariances(counts, inner)})
+            self._covariances = noted["shocks"]
             self._averaged = counts
         return self._covariances
 

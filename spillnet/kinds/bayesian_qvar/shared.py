@@ -11,19 +11,21 @@ Bayesian bootstrap). All quantiles share each draw's B and weights, so neither a
 
 from collections import Counter
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from math import ceil
 from typing import Any
 
 import numpy as np
 
 from spillnet.arrays import Array, Dates
-from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import KEPT, Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, SHARED_FITS
 from spillnet.models.quantile.common_factors import CommonFactors, split_covariances
-from spillnet.models.quantile.equations import Equations, set_up, sweep, with_sampling_spread
+from spillnet.models.quantile.equations import Equations, plain_weights, set_up, sweep, with_sampling_spread
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.tables import grid_table, table_of_rows
 from spillnet.toolkit.bands import band
@@ -48,42 +50,51 @@ class SharedPosterior(Posterior):
         """The latest quantile's alone."""
         return {}
 
-    def _set_up(self, quantile: float) -> tuple[Equations, Array]:
+    def _set_up(self, quantile: float, journal: Journal) -> tuple[Equations, Array]:
         if quantile not in self._equations:
             regressors, targets = lagged_design(self._values, self.lags)
             proxies = self._common.proxy_weights @ self._common.residuals
+
+            def regress(series: int, _: Journal) -> Arrays:
+                return {"weights": plain_weights(regressors, proxies[series], targets[series], quantile)}
+
+            plain = np.array([found["weights"] for found in journal.part("plain").each(len(targets), regress)])
             self._equations.clear()
-            self._equations[quantile] = set_up(regressors, proxies, targets, quantile)
+            self._equations[quantile] = set_up(regressors, proxies, targets, quantile, plain)
         return self._equations[quantile]
 
     def run_segment(
-        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report
+        self, quantile: float, chain: int, segments: Segments, segment: int, report: Report, journal: Journal
     ) -> Iterator[Piece]:
         sample = self.sample
-        model, plain = self._set_up(quantile)
+        model, plain = self._set_up(quantile, journal)
         purpose = ("qvar", sample.date, quantile, chain)
-        if segment:
-            weights = self._state(f"state{segment - 1}", quantile, chain)
-        else:
+
+        def start() -> Arrays:
+            if segment:
+                return {"weights": self._state(f"state{segment - 1}", quantile, chain)}
             errors = model.scales[:, None] / np.sqrt(quantile * (1 - quantile) * model.targets.shape[1])
-            weights = plain + START_ERRORS * errors * self.spec.stream(*purpose, "start").standard_normal(plain.shape)
-        draws = []
-        for sweeps in segments.steps(segment, *purpose):
+            normals = self.spec.stream(*purpose, "start").standard_normal(plain.shape)
+            return {"weights": plain + START_ERRORS * errors * normals}
+
+        weights = journal.part("state").working(start)["weights"]
+        for sweeps in segments.steps(segment, journal, *purpose):
             sweep(model, weights, sweeps.number, sweeps.random)
             if sweeps.ends_in_draw:
-                draws.append(weights.astype(np.float32))
+                journal.add(weights=weights.astype(np.float32))
             report(sweeps.progress)
+        draws = [draw["weights"] for draw in journal.entries()]
         if draws:
             yield blob(sample.table("weights", quantile, chain), draws=np.array(draws))
         name = "state" if segments.is_last(segment) else f"state{segment}"
         yield blob(sample.table(name, quantile, chain), weights=weights)
 
-    def describe(self, quantile: float, row_dates: Dates | None, report: Report) -> Iterator[Piece]:
+    def describe(self, quantile: float, row_dates: Dates | None, report: Report, journal: Journal) -> Iterator[Piece]:
         """It also stores the slopes, for scenarios."""
-        model, _ = self._set_up(quantile)
+        model, _ = self._set_up(quantile, journal)
         common = self._common
         labels = {"date": self.sample.date, "quantile": quantile}
-        weights, diagnostics, lengthening = self._converged(quantile, report)
+        weights, diagnostics, lengthening = self._converged(model, report, journal)
         weights = with_sampling_spread(model, weights)
         own = len(model.regressors)
         loadings = weights[..., own:]
@@ -112,15 +123,17 @@ class SharedPosterior(Posterior):
         yield "fits", table_of_rows(SHARED_FITS, [labels | fit])
         yield "diagnostics", table_of_rows(DIAGNOSTICS, [labels | row for row in diagnostics])
 
-    def shock_covariances(self, quantiles: Counter[float]) -> Array:
+    def shock_covariances(self, quantiles: Counter[float], journal: Journal) -> Array:
         """Least squares' residuals are orthogonal to the lags, so other slopes add a quadratic form."""
         (factors,) = unblob(self.read(self._factors_table))
         plain = CommonFactors.of(self._values, self.lags, most=0)
         root = np.linalg.cholesky(plain.regressors @ plain.regressors.T / plain.regressors.shape[1])
-        whole = self._reweighted(plain.residuals)
-        for quantile in sorted(quantiles):
-            apart = (np.concatenate(self.slopes(quantile)) - plain.slopes) @ root
-            whole += apart @ apart.mT * (quantiles[quantile] / quantiles.total())
+        reweighted = partial(self._reweighted, plain.residuals, journal.part("reweighted"))
+        whole = journal.part("sum").working(lambda: {"whole": reweighted()})["whole"]
+        ordered = sorted(quantiles)
+        for at, _ in journal.remaining(len(ordered)):
+            apart = (np.concatenate(self.slopes(ordered[at])) - plain.slopes) @ root
+            whole += apart @ apart.mT * (quantiles[ordered[at]] / quantiles.total())
         if not factors["rank"]:
             return np.stack([whole, np.full_like(whole, np.nan), whole], axis=1)
         return np.stack([*split_covariances(whole, factors["noise"], int(factors["rank"])), whole], axis=1)
@@ -140,30 +153,47 @@ class SharedPosterior(Posterior):
         (saved,) = unblob(self.read(self.sample.table(name, quantile, chain)))
         return saved["weights"]
 
-    def _converged(self, quantile: float, report: Report) -> tuple[Array, list[dict[str, Any]], int]:
+    def _converged(self, model: Equations, report: Report, journal: Journal) -> tuple[Array, list[dict[str, Any]], int]:
         """The weights (chain, draw, series, any), their diagnostics, and how many times as thin they are as was asked.
 
         Chains that mix poorly run on, twice as thin each time. The new draws replace the old ones.
         """
         spec = self.spec
-        model, _ = self._set_up(quantile)
-        weights = self._draws("weights", quantile).astype(np.float64)
-        diagnostics = diagnose(_watched(model, weights))
-        states = [self._state("state", quantile, chain) for chain in range(spec.chains)]
+        quantile = model.quantile
         can_suffice = spec.chains * spec.draws >= 2 * FEWEST_EFFECTIVE_DRAWS
-        lengthening = 1
-        while can_suffice and 2 * lengthening <= (spec.max_lengthening or 1):
-            if not any(mixes_poorly(row["r_hat"], row["ess_bulk"]) for row in diagnostics):
+        states = journal.part("states").working(
+            lambda: {str(chain): self._state("state", quantile, chain) for chain in range(spec.chains)}
+        )
+        for doublings, attempt in journal.remaining(None):
+            lengthening = 2**doublings
+            if doublings:
+                weights = np.array(
+                    [
+                        self._run_on(
+                            model, states[str(chain)], chain, lengthening, report, attempt.part("chain", chain)
+                        )
+                        for chain in range(spec.chains)
+                    ]
+                )
+            else:
+                weights = self._draws("weights", quantile).astype(np.float64)
+            diagnostics = diagnose(_watched(model, weights), attempt.part("diagnostics"))
+            may_go_on = can_suffice and 2 * lengthening <= (spec.max_lengthening or 1)
+            if not may_go_on or not any(mixes_poorly(row["r_hat"], row["ess_bulk"]) for row in diagnostics):
                 break
-            lengthening *= 2
-            for chain, state in enumerate(states):
-                random = spec.stream("qvar longer", self.sample.date, quantile, chain, lengthening)
-                for draw in range(spec.draws):
-                    sweep(model, state, lengthening * spec.thin, random)
-                    weights[chain, draw] = state
-                    report(0)
-            diagnostics = diagnose(_watched(model, weights))
         return weights, diagnostics, lengthening
+
+    def _run_on(
+        self, model: Equations, state: Array, chain: int, lengthening: int, report: Report, journal: Journal
+    ) -> Array:
+        """(draw, series, any): a chain's new draws."""
+        spec = self.spec
+        random = spec.stream("qvar longer", self.sample.date, model.quantile, chain, lengthening)
+        for _ in journal.remaining(spec.draws, random):
+            sweep(model, state, lengthening * spec.thin, random)
+            journal.add(weights=state.copy())
+            report(0)
+        return np.array([draw["weights"] for draw in journal.entries()])
 
     def _series_fits(self, quantile: float, below: Array, intercepts: Array, slopes: Array) -> Piece:
         batch = self.sample.batch
@@ -175,15 +205,17 @@ class SharedPosterior(Posterior):
         columns["intercept_lower"], columns["intercept_upper"] = band(draws, self.spec.level)
         return "series_fits", grid_table({"date": batch.dates, "quantile": [quantile], "series": batch.names}, columns)
 
-    def _reweighted(self, residuals: Array) -> Array:
+    def _reweighted(self, residuals: Array, journal: Journal) -> Array:
         """(draw, n, n): the residuals' covariance, with flat Dirichlet weights on the dates."""
         random = self.spec.stream("qvar dates", self.sample.date)
         count = self.spec.chains * self.spec.draws
-        blocks = []
-        for done in range(0, count, DRAWS_AT_A_TIME):
-            weights = random.dirichlet(np.ones(residuals.shape[1]), min(DRAWS_AT_A_TIME, count - done))
-            blocks.append(np.stack([weights @ (residuals * own).T for own in residuals], axis=1))
-        return np.concatenate(blocks)
+        for block, _ in journal.remaining(ceil(count / DRAWS_AT_A_TIME), random):
+            size = min(DRAWS_AT_A_TIME, count - block * DRAWS_AT_A_TIME)
+            weights = random.dirichlet(np.ones(residuals.shape[1]), size)
+            journal.add(block=np.stack([weights @ (residuals * own).T for own in residuals], axis=1))
+        covariances = np.concatenate([entry["block"] for entry in journal.entries()])
+        journal.clear()
+        return covariances
 
 
 def _watched(model: Equations, weights: Array) -> dict[str, Array]:

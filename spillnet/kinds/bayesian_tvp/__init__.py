@@ -1,5 +1,6 @@
 """Kind `bayesian_tvp`: Geraci and Gnabo (2016)."""
 
+from spillnet.engine.relay import Entering, Leg
 from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp, Sampling
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.kind import Kind
@@ -9,7 +10,7 @@ KIND = Kind(
     question="Who leads whom at each date, and who is central?",
     spec=TvpSpec,
     analysis=BayesianTvp,
-    tasks=(Sampling,),
+    tasks=(Sampling, Entering, Leg),
     report=link_report,
     example={"mode": "pairwise"},
     example_data={"series": ["Cedar", "Elm", "Oak"], "start": "2021-05-01", "end": "2021-12-31"},

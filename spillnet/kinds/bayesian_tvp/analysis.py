@@ -1,6 +1,10 @@
-"""The stages of a job: one for each segment of the chains, with the models spread over chunks."""
+"""The stages of a job: one for each segment of the chains, with the models spread over chunks.
 
-from collections.abc import Iterator
+Where even the shortest segment is too long for a chunk, the models run in a relay.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +12,10 @@ import pyarrow.compute as pc
 
 from spillnet.arrays import Dates
 from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import packed, with_progress
+from spillnet.engine.relay import Entering, Leg, Relay, Stretch, together
 from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, Task, whole_table
 from spillnet.kinds.bayesian_tvp.discoveries import final_links
 from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS, reversed_units, review_order
@@ -26,7 +33,7 @@ from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
 from spillnet.toolkit import link_tables
 from spillnet.toolkit.link_evidence import testing_bytes, testing_seconds, with_tests
-from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
+from spillnet.toolkit.mcmc import BLOCK_SWEEPS, Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
 
@@ -39,6 +46,8 @@ SMOOTHED = Notice(
     code="smoothed_estimates",
     message="Estimates are smoothed: a past date's value uses later data. Set data.end for what was known then.",
 )
+SETTING_UP = 4000 * costs.PYTHON_CALL
+"""One model, in each stage."""
 
 
 class Sampling(Task):
@@ -57,50 +66,103 @@ class BayesianTvp:
         self._spec = spec
         self._data = averaged(inputs.data) if averaging else inputs.data
         self._chunk_seconds = inputs.chunk_seconds
+        self._relay = Relay(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
         columns = [*number("lower", "upper", unit=link_tables.SLOPE), *number("bayes_factor")]
         links = link_tables.schemas(columns, self._data.spec.groups, sureness=not self._spec.planned_earlier)
         return [*links, VOLATILITY, CORRELATION, PARAMETERS, DIAGNOSTICS]
 
-    def plan(self) -> Plan:
-        units, warnings = list_units(self._data, self._spec)
-        check_series_vary(self._data, together=self._spec.mode == "system")
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        spec = self._spec
+        units, warnings = list_units(self._data, spec, partial(self._afford_pairs, allowance))
+        check_series_vary(self._data, together=spec.mode == "system")
+        warnings = [*sample_warnings(self._data), *warnings, SMOOTHED]
         largest = max(units, key=self._seconds)
-        segments = Segments.of(self._spec, self._seconds(largest), self._chunk_seconds).count
-        chunks = self._chunks(units, segments)
         links = sum(len(unit.dates) * unit.n_nodes * (unit.n_nodes - 1) for unit in units)
         finishing = testing_seconds(self._data) + 6 * links * costs.STORED_ROW
+        memory_bytes = max(self._memory_bytes(largest), testing_bytes(self._data) + links * costs.HELD_ROW_BYTES)
+        units = units + reversed_units(units, spec)
+        seconds = sum(map(self._seconds, units))
+        allowance.check(seconds + finishing, memory_bytes=memory_bytes)
+
+        # A segment is meant to take up to two chunks' time.
+        if self._relay.is_long(self._seconds(largest) * min(1, BLOCK_SWEEPS / spec.sweeps) / 2):
+            scratch = self._stored_bytes(largest, segments=3)
+            at_once = min(len(units), together(scratch))
+            stretch = Stretch(work="models", stop=len(units), seconds_each=seconds / len(units), together=at_once)
+            return Plan(
+                chunks=[Chunk(Entering(stretches=[stretch]), 0.0)],
+                result_bytes=sum(self._stored_bytes(unit, 1) for unit in units) + at_once * scratch,
+                memory_bytes=memory_bytes,
+                later_seconds=self._relay.seconds_for([stretch]) + finishing,
+                warnings=warnings,
+                scratch_bytes=at_once * scratch,
+            )
+        segments = Segments.of(spec, self._seconds(largest), self._chunk_seconds).count
+        chunks = self._chunks(units, segments)
         return Plan(
             chunks=chunks,
-            result_bytes=sum(self._stored_bytes(unit, segments) for unit in units + reversed_units(units, self._spec)),
-            memory_bytes=max(self._memory_bytes(largest), testing_bytes(self._data) + links * costs.HELD_ROW_BYTES),
+            result_bytes=sum(self._stored_bytes(unit, segments) for unit in units),
+            memory_bytes=memory_bytes,
             later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1) + finishing,
-            warnings=[*sample_warnings(self._data), *warnings, SMOOTHED],
+            warnings=warnings,
         )
 
     def membership(self) -> Membership:
         """A series is a member on the dates of any model that has it."""
         data = self._data
-        units, _ = list_units(data, self._spec)
+        units = self._units
         members = np.zeros(data.values.shape, bool)
         for unit in units:
             members[unit.rows.start + 1 : unit.rows.stop, list(unit.columns)] = True
         covered = slice(min(unit.rows.start for unit in units) + 1, max(unit.rows.stop for unit in units))
         return Membership(data.dates[covered], data.names, members[covered])
 
-    def run(self, task: Sampling, context: Context) -> Iterator[Piece]:
-        segments = Segments(self._spec, task.of)
-        for nodes, report in with_progress(task.items, context):
-            yield from Posterior(unit_of(self._data, nodes), self._spec, context).run_segment(segments, report)
-        yield segments_piece(task.of)
+    def run(self, task: Sampling | Entering | Leg, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Entering):
+            yield self._relay.enter(task.stretches, context)
+        elif isinstance(task, Leg):
+            units = self._all_units[task.first : task.stop]
+            yield from self._relay.run(task, context, partial(self._pieces, units, 1, 0, context))
+        else:
+            units = [unit_of(self._data, nodes) for nodes in task.items]
+            yield from self._pieces(units, task.of, context.stage, context, Journal())
+            yield segments_piece(task.of)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        data = self._data
+        if self._relay.was_running(context):
+            return self._relay.next_stage(context) or self._outcome(context)
         segments = planned_segments(context)
-        units, _ = list_units(data, self._spec)
         if context.stage < segments - 1:
-            return NextStage(self._chunks(units, segments))
+            return NextStage(self._chunks(self._all_units, segments))
+        return self._outcome(context)
+
+    @cached_property
+    def _units(self) -> list[Unit]:
+        return list_units(self._data, self._spec)[0]
+
+    @cached_property
+    def _all_units(self) -> list[Unit]:
+        """With those that check the order."""
+        return self._units + reversed_units(self._units, self._spec)
+
+    def _pieces(
+        self, units: Sequence[Unit], segments: int, segment: int, context: Context, journal: Journal
+    ) -> Iterator[Piece]:
+        cuts = Segments(self._spec, segments)
+        for unit, report, inner in with_progress(units, context, journal):
+            yield from Posterior(unit, self._spec, context).run_segment(cuts, segment, report, inner)
+
+    def _afford_pairs(self, allowance: Allowance, pairs: int, dates: int) -> None:
+        """By what so many pairs, with so many dates in all, cost without controls."""
+        if pairs:
+            seconds = pairs * (SETTING_UP + self._spec.chains * self._chain_seconds(2, dates / pairs))
+            allowance.check(seconds, dates * self._table_bytes(2), 2 * dates * costs.HELD_ROW_BYTES)
+
+    def _outcome(self, context: Context) -> Outcome:
+        data = self._data
+        units = self._units
         dates = data.dates[min(unit.rows.start for unit in units) + 1 : max(unit.rows.stop for unit in units)]
         parts = list(final_links(self._spec, dates, data.nodes, context))
         # A job that was planned earlier has stored its links as they are.
@@ -133,29 +195,34 @@ class BayesianTvp:
 
     def _chunks(self, units: list[Unit], segments: int) -> list[Chunk]:
         """Those of one stage."""
-        setting_up = 4000 * costs.PYTHON_CALL
-        units = units + reversed_units(units, self._spec)
-        items = ((unit.columns[: unit.n_nodes], setting_up + self._seconds(unit) / segments) for unit in units)
+        items = ((unit.columns[: unit.n_nodes], SETTING_UP + self._seconds(unit) / segments) for unit in units)
         return packed(items, self._chunk_seconds, lambda held: Sampling(items=held, of=segments))
 
     def _seconds(self, unit: Unit) -> float:
         """For all of one model's chains."""
+        chains = 1 if unit.is_reversed else self._spec.chains
+        return chains * self._chain_seconds(len(unit.columns), len(unit.dates))
+
+    def _chain_seconds(self, n: int, dates: float) -> float:
         spec = self._spec
-        n = len(unit.columns)
         coefficients = n * (n + 1)
         sweep_a_date = 14 * coefficients * costs.RANDOM_DRAW + 2 * n * coefficients**2 * costs.LOOP_PRODUCT
         observing_a_date = 50 * n**2 * costs.CELL + 3 * n**6 * costs.LOOP_PRODUCT
-        sweep = 4 * costs.PYTHON_CALL + len(unit.dates) * sweep_a_date
-        observing = 10 * costs.PYTHON_CALL + len(unit.dates) * observing_a_date
-        return (1 if unit.is_reversed else spec.chains) * (spec.sweeps * sweep + spec.draws * observing)
+        sweep = 4 * costs.PYTHON_CALL + dates * sweep_a_date
+        observing = 10 * costs.PYTHON_CALL + dates * observing_a_date
+        return spec.sweeps * sweep + spec.draws * observing
 
     def _band_draws(self, unit: Unit) -> int:
         """The links that are kept for one model's bands, over all its chains and dates."""
         links = len(unit.dates) * unit.n_nodes**2
         return self._spec.chains * min(self._spec.draws, band_draws(links)) * links
 
+    def _table_bytes(self, nodes: int) -> int:
+        """For one date of one model."""
+        return 6 * costs.STORED_ROW_BYTES * nodes**2
+
     def _stored_bytes(self, unit: Unit, segments: int) -> int:
-        tables = 6 * costs.STORED_ROW_BYTES * len(unit.dates) * unit.n_nodes**2
+        tables = len(unit.dates) * self._table_bytes(unit.n_nodes)
         if segments == 1:
             return tables
         state = 8 * costs.NUMBER_BYTES * len(unit.dates) * len(unit.columns) ** 2

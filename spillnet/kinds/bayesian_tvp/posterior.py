@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.seam import Context, Piece
 from spillnet.kinds.bayesian_tvp.discoveries import MODEL_LINKS
@@ -62,39 +63,48 @@ class Posterior:
     def _chains(self) -> int:
         return 1 if self.unit.is_reversed else self.spec.chains
 
-    def run_segment(self, segments: Segments, report: Report) -> Iterator[Piece]:
+    def run_segment(self, segments: Segments, segment: int, report: Report, journal: Journal) -> Iterator[Piece]:
         """Advance every chain. Earlier segments leave scratch, and the last one the model's tables."""
-        segment = self.context.stage
-        finished = []
-        for chain in range(self._chains):
+        for chain, inner in journal.remaining(self._chains):
             name = f"{self.unit.columns}/{chain}"
-            purpose = ("tvp", *self.unit.names, chain)
-            if segment:
-                (sums,) = unblob(self.context.read(f"state/{name}/{segment - 1}"))
-                state = State(*(sums.pop(field) for field in State._fields))
-            else:
-                sums = {"count": np.array(0)}
-                state = chains.start(self.model, self.spec.stream(*purpose, "start"))
-            kept: dict[str, list[Any]] = defaultdict(list)
-            for sweeps in segments.steps(segment, *purpose):
-                if sweeps.ends_in_draw:
-                    draw = chains.observe_sweep(self.model, state, sweeps.number, sweeps.random)
-                    self._record(draw, state, sums, kept)
-                else:
-                    sweep(self.model, state, sweeps.number, sweeps.random)
-                report((chain + sweeps.progress) / self._chains)
-            draws = {quantity: np.array(values, np.float32) for quantity, values in kept.items()}
+            sums, state, draws = self._advance(chain, name, segments, segment, report, inner)
             if segments.is_last(segment):
                 earlier = unblob(self.context.read(f"draws/{name}")) if segment else ()
-                finished.append(sums | _end_to_end([*earlier, draws]))
+                journal.add(**sums, **_end_to_end([*earlier, draws]))
             else:
                 yield blob(f"state/{name}/{segment}", **sums, **state._asdict())
                 yield blob(f"draws/{name}", **draws)
-        if finished:
+        if finished := list(journal.entries()):
             yield from self._tables({name: np.array([one[name] for one in finished]) for name in finished[0]})
 
-    def _record(self, draw: Draw, state: State, sums: Arrays, kept: dict[str, list[Any]]) -> None:
-        """Add the draw to the sums and, if it is its turn, keep it for the bands and the diagnostics."""
+    def _advance(
+        self, chain: int, name: str, segments: Segments, segment: int, report: Report, journal: Journal
+    ) -> tuple[Arrays, State, Arrays]:
+        """The chain's sums and state after the segment, and the draws that it kept there."""
+        purpose = ("tvp", *self.unit.names, chain)
+        if segment:
+            (first_sums,) = unblob(self.context.read(f"state/{name}/{segment - 1}"))
+            first_state = State(*(first_sums.pop(field) for field in State._fields))
+        else:
+            first_sums = {"count": np.array(0)}
+            first_state = chains.start(self.model, self.spec.stream(*purpose, "start"))
+        sums = journal.part("sums").working(lambda: first_sums)
+        state = State(**journal.part("state").working(first_state._asdict))
+        for sweeps in segments.steps(segment, journal, *purpose):
+            if sweeps.ends_in_draw:
+                draw = chains.observe_sweep(self.model, state, sweeps.number, sweeps.random)
+                journal.add(**self._record(draw, state, sums))
+            else:
+                sweep(self.model, state, sweeps.number, sweeps.random)
+            report((chain + sweeps.progress) / self._chains)
+        kept: dict[str, list[Array]] = defaultdict(list)
+        for entry in journal.entries():
+            for quantity, values in entry.items():
+                kept[quantity].append(values)
+        return sums, state, {quantity: np.array(values) for quantity, values in kept.items()}
+
+    def _record(self, draw: Draw, state: State, sums: Arrays) -> Arrays:
+        """Add the draw to the sums. Returns what the bands and the diagnostics keep of it, if it is its turn."""
         nodes = self.unit.n_nodes
         count = int(sums["count"])
         covariances = draw.covariances[:, :nodes, :nodes]
@@ -105,14 +115,13 @@ class Posterior:
         if not self.spec.planned_earlier:
             sums["positives"] = sums.get("positives", 0) + draw.link_positives
         sums["count"] = np.array(count + 1)
+        kept = {}
         if count % ceil(self.spec.draws / band_draws(draw.links.size)) == 0:
-            kept["bands"].append(draw.links)
+            kept["bands"] = draw.links
         if count % ceil(self.spec.draws / TRACE_DRAWS) == 0:
             watched = slice(None, None, max(1, (len(deviations) - 1) // (WATCHED_DATES - 1)))
-            kept["links"].append(draw.links[watched].copy())
-            kept["volatility"].append(deviations[watched].copy())
-            for name, values in self._parameters(state).items():
-                kept[name].append(values.copy())
+            kept |= {"links": draw.links[watched], "volatility": deviations[watched], **self._parameters(state)}
+        return {quantity: values.astype(np.float32) for quantity, values in kept.items()}
 
     def _parameters(self, state: State) -> Arrays:
         """Those that the model samples."""
@@ -143,7 +152,7 @@ class Posterior:
         yield "correlation", between_different(unit.dates, unit.nodes, {"value": off_diagonal(correlations)})
         yield DEVIATIONS, grid_table({"date": unit.dates, "series": unit.nodes}, {"value": deviations * scale})
         model = " ~ ".join(unit.nodes) if self.spec.mode == "pairwise" else "system"
-        yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(found, model=model))
+        yield "diagnostics", table_of_rows(DIAGNOSTICS, diagnose(found, Journal(), model=model))
         rows = [
             {"model": model, "parameter": name, **row}
             for name, draws in found.items()

@@ -1,13 +1,16 @@
 """The models of a job: the one system, or each pair on its longest common span."""
 
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import combinations
+from math import comb
 
 import numpy as np
 
 from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput
+from spillnet.kinds.bayesian_tvp.spans import Afford, common_spans, controls_of, has_flat_stretch
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.runs import longest_run
@@ -43,6 +46,10 @@ class Unit:
         return np.ascontiguousarray(self.data.values[self.rows, list(self.columns)])
 
     @property
+    def varies(self) -> bool:
+        return bool(np.ptp(self.values, axis=0).all())
+
+    @property
     def dates(self) -> Dates:
         """Of the estimates: the first row is only a lag."""
         return self.data.dates[self.rows][1:]
@@ -66,41 +73,54 @@ def averaged(data: Prepared) -> Prepared:
 
 
 def unit_of(data: Prepared, nodes: tuple[int, ...]) -> Unit:
-    """With the controls that follow one of these nodes, or none at all."""
-    followers = data.followers
-    controls = [c for c in range(data.n_nodes, len(data.names)) if c not in followers or followers[c] in nodes]
-    columns = (*nodes, *controls)
+    columns = (*nodes, *controls_of(data, nodes))
     return Unit(data, columns, len(nodes), longest_run(np.isfinite(data.values[:, list(columns)].sum(axis=1))))
 
 
-def list_units(data: Prepared, spec: TvpSpec) -> tuple[list[Unit], list[Notice]]:
-    """The models that can be fitted, and warnings about the others."""
+def list_units(data: Prepared, spec: TvpSpec, afford: Afford | None = None) -> tuple[list[Unit], list[Notice]]:
+    """The models that can be fitted, and warnings about the others. afford: is asked before pairs are listed."""
     if data.n_nodes < 2:
         message = f"A network needs at least 2 series or groups, not {data.n_nodes}."
         raise InvalidInput("too_few_series", message, "data")
     nodes = tuple(range(data.n_nodes))
-    members = combinations(nodes, 2) if spec.mode == "pairwise" else [nodes]
-    units = [unit_of(data, own) for own in members]
-    _check_size(max(len(unit.columns) for unit in units), spec)
-    usable: list[Unit] = []
-    short: list[Unit] = []
-    for unit in units:
-        if len(unit.dates) + 1 >= spec.min_observations and np.ptp(unit.values, axis=0).all():
-            usable.append(unit)
-        else:
-            short.append(unit)
-    cause = f"have under {spec.min_observations} consecutive rows in common, or one is constant there"
-    if not usable:
-        raise InvalidInput("too_few_rows", f"{quoted(short[0].names)} {cause}.", "analysis.min_observations")
+    if spec.mode == "pairwise":
+        usable = _usable_pairs(data, spec, afford)
+    else:
+        system = unit_of(data, nodes)
+        _check_size(len(system.columns), spec)
+        usable = [system] if len(system.dates) + 1 >= spec.min_observations and system.varies else []
     notices = []
-    if short:
-        message = f"Left out {counted(len(short), 'pair')}, first {quoted(short[0].nodes)}, which {cause}."
+    if skipped := (comb(len(nodes), 2) if spec.mode == "pairwise" else 1) - len(usable):
+        fitted = {unit.columns[:2] for unit in usable}
+        members = combinations(nodes, 2) if spec.mode == "pairwise" else [nodes]
+        first = unit_of(data, next(own for own in members if own not in fitted))
+        cause = f"have under {spec.min_observations} consecutive rows in common, or one is constant there"
+        if not usable:
+            raise InvalidInput("too_few_rows", f"{quoted(first.names)} {cause}.", "analysis.min_observations")
+        message = f"Left out {counted(skipped, 'pair')}, first {quoted(first.nodes)}, which {cause}."
         notices.append(Notice(code="pairs_skipped", message=message))
     dates = usable[0].dates
     if spec.mode == "system" and len(dates) + 1 < len(data.dates):
         message = f"The model covers {dates[0]} to {dates[-1]}, the longest span in which no series has a gap."
         notices.append(Notice(code="span_shortened", message=message))
     return usable, notices
+
+
+def _usable_pairs(data: Prepared, spec: TvpSpec, afford: Afford | None) -> list[Unit]:
+    followers = Counter(node for node in data.followers.values() if node < data.n_nodes)
+    most_followed = sum(count for _, count in followers.most_common(2))
+    _check_size(2 + len(controls_of(data, ())) + most_followed, spec)
+    spans = common_spans(data, spec.min_observations, afford)
+    flat = {column for column in range(len(data.names)) if has_flat_stretch(data, column, spec.min_observations)}
+    controls = [set(controls_of(data, (node,))) for node in range(data.n_nodes)]
+    usable = []
+    for one, other in np.argwhere(spans.lengths).tolist():
+        start = int(spans.starts[one, other])
+        rows = slice(start, start + int(spans.lengths[one, other]))
+        unit = Unit(data, (one, other, *sorted(controls[one] | controls[other])), 2, rows)
+        if flat.isdisjoint(unit.columns) or unit.varies:
+            usable.append(unit)
+    return usable
 
 
 def _check_size(series: int, spec: TvpSpec) -> None:

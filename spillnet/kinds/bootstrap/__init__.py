@@ -1,16 +1,19 @@
 """Kind `bootstrap`: the adjusted index, beside the bootstrap of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
 
+from spillnet.engine.relay import Leg
 from spillnet.kinds.bootstrap.analysis import Bootstrap
+from spillnet.kinds.bootstrap.comparing import Comparing
 from spillnet.kinds.bootstrap.report import build_report
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.kind import Kind
+from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.windows import WindowRun
 
 KIND = Kind(
     question="Did connectedness really rise after an event?",
     spec=BootstrapSpec,
     analysis=Bootstrap,
-    tasks=(WindowRun,),
+    tasks=(WindowRun, LongWindows, Leg, Comparing),
     report=build_report,
     example={"window": 200, "step": 20, "leads": [0, 1, 5], "events": [{"name": "Crisis", "date": "2021-09-01"}]},
     headline="total",

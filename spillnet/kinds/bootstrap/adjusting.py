@@ -7,13 +7,16 @@
 Every window draws from the same streams, so that the simulations' luck does not make the adjusted index jitter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from spillnet.arrays import Array
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.refitting import BLOCK_MULTIPLE, Refits, Refitter
 from spillnet.kinds.bootstrap.rounds import FEWEST_REPLICATES
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
@@ -49,77 +52,90 @@ class Adjuster:
     spec: BootstrapSpec
     layout: Layout
 
-    def columns(self, point: Array, spread: Array) -> Array:
-        """(companion or test, network, statistic). Both arguments are the paper's distribution's."""
+    def columns(self, point: Array, spread: Array, journal: Journal) -> Array:
+        """(companion or test, network, statistic). Both arrays are the paper's distribution's."""
         columns = unadjusted(len(point), self.layout)
-        placebo = self._placebo()
-        likeness, steps = self._likeness()
-        if min(len(placebo.draws), len(likeness.draws)) < FEWEST_REPLICATES:
+        placebo = Simulation(**journal.part("placebo").once(self._placebo))
+        likeness = journal.part("likeness").once(self._likeness)
+        if min(len(placebo.draws), len(likeness["draws"])) < FEWEST_REPLICATES:
             return columns
+
+        def of_network(network: int, journal: Journal) -> Arrays:
+            own = Simulation(likeness["truth"][network], likeness["draws"][:, network])
+            growth = self._growth(network, likeness["steps"][network], own.draws[:, 0], journal)
+            unlinked = Simulation(placebo.truth[network], placebo.draws[:, network])
+            return {"columns": self._adjusted(point[network], spread[network], unlinked, own, growth)}
+
+        for network, found in enumerate(journal.each(len(point), of_network)):
+            columns[:, network] = found["columns"]
+        return columns
+
+    def _adjusted(self, point: Array, spread: Array, placebo: Simulation, likeness: Simulation, growth: float) -> Array:
+        """(companion or test, statistic), of one network."""
         families = self.layout.places("net")
         is_net = np.zeros(self.layout.size, bool)
         is_net[np.r_[*families]] = True
-        for network, observed in enumerate(point):
-            own = Simulation(likeness.truth[network], likeness.draws[:, network])
-            found = adjust(
-                observed,
-                Simulation(placebo.truth[network], placebo.draws[:, network]),
-                own,
-                np.where(is_net, np.nan_to_num(spread[network]), np.nan),
-                self._growth(network, steps[network], own.draws[:, 0]),
-                self.model.doubt,
-                self.spec.level,
-            )
-            companions = found.value, found.lower, found.upper, found.floor
-            bounded = [self.layout.clip(self.layout.with_corrected(one)) for one in companions]
-            q_value = np.full_like(found.p_value, np.nan)
-            for family in families:
-                q_value[family] = q_values(found.p_value[family])
-            columns[:, network] = [*bounded, found.p_value, q_value]
-        return columns
+        net_spread = np.where(is_net, np.nan_to_num(spread), np.nan)
+        found = adjust(point, placebo, likeness, net_spread, growth, self.model.doubt, self.spec.level)
+        companions = found.value, found.lower, found.upper, found.floor
+        bounded = [self.layout.clip(self.layout.with_corrected(one)) for one in companions]
+        q_value = np.full_like(found.p_value, np.nan)
+        for family in families:
+            q_value[family] = q_values(found.p_value[family])
+        return np.array([*bounded, found.p_value, q_value])
 
-    def _placebo(self) -> Simulation:
-        """With an axis of networks."""
+    def _placebo(self, journal: Journal) -> Arrays:
+        """`truth` and `draws`, with an axis of networks."""
         placebo = self.model.placebo
-        random = self.spec.stream("placebo")
         blocks = self.refitter.blocks(
             placebo.experiment,
             likeness_count(self.spec) // 2,
-            lambda count: placebo.shocks(random, count, self.first_row),
+            self.spec.stream("placebo"),
+            partial(placebo.shocks, first_row=self.first_row),
+            lambda block: {"draws": self._statistics(block)},
+            journal,
         )
-        draws = np.concatenate([self._statistics(block) for block in blocks])
-        return Simulation(self._truth(placebo.experiment, np.eye(placebo.experiment.n)), draws)
+        draws = np.concatenate([block["draws"] for block in blocks])
+        return {"truth": self._truth(placebo.experiment, np.eye(placebo.experiment.n)), "draws": draws}
 
-    def _likeness(self) -> tuple[Simulation, Array]:
-        """With an axis of networks. And for each network, what estimates add for a deviation more of its index."""
-        draws = []
-        sums = np.zeros(())
-        products = np.zeros(())
-        for block in self._simulate(self.model, likeness_count(self.spec), estimates=True):
-            draws.append(self._statistics(block))
-            sums = sums + block.estimates.sum(axis=0)
-            products = products + np.tensordot(log_odds(draws[-1][..., 0]), block.estimates, (0, 0))
-        simulation = Simulation(self._truth(self.model.experiment, self.model.covariance), np.concatenate(draws))
-        if len(simulation.draws) < FEWEST_REPLICATES:
-            return simulation, np.empty(0)
-        indices = log_odds(simulation.draws[..., 0])[..., None, None]
-        covariances = (products - indices.mean(axis=0) * sums) / len(indices)
-        return simulation, covariances / np.maximum(indices.std(axis=0), np.finfo(float).eps)
+    def _likeness(self, journal: Journal) -> Arrays:
+        """The same. And `steps`: for each network, what estimates add for a deviation more of its index."""
+        running = journal.part("sums").working(lambda: {"sums": np.zeros(()), "products": np.zeros(())})
 
-    def _growth(self, network: int, step: Array, totals: Array) -> float:
+        def digest(block: Refits) -> Arrays:
+            draws = self._statistics(block)
+            running["sums"] = running["sums"] + block.estimates.sum(axis=0)
+            running["products"] = running["products"] + np.tensordot(log_odds(draws[..., 0]), block.estimates, (0, 0))
+            return {"draws": draws}
+
+        blocks = self._simulate(self.model, likeness_count(self.spec), digest, journal, estimates=True)
+        draws = np.concatenate([block["draws"] for block in blocks])
+        found = {"truth": self._truth(self.model.experiment, self.model.covariance), "draws": draws}
+        if len(draws) < FEWEST_REPLICATES:
+            return found
+        indices = log_odds(draws[..., 0])[..., None, None]
+        covariances = (running["products"] - indices.mean(axis=0) * running["sums"]) / len(indices)
+        return found | {"steps": covariances / np.maximum(indices.std(axis=0), np.finfo(float).eps)}
+
+    def _growth(self, network: int, step: Array, totals: Array, journal: Journal) -> float:
         """The raised VAR's spread over the likeness's, on the same shocks."""
         n = len(step)
         raised = self.model.moved(RAISED_BY * step[:, :-n], RAISED_BY * step[:, -n:])
-        blocks = self._simulate(raised, likeness_count(self.spec) // 2)
-        found = np.concatenate([self.refitter.grid.totals(block.shares[:, 0])[:, network] for block in blocks])
+
+        def digest(block: Refits) -> Arrays:
+            return {"totals": self.refitter.grid.totals(block.shares[:, 0])[:, network]}
+
+        blocks = self._simulate(raised, likeness_count(self.spec) // 2, digest, journal)
+        found = np.concatenate([block["totals"] for block in blocks])
         before = log_odds(totals[: len(found)]).std() if len(found) >= FEWEST_REPLICATES else 0
         return float(log_odds(found).std() / before) if before else 1.0
 
-    def _simulate(self, model: Denoised, count: int, estimates: bool = False) -> Iterator[Refits]:
+    def _simulate(
+        self, model: Denoised, count: int, digest: Callable[[Refits], Arrays], journal: Journal, estimates: bool = False
+    ) -> Iterator[Arrays]:
         random = self.spec.stream("likeness")
-        return self.refitter.blocks(
-            model.experiment, count, lambda size: model.window_shocks(random, size, self.first_row), estimates=estimates
-        )
+        draw = partial(model.window_shocks, first_row=self.first_row)
+        return self.refitter.blocks(model.experiment, count, random, draw, digest, journal, estimates=estimates)
 
     def _statistics(self, block: Refits) -> Array:
         return self.refitter.grid.statistics(block.shares[:, 0], self.layout)

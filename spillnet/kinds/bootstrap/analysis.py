@@ -1,14 +1,21 @@
-"""The chunks simulate each window, and `combine` compares those around the events."""
+"""The chunks simulate each window, and `combine` compares those around the events.
+
+Long windows run in a relay, and long comparisons in a stage of their own.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
-from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Leg, Relay
+from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap import events, evidence
 from spillnet.kinds.bootstrap.agenda import Agenda
 from spillnet.kinds.bootstrap.budget import Budget
+from spillnet.kinds.bootstrap.comparing import Comparing, compare, comparisons_piece, stored_comparisons
 from spillnet.kinds.bootstrap.drawing import Drawer, Drawn, Matcher, fitter_of
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
@@ -19,6 +26,7 @@ from spillnet.tables import TableSchema
 from spillnet.toolkit.bands import Layout
 from spillnet.toolkit.carrying import NOTES, Carrier
 from spillnet.toolkit.fits import Fits, Fitted
+from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun, Windows
@@ -30,6 +38,7 @@ class Bootstrap:
     def __init__(self, inputs: Inputs[BootstrapSpec]) -> None:
         self._spec = inputs.spec
         self._chunk_seconds = inputs.chunk_seconds
+        self._relay = Relay(inputs.chunk_seconds)
         self._grid = Grid(inputs.spec)
         self._fitter = fitter_of(inputs.data, inputs.spec, self._grid)
         self._estimator = self._fitter.estimator
@@ -45,25 +54,36 @@ class Bootstrap:
                 schemas.append(events.probabilities_schema(self._axes))
         return schemas
 
-    def plan(self) -> Plan:
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         warnings = self._check()
-        return replace(self._budget.plan(self._chunk_seconds), warnings=warnings)
+        return replace(self._budget.plan(self._chunk_seconds, allowance), warnings=warnings)
 
-    def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
-        progress = _Progress(context, self._budget.fits[task.first : task.stop].sum())
-        carrier = Carrier(self._fitter, task, context)
-        drawer = Drawer(self._fitter, self._spec, self._grid, self._spec.adjust, progress.add)
-        matcher = Matcher(self._agenda, self._grid, context, progress.add)
-        for variants in self._fitter.fit(task.first, task.stop, context):
-            yield from self._pieces(variants, carrier, drawer, matcher)
-        yield carrier.note()
+    def run(self, task: WindowRun | Leg | Comparing, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Comparing):
+            agenda = self._agenda_for(task.with_evidence)
+            leads = range(task.first_lead, task.stop_lead)
+            found = compare(agenda, self._grid.axes.size, task.variant, context, task.with_evidence, leads)
+            yield comparisons_piece(task.variant, found)
+        elif isinstance(task, Leg):
+            # No row may come before the last pause.
+            yield from self._relay.run(
+                task, context, lambda journal: list(self._simulate(windows_of(task), context, journal))
+            )
+        elif isinstance(task, LongWindows):
+            yield self._relay.enter([task.stretch], context)
+        else:
+            yield from self._simulate(task, context, Journal())
 
-    def combine(self, context: Context) -> Outcome:
+    def combine(self, context: Context) -> Outcome | NextStage:
+        if stage := self._relay.next_stage(context):
+            return stage
         summary, warnings = summarise(self._spec, self._estimator, self._axes, context)
         if not self._windows.rolling:
             return Outcome(summary, warnings)
         with_evidence = evidence.covers(context, summary["windows"])
-        agenda = self._agenda if with_evidence else Agenda(self._windows, self._spec, matched=False)
+        if self._relay.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
+            return NextStage(self._budget.comparing_chunks(self._relay.leg_seconds, with_evidence))
+        agenda = self._agenda_for(with_evidence)
         study = events.study_events(agenda, self._estimator.axes, self._grid.axes, context, with_evidence)
         return Outcome(summary | study.summary, warnings + study.warnings, study.pieces)
 
@@ -92,6 +112,9 @@ class Bootstrap:
     def _budget(self) -> Budget:
         return Budget(self._fitter, self._grid, self._agenda)
 
+    def _agenda_for(self, with_evidence: bool) -> Agenda:
+        return self._agenda if with_evidence else Agenda(self._windows, self._spec, matched=False)
+
     def _check(self) -> list[Notice]:
         spec = self._spec
         self._estimator.check_simulation(spec.resampling, spec.adjust)
@@ -106,6 +129,15 @@ class Bootstrap:
             message = f"Each tail has under {FEWEST_TAIL_DRAWS} draws, so the bands are rough. Raise replications."
             warnings.append(Notice(code="few_replications", message=message))
         return warnings
+
+    def _simulate(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
+        progress = _Progress(context, self._budget.fits[run.first : run.stop].sum())
+        carrier = Carrier(self._fitter, run, context, journal=journal)
+        drawer = Drawer(self._fitter, self._spec, self._grid, self._spec.adjust, progress.add, journal)
+        matcher = Matcher(self._agenda, self._grid, context, progress.add, journal.part("matched"))
+        for variants in self._fitter.fit(run.first, run.stop, context, journal):
+            yield from self._pieces(variants, carrier, drawer, matcher)
+        yield carrier.note()
 
     def _pieces(self, variants: list[Fits], carrier: Carrier, drawer: Drawer, matcher: Matcher) -> Iterator[Piece]:
         """Of one batch. Lists are by variant, and then by window."""

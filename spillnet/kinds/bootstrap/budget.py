@@ -2,18 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from math import ceil
 
 import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.engine import costs
+from spillnet.engine.allowance import Allowance
+from spillnet.engine.relay import Relay, together
 from spillnet.engine.seam import Chunk, Plan
 from spillnet.kinds.bootstrap import adjusting, rounds
 from spillnet.kinds.bootstrap.agenda import Agenda
+from spillnet.kinds.bootstrap.comparing import ANSWERS, Comparing
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.quiet import QuietPaths
-from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, refitter_for
+from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for
 from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.network_tables import rows_per_network
 
 # Calls into NumPy, for one window.
@@ -31,31 +37,94 @@ class Budget:
     def fits(self) -> Array:
         """(window,): the fits of simulated samples, for all variants of the model."""
         spec = self.agenda.spec
-        adjusting_fits = adjusting.likeness_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
-        fits = np.full(len(self.fitter.windows), 2.0 * spec.replications + adjusting_fits)
+        fits = np.full(len(self.fitter.windows), self._own_fits)
         for window, needs in self.agenda.needs.items():
             for need in needs.values():
                 fits[window] += 2 * spec.replications * need.draws + need.paths * len(self._quiet.firsts)
         return np.asarray(fits * self._variants)
 
-    def plan(self, chunk_seconds: float) -> Plan:
+    def plan(self, chunk_seconds: float, allowance: Allowance) -> Plan:
         windows = self.fitter.windows
-        seconds = self._window_seconds + self.fits * self._fit_seconds
+        spans = self.agenda.spans()
+        count = sum(map(len, spans))
         stored = self._stored_bytes
-        runs = [
-            run
-            for span in self.agenda.spans()
-            for run in windows.runs(float(seconds[span.start : span.stop].mean()), stored, chunk_seconds, span)
-        ]
-        count = sum(run.count for run in runs)
+        # Even what the comparisons want of each window takes long to list.
+        own_seconds = self._window_seconds + self._own_fits * self._variants * self._fit_seconds
+        allowance.check(count * own_seconds + self.comparing_seconds, count * stored, self._comparing_bytes)
+
+        relay = Relay(chunk_seconds)
+        seconds = self._window_seconds + self.fits * self._fit_seconds
+        by_span = [(span, seconds[span.start : span.stop]) for span in spans]
+        allowance.check(sum(own.sum() for _, own in by_span), memory_bytes=self._memory_bytes)
+        result_bytes = count * stored + (self._answers_bytes if relay.is_long(self.comparing_seconds) else 0)
+        runs = [run for span, own in by_span for run in windows.runs(float(own.mean()), stored, chunk_seconds, span)]
+        if not relay.is_long(max(own.max() for _, own in by_span)):
+            chunks = [Chunk(run, float(seconds[run.first : run.stop].sum())) for run in runs]
+            return Plan(chunks, result_bytes, self._memory_bytes, self.comparing_seconds)
+
+        size = max(run.count for run in runs)
+        scratch = self._scratch_bytes(size)
+        at_once = min(len(runs), together(scratch))
+        in_legs = sum(relay.with_handovers(float(seconds[run.first : run.stop].sum())) for run in runs)
+        return Plan(
+            chunks=[LongWindows.of(span, float(own.mean()), at_once, size).chunk for span, own in by_span],
+            result_bytes=result_bytes + at_once * scratch,
+            memory_bytes=self._memory_bytes + 2 * size * stored,
+            later_seconds=in_legs + self.comparing_seconds,
+            scratch_bytes=at_once * scratch,
+        )
+
+    @cached_property
+    def comparing_seconds(self) -> float:
+        if not self.fitter.windows.rolling:
+            return 0.0
         spec = self.agenda.spec
         comparison = 12 * costs.PYTHON_CALL + 3 * spec.after * spec.replications * self.grid.axes.size * costs.CELL
-        return Plan(
-            chunks=[Chunk(run, float(seconds[run.first : run.stop].sum())) for run in runs],
-            result_bytes=stored * count,
-            memory_bytes=self._memory_bytes,
-            later_seconds=count * self._variants * len(spec.leads) * comparison if windows.rolling else 0.0,
-        )
+        return sum(map(len, self.agenda.spans())) * self._variants * len(spec.leads) * comparison
+
+    def comparing_chunks(self, chunk_seconds: float, with_evidence: bool) -> list[Chunk]:
+        leads = len(self.agenda.spec.leads)
+        one_lead = self.comparing_seconds / (self._variants * leads)
+        size = max(1, int(chunk_seconds / one_lead))
+        chunks = []
+        for variant, first in product(range(self._variants), range(0, leads, size)):
+            stop = min(first + size, leads)
+            task = Comparing(variant=variant, first_lead=first, stop_lead=stop, with_evidence=with_evidence)
+            chunks.append(Chunk(task, costs.CHUNK + (stop - first) * one_lead))
+        return chunks
+
+    @property
+    def _own_fits(self) -> float:
+        """Of one variant, for a window's own rows."""
+        spec = self.agenda.spec
+        adjusting_fits = adjusting.likeness_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
+        return 2.0 * spec.replications + adjusting_fits
+
+    @property
+    def _replicates(self) -> int:
+        """The most whose statistics are held at once."""
+        spec = self.agenda.spec
+        return max(spec.replications, 2 * adjusting.likeness_count(spec)) if spec.adjust else spec.replications
+
+    def _scratch_bytes(self, size: int) -> int:
+        """For a run of so many windows: one simulation's draws, and what is known of each window and one before."""
+        windows = self.fitter.windows
+        block_shares = 2 * BLOCK_MULTIPLE * self.grid.axes.size * self.fitter.fits_bytes // self._variants
+        blocks = ceil(self._replicates * windows.length * windows.most_series / BLOCK_CELLS)
+        draws = costs.NUMBER_BYTES * self._replicates * self._statistics + blocks * costs.BLOB_BYTES
+        return draws + block_shares + 2 * (size + 1) * (self._stored_bytes + self.fitter.fits_bytes)
+
+    @property
+    def _answers_bytes(self) -> int:
+        spec = self.agenda.spec
+        comparisons = (len(self.fitter.windows) + len(spec.events)) * len(spec.leads)
+        return costs.NUMBER_BYTES * len(ANSWERS) * comparisons * self._variants * self.grid.axes.size
+
+    @property
+    def _comparing_bytes(self) -> int:
+        spec = self.agenda.spec
+        recent_draws = 3 * spec.after * spec.replications * self.grid.axes.size
+        return 14 * self._answers_bytes // len(ANSWERS) + costs.NUMBER_BYTES * recent_draws
 
     @property
     def _variants(self) -> int:
@@ -102,7 +171,5 @@ class Budget:
         refitting = refitter_for(estimator, self.grid).memory_bytes(estimator, self.grid, rows)
         replicates = max(spec.replications, adjusting.likeness_count(spec)) if spec.adjust else spec.replications
         block = 2 * min(BLOCK_CELLS // 2, replicates * windows.length * windows.most_series)
-        drawing = refitting + costs.NUMBER_BYTES * (block + 3 * replicates * self._statistics // 2)
-        networks = self._variants * self.grid.axes.size
-        answers = 14 * (len(windows) + len(spec.events)) * len(spec.leads) * networks
-        return max(drawing, costs.NUMBER_BYTES * (answers + 3 * spec.after * spec.replications * self.grid.axes.size))
+        drawing = refitting + costs.NUMBER_BYTES * (block + 2 * replicates * self._statistics)
+        return max(drawing, self._comparing_bytes)

@@ -14,12 +14,14 @@ from operator import itemgetter
 import numpy as np
 
 from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Context
+from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.seam import Context, Piece, Task
 from spillnet.kinds.bootstrap.agenda import NO_SET, Agenda
 from spillnet.kinds.bootstrap.evidence import Evidence, read_draws, read_evidence
 from spillnet.kinds.bootstrap.quiet import p_value_of_rise
 
 ANSWERS = ("probability", "change", "baseline", "observed_change", "p_value")
+COMPARISONS = "comparisons"
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,15 @@ class Comparisons:
     """(answer, event, lead, network)."""
     carried_from: Dates
     """(side, event, lead): the latest date whose draws the baseline's windows carry, and the lead's."""
+
+
+class Comparing(Task):
+    """Compare one variant's windows at the leads in positions `first_lead` to `stop_lead - 1`."""
+
+    variant: int
+    first_lead: int
+    stop_lead: int
+    with_evidence: bool
 
 
 class _History:
@@ -76,34 +87,52 @@ class _History:
         return np.array([probability, change, known_baseline, index_later - index_before, p_value])
 
 
-def compare(agenda: Agenda, networks: int, variant: int, context: Context, with_evidence: bool) -> Comparisons:
-    """Reads the draws once, in the order of dates, and holds only the latest."""
+def compare(
+    agenda: Agenda, networks: int, variant: int, context: Context, with_evidence: bool, leads: range
+) -> Comparisons:
+    """At these positions among the leads. Reads the draws once, in the order of dates, and holds only the latest."""
     spec = agenda.spec
     histories: dict[int, _History] = defaultdict(lambda: _History(agenda, networks))
     found = Comparisons(
-        everyday=np.full((len(ANSWERS), len(agenda.windows), len(spec.leads), networks), np.nan),
-        events=np.full((len(ANSWERS), len(spec.events), len(spec.leads), networks), np.nan),
-        carried_from=np.full((2, len(spec.events), len(spec.leads)), "NaT", agenda.windows.dates.dtype),
+        everyday=np.full((len(ANSWERS), len(agenda.windows), len(leads), networks), np.nan),
+        events=np.full((len(ANSWERS), len(spec.events), len(leads), networks), np.nan),
+        carried_from=np.full((2, len(spec.events), len(leads)), "NaT", agenda.windows.dates.dtype),
     )
-    everyday_sets = np.column_stack([agenda.everyday_sets(lead) for lead in spec.leads])
+    everyday_sets = np.column_stack([agenda.everyday_sets(spec.leads[k]) for k in leads])
     events_due = defaultdict(list)
     for e, event in enumerate(spec.events):
-        for k, lead in enumerate(spec.leads):
-            events_due[agenda.position(event) + lead].append((e, k))
+        for k in leads:
+            events_due[agenda.position(event) + spec.leads[k]].append((e, k))
 
     for position in _follow(agenda, histories, networks, variant, context, with_evidence):
-        for k, set_id in enumerate(everyday_sets[position].tolist()):
+        for k, set_id in enumerate(everyday_sets[position].tolist(), leads.start):
             if set_id != NO_SET:
                 at = position - spec.leads[k]
-                found.everyday[:, position, k] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
+                found.everyday[:, position, k - leads.start] = histories[set_id].compare(
+                    at, k, agenda.anchors(set_id)[at]
+                )
         for e, k in events_due[position]:
             set_id = agenda.event_sets[spec.events[e].name]
             at = position - spec.leads[k]
-            found.events[:, e, k] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
+            found.events[:, e, k - leads.start] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
             for side, windows in enumerate((spec.baseline_windows(at), spec.lead_windows(at, spec.leads[k]))):
-                found.carried_from[side, e, k] = np.fmax.reduce(histories[set_id].carried_from[_as_slice(windows)])
+                carried = histories[set_id].carried_from[_as_slice(windows)]
+                found.carried_from[side, e, k - leads.start] = np.fmax.reduce(carried)
         context.report(0)
     return found
+
+
+def comparisons_piece(variant: int, found: Comparisons) -> Piece:
+    """For some leads. Those of a variant come in their order."""
+    return blob(f"{COMPARISONS}/{variant}", **vars(found))
+
+
+def stored_comparisons(variant: int, context: Context) -> Comparisons | None:
+    """None unless chunks have made them."""
+    parts = list(unblob(context.read(f"{COMPARISONS}/{variant}")))
+    if not parts:
+        return None
+    return Comparisons(**{name: np.concatenate([part[name] for part in parts], axis=2) for name in parts[0]})
 
 
 def _follow(

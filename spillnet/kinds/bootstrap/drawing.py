@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from spillnet.arrays import Array, Dates
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
 from spillnet.engine.seam import Context
 from spillnet.kinds.bootstrap.adjusting import Adjuster, unadjusted
 from spillnet.kinds.bootstrap.agenda import Agenda, Need
@@ -13,7 +16,7 @@ from spillnet.kinds.bootstrap.evidence import Evidence
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.quiet import QuietPaths
 from spillnet.kinds.bootstrap.refitting import Refitter, Tally, refitter_for
-from spillnet.kinds.bootstrap.rounds import Distribution, Resampler, two_rounds
+from spillnet.kinds.bootstrap.rounds import Distribution, two_rounds
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.models.var.denoising import Denoised
 from spillnet.panels.preparing.prepare import Prepared
@@ -47,13 +50,16 @@ def fitter_of(data: Prepared, spec: BootstrapSpec, grid: Grid) -> WindowFitter:
 class Drawer:
     """For the windows of one sample, in order."""
 
-    def __init__(self, fitter: WindowFitter, spec: BootstrapSpec, grid: Grid, adjust: bool, tally: Tally) -> None:
+    def __init__(
+        self, fitter: WindowFitter, spec: BootstrapSpec, grid: Grid, adjust: bool, tally: Tally, journal: Journal
+    ) -> None:
         self.fitter = fitter
         self._estimator = fitter.estimator
         self._spec = spec
         self._grid = grid
         self._adjust = adjust
         self._tally = tally
+        self._journal = journal
         self._latest: dict[int, tuple[int, Drawn]] = {}
         self._model: tuple[tuple[int, int], Denoised] | None = None
 
@@ -76,25 +82,42 @@ class Drawer:
         if window.fits.stable[window.index]:
             totals = self._grid.totals(self._grid.shares(window.fits, window.only))[0]
         if window.lags and paths:
-            model = self._denoised(window, variant)
-            quiet = QuietPaths(self._spec, window.fits.batch.length)
-            random = self._spec.stream("quiet", window.date)
-            changes = quiet.changes(model, self._refitter(window, variant), paths, random)
+            noted = self._part("quiet", window.position, variant)
+            changes = noted.once(partial(self._quiet_changes, window, variant, paths))["changes"]
         return Evidence(window.position, series, totals, carried_from[window.index], draws, changes)
 
+    def _part(self, *name: object) -> Journal:
+        """Without pauses, nothing need be remembered of earlier windows."""
+        return self._journal.part(*name) if self._journal.can_pause else Journal()
+
     def _draw(self, window: Fitted, variant: int, layout: Layout) -> Drawn:
-        spec = self._spec
+        journal = self._part("drawn", window.position, variant)
         refitter = self._refitter(window, variant)
+        rounds = journal.part("rounds").once(partial(self._two_rounds, window, refitter, layout))
+        distribution = Distribution.of_arrays(rounds)
+        if not self._adjust:
+            return Drawn(distribution, unadjusted(len(distribution.point), layout))
+
+        def adjusted(journal: Journal) -> Arrays:
+            first_row = int(self.fitter.windows.starts[window.position])
+            adjuster = Adjuster(self._denoised(window, variant), first_row, refitter, self._spec, layout)
+            return {"columns": adjuster.columns(distribution.point, distribution.spread, journal)}
+
+        return Drawn(distribution, journal.part("adjusted").once(adjusted)["columns"])
+
+    def _two_rounds(self, window: Fitted, refitter: Refitter, layout: Layout, journal: Journal) -> Arrays:
+        spec = self._spec
         block_length = spec.block_length or round(window.fits.batch.length ** (1 / 3))
         random = spec.stream("bootstrap", window.date)
         simulator = self._estimator.simulator(window, spec.resampling, block_length, random)
         point = self._grid.statistics(self._grid.shares(window.fits, window.only)[0], layout)
-        distribution = two_rounds(point, Resampler(simulator, refitter), spec, layout)
-        if not self._adjust:
-            return Drawn(distribution, unadjusted(len(point), layout))
-        first_row = int(self.fitter.windows.starts[window.position])
-        adjuster = Adjuster(self._denoised(window, variant), first_row, refitter, spec, layout)
-        return Drawn(distribution, adjuster.columns(point, distribution.spread))
+        return two_rounds(point, simulator, refitter, spec, layout, journal).arrays
+
+    def _quiet_changes(self, window: Fitted, variant: int, paths: int, journal: Journal) -> Arrays:
+        quiet = QuietPaths(self._spec, window.fits.batch.length)
+        random = self._spec.stream("quiet", window.date)
+        model = self._denoised(window, variant)
+        return {"changes": quiet.changes(model, self._refitter(window, variant), paths, random, journal)}
 
     def _denoised(self, window: Fitted, variant: int) -> Denoised:
         """The latest is kept, since a window's quiet paths need it again."""
@@ -110,7 +133,8 @@ class Drawer:
 class Matcher:
     """Draws windows again on fewer series, with the numbers that a job on those series alone would give."""
 
-    def __init__(self, agenda: Agenda, grid: Grid, context: Context, tally: Tally) -> None:
+    def __init__(self, agenda: Agenda, grid: Grid, context: Context, tally: Tally, journal: Journal) -> None:
+        self._journal = journal
         self._agenda = agenda
         self._grid = grid
         self._context = context
@@ -128,12 +152,17 @@ class Matcher:
     def _drawer(self, set_id: int) -> Drawer:
         spec = self._agenda.spec
         data = self._agenda.windows.data.only(self._agenda.sets[set_id])
-        return Drawer(fitter_of(data, spec, self._grid), spec, self._grid, adjust=False, tally=self._tally)
+        fitter = fitter_of(data, spec, self._grid)
+        return Drawer(fitter, spec, self._grid, adjust=False, tally=self._tally, journal=self._journal_of(set_id))
+
+    def _journal_of(self, set_id: int) -> Journal:
+        return self._journal.part(self._agenda.key(set_id).hex())
 
     def _evidence(self, position: int, set_id: int, need: Need) -> Iterator[Evidence]:
         drawer = self._drawers[set_id]
-        carrier = Carrier(drawer.fitter, WindowRun(first=position, stop=position + 1), self._context, NO_NOTES)
-        (variants,) = drawer.fitter.fit(position, position + 1, self._context)
+        journal = self._journal_of(set_id)
+        carrier = Carrier(drawer.fitter, WindowRun(first=position, stop=position + 1), self._context, NO_NOTES, journal)
+        (variants,) = drawer.fitter.fit(position, position + 1, self._context, journal)
         for variant, fits in enumerate(variants):
             (source,), carried_from = carrier.sources(fits, variant)
             drawn = drawer.draw(source if need.draws else None, variant, Layout(fits.batch.nodes, {}, pairs=False))

@@ -8,7 +8,7 @@ import pyarrow as pa
 from spillnet.arrays import Array, Dates
 from spillnet.engine.seam import Context, Outcome
 from spillnet.kinds.bootstrap.agenda import Agenda
-from spillnet.kinds.bootstrap.comparing import ANSWERS, compare
+from spillnet.kinds.bootstrap.comparing import ANSWERS, compare, stored_comparisons
 from spillnet.measures.many_tests import holm
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent, table_of_rows, text
@@ -50,7 +50,11 @@ def probabilities_schema(axes: Axes) -> TableSchema:
 
 
 def study_events(agenda: Agenda, by_variant: Axes, by_grid: Axes, context: Context, with_evidence: bool) -> Outcome:
-    variants = [compare(agenda, by_grid.size, v, context, with_evidence) for v in range(by_variant.size)]
+    leads = range(len(agenda.spec.leads))
+    variants = [
+        stored_comparisons(variant, context) or compare(agenda, by_grid.size, variant, context, with_evidence, leads)
+        for variant in range(by_variant.size)
+    ]
     axes = by_variant + by_grid
     everyday = dict(zip(ANSWERS, np.concatenate([one.everyday for one in variants], axis=-1), strict=True))
     events = dict(zip(ANSWERS, np.concatenate([one.events for one in variants], axis=-1), strict=True))

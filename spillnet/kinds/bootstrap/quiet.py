@@ -8,9 +8,12 @@ over the data, so they share as many rows. For each lead it gives
 Without a change d is as likely to be negative as positive, so each path counts with both signs.
 """
 
+from functools import partial
+
 import numpy as np
 
 from spillnet.arrays import Array
+from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.refitting import Refitter
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.adjustment import log_odds
@@ -33,12 +36,20 @@ class QuietPaths:
         self.rows = self.firsts[-1] + length
         self._weights = np.array([np.isin(positions, run) / len(run) for run in thinned])
 
-    def changes(self, model: Denoised, refitter: Refitter, count: int, random: np.random.Generator) -> Array:
+    def changes(
+        self, model: Denoised, refitter: Refitter, count: int, random: np.random.Generator, journal: Journal
+    ) -> Array:
         """(path, lead, network)."""
         blocks = refitter.blocks(
-            model.over(self.firsts), count, lambda size: model.path_shocks(random, size, self.rows), stable_only=False
+            model.over(self.firsts),
+            count,
+            random,
+            partial(model.path_shocks, rows=self.rows),
+            lambda block: {"totals": refitter.grid.totals(block.shares)},
+            journal,
+            stable_only=False,
         )
-        totals = np.concatenate([refitter.grid.totals(block.shares) for block in blocks])
+        totals = np.concatenate([block["totals"] for block in blocks])
         means = log_odds(self._weights @ totals[np.isfinite(totals).all(axis=(1, 2))])
         return np.asarray(model.doubt * (means[:, 1:] - means[:, :1]))
 

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from spillnet.arrays import Array, Mask
 from spillnet.engine import costs
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.models.var import replicates
 from spillnet.models.var.experiments import Experiment, Shocks, reversed_lags
@@ -59,7 +62,9 @@ class Refitter(ABC):
         """For samples of so many rows."""
 
     @abstractmethod
-    def refit(self, experiment: Experiment, shocks: Shocks, stable_only: bool, estimates: bool = False) -> Refits: ...
+    def refit(
+        self, experiment: Experiment, shocks: Shocks, journal: Journal, stable_only: bool, estimates: bool = False
+    ) -> Refits: ...
 
     def block_size(self, experiment: Experiment) -> int:
         cells = experiment.n * (experiment.rows + self.grid.horizons[-1])
@@ -71,18 +76,26 @@ class Refitter(ABC):
         self,
         experiment: Experiment,
         count: int,
-        draw: Callable[[int], Shocks],
+        random: np.random.Generator,
+        draw: Callable[[np.random.Generator, int], Shocks],
+        digest: Callable[[Refits], Arrays],
+        journal: Journal,
         stable_only: bool = True,
         estimates: bool = False,
-    ) -> Iterator[Refits]:
-        """The sound ones of `count` replicates. draw: gives the shocks of the next so many."""
+    ) -> Iterator[Arrays]:
+        """For each block of `count` replicates, the digest of the sound ones.
+
+        draw: gives the shocks of the next so many.
+        """
         size = self.block_size(experiment)
-        for done in range(0, count, size):
-            found = self.refit(experiment, draw(min(size, count - done)), stable_only, estimates)
+        for block, inner in journal.remaining(ceil(count / size), random):
+            shocks = draw(random, min(size, count - block * size))
+            found = self.refit(experiment, shocks, inner, stable_only, estimates)
             kept = np.asarray(found.sound.all(axis=1))
             if not kept.all():
                 found = Refits(found.shares[kept], found.sound[kept], found.estimates[kept[: len(found.estimates)]])
-            yield found
+            journal.add(**digest(found))
+        return journal.entries()
 
 
 class KernelRefitter(Refitter):
@@ -101,7 +114,9 @@ class KernelRefitter(Refitter):
     def memory_bytes(estimator: Estimator, grid: Grid, rows: int) -> int:
         return 2 * replicates.workspace_bytes(rows, estimator.windows.most_series, estimator.options.lags)
 
-    def refit(self, experiment: Experiment, shocks: Shocks, stable_only: bool, estimates: bool = False) -> Refits:
+    def refit(
+        self, experiment: Experiment, shocks: Shocks, journal: Journal, stable_only: bool, estimates: bool = False
+    ) -> Refits:
         if self._work is None or self._work.samples.shape[1] != experiment.rows:
             self._work = replicates.Workspace.of(experiment.rows, experiment.n, experiment.lags, self.nodes)
         shares, sound, factors = replicates.replicate(
@@ -135,19 +150,24 @@ class EstimatorRefitter(Refitter):
         samples = 3 * costs.NUMBER_BYTES * max(BLOCK_CELLS, BLOCK_MULTIPLE * rows * n)
         return estimator.memory_bytes() + decomposing + samples
 
-    def refit(self, experiment: Experiment, shocks: Shocks, stable_only: bool, estimates: bool = False) -> Refits:
+    def refit(
+        self, experiment: Experiment, shocks: Shocks, journal: Journal, stable_only: bool, estimates: bool = False
+    ) -> Refits:
         samples = experiment.samples(shocks)
         seconds = len(experiment.firsts) * self.seconds(self._estimator, self.grid)
         size = max(1, int(BATCH_SECONDS / seconds))
-        parts = [
-            self._refit(experiment, samples[first : first + size], stable_only, estimates)
-            for first in range(0, len(samples), size)
-        ]
+        for part, inner in journal.remaining(ceil(len(samples) / size)):
+            some = samples[part * size : (part + 1) * size]
+            journal.add(**self._refit(experiment, some, inner, stable_only, estimates)._asdict())
+        parts = [Refits(**entry) for entry in journal.entries()]
         return Refits(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _refit(self, experiment: Experiment, samples: Array, stable_only: bool, estimates: bool) -> Refits:
+    def _refit(
+        self, experiment: Experiment, samples: Array, journal: Journal, stable_only: bool, estimates: bool
+    ) -> Refits:
         batch = self._batch.simulated(samples, experiment.firsts)
-        (fits,) = self._estimator.refit(batch, experiment.lags, slice(self._variant, self._variant + 1))
+        variant = slice(self._variant, self._variant + 1)
+        (fits,) = self._estimator.refit_with_pauses(batch, experiment.lags, journal, variant)
         if self.grid.needs_full_rank:
             fits = fits.of_full_rank()
         shares = self.grid.shares(fits, ALL_WINDOWS)

@@ -6,13 +6,15 @@
 So the draws are centred on the window's own statistics, which keep the estimator's bias.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 
 import numpy as np
 
 from spillnet.arrays import Array
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.refitting import BLOCK_MULTIPLE, Refitter
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.models.var.simulation import Simulator
@@ -41,57 +43,84 @@ class Distribution:
         unknown = np.full((len(COMPANIONS), *point.shape), np.nan)
         return cls(point, unknown, unknown[0], np.empty(0), replications, redrawn)
 
+    @classmethod
+    def of_arrays(cls, arrays: Arrays) -> "Distribution":
+        replications, redrawn = arrays["counts"].tolist()
+        return cls(
+            arrays["point"], arrays["companions"], arrays["spread"], arrays["total_draws"], replications, redrawn
+        )
+
+    @property
+    def arrays(self) -> Arrays:
+        """Of a window that was simulated."""
+        arrays = {name: getattr(self, name) for name in ("point", "companions", "spread", "total_draws")}
+        return arrays | {"counts": np.array([self.replications, self.redrawn])}
+
 
 class Resampler:
     """Draws replicates until enough are stable."""
 
-    def __init__(self, simulator: Simulator, refitter: Refitter) -> None:
+    def __init__(self, simulator: Simulator, refitter: Refitter, layout: Layout) -> None:
         self._simulator = simulator
-        self.refitter = refitter
-        self.redrawn = 0
+        self._refitter = refitter
+        self._layout = layout
 
-    def stable_shares(self, count: int, most_redraws: int) -> Iterator[Array]:
-        """Blocks of shares, with a first axis of replicates: `count` in all, unless the cap is hit."""
+    def one_round(self, count: int, most_redraws: int, journal: Journal) -> tuple[Array, int]:
+        """(network, statistic, replicate): `count` unless the cap is hit. And how many were redrawn."""
         experiment = self._simulator.experiment
-        cap = self.redrawn + most_redraws
-        while count and self.redrawn <= cap:
-            size = min(self.refitter.block_size(experiment), BLOCK_MULTIPLE * ceil(count / BLOCK_MULTIPLE))
-            found = self.refitter.refit(experiment, self._simulator.draw_shocks(size), stable_only=True)
+        grid = self._refitter.grid
+        tally = journal.marks.setdefault("tally", {"kept": 0, "redrawn": 0})
+        for _, inner in journal.remaining(None, self._simulator.random):
+            wanted = count - tally["kept"]
+            if not wanted or tally["redrawn"] > most_redraws:
+                break
+            size = min(self._refitter.block_size(experiment), BLOCK_MULTIPLE * ceil(wanted / BLOCK_MULTIPLE))
+            found = self._refitter.refit(experiment, self._simulator.draw_shocks(size), inner, stable_only=True)
             stable = found.sound[:, 0]
             # Replicates count in order, up to the one that completes the round or passes the cap.
-            ends = (np.cumsum(stable) == count) | (self.redrawn + np.cumsum(~stable) > cap)
+            ends = (np.cumsum(stable) == wanted) | (tally["redrawn"] + np.cumsum(~stable) > most_redraws)
             tried = int(ends.argmax()) + 1 if ends.any() else size
             kept = np.flatnonzero(stable[:tried])
-            self.redrawn += tried - len(kept)
-            count -= len(kept)
-            yield found.shares[:tried, 0] if tried == len(kept) else found.shares[kept, 0]
+            tally["redrawn"] += tried - len(kept)
+            tally["kept"] += len(kept)
+            shares = found.shares[:tried, 0] if tried == len(kept) else found.shares[kept, 0]
+            journal.add(draws=grid.statistics(shares, self._layout))
+
+        draws = np.empty((grid.axes.size, self._layout.size, count))
+        done = 0
+        for block in journal.entries():
+            draws[:, :, done : done + len(block["draws"])] = block["draws"].transpose(1, 2, 0)
+            done += len(block["draws"])
+        journal.clear()
+        return draws[:, :, :done], tally["redrawn"]
 
 
-def two_rounds(point: Array, resampler: Resampler, spec: BootstrapSpec, layout: Layout) -> Distribution:
+def two_rounds(
+    point: Array, simulator: Simulator, refitter: Refitter, spec: BootstrapSpec, layout: Layout, journal: Journal
+) -> Distribution:
     """point: (network, statistic)."""
     fewest = min(FEWEST_REPLICATES, spec.replications)
-    draws = _one_round(resampler, spec, layout)
-    if draws.shape[-1] < fewest:
-        return Distribution.without_bands(point, 0, resampler.redrawn)
-    bias = draws.mean(axis=-1) - point
+    one_round = partial(
+        Resampler(simulator, refitter, layout).one_round, spec.replications, spec.max_redraws * spec.replications
+    )
+    first = journal.part("first")
+    for _, inner in first.remaining(1, simulator.random):
+        draws, first.marks["redrawn"] = one_round(inner)
+        if draws.shape[-1] >= fewest:
+            first.add(bias=draws.mean(axis=-1) - point)
+        del draws
+    biases = [entry["bias"] for entry in first.entries()]
+    if not biases:
+        return Distribution.without_bands(point, 0, first.marks["redrawn"])
+    (bias,) = biases
 
-    draws = _one_round(resampler, spec, layout)
+    draws, redrawn = one_round(journal.part("second"))
+    redrawn += first.marks["redrawn"]
     if draws.shape[-1] < fewest:
-        return Distribution.without_bands(point, 0, resampler.redrawn)
+        return Distribution.without_bands(point, 0, redrawn)
     draws -= bias[..., None]
     total_draws = draws[:, 0].copy()  # `band` sorts the draws.
     mean = draws.mean(axis=-1)
     lower, upper = band(draws, spec.level)
     companions = np.array([layout.clip(mean), layout.clip(lower), layout.clip(upper), bias])
-    return Distribution(point, companions, draws.std(axis=-1), total_draws, draws.shape[-1], resampler.redrawn)
-
-
-def _one_round(resampler: Resampler, spec: BootstrapSpec, layout: Layout) -> Array:
-    """(network, statistic, replicate)."""
-    grid = resampler.refitter.grid
-    draws = np.empty((grid.axes.size, layout.size, spec.replications))
-    done = 0
-    for shares in resampler.stable_shares(spec.replications, spec.max_redraws * spec.replications):
-        draws[:, :, done : done + len(shares)] = grid.statistics(shares, layout).transpose(1, 2, 0)
-        done += len(shares)
-    return draws[:, :, :done]
+    return Distribution(point, companions, draws.std(axis=-1), total_draws, draws.shape[-1], redrawn)

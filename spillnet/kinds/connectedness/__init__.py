@@ -1,8 +1,10 @@
 """Kind `connectedness`: the tables of Diebold and Yilmaz (2009, 2012), in full or rolling."""
 
+from spillnet.engine.relay import Leg
 from spillnet.kinds.connectedness.analysis import Connectedness
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.kind import Kind
+from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.reporting.networks import network_report
 from spillnet.toolkit.windows import WindowRun
 
@@ -10,7 +12,7 @@ KIND = Kind(
     question="Who spreads shocks to whom, and how much?",
     spec=ConnectednessSpec,
     analysis=Connectedness,
-    tasks=(WindowRun,),
+    tasks=(WindowRun, LongWindows, Leg),
     report=network_report,
     example={"lags": 2, "horizon": 10, "window": 200},
     headline="total",

@@ -1,17 +1,23 @@
-"""One stage: each window's network, and then their average."""
+"""Each window's network, and then their average. Long windows run in a relay, as does a long noise floor."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
-from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Leg, Relay
+from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
 from spillnet.tables import TableSchema
+from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
 from spillnet.toolkit.networks import NetworkFitter
+from spillnet.toolkit.noise_floor import FLOOR_WORK
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun
 
@@ -24,19 +30,39 @@ class Connectedness:
         self._results = NetworkResults(self._networks, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
         self._chunk_seconds = inputs.chunk_seconds
+        self._relay = Relay(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
         return self._results.schemas() + self._tails.schemas()
 
-    def plan(self) -> Plan:
-        plan = self._networks.plan(self._results.rows_per_window, self._chunk_seconds)
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        rows = self._results.rows_per_window
+        plan = self._networks.plan(rows, self._chunk_seconds, allowance, relay=self._relay)
         floor = self._results.floor
-        return replace(plan, later_seconds=floor.seconds, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
+        plan = replace(plan, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
+        if not self._relay.is_long(floor.seconds):
+            return replace(plan, later_seconds=plan.later_seconds + floor.seconds)
+        return replace(
+            plan,
+            later_seconds=plan.later_seconds + self._relay.with_handovers(floor.seconds),
+            result_bytes=plan.result_bytes + floor.scratch_bytes,
+            scratch_bytes=plan.scratch_bytes + floor.scratch_bytes,
+        )
 
-    def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
-        return self._networks.run(task, context, self._results.pieces)
+    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Leg):
+            yield from self._relay.run(task, context, partial(self._leg, task, context))
+        elif isinstance(task, LongWindows):
+            yield self._relay.enter([task.stretch], context)
+        else:
+            yield from self._networks.run(task, context, self._results.pieces)
 
-    def combine(self, context: Context) -> Outcome:
+    def combine(self, context: Context) -> Outcome | NextStage:
+        if stage := self._relay.next_stage(context):
+            return stage
+        floor = self._results.floor
+        if self._relay.is_long(floor.seconds) and (placebos := floor.stretches(context)):
+            return self._relay.begin(placebos, context)
         outcome = self._results.outcome(context)
         if not self._tails.schemas():
             return outcome
@@ -49,3 +75,8 @@ class Connectedness:
 
     def rolling(self) -> Rolling:
         return self._results.rolling()
+
+    def _leg(self, leg: Leg, context: Context, journal: Journal) -> Iterator[Piece]:
+        if leg.work == FLOOR_WORK:
+            return self._results.floor.pieces(leg.first, context, journal)
+        return self._networks.run_leg(windows_of(leg), context, self._results.pieces, journal)

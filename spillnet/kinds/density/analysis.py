@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density import tables
@@ -53,8 +54,8 @@ class Density:
         ]
         return networks + tables.SCHEMAS
 
-    def plan(self) -> Plan:
-        plans = [self._plan_networks(variant) for variant in self._variants]
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        plans = [self._plan_networks(variant, allowance) for variant in self._variants]
         warnings = plans[0].warnings + self._check()
         samples_held = 3 * costs.NUMBER_BYTES * WINDOWS_AT_A_TIME * self._windows.most_nodes**2
         held = max(plan.memory_bytes for plan in plans)
@@ -101,9 +102,11 @@ class Density:
         own = ["moments", "snapshots", "clusters", self._own.outline_table, self._own.spillovers_table]
         return replace(networks, tables=[*networks.tables, *own], reusable=reusable)
 
-    def _plan_networks(self, variant: Variant) -> Plan:
+    def _plan_networks(self, variant: Variant, allowance: Allowance) -> Plan:
         rows = NetworkResults(variant.networks).rows_per_window
-        return variant.networks.plan(rows, self._chunk_seconds, partial(SpilloverRun, variant=variant.number))
+        return variant.networks.plan(
+            rows, self._chunk_seconds, allowance, partial(SpilloverRun, variant=variant.number)
+        )
 
     def _check(self) -> list[Notice]:
         windows = self._windows

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.packing import packed
 from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan, Task, whole_table
 from spillnet.kinds.describe.spec import DescribeSpec
@@ -41,7 +42,7 @@ class Describe:
     def schemas(self) -> list[TableSchema]:
         return [STATISTICS, LAG_ORDER, CORRELATION]
 
-    def plan(self) -> Plan:
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         rows, n = self._data.values.shape
         orders = self._highest_order(rows)
         regressors = n * orders
@@ -49,10 +50,12 @@ class Describe:
         one_series = 2000 * costs.PYTHON_CALL + 4000 * rows * costs.CELL
         correlations = rows * n**2 * costs.CELL
         lag_criteria = 2000 * costs.PYTHON_CALL + rows * regressors**2 * orders * costs.LOOP_PRODUCT
+        memory_bytes = costs.NUMBER_BYTES * (rows * max(4 * regressors, 500) + 5 * n**2)
+        allowance.check(n * one_series + correlations + lag_criteria, memory_bytes=memory_bytes)
         return Plan(
             chunks=packed(((position, one_series) for position in range(n)), self._chunk_seconds, SeriesRun.of),
             result_bytes=costs.STORED_ROW_BYTES * (10 * n + n**2),
-            memory_bytes=costs.NUMBER_BYTES * (rows * max(4 * regressors, 500) + 5 * n**2),
+            memory_bytes=memory_bytes,
             later_seconds=correlations + lag_criteria,
             warnings=sample_warnings(self._data),
         )

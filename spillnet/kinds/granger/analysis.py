@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.measures.many_tests import q_values
@@ -39,7 +40,7 @@ class Granger:
     def schemas(self) -> list[TableSchema]:
         return link_tables.schemas(percent("p_value"), self._data.spec.groups, not self._spec.planned_earlier)
 
-    def plan(self) -> Plan:
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         windows = self._windows
         n = len(self._data.names)
         controls = len(self._data.spec.controls)
@@ -51,10 +52,13 @@ class Granger:
         seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
         batch_cells = min(self._batch_size, len(windows)) * n * windows.length
         held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (9 * batch_cells + 10 * n * len(windows))
+        result_bytes = len(windows) * 2 * costs.STORED_ROW_BYTES * n * (n + 2)
+        memory_bytes = held + testing_bytes(self._data)
+        allowance.check(len(windows) * seconds, result_bytes, memory_bytes)
         return Plan(
             chunks=windows.chunks(seconds, 2 * costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
-            result_bytes=len(windows) * 2 * costs.STORED_ROW_BYTES * n * (n + 2),
-            memory_bytes=held + testing_bytes(self._data),
+            result_bytes=result_bytes,
+            memory_bytes=memory_bytes,
             later_seconds=testing_seconds(self._data),
             warnings=sample_warnings(self._data) + windows.warnings(),
         )

@@ -1,16 +1,18 @@
 """Kind `orderings`: how much the orthogonal index depends on the order of the series."""
 
+from spillnet.engine.relay import Leg
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.orderings.analysis import Orderings
 from spillnet.kinds.orderings.report import build_report
 from spillnet.kinds.orderings.spec import OrderingsSpec
+from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.windows import WindowRun
 
 KIND = Kind(
     question="Does the order of the series matter?",
     spec=OrderingsSpec,
     analysis=Orderings,
-    tasks=(WindowRun,),
+    tasks=(WindowRun, LongWindows, Leg),
     report=build_report,
     example={"window": 200, "step": 20},
     headline="orderings",

@@ -31,10 +31,10 @@ class Draw(NamedTuple):
 
 
 class Chain:
-    def __init__(self, values: Array, lags: int, quantile: float) -> None:
-        """values: (row, series), standardised."""
+    def __init__(self, values: Array, lags: int, quantile: float, plain: Array | None = None) -> None:
+        """values: (row, series), standardised. plain: the regressions without factors, if they are known."""
         regressors, targets = lagged_design(values, lags)
-        self._plain = regress(regressors, targets, quantile)
+        self._plain = regress(regressors, targets, quantile) if plain is None else plain
         self._residuals = targets - self._plain @ regressors
         loss = (self._residuals * np.where(self._residuals < 0, quantile - 1, quantile)).mean(axis=1)
         self._rotation = np.linalg.eigh(regressors @ regressors.T)[1]

@@ -47,15 +47,20 @@ class Equations(NamedTuple):
         return np.asarray(weights[:, :own] @ self.regressors + (weights[:, None, own:] @ self.proxies)[:, 0])
 
 
-def set_up(regressors: Array, proxies: Array, targets: Array, quantile: float) -> tuple[Equations, Array]:
-    """The model, and the weights of its plain quantile regressions."""
-    weights = []
-    for own, target in zip(proxies, targets, strict=True):
-        left, sizes, basis = np.linalg.svd(np.vstack([regressors, own]), full_matrices=False)
-        kept = sizes > COLLINEAR * sizes[0]
-        unit = np.sqrt(len(target))
-        weights.append(left[:, kept] @ (regress(unit * basis[kept], target[None], quantile)[0] * unit / sizes[kept]))
-    plain = np.array(weights)
+def plain_weights(regressors: Array, proxies: Array, target: Array, quantile: float) -> Array:
+    """Of one series' plain quantile regression, on its own proxies."""
+    left, sizes, basis = np.linalg.svd(np.vstack([regressors, proxies]), full_matrices=False)
+    kept = sizes > COLLINEAR * sizes[0]
+    unit = np.sqrt(len(target))
+    return np.asarray(left[:, kept] @ (regress(unit * basis[kept], target[None], quantile)[0] * unit / sizes[kept]))
+
+
+def set_up(
+    regressors: Array, proxies: Array, targets: Array, quantile: float, plain: Array | None = None
+) -> tuple[Equations, Array]:
+    """The model, and the weights of its plain quantile regressions, which are found unless they are given."""
+    if plain is None:
+        plain = np.array([plain_weights(regressors, *own, quantile) for own in zip(proxies, targets, strict=True)])
     model = Equations(regressors, proxies, targets, np.ones(len(targets)), quantile, 0.0)
     # A fit passes through as many rows as it has weights, which would make its errors look dense there.
     residuals = targets - model.fitted(plain)

@@ -8,7 +8,7 @@ neighbour's basis: the rows that the fit passes through.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,23 +36,47 @@ def regress(regressors: Array, targets: Array, quantile: float, bases: Integers 
     return weights
 
 
+@dataclass(frozen=True)
+class WindowRegressions:
+    """Those of one window, on standardised series."""
+
+    regressors: Array
+    targets: Array
+
+    @classmethod
+    def of(
+        cls, values: Array, starts: Integers, window: int, least_squares: VarEstimates, w: int
+    ) -> "WindowRegressions":
+        rows = values[starts[w] : starts[w] + window]
+        standardised = (rows - rows.mean(axis=0)) / least_squares.scale[w]
+        return cls(*lagged_design(standardised, least_squares.lags[w]))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the weights, and of their bases."""
+        return len(self.targets), len(self.regressors)
+
+    def covariance(self, weights: Array, centre: bool) -> Array:
+        residuals = self.targets - weights @ self.regressors
+        if centre:
+            residuals = residuals - residuals.mean(axis=1, keepdims=True)
+        return np.asarray(residuals @ residuals.T / residuals.shape[1])
+
+
+def with_blank_fits(estimates: VarEstimates) -> VarEstimates:
+    return replace(estimates, slopes=np.zeros_like(estimates.slopes), covariance=np.zeros_like(estimates.covariance))
+
+
 def fit_quantiles(
     values: Array, starts: Integers, window: int, least_squares: VarEstimates, quantiles: Sequence[float], centre: bool
 ) -> list[VarEstimates]:
     """For each quantile, VARs with the orders, scales and faults that least squares found."""
-    slopes = least_squares.slopes
-    covariance = least_squares.covariance
-    fits = [
-        replace(least_squares, slopes=np.zeros_like(slopes), covariance=np.zeros_like(covariance)) for _ in quantiles
-    ]
+    fits = [with_blank_fits(least_squares) for _ in quantiles]
     bases = np.empty((0, 0, 0), np.int64)
     previous_start = 0
     for w in np.flatnonzero(least_squares.lags):
-        rows = values[starts[w] : starts[w] + window]
-        standardised = (rows - rows.mean(axis=0)) / least_squares.scale[w]
-        regressors, targets = lagged_design(standardised, least_squares.lags[w])
-
-        shape = (len(quantiles), len(targets), len(regressors))
+        own = WindowRegressions.of(values, starts, window, least_squares, int(w))
+        shape = (len(quantiles), *own.shape)
         moved = starts[w] - previous_start
         previous_start = starts[w]
         afresh = bases.shape != shape or moved > window // 2
@@ -61,14 +85,7 @@ def fit_quantiles(
         for q, (quantile, fit) in enumerate(zip(quantiles, fits, strict=True)):
             if afresh and q > 0:
                 bases[q] = bases[q - 1]
-            weights = regress(regressors, targets, quantile, bases[q])
-            fit.slopes[w, :, : len(regressors) - 1] = weights[:, 1:]
-            fit.covariance[w] = _covariance(targets - weights @ regressors, centre)
+            weights = regress(own.regressors, own.targets, quantile, bases[q])
+            fit.slopes[w, :, : len(own.regressors) - 1] = weights[:, 1:]
+            fit.covariance[w] = own.covariance(weights, centre)
     return fits
-
-
-def _covariance(residuals: Array, centre: bool) -> Array:
-    """residuals: (series, row)."""
-    if centre:
-        residuals = residuals - residuals.mean(axis=1, keepdims=True)
-    return np.asarray(residuals @ residuals.T / residuals.shape[1])

@@ -44,7 +44,7 @@ class Simulator:
         self._residuals = unexplained - self._intercept
         self._resampling = resampling
         self._block_length = block_length
-        self._random = random
+        self.random = random
 
     def samples(self, count: int) -> Array:
         """(sample, row, series), about the window's mean."""
@@ -57,7 +57,7 @@ class Simulator:
 
     def _draw(self, count: int) -> tuple[Array, Integers]:
         residuals = self._residuals
-        random = self._random
+        random = self.random
         rows = len(residuals)
         if self._resampling == "iid":
             return residuals, random.integers(rows, size=(count, rows))

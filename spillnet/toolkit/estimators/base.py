@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from math import ceil
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from spillnet.arrays import Array
 from spillnet.engine import costs
+from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.models.var.denoising import Denoised, denoised
 from spillnet.models.var.placebo import Placebo
@@ -63,22 +65,40 @@ class Estimator(ABC):
         """The fits of simulated windows, at the order of the window that they imitate."""
         return self.fit(batch)[variants]
 
+    def fit_with_pauses(self, batch: Batch, journal: Journal) -> list[Fits]:
+        """As `fit`. A model whose fit can be divided pauses within it."""
+        for _ in journal.remaining(1):
+            for fits in self.fit(batch):
+                journal.add(**fits.arrays)
+        return [Fits.of_arrays(batch, arrays) for arrays in journal.entries()]
+
+    def refit_with_pauses(
+        self, batch: Batch, lags: int, journal: Journal, variants: slice = ALL_VARIANTS
+    ) -> list[Fits]:
+        """As `refit`. The caller notes the result."""
+        return self.refit(batch, lags, variants)
+
     def refit_seconds(self) -> float:
         """For all variants of one such window, which has no neighbour to start from."""
         return self.window_seconds()
 
-    def fit_placebos(self, orders: Mapping[int, int], count: int) -> Iterator[list[Fits]]:
-        """Fits of `count` placebos of each of these windows. orders: the lags of each, by position.
+    def placebo_groups(self, orders: Mapping[int, int]) -> list[dict[int, int]]:
+        """The windows, in the smallest groups whose placebos can be fitted apart."""
+        return [{position: lags} for position, lags in orders.items()]
 
-        An empty list is only a pause.
+    def fit_placebos(self, orders: Mapping[int, int], count: int, journal: Journal) -> Iterator[list[Fits]]:
+        """Fits of `count` placebos of each window of one group. orders: the lags of each, by position.
+
+        Those that were yielded before a pause are left out. An empty list only lets a cancel be noticed.
         """
-        for position, lags in orders.items():
-            batch = self.windows.at(position)
-            placebo = Placebo.of(batch.values, lags)
-            random = np.random.default_rng(position)
-            most = max(1, BATCH_CELLS // batch.values.size)
-            for done in range(0, count, most):
-                yield self.refit(batch.simulated(placebo.samples(random, min(most, count - done))), lags)
+        ((position, lags),) = orders.items()
+        batch = self.windows.at(position)
+        placebo = Placebo.of(batch.values, lags)
+        random = np.random.default_rng(position)
+        most = max(1, BATCH_CELLS // batch.values.size)
+        for block, inner in journal.remaining(ceil(count / most), random):
+            samples = placebo.samples(random, min(most, count - block * most))
+            yield self.refit_with_pauses(batch.simulated(samples), lags, inner)
 
     @property
     def placebo_rows(self) -> int:
@@ -115,6 +135,12 @@ class Estimator(ABC):
 
     def catch_up_seconds(self, position: int) -> float:
         return 0.0
+
+    def keep_state_in(self, journal: Journal) -> None:  # noqa: B027
+        """For a leg: the state that it carries from batch to batch is to outlast pauses."""
+
+    def state_bytes(self) -> int:
+        return 0
 
     def own_values(self, fits: Fits) -> list[Array]:
         """One array for each of `own_columns`."""

@@ -20,6 +20,8 @@ from pydantic import Field
 
 from spillnet.arrays import Array, Integers
 from spillnet.engine import costs
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.kalman import KalmanFilter
@@ -59,6 +61,28 @@ class KalmanModel(Model):
         return Filtering(self, data, options)
 
 
+class _NotedFilter(KalmanFilter):
+    """A filter whose state can outlast a pause."""
+
+    _noted: Arrays | None = None
+
+    def keep_in(self, journal: Journal) -> None:
+        """Go on from the journal's state, if it has one."""
+        own = {"slopes": self._slopes, "uncertainty": self._uncertainty, "covariance": self._covariance}
+        noted = journal.working(lambda: own | {"rows_seen": np.array(self.rows_seen)})
+        self._slopes = noted["slopes"]
+        self._uncertainty = noted["uncertainty"]
+        self._covariance = noted["covariance"]
+        self.rows_seen = int(noted["rows_seen"])
+        self._noted = noted
+
+    def after(self, stops: Integers) -> VarEstimates:
+        estimates = super().after(stops)
+        if self._noted:
+            self._noted["rows_seen"] = np.array(self.rows_seen)
+        return estimates
+
+
 class Filtering(Estimator):
     name = "kalman"
     causal = True
@@ -68,7 +92,8 @@ class Filtering(Estimator):
     def __init__(self, model: KalmanModel, data: Prepared, options: FitOptions) -> None:
         super().__init__(Windows(data, model.training, options.step), options)
         self._model = model
-        self._running: KalmanFilter | None = None
+        self._running: _NotedFilter | None = None
+        self._journal: Journal | None = None
         self._running_origin = 0
 
     def check(self) -> None:
@@ -114,13 +139,32 @@ class Filtering(Estimator):
 
     def catch_up(self, position: int) -> Iterator[None]:
         if self.windows.node_counts[position] > 1:
-            yield from self._advance(self._filter_before(position), position)
+            yield from self._advance(self._filter_before(position), position, Journal())
 
-    def _advance(self, running: KalmanFilter, position: int) -> Iterator[None]:
+    def keep_state_in(self, journal: Journal) -> None:
+        self._journal = journal
+        self._running = None
+
+    def state_bytes(self) -> int:
+        return costs.NUMBER_BYTES * self._slopes**2
+
+    def _advance(self, running: KalmanFilter, position: int, journal: Journal) -> Iterator[None]:
         stride = max(1, int(CATCH_UP_SECONDS / self._row_seconds))
-        for stop in range(running.rows_seen + stride, self._rows_filtered[position], stride):
-            running.after(np.array([stop]))
+        for _ in journal.remaining(None):
+            if running.rows_seen + stride >= self._rows_filtered[position]:
+                return
+            running.after(np.array([running.rows_seen + stride]))
             yield
+
+    def fit_with_pauses(self, batch: Batch, journal: Journal) -> list[Fits]:
+        def fit(inner: Journal) -> Arrays:
+            first = batch.positions.start
+            if batch.n_nodes > 1:
+                for _ in self._advance(self._filter_before(first), first, inner):
+                    pass
+            return self.fit(batch)[0].arrays
+
+        return [Fits.of_arrays(self._dated(batch), journal.once(fit))]
 
     def fit(self, batch: Batch) -> list[Fits]:
         positions = np.array(batch.positions)
@@ -132,21 +176,30 @@ class Filtering(Estimator):
                 found = self._filter_before(positions[own][0]).after(self._rows_filtered[positions[own]])
                 for field in fields(VarEstimates):
                     getattr(estimates, field.name)[own] = getattr(found, field.name)
-        return [Fits.of(replace(batch, first_dates=self.windows.data.dates[origins]), estimates)]
+        return [Fits.of(self._dated(batch), estimates)]
 
-    def fit_placebos(self, orders: Mapping[int, int], count: int) -> Iterator[list[Fits]]:
+    def _dated(self, batch: Batch) -> Batch:
+        """Each estimate rests on all the rows since its filter started."""
+        return replace(batch, first_dates=self.windows.data.dates[self._origins[np.array(batch.positions)]])
+
+    def placebo_groups(self, orders: Mapping[int, int]) -> list[dict[int, int]]:
         """The filter remembers, so a placebo spans all the rows since it started."""
-        for origin, alike in groupby(orders, key=lambda position: int(self._origins[position])):
-            positions = list(alike)
-            placebo = Placebo.of(self._values_from(positions[0]), self.options.lags)
-            random = np.random.default_rng(origin)
-            for _ in range(count):
-                running = self._new_filter(placebo.samples(random, 1)[0])
-                for position in positions:
-                    for _ in self._advance(running, position):
-                        yield []
-                    estimates = running.after(self._rows_filtered[position : position + 1])
-                    yield [Fits.of(self.windows.at(position), estimates)]
+        by_origin = groupby(orders.items(), key=lambda order: int(self._origins[order[0]]))
+        return [dict(alike) for _, alike in by_origin]
+
+    def fit_placebos(self, orders: Mapping[int, int], count: int, journal: Journal) -> Iterator[list[Fits]]:
+        positions = list(orders)
+        placebo = Placebo.of(self._values_from(positions[0]), self.options.lags)
+        random = np.random.default_rng(int(self._origins[positions[0]]))
+        for _, inner in journal.remaining(count, random):
+            running = self._new_filter(placebo.samples(random, 1)[0])
+            running.keep_in(inner)
+            for at, catching_up in inner.remaining(len(positions)):
+                position = positions[at]
+                for _ in self._advance(running, position, catching_up):
+                    yield []
+                estimates = running.after(self._rows_filtered[position : position + 1])
+                yield [Fits.of(self.windows.at(position), estimates)]
 
     @property
     def placebo_rows(self) -> int:
@@ -185,15 +238,31 @@ class Filtering(Estimator):
         """From each window's origin to its end."""
         return np.asarray(self.windows.starts + self.windows.length - self._origins)
 
-    def _filter_before(self, position: int) -> KalmanFilter:
+    def _filter_before(self, position: int) -> _NotedFilter:
         """The running filter if it has not passed this window, or else a new one."""
         origin = int(self._origins[position])
         running = self._running
         if running and self._running_origin == origin and running.rows_seen <= self._rows_filtered[position]:
             return running
-        self._running = self._new_filter(self._values_from(position))
+        self._running = self._resumed(position) or self._started(position)
         self._running_origin = origin
         return self._running
+
+    def _resumed(self, position: int) -> _NotedFilter | None:
+        """The filter that the last leg left, if it leads to this window."""
+        if not self._journal or self._journal.marks.get("origin") != int(self._origins[position]):
+            return None
+        running = self._new_filter(self._values_from(position))
+        running.keep_in(self._journal)
+        return running if running.rows_seen <= self._rows_filtered[position] else None
+
+    def _started(self, position: int) -> _NotedFilter:
+        running = self._new_filter(self._values_from(position))
+        if self._journal:
+            self._journal.clear()
+            self._journal.marks["origin"] = int(self._origins[position])
+            running.keep_in(self._journal)
+        return running
 
     def _values_from(self, position: int) -> Array:
         """All the rows of the filter that this window belongs to."""
@@ -201,7 +270,7 @@ class Filtering(Estimator):
         stop = origin + self._rows_filtered[self._origins == origin].max()
         return self.windows.data.values[origin:stop, self.windows.members[position]]
 
-    def _new_filter(self, values: Array) -> KalmanFilter:
+    def _new_filter(self, values: Array) -> _NotedFilter:
         model = self._model
         lags = self.options.lags
-        return KalmanFilter(values, lags, model.training, model.forgetting, model.decay, model.prior_variance)
+        return _NotedFilter(values, lags, model.training, model.forgetting, model.decay, model.prior_variance)

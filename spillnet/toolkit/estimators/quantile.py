@@ -6,15 +6,19 @@
 fitted.
 """
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from spillnet.engine import costs
+from spillnet.engine import costs, relay
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.models.quantile.precision import plain_fit, relative_variance
-from spillnet.models.quantile.regression import fit_quantiles
+from spillnet.models.quantile.regression import NO_ROW, WindowRegressions, fit_quantiles, regress, with_blank_fits
 from spillnet.models.var.denoising import Denoised, denoised
 from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
@@ -93,6 +97,22 @@ class QuantileRegressions(Estimator):
         (plain,) = self._least_squares.refit(batch, lags)
         return self._fit_beside(plain, self._model.quantiles[variants])
 
+    def fit_with_pauses(self, batch: Batch, journal: Journal) -> list[Fits]:
+        (plain,) = self._least_squares.fit(batch)
+        if len(batch.starts) > 1:  # So many share a batch only if they are quick.
+            return _beside(plain, (fits.arrays for fits in super().fit_with_pauses(batch, journal)))
+        return self._fit_by_equations(plain, self._model.quantiles, journal)
+
+    def refit_with_pauses(
+        self, batch: Batch, lags: int, journal: Journal, variants: slice = ALL_VARIANTS
+    ) -> list[Fits]:
+        quantiles = self._model.quantiles[variants]
+        seconds = len(batch.starts) * len(quantiles) * self.refit_seconds() / self.axes.size
+        if not journal.can_pause or seconds < relay.SHORTEST_LEG_SECONDS:
+            return self.refit(batch, lags, variants)
+        (plain,) = self._least_squares.refit(batch, lags)
+        return self._fit_by_equations(plain, quantiles, journal)
+
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         if adjust and not self._model.center_residuals:
             message = (
@@ -118,3 +138,43 @@ class QuantileRegressions(Estimator):
         centre = self._model.center_residuals
         by_quantile = fit_quantiles(batch.values, batch.starts, batch.length, plain.estimates, quantiles, centre)
         return [Fits.of(batch, estimates) for estimates in by_quantile]
+
+    def _fit_by_equations(self, plain: Fits, quantiles: list[float], journal: Journal) -> list[Fits]:
+        """A fit starts from the last quantile's, or an overlapping window's. That does not change where it ends."""
+        batch = plain.batch
+        fitted = np.flatnonzero(plain.fitted).tolist()
+        bases = journal.part("bases")
+
+        def first_basis(w: int, shape: tuple[int, int]) -> Arrays:
+            moved = batch.starts[w] - batch.starts[w - 1]
+            before = next(bases.part(w - 1).entries(), None)
+            if before and moved <= batch.length // 2:
+                return {"rows": before["rows"] - moved}
+            return {"rows": np.full(shape, NO_ROW)}
+
+        def solve(w: int, quantile: float, journal: Journal) -> Arrays:
+            window = WindowRegressions.of(batch.values, batch.starts, batch.length, plain.estimates, w)
+            basis = bases.part(w).working(lambda: first_basis(w, window.shape))["rows"]
+            weights = journal.part("weights").working(lambda: {"weights": np.empty(window.shape)})["weights"]
+            for equation, _ in journal.remaining(len(weights)):
+                own = slice(equation, equation + 1)
+                weights[own] = regress(window.regressors, window.targets[own], quantile, basis[own])
+            return {"slopes": weights[:, 1:], "covariance": window.covariance(weights, self._model.center_residuals)}
+
+        def fit_at(variant: int, journal: Journal) -> Arrays:
+            estimates = with_blank_fits(plain.estimates)
+            solved = journal.each(len(fitted), lambda at, inner: solve(fitted[at], quantiles[variant], inner))
+            for w, found in zip(fitted, solved, strict=True):
+                estimates.slopes[w, :, : found["slopes"].shape[1]] = found["slopes"]
+                estimates.covariance[w] = found["covariance"]
+            return Fits.of(batch, estimates).arrays
+
+        return _beside(plain, journal.each(len(quantiles), fit_at))
+
+
+def _beside(plain: Fits, noted: Iterable[Arrays]) -> list[Fits]:
+    """The quantiles share least squares' orders and faults, so a window that is withdrawn is withdrawn for all."""
+    return [
+        Fits(plain.batch, replace(plain.estimates, slopes=own["slopes"], covariance=own["covariance"]), own["roots"])
+        for own in noted
+    ]

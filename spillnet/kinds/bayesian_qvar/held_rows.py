@@ -1,0 +1,32 @@
+"""The draws of a sample that is one item of work, which never go to the job's tables."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from spillnet.engine.journal import Journal
+from spillnet.engine.seam import KEPT, Piece
+
+
+class HeldRows:
+    """Blobs in a journal. Those of kept tables serve the scenarios, and the others one quantile alone."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._kept = journal.part("kept")
+        self._passing = journal.part("passing")
+
+    def hold(self, pieces: Iterable[Piece]) -> None:
+        for name, rows in list(pieces):
+            for content in rows["arrays"].to_pylist():
+                self._table(name).add(content=np.frombuffer(content, np.uint8))
+
+    def read(self, name: str) -> Iterator[pa.Table]:
+        for entry in self._table(name).entries():
+            yield pa.table({"arrays": pa.array([entry["content"].tobytes()], pa.binary())})
+
+    def end_quantile(self) -> None:
+        self._passing.clear()
+
+    def _table(self, name: str) -> Journal:
+        return (self._kept if name.startswith(KEPT) else self._passing).part(name)

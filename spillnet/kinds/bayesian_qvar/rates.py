@@ -1,0 +1,78 @@
+"""What the work on one sample costs, by its shape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spillnet.engine import costs
+from spillnet.kinds.bayesian_qvar.samples import Shape
+from spillnet.kinds.bayesian_qvar.scenarios import SHOCKS
+from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
+from spillnet.toolkit.network_tables import rows_per_network
+
+SINGLE_BYTES = 4
+
+
+@dataclass(frozen=True)
+class Rates:
+    spec: QvarSpec
+    quantiles: int
+    """How many are fitted."""
+    groups: int
+
+    def sweep_seconds(self, shape: Shape) -> float:
+        spec = self.spec
+        n = shape.series
+        regressors = n * spec.highest_order + min(spec.max_factors, n)
+        one_value = 2 * costs.RANDOM_DRAW + 3 * regressors**2 * costs.MATRIX_PRODUCT
+        if spec.factors == "shared":
+            one_value = costs.RANDOM_DRAW + regressors**2 * costs.MATRIX_PRODUCT
+        return 150 * costs.KERNEL_CALL + n * shape.rows * one_value
+
+    def chain_seconds(self, shape: Shape) -> float:
+        spec = self.spec
+        observing = 20 if spec.factors == "free" else 4
+        sweeping = spec.sweeps * self.sweep_seconds(shape)
+        return 1000 * costs.PYTHON_CALL + sweeping + spec.draws * observing * costs.PYTHON_CALL
+
+    def describing_seconds(self, shape: Shape) -> float:
+        return 2000 * costs.PYTHON_CALL + 250 * self._slopes(shape) * costs.CELL
+
+    def lengthening_seconds(self, shape: Shape) -> float:
+        """At worst, for one quantile. Most chains need none, so no estimate counts it."""
+        spec = self.spec
+        times = 2 * ((spec.max_lengthening or 1) - 1)
+        return times * spec.chains * spec.draws * spec.thin * self.sweep_seconds(shape)
+
+    def fitting_seconds(self, shape: Shape) -> float:
+        """All the chains and descriptions."""
+        return self.quantiles * (self.spec.chains * self.chain_seconds(shape) + self.describing_seconds(shape))
+
+    def pricing_seconds(self, shape: Shape, scenarios: Sequence[Scenario]) -> float:
+        """A scenario has its rival and its floor, and a path also each of its beginnings."""
+        horizon = self.spec.horizon
+        paths = sum(scenario.quantile is None for scenario in scenarios)
+        passes = self.quantiles + (len(scenarios) + 2) * (horizon + 5) + paths * horizon**2 // 2
+        return 25 * passes * self._slopes(shape) * costs.CELL
+
+    def quantile_bytes(self, n: int) -> int:
+        """One quantile's draws of slopes and, from the free sampler, of two triangles of covariances."""
+        numbers = n * self.spec.highest_order + (n + 1 if self.spec.factors == "free" else 0)
+        return SINGLE_BYTES * self.spec.chains * self.spec.draws * n * numbers
+
+    def coefficient_bytes(self, n: int) -> int:
+        return 2 * costs.STORED_ROW_BYTES * self.quantiles * n * n * self.spec.highest_order
+
+    def scenario_bytes(self, n: int) -> int:
+        """One scenario's rows."""
+        return 4 * costs.STORED_ROW_BYTES * self._rows(n)
+
+    def pricing_bytes(self, n: int) -> int:
+        """The memory for one scenario's draws."""
+        return 10 * costs.NUMBER_BYTES * self.spec.chains * self.spec.draws * self._rows(n)
+
+    def _rows(self, n: int) -> int:
+        return len(SHOCKS) * rows_per_network(n, self.groups)
+
+    def _slopes(self, shape: Shape) -> int:
+        """Of one quantile, in all draws."""
+        return self.spec.chains * self.spec.draws * shape.series**2 * self.spec.highest_order
