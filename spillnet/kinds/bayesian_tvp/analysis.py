@@ -94,7 +94,7 @@ class BayesianTvp:
             return Plan(
                 chunks=[Chunk(Entering(stretches=[stretch]), 0.0)],
                 result_bytes=sum(self._stored_bytes(unit, 1) for unit in units) + at_once * scratch,
-                memory_bytes=memory_bytes,
+                memory_bytes=memory_bytes + 2 * self._stored_bytes(largest, 1),
                 later_seconds=self._relay.seconds_for([stretch]) + finishing,
                 warnings=warnings,
                 scratch_bytes=at_once * scratch,
