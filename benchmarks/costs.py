@@ -124,6 +124,8 @@ def peak_bytes(work: Work) -> int:
             return max(peaks) + 2 * work.inputs.data.values.nbytes
         chunks = outcomes[-1].chunks
         context.stage += 1
+        for name in outcomes[-1].spent:
+            context.parts.pop(name, None)
 
 
 def job_seconds(api: Api, panel: dict[str, Any], analysis: dict[str, Any]) -> float:
