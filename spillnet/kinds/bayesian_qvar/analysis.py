@@ -166,7 +166,9 @@ class BayesianQvar:
         budget = self._budget
         if stretches := budget.stretches(self._relay, fit=not self._source):
             scratch_bytes = max(one.together * budget.scratch_bytes(one.work) for one in stretches)
-            return [Chunk(Entering(stretches=stretches), 0.0)], self._relay.seconds_for(stretches), scratch_bytes
+            # A job that seems to fit in a chunk runs as one step, and a lengthening is in no estimate.
+            seconds = max(self._relay.seconds_for(stretches), self._relay.with_handovers(self._relay.leg_seconds))
+            return [Chunk(Entering(stretches=stretches), 0.0)], seconds, scratch_bytes
         if self._source:
             return budget.finishing_chunks(describe=False, price=True), 0.0, 0
         if not budget.staged:
