@@ -12,6 +12,7 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.appending import equal_rows
 from spillnet.specs import listed
+from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun
 
@@ -68,8 +69,14 @@ def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:
         left = chunk.task.without(reused)
         if left.count:
             chunks.append(Chunk(left, chunk.seconds * left.count / chunk.task.count))
-    windows = len(rolling.windows)
-    return replace(plan, chunks=chunks, result_bytes=plan.result_bytes * (windows - reused) // windows)
+    share_left = 1 - reused / len(rolling.windows)
+    in_relay = any(isinstance(chunk.task, LongWindows) for chunk in plan.chunks)
+    return replace(
+        plan,
+        chunks=chunks,
+        later_seconds=plan.later_seconds * (share_left if in_relay else 1),
+        result_bytes=plan.scratch_bytes + int(share_left * (plan.result_bytes - plan.scratch_bytes)),
+    )
 
 
 def copied_pieces(rolling: Rolling, task: CopyWindows, context: Context) -> Iterator[Piece]:

@@ -7,7 +7,7 @@ or deleted gets `LeaseLost`, and its transaction changes nothing.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.engine import costs
@@ -142,7 +142,9 @@ def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bo
 
 def begin_stage(connection: Connection, held: Claim, parts: Sequence[Part], stage: NextStage) -> None:
     _complete(connection, held, parts)
-    _update_job(connection, held.job, stage=jobs.c.stage + 1)
+    # The plan counted the room of that scratch once, for all stages.
+    freed = _drop_scratch(connection, held.job, result_parts.c.name.in_(stage.spent)) if stage.spent else 0
+    _update_job(connection, held.job, stage=jobs.c.stage + 1, pending_bytes=jobs.c.pending_bytes + freed)
     _add_stage(connection, held.job, stage.chunks)
 
 
@@ -164,7 +166,9 @@ def succeed(
 ) -> None:
     """reusable: the tables that a monitor's next run takes rows from, scratch included."""
     _complete(connection, held, parts)
-    _drop_scratch(connection, held.job, [*reusable, *(schema.name for schema in schemas)])
+    name = result_parts.c.name
+    lasting = name.in_([*reusable, *(schema.name for schema in schemas)]) | name.startswith(KEPT)
+    _drop_scratch(connection, held.job, ~lasting)
     if alerts:
         monitors.raise_alerts(connection, held.job, alerts)
     rows = _count_rows(connection, held.job)
@@ -179,10 +183,10 @@ def succeed(
     )
 
 
-def _drop_scratch(connection: Connection, job: JobRow, lasting: Collection[str]) -> None:
-    name = result_parts.c.name
-    is_scratch = name.not_in(lasting) & ~name.startswith(KEPT)
-    connection.execute(delete(result_parts).filter_by(job_id=job.id).where(is_scratch))
+def _drop_scratch(connection: Connection, job: JobRow, which: ColumnElement[bool]) -> int:
+    """Returns its size. No such part is shared."""
+    dropping = delete(result_parts).filter_by(job_id=job.id).where(which)
+    return sum(connection.scalars(dropping.returning(func.length(result_parts.c.content))))
 
 
 def _count_rows(connection: Connection, job: JobRow) -> dict[str, int]:

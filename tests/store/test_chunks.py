@@ -89,6 +89,14 @@ def test_combine_can_add_a_stage(store):
     assert store(chunks.finish_run, later, [])
 
 
+def test_a_stage_drops_the_scratch_that_is_spent(store):
+    job = store.submit(2)
+    for name in ("spent", "needed"):
+        store(chunks.finish_run, store.claim(), rows(1, name))
+    store(chunks.begin_stage, store.claim(), [], NextStage([], spent=["spent"]))
+    assert (store.values(job, "spent"), store.values(job, "needed")) == ([], [1])
+
+
 def test_a_stale_attempt_changes_nothing(store):
     job = store.submit(2)
     stale = store.claim(EXPIRED)
