@@ -59,6 +59,15 @@ def test_without_a_factor_common_is_null_and_noise_is_near_its_floor():
     assert result["differences"].dropna().eval("lower <= 0 <= upper").all()
 
 
+@pytest.mark.parametrize(("quantile", "warned"), [(0.01, True), (0.25, False)])
+def test_a_scenario_at_a_quantile_that_was_not_fitted_warns(quantile, warned):
+    noise = twins.as_frame(np.random.default_rng(0).normal(size=(200, 3)))
+    scenarios = [{"name": "stress", "quantile": {"s0": quantile}}]
+    result = spillnet.analyze(noise, kind="bayesian_qvar", grid=[0.25, 0.5], draws=10, scenarios=scenarios)
+    assert any('"stress" has 0.25 for 0.01' in warning.message for warning in result.warnings) == warned
+    assert ("quantile_snapped" in codes(result)) == warned
+
+
 def test_on_real_returns_the_chains_converge_and_the_quantile_holds():
     data = {"series": tail_scores.FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
     result = spillnet.analyze(dataset("us_financials_prices.csv"), data=data, kind="bayesian_qvar", seed=1)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Dates
+from spillnet.arrays import Array, Dates
 from spillnet.dates import earliest
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
@@ -25,9 +25,16 @@ from spillnet.kinds.bayesian_qvar.free import FreePosterior
 from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
 from spillnet.kinds.bayesian_qvar.posterior import Posterior, Reader
 from spillnet.kinds.bayesian_qvar.rates import Rates
-from spillnet.kinds.bayesian_qvar.samples import Sample, asked_path, count_windows, list_samples, snapped
+from spillnet.kinds.bayesian_qvar.samples import (
+    Sample,
+    asked_path,
+    count_windows,
+    list_samples,
+    snapped,
+    snapping_warnings,
+)
 from spillnet.kinds.bayesian_qvar.shared import SharedPosterior
-from spillnet.kinds.bayesian_qvar.spec import QvarSpec
+from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
 from spillnet.kinds.bayesian_qvar.tasks import (
     SCENARIOS_AT_A_TIME,
     Finishing,
@@ -93,6 +100,7 @@ class BayesianQvar:
         unstored = not self._source and spec.store_draws is None and not budget.stored
         shortest = min(sample.shape.rows for sample in samples)
         warnings = sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order)
+        warnings += snapping_warnings(self._asked_paths, self._fitted)
         return Plan(
             chunks=chunks,
             result_bytes=result_bytes + scratch_bytes,
@@ -248,14 +256,15 @@ class BayesianQvar:
         return Outcome(summary, warnings, [("windows", windows)])
 
     @cached_property
+    def _asked_paths(self) -> list[tuple[Scenario, Array]]:
+        """Each scenario, with its path in the last sample that has it."""
+        by_name = {scenario.name: (scenario, sample) for sample in self._samples for scenario in sample.scenarios}
+        return [(one, asked_path(one, sample, self._data, self._spec.horizon)) for one, sample in by_name.values()]
+
+    @cached_property
     def _used(self) -> list[float]:
         """The fitted quantiles that some scenario follows."""
-        by_name = {scenario.name: (scenario, sample) for sample in self._samples for scenario in sample.scenarios}
-        used = set()
-        for scenario, sample in by_name.values():
-            path = snapped(asked_path(scenario, sample, self._data, self._spec.horizon), self._fitted)
-            used |= {self._fitted[position] for position in path.ravel()}
-        return sorted(used)
+        return sorted({self._fitted[at] for _, path in self._asked_paths for at in snapped(path, self._fitted).ravel()})
 
     def _check_dates_to_store(self) -> None:
         asked = self._spec.store_draws

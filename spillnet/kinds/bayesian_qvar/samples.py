@@ -14,6 +14,7 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, Step
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.panels.preparing.selection import check_names
+from spillnet.specs import Notice, listed
 from spillnet.toolkit.windows import Batch, Windows
 
 
@@ -135,3 +136,21 @@ def asked_path(scenario: Scenario, sample: Sample, data: Prepared, horizon: int)
 def snapped(path: Array, fitted: Sequence[float]) -> Integers:
     """The position of the nearest fitted quantile."""
     return np.asarray(np.abs(path[..., None] - np.array(fitted)).round(12).argmin(axis=-1))
+
+
+def snapping_warnings(paths: Sequence[tuple[Scenario, Array]], fitted: Sequence[float]) -> list[Notice]:
+    """A replay's percentiles fall anywhere, so of those only the ones beyond every fitted quantile count."""
+    moves = []
+    for scenario, asked in paths:
+        used = np.array(fitted)[snapped(asked, fitted)]
+        apart = np.abs(asked - used)
+        if scenario.replay:
+            apart[(min(fitted) <= asked) & (asked <= max(fitted))] = 0
+        if not np.allclose(apart, 0):
+            worst = apart.argmax()
+            moves.append(f'"{scenario.name}" has {used.flat[worst]:.3g} for {asked.flat[worst]:.3g}')
+    message = (
+        f"Only fitted quantiles can be priced, so the nearest stand in: {listed(moves, 3)}. See `scenario_paths`. "
+        "To fit others, add them to analysis.quantiles, or use a finer analysis.grid."
+    )
+    return [Notice(code="quantile_snapped", message=message)] if moves else []

@@ -25,7 +25,14 @@ from spillnet.engine.seam import KEPT, Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, SHARED_FITS
 from spillnet.models.quantile.common_factors import CommonFactors, split_covariances
-from spillnet.models.quantile.equations import Equations, plain_weights, set_up, sweep, with_sampling_spread
+from spillnet.models.quantile.equations import (
+    Equations,
+    plain_weights,
+    set_up,
+    sweep,
+    with_centred_intercepts,
+    with_sampling_spread,
+)
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.tables import grid_table, table_of_rows
 from spillnet.toolkit.bands import band
@@ -95,7 +102,7 @@ class SharedPosterior(Posterior):
         common = self._common
         labels = {"date": self.sample.date, "quantile": quantile}
         weights, diagnostics, lengthening = self._converged(model, report, journal)
-        weights = with_sampling_spread(model, weights)
+        weights = with_centred_intercepts(model, with_sampling_spread(model, weights))
         own = len(model.regressors)
         loadings = weights[..., own:]
         surprise = np.einsum("cdif,ifj->cdij", loadings, common.proxy_weights) @ self._mean_errors

@@ -94,6 +94,17 @@ def with_sampling_spread(model: Equations, weights: Array) -> Array:
     return reshaped.reshape(weights.shape)
 
 
+def with_centred_intercepts(model: Equations, weights: Array) -> Array:
+    """The draws (..., series, weight), moved so that their mean leaves the quantile's share of residuals below zero.
+
+    The posterior is skewed toward the sparse tail, so its own mean leaves fewer.
+    """
+    mean = weights.reshape(-1, *weights.shape[-2:]).mean(axis=0)
+    centred = weights.copy()
+    centred[..., 0] += np.quantile(model.targets - model.fitted(mean), model.quantile, axis=1, method="hazen")
+    return centred
+
+
 @kernel
 def sweep(model: Equations, weights: Array, count: int, random: np.random.Generator) -> None:
     """Advance `weights` (series, regressor + factor) by `count` sweeps, in place."""
