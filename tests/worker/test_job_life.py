@@ -71,8 +71,11 @@ def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
     chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "draws": 2000, "seed": 1}
     job = stack.api.submit(panel, **chain)
     eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 4"))
-    stack.frozen_in_mid_chunk().kill()
-    assert stack.api.job(job)["progress"] > 0.2
+    child = stack.frozen_in_mid_chunk()
+    reached = stack.api.job(job)["progress"]
+    child.kill()
+    eventually(lambda: "retried" in stack.api.events(job))
+    assert stack.api.job(job)["progress"] >= reached > 0
     assert_same_tables(stack.api.tables(stack.api.succeed(job)), spillnet.analyze(simulated_banks(), chain).tables)
 
 
