@@ -5,7 +5,7 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from spillnet.store.database import not_migrated
+from spillnet.store.database import ReadOnly, is_writable, not_migrated
 from spillnet.store.migrate import is_migrated
 from spillnet.version import __version__
 
@@ -28,7 +28,10 @@ async def live() -> Health:
 
 @router.get("/ready", responses=documented(503))
 def ready(shared: Shared) -> Health:
-    """A job can be accepted. That takes the database, but not the broker or a worker."""
-    if not shared.database.run(is_migrated):
-        raise not_migrated()
+    """A job can be accepted. That takes a database that can be written, but not the broker or a worker."""
+    with shared.database.transaction() as connection:
+        if not is_migrated(connection):
+            raise not_migrated()
+        if not is_writable(connection):
+            raise ReadOnly
     return Health(status="ok", version=__version__)

@@ -115,7 +115,3 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(ClientDisconnect)
     async def cut_off(*_: object) -> Response:
         return problem(400, "bad_request", "The connection closed before the body ended.")
-
-    @app.exception_handler(Exception)
-    async def unexpected(*_: object) -> Response:
-        return problem(500, "internal_error", "Something broke. The server's log has the details.")

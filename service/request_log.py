@@ -10,6 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from spillnet.runtime.logs import add_to_context, log_context
 
+from .problems import problem
+
 log = logging.getLogger(__name__)
 _SAFE_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _JOB_PATH = re.compile(r"/v1/jobs/([0-9a-f-]{36})")
@@ -25,7 +27,7 @@ class RequestLog:
         given = Headers(scope=scope).get("x-request-id", "")
         id = given if _SAFE_ID.fullmatch(given) else uuid.uuid4().hex
         began = time.perf_counter()
-        status = 500  # Unless an answer starts.
+        status: int | None = None
 
         async def marked(message: Message) -> None:
             nonlocal status
@@ -41,7 +43,12 @@ class RequestLog:
                 await self._app(scope, receive, marked)
             except Exception:
                 log.exception("The request failed.")
-                raise
+                if status is not None:
+                    raise  # Too late for a problem. The server breaks the answer off.
+                # Answered here, since FastAPI's handler for this lies outside every middleware.
+                failure = problem(500, "internal_error", "Something broke. The server's log has the details.")
+                await failure(scope, receive, marked)
             finally:
+                status = status or 500
                 add_to_context(status=status, milliseconds=round(1000 * (time.perf_counter() - began), 1))
                 log.info("%s %s %d", scope["method"], scope["raw_path"].decode("ascii", "replace"), status)

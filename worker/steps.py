@@ -156,7 +156,7 @@ class Stepper:
         return Work.of(panel, request, self._settings, source)
 
     def _store(self, work: Callable[[Connection], T]) -> T:
-        return self._database.run(work, OUTAGE_PATIENCE)
+        return self._database.run(work, OUTAGE_PATIENCE, outwait_read_only=True)
 
 
 def _pieces(work: Work, task: dict[str, Any], context: LeasedContext) -> Iterator[Piece]:

@@ -13,6 +13,8 @@ from spillnet.store.database import Database
 log = logging.getLogger(__name__)
 # Keeps a sweep short after a long outage. The next sweep goes on.
 MAX_WAKE_UPS = 500
+# Nobody can renew a lease during an outage, so its holder gets this long afterwards.
+GRACE_SECONDS = 15
 
 
 def sweep(database: Database, broker: Broker, processes: int) -> None:
@@ -20,7 +22,8 @@ def sweep(database: Database, broker: Broker, processes: int) -> None:
     name = f"{socket.gethostname()}:{os.getpid()}"
     with suppress(Unavailable):
         database.run(lambda c: statistics.report_worker(c, name, processes))
-        if released := database.run(chunks.release_expired):
+        leases_count = database.seconds_since_outage() > GRACE_SECONDS
+        if leases_count and (released := database.run(chunks.release_expired)):
             log.warning("Took back %d chunk(s) whose lease had expired.", released)
         if waiting := database.run(chunks.count_waiting_jobs):
             broker.top_up(min(waiting, MAX_WAKE_UPS))

@@ -9,14 +9,16 @@ from contextlib import contextmanager
 import psycopg
 
 from spillnet.store.database import Database
+from spillnet.store.failover import primary_only, reports_read_only
 from spillnet.store.jobs import ENDED_CHANNEL
 
 log = logging.getLogger(__name__)
+CHECK_SECONDS = 2.0
 
 
 class JobWatcher:
     def __init__(self, database: Database) -> None:
-        self._url = database.url.set(drivername="postgresql").render_as_string(hide_password=False)
+        self._conninfo = primary_only(database.parameters)  # Jobs end nowhere else.
         self._waiters: dict[str, set[asyncio.Event]] = defaultdict(set)
         self.closing = False
 
@@ -36,14 +38,19 @@ class JobWatcher:
         """Until canceled."""
         while True:
             try:
-                async with await psycopg.AsyncConnection.connect(self._url, autocommit=True) as link:
-                    await link.execute(f"LISTEN {ENDED_CHANNEL}")
-                    self._wake(*self._waiters)  # A job may have ended while nobody listened.
-                    async for news in link.notifies():
-                        self._wake(news.payload)
+                async with await psycopg.AsyncConnection.connect(self._conninfo, autocommit=True) as link:
+                    await self._listen_while_writable(link)
             except psycopg.Error as error:
                 log.warning("Not listening for ended jobs: %s", " ".join(str(error).split()))
-                await asyncio.sleep(1)
+            await asyncio.sleep(1)
+
+    async def _listen_while_writable(self, link: psycopg.AsyncConnection) -> None:
+        await link.execute(f"LISTEN {ENDED_CHANNEL}")
+        self._wake(*self._waiters)  # A job may have ended while nobody listened.
+        while not reports_read_only(link):
+            async for news in link.notifies(timeout=CHECK_SECONDS):
+                self._wake(news.payload)
+            await link.execute("SELECT 1")  # A server reports a change only with an answer.
 
     def close(self) -> None:
         """Send every waiter home, so that the server can stop."""
