@@ -5,6 +5,7 @@ work until the next sweep, and a duplicate finds nothing to do.
 """
 
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,18 +16,40 @@ from kombu import Connection
 from kombu.exceptions import ChannelError, KombuError
 from redis import RedisError
 
+from spillnet.runtime.broker_url import read_broker_url
 from spillnet.runtime.settings import Settings
 
 log = logging.getLogger(__name__)
 WORK_TASK = "spillnet.work"
 TIMEOUT_SECONDS = 2
+# Without these a frozen broker would hang the publisher.
+TIMEOUTS = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": TIMEOUT_SECONDS}
+# Celery ranks these above all that it is told, and reads them at every use. They are another application's.
+AMBIENT_SETTINGS = (
+    "CELERY_BROKER_URL",
+    "CELERY_BROKER_READ_URL",
+    "CELERY_BROKER_WRITE_URL",
+    "CELERY_RESULT_BACKEND",
+    "CELERY_CONFIG_MODULE",
+    "CELERY_LOADER",
+    "DJANGO_SETTINGS_MODULE",
+    # Its command line, which starts the worker, also reads these.
+    "APP",
+    "BROKER_URL",
+    "RESULT_BACKEND",
+    "CONFIG_MODULE",
+    "LOADER",
+)
 
 
 class Broker:
     def __init__(self, settings: Settings) -> None:
         self._queue = settings.queue
         self._quiet_until = 0.0
-        self.app = Celery("spillnet", broker=settings.broker_url, set_as_current=False)
+        self._address = read_broker_url(settings.broker_url, TIMEOUTS)
+        for name in AMBIENT_SETTINGS:
+            os.environ.pop(name, None)
+        self.app = Celery("spillnet", broker=self._address.url, set_as_current=False)
         self.app.conf.update(
             task_default_queue=settings.queue,
             task_ignore_result=True,
@@ -43,9 +66,7 @@ class Broker:
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
             broker_transport_options={
-                # Without time-outs a frozen broker would hang the publisher.
-                "socket_timeout": TIMEOUT_SECONDS,
-                "socket_connect_timeout": TIMEOUT_SECONDS,
+                **self._address.transport_options,
                 # Messages are expendable. With acknowledgements kept in Redis, one that fails during
                 # an outage holds its slot for ever, and the worker never takes another message.
                 "ack_emulation": False,
@@ -78,7 +99,7 @@ class Broker:
     @contextmanager
     def _connected(self) -> Iterator[Connection]:
         with self.app.connection_for_write() as connection:
-            connection.ensure_connection(max_retries=0)
+            connection.ensure_connection(max_retries=self._address.fallbacks)
             yield connection
 
     @contextmanager
