@@ -19,6 +19,7 @@ from .dependencies import Resources
 from .jobs.routes import router as jobs
 from .page import routes as page
 from .panels.routes import router as panels
+from .prefix import UnderPrefix
 from .request_log import RequestLog
 from .webhooks.routes import router as webhooks
 
@@ -44,6 +45,8 @@ def create_app(settings: Settings) -> FastAPI:
     page.install(app)
     app.add_middleware(BodyLimit, limits=settings)
     app.add_middleware(RequestLog)
+    if settings.root_path:
+        app.add_middleware(UnderPrefix, prefix=settings.root_path)
     problems.install(app)
     _add_problem_schema(app)
     return app

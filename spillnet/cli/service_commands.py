@@ -21,6 +21,7 @@ DATABASE_PATIENCE_SECONDS = 10
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
+RootPath = Annotated[str | None, typer.Option(help="The path under which a proxy serves the API, such as /spillnet.")]
 Heartbeat = Annotated[Path | None, typer.Option(help="A file that a healthy worker touches.")]
 
 
@@ -29,10 +30,12 @@ def up(
     host: Host = "127.0.0.1",
     data_dir: Annotated[Path, typer.Option(help="Where panels and results are kept.")] = DATA_DIR,
     workers: Workers = CORES,
+    root_path: RootPath = None,
 ) -> None:
     """Run Postgres, Valkey, the workers and the API here, until SIGINT or SIGTERM."""
     from spillnet.cli.stack.launcher import embedded_stack
 
+    _set_root_path(root_path)
     _set_up_logging()
     interrupt_once()
     try:
@@ -44,8 +47,9 @@ def up(
         print("spillnet has stopped.")
 
 
-def serve(port: Port = 8000, host: Host = "127.0.0.1") -> None:
+def serve(port: Port = 8000, host: Host = "127.0.0.1", root_path: RootPath = None) -> None:
     """Run the API against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
+    _set_root_path(root_path)
     _run_role("spillnet.service.main", host, port)
 
 
@@ -93,6 +97,15 @@ def _run_role(module: str, *arguments: Any) -> None:
     settings = load_settings(Settings)
     _set_up_logging()
     import_module(module).run(settings, *arguments)
+
+
+def _set_root_path(flag: str | None) -> None:
+    """The flag overrides the setting, here and in children. A bad one is refused before anything starts."""
+    from spillnet.runtime.settings import ProxySettings, load_settings
+
+    if flag is not None:
+        os.environ["SPILLNET_ROOT_PATH"] = flag
+    load_settings(ProxySettings)
 
 
 def _set_up_logging() -> None:

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal, TypeVar
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from spillnet.errors import InvalidInput
+from spillnet.runtime.root_path import tidy_root_path
 
 MEGABYTE = 1024 * 1024
 
@@ -32,7 +33,11 @@ class DatabaseSettings(_FromEnvironment):
     database_url: str
 
 
-class Settings(Limits, DatabaseSettings):
+class ProxySettings(_FromEnvironment):
+    root_path: Annotated[str, AfterValidator(tidy_root_path)] = ""
+
+
+class Settings(Limits, DatabaseSettings, ProxySettings):
     broker_url: str
     queue: str = "spillnet"
     lease_seconds: PositiveFloat = 20

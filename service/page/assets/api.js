@@ -1,5 +1,8 @@
 // Calls to the service. The key lasts as long as the tab.
 
+// From this script's address, since the page's own may lack the slash after a proxy's prefix.
+const ROOT = new URL("..", import.meta.url);
+
 export class Problem extends Error {
   constructor(body) {
     super(body.detail);
@@ -13,7 +16,7 @@ export const rememberKey = (key) => sessionStorage.setItem("key", key);
 export async function send(path, options = {}) {
   const key = sessionStorage.getItem("key");
   const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
-  const response = await fetch(path, { ...options, headers });
+  const response = await fetch(new URL(path, ROOT), { ...options, headers });
   if (response.ok) return response;
   const unexplained = { status: response.status, detail: `The service answered ${response.status}.` };
   throw new Problem(await response.json().catch(() => unexplained));
