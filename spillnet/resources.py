@@ -230,6 +230,10 @@ class Webhook(Resource):
     created_at: datetime
     url: str = Field(examples=["https://risk.example/hooks/spillnet"])
     events: list[WebhookEvent]
+    disabled_at: datetime | None = None
+    """When the receiver answered 410. It gets nothing until it is enabled again."""
+    paused_until: datetime | None = None
+    """No delivery is tried before this time, because the receiver asked so or was overloaded."""
 
 
 class NewWebhook(Webhook):

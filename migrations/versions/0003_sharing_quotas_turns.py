@@ -21,8 +21,12 @@ ALTER TABLE monitors ADD labels jsonb NOT NULL DEFAULT '{}', ADD rules_watch_fro
     ADD idempotency_key text, ADD fingerprint text,
     ADD CONSTRAINT monitors_workspace_id_idempotency_key_uq UNIQUE (workspace_id, idempotency_key);
 
-ALTER TABLE webhooks ADD disabled_at timestamptz, ADD paused_until timestamptz;
+ALTER TABLE webhooks ADD disabled_at timestamptz, ADD paused_until timestamptz,
+    ADD throttled boolean NOT NULL DEFAULT false;
 ALTER TABLE deliveries ADD sending_until timestamptz;
+DROP INDEX deliveries_due_at_ix;
+CREATE INDEX deliveries_webhook_id_due_at_ix ON deliveries (webhook_id, due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX deliveries_sending_until_ix ON deliveries (sending_until) WHERE sending_until IS NOT NULL;
 
 CREATE TABLE turns (
     workspace_id uuid CONSTRAINT turns_pk PRIMARY KEY CONSTRAINT turns_workspaces_fk REFERENCES workspaces,

@@ -1,4 +1,4 @@
-"""Register, list and delete webhooks, and see how their deliveries went."""
+"""Register, list, enable and delete webhooks, and see how their deliveries went."""
 
 from typing import Annotated, get_args
 
@@ -36,6 +36,17 @@ def list_webhooks(
 ) -> Listing[Webhook]:
     page = shared.database.run(lambda c: webhooks.page(c, workspace, query.limit, query.cursor))
     return listing(request, page, Webhook.model_validate)
+
+
+@router.get("/{id}", responses=documented(404))
+def get_webhook(id: str, shared: Shared, workspace: Workspace) -> Webhook:
+    return Webhook.model_validate(shared.database.run(lambda c: webhooks.get(c, workspace, id)))
+
+
+@router.post("/{id}/enable", responses=documented(404))
+def enable_webhook(id: str, shared: Shared, workspace: Workspace) -> Webhook:
+    """Send new events again to a receiver that answered 410, and end any pause. The secret stays the same."""
+    return Webhook.model_validate(shared.database.run(lambda c: webhooks.enable(c, workspace, id)))
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404))

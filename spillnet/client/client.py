@@ -31,6 +31,7 @@ from spillnet.resources import (
     Resource,
     Result,
     Validation,
+    Webhook,
 )
 
 R = TypeVar("R", bound=Resource)
@@ -193,6 +194,14 @@ class Client:
         if events:
             body["events"] = list(events)
         return self._call(NewWebhook, "POST", "/v1/webhooks", repeatable=False, json=body)
+
+    def webhooks(self) -> Iterator[Webhook]:
+        return self._every(Webhook, "/v1/webhooks")
+
+    def enable_webhook(self, webhook: Webhook | Id) -> Webhook:
+        """After its receiver has answered 410."""
+        id = webhook.id if isinstance(webhook, Webhook) else webhook
+        return self._call(Webhook, "POST", f"{_path('webhooks', id)}/enable")
 
     def _call(self, answer: type[R], method: str, path: str, **sent: Any) -> R:
         return self._transport.send(method, path, lambda response: answer.model_validate_json(response.read()), **sent)

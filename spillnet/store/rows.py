@@ -189,6 +189,7 @@ class WebhookRow(TopLevelRow):
     secret: str = field(repr=False)
     disabled_at: datetime | None
     paused_until: datetime | None
+    throttled: bool
 
 
 @dataclass(frozen=True)

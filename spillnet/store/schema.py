@@ -281,6 +281,7 @@ webhooks = Table(
     _required("secret", Text),
     Column("disabled_at", DateTime(timezone=True)),
     Column("paused_until", DateTime(timezone=True)),
+    _required("throttled", Boolean, "false"),
 )
 
 # The outbox. `due_at` is null once a delivery is made or given up.
@@ -296,7 +297,8 @@ deliveries = Table(
     Column("delivered_at", DateTime(timezone=True)),
     Column("last_error", Text),
     Column("sending_until", DateTime(timezone=True)),
-    Index(None, "due_at", postgresql_where=text("due_at IS NOT NULL")),
+    Index(None, "webhook_id", "due_at", postgresql_where=text("due_at IS NOT NULL")),
+    Index(None, "sending_until", postgresql_where=text("sending_until IS NOT NULL")),
     Index(None, "webhook_id"),
 )
 

@@ -1,43 +1,55 @@
 import hmac
 import socket
 import threading
+import uuid
 from base64 import b64decode, b64encode
-from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 
 import pytest
 from standardwebhooks import Webhook
 
+from spillnet.client import Client
 from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
+from spillnet.service.webhooks.answers import MAX_PAUSE_SECONDS, retry_after_seconds
 from spillnet.service.webhooks.guard import allowed_url
 from spillnet.service.webhooks.sender import signed_headers
-from tests.support.api import eventually, problem
+from spillnet.store import keys, webhooks
+from spillnet.store.outbox import RECEIVER_SLOTS, WORKSPACE_SLOTS
+from tests.support.api import Api, eventually, problem
 from tests.support.deployment import deploy
+from tests.support.serving import QuietHandler, http_server
 
 
 @pytest.fixture(scope="module")
 def receiver():
-    """It answers by path: /flaky fails twice for each message, and /moved redirects."""
+    """It answers by path: /flaky fails twice for each message, /moved redirects, and /hung waits to be released.
 
-    class Handler(BaseHTTPRequestHandler):
+    `answers` holds the status and the Retry-After of other paths.
+    """
+
+    class Handler(QuietHandler):
         def do_POST(self):
             server.received.append(
                 (self.path, dict(self.headers), self.rfile.read(int(self.headers["content-length"])))
             )
+            if self.path.startswith("/hung"):
+                server.released.wait()
             tries = sum(headers["webhook-id"] == self.headers["webhook-id"] for _, headers, _ in server.received)
-            self.send_response({"/flaky": 500 if tries < 3 else 204, "/moved": 307}.get(self.path, 200))
+            usual = {"/flaky": 500 if tries < 3 else 204, "/moved": 307}.get(self.path, 200)
+            status, retry_after = server.answers.get(self.path, (usual, None))
+            self.send_response(status)
             self.send_header("Location", "/followed")
+            if retry_after:
+                self.send_header("Retry-After", retry_after)
             self.end_headers()
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.place = [], f"127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with http_server(Handler) as server:
+        server.received = []
+        server.answers = {}
+        server.released = threading.Event()
         yield server
-        server.shutdown()
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +57,51 @@ def hooked(servers, receiver, tmp_path_factory):
     settings = {"webhook_hosts": receiver.place, "webhook_retry_seconds": 0.00002}
     with deploy(servers, tmp_path_factory.mktemp("hooked"), workers=1, **settings) as deployment:
         yield deployment
+
+
+class Team:
+    """A new workspace, with a key."""
+
+    def __init__(self, deployment, receiver):
+        self.deployment = deployment
+        self.receiver = receiver
+        _, self.key = deployment.database.run(lambda c: keys.create(c, uuid.uuid4().hex, "test", read_only=False))
+        self.id = deployment.database.run(lambda c: keys.find(c, self.key)).workspace_id
+        self.api = Api(deployment.url, self.key)
+
+    def register(self, path):
+        """The webhook's own path."""
+        created = self.api.post("/v1/webhooks", json={"url": f"http://{self.receiver.place}{path}"})
+        return f"/v1/webhooks/{created.json()['id']}"
+
+    def announce(self, events=1):
+        with self.deployment.database.transaction() as connection:
+            for _ in range(events):
+                webhooks.announce(connection, self.id, "job.succeeded", {})
+
+    def deliveries(self, hook):
+        return self.api.ok(f"{hook}/deliveries", limit=500)["items"]
+
+    def delivered(self, hook):
+        return sum(delivery["delivered_at"] is not None for delivery in self.deliveries(hook))
+
+
+@pytest.fixture
+def new_team(hooked, receiver):
+    teams = []
+
+    def make():
+        teams.append(Team(hooked, receiver))
+        return teams[-1]
+
+    yield make
+    hooked.sql("DELETE FROM webhooks")
+    for team in teams:
+        team.api.close()
+
+
+def calls(receiver, path):
+    return sum(at.startswith(path) for at, _, _ in receiver.received)
 
 
 def signature(secret, id, timestamp, body):
@@ -62,8 +119,8 @@ def test_a_signature_covers_the_id_the_whole_second_and_the_body():
     assert headers["webhook-signature"] == signature(secret, "an-id", "1700000000", body.encode())
 
 
-def test_signed_deliveries_with_retries_and_no_redirects(hooked, receiver):
-    api = hooked.api
+def test_signed_deliveries_with_retries_and_no_redirects(new_team, receiver):
+    api = new_team().api
 
     def register(path, *events):
         return api.post("/v1/webhooks", json={"url": f"http://{receiver.place}{path}", "events": events}).json()
@@ -104,6 +161,107 @@ def test_signed_deliveries_with_retries_and_no_redirects(hooked, receiver):
     )
     assert verified("/followed", moved) == []
     assert "secret" not in api.get("/v1/webhooks").text
+
+
+def test_hung_receivers_hold_up_nobody_else(new_team, receiver):
+    one_hung, many_hung, healthy = new_team(), new_team(), new_team()
+    hung = one_hung.register("/hung-alone")
+    beside_it = one_hung.register("/beside")
+    for number in range(WORKSPACE_SLOTS + 8):
+        many_hung.register(f"/hung-together/{number}")
+    hook = healthy.register("/healthy")
+    try:
+        one_hung.announce(40)
+        many_hung.announce(100)
+        eventually(lambda: calls(receiver, "/hung") >= RECEIVER_SLOTS + WORKSPACE_SLOTS)
+        healthy.announce(100)
+        eventually(lambda: healthy.delivered(hook) == 100 and one_hung.delivered(beside_it) == 40)
+        # No attempt has timed out, so those deliveries did not wait for a hung one's slot.
+        assert not any(delivery["last_error"] for delivery in one_hung.deliveries(hung))
+        assert calls(receiver, "/hung-alone") == RECEIVER_SLOTS
+        assert calls(receiver, "/hung-together") == WORKSPACE_SLOTS
+        assert calls(receiver, "/healthy") == 100
+    finally:
+        receiver.released.set()
+
+
+def test_a_410_disables_the_receiver_until_it_is_enabled(new_team, hooked, receiver):
+    team = new_team()
+    hook = team.register("/gone")
+    other = team.register("/other")
+    receiver.answers["/gone"] = (410, None)
+    team.announce(30)
+    eventually(lambda: team.api.ok(hook)["disabled_at"])
+    team.announce()
+    eventually(
+        lambda: team.delivered(other) == 31 and not hooked.sql("SELECT 1 FROM deliveries WHERE sending_until > now()")
+    )
+    given_up = team.deliveries(hook)
+    assert len(given_up) == 30
+    assert all("410" in delivery["last_error"] and delivery["due_at"] is None for delivery in given_up)
+    assert calls(receiver, "/gone") <= RECEIVER_SLOTS
+
+    problem(new_team().api.post(f"{hook}/enable"), 404, "webhook_not_found")
+    del receiver.answers["/gone"]
+    with Client(hooked.url, team.key) as client:
+        (disabled,) = [webhook for webhook in client.webhooks() if webhook.disabled_at]
+        assert client.enable_webhook(disabled).disabled_at is None
+    team.announce()
+    eventually(lambda: team.delivered(hook))
+    assert [delivery["delivered_at"] is not None for delivery in team.deliveries(hook)] == [True] + [False] * 30
+
+
+@pytest.mark.parametrize(("status", "as_date"), [(429, False), (503, True)])
+def test_retry_after_pauses_the_whole_receiver(new_team, hooked, receiver, status, as_date):
+    team = new_team()
+    path = f"/busy-{status}"
+    hook = team.register(path)
+    other = team.register("/other")
+    asked = datetime.now(UTC) + timedelta(seconds=600)
+    receiver.answers[path] = (status, format_datetime(asked, usegmt=True) if as_date else "600")
+    team.announce()
+    paused_until = eventually(lambda: team.api.ok(hook)["paused_until"])
+    for time in (paused_until, team.deliveries(hook)[0]["due_at"]):
+        assert abs(datetime.fromisoformat(time) - asked) < timedelta(seconds=90)
+    team.announce(3)
+    eventually(lambda: team.delivered(other) == 4)
+    assert calls(receiver, path) == 1
+
+    del receiver.answers[path]
+    hooked.sql("UPDATE webhooks SET paused_until = now() WHERE paused_until IS NOT NULL")
+    eventually(lambda: team.delivered(hook) == 3)
+    assert team.api.ok(hook)["paused_until"] is None
+
+
+@pytest.mark.parametrize(("status", "throttles"), [(429, True), (502, True), (504, True), (500, False)])
+def test_an_overloaded_receiver_is_throttled(new_team, hooked, receiver, status, throttles):
+    team = new_team()
+    hook = team.register(f"/answers-{status}")
+    receiver.answers[f"/answers-{status}"] = (status, None)
+    team.announce()
+    eventually(lambda: team.deliveries(hook)[0]["last_error"])
+    assert hooked.sql("SELECT throttled, paused_until IS NOT NULL FROM webhooks") == [(throttles, throttles)]
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [
+        ("0", 0),
+        ("120", 120),
+        ("9" * 5000, MAX_PAUSE_SECONDS),
+        ("Wed, 01 Jan 2025 00:01:00 GMT", 60),
+        ("Wed Jan  1 00:01:00 2025", 60),
+        ("Tue, 31 Dec 2024 00:00:00 GMT", 0),
+        ("Fri, 31 Dec 9999 23:59:59 GMT", MAX_PAUSE_SECONDS),
+        ("Wed, 99 Jan 2025 00:00:00 GMT", None),
+        ("-5", None),
+        ("soon", None),
+        ("", None),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_retry_after_is_seconds_or_a_date(header, seconds):
+    assert retry_after_seconds(header, datetime(2025, 1, 1, tzinfo=UTC)) == seconds
 
 
 def test_no_host_is_allowed_by_default(api):
