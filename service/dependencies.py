@@ -19,6 +19,7 @@ T = TypeVar("T")
 HEAVY_REQUESTS = 4
 PARSING_UPLOADS = 3
 PROFILES = 1
+DOWNLOAD_THREADS = 2
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,20 @@ class Resources:
     heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_REQUESTS))
     uploads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PARSING_UPLOADS))
     profiles: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PROFILES))
+    downloads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(DOWNLOAD_THREADS))
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Run slow work a few at a time, apart from the threads that answer status reads."""
         return await to_thread.run_sync(work, limiter=self.heavy)
 
 
-async def _resources(request: Request) -> Resources:
+def resources_of(request: Request) -> Resources:
     resources: Resources = request.app.state.resources
     return resources
+
+
+async def _resources(request: Request) -> Resources:
+    return resources_of(request)
 
 
 Shared = Annotated[Resources, Depends(_resources)]

@@ -34,7 +34,7 @@ def run(settings: Settings, host: str, port: int) -> None:
     if not (is_loopback(host) or settings.allow_anonymous):
         log.warning("Until `spillnet keys create` has made a key, only loopback clients are answered.")
     gc.freeze()
-    sys.setswitchinterval(0.001)  # A status read then waits less for a thread that writes a large file.
+    sys.setswitchinterval(0.001)  # A status read then waits less for a thread that builds a large answer.
     Server(config).run()
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import pyarrow as pa
 from fastapi import Request, Response
-from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
@@ -15,9 +14,10 @@ from spillnet.store.database import Database
 from spillnet.store.parts import StoredTable
 from spillnet.store.records import bad_cursor
 
-from ..dependencies import next_link
+from ..dependencies import next_link, resources_of
 from .downloads import FORMATS, dates_as_text
 from .selection import Selection, TableParameters
+from .streaming import FileStream
 
 MAX_PAGE_CELLS = 1_000_000
 TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -53,9 +53,8 @@ def answer_table(
         return _page(request, selection, query, path)
     download = FORMATS[query.format]
     disposition = f'attachment; filename="{table.schema.name}.{query.format}"'
-    return StreamingResponse(
-        download.write(selection), headers={"Content-Disposition": disposition}, media_type=download.media_type
-    )
+    threads = resources_of(request).downloads
+    return FileStream(download.write(selection), threads, {"Content-Disposition": disposition}, download.media_type)
 
 
 @dataclass(frozen=True)

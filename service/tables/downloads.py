@@ -1,30 +1,20 @@
 """A table as a CSV, Parquet or XLSX file, in the memory of one part."""
 
-import io
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
 from itertools import chain
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
-import xlsxwriter
-from xlsxwriter.worksheet import Worksheet
 
 from spillnet.errors import InvalidInput
-from spillnet.tables import TableSchema, table_of_rows
+from spillnet.tables import table_of_rows
 
+from .outbox import Outbox
 from .selection import Selection
-
-SHEET_ROWS = 1_048_576 - 1  # One row is the header.
-COLUMN_WIDTH = 14
-SEND_BYTES = 2**20
-# Before this day Excel's calendar is wrong, or has no dates at all.
-FIRST_EXCEL_DAY = (1900, 3, 1)
+from .workbook import SHEET_COLUMNS, SHEET_ROWS, write_workbook
 
 
 def dates_as_text(table: pa.Table) -> pa.Table:
@@ -64,26 +54,8 @@ def write_csv(selection: Selection) -> Iterator[bytes]:
         yield sink.getvalue().to_pybytes()
 
 
-class _Outbox(io.RawIOBase):
-    """A file that hands over what was written to it."""
-
-    def __init__(self) -> None:
-        self._written: list[bytes] = []
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, data: Any) -> int:
-        self._written.append(bytes(data))
-        return len(self._written[-1])
-
-    def take(self) -> bytes:
-        written, self._written = self._written, []
-        return b"".join(written)
-
-
 def write_parquet(selection: Selection) -> Iterator[bytes]:
-    outbox = _Outbox()
+    outbox = Outbox()
     tables = _at_least_one(selection)
     first = next(tables)
     repeating = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
@@ -96,6 +68,9 @@ def write_parquet(selection: Selection) -> Iterator[bytes]:
 
 def write_xlsx(selection: Selection) -> Iterator[bytes]:
     """Counts first, so that a refusal comes before any byte."""
+    if len(selection.names) > SHEET_COLUMNS:
+        message = f"A sheet holds {SHEET_COLUMNS:,} columns, and this table has more. Use format=csv or format=parquet."
+        raise InvalidInput("too_many_columns", message, "format")
     rows = 0
     for part in selection.parts:
         rows += selection.count(part)
@@ -106,55 +81,8 @@ def write_xlsx(selection: Selection) -> Iterator[bytes]:
                 "start, end or a key column, or use format=csv or format=parquet.",
                 "format",
             )
-    return _workbook(selection)
-
-
-def _workbook(selection: Selection) -> Iterator[bytes]:
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile(dir=folder) as file:
-        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder})
-        try:
-            yield from _fill_sheet(book, selection)
-        finally:
-            book.close()
-        file.seek(0)
-        while block := file.read(SEND_BYTES):
-            yield block
-
-
-def _fill_sheet(book: xlsxwriter.Workbook, selection: Selection) -> Iterator[bytes]:
-    """Yields no bytes after each part, which lets the server notice a client that has left."""
-    sheet = book.add_worksheet(selection.schema.name)
-    writers = _cell_writers(book, sheet, selection.schema)
-    sheet.freeze_panes(1, 0)
-    sheet.set_column(0, len(writers) - 1, COLUMN_WIDTH)
-    for column, name in enumerate(selection.names):
-        sheet.write_string(0, column, name)
-    row = 0
-    for table in selection:
-        for values in zip(*(cells.to_pylist() for cells in table.columns), strict=True):
-            row += 1
-            for column, value in enumerate(values):
-                if value is not None:
-                    writers[column](row, column, value)
-        yield b""
-
-
-def _cell_writers(
-    book: xlsxwriter.Workbook, sheet: Worksheet, schema: TableSchema
-) -> list[Callable[[int, int, Any], object]]:
-    """For each column, a function of row, column and value."""
-    day = book.add_format({"num_format": "yyyy-mm-dd"})
-    second = book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
-
-    def write_date(row: int, column: int, value: date) -> None:
-        if (value.year, value.month, value.day) < FIRST_EXCEL_DAY:
-            sheet.write_string(row, column, value.isoformat())
-        else:
-            style = second if isinstance(value, datetime) else day
-            sheet.write_datetime(row, column, value, style)
-
-    by_type = {"date": write_date, "text": sheet.write_string, "boolean": sheet.write_boolean}
-    return [by_type.get(column.type, sheet.write_number) for column in schema.columns]
+        yield b""  # A filter's count reads the part, so other downloads get a turn.
+    yield from write_workbook(selection.schema.name, selection.names, selection, rows)
 
 
 @dataclass(frozen=True)

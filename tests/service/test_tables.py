@@ -1,13 +1,17 @@
+import asyncio
 import csv
 import io
+import threading
 from functools import partial
 
 import openpyxl
 import pandas as pd
 import pytest
+from anyio import CapacityLimiter, to_thread
 
 from spillnet.example import simulated_banks
 from spillnet.service.tables.selection import Selection, TableParameters
+from spillnet.service.tables.streaming import FileStream
 from spillnet.store import jobs
 from spillnet.store.parts import PartRef
 from spillnet.store.schema import DEFAULT_WORKSPACE
@@ -90,6 +94,42 @@ def test_names_stay_text_in_spreadsheets(api):
     assert next(csv.reader(data.splitlines()))[1:] == defused
     sheet = openpyxl.load_workbook(io.BytesIO(api.get(f"{url}?format=xlsx").content)).active
     assert [(cell.value, cell.data_type) for cell in sheet["B"][1:]] == [(name, "s") for name in names]
+
+
+def test_a_workbook_of_several_parts_is_whole_and_exact(api, url, pairwise):
+    response = api.get(f"{url}/pairwise?format=xlsx")
+    assert "content-length" not in response.headers
+    read = pd.read_excel(io.BytesIO(response.content), engine="calamine")
+    pd.testing.assert_frame_equal(read.assign(date=read["date"].dt.strftime("%Y-%m-%d")), pairwise, check_exact=True)
+
+
+def test_downloads_take_turns_on_a_few_threads():
+    """Many more are under way than there are threads for them, and all are stuck."""
+    threads = CapacityLimiter(2)
+    go_on = threading.Event()
+    bodies = []
+
+    def blocks():
+        go_on.wait()
+        yield b"file"
+
+    async def send(message):
+        bodies.append(message.get("body", b""))
+
+    async def download_many():
+        streams = [FileStream(blocks(), threads, {}, "text/csv") for _ in range(50)]
+        done = asyncio.gather(*(stream({"type": "http"}, asyncio.Event().wait, send) for stream in streams))
+        try:
+            async with asyncio.timeout(30):
+                while threads.statistics().tasks_waiting < 48:
+                    await asyncio.sleep(0.01)
+                assert await to_thread.run_sync(lambda: "a status read") == "a status read"
+        finally:
+            go_on.set()
+        await done
+
+    asyncio.run(download_many())
+    assert b"".join(bodies) == b"file" * 50
 
 
 def test_a_table_too_long_for_a_sheet_is_refused(api):
