@@ -1,5 +1,8 @@
-# POSTGRES_PASSWORD=$(openssl rand -hex 16) docker compose up --build --scale worker=4
-# docker compose exec api spillnet keys create
+# Once, since Postgres keeps its first password and every command below needs it:
+#   echo "POSTGRES_PASSWORD=$(openssl rand -hex 16)" >> .env
+# Then:
+#   docker compose up --build --detach --scale worker=4
+#   docker compose exec api spillnet keys create
 name: spillnet
 
 x-spillnet: &spillnet

@@ -25,6 +25,16 @@ def test_the_file_follows_the_compose_schema(user_environment):
     assert [name for name, service in SERVICES.items() if "ports" in service] == ["api"]
 
 
+def test_each_command_at_its_top_has_the_same_password(tmp_path):
+    """Each runs in a shell of its own. In place of Compose, `docker` looks where Compose does."""
+    commands = [line.removeprefix("#   ") for line in COMPOSE.read_text().splitlines() if line.startswith("#   ")]
+    docker = 'docker() { . ./.env; echo "$POSTGRES_PASSWORD"; }; '
+    passwords = [subprocess.check_output(["bash", "-ec", docker + line], cwd=tmp_path) for line in commands]
+    _, for_up, for_exec = passwords
+    assert len(for_up.strip()) == 32
+    assert for_exec == for_up
+
+
 def test_the_image_copies_every_package_and_drops_root():
     lines = (ROOT / "Dockerfile").read_text().splitlines()
     assert "USER 10001" in lines
