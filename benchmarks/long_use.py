@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from spillnet.example import simulated_banks
 from spillnet.store import keys
 from tests.support.api import Api, eventually
 from tests.support.deployment import deploy
+from tests.support.serving import QuietHandler, http_server
 from tests.support.shared import dataset
 
 APPENDS = 30
@@ -70,7 +72,21 @@ def appends(servers: Servers, folder: Path) -> None:
 
 
 def fairness(servers: Servers, folder: Path) -> None:
-    with deploy(servers.environment, folder, workers=1) as stack:
+    arrived = threading.Semaphore(0)
+
+    class Receiver(QuietHandler):
+        def do_POST(self) -> None:
+            if self.path == "/hung":
+                time.sleep(60)
+                return
+            self.send_response(204)
+            self.end_headers()
+            arrived.release()
+
+    with (
+        http_server(Receiver) as receiver,
+        deploy(servers.environment, folder, workers=1, webhook_hosts=receiver.place) as stack,
+    ):
         heavy, light = (
             Api(stack.url, stack.database.run(lambda c, name=name: keys.create(c, name, "", False))[1])
             for name in ("heavy", "light")
@@ -81,13 +97,18 @@ def fairness(servers: Servers, folder: Path) -> None:
         for analysis in ({"kind": "bootstrap", "replications": 20}, {"model": {"type": "quantile"}}):
             light.run(panel, **analysis)  # It compiles their kernels.
 
+        for api, path in ((light, "ok"), *[(heavy, "hung")] * 10):
+            api.post("/v1/webhooks", json={"url": f"http://{receiver.place}/{path}"}).raise_for_status()
+
         def small_jobs(beside: str) -> None:
             waits = []
             for pause in np.random.default_rng(0).uniform(0, 3, 20):
                 time.sleep(pause)
-                waits.append(timed(lambda: light.run(panel, window=200)))
-            report(f"a small job beside {beside}, the median", float(np.median(waits)))
-            report("the slowest of 20", max(waits), target="10 s")
+                waits.append([timed(lambda: light.run(panel, window=200)), timed(arrived.acquire)])
+            jobs, webhooks = np.transpose(waits)
+            report(f"a small job beside {beside}, the median", float(np.median(jobs)))
+            report("the slowest of 20", jobs.max(), target="10 s")
+            report("from its end to its webhook, at most", webhooks.max())
 
         huge = [heavy.submit(wide, kind="bootstrap"), heavy.submit(wide, model=percentiles)]
         eventually(lambda: heavy.job(huge[0])["started_at"])
@@ -95,6 +116,8 @@ def fairness(servers: Servers, folder: Path) -> None:
         narrow = heavy.upload(simulated_banks())
         for _ in range(200):
             heavy.submit(narrow, kind="bootstrap", window=200)
+        for _ in range(100):  # Each hung receiver gets a backlog.
+            heavy.post(heavy.submit(narrow, kind="bootstrap", window=200)["links"]["cancel"])
         small_jobs("200 long jobs too")
 
 

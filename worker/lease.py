@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 import pyarrow as pa
 
 from spillnet.engine.seam import Span
-from spillnet.errors import Unavailable
+from spillnet.errors import StorageFull, Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost
 from spillnet.store.database import Connection, Database
@@ -87,7 +87,7 @@ def leased(database: Database, claim: Claim, lease_seconds: float, stopping: Sto
                     hand_back()
                 else:
                     database.run(lambda c: chunks.renew(c, claim, lease_seconds, context.fraction))
-            except Unavailable:
+            except (Unavailable, StorageFull):
                 continue
             except LeaseLost:
                 context.lost = True
