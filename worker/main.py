@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 
 def run(settings: Settings, processes: int, heartbeat: Path | None) -> None:
     """Work until SIGINT or SIGTERM, then finish the chunks in hand or give them back."""
+    # Celery prints from its signal handler, and takes a closed pipe there for a lost broker, and so does not stop.
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     database = Database(settings.database_url)
     broker = Broker(settings)
     stopping = Stopping()

@@ -35,20 +35,23 @@ class Disk:
         """New work must leave the whole reserve, and room for the jobs that are unfinished."""
         if self._folder:
             pending = self._database.run(lambda c: c.execute(quotas.pending_bytes()).scalar_one())
-            self._check(holder, needed, kept=self._reserve + pending)
+            self._check(holder, needed, self._reserve, pending)
 
     def allow(self, holder: Holder, needed: int) -> None:
         """Work that was admitted may take half of the reserve, since its size was only an estimate."""
-        self._check(holder, needed, kept=self._reserve // 2)
+        self._check(holder, needed, self._reserve // 2, pending=0)
 
-    def _check(self, holder: Holder, needed: int, kept: int) -> None:
-        if self._folder is None or not needed or shutil.disk_usage(self._folder).free - kept >= PAGE_OVERHEAD * needed:
+    def _check(self, holder: Holder, needed: int, kept: int, pending: int) -> None:
+        if self._folder is None or not needed:
+            return
+        if shutil.disk_usage(self._folder).free - kept - pending >= PAGE_OVERHEAD * needed:
             return
         self._vacuum()
         unused = self._database.run(_unused_bytes)
         free = shutil.disk_usage(self._folder).free
-        in_all = free + sum(unused.values()) - kept
-        for_holder = free + unused[holder] - self._reserve // 2
+        # What the log has taken of the reserve is not made up from unused space. So deleting always makes room.
+        in_all = max(0, free - kept) + sum(unused.values()) - pending
+        for_holder = max(0, free - self._reserve // 2) + unused[holder]
         log_has_room = free >= self._reserve // 4
         room = max(0, min(in_all, for_holder)) if log_has_room else 0
         if room < PAGE_OVERHEAD * needed:

@@ -60,7 +60,7 @@ def test_a_full_disk_refuses_work_and_lets_reads_and_deletes_go_on(disk, api, tm
     eventually(lambda: "given up its reserve" in (tmp_path / "log").read_text())
     eventually(lambda: api.get("/health/ready").is_success)
     assert len(api.table(jobs[0], "total"))
-    problem(api.post_job(panel, **large), 507, "disk_full")
+    fill()
     for job in jobs:
         api.delete(job["links"]["self"]).raise_for_status()
     (disk / "another program's").unlink()

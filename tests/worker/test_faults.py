@@ -15,6 +15,7 @@ from tests.support.api import assert_same_tables, eventually
 from tests.support.deployment import deploy
 
 JOB = {"kind": "bootstrap", "window": 150, "step": 10, "replications": 400, "seed": 1}
+LONG = {"kind": "bootstrap", "replications": 1_000_000}
 
 
 @pytest.fixture(scope="module")
@@ -103,19 +104,6 @@ def test_a_submit_while_the_broker_is_down(embedded, client, panel, ends_well):
     ends_well(job)
 
 
-def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(stack, client, panel, ends_well):
-    doomed = client.submit(panel, {"kind": "bootstrap", "replications": 1_000_000})
-    for attempt in (1, 2, 3):
-        eventually(lambda n=attempt: stack.sql(f"SELECT 1 FROM chunks WHERE attempts = {n} AND job_id = '{doomed.id}'"))
-        if attempt == 3:
-            other = client.submit(panel, JOB)
-        stack.worker_children()[0].kill()
-    with pytest.raises(spillnet.SpillnetError, match="tried 3 times; the last time, its worker died"):
-        client.wait(doomed, timeout=60)
-    ends_well(other)
-    assert 'spillnet_chunk_retries_total{kind="bootstrap"}' in stack.api.get("/metrics").text
-
-
 def test_a_worker_that_is_told_to_stop_finishes_its_chunk(stack, job, ends_well):
     stack.supervisor.stop("worker")
     assert stack.sql("SELECT 1 FROM chunks WHERE lease_until IS NOT NULL") == []
@@ -124,16 +112,40 @@ def test_a_worker_that_is_told_to_stop_finishes_its_chunk(stack, job, ends_well)
     assert "retried" not in events(stack, job)
 
 
-def test_clean_restarts_cost_a_long_chunk_nothing(embedded, tmp_path):
-    long = {"kind": "bootstrap", "replications": 1_000_000}
-    with deploy(embedded.environment, tmp_path, workers=1, chunk_seconds=3600) as own:
-        job = own.api.submit(own.api.upload(simulated_banks()), **long)
-        for restart in range(1, 4):
-            eventually(lambda n=restart: own.sql(f"SELECT 1 FROM chunks WHERE attempts = {n}"))
-            if restart == 2:  # As systemd does: to every process of the service.
-                own.worker_children()[0].send_signal(signal.SIGTERM)
-            own.supervisor.stop("worker")
-            assert own.sql("SELECT attempts - handed_back, lease_until FROM chunks") == [(0, None)]
-            own.start_worker(1)
-        eventually(lambda: own.sql("SELECT 1 FROM chunks WHERE attempts = 4"))
-        assert own.api.events(job) == ["queued", "started", *["handed_back"] * 3]
+@pytest.fixture(scope="module")
+def unsplit(embedded, tmp_path_factory):
+    """A long job is one long chunk here."""
+    settings = {"chunk_seconds": 3600, "lease_seconds": 2, "sweep_seconds": 0.3}
+    with deploy(embedded.environment, tmp_path_factory.mktemp("unsplit"), workers=1, **settings) as deployment:
+        yield deployment
+
+
+def wait_for_attempt(stack, job, attempt):
+    eventually(lambda: stack.sql(f"SELECT 1 FROM chunks WHERE attempts = {attempt} AND job_id = '{job['id']}'"))
+
+
+def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(unsplit):
+    api = unsplit.api
+    panel = api.upload(simulated_banks())
+    doomed = api.submit(panel, **LONG)
+    for attempt in (1, 2, 3):
+        wait_for_attempt(unsplit, doomed, attempt)
+        if attempt == 3:
+            other = api.submit(panel, **JOB)
+        unsplit.worker_children()[0].kill()
+    assert "tried 3 times; the last time, its worker died" in api.wait(doomed, 60)["error"]["message"]
+    assert_same_tables(api.tables(api.succeed(other)), spillnet.analyze(simulated_banks(), JOB).tables)
+    assert 'spillnet_chunk_retries_total{kind="bootstrap"}' in api.get("/metrics").text
+
+
+def test_clean_restarts_cost_a_long_chunk_nothing(unsplit):
+    job = unsplit.api.submit(unsplit.api.upload(simulated_banks()), **LONG)
+    for attempt in (1, 2, 3):
+        wait_for_attempt(unsplit, job, attempt)
+        if attempt > 1:  # As systemd does: to every process of the service.
+            unsplit.worker_children()[0].send_signal(signal.SIGTERM)
+        unsplit.supervisor.stop("worker")
+        assert unsplit.sql("SELECT attempts - handed_back, lease_until FROM chunks") == [(0, None)]
+        unsplit.start_worker(1)
+    wait_for_attempt(unsplit, job, 4)
+    assert unsplit.api.events(job) == ["queued", "started", *["handed_back"] * 3]

@@ -27,7 +27,7 @@ def link_report(source: Source) -> Report:
     like_noise = any(warning.code == "links_like_noise" for warning in source.result.warnings)
 
     sentences = level_sentences(network, "density", "The network's density", unit="", digits=3)
-    if is_empty := not (network["density"] > 0).any():
+    if not (network["density"] > 0).any():
         sentences = ["No link is drawn on any date."]
     if like_noise:
         sentences.insert(0, "The links do not exceed chance, so no series can be said to lead.")
@@ -37,7 +37,7 @@ def link_report(source: Source) -> Report:
     if (agreement := source.result.summary.get("order", {}).get("agreement_percent")) is not None:
         sentences.append(f"Of the links that either order of the series draws, both draw {agreement:.0f}%.")
     sections = [_density_section(network)]
-    if len(net) > 1 and not (like_noise or is_empty):
+    if len(net) > 1 and not like_noise:
         sections += [
             *_link_sections(source, net),
             _centrality_section(centrality, mean_degrees),
@@ -77,7 +77,7 @@ def _link_sections(source: Source, net: "pd.Series[float]") -> list[Section]:
     frequency = _link_frequency(source)
     cells = clustered(matrix_of(frequency, net.index))
     return [
-        _paths_section(source, frequency[frequency["value"] > 0].nlargest(MAX_PATHS, "value")),
+        _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
         heat_map_section(cells, len(net), "How often each column leads each row.", "percent of dates", zmin=0),
         network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"),
     ]
@@ -104,6 +104,8 @@ def _paths_section(source: Source, pairs: pd.DataFrame) -> Section:
         path = links[(links["source"] == leader) & (links["target"] == follower)]
         panels.append((f"{leader} → {follower}", _path_figure(path)))
     caption = "The coefficients of the most frequent links, thick where the link is present."
+    if never := int((pairs["value"] == 0).sum()):
+        caption += f" {never} of these pairs {'is' if never == 1 else 'are'} never linked."
     return Section("Link paths", caption, panels=panels)
 
 
