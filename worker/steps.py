@@ -87,6 +87,10 @@ class Stepper:
             self._store(partial(chunks.fail, held=claim, code=error.code, message=error.message))
             return False
         except Exception as error:
+            # A job that was canceled or deleted takes its scratch from under the step, which is no fault. Renewing
+            # the lease raises `LeaseLost` then.
+            with suppress(Unavailable):
+                self._database.run(lambda c: chunks.renew(c, claim, self._settings.lease_seconds, 0))
             log.exception("Chunk %s of job %s raised.", claim.chunk.position, claim.job.id)
             reason = f"it raised {type(error).__name__}, which the worker's log describes"
             self._store(lambda c: chunks.give_back(c, claim, reason))

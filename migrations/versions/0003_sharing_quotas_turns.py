@@ -18,7 +18,7 @@ CREATE INDEX jobs_labels_ix ON jobs USING gin (labels);
 ALTER TABLE chunks ADD handed_back integer NOT NULL DEFAULT 0;
 
 ALTER TABLE monitors ADD labels jsonb NOT NULL DEFAULT '{}', ADD rules_watch_from json NOT NULL DEFAULT '{}',
-    ADD idempotency_key text, ADD fingerprint text,
+    ADD expired_through text NOT NULL DEFAULT '', ADD idempotency_key text, ADD fingerprint text,
     ADD CONSTRAINT monitors_workspace_id_idempotency_key_uq UNIQUE (workspace_id, idempotency_key);
 
 ALTER TABLE webhooks ADD disabled_at timestamptz, ADD paused_until timestamptz,

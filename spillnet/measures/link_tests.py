@@ -31,13 +31,24 @@ TERMS = 8
 
 
 class LinkTests(NamedTuple):
-    any_link: float
-    """The p-value, in percent, of there being none at any time. NaN with too few rows."""
+    """Of the links into some targets."""
+
+    sums: Array
+    """(target, scale, signs): of the squared leads, over the whole sample and over stretches."""
+    peaks: Array
+    """The largest of those."""
     varies: Array
     """(target, source): the p-value of each link's being constant."""
 
+    @property
+    def any_link(self) -> float:
+        """The p-value, in percent, of there being none at any time. NaN with too few rows."""
+        return _best_of(np.vstack([self.sums.sum(axis=0), self.peaks.max(axis=0)])) if self.sums.any() else np.nan
 
-def tests_of_links(values: Array, nodes: int, random: np.random.Generator, pause: Callable[[], None]) -> LinkTests:
+
+def tests_of_links(
+    values: Array, nodes: int, targets: range, random: np.random.Generator, pause: Callable[[], None]
+) -> LinkTests:
     """values: (row, series), the nodes first, with NaN for gaps."""
     present = ~np.isnan(values)
     tamed = _tamed(values)
@@ -46,10 +57,10 @@ def tests_of_links(values: Array, nodes: int, random: np.random.Generator, pause
     signs = np.vstack([np.ones(rows), random.choice([-1.0, 1.0], (FLIPS, rows))])
     cuts = np.linspace(0, rows, 1 + np.clip(rows // STRETCH_ROWS, 1, MOST_STRETCHES)).astype(int)
     stretches = [slice(first, stop) for first, stop in pairwise(cuts)]
-    sums = np.zeros((2, 1 + FLIPS))
-    peaks = np.zeros((2, 1 + FLIPS))
-    varies = np.full((nodes, nodes), np.nan)
-    for target in range(nodes):
+    sums = np.zeros((len(targets), 2, 1 + FLIPS))
+    peaks = np.zeros_like(sums)
+    varies = np.full((len(targets), nodes), np.nan)
+    for at, target in enumerate(targets):
         pause()
         shared = present[:-1, :nodes] & (present[1:, target] & present[:-1, target])[:, None]
         shared[:, target] = False
@@ -57,14 +68,14 @@ def tests_of_links(values: Array, nodes: int, random: np.random.Generator, pause
         if not len(sources):
             continue
         lagged, unexplained = _partial(tamed, target, nodes, sources, shared[:, sources])
-        varies[target, sources] = _p_values_of_constancy(lagged, unexplained)
+        varies[at, sources] = _p_values_of_constancy(lagged, unexplained)
         scores = lagged * unexplained
         for scale, parts in enumerate(([slice(rows)], stretches)):
             for part in parts:
                 squares = _over((signs[:, part] @ scores[part]) ** 2, (scores[part] ** 2).sum(axis=0))
-                sums[scale] += squares.sum(axis=1)
-                peaks[scale] = np.maximum(peaks[scale], squares.max(axis=1))
-    return LinkTests(_best_of(np.vstack([sums, peaks])) if sums.any() else np.nan, varies)
+                sums[at, scale] += squares.sum(axis=1)
+                peaks[at, scale] = np.maximum(peaks[at, scale], squares.max(axis=1))
+    return LinkTests(sums, peaks, varies)
 
 
 def _tamed(values: Array) -> Array:

@@ -81,6 +81,6 @@ def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:
 
 def copied_pieces(rolling: Rolling, task: CopyWindows, context: Context) -> Iterator[Piece]:
     span = rolling.windows.span(task.first, task.stop)
-    for name in rolling.tables:
+    for name in (name for name in rolling.tables if name not in rolling.once_combined):
         for rows in context.read_source(name, span):
             yield name, rows

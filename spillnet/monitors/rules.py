@@ -16,6 +16,7 @@ from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.rolling import Rolling
 
 OF_A_RISE = ("probability", "p_value")
+PERCENTAGES = ("total", "probability", "p_value", "adjusted_p_value", "q_value", "sign_probability")
 SERIES_KEYS = ("series", "source", "target")
 # Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
 LARGEST_KEY = 1e15
@@ -82,8 +83,12 @@ class Rule(Spec):
         self._check_reach(rolling.lowest_p_values.get(column))
 
     def _check_reach(self, lowest: float | None) -> None:
-        """Refuse a threshold that a p-value can never pass."""
+        """Refuse a threshold that the value can never pass. lowest: for a p-value."""
         _, column = self.watched
+        can_rise = self.above is not None and self.above < 100
+        can_fall = self.below is not None and self.below > 0
+        if column in PERCENTAGES and self.type != "change" and not (can_rise or can_fall):
+            raise self._refusal(f"{column} is in percent, and lies between 0 and 100.")
         if lowest and self.type != "change" and self.below is not None and self.below <= lowest:
             raise self._refusal(
                 f"{column} is in percent, so 5 means 5%, and in this analysis it is never under {lowest:.2f}. "

@@ -111,15 +111,18 @@ def latest_result(connection: Connection, workspace: UUID, id: str) -> JobRow:
 
 def raise_alerts(connection: Connection, job: JobRow, alerts: Iterable[Document]) -> None:
     """A rule alerts once for a date and keys, however many runs cover them."""
-    monitor_name = connection.scalar(locked(select(db.monitors.c.name).filter_by(id=job.monitor_id), "change"))
-    if monitor_name is None:  # The monitor was deleted.
+    own = select(db.monitors).filter_by(id=job.monitor_id)
+    monitor = MonitorRow.one_or_none(connection, locked(own, "change"))
+    if monitor is None:  # It was deleted.
         return
     for alert in alerts:
+        if alert["date"] <= monitor.expired_through:
+            continue
         values = {"monitor_id": job.monitor_id, "job_id": job.id, **alert}
         new = upsert(db.alerts).values(workspace_id=job.workspace_id, fingerprint=_fingerprint(alert), **values)
         new_id = connection.scalar(new.on_conflict_do_nothing().returning(db.alerts.c.id))
         if new_id is not None:
-            news = {"id": new_id, "monitor": monitor_name, **values}
+            news = {"id": new_id, "monitor": monitor.name, **values}
             webhooks.announce(connection, job.workspace_id, "alert.raised", news)
 
 

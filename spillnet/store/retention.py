@@ -1,6 +1,8 @@
 """Deleting what has grown old, a little at a time."""
 
-from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, select
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, func, select, update
 
 from spillnet.store import sharing
 from spillnet.store.records import from_now, locked
@@ -8,19 +10,29 @@ from spillnet.store.schema import alerts, deliveries, jobs, monitors, panel_part
 
 BATCH = 20
 SECONDS_PER_DAY = 86_400
+_ALERT_DATE = alerts.c.date.collate("C")  # Written in ISO form, so its bytes are in order.
 PART_OWNERS = {jobs: result_parts.c.job_id, panels: panel_parts.c.panel_id}
 
 
 def expire(connection: Connection, days: float) -> int:
     """Returns how many rows went. A monitor keeps its latest result and its line's newest panel."""
     cutoff = from_now(-days * SECONDS_PER_DAY)
+    _close_expiring_dates(connection, cutoff)
+    date_is_closed = exists().where(monitors.c.id == alerts.c.monitor_id, monitors.c.expired_through >= _ALERT_DATE)
     expired: dict[Table, ColumnElement[bool]] = {
         jobs: (jobs.c.finished_at < cutoff) & ~_job_is_being_read() & ~_job_is_a_monitors_latest(),
         panels: (panels.c.created_at < cutoff) & ~_panel_has_jobs() & ~_panel_ends_a_watched_line(),
-        alerts: alerts.c.created_at < cutoff,
+        alerts: (alerts.c.created_at < cutoff) & date_is_closed,
         deliveries: (deliveries.c.created_at < cutoff) & deliveries.c.due_at.is_(None),
     }
     return sum(_delete_batch(connection, table, condition) for table, condition in expired.items())
+
+
+def _close_expiring_dates(connection: Connection, cutoff: ColumnElement[datetime]) -> None:
+    """So that no later run raises those alerts again."""
+    own = (alerts.c.monitor_id == monitors.c.id) & (alerts.c.created_at < cutoff)
+    latest = select(func.max(_ALERT_DATE)).where(own).scalar_subquery()
+    connection.execute(update(monitors).where(latest > monitors.c.expired_through).values(expired_through=latest))
 
 
 def _delete_batch(connection: Connection, table: Table, condition: ColumnElement[bool]) -> int:

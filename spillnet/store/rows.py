@@ -161,6 +161,7 @@ class MonitorRow(TopLevelRow):
     rules: list[Document]
     watch_from: str
     rules_watch_from: dict[str, str]
+    expired_through: str
     labels: dict[str, str]
     idempotency_key: str | None
     fingerprint: str | None

@@ -250,6 +250,8 @@ monitors = Table(
     _required("watch_from", Text),
     # By name, for the rules that were added or changed since.
     _required("rules_watch_from", Document, "'{}'"),
+    # The last date whose alerts have expired. With their records gone, they could be raised again.
+    _required("expired_through", Text, "''"),
     _required("labels", JSONB, "'{}'"),
     Column("idempotency_key", Text),
     Column("fingerprint", Text),

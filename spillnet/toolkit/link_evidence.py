@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from spillnet.engine import costs
-from spillnet.engine.seam import AnalysisSpec, Context, Outcome
-from spillnet.measures.link_tests import FEWEST_ROWS, FLIPS, tests_of_links
+from spillnet.engine.blobs import blob, joined
+from spillnet.engine.seam import AnalysisSpec, Chunk, Context, Outcome, Piece, Task
+from spillnet.measures.link_tests import FEWEST_ROWS, FLIPS, LinkTests, tests_of_links
 from spillnet.measures.many_tests import q_values
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice
@@ -22,6 +23,7 @@ VARIATION = TableSchema(
     columns=[*PAIR, *percent("p_value", "q_value")],
 )
 CHANCE_PERCENT = 10
+LINK_TESTS = "link_tests"
 
 
 class LinkSpec(AnalysisSpec):
@@ -49,9 +51,33 @@ def testing_bytes(data: Prepared) -> int:
     return costs.NUMBER_BYTES * len(data.dates) * (2 * FLIPS + 10 * len(data.names))
 
 
-def with_tests(outcome: Outcome, data: Prepared, context: Context) -> Outcome:
+class Testing(Task):
+    """Test the links into the nodes at positions `first_target` to `stop_target - 1`."""
+
+    first_target: int
+    stop_target: int
+
+
+def testing_chunks(data: Prepared, chunk_seconds: float) -> list[Chunk]:
+    each = testing_seconds(data) / data.n_nodes
+    size = max(1, int(chunk_seconds / each))
+    runs = (range(data.n_nodes)[first : first + size] for first in range(0, data.n_nodes, size))
+    return [Chunk(Testing(first_target=run.start, stop_target=run.stop), len(run) * each) for run in runs]
+
+
+def tests_piece(task: Testing, data: Prepared, context: Context) -> Piece:
+    return blob(LINK_TESTS, **_tests(range(task.first_target, task.stop_target), data, context)._asdict())
+
+
+def _tests(targets: range, data: Prepared, context: Context) -> LinkTests:
     """The signs have a seed of their own, so that the same data always get the same verdict."""
-    found = tests_of_links(data.values, data.n_nodes, np.random.default_rng(0), lambda: context.report(0))
+    return tests_of_links(data.values, data.n_nodes, targets, np.random.default_rng(0), lambda: context.report(0))
+
+
+def with_tests(outcome: Outcome, data: Prepared, context: Context) -> Outcome:
+    """They are made now, unless chunks have made them."""
+    stored = joined(context.read(LINK_TESTS))
+    found = LinkTests(**stored) if stored else _tests(range(data.n_nodes), data, context)
     p_values = off_diagonal(found.varies)
     rows = between_different(data.dates[-1:], data.nodes, {"p_value": p_values, "q_value": q_values(p_values)})
     warnings = []

@@ -28,6 +28,8 @@ class Rolling:
     """By column: how low simulation lets it go."""
     keys: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """The values of each key column, series and groups apart. One table's own are under `table.column`."""
+    once_combined: Sequence[str] = ()
+    """Those of `tables` that `combine` writes whole, in a run that was planned before version 0.4."""
 
     @property
     def settled(self) -> int:

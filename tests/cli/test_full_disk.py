@@ -1,9 +1,9 @@
 """`spillnet up` on a small disk of its own."""
 
-import os
 import re
 import shutil
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -55,8 +55,9 @@ def test_a_full_disk_refuses_work_and_lets_reads_and_deletes_go_on(disk, api, tm
     fill()
     assert len(jobs) >= fitted - 1 > 1
 
-    with (disk / "another program's").open("wb") as file:
-        os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(disk).free)
+    with (disk / "another program's").open("wb", buffering=0) as file, suppress(OSError):
+        while (disk / "data/reserve").exists() and shutil.disk_usage(disk).free:
+            file.write(bytes(2**20))
     eventually(lambda: "given up its reserve" in (tmp_path / "log").read_text())
     eventually(lambda: api.get("/health/ready").is_success)
     assert len(api.table(jobs[0], "total"))

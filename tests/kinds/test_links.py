@@ -240,3 +240,14 @@ def test_grangers_band_rule_holds_its_level_where_volatility_clusters():
         spillnet.analyze(one, kind="granger", window=None, link_rule="band")["links"]["linked"] for one in flipped
     ]
     assert np.mean(linked) < 0.15
+
+
+def test_grangers_tables_do_not_depend_on_its_chunks(monkeypatch):
+    frame = twins.as_frame(twins.simulate_var(0, 120, 5))
+    frame.iloc[90:, 0] = np.nan
+    data = {"missing": "per_window", "groups": {"g": ["s0", "s1"], "h": ["s2"]}}
+    whole = spillnet.analyze(frame, data=data, kind="granger")
+    monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "1e-6")
+    split = spillnet.analyze(frame, data=data, kind="granger")
+    assert split.summary == whole.summary
+    assert_same_tables(split.tables, whole.tables)

@@ -56,6 +56,7 @@ def test_without_a_factor_common_is_null_and_noise_is_near_its_floor():
     own = total.loc["idiosyncratic"]
     assert own["total"].sum() == pytest.approx(own["noise_floor"].sum(), rel=0.35)
     assert (own["lower"] < 1).all()
+    np.testing.assert_allclose(own[["corrected_lower", "corrected_median"]], own[["lower", "median"]] * 6 / 5)
     assert result["differences"].dropna().eval("lower <= 0 <= upper").all()
 
 

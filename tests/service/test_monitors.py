@@ -216,6 +216,8 @@ def test_a_failed_run_keeps_the_last_result_and_the_next_append_recovers(client)
         ({"decomposition": {"type": "frequency"}}, {"where": {"band": 9}}, "no band 9"),
         ({"kind": "bootstrap"}, {"where": {"decomposition": "generalised"}}, 'Did you mean "generalized"'),
         ({"kind": "density"}, {"table": "divergence", "column": "hilbert", "where": {"kernel": "box"}}, "no kernel"),
+        ({}, {"above": 150}, "lies between 0 and 100"),
+        ({"kind": "bootstrap"}, {"type": "probability", "above": 100}, "lies between 0 and 100"),
         ({}, {"column": "totl"}, 'Did you mean "total"'),
         ({}, {"table": "directional", "column": "net", "where": {"series": "Ceder"}}, 'Did you mean "Cedar"'),
     ],
@@ -329,3 +331,14 @@ def test_the_average_goes_on_from_running_totals(service, client):
         frame.iloc[restated_row] += 1
         extend(client, panel, frame[:145], restate=True)
         assert client.table(monitor, "average").equals(spillnet.analyze(frame[:145], window=100)["average"])
+
+
+def test_an_alert_that_has_expired_is_not_raised_again(service, client):
+    panel, monitor = watch(client, FRAME[:150], {"window": 100}, rules=[{"name": "always", "above": 0}])
+    extend(client, panel, FRAME[150:153])
+    service.sql(f"UPDATE alerts SET created_at = now() - interval '90 days' WHERE monitor_id = '{monitor.id}'")
+    assert service.database.run(lambda c: retention.expire(c, 80)) == 4
+    restated = FRAME[:154].copy()
+    restated.iloc[60] += 1
+    assert extend(client, panel, restated, restate=True).reused_windows == 0
+    assert [alert.date for alert in client.alerts(monitor)] == [f"{FRAME.index[153]:%Y-%m-%d}"]

@@ -132,9 +132,9 @@ def _difference_sentences(differences: pd.DataFrame, level: str) -> list[str]:
     own = differences[differences["shock"] == LEADING]
     clear = own[(own["lower"] > 0) | (own["upper"] < 0)]
     if clear.empty:
-        return [f"No difference between scenarios is clear: every {level} band holds zero."]
+        return [f"Under {LEADING} shocks, no difference between scenarios is clear: every {level} band holds zero."]
     words = (f"{row.scenario} against {row.against} ({row.median:+.1f})" for row in clear.itertuples())
-    return [f"These differences have a {level} band that leaves out zero: {listed(words, 4)}."]
+    return [f"Under {LEADING} shocks, these differences have a {level} band that leaves out zero: {listed(words, 4)}."]
 
 
 def _quantiles_section(fixed: pd.DataFrame, level: str) -> Section:

@@ -157,7 +157,10 @@ class _Pricer:
     def price(self, path: Integers, layout: Layout) -> _Priced:
         if not self._posterior.lags:
             return _unknown(layout.size)
-        return self._statistics(path, path, layout.flatten)
+        priced = self._statistics(path, path, layout.flatten)
+        if self._spec.factors == "shared":
+            return _Priced(priced.point, np.stack([layout.with_corrected(draws) for draws in priced.draws]))
+        return priced
 
     def totals(self, path: Integers, whole_path: Integers) -> _Priced:
         """whole_path: the one whose quantiles give the covariances."""

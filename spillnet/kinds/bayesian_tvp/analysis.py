@@ -32,6 +32,7 @@ from spillnet.kinds.bayesian_tvp.units import Unit, averaged, list_units, unit_o
 from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
 from spillnet.toolkit import link_tables
+from spillnet.toolkit.link_degrees import summarise_links
 from spillnet.toolkit.link_evidence import testing_bytes, testing_seconds, with_tests
 from spillnet.toolkit.mcmc import BLOCK_SWEEPS, Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.membership import Membership
@@ -167,7 +168,7 @@ class BayesianTvp:
         parts = list(final_links(self._spec, dates, data.nodes, context))
         # A job that was planned earlier has stored its links as they are.
         level = None if self._spec.planned_earlier else self._spec.level
-        links = link_tables.summarise_links(lambda: parts or context.read("links"), dates, data, level)
+        links = summarise_links(parts or context.read("links"), dates, data, level)
         diagnostics, warnings = review_diagnostics(whole_table(context, "diagnostics"))
         order, order_warnings = review_order(parts, list(context.read(REVERSED_LINKS)), self._spec)
         outcome = Outcome(

@@ -1,8 +1,9 @@
 """Kind `granger`: the rolling benchmark of Geraci and Gnabo (2016)."""
 
-from spillnet.kinds.granger.analysis import Granger
+from spillnet.kinds.granger.analysis import Granger, LinkRun
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.kinds.kind import Kind
+from spillnet.toolkit.link_evidence import Testing
 from spillnet.toolkit.reporting.links import link_report
 from spillnet.toolkit.windows import WindowRun
 
@@ -10,7 +11,7 @@ KIND = Kind(
     question="Who leads whom in each window?",
     spec=GrangerSpec,
     analysis=Granger,
-    tasks=(WindowRun,),
+    tasks=(WindowRun, LinkRun, Testing),
     report=link_report,
     example={"window": 100, "step": 5},
     headline="network",

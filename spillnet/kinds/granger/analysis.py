@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -10,14 +11,22 @@ import pyarrow.compute as pc
 
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
-from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan
+from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.measures.many_tests import q_values
 from spillnet.models.var.granger import granger_tests, robust_p_values
 from spillnet.specs import Notice
-from spillnet.tables import TableSchema, percent
+from spillnet.tables import TableSchema, percent, plain
 from spillnet.toolkit import link_tables
-from spillnet.toolkit.link_evidence import testing_bytes, testing_seconds, with_tests
+from spillnet.toolkit.link_degrees import DATED_TABLES, LINK_SUMS, conclude, dated_pieces, summarise_links
+from spillnet.toolkit.link_evidence import (
+    Testing,
+    testing_bytes,
+    testing_chunks,
+    testing_seconds,
+    tests_piece,
+    with_tests,
+)
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_tables import between_different, off_diagonal
 from spillnet.toolkit.rolling import Rolling
@@ -29,12 +38,19 @@ SINGULAR = "singular"
 """Scratch: each batch's first link without a coefficient."""
 
 
+class LinkRun(WindowRun):
+    """With the windows' degrees. A plain `WindowRun` was planned before version 0.4, and leaves those to `combine`."""
+
+    with_degrees: Literal[True]
+
+
 class Granger:
     def __init__(self, inputs: Inputs[GrangerSpec]) -> None:
         self._spec = inputs.spec
         self._data = inputs.data
         self._chunk_seconds = inputs.chunk_seconds
         self._pairwise = inputs.spec.mode == "pairwise"
+        self._level = None if inputs.spec.planned_earlier else BAND_LEVEL
         self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
 
     def schemas(self) -> list[TableSchema]:
@@ -52,30 +68,40 @@ class Granger:
         seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
         batch_cells = min(self._batch_size, len(windows)) * n * windows.length
         held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (9 * batch_cells + 10 * n * len(windows))
-        result_bytes = len(windows) * 2 * costs.STORED_ROW_BYTES * n * (n + 2)
+        stored = 3 * costs.STORED_ROW_BYTES * n * (n + 2)
+        result_bytes = len(windows) * stored
         memory_bytes = held + testing_bytes(self._data)
         allowance.check(len(windows) * seconds, result_bytes, memory_bytes)
+        runs = windows.runs(seconds, stored, self._chunk_seconds, task=partial(LinkRun, with_degrees=True))
         return Plan(
-            chunks=windows.chunks(seconds, 2 * costs.STORED_ROW_BYTES * n * n, self._chunk_seconds),
+            chunks=[Chunk(run, run.count * seconds) for run in runs],
             result_bytes=result_bytes,
             memory_bytes=memory_bytes,
             later_seconds=testing_seconds(self._data),
             warnings=sample_warnings(self._data) + windows.warnings(),
         )
 
-    def run(self, task: WindowRun, context: Context) -> Iterator[Piece]:
+    def run(self, task: WindowRun | Testing, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Testing):
+            yield tests_piece(task, self._data, context)
+            return
         for batch in self._windows.batches(task.first, task.stop, self._batch_size):
-            if batch.n_nodes > 1:
-                links = self._links(batch)
-                yield "links", links
-                yield SINGULAR, links.filter(pc.is_null(links["coefficient"])).slice(0, 1)
+            links = [self._links(batch)] if batch.n_nodes > 1 else []
+            for rows in links:
+                yield "links", rows
+                yield SINGULAR, rows.filter(pc.is_null(rows["coefficient"])).slice(0, 1)
+            if isinstance(task, LinkRun):
+                yield from dated_pieces(map(plain, links), batch.dates, self._data, self._level)
             context.report(task.progress(batch.positions.stop))
 
-    def combine(self, context: Context) -> Outcome:
+    def combine(self, context: Context) -> Outcome | NextStage:
         data = self._data
-        links = partial(context.read, "links")
-        level = None if self._spec.planned_earlier else BAND_LEVEL
-        outcome = link_tables.summarise_links(links, self._windows.dates, data, level)
+        if context.stage == 0 and testing_seconds(data) > self._chunk_seconds:
+            return NextStage(testing_chunks(data, self._chunk_seconds))
+        if next(context.read(LINK_SUMS), None):
+            outcome = conclude(context.read, self._windows.dates, data.nodes)
+        else:
+            outcome = summarise_links(context.read("links"), self._windows.dates, data, self._level)
         outcome = with_tests(outcome, data, context)
         singular = next(context.read(SINGULAR), None)
         if singular is None:
@@ -91,7 +117,12 @@ class Granger:
         return Membership.of(self._windows)
 
     def rolling(self) -> Rolling:
-        return Rolling(self._windows, ["links", SINGULAR], causal=True)
+        def reusable(unchanged: int, _: Windows, context: Context) -> int:
+            """None of a run that left its degrees to `combine`."""
+            return unchanged if next(context.read_source(LINK_SUMS), None) else 0
+
+        tables = ["links", SINGULAR, *DATED_TABLES]
+        return Rolling(self._windows, tables, causal=True, reusable=reusable, once_combined=DATED_TABLES)
 
     @property
     def _batch_size(self) -> int:
