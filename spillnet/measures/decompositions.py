@@ -17,11 +17,7 @@ with rows that sum to 100, and NaN where the order is 0. Any further series are 
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.numerics.compiled import kernel
-from spillnet.numerics.vectors import dot
-
-# An explosive VAR's responses are scaled down at this size, which the shares do not notice.
-RESCALE_ABOVE = 1e100
+from spillnet.measures.responses import squared_responses
 
 
 def generalized_impact(covariance: Array, nodes: int) -> Array:
@@ -49,60 +45,12 @@ def orthogonal_shares(slopes: Array, covariance: Array, lags: Integers, horizon:
     return variance_shares(slopes, impact, lags, horizon)
 
 
-@kernel
 def variance_shares(slopes: Array, impact: Array, lags: Integers, horizon: int) -> Array:
     """Squared responses to `impact` (window, n, source) over steps 0 to horizon - 1, by row.
 
     The forecast error variance itself cancels when the rows are normalised.
     """
-    count, _, nodes = impact.shape
-    shares = np.zeros((count, nodes, nodes))
-    for w in range(count):
-        if lags[w]:
-            add_squared_responses(slopes[w], impact[w], lags[w], horizon, shares[w])
-        for target in range(nodes):
-            total = 0.0
-            for source in range(nodes):
-                total += shares[w, target, source]
-            percent = 100.0 / total if total > 0 else np.nan
-            for source in range(nodes):
-                shares[w, target, source] *= percent
+    shares = squared_responses(slopes, impact, lags, horizon, impact.shape[2])
+    totals = np.einsum("wts->wt", shares)
+    shares *= (100 / np.where(totals > 0, totals, np.nan))[..., None]
     return shares
-
-
-@kernel
-def add_squared_responses(slopes: Array, impact: Array, lags: int, horizon: int, squares: Array) -> None:
-    """Add sum_h R_h² to `squares` (target, source), where R_h = Φ_h impact = A_1 R_(h-1) + ... + A_p R_(h-p)."""
-    n, nodes = impact.shape
-    own_slopes = np.ascontiguousarray(slopes[:, : lags * n])
-    response = impact.copy()
-    recent = np.zeros((lags * n, nodes))  # R_(h-1) to R_(h-p), stacked.
-    # Flat views of the same memory, for loops that use vector registers.
-    latest = response.reshape(-1)
-    history = recent.reshape(-1)
-    sums = squares.reshape(-1)
-    for step in range(horizon):
-        if step:
-            for lag in range(lags - 1, 0, -1):
-                _copy(history[(lag - 1) * latest.size :], history[lag * latest.size :], latest.size)
-            _copy(latest, history, latest.size)
-            np.dot(own_slopes, recent, response)
-        for k in range(sums.size):
-            sums[k] += latest[k] * latest[k]
-        size = dot(latest, latest, sums.size)
-        if size > RESCALE_ABOVE:
-            _shrink(sums, size)
-            _shrink(latest, np.sqrt(size))
-            _shrink(history, np.sqrt(size))
-
-
-@kernel
-def _copy(source: Array, destination: Array, count: int) -> None:
-    for k in range(count):
-        destination[k] = source[k]
-
-
-@kernel
-def _shrink(vector: Array, divisor: float) -> None:
-    for k in range(len(vector)):
-        vector[k] /= divisor

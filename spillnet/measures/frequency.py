@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 
 from spillnet.arrays import Array, Integers
-from spillnet.measures.decompositions import RESCALE_ABOVE, generalized_impact
+from spillnet.measures.decompositions import generalized_impact
+from spillnet.measures.responses import RESCALE_ABOVE
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.vectors import dot
 

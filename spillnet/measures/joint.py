@@ -12,24 +12,24 @@ is the part that the nodes' shocks explain together.
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.measures.decompositions import add_squared_responses, generalized_shares
+from spillnet.measures.decompositions import generalized_shares
 from spillnet.measures.network import directional
+from spillnet.measures.responses import squared_responses
 
 
 def joint_from(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:
     """(window, target): the percentage that all the other nodes' shocks explain together."""
+    fitted = lags > 0
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance[fitted, :nodes, :nodes]))
+    # The impacts (n, nodes) of uncorrelated shocks that span those of the nodes.
+    independent = covariance[fitted, :, :nodes] @ whitening.mT
+    # The part of each node's shock that no other node's shock predicts, at unit variance.
+    unique = independent @ (whitening / np.linalg.norm(whitening, axis=1, keepdims=True))
+    squares = squared_responses(slopes[fitted], np.dstack([independent, unique]), lags[fitted], horizon, nodes)
+    variance = squares[..., :nodes].sum(axis=2)
+    due_to_unique = squares[..., nodes:].diagonal(axis1=1, axis2=2)
     explained = np.full((len(lags), nodes), np.nan)
-    for w in np.flatnonzero(lags):
-        whitening = np.linalg.inv(np.linalg.cholesky(covariance[w, :nodes, :nodes]))
-        # The impacts (n, nodes) of uncorrelated shocks that span those of the nodes.
-        independent = covariance[w, :, :nodes] @ whitening.T
-        # The part of each node's shock that no other node's shock predicts, at unit variance.
-        unique = independent @ (whitening / np.linalg.norm(whitening, axis=0))
-        squares = np.zeros((nodes, 2 * nodes))
-        add_squared_responses(slopes[w], np.hstack([independent, unique]), lags[w], horizon, squares)
-        variance = squares[:, :nodes].sum(axis=1)
-        due_to_unique = squares[:, nodes:].diagonal()
-        explained[w] = 100 * (1 - due_to_unique / variance)
+    explained[fitted] = 100 * (1 - due_to_unique / variance)
     return np.asarray(np.maximum(explained, 0))
 
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.measures.decompositions import RESCALE_ABOVE
+from spillnet.measures.responses import RESCALE_ABOVE
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.vectors import dot
 

@@ -7,6 +7,7 @@ only those, are spelled out in LLVM's own instructions.
 """
 
 from collections.abc import Callable
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
-from spillnet.arrays import Array
-from spillnet.numerics.compiled import inner_kernel
+from spillnet.arrays import Array, Integers
+from spillnet.numerics.compiled import strided_kernel
 from spillnet.numerics.vectors import broadcast, multiply_add
 
 _WIDE = binding.get_host_cpu_features().get("avx512f", False)
@@ -34,11 +35,17 @@ _NUMBER_BYTES = 8
 
 def empty(*shape: int) -> Array:
     """Zeros of (*shape, LANES), in which no vector straddles two cache lines."""
-    size = int(np.prod(shape)) * LANES
+    size = prod(shape) * LANES
     memory = np.zeros(size + _LINE_BYTES // _NUMBER_BYTES)
     bytes_to_next_line = -memory.ctypes.data % _LINE_BYTES
     start = bytes_to_next_line // _NUMBER_BYTES
     return memory[start : start + size].reshape(*shape, LANES)
+
+
+def in_sets(items: Integers) -> Integers:
+    """(set, lane, ...). Spare lanes repeat the last item."""
+    places = np.arange(ceil(len(items) / LANES) * LANES)
+    return items[np.minimum(places, len(items) - 1).reshape(-1, LANES)]
 
 
 class _Operand:
@@ -103,14 +110,18 @@ def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: An
     return types.void(target, left, right, types.float64, types.UniTuple(types.intp, 4)), emit
 
 
-def _entrywise(formula: Callable[[Any, Any, Any], Any]) -> Any:
-    """An operation that sets one entry of a target to `formula(builder, entry, source's entry)`."""
+def _entrywise(formula: Callable[[Any, Any, Any], Any], one_source: bool = False) -> Any:
+    """An operation that sets one entry of a target to `formula(builder, entry, source's entry)`.
+
+    one_source: the source's first entry serves for all.
+    """
 
     def type_entry(_: Any, target: Any, source: Any, at: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             own, other = (_Operand(context, builder, signature.args[k], values[k]) for k in (0, 1))
             place = cgutils.unpack_tuple(builder, values[2])
-            builder.store(formula(builder, own.load(*place), other.load(*place)), own.address(*place), align=8)
+            origin = [place[0].type(0)] * 2 if one_source else place
+            builder.store(formula(builder, own.load(*place), other.load(*origin)), own.address(*place), align=8)
 
         return types.void(target, source, types.UniTuple(types.intp, 2)), emit
 
@@ -134,26 +145,22 @@ _tile = intrinsic(_type_tile)
 _copy_entry = _entrywise(lambda _, own, other: other)
 _clear_entry = _entrywise(lambda *_: ir.Constant(_VECTOR, None))
 _add_square = _entrywise(lambda b, own, other: multiply_add(b, other, other, own))
-_multiply_entry = _entrywise(lambda b, own, other: b.fmul(own, other))
+_multiply_entry = _entrywise(lambda b, own, other: b.fmul(own, other), one_source=True)
 # Numba's own `transpose` checks its axes at run time, which takes seconds to compile.
 transposed: Callable[[Array], Array] = intrinsic(_type_transposed)
 
 FULL, LOWER_RESULT, LOWER_RIGHT, UPPER_RIGHT = range(4)
 
 
-@inner_kernel
+@strided_kernel
 def add_product(target: Array, left: Array, right: Array, weight: float, shape: int) -> None:
     """target += weight * left @ right, lane by lane. A 2-D `left` is the same for all lanes.
+
+    The target's shape and the columns of `left` set the sizes. Any further rows, or columns of `right`, are left out.
 
     shape: FULL; or what may be skipped. With LOWER_RESULT only the lower triangle is wanted. With
     LOWER_RIGHT or UPPER_RIGHT, `right` is zero outside that triangle.
     """
-    # A step makes numba forget the layout, so that the tiles are compiled once for all callers.
-    _add_product(target[::1], left[::1], right[::1], weight, np.int64(shape))
-
-
-@inner_kernel
-def _add_product(target: Array, left: Array, right: Array, weight: float, shape: np.int64) -> None:
     rows = target.shape[0]
     columns = target.shape[1]
     depth = left.shape[1]
@@ -169,21 +176,27 @@ def _add_product(target: Array, left: Array, right: Array, weight: float, shape:
             _tile(target, near, far, weight, (i, j, min(height, rows - i), width))
 
 
-@inner_kernel
+@strided_kernel
 def copy(target: Array, source: Array) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             _copy_entry(target, source, (i, j))
 
 
-@inner_kernel
+@strided_kernel
+def copy_diagonal(row: Array, matrix: Array) -> None:
+    for j in range(row.shape[1]):
+        _copy_entry(row, matrix[j:], (0, j))
+
+
+@strided_kernel
 def clear(target: Array) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             _clear_entry(target, target, (i, j))
 
 
-@inner_kernel
+@strided_kernel
 def add_squares(target: Array, source: Array) -> None:
     """target += source², entry by entry."""
     for i in range(target.shape[0]):
@@ -191,8 +204,40 @@ def add_squares(target: Array, source: Array) -> None:
             _add_square(target, source, (i, j))
 
 
-@inner_kernel
+@strided_kernel
 def scale_column(column: Array, factor: Array) -> None:
     """column: (row, 1, lane). factor: (1, 1, lane)."""
-    for i in range(len(column)):
-        _multiply_entry(column[i:], factor, (0, 0))
+    for i in range(column.shape[0]):
+        _multiply_entry(column, factor, (i, 0))
+
+
+@strided_kernel
+def normalise(column: Array, scratch: Array) -> None:
+    """Scale a column to unit length. Leaves its former length in `scratch[0, 0]`, and the inverse in `scratch[1, 0]`."""
+    length = scratch[:1, :1]
+    clear(length)
+    add_product(length, transposed(column), column, 1.0, FULL)
+    for lane in range(LANES):
+        scratch[0, 0, lane] = np.sqrt(scratch[0, 0, lane])
+        scratch[1, 0, lane] = 1.0 / scratch[0, 0, lane]
+    scale_column(column, scratch[1:])
+
+
+@strided_kernel
+def gather(target: Array, matrices: Array, chosen: Integers) -> None:
+    """Fill each lane from the top left of `matrices[chosen[lane]]`."""
+    for i in range(target.shape[0]):
+        for lane in range(LANES):
+            own = chosen[lane]
+            for j in range(target.shape[1]):
+                target[i, j, lane] = matrices[own, i, j]
+
+
+@strided_kernel
+def scatter(source: Array, matrices: Array, chosen: Integers) -> None:
+    """Write each lane to the top left of `matrices[chosen[lane]]`, or nowhere if that is negative."""
+    for i in range(source.shape[0]):
+        for lane in range(LANES):
+            own = chosen[lane]
+            for j in range(source.shape[1] if own >= 0 else 0):
+                matrices[own, i, j] = source[i, j, lane]

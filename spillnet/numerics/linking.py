@@ -9,24 +9,29 @@ from copy import copy
 from functools import partial
 from typing import Any
 
+from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _Part(JITCodeLibrary):
+class _Tidied(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only shrink the code. Numba would run all of LLVM's passes here too."""
+        module.data_layout = self._codegen._data_layout
+        manager = binding.create_new_module_pass_manager()
+        manager.add_sroa_pass()
+        manager.add_instruction_combine_pass()
+        manager.add_simplify_cfg_pass()
+        manager.add_refprune_pass()
+        manager.run(module, self._codegen._pass_builder())
+
+
+class _Part(_Tidied):
     def __init__(self, codegen: Any, name: str) -> None:
         # An environment is stored beside machine code, and a part has none.
         without_environments = copy(codegen)
         without_environments.set_env = lambda *_: None
         super().__init__(without_environments, name)
-
-    def _optimize_functions(self, module: Any) -> None:
-        """As numba does, which also sets up a pass manager for each function that is only declared."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                manager, builder = self._codegen._function_pass_manager()
-                manager.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -35,12 +40,22 @@ class _Part(JITCodeLibrary):
         self._finalized = True
 
 
+class _AsWritten(_Tidied):
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
 class WholeKernel(Compiler):
     """Numba's pipeline, during which every other function that it compiles becomes a part."""
 
+    library_class = _Tidied
+
     def compile_extra(self, function: Any) -> Any:
         codegen = self.state.targetctx.codegen()
-        self.state.library = codegen.create_library(function.__qualname__)
+        self.state.library = self.library_class(codegen, function.__qualname__)
         self.state.library.enable_object_caching()
         # Numba holds its global lock meanwhile, so no other thread's function is caught.
         codegen.create_library = partial(_Part, codegen)
@@ -53,3 +68,9 @@ class WholeKernel(Compiler):
             del codegen.create_library
             if collecting:
                 gc.enable()
+
+
+class WholeLaneKernel(WholeKernel):
+    """Code on lanes is in vectors and unrolled already. LLVM's own efforts at both would double the wait."""
+
+    library_class = _AsWritten

@@ -56,6 +56,8 @@ class Batch:
     starts: Integers
     """Each window's first row in `values`."""
     length: int
+    step: int | None
+    """Rows from each rolling window to the next. None for a full sample, and for simulated ones."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -72,6 +74,7 @@ class Batch:
             first_dates=self.first_dates[:1].repeat(len(starts)),
             values=samples.reshape(-1, n),
             starts=starts,
+            step=None,
         )
 
 
@@ -82,6 +85,7 @@ class Windows:
         self.data = data
         self.rolling = window is not None
         self.length = window or len(data.dates)
+        self._step = step
         self.starts = np.arange(0, len(data.dates) - self.length + 1, step)
 
     @classmethod
@@ -230,4 +234,5 @@ class Windows:
             values=values if used.all() else values[:, used],
             starts=starts - starts[0],
             length=self.length,
+            step=self._step if self.rolling else None,
         )

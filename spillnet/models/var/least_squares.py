@@ -11,12 +11,15 @@ lower order's information criterion, and a pivot near zero shows collinearity.
 
 A window's cross-products come from its own rows alone. So an outlier leaves no trace once it is
 outside, and the numbers do not depend on how windows are split into chunks.
+
+Small windows go to `lane_fits`. The kernels here take the large ones, and those that are nearly singular.
 """
 
 import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.estimates import COLLINEAR, CONSTANT, FITTED, PREDICTABLE, VarEstimates
+from spillnet.models.var.lane_fits import Spacing, fit_on_lanes, suits_lanes
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import back_substitute, cholesky
 from spillnet.numerics.vectors import dot
@@ -39,36 +42,53 @@ def parameter_penalty(criterion: str, rows: int) -> float:
     return float(numerators[criterion] / rows)
 
 
-def fit_windows(values: Array, starts: Integers, window: int, lags: int, criterion: str | None = None) -> VarEstimates:
-    """Fit `values[start : start + window]`, of shape (row, series), for each start.
-
-    With a `criterion` (aic, bic or hq), orders 1 to `lags` are compared on the same rows, and the
-    best is refitted on the whole window.
-    """
-    estimates = VarEstimates.blank(len(starts), values.shape[1], lags)
-    _fit_windows(
-        np.require(values, np.float64, ["C", "W"]),
-        np.require(starts, np.int64, ["C", "W"]),
-        window,
-        lags,
-        parameter_penalty(criterion, window - lags) if criterion else 0.0,
-        estimates.slopes,
-        estimates.covariance,
-        estimates.scale,
-        estimates.lags,
-        estimates.fault,
-        estimates.blamed,
-    )
-    return estimates
-
-
-@kernel
-def _fit_windows(
+def fit_windows(
     values: Array,
     starts: Integers,
     window: int,
-    max_lags: int,
-    penalty: float,
+    lags: int,
+    criterion: str | None = None,
+    spacing: Spacing | None = None,
+) -> VarEstimates:
+    """Fit `values[start : start + window]`, of shape (row, series), for each start.
+
+    With a `criterion` (aic, bic or hq), orders 1 to `lags` are compared on the same rows, and the
+    best is refitted on the whole window. With their `spacing`, windows share work on the rows that they share.
+    """
+    values = np.require(values, np.float64, ["C", "W"])
+    starts = np.require(starts, np.int64, ["C", "W"])
+    n = values.shape[1]
+    fits = VarEstimates.blank(len(starts), n, lags)
+    fits.lags[:] = lags
+    if criterion:
+        _select_orders(values, starts, window, parameter_penalty(criterion, window - lags), fits.lags)
+    done = np.zeros(len(starts), bool)
+    for order in np.unique(fits.lags).tolist():
+        if suits_lanes(window, n, order):
+            chosen = np.flatnonzero(fits.lags == order)
+            done[chosen] = fit_on_lanes(values, starts, chosen, window, order, spacing, fits)
+    if not done.all():
+        fits.slopes[~done] = fits.covariance[~done] = 0
+        _fit_each(values, starts, np.flatnonzero(~done), window, **vars(fits))
+    return fits
+
+
+@kernel
+def _select_orders(values: Array, starts: Integers, window: int, penalty: float, lags: Integers) -> None:
+    """Lower each of `lags` to its window's best order."""
+    rows = np.empty((window, values.shape[1]))
+    scale = np.empty(values.shape[1])
+    for w in range(len(starts)):
+        standardise(values[starts[w] : starts[w] + window], rows, scale)
+        lags[w] = select_order(rows, lags[w], penalty)
+
+
+@kernel
+def _fit_each(
+    values: Array,
+    starts: Integers,
+    chosen: Integers,
+    window: int,
     slopes: Array,
     covariance: Array,
     scale: Array,
@@ -76,19 +96,16 @@ def _fit_windows(
     fault: Integers,
     blamed: Mask,
 ) -> None:
-    n = values.shape[1]
-    rows = np.empty((window, n))
-    for w in range(len(starts)):
+    rows = np.empty((window, values.shape[1]))
+    for w in chosen:
         standardise(values[starts[w] : starts[w] + window], rows, scale[w])
-        order = select_order(rows, max_lags, penalty) if penalty > 0 else max_lags
-        factor, spread = correlations(rows, order)
+        factor, spread = correlations(rows, lags[w])
         failed = cholesky(factor, COLLINEARITY_FLOOR)
         if failed >= 0:
             fault[w] = diagnose(factor, spread, failed, blamed[w])
+            lags[w] = 0
         else:
-            fault[w] = FITTED
-            lags[w] = order
-            solve(factor, spread, window - order, slopes[w], covariance[w])
+            solve(factor, spread, window - lags[w], slopes[w], covariance[w])
 
 
 @kernel

@@ -1,135 +1,109 @@
-"""The largest root of a VAR, without an eigenvalue routine.
+"""The largest root of a VAR.
 
 A VAR is stable when every eigenvalue of its companion matrix C has a modulus below 1:
 
-    C = | A_1 ... A_(p-1)  A_p |        radius(C) = radius(C^m)^(1/m),    m = 1, 2, 4, ...
+    C = | A_1 ... A_(p-1)  A_p |        radius(C) = radius(C^m)^(1/m)
         |       I           0  |
 
-Squaring leaves only the dominant root, or pair of roots, within a few products. Two Arnoldi steps
-then read it off. That is over ten times faster than LAPACK.
+A high power leaves little but the dominant root, or pair of roots, and a few Arnoldi steps then read it off.
+That is ten to forty times faster than LAPACK, which gets the VARs in which no root stands out.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from spillnet.arrays import Array, Integers
-from spillnet.numerics.compiled import kernel
-from spillnet.numerics.vectors import dot
+from spillnet.models.var.lane_roots import roots_on_lanes
+from spillnet.numerics.sparse import sparse_if_quicker
 
-# Squarings before the dominant root is first looked for.
-FIRST_ATTEMPT = 5
-MAX_SQUARINGS = 48
-POWER_STEPS = 6
-RESIDUAL_TOLERANCE = 1e-8
-ROUNDING = 1e-13
-# Smaller entries of a normalised power would multiply to subnormal numbers, which are slow.
-NEGLIGIBLE = 1e-140
+# A larger companion matrix would not stay in the processor's cache on lanes.
+MOST_ON_LANES = 96
+# Up to this size, it is cheaper to square the matrix than to apply it again and again.
+MOST_SQUARED = 150
+EXPONENT = 16
+MOST_STEPS = 48
+STEPS_BETWEEN_LOOKS = 6
+TOLERANCE = 1e-12
+# A smaller share of the projection's norm could be rounding, where the power is nearly nilpotent.
+LEAST_SHARE = 1e-2
 GOLDEN_FRACTION = 0.6180339887498949
 
 
-@kernel
 def largest_roots(slopes: Array, lags: Integers) -> Array:
     """The largest modulus among each window's companion roots; NaN where `lags` is 0.
 
     slopes: (window, target, lag * n + source). A VAR is stable when the modulus is below 1.
     """
-    roots = np.empty(len(slopes))
-    for w in range(len(slopes)):
-        roots[w] = spectral_radius(companion(slopes[w], lags[w])) if lags[w] else np.nan
+    slopes = np.require(slopes, np.float64, ["C", "W"])
+    roots = np.full(len(slopes), np.nan)
+    for order in np.unique(lags[lags > 0]).tolist():
+        chosen = np.flatnonzero(lags == order)
+        size = slopes.shape[1] * order
+        if size <= MOST_ON_LANES:
+            roots[chosen] = roots_on_lanes(slopes, chosen, order, _start(size))
+        else:
+            roots[chosen] = [_by_arnoldi(slopes[w, :, :size]) for w in chosen]
+        for w in chosen[np.isnan(roots[chosen])]:
+            if np.isfinite(slopes[w]).all():
+                roots[w] = np.abs(np.linalg.eigvals(companion(slopes[w, :, :size]))).max()
     return roots
 
 
-@kernel
-def companion(slopes: Array, lags: int) -> Array:
-    n = len(slopes)
-    matrix = np.zeros((n * lags, n * lags))
-    for i in range(n):
-        for j in range(n * lags):
-            matrix[i, j] = slopes[i, j]
-    for i in range(n, n * lags):
-        matrix[i, i - n] = 1.0
-    return matrix
+def companion(slopes: Array) -> Array:
+    n, size = slopes.shape
+    return np.vstack([slopes, np.eye(size - n, size)])
 
 
-@kernel
-def spectral_radius(power: Array) -> float:
-    """Overwrites its argument. Three or more tied roots fall back on Gelfand's formula, |C^m|^(1/m).
-
-    `power` is C^exponent at unit norm, and `log_radius` keeps what the scaling took out.
-    """
-    spare = np.empty_like(power)
-    log_radius = 0.0
-    exponent = 1.0
-    for squarings in range(MAX_SQUARINGS):
-        norm = normalise(power.reshape(-1))
-        if norm == 0:
-            return 0.0
-        log_radius += np.log(norm) / exponent
-        if squarings >= FIRST_ATTEMPT:
-            modulus = dominant_modulus(power)
-            if modulus > 0:
-                return float(np.exp(log_radius + np.log(modulus) / exponent))
-        np.dot(power, power, spare)
-        power, spare = spare, power
-        exponent *= 2.0
-    return float(np.exp(log_radius))
+def _start(size: int) -> Array:
+    """A unit vector with irregular entries, so that no symmetry of the matrix hides a root from it."""
+    vector = np.arange(1, size + 1) * GOLDEN_FRACTION % 1.0 + 0.5
+    return np.asarray(vector / np.linalg.norm(vector))
 
 
-@kernel
-def normalise(vector: Array) -> float:
-    """Scale to unit length, and return the former length."""
-    norm = float(np.sqrt(dot(vector, vector, len(vector))))
-    if norm > 0:
-        inverse = 1.0 / norm
-        for i in range(len(vector)):
-            scaled = vector[i] * inverse
-            vector[i] = scaled if abs(scaled) > NEGLIGIBLE else 0.0
-    return norm
+@np.errstate(all="ignore")
+def _by_arnoldi(slopes: Array) -> float:
+    """NaN if it does not converge. `projection` is C^m as it acts on the orthonormal rows of `basis`."""
+    power = _power(slopes)
+    basis = np.empty((MOST_STEPS + 1, slopes.shape[1]))
+    projection = np.zeros((MOST_STEPS + 1, MOST_STEPS))
+    basis[0] = _start(slopes.shape[1])
+    for step in range(1, MOST_STEPS + 1):
+        vector = power(basis[step - 1])
+        before = np.linalg.norm(vector)
+        for _ in range(2):  # The second round takes out what rounding left.
+            weights = basis[:step] @ vector
+            vector -= weights @ basis[:step]
+            projection[:step, step - 1] += weights
+        projection[step, step - 1] = rest = np.linalg.norm(vector)
+        if not np.isfinite(rest):
+            break
+        exhausted = rest <= TOLERANCE * before
+        if exhausted or step % STEPS_BETWEEN_LOOKS == 0:
+            values, vectors = np.linalg.eig(projection[:step, :step])
+            top = np.abs(values).argmax()
+            modulus = abs(values[top])
+            if rest * abs(vectors[-1, top]) <= TOLERANCE * modulus > TOLERANCE * LEAST_SHARE * abs(projection).max():
+                return float(modulus ** (1 / EXPONENT))
+        if exhausted:
+            break
+        basis[step] = vector / rest
+    return np.nan
 
 
-@kernel
-def dominant_direction(matrix: Array) -> Array:
-    """A unit vector, after a few products with the matrix."""
-    vector = np.empty(len(matrix))
-    image = np.empty(len(matrix))
-    # Irregular entries, so that no symmetry of the matrix hides a root from the start vector.
-    for i in range(len(matrix)):
-        vector[i] = (i + 1) * GOLDEN_FRACTION % 1.0 + 0.5
-    for _ in range(POWER_STEPS):
-        np.dot(matrix, vector, image)
-        normalise(image)
-        vector, image = image, vector
-    return vector
+def _power(slopes: Array) -> Callable[[Array], Array]:
+    """What multiplies a vector by C^m."""
+    n, size = slopes.shape
+    if size <= MOST_SQUARED:
+        return np.linalg.matrix_power(companion(slopes), EXPONENT).dot
+    matrix = sparse_if_quicker(slopes)
 
+    def apply(vector: Array) -> Array:
+        """Run the VAR on from these lags. The newest values come first."""
+        path = np.empty(EXPONENT * n + size)
+        path[EXPONENT * n :] = vector
+        for top in range(EXPONENT * n, 0, -n):
+            path[top - n : top] = matrix @ path[top : top + size]
+        return path[:size]
 
-@kernel
-def dominant_modulus(matrix: Array) -> float:
-    """The modulus of the dominant root or pair, or -1 while other roots still show.
-
-    In the plane of the orthonormal `first` and `second`, the matrix acts as h, which is 2 x 2.
-    `third` is what leaves that plane.
-    """
-    first = dominant_direction(matrix)
-    second = np.dot(matrix, first)
-    h11 = project_out(second, first)
-    h21 = normalise(second)
-    if h21 < ROUNDING * abs(h11):  # One real root.
-        return abs(h11)
-    third = np.dot(matrix, second)
-    h12 = project_out(third, first)
-    h22 = project_out(third, second)
-    half_trace = (h11 + h22) / 2
-    determinant = h11 * h22 - h12 * h21
-    discriminant = half_trace * half_trace - determinant
-    modulus = np.sqrt(determinant) if discriminant < 0 else abs(half_trace) + np.sqrt(discriminant)
-    # The residual moves a root by about its product with h21, over the gap between the two roots.
-    error = normalise(third) * h21
-    return float(modulus) if error < RESIDUAL_TOLERANCE * abs(discriminant) else -1.0
-
-
-@kernel
-def project_out(vector: Array, unit: Array) -> float:
-    """Take the part along `unit` out of `vector`, and return its size."""
-    weight = dot(vector, unit, len(unit))
-    for i in range(len(unit)):
-        vector[i] -= weight * unit[i]
-    return weight
+    return apply

@@ -9,6 +9,7 @@ from typing import Literal
 
 from spillnet.engine import costs
 from spillnet.models.estimates import VarEstimates
+from spillnet.models.var.lane_fits import Spacing
 from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
@@ -71,7 +72,9 @@ class LeastSquares(Estimator):
 def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:
     if batch.n_nodes < 2:
         return Fits.of(batch, VarEstimates.blank(len(batch.starts), len(batch.names), 1))
-    return Fits.of(batch, fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion))
+    spacing = Spacing(batch.positions.start, batch.step) if batch.step else None
+    estimates = fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion, spacing)
+    return Fits.of(batch, estimates)
 
 
 def root_seconds(n: int, lags: int) -> float:

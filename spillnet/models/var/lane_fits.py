@@ -1,0 +1,189 @@
+"""Least-squares VARs of small windows, many at once. `least_squares` gives the equations.
+
+Windows that overlap come in groups of `GROUP`, counted from the sample's first. The rows that all of a
+group hold are its core. They give the units, and are multiplied once. Each window then adds its own few
+rows at either end. So its numbers depend on its own rows and its position, and not on which others are fitted.
+
+Each vector lane holds one group.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from spillnet.arrays import Array, Integers, Mask
+from spillnet.models.estimates import VarEstimates
+from spillnet.models.var.lane_steps import factorise, multiply_lags, solve, with_lags
+from spillnet.numerics import lanes
+from spillnet.numerics.compiled import inner_kernel, lane_kernel
+from spillnet.numerics.lanes import (
+    FULL,
+    LANES,
+    LOWER_RESULT,
+    UPPER_RIGHT,
+    add_product,
+    clear,
+    copy,
+    copy_diagonal,
+    gather,
+    normalise,
+    scale_column,
+    scatter,
+    transposed,
+)
+
+GROUP = 8
+# Larger windows would not stay in the processor's cache.
+MOST_VARIABLES = 96
+MOST_CELLS = 2**15
+# Below this share of a variable's sum of squares, a pivot has lost too many digits.
+SAFE_PIVOT = 1e-6
+# In smaller units, squares lose digits.
+LEAST_SCALE = 1e-140
+NOT_CHOSEN = -1
+
+
+class Spacing(NamedTuple):
+    """Of rolling windows that follow each other."""
+
+    first: int
+    """The position of the first, among all of its sample."""
+    step: int
+
+
+class _Workspace(NamedTuple):
+    """Each has a last axis of lanes."""
+
+    sample: Array
+    """(row, series): the rows of all of a group's windows."""
+    rows: Array
+    """The same, as z_t."""
+    ones: Array
+    scale: Array
+    """(1, series), and its inverse below."""
+    core: Array
+    core_sums: Array
+    products: Array
+    sums: Array
+    diagonals: Array
+    """Of the factor, and below it of the products before they were centred."""
+    inverse_pivots: Array
+    slopes: Array
+    impact: Array
+    covariance: Array
+
+
+def suits_lanes(window: int, n: int, lags: int) -> bool:
+    return n * (lags + 1) <= MOST_VARIABLES and window * n <= MOST_CELLS
+
+
+def group_size(window: int, lags: int, step: int) -> int:
+    """Windows share a core where that is most of their rows."""
+    return GROUP if 2 * GROUP * step <= window - lags else 1
+
+
+def fit_on_lanes(
+    values: Array, starts: Integers, chosen: Integers, window: int, lags: int, spacing: Spacing | None, out: VarEstimates
+) -> Mask:
+    """Fill in the slopes, covariance and scale of the chosen windows. Returns which of those are safely of full rank."""
+    n = values.shape[1]
+    position, step = spacing or (0, window)
+    size = group_size(window, lags, step)
+    _, leaders, groups = np.unique((position + chosen) // size, return_index=True, return_inverse=True)
+    turns = (position + chosen) % size
+    places = np.full((len(leaders), size), NOT_CHOSEN)
+    places[groups, turns] = chosen
+    outer = (size - 1) * step
+    tops = outer + starts[chosen[leaders]] - turns[leaders] * step
+    # Rows beyond the values belong to windows that were not chosen. One more keeps a lone span from
+    # being contiguous, for which numba would compile again.
+    padded = np.zeros((len(values) + 2 * outer + 1, n))
+    padded[outer : outer + len(values)] = values
+    spans = sliding_window_view(padded, window + outer, axis=0, writeable=True).mT
+
+    pivots = np.zeros((len(starts), 2, (lags + 1) * n))
+    work = _workspace(window + outer, n, lags)
+    by_turn = np.ascontiguousarray(lanes.in_sets(places).mT)
+    _fit_groups(spans, lanes.in_sets(tops), by_turn, step, work, out.slopes, out.covariance, out.scale[:, None], pivots)
+    # The core's own sum of squares is 1, and has passed through every sum.
+    safe = pivots[chosen, 0] > np.sqrt(SAFE_PIVOT * (1 + pivots[chosen, 1]))
+    return np.asarray(safe.all(axis=1) & (out.scale[chosen] > LEAST_SCALE).all(axis=1))
+
+
+def _workspace(rows: int, n: int, lags: int) -> _Workspace:
+    sample = lanes.empty(rows, n)
+    size = (lags + 1) * n
+    return _Workspace(
+        sample=sample,
+        rows=with_lags(sample, lags),
+        ones=lanes.empty(rows, 1) + 1,
+        scale=lanes.empty(2, n),
+        core=lanes.empty(size, size),
+        core_sums=lanes.empty(size, 1),
+        products=lanes.empty(size, size),
+        sums=lanes.empty(size, 1),
+        diagonals=lanes.empty(2, size),
+        inverse_pivots=lanes.empty(size, 1),
+        slopes=lanes.empty(n, lags * n),
+        impact=lanes.empty(n, n),
+        covariance=lanes.empty(n, n),
+    )
+
+
+@lane_kernel
+def _fit_groups(
+    spans: Array,
+    tops: Integers,
+    places: Integers,
+    step: int,
+    work: _Workspace,
+    slopes: Array,
+    covariance: Array,
+    scale: Array,
+    pivots: Array,
+) -> None:
+    """spans: (first row, row, series). tops: (set, lane), each group's first row. places: (set, turn, lane)."""
+    n = spans.shape[2]
+    regressors = work.slopes.shape[1]
+    outer = (places.shape[1] - 1) * step
+    count = work.rows.shape[0] - outer
+    for own in range(tops.shape[0]):
+        gather(work.sample, spans, tops[own])
+        _standardise(work.sample, outer, work.ones, work.sums[:n], work.scale)
+        multiply_lags(work.rows[outer:count], n, work.ones, work.core, work.core_sums)
+        for turn in range(places.shape[1]):
+            copy(work.products, work.core)
+            copy(work.sums, work.core_sums)
+            for edge in (work.rows[turn * step : outer], work.rows[count : count + turn * step]):
+                add_product(work.products, transposed(edge), edge, 1.0, LOWER_RESULT)
+                add_product(work.sums, transposed(edge), work.ones, 1.0, FULL)
+            copy_diagonal(work.diagonals[1:], work.products)
+            add_product(work.products, work.sums, transposed(work.sums), -1.0 / count, LOWER_RESULT)
+            factorise(work.products, work.inverse_pivots)
+            copy_diagonal(work.diagonals, work.products)
+            solve(work.products, work.inverse_pivots, work.slopes, work.impact)
+            clear(work.covariance)
+            weight = 1.0 / (count - regressors - 1)
+            add_product(work.covariance, work.impact, transposed(work.impact), weight, UPPER_RIGHT)
+
+            chosen = places[own, turn]
+            scatter(work.covariance, covariance, chosen)
+            scatter(work.scale[:1], scale, chosen)
+            scatter(work.diagonals, pivots, chosen)
+            for newer in range(0, regressors, n):
+                scatter(work.slopes[:, regressors - newer - n : regressors - newer], slopes[:, :, newer:], chosen)
+
+
+@inner_kernel
+def _standardise(sample: Array, outer: int, ones: Array, sums: Array, scale: Array) -> None:
+    """Give each series a mean of 0 and a length of 1 in the core, which leaves out `outer` rows at either end."""
+    stop = sample.shape[0] - outer
+    clear(sums)
+    add_product(sums, transposed(sample[outer:stop]), ones, 1.0, FULL)
+    add_product(sample, ones, transposed(sums), -1.0 / (stop - outer), FULL)
+    for i in range(sample.shape[1]):
+        series = sample[:, i : i + 1]
+        normalise(series[outer:stop], scale[:, i:])
+        scale_column(series[:outer], scale[1:, i:])
+        scale_column(series[stop:], scale[1:, i:])

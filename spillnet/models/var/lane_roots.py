@@ -1,0 +1,144 @@
+"""The largest roots of small VARs, one in each vector lane. `stability` gives the method.
+
+Block row j of C^m is the first block row of C^(m - j). So a square needs only its last block row multiplied out.
+Each row above it is then one step of the VAR.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spillnet.arrays import Array, Integers
+from spillnet.numerics import lanes
+from spillnet.numerics.compiled import inner_kernel, lane_kernel
+from spillnet.numerics.lanes import FULL, LANES, add_product, clear, copy, gather, normalise, transposed
+
+# The power of C at which the search begins. Below it, squaring is the cheaper way to get on.
+FIRST_EXPONENT = 8
+LAST_EXPONENT = 2**20
+# They take about as long as a squaring.
+STEPS = 20
+TOLERANCE = 1e-10
+ROUNDING = 1e-13
+
+
+class _Workspace(NamedTuple):
+    """Each has a last axis of lanes."""
+
+    slopes: Array
+    power: Array
+    """C^exponent, scaled."""
+    last_row: Array
+    """Of blocks, in the next power."""
+    last_row_flat: Array
+    basis: Array
+    """Three vectors, as columns."""
+    projection: Array
+    """(3, 2): the power, as it acts on the first two of them."""
+    length: Array
+    log_scale: Array
+    """The logarithm of what the scaling took out, over the exponent."""
+
+
+def roots_on_lanes(slopes: Array, chosen: Integers, lags: int, start: Array) -> Array:
+    """Of the chosen VARs, which have this order. NaN where no root or pair stands out."""
+    n = slopes.shape[1]
+    size = n * lags
+    last_row = lanes.empty(n, size)
+    work = _Workspace(
+        slopes=lanes.empty(n, size),
+        power=lanes.empty(size, size),
+        last_row=last_row,
+        last_row_flat=last_row.reshape(-1, 1, LANES),
+        basis=lanes.empty(size, 3),
+        projection=lanes.empty(3, 2),
+        length=lanes.empty(2, 1),
+        log_scale=lanes.empty(),
+    )
+    sets = lanes.in_sets(chosen)
+    roots = np.full(sets.shape, np.nan)
+    _find_roots(slopes, sets, np.repeat(start, LANES).reshape(size, 1, LANES), work, roots)
+    return roots.ravel()[: len(chosen)]
+
+
+@lane_kernel
+def _find_roots(slopes: Array, sets: Integers, start: Array, work: _Workspace, roots: Array) -> None:
+    n = work.slopes.shape[0]
+    size = work.slopes.shape[1]
+    last = work.power[size - n :]
+    for own in range(sets.shape[0]):
+        gather(work.slopes, slopes, sets[own])
+        copy(work.last_row, work.slopes)
+        copy(work.basis[:, :1], start)
+        exponent = size // n
+        for lane in range(LANES):
+            work.log_scale[lane] = 0.0
+        while exponent < LAST_EXPONENT:
+            normalise(work.last_row_flat, work.length)
+            for lane in range(LANES):
+                work.log_scale[lane] += np.log(work.length[0, 0, lane]) / exponent
+            copy(last, work.last_row)
+            _fill_upwards(work.power, work.slopes)
+            if exponent >= FIRST_EXPONENT:
+                _project(work.power, work.basis, work.projection, work.length)
+                if _read_roots(work.projection, work.log_scale, exponent, roots[own]):
+                    break
+            clear(work.last_row)
+            add_product(work.last_row, last, work.power, 1.0, FULL)
+            exponent *= 2
+
+
+@inner_kernel
+def _fill_upwards(power: Array, slopes: Array) -> None:
+    """Each block row is the one below it, times C."""
+    n = slopes.shape[0]
+    for top in range(power.shape[0] - n, 0, -n):
+        below = power[top : top + n]
+        row = power[top - n : top]
+        clear(row[:, -n:])
+        copy(row[:, :-n], below[:, n:])
+        add_product(row, below[:, :n], slopes, 1.0, FULL)
+
+
+@inner_kernel
+def _project(power: Array, basis: Array, projection: Array, length: Array) -> None:
+    """Turn the first vector towards the dominant roots, and take two Arnoldi steps from it."""
+    clear(projection)
+    for step in range(STEPS + 2):
+        known = step - STEPS + 1 if step > STEPS else 1
+        image = basis[:, known : known + 1]
+        clear(image)
+        add_product(image, power, basis[:, known - 1 : known], 1.0, FULL)
+        if step >= STEPS:
+            weights = projection[:known, known - 1 : known]
+            add_product(weights, transposed(basis), image, 1.0, FULL)
+            add_product(image, basis[:, :known], weights, -1.0, FULL)
+        normalise(image, length)
+        if step >= STEPS:
+            copy(projection[known : known + 1, known - 1 : known], length)
+        else:
+            copy(basis[:, :1], image)
+
+
+@inner_kernel
+def _read_roots(h: Array, log_scale: Array, exponent: int, roots: Array) -> bool:
+    """Give each lane the first answer that passes, whatever the others need. True once all have one."""
+    complete = True
+    for lane in range(LANES):
+        if roots[lane] >= 0:
+            continue
+        h11 = h[0, 0, lane]
+        h21 = h[1, 0, lane]
+        half_trace = (h11 + h[1, 1, lane]) / 2
+        determinant = h11 * h[1, 1, lane] - h[0, 1, lane] * h21
+        discriminant = half_trace * half_trace - determinant
+        if h21 < ROUNDING * abs(h11):  # One real root.
+            modulus = abs(h11)
+        # What leaves the plane moves a root by about its product with h21, over the gap between the two roots.
+        elif h[2, 1, lane] * h21 < TOLERANCE * FIRST_EXPONENT * abs(discriminant):
+            modulus = np.sqrt(determinant) if discriminant < 0 else abs(half_trace) + np.sqrt(discriminant)
+        else:
+            complete = False
+            continue
+        roots[lane] = np.exp(log_scale[lane] + np.log(modulus) / exponent)
+    return complete
