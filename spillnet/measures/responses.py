@@ -10,7 +10,7 @@ import numpy as np
 from spillnet.arrays import Array, Integers
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import lane_kernel
-from spillnet.numerics.lanes import FULL, add_product, add_squares, clear, copy, gather, scatter
+from spillnet.numerics.lanes import FULL, REPLACE, add_product, add_squares, clear, gather, scatter
 from spillnet.numerics.sparse import sparse_if_quicker
 
 # An explosive VAR's responses are scaled down at this size, which the shares do not notice.
@@ -52,10 +52,9 @@ def _on_lanes(
         clear(sums)
         for step in range(horizon):
             response = recent[step % kept]
-            if step:
-                clear(response)
             for lag in range(1, kept if kept <= step else step + 1):
-                add_product(response, own[:, (lag - 1) * n : lag * n], recent[(step - lag) % kept], 1.0, FULL)
+                earlier = recent[(step - lag) % kept]
+                add_product(response, own[:, (lag - 1) * n : lag * n], earlier, 1.0, FULL if lag > 1 else REPLACE)
             add_squares(sums, response)
         scatter(sums, squares, chosen)
 

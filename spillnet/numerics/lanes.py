@@ -32,6 +32,18 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LINE_BYTES = 64
 _NUMBER_BYTES = 8
 
+# The options of `add_product`, which can be joined with |.
+FULL = 0
+LOWER_RESULT = 1
+"""Only the target's lower triangle is wanted."""
+LOWER_RIGHT = 2
+"""The right matrix is zero outside its lower triangle."""
+UPPER_RIGHT = 4
+REPLACE = 8
+"""What the target held is dropped."""
+SQUARED = 16
+"""The product's entries are squared, and not weighted."""
+
 
 def empty(*shape: int) -> Array:
     """Zeros of (*shape, LANES), in which no vector straddles two cache lines."""
@@ -70,8 +82,8 @@ class _Operand:
         return broadcast(self._builder, value, LANES) if self._shared else value
 
 
-def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], weight: Any) -> None:
-    """target[rows, columns] += weight * left[rows] @ right[:, columns], with each sum in a register."""
+def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], store: Any) -> None:
+    """left[rows] @ right[:, columns], with each sum in a register. store: a new entry, from the old and its sum."""
     target, left, right = operands
     sums = [[cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for _ in columns] for _ in rows]
     with cgutils.for_range(builder, left.shape[1]) as loop:
@@ -82,17 +94,26 @@ def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns:
                 builder.store(multiply_add(builder, own, factor, builder.load(total)), total)
     for row, row_sums in zip(rows, sums, strict=True):
         for column, total in zip(columns, row_sums, strict=True):
-            updated = multiply_add(builder, weight, builder.load(total), target.load(row, column))
+            updated = store(target.load(row, column), builder.load(total))
             builder.store(updated, target.address(row, column), align=8)
 
 
-def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: Any) -> Any:
+def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, options: Any, tile: Any) -> Any:
     """tile: (first row, first column, rows, columns). Each size of tile gets its own unrolled code."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         operands = [_Operand(context, builder, *p) for p in zip(signature.args, values[:3], strict=False)]
-        top, first, height, width = cgutils.unpack_tuple(builder, values[4])
+        top, first, height, width = cgutils.unpack_tuple(builder, values[5])
         index = top.type
+        weights = broadcast(builder, values[3], LANES)
+        replacing, squaring = (
+            builder.icmp_signed("!=", builder.and_(values[4], index(option)), index(0)) for option in (REPLACE, SQUARED)
+        )
+
+        def store(entry: Any, total: Any) -> Any:
+            kept = builder.select(replacing, ir.Constant(_VECTOR, None), entry)
+            return multiply_add(builder, builder.select(squaring, total, weights), total, kept)
+
         for columns in range(1, TILE_COLUMNS + 1):
             most_rows = TALL_ROWS if columns == 1 else TILE_ROWS
             for rows in range(1, most_rows + 1):
@@ -104,10 +125,10 @@ def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: An
                         operands,
                         [builder.add(top, index(i)) for i in range(rows)],
                         [builder.add(first, index(j)) for j in range(columns)],
-                        broadcast(builder, values[3], LANES),
+                        store,
                     )
 
-    return types.void(target, left, right, types.float64, types.UniTuple(types.intp, 4)), emit
+    return types.void(target, left, right, types.float64, types.intp, types.UniTuple(types.intp, 4)), emit
 
 
 def _entrywise(formula: Callable[[Any, Any, Any], Any], one_source: bool = False) -> Any:
@@ -128,6 +149,11 @@ def _entrywise(formula: Callable[[Any, Any, Any], Any], one_source: bool = False
     return intrinsic(type_entry)
 
 
+def _square_root(builder: Any, vector: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f64"), [vector])
+
+
 def _type_transposed(_: Any, matrix: Any) -> Any:
     result = matrix.copy(layout="A")
 
@@ -145,21 +171,19 @@ _tile = intrinsic(_type_tile)
 _copy_entry = _entrywise(lambda _, own, other: other)
 _clear_entry = _entrywise(lambda *_: ir.Constant(_VECTOR, None))
 _add_square = _entrywise(lambda b, own, other: multiply_add(b, other, other, own))
-_multiply_entry = _entrywise(lambda b, own, other: b.fmul(own, other), one_source=True)
+_multiply_entry = _entrywise(lambda b, own, other: b.fmul(own, other))
+_scale_entry = _entrywise(lambda b, own, other: b.fmul(own, other), one_source=True)
+_invert_entry = _entrywise(lambda b, own, other: b.fdiv(ir.Constant(_VECTOR, [1.0] * LANES), own))
+_root_entry = _entrywise(lambda b, own, other: _square_root(b, other))
 # Numba's own `transpose` checks its axes at run time, which takes seconds to compile.
 transposed: Callable[[Array], Array] = intrinsic(_type_transposed)
 
-FULL, LOWER_RESULT, LOWER_RIGHT, UPPER_RIGHT = range(4)
-
 
 @strided_kernel
-def add_product(target: Array, left: Array, right: Array, weight: float, shape: int) -> None:
+def add_product(target: Array, left: Array, right: Array, weight: float, options: int) -> None:
     """target += weight * left @ right, lane by lane. A 2-D `left` is the same for all lanes.
 
     The target's shape and the columns of `left` set the sizes. Any further rows, or columns of `right`, are left out.
-
-    shape: FULL; or what may be skipped. With LOWER_RESULT only the lower triangle is wanted. With
-    LOWER_RIGHT or UPPER_RIGHT, `right` is zero outside that triangle.
     """
     rows = target.shape[0]
     columns = target.shape[1]
@@ -167,13 +191,13 @@ def add_product(target: Array, left: Array, right: Array, weight: float, shape: 
     height = TALL_ROWS if columns == 1 else TILE_ROWS
     for j in range(0, columns, TILE_COLUMNS):
         width = min(TILE_COLUMNS, columns - j)
-        begin = j if shape == LOWER_RIGHT else 0
-        end = j + width if shape == UPPER_RIGHT else depth
+        begin = j if options & LOWER_RIGHT else 0
+        end = j + width if options & UPPER_RIGHT else depth
         near = left[:, begin:end]
         far = right[begin:end]
-        top = j if shape == LOWER_RESULT else 0
+        top = j if options & LOWER_RESULT else 0
         for i in range(top, rows, height):
-            _tile(target, near, far, weight, (i, j, min(height, rows - i), width))
+            _tile(target, near, far, weight, options, (i, j, min(height, rows - i), width))
 
 
 @strided_kernel
@@ -205,22 +229,40 @@ def add_squares(target: Array, source: Array) -> None:
 
 
 @strided_kernel
+def multiply(column: Array, factors: Array) -> None:
+    """Entry by entry."""
+    for i in range(column.shape[0]):
+        _multiply_entry(column, factors, (i, 0))
+
+
+@strided_kernel
+def invert(column: Array) -> None:
+    for i in range(column.shape[0]):
+        _invert_entry(column, column, (i, 0))
+
+
+@strided_kernel
+def inverse_root(target: Array, source: Array) -> None:
+    """Of the first entry alone."""
+    _root_entry(target, source, (0, 0))
+    _invert_entry(target, target, (0, 0))
+
+
+@strided_kernel
 def scale_column(column: Array, factor: Array) -> None:
     """column: (row, 1, lane). factor: (1, 1, lane)."""
     for i in range(column.shape[0]):
-        _multiply_entry(column, factor, (i, 0))
+        _scale_entry(column, factor, (i, 0))
 
 
 @strided_kernel
 def normalise(column: Array, scratch: Array) -> None:
-    """Scale a column to unit length. Leaves its former length in `scratch[0, 0]`, and the inverse in `scratch[1, 0]`."""
-    length = scratch[:1, :1]
-    clear(length)
-    add_product(length, transposed(column), column, 1.0, FULL)
-    for lane in range(LANES):
-        scratch[0, 0, lane] = np.sqrt(scratch[0, 0, lane])
-        scratch[1, 0, lane] = 1.0 / scratch[0, 0, lane]
-    scale_column(column, scratch[1:])
+    """Scale a column to unit length. Leaves the former length in `scratch[0, 0]`, and its inverse below."""
+    inverse = scratch[1:]
+    add_product(scratch[:1, :1], transposed(column), column, 1.0, REPLACE)
+    inverse_root(inverse, scratch)
+    _root_entry(scratch, scratch, (0, 0))
+    scale_column(column, inverse)
 
 
 @strided_kernel

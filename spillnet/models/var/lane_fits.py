@@ -19,11 +19,10 @@ from spillnet.numerics import lanes
 from spillnet.numerics.compiled import inner_kernel, lane_kernel
 from spillnet.numerics.lanes import (
     FULL,
-    LANES,
     LOWER_RESULT,
+    REPLACE,
     UPPER_RIGHT,
     add_product,
-    clear,
     copy,
     copy_diagonal,
     gather,
@@ -84,9 +83,15 @@ def group_size(window: int, lags: int, step: int) -> int:
 
 
 def fit_on_lanes(
-    values: Array, starts: Integers, chosen: Integers, window: int, lags: int, spacing: Spacing | None, out: VarEstimates
+    values: Array,
+    starts: Integers,
+    chosen: Integers,
+    window: int,
+    lags: int,
+    spacing: Spacing | None,
+    out: VarEstimates,
 ) -> Mask:
-    """Fill in the slopes, covariance and scale of the chosen windows. Returns which of those are safely of full rank."""
+    """Fill in the chosen windows' slopes, covariance and scale. Returns which of them are safely of full rank."""
     n = values.shape[1]
     position, step = spacing or (0, window)
     size = group_size(window, lags, step)
@@ -163,9 +168,8 @@ def _fit_groups(
             factorise(work.products, work.inverse_pivots)
             copy_diagonal(work.diagonals, work.products)
             solve(work.products, work.inverse_pivots, work.slopes, work.impact)
-            clear(work.covariance)
             weight = 1.0 / (count - regressors - 1)
-            add_product(work.covariance, work.impact, transposed(work.impact), weight, UPPER_RIGHT)
+            add_product(work.covariance, work.impact, transposed(work.impact), weight, UPPER_RIGHT | REPLACE)
 
             chosen = places[own, turn]
             scatter(work.covariance, covariance, chosen)
@@ -179,8 +183,7 @@ def _fit_groups(
 def _standardise(sample: Array, outer: int, ones: Array, sums: Array, scale: Array) -> None:
     """Give each series a mean of 0 and a length of 1 in the core, which leaves out `outer` rows at either end."""
     stop = sample.shape[0] - outer
-    clear(sums)
-    add_product(sums, transposed(sample[outer:stop]), ones, 1.0, FULL)
+    add_product(sums, transposed(sample[outer:stop]), ones, 1.0, REPLACE)
     add_product(sample, ones, transposed(sums), -1.0 / (stop - outer), FULL)
     for i in range(sample.shape[1]):
         series = sample[:, i : i + 1]

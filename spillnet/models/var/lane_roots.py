@@ -11,7 +11,7 @@ import numpy as np
 from spillnet.arrays import Array, Integers
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import inner_kernel, lane_kernel
-from spillnet.numerics.lanes import FULL, LANES, add_product, clear, copy, gather, normalise, transposed
+from spillnet.numerics.lanes import FULL, LANES, REPLACE, add_product, clear, copy, gather, normalise, transposed
 
 # The power of C at which the search begins. Below it, squaring is the cheaper way to get on.
 FIRST_EXPONENT = 8
@@ -83,8 +83,7 @@ def _find_roots(slopes: Array, sets: Integers, start: Array, work: _Workspace, r
                 _project(work.power, work.basis, work.projection, work.length)
                 if _read_roots(work.projection, work.log_scale, exponent, roots[own]):
                     break
-            clear(work.last_row)
-            add_product(work.last_row, last, work.power, 1.0, FULL)
+            add_product(work.last_row, last, work.power, 1.0, REPLACE)
             exponent *= 2
 
 
@@ -95,9 +94,9 @@ def _fill_upwards(power: Array, slopes: Array) -> None:
     for top in range(power.shape[0] - n, 0, -n):
         below = power[top : top + n]
         row = power[top - n : top]
-        clear(row[:, -n:])
         copy(row[:, :-n], below[:, n:])
-        add_product(row, below[:, :n], slopes, 1.0, FULL)
+        add_product(row[:, :-n], below[:, :n], slopes, 1.0, FULL)
+        add_product(row[:, -n:], below[:, :n], slopes[:, -n:], 1.0, REPLACE)
 
 
 @inner_kernel
@@ -107,8 +106,7 @@ def _project(power: Array, basis: Array, projection: Array, length: Array) -> No
     for step in range(STEPS + 2):
         known = step - STEPS + 1 if step > STEPS else 1
         image = basis[:, known : known + 1]
-        clear(image)
-        add_product(image, power, basis[:, known - 1 : known], 1.0, FULL)
+        add_product(image, power, basis[:, known - 1 : known], 1.0, REPLACE)
         if step >= STEPS:
             weights = projection[:known, known - 1 : known]
             add_product(weights, transposed(basis), image, 1.0, FULL)

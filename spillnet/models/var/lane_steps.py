@@ -4,7 +4,6 @@ Every matrix has a last axis of lanes. Lags run oldest first, so that z_t = (y_(
 one piece in its sample. With L L' the centred cross-products of z_t, the slopes are L_yx L_xx⁻¹.
 """
 
-import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from spillnet.arrays import Array
@@ -17,6 +16,7 @@ from spillnet.numerics.lanes import (
     add_product,
     clear,
     copy,
+    inverse_root,
     scale_column,
     transposed,
 )
@@ -70,9 +70,9 @@ def factorise(products: Array, inverse_pivots: Array) -> None:
         column = below[:, j : j + 1]
         if j > panel:
             add_product(column, below[:, panel:j], transposed(below[:, panel:]), -1.0, FULL)
-        for lane in range(LANES):
-            inverse_pivots[j, 0, lane] = 1.0 / np.sqrt(column[0, 0, lane])
-        scale_column(column, inverse_pivots[j:])
+        inverse = inverse_pivots[j:]
+        inverse_root(inverse, column)
+        scale_column(column, inverse)
 
 
 @strided_kernel

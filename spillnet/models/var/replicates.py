@@ -19,26 +19,29 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.var.experiments import Experiment, Memory, Shocks
+from spillnet.models.var.lane_steps import factorise, multiply_lags, solve, with_lags
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
 from spillnet.numerics import lanes
-from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.compiled import inner_kernel, lane_kernel
 from spillnet.numerics.lanes import (
     FULL,
     LANES,
     LOWER_RESULT,
     LOWER_RIGHT,
+    REPLACE,
+    SQUARED,
     UPPER_RIGHT,
     add_product,
     add_squares,
     clear,
     copy,
+    copy_diagonal,
+    invert,
+    multiply,
     scale_column,
     transposed,
 )
 
-# Rows of the sample that are multiplied at a time, so that they stay in the nearest cache.
-SLAB_BYTES = 28_000
-SHORTEST_SLAB = 16
 # Enough to decide a root that differs from 1 in the eighth digit.
 MAX_SQUARINGS = 28
 # Samples are simulated in so many groups of lanes at once, so that each slope is loaded once for eight.
@@ -54,6 +57,8 @@ class Workspace(NamedTuple):
     """(group, row, series)."""
     stacked: Array
     """The samples again, each group as one column."""
+    rows: Array
+    """And as rows of (y_(t-p), ..., y_t)."""
     memories: Array
     """(group, series)."""
     ones: Array
@@ -69,7 +74,7 @@ class Workspace(NamedTuple):
     powers: Array
     """Two buffers for powers of the companion matrix."""
     responses: Array
-    """To orthogonal shocks, then to generalized ones."""
+    """To orthogonal shocks."""
     squares: Array
     scratch: Array
     inverse_variances: Array
@@ -81,6 +86,7 @@ class Workspace(NamedTuple):
         return cls(
             samples=samples,
             stacked=samples.reshape(GROUPS, rows * n, LANES).transpose(1, 0, 2),
+            rows=with_lags(samples, lags),
             memories=lanes.empty(GROUPS, n),
             ones=lanes.empty(rows, 1) + 1,
             joint=lanes.empty(regressors + n, regressors + n),
@@ -90,10 +96,10 @@ class Workspace(NamedTuple):
             impact=lanes.empty(n, n),
             forecasts=lanes.empty(2, n, regressors),
             powers=lanes.empty(2, regressors, regressors),
-            responses=lanes.empty(2, nodes, nodes),
+            responses=lanes.empty(nodes, nodes),
             squares=lanes.empty(2, nodes, nodes),
-            scratch=lanes.empty(1, regressors),
-            inverse_variances=lanes.empty(1, nodes),
+            scratch=lanes.empty(2, regressors + n),
+            inverse_variances=lanes.empty(nodes, 1),
         )
 
 
@@ -154,7 +160,7 @@ def replicate(
     return Replicates(shares, sound, fits)
 
 
-@kernel
+@lane_kernel
 def _replicate(
     slopes: Array,
     memory: Memory,
@@ -169,18 +175,14 @@ def _replicate(
     verdicts: Integers,
 ) -> None:
     n = len(slopes)
+    count = length - slopes.shape[1] // n
     for first in range(0, len(shares), LANES):
         stop = first + LANES
         group = first // LANES % GROUPS
         if group == 0:
             simulate(slopes, memory, shocks, first, work)
         for w in range(len(firsts)):
-            top = firsts[w]
-            sample = work.samples[group, top : top + length]
-            multiply_first_blocks(sample, work)
-            complete_products(sample, work.stacked[top * n :, group : group + 1], work)
-            factorise(work, verdicts[w, first:stop])
-            solve(work)
+            fit(work.rows[group, firsts[w] : firsts[w] + count], work, verdicts[w, first:stop])
             decompose(work, horizons, shares[first:stop, w])
             if stable_only:
                 check_stability(work, verdicts[w, first:stop])
@@ -218,80 +220,18 @@ def _remember(memory: Memory, t: int, states: Array, oldest_lag: Array, row: Arr
 
 
 @inner_kernel
-def multiply_first_blocks(sample: Array, work: Workspace) -> None:
-    """The sums of the oldest lag, and of its products with every lag: the first column of blocks."""
+def fit(rows: Array, work: Workspace, verdicts: Integers) -> None:
+    """Find the slopes and the impact, and reject the lanes in which a pivot vanishes."""
     joint = work.joint
-    sums = work.sums
-    n = sample.shape[1]
-    lags = len(joint) // n - 1
-    count = len(sample) - lags
-    slab = max(SHORTEST_SLAB, SLAB_BYTES // (8 * LANES * n))
-    clear(joint[:, :n])
-    clear(sums[:n, :])
-    for first in range(0, count, slab):
-        stop = min(first + slab, count)
-        add_product(sums[:n], transposed(sample[first:stop]), work.ones[first:stop], 1.0, FULL)
-        for i in range(lags + 1):
-            later = transposed(sample[first + i : stop + i])
-            shape = FULL if i else LOWER_RESULT
-            add_product(joint[i * n : (i + 1) * n, :n], later, sample[first:stop], 1.0, shape)
-
-
-@inner_kernel
-def complete_products(sample: Array, stacked: Array, work: Workspace) -> None:
-    """The rest of the lower triangle, and then all of it centred.
-
-    Each block is its upper left neighbour, less that one's first row of the sample, plus its own last.
-    """
-    joint = work.joint
-    sums = work.sums
-    n = sample.shape[1]
-    lags = len(joint) // n - 1
-    count = len(sample) - lags
-    for j in range(1, lags + 1):
-        own = slice(j * n, (j + 1) * n)
-        before = slice((j - 1) * n, j * n)
-        copy(joint[j * n :, own], joint[(j - 1) * n : lags * n, before])
-        copy(sums[own, :], sums[before, :])
-        for t, weight in ((j - 1, -1.0), (j - 1 + count, 1.0)):
-            later = stacked[t * n : (t + lags + 1 - j) * n]
-            add_product(joint[j * n :, own], later, sample[t : t + 1], weight, LOWER_RESULT)
-            add_product(sums[own], later, work.ones[:1], weight, FULL)
-    add_product(joint, sums, transposed(sums), -1.0 / count, LOWER_RESULT)
-
-
-@inner_kernel
-def factorise(work: Workspace, verdicts: Integers) -> None:
-    """Overwrite the cross-products with L, and reject the lanes in which a pivot vanishes."""
-    joint = work.joint
-    inverse = work.inverse_pivots
-    before = work.scratch[0, 0]
-    for j in range(len(joint)):
+    multiply_lags(rows, work.slopes.shape[0], work.ones, joint, work.sums)
+    add_product(joint, work.sums, transposed(work.sums), -1.0 / rows.shape[0], LOWER_RESULT)
+    copy_diagonal(work.scratch, joint)
+    factorise(joint, work.inverse_pivots)
+    for j in range(joint.shape[0]):
         for lane in range(LANES):
-            before[lane] = abs(joint[j, j, lane])
-        column = joint[j:, j : j + 1]
-        add_product(column, joint[j:, :j], transposed(joint[j : j + 1, :j]), -1.0, FULL)
-        for lane in range(LANES):
-            inverse[j, 0, lane] = 1.0 / np.sqrt(joint[j, j, lane])
-            if not joint[j, j, lane] > COLLINEARITY_FLOOR * before[lane]:
+            if not joint[j, j, lane] * joint[j, j, lane] > COLLINEARITY_FLOOR * abs(work.scratch[0, j, lane]):
                 verdicts[lane] = REJECTED
-        scale_column(column, inverse[j:])
-
-
-@inner_kernel
-def solve(work: Workspace) -> None:
-    """The impact is L_yy, and the slopes are L_yx L_xx⁻¹, by back substitution."""
-    joint = work.joint
-    slopes = work.slopes
-    n, regressors, _ = slopes.shape
-    for i in range(n):
-        row = joint[regressors + i : regressors + i + 1]
-        copy(work.impact[i : i + 1, : i + 1], row[:, regressors:])
-    copy(slopes[:, :], joint[regressors:, :regressors])
-    for j in range(regressors - 1, -1, -1):
-        column = slopes[:, j : j + 1]
-        add_product(column, slopes[:, j + 1 :], joint[j + 1 : regressors, j : j + 1], -1.0, FULL)
-        scale_column(column, work.inverse_pivots[j:])
+    solve(joint, work.inverse_pivots, work.slopes, work.impact)
 
 
 @inner_kernel
@@ -318,31 +258,27 @@ def decompose(work: Workspace, horizons: Integers, shares: Array) -> None:
     now = work.forecasts[0]
     then = work.forecasts[1]
     impact = work.impact[:, :nodes]
-    orthogonal = work.responses[ORTHOGONAL]
-    generalized = work.responses[GENERALIZED]
+    orthogonal = work.responses
     horizon = horizons[-1]
     last = max(horizon - 1, regressors // n)
     written = 0
     invert_variances(work)
-    copy(now[:, :], work.slopes[:, :])
-    copy(orthogonal[:, :], impact)
+    copy(now, work.slopes)
+    copy(orthogonal, impact)
     for kind in range(2):
-        clear(work.squares[kind, :, :])
+        clear(work.squares[kind])
     for step in range(last + 1):
         if step > 1:
             _forecast_further(now, work.slopes, then)
             now, then = then, now
         row_of_power = newest - (last - step) * n
         if row_of_power >= 0:
-            copy(work.powers[0, row_of_power : row_of_power + n, :], now[:, :])
+            copy(work.powers[0, row_of_power : row_of_power + n, :], now)
         if 0 < step < horizon:
-            clear(orthogonal[:, :])
-            add_product(orthogonal, now[:nodes, newest:], impact, 1.0, LOWER_RIGHT)
+            add_product(orthogonal, now[:nodes, newest:], impact, 1.0, LOWER_RIGHT | REPLACE)
         if step < horizon:
-            clear(generalized[:, :])
-            add_product(generalized, orthogonal, transposed(impact[:nodes]), 1.0, UPPER_RIGHT)
-            for kind in range(2):
-                add_squares(work.squares[kind, :, :], work.responses[kind, :, :])
+            add_squares(work.squares[ORTHOGONAL], orthogonal)
+            add_product(work.squares[GENERALIZED], orthogonal, transposed(impact), 1.0, UPPER_RIGHT | SQUARED)
             if step + 1 == horizons[written]:
                 write_shares(work, shares[:, written])
                 written += 1
@@ -353,22 +289,26 @@ def _forecast_further(weights: Array, slopes: Array, result: Array) -> None:
     """result = weights @ companion: the lags move by one, and the newest is replaced by its own forecast."""
     n, regressors, _ = slopes.shape
     newest = regressors - n
-    clear(result[:, :n])
-    copy(result[:, n:], weights[:, :newest])
-    add_product(result, weights[:, newest:], slopes, 1.0, FULL)
+    add_product(result[:, :n], weights[:, newest:], slopes, 1.0, REPLACE)
+    copy(result[:, n:], weights)
+    add_product(result[:, n:], weights[:, newest:], slopes[:, n:], 1.0, FULL)
 
 
 @inner_kernel
 def check_stability(work: Workspace, verdicts: Integers) -> None:
-    """Square the power until its norm is below 1, or its trace too large for roots below 1."""
+    """Square the power until its norm is below 1, or its trace too large for roots below 1.
+
+    Only the first block row is multiplied out. Each further one looks one row further ahead.
+    """
     power = work.powers[0]
     spare = work.powers[1]
-    sums = work.scratch
+    n = work.slopes.shape[0]
     size = len(power)
+    sums = work.scratch[:1, :size]
     for _ in range(MAX_SQUARINGS):
-        clear(sums[:, :])
+        clear(sums)
         for i in range(size):
-            add_squares(sums[:, :], power[i : i + 1, :])
+            add_squares(sums, power[i : i + 1, :])
         open_lanes = 0
         for lane in range(LANES):
             norm = trace = 0.0
@@ -385,8 +325,9 @@ def check_stability(work: Workspace, verdicts: Integers) -> None:
                 verdicts[lane] = REJECTED
         if not open_lanes:
             return
-        clear(spare[:, :])
-        add_product(spare, power, power, 1.0, FULL)
+        add_product(spare[:n], power, power, 1.0, REPLACE)
+        for top in range(n, size, n):
+            _forecast_further(spare[top - n : top], work.slopes, spare[top : top + n])
         power, spare = spare, power
 
 
@@ -394,29 +335,26 @@ def check_stability(work: Workspace, verdicts: Integers) -> None:
 def invert_variances(work: Workspace) -> None:
     """1 / S[source, source]."""
     variances = work.inverse_variances
-    nodes = work.squares.shape[1]
-    clear(variances[:, :])
-    for k in range(nodes):
-        add_squares(variances[:, :], transposed(work.impact[:, k : k + 1]))
-    for source in range(nodes):
-        for lane in range(LANES):
-            variances[0, source, lane] = 1.0 / variances[0, source, lane]
+    clear(variances)
+    for k in range(len(variances)):
+        add_squares(variances, work.impact[:, k : k + 1])
+    invert(variances)
 
 
 @inner_kernel
 def write_shares(work: Workspace, shares: Array) -> None:
     """Each lane's squares, as rows that sum to 100. The generalized ones are first divided by S[source, source]."""
-    squares = work.squares
     nodes = shares.shape[2]
-    for lane in range(len(shares)):
-        for kind in range(2):
-            for target in range(nodes):
-                row = shares[lane, kind, target]
-                total = 0.0
+    row = transposed(work.scratch[:1, :nodes])
+    total = work.scratch[1:, :1]
+    for kind in range(2):
+        for target in range(nodes):
+            copy(row, transposed(work.squares[kind, target:]))
+            if kind == GENERALIZED:
+                multiply(row, work.inverse_variances)
+            add_product(total, transposed(row), work.ones, 0.01, REPLACE)
+            invert(total)
+            scale_column(row, total)
+            for lane in range(len(shares)):
                 for source in range(nodes):
-                    weight = work.inverse_variances[0, source, lane] if kind == GENERALIZED else 1.0
-                    row[source] = weight * squares[kind, target, source, lane]
-                    total += row[source]
-                percent = 100.0 / total
-                for source in range(nodes):
-                    row[source] *= percent
+                    shares[lane, kind, target, source] = row[source, 0, lane]
