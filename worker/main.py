@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -74,6 +75,6 @@ def _repeating_step(tick: Callable[[], None], seconds: float) -> type[bootsteps.
 
 def _warm_up() -> None:
     """Compile or load the common kernels once, for all children to inherit."""
-    log.info("Loading kernels. The first start compiles them, which takes some seconds.")
+    import_module("scipy.stats")  # The kinds load it only when they need it, which takes most of a second.
     analyze(simulated_banks()[:60], lags=2)
     gc.freeze()

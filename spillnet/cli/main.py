@@ -17,6 +17,7 @@ COMMANDS = (
     analysis_commands.example,
     service_commands.serve,
     service_commands.worker,
+    service_commands.warm,
     service_commands.migrate,
     service_commands.probe,
     service_commands.openapi,

@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from spillnet.cli.display import err, out, show_result, show_warnings
 from spillnet.cli.stack.launcher import Stack, embedded_stack
 from spillnet.client import Client
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.numerics.kernel_folder import COMPILING
 from spillnet.resources import Result
 
 Json = dict[str, Any]
@@ -58,7 +59,7 @@ def run_job(
             request = with_suggestion(client, panel, request)
         job = client.submit(panel, request["analysis"], request.get("data"))
         try:
-            client.wait(job, on_poll=stack.servers.supervisor.check if stack else None)
+            client.wait(job, on_poll=_watcher(stack) if stack else None)
         except KeyboardInterrupt:
             with suppress(SpillnetError):
                 client.cancel(job)
@@ -69,6 +70,21 @@ def run_job(
         show_result(client, result)
         show_warnings(result.warnings)
         out.print(f"Saved report.html, result.json and {len(result.tables)} tables in {folder}")
+
+
+def _watcher(stack: Stack) -> Callable[[], None]:
+    """It notices a worker that keeps dying, and says so if the worker's log shows that it compiles."""
+    log = stack.servers.data / "logs" / "worker.log"
+    told = False
+
+    def watch() -> None:
+        nonlocal told
+        stack.servers.supervisor.check()
+        if not told and COMPILING in log.read_text(errors="replace"):
+            err.print(COMPILING)
+            told = True
+
+    return watch
 
 
 @contextmanager

@@ -18,6 +18,8 @@ from spillnet.errors import SpillnetError
 DATA_DIR = user_data_path("spillnet")
 THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 DATABASE_PATIENCE_SECONDS = 10
+# Below the workers, but not far: one of them may be waiting for the kernel in hand.
+BACKGROUND_NICENESS = 8
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
@@ -34,7 +36,7 @@ def up(
 ) -> None:
     """Run Postgres, Valkey, the workers and the API here, until SIGINT or SIGTERM."""
     from spillnet.cli.stack.ballast import ballast
-    from spillnet.cli.stack.launcher import embedded_stack
+    from spillnet.cli.stack.launcher import embedded_stack, role
 
     _set_root_path(root_path)
     _set_up_logging()
@@ -42,8 +44,9 @@ def up(
     try:
         with embedded_stack(data_dir, host, port, workers) as stack, ballast(stack.servers.data):
             print(f"spillnet is ready at {stack.url} (docs at /docs, data in {data_dir})", flush=True)
-            while True:
-                signal.pause()
+            with role("warm", ["--workers", str(workers), "--background"], {}, None).in_background():
+                while True:
+                    signal.pause()
     except KeyboardInterrupt:
         print("spillnet has stopped.")
 
@@ -62,6 +65,20 @@ def worker(
 ) -> None:
     """Run workers and a sweeper against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
     _run_role("spillnet.worker.main", concurrency, heartbeat)
+
+
+def warm(
+    workers: Workers = CORES,
+    background: Annotated[bool, typer.Option("--background", help="Give way to other work on this machine.")] = False,
+) -> None:
+    """Compile every kernel now, so that no job waits for that."""
+    from spillnet.cli import warming
+
+    _use_one_thread()
+    if background:
+        os.nice(BACKGROUND_NICENESS)
+    interrupt_once()
+    warming.warm(workers)
 
 
 def migrate() -> None:
@@ -93,11 +110,15 @@ def _run_role(module: str, *arguments: Any) -> None:
     """Hand this process to the module's `run`."""
     from spillnet.runtime.settings import Settings, load_settings
 
-    # Set before NumPy loads. Processes share the cores, and a thread pool does not survive a fork.
-    os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS})
+    _use_one_thread()
     settings = load_settings(Settings)
     _set_up_logging()
     import_module(module).run(settings, *arguments)
+
+
+def _use_one_thread() -> None:
+    """Before NumPy loads. Processes share the cores, and a thread pool does not survive a fork."""
+    os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS})
 
 
 def _set_root_path(flag: str | None) -> None:

@@ -1,6 +1,6 @@
 """A kind is one record. Routes, monitors, reports and the command line read it, and name no kind."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import or_
@@ -31,6 +31,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """Options of `analysis` that work on `spillnet.example.simulated_banks`."""
     example_data: Mapping[str, Any] = field(default_factory=dict)
     """The `data` that goes with them."""
+    warm_ups: Sequence[Mapping[str, Any]] = ()
+    """Options of quick analyses, of 4 series on 140 rows, that together call all its kernels. For `spillnet warm`."""
     headline: str
     """The table to look at first."""
     detail: str | None = None

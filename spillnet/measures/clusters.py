@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
+import scipy
 
 from spillnet.arrays import Array, Integers
 
@@ -27,6 +26,8 @@ def single_linkage(shares: Array) -> Clusters:
     """shares: (target, source). The distance of a pair is the strongest link of all, less its own."""
     links = np.maximum(shares, shares.T)
     strongest = links.max()
+    hierarchy = scipy.cluster.hierarchy
+    squareform = scipy.spatial.distance.squareform
     tree = hierarchy.linkage(squareform(strongest - links, checks=False), "single")
     order = hierarchy.leaves_list(tree).astype(np.int64)
     joining_distances = squareform(hierarchy.cophenet(tree))

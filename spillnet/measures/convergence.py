@@ -13,9 +13,9 @@ All quantities are done at once, which is several times faster than ArviZ.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import fft
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from spillnet.arrays import Array, Integers
 
@@ -67,7 +67,7 @@ def _normal_scores(draws: Array) -> Array:
 def _half_ranks(draws: Array) -> Integers:
     """0 for rank 1, 1 for rank 1.5, and so on, along each row. A NaN ties with the largest draw."""
     largest = np.fmax.reduce(draws, axis=1, keepdims=True, initial=-np.inf)
-    ranks = rankdata(np.fmin(draws, largest), axis=1)
+    ranks = scipy.stats.rankdata(np.fmin(draws, largest), axis=1)
     return np.asarray(2 * ranks - 2, np.int64)
 
 

@@ -11,8 +11,8 @@ at a pilot time that follows from R_(s+1), and the highest at t itself.
 """
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.optimize import brentq
 from scipy.special import factorial2
 
 from spillnet.arrays import Array
@@ -70,4 +70,4 @@ def _diffusion_time(terms: Array, rates: Array, count: int) -> float | None:
         low *= 4
         if low > LONGEST_TIME:
             return None
-    return float(brentq(gap, low, 4 * low, xtol=1e-6 * low))
+    return float(scipy.optimize.brentq(gap, low, 4 * low, xtol=1e-6 * low))

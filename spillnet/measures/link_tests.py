@@ -14,8 +14,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.special import gammaln, kve
-from scipy.stats import rankdata
 
 from spillnet.arrays import Array, Integers, Mask
 
@@ -119,7 +119,7 @@ def bridge_tail(statistic: Array) -> Array:
 
 def _best_of(statistics: Array) -> float:
     """(statistic, signs). Each row of signs is judged by its best rank, so trying several costs nothing unseen."""
-    best = rankdata(-statistics, method="max", axis=1).min(axis=0)
+    best = scipy.stats.rankdata(-statistics, method="max", axis=1).min(axis=0)
     return float(100 * np.mean(best <= best[0]))
 
 

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from spillnet.arrays import Array
 
@@ -14,7 +14,7 @@ def ranks(degrees: Array, ties: Literal["ordinal", "average", "min", "max"] = "o
     """(date, series): 1 for the highest, and NaN for an absent series. By default ties are in series order."""
     absent = np.isnan(degrees)
     highest_first = np.where(absent, np.inf, -degrees)
-    return np.where(absent, np.nan, rankdata(highest_first, method=ties, axis=1))
+    return np.where(absent, np.nan, scipy.stats.rankdata(highest_first, method=ties, axis=1))
 
 
 def tied_percent(degrees: Array) -> Array:

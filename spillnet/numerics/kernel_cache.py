@@ -11,9 +11,9 @@ from typing import Any
 import numba
 from filelock import FileLock
 from numba.core.caching import FunctionCache
-from platformdirs import user_cache_path
 
 from spillnet.numerics.fingerprint import fingerprint
+from spillnet.numerics.kernel_folder import COMPILING, kernel_folder
 
 log = logging.getLogger(__name__)
 # Far longer than any kernel takes. A process that holds its turn so long has been paused.
@@ -26,8 +26,7 @@ class SharedCache(FunctionCache):
         self._turn = turn
         # Numba picks a function's folder now, from this setting. Each fingerprint gets its own.
         configured = numba.config.CACHE_DIR
-        root = Path(configured) if configured else user_cache_path("spillnet") / "kernels"
-        numba.config.CACHE_DIR = str(root / fingerprint(Path(inspect.getfile(function))))
+        numba.config.CACHE_DIR = str(kernel_folder() / fingerprint(Path(inspect.getfile(function))))
         try:
             super().__init__(function)
         finally:
@@ -55,4 +54,4 @@ class SharedCache(FunctionCache):
 @cache
 def _explain_the_wait() -> None:
     """A warning, since a program that has not set up logging shows nothing less."""
-    log.warning("spillnet is compiling for this processor. That takes some seconds, and is kept for later runs.")
+    log.warning(COMPILING)

@@ -76,11 +76,17 @@ class Deployment:
         return eventually(lambda: self.supervisor.process("worker").children())
 
     def frozen_in_mid_chunk(self):
-        """The only worker child, suspended at a moment when it holds a chunk."""
+        """The only worker child, suspended at a moment when it holds a chunk, and is not about to commit it."""
         (child,) = self.worker_children()
-        while child.suspend() or not self.sql("SELECT 1 FROM chunks WHERE lease_until > now()"):
+        in_transaction = """
+            SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()
+            AND backend_type = 'client backend' AND state <> 'idle'"""
+        while True:
+            child.suspend()
+            eventually(lambda: child.status() == psutil.STATUS_STOPPED)
+            if not self.sql(in_transaction) and self.sql("SELECT 1 FROM chunks WHERE lease_until > now()"):
+                return child
             child.resume()
-        return child
 
     def redis(self):
         url = self.environment["SPILLNET_BROKER_URL"].replace("redis+socket:", "unix:")

@@ -9,8 +9,8 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,18 @@ class Child:
         """Run to its end, unsupervised, and raise if it fails."""
         if self.spawn().wait() != 0:
             raise self.failure("failed")
+
+    @contextmanager
+    def in_background(self) -> Iterator[None]:
+        """Run once, unsupervised. What is left of it afterwards is killed."""
+        with self.spawn() as process:
+            # Reaped at once, so that it does not linger as a zombie.
+            threading.Thread(target=process.wait, daemon=True).start()
+            try:
+                yield
+            finally:
+                if process.returncode is None:
+                    _kill_group(process.pid)
 
     def failure(self, what: str) -> Unavailable:
         """The error to raise, with the end of the child's log."""

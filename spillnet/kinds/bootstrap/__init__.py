@@ -16,6 +16,7 @@ KIND = Kind(
     tasks=(WindowRun, LongWindows, Leg, Comparing),
     report=build_report,
     example={"window": 200, "step": 20, "leads": [0, 1, 5], "events": [{"name": "Crisis", "date": "2021-09-01"}]},
+    warm_ups=[{"replications": 20}],
     headline="total",
     detail="events",
     rolling=Bootstrap.rolling,

@@ -15,6 +15,14 @@ KIND = Kind(
     tasks=(WindowRun, LongWindows, Leg),
     report=network_report,
     example={"lags": 2, "horizon": 10, "window": 200},
+    warm_ups=[
+        {"window": 100},
+        {"lags": "bic", "decomposition": {"type": "orthogonal"}},
+        {"lags": 24, "decomposition": {"type": "frequency"}, "horizon": 100},  # Too large for lanes.
+        {"model": {"type": "elastic_net"}},
+        {"model": {"type": "quantile"}},
+        {"model": {"type": "kalman"}},
+    ],
     headline="total",
     detail="average",
     rolling=Connectedness.rolling,

@@ -13,6 +13,7 @@ KIND = Kind(
     tasks=(SpilloverRun, DensityRun),
     report=build_report,
     example={"window": 200, "step": 5, "benchmark": "2021-06-01"},
+    warm_ups=[{"window": 100, "step": 10, "kernels": ["gaussian", "epanechnikov"]}],
     headline="divergence",
     detail="average",
     rolling=Density.rolling,

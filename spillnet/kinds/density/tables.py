@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from spillnet.arrays import Array, Dates
 from spillnet.engine.seam import Piece
@@ -74,7 +74,7 @@ SCHEMAS = [MOMENTS, DENSITY, DIVERGENCE, SNAPSHOTS, CLUSTERS, SENSITIVITY]
 
 def snapshot_pieces(date: Dates, nodes: Sequence[str], scaled: Array, clusters: int) -> Iterator[Piece]:
     spillovers = off_diagonal(scaled)
-    percentiles = 100 * (rankdata(spillovers) - 0.5) / len(spillovers)
+    percentiles = 100 * (scipy.stats.rankdata(spillovers) - 0.5) / len(spillovers)
     yield "snapshots", between_different(date, nodes, {"scaled": spillovers, "percentile": percentiles})
     found = single_linkage(scaled)
     columns = {"position": 1 + np.arange(len(nodes)), "cluster": found.cut(clusters), "strength": found.strength}

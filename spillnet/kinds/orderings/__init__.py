@@ -15,6 +15,7 @@ KIND = Kind(
     tasks=(WindowRun, LongWindows, Leg),
     report=build_report,
     example={"window": 200, "step": 20},
+    warm_ups=[{}],
     headline="orderings",
     rolling=Orderings.rolling,
     membership=Orderings.membership,

@@ -66,10 +66,11 @@ class ElasticNet:
         weights = self._lasso_weights(gram, products)
         penalties = self._penalties(products, weights)
         charge = self._charge(len(targets))
-        paths, scores = self._paths(gram, products, weights, penalties, len(targets), charge)
-        if self.penalty == "cv":
-            scores = self._forecast_errors(regressors, targets, weights, penalties)
-        return np.asarray(paths[np.arange(len(paths)), scores.argmin(axis=1)])
+        paths = self._paths(gram, products, weights, penalties, len(targets), charge)
+        if self.penalty != "cv":
+            return paths[:, 0]
+        errors = self._forecast_errors(regressors, targets, weights, penalties)
+        return np.asarray(paths[np.arange(len(paths)), errors.argmin(axis=1)])
 
     def _lasso_weights(self, gram: Array, products: Array) -> Array:
         """(equation, regressor)."""
@@ -93,9 +94,7 @@ class ElasticNet:
             return parameter_penalty(self.penalty, rows)
         return 0.0
 
-    def _paths(
-        self, gram: Array, products: Array, weights: Array, penalties: Array, rows: int, charge: float
-    ) -> tuple[Array, Array]:
+    def _paths(self, gram: Array, products: Array, weights: Array, penalties: Array, rows: int, charge: float) -> Array:
         if self.l1_ratio:
             return sparse_paths(gram, products, weights, penalties, self.l1_ratio, rows, charge)
         return ridge_paths(gram, products, penalties, rows, charge)
@@ -109,7 +108,7 @@ class ElasticNet:
             x = regressors[:stop] - regressors[:first].mean(axis=0)
             y = targets[:stop] - targets[:first].mean(axis=0)
             gram, products = _moments(x[:first], y[:first])
-            paths, _ = self._paths(gram, products, weights, penalties, first, 0.0)
+            paths = self._paths(gram, products, weights, penalties, first, 0.0)
             errors += ((paths @ x[first:].T - y[first:].T[:, None]) ** 2).sum(axis=-1)
         return errors
 

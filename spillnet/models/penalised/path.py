@@ -29,6 +29,7 @@ LEAST_RIDGE = 1e-10
 SLACK = 1e-10
 # The objective falls in every round, so only rounding could use these up.
 ROUNDS_PER_REGRESSOR = 100
+# And a quarter as many more as S holds.
 ENTRANTS_AT_A_TIME = 8
 PATIENCE = 5
 """A search by criterion ends after this many penalties in a row that do not improve on the best."""
@@ -59,16 +60,15 @@ class _Search(NamedTuple):
 @kernel
 def sparse_paths(
     gram: Array, targets: Array, weights: Array, penalties: Array, l1_ratio: float, rows: int, charge: float
-) -> tuple[Array, Array]:
-    """Slopes (equation, penalty, regressor), and the criterion ln(1 - R²) + charge * degrees of freedom.
+) -> Array:
+    """Slopes (equation, penalty, regressor). targets, weights: (equation, regressor).
 
-    targets, weights: (equation, regressor). With a charge, the search also ends before the degrees of
-    freedom pass half the rows, where a criterion starts to favour a perfect fit. Unreached scores are infinite.
+    With a charge, only the slopes of the lowest criterion, ln(1 - R²) + charge * degrees of freedom. That search
+    ends before the degrees of freedom pass half the rows, where a criterion starts to favour a perfect fit.
     """
     equations, steps = penalties.shape
     size = len(gram)
-    paths = np.zeros((equations, steps, size))
-    scores = np.full((equations, steps), np.inf)
+    paths = np.zeros((equations, 1 if charge else steps, size))
     search = _Search(
         slopes=np.empty(size),
         signs=np.empty(size),
@@ -85,28 +85,34 @@ def sparse_paths(
         search.signs.fill(0.0)
         count = 0
         best = 0
+        lowest = np.inf
         for step in range(steps):
             lasso = penalties[i, step] * l1_ratio
             ridge = max(penalties[i, step] * (1 - l1_ratio), LEAST_RIDGE)
             count = _settle(gram, targets[i], weights[i], lasso, ridge, search, count)
-            add_scaled(paths[i, step], search.slopes, 1.0)
             if not charge:
+                add_scaled(paths[i, step], search.slopes, 1.0)
                 continue
+            unexplained = 1 - dot(search.slopes, targets[i], size) - dot(search.slopes, search.pull, size)
+            misfit = np.log(max(unexplained, LEAST_RIDGE))
             freedom = float(count)
-            if l1_ratio < 1:  # The trace of G_SS (G_SS + ridge I)⁻¹.
-                freedom -= ridge * _inverse_trace(search.factor, count, search.forward)
+            if l1_ratio < 1:  # The trace of G_SS (G_SS + ridge I)⁻¹, unless a bound shows that this step loses.
+                freedom = _least_freedom(gram, ridge, search.active, count)
+                if 2 * count > rows or misfit + charge * freedom < lowest:
+                    freedom = count - ridge * _inverse_trace(search.factor, count, search.forward)
             if step and 2 * freedom > rows:
                 break
-            unexplained = 1 - dot(search.slopes, targets[i], size) - dot(search.slopes, search.pull, size)
-            scores[i, step] = np.log(max(unexplained, LEAST_RIDGE)) + charge * freedom
-            if scores[i, step] < scores[i, best]:
+            if misfit + charge * freedom < lowest:
                 best = step
+                lowest = misfit + charge * freedom
+                paths[i, 0].fill(0.0)
+                add_scaled(paths[i, 0], search.slopes, 1.0)
             if step - best == PATIENCE:
                 break
-    return paths, scores
+    return paths
 
 
-def ridge_paths(gram: Array, targets: Array, penalties: Array, rows: int, charge: float) -> tuple[Array, Array]:
+def ridge_paths(gram: Array, targets: Array, penalties: Array, rows: int, charge: float) -> Array:
     """The same with no lasso part, where one eigendecomposition serves every equation and penalty.
 
     With G = V diag(e) V':    b = V (V'c / (e + penalty)),    degrees of freedom = sum e / (e + penalty)
@@ -115,10 +121,13 @@ def ridge_paths(gram: Array, targets: Array, penalties: Array, rows: int, charge
     inverse = 1 / (eigenvalues + penalties[..., None])
     rotated = (targets @ vectors)[:, None]
     slopes = rotated * inverse
+    if not charge:
+        return np.asarray(slopes @ vectors.T)
     freedom = inverse @ eigenvalues
     unexplained = 1 - (slopes * (2 * rotated - eigenvalues * slopes)).sum(axis=-1)
     scores = np.log(np.maximum(unexplained, LEAST_RIDGE)) + charge * freedom
-    return slopes @ vectors.T, np.where(2 * freedom > rows, np.inf, scores)
+    best = np.where(2 * freedom > rows, np.inf, scores).argmin(axis=1)
+    return np.asarray((slopes[np.arange(len(slopes)), best] @ vectors.T)[:, None])
 
 
 @inner_kernel
@@ -135,8 +144,8 @@ def _settle(gram: Array, target: Array, weights: Array, lasso: float, ridge: flo
             for place in range(leaver, count):
                 search.active[place] = search.active[place + 1]
             continue
-        _measure_pull(gram, target, weights, lasso, search, count)
-        count = _admit(search, count)
+        _measure_pull(gram, target, search, count)
+        count = _admit(weights, lasso, search, count)
         if count == factored:
             break
     return count
@@ -146,18 +155,22 @@ def _settle(gram: Array, target: Array, weights: Array, lasso: float, ridge: flo
 def _extend_factor(
     gram: Array, target: Array, weights: Array, lasso: float, ridge: float, search: _Search, first: int, stop: int
 ) -> None:
-    """Rows `first` to `stop` of L and of `forward`. The earlier rows still hold."""
+    """Rows `first` to `stop` of L and of `forward`. The earlier rows still hold.
+
+    It goes by columns, whose entries do not wait for each other.
+    """
     factor = search.factor
     reciprocal = search.reciprocal
     forward = search.forward
-    for a in range(first, stop):
-        j = search.active[a]
-        row = factor[a]
-        for b in range(a):
-            row[b] = (gram[j, search.active[b]] - dot(row, factor[b], b)) * reciprocal[b]
-        row[a] = np.sqrt(max(gram[j, j] + ridge - dot(row, row, a), ridge))
-        reciprocal[a] = 1 / row[a]
-        forward[a] = (target[j] - lasso * weights[j] * search.signs[j] - dot(row, forward, a)) * reciprocal[a]
+    for b in range(stop):
+        j = search.active[b]
+        row = factor[b]
+        if b >= first:
+            row[b] = np.sqrt(max(gram[j, j] + ridge - dot(row, row, b), ridge))
+            reciprocal[b] = 1 / row[b]
+            forward[b] = (target[j] - lasso * weights[j] * search.signs[j] - dot(row, forward, b)) * reciprocal[b]
+        for a in range(max(first, b + 1), stop):
+            factor[a, b] = (gram[j, search.active[a]] - dot(factor[a], row, b)) * reciprocal[b]
 
 
 @inner_kernel
@@ -189,35 +202,55 @@ def _move_to_goal(search: _Search, count: int) -> int:
 
 
 @inner_kernel
-def _measure_pull(gram: Array, target: Array, weights: Array, lasso: float, search: _Search, count: int) -> None:
+def _measure_pull(gram: Array, target: Array, search: _Search, count: int) -> None:
     pull = search.pull
+    active = search.active
+    slopes = search.slopes
     for j in range(len(gram)):
         pull[j] = target[j]
-    for place in range(count):
-        j = search.active[place]
-        add_scaled(pull, gram[j], -search.slopes[j])
-    for j in range(len(gram)):
-        search.excess[j] = abs(pull[j]) - lasso * weights[j] if search.signs[j] == 0 else 0.0
+    # Four rows at a time, since reading and writing the pull costs more than a product.
+    for place in range(3, count, 4):
+        a, b, c, d = active[place - 3], active[place - 2], active[place - 1], active[place]
+        at_a, at_b, at_c, at_d = slopes[a], slopes[b], slopes[c], slopes[d]
+        for j in range(len(gram)):
+            pull[j] -= at_a * gram[a, j] + at_b * gram[b, j] + (at_c * gram[c, j] + at_d * gram[d, j])
+    for place in range(count - count % 4, count):
+        add_scaled(pull, gram[active[place]], -slopes[active[place]])
 
 
 @inner_kernel
-def _admit(search: _Search, count: int) -> int:
+def _admit(weights: Array, lasso: float, search: _Search, count: int) -> int:
     """Add the regressors that break their bounds most to S, and return its new size."""
+    active = search.active
     excess = search.excess
-    for _ in range(ENTRANTS_AT_A_TIME):
-        entrant = -1
-        most = SLACK
-        for j in range(len(excess)):
-            if excess[j] > most:
-                entrant = j
-                most = excess[j]
-        if entrant < 0:
-            break
-        search.active[count] = entrant
-        search.signs[entrant] = np.sign(search.pull[entrant])
-        excess[entrant] = 0.0
-        count += 1
-    return count
+    stop = count
+    for j in range(len(weights)):  # All that break them line up behind S.
+        beyond = abs(search.pull[j]) - lasso * weights[j]
+        if beyond > SLACK and search.signs[j] == 0:
+            active[stop] = j
+            excess[j] = beyond
+            stop += 1
+    admitted = min(stop, count + ENTRANTS_AT_A_TIME + count // 4)
+    for place in range(count, admitted):
+        for later in range(place + 1, stop):
+            if excess[active[later]] > excess[active[place]]:
+                active[place], active[later] = active[later], active[place]
+        search.signs[active[place]] = np.sign(search.pull[active[place]])
+    return admitted
+
+
+@inner_kernel
+def _least_freedom(gram: Array, ridge: float, active: Integers, count: int) -> float:
+    """A lower bound of sum e / (e + ridge) over the eigenvalues of G_SS: (sum e)² / sum (e² + ridge e)."""
+    trace = 0.0
+    squares = 0.0
+    for a in range(count):
+        row = gram[active[a]]
+        trace += row[active[a]]
+        squares += row[active[a]] * row[active[a]]
+        for b in range(a):
+            squares += 2 * row[active[b]] * row[active[b]]
+    return trace * trace / (squares + ridge * trace) if count else 0.0
 
 
 @inner_kernel

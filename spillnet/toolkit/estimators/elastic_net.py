@@ -99,7 +99,10 @@ class PenalisedRegressions(Estimator):
 
     def memory_bytes(self) -> int:
         n = self.windows.most_series
-        paths = GRID_POINTS * n * (n * self.options.lags + self.windows.length // self._net.folds)
+        keeps_paths = self._net.penalty == "cv" or not self._net.l1_ratio
+        paths = (
+            (GRID_POINTS if keeps_paths else 2) * n * (n * self.options.lags + self.windows.length // self._net.folds)
+        )
         return self._least_squares.memory_bytes() + 2 * costs.NUMBER_BYTES * paths
 
     def fit(self, batch: Batch) -> list[Fits]:
