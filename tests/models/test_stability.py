@@ -38,3 +38,29 @@ def test_awkward_spectra(slopes, expected):
 
 def test_no_estimate_has_no_root():
     assert np.isnan(largest_roots(np.zeros((1, 2, 2)), np.array([0]))[0])
+
+
+@given(st.integers(0, 10**6), st.integers(25, 70), st.integers(1, 4), st.sampled_from([0.01, 0.03, 0.1, 1]))
+def test_large_and_sparse_vars_match_lapack(seed, n, lags, share):
+    random = np.random.default_rng(seed)
+    slopes = random.normal(size=(n, n * lags)) * (random.random((n, n * lags)) < share) / np.sqrt(n * share + 1)
+    if seed % 2:  # Own lags that are nearly alike make close roots.
+        slopes = 0.1 * slopes + np.eye(n, n * lags) * random.uniform(0.49, 0.5, (n, 1))
+    assert root(slopes) == pytest.approx(twins.largest_root(slopes), abs=1e-9)
+
+
+@pytest.mark.parametrize("n", [20, 120, 200])
+def test_chains_and_cycles(n):
+    chain = 0.9 * np.eye(n, k=1)
+    assert root(chain) == 0
+    assert root(chain + 0.3 * np.eye(n)) == pytest.approx(0.3, abs=1e-9)
+    assert root(chain + 0.9 * np.eye(n, k=1 - n)) == pytest.approx(0.9, abs=1e-9)
+    assert root(1e30 * np.eye(n)) == pytest.approx(1e30)
+
+
+def test_a_root_has_the_same_bits_whatever_shares_its_lanes():
+    random = np.random.default_rng(0)
+    slopes = random.normal(size=(21, 6, 12)) / 4
+    lags = random.integers(3, size=21)
+    alone = [largest_roots(slopes[w : w + 1], lags[w : w + 1])[0] for w in range(21)]
+    np.testing.assert_array_equal(largest_roots(slopes, lags), alone)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from textwrap import dedent
 
@@ -105,6 +106,30 @@ def test_hosts_that_share_a_cache_and_a_target_keep_their_own_lanes(toy):
     for wide, lanes in ((True, 8), (False, 4)):
         host = f"from llvmlite import binding as b; b.get_host_cpu_features = lambda: b.FeatureMap(avx512f={wide})"
         assert toy.run(["width"], first=host, NUMBA_CPU_NAME="generic") == {"width": (lanes, False)}
+
+
+def test_of_processes_that_need_a_kernel_at_once_only_one_compiles_it(toy):
+    toy.write_kernel("shared", "import numpy as np", "int(np.sort(np.arange(5.0))[1])")
+    # They all start compiling at the same moment.
+    meet = dedent("""
+        import os, pathlib, time, toy.shared
+        pathlib.Path(f"{os.getpid()}.ready").touch()
+        while len(list(pathlib.Path().glob("*.ready"))) < 3: time.sleep(0.01)
+    """)
+    with ThreadPoolExecutor(3) as pool:
+        found = list(pool.map(lambda _: toy.run(["shared"], first=meet)["shared"], range(3)))
+    assert sorted(found) == [(1, False), (1, True), (1, True)]
+
+
+def test_a_callee_can_be_called_from_python_and_a_programs_own_numba_code_still_runs(toy):
+    toy.write_kernel("inner", "import numpy as np", "int(np.ones(3).sum())")
+    toy.write_kernel("outer", "from toy.inner import value as inner", "inner() + 1")
+    own = dedent("""
+        import gc, numba, numpy as np, toy.outer
+        toy.outer.value()
+        assert numba.njit(lambda: np.ones(3).sum())() == 3 and gc.isenabled()
+    """)
+    assert toy.run(["outer", "inner"], first=own) == {"outer": (4, False), "inner": (3, False)}
 
 
 def test_circular_imports_are_followed_once(toy):

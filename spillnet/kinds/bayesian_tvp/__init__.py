@@ -14,6 +14,7 @@ KIND = Kind(
     report=link_report,
     example={"mode": "pairwise"},
     example_data={"series": ["Cedar", "Elm", "Oak"], "start": "2021-05-01", "end": "2021-12-31"},
+    warm_ups=[{"draws": 10, "burn_in": 10}],
     headline="network",
     detail="stability",
     membership=BayesianTvp.membership,

@@ -18,8 +18,10 @@ FIRST_EXPONENT = 8
 LAST_EXPONENT = 2**20
 # They take about as long as a squaring.
 STEPS = 20
-TOLERANCE = 1e-10
+TOLERANCE = 8e-10
 ROUNDING = 1e-13
+# A root that is smaller beside the power's norm may be a false one, as a long chain of one-way links has.
+LEAST_MODULUS = 1e-4
 
 
 class _Workspace(NamedTuple):
@@ -123,9 +125,9 @@ def _read_roots(h: Array, log_scale: Array, exponent: int, roots: Array) -> bool
     """Give each lane the first answer that passes, whatever the others need. True once all have one."""
     complete = True
     for lane in range(LANES):
-        if roots[lane] >= 0:
-            continue
         h11 = h[0, 0, lane]
+        if roots[lane] >= 0 or h11 != h11:  # A power that has vanished has no answer to wait for.
+            continue
         h21 = h[1, 0, lane]
         half_trace = (h11 + h[1, 1, lane]) / 2
         determinant = h11 * h[1, 1, lane] - h[0, 1, lane] * h21
@@ -133,10 +135,12 @@ def _read_roots(h: Array, log_scale: Array, exponent: int, roots: Array) -> bool
         if h21 < ROUNDING * abs(h11):  # One real root.
             modulus = abs(h11)
         # What leaves the plane moves a root by about its product with h21, over the gap between the two roots.
-        elif h[2, 1, lane] * h21 < TOLERANCE * FIRST_EXPONENT * abs(discriminant):
+        elif h[2, 1, lane] * h21 < TOLERANCE * abs(discriminant):
             modulus = np.sqrt(determinant) if discriminant < 0 else abs(half_trace) + np.sqrt(discriminant)
         else:
+            modulus = 0.0
+        if modulus > LEAST_MODULUS:
+            roots[lane] = np.exp(log_scale[lane] + np.log(modulus) / exponent)
+        else:
             complete = False
-            continue
-        roots[lane] = np.exp(log_scale[lane] + np.log(modulus) / exponent)
     return complete

@@ -12,6 +12,7 @@ That is ten to forty times faster than LAPACK, which gets the VARs in which no r
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from spillnet.arrays import Array, Integers
 from spillnet.models.var.lane_roots import roots_on_lanes
@@ -24,9 +25,8 @@ MOST_SQUARED = 150
 EXPONENT = 16
 MOST_STEPS = 48
 STEPS_BETWEEN_LOOKS = 6
-TOLERANCE = 1e-12
-# A smaller share of the projection's norm could be rounding, where the power is nearly nilpotent.
-LEAST_SHARE = 1e-2
+ACCURACY = 1e-10
+ROUNDING = 1e-14
 GOLDEN_FRACTION = 0.6180339887498949
 
 
@@ -78,17 +78,27 @@ def _by_arnoldi(slopes: Array) -> float:
         projection[step, step - 1] = rest = np.linalg.norm(vector)
         if not np.isfinite(rest):
             break
-        exhausted = rest <= TOLERANCE * before
+        exhausted = rest <= ROUNDING * before
         if exhausted or step % STEPS_BETWEEN_LOOKS == 0:
-            values, vectors = np.linalg.eig(projection[:step, :step])
-            top = np.abs(values).argmax()
-            modulus = abs(values[top])
-            if rest * abs(vectors[-1, top]) <= TOLERANCE * modulus > TOLERANCE * LEAST_SHARE * abs(projection).max():
+            modulus, error = _dominant(projection[:step, :step], rest)
+            if error < ACCURACY * modulus:
                 return float(modulus ** (1 / EXPONENT))
         if exhausted:
             break
         basis[step] = vector / rest
     return np.nan
+
+
+def _dominant(projection: Array, rest: float) -> tuple[float, float]:
+    """The largest modulus, and about how far it can be off. rest: the length of what the last step left outside.
+
+    A long chain of one-way links has false roots with tiny residuals. Their left and right vectors are nearly at
+    right angles, which makes the error large.
+    """
+    values, left, right = scipy.linalg.eig(projection, left=True, check_finite=False)
+    top = np.abs(values).argmax()
+    residual = rest * abs(right[-1, top]) + ROUNDING * np.abs(projection).max()
+    return abs(values[top]), residual / abs(np.vdot(left[:, top], right[:, top]))
 
 
 def _power(slopes: Array) -> Callable[[Array], Array]:

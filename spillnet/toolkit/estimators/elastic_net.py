@@ -23,7 +23,7 @@ from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted
 from spillnet.tables import percent
 from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
-from spillnet.toolkit.estimators.least_squares import LeastSquares
+from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
 from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.sample_checks import check_series_vary
 from spillnet.toolkit.var_spec import Criterion, FitOptions
@@ -87,15 +87,16 @@ class PenalisedRegressions(Estimator):
     def window_seconds(self) -> float:
         n = self.windows.most_series
         regressors = n * self.options.lags
-        if self._net.penalty == "cv":
-            active = float(min(regressors, self.windows.length))
-        else:  # A criterion ends its search long before a fit is perfect.
-            active = min(regressors / 6, self.windows.length / 4)
-        # A fixed penalty is reached from nothing, which is worth a few steps of a path.
-        penalties = GRID_POINTS if isinstance(self._net.penalty, str) else 5
-        one_penalty = 5 * costs.KERNEL_CALL + 2 * active * (regressors + 30 * active) * costs.LOOP_PRODUCT
-        path = 20 * costs.PYTHON_CALL + n * penalties * one_penalty
-        return self._least_squares.window_seconds() + self._blocks * path
+        rows = self.windows.length
+        if self._net.penalty in ("cv", "aic"):
+            active = min(regressors / 2, rows / 2)
+            rounds = 40 * GRID_POINTS
+        else:  # A stricter criterion soon ends its search, and a fixed penalty is reached in a few steps.
+            active = min(regressors / 6, rows / 4)
+            rounds = 100
+        equation = GRID_POINTS * costs.KERNEL_CALL + rounds * active * (regressors + 3 * active) * costs.MATRIX_PRODUCT
+        moments = rows * regressors * (10 * costs.CELL + (regressors + 3 * n) * costs.MATRIX_PRODUCT)
+        return self._blocks * (20 * costs.PYTHON_CALL + moments + n * equation) + root_seconds(n, self.options.lags)
 
     def memory_bytes(self) -> int:
         n = self.windows.most_series

@@ -9,9 +9,11 @@ from typing import Literal
 
 from spillnet.engine import costs
 from spillnet.models.estimates import VarEstimates
-from spillnet.models.var.lane_fits import Spacing
+from spillnet.models.var import stability
+from spillnet.models.var.lane_fits import Spacing, group_size, suits_lanes
 from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.simulation import Resampling
+from spillnet.numerics.lanes import LANES
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
 from spillnet.toolkit.fits import Fits
@@ -19,8 +21,9 @@ from spillnet.toolkit.sample_checks import check_series_vary
 from spillnet.toolkit.var_spec import FitOptions
 from spillnet.toolkit.windows import Batch, Windows
 
-# Of the companion matrix, before its largest root shows.
-USUAL_SQUARINGS = 7
+# Before the largest root shows.
+USUAL_SQUARINGS = 4
+USUAL_ARNOLDI_STEPS = 12
 
 
 class OlsModel(Model):
@@ -48,16 +51,21 @@ class LeastSquares(Estimator):
         n = self.windows.most_series
         lags = self.options.lags
         rows = self.windows.length
-        cross_products = (lags + 1) * rows * n**2
-        factoring = (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
-        one_pass = rows * n * costs.CELL + cross_products * costs.MATRIX_PRODUCT + factoring * costs.LOOP_PRODUCT
-        passes = 2 if self.options.criterion else 1
-        return passes * one_pass + root_seconds(n, lags)
+        choosing = _seconds_alone(rows, n, lags) if self.options.criterion else 0.0
+        step = self.options.step if self.windows.rolling else rows
+        return choosing + _fit_seconds(rows, n, lags, step) + root_seconds(n, lags)
+
+    def refit_seconds(self) -> float:
+        n = self.windows.most_series
+        rows = self.windows.length
+        return _fit_seconds(rows, n, self.options.lags, rows) + root_seconds(n, self.options.lags)
 
     def memory_bytes(self) -> int:
         n = self.windows.most_series
+        rows = self.windows.length
         cross_products = (n * (self.options.lags + 1)) ** 2
-        return costs.NUMBER_BYTES * (4 * cross_products + 3 * self.windows.length * n)
+        copies = LANES // 2 if suits_lanes(rows, n, self.options.lags) else 1
+        return copies * costs.NUMBER_BYTES * (4 * cross_products + 3 * rows * n)
 
     def fit(self, batch: Batch) -> list[Fits]:
         return [fit_least_squares(batch, self.options)]
@@ -79,4 +87,29 @@ def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:
 
 def root_seconds(n: int, lags: int) -> float:
     """To find the largest root of any estimator's VAR."""
-    return USUAL_SQUARINGS * (4 * costs.KERNEL_CALL + (n * lags) ** 3 * costs.MATRIX_PRODUCT)
+    size = n * lags
+    if size <= stability.MOST_ON_LANES:
+        squaring = (2 * lags - 1) * size * n**2
+        return 5 * costs.KERNEL_CALL + USUAL_SQUARINGS * (squaring + 10 * size**2) * costs.LANE_PRODUCT
+    if size <= stability.MOST_SQUARED:
+        return 10 * USUAL_ARNOLDI_STEPS * costs.PYTHON_CALL + USUAL_SQUARINGS * size**3 * costs.MATRIX_PRODUCT
+    return USUAL_ARNOLDI_STEPS * stability.EXPONENT * (costs.PYTHON_CALL + n * size * costs.LANE_PRODUCT)
+
+
+def _fit_seconds(rows: int, n: int, lags: int, step: int) -> float:
+    if not suits_lanes(rows, n, lags):
+        return _seconds_alone(rows, n, lags)
+    core = rows * n * (costs.CELL + (lags + 1) * n * costs.LANE_PRODUCT)
+    sharing = group_size(rows, lags, step)
+    edges = (sharing - 1) * step * (n * (lags + 1)) ** 2 / 2
+    return 5 * costs.KERNEL_CALL + core / sharing + (edges + 2 * _factoring(n, lags)) * costs.LANE_PRODUCT
+
+
+def _seconds_alone(rows: int, n: int, lags: int) -> float:
+    cross_products = (lags + 1) * rows * n**2
+    return rows * n * costs.CELL + cross_products * costs.MATRIX_PRODUCT + _factoring(n, lags) * costs.LOOP_PRODUCT
+
+
+def _factoring(n: int, lags: int) -> float:
+    """Multiply-adds, from the cross-products to the slopes."""
+    return (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
