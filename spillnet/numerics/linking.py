@@ -14,24 +14,33 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _Tidied(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        """Only shrink the code. Numba would run all of LLVM's passes here too."""
-        module.data_layout = self._codegen._data_layout
-        manager = binding.create_new_module_pass_manager()
-        manager.add_sroa_pass()
-        manager.add_instruction_combine_pass()
-        manager.add_simplify_cfg_pass()
-        manager.add_refprune_pass()
-        manager.run(module, self._codegen._pass_builder())
+def _tidy(module: Any, codegen: Any) -> None:
+    """Only shrink new code. Numba would run all of LLVM's passes here too."""
+    module.data_layout = codegen._data_layout
+    manager = binding.create_new_module_pass_manager()
+    manager.add_sroa_pass()
+    manager.add_instruction_combine_pass()
+    manager.add_simplify_cfg_pass()
+    manager.add_refprune_pass()
+    manager.run(module, codegen._pass_builder())
 
 
-class _Part(_Tidied):
+def _pass_builder(codegen: Any) -> Any:
+    """For LLVM's usual passes, without those that multiply a loop's code."""
+    options = binding.create_pipeline_tuning_options(speed_level=2)
+    options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
+    return binding.create_pass_builder(codegen._tm, options)
+
+
+class _Part(JITCodeLibrary):
     def __init__(self, codegen: Any, name: str) -> None:
         # An environment is stored beside machine code, and a part has none.
         without_environments = copy(codegen)
         without_environments.set_env = lambda *_: None
         super().__init__(without_environments, name)
+
+    def _optimize_functions(self, module: Any) -> None:
+        _tidy(module, self._codegen)
 
     def _optimize_final_module(self) -> None:
         pass
@@ -40,18 +49,30 @@ class _Part(_Tidied):
         self._finalized = True
 
 
-class _AsWritten(_Tidied):
+class _Whole(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        _tidy(module, self._codegen)
+
     def _optimize_final_module(self) -> None:
-        options = binding.create_pipeline_tuning_options(speed_level=2)
-        options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
-        builder = binding.create_pass_builder(self._codegen._tm, options)
+        """Counts of references keep loops from vector registers. They can go only once callees are inlined."""
+        builder = _pass_builder(self._codegen)
+        manager = builder.getModulePassManager()
+        manager.add_refprune_pass()
+        manager.run(self._final_module, builder)
+        manager, builder = self._codegen._module_pass_manager()
+        manager.run(self._final_module, builder)
+
+
+class _AsWritten(_Whole):
+    def _optimize_final_module(self) -> None:
+        builder = _pass_builder(self._codegen)
         builder.getModulePassManager().run(self._final_module, builder)
 
 
 class WholeKernel(Compiler):
     """Numba's pipeline, during which every other function that it compiles becomes a part."""
 
-    library_class = _Tidied
+    library_class: type[_Whole] = _Whole
 
     def compile_extra(self, function: Any) -> Any:
         codegen = self.state.targetctx.codegen()

@@ -13,6 +13,8 @@ from spillnet.toolkit.windows import BATCH_CELLS
 
 # A cancel is noticed between batches.
 BATCH_SECONDS = 1.0
+# So that no vector lane is idle.
+BATCH_MULTIPLE = 8
 
 
 class WindowFitter:
@@ -41,7 +43,8 @@ class WindowFitter:
 
     @property
     def batch_size(self) -> int:
-        return max(1, min(self.largest_batch, int(BATCH_SECONDS / self.window_seconds)))
+        size = max(1, min(self.largest_batch, int(BATCH_SECONDS / self.window_seconds)))
+        return size - size % BATCH_MULTIPLE or size
 
     @property
     def fits_bytes(self) -> int:

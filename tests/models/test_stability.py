@@ -40,7 +40,7 @@ def test_no_estimate_has_no_root():
     assert np.isnan(largest_roots(np.zeros((1, 2, 2)), np.array([0]))[0])
 
 
-@given(st.integers(0, 10**6), st.integers(25, 70), st.integers(1, 4), st.sampled_from([0.01, 0.03, 0.1, 1]))
+@given(st.integers(0, 10**6), st.integers(40, 80), st.integers(2, 4), st.sampled_from([0.01, 0.03, 0.1, 1]))
 def test_large_and_sparse_vars_match_lapack(seed, n, lags, share):
     random = np.random.default_rng(seed)
     slopes = random.normal(size=(n, n * lags)) * (random.random((n, n * lags)) < share) / np.sqrt(n * share + 1)
@@ -64,3 +64,10 @@ def test_a_root_has_the_same_bits_whatever_shares_its_lanes():
     lags = random.integers(3, size=21)
     alone = [largest_roots(slopes[w : w + 1], lags[w : w + 1])[0] for w in range(21)]
     np.testing.assert_array_equal(largest_roots(slopes, lags), alone)
+
+
+def test_no_false_root_among_many_near_ties():
+    random = np.random.default_rng(1)
+    slopes = random.normal(size=(60_000, 11, 11)) * np.exp(random.normal(size=(60_000, 11, 1))) / 20
+    expected = np.abs(np.linalg.eigvals(slopes)).max(axis=1)
+    np.testing.assert_allclose(largest_roots(slopes, np.ones(len(slopes), int)), expected, atol=1e-9, rtol=0)

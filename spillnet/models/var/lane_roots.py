@@ -128,19 +128,28 @@ def _read_roots(h: Array, log_scale: Array, exponent: int, roots: Array) -> bool
         h11 = h[0, 0, lane]
         if roots[lane] >= 0 or h11 != h11:  # A power that has vanished has no answer to wait for.
             continue
-        h21 = h[1, 0, lane]
-        half_trace = (h11 + h[1, 1, lane]) / 2
-        determinant = h11 * h[1, 1, lane] - h[0, 1, lane] * h21
-        discriminant = half_trace * half_trace - determinant
-        if h21 < ROUNDING * abs(h11):  # One real root.
-            modulus = abs(h11)
-        # What leaves the plane moves a root by about its product with h21, over the gap between the two roots.
-        elif h[2, 1, lane] * h21 < TOLERANCE * abs(discriminant):
-            modulus = np.sqrt(determinant) if discriminant < 0 else abs(half_trace) + np.sqrt(discriminant)
-        else:
-            modulus = 0.0
+        modulus = _dominant_modulus(h11, h[0, 1, lane], h[1, 0, lane], h[1, 1, lane], h[2, 1, lane])
         if modulus > LEAST_MODULUS:
             roots[lane] = np.exp(log_scale[lane] + np.log(modulus) / exponent)
         else:
             complete = False
     return complete
+
+
+@inner_kernel
+def _dominant_modulus(h11: float, h12: float, h21: float, h22: float, rest: float) -> float:
+    """That of the 2 x 2 projection h, or 0 while other roots still show. rest: what leaves its plane."""
+    if h21 < ROUNDING * abs(h11):  # One real root.
+        return abs(h11)
+    half_trace = (h11 + h22) / 2
+    determinant = h11 * h22 - h12 * h21
+    discriminant = half_trace * half_trace - determinant
+    # The rest moves a root by about its product with h21, over the gap between the two roots.
+    if not rest * h21 < TOLERANCE * abs(discriminant):
+        return 0.0
+    if discriminant < 0:
+        return float(np.sqrt(determinant))
+    root = half_trace + np.sqrt(discriminant) if half_trace > 0 else half_trace - np.sqrt(discriminant)
+    # Its vector is (root - h22, h21). Once the first vector has settled, the second is noise, and so is its root.
+    settled = rest * h21 < TOLERANCE * abs(root) * (abs(root - h22) + h21)
+    return abs(root) if settled else 0.0

@@ -18,10 +18,8 @@ from spillnet.arrays import Array, Integers
 from spillnet.models.var.lane_roots import roots_on_lanes
 from spillnet.numerics.sparse import sparse_if_quicker
 
-# A larger companion matrix would not stay in the processor's cache on lanes.
-MOST_ON_LANES = 96
-# Up to this size, it is cheaper to square the matrix than to apply it again and again.
-MOST_SQUARED = 150
+# For a larger companion matrix, squaring costs more than applying it again and again.
+MOST_ON_LANES = 144
 EXPONENT = 16
 MOST_STEPS = 48
 STEPS_BETWEEN_LOOKS = 6
@@ -104,8 +102,6 @@ def _dominant(projection: Array, rest: float) -> tuple[float, float]:
 def _power(slopes: Array) -> Callable[[Array], Array]:
     """What multiplies a vector by C^m."""
     n, size = slopes.shape
-    if size <= MOST_SQUARED:
-        return np.linalg.matrix_power(companion(slopes), EXPONENT).dot
     matrix = sparse_if_quicker(slopes)
 
     def apply(vector: Array) -> Array:

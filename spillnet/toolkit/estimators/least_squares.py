@@ -91,8 +91,6 @@ def root_seconds(n: int, lags: int) -> float:
     if size <= stability.MOST_ON_LANES:
         squaring = (2 * lags - 1) * size * n**2
         return 5 * costs.KERNEL_CALL + USUAL_SQUARINGS * (squaring + 10 * size**2) * costs.LANE_PRODUCT
-    if size <= stability.MOST_SQUARED:
-        return 10 * USUAL_ARNOLDI_STEPS * costs.PYTHON_CALL + USUAL_SQUARINGS * size**3 * costs.MATRIX_PRODUCT
     return USUAL_ARNOLDI_STEPS * stability.EXPONENT * (costs.PYTHON_CALL + n * size * costs.LANE_PRODUCT)
 
 
