@@ -89,8 +89,8 @@ def speed() -> None:
         report("statsmodels loop, a replicate", loop)
         report("batched NumPy", batched, loop)
         report("kernel", compiled, loop)
-        report("submit to success, with adjust false", plain, loop)
-        report("submit to success, by the paper's replicates alone", whole, loop, "60")
+        report("submit to success, with adjust false", plain, loop, "110")
+        report("submit to success, by the paper's replicates alone", whole, loop, "70")
         rate, peak = 2 * multiplications(WINDOW, N, LAGS, HORIZON) / compiled / 1e9, 2 / product
         print(f"The kernel runs at {rate:.0f} GFLOP/s: {rate / peak:.0%} of the matrix product's {peak:.0f}.")
         weekly = api.upload(dataset("dy2009_weekly_returns.csv"))

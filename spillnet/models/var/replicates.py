@@ -110,12 +110,12 @@ def workspace_bytes(rows: int, n: int, lags: int) -> int:
 
 
 def multiplications(rows: int, n: int, lags: int, horizon: int) -> float:
-    """Multiply-adds in one replicate, with two squarings."""
+    """Multiply-adds in one replicate, with one squaring."""
     sample = (rows - lags) * n * n * (2 * lags + 0.5)
     solving = (n * (lags + 1)) ** 3 / 6 + n * (n * lags) ** 2 / 2
     responses = (max(horizon - 2, 0) * lags + horizon) * n**3
-    squarings = 2 * (n * lags) ** 3
-    return sample + solving + responses + squarings
+    squaring = (2 * lags - 1) * lags * n**3
+    return sample + solving + responses + squaring
 
 
 class Replicates(NamedTuple):
