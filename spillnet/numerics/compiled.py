@@ -1,7 +1,8 @@
 """The one way in which a kernel is compiled."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,7 +27,7 @@ def kernel(function: Function) -> Function:
 
 
 def lane_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and whose hot loops are all those of `lanes`. It compiles faster."""
+    """A kernel that allocates nothing, and whose hot loops are all those of `lanes` or `vectors`. It compiles faster."""
     return cast(Function, _Kernel(function, WholeLaneKernel, _NO_COUNTING))
 
 
@@ -63,5 +64,17 @@ class _Kernel(CPUDispatcher):
         return self._callee._numba_type_
 
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, self._turn:
+        with global_compiler_lock, self._turn, _without_collecting():
             return super().compile(signature)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects, and the garbage collector would walk through them again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

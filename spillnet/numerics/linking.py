@@ -4,7 +4,6 @@ Left alone, numba optimises every function and makes machine code of it, and the
 caller. For a kernel five calls deep that is most of the wait. Here a callee stays a part: plain LLVM code.
 """
 
-import gc
 from copy import copy
 from functools import partial
 from typing import Any
@@ -12,6 +11,8 @@ from typing import Any
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from spillnet.numerics.slices import short_slices
 
 
 def _tidy(module: Any, codegen: Any) -> None:
@@ -80,15 +81,11 @@ class WholeKernel(Compiler):
         self.state.library.enable_object_caching()
         # Numba holds its global lock meanwhile, so no other thread's function is caught.
         codegen.create_library = partial(_Part, codegen)
-        # Compiling makes millions of objects, and each collection would walk through all libraries' too.
-        collecting = gc.isenabled()
-        gc.disable()
         try:
-            return super().compile_extra(function)
+            with short_slices():
+                return super().compile_extra(function)
         finally:
             del codegen.create_library
-            if collecting:
-                gc.enable()
 
 
 class WholeLaneKernel(WholeKernel):

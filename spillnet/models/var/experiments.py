@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from spillnet.arrays import Array, Integers
 from spillnet.models.var.persistence import companion, stabilised
-from spillnet.numerics.compiled import kernel
+from spillnet.numerics.compiled import lane_kernel
 from spillnet.numerics.vectors import dot
 
 # Within a window, and about its own mean, a slow series looks as if its roots were smaller by this over the rows.
@@ -76,7 +76,8 @@ class Experiment:
         samples = np.empty((len(shocks.picks), self.rows, self.n))
         samples[:, : self.lags] = self.start
         samples[:, self.lags :] = shocks.sizes[..., None] * shocks.rows[shocks.picks]
-        _run(samples.reshape(len(samples), -1), np.ascontiguousarray(self.slopes), self.memory)
+        states = np.tile(self.memory.start, (len(samples), 1))
+        _run(samples.reshape(len(samples), -1), np.ascontiguousarray(self.slopes), self.memory, states)
         return samples
 
     def stabilised(self) -> "Experiment":
@@ -109,19 +110,21 @@ class Experiment:
         return np.hstack([np.diag(self.memory.weights), self.slopes])
 
 
-@kernel
-def _run(samples: Array, slopes: Array, memory: Memory) -> None:
-    """samples: (sample, row * series). After their first rows they hold shocks, which become values."""
+@lane_kernel
+def _run(samples: Array, slopes: Array, memory: Memory, states: Array) -> None:
+    """samples: (sample, row * series). After their first rows they hold shocks, which become values.
+
+    states: (sample, series), the memory.
+    """
     n, regressors = slopes.shape
     for s in range(len(samples)):
         sample = samples[s]
-        states = memory.start.copy()
         for first in range(0, len(sample) - regressors, n):
             for i in range(n):
                 sample[first + regressors + i] += dot(slopes[i], sample[first:], regressors)
-            for i in range(len(states)):
-                sample[first + regressors + i] += memory.weights[i] * states[i]
-                states[i] = memory.fading[i] * states[i] + sample[first + i]
+            for i in range(states.shape[1]):
+                sample[first + regressors + i] += memory.weights[i] * states[s, i]
+                states[s, i] = memory.fading[i] * states[s, i] + sample[first + i]
 
 
 def lagged(values: Array, lags: int) -> Array:
