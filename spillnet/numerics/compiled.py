@@ -27,7 +27,7 @@ def kernel(function: Function) -> Function:
 
 
 def lane_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing, and whose hot loops are all those of `lanes` or `vectors`. It compiles faster."""
+    """A kernel that allocates nothing, and whose hot loops are those of `lanes` or `vectors`. It compiles faster."""
     return cast(Function, _Kernel(function, WholeLaneKernel, _NO_COUNTING))
 
 
