@@ -9,15 +9,15 @@ Steps run in different processes and may run twice, so their rows depend on thei
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Annotated, Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.specs import Notice, Spec
+from spillnet.specs import Distinct, Name, Notice, Spec
 from spillnet.tables import TableSchema
 
 Piece = tuple[str, pa.Table]
@@ -30,6 +30,12 @@ KEPT = "kept/"
 
 class AnalysisSpec(Spec):
     kind: str
+    tables: Annotated[list[Name], Field(min_length=1, max_length=100), Distinct] | None = None
+    """The tables to keep: all by default. Work that none of them needs is skipped."""
+
+    def keeps(self, table: str) -> bool:
+        """Whether this table of the result is asked for."""
+        return self.tables is None or table in self.tables
 
     def resolved(self) -> Self:
         """The spec with every open choice made, such as a seed, so that it can be run again."""
