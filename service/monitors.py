@@ -70,7 +70,7 @@ def _checked(rules: list[Rule], work: Work) -> list[Document]:
     schemas = work.analysis.schemas()
     resolved = [rule.with_headline(schemas, work.kind.headline) for rule in rules]
     for rule in resolved:
-        rule.check(schemas, rolling_of(work))
+        rule.check(schemas, rolling_of(work), work.inputs.spec.keeps)
     return [rule.model_dump() for rule in resolved]
 
 

@@ -17,7 +17,7 @@ from spillnet.kinds.request import AnalysisRequest, describe_errors, field_error
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice
-from spillnet.tables import TableSchema, plain, table_of_rows
+from spillnet.tables import TableSchema, not_kept, plain, table_of_rows
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(repr=False)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
+        if table not in self.tables and self.request["analysis"]["tables"]:
+            raise KeyError(not_kept(table, list(self.tables)))
         return self.tables[table]
 
 
@@ -60,7 +62,7 @@ def analyze(
         request=work.document,
         summary=outcome.summary,
         warnings=[*reading.warnings, *plan.warnings, *outcome.warnings],
-        tables={schema.name: _frame_of(schema, outcome.pieces) for schema in work.analysis.schemas()},
+        tables={schema.name: _frame_of(schema, outcome.pieces) for schema in work.schemas},
     )
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from spillnet.arrays import Dates
+from spillnet.specs import quoted
 
 ColumnType = Literal["date", "text", "integer", "number", "boolean"]
 _ARROW_TYPES = {"text": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}
@@ -26,6 +27,14 @@ class TableSchema(BaseModel):
     name: str
     description: str
     columns: list[Column]
+
+
+def not_kept(name: str, kept: Sequence[str]) -> str:
+    """Why a result whose request has `analysis.tables` lacks this table."""
+    return (
+        f'The result has no table "{name[:60]}", since analysis.tables keeps only {quoted(kept, len(kept))}. '
+        "Run the request again with the tables that you need."
+    )
 
 
 def key(name: str, type: ColumnType = "text") -> Column:

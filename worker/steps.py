@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 from spillnet.engine.inline import run_inline
-from spillnet.engine.seam import NextStage, Outcome, Piece, Plan
+from spillnet.engine.seam import KEPT, NextStage, Outcome, Piece, Plan
 from spillnet.errors import NotFound, SpillnetError, Unavailable
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
@@ -112,20 +112,19 @@ class Stepper:
                 return self._commit(claim, work, work.analysis.combine(context), context)
 
     def _commit(self, claim: Claim, work: Work, outcome: Outcome | NextStage, context: LeasedContext) -> bool:
-        parts = self._encode(outcome.pieces)
         if isinstance(outcome, NextStage):
-            self._store(lambda c: chunks.begin_stage(c, claim, parts, outcome))
+            scratch = self._encode(outcome.pieces)
+            self._store(lambda c: chunks.begin_stage(c, claim, scratch, outcome))
             return True
+        reusable = rolling_of(work).tables if claim.job.monitor_id else ()
+        lasting = {*reusable, *(schema.name for schema in work.schemas)}
+        parts = self._encode((name, rows) for name, rows in outcome.pieces if name in lasting or name.startswith(KEPT))
         # An earlier release may have planned the job, and not known of these.
         warned = {warning["code"] for warning in claim.job.warnings}
         unwarned = [warning for warning in work.inputs.data.warnings if warning.code not in warned]
         final = work.with_account_of_data(replace(outcome, warnings=unwarned + outcome.warnings))
-        alerts = []
-        reusable: Sequence[str] = ()
-        if claim.job.monitor_id:
-            alerts = alerts_of(self._database, claim.job, work, outcome, context)
-            reusable = rolling_of(work).tables
-        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.analysis.schemas(), alerts, reusable))
+        alerts = alerts_of(self._database, claim.job, work, outcome, context) if claim.job.monitor_id else []
+        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.schemas, alerts, reusable))
         return False
 
     def _encode(self, pieces: Iterable[Piece]) -> list[Part]:

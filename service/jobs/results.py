@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field
 
 from spillnet.kinds.registry import KINDS
 from spillnet.reports.document import render
+from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
 from spillnet.resources import Result
 from spillnet.store import jobs
@@ -79,6 +80,7 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, 
                 return Selection(shared.database, table, TableParameters(), {})
 
             source = Source(result_answer(job, ""), read)
-            return render(KINDS[job.kind].report(source), source)
+            kind = KINDS[job.kind]
+            return render(report_of(kind.report, source, kind.question), source)
 
         return HTMLResponse(await shared.compute(build))

@@ -53,6 +53,9 @@ def run(
     aggregate: Annotated[str | None, typer.Option(help="With --frequency: last, sum, compound or mean.")] = None,
     max_gap: Annotated[int | None, typer.Option(help="The most days that a return may span.")] = None,
     scale: Annotated[float | None, typer.Option(help="A factor, after the transform.")] = None,
+    tables: Annotated[str | None, typer.Option(help="Those to keep, separated by commas. By default all.")] = None,
+    pairwise_strongest: Annotated[int | None, typer.Option(help="Keep only so many links of each date.")] = None,
+    pairwise_every: Annotated[int | None, typer.Option(help="Keep pairwise for one window in so many.")] = None,
 ) -> None:
     """Upload, analyse, print and save. Uses SPILLNET_URL, or else a stack started for the while."""
     from spillnet.cli.run import build_request, run_job
@@ -78,6 +81,9 @@ def run(
         "window": window,
         "step": step,
         "decomposition": decomposition and {"type": decomposition},
+        "tables": _names(tables, "tables"),
+        "pairwise_strongest": pairwise_strongest,
+        "pairwise_every": pairwise_every,
     }
     interrupt_once()
     request = build_request(spec, data, analysis)
@@ -109,12 +115,12 @@ def example(file: Annotated[Path, typer.Argument(dir_okay=False)]) -> None:
     simulated_banks().to_csv(file)
 
 
-def _names(flag: str | None) -> list[str] | None:
+def _names(flag: str | None, of: str = "series") -> list[str] | None:
     """From names separated by commas."""
     if flag is None:
         return None
     if not flag.strip():
-        raise InvalidInput("invalid_request", "A list of series is empty.")
+        raise InvalidInput("invalid_request", f"A list of {of} is empty.")
     return [name.strip() for name in flag.split(",")]
 
 

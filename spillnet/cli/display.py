@@ -39,13 +39,20 @@ def show_result(client: Client, result: Result) -> None:
 
 
 def _leading_tables(client: Client, result: Result) -> tuple[ResultTable | None, ResultTable | None]:
-    """The kind's headline and detail, each where it has rows, and not too many to fetch."""
+    """The kind's headline and detail, each where it has rows, and not too many to fetch.
+
+    If the request kept neither, the first table that it did keep stands in.
+    """
     tables = {table.name: table for table in result.tables if 0 < table.rows <= MAX_FETCHED_ROWS}
     try:
         kind = client.kind(result.request["analysis"]["kind"])
     except SpillnetError:  # An older service, which does not list its kinds.
         return None, None
-    return tables.get(kind.headline_table), tables.get(kind.detail_table or "")
+    headline = tables.get(kind.headline_table)
+    detail = tables.get(kind.detail_table or "")
+    if headline is None and detail is None and result.request["analysis"].get("tables"):
+        headline = next(iter(tables.values()), None)
+    return headline, detail
 
 
 def _show_detail(client: Client, result: Result, table: ResultTable) -> bool:

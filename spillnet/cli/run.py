@@ -14,6 +14,7 @@ from spillnet.cli.stack.launcher import Stack, embedded_stack
 from spillnet.client import Client
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.resources import Result
+from spillnet.specs import counted
 
 Json = dict[str, Any]
 PATIENCE = 20
@@ -68,7 +69,7 @@ def run_job(
         _save(client, result, folder, format)
         show_result(client, result)
         show_warnings(result.warnings)
-        out.print(f"Saved report.html, result.json and {len(result.tables)} tables in {folder}")
+        out.print(f"Saved report.html, result.json and {counted(len(result.tables), 'table')} in {folder}")
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from spillnet.specs import Distinct, Name, Notice, Spec
 from spillnet.tables import TableSchema
 
 Piece = tuple[str, pa.Table]
-"""Rows of the named table. A table that `schemas` does not list is scratch for later steps."""
+"""Rows of the named table. A table that `schemas` does not list, or that is not kept, is scratch for later steps."""
 Span = tuple[np.datetime64, np.datetime64]
 """The first and the last date of the rows that are wanted."""
 KEPT = "kept/"
@@ -142,7 +142,7 @@ class Analysis(Protocol[TaskT]):
     """One request at work on one sample."""
 
     def schemas(self) -> list[TableSchema]:
-        """The tables of the result."""
+        """All the tables that the request has, whether or not it keeps them."""
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         """Validate against the data and list the chunks. The API calls this: no kernels here."""

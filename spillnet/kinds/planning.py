@@ -1,5 +1,6 @@
 """From a request and a panel to an analysis, and to its plan."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,13 +8,17 @@ from typing import Any
 from spillnet.engine.allowance import Allowance
 from spillnet.engine.costs import with_overheads
 from spillnet.engine.seam import Analysis, Inputs, Outcome, Plan
+from spillnet.errors import InvalidInput
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import prepare
 from spillnet.runtime.settings import Limits
+from spillnet.specs import quoted
+from spillnet.tables import TableSchema
 from spillnet.toolkit.membership import Membership
+from spillnet.toolkit.pairwise import PairwiseSpec
 
 
 @dataclass(frozen=True)
@@ -44,11 +49,22 @@ class Work:
         resolved = AnalysisRequest(data=self.inputs.data.spec, analysis=self.inputs.spec)
         return resolved.model_dump(mode="json", by_alias=True)
 
+    @cached_property
+    def schemas(self) -> list[TableSchema]:
+        """The tables that the result keeps. To the job, any other is scratch."""
+        return [schema for schema in self.analysis.schemas() if self.inputs.spec.keeps(schema.name)]
+
     def plan(self, limits: Limits) -> Plan:
         """Raises all that can be known without running the analysis."""
+        self._check_tables()
         allowance = Allowance(limits.max_cpu_hours, limits.max_result_bytes, limits.max_memory_bytes)
-        plan = with_overheads(self.analysis.plan(allowance), self.inputs.data.values.nbytes)
-        allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
+        try:
+            plan = self._plan_within(allowance)
+        except InvalidInput as error:
+            if error.code != "job_too_large":
+                raise
+            message = " ".join([error.message, *self._smaller_results(allowance, error.message)])
+            raise InvalidInput(error.code, message, error.field) from None
         changes = self._membership.warnings() if self._membership else []
         return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings, *changes])
 
@@ -56,6 +72,35 @@ class Work:
         """Every result's summary says what preparing did, and where series came or went."""
         changes = self._membership.summary() if self._membership else {}
         return replace(outcome, summary={**outcome.summary, **changes, "data": self.inputs.data.summary})
+
+    def _check_tables(self) -> None:
+        names = [schema.name for schema in self.analysis.schemas()]
+        if unknown := [name[:60] for name in self.inputs.spec.tables or () if name not in names]:
+            message = f"This request has no table {quoted(unknown)}. Its tables are {quoted(names, len(names))}."
+            raise InvalidInput("unknown_table", message, "analysis.tables")
+
+    def _plan_within(self, allowance: Allowance) -> Plan:
+        plan = with_overheads(self.analysis.plan(allowance), self.inputs.data.values.nbytes)
+        allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
+        return plan
+
+    def _smaller_results(self, allowance: Allowance, refusal: str) -> Iterator[str]:
+        """A sentence for each way of keeping less that lowers the figure in the refusal."""
+        spec = self.inputs.spec
+
+        def helps(**options: object) -> bool:
+            inputs = replace(self.inputs, spec=spec.model_copy(update=options))
+            try:
+                Work(self.kind, inputs, self.kind.analysis(inputs))._plan_within(allowance)
+            except InvalidInput as error:
+                return error.message != refusal
+            return True
+
+        if helps(tables=[self.kind.headline]):
+            yield f'Or keep fewer tables: name those that you need in analysis.tables, such as "{self.kind.headline}".'
+        if isinstance(spec, PairwiseSpec) and spec.has_pairwise and helps(pairwise_strongest=1):
+            every = " or analysis.pairwise_every" if spec.moves else ""
+            yield f"The table pairwise can be left out, or thinned with analysis.pairwise_strongest{every}."
 
     @cached_property
     def _membership(self) -> Membership | None:

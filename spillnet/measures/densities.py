@@ -52,13 +52,17 @@ def rule_of_thumb(samples: Array, name: Kernel) -> Array:
     return np.asarray(spread * (4 / (3 * count)) ** 0.2)
 
 
+def shown_bandwidth(samples: Array, grid: Array, name: Kernel) -> tuple[Array, Mask]:
+    """The rule of thumb, raised to what the grid can show; and where it was raised."""
+    wanted = rule_of_thumb(samples, name)
+    narrowest = grid[1] if name == "epanechnikov" else grid[1] / 2
+    return np.maximum(wanted, narrowest), wanted < narrowest
+
+
 def estimate(samples: Array, grid: Array, name: Kernel) -> Densities:
     """Each window's density. `botev` keeps the Gaussian one where it finds no bandwidth of its own."""
     step = grid[1]
-    wanted = rule_of_thumb(samples, name)
-    narrowest = step if name == "epanechnikov" else step / 2
-    widened = wanted < narrowest
-    bandwidth = np.maximum(wanted, narrowest)
+    bandwidth, widened = shown_bandwidth(samples, grid, name)
     add_up = _epanechnikov_sums if name == "epanechnikov" else _gaussian_sums
     heights = add_up(samples / step, bandwidth / step, len(grid))
     fell_back = np.zeros(len(samples), bool)

@@ -63,11 +63,18 @@ class Rule(Spec):
         usual = "total" if "total" in columns else next(iter(columns), None)
         return self.model_copy(update={"table": headline, "column": self.column or usual})
 
-    def check(self, schemas: Iterable[TableSchema], rolling: Rolling) -> None:
+    def check(self, schemas: Iterable[TableSchema], rolling: Rolling, keeps: Callable[[str], bool]) -> None:
         """Refuse a rule that could never fire, since it names what the result will not have."""
         table, column = self.watched
         dated = {schema.name: schema for schema in schemas if _is_dated(schema)}
         self._expect(table, list(dated), "table")
+        if not keeps(table):
+            raise self._refusal(f'it watches table "{table}", which is not kept. Add that to analysis.tables.')
+        if table in rolling.thinned:
+            raise self._refusal(
+                f'table "{table}" is thinned, so the rule would miss the rows that are left out. Watch another '
+                "table, or leave out analysis.pairwise_strongest and analysis.pairwise_every."
+            )
         self._expect(column, _numeric_columns(dated[table]), "column")
         keys = _keys_besides_date(dated[table])
         for name, value in self.where.items():

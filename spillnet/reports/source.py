@@ -14,6 +14,10 @@ MAX_HELD_ROWS = 500_000
 _DTYPES = {"date": "datetime64[ms]", "integer": "float64", "number": "float64"}
 
 
+class NotKept(LookupError):
+    """A report read a table that the result lacks."""
+
+
 @dataclass(frozen=True)
 class Source:
     result: Result
@@ -24,6 +28,14 @@ class Source:
     def analysis(self) -> dict[str, Any]:
         """That part of the request, with every default filled in."""
         return dict(self.result.request["analysis"])
+
+    def keeps(self, *names: str) -> bool:
+        """Whether the result lists all these tables, however few rows they have."""
+        return set(names) <= {table.name for table in self.result.tables}
+
+    def has_key(self, name: str) -> bool:
+        """Whether any table has this key column."""
+        return any(column.key and column.name == name for table in self.result.tables for column in table.columns)
 
     def has(self, name: str) -> bool:
         """Whether there is such a table, with at least one row."""
@@ -38,7 +50,7 @@ class Source:
 
     def parts(self, name: str, /, **wanted: Sequence[Any]) -> Iterator[pa.Table]:
         """The rows whose keys have one of the wanted values. A key that the table lacks is ignored."""
-        for part in self.read(name):
+        for part in self.read(self._table(name).name):
             for key in wanted.keys() & part.column_names:
                 values = pa.array(wanted[key]).cast(part[key].type)
                 part = part.filter(pc.is_in(part[key], values))
@@ -56,4 +68,7 @@ class Source:
         return pd.DataFrame({column.name: pd.Series(dtype=_DTYPES.get(column.type, "str")) for column in chosen})
 
     def _table(self, name: str) -> ResultTable:
-        return next(table for table in self.result.tables if table.name == name)
+        for table in self.result.tables:
+            if table.name == name:
+                return table
+        raise NotKept(name)

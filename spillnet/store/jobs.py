@@ -20,7 +20,7 @@ from spillnet.store.parts import PartRef, StoredTable, list_parts
 from spillnet.store.records import Page, locked
 from spillnet.store.rows import Document, Ending, EventRow, EventType, JobRow, PanelRow, Step
 from spillnet.store.schema import ACTIVE, chunks, job_events, jobs, result_parts, workspaces
-from spillnet.tables import TableSchema
+from spillnet.tables import TableSchema, not_kept
 
 ENDED_CHANNEL = "spillnet_job_ended"
 SECONDS_PER_HOUR = 3600
@@ -238,6 +238,8 @@ def succeeded(connection: Connection, workspace: UUID, id: UUID | str) -> JobRow
 
 def table(connection: Connection, job: JobRow, name: str) -> StoredTable:
     schemas = {schema["name"]: schema for schema in job.tables or []}
+    if name not in schemas and job.request["analysis"].get("tables"):
+        raise NotFound("table_not_found", not_kept(name, list(schemas)))
     if name not in schemas:
         message = f'The result has no table "{name[:60]}". {suggestion(name, list(schemas))}'
         raise NotFound("table_not_found", message)

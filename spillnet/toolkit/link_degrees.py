@@ -19,6 +19,7 @@ from spillnet.measures.rankings import ranks, stability, tied_percent
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import grid_table, number_array, plain, table_of_rows
 from spillnet.toolkit.link_tables import NETWORK, STABILITY_TABLE
+from spillnet.toolkit.network_tables import kept_groups
 from spillnet.toolkit.weighted_links import WeightedLinks
 
 LINK_SUMS = "link_sums"
@@ -29,6 +30,11 @@ DATED_TABLES = ("centrality", "group_pairwise", "group_directional", LINK_SUMS, 
 WAYS = ("in", "out")
 
 Reader = Callable[[str], Iterable[pa.Table]]
+Keeps = Callable[[str], bool]
+
+
+def _every_table(_: str) -> bool:
+    return True
 
 
 class _Weights:
@@ -80,15 +86,22 @@ def summarise_links(links: Iterable[pa.Table], dates: Dates, data: Prepared, lev
     return Outcome(outcome.summary, [], outcome.pieces + kept)
 
 
-def dated_pieces(links: Iterable[pa.Table], dates: Dates, data: Prepared, level: float | None) -> Iterator[Piece]:
-    """links: all of these dates'. level: of the weighted measures' bands, or None for links without sureness."""
+def dated_pieces(
+    links: Iterable[pa.Table], dates: Dates, data: Prepared, level: float | None, keeps: Keeps = _every_table
+) -> Iterator[Piece]:
+    """links: all of these dates'. level: of the weighted measures' bands, or None for links without sureness.
+
+    Of a table that is not kept, there is only what `conclude` reads.
+    """
     nodes = data.nodes
-    groups = data.spec.groups
+    groups = kept_groups(data.spec.groups, keeps)
     members = np.array([np.isin(nodes, names) for names in groups.values()], bool).reshape(-1, len(nodes))
     weighted = WeightedLinks((len(dates), len(nodes)), level) if level else None
     weights = _Weights(dates, nodes, members, weighted)
     for part in links:
-        yield DRAWN_LINKS, weights.add(part)
+        drawn = weights.add(part)
+        if keeps("network"):
+            yield DRAWN_LINKS, drawn
     present = weights.present
     counts = present.sum(axis=1)
     others = np.where(present, counts[:, None] - 1.0, np.nan)
@@ -104,13 +117,14 @@ def dated_pieces(links: Iterable[pa.Table], dates: Dates, data: Prepared, level:
     }
     yield LINK_SUMS, grid_table({"date": dates}, sums)
 
-    columns: dict[str, Any] = {f"{way}_degree": values for way, values in degrees.items()}
+    columns: dict[str, Any] = {f"{way}_degree": values for way, values in degrees.items() if keeps("centrality")}
     columns |= {f"{way}_rank": np.nan_to_num(ranks(values)).astype(np.int64) for way, values in degrees.items()}
     columns |= {f"{way}_mid_rank": ranks(values, "average") for way, values in degrees.items()}
-    columns |= weighted.degrees(others) if weighted else {}
+    columns |= weighted.degrees(others) if weighted and keeps("centrality") else {}
     yield "centrality", grid_table({"date": dates, "series": nodes}, columns).filter(present.ravel())
     if groups:
-        yield from _group_pieces(dates, list(groups), members & present[:, None], weights.from_groups, degrees)
+        pieces = _group_pieces(dates, list(groups), members & present[:, None], weights.from_groups, degrees)
+        yield from ((name, rows) for name, rows in pieces if keeps(name))
 
 
 def conclude(read: Reader, dates: Dates, nodes: Sequence[str]) -> Outcome:

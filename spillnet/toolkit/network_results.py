@@ -2,33 +2,36 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from spillnet.arrays import Array
+from spillnet.engine.journal import Journal
 from spillnet.engine.seam import Context, Outcome, Piece, whole_table
 from spillnet.measures import network
 from spillnet.tables import Column, TableSchema, percent
 from spillnet.toolkit import network_tables as tables
 from spillnet.toolkit.axes import where
-from spillnet.toolkit.networks import NetworkFitter, Networks
+from spillnet.toolkit.networks import NetworkFitter, Networks, Output, PiecesOf
 from spillnet.toolkit.noise_floor import NoiseFloor
+from spillnet.toolkit.pairwise import PairwiseSpec
 from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.share_sums import SHARE_SUMS, SHARE_TOTALS, halving_cuts, mean_shares, share_sums
+from spillnet.toolkit.share_sums import SHARE_SUMS, SHARE_TOTALS, ShareSums, SumRuns, mean_shares
 from spillnet.toolkit.window_table import UNSTABLE_HANDLING, describe_index, review_windows
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.windows import WindowRun, Windows
 
 PAIR_INDICES = percent("pci", "influence")
 
 
 class NetworkResults:
-    def __init__(self, networks: NetworkFitter, pair_indices: bool = False) -> None:
+    def __init__(self, networks: NetworkFitter, spec: PairwiseSpec, pair_indices: bool = False) -> None:
         """pair_indices: whether `pairwise` has them, as `average` always does."""
         self._networks = networks
         self.floor = NoiseFloor(networks)
+        self._keeps = spec.keeps
+        self._thinning = spec.thinning
         self._pair_indices = pair_indices
         self._windows = networks.windows
         self._decomposition = networks.decomposition
@@ -45,28 +48,38 @@ class NetworkResults:
         }
         schemas = [self._networks.windows_schema()]
         for schema in (*tables.network_schemas(self._groups), tables.AVERAGE):
-            widened = tables.with_columns(schema, added.get(schema.name, []))
+            widened = tables.with_columns(self._thinning.described(schema), added.get(schema.name, []))
             schemas.append(tables.extended(widened, self._networks.axes.columns))
         return schemas
 
     @property
-    def rows_per_window(self) -> int:
-        """At most, with a wide row counted as two."""
-        rows = tables.rows_per_network(self._windows.most_nodes, len(self._groups)) * self._networks.axes.size
-        return 2 * rows if self._pair_indices else rows
+    def output(self) -> Output:
+        nodes = self._windows.most_nodes
+        networks = self._networks.axes.size
+        # A wide row counts as two.
+        width = 2 if self._pair_indices else 1
+        rows = tables.kept_rows(nodes, len(self._groups), self._keeps, self._thinning.rows_per_network(nodes))
+        built = nodes**2 if self._keeps("pairwise") else 0
+        average_rows = 2 * len(self._nodes) ** 2 if self._sum_runs else 0
+        return Output(
+            rows=width * networks * rows,
+            held_rows=networks * max(width * max(rows, built), average_rows),
+            sifted_rows=networks * built // self._thinning.every if self._thinning.strongest else 0,
+            sums=self._sum_runs,
+            final_rows=networks * average_rows,
+        )
 
-    def pieces(self, networks: Networks) -> Iterator[Piece]:
-        batch = networks.batch
-        shown = networks.shown.ravel()
-        keys = {"date": batch.dates, **self._networks.axes.labels}
-        yield "windows", networks.windows
-        flows = self._decomposition.flows(networks.shares)
-        for measure in tables.measures(networks.shares, batch.nodes, self._groups, flows=flows):
-            name, rows = self._with_indices(measure, networks.shares, batch.nodes).piece(keys)
-            if not shown.all():
-                rows = rows.filter(shown.repeat(len(rows) // len(shown)))
-            yield name, rows
-        yield from self._share_sums(networks)
+    def writer(self, run: WindowRun, journal: Journal) -> PiecesOf:
+        """For one run's batches, in order."""
+        sums = ShareSums(self._sum_runs, run.stop, journal) if self._sum_runs else None
+
+        def pieces(networks: Networks) -> Iterator[Piece]:
+            yield "windows", networks.windows
+            yield from self._network_pieces(networks)
+            if sums:
+                yield from sums.add(networks.batch, networks.shares, networks.stable)
+
+        return pieces
 
     def outcome(self, context: Context) -> Outcome:
         networks = self._networks
@@ -78,33 +91,55 @@ class NetworkResults:
         model_summary, model_warnings = networks.estimator.review(windows)
         summary |= model_summary
         summary |= self._decomposition.summary(networks.horizon)
-        means, running_totals = mean_shares(context, self._windows.dates)
-        average = self._with_indices(tables.average_measure(self._nodes, means), means, self._nodes)
-        pieces = [average.piece(networks.axes.labels), *running_totals]
-        return Outcome(summary, warnings + floor_warnings + model_warnings, pieces)
+        return Outcome(summary, warnings + floor_warnings + model_warnings, self._average_pieces(context))
 
     def rolling(self) -> Rolling:
         dated = [schema.name for schema in self.schemas() if schema.name != "average"]
         scratch = [SHARE_SUMS, SHARE_TOTALS, self._networks.notes]
-        causal = self._networks.estimator.causal
-        return Rolling(self._windows, dated + scratch, causal, self._reusable, keys=self._networks.axes.labels)
+        return Rolling(
+            self._windows,
+            dated + scratch,
+            self._networks.estimator.causal,
+            self._reusable,
+            keys=self._networks.axes.labels,
+            thinned=self._thinning.tables,
+        )
+
+    @cached_property
+    def _sum_runs(self) -> SumRuns | None:
+        if not self._keeps("average"):
+            return None
+        return SumRuns(self._windows, self._networks.axes.size, self._networks.fitter.largest_batch)
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """The sums behind `average` cover runs of windows, so reuse ends where one of those did."""
-        first = max(0, unchanged - self._networks.fitter.largest_batch)
-        sums = list(context.read_source(SHARE_SUMS, self._windows.span(first, unchanged)))
-        if not sums:
-            return 0
-        return int(np.searchsorted(self._windows.dates, sums[-1]["date"].to_numpy()[-1], side="right"))
+        return self._sum_runs.reusable(unchanged, context) if self._sum_runs else unchanged
 
-    def _share_sums(self, networks: Networks) -> Iterator[Piece]:
+    def _network_pieces(self, networks: Networks) -> Iterator[Piece]:
         batch = networks.batch
-        count = len(batch.dates)
-        # The last rows are the likeliest to change on an append, so their sums come in ever smaller runs.
-        is_last = batch.positions.stop == len(self._windows)
-        for first, stop in pairwise(halving_cuts(count) if is_last else [0, count]):
-            run = slice(first, stop)
-            yield share_sums(self._nodes, batch.nodes, batch.dates[run], networks.shares[run], networks.stable[run])
+        shares = networks.shares
+        shown = networks.shown.ravel()
+        keys = {"date": batch.dates, **self._networks.axes.labels}
+        pairs = self._keeps("pairwise") and bool(self._thinning.is_due(batch.positions).any())
+        groups = tables.kept_groups(self._groups, self._keeps)
+        for measure in tables.measures(shares, batch.nodes, groups, pairs, self._decomposition.flows(shares)):
+            # The summary reads `total`.
+            if measure.table != "total" and not self._keeps(measure.table):
+                continue
+            name, rows = self._with_indices(measure, shares, batch.nodes).piece(keys)
+            if name in self._thinning.tables:
+                kept = self._thinning.kept(rows, batch.positions, batch.n_nodes)
+                rows = rows.filter(kept & shown.repeat(len(rows) // len(shown)))
+            elif not shown.all():
+                rows = rows.filter(shown.repeat(len(rows) // len(shown)))
+            yield name, rows
+
+    def _average_pieces(self, context: Context) -> list[Piece]:
+        if not self._sum_runs:
+            return []
+        means, running_totals = mean_shares(context, self._windows.dates)
+        average = self._with_indices(tables.average_measure(self._nodes, means), means, self._nodes)
+        return [average.piece(self._networks.axes.labels), *running_totals]
 
     def _with_indices(self, measure: tables.Measure, shares: Array, nodes: Sequence[str]) -> tables.Measure:
         """With the values of the columns that `schemas` adds."""

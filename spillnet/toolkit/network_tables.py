@@ -1,6 +1,6 @@
 """The tables that describe a network of variance shares."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -119,6 +119,22 @@ def rows_per_network(nodes: int, groups: int, pairs: bool = True) -> int:
     """With a wide row counted as two."""
     pair_rows = nodes**2 if pairs else 0
     return 4 + 2 * nodes + pair_rows + groups * (groups + 2)
+
+
+def kept_rows(nodes: int, groups: int, keeps: Callable[[str], bool], pair_rows: int) -> int:
+    """Those of `rows_per_network` that are stored. pair_rows: what thinning leaves of `pairwise`."""
+    by_table = {
+        "directional": 2 * nodes,
+        "pairwise": pair_rows,
+        "group_pairwise": groups**2,
+        "group_directional": 2 * groups,
+    }
+    return 4 + sum(rows for name, rows in by_table.items() if keeps(name))
+
+
+def kept_groups(groups: Mapping[str, Sequence[str]], keeps: Callable[[str], bool]) -> Mapping[str, Sequence[str]]:
+    """None of them if no table of groups is kept."""
+    return groups if any(keeps(schema.name) for schema in GROUP_TABLES) else {}
 
 
 def with_columns(schema: TableSchema, columns: Sequence[Column]) -> TableSchema:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -24,7 +25,8 @@ from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import ALL_WINDOWS, Fits, Fitted
 from spillnet.toolkit.fitter import WindowFitter
 from spillnet.toolkit.long_windows import LongWindows
-from spillnet.toolkit.var_spec import VarSpec
+from spillnet.toolkit.pairwise import PairwiseSpec
+from spillnet.toolkit.share_sums import SumRuns
 from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
 from spillnet.toolkit.windows import Batch, WindowRun
 
@@ -33,7 +35,7 @@ Unstable = Literal["flag", "carry_forward", "omit"]
 CARRIED_TOGETHER = 2
 
 
-class NetworkSpec(VarSpec):
+class NetworkSpec(PairwiseSpec):
     decomposition: AnyDecomposition = Field(default_factory=generalized)
     unstable: Unstable = "flag"
     """For a window with a root of modulus 1 or more: show its own values, show the previous
@@ -56,6 +58,39 @@ class Networks:
 
 
 PiecesOf = Callable[[Networks], Iterator[Piece]]
+
+
+@dataclass(frozen=True)
+class Output:
+    """What is made of the networks, for the plan to price."""
+
+    rows: int
+    """What is stored of each window."""
+    held_rows: int = 0
+    """The most that are in memory together, where that is more."""
+    sifted_rows: int = 0
+    """Of each window: those that are built only to choose among them."""
+    sums: SumRuns | None = None
+    final_rows: int = 0
+    """What `combine` stores."""
+
+    @property
+    def window_bytes(self) -> int:
+        return self.rows * costs.STORED_ROW_BYTES
+
+    @property
+    def fewest_in_a_chunk(self) -> int:
+        return self.sums.fewest_in_a_chunk(self.window_bytes) if self.sums else 1
+
+    def added_to(self, plan: Plan, chunks: int) -> Plan:
+        """The plan with what is stored besides each window's rows."""
+        once = self.final_rows * costs.STORED_ROW_BYTES + (self.sums.last_bytes if self.sums else 0)
+        return replace(
+            plan,
+            result_bytes=plan.result_bytes + once + (self.sums.stored_bytes(chunks) if self.sums else 0),
+            scratch_bytes=plan.scratch_bytes + once,
+            later_seconds=plan.later_seconds + self.final_rows * costs.STORED_ROW,
+        )
 
 
 class NetworkFitter:
@@ -82,7 +117,7 @@ class NetworkFitter:
 
     def plan(
         self,
-        rows: int,
+        output: Output,
         chunk_seconds: float,
         allowance: Allowance,
         task: Callable[..., WindowRun] = WindowRun,
@@ -90,52 +125,57 @@ class NetworkFitter:
     ) -> Plan:
         """Check the sample, and cut its windows into chunks.
 
-        rows: what is stored of each window. relay: takes the windows if they are long.
+        relay: takes the windows if they are long, or if a chunk would hold too few for its row of sums.
         """
         warnings = self._check()
         count = len(self.windows)
-        allowance.check(count * self._seconds(rows), count * rows * costs.STORED_ROW_BYTES, self._memory_bytes(rows))
-        if relay and (plan := self._plan_in_relay(rows, relay)):
-            return replace(plan, warnings=warnings)
-        windows = self.windows
+        seconds = self._seconds(output)
+        stored = output.window_bytes
+        allowance.check(count * seconds, count * stored, self._memory_bytes(output))
         catch_up_seconds = self.estimator.catch_up_seconds
         # Every chunk must first catch up, so a chunk is worth at least that much work.
-        chunk_seconds = max(chunk_seconds, 2 * catch_up_seconds(len(windows) - 1))
-        seconds = self._seconds(rows)
-        stored = rows * costs.STORED_ROW_BYTES
-        runs = windows.runs(seconds, stored, chunk_seconds, task=task)
-        return Plan(
+        chunk_seconds = max(chunk_seconds, 2 * catch_up_seconds(count - 1))
+        runs = self.windows.runs(seconds, stored, chunk_seconds, task=task)
+        if relay and (self._has_long_windows(output, relay) or runs[0].count < min(count, output.fewest_in_a_chunk)):
+            return replace(self._plan_in_relay(output, relay), warnings=warnings)
+        plan = Plan(
             chunks=[Chunk(run, catch_up_seconds(run.first) + run.count * seconds) for run in runs],
-            result_bytes=stored * len(windows),
-            memory_bytes=self._memory_bytes(rows),
+            result_bytes=stored * count,
+            memory_bytes=self._memory_bytes(output),
             warnings=warnings,
         )
+        return output.added_to(plan, len(runs))
 
-    def _plan_in_relay(self, rows: int, relay: Relay) -> Plan | None:
-        """None if the windows are short enough for chunks."""
-        count = len(self.windows)
-        seconds = self._seconds(rows)
+    def _has_long_windows(self, output: Output, relay: Relay) -> bool:
         # Alone in its batch, a window has no neighbour to start from.
         alone = self.estimator.refit_seconds() if self.fitter.batch_size == 1 else 0
-        catch_up_seconds = self.estimator.catch_up_seconds(count - 1)
-        if not relay.is_long(max(seconds, alone, 2 * catch_up_seconds)):
-            return None
-        stored = rows * costs.STORED_ROW_BYTES
+        catch_up_seconds = self.estimator.catch_up_seconds(len(self.windows) - 1)
+        return relay.is_long(max(self._seconds(output), alone, 2 * catch_up_seconds))
+
+    def _plan_in_relay(self, output: Output, relay: Relay) -> Plan:
+        count = len(self.windows)
+        seconds = self._seconds(output)
+        stored = output.window_bytes
         carries = self.unstable == "carry_forward"
         state_bytes = self.estimator.state_bytes()
-        scratch = 2 * (stored + state_bytes) + self.fitter.fits_bytes * (2 + CARRIED_TOGETHER if carries else 1)
-        # A model with a state hands it from leg to leg of a single run.
-        size = count if state_bytes else 1
-        at_once = min(count // size, together(scratch), CARRIED_TOGETHER if carries else count)
+        # A model with a state hands it from leg to leg of a single run, whose rows never wait.
+        size = count if state_bytes else min(count, output.fewest_in_a_chunk)
+        waiting = stored * (1 if state_bytes else size)
+        unfinished_sums = output.sums.row_bytes if output.sums and size > 1 else 0
+        scratch = 2 * (waiting + state_bytes + unfinished_sums)
+        scratch += self.fitter.fits_bytes * (2 + CARRIED_TOGETHER if carries else 1)
+        runs = ceil(count / size)
+        at_once = min(runs, together(scratch), CARRIED_TOGETHER if carries else count)
         work_seconds = self.estimator.catch_up_seconds(0) + count * seconds
-        handing_on = state_bytes * costs.COPIED_BYTE * work_seconds / max(relay.leg_seconds, 1)
-        return Plan(
+        handing_on = (state_bytes + unfinished_sums) * costs.COPIED_BYTE * work_seconds / max(relay.leg_seconds, 1)
+        plan = Plan(
             chunks=[LongWindows.of(range(count), seconds, at_once, size).chunk],
             result_bytes=stored * count + scratch * at_once,
-            memory_bytes=self._memory_bytes(rows) + 2 * (self.fitter.fits_bytes + state_bytes),
-            later_seconds=count // size * relay.with_handovers(work_seconds * size / count) + handing_on,
+            memory_bytes=self._memory_bytes(output) + 2 * (self.fitter.fits_bytes + state_bytes),
+            later_seconds=runs * relay.with_handovers(work_seconds / runs) + handing_on,
             scratch_bytes=scratch * at_once,
         )
+        return output.added_to(plan, runs)
 
     def run(self, run: WindowRun, context: Context, pieces_of: PiecesOf) -> Iterator[Piece]:
         """Hand each batch's networks to `pieces_of`, and pass on its rows."""
@@ -164,10 +204,11 @@ class NetworkFitter:
     def _carrier(self, run: WindowRun, context: Context, journal: Journal | None = None) -> Carrier | None:
         return Carrier(self.fitter, run, context, self.notes, journal) if self.unstable == "carry_forward" else None
 
-    def _seconds(self, rows: int) -> float:
-        return self.fitter.window_seconds + rows * costs.STORED_ROW
+    def _seconds(self, output: Output) -> float:
+        return self.fitter.window_seconds + output.rows * costs.STORED_ROW + output.sifted_rows * 10 * costs.CELL
 
-    def _memory_bytes(self, rows: int) -> int:
+    def _memory_bytes(self, output: Output) -> int:
+        rows = max(output.rows, output.held_rows)
         decomposing = self.decomposition.memory_bytes(self.windows.most_series, self.horizon)
         return self.estimator.memory_bytes() + decomposing + rows * costs.HELD_ROW_BYTES
 

@@ -30,6 +30,8 @@ class Rolling:
     """The values of each key column, series and groups apart. One table's own are under `table.column`."""
     once_combined: Sequence[str] = ()
     """Those of `tables` that `combine` writes whole, in a run that was planned before version 0.4."""
+    thinned: Sequence[str] = ()
+    """The tables that lack some windows or some keys, so that no rule can watch them."""
 
     @property
     def settled(self) -> int:

@@ -83,7 +83,7 @@ class FreePosterior(Posterior):
         labels = {"date": self.sample.date, "quantile": quantile}
         slopes = self.slopes(quantile)
         covariances = symmetric(self._covariances(quantile))
-        yield self._coefficients(quantile, slopes)
+        yield from self._coefficients(quantile, slopes)
         factors, loadings = self._factors(quantile)
         yield from self._factor_pieces(quantile, factors, loadings, row_dates)
 

@@ -67,7 +67,9 @@ class Posterior(ABC):
         """Of the posterior mean."""
         return float(largest_roots(slopes.mean(axis=(0, 1), dtype=np.float64)[None], np.array([self.lags]))[0])
 
-    def _coefficients(self, quantile: float, slopes: Array) -> Piece:
+    def _coefficients(self, quantile: float, slopes: Array) -> Iterator[Piece]:
+        if not self.spec.keeps("coefficients"):
+            return
         batch = self.sample.batch
         n = len(batch.names)
         scale = batch.values.std(axis=0)
@@ -77,7 +79,7 @@ class Posterior(ABC):
         lower, upper = band(draws, self.spec.level)
         keys = {"date": batch.dates, "quantile": [quantile], "lag": range(1, self.lags + 1)}
         axes = {**keys, "source": batch.names, "target": batch.names}
-        return "coefficients", grid_table(axes, {"mean": mean, "lower": lower, "upper": upper})
+        yield "coefficients", grid_table(axes, {"mean": mean, "lower": lower, "upper": upper})
 
     def _factor_pieces(
         self, quantile: float, factors: Array, loadings: Array, row_dates: Dates | None
@@ -88,7 +90,8 @@ class Posterior(ABC):
         if not numbers:
             return
         axes = {"date": batch.dates, "quantile": [quantile], "series": batch.names, "factor": numbers}
-        yield "loadings", grid_table(axes, {"value": loadings * batch.values.std(axis=0)[:, None]})
-        if row_dates is not None:
+        if self.spec.keeps("loadings"):
+            yield "loadings", grid_table(axes, {"value": loadings * batch.values.std(axis=0)[:, None]})
+        if row_dates is not None and self.spec.keeps("factors"):
             axes = {"date": row_dates[-len(factors) :], "quantile": [quantile], "factor": numbers}
             yield "factors", grid_table(axes, {"value": factors})

@@ -7,7 +7,7 @@ from spillnet.engine import costs
 from spillnet.kinds.bayesian_qvar.samples import Shape
 from spillnet.kinds.bayesian_qvar.scenarios import SHOCKS
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
-from spillnet.toolkit.network_tables import rows_per_network
+from spillnet.toolkit.network_tables import kept_rows, rows_per_network
 
 SINGLE_BYTES = 4
 
@@ -50,8 +50,9 @@ class Rates:
     def pricing_seconds(self, shape: Shape, scenarios: Sequence[Scenario]) -> float:
         """A scenario has its rival and its floor, and a path also each of its beginnings."""
         horizon = self.spec.horizon
-        paths = sum(scenario.quantile is None for scenario in scenarios)
-        passes = self.quantiles + (len(scenarios) + 2) * (horizon + 5) + paths * horizon**2 // 2
+        paths = sum(scenario.quantile is None for scenario in scenarios) if self.spec.keeps("build_up") else 0
+        rivals = 2 if self.spec.keeps("differences") else 0
+        passes = self.quantiles + (len(scenarios) + rivals) * (horizon + 5) + paths * horizon**2 // 2
         return 25 * passes * self._slopes(shape) * costs.CELL
 
     def quantile_bytes(self, n: int) -> int:
@@ -60,18 +61,21 @@ class Rates:
         return SINGLE_BYTES * self.spec.chains * self.spec.draws * n * numbers
 
     def coefficient_bytes(self, n: int) -> int:
-        return 2 * costs.STORED_ROW_BYTES * self.quantiles * n * n * self.spec.highest_order
+        """With the smaller tables that describe a sample's posterior."""
+        slopes = n * n * self.spec.highest_order if self.spec.keeps("coefficients") else n
+        return 2 * costs.STORED_ROW_BYTES * self.quantiles * slopes
 
     def scenario_bytes(self, n: int) -> int:
         """One scenario's rows."""
-        return 4 * costs.STORED_ROW_BYTES * self._rows(n)
+        rows = kept_rows(n, self.groups, self.spec.keeps, self.spec.thinning.rows_per_network(n))
+        return 4 * costs.STORED_ROW_BYTES * len(SHOCKS) * rows
 
     def pricing_bytes(self, n: int) -> int:
         """The memory for one scenario's draws."""
         return 10 * costs.NUMBER_BYTES * self.spec.chains * self.spec.draws * self._rows(n)
 
     def _rows(self, n: int) -> int:
-        return len(SHOCKS) * rows_per_network(n, self.groups)
+        return len(SHOCKS) * rows_per_network(n, self.groups, self.spec.has_pairwise)
 
     def _slopes(self, shape: Shape) -> int:
         """Of one quantile, in all draws."""

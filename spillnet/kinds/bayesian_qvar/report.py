@@ -13,7 +13,7 @@ from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.specs import listed
 from spillnet.toolkit.reporting.diagnostics import diagnostics_sections
-from spillnet.toolkit.reporting.matrices import connectedness_sections
+from spillnet.toolkit.reporting.matrices import connectedness_sections, pair_sections
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section
 from spillnet.toolkit.reporting.reshaping import matrix_of, mean_flows
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
@@ -27,10 +27,13 @@ MAX_LISTED_QUANTILES = 9
 
 
 def build_report(source: Source) -> Report:
+    level = f"{100 * source.analysis['level']:g}%"
+    differences = _on_last_dates(source.frame("differences")) if source.has("differences") else pd.DataFrame()
+    if not source.keeps("total"):
+        return _report_without_totals(source, differences, level)
     totals = source.frame("total").dropna(subset="total")
     if totals.empty:
         return Report(TITLE)
-    level = f"{100 * source.analysis['level']:g}%"
     latest = _on_last_dates(totals)
     named, fixed = _named_and_fixed(source, latest)
     # The shared sampler's medians are net of noise, which is highest in the tails.
@@ -42,7 +45,6 @@ def build_report(source: Source) -> Report:
     leader = ranked.iloc[-1]
     combined = totals[totals["shock"] == "combined"]
     newest = combined[combined["date"] == combined["date"].max()].sort_values("total").iloc[-1]
-    differences = _on_last_dates(source.frame("differences")) if source.has("differences") else pd.DataFrame()
 
     sentences = _ranking_sentences(ranked, measure, level) + _replay_sentences(leading[~is_newest], measure)
     sentences += _difference_sentences(differences, level)
@@ -61,6 +63,17 @@ def build_report(source: Source) -> Report:
     ]
     sections += _scenario_sections(source, newest) + diagnostics_sections(source)
     return Report(TITLE, sentences, sections)
+
+
+def _report_without_totals(source: Source, differences: pd.DataFrame, level: str) -> Report:
+    sections = _differences_sections(differences, level) + _build_up_sections(source, level)
+    if source.keeps("directional"):
+        rows = source.frame("directional", ["date", "scenario", "shock", "from"], shock=[LEADING]).dropna()
+        newest = rows[rows["date"] == rows["date"].max()]
+        # A total is the mean of `from`.
+        totals = newest.groupby(["date", "scenario", "shock"], as_index=False).mean().sort_values("from")
+        sections += _scenario_sections(source, totals.iloc[-1]) if len(totals) else []
+    return Report(TITLE, _difference_sentences(differences, level), sections + diagnostics_sections(source))
 
 
 def _on_last_dates(rows: pd.DataFrame) -> pd.DataFrame:
@@ -120,6 +133,8 @@ def _role_sentences(source: Source, row: "pd.Series[float]", measure: str) -> li
     """Of the series whose band leaves out zero."""
     if _like_noise(row, measure):
         return [f"In {row['scenario']}, the total's band reaches zero, so no series can be said to lead."]
+    if not source.keeps("directional"):
+        return []
     series = source.frame("directional", **_keys_of(row)).set_index("series")
     clear = series[(series["net_lower"] > 0) | (series["net_upper"] < 0)]
     sentences = role_sentences(clear["net_median" if measure == "median" else "net"], f", in {row['scenario']}")
@@ -200,16 +215,31 @@ def _build_up_sections(source: Source, level: str) -> list[Section]:
     return [Section("Step by step", caption, panels=panels)]
 
 
+def _series_sections(source: Source, wanted: dict[str, list[object]], scope: str) -> list[Section]:
+    pairs = source.frame("pairwise", **wanted) if source.keeps("pairwise") else None
+    of_pairs = []
+    if pairs is not None and pairs.empty:
+        pairs = None
+        of_pairs = [Section("Links", f"The table pairwise is thinned, and lacks this date. {scope}")]
+    elif pairs is not None and source.analysis.get("pairwise_strongest"):
+        strongest = pairs.sort_values("value", ascending=False)[["source", "target", "value", "lower", "upper"]]
+        pairs = None
+        caption = f"The table pairwise is thinned to these, in percent of the target's variance. {scope}"
+        of_pairs = [Section("Strongest links", caption, table=strongest, digits=1)]
+    if not source.keeps("directional"):
+        return of_pairs if pairs is None else pair_sections(pairs, scope)
+    flows = mean_flows(source.frame("directional", **wanted))
+    return [net_bars_section(flows["net"], scope), *connectedness_sections(pairs, flows, scope), *of_pairs]
+
+
 def _scenario_sections(source: Source, row: "pd.Series[float]") -> list[Section]:
     """For one row of `total`."""
     wanted = _keys_of(row)
     scope = f"Scenario {row['scenario']}, under {row['shock']} shocks, on {day(row['date'])}."
-    flows = mean_flows(source.frame("directional", **wanted))
-    sections = [
-        net_bars_section(flows["net"], scope),
-        *connectedness_sections(source.frame("pairwise", **wanted), flows, scope),
-    ]
-    if source.has("group_pairwise") and len(groups := source.frame("group_directional", **wanted).set_index("group")):
+    sections = _series_sections(source, wanted, scope)
+    if not source.keeps("group_pairwise", "group_directional"):
+        return sections
+    if len(groups := source.frame("group_directional", **wanted).set_index("group")):
         table = matrix_of(source.frame("group_pairwise", **wanted), groups.index)
         table = pd.concat([table, groups[["to", "from", "net"]].rename(columns=str.capitalize)], axis=1)
         table.insert(0, "", groups.index, allow_duplicates=True)

@@ -67,7 +67,7 @@ def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
     total, *others = (tables.extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups))
     if spec.factors == "shared":
         total = tables.with_columns(total, percent("noise_floor"))
-    return [total, *others, PATHS, DIFFERENCES, BUILD_UP]
+    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP]
 
 
 def scenario_pieces(
@@ -81,7 +81,7 @@ def scenario_pieces(
     """Those that were yielded before a pause are left out."""
     spec = posterior.spec
     batch = posterior.sample.batch
-    layout = Layout(batch.nodes, data.spec.groups, pairs=True)
+    groups = tables.kept_groups(data.spec.groups, spec.keeps)
     pricer = _Pricer(posterior, fitted, journal.part("covariances"))
     for done, noted in journal.remaining(len(scenarios)):
         scenario = scenarios[done]
@@ -90,6 +90,7 @@ def scenario_pieces(
         asked = asked_path(scenario, posterior.sample, data, spec.horizon)
         path = snapped(asked, fitted)
         axes = {"date": batch.dates, "scenario": [scenario.name]}
+        layout = Layout(batch.nodes, groups, pairs=_has_pairs(scenario, posterior))
         for _ in noted.remaining(1):
             priced = pricer.price(path, layout)
             noted.add(point=priced.point[:, :1], draws=priced.draws[:, :1].copy())  # `band` sorts the draws.
@@ -97,14 +98,18 @@ def scenario_pieces(
             for name, rows in layout.pieces({**axes, "shock": SHOCKS}, priced.point, bands):
                 if name == "total" and spec.factors == "shared":
                     rows = rows.append_column("noise_floor", grid_table({}, {"floor": pricer.floor(path)})["floor"])
-                yield name, rows
-            if batch.names:
+                if name == "pairwise":
+                    rows = spec.thinning.thinned(rows, [0], batch.n_nodes)
+                # The summary reads `total`.
+                if name == "total" or spec.keeps(name):
+                    yield name, rows
+            if batch.names and spec.keeps("scenario_paths"):
                 steps = {"step": range(1, spec.horizon + 1), "series": batch.names}
                 used = np.array(fitted)[path]
                 yield "scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": used})
 
         totals = _Priced(**next(noted.entries()))
-        rivals = _rivals(scenario, path, fitted)
+        rivals = _rivals(scenario, path, fitted) if spec.keeps("differences") else []
         for at, _ in noted.part("rivals").remaining(len(rivals)):
             other = rivals[at]
             rival = pricer.steady_totals(other)
@@ -113,13 +118,23 @@ def scenario_pieces(
                 "differences",
                 grid_table({**axes, "against": [quantile_name(fitted[other])], "shock": SHOCKS}, columns),
             )
-        for before, _ in noted.part("steps").remaining(spec.horizon if scenario.quantile is None else 0):
+        builds_up = scenario.quantile is None and spec.keeps("build_up")
+        for before, _ in noted.part("steps").remaining(spec.horizon if builds_up else 0):
             step = before + 1
             pause()
             so_far = pricer.totals(path[:step], path)
             columns = {"total": so_far.point, **_bands(so_far.draws, spec)}
             bounded = {name: np.clip(values, 0, 100) for name, values in columns.items()}
             yield "build_up", grid_table({**axes, "step": [step], "shock": SHOCKS}, bounded)
+
+
+def _has_pairs(scenario: Scenario, posterior: Posterior) -> bool:
+    """A replay has one date, which no thinning leaves out."""
+    spec = posterior.spec
+    if scenario.replay or spec.window is None:
+        return spec.has_pairwise
+    position = (posterior.sample.stop - spec.window) // spec.step
+    return spec.has_pairwise and bool(spec.thinning.is_due([position]).all())
 
 
 def _bands(draws: Array, spec: QvarSpec, layout: Layout | None = None) -> dict[str, Array]:

@@ -113,11 +113,12 @@ class SharedPosterior(Posterior):
         if quantile == self.spec.fitted_quantiles[0]:
             yield blob(self._factors_table, noise=common.noise, rank=np.array(common.rank))
 
-        yield self._coefficients(quantile, slopes)
+        yield from self._coefficients(quantile, slopes)
         yield from self._factor_pieces(quantile, common.factors, loadings.mean(axis=(0, 1)), row_dates)
         below = 100 * (model.targets < model.fitted(weights.mean(axis=(0, 1)))).mean(axis=1)
-        intercepts = weights[..., 0] - surprise @ model.regressors[1:].mean(axis=1)
-        yield self._series_fits(quantile, below, intercepts, slopes)
+        if self.spec.keeps("series_fits"):
+            intercepts = weights[..., 0] - surprise @ model.regressors[1:].mean(axis=1)
+            yield self._series_fits(quantile, below, intercepts, slopes)
         fit = {
             "max_root": self._largest_root(slopes),
             "effective_factors": common.rank,

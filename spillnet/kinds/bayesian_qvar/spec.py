@@ -9,13 +9,15 @@ from spillnet.engine.seam import AnalysisSpec
 from spillnet.errors import InvalidInput
 from spillnet.specs import Count, Distinct, Name, Spec, quoted
 from spillnet.toolkit.mcmc import SamplerSpec
+from spillnet.toolkit.pairwise import PairwiseSpec
 from spillnet.toolkit.quantiles import Quantile
-from spillnet.toolkit.var_spec import VarSpec
 
 Step = Quantile | dict[Name, Quantile]
 Quantiles = Annotated[list[Quantile], Field(max_length=199), Distinct]
 # What a job on a stored posterior may change. All else shaped the posterior.
 PRICING_FIELDS = {"posterior", "quantiles", "scenarios", "horizon", "level", "covariance"}
+# What it never takes from its source.
+OWN_FIELDS = {"quantiles", "scenarios", "tables", "pairwise_strongest", "pairwise_every"}
 USUAL_LENGTHENING = 8
 
 
@@ -50,7 +52,7 @@ class Scenario(Spec):
         return self.path or []
 
 
-class QvarSpec(SamplerSpec, VarSpec):
+class QvarSpec(SamplerSpec, PairwiseSpec):
     """A Bayesian quantile VAR with common factors, and connectedness under scenarios."""
 
     kind: Literal["bayesian_qvar"]
@@ -129,9 +131,12 @@ class QvarSpec(SamplerSpec, VarSpec):
         if source.source_job:
             message = f"Job {self.posterior} holds no draws of its own. Use {source.source_job}."
             raise InvalidInput("invalid_request", message, "analysis.posterior")
-        for name in sorted(self.model_fields_set - PRICING_FIELDS):
+        for name in sorted(self.model_fields_set - PRICING_FIELDS - OWN_FIELDS):
             if getattr(self, name) != getattr(source, name):
                 message = f"The stored posterior has {name} {getattr(source, name)}. Leave {name} out."
                 raise InvalidInput("invalid_request", message, f"analysis.{name}")
-        taken = set(type(self).model_fields) - self.model_fields_set - {"quantiles", "scenarios"}
+        if self.pairwise_every > 1 and isinstance(source, QvarSpec) and not source.moves:
+            message = "pairwise_every applies only to rolling windows, and the stored posterior has none."
+            raise InvalidInput("invalid_request", message, "analysis.pairwise_every")
+        taken = set(type(self).model_fields) - self.model_fields_set - OWN_FIELDS
         return self.model_copy(update={name: getattr(source, name) for name in taken})

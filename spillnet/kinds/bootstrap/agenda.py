@@ -122,7 +122,7 @@ class Agenda:
         spec = self.spec
         sets = np.full(len(self.windows), NO_SET)
         at = np.arange(spec.baseline, len(self.windows) - lead)
-        if spec.scope != "all" or not len(at):
+        if not spec.compares_every_window or not len(at):
             return sets
         if not self.own.any():  # All have the same series.
             sets[at + lead] = 0
@@ -159,11 +159,12 @@ class Agenda:
                     np.add.at(edges[set_id], at + run.start, 1)
                     np.add.at(edges[set_id], at + run.stop, -1)
 
+        everyday_paths = self._everyday_paths if spec.tests_every_window else 0
         needs: dict[int, dict[int, Need]] = {}
         for set_id, is_anchor in anchors.items():
             drawn_again = (np.cumsum(edges[set_id])[:-1] > 0) & (self.own != set_id)
             for window in np.flatnonzero(is_anchor | drawn_again).tolist():
-                paths = self._event_paths if window in self._event_bases else self._everyday_paths
+                paths = self._event_paths if window in self._event_bases else everyday_paths
                 needs.setdefault(window, {})[set_id] = Need(
                     bool(drawn_again[window]), paths if is_anchor[window] else 0
                 )

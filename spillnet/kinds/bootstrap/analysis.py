@@ -28,6 +28,7 @@ from spillnet.toolkit.carrying import NOTES, Carrier
 from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
+from spillnet.toolkit.network_tables import kept_groups
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun, Windows
 
@@ -78,7 +79,7 @@ class Bootstrap:
         if stage := self._relay.next_stage(context):
             return stage
         summary, warnings = summarise(self._spec, self._estimator, self._axes, context)
-        if not self._windows.rolling:
+        if not self._windows.rolling or not self._spec.compares:
             return Outcome(summary, warnings)
         with_evidence = evidence.covers(context, summary["windows"])
         if self._relay.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
@@ -99,7 +100,8 @@ class Bootstrap:
         smallest = self._agenda.smallest_p_value
         lowest = {"p_value": smallest, "adjusted_p_value": min(100, smallest * len(self._spec.leads))}
         keys = {**self._axes.labels, "lead": self._spec.leads}
-        return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest, keys)
+        thinned = self._spec.thinning.tables
+        return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest, keys, thinned=thinned)
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """New windows can ask more of old ones, as when a series leaves."""
@@ -143,7 +145,8 @@ class Bootstrap:
     def _pieces(self, variants: list[Fits], carrier: Carrier, drawer: Drawer, matcher: Matcher) -> Iterator[Piece]:
         """Of one batch. Lists are by variant, and then by window."""
         batch = variants[0].batch
-        layout = Layout(batch.nodes, self._windows.data.spec.groups, self._spec.pairs)
+        groups = kept_groups(self._windows.data.spec.groups, self._spec.keeps)
+        layout = Layout(batch.nodes, groups, self._spec.has_pairwise)
         sources, carried_from = zip(*(carrier.sources(fits, v) for v, fits in enumerate(variants)), strict=True)
         drawn: list[list[Drawn]] = [[] for _ in variants]
         found: list[list[evidence.Evidence]] = [[] for _ in variants]
@@ -157,7 +160,7 @@ class Bootstrap:
                 found[variant].append(matched)
 
         yield from self._tables.pieces(variants, carried_from, drawn, layout)
-        if self._windows.rolling:
+        if self._windows.rolling and self._spec.compares:
             for variant, own in enumerate(drawn):
                 yield evidence.draws_piece(variant, batch.dates, [one.distribution.total_draws for one in own])
                 yield evidence.evidence_piece(variant, self._windows.dates, found[variant])

@@ -20,7 +20,7 @@ from spillnet.kinds.bootstrap.quiet import QuietPaths
 from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for
 from spillnet.toolkit.fitter import WindowFitter
 from spillnet.toolkit.long_windows import LongWindows
-from spillnet.toolkit.network_tables import rows_per_network
+from spillnet.toolkit.network_tables import kept_groups, kept_rows, rows_per_network
 
 # Calls into NumPy, for one window.
 ROUNDS_CALLS = 200
@@ -80,7 +80,9 @@ class Budget:
             return 0.0
         spec = self.agenda.spec
         comparison = 12 * costs.PYTHON_CALL + 3 * spec.after * spec.replications * self.grid.axes.size * costs.CELL
-        return sum(map(len, self.agenda.spans())) * self._variants * len(spec.leads) * comparison
+        windows = sum(map(len, self.agenda.spans()))
+        compared = windows if spec.compares_every_window or spec.scope == "events" else len(spec.events)
+        return compared * self._variants * len(spec.leads) * comparison
 
     def comparing_chunks(self, chunk_seconds: float, with_evidence: bool) -> list[Chunk]:
         leads = len(self.agenda.spec.leads)
@@ -112,7 +114,9 @@ class Budget:
         block_shares = 2 * BLOCK_MULTIPLE * self.grid.axes.size * self.fitter.fits_bytes // self._variants
         blocks = ceil(self._replicates * windows.length * windows.most_series / BLOCK_CELLS)
         draws = costs.NUMBER_BYTES * self._replicates * self._statistics + blocks * costs.BLOB_BYTES
-        return draws + block_shares + 2 * (size + 1) * (self._stored_bytes + self.fitter.fits_bytes)
+        # A window's statistics are noted whole, however few of them are stored.
+        noted = max(self._stored_bytes, self._window_bytes(self._statistics // self.grid.axes.size, draws=True))
+        return draws + block_shares + 2 * (size + 1) * (noted + self.fitter.fits_bytes)
 
     @property
     def _answers_bytes(self) -> int:
@@ -138,7 +142,9 @@ class Budget:
     def _statistics(self) -> int:
         """Of one fit."""
         data = self.fitter.windows.data
-        return 2 * self.grid.axes.size * rows_per_network(data.n_nodes, len(data.spec.groups), self.agenda.spec.pairs)
+        spec = self.agenda.spec
+        groups = len(kept_groups(data.spec.groups, spec.keeps))
+        return 2 * self.grid.axes.size * rows_per_network(data.n_nodes, groups, spec.has_pairwise)
 
     @property
     def _fit_seconds(self) -> float:
@@ -157,10 +163,18 @@ class Budget:
     def _stored_bytes(self) -> int:
         """For one window."""
         spec = self.agenda.spec
+        data = self.fitter.windows.data
+        pair_rows = spec.thinning.rows_per_network(data.n_nodes) if spec.pairs else 0
+        rows = kept_rows(data.n_nodes, len(data.spec.groups), spec.keeps, pair_rows)
+        return self._window_bytes(2 * rows, draws=spec.compares)
+
+    def _window_bytes(self, statistics: int, draws: bool) -> int:
+        """With so many statistics of each network, and with or without the index's draws."""
+        spec = self.agenda.spec
         columns = 1 + len(rounds.COMPANIONS) + (1 + len(adjusting.COMPANIONS) if spec.adjust else 0)
-        comparisons = 6 * len(spec.leads) if spec.scope == "all" else 0
-        numbers = self._statistics * columns + self.grid.axes.size * (spec.replications + comparisons)
-        return costs.NUMBER_BYTES * self._variants * numbers
+        comparisons = 6 * len(spec.leads) if spec.tests_every_window else 0
+        numbers = statistics * columns + comparisons + (spec.replications if draws else 0)
+        return costs.NUMBER_BYTES * self._variants * self.grid.axes.size * numbers
 
     @property
     def _memory_bytes(self) -> int:

@@ -63,7 +63,7 @@ def study_events(agenda: Agenda, by_variant: Axes, by_grid: Axes, context: Conte
     carried_from = np.stack([one.carried_from for one in variants], axis=-1).repeat(by_grid.size, axis=-1)
 
     pieces = [("events", _events_table(agenda, axes, events, carried_from))]
-    if agenda.spec.scope == "all":
+    if agenda.spec.tests_every_window:
         values = {name: everyday[name] for name in ("probability", "change", "observed_change", "p_value")}
         values["adjusted_p_value"] = holm(everyday["p_value"].swapaxes(0, 1)).swapaxes(0, 1)
         keys = {"date": agenda.windows.dates, "lead": np.array(agenda.spec.leads), **axes.labels}

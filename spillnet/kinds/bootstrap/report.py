@@ -13,14 +13,17 @@ from spillnet.specs import counted, quoted
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.reporting.networks import band_name
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
+from spillnet.toolkit.reporting.unstable import stable_only, unmarked_sentences, unstable_marks
 
+TITLE = "Connectedness with bootstrap bands"
 STRONG_EVIDENCE_PERCENT = 90
 SIGNIFICANT_PERCENT = 10
 MAX_NAMED_EVENTS = 4
 # Times the usual wait from one window to the next.
 LONG_WAIT = 7
 NETWORK_KEYS = ("quantile", "horizon", "decomposition", "band", "component")
+# The tables that the report draws on, each with the column whose mean is a network's index.
+SIZES = {"total": "total", "directional": "from", "events": "baseline"}
 
 
 @dataclass(frozen=True)
@@ -51,36 +54,44 @@ class _Network:
 
 
 def build_report(source: Source) -> Report:
-    source = source.holding("total")
+    if source.keeps("total"):
+        source = source.holding("total")
     networks = _networks(source)
+    if not networks:
+        return Report(TITLE)
     main = networks[0]
     events = _dated_events(source)
 
-    sentences = _index_sentences(main)
-    sections = [_index_section(network, events) for network in networks[:MAX_PANELS]]
+    sentences = []
+    sections = []
+    if source.keeps("total"):
+        sentences += _index_sentences(main)
+        sections += [_index_section(network, events) for network in networks[:MAX_PANELS]]
     if not events.empty:
         sentences.append(_events_sentence(main.frame("events"), len(events)))
         for network in networks[:MAX_PANELS]:
             sections += _events_sections(network, events)
-    net_sentences, net_sections = _net_positions(main)
+    net_sentences, net_sections = _net_positions(main) if source.keeps("directional") else ([], [])
     if len(networks) > MAX_PANELS:
         net_sentences.append(f"The charts show {MAX_PANELS} of the {len(networks):,} networks.")
-    return Report("Connectedness with bootstrap bands", sentences + net_sentences, sections + net_sections)
+    return Report(TITLE, sentences + net_sentences + unmarked_sentences(source), sections + net_sections)
 
 
 def _networks(source: Source) -> list[_Network]:
     """The main one first: one with values, near the median, at the longest horizon, and the largest part."""
-    total = source.frame("total")
-    combinations = total[[key for key in NETWORK_KEYS if key in total]].drop_duplicates().to_dict("records")
-    networks = [_Network(source, {str(key): label for key, label in one.items()}) for one in combinations]
+    table = next((name for name in SIZES if source.has(name)), None)
+    if table is None:
+        return []
+    rows = source.frame(table, [*(key for key in NETWORK_KEYS if source.has_key(key)), SIZES[table]])
+    sizes = rows.groupby(list(rows.columns[:-1]), sort=False, as_index=False).mean().to_dict("records")
 
-    def remoteness(network: _Network) -> tuple[bool, float, int, float]:
-        keys = network.keys
-        size = network.frame("total")["total"].mean()
-        among_parts = -size if keys.keys() & {"band", "component"} else 0
-        return math.isnan(size), abs(keys.get("quantile", 0.5) - 0.5), -keys.get("horizon", 0), among_parts
+    def remoteness(network: dict[Any, Any]) -> tuple[bool, float, int, float]:
+        size = network[SIZES[table]]
+        among_parts = -size if network.keys() & {"band", "component"} else 0
+        return math.isnan(size), abs(network.get("quantile", 0.5) - 0.5), -network.get("horizon", 0), among_parts
 
-    return sorted(networks, key=remoteness)
+    ordered = sorted(sizes, key=remoteness)
+    return [_Network(source, {key: one[key] for key in NETWORK_KEYS if key in one}) for one in ordered]
 
 
 def _dated_events(source: Source) -> pd.DataFrame:

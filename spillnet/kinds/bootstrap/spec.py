@@ -10,7 +10,8 @@ from spillnet.models.var.simulation import Resampling
 from spillnet.specs import Count, Distinct, Name, Spec, check_distinct, quoted
 from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition
 from spillnet.toolkit.estimators.choices import AnyModel, least_squares
-from spillnet.toolkit.var_spec import MAX_HORIZON, VarSpec
+from spillnet.toolkit.pairwise import PairwiseSpec
+from spillnet.toolkit.var_spec import MAX_HORIZON
 
 DecompositionName = Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
 Horizon = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)]
@@ -24,7 +25,7 @@ class Event(Spec):
     """Its window is the first that ends on or after this date."""
 
 
-class BootstrapSpec(SeededSpec, VarSpec):
+class BootstrapSpec(SeededSpec, PairwiseSpec):
     """The index adjusted for noise, with bands, and tests of whether it rose after events."""
 
     kind: Literal["bootstrap"]
@@ -64,6 +65,25 @@ class BootstrapSpec(SeededSpec, VarSpec):
     def moves(self) -> bool:
         return super().moves or self.model.follows_dates
 
+    @property
+    def has_pairwise(self) -> bool:
+        return self.pairs and super().has_pairwise
+
+    @property
+    def tests_every_window(self) -> bool:
+        """Whether `probabilities` is made."""
+        return self.scope == "all" and self.keeps("probabilities")
+
+    @property
+    def compares_every_window(self) -> bool:
+        """An event's `base_rate` takes that too, though without the tests."""
+        return self.tests_every_window or (self.scope == "all" and bool(self.events) and self.keeps("events"))
+
+    @property
+    def compares(self) -> bool:
+        """The warnings tell of events, whether or not their table is kept."""
+        return self.tests_every_window or bool(self.events)
+
     def baseline_windows(self, event: int) -> range:
         """Positions, given that of the event's own window."""
         return range(event - self.baseline, event)
@@ -92,6 +112,8 @@ class BootstrapSpec(SeededSpec, VarSpec):
         for one in chosen:
             if one.axes.keys and len(chosen) > 1:
                 raise ValueError(f"{one.type} adds the key {one.axes.columns[0].name} to every table: list it alone")
+        if self.thinning.thins and not self.pairs:
+            raise ValueError("pairwise_strongest and pairwise_every thin the table pairwise: set pairs too")
         if self.horizons and chosen[0].type == "r2":
             raise ValueError("r2 has no horizon: leave out horizons")
         if self.horizons and "horizon" in self.model_fields_set and self.horizon not in self.horizons:

@@ -34,7 +34,7 @@ class WindowTables:
         for schema in tables.network_schemas(self.estimator.windows.data.spec.groups, self.spec.pairs):
             names = [column.name for column in schema.columns if not column.key]
             adjusted = [tables.companion_name(name, one) for name in names for one in self._adjusted_companions(name)]
-            banded = tables.extended(schema, self.axes.columns, rounds.COMPANIONS)
+            banded = tables.extended(self.spec.thinning.described(schema), self.axes.columns, rounds.COMPANIONS)
             schemas.append(tables.with_columns(banded, percent(*adjusted)))
         return schemas
 
@@ -42,9 +42,9 @@ class WindowTables:
         self, variants: Sequence[Fits], carried_from: Sequence[Dates], drawn: Sequence[Sequence[Drawn]], layout: Layout
     ) -> Iterator[Piece]:
         """Each sequence is by variant, and `drawn` then by window."""
-        dates = variants[0].batch.dates
-        rows = [self._window_rows(*one) for one in zip(variants, carried_from, drawn, strict=True)]
-        yield "windows", interleaved(rows, dates, self.estimator.axes)
+        batch = variants[0].batch
+        windows = [self._window_rows(*one) for one in zip(variants, carried_from, drawn, strict=True)]
+        yield "windows", interleaved(windows, batch.dates, self.estimator.axes)
 
         def stacked(arrays: list[list[Array]]) -> Array:
             """(variant, window, column, network, statistic) to (column, window, variant, network, statistic)."""
@@ -54,13 +54,19 @@ class WindowTables:
         papers = stacked([[one.distribution.companions for one in own] for own in drawn])
         adjusted = stacked([[one.adjusted for one in own] for own in drawn])
         for measure, places in layout.measures():
+            # The summary reads `total`.
+            if measure.table != "total" and not self.spec.keeps(measure.table):
+                continue
             values = {}
             for name, place in places.items():
                 values[name] = points[..., place]
                 values |= _named(name, rounds.COMPANIONS, papers[..., place])
             for name, place in places.items():
                 values |= _named(name, self._adjusted_companions(name), adjusted[..., place])
-            yield replace(measure, values=values).piece({"date": dates, **self.axes.labels})
+            table, rows = replace(measure, values=values).piece({"date": batch.dates, **self.axes.labels})
+            if table == "pairwise":
+                rows = self.spec.thinning.thinned(rows, batch.positions, batch.n_nodes)
+            yield table, rows
 
     def _adjusted_companions(self, column: str) -> tuple[str, ...]:
         if not self.spec.adjust:

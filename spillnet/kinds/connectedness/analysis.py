@@ -27,8 +27,9 @@ class Connectedness:
         spec = inputs.spec
         estimator = spec.model.estimator(inputs.data, spec.fit_options)
         self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable)
-        self._results = NetworkResults(self._networks, bool(spec.pair_indices))
+        self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
+        self._keeps = spec.keeps
         self._chunk_seconds = inputs.chunk_seconds
         self._relay = Relay(inputs.chunk_seconds)
 
@@ -36,8 +37,7 @@ class Connectedness:
         return self._results.schemas() + self._tails.schemas()
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        rows = self._results.rows_per_window
-        plan = self._networks.plan(rows, self._chunk_seconds, allowance, relay=self._relay)
+        plan = self._networks.plan(self._results.output, self._chunk_seconds, allowance, relay=self._relay)
         floor = self._results.floor
         plan = replace(plan, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
         if not self._relay.is_long(floor.seconds):
@@ -55,7 +55,7 @@ class Connectedness:
         elif isinstance(task, LongWindows):
             yield self._relay.enter([task.stretch], context)
         else:
-            yield from self._networks.run(task, context, self._results.pieces)
+            yield from self._networks.run(task, context, self._results.writer(task, Journal()))
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if stage := self._relay.next_stage(context):
@@ -64,7 +64,7 @@ class Connectedness:
         if self._relay.is_long(floor.seconds) and (placebos := floor.stretches(context)):
             return self._relay.begin(placebos, context)
         outcome = self._results.outcome(context)
-        if not self._tails.schemas():
+        if not self._tails.schemas() or not self._keeps("tail_difference"):
             return outcome
         totals = list(context.read("total"))
         differences = [("tail_difference", self._tails.rows(pa.concat_tables(totals)))] if totals else []
@@ -80,4 +80,5 @@ class Connectedness:
     def _leg(self, leg: Leg, context: Context, journal: Journal) -> Iterator[Piece]:
         if leg.work == FLOOR_WORK:
             return self._results.floor.pieces(leg.first, context, journal)
-        return self._networks.run_leg(windows_of(leg), context, self._results.pieces, journal)
+        run = windows_of(leg)
+        return self._networks.run_leg(run, context, self._results.writer(run, journal.part("sums")), journal)

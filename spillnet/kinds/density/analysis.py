@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
 from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density import tables
@@ -24,12 +26,14 @@ from spillnet.tables import TableSchema, grid_table, percent
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
 from spillnet.toolkit.network_tables import with_columns
-from spillnet.toolkit.networks import Networks
+from spillnet.toolkit.networks import Networks, Output, PiecesOf
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.window_table import check_some_fitted
 from spillnet.toolkit.windows import Windows
 
 ENOUGH_NODES = 5
+# What a row of `moments` weighs, in rows of two numbers.
+MOMENTS_ROWS = 8
 # Of the median window's nodes.
 THIN_BENCHMARK = 0.75
 FLAG_WARNINGS = {
@@ -45,7 +49,7 @@ class Density:
         self._variants = list_variants(inputs.spec, inputs.data)
         self._own = self._variants[0]
         self._windows = self._own.windows
-        self._results = NetworkResults(self._own.networks)
+        self._results = NetworkResults(self._own.networks, inputs.spec)
 
     def schemas(self) -> list[TableSchema]:
         networks = [
@@ -62,7 +66,7 @@ class Density:
         densities_seconds = sum(len(variant.windows) * self._density_seconds(variant) for variant in self._variants)
         return Plan(
             chunks=[chunk for plan in plans for chunk in plan.chunks],
-            result_bytes=2 * sum(plan.result_bytes for plan in plans) + self._curve_bytes * len(self._windows),
+            result_bytes=sum(plan.result_bytes for plan in plans) + self._curve_bytes * len(self._windows),
             memory_bytes=max(held + samples_held, self._results.floor.memory_bytes),
             later_seconds=densities_seconds + self._results.floor.seconds,
             warnings=warnings,
@@ -72,7 +76,9 @@ class Density:
         variant = self._variants[task.variant]
         if isinstance(task, DensityRun):
             return density_pieces(variant, self._spec, task, context)
-        return variant.networks.run(task, context, partial(self._spillover_pieces, variant))
+        if variant is not self._own:
+            return variant.networks.run(task, context, lambda networks: variant.scratch(variant.spillovers(networks)))
+        return variant.networks.run(task, context, partial(self._own_pieces, self._results.writer(task, Journal())))
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if context.stage == 0:
@@ -81,7 +87,7 @@ class Density:
         outcome = self._results.outcome(context)
         grid_max, benchmark = self._own.grid_and_benchmark(self._spec, context)
         pieces = list(outcome.pieces)
-        if self._spec.sensitivity:
+        if self._spec.sensitivity and self._spec.keeps("sensitivity"):
             pieces.append(("sensitivity", sensitivity_table(self._spec.sensitivity, self._variants, context)))
         return Outcome(
             summary=outcome.summary | {"grid_max": grid_max, "benchmark": benchmark},
@@ -104,10 +110,19 @@ class Density:
         return replace(networks, tables=[*networks.tables, *own], reusable=reusable, keys=keys)
 
     def _plan_networks(self, variant: Variant, allowance: Allowance) -> Plan:
-        rows = NetworkResults(variant.networks).rows_per_window
-        return variant.networks.plan(
-            rows, self._chunk_seconds, allowance, partial(SpilloverRun, variant=variant.number)
-        )
+        # Every window's spillovers wait for the second stage, as bare numbers.
+        scratch = 4 + ceil(costs.NUMBER_BYTES * variant.windows.most_nodes**2 / costs.STORED_ROW_BYTES)
+        output = Output(scratch)
+        if variant is self._own:
+            own = self._results.output
+            # `scaled` makes the rows of `pairwise` half as wide again.
+            output = replace(own, rows=scratch + 3 * own.rows // 2 + MOMENTS_ROWS)
+        task = partial(SpilloverRun, variant=variant.number)
+        plan = variant.networks.plan(output, self._chunk_seconds, allowance, task)
+        if variant is self._own and self._spec.keeps("snapshots"):
+            edges = len(self._spec.snapshots) * variant.windows.most_nodes**2
+            return replace(plan, result_bytes=plan.result_bytes + edges * costs.STORED_ROW_BYTES)
+        return plan
 
     def _check(self) -> list[Notice]:
         windows = self._windows
@@ -133,11 +148,14 @@ class Density:
     @property
     def _curve_bytes(self) -> int:
         """A window's rows of the table `density`."""
-        return costs.STORED_ROW_BYTES * GRID_POINTS * len(self._spec.kernels)
+        return costs.STORED_ROW_BYTES * GRID_POINTS * len(self._spec.kernels) if self._spec.keeps("density") else 0
 
     def _density_seconds(self, variant: Variant) -> float:
         """For one window."""
-        one_kernel = GRID_POINTS * (costs.STORED_ROW + variant.windows.most_nodes**2 * costs.LOOP_PRODUCT)
+        pairs = variant.windows.most_nodes**2
+        one_kernel = GRID_POINTS * pairs * costs.LOOP_PRODUCT if self._spec.needs_densities else 20 * pairs * costs.CELL
+        if self._spec.keeps("density"):
+            one_kernel += GRID_POINTS * costs.STORED_ROW
         root_search = 400 * costs.PYTHON_CALL if "botev" in variant.kernels else 0
         return len(variant.kernels) * one_kernel + root_search
 
@@ -151,22 +169,25 @@ class Density:
         runs = variant.windows.runs(seconds, held, self._chunk_seconds, task=task)
         return [Chunk(run, run.count * seconds) for run in runs]
 
-    def _spillover_pieces(self, variant: Variant, networks: Networks) -> Iterator[Piece]:
-        found = variant.spillovers(networks)
-        yield from variant.scratch(found)
-        if variant is not self._own:
-            return
-        for name, rows in self._results.pieces(networks):
+    def _own_pieces(self, network_pieces: PiecesOf, networks: Networks) -> Iterator[Piece]:
+        keeps = self._spec.keeps
+        found = self._own.spillovers(networks)
+        yield from self._own.scratch(found)
+        for name, rows in network_pieces(networks):
             if name == "pairwise":
                 rows = rows.append_column("scaled", pc.multiply(rows["value"], found.scale))
             yield name, rows
-        yield "moments", grid_table({"date": found.dates}, densities.moments(found.samples))
+        if keeps("moments"):
+            yield "moments", grid_table({"date": found.dates}, densities.moments(found.samples))
         named = [self._window_of(moment) for moment in self._spec.snapshots]
         for w in np.flatnonzero(np.isin(found.dates, np.array(named, found.dates.dtype))):
             if np.isfinite(found.samples[w, 0]):
                 scaled = found.shares[w] * found.scale
                 date = found.dates[w : w + 1]
-                yield from tables.snapshot_pieces(date, networks.batch.nodes, scaled, self._spec.clusters)
+                if keeps("snapshots"):
+                    yield tables.snapshots_piece(date, networks.batch.nodes, scaled)
+                if keeps("clusters"):
+                    yield tables.clusters_piece(date, networks.batch.nodes, scaled, self._spec.clusters)
 
     def _window_of(self, moment: str) -> np.datetime64:
         date: np.datetime64 = self._windows.dates[self._windows.at_or_after(moment)]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spillnet.arrays import Array
+from spillnet.arrays import Array, Dates
 from spillnet.engine.seam import Context, Piece
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density.spec import DensitySpec
@@ -46,6 +46,20 @@ class Benchmark:
                 columns[name][usable, k] = values
         return pdfs, columns
 
+    def flags(self, samples: Array) -> dict[str, Array]:
+        """`FLAGS` alone, which take no density but botev's."""
+        usable = np.isfinite(samples[:, 0])
+        columns = {name: np.full((len(samples), len(self._pdfs)), np.nan) for name in FLAGS}
+        for k, kernel in enumerate(self._pdfs):
+            if kernel == "botev":
+                found = densities.estimate(samples[usable], self._grid, kernel)
+                columns["widened"][usable, k] = found.widened
+                columns["fell_back"][usable, k] = found.fell_back
+            else:
+                _, columns["widened"][usable, k] = densities.shown_bandwidth(samples[usable], self._grid, kernel)
+                columns["fell_back"][usable, k] = False
+        return columns
+
 
 def density_pieces(variant: Variant, spec: DensitySpec, task: DensityRun, context: Context) -> Iterator[Piece]:
     grid = np.linspace(0, task.grid_max, GRID_POINTS)
@@ -54,13 +68,25 @@ def density_pieces(variant: Variant, spec: DensitySpec, task: DensityRun, contex
     benchmark = Benchmark(sample, grid, variant.kernels, spec.floor)
     done = 0
     for dates, samples in variant.read_samples(variant.windows.span(task.first, task.stop), context):
-        pdfs, columns = benchmark.compare(samples)
-        yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, columns)
-        if variant.number == 0:
-            asked = slice(len(spec.kernels))  # The kernels after these serve `sensitivity` alone.
-            axes = {"date": dates, "kernel": spec.kernels}
-            yield "divergence", grid_table(axes, {name: columns[name][:, asked] for name in SHOWN})
-            curves = {"pdf": pdfs[:, asked], "cdf": densities.cumulative(pdfs[:, asked], grid)}
-            yield "density", grid_table({**axes, "spillover": grid}, curves)
+        if spec.needs_densities:
+            yield from _compared(variant, spec, grid, dates, *benchmark.compare(samples))
+        else:
+            flags = benchmark.flags(samples)
+            yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, flags)
         done += len(dates)
         context.report(done / task.count)
+
+
+def _compared(
+    variant: Variant, spec: DensitySpec, grid: Array, dates: Dates, pdfs: Array, columns: dict[str, Array]
+) -> Iterator[Piece]:
+    yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, columns)
+    if variant.number:
+        return
+    asked = slice(len(spec.kernels))  # The kernels after these serve `sensitivity` alone.
+    axes = {"date": dates, "kernel": spec.kernels}
+    if spec.keeps("divergence"):
+        yield "divergence", grid_table(axes, {name: columns[name][:, asked] for name in SHOWN})
+    if spec.keeps("density"):
+        curves = {"pdf": pdfs[:, asked], "cdf": densities.cumulative(pdfs[:, asked], grid)}
+        yield "density", grid_table({**axes, "spillover": grid}, curves)

@@ -26,23 +26,35 @@ DIVERGENCES = {
 def build_report(source: Source) -> Report:
     network = network_report(source)
     kernel = source.analysis["kernels"][0]
-    divergence = source.frame("divergence", kernel=[kernel]).dropna(subset="hilbert")
-    if len(divergence) < 2:
-        return Report(
-            TITLE, network.sentences, [_curve_section(source, kernel), *snapshot_sections(source), *network.sections]
-        )
+    divergence = None
+    if source.keeps("divergence"):
+        divergence = source.frame("divergence", kernel=[kernel]).dropna(subset="hilbert")
+    dates = _contour_dates(source, divergence)
+    if len(dates) < 2:
+        curves = [_curve_section(source, kernel)] if source.keeps("density") else []
+        return Report(TITLE, network.sentences, [*curves, *snapshot_sections(source), *network.sections])
 
     benchmark = source.result.summary["benchmark"]
-    sentences = [*network.sentences, _furthest_sentence(divergence, benchmark)]
-    index_section, *other_sections = network.sections
-    sections = [
-        index_section,
-        _contour_section(source, kernel, divergence),
-        _divergences_section(source, divergence, benchmark),
-        *snapshot_sections(source),
-        *other_sections,
-    ]
-    return Report(TITLE, sentences, sections)
+    sentences = list(network.sentences)
+    # The index leads, where there is one.
+    leading = 1 if source.keeps("total") else 0
+    sections = network.sections[:leading]
+    if source.keeps("density"):
+        sections.append(_contour_section(source, kernel, dates))
+    if divergence is not None:
+        sentences.append(_furthest_sentence(divergence, benchmark))
+        sections.append(_divergences_section(source, divergence, benchmark))
+    return Report(TITLE, sentences, [*sections, *snapshot_sections(source), *network.sections[leading:]])
+
+
+def _contour_dates(source: Source, divergence: pd.DataFrame | None) -> list[pd.Timestamp]:
+    """Of windows that have a density: those of the divergence's extremes, or else evenly spread ones."""
+    if divergence is not None:
+        return list(thinned(divergence, "hilbert", points=CONTOUR_DATES)["date"])
+    if not source.keeps("density"):
+        return []
+    dates = source.frame("density", ["date", "pdf"], spillover=[0.0]).dropna()["date"].drop_duplicates()
+    return list(dates.iloc[:: 1 + len(dates) // CONTOUR_DATES])
 
 
 def _furthest_sentence(divergence: pd.DataFrame, benchmark: str) -> str:
@@ -56,9 +68,8 @@ def _curve_section(source: Source, kernel: str) -> Section:
     return Section("Density", "Of the spillovers between all pairs.", figure)
 
 
-def _contour_section(source: Source, kernel: str, divergence: pd.DataFrame) -> Section:
-    dates = thinned(divergence, "hilbert", points=CONTOUR_DATES)["date"]
-    rows = source.frame("density", kernel=[kernel], date=list(dates))
+def _contour_section(source: Source, kernel: str, dates: list[pd.Timestamp]) -> Section:
+    rows = source.frame("density", kernel=[kernel], date=dates)
     heights = _coarsened(rows.pivot(index="spillover", columns="date", values="pdf"))
     darkest = float(np.nanquantile(heights, DARKEST_QUANTILE))
     contour = {
@@ -85,9 +96,11 @@ def _coarsened(pdf: pd.DataFrame) -> pd.DataFrame:
 
 
 def _divergences_section(source: Source, divergence: pd.DataFrame, benchmark: str) -> Section:
-    index = charts.line(source.frame("total"), "total", "total", charts.GREY)
-    panels = [("Total connectedness", charts.small_figure([index]))]
+    panels = []
+    if source.keeps("total"):
+        index = charts.line(source.frame("total"), "total", "total", charts.GREY)
+        panels.append(("Total connectedness", charts.small_figure([index])))
     for column, name in DIVERGENCES.items():
         panels.append((name, charts.small_figure([charts.line(divergence, column, name)])))
     caption = f"Each window's distance from that of {benchmark}."
-    return Section("Divergences beside the index", caption, panels=panels)
+    return Section("Divergences beside the index" if source.keeps("total") else "Divergences", caption, panels=panels)

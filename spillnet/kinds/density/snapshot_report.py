@@ -22,22 +22,23 @@ EVERY_POINT = 4
 def snapshot_sections(source: Source) -> list[Section]:
     if not source.has("snapshots"):
         return []
-    clusters = source.frame("clusters")
-    all_dates = clusters["date"].drop_duplicates()
+    all_dates = pd.concat(part["date"].unique().to_pandas(date_as_object=False) for part in source.parts("snapshots"))
+    all_dates = all_dates.drop_duplicates()
     dates = _evenly(all_dates, MAX_PANELS)
     edges = source.frame("snapshots", date=dates)
-    benchmark = pd.to_datetime(str(source.result.summary["benchmark"]))
-    curves = source.frame("density", date=[benchmark, *dates])
     of_all = f" These are {len(dates)} of the {len(all_dates)} snapshots." if len(dates) < len(all_dates) else ""
-    return [
-        *(
-            _clusters_section(date, _on(edges, date), _on(clusters, date))
-            for date in _evenly(all_dates[all_dates.isin(dates)], MAX_HEAT_MAPS)
-        ),
-        _histograms_section(edges, curves, source.analysis["kernels"], of_all),
-        _curves_section(curves[curves["kernel"] == source.analysis["kernels"][0]], benchmark),
-        _strongest_section(edges, of_all),
-    ]
+    sections = []
+    if source.keeps("clusters"):
+        clusters = source.frame("clusters")
+        for date in _evenly(all_dates[all_dates.isin(dates)], MAX_HEAT_MAPS):
+            sections.append(_clusters_section(date, _on(edges, date), _on(clusters, date)))
+    if source.keeps("density"):
+        kernels = source.analysis["kernels"]
+        benchmark = pd.to_datetime(str(source.result.summary["benchmark"]))
+        curves = source.frame("density", date=[benchmark, *dates])
+        sections.append(_histograms_section(edges, curves, kernels, of_all))
+        sections.append(_curves_section(curves[curves["kernel"] == kernels[0]], benchmark))
+    return [*sections, _strongest_section(edges, of_all)]
 
 
 def _evenly(dates: "pd.Series[Any]", most: int) -> list[pd.Timestamp]:

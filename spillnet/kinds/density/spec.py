@@ -44,6 +44,11 @@ class DensitySpec(NetworkSpec):
     """How many clusters to number."""
     sensitivity: Sensitivity | None = None
 
+    @property
+    def needs_densities(self) -> bool:
+        """Otherwise only their bandwidths are found, for the warnings."""
+        return self.keeps("density") or self.keeps("divergence") or bool(self.sensitivity and self.keeps("sensitivity"))
+
     @model_validator(mode="after")
     def _sensitivity_rolls(self) -> Self:
         if self.sensitivity and self.window is None:

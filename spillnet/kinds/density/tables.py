@@ -1,6 +1,6 @@
 """The tables that kind `density` adds to those of `connectedness`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.stats import rankdata
@@ -72,10 +72,13 @@ SENSITIVITY = TableSchema(
 SCHEMAS = [MOMENTS, DENSITY, DIVERGENCE, SNAPSHOTS, CLUSTERS, SENSITIVITY]
 
 
-def snapshot_pieces(date: Dates, nodes: Sequence[str], scaled: Array, clusters: int) -> Iterator[Piece]:
+def snapshots_piece(date: Dates, nodes: Sequence[str], scaled: Array) -> Piece:
     spillovers = off_diagonal(scaled)
     percentiles = 100 * (rankdata(spillovers) - 0.5) / len(spillovers)
-    yield "snapshots", between_different(date, nodes, {"scaled": spillovers, "percentile": percentiles})
+    return "snapshots", between_different(date, nodes, {"scaled": spillovers, "percentile": percentiles})
+
+
+def clusters_piece(date: Dates, nodes: Sequence[str], scaled: Array, clusters: int) -> Piece:
     found = single_linkage(scaled)
     columns = {"position": 1 + np.arange(len(nodes)), "cluster": found.cut(clusters), "strength": found.strength}
-    yield "clusters", grid_table({"date": date, "series": [nodes[i] for i in found.order]}, columns)
+    return "clusters", grid_table({"date": date, "series": [nodes[i] for i in found.order]}, columns)

@@ -116,8 +116,9 @@ def list_variants(spec: DensitySpec, data: Prepared) -> list[Variant]:
     """The job's own first, with every kernel. The others use the first kernel alone."""
     settings = [(spec.window, spec.horizon)]
     all_kernels = list(spec.kernels)
-    if spec.sensitivity:
+    if spec.sensitivity and spec.keeps("sensitivity"):
         settings += product(spec.sensitivity.windows or (), spec.sensitivity.horizons or ())
+    if spec.sensitivity:  # The warnings cover these kernels too.
         all_kernels += [name for name in spec.sensitivity.kernels if name not in spec.kernels]
     variants = []
     for number, (window, horizon) in enumerate(dict.fromkeys(settings)):

@@ -48,13 +48,14 @@ class Describe:
         regressors = n * orders
         # The unit root test fits a regression for each of a few dozen lag orders.
         one_series = 2000 * costs.PYTHON_CALL + 4000 * rows * costs.CELL
-        correlations = rows * n**2 * costs.CELL
+        pairs = n**2 if self._spec.keeps("correlation") else 0
+        correlations = rows * pairs * costs.CELL
         lag_criteria = 2000 * costs.PYTHON_CALL + rows * regressors**2 * orders * costs.LOOP_PRODUCT
-        memory_bytes = costs.NUMBER_BYTES * (rows * max(4 * regressors, 500) + 5 * n**2)
+        memory_bytes = costs.NUMBER_BYTES * (rows * max(4 * regressors, 500) + 5 * pairs)
         allowance.check(n * one_series + correlations + lag_criteria, memory_bytes=memory_bytes)
         return Plan(
             chunks=packed(((position, one_series) for position in range(n)), self._chunk_seconds, SeriesRun.of),
-            result_bytes=costs.STORED_ROW_BYTES * (10 * n + n**2),
+            result_bytes=costs.STORED_ROW_BYTES * (10 * n + pairs),
             memory_bytes=memory_bytes,
             later_seconds=correlations + lag_criteria,
             warnings=sample_warnings(self._data),
@@ -71,13 +72,15 @@ class Describe:
         names = self._data.names
         lag_order = table_of_rows(LAG_ORDER, self._lag_order())
         context.report(0.5)
-        correlation = pd.DataFrame(self._data.values).corr(min_periods=3).to_numpy()
-        pairs = grid_table({"source": names, "target": names}, {"value": correlation})
+        pieces = [("lag_order", lag_order)]
+        if self._spec.keeps("correlation"):
+            correlation = pd.DataFrame(self._data.values).corr(min_periods=3).to_numpy()
+            pieces.append(("correlation", grid_table({"source": names, "target": names}, {"value": correlation})))
         best = {name: _best_order(lag_order, name) for name in series_tests.CRITERIA}
         return Outcome(
             summary={"n_series": len(names), "lag_order": best},
             warnings=list(_what_was_skipped(whole_table(context, "statistics"), lag_order)),
-            pieces=[("lag_order", lag_order), ("correlation", pairs)],
+            pieces=pieces,
         )
 
     def _statistics(self, position: int) -> dict[str, Any]:

@@ -13,18 +13,18 @@ SIGNIFICANCE_PERCENT = 5
 
 
 def build_report(source: Source) -> Report:
-    statistics = _without_blank_columns(source.frame("statistics"))
-    sentences = [
-        f"The sample has {len(statistics):,} series.",
-        *_unit_root_sentences(statistics),
-        *_lag_order_sentences(source),
-    ]
-    sections = [Section("Statistics", "P-values are in percent.", table=statistics, digits=4)]
+    count = source.result.summary["n_series"]
+    sentences = [f"The sample has {count:,} series."]
+    sections = []
+    if source.keeps("statistics"):
+        statistics = _without_blank_columns(source.frame("statistics"))
+        sentences += _unit_root_sentences(statistics)
+        sections.append(Section("Statistics", "P-values are in percent.", table=statistics, digits=4))
     if source.has("lag_order"):
         sections.append(_lag_order_section(source))
-    if source.has("correlation") and len(statistics) > 1:
-        sections.append(_correlation_section(source, statistics["series"]))
-    return Report("The series", sentences, sections)
+    if source.has("correlation") and count > 1:
+        sections.append(_correlation_section(source))
+    return Report("The series", sentences + _lag_order_sentences(source), sections)
 
 
 def _unit_root_sentences(statistics: pd.DataFrame) -> list[str]:
@@ -49,8 +49,10 @@ def _lag_order_section(source: Source) -> Section:
     return Section("Lag order", "The lowest value is the best.", table=table, digits=3)
 
 
-def _correlation_section(source: Source, names: "pd.Series[str]") -> Section:
-    cells = clustered(matrix_of(source.frame("correlation"), names))
+def _correlation_section(source: Source) -> Section:
+    pairs = source.frame("correlation")
+    names = pairs["source"].unique()
+    cells = clustered(matrix_of(pairs, names))
     scale = {"colorscale": charts.DIVERGING, "zmin": -1, "zmax": 1}
     return heat_map_section(cells, len(names), "Correlations.", "correlation", **scale)
 

@@ -50,7 +50,8 @@ class Granger:
         self._data = inputs.data
         self._chunk_seconds = inputs.chunk_seconds
         self._pairwise = inputs.spec.mode == "pairwise"
-        self._level = None if inputs.spec.planned_earlier else BAND_LEVEL
+        self._keeps = inputs.spec.keeps
+        self._level = BAND_LEVEL if self._weighs_links else None
         self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
 
     def schemas(self) -> list[TableSchema]:
@@ -62,13 +63,13 @@ class Granger:
         controls = len(self._data.spec.controls)
         windows.check(1, modelled=2 + controls if self._pairwise else None)
         check_series_vary(self._data, together=not self._pairwise)
-        products = windows.length * n * (30 * costs.CELL + n * costs.LOOP_PRODUCT)
+        products = windows.length * n * (30 * costs.CELL + n * costs.LOOP_PRODUCT) / (1 if self._is_robust else 2)
         conditioned_on = controls if self._pairwise else n
-        one_link = 4 * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
+        one_link = (4 if self._keeps("links") else 2) * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
         seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
         batch_cells = min(self._batch_size, len(windows)) * n * windows.length
         held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (9 * batch_cells + 10 * n * len(windows))
-        stored = 3 * costs.STORED_ROW_BYTES * n * (n + 2)
+        stored = costs.STORED_ROW_BYTES * n * (n * self._rows_per_link + 6)
         result_bytes = len(windows) * stored
         memory_bytes = held + testing_bytes(self._data)
         allowance.check(len(windows) * seconds, result_bytes, memory_bytes)
@@ -88,10 +89,11 @@ class Granger:
         for batch in self._windows.batches(task.first, task.stop, self._batch_size):
             links = [self._links(batch)] if batch.n_nodes > 1 else []
             for rows in links:
-                yield "links", rows
+                if self._keeps("links"):
+                    yield "links", rows
                 yield SINGULAR, rows.filter(pc.is_null(rows["coefficient"])).slice(0, 1)
             if isinstance(task, LinkRun):
-                yield from dated_pieces(map(plain, links), batch.dates, self._data, self._level)
+                yield from dated_pieces(map(plain, links), batch.dates, self._data, self._level, self._keeps)
             context.report(task.progress(batch.positions.stop))
 
     def combine(self, context: Context) -> Outcome | NextStage:
@@ -125,6 +127,23 @@ class Granger:
         return Rolling(self._windows, tables, causal=True, reusable=reusable, once_combined=DATED_TABLES)
 
     @property
+    def _weighs_links(self) -> bool:
+        return not self._spec.planned_earlier and (self._keeps("network") or self._keeps("centrality"))
+
+    @property
+    def _is_robust(self) -> bool:
+        """Whether anything needs the p-values that allow for clustered volatility."""
+        shows_them = not self._spec.planned_earlier and self._keeps("links")
+        return shows_them or self._weighs_links or self._spec.link_rule != "paper"
+
+    @property
+    def _rows_per_link(self) -> int:
+        """In rows of two numbers. For `network`, the links that are drawn wait in scratch."""
+        if self._keeps("links"):
+            return 3
+        return 1 if self._keeps("network") else 0
+
+    @property
     def _batch_size(self) -> int:
         n = len(self._data.names)
         return max(1, BATCH_CELLS // (n * max(n, self._windows.length)))
@@ -137,7 +156,7 @@ class Granger:
             "p_value": 100 * p_values,
             "linked": p_values < self._spec.significance,
         }
-        if not self._spec.planned_earlier:
+        if self._is_robust:
             robust = robust_p_values(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)
             robust = np.where(np.isnan(p_values), np.nan, off_diagonal(robust))
             adjusted = q_values(100 * robust)

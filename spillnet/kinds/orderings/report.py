@@ -6,17 +6,22 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
 from spillnet.toolkit.reporting.sentences import level_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
+from spillnet.toolkit.reporting.unstable import stable_only, unmarked_sentences, unstable_marks
+
+TITLE = "Does the order matter?"
 
 
 def build_report(source: Source) -> Report:
+    if not source.keeps("orderings"):
+        return Report(TITLE)
     index = source.frame("orderings")
     stable = stable_only(source, index)
     sentences = [
         *level_sentences(stable, "mean", "Total connectedness, averaged over orderings,"),
         *_spread_sentences(stable),
+        *unmarked_sentences(source),
     ]
-    return Report("Does the order matter?", sentences, [_index_section(source, index)])
+    return Report(TITLE, sentences, [_index_section(source, index)])
 
 
 def _spread_sentences(index: pd.DataFrame) -> list[str]:

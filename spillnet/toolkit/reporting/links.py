@@ -20,30 +20,35 @@ PAIR = ["source", "target"]
 
 
 def link_report(source: Source) -> Report:
-    network = source.frame("network")
-    centrality = source.frame("centrality")
-    mean_degrees = centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
-    net = mean_degrees["out_degree"] - mean_degrees["in_degree"]
+    network = source.frame("network") if source.keeps("network") else None
+    centrality = source.frame("centrality") if source.keeps("centrality") else None
     like_noise = any(warning.code == "links_like_noise" for warning in source.result.warnings)
 
-    sentences = level_sentences(network, "density", "The network's density", unit="", digits=3)
-    if not (network["density"] > 0).any():
-        sentences = ["No link is drawn on any date."]
+    sentences = []
+    sections = []
+    if network is not None:
+        sentences = level_sentences(network, "density", "The network's density", unit="", digits=3)
+        if not (network["density"] > 0).any():
+            sentences = ["No link is drawn on any date."]
+        sections.append(_density_section(network))
     if like_noise:
         sentences.insert(0, "The links do not exceed chance, so no series can be said to lead.")
+    elif centrality is None:
+        sections += _link_sections(source, None) + _stability_sections(source)
     else:
+        mean_degrees = centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
+        net = mean_degrees["out_degree"] - mean_degrees["in_degree"]
         sentences += role_sentences(net, ", by mean degree out less in", digits=3)
+        if len(net) > 1:
+            sections += [
+                *_link_sections(source, net),
+                _centrality_section(centrality, mean_degrees),
+                _ranks_section(centrality, mean_degrees, network),
+                *_stability_sections(source),
+            ]
     sentences += _variation_sentences(source, like_noise)
     if (agreement := source.result.summary.get("order", {}).get("agreement_percent")) is not None:
         sentences.append(f"Of the links that either order of the series draws, both draw {agreement:.0f}%.")
-    sections = [_density_section(network)]
-    if len(net) > 1 and not like_noise:
-        sections += [
-            *_link_sections(source, net),
-            _centrality_section(centrality, mean_degrees),
-            _ranks_section(centrality, mean_degrees, network),
-            *_stability_sections(source),
-        ]
     sections += diagnostics_sections(source)
     return Report("Directed links", sentences, sections)
 
@@ -71,16 +76,22 @@ def _density_section(network: pd.DataFrame) -> Section:
     return Section("Network density", caption, charts.figure(traces))
 
 
-def _link_sections(source: Source, net: "pd.Series[float]") -> list[Section]:
+def _link_sections(source: Source, net: "pd.Series[float] | None") -> list[Section]:
+    """net: each series' degree out less in, which the network's chart needs."""
+    if not source.has("links"):
+        return []
     # Two passes: which paths to draw is known only once every link has been counted.
     source = source.holding("links")
     frequency = _link_frequency(source)
-    cells = clustered(matrix_of(frequency, net.index))
-    return [
+    names = frequency["source"].unique() if net is None else net.index
+    cells = clustered(matrix_of(frequency, names))
+    sections = [
         _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
-        heat_map_section(cells, len(net), "How often each column leads each row.", "percent of dates", zmin=0),
-        network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"),
+        heat_map_section(cells, len(names), "How often each column leads each row.", "percent of dates", zmin=0),
     ]
+    if net is not None:
+        sections.append(network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"))
+    return sections
 
 
 def _link_frequency(source: Source) -> pd.DataFrame:
@@ -129,7 +140,9 @@ def _centrality_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame) ->
     return Section("Centrality", caption, panels=panels)
 
 
-def _ranks_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network: pd.DataFrame) -> Section:
+def _ranks_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network: pd.DataFrame | None) -> Section:
+    if network is None:  # The density is the mean degree.
+        network = centrality.groupby("date", as_index=False).agg(density=("out_degree", "mean"))
     dates = thinned(network, "density", points=MAX_RANK_DATES)["date"]
     leaders = mean_degrees["out_degree"].nlargest(MAX_RANKED_SERIES).index
     rank = "out_mid_rank" if "out_mid_rank" in centrality else "out_rank"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from spillnet.measures.clusters import single_linkage
 from spillnet.reports import charts
-from spillnet.reports.blocks import Section
+from spillnet.reports.blocks import MAX_TABLE_ROWS, Section
 from spillnet.reports.network_chart import network_section
 from spillnet.toolkit.reporting.reshaping import matrix_of
 
@@ -15,8 +15,13 @@ MAX_TABLE_SERIES = 20
 MAX_HEAT_MAP_SERIES = 120
 
 
-def connectedness_sections(pairs: pd.DataFrame, flows: pd.DataFrame, scope: str) -> list[Section]:
-    """The connectedness table, its heat map and its network. scope: the sentence that says which table it is."""
+def connectedness_sections(pairs: pd.DataFrame | None, flows: pd.DataFrame, scope: str) -> list[Section]:
+    """The connectedness table, its heat map and its network. scope: the sentence that says which table it is.
+
+    Without pairs, there is only the table's margins.
+    """
+    if pairs is None:
+        return [_flows_section(flows, scope)] if len(flows) > 1 else []
     matrix = matrix_of(pairs, flows.index)
     if len(flows) < 2 or matrix.isna().to_numpy().all():
         return []
@@ -26,6 +31,15 @@ def connectedness_sections(pairs: pd.DataFrame, flows: pd.DataFrame, scope: str)
         heat_map_section(cells, len(matrix), f"Spillovers from column to row. {scope}", "percent", zmin=0),
         network_section(cells - cells.T, flows["net"], "a net spillover", "points"),
     ]
+
+
+def pair_sections(pairs: pd.DataFrame, scope: str) -> list[Section]:
+    """The heat map alone, for a result without `directional`."""
+    matrix = matrix_of(pairs, pairs.dropna(subset="value")["source"].unique())
+    if len(matrix) < 2:
+        return []
+    caption = f"Spillovers from column to row. {scope}"
+    return [heat_map_section(clustered(matrix), len(matrix), caption, "percent", zmin=0)]
 
 
 def clustered(matrix: pd.DataFrame) -> pd.DataFrame:
@@ -49,13 +63,20 @@ def heat_map_section(cells: pd.DataFrame, series_count: int, caption: str, unit:
 
 
 def _table_section(matrix: pd.DataFrame, flows: pd.DataFrame, scope: str) -> Section:
-    if len(flows) <= MAX_TABLE_SERIES:
-        table = _with_margins(matrix, flows)
-        caption = "The percentage of each row's variance that is due to each column. The corner is the total."
-    else:
-        table = flows.sort_values("net", ascending=False).reset_index()
-        caption = "What each series gives to, and takes from, all the others, in percent."
-    return Section("Connectedness table", f"{caption} {scope}", table=table, digits=1)
+    if len(flows) > MAX_TABLE_SERIES:
+        return _flows_section(flows, scope)
+    caption = "The percentage of each row's variance that is due to each column. The corner is the total."
+    return Section("Connectedness table", f"{caption} {scope}", table=_with_margins(matrix, flows), digits=1)
+
+
+def _flows_section(flows: pd.DataFrame, scope: str) -> Section:
+    table = flows.sort_values("net", ascending=False).reset_index()
+    caption = f"What each series gives to, and takes from, all the others, in percent. {scope}"
+    if len(table) > MAX_TABLE_ROWS:
+        each = MAX_TABLE_ROWS // 2
+        caption += f" These are the {each} largest net transmitters and receivers each, of {len(table):,} series."
+        table = pd.concat([table.head(each), table.tail(each)])
+    return Section("Connectedness table", caption, table=table, digits=1)
 
 
 def _with_margins(matrix: pd.DataFrame, flows: pd.DataFrame) -> pd.DataFrame:

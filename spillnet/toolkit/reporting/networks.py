@@ -12,11 +12,11 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.toolkit.reporting.matrices import connectedness_sections
+from spillnet.toolkit.reporting.matrices import connectedness_sections, pair_sections
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.reporting.reshaping import mean_flows
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
+from spillnet.toolkit.reporting.unstable import stable_only, unmarked_sentences, unstable_marks
 
 MEDIAN = 0.5
 
@@ -53,39 +53,58 @@ class _MainNetwork:
 
 
 def network_report(source: Source) -> Report:
-    totals = source.frame("total")
-    variants = _variant_totals(source, totals)
-    main = _main_network(source, totals)
+    main = _main_network(source)
+    report = Report("Connectedness")
+    if source.keeps("total"):
+        _add_index(report, main)
+    _add_series(report, main)
+    if report.sections:
+        report.sentences += unmarked_sentences(source)
+    return report
+
+
+def _add_index(report: Report, main: _MainNetwork) -> None:
+    totals = main.source.frame("total")
+    variants = _variant_totals(main.source, totals)
     index = main.frame("total", ["date"], ["total"])
+    report.sentences += _index_sentences(main, index) + _floor_sentences(main, index)
+    if len(index) > 1:
+        report.sections.append(_index_section(main, index, variants))
+    elif main.floor is not None and index["total"].notna().any():
+        report.sections.append(_floor_section(main, main.floor, index))
+    if "quantile" in totals:
+        report.sections.append(_quantiles_section(totals))
+    elif variants is not None:
+        report.sections.append(_parts_section(variants))
+
+
+def _add_series(report: Report, main: _MainNetwork) -> None:
+    """Who gives to whom."""
+    source = main.source
+    rolling = source.result.summary["windows"] > 1
+    scope = f"{'The mean of the stable windows' if rolling else 'The full sample'}{main.note}."
+    pairs = main.frame("average", ["source", "target"], ["value"]) if source.keeps("average") else None
+    if not source.keeps("directional"):
+        report.sections += [] if pairs is None else pair_sections(pairs, scope)
+        return
     directional = main.stable_only(main.frame("directional", ["date", "series"], ["to", "from", "net"]))
     flows = mean_flows(directional)
-    rolling = len(index) > 1
-
-    sentences = [
-        *_index_sentences(main, index),
-        *_floor_sentences(main, index),
-        *role_sentences(flows["net"], ", on average" if rolling else ""),
-    ]
-    sections = []
+    if flows.empty:
+        return
+    of_flows = f"The mean of all windows{main.note}." if rolling and unmarked_sentences(source) else scope
+    report.sentences += role_sentences(flows["net"], ", on average" if rolling else "")
+    report.sections.append(net_bars_section(flows["net"], of_flows))
     if rolling:
-        sections.append(_index_section(main, index, variants))
-    elif main.floor is not None and index["total"].notna().any():
-        sections.append(_floor_section(main, main.floor, index))
-    if "quantile" in totals:
-        sections.append(_quantiles_section(totals))
-    elif variants is not None:
-        sections.append(_parts_section(variants))
-    if not flows.empty:
-        sections += _series_sections(main, directional, flows, rolling)
-    return Report("Connectedness", sentences, sections)
+        report.sections.append(net_over_time_section(directional, flows["net"]))
+    report.sections += connectedness_sections(pairs, flows, of_flows if pairs is None else scope)
 
 
-def _main_network(source: Source, totals: pd.DataFrame) -> _MainNetwork:
-    has_bands = "band" in totals
-    if "quantile" in totals:
+def _main_network(source: Source) -> _MainNetwork:
+    has_bands = source.has_key("band")
+    if source.has_key("quantile"):
         middle = min(source.analysis["model"]["quantiles"], key=lambda quantile: abs(quantile - MEDIAN))
         return _MainNetwork(source, {"quantile": [middle]}, f" at quantile {middle:g}", has_bands)
-    if "component" in totals:
+    if source.has_key("component"):
         return _MainNetwork(source, {"component": ["overall"]}, " by R²", has_bands)
     return _MainNetwork(source, {}, "", has_bands)
 
@@ -152,16 +171,3 @@ def _quantiles_section(totals: pd.DataFrame) -> Section:
 def _parts_section(variants: pd.DataFrame) -> Section:
     means = variants.groupby("variant", sort=False)["total"].mean()
     return Section("Parts of the total", "The mean of each.", charts.bars(means, "percent", signed=False))
-
-
-def _series_sections(
-    main: _MainNetwork, directional: pd.DataFrame, flows: pd.DataFrame, rolling: bool
-) -> list[Section]:
-    """Who gives to whom."""
-    sample = "The mean of the stable windows" if rolling else "The full sample"
-    scope = f"{sample}{main.note}."
-    sections = [net_bars_section(flows["net"], scope)]
-    if rolling:
-        sections.append(net_over_time_section(directional, flows["net"]))
-    pairs = main.frame("average", ["source", "target"], ["value"])
-    return sections + connectedness_sections(pairs, flows, scope)
