@@ -36,15 +36,17 @@ def speed() -> None:
         np.testing.assert_allclose(ours, theirs, atol=1e-7)
     with warm_stack() as api:
         panel, small = api.upload(frame), api.upload(dataset("dy2012_log_volatility.csv"))
-        baseline, kernel, job = race(
+        baseline, kernel, job, lean_job = race(
             lambda: statsmodels_loop(values),
             lambda: kernels(values),
             lambda: api.run(panel, lags=LAGS, window=WINDOW),
+            lambda: api.run(panel, lags=LAGS, window=WINDOW, tables=["total", "directional"]),
             rounds=5,
         )
         report("statsmodels loop, 2,624 windows", baseline)
-        report("kernels", kernel, baseline, "25")
-        report("submit to success", job, baseline, "12")
+        report("kernels", kernel, baseline, "70")
+        report("submit to success, all tables", job, baseline, "20")
+        report("submit to success, total and directional", lean_job, baseline, "40")
         small_job = median_seconds(lambda: api.run(small, lags=4), 21)
         report("a small full-sample job", small_job, target="0.3 s")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from spillnet.engine.allowance import Allowance
+from spillnet.engine.allowance import Allowance, Exceeded
 from spillnet.engine.costs import with_overheads
 from spillnet.engine.seam import Analysis, Inputs, Outcome, Plan
 from spillnet.errors import InvalidInput
@@ -19,6 +19,9 @@ from spillnet.specs import quoted
 from spillnet.tables import TableSchema
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.pairwise import PairwiseSpec
+
+# A refusal names an option only if that brings the job down to this share.
+WORTHWHILE_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -60,10 +63,8 @@ class Work:
         allowance = Allowance(limits.max_cpu_hours, limits.max_result_bytes, limits.max_memory_bytes)
         try:
             plan = self._plan_within(allowance)
-        except InvalidInput as error:
-            if error.code != "job_too_large":
-                raise
-            message = " ".join([error.message, *self._smaller_results(allowance, error.message)])
+        except Exceeded as error:
+            message = " ".join([error.message, *self._ways_to_keep_less(error.limit)])
             raise InvalidInput(error.code, message, error.field) from None
         changes = self._membership.warnings() if self._membership else []
         return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings, *changes])
@@ -84,23 +85,25 @@ class Work:
         allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
         return plan
 
-    def _smaller_results(self, allowance: Allowance, refusal: str) -> Iterator[str]:
-        """A sentence for each way of keeping less that lowers the figure in the refusal."""
+    def _ways_to_keep_less(self, limit: str) -> Iterator[str]:
+        """A sentence for each that would help with this limit."""
         spec = self.inputs.spec
-
-        def helps(**options: object) -> bool:
-            inputs = replace(self.inputs, spec=spec.model_copy(update=options))
-            try:
-                Work(self.kind, inputs, self.kind.analysis(inputs))._plan_within(allowance)
-            except InvalidInput as error:
-                return error.message != refusal
-            return True
-
-        if helps(tables=[self.kind.headline]):
+        enough = WORTHWHILE_SHARE * self._first_estimate(limit)
+        if self._first_estimate(limit, tables=[self.kind.headline]) < enough:
             yield f'Or keep fewer tables: name those that you need in analysis.tables, such as "{self.kind.headline}".'
-        if isinstance(spec, PairwiseSpec) and spec.has_pairwise and helps(pairwise_strongest=1):
+        can_thin = isinstance(spec, PairwiseSpec) and spec.has_pairwise
+        if can_thin and self._first_estimate(limit, pairwise_strongest=1) < enough:
             every = " or analysis.pairwise_every" if spec.moves else ""
             yield f"The table pairwise can be left out, or thinned with analysis.pairwise_strongest{every}."
+
+    def _first_estimate(self, limit: str, **options: object) -> float:
+        """With these options changed. A limit of zero stops the plan at its first check, before it lists anything."""
+        inputs = replace(self.inputs, spec=self.inputs.spec.model_copy(update=options))
+        try:
+            Work(self.kind, inputs, self.kind.analysis(inputs))._plan_within(Allowance(**{limit: 0}))
+        except Exceeded as error:
+            return error.needed
+        return 0
 
     @cached_property
     def _membership(self) -> Membership | None:

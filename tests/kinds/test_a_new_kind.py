@@ -47,6 +47,17 @@ def test_it_gets_its_tables_and_its_report(stack):
     assert f"The largest root is {ROOTS.max():.3f}." in stack.api.get(job["links"]["report"]).text
 
 
+def test_it_keeps_only_the_tables_that_are_asked_for(stack):
+    api = stack.api
+    job = api.run(api.upload(FRAME), kind="roots", window=100, tables=["margins"])
+    np.testing.assert_allclose(1 - api.tables(job).pop("margins")["margin"], ROOTS, rtol=1e-7)
+    assert stack.sql(f"SELECT DISTINCT name FROM result_parts WHERE job_id = '{job['id']}'") == [("margins",)]
+    assert api.result(job)["summary"]["windows"] == 51
+    report = api.get(job["links"]["report"]).raise_for_status().text
+    assert "sections that need others are left out" in report
+    assert "<th>windows</th><td>51</td>" in report
+
+
 def test_it_takes_any_model(stack):
     job = stack.api.run(stack.api.upload(FRAME), kind="roots", model={"type": "kalman", "training": 50})
     assert len(stack.api.table(job, "roots")) == 101

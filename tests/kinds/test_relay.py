@@ -38,6 +38,7 @@ TVP = {"kind": "bayesian_tvp", "seed": 1, "draws": 10, "burn_in": 35}
 CASES = {
     "quantiles": (WHOLE, {"model": QUANTILES, "decomposition": {"type": "frequency"}, "horizon": 50}, GROUPS),
     "carried quantiles": (BUBBLE, {"model": QUANTILES, "window": 80, "step": 14, **CARRYING}, {}),
+    "thinned": (GAPPED, {"window": 100, "step": 4, "pairwise_strongest": 2, "pairwise_every": 3}, PER_WINDOW),
     "kalman": (GAPPED, {"model": KALMAN, "step": 20}, PER_WINDOW),
     "carried kalman": (BUBBLE, {"model": KALMAN, "step": 10, **CARRYING}, {}),
     "bootstrap": (WHOLE, BOOTSTRAP | {"pairs": True, "resampling": "gaussian", "horizons": [2, 5]}, GROUPS),

@@ -34,7 +34,10 @@ class Roots:
         self.fitter = WindowFitter(inputs.spec.model.estimator(inputs.data, inputs.spec.fit_options))
 
     def schemas(self):
-        return [TableSchema(name="roots", description="The largest root.", columns=[DATE, *number("root")])]
+        return [
+            TableSchema(name="roots", description="The largest root.", columns=[DATE, *number("root")]),
+            TableSchema(name="margins", description="One less that root.", columns=[DATE, *number("margin")]),
+        ]
 
     def plan(self, allowance):
         warnings = self.fitter.check()
@@ -44,14 +47,14 @@ class Roots:
     def run(self, task, context):
         for fits, *_ in self.fitter.fit(task.first, task.stop, context):
             yield "roots", grid_table({"date": fits.batch.dates}, {"root": fits.roots})
+            yield "margins", grid_table({"date": fits.batch.dates}, {"margin": 1 - fits.roots})
 
     def combine(self, context):
         return Outcome({"windows": len(whole_table(context, "roots"))})
 
     def rolling(self):
-        return Rolling(
-            self.fitter.windows, ["roots"], self.fitter.estimator.causal and not self.inputs.spec.looks_ahead
-        )
+        causal = self.fitter.estimator.causal and not self.inputs.spec.looks_ahead
+        return Rolling(self.fitter.windows, ["roots", "margins"], causal)
 
 
 def report(source):
