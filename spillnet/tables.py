@@ -1,6 +1,7 @@
 """Tidy tables: their schemas, and how arrays become Arrow tables."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from math import prod
 from typing import Any, Literal
 
@@ -9,10 +10,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from spillnet.arrays import Dates
+from spillnet.arrays import Dates, Mask
 from spillnet.specs import quoted
 
 ColumnType = Literal["date", "text", "integer", "number", "boolean"]
+MOST_REMEMBERED_ROWS = 2**18
 _ARROW_TYPES = {"text": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}
 
 
@@ -59,19 +61,25 @@ DATE = key("date", "date")
 def date_array(dates: Dates) -> pa.Array:
     """Days as dates; times as milliseconds, the coarsest unit that Parquet keeps."""
     unit, _ = np.datetime_data(dates.dtype)
-    are_days = unit in ("D", "generic")
-    return pa.array(dates.astype("datetime64[D]" if are_days else "datetime64[ms]"))
+    if unit in ("D", "generic"):
+        return _array(dates.view(np.int64).astype(np.int32), pa.date32(), ~np.isnat(dates))
+    return _array(dates.astype("datetime64[ms]").view(np.int64), pa.timestamp("ms"), ~np.isnat(dates))
 
 
 def number_array(values: NDArray[Any]) -> pa.Array:
-    """A flat column in which whatever is not finite is null."""
+    """A flat column in which whatever is not finite, or is masked, is null."""
     flat = np.ravel(values)
+    if np.ma.isMaskedArray(flat) and flat.dtype == np.int64:
+        return _array(np.ma.getdata(flat), pa.int64(), ~np.ma.getmaskarray(flat))
     if flat.dtype.kind != "f":
         return pa.array(flat)
-    finite = np.isfinite(flat)
-    if finite.all():
-        return pa.array(flat)
-    return pa.array(flat, mask=~finite)
+    return _array(flat, pa.from_numpy_dtype(flat.dtype), np.isfinite(flat))
+
+
+def _array(values: NDArray[Any], type: pa.DataType, valid: Mask | None = None) -> pa.Array:
+    """Around contiguous values. `pa.array` takes longer to look at a batch's column than this does to make it."""
+    bits = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    return pa.Array.from_buffers(type, len(values), [bits, pa.py_buffer(values)])
 
 
 def grid_table(axes: Mapping[str, Any], values: Mapping[str, NDArray[Any]]) -> pa.Table:
@@ -90,18 +98,28 @@ def grid_table(axes: Mapping[str, Any], values: Mapping[str, NDArray[Any]]) -> p
 
 def _key_column(labels: Any, repeats: int, cycles: int) -> pa.Array:
     """Each label `repeats` times in a row, and all of that `cycles` times. Text and floats are dictionary-coded."""
-
-    def spread(items: NDArray[Any]) -> NDArray[Any]:
-        return np.tile(np.repeat(items, repeats), cycles)
-
     if len(labels) and isinstance(labels[0], str | float):
-        codes = np.arange(len(labels), dtype=np.int32)
-        return pa.DictionaryArray.from_arrays(spread(codes), list(labels), safe=False)
+        is_small = len(labels) * repeats * cycles <= MOST_REMEMBERED_ROWS
+        return (_remembered_keys if is_small else _coded_keys)(tuple(labels), repeats, cycles)
     array = np.asarray(labels)
     distinct = date_array(array) if array.dtype.kind == "M" else pa.array(array)
     # Spread as raw integers, so that each date is converted once and not in every row.
     raw = distinct.view(f"int{distinct.type.bit_width}").to_numpy()
-    return pa.array(spread(raw)).view(distinct.type)
+    return _array(_spread(raw, repeats, cycles), distinct.type)
+
+
+def _coded_keys(labels: tuple[str | float, ...], repeats: int, cycles: int) -> pa.Array:
+    codes = _spread(np.arange(len(labels), dtype=np.int32), repeats, cycles)
+    return pa.DictionaryArray.from_arrays(_array(codes, pa.int32()), list(labels), safe=False)
+
+
+# Batch after batch has the same keys, and so they share one array.
+_remembered_keys = lru_cache(maxsize=8)(_coded_keys)
+
+
+def _spread(items: NDArray[Any], repeats: int, cycles: int) -> NDArray[Any]:
+    once = items.repeat(repeats)
+    return once if cycles == 1 else np.tile(once, cycles)
 
 
 def between(table: pa.Table, span: tuple[np.datetime64, np.datetime64] | None) -> pa.Table:
@@ -117,6 +135,8 @@ def between(table: pa.Table, span: tuple[np.datetime64, np.datetime64] | None) -
 
 def plain(table: pa.Table) -> pa.Table:
     """The table with its dictionary-coded keys spelled out."""
+    if not any(pa.types.is_dictionary(type) for type in table.schema.types):
+        return table
     fields = [
         field.with_type(field.type.value_type) if pa.types.is_dictionary(field.type) else field
         for field in table.schema

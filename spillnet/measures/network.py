@@ -91,7 +91,9 @@ def within(shares: Array) -> Array:
 
 def dominated(shares: Array) -> np.ma.MaskedArray[Any, Any]:
     """(..., series): how many others take more from it than they give back."""
-    counts = np.count_nonzero(shares > np.swapaxes(shares, -1, -2) + TIE, axis=-2)
+    takes_more = (shares > np.swapaxes(shares, -1, -2) + TIE).astype(np.float32)
+    # A product counts exactly, and far sooner than a sum along a short axis does.
+    counts = (np.ones(shares.shape[-1], np.float32) @ takes_more).astype(np.int64)
     return np.ma.MaskedArray(counts, np.isnan(own_shares(shares)))
 
 

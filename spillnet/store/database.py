@@ -16,7 +16,9 @@ from psycopg.errors import (
     UndefinedColumn,
     UndefinedTable,
 )
+from psycopg.pq import Format
 from sqlalchemy import create_engine, event, exc, func, select
+from sqlalchemy.engine import ExecutionContext
 
 from spillnet.errors import StorageFull, Unavailable
 from spillnet.store import failover
@@ -59,6 +61,7 @@ class Database:
         event.listen(self.engine, "do_connect", self._connect)
         event.listen(self.engine, "connect", _configure_session)
         event.listen(self.engine, "checkout", self._read_only.on_checkout)
+        event.listen(self.engine, "do_execute", _choose_format)
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
@@ -136,6 +139,12 @@ def _is_outage(error: exc.DBAPIError | exc.TimeoutError) -> bool:
     if isinstance(error, exc.OperationalError | exc.TimeoutError):
         return True
     return isinstance(error.orig, IdleInTransactionSessionTimeout) or error.connection_invalidated
+
+
+def _choose_format(cursor: psycopg.Cursor, _statement: str, _parameters: object, context: ExecutionContext) -> None:
+    """For a query with the option `binary`. As text, stored bytes would come in hexadecimal, at twice the size."""
+    if context.execution_options.get("binary"):
+        cursor.format = Format.BINARY
 
 
 def _configure_session(connection: psycopg.Connection, _: object) -> None:

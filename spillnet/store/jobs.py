@@ -247,4 +247,4 @@ def table(connection: Connection, job: JobRow, name: str) -> StoredTable:
 
 
 def parts(connection: Connection, job_id: UUID, name: str) -> list[PartRef]:
-    return list_parts(connection, result_parts, result_parts.c.job_id == job_id, result_parts.c.name == name)
+    return list_parts(connection, result_parts.c.job_id, job_id, name)

@@ -56,8 +56,8 @@ def pack_child(database: Database, reading: Reading, parent: PanelRow, unchanged
     through = panel.dates[unchanged - 1].astype("datetime64[s]").item()
     borrowed = []
     parts = []
-    for field, stored in database.run(lambda c: _tables(c, parent)).items():
-        shared = sharing.inherit(stored.parts, through).borrowed
+    for field, stored in database.run(lambda c: _parts(c, parent)).items():
+        shared = sharing.inherit(stored, through).borrowed
         first = sum(part.row_count for part in shared)
         # The new rows stay apart, since they are the likeliest to be restated.
         own = chain(_encode(panel, field, first, unchanged), _encode(panel, field, unchanged, len(panel.dates)))
@@ -169,12 +169,11 @@ def table(connection: Connection, panel: PanelRow, field: str | None = None) -> 
         raise InvalidInput("unknown_field", message, "field")
     columns = [DATE, *(Column(name=series["name"], type="number") for series in panel.series)]
     schema = TableSchema(name="data", description="The panel as it was read.", columns=columns)
-    parts = list_parts(connection, panel_parts, panel_parts.c.panel_id == panel.id, panel_parts.c.name == field)
-    return StoredTable(schema, parts)
+    return StoredTable(schema, list_parts(connection, panel_parts.c.panel_id, panel.id, field))
 
 
-def _tables(connection: Connection, panel: PanelRow) -> dict[str, StoredTable]:
-    return {field: table(connection, panel, field) for field in panel.fields}
+def _parts(connection: Connection, panel: PanelRow) -> dict[str, list[PartRef]]:
+    return {field: list_parts(connection, panel_parts.c.panel_id, panel.id, field) for field in panel.fields}
 
 
 def load(database: Database, panel: PanelRow, series: Collection[str] | None = None, patience: float = 0) -> Panel:
@@ -185,9 +184,9 @@ def load(database: Database, panel: PanelRow, series: Collection[str] | None = N
         wanted = set(series)
     positions = [position for position, name in enumerate(names) if name in wanted]
 
-    tables = database.run(lambda c: _tables(c, panel), patience)
+    stored = database.run(lambda c: _parts(c, panel), patience)
     # Generators, so that one part is in memory at a time and no transaction stays open.
-    parts = {field: (database.run(part.fetch, patience) for part in stored.parts) for field, stored in tables.items()}
+    parts = {field: (database.run(part.fetch, patience) for part in own) for field, own in stored.items()}
     return _assemble(names, positions, panel.rows, panel.frequency, parts)
 
 

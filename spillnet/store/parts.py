@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
+from uuid import UUID
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from sqlalchemy import ColumnElement, Connection, Insert, Table, func, select
+from sqlalchemy import Column, Connection, Executable, Insert, Select, Table, bindparam, func, select
 
 from spillnet.errors import NotFound
+from spillnet.store import squares
 from spillnet.tables import TableSchema
 
 # About 2 MB of numbers: little to read for one date, and few rows for the database.
@@ -32,6 +35,13 @@ def rows_per_part(columns: int) -> int:
     return max(MIN_PART_ROWS, PART_CELLS // columns)
 
 
+def _part_size(table: pa.Table) -> int:
+    """In whole matrices, for a table of them."""
+    size = rows_per_part(table.num_columns)
+    cells = squares.cells_of(table)
+    return max(cells, size - size % cells) if cells else size
+
+
 def encode_parts(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[Part]:
     """Join and cut each name's pieces into parts of even size, keeping the order of rows."""
     waiting: dict[str, pa.Table] = {}
@@ -45,8 +55,8 @@ def encode_parts(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[Part]:
     for name, piece in pieces:
         if not len(piece):
             continue
-        table = pa.concat_tables([waiting[name], piece]) if name in waiting else piece
-        size = rows_per_part(table.num_columns)
+        table = pa.concat_tables([waiting[name], piece]) if len(waiting.get(name, ())) else piece
+        size = _part_size(table)
         while len(table) >= size:
             yield encoded(name, table.slice(0, size))
             table = table.slice(size)
@@ -57,19 +67,27 @@ def encode_parts(pieces: Iterable[tuple[str, pa.Table]]) -> Iterator[Part]:
 
 
 def _encode(name: str, sequence: int, table: pa.Table) -> Part:
-    first, last = _date_range(table)
+    folded = squares.fold(table)
+    stored = (folded.matrices if folded else table).unify_dictionaries()
     # Keys repeat and shrink to nothing as dictionaries; doubles do not repay compression.
     sink = pa.BufferOutputStream()
-    pq.write_table(
-        table.unify_dictionaries(),
+    with pq.ParquetWriter(
         sink,
+        stored.schema,
         compression="none",
-        use_dictionary=[f.name for f in table.schema if f.type not in (pa.float64(), pa.binary())],
+        use_dictionary=[field.name for field in stored.schema if not _is_bulk(field.type)],
         write_statistics=False,
         store_schema=False,
         write_batch_size=16_384,
-    )
-    return Part(name, sequence, first, last, len(table), sink.getvalue().to_pybytes())
+    ) as writer:
+        writer.write_table(stored)
+        if folded:
+            writer.add_key_value_metadata({squares.LAYOUT_KEY: folded.layout})
+    return Part(name, sequence, *_date_range(stored), len(table), sink.getvalue().to_pybytes())
+
+
+def _is_bulk(type: pa.DataType) -> bool:
+    return type in (pa.float64(), pa.binary()) or pa.types.is_fixed_size_binary(type)
 
 
 def _date_range(table: pa.Table) -> tuple[datetime | None, datetime | None]:
@@ -107,18 +125,25 @@ class PartRef:
         return start <= (self.last_date or datetime.max) and (self.first_date or datetime.min) <= end
 
     def fetch(self, connection: Connection) -> bytes:
-        query = select(self.holder.c.content).where(self.holder.c.id == self.id)
-        content: bytes | None = connection.scalar(query)
+        content: bytes | None = connection.scalar(_content_query(self.holder), {"id": self.id})
         if content is None:
             raise NotFound("table_deleted", "The table was deleted while it was being read.")
         return content
 
 
+@cache
+def _content_query(holder: Table) -> Select[bytes]:
+    return select(holder.c.content).where(holder.c.id == bindparam("id")).execution_options(binary=True)
+
+
 def decode(content: bytes, columns: Sequence[int] | None = None) -> pa.Table:
+    """columns: only a panel's part can be cut down to some."""
     file = pq.ParquetFile(pa.BufferReader(content))
     names = file.schema_arrow.names
     wanted = None if columns is None else [names[position] for position in columns]
-    return file.read(wanted, use_threads=False)
+    rows = file.read(wanted, use_threads=False)
+    layout = (file.metadata.metadata or {}).get(squares.LAYOUT_KEY)
+    return squares.unfold(squares.Folded(rows, layout)) if layout else rows
 
 
 @dataclass(frozen=True)
@@ -127,15 +152,21 @@ class StoredTable:
     parts: list[PartRef]
 
 
-def list_parts(connection: Connection, holder: Table, *where: ColumnElement[bool]) -> list[PartRef]:
+def list_parts(connection: Connection, owner: Column[UUID], id: UUID, name: str) -> list[PartRef]:
+    """Of one table. owner: the column that holds the id of a panel, or of a job."""
+    rows = connection.execute(_parts_query(owner.table, owner.name), {"owner": id, "name": name})
+    return [PartRef(owner.table, *row) for row in rows]
+
+
+@cache
+def _parts_query(holder: Table, owner: str) -> Executable:
     columns = holder.c
     # Only a result's parts have a position, which is their chunk's.
     order = [columns[name] for name in ("position", "sequence") if name in columns]
     origin = holder.alias()
-    query = (
+    return (
         select(origin.c.id, columns.first_date, columns.last_date, columns.row_count, func.length(origin.c.content))
         .join_from(holder, origin, origin.c.id == func.coalesce(columns.origin_id, columns.id))
-        .where(*where)
+        .where(columns[owner] == bindparam("owner"), columns.name == bindparam("name"))
         .order_by(*order)
     )
-    return [PartRef(holder, *row) for row in connection.execute(query)]

@@ -4,10 +4,11 @@ from base64 import urlsafe_b64decode, urlsafe_b64encode
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Generic, Literal, TypeVar
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Connection, Select, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, Executable, Select, Table, bindparam, func, select, tuple_
 
 from spillnet.errors import InvalidInput, NotFound
 from spillnet.store.rows import JobRow, MonitorRow, TopLevelRow
@@ -46,13 +47,17 @@ def find(
 ) -> RowT:
     """The row, or `NotFound`: also for a malformed id, and for another workspace's."""
     noun = _noun(row_type)
-    query = select(row_type.table).filter_by(workspace_id=workspace, id=as_uuid(id))
-    if lock:
-        query = locked(query, lock)
-    row = row_type.one_or_none(connection, query)
+    row = row_type.one_or_none(connection, _by_id(row_type.table, lock), workspace=workspace, id=as_uuid(id))
     if row is None:
         raise NotFound(f"{noun}_not_found", f'There is no {noun} with the id "{str(id)[:60]}".')
     return row
+
+
+@cache
+def _by_id(table: Table, lock: Lock | None) -> Executable:
+    """Built once, since building a statement takes longer than Postgres does to answer it."""
+    query = select(table).filter_by(workspace_id=bindparam("workspace"), id=bindparam("id"))
+    return locked(query, lock) if lock else query
 
 
 def as_uuid(id: UUID | str) -> UUID | None:

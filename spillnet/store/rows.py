@@ -36,8 +36,8 @@ class Row:
         return cls(**connection.execute(statement).mappings().one())
 
     @classmethod
-    def one_or_none(cls, connection: Connection, statement: Executable) -> Self | None:
-        values = connection.execute(statement).mappings().one_or_none()
+    def one_or_none(cls, connection: Connection, statement: Executable, **parameters: object) -> Self | None:
+        values = connection.execute(statement, parameters).mappings().one_or_none()
         return None if values is None else cls(**values)
 
     @classmethod

@@ -51,7 +51,7 @@ class Thinning:
 
     def is_due(self, positions: Sequence[int]) -> Mask:
         """Which of these windows have rows."""
-        return np.asarray(positions) % self.every == 0
+        return np.asarray(np.array(positions) % self.every == 0)
 
     def kept(self, rows: pa.Table, positions: Sequence[int], nodes: int) -> Mask:
         """rows: all those of these windows, by window, network, source and target."""

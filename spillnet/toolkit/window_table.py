@@ -57,7 +57,7 @@ def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
             "start": date_array(batch.first_dates),
             "status": pa.array(statuses, pa.string()),
             "reason": pa.array(reasons, pa.string()),
-            "lags": pa.array(lags, mask=lags == 0),
+            "lags": number_array(np.ma.MaskedArray(lags, lags == 0)),
             "n_series": pa.array(np.full(len(lags), batch.n_nodes)),
             "max_root": number_array(fits.roots),
             "carried_from": date_array(carried_from),
@@ -79,6 +79,8 @@ def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None)
 
 def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:
     """The variants' rows by date, with their keys."""
+    if not axes.keys:
+        return by_variant[0]
     order = np.arange(len(by_variant) * len(dates)).reshape(len(by_variant), -1).T.ravel()
     keys = plain(grid_table({"date": dates, **axes.labels}, {}))
     rows = pa.concat_tables(by_variant).take(order).drop_columns("date")

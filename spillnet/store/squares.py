@@ -1,0 +1,114 @@
+"""A part that is whole matrices, by source and then target, is stored as one row for each matrix.
+
+Its keys are then named once, and `net` is not stored where it is `value` less its transpose. That halves the part, and
+spares Parquet the encoding of each row's keys. Both are checked first, so unfolding gives back every bit.
+"""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spillnet.arrays import Array
+
+LAYOUT_KEY = b"spillnet.squares"
+# A matrix is never cut in two, so a larger one would make too large a part.
+MOST_CELLS = 2**18
+FEWEST_CELLS = 16
+
+
+class Folded(NamedTuple):
+    matrices: pa.Table
+    layout: bytes
+    """As JSON: the names of the sources and targets, and the table's columns."""
+
+
+def cells_of(table: pa.Table) -> int | None:
+    """The rows of one matrix, if the table begins like a table of matrices."""
+    names = table.column_names
+    if "source" not in names or names[names.index("source") + 1 :][:1] != ["target"] or not len(table):
+        return None
+    first = table["source"].chunk(0)[: int(MOST_CELLS**0.5) + 1]
+    labels = first.indices if pa.types.is_dictionary(first.type) else first
+    if not len(labels) or pa.types.is_floating(labels.type):
+        return None
+    side = pc.index(pc.not_equal(labels, labels[0]), True).as_py()
+    return int(side**2) if side > 0 and side**2 >= FEWEST_CELLS else None
+
+
+def fold(table: pa.Table) -> Folded | None:
+    """None unless the table is whole matrices of the same series, with numbers and no nulls."""
+    cells = cells_of(table)
+    if cells is None or len(table) % cells or any(column.null_count for column in table.columns):
+        return None
+    side = round(cells**0.5)
+    at = table.column_names.index("source")
+    leading = table.column_names[:at]
+    numbers = table.column_names[at + 2 :]
+    if not numbers or any(table[name].type != pa.float64() for name in numbers):
+        return None
+    table = table.combine_chunks()
+    names = table["target"][:side].to_pylist()
+    if not isinstance(names[0], str) or not _runs_by_source_and_target(table, names):
+        return None
+    codes = [_codes(table[name].chunk(0)).reshape(-1, cells) for name in leading]
+    if not all((own == own[:, :1]).all() for own in codes):
+        return None
+
+    values = {name: table[name].to_numpy().reshape(-1, side, side) for name in numbers}
+    if {"value", "net"} <= values.keys() and _same_bits(values["net"], _net(values["value"])):
+        del values["net"]
+    firsts = np.arange(0, len(table), cells)
+    columns = {name: table[name].take(firsts) for name in leading}
+    for name, matrices in values.items():
+        columns[name] = pa.Array.from_buffers(pa.binary(8 * cells), len(matrices), [None, pa.py_buffer(matrices)])
+    return Folded(pa.table(columns), json.dumps({"names": names, "columns": table.column_names}).encode())
+
+
+def unfold(folded: Folded) -> pa.Table:
+    layout = json.loads(folded.layout)
+    names = pa.array(layout["names"], pa.string())
+    side = len(names)
+    count = len(folded.matrices)
+    rows = np.arange(count, dtype=np.int32).repeat(side * side)
+    positions = np.arange(side, dtype=np.int32)
+    columns = {
+        "source": pa.concat_arrays([names.take(positions.repeat(side))] * count),
+        "target": pa.concat_arrays([names.take(np.tile(positions, side))] * count),
+    }
+    for name in folded.matrices.column_names:
+        stored = folded.matrices[name].combine_chunks()
+        if pa.types.is_fixed_size_binary(stored.type):
+            columns[name] = pa.Array.from_buffers(pa.float64(), len(rows), [None, stored.buffers()[1]])
+        else:
+            columns[name] = stored.take(rows)
+    if "net" in layout["columns"] and "net" not in columns:
+        columns["net"] = pa.array(_net(columns["value"].to_numpy().reshape(count, side, side)).ravel())
+    return pa.table({name: columns[name] for name in layout["columns"]})
+
+
+def _runs_by_source_and_target(table: pa.Table, names: list[str]) -> bool:
+    side = len(names)
+    if table["source"].take(np.arange(0, side * side, side)).to_pylist() != names:
+        return False
+    sources = _codes(table["source"].chunk(0)).reshape(-1, side * side)
+    targets = _codes(table["target"].chunk(0)).reshape(-1, side * side)
+    by_source = (sources == sources[0, ::side].repeat(side)).all()
+    return bool(by_source and (targets == np.tile(targets[0, :side], side)).all())
+
+
+def _codes(column: pa.Array) -> Array:
+    """Numbers that are equal where the keys are."""
+    if pa.types.is_temporal(column.type):
+        return np.asarray(column.view(f"int{column.type.bit_width}"))
+    return np.asarray(column.dictionary_encode().indices)
+
+
+def _net(matrices: Array) -> Array:
+    return matrices - matrices.swapaxes(1, 2)
+
+
+def _same_bits(left: Array, right: Array) -> bool:
+    return bool((left.view(np.int64) == right.view(np.int64)).all())
