@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks.harness import one_core, peak_memory, report, timed, warm_stack
 from tests.support.api import Api
@@ -37,19 +38,28 @@ def upload(api: Api, values: np.ndarray, dates: pd.DatetimeIndex) -> dict[str, o
     return panel
 
 
+def computing_peak() -> int:
+    """In MB, of the worker's child. Its parent, which may have compiled kernels, would hide a lower peak."""
+    workers = [process for process in psutil.Process().children(recursive=True) if "worker" in process.cmdline()]
+    (child,) = (process for process in workers if process.parent() in workers)
+    lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM:")) // 1024
+
+
 def long(sizes: list[int], tables: list[str] | None) -> None:
     """Each size has a stack of its own, since a process's peak never falls."""
-    print(f"{'rows':>10}{'seconds':>10}{'µs a window':>13}{'panel MB':>10}{'worker MB':>11}{'less the panel':>16}")
+    print(f"{'rows':>10}{'seconds':>10}{'µs a window':>13}{'panel MB':>10}{'worker MB':>11}")
     for rows in sizes:
         values = simulated(rows, SERIES)
         with warm_stack() as api:
             panel = upload(api, values, pd.date_range("2000-01-03", periods=rows, freq="h"))
             seconds = timed(lambda: api.run(panel, lags=2, window=200, tables=tables))  # noqa: B023
-            worker = peak_memory()["worker"]
-        # A worker holds the panel as it was read, and as it was prepared.
-        held = 2 * values.nbytes / MEGABYTE
-        print(f"{rows:>10,}{seconds:>10.2f}{1e6 * seconds / (rows - 199):>13.0f}{held:>10.0f}{worker:>11}", end="")
-        print(f"{worker - held:>16.0f}", flush=True)
+            worker = computing_peak()
+        panel_size = values.nbytes / MEGABYTE
+        print(
+            f"{rows:>10,}{seconds:>10.2f}{1e6 * seconds / (rows - 199):>13.0f}{panel_size:>10.1f}{worker:>11}",
+            flush=True,
+        )
 
 
 def wide(rows: int, step: int, penalty: str, workers: int, save_report: Path | None) -> None:

@@ -54,7 +54,7 @@ def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str
     nodes = _on_a_circle(net[names])
     links = _strongest_links(weights.loc[names, names])
     caption = _caption(nodes, links, meaning, unit)
-    if len(names) < len(weights):
+    if len(names) < len(net):
         caption += f" These are the {len(names)} of {len(net):,} series with the largest net positions."
     return Section("Network", caption, _figure(nodes, links))
 

@@ -1,6 +1,6 @@
 """The tables and the summary of Diebold and Yilmaz (2009, 2012), from a network fitter's networks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -86,7 +86,7 @@ class NetworkResults:
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[networks.unstable])
         summary["n_series"] = len(self._nodes)
-        summary["total"] = self._describe_totals(list(context.read("total")), windows)
+        summary["total"] = self._describe_totals(context.read("total"), windows)
         summary["noise_floor"], floor_warnings = self.floor.review(summary["total"], windows, context)
         model_summary, model_warnings = networks.estimator.review(windows)
         summary |= model_summary
@@ -155,12 +155,13 @@ class NetworkResults:
             added["internal"], added["external"] = network.group_split(shares, members)
         return replace(measure, values=measure.values | added)
 
-    def _describe_totals(self, totals: list[pa.Table], windows: pa.Table) -> dict[str, Any] | None:
+    def _describe_totals(self, totals: Iterable[pa.Table], windows: pa.Table) -> dict[str, Any] | None:
         """The index or, where a window has several networks, each one's under a name such as `quantile 0.05`."""
         if not self._networks.axes.keys:
             return describe_index(totals, "total", windows)
+        parts = list(totals)
         described = {}
         for name, wanted in zip(self._networks.axes.names(), self._networks.axes.combinations(), strict=True):
-            own = [where(part, wanted) for part in totals]
+            own = [where(part, wanted) for part in parts]
             described[name] = describe_index(own, "total", where(windows, wanted))
         return described

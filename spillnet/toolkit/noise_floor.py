@@ -129,13 +129,17 @@ class NoiseFloor:
 
     def _chosen(self, windows: pa.Table) -> dict[int, int]:
         """The orders of evenly spread windows, by position. They are stable ones if there are any, as in the mean."""
-        stable = windows.filter(pc.field("status") == "ok")
-        usable = stable if len(stable) else windows.filter(pc.field("lags").is_valid())
-        dates, rows = np.unique(usable["date"].to_numpy(), return_index=True)
-        count = min(len(dates), self._window_count)
-        middles = (2 * np.arange(count) + 1) * len(dates) // (2 * count)
-        positions = np.searchsorted(self._windows.dates, dates[middles])
-        return dict(zip(positions.tolist(), usable["lags"].to_numpy()[rows[middles]].tolist(), strict=True))
+        stable = pc.equal(windows["status"], "ok")
+        usable = windows.select(["date", "lags"]).filter(
+            stable if pc.any(stable).as_py() else windows["lags"].is_valid()
+        )
+        dates = usable["date"].to_numpy()
+        # A window may have several fits, and its first stands for it.
+        firsts = np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
+        count = min(len(firsts), self._window_count)
+        rows = firsts[(2 * np.arange(count) + 1) * len(firsts) // (2 * count)]
+        positions = np.searchsorted(self._windows.dates, dates[rows])
+        return {position: usable["lags"][row].as_py() for position, row in zip(positions.tolist(), rows, strict=True)}
 
     def _warning(self, high: list[str]) -> Notice:
         message = (

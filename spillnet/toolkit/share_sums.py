@@ -26,7 +26,7 @@ SHARE_TOTALS = "share_totals"
 RUNS_BETWEEN_TOTALS = 32
 SHARE_UNIT = 2.0**-36
 # A row holds a number for each pair of series, so a wide panel's rows each cover more windows, to stay within this.
-SUMS_BYTES = 128 * 1024**2
+SUMS_BYTES = 64 * 1024**2
 # Or they stay this many times smaller than the result.
 SMALLER_THAN_RESULT = 4
 

@@ -1,5 +1,6 @@
 """The table `windows`, which says how each fit came out, and what a summary draws from it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -109,8 +110,9 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
     """
     check_some_fitted(windows)
     count = count_dates(windows)
-    unstable = windows.filter(pc.field("status") == "unstable")
-    unfitted = windows.filter(pc.field("lags").is_null())
+    troubled = windows.filter(pc.not_equal(windows["status"], "ok"))
+    unstable = troubled.filter(pc.equal(troubled["status"], "unstable"))
+    unfitted = troubled.filter(troubled["lags"].is_null())
     warnings = []
     if len(unstable):
         message = f"Unstable: {_extent(unstable, count)}. {handling}"
@@ -121,7 +123,7 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
         warnings.append(Notice(code=f"{status}_windows", message=message))
     summary = {
         "windows": count,
-        "stable_windows": count - count_dates(windows.filter(pc.field("status") != "ok")),
+        "stable_windows": count - count_dates(troubled),
         "unstable_windows": count_dates(unstable),
         "unfitted_windows": count_dates(unfitted),
         "start": windows["start"][0].as_py().isoformat(),
@@ -131,23 +133,35 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
 
 
 def count_dates(windows: pa.Table) -> int:
-    """A window may have several fits, such as one for each quantile."""
-    return int(pc.count_distinct(windows["date"]).as_py())
+    """A window may have several fits, such as one for each quantile. Dates must ascend."""
+    dates = windows["date"]
+    return 1 + int(pc.sum(pc.not_equal(dates[1:], dates[:-1]), min_count=0).as_py()) if len(dates) else 0
+
+
+def stable_dates(windows: pa.Table) -> Dates:
+    """Of the windows that have a stable fit, as often as they have one."""
+    return np.asarray(windows["date"].filter(pc.equal(windows["status"], "ok")).to_numpy())
 
 
 def _extent(some: pa.Table, count: int) -> str:
     return f"{count_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
 
 
-def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
+def describe_index(parts: Iterable[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
     """The mean, the last value and the extremes of an index with one row a window, over the stable windows."""
-    if not parts:
+    dates = stable_dates(windows)
+    if not len(dates):
         return None
-    index = pa.concat_tables(parts)
-    stable_dates = windows.filter(pc.field("status") == "ok")["date"].combine_chunks()
-    stable = index.filter(pc.and_(pc.is_in(index["date"], stable_dates), index[column].is_valid()))
-    if not len(stable):
+
+    def stable_rows(part: pa.Table) -> pa.Table:
+        own = part["date"].to_numpy()
+        is_stable = dates.take(np.searchsorted(dates, own), mode="clip") == own
+        return part.select(["date", column]).filter(is_stable).drop_null()
+
+    kept = [rows for rows in map(stable_rows, parts) if len(rows)]
+    if not kept:
         return None
+    stable = pa.concat_tables(kept)
     values = stable[column].to_numpy()
     described: dict[str, Any] = {"mean": float(values.mean())}
     for name, row in (("last", -1), ("min", int(values.argmin())), ("max", int(values.argmax()))):

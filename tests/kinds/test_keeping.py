@@ -3,6 +3,8 @@
 from functools import cache
 from uuid import uuid4
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
 
@@ -13,6 +15,7 @@ from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
 from spillnet.resources import Result, ResultTable
 from spillnet.runtime.settings import Limits
+from spillnet.toolkit.reporting.matrices import connectedness_sections
 from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.work import work_of
@@ -231,3 +234,14 @@ def test_a_thinned_table_says_so_and_is_not_drawn_as_a_matrix():
     sections = {section.title: section for section in KINDS["bayesian_qvar"].report(thinned).sections}
     assert "Heat map" not in sections
     assert len(sections["Strongest links"].table) == 3
+
+
+def test_a_wide_report_shows_the_largest_receivers_beside_the_largest_transmitters():
+    names = [f"s{number}" for number in range(300)]
+    # The later a series, the more it gives. So the receivers are the least connected.
+    gives = np.linspace(0.1, 0.5, len(names))
+    pairs = pd.DataFrame({"source": np.repeat(names, 300), "target": np.tile(names, 300), "value": gives.repeat(300)})
+    flows = pd.DataFrame({"to": 299 * gives, "from": gives.sum() - gives}, pd.Index(names, name="series"))
+    table, _, network = connectedness_sections(pairs, flows.assign(net=flows["to"] - flows["from"]), "")
+    assert (table.rows[0][0], table.rows[-1][0]) == ("s299", "s0")
+    assert [len(role["x"]) for role in network.figure["data"]] == [12, 12]

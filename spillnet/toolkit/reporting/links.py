@@ -8,7 +8,7 @@ from spillnet.reports.network_chart import network_section
 from spillnet.reports.source import Source
 from spillnet.reports.thinning import thinned
 from spillnet.toolkit.reporting.diagnostics import diagnostics_sections
-from spillnet.toolkit.reporting.matrices import clustered, heat_map_section
+from spillnet.toolkit.reporting.matrices import clustered, for_network, heat_map_section
 from spillnet.toolkit.reporting.reshaping import matrix_of, of_series
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 
@@ -84,13 +84,15 @@ def _link_sections(source: Source, net: "pd.Series[float] | None") -> list[Secti
     source = source.holding("links")
     frequency = _link_frequency(source)
     names = frequency["source"].unique() if net is None else net.index
-    cells = clustered(matrix_of(frequency, names))
+    matrix = matrix_of(frequency, names)
+    cells = clustered(matrix)
     sections = [
         _paths_section(source, frequency.nlargest(MAX_PATHS, "value")),
         heat_map_section(cells, len(names), "How often each column leads each row.", "percent of dates", zmin=0),
     ]
     if net is not None:
-        sections.append(network_section(cells, net, "a link, weighted by how often it is present", "percent of dates"))
+        drawn = for_network(matrix, cells, net)
+        sections.append(network_section(drawn, net, "a link, weighted by how often it is present", "percent of dates"))
     return sections
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from spillnet.measures.clusters import single_linkage
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_TABLE_ROWS, Section
-from spillnet.reports.network_chart import network_section
+from spillnet.reports.network_chart import MAX_NODES, network_section
 from spillnet.toolkit.reporting.reshaping import matrix_of
 
 MAX_TABLE_SERIES = 20
@@ -26,10 +26,11 @@ def connectedness_sections(pairs: pd.DataFrame | None, flows: pd.DataFrame, scop
     if len(flows) < 2 or matrix.isna().to_numpy().all():
         return []
     cells = clustered(matrix)
+    drawn = for_network(matrix, cells, flows["net"])
     return [
         _table_section(matrix, flows, scope),
         heat_map_section(cells, len(matrix), f"Spillovers from column to row. {scope}", "percent", zmin=0),
-        network_section(cells - cells.T, flows["net"], "a net spillover", "points"),
+        network_section(drawn - drawn.T, flows["net"], "a net spillover", "points"),
     ]
 
 
@@ -54,6 +55,14 @@ def clustered(matrix: pd.DataFrame) -> pd.DataFrame:
     return off_diagonal.loc[names, names]
 
 
+def for_network(matrix: pd.DataFrame, cells: pd.DataFrame, net: "pd.Series[float]") -> pd.DataFrame:
+    """The heat map's cells, unless it leaves series out: the largest net receivers are seldom the most connected."""
+    if len(cells) == len(matrix):
+        return cells
+    largest = net.abs().nlargest(MAX_NODES).index
+    return clustered(matrix.loc[largest, largest])
+
+
 def heat_map_section(cells: pd.DataFrame, series_count: int, caption: str, unit: str, **style: Any) -> Section:
     """cells: what `clustered` kept of a matrix of `series_count` series."""
     caption += " Closely linked series are side by side."
@@ -74,7 +83,7 @@ def _flows_section(flows: pd.DataFrame, scope: str) -> Section:
     caption = f"What each series gives to, and takes from, all the others, in percent. {scope}"
     if len(table) > MAX_TABLE_ROWS:
         each = MAX_TABLE_ROWS // 2
-        caption += f" These are the {each} largest net transmitters and receivers each, of {len(table):,} series."
+        caption += f" Of {len(table):,} series, these are the {each} with the highest net and the {each} lowest."
         table = pd.concat([table.head(each), table.tail(each)])
     return Section("Connectedness table", caption, table=table, digits=1)
 
