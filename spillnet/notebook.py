@@ -29,7 +29,7 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(repr=False)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
-        if table not in self.tables and self.request["analysis"]["tables"]:
+        if table not in self.tables and self.request["analysis"].get("tables"):
             raise KeyError(not_kept(table, list(self.tables)))
         return self.tables[table]
 

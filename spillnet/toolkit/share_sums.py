@@ -25,6 +25,8 @@ SHARE_SUMS = "share_sums"
 SHARE_TOTALS = "share_totals"
 RUNS_BETWEEN_TOTALS = 32
 SHARE_UNIT = 2.0**-36
+# Storing a row takes as long as adding up a few batches.
+BATCHES_IN_A_ROW = 8
 # A row holds a number for each pair of series, so a wide panel's rows each cover more windows, to stay within this.
 SUMS_BYTES = 64 * 1024**2
 # Or they stay this many times smaller than the result.
@@ -47,7 +49,7 @@ class SumRuns:
     @property
     def length(self) -> int:
         """A row ends with the batch that brings it to so many windows, or else with its chunk."""
-        return max(self.batch_size, self._within_budget)
+        return max(BATCHES_IN_A_ROW * self.batch_size, self._within_budget)
 
     @cached_property
     def last_cuts(self) -> list[int]:
