@@ -16,8 +16,8 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
-from spillnet.specs import Notice
-from spillnet.tables import TableSchema, not_kept, plain, table_of_rows
+from spillnet.specs import Notice, not_kept
+from spillnet.tables import TableSchema, plain, table_of_rows
 
 
 @dataclass(frozen=True)

@@ -79,3 +79,11 @@ def suggestion(name: str, known: Sequence[str]) -> str:
     if close:
         return f'Did you mean "{by_folded[close[0]]}"?'
     return f"Choose from {quoted(known)}."
+
+
+def not_kept(name: str, kept: Sequence[str]) -> str:
+    """Why a result whose request has `analysis.tables` lacks this table."""
+    return (
+        f'The result has no table "{name[:60]}", since analysis.tables keeps only {quoted(kept, len(kept))}. '
+        "Run the request again with the tables that you need."
+    )

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from spillnet.arrays import Dates, Mask
-from spillnet.specs import quoted
 
 ColumnType = Literal["date", "text", "integer", "number", "boolean"]
 MOST_REMEMBERED_ROWS = 2**18
@@ -29,14 +28,6 @@ class TableSchema(BaseModel):
     name: str
     description: str
     columns: list[Column]
-
-
-def not_kept(name: str, kept: Sequence[str]) -> str:
-    """Why a result whose request has `analysis.tables` lacks this table."""
-    return (
-        f'The result has no table "{name[:60]}", since analysis.tables keeps only {quoted(kept, len(kept))}. '
-        "Run the request again with the tables that you need."
-    )
 
 
 def key(name: str, type: ColumnType = "text") -> Column:
@@ -69,7 +60,7 @@ def date_array(dates: Dates) -> pa.Array:
 def number_array(values: NDArray[Any]) -> pa.Array:
     """A flat column in which whatever is not finite, or is masked, is null."""
     flat = np.ravel(values)
-    if np.ma.isMaskedArray(flat) and flat.dtype == np.int64:
+    if flat.dtype == np.int64:
         return _array(np.ma.getdata(flat), pa.int64(), ~np.ma.getmaskarray(flat))
     if flat.dtype.kind != "f":
         return pa.array(flat)

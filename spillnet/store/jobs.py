@@ -14,13 +14,13 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 from spillnet.engine.seam import Chunk, Plan, Task
 from spillnet.errors import Busy, Conflict, NotFound
 from spillnet.runtime.settings import Settings
-from spillnet.specs import counted, suggestion
+from spillnet.specs import counted, not_kept, suggestion
 from spillnet.store import records, sharing, statistics, webhooks
 from spillnet.store.parts import PartRef, StoredTable, list_parts
 from spillnet.store.records import Page, locked
 from spillnet.store.rows import Document, Ending, EventRow, EventType, JobRow, PanelRow, Step
 from spillnet.store.schema import ACTIVE, chunks, job_events, jobs, result_parts, workspaces
-from spillnet.tables import TableSchema, not_kept
+from spillnet.tables import TableSchema
 
 ENDED_CHANNEL = "spillnet_job_ended"
 SECONDS_PER_HOUR = 3600

@@ -12,6 +12,7 @@ from spillnet.store.rows import KeyRow, ListedKey
 from spillnet.store.schema import api_keys, workspaces
 
 PREFIX = "spk_"
+_ANY_KEY = select(exists().select_from(api_keys))
 
 
 def _digest(key: str) -> str:
@@ -44,4 +45,4 @@ def find(connection: Connection, key: str) -> KeyRow | None:
 
 def any_made(connection: Connection) -> bool:
     """Revoked ones count, so that revoking the last key does not open the service."""
-    return bool(connection.scalar(select(exists().select_from(api_keys))))
+    return bool(connection.scalar(_ANY_KEY))

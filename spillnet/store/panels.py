@@ -184,9 +184,17 @@ def load(database: Database, panel: PanelRow, series: Collection[str] | None = N
         wanted = set(series)
     positions = [position for position, name in enumerate(names) if name in wanted]
 
-    stored = database.run(lambda c: _parts(c, panel), patience)
-    # Generators, so that one part is in memory at a time and no transaction stays open.
-    parts = {field: (database.run(part.fetch, patience) for part in own) for field, own in stored.items()}
+    def listed(connection: Connection) -> tuple[dict[str, list[PartRef]], dict[int, bytes]]:
+        """With the first part's content, which is all of most panels."""
+        stored = _parts(connection, panel)
+        return stored, {part.id: part.fetch(connection) for part in stored[panel.fields[0]][:1]}
+
+    def content(part: PartRef) -> bytes:
+        return fetched.pop(part.id, None) or database.run(part.fetch, patience)
+
+    stored, fetched = database.run(listed, patience)
+    # Lazily, so that one part is in memory at a time and no transaction stays open.
+    parts = {field: map(content, own) for field, own in stored.items()}
     return _assemble(names, positions, panel.rows, panel.frequency, parts)
 
 

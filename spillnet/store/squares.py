@@ -64,7 +64,9 @@ def fold(table: pa.Table) -> Folded | None:
     columns = {name: table[name].take(firsts) for name in leading}
     for name, matrices in values.items():
         columns[name] = pa.Array.from_buffers(pa.binary(8 * cells), len(matrices), [None, pa.py_buffer(matrices)])
-    return Folded(pa.table(columns), json.dumps({"names": names, "columns": table.column_names}).encode())
+    # Parquet copies a column that cannot be null as it stands.
+    schema = pa.schema(pa.field(name, column.type, nullable=False) for name, column in columns.items())
+    return Folded(pa.table(columns, schema), json.dumps({"names": names, "columns": table.column_names}).encode())
 
 
 def unfold(folded: Folded) -> pa.Table:

@@ -5,9 +5,10 @@ that was idle begins no earlier than the latest turn of all did, so it has saved
 """
 
 from collections.abc import Sequence
+from functools import cache
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Connection, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, Double, Executable, bindparam, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.store.schema import jobs, turns, workspaces
@@ -22,11 +23,17 @@ def in_order(connection: Connection, job_waits: ColumnElement[bool]) -> Sequence
 
 def begin(connection: Connection, workspace: UUID, seconds: float) -> None:
     """seconds: how long the turn is expected to last."""
+    connection.execute(_beginning(), {"workspace": workspace, "seconds": seconds})
+
+
+@cache
+def _beginning() -> Executable:
+    seconds = bindparam("seconds", type_=Double)
     now = select(func.coalesce(func.max(turns.alias().c.began), 0.0)).scalar_subquery()
-    first = upsert(turns).values(workspace_id=workspace, began=now, ends=now + seconds)
+    first = upsert(turns).values(workspace_id=bindparam("workspace"), began=now, ends=now + seconds)
     began = func.greatest(turns.c.ends, first.excluded.began)
     later = {"began": began, "ends": began + seconds}
-    connection.execute(first.on_conflict_do_update(constraint=turns.primary_key, set_=later))
+    return first.on_conflict_do_update(constraint=turns.primary_key, set_=later)
 
 
 def correct(connection: Connection, workspace: UUID, extra_seconds: float) -> None:

@@ -233,11 +233,12 @@ class NetworkFitter:
             estimator_rows(self.estimator, fits, followed[variant][1] if followed else None)
             for variant, fits in enumerate(variants)
         ]
+        stacked = np.stack(shares, axis=1) if len(shares) > 1 else np.ascontiguousarray(shares[0])
         stable = self._by_network([fits.stable for fits in variants])
         unstable = self._by_network([fits.unstable for fits in variants])
         return Networks(
             batch=batch,
-            shares=np.stack(shares, axis=1).reshape(*stable.shape, batch.n_nodes, batch.n_nodes),
+            shares=stacked.reshape(*stable.shape, batch.n_nodes, batch.n_nodes),
             stable=stable,
             shown=~unstable if self.unstable == "omit" else np.ones_like(unstable),
             windows=interleaved(rows, batch.dates, self.estimator.axes),

@@ -36,6 +36,7 @@ UNSTABLE_HANDLING = {
     "carry_forward": "They show the previous stable window's values, where there is one.",
     "omit": "They appear in the windows table only.",
 }
+_OK = pa.scalar("ok")
 _REASONS = {
     CONSTANT: "Constant in this window: {}.",
     COLLINEAR: "Collinear in this window: {}.",
@@ -46,20 +47,17 @@ _REASONS = {
 def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
     batch = fits.batch
     lags = fits.estimates.lags
-    statuses = ["ok"] * len(lags)
-    reasons: list[str | None] = [None] * len(lags)
-    for w in np.flatnonzero(~fits.stable).tolist():
-        statuses[w], reasons[w] = _trouble(fits, w)
+    statuses, reasons = _statuses_and_reasons(fits)
     if carried_from is None:
         carried_from = np.full_like(batch.dates, "NaT")
     return pa.table(
         {
             "date": date_array(batch.dates),
             "start": date_array(batch.first_dates),
-            "status": pa.array(statuses, pa.string()),
-            "reason": pa.array(reasons, pa.string()),
+            "status": statuses,
+            "reason": reasons,
             "lags": number_array(np.ma.MaskedArray(lags, lags == 0)),
-            "n_series": pa.array(np.full(len(lags), batch.n_nodes)),
+            "n_series": number_array(np.full(len(lags), batch.n_nodes)),
             "max_root": number_array(fits.roots),
             "carried_from": date_array(carried_from),
         }
@@ -86,6 +84,14 @@ def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Tabl
     keys = plain(grid_table({"date": dates, **axes.labels}, {}))
     rows = pa.concat_tables(by_variant).take(order).drop_columns("date")
     return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)
+
+
+def _statuses_and_reasons(fits: Fits) -> tuple[pa.Array, pa.Array]:
+    stable = fits.stable
+    if stable.all():
+        return pa.repeat(_OK, len(stable)), pa.nulls(len(stable), pa.string())
+    statuses, reasons = zip(*(("ok", None) if ok else _trouble(fits, w) for w, ok in enumerate(stable)), strict=True)
+    return pa.array(statuses, pa.string()), pa.array(reasons, pa.string())
 
 
 def _trouble(fits: Fits, w: int) -> tuple[str, str]:

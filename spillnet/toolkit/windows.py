@@ -122,6 +122,8 @@ class Windows:
 
     @cached_property
     def node_counts(self) -> Integers:
+        if not self.data.unbalanced:
+            return np.full(len(self), self.data.n_nodes)
         return np.asarray(self.members[:, : self.data.n_nodes].sum(axis=1))
 
     @property
@@ -131,7 +133,8 @@ class Windows:
     @cached_property
     def most_series(self) -> int:
         """Controls included."""
-        return int(self.members.sum(axis=1).max(initial=0))
+        members = self.members if self.data.unbalanced else self.members[:1]
+        return int(members.sum(axis=1).max(initial=0))
 
     def warnings(self) -> list[Notice]:
         unused = [n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()]
