@@ -15,6 +15,7 @@ from spillnet.client import Client
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.numerics.kernel_folder import COMPILING
 from spillnet.resources import Result
+from spillnet.specs import counted
 
 Json = dict[str, Any]
 PATIENCE = 20
@@ -69,7 +70,7 @@ def run_job(
         _save(client, result, folder, format)
         show_result(client, result)
         show_warnings(result.warnings)
-        out.print(f"Saved report.html, result.json and {len(result.tables)} tables in {folder}")
+        out.print(f"Saved report.html, result.json and {counted(len(result.tables), 'table')} in {folder}")
 
 
 def _watcher(stack: Stack) -> Callable[[], None]:

@@ -14,7 +14,7 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 from spillnet.engine.seam import Chunk, Plan, Task
 from spillnet.errors import Busy, Conflict, NotFound
 from spillnet.runtime.settings import Settings
-from spillnet.specs import counted, suggestion
+from spillnet.specs import counted, not_kept, suggestion
 from spillnet.store import records, sharing, statistics, webhooks
 from spillnet.store.parts import PartRef, StoredTable, list_parts
 from spillnet.store.records import Page, locked
@@ -238,6 +238,8 @@ def succeeded(connection: Connection, workspace: UUID, id: UUID | str) -> JobRow
 
 def table(connection: Connection, job: JobRow, name: str) -> StoredTable:
     schemas = {schema["name"]: schema for schema in job.tables or []}
+    if name not in schemas and job.request["analysis"].get("tables"):
+        raise NotFound("table_not_found", not_kept(name, list(schemas)))
     if name not in schemas:
         message = f'The result has no table "{name[:60]}". {suggestion(name, list(schemas))}'
         raise NotFound("table_not_found", message)
@@ -245,4 +247,4 @@ def table(connection: Connection, job: JobRow, name: str) -> StoredTable:
 
 
 def parts(connection: Connection, job_id: UUID, name: str) -> list[PartRef]:
-    return list_parts(connection, result_parts, result_parts.c.job_id == job_id, result_parts.c.name == name)
+    return list_parts(connection, result_parts.c.job_id, job_id, name)

@@ -1,5 +1,6 @@
 """The table `windows`, which says how each fit came out, and what a summary draws from it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ UNSTABLE_HANDLING = {
     "carry_forward": "They show the previous stable window's values, where there is one.",
     "omit": "They appear in the windows table only.",
 }
+_OK = pa.scalar("ok")
 _REASONS = {
     CONSTANT: "Constant in this window: {}.",
     COLLINEAR: "Collinear in this window: {}.",
@@ -45,20 +47,17 @@ _REASONS = {
 def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
     batch = fits.batch
     lags = fits.estimates.lags
-    statuses = ["ok"] * len(lags)
-    reasons: list[str | None] = [None] * len(lags)
-    for w in np.flatnonzero(~fits.stable).tolist():
-        statuses[w], reasons[w] = _trouble(fits, w)
+    statuses, reasons = _statuses_and_reasons(fits)
     if carried_from is None:
         carried_from = np.full_like(batch.dates, "NaT")
     return pa.table(
         {
             "date": date_array(batch.dates),
             "start": date_array(batch.first_dates),
-            "status": pa.array(statuses, pa.string()),
-            "reason": pa.array(reasons, pa.string()),
-            "lags": pa.array(lags, mask=lags == 0),
-            "n_series": pa.array(np.full(len(lags), batch.n_nodes)),
+            "status": statuses,
+            "reason": reasons,
+            "lags": number_array(np.ma.MaskedArray(lags, lags == 0)),
+            "n_series": number_array(np.full(len(lags), batch.n_nodes)),
             "max_root": number_array(fits.roots),
             "carried_from": date_array(carried_from),
         }
@@ -79,10 +78,20 @@ def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None)
 
 def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:
     """The variants' rows by date, with their keys."""
+    if not axes.keys:
+        return by_variant[0]
     order = np.arange(len(by_variant) * len(dates)).reshape(len(by_variant), -1).T.ravel()
     keys = plain(grid_table({"date": dates, **axes.labels}, {}))
     rows = pa.concat_tables(by_variant).take(order).drop_columns("date")
     return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)
+
+
+def _statuses_and_reasons(fits: Fits) -> tuple[pa.Array, pa.Array]:
+    stable = fits.stable
+    if stable.all():
+        return pa.repeat(_OK, len(stable)), pa.nulls(len(stable), pa.string())
+    statuses, reasons = zip(*(("ok", None) if ok else _trouble(fits, w) for w, ok in enumerate(stable)), strict=True)
+    return pa.array(statuses, pa.string()), pa.array(reasons, pa.string())
 
 
 def _trouble(fits: Fits, w: int) -> tuple[str, str]:
@@ -107,8 +116,9 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
     """
     check_some_fitted(windows)
     count = count_dates(windows)
-    unstable = windows.filter(pc.field("status") == "unstable")
-    unfitted = windows.filter(pc.field("lags").is_null())
+    troubled = windows.filter(pc.not_equal(windows["status"], "ok"))
+    unstable = troubled.filter(pc.equal(troubled["status"], "unstable"))
+    unfitted = troubled.filter(troubled["lags"].is_null())
     warnings = []
     if len(unstable):
         message = f"Unstable: {_extent(unstable, count)}. {handling}"
@@ -119,7 +129,7 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
         warnings.append(Notice(code=f"{status}_windows", message=message))
     summary = {
         "windows": count,
-        "stable_windows": count - count_dates(windows.filter(pc.field("status") != "ok")),
+        "stable_windows": count - count_dates(troubled),
         "unstable_windows": count_dates(unstable),
         "unfitted_windows": count_dates(unfitted),
         "start": windows["start"][0].as_py().isoformat(),
@@ -129,23 +139,35 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
 
 
 def count_dates(windows: pa.Table) -> int:
-    """A window may have several fits, such as one for each quantile."""
-    return int(pc.count_distinct(windows["date"]).as_py())
+    """A window may have several fits, such as one for each quantile. Dates must ascend."""
+    dates = windows["date"]
+    return 1 + int(pc.sum(pc.not_equal(dates[1:], dates[:-1]), min_count=0).as_py()) if len(dates) else 0
+
+
+def stable_dates(windows: pa.Table) -> Dates:
+    """Of the windows that have a stable fit, as often as they have one."""
+    return np.asarray(windows["date"].filter(pc.equal(windows["status"], "ok")).to_numpy())
 
 
 def _extent(some: pa.Table, count: int) -> str:
     return f"{count_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
 
 
-def describe_index(parts: list[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
+def describe_index(parts: Iterable[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
     """The mean, the last value and the extremes of an index with one row a window, over the stable windows."""
-    if not parts:
+    dates = stable_dates(windows)
+    if not len(dates):
         return None
-    index = pa.concat_tables(parts)
-    stable_dates = windows.filter(pc.field("status") == "ok")["date"].combine_chunks()
-    stable = index.filter(pc.and_(pc.is_in(index["date"], stable_dates), index[column].is_valid()))
-    if not len(stable):
+
+    def stable_rows(part: pa.Table) -> pa.Table:
+        own = part["date"].to_numpy()
+        is_stable = dates.take(np.searchsorted(dates, own), mode="clip") == own
+        return part.select(["date", column]).filter(is_stable).drop_null()
+
+    kept = [rows for rows in map(stable_rows, parts) if len(rows)]
+    if not kept:
         return None
+    stable = pa.concat_tables(kept)
     values = stable[column].to_numpy()
     described: dict[str, Any] = {"mean": float(values.mean())}
     for name, row in (("last", -1), ("min", int(values.argmin())), ("max", int(values.argmax()))):
