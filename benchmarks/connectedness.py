@@ -1,16 +1,22 @@
 """Rolling connectedness on 19 markets, against a statsmodels loop; and memory on 106 series."""
 
+from collections import deque
+from collections.abc import Iterator
+
 import numpy as np
 from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
 from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_shares
+from spillnet.models.var.lane_fits import GROUP, Spacing
+from spillnet.models.var.lane_roots import FIRST_EXPONENT, STEPS
 from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.stability import largest_roots
 from tests.support.shared import dataset
 
 WINDOW, LAGS, HORIZON = 200, 2, 10
+BATCH = 176
 
 
 def statsmodels_loop(values: Array) -> tuple[Array, Array]:
@@ -23,30 +29,49 @@ def statsmodels_loop(values: Array) -> tuple[Array, Array]:
     return np.array(stable), np.array(tables)
 
 
-def kernels(values: Array) -> tuple[Array, Array]:
-    fit = fit_windows(values, np.arange(len(values) - WINDOW + 1), WINDOW, LAGS)
-    stable = largest_roots(fit.slopes, fit.lags) < 1
-    return stable, generalized_shares(fit.slopes, fit.covariance, fit.lags, HORIZON, values.shape[1])
+def kernels(values: Array) -> Iterator[tuple[Array, Array]]:
+    """In batches, as a job has them."""
+    count = len(values) - WINDOW + 1
+    for first in range(0, count, BATCH):
+        starts = np.arange(min(BATCH, count - first))
+        fit = fit_windows(values[first : first + BATCH + WINDOW], starts, WINDOW, LAGS, spacing=Spacing(first, 1))
+        stable = largest_roots(fit.slopes, fit.lags) < 1
+        yield stable, generalized_shares(fit.slopes, fit.covariance, fit.lags, HORIZON, values.shape[1])
+
+
+def multiplications(n: int) -> float:
+    """Multiply-adds for one window, where its root shows after the fewest squarings and steps. Most take more."""
+    regressors = n * LAGS
+    variables = regressors + n
+    products = (LAGS + 0.5) * WINDOW * n**2 / GROUP + GROUP * variables**2 / 2
+    solving = variables**3 / 6 + n * regressors**2 / 2 + n**3 / 2
+    squarings = np.log2(FIRST_EXPONENT / LAGS) * (2 * LAGS - 1) * regressors * n**2 + (LAGS - 1) * regressors * n**2
+    responses = ((HORIZON - 1) * LAGS - 1) * n**3
+    return products + solving + squarings + (STEPS + 2) * regressors**2 + responses
 
 
 def speed() -> None:
     frame = dataset("dy2009_daily_volatility.csv")
     values = np.ascontiguousarray(frame.to_numpy())
-    for ours, theirs in zip(kernels(values), statsmodels_loop(values), strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-7)
+    square = np.random.default_rng(0).normal(size=(1000, 1000))
+    for ours, theirs in zip(zip(*kernels(values), strict=True), statsmodels_loop(values), strict=True):
+        np.testing.assert_allclose(np.concatenate(ours), theirs, atol=1e-9, rtol=0)
     with warm_stack() as api:
         panel, small = api.upload(frame), api.upload(dataset("dy2012_log_volatility.csv"))
-        baseline, kernel, job, lean_job = race(
+        baseline, kernel, job, lean_job, product = race(
             lambda: statsmodels_loop(values),
-            lambda: kernels(values),
+            lambda: deque(kernels(values), maxlen=0),
             lambda: api.run(panel, lags=LAGS, window=WINDOW),
             lambda: api.run(panel, lags=LAGS, window=WINDOW, tables=["total", "directional"]),
-            rounds=5,
+            lambda: square @ square,
+            rounds=7,
         )
         report("statsmodels loop, 2,624 windows", baseline)
         report("kernels", kernel, baseline, "70")
         report("submit to success, all tables", job, baseline, "20")
         report("submit to success, total and directional", lean_job, baseline, "40")
+        rate = 2 * multiplications(values.shape[1]) * (len(values) - WINDOW + 1) / kernel / 1e9
+        print(f"The kernels run at {rate:.0f} GFLOP/s or more: {rate * product / 2:.0%} of the matrix product's rate.")
         small_job = median_seconds(lambda: api.run(small, lags=4), 21)
         report("a small full-sample job", small_job, target="0.3 s")
 
