@@ -24,7 +24,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.models.matrices import matrix_power
+from spillnet.models.matrices import matrix_power, pseudo_inverse
 from spillnet.models.var.experiments import Experiment, Memory, Shocks, lagged, reversed_lags
 from spillnet.models.var.persistence import slope_bias
 from spillnet.models.var.placebo import Placebo, standardised
@@ -229,7 +229,7 @@ def _nested_fits(slopes: Array, products: Array, targets: Array) -> tuple[Array,
 
     def closest(bases: Array) -> Array:
         weighted = bases.mT @ products
-        inverse = np.linalg.pinv(weighted @ bases, hermitian=True)
+        inverse = pseudo_inverse(weighted @ bases)
         return np.asarray((bases @ (inverse @ (weighted @ slopes[..., None])))[..., 0])
 
     return closest(own), closest(np.concatenate([own, common], axis=-1))

@@ -14,11 +14,11 @@ from spillnet.numerics.compiled import inner_kernel, lane_kernel
 from spillnet.numerics.lanes import FULL, LANES, REPLACE, add_product, clear, copy, gather, normalise, transposed
 
 # The power of C at which the search begins. Below it, squaring is the cheaper way to get on.
-FIRST_EXPONENT = 8
+FIRST_EXPONENT = 32
 LAST_EXPONENT = 2**20
 # They take about as long as a squaring.
-STEPS = 20
-TOLERANCE = 8e-10
+STEPS = 10
+TOLERANCE = 2e-9
 ROUNDING = 1e-13
 # A root that is smaller beside the power's norm may be a false one, as a long chain of one-way links has.
 LEAST_MODULUS = 1e-4

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtbtrs
 
 from spillnet.arrays import Array
+from spillnet.models.matrices import pseudo_inverse
 
 FADINGS = np.array([0, 0.5, 0.7, 0.82, 0.9])
 # The series' pooled t statistic at which memory begins to count, and at which it counts in full.
@@ -41,12 +42,13 @@ def find_memory(values: Array, lags: int) -> FoundMemory | None:
     factor = values @ np.linalg.eigh(values.T @ values)[1][:, -1]
     common = np.broadcast_to(sliding_window_view(factor[:-1], lags), own[..., :-1].shape)
     known = np.concatenate([own[..., :-1], common], axis=-1)
-    known -= known.mean(axis=1, keepdims=True)
-    inverse = np.linalg.pinv(known.mT @ known, hermitian=True)
+    over_rows = np.ones(known.shape[1])  # A product sums a middle axis far sooner than `sum` does.
+    known -= (over_rows @ known)[:, None] / len(over_rows)
+    inverse = pseudo_inverse(known.mT @ known)
 
     def unexplained(columns: Array) -> Array:
         """(series, row, any)."""
-        columns = columns - columns.mean(axis=1, keepdims=True)
+        columns = columns - (over_rows @ columns)[:, None] / len(over_rows)
         return np.asarray(columns - known @ (inverse @ (known.mT @ columns)))
 
     targets = unexplained(own[..., -1:])
@@ -56,8 +58,9 @@ def find_memory(values: Array, lags: int) -> FoundMemory | None:
         regressors = unexplained(states)
         scores = regressors * targets
         tiny = np.finfo(float).eps
-        slopes = scores.sum(axis=1) / np.maximum((regressors**2).sum(axis=1), tiny)
-        return slopes, scores.sum(axis=1) / np.sqrt(np.maximum((scores**2).sum(axis=1), tiny))
+        total = over_rows @ scores
+        slopes = total / np.maximum(over_rows @ regressors**2, tiny)
+        return slopes, total / np.sqrt(np.maximum(over_rows @ scores**2, tiny))
 
     _, t = regress(np.stack([_states(values, lags, fading).T for fading in FADINGS], axis=-1))
     strength = (t.sum(axis=0).max() / np.sqrt(len(t)) - DOUBTFUL) / (CERTAIN - DOUBTFUL)

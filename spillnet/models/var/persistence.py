@@ -6,6 +6,7 @@ Slopes are (..., n, n * lags), the oldest lag first. With a `fading`, that first
 import numpy as np
 
 from spillnet.arrays import Array
+from spillnet.models.matrices import pseudo_inverse
 
 MOST_TERMS = 100
 STRIDE = 10
@@ -26,7 +27,7 @@ def slope_bias(slopes: Array, covariance: Array, regressor_covariance: Array, ro
     powers = np.cumprod((roots * factor[..., None])[..., None].repeat(len(terms), axis=-1), axis=-1)
     weights = 1 + terms % 2 + powers.sum(axis=-2).real
     total = _polynomial(weights, matrix, np.eye(matrix.shape[-1])[:, -n:])
-    bias = np.linalg.pinv(regressor_covariance, hermitian=True) @ total @ covariance
+    bias = pseudo_inverse(regressor_covariance) @ total @ covariance
     return np.asarray(-np.swapaxes(bias, -1, -2) / rows)
 
 

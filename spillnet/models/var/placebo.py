@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array
+from spillnet.models.matrices import pseudo_inverse
 from spillnet.models.var.experiments import NO_MEMORY, Experiment, Memory, Shocks
 from spillnet.models.var.memory import FoundMemory, find_memory
 from spillnet.models.var.persistence import slope_bias, stabilised
@@ -81,12 +82,12 @@ def _fit(own: Array, fading: float) -> _OwnFit:
     targets = own[..., -1:]
     _, rows, count = regressors.shape
     products = regressors.mT @ regressors
-    weights = regressors @ np.linalg.pinv(products, hermitian=True)
+    weights = regressors @ pseudo_inverse(products)
     slopes = targets.mT @ weights
     residuals = (targets - regressors @ slopes.mT)[..., 0]
 
     # The bias grows where large shocks follow large values, as they do when volatility clusters.
-    leverage = (weights * regressors).sum(axis=-1)
+    leverage = np.einsum("srk,srk->sr", weights, regressors)
     squares = residuals**2
     clustering = (leverage * squares).sum() / max(count * squares.mean(axis=1).sum(), np.finfo(float).tiny)
     variances = clustering * squares.mean(axis=1)[:, None, None]
