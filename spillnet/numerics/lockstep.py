@@ -24,6 +24,8 @@ from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 from spillnet.arrays import Array
+from spillnet.numerics import vectors
+from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.vectors import WIDTH, broadcast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,7 +38,14 @@ def zeros(*shape: int, dtype: Any = np.float64) -> NDArray[Any]:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     memory = np.zeros(size + _LINE_BYTES, np.uint8)
     start = -memory.ctypes.data % _LINE_BYTES
-    return memory[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, memory, start)
+
+
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy, laid out as by `zeros`."""
+    copy = zeros(*array.shape, dtype=array.dtype)
+    copy[...] = array
+    return copy
 
 
 def side_by_side(arrays: Sequence[Any], width: int) -> NDArray[Any]:
@@ -162,6 +171,18 @@ def either(plain: Function, in_lanes: Callable[..., Any]) -> Function:
 
 def _has_lanes(kind: Any) -> bool:
     return isinstance(kind, types.Array) and kind.dtype == LANES
+
+
+@inner_kernel
+def _lane_dot(left: Array, right: Array, length: int) -> float:
+    total = 0.0
+    for k in range(length):
+        total += left[k] * right[k]
+    return total
+
+
+dot = either(vectors.dot, _lane_dot)
+"""The sum of the first `length` products of two contiguous vectors."""
 
 
 def _view(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:

@@ -1,11 +1,10 @@
-"""Random numbers for `lockstep` kernels: from a NumPy generator for one problem, and from `lane_streams` for lanes.
+"""Random numbers for `lockstep` kernels: from a NumPy generator for one problem, and from their own streams for lanes.
 
 Each lane has its own xoshiro256++ (Blackman and Vigna, 2021). A draw that only some problems want says so with a
 mask, and the others' streams stand still. So what a lane draws does not depend on the other lanes.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,21 +15,20 @@ from numpy.typing import NDArray
 from spillnet.arrays import Array
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import log, polynomial, sqrt
-from spillnet.numerics.lockstep import LANES, MASK, anywhere, either, first_lane, side_by_side, where
+from spillnet.numerics.lockstep import LANES, MASK, anywhere, either, first_lane, where
 from spillnet.numerics.vectors import WIDTH
 
 Generator = np.random.Generator
 Random = Any
-"""A `Generator`, or the array of `lane_streams`."""
+"""A `Generator`, or the lanes' streams: their `first_words` side by side."""
 _OWN, _SHARED = range(2)
 _WORDS = 4
 _BITS_OF_ONE = 0x3FF0000000000000
 
 
-def lane_streams(own: Sequence[Generator], shared: Generator) -> NDArray[np.uint64]:
-    """(own or shared, word, lane), seeded by one generator for each problem, and one for `shared_uniform`."""
-    common = shared.bit_generator.random_raw(_WORDS)
-    return side_by_side([[one.bit_generator.random_raw(_WORDS), common] for one in own], WIDTH)
+def first_words(own: Generator, shared: Generator) -> NDArray[np.uint64]:
+    """(own or shared, word): one lane's streams. `shared` must be the same for all lanes."""
+    return np.array([one.bit_generator.random_raw(_WORDS) for one in (own, shared)])
 
 
 def _type_next(_: Any, words: Any, wanted: Any) -> Any:

@@ -1,17 +1,42 @@
+"""Most tests run twice: on one chain, and on lanes."""
+
 import numpy as np
 import pytest
-from numba import njit
-from scipy.stats import invwishart
+from scipy.stats import invwishart, norm
 
-from spillnet.models.tvp import sampler
+from spillnet.models.tvp import draws, sampler, smoother
 from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
-from spillnet.models.tvp.sampler import Model, State, sweep_once
-from spillnet.models.tvp.smoother import Regression, draw_path, run_filter, smoothed_means, smoothed_variances
-from spillnet.models.tvp.tails import weigh_shocks
-from spillnet.models.tvp.volatility import WORK_ROWS, Prior
+from spillnet.models.tvp.model import Model, State, joined, work_for
+from spillnet.models.tvp.tails import draw_tail_scales, weigh_shocks
+from spillnet.models.tvp.volatility import Prior
+from spillnet.numerics import lockstep
+from spillnet.numerics.compiled import kernel
+from spillnet.numerics.lockstep import folded, side_by_side
+from spillnet.numerics.streams import first_words
 from tests.support.geweke import z_scores
 
 N, WIDTH = 3, 2
+
+
+@pytest.fixture(params=[1, lockstep.WIDTH], ids=["one chain", "lanes"])
+def chains(request):
+    return request.param
+
+
+def source(chains, random):
+    """What the kernels draw from."""
+    if chains == 1:
+        return random
+    return side_by_side([first_words(own, np.random.default_rng(0)) for own in random.spawn(chains)], chains)
+
+
+def together(states):
+    return State(*(side_by_side(arrays, len(states)) for arrays in zip(*states, strict=True)))
+
+
+def apart(state):
+    """Views, which follow the kernels' changes."""
+    return [State(*(array[..., lane] for array in state)) for lane in range(state.freedom.shape[-1])]
 
 
 def small_model(dates, **changes):
@@ -76,121 +101,201 @@ def statistics(model, state, y):
     return found
 
 
-def geweke(model, step, rounds):
-    work = np.empty((WORK_ROWS, len(model.targets) + 1))
+def sweep_once(model, state, work, random):
+    sampler.sweep(model, state, work, 1, random)
+
+
+def geweke(model, step, rounds, chains):
+    """The chains share the rounds, and are read end to end."""
     random = np.random.default_rng(1)
     reference = [statistics(model, state := from_prior(model, random), data(model, state, random)) for _ in range(5000)]
-    chain = []
-    for _ in range(rounds):
-        y = data(model, state, random)
-        step(model._replace(targets=y), state, work, random)
-        chain.append(statistics(model, state, y))
-    return z_scores(np.array(reference), np.array(chain))
+    states = apart(state := together([state, *(from_prior(model, random) for _ in range(chains - 1))]))
+    models = joined([model], chains)
+    work = work_for(models)
+    streams = source(chains, random)
+    found = [[] for _ in states]
+    for _ in range(rounds // chains):
+        for lane, own in enumerate(states):
+            models.targets[..., lane] = data(model, own, random)
+        step(models, state, work, streams)
+        for lane, own in enumerate(states):
+            found[lane].append(statistics(model, own, models.targets[..., lane]))
+    return z_scores(np.array(reference), np.concatenate(found))
 
 
-def test_the_joint_distribution_holds_with_every_part_on():
-    assert geweke(small_model(6), sweep_once, 40_000).max() < 3.7
+def test_the_joint_distribution_holds_with_every_part_on(chains):
+    assert geweke(small_model(6), sweep_once, 40_000, chains).max() < 3.7
 
 
-def test_it_holds_over_interior_blocks():
+def test_it_holds_over_interior_blocks(chains):
     """With 90 dates, some blocks of a log variance's path have a neighbour on each side."""
     steady = {"drift": Prior(-5.0, 0.7, 0.1, 0.4), "volatility": Prior(0.0, 0.7, 0.15, 0.4), "term_step": 0.05}
-    assert geweke(small_model(90, **steady), sweep_once, 20_000).max() < 3.7
+    assert geweke(small_model(90, **steady), sweep_once, 20_000, chains).max() < 3.7
 
 
-@njit
+@kernel
 def joint_moves_alone(model, state, work, random):
-    residuals = np.empty(model.targets.shape)
-    sampler._residuals(model, state, residuals)
-    shocks = np.empty((N, len(residuals)))
-    for t in range(len(residuals)):
-        shocks[:, t] = state.terms[t] @ residuals[t] / state.tail_scales[t]
+    model, state, work, random = folded((model, state, work, random), random)
+    sampler.find_residuals(model, state, work.residuals)
     for _ in range(10):
+        sampler.find_shocks(state, work.residuals, work.shocks)
         for series in range(N):
-            move_leverage(model, state, series, shocks[series], work, random)
-        weigh_shocks(state, shocks, work[0], work[1])
-        before = state.tail_scales.copy()
-        move_freedom(model, state, work[0], work[1], work[2:], random)
-        shocks *= before / state.tail_scales
+            move_leverage(model, state, series, work.shocks[series], work.rows, random)
+        weigh_shocks(state, work.shocks, work.rows[0], work.rows[1])
+        move_freedom(model, state, work.rows[0], work.rows[1], work.rows[2:], random)
 
 
 @pytest.mark.parametrize("dates", [6, 90])
-def test_the_joint_moves_alone_keep_the_joint_distribution(dates):
+def test_the_joint_moves_alone_keep_the_joint_distribution(dates, chains):
     """From independent draws of it, so that slow mixing hides nothing, and no other step can mend a fault."""
+
+    def watched(state):
+        path = np.diff(state.log_variances[0]) / state.sigmas[0]
+        scales = np.log(state.tail_scales)
+        parameters = [np.log(state.sigmas[0]), state.rhos[0] ** 2, np.log(state.freedom[0] - 2)]
+        return np.array([*parameters, np.mean(path**2), state.log_variances[0].mean(), scales.mean(), scales.std()])
+
     model = small_model(dates, drift=Prior(-5.0, 0.7, 0.1, 0.4), volatility=Prior(0.0, 0.7, 0.2, 0.4))
-    random, work = np.random.default_rng(0), np.empty((WORK_ROWS, dates + 1))
+    random = np.random.default_rng(0)
+    streams = source(chains, random)
     changes = []
-    for _ in range(3000):
-        state = from_prior(model, random)
-        y = data(model, state, random)
-
-        def watched(state=state):
-            path = np.diff(state.log_variances[0]) / state.sigmas[0]
-            scales = np.log(state.tail_scales)
-            parameters = [np.log(state.sigmas[0]), state.rhos[0] ** 2, np.log(state.freedom[0] - 2)]
-            return np.array([*parameters, np.mean(path**2), state.log_variances[0].mean(), scales.mean(), scales.std()])
-
-        before = watched()
-        joint_moves_alone(model._replace(targets=y), state, work, random)
-        changes.append(watched() - before)
+    for _ in range(3000 // chains):
+        before = [from_prior(model, random) for _ in range(chains)]
+        models = joined([model._replace(targets=data(model, own, random)) for own in before], chains)
+        joint_moves_alone(models, state := together(before), work_for(models), streams)
+        changes += [watched(new) - watched(old) for old, new in zip(before, apart(state), strict=True)]
     assert (np.abs(changes) > 0).mean() > 0.9
     assert (np.abs(np.mean(changes, axis=0)) < 3.5 * np.std(changes, axis=0) / np.sqrt(3000)).all()
 
 
-def test_it_holds_with_every_part_off():
+def test_it_holds_with_every_part_off(chains):
     off = {"drift": Prior(-3.0, 0.7, 0.0, 0.4), "volatility": Prior(0.0, 0.7, 0.0, 0.4)}
     model = small_model(6, **off, leverage_shape=0.0, term_step=0.0, tail_mean=0.0)
-    assert geweke(model, sweep_once, 15_000).max() < 3.7
+    assert geweke(model, sweep_once, 15_000, chains).max() < 3.7
 
 
-@njit
-def with_a_broken_block(model, state, work, random):
+@kernel
+def broken_block(state, work, random):
     """The t scales are drawn once more, from a conditional that forgets how fat the tails are."""
-    sweep_once(model, state, work, random)
-    shocks, freedom = work[:N, :-1].copy(), state.freedom[0]
-    residuals = np.empty(model.targets.shape)
-    sampler._residuals(model, state, residuals)
-    sampler.draw_volatilities(model, state, residuals, shocks, work, random)
+    state, work, random = folded((state, work, random), random)
+    freedom = state.freedom[0]
+    sampler.find_shocks(state, work.residuals, work.shocks)
     state.freedom[0] = 2 * freedom
-    weigh_shocks(state, shocks, work[0], work[1])
-    sampler.draw_tail_scales(state, work[0], work[1], random)
+    weigh_shocks(state, work.shocks, work.rows[0], work.rows[1])
+    draw_tail_scales(state, work.rows[0], work.rows[1], random)
     state.freedom[0] = freedom
 
 
-def test_it_fails_when_one_block_is_broken():
-    assert geweke(small_model(6), with_a_broken_block, 8_000).max() > 5
+def test_it_fails_when_one_block_is_broken(chains):
+    def with_a_broken_block(model, state, work, random):
+        sweep_once(model, state, work, random)
+        broken_block(state, work, random)
+
+    assert geweke(small_model(6), with_a_broken_block, 8_000, chains).max() > 5
 
 
-def test_the_smoother_matches_the_dense_posterior():
-    random, (dates, count, size) = np.random.default_rng(0), (7, 2, 3)
+@kernel
+def smooth(regression, found, watched, means, variances, paths, random):
+    regression, found, means, variances, paths, random = folded(
+        (regression, found, means, variances, paths, random), random
+    )
+    smoother.run_filter(regression, found, watched)
+    smoother.smoothed_means(regression, found, means)
+    smoother.smoothed_variances(regression, found, watched, variances)
+    for draw in range(len(paths)):
+        smoother.draw_path(regression, found, paths[draw], random)
+
+
+@pytest.mark.parametrize("size", [3, smoother.PAIR_SIZE, 9])
+def test_the_smoother_matches_the_dense_posterior(size, chains):
+    random, (dates, count) = np.random.default_rng(0), (7, 2)
     design, targets = random.normal(size=(dates, count, size)), random.normal(size=(dates, count))
     noise, steps, root = (
         random.uniform(0.5, 2, (dates, count)),
         random.uniform(0.1, 1, (dates, size)),
         random.normal(size=(size, size)),
     )
-    model, watched = Regression(design, targets, noise, steps, root), np.array([2, 0])
+    watched = np.array([2, 0])
     innovations = np.diag(steps.ravel())
     innovations[:size, :size] = root
     summed = np.kron(np.tri(dates), np.eye(size)) @ innovations
     weighted = np.einsum("ts,tik->tisk", np.eye(dates), design / noise[..., None]).reshape(dates * count, -1)
     covariance = np.linalg.inv(np.linalg.inv(summed @ summed.T) + weighted.T @ weighted)
-    mean, found = covariance @ weighted.T @ (targets / noise).ravel(), run_filter(model, watched)
-    np.testing.assert_allclose(smoothed_means(model, found).ravel(), mean)
+    mean = covariance @ weighted.T @ (targets / noise).ravel()
+
+    regression = smoother.Regression(*(side_by_side([one], chains) for one in (design, targets, noise, steps, root)))
+    _, found = smoother.allocate(dates, count, size, len(watched), chains)
+    shapes = (dates, size), (dates, len(watched)), (20_000 // chains, dates, size)
+    means, variances, paths = (lockstep.zeros(*shape, chains) for shape in shapes)
+    smooth(regression, found, watched, means, variances, paths, source(chains, random))
+    np.testing.assert_allclose(means[..., -1].ravel(), mean)
+    np.testing.assert_allclose(variances[..., -1], np.diag(covariance).reshape(dates, -1)[:, watched])
+    paths = np.moveaxis(paths, -1, 0).reshape(20_000, -1)
+    np.testing.assert_allclose(np.cov(paths.T), covariance, atol=0.04 * covariance.max())
+    assert (np.abs(paths.mean(axis=0) - mean) < 4 * np.sqrt(np.diag(covariance) / 20_000)).all()
+
+
+def started(seeds):
+    """A chain for each seed, with its own data, state and random stream."""
+    model = small_model(50, drift=Prior(-6.0, 0.7, 0.1, 0.4))
+    randoms = [np.random.default_rng(seed) for seed in seeds]
+    states = [from_prior(model, random) for random in randoms]
+    each = [model._replace(targets=data(model, *own)) for own in zip(states, randoms, strict=True)]
+    models = joined(each, len(seeds))
+    streams = side_by_side([first_words(own, np.random.default_rng(0)) for own in randoms], len(seeds))
+    return models, together(states), work_for(models), streams if len(seeds) > 1 else randoms[0]
+
+
+def test_what_is_observed_of_a_draw_matches_numpy(chains):
+    model, state, work, random = started(range(chains))
+    draw = draws.room_for_draw(model, N)
+    sums = draws.Sums(*(side_by_side([one], chains) for one in draws.empty_sums(small_model(50), N, True)))
+    sampler.sweep(model, state, work, 3, random)
+    for _ in range(2):
+        draws.observe(model, state, work, draw, sums, random)
+    np.testing.assert_array_equal(draw.links, state.coefficients[:, model.watched])
+    means, deviations = draw.means[:, model.watched], np.sqrt(draw.variances)
     np.testing.assert_allclose(
-        smoothed_variances(model, found, watched), np.diag(covariance).reshape(dates, -1)[:, watched]
+        sums[:3], 2 * np.array([means, norm.pdf(0, means, deviations), norm.sf(0, means, deviations)])
     )
-    draws = np.array([draw_path(model, found, random).ravel() for _ in range(20_000)])
-    np.testing.assert_allclose(np.cov(draws.T), covariance, atol=0.04 * covariance.max())
+
+    last = apart(state)[-1]
+    roots = np.linalg.inv(last.terms) * np.exp(last.log_variances[:, 1:].T / 2)[:, None]
+    covariances = roots @ roots.transpose(0, 2, 1) * last.freedom / (last.freedom - 2)
+    deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    correlations = covariances / deviations[:, None] / deviations[..., None]
+    np.testing.assert_allclose([draw.deviations[..., -1], sums.deviations[..., -1] / 2], [deviations, deviations])
+    np.testing.assert_allclose(sums.correlations[..., -1] / 2 + np.eye(N), correlations)
 
 
-def test_a_sweep_does_not_depend_on_what_the_scratch_space_held():
+def test_a_sweep_does_not_depend_on_what_the_scratch_space_held(chains):
+    def fill(arrays, filling):
+        for array in arrays:
+            fill(array, filling) if isinstance(array, tuple) else array.fill(filling)
+
     def after_sweeps(filling):
-        model, random = small_model(50), np.random.default_rng(0)
-        state = from_prior(model := model._replace(drift=Prior(-6.0, 0.7, 0.1, 0.4)), random)
-        model = model._replace(targets=data(model, state, random))
+        model, state, work, random = started(range(chains))
         for _ in range(20):
-            sweep_once(model, state, np.full((WORK_ROWS, 51), filling), random)
+            fill(work, filling)
+            sweep_once(model, state, work, random)
         return np.concatenate([array.ravel() for array in state])
 
-    np.testing.assert_array_equal(after_sweeps(0.0), after_sweeps(np.nan))
+    clean = after_sweeps(0.0)
+    assert np.isfinite(clean).all()
+    np.testing.assert_array_equal(clean, after_sweeps(np.nan))
+
+
+def test_a_chain_has_the_same_bits_in_any_lane_and_beside_any_others():
+    """Even beside a chain with absurd data, and one that has broken down."""
+
+    def after_sweeps(seeds, lane, spoil):
+        model, state, work, random = started(seeds)
+        if spoil:
+            model.targets[..., 0] *= 1e12
+            model.targets[7, 0, 1] = np.nan
+        sampler.sweep(model, state, work, 100, random)
+        return np.concatenate([array.ravel() for array in apart(state)[lane]])
+
+    first = after_sweeps(range(8), 2, spoil=False)
+    assert np.isfinite(first).all()
+    np.testing.assert_array_equal(first, after_sweeps([11, 12, 13, 14, 15, 2, 16, 17], 5, spoil=True))

@@ -5,11 +5,11 @@ from scipy import special, stats
 
 from spillnet.numerics.elementary import at_least, exp, log, log_gamma, normal_law, sqrt
 from spillnet.numerics.lockstep import WIDTH, anywhere, folded, side_by_side, where, zeros
-from spillnet.numerics.streams import fill_normals, gamma, lane_streams, normal, shared_uniform, uniform
+from spillnet.numerics.streams import fill_normals, first_words, gamma, normal, shared_uniform, uniform
 
 
 def streams(seeds=range(WIDTH)):
-    return lane_streams([np.random.default_rng(seed) for seed in seeds], np.random.default_rng(99))
+    return side_by_side([first_words(np.random.default_rng(one), np.random.default_rng(99)) for one in seeds], WIDTH)
 
 
 @njit

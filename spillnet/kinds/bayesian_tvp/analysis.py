@@ -1,6 +1,8 @@
-"""The stages of a job: one for each segment of the chains, with the models spread over chunks.
+"""The stages of a job: one for each segment of the chains, with the batches of models spread over chunks.
 
-Where even the shortest segment is too long for a chunk, the models run in a relay.
+Chains of several segments leave scratch between them. To bound it, the batches then run in waves: a wave takes all
+its segments, and its scratch is dropped as the next begins. Where even the shortest segment is too long for a chunk,
+the batches run in a relay.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,16 +19,12 @@ from spillnet.engine.journal import Journal
 from spillnet.engine.packing import packed, with_progress
 from spillnet.engine.relay import Entering, Leg, Relay, Stretch, together
 from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, Task, whole_table
+from spillnet.kinds.bayesian_tvp.batches import Batch, by_shape, chains_of, in_batches, width_for
+from spillnet.kinds.bayesian_tvp.budget import SETTING_UP, Budget
 from spillnet.kinds.bayesian_tvp.discoveries import final_links
-from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS, reversed_units, review_order
-from spillnet.kinds.bayesian_tvp.posterior import (
-    CORRELATION,
-    DEVIATIONS,
-    DIAGNOSTICS,
-    PARAMETERS,
-    Posterior,
-    band_draws,
-)
+from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS, checked_units, reversed_units, review_order
+from spillnet.kinds.bayesian_tvp.posterior import CORRELATION, DEVIATIONS, DIAGNOSTICS, PARAMETERS
+from spillnet.kinds.bayesian_tvp.sampling import Segment, draws_table, state_table
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit, averaged, list_units, unit_of
 from spillnet.specs import Notice
@@ -47,8 +45,6 @@ SMOOTHED = Notice(
     code="smoothed_estimates",
     message="Estimates are smoothed: a past date's value uses later data. Set data.end for what was known then.",
 )
-SETTING_UP = 4000 * costs.PYTHON_CALL
-"""One model, in each stage."""
 
 
 class Sampling(Task):
@@ -79,35 +75,41 @@ class BayesianTvp:
         units, warnings = list_units(self._data, spec, partial(self._afford_pairs, allowance))
         check_series_vary(self._data, together=spec.mode == "system")
         warnings = [*sample_warnings(self._data), *warnings, SMOOTHED]
-        largest = max(units, key=self._seconds)
-        links = sum(len(unit.dates) * unit.n_nodes * (unit.n_nodes - 1) for unit in units)
+        batches = self._batches_of(units)
+        budget = Budget(spec, self._banded_of(units))
+        links = sum(unit.n_links for unit in units)
         finishing = testing_seconds(self._data) + 6 * links * costs.STORED_ROW
-        memory_bytes = max(self._memory_bytes(largest), testing_bytes(self._data) + links * costs.HELD_ROW_BYTES)
-        units = units + reversed_units(units, spec)
-        seconds = sum(map(self._seconds, units))
+        combining_bytes = testing_bytes(self._data) + links * costs.HELD_ROW_BYTES
+        memory_bytes = max(combining_bytes, *map(budget.memory_bytes, batches))
+        seconds = sum(map(budget.seconds, batches))
         allowance.check(seconds + finishing, memory_bytes=memory_bytes)
 
+        table_bytes = sum(budget.table_bytes(unit.shape[0], unit.n_nodes) for unit in units)
+        longest = max(map(budget.seconds, batches))
+        scratch = max(map(budget.scratch_bytes, batches))
+        at_once = min(len(batches), together(scratch))
         # A segment is meant to take up to two chunks' time.
-        if self._relay.is_long(self._seconds(largest) * min(1, BLOCK_SWEEPS / spec.sweeps) / 2):
-            scratch = self._stored_bytes(largest, segments=3)
-            at_once = min(len(units), together(scratch))
-            stretch = Stretch(work="models", stop=len(units), seconds_each=seconds / len(units), together=at_once)
+        if self._relay.is_long(longest * min(1, BLOCK_SWEEPS / spec.sweeps) / 2):
+            stretch = Stretch(work="batches", stop=len(batches), seconds_each=seconds / len(batches), together=at_once)
             return Plan(
                 chunks=[Chunk(Entering(stretches=[stretch]), 0.0)],
-                result_bytes=sum(self._stored_bytes(unit, 1) for unit in units) + at_once * scratch,
-                memory_bytes=memory_bytes + 2 * self._stored_bytes(largest, 1),
+                result_bytes=table_bytes + at_once * scratch,
+                memory_bytes=memory_bytes + scratch,
                 later_seconds=self._relay.seconds_for([stretch]) + finishing,
                 warnings=warnings,
                 scratch_bytes=at_once * scratch,
             )
-        segments = Segments.of(spec, self._seconds(largest), self._chunk_seconds).count
-        chunks = self._chunks(units, segments)
+        segments = Segments.of(spec, longest, self._chunk_seconds).count
+        waves = [self._chunks(wave, budget, segments) for wave in self._waves(batches, budget, segments)]
+        in_all = segments * sum(chunk.seconds + costs.CHUNK for wave in waves for chunk in wave)
+        scratch_bytes = at_once * scratch if segments > 1 else 0
         return Plan(
-            chunks=chunks,
-            result_bytes=sum(self._stored_bytes(unit, segments) for unit in units),
+            chunks=waves[0],
+            result_bytes=table_bytes + scratch_bytes,
             memory_bytes=memory_bytes,
-            later_seconds=sum(chunk.seconds for chunk in chunks) * (segments - 1) + finishing,
+            later_seconds=in_all - sum(chunk.seconds + costs.CHUNK for chunk in waves[0]) + finishing,
             warnings=warnings,
+            scratch_bytes=scratch_bytes,
         )
 
     def membership(self) -> Membership:
@@ -124,42 +126,83 @@ class BayesianTvp:
         if isinstance(task, Entering):
             yield self._relay.enter(task.stretches, context)
         elif isinstance(task, Leg):
-            units = self._all_units[task.first : task.stop]
-            yield from self._relay.run(task, context, partial(self._pieces, units, 1, 0, context))
+            batches = self._batches_of(self._units)[task.first : task.stop]
+            yield from self._relay.run(task, context, partial(self._pieces, batches, 1, context))
         else:
-            units = [unit_of(self._data, nodes) for nodes in task.items]
-            yield from self._pieces(units, task.of, context.stage, context, Journal())
+            batches = in_batches((unit_of(self._data, nodes) for nodes in task.items), self._spec)
+            yield from self._pieces(batches, task.of, context, Journal())
             yield segments_piece(task.of)
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if self._relay.was_running(context):
             return self._relay.next_stage(context) or self._outcome(context)
         segments = planned_segments(context)
-        if context.stage < segments - 1:
-            return NextStage(self._chunks(self._all_units, segments))
-        return self._outcome(context)
+        budget = Budget(self._spec, self._banded)
+        waves = self._waves(self._batches_of(self._units), budget, segments)
+        wave, segment = divmod(context.stage, segments)
+        next_wave = (context.stage + 1) // segments
+        if next_wave == len(waves):
+            return self._outcome(context)
+        spent = self._spent(waves[wave], segment, is_last=next_wave > wave)
+        return NextStage(self._chunks(waves[next_wave], budget, segments), spent=spent)
 
     @cached_property
     def _units(self) -> list[Unit]:
         return list_units(self._data, self._spec)[0]
 
     @cached_property
-    def _all_units(self) -> list[Unit]:
-        """With those that check the order."""
-        return self._units + reversed_units(self._units, self._spec)
+    def _banded(self) -> frozenset[tuple[int, ...]]:
+        return self._banded_of(self._units)
 
-    def _pieces(
-        self, units: Sequence[Unit], segments: int, segment: int, context: Context, journal: Journal
-    ) -> Iterator[Piece]:
+    def _banded_of(self, units: list[Unit]) -> frozenset[tuple[int, ...]]:
+        """The columns of the models whose links need bands. The check of the order compares by them."""
+        spec = self._spec
+        wanted = units if spec.link_rule == "band" or self._weighs_links else checked_units(units, spec)
+        return frozenset(unit.columns for unit in wanted + reversed_units(units, spec))
+
+    @property
+    def _weighs_links(self) -> bool:
+        """Whether a table shows the bands, or the weighted measures that rest on them."""
+        return any(map(self._spec.keeps, ("links", "network", "centrality")))
+
+    def _batches_of(self, units: list[Unit]) -> list[Batch]:
+        """With the models that check the order."""
+        return in_batches(by_shape(units + reversed_units(units, self._spec), self._spec), self._spec)
+
+    def _waves(self, batches: list[Batch], budget: Budget, segments: int) -> list[list[Batch]]:
+        if segments == 1 or self._spec.planned_earlier:
+            return [batches]
+        size = together(max(map(budget.scratch_bytes, batches)))
+        return [batches[first : first + size] for first in range(0, len(batches), size)]
+
+    def _spent(self, wave: list[Batch], segment: int, is_last: bool) -> list[str]:
+        """The scratch that this segment has used up."""
+        units = [unit for batch in wave for unit in batch.units]
+        chains = [(unit, chain) for unit in units for chain in range(chains_of(unit, self._spec))]
+        states = [state_table(*chain, segment - 1) for chain in chains] if segment else []
+        return states + ([draws_table(*chain) for chain in chains] if is_last else [])
+
+    def _chunks(self, wave: list[Batch], budget: Budget, segments: int) -> list[Chunk]:
+        """Those of one stage."""
+
+        def task(held: list[Batch]) -> Task:
+            return Sampling(items=[unit.columns[: unit.n_nodes] for batch in held for unit in batch.units], of=segments)
+
+        return packed(((batch, budget.segment_seconds(batch, segments)) for batch in wave), self._chunk_seconds, task)
+
+    def _pieces(self, batches: Sequence[Batch], segments: int, context: Context, journal: Journal) -> Iterator[Piece]:
         cuts = Segments(self._spec, segments)
-        for unit, report, inner in with_progress(units, context, journal):
-            yield from Posterior(unit, self._spec, context).run_segment(cuts, segment, report, inner)
+        segment = Segment(self._spec, context, cuts, context.stage % segments, self._banded)
+        for batch, report, inner in with_progress(batches, context, journal):
+            yield from segment.run(batch, report, inner)
 
     def _afford_pairs(self, allowance: Allowance, pairs: int, dates: int) -> None:
-        """By what so many pairs, with so many dates in all, cost without controls."""
+        """By what so many pairs, with so many dates in all, cost without controls and with no lane to spare."""
         if pairs:
-            seconds = pairs * (SETTING_UP + self._spec.chains * self._chain_seconds(2, dates / pairs))
-            allowance.check(seconds, dates * self._table_bytes(2), 2 * dates * costs.HELD_ROW_BYTES)
+            budget = Budget(self._spec)
+            width = width_for(dates / pairs, 2, self._spec)
+            seconds = pairs * (SETTING_UP + self._spec.chains / width * budget.pass_seconds(dates / pairs, 2, width))
+            allowance.check(seconds, budget.table_bytes(dates, 2), 2 * dates * costs.HELD_ROW_BYTES)
 
     def _outcome(self, context: Context) -> Outcome:
         data = self._data
@@ -167,18 +210,17 @@ class BayesianTvp:
         dates = data.dates[min(unit.rows.start for unit in units) + 1 : max(unit.rows.stop for unit in units)]
         parts = list(final_links(self._spec, dates, data.nodes, context))
         # A job that was planned earlier has stored its links as they are.
-        level = None if self._spec.planned_earlier else self._spec.level
+        level = self._spec.level if self._weighs_links and not self._spec.planned_earlier else None
         links = summarise_links(parts or context.read("links"), dates, data, level)
         diagnostics, warnings = review_diagnostics(whole_table(context, "diagnostics"))
         order, order_warnings = review_order(parts, list(context.read(REVERSED_LINKS)), self._spec)
+        pieces = [*(("links", part) for part in parts), *links.pieces]
+        if self._spec.keeps("volatility"):
+            pieces.append(("volatility", self._mean_volatility(dates, context)))
         outcome = Outcome(
             summary=links.summary | order | {"models": len(units), "diagnostics": diagnostics},
             warnings=warnings + order_warnings,
-            pieces=[
-                *(("links", part) for part in parts),
-                *links.pieces,
-                ("volatility", self._mean_volatility(dates, context)),
-            ],
+            pieces=[(name, rows) for name, rows in pieces if self._spec.keeps(name)],
         )
         return with_tests(outcome, data, context)
 
@@ -193,42 +235,3 @@ class BayesianTvp:
             np.add.at(counts, (rows, columns), 1)
         means = grid_table({"date": dates, "series": nodes}, {"value": sums / np.maximum(counts, 1)})
         return means.filter(counts.ravel() > 0)
-
-    def _chunks(self, units: list[Unit], segments: int) -> list[Chunk]:
-        """Those of one stage."""
-        items = ((unit.columns[: unit.n_nodes], SETTING_UP + self._seconds(unit) / segments) for unit in units)
-        return packed(items, self._chunk_seconds, lambda held: Sampling(items=held, of=segments))
-
-    def _seconds(self, unit: Unit) -> float:
-        """For all of one model's chains."""
-        chains = 1 if unit.is_reversed else self._spec.chains
-        return chains * self._chain_seconds(len(unit.columns), len(unit.dates))
-
-    def _chain_seconds(self, n: int, dates: float) -> float:
-        spec = self._spec
-        coefficients = n * (n + 1)
-        sweep_a_date = 14 * coefficients * costs.RANDOM_DRAW + 2 * n * coefficients**2 * costs.LOOP_PRODUCT
-        observing_a_date = 50 * n**2 * costs.CELL + 3 * n**6 * costs.LOOP_PRODUCT
-        sweep = 4 * costs.PYTHON_CALL + dates * sweep_a_date
-        observing = 10 * costs.PYTHON_CALL + dates * observing_a_date
-        return spec.sweeps * sweep + spec.draws * observing
-
-    def _band_draws(self, unit: Unit) -> int:
-        """The links that are kept for one model's bands, over all its chains and dates."""
-        links = len(unit.dates) * unit.n_nodes**2
-        return self._spec.chains * min(self._spec.draws, band_draws(links)) * links
-
-    def _table_bytes(self, nodes: int) -> int:
-        """For one date of one model."""
-        return 6 * costs.STORED_ROW_BYTES * nodes**2
-
-    def _stored_bytes(self, unit: Unit, segments: int) -> int:
-        tables = len(unit.dates) * self._table_bytes(unit.n_nodes)
-        if segments == 1:
-            return tables
-        state = 8 * costs.NUMBER_BYTES * len(unit.dates) * len(unit.columns) ** 2
-        return tables + costs.NUMBER_BYTES // 2 * self._band_draws(unit) + state * self._spec.chains * (segments - 1)
-
-    def _memory_bytes(self, unit: Unit) -> int:
-        filter_variances = len(unit.dates) * unit.n_nodes**2 * len(unit.columns) ** 2
-        return costs.NUMBER_BYTES * (5 * self._band_draws(unit) // 2 + 5 * filter_variances)

@@ -21,11 +21,14 @@ LEAST_AGREEMENT_PERCENT = 50
 FEWEST_LINKED_PERCENT = 2
 
 
-def reversed_units(units: list[Unit], spec: TvpSpec) -> list[Unit]:
+def checked_units(units: list[Unit], spec: TvpSpec) -> list[Unit]:
     if not spec.check_order:
         return []
-    chosen = np.unique(np.linspace(0, len(units) - 1, MOST_CHECKED).round().astype(int))
-    return [unit_of(units[at].data, units[at].columns[: units[at].n_nodes][::-1]) for at in chosen]
+    return [units[at] for at in np.unique(np.linspace(0, len(units) - 1, MOST_CHECKED).round().astype(int))]
+
+
+def reversed_units(units: list[Unit], spec: TvpSpec) -> list[Unit]:
+    return [unit_of(unit.data, unit.columns[: unit.n_nodes][::-1]) for unit in checked_units(units, spec)]
 
 
 def review_order(

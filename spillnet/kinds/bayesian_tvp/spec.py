@@ -7,7 +7,7 @@ from pydantic import Field
 
 from spillnet.arrays import Array
 from spillnet.models.tvp.chain import link_positions
-from spillnet.models.tvp.sampler import Model
+from spillnet.models.tvp.model import Model
 from spillnet.models.tvp.volatility import Prior
 from spillnet.specs import Count, Spec
 from spillnet.toolkit.link_evidence import LinkRule, LinkSpec

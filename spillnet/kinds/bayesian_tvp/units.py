@@ -37,6 +37,16 @@ class Unit:
         return self.names[: self.n_nodes]
 
     @property
+    def shape(self) -> tuple[int, int]:
+        """Its dates and its series."""
+        return self.rows.stop - self.rows.start - 1, len(self.columns)
+
+    @property
+    def n_links(self) -> int:
+        """Over all dates."""
+        return self.shape[0] * self.n_nodes * (self.n_nodes - 1)
+
+    @property
     def is_reversed(self) -> bool:
         """Whether it only serves to check the order."""
         return self.columns[0] > self.columns[1]

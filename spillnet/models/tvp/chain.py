@@ -1,35 +1,15 @@
-"""One chain on standardised series, and what is observed of its draws."""
-
-from typing import NamedTuple
+"""One chain on standardised series: its links, its start and its prior."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from spillnet.arrays import Array, Integers
 from spillnet.models.tvp.model import Model, State
-from spillnet.models.tvp.sampler import sweep
-from spillnet.models.tvp.smoother import smoothed_means, smoothed_variances
 
 PRIOR_PATHS = 200
 # Keeps the variances of a very wide prior finite.
 LARGEST_LOG_DRIFT = 100
 # The deviation of the chains' first log variances about the prior's mean.
 START_SPREAD = 0.5
-# Rounding can make a tiny smoothed variance negative.
-SMALLEST_VARIANCE = 1e-12
-
-
-class Draw(NamedTuple):
-    links: Array
-    """(date, link)."""
-    link_means: Array
-    """The mean of the links' normal, given all else."""
-    link_densities: Array
-    """The conditional normal's density at zero."""
-    link_positives: Array
-    """Its probability above zero."""
-    covariances: Array
-    """(date, series, series): of the errors."""
 
 
 def link_positions(n: int, nodes: int) -> Integers:
@@ -66,33 +46,6 @@ def start(model: Model, random: np.random.Generator) -> State:
         paths += step * random.normal(size=paths.shape) / np.sqrt(2)
     state.terms[:] += np.tril(model.term_step * random.normal(size=state.terms.shape), -1) / np.sqrt(2)
     return state
-
-
-def observe_sweep(model: Model, state: State, sweeps: int, random: np.random.Generator) -> Draw:
-    """Sweep, and observe the last draw.
-
-    The Bayes factor for "no link" is the Savage-Dickey ratio: the mean over draws of `link_densities`,
-    over `prior_density_at_zero`.
-    """
-    regression, filtered = sweep(model, state, sweeps, random)
-    means = smoothed_means(regression, filtered)[:, model.watched]
-    variances = np.maximum(smoothed_variances(regression, filtered, model.watched), SMALLEST_VARIANCE)
-    densities = np.exp(-(means**2) / (2 * variances)) / np.sqrt(2 * np.pi * variances)
-    positives = ndtr(means / np.sqrt(variances))
-    return Draw(state.coefficients[:, model.watched], means, densities, positives, error_covariances(model, state))
-
-
-def error_covariances(model: Model, state: State) -> Array:
-    """(date, series, series): A⁻¹ diag(exp h) A⁻¹', times nu / (nu - 2) under Student-t errors."""
-    n = state.terms.shape[1]
-    roots = np.eye(n) * np.exp(state.log_variances[:, 1:].T / 2)[:, None]
-    for i in range(1, n):  # A^-1 H^(1/2), by forward substitution on all dates at once.
-        roots[:, i] -= np.einsum("tj,tjk->tk", state.terms[:, i, :i], roots[:, :i])
-    covariances: Array = np.einsum("tik,tjk->tij", roots, roots)
-    if model.tail_mean:
-        freedom = state.freedom[0]
-        covariances *= freedom / (freedom - 2)
-    return covariances
 
 
 def prior_density_at_zero(model: Model, random: np.random.Generator) -> Array:

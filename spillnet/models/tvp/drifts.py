@@ -4,98 +4,116 @@ Given a coefficient's path, ln q can hardly move, and the other way round. So it
 the coefficient's steps, and once given those steps over sqrt(q), which is called interweaving.
 """
 
-import numpy as np
-
 from spillnet.arrays import Array
 from spillnet.models.tvp.model import Model, State
 from spillnet.models.tvp.smoother import Regression
-from spillnet.models.tvp.volatility import LOG_VARIANCE_BOUND, Prior, draw_constant, draw_log_variances, draw_step_law
+from spillnet.models.tvp.volatility import (
+    LOG_VARIANCE_BOUND,
+    Prior,
+    accepts,
+    draw_constant,
+    draw_log_variances,
+    draw_step_law,
+    take,
+)
 from spillnet.numerics.compiled import inner_kernel
-from spillnet.numerics.vectors import dot, exp
-
-Generator = np.random.Generator
+from spillnet.numerics.elementary import exp, log, sqrt
+from spillnet.numerics.lockstep import anywhere, dot, where
+from spillnet.numerics.streams import Random, fill_normals, normal, uniform
 
 
 @inner_kernel
-def draw_drifts(model: Model, state: State, steps: Array, work: Array, random: Generator) -> None:
+def draw_drifts(model: Model, state: State, steps: Array, work: Array, random: Random) -> None:
     """ln q given the coefficients' steps: plain stochastic volatility. steps: (date - 1,), scratch."""
     for k in range(len(state.log_drifts)):
         for t in range(len(steps)):
             steps[t] = state.coefficients[t + 1, k] - state.coefficients[t, k]
         path = state.log_drifts[k]
+        sigma = state.drift_sigmas[k]
         if model.drift.sigma_median:
-            draw_log_variances(path, steps, state.drift_sigmas[k], 0.0, model.drift, work, random)
-            state.drift_sigmas[k] = draw_step_law(path, steps, state.drift_sigmas[k], 0.0, 0.0, model.drift, random)[0]
+            rho = 0 * sigma  # Of sigma's type, so that h and ln q share their machine code.
+            draw_log_variances(path, steps, sigma, rho, model.drift, work, random)
+            state.drift_sigmas[k] = draw_step_law(path, steps, sigma, rho, 0.0, model.drift, random)[0]
         else:
             draw_constant(path, steps, model.drift, random)
 
 
 @inner_kernel
 def interweave(
-    model: Model, state: State, regression: Regression, errors: Array, precisions: Array, work: Array, random: Generator
+    model: Model, state: State, regression: Regression, errors: Array, precisions: Array, work: Array, random: Random
 ) -> None:
     """ln q again, now with the standardised steps held, so that the coefficient's path follows it.
 
     A path is its first value, the level, plus a shape that starts at zero. A Metropolis test of the
     new shape has the level integrated out, and then the level is drawn.
 
-    precisions: (date, series), of the regression's noise. `errors`, of that shape, is scratch.
+    `errors` and `precisions` are (date, series), and scratch.
     """
     dates, n, size = regression.design.shape
     log_drift = work[0, :dates]
     shape = work[1]
-    ratios = work[2]
     for t in range(dates):
         for i in range(n):
             errors[t, i] = regression.targets[t, i] - dot(regression.design[t, i], state.coefficients[t], size)
+            precisions[t, i] = 1 / regression.noise[t, i] ** 2
     for k in range(size):
         path = state.coefficients[:, k]
         old = state.log_drifts[k]
-        design = regression.design[:, :, k]
+        # A is triangular, so a series' coefficients are absent from the rows above its own.
+        top = k // (size // n)
+        design = regression.design[:, top:, k]
+        own_errors = errors[:, top:]
         sigma = _propose_drift(old, state.drift_sigmas[k], model.drift, log_drift, random)
-        if not _reshape_path(path, old, log_drift, ratios, shape):
-            continue
-        gain, shift, precision = _weigh_shape(path, shape, design, errors, precisions, model.coefficient_deviation)
-        if np.log(random.random()) < gain:
-            level = (shift + np.sqrt(precision) * random.standard_normal()) / precision
-            state.drift_sigmas[k] = sigma
+        inside = _reshape_path(path, old, log_drift, shape)
+        gain, shift, precision = _weigh_shape(
+            path, shape, design, own_errors, precisions[:, top:], model.coefficient_deviation
+        )
+        accepted = accepts(gain, inside, random)
+        level = (shift + sqrt(precision) * normal(random, accepted)) / precision
+        state.drift_sigmas[k] = where(accepted, sigma, state.drift_sigmas[k])
+        take(accepted, log_drift, old)
+        if anywhere(accepted):
             for t in range(dates):
-                for i in range(n):
-                    errors[t, i] -= design[t, i] * (level + shape[t] - path[t])
-                path[t] = level + shape[t]
-                old[t] = log_drift[t]
+                new = where(accepted, level + shape[t], path[t])
+                for i in range(n - top):
+                    own_errors[t, i] -= design[t, i] * (new - path[t])
+                path[t] = new
 
 
 @inner_kernel
-def _propose_drift(old: Array, sigma: float, prior: Prior, new: Array, random: Generator) -> float:
+def _propose_drift(old: Array, sigma: float, prior: Prior, new: Array, random: Random) -> float:
     """Fill `new` with a path of ln q, and return its sigma.
 
     Each standard normal behind the old ones becomes kept * itself + fresh * a new one, with
     kept² + fresh² = 1. That leaves the prior unchanged, so the test needs the likelihood alone.
     """
-    fresh = random.random() ** 2
-    kept = np.sqrt(1 - fresh**2)
-    new[0] = prior.start_mean + kept * (old[0] - prior.start_mean)
-    new[0] += fresh * prior.start_deviation * random.standard_normal()
-    new_sigma = 0.0
+    fresh = uniform(random, True) ** 2
+    kept = sqrt(1 - fresh**2)
+    level = prior.start_mean + kept * (old[0] - prior.start_mean)
+    level += fresh * prior.start_deviation * normal(random, True)
+    new_sigma = held = 0.0
     if prior.sigma_median:
-        new_sigma = prior.sigma_median * (sigma / prior.sigma_median) ** kept
-        new_sigma *= exp(fresh * prior.sigma_log_deviation * random.standard_normal())
-    held = kept * new_sigma / sigma if new_sigma else 0.0
+        score = kept * log(sigma / prior.sigma_median) + fresh * prior.sigma_log_deviation * normal(random, True)
+        new_sigma = prior.sigma_median * exp(score)
+        held = kept * new_sigma / sigma
+    fill_normals(random, new[1:])
+    new[0] = level
     for t in range(1, len(new)):
-        new[t] = new[t - 1] + held * (old[t] - old[t - 1]) + fresh * new_sigma * random.standard_normal()
+        level += held * (old[t] - old[t - 1]) + fresh * new_sigma * new[t]
+        new[t] = level
     return new_sigma
 
 
 @inner_kernel
-def _reshape_path(path: Array, old: Array, new: Array, ratios: Array, shape: Array) -> bool:
+def _reshape_path(path: Array, old: Array, new: Array, shape: Array) -> bool:
     """Fill `shape` with the path's steps, scaled by sqrt(new q / old q). Returns whether `new` is within bounds."""
     for t in range(len(new)):
-        ratios[t] = exp((new[t] - old[t]) / 2)
-    shape[0] = 0.0
+        shape[t] = exp(0.5 * (new[t] - old[t]))
+    shape[0] = moved = 0.0
     inside = True
     for t in range(1, len(new)):
-        shape[t] = shape[t - 1] + ratios[t] * (path[t] - path[t - 1])
+        moved += shape[t] * (path[t] - path[t - 1])
+        shape[t] = moved
         inside &= abs(new[t]) < LOG_VARIANCE_BOUND
     return inside
 
@@ -110,19 +128,18 @@ def _weigh_shape(
     normal with mean shift / precision, and integrating it out adds shift² / (2 precision).
     """
     dates, n = design.shape
-    precision = level_deviation**-2
-    gain = 0.0
-    old_shift = 0.0
-    new_shift = 0.0
+    precision = 1 / level_deviation**2
+    gain = old_shift = new_shift = 0.0
     for t in range(dates):
         weight = pull = 0.0
         for i in range(n):
             weighted = design[t, i] * precisions[t, i]
             weight += weighted * design[t, i]
-            pull += weighted * (errors[t, i] + design[t, i] * path[t])
+            pull += weighted * errors[t, i]
+        pull += weight * path[t]
         old_shape = path[t] - path[0]
-        gain += (shape[t] - old_shape) * (pull - weight * (shape[t] + old_shape) / 2)
-        old_shift = old_shift + pull - weight * old_shape
-        new_shift = new_shift + pull - weight * shape[t]
+        gain += (shape[t] - old_shape) * (pull - 0.5 * weight * (shape[t] + old_shape))
+        old_shift += pull - weight * old_shape
+        new_shift += pull - weight * shape[t]
         precision += weight
     return gain + (new_shift**2 - old_shift**2) / (2 * precision), new_shift, precision

@@ -16,14 +16,18 @@ from spillnet.models.tvp.volatility import (
     INVERSE_PIVOTS,
     PULL,
     Prior,
+    accepts,
     expand,
     propose,
     sigma_prior,
+    take,
+    total,
 )
 from spillnet.numerics.compiled import inner_kernel
-from spillnet.numerics.vectors import exp, log
+from spillnet.numerics.elementary import at_least, exp, log, sqrt
+from spillnet.numerics.lockstep import where
+from spillnet.numerics.streams import Random, normal
 
-Generator = np.random.Generator
 # A step's deviation, and the number of dates beyond which it shrinks as their root.
 RHO_STEP = 0.45
 LOG_SIGMA_STEP = 0.3
@@ -37,7 +41,7 @@ PIVOTS_AT_A_TIME = 8
 
 
 @inner_kernel
-def move_leverage(model: Model, state: State, series: int, shocks: Array, work: Array, random: Generator) -> None:
+def move_leverage(model: Model, state: State, series: int, shocks: Array, work: Array, random: Random) -> None:
     """rho, sigma and h together. Under each (rho, sigma), a Gauss-Newton step from a guess gives a normal for h.
 
     The new h has the same standard scores under its normal. shocks: (date,). work: (WORK_ROWS, date + 1).
@@ -45,97 +49,99 @@ def move_leverage(model: Model, state: State, series: int, shocks: Array, work: 
     path = state.log_variances[series]
     size = len(path)
     prior = model.volatility
+    shape = model.leverage_shape
     sigma = state.sigmas[series]
     rho = state.rhos[series]
-    reach = min(1.0, np.sqrt(SHORT_SAMPLE / size))
-    new_sigma = sigma * exp(reach * LOG_SIGMA_STEP * random.standard_normal())
-    new_rho = rho + reach * RHO_STEP * random.standard_normal() if model.leverage_shape else rho
-    if abs(new_rho) >= 1:
-        return
-    guess = work[0, :size]
-    scores = work[1, :size]
-    normal = work[2 : 2 + EXPANSION_ROWS]
-    proposal = work[2 + EXPANSION_ROWS, :size]
-    terms = work[3 + EXPANSION_ROWS]
-    _guess_path(shocks, prior, guess, scores, normal)
+    reach = sqrt(SHORT_SAMPLE / max(size, SHORT_SAMPLE))
+    new_sigma = sigma * exp(reach * LOG_SIGMA_STEP * normal(random, True))
+    new_rho = rho + reach * RHO_STEP * normal(random, True) if shape else rho
+    possible = abs(new_rho) < 1
+    new_rho = where(possible, new_rho, rho)
+    guess = work[EXPANSION_ROWS, :size]
+    scores = work[EXPANSION_ROWS + 1, :size]
+    proposal = work[EXPANSION_ROWS + 2, :size]
+    costs = work[EXPANSION_ROWS + 3, : size - 1]
+    first = len(path) - size  # A literal 0 would get its own `expand`.
 
-    expand(guess, shocks, 0, size, sigma, rho, prior, normal)
-    _standard_scores(guess, path, normal, scores)
-    gain = -_log_volume(normal, size) - _path_density(path, shocks, sigma, rho, model, terms)
-    expand(guess, shocks, 0, size, new_sigma, new_rho, prior, normal)
-    if not propose(guess, proposal, scores, 0, size, normal):
-        return
-    gain += _log_volume(normal, size) + _path_density(proposal, shocks, new_sigma, new_rho, model, terms)
-    if np.log(random.random()) < gain:
-        state.sigmas[series] = new_sigma
-        state.rhos[series] = new_rho
-        for t in range(size):
-            path[t] = proposal[t]
+    _smooth_squares(shocks, guess)
+    for t in range(size):
+        scores[t] = 0.0
+    no_rho = 0 * rho  # Of rho's type, so that `expand` is compiled once.
+    expand(guess, first, guess, shocks, no_rho + prior.sigma_median, no_rho, prior, work)
+    propose(guess, scores, work, guess)
+
+    expand(guess, first, guess, shocks, sigma, rho, prior, work)
+    _standard_scores(guess, path, work, scores)
+    gain = -_log_volume(work, size) - _path_density(path, shocks, sigma, rho, shape, prior, costs)
+    expand(guess, first, guess, shocks, new_sigma, new_rho, prior, work)
+    possible &= propose(guess, scores, work, proposal)
+    gain += _log_volume(work, size) + _path_density(proposal, shocks, new_sigma, new_rho, shape, prior, costs)
+    accepted = accepts(gain, possible, random)
+    state.sigmas[series] = where(accepted, new_sigma, sigma)
+    state.rhos[series] = where(accepted, new_rho, rho)
+    take(accepted, proposal, path)
 
 
 @inner_kernel
-def _guess_path(shocks: Array, prior: Prior, guess: Array, scratch: Array, normal: Array) -> None:
-    """The log of the squared shocks, smoothed both ways, and then one Gauss-Newton step under the prior's sigma."""
-    size = len(guess)
+def _smooth_squares(shocks: Array, guess: Array) -> None:
+    """The first guess at h: the log of the squared shocks, smoothed both ways."""
     level = 0.0
-    for shock in shocks:
-        level += shock * shock / len(shocks)
-    for t in range(1, size):
-        level += SMOOTHING * (shocks[t - 1] ** 2 - level)
-        scratch[t] = level
-    scratch[0] = scratch[1]
-    for t in range(size - 1, -1, -1):
-        level += SMOOTHING * (scratch[t] - level)
+    for t in range(len(shocks)):
+        level += shocks[t] ** 2
+    level /= len(shocks)
+    for t in range(len(shocks)):
+        level = (1 - SMOOTHING) * level + SMOOTHING * shocks[t] ** 2
+        guess[t + 1] = level
+    guess[0] = guess[1]
+    for t in range(len(guess) - 1, -1, -1):
+        level = (1 - SMOOTHING) * level + SMOOTHING * guess[t]
         guess[t] = level
-    for t in range(size):
-        guess[t] = log(max(guess[t], SMALLEST_VARIANCE))
-        scratch[t] = 0.0
-    expand(guess, shocks, 0, size, prior.sigma_median, 0.0, prior, normal)
-    propose(guess, guess, scratch, 0, size, normal)
+    for t in range(len(guess)):
+        guess[t] = log(at_least(guess[t], SMALLEST_VARIANCE))
 
 
 @inner_kernel
 def _standard_scores(guess: Array, path: Array, normal: Array, scores: Array) -> None:
     """The normals from which `propose` would make this path."""
-    size = len(path)
-    for t in range(size):
-        carried = normal[BELOW, t + 1] * (path[t + 1] - guess[t + 1]) if t + 1 < size else 0.0
-        scores[t] = (path[t] - guess[t] + carried - normal[PULL, t]) / np.sqrt(normal[INVERSE_PIVOTS, t])
+    carried = 0.0
+    for t in range(len(path) - 1, -1, -1):
+        move = path[t] - guess[t]
+        scores[t] = (move + carried - normal[PULL, t]) / sqrt(normal[INVERSE_PIVOTS, t])
+        carried = normal[BELOW, t] * move
 
 
 @inner_kernel
 def _log_volume(normal: Array, size: int) -> float:
     """ln |d path / d scores|."""
-    total = 0.0
+    found = 0.0
     for first in range(0, size, PIVOTS_AT_A_TIME):
         product = 1.0
         for t in range(first, min(first + PIVOTS_AT_A_TIME, size)):
             product *= normal[INVERSE_PIVOTS, t]
-        total += np.log(product)
-    return total / 2
+        found += log(product)
+    return 0.5 * found
 
 
 @inner_kernel
-def _path_density(path: Array, shocks: Array, sigma: float, rho: float, model: Model, terms: Array) -> float:
-    """The joint log density of the shocks, h, ln sigma and rho. `terms` is scratch."""
-    prior = model.volatility
+def _path_density(
+    path: Array, shocks: Array, sigma: float, rho: float, leverage_shape: float, prior: Prior, costs: Array
+) -> float:
+    """The joint log density of the shocks, h, ln sigma and rho. costs: (date,), scratch."""
     rest = 1 - rho**2
     precision = 1 / (sigma**2 * rest)
     now = path[1:]
     for t in range(len(shocks)):
-        shock = shocks[t] * exp(-now[t] / 2)
+        shock = shocks[t] * exp(-0.5 * now[t])
         surprise = now[t] - path[t] - rho * sigma * shock
-        terms[t] = now[t] + shock * shock + precision * surprise * surprise
-    total = ((path[0] - prior.start_mean) / prior.start_deviation) ** 2
-    for t in range(len(shocks)):
-        total += terms[t]
-    priors = sigma_prior(sigma, prior) + (model.leverage_shape - 1) * np.log(rest)
-    return float(priors + len(shocks) * np.log(precision) / 2 - total / 2)
+        costs[t] = now[t] + shock * shock + precision * surprise * surprise
+    start: float = ((path[0] - prior.start_mean) / prior.start_deviation) ** 2
+    priors = sigma_prior(sigma, prior) + (leverage_shape - 1) * log(rest)
+    return priors + 0.5 * (len(shocks) * log(precision) - start - total(costs))
 
 
 @inner_kernel
-def move_freedom(model: Model, state: State, squares: Array, tilts: Array, work: Array, random: Generator) -> None:
-    """nu and the lambdas together, given what `weigh_shocks` found. work: (3, date), scratch.
+def move_freedom(model: Model, state: State, squares: Array, tilts: Array, work: Array, random: Random) -> None:
+    """nu and the lambdas together, given what `weigh_shocks` found. work: (2, date), scratch.
 
     But for leverage, w = 1 / lambda is gamma of shape a = (nu + n) / 2 and rate b = (nu + the squared shocks) / 2.
     Its cube root c = (w b / a)^(1/3) is then nearly normal, of mean 1 - 1 / 9a and variance 1 / 9a (Wilson and
@@ -144,33 +150,30 @@ def move_freedom(model: Model, state: State, squares: Array, tilts: Array, work:
     scales = state.tail_scales
     dates = len(scales)
     freedom = state.freedom[0]
-    reach = min(1.0, np.sqrt(SHORT_SAMPLE / dates))
-    new_freedom = 2 + (freedom - 2) * exp(reach * LOG_FREEDOM_STEP * random.standard_normal())
+    reach = sqrt(SHORT_SAMPLE / max(dates, SHORT_SAMPLE))
+    new_freedom = 2 + (freedom - 2) * exp(reach * LOG_FREEDOM_STEP * normal(random, True))
     shape = (freedom + len(state.rhos)) / 2
     new_shape = (new_freedom + len(state.rhos)) / 2
-    narrowing = np.sqrt(shape / new_shape)
-    new_roots = work[0]
-    new_scales = work[1]
-    gains = work[2]
+    narrowing = sqrt(shape / new_shape)
+    offset = 1 - 1 / (9 * new_shape) - (1 - 1 / (9 * shape)) * narrowing
+    new_scales = work[0]
+    gains = work[1, :dates]
     for t in range(dates):
         rate = (freedom + squares[t]) / 2
         new_rate = (new_freedom + squares[t]) / 2
-        weight = 1 / scales[t] ** 2
+        root_weight = 1 / scales[t]
+        weight = root_weight**2
         root = exp(log(weight * rate / shape) / 3)
-        new_root = 1 - 1 / (9 * new_shape) + (root - 1 + 1 / (9 * shape)) * narrowing
+        new_root = offset + root * narrowing
         new_weight = new_root**3 * new_shape / new_rate
-        new_roots[t] = new_root
-        new_scales[t] = 1 / np.sqrt(new_weight)
+        new_root_weight = sqrt(new_weight)
+        new_scales[t] = 1 / new_root_weight
         # The Jacobian, (new w / w) (c / new c) narrowing, raises each power of w by one.
         powers = new_shape * log(new_weight) - shape * log(weight) + log(root / new_root)
-        gains[t] = powers + rate * weight - new_rate * new_weight + tilts[t] * (1 / new_scales[t] - 1 / scales[t])
-    gain = freedom_density(new_freedom, dates, model) - freedom_density(freedom, dates, model)
-    gain += dates * np.log(narrowing)
-    for t in range(dates):
-        if not new_roots[t] > 0:
-            return
-        gain += gains[t]
-    if np.log(random.random()) < gain:
-        state.freedom[0] = new_freedom
-        for t in range(dates):
-            scales[t] = new_scales[t]
+        gains[t] = powers + rate * weight - new_rate * new_weight + tilts[t] * (new_root_weight - root_weight)
+    gain = freedom_density(new_freedom, dates, model.tail_mean) - freedom_density(freedom, dates, model.tail_mean)
+    gain += dates * log(narrowing) + total(gains)
+    # A new root that is not positive has made the gain NaN.
+    accepted = accepts(gain, gain > -np.inf, random)
+    state.freedom[0] = where(accepted, new_freedom, freedom)
+    take(accepted, new_scales, scales)

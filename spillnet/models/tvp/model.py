@@ -8,12 +8,18 @@
     nu / lambda_t                           is chi-squared with nu degrees, which makes u Student-t
 
 e is standard normal, and has correlation rho with the same date's step of its h: the leverage.
+
+The kernels are written for one chain, and the shapes here are those that they see. They run as well on the lanes
+of `numerics.lockstep`, with a chain in each. To Python, every array of numbers has a last axis of chains.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spillnet.arrays import Array, Integers
-from spillnet.models.tvp.volatility import Prior
+from spillnet.models.tvp.smoother import Filter, Regression, allocate
+from spillnet.models.tvp.volatility import WORK_ROWS, Prior
+from spillnet.numerics.lockstep import side_by_side, zeros
 
 
 class Model(NamedTuple):
@@ -62,3 +68,59 @@ class State(NamedTuple):
     """(date,): sqrt(lambda)."""
     freedom: Array
     """nu, of size one."""
+
+
+class Work(NamedTuple):
+    """What a sweep works in. It needs nothing that an earlier one left there."""
+
+    regression: Regression
+    """Of the targets on the coefficients. Its noise is the deviation of A u, given h and lambda."""
+    filter: Filter
+    centre: Array
+    """(date, series): the mean of A u, given the same."""
+    residuals: Array
+    """(date, series): u."""
+    shocks: Array
+    """(series, date): A u / sqrt(lambda)."""
+    rows: Array
+    """(WORK_ROWS, 1 + date)."""
+    term_regression: Regression
+    """For a row of A. Like the rest, it has room for the last row."""
+    term_filter: Filter
+    term_path: Array
+    """(date, series - 1)."""
+    term_matrices: Array
+    """(3, series - 1, series - 1)."""
+
+
+def joined(models: Sequence[Model], width: int) -> Model:
+    """Models that differ in their data and their priors' `start_mean` alone, as one with a last axis of chains."""
+
+    def prior(priors: list[Prior]) -> Prior:
+        return priors[0]._replace(start_mean=side_by_side([one.start_mean for one in priors], width))  # type: ignore[arg-type]
+
+    return models[0]._replace(
+        regressors=side_by_side([model.regressors for model in models], width),
+        targets=side_by_side([model.targets for model in models], width),
+        drift=prior([model.drift for model in models]),
+        volatility=prior([model.volatility for model in models]),
+    )
+
+
+def work_for(model: Model) -> Work:
+    """model: from `joined`."""
+    dates, n, width = model.targets.shape
+    regression, found = allocate(dates, n, n * model.regressors.shape[1], len(model.watched), width)
+    term_regression, term_filter = allocate(dates, 1, n - 1, 0, width)
+    return Work(
+        regression=regression,
+        filter=found,
+        centre=zeros(dates, n, width),
+        residuals=zeros(dates, n, width),
+        shocks=zeros(n, dates, width),
+        rows=zeros(WORK_ROWS, dates + 1, width),
+        term_regression=term_regression,
+        term_filter=term_filter,
+        term_path=zeros(dates, n - 1, width),
+        term_matrices=zeros(3, n - 1, n - 1, width),
+    )

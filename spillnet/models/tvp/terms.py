@@ -8,86 +8,95 @@ whose coefficients a follow a random walk. Its steps have the covariance S = R R
 Wishart prior. The smoother wants independent steps, so it works on R⁻¹ a.
 """
 
-import numpy as np
-
 from spillnet.arrays import Array
-from spillnet.models.tvp.model import Model, State
-from spillnet.models.tvp.smoother import Regression, draw_path, run_filter
-from spillnet.numerics.compiled import kernel
-from spillnet.numerics.linear_algebra import add_scaled, cholesky, diagonal_matrix, multiply
-from spillnet.numerics.vectors import dot
+from spillnet.models.tvp.model import Model, State, Work
+from spillnet.models.tvp.smoother import Filter, Regression, clear, draw_path, run_filter
+from spillnet.numerics.compiled import inner_kernel
+from spillnet.numerics.elementary import sqrt
+from spillnet.numerics.lockstep import dot, reshaped
+from spillnet.numerics.streams import Random, gamma, normal
 
-Generator = np.random.Generator
 
-
-@kernel
-def draw_terms(
-    model: Model, state: State, row: int, residuals: Array, centre: Array, noise: Array, random: Generator
-) -> None:
-    """A row's S, and then its path. `residuals`, `centre` and `noise` are (date, series)."""
-    dates = len(residuals)
+@inner_kernel
+def draw_terms(model: Model, state: State, work: Work, row: int, random: Random) -> None:
+    """A row's S, and then its path, given `work.residuals`."""
+    dates = len(work.residuals)
+    regression, found = _narrowed(work.term_regression, work.term_filter, row)
+    path = reshaped(work.term_path, (dates, row))
+    matrices = reshaped(work.term_matrices, (3, row, row))
+    root, scale, bartlett = matrices[0], matrices[1], matrices[2]
+    clear(matrices)
     if model.term_step:
-        root, inverse = _step_roots(model, state.terms, row, random)
+        _scale_root(state.terms, row, model.term_weight * model.term_step**2, scale)
+        _bartlett_triangle(model.term_weight + row + dates, bartlett, random)
     else:
-        root = inverse = diagonal_matrix(row, 1.0)
-    design = np.zeros((dates, 1, row))
-    targets = np.empty((dates, 1))
-    own_noise = np.empty((dates, 1))
-    for t in range(dates):
-        targets[t, 0] = residuals[t, row] - centre[t, row]
-        own_noise[t, 0] = noise[t, row]
         for j in range(row):
-            for m in range(row):
-                design[t, 0, m] -= residuals[t, j] * root[j, m]
-    steps = np.full((dates, row), 1.0 if model.term_step else 0.0)
-    regression = Regression(design, targets, own_noise, steps, inverse * model.term_deviation)
-    none_watched = model.watched[:0]
-    path = draw_path(regression, run_filter(regression, none_watched), random)
+            scale[j, j] = bartlett[j, j] = 1.0
+    _step_roots(scale, bartlett, root, regression.first_root)
+    for j in range(row):
+        for m in range(row):
+            regression.first_root[j, m] *= model.term_deviation
+
+    for t in range(dates):
+        regression.targets[t, 0] = work.residuals[t, row] - work.centre[t, row]
+        regression.noise[t, 0] = work.regression.noise[t, row]
+        for m in range(row):
+            regressor = 0.0
+            for j in range(row):
+                regressor -= work.residuals[t, j] * root[j, m]
+            regression.design[t, 0, m] = regressor
+            regression.steps[t, m] = 1.0 if model.term_step else 0.0
+    run_filter(regression, found, model.watched[:0])
+    draw_path(regression, found, path, random)
     for t in range(dates):
         for j in range(row):
             state.terms[t, row, j] = dot(root[j], path[t], row)
 
 
-@kernel
-def _step_roots(model: Model, terms: Array, row: int, random: Generator) -> tuple[Array, Array]:
-    """A draw of R, and its inverse. With C C' the posterior's scale and B Bartlett's triangle, R = C B'⁻¹."""
-    scale = diagonal_matrix(row, model.term_weight * model.term_step**2)
+@inner_kernel
+def _narrowed(room: Regression, found: Filter, size: int) -> tuple[Regression, Filter]:
+    """The last row's arrays, for a row with fewer terms."""
+    dates = len(room.design)
+    design = reshaped(room.design, (dates, 1, size))
+    steps = reshaped(room.steps, (dates, size))
+    gains = reshaped(found.gains, (dates, 1, size))
+    matrix = reshaped(found.matrix, (size, size))
+    return (
+        Regression(design, room.targets, room.noise, steps, reshaped(room.first_root, (size, size))),
+        Filter(gains, found.precisions, found.rows, found.errors, matrix, found.vector[:size]),
+    )
+
+
+@inner_kernel
+def _scale_root(terms: Array, row: int, prior_scale: float, root: Array) -> None:
+    """Fill `root` with the lower triangle C, where C C' is the scale of S's posterior."""
     for j in range(row):
         for m in range(j + 1):
+            entry = prior_scale if m == j else 0.0
             for t in range(1, len(terms)):
-                scale[j, m] += (terms[t, row, j] - terms[t - 1, row, j]) * (terms[t, row, m] - terms[t - 1, row, m])
-    cholesky(scale, 0.0)
-    bartlett = _bartlett_triangle(row, model.term_weight + row + len(terms), random)
-    root = _times_transposed(scale, _invert_lower(bartlett))
-    inverse = _times_transposed(bartlett.T.copy(), _invert_lower(scale).T.copy())
-    return root, inverse
+                entry += (terms[t, row, j] - terms[t - 1, row, j]) * (terms[t, row, m] - terms[t - 1, row, m])
+            entry -= dot(root[j], root[m], m)
+            root[j, m] = sqrt(entry) if m == j else entry / root[m, m]
 
 
-@kernel
-def _bartlett_triangle(size: int, freedom: float, random: Generator) -> Array:
-    """B, such that B B' is Wishart with a unit scale."""
-    triangle = np.zeros((size, size))
+@inner_kernel
+def _bartlett_triangle(freedom: float, triangle: Array, random: Random) -> None:
+    """Fill the lower `triangle` with B, such that B B' is Wishart with a unit scale."""
+    for j in range(len(triangle)):
+        triangle[j, j] = sqrt(2 * gamma(random, (freedom - j) / 2))
+        for m in range(j):
+            triangle[j, m] = normal(random, True)
+
+
+@inner_kernel
+def _step_roots(scale: Array, bartlett: Array, root: Array, inverse: Array) -> None:
+    """R = C B'⁻¹ and its inverse B' C⁻¹, by substitution along each row."""
+    size = len(root)
     for j in range(size):
-        triangle[j, j] = np.sqrt(2 * random.standard_gamma((freedom - j) / 2))
-        for m in range(j):
-            triangle[j, m] = random.standard_normal()
-    return triangle
-
-
-@kernel
-def _invert_lower(matrix: Array) -> Array:
-    inverse = diagonal_matrix(len(matrix), 1.0)
-    for j in range(len(matrix)):
-        for m in range(j):
-            add_scaled(inverse[j], inverse[m], -matrix[j, m])
-        for m in range(j + 1):
-            inverse[j, m] /= matrix[j, j]
-    return inverse
-
-
-@kernel
-def _times_transposed(left: Array, right: Array) -> Array:
-    product = np.empty((len(left), len(right)))
-    for j in range(len(left)):
-        multiply(right, left[j], product[j])
-    return product
+        for m in range(size):
+            root[j, m] = (scale[j, m] - dot(root[j], bartlett[m], m)) / bartlett[m, m]
+        for m in range(size - 1, -1, -1):
+            entry = bartlett[m, j]
+            for k in range(m + 1, size):
+                entry -= inverse[j, k] * scale[k, m]
+            inverse[j, m] = entry / scale[m, m]

@@ -14,15 +14,16 @@ import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.numerics.compiled import inner_kernel
-from spillnet.numerics.vectors import exp
+from spillnet.numerics.elementary import exp, log, sqrt
+from spillnet.numerics.lockstep import anywhere, where
+from spillnet.numerics.streams import Random, fill_normals, gamma, normal, shared_uniform, uniform
 
-Generator = np.random.Generator
 BLOCK_LENGTH = 40
-# The rows of an expansion: a block's normal proposal, whose precision is L D L'.
-INVERSE_PIVOTS, BELOW, PULL, TERMS, TENSION = range(5)
-EXPANSION_ROWS = 5
-# A proposed path, its standard normals, and the expansions about both paths.
-WORK_ROWS = 2 + 2 * EXPANSION_ROWS
+# The rows of an expansion: a block's normal proposal, whose precision is L D L'. They start at the block's first date.
+INVERSE_PIVOTS, BELOW, PULL, SHOCKS = range(4)
+EXPANSION_ROWS = 4
+# An expansion, and up to four paths.
+WORK_ROWS = EXPANSION_ROWS + 4
 # Random-walk Metropolis steps on sigma and rho, and their size times the root of the number of shocks.
 STEP_LAW_MOVES = 6
 STEP_LAW_SIZE = 1.3
@@ -43,246 +44,227 @@ class Prior(NamedTuple):
 
 
 @inner_kernel
+def accepts(gain: float, possible: bool, random: Random) -> bool:
+    """Metropolis's test of a proposal that raises the log density by `gain`."""
+    return possible & (log(uniform(random, possible)) < gain)
+
+
+@inner_kernel
+def take(accepted: bool, proposal: Array, path: Array) -> None:
+    if anywhere(accepted):
+        for t in range(len(path)):
+            path[t] = where(accepted, proposal[t], path[t])
+
+
+@inner_kernel
 def draw_log_variances(
-    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, work: Array, random: Generator
+    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, work: Array, random: Random
 ) -> None:
     """Update the path by Metropolis-Hastings, in blocks at random places.
 
     A block's proposal is the normal that a Gauss-Newton step from the current block gives, and the
     way back is built from the proposal. work: (WORK_ROWS, at least the path's length).
     """
-    size = len(path)
-    proposal = work[0, :size]
-    normals = work[1]
-    here = work[2 : 2 + EXPANSION_ROWS]
-    there = work[2 + EXPANSION_ROWS :]
-    for t in range(size):
-        proposal[t] = path[t]
     first = 0
-    stop = min(size, 1 + int(random.random() * BLOCK_LENGTH))
-    while first < size:
-        current = expand(path, shocks, first, stop, sigma, rho, prior, here)
-        forward = 0.0
-        for t in range(first, stop):
-            normals[t] = random.standard_normal()
-            forward -= normals[t] ** 2 / 2
-        accepted = False
-        if propose(path, proposal, normals, first, stop, here):
-            candidate = expand(proposal, shocks, first, stop, sigma, rho, prior, there)
-            backward = _density(proposal, path, first, stop, there)
-            accepted = np.log(random.random()) < candidate + backward - current - forward
-        for t in range(first, stop):
-            if accepted:
-                path[t] = proposal[t]
-            else:
-                proposal[t] = path[t]
+    stop = min(len(path), 1 + int(shared_uniform(random) * BLOCK_LENGTH))
+    while first < len(path):
+        block = path[first:stop]
+        scores = work[EXPANSION_ROWS, : len(block)]
+        proposal = work[EXPANSION_ROWS + 1, : len(block)]
+        gain = -expand(block, first, path, shocks, sigma, rho, prior, work)
+        fill_normals(random, scores)
+        inside = propose(block, scores, work, proposal)
+        gain += expand(proposal, first, path, shocks, sigma, rho, prior, work)
+        gain += _exponents(proposal, block, scores, work)
+        take(accepts(gain, inside, random), proposal, block)
         first = stop
-        stop = min(size, stop + BLOCK_LENGTH)
+        stop = min(len(path), stop + BLOCK_LENGTH)
 
 
 @inner_kernel
 def expand(
-    path: Array, shocks: Array, first: int, stop: int, sigma: float, rho: float, prior: Prior, normal: Array
+    block: Array, first: int, path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, normal: Array
 ) -> float:
-    """The block's log density, plus the log normalising constant of the proposal that this leaves in `normal`."""
-    precision = 1 / (sigma**2 * (1 - rho**2))
-    pivots = normal[INVERSE_PIVOTS]
-    pull = normal[PULL]
-    density = pivots[0] = pull[0] = 0.0
-    if first == 0:
-        pivots[0] = prior.start_deviation**-2
-        pull[0] = (prior.start_mean - path[0]) * pivots[0]
-        density = -pull[0] * (prior.start_mean - path[0]) / 2
-    # The block touches the steps into its own dates, and the step out of its last.
-    begin = max(first, 1)
-    end = min(stop + 1, len(path))
-    _differentiate(path, shocks, begin, end, precision, rho * sigma, normal)
-    for term in normal[TERMS, begin:end]:
-        density -= term / 2
-    return float(density + _factorise(first, stop, end, precision, normal) / 2)
+    """The log density of `block`, set into the path at `first`, plus the log normalising constant of its proposal.
 
-
-@inner_kernel
-def _differentiate(
-    path: Array, shocks: Array, begin: int, end: int, precision: float, lean: float, normal: Array
-) -> None:
-    """Each step's part of the log density, and of its derivatives. `lean` is rho sigma.
-
-    TERMS gets -2 times the density. PULL and TENSION get its gradient by the step's later and earlier
-    date. INVERSE_PIVOTS gets the later date's curvature, not yet inverted, and BELOW the mixed one.
+    Leaves 1 / D, L's subdiagonal and (L D)⁻¹ gradient in `normal`. Gradient and curvature are worked out in units
+    of the steps' precision. With a the curvature's diagonal and b its subdiagonal, the leading minors follow
+    m_t = a_t m_(t-1) - b_t² m_(t-2), and D_t = m_t / m_(t-1). In this form no date waits for a division.
     """
-    # Slices that start at 0 let these loops use vector registers.
-    now = path[begin:end]
-    before = path[begin - 1 : end]
-    raw = shocks[begin - 1 : end]
-    curvature = normal[INVERSE_PIVOTS, begin:end]
-    below = normal[BELOW, begin:end]
-    pull = normal[PULL, begin:end]
-    terms = normal[TERMS, begin:end]
-    tension = normal[TENSION, begin:end]
-    for t in range(len(now)):
-        terms[t] = raw[t] * exp(-now[t] / 2)
-    for t in range(len(now)):
-        shock = terms[t]
-        surprise = now[t] - before[t] - lean * shock
-        slope = 1 + lean * shock / 2
-        terms[t] = now[t] + shock * shock + precision * surprise * surprise
-        tension[t] = precision * surprise
-        curvature[t] = (1 + shock * shock) / 4 + precision * slope * slope
-        pull[t] = (shock * shock - 1) / 2 - precision * surprise * slope
-        below[t] = -precision * slope
+    size = len(block)
+    variance = sigma**2 * (1 - rho**2)
+    lean = rho * sigma
+    scaled = normal[SHOCKS]
+    # The path's first date has no shock. Slices that start at 0 let floats use vector registers.
+    skipped = 0 if first else 1
+    own_shocks, own_levels, own_scaled = shocks[first + skipped - 1 :], block[skipped:], scaled[skipped:]
+    for t in range(len(own_levels)):
+        own_scaled[t] = own_shocks[t] * exp(-0.5 * own_levels[t])
 
-
-@inner_kernel
-def _factorise(first: int, stop: int, end: int, precision: float, normal: Array) -> float:
-    """Turn the derivatives into 1 / D, L's subdiagonal and (L D)⁻¹ gradient. Returns ln det(D / precision).
-
-    With a the diagonal and b the subdiagonal, the leading minors follow m_t = a_t m_(t-1) - b_t² m_(t-2), and
-    D_t = m_t / m_(t-1). In this form no step waits for the division of the step before.
-    """
-    pivots = normal[INVERSE_PIVOTS]
-    below = normal[BELOW]
-    pull = normal[PULL]
-    variance = 1 / precision
-    log_scale = 0.0
+    if first:
+        cost, surprise, slope, gradient, curvature = _step(path[first - 1], block[0], scaled[0], lean, variance)
+    else:
+        weight = 1 / prior.start_deviation**2
+        cost = weight * (block[0] - prior.start_mean) ** 2
+        gradient = variance * weight * (prior.start_mean - block[0])
+        curvature = variance * weight
+        surprise = 0.0
+    surprises = surprise**2
+    log_scale = slope = earlier = inverse = carried = 0.0
     minor = 1.0
-    earlier = 0.0
-    inverse = 0.0
-    carried = 0.0
-    for t in range(first, stop):
-        diagonal = pivots[t]
-        gradient = pull[t]
-        if t + 1 < end:
-            diagonal += precision
-            gradient += normal[TENSION, t + 1]
-        following = diagonal * variance * minor
-        if t > first:
-            following -= (below[t] * variance) ** 2 * earlier
-            below[t] *= inverse
-            gradient -= below[t] * carried
-        inverse = variance * minor / following
-        carried = gradient
-        pivots[t] = inverse
-        pull[t] = gradient * inverse
-        earlier = minor
-        minor = following
-        if not 1 / LARGEST_MINOR < minor < LARGEST_MINOR:
-            log_scale += np.log(minor)
-            earlier /= minor
-            minor = 1.0
-    return float(log_scale + np.log(minor))
+    for t in range(size):
+        # The step out of this date: into the block's next one, into the rest of the path, or none.
+        next_cost = surprise = next_slope = next_gradient = next_curvature = 0.0
+        if first + t + 1 < len(path):
+            after = block[t + 1] if t + 1 < size else path[first + size]
+            shock = scaled[t + 1] if t + 1 < size else shocks[first + t] * exp(-0.5 * after)
+            next_cost, surprise, next_slope, next_gradient, next_curvature = _step(
+                block[t], after, shock, lean, variance
+            )
+            curvature += 1
+        following = curvature * minor - slope**2 * earlier
+        below = -slope * inverse
+        carried = gradient + surprise - below * carried
+        inverse = minor / following
+        normal[INVERSE_PIVOTS, t] = variance * inverse
+        normal[BELOW, t] = below
+        normal[PULL, t] = carried * inverse
+        cost += next_cost
+        surprises += surprise**2
+        slope, gradient, curvature = next_slope, next_gradient, next_curvature
+        earlier, minor = minor, following
+        if anywhere(minor > LARGEST_MINOR):
+            scale = where(minor > LARGEST_MINOR, minor, 1.0)
+            log_scale += log(scale)
+            earlier /= scale
+            minor /= scale
+    return 0.5 * (log_scale + log(minor) - cost - surprises / variance)
 
 
 @inner_kernel
-def propose(path: Array, proposal: Array, normals: Array, first: int, stop: int, normal: Array) -> bool:
-    """proposal = path + L'⁻¹ (pull + D^(-1/2) normals). Returns whether it is within bounds."""
-    move = 0.0
+def _step(before: float, now: float, shock: float, lean: float, variance: float) -> tuple[float, ...]:
+    """One step's h + e², its surprise, and that surprise's slope, the gradient and the curvature by its later h.
+
+    lean: rho sigma. variance: of the surprise.
+    """
+    square = shock * shock
+    surprise = now - before - lean * shock
+    slope = 1 + 0.5 * lean * shock
+    gradient = 0.5 * variance * (square - 1) - surprise * slope
+    curvature = 0.25 * variance * (square + 1) + slope * slope
+    return now + square, surprise, slope, gradient, curvature
+
+
+@inner_kernel
+def propose(block: Array, scores: Array, normal: Array, proposal: Array) -> bool:
+    """proposal = block + L'⁻¹ (pull + D^(-1/2) scores). Returns whether it is within bounds."""
+    carried = 0.0
     inside = True
-    for t in range(stop - 1, first - 1, -1):
-        carried = normal[BELOW, t + 1] * move if t + 1 < stop else 0.0
-        move = normal[PULL, t] + normals[t] * np.sqrt(normal[INVERSE_PIVOTS, t]) - carried
-        proposal[t] = path[t] + move
+    for t in range(len(block) - 1, -1, -1):
+        move = normal[PULL, t] + scores[t] * sqrt(normal[INVERSE_PIVOTS, t]) - carried
+        carried = normal[BELOW, t] * move
+        proposal[t] = block[t] + move
         inside &= abs(proposal[t]) < LOG_VARIANCE_BOUND
     return inside
 
 
 @inner_kernel
-def _density(origin: Array, target: Array, first: int, stop: int, normal: Array) -> float:
-    """The exponent of the proposal from `origin`, at `target`."""
-    total = 0.0
-    for t in range(first, stop):
-        carried = normal[BELOW, t + 1] * (target[t + 1] - origin[t + 1]) if t + 1 < stop else 0.0
-        total -= (target[t] - origin[t] + carried - normal[PULL, t]) ** 2 / normal[INVERSE_PIVOTS, t]
-    return total / 2
+def _exponents(proposal: Array, block: Array, scores: Array, normal: Array) -> float:
+    """The exponent of the way back from `proposal` to `block`, less that of the way there, which had `scores`."""
+    total = carried = 0.0
+    for t in range(len(block) - 1, -1, -1):
+        move = block[t] - proposal[t]
+        total += scores[t] ** 2 - (move + carried - normal[PULL, t]) ** 2 / normal[INVERSE_PIVOTS, t]
+        carried = normal[BELOW, t] * move
+    return 0.5 * total
 
 
 @inner_kernel
 def draw_step_law(
-    path: Array, shocks: Array, sigma: float, rho: float, leverage_shape: float, prior: Prior, random: Generator
+    path: Array, shocks: Array, sigma: float, rho: float, leverage_shape: float, prior: Prior, random: Random
 ) -> tuple[float, float]:
     """Sigma and rho given the path, by random-walk steps. The path enters through three sums alone.
 
     (1 + rho) / 2 has a symmetric beta prior of this shape; with shape 0, rho stays as it is.
     """
     count = len(shocks)
-    step_squares = 0.0
-    cross = 0.0
-    shock_squares = 0.0
+    step_squares = cross = shock_squares = 0.0
     for t in range(count):
         step = path[t + 1] - path[t]
-        shock = shocks[t] * exp(-path[t + 1] / 2) if leverage_shape else 0.0
         step_squares += step**2
-        cross += step * shock
-        shock_squares += shock**2
+        if leverage_shape:
+            shock = shocks[t] * exp(-0.5 * path[t + 1])
+            cross += step * shock
+            shock_squares += shock**2
     current = -np.inf
     size = 0.0  # The first round only evaluates the current values.
     for _ in range(1 + STEP_LAW_MOVES):
-        new_sigma = sigma * exp(size * random.standard_normal())
-        new_rho = rho + size * random.standard_normal() if leverage_shape else rho
-        size = STEP_LAW_SIZE / np.sqrt(count)
+        new_sigma = sigma * exp(size * normal(random, True))
+        new_rho = rho + size * normal(random, True) if leverage_shape else rho
+        size = STEP_LAW_SIZE / sqrt(count)
         rest = 1 - new_rho**2
         lean = new_rho * new_sigma
-        if rest > 0:
-            density = -(step_squares - 2 * lean * cross + lean**2 * shock_squares) / (2 * new_sigma**2 * rest)
-            density += (leverage_shape - 1 - count / 2) * np.log(rest) - count * np.log(new_sigma)
-            density += sigma_prior(new_sigma, prior)
-            if np.log(random.random()) < density - current:
-                sigma = new_sigma
-                rho = new_rho
-                current = density
+        density = -(step_squares - 2 * lean * cross + lean**2 * shock_squares) / (2 * new_sigma**2 * rest)
+        density += (leverage_shape - 1 - count / 2) * log(rest) - count * log(new_sigma)
+        density += sigma_prior(new_sigma, prior)
+        accepted = accepts(density - current, rest > 0, random)
+        sigma = where(accepted, new_sigma, sigma)
+        rho = where(accepted, new_rho, rho)
+        current = where(accepted, density, current)
     return sigma, rho
 
 
 @inner_kernel
-def stretch(
-    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, work: Array, random: Generator
-) -> float:
+def stretch(path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, work: Array, random: Random) -> float:
     """Scale sigma and the path's swings together, and return sigma. Given the path alone, it could hardly move."""
-    factor = exp(STRETCH_LOG_DEVIATION * random.standard_normal())
-    centre = 0.0
-    for value in path:
-        centre += value / len(path)
-    proposed = _stretched_density(path, shocks, sigma, rho, prior, centre, factor, work)
-    current = _stretched_density(path, shocks, sigma, rho, prior, centre, 1.0, work)
-    if not np.log(random.random()) < proposed - current:
-        return sigma
+    factor = exp(STRETCH_LOG_DEVIATION * normal(random, True))
+    proposal = work[0, : len(path)]
+    centre = total(path) / len(path)
     for t in range(len(path)):
-        path[t] = centre + factor * (path[t] - centre)
-    return float(factor * sigma)
+        proposal[t] = centre + factor * (path[t] - centre)
+    gain = _stretched_density(proposal, shocks, factor * sigma, rho, prior, work[1])
+    gain -= _stretched_density(path, shocks, sigma, rho, prior, work[1])
+    accepted = accepts(gain, gain > -np.inf, random)
+    take(accepted, proposal, path)
+    return where(accepted, factor * sigma, sigma)
 
 
 @inner_kernel
-def _stretched_density(
-    path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, centre: float, factor: float, terms: Array
-) -> float:
-    """The log density after a stretch about `centre`. The standardised steps w do not change, and are left out."""
-    density = sigma_prior(factor * sigma, prior)
-    density -= ((centre + factor * (path[0] - centre) - prior.start_mean) / prior.start_deviation) ** 2 / 2
+def _stretched_density(path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, costs: Array) -> float:
+    """The log density, but for that of the standardised steps w, which a stretch does not change."""
+    lean = rho / sigma
+    precision = 1 / (1 - rho**2)
     now = path[1:]
-    for t in range(len(now)):  # Apart from the sum, this loop can use vector registers.
-        level = centre + factor * (now[t] - centre)
-        surprise = shocks[t] * exp(-level / 2) - rho * (now[t] - path[t]) / sigma
-        cost = level / 2 + surprise**2 / (2 * (1 - rho**2))
-        terms[t] = cost if abs(level) < LOG_VARIANCE_BOUND else np.inf
     for t in range(len(now)):
-        density -= terms[t]
-    return float(density)
+        surprise = shocks[t] * exp(-0.5 * now[t]) - lean * (now[t] - path[t])
+        costs[t] = where(abs(now[t]) < LOG_VARIANCE_BOUND, now[t] + precision * surprise**2, np.inf)
+    start: float = ((path[0] - prior.start_mean) / prior.start_deviation) ** 2
+    return sigma_prior(sigma, prior) - 0.5 * (start + total(costs[: len(now)]))
 
 
 @inner_kernel
-def draw_constant(path: Array, shocks: Array, prior: Prior, random: Generator) -> None:
+def draw_constant(path: Array, shocks: Array, prior: Prior, random: Random) -> None:
     """A log variance that does not move: the likelihood proposes, and the prior accepts."""
     squares = 0.0
-    for shock in shocks:
-        squares += shock**2
-    level = np.log(squares / (2 * random.standard_gamma(len(shocks) / 2)))
+    for t in range(len(shocks)):
+        squares += shocks[t] ** 2
+    level = log(squares / (2 * gamma(random, len(shocks) / 2)))
     gain = ((path[0] - prior.start_mean) ** 2 - (level - prior.start_mean) ** 2) / (2 * prior.start_deviation**2)
-    if np.log(random.random()) < gain:
-        for t in range(len(path)):
-            path[t] = level
+    accepted = accepts(gain, gain > -np.inf, random)
+    for t in range(len(path)):
+        path[t] = where(accepted, level, path[t])
 
 
 @inner_kernel
 def sigma_prior(sigma: float, prior: Prior) -> float:
     """The log density of ln sigma."""
-    return float(-((np.log(sigma / prior.sigma_median) / prior.sigma_log_deviation) ** 2) / 2)
+    return -0.5 * (log(sigma / prior.sigma_median) / prior.sigma_log_deviation) ** 2
+
+
+@inner_kernel
+def total(values: Array) -> float:
+    """A sum has a loop of its own, because it would keep floats out of vector registers."""
+    found = 0.0
+    for t in range(len(values)):
+        found += values[t]
+    return found
