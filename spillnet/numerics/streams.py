@@ -5,22 +5,26 @@ mask, and the others' streams stand still. So what a lane draws does not depend 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from spillnet.arrays import Array
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import log, polynomial, sqrt
-from spillnet.numerics.lockstep import LANES, MASK, anywhere, either, first_lane, where
+from spillnet.numerics.lockstep import LANES, anywhere, either, first_lane, where
 from spillnet.numerics.vectors import WIDTH
 
 Generator = np.random.Generator
 Random = Any
 """A `Generator`, or the lanes' streams: their `first_words` side by side."""
+Words = tuple[float, float, float, float]
 _OWN, _SHARED = range(2)
 _WORDS = 4
 _BITS_OF_ONE = 0x3FF0000000000000
@@ -31,8 +35,9 @@ def first_words(own: Generator, shared: Generator) -> NDArray[np.uint64]:
     return np.array([one.bit_generator.random_raw(_WORDS) for one in (own, shared)])
 
 
-def _type_next(_: Any, words: Any, wanted: Any) -> Any:
-    """Uniform in the open interval from 0 to 1. words: (word,), whose lanes hold bits and not floats."""
+def _type_step(_: Any, words: Any) -> Any:
+    """A uniform in the open interval from 0 to 1, and the next words. Their lanes hold bits, and not floats."""
+    result = types.Tuple([LANES, words])
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         whole = ir.VectorType(ir.IntType(64), WIDTH)
@@ -41,32 +46,36 @@ def _type_next(_: Any, words: Any, wanted: Any) -> Any:
         def rotated(word: Any, places: int) -> Any:
             return builder.or_(builder.shl(word, whole(places)), builder.lshr(word, whole(64 - places)))
 
-        first = builder.bitcast(context.make_array(words)(context, builder, values[0]).data, whole.as_pointer())
-        addresses = [builder.gep(first, [ir.IntType(32)(word)]) for word in range(_WORDS)]
-        a, b, c, d = old = [builder.load(address, align=8) for address in addresses]
+        a, b, c, d = (builder.bitcast(word, whole) for word in cgutils.unpack_tuple(builder, values[0]))
         bits = builder.add(rotated(builder.add(a, d), 23), a)
         c = builder.xor(c, a)
         d = builder.xor(d, b)
         new = builder.xor(a, d), builder.xor(b, c), builder.xor(c, builder.shl(b, whole(17))), rotated(d, 45)
-        for address, before, after in zip(addresses, old, new, strict=True):
-            builder.store(builder.select(values[1], after, before), address, align=8)
         one_to_two = builder.bitcast(builder.or_(builder.lshr(bits, whole(12)), whole(_BITS_OF_ONE)), number)
-        return builder.fsub(one_to_two, number(1 - 2.0**-53))
+        new_words = cgutils.pack_array(builder, [builder.bitcast(word, number) for word in new])
+        return context.make_tuple(builder, result, [builder.fsub(one_to_two, number(1 - 2.0**-53)), new_words])
 
-    return LANES(words, MASK), emit
+    return result(words), emit
 
 
-_next = intrinsic(_type_next)
+_step: Callable[[Words], tuple[float, Words]] = intrinsic(_type_step)
 # sin(x) / x and cos(x), by x², up to an eighth of a turn.
 _sine_ratio = polynomial([(-1) ** term / math.factorial(2 * term + 1) for term in range(8)])
 _cosine = polynomial([(-1) ** term / math.factorial(2 * term) for term in range(9)])
 
 
 @inner_kernel
-def _two_normals(first: float, second: float) -> tuple[float, float]:
-    """From two uniforms, by Box and Muller. The angle is a small one, doubled twice."""
-    radius = sqrt(-2 * log(first))
-    angle = (second - 0.5) * (np.pi / 2)
+def _next(stream: Array, wanted: bool) -> float:
+    number, words = _step((stream[0], stream[1], stream[2], stream[3]))
+    for k in range(_WORDS):
+        stream[k] = where(wanted, words[k], stream[k])
+    return number
+
+
+@inner_kernel
+def _on_circle(radius: float, turn: float) -> tuple[float, float]:
+    """turn: from 0 to 1. The angle is a small one, doubled twice."""
+    angle = (turn - 0.5) * (np.pi / 2)
     sine = angle * _sine_ratio(angle * angle)
     cosine = _cosine(angle * angle)
     for _ in range(2):
@@ -76,26 +85,32 @@ def _two_normals(first: float, second: float) -> tuple[float, float]:
 
 @inner_kernel
 def _lane_uniform(random: Array, wanted: bool) -> float:
-    number: float = _next(random[_OWN], wanted)
-    return number
+    return _next(random[_OWN], wanted)
 
 
 @inner_kernel
 def _lane_normal(random: Array, wanted: bool) -> float:
-    return _two_normals(_next(random[_OWN], wanted), _next(random[_OWN], wanted))[0]
+    """By Box and Muller."""
+    radius = sqrt(-2 * log(_lane_uniform(random, wanted)))
+    return _on_circle(radius, _lane_uniform(random, wanted))[0]
 
 
 @inner_kernel
 def _lane_normals(random: Array, normals: Array) -> None:
-    words = random[_OWN]
+    """The same in pairs. The processor overlaps the rounds of short loops better than those of a long one."""
+    stream = random[_OWN]
+    words = stream[0], stream[1], stream[2], stream[3]
     paired = len(normals) - len(normals) % 2
-    # Two short loops overlap better in the processor than one long one.
     for k in range(paired):
-        normals[k] = _next(words, True)
+        normals[k], words = _step(words)
+    for k in range(_WORDS):
+        stream[k] = words[k]
     for k in range(0, paired, 2):
-        normals[k], normals[k + 1] = _two_normals(normals[k], normals[k + 1])
+        normals[k] = sqrt(-2 * log(normals[k]))
+    for k in range(0, paired, 2):
+        normals[k], normals[k + 1] = _on_circle(normals[k], normals[k + 1])
     if paired < len(normals):
-        normals[paired] = _two_normals(_next(words, True), _next(words, True))[0]
+        normals[paired] = normal(random, True)
 
 
 @inner_kernel
@@ -106,9 +121,9 @@ def _lane_gamma(random: Array, shape: float) -> float:
     found = -1.0
     wanted = True
     while anywhere(wanted):
-        score = _two_normals(_next(random[_OWN], wanted), _next(random[_OWN], wanted))[0]
+        score = normal(random, wanted)
         cube = (1 + spread * score) ** 3
-        accepted = log(_next(random[_OWN], wanted)) < score * score / 2 + centre * (1 - cube + log(cube))
+        accepted = log(uniform(random, wanted)) < score * score / 2 + centre * (1 - cube + log(cube))
         found = where(wanted & accepted, centre * cube, found)
         wanted = found < 0
     return found

@@ -1,5 +1,7 @@
 """Most tests run twice: on one chain, and on lanes."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.stats import invwishart, norm
@@ -101,8 +103,13 @@ def statistics(model, state, y):
     return found
 
 
-def sweep_once(model, state, work, random):
-    sampler.sweep(model, state, work, 1, random)
+@cache
+def no_sums(chains):
+    return draws.Sums(*(np.zeros((0,) * axes + (chains,)) for axes in (2, 2, 2, 2, 3)))
+
+
+def sweep(model, state, work, random, count=1):
+    sampler.sweep(model, state, work, count, no_sums(model.targets.shape[-1]), False, random)
 
 
 def geweke(model, step, rounds, chains):
@@ -111,7 +118,7 @@ def geweke(model, step, rounds, chains):
     reference = [statistics(model, state := from_prior(model, random), data(model, state, random)) for _ in range(5000)]
     states = apart(state := together([state, *(from_prior(model, random) for _ in range(chains - 1))]))
     models = joined([model], chains)
-    work = work_for(models)
+    work = work_for(models, N)
     streams = source(chains, random)
     found = [[] for _ in states]
     for _ in range(rounds // chains):
@@ -124,13 +131,13 @@ def geweke(model, step, rounds, chains):
 
 
 def test_the_joint_distribution_holds_with_every_part_on(chains):
-    assert geweke(small_model(6), sweep_once, 40_000, chains).max() < 3.7
+    assert geweke(small_model(6), sweep, 40_000, chains).max() < 3.7
 
 
 def test_it_holds_over_interior_blocks(chains):
     """With 90 dates, some blocks of a log variance's path have a neighbour on each side."""
     steady = {"drift": Prior(-5.0, 0.7, 0.1, 0.4), "volatility": Prior(0.0, 0.7, 0.15, 0.4), "term_step": 0.05}
-    assert geweke(small_model(90, **steady), sweep_once, 20_000, chains).max() < 3.7
+    assert geweke(small_model(90, **steady), sweep, 20_000, chains).max() < 3.7
 
 
 @kernel
@@ -162,7 +169,7 @@ def test_the_joint_moves_alone_keep_the_joint_distribution(dates, chains):
     for _ in range(3000 // chains):
         before = [from_prior(model, random) for _ in range(chains)]
         models = joined([model._replace(targets=data(model, own, random)) for own in before], chains)
-        joint_moves_alone(models, state := together(before), work_for(models), streams)
+        joint_moves_alone(models, state := together(before), work_for(models, N), streams)
         changes += [watched(new) - watched(old) for old, new in zip(before, apart(state), strict=True)]
     assert (np.abs(changes) > 0).mean() > 0.9
     assert (np.abs(np.mean(changes, axis=0)) < 3.5 * np.std(changes, axis=0) / np.sqrt(3000)).all()
@@ -171,7 +178,7 @@ def test_the_joint_moves_alone_keep_the_joint_distribution(dates, chains):
 def test_it_holds_with_every_part_off(chains):
     off = {"drift": Prior(-3.0, 0.7, 0.0, 0.4), "volatility": Prior(0.0, 0.7, 0.0, 0.4)}
     model = small_model(6, **off, leverage_shape=0.0, term_step=0.0, tail_mean=0.0)
-    assert geweke(model, sweep_once, 15_000, chains).max() < 3.7
+    assert geweke(model, sweep, 15_000, chains).max() < 3.7
 
 
 @kernel
@@ -188,7 +195,7 @@ def broken_block(state, work, random):
 
 def test_it_fails_when_one_block_is_broken(chains):
     def with_a_broken_block(model, state, work, random):
-        sweep_once(model, state, work, random)
+        sweep(model, state, work, random)
         broken_block(state, work, random)
 
     assert geweke(small_model(6), with_a_broken_block, 8_000, chains).max() > 5
@@ -243,16 +250,15 @@ def started(seeds):
     each = [model._replace(targets=data(model, *own)) for own in zip(states, randoms, strict=True)]
     models = joined(each, len(seeds))
     streams = side_by_side([first_words(own, np.random.default_rng(0)) for own in randoms], len(seeds))
-    return models, together(states), work_for(models), streams if len(seeds) > 1 else randoms[0]
+    return models, together(states), work_for(models, N), streams if len(seeds) > 1 else randoms[0]
 
 
 def test_what_is_observed_of_a_draw_matches_numpy(chains):
     model, state, work, random = started(range(chains))
-    draw = draws.room_for_draw(model, N)
+    draw = work.draw
     sums = draws.Sums(*(side_by_side([one], chains) for one in draws.empty_sums(small_model(50), N, True)))
-    sampler.sweep(model, state, work, 3, random)
-    for _ in range(2):
-        draws.observe(model, state, work, draw, sums, random)
+    sampler.sweep(model, state, work, 3, sums, True, random)
+    sampler.sweep(model, state, work, 0, sums, True, random)  # The same draw again.
     np.testing.assert_array_equal(draw.links, state.coefficients[:, model.watched])
     means, deviations = draw.means[:, model.watched], np.sqrt(draw.variances)
     np.testing.assert_allclose(
@@ -277,7 +283,7 @@ def test_a_sweep_does_not_depend_on_what_the_scratch_space_held(chains):
         model, state, work, random = started(range(chains))
         for _ in range(20):
             fill(work, filling)
-            sweep_once(model, state, work, random)
+            sweep(model, state, work, random)
         return np.concatenate([array.ravel() for array in state])
 
     clean = after_sweeps(0.0)
@@ -293,7 +299,7 @@ def test_a_chain_has_the_same_bits_in_any_lane_and_beside_any_others():
         if spoil:
             model.targets[..., 0] *= 1e12
             model.targets[7, 0, 1] = np.nan
-        sampler.sweep(model, state, work, 100, random)
+        sweep(model, state, work, random, count=100)
         return np.concatenate([array.ravel() for array in apart(state)[lane]])
 
     first = after_sweeps(range(8), 2, spoil=False)

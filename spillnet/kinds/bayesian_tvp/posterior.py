@@ -16,7 +16,6 @@ from spillnet.kinds.bayesian_tvp.discoveries import MODEL_LINKS
 from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit
-from spillnet.models.tvp.chain import prior_density_at_zero
 from spillnet.models.tvp.draws import Sums
 from spillnet.models.tvp.model import Model, State
 from spillnet.tables import DATE, TableSchema, grid_table, key, number, number_array, table_of_rows
@@ -59,14 +58,14 @@ class Posterior:
             parameters["degrees_of_freedom"] = state.freedom
         return parameters
 
-    def tables(self, found: Arrays) -> Iterator[Piece]:
-        """Each array has a first axis of chains."""
+    def tables(self, found: Arrays, prior_densities: Array) -> Iterator[Piece]:
+        """found: each array has a first axis of chains. prior_densities: (date,), of a link at zero."""
         unit = self.unit
         keeps = self.spec.keeps
         count = found.pop("count").sum()
         means = Sums(*(found.pop(name).sum(axis=0) / count for name in Sums._fields))
         scale = unit.values.std(axis=0)[: unit.n_nodes]
-        links = self._links(means, found.pop("bands", None), scale)
+        links = self._links(means, found.pop("bands", None), prior_densities, scale)
         if unit.is_reversed:
             yield REVERSED_LINKS, links
             return
@@ -91,7 +90,7 @@ class Posterior:
             ]
             yield "parameters", table_of_rows(PARAMETERS, rows)
 
-    def _links(self, means: Sums, draws: Array | None, scale: Array) -> pa.Table:
+    def _links(self, means: Sums, draws: Array | None, prior_densities: Array, scale: Array) -> pa.Table:
         """The Bayes factor for no link is Savage and Dickey's: the posterior's density at zero over the prior's.
 
         draws: (chain, draw, date, link), or None where nothing needs the bands.
@@ -101,7 +100,7 @@ class Posterior:
         if draws is not None:
             pooled = draws.reshape(-1, *draws.shape[2:])
             lower, upper = band(np.moveaxis(pooled, 0, -1).astype(np.float64, order="C"), spec.level)
-        bayes_factor = means.densities / prior_density_at_zero(self.model, spec.stream("tvp prior"))[:, None]
+        bayes_factor = means.densities / prior_densities[:, None]
         units = off_diagonal(scale[:, None] / scale)
         columns = {
             "coefficient": means.means * units,

@@ -16,9 +16,8 @@ from spillnet.kinds.bayesian_tvp.batches import Batch, chains_of
 from spillnet.kinds.bayesian_tvp.posterior import Posterior
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit
-from spillnet.models.tvp import draws
-from spillnet.models.tvp.chain import start
-from spillnet.models.tvp.draws import Sums
+from spillnet.models.tvp.chain import prior_density_at_zero, start
+from spillnet.models.tvp.draws import Sums, empty_sums
 from spillnet.models.tvp.model import State, joined, work_for
 from spillnet.models.tvp.sampler import sweep
 from spillnet.numerics.lockstep import aligned, side_by_side
@@ -80,8 +79,9 @@ class Segment:
             yield from self._hand_on(own, carried, inner, journal)
         if self.segments.is_last(self.position):
             finished = journal.entries()
+            prior = prior_density_at_zero(posteriors[0].model, self.spec.stream("tvp prior"))
             for posterior in posteriors:
-                yield from posterior.tables(_stacked(islice(finished, chains_of(posterior.unit, self.spec))))
+                yield from posterior.tables(_stacked(islice(finished, chains_of(posterior.unit, self.spec))), prior)
 
     def _purpose(self, chain: Chain) -> tuple[object, ...]:
         return "tvp", *chain[0].unit.names, chain[1]
@@ -92,7 +92,7 @@ class Segment:
         def at_start() -> Arrays:
             each = [self._stored(chain) if self.position else self._first(chain, width) for chain in chains]
             # Version 0.2 stored no sums before the first draw, and never any of `positives`.
-            sums = draws.empty_sums(chains[0][0].model, chains[0][0].unit.n_nodes, self.spec.keeps("correlation"))
+            sums = empty_sums(chains[0][0].model, chains[0][0].unit.n_nodes, self.spec.keeps("correlation"))
             each = [sums._asdict() | one for one in each]
             return {name: side_by_side([one[name] for one in each], width) for name in each[0]}
 
@@ -118,8 +118,8 @@ class Segment:
         model = joined([posterior.model for posterior, _ in chains], len(counts))
         state = State(*(carried[field] for field in State._fields))
         sums = Sums(*(carried[field] for field in Sums._fields))
-        work = work_for(model)
-        draw = draws.room_for_draw(model, first.unit.n_nodes)
+        work = work_for(model, first.unit.n_nodes)
+        draw = work.draw
         has_bands = any(posterior.unit.columns in self.banded for posterior, _ in chains)
         band_every = band_stride(first.unit, self.spec)
         trace_every = trace_stride(self.spec)
@@ -128,9 +128,8 @@ class Segment:
 
         for sweeps in self.segments.steps(self.position, journal, *self._purpose(chains[0])):
             random = carried.get("streams", sweeps.random)
-            sweep(model, state, work, sweeps.number, random)
+            sweep(model, state, work, sweeps.number, sums, sweeps.ends_in_draw, random)
             if sweeps.ends_in_draw:
-                draws.observe(model, state, work, draw, sums, random)
                 kept = {"bands": draw.links} if has_bands and counts[0] % band_every == 0 else {}
                 if counts[0] % trace_every == 0:
                     kept |= traced

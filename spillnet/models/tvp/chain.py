@@ -57,7 +57,8 @@ def prior_density_at_zero(model: Model, random: np.random.Generator) -> Array:
     dates = len(model.targets)
     total = np.zeros(len(model.targets))
     for _ in range(PRIOR_PATHS):
-        level, spread, *steps = random.normal(size=dates + 1)
+        level, spread = random.normal(size=2)
+        steps = random.normal(size=dates - 1)
         sigma = prior.sigma_median * np.exp(prior.sigma_log_deviation * spread)
         log_drifts = prior.start_mean + prior.start_deviation * level + sigma * np.cumsum(steps)
         drifts = np.exp(np.minimum(log_drifts, LARGEST_LOG_DRIFT))

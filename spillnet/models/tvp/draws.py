@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.models.tvp.model import Model, State, Work
+from spillnet.models.tvp.model import Draw, Model, State, Work
 from spillnet.models.tvp.smoother import smoothed_means, smoothed_variances
-from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import at_least, exp, normal_law, sqrt
-from spillnet.numerics.lockstep import dot, folded, zeros
-from spillnet.numerics.streams import Random
+from spillnet.numerics.lockstep import dot
 
 # Rounding can make a tiny smoothed variance negative.
 SMALLEST_VARIANCE = 1e-12
@@ -33,21 +32,6 @@ class Sums(NamedTuple):
     """(date, node, node): of the errors, off the diagonal. It has no dates where it is not wanted."""
 
 
-class Draw(NamedTuple):
-    """Of the last draw alone."""
-
-    links: Array
-    """(date, link)."""
-    deviations: Array
-    """(date, node)."""
-    means: Array
-    """(date, coefficient): given all else."""
-    variances: Array
-    """(date, link): given the same."""
-    roots: Array
-    """(node, node): scratch."""
-
-
 def empty_sums(model: Model, nodes: int, correlations: bool) -> Sums:
     """For one chain, and so without that axis."""
     dates = len(model.targets)
@@ -56,22 +40,13 @@ def empty_sums(model: Model, nodes: int, correlations: bool) -> Sums:
     return Sums(*map(np.zeros, shapes))
 
 
-def room_for_draw(model: Model, nodes: int) -> Draw:
-    """model: from `joined`."""
-    dates, n, width = model.targets.shape
-    links = len(model.watched)
-    shapes = [(dates, links), (dates, nodes), (dates, n * model.regressors.shape[1]), (dates, links), (nodes, nodes)]
-    return Draw(*(zeros(*shape, width) for shape in shapes))
-
-
-@kernel
-def observe(model: Model, state: State, work: Work, draw: Draw, sums: Sums, random: Random) -> None:
-    """Add the last sweep's draw to the sums. `random` only tells one chain from lanes."""
-    own_model, own_state, own_work, own_draw, own_sums = folded((model, state, work, draw, sums), random)
-    smoothed_means(own_work.regression, own_work.filter, own_draw.means)
-    smoothed_variances(own_work.regression, own_work.filter, model.watched, own_draw.variances)
-    _add_links(own_model, own_state, own_draw, own_sums)
-    _add_errors(own_model, own_state, own_draw, own_sums)
+@inner_kernel
+def observe(model: Model, state: State, work: Work, sums: Sums) -> None:
+    """Fill `work.draw` and add it to the sums, after a sweep whose filter watched the links."""
+    smoothed_means(work.regression, work.filter, work.draw.means)
+    smoothed_variances(work.regression, work.filter, model.watched, work.draw.variances)
+    _add_links(model, state, work.draw, sums)
+    _add_errors(model, state, work.draw, sums)
 
 
 @inner_kernel

@@ -70,6 +70,21 @@ class State(NamedTuple):
     """nu, of size one."""
 
 
+class Draw(NamedTuple):
+    """What is observed of a draw. The nodes are the first series, whose links are watched."""
+
+    links: Array
+    """(date, link)."""
+    deviations: Array
+    """(date, node): of the errors."""
+    means: Array
+    """(date, coefficient): given all else."""
+    variances: Array
+    """(date, link): given the same."""
+    roots: Array
+    """(node, node): scratch."""
+
+
 class Work(NamedTuple):
     """What a sweep works in. It needs nothing that an earlier one left there."""
 
@@ -91,6 +106,7 @@ class Work(NamedTuple):
     """(date, series - 1)."""
     term_matrices: Array
     """(3, series - 1, series - 1)."""
+    draw: Draw
 
 
 def joined(models: Sequence[Model], width: int) -> Model:
@@ -107,11 +123,14 @@ def joined(models: Sequence[Model], width: int) -> Model:
     )
 
 
-def work_for(model: Model) -> Work:
+def work_for(model: Model, nodes: int) -> Work:
     """model: from `joined`."""
     dates, n, width = model.targets.shape
-    regression, found = allocate(dates, n, n * model.regressors.shape[1], len(model.watched), width)
+    size = n * model.regressors.shape[1]
+    links = len(model.watched)
+    regression, found = allocate(dates, n, size, links, width)
     term_regression, term_filter = allocate(dates, 1, n - 1, 0, width)
+    observed = [(dates, links), (dates, nodes), (dates, size), (dates, links), (nodes, nodes)]
     return Work(
         regression=regression,
         filter=found,
@@ -123,4 +142,5 @@ def work_for(model: Model) -> Work:
         term_filter=term_filter,
         term_path=zeros(dates, n - 1, width),
         term_matrices=zeros(3, n - 1, n - 1, width),
+        draw=Draw(*(zeros(*shape, width) for shape in observed)),
     )

@@ -9,7 +9,8 @@ the coefficients, their drifts ln q, each row of A, each h with its sigma and rh
 `joint_moves` adds two moves for the parameters that those steps mix slowly.
 """
 
-from spillnet.arrays import Array
+from spillnet.arrays import Array, Integers
+from spillnet.models.tvp.draws import Sums, observe
 from spillnet.models.tvp.drifts import draw_drifts, interweave
 from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
 from spillnet.models.tvp.model import Model, State, Work
@@ -24,38 +25,42 @@ from spillnet.numerics.streams import Random
 
 
 @kernel
-def sweep(model: Model, state: State, work: Work, count: int, random: Random) -> None:
-    """Sweep `count` times. Leaves in `work` what gives the coefficients' conditional moments in the last.
+def sweep(model: Model, state: State, work: Work, count: int, sums: Sums, observed: bool, random: Random) -> None:
+    """Sweep `count` times. If the last draw is `observed`, leave it in `work.draw` and add it to the sums.
 
     random: a generator for one chain, or the streams of lanes.
     """
-    _sweep(*folded((model, state, work, count, random), random))
+    own_model, own_state, own_work, own_sums, own_random = folded((model, state, work, sums, random), random)
+    for done in range(count):
+        watched = model.watched if observed and done == count - 1 else model.watched[:0]
+        _sweep_once(own_model, own_state, own_work, watched, own_random)
+    if observed:
+        observe(own_model, own_state, own_work, own_sums)
 
 
 @inner_kernel
-def _sweep(model: Model, state: State, work: Work, count: int, random: Random) -> None:
+def _sweep_once(model: Model, state: State, work: Work, watched: Integers, random: Random) -> None:
     regression = work.regression
-    for done in range(count):
-        _shock_moments(state, work.centre, regression.noise)
-        _coefficient_regression(model, state, work.centre, regression, work.rows[0])
-        run_filter(regression, work.filter, model.watched if done == count - 1 else model.watched[:0])
-        draw_path(regression, work.filter, state.coefficients, random)
-        # Until they are filled, `shocks` and `residuals` serve as scratch.
-        draw_drifts(model, state, work.shocks[0, 1:], work.rows, random)
-        interweave(model, state, regression, work.residuals, work.filter.errors, work.rows, random)
-        find_residuals(model, state, work.residuals)
-        for row in range(1, len(state.rhos)):
-            draw_terms(model, state, work, row, random)
-        find_shocks(state, work.residuals, work.shocks)
-        draw_volatilities(model, state, work.shocks, work.rows, random)
-        if model.tail_mean:
-            squares = work.rows[0]
-            tilts = work.rows[1]
-            weigh_shocks(state, work.shocks, squares, tilts)
-            if model.joint_moves:
-                move_freedom(model, state, squares, tilts, work.rows[2:], random)
-            draw_tail_scales(state, squares, tilts, random)
-            draw_freedom(model, state, random)
+    _shock_moments(state, work.centre, regression.noise)
+    _coefficient_regression(model, state, work.centre, regression, work.rows[0])
+    run_filter(regression, work.filter, watched)
+    draw_path(regression, work.filter, state.coefficients, random)
+    # Until they are filled, `shocks` and `residuals` serve as scratch.
+    draw_drifts(model, state, work.shocks[0, 1:], work.rows, random)
+    interweave(model, state, regression, work.residuals, work.filter.errors, work.rows, random)
+    find_residuals(model, state, work.residuals)
+    for row in range(1, len(state.rhos)):
+        draw_terms(model, state, work, row, random)
+    find_shocks(state, work.residuals, work.shocks)
+    _draw_volatilities(model, state, work.shocks, work.rows, random)
+    if model.tail_mean:
+        squares = work.rows[0]
+        tilts = work.rows[1]
+        weigh_shocks(state, work.shocks, squares, tilts)
+        if model.joint_moves:
+            move_freedom(model, state, squares, tilts, work.rows[2:], random)
+        draw_tail_scales(state, squares, tilts, random)
+        draw_freedom(model, state, random)
 
 
 @inner_kernel
@@ -116,7 +121,7 @@ def find_shocks(state: State, residuals: Array, shocks: Array) -> None:
 
 
 @inner_kernel
-def draw_volatilities(model: Model, state: State, shocks: Array, work: Array, random: Random) -> None:
+def _draw_volatilities(model: Model, state: State, shocks: Array, work: Array, random: Random) -> None:
     """Each h, with its sigma and rho."""
     prior = model.volatility
     for i in range(len(shocks)):

@@ -65,7 +65,7 @@ def draw_log_variances(
     A block's proposal is the normal that a Gauss-Newton step from the current block gives, and the
     way back is built from the proposal. work: (WORK_ROWS, at least the path's length).
     """
-    first = 0
+    first = len(path) - len(path)  # A literal 0 would get its own `expand`.
     stop = min(len(path), 1 + int(shared_uniform(random) * BLOCK_LENGTH))
     while first < len(path):
         block = path[first:stop]
