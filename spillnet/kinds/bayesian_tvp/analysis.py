@@ -45,6 +45,8 @@ SMOOTHED = Notice(
     code="smoothed_estimates",
     message="Estimates are smoothed: a past date's value uses later data. Set data.end for what was known then.",
 )
+WAVE = "wave"
+"""Scratch: the plan's `Sampling.wave`, for `combine`."""
 
 
 class Sampling(Task):
@@ -54,6 +56,8 @@ class Sampling(Task):
     """Each model's nodes, by position."""
     of: int
     """The segments of a chain."""
+    wave: int | None = None
+    """The batches in a wave, if not all."""
 
 
 class BayesianTvp:
@@ -100,9 +104,10 @@ class BayesianTvp:
                 scratch_bytes=at_once * scratch,
             )
         segments = Segments.of(spec, longest, self._chunk_seconds).count
-        waves = [self._chunks(wave, budget, segments) for wave in self._waves(batches, budget, segments)]
-        in_all = segments * sum(chunk.seconds + costs.CHUNK for wave in waves for chunk in wave)
-        scratch_bytes = at_once * scratch if segments > 1 else 0
+        wave = at_once if segments > 1 else None
+        waves = [self._chunks(own, budget, segments, wave) for own in _in_waves(batches, wave)]
+        in_all = segments * sum(chunk.seconds + costs.CHUNK for chunks in waves for chunk in chunks)
+        scratch_bytes = at_once * scratch if wave else 0
         return Plan(
             chunks=waves[0],
             result_bytes=table_bytes + scratch_bytes,
@@ -132,19 +137,20 @@ class BayesianTvp:
             batches = in_batches((unit_of(self._data, nodes) for nodes in task.items), self._spec)
             yield from self._pieces(batches, task.of, context, Journal())
             yield segments_piece(task.of)
+            yield WAVE, pa.table({"batches": pa.array([task.wave], pa.int64())})
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if self._relay.was_running(context):
             return self._relay.next_stage(context) or self._outcome(context)
         segments = planned_segments(context)
-        budget = Budget(self._spec, self._banded)
-        waves = self._waves(self._batches_of(self._units), budget, segments)
-        wave, segment = divmod(context.stage, segments)
-        next_wave = (context.stage + 1) // segments
-        if next_wave == len(waves):
+        wave = next((part["batches"][0].as_py() for part in context.read(WAVE)), None)
+        waves = _in_waves(self._batches_of(self._units), wave)
+        position, segment = divmod(context.stage, segments)
+        following = (context.stage + 1) // segments
+        if following == len(waves):
             return self._outcome(context)
-        spent = self._spent(waves[wave], segment, is_last=next_wave > wave)
-        return NextStage(self._chunks(waves[next_wave], budget, segments), spent=spent)
+        chunks = self._chunks(waves[following], Budget(self._spec, self._banded), segments, wave)
+        return NextStage(chunks, spent=self._spent(waves[position], segment, is_last=following > position))
 
     @cached_property
     def _units(self) -> list[Unit]:
@@ -169,12 +175,6 @@ class BayesianTvp:
         """With the models that check the order."""
         return in_batches(by_shape(units + reversed_units(units, self._spec), self._spec), self._spec)
 
-    def _waves(self, batches: list[Batch], budget: Budget, segments: int) -> list[list[Batch]]:
-        if segments == 1 or self._spec.planned_earlier:
-            return [batches]
-        size = together(max(map(budget.scratch_bytes, batches)))
-        return [batches[first : first + size] for first in range(0, len(batches), size)]
-
     def _spent(self, wave: list[Batch], segment: int, is_last: bool) -> list[str]:
         """The scratch that this segment has used up."""
         units = [unit for batch in wave for unit in batch.units]
@@ -182,13 +182,14 @@ class BayesianTvp:
         states = [state_table(*chain, segment - 1) for chain in chains] if segment else []
         return states + ([draws_table(*chain) for chain in chains] if is_last else [])
 
-    def _chunks(self, wave: list[Batch], budget: Budget, segments: int) -> list[Chunk]:
+    def _chunks(self, batches: list[Batch], budget: Budget, segments: int, wave: int | None) -> list[Chunk]:
         """Those of one stage."""
 
         def task(held: list[Batch]) -> Task:
-            return Sampling(items=[unit.columns[: unit.n_nodes] for batch in held for unit in batch.units], of=segments)
+            items = [unit.columns[: unit.n_nodes] for batch in held for unit in batch.units]
+            return Sampling(items=items, of=segments, wave=wave)
 
-        return packed(((batch, budget.segment_seconds(batch, segments)) for batch in wave), self._chunk_seconds, task)
+        return packed(((one, budget.segment_seconds(one, segments)) for one in batches), self._chunk_seconds, task)
 
     def _pieces(self, batches: Sequence[Batch], segments: int, context: Context, journal: Journal) -> Iterator[Piece]:
         cuts = Segments(self._spec, segments)
@@ -235,3 +236,8 @@ class BayesianTvp:
             np.add.at(counts, (rows, columns), 1)
         means = grid_table({"date": dates, "series": nodes}, {"value": sums / np.maximum(counts, 1)})
         return means.filter(counts.ravel() > 0)
+
+
+def _in_waves(batches: list[Batch], wave: int | None) -> list[list[Batch]]:
+    size = wave or len(batches)
+    return [batches[first : first + size] for first in range(0, len(batches), size)]

@@ -1,4 +1,7 @@
-"""Which models run together. Pairs of one shape share the lanes of a vector register, with a chain in each."""
+"""Which models run together. Pairs of one shape share the lanes of a vector register, with a chain in each.
+
+Unfinished jobs count in batches, so the rules here are a stored format.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

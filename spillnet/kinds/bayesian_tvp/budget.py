@@ -51,13 +51,13 @@ class Budget:
         return self._draws_bytes(batch) + 2 * self._state_bytes(batch)
 
     def memory_bytes(self, batch: Batch) -> int:
-        """A pass's arrays, and the kept draws: twice as they are sorted by chain, and one model's as doubles."""
+        """A pass's arrays, the states, and the kept draws: twice as they are sorted by chain, and as doubles."""
         unit = batch.units[0]
         dates, n = unit.shape
         a_date = (2 * n + unit.n_nodes**2 + 8) * n * (n + 1) + 30
         draws = max(chains_of(one, self.spec) * self._kept_numbers(one) for one in batch.units)
         lanes = max(batch.width, batch.chains) * max(map(self._kept_numbers, batch.units))
-        return costs.NUMBER_BYTES * (batch.width * dates * a_date + lanes + 2 * draws)
+        return costs.NUMBER_BYTES * (batch.width * dates * a_date + lanes + 2 * draws) + self._state_bytes(batch)
 
     def _state_bytes(self, batch: Batch) -> int:
         unit = batch.units[0]

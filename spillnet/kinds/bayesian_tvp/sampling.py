@@ -1,13 +1,14 @@
 """Running a batch's chains, with summaries whose size does not grow with the draws."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from itertools import islice
 from math import ceil
 
 import numpy as np
 
+from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
@@ -90,26 +91,25 @@ class Segment:
         """The chains' states, sums and counts of draws, with a last axis of chains. Each pause saves them."""
 
         def at_start() -> Arrays:
-            each = [self._stored(chain) if self.position else self._first(chain, width) for chain in chains]
-            # Version 0.2 stored no sums before the first draw, and never any of `positives`.
-            sums = empty_sums(chains[0][0].model, chains[0][0].unit.n_nodes, self.spec.keeps("correlation"))
-            each = [sums._asdict() | one for one in each]
+            each = [self._at_start(chain, width) for chain in chains]
             return {name: side_by_side([one[name] for one in each], width) for name in each[0]}
 
         carried = journal.part("state").working(at_start)
         carried.update({name: aligned(array) for name, array in carried.items()})
         return carried
 
-    def _first(self, chain: Chain, width: int) -> Arrays:
+    def _at_start(self, chain: Chain, width: int) -> Arrays:
+        """Of the segment. What an earlier version did not store, such as `positives`, starts afresh."""
+        posterior, number = chain
         purpose = self._purpose(chain)
-        first = {"count": np.array(0), **start(chain[0].model, self.spec.stream(*purpose, "start"))._asdict()}
+        sums = empty_sums(posterior.model, posterior.unit.n_nodes, self.spec.keeps("correlation"))
+        fresh = {"count": np.array(0), **sums._asdict()}
         if width > 1:
-            first["streams"] = first_words(self.spec.stream(*purpose, "lane"), self.spec.stream("tvp lanes"))
-        return first
-
-    def _stored(self, chain: Chain) -> Arrays:
-        (stored,) = unblob(self.context.read(state_table(chain[0].unit, chain[1], self.position - 1)))
-        return stored
+            fresh["streams"] = first_words(self.spec.stream(*purpose, "lane"), self.spec.stream("tvp lanes"))
+        if not self.position:
+            return fresh | start(posterior.model, self.spec.stream(*purpose, "start"))._asdict()
+        (stored,) = unblob(self.context.read(state_table(posterior.unit, number, self.position - 1)))
+        return fresh | stored
 
     def _advance(self, chains: list[Chain], carried: Arrays, journal: Journal) -> Iterator[float]:
         """Yields its progress. The journal gets what the bands and the diagnostics keep of each draw."""
@@ -156,7 +156,7 @@ class Segment:
                 yield blob(draws_table(unit, chain), **own_draws)
 
 
-def _by_name(entries: Iterator[Arrays] | list[Arrays]) -> dict[str, list[np.ndarray]]:
+def _by_name(entries: Iterable[Arrays]) -> dict[str, list[Array]]:
     """An entry may lack a name: not every draw is kept for every purpose, nor does every segment keep one."""
     found = defaultdict(list)
     for entry in entries:

@@ -13,6 +13,7 @@ from spillnet.models.tvp.tails import freedom_density
 from spillnet.models.tvp.volatility import (
     BELOW,
     EXPANSION_ROWS,
+    FIRST_DATE,
     INVERSE_PIVOTS,
     PULL,
     Prior,
@@ -61,19 +62,18 @@ def move_leverage(model: Model, state: State, series: int, shocks: Array, work: 
     scores = work[EXPANSION_ROWS + 1, :size]
     proposal = work[EXPANSION_ROWS + 2, :size]
     costs = work[EXPANSION_ROWS + 3, : size - 1]
-    first = len(path) - size  # A literal 0 would get its own `expand`.
 
     _smooth_squares(shocks, guess)
     for t in range(size):
         scores[t] = 0.0
     no_rho = 0 * rho  # Of rho's type, so that `expand` is compiled once.
-    expand(guess, first, guess, shocks, no_rho + prior.sigma_median, no_rho, prior, work)
+    expand(guess, FIRST_DATE, guess, shocks, no_rho + prior.sigma_median, no_rho, prior, work)
     propose(guess, scores, work, guess)
 
-    expand(guess, first, guess, shocks, sigma, rho, prior, work)
+    expand(guess, FIRST_DATE, guess, shocks, sigma, rho, prior, work)
     _standard_scores(guess, path, work, scores)
     gain = -_log_volume(work, size) - _path_density(path, shocks, sigma, rho, shape, prior, costs)
-    expand(guess, first, guess, shocks, new_sigma, new_rho, prior, work)
+    expand(guess, FIRST_DATE, guess, shocks, new_sigma, new_rho, prior, work)
     possible &= propose(guess, scores, work, proposal)
     gain += _log_volume(work, size) + _path_density(proposal, shocks, new_sigma, new_rho, shape, prior, costs)
     accepted = accepts(gain, possible, random)
@@ -101,23 +101,23 @@ def _smooth_squares(shocks: Array, guess: Array) -> None:
 
 
 @inner_kernel
-def _standard_scores(guess: Array, path: Array, normal: Array, scores: Array) -> None:
+def _standard_scores(guess: Array, path: Array, expansion: Array, scores: Array) -> None:
     """The normals from which `propose` would make this path."""
     carried = 0.0
     for t in range(len(path) - 1, -1, -1):
         move = path[t] - guess[t]
-        scores[t] = (move + carried - normal[PULL, t]) / sqrt(normal[INVERSE_PIVOTS, t])
-        carried = normal[BELOW, t] * move
+        scores[t] = (move + carried - expansion[PULL, t]) / sqrt(expansion[INVERSE_PIVOTS, t])
+        carried = expansion[BELOW, t] * move
 
 
 @inner_kernel
-def _log_volume(normal: Array, size: int) -> float:
+def _log_volume(expansion: Array, size: int) -> float:
     """ln |d path / d scores|."""
     found = 0.0
     for first in range(0, size, PIVOTS_AT_A_TIME):
         product = 1.0
         for t in range(first, min(first + PIVOTS_AT_A_TIME, size)):
-            product *= normal[INVERSE_PIVOTS, t]
+            product *= expansion[INVERSE_PIVOTS, t]
         found += log(product)
     return 0.5 * found
 

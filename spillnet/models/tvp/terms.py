@@ -24,7 +24,9 @@ def draw_terms(model: Model, state: State, work: Work, row: int, random: Random)
     regression, found = _narrowed(work.term_regression, work.term_filter, row)
     path = reshaped(work.term_path, (dates, row))
     matrices = reshaped(work.term_matrices, (3, row, row))
-    root, scale, bartlett = matrices[0], matrices[1], matrices[2]
+    root = matrices[0]
+    scale = matrices[1]
+    bartlett = matrices[2]
     clear(matrices)
     if model.term_step:
         _scale_root(state.terms, row, model.term_weight * model.term_step**2, scale)

@@ -8,7 +8,7 @@ adds to the log density
     -(h_(t+1) + e_t² + surprise_t² / (sigma² (1 - rho²))) / 2,    surprise_t = h_(t+1) - h_t - rho sigma e_t
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from spillnet.numerics.lockstep import anywhere, where
 from spillnet.numerics.streams import Random, fill_normals, gamma, normal, shared_uniform, uniform
 
 BLOCK_LENGTH = 40
+# Numba would compile `expand` once more for a literal 0.
+FIRST_DATE: Any = np.int64(0)
 # The rows of an expansion: a block's normal proposal, whose precision is L D L'. They start at the block's first date.
 INVERSE_PIVOTS, BELOW, PULL, SHOCKS = range(4)
 EXPANSION_ROWS = 4
@@ -30,7 +32,7 @@ STEP_LAW_SIZE = 1.3
 STRETCH_LOG_DEVIATION = 0.3
 # Exact zeros in the data would pull a log variance down for ever.
 LOG_VARIANCE_BOUND = 40.0
-# Past this the minors are scaled back, which keeps them in range.
+# Past this the minors are scaled back. No pivot but a path's last is under 1, so they cannot vanish.
 LARGEST_MINOR = 1e100
 
 
@@ -65,7 +67,7 @@ def draw_log_variances(
     A block's proposal is the normal that a Gauss-Newton step from the current block gives, and the
     way back is built from the proposal. work: (WORK_ROWS, at least the path's length).
     """
-    first = len(path) - len(path)  # A literal 0 would get its own `expand`.
+    first = FIRST_DATE
     stop = min(len(path), 1 + int(shared_uniform(random) * BLOCK_LENGTH))
     while first < len(path):
         block = path[first:stop]
@@ -83,26 +85,28 @@ def draw_log_variances(
 
 @inner_kernel
 def expand(
-    block: Array, first: int, path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, normal: Array
+    block: Array, first: int, path: Array, shocks: Array, sigma: float, rho: float, prior: Prior, expansion: Array
 ) -> float:
     """The log density of `block`, set into the path at `first`, plus the log normalising constant of its proposal.
 
-    Leaves 1 / D, L's subdiagonal and (L D)⁻¹ gradient in `normal`. Gradient and curvature are worked out in units
+    Leaves 1 / D, L's subdiagonal and (L D)⁻¹ gradient in `expansion`. Gradient and curvature are worked out in units
     of the steps' precision. With a the curvature's diagonal and b its subdiagonal, the leading minors follow
     m_t = a_t m_(t-1) - b_t² m_(t-2), and D_t = m_t / m_(t-1). In this form no date waits for a division.
     """
     size = len(block)
     variance = sigma**2 * (1 - rho**2)
     lean = rho * sigma
-    scaled = normal[SHOCKS]
+    scaled = expansion[SHOCKS]
     # The path's first date has no shock. Slices that start at 0 let floats use vector registers.
     skipped = 0 if first else 1
-    own_shocks, own_levels, own_scaled = shocks[first + skipped - 1 :], block[skipped:], scaled[skipped:]
+    own_shocks = shocks[first + skipped - 1 :]
+    own_levels = block[skipped:]
+    own_scaled = scaled[skipped:]
     for t in range(len(own_levels)):
         own_scaled[t] = own_shocks[t] * exp(-0.5 * own_levels[t])
 
     if first:
-        cost, surprise, slope, gradient, curvature = _step(path[first - 1], block[0], scaled[0], lean, variance)
+        cost, surprise, _, gradient, curvature = _step(path[first - 1], block[0], scaled[0], lean, variance)
     else:
         weight = 1 / prior.start_deviation**2
         cost = weight * (block[0] - prior.start_mean) ** 2
@@ -126,9 +130,9 @@ def expand(
         below = -slope * inverse
         carried = gradient + surprise - below * carried
         inverse = minor / following
-        normal[INVERSE_PIVOTS, t] = variance * inverse
-        normal[BELOW, t] = below
-        normal[PULL, t] = carried * inverse
+        expansion[INVERSE_PIVOTS, t] = variance * inverse
+        expansion[BELOW, t] = below
+        expansion[PULL, t] = carried * inverse
         cost += next_cost
         surprises += surprise**2
         slope, gradient, curvature = next_slope, next_gradient, next_curvature
@@ -156,26 +160,26 @@ def _step(before: float, now: float, shock: float, lean: float, variance: float)
 
 
 @inner_kernel
-def propose(block: Array, scores: Array, normal: Array, proposal: Array) -> bool:
+def propose(block: Array, scores: Array, expansion: Array, proposal: Array) -> bool:
     """proposal = block + L'⁻¹ (pull + D^(-1/2) scores). Returns whether it is within bounds."""
     carried = 0.0
     inside = True
     for t in range(len(block) - 1, -1, -1):
-        move = normal[PULL, t] + scores[t] * sqrt(normal[INVERSE_PIVOTS, t]) - carried
-        carried = normal[BELOW, t] * move
+        move = expansion[PULL, t] + scores[t] * sqrt(expansion[INVERSE_PIVOTS, t]) - carried
+        carried = expansion[BELOW, t] * move
         proposal[t] = block[t] + move
         inside &= abs(proposal[t]) < LOG_VARIANCE_BOUND
     return inside
 
 
 @inner_kernel
-def _exponents(proposal: Array, block: Array, scores: Array, normal: Array) -> float:
+def _exponents(proposal: Array, block: Array, scores: Array, expansion: Array) -> float:
     """The exponent of the way back from `proposal` to `block`, less that of the way there, which had `scores`."""
     total = carried = 0.0
     for t in range(len(block) - 1, -1, -1):
         move = block[t] - proposal[t]
-        total += scores[t] ** 2 - (move + carried - normal[PULL, t]) ** 2 / normal[INVERSE_PIVOTS, t]
-        carried = normal[BELOW, t] * move
+        total += scores[t] ** 2 - (move + carried - expansion[PULL, t]) ** 2 / expansion[INVERSE_PIVOTS, t]
+        carried = expansion[BELOW, t] * move
     return 0.5 * total
 
 
