@@ -1,7 +1,7 @@
 """The time-varying sampler's speed and accuracy.
 
 pairs    the effective draws a second of 190 monthly pairs, on one core
-daily    the estimate, time and memory of 21 firms' daily pairs; a number after it takes fewer firms
+daily    the estimate, time, storage and memory of 21 firms' daily pairs; a number after it takes fewer firms
 paper    what the model finds for twenty firms and four sectors
 
 These three use the HTTP API alone, so this file can also measure an older checkout.
@@ -9,7 +9,7 @@ These three use the HTTP API alone, so this file can also measure an older check
 
 import sys
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -104,21 +104,33 @@ def stack_cpu_seconds() -> float:
     return sum(sum(process.cpu_times()[:4]) for process in processes)
 
 
-def measured_job(api: Api, panel: dict[str, Any], data: dict[str, Any]) -> tuple[dict[str, Any], float, float]:
-    """The job at default options, and its seconds from submit to success: by the clock, and of CPU."""
+class Measured(NamedTuple):
+    job: dict[str, Any]
+    seconds: float
+    """From submit to success."""
+    cpu_seconds: float
+    peak_stored_bytes: int
+    """The most that the job added to the workspace at any look."""
+
+
+def measured_job(api: Api, panel: dict[str, Any], data: dict[str, Any]) -> Measured:
+    """At default options, after a brief job that loads the kernels."""
     api.run(panel, data | {"series": data["series"][:2]}, **PAIRWISE, **BRIEF)
+    stored = [api.ok("/v1/storage")["stored_bytes"]]
     cpu_seconds = stack_cpu_seconds()
     began = time.perf_counter()
     job = api.submit(panel, data, **PAIRWISE)
-    api.succeed(job, 20_000)
-    return job, time.perf_counter() - began, stack_cpu_seconds() - cpu_seconds
+    while not api.ok(job["links"]["self"], wait=2)["finished_at"]:
+        stored.append(api.ok("/v1/storage")["stored_bytes"])
+    seconds = time.perf_counter() - began
+    return Measured(api.succeed(job), seconds, stack_cpu_seconds() - cpu_seconds, max(stored) - stored[0])
 
 
 def pairs() -> None:
     """For each quantity, the pairs' effective draws are added up: those of each pair's median entry."""
     with one_core(), warm_stack() as api:
         firms = api.upload(dataset("us_financials_prices.csv"))
-        job, seconds, cpu_seconds = measured_job(api, firms, load_case("granger-us-financials")["request"]["data"])
+        job, seconds, cpu_seconds, _ = measured_job(api, firms, load_case("granger-us-financials")["request"]["data"])
         report("190 pairs, two chains, one core", seconds)
         report("the same, in CPU time", cpu_seconds)
         for quantity, draws in api.table(job, "diagnostics").groupby("quantity")["ess_median"].sum().items():
@@ -128,13 +140,14 @@ def pairs() -> None:
 
 def daily(count: int = 21) -> None:
     prices = dataset("us_financials_prices.csv")
-    data = {"series": list(prices)[:count], "transform": "log_return", "missing": "per_window"}
+    data = {"series": list(prices)[:count], "transform": "log_return"}
     with one_core(), warm_stack() as api:
         firms = api.upload(prices)
         print("Estimate:", api.post_job(firms, data, path="/v1/jobs/validate", **PAIRWISE).json().get("cost"))
-        _, seconds, cpu_seconds = measured_job(api, firms, data)
+        _, seconds, cpu_seconds, stored_bytes = measured_job(api, firms, data)
         report(f"{count} firms' daily pairs, one core", seconds)
         report("the same, in CPU time", cpu_seconds)
+        print(f"Stored: at most {stored_bytes / 1e6:.0f} MB, and in the end", api.ok("/v1/storage"))
         print("Peak MB (target: 1,000):", peak_memory())
 
 

@@ -11,7 +11,7 @@ from spillnet.kinds.bayesian_tvp.units import Unit
 
 SETTING_UP = 1000 * costs.PYTHON_CALL
 """One model, in each stage."""
-PASS_IN_LANES = 1.8
+PASS_IN_LANES = 2
 """What a pass in lanes costs, in passes of one chain."""
 KEPT_NUMBER_BYTES = costs.NUMBER_BYTES // 2
 
@@ -29,8 +29,8 @@ class Budget:
     def pass_seconds(self, dates: float, n: int, width: int) -> float:
         spec = self.spec
         coefficients = n * (n + 1)
-        sweep_a_date = 12 * coefficients * costs.RANDOM_DRAW + 2 * n * coefficients**2 * costs.LOOP_PRODUCT
-        observing_a_date = 20 * n**2 * costs.CELL + 3 * n**6 * costs.LOOP_PRODUCT
+        sweep_a_date = 9 * coefficients * costs.RANDOM_DRAW + 3 * n * coefficients**2 * costs.LANE_PRODUCT
+        observing_a_date = 20 * n**2 * costs.CELL + 2 * n**6 * costs.LANE_PRODUCT
         kernels = dates * (spec.sweeps * sweep_a_date + spec.draws * observing_a_date)
         calls = (2 * spec.sweeps + 6 * spec.draws) * costs.PYTHON_CALL
         return calls + kernels * (PASS_IN_LANES if width > 1 else 1)
