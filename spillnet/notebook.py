@@ -16,8 +16,8 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
-from spillnet.specs import Notice
-from spillnet.tables import TableSchema, not_kept, plain, table_of_rows
+from spillnet.specs import Notice, not_kept
+from spillnet.tables import TableSchema, plain, table_of_rows
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(repr=False)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
-        if table not in self.tables and self.request["analysis"]["tables"]:
+        if table not in self.tables and self.request["analysis"].get("tables"):
             raise KeyError(not_kept(table, list(self.tables)))
         return self.tables[table]
 

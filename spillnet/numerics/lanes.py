@@ -7,6 +7,7 @@ only those, are spelled out in LLVM's own instructions.
 """
 
 from collections.abc import Callable
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,8 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
-from spillnet.arrays import Array
-from spillnet.numerics.compiled import inner_kernel
+from spillnet.arrays import Array, Integers
+from spillnet.numerics.compiled import strided_kernel
 from spillnet.numerics.vectors import broadcast, multiply_add
 
 _WIDE = binding.get_host_cpu_features().get("avx512f", False)
@@ -31,14 +32,32 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _LINE_BYTES = 64
 _NUMBER_BYTES = 8
 
+# The options of `add_product`, which can be joined with |.
+FULL = 0
+LOWER_RESULT = 1
+"""Only the target's lower triangle is wanted."""
+LOWER_RIGHT = 2
+"""The right matrix is zero outside its lower triangle."""
+UPPER_RIGHT = 4
+REPLACE = 8
+"""What the target held is dropped."""
+SQUARED = 16
+"""The product's entries are squared, and not weighted."""
+
 
 def empty(*shape: int) -> Array:
     """Zeros of (*shape, LANES), in which no vector straddles two cache lines."""
-    size = int(np.prod(shape)) * LANES
+    size = prod(shape) * LANES
     memory = np.zeros(size + _LINE_BYTES // _NUMBER_BYTES)
     bytes_to_next_line = -memory.ctypes.data % _LINE_BYTES
     start = bytes_to_next_line // _NUMBER_BYTES
     return memory[start : start + size].reshape(*shape, LANES)
+
+
+def in_sets(items: Integers) -> Integers:
+    """(set, lane, ...). Spare lanes repeat the last item."""
+    places = np.arange(ceil(len(items) / LANES) * LANES)
+    return items[np.minimum(places, len(items) - 1).reshape(-1, LANES)]
 
 
 class _Operand:
@@ -63,8 +82,8 @@ class _Operand:
         return broadcast(self._builder, value, LANES) if self._shared else value
 
 
-def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], weight: Any) -> None:
-    """target[rows, columns] += weight * left[rows] @ right[:, columns], with each sum in a register."""
+def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns: list[Any], store: Any) -> None:
+    """left[rows] @ right[:, columns], with each sum in a register. store: a new entry, from the old and its sum."""
     target, left, right = operands
     sums = [[cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None)) for _ in columns] for _ in rows]
     with cgutils.for_range(builder, left.shape[1]) as loop:
@@ -75,17 +94,26 @@ def _emit_tile(builder: Any, operands: list[_Operand], rows: list[Any], columns:
                 builder.store(multiply_add(builder, own, factor, builder.load(total)), total)
     for row, row_sums in zip(rows, sums, strict=True):
         for column, total in zip(columns, row_sums, strict=True):
-            updated = multiply_add(builder, weight, builder.load(total), target.load(row, column))
+            updated = store(target.load(row, column), builder.load(total))
             builder.store(updated, target.address(row, column), align=8)
 
 
-def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: Any) -> Any:
+def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, options: Any, tile: Any) -> Any:
     """tile: (first row, first column, rows, columns). Each size of tile gets its own unrolled code."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         operands = [_Operand(context, builder, *p) for p in zip(signature.args, values[:3], strict=False)]
-        top, first, height, width = cgutils.unpack_tuple(builder, values[4])
+        top, first, height, width = cgutils.unpack_tuple(builder, values[5])
         index = top.type
+        weights = broadcast(builder, values[3], LANES)
+        replacing, squaring = (
+            builder.icmp_signed("!=", builder.and_(values[4], index(option)), index(0)) for option in (REPLACE, SQUARED)
+        )
+
+        def store(entry: Any, total: Any) -> Any:
+            kept = builder.select(replacing, ir.Constant(_VECTOR, None), entry)
+            return multiply_add(builder, builder.select(squaring, total, weights), total, kept)
+
         for columns in range(1, TILE_COLUMNS + 1):
             most_rows = TALL_ROWS if columns == 1 else TILE_ROWS
             for rows in range(1, most_rows + 1):
@@ -97,24 +125,33 @@ def _type_tile(_: Any, target: Any, left: Any, right: Any, weight: Any, tile: An
                         operands,
                         [builder.add(top, index(i)) for i in range(rows)],
                         [builder.add(first, index(j)) for j in range(columns)],
-                        broadcast(builder, values[3], LANES),
+                        store,
                     )
 
-    return types.void(target, left, right, types.float64, types.UniTuple(types.intp, 4)), emit
+    return types.void(target, left, right, types.float64, types.intp, types.UniTuple(types.intp, 4)), emit
 
 
-def _entrywise(formula: Callable[[Any, Any, Any], Any]) -> Any:
-    """An operation that sets one entry of a target to `formula(builder, entry, source's entry)`."""
+def _entrywise(formula: Callable[[Any, Any, Any], Any], one_source: bool = False) -> Any:
+    """An operation that sets one entry of a target to `formula(builder, entry, source's entry)`.
+
+    one_source: the source's first entry serves for all.
+    """
 
     def type_entry(_: Any, target: Any, source: Any, at: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
             own, other = (_Operand(context, builder, signature.args[k], values[k]) for k in (0, 1))
             place = cgutils.unpack_tuple(builder, values[2])
-            builder.store(formula(builder, own.load(*place), other.load(*place)), own.address(*place), align=8)
+            origin = [place[0].type(0)] * 2 if one_source else place
+            builder.store(formula(builder, own.load(*place), other.load(*origin)), own.address(*place), align=8)
 
         return types.void(target, source, types.UniTuple(types.intp, 2)), emit
 
     return intrinsic(type_entry)
+
+
+def _square_root(builder: Any, vector: Any) -> Any:
+    signature = ir.FunctionType(_VECTOR, [_VECTOR])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{LANES}f64"), [vector])
 
 
 def _type_transposed(_: Any, matrix: Any) -> Any:
@@ -135,55 +172,55 @@ _copy_entry = _entrywise(lambda _, own, other: other)
 _clear_entry = _entrywise(lambda *_: ir.Constant(_VECTOR, None))
 _add_square = _entrywise(lambda b, own, other: multiply_add(b, other, other, own))
 _multiply_entry = _entrywise(lambda b, own, other: b.fmul(own, other))
+_scale_entry = _entrywise(lambda b, own, other: b.fmul(own, other), one_source=True)
+_invert_entry = _entrywise(lambda b, own, other: b.fdiv(ir.Constant(_VECTOR, [1.0] * LANES), own))
+_root_entry = _entrywise(lambda b, own, other: _square_root(b, other))
 # Numba's own `transpose` checks its axes at run time, which takes seconds to compile.
 transposed: Callable[[Array], Array] = intrinsic(_type_transposed)
 
-FULL, LOWER_RESULT, LOWER_RIGHT, UPPER_RIGHT = range(4)
 
-
-@inner_kernel
-def add_product(target: Array, left: Array, right: Array, weight: float, shape: int) -> None:
+@strided_kernel
+def add_product(target: Array, left: Array, right: Array, weight: float, options: int) -> None:
     """target += weight * left @ right, lane by lane. A 2-D `left` is the same for all lanes.
 
-    shape: FULL; or what may be skipped. With LOWER_RESULT only the lower triangle is wanted. With
-    LOWER_RIGHT or UPPER_RIGHT, `right` is zero outside that triangle.
+    The target's shape and the columns of `left` set the sizes. Any further rows, or columns of `right`, are left out.
     """
-    # A step makes numba forget the layout, so that the tiles are compiled once for all callers.
-    _add_product(target[::1], left[::1], right[::1], weight, np.int64(shape))
-
-
-@inner_kernel
-def _add_product(target: Array, left: Array, right: Array, weight: float, shape: np.int64) -> None:
     rows = target.shape[0]
     columns = target.shape[1]
     depth = left.shape[1]
     height = TALL_ROWS if columns == 1 else TILE_ROWS
     for j in range(0, columns, TILE_COLUMNS):
         width = min(TILE_COLUMNS, columns - j)
-        begin = j if shape == LOWER_RIGHT else 0
-        end = j + width if shape == UPPER_RIGHT else depth
+        begin = j if options & LOWER_RIGHT else 0
+        end = j + width if options & UPPER_RIGHT else depth
         near = left[:, begin:end]
         far = right[begin:end]
-        top = j if shape == LOWER_RESULT else 0
+        top = j if options & LOWER_RESULT else 0
         for i in range(top, rows, height):
-            _tile(target, near, far, weight, (i, j, min(height, rows - i), width))
+            _tile(target, near, far, weight, options, (i, j, min(height, rows - i), width))
 
 
-@inner_kernel
+@strided_kernel
 def copy(target: Array, source: Array) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             _copy_entry(target, source, (i, j))
 
 
-@inner_kernel
+@strided_kernel
+def copy_diagonal(row: Array, matrix: Array) -> None:
+    for j in range(row.shape[1]):
+        _copy_entry(row, matrix[j:], (0, j))
+
+
+@strided_kernel
 def clear(target: Array) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             _clear_entry(target, target, (i, j))
 
 
-@inner_kernel
+@strided_kernel
 def add_squares(target: Array, source: Array) -> None:
     """target += source², entry by entry."""
     for i in range(target.shape[0]):
@@ -191,8 +228,58 @@ def add_squares(target: Array, source: Array) -> None:
             _add_square(target, source, (i, j))
 
 
-@inner_kernel
+@strided_kernel
+def multiply(column: Array, factors: Array) -> None:
+    """Entry by entry."""
+    for i in range(column.shape[0]):
+        _multiply_entry(column, factors, (i, 0))
+
+
+@strided_kernel
+def invert(column: Array) -> None:
+    for i in range(column.shape[0]):
+        _invert_entry(column, column, (i, 0))
+
+
+@strided_kernel
+def inverse_root(target: Array, source: Array) -> None:
+    """Of the first entry alone."""
+    _root_entry(target, source, (0, 0))
+    _invert_entry(target, target, (0, 0))
+
+
+@strided_kernel
 def scale_column(column: Array, factor: Array) -> None:
     """column: (row, 1, lane). factor: (1, 1, lane)."""
-    for i in range(len(column)):
-        _multiply_entry(column[i:], factor, (0, 0))
+    for i in range(column.shape[0]):
+        _scale_entry(column, factor, (i, 0))
+
+
+@strided_kernel
+def normalise(column: Array, scratch: Array) -> None:
+    """Scale a column to unit length. Leaves the former length in `scratch[0, 0]`, and its inverse below."""
+    inverse = scratch[1:]
+    add_product(scratch[:1, :1], transposed(column), column, 1.0, REPLACE)
+    inverse_root(inverse, scratch)
+    _root_entry(scratch, scratch, (0, 0))
+    scale_column(column, inverse)
+
+
+@strided_kernel
+def gather(target: Array, matrices: Array, chosen: Integers) -> None:
+    """Fill each lane from the top left of `matrices[chosen[lane]]`."""
+    for i in range(target.shape[0]):
+        for lane in range(LANES):
+            own = chosen[lane]
+            for j in range(target.shape[1]):
+                target[i, j, lane] = matrices[own, i, j]
+
+
+@strided_kernel
+def scatter(source: Array, matrices: Array, chosen: Integers) -> None:
+    """Write each lane to the top left of `matrices[chosen[lane]]`, or nowhere if that is negative."""
+    for i in range(source.shape[0]):
+        for lane in range(LANES):
+            own = chosen[lane]
+            for j in range(source.shape[1] if own >= 0 else 0):
+                matrices[own, i, j] = source[i, j, lane]

@@ -56,6 +56,8 @@ class Batch:
     starts: Integers
     """Each window's first row in `values`."""
     length: int
+    step: int | None
+    """Rows from each rolling window to the next. None for a full sample, and for simulated ones."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -72,6 +74,7 @@ class Batch:
             first_dates=self.first_dates[:1].repeat(len(starts)),
             values=samples.reshape(-1, n),
             starts=starts,
+            step=None,
         )
 
 
@@ -82,6 +85,7 @@ class Windows:
         self.data = data
         self.rolling = window is not None
         self.length = window or len(data.dates)
+        self._step = step
         self.starts = np.arange(0, len(data.dates) - self.length + 1, step)
 
     @classmethod
@@ -122,6 +126,8 @@ class Windows:
 
     @cached_property
     def node_counts(self) -> Integers:
+        if not self.data.unbalanced:
+            return np.full(len(self), self.data.n_nodes)
         return np.asarray(self.members[:, : self.data.n_nodes].sum(axis=1))
 
     @property
@@ -131,7 +137,8 @@ class Windows:
     @cached_property
     def most_series(self) -> int:
         """Controls included."""
-        return int(self.members.sum(axis=1).max(initial=0))
+        members = self.members if self.data.unbalanced else self.members[:1]
+        return int(members.sum(axis=1).max(initial=0))
 
     def warnings(self) -> list[Notice]:
         unused = [n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()]
@@ -230,4 +237,5 @@ class Windows:
             values=values if used.all() else values[:, used],
             starts=starts - starts[0],
             length=self.length,
+            step=self._step if self.rolling else None,
         )
