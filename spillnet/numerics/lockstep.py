@@ -57,7 +57,7 @@ def side_by_side(arrays: Sequence[Any], width: int) -> NDArray[Any]:
     return joined
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Lanes(types.Type):
     def can_convert_from(self, _: Any, other: Any) -> Any:
         plain = types.Boolean if self == MASK else (types.Float, types.Integer)
         return Conversion.safe if isinstance(other, plain) else None
@@ -71,7 +71,7 @@ MASK = _Lanes("mask")
 
 
 @register_model(_Lanes)
-class _Register(models.PrimitiveModel):  # type: ignore[misc]
+class _Register(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         element = ir.IntType(1) if kind == MASK else ir.DoubleType()
         super().__init__(manager, kind, ir.VectorType(element, WIDTH))

@@ -96,7 +96,7 @@ def _lane_normal(random: Array, wanted: bool) -> float:
 
 
 @inner_kernel
-def _lane_normals(random: Array, normals: Array) -> None:
+def _lane_normals(random: Random, normals: Array) -> None:
     """The same in pairs. The processor overlaps the rounds of short loops better than those of a long one."""
     stream = random[_OWN]
     words = stream[0], stream[1], stream[2], stream[3]
@@ -114,7 +114,7 @@ def _lane_normals(random: Array, normals: Array) -> None:
 
 
 @inner_kernel
-def _lane_gamma(random: Array, shape: float) -> float:
+def _lane_gamma(random: Random, shape: float) -> float:
     """By Marsaglia and Tsang (2000)."""
     centre = shape - 1 / 3
     spread = 1 / sqrt(9 * centre)

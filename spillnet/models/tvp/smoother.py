@@ -68,13 +68,12 @@ def _dot(left: Array, right: Array, length: int) -> float:
     """A vector load of what was just stored a number at a time stalls, which a short sum does not repay."""
     if length > SHORT_SUM:
         return dot(left, right, length)
+    total = 0.0
     if length == PAIR_SIZE:
-        total: float = left[0] * right[0] + left[1] * right[1]
-        for k in range(2, PAIR_SIZE, 2):
+        for k in range(0, PAIR_SIZE, 2):
             total += left[k] * right[k] + left[k + 1] * right[k + 1]
         return total
-    total = left[0] * right[0]
-    for k in range(1, length):
+    for k in range(length):
         total += left[k] * right[k]
     return total
 
