@@ -72,6 +72,9 @@ CASES = [
         (10, 400, {"grid": 1, "draws": 400}),
     ),
     *sizes("bayesian_tvp", {"kind": "bayesian_tvp"}, (2, 100, {"draws": 200}), (4, 150, {"draws": 300})),
+    *sizes(
+        "bayesian_tvp, pairs", {"kind": "bayesian_tvp", "mode": "pairwise"}, (6, 215, {}), (4, 1000, {"draws": 300})
+    ),
 ]
 
 

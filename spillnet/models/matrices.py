@@ -23,5 +23,5 @@ def pseudo_inverse(matrices: Array) -> Array:
     with suppress(np.linalg.LinAlgError):
         inverses = np.linalg.inv(matrices)
         if np.abs(matrices).max() < WELL_CONDITIONED / np.abs(inverses).max():
-            return inverses
-    return np.linalg.pinv(matrices, hermitian=True)
+            return np.asarray(inverses, np.float64)
+    return np.asarray(np.linalg.pinv(matrices, hermitian=True), np.float64)

@@ -1,10 +1,9 @@
-"""Sums of products, exponentials and logarithms, in vector registers, in an order that the compiler may not change.
+"""Sums of products in vector registers, in an order that the compiler may not change.
 
 Numba vectorises a sum only under fastmath, and then a kernel that was just compiled rounds
 differently from the same kernel loaded from the cache. A Markov chain amplifies that.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,17 +17,6 @@ from spillnet.arrays import Array
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
-# The first part has so few digits that k times it is exact.
-_LN2_PARTS = (0.693359375, -2.1219444005469058e-4)
-_EXP_TERMS = 12
-# Keeps 2^k a normal number.
-_LARGEST_POWER = 700.0
-# Adding this rounds a number to a whole one, which then lies in the lowest bits.
-_ROUNDER = 1.5 * 2**52
-_EXPONENT_BIAS = 1023
-_FRACTION_BITS = 52
-_LOG_TERMS = 10
-_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 def broadcast(builder: Any, scalar: Any, width: int) -> Any:
@@ -84,55 +72,3 @@ def _type_dot(_: Any, left: Any, right: Any, length: Any) -> Any:
 
 dot: Callable[[Array, Array, int], float] = intrinsic(_type_dot)
 """The sum of the first `length` products of two contiguous vectors. For kernels only."""
-
-
-def _type_exp(_: Any, power: Any) -> Any:
-    """exp(x) = 2^k exp(r), where k is x / ln 2 rounded, and r = x - k ln 2 is small."""
-
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        double = ir.DoubleType()
-        whole = ir.IntType(64)
-        x = values[0]
-        for test, bound in ((">", _LARGEST_POWER), ("<", -_LARGEST_POWER)):
-            x = builder.select(builder.fcmp_ordered(test, x, double(bound)), double(bound), x)
-        shifted = multiply_add(builder, x, double(1 / math.log(2)), double(_ROUNDER))
-        k = builder.fsub(shifted, double(_ROUNDER))
-        remainder = x
-        for part in _LN2_PARTS:
-            remainder = multiply_add(builder, k, double(-part), remainder)
-        series = double(1 / math.factorial(_EXP_TERMS))
-        for term in range(_EXP_TERMS - 1, -1, -1):
-            series = multiply_add(builder, series, remainder, double(1 / math.factorial(term)))
-        exponent = builder.add(builder.bitcast(shifted, whole), whole(_EXPONENT_BIAS))
-        two_to_the_k = builder.bitcast(builder.shl(exponent, whole(_FRACTION_BITS)), double)
-        return builder.fmul(series, two_to_the_k)
-
-    return types.float64(types.float64), emit
-
-
-exp: Callable[[float], float] = intrinsic(_type_exp)
-"""2^k times a Taylor series. Being inline, it lets loops use vector registers, which the C library's cannot."""
-
-
-def _type_log(_: Any, number: Any) -> Any:
-    """ln x = k ln 2 + 2 artanh((m - 1) / (m + 1)), where x = 2^k m, and m lies between the roots of 1/2 and 2."""
-
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        double = ir.DoubleType()
-        whole = ir.IntType(64)
-        bits = builder.bitcast(values[0], whole)
-        exponent = builder.ashr(builder.sub(bits, whole(_BITS_OF_ROOT_HALF)), whole(_FRACTION_BITS))
-        m = builder.bitcast(builder.sub(bits, builder.shl(exponent, whole(_FRACTION_BITS))), double)
-        k = builder.sitofp(builder.trunc(exponent, _INDEX), double)
-        ratio = builder.fdiv(builder.fsub(m, double(1)), builder.fadd(m, double(1)))
-        square = builder.fmul(ratio, ratio)
-        series = double(2 / (2 * _LOG_TERMS + 1))
-        for term in range(_LOG_TERMS - 1, -1, -1):
-            series = multiply_add(builder, series, square, double(2 / (2 * term + 1)))
-        return multiply_add(builder, k, double(math.log(2)), builder.fmul(series, ratio))
-
-    return types.float64(types.float64), emit
-
-
-log: Callable[[float], float] = intrinsic(_type_log)
-"""Inline, like `exp`. Only for numbers that are positive, finite and normal: it checks nothing."""

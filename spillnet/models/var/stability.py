@@ -73,7 +73,7 @@ def _by_arnoldi(slopes: Array) -> float:
             weights = basis[:step] @ vector
             vector -= weights @ basis[:step]
             projection[:step, step - 1] += weights
-        projection[step, step - 1] = rest = np.linalg.norm(vector)
+        projection[step, step - 1] = rest = float(np.linalg.norm(vector))
         if not np.isfinite(rest):
             break
         exhausted = rest <= ROUNDING * before
@@ -93,7 +93,8 @@ def _dominant(projection: Array, rest: float) -> tuple[float, float]:
     A long chain of one-way links has false roots with tiny residuals. Their left and right vectors are nearly at
     right angles, which makes the error large.
     """
-    values, left, right = scipy.linalg.eig(projection, left=True, check_finite=False)
+    # SciPy's type stubs leave out the left vectors.
+    values, left, right = scipy.linalg.eig(projection, left=True)  # type: ignore[misc]
     top = np.abs(values).argmax()
     residual = rest * abs(right[-1, top]) + ROUNDING * np.abs(projection).max()
     return abs(values[top]), residual / abs(np.vdot(left[:, top], right[:, top]))
