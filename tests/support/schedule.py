@@ -7,7 +7,7 @@ from fnmatch import fnmatch
 
 import pytest
 
-# Each of these fills the kernel cache from one process, where a stack's workers would all compile at once.
+# Each of these compiles kernels, for which later files would otherwise wait.
 # Neighbours run side by side, so they are chosen to need different kernels.
 COMPILING = [
     "*/test_measures.py",
