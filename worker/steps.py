@@ -116,15 +116,15 @@ class Stepper:
             scratch = self._encode(outcome.pieces)
             self._store(lambda c: chunks.begin_stage(c, claim, scratch, outcome))
             return True
-        reusable = rolling_of(work).tables if claim.job.monitor_id else ()
-        lasting = {*reusable, *(schema.name for schema in work.schemas)}
+        unlisted = [*work.kind.report_needs, *(rolling_of(work).tables if claim.job.monitor_id else ())]
+        lasting = {*unlisted, *(schema.name for schema in work.schemas)}
         parts = self._encode((name, rows) for name, rows in outcome.pieces if name in lasting or name.startswith(KEPT))
         # An earlier release may have planned the job, and not known of these.
         warned = {warning["code"] for warning in claim.job.warnings}
         unwarned = [warning for warning in work.inputs.data.warnings if warning.code not in warned]
         final = work.with_account_of_data(replace(outcome, warnings=unwarned + outcome.warnings))
         alerts = alerts_of(self._database, claim.job, work, outcome, context) if claim.job.monitor_id else []
-        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.schemas, alerts, reusable))
+        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.schemas, alerts, unlisted))
         return False
 
     def _encode(self, pieces: Iterable[Piece]) -> list[Part]:

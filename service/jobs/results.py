@@ -1,9 +1,10 @@
 """The routes of a finished job's result, for whichever resource can name such a job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Annotated
 from uuid import UUID
 
+import pyarrow as pa
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse
 from pydantic import ConfigDict, Field
@@ -15,6 +16,7 @@ from spillnet.reports.source import Source
 from spillnet.resources import Result
 from spillnet.store import jobs
 from spillnet.store.database import Connection
+from spillnet.store.parts import decode
 from spillnet.store.rows import JobRow
 
 from ..access import Workspace
@@ -75,12 +77,16 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, 
         def build() -> str:
             job = shared.database.run(lambda c: find(c, workspace, id))
 
-            def read(name: str) -> Selection:
+            kind = KINDS[job.kind]
+
+            def read(name: str) -> Iterable[pa.Table]:
+                if name in kind.report_needs:
+                    parts = shared.database.run(lambda c: jobs.parts(c, job.id, name))
+                    return (decode(shared.database.run(part.fetch)) for part in parts)
                 table = shared.database.run(lambda c: jobs.table(c, job, name))
                 return Selection(shared.database, table, TableParameters(), {})
 
-            source = Source(result_answer(job, ""), read)
-            kind = KINDS[job.kind]
+            source = Source(result_answer(job, ""), read, kind.report_needs)
             return render(report_of(kind.report, source, kind.question), source)
 
         return HTMLResponse(await shared.compute(build))

@@ -53,7 +53,9 @@ def run(
     aggregate: Annotated[str | None, typer.Option(help="With --frequency: last, sum, compound or mean.")] = None,
     max_gap: Annotated[int | None, typer.Option(help="The most days that a return may span.")] = None,
     scale: Annotated[float | None, typer.Option(help="A factor, after the transform.")] = None,
-    tables: Annotated[str | None, typer.Option(help="Those to keep, separated by commas. By default all.")] = None,
+    tables: Annotated[
+        list[str] | None, typer.Option(help="Those to keep, separated by commas. By default all.")
+    ] = None,
     pairwise_strongest: Annotated[int | None, typer.Option(help="Keep only so many links of each date.")] = None,
     pairwise_every: Annotated[int | None, typer.Option(help="Keep pairwise for one window in so many.")] = None,
 ) -> None:
@@ -81,7 +83,7 @@ def run(
         "window": window,
         "step": step,
         "decomposition": decomposition and {"type": decomposition},
-        "tables": _names(tables, "tables"),
+        "tables": _names(",".join(tables) if tables else None, "tables"),
         "pairwise_strongest": pairwise_strongest,
         "pairwise_every": pairwise_every,
     }

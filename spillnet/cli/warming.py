@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from spillnet.cli.signals import STOP_SIGNALS
+from spillnet.errors import SpillnetError
 from spillnet.numerics.fingerprint import fingerprint
 from spillnet.numerics.kernel_folder import kernel_folder
 
@@ -21,16 +22,19 @@ SERIES = 4
 
 def warm(processes: int) -> None:
     folder = kernel_folder()
+    if folder is None:
+        raise SpillnetError(
+            "no_kernel_folder", "No folder for kernels can be written. Set NUMBA_CACHE_DIR to one that can."
+        )
     # This file's fingerprint covers all kinds, since it imports them.
     stamp = folder / f"warm-{fingerprint(Path(__file__))}-{sys.implementation.cache_tag}-numba-{version('numba')}"
-    if stamp.exists():
+    if stamp.exists() and all((folder / name).exists() for name in stamp.read_text().splitlines()):
         print(f"All kernels are compiled already, in {folder}.")
         return
-    folder.mkdir(parents=True, exist_ok=True)
     print(f"Compiling all kernels into {folder}, {processes} at a time. That takes a minute or two.", flush=True)
     began = time.monotonic()
     _run_all(processes)
-    stamp.touch()
+    stamp.write_text("\n".join(str(file.relative_to(folder)) for file in folder.rglob("*.nb[ci]")))
     print(f"All kernels are compiled, after {time.monotonic() - began:.0f} s.")
 
 

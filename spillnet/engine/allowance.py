@@ -32,10 +32,7 @@ UNLIMITED = Allowance()
 
 def _check(name: str, needed: float, limit: float, what: str) -> None:
     if needed > limit:
-        message = (
-            f"The job needs about {needed:,.3g} {what}, and the limit is {limit:,.3g}. "
-            "Use fewer series or lags, a larger analysis.step, or a shorter span."
-        )
+        message = f"The job needs about {needed:,.3g} {what}, and the limit is {limit:,.3g}."
         error = Exceeded("job_too_large", message, "analysis")
         error.limit = name
         error.needed = needed

@@ -27,6 +27,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     tasks: tuple[type[Task], ...]
     """What its chunks can be asked to do. Their fields must tell them apart."""
     report: Callable[[Source], Report]
+    report_needs: Sequence[str] = ()
+    """Small tables that stay stored, unlisted, where they are not kept, since the report would mislead without them."""
     example: Mapping[str, Any]
     """Options of `analysis` that work on `spillnet.example.simulated_banks`."""
     example_data: Mapping[str, Any] = field(default_factory=dict)

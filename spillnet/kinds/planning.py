@@ -64,7 +64,7 @@ class Work:
         try:
             plan = self._plan_within(allowance)
         except Exceeded as error:
-            message = " ".join([error.message, *self._ways_to_keep_less(error.limit)])
+            message = " ".join([error.message, self._way_to_do_less(), *self._ways_to_keep_less(error.limit)])
             raise InvalidInput(error.code, message, error.field) from None
         changes = self._membership.warnings() if self._membership else []
         return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings, *changes])
@@ -84,6 +84,12 @@ class Work:
         plan = with_overheads(self.analysis.plan(allowance), self.inputs.data.values.nbytes)
         allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
         return plan
+
+    def _way_to_do_less(self) -> str:
+        options = type(self.inputs.spec).model_fields
+        fewer = " or ".join(["series", *(name for name in ("lags", "draws") if name in options)])
+        sparser = "a larger analysis.step" if "step" in options else "a lower data.frequency"
+        return f"Use fewer {fewer}, {sparser}, or a shorter span."
 
     def _ways_to_keep_less(self, limit: str) -> Iterator[str]:
         """A sentence for each that would help with this limit."""

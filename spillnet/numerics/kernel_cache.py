@@ -24,13 +24,20 @@ class SharedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any], turn: ExitStack) -> None:
         """turn: holds the right to compile, from a miss until the caller has saved its result."""
         self._turn = turn
+        root = kernel_folder()
+        if root is None:
+            raise RuntimeError("No folder for kernels can be written.")
+        folder = root / fingerprint(Path(inspect.getfile(function)))
         # Numba picks a function's folder now, from this setting. Each fingerprint gets its own.
         configured = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(kernel_folder() / fingerprint(Path(inspect.getfile(function))))
+        numba.config.CACHE_DIR = str(folder)
         try:
             super().__init__(function)
         finally:
             numba.config.CACHE_DIR = configured
+        # Numba would fall back on a folder with no fingerprint, where an upgrade leaves stale kernels.
+        if not Path(self.cache_path).is_relative_to(folder):
+            raise RuntimeError(f"{folder} cannot be written.")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if found := super().load_overload(signature, context):

@@ -1,7 +1,7 @@
 """A finished job's tables, read a part at a time so that a large one is never held whole."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -23,6 +23,8 @@ class Source:
     result: Result
     read: Callable[[str], Iterable[pa.Table]]
     """From a table's name to its parts."""
+    always_stored: Sequence[str] = ()
+    """The tables that can be read even where the result does not list them."""
 
     @property
     def analysis(self) -> dict[str, Any]:
@@ -46,11 +48,13 @@ class Source:
         if self._table(name).rows > MAX_HELD_ROWS:
             return self
         held = list(self.read(name))
-        return Source(self.result, lambda wanted: held if wanted == name else self.read(wanted))
+        return replace(self, read=lambda wanted: held if wanted == name else self.read(wanted))
 
     def parts(self, name: str, /, **wanted: Sequence[Any]) -> Iterator[pa.Table]:
         """The rows whose keys have one of the wanted values. A key that the table lacks is ignored."""
-        for part in self.read(self._table(name).name):
+        if not self.keeps(name) and name not in self.always_stored:
+            raise NotKept(name)
+        for part in self.read(name):
             for key in wanted.keys() & part.column_names:
                 values = pa.array(wanted[key]).cast(part[key].type)
                 part = part.filter(pc.is_in(part[key], values))

@@ -162,12 +162,12 @@ def succeed(
     outcome: Outcome,
     schemas: Sequence[TableSchema],
     alerts: Sequence[Document] = (),
-    reusable: Collection[str] = (),
+    unlisted: Collection[str] = (),
 ) -> None:
-    """reusable: the tables that a monitor's next run takes rows from, scratch included."""
+    """unlisted: further tables that stay, for the report or for a monitor's next run."""
     _complete(connection, held, parts)
     name = result_parts.c.name
-    lasting = name.in_([*reusable, *(schema.name for schema in schemas)]) | name.startswith(KEPT)
+    lasting = name.in_([*unlisted, *(schema.name for schema in schemas)]) | name.startswith(KEPT)
     _drop_scratch(connection, held.job, ~lasting)
     if alerts:
         monitors.raise_alerts(connection, held.job, alerts)

@@ -71,3 +71,10 @@ assert "scipy.stats" not in sys.modules
     assert done.stderr == f"{COMPILING}\n"
     compiled = sorted(file.name.partition("-")[0] for file in tmp_path.rglob("*.nbc"))
     assert compiled == ["experiments._run", "lane_fits._fit_groups", "lane_roots._find_roots", "responses._on_lanes"]
+
+
+def test_warming_with_no_writable_folder_is_refused_at_once(user_environment, banks_file):
+    blocked = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(banks_file / "cache"))
+    done = subprocess.run(["spillnet", "warm"], env=user_environment | blocked, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "Set NUMBA_CACHE_DIR" in done.stderr

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from spillnet.errors import InvalidInput
+from spillnet.example import simulated_banks
 from spillnet.kinds.bayesian_qvar import analysis as qvar
 from spillnet.kinds.bayesian_tvp import units
 from spillnet.kinds.bootstrap.agenda import Agenda
@@ -69,3 +70,11 @@ def test_each_pair_gets_its_longest_common_span():
     found, (warning,) = units.list_units(inputs.data, inputs.spec)
     assert [(unit.columns, unit.rows) for unit in found] == expected
     assert f"Left out {len(each) - len(expected)} pairs" in warning.message
+
+
+def test_a_refusal_advises_only_options_that_the_kind_has():
+    frame = simulated_banks()
+    for kind, has_step in (("connectedness", True), ("bayesian_tvp", False)):
+        with pytest.raises(InvalidInput, match="Use fewer series") as refusal:
+            work_of(frame, {"kind": kind}).plan(Limits(max_cpu_hours=1e-9))
+        assert ("analysis.step" in refusal.value.message) == has_step

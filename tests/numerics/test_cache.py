@@ -132,6 +132,14 @@ def test_a_callee_can_be_called_from_python_and_a_programs_own_numba_code_still_
     assert toy.run(["outer", "inner"], first=own) == {"outer": (4, False), "inner": (3, False)}
 
 
+def test_with_no_writable_folder_no_stale_kernel_is_run(toy):
+    toy.write_kernel("by_name", *ROUTES["by_name"])
+    blocked = str(toy.folder / "toy" / "__init__.py" / "cache")  # Not even root can make a folder inside a file.
+    for value in (1, 2):
+        toy.set_values(value)
+        assert toy.run(["by_name"], NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked) == {"by_name": (value, False)}
+
+
 def test_circular_imports_are_followed_once(toy):
     toy.write("one", "from toy import other")
     toy.write("other", "from toy import one\nimport numpy")

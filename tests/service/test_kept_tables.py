@@ -6,6 +6,7 @@ import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
+from spillnet.kinds.registry import KINDS
 from tests.support.api import assert_same_tables, problem
 
 FRAME = simulated_banks().iloc[500:700, :5]
@@ -37,7 +38,8 @@ def test_a_table_that_is_not_kept_is_not_listed_served_or_stored(service, api, p
     everything = spillnet.analyze(FRAME, analysis, tables=None)
     assert_same_tables(api.tables(job), {name: everything[name]})
     assert api.result(job)["summary"] == everything.summary
-    assert stored_names(service, job) == {name}
+    assert stored_names(service, job) == {name, *KINDS[job["kind"]].report_needs}
+    problem(api.get(f"{job['links']['result']}/tables/windows"), 404, "table_not_found")
     message = problem(api.get(f"{job['links']['result']}/tables/total"), 404, "table_not_found")
     assert f'analysis.tables keeps only "{name}"' in message
     assert "sections that need others are left out" in api.get(job["links"]["report"]).text

@@ -13,6 +13,7 @@ KIND = Kind(
     analysis=BayesianQvar,
     tasks=(Sampling, Finishing, Entering, Leg),
     report=build_report,
+    report_needs=["windows"],
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
     warm_ups=[{"factors": factors, "grid": 3, "draws": 10, "burn_in": 10} for factors in ("free", "shared")],
     headline="total",

@@ -15,6 +15,7 @@ KIND = Kind(
     analysis=Bootstrap,
     tasks=(WindowRun, LongWindows, Leg, Comparing),
     report=build_report,
+    report_needs=["windows"],
     example={"window": 200, "step": 20, "leads": [0, 1, 5], "events": [{"name": "Crisis", "date": "2021-09-01"}]},
     warm_ups=[{"replications": 20}],
     headline="total",

@@ -13,7 +13,7 @@ from spillnet.specs import counted, quoted
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.reporting.networks import band_name
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unmarked_sentences, unstable_marks
+from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
 
 TITLE = "Connectedness with bootstrap bands"
 STRONG_EVIDENCE_PERCENT = 90
@@ -74,7 +74,7 @@ def build_report(source: Source) -> Report:
     net_sentences, net_sections = _net_positions(main) if source.keeps("directional") else ([], [])
     if len(networks) > MAX_PANELS:
         net_sentences.append(f"The charts show {MAX_PANELS} of the {len(networks):,} networks.")
-    return Report(TITLE, sentences + net_sentences + unmarked_sentences(source), sections + net_sections)
+    return Report(TITLE, sentences + net_sentences, sections + net_sections)
 
 
 def _networks(source: Source) -> list[_Network]:

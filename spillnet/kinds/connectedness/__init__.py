@@ -14,6 +14,7 @@ KIND = Kind(
     analysis=Connectedness,
     tasks=(WindowRun, LongWindows, Leg),
     report=network_report,
+    report_needs=["windows"],
     example={"lags": 2, "horizon": 10, "window": 200},
     warm_ups=[
         {"window": 100},

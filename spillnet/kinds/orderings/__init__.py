@@ -14,6 +14,7 @@ KIND = Kind(
     analysis=Orderings,
     tasks=(WindowRun, LongWindows, Leg),
     report=build_report,
+    report_needs=["windows"],
     example={"window": 200, "step": 20},
     warm_ups=[{}],
     headline="orderings",

@@ -6,7 +6,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
 from spillnet.toolkit.reporting.sentences import level_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unmarked_sentences, unstable_marks
+from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
 
 TITLE = "Does the order matter?"
 
@@ -19,7 +19,6 @@ def build_report(source: Source) -> Report:
     sentences = [
         *level_sentences(stable, "mean", "Total connectedness, averaged over orderings,"),
         *_spread_sentences(stable),
-        *unmarked_sentences(source),
     ]
     return Report(TITLE, sentences, [_index_section(source, index)])
 

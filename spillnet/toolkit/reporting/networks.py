@@ -16,7 +16,7 @@ from spillnet.toolkit.reporting.matrices import connectedness_sections, pair_sec
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.reporting.reshaping import mean_flows
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unmarked_sentences, unstable_marks
+from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
 
 MEDIAN = 0.5
 
@@ -58,8 +58,6 @@ def network_report(source: Source) -> Report:
     if source.keeps("total"):
         _add_index(report, main)
     _add_series(report, main)
-    if report.sections:
-        report.sentences += unmarked_sentences(source)
     return report
 
 
@@ -91,12 +89,11 @@ def _add_series(report: Report, main: _MainNetwork) -> None:
     flows = mean_flows(directional)
     if flows.empty:
         return
-    of_flows = f"The mean of all windows{main.note}." if rolling and unmarked_sentences(source) else scope
     report.sentences += role_sentences(flows["net"], ", on average" if rolling else "")
-    report.sections.append(net_bars_section(flows["net"], of_flows))
+    report.sections.append(net_bars_section(flows["net"], scope))
     if rolling:
         report.sections.append(net_over_time_section(directional, flows["net"]))
-    report.sections += connectedness_sections(pairs, flows, of_flows if pairs is None else scope)
+    report.sections += connectedness_sections(pairs, flows, scope)
 
 
 def _main_network(source: Source) -> _MainNetwork:
