@@ -16,7 +16,9 @@ from spillnet.models.var.stability import largest_roots
 from tests.support.shared import dataset
 
 WINDOW, LAGS, HORIZON = 200, 2, 10
-BATCH = 176
+BATCH = 360
+# The baseline lasts long enough to even out the machine's slow moments, so the others are repeated.
+REPEATS = 8
 
 
 def statsmodels_loop(values: Array) -> tuple[Array, Array]:
@@ -58,14 +60,15 @@ def speed() -> None:
         np.testing.assert_allclose(np.concatenate(ours), theirs, atol=1e-9, rtol=0)
     with warm_stack() as api:
         panel, small = api.upload(frame), api.upload(dataset("dy2012_log_volatility.csv"))
-        baseline, kernel, job, lean_job, product = race(
-            lambda: statsmodels_loop(values),
+        quick = (
             lambda: deque(kernels(values), maxlen=0),
             lambda: api.run(panel, lags=LAGS, window=WINDOW),
             lambda: api.run(panel, lags=LAGS, window=WINDOW, tables=["total", "directional"]),
             lambda: square @ square,
-            rounds=7,
         )
+        repeated = [lambda work=work: [work() for _ in range(REPEATS)] for work in quick]
+        baseline, *times = race(lambda: statsmodels_loop(values), *repeated, rounds=5)
+        kernel, job, lean_job, product = np.divide(times, REPEATS)
         report("statsmodels loop, 2,624 windows", baseline)
         report("kernels", kernel, baseline, "70")
         report("submit to success, all tables", job, baseline, "20")

@@ -9,8 +9,9 @@ from spillnet.specs import Notice
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import Fits
 from spillnet.toolkit.sample_checks import sample_warnings
-from spillnet.toolkit.windows import BATCH_CELLS
 
+# Slopes in a batch: few enough for the cache, and enough to spread the cost of building its rows.
+BATCH_CELLS = 2**18
 # A cancel is noticed between batches.
 BATCH_SECONDS = 1.0
 # So that no vector lane is idle.
