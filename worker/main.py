@@ -14,6 +14,7 @@ from celery import bootsteps, signals
 from spillnet.example import simulated_banks
 from spillnet.notebook import analyze
 from spillnet.runtime.broker import WORK_TASK, Broker
+from spillnet.runtime.heap import keep_freed_memory
 from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database
 
@@ -77,4 +78,5 @@ def _warm_up() -> None:
     """Compile or load the common kernels once, for all children to inherit."""
     import_module("scipy.stats")  # The kinds load it only when they need it, which takes most of a second.
     analyze(simulated_banks()[:60], lags=2)
+    keep_freed_memory()
     gc.freeze()

@@ -23,7 +23,7 @@ from spillnet.measures.responses import squared_responses
 def generalized_impact(covariance: Array, nodes: int) -> Array:
     """(window, series, source): B[:, j] = Σ[:, j] / sqrt(Σ[j, j]), shocks that keep their correlation."""
     deviation = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)[:, None, :nodes])
-    return np.ascontiguousarray(covariance[:, :, :nodes] / np.where(deviation > 0, deviation, 1.0))
+    return np.ascontiguousarray(covariance[:, :, :nodes] * (1 / np.where(deviation > 0, deviation, 1.0)))
 
 
 def generalized_shares(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:

@@ -64,9 +64,10 @@ class _Workspace(NamedTuple):
     core: Array
     core_sums: Array
     products: Array
-    sums: Array
+    edges: Array
+    """Twice a window's rows outside the core, with one more."""
     diagonals: Array
-    """Of the factor, and below it of the products before they were centred."""
+    """Three rows: the factor's diagonal, the centred products', and the sums."""
     inverse_pivots: Array
     slopes: Array
     impact: Array
@@ -107,16 +108,18 @@ def fit_on_lanes(
     padded[outer : outer + len(values)] = values
     spans = sliding_window_view(padded, window + outer, axis=0, writeable=True).mT
 
-    pivots = np.zeros((len(starts), 2, (lags + 1) * n))
-    work = _workspace(window + outer, n, lags)
+    pivots = np.zeros((len(starts), 3, (lags + 1) * n))
+    work = _workspace(window + outer, outer, n, lags)
     by_turn = np.ascontiguousarray(lanes.in_sets(places).mT)
     _fit_groups(spans, lanes.in_sets(tops), by_turn, step, work, out.slopes, out.covariance, out.scale[:, None], pivots)
     # The core's own sum of squares is 1, and has passed through every sum.
-    safe = pivots[chosen, 0] > np.sqrt(SAFE_PIVOT * (1 + pivots[chosen, 1]))
+    roots, centred, sums = pivots[chosen].swapaxes(0, 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        safe = roots**2 > SAFE_PIVOT * (1 + np.abs(centred) + sums**2 / (window - lags))
     return np.asarray(safe.all(axis=1) & (out.scale[chosen] > LEAST_SCALE).all(axis=1))
 
 
-def _workspace(rows: int, n: int, lags: int) -> _Workspace:
+def _workspace(rows: int, outer: int, n: int, lags: int) -> _Workspace:
     sample = lanes.empty(rows, n)
     size = (lags + 1) * n
     return _Workspace(
@@ -127,8 +130,8 @@ def _workspace(rows: int, n: int, lags: int) -> _Workspace:
         core=lanes.empty(size, size),
         core_sums=lanes.empty(size, 1),
         products=lanes.empty(size, size),
-        sums=lanes.empty(size, 1),
-        diagonals=lanes.empty(2, size),
+        edges=lanes.empty(2, outer + 1, size),
+        diagonals=lanes.empty(3, size),
         inverse_pivots=lanes.empty(size, 1),
         slopes=lanes.empty(n, lags * n),
         impact=lanes.empty(n, n),
@@ -155,16 +158,10 @@ def _fit_groups(
     count = work.rows.shape[0] - outer
     for own in range(tops.shape[0]):
         gather(work.sample, spans, tops[own])
-        _standardise(work.sample, outer, work.ones, work.sums[:n], work.scale)
+        _standardise(work.sample, outer, work.ones, work.core_sums[:n], work.scale)
         multiply_lags(work.rows[outer:count], n, work.ones, work.core, work.core_sums)
         for turn in range(places.shape[1]):
-            copy(work.products, work.core)
-            copy(work.sums, work.core_sums)
-            for edge in (work.rows[turn * step : outer], work.rows[count : count + turn * step]):
-                add_product(work.products, transposed(edge), edge, 1.0, LOWER_RESULT)
-                add_product(work.sums, transposed(edge), work.ones, 1.0, FULL)
-            copy_diagonal(work.diagonals[1:], work.products)
-            add_product(work.products, work.sums, transposed(work.sums), -1.0 / count, LOWER_RESULT)
+            _add_edges(work, turn * step, outer, count)
             factorise(work.products, work.inverse_pivots)
             copy_diagonal(work.diagonals, work.products)
             solve(work.products, work.inverse_pivots, work.slopes, work.impact)
@@ -177,6 +174,28 @@ def _fit_groups(
             scatter(work.diagonals, pivots, chosen)
             for newer in range(0, regressors, n):
                 scatter(work.slopes[:, regressors - newer - n : regressors - newer], slopes[:, :, newer:], chosen)
+
+
+@inner_kernel
+def _add_edges(work: _Workspace, top: int, outer: int, count: int) -> None:
+    """The centred products of the `count` rows from `top` on: the core's, and those of the `outer` rows around it.
+
+    The sums go below those rows, on the right divided by -count, so that the same product also centres.
+    """
+    left = work.edges[0]
+    right = work.edges[1]
+    copy(left[:top], work.rows[count:])
+    copy(left[top:outer], work.rows[top:])
+    sums = transposed(left[outer:])
+    copy(sums, work.core_sums)
+    add_product(sums, transposed(left[:outer]), work.ones, 1.0, FULL)
+    copy(right[:outer], left)
+    add_product(right[outer:], work.ones, left[outer:], -1.0 / count, REPLACE)
+    for i in range(work.core.shape[0]):
+        copy(work.products[i : i + 1, : i + 1], work.core[i:])
+    add_product(work.products, transposed(left), right, 1.0, LOWER_RESULT)
+    copy_diagonal(work.diagonals[1:], work.products)
+    copy(work.diagonals[2:], left[outer:])
 
 
 @inner_kernel

@@ -76,9 +76,10 @@ def _find_roots(slopes: Array, sets: Integers, start: Array, work: _Workspace, r
         for lane in range(LANES):
             work.log_scale[lane] = 0.0
         while exponent < LAST_EXPONENT:
-            normalise(work.last_row_flat, work.length)
-            for lane in range(LANES):
-                work.log_scale[lane] += np.log(work.length[0, 0, lane]) / exponent
+            if exponent >= FIRST_EXPONENT:  # A lower power that overflows leaves its VAR to LAPACK.
+                normalise(work.last_row_flat, work.length)
+                for lane in range(LANES):
+                    work.log_scale[lane] += np.log(work.length[0, 0, lane]) / exponent
             copy(last, work.last_row)
             _fill_upwards(work.power, work.slopes)
             if exponent >= FIRST_EXPONENT:
