@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from spillnet.collecting import without_collecting
 from spillnet.errors import SpillnetError
 from spillnet.version import __version__
 
@@ -14,7 +15,8 @@ __all__ = ["Result", "SpillnetError", "__version__", "analyze"]
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that the command line starts without pandas and numba.
     if name in ("Result", "analyze"):
-        from spillnet import notebook
+        with without_collecting():
+            from spillnet import notebook
 
         return getattr(notebook, name)
     raise AttributeError(f"module 'spillnet' has no attribute {name!r}")

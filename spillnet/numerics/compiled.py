@@ -1,8 +1,7 @@
 """The one way in which a kernel is compiled."""
 
-import gc
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +9,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from spillnet.collecting import without_collecting
 from spillnet.numerics.kernel_cache import SharedCache
 from spillnet.numerics.linking import WholeKernel, WholeLaneKernel
 
@@ -64,17 +64,5 @@ class _Kernel(CPUDispatcher):
         return self._callee._numba_type_
 
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, self._turn, _without_collecting():
+        with global_compiler_lock, self._turn, without_collecting():
             return super().compile(signature)
-
-
-@contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Compiling makes millions of objects, and the garbage collector would walk through them again and again."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()

@@ -26,9 +26,9 @@ def _tidy(module: Any, codegen: Any) -> None:
     manager.run(module, codegen._pass_builder())
 
 
-def _pass_builder(codegen: Any) -> Any:
+def _pass_builder(codegen: Any, level: int) -> Any:
     """For LLVM's usual passes, without those that multiply a loop's code."""
-    options = binding.create_pipeline_tuning_options(speed_level=2)
+    options = binding.create_pipeline_tuning_options(speed_level=level)
     options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
     return binding.create_pass_builder(codegen._tm, options)
 
@@ -56,7 +56,7 @@ class _Whole(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         """Counts of references keep loops from vector registers. They can go only once callees are inlined."""
-        builder = _pass_builder(self._codegen)
+        builder = _pass_builder(self._codegen, level=2)
         manager = builder.getModulePassManager()
         manager.add_refprune_pass()
         manager.run(self._final_module, builder)
@@ -66,7 +66,7 @@ class _Whole(JITCodeLibrary):
 
 class _AsWritten(_Whole):
     def _optimize_final_module(self) -> None:
-        builder = _pass_builder(self._codegen)
+        builder = _pass_builder(self._codegen, level=1)
         builder.getModulePassManager().run(self._final_module, builder)
 
 

@@ -156,4 +156,4 @@ def test_no_kernel_depends_on_the_rooms_above_it():
     package = Path(spillnet.__file__).parent
     with_kernels = [file for file in package.rglob("*.py") if "numerics.compiled import" in file.read_text()]
     rooms = {source.relative_to(package).parts[0] for file in with_kernels for source in sources(file)}
-    assert rooms == {"arrays.py", "numerics", "models", "measures"}
+    assert rooms == {"arrays.py", "collecting.py", "numerics", "models", "measures"}
