@@ -73,7 +73,7 @@ def test_each_pair_gets_its_longest_common_span():
 
 
 def test_a_refusal_advises_only_options_that_the_kind_has():
-    frame = simulated_banks()
+    frame = simulated_banks().iloc[:, :4]
     for kind, has_step in (("connectedness", True), ("bayesian_tvp", False)):
         with pytest.raises(InvalidInput, match="Use fewer series") as refusal:
             work_of(frame, {"kind": kind}).plan(Limits(max_cpu_hours=1e-9))

@@ -12,6 +12,7 @@ KIND = Kind(
     analysis=Density,
     tasks=(SpilloverRun, DensityRun),
     report=build_report,
+    report_needs=["windows"],
     example={"window": 200, "step": 5, "benchmark": "2021-06-01"},
     warm_ups=[{"window": 100, "step": 10, "kernels": ["gaussian", "epanechnikov"]}],
     headline="divergence",
