@@ -3,17 +3,8 @@
 import numpy as np
 
 from spillnet.arrays import Array
-from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.vectors import dot
-
-
-@kernel
-def diagonal_matrix(size: int, value: float) -> Array:
-    """value * I."""
-    matrix = np.zeros((size, size))
-    for j in range(size):
-        matrix[j, j] = value
-    return matrix
 
 
 @inner_kernel
