@@ -71,7 +71,7 @@ def _answer(connection: Connection, monitor: MonitorRow, request: Request) -> Mo
 
 def _checked(rules: list[Rule], work: Work) -> list[Document]:
     schemas = work.analysis.schemas()
-    resolved = [rule.with_headline(schemas, work.kind.headline) for rule in rules]
+    resolved = [rule.with_headline(schemas, work.headline) for rule in rules]
     for rule in resolved:
         rule.check(schemas, rolling_of(work), work.inputs.spec.keeps)
     return [rule.model_dump() for rule in resolved]
@@ -125,7 +125,7 @@ def _change(shared: Resources, workspace: UUID, id: str, body: MonitorChange) ->
 def _newest_work(shared: Resources, monitor: MonitorRow) -> Work:
     request = AnalysisRequest.of_watched(monitor.request)
     newest = shared.database.run(lambda c: panels.newest(c, monitor.workspace_id, monitor.line_id))
-    work = Work.of(panels.load(shared.database, newest, request.data.mentioned), request, shared.settings)
+    work = Work.of(panels.load(shared.database, newest, request.mentioned), request, shared.settings)
     work.plan(shared.settings)
     return work
 

@@ -180,7 +180,7 @@ class Stepper:
         if source_id:
             source = AnalysisRequest.of_stored(self._store(lambda c: jobs.get(c, job.workspace_id, source_id)).request)
         row = self._store(lambda c: panels.get(c, job.workspace_id, job.panel_id))
-        panel = panels.load(self._database, row, request.data.mentioned, OUTAGE_PATIENCE)
+        panel = panels.load(self._database, row, request.mentioned, OUTAGE_PATIENCE)
         return Work.of(panel, request, self._settings, source)
 
     def _store(self, work: Callable[[Connection], T]) -> T:

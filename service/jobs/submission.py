@@ -30,7 +30,7 @@ def plan(shared: Resources, workspace: UUID, request: JobRequest) -> Planned:
     source_job = _source_job(shared, row, request)
     source = AnalysisRequest.of_stored(source_job.request) if source_job else None
     own = request.inheriting(source) if source else request
-    work = Work.of(panels.load(shared.database, row, own.data.mentioned), own, shared.settings, source)
+    work = Work.of(panels.load(shared.database, row, own.mentioned), own, shared.settings, source)
     return Planned(row, work, work.plan(shared.settings), source_job.id if source_job else None)
 
 

@@ -60,12 +60,12 @@ def _kind_of(client: Client, result: Result) -> Kind | None:
 def _leading_tables(kind: Kind, result: Result) -> tuple[ResultTable | None, ResultTable | None]:
     """The kind's headline and detail, each where it has rows, and not too many to fetch.
 
-    If the request kept neither, the first table that it did keep stands in.
+    If the result has neither, its first table stands in.
     """
     tables = {table.name: table for table in result.tables if 0 < table.rows <= MAX_FETCHED_ROWS}
     headline = tables.get(kind.headline_table)
     detail = tables.get(kind.detail_table or "")
-    if headline is None and detail is None and result.request["analysis"].get("tables"):
+    if headline is None and detail is None and all(table.name != kind.headline_table for table in result.tables):
         headline = next(iter(tables.values()), None)
     return headline, detail
 

@@ -46,6 +46,11 @@ class AnalysisSpec(Spec):
         return self
 
     @property
+    def named_series(self) -> list[str]:
+        """Those that its own options name, which must be loaded beside the ones in `data`."""
+        return []
+
+    @property
     def source_job(self) -> str | None:
         """The id of a finished job, on the same panel, whose kept tables this one reads."""
         return None

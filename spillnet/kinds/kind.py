@@ -9,6 +9,9 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import TypeAdapter
 
 from spillnet.engine.seam import Analysis, Inputs, SpecT, Task
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.prepare import Prepared, prepare
+from spillnet.panels.preparing.spec import DataSpec
 from spillnet.reports.blocks import Report
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
@@ -20,12 +23,18 @@ from spillnet.toolkit.rolling import Rolling
 AnalysisT = TypeVar("AnalysisT", bound=Analysis[Any])
 
 
+def _as_data_says(panel: Panel, data: DataSpec, _: object) -> Prepared:
+    return prepare(panel, data)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Kind(Generic[SpecT, AnalysisT]):
     question: str
     """What it answers, in a user's words."""
     spec: type[SpecT]
     """The request's `analysis`. Its field `kind` is a literal, which names the kind."""
+    prepare: Callable[[Panel, DataSpec, SpecT], Prepared] = _as_data_says
+    """Needed only where its own options give series a role."""
     analysis: Callable[[Inputs[SpecT]], AnalysisT]
     tasks: tuple[type[Task], ...]
     """What its chunks can be asked to do. Their fields must tell them apart."""
@@ -41,7 +50,7 @@ class Kind(Generic[SpecT, AnalysisT]):
     warm_ups: Sequence[Mapping[str, Any]] = ()
     """Options of quick analyses, of 4 series on 140 rows, that together call all its kernels. For `spillnet warm`."""
     headline: str
-    """The table to look at first."""
+    """The table to look at first. Where a request has no such table, its first one stands in."""
     detail: str | None = None
     """The table to look at next, where the result has it."""
     rolling: Callable[[AnalysisT], Rolling] | None = None

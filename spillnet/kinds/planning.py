@@ -13,7 +13,6 @@ from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing.prepare import prepare
 from spillnet.runtime.settings import Limits
 from spillnet.specs import quoted
 from spillnet.tables import TableSchema
@@ -37,13 +36,14 @@ class Work:
         cls, panel: Panel, request: AnalysisRequest, limits: Limits, source: AnalysisRequest | None = None
     ) -> "Work":
         """source: the source job's request."""
+        kind = KINDS[request.analysis.kind]
+        spec = request.analysis.resolved()
         inputs = Inputs(
-            spec=request.analysis.resolved(),
-            data=prepare(panel, request.data),
+            spec=spec,
+            data=kind.prepare(panel, request.data, spec),
             chunk_seconds=limits.chunk_seconds,
             source=source.analysis if source else None,
         )
-        kind = KINDS[request.analysis.kind]
         return cls(kind, inputs, kind.analysis(inputs))
 
     @property
@@ -56,6 +56,11 @@ class Work:
     def schemas(self) -> list[TableSchema]:
         """The tables that the result keeps. To the job, any other is scratch."""
         return [schema for schema in self.analysis.schemas() if self.inputs.spec.keeps(schema.name)]
+
+    @property
+    def headline(self) -> str:
+        names = [schema.name for schema in self.analysis.schemas()]
+        return self.kind.headline if self.kind.headline in names else names[0]
 
     def plan(self, limits: Limits) -> Plan:
         """Raises all that can be known without running the analysis."""
@@ -95,8 +100,8 @@ class Work:
         """A sentence for each that would help with this limit."""
         spec = self.inputs.spec
         enough = WORTHWHILE_SHARE * self._first_estimate(limit)
-        if self._first_estimate(limit, tables=[self.kind.headline]) < enough:
-            yield f'Or keep fewer tables: name those that you need in analysis.tables, such as "{self.kind.headline}".'
+        if self._first_estimate(limit, tables=[self.headline]) < enough:
+            yield f'Or keep fewer tables: name those that you need in analysis.tables, such as "{self.headline}".'
         can_thin = isinstance(spec, PairwiseSpec) and spec.has_pairwise
         if can_thin and self._first_estimate(limit, pairwise_strongest=1) < enough:
             every = " or analysis.pairwise_every" if spec.moves else ""

@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from spillnet.kinds import bayesian_qvar, bayesian_tvp, bootstrap, connectedness, density, describe, granger, orderings
+from spillnet.kinds import (
+    bayesian_qvar,
+    bayesian_tvp,
+    bootstrap,
+    connectedness,
+    density,
+    describe,
+    granger,
+    orderings,
+    portfolio,
+    systemic_risk,
+    volatility,
+)
 from spillnet.kinds.kind import Kind
 
 KINDS: dict[str, Kind[Any, Any]] = {}
@@ -34,3 +46,6 @@ register(bayesian_qvar.KIND)
 register(density.KIND)
 register(bayesian_tvp.KIND)
 register(granger.KIND)
+register(volatility.KIND)
+register(portfolio.KIND)
+register(systemic_risk.KIND)

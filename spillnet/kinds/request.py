@@ -36,6 +36,12 @@ class AnalysisRequest(Spec):
         """A monitor's, for a new run, which takes today's defaults for what the request does not say."""
         return AnalysisRequest(data=document["data"], analysis=document["analysis"])
 
+    @property
+    def mentioned(self) -> list[str] | None:
+        """The series that need loading; None for all."""
+        in_data = self.data.mentioned
+        return None if in_data is None else [*in_data, *self.analysis.named_series]
+
     def inheriting(self, source: "AnalysisRequest") -> "AnalysisRequest":
         """With the source job's data, which only `groups` may add to."""
         given = self.data.model_fields_set

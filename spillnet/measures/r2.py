@@ -8,12 +8,18 @@ root of the regressors' correlation matrix, and r their correlations with the ta
 No weight is negative, and they add up to R².
 """
 
+from math import ceil, log, pi, sqrt
+
 import numpy as np
+import scipy
 from scipy.linalg import solve_discrete_lyapunov
 
 from spillnet.arrays import Array
 
 COMPONENTS = ("contemporaneous", "lagged", "overall")
+SMALLEST_EIGENVALUE = 1e-12
+# So many stay in the processor's cache.
+CELLS_AT_ONCE = 2**16
 
 
 def r2_shares(values: Array, lags: int, nodes: int) -> Array:
@@ -39,21 +45,66 @@ def true_r2_shares(slopes: Array, covariance: Array, nodes: int) -> Array:
     return _split(state / np.outer(deviations, deviations), regressors // n, nodes)
 
 
+def same_day_shares(covariances: Array, nodes: int) -> Array:
+    """(matrix, component, target, source), with no lags, from (matrix, n, n). NaN for a matrix of zeros."""
+    shares = np.full((len(covariances), len(COMPONENTS), nodes, nodes), np.nan)
+    for own, covariance in zip(shares, covariances, strict=True):
+        if (deviations := np.sqrt(np.diag(covariance))).all():
+            own[:] = _split(covariance / np.outer(deviations, deviations), 0, nodes)
+    return shares
+
+
 def _split(correlation: Array, lags: int, nodes: int) -> Array:
     """correlation: of (y_t, ..., y_(t-p))."""
-    weights = np.zeros((nodes, len(correlation)))
-    for target in range(nodes):
-        others = np.arange(len(correlation)) != target
-        weights[target, others] = _genizi_weights(correlation[others][:, others], correlation[target, others])
-    by_lag = 100 * weights.reshape(nodes, lags + 1, -1)[..., :nodes]
+    by_lag = 100 * _genizi_weights(correlation, nodes).reshape(nodes, lags + 1, -1)[..., :nodes]
     current = by_lag[:, 0]
     lagged = by_lag[:, 1:].sum(axis=1)
     return np.stack([current, lagged, current + lagged])
 
 
-def _genizi_weights(among_regressors: Array, with_target: Array) -> Array:
-    eigenvalues, vectors = np.linalg.eigh(among_regressors)
-    roots = np.sqrt(eigenvalues)
-    square_root = (vectors * roots) @ vectors.T
-    loadings = vectors @ (with_target @ vectors / roots)
-    return np.asarray(square_root**2 @ loadings**2)
+def _genizi_weights(correlation: Array, targets: int) -> Array:
+    """(target, regressor), for each of the first variables on all the others. One eigendecomposition serves them all.
+
+    Take shifts s and weights w with 1 / √x = sum w / (x + s) over the eigenvalues of R, the whole matrix. Those of R
+    less a target lie among them. With g the target's column of (R + s I)⁻¹, and g_i its own entry, the inverse of a
+    bordered matrix gives, on the other variables:
+
+        C = √R + sum w s g g' / g_i,    C⁻¹ r = -sum w g / g_i
+    """
+    size = len(correlation)
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    eigenvalues = np.maximum(eigenvalues, SMALLEST_EIGENVALUE)
+    shifts, shift_weights = _root_quadrature(eigenvalues[0], eigenvalues[-1])
+    whole_root = (vectors * np.sqrt(eigenvalues)) @ vectors.T
+    inverses = 1 / (eigenvalues + shifts[:, None])
+    weights = np.empty((targets, size))
+    at_once = max(1, CELLS_AT_ONCE // size**2)
+    for first in range(0, targets, at_once):
+        own = np.arange(first, min(first + at_once, targets))
+        place = np.arange(len(own))
+        columns = (vectors[own, None] * inverses) @ vectors.T  # (target, shift, variable)
+        scaled = columns * (shift_weights / columns[place, :, own])[..., None]
+        loadings = scaled.sum(axis=1)
+        loadings[place, own] = 0
+        roots = (scaled * shifts[:, None]).mT @ columns
+        roots += whole_root
+        weights[own] = (np.square(roots, out=roots) @ loadings[..., None] ** 2)[..., 0]
+        weights[own, own] = 0
+    return weights
+
+
+def _root_quadrature(lowest: float, highest: float) -> tuple[Array, Array]:
+    """Shifts and weights, to about 13 digits on this range (Hale, Higham and Trefethen, 2008).
+
+    They are the midpoint rule for 1 / √x = (2 / π) ∫ dt / (x + t²), after t = √lowest sn(u) / cn(u).
+    """
+    parameter = 1 - lowest / highest
+    highest = lowest / (1 - parameter)
+    half_count = ceil(0.8 * (log(highest / lowest) + 3))
+    step = scipy.special.ellipk(parameter) / (2 * half_count)
+    sn, cn, dn, _ = scipy.special.ellipj(step * (np.arange(half_count) + 0.5), parameter)
+    shifts = lowest * (sn / cn) ** 2
+    weights = 2 / pi * step * sqrt(lowest) * dn / cn**2
+    # The upper half mirrors the lower, where the elliptic functions keep their digits.
+    product = lowest * highest
+    return np.append(shifts, product / shifts), np.append(weights, weights * sqrt(product) / shifts)

@@ -37,7 +37,10 @@ def rolling_of(work: Work) -> Rolling:
     if not rolling.windows.rolling:
         raise InvalidInput("not_rolling", "A monitor needs rolling windows. Set analysis.window.", "analysis")
     if not rolling.causal:
-        message = "This model's estimates use later rows, so each append would change the past. Use kalman or a window."
+        message = (
+            "This model's estimates use later rows, so each append would change the past. "
+            "Use kalman or a window, or give a GARCH model its analysis.model.training."
+        )
         raise InvalidInput("looks_ahead", message, "analysis.model")
     return rolling
 
@@ -53,6 +56,8 @@ def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> in
     old = earlier.windows.data
     new = windows.data
     rows = equal_rows(old.dates, old.values, new.dates, new.values) if old.names == new.names else 0
+    for name, levels in new.levels.items():
+        rows = rows and min(rows, equal_rows(old.dates, old.levels[name], new.dates, levels))
     unchanged = int(np.searchsorted(windows.starts + windows.length, rows, side="right"))
     # Rules have not watched a window whose period was still open, and they watch only what is computed.
     unchanged = min(unchanged, earlier.settled)

@@ -152,7 +152,7 @@ def _values_of(key: str, table: str, rolling: Rolling) -> Sequence[Any] | None:
     """None where they are not known before the run."""
     data = rolling.windows.data
     if key == "group" or key in SERIES_KEYS:
-        return list(data.spec.groups) if _of_groups(table) else data.nodes
+        return list(data.spec.groups) if _of_groups(table) else rolling.keys.get(key, data.nodes)
     return rolling.keys.get(f"{table}.{key}", rolling.keys.get(key))
 
 

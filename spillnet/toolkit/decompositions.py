@@ -16,7 +16,7 @@ from spillnet.measures import network
 from spillnet.measures.decompositions import generalized_shares, orthogonal_shares
 from spillnet.measures.frequency import band_shares, bands_of_bins
 from spillnet.measures.joint import joint_shares
-from spillnet.measures.r2 import COMPONENTS, r2_shares, true_r2_shares
+from spillnet.measures.r2 import COMPONENTS, r2_shares, same_day_shares, true_r2_shares
 from spillnet.specs import Spec
 from spillnet.tables import key
 from spillnet.toolkit.axes import Axes
@@ -43,6 +43,16 @@ class Decomposition(Spec):
         """The keys that tell apart the tables of one fit."""
         return Axes()
 
+    def suited_to(self, estimator: Estimator) -> "Decomposition":
+        """The form of it that splits this model's fits."""
+        if not estimator.has_lags:
+            message = (
+                f"Decomposition {self.type} follows shocks through a VAR's lags, and this model has none. "
+                "Use r2, or leave analysis.decomposition out."
+            )
+            raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+        return self
+
     def check(self, estimator: Estimator, horizon: int) -> None:
         """Refuse a model or a horizon that does not suit it."""
 
@@ -50,10 +60,10 @@ class Decomposition(Spec):
         """Refuse windows that the estimator can bear, and that are too short for this."""
         windows = estimator.windows
         least = windows.most_series + estimator.options.lags
-        if self.needs_full_rank and windows.length <= least:
+        if self.needs_full_rank and estimator.has_lags and estimator.covariance_rows <= least:
             message = (
                 f"Decomposition {self.type} inverts the residual covariance, which takes over "
-                f"{least:,} rows for {windows.most_series:,} series, and there are {windows.length:,}. "
+                f"{least:,} rows for {windows.most_series:,} series, and there are {estimator.covariance_rows:,}. "
                 "Use more rows, or generalized."
             )
             raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
@@ -183,11 +193,14 @@ class R2Decomposition(Decomposition):
     """Each series' R² on the others' current values and on all lags, split by source. It has no horizon."""
 
     type: Literal["r2"]
-    """`r2` tells same-day links from lagged ones. It needs the model `ols`."""
+    """`r2` tells same-day links from lagged ones. It needs the model `ols` or `dcc`."""
 
     @property
     def axes(self) -> Axes:
         return Axes.of(key("component"), COMPONENTS)
+
+    def suited_to(self, estimator: Estimator) -> Decomposition:
+        return self if estimator.has_lags else SameDayR2(type="r2")
 
     def check(self, estimator: Estimator, horizon: int) -> None:
         if not isinstance(estimator, LeastSquares):
@@ -197,9 +210,7 @@ class R2Decomposition(Decomposition):
             raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
 
     def seconds(self, n: int, lags: int, horizon: int) -> float:
-        size = n * (lags + 1)
-        eigenvectors = 40 * size**2 * costs.CELL + size**3 * costs.LOOP_PRODUCT
-        return 20 * costs.PYTHON_CALL + n * (10 * costs.PYTHON_CALL + eigenvectors)
+        return _r2_seconds(n, n * (lags + 1))
 
     def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
         slopes, covariances, _ = dynamics
@@ -220,6 +231,25 @@ class R2Decomposition(Decomposition):
         return 100 - self.flows(shares).from_
 
 
+class SameDayR2(R2Decomposition):
+    """What `r2` is to a model with no lags: it splits the covariance alone. No request names it."""
+
+    @property
+    def needs_full_rank(self) -> bool:
+        return True
+
+    def check(self, estimator: Estimator, horizon: int) -> None:
+        """Any such model will do."""
+
+    def seconds(self, n: int, lags: int, horizon: int) -> float:
+        return _r2_seconds(n, n)
+
+    def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
+        estimates = fits.estimates
+        fitted = fits.fitted[windows, None, None]
+        return same_day_shares(np.where(fitted, estimates.covariance[windows], 0), fits.batch.n_nodes)
+
+
 AnyDecomposition = Annotated[
     VarianceDecomposition | FrequencyDecomposition | JointDecomposition | R2Decomposition, Field(discriminator="type")
 ]
@@ -232,3 +262,8 @@ def generalized() -> VarianceDecomposition:
 def _response_seconds(n: int, lags: int, horizon: int) -> float:
     """To follow the responses to n shocks, a matrix product for each step."""
     return horizon * (costs.KERNEL_CALL + lags * n**3 * costs.MATRIX_PRODUCT)
+
+
+def _r2_seconds(targets: int, variables: int) -> float:
+    eigenvectors = 40 * variables**2 * costs.CELL + variables**3 * costs.LOOP_PRODUCT
+    return 20 * costs.PYTHON_CALL + eigenvectors + targets * variables**2 * costs.CELL

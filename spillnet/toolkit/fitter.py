@@ -9,6 +9,8 @@ from spillnet.specs import Notice
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import Fits
 from spillnet.toolkit.sample_checks import sample_warnings
+from spillnet.toolkit.window_work import report_progress
+from spillnet.toolkit.windows import WindowRun
 
 # Slopes in a batch: few enough for the cache, and enough to spread the cost of building its rows.
 BATCH_CELLS = 2**18
@@ -67,3 +69,12 @@ class WindowFitter:
             if self._full_rank:
                 variants = [fits.of_full_rank() for fits in variants]
             yield variants
+
+    def fit_remaining(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[list[Fits]]:
+        """As `fit`, for the batches of a run that the journal has not noted. It reports the progress."""
+        if journal.can_pause:
+            self.estimator.keep_state_in(journal.part("state"))
+        batches = [batch.positions for batch in self.windows.batches(run.first, run.stop, self.batch_size)]
+        for at, inner in journal.remaining(len(batches)):
+            yield from self.fit(batches[at].start, batches[at].stop, context, inner)
+            report_progress(run, batches[at].stop, context, journal)

@@ -101,7 +101,7 @@ class NetworkFitter:
     ) -> None:
         """notes: the scratch table for `carry_forward`. Each fitter of a job needs its own."""
         self.estimator = estimator
-        self.decomposition = decomposition
+        self.decomposition = decomposition.suited_to(estimator)
         self.horizon = horizon
         self.unstable = unstable
         self.notes = notes

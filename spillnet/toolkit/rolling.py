@@ -27,7 +27,7 @@ class Rolling:
     lowest_p_values: Mapping[str, float] = field(default_factory=dict)
     """By column: how low simulation lets it go."""
     keys: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    """The values of each key column, series and groups apart. One table's own are under `table.column`."""
+    """The values of each key column, where they are not the nodes or groups. One table's are under `table.column`."""
     once_combined: Sequence[str] = ()
     """Those of `tables` that `combine` writes whole, in a run that was planned before version 0.4."""
     thinned: Sequence[str] = ()

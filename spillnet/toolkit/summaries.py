@@ -84,6 +84,14 @@ class FrequencyBand(TypedDict):
     bins: Annotated[int, told("How many of the horizon's Fourier frequencies fall in it.")]
 
 
+class DccSummary(TypedDict):
+    """How the correlations of the model `dcc` move."""
+
+    a: Annotated[float, told("How strongly they react to the last row's shocks. At 0 they are constant.")]
+    b: Annotated[float, told("The weight that they keep from one row to the next.")]
+    likelihood: Annotated[str, told("What a and b maximise: `full` or `composite`.")]
+
+
 class ModelledSummary(WindowsSummary):
     """Of a kind that takes any model and any decomposition."""
 

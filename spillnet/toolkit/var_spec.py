@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from spillnet.engine.seam import AnalysisSpec
 from spillnet.specs import Count
 
-LagOrder = Annotated[int, Field(strict=True, ge=1, le=100)]
+MAX_LAGS = 100
+LagOrder = Annotated[int, Field(strict=True, ge=1, le=MAX_LAGS)]
 Criterion = Literal["aic", "bic", "hq"]
 DEFAULT_MAX_LAGS = 4
 MAX_HORIZON = 10_000

@@ -71,8 +71,10 @@ def estimator_schema(estimator: Estimator) -> TableSchema:
 
 def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None) -> pa.Table:
     rows = window_rows(fits, carried_from)
+    if not estimator.has_lags:
+        rows = rows.set_column(rows.column_names.index("lags"), "lags", pc.multiply(rows["lags"], 0))
     for column, values in zip(estimator.own_columns, estimator.own_values(fits), strict=True):
-        rows = rows.append_column(column.name, number_array(values))
+        rows = rows.append_column(column.name, values if isinstance(values, pa.Array) else number_array(values))
     return rows
 
 

@@ -26,6 +26,7 @@ KIND = Kind(
         {"model": {"type": "quantile"}},
         {"model": {"type": "kalman"}},
         {"model": {"type": "tvp_var"}},
+        {"model": {"type": "dcc"}},
     ],
     headline="total",
     detail="average",

@@ -2,20 +2,17 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, StrictBool
+from pydantic import StrictBool
 
-from spillnet.toolkit.estimators.choices import AnyModel, least_squares
+from spillnet.toolkit.modelled_spec import ModelledSpec
 from spillnet.toolkit.networks import NetworkSpec
 
 
-class ConnectednessSpec(NetworkSpec):
+class ConnectednessSpec(ModelledSpec, NetworkSpec):
     """Forecast error variance shares, and the totals built on them."""
 
     kind: Literal["connectedness"]
     """`connectedness` asks who spreads shocks to whom, and how much."""
-    model: AnyModel = Field(default_factory=least_squares)
-    """How the VAR is estimated: by least squares (`ols`) unless you choose another. Give a name, or an object with
-    options."""
     pair_indices: StrictBool | None = None
     """Whether to add the columns `pci` and `influence` to the table `pairwise`, which doubles its size. By default only
     for the full sample. The table `average` always has them."""
@@ -23,7 +20,3 @@ class ConnectednessSpec(NetworkSpec):
     def resolved(self) -> Self:
         chosen = not self.moves if self.pair_indices is None else self.pair_indices
         return super().resolved().model_copy(update={"pair_indices": chosen})
-
-    @property
-    def moves(self) -> bool:
-        return super().moves or self.model.follows_dates

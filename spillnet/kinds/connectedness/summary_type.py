@@ -2,7 +2,7 @@
 
 from typing import Annotated, NotRequired
 
-from spillnet.toolkit.summaries import IndexSummary, ModelledSummary, told
+from spillnet.toolkit.summaries import DccSummary, IndexSummary, ModelledSummary, told
 
 
 class ConnectednessSummary(ModelledSummary):
@@ -22,3 +22,4 @@ class ConnectednessSummary(ModelledSummary):
             told("What series with no spillovers at all would read, in percent. It is laid out as `total` is."),
         ]
     ]
+    dcc: NotRequired[Annotated[DccSummary, told("Under the model `dcc`: how the correlations move.")]]

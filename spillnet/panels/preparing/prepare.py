@@ -1,6 +1,6 @@
 """A panel and a data spec to the series that an analysis takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
@@ -36,6 +36,8 @@ class Prepared:
     """Where some series shortened the sample: a sentence on what leaving them out would give."""
     open_date: np.datetime64 | None = None
     """That of a last period to which more rows are due, and will give another date and other values."""
+    levels: dict[str, Array] = field(default_factory=dict)
+    """(date, node), by a kind's own name for them: amounts that go along untransformed, such as debt."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -57,6 +59,10 @@ class Prepared:
             names=tuple(compress(self.names, kept)),
             n_nodes=int(kept[: self.n_nodes].sum()),
         )
+
+    def as_balanced(self) -> "Prepared":
+        """So that every window holds every series. The gaps stay, for the caller to deal with."""
+        return replace(self, spec=self.spec.model_copy(update={"missing": "error"}))
 
     @property
     def unbalanced(self) -> bool:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from math import ceil
 from typing import Any, ClassVar
 
@@ -16,7 +17,7 @@ from spillnet.models.var.denoising import Denoised, denoised
 from spillnet.models.var.placebo import Placebo
 from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.specs import Notice, Spec
+from spillnet.specs import Notice, Spec, quoted
 from spillnet.tables import Column
 from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.fits import Fits, Fitted
@@ -31,8 +32,10 @@ class Estimator(ABC):
 
     name: ClassVar[str]
     """Its model's `type` in a request."""
-    causal: ClassVar[bool]
+    causal: bool
     """Whether a window's estimate uses no later row, so that appending rows leaves it as it is."""
+    has_lags: ClassVar[bool] = True
+    """A model of the covariance alone has none. Its fits are VARs of order 1 whose slopes are all zero."""
     own_columns: ClassVar[list[Column]] = []
     """Further columns of the table `windows`."""
     placebo_windows: ClassVar[int] = 8
@@ -49,6 +52,11 @@ class Estimator(ABC):
     @abstractmethod
     def check(self) -> None:
         """Refuse a sample, or options, that the model cannot bear."""
+
+    @property
+    def covariance_rows(self) -> int:
+        """How many rows stand behind the first covariance, and so bound its rank."""
+        return self.windows.length
 
     @abstractmethod
     def window_seconds(self) -> float:
@@ -142,7 +150,7 @@ class Estimator(ABC):
     def state_bytes(self) -> int:
         return 0
 
-    def own_values(self, fits: Fits) -> list[Array]:
+    def own_values(self, fits: Fits) -> list[Array | pa.Array]:
         """One array for each of `own_columns`."""
         return []
 
@@ -156,6 +164,15 @@ class Model(Spec):
 
     follows_dates: ClassVar[bool] = False
     """Whether it gives an estimate for each date without a window."""
+    takes_lags: ClassVar[bool] = True
+    forecasts: ClassVar[bool] = False
+    """Whether a date's covariance is known on the row before it."""
+
+    @classmethod
+    def unused_options(cls) -> list[str]:
+        """Those of `analysis` that it does not take."""
+        unused = ["window"] if cls.follows_dates else []
+        return unused if cls.takes_lags else [*unused, "lags", "max_lags", "horizon"]
 
     @abstractmethod
     def estimator(self, data: Prepared, options: FitOptions) -> Estimator: ...
@@ -165,3 +182,19 @@ def need_fixed_lags(options: FitOptions, reason: str) -> None:
     if options.criterion:
         message = f"This model takes a number of lags, and not {options.criterion}: {reason}."
         raise InvalidInput("invalid_combination", message, "analysis.lags")
+
+
+def need_no_window(options: FitOptions, name: str) -> None:
+    if options.window:
+        message = f"Model {name} takes no window: it gives an estimate for every date. Leave out analysis.window."
+        raise InvalidInput("invalid_combination", message, "analysis.window")
+
+
+def need_every_date(data: Prepared, name: str, instead: str) -> None:
+    """instead: another model, which takes gaps."""
+    if gapped := list(compress(data.names, np.isnan(data.values).sum(axis=0))):
+        message = (
+            f"Model {name} needs every series on every date, and there are gaps in {quoted(gapped)}. Leave those "
+            f"out of data.series, set data.missing to drop_rows, or use {instead}."
+        )
+        raise InvalidInput("invalid_combination", message, "data.missing")

@@ -72,11 +72,6 @@ class Filtering(Estimator):
     def new_filter(self, values: Array) -> Filter:
         """values: (row, series), from the row at which it starts."""
 
-    def check_no_window(self) -> None:
-        if self.options.window:
-            message = f"Model {self.name} takes no window: it gives an estimate for every date."
-            raise InvalidInput("invalid_combination", f"{message} Leave out analysis.window.", "analysis.window")
-
     def check_size(self) -> None:
         if self._slopes > MAX_FILTERED_SLOPES:
             message = (

@@ -18,7 +18,7 @@ from spillnet.errors import InvalidInput
 from spillnet.models.tvp.kalman import KalmanFilter
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, listed, quoted
-from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
+from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags, need_no_window
 from spillnet.toolkit.estimators.filtering import Filtering
 from spillnet.toolkit.sample_checks import check_series_vary
 from spillnet.toolkit.var_spec import FitOptions
@@ -61,7 +61,7 @@ class KalmanFiltering(Filtering):
         training = self._model.training
         field = "analysis.model.training"
         need_fixed_lags(self.options, "a criterion would look at later rows")
-        self.check_no_window()
+        need_no_window(self.options, self.name)
         if not 2 * lags + 2 <= training <= len(data.dates):
             message = f"{field} must lie between {2 * lags + 2} and the sample's {len(data.dates):,} rows."
             raise InvalidInput("too_few_rows", message, field)

@@ -16,6 +16,7 @@ from spillnet.models.var.simulation import Resampling
 from spillnet.numerics.lanes import LANES
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
+from spillnet.toolkit.estimators.no_lags import NoLags
 from spillnet.toolkit.fits import Fits
 from spillnet.toolkit.sample_checks import check_series_vary
 from spillnet.toolkit.var_spec import FitOptions
@@ -33,7 +34,7 @@ class OlsModel(Model):
     """`ols` is the usual VAR, and has no options."""
 
     def estimator(self, data: Prepared, options: FitOptions) -> Estimator:
-        return LeastSquares(data, options)
+        return LeastSquares(data, options) if options.lags else NoLags(data, options)
 
 
 class LeastSquares(Estimator):

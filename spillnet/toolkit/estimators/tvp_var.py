@@ -1,6 +1,5 @@
 """Model `tvp_var`: the TVP-VAR as R's ConnectednessApproach computes it. `models.tvp.tvp_var` has the recursion."""
 
-from dataclasses import replace
 from itertools import compress
 from typing import Annotated, Literal, Self
 
@@ -14,7 +13,7 @@ from spillnet.models.tvp.tvp_var import Prior, TvpVarFilter, flat_prior, least_s
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Count, Notice, quoted
-from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
+from spillnet.toolkit.estimators.base import Estimator, Model, need_every_date, need_fixed_lags, need_no_window
 from spillnet.toolkit.estimators.filtering import Filtering
 from spillnet.toolkit.sample_checks import check_series_vary
 from spillnet.toolkit.var_spec import FitOptions
@@ -65,25 +64,23 @@ class TvpVarFiltering(Filtering):
 
     def __init__(self, model: TvpVarModel, data: Prepared, options: FitOptions) -> None:
         # Every row has an estimate, and all series take part in each. `check` refuses gaps.
-        balanced = replace(data, spec=data.spec.model_copy(update={"missing": "error"}))
-        super().__init__(Windows(balanced, 1, options.step), options)
+        super().__init__(Windows(data.as_balanced(), 1, options.step), options)
         self._model = model
 
     def check(self) -> None:
         data = self.windows.data
         need_fixed_lags(self.options, "its order holds for all dates, and kind describe can choose one")
-        self.check_no_window()
-        if gapped := list(compress(data.names, np.isnan(data.values).sum(axis=0))):
-            message = (
-                f"Model tvp_var needs every series on every date, and there are gaps in {quoted(gapped)}. Leave those "
-                "out of data.series, set data.missing to drop_rows, or use model kalman."
-            )
-            raise InvalidInput("invalid_combination", message, "data.missing")
+        need_no_window(self.options, self.name)
+        need_every_date(data, self.name, "model kalman")
         Windows(data, None, 1).check(self.options.lags)
         check_series_vary(data)
         self.check_size()
         if self._model.prior_rows is not None:
             self._check_prior_rows(self._model.prior_rows)
+
+    @property
+    def covariance_rows(self) -> int:
+        return self._model.prior_rows or len(self.windows.data.dates)
 
     def _check_prior_rows(self, rows: int) -> None:
         data = self.windows.data

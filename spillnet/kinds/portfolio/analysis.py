@@ -1,0 +1,187 @@
+"""The chunks choose each window's weights and hedge ratios. `combine` tries them on the returns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import pyarrow as pa
+
+from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Leg
+from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.errors import InvalidInput
+from spillnet.kinds.portfolio import tables
+from spillnet.kinds.portfolio.choosing import INDEFINITE, Chooser
+from spillnet.kinds.portfolio.hedging import HEDGING_WORK, Hedging
+from spillnet.kinds.portfolio.performance import performance_of
+from spillnet.kinds.portfolio.spec import PortfolioSpec
+from spillnet.kinds.portfolio.trial import Trial
+from spillnet.kinds.portfolio.units import compounding_of
+from spillnet.measures.effectiveness import FEWEST_BLOCKS
+from spillnet.measures.wealth import Compounding
+from spillnet.specs import Notice, counted
+from spillnet.tables import TableSchema
+from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.membership import Membership
+from spillnet.toolkit.network_tables import extended
+from spillnet.toolkit.returns import check_returns
+from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.window_table import check_some_fitted, count_dates, estimator_schema, review_windows
+from spillnet.toolkit.window_work import WindowCosts, WindowWork
+from spillnet.toolkit.windows import WindowRun
+
+USUAL_NEWTON_STEPS = 8
+
+
+class Portfolio:
+    def __init__(self, inputs: Inputs[PortfolioSpec]) -> None:
+        spec = inputs.spec
+        self._spec = spec
+        self._estimator = spec.model.estimator(inputs.data, spec.fit_options)
+        self._windows = self._estimator.windows
+        self._decomposition = spec.decomposition.suited_to(self._estimator)
+        self._work = WindowWork(self._windows, inputs.chunk_seconds, self._pieces)
+        self._has_ratios = any(spec.keeps(schema.name) for schema in (tables.HEDGE_RATIOS, *tables.JUDGED_HEDGES))
+
+    def schemas(self) -> list[TableSchema]:
+        own = [extended(schema, self._estimator.axes.columns) for schema in tables.ALL]
+        return [*own, estimator_schema(self._estimator)]
+
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        warnings = self._check()
+        estimator = self._estimator
+        n = self._windows.most_nodes
+        tracks = estimator.axes.size * len(self._spec.rules)
+        stored_rows = tracks * (n + 2) + (2 * estimator.axes.size * n**2 if self._has_ratios else 0)
+        held_rows = min(self._fitter.batch_size, len(self._windows)) * stored_rows
+        judging_bytes = self._hedging.memory_bytes + 3 * costs.NUMBER_BYTES * tracks * n * len(self._windows)
+        each = WindowCosts(
+            seconds=self._fitter.window_seconds + stored_rows * costs.STORED_ROW,
+            stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
+            memory_bytes=max(estimator.memory_bytes() + held_rows * costs.HELD_ROW_BYTES // 2, judging_bytes),
+            first_seconds=estimator.catch_up_seconds(len(self._windows) - 1) / 2,
+            noted_bytes=estimator.state_bytes() + self._fitter.fits_bytes,
+        )
+        plan = self._work.plan(each, allowance)
+        judging = tracks * (
+            200 * costs.PYTHON_CALL + n * 20 * (len(self._trial.rows) + self._spec.replications) * costs.CELL
+        )
+        return replace(plan, later_seconds=plan.later_seconds + judging + self._hedging.seconds, warnings=warnings)
+
+    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Leg) and task.work == HEDGING_WORK:
+            return self._work.relay.run(task, context, partial(self._hedging.pieces, task.first, context))
+        return self._work.run(task, context)
+
+    def combine(self, context: Context) -> Outcome | NextStage:
+        relay = self._work.relay
+        hedging = self._hedging
+        if stage := relay.next_stage(context):
+            return stage
+        windows = whole_table(context, "windows")
+        check_some_fitted(windows)
+        pieces: list[Piece] = []
+        if not hedging.is_done(context):
+            if relay.is_long(hedging.seconds):
+                return relay.begin([hedging.stretch], context)
+            pieces = [piece for group in range(hedging.count) for piece in hedging.pieces(group, context, Journal())]
+        summary, warnings = review_windows(windows, "Their weights count like any others.")
+        model_summary, model_warnings = self._estimator.review(windows)
+        outcome = performance_of(self._spec, self._trial, self._estimator.axes, self._compounding[0], context)
+        return Outcome(
+            summary | outcome.summary | model_summary,
+            [*warnings, *model_warnings, *self._indefinite_warnings(context), *outcome.warnings],
+            [*outcome.pieces, *pieces],
+        )
+
+    def membership(self) -> Membership:
+        return Membership.of(self._windows)
+
+    def rolling(self) -> Rolling:
+        nodes = self._windows.data.nodes
+        return Rolling(
+            self._windows,
+            ["windows", "weights", "hedge_ratios", INDEFINITE],
+            self._estimator.causal,
+            keys={**self._estimator.axes.labels, "rule": self._spec.rules, "long": nodes, "short": nodes},
+        )
+
+    @cached_property
+    def _trial(self) -> Trial:
+        return Trial(self._spec, self._windows)
+
+    @cached_property
+    def _hedging(self) -> Hedging:
+        return Hedging(self._spec, self._trial, self._estimator.axes)
+
+    @cached_property
+    def _compounding(self) -> tuple[Compounding, list[Notice]]:
+        data = self._windows.data
+        return compounding_of(self._spec, data, self._windows.length if self._estimator.causal else len(data.dates))
+
+    @cached_property
+    def _fitter(self) -> WindowFitter:
+        spec = self._spec
+        n = self._windows.most_nodes
+        solves = len(spec.rules) + 2 * self._has_ratios + (USUAL_NEWTON_STEPS if "risk_parity" in spec.rules else 0)
+        one_fit = solves * (5 * costs.KERNEL_CALL + 3 * n**2 * costs.CELL + n**3 * costs.MATRIX_PRODUCT)
+        if spec.long_only == "exact":
+            one_fit += 6 * costs.PYTHON_CALL + n**3 * costs.LOOP_PRODUCT
+        if "connectedness" in spec.rules:
+            one_fit += self._decomposition.seconds(n, self._estimator.options.lags, spec.horizon)
+            one_fit += 15 * n**2 * costs.CELL
+        return WindowFitter(self._estimator, full_rank=True, further_seconds=self._estimator.axes.size * one_fit)
+
+    def _pieces(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
+        chooser = Chooser(self._spec, self._estimator, self._decomposition, self._has_ratios)
+        for variants in self._fitter.fit_remaining(run, context, journal):
+            yield from chooser.pieces(variants)
+
+    def _check(self) -> list[Notice]:
+        estimator = self._estimator
+        data = self._windows.data
+        levels = check_returns(data, data.nodes)
+        self._decomposition.check(estimator, self._spec.horizon)
+        warnings = [warning for warning in self._fitter.check() if warning.code != "price_levels"]
+        n = self._windows.most_series
+        if estimator.has_lags and estimator.covariance_rows <= n + estimator.options.lags:
+            message = (
+                f"The covariance of {n:,} series is singular on {estimator.covariance_rows:,} rows, so no weights "
+                "follow from it. Use more rows, or fewer series."
+            )
+            raise InvalidInput("too_few_rows", message, "analysis.window")
+        return [*levels, *warnings, *self._trial_warnings(), *self._compounding[1]]
+
+    def _trial_warnings(self) -> Iterator[Notice]:
+        rows = len(self._trial.rows)
+        if self._spec.delay == 0 and not self._spec.model.forecasts:
+            message = (
+                "With analysis.delay 0, weights earn returns that their own estimate has already seen. Nobody could "
+                "have held them, and the effectiveness is too high. Use a rolling window, and leave delay out."
+            )
+            yield Notice(code="weights_look_ahead", message=message)
+        if not rows:
+            message = (
+                "No row follows the estimates, so the weights are not tried: there are no returns, and no "
+                "effectiveness. For those, set an analysis.window that is shorter than the sample."
+            )
+            yield Notice(code="weights_untried", message=message)
+        elif self._trial.block_count < FEWEST_BLOCKS:
+            message = (
+                f"The weights are tried on only {counted(rows, 'row')}, which make fewer than {FEWEST_BLOCKS} blocks. "
+                "So there is no bootstrap test, and no band."
+            )
+            yield Notice(code="tests_skipped", message=message)
+
+    def _indefinite_warnings(self, context: Context) -> Iterator[Notice]:
+        if parts := [part for part in context.read(INDEFINITE) if len(part)]:
+            dates = pa.concat_tables(parts)
+            instead = "the nearest one that is" if self._spec.long_only == "exact" else "its formula all the same"
+            message = (
+                f"On {counted(count_dates(dates), 'date')}, first {dates['date'][0].as_py().isoformat()}, the matrix "
+                f"of pairwise connectedness is not positive definite. The rule connectedness then uses {instead}, "
+                "and its weights can be erratic."
+            )
+            yield Notice(code="indefinite_connectedness", message=message)

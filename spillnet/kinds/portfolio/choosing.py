@@ -1,0 +1,90 @@
+"""From a batch of fits to its weights and hedge ratios."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spillnet.arrays import Array, Mask
+from spillnet.engine.seam import Piece
+from spillnet.kinds.portfolio.spec import PortfolioSpec, Rule
+from spillnet.measures import network, portfolios
+from spillnet.measures.r2 import COMPONENTS
+from spillnet.tables import grid_table
+from spillnet.toolkit.decompositions import Decomposition
+from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.fits import ALL_WINDOWS, Fits
+from spillnet.toolkit.window_table import estimator_rows, interleaved
+
+INDEFINITE = "indefinite"
+"""Scratch: the dates on which the matrix of pairwise connectedness has no minimum."""
+
+
+class Chooser:
+    def __init__(self, spec: PortfolioSpec, estimator: Estimator, decomposition: Decomposition, hedges: bool) -> None:
+        """hedges: whether any table needs the hedge ratios."""
+        self._spec = spec
+        self._estimator = estimator
+        self._decomposition = decomposition
+        self._hedges = hedges
+
+    def pieces(self, variants: list[Fits]) -> Iterator[Piece]:
+        batch = variants[0].batch
+        axes = self._estimator.axes
+        yield (
+            "windows",
+            interleaved([estimator_rows(self._estimator, one, None) for one in variants], batch.dates, axes),
+        )
+        # From here on, arrays are (window, variant, ...), or flat over the fitted ones among those.
+        fitted = np.stack([fits.fitted for fits in variants], axis=1)
+        if not fitted.any():
+            return
+        covariances = np.stack([_covariances(fits) for fits in variants], axis=1)[fitted]
+        matrices = {"variance": covariances, "correlation": portfolios.correlations_of(covariances)}
+        if "connectedness" in self._spec.rules:
+            indices = np.stack([self._pair_indices(fits) for fits in variants], axis=1)[fitted]
+            definite, is_indefinite = portfolios.made_definite(indices)
+            matrices["connectedness"] = definite if self._spec.long_only == "exact" else indices
+            dates = batch.dates.repeat(fitted.sum(axis=1))
+            yield INDEFINITE, grid_table({"date": np.unique(dates[is_indefinite])}, {})
+
+        keys = {"date": batch.dates, **axes.labels}
+        weights = np.stack([self._weights(rule, matrices) for rule in self._spec.rules], axis=1)
+        rows = grid_table({**keys, "rule": self._spec.rules, "series": batch.nodes}, {"weight": _all(weights, fitted)})
+        yield "weights", rows.filter(fitted.repeat(weights[0].size))
+        if self._hedges:
+            ratios = {
+                "ratio": _all(portfolios.hedge_ratios(covariances), fitted),
+                "multiple_ratio": _all(portfolios.multiple_hedge_ratios(covariances), fitted),
+                "pair_weight": _all(portfolios.pair_weights(covariances), fitted),
+            }
+            rows = grid_table({**keys, "long": batch.nodes, "short": batch.nodes}, ratios)
+            yield "hedge_ratios", rows.filter((fitted[..., None, None] & ~np.eye(batch.n_nodes, dtype=bool)).ravel())
+
+    def _weights(self, rule: Rule, matrices: dict[str, Array]) -> Array:
+        covariances = matrices["variance"]
+        if rule == "equal":
+            return np.full(covariances.shape[:2], 1 / covariances.shape[1])
+        if rule == "risk_parity":
+            return portfolios.risk_parity(covariances)
+        return portfolios.minimising_weights(matrices[rule], self._spec.long_only)
+
+    def _pair_indices(self, fits: Fits) -> Array:
+        shares = self._decomposition.shares(fits, self._spec.horizon, ALL_WINDOWS)
+        if self._decomposition.type == "r2":
+            shares = shares[:, COMPONENTS.index("overall")]
+        return network.pair_indices(shares, self._decomposition.own_shares(shares))[0]
+
+
+def _covariances(fits: Fits) -> Array:
+    """The nodes', in the data's own units but for one factor, which keeps them from overflowing."""
+    nodes = fits.batch.n_nodes
+    scales = fits.estimates.scale[:, :nodes]
+    scales = scales / scales.max(axis=1, keepdims=True)
+    return np.asarray(fits.estimates.covariance[:, :nodes, :nodes] * scales[..., None] * scales[:, None, :])
+
+
+def _all(values: Array, fitted: Mask) -> Array:
+    """With NaN for the windows that have no fit."""
+    whole = np.full((*fitted.shape, *values.shape[1:]), np.nan)
+    whole[fitted] = values
+    return whole

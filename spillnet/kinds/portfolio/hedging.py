@@ -1,0 +1,105 @@
+"""How each hedge did. All dates of all pairs need not fit in memory, so the long series come in groups."""
+
+from collections.abc import Iterator
+from math import ceil
+
+import numpy as np
+import pyarrow as pa
+
+from spillnet.arrays import Array
+from spillnet.engine import costs
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Stretch
+from spillnet.engine.seam import Context, Piece
+from spillnet.kinds.portfolio.spec import PortfolioSpec
+from spillnet.kinds.portfolio.tables import JUDGED_HEDGES
+from spillnet.kinds.portfolio.trial import Trial
+from spillnet.tables import grid_table
+from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.grids import read_grid
+
+HEDGING_WORK = "hedging"
+GROUP_BYTES = 128 * 1024**2
+RATIOS = {"hedges": "ratio", "pairs": "pair_weight", "multiple_hedges": "multiple_ratio"}
+
+
+class Hedging:
+    def __init__(self, spec: PortfolioSpec, trial: Trial, axes: Axes) -> None:
+        self._spec = spec
+        self._trial = trial
+        self._axes = axes
+        self._nodes = trial.windows.data.nodes
+        self.schemas = [schema for schema in JUDGED_HEDGES if spec.keeps(schema.name)]
+
+    @property
+    def count(self) -> int:
+        """Of groups, over all variants of the model. Each reads the whole table of ratios."""
+        return self._axes.size * ceil(len(self._nodes) / self._group_size) if self.schemas else 0
+
+    @property
+    def seconds(self) -> float:
+        n = len(self._nodes)
+        windows = len(self._trial.windows)
+        cells = n * (8 * len(self._trial.rows) + 6 * windows + 12 * self._spec.replications)
+        judging = self._axes.size * n * len(self.schemas) * (150 * costs.PYTHON_CALL + cells * costs.CELL)
+        return judging + self.count * self._axes.size * windows * n**2 * costs.STORED_ROW / 2
+
+    @property
+    def memory_bytes(self) -> int:
+        n = len(self._nodes)
+        replications = self._spec.replications
+        judging = n * (8 * len(self._trial.rows) + 8 * replications) + 2 * replications * self._trial.block_count
+        return self._group_size * self._long_bytes * bool(self.schemas) + costs.NUMBER_BYTES * judging
+
+    @property
+    def stretch(self) -> Stretch:
+        return Stretch(work=HEDGING_WORK, stop=self.count, seconds_each=self.seconds / self.count)
+
+    def is_done(self, context: Context) -> bool:
+        return not self.schemas or any(True for _ in context.read(self.schemas[0].name))
+
+    def pieces(self, group: int, context: Context, journal: Journal) -> Iterator[Piece]:
+        variant, place = divmod(group, self.count // self._axes.size)
+        labels = {key: [label] for key, label in self._axes.combinations()[variant].items()}
+        longs = self._nodes[place * self._group_size : (place + 1) * self._group_size]
+        keys = {**labels, "long": longs, "short": self._nodes}
+        columns = [RATIOS[schema.name] for schema in self.schemas]
+        grids = read_grid(_noticing_cancels(context), self._trial.windows.dates, keys, columns)
+        for at, _ in journal.remaining(len(longs)):
+            long = self._nodes.index(longs[at])
+            for schema, grid in zip(self.schemas, grids.values(), strict=True):
+                ratios = grid.reshape(len(grid), len(longs), -1)[:, at]
+                first, second = (column.name for column in schema.columns if column.key)
+                rows = grid_table(
+                    {**labels, first: [longs[at]], second: self._nodes}, self._judged(schema.name, long, ratios)
+                )
+                yield schema.name, rows.filter(np.arange(len(self._nodes)) != long)
+            context.report(0)
+
+    def _judged(self, table: str, long: int, ratios: Array) -> dict[str, Array]:
+        """ratios: (window, short)."""
+        trial = self._trial
+        own = trial.returns[:, long, None]
+        held = trial.held(ratios)
+        if table == "hedges":
+            portfolios = own - held * trial.earned
+        elif table == "pairs":
+            portfolios = held * own + (1 - held) * trial.earned
+        else:
+            is_hedged = ~np.isnan(held).all(axis=1, keepdims=True)
+            portfolios = np.where(is_hedged, own - np.nansum(held * trial.earned, axis=1, keepdims=True), np.nan)
+        return trial.judged(np.ascontiguousarray(ratios), portfolios, own)
+
+    @property
+    def _long_bytes(self) -> int:
+        return costs.NUMBER_BYTES * len(RATIOS) * len(self._trial.windows) * len(self._nodes)
+
+    @property
+    def _group_size(self) -> int:
+        return max(1, min(len(self._nodes), GROUP_BYTES // self._long_bytes))
+
+
+def _noticing_cancels(context: Context) -> Iterator[pa.Table]:
+    for part in context.read("hedge_ratios"):
+        context.report(0)
+        yield part

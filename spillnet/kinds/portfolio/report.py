@@ -1,0 +1,133 @@
+"""The report of kind `portfolio`. With several quantiles, it is of the one nearest the median."""
+
+from typing import Any
+
+import pandas as pd
+
+from spillnet.reports import charts
+from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
+from spillnet.reports.source import Source
+from spillnet.reports.spacing import spacing_of
+from spillnet.specs import counted, listed
+from spillnet.toolkit.reporting.reshaping import of_series
+from spillnet.toolkit.reporting.sentences import NAMED_LEADERS
+
+RULES = {
+    "variance": "minimum variance",
+    "correlation": "minimum correlation",
+    "connectedness": "minimum connectedness",
+    "risk_parity": "risk parity",
+    "equal": "equal weights",
+}
+MEDIAN = 0.5
+SIGNIFICANT_PERCENT = 5
+HEADINGS = {"p_value": "p, F test", "bootstrap_p_value": "p, bootstrap", "max_drawdown": "largest drawdown"}
+VERDICT = ["mean", "effectiveness", "lower", "upper", "bootstrap_p_value"]
+
+
+def build_report(source: Source) -> Report:
+    report = Report("Portfolios and hedges")
+    wanted: dict[str, Any] = {}
+    if source.has_key("quantile"):
+        wanted["quantile"] = [min(source.analysis["model"]["quantiles"], key=lambda one: abs(one - MEDIAN))]
+    deviations = pd.Series(source.result.summary["deviations"], dtype=float).reindex(source.analysis["rules"])
+    is_tried = deviations.notna().any()
+    main_rule = str(deviations.idxmin()) if is_tried else source.analysis["rules"][0]
+    if is_tried:
+        report.sentences += _deviation_sentences(source, deviations)
+        _add_trial(report, source, wanted, main_rule)
+    if source.has("weights"):
+        _add_weights(report, source.frame("weights", **wanted), main_rule)
+    if is_tried and source.has("hedges"):
+        _add_hedges(report, source.frame("hedges", **wanted))
+    if wanted:
+        report.sentences.append(f"These are the results at quantile {wanted['quantile'][0]:g}.")
+    return report
+
+
+def _deviation_sentences(source: Source, deviations: "pd.Series[float]") -> list[str]:
+    rows = counted(source.result.summary["judged_rows"], spacing_of(source).unit)
+    best = str(deviations.idxmin())
+    if len(deviations) == 1:
+        return [f"Over {rows}, {RULES[best]} had a standard deviation of {deviations[best]:.3g}."]
+    other = "equal" if "equal" in deviations and best != "equal" else str(deviations.idxmax())
+    return [
+        f"Over {rows}, {RULES[best]} had the lowest standard deviation: {deviations[best]:.3g}, "
+        f"against {deviations[other]:.3g} for {RULES[other]}."
+    ]
+
+
+def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule: str) -> None:
+    unit = "the data's units" if source.result.summary["return_type"] == "changes" else "percent"
+    if source.has("returns"):
+        rows = source.frame("returns", **wanted)
+        rows = rows.assign(rule=rows["rule"].map(RULES), fall=-rows["drawdown"])
+        gains = charts.figure(charts.lines(rows, "cumulative", by="rule"), unit)
+        report.sections.append(Section("Cumulative return", "Before any cost of trading.", gains, name="cumulative"))
+        falls = charts.figure(charts.lines(rows, "fall", by="rule"), unit)
+        report.sections.append(Section("Drawdown", "The fall from the highest value so far.", falls))
+    if source.keeps("performance"):
+        table = source.frame("performance", **wanted).drop(columns=["rows", *wanted])
+        caption = (
+            f"The mean and the deviation are those of one {spacing_of(source).unit}, as is the turnover, in percent. "
+            f"The Sharpe ratio is a year's, with no risk-free rate. The gain and the drawdown are in {unit}."
+        )
+        table = table.assign(rule=table["rule"].map(RULES)).rename(columns=HEADINGS)
+        report.sections.append(Section("Performance", caption, table=table, digits=4))
+    if source.keeps("effectiveness"):
+        _add_effectiveness(report, source.frame("effectiveness", rule=[main_rule], **wanted), main_rule)
+
+
+def _add_effectiveness(report: Report, rows: pd.DataFrame, rule: str) -> None:
+    rows = rows.dropna(subset="effectiveness")
+    is_lower = rows["effectiveness"] > 0
+    sentence = f"It had less variance than {is_lower.sum():,} of the {len(rows):,} series"
+    if rows["bootstrap_p_value"].notna().any():
+        clearly = (is_lower & (rows["bootstrap_p_value"] <= SIGNIFICANT_PERCENT)).sum()
+        sentence += f", and for {clearly:,} of them the bootstrap rules out chance at {SIGNIFICANT_PERCENT}%"
+    report.sentences.append(f"{sentence}.")
+    table = rows[["series", *VERDICT, "p_value"]].rename(columns=HEADINGS | {"mean": "mean weight"})
+    caption = (
+        f"How much less variance {RULES[rule]} had than each series, in percent, with its band. P-values are in "
+        "percent. The F test assumes independent normal returns, so trust the bootstrap's."
+    )
+    report.sections.append(Section("Effectiveness", caption, table=table))
+
+
+def _add_weights(report: Report, rows: pd.DataFrame, rule: str) -> None:
+    last_date = rows["date"].max()
+    latest = rows[rows["date"] == last_date].pivot_table("weight", "series", "rule", sort=False)
+    latest = 100 * latest.sort_values(rule, ascending=False)
+    leaders = latest[rule][latest[rule].round() > 0].head(NAMED_LEADERS)
+    if rule != "equal":
+        names = listed(f"{name} ({weight:.0f}%)" for name, weight in leaders.items())
+        report.sentences.append(f"On {day(last_date)}, {RULES[rule]} puts most in {names}.")
+    cells = latest.rename(columns=RULES)
+    figure = charts.heat_map(cells.head(MAX_PANELS * 5), "percent")
+    caption = f"The weights of {day(last_date)}, in percent."
+    report.sections.append(Section("Weights", caption, figure))
+    report.sections.append(Section("Table of weights", caption, table=cells.reset_index(), digits=1))
+    if rows["date"].nunique() > 1 and rule != "equal":
+        own = rows[rows["rule"] == rule]
+        shown = own.groupby("series")["weight"].mean().nlargest(MAX_PANELS).index
+        panels = [
+            (str(name), charts.small_figure([charts.line(of_series(own, name), "weight", name)])) for name in shown
+        ]
+        caption = f"Under {RULES[rule]}, as fractions. The largest on average come first."
+        report.sections.append(Section("Weights over time", caption, panels=panels))
+
+
+def _add_hedges(report: Report, rows: pd.DataFrame) -> None:
+    rows = rows.dropna(subset="effectiveness").sort_values("effectiveness", ascending=False, kind="stable")
+    best = rows.drop_duplicates("long")
+    if best.empty:
+        return
+    top = best.iloc[0]
+    if top["effectiveness"] > 0:
+        report.sentences.append(
+            f"The most effective hedge sold {top['mean']:.2f} of {top['short']} for each unit of {top['long']}, on "
+            f"average, which took away {top['effectiveness']:.0f}% of its variance."
+        )
+    table = best[["long", "short", *VERDICT]].rename(columns=HEADINGS | {"mean": "mean ratio"})
+    caption = "The best single hedge of each series. It is picked with hindsight, which the p-values do not allow for."
+    report.sections.append(Section("Hedges", caption, table=table))

@@ -1,0 +1,59 @@
+"""The request."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.measures.portfolios import LongOnly
+from spillnet.measures.wealth import ReturnType
+from spillnet.specs import Count, Distinct
+from spillnet.toolkit.modelled_spec import ModelledSpec
+
+Rule = Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
+
+
+class PortfolioSpec(ModelledSpec, SeededSpec):
+    """Weights and hedges from each date's covariance, tried on the returns that followed."""
+
+    kind: Literal["portfolio"]
+    """`portfolio` asks which weights and hedges lower the risk, and by how much."""
+    rules: Annotated[list[Rule], Field(min_length=1), Distinct] = [
+        "variance",
+        "correlation",
+        "connectedness",
+        "risk_parity",
+        "equal",
+    ]
+    """How weights are chosen. The first three minimise the portfolio's variance, its correlation, or its pairwise
+    connectedness. Under `risk_parity` each series adds as much risk, and under `equal` as much weight."""
+    long_only: LongOnly = "exact"
+    """`exact` finds the best weights among those that are not negative. `clip` cuts the free weights off at 0 and 1, as
+    R's ConnectednessApproach does. `none` allows short positions."""
+    delay: Annotated[int, Field(strict=True, ge=0, le=10_000)] | None = None
+    """Rows from an estimate to the first return that its weights earn. By default 1, or 0 under `dcc`, whose estimate
+    is known a row earlier. With any other model 0 looks ahead, as R does."""
+    return_type: ReturnType | None = None
+    """How returns add up to wealth: they are `log` or `simple` returns, or `changes` that are just summed. By default
+    what `data.transform` makes, or else `simple`."""
+    in_percent: StrictBool | None = None
+    """Whether the prepared returns are in percent. By default `data.scale` tells, after a transform, or else their
+    size."""
+    replications: Annotated[int, Field(strict=True, ge=19, le=20_000)] = 999
+    """How many samples the bootstrap test of effectiveness draws."""
+    block_length: Count | None = None
+    """Rows in each block of that bootstrap. By default the square root of the rows that are judged."""
+    level: Level = 0.9
+    """The share of samples in which the band of an effectiveness should hold the truth."""
+
+    @model_validator(mode="after")
+    def _no_portfolio_option_is_idle(self) -> Self:
+        if self.decomposition.type == "frequency":
+            raise ValueError("the frequency bands add up to the decomposition generalized: use that")
+        if self.return_type == "changes" and self.in_percent is not None:
+            raise ValueError("in_percent applies only to log and simple returns")
+        return self
+
+    def resolved(self) -> Self:
+        usual = 0 if self.model.forecasts else 1
+        return super().resolved().model_copy(update={"delay": usual if self.delay is None else self.delay})

@@ -1,0 +1,38 @@
+"""What kind of returns the series are, which decides how they add up to wealth."""
+
+from spillnet.kinds.portfolio.spec import PortfolioSpec
+from spillnet.measures.wealth import Compounding, ReturnType
+from spillnet.panels.preparing.looks import like_percentages, present
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.specs import Notice
+
+MADE_BY: dict[str, ReturnType] = {
+    "log_return": "log",
+    "excess_return": "log",
+    "simple_return": "simple",
+    "diff": "changes",
+}
+PERCENT = 100.0
+
+
+def compounding_of(spec: PortfolioSpec, data: Prepared, rows: int) -> tuple[Compounding, list[Notice]]:
+    """rows: the first ones, whose size is looked at where nothing tells the unit. So later rows cannot change it."""
+    made = {MADE_BY.get(data.spec.transform_of(name)) for name in data.nodes}
+    known = made.pop() if len(made) == 1 else None
+    return_type = spec.return_type or known or "simple"
+    unit = None
+    if return_type == "changes":
+        unit = 1.0
+    elif spec.in_percent is not None:
+        unit = PERCENT if spec.in_percent else 1.0
+    elif known in ("log", "simple"):
+        unit = abs(data.spec.scale)
+    if unit and (spec.return_type or known):
+        return Compounding(return_type, unit), []
+    first = present(data.values[:rows, : data.n_nodes].ravel())
+    unit = unit or (PERCENT if len(first) and like_percentages(first) else 1.0)
+    message = (
+        f"For cumulative returns, drawdown and turnover, the series were taken for {return_type} returns in "
+        f"{'percent' if unit == PERCENT else 'fractions'}. analysis.return_type and analysis.in_percent say otherwise."
+    )
+    return Compounding(return_type, unit), [Notice(code="return_type_assumed", message=message)]

@@ -1,0 +1,163 @@
+"""The chunks measure and rank the firms in each window. `combine` adds how stable the ranks are."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from spillnet.arrays import Array
+from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Leg
+from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.kinds.systemic_risk.checks import check_request
+from spillnet.kinds.systemic_risk.full_sample import full_sample_pieces
+from spillnet.kinds.systemic_risk.roles import Roles
+from spillnet.kinds.systemic_risk.rolling_windows import RollingBatch
+from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
+from spillnet.kinds.systemic_risk.tables import RANK, STABILITY_TABLE, rankings_of, schemas_of
+from spillnet.measures.rankings import stability
+from spillnet.specs import Notice, quoted
+from spillnet.tables import TableSchema, table_of_rows
+from spillnet.toolkit.fitter import BATCH_SECONDS
+from spillnet.toolkit.garch import convergence_warnings, dcc_seconds, garch_seconds
+from spillnet.toolkit.grids import read_grid
+from spillnet.toolkit.membership import Membership
+from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.window_work import WindowCosts, WindowWork, batches_of
+from spillnet.toolkit.windows import BATCH_CELLS, WindowRun, Windows
+
+NAMED_LEADERS = 3
+# A row of firms' measures has as many numbers as this many plain ones.
+ROW_WIDTH = 4
+
+
+class SystemicRisk:
+    def __init__(self, inputs: Inputs[SystemicRiskSpec]) -> None:
+        self._spec = inputs.spec
+        self._data = inputs.data
+        self._roles = Roles(inputs.data, inputs.spec)
+        self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
+        self._work = WindowWork(self._windows, inputs.chunk_seconds, self._pieces)
+        self._schemas = {schema.name: schema for schema in schemas_of(inputs.spec)}
+
+    def schemas(self) -> list[TableSchema]:
+        return list(self._schemas.values())
+
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        warnings = check_request(self._roles, self._windows)
+        n = len(self._roles.names)
+        cells = n * self._windows.length
+        stored_rows = self._stored_rows
+        all_ranks = len(self._windows) * stored_rows
+        each = WindowCosts(
+            seconds=self._window_seconds,
+            stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
+            memory_bytes=costs.NUMBER_BYTES * (8 * self._batch_size * cells + 3 * all_ranks),
+            noted_bytes=n * 2 * costs.BLOB_BYTES + stored_rows * costs.STORED_ROW_BYTES,
+        )
+        plan = self._work.plan(each, allowance)
+        return replace(plan, later_seconds=plan.later_seconds + all_ranks * 20 * costs.CELL, warnings=warnings)
+
+    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+        return self._work.run(task, context)
+
+    def combine(self, context: Context) -> Outcome | NextStage:
+        if stage := self._work.relay.next_stage(context):
+            return stage
+        ranks = self._read_ranks(context)
+        leaders = {name: self._leaders(ranked) for name, ranked in ranks.items()}
+        summary: dict[str, Any] = {"n_firms": len(self._roles.names), "windows": len(self._windows), "leaders": leaders}
+        if self._spec.has("absorption"):
+            summary["absorption"] = whole_table(context, "absorption")["ratio"][-1].as_py()
+        rows = [{"ranking": name, **stability(ranked)} for name, ranked in ranks.items() if len(ranked) > 1]
+        pieces = [("stability", table_of_rows(STABILITY_TABLE, rows))] if self._spec.needs_market else []
+        return Outcome(summary, [*self._null_warnings(context), *self._convergence_warnings(context)], pieces)
+
+    def membership(self) -> Membership:
+        return Membership(
+            self._windows.dates, tuple(self._roles.names), self._windows.members[:, self._roles.positions]
+        )
+
+    def rolling(self) -> Rolling:
+        dated = [name for name in self._schemas if name != "stability"]
+        return Rolling(self._windows, dated, causal=True, keys={"series": self._roles.names})
+
+    @property
+    def _stored_rows(self) -> int:
+        """Of each window."""
+        dates = 1 if self._windows.rolling else self._windows.length
+        by_table = {"systemic": 1, "covar": dates, "shortfall": dates}
+        return 1 + ROW_WIDTH * len(self._roles.names) * sum(by_table.get(name, 0) for name in self._schemas)
+
+    @property
+    def _window_seconds(self) -> float:
+        spec = self._spec
+        n = len(self._roles.names)
+        rows = self._windows.length
+        one_firm = 2 * rows * costs.CELL + (0 if self._windows.rolling else 50 * costs.PYTHON_CALL)
+        if spec.has("covar"):
+            one_firm += costs.PYTHON_CALL / 2 + 5 * rows * costs.CELL
+        if spec.states:
+            one_firm += (20 + 4 * len(spec.states)) * (costs.PYTHON_CALL + rows * costs.CELL)
+        if spec.has("lrmes", "srisk"):
+            one_firm += garch_seconds(rows) + dcc_seconds(rows, 2, "full")
+        side = min(n, rows)
+        absorbing = side**2 * (40 * costs.CELL + max(n, rows) * costs.MATRIX_PRODUCT) if spec.has("absorption") else 0
+        return n * one_firm + absorbing + self._stored_rows * costs.STORED_ROW
+
+    @property
+    def _batch_size(self) -> int:
+        fitting = BATCH_CELLS // (len(self._roles.names) * self._windows.length)
+        return max(1, min(fitting, int(BATCH_SECONDS / self._window_seconds), len(self._windows)))
+
+    def _pieces(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
+        if not self._windows.rolling:
+            yield from full_sample_pieces(self._roles, self._schemas, context, journal)
+            return
+        for positions, inner in batches_of(run, self._batch_size, context, journal):
+            alike = [
+                batch.positions for batch in self._windows.batches(positions.start, positions.stop, len(positions))
+            ]
+            for at, own in inner.remaining(len(alike)):
+                yield from RollingBatch(self._roles, self._windows, alike[at]).pieces(self._schemas, own)
+
+    def _read_ranks(self, context: Context) -> dict[str, Array]:
+        """(date, firm) for each ranking. A path over all rows takes the place of its last value in `systemic`."""
+        ranks = {}
+        for schema in self._schemas.values():
+            if rankings := rankings_of(schema):
+                has_every_row = not self._windows.rolling and schema.name != "systemic"
+                dates = self._data.dates if has_every_row else self._windows.dates
+                columns = [name + RANK for name in rankings]
+                grids = read_grid(context.read(schema.name), dates, {"series": self._roles.names}, columns)
+                ranks |= dict(zip(rankings, grids.values(), strict=True))
+        return ranks
+
+    def _leaders(self, ranked: Array) -> list[str]:
+        dated = ranked[~np.isnan(ranked).all(axis=1)]
+        last = dated[-1] if len(dated) else np.array([])
+        return [self._roles.names[firm] for firm in np.argsort(last)[:NAMED_LEADERS] if not np.isnan(last[firm])]
+
+    def _null_warnings(self, context: Context) -> Iterator[Notice]:
+        if "systemic" not in self._schemas:
+            return
+        ranking = rankings_of(self._schemas["systemic"])[0]
+        for part in context.read("systemic"):
+            for row in part.filter(part[ranking].is_null()).slice(0, 1).to_pylist():
+                message = (
+                    f"Some values are null, first {ranking} of {quoted([row['series']])} on {row['date'].isoformat()}: "
+                    "the firm or the market is constant there, or lacks the rows."
+                )
+                yield Notice(code="singular_windows", message=message)
+                return
+
+    def _convergence_warnings(self, context: Context) -> list[Notice]:
+        failed: set[str] = set()
+        for part in context.read("shortfall"):
+            failed.update(part["series"].filter(pc.invert(part["converged"])).unique().to_pylist())
+        names = [name for name in self._roles.names if name in failed]
+        return convergence_warnings(quoted(names), "The column converged of the table shortfall says where.")

@@ -1,0 +1,130 @@
+"""The report of kind `systemic_risk`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from spillnet.reports import charts
+from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
+from spillnet.reports.source import Source
+from spillnet.specs import listed
+from spillnet.toolkit.reporting.reshaping import of_series
+from spillnet.toolkit.reporting.sentences import NAMED_LEADERS, level_sentences
+
+MAX_BARS = 30
+
+
+@dataclass(frozen=True)
+class _Measure:
+    column: str
+    title: str
+    leaders_do: str
+    """What the firms at the top of its ranking do."""
+    caption: str
+    unit: str
+
+
+_MEASURES = {
+    "systemic": [
+        _Measure(
+            "delta_covar",
+            "ΔCoVaR",
+            "worsen the system's tail most",
+            "How far the system's value at risk moves when the firm goes from its median to distress.",
+            "in the returns' units",
+        ),
+        _Measure(
+            "mes",
+            "MES",
+            "lose most on the market's worst rows",
+            "The firm's mean return on the market's worst rows.",
+            "in the returns' units",
+        ),
+        _Measure("beta", "Beta", "move most with the market", "The firm's slope on the market.", "beta"),
+    ],
+    "shortfall": [
+        _Measure(
+            "srisk",
+            "SRISK",
+            "would lack most capital in a crisis",
+            "The capital that the firm would lack after the market's decline.",
+            "in the debt's units",
+        ),
+        _Measure(
+            "lrmes",
+            "LRMES",
+            "would lose most in a crisis",
+            "The share of its value that the firm would lose in the market's decline.",
+            "percent",
+        ),
+    ],
+}
+
+
+def build_report(source: Source) -> Report:
+    market = source.analysis["market"]
+    model = f'measures against "{market}"' if market else "measures of the firms alone"
+    report = Report("Systemic risk", model=model)
+    for table, measures in _MEASURES.items():
+        if source.has(table):
+            rows = source.frame(table)
+            for measure in measures:
+                is_path = measure.column == "delta_covar" and source.has("covar")
+                if measure.column in rows:
+                    _add_measure(report, source.frame("covar") if is_path else rows, measure)
+    if source.has("absorption"):
+        _add_absorption(report, source.frame("absorption"))
+    if source.has("stability"):
+        table = source.frame("stability").rename(columns=lambda name: name.replace("_", " "))
+        caption = "From one date to the next. The first two are in ranks, and the others in percent."
+        report.sections.append(Section("Stability of the rankings", caption, table=table, name="stability"))
+    return report
+
+
+def _add_measure(report: Report, rows: pd.DataFrame, measure: _Measure) -> None:
+    column = measure.column
+    known = rows.dropna(subset=column)
+    if known.empty:
+        return
+    last_date = known["date"].max()
+    latest = known[known["date"] == last_date].sort_values(f"{column}_rank").set_index("series")[column]
+    is_dated = known["date"].nunique() > 1
+    when = f"on {day(last_date)}" if is_dated else f"in the sample that ends on {day(last_date)}"
+    report.sentences.append(_leaders_sentence(latest, measure, when))
+    caption = f"{measure.caption} These are the values {when}, the most systemic first."
+    if len(latest) > MAX_BARS:
+        caption += f" They are {MAX_BARS} of {len(latest):,} firms."
+    bars = charts.bars(latest.head(MAX_BARS), measure.unit, signed=False)
+    report.sections.append(Section(measure.title, caption, bars, name=column))
+    if is_dated:
+        shown = known.groupby("series")[f"{column}_rank"].mean().nsmallest(MAX_PANELS).index
+        panels = [
+            (str(name), charts.small_figure([charts.line(of_series(rows, name), column, name)])) for name in shown
+        ]
+        caption = "The firms with the highest mean rank come first, each on its own scale."
+        report.sections.append(
+            Section(f"{measure.title} over time", caption, panels=panels, name=f"{column}_over_time")
+        )
+
+
+def _leaders_sentence(latest: "pd.Series[float]", measure: _Measure, when: str) -> str:
+    leaders = latest[latest != 0].head(NAMED_LEADERS)
+    if leaders.empty:
+        return f"{measure.title} is zero for every firm {when}."
+    suffix = "%" if measure.unit == "percent" else ""
+    amounts = {name: f"{value:{',.0f' if abs(value) >= 100 else '.3g'}}{suffix}" for name, value in leaders.items()}
+    if len(leaders) == 1:
+        ((name, amount),) = amounts.items()
+        others = ", and zero for the others" if len(latest) > 1 else ""
+        return f"{measure.title} {when} is {amount} for {name}{others}."
+    names = listed(f"{name} ({amount})" for name, amount in amounts.items())
+    return f"By {measure.title} {when}, {names} {measure.leaders_do}."
+
+
+def _add_absorption(report: Report, rows: pd.DataFrame) -> None:
+    if rows["ratio"].isna().all():
+        return
+    report.sentences += level_sentences(rows, "ratio", "The absorption ratio")
+    caption = "The share of the firms' variance in their largest principal components. Higher is more tightly coupled."
+    figure = charts.figure([charts.line(rows, "ratio", "absorption ratio")], "percent")
+    report.sections.append(Section("Absorption ratio", caption, figure, name="absorption"))

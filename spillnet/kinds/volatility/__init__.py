@@ -1,0 +1,24 @@
+"""Kind `volatility`: GARCH and GJR for each series, with dynamic correlations if asked."""
+
+from spillnet.engine.relay import Leg
+from spillnet.kinds.kind import Kind
+from spillnet.kinds.volatility.analysis import Volatility
+from spillnet.kinds.volatility.report import build_report
+from spillnet.kinds.volatility.spec import VolatilitySpec
+from spillnet.kinds.volatility.summary_type import VolatilitySummary
+from spillnet.toolkit.long_windows import LongWindows
+from spillnet.toolkit.windows import WindowRun
+
+KIND = Kind(
+    question="How volatile is each series now, and how closely do they move together?",
+    spec=VolatilitySpec,
+    analysis=Volatility,
+    tasks=(WindowRun, LongWindows, Leg),
+    summary=VolatilitySummary,
+    report=build_report,
+    example={"model": {"type": "dcc", "training": 500}},
+    warm_ups=[{"model": {"type": "dcc"}}, {"model": {"type": "dcc", "likelihood": "composite"}}],
+    headline="volatility",
+    detail="fits",
+    rolling=Volatility.rolling,
+)

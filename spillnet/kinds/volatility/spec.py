@@ -1,0 +1,31 @@
+"""The request."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from spillnet.engine.seam import AnalysisSpec
+from spillnet.specs import Count, ShortForm
+from spillnet.toolkit.estimators.dcc import DccModel
+from spillnet.toolkit.garch import GarchOptions
+
+
+class UnivariateModel(GarchOptions):
+    """Each series by itself."""
+
+    type: Literal["univariate"]
+    """`univariate` fits a GARCH to each series of returns, on that series' own rows."""
+
+
+class VolatilitySpec(AnalysisSpec):
+    """Each date's volatility by GARCH or GJR and, with the model `dcc`, its correlations."""
+
+    kind: Literal["volatility"]
+    """`volatility` asks how volatile each series is, and how closely they move together."""
+    model: Annotated[UnivariateModel | DccModel, Field(discriminator="type"), ShortForm("Volatility model")] = Field(
+        default_factory=lambda: UnivariateModel(type="univariate")
+    )
+    """`univariate`, the default, gives volatilities alone, and `dcc` adds correlations. Give a name, or an object with
+    options."""
+    step: Count = 1
+    """Rows from one reported date to the next. A larger step makes the result smaller."""

@@ -1,0 +1,40 @@
+"""The result's tables."""
+
+from spillnet.tables import DATE, Column, TableSchema, key, number, text
+from spillnet.toolkit.network_tables import PAIR
+
+OWN_UNIT = "the series' own"
+VOLATILITY = TableSchema(
+    name="volatility",
+    description="Each row's standard deviation as known on the row before, the next row's, and the return in those.",
+    columns=[DATE, key("series"), *number("value", "forecast", unit=OWN_UNIT), *number("residual", unit="deviations")],
+)
+CORRELATION = TableSchema(
+    name="correlation",
+    description="Each pair's correlation, as known on the row before.",
+    columns=[DATE, *PAIR, *number("value", unit="-1 to 1")],
+)
+MEAN_CORRELATION = TableSchema(
+    name="mean_correlation",
+    description="The mean of `correlation` over all pairs of different series.",
+    columns=[DATE, *number("value", unit="-1 to 1")],
+)
+PARAMETERS = TableSchema(
+    name="parameters",
+    description="Each series' parameters, with robust standard errors. The correlations' a and b have no series.",
+    columns=[key("series"), key("parameter"), *number("value", "standard_error")],
+)
+FITS = TableSchema(
+    name="fits",
+    description="How each series' fit came out.",
+    columns=[
+        key("series"),
+        Column(name="converged", type="boolean"),
+        Column(name="observations", type="integer"),
+        *number("persistence"),
+        *number("half_life", unit="rows"),
+        *number("long_run_volatility", unit=OWN_UNIT),
+        *number("log_likelihood", "aic", "bic"),
+        *text("reason"),
+    ],
+)

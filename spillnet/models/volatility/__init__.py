@@ -1,0 +1,1 @@
+"""Variances and correlations that follow past shocks: GARCH, GJR and DCC."""
