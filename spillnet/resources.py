@@ -258,6 +258,11 @@ class Kind(Resource):
         description="The table to look at next, where the result has it.", examples=["average"]
     )
     can_be_monitored: bool = Field(description="Whether a monitor takes its rolling requests.")
+    models: dict[str, list[str]] = Field(
+        default_factory=dict,
+        description="The names that `analysis.model` takes, each with the options that it has no use for.",
+        examples=[{"ols": [], "kalman": ["window"]}],
+    )
 
 
 class Validation(Resource):

@@ -18,6 +18,7 @@ from ..problems import documented
 from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .download import add_download_route
+from .new_panel import add_new_panel_route
 from .reports import add_report_routes
 from .schemas import result_answer
 
@@ -70,3 +71,4 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, 
 
     add_download_route(router, noun, find)
     add_report_routes(router, noun, find)
+    add_new_panel_route(router, noun, find)

@@ -14,11 +14,17 @@ from spillnet.spelling import as_json
 Json = dict[str, Any]
 DEFAULT_KIND = "connectedness"
 # What a caller means by an option that the default kind lacks. Testing every window too would take far longer.
-IMPLIED = {"events": {"kind": "bootstrap", "scope": "events"}, "scenarios": {"kind": "bayesian_qvar"}}
+IMPLIED = {
+    "events": {"kind": "bootstrap", "scope": "events"},
+    "scenarios": {"kind": "bayesian_qvar"},
+    "rules": {"kind": "portfolio"},
+    "market": {"kind": "systemic_risk"},
+}
 # One item stands for a list of one.
 LISTS = {
     *("sheet", "missing_marks", "series_column", "value_column", "series", "controls", "exclude", "tables"),
     *("leads", "horizons", "decompositions", "quantiles", "scenarios", "kernels", "snapshots"),
+    *("rules", "measures", "states"),
 }
 # The reader takes a column's or a sheet's number, and a number that marks a gap, as text.
 TEXTS = {"sheet", "missing_marks", "series_column", "value_column", "date_column"}

@@ -17,10 +17,22 @@ Day = str | date | np.datetime64
 Names = str | Sequence[str]
 Object = Mapping[str, Any]
 KindName = Literal[
-    "connectedness", "describe", "bootstrap", "orderings", "bayesian_qvar", "density", "bayesian_tvp", "granger"
+    "connectedness",
+    "describe",
+    "bootstrap",
+    "orderings",
+    "bayesian_qvar",
+    "density",
+    "bayesian_tvp",
+    "granger",
+    "volatility",
+    "portfolio",
+    "systemic_risk",
 ]
-ModelName = Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var"]
+ModelName = Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var", "dcc", "univariate"]
 DecompositionName = Literal["generalized", "orthogonal", "joint", "extended_joint", "frequency", "r2"]
+RuleName = Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
+MeasureName = Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -161,6 +173,26 @@ class AnalysisOptions(ScenarioOptions, total=False):
     student_t: bool
     priors: Object
     check_order: bool
+
+    # portfolio
+    rules: RuleName | Sequence[RuleName]
+    long_only: Literal["exact", "clip", "none"]
+    delay: int | None
+    return_type: Literal["log", "simple", "changes"] | None
+    in_percent: bool | None
+    stretches: int | None
+
+    # systemic_risk
+    market: str | None
+    without_market: Literal["refuse", "mean"]
+    measures: MeasureName | Sequence[MeasureName] | None
+    quantile: float
+    states: Names
+    decline: float
+    debt: str | Mapping[str, str] | None
+    market_value: str | Mapping[str, str] | None
+    capital_ratio: float
+    fraction: float
 
 
 class Options(ReadingOptions, DataOptions, AnalysisOptions, total=False):

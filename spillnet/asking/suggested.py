@@ -1,7 +1,7 @@
 """A panel's suggested request, under whatever the caller gave."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from spillnet.errors import InvalidInput
@@ -14,7 +14,8 @@ DEPENDENTS = {
     "data.aggregate": ("data.aggregates",),
     "analysis.window": ("analysis.step",),
 }
-WINDOWLESS_MODELS = ("kalman", "tvp_var")
+# These options of `analysis` name series that are not analysed.
+AMOUNTS = ("debt", "market_value")
 
 
 @dataclass(frozen=True)
@@ -24,20 +25,30 @@ class Adviser:
     series: Sequence[str]
     profile: Callable[..., Profile]
     """Takes the profile's scope as keywords."""
-    options_of: Callable[[str], Collection[str]]
-    """A kind's `usual_options`."""
+    options_of: Callable[[str], "KindOptions"]
+    """By a kind's name."""
 
 
-def usual_options(options: Collection[str], example: Collection[str]) -> list[str]:
-    """Those of a kind's options that may be suggested. One whose example has no window is too slow to roll unasked."""
-    return [name for name in options if name not in ("window", "step") or "window" in example]
+@dataclass(frozen=True)
+class KindOptions:
+    names: Collection[str] = ()
+    example: Collection[str] = ()
+    """Those that its example sets."""
+    unused_by_model: Mapping[str, Collection[str]] = field(default_factory=dict)
+
+    def usual(self, model: Any) -> list[str]:
+        """Those that may be suggested. A kind whose example has no window is too slow to roll unasked."""
+        unused = set(self.unused_by_model.get(str(model.get("type") if isinstance(model, dict) else model), ()))
+        if "window" not in self.example:
+            unused |= {"window", "step"}
+        return [name for name in self.names if name not in unused]
 
 
 def with_suggestion(adviser: Adviser, data: Json, analysis: Json) -> tuple[Json, list[Reason]]:
     """The request, and the reason for each suggestion that it takes."""
     given = {"data": data, "analysis": analysis}
     scope = {name: data.get(name) for name in ("field", "start", "end", "frequency")}
-    profile = adviser.profile(series=_candidates(adviser, data), **scope)
+    profile = adviser.profile(series=_candidates(adviser, data, analysis), **scope)
     if profile.suggested is None:
         raise InvalidInput("no_suggestion", profile.warnings[0].message)
     suggested = {"data": profile.suggested.data, "analysis": profile.suggested.analysis}
@@ -48,7 +59,7 @@ def with_suggestion(adviser: Adviser, data: Json, analysis: Json) -> tuple[Json,
         merged[part] |= given[part]
     reasons = [reason for reason in profile.suggested.reasons if reason.field not in unwanted]
     if "data.transforms" not in unwanted:
-        reasons += _transform_controls(adviser, merged["data"])
+        reasons += _transform_controls(adviser, merged["data"], _regressors(merged["data"], analysis))
     return merged, reasons
 
 
@@ -60,9 +71,8 @@ def in_words(reason: Reason, request: Json) -> str:
     return f"Chose {reason.field}{shown}: {reason.reason}"
 
 
-def _transform_controls(adviser: Adviser, data: Json) -> list[Reason]:
+def _transform_controls(adviser: Adviser, data: Json, controls: list[str]) -> list[Reason]:
     """A control need not look like the nodes, so each gets the transform for its own look."""
-    controls = _control_names(data)
     if not controls:
         return []
     reasons = []
@@ -73,16 +83,21 @@ def _transform_controls(adviser: Adviser, data: Json) -> list[Reason]:
     return reasons
 
 
-def _control_names(data: Json) -> list[str]:
+def _regressors(data: Json, analysis: Json) -> list[str]:
+    """The series that enter the model and are no nodes."""
     controls = data.get("controls") or []
-    return [control.get("name", "") if isinstance(control, dict) else control for control in controls]
+    names = [control.get("name", "") if isinstance(control, dict) else control for control in controls]
+    return [*names, *(name for name in analysis.get("states") or [] if name != analysis.get("market"))]
 
 
-def _candidates(adviser: Adviser, data: Json) -> list[str] | None:
+def _candidates(adviser: Adviser, data: Json, analysis: Json) -> list[str] | None:
     """The series that may be nodes; None for all."""
     if data.get("series"):
         return list(data["series"])
-    taken = [*_control_names(data), data.get("risk_free")]
+    amounts = [
+        name for option in AMOUNTS if isinstance(analysis.get(option), dict) for name in analysis[option].values()
+    ]
+    taken = [*_regressors(data, analysis), *amounts, data.get("risk_free")]
     free = [name for name in adviser.series if name not in taken]
     return free if len(free) < len(adviser.series) else None
 
@@ -90,12 +105,12 @@ def _candidates(adviser: Adviser, data: Json) -> list[str] | None:
 def _set_aside(adviser: Adviser, given: Json, suggested: Json) -> set[str]:
     """The options that the caller gave, those that depend on them, and those that the kind or the model lacks."""
     unwanted = {f"{part}.{name}" for part, options in given.items() for name in options}
-    model = given["analysis"].get("model")
-    if (model.get("type") if isinstance(model, dict) else model) in WINDOWLESS_MODELS:
-        unwanted.add("analysis.window")
+    options = adviser.options_of(str(given["analysis"].get("kind") or suggested["analysis"]["kind"]))
+    usual = options.usual(given["analysis"].get("model"))
+    unwanted |= {f"analysis.{name}" for name in suggested["analysis"] if name not in usual}
+    model = suggested["analysis"].get("model")
+    if model and model["type"] not in options.unused_by_model:
+        unwanted.add("analysis.model")
     for option in list(unwanted):
         unwanted.update(DEPENDENTS.get(option, ()))
-    if kind := given["analysis"].get("kind"):
-        known = adviser.options_of(str(kind))
-        unwanted |= {f"analysis.{name}" for name in suggested["analysis"] if name not in known}
     return unwanted

@@ -1,12 +1,15 @@
 """`spillnet panels`. Heavy imports wait until a command runs."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spillnet.cli.options import AsJson, Limit, Reading, reading_options
 from spillnet.errors import SpillnetError
+
+if TYPE_CHECKING:
+    from spillnet.resources import Panel
 
 # The service's errors name its own parameters.
 FLAG_OF_PARAMETER = {"restate=true": "--restate", "new_series=true": "--new-series"}
@@ -45,13 +48,42 @@ def upload(
 ) -> None:
     """Store files as a new panel, and print its id."""
     from spillnet.cli.connecting import connect
-    from spillnet.cli.display import err, extent, print_json, say, show_warnings
 
     options: dict[str, Any] = reading_options(read)
     if name is not None:
         options["name"] = name
     with connect() as client:
-        panel = client.upload(*files, **options)
+        _show_stored(client.upload(*files, **options), as_json)
+
+
+@app.command("from-job")
+def from_job(
+    given: Annotated[str, typer.Argument(metavar="JOB", help="Its id, the start of that, or its name.")],
+    table: Annotated[str, typer.Argument(help="A table with dates, such as volatility.")],
+    column: Annotated[str | None, typer.Option(help="By default the table's first numbers.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Only these rows. Repeat it for several values.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="By default the table's.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Store a dated column of a job's result as a new panel, and print its id."""
+    from spillnet.cli.connecting import connect
+    from spillnet.cli.finding import find_job
+
+    filters: dict[str, Any] = {}
+    for assignment in where or []:
+        key, sign, value = assignment.partition("=")
+        if not sign or key in ("of", "table", "column", "name"):
+            raise typer.BadParameter("Give a key column and its value, as in series=JPM.", param_hint="--where")
+        filters[key] = value if key in ("start", "end") else [*filters.get(key, []), value]
+    with connect() as client:
+        _show_stored(client.panel_from(find_job(client, given), table, column, name=name, **filters), as_json)
+
+
+def _show_stored(panel: "Panel", as_json: bool) -> None:
+    from spillnet.cli.display import err, extent, print_json, say, show_warnings
+
     err.print(f'Stored "{panel.name}": {extent(panel)}.')
     show_warnings(panel.warnings)
     if as_json:

@@ -15,7 +15,7 @@ from spillnet import resources
 from spillnet.asking.feedback import log, log_warnings
 from spillnet.asking.keywords import Question, explaining_typos, question_of
 from spillnet.asking.sources import Sources, as_file, doubts_about, gather, with_dates
-from spillnet.asking.suggested import Adviser, in_words, usual_options, with_suggestion
+from spillnet.asking.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.resources import Job, Panel, Reason
 from spillnet.results import Result
@@ -28,9 +28,9 @@ ID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 
 
 def adviser_on(client: "Client", panel: Panel) -> Adviser:
-    def options_of(name: str) -> list[str]:
+    def options_of(name: str) -> KindOptions:
         kind = client.kind(name)
-        return usual_options(kind.analysis_schema["properties"], kind.example["analysis"])
+        return KindOptions(kind.analysis_schema["properties"], kind.example["analysis"], kind.models)
 
     return Adviser([series.name for series in panel.series], partial(client.profile, panel), options_of)
 

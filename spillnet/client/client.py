@@ -111,6 +111,14 @@ class Client:
         path = f"{_path('panels', panel)}/append"
         return self._call(AppendedPanel, "POST", path, files=_files(sources), params=options)
 
+    def panel_from(
+        self, of: Job | Monitor | Id, table: str, column: str | None = None, *, name: str | None = None, **filters: Any
+    ) -> Panel:
+        """A dated column of a result as a new panel. Keywords are `start`, `end` and key columns."""
+        where = as_json(filters)
+        body = _given(table=table, column=column, name=name, start=where.pop("start", None), end=where.pop("end", None))
+        return self._call(Panel, "POST", f"{_owner_path(of)}/result/panel", json=body | {"where": where})
+
     def panel(self, panel: Panel | Id) -> Panel:
         return self._call(Panel, "GET", _path("panels", panel))
 

@@ -16,6 +16,7 @@ from spillnet.reports.blocks import Report
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
+from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.reporting.framing import framed
 from spillnet.toolkit.rolling import Rolling
@@ -62,6 +63,17 @@ class Kind(Generic[SpecT, AnalysisT]):
     def name(self) -> str:
         (name,) = get_args(self.spec.model_fields["kind"].annotation)
         return str(name)
+
+    @property
+    def models(self) -> dict[str, list[str]]:
+        """The names that its option `model` takes, each with the options that it has no use for."""
+        option = self.spec.model_fields.get("model")
+        return {
+            get_args(model.model_fields["type"].annotation)[0]: model.unused_options()
+            if issubclass(model, Model)
+            else []
+            for model in get_args(option.annotation if option else None)
+        }
 
     @property
     def example_request(self) -> dict[str, Any]:

@@ -2,13 +2,16 @@
 
     effectiveness = 100 (1 - var(portfolio) / var(series))
 
-The F test takes the two for independent normal samples, which they are not. The bootstrap draws the same blocks of
-rows for both, and compares each draw's log ratio with that draw's own standard error, much as Ledoit and Wolf (2011)
-do. With X_k and Y_k the two sums of squares in block k, and X and Y their totals:
+The F test takes the two for independent normal samples, which they are not. The bootstrap measures the log ratio in
+its own standard errors. With X_g and Y_g the two sums of squares in stretch g of the rows, and X and Y their totals:
 
-    ratio = log(X / Y),    error² = sum_k (X_k / X - Y_k / Y)²
+    ratio = log(X / Y),    error² = sum_g (X_g / X - Y_g / Y)²
+
+Volatility stays high or low for hundreds of rows, so the stretches are few and long. A replicate fills each of them
+with short blocks of rows, the same for both returns, and so shows how erratic that error is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil, sqrt
 
@@ -17,69 +20,92 @@ import scipy
 
 from spillnet.arrays import Array, Integers
 
+VERDICTS = ("effectiveness", "lower", "upper", "p_value", "bootstrap_p_value")
 FEWEST_ROWS = 3
 FEWEST_BLOCKS = 8
 # Below this a portfolio is the series itself, but for rounding.
 NO_ERROR = 1e-10
-
-
-def usual_block_length(rows: int) -> int:
-    """Long enough for most of a cluster of volatility to stay in one block."""
-    return max(1, round(sqrt(rows)))
+LARGEST_LOG = 100
 
 
 @dataclass(frozen=True)
-class Blocks:
-    firsts: Integers
-    """The first row of each block. They do not overlap."""
-    counts: Array
-    """(replication, block): how often each is drawn."""
+class Layout:
+    """Of some rows. Blocks do not overlap."""
+
+    stretches: int
+    blocks_in_each: int
 
     @classmethod
-    def drawn(cls, rows: int, length: int, replications: int, random: np.random.Generator) -> "Blocks":
-        count = max(1, rows // length)
-        counts = random.multinomial(count, np.full(count, 1 / count), replications)
-        return cls(np.arange(count) * rows // count, counts.astype(np.float64))
+    def of(cls, rows: int, stretches: int | None, block_length: int | None) -> "Layout":
+        """By default, 250 rows have 2 stretches, 1,000 have 3, and 2,500 have 5."""
+        stretches = min(stretches or max(2, round(sqrt(rows) / 10)), max(1, rows))
+        blocks = rows / block_length if block_length else sqrt(rows)
+        return cls(stretches, max(1, min(round(blocks / stretches), rows // stretches)))
+
+    @property
+    def blocks(self) -> int:
+        return self.stretches * self.blocks_in_each
+
+    def drawn(self, replications: int, random: np.random.Generator) -> Array:
+        """(stretch, replication, block): how often each block is drawn."""
+        chances = np.full(self.blocks, 1 / self.blocks)
+        return random.multinomial(self.blocks_in_each, chances, (self.stretches, replications)).astype(np.float64)
 
 
-def effectiveness(portfolios: Array, series: Array, blocks: Blocks, level: float) -> dict[str, Array]:
-    """Both are (row, column), and each column uses the rows on which both have a value. Results are in percent."""
-    shared = ~np.isnan(portfolios + series)
-    rows = shared.sum(axis=0)
-    own, other = (_block_squares(values, shared, blocks) for values in (portfolios, series))
+def effectiveness(
+    portfolios: Array, series: Array, draws_for: Callable[[int], Array], level: float
+) -> dict[str, Array]:
+    """Both are (row, column), and each column uses the rows on which both have a value. Results are in percent.
+
+    draws_for: from a number of rows to what `Layout.drawn` gives.
+    """
+    found = {name: np.full(portfolios.shape[1], np.nan) for name in VERDICTS}
+    shared = ~np.isnan(portfolios + series).T
+    alike: dict[bytes, list[int]] = {}
+    for column, rows in enumerate(shared):
+        alike.setdefault(rows.tobytes(), []).append(column)
+    for columns in alike.values():
+        rows = np.flatnonzero(shared[columns[0]])
+        if len(rows) >= FEWEST_ROWS:
+            own, other = (_squares(values, rows, columns) for values in (portfolios, series))
+            for name, values in _verdicts(own, other, draws_for(len(rows)), level).items():
+                found[name][columns] = values
+    return found
+
+
+def _squares(values: Array, rows: Integers, columns: list[int]) -> Array:
+    own = values[rows][:, columns]
+    return np.asarray((own - own.mean(axis=0)) ** 2)
+
+
+def _verdicts(own: Array, other: Array, draws: Array, level: float) -> dict[str, Array]:
+    """own, other: (row, column), squared deviations."""
+    rows = len(own)
+    stretches, replications, blocks = draws.shape
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(rows >= FEWEST_ROWS, own.sum(axis=0) / other.sum(axis=0), np.nan)
+        ratio = own.sum(axis=0) / other.sum(axis=0)
         below = scipy.special.fdtr(rows - 1, rows - 1, np.minimum(ratio, 1 / ratio))
-        error, draws = _studentised_draws(own, other, blocks.counts)
-        size = np.abs(np.log(ratio))
-    is_testable = ((other > 0).sum(axis=0) >= FEWEST_BLOCKS) & np.isfinite(size)
-    replications = len(draws)
-    as_far = (draws * error >= size - NO_ERROR).sum(axis=0)
+        found = {"effectiveness": 100 * (1 - ratio), "p_value": 200 * below}
+        if blocks < FEWEST_BLOCKS:
+            return found
+        x, y = (np.add.reduceat(squares, np.arange(blocks) * rows // blocks, axis=0) for squares in (own, other))
+        log_ratio, error = _studentised(*(sums.reshape(stretches, -1, len(ratio)).sum(axis=1) for sums in (x, y)))
+        drawn_ratios, drawn_errors = _studentised(draws @ x, draws @ y)
+        # A draw in which a return never moves must not count as evidence.
+        distances = np.nan_to_num(np.abs(drawn_ratios - log_ratio) / drawn_errors, nan=np.inf) * error
+    as_far = (distances >= np.abs(log_ratio) - NO_ERROR).sum(axis=0)
     rank = min(ceil(level * (replications + 1)), replications) - 1
-    reach = np.where(is_testable, np.minimum(np.partition(draws, rank, axis=0)[rank] * error, 100), np.nan)
-    return {
-        "effectiveness": 100 * (1 - ratio),
+    reach = np.minimum(np.partition(distances, rank, axis=0)[rank], LARGEST_LOG)
+    return found | {
         "lower": 100 * (1 - ratio * np.exp(reach)),
         "upper": 100 * (1 - ratio * np.exp(-reach)),
-        "p_value": 200 * below,
-        "bootstrap_p_value": np.where(is_testable, 100 * (1 + as_far) / (1 + replications), np.nan),
+        "bootstrap_p_value": np.where(np.isfinite(log_ratio), 100 * (1 + as_far) / (1 + replications), np.nan),
     }
 
 
-def _block_squares(values: Array, shared: Array, blocks: Blocks) -> Array:
-    """(block, column): the squared deviations from each column's mean."""
-    means = np.where(shared, values, 0).sum(axis=0) / np.maximum(shared.sum(axis=0), 1)
-    return np.add.reduceat(np.where(shared, values - means, 0) ** 2, blocks.firsts, axis=0)
-
-
-def _studentised_draws(own: Array, other: Array, counts: Array) -> tuple[Array, Array]:
-    """The sample's error, and (replication, column): each draw's distance from the sample, in its own errors."""
-    x = own / own.sum(axis=0)
-    y = other / other.sum(axis=0)
-    error = np.maximum(np.sqrt(((x - y) ** 2).sum(axis=0)), NO_ERROR)
-    total_x = counts @ x
-    total_y = counts @ y
-    variances = counts @ x**2 / total_x**2 - 2 * (counts @ (x * y)) / (total_x * total_y) + counts @ y**2 / total_y**2
-    draws = np.abs(np.log(total_x / total_y)) / np.sqrt(np.maximum(variances, NO_ERROR**2))
-    # A draw that holds none of a short series' rows must not count as evidence.
-    return error, np.where(np.isnan(draws), np.inf, draws)
+def _studentised(x: Array, y: Array) -> tuple[Array, Array]:
+    """The log ratio and its error, from sums of squares by (stretch, ...)."""
+    total_x = x.sum(axis=0)
+    total_y = y.sum(axis=0)
+    error = np.sqrt(((x / total_x - y / total_y) ** 2).sum(axis=0))
+    return np.log(total_x / total_y), np.maximum(error, NO_ERROR)

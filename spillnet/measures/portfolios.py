@@ -75,7 +75,7 @@ def hedge_ratios(covariances: Array) -> Array:
 def multiple_hedge_ratios(covariances: Array) -> Array:
     """(date, long, short): the same with all the others at once, which are the slopes of a regression on them."""
     correlations, deviations = _with_unit_diagonal(covariances)
-    precisions = np.linalg.inv(correlations)
+    precisions = np.asarray(np.linalg.inv(correlations), np.float64)
     return np.asarray(-precisions / _variances(precisions)[..., None] * deviations[..., None] / deviations[:, None, :])
 
 

@@ -11,7 +11,7 @@ from spillnet.asking.feedback import log, log_warnings
 from spillnet.asking.keywords import Question, explaining_typos, question_of
 from spillnet.asking.options import Options
 from spillnet.asking.sources import Sources, as_file, doubts_about, gather, has_row_numbers, with_dates
-from spillnet.asking.suggested import Adviser, in_words, usual_options, with_suggestion
+from spillnet.asking.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.errors import InvalidInput, TooLarge
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
@@ -99,10 +99,10 @@ def _suggested(panel: Panel, question: Question, limits: Limits) -> tuple[Analys
     def profile(**scope: Any) -> Profile:
         return profile_of(panel, limits, validated(Scope, {name: value for name, value in scope.items() if value}))
 
-    def options_of(name: str) -> list[str]:
+    def options_of(name: str) -> KindOptions:
         """An unknown kind is refused with the whole request."""
         kind = KINDS.get(name)
-        return usual_options(kind.spec.model_fields, kind.example) if kind else []
+        return KindOptions(kind.spec.model_fields, kind.example, kind.models) if kind else KindOptions()
 
     merged, reasons = with_suggestion(Adviser(panel.names, profile, options_of), question.data, question.analysis)
     for reason in reasons:

@@ -21,7 +21,7 @@ from spillnet.results import showing
 from spillnet.results.latex import latex_of
 from spillnet.results.networks import network_of
 from spillnet.results.origin import Origin
-from spillnet.results.selecting import no_such_table, schema_of, select, warn_of_absent
+from spillnet.results.selecting import no_such_table, schema_of, select, side_by_side, warn_of_absent
 from spillnet.saving import save_whole
 from spillnet.specs import Notice, listed, suggestion
 
@@ -73,6 +73,15 @@ class Result(Mapping[str, pd.DataFrame]):
         rows = select(self._origin, name, start, end, **keys)
         warn_of_absent(rows, keys, self.request["data"].get("series") or [])
         return rows
+
+    def as_panel(
+        self, table: str, column: str | None = None, /, start: Day | None = None, end: Day | None = None, **keys: Any
+    ) -> pd.DataFrame:
+        """A dated column with the series side by side, to analyse in turn: `analyze(result.as_panel("volatility"))`.
+
+        column: by default the table's first numbers. keys: as in `table`.
+        """
+        return side_by_side(self._origin, table, column, start, end, keys)
 
     def spillover_table(self, date: Day | None = None, *, estimate: str | None = None, **keys: Any) -> pd.DataFrame:
         """Diebold and Yilmaz's table: the percentage of each target's (row's) variance due to each source (column).

@@ -9,8 +9,10 @@ from pydantic import TypeAdapter, ValidationError
 from spillnet.asking.feedback import log
 from spillnet.dates import Moment
 from spillnet.errors import InvalidInput
+from spillnet.panels.pivoting import column_of, pivoted
 from spillnet.resources import ResultTable
 from spillnet.results.origin import Filters, Origin, frame_of
+from spillnet.runtime.settings import Limits, load_settings
 from spillnet.specs import closest, not_kept, suggestion
 from spillnet.spelling import as_json
 
@@ -50,6 +52,18 @@ def select(origin: Origin, name: str, /, start: Any = None, end: Any = None, **k
     return frame_of(schema, origin.read(name, filters) if all(values.values()) else [])
 
 
+def side_by_side(
+    origin: Origin, name: str, column: str | None, start: Any, end: Any, keys: Mapping[str, Any]
+) -> pd.DataFrame:
+    """As the service would make a panel of it."""
+    schema = schema_of(origin, name)
+    column = column_of(schema, column)
+    values = {key: _key_values(schema, key, wanted) for key, wanted in keys.items()}
+    parts = origin.read(name, Filters(moment_of(start), moment_of(end), values)) if all(values.values()) else []
+    panel = pivoted(schema, parts, column, values, load_settings(Limits))
+    return pd.DataFrame(panel.values, pd.DatetimeIndex(panel.dates, name="date"), list(panel.names))
+
+
 def moment_of(given: Any) -> str | None:
     if given is None:
         return None
@@ -61,7 +75,7 @@ def moment_of(given: Any) -> str | None:
 
 
 def _key_values(schema: ResultTable, key: str, wanted: Any) -> list[Any]:
-    types = {column.name: column.type for column in schema.columns if column.key}
+    types = {column.name: column.type for column in schema.columns if column.key and column.type in _KEY_TYPES}
     if key not in types:
         message = f'The table "{schema.name}" has no key "{key}". {suggestion(key, list(types))}'
         raise InvalidInput("invalid_request", message, key)

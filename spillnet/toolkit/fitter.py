@@ -33,7 +33,10 @@ class WindowFitter:
     def check(self) -> list[Notice]:
         """Refuse a sample that the estimator cannot bear, and return the warnings about one that it can."""
         self.estimator.check()
-        return sample_warnings(self.windows.data) + self.windows.warnings() + self.estimator.warnings()
+        own = self.estimator.warnings()
+        # What a model says of the sample in its own words is not said twice.
+        general = [one for one in sample_warnings(self.windows.data) if all(one.code != said.code for said in own)]
+        return general + self.windows.warnings() + own
 
     @property
     def window_seconds(self) -> float:

@@ -115,7 +115,7 @@ class MarginFits:
         """(row, series): each row's, and that of the series' next row. NaN where it has no value, or no fit."""
         own = np.full(values.shape, np.nan)
         following = np.full(values.shape, np.nan)
-        for series in np.flatnonzero(self.outcomes != NOT_FITTED):
+        for series in np.flatnonzero(self.outcomes != NOT_FITTED).tolist():
             rows = ~np.isnan(values[:, series])
             path = np.sqrt(self[series].variances(values[rows, series]))
             own[rows, series] = path[:-1]

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from spillnet.errors import InvalidInput
 from spillnet.panels.preparing.looks import FEWEST_VALUES, like_prices, present, wanders
 from spillnet.panels.preparing.prepare import Prepared
@@ -24,12 +26,14 @@ def check_returns(data: Prepared, names: Collection[str] | None = None) -> list[
     levels = [
         name
         for name, values in columns.items()
-        if len(values) >= FEWEST_VALUES and values.min() < values.max() and (wanders(values) or values.min() > 0)
+        if len(values) >= FEWEST_VALUES
+        and np.ptp(values)
+        and (wanders(values) or not values.min() <= 0 <= values.max())
     ]
     if not levels:
         return []
     message = (
         f"This analysis takes returns, and {quoted(levels)} {'looks' if len(levels) == 1 else 'look'} like levels: "
-        "always positive, or each value close to the last. Set data.transform to log_return or diff."
+        "always of one sign, or each value close to the last. Set data.transform to log_return or diff."
     )
     return [Notice(code="price_levels", message=message)]

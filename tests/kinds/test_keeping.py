@@ -58,6 +58,15 @@ REQUESTS = {
     "bayesian_tvp": {"kind": "bayesian_tvp", **CHAINS},
     "orderings": {"kind": "orderings", **ROLLING},
     "describe": {"kind": "describe"},
+    "volatility": {"kind": "volatility", "model": "dcc"},
+    "portfolio": {"kind": "portfolio", **ROLLING, "seed": 1, "replications": 19},
+    "systemic_risk": {"kind": "systemic_risk", "market": NAMES[1], **ROLLING},
+    "full-sample risk": {
+        "kind": "systemic_risk",
+        "market": NAMES[1],
+        "states": NAMES[:1],
+        "measures": ["covar", "lrmes"],
+    },
 }
 
 
@@ -134,7 +143,7 @@ def test_the_report_loses_nothing_with_pairwise():
     assert [(one.figure, one.rows) for one in without.sections] == [(one.figure, one.rows) for one in in_full.sections]
 
 
-@pytest.mark.parametrize("case", ["connectedness", "bootstrap", "density", "granger", "bayesian_qvar"])
+@pytest.mark.parametrize("case", ["connectedness", "bootstrap", "density", "granger", "bayesian_qvar", "portfolio"])
 def test_the_estimate_falls_with_the_work(case):
     request = REQUESTS[case]
     headline = KINDS[request.get("kind", "connectedness")].headline

@@ -35,6 +35,7 @@ EVENTS = {"events": [{"name": "e", "date": str(WHOLE.index[120].date())}], "lead
 QVAR = {"kind": "bayesian_qvar", "seed": 1, "draws": 10, "burn_in": 45, "grid": 2, "quantiles": [], "horizon": 2}
 QVAR["scenarios"] = [{"name": "path", "path": [0.3, 0.7]}]
 TVP = {"kind": "bayesian_tvp", "seed": 1, "draws": 10, "burn_in": 35}
+RISK = {"kind": "systemic_risk", "market": NAMES[0], "states": NAMES[:1], "measures": ["covar", "lrmes", "absorption"]}
 CASES = {
     "quantiles": (WHOLE, {"model": QUANTILES, "decomposition": {"type": "frequency"}, "horizon": 50}, GROUPS),
     "carried quantiles": (BUBBLE, {"model": QUANTILES, "window": 80, "step": 14, **CARRYING}, {}),
@@ -42,6 +43,13 @@ CASES = {
     "kalman": (GAPPED, {"model": KALMAN, "step": 20}, PER_WINDOW),
     "carried kalman": (BUBBLE, {"model": KALMAN, "step": 10, **CARRYING}, {}),
     "tvp_var": (WHOLE, {"model": {"type": "tvp_var", "prior": "flat"}, "step": 20}, {}),
+    "dcc": (WHOLE.iloc[:, :2], {"model": "dcc", "step": 20}, {}),
+    "no lags": (GAPPED, {"lags": 0, "window": 100, "step": 10}, PER_WINDOW),
+    "volatility": (WHOLE, {"kind": "volatility", "model": {"type": "dcc", "training": 100}}, {}),
+    "portfolio": (GAPPED, {"kind": "portfolio", "seed": 1, "model": QUANTILES, "window": 70, "step": 20}, PER_WINDOW),
+    "filtered portfolio": (WHOLE, {"kind": "portfolio", "seed": 1, "model": KALMAN, "step": 20}, {}),
+    "rolling risk": (GAPPED, RISK | {"window": 100, "step": 20}, PER_WINDOW),
+    "full-sample risk": (GAPPED, RISK, PER_WINDOW),
     "bootstrap": (WHOLE, BOOTSTRAP | {"pairs": True, "resampling": "gaussian", "horizons": [2, 5]}, GROUPS),
     "events": (GAPPED, BOOTSTRAP | EVENTS | {"window": 100, "step": 10}, PER_WINDOW),
     "redraws": (BUBBLE, BOOTSTRAP | {"window": 80, "step": 14, "max_redraws": 1, "leads": [0]}, {}),

@@ -38,7 +38,7 @@ def told(body):
     return describe_errors(field_errors(caught.value.errors(), body))
 
 
-KINDS_WITH_LEVEL = '"bootstrap", "bayesian_qvar" and "bayesian_tvp"'
+KINDS_WITH_LEVEL = '"bootstrap", "bayesian_qvar", "bayesian_tvp" and "portfolio"'
 MISTAKES = [
     ({"windw": 9}, 'windw: Unknown field. Did you mean "window"?'),
     ({"model": {"type": "quantile", "quantils": []}}, 'model.quantils: Unknown field. Did you mean "quantiles"?'),

@@ -43,6 +43,12 @@ def test_slopes_near_a_unit_root_are_rejected_as_the_twins_are(lags):
     np.testing.assert_allclose(tables(walks, {"prior": "flat"}, lags=lags), expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("decomposition", ["orthogonal", "joint", "extended_joint"])
+def test_it_takes_the_decompositions_that_invert_its_covariance(decomposition):
+    result = spillnet.analyze(FRAME, model="tvp_var", decomposition=decomposition)
+    assert result["total"]["total"].between(0, 100).sum() == len(FRAME)
+
+
 def test_it_warns_that_it_looks_ahead_and_points_to_kalman():
     result = spillnet.analyze(FRAME, model="tvp_var", missing="per_window")
     (warning,) = [warning for warning in result.warnings if warning.code == "smoothed_estimates"]

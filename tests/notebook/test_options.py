@@ -11,12 +11,10 @@ import pytest
 
 import spillnet
 from spillnet.asking import options
-from spillnet.asking.suggested import WINDOWLESS_MODELS
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.panels.reading.options import ReadOptions
-from spillnet.toolkit.estimators.base import Model
 from tests.support.shared import ROOT
 
 BANKS = simulated_banks().iloc[:300, :4]
@@ -49,9 +47,12 @@ def test_no_keyword_stands_in_two_parts():
     assert len(options.Options.__annotations__) == sum(len(part.__annotations__) for part in PARTS)
 
 
-def test_auto_knows_the_models_that_take_no_window():
-    following = [model for model in Model.__subclasses__() if model.follows_dates]
-    assert {name for model in following for name in choices(model)} == set(WINDOWLESS_MODELS)
+@pytest.mark.parametrize(
+    ("model", "suggested"), [("ols", {"lags", "window"}), ("kalman", {"lags"}), ("tvp_var", {"lags"}), ("dcc", set())]
+)
+def test_auto_suggests_no_option_that_the_model_has_no_use_for(model, suggested):
+    reasons = spillnet.analyze(BANKS, model=model, auto=True).reasons
+    assert {reason.field.removeprefix("analysis.") for reason in reasons} & {"lags", "window"} == suggested
 
 
 def test_short_forms_and_pythons_own_values():

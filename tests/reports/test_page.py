@@ -77,9 +77,25 @@ def test_every_kind_from_its_form_one_after_another(page, service):
         expect(page.locator(".findings .lead")).not_to_be_empty()
         assert service.api.ok(f"/v1/jobs/{job_in(page)}")["kind"] == name
         if name != "describe":
+            follow(page, "Explore")
             wait_for_date(page)
         follow(page, "Report")
         expect(page.locator(".report[data-drawn] .js-plotly-plot").first).to_be_visible()
+
+
+def test_a_series_own_index_is_explored_and_becomes_data(page, service):
+    job = service.api.run(service.api.upload(BANKS), kind="volatility")
+    last = service.api.table(job, "volatility", series="Cedar").iloc[-1]
+    visit(page, service, f"jobs/{job['id']}/explore")
+    page.get_by_role("combobox", name="Series").select_option(label="Cedar")
+    expect(page).to_have_url(re.compile("series=Cedar"))
+    page.reload()
+    expect(page.locator(".reading-part")).to_contain_text(f"Volatility on {last['date']}: {last['value']:.4f}")
+    expect(page.get_by_role("link", name="Monitor this")).to_have_count(0)
+    follow(page, "Tables and request")
+    page.get_by_role("combobox", name="Column").select_option(label="volatility: forecast")
+    press(page, "Use as data")
+    expect(page.get_by_role("heading", level=1)).to_contain_text("volatility: forecast")
 
 
 def test_exploring_one_series_and_a_change_survives_a_reload(page, service):

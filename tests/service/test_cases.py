@@ -3,15 +3,22 @@ import pytest
 from tests.support.shared import case_names, check_expectation, load_case, shared_path
 
 
-@pytest.mark.parametrize(
-    "name",
-    case_names(
-        "connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"
-    ),
-)
+FEATURES = [
+    *("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"),
+    *("volatility", "portfolio", "systemic"),
+]
+
+
+@pytest.mark.parametrize("name", case_names(*FEATURES))
 def test_case(api, name):
     case = load_case(name)
     panel = api.upload(shared_path(f"data/{case['dataset']}").read_bytes())
     job = api.run(panel, case["request"].get("data"), **case["request"]["analysis"])
     for expect in case["expect"]:
-        check_expectation(api.table(job, expect["table"]), expect)
+        # Only the dates that are checked, since some tables are long.
+        dates = sorted({row[0] for row in expect["rows"]}) if expect["keys"][:1] == ["date"] else []
+        table = api.table(job, expect["table"], **({"date": dates} if 0 < len(dates) <= 100 else {}))
+        if (expect["table"], expect["keys"]) == ("multiple_hedges", ["long"]):
+            # The case also wants a row for each short series. They must all hold the same value.
+            table = table.drop_duplicates(["long", expect["column"]])
+        check_expectation(table, expect)

@@ -87,11 +87,16 @@ def test_appending_makes_a_line_of_panels(api):
             "sensitivity": {"horizons": [2], "kernels": ["gaussian"]},
         },
         {"kind": "granger"},
+        {"model": {"type": "dcc", "training": 100}, "window": None},
+        {"kind": "volatility", "model": {"type": "dcc", "training": 100}, "window": None},
+        {"kind": "portfolio", "step": 3, "seed": 1},
+        {"kind": "systemic_risk", "market": "Alder"},
     ],
     ids=lambda analysis: analysis.get("kind", "connectedness"),
 )
 def test_an_append_computes_only_new_windows_and_gives_a_full_runs_tables(client, analysis):
-    analysis, data = {"window": 100, **analysis}, {"groups": {"g": ["Alder", "Cedar"]}}
+    analysis = {name: value for name, value in {"window": 100, **analysis}.items() if value is not None}
+    data = {"groups": {"g": ["Birch", "Cedar"]}}
     panel, monitor = watch(client, FRAME[:250], analysis, data)
     for have, rows in ((250, 251), (251, 300)):
         job = extend(client, panel, FRAME[have:rows])
@@ -100,6 +105,29 @@ def test_an_append_computes_only_new_windows_and_gives_a_full_runs_tables(client
     assert client.result(monitor).job_id == job.id
     assert client.result(monitor).summary == full.summary
     assert_same_tables({name: client.table(monitor, name) for name in full.tables}, full.tables)
+
+
+def test_a_restated_debt_is_taken_up_and_rules_watch_the_firms(client):
+    frame = FRAME.iloc[:110, :2].assign(debt=1000.0, equity=10.0)
+    amounts = {"debt": {"Birch": "debt"}, "market_value": {"Birch": "equity"}}
+    analysis = {"kind": "systemic_risk", "market": "Alder", "measures": ["srisk"], "window": 100, **amounts}
+    panel, monitor = watch(client, frame[:106], analysis, {"series": ["Birch"]}, [{"name": "short", "above": 100}])
+    frame.loc[frame.index[104] :, "debt"] = 2000
+    assert extend(client, panel, frame, restate=True).reused_windows == 5
+    assert client.table(monitor, "shortfall")["leverage"].tolist() == [101] * 5 + [201] * 6
+    assert {alert.date for alert in client.alerts(monitor)} == set(frame.index[105:].astype(str))
+
+
+def test_a_rule_on_a_portfolios_returns_alerts_once_for_each_window(client):
+    rule = {"name": "fall", "table": "returns", "column": "drawdown", "where": {"rule": "equal"}, "above": -1}
+    panel, monitor = watch(client, FRAME[:121], {"kind": "portfolio", "window": 100, "step": 10}, rules=[rule])
+    extend(client, panel, FRAME[121:145])
+    assert sorted(alert.date for alert in client.alerts(monitor)) == list(FRAME.index[[119, 129, 139]].astype(str))
+
+
+def test_a_garch_with_no_training_rows_is_refused(api):
+    answer = api.post_job(api.upload(FRAME), path="/v1/monitors", kind="volatility")
+    assert "training" in problem(answer, 422, "looks_ahead")
 
 
 def test_windows_whose_rows_changed_are_computed_again(client):

@@ -97,6 +97,7 @@ VARIANTS = [
     (FRAME, {}, {"kind": "density", **ROLLING, "sensitivity": {}, "decomposition": "joint"}),
     (FRAME, {}, {"kind": "bayesian_qvar", "grid": 3, **FEW_DRAWS, "scenarios": [{"name": "a", "quantile": 0.25}]}),
     (FRAME, {}, {"kind": "bayesian_tvp", **FEW_DRAWS, "check_order": False}),
+    (FRAME, {}, {"kind": "portfolio", "model": "elastic_net"}),
     (LATE, COMING, {"kind": "granger", "step": 10}),
 ]
 

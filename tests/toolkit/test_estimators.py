@@ -32,7 +32,9 @@ def test_it_is_causal_exactly_if_it_says_so(name):
     _, after = fit_all(name, values)
     assert (estimator.name, len(before)) == (name, estimator.axes.size)
     pairs = zip(before, after, strict=True)
-    unchanged = all(np.array_equal(b.estimates.slopes, a.estimates.slopes[: len(b.roots)]) for b, a in pairs)
+    unchanged = all(
+        np.array_equal(b.arrays[part], a.arrays[part][: len(b.roots)]) for b, a in pairs for part in b.arrays
+    )
     assert unchanged == estimator.causal
 
 

@@ -33,6 +33,7 @@ from spillnet.toolkit.window_work import WindowCosts, WindowWork
 from spillnet.toolkit.windows import WindowRun
 
 USUAL_NEWTON_STEPS = 8
+FEWEST_TELLING_ROWS = 750
 
 
 class Portfolio:
@@ -168,12 +169,18 @@ class Portfolio:
                 "effectiveness. For those, set an analysis.window that is shorter than the sample."
             )
             yield Notice(code="weights_untried", message=message)
-        elif self._trial.block_count < FEWEST_BLOCKS:
+        elif self._trial.layout.blocks < FEWEST_BLOCKS:
             message = (
-                f"The weights are tried on only {counted(rows, 'row')}, which make fewer than {FEWEST_BLOCKS} blocks. "
+                f"The weights are tried on {counted(rows, 'row')}, which make fewer than {FEWEST_BLOCKS} blocks. "
                 "So there is no bootstrap test, and no band."
             )
             yield Notice(code="tests_skipped", message=message)
+        elif rows < FEWEST_TELLING_ROWS:
+            message = (
+                f"The weights are tried on only {rows} rows, which one calm or stormy spell can fill. "
+                "So the bands of effectiveness are wide, and the bootstrap test rules out little."
+            )
+            yield Notice(code="short_trial", message=message)
 
     def _indefinite_warnings(self, context: Context) -> Iterator[Notice]:
         if parts := [part for part in context.read(INDEFINITE) if len(part)]:

@@ -40,15 +40,14 @@ class Hedging:
     def seconds(self) -> float:
         n = len(self._nodes)
         windows = len(self._trial.windows)
-        cells = n * (8 * len(self._trial.rows) + 6 * windows + 12 * self._spec.replications)
+        cells = n * (8 * len(self._trial.rows) + 6 * windows + 6 * self._draws)
         judging = self._axes.size * n * len(self.schemas) * (150 * costs.PYTHON_CALL + cells * costs.CELL)
         return judging + self.count * self._axes.size * windows * n**2 * costs.STORED_ROW / 2
 
     @property
     def memory_bytes(self) -> int:
         n = len(self._nodes)
-        replications = self._spec.replications
-        judging = n * (8 * len(self._trial.rows) + 8 * replications) + 2 * replications * self._trial.block_count
+        judging = n * (8 * len(self._trial.rows) + 5 * self._draws) + 2 * self._draws * self._trial.layout.blocks
         return self._group_size * self._long_bytes * bool(self.schemas) + costs.NUMBER_BYTES * judging
 
     @property
@@ -89,6 +88,10 @@ class Hedging:
             is_hedged = ~np.isnan(held).all(axis=1, keepdims=True)
             portfolios = np.where(is_hedged, own - np.nansum(held * trial.earned, axis=1, keepdims=True), np.nan)
         return trial.judged(np.ascontiguousarray(ratios), portfolios, own)
+
+    @property
+    def _draws(self) -> int:
+        return self._spec.replications * self._trial.layout.stretches
 
     @property
     def _long_bytes(self) -> int:

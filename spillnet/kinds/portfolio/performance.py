@@ -90,7 +90,7 @@ def _stacked(each: list[dict[str, Any]], axis: int = 0) -> dict[str, Array]:
 
 
 def _missing_while_held(tracks: Array, trial: Trial) -> Iterator[Notice]:
-    is_held = trial.held((np.abs(tracks) > 0).any(axis=0))
+    is_held = trial.held(np.nansum(np.abs(tracks), axis=0)) > 0
     if (lost := is_held & np.isnan(trial.returns)).any():
         message = (
             f"{quoted(compress(trial.windows.data.nodes, lost.any(axis=0)))} had no return while held, first on "

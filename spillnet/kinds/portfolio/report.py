@@ -30,7 +30,8 @@ def build_report(source: Source) -> Report:
     wanted: dict[str, Any] = {}
     if source.has_key("quantile"):
         wanted["quantile"] = [min(source.analysis["model"]["quantiles"], key=lambda one: abs(one - MEDIAN))]
-    deviations = pd.Series(source.result.summary["deviations"], dtype=float).reindex(source.analysis["rules"])
+    by_rule: dict[str, float] = source.result.summary["deviations"]
+    deviations = pd.Series(by_rule).astype(float).reindex(source.analysis["rules"])
     is_tried = deviations.notna().any()
     main_rule = str(deviations.idxmin()) if is_tried else source.analysis["rules"][0]
     if is_tried:

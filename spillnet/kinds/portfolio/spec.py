@@ -42,7 +42,10 @@ class PortfolioSpec(ModelledSpec, SeededSpec):
     replications: Annotated[int, Field(strict=True, ge=19, le=20_000)] = 999
     """How many samples the bootstrap test of effectiveness draws."""
     block_length: Count | None = None
-    """Rows in each block of that bootstrap. By default the square root of the rows that are judged."""
+    """Rows in each block that it draws. By default the square root of the rows that are judged."""
+    stretches: Annotated[int, Field(strict=True, ge=2, le=100)] | None = None
+    """Into how many stretches the rows are cut, to find the error from how those differ. By default a tenth of the
+    rows' square root. More give the test more power, and hold only where volatility does not cluster."""
     level: Level = 0.9
     """The share of samples in which the band of an effectiveness should hold the truth."""
 

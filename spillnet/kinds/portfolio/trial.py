@@ -1,21 +1,23 @@
 """Trying weights on returns: which estimate each row is held under, and how a position is judged."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from spillnet.arrays import Array, Dates, Integers
 from spillnet.kinds.portfolio.spec import PortfolioSpec
-from spillnet.measures.effectiveness import Blocks, effectiveness, usual_block_length
+from spillnet.measures.effectiveness import Layout, effectiveness
 from spillnet.toolkit.windows import Windows
 
-VERDICTS = ("effectiveness", "lower", "upper", "p_value", "bootstrap_p_value")
+# Series that come and go have their own numbers of rows, and so their own draws.
+REMEMBERED_DRAWS = 4
 
 
 class Trial:
     def __init__(self, spec: PortfolioSpec, windows: Windows) -> None:
         self._spec = spec
         self.windows = windows
+        self._draws_for = lru_cache(REMEMBERED_DRAWS)(self._draw)
         self._first_rows = windows.starts + windows.length - 1 + (spec.delay or 0)
         if not windows.rolling and spec.delay == 0:
             # As in R, the full sample's weights are tried on the very rows that they came from.
@@ -46,25 +48,17 @@ class Trial:
 
     def judged(self, amounts: Array, portfolios: Array, series: Array) -> dict[str, Array]:
         """amounts: (window, column), the weights or ratios. The returns broadcast to (row, column)."""
-        columns = amounts.shape[1]
-        verdicts = {name: np.full(columns, np.nan) for name in VERDICTS}
-        if len(self.rows):
-            portfolios, series = np.broadcast_arrays(portfolios, series)
-            found = effectiveness(portfolios, series, self._blocks, self._spec.level)
-            verdicts = {name: np.broadcast_to(found[name], columns) for name in VERDICTS}
-        return _described(amounts) | verdicts
+        portfolios, series = np.broadcast_arrays(portfolios, series)
+        verdicts = effectiveness(portfolios, series, self._draws_for, self._spec.level)
+        return _described(amounts) | {name: np.broadcast_to(one, amounts.shape[1]) for name, one in verdicts.items()}
 
     @property
-    def block_count(self) -> int:
-        return max(1, len(self.rows) // self._block_length)
+    def layout(self) -> Layout:
+        return Layout.of(len(self.rows), self._spec.stretches, self._spec.block_length)
 
-    @property
-    def _block_length(self) -> int:
-        return self._spec.block_length or usual_block_length(len(self.rows))
-
-    @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks.drawn(len(self.rows), self._block_length, self._spec.replications, self._spec.stream("blocks"))
+    def _draw(self, rows: int) -> Array:
+        spec = self._spec
+        return Layout.of(rows, spec.stretches, spec.block_length).drawn(spec.replications, spec.stream("blocks", rows))
 
 
 def _described(amounts: Array) -> dict[str, Array]:

@@ -127,7 +127,7 @@ class SystemicRisk:
 
     def _read_ranks(self, context: Context) -> dict[str, Array]:
         """(date, firm) for each ranking. A path over all rows takes the place of its last value in `systemic`."""
-        ranks = {}
+        ranks: dict[str, Array] = {}
         for schema in self._schemas.values():
             if rankings := rankings_of(schema):
                 has_every_row = not self._windows.rolling and schema.name != "systemic"

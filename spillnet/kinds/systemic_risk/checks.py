@@ -155,7 +155,7 @@ def _looking_ahead(roles: Roles) -> Iterator[Notice]:
 
 
 def _own_rows(roles: Roles) -> Iterator[Notice]:
-    if partial := list(compress(roles.names, np.isnan(roles.firms).any(axis=1))):
+    if partial := list(compress(roles.names, np.isnan(roles.firms).sum(axis=1))):
         left_out = ", and are left out of the absorption ratio" if roles.spec.has("absorption") else ""
         message = (
             f"{quoted(partial)} lack some rows. They are measured on those that they have{left_out}. "

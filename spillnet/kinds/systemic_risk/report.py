@@ -65,9 +65,9 @@ def build_report(source: Source) -> Report:
     market = source.analysis["market"]
     model = f'measures against "{market}"' if market else "measures of the firms alone"
     report = Report("Systemic risk", model=model)
-    for table, measures in _MEASURES.items():
-        if source.has(table):
-            rows = source.frame(table)
+    for name, measures in _MEASURES.items():
+        if source.has(name):
+            rows = source.frame(name)
             for measure in measures:
                 is_path = measure.column == "delta_covar" and source.has("covar")
                 if measure.column in rows:

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from math import exp, inf, log
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy
@@ -67,7 +67,7 @@ def fit_dynamics(loss: Loss) -> Dynamics:
     if constant == inf:
         return Dynamics(0.0, 0.0, is_converged=False)
     start = min(map(np.log, product(START_REACTIONS, START_FADINGS)), key=at)
-    options = {
+    options: Any = {
         "initial_simplex": np.vstack([start, start + FIRST_STEP * np.eye(2)]),
         "xatol": STEP_TOLERANCE,
         "fatol": LOSS_TOLERANCE,
@@ -86,26 +86,22 @@ def _a_and_b(point: Array) -> tuple[float, float]:
 
 
 class CorrelationPath:
-    """R_t for any rows. It goes on from the last that were asked for."""
+    """R_t, forwards from the first row."""
 
     def __init__(self, residuals: Array, covariance: Array, dynamics: Dynamics) -> None:
         self._residuals = np.ascontiguousarray(residuals)
         self._covariance = covariance
         self._dynamics = dynamics
-        self._restart()
+        self._row = 0
+        self._state = (1 - dynamics.a) * covariance
 
     def at(self, rows: Integers) -> Array:
-        """(row, n, n). rows: ascending, from 0."""
-        if rows[0] < self._row:
-            self._restart()
+        """(row, n, n). rows: counted from 0, ascending, and none before the last that was asked for."""
+        assert rows[0] >= self._row
         dynamics = self._dynamics
         found = _path(self._residuals, self._covariance, dynamics.a, dynamics.b, self._state, self._row, rows)
         self._row = int(rows[-1])
         return found
-
-    def _restart(self) -> None:
-        self._row = 0
-        self._state = (1 - self._dynamics.a) * self._covariance
 
 
 @inner_kernel
@@ -178,7 +174,7 @@ def _composite_loss(residuals: Array, covariance: Array, a: float, b: float) -> 
                     total += np.log(determinant)
                     determinant = 1.0
         _update(state, covariance, a, b, shocks)
-    return float(total + np.log(determinant)) / (n - 1)
+    return float((total + np.log(determinant)) / (n - 1))
 
 
 @kernel

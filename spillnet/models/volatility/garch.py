@@ -12,7 +12,7 @@ with alpha, alpha + gamma and beta ≥ 0, and with the persistence, alpha + gamm
 from dataclasses import dataclass
 from itertools import product
 from math import inf, log, pi
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import scipy
@@ -101,7 +101,7 @@ def standard_errors(fit: GarchFit, returns: Array, margins: Margins, start: Star
     influences = np.linalg.solve(curvature, scores[:, free].T) / len(returns)
     errors[free] = np.sqrt((influences**2).sum(axis=1))
     errors[[False, False, alpha < ON_BOUND, alpha + gamma < ON_BOUND, beta < ON_BOUND]] = np.nan
-    return errors * problem.units
+    return np.asarray(errors * problem.units)
 
 
 class _Problem:
@@ -142,16 +142,18 @@ class _Problem:
         ]
         return min(points, key=lambda point: self._loss_and_slopes(point)[0])
 
-    def search(self, point: Array) -> "scipy.optimize.OptimizeResult":
+    def search(self, point: Array) -> Any:
+        """SciPy's account of it."""
         weights = np.array([0, 0, *[1 / self._reactions] * self._reactions, 1])
         bounds = [(-1, 1), (log(LOWEST_OMEGA), log(HIGHEST_OMEGA)), *[(0, 2)] * self._reactions, (0, 1)]
+        room: Any = {"type": "ineq", "fun": lambda at: self._highest - weights @ at, "jac": lambda _: -weights}
         return scipy.optimize.minimize(
             self._loss_and_slopes,
             point,
             jac=True,
             method="SLSQP",
             bounds=bounds,
-            constraints={"type": "ineq", "fun": lambda at: self._highest - weights @ at, "jac": lambda _: -weights},
+            constraints=room,
             options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
         )
 

@@ -140,7 +140,7 @@ class DynamicCorrelations(Estimator):
         self._model.check(self._data, "model kalman")
 
     def warnings(self) -> list[Notice]:
-        return self._model.warnings(self._data)
+        return check_returns(self._data) + self._model.warnings(self._data)
 
     def window_seconds(self) -> float:
         return costs.KERNEL_CALL + (4 + self.options.step / 4) * len(self._data.names) ** 2 * costs.CELL

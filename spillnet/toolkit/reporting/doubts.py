@@ -137,5 +137,8 @@ RULES: dict[str, Rule] = {
     "autocorrelated_factors": _always("the bands are too narrow"),
     "poor_convergence": _chains_disagree,
     "order_matters": _always("many links depend on the order of the series"),
+    "not_converged": _always("some fits did not converge"),
+    "weights_look_ahead": _always("the weights have seen the returns that they earn"),
+    "singular_covariance": _always("there are no more rows than series"),
     "links_like_noise": _always(ALREADY_SAID),
 }

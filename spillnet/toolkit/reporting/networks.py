@@ -122,7 +122,7 @@ def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None
         return rows.assign(variant=rows["quantile"].map("quantile {:g}".format))
     if "band" in totals:
         return totals.assign(variant=totals["band"].map(band_names(source)))
-    if "component" in totals:
+    if "component" in totals and source.analysis["lags"] != 0:
         return totals.assign(variant=totals["component"])
     return None
 

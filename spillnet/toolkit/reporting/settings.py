@@ -22,6 +22,7 @@ MOST_LISTED = 12
 MAIN_OPTIONS = {
     *("transform", "model", "lags", "horizon", "window", "decomposition", "decompositions"),
     *("replications", "level", "draws", "significance", "mode", "link_rule"),
+    *("long_only", "delay", "quantile"),
 }
 LINK_RULES = {
     "paper": "Links are drawn by the published rule",
@@ -50,7 +51,7 @@ def _worth_telling(options: Mapping[str, Any], spec: type[BaseModel]) -> list[tu
         if name == "kind" or _is_blank(value) or (name, value) == ("field", "value"):
             continue
         default = None if field.is_required() else to_jsonable_python(field.get_default(call_default_factory=True))
-        if name == "horizon" and options.get("horizons"):
+        if name == "horizon" and (options.get("horizons") or options.get("lags") == 0):
             continue
         if name in MAIN_OPTIONS or (value != default and (value is not False or default is True)):
             told.append((name, value))
@@ -69,6 +70,7 @@ def _phrases(unit: str) -> dict[str, Phrase]:
         "lags": lambda lags: counted(lags, "lag") if isinstance(lags, int) else f"Lags chosen by {lags.upper()}",
         "horizon": lambda rows: f"Forecasts {counted(rows, unit)} ahead",
         "window": lambda rows: f"Windows of {counted(rows, unit)}",
+        "delay": lambda rows: f"Weights apply {counted(rows, unit)} after their estimate",
         "step": lambda rows: f"A window every {counted(rows, unit)}",
         "replications": lambda count: counted(count, "replication"),
         "draws": lambda count: counted(count, "draw"),

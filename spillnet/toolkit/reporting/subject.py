@@ -13,6 +13,7 @@ MODELS = {
     "elastic_net": "elastic-net VAR",
     "kalman": "time-varying VAR",
     "tvp_var": "time-varying VAR that looks ahead,",
+    "dcc": "GARCH with dynamic correlations",
 }
 TRANSFORMS = {"none": "values", "log": "logarithms", "diff": "differences"}
 
@@ -52,11 +53,11 @@ def _model(source: Source, model: str) -> str:
     analysis = source.analysis
     if not model and "lags" in analysis:
         name = type_of(analysis.get("model", "ols"))
-        model = MODELS.get(name, f"{name} model")
+        model = "plain covariance" if (name, analysis["lags"]) == ("ols", 0) else MODELS.get(name, f"{name} model")
     if not model:
         return ""
     lags = analysis.get("lags")
-    if isinstance(lags, int):
+    if lags and isinstance(lags, int):
         model += f" with {counted(lags, 'lag')}"
     elif lags:
         model += f" with lags chosen by {lags.upper()}"

@@ -1,6 +1,6 @@
 // Choices that need another option changed. The change is shown in its field, and undone when the choice is left.
 
-import { drifts } from "../core/models.js";
+import { drifts, hasNoUseFor, lacksLags } from "../core/models.js";
 import { decompositionsOf } from "./starting.js";
 
 const isByFrequency = (analysis) => decompositionsOf(analysis).some(({ type }) => type === "frequency");
@@ -9,6 +9,8 @@ const hasEvents = (analysis) => Boolean(analysis.events);
 const COMPANIONS = [
   { applies: isByFrequency, name: "horizon", text: "100" },
   { applies: drifts, name: "window", text: "" },
+  { applies: (analysis) => hasNoUseFor(analysis, "lags"), name: "lags", text: "" },
+  { applies: lacksLags, name: "decomposition", text: "r2", usual: "generalized" },
   // Leads count windows, so a test needs one on every date. It is quick, since it needs few of them.
   { applies: hasEvents, name: "step", text: "" },
   { applies: hasEvents, name: "scope", text: "events", usual: "all" },

@@ -1,7 +1,7 @@
 // The request that a form starts from.
 
 import { href } from "../core/address.js";
-import { drifts } from "../core/models.js";
+import { drifts, hasNoUseFor } from "../core/models.js";
 import { choicesOf, formsOf } from "../forms/schema.js";
 
 // These mean the same in every kind that has them.
@@ -32,8 +32,8 @@ export function askedAs(kind, analysis, suggested = {}) {
   const known = kind.schema.properties;
   const example = kind.example.analysis;
   const [decomposition] = decompositionsOf(analysis);
-  const given = { ...analysis, decomposition };
-  const shared = SHARED.filter((name) => name in known && given[name] != null).map((name) => [name, given[name]]);
+  const given = { ...analysis, decomposition, model: analysis.model?.type in kind.models ? analysis.model : undefined };
+  const shared = SHARED.filter((name) => name in known && given[name] != null && !hasNoUseFor(given, name)).map((name) => [name, given[name]]);
   const modes = Object.entries(example).filter(([name]) => formsOf(known[name]).every(choicesOf));
   const asked = Object.fromEntries([...modes, ...shared]);
   if (decomposition && "decompositions" in known) asked.decompositions = [decomposition];

@@ -15,7 +15,8 @@ import { askedAs, notedPanel, notePanel, suggestedRequest, tidied, withBareEvent
 const COMMON_DATA = ["transform", "missing", "frequency", "start", "end", "series"];
 const COMMON_ANALYSIS = ["window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
 // The options that hold names of series: by their own name, or by their parent's and theirs.
-const NAMING_SERIES = ["series", "with", "risk_free", "controls.name", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key"];
+const NAMING_SERIES = ["series", "with", "risk_free", "controls.name", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key",
+  "market", "states", "debt.key", "debt.value", "market_value.key", "market_value.value"];
 const TYPING_MILLISECONDS = 500;
 const LONG_SECONDS = 120;
 

@@ -1,6 +1,7 @@
 // What does not change while the page is open, fetched once.
 
 import { get } from "./api.js";
+import { noteModels } from "./models.js";
 import { capitalised } from "./words.js";
 
 const fetched = new Map();
@@ -16,7 +17,12 @@ function once(path) {
   return fetched.get(path);
 }
 
-export const kinds = async () => (await once("v1/kinds")).items;
+export async function kinds() {
+  const { items } = await once("v1/kinds");
+  noteModels(items);
+  return items;
+}
+
 export const kindOf = async (name) => (await kinds()).find(({ kind }) => kind === name);
 export const openApi = () => once("openapi.json");
 export const panelOf = (id) => once(`v1/panels/${id}`);

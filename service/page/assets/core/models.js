@@ -1,4 +1,14 @@
-// The models whose slopes drift. They give an estimate for each date with no window, and cannot be bootstrapped.
-const DRIFTING = ["kalman", "tvp_var"];
+// What each model has no use for, as the kinds say. The catalog notes it when it fetches them.
 
-export const drifts = (analysis) => DRIFTING.includes(analysis.model?.type);
+const unusedOptions = new Map();
+
+export function noteModels(kinds) {
+  for (const { models } of kinds) for (const [name, options] of Object.entries(models)) unusedOptions.set(name, options);
+}
+
+export const hasNoUseFor = (analysis, option) => unusedOptions.get(analysis.model?.type)?.includes(option) ?? false;
+
+// Such a model gives an estimate for each date, and cannot be bootstrapped.
+export const drifts = (analysis) => hasNoUseFor(analysis, "window");
+
+export const lacksLags = (analysis) => analysis.lags === 0 || hasNoUseFor(analysis, "lags");

@@ -10,13 +10,24 @@ const USUAL = ["overall", "idiosyncratic"];
 
 export const addUp = (first, second) => (first == null || second == null ? null : first + second);
 
-export async function loadIndex(result, shape, signal) {
-  const rows = await tableRows(result.job_id, shape.index.name, {}, signal);
+// An index that each series has is fetched one series at a time: first `wanted`, or else the first that has rows.
+export async function loadIndex(result, shape, signal, wanted) {
+  const { data, analysis } = result.request;
+  const names = shape.isBySeries ? data.series.filter((name) => name !== analysis.market) : [undefined];
+  const fetched = new Map();
+  async function load({ series }) {
+    if (!fetched.has(series)) fetched.set(series, await tableRows(result.job_id, shape.index.name, series ? { series } : {}, signal));
+    return fetched.get(series);
+  }
+  let first;
+  for (first of names.includes(wanted) ? [wanted, ...names] : names) if ((await load({ series: first })).length) break;
+
   const keys = keysOf(shape.index).filter((key) => key !== "date");
-  const choices = new Map(keys.map((key) => [key, [...new Set(rows.map((row) => row[key]))]]));
+  const choices = new Map(keys.map((key) => [key, key === "series" ? names : [...new Set(fetched.get(first).map((row) => row[key]))]]));
   if (choices.has(BAND)) choices.get(BAND).unshift(undefined);
 
   function usualValue(key, values) {
+    if (key === "series") return first;
     if (key === "quantile") return values.reduce((best, value) => (Math.abs(value - 0.5) < Math.abs(best - 0.5) ? value : best));
     return values.find((value) => USUAL.includes(value)) ?? values[0];
   }
@@ -38,12 +49,13 @@ export async function loadIndex(result, shape, signal) {
     return own.length ? own.map(([, floor]) => floor).reduce(addUp) : null;
   }
 
+  // Of a variant whose series is loaded.
   function pointsOf(variant) {
     const { value, lower, upper, raw } = shape.line;
     const chosen = chosenIn(variant);
     const overall = floorOf(variant);
     const byDate = new Map();
-    for (const row of rows.filter((one) => chosen.every(([key, wanted]) => one[key] === wanted))) {
+    for (const row of fetched.get(variant.series).filter((one) => chosen.every(([key, value]) => one[key] === value))) {
       const point = { date: row.date, value: row[value], lower: row[lower], upper: row[upper], raw: row[raw], floor: row.noise_floor };
       const part = byDate.get(row.date);
       // The bounds of parts do not add up to those of the whole.
@@ -57,6 +69,7 @@ export async function loadIndex(result, shape, signal) {
   return {
     choices,
     labelOf,
+    load,
     pointsOf,
     usualVariant: () => Object.fromEntries([...choices].map(([key, values]) => [key, usualValue(key, values)])),
     describe: (variant) => Object.entries(variant).filter(([key]) => choices.get(key).length > 1).map(([key, value]) => `${key} ${labelOf(key, value)}`).join(", "),

@@ -16,15 +16,18 @@ export const keysOf = (table) => table.columns.filter(({ key }) => key).map(({ n
 // Undefined for a result with nothing to follow over time.
 export function shapeOf(result, kind) {
   const dated = (name) => result.tables.find((table) => table.name === name && table.rows && keysOf(table).includes("date"));
-  const index = dated("total") ?? dated(kind.headline_table);
+  const lacksHeadline = !result.request.analysis.tables && !result.tables.some(({ name }) => name === kind.headline_table);
+  const index = dated("total") ?? dated(lacksHeadline ? result.tables[0].name : kind.headline_table);
   const firstNumber = index?.columns.find(({ key, type }) => !key && type === "number");
   if (!firstNumber) return undefined;
   const found = LINES.find(({ value, lower, upper }) => has(index, ...[value, lower, upper].filter(Boolean)));
-  const line = found ?? { value: firstNumber.name, label: firstNumber.name };
+  const line = found ?? { value: firstNumber.name, label: (firstNumber.name === "value" ? index.name : firstNumber.name).replaceAll("_", " ") };
   const unit = index.columns.find(({ name }) => name === line.value).unit === "percent" ? "percent" : line.label;
+  const isBySeries = keysOf(index).includes("series");
   return {
     index,
-    line: { ...line, unit, digits: unit === "percent" ? 1 : 3 },
+    isBySeries,
+    line: { ...line, unit, digits: unit === "percent" ? 1 : isBySeries ? 4 : 3 },
     flows: flowsOf(dated("directional"), dated("centrality"), line.estimate),
     pairs: pairsOf(dated("pairwise"), dated("links"), line.estimate),
     windows: dated("windows"),

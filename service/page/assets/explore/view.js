@@ -6,7 +6,7 @@ import { kinds } from "../core/catalog.js";
 import { BLUE, draw, GREY, line, PURPLE, RED, timeFigure } from "../core/charts.js";
 import { button, card, fill, h, linkButton, showProblem } from "../core/dom.js";
 import { keepingFocus } from "../core/listing.js";
-import { drifts } from "../core/models.js";
+import { drifts, lacksLags } from "../core/models.js";
 import { fileName } from "../core/words.js";
 import { dateControls, positionOf, variantControls } from "./controls.js";
 import { indexFigure, loadIndex } from "./index.js";
@@ -19,9 +19,10 @@ import { matrixOf, rankingOf, tiesOf } from "./tables.js";
 const ADDRESS_MILLISECONDS = 200;
 
 export async function exploreTab(place, { result, shape, title }) {
-  const [index, allKinds] = await Promise.all([loadIndex(result, shape, place.signal), kinds()]);
+  const [index, allKinds] = await Promise.all([loadIndex(result, shape, place.signal, place.query.get("series")), kinds()]);
   const { analysis } = result.request;
-  const testing = "model" in analysis && !drifts(analysis) && allKinds.find(({ schema }) => "events" in schema.properties);
+  const isOfVars = shape.index.name === "total" && "model" in analysis && !drifts(analysis) && !lacksLags(analysis);
+  const testing = isOfVars && allKinds.find(({ schema }) => "events" in schema.properties);
   const explorer = new Explorer({ result, shape, title, index, testing, signal: place.signal }, place.query);
   place.onShown = () => explorer.change({});
   return explorer.node;
@@ -40,17 +41,19 @@ class Explorer {
   #drawnIndex;
   #drawnSeries;
   #addressTimer;
+  #chosen;
 
   constructor(job, query) {
     Object.assign(this, job);
     const variant = this.index.usualVariant();
     for (const [key, values] of this.index.choices) {
-      if (query.has(key)) variant[key] = values.find((value) => String(value) === query.get(key)) ?? variant[key];
+      if (query.has(key) && key !== "series") variant[key] = values.find((value) => String(value) === query.get(key)) ?? variant[key];
     }
     this.points = this.index.pointsOf(variant);
     const latest = this.points.findLast(({ value }) => value != null) ?? this.points.at(-1);
     const dateIn = (name) => query.get(name)?.match(/^\d{4}-\d\d-\d\d(T[\d:]+)?$/)?.[0];
-    this.state = { variant, date: dateIn("date") ?? latest.date, against: dateIn("against"), series: query.get("series") ?? undefined };
+    const series = this.shape.isBySeries ? undefined : (query.get("series") ?? undefined);
+    this.state = { variant, date: dateIn("date") ?? latest.date, against: dateIn("against"), series };
     this.order = startingOrder(this.result.request);
     this.load = snapshotLoader(this.result, this.shape, this.signal);
     this.dates = dateControls((changes) => this.change(changes));
@@ -70,7 +73,7 @@ class Explorer {
 
     const { request } = this.result;
     const withBands = this.testing && !this.shape.line.lower && linkButton("Add a band", askAddress(request.panel_id, bandsFor(this.testing, request)));
-    const variants = variantControls(this.index, this.state.variant, (key, value) => this.change({ variant: { ...this.state.variant, [key]: value } }));
+    const variants = variantControls(this.index, this.state.variant, (key, value) => this.#choose(key, value).catch(showProblem));
     this.dateActions = h("span", { class: "actions" }, this.dates.boxes, this.testing && this.testLink);
     this.chartCard = h("div", { class: "card" }, this.parts.chart);
     return h("div", { class: "explore" },
@@ -79,6 +82,13 @@ class Explorer {
       this.parts.reading,
       (flows || pairs) && h("div", { class: "side-by-side" }, card("Network", this.parts.network), flows && this.rankingCard, this.seriesCard),
       pairs && card("Table", this.parts.matrix));
+  }
+
+  async #choose(key, value) {
+    const variant = { ...(this.#chosen ?? this.state.variant), [key]: value };
+    this.#chosen = variant;
+    await this.index.load(variant);
+    if (this.#chosen === variant) this.change({ variant });
   }
 
   // The series' card takes the ranking's place, and the focus goes along.
@@ -110,7 +120,7 @@ class Explorer {
 
   #noteAddress() {
     const { variant, ...others } = this.state;
-    const note = () => this.signal.aborted || remember({ ...variant, ...others });
+    const note = () => this.signal.aborted || remember({ ...others, ...variant });
     if (this.#addressTimer === undefined) note();
     clearTimeout(this.#addressTimer);
     this.#addressTimer = setTimeout(() => {

@@ -45,7 +45,7 @@ export function field(name, schema, value, context) {
   const editor = editorOf(schema, value, { ...context, name, parent: context.name });
   const help = h("p", { class: "help", id: newId() }, message(helpFor(schema, editor)));
   const error = h("p", { class: "error", id: newId() });
-  const label = optionLabel(name);
+  const label = optionLabel(name, context.name);
   // Messages and the manual call an option by its own name.
   const title = [label, label !== capitalised(name) && [" ", h("code", { "aria-hidden": "true" }, name)]];
   let node;

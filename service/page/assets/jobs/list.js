@@ -2,7 +2,7 @@
 
 import { go, href, remember } from "../core/address.js";
 import { withQuery } from "../core/api.js";
-import { jobTitle, panelOf } from "../core/catalog.js";
+import { jobTitle, kinds, panelOf } from "../core/catalog.js";
 import { button, h, select, showProblem, table } from "../core/dom.js";
 import { keepFresh, pagedList } from "../core/listing.js";
 import { statusBadge } from "../core/messages.js";
@@ -41,7 +41,7 @@ export async function jobsView({ query, signal }) {
   }
 
   async function row(job) {
-    const panel = await panelOf(job.panel_id);
+    const [panel] = await Promise.all([panelOf(job.panel_id), kinds()]);
     const title = jobTitle(job, panel);
     return [
       [h("a", { href: href(`jobs/${job.id}`), "data-key": job.id }, title), h("div", { class: "help" }, gist(job.request))],

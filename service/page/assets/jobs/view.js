@@ -7,6 +7,7 @@ import { forget, jobTitle, kindOf, panelOf, reportOf, resultOf } from "../core/c
 import { askForName, confirmDeletion } from "../core/dialogs.js";
 import { button, fill, folded, h, linkButton, showProblem } from "../core/dom.js";
 import { message, statusBadge, warnings } from "../core/messages.js";
+import { drifts } from "../core/models.js";
 import { counted, when } from "../core/words.js";
 import { shapeOf } from "../explore/shape.js";
 import { exploreTab } from "../explore/view.js";
@@ -31,9 +32,9 @@ export async function jobView(place) {
     ["report", ["Report", reportTab]],
     ["tables", ["Tables and request", tablesTab]],
   ]);
-  // The answer to a question on events or scenarios is in the report.
+  // The answer to a question on events or scenarios is in the report, as is any that compares the series.
   const { events, scenarios } = job.request.analysis;
-  const usual = events?.length || scenarios?.length || !shape ? "report" : "explore";
+  const usual = events?.length || scenarios?.length || !shape || shape.isBySeries ? "report" : "explore";
   const current = tabs.has(place.tab) ? place.tab : usual;
   const links = [...tabs].map(([name, [label]]) => {
     const path = `jobs/${job.id}/${name}`;
@@ -63,8 +64,9 @@ function heading(job, panel, kind) {
     forget(job.id);
     go(href("jobs"));
   };
-  const { window, model, scope } = job.request.analysis;
-  const rolls = (window || model?.type === "kalman") && scope !== "events";
+  const { analysis } = job.request;
+  const isDated = analysis.window || drifts(analysis) || !("window" in analysis);
+  const rolls = isDated && analysis.scope !== "events" && !job.warnings.some(({ code }) => code === "smoothed_estimates");
   const monitor = job.monitor_id
     ? linkButton("Its monitor", href(`monitors/${job.monitor_id}`))
     : kind.can_be_monitored && rolls && job.status === "succeeded" && linkButton("Monitor this", href(`watch/${job.id}`));

@@ -8,14 +8,17 @@ import { h } from "../core/dom.js";
 import { rulesForm } from "./rules.js";
 import { watchedIndex } from "./watched.js";
 
-// A first rule to start from: the index passes the highest level that the sample has seen.
+// A first rule to start from: the index passes the highest level that the sample has seen, or a loss the lowest.
 async function firstRules(result, signal) {
   const watched = await watchedIndex(result, signal);
   if (!watched) return [];
   const { shape, variant, points } = watched;
   const precision = 10 ** shape.line.digits;
-  const above = Math.ceil(precision * points.reduce((highest, { value }) => Math.max(highest, value), -Infinity)) / precision;
-  return [{ name: `Above ${above}`, table: shape.index.name, column: shape.line.value, where: variant, above, crossing_only: true }];
+  const isLoss = shape.isBySeries && points.reduce((sum, { value }) => sum + value, 0) < 0;
+  const sign = isLoss ? -1 : 1;
+  const level = (sign * Math.ceil(precision * points.reduce((furthest, { value }) => Math.max(furthest, sign * value), -Infinity))) / precision;
+  const rule = isLoss ? { name: `Below ${level}`, below: level } : { name: `Above ${level}`, above: level };
+  return [{ ...rule, table: shape.index.name, column: shape.line.value, where: variant, crossing_only: true }];
 }
 
 export async function newMonitorView({ id, signal }) {

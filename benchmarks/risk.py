@@ -1,0 +1,97 @@
+"""GARCH against arch, and rolling ΔCoVaR against a QuantReg loop, on one core. `wide` runs DCCs of 100 series."""
+
+import logging
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from arch import arch_model
+from statsmodels.regression.quantile_regression import QuantReg
+
+import spillnet
+from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
+from tests.support.shared import dataset
+
+WINDOW = 250
+# The loop is timed on one window in so many.
+SAMPLED = 100
+
+
+def financial_returns() -> pd.DataFrame:
+    return 100 * np.log(dataset("us_financials_prices.csv").drop(columns="LEH")).diff().dropna()
+
+
+def garch(margins: str) -> None:
+    """Each side fits, and gives standard errors and volatilities."""
+    returns = financial_returns()
+
+    def with_arch() -> list[float]:
+        fits = [arch_model(column, o=int(margins == "gjr")).fit(disp="off") for _, column in returns.items()]
+        assert all(len(fit.std_err) and len(fit.conditional_volatility) for fit in fits)
+        return [fit.loglikelihood if fit.convergence_flag == 0 else -np.inf for fit in fits]
+
+    def ours() -> "pd.Series[float]":
+        model = {"type": "univariate", "margins": margins, "start": "backcast"}
+        return spillnet.analyze(returns, kind="volatility", model=model)["fits"]["log_likelihood"]
+
+    assert (ours() >= np.array(with_arch()) - 0.01).all()
+    theirs, own = race(with_arch, ours)
+    report(f"{margins}, {returns.shape[1]} series: arch", theirs)
+    report(f"{margins}, {returns.shape[1]} series", own, theirs, "1")
+
+
+def covar() -> None:
+    returns = financial_returns()
+    market = returns["SP500"].to_numpy()
+    firms = returns.drop(columns="SP500").to_numpy().T
+    starts = range(len(returns) - WINDOW + 1)
+
+    def loop() -> np.ndarray:
+        found = []
+        for start in starts[::SAMPLED]:
+            for firm in firms[:, start : start + WINDOW]:
+                fit = QuantReg(market[start : start + WINDOW], np.column_stack([np.ones(WINDOW), firm])).fit(0.05)
+                found.append(fit.params[1] * (np.quantile(firm, 0.05) - np.median(firm)))
+        return np.array(found)
+
+    def ours() -> np.ndarray:
+        result = spillnet.analyze(returns, market="SP500", measures="covar", window=WINDOW)
+        return result["systemic"]["delta_covar"].to_numpy().reshape(len(starts), -1)[::SAMPLED].ravel()
+
+    # QuantReg iterates towards the optimum, and now and then stops short of it.
+    assert np.quantile(np.abs(ours() - loop()), 0.95) < 1e-3
+    theirs, own = race(loop, ours)
+    theirs *= len(starts) / len(starts[::SAMPLED])
+    report(f"ΔCoVaR, {len(firms)} firms, {len(starts):,} windows: loop", theirs)
+    report(f"ΔCoVaR, {len(firms)} firms, {len(starts):,} windows", own, theirs, "100")
+
+
+def wide() -> None:
+    """From submit to success. The peaks are the highest so far."""
+    changes = dataset("global_banks_volatility.csv").diff().dropna().iloc[:2500, :100]
+    with warm_stack() as api:
+        api.run(api.upload(changes.iloc[:200, :30]), kind="portfolio", model="dcc")
+        panel = api.upload(changes)
+        requests = {
+            "volatility": {"kind": "volatility", "model": "dcc"},
+            "volatility, full likelihood": {"kind": "volatility", "model": {"type": "dcc", "likelihood": "full"}},
+            "connectedness": {"model": "dcc"},
+            "portfolio": {"kind": "portfolio", "model": "dcc"},
+        }
+        for name, request in requests.items():
+            seconds = timed(lambda request=request: api.succeed(api.submit(panel, **request), 1800))
+            report(f"DCC of 100 series, {name}", seconds, target="60 s")
+            print(peak_memory(), flush=True)
+
+
+if __name__ == "__main__":
+    logging.disable()
+    warnings.simplefilter("ignore")
+    with one_core():
+        if sys.argv[1:] == ["wide"]:
+            wide()
+        else:
+            garch("garch")
+            garch("gjr")
+            covar()

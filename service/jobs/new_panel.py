@@ -1,0 +1,83 @@
+"""A dated column of a result as a new panel, so that one analysis can feed another."""
+
+from collections.abc import Callable
+from typing import Annotated
+from uuid import UUID
+
+from anyio import to_thread
+from fastapi import APIRouter, Request, Response
+from pydantic import Field, StrictFloat, StrictInt
+
+from spillnet.errors import InvalidInput
+from spillnet.panels.pivoting import column_of, pivoted
+from spillnet.panels.preparing.spec import Span
+from spillnet.panels.reading.reader import Reading
+from spillnet.resources import Panel
+from spillnet.specs import Name, Notice
+from spillnet.store import jobs, panels
+from spillnet.store.database import Connection
+from spillnet.store.parts import size_of
+from spillnet.store.rows import JobRow
+
+from ..access import Workspace
+from ..dependencies import Resources, Shared, link
+from ..problems import documented
+from ..storage import room_for
+from ..tables.selection import Selection, TableParameters
+from .schemas import result_answer
+
+KeyValue = Name | StrictInt | StrictFloat
+# These hold for whatever is made of the values.
+INHERITED_WARNINGS = ("smoothed_estimates", "not_converged")
+
+
+class PanelFromResult(Span):
+    """Which values of a result become a panel."""
+
+    table: Name = Field(examples=["volatility"])
+    """A table with a `date`. Each combination of its other keys becomes a series, named by their values."""
+    column: Name | None = None
+    """Which of its numbers to take. By default the first."""
+    where: dict[Name, KeyValue | Annotated[list[KeyValue], Field(min_length=1)]] = Field(default_factory=dict)
+    """Only the rows with these values of key columns: one for each, or a list."""
+    name: Name | None = None
+    """The panel's name. By default the table's and the column's."""
+
+
+def add_new_panel_route(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
+    problems = documented(400, 404, 409, 413, 507)
+
+    @router.post("/{id}/result/panel", name=f"make_panel_from_{noun}", status_code=201, responses=problems)
+    async def make_panel(
+        id: str, body: PanelFromResult, request: Request, response: Response, shared: Shared, workspace: Workspace
+    ) -> Panel:
+        """Store a dated column of the result as a new panel, such as volatilities for a spillover analysis.
+
+        It is a copy, so it outlives the job.
+        """
+
+        def store() -> Panel:
+            return _store(shared, workspace, shared.database.run(lambda c: find(c, workspace, id)), body)
+
+        panel = await to_thread.run_sync(store, limiter=shared.uploads)
+        response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
+        return panel
+
+
+def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResult) -> Panel:
+    table = shared.database.run(lambda c: jobs.table(c, job, body.table))
+    column = column_of(table.schema, body.column)
+    chosen = {key: list(map(str, one if isinstance(one, list) else [one])) for key, one in body.where.items()}
+    if "date" in chosen:
+        raise InvalidInput("invalid_filter", "Choose the dates with start and end.", "where")
+    selection = Selection(shared.database, table, TableParameters(start=body.start, end=body.end), chosen)
+    panel = pivoted(table.schema, selection, column, chosen, shared.settings)
+    warnings = [
+        Notice(code=warning.code, message=f"Of the job that these values come from: {warning.message}")
+        for warning in result_answer(job, "").warnings
+        if warning.code in INHERITED_WARNINGS
+    ]
+    packed = panels.pack(Reading(panel, {"job_id": str(job.id), "table": body.table, "column": column}, warnings))
+    with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
+        name = body.name or (body.table if column == "value" else f"{body.table}: {column}")
+        return Panel.model_validate(panels.create(connection, workspace, name, packed))
