@@ -34,7 +34,7 @@ INHERITED_WARNINGS = ("smoothed_estimates", "not_converged")
 class PanelFromResult(Span):
     """Which values of a result become a panel."""
 
-    table: Name = Field(examples=["volatility"])
+    table: Name = Field(examples=["directional"])
     """A table with a `date`. Each combination of its other keys becomes a series, named by their values."""
     column: Name | None = None
     """Which of its numbers to take. By default the first."""

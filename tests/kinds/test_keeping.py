@@ -64,7 +64,7 @@ REQUESTS = {
     "full-sample risk": {
         "kind": "systemic_risk",
         "market": NAMES[1],
-        "states": NAMES[:1],
+        "states": NAMES[1:2],
         "measures": ["covar", "lrmes"],
     },
 }

@@ -42,7 +42,7 @@ KINDS_WITH_LEVEL = '"bootstrap", "bayesian_qvar", "bayesian_tvp" and "portfolio"
 MISTAKES = [
     ({"windw": 9}, 'windw: Unknown field. Did you mean "window"?'),
     ({"model": {"type": "quantile", "quantils": []}}, 'model.quantils: Unknown field. Did you mean "quantiles"?'),
-    ({"model": {"type": "quantile", "quantile": 1}}, 'model.quantile: Unknown field. Did you mean "quantiles"?'),
+    ({"model": {"type": "quantile", "quantils": 1}}, 'model.quantils: Unknown field. Did you mean "quantiles"?'),
     ({"transform": "diff"}, "transform: Unknown field. It belongs under data."),
     ({"tranform": "diff"}, 'tranform: Unknown field. Did you mean "transform"? It belongs under data.'),
     ({"events": []}, 'events: Unknown field. It is an option of kind "bootstrap".'),
@@ -67,17 +67,17 @@ MISTAKES = [
     ),
     ({"model": "kalmann"}, 'model: "kalmann" is not a choice. Did you mean "kalman"?'),
     ({"model": {"type": "kalmann"}}, 'model.type: "kalmann" is not a choice. Did you mean "kalman"?'),
-    ({"model": "garch"}, 'model: Give "ols", "quantile", "elastic_net", "kalman" or "tvp_var", not "garch".'),
+    ({"model": "bekk"}, 'model: Give "ols", "quantile", "elastic_net", "kalman", "tvp_var" or "dcc", not "bekk".'),
     ({"model": 3}, "model: give a name, or an object with the name as its type."),
     (
         {"model": "orthogonal"},
-        'model: Give "ols", "quantile", "elastic_net", "kalman" or "tvp_var". '
+        'model: Give "ols", "quantile", "elastic_net", "kalman", "tvp_var" or "dcc". '
         '"orthogonal" is a choice of analysis.decomposition.',
     ),
     ({"kind": "conectedness"}, 'kind: "conectedness" is not a choice. Did you mean "connectedness"?'),
     ({"lags": "BIC"}, 'lags: "BIC" is not a choice. Did you mean "bic"?'),
     ({"lags": 1.5}, 'lags: Give a whole number, "aic", "bic" or "hq".'),
-    ({"lags": 0}, "lags: Input should be greater than or equal to 1."),
+    ({"lags": -1}, "lags: Input should be greater than or equal to 0."),
     ({"kind": "bayesian_qvar", "store_draws": 3}, "store_draws: Give true, false or a list."),
     ({"kind": "bayesian_qvar", "grid": [2]}, "grid.0: Input should be less than or equal to 0.999."),
     (

@@ -96,7 +96,7 @@ def test_srisk_takes_the_last_known_balance_sheet_as_it_stands():
     prices = 100 * np.exp(FRAME.cumsum() / 100)
     panel = with_balance_sheets(prices)
     result = systemic(panel, transform="log_return", scale=100, capital_ratio=0.1, decline=0.3, **BALANCE_SHEETS)
-    assert result.request["data"]["series"] == FIRMS
+    assert result.request["data"]["series"] == ["index", *FIRMS]
     assert '"s3" and "s4"' in message_of(result, "no_balance_sheet")
     rows = result.table("shortfall", series="s1").set_index("date")
     known = panel.ffill().loc[rows.index]

@@ -93,7 +93,7 @@ def _missing_while_held(tracks: Array, trial: Trial) -> Iterator[Notice]:
     is_held = trial.held(np.nansum(np.abs(tracks), axis=0)) > 0
     if (lost := is_held & np.isnan(trial.returns)).any():
         message = (
-            f"{quoted(compress(trial.windows.data.nodes, lost.any(axis=0)))} had no return while held, first on "
+            f"{quoted(compress(trial.windows.data.nodes, lost.sum(axis=0)))} had no return while held, first on "
             f"{trial.dates[lost.any(axis=1)][0]}. That counts as a return of 0, which flatters a firm that failed."
         )
         yield Notice(code="held_without_return", message=message)

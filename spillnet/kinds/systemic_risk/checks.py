@@ -156,9 +156,9 @@ def _looking_ahead(roles: Roles) -> Iterator[Notice]:
 
 def _own_rows(roles: Roles) -> Iterator[Notice]:
     if partial := list(compress(roles.names, np.isnan(roles.firms).sum(axis=1))):
-        left_out = ", and are left out of the absorption ratio" if roles.spec.has("absorption") else ""
+        left_out = ", and is left out of the absorption ratio" if roles.spec.has("absorption") else ""
         message = (
-            f"{quoted(partial)} lack some rows. They are measured on those that they have{left_out}. "
-            "So their ranks compare different times, which rolling windows avoid."
+            f"Some rows are missing for {quoted(partial)}. Such a firm is measured on those that it has{left_out}. "
+            "So the ranks compare different times, which rolling windows avoid."
         )
         yield Notice(code="unequal_samples", message=message)

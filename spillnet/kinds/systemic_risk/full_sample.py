@@ -67,8 +67,9 @@ def _measures(roles: Roles, firm: int) -> Arrays:
         paths[:, rows] = covar_on_states(
             returns[rows], roles.market[rows], states, spec.quantile, measuring.no_bases(spec)
         )
+    last = np.flatnonzero(rows).max(initial=0)
     for name, path in zip(Covar._fields, paths, strict=True):
-        found |= {name: np.array(path[-1]), f"{name}_path": path}
+        found |= {name: np.array(path[last]), f"{name}_path": path}
     return found
 
 

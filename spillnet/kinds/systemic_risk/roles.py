@@ -15,23 +15,23 @@ from spillnet.panels.preparing.spec import DataSpec
 
 
 def prepare_roles(panel: Panel, data: DataSpec, spec: SystemicRiskSpec) -> Prepared:
-    """The market and the states are controls, unless `data.series` lists them. Balance sheets become `levels`."""
+    """The market and the states become controls where they are no nodes. Balance sheets become `levels`."""
     market = [spec.market] if spec.market else []
     check_names(market, panel.names, "analysis.market")
     check_names(spec.states, panel.names, "analysis.states")
     for option, given in spec.amounts.items():
         if isinstance(given, dict):
             check_names(sorted(set(given.values())), panel.names, f"analysis.{option}")
-    listed = [*(data.series or ()), *data.control_names]
-    controls = [*data.controls, *(name for name in dict.fromkeys([*market, *spec.states]) if name not in listed)]
+    listed = [*(data.series or market), *data.control_names]
+    added = [name for name in dict.fromkeys([*market, *spec.states]) if name not in listed]
     series = data.series
     if amounts := set(spec.amount_series):
-        taken = amounts | {*market, *spec.states, *data.control_names, *data.rate_names}
+        taken = {*amounts, *added, *data.control_names, *data.rate_names}
         free = [name for name in panel.names if name not in taken and _has_values(panel, name)]
         series = [name for name in series or free if name not in amounts]
         if not series:
             raise InvalidInput("too_few_series", "No series is left to be a firm.", "data.series")
-    prepared = prepare(panel, data.model_copy(update={"series": series, "controls": controls}))
+    prepared = prepare(panel, data.model_copy(update={"series": series, "controls": [*data.controls, *added]}))
     levels = {option: _levels(panel, prepared, option, given) for option, given in spec.amounts.items()}
     return replace(prepared, levels=levels)
 

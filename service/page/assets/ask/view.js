@@ -13,7 +13,7 @@ import { companionsOf } from "./companions.js";
 import { askedAs, notedPanel, notePanel, suggestedRequest, tidied, withBareEvents, withNamedEvents } from "./starting.js";
 
 const COMMON_DATA = ["transform", "missing", "frequency", "start", "end", "series"];
-const COMMON_ANALYSIS = ["window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
+const COMMON_ANALYSIS = ["market", "window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
 // The options that hold names of series: by their own name, or by their parent's and theirs.
 const NAMING_SERIES = ["series", "with", "risk_free", "controls.name", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key",
   "market", "states", "debt.key", "debt.value", "market_value.key", "market_value.value"];
