@@ -51,6 +51,7 @@ CASES = [
     *connectedness("elastic_net", "model", (50, 260, ROLLING)),
     *connectedness("kalman", "model", (18, 900, {"lags": 2})),
     *connectedness("tvp_var", "model", (18, 900, {"lags": 2})),
+    *connectedness("dcc", "model", (30, 900, {})),
     *connectedness("orthogonal", "decomposition", (20, 2600, ROLLING)),
     *connectedness("joint", "decomposition", (20, 2600, ROLLING)),
     *connectedness("frequency", "decomposition", (20, 1500, ROLLING), horizon=100),
@@ -65,6 +66,15 @@ CASES = [
     ),
     *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (16, 208, ROLLING)),
     *sizes("density", {"kind": "density"}, (6, 600, {}), (20, 2000, ROLLING)),
+    *sizes("volatility", {"kind": "volatility"}, (5, 600, {}), (40, 2000, {"model": "dcc"})),
+    *sizes("portfolio", {"kind": "portfolio"}, (5, 600, ROLLING), (25, 1500, ROLLING)),
+    *sizes(
+        "systemic_risk",
+        {"kind": "systemic_risk", "without_market": "mean"},
+        (5, 600, {"window": 250}),
+        (40, 2000, {"window": 250}),
+        (20, 1000, {"measures": ["covar", "lrmes"]}),
+    ),
     *sizes("granger", {"kind": "granger"}, (5, 200, {}), (40, 1500, {"window": 100})),
     *sizes(
         "bayesian_qvar",
