@@ -73,7 +73,12 @@ CASES = [
         {"kind": "systemic_risk", "without_market": "mean"},
         (5, 600, {"window": 250}),
         (40, 2000, {"window": 250}),
-        (20, 1000, {"measures": ["covar", "lrmes"]}),
+    ),
+    *sizes(
+        "lrmes",
+        {"kind": "systemic_risk", "without_market": "mean", "measures": ["lrmes"]},
+        (20, 1000, {}),
+        (10, 600, {"window": 500, "step": 10}),
     ),
     *sizes("granger", {"kind": "granger"}, (5, 200, {}), (40, 1500, {"window": 100})),
     *sizes(

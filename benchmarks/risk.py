@@ -1,4 +1,7 @@
-"""GARCH against arch, and rolling ΔCoVaR against a QuantReg loop, on one core. `wide` runs DCCs of 100 series."""
+"""GARCH against arch, and rolling ΔCoVaR against a QuantReg loop, on one core.
+
+`wide` runs DCCs of 100 series, and `rankings` measures how stable the rankings of systemic risk are.
+"""
 
 import logging
 import sys
@@ -85,12 +88,30 @@ def wide() -> None:
             print(peak_memory(), flush=True)
 
 
+def rankings() -> None:
+    """The middle of Geraci and Gnabo's Table 2, beside their rolling benchmark: monthly rankings of 20 firms."""
+    prices = dataset("us_financials_prices.csv")
+    data = {"transform": "log_return", "missing": "per_window"}
+    monthly = {"frequency": "monthly", "window": 36, **data}
+    tables = {
+        "granger, 36 months": spillnet.analyze(prices.drop(columns="SP500"), kind="granger", **monthly),
+        "36 months": spillnet.analyze(prices, market="SP500", measures="beta", **monthly),
+        "750 days": spillnet.analyze(
+            prices, market="SP500", measures=["covar", "mes", "lrmes"], window=750, step=21, **data
+        ),
+    }
+    stability = pd.concat({name: result["stability"].set_index("ranking") for name, result in tables.items()})
+    print(stability.iloc[:, :5].round(2).to_string())
+
+
 if __name__ == "__main__":
     logging.disable()
     warnings.simplefilter("ignore")
     with one_core():
         if sys.argv[1:] == ["wide"]:
             wide()
+        elif sys.argv[1:] == ["rankings"]:
+            rankings()
         else:
             garch("garch")
             garch("gjr")

@@ -51,12 +51,13 @@ class SystemicRisk:
         warnings = check_request(self._roles, self._windows)
         n = len(self._roles.names)
         cells = n * self._windows.length
+        copies = 8 if self._spec.has("covar") else 3
         stored_rows = self._stored_rows
         all_ranks = len(self._windows) * stored_rows
         each = WindowCosts(
             seconds=self._window_seconds,
             stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
-            memory_bytes=costs.NUMBER_BYTES * (8 * self._batch_size * cells + 3 * all_ranks),
+            memory_bytes=costs.NUMBER_BYTES * (copies * self._batch_size * cells + 3 * all_ranks),
             noted_bytes=n * 2 * costs.BLOB_BYTES + stored_rows * costs.STORED_ROW_BYTES,
         )
         plan = self._work.plan(each, allowance)
