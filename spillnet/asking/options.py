@@ -17,7 +17,15 @@ Day = str | date | np.datetime64
 Names = str | Sequence[str]
 Object = Mapping[str, Any]
 KindName = Literal[
-    "connectedness", "describe", "bootstrap", "orderings", "bayesian_qvar", "density", "bayesian_tvp", "granger"
+    "connectedness",
+    "describe",
+    "bootstrap",
+    "orderings",
+    "bayesian_qvar",
+    "density",
+    "bayesian_tvp",
+    "granger",
+    "asymmetry",
 ]
 ModelName = Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var"]
 DecompositionName = Literal["generalized", "orthogonal", "joint", "extended_joint", "frequency", "r2"]
@@ -119,6 +127,11 @@ class AnalysisOptions(ScenarioOptions, total=False):
     after: int
     horizons: Sequence[int] | None
     adjust: bool
+
+    # asymmetry
+    split: Literal["signed", "squared", "semivariance"] | None
+    semivariances: Sequence[Object] | None
+    semivariance_fields: Object | None
 
     # orderings
     method: Literal["exact", "rotations", "random"]

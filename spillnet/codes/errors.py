@@ -69,6 +69,7 @@ ERRORS = {
         "job_too_large": "The job would pass a limit on time, memory, storage or the number of series.",
         "no_benchmark": "The benchmark's window gives no density.",
         "no_window_fitted": "No window could be estimated.",
+        "not_returns": "The analysis splits returns, and a series looks like prices or variances.",
         "replay_outside_sample": "A scenario's replay has too few rows before or after its date.",
         "too_few_rows": "The sample or the window is too short for the model.",
         "too_few_series": "The analysis needs more series.",

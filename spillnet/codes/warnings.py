@@ -73,6 +73,7 @@ WARNINGS = {
         "thin_tail": "Few rows lie in the tail at some quantile.",
         "too_few_series_windows": "Some windows have no estimate, since under two series are whole in them.",
         "uncentred_residuals": "The residuals are not centred, so tail connectedness mostly measures their offset.",
+        "unlike_parts": "A node's two semivariances differ so much in unit or level that the test does not hold.",
         "unstable_windows": "In some windows shocks never die out. Averages leave those windows out.",
     },
     "Bands and events": {

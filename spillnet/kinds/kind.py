@@ -9,6 +9,9 @@ from typing import Any, Generic, TypeVar, get_args
 from pydantic import TypeAdapter
 
 from spillnet.engine.seam import Analysis, Inputs, SpecT, Task
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.spec import DataSpec
 from spillnet.reports.blocks import Report
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
@@ -27,6 +30,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     spec: type[SpecT]
     """The request's `analysis`. Its field `kind` is a literal, which names the kind."""
     analysis: Callable[[Inputs[SpecT]], AnalysisT]
+    prepare: Callable[[Panel, DataSpec, SpecT], Prepared] | None = None
+    """In place of the usual preparing, for a kind whose options say what to take from the panel."""
     tasks: tuple[type[Task], ...]
     """What its chunks can be asked to do. Their fields must tell them apart."""
     summary: Any = None

@@ -37,13 +37,14 @@ class Work:
         cls, panel: Panel, request: AnalysisRequest, limits: Limits, source: AnalysisRequest | None = None
     ) -> "Work":
         """source: the source job's request."""
+        kind = KINDS[request.analysis.kind]
+        spec = request.analysis.resolved()
         inputs = Inputs(
-            spec=request.analysis.resolved(),
-            data=prepare(panel, request.data),
+            spec=spec,
+            data=kind.prepare(panel, request.data, spec) if kind.prepare else prepare(panel, request.data),
             chunk_seconds=limits.chunk_seconds,
             source=source.analysis if source else None,
         )
-        kind = KINDS[request.analysis.kind]
         return cls(kind, inputs, kind.analysis(inputs))
 
     @property

@@ -6,7 +6,17 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from spillnet.kinds import bayesian_qvar, bayesian_tvp, bootstrap, connectedness, density, describe, granger, orderings
+from spillnet.kinds import (
+    asymmetry,
+    bayesian_qvar,
+    bayesian_tvp,
+    bootstrap,
+    connectedness,
+    density,
+    describe,
+    granger,
+    orderings,
+)
 from spillnet.kinds.kind import Kind
 
 KINDS: dict[str, Kind[Any, Any]] = {}
@@ -34,3 +44,4 @@ register(bayesian_qvar.KIND)
 register(density.KIND)
 register(bayesian_tvp.KIND)
 register(granger.KIND)
+register(asymmetry.KIND)

@@ -11,6 +11,7 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.appending import equal_rows
+from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import listed
 from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.rolling import Rolling
@@ -50,13 +51,15 @@ def has_same_tables(work: Work, earlier: Work) -> bool:
 def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> int:
     """How many of the first windows can be taken from the earlier run, which is the context's source job."""
     windows = rolling.windows
-    old = earlier.windows.data
-    new = windows.data
-    rows = equal_rows(old.dates, old.values, new.dates, new.values) if old.names == new.names else 0
+    rows = min(map(_unchanged_rows, [earlier.windows.data, *earlier.other_data], [windows.data, *rolling.other_data]))
     unchanged = int(np.searchsorted(windows.starts + windows.length, rows, side="right"))
     # Rules have not watched a window whose period was still open, and they watch only what is computed.
     unchanged = min(unchanged, earlier.settled)
     return rolling.reusable(unchanged, earlier.windows, context) if unchanged else 0
+
+
+def _unchanged_rows(old: Prepared, new: Prepared) -> int:
+    return equal_rows(old.dates, old.values, new.dates, new.values) if old.names == new.names else 0
 
 
 def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:

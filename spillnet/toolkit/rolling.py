@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spillnet.engine.seam import Context
+from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.windows import Windows
 
 
@@ -32,6 +33,8 @@ class Rolling:
     """Those of `tables` that `combine` writes whole, in a run that was planned before version 0.4."""
     thinned: Sequence[str] = ()
     """The tables that lack some windows or some keys, so that no rule can watch them."""
+    other_data: Sequence[Prepared] = ()
+    """What else the windows read, on the same rows as their own data."""
 
     @property
     def settled(self) -> int:

@@ -92,14 +92,14 @@ class Windows:
     def ending(cls, data: Prepared, stop: int, window: int | None) -> Self:
         """The one window whose last row is `stop - 1`. Without a length, it starts with the sample."""
         rows = slice(stop - (window or stop), stop)
-        return cls(replace(data, dates=data.dates[rows], values=data.values[rows]), window, 1)
+        return cls(data.on(rows), window, 1)
 
     @property
     def only(self) -> Batch:
         return self.at(0)
 
     def at(self, position: int) -> Batch:
-        return self._batch(range(position, position + 1))
+        return self.batch(range(position, position + 1))
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -222,9 +222,10 @@ class Windows:
         changes = first + 1 + np.flatnonzero((members[1:] != members[:-1]).any(axis=1))
         for run_start, run_stop in pairwise([first, *changes, stop]):
             for begin in range(run_start, run_stop, size):
-                yield self._batch(range(begin, min(begin + size, run_stop)))
+                yield self.batch(range(begin, min(begin + size, run_stop)))
 
-    def _batch(self, positions: range) -> Batch:
+    def batch(self, positions: range) -> Batch:
+        """Of windows that hold the same series."""
         starts = self.starts[positions.start : positions.stop]
         used = self.members[positions.start]
         values = self.data.values[starts[0] : starts[-1] + self.length]

@@ -6,7 +6,16 @@ from tests.support.shared import case_names, check_expectation, load_case, share
 @pytest.mark.parametrize(
     "name",
     case_names(
-        "connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"
+        "connectedness",
+        "prepare",
+        "bootstrap",
+        "orderings",
+        "quantile",
+        "density",
+        "granger",
+        "measures",
+        "tvpvar",
+        "asymmetry",
     ),
 )
 def test_case(api, name):

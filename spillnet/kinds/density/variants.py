@@ -124,7 +124,7 @@ def list_variants(spec: DensitySpec, data: Prepared) -> list[Variant]:
     for number, (window, horizon) in enumerate(dict.fromkeys(settings)):
         # So that all variants' windows end on the same dates.
         skipped = ((spec.window or 0) - (window or 0)) % spec.step
-        own_data = replace(data, dates=data.dates[skipped:], values=data.values[skipped:])
+        own_data = data.on(slice(skipped, None))
         estimator = LeastSquares(own_data, replace(spec.fit_options, window=window))
         networks = NetworkFitter(estimator, spec.decomposition, horizon, spec.unstable, f"{NOTES}/{number}")
         variants.append(Variant(number, networks, spec.kernels[:1] if number else all_kernels))

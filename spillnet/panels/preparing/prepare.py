@@ -41,6 +41,10 @@ class Prepared:
     def nodes(self) -> tuple[str, ...]:
         return self.names[: self.n_nodes]
 
+    def on(self, rows: slice | Mask) -> "Prepared":
+        """These rows of the same series."""
+        return replace(self, dates=self.dates[rows], values=self.values[rows])
+
     def without(self, node: str) -> "Prepared":
         """The same rows of the other series."""
         position = self.nodes.index(node)

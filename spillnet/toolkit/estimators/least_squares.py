@@ -79,11 +79,14 @@ class LeastSquares(Estimator):
 
 
 def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:
+    return Fits.of(batch, least_squares_estimates(batch, options))
+
+
+def least_squares_estimates(batch: Batch, options: FitOptions) -> VarEstimates:
     if batch.n_nodes < 2:
-        return Fits.of(batch, VarEstimates.blank(len(batch.starts), len(batch.names), 1))
+        return VarEstimates.blank(len(batch.starts), len(batch.names), 1)
     spacing = Spacing(batch.positions.start, batch.step) if batch.step else None
-    estimates = fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion, spacing)
-    return Fits.of(batch, estimates)
+    return fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion, spacing)
 
 
 def root_seconds(n: int, lags: int) -> float:

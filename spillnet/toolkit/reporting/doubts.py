@@ -125,6 +125,7 @@ RULES: dict[str, Rule] = {
     "price_levels": _always("what look like raw prices were analysed"),
     "near_collinear": _always("one series nearly repeats others"),
     "uncentred_residuals": _always("the residuals are not centred"),
+    "unlike_parts": _always("the two parts are not measured alike"),
     "explosive_quantile": _always("the model is explosive at some quantile"),
     "high_noise_floor": _mostly_noise,
     "unstable_windows": _failed_windows,

@@ -15,7 +15,7 @@ import { askedAs, notedPanel, notePanel, suggestedRequest, tidied, withBareEvent
 const COMMON_DATA = ["transform", "missing", "frequency", "start", "end", "series"];
 const COMMON_ANALYSIS = ["window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
 // The options that hold names of series: by their own name, or by their parent's and theirs.
-const NAMING_SERIES = ["series", "with", "risk_free", "controls.name", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key"];
+const NAMING_SERIES = ["series", "with", "risk_free", "controls.name", "semivariances.positive", "semivariances.negative", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key"];
 const TYPING_MILLISECONDS = 500;
 const LONG_SECONDS = 120;
 
@@ -29,7 +29,7 @@ export async function askView(place) {
   const start = requestIn(place.query) ?? suggested;
   const seriesNames = panel.series.map(({ name }) => name);
   const namesFor = (name, parent) => {
-    if (name === "field") return panel.fields;
+    if (name === "field" || parent === "semivariance_fields") return panel.fields;
     return NAMING_SERIES.includes(name) || NAMING_SERIES.includes(`${parent}.${name}`) ? seriesNames : undefined;
   };
 

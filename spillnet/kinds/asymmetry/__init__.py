@@ -1,0 +1,28 @@
+"""Kind `asymmetry`: good against bad spillovers (Baruník, Kočenda and Vácha, 2016)."""
+
+from spillnet.engine.relay import Leg
+from spillnet.kinds.asymmetry.analysis import Asymmetry
+from spillnet.kinds.asymmetry.dividing import divide
+from spillnet.kinds.asymmetry.report import build_report
+from spillnet.kinds.asymmetry.spec import AsymmetrySpec
+from spillnet.kinds.asymmetry.summary_type import AsymmetrySummary
+from spillnet.kinds.kind import Kind
+from spillnet.toolkit.long_windows import LongWindows
+from spillnet.toolkit.windows import WindowRun
+
+KIND = Kind(
+    question="Does bad news spread more than good news?",
+    spec=AsymmetrySpec,
+    analysis=Asymmetry,
+    prepare=divide,
+    tasks=(WindowRun, LongWindows, Leg),
+    summary=AsymmetrySummary,
+    report=build_report,
+    report_needs=["windows"],
+    example={"window": 200, "step": 20},
+    warm_ups=[{"replications": 39}],
+    headline="asymmetry",
+    detail="directional_asymmetry",
+    rolling=Asymmetry.rolling,
+    membership=Asymmetry.membership,
+)

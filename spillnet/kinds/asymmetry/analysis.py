@@ -1,0 +1,174 @@
+"""The same VAR on each part of each window, their differences, and the test. Long windows run in a relay."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from math import ceil
+
+import numpy as np
+
+from spillnet.engine import costs
+from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.engine.blobs import Arrays
+from spillnet.engine.journal import Journal
+from spillnet.engine.relay import Leg, Relay, together
+from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.errors import InvalidInput
+from spillnet.kinds.asymmetry.dividing import Divided
+from spillnet.kinds.asymmetry.spec import AsymmetrySpec
+from spillnet.kinds.asymmetry.summary import summarise
+from spillnet.kinds.asymmetry.symmetry import FLOWS, SwapTest, differences
+from spillnet.kinds.asymmetry.tables import DRAWS, PARTS, Tables
+from spillnet.specs import Notice
+from spillnet.tables import TableSchema
+from spillnet.toolkit.estimators.least_squares import LeastSquares
+from spillnet.toolkit.fits import ALL_WINDOWS
+from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.long_windows import LongWindows, windows_of
+from spillnet.toolkit.membership import Membership
+from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.windows import WindowRun
+
+# Calls into NumPy, for each group of replicates of one part.
+GROUP_CALLS = 40
+
+
+class Asymmetry:
+    def __init__(self, inputs: Inputs[AsymmetrySpec]) -> None:
+        assert isinstance(inputs.data, Divided)
+        self._spec = inputs.spec
+        self._data = inputs.data
+        self._chunk_seconds = inputs.chunk_seconds
+        self._relay = Relay(inputs.chunk_seconds)
+        self._estimators = [LeastSquares(part, inputs.spec.fit_options) for part in inputs.data.parts]
+        self._windows, others = (estimator.windows for estimator in self._estimators)
+        # An index depends on its series, so one that either part lacks in a window leaves both.
+        self._windows.members = others.members = self._windows.members & others.members
+        self._test = SwapTest(inputs.spec, self._windows)
+        self._tables = Tables(inputs.spec, self._windows.data.spec.groups)
+
+    def schemas(self) -> list[TableSchema]:
+        return self._tables.schemas()
+
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        warnings = self._check()
+        count = len(self._windows)
+        rows = self._tables.rows(self._windows.most_nodes)
+        seconds = self._window_seconds + rows * costs.STORED_ROW
+        stored = rows * costs.STORED_ROW_BYTES + self._spec.replications * costs.NUMBER_BYTES
+        memory = self._memory_bytes + rows * costs.HELD_ROW_BYTES
+        allowance.check(count * seconds, count * stored, memory)
+        if not self._relay.is_long(seconds):
+            chunks = self._windows.chunks(seconds, stored, self._chunk_seconds)
+            return Plan(chunks, count * stored, memory, warnings=warnings)
+        scratch = 2 * stored + self._draws_bytes + self._groups * costs.BLOB_BYTES
+        at_once = min(count, together(scratch))
+        return Plan(
+            chunks=[LongWindows.of(range(count), seconds, at_once).chunk],
+            result_bytes=count * stored + at_once * scratch,
+            memory_bytes=memory,
+            later_seconds=count * self._relay.with_handovers(seconds),
+            warnings=warnings,
+            scratch_bytes=at_once * scratch,
+        )
+
+    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+        if isinstance(task, Leg):
+            yield from self._relay.run(task, context, partial(self._compute, windows_of(task), context))
+        elif isinstance(task, LongWindows):
+            yield self._relay.enter([task.stretch], context)
+        else:
+            yield from self._compute(task, context, Journal())
+
+    def combine(self, context: Context) -> Outcome | NextStage:
+        if stage := self._relay.next_stage(context):
+            return stage
+        outcome = summarise(self._spec, context)
+        return replace(
+            outcome, summary={"split": self._data.split, "n_series": self._windows.data.n_nodes} | outcome.summary
+        )
+
+    def membership(self) -> Membership:
+        return Membership.of(self._windows)
+
+    def rolling(self) -> Rolling:
+        smallest = 100 / (1 + self._spec.replications)
+        columns = ["p_value", *(f"{flow}_{test}" for flow in FLOWS for test in ("p_value", "q_value"))]
+        return Rolling(
+            self._windows,
+            [DRAWS, *(schema.name for schema in self.schemas())],
+            causal=True,
+            lowest_p_values=dict.fromkeys(columns, smallest),
+            keys=PARTS.labels,
+            thinned=self._spec.thinning.tables,
+            other_data=self._data.parts[1:],
+        )
+
+    def _check(self) -> list[Notice]:
+        warnings: dict[str, Notice] = {}
+        for part, estimator in zip(PARTS.labels["part"], self._estimators, strict=True):
+            try:
+                warnings = {warning.code: warning for warning in WindowFitter(estimator).check()} | warnings
+            except InvalidInput as error:
+                if error.code not in ("duplicate_series", "collinear_series", "constant_series"):
+                    raise
+                raise InvalidInput(error.code, f"In the {part} part: {error.message}", error.field) from None
+        self._test.check()
+        return list(warnings.values())
+
+    def _compute(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
+        size = WindowFitter(self._estimators[0], further_seconds=self._window_seconds).batch_size
+        batches = [batch.positions for batch in self._windows.batches(run.first, run.stop, size)]
+        for at, inner in journal.remaining(len(batches)):
+            yield from self._pieces(batches[at], run, context, inner)
+            context.report(run.progress(batches[at].stop))
+
+    def _pieces(self, positions: range, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
+        """Of one batch. They come after its last pause."""
+        spec = self._spec
+        parts = [one.fit(one.windows.batch(positions))[0] for one in self._estimators]
+        positive, negative = (spec.decomposition.shares(fits, spec.horizon, ALL_WINDOWS) for fits in parts)
+        found = differences(positive, negative)
+        tested = np.flatnonzero(parts[0].stable & parts[1].stable).tolist() if spec.replications else []
+
+        def test(at: int, journal: Journal) -> Arrays:
+            position = positions[tested[at]]
+            window = [one.windows.at(position) for one in self._estimators]
+            return self._test.run(window, found[tested[at]], journal, partial(context.report, run.progress(position)))
+
+        p_values = np.full_like(found, np.nan)
+        draws = {}
+        for w, verdict in zip(tested, journal.each(len(tested), test), strict=True):
+            p_values[w] = verdict["p_values"]
+            draws[w] = verdict["draws"]
+        yield from self._tables.part_pieces(parts, np.stack([positive, negative], axis=1))
+        yield from self._tables.difference_pieces(parts[0].batch, found, p_values, draws)
+
+    @property
+    def _groups(self) -> int:
+        return ceil(self._spec.replications / self._test.together)
+
+    @property
+    def _window_seconds(self) -> float:
+        """For both parts, and their replicates."""
+        spec = self._spec
+        estimator = self._estimators[0]
+        n = self._windows.most_series
+        decomposing = spec.decomposition.seconds(n, spec.highest_order, spec.horizon)
+        fitting = estimator.refit_seconds() + (estimator.window_seconds() if spec.criterion else 0)
+        replicate = self._windows.length * n * costs.CELL + fitting + decomposing
+        testing = spec.replications * replicate + self._groups * GROUP_CALLS * costs.PYTHON_CALL
+        return 2 * (estimator.window_seconds() + decomposing + testing)
+
+    @property
+    def _draws_bytes(self) -> int:
+        return costs.NUMBER_BYTES * self._spec.replications * (1 + len(FLOWS) * self._windows.most_nodes)
+
+    @property
+    def _memory_bytes(self) -> int:
+        rows = self._windows.length
+        n = self._windows.most_series
+        samples = costs.NUMBER_BYTES * self._test.together * n * (3 * rows + n * (self._spec.highest_order + 5))
+        swaps = self._spec.replications * rows
+        parts = 2 * self._windows.data.values.nbytes
+        return parts + self._estimators[0].memory_bytes() + samples + swaps + 3 * self._draws_bytes
