@@ -11,14 +11,15 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from spillnet.arrays import Array
-from spillnet.asking.feedback import without_warnings
-from tests.support.asymmetries import SYMMETRIC, asymmetry_of, log_semivariances, shared_falls
+from tests.support.asymmetries import SYMMETRIC, asymmetry_of, log_semivariances, shared_falls, with_factor
 
-Sampler = Callable[[np.random.Generator, int], Array]
+Sampler = Callable[[np.random.Generator, int], Array | tuple[Array, Array]]
 LEVEL = 5
 SIZES = {"total": (2.5, 7.5), "to": (2.5, 7.5), "net": (2.5, 7.5), "mean": (0, 10), "peak": (0, 10)}
+LEADER = "one leads all, clustered t(6)"
 ROLLING = {"window": 200, "step": 50}
 
 
@@ -26,12 +27,13 @@ def rejections(name: str, sampler: Sampler, rows: int, samples: int, seed: int, 
     random = np.random.default_rng([seed, zlib.crc32(f"{name} {rows}".encode())])
     found = []
     for sample in range(samples):
-        result = asymmetry_of(sampler(random, rows), seed=sample, **options)
-        series = result["directional_asymmetry"]
-        p_values = {"total": result["asymmetry"]["p_value"], "to": series["to_p_value"], "net": series["net_p_value"]}
+        drawn = sampler(random, rows)
+        summary, table = asymmetry_of(*drawn if isinstance(drawn, tuple) else [drawn], seed=sample, **options)
+        series = table("directional_asymmetry")
+        p_values = {"total": table("asymmetry")["p_value"], "to": series["to_p_value"], "net": series["net_p_value"]}
         if "window" in options:
-            p_values |= {"mean": result.summary["p_value"], "peak": result.summary["peak_p_value"]}
-        found.append({test: 100 * np.mean(pd.Series(own).dropna() <= LEVEL) for test, own in p_values.items()})
+            p_values |= {"mean": summary["p_value"], "peak": summary["peak_p_value"]}
+        found.append({test: 100 * np.mean(np.less_equal(own, LEVEL)) for test, own in p_values.items()})
     shares = pd.DataFrame(found).mean().to_dict()
     cells = "  ".join(f"{test} {share:5.1f}" for test, share in shares.items())
     print(f"{name:<32}{options.get('split', ''):<9}{rows:>5} rows  {cells}", flush=True)
@@ -51,7 +53,7 @@ def main() -> int:
                 rejections(f"falls load {weight} times", shared_falls(weight), rows, *common)
         return 0
     if asked.study == "rolling":
-        names = ("correlated, normal", "correlated, clustered t(6)")
+        names = ("correlated, normal", "correlated, clustered t(6)", LEADER)
         sizes = [rejections(name, SYMMETRIC[name], 500, *common, **ROLLING) for name in names]
     else:
         sizes = [
@@ -60,9 +62,11 @@ def main() -> int:
             for name, sampler in SYMMETRIC.items()
         ]
         sizes.append(rejections("log semivariances", log_semivariances, 200, *common))
+        sizes.append(rejections("with an exogenous factor", with_factor, 200, *common))
+        sizes.append(rejections("one leads all, lags by aic", SYMMETRIC[LEADER], 200, *common, lags="aic"))
     return int(any(not SIZES[test][0] <= size <= SIZES[test][1] for one in sizes for test, size in one.items()))
 
 
 if __name__ == "__main__":
-    with without_warnings():
+    with threadpool_limits(1):
         sys.exit(main())

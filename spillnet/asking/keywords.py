@@ -18,7 +18,7 @@ IMPLIED = {"events": {"kind": "bootstrap", "scope": "events"}, "scenarios": {"ki
 # One item stands for a list of one.
 LISTS = {
     *("sheet", "missing_marks", "series_column", "value_column", "series", "controls", "exclude", "tables"),
-    *("leads", "horizons", "decompositions", "quantiles", "scenarios", "kernels", "snapshots"),
+    *("leads", "horizons", "decompositions", "quantiles", "scenarios", "kernels", "snapshots", "exogenous"),
 }
 # The reader takes a column's or a sheet's number, and a number that marks a gap, as text.
 TEXTS = {"sheet", "missing_marks", "series_column", "value_column", "date_column"}

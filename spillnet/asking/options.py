@@ -67,6 +67,7 @@ class DataOptions(TypedDict, total=False):
     series: Names | None
     field: str | None
     controls: str | Sequence[str | Object]
+    exogenous: Names
     exclude: Sequence[Object]
     stale_after: int | None
     frequency: Sampling | None
@@ -108,6 +109,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     decomposition: DecompositionName | Object
     unstable: Literal["flag", "carry_forward", "omit"]
     pair_indices: bool | None
+    responses: Literal["generalized", "orthogonal"] | None
     seed: int | None
 
     # describe

@@ -48,7 +48,7 @@ def with_suggestion(adviser: Adviser, data: Json, analysis: Json) -> tuple[Json,
         merged[part] |= given[part]
     reasons = [reason for reason in profile.suggested.reasons if reason.field not in unwanted]
     if "data.transforms" not in unwanted:
-        reasons += _transform_controls(adviser, merged["data"])
+        reasons += _transform_others(adviser, merged["data"])
     return merged, reasons
 
 
@@ -60,29 +60,31 @@ def in_words(reason: Reason, request: Json) -> str:
     return f"Chose {reason.field}{shown}: {reason.reason}"
 
 
-def _transform_controls(adviser: Adviser, data: Json) -> list[Reason]:
-    """A control need not look like the nodes, so each gets the transform for its own look."""
-    controls = _control_names(data)
-    if not controls:
+def _transform_others(adviser: Adviser, data: Json) -> list[Reason]:
+    """A control or an exogenous series need not look like the nodes, so each gets the transform for its own look."""
+    roles = _other_roles(data)
+    if not roles:
         return []
     reasons = []
-    for series in adviser.profile(series=controls, field=data.get("field")).series:
+    for series in adviser.profile(series=list(roles), field=data.get("field")).series:
         data.setdefault("transforms", {})[series.name] = series.transform
-        because = f'It is {series.transform} for the control "{series.name}", which looks like {series.looks_like}.'
+        whose = f'the {roles[series.name]} "{series.name}"'
+        because = f"It is {series.transform} for {whose}, which looks like {series.looks_like}."
         reasons.append(Reason(field="data.transforms", reason=because))
     return reasons
 
 
-def _control_names(data: Json) -> list[str]:
-    controls = data.get("controls") or []
-    return [control.get("name", "") if isinstance(control, dict) else control for control in controls]
+def _other_roles(data: Json) -> dict[str, str]:
+    """Of the series that are in the model, but not in the network."""
+    controls = [one.get("name", "") if isinstance(one, dict) else one for one in data.get("controls") or []]
+    return dict.fromkeys(controls, "control") | dict.fromkeys(data.get("exogenous") or [], "exogenous series")
 
 
 def _candidates(adviser: Adviser, data: Json) -> list[str] | None:
     """The series that may be nodes; None for all."""
     if data.get("series"):
         return list(data["series"])
-    taken = [*_control_names(data), data.get("risk_free")]
+    taken = [*_other_roles(data), data.get("risk_free")]
     free = [name for name in adviser.series if name not in taken]
     return free if len(free) < len(adviser.series) else None
 

@@ -49,6 +49,7 @@ def run(
     workers: Workers = CORES,
     series: Annotated[str | None, _data("The nodes, separated by commas.")] = None,
     controls: Annotated[str | None, _data("Separated by commas.")] = None,
+    exogenous: Annotated[str | None, _data("Dummies and factors, separated by commas.")] = None,
     field: Annotated[str | None, _data("Of a price file.")] = None,
     start: Annotated[str | None, _data("The first date.")] = None,
     end: Annotated[str | None, _data("The last date.")] = None,
@@ -88,6 +89,7 @@ def run(
     data = {
         "series": names_in(series),
         "controls": names_in(controls),
+        "exogenous": names_in(exogenous),
         "field": field,
         "frequency": frequency,
         "aggregate": aggregate,

@@ -65,6 +65,7 @@ ERRORS = {
         "duplicate_series": "A series is a copy of another.",
         "empty_band": "At this horizon, no frequency falls in one of the bands.",
         "event_outside_sample": "An event, or its baseline, lies outside the windows.",
+        "exogenous_unsupported": "The kind, the model or the decomposition cannot take `data.exogenous`.",
         "invalid_combination": "The model, the decomposition and the other options do not go together.",
         "job_too_large": "The job would pass a limit on time, memory, storage or the number of series.",
         "no_benchmark": "The benchmark's window gives no density.",

@@ -40,6 +40,7 @@ WARNINGS = {
         "unnamed_columns": "Series with no header were given names.",
     },
     "Preparing the data": {
+        "blanks_as_zeros": "An exogenous dummy holds only ones and blanks, so its blanks were taken for 0.",
         "change_across_gap": "Some changes would span a hole or an excluded span. `across_gaps` decides on them.",
         "common_span": "The sample was cut to the span that all series share.",
         "empty_rows": "Rows with no value at all were dropped or, in a file with no dates, took a date.",

@@ -32,6 +32,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     analysis: Callable[[Inputs[SpecT]], AnalysisT]
     prepare: Callable[[Panel, DataSpec, SpecT], Prepared] | None = None
     """In place of the usual preparing, for a kind whose options say what to take from the panel."""
+    takes_exogenous: bool = False
+    """Whether its models hold `data.exogenous`. If not, a request with any is refused."""
     tasks: tuple[type[Task], ...]
     """What its chunks can be asked to do. Their fields must tell them apart."""
     summary: Any = None

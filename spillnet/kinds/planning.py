@@ -15,7 +15,7 @@ from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import prepare
 from spillnet.runtime.settings import Limits
-from spillnet.specs import quoted
+from spillnet.specs import listed, quoted
 from spillnet.tables import TableSchema
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.pairwise import PairwiseSpec
@@ -38,6 +38,10 @@ class Work:
     ) -> "Work":
         """source: the source job's request."""
         kind = KINDS[request.analysis.kind]
+        if request.data.exogenous and not kind.takes_exogenous:
+            able = listed((name for name, other in KINDS.items() if other.takes_exogenous), len(KINDS))
+            message = f"Kind {kind.name} cannot take exogenous series. Leave them out. These kinds take them: {able}."
+            raise InvalidInput("exogenous_unsupported", message, "data.exogenous")
         spec = request.analysis.resolved()
         inputs = Inputs(
             spec=spec,

@@ -7,8 +7,9 @@ import numpy as np
 
 from spillnet.arrays import Array, Integers, Mask
 
-# Why a window has no estimate: a series does not vary, is a mix of others, or follows exactly from lags.
-FITTED, CONSTANT, COLLINEAR, PREDICTABLE = range(4)
+# Why a window has no estimate: a series does not vary, is a mix of others, or follows exactly from lags or from
+# exogenous series.
+FITTED, CONSTANT, COLLINEAR, PREDICTABLE, EXPLAINED = range(5)
 
 
 @dataclass(frozen=True)

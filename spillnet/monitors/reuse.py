@@ -59,7 +59,12 @@ def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> in
 
 
 def _unchanged_rows(old: Prepared, new: Prepared) -> int:
-    return equal_rows(old.dates, old.values, new.dates, new.values) if old.names == new.names else 0
+    if (old.names, old.spec.exogenous) != (new.names, new.spec.exogenous):
+        return 0
+    rows = equal_rows(old.dates, old.values, new.dates, new.values)
+    if old.exogenous is None or new.exogenous is None:
+        return rows
+    return min(rows, equal_rows(old.dates, old.exogenous, new.dates, new.exogenous))
 
 
 def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:

@@ -80,6 +80,8 @@ def _choose_series(draft: Draft, examined: Sequence[Examination]) -> list[Examin
             left_out["far fewer dates than the others"] = sparse
             nodes = [series for series in nodes if series.spacing <= MOST_SPACING * usual]
     causes = [f"Left out for {cause}: {quoted(names)}." for cause, names in left_out.items()]
+    if any(series.look == "dummy" for series in examined):
+        causes.append("To hold a dummy in the model, name it in data.exogenous.")
     if len(nodes) < 2:
         raise InvalidInput("too_few_series", " ".join(["A network needs at least 2 series.", *causes]))
     if len(nodes) > MOST_SERIES:

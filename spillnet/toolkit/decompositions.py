@@ -195,6 +195,9 @@ class R2Decomposition(Decomposition):
                 f"Decomposition r2 splits the fit of least-squares regressions, so it cannot use {estimator.name}."
             )
             raise InvalidInput("invalid_combination", message, "analysis.decomposition.type")
+        if estimator.windows.data.exogenous is not None:
+            message = "Decomposition r2 has no place for exogenous series. Use generalized, or make them controls."
+            raise InvalidInput("exogenous_unsupported", message, "data.exogenous")
 
     def seconds(self, n: int, lags: int, horizon: int) -> float:
         size = n * (lags + 1)

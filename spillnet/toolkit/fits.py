@@ -7,6 +7,7 @@ import numpy as np
 from spillnet.arrays import Array, Integers, Mask
 from spillnet.engine.blobs import Arrays
 from spillnet.models.estimates import VarEstimates
+from spillnet.models.var.exogenous import Exogenous
 from spillnet.models.var.least_squares import reject_singular
 from spillnet.models.var.stability import largest_roots
 from spillnet.toolkit.windows import Batch
@@ -94,8 +95,18 @@ class Fitted:
         return np.asarray(self.fits.estimates.covariance[self.index])
 
     @property
-    def values(self) -> Array:
-        """The window's rows, in the units of the estimates."""
+    def exogenous(self) -> Exogenous:
+        batch = self.fits.batch
+        return Exogenous.of(batch.exogenous, batch.starts[self.index], batch.length, self.lags)
+
+    @property
+    def rows(self) -> Array:
+        """The window's, in the data's units."""
         batch = self.fits.batch
         start = batch.starts[self.index]
-        return np.asarray(batch.values[start : start + batch.length] / self.fits.estimates.scale[self.index])
+        return batch.values[start : start + batch.length]
+
+    @property
+    def values(self) -> Array:
+        """The window's rows, in the units of the estimates."""
+        return np.asarray(self.rows / self.fits.estimates.scale[self.index])

@@ -24,7 +24,10 @@ class Membership:
 
     @classmethod
     def of(cls, windows: Windows) -> "Membership":
-        return cls(windows.dates, windows.data.names, windows.members)
+        """An exogenous series counts as present wherever it has no gap, even if it is constant there."""
+        exogenous = windows.data.exogenous_series
+        members = np.column_stack([windows.members, *map(windows.is_whole, exogenous.values())])
+        return cls(windows.dates, (*windows.data.names, *exogenous), members)
 
     @cached_property
     def changed(self) -> Mask:

@@ -57,6 +57,10 @@ class Networks:
     """(window, *axes): false where an unstable window's rows are to be left out."""
     windows: pa.Table
     """Its rows of the table `windows`."""
+    fits: list[Fits]
+    """By variant of the model."""
+    carried: list[list[Fitted | None]]
+    """By variant and window, whose values it shows. Empty unless values are carried forward."""
 
 
 PiecesOf = Callable[[Networks], Iterator[Piece]]
@@ -75,6 +79,8 @@ class Output:
     sums: SumRuns | None = None
     final_rows: int = 0
     """What `combine` stores."""
+    further_seconds: float = 0.0
+    """Of each window, for what is computed beside its networks."""
 
     @property
     def window_bytes(self) -> int:
@@ -207,7 +213,8 @@ class NetworkFitter:
         return Carrier(self.fitter, run, context, self.notes, journal) if self.unstable == "carry_forward" else None
 
     def _seconds(self, output: Output) -> float:
-        return self.fitter.window_seconds + output.rows * costs.STORED_ROW + output.sifted_rows * 10 * costs.CELL
+        building = output.rows * costs.STORED_ROW + output.sifted_rows * 10 * costs.CELL
+        return self.fitter.window_seconds + output.further_seconds + building
 
     def _memory_bytes(self, output: Output) -> int:
         rows = max(output.rows, output.held_rows)
@@ -244,6 +251,8 @@ class NetworkFitter:
             stable=stable,
             shown=~unstable if self.unstable == "omit" else np.ones_like(unstable),
             windows=interleaved(rows, batch.dates, self.estimator.axes),
+            fits=variants,
+            carried=[sources for sources, _ in followed],
         )
 
     def _carry(self, shares: Array, fits: Fits, sources: list[Fitted | None]) -> None:

@@ -32,6 +32,7 @@ class DataSummary(TypedDict):
     partial_periods: NotRequired[Annotated[BySeries, told("Periods with under half their usual rows, by series.")]]
     values_filled: NotRequired[Annotated[BySeries, told("Values filled from the row before, by series.")]]
     weekends_filled: NotRequired[Annotated[BySeries, told("Values filled on days with no trading, by series.")]]
+    blanks_as_zeros: NotRequired[Annotated[BySeries, told("Blanks of a dummy that were taken for 0, by series.")]]
     change_across_gap: NotRequired[Annotated[BySeries, told("Changes that would span a hole, by series.")]]
 
 

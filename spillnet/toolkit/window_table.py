@@ -9,12 +9,12 @@ import pyarrow.compute as pc
 
 from spillnet.arrays import Dates
 from spillnet.errors import InvalidInput
-from spillnet.models.estimates import COLLINEAR, CONSTANT, PREDICTABLE
+from spillnet.models.estimates import COLLINEAR, CONSTANT, EXPLAINED, PREDICTABLE
 from spillnet.specs import Notice, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, number_array, plain
 from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.network_tables import extended, with_columns
 
 WINDOWS = TableSchema(
@@ -31,6 +31,7 @@ WINDOWS = TableSchema(
         Column(name="carried_from", type="date"),
     ],
 )
+N_EXOGENOUS = Column(name="n_exogenous", type="integer", unit="series")
 UNSTABLE_HANDLING = {
     "flag": "Their values are shown, and left out of averages.",
     "carry_forward": "They show the previous stable window's values, where there is one.",
@@ -41,6 +42,7 @@ _REASONS = {
     CONSTANT: "Constant in this window: {}.",
     COLLINEAR: "Collinear in this window: {}.",
     PREDICTABLE: "Collinear with lagged values in this window: {}.",
+    EXPLAINED: "Wholly explained by the exogenous series in this window: {}.",
 }
 
 
@@ -66,11 +68,15 @@ def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
 
 def estimator_schema(estimator: Estimator) -> TableSchema:
     """With the estimator's own keys and columns."""
-    return extended(with_columns(WINDOWS, estimator.own_columns), estimator.axes.columns)
+    exogenous = [] if estimator.windows.data.exogenous is None else [N_EXOGENOUS]
+    return extended(with_columns(WINDOWS, [*exogenous, *estimator.own_columns]), estimator.axes.columns)
 
 
 def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None) -> pa.Table:
     rows = window_rows(fits, carried_from)
+    if fits.batch.exogenous is not None:
+        used = np.array([len(Fitted(fits, w).exogenous) for w in range(len(rows))])
+        rows = rows.append_column(N_EXOGENOUS.name, number_array(np.ma.MaskedArray(used, ~fits.fitted)))
     for column, values in zip(estimator.own_columns, estimator.own_values(fits), strict=True):
         rows = rows.append_column(column.name, number_array(values))
     return rows

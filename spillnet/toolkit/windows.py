@@ -58,13 +58,18 @@ class Batch:
     length: int
     step: int | None
     """Rows from each rolling window to the next. None for a full sample, and for simulated ones."""
+    exogenous: Array | None = None
+    """(row, series), on the rows of `values`. Each window finds for itself which of them it can use."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
         return self.names[: self.n_nodes]
 
-    def simulated(self, samples: Array, firsts: Sequence[int] = (0,)) -> "Batch":
-        """Windows like its own in (sample, row, series): for each sample, one from each of these rows."""
+    def simulated(self, samples: Array, firsts: Sequence[int] = (0,), exogenous: Array | None = None) -> "Batch":
+        """Windows like its own in (sample, row, series): for each sample, one from each of these rows.
+
+        exogenous: (row, series), which all samples share.
+        """
         count, rows, n = samples.shape
         starts = (rows * np.arange(count)[:, None] + np.array(firsts)).ravel()
         return replace(
@@ -75,6 +80,7 @@ class Batch:
             values=samples.reshape(-1, n),
             starts=starts,
             step=None,
+            exogenous=None if exogenous is None else np.tile(exogenous, (count, 1)),
         )
 
 
@@ -114,15 +120,31 @@ class Windows:
         members = np.ones((len(self), len(self.data.names)), bool)
         if not self.data.unbalanced:
             return members
-        stops = self.starts + self.length
         for used, column in zip(members.T, self.data.values.T, strict=True):
-            gaps_before = np.append(0, np.cumsum(np.isnan(column)))
-            moves_up_to = np.append(0, np.cumsum(column[1:] != column[:-1]))
-            used &= gaps_before[stops] == gaps_before[self.starts]
-            used &= moves_up_to[stops - 1] > moves_up_to[self.starts]
+            used &= self.is_whole(column) & self._varies(column)
         for control, node in self.data.followers.items():
             members[:, control] &= members[:, node]
         return members
+
+    def is_whole(self, column: Array) -> Mask:
+        """(window,): whether a series has no gap there."""
+        gaps_before = np.append(0, np.cumsum(np.isnan(column)))
+        return np.asarray(gaps_before[self.starts + self.length] == gaps_before[self.starts])
+
+    def _varies(self, column: Array, skipped: int = 0) -> Mask:
+        moves_up_to = np.append(0, np.cumsum(column[1:] != column[:-1]))
+        return np.asarray(moves_up_to[self.starts + self.length - 1] > moves_up_to[self.starts + skipped])
+
+    @cached_property
+    def _live_exogenous(self) -> dict[str, Mask]:
+        """By series, the windows in which it is whole and varies. No equation has a window's first row."""
+        skipped = min(1, self.length - 1)
+        series = self.data.exogenous_series
+        return {name: self.is_whole(column) & self._varies(column, skipped) for name, column in series.items()}
+
+    @cached_property
+    def most_exogenous(self) -> int:
+        return int(np.sum(list(self._live_exogenous.values()), axis=0).max(initial=0))
 
     @cached_property
     def node_counts(self) -> Integers:
@@ -142,6 +164,7 @@ class Windows:
 
     def warnings(self) -> list[Notice]:
         unused = [n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()]
+        unused += [name for name, live in self._live_exogenous.items() if not live.any()]
         message = f"No window uses {quoted(unused)}, for gaps or for being constant."
         return [Notice(code="series_unused", message=message)] if unused else []
 
@@ -172,10 +195,11 @@ class Windows:
                 "analysis.window",
             )
         n = modelled or self.most_series
-        if self.length < (needed := rows_needed(n, lags)):
+        if self.length < (needed := rows_needed(n, lags) + self.most_exogenous):
+            besides = f", with {self.most_exogenous:,} exogenous series," if self.most_exogenous else ""
             holder = "analysis.window" if self.rolling else "the sample"
             message = (
-                f"A VAR of {n:,} series and {counted(lags, 'lag')} needs at least {needed:,} rows, "
+                f"A VAR of {n:,} series and {counted(lags, 'lag')}{besides} needs at least {needed:,} rows, "
                 f"and {holder} has {self.length:,}. Use more rows, fewer series or fewer lags."
             )
             if needed > rows:
@@ -228,7 +252,8 @@ class Windows:
         """Of windows that hold the same series."""
         starts = self.starts[positions.start : positions.stop]
         used = self.members[positions.start]
-        values = self.data.values[starts[0] : starts[-1] + self.length]
+        rows = slice(starts[0], starts[-1] + self.length)
+        values = self.data.values[rows]
         return Batch(
             positions=positions,
             dates=self.data.dates[starts + self.length - 1],
@@ -239,4 +264,5 @@ class Windows:
             starts=starts - starts[0],
             length=self.length,
             step=self._step if self.rolling else None,
+            exogenous=None if self.data.exogenous is None else self.data.exogenous[rows],
         )

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from spillnet import analyze
-from tests.support import twins
 from tests.support.designs import BURN_IN, Design, independent, one_hub, symmetric
+from tests.support.work import outcome_of
 
 N = 5
 PRICES_IN_A_DAY = 78
@@ -39,6 +38,12 @@ def shared_falls(weight):
     return sample
 
 
+def with_factor(random, rows):
+    """Symmetric returns that load on an observed factor, and that factor."""
+    factor = random.standard_t(6, (rows, 1))
+    return factor + of_var(CORRELATED, "clustered")(random, rows), factor
+
+
 def log_semivariances(random, rows):
     """(row, 2 N), the positive ones first: of correlated intraday returns, with persistent and linked volatilities."""
     volatility = symmetric(N, 0.85, 0.1, 0.5)
@@ -57,9 +62,8 @@ SYMMETRIC = {
 }
 
 
-def asymmetry_of(values, **options):
-    frame = twins.as_frame(values)
+def asymmetry_of(values, exogenous=None, **options):
+    """exogenous: (row, series)."""
     if values.shape[1] == 2 * N:
-        pairs = zip(frame.columns[:N], frame.columns[N:], strict=True)
-        options["semivariances"] = [{"name": up, "positive": up, "negative": down} for up, down in pairs]
-    return analyze(frame, {"kind": "asymmetry", **options}, progress=False)
+        options["semivariances"] = [{"name": f"n{i}", "positive": f"s{i}", "negative": f"s{N + i}"} for i in range(N)]
+    return outcome_of(values, {"kind": "asymmetry", **options}, exogenous)

@@ -15,6 +15,7 @@ KIND = Kind(
     spec=AsymmetrySpec,
     analysis=Asymmetry,
     prepare=divide,
+    takes_exogenous=True,
     tasks=(WindowRun, LongWindows, Leg),
     summary=AsymmetrySummary,
     report=build_report,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from math import ceil
+from math import ceil, isqrt
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from spillnet.engine.relay import Leg, Relay, together
 from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.dividing import Divided
+from spillnet.kinds.asymmetry.fitting import at_one_order
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.kinds.asymmetry.summary import summarise
 from spillnet.kinds.asymmetry.symmetry import FLOWS, SwapTest, differences
@@ -22,7 +23,7 @@ from spillnet.kinds.asymmetry.tables import DRAWS, PARTS, Tables
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
 from spillnet.toolkit.estimators.least_squares import LeastSquares
-from spillnet.toolkit.fits import ALL_WINDOWS
+from spillnet.toolkit.fits import ALL_WINDOWS, Fitted
 from spillnet.toolkit.fitter import WindowFitter
 from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
@@ -45,7 +46,7 @@ class Asymmetry:
         # An index depends on its series, so one that either part lacks in a window leaves both.
         self._windows.members = others.members = self._windows.members & others.members
         self._test = SwapTest(inputs.spec, self._windows)
-        self._tables = Tables(inputs.spec, self._windows.data.spec.groups)
+        self._tables = Tables(inputs.spec, self._estimators[0])
 
     def schemas(self) -> list[TableSchema]:
         return self._tables.schemas()
@@ -126,15 +127,15 @@ class Asymmetry:
     def _pieces(self, positions: range, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
         """Of one batch. They come after its last pause."""
         spec = self._spec
-        parts = [one.fit(one.windows.batch(positions))[0] for one in self._estimators]
+        parts = at_one_order([one.windows.batch(positions) for one in self._estimators], spec.fit_options)
         positive, negative = (spec.decomposition.shares(fits, spec.horizon, ALL_WINDOWS) for fits in parts)
         found = differences(positive, negative)
         tested = np.flatnonzero(parts[0].stable & parts[1].stable).tolist() if spec.replications else []
 
         def test(at: int, journal: Journal) -> Arrays:
-            position = positions[tested[at]]
-            window = [one.windows.at(position) for one in self._estimators]
-            return self._test.run(window, found[tested[at]], journal, partial(context.report, run.progress(position)))
+            w = tested[at]
+            tick = partial(context.report, run.progress(positions[w]))
+            return self._test.run([Fitted(fits, w) for fits in parts], found[w], journal, tick)
 
         p_values = np.full_like(found, np.nan)
         draws = {}
@@ -155,10 +156,13 @@ class Asymmetry:
         estimator = self._estimators[0]
         n = self._windows.most_series
         decomposing = spec.decomposition.seconds(n, spec.highest_order, spec.horizon)
-        fitting = estimator.refit_seconds() + (estimator.window_seconds() if spec.criterion else 0)
-        replicate = self._windows.length * n * costs.CELL + fitting + decomposing
-        testing = spec.replications * replicate + self._groups * GROUP_CALLS * costs.PYTHON_CALL
-        return 2 * (estimator.window_seconds() + decomposing + testing)
+        products = self._test.products
+        fitting = products * (
+            costs.CELL + self._test.blocks * costs.MATRIX_PRODUCT + isqrt(products) * costs.LANE_PRODUCT
+        )
+        testing = spec.replications * (fitting + decomposing) + self._groups * GROUP_CALLS * costs.PYTHON_CALL
+        summing = self._windows.length * products * costs.LANE_PRODUCT if spec.replications else 0
+        return 2 * (estimator.window_seconds() + decomposing + summing + testing)
 
     @property
     def _draws_bytes(self) -> int:
@@ -166,9 +170,9 @@ class Asymmetry:
 
     @property
     def _memory_bytes(self) -> int:
-        rows = self._windows.length
-        n = self._windows.most_series
-        samples = costs.NUMBER_BYTES * self._test.together * n * (3 * rows + n * (self._spec.highest_order + 5))
-        swaps = self._spec.replications * rows
-        parts = 2 * self._windows.data.values.nbytes
-        return parts + self._estimators[0].memory_bytes() + samples + swaps + 3 * self._draws_bytes
+        test = self._test
+        count = self._spec.replications
+        rows = 6 * self._windows.length * isqrt(test.products)
+        numbers = rows + test.products * (2 * test.blocks + 3 * min(count, test.together)) + count * test.blocks
+        testing = costs.NUMBER_BYTES * numbers + 3 * self._draws_bytes if count else 0
+        return 2 * self._windows.data.values.nbytes + self._estimators[0].memory_bytes() + testing

@@ -2,8 +2,8 @@
 
 If good and bad news spread alike, it makes no difference which part is called which. So a replicate cuts the rows
 into blocks, and in a random half of them swaps the parts, of all series at once. For returns that is a random sign
-on each block. Both parts keep the same rows, each date keeps its size of moves and its co-movement, and a block
-keeps its lags. Then
+on each block. Both parts keep the same rows, each date keeps its size of moves and its co-movement, and each row
+its lags. Then
 
     p = (1 + the replicates whose |difference| is at least the sample's) / (1 + the replicates)
 
@@ -16,17 +16,19 @@ from math import ceil
 
 import numpy as np
 
-from spillnet.arrays import Array, Mask
+from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.measures import network
-from spillnet.toolkit.estimators.least_squares import least_squares_estimates
-from spillnet.toolkit.windows import BATCH_CELLS, Batch, Windows
+from spillnet.models.var.swapping import Traders
+from spillnet.toolkit.fits import Fitted
+from spillnet.toolkit.windows import BATCH_CELLS, Windows
 
 FLOWS = ("to", "from", "net")
 BLOCKS_IN_A_STREAM = 64
+FEWEST_TOGETHER = 16
 # With fewer, there are too few ways to swap them.
 FEWEST_BLOCKS = 8
 # In points. A replicate that swaps every block, or none, differs from the sample by rounding alone.
@@ -72,43 +74,49 @@ class SwapTest:
             raise InvalidInput("too_few_rows", message, "analysis.block_length")
 
     @property
+    def blocks(self) -> int:
+        """The most that a window reaches into."""
+        return self._windows.length // self._block_length + 2
+
+    @property
+    def products(self) -> int:
+        """Of a row's variables with each other."""
+        return (self._windows.most_series * (self._spec.highest_order + 1) + 1) ** 2
+
+    @property
     def together(self) -> int:
         """The replicates that are fitted at once."""
-        return max(1, min(self._spec.replications, BATCH_CELLS // (self._windows.length * self._windows.most_series)))
+        return max(FEWEST_TOGETHER, BATCH_CELLS // self.products)
 
-    def run(self, parts: Sequence[Batch], observed: Array, journal: Journal, tick: Callable[[], None]) -> Arrays:
+    def run(self, parts: Sequence[Fitted], observed: Array, journal: Journal, tick: Callable[[], None]) -> Arrays:
         """`p_values` (statistic,), and the `draws` of the total (replicate,).
 
-        parts: one window of each. tick: is called often, so that a cancel is noticed.
+        parts: one window of each, at the same order. tick: is called often, so that a cancel is noticed.
         """
-        positive, negative = parts
-        swaps = self._swaps(int(self._windows.starts[positive.positions.start]))
+        spec = self._spec
+        window = parts[0]
+        first_block, skipped = divmod(int(self._windows.starts[window.position]) + window.lags, self._block_length)
+        samples = np.array([part.rows for part in parts])
+        traders = Traders.of(samples, window.lags, window.exogenous, self._block_length, skipped)
+        signs = self._signs(range(first_block, first_block + len(traders.by_block)))
 
         def replicate(group: int, _: Journal) -> Arrays:
             tick()
-            swapped = swaps[group * self.together : (group + 1) * self.together, :, None]
-            one = np.where(swapped, negative.values, positive.values)
-            other = np.where(swapped, positive.values, negative.values)
-            return {"draws": differences(self._shares(positive, one), self._shares(negative, other))}
+            fits = traders.fits(signs[group * self.together : (group + 1) * self.together])
+            dynamics = [(own.slopes, own.covariance, own.lags) for own in fits]
+            shares = [
+                spec.decomposition.shares_of_vars(own, spec.horizon, window.fits.batch.n_nodes) for own in dynamics
+            ]
+            return {"draws": differences(*shares)}
 
-        groups = journal.each(ceil(len(swaps) / self.together), replicate)
+        groups = journal.each(ceil(len(signs) / self.together), replicate)
         draws = np.concatenate([group["draws"] for group in groups])
         return {"p_values": p_values(observed, draws), "draws": draws[:, 0].copy()}
 
-    def _shares(self, window: Batch, samples: Array) -> Array:
-        """A criterion chooses each sample's lags anew, as it did the window's."""
-        spec = self._spec
-        fits = least_squares_estimates(window.simulated(samples), spec.fit_options)
-        return spec.decomposition.shares_of_vars(
-            (fits.slopes, fits.covariance, fits.lags), spec.horizon, window.n_nodes
-        )
-
-    def _swaps(self, first_row: int) -> Mask:
-        """(replicate, row), for the window that starts there."""
-        blocks = np.arange(first_row, first_row + self._windows.length) // self._block_length
-        streams = range(blocks[0] // BLOCKS_IN_A_STREAM, blocks[-1] // BLOCKS_IN_A_STREAM + 1)
+    def _signs(self, blocks: range) -> Array:
+        """(replicate, block)."""
+        first, skipped = divmod(blocks.start, BLOCKS_IN_A_STREAM)
         shape = (self._spec.replications, BLOCKS_IN_A_STREAM)
-        coins = np.hstack(
-            [self._spec.stream("swaps", stream).integers(2, size=shape, dtype=bool) for stream in streams]
-        )
-        return np.asarray(coins[:, blocks - streams.start * BLOCKS_IN_A_STREAM])
+        streams = [self._spec.stream("swaps", one) for one in range(first, ceil(blocks.stop / BLOCKS_IN_A_STREAM))]
+        coins = np.hstack([stream.integers(2, size=shape, dtype=bool) for stream in streams])
+        return np.where(coins[:, skipped : skipped + len(blocks)], -1.0, 1.0)

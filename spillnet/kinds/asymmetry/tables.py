@@ -13,8 +13,9 @@ from spillnet.measures.many_tests import q_values
 from spillnet.tables import DATE, TableSchema, date_array, grid_table, key, number, percent
 from spillnet.toolkit import network_tables
 from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.window_table import WINDOWS, interleaved, window_rows
+from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
 from spillnet.toolkit.windows import Batch
 
 PARTS = Axes.of(key("part"), ["positive", "negative"])
@@ -39,12 +40,16 @@ DIRECTIONAL_ASYMMETRY = TableSchema(
 
 
 class Tables:
-    def __init__(self, spec: AsymmetrySpec, groups: dict[str, list[str]]) -> None:
+    def __init__(self, spec: AsymmetrySpec, estimator: Estimator) -> None:
         self._spec = spec
-        self._groups = groups
+        self._estimator = estimator
+        self._groups = estimator.windows.data.spec.groups
 
     def schemas(self) -> list[TableSchema]:
-        by_part = [WINDOWS, *map(self._spec.thinning.described, network_tables.network_schemas(self._groups))]
+        by_part = [
+            estimator_schema(self._estimator),
+            *map(self._spec.thinning.described, network_tables.network_schemas(self._groups)),
+        ]
         return [*(network_tables.extended(one, PARTS.columns) for one in by_part), ASYMMETRY, DIRECTIONAL_ASYMMETRY]
 
     def rows(self, nodes: int) -> int:
@@ -59,7 +64,10 @@ class Tables:
         """shares: (window, part, target, source)."""
         spec = self._spec
         batch = parts[0].batch
-        yield WINDOWS.name, interleaved([window_rows(fits) for fits in parts], batch.dates, PARTS)
+        yield (
+            "windows",
+            interleaved([estimator_rows(self._estimator, fits, None) for fits in parts], batch.dates, PARTS),
+        )
         groups = network_tables.kept_groups(self._groups, spec.keeps)
         for measure in network_tables.measures(shares, batch.nodes, groups, spec.has_pairwise):
             # The summary reads `total`.

@@ -14,6 +14,7 @@ KIND = Kind(
     question="Did connectedness really rise after an event?",
     spec=BootstrapSpec,
     analysis=Bootstrap,
+    takes_exogenous=True,
     tasks=(WindowRun, LongWindows, Leg, Comparing),
     summary=BootstrapSummary,
     report=build_report,

@@ -3,9 +3,11 @@
 Long windows run in a relay, and long comparisons in a stage of their own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
@@ -18,6 +20,7 @@ from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.comparing import Comparing, compare, comparisons_piece, stored_comparisons
 from spillnet.kinds.bootstrap.drawing import Drawer, Drawn, Matcher, fitter_of
 from spillnet.kinds.bootstrap.grid import Grid
+from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.summary import summarise
 from spillnet.kinds.bootstrap.tables import WindowTables
@@ -29,8 +32,9 @@ from spillnet.toolkit.fits import Fits, Fitted
 from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_tables import kept_groups
+from spillnet.toolkit.response_table import RESPONSES, ResponseTable
 from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.windows import WindowRun, Windows
+from spillnet.toolkit.windows import Batch, WindowRun, Windows
 
 FEWEST_TAIL_DRAWS = 5
 
@@ -45,7 +49,12 @@ class Bootstrap:
         self._estimator = self._fitter.estimator
         self._windows = self._fitter.windows
         self._axes = self._estimator.axes + self._grid.axes
-        self._tables = WindowTables(self._estimator, self._axes, inputs.spec)
+        shock = inputs.spec.responses
+        self._responses = ResponseTable(self._estimator, shock, inputs.spec.horizon) if shock else None
+        self._bands = (
+            ResponseBands(self._responses, inputs.spec) if self._responses and inputs.spec.keeps(RESPONSES) else None
+        )
+        self._tables = WindowTables(self._estimator, self._axes, inputs.spec, self._responses)
 
     def schemas(self) -> list[TableSchema]:
         schemas = self._tables.schemas()
@@ -99,7 +108,7 @@ class Bootstrap:
         names = [*scratch, *(schema.name for schema in self._tables.schemas())]
         smallest = self._agenda.smallest_p_value
         lowest = {"p_value": smallest, "adjusted_p_value": min(100, smallest * len(self._spec.leads))}
-        keys = {**self._axes.labels, "lead": self._spec.leads}
+        keys = {**self._axes.labels, "lead": self._spec.leads, **(self._responses.keys if self._responses else {})}
         thinned = self._spec.thinning.tables
         return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest, keys, thinned=thinned)
 
@@ -113,7 +122,7 @@ class Bootstrap:
 
     @cached_property
     def _budget(self) -> Budget:
-        return Budget(self._fitter, self._grid, self._agenda)
+        return Budget(self._fitter, self._grid, self._agenda, self._bands)
 
     def _agenda_for(self, with_evidence: bool) -> Agenda:
         return self._agenda if with_evidence else Agenda(self._windows, self._spec, matched=False)
@@ -123,6 +132,8 @@ class Bootstrap:
         self._estimator.check_simulation(spec.resampling, spec.adjust)
         warnings = self._fitter.check()
         self._grid.check(self._estimator)
+        if self._responses:
+            self._responses.check()
         warnings += self._agenda.check()
         residual_rows = self._windows.length - spec.highest_order
         if (spec.block_length or 1) > residual_rows // 2:
@@ -159,11 +170,20 @@ class Bootstrap:
             for variant, matched in matcher.evidence(position):
                 found[variant].append(matched)
 
+        if self._bands and batch.nodes:
+            yield self._response_piece(self._bands, batch, sources, drawer)
         yield from self._tables.pieces(variants, carried_from, drawn, layout)
         if self._windows.rolling and self._spec.compares:
             for variant, own in enumerate(drawn):
                 yield evidence.draws_piece(variant, batch.dates, [one.distribution.total_draws for one in own])
                 yield evidence.evidence_piece(variant, self._windows.dates, found[variant])
+
+    def _response_piece(
+        self, bands: ResponseBands, batch: Batch, sources: Sequence[Sequence[Fitted | None]], drawer: Drawer
+    ) -> Piece:
+        """sources: by variant, and then by window."""
+        found = [[drawer.responses(bands, one, v, batch.n_nodes) for one in own] for v, own in enumerate(sources)]
+        return bands.table.piece(batch, dict(zip(COLUMNS, np.swapaxes(np.array(found), 0, 2), strict=True)))
 
 
 class _Progress:

@@ -18,6 +18,7 @@ from spillnet.kinds.bootstrap.comparing import ANSWERS, Comparing
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.quiet import QuietPaths
 from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for
+from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.toolkit.fitter import WindowFitter
 from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.network_tables import kept_groups, kept_rows, rows_per_network
@@ -32,6 +33,7 @@ class Budget:
     fitter: WindowFitter
     grid: Grid
     agenda: Agenda
+    bands: ResponseBands | None
 
     @cached_property
     def fits(self) -> Array:
@@ -100,7 +102,7 @@ class Budget:
         """Of one variant, for a window's own rows."""
         spec = self.agenda.spec
         adjusting_fits = adjusting.likeness_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
-        return 2.0 * spec.replications + adjusting_fits
+        return 2.0 * spec.replications + adjusting_fits + (self.bands.fits if self.bands else 0)
 
     @property
     def _replicates(self) -> int:
@@ -114,6 +116,7 @@ class Budget:
         block_shares = 2 * BLOCK_MULTIPLE * self.grid.axes.size * self.fitter.fits_bytes // self._variants
         blocks = ceil(self._replicates * windows.length * windows.most_series / BLOCK_CELLS)
         draws = costs.NUMBER_BYTES * self._replicates * self._statistics + blocks * costs.BLOB_BYTES
+        draws += 2 * self.bands.draws_bytes if self.bands else 0
         # A window's statistics are noted whole, however few of them are stored.
         noted = max(self._stored_bytes, self._window_bytes(self._statistics // self.grid.axes.size, draws=True))
         return draws + block_shares + 2 * (size + 1) * (noted + self.fitter.fits_bytes)
@@ -157,7 +160,8 @@ class Budget:
     @property
     def _window_seconds(self) -> float:
         calls = ROUNDS_CALLS + (DENOISING_CALLS if self.agenda.spec.adjust else 0)
-        return self.fitter.window_seconds + self._variants * calls * costs.PYTHON_CALL
+        responses = self.bands.seconds + 4 * self.bands.table.rows * costs.STORED_ROW if self.bands else 0
+        return self.fitter.window_seconds + self._variants * calls * costs.PYTHON_CALL + responses
 
     @property
     def _stored_bytes(self) -> int:
@@ -166,7 +170,8 @@ class Budget:
         data = self.fitter.windows.data
         pair_rows = spec.thinning.rows_per_network(data.n_nodes) if spec.pairs else 0
         rows = kept_rows(data.n_nodes, len(data.spec.groups), spec.keeps, pair_rows)
-        return self._window_bytes(2 * rows, draws=spec.compares)
+        responses = costs.NUMBER_BYTES * len(COLUMNS) * self.bands.table.rows if self.bands else 0
+        return self._window_bytes(2 * rows, draws=spec.compares) + responses
 
     def _window_bytes(self, statistics: int, draws: bool) -> int:
         """With so many statistics of each network, and with or without the index's draws."""
@@ -186,4 +191,6 @@ class Budget:
         replicates = max(spec.replications, adjusting.likeness_count(spec)) if spec.adjust else spec.replications
         block = 2 * min(BLOCK_CELLS // 2, replicates * windows.length * windows.most_series)
         drawing = refitting + costs.NUMBER_BYTES * (block + 2 * replicates * self._statistics)
+        if self.bands:
+            drawing += self.bands.memory_bytes + self.bands.table.rows * costs.HELD_ROW_BYTES
         return max(drawing, self._comparing_bytes)

@@ -16,6 +16,7 @@ from spillnet.kinds.bootstrap.evidence import Evidence
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.quiet import QuietPaths
 from spillnet.kinds.bootstrap.refitting import Refitter, Tally, refitter_for
+from spillnet.kinds.bootstrap.response_bands import ResponseBands
 from spillnet.kinds.bootstrap.rounds import Distribution, two_rounds
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.models.var.denoising import Denoised
@@ -85,6 +86,16 @@ class Drawer:
             noted = self._part("quiet", window.position, variant)
             changes = noted.once(partial(self._quiet_changes, window, variant, paths))["changes"]
         return Evidence(window.position, series, totals, carried_from[window.index], draws, changes)
+
+    def responses(self, bands: ResponseBands, source: Fitted | None, variant: int, nodes: int) -> Array:
+        """(column, source, target, step). source: as for `draw`."""
+        if source is None:
+            return bands.unknown(nodes)
+
+        def columns(journal: Journal) -> Arrays:
+            return {"columns": bands.columns(source, self._refitter(source, variant), partial(self._tally, 0), journal)}
+
+        return self._part("responses", source.position, variant).once(columns)["columns"]
 
     def _part(self, *name: object) -> Journal:
         """Without pauses, nothing need be remembered of earlier windows."""

@@ -99,7 +99,7 @@ class Refitter(ABC):
 
 
 class KernelRefitter(Refitter):
-    """Least squares, with generalized and orthogonal shares."""
+    """Least squares, with generalized and orthogonal shares, and no exogenous series."""
 
     _work: replicates.Workspace | None = None
 
@@ -165,7 +165,7 @@ class EstimatorRefitter(Refitter):
     def _refit(
         self, experiment: Experiment, samples: Array, journal: Journal, stable_only: bool, estimates: bool
     ) -> Refits:
-        batch = self._batch.simulated(samples, experiment.firsts)
+        batch = self._batch.simulated(samples, experiment.firsts, experiment.exogenous_rows)
         variant = slice(self._variant, self._variant + 1)
         (fits,) = self._estimator.refit_with_pauses(batch, experiment.lags, journal, variant)
         if self.grid.needs_full_rank:
@@ -185,4 +185,5 @@ class EstimatorRefitter(Refitter):
 
 def refitter_for(estimator: Estimator, grid: Grid) -> type[Refitter]:
     compiled = all(isinstance(one, VarianceDecomposition) for one in grid.decompositions)
-    return KernelRefitter if compiled and isinstance(estimator, LeastSquares) else EstimatorRefitter
+    plain = isinstance(estimator, LeastSquares) and estimator.windows.data.exogenous is None
+    return KernelRefitter if compiled and plain else EstimatorRefitter

@@ -16,6 +16,7 @@ from spillnet.toolkit.reporting.doubts import SIGNIFICANT_PERCENT
 from spillnet.toolkit.reporting.matrices import node_order
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.reporting.reshaping import mean_flows
+from spillnet.toolkit.reporting.responses import response_sections
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 from spillnet.toolkit.reporting.stepping import share_stepper
 from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
@@ -52,6 +53,7 @@ def build_report(source: Source) -> Report:
         report.sentences += sentences
         report.sections += sections
         report.stepper = partial(_stepper, main, events)
+    report.sections += response_sections(source, **main.wanted)
     if len(shown) < len(networks):
         report.sentences.append(f"The charts show {len(shown)} of the {len(networks):,} networks.")
     return report

@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from spillnet.dates import Moment
 from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.measures.impulses import Shock
 from spillnet.models.var.simulation import Resampling
 from spillnet.specs import Count, Distinct, Name, Spec, check_distinct, quoted
 from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition
@@ -68,6 +69,9 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
     options."""
     adjust: StrictBool = True
     """Whether to add the adjusted columns, the noise floors and the tests of net positions."""
+    responses: Shock | None = None
+    """Add the table `responses`, with bands: each series' moves after a `generalized` or an `orthogonal` shock of one
+    standard deviation to each."""
 
     @property
     def chosen_decompositions(self) -> list[Decomposition]:

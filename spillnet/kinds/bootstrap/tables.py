@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from spillnet.arrays import Array, Dates
 from spillnet.engine.seam import Piece
-from spillnet.kinds.bootstrap import adjusting, rounds
+from spillnet.kinds.bootstrap import adjusting, response_bands, rounds
 from spillnet.kinds.bootstrap.drawing import Drawn
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.tables import Column, TableSchema, percent
@@ -17,6 +17,7 @@ from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.bands import Layout
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.response_table import ResponseTable
 from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
 
 COUNTS = [Column(name=name, type="integer", unit="replicates") for name in ("replications", "redrawn")]
@@ -28,6 +29,7 @@ class WindowTables:
     axes: Axes
     """The estimator's, then the grid's."""
     spec: BootstrapSpec
+    responses: ResponseTable | None
 
     def schemas(self) -> list[TableSchema]:
         schemas = [tables.with_columns(estimator_schema(self.estimator), COUNTS)]
@@ -36,6 +38,8 @@ class WindowTables:
             adjusted = [tables.companion_name(name, one) for name in names for one in self._adjusted_companions(name)]
             banded = tables.extended(self.spec.thinning.described(schema), self.axes.columns, rounds.COMPANIONS)
             schemas.append(tables.with_columns(banded, percent(*adjusted)))
+        if self.responses:
+            schemas.append(self.responses.schema(response_bands.COMPANIONS))
         return schemas
 
     def pieces(

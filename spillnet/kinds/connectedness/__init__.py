@@ -13,6 +13,7 @@ KIND = Kind(
     question="Who spreads shocks to whom, and how much?",
     spec=ConnectednessSpec,
     analysis=Connectedness,
+    takes_exogenous=True,
     tasks=(WindowRun, LongWindows, Leg),
     summary=ConnectednessSummary,
     report=network_report,

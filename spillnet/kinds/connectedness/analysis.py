@@ -16,8 +16,9 @@ from spillnet.tables import TableSchema
 from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
-from spillnet.toolkit.networks import NetworkFitter
+from spillnet.toolkit.networks import NetworkFitter, Networks, Output, PiecesOf
 from spillnet.toolkit.noise_floor import FLOOR_WORK
+from spillnet.toolkit.response_table import RESPONSES, ResponseTable
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun
 
@@ -29,15 +30,21 @@ class Connectedness:
         self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable)
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
+        self._responses = ResponseTable(estimator, spec.responses, spec.horizon) if spec.responses else None
+        self._kept_responses = self._responses if spec.keeps(RESPONSES) else None
+        self._follows_dates = spec.model.follows_dates
         self._keeps = spec.keeps
         self._chunk_seconds = inputs.chunk_seconds
         self._relay = Relay(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
-        return self._results.schemas() + self._tails.schemas()
+        responses = [self._responses.schema()] if self._responses else []
+        return self._results.schemas() + self._tails.schemas() + responses
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        plan = self._networks.plan(self._results.output, self._chunk_seconds, allowance, relay=self._relay)
+        plan = self._networks.plan(self._output, self._chunk_seconds, allowance, relay=self._relay)
+        if self._responses and not self._follows_dates:
+            self._responses.check()
         floor = self._results.floor
         plan = replace(plan, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
         if not self._relay.is_long(floor.seconds):
@@ -55,7 +62,7 @@ class Connectedness:
         elif isinstance(task, LongWindows):
             yield self._relay.enter([task.stretch], context)
         else:
-            yield from self._networks.run(task, context, self._results.writer(task, Journal()))
+            yield from self._networks.run(task, context, self._writer(task, Journal()))
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if stage := self._relay.next_stage(context):
@@ -75,10 +82,35 @@ class Connectedness:
 
     def rolling(self) -> Rolling:
         rolling = self._results.rolling()
-        return replace(rolling, keys={**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles})
+        keys = {**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles}
+        if not self._responses:
+            return replace(rolling, keys=keys)
+        return replace(rolling, tables=[*rolling.tables, RESPONSES], keys=keys | self._responses.keys)
+
+    @property
+    def _output(self) -> Output:
+        output = self._results.output
+        if not (responses := self._kept_responses):
+            return output
+        return replace(
+            output,
+            rows=output.rows + responses.rows,
+            held_rows=output.held_rows + responses.rows,
+            further_seconds=responses.estimator.axes.size * responses.seconds,
+        )
+
+    def _writer(self, run: WindowRun, journal: Journal) -> PiecesOf:
+        network_pieces = self._results.writer(run, journal)
+
+        def pieces(networks: Networks) -> Iterator[Piece]:
+            yield from network_pieces(networks)
+            if self._kept_responses and networks.batch.nodes:
+                yield self._kept_responses.piece_beside(networks)
+
+        return pieces
 
     def _leg(self, leg: Leg, context: Context, journal: Journal) -> Iterator[Piece]:
         if leg.work == FLOOR_WORK:
             return self._results.floor.pieces(leg.first, context, journal)
         run = windows_of(leg)
-        return self._networks.run_leg(run, context, self._results.writer(run, journal.part("sums")), journal)
+        return self._networks.run_leg(run, context, self._writer(run, journal.part("sums")), journal)

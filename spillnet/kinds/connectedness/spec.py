@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, StrictBool
 
+from spillnet.measures.impulses import Shock
 from spillnet.toolkit.estimators.choices import AnyModel, least_squares
 from spillnet.toolkit.networks import NetworkSpec
 
@@ -19,6 +20,9 @@ class ConnectednessSpec(NetworkSpec):
     pair_indices: StrictBool | None = None
     """Whether to add the columns `pci` and `influence` to the table `pairwise`, which doubles its size. By default only
     for the full sample. The table `average` always has them."""
+    responses: Shock | None = None
+    """Add the table `responses`: each series' moves, over `horizon` rows, after a shock of one standard deviation to
+    each. `generalized` shocks do not depend on the order of the series, and `orthogonal` ones are Cholesky's."""
 
     def resolved(self) -> Self:
         chosen = not self.moves if self.pair_indices is None else self.pair_indices

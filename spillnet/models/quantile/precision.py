@@ -5,13 +5,16 @@ from scipy.special import ndtri
 
 from spillnet.arrays import Array
 from spillnet.models.quantile.regression import lagged_design
+from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 
 
-def plain_fit(values: Array, lags: int) -> tuple[Array, Array]:
+def plain_fit(values: Array, lags: int, exogenous: Exogenous = NO_EXOGENOUS) -> tuple[Array, Array]:
     """Least squares' slopes (n, n * lags), the newest lag first, and its residuals (series, row)."""
     regressors, targets = lagged_design(values - values.mean(axis=0), lags)
+    slopes = slice(1, len(regressors))
+    regressors = exogenous.beside(regressors)
     weights = np.asarray(np.linalg.lstsq(regressors.T, targets.T)[0].T, np.float64)
-    return weights[:, 1:], targets - weights @ regressors
+    return weights[:, slopes], targets - weights @ regressors
 
 
 def relative_variance(residuals: Array, quantile: float) -> float:

@@ -1,10 +1,10 @@
 """Quantile VARs on many windows. At the quantile tau, each series has its own exact regression:
 
-    b_i minimises sum_t r_it (tau if r_it ≥ 0, else tau - 1),    r_it = y_it - b_i'(1, y_(t-1), ..., y_(t-p))
+    b_i minimises sum_t r_it (tau if r_it ≥ 0, else tau - 1),    r_it = y_it - b_i'(1, y_(t-1), ..., y_(t-p), z_t)
     Σ = sum_t r_t r_t' / T,    with each series' residuals centred first, if asked
 
-Neighbouring windows and quantiles differ by a few steps of `simplex`, so each starts from its
-neighbour's basis: the rows that the fit passes through.
+z are any exogenous series. Neighbouring windows and quantiles differ by a few steps of `simplex`, so each starts
+from its neighbour's basis: the rows that the fit passes through.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ import numpy as np
 from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.quantile import simplex
+from spillnet.models.var.exogenous import Exogenous
 
 NO_ROW = -1
 
@@ -42,19 +43,25 @@ class WindowRegressions:
 
     regressors: Array
     targets: Array
+    lags: int
 
     @classmethod
     def of(
-        cls, values: Array, starts: Integers, window: int, least_squares: VarEstimates, w: int
+        cls, values: Array, starts: Integers, window: int, least_squares: VarEstimates, w: int, exogenous: Array | None
     ) -> "WindowRegressions":
         rows = values[starts[w] : starts[w] + window]
         standardised = (rows - rows.mean(axis=0)) / least_squares.scale[w]
-        return cls(*lagged_design(standardised, least_squares.lags[w]))
+        lags = int(least_squares.lags[w])
+        regressors, targets = lagged_design(standardised, lags)
+        return cls(Exogenous.of(exogenous, starts[w], window, lags).beside(regressors), targets, lags)
 
     @property
     def shape(self) -> tuple[int, int]:
         """Of the weights, and of their bases."""
         return len(self.targets), len(self.regressors)
+
+    def slopes(self, weights: Array) -> Array:
+        return weights[:, 1 : 1 + self.lags * len(weights)]
 
     def covariance(self, weights: Array, centre: bool) -> Array:
         residuals = self.targets - weights @ self.regressors
@@ -68,14 +75,20 @@ def with_blank_fits(estimates: VarEstimates) -> VarEstimates:
 
 
 def fit_quantiles(
-    values: Array, starts: Integers, window: int, least_squares: VarEstimates, quantiles: Sequence[float], centre: bool
+    values: Array,
+    starts: Integers,
+    window: int,
+    least_squares: VarEstimates,
+    quantiles: Sequence[float],
+    centre: bool,
+    exogenous: Array | None = None,
 ) -> list[VarEstimates]:
     """For each quantile, VARs with the orders, scales and faults that least squares found."""
     fits = [with_blank_fits(least_squares) for _ in quantiles]
     bases = np.empty((0, 0, 0), np.int64)
     previous_start = 0
     for w in np.flatnonzero(least_squares.lags):
-        own = WindowRegressions.of(values, starts, window, least_squares, int(w))
+        own = WindowRegressions.of(values, starts, window, least_squares, int(w), exogenous)
         shape = (len(quantiles), *own.shape)
         moved = starts[w] - previous_start
         previous_start = starts[w]
@@ -86,6 +99,6 @@ def fit_quantiles(
             if afresh and q > 0:
                 bases[q] = bases[q - 1]
             weights = regress(own.regressors, own.targets, quantile, bases[q])
-            fit.slopes[w, :, : len(own.regressors) - 1] = weights[:, 1:]
+            fit.slopes[w, :, : own.lags * len(weights)] = own.slopes(weights)
             fit.covariance[w] = own.covariance(weights, centre)
     return fits

@@ -25,6 +25,7 @@ import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.models.matrices import matrix_power, pseudo_inverse
+from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import Experiment, Memory, Shocks, lagged, reversed_lags
 from spillnet.models.var.persistence import slope_bias
 from spillnet.models.var.placebo import Placebo, standardised
@@ -85,24 +86,26 @@ class Denoised:
         return replace(self, experiment=experiment, root=(np.eye(len(relative)) + relative / 2) @ self.root)
 
 
-def denoised(values: Array, lags: int, slopes: Array | None = None, noise: float = 1.0) -> Denoised:
+def denoised(
+    values: Array, lags: int, slopes: Array | None = None, noise: float = 1.0, exogenous: Exogenous = NO_EXOGENOUS
+) -> Denoised:
     """values: (row, series), with enough rows for least squares.
 
     slopes: another estimator's, in the units of the values and with the newest lag first.
     noise: their variance over that of least squares.
     """
-    placebo = Placebo.of(values, lags)
-    regressors, targets = _regression(values, lags)
+    placebo = Placebo.of(values, lags, exogenous)
+    regressors, targets = map(exogenous.removed, _regression(values, lags))
     rows, k = regressors.shape
     n = targets.shape[1]
     products = regressors.T @ regressors
     weights = np.linalg.solve(products, regressors.T)
     leverage = (regressors * weights.T).sum(axis=1)
     found = placebo.memory
-    remembered = found.strength * found.weights * found.states if found else np.zeros_like(targets)
+    remembered = found.strength * found.weights * exogenous.removed(found.states) if found else np.zeros_like(targets)
     targets = targets - remembered
     fit = (weights @ targets).T
-    free_rows = rows - k - 1
+    free_rows = rows - k - len(exogenous) - 1
     errors = targets - regressors @ fit.T
     covariance = errors.T @ errors / free_rows
     if slopes is not None:
@@ -138,7 +141,7 @@ def denoised(values: Array, lags: int, slopes: Array | None = None, noise: float
         )
         experiment = replace(experiment, memory=memory)
     return Denoised(
-        experiment=experiment.stabilised(),
+        experiment=experiment.stabilised().driven_by(exogenous, standardised(values), found.states if found else None),
         root=_denoised_root(covariance, variances, free_rows),
         directions=_whitened(residuals / radii[:, None]),
         sizes=np.sqrt(variances),

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from spillnet.arrays import Array, Integers
+from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.persistence import companion, stabilised
 from spillnet.numerics.compiled import lane_kernel
 from spillnet.numerics.vectors import dot
@@ -46,7 +47,10 @@ NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty(0))
 
 @dataclass(frozen=True)
 class Experiment:
-    """y_t = A x_t + weights * m_t + shock, with x_t = (y_(t-p), ..., y_(t-1)). Fits leave out the memory m."""
+    """y_t = A x_t + weights * m_t + B z_t + shock, with x_t = (y_(t-p), ..., y_(t-1)). Fits leave out the memory m.
+
+    The exogenous z are the window's own, and a longer sample goes through them again and again.
+    """
 
     slopes: Array
     """(n, n * lags): A, with the oldest lag first, so that a row's regressors lie side by side in a sample."""
@@ -57,6 +61,9 @@ class Experiment:
     firsts: tuple[int, ...] = (0,)
     """The first row of each window, rising."""
     memory: Memory = NO_MEMORY
+    exogenous: Exogenous = NO_EXOGENOUS
+    effect: Array | None = None
+    """(row, n): B z_t on a window's rows after the lags."""
 
     @property
     def n(self) -> int:
@@ -71,11 +78,30 @@ class Experiment:
         """Of a sample."""
         return self.firsts[-1] + self.length
 
+    @property
+    def exogenous_rows(self) -> Array | None:
+        """(row, series), of a sample."""
+        return np.ascontiguousarray(self._repeated(self.exogenous.basis.T)) if len(self.exogenous) else None
+
+    def driven_by(self, exogenous: Exogenous, values: Array, states: Array | None = None) -> "Experiment":
+        """With the B that best fits what it leaves of a window's values (row, n). states: (row, n), of the memory."""
+        if not len(exogenous):
+            return self
+        left = values[self.lags :] - lagged(values, self.lags) @ self.slopes.T
+        if states is not None:
+            left -= self.memory.weights * states
+        return replace(self, exogenous=exogenous, effect=exogenous.explained(left))
+
+    def _repeated(self, after_lags: Array) -> Array:
+        return after_lags.take(np.arange(self.rows) - self.lags, axis=0, mode="wrap")
+
     def samples(self, shocks: Shocks) -> Array:
         """(sample, row, series)."""
         samples = np.empty((len(shocks.picks), self.rows, self.n))
         samples[:, : self.lags] = self.start
         samples[:, self.lags :] = shocks.sizes[..., None] * shocks.rows[shocks.picks]
+        if self.effect is not None:
+            samples[:, self.lags :] += self._repeated(self.effect)[self.lags :]
         states = np.tile(self.memory.start, (len(samples), 1))
         _run(samples.reshape(len(samples), -1), np.ascontiguousarray(self.slopes), self.memory, states)
         return samples

@@ -80,7 +80,7 @@ def _select_orders(values: Array, starts: Integers, window: int, penalty: float,
     scale = np.empty(values.shape[1])
     for w in range(len(starts)):
         standardise(values[starts[w] : starts[w] + window], rows, scale)
-        lags[w] = select_order(rows, lags[w], penalty)
+        lags[w] = best_order(correlations(rows, lags[w])[0], lags[w], penalty)
 
 
 @kernel
@@ -164,7 +164,7 @@ def cross_products(rows: Array, lags: int) -> Array:
         np.dot(rows[lags - gap : last - gap].T, rows[lags:last], shared)
         for near in range(lags + 1 - gap):
             _complete_block(rows, lags, near, gap, shared, block)
-            _place_block(block, _offset(near + gap, lags, n), _offset(near, lags, n), products)
+            _place_block(block, offset(near + gap, lags, n), offset(near, lags, n), products)
     return products
 
 
@@ -196,7 +196,7 @@ def _place_block(block: Array, top: int, left: int, products: Array) -> None:
 
 
 @kernel
-def _offset(lag: int, lags: int, n: int) -> int:
+def offset(lag: int, lags: int, n: int) -> int:
     """Where a lag starts in z_t. The current values come last."""
     position = lag - 1 if lag else lags
     return position * n
@@ -218,7 +218,7 @@ def means(rows: Array, lags: int) -> Array:
                 total += rows[t, i]
             for t in range(length - lags, length - lag):
                 total += rows[t, i]
-            mean[_offset(lag, lags, n) + i] = total / (length - lags)
+            mean[offset(lag, lags, n) + i] = total / (length - lags)
     return mean
 
 
@@ -247,20 +247,20 @@ def correlations(rows: Array, lags: int) -> tuple[Array, Array]:
 
 
 @kernel
-def select_order(rows: Array, max_lags: int, penalty: float) -> int:
+def best_order(factor: Array, max_lags: int, penalty: float) -> int:
     """The order of the lowest criterion, among those that can be fitted; 1 if none can.
 
         criterion(p) = ln det S_p + penalty * p * n²
 
     S_p, the residuals' cross-products at order p, is S_(p-1) less the square of lag p's columns of L_yx.
+    factor: the `correlations` at the highest order, which become L.
     """
-    n = rows.shape[1]
-    factor, _ = correlations(rows, max_lags)
+    n = len(factor) // (max_lags + 1)
     current = max_lags * n
     residual = factor[current:, current:].copy()
     failed = cholesky(factor, COLLINEARITY_FLOOR)
     usable = max_lags if failed < 0 else min(max_lags, failed // n)
-    best_order = 1
+    chosen = 1
     best = np.inf
     for order in range(1, usable + 1):
         first = (order - 1) * n
@@ -274,9 +274,9 @@ def select_order(rows: Array, max_lags: int, penalty: float) -> int:
         for i in range(n):
             criterion += 2.0 * np.log(root[i, i])
         if criterion < best:
-            best_order = order
+            chosen = order
             best = criterion
-    return best_order
+    return chosen
 
 
 @kernel

@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from spillnet.arrays import Array
 from spillnet.models.matrices import pseudo_inverse
+from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 
 FADINGS = np.array([0, 0.5, 0.7, 0.82, 0.9])
 # The series' pooled t statistic at which memory begins to count, and at which it counts in full.
@@ -34,7 +35,7 @@ class FoundMemory(NamedTuple):
     """(series,): m's slope, beside own lags and those of the first principal component."""
 
 
-def find_memory(values: Array, lags: int) -> FoundMemory | None:
+def find_memory(values: Array, lags: int, exogenous: Exogenous = NO_EXOGENOUS) -> FoundMemory | None:
     """values: (row, series), standardised. What a common factor explains is no memory of a series' own."""
     if len(values) < ROWS_FOR_A_LAG * (lags + 2):
         return None
@@ -44,11 +45,12 @@ def find_memory(values: Array, lags: int) -> FoundMemory | None:
     known = np.concatenate([own[..., :-1], common], axis=-1)
     over_rows = np.ones(known.shape[1])  # A product sums a middle axis far sooner than `sum` does.
     known -= (over_rows @ known)[:, None] / len(over_rows)
+    known = exogenous.removed(known)
     inverse = pseudo_inverse(known.mT @ known)
 
     def unexplained(columns: Array) -> Array:
         """(series, row, any)."""
-        columns = columns - (over_rows @ columns)[:, None] / len(over_rows)
+        columns = exogenous.removed(columns - (over_rows @ columns)[:, None] / len(over_rows))
         return np.asarray(columns - known @ (inverse @ (known.mT @ columns)))
 
     targets = unexplained(own[..., -1:])

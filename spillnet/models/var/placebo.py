@@ -2,10 +2,10 @@
 
 Each series is fitted on its own past alone, and rebuilt with a random sign on each residual:
 
-    y*_it = a_i1 y*_i(t-1) + ... + a_ip y*_i(t-p) + d_i m*_it ± e_it
+    y*_it = a_i1 y*_i(t-1) + ... + a_ip y*_i(t-p) + d_i m*_it + b_i'z_t ± e_it
 
-m is its longer memory, if the series show any. The signs cut every link. Each series keeps its persistence, and each
-date its size of shocks: both raise the index that an estimator finds in noise.
+m is its longer memory, if the series show any, and z any exogenous series. The signs cut every link. Each series keeps
+its persistence, and each date its size of shocks: both raise the index that an estimator finds in noise.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ import numpy as np
 
 from spillnet.arrays import Array
 from spillnet.models.matrices import pseudo_inverse
+from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import NO_MEMORY, Experiment, Memory, Shocks
 from spillnet.models.var.memory import FoundMemory, find_memory
 from spillnet.models.var.persistence import slope_bias, stabilised
@@ -40,22 +41,23 @@ class Placebo:
     """(series,): what was taken off the memory's weights."""
 
     @classmethod
-    def of(cls, values: Array, lags: int) -> "Placebo":
+    def of(cls, values: Array, lags: int, exogenous: Exogenous = NO_EXOGENOUS) -> "Placebo":
         """values: (row, series). The samples are in the units of `standardised(values)`."""
         values = standardised(values)
-        found = find_memory(values, lags)
+        found = find_memory(values, lags, exogenous)
         # (series, row, lag), with the series' own value last.
         own = np.lib.stride_tricks.sliding_window_view(values.T, lags + 1, axis=1)
-        own = own - own.mean(axis=1, keepdims=True)
+        own = exogenous.removed(own - own.mean(axis=1, keepdims=True))
         fit = _fit(own, 0.0)
         if found:
-            longer = _fit(np.concatenate([found.states.T[..., None], own], axis=-1), found.fading)
+            longer = _fit(np.concatenate([exogenous.removed(found.states).T[..., None], own], axis=-1), found.fading)
             shorter = fit._replace(slopes=np.insert(fit.slopes, 0, 0, axis=-1), bias=np.insert(fit.bias, 0, 0, axis=-1))
             fit = _OwnFit(*(a + found.strength * (b - a) for a, b in zip(shorter, longer, strict=True)))
 
         slopes, fading = stabilised(fit.slopes - fit.bias, own.shape[1], found.fading if found else 0.0)
         memory = Memory(slopes[:, 0, 0].copy(), fading[:, 0].copy(), found.start.copy()) if found else NO_MEMORY
         experiment = Experiment(_on_diagonals(slopes[..., -lags:]), values[:lags], len(values), memory=memory)
+        experiment = experiment.driven_by(exogenous, values, found.states if found else None)
         residuals = np.ascontiguousarray(fit.residuals.T)
         return cls(experiment, residuals, _on_diagonals(fit.bias[..., -lags:]), found, fit.bias[:, 0, 0])
 

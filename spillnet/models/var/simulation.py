@@ -1,8 +1,9 @@
 """New samples from one window's fitted VAR.
 
-    y*_t = c + A_1 y*_(t-1) + ... + A_p y*_(t-p) + u*_t
+    y*_t = c + A_1 y*_(t-1) + ... + A_p y*_(t-p) + B z_t + u*_t
 
-Each starts from the window's own first p rows. The shocks u* come from the centred residuals u:
+Each starts from the window's own first p rows, and keeps its exogenous z. The shocks u* come from the
+centred residuals u:
 
     iid         rows of u, drawn with replacement
     block       runs of rows of u, drawn with replacement
@@ -16,6 +17,7 @@ from typing import Literal
 import numpy as np
 
 from spillnet.arrays import Array, Integers
+from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import Experiment, Shocks, lagged, reversed_lags
 
 Resampling = Literal["iid", "gaussian", "wild", "block"]
@@ -30,6 +32,7 @@ class Simulator:
         block_length: int,
         random: np.random.Generator,
         residual_slopes: Array | None = None,
+        exogenous: Exogenous = NO_EXOGENOUS,
     ) -> None:
         """values: (row, series), the window in the units of `slopes`: (n, n * lags), the newest lag first.
 
@@ -37,11 +40,11 @@ class Simulator:
         """
         lags = slopes.shape[1] // len(slopes)
         centred = values - values.mean(axis=0)
-        self.experiment = Experiment(reversed_lags(slopes), centred[:lags], len(values))
+        self.experiment = Experiment(reversed_lags(slopes), centred[:lags], len(values)).driven_by(exogenous, centred)
         explaining = reversed_lags(slopes if residual_slopes is None else residual_slopes)
         unexplained = centred[lags:] - lagged(centred, lags) @ explaining.T
         self._intercept = unexplained.mean(axis=0)
-        self._residuals = unexplained - self._intercept
+        self._residuals = exogenous.removed(unexplained - self._intercept)
         self._resampling = resampling
         self._block_length = block_length
         self.random = random
@@ -54,6 +57,17 @@ class Simulator:
         """c + u*."""
         shocks, picks = self._draw(count)
         return Shocks.picked(shocks + self._intercept, picks)
+
+    def signed_runs(self, count: int) -> Shocks:
+        """c + u*, from runs of rows of u that may wrap around, with a random sign on each row.
+
+        The runs keep clustered volatility, and vary the sample's own. The signs cut any dynamics that the fit left out.
+        """
+        rows = len(self._residuals)
+        firsts = self.random.integers(rows, size=(count, ceil(rows / self._block_length), 1))
+        picks = (firsts + np.arange(self._block_length)).reshape(count, -1)[:, :rows] % rows
+        flipped = self.random.integers(2, size=picks.shape)
+        return Shocks.picked(np.vstack([self._residuals, -self._residuals]) + self._intercept, picks + rows * flipped)
 
     def _draw(self, count: int) -> tuple[Array, Integers]:
         residuals = self._residuals

@@ -2,7 +2,7 @@
 
 `prepare` runs these steps, in this order:
 
-1. `selection` finds the series that the request means.
+1. `selection` finds the series that the request means. `dummies` exempts those among the exogenous ones.
 2. `cleaning` blanks each one's unusable values, and reduces it to one value for each of the `periods`.
 3. `gaps` fills, drops, keeps or refuses the missing values. A refusal offers the `remedies` that work.
 4. `transforms` takes logs and changes, and `breaks` leaves out the changes that are no single period's.

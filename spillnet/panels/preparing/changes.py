@@ -14,6 +14,7 @@ _VERBS = {
     "partial_periods": "Made {} from under half of a period's usual rows",
     "values_filled": "Filled {} from the row before",
     "weekends_filled": "Filled {} on days of the week when the series never trades",
+    "blanks_as_zeros": "Took {} for 0, in a dummy that holds only ones and blanks",
     "change_across_gap": "Found {} whose change would span an excluded span or a hole",
 }
 _DOUBTS = {

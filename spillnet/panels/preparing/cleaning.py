@@ -8,7 +8,7 @@ from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.dates import earliest, latest
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing import breaks, looks
+from spillnet.panels.preparing import breaks, dummies, looks
 from spillnet.panels.preparing.changes import Changes
 from spillnet.panels.preparing.periods import Periods
 from spillnet.panels.preparing.spec import Aggregate, DataSpec, Span
@@ -46,6 +46,10 @@ class SeriesCleaner:
         self._exclusions = [span for span in spec.exclude if span.series == self._name]
         self._fields = self._recipe.fields or (str(spec.field),)
         self._rows = _whole_rows(panel, position, self._fields)
+        self._is_exogenous = self._name in spec.exogenous
+        if self._is_exogenous and dummies.marks_events_only(self._rows[:, 0]):
+            self._changes.count("blanks_as_zeros", self._name, np.isnan(self._rows[:, 0]) & within(panel.dates, spec))
+            self._rows = np.nan_to_num(self._rows)
 
     def clean(self) -> Cleaned:
         self._blank_unusable()
@@ -64,7 +68,7 @@ class SeriesCleaner:
     def _blank_unusable(self) -> None:
         for span in self._exclusions:
             self._blank("excluded_values", within(self._panel.dates, span))
-        if self._spec.stale_after:
+        if self._spec.stale_after and not self._is_exogenous:
             self._blank("stale_values", frozen(self._rows, self._spec.stale_after))
         if self._recipe.positive and (unusable := np.asarray((self._rows <= 0).any(axis=1))).any():
             self._refuse_returns()

@@ -33,7 +33,9 @@ class Gaps:
 
     def rows_to_keep(self) -> Integers:
         rows = np.arange(len(self._dates))
-        empty = np.asarray(np.isnan(self._values).all(axis=1))
+        # A dummy may have a value on every day of the year, which makes no day a trading day.
+        modelled = len(self._names) - len(self._spec.exogenous)
+        empty = np.asarray(np.isnan(self._values[:, :modelled]).all(axis=1))
         rows = self._without(rows, empty, "empty_rows", "with no value at all")
         if self._spec.weekdays == "shared":
             what = "on days of the week when some series never trades"

@@ -9,6 +9,7 @@ import numpy as np
 from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
+from spillnet.panels.preparing import dummies
 from spillnet.panels.preparing.changes import Changes
 from spillnet.panels.preparing.cleaning import SeriesCleaner, within
 from spillnet.panels.preparing.gaps import Gaps
@@ -36,6 +37,12 @@ class Prepared:
     """Where some series shortened the sample: a sentence on what leaving them out would give."""
     open_date: np.datetime64 | None = None
     """That of a last period to which more rows are due, and will give another date and other values."""
+    exogenous: Array | None = None
+    """(date, series): those of `spec.exogenous`, if there are any. NaN only under `per_window`."""
+
+    @property
+    def exogenous_series(self) -> dict[str, Array]:
+        return {} if self.exogenous is None else dict(zip(self.spec.exogenous, self.exogenous.T, strict=True))
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -43,7 +50,8 @@ class Prepared:
 
     def on(self, rows: slice | Mask) -> "Prepared":
         """These rows of the same series."""
-        return replace(self, dates=self.dates[rows], values=self.values[rows])
+        exogenous = None if self.exogenous is None else self.exogenous[rows]
+        return replace(self, dates=self.dates[rows], values=self.values[rows], exogenous=exogenous)
 
     def without(self, node: str) -> "Prepared":
         """The same rows of the other series."""
@@ -78,7 +86,9 @@ class Prepared:
 
 def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     spec = resolve_names(panel, spec)
-    names = (*(spec.series or ()), *spec.control_names)
+    spec = dummies.with_own_transforms(panel, spec)
+    modelled = (*(spec.series or ()), *spec.control_names)
+    names = (*modelled, *spec.exogenous)
     recipes = [RECIPES[spec.transform_of(name)] for name in names]
     changes = Changes()
 
@@ -86,6 +96,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     if panel.frequency == "intraday" and any(recipe.realised for recipe in recipes):
         spec = spec.model_copy(update={"frequency": spec.frequency or "daily"})
         hours_ahead = _align_sessions(panel, changes)
+    spec = dummies.with_own_aggregates(panel, spec)
     periods = Periods(panel, spec.frequency, hours_ahead)
     values, severed = _cleaned(panel, names, spec, periods, changes)
     _check_not_empty(periods.dates, values, names, spec, changes)
@@ -107,14 +118,16 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
         excess = np.array([spec.transform_of(name) == "excess_return" for name in names])
         values[np.ix_(kept, excess)] -= _risk_free_returns(panel, spec, dates, kept)[:, None]
     dates = dates[kept]
-    values = np.ascontiguousarray(values[kept])
+    exogenous = np.ascontiguousarray(values[kept, len(modelled) :]) if spec.exogenous else None
+    values = np.ascontiguousarray(values[kept, : len(modelled)])
     values *= spec.scale
     return Prepared(
         spec=spec,
         dates=dates,
         values=values,
-        names=names,
-        n_nodes=len(names) - len(spec.controls),
+        exogenous=exogenous,
+        names=modelled,
+        n_nodes=len(modelled) - len(spec.controls),
         warnings=changes.warnings,
         summary={"rows": len(dates), "start": str(dates[0]), "end": str(dates[-1]), **changes.summary},
         way_to_more_rows=gaps.way_to_more_rows,
@@ -157,7 +170,8 @@ def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: 
     if len(empty) == len(names) or (empty and spec.missing != "per_window"):
         advice = []
         if len(empty) < len(names):
-            advice.append("List the others in data.series.")
+            is_exogenous = set(empty) <= set(spec.exogenous)
+            advice.append(f"List the others in {'data.exogenous' if is_exogenous else 'data.series'}.")
         if any(name in changes.counted("invalid_values") for name in empty):
             advice.append("Values of 0 or less need data.transform none or diff.")
         message = (

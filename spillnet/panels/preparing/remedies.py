@@ -77,7 +77,8 @@ def ways_out(missing: Mask, dates: Dates, names: Sequence[str], spec: DataSpec) 
         ways.append("set data.missing to drop_rows")
     if spec.missing != "error" and (columns := _to_leave_out(missing)):
         gappy = [names[column] for column in columns]
-        options = dict.fromkeys("data.controls" if name in spec.control_names else "data.series" for name in gappy)
+        roles = dict.fromkeys(spec.control_names, "data.controls") | dict.fromkeys(spec.exogenous, "data.exogenous")
+        options = dict.fromkeys(roles.get(name, "data.series") for name in gappy)
         ways.append(f"leave {quoted(gappy, MOST_SERIES_NAMED)} out of {' and '.join(options)}")
     if spec.missing != "forward_fill":
         missing_once_filled = np.column_stack([column & ~fillable(column, spec.fill_limit) for column in missing.T])

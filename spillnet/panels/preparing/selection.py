@@ -40,6 +40,7 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     field = field_of(panel, spec.field, "data.field")
     controls = spec.control_names
     check_names(controls, panel.names, "data.controls")
+    check_names(spec.exogenous, panel.names, "data.exogenous")
     check_names(spec.rate_names, panel.names, "data.risk_free")
     check_names(list(spec.transforms), panel.names, "data.transforms")
     check_names(list(spec.aggregates), panel.names, "data.aggregates")
@@ -51,6 +52,9 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     if both := [name for name in controls if name in nodes]:
         message = f"{quoted(both)} cannot be both a node and a control."
         raise InvalidInput("repeated_series", message, "data.controls")
+    if both := [name for name in spec.exogenous if name in nodes or name in controls]:
+        message = f"{quoted(both)} cannot be exogenous, and also a node or a control."
+        raise InvalidInput("repeated_series", message, "data.exogenous")
     followed = {control.node for control in spec.controls if isinstance(control, Control) and control.node}
     check_names(sorted(followed), nodes, "data.controls", "among the nodes")
     for group, members in spec.groups.items():
@@ -61,5 +65,5 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
 def _default_nodes(panel: Panel, field: str, spec: DataSpec) -> list[str]:
     """All series that have values and no other role."""
     empty = np.asarray(np.isnan(panel.fields[field]).all(axis=0))
-    taken = {*spec.control_names, *spec.rate_names}
+    taken = {*spec.control_names, *spec.exogenous, *spec.rate_names}
     return [name for name, is_empty in zip(panel.names, empty, strict=True) if not is_empty and name not in taken]

@@ -70,6 +70,9 @@ class DataSpec(Span):
     """For a price file: which of the panel's `fields` to use. By default the adjusted close, else the close."""
     controls: list[Name | Control] = Field(default_factory=list)
     """Series that enter the model but not the network."""
+    exogenous: list[Name] = Field(default_factory=list, max_length=1000)
+    """Dummies and observed factors, which enter each equation on the same row and have no equation of their own. A
+    window in which one is constant drops it. `transform` applies to a factor, but not to a dummy."""
     exclude: list[Exclusion] = Field(default_factory=list, max_length=10_000)
     """Spans of a series to treat as missing."""
     stale_after: Annotated[Count, Field(ge=2)] | None = None
@@ -148,4 +151,4 @@ class DataSpec(Span):
         if self.series is None:
             return None
         others = [*self.transforms, *self.aggregates, *(span.series for span in self.exclude)]
-        return [*self.series, *self.control_names, *self.rate_names, *others]
+        return [*self.series, *self.control_names, *self.exogenous, *self.rate_names, *others]

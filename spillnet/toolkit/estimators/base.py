@@ -13,6 +13,7 @@ from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.models.var.denoising import Denoised, denoised
+from spillnet.models.var.exogenous import Exogenous
 from spillnet.models.var.placebo import Placebo
 from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
@@ -33,6 +34,8 @@ class Estimator(ABC):
     """Its model's `type` in a request."""
     causal: ClassVar[bool]
     """Whether a window's estimate uses no later row, so that appending rows leaves it as it is."""
+    takes_exogenous: ClassVar[bool] = False
+    """Whether its fits and its simulations hold `data.exogenous`. If not, a request with any is refused."""
     own_columns: ClassVar[list[Column]] = []
     """Further columns of the table `windows`."""
     placebo_windows: ClassVar[int] = 8
@@ -42,6 +45,9 @@ class Estimator(ABC):
 
     def __init__(self, windows: Windows, options: FitOptions, axes: Axes | None = None) -> None:
         """axes: the keys that tell apart the fits of one window, where there are several."""
+        if windows.data.exogenous is not None and not self.takes_exogenous:
+            message = f"Model {self.name} cannot take exogenous series. Use ols or quantile, or leave them out."
+            raise InvalidInput("exogenous_unsupported", message, "data.exogenous")
         self.windows = windows
         self.options = options
         self.axes = axes or Axes()
@@ -93,12 +99,12 @@ class Estimator(ABC):
         """
         ((position, lags),) = orders.items()
         batch = self.windows.at(position)
-        placebo = Placebo.of(batch.values, lags)
+        placebo = Placebo.of(batch.values, lags, Exogenous.of(batch.exogenous, 0, batch.length, lags))
         random = np.random.default_rng(position)
         most = max(1, BATCH_CELLS // batch.values.size)
         for block, inner in journal.remaining(ceil(count / most), random):
             samples = placebo.samples(random, min(most, count - block * most))
-            yield self.refit_with_pauses(batch.simulated(samples), lags, inner)
+            yield self.refit_with_pauses(batch.simulated(samples, exogenous=batch.exogenous), lags, inner)
 
     @property
     def placebo_rows(self) -> int:
@@ -119,11 +125,11 @@ class Estimator(ABC):
         self, window: Fitted, resampling: Resampling, block_length: int, random: np.random.Generator
     ) -> Simulator:
         """What draws new samples from a window's fit."""
-        return Simulator(window.values, window.slopes, resampling, block_length, random)
+        return Simulator(window.values, window.slopes, resampling, block_length, random, exogenous=window.exogenous)
 
     def denoised(self, window: Fitted, variant: int) -> Denoised:
         """A VAR that could have made the window."""
-        return denoised(window.values, window.lags)
+        return denoised(window.values, window.lags, exogenous=window.exogenous)
 
     def warnings(self) -> list[Notice]:
         """What can be said before any fit."""

@@ -1,8 +1,9 @@
 """Model `ols`. In each window, with y_t the n series on row t:
 
-    y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + u_t
+    y_t = c + A_1 y_(t-1) + ... + A_p y_(t-p) + B z_t + u_t
 
-c and the A minimise each equation's sum of squared u. `models.var.least_squares` computes them.
+c, the A and B minimise each equation's sum of squared u. `models.var.least_squares` computes them, or
+`models.var.exogenous_fits` where there are exogenous series z.
 """
 
 from typing import Literal
@@ -10,6 +11,7 @@ from typing import Literal
 from spillnet.engine import costs
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var import stability
+from spillnet.models.var.exogenous_fits import fit_with_exogenous
 from spillnet.models.var.lane_fits import Spacing, group_size, suits_lanes
 from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.simulation import Resampling
@@ -39,6 +41,7 @@ class OlsModel(Model):
 class LeastSquares(Estimator):
     name = "ols"
     causal = True
+    takes_exogenous = True
     less_noise = "more rows in a window, fewer series or lags, or the model elastic_net"
 
     def __init__(self, data: Prepared, options: FitOptions) -> None:
@@ -54,12 +57,20 @@ class LeastSquares(Estimator):
         rows = self.windows.length
         choosing = _seconds_alone(rows, n, lags) if self.options.criterion else 0.0
         step = self.options.step if self.windows.rolling else rows
-        return choosing + _fit_seconds(rows, n, lags, step) + root_seconds(n, lags)
+        return choosing + self._fit_seconds(step) + root_seconds(n, lags)
 
     def refit_seconds(self) -> float:
+        return self._fit_seconds(self.windows.length) + root_seconds(self.windows.most_series, self.options.lags)
+
+    def _fit_seconds(self, step: int) -> float:
         n = self.windows.most_series
+        lags = self.options.lags
         rows = self.windows.length
-        return _fit_seconds(rows, n, self.options.lags, rows) + root_seconds(n, self.options.lags)
+        if self.windows.data.exogenous is None:
+            return _fit_seconds(rows, n, lags, step)
+        k = self.windows.most_exogenous
+        projecting = rows * k * (2 * costs.CELL + (n * (lags + 1) + k) * costs.LOOP_PRODUCT)
+        return 20 * costs.KERNEL_CALL + projecting + _seconds_alone(rows, n, lags)
 
     def memory_bytes(self) -> int:
         n = self.windows.most_series
@@ -85,6 +96,10 @@ def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:
 def least_squares_estimates(batch: Batch, options: FitOptions) -> VarEstimates:
     if batch.n_nodes < 2:
         return VarEstimates.blank(len(batch.starts), len(batch.names), 1)
+    if batch.exogenous is not None:
+        return fit_with_exogenous(
+            batch.values, batch.exogenous, batch.starts, batch.length, options.lags, options.criterion
+        )
     spacing = Spacing(batch.positions.start, batch.step) if batch.step else None
     return fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion, spacing)
 

@@ -1,4 +1,5 @@
-"""Model `quantile`. In each window, for each quantile q and each series i, with x_t = (1, y_(t-1), ..., y_(t-p)):
+"""Model `quantile`. In each window, for each quantile q and each series i, with x_t = (1, y_(t-1), ..., y_(t-p)) and
+any exogenous series:
 
     b_i minimises the sum over t of u_t (q - [u_t < 0]),  where u_t = y_it - x_t'b_i
 
@@ -55,6 +56,7 @@ class QuantileModel(Model):
 class QuantileRegressions(Estimator):
     name = "quantile"
     causal = True
+    takes_exogenous = True
     less_noise = "more rows in a window, fewer series or lags, or milder quantiles"
 
     def __init__(self, model: QuantileModel, data: Prepared, options: FitOptions) -> None:
@@ -66,7 +68,7 @@ class QuantileRegressions(Estimator):
         self._least_squares.check()
 
     def warnings(self) -> list[Notice]:
-        slopes = self.windows.most_series * self.options.lags
+        slopes = self.windows.most_series * self.options.lags + self.windows.most_exogenous
         warnings = thin_tail_warnings(self._model.quantiles, self.windows.length, slopes)
         if not self._model.center_residuals:
             warnings.append(UNCENTRED)
@@ -82,7 +84,7 @@ class QuantileRegressions(Estimator):
     def _seconds(self, renewed: float) -> float:
         n = self.windows.most_series
         rows = self.windows.length
-        regressors = n * self.options.lags + 1
+        regressors = n * self.options.lags + self.windows.most_exogenous + 1
         swaps = 3 + regressors / 3 + 6 * regressors * renewed
         equation = (3 * regressors**3 + swaps * rows * (regressors + 20)) * costs.LOOP_PRODUCT
         quantile = 20 * costs.PYTHON_CALL + n * equation + root_seconds(n, self.options.lags)
@@ -128,17 +130,20 @@ class QuantileRegressions(Estimator):
     ) -> Simulator:
         """With least squares' residuals. Its own have a zero for each regressor, which would pin every refit."""
         values = window.values
-        return Simulator(values, window.slopes, resampling, block_length, random, plain_fit(values, window.lags)[0])
+        plain, _ = plain_fit(values, window.lags, window.exogenous)
+        return Simulator(values, window.slopes, resampling, block_length, random, plain, window.exogenous)
 
     def denoised(self, window: Fitted, variant: int) -> Denoised:
         values = window.values
-        noise = relative_variance(plain_fit(values, window.lags)[1], self._model.quantiles[variant])
-        return denoised(values, window.lags, window.slopes, noise)
+        noise = relative_variance(plain_fit(values, window.lags, window.exogenous)[1], self._model.quantiles[variant])
+        return denoised(values, window.lags, window.slopes, noise, window.exogenous)
 
     def _fit_beside(self, plain: Fits, quantiles: list[float]) -> list[Fits]:
         batch = plain.batch
         centre = self._model.center_residuals
-        by_quantile = fit_quantiles(batch.values, batch.starts, batch.length, plain.estimates, quantiles, centre)
+        by_quantile = fit_quantiles(
+            batch.values, batch.starts, batch.length, plain.estimates, quantiles, centre, batch.exogenous
+        )
         return [Fits.of(batch, estimates) for estimates in by_quantile]
 
     def _fit_by_equations(self, plain: Fits, quantiles: list[float], journal: Journal) -> list[Fits]:
@@ -150,18 +155,19 @@ class QuantileRegressions(Estimator):
         def first_basis(w: int, shape: tuple[int, int]) -> Arrays:
             moved = batch.starts[w] - batch.starts[w - 1]
             before = next(bases.part(w - 1).entries(), None)
-            if before and moved <= batch.length // 2:
+            if before and before["rows"].shape == shape and moved <= batch.length // 2:
                 return {"rows": before["rows"] - moved}
             return {"rows": np.full(shape, NO_ROW)}
 
         def solve(w: int, quantile: float, journal: Journal) -> Arrays:
-            window = WindowRegressions.of(batch.values, batch.starts, batch.length, plain.estimates, w)
+            window = WindowRegressions.of(batch.values, batch.starts, batch.length, plain.estimates, w, batch.exogenous)
             basis = bases.part(w).working(lambda: first_basis(w, window.shape))["rows"]
             weights = journal.part("weights").working(lambda: {"weights": np.empty(window.shape)})["weights"]
             for equation, _ in journal.remaining(len(weights)):
                 own = slice(equation, equation + 1)
                 weights[own] = regress(window.regressors, window.targets[own], quantile, basis[own])
-            return {"slopes": weights[:, 1:], "covariance": window.covariance(weights, self._model.center_residuals)}
+            covariance = window.covariance(weights, self._model.center_residuals)
+            return {"slopes": window.slopes(weights), "covariance": covariance}
 
         def fit_at(variant: int, journal: Journal) -> Arrays:
             estimates = with_blank_fits(plain.estimates)

@@ -16,6 +16,7 @@ from spillnet.toolkit.reporting.bands import band_names, band_sentences
 from spillnet.toolkit.reporting.matrices import connectedness_sections, node_order, pair_sections
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.reporting.reshaping import mean_flows
+from spillnet.toolkit.reporting.responses import response_sections
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 from spillnet.toolkit.reporting.stepping import share_stepper
 from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
@@ -60,6 +61,7 @@ def network_report(source: Source) -> Report:
     if source.keeps("total"):
         _add_index(report, main)
     _add_series(report, main)
+    report.sections += response_sections(source, **main.wanted)
     return report
 
 

@@ -60,6 +60,8 @@ def _model(source: Source, model: str) -> str:
         model += f" with {counted(lags, 'lag')}"
     elif lags:
         model += f" with lags chosen by {lags.upper()}"
+    if exogenous := source.preparation.get("exogenous"):
+        model += f" and {len(exogenous):,} exogenous series"
     if window := analysis.get("window"):
         model += f", in windows of {counted(window, spacing_of(source).unit)}"
     elif "window" in analysis and source.result.summary.get("windows", 1) == 1:

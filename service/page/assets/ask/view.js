@@ -15,7 +15,7 @@ import { askedAs, notedPanel, notePanel, suggestedRequest, tidied, withBareEvent
 const COMMON_DATA = ["transform", "missing", "frequency", "start", "end", "series"];
 const COMMON_ANALYSIS = ["window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
 // The options that hold names of series: by their own name, or by their parent's and theirs.
-const NAMING_SERIES = ["series", "with", "risk_free", "controls.name", "semivariances.positive", "semivariances.negative", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key"];
+const NAMING_SERIES = ["series", "with", "risk_free", "exogenous", "controls.name", "semivariances.positive", "semivariances.negative", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key"];
 const TYPING_MILLISECONDS = 500;
 const LONG_SECONDS = 120;
 
