@@ -44,7 +44,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=["size", "rolling", "power"])
     parser.add_argument("--samples", type=int, default=500)
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     asked = parser.parse_args()
     common = asked.samples, asked.seed
     if asked.study == "power":

@@ -29,7 +29,7 @@ CHAINS = {"draws": 20, "burn_in": 20, "seed": 1}
 ROLLING = {"window": 80, "step": 5}
 REQUESTS = {
     "connectedness": ROLLING,
-    "quantiles": {"window": 80, "step": 35, "model": {"type": "quantile"}},
+    "quantiles": {"window": 80, "step": 35, "model": {"type": "quantile"}, "responses": "generalized"},
     "bootstrap": {
         "kind": "bootstrap",
         **ROLLING,
@@ -57,6 +57,7 @@ REQUESTS = {
     },
     "bayesian_tvp": {"kind": "bayesian_tvp", **CHAINS},
     "orderings": {"kind": "orderings", **ROLLING},
+    "asymmetry": {"kind": "asymmetry", "window": 80, "step": 35, "replications": 19, "seed": 1},
     "describe": {"kind": "describe"},
 }
 

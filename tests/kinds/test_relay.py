@@ -24,6 +24,9 @@ GAPPED = WHOLE.copy()
 GAPPED.iloc[125:, 1] = np.nan
 BUBBLE = WHOLE.copy()
 BUBBLE.iloc[100:125, 0] += 1.4 ** np.arange(25) * WHOLE.iloc[:, 0].std()
+DRIVEN = WHOLE.assign(event=np.isin(np.arange(len(WHOLE)), [110, 111]).astype(float))
+EXOGENOUS = {"exogenous": ["event"]}
+RESPONSES = {"responses": "orthogonal"}
 PER_WINDOW = {"missing": "per_window"}
 GROUPS = {"groups": {"a": NAMES[:2], "b": NAMES[2:]}}
 
@@ -46,6 +49,9 @@ CASES = {
     "events": (GAPPED, BOOTSTRAP | EVENTS | {"window": 100, "step": 10}, PER_WINDOW),
     "redraws": (BUBBLE, BOOTSTRAP | {"window": 80, "step": 14, "max_redraws": 1, "leads": [0]}, {}),
     "quantile bootstrap": (WHOLE.iloc[:, :2], BOOTSTRAP | {"model": QUANTILES, "replications": 4, "adjust": False}, {}),
+    "asymmetry": (GAPPED, {"kind": "asymmetry", "seed": 1, "replications": 19, "window": 100, "step": 10}, PER_WINDOW),
+    "exogenous": (DRIVEN, {"model": QUANTILES, "window": 80, "step": 20, **RESPONSES}, EXOGENOUS),
+    "response bands": (DRIVEN, BOOTSTRAP | RESPONSES | {"window": 80, "step": 60, "leads": [0]}, EXOGENOUS),
     "orderings": (WHOLE, {"kind": "orderings", "seed": 1, "window": 120, "step": 10}, {}),
     "shared factors": (WHOLE, QVAR, {}),
     "lengthened": (WHOLE, QVAR | {"draws": 50, "burn_in": 0, "grid": [0.02], "max_lengthening": 2}, {}),
@@ -114,7 +120,7 @@ def test_scratch_stays_within_the_plan_however_many_windows_there_are(pausing, m
     assert 0 < max(held) <= plan.scratch_bytes < plan.result_bytes < sum(held)
 
 
-@pytest.mark.parametrize("case", ["carried quantiles", "carried kalman", "events", "orderings"])
+@pytest.mark.parametrize("case", ["carried quantiles", "carried kalman", "events", "orderings", "asymmetry"])
 def test_a_monitors_run_computes_only_the_long_windows_that_it_does_not_reuse(case, pausing):
     reused = 3
     full = MemoryContext(None)

@@ -71,7 +71,7 @@ def test_appending_makes_a_line_of_panels(api):
         {"lags": "aic", "unstable": "carry_forward"},
         {"model": {"type": "quantile"}, "step": 7},
         {"model": {"type": "kalman", "training": 100}, "window": None, "decomposition": {"type": "frequency"}},
-        {"model": {"type": "elastic_net"}, "step": 3, "decomposition": {"type": "joint"}},
+        {"model": {"type": "elastic_net"}, "step": 3, "decomposition": {"type": "joint"}, "responses": "generalized"},
         {
             "kind": "bootstrap",
             "replications": 30,
@@ -87,6 +87,7 @@ def test_appending_makes_a_line_of_panels(api):
             "sensitivity": {"horizons": [2], "kernels": ["gaussian"]},
         },
         {"kind": "granger"},
+        {"kind": "asymmetry", "step": 10, "replications": 19, "seed": 1},
     ],
     ids=lambda analysis: analysis.get("kind", "connectedness"),
 )
@@ -111,6 +112,23 @@ def test_windows_whose_rows_changed_are_computed_again(client):
     assert 0 < extend(client, panel, changed, restate=True).reused_windows < 27
     full = spillnet.analyze(changed, data=data, window=30)
     assert_same_tables({name: client.table(monitor, name) for name in full.tables}, full.tables)
+
+
+PARTS = [{"name": name, "positive": name, "negative": other} for name, other in (("Alder", "Birch"), ("Cedar", "Elm"))]
+
+
+@pytest.mark.parametrize(
+    ("analysis", "data"),
+    [({}, {"exogenous": ["Elm"]}), ({"kind": "asymmetry", "semivariances": PARTS, "seed": 1}, {})],
+    ids=["exogenous", "negative part"],
+)
+def test_a_change_in_a_series_that_is_no_node_is_noticed(client, analysis, data):
+    analysis = {"window": 100, "step": 20, "tables": ["total"], **analysis}
+    panel, monitor = watch(client, FRAME[:200], analysis, data)
+    changed = FRAME[:220].copy()
+    changed.loc[changed.index[150], "Elm"] += 1
+    assert extend(client, panel, changed, restate=True).reused_windows == 3
+    assert_same_tables({"total": client.table(monitor, "total")}, spillnet.analyze(changed, analysis, data).tables)
 
 
 def test_rules_raise_alerts_for_new_windows_only(client):

@@ -52,7 +52,8 @@ class AsymmetrySpec(SeededSpec, PairwiseSpec):
     replications: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 499
     """How many symmetric samples the test draws for each window. 0 leaves the test out, which is far quicker."""
     block_length: Count | None = None
-    """The test swaps the two parts in runs of so many rows. By default the cube root of a window's rows."""
+    """The test swaps the two parts in runs of so many rows. By default the square root of a window's rows, and
+    at most an eighth of them."""
     significance: Level = 0.05
     """The share of symmetric samples that pass the column `threshold`: 0.05 for tests at 5%."""
 

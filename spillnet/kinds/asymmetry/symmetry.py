@@ -12,7 +12,7 @@ history, by which the mean and the peak over all windows can be tested too.
 """
 
 from collections.abc import Callable, Sequence
-from math import ceil
+from math import ceil, isqrt
 
 import numpy as np
 
@@ -62,7 +62,9 @@ class SwapTest:
     def __init__(self, spec: AsymmetrySpec, windows: Windows) -> None:
         self._spec = spec
         self._windows = windows
-        self._block_length = spec.block_length or round(windows.length ** (1 / 3))
+        # Shorter blocks make the test too strict on persistent series, whose neighbouring rows offset each other.
+        usual = max(1, min(isqrt(windows.length), windows.length // FEWEST_BLOCKS))
+        self._block_length = spec.block_length or usual
 
     def check(self) -> None:
         rows = self._windows.length

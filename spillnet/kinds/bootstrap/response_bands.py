@@ -117,8 +117,18 @@ class ResponseBands:
         second = estimates(
             "bands", self.spec.replications, lambda fit: replace(fit, slopes=fit.slopes - bias).stabilised()
         )
-        # Residuals are smaller than the shocks behind them, so the replicates' variances are put back on the fit's.
-        factors = np.sqrt(np.diag(window.covariance) / np.diag(first[..., -n:].mean(axis=0)))
+        factors = _deviation_factors(np.diag(window.covariance), np.diagonal(first[..., -n:], axis1=1, axis2=2))
         found = impacts(second[..., -n:] * np.outer(factors, factors), self.table.shock, refitter.nodes)
         sound = np.isfinite(found).all(axis=(1, 2))
         return {"slopes": reversed_lags(second[..., :-n] - bias)[sound], "impacts": found[sound]}
+
+
+def _deviation_factors(fitted: Array, replicated: Array) -> Array:
+    """(series,), from the fit's variances and those of the replicates (replicate, series).
+
+    Residuals are smaller than the shocks behind them, so the replicates' mean is put back on the fit. And with fat
+    tails most samples' variance lies below the mean. As with the slopes, that holds twice: for the fit, and for a draw.
+    """
+    mean = replicated.mean(axis=0)
+    usual = np.exp(np.log(replicated).mean(axis=0))
+    return np.asarray(np.sqrt(fitted / mean) * mean / usual)
