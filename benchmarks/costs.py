@@ -34,6 +34,7 @@ class Case(NamedTuple):
     series: int
     rows: int
     analysis: dict[str, Any]
+    data: dict[str, Any] | None = None
 
 
 def sizes(name: str, common: dict[str, Any], *each: tuple[int, int, dict[str, Any]]) -> list[Case]:
@@ -45,6 +46,8 @@ def connectedness(name: str, part: str, large: tuple[int, int, dict[str, Any]], 
 
 
 ROLLING = {"lags": 2, "window": 200}
+FACTORS = ["first", "second"]
+"""What the first two series are called."""
 CASES = [
     *connectedness("ols", "model", (60, 900, {"lags": 2, "window": 400})),
     *connectedness("quantile", "model", (16, 350, ROLLING)),
@@ -63,6 +66,12 @@ CASES = [
         (4, 300, {"model": {"type": "quantile"}}),
         (10, 202, ROLLING | {"decompositions": ["frequency"]}),
     ),
+    *sizes("responses", {"kind": "connectedness", "responses": "generalized"}, (5, 600, {}), (20, 900, ROLLING)),
+    *sizes("response bands", {"kind": "bootstrap", "responses": "generalized"}, (4, 300, {}), (12, 204, ROLLING)),
+    Case("asymmetry", 5, 600, {"kind": "asymmetry"}, {"transform": "diff"}),
+    Case("asymmetry", 20, 240, {"kind": "asymmetry", **ROLLING}, {"transform": "diff"}),
+    Case("exogenous", 6, 300, {"kind": "bootstrap"}, {"exogenous": FACTORS}),
+    Case("exogenous", 22, 2600, {"kind": "connectedness", **ROLLING}, {"exogenous": FACTORS}),
     *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (16, 208, ROLLING)),
     *sizes("density", {"kind": "density"}, (6, 600, {}), (20, 2000, ROLLING)),
     *sizes("granger", {"kind": "granger"}, (5, 200, {}), (40, 1500, {"window": 100})),
@@ -132,21 +141,21 @@ def peak_bytes(work: Work) -> int:
             context.parts.pop(name, None)
 
 
-def job_seconds(api: Api, panel: dict[str, Any], analysis: dict[str, Any]) -> float:
-    job = api.run(panel, **analysis)
+def job_seconds(api: Api, panel: dict[str, Any], case: Case) -> float:
+    job = api.run(panel, case.data, **case.analysis)
     return (datetime.fromisoformat(job["finished_at"]) - datetime.fromisoformat(job["created_at"])).total_seconds()
 
 
 def compare(api: Api, case: Case, frame: pd.DataFrame, is_first: bool) -> list[float]:
     """Actual over estimated, of time and of memory. A kind's first case loads its kernels, and so runs twice."""
     panel = api.upload(frame)
-    cost = api.post_job(panel, path="/v1/jobs/validate", **case.analysis).raise_for_status().json()["cost"]
+    cost = api.post_job(panel, case.data, path="/v1/jobs/validate", **case.analysis).raise_for_status().json()["cost"]
     if is_first:
-        peak_bytes(work_of(frame, case.analysis))
-        job_seconds(api, panel, case.analysis)
+        peak_bytes(work_of(frame, case.analysis, case.data))
+        job_seconds(api, panel, case)
     repeats = 3 if cost["cpu_seconds"] < SHORT_SECONDS else 1
-    seconds = sorted(job_seconds(api, panel, case.analysis) for _ in range(repeats))[repeats // 2]
-    memory = peak_bytes(work_of(frame, case.analysis))
+    seconds = sorted(job_seconds(api, panel, case) for _ in range(repeats))[repeats // 2]
+    memory = peak_bytes(work_of(frame, case.analysis, case.data))
     ratios = [seconds / cost["cpu_seconds"], memory / cost["memory_bytes"]]
     print(
         f"{case.name:<15}{case.series:>4} x {case.rows:<6}{cost['cpu_seconds']:8.3f}{seconds:8.3f}{ratios[0]:7.2f}"
@@ -159,6 +168,7 @@ def compare(api: Api, case: Case, frame: pd.DataFrame, is_first: bool) -> list[f
 def main(words: list[str]) -> int:
     assert {case.analysis["kind"] for case in CASES} == set(KINDS)
     banks = dataset("global_banks_volatility.csv")
+    banks = banks.rename(columns=dict(zip(banks.columns, FACTORS, strict=False)))
     print(f"{'series x rows':>28}{'seconds: estimate, actual':>26}{'MB: estimate, actual':>26}")
     ratios = []
     with warm_stack() as api:

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 
 from spillnet.engine.seam import Analysis, Inputs, SpecT, Task
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.reports.blocks import Report
 from spillnet.reports.membership import with_membership
@@ -23,15 +23,19 @@ from spillnet.toolkit.rolling import Rolling
 AnalysisT = TypeVar("AnalysisT", bound=Analysis[Any])
 
 
+def _as_data_says(panel: Panel, data: DataSpec, _: object) -> Prepared:
+    return prepare(panel, data)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Kind(Generic[SpecT, AnalysisT]):
     question: str
     """What it answers, in a user's words."""
     spec: type[SpecT]
     """The request's `analysis`. Its field `kind` is a literal, which names the kind."""
+    prepare: Callable[[Panel, DataSpec, SpecT], Prepared] = _as_data_says
+    """Needed only where its own options give series a role."""
     analysis: Callable[[Inputs[SpecT]], AnalysisT]
-    prepare: Callable[[Panel, DataSpec, SpecT], Prepared] | None = None
-    """In place of the usual preparing, for a kind whose options say what to take from the panel."""
     takes_exogenous: bool = False
     """Whether its models hold `data.exogenous`. If not, a request with any is refused."""
     tasks: tuple[type[Task], ...]

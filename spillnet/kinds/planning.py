@@ -13,7 +13,6 @@ from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing.prepare import prepare
 from spillnet.runtime.settings import Limits
 from spillnet.specs import listed, quoted
 from spillnet.tables import TableSchema
@@ -45,7 +44,7 @@ class Work:
         spec = request.analysis.resolved()
         inputs = Inputs(
             spec=spec,
-            data=kind.prepare(panel, request.data, spec) if kind.prepare else prepare(panel, request.data),
+            data=kind.prepare(panel, request.data, spec),
             chunk_seconds=limits.chunk_seconds,
             source=source.analysis if source else None,
         )

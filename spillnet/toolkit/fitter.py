@@ -19,13 +19,21 @@ BATCH_MULTIPLE = 8
 
 
 class WindowFitter:
-    def __init__(self, estimator: Estimator, full_rank: bool = False, further_seconds: float = 0.0) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        full_rank: bool = False,
+        further_seconds: float = 0.0,
+        most_windows: int = BATCH_CELLS,
+    ) -> None:
         """full_rank: withdraw the fits whose residual covariance has no inverse.
         further_seconds: what the caller does with each window before it asks for the next batch.
+        most_windows: in a batch, where the caller makes far more of a window than its slopes.
         """
         self.estimator = estimator
         self.windows = estimator.windows
         self._full_rank = full_rank
+        self._most_windows = most_windows
         self._further_seconds = further_seconds
 
     def check(self) -> list[Notice]:
@@ -44,7 +52,7 @@ class WindowFitter:
 
     @property
     def batch_size(self) -> int:
-        size = max(1, min(self.largest_batch, int(BATCH_SECONDS / self.window_seconds)))
+        size = max(1, min(self.largest_batch, self._most_windows, int(BATCH_SECONDS / self.window_seconds)))
         return size - size % BATCH_MULTIPLE or size
 
     @property

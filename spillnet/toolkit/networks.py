@@ -23,7 +23,7 @@ from spillnet.toolkit.carrying import NOTES, Carrier
 from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition, generalized
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import ALL_WINDOWS, Fits, Fitted
-from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.fitter import BATCH_CELLS, WindowFitter
 from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.pairwise import PairwiseSpec
 from spillnet.toolkit.share_sums import SumRuns
@@ -103,14 +103,23 @@ class Output:
 
 class NetworkFitter:
     def __init__(
-        self, estimator: Estimator, decomposition: Decomposition, horizon: int, unstable: Unstable, notes: str = NOTES
+        self,
+        estimator: Estimator,
+        decomposition: Decomposition,
+        horizon: int,
+        unstable: Unstable,
+        notes: str = NOTES,
+        most_windows: int = BATCH_CELLS,
     ) -> None:
-        """notes: the scratch table for `carry_forward`. Each fitter of a job needs its own."""
+        """notes: the scratch table for `carry_forward`. Each fitter of a job needs its own.
+        most_windows: in a batch.
+        """
         self.estimator = estimator
         self.decomposition = decomposition
         self.horizon = horizon
         self.unstable = unstable
         self.notes = notes
+        self._most_windows = most_windows
         self.windows = estimator.windows
         self.axes = estimator.axes + decomposition.axes
 
@@ -118,7 +127,8 @@ class NetworkFitter:
     def fitter(self) -> WindowFitter:
         n = self.windows.most_series
         one_fit = self.decomposition.seconds(n, self.estimator.options.lags, self.horizon)
-        return WindowFitter(self.estimator, self.decomposition.needs_full_rank, self.estimator.axes.size * one_fit)
+        decomposing = self.estimator.axes.size * one_fit
+        return WindowFitter(self.estimator, self.decomposition.needs_full_rank, decomposing, self._most_windows)
 
     def windows_schema(self) -> TableSchema:
         return estimator_schema(self.estimator)

@@ -54,7 +54,7 @@ def test_a_replicate_is_the_fit_to_traded_rows():
     random = np.random.default_rng(0)
     samples = random.normal(size=(2, 60, 3)) + 5
     signs = random.choice([-1.0, 1.0], (2, 13))
-    fits = Traders.of(samples, 2, NO_EXOGENOUS, block_length=5, skipped=3).fits(signs)
+    fits = Traders.of(samples, 2, [NO_EXOGENOUS] * 2, block_length=5, skipped=3).fits(signs)
     rows = np.array([np.hstack(twins.design(own, 2)) for own in samples])
     for replicate, own in enumerate(signs):
         is_traded = (own.repeat(5) < 0)[3:61, None]

@@ -49,7 +49,7 @@ CASES = {
     "events": (GAPPED, BOOTSTRAP | EVENTS | {"window": 100, "step": 10}, PER_WINDOW),
     "redraws": (BUBBLE, BOOTSTRAP | {"window": 80, "step": 14, "max_redraws": 1, "leads": [0]}, {}),
     "quantile bootstrap": (WHOLE.iloc[:, :2], BOOTSTRAP | {"model": QUANTILES, "replications": 4, "adjust": False}, {}),
-    "asymmetry": (GAPPED, {"kind": "asymmetry", "seed": 1, "replications": 19, "window": 100, "step": 10}, PER_WINDOW),
+    "asymmetry": (GAPPED, {"kind": "asymmetry", "seed": 1, "lags": 8, "window": 100, "step": 10}, PER_WINDOW),
     "exogenous": (DRIVEN, {"model": QUANTILES, "window": 80, "step": 20, **RESPONSES}, EXOGENOUS),
     "response bands": (DRIVEN, BOOTSTRAP | RESPONSES | {"window": 80, "step": 60, "leads": [0]}, EXOGENOUS),
     "orderings": (WHOLE, {"kind": "orderings", "seed": 1, "window": 120, "step": 10}, {}),

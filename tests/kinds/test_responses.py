@@ -72,7 +72,7 @@ def test_unstable_windows_and_missing_series_go_as_in_the_other_tables():
 
 
 def test_asking_for_them_changes_nothing_else():
-    for options in ({"window": 100, "step": 30}, BOOTSTRAP | {"adjust": True}):
+    for options in ({"window": 100, "horizon": 2000}, BOOTSTRAP | {"adjust": True}):
         plain, more = (spillnet.analyze(FRAME, options, responses=shock) for shock in (None, "orthogonal"))
         assert_same_tables({name: more[name] for name in plain.tables}, plain.tables)
         assert set(more.tables) - set(plain.tables) == {"responses"}

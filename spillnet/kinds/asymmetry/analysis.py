@@ -85,9 +85,8 @@ class Asymmetry:
         if stage := self._relay.next_stage(context):
             return stage
         outcome = summarise(self._spec, context)
-        return replace(
-            outcome, summary={"split": self._data.split, "n_series": self._windows.data.n_nodes} | outcome.summary
-        )
+        parts = {"split": self._data.split, "n_series": self._windows.data.n_nodes}
+        return replace(outcome, summary=parts | outcome.summary)
 
     def membership(self) -> Membership:
         return Membership.of(self._windows)

@@ -102,7 +102,7 @@ def _prepared_twice(panel: Panel, data: DataSpec, specs: list[DataSpec]) -> Divi
         raise InvalidInput("too_few_rows", "No date has both a positive and a negative semivariance.", "data")
     parts = positive.on(np.isin(positive.dates, dates)), negative.on(np.isin(negative.dates, dates))
     summary = negative.summary | positive.summary | {"rows": len(dates), "start": str(dates[0]), "end": str(dates[-1])}
-    summary["rows_dropped"] += len(positive.dates) - len(dates)
+    summary["rows_dropped"] = positive.summary["rows_dropped"] + len(positive.dates) - len(dates)
     whole = replace(
         parts[0],
         spec=data.model_copy(update={"frequency": positive.spec.frequency}),

@@ -10,6 +10,7 @@ from spillnet.toolkit.decompositions import VarianceDecomposition, generalized
 from spillnet.toolkit.pairwise import PairwiseSpec
 
 Split = Literal["signed", "squared", "semivariance"]
+Shares = Annotated[VarianceDecomposition, Field(discriminator="type")]
 
 
 class Semivariances(Spec):
@@ -45,9 +46,7 @@ class AsymmetrySpec(SeededSpec, PairwiseSpec):
     """For a file with two columns for each asset: every node's name, and its two series."""
     semivariance_fields: SemivarianceFields | None = None
     """For a long file with two columns of values: the panel's two fields."""
-    decomposition: Annotated[VarianceDecomposition, ShortForm("Decomposition name")] = Field(
-        default_factory=generalized
-    )
+    decomposition: Annotated[Shares, ShortForm("Decomposition name")] = Field(default_factory=generalized)
     """How a fitted model becomes shares of who affects whom: `generalized` by default, or `orthogonal`."""
     replications: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 499
     """How many symmetric samples the test draws for each window. 0 leaves the test out, which is far quicker."""

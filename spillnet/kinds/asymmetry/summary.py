@@ -33,7 +33,8 @@ def summarise(spec: AsymmetrySpec, context: Context) -> Outcome:
         part: describe_index([where(total, {"part": part})], "total", stable) for part in PARTS.labels["part"]
     }
     summary["asymmetry"] = describe_index([asymmetry], "total", stable)
-    return Outcome(summary | _history_tests(asymmetry.drop_null(), spec, context), warnings)
+    tested = asymmetry.filter(asymmetry["p_value"].is_valid())
+    return Outcome(summary | _history_tests(tested, spec, context), warnings)
 
 
 def _history_tests(tested: pa.Table, spec: AsymmetrySpec, context: Context) -> dict[str, Any]:

@@ -99,7 +99,7 @@ class SwapTest:
         window = parts[0]
         first_block, skipped = divmod(int(self._windows.starts[window.position]) + window.lags, self._block_length)
         samples = np.array([part.rows for part in parts])
-        traders = Traders.of(samples, window.lags, window.exogenous, self._block_length, skipped)
+        traders = Traders.of(samples, window.lags, [part.exogenous for part in parts], self._block_length, skipped)
         signs = self._signs(range(first_block, first_block + len(traders.by_block)))
 
         def replicate(group: int, _: Journal) -> Arrays:

@@ -13,6 +13,7 @@ from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Pla
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
 from spillnet.tables import TableSchema
+from spillnet.toolkit.fitter import BATCH_CELLS
 from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
@@ -27,11 +28,12 @@ class Connectedness:
     def __init__(self, inputs: Inputs[ConnectednessSpec]) -> None:
         spec = inputs.spec
         estimator = spec.model.estimator(inputs.data, spec.fit_options)
-        self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable)
-        self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
-        self._tails = TailDifference(self._networks.axes)
         self._responses = ResponseTable(estimator, spec.responses, spec.horizon) if spec.responses else None
         self._kept_responses = self._responses if spec.keeps(RESPONSES) else None
+        most = BATCH_CELLS // max(1, self._kept_responses.rows if self._kept_responses else 0)
+        self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable, most_windows=most)
+        self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
+        self._tails = TailDifference(self._networks.axes)
         self._follows_dates = spec.model.follows_dates
         self._keeps = spec.keeps
         self._chunk_seconds = inputs.chunk_seconds

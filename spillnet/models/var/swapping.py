@@ -9,6 +9,7 @@ where S is both samples' sum over all rows, and s_b is -1 for a block that is tr
 costs a sum over blocks, and none over rows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,10 +31,12 @@ class Traders:
     lags: int
 
     @classmethod
-    def of(cls, samples: Array, lags: int, exogenous: Exogenous, block_length: int, skipped: int) -> "Traders":
+    def of(
+        cls, samples: Array, lags: int, exogenous: Sequence[Exogenous], block_length: int, skipped: int
+    ) -> "Traders":
         """samples: (2, row, series). skipped: the rows of the first block that lie before the first equation's.
 
-        Each sample keeps its own slopes on the exogenous series, and trades only what they leave.
+        Each sample keeps its own exogenous series and its slopes on them, and trades only what they leave.
         """
         scaled = (samples - samples.mean(axis=(0, 1))) / np.ptp(samples, axis=(0, 1))
         length = scaled.shape[1]
@@ -41,7 +44,9 @@ class Traders:
         _, count, size = variables.shape
         blocks = -(-(skipped + count) // block_length)
         rows = np.zeros((2, blocks * block_length, size + 1))
-        rows[:, skipped : skipped + count, :size] = exogenous.removed(variables)
+        rows[:, skipped : skipped + count, :size] = [
+            one.removed(own) for one, own in zip(exogenous, variables, strict=True)
+        ]
         rows[:, skipped : skipped + count, size] = 1
         first, second = rows.reshape(2, blocks, block_length, -1)
         by_block = first.mT @ first

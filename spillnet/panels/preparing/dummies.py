@@ -16,7 +16,7 @@ def is_dummy(column: Array) -> bool:
 
 def marks_events_only(column: Array) -> bool:
     """Whether it holds a 1 on some dates, and is blank on all others."""
-    return np.unique(present(column)).tolist() == [1]
+    return np.array_equal(np.unique(present(column)), [1])
 
 
 def with_own_transforms(panel: Panel, spec: DataSpec) -> DataSpec:
