@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from spillnet.arrays import Array
 from tests.support.asymmetries import SYMMETRIC, asymmetry_of, log_semivariances, shared_falls, with_factor
+from tests.support.shared import dataset
 
 Sampler = Callable[[np.random.Generator, int], Array | tuple[Array, Array]]
 LEVEL = 5
@@ -36,13 +37,23 @@ def rejections(name: str, sampler: Sampler, rows: int, samples: int, seed: int, 
         found.append({test: 100 * np.mean(np.less_equal(own, LEVEL)) for test, own in p_values.items()})
     shares = pd.DataFrame(found).mean().to_dict()
     cells = "  ".join(f"{test} {share:5.1f}" for test, share in shares.items())
-    print(f"{name:<32}{options.get('split', ''):<9}{rows:>5} rows  {cells}", flush=True)
+    print(f"{name:<32}{options.get('split', ''):<13}{rows:>5} rows  {cells}", flush=True)
     return {str(test): share for test, share in shares.items()}
+
+
+def with_random_signs(returns: Array) -> Sampler:
+    """A stretch of real returns, made symmetric by a random sign for each date."""
+
+    def sample(random: np.random.Generator, rows: int) -> Array:
+        first = random.integers(len(returns) - rows)
+        return np.asarray(returns[first : first + rows] * random.choice([-1, 1], (rows, 1)))
+
+    return sample
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["size", "rolling", "power"])
+    parser.add_argument("study", choices=["size", "rolling", "real", "power"])
     parser.add_argument("--samples", type=int, default=500)
     parser.add_argument("--seed", type=int, default=2027)
     asked = parser.parse_args()
@@ -55,13 +66,26 @@ def main() -> int:
     if asked.study == "rolling":
         names = ("correlated, normal", "correlated, clustered t(6)", LEADER)
         sizes = [rejections(name, SYMMETRIC[name], 500, *common, **ROLLING) for name in names]
+    elif asked.study == "real":
+        prices = dataset("us_financials_prices.csv").iloc[:, 1:13]
+        panels = {
+            "19 markets, weekly": dataset("dy2009_weekly_returns.csv"),
+            "US financial firms, daily": np.log(prices.loc[:, (prices > 0).all()]).diff().dropna(),
+        }
+        sizes = [
+            rejections(
+                f"{name} ({len(returns.columns)})", with_random_signs(returns.to_numpy()), 200, *common, split=split
+            )
+            for name, returns in panels.items()
+            for split in ("signed", "squared")
+        ]
     else:
         sizes = [
             rejections(name, sampler, 200, *common, split=split)
             for split in ("signed", "squared")
             for name, sampler in SYMMETRIC.items()
         ]
-        sizes.append(rejections("log semivariances", log_semivariances, 200, *common))
+        sizes.append(rejections("log semivariances", log_semivariances, 200, *common, split="semivariance"))
         sizes.append(rejections("with an exogenous factor", with_factor, 200, *common))
         sizes.append(rejections("one leads all, lags by aic", SYMMETRIC[LEADER], 200, *common, lags="aic"))
     return int(any(not SIZES[test][0] <= size <= SIZES[test][1] for one in sizes for test, size in one.items()))

@@ -60,6 +60,7 @@ WARNINGS = {
         "weekends_filled": "Values were filled on days of the week when the series never trades.",
     },
     "Fitting a model": {
+        "dummy_as_control": "A control has only two values, and belongs in `data.exogenous`.",
         "explosive_quantile": "At some quantile the dynamics are explosive, so shares depend on the horizon.",
         "filter_restarted": "The Kalman filter started afresh where its series changed.",
         "high_noise_floor": "Series with no spillovers at all would read much of this index.",

@@ -91,7 +91,17 @@ def _redundant(name: str, partners: list[str]) -> InvalidInput:
 
 
 def sample_warnings(data: Prepared) -> list[Notice]:
-    return [*_price_levels(data), *_near_collinearity(data)]
+    return [*_price_levels(data), *_near_collinearity(data), *_dummy_controls(data)]
+
+
+def _dummy_controls(data: Prepared) -> Iterator[Notice]:
+    controls = zip(data.names[data.n_nodes :], data.values.T[data.n_nodes :], strict=True)
+    if dummies := [name for name, column in controls if len(np.unique(present(column))) == 2]:
+        message = (
+            f"Among the controls, {quoted(dummies)} {'takes' if len(dummies) == 1 else 'take'} only two values. A "
+            "control needs an equation of its own, which no window has where it is constant. Use data.exogenous."
+        )
+        yield Notice(code="dummy_as_control", message=message)
 
 
 def _price_levels(data: Prepared) -> Iterator[Notice]:

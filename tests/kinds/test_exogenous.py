@@ -161,6 +161,12 @@ def test_a_gap_drops_its_row_or_takes_the_series_out_of_its_windows_aloud():
     assert '"never"' in message_of(result, "series_unused")
 
 
+def test_a_dummy_among_the_controls_is_pointed_to_its_place():
+    result = spillnet.analyze(FRAME, controls=EXOGENOUS, window=100, step=20)
+    assert result.summary["unfitted_windows"] == 2
+    assert message_of(result, "dummy_as_control").startswith('Among the controls, "crisis" takes only two values.')
+
+
 def test_the_suggestion_keeps_them_out_of_the_network():
     frame = 100 * np.exp(FRAME.drop(columns="crisis").cumsum() / 1000)
     frame["crisis"] = FRAME["crisis"]

@@ -63,7 +63,7 @@ SYMMETRIC = {
 
 
 def asymmetry_of(values, exogenous=None, **options):
-    """exogenous: (row, series)."""
-    if values.shape[1] == 2 * N:
+    """exogenous: (row, series). With a split of `semivariance`, the values are laid out as `log_semivariances` are."""
+    if options.get("split") == "semivariance":
         options["semivariances"] = [{"name": f"n{i}", "positive": f"s{i}", "negative": f"s{N + i}"} for i in range(N)]
     return outcome_of(values, {"kind": "asymmetry", **options}, exogenous)
