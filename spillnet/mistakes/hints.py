@@ -41,8 +41,8 @@ class Spot:
         takers = [place for place in self._within_reach() if given in place.choices]
         if not takers:
             return ""
-        taker = min(takers, key=self._distance)
-        path = taker.parent if taker.name == "type" else (*taker.parent, taker.name)
+        # Of fields that are equally near, the first in the spec is the more usual.
+        path = _chosen_at(min(takers, key=lambda place: (*self._distance(place)[:2], len(_chosen_at(place)))))
         if path in (self.path, self.path[:-1]) or EACH in path:
             return ""
         return f'"{given}" is a choice of {dotted(path)}.'
@@ -102,6 +102,11 @@ class Spot:
 
 def dotted(path: Path) -> str:
     return ".".join(map(str, path))
+
+
+def _chosen_at(place: Place) -> Path:
+    """A `type` can be given by name, in place of its object."""
+    return place.parent if place.name == "type" else (*place.parent, place.name)
 
 
 def _noun(tag: Path) -> str:
