@@ -1,7 +1,7 @@
 """What an unknown field or choice was meant to be: a misspelling, or something that belongs elsewhere."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from spillnet.mistakes.places import EACH, Condition, Path, Place
@@ -41,8 +41,7 @@ class Spot:
         takers = [place for place in self._within_reach() if given in place.choices]
         if not takers:
             return ""
-        # Of fields that are equally near, the first in the spec is the more usual.
-        path = _chosen_at(min(takers, key=lambda place: (*self._distance(place)[:2], len(_chosen_at(place)))))
+        path = _chosen_at(min(takers, key=self._distance_to_choose))
         if path in (self.path, self.path[:-1]) or EACH in path:
             return ""
         return f'"{given}" is a choice of {dotted(path)}.'
@@ -67,6 +66,11 @@ class Spot:
         """Another model of the same kind is nearer than another kind."""
         unmet = self._unmet(place)
         return len(unmet), -len(unmet[0].path) if unmet else 0, len(place.parent)
+
+    def _distance_to_choose(self, place: Place) -> tuple[int, int, int]:
+        """To choose a `type` meets its own condition. Of equally near places, the spec's first is the more usual."""
+        others = tuple(one for one in place.conditions if one.path != (*place.parent, place.name))
+        return self._distance(replace(place, parent=_chosen_at(place)[:-1], conditions=others))
 
     def _unmet(self, place: Place) -> list[Condition]:
         return [condition for condition in place.conditions if not self._holds(condition)]

@@ -132,6 +132,7 @@ def test_intraday_prices_two_columns_and_two_fields_give_the_same():
     assert made.summary["data"]["rows"] == whole.sum() == 80 - made.summary["data"]["rows_dropped"] < 80
     good, bad = (twins.total(twins.shares(*twins.fit_var(np.log(own[whole]).to_numpy(), 1), 10)) for own in (up, down))
     assert made["asymmetry"]["total"].item() == pytest.approx(good - bad)
+    assert any(warning.message.startswith("In the negative part: Dropped") for warning in made.warnings)
     for other in (named, by_field):
         assert other.summary["split"] == "semivariance"
         assert "unlike_parts" not in [warning.code for warning in other.warnings]

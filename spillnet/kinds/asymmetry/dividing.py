@@ -106,10 +106,21 @@ def _prepared_twice(panel: Panel, data: DataSpec, specs: list[DataSpec]) -> Divi
     whole = replace(
         parts[0],
         spec=data.model_copy(update={"frequency": positive.spec.frequency}),
-        warnings=positive.warnings + [warning for warning in negative.warnings if warning not in positive.warnings],
+        warnings=_by_part(positive.warnings, negative.warnings),
         summary=summary,
     )
     return Divided(**vars(whole), split="semivariance", parts=parts)
+
+
+def _by_part(positive: list[Notice], negative: list[Notice]) -> list[Notice]:
+    """Those of both parts once, and then each part's own."""
+    shared = [warning for warning in positive if warning in negative]
+    return shared + [
+        Notice(code=warning.code, message=f"In the {part} part: {warning.message}")
+        for part, own in (("positive", positive), ("negative", negative))
+        for warning in own
+        if warning not in shared
+    ]
 
 
 def _of_named_series(panel: Panel, data: DataSpec, nodes: list[Semivariances]) -> Divided:
