@@ -24,7 +24,7 @@ IMPLIED = {
 LISTS = {
     *("sheet", "missing_marks", "series_column", "value_column", "series", "controls", "exclude", "tables"),
     *("leads", "horizons", "decompositions", "quantiles", "scenarios", "kernels", "snapshots"),
-    *("rules", "measures", "states"),
+    *("rules", "measures", "states", "exogenous"),
 }
 # The reader takes a column's or a sheet's number, and a number that marks a gap, as text.
 TEXTS = {"sheet", "missing_marks", "series_column", "value_column", "date_column"}

@@ -28,6 +28,7 @@ KindName = Literal[
     "volatility",
     "portfolio",
     "systemic_risk",
+    "asymmetry",
 ]
 ModelName = Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var", "dcc", "univariate"]
 DecompositionName = Literal["generalized", "orthogonal", "joint", "extended_joint", "frequency", "r2"]
@@ -71,6 +72,7 @@ class DataOptions(TypedDict, total=False):
     series: Names | None
     field: str | None
     controls: str | Sequence[str | Object]
+    exogenous: Names
     exclude: Sequence[Object]
     stale_after: int | None
     frequency: Sampling | None
@@ -112,6 +114,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     decomposition: DecompositionName | Object
     unstable: Literal["flag", "carry_forward", "omit"]
     pair_indices: bool | None
+    responses: Literal["generalized", "orthogonal"] | None
     seed: int | None
 
     # describe
@@ -131,6 +134,11 @@ class AnalysisOptions(ScenarioOptions, total=False):
     after: int
     horizons: Sequence[int] | None
     adjust: bool
+
+    # asymmetry
+    split: Literal["signed", "squared", "semivariance"] | None
+    semivariances: Sequence[Object] | None
+    semivariance_fields: Object | None
 
     # orderings
     method: Literal["exact", "rotations", "random"]

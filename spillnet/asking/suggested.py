@@ -59,7 +59,7 @@ def with_suggestion(adviser: Adviser, data: Json, analysis: Json) -> tuple[Json,
         merged[part] |= given[part]
     reasons = [reason for reason in profile.suggested.reasons if reason.field not in unwanted]
     if "data.transforms" not in unwanted:
-        reasons += _transform_controls(adviser, merged["data"], _regressors(merged["data"], analysis))
+        reasons += _transform_others(adviser, merged["data"], _other_roles(merged["data"], analysis))
     return merged, reasons
 
 
@@ -71,23 +71,25 @@ def in_words(reason: Reason, request: Json) -> str:
     return f"Chose {reason.field}{shown}: {reason.reason}"
 
 
-def _transform_controls(adviser: Adviser, data: Json, controls: list[str]) -> list[Reason]:
-    """A control need not look like the nodes, so each gets the transform for its own look."""
-    if not controls:
+def _transform_others(adviser: Adviser, data: Json, roles: dict[str, str]) -> list[Reason]:
+    """A series that is no node need not look like them, so each gets the transform for its own look."""
+    if not roles:
         return []
     reasons = []
-    for series in adviser.profile(series=controls, field=data.get("field")).series:
+    for series in adviser.profile(series=list(roles), field=data.get("field")).series:
         data.setdefault("transforms", {})[series.name] = series.transform
-        because = f'It is {series.transform} for the control "{series.name}", which looks like {series.looks_like}.'
+        whose = f'the {roles[series.name]} "{series.name}"'
+        because = f"It is {series.transform} for {whose}, which looks like {series.looks_like}."
         reasons.append(Reason(field="data.transforms", reason=because))
     return reasons
 
 
-def _regressors(data: Json, analysis: Json) -> list[str]:
-    """The series that enter the model and are no nodes."""
-    controls = data.get("controls") or []
-    names = [control.get("name", "") if isinstance(control, dict) else control for control in controls]
-    return [*names, *(name for name in analysis.get("states") or [] if name != analysis.get("market"))]
+def _other_roles(data: Json, analysis: Json) -> dict[str, str]:
+    """Of the series that are in the model, but not in the network."""
+    controls = [one.get("name", "") if isinstance(one, dict) else one for one in data.get("controls") or []]
+    states = [name for name in analysis.get("states") or [] if name != analysis.get("market")]
+    by_role = {"control": controls, "exogenous series": data.get("exogenous") or [], "state": states}
+    return {name: role for role, names in by_role.items() for name in names}
 
 
 def _candidates(adviser: Adviser, data: Json, analysis: Json) -> list[str] | None:
@@ -97,7 +99,7 @@ def _candidates(adviser: Adviser, data: Json, analysis: Json) -> list[str] | Non
     amounts = [
         name for option in AMOUNTS if isinstance(analysis.get(option), dict) for name in analysis[option].values()
     ]
-    taken = [*_regressors(data, analysis), *amounts, data.get("risk_free")]
+    taken = [*_other_roles(data, analysis), *amounts, data.get("risk_free")]
     free = [name for name in adviser.series if name not in taken]
     return free if len(free) < len(adviser.series) else None
 

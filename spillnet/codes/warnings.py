@@ -40,6 +40,7 @@ WARNINGS = {
         "unnamed_columns": "Series with no header were given names.",
     },
     "Preparing the data": {
+        "blanks_as_zeros": "An exogenous dummy holds only ones and blanks, so its blanks were taken for 0.",
         "change_across_gap": "Some changes would span a hole or an excluded span. `across_gaps` decides on them.",
         "common_span": "The sample was cut to the span that all series share.",
         "empty_rows": "Rows with no value at all were dropped or, in a file with no dates, took a date.",
@@ -59,6 +60,7 @@ WARNINGS = {
         "weekends_filled": "Values were filled on days of the week when the series never trades.",
     },
     "Fitting a model": {
+        "dummy_as_control": "A control has only two values, and belongs in `data.exogenous`.",
         "explosive_quantile": "At some quantile the dynamics are explosive, so shares depend on the horizon.",
         "filter_restarted": "The Kalman filter started afresh where its series changed.",
         "high_noise_floor": "Series with no spillovers at all would read much of this index.",
@@ -73,6 +75,7 @@ WARNINGS = {
         "thin_tail": "Few rows lie in the tail at some quantile.",
         "too_few_series_windows": "Some windows have no estimate, since under two series are whole in them.",
         "uncentred_residuals": "The residuals are not centred, so tail connectedness mostly measures their offset.",
+        "unlike_parts": "A node's two semivariances differ so much in unit or level that the test does not hold.",
         "unstable_windows": "In some windows shocks never die out. Averages leave those windows out.",
     },
     "Bands and events": {

@@ -37,6 +37,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     prepare: Callable[[Panel, DataSpec, SpecT], Prepared] = _as_data_says
     """Needed only where its own options give series a role."""
     analysis: Callable[[Inputs[SpecT]], AnalysisT]
+    takes_exogenous: bool = False
+    """Whether its models hold `data.exogenous`. If not, a request with any is refused."""
     tasks: tuple[type[Task], ...]
     """What its chunks can be asked to do. Their fields must tell them apart."""
     summary: Any = None

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from spillnet.kinds import (
+    asymmetry,
     bayesian_qvar,
     bayesian_tvp,
     bootstrap,
@@ -49,3 +50,4 @@ register(granger.KIND)
 register(volatility.KIND)
 register(portfolio.KIND)
 register(systemic_risk.KIND)
+register(asymmetry.KIND)

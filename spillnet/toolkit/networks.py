@@ -23,7 +23,7 @@ from spillnet.toolkit.carrying import NOTES, Carrier
 from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition, generalized
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.fits import ALL_WINDOWS, Fits, Fitted
-from spillnet.toolkit.fitter import WindowFitter
+from spillnet.toolkit.fitter import BATCH_CELLS, WindowFitter
 from spillnet.toolkit.long_windows import LongWindows
 from spillnet.toolkit.pairwise import PairwiseSpec
 from spillnet.toolkit.share_sums import SumRuns
@@ -57,6 +57,10 @@ class Networks:
     """(window, *axes): false where an unstable window's rows are to be left out."""
     windows: pa.Table
     """Its rows of the table `windows`."""
+    fits: list[Fits]
+    """By variant of the model."""
+    carried: list[list[Fitted | None]]
+    """By variant and window, whose values it shows. Empty unless values are carried forward."""
 
 
 PiecesOf = Callable[[Networks], Iterator[Piece]]
@@ -75,6 +79,8 @@ class Output:
     sums: SumRuns | None = None
     final_rows: int = 0
     """What `combine` stores."""
+    further_seconds: float = 0.0
+    """Of each window, for what is computed beside its networks."""
 
     @property
     def window_bytes(self) -> int:
@@ -97,14 +103,23 @@ class Output:
 
 class NetworkFitter:
     def __init__(
-        self, estimator: Estimator, decomposition: Decomposition, horizon: int, unstable: Unstable, notes: str = NOTES
+        self,
+        estimator: Estimator,
+        decomposition: Decomposition,
+        horizon: int,
+        unstable: Unstable,
+        notes: str = NOTES,
+        most_windows: int = BATCH_CELLS,
     ) -> None:
-        """notes: the scratch table for `carry_forward`. Each fitter of a job needs its own."""
+        """notes: the scratch table for `carry_forward`. Each fitter of a job needs its own.
+        most_windows: in a batch.
+        """
         self.estimator = estimator
         self.decomposition = decomposition.suited_to(estimator)
         self.horizon = horizon
         self.unstable = unstable
         self.notes = notes
+        self._most_windows = most_windows
         self.windows = estimator.windows
         self.axes = estimator.axes + decomposition.axes
 
@@ -112,7 +127,8 @@ class NetworkFitter:
     def fitter(self) -> WindowFitter:
         n = self.windows.most_series
         one_fit = self.decomposition.seconds(n, self.estimator.options.lags, self.horizon)
-        return WindowFitter(self.estimator, self.decomposition.needs_full_rank, self.estimator.axes.size * one_fit)
+        decomposing = self.estimator.axes.size * one_fit
+        return WindowFitter(self.estimator, self.decomposition.needs_full_rank, decomposing, self._most_windows)
 
     def windows_schema(self) -> TableSchema:
         return estimator_schema(self.estimator)
@@ -207,7 +223,8 @@ class NetworkFitter:
         return Carrier(self.fitter, run, context, self.notes, journal) if self.unstable == "carry_forward" else None
 
     def _seconds(self, output: Output) -> float:
-        return self.fitter.window_seconds + output.rows * costs.STORED_ROW + output.sifted_rows * 10 * costs.CELL
+        building = output.rows * costs.STORED_ROW + output.sifted_rows * 10 * costs.CELL
+        return self.fitter.window_seconds + output.further_seconds + building
 
     def _memory_bytes(self, output: Output) -> int:
         rows = max(output.rows, output.held_rows)
@@ -244,6 +261,8 @@ class NetworkFitter:
             stable=stable,
             shown=~unstable if self.unstable == "omit" else np.ones_like(unstable),
             windows=interleaved(rows, batch.dates, self.estimator.axes),
+            fits=variants,
+            carried=[sources for sources, _ in followed],
         )
 
     def _carry(self, shares: Array, fits: Fits, sources: list[Fitted | None]) -> None:

@@ -183,8 +183,10 @@ DCC = {"kind": "volatility", "model": "dcc"}
         (FRAME, {"model": "dcc", "kind": "bootstrap"}, "invalid_combination", "dcc cannot be bootstrapped"),
         (FRAME, {"lags": 0, "decomposition": "joint"}, "invalid_combination", "Use r2"),
         (FRAME, {"lags": 0, "model": "quantile"}, "invalid_request", "at least one lag"),
+        (FRAME, {"model": "dcc", "responses": "generalized"}, "invalid_combination", "has none"),
+        (FRAME, {"lags": 0, "exogenous": "s2"}, "exogenous_unsupported", "exogenous"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_refusals(frame, options, code, words):
     with pytest.raises(spillnet.SpillnetError, match=words) as refusal:

@@ -5,7 +5,7 @@ from tests.support.shared import case_names, check_expectation, load_case, share
 
 FEATURES = [
     *("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"),
-    *("volatility", "portfolio", "systemic"),
+    *("volatility", "portfolio", "systemic", "asymmetry"),
 ]
 
 

@@ -13,11 +13,13 @@ from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Pla
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
 from spillnet.tables import TableSchema
+from spillnet.toolkit.fitter import BATCH_CELLS
 from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.network_results import NetworkResults
-from spillnet.toolkit.networks import NetworkFitter
+from spillnet.toolkit.networks import NetworkFitter, Networks, Output, PiecesOf
 from spillnet.toolkit.noise_floor import FLOOR_WORK
+from spillnet.toolkit.response_table import RESPONSES, ResponseTable
 from spillnet.toolkit.rolling import Rolling
 from spillnet.toolkit.windows import WindowRun
 
@@ -26,7 +28,10 @@ class Connectedness:
     def __init__(self, inputs: Inputs[ConnectednessSpec]) -> None:
         spec = inputs.spec
         estimator = spec.model.estimator(inputs.data, spec.fit_options)
-        self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable)
+        self._responses = ResponseTable(estimator, spec.responses, spec.horizon) if spec.responses else None
+        self._kept_responses = self._responses if spec.keeps(RESPONSES) else None
+        most = BATCH_CELLS // max(1, self._kept_responses.rows if self._kept_responses else 0)
+        self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable, most_windows=most)
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
         self._keeps = spec.keeps
@@ -34,10 +39,13 @@ class Connectedness:
         self._relay = Relay(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
-        return self._results.schemas() + self._tails.schemas()
+        responses = [self._responses.schema()] if self._responses else []
+        return self._results.schemas() + self._tails.schemas() + responses
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        plan = self._networks.plan(self._results.output, self._chunk_seconds, allowance, relay=self._relay)
+        plan = self._networks.plan(self._output, self._chunk_seconds, allowance, relay=self._relay)
+        if self._responses:
+            self._responses.check()
         floor = self._results.floor
         plan = replace(plan, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
         if not self._relay.is_long(floor.seconds):
@@ -55,7 +63,7 @@ class Connectedness:
         elif isinstance(task, LongWindows):
             yield self._relay.enter([task.stretch], context)
         else:
-            yield from self._networks.run(task, context, self._results.writer(task, Journal()))
+            yield from self._networks.run(task, context, self._writer(task, Journal()))
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if stage := self._relay.next_stage(context):
@@ -75,10 +83,35 @@ class Connectedness:
 
     def rolling(self) -> Rolling:
         rolling = self._results.rolling()
-        return replace(rolling, keys={**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles})
+        keys = {**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles}
+        if not self._responses:
+            return replace(rolling, keys=keys)
+        return replace(rolling, tables=[*rolling.tables, RESPONSES], keys=keys | self._responses.keys)
+
+    @property
+    def _output(self) -> Output:
+        output = self._results.output
+        if not (responses := self._kept_responses):
+            return output
+        return replace(
+            output,
+            rows=output.rows + responses.rows,
+            held_rows=output.held_rows + responses.rows,
+            further_seconds=responses.estimator.axes.size * responses.seconds,
+        )
+
+    def _writer(self, run: WindowRun, journal: Journal) -> PiecesOf:
+        network_pieces = self._results.writer(run, journal)
+
+        def pieces(networks: Networks) -> Iterator[Piece]:
+            yield from network_pieces(networks)
+            if self._kept_responses and networks.batch.nodes:
+                yield self._kept_responses.piece_beside(networks)
+
+        return pieces
 
     def _leg(self, leg: Leg, context: Context, journal: Journal) -> Iterator[Piece]:
         if leg.work == FLOOR_WORK:
             return self._results.floor.pieces(leg.first, context, journal)
         run = windows_of(leg)
-        return self._networks.run_leg(run, context, self._results.writer(run, journal.part("sums")), journal)
+        return self._networks.run_leg(run, context, self._writer(run, journal.part("sums")), journal)

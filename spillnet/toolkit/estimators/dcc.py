@@ -77,7 +77,7 @@ class DccModel(Model, GarchOptions):
         if (rows := self.training or len(data.dates)) <= n:
             message = f"The correlations of {n} series are singular on {rows} rows. Use more rows, or fewer series."
             raise InvalidInput("too_few_rows", message, "analysis.model.training" if self.training else "data.series")
-        check_series_vary(replace(data, dates=data.dates[:rows], values=data.values[:rows]))
+        check_series_vary(data.on(slice(rows)))
 
     def fit_seconds(self, data: Prepared) -> float:
         rows = self.training or len(data.dates)
