@@ -2,7 +2,6 @@ import pytest
 
 from tests.support.shared import case_names, check_expectation, load_case, shared_path
 
-
 FEATURES = [
     *("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"),
     *("volatility", "portfolio", "systemic", "asymmetry"),
