@@ -9,7 +9,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field, StrictFloat, StrictInt
 
 from spillnet.errors import InvalidInput
-from spillnet.panels.pivoting import column_of, pivoted
+from spillnet.panels.pivoting import Pivot, column_of
 from spillnet.panels.preparing.spec import Span
 from spillnet.panels.reading.reader import Reading
 from spillnet.resources import Panel
@@ -28,7 +28,7 @@ from .schemas import result_answer
 
 KeyValue = Name | StrictInt | StrictFloat
 # These hold for whatever is made of the values.
-INHERITED_WARNINGS = ("smoothed_estimates", "not_converged")
+INHERITED_WARNINGS = ("smoothed_estimates", "not_converged", "weights_look_ahead", "frozen_series")
 
 
 class PanelFromResult(Span):
@@ -71,7 +71,8 @@ def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResul
     if "date" in chosen:
         raise InvalidInput("invalid_filter", "Choose the dates with start and end.", "where")
     selection = Selection(shared.database, table, TableParameters(start=body.start, end=body.end), chosen)
-    panel = pivoted(table.schema, selection, column, chosen, shared.settings)
+    pivot = Pivot(table.schema, column, selection.keys, job.request["data"]["series"])
+    panel = pivot.of(selection, shared.settings)
     warnings = [
         Notice(code=warning.code, message=f"Of the job that these values come from: {warning.message}")
         for warning in result_answer(job, "").warnings

@@ -1,6 +1,6 @@
 """From a request to a stored job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from uuid import UUID
 
 from spillnet.engine.seam import Plan
@@ -8,11 +8,13 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.runtime.logs import add_to_context
+from spillnet.specs import Notice
 from spillnet.store import jobs, panels
 from spillnet.store.rows import JobRow, PanelRow
 
 from ..dependencies import Resources
 from ..storage import room_for
+from .new_panel import INHERITED_WARNINGS
 from .schemas import JobRequest
 
 
@@ -31,7 +33,12 @@ def plan(shared: Resources, workspace: UUID, request: JobRequest) -> Planned:
     source = AnalysisRequest.of_stored(source_job.request) if source_job else None
     own = request.inheriting(source) if source else request
     work = Work.of(panels.load(shared.database, row, own.mentioned), own, shared.settings, source)
-    return Planned(row, work, work.plan(shared.settings), source_job.id if source_job else None)
+    planned = work.plan(shared.settings)
+    # Only a panel that was made from a result has these.
+    inherited = [Notice(**warning) for warning in row.warnings if warning["code"] in INHERITED_WARNINGS]
+    return Planned(
+        row, work, replace(planned, warnings=[*inherited, *planned.warnings]), source_job.id if source_job else None
+    )
 
 
 def _source_job(shared: Resources, panel: PanelRow, request: JobRequest) -> JobRow | None:

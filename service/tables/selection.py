@@ -50,7 +50,7 @@ class Selection:
         self._database = database
         self.schema = table.schema
         self.names = [column.name for column in table.schema.columns]
-        self._keys = {name: self._read_key(name, texts) for name, texts in keys.items()}
+        self.keys = {name: self._read_key(name, texts) for name, texts in keys.items()}
         self._spans = self._read_spans(query)
         self.parts = [part for part in table.parts if any(part.overlaps(*span) for span in self._spans)]
 
@@ -71,11 +71,11 @@ class Selection:
     def _takes_whole(self, part: PartRef) -> bool:
         first = part.first_date or datetime.min
         last = part.last_date or datetime.max
-        return not self._keys and any(start <= first and last <= end for start, end in self._spans)
+        return not self.keys and any(start <= first and last <= end for start, end in self._spans)
 
     def _mask(self, rows: pa.Table) -> pa.ChunkedArray:
         """True for a row that passes every key's filter and lies in any of the spans."""
-        tests = [pc.is_in(rows[name], pa.array(values)) for name, values in self._keys.items()]
+        tests = [pc.is_in(rows[name], pa.array(values)) for name, values in self.keys.items()]
         if self._spans != [ALL_TIME]:
             dates = rows["date"].cast(pa.timestamp("us"))
             within = (pc.and_(pc.greater_equal(dates, start), pc.less_equal(dates, end)) for start, end in self._spans)

@@ -36,9 +36,13 @@ class KindOptions:
     """Those that its example sets."""
     unused_by_model: Mapping[str, Collection[str]] = field(default_factory=dict)
 
+    def unused(self, model: Any) -> set[str]:
+        """model: as the caller gave it."""
+        return set(self.unused_by_model.get(str(model.get("type") if isinstance(model, dict) else model), ()))
+
     def usual(self, model: Any) -> list[str]:
         """Those that may be suggested. A kind whose example has no window is too slow to roll unasked."""
-        unused = set(self.unused_by_model.get(str(model.get("type") if isinstance(model, dict) else model), ()))
+        unused = self.unused(model)
         if "window" not in self.example:
             unused |= {"window", "step"}
         return [name for name in self.names if name not in unused]
@@ -110,6 +114,8 @@ def _set_aside(adviser: Adviser, given: Json, suggested: Json) -> set[str]:
     options = adviser.options_of(str(given["analysis"].get("kind") or suggested["analysis"]["kind"]))
     usual = options.usual(given["analysis"].get("model"))
     unwanted |= {f"analysis.{name}" for name in suggested["analysis"] if name not in usual}
+    if suggested["data"].get("missing") in options.unused(given["analysis"].get("model")):
+        unwanted.add("data.missing")
     model = suggested["analysis"].get("model")
     if model and model["type"] not in options.unused_by_model:
         unwanted.add("analysis.model")

@@ -60,7 +60,7 @@ def run(
     max_gap: Annotated[int | None, _data("The most days that a return may span.")] = None,
     scale: Annotated[float | None, _data("A factor, after the transform.")] = None,
     kind: Annotated[str | None, _analysis("The analysis. GET /v1/kinds lists them.")] = None,
-    model: Annotated[str | None, _analysis("ols, the default, or quantile, elastic_net, kalman or tvp_var.")] = None,
+    model: Annotated[str | None, _analysis("ols (the default), quantile, elastic_net, kalman, tvp_var, dcc.")] = None,
     decomposition: Annotated[str | None, _analysis("By default generalized.")] = None,
     lags: Annotated[str | None, _analysis("A number, or aic, bic or hq.")] = None,
     max_lags: Annotated[int | None, _analysis("For aic, bic and hq.")] = None,

@@ -10,6 +10,8 @@ from spillnet.arrays import Array
 ReturnType = Literal["log", "simple", "changes"]
 # No return in logs is as large, so it can only keep values in other units from overflowing.
 LARGEST_LOG = 50
+# The loss of everything has no logarithm, so it counts as leaving this share.
+RUIN = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Compounding:
         else:
             grown = weights * self._growth(returns)
             factors = np.maximum(grown.sum(axis=1), 0)
+            if self.type == "log":  # A weighted sum of logarithms is no portfolio's return.
+                earned = self.unit * np.log(np.maximum(factors, RUIN))
             # In logs, where a wealth that is lost stays lost, and none overflows.
             with np.errstate(divide="ignore", over="ignore"):
                 wealth = np.log(factors).cumsum()
@@ -39,7 +43,7 @@ class Compounding:
             drawdown = -100 * np.expm1(wealth - np.maximum.accumulate(np.maximum(wealth, 0)))
             drifted = grown / np.where(factors > 0, factors, np.nan)[:, None]
         turnover = np.append(np.nan, 100 * np.abs(weights[1:] - drifted[:-1]).sum(axis=1))
-        return {"cumulative": cumulative, "return": earned, "drawdown": drawdown + 0.0, "turnover": turnover}
+        return {"return": earned, "cumulative": cumulative, "drawdown": drawdown + 0.0, "turnover": turnover}
 
     def _growth(self, returns: Array) -> Array:
         fractions = returns / self.unit

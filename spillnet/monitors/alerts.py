@@ -84,14 +84,13 @@ class Watched:
         return pd.DataFrame(pa.concat_tables(selected).to_pandas(date_as_object=False))
 
     def _laid_out(self, rows: pd.DataFrame, windows: range, tracks: pd.DataFrame) -> History:
-        """Rows of other tracks are left out, as are those of dates between the windows."""
+        """Rows of other tracks are left out."""
         dates = self.dates[windows.start : windows.stop]
         row_tracks = np.zeros(len(rows), np.intp)
         if self.keys:
             row_tracks = pd.MultiIndex.from_frame(tracks).get_indexer(pd.MultiIndex.from_frame(rows[self.keys]))
-        row_dates = rows["date"].to_numpy()
-        known = (row_tracks >= 0) & np.isin(row_dates, dates)
-        row_windows = np.searchsorted(dates, row_dates[known])
+        known = row_tracks >= 0
+        row_windows = np.searchsorted(dates, rows["date"].to_numpy()[known])
         values = np.full((len(dates), len(tracks)), np.nan)
         values[row_windows, row_tracks[known]] = rows[self.column].to_numpy(np.float64)[known]
         return History(windows, dates, tracks, values, row_windows, row_tracks[known])

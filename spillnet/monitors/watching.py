@@ -26,5 +26,6 @@ def find_alerts(
 
     for rule, watch_from in rules:
         table, _ = rule.watched
-        first = max(reused, rolling.windows.at_or_after(watch_from))
-        yield from rule.alerts(schemas[table], partial(read, table), rolling, first)
+        own, watched = rolling.of_table(table, reused)
+        first = max(watched, own.windows.at_or_after(watch_from))
+        yield from rule.alerts(schemas[table], partial(read, table), own, first)

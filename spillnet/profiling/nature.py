@@ -59,7 +59,7 @@ def look_of(name: str, values: Array, among_rates: bool) -> Look:
         return "returns"
     positive = values[values > 0]
     takes_logs = len(positive) >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values))
-    if takes_logs and _like_variances(positive):
+    if takes_logs and (_like_variances(positive) or looks.like_fitted_volatilities(positive)):
         return "variances"
     if (
         np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE

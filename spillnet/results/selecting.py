@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from spillnet.asking.feedback import log
 from spillnet.dates import Moment
 from spillnet.errors import InvalidInput
-from spillnet.panels.pivoting import column_of, pivoted
+from spillnet.panels.pivoting import Pivot, column_of
 from spillnet.resources import ResultTable
 from spillnet.results.origin import Filters, Origin, frame_of
 from spillnet.runtime.settings import Limits, load_settings
@@ -60,7 +60,7 @@ def side_by_side(
     column = column_of(schema, column)
     values = {key: _key_values(schema, key, wanted) for key, wanted in keys.items()}
     parts = origin.read(name, Filters(moment_of(start), moment_of(end), values)) if all(values.values()) else []
-    panel = pivoted(schema, parts, column, values, load_settings(Limits))
+    panel = Pivot(schema, column, values, origin.answer.request["data"]["series"]).of(parts, load_settings(Limits))
     return pd.DataFrame(panel.values, pd.DatetimeIndex(panel.dates, name="date"), list(panel.names))
 
 

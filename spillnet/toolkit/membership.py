@@ -45,7 +45,7 @@ class Membership:
         first = "; ".join(_in_words(self._change(at)) for at in positions[:MOST_IN_A_WARNING])
         more = "; and so on" if len(positions) > MOST_IN_A_WARNING else ""
         message = (
-            f"The series change on {counted(len(positions), 'date')}: {first}{more}. Totals depend on which series "
+            f"The series change on {counted(len(positions), 'date')}: {first}{more}. Results depend on which series "
             "they cover, so a step on such a date need not be a move."
         )
         return [Notice(code="membership_changed", message=message)]

@@ -1,7 +1,7 @@
 """What a monitor needs to know of an analysis, to extend its result when rows are appended."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spillnet.engine.seam import Context
@@ -35,6 +35,15 @@ class Rolling:
     """The tables that lack some windows or some keys, so that no rule can watch them."""
     other_data: Sequence[Prepared] = ()
     """What else the windows read, on the same rows as their own data."""
+    on_every_row: Sequence[str] = ()
+    """The tables that also have the dates between the windows, whatever the step."""
+
+    def of_table(self, table: str, reused: int) -> tuple["Rolling", int]:
+        """With a window for each of the table's dates, and how many of those the first `reused` windows cover."""
+        if table not in self.on_every_row:
+            return self, reused
+        every = Windows(self.windows.data, self.windows.length, 1)
+        return replace(self, windows=every), int(self.windows.starts[reused - 1]) + 1 if reused else 0
 
     @property
     def settled(self) -> int:

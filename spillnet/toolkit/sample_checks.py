@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dpotrf
 from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
 from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
-from spillnet.panels.preparing.looks import present, wanders
+from spillnet.panels.preparing.looks import like_fitted_volatilities, present, wanders
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, quoted
 
@@ -105,7 +105,8 @@ def _dummy_controls(data: Prepared) -> Iterator[Notice]:
 
 
 def _price_levels(data: Prepared) -> Iterator[Notice]:
-    wandering = [name for name, column in zip(data.names, data.values.T, strict=True) if wanders(present(column))]
+    columns = zip(data.names, map(present, data.values.T), strict=True)
+    wandering = [name for name, values in columns if wanders(values) and not like_fitted_volatilities(values)]
     if wandering:
         message = (
             f"{quoted(wandering)} {'looks' if len(wandering) == 1 else 'look'} like price levels, "

@@ -14,6 +14,7 @@ from spillnet.models.var.simulation import Simulator
 from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.panels import N, message_of, panel_of, prepared, walks
+from tests.support.work import work_of
 
 ROWS = 200
 NODES = ["s0", "s1", "s2"]
@@ -204,3 +205,15 @@ def test_what_cannot_take_them_says_so(options):
 def test_refusals(options, words):
     with pytest.raises(InvalidInput, match=words):
         spillnet.analyze(FRAME.assign(copy=3 * FRAME["s1"]), **options)
+
+
+def test_numbered_regimes_stay_as_they_are_and_a_lost_event_is_named():
+    prices = 100 * np.exp(twins.as_frame(twins.simulate_var(0, 90, 2)).cumsum() / 100)
+    days = pd.date_range(prices.index[0], prices.index[-1], name="date")
+    marks = pd.DataFrame({"regime": 1 + np.arange(len(days)) // 45, "event": 0}, days)
+    marks.loc[["2010-02-07", "2010-03-02"], "event"] = 1
+    data = {"transform": "log_return", "exogenous": ["regime", "event"]}
+    prepared = work_of(marks.join(prices), {}, data).inputs.data
+    assert set(prepared.exogenous[:, 0]) == {1, 2, 3}
+    (lost,) = [warning.message for warning in prepared.warnings if warning.code == "events_dropped"]
+    assert lost.startswith('"event" marks 2010-02-07, whose')

@@ -73,23 +73,26 @@ def test_the_track_record_is_that_of_a_plain_account(delay, step):
     wealth = peak = 1.0
     holdings = None
     expected = []
+    sums = []
     for row in range(99 + delay, len(returns)):
         stop = 100 + (row - delay - 99) // step * step
         weights = np.linalg.solve(returns[stop - 100 : stop].cov(), np.ones(4))
         weights /= weights.sum()
         traded = np.nan if holdings is None else 100 * np.abs(weights - holdings / wealth).sum()
         holdings = wealth * weights * np.exp(returns.iloc[row].to_numpy())
+        earned = np.log(holdings.sum() / wealth)
+        sums.append(weights @ returns.iloc[row])
         wealth = holdings.sum()
         peak = max(peak, wealth)
-        expected.append([100 * (wealth - 1), weights @ returns.iloc[row], 100 * (1 - wealth / peak), traded])
+        expected.append([earned, 100 * (wealth - 1), 100 * (1 - wealth / peak), traded])
     expected = np.array(expected)
     np.testing.assert_allclose(result["returns"].iloc[:, 2:], expected, atol=1e-9)
     overall = result["performance"].iloc[0]
     assert overall["max_drawdown"] == pytest.approx(expected[:, 2].max())
     assert overall["turnover"] == pytest.approx(expected[1:, 3].mean())
-    assert overall["sharpe"] == pytest.approx(261**0.5 * expected[:, 1].mean() / expected[:, 1].std(ddof=1), rel=0.01)
+    assert overall["sharpe"] == pytest.approx(261**0.5 * expected[:, 0].mean() / expected[:, 0].std(ddof=1), rel=0.01)
     first = result["effectiveness"].iloc[0]
-    ratio = expected[:, 1].var() / returns["s0"][99 + delay :].to_numpy().var()
+    ratio = np.var(sums) / returns["s0"][99 + delay :].to_numpy().var()
     assert first["effectiveness"] == pytest.approx(100 * (1 - ratio))
     assert first["p_value"] == pytest.approx(200 * stats.f.cdf(ratio, len(expected) - 1, len(expected) - 1))
     own = result.table("weights", series="s0")["weight"]
@@ -143,6 +146,21 @@ def test_the_weights_of_a_dcc_are_those_of_its_covariance():
     weights = np.linalg.solve(covariance, np.ones(4))
     np.testing.assert_allclose(result.table("weights", date=date, rule="variance")["weight"], weights / weights.sum())
     assert "weights_look_ahead" not in [warning.code for warning in result.warnings]
+
+
+def test_minimum_connectedness_by_r2_is_well_posed_for_close_series():
+    frame = FRAME.add(3 * FRAME["s1"], axis=0)
+    result = portfolio(frame, lags=0, rules="connectedness", long_only="none", step=160)
+    shares = volatile.genizi_shares(frame[-100:].corr().to_numpy())
+    exchanged = shares + shares.T
+    weights = np.linalg.solve(200 * exchanged / (200 + exchanged) + 100 * np.eye(4), np.ones(4))
+    np.testing.assert_allclose(result["weights"]["weight"][-4:], weights / weights.sum())
+    assert "indefinite_connectedness" not in [warning.code for warning in result.warnings]
+
+
+def test_series_in_different_units_put_the_findings_in_doubt():
+    result = portfolio(FRAME.assign(s0=FRAME["s0"].cumsum()), transforms={"s0": "diff"}, rules="equal")
+    assert "diff and none" in message_of(result, "mixed_returns")
 
 
 def test_several_quantiles_each_have_their_own_results():

@@ -141,7 +141,9 @@ def test_firms_that_come_and_go_are_ranked_among_those_present():
     ranks = result.as_panel("systemic", "mes_rank")[FIRMS]
     assert ranks.count(axis=1).tolist() == [3, 3, 4, 4, 4, 4, 3, 3, 3, 3, 3]
     assert ranks.max(axis=1).tolist() == ranks.count(axis=1).tolist() == result["absorption"]["n_series"].tolist()
-    assert result["stability"].set_index("ranking").loc["mes"].to_dict() == stability(ranks.to_numpy())
+    found = result["stability"].set_index("ranking").loc["mes"]
+    assert found[:3].tolist() == list(stability(ranks.to_numpy()).values())[:3]
+    assert found[["top5_change", "top10_change"]].isna().all()
     assert [change["left"] for change in result.summary["membership_changes"]] == [[], ["s1"]]
 
     full = systemic(frame, missing="per_window")
@@ -164,6 +166,7 @@ def test_the_market_need_not_be_listed_and_the_mean_can_stand_in():
 @pytest.mark.parametrize(
     ("frame", "options", "code", "words"),
     [
+        (FRAME, {"states": "s2"}, "series_unused", '"s2"'),
         (FRAME, {"window": 100}, "thin_tail", "fewer than 10"),
         (FRAME.assign(s1=FRAME["s1"][200:]), {"missing": "per_window"}, "thin_tail", '"s1"'),
         (FRAME.assign(index=FRAME["index"][:280]), {"window": 200, "missing": "per_window"}, "market_missing", "20 of"),
@@ -171,7 +174,7 @@ def test_the_market_need_not_be_listed_and_the_mean_can_stand_in():
         (FRAME.assign(s1=FRAME["s1"][:150]).fillna(0), {"measures": "lrmes"}, "not_converged", '"s1"'),
         (volatile.dcc_frame(0, 20, 30), {"market": None, "measures": "absorption"}, "singular_covariance", "30 firms"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_warnings(frame, options, code, words):
     assert words in message_of(systemic(frame, **options), code)

@@ -110,6 +110,23 @@ def test_a_series_that_freezes_is_flagged(options):
     assert "in doubt" in result._content.sentences[0]
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"kind": "volatility", "model": {"type": "univariate", "training": 300}},
+        {"model": {"type": "dcc", "training": 300}, "step": 50},
+        {"kind": "portfolio", "model": {"type": "dcc", "training": 300}, "step": 50},
+        {"kind": "portfolio", "model": "kalman", "step": 50},
+        {"market": "s0"},
+        {"kind": "asymmetry", "replications": 0},
+    ],
+)
+def test_so_is_one_that_freezes_after_any_fit(options):
+    result = spillnet.analyze(FRAME.assign(s1=FRAME["s1"][:400]).fillna(0), **options)
+    assert f'"s1" stands still for 200 rows from {FRAME.index[400].date()}' in message_of(result, "frozen_series")
+    assert "stands still" in result._content.sentences[0]
+
+
 def test_a_search_that_is_cut_short_is_flagged(monkeypatch):
     monkeypatch.setattr(garch, "MOST_ITERATIONS", 2)
     monkeypatch.setattr(dcc, "MOST_EVALUATIONS", 5)

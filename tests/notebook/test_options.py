@@ -55,6 +55,14 @@ def test_auto_suggests_no_option_that_the_model_has_no_use_for(model, suggested)
     assert {reason.field.removeprefix("analysis.") for reason in reasons} & {"lags", "window"} == suggested
 
 
+@pytest.mark.parametrize(
+    ("model", "missing"), [("kalman", "per_window"), ("tvp_var", "drop_rows"), ("dcc", "drop_rows")]
+)
+def test_auto_leaves_no_gaps_for_a_model_that_takes_none(model, missing):
+    result = spillnet.analyze(BANKS.assign(Birch=BANKS["Birch"][:220]), model=model, auto=True)
+    assert result.request["data"]["missing"] == missing
+
+
 def test_short_forms_and_pythons_own_values():
     short = spillnet.analyze(
         BANKS,

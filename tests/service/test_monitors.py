@@ -119,11 +119,12 @@ def test_a_restated_debt_is_taken_up_and_rules_watch_the_firms(client):
     assert {alert.date for alert in client.alerts(monitor)} == set(frame.index[105:].astype(str))
 
 
-def test_a_rule_on_a_portfolios_returns_alerts_once_for_each_window(client):
+def test_a_rule_on_a_portfolios_returns_alerts_once_for_each_row_whatever_the_step(client):
     rule = {"name": "fall", "table": "returns", "column": "drawdown", "where": {"rule": "equal"}, "above": -1}
     panel, monitor = watch(client, FRAME[:121], {"kind": "portfolio", "window": 100, "step": 10}, rules=[rule])
-    extend(client, panel, FRAME[121:145])
-    assert sorted(alert.date for alert in client.alerts(monitor)) == list(FRAME.index[[119, 129, 139]].astype(str))
+    extend(client, panel, FRAME[121:124])
+    extend(client, panel, FRAME[124:145])
+    assert sorted(alert.date for alert in client.alerts(monitor)) == list(FRAME.index[119:145].astype(str))
 
 
 def test_a_garch_with_no_training_rows_is_refused(api):

@@ -7,6 +7,7 @@ import spillnet
 from spillnet.client import Client
 from spillnet.example import simulated_banks
 from tests.support.api import problem
+from tests.support.shared import dataset
 
 FRAME = simulated_banks().iloc[:300, :3]
 
@@ -34,9 +35,18 @@ def test_volatilities_feed_a_spillover_analysis_and_outlive_their_job(client):
         assert found.index.equals(FRAME.index)
         assert found.to_dict("list") == side_by_side.to_dict("list")
     spillovers = client.analyze(panel, transform="log")
+    assert "smoothed_estimates" in [warning.code for warning in client.result(spillovers.job_id).warnings]
     pd.testing.assert_frame_equal(
         spillovers["total"], spillnet.analyze(local.as_panel("volatility"), transform="log")["total"]
     )
+
+
+def test_fitted_volatilities_are_not_taken_for_prices():
+    prices = dataset("us_financials_prices.csv")[["JPM", "C", "GS"]]
+    volatilities = spillnet.analyze(prices, kind="volatility", transform="log_return").as_panel("volatility")
+    result = spillnet.analyze(volatilities, auto=True, window=None)
+    assert result.request["data"]["transform"] == "log"
+    assert "price_levels" not in [warning.code for warning in result.warnings]
 
 
 @pytest.mark.parametrize(
@@ -56,9 +66,7 @@ def test_series_are_named_by_the_keys_that_are_left_open(client, job, table, fil
 
 
 def test_times_gaps_and_whole_numbers_come_through(client):
-    frame = FRAME.assign(Birch=FRAME["Birch"][:250]).set_axis(
-        pd.date_range("2024-01-01 09:30", periods=300, freq="min")
-    )
+    frame = FRAME.assign(Birch=FRAME["Birch"][50:]).set_axis(pd.date_range("2024-01-01 09:30", periods=300, freq="min"))
     result = client.analyze(frame, market="Alder", window=200, missing="per_window")
     panel = client.panel_from(result.job_id, "systemic", "mes_rank", name="ranks")
     assert (panel.name, panel.frequency, panel.end) == ("ranks", "intraday", "2024-01-01T14:29:00")
@@ -70,7 +78,7 @@ def test_times_gaps_and_whole_numbers_come_through(client):
     [
         ({"table": "fits"}, 422, "not_a_panel", "no numbers by date"),
         ({"table": "volatility", "column": "forcast"}, 422, "not_a_panel", 'mean "forecast"'),
-        ({"table": "volatility", "where": {"series": "Oak"}}, 422, "not_a_panel", "No row"),
+        ({"table": "volatility", "where": {"series": ["Alder", "Oak"]}}, 422, "not_a_panel", 'series "Oak"'),
         ({"table": "volatility", "where": {"firm": "Oak"}}, 422, "invalid_filter", '"firm"'),
         ({"table": "volatility", "where": {"date": "2019-01-02"}}, 422, "invalid_filter", "start and end"),
         ({"table": "volatility", "end": "2019-01-02"}, 422, "not_a_panel", "one date"),

@@ -11,7 +11,7 @@ from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg, Relay, together
+from spillnet.engine.relay import Leg
 from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.dividing import Divided
@@ -25,9 +25,9 @@ from spillnet.tables import TableSchema
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.fits import ALL_WINDOWS, Fitted
 from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.long_windows import LongWindows, windows_of
 from spillnet.toolkit.membership import Membership
 from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.window_work import WindowCosts, WindowWork
 from spillnet.toolkit.windows import WindowRun
 
 # Calls into NumPy, for each group of replicates of one part.
@@ -39,12 +39,11 @@ class Asymmetry:
         assert isinstance(inputs.data, Divided)
         self._spec = inputs.spec
         self._data = inputs.data
-        self._chunk_seconds = inputs.chunk_seconds
-        self._relay = Relay(inputs.chunk_seconds)
         self._estimators = [LeastSquares(part, inputs.spec.fit_options) for part in inputs.data.parts]
         self._windows, others = (estimator.windows for estimator in self._estimators)
         # An index depends on its series, so one that either part lacks in a window leaves both.
         self._windows.members = others.members = self._windows.members & others.members
+        self._work = WindowWork(self._windows, inputs.chunk_seconds, self._compute)
         self._test = SwapTest(inputs.spec, self._windows)
         self._tables = Tables(inputs.spec, self._estimators[0])
 
@@ -53,36 +52,18 @@ class Asymmetry:
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         warnings = self._check()
-        count = len(self._windows)
         rows = self._tables.rows(self._windows.most_nodes)
         seconds = self._window_seconds + rows * costs.STORED_ROW
         stored = rows * costs.STORED_ROW_BYTES + self._spec.replications * costs.NUMBER_BYTES
         memory = self._memory_bytes + rows * costs.HELD_ROW_BYTES
-        allowance.check(count * seconds, count * stored, memory)
-        if not self._relay.is_long(seconds):
-            chunks = self._windows.chunks(seconds, stored, self._chunk_seconds)
-            return Plan(chunks, count * stored, memory, warnings=warnings)
-        scratch = 2 * stored + self._draws_bytes + self._groups * costs.BLOB_BYTES
-        at_once = min(count, together(scratch))
-        return Plan(
-            chunks=[LongWindows.of(range(count), seconds, at_once).chunk],
-            result_bytes=count * stored + at_once * scratch,
-            memory_bytes=memory,
-            later_seconds=count * self._relay.with_handovers(seconds),
-            warnings=warnings,
-            scratch_bytes=at_once * scratch,
-        )
+        each = WindowCosts(seconds, stored, memory, noted_bytes=self._draws_bytes + self._groups * costs.BLOB_BYTES)
+        return replace(self._work.plan(each, allowance), warnings=warnings)
 
     def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
-        if isinstance(task, Leg):
-            yield from self._relay.run(task, context, partial(self._compute, windows_of(task), context))
-        elif isinstance(task, LongWindows):
-            yield self._relay.enter([task.stretch], context)
-        else:
-            yield from self._compute(task, context, Journal())
+        return self._work.run(task, context)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._relay.next_stage(context):
+        if stage := self._work.relay.next_stage(context):
             return stage
         outcome = summarise(self._spec, context)
         parts = {"split": self._data.split, "n_series": self._windows.data.n_nodes}

@@ -17,6 +17,7 @@ from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.selection import check_names, field_of, resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec, Transform
 from spillnet.specs import Notice, quoted
+from spillnet.toolkit.returns import frozen_warnings
 
 HALVES: dict[Transform, tuple[Transform, Transform]] = {
     "realised_variance": ("positive_semivariance", "negative_semivariance"),
@@ -56,6 +57,7 @@ def divide(panel: Panel, data: DataSpec, spec: AsymmetrySpec) -> Divided:
 
 def _of_returns(returns: Prepared, split: Split) -> Divided:
     _check_returns(returns)
+    returns = replace(returns, warnings=[*returns.warnings, *frozen_warnings(returns, returns.names)])
     power = 2 if split == "squared" else 1
     rises = replace(returns, values=np.maximum(returns.values, 0) ** power)
     falls = replace(returns, values=np.maximum(-returns.values, 0) ** power)

@@ -18,7 +18,7 @@ from spillnet.kinds.portfolio.hedging import HEDGING_WORK, Hedging
 from spillnet.kinds.portfolio.performance import performance_of
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.trial import Trial
-from spillnet.kinds.portfolio.units import compounding_of
+from spillnet.kinds.portfolio.units import compounding_of, mixed_warnings
 from spillnet.measures.effectiveness import FEWEST_BLOCKS
 from spillnet.measures.wealth import Compounding
 from spillnet.specs import Notice, counted
@@ -107,6 +107,7 @@ class Portfolio:
             ["windows", "weights", "hedge_ratios", INDEFINITE],
             self._estimator.causal,
             keys={**self._estimator.axes.labels, "rule": self._spec.rules, "long": nodes, "short": nodes},
+            on_every_row=["returns"],
         )
 
     @cached_property
@@ -143,9 +144,11 @@ class Portfolio:
     def _check(self) -> list[Notice]:
         estimator = self._estimator
         data = self._windows.data
-        levels = check_returns(data, data.nodes)
+        own = check_returns(data, data.nodes)
         self._decomposition.check(estimator, self._spec.horizon)
-        warnings = [warning for warning in self._fitter.check() if warning.code != "price_levels"]
+        warnings = [
+            warning for warning in self._fitter.check() if warning.code not in ("price_levels", "frozen_series")
+        ]
         n = self._windows.most_series
         if estimator.has_lags and estimator.covariance_rows <= n + estimator.options.lags:
             message = (
@@ -153,7 +156,7 @@ class Portfolio:
                 "follow from it. Use more rows, or fewer series."
             )
             raise InvalidInput("too_few_rows", message, "analysis.window")
-        return [*levels, *warnings, *self._trial_warnings(), *self._compounding[1]]
+        return [*own, *warnings, *self._trial_warnings(), *mixed_warnings(data), *self._compounding[1]]
 
     def _trial_warnings(self) -> Iterator[Notice]:
         rows = len(self._trial.rows)

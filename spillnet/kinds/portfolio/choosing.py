@@ -70,9 +70,11 @@ class Chooser:
 
     def _pair_indices(self, fits: Fits) -> Array:
         shares = self._decomposition.shares(fits, self._spec.horizon, ALL_WINDOWS)
-        if self._decomposition.type == "r2":
-            shares = shares[:, COMPONENTS.index("overall")]
-        return network.pair_indices(shares, self._decomposition.own_shares(shares))[0]
+        if self._decomposition.type != "r2":
+            return network.pair_indices(shares, self._decomposition.own_shares(shares))[0]
+        # As in R. With the unexplained part as the own share, closely linked series make the matrix indefinite.
+        overall = shares[:, COMPONENTS.index("overall")]
+        return network.pair_indices(overall, np.full(overall.shape[:2], 100.0))[0]
 
 
 def _covariances(fits: Fits) -> Array:

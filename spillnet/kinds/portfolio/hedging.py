@@ -85,8 +85,7 @@ class Hedging:
         elif table == "pairs":
             portfolios = held * own + (1 - held) * trial.earned
         else:
-            is_hedged = ~np.isnan(held).all(axis=1, keepdims=True)
-            portfolios = np.where(is_hedged, own - np.nansum(held * trial.earned, axis=1, keepdims=True), np.nan)
+            portfolios = own - trial.weighted_sums(held)
         return trial.judged(np.ascontiguousarray(ratios), portfolios, own)
 
     @property

@@ -36,10 +36,7 @@ def performance_of(
     returns = grid_table({"date": trial.dates, **keys}, by_row).filter(~np.isnan(by_row["return"]).ravel())
     pieces = [("returns", returns), ("performance", grid_table(keys, overall))]
     if spec.keeps("effectiveness"):
-        judged = [
-            trial.judged(weights, record["return"][:, None], trial.returns)
-            for weights, record in zip(tracks, records, strict=True)
-        ]
+        judged = [trial.judged(weights, trial.weighted_sums(trial.held(weights)), trial.returns) for weights in tracks]
         pieces.append(("effectiveness", grid_table({**keys, "series": nodes}, _stacked(judged))))
 
     main = int(np.abs(np.array(axes.labels.get("quantile", [MEDIAN])) - MEDIAN).argmin())

@@ -19,9 +19,8 @@ RETURNS = TableSchema(
     columns=[
         DATE,
         key("rule"),
-        *number("cumulative", unit=WEALTH),
         *number("return", unit=RETURN),
-        *number("drawdown", unit=WEALTH),
+        *number("cumulative", "drawdown", unit=WEALTH),
         *percent("turnover"),
     ],
 )

@@ -46,6 +46,11 @@ class Trial:
         """(row, ...): the latest estimate that is due on each row."""
         return np.asarray(by_window[np.searchsorted(self._first_rows, self.rows, side="right") - 1])
 
+    def weighted_sums(self, held: Array) -> Array:
+        """(row, 1), of the returns. held: (row, node). NaN where nothing is held."""
+        sums = np.nansum(held * self.earned, axis=1, keepdims=True)
+        return np.where(np.isnan(held).all(axis=1, keepdims=True), np.nan, sums)
+
     def judged(self, amounts: Array, portfolios: Array, series: Array) -> dict[str, Array]:
         """amounts: (window, column), the weights or ratios. The returns broadcast to (row, column)."""
         portfolios, series = np.broadcast_arrays(portfolios, series)

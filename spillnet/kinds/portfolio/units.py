@@ -4,7 +4,7 @@ from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.measures.wealth import Compounding, ReturnType
 from spillnet.panels.preparing.looks import like_percentages, present
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.specs import Notice
+from spillnet.specs import Notice, listed
 
 MADE_BY: dict[str, ReturnType] = {
     "log_return": "log",
@@ -13,6 +13,17 @@ MADE_BY: dict[str, ReturnType] = {
     "diff": "changes",
 }
 PERCENT = 100.0
+
+
+def mixed_warnings(data: Prepared) -> list[Notice]:
+    transforms = dict.fromkeys(map(data.spec.transform_of, data.nodes))
+    if len({MADE_BY.get(transform) for transform in transforms}) == 1:
+        return []
+    message = (
+        f"The series have different transforms, {listed(transforms)}. Unless those make returns of one type and "
+        "unit, the weights add up unlike things. Hedge ratios hold all the same."
+    )
+    return [Notice(code="mixed_returns", message=message)]
 
 
 def compounding_of(spec: PortfolioSpec, data: Prepared, rows: int) -> tuple[Compounding, list[Notice]]:

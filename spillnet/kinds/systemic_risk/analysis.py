@@ -74,7 +74,7 @@ class SystemicRisk:
         summary: dict[str, Any] = {"n_firms": len(self._roles.names), "windows": len(self._windows), "leaders": leaders}
         if self._spec.has("absorption"):
             summary["absorption"] = whole_table(context, "absorption")["ratio"][-1].as_py()
-        rows = [{"ranking": name, **stability(ranked)} for name, ranked in ranks.items() if len(ranked) > 1]
+        rows = [{"ranking": name, **_stability(ranked)} for name, ranked in ranks.items() if len(ranked) > 1]
         pieces = [("stability", table_of_rows(STABILITY_TABLE, rows))] if self._spec.needs_market else []
         return Outcome(summary, [*self._null_warnings(context), *self._convergence_warnings(context)], pieces)
 
@@ -162,3 +162,9 @@ class SystemicRisk:
             failed.update(part["series"].filter(pc.invert(part["converged"])).unique().to_pylist())
         names = [name for name in self._roles.names if name in failed]
         return convergence_warnings(quoted(names), "The column converged of the table shortfall says where.")
+
+
+def _stability(ranked: Array) -> dict[str, float]:
+    """A top that holds every firm cannot change, which is no sign of stability."""
+    most = np.nan_to_num(ranked).max()
+    return stability(ranked) | {f"top{size}_change": np.nan for size in (5, 10) if most <= size}

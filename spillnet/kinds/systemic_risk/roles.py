@@ -12,6 +12,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.selection import check_names, field_of
 from spillnet.panels.preparing.spec import DataSpec
+from spillnet.specs import Notice, quoted
 
 
 def prepare_roles(panel: Panel, data: DataSpec, spec: SystemicRiskSpec) -> Prepared:
@@ -33,7 +34,12 @@ def prepare_roles(panel: Panel, data: DataSpec, spec: SystemicRiskSpec) -> Prepa
             raise InvalidInput("too_few_series", "No series is left to be a firm.", "data.series")
     prepared = prepare(panel, data.model_copy(update={"series": series, "controls": [*data.controls, *added]}))
     levels = {option: _levels(panel, prepared, option, given) for option, given in spec.amounts.items()}
-    return replace(prepared, levels=levels)
+    warnings = list(prepared.warnings)
+    # One with a transform of its own is plainly no firm.
+    if not data.series and (lost := [name for name in added if name not in data.transforms]):
+        message = f"A state is not ranked as a firm, here {quoted(lost)}. To have both, list the firms in data.series."
+        warnings.append(Notice(code="series_unused", message=message))
+    return replace(prepared, levels=levels, warnings=warnings)
 
 
 def _has_values(panel: Panel, name: str) -> bool:

@@ -10,6 +10,11 @@ RAREST_SIGN = 0.12
 MOST_PERSISTENT_RETURNS = 0.7
 # No return in fractions is usually as large.
 USUAL_RETURN_IN_PERCENT = 0.2
+FEWEST_FOR_A_SAWTOOTH = 100
+# Of a fitted volatility's changes, at least this share are falls.
+RAREST_FADING = 0.6
+# Of all its moves, its net move is at most this share. A price that mostly falls ends far lower.
+MOST_TREND = 0.1
 
 
 def present(values: Array) -> Array:
@@ -44,3 +49,13 @@ def like_prices(values: Array) -> bool:
 
 def like_percentages(returns: Array) -> bool:
     return bool(returns.min() < -1 or np.median(np.abs(returns)) > USUAL_RETURN_IN_PERCENT)
+
+
+def like_fitted_volatilities(values: Array) -> bool:
+    """They jump up, and then fade for many rows, as a GARCH's do in levels or in logs. A price falls half the time."""
+    changes = np.diff(values)
+    if len(changes) < FEWEST_FOR_A_SAWTOOTH or not changes.all():
+        return False
+    # Over four standard errors above one half.
+    mostly_falls = (changes < 0).mean() > max(RAREST_FADING, 0.5 + 2 / np.sqrt(len(changes)))
+    return bool(mostly_falls and abs(changes.sum()) < MOST_TREND * np.abs(changes).sum())

@@ -114,6 +114,8 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     _check_not_empty(periods.dates, values, names, spec, changes)
     gaps = Gaps(periods.dates, values, names, spec, changes)
     rows = gaps.rows_to_keep()
+    if spec.exogenous and len(inside := rows[within(periods.dates[rows], spec)]):
+        dummies.warn_of_lost_events(periods.dates, values[:, len(modelled) :], inside, spec, changes)
     dates = periods.dates[rows]
     if len(rows) < len(values):
         values = values[rows]

@@ -172,14 +172,19 @@ class Model(Spec):
     follows_dates: ClassVar[bool] = False
     """Whether it gives an estimate for each date without a window."""
     takes_lags: ClassVar[bool] = True
+    takes_gaps: ClassVar[bool] = True
     forecasts: ClassVar[bool] = False
     """Whether a date's covariance is known on the row before it."""
 
     @classmethod
     def unused_options(cls) -> list[str]:
-        """Those of `analysis` that it does not take."""
+        """Those of `analysis` that it does not take, and `per_window` if it needs every series on every date."""
         unused = ["window"] if cls.follows_dates else []
-        return unused if cls.takes_lags else [*unused, "lags", "max_lags", "horizon"]
+        if not cls.takes_lags:
+            unused += ["lags", "max_lags", "horizon"]
+        if not cls.takes_gaps:
+            unused.append("per_window")
+        return unused
 
     @abstractmethod
     def estimator(self, data: Prepared, options: FitOptions) -> Estimator: ...

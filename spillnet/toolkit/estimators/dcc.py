@@ -49,6 +49,7 @@ class DccModel(Model, GarchOptions):
 
     follows_dates = True
     takes_lags = False
+    takes_gaps = False
     forecasts = True
 
     type: Literal["dcc"]

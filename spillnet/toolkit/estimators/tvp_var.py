@@ -28,6 +28,7 @@ class TvpVarModel(Model):
     """The TVP-VAR with the numbers of R's ConnectednessApproach. Each date's estimate uses later rows too."""
 
     follows_dates = True
+    takes_gaps = False
 
     type: Literal["tvp_var"]
     """`tvp_var` is the time-varying VAR of R's ConnectednessApproach. It looks ahead, which `kalman` does not. Leave

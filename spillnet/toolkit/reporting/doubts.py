@@ -138,6 +138,8 @@ RULES: dict[str, Rule] = {
     "autocorrelated_factors": _always("the bands are too narrow"),
     "poor_convergence": _chains_disagree,
     "order_matters": _always("many links depend on the order of the series"),
+    "frozen_series": _always("a series stands still for long"),
+    "mixed_returns": _always("the series are in different units"),
     "not_converged": _always("some fits did not converge"),
     "weights_look_ahead": _always("the weights have seen the returns that they earn"),
     "singular_covariance": _always("there are no more rows than series"),

@@ -97,6 +97,8 @@ def _add_series(report: Report, main: _MainNetwork) -> None:
     if flows.empty:
         return
     report.sentences += role_sentences(source, flows["net"], ", on average" if rolling else "")
+    if source.analysis.get("lags") == 0:
+        report.sentences.append("With no lags, that says who explains more of the others, and not who moved first.")
     report.sections.append(net_bars_section(flows["net"], scope))
     if rolling:
         report.sections.append(net_over_time_section(directional, flows["net"]))

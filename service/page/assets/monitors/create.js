@@ -13,6 +13,8 @@ async function firstRules(result, signal) {
   const watched = await watchedIndex(result, signal);
   if (!watched) return [];
   const { shape, variant, points } = watched;
+  // A weight has often reached its bound already, so no level above it would ever alert.
+  if (shape.index.columns.find(({ name }) => name === shape.line.value).unit === "fraction") return [];
   const precision = 10 ** shape.line.digits;
   const isLoss = shape.isBySeries && points.reduce((sum, { value }) => sum + value, 0) < 0;
   const sign = isLoss ? -1 : 1;
