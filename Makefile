@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Pip would compile on one core, and the libraries' own tests too. Like pip, pass over a file that does not compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: demo test lint openapi pictures
+.PHONY: demo test simulations lint openapi pictures
 
 demo: .venv/installed
 	$(BIN)/spillnet demo
@@ -12,6 +12,9 @@ demo: .venv/installed
 # The tests start Python dozens of times, so it may keep its bytecode. Many wait for a server, so three share two cores.
 test: .venv/installed-dev
 	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 $(PYTEST_FLAGS)
+
+simulations: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist load benchmarks/test_simulations.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

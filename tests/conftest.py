@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -23,6 +24,7 @@ def pytest_addoption(parser):
 
 def pytest_collection_modifyitems(items):
     schedule.arrange(items)
+    gc.freeze()  # All libraries are loaded now, and no later collection need walk through them.
 
 
 @pytest.hookimpl(wrapper=True)

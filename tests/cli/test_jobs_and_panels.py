@@ -116,6 +116,16 @@ def test_a_name_cannot_command_the_terminal(shell, name):
     assert r"\x9b2J" in shell("panels append", "\x9b2J", "banks.csv").err
 
 
+def test_a_jobs_column_becomes_a_panel(shell, name):
+    shell(f"jobs show {detach(shell, '--window', 200, '--name', name)} --wait")
+    first, second, _ = pd.read_csv("banks.csv", index_col=0)
+    where = ["--where", f"series={second}", "--where", f"series={first}", "--where", "start=2019-12-02"]
+    panel = shell(f"panels from-job {name} directional --column net --json", *where).json
+    assert (panel["name"], panel["start"]) == ("directional: net", "2019-12-02")
+    assert [series["name"] for series in panel["series"]] == [first, second]
+    assert shell(f"panels from-job {name} directional --where series").code == 2
+
+
 def test_an_append_says_what_it_added_and_queued(shell, service, name):
     frame = pd.read_csv("banks.csv", index_col=0)
     frame.iloc[:-3].to_csv("old.csv")

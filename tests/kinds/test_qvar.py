@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import spillnet
@@ -31,19 +30,11 @@ def test_the_grid_does_not_change_a_quantiles_fit(frame):
     assert alone.equals(everything.query("quantile == 0.05").reset_index(drop=True))
 
 
-@pytest.mark.parametrize(("n", "with_factor"), [(3, False), (3, True), (12, True)])
-def test_a_planted_tail_slope_is_recovered(n, with_factor):
-    mean, covered = tail_scores.tail_slope(n, with_factor, range(8 if n == 3 else 4))
+@pytest.mark.parametrize("with_factor", [False, True])
+def test_a_planted_tail_slope_is_recovered(with_factor):
+    mean, covered = tail_scores.tail_slope(3, with_factor, range(8))
     assert mean == pytest.approx(planted_tails.TAIL_SLOPE, rel=0.15)
     assert covered >= 75
-
-
-@pytest.mark.parametrize("persistence", [0, 0.6])
-def test_with_factors_slopes_beat_plain_quantile_regression(persistence):
-    found = tail_scores.factor_slopes(0.05, persistence, range(3))
-    assert found["error"] < 0.8 * found["plain error"]
-    assert found["covers"] >= 80
-    assert found["factors"] == 2
 
 
 def test_without_a_factor_common_is_null_and_noise_is_near_its_floor():
@@ -67,30 +58,6 @@ def test_a_scenario_at_a_quantile_that_was_not_fitted_warns(quantile, warned):
     result = spillnet.analyze(noise, kind="bayesian_qvar", grid=[0.25, 0.5], draws=10, scenarios=scenarios)
     assert any('"stress" has 0.25 for 0.01' in warning.message for warning in result.warnings) == warned
     assert ("quantile_snapped" in codes(result)) == warned
-
-
-def test_on_real_returns_the_chains_converge_and_the_quantile_holds():
-    data = {"series": tail_scores.FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
-    result = spillnet.analyze(dataset("us_financials_prices.csv"), data=data, kind="bayesian_qvar", seed=1)
-    assert "poor_convergence" not in codes(result)
-    below = result["series_fits"].query("quantile == 0.05")["below"]
-    assert below.between(3.5, 6.5).all()
-    assert result["fits"].query("quantile == 0.05")["below"].item() == pytest.approx(below.mean())
-
-
-def test_bands_hold_zero_on_placebos_whose_volatility_clusters():
-    found = pd.concat(tail_scores.placebo_scores(flip=True, seed=seed) for seed in range(5))
-    assert (found.groupby("quantile")["slopes hold 0"].mean() >= 75).all()
-
-
-def test_a_year_of_crisis_with_random_signs_shows_no_spillovers():
-    found = pd.concat(tail_scores.placebo_scores(flip=True, seed=seed, one_year=True) for seed in range(100, 108))
-    assert found["total above 0"].mean() <= 15
-
-
-def test_the_band_of_a_known_total_holds_it():
-    rows = pd.concat(tail_scores.known_totals(seed) for seed in range(3)).query("shock != 'common'")
-    assert rows.eval("lower <= truth <= upper").mean() >= 0.8
 
 
 def test_intercepts_and_slopes_give_the_fitted_quantile_in_the_datas_units():

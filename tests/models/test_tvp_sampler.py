@@ -134,12 +134,6 @@ def test_the_joint_distribution_holds_with_every_part_on(chains):
     assert geweke(small_model(6), sweep, 40_000, chains).max() < 3.7
 
 
-def test_it_holds_over_interior_blocks(chains):
-    """With 90 dates, some blocks of a log variance's path have a neighbour on each side."""
-    steady = {"drift": Prior(-5.0, 0.7, 0.1, 0.4), "volatility": Prior(0.0, 0.7, 0.15, 0.4), "term_step": 0.05}
-    assert geweke(small_model(90, **steady), sweep, 20_000, chains).max() < 3.7
-
-
 @kernel
 def joint_moves_alone(model, state, work, random):
     model, state, work, random = folded((model, state, work, random), random)

@@ -66,6 +66,10 @@ def panel(api):
         ({"kind": "bayesian_tvp", **CHAINS}, "Sampler diagnostics"),
         ({"kind": "granger"}, "Link paths"),
         ({"kind": "granger", "window": 80}, "Ranks"),
+        ({"kind": "volatility", "model": "dcc"}, "Mean correlation"),
+        ({"kind": "portfolio", "window": 80, "step": 5}, "Weights over time"),
+        ({"kind": "systemic_risk", "market": NAMES[1], "window": 80, "step": 5}, "MES over time"),
+        ({"kind": "asymmetry", "window": 80, "step": 30, "replications": 19}, "Asymmetry"),
     ],
 )
 def test_each_report_draws_offline_and_names_stay_text(api, panel, page, tmp_path, analysis, title):

@@ -75,7 +75,8 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
         elif resource == "storage":
             assert stranger.ok(path)["stored_bytes"] == 0 < reader.ok(path)["stored_bytes"]
         elif "{id}" in template:
-            assert stranger.request(method, path, json={} if method == "PATCH" else None).status_code == 404, path
+            body = {"table": "total"} if path.endswith("/panel") else {} if method == "PATCH" else None
+            assert stranger.request(method, path, json=body).status_code == 404, path
         elif method == "GET":
             assert (stranger.ok(path)["items"], len(reader.ok(path)["items"]) > 0) == ([], True)
         if method != "GET" and not path.endswith("validate"):

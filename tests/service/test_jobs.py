@@ -156,7 +156,7 @@ GOOD = ["s0", "s1", "s2", "s3"]
         ({"serie": GOOD}, {}, "invalid_request", "data.serie: Unknown field"),
         (None, {"model": {"type": "ols", "x": 1}}, "invalid_request", "analysis.model.x: Unknown"),
         (None, {"kind": "magic"}, "invalid_request", "connectedness"),
-        (None, {"lags": 0}, "invalid_request", "analysis.lags: "),
+        (None, {"lags": -1}, "invalid_request", "analysis.lags: "),
         (None, {"lags": True}, "invalid_request", "analysis.lags: "),
         (None, {"max_lags": 3}, "invalid_request", "max_lags applies only"),
         (None, {"step": 5}, "invalid_request", "set window too"),

@@ -1,0 +1,57 @@
+"""Statistical tests of the samplers that are too long for every change: `make simulations`."""
+
+import pandas as pd
+import pytest
+
+import spillnet
+from spillnet.models.tvp.volatility import Prior
+from spillnet.numerics import lockstep
+from tests.models.test_tvp_sampler import geweke, small_model, sweep
+from tests.support import planted_tails, tail_scores
+from tests.support.files import codes
+from tests.support.shared import dataset
+
+
+def test_a_planted_tail_slope_is_recovered_among_twelve_series():
+    mean, covered = tail_scores.tail_slope(12, True, range(4))
+    assert mean == pytest.approx(planted_tails.TAIL_SLOPE, rel=0.15)
+    assert covered >= 75
+
+
+@pytest.mark.parametrize("persistence", [0, 0.6])
+def test_with_factors_slopes_beat_plain_quantile_regression(persistence):
+    found = tail_scores.factor_slopes(0.05, persistence, range(3))
+    assert found["error"] < 0.8 * found["plain error"]
+    assert found["covers"] >= 80
+    assert found["factors"] == 2
+
+
+def test_on_real_returns_the_chains_converge_and_the_quantile_holds():
+    data = {"series": tail_scores.FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
+    result = spillnet.analyze(dataset("us_financials_prices.csv"), data=data, kind="bayesian_qvar", seed=1)
+    assert "poor_convergence" not in codes(result)
+    below = result["series_fits"].query("quantile == 0.05")["below"]
+    assert below.between(3.5, 6.5).all()
+    assert result["fits"].query("quantile == 0.05")["below"].item() == pytest.approx(below.mean())
+
+
+def test_bands_hold_zero_on_placebos_whose_volatility_clusters():
+    found = pd.concat(tail_scores.placebo_scores(flip=True, seed=seed) for seed in range(5))
+    assert (found.groupby("quantile")["slopes hold 0"].mean() >= 75).all()
+
+
+def test_a_year_of_crisis_with_random_signs_shows_no_spillovers():
+    found = pd.concat(tail_scores.placebo_scores(flip=True, seed=seed, one_year=True) for seed in range(100, 108))
+    assert found["total above 0"].mean() <= 15
+
+
+def test_the_band_of_a_known_total_holds_it():
+    rows = pd.concat(tail_scores.known_totals(seed) for seed in range(3)).query("shock != 'common'")
+    assert rows.eval("lower <= truth <= upper").mean() >= 0.8
+
+
+@pytest.mark.parametrize("chains", [1, lockstep.WIDTH])
+def test_the_time_varying_sampler_holds_over_interior_blocks(chains):
+    """With 90 dates, some blocks of a log variance's path have a neighbour on each side."""
+    steady = {"drift": Prior(-5.0, 0.7, 0.1, 0.4), "volatility": Prior(0.0, 0.7, 0.15, 0.4), "term_step": 0.05}
+    assert geweke(small_model(90, **steady), sweep, 20_000, chains).max() < 3.7
