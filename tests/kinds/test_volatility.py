@@ -10,10 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spillnet
+from spillnet.engine.inline import MemoryContext
 from spillnet.measures.r2 import same_day_shares
 from spillnet.models.volatility import dcc, garch
+from spillnet.toolkit.windows import WindowRun
 from tests.support import volatile
 from tests.support.panels import message_of
+from tests.support.work import work_of
 
 FRAME = volatile.dcc_frame(0, 600, 3)
 PRICES = 100 * np.exp(FRAME.cumsum() / 100)
@@ -57,8 +60,8 @@ def test_the_losses_and_the_path_match_their_twin(seed, n, a, b):
     by_pair = [volatile.dcc_loss(residuals[:, pair], a, b) for pair in combinations(range(n), 2)]
     assert dcc.loss_of(residuals, "composite")(a, b) == pytest.approx(sum(by_pair) / (n - 1))
     path = dcc.CorrelationPath(residuals, dcc.covariance_of(residuals), dcc.Dynamics(a, b, True))
-    found = np.concatenate([path.at(np.array(rows)) for rows in ([0, 1, 7], [7, 59])])
-    np.testing.assert_allclose(found, volatile.dcc_correlations(residuals, a, b)[[0, 1, 7, 7, 59]])
+    found = np.concatenate([path.at(np.array(rows)) for rows in ([0, 1, 7], [7, 59], [3])])
+    np.testing.assert_allclose(found, volatile.dcc_correlations(residuals, a, b)[[0, 1, 7, 7, 59, 3]])
 
 
 @pytest.mark.parametrize(("n", "likelihood"), [(8, "full"), (26, "composite")])
@@ -159,6 +162,16 @@ def test_dcc_connectedness_splits_each_dates_correlations():
     table = result.spillover_table(FRAME.index[300])
     np.testing.assert_allclose(table.iloc[:3, :3], volatile.genizi_shares(correlations.reshape(3, 3)), atol=1e-9)
     assert result.summary["noise_floor"]["component overall"] < 2
+
+
+def test_chunks_of_a_dcc_can_run_in_any_order():
+    analysis = work_of(FRAME, {"model": "dcc", "tables": ["total"]}).analysis
+
+    def totals(first):
+        return dict(analysis.run(WindowRun(first=first, stop=first + 10), MemoryContext(None)))["total"]
+
+    early, _, again = map(totals, (20, 300, 20))
+    assert early.equals(again)
 
 
 def test_r2_with_no_lags_is_that_of_the_windows_correlations():

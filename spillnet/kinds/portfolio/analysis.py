@@ -156,7 +156,7 @@ class Portfolio:
                 "follow from it. Use more rows, or fewer series."
             )
             raise InvalidInput("too_few_rows", message, "analysis.window")
-        return [*own, *warnings, *self._trial_warnings(), *mixed_warnings(data), *self._compounding[1]]
+        return [*own, *warnings, *self._trial_warnings(), *mixed_warnings(self._spec, data), *self._compounding[1]]
 
     def _trial_warnings(self) -> Iterator[Notice]:
         rows = len(self._trial.rows)

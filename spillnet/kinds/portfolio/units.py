@@ -15,13 +15,13 @@ MADE_BY: dict[str, ReturnType] = {
 PERCENT = 100.0
 
 
-def mixed_warnings(data: Prepared) -> list[Notice]:
+def mixed_warnings(spec: PortfolioSpec, data: Prepared) -> list[Notice]:
     transforms = dict.fromkeys(map(data.spec.transform_of, data.nodes))
-    if len({MADE_BY.get(transform) for transform in transforms}) == 1:
+    if spec.return_type or len({MADE_BY.get(transform) for transform in transforms}) == 1:
         return []
     message = (
         f"The series have different transforms, {listed(transforms)}. Unless those make returns of one type and "
-        "unit, the weights add up unlike things. Hedge ratios hold all the same."
+        "unit, the weights add up unlike things. If they do, say so with analysis.return_type."
     )
     return [Notice(code="mixed_returns", message=message)]
 

@@ -86,7 +86,7 @@ def _a_and_b(point: Array) -> tuple[float, float]:
 
 
 class CorrelationPath:
-    """R_t, forwards from the first row."""
+    """R_t for any rows. It goes on from the last that were asked for, or else starts again."""
 
     def __init__(self, residuals: Array, covariance: Array, dynamics: Dynamics) -> None:
         self._residuals = np.ascontiguousarray(residuals)
@@ -96,9 +96,11 @@ class CorrelationPath:
         self._state = (1 - dynamics.a) * covariance
 
     def at(self, rows: Integers) -> Array:
-        """(row, n, n). rows: counted from 0, ascending, and none before the last that was asked for."""
-        assert rows[0] >= self._row
+        """(row, n, n). rows: counted from 0, and ascending."""
         dynamics = self._dynamics
+        if rows[0] < self._row:
+            self._row = 0
+            self._state = (1 - dynamics.a) * self._covariance
         found = _path(self._residuals, self._covariance, dynamics.a, dynamics.b, self._state, self._row, rows)
         self._row = int(rows[-1])
         return found
