@@ -18,6 +18,7 @@ from spillnet.errors import InvalidInput
 from spillnet.measures.rankings import ranks, stability, tied_percent
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import grid_table, number_array, plain, table_of_rows
+from spillnet.toolkit.grids import read_grid
 from spillnet.toolkit.link_tables import NETWORK, STABILITY_TABLE
 from spillnet.toolkit.network_tables import kept_groups
 from spillnet.toolkit.weighted_links import WeightedLinks
@@ -133,7 +134,8 @@ def conclude(read: Reader, dates: Dates, nodes: Sequence[str]) -> Outcome:
     tested = pc.sum(sums["tested"]).as_py()
     if not tested:
         raise InvalidInput("no_window_fitted", "No link could be estimated: the series are constant or collinear.")
-    ranked = _read_ranks(read("centrality"), dates, nodes)
+    rank_columns = [f"{way}_{column}" for way in WAYS for column in ("rank", "mid_rank")]
+    ranked = read_grid(read("centrality"), dates, {"series": nodes}, rank_columns)
     present = ~np.isnan(ranked["in_rank"])
     ever = present.any(axis=0)
     always = np.asarray(present[present.any(axis=1)].all(axis=0))
@@ -155,18 +157,6 @@ def conclude(read: Reader, dates: Dates, nodes: Sequence[str]) -> Outcome:
         "mean_density": float(np.nanmean(density)),
     }
     return Outcome(summary, [], [("network", network), ("stability", table_of_rows(STABILITY_TABLE, rows))])
-
-
-def _read_ranks(centrality: Iterable[pa.Table], dates: Dates, nodes: Sequence[str]) -> dict[str, Array]:
-    """Each column of ranks as (date, series), with NaN for an absent series."""
-    names = [f"{way}_{column}" for way in WAYS for column in ("rank", "mid_rank")]
-    ranked = {name: np.full((len(dates), len(nodes)), np.nan) for name in names}
-    for part in centrality:
-        at = np.searchsorted(dates, part["date"].to_numpy())
-        series = pc.index_in(part["series"], pa.array(nodes)).to_numpy()
-        for name, values in ranked.items():
-            values[at, series] = part[name].to_numpy()
-    return ranked
 
 
 def _density_among(kept: Mask, drawn: Iterable[pa.Table], dates: Dates, present: Mask) -> Array:

@@ -13,6 +13,11 @@ QUANTILE = key("quantile", "number")
 FEWEST_TAIL_ROWS = 10
 
 
+def nearest_the_median(quantiles: Sequence[float]) -> float:
+    """The one that stands for all in a summary or a report."""
+    return min(quantiles, key=lambda quantile: abs(quantile - 0.5))
+
+
 def thin_tail_warnings(quantiles: Sequence[float], rows: int, slopes: int) -> list[Notice]:
     """A fit with fewer rows beyond it than coefficients is close to an envelope of the data."""
     needed = max(FEWEST_TAIL_ROWS, slopes + 1)

@@ -111,8 +111,12 @@ class Windows:
         return len(self.starts)
 
     @cached_property
+    def last_rows(self) -> Integers:
+        return self.starts + self.length - 1
+
+    @cached_property
     def dates(self) -> Dates:
-        return self.data.dates[self.starts + self.length - 1]
+        return self.data.dates[self.last_rows]
 
     @cached_property
     def members(self) -> Mask:

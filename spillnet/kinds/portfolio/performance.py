@@ -18,8 +18,7 @@ from spillnet.specs import Notice, quoted
 from spillnet.tables import grid_table
 from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.grids import read_grid
-
-MEDIAN = 0.5
+from spillnet.toolkit.quantiles import nearest_the_median
 
 
 def performance_of(
@@ -39,7 +38,8 @@ def performance_of(
         judged = [trial.judged(weights, trial.weighted_sums(trial.held(weights)), trial.returns) for weights in tracks]
         pieces.append(("effectiveness", grid_table({**keys, "series": nodes}, _stacked(judged))))
 
-    main = int(np.abs(np.array(axes.labels.get("quantile", [MEDIAN])) - MEDIAN).argmin())
+    quantiles = axes.labels.get("quantile")
+    main = quantiles.index(nearest_the_median(quantiles)) if quantiles else 0
     deviations = overall["deviation"].reshape(axes.size, -1)[main].tolist()
     summary = {
         "judged_rows": int(overall["rows"].max()),

@@ -9,6 +9,7 @@ from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
 from spillnet.specs import counted, listed
+from spillnet.toolkit.quantiles import nearest_the_median
 from spillnet.toolkit.reporting.reshaping import of_series
 from spillnet.toolkit.reporting.sentences import NAMED_LEADERS
 
@@ -19,7 +20,6 @@ RULES = {
     "risk_parity": "risk parity",
     "equal": "equal weights",
 }
-MEDIAN = 0.5
 SIGNIFICANT_PERCENT = 5
 HEADINGS = {"p_value": "p, F test", "bootstrap_p_value": "p, bootstrap", "max_drawdown": "largest drawdown"}
 VERDICT = ["mean", "effectiveness", "lower", "upper", "bootstrap_p_value"]
@@ -29,7 +29,7 @@ def build_report(source: Source) -> Report:
     report = Report("Portfolios and hedges")
     wanted: dict[str, Any] = {}
     if source.has_key("quantile"):
-        wanted["quantile"] = [min(source.analysis["model"]["quantiles"], key=lambda one: abs(one - MEDIAN))]
+        wanted["quantile"] = [nearest_the_median(source.analysis["model"]["quantiles"])]
     by_rule: dict[str, float] = source.result.summary["deviations"]
     deviations = pd.Series(by_rule).astype(float).reindex(source.analysis["rules"])
     is_tried = deviations.notna().any()

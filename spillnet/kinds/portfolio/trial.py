@@ -18,7 +18,7 @@ class Trial:
         self._spec = spec
         self.windows = windows
         self._draws_for = lru_cache(REMEMBERED_DRAWS)(self._draw)
-        self._first_rows = windows.starts + windows.length - 1 + (spec.delay or 0)
+        self._first_rows = windows.last_rows + (spec.delay or 0)
         if not windows.rolling and spec.delay == 0:
             # As in R, the full sample's weights are tried on the very rows that they came from.
             self._first_rows = windows.starts

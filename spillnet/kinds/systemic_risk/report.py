@@ -8,10 +8,9 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.specs import listed
+from spillnet.toolkit.reporting.net_spillovers import MAX_BARS
 from spillnet.toolkit.reporting.reshaping import of_series
 from spillnet.toolkit.reporting.sentences import NAMED_LEADERS, level_sentences
-
-MAX_BARS = 30
 
 
 @dataclass(frozen=True)

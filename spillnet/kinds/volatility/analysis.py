@@ -129,7 +129,7 @@ class Volatility:
             dynamics, path = correlations_of(columns["residual"], self._dcc, journal.part("dynamics"))
 
         for positions, _ in batches_of(run, self._batch_size, context, journal):
-            rows = self._windows.starts[positions.start : positions.stop] + self._windows.length - 1
+            rows = self._windows.last_rows[positions.start : positions.stop]
             dates = self._data.dates[rows]
             if self._spec.keeps("volatility"):
                 keys = {"date": dates, "series": self._data.names}

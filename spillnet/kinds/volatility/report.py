@@ -8,10 +8,9 @@ from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
 from spillnet.specs import counted, listed
 from spillnet.toolkit.reporting.matrices import clustered, heat_map_section
+from spillnet.toolkit.reporting.net_spillovers import MAX_BARS
 from spillnet.toolkit.reporting.reshaping import matrix_of, of_series
 from spillnet.toolkit.reporting.sentences import NAMED_LEADERS, level_sentences
-
-MAX_BARS = 30
 
 
 def build_report(source: Source) -> Report:

@@ -91,8 +91,7 @@ class DccFit:
     margins: MarginFits
     dynamics: Dynamics
     volatilities: Array
-    """(row, series), as are the standardised residuals."""
-    residuals: Array
+    """(row, series)."""
     correlations: CorrelationPath
 
     @classmethod
@@ -102,7 +101,7 @@ class DccFit:
         volatilities, _ = margins.volatilities(values)
         residuals = margins.residuals(values, volatilities)
         dynamics, correlations = correlations_of(residuals, model, journal.part("dynamics"))
-        return cls(margins, dynamics, volatilities, residuals, correlations)
+        return cls(margins, dynamics, volatilities, correlations)
 
 
 def correlations_of(residuals: Array, model: DccModel, journal: Journal) -> tuple[Dynamics, CorrelationPath]:
@@ -212,7 +211,7 @@ class DynamicCorrelations(Estimator):
         return self._fit
 
     def _fits(self, batch: Batch, correlations: CorrelationPath, volatilities: Array) -> Fits:
-        rows = self.windows.starts[batch.positions.start : batch.positions.stop] + self.windows.length - 1
+        rows = self.windows.last_rows[batch.positions.start : batch.positions.stop]
         estimates = replace(
             VarEstimates.blank(len(rows), len(batch.names), 1),
             covariance=correlations.at(rows),

@@ -12,6 +12,7 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
+from spillnet.toolkit.quantiles import nearest_the_median
 from spillnet.toolkit.reporting.bands import band_names, band_sentences
 from spillnet.toolkit.reporting.matrices import connectedness_sections, node_order, pair_sections
 from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
@@ -20,8 +21,6 @@ from spillnet.toolkit.reporting.responses import response_sections
 from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
 from spillnet.toolkit.reporting.stepping import share_stepper
 from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
-
-MEDIAN = 0.5
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,7 @@ def _add_series(report: Report, main: _MainNetwork) -> None:
 def _main_network(source: Source) -> _MainNetwork:
     has_bands = source.has_key("band")
     if source.has_key("quantile"):
-        middle = min(source.analysis["model"]["quantiles"], key=lambda quantile: abs(quantile - MEDIAN))
+        middle = nearest_the_median(source.analysis["model"]["quantiles"])
         return _MainNetwork(source, {"quantile": [middle]}, f" at quantile {middle:g}", has_bands)
     if source.has_key("component"):
         return _MainNetwork(source, {"component": ["overall"]}, " by R²", has_bands)
