@@ -79,7 +79,8 @@ def _outcome(
         raise
     answer = client.result(job)
     log_warnings(warning for warning in answer.warnings if warning not in job.warnings)
-    warnings = [*(panel.warnings if panel else []), *answer.warnings]
+    of_panel = panel.warnings if panel else []
+    warnings = [*(warning for warning in of_panel if warning not in answer.warnings), *answer.warnings]
     return result_of(client, answer.model_copy(update={"warnings": warnings}), reasons)
 
 

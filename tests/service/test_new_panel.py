@@ -36,6 +36,7 @@ def test_volatilities_feed_a_spillover_analysis_and_outlive_their_job(client):
         assert found.to_dict("list") == side_by_side.to_dict("list")
     spillovers = client.analyze(panel, transform="log")
     assert "smoothed_estimates" in [warning.code for warning in client.result(spillovers.job_id).warnings]
+    assert [warning.code for warning in spillovers.warnings].count("smoothed_estimates") == 1
     pd.testing.assert_frame_equal(
         spillovers["total"], spillnet.analyze(local.as_panel("volatility"), transform="log")["total"]
     )
