@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 from tests.support.asymmetries import SYMMETRIC, asymmetry_of, log_semivariances, shared_falls, with_factor
 from tests.support.shared import dataset
 

@@ -7,9 +7,9 @@ import numpy as np
 from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
-from spillnet.arrays import Array
 from spillnet.models.var.replicates import Workspace, multiplications, replicate
 from spillnet.models.var.simulation import Simulator
+from spillnet.utils.arrays import Array
 from tests.support import twins
 from tests.support.api import eventually
 from tests.support.shared import dataset

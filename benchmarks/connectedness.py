@@ -7,12 +7,12 @@ import numpy as np
 from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
-from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.models.var.lane_fits import GROUP, Spacing
 from spillnet.models.var.lane_roots import FIRST_EXPONENT, STEPS
 from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.stability import largest_roots
+from spillnet.utils.arrays import Array
 from tests.support.shared import dataset
 
 WINDOW, LAGS, HORIZON = 200, 2, 10

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from benchmarks.harness import one_core, warm_stack
-from spillnet.engine.seam import NextStage, Piece, Span
+from spillnet.engine.protocol import NextStage, Piece, Span
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.runtime.settings import Limits

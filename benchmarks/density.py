@@ -13,7 +13,7 @@ from spillnet.panels.preparing.prepare import prepare
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.windows.sample import Windows
 from tests.support import twins
 from tests.support.shared import dataset, load_case
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 from tests.support import twins
 from tests.support.designs import BURN_IN, NO_NET, Design
 from tests.support.work import outcome_of

@@ -8,7 +8,6 @@ from sklearn.linear_model import enet_path
 from statsmodels.tsa.api import VAR
 
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
-from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.measures.frequency import band_shares
 from spillnet.models.estimates import VarEstimates
@@ -18,6 +17,7 @@ from spillnet.models.tvp.kalman import KalmanFilter
 from spillnet.models.tvp.tvp_var import TvpVarFilter, least_squares_prior
 from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.stability import largest_roots
+from spillnet.utils.arrays import Array
 from tests.support import twins
 from tests.support.shared import dataset
 

@@ -7,13 +7,13 @@ import numpy as np
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
-from spillnet.arrays import Array
 from spillnet.measures.convergence import convergence
 from spillnet.models.quantile import equations
 from spillnet.models.quantile.chain import Chain
 from spillnet.models.quantile.common_factors import CommonFactors
 from spillnet.models.quantile.regression import lagged_design
-from spillnet.toolkit.mcmc import standardised
+from spillnet.toolkit.estimators.mcmc import standardised
+from spillnet.utils.arrays import Array
 from tests.support import twins
 from tests.support.qvar_twin import simulate_factor_var, twin_sweep
 from tests.support.shared import dataset

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import one_core, race, report, warm_stack
+from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
-from spillnet.panels.reading.unpacking import File
 from spillnet.runtime.settings import MEGABYTE, Limits
 
 # Series, and the frequency that leaves room for all the rows.

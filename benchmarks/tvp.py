@@ -22,7 +22,7 @@ from spillnet.measures.convergence import convergence
 from spillnet.models.tvp import chain
 from spillnet.models.tvp.model import Model, State
 from spillnet.numerics.vectors import WIDTH
-from spillnet.toolkit.mcmc import SWEEPS_AT_A_TIME, standardised
+from spillnet.toolkit.estimators.mcmc import SWEEPS_AT_A_TIME, standardised
 from tests.support import changing_links, twins
 from tests.support.api import Api
 from tests.support.shared import dataset, load_case

@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic_core import to_jsonable_python
 
-from spillnet.engine.seam import AnalysisSpec
+from spillnet.engine.protocol import AnalysisSpec
 from spillnet.errors import NotFound
 from spillnet.kinds.registry import KINDS
 from spillnet.resources import Kind, Listing

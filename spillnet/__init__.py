@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spillnet.collecting import without_collecting
 from spillnet.errors import SpillnetError
+from spillnet.utils.garbage_collector import without_collecting
 from spillnet.version import __version__
 
 if TYPE_CHECKING:

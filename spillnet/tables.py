@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
-from spillnet.arrays import Dates, Mask
+from spillnet.utils.arrays import Dates, Mask
 
 ColumnType = Literal["date", "text", "integer", "number", "boolean"]
 MOST_REMEMBERED_ROWS = 2**18

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spillnet.runs import longest_run, runs_of
+from spillnet.utils.runs import longest_run, runs_of
 
 
 @given(st.lists(st.booleans()))

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 import pyarrow as pa
 
-from spillnet.engine.seam import Span
+from spillnet.engine.protocol import Span
 from spillnet.errors import StorageFull, Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost

@@ -11,9 +11,9 @@ from typing import Any
 
 from celery import bootsteps, signals
 
-from spillnet.asking.feedback import without_warnings
 from spillnet.example import simulated_banks
 from spillnet.notebook import analyze
+from spillnet.requests.feedback import without_warnings
 from spillnet.runtime.broker import WORK_TASK, Broker
 from spillnet.runtime.heap import keep_freed_memory
 from spillnet.runtime.settings import Settings

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from spillnet.engine.seam import Outcome, Piece
+from spillnet.engine.protocol import Outcome, Piece
 from spillnet.errors import NotFound
 from spillnet.kinds.planning import Work
 from spillnet.monitors.rules import Rule
@@ -14,7 +14,7 @@ from spillnet.store.database import Database
 from spillnet.store.parts import decode, encode_parts
 from spillnet.store.rows import JobRow
 from spillnet.tables import between
-from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.windows.monitoring import Rolling
 
 from .lease import OUTAGE_PATIENCE, LeasedContext
 

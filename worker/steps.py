@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 from spillnet.engine.inline import run_inline
-from spillnet.engine.seam import KEPT, NextStage, Outcome, Piece, Plan
+from spillnet.engine.protocol import KEPT, NextStage, Outcome, Piece, Plan
 from spillnet.errors import NotFound, SpillnetError, Unavailable
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest

@@ -7,9 +7,9 @@ from uuid import UUID
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.appending import append_rows
 from spillnet.panels.panel import Panel
+from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
-from spillnet.panels.reading.unpacking import File
 from spillnet.resources import AppendedPanel
 from spillnet.store import jobs, monitors, panels
 from spillnet.store.parts import size_of

@@ -18,9 +18,9 @@ from pathlib import Path
 import psutil
 
 from spillnet.errors import SpillnetError, TooLarge
+from spillnet.panels.reading.formats.unpacking import File, unreadable
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
-from spillnet.panels.reading.unpacking import File, unreadable
 from spillnet.runtime.settings import Limits
 from spillnet.store.panels import PackedPanel, pack
 

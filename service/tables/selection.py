@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field, TypeAdapter, ValidationError
 
-from spillnet.dates import Moment, earliest, latest
 from spillnet.errors import InvalidInput
 from spillnet.specs import closest, quoted
 from spillnet.store.database import Database
 from spillnet.store.parts import PartRef, StoredTable, decode
 from spillnet.tables import Column
+from spillnet.utils.dates import Moment, earliest, latest
 
 from ..dependencies import Parameters
 

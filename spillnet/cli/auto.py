@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from spillnet.asking import suggested
 from spillnet.cli.display import err
 from spillnet.client import Client
 from spillnet.client.analysing import adviser_on
+from spillnet.requests import suggested
 from spillnet.resources import Panel
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from spillnet.asking.keywords import DEFAULT_KIND, IMPLIED
 from spillnet.cli.assignments import PARTS, Assignment, read_assignment, read_json
 from spillnet.cli.auto import with_suggestion
 from spillnet.client import ApiError, Client
 from spillnet.errors import InvalidInput
+from spillnet.requests.keywords import DEFAULT_KIND, IMPLIED
 from spillnet.resources import Panel
 
 Json = dict[str, Any]

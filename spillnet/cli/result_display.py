@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spillnet.arrays import Array
 from spillnet.cli.display import out, print_table, say, show_warnings
 from spillnet.client import Client
 from spillnet.client.analysing import result_of
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.resources import Kind, Result, ResultTable
+from spillnet.utils.arrays import Array
 
 MAX_MATRIX_SERIES = 24
 MAX_LEADERS = 12

@@ -62,9 +62,9 @@ def _begin_child() -> None:
 
 
 def _run(analysis: Mapping[str, Any]) -> str:
-    from spillnet.asking.feedback import without_warnings
     from spillnet.example import simulated_banks
     from spillnet.notebook import analyze
+    from spillnet.requests.feedback import without_warnings
 
     with without_warnings():
         analyze(simulated_banks().iloc[:ROWS, :SERIES], analysis, progress=False)

@@ -12,11 +12,11 @@ from uuid import UUID
 import pyarrow as pa
 
 from spillnet import resources
-from spillnet.asking.feedback import log, log_warnings
-from spillnet.asking.keywords import Question, explaining_typos, question_of
-from spillnet.asking.sources import Sources, as_file, doubts_about, gather, with_dates
-from spillnet.asking.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.requests.feedback import log, log_warnings
+from spillnet.requests.keywords import Question, explaining_typos, question_of
+from spillnet.requests.sources import Sources, as_file, doubts_about, gather, with_dates
+from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.resources import Job, Panel, Reason
 from spillnet.results import Result
 from spillnet.results.origin import FetchedTables, Filters

@@ -16,14 +16,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spillnet import results
-from spillnet.asking.feedback import ProgressBar, is_watched, log_warnings
-from spillnet.asking.keywords import DEFAULT_KIND, explaining_typos, question_of
-from spillnet.asking.options import Options as AnalyzeOptions
-from spillnet.asking.sources import OneSource, Sources, as_file, one_source
 from spillnet.client import analysing
 from spillnet.client.transport import Transport
 from spillnet.errors import SpillnetError
-from spillnet.panels.reading.unpacking import File
+from spillnet.panels.reading.formats.unpacking import File
+from spillnet.requests.feedback import ProgressBar, is_watched, log_warnings
+from spillnet.requests.keywords import DEFAULT_KIND, explaining_typos, question_of
+from spillnet.requests.options import Options as AnalyzeOptions
+from spillnet.requests.sources import OneSource, Sources, as_file, one_source
 from spillnet.resources import (
     Alert,
     AppendedPanel,
@@ -41,8 +41,8 @@ from spillnet.resources import (
     Validation,
     Webhook,
 )
-from spillnet.saving import save_whole
-from spillnet.spelling import as_json
+from spillnet.utils.atomic_files import save_whole
+from spillnet.utils.json_values import as_json
 
 R = TypeVar("R", bound=Resource)
 Id = str | uuid.UUID

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 
 Arrays = dict[str, NDArray[Any]]
 AXES = "axes of "

@@ -7,7 +7,7 @@ as on another, so the rates are those of a middling core.
 
 from dataclasses import replace
 
-from spillnet.engine.seam import Chunk, Plan
+from spillnet.engine.protocol import Chunk, Plan
 
 JOB = 0.045
 """Loading and preparing the panel, and ending the job."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from spillnet.engine.seam import KEPT, Analysis, Chunk, Context, NextStage, Outcome, Piece, Span, Task
+from spillnet.engine.protocol import KEPT, Analysis, Chunk, Context, NextStage, Outcome, Piece, Span, Task
 from spillnet.tables import between, plain
 
 

@@ -21,7 +21,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from spillnet.engine.blobs import Arrays, exact_blob, unblob_exact
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 
 Outline = dict[str, Any]
 """A paused journal as JSON: its marks, its scratch tables and its parts."""
@@ -31,7 +31,7 @@ class Paused(Exception):
     """The time is up, and the journal holds what was done."""
 
 
-class Sitting:
+class Deadline:
     """One step's work on a journal."""
 
     def __init__(self, seconds: float, read: Callable[[str], Iterable[pa.Table]]) -> None:
@@ -39,37 +39,37 @@ class Sitting:
         self.has_advanced = False
         self._seconds = seconds
         self._began = monotonic()
-        self._deadline: float | None = None
+        self._due: float | None = None
 
     def pause_if_due(self) -> None:
         now = monotonic()
-        if self._deadline is None:
+        if self._due is None:
             # Where finding the place again is slow, as long again goes to new work.
-            self._deadline = max(self._began + self._seconds, now + min(now - self._began, self._seconds))
-        if self.has_advanced and now >= self._deadline:
+            self._due = max(self._began + self._seconds, now + min(now - self._began, self._seconds))
+        if self.has_advanced and now >= self._due:
             raise Paused
 
 
 class Journal:
     """Of one loop. The loops inside it, and beside it, each take a `part`."""
 
-    def __init__(self, sitting: Sitting | None = None, outline: Outline | None = None) -> None:
+    def __init__(self, deadline: Deadline | None = None, outline: Outline | None = None) -> None:
         outline = outline or {}
         self.marks: dict[str, Any] = outline.get("marks", {})
         """Small values that outlast a pause, as JSON."""
-        self._sitting = sitting
+        self._deadline = deadline
         self._tables: list[str] = outline.get("tables", [])
         self._unsaved: list[Arrays] = []
-        self._parts = {name: Journal(sitting, own) for name, own in outline.get("parts", {}).items()}
+        self._parts = {name: Journal(deadline, own) for name, own in outline.get("parts", {}).items()}
 
     @property
     def can_pause(self) -> bool:
-        return self._sitting is not None
+        return self._deadline is not None
 
     def part(self, *name: object) -> "Journal":
         key = "/".join(map(str, name))
         if key not in self._parts:
-            self._parts[key] = Journal(self._sitting)
+            self._parts[key] = Journal(self._deadline)
         return self._parts[key]
 
     def clear(self) -> None:
@@ -82,9 +82,9 @@ class Journal:
         self._unsaved.append(arrays)
 
     def entries(self) -> Iterator[Arrays]:
-        if self._sitting:
+        if self._deadline:
             for table in self._tables:
-                yield from unblob_exact(self._sitting.read(table))
+                yield from unblob_exact(self._deadline.read(table))
         yield from self._unsaved
 
     def remaining(
@@ -100,13 +100,13 @@ class Journal:
         done = self.marks.get("done", 0)
         inner = self.part("round")
         for position in count(done) if rounds is None else range(done, rounds):
-            if self._sitting:
-                self._sitting.pause_if_due()
+            if self._deadline:
+                self._deadline.pause_if_due()
             yield position, inner
             inner.clear()
             self.marks["done"] = position + 1
-            if self._sitting:
-                self._sitting.has_advanced = True
+            if self._deadline:
+                self._deadline.has_advanced = True
                 if random:
                     self.marks["random"] = random.bit_generator.state
 

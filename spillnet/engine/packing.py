@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeVar
 
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import Chunk, Context, Task
+from spillnet.engine.protocol import Chunk, Context, Task
 
 Item = TypeVar("Item")
 Report = Callable[[float], None]

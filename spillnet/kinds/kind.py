@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar, get_args
 
 from pydantic import TypeAdapter
 
-from spillnet.engine.seam import Analysis, Inputs, SpecT, Task
+from spillnet.engine.protocol import Analysis, Inputs, SpecT, Task
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.spec import DataSpec
@@ -17,9 +17,9 @@ from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
 from spillnet.toolkit.estimators.base import Model
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.reporting.framing import framed
-from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.report_sections.framing import framed
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
 
 AnalysisT = TypeVar("AnalysisT", bound=Analysis[Any])
 

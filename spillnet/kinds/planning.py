@@ -7,7 +7,7 @@ from typing import Any
 
 from spillnet.engine.allowance import Allowance, Exceeded
 from spillnet.engine.costs import with_overheads
-from spillnet.engine.seam import Analysis, Inputs, Outcome, Plan
+from spillnet.engine.protocol import Analysis, Inputs, Outcome, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import KINDS
@@ -16,8 +16,8 @@ from spillnet.panels.panel import Panel
 from spillnet.runtime.settings import Limits
 from spillnet.specs import listed, quoted
 from spillnet.tables import TableSchema
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.pairwise import PairwiseSpec
+from spillnet.toolkit.networks.pairwise import PairwiseSpec
+from spillnet.toolkit.windows.membership import Membership
 
 # A refusal names an option only if that brings the job down to this share.
 WORTHWHILE_SHARE = 0.9

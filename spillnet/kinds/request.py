@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, Field
 
-from spillnet.engine.seam import AnalysisSpec
+from spillnet.engine.protocol import AnalysisSpec
 from spillnet.errors import InvalidInput
 from spillnet.kinds.registry import any_spec
 from spillnet.panels.preparing.spec import DataSpec
@@ -60,7 +60,7 @@ def field_errors(
 
     model: what the body was read as, such as `ReadOptions`. By default a request, if the body has an `analysis`.
     """
-    from spillnet.mistakes.wording import messages_by_field  # A sound request should not wait for it.
+    from spillnet.validation.wording import messages_by_field  # A sound request should not wait for it.
 
     if model is None and isinstance(body, Mapping) and "analysis" in body:
         model = AnalysisRequest

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 # A simulated slope counts for half where the VAR's true odds are this share of the floor. The rest is a slope of 1.
 SHORT_PATH = 0.2

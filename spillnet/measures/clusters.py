@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array, Integers
+from spillnet.utils.arrays import Array, Integers
 
 
 class Clusters(NamedTuple):

@@ -17,7 +17,7 @@ import scipy
 from scipy import fft
 from scipy.special import ndtri
 
-from spillnet.arrays import Array, Integers
+from spillnet.utils.arrays import Array, Integers
 
 
 class Convergence(NamedTuple):

@@ -16,8 +16,8 @@ with rows that sum to 100, and NaN where the order is 0. Any further series are 
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.measures.responses import squared_responses
+from spillnet.utils.arrays import Array, Integers
 
 
 def generalized_impact(covariance: Array, nodes: int) -> Array:

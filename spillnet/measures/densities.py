@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Mask
 from spillnet.measures.diffusion import diffusion
 from spillnet.numerics.compiled import kernel
+from spillnet.utils.arrays import Array, Mask
 
 Kernel = Literal["gaussian", "silverman", "epanechnikov", "botev"]
 GRID_POINTS = 1024

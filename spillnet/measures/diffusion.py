@@ -15,7 +15,7 @@ import scipy
 from scipy import fft
 from scipy.special import factorial2
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 HIGHEST_ORDER = 7
 LONGEST_TIME = 0.1

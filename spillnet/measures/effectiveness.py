@@ -18,7 +18,7 @@ from math import ceil, sqrt
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array, Integers
+from spillnet.utils.arrays import Array, Integers
 
 VERDICTS = ("effectiveness", "lower", "upper", "p_value", "bootstrap_p_value")
 FEWEST_ROWS = 3

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import rfft
 
-from spillnet.arrays import Array, Integers
 from spillnet.measures.decompositions import generalized_impact
 from spillnet.measures.responses import RESCALE_ABOVE
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 # Responses that have died away would go on as subnormal numbers, which are slow.
 FADED = 1e-200

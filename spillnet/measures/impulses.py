@@ -13,8 +13,8 @@ from typing import Literal
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.measures.decompositions import generalized_impact
+from spillnet.utils.arrays import Array
 
 Shock = Literal["generalized", "orthogonal"]
 

@@ -11,10 +11,10 @@ is the part that the nodes' shocks explain together.
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.measures.network import directional
 from spillnet.measures.responses import squared_responses
+from spillnet.utils.arrays import Array, Integers
 
 
 def joint_from(slopes: Array, covariance: Array, lags: Integers, horizon: int, nodes: int) -> Array:

@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 from scipy.special import gammaln, kve
 
-from spillnet.arrays import Array, Integers, Mask
+from spillnet.utils.arrays import Array, Integers, Mask
 
 FLIPS = 399
 STRETCH_ROWS = 48

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 
 def q_values(p_values: Array) -> Array:

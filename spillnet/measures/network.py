@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array, Mask
+from spillnet.utils.arrays import Array, Mask
 
 # Shares this close differ by rounding alone.
 TIE = 1e-9

@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.measures.responses import RESCALE_ABOVE
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 # Sets are visited in blocks, within which only this many series come and go.
 INNER_SERIES = 17

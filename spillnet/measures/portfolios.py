@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array, Mask
+from spillnet.utils.arrays import Array, Mask
 
 LongOnly = Literal["exact", "clip", "none"]
 # Of a matrix with a unit diagonal.

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 from scipy.linalg import solve_discrete_lyapunov
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 COMPONENTS = ("contemporaneous", "lagged", "overall")
 SMALLEST_EIGENVALUE = 1e-12

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 STABILITY = ("quadratic", "absolute", "invariance", "top5_change", "top10_change")
 

@@ -7,11 +7,11 @@ Small VARs run side by side on vector lanes. Large ones run one at a time, and s
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import lane_kernel
 from spillnet.numerics.lanes import FULL, REPLACE, add_product, add_squares, clear, gather, scatter
 from spillnet.numerics.sparse import sparse_if_quicker
+from spillnet.utils.arrays import Array, Integers
 
 # An explosive VAR's responses are scaled down at this size, which the shares do not notice.
 RESCALE_ABOVE = 1e100

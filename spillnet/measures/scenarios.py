@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 
 def scenario_shares(

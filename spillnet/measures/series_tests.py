@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.errors import SpillnetError
+from spillnet.utils.arrays import Array
 
 CRITERIA = ("aic", "bic", "hq")
 # Schwert's rule grows with the sample; statsmodels keeps every candidate fit in memory.

@@ -4,7 +4,7 @@ from math import floor
 
 import numpy as np
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 
 def marginal_expected_shortfall(firms: Array, market: Array, quantile: float) -> Array:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 ReturnType = Literal["log", "simple", "changes"]
 # No return in logs is as large, so it can only keep values in other units from overflowing.

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers, Mask
+from spillnet.utils.arrays import Array, Integers, Mask
 
 # Why a window has no estimate: a series does not vary, is a mix of others, or follows exactly from lags or from
 # exogenous series.

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 WELL_CONDITIONED = 1e5
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Array, Dates, Integers, Mask
-from spillnet.engine.seam import Span
+from spillnet.engine.protocol import Span
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
 
 # One rule on `pairwise` must not flood the receivers. The newest are kept.
 MAX_ALERTS = 200

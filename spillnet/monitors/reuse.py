@@ -6,16 +6,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from spillnet.engine.seam import Chunk, Context, Piece, Plan
+from spillnet.engine.protocol import Chunk, Context, Piece, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.appending import equal_rows
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import listed
-from spillnet.toolkit.long_windows import LongWindows
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.long_windows import StagedWindows
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import WindowRun
 
 
 class CopyWindows(WindowRun):
@@ -79,11 +79,11 @@ def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:
         if left.count:
             chunks.append(Chunk(left, chunk.seconds * left.count / chunk.task.count))
     share_left = 1 - reused / len(rolling.windows)
-    in_relay = any(isinstance(chunk.task, LongWindows) for chunk in plan.chunks)
+    is_staged = any(isinstance(chunk.task, StagedWindows) for chunk in plan.chunks)
     return replace(
         plan,
         chunks=chunks,
-        later_seconds=plan.later_seconds * (share_left if in_relay else 1),
+        later_seconds=plan.later_seconds * (share_left if is_staged else 1),
         result_bytes=plan.scratch_bytes + int(share_left * (plan.result_bytes - plan.scratch_bytes)),
     )
 

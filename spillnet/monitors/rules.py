@@ -7,13 +7,13 @@ from typing import Any, Literal, Self
 import pyarrow as pa
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
-from spillnet.engine.seam import Span
+from spillnet.engine.protocol import Span
 from spillnet.errors import InvalidInput
 from spillnet.monitors.alerts import MAX_ALERTS, Breach, Watched, find_breaches, word_alert
 from spillnet.specs import Count, Name, Spec, listed, suggestion
 from spillnet.tables import Column, TableSchema
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.rolling import Rolling
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
 
 OF_A_RISE = ("probability", "p_value")
 PERCENTAGES = ("total", "probability", "p_value", "adjusted_p_value", "q_value", "sign_probability")

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from spillnet.engine.seam import Context, Outcome, Span
+from spillnet.engine.protocol import Context, Outcome, Span
 from spillnet.kinds.planning import Work
 from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import Rule

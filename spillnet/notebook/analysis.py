@@ -7,20 +7,20 @@ from typing import Any, Unpack
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from spillnet.asking.feedback import log, log_warnings
-from spillnet.asking.keywords import Question, explaining_typos, question_of
-from spillnet.asking.options import Options
-from spillnet.asking.sources import Sources, as_file, doubts_about, gather, has_row_numbers, with_dates
-from spillnet.asking.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.errors import InvalidInput, TooLarge
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.notebook.computing import compute, validated
 from spillnet.notebook.running import thread_count
 from spillnet.panels.panel import Panel
+from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading, read_files, read_frame
-from spillnet.panels.reading.unpacking import File
+from spillnet.requests.feedback import log, log_warnings
+from spillnet.requests.keywords import Question, explaining_typos, question_of
+from spillnet.requests.options import Options
+from spillnet.requests.sources import Sources, as_file, doubts_about, gather, has_row_numbers, with_dates
+from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.resources import Profile, Reason
 from spillnet.results import Result
 from spillnet.runtime.settings import Limits, load_settings

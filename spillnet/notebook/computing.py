@@ -13,9 +13,7 @@ from pydantic_core import to_jsonable_python
 from threadpoolctl import threadpool_limits
 
 from spillnet import resources
-from spillnet.asking.feedback import is_watched, log, log_warnings
-from spillnet.asking.keywords import explaining_typos, question_of
-from spillnet.engine.seam import KEPT
+from spillnet.engine.protocol import KEPT
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
@@ -25,12 +23,14 @@ from spillnet.panels.panel import Panel
 from spillnet.reports.blocks import Report
 from spillnet.reports.content import content_of
 from spillnet.reports.source import Source
+from spillnet.requests.feedback import is_watched, log, log_warnings
+from spillnet.requests.keywords import explaining_typos, question_of
 from spillnet.results import Result
 from spillnet.results.origin import Filters, filtered, frame_of
 from spillnet.runtime.settings import Limits, load_settings
-from spillnet.saving import save_whole
 from spillnet.specs import Notice
 from spillnet.tables import plain
+from spillnet.utils.atomic_files import save_whole
 from spillnet.version import __version__
 
 ModelT = TypeVar("ModelT", bound=BaseModel)

@@ -15,11 +15,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from spillnet.asking.feedback import ProgressBar
 from spillnet.engine.inline import MemoryContext, run_stages
-from spillnet.engine.seam import Analysis, Chunk, Outcome, Piece, Plan, Span
+from spillnet.engine.protocol import Analysis, Chunk, Outcome, Piece, Plan, Span
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
+from spillnet.requests.feedback import ProgressBar
 from spillnet.runtime.cores import usable_cores
 
 Tables = dict[str, list[pa.Table]]

@@ -9,9 +9,9 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from spillnet.collecting import without_collecting
 from spillnet.numerics.kernel_cache import SharedCache
 from spillnet.numerics.linking import WholeKernel, WholeLaneKernel
+from spillnet.utils.garbage_collector import without_collecting
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

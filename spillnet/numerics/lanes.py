@@ -17,9 +17,9 @@ from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import strided_kernel
 from spillnet.numerics.vectors import broadcast, multiply_add
+from spillnet.utils.arrays import Array, Integers
 
 _WIDE = binding.get_host_cpu_features().get("avx512f", False)
 LANES = 8 if _WIDE else 4

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array
 
 
 @inner_kernel

@@ -23,10 +23,10 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, regist
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
-from spillnet.arrays import Array
 from spillnet.numerics import vectors
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.vectors import WIDTH, broadcast
+from spillnet.utils.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")

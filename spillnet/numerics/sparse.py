@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 # With more of its entries in use, a matrix is quicker in BLAS.
 MOST_NONZERO = 0.12

@@ -15,11 +15,11 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import log, polynomial, sqrt
 from spillnet.numerics.lockstep import LANES, anywhere, either, first_lane, where
 from spillnet.numerics.vectors import WIDTH
+from spillnet.utils.arrays import Array
 
 Generator = np.random.Generator
 Random = Any

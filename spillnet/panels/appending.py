@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
 from spillnet.panels.reading.words import known_field
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice, counted, quoted, suggestion
+from spillnet.utils.arrays import Array, Dates, Mask
 
 
 class Appended(NamedTuple):

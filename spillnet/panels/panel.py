@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, Field
 
-from spillnet.arrays import Array, Dates
 from spillnet.errors import TooLarge
 from spillnet.runtime.settings import Limits
+from spillnet.utils.arrays import Array, Dates
 
 Frequency = Literal["intraday", "daily", "weekly", "monthly", "quarterly", "yearly", "irregular"]
 # The only field of a panel that has one number for each series and date.

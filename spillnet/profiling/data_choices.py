@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from spillnet.errors import InvalidInput
-from spillnet.panels.preparing import breaks, looks
+from spillnet.panels.preparing import breaks, traits
 from spillnet.panels.preparing.filling import closed_days
 from spillnet.panels.preparing.periods import period_starts
 from spillnet.panels.preparing.spec import Aggregate, Sampling, Transform
@@ -15,7 +15,7 @@ from spillnet.profiling.examination import Examination, stale_rows
 from spillnet.profiling.nature import TRANSFORMS
 from spillnet.resources import Look
 from spillnet.specs import counted, quoted
-from spillnet.toolkit.sample_checks import near_combination
+from spillnet.toolkit.checks.sample import near_combination
 
 # Least squares then still fits in two years of daily rows, and the cost of suggesting is bounded.
 MOST_SERIES = 120
@@ -35,7 +35,7 @@ _LEFT_OUT: dict[str, Callable[[Examination], bool]] = {
     "no value, or only one": lambda series: series.look in ("empty", "constant"),
     "two values only, as a dummy has": lambda series: series.look == "dummy",
     "a copy of another series": lambda series: series.has("duplicated"),
-    "too few values": lambda series: series.live_rows < looks.FEWEST_VALUES,
+    "too few values": lambda series: series.live_rows < traits.FEWEST_VALUES,
     "no move on most dates": lambda series: series.still_share > MOST_STILL,
 }
 _WHY_TRANSFORMED: dict[Look, str] = {
@@ -155,7 +155,7 @@ def _transform_what_still_wanders(draft: Draft) -> None:
     further = {}
     for name, column in zip(data.names, data.values.T, strict=True):
         transform = data.spec.transform_of(name)
-        if transform in _ONE_STEP_FURTHER and looks.wanders(looks.present(column)):
+        if transform in _ONE_STEP_FURTHER and traits.wanders(traits.present(column)):
             further[name] = _ONE_STEP_FURTHER[transform]
     if further:
         because = f"Even so, the values of {quoted(further, 4)} wander like a random walk, so their changes are taken."

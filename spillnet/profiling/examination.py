@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers, Mask
-from spillnet.panels.preparing import breaks, looks
+from spillnet.panels.preparing import breaks, traits
 from spillnet.panels.preparing.cleaning import frozen
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.profiling.nature import TRANSFORMS, look_of
 from spillnet.resources import Ailment, Look
-from spillnet.runs import runs_of
 from spillnet.specs import counted
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
+from spillnet.utils.runs import runs_of
 
 # Equal values in a row that make a series frozen, by its spacing in days: about a month of daily quotes.
 STALE_ROWS = ((3, 20), (10, 8), (np.inf, 12))
@@ -126,8 +126,8 @@ def _outliers(dates: Dates, values: Array, look: Look) -> Iterator[Ailment]:
     """Judged as the series would be analysed."""
     recipe = RECIPES[TRANSFORMS[look]]
     transformed = recipe.finish(np.where(values > 0, values, np.nan) if recipe.positive else values)
-    known = looks.present(transformed)
-    if len(known) < looks.FEWEST_VALUES:
+    known = traits.present(transformed)
+    if len(known) < traits.FEWEST_VALUES:
         return
     distances = np.nan_to_num(np.abs(transformed - np.median(known)))
     moving = distances[distances > 0]

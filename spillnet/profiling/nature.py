@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from spillnet.arrays import Array
-from spillnet.panels.preparing import looks
+from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.spec import Transform
 from spillnet.resources import Look
+from spillnet.utils.arrays import Array
 
 # Of the values that may be 0 or less, and so be lost, in a series that takes logs.
 MOST_LOST_TO_LOGS = 0.05
@@ -55,18 +55,18 @@ def holds_rates(values: Array) -> bool:
 
 def look_of(name: str, values: Array, among_rates: bool) -> Look:
     """values: with no gaps, and no dead or frozen stretch."""
-    if looks.like_returns(values):
+    if traits.like_returns(values):
         return "returns"
     positive = values[values > 0]
     takes_logs = len(positive) >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values))
-    if takes_logs and (_like_variances(positive) or looks.like_fitted_volatilities(positive)):
+    if takes_logs and (_like_variances(positive) or traits.like_fitted_volatilities(positive)):
         return "variances"
     if (
         np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
         and np.median(np.abs(np.diff(values))) > USUAL_VARIANCE_MOVE / 2
     ):
         return "log_variances"
-    if looks.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (takes_logs and _barely_moves(positive)):
+    if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (takes_logs and _barely_moves(positive)):
         return "other"
     if not takes_logs or (values < 0).any():
         return "rates"
@@ -83,7 +83,7 @@ def _like_variances(positive: Array) -> bool:
 def _barely_moves(positive: Array) -> bool:
     """Small steps, most of which are kept: a price, even where a spike or a short sample hides its persistence."""
     logs = np.log(positive)
-    if len(logs) < looks.FEWEST_VALUES:
+    if len(logs) < traits.FEWEST_VALUES:
         return False
     step = np.median(np.abs(np.diff(logs)))
     return bool(step < USUAL_VARIANCE_MOVE / 2 and np.median(np.abs(logs[5:] - logs[:-5])) > 1.4 * step)

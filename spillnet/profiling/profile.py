@@ -6,7 +6,6 @@ from math import ceil
 import numpy as np
 from pydantic import Field
 
-from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE, Panel
 from spillnet.panels.preparing.cleaning import within
@@ -19,6 +18,7 @@ from spillnet.profiling.suggestion import suggest
 from spillnet.resources import Ailment, Preview, Profile, SeriesProfile
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Name, Notice
+from spillnet.utils.arrays import Array
 
 PREVIEW_STRETCHES = 60
 

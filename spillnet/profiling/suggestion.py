@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from spillnet.engine.seam import Plan
+from spillnet.engine.protocol import Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
@@ -18,7 +18,7 @@ from spillnet.profiling.examination import Examination
 from spillnet.resources import Suggestion
 from spillnet.runtime.settings import Limits
 from spillnet.specs import counted
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.windows.sample import Windows
 
 USUAL_WINDOWS: dict[Frequency, int] = {"weekly": 104, "monthly": 60, "quarterly": 40, "yearly": 30}
 USUAL_WINDOW = 200

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spillnet.arrays import Integers
 from spillnet.reports.blocks import Figure, day
 from spillnet.reports.thinning import thinned
-from spillnet.runs import runs_of
+from spillnet.utils.arrays import Integers
+from spillnet.utils.runs import runs_of
 
 Trace = dict[str, Any]
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spillnet.arrays import Array, Mask
 from spillnet.reports import charts
 from spillnet.reports.blocks import Figure, Section, Stepper, day
+from spillnet.utils.arrays import Array, Mask
 
 MAX_NODES = 24
 MAX_ARROWS = 40

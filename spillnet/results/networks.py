@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spillnet.asking.feedback import log
 from spillnet.errors import InvalidInput
 from spillnet.reports.blocks import day
+from spillnet.requests.feedback import log
 from spillnet.results.origin import Origin
 from spillnet.results.selecting import has_table, key_names, moment_of, schema_of, select
 from spillnet.specs import listed, suggestion

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet import resources
-from spillnet.dates import earliest, latest
 from spillnet.tables import TableSchema, table_of_rows
+from spillnet.utils.dates import earliest, latest
 
 if TYPE_CHECKING:
     from spillnet.results.result import Result

@@ -12,18 +12,18 @@ from uuid import UUID
 import pandas as pd
 import pyarrow as pa
 
-from spillnet.asking.feedback import log
-from spillnet.asking.options import DataOptions, Day, ReadingOptions, ScenarioOptions
-from spillnet.asking.suggested import in_words
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.requests.feedback import log
+from spillnet.requests.options import DataOptions, Day, ReadingOptions, ScenarioOptions
+from spillnet.requests.suggested import in_words
 from spillnet.resources import Reason, ReportContent
 from spillnet.results import showing
 from spillnet.results.latex import latex_of
 from spillnet.results.networks import network_of
 from spillnet.results.origin import Origin
 from spillnet.results.selecting import no_such_table, schema_of, select, side_by_side, warn_of_absent
-from spillnet.saving import save_whole
 from spillnet.specs import Notice, listed, suggestion
+from spillnet.utils.atomic_files import save_whole
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,15 +6,15 @@ from typing import Any
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from spillnet.asking.feedback import log
-from spillnet.dates import Moment
 from spillnet.errors import InvalidInput
 from spillnet.panels.pivoting import Pivot, column_of
+from spillnet.requests.feedback import log
 from spillnet.resources import ResultTable
 from spillnet.results.origin import Filters, Origin, frame_of
 from spillnet.runtime.settings import Limits, load_settings
 from spillnet.specs import closest, not_kept, suggestion
-from spillnet.spelling import as_json
+from spillnet.utils.dates import Moment
+from spillnet.utils.json_values import as_json
 
 _KEY_TYPES: dict[str, type] = {"text": str, "integer": int, "number": float, "boolean": bool}
 

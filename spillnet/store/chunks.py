@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, 
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.engine import costs
-from spillnet.engine.seam import KEPT, Chunk, NextStage, Outcome, Plan
+from spillnet.engine.protocol import KEPT, Chunk, NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
 from spillnet.store import monitors, sharing, statistics, turns
 from spillnet.store.jobs import add_chunks, add_step, end, hold, log_event

@@ -11,7 +11,7 @@ from uuid import UUID
 from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.seam import Chunk, Plan, Task
+from spillnet.engine.protocol import Chunk, Plan, Task
 from spillnet.errors import Busy, Conflict, NotFound
 from spillnet.events import EndedJob, JobEnded
 from spillnet.runtime.settings import Settings

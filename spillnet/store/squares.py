@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 
 LAYOUT_KEY = b"spillnet.squares"
 # A matrix is never cut in two, so a larger one would make too large a part.

@@ -4,7 +4,7 @@ import pytest
 
 import spillnet
 from spillnet.example import CRISIS, simulated_banks
-from spillnet.toolkit.bands import band
+from spillnet.toolkit.networks.bands import band
 from tests.models.test_replicates import twin_sample
 from tests.support import twins
 from tests.support.api import assert_same_tables

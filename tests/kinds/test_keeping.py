@@ -15,7 +15,7 @@ from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
 from spillnet.resources import Result, ResultTable
 from spillnet.runtime.settings import Limits
-from spillnet.toolkit.reporting.matrices import connectedness_sections
+from spillnet.toolkit.report_sections.matrices import connectedness_sections
 from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.work import work_of

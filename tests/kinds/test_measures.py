@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 
 import spillnet
 from spillnet.models.penalised.elastic_net import GRID_POINTS, ElasticNet
-from spillnet.toolkit import windows
+from spillnet.toolkit.windows import sample as windows
 from tests.support import twins
 
 MODELS = ["ols", "quantile", "elastic_net", "kalman"]

@@ -10,9 +10,9 @@ from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
 from spillnet.kinds.bayesian_qvar import analysis as qvar
 from spillnet.kinds.bayesian_tvp import units
-from spillnet.kinds.bootstrap.agenda import Agenda
+from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.runtime.settings import Limits
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.windows.sample import Windows
 from tests.support.work import work_of
 
 NOISE = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 100)), pd.date_range("2000-01-01", periods=2000))
@@ -36,7 +36,7 @@ def test_a_job_past_a_limit_is_refused_before_its_work_is_listed(analysis, monke
     def listed(*_, **__):
         pytest.fail("The work was listed.")
 
-    for owner, name in ((Windows, "runs"), (qvar, "list_samples"), (units, "Unit"), (Agenda, "_comparisons")):
+    for owner, name in ((Windows, "runs"), (qvar, "list_samples"), (units, "Unit"), (ComparisonPlan, "_comparisons")):
         monkeypatch.setattr(owner, name, listed)
     with pytest.raises(InvalidInput) as refusal:
         work_of(NOISE, analysis).plan(Limits(max_result_bytes=10**8))

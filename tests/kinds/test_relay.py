@@ -7,14 +7,14 @@ import pyarrow as pa
 import pytest
 
 import spillnet
-from spillnet.engine import journal, relay
+from spillnet.engine import journal, staging
 from spillnet.engine.inline import MemoryContext
-from spillnet.engine.seam import NextStage
+from spillnet.engine.protocol import NextStage
 from spillnet.example import simulated_banks
 from spillnet.measures import orderings
 from spillnet.runtime.settings import Limits
-from spillnet.toolkit import mcmc
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.estimators import mcmc
+from spillnet.toolkit.windows.sample import WindowRun
 from tests.support.api import assert_same_tables
 from tests.support.work import work_of
 
@@ -74,7 +74,7 @@ def pausing(monkeypatch):
     """Call it to make all work long. The clock then ticks once for each look, and a leg lasts so many looks."""
 
     def pause_every(looks):
-        monkeypatch.setattr(relay, "SHORTEST_LEG_SECONDS", 0)
+        monkeypatch.setattr(staging, "SHORTEST_LEG_SECONDS", 0)
         monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "1e-9")
         monkeypatch.setattr(journal, "monotonic", count(step=1e-9 / looks).__next__)
 
@@ -117,7 +117,7 @@ def test_pauses_change_no_bit_and_no_rows_place(case, pausing, monkeypatch):
 
 def test_scratch_stays_within_the_plan_however_many_windows_there_are(pausing, monkeypatch):
     pausing(looks=3)
-    monkeypatch.setattr(relay, "SCRATCH_BYTES", 0)
+    monkeypatch.setattr(staging, "SCRATCH_BYTES", 0)
     work = work_of(WHOLE, BOOTSTRAP | {"window": 100, "step": 5, "leads": [0]})
     plan = work.plan(Limits())
     context = MemoryContext(None)
@@ -144,6 +144,6 @@ def test_a_monitors_run_computes_only_the_long_windows_that_it_does_not_reuse(ca
     span = rolling.windows.span(0, reused)
     run.keep((name, rows) for name in rolling.tables for rows in full.read(name, span))
     tasks = [task for stage in stages(work, [task.without(reused) for task in planned], run) for task in stage]
-    assert min(task.first for task in tasks if isinstance(task, relay.Leg) and task.work == "windows") == reused
+    assert min(task.first for task in tasks if isinstance(task, staging.StageTask) and task.work == "windows") == reused
     for name in {schema.name for schema in work.analysis.schemas()}.intersection(rolling.tables):
         assert pa.concat_tables(run.read(name)).equals(pa.concat_tables(full.read(name))), name

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import spillnet
-from spillnet.engine import relay
+from spillnet.engine import staging
 from spillnet.engine.inline import MemoryContext
-from spillnet.engine.seam import NextStage
+from spillnet.engine.protocol import NextStage
 from spillnet.kinds.bayesian_tvp import batches
 from spillnet.kinds.bayesian_tvp.units import list_units
 from spillnet.runtime.settings import Limits
@@ -87,7 +87,7 @@ def run_in_stages(work, limits):
 @pytest.fixture
 def short_waves(monkeypatch):
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.002")
-    monkeypatch.setattr(relay, "MOST_TOGETHER", 2)
+    monkeypatch.setattr(staging, "MOST_TOGETHER", 2)
 
 
 def test_waves_change_no_bit(request):

@@ -13,7 +13,7 @@ import spillnet
 from spillnet.engine.inline import MemoryContext
 from spillnet.measures.r2 import same_day_shares
 from spillnet.models.volatility import dcc, garch
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.sample import WindowRun
 from tests.support import volatile
 from tests.support.panels import message_of
 from tests.support.work import work_of

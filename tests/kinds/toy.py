@@ -7,17 +7,17 @@ from typing import Literal
 
 from pydantic import Field
 
-from spillnet.engine.seam import Outcome, Plan, whole_table
+from spillnet.engine.protocol import Outcome, Plan, whole_table
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import register
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.tables import DATE, TableSchema, grid_table, number
 from spillnet.toolkit.estimators.choices import AnyModel, least_squares
-from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.var_spec import VarSpec
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.estimators.var_spec import VarSpec
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import WindowRun
 
 
 class RootsSpec(VarSpec):

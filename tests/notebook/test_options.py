@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import spillnet
-from spillnet.asking import options
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.panels.reading.options import ReadOptions
+from spillnet.requests import options
 from tests.support.shared import ROOT
 
 BANKS = simulated_banks().iloc[:300, :4]

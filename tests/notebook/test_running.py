@@ -8,8 +8,8 @@ import time
 import pytest
 
 import spillnet
-from spillnet.asking import feedback
 from spillnet.example import simulated_banks
+from spillnet.requests import feedback
 
 BANKS = simulated_banks().iloc[:260, :4]
 SAMPLED = {"draws": 20, "burn_in": 10, "seed": 1}

@@ -20,9 +20,9 @@ import rdata
 import scipy.io
 
 from spillnet.errors import InvalidInput, TooLarge
+from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
-from spillnet.panels.reading.unpacking import File
 from spillnet.runtime.settings import MEGABYTE, Limits
 from tests.support.files import as_dict, codes, read
 from tests.support.r_files import (

@@ -12,9 +12,9 @@ from spillnet.codes.warnings import WARNINGS
 from spillnet.kinds.registry import KINDS
 from spillnet.reports.content import content_of
 from spillnet.specs import Notice
-from spillnet.toolkit.reporting.doubts import RULES, doubts_of
-from spillnet.toolkit.reporting.settings import settings_of
-from spillnet.toolkit.reporting.step_dates import MAX_STEPS
+from spillnet.toolkit.report_sections.settings import settings_of
+from spillnet.toolkit.report_sections.severity import RULES, doubts_of
+from spillnet.toolkit.report_sections.step_dates import MAX_STEPS
 from tests.reports.sources import noise, report_of, source_of, with_common_shock
 
 PLANTED = "2020-09-01"

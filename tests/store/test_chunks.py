@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 from sqlalchemy import exc, text
 
-from spillnet.engine.seam import Chunk, NextStage, Outcome, Plan, Task
+from spillnet.engine.protocol import Chunk, NextStage, Outcome, Plan, Task
 from spillnet.example import simulated_banks
 from spillnet.panels.reading.reader import Reading, read_frame
 from spillnet.runtime.settings import Limits

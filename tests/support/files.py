@@ -6,9 +6,9 @@ import json
 import numpy as np
 import xlsxwriter
 
+from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import read_files
-from spillnet.panels.reading.unpacking import File
 from spillnet.runtime.settings import Limits
 
 

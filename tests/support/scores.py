@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import spillnet
-from spillnet.arrays import Array
+from spillnet.utils.arrays import Array
 from tests.support import twins
 from tests.support.designs import BURN_IN, Design
 

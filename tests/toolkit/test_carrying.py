@@ -7,7 +7,7 @@ import spillnet
 from spillnet.engine.inline import MemoryContext
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.estimators.quantile import QuantileRegressions
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.sample import WindowRun
 from tests.support import twins
 from tests.support.work import work_of
 

@@ -8,8 +8,8 @@ import pytest
 from pydantic import TypeAdapter
 
 from spillnet.toolkit.estimators.choices import AnyModel
-from spillnet.toolkit.fits import Fitted
-from spillnet.toolkit.var_spec import FitOptions
+from spillnet.toolkit.estimators.fits import Fitted
+from spillnet.toolkit.estimators.var_spec import FitOptions
 from tests.support import twins
 from tests.support.work import work_of
 

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import spillnet
-from spillnet.engine import relay
+from spillnet.engine import staging
 from spillnet.engine.inline import MemoryContext
-from spillnet.engine.seam import NextStage
+from spillnet.engine.protocol import NextStage
 from spillnet.runtime.settings import Limits
-from spillnet.toolkit import fitter, share_sums
-from spillnet.toolkit.long_windows import LongWindows
+from spillnet.toolkit.estimators import fitter
+from spillnet.toolkit.networks import share_sums
+from spillnet.toolkit.windows.long_windows import StagedWindows
 from tests.support.api import assert_same_tables
 from tests.support.work import work_of
 
@@ -39,14 +40,14 @@ def test_a_row_of_sums_outlasts_chunks_pauses_and_changes_of_series(monkeypatch)
     # As for a wide panel: a batch is one window, a chunk would be too, and there is room for four rows of sums.
     monkeypatch.setattr(fitter, "BATCH_CELLS", 1)
     monkeypatch.setattr(share_sums, "SUMS_BYTES", 50_000)
-    monkeypatch.setattr(relay.Relay, "is_long", lambda *_: False)
-    monkeypatch.setattr(relay, "SHORTEST_LEG_SECONDS", 0)
+    monkeypatch.setattr(staging.StagedExecution, "is_long", lambda *_: False)
+    monkeypatch.setattr(staging, "SHORTEST_LEG_SECONDS", 0)
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "1e-9")
     assert_same_tables(spillnet.analyze(frame, analysis, data).tables, expected.tables)
 
     work = work_of(frame, analysis, data)
     plan = work.plan(Limits())
-    assert isinstance(plan.chunks[0].task, LongWindows)
+    assert isinstance(plan.chunks[0].task, StagedWindows)
     context = MemoryContext(None)
     stage = NextStage(plan.chunks)
     while isinstance(stage, NextStage):

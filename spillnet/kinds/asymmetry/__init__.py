@@ -1,14 +1,14 @@
 """Kind `asymmetry`: good against bad spillovers (Baruník, Kočenda and Vácha, 2016)."""
 
-from spillnet.engine.relay import Leg
+from spillnet.engine.staging import StageTask
 from spillnet.kinds.asymmetry.analysis import Asymmetry
 from spillnet.kinds.asymmetry.dividing import divide
 from spillnet.kinds.asymmetry.report import build_report
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.kinds.asymmetry.summary_type import AsymmetrySummary
 from spillnet.kinds.kind import Kind
-from spillnet.toolkit.long_windows import LongWindows
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.long_windows import StagedWindows
+from spillnet.toolkit.windows.sample import WindowRun
 
 KIND = Kind(
     question="Does bad news spread more than good news?",
@@ -16,7 +16,7 @@ KIND = Kind(
     analysis=Asymmetry,
     prepare=divide,
     takes_exogenous=True,
-    tasks=(WindowRun, LongWindows, Leg),
+    tasks=(WindowRun, StagedWindows, StageTask),
     summary=AsymmetrySummary,
     report=build_report,
     report_needs=["windows"],

@@ -11,8 +11,8 @@ from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.staging import StageTask
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.dividing import Divided
 from spillnet.kinds.asymmetry.fitting import at_one_order
@@ -22,13 +22,13 @@ from spillnet.kinds.asymmetry.symmetry import FLOWS, SwapTest, differences
 from spillnet.kinds.asymmetry.tables import DRAWS, PARTS, Tables
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
+from spillnet.toolkit.estimators.fits import ALL_WINDOWS, Fitted
+from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.least_squares import LeastSquares
-from spillnet.toolkit.fits import ALL_WINDOWS, Fitted
-from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.window_work import WindowCosts, WindowWork
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.runner import WindowCosts, WindowWork
+from spillnet.toolkit.windows.sample import WindowRun
 
 # Calls into NumPy, for each group of replicates of one part.
 GROUP_CALLS = 40
@@ -59,11 +59,11 @@ class Asymmetry:
         each = WindowCosts(seconds, stored, memory, noted_bytes=self._draws_bytes + self._groups * costs.BLOB_BYTES)
         return replace(self._work.plan(each, allowance), warnings=warnings)
 
-    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
         return self._work.run(task, context)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._work.relay.next_stage(context):
+        if stage := self._work.staged.next_stage(context):
             return stage
         outcome = summarise(self._spec, context)
         parts = {"split": self._data.split, "n_series": self._windows.data.n_nodes}

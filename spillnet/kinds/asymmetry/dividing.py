@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec, Semivariances, Split
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing import looks
+from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.selection import check_names, field_of, resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec, Transform
 from spillnet.specs import Notice, quoted
-from spillnet.toolkit.returns import frozen_warnings
+from spillnet.toolkit.checks.returns import frozen_warnings
+from spillnet.utils.arrays import Array
 
 HALVES: dict[Transform, tuple[Transform, Transform]] = {
     "realised_variance": ("positive_semivariance", "negative_semivariance"),
@@ -67,11 +67,11 @@ def _of_returns(returns: Prepared, split: Split) -> Divided:
 def _check_returns(data: Prepared) -> None:
     """A constant series is left to the checks that every VAR has."""
     moving = {
-        name: own for name, own in zip(data.names, map(looks.present, data.values.T), strict=True) if _varies(own)
+        name: own for name, own in zip(data.names, map(traits.present, data.values.T), strict=True) if _varies(own)
     }
     if one_sided := [name for name, own in moving.items() if own.min() >= 0 or own.max() <= 0]:
         cause = f"The values of {quoted(one_sided)} never change sign, as prices and variances do not"
-    elif levels := [name for name, own in moving.items() if looks.wanders(own)]:
+    elif levels := [name for name, own in moving.items() if traits.wanders(own)]:
         cause = f"The values of {quoted(levels)} wander as prices do"
     else:
         return
@@ -157,7 +157,7 @@ def _with_doubts(given: Divided) -> Divided:
     """The test swaps the parts, so they must be measured alike."""
     positive, negative = given.parts
     columns = zip(positive.nodes, positive.values.T, negative.values.T, strict=False)
-    unlike = [name for name, one, other in columns if _are_unlike(looks.present(one), looks.present(other))]
+    unlike = [name for name, one, other in columns if _are_unlike(traits.present(one), traits.present(other))]
     if not unlike:
         return given
     message = (

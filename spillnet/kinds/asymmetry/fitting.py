@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import least_squares_estimates
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Batch
 
 
 def at_one_order(parts: Sequence[Batch], options: FitOptions) -> list[Fits]:

@@ -6,8 +6,8 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.specs import listed
-from spillnet.toolkit.reporting.sentences import NAMED_LEADERS
-from spillnet.toolkit.reporting.unstable import unstable_marks
+from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS
+from spillnet.toolkit.report_sections.unstable import unstable_marks
 
 NEWS = {
     "signed": ("rises", "falls"),

@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from spillnet.engine.randomness import Level, SeededSpec
 from spillnet.specs import Count, Name, ShortForm, Spec, check_distinct
-from spillnet.toolkit.decompositions import VarianceDecomposition, generalized
-from spillnet.toolkit.pairwise import PairwiseSpec
+from spillnet.toolkit.networks.decompositions import VarianceDecomposition, generalized
+from spillnet.toolkit.networks.pairwise import PairwiseSpec
 
 Split = Literal["signed", "squared", "semivariance"]
 Shares = Annotated[VarianceDecomposition, Field(discriminator="type")]

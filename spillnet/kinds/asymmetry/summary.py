@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Array
-from spillnet.engine.seam import Context, Outcome, whole_table
+from spillnet.engine.protocol import Context, Outcome, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.kinds.asymmetry.symmetry import TIE, p_values
 from spillnet.kinds.asymmetry.tables import ASYMMETRY, DRAWS, PARTS
-from spillnet.toolkit.axes import where
-from spillnet.toolkit.window_table import describe_index, review_windows
+from spillnet.toolkit.estimators.window_table import describe_index, review_windows
+from spillnet.toolkit.windows.axes import where
+from spillnet.utils.arrays import Array
 
 
 def summarise(spec: AsymmetrySpec, context: Context) -> Outcome:

@@ -16,15 +16,15 @@ from math import ceil, isqrt
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.measures import network
 from spillnet.models.var.swapping import Traders
-from spillnet.toolkit.fits import Fitted
-from spillnet.toolkit.windows import BATCH_CELLS, Windows
+from spillnet.toolkit.estimators.fits import Fitted
+from spillnet.toolkit.windows.sample import BATCH_CELLS, Windows
+from spillnet.utils.arrays import Array
 
 FLOWS = ("to", "from", "net")
 BLOCKS_IN_A_STREAM = 64

@@ -5,18 +5,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.kinds.asymmetry.symmetry import FLOWS, threshold
 from spillnet.measures.many_tests import q_values
 from spillnet.tables import DATE, TableSchema, date_array, grid_table, key, number, percent
-from spillnet.toolkit import network_tables
-from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
-from spillnet.toolkit.windows import Batch
+from spillnet.toolkit.estimators.fits import Fits
+from spillnet.toolkit.estimators.window_table import estimator_rows, estimator_schema, interleaved
+from spillnet.toolkit.networks import tables as network_tables
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.sample import Batch
+from spillnet.toolkit.windows.schemas import extended
+from spillnet.utils.arrays import Array
 
 PARTS = Axes.of(key("part"), ["positive", "negative"])
 POINTS = "percentage points"
@@ -50,7 +51,7 @@ class Tables:
             estimator_schema(self._estimator),
             *map(self._spec.thinning.described, network_tables.network_schemas(self._groups)),
         ]
-        return [*(network_tables.extended(one, PARTS.columns) for one in by_part), ASYMMETRY, DIRECTIONAL_ASYMMETRY]
+        return [*(extended(one, PARTS.columns) for one in by_part), ASYMMETRY, DIRECTIONAL_ASYMMETRY]
 
     def rows(self, nodes: int) -> int:
         """What is stored of a window, with a wide row counted as several."""

@@ -1,6 +1,6 @@
 """Kind `bayesian_qvar`: Ando, Bai, Lu and Vojtech (2024)."""
 
-from spillnet.engine.relay import Entering, Leg
+from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
 from spillnet.kinds.bayesian_qvar.report import build_report
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
@@ -12,7 +12,7 @@ KIND = Kind(
     question="What happens in the tails, or under a stress scenario?",
     spec=QvarSpec,
     analysis=BayesianQvar,
-    tasks=(Sampling, Finishing, Entering, Leg),
+    tasks=(Sampling, Finishing, StartStages, StageTask),
     summary=QvarSummary,
     report=build_report,
     report_needs=["windows"],

@@ -11,13 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Array, Dates
-from spillnet.dates import earliest
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report, with_progress
-from spillnet.engine.relay import Entering, Leg, Relay
-from spillnet.engine.seam import KEPT, Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.protocol import KEPT, Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.staging import StagedExecution, StageTask, StartStages
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_qvar import scenarios, tables
 from spillnet.kinds.bayesian_qvar.budget import Budget, Item
@@ -45,11 +43,13 @@ from spillnet.kinds.bayesian_qvar.tasks import (
 )
 from spillnet.specs import Notice, listed
 from spillnet.tables import TableSchema
-from spillnet.toolkit.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.quantiles import thin_tail_warnings
-from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
-from spillnet.toolkit.window_table import WINDOWS, review_windows, window_rows
+from spillnet.toolkit.checks.sample import check_series_vary, sample_warnings
+from spillnet.toolkit.estimators.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
+from spillnet.toolkit.estimators.quantiles import thin_tail_warnings
+from spillnet.toolkit.estimators.window_table import WINDOWS, review_windows, window_rows
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.utils.arrays import Array, Dates
+from spillnet.utils.dates import earliest
 
 # The lags absorb most of a factor's persistence, so what is left is tested: one-sided, at 1%.
 AUTOCORRELATION_SCORE = 2.33
@@ -68,7 +68,7 @@ class BayesianQvar:
         self._shared = inputs.spec.factors == "shared"
         self._fitted = (inputs.source or inputs.spec).fitted_quantiles
         self._chunk_seconds = inputs.chunk_seconds
-        self._relay = Relay(inputs.chunk_seconds)
+        self._staged = StagedExecution(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
         schemas = [WINDOWS, *scenarios.schemas(self._data.spec.groups, self._spec)]
@@ -114,12 +114,12 @@ class BayesianQvar:
         dates = np.array([sample.date for sample in self._samples])
         return Membership(dates, self._data.names, np.array([sample.members for sample in self._samples]))
 
-    def run(self, task: Sampling | Finishing | Entering | Leg, context: Context) -> Iterator[Piece]:
-        if isinstance(task, Entering):
-            yield self._relay.enter(task.stretches, context)
-        elif isinstance(task, Leg):
+    def run(self, task: Sampling | Finishing | StartStages | StageTask, context: Context) -> Iterator[Piece]:
+        if isinstance(task, StartStages):
+            yield self._staged.enter(task.stretches, context)
+        elif isinstance(task, StageTask):
             items = [self._budget.item(task.work, position) for position in range(task.first, task.stop)]
-            yield from self._relay.run(task, context, partial(self._pieces, items, 1, 0, context))
+            yield from self._staged.run(task, context, partial(self._pieces, items, 1, 0, context))
         elif isinstance(task, Sampling):
             yield from self._pieces(task.items, task.of, context.stage, context, Journal())
             yield segments_piece(task.of)
@@ -127,8 +127,8 @@ class BayesianQvar:
             yield from self._pieces(task.items, 1, 0, context, Journal())
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if self._relay.was_running(context):
-            return self._relay.next_stage(context) or self._outcome(context)
+        if self._staged.was_running(context):
+            return self._staged.next_stage(context) or self._outcome(context)
         budget = self._budget
         if budget.staged and not self._source:
             segments = planned_segments(context)
@@ -172,11 +172,13 @@ class BayesianQvar:
     def _schedule(self) -> tuple[list[Chunk], float, int]:
         """The first chunks, the cost of later stages, and a relay's scratch."""
         budget = self._budget
-        if stretches := budget.stretches(self._relay, fit=not self._source):
+        if stretches := budget.stretches(self._staged, fit=not self._source):
             scratch_bytes = max(one.together * budget.scratch_bytes(one.work) for one in stretches)
             # A job that seems to fit in a chunk runs as one step, and a lengthening is in no estimate.
-            seconds = max(self._relay.seconds_for(stretches), self._relay.with_handovers(self._relay.leg_seconds))
-            return [Chunk(Entering(stretches=stretches), 0.0)], seconds, scratch_bytes
+            seconds = max(
+                self._staged.seconds_for(stretches), self._staged.with_checkpoints(self._staged.stage_seconds)
+            )
+            return [Chunk(StartStages(stretches=stretches), 0.0)], seconds, scratch_bytes
         if self._source:
             return budget.finishing_chunks(describe=False, price=True), 0.0, 0
         if not budget.staged:

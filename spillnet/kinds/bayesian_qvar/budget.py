@@ -9,11 +9,10 @@ from math import ceil
 
 import numpy as np
 
-from spillnet.dates import earliest
 from spillnet.engine import costs
 from spillnet.engine.packing import packed
-from spillnet.engine.relay import Relay, Stretch, together
-from spillnet.engine.seam import Chunk
+from spillnet.engine.protocol import Chunk
+from spillnet.engine.staging import StagedExecution, WorkRange, together
 from spillnet.kinds.bayesian_qvar.rates import SINGLE_BYTES, Rates
 from spillnet.kinds.bayesian_qvar.samples import Sample, Shape
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
@@ -26,7 +25,8 @@ from spillnet.kinds.bayesian_qvar.tasks import (
     Sampling,
     WholeSample,
 )
-from spillnet.toolkit.mcmc import BLOCK_SWEEPS, Segments
+from spillnet.toolkit.estimators.mcmc import BLOCK_SWEEPS, Segments
+from spillnet.utils.dates import earliest
 
 # Unasked, draws are stored while they take no more than this.
 MOST_DRAW_BYTES = 4 * 1024**3
@@ -117,17 +117,17 @@ class Budget:
         items = [(WholeSample("whole", at), self._whole_seconds(sample)) for at, sample in enumerate(self.samples)]
         return packed(items, self.chunk_seconds, lambda held: Finishing(items=held))
 
-    def stretches(self, relay: Relay, fit: bool) -> list[Stretch]:
+    def stretches(self, staged: StagedExecution, fit: bool) -> list[WorkRange]:
         """All the work, if any one item is too long for a chunk. fit: false on a stored posterior."""
-        if not self._has_long_item(relay, fit):
+        if not self._has_long_item(staged, fit):
             return []
         rates = self.rates
         count = len(self.samples)
 
-        def stretch(work: str, items: int, seconds: float) -> Stretch:
-            size = max(1, int(relay.leg_seconds * items / seconds)) if seconds else items
+        def stretch(work: str, items: int, seconds: float) -> WorkRange:
+            size = max(1, int(staged.stage_seconds * items / seconds)) if seconds else items
             at_once = min(ceil(items / size), together(self.scratch_bytes(work)))
-            return Stretch(work=work, stop=items, seconds_each=seconds / items, size=size, together=at_once)
+            return WorkRange(work=work, stop=items, seconds_each=seconds / items, size=size, together=at_once)
 
         pricing_seconds = sum(rates.pricing_seconds(sample.shape, sample.scenarios) for sample in self.samples)
         pricing = stretch("price", len(self._pricings), pricing_seconds)
@@ -192,7 +192,7 @@ class Budget:
     def _whole_seconds(self, sample: Sample) -> float:
         return self.rates.fitting_seconds(sample.shape) + self.rates.pricing_seconds(sample.shape, sample.scenarios)
 
-    def _has_long_item(self, relay: Relay, fit: bool) -> bool:
+    def _has_long_item(self, staged: StagedExecution, fit: bool) -> bool:
         rates = self.rates
         lengths = [rates.pricing_seconds(one.shape, one.scenarios[:SCENARIOS_AT_A_TIME]) for one in self.samples]
         if fit and not self.staged:
@@ -201,4 +201,4 @@ class Budget:
             lengths.append(BLOCK_SWEEPS * rates.sweep_seconds(shape))
             lengths.append(rates.describing_seconds(shape))
             lengths.append(rates.lengthening_seconds(shape) / RISKED_LEGS)
-        return relay.is_long(max(lengths))
+        return staged.is_long(max(lengths))

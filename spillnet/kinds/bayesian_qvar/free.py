@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates
 from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, FITS
 from spillnet.measures.scenarios import count_effective, rotated_factors
@@ -17,7 +16,8 @@ from spillnet.models.quantile.chain import Chain
 from spillnet.models.quantile.factors import State
 from spillnet.models.quantile.regression import lagged_design, regress
 from spillnet.tables import table_of_rows
-from spillnet.toolkit.mcmc import Segments, diagnose, standardised
+from spillnet.toolkit.estimators.mcmc import Segments, diagnose, standardised
+from spillnet.utils.arrays import Array, Dates
 
 
 class FreePosterior(Posterior):

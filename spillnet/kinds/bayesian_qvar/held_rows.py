@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import KEPT, Piece
+from spillnet.engine.protocol import KEPT, Piece
 
 
 class HeldRows:

@@ -9,19 +9,19 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array, Dates
 from spillnet.engine.blobs import joined
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.samples import Sample
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
 from spillnet.models.var.stability import largest_roots
 from spillnet.tables import grid_table
-from spillnet.toolkit.bands import band
+from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import fit_least_squares
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.mcmc import Segments
+from spillnet.toolkit.estimators.mcmc import Segments
+from spillnet.toolkit.networks.bands import band
+from spillnet.utils.arrays import Array, Dates
 
 Reader = Callable[[str], Iterator[pa.Table]]
 

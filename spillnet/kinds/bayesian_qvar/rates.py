@@ -7,7 +7,7 @@ from spillnet.engine import costs
 from spillnet.kinds.bayesian_qvar.samples import Shape
 from spillnet.kinds.bayesian_qvar.scenarios import SHOCKS
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
-from spillnet.toolkit.network_tables import kept_rows, rows_per_network
+from spillnet.toolkit.networks.tables import kept_rows, rows_per_network
 
 SINGLE_BYTES = 4
 

@@ -13,13 +13,13 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day, name_from
 from spillnet.reports.source import Source
 from spillnet.specs import listed
-from spillnet.toolkit.reporting.diagnostics import diagnostics_sections
-from spillnet.toolkit.reporting.matrices import connectedness_sections, node_order, pair_sections
-from spillnet.toolkit.reporting.net_spillovers import net_bars_section
-from spillnet.toolkit.reporting.reshaping import matrix_of, mean_flows
-from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
-from spillnet.toolkit.reporting.stepping import share_stepper
-from spillnet.toolkit.reporting.unstable import unstable_marks
+from spillnet.toolkit.report_sections.diagnostics import diagnostics_sections
+from spillnet.toolkit.report_sections.matrices import connectedness_sections, node_order, pair_sections
+from spillnet.toolkit.report_sections.net_spillovers import net_bars_section
+from spillnet.toolkit.report_sections.reshaping import matrix_of, mean_flows
+from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
+from spillnet.toolkit.report_sections.stepping import share_stepper
+from spillnet.toolkit.report_sections.unstable import unstable_marks
 
 TITLE = "Connectedness in the tails"
 MODEL = "Bayesian quantile VAR"

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers, Mask
-from spillnet.dates import earliest
-from spillnet.engine.seam import KEPT
+from spillnet.engine.protocol import KEPT
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, Step
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.panels.preparing.selection import check_names
 from spillnet.specs import Notice, listed
-from spillnet.toolkit.windows import Batch, Windows
+from spillnet.toolkit.windows.sample import Batch, Windows
+from spillnet.utils.arrays import Array, Integers, Mask
+from spillnet.utils.dates import earliest
 
 
 class Shape(NamedTuple):

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
@@ -18,8 +17,10 @@ from spillnet.measures import network
 from spillnet.measures.scenarios import net_of_noise, scenario_shares
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import DATE, TableSchema, grid_table, key, number, percent
-from spillnet.toolkit import network_tables as tables
-from spillnet.toolkit.bands import Layout, band
+from spillnet.toolkit.networks import tables
+from spillnet.toolkit.networks.bands import Layout, band
+from spillnet.toolkit.windows.schemas import extended, with_columns
+from spillnet.utils.arrays import Array, Integers
 
 SHOCKS = ("idiosyncratic", "common", "combined")
 IDIOSYNCRATIC, COMMON, COMBINED = range(len(SHOCKS))
@@ -64,9 +65,9 @@ class _Priced(NamedTuple):
 
 def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
     keys = [key("scenario"), key("shock")]
-    total, *others = (tables.extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups))
+    total, *others = (extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups))
     if spec.factors == "shared":
-        total = tables.with_columns(total, percent("noise_floor"))
+        total = with_columns(total, percent("noise_floor"))
     return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP]
 
 

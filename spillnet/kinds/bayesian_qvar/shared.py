@@ -17,11 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates
 from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.seam import KEPT, Piece
+from spillnet.engine.protocol import KEPT, Piece
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, SHARED_FITS
 from spillnet.models.quantile.common_factors import CommonFactors, split_covariances
@@ -35,8 +34,9 @@ from spillnet.models.quantile.equations import (
 )
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.tables import grid_table, table_of_rows
-from spillnet.toolkit.bands import band
-from spillnet.toolkit.mcmc import FEWEST_EFFECTIVE_DRAWS, Segments, diagnose, mixes_poorly, standardised
+from spillnet.toolkit.estimators.mcmc import FEWEST_EFFECTIVE_DRAWS, Segments, diagnose, mixes_poorly, standardised
+from spillnet.toolkit.networks.bands import band
+from spillnet.utils.arrays import Array, Dates
 
 # Chains start this many standard errors from the plain fit, so that R-hat can show one that has not left its start.
 START_ERRORS = 2

@@ -4,13 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from spillnet.dates import Moment
-from spillnet.engine.seam import AnalysisSpec
+from spillnet.engine.protocol import AnalysisSpec
 from spillnet.errors import InvalidInput
 from spillnet.specs import Count, Distinct, Name, Spec, quoted
-from spillnet.toolkit.mcmc import SamplerSpec
-from spillnet.toolkit.pairwise import PairwiseSpec
-from spillnet.toolkit.quantiles import Quantile
+from spillnet.toolkit.estimators.mcmc import SamplerSpec
+from spillnet.toolkit.estimators.quantiles import Quantile
+from spillnet.toolkit.networks.pairwise import PairwiseSpec
+from spillnet.utils.dates import Moment
 
 Step = Quantile | dict[Name, Quantile]
 Quantiles = Annotated[list[Quantile], Field(max_length=199), Distinct]

@@ -1,9 +1,9 @@
 """The tables that describe a posterior."""
 
 from spillnet.tables import DATE, Column, TableSchema, key, number, percent
-from spillnet.toolkit.mcmc import diagnostics_schema
-from spillnet.toolkit.network_tables import with_columns
-from spillnet.toolkit.quantiles import QUANTILE
+from spillnet.toolkit.estimators.mcmc import diagnostics_schema
+from spillnet.toolkit.estimators.quantiles import QUANTILE
+from spillnet.toolkit.windows.schemas import with_columns
 
 OWN_UNITS = "the data's own"
 _FACTOR = key("factor", "integer")

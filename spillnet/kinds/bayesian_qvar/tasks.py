@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from spillnet.engine.seam import Task
+from spillnet.engine.protocol import Task
 
 SCENARIOS_AT_A_TIME = 20
 

@@ -1,17 +1,17 @@
 """Kind `bayesian_tvp`: Geraci and Gnabo (2016)."""
 
-from spillnet.engine.relay import Entering, Leg
+from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp, Sampling
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.summary_type import TvpSummary
 from spillnet.kinds.kind import Kind
-from spillnet.toolkit.reporting.links import link_report
+from spillnet.toolkit.report_sections.links import link_report
 
 KIND = Kind(
     question="Who leads whom at each date, and who is central?",
     spec=TvpSpec,
     analysis=BayesianTvp,
-    tasks=(Sampling, Entering, Leg),
+    tasks=(Sampling, StartStages, StageTask),
     summary=TvpSummary,
     report=link_report,
     example={"mode": "pairwise"},

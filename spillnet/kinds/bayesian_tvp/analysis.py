@@ -12,13 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Dates
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import packed, with_progress
-from spillnet.engine.relay import Entering, Leg, Relay, Stretch, together
-from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, Task, whole_table
+from spillnet.engine.protocol import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, Task, whole_table
+from spillnet.engine.staging import StagedExecution, StageTask, StartStages, WorkRange, together
 from spillnet.kinds.bayesian_tvp.batches import Batch, by_shape, chains_of, in_batches, width_for
 from spillnet.kinds.bayesian_tvp.budget import SETTING_UP, Budget
 from spillnet.kinds.bayesian_tvp.discoveries import final_links
@@ -29,12 +28,19 @@ from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit, averaged, list_units, unit_of
 from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
-from spillnet.toolkit import link_tables
-from spillnet.toolkit.link_degrees import summarise_links
-from spillnet.toolkit.link_evidence import testing_bytes, testing_seconds, with_tests
-from spillnet.toolkit.mcmc import BLOCK_SWEEPS, Segments, planned_segments, review_diagnostics, segments_piece
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
+from spillnet.toolkit.checks.sample import check_series_vary, sample_warnings
+from spillnet.toolkit.estimators.mcmc import (
+    BLOCK_SWEEPS,
+    Segments,
+    planned_segments,
+    review_diagnostics,
+    segments_piece,
+)
+from spillnet.toolkit.links import tables as link_tables
+from spillnet.toolkit.links.degrees import summarise_links
+from spillnet.toolkit.links.evidence import testing_bytes, testing_seconds, with_tests
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.utils.arrays import Dates
 
 VOLATILITY = TableSchema(
     name="volatility",
@@ -67,7 +73,7 @@ class BayesianTvp:
         self._spec = spec
         self._data = averaged(inputs.data) if averaging else inputs.data
         self._chunk_seconds = inputs.chunk_seconds
-        self._relay = Relay(inputs.chunk_seconds)
+        self._staged = StagedExecution(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
         columns = [*number("lower", "upper", unit=link_tables.SLOPE), *number("bayes_factor")]
@@ -93,13 +99,15 @@ class BayesianTvp:
         scratch = max(map(budget.scratch_bytes, batches))
         at_once = min(len(batches), together(scratch))
         # A segment is meant to take up to two chunks' time.
-        if self._relay.is_long(longest * min(1, BLOCK_SWEEPS / spec.sweeps) / 2):
-            stretch = Stretch(work="batches", stop=len(batches), seconds_each=seconds / len(batches), together=at_once)
+        if self._staged.is_long(longest * min(1, BLOCK_SWEEPS / spec.sweeps) / 2):
+            stretch = WorkRange(
+                work="batches", stop=len(batches), seconds_each=seconds / len(batches), together=at_once
+            )
             return Plan(
-                chunks=[Chunk(Entering(stretches=[stretch]), 0.0)],
+                chunks=[Chunk(StartStages(stretches=[stretch]), 0.0)],
                 result_bytes=table_bytes + at_once * scratch,
                 memory_bytes=memory_bytes + scratch,
-                later_seconds=self._relay.seconds_for([stretch]) + finishing,
+                later_seconds=self._staged.seconds_for([stretch]) + finishing,
                 warnings=warnings,
                 scratch_bytes=at_once * scratch,
             )
@@ -127,12 +135,12 @@ class BayesianTvp:
         covered = slice(min(unit.rows.start for unit in units) + 1, max(unit.rows.stop for unit in units))
         return Membership(data.dates[covered], data.names, members[covered])
 
-    def run(self, task: Sampling | Entering | Leg, context: Context) -> Iterator[Piece]:
-        if isinstance(task, Entering):
-            yield self._relay.enter(task.stretches, context)
-        elif isinstance(task, Leg):
+    def run(self, task: Sampling | StartStages | StageTask, context: Context) -> Iterator[Piece]:
+        if isinstance(task, StartStages):
+            yield self._staged.enter(task.stretches, context)
+        elif isinstance(task, StageTask):
             batches = self._batches_of(self._units)[task.first : task.stop]
-            yield from self._relay.run(task, context, partial(self._pieces, batches, 1, context))
+            yield from self._staged.run(task, context, partial(self._pieces, batches, 1, context))
         else:
             batches = in_batches((unit_of(self._data, nodes) for nodes in task.items), self._spec)
             yield from self._pieces(batches, task.of, context, Journal())
@@ -140,8 +148,8 @@ class BayesianTvp:
             yield WAVE, pa.table({"batches": pa.array([task.wave], pa.int64())})
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if self._relay.was_running(context):
-            return self._relay.next_stage(context) or self._outcome(context)
+        if self._staged.was_running(context):
+            return self._staged.next_stage(context) or self._outcome(context)
         segments = planned_segments(context)
         wave = next((part["batches"][0].as_py() for part in context.read(WAVE)), None)
         waves = _in_waves(self._batches_of(self._units), wave)

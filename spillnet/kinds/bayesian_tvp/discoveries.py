@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Dates, Integers
-from spillnet.engine.seam import Context
+from spillnet.engine.protocol import Context
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.measures.many_tests import q_values
+from spillnet.utils.arrays import Dates, Integers
 
 MODEL_LINKS = "model_links"
 """Scratch: `links` without its q-values, and drawn by the paper's rule."""

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_tvp.discoveries import MODEL_LINKS
 from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
@@ -19,9 +18,10 @@ from spillnet.kinds.bayesian_tvp.units import Unit
 from spillnet.models.tvp.draws import Sums
 from spillnet.models.tvp.model import Model, State
 from spillnet.tables import DATE, TableSchema, grid_table, key, number, number_array, table_of_rows
-from spillnet.toolkit.bands import band
-from spillnet.toolkit.mcmc import diagnose, diagnostics_schema, standardised
-from spillnet.toolkit.network_tables import PAIR, between_different, off_diagonal
+from spillnet.toolkit.estimators.mcmc import diagnose, diagnostics_schema, standardised
+from spillnet.toolkit.networks.bands import band
+from spillnet.toolkit.networks.tables import PAIR, between_different, off_diagonal
+from spillnet.utils.arrays import Array
 
 DIAGNOSTICS = diagnostics_schema(key("model"))
 PARAMETERS = TableSchema(

@@ -8,11 +8,10 @@ from math import ceil
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.seam import Context, Piece
+from spillnet.engine.protocol import Context, Piece
 from spillnet.kinds.bayesian_tvp.batches import Batch, chains_of
 from spillnet.kinds.bayesian_tvp.posterior import Posterior
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
@@ -23,7 +22,8 @@ from spillnet.models.tvp.model import State, joined, work_for
 from spillnet.models.tvp.sampler import sweep
 from spillnet.numerics.lockstep import aligned, side_by_side
 from spillnet.numerics.streams import first_words
-from spillnet.toolkit.mcmc import Segments
+from spillnet.toolkit.estimators.mcmc import Segments
+from spillnet.utils.arrays import Array
 
 # Means use every draw. Bands and diagnostics use evenly thinned ones, at most so many a chain.
 FEWEST_BAND_DRAWS = 100

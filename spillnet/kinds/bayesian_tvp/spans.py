@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Integers
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.runs import runs_of
+from spillnet.utils.arrays import Integers
+from spillnet.utils.runs import runs_of
 
 # Pairs of runs. Where gaps are so many that more must be compared, the cost so far is checked on the way.
 QUICK_COMPARISONS = 10**7

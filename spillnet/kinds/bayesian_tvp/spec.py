@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from spillnet.arrays import Array
 from spillnet.models.tvp.chain import link_positions
 from spillnet.models.tvp.model import Model
 from spillnet.models.tvp.volatility import Prior
 from spillnet.specs import Count, Spec
-from spillnet.toolkit.link_evidence import LinkRule, LinkSpec
-from spillnet.toolkit.mcmc import SamplerSpec
+from spillnet.toolkit.estimators.mcmc import SamplerSpec
+from spillnet.toolkit.links.evidence import LinkRule, LinkSpec
+from spillnet.utils.arrays import Array
 
 Size = Annotated[float, Field(ge=1e-5, le=100)]
 Spread = Annotated[float, Field(ge=1e-3, le=5)]

@@ -7,13 +7,13 @@ from math import comb
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_tvp.spans import Afford, common_spans, controls_of, has_flat_stretch
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.runs import longest_run
 from spillnet.specs import Notice, counted, quoted
+from spillnet.utils.arrays import Array, Dates
+from spillnet.utils.runs import longest_run
 
 # The state has n (n + 1) coefficients, and a sweep costs the fifth power of n.
 MAX_SYSTEM_SERIES = 10

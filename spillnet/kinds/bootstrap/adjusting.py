@@ -14,7 +14,6 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from spillnet.arrays import Array
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.refitting import BLOCK_MULTIPLE, Refits, Refitter
@@ -24,7 +23,8 @@ from spillnet.measures.adjustment import Simulation, adjust, log_odds
 from spillnet.measures.many_tests import q_values
 from spillnet.models.var.denoising import Denoised
 from spillnet.models.var.experiments import Experiment
-from spillnet.toolkit.bands import Layout
+from spillnet.toolkit.networks.bands import Layout
+from spillnet.utils.arrays import Array
 
 COMPANIONS = ("adjusted", "adjusted_lower", "adjusted_upper", "noise_floor")
 TESTS = ("p_value", "q_value")

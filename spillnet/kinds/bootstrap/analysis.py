@@ -11,30 +11,30 @@ import numpy as np
 
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg, Relay
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.staging import StagedExecution, StageTask
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap import events, evidence
-from spillnet.kinds.bootstrap.agenda import Agenda
 from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.comparing import Comparing, compare, comparisons_piece, stored_comparisons
-from spillnet.kinds.bootstrap.drawing import Drawer, Drawn, Matcher, fitter_of
+from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.kinds.bootstrap.grid import Grid
+from spillnet.kinds.bootstrap.resampling import Drawn, Matcher, Resampler, fitter_of
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.summary import summarise
 from spillnet.kinds.bootstrap.tables import WindowTables
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
-from spillnet.toolkit.bands import Layout
-from spillnet.toolkit.carrying import NOTES, Carrier
-from spillnet.toolkit.fits import Fits, Fitted
-from spillnet.toolkit.long_windows import LongWindows, windows_of
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.network_tables import kept_groups
-from spillnet.toolkit.response_table import RESPONSES, ResponseTable
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.windows import Batch, WindowRun, Windows
+from spillnet.toolkit.estimators.carrying import NOTES, Carrier
+from spillnet.toolkit.estimators.fits import Fits, Fitted
+from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.response_table import RESPONSES, ResponseTable
+from spillnet.toolkit.networks.tables import kept_groups
+from spillnet.toolkit.windows.long_windows import StagedWindows, windows_of
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import Batch, WindowRun, Windows
 
 FEWEST_TAIL_DRAWS = 5
 
@@ -43,7 +43,7 @@ class Bootstrap:
     def __init__(self, inputs: Inputs[BootstrapSpec]) -> None:
         self._spec = inputs.spec
         self._chunk_seconds = inputs.chunk_seconds
-        self._relay = Relay(inputs.chunk_seconds)
+        self._staged = StagedExecution(inputs.chunk_seconds)
         self._grid = Grid(inputs.spec)
         self._fitter = fitter_of(inputs.data, inputs.spec, self._grid)
         self._estimator = self._fitter.estimator
@@ -68,33 +68,33 @@ class Bootstrap:
         warnings = self._check()
         return replace(self._budget.plan(self._chunk_seconds, allowance), warnings=warnings)
 
-    def run(self, task: WindowRun | Leg | Comparing, context: Context) -> Iterator[Piece]:
+    def run(self, task: WindowRun | StageTask | Comparing, context: Context) -> Iterator[Piece]:
         if isinstance(task, Comparing):
-            agenda = self._agenda_for(task.with_evidence)
+            comparison_plan = self._comparison_plan_for(task.with_evidence)
             leads = range(task.first_lead, task.stop_lead)
-            found = compare(agenda, self._grid.axes.size, task.variant, context, task.with_evidence, leads)
+            found = compare(comparison_plan, self._grid.axes.size, task.variant, context, task.with_evidence, leads)
             yield comparisons_piece(task.variant, found)
-        elif isinstance(task, Leg):
+        elif isinstance(task, StageTask):
             # No row may come before the last pause.
-            yield from self._relay.run(
+            yield from self._staged.run(
                 task, context, lambda journal: list(self._simulate(windows_of(task), context, journal))
             )
-        elif isinstance(task, LongWindows):
-            yield self._relay.enter([task.stretch], context)
+        elif isinstance(task, StagedWindows):
+            yield self._staged.enter([task.stretch], context)
         else:
             yield from self._simulate(task, context, Journal())
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._relay.next_stage(context):
+        if stage := self._staged.next_stage(context):
             return stage
         summary, warnings = summarise(self._spec, self._estimator, self._axes, context)
         if not self._windows.rolling or not self._spec.compares:
             return Outcome(summary, warnings)
         with_evidence = evidence.covers(context, summary["windows"])
-        if self._relay.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
-            return NextStage(self._budget.comparing_chunks(self._relay.leg_seconds, with_evidence))
-        agenda = self._agenda_for(with_evidence)
-        study = events.study_events(agenda, self._estimator.axes, self._grid.axes, context, with_evidence)
+        if self._staged.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
+            return NextStage(self._budget.comparing_chunks(self._staged.stage_seconds, with_evidence))
+        comparison_plan = self._comparison_plan_for(with_evidence)
+        study = events.study_events(comparison_plan, self._estimator.axes, self._grid.axes, context, with_evidence)
         return Outcome(summary | study.summary, warnings + study.warnings, study.pieces)
 
     def membership(self) -> Membership:
@@ -106,7 +106,7 @@ class Bootstrap:
             raise InvalidInput("not_rolling", message, "analysis")
         scratch = [NOTES, *evidence.scratch_tables(self._estimator.axes.size)]
         names = [*scratch, *(schema.name for schema in self._tables.schemas())]
-        smallest = self._agenda.smallest_p_value
+        smallest = self._comparison_plan.smallest_p_value
         lowest = {"p_value": smallest, "adjusted_p_value": min(100, smallest * len(self._spec.leads))}
         keys = {**self._axes.labels, "lead": self._spec.leads, **(self._responses.keys if self._responses else {})}
         thinned = self._spec.thinning.tables
@@ -114,18 +114,18 @@ class Bootstrap:
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """New windows can ask more of old ones, as when a series leaves."""
-        return min(unchanged, self._agenda.first_difference(Agenda(earlier, self._spec)))
+        return min(unchanged, self._comparison_plan.first_difference(ComparisonPlan(earlier, self._spec)))
 
     @cached_property
-    def _agenda(self) -> Agenda:
-        return Agenda(self._windows, self._spec)
+    def _comparison_plan(self) -> ComparisonPlan:
+        return ComparisonPlan(self._windows, self._spec)
 
     @cached_property
     def _budget(self) -> Budget:
-        return Budget(self._fitter, self._grid, self._agenda, self._bands)
+        return Budget(self._fitter, self._grid, self._comparison_plan, self._bands)
 
-    def _agenda_for(self, with_evidence: bool) -> Agenda:
-        return self._agenda if with_evidence else Agenda(self._windows, self._spec, matched=False)
+    def _comparison_plan_for(self, with_evidence: bool) -> ComparisonPlan:
+        return self._comparison_plan if with_evidence else ComparisonPlan(self._windows, self._spec, matched=False)
 
     def _check(self) -> list[Notice]:
         spec = self._spec
@@ -134,7 +134,7 @@ class Bootstrap:
         self._grid.check(self._estimator)
         if self._responses:
             self._responses.check()
-        warnings += self._agenda.check()
+        warnings += self._comparison_plan.check()
         residual_rows = self._windows.length - spec.highest_order
         if (spec.block_length or 1) > residual_rows // 2:
             message = f"block_length may be at most half the {residual_rows:,} residual rows."
@@ -147,13 +147,15 @@ class Bootstrap:
     def _simulate(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
         progress = _Progress(context, self._budget.fits[run.first : run.stop].sum())
         carrier = Carrier(self._fitter, run, context, journal=journal)
-        drawer = Drawer(self._fitter, self._spec, self._grid, self._spec.adjust, progress.add, journal)
-        matcher = Matcher(self._agenda, self._grid, context, progress.add, journal.part("matched"))
+        resampler = Resampler(self._fitter, self._spec, self._grid, self._spec.adjust, progress.add, journal)
+        matcher = Matcher(self._comparison_plan, self._grid, context, progress.add, journal.part("matched"))
         for variants in self._fitter.fit(run.first, run.stop, context, journal):
-            yield from self._pieces(variants, carrier, drawer, matcher)
+            yield from self._pieces(variants, carrier, resampler, matcher)
         yield carrier.note()
 
-    def _pieces(self, variants: list[Fits], carrier: Carrier, drawer: Drawer, matcher: Matcher) -> Iterator[Piece]:
+    def _pieces(
+        self, variants: list[Fits], carrier: Carrier, resampler: Resampler, matcher: Matcher
+    ) -> Iterator[Piece]:
         """Of one batch. Lists are by variant, and then by window."""
         batch = variants[0].batch
         groups = kept_groups(self._windows.data.spec.groups, self._spec.keeps)
@@ -162,16 +164,18 @@ class Bootstrap:
         drawn: list[list[Drawn]] = [[] for _ in variants]
         found: list[list[evidence.Evidence]] = [[] for _ in variants]
         for w, position in enumerate(batch.positions):
-            series = self._agenda.key(int(self._agenda.own[position]))
-            paths = self._agenda.own_paths(position)
+            series = self._comparison_plan.key(int(self._comparison_plan.own[position]))
+            paths = self._comparison_plan.own_paths(position)
             for variant, fits in enumerate(variants):
-                drawn[variant].append(drawer.draw(sources[variant][w], variant, layout))
-                found[variant].append(drawer.evidence(Fitted(fits, w), variant, series, paths, carried_from[variant]))
+                drawn[variant].append(resampler.draw(sources[variant][w], variant, layout))
+                found[variant].append(
+                    resampler.evidence(Fitted(fits, w), variant, series, paths, carried_from[variant])
+                )
             for variant, matched in matcher.evidence(position):
                 found[variant].append(matched)
 
         if self._bands and batch.nodes:
-            yield self._response_piece(self._bands, batch, sources, drawer)
+            yield self._response_piece(self._bands, batch, sources, resampler)
         yield from self._tables.pieces(variants, carried_from, drawn, layout)
         if self._windows.rolling and self._spec.compares:
             for variant, own in enumerate(drawn):
@@ -179,10 +183,10 @@ class Bootstrap:
                 yield evidence.evidence_piece(variant, self._windows.dates, found[variant])
 
     def _response_piece(
-        self, bands: ResponseBands, batch: Batch, sources: Sequence[Sequence[Fitted | None]], drawer: Drawer
+        self, bands: ResponseBands, batch: Batch, sources: Sequence[Sequence[Fitted | None]], resampler: Resampler
     ) -> Piece:
         """sources: by variant, and then by window."""
-        found = [[drawer.responses(bands, one, v, batch.n_nodes) for one in own] for v, own in enumerate(sources)]
+        found = [[resampler.responses(bands, one, v, batch.n_nodes) for one in own] for v, own in enumerate(sources)]
         return bands.table.piece(batch, dict(zip(COLUMNS, np.swapaxes(np.array(found), 0, 2), strict=True)))
 
 

@@ -7,21 +7,21 @@ from math import ceil
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.allowance import Allowance
-from spillnet.engine.relay import Relay, together
-from spillnet.engine.seam import Chunk, Plan
+from spillnet.engine.protocol import Chunk, Plan
+from spillnet.engine.staging import StagedExecution, together
 from spillnet.kinds.bootstrap import adjusting, rounds
-from spillnet.kinds.bootstrap.agenda import Agenda
 from spillnet.kinds.bootstrap.comparing import ANSWERS, Comparing
+from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.kinds.bootstrap.grid import Grid
-from spillnet.kinds.bootstrap.quiet import QuietPaths
+from spillnet.kinds.bootstrap.null_simulation import NullPaths
 from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
-from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.long_windows import LongWindows
-from spillnet.toolkit.network_tables import kept_groups, kept_rows, rows_per_network
+from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.networks.tables import kept_groups, kept_rows, rows_per_network
+from spillnet.toolkit.windows.long_windows import StagedWindows
+from spillnet.utils.arrays import Array
 
 # Calls into NumPy, for one window.
 ROUNDS_CALLS = 200
@@ -32,47 +32,47 @@ DENOISING_CALLS = 500
 class Budget:
     fitter: WindowFitter
     grid: Grid
-    agenda: Agenda
+    comparison_plan: ComparisonPlan
     bands: ResponseBands | None
 
     @cached_property
     def fits(self) -> Array:
         """(window,): the fits of simulated samples, for all variants of the model."""
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         fits = np.full(len(self.fitter.windows), self._own_fits)
-        for window, needs in self.agenda.needs.items():
+        for window, needs in self.comparison_plan.needs.items():
             for need in needs.values():
-                fits[window] += 2 * spec.replications * need.draws + need.paths * len(self._quiet.firsts)
+                fits[window] += 2 * spec.replications * need.draws + need.paths * len(self._null_paths.firsts)
         return np.asarray(fits * self._variants)
 
     def plan(self, chunk_seconds: float, allowance: Allowance) -> Plan:
         windows = self.fitter.windows
-        spans = self.agenda.spans()
+        spans = self.comparison_plan.spans()
         count = sum(map(len, spans))
         stored = self._stored_bytes
         # Even what the comparisons want of each window takes long to list.
         own_seconds = self._window_seconds + self._own_fits * self._variants * self._fit_seconds
         allowance.check(count * own_seconds + self.comparing_seconds, count * stored, self._comparing_bytes)
 
-        relay = Relay(chunk_seconds)
+        staged = StagedExecution(chunk_seconds)
         seconds = self._window_seconds + self.fits * self._fit_seconds
         by_span = [(span, seconds[span.start : span.stop]) for span in spans]
         allowance.check(sum(own.sum() for _, own in by_span), memory_bytes=self._memory_bytes)
-        result_bytes = count * stored + (self._answers_bytes if relay.is_long(self.comparing_seconds) else 0)
+        result_bytes = count * stored + (self._answers_bytes if staged.is_long(self.comparing_seconds) else 0)
         runs = [run for span, own in by_span for run in windows.runs(float(own.mean()), stored, chunk_seconds, span)]
-        if not relay.is_long(max(own.max() for _, own in by_span)):
+        if not staged.is_long(max(own.max() for _, own in by_span)):
             chunks = [Chunk(run, float(seconds[run.first : run.stop].sum())) for run in runs]
             return Plan(chunks, result_bytes, self._memory_bytes, self.comparing_seconds)
 
         size = max(run.count for run in runs)
         scratch = self._scratch_bytes(size)
         at_once = min(len(runs), together(scratch))
-        in_legs = sum(relay.with_handovers(float(seconds[run.first : run.stop].sum())) for run in runs)
+        staged_seconds = sum(staged.with_checkpoints(float(seconds[run.first : run.stop].sum())) for run in runs)
         return Plan(
-            chunks=[LongWindows.of(span, float(own.mean()), at_once, size).chunk for span, own in by_span],
+            chunks=[StagedWindows.of(span, float(own.mean()), at_once, size).chunk for span, own in by_span],
             result_bytes=result_bytes + at_once * scratch,
             memory_bytes=self._memory_bytes + 2 * size * stored,
-            later_seconds=in_legs + self.comparing_seconds,
+            later_seconds=staged_seconds + self.comparing_seconds,
             scratch_bytes=at_once * scratch,
         )
 
@@ -80,14 +80,14 @@ class Budget:
     def comparing_seconds(self) -> float:
         if not self.fitter.windows.rolling:
             return 0.0
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         comparison = 12 * costs.PYTHON_CALL + 3 * spec.after * spec.replications * self.grid.axes.size * costs.CELL
-        windows = sum(map(len, self.agenda.spans()))
+        windows = sum(map(len, self.comparison_plan.spans()))
         compared = windows if spec.compares_every_window or spec.scope == "events" else len(spec.events)
         return compared * self._variants * len(spec.leads) * comparison
 
     def comparing_chunks(self, chunk_seconds: float, with_evidence: bool) -> list[Chunk]:
-        leads = len(self.agenda.spec.leads)
+        leads = len(self.comparison_plan.spec.leads)
         one_lead = self.comparing_seconds / (self._variants * leads)
         size = max(1, int(chunk_seconds / one_lead))
         chunks = []
@@ -100,14 +100,14 @@ class Budget:
     @property
     def _own_fits(self) -> float:
         """Of one variant, for a window's own rows."""
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         adjusting_fits = adjusting.likeness_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
         return 2.0 * spec.replications + adjusting_fits + (self.bands.fits if self.bands else 0)
 
     @property
     def _replicates(self) -> int:
         """The most whose statistics are held at once."""
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         return max(spec.replications, 2 * adjusting.likeness_count(spec)) if spec.adjust else spec.replications
 
     def _scratch_bytes(self, size: int) -> int:
@@ -123,13 +123,13 @@ class Budget:
 
     @property
     def _answers_bytes(self) -> int:
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         comparisons = (len(self.fitter.windows) + len(spec.events)) * len(spec.leads)
         return costs.NUMBER_BYTES * len(ANSWERS) * comparisons * self._variants * self.grid.axes.size
 
     @property
     def _comparing_bytes(self) -> int:
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         recent_draws = 3 * spec.after * spec.replications * self.grid.axes.size
         return 14 * self._answers_bytes // len(ANSWERS) + costs.NUMBER_BYTES * recent_draws
 
@@ -138,14 +138,14 @@ class Budget:
         return self.fitter.estimator.axes.size
 
     @cached_property
-    def _quiet(self) -> QuietPaths:
-        return QuietPaths(self.agenda.spec, self.fitter.windows.length)
+    def _null_paths(self) -> NullPaths:
+        return NullPaths(self.comparison_plan.spec, self.fitter.windows.length)
 
     @property
     def _statistics(self) -> int:
         """Of one fit."""
         data = self.fitter.windows.data
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         groups = len(kept_groups(data.spec.groups, spec.keeps))
         return 2 * self.grid.axes.size * rows_per_network(data.n_nodes, groups, spec.has_pairwise)
 
@@ -153,20 +153,20 @@ class Budget:
     def _fit_seconds(self) -> float:
         windows = self.fitter.windows
         estimator = self.fitter.estimator
-        normals = windows.length * windows.most_series if self.agenda.spec.resampling == "gaussian" else 0
+        normals = windows.length * windows.most_series if self.comparison_plan.spec.resampling == "gaussian" else 0
         refitting = refitter_for(estimator, self.grid).seconds(estimator, self.grid)
         return refitting + normals * costs.RANDOM_DRAW + 3 * self._statistics * costs.CELL
 
     @property
     def _window_seconds(self) -> float:
-        calls = ROUNDS_CALLS + (DENOISING_CALLS if self.agenda.spec.adjust else 0)
+        calls = ROUNDS_CALLS + (DENOISING_CALLS if self.comparison_plan.spec.adjust else 0)
         responses = self.bands.seconds + 4 * self.bands.table.rows * costs.STORED_ROW if self.bands else 0
         return self.fitter.window_seconds + self._variants * calls * costs.PYTHON_CALL + responses
 
     @property
     def _stored_bytes(self) -> int:
         """For one window."""
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         data = self.fitter.windows.data
         pair_rows = spec.thinning.rows_per_network(data.n_nodes) if spec.pairs else 0
         rows = kept_rows(data.n_nodes, len(data.spec.groups), spec.keeps, pair_rows)
@@ -175,7 +175,7 @@ class Budget:
 
     def _window_bytes(self, statistics: int, draws: bool) -> int:
         """With so many statistics of each network, and with or without the index's draws."""
-        spec = self.agenda.spec
+        spec = self.comparison_plan.spec
         columns = 1 + len(rounds.COMPANIONS) + (1 + len(adjusting.COMPANIONS) if spec.adjust else 0)
         comparisons = 6 * len(spec.leads) if spec.tests_every_window else 0
         numbers = statistics * columns + comparisons + (spec.replications if draws else 0)
@@ -185,8 +185,8 @@ class Budget:
     def _memory_bytes(self) -> int:
         windows = self.fitter.windows
         estimator = self.fitter.estimator
-        spec = self.agenda.spec
-        rows = self._quiet.rows if self.agenda.needs else windows.length
+        spec = self.comparison_plan.spec
+        rows = self._null_paths.rows if self.comparison_plan.needs else windows.length
         refitting = refitter_for(estimator, self.grid).memory_bytes(estimator, self.grid, rows)
         replicates = max(spec.replications, adjusting.likeness_count(spec)) if spec.adjust else spec.replications
         block = 2 * min(BLOCK_CELLS // 2, replicates * windows.length * windows.most_series)

@@ -13,12 +13,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates
 from spillnet.engine.blobs import blob, unblob
-from spillnet.engine.seam import Context, Piece, Task
-from spillnet.kinds.bootstrap.agenda import NO_SET, Agenda
+from spillnet.engine.protocol import Context, Piece, Task
+from spillnet.kinds.bootstrap.comparison_plan import NO_SET, ComparisonPlan
 from spillnet.kinds.bootstrap.evidence import Evidence, read_draws, read_evidence
-from spillnet.kinds.bootstrap.quiet import p_value_of_rise
+from spillnet.kinds.bootstrap.null_simulation import p_value_of_rise
+from spillnet.utils.arrays import Array, Dates
 
 ANSWERS = ("probability", "change", "baseline", "observed_change", "p_value")
 COMPARISONS = "comparisons"
@@ -48,11 +48,11 @@ class Comparing(Task):
 class _History:
     """What is known of the windows so far, on one set of series."""
 
-    def __init__(self, agenda: Agenda, networks: int) -> None:
-        self._spec = agenda.spec
-        self.means = np.full((len(agenda.windows), networks), np.nan)
+    def __init__(self, plan: ComparisonPlan, networks: int) -> None:
+        self._spec = plan.spec
+        self.means = np.full((len(plan.windows), networks), np.nan)
         self.totals = self.means.copy()
-        self.carried_from = np.full_like(agenda.windows.dates, "NaT")
+        self.carried_from = np.full_like(plan.windows.dates, "NaT")
         self.changes: dict[int, Array] = {}
         self._recent: dict[int, Array] = {}
 
@@ -88,33 +88,33 @@ class _History:
 
 
 def compare(
-    agenda: Agenda, networks: int, variant: int, context: Context, with_evidence: bool, leads: range
+    plan: ComparisonPlan, networks: int, variant: int, context: Context, with_evidence: bool, leads: range
 ) -> Comparisons:
     """At these positions among the leads. Reads the draws once, in the order of dates, and holds only the latest."""
-    spec = agenda.spec
-    histories: dict[int, _History] = defaultdict(lambda: _History(agenda, networks))
+    spec = plan.spec
+    histories: dict[int, _History] = defaultdict(lambda: _History(plan, networks))
     found = Comparisons(
-        everyday=np.full((len(ANSWERS), len(agenda.windows), len(leads), networks), np.nan),
+        everyday=np.full((len(ANSWERS), len(plan.windows), len(leads), networks), np.nan),
         events=np.full((len(ANSWERS), len(spec.events), len(leads), networks), np.nan),
-        carried_from=np.full((2, len(spec.events), len(leads)), "NaT", agenda.windows.dates.dtype),
+        carried_from=np.full((2, len(spec.events), len(leads)), "NaT", plan.windows.dates.dtype),
     )
-    everyday_sets = np.column_stack([agenda.everyday_sets(spec.leads[k]) for k in leads])
+    everyday_sets = np.column_stack([plan.everyday_sets(spec.leads[k]) for k in leads])
     events_due = defaultdict(list)
     for e, event in enumerate(spec.events):
         for k in leads:
-            events_due[agenda.position(event) + spec.leads[k]].append((e, k))
+            events_due[plan.position(event) + spec.leads[k]].append((e, k))
 
-    for position in _follow(agenda, histories, networks, variant, context, with_evidence):
+    for position in _follow(plan, histories, networks, variant, context, with_evidence):
         for k, set_id in enumerate(everyday_sets[position].tolist(), leads.start):
             if set_id != NO_SET:
                 at = position - spec.leads[k]
                 found.everyday[:, position, k - leads.start] = histories[set_id].compare(
-                    at, k, agenda.anchors(set_id)[at]
+                    at, k, plan.anchors(set_id)[at]
                 )
         for e, k in events_due[position]:
-            set_id = agenda.event_sets[spec.events[e].name]
+            set_id = plan.event_sets[spec.events[e].name]
             at = position - spec.leads[k]
-            found.events[:, e, k - leads.start] = histories[set_id].compare(at, k, agenda.anchors(set_id)[at])
+            found.events[:, e, k - leads.start] = histories[set_id].compare(at, k, plan.anchors(set_id)[at])
             for side, windows in enumerate((spec.baseline_windows(at), spec.lead_windows(at, spec.leads[k]))):
                 carried = histories[set_id].carried_from[_as_slice(windows)]
                 found.carried_from[side, e, k - leads.start] = np.fmax.reduce(carried)
@@ -136,11 +136,16 @@ def stored_comparisons(variant: int, context: Context) -> Comparisons | None:
 
 
 def _follow(
-    agenda: Agenda, histories: dict[int, _History], networks: int, variant: int, context: Context, with_evidence: bool
+    plan: ComparisonPlan,
+    histories: dict[int, _History],
+    networks: int,
+    variant: int,
+    context: Context,
+    with_evidence: bool,
 ) -> Iterator[int]:
     """Adds each window to the histories, and then yields its position."""
-    dates = agenda.windows.dates
-    evidence = read_evidence(context, variant, dates, networks, len(agenda.spec.leads)) if with_evidence else ()
+    dates = plan.windows.dates
+    evidence = read_evidence(context, variant, dates, networks, len(plan.spec.leads)) if with_evidence else ()
     streams: list[Iterator[tuple[int, Array | Evidence]]] = [
         read_draws(context, variant, dates, networks),
         ((one.position, one) for one in evidence),
@@ -148,9 +153,9 @@ def _follow(
     for position, items in groupby(merge(*streams, key=itemgetter(0)), key=itemgetter(0)):
         for _, item in items:
             if isinstance(item, Evidence):
-                histories[agenda.set_with(item.series)].add(item)
+                histories[plan.set_with(item.series)].add(item)
             else:
-                histories[int(agenda.own[position])].add_draws(position, item)
+                histories[int(plan.own[position])].add_draws(position, item)
         yield position
 
 

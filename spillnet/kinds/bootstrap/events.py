@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Context, Outcome
-from spillnet.kinds.bootstrap.agenda import Agenda
+from spillnet.engine.protocol import Context, Outcome
 from spillnet.kinds.bootstrap.comparing import ANSWERS, compare, stored_comparisons
+from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.measures.many_tests import holm
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent, table_of_rows, text
-from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.utils.arrays import Array, Dates
 
 _LEAD = key("lead", "integer")
 _CHANGE = number("change", unit="percentage points")
@@ -49,10 +49,12 @@ def probabilities_schema(axes: Axes) -> TableSchema:
     )
 
 
-def study_events(agenda: Agenda, by_variant: Axes, by_grid: Axes, context: Context, with_evidence: bool) -> Outcome:
-    leads = range(len(agenda.spec.leads))
+def study_events(
+    plan: ComparisonPlan, by_variant: Axes, by_grid: Axes, context: Context, with_evidence: bool
+) -> Outcome:
+    leads = range(len(plan.spec.leads))
     variants = [
-        stored_comparisons(variant, context) or compare(agenda, by_grid.size, variant, context, with_evidence, leads)
+        stored_comparisons(variant, context) or compare(plan, by_grid.size, variant, context, with_evidence, leads)
         for variant in range(by_variant.size)
     ]
     axes = by_variant + by_grid
@@ -62,16 +64,16 @@ def study_events(agenda: Agenda, by_variant: Axes, by_grid: Axes, context: Conte
     events["base_rate"] = _base_rates(events["probability"], everyday["probability"])
     carried_from = np.stack([one.carried_from for one in variants], axis=-1).repeat(by_grid.size, axis=-1)
 
-    pieces = [("events", _events_table(agenda, axes, events, carried_from))]
-    if agenda.spec.tests_every_window:
+    pieces = [("events", _events_table(plan, axes, events, carried_from))]
+    if plan.spec.tests_every_window:
         values = {name: everyday[name] for name in ("probability", "change", "observed_change", "p_value")}
         values["adjusted_p_value"] = holm(everyday["p_value"].swapaxes(0, 1)).swapaxes(0, 1)
-        keys = {"date": agenda.windows.dates, "lead": np.array(agenda.spec.leads), **axes.labels}
+        keys = {"date": plan.windows.dates, "lead": np.array(plan.spec.leads), **axes.labels}
         pieces.append(("probabilities", grid_table(keys, values)))
-    left_out = {event.name: names for event in agenda.spec.events if (names := agenda.left_out(event))}
-    warnings = _left_out_warnings(left_out) + _carried_warnings(agenda, carried_from)
+    left_out = {event.name: names for event in plan.spec.events if (names := plan.left_out(event))}
+    warnings = _left_out_warnings(left_out) + _carried_warnings(plan, carried_from)
     if with_evidence:
-        warnings += _untested_warnings(agenda, events["p_value"])
+        warnings += _untested_warnings(plan, events["p_value"])
     return Outcome({"left_out": left_out} if left_out else {}, warnings, pieces)
 
 
@@ -82,20 +84,20 @@ def _base_rates(of_events: Array, everyday: Array) -> Array:
     return np.where(np.isnan(of_events), np.nan, 100 * as_high / np.where(dates > 0, dates, np.nan))
 
 
-def _events_table(agenda: Agenda, axes: Axes, answers: dict[str, Array], carried_from: Dates) -> pa.Table:
+def _events_table(plan: ComparisonPlan, axes: Axes, answers: dict[str, Array], carried_from: Dates) -> pa.Table:
     """Each answer is (event, lead, network). carried_from has the baseline's and the lead's before those axes."""
-    dates = agenda.windows.dates
+    dates = plan.windows.dates
     no_date = np.full_like(dates[:1], "NaT")[0]
     rows = []
-    for e, event in enumerate(agenda.spec.events):
-        at = agenda.position(event)
+    for e, event in enumerate(plan.spec.events):
+        at = plan.position(event)
         of_event = {
             "event": event.name,
             "event_date": dates[at],
-            "n_series": agenda.nodes_in(agenda.event_sets[event.name]),
-            "left_out": ", ".join(agenda.left_out(event)) or None,
+            "n_series": plan.nodes_in(plan.event_sets[event.name]),
+            "left_out": ", ".join(plan.left_out(event)) or None,
         }
-        for (k, lead), (network, keys) in product(enumerate(agenda.spec.leads), enumerate(axes.combinations())):
+        for (k, lead), (network, keys) in product(enumerate(plan.spec.leads), enumerate(axes.combinations())):
             row = of_event | keys | {name: values[e, k, network] for name, values in answers.items()}
             date = dates[at + lead] if at + lead < len(dates) else no_date
             row["baseline_carried_from"], row["carried_from"] = carried_from[:, e, k, network]
@@ -111,8 +113,8 @@ def _left_out_warnings(left_out: dict[str, list[str]]) -> list[Notice]:
     return [Notice(code="event_series_left_out", message=message)]
 
 
-def _carried_warnings(agenda: Agenda, carried_from: Dates) -> list[Notice]:
-    spec = agenda.spec
+def _carried_warnings(plan: ComparisonPlan, carried_from: Dates) -> list[Notice]:
+    spec = plan.spec
     in_baseline, in_lead = np.asarray((~np.isnat(carried_from)).any(axis=-1))
     cases = [f'"{spec.events[e].name}" in its baseline' for e in np.flatnonzero(in_baseline.any(axis=1))]
     cases += [f'"{spec.events[e].name}" at lead {spec.leads[k]}' for e, k in np.argwhere(in_lead)]
@@ -125,9 +127,9 @@ def _carried_warnings(agenda: Agenda, carried_from: Dates) -> list[Notice]:
     return [Notice(code="event_window_carried", message=message)]
 
 
-def _untested_warnings(agenda: Agenda, p_values: Array) -> list[Notice]:
+def _untested_warnings(plan: ComparisonPlan, p_values: Array) -> list[Notice]:
     """p_values: (event, lead, network)."""
-    untested = [event.name for event, own in zip(agenda.spec.events, p_values, strict=True) if np.isnan(own).all()]
+    untested = [event.name for event, own in zip(plan.spec.events, p_values, strict=True) if np.isnan(own).all()]
     if not untested:
         return []
     message = (

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Context, Piece
+from spillnet.engine.protocol import Context, Piece
 from spillnet.tables import date_array
+from spillnet.utils.arrays import Array, Dates
 
 DRAWS = "total_draws"
 EVIDENCE = "evidence"

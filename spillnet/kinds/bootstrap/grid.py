@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.network import Directional
 from spillnet.models.var.experiments import reversed_lags
 from spillnet.tables import key
-from spillnet.toolkit.axes import Axes
-from spillnet.toolkit.bands import Layout
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import Fits
+from spillnet.toolkit.estimators.fits import Fits
+from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.utils.arrays import Array
 
 
 class Grid:

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Mask
 from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.models.var import replicates
 from spillnet.models.var.experiments import Experiment, Shocks, reversed_lags
-from spillnet.toolkit.decompositions import VarianceDecomposition
 from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.fits import ALL_WINDOWS
+from spillnet.toolkit.estimators.fitter import BATCH_SECONDS
 from spillnet.toolkit.estimators.least_squares import LeastSquares
-from spillnet.toolkit.fits import ALL_WINDOWS
-from spillnet.toolkit.fitter import BATCH_SECONDS
-from spillnet.toolkit.windows import Batch
+from spillnet.toolkit.networks.decompositions import VarianceDecomposition
+from spillnet.toolkit.windows.sample import Batch
+from spillnet.utils.arrays import Array, Mask
 
 # A block of replicates is small enough to stay in the cache, and to let a cancel be noticed.
 BLOCK_CELLS = 2**19

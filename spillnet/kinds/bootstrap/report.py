@@ -11,15 +11,15 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day
 from spillnet.reports.source import Source
 from spillnet.specs import counted
-from spillnet.toolkit.reporting.bands import band_sentences
-from spillnet.toolkit.reporting.doubts import SIGNIFICANT_PERCENT
-from spillnet.toolkit.reporting.matrices import node_order
-from spillnet.toolkit.reporting.net_spillovers import net_bars_section, net_over_time_section
-from spillnet.toolkit.reporting.reshaping import mean_flows
-from spillnet.toolkit.reporting.responses import response_sections
-from spillnet.toolkit.reporting.sentences import level_sentences, role_sentences
-from spillnet.toolkit.reporting.stepping import share_stepper
-from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
+from spillnet.toolkit.report_sections.bands import band_sentences
+from spillnet.toolkit.report_sections.matrices import node_order
+from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
+from spillnet.toolkit.report_sections.reshaping import mean_flows
+from spillnet.toolkit.report_sections.responses import response_sections
+from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
+from spillnet.toolkit.report_sections.severity import SIGNIFICANT_PERCENT
+from spillnet.toolkit.report_sections.stepping import share_stepper
+from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 
 TITLE = "Connectedness with bootstrap bands"
 EVENTS_TITLE = "Connectedness around events"

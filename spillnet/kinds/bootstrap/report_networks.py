@@ -8,8 +8,8 @@ import pandas as pd
 
 from spillnet.reports.blocks import name_from
 from spillnet.reports.source import Source
-from spillnet.toolkit.reporting.bands import band_names
-from spillnet.toolkit.reporting.unstable import stable_only
+from spillnet.toolkit.report_sections.bands import band_names
+from spillnet.toolkit.report_sections.unstable import stable_only
 
 NETWORK_KEYS = ("quantile", "horizon", "decomposition", "band", "component")
 # The tables that the report draws on, each with the column whose mean is a network's index.

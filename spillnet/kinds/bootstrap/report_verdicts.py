@@ -12,7 +12,7 @@ import pandas as pd
 from spillnet.kinds.bootstrap.report_networks import Network
 from spillnet.reports.blocks import day
 from spillnet.specs import counted, listed, quoted
-from spillnet.toolkit.reporting.doubts import SIGNIFICANT_PERCENT, is_doubted
+from spillnet.toolkit.report_sections.severity import SIGNIFICANT_PERCENT, is_doubted
 
 ROSE = "rose"
 NOT_SHOWN = "not shown to rise"

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
@@ -21,10 +20,11 @@ from spillnet.kinds.bootstrap.rounds import FEWEST_REPLICATES
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.impulses import cumulated, impacts, responses
 from spillnet.models.var.experiments import Experiment, reversed_lags
-from spillnet.toolkit.bands import band
-from spillnet.toolkit.fits import Fitted
-from spillnet.toolkit.network_tables import companion_name
-from spillnet.toolkit.response_table import VALUES, ResponseTable
+from spillnet.toolkit.estimators.fits import Fitted
+from spillnet.toolkit.networks.bands import band
+from spillnet.toolkit.networks.response_table import VALUES, ResponseTable
+from spillnet.toolkit.windows.schemas import companion_name
+from spillnet.utils.arrays import Array
 
 COMPANIONS = ("lower", "upper", "median")
 COLUMNS = [name for value in VALUES for name in (value, *(companion_name(value, one) for one in COMPANIONS))]

@@ -4,15 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
-from spillnet.dates import Moment
 from spillnet.engine.randomness import Level, SeededSpec
 from spillnet.measures.impulses import Shock
 from spillnet.models.var.simulation import Resampling
 from spillnet.specs import Count, Distinct, Name, Spec, check_distinct, quoted
-from spillnet.toolkit.decompositions import AnyDecomposition, Decomposition
 from spillnet.toolkit.estimators.choices import AnyModel, least_squares
-from spillnet.toolkit.pairwise import PairwiseSpec
-from spillnet.toolkit.var_spec import MAX_HORIZON
+from spillnet.toolkit.estimators.var_spec import MAX_HORIZON
+from spillnet.toolkit.networks.decompositions import AnyDecomposition, Decomposition
+from spillnet.toolkit.networks.pairwise import PairwiseSpec
+from spillnet.utils.dates import Moment
 
 DecompositionName = Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
 Horizon = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)]

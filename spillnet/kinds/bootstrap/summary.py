@@ -5,12 +5,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.engine.seam import Context, whole_table
+from spillnet.engine.protocol import Context, whole_table
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.specs import Notice, counted
-from spillnet.toolkit.axes import Axes, where
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.window_table import count_dates, describe_index, review_windows
+from spillnet.toolkit.estimators.window_table import count_dates, describe_index, review_windows
+from spillnet.toolkit.windows.axes import Axes, where
 
 WIDE_POINTS = 50
 

@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.bootstrap import adjusting, response_bands, rounds
-from spillnet.kinds.bootstrap.drawing import Drawn
+from spillnet.kinds.bootstrap.resampling import Drawn
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.tables import Column, TableSchema, percent
-from spillnet.toolkit import network_tables as tables
-from spillnet.toolkit.axes import Axes
-from spillnet.toolkit.bands import Layout
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.response_table import ResponseTable
-from spillnet.toolkit.window_table import estimator_rows, estimator_schema, interleaved
+from spillnet.toolkit.estimators.fits import Fits
+from spillnet.toolkit.estimators.window_table import estimator_rows, estimator_schema, interleaved
+from spillnet.toolkit.networks import tables
+from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.response_table import ResponseTable
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.schemas import companion_name, extended, with_columns
+from spillnet.utils.arrays import Array, Dates
 
 COUNTS = [Column(name=name, type="integer", unit="replicates") for name in ("replications", "redrawn")]
 
@@ -32,12 +33,12 @@ class WindowTables:
     responses: ResponseTable | None
 
     def schemas(self) -> list[TableSchema]:
-        schemas = [tables.with_columns(estimator_schema(self.estimator), COUNTS)]
+        schemas = [with_columns(estimator_schema(self.estimator), COUNTS)]
         for schema in tables.network_schemas(self.estimator.windows.data.spec.groups, self.spec.pairs):
             names = [column.name for column in schema.columns if not column.key]
-            adjusted = [tables.companion_name(name, one) for name in names for one in self._adjusted_companions(name)]
-            banded = tables.extended(self.spec.thinning.described(schema), self.axes.columns, rounds.COMPANIONS)
-            schemas.append(tables.with_columns(banded, percent(*adjusted)))
+            adjusted = [companion_name(name, one) for name in names for one in self._adjusted_companions(name)]
+            banded = extended(self.spec.thinning.described(schema), self.axes.columns, rounds.COMPANIONS)
+            schemas.append(with_columns(banded, percent(*adjusted)))
         if self.responses:
             schemas.append(self.responses.schema(response_bands.COMPANIONS))
         return schemas
@@ -84,4 +85,4 @@ class WindowTables:
 
 
 def _named(column: str, companions: Sequence[str], arrays: Array) -> dict[str, Array]:
-    return {tables.companion_name(column, one): array for one, array in zip(companions, arrays, strict=False)}
+    return {companion_name(column, one): array for one, array in zip(companions, arrays, strict=False)}

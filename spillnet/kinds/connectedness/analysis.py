@@ -8,20 +8,20 @@ import pyarrow as pa
 
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg, Relay
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.staging import StagedExecution, StageTask
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
 from spillnet.tables import TableSchema
-from spillnet.toolkit.fitter import BATCH_CELLS
-from spillnet.toolkit.long_windows import LongWindows, windows_of
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.network_results import NetworkResults
-from spillnet.toolkit.networks import NetworkFitter, Networks, Output, PiecesOf
-from spillnet.toolkit.noise_floor import FLOOR_WORK
-from spillnet.toolkit.response_table import RESPONSES, ResponseTable
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.estimators.fitter import BATCH_CELLS
+from spillnet.toolkit.networks.fitter import NetworkFitter, Networks, Output, PiecesOf
+from spillnet.toolkit.networks.noise_floor import FLOOR_WORK
+from spillnet.toolkit.networks.response_table import RESPONSES, ResponseTable
+from spillnet.toolkit.networks.results import NetworkResults
+from spillnet.toolkit.windows.long_windows import StagedWindows, windows_of
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import WindowRun
 
 
 class Connectedness:
@@ -36,41 +36,41 @@ class Connectedness:
         self._tails = TailDifference(self._networks.axes)
         self._keeps = spec.keeps
         self._chunk_seconds = inputs.chunk_seconds
-        self._relay = Relay(inputs.chunk_seconds)
+        self._staged = StagedExecution(inputs.chunk_seconds)
 
     def schemas(self) -> list[TableSchema]:
         responses = [self._responses.schema()] if self._responses else []
         return self._results.schemas() + self._tails.schemas() + responses
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        plan = self._networks.plan(self._output, self._chunk_seconds, allowance, relay=self._relay)
+        plan = self._networks.plan(self._output, self._chunk_seconds, allowance, staged=self._staged)
         if self._responses:
             self._responses.check()
         floor = self._results.floor
         plan = replace(plan, memory_bytes=max(plan.memory_bytes, floor.memory_bytes))
-        if not self._relay.is_long(floor.seconds):
+        if not self._staged.is_long(floor.seconds):
             return replace(plan, later_seconds=plan.later_seconds + floor.seconds)
         return replace(
             plan,
-            later_seconds=plan.later_seconds + self._relay.with_handovers(floor.seconds),
+            later_seconds=plan.later_seconds + self._staged.with_checkpoints(floor.seconds),
             result_bytes=plan.result_bytes + floor.scratch_bytes,
             scratch_bytes=plan.scratch_bytes + floor.scratch_bytes,
         )
 
-    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
-        if isinstance(task, Leg):
-            yield from self._relay.run(task, context, partial(self._leg, task, context))
-        elif isinstance(task, LongWindows):
-            yield self._relay.enter([task.stretch], context)
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
+        if isinstance(task, StageTask):
+            yield from self._staged.run(task, context, partial(self._leg, task, context))
+        elif isinstance(task, StagedWindows):
+            yield self._staged.enter([task.stretch], context)
         else:
             yield from self._networks.run(task, context, self._writer(task, Journal()))
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._relay.next_stage(context):
+        if stage := self._staged.next_stage(context):
             return stage
         floor = self._results.floor
-        if self._relay.is_long(floor.seconds) and (placebos := floor.stretches(context)):
-            return self._relay.begin(placebos, context)
+        if self._staged.is_long(floor.seconds) and (placebos := floor.stretches(context)):
+            return self._staged.begin(placebos, context)
         outcome = self._results.outcome(context)
         if not self._tails.schemas() or not self._keeps("tail_difference"):
             return outcome
@@ -110,8 +110,8 @@ class Connectedness:
 
         return pieces
 
-    def _leg(self, leg: Leg, context: Context, journal: Journal) -> Iterator[Piece]:
-        if leg.work == FLOOR_WORK:
-            return self._results.floor.pieces(leg.first, context, journal)
-        run = windows_of(leg)
+    def _leg(self, task: StageTask, context: Context, journal: Journal) -> Iterator[Piece]:
+        if task.work == FLOOR_WORK:
+            return self._results.floor.pieces(task.first, context, journal)
+        run = windows_of(task)
         return self._networks.run_leg(run, context, self._writer(run, journal.part("sums")), journal)

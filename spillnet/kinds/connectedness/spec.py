@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import StrictBool
 
 from spillnet.measures.impulses import Shock
-from spillnet.toolkit.modelled_spec import ModelledSpec
-from spillnet.toolkit.networks import NetworkSpec
+from spillnet.toolkit.networks.fitter import NetworkSpec
+from spillnet.toolkit.networks.modelled_spec import ModelledSpec
 
 
 class ConnectednessSpec(ModelledSpec, NetworkSpec):

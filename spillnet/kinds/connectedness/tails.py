@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.tables import DATE, TableSchema, number
-from spillnet.toolkit.axes import Axes
+from spillnet.toolkit.windows.axes import Axes
 
 
 @dataclass(frozen=True)

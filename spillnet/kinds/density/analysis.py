@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.protocol import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density import tables
 from spillnet.kinds.density.divergence import density_pieces
@@ -23,13 +23,13 @@ from spillnet.measures import densities
 from spillnet.measures.densities import GRID_POINTS
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema, grid_table, percent
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.network_results import NetworkResults
-from spillnet.toolkit.network_tables import with_columns
-from spillnet.toolkit.networks import Networks, Output, PiecesOf
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.window_table import check_some_fitted
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.estimators.window_table import check_some_fitted
+from spillnet.toolkit.networks.fitter import Networks, Output, PiecesOf
+from spillnet.toolkit.networks.results import NetworkResults
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import Windows
+from spillnet.toolkit.windows.schemas import with_columns
 
 ENOUGH_NODES = 5
 # What a row of `moments` weighs, in rows of two numbers.

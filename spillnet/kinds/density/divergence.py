@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Context, Piece
+from spillnet.engine.protocol import Context, Piece
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density.spec import DensitySpec
 from spillnet.kinds.density.tables import DIVERGENCES
@@ -14,6 +13,7 @@ from spillnet.kinds.density.variants import Variant
 from spillnet.measures import densities
 from spillnet.measures.densities import GRID_POINTS, Kernel
 from spillnet.tables import grid_table
+from spillnet.utils.arrays import Array, Dates
 
 SHOWN = (*DIVERGENCES, "bandwidth")
 FLAGS = ("widened", "fell_back")

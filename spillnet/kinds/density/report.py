@@ -10,7 +10,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
 from spillnet.reports.thinning import thinned
-from spillnet.toolkit.reporting.networks import network_report
+from spillnet.toolkit.report_sections.networks import network_report
 
 TITLE = "The distribution of spillovers"
 CONTOUR_DATES = 240

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from spillnet.engine.seam import Context, whole_table
+from spillnet.engine.protocol import Context, whole_table
 from spillnet.kinds.density.spec import Sensitivity
 from spillnet.kinds.density.tables import DIVERGENCES, SENSITIVITY
 from spillnet.kinds.density.variants import Variant

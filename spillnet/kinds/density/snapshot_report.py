@@ -8,8 +8,8 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Figure, Section, day, name_from
 from spillnet.reports.source import Source
-from spillnet.toolkit.reporting.matrices import MAX_HEAT_MAP_SERIES
-from spillnet.toolkit.reporting.reshaping import matrix_of
+from spillnet.toolkit.report_sections.matrices import MAX_HEAT_MAP_SERIES
+from spillnet.toolkit.report_sections.reshaping import matrix_of
 
 SPILLOVER_AXIS = "spillover, percent"
 MAX_HEAT_MAPS = 4

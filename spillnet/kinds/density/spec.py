@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from spillnet.dates import Moment
 from spillnet.measures.densities import Kernel
 from spillnet.specs import Count, Distinct, ShortForm, Spec
-from spillnet.toolkit.decompositions import JointDecomposition, VarianceDecomposition, generalized
-from spillnet.toolkit.networks import NetworkSpec
+from spillnet.toolkit.networks.decompositions import JointDecomposition, VarianceDecomposition, generalized
+from spillnet.toolkit.networks.fitter import NetworkSpec
+from spillnet.utils.dates import Moment
 
 Kernels = Annotated[list[Kernel], Field(min_length=1), Distinct]
 Choices = Annotated[list[Annotated[Count, Field(le=10_000)]], Field(min_length=1, max_length=10), Distinct]

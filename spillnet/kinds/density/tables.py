@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.measures.clusters import single_linkage
 from spillnet.measures.densities import PERCENTILES
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent
-from spillnet.toolkit.network_tables import between_different, off_diagonal
+from spillnet.toolkit.networks.tables import between_different, off_diagonal
+from spillnet.utils.arrays import Array, Dates
 
 DIVERGENCES = ("hilbert", "kullback_leibler", "kolmogorov", "wasserstein")
 MOMENTS = TableSchema(

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.sample import WindowRun
 
 
 class SpilloverRun(WindowRun):

@@ -8,19 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Array, Dates
-from spillnet.engine.seam import Context, Piece, Span
+from spillnet.engine.protocol import Context, Piece, Span
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density.spec import DensitySpec
 from spillnet.measures import network
 from spillnet.measures.densities import Kernel
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import date_array, number_array
-from spillnet.toolkit.carrying import NOTES
+from spillnet.toolkit.estimators.carrying import NOTES
 from spillnet.toolkit.estimators.least_squares import LeastSquares
-from spillnet.toolkit.network_tables import off_diagonal
-from spillnet.toolkit.networks import NetworkFitter, Networks
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.networks.fitter import NetworkFitter, Networks
+from spillnet.toolkit.networks.tables import off_diagonal
+from spillnet.toolkit.windows.sample import Windows
+from spillnet.utils.arrays import Array, Dates
 
 FEWEST_NODES = 3
 GRID_MARGIN = 1.05

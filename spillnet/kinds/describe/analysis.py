@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.packing import packed
-from spillnet.engine.seam import Context, Inputs, Outcome, Piece, Plan, Task, whole_table
+from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, Plan, Task, whole_table
 from spillnet.kinds.describe.spec import DescribeSpec
 from spillnet.kinds.describe.tables import CORRELATION, LAG_ORDER, STATISTICS
 from spillnet.measures import series_tests
@@ -19,7 +19,7 @@ from spillnet.measures.series_tests import Untestable
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, grid_table, table_of_rows
-from spillnet.toolkit.sample_checks import sample_warnings
+from spillnet.toolkit.checks.sample import sample_warnings
 
 
 class SeriesRun(Task):

@@ -6,8 +6,8 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
 from spillnet.specs import listed
-from spillnet.toolkit.reporting.matrices import clustered, heat_map_section
-from spillnet.toolkit.reporting.reshaping import matrix_of
+from spillnet.toolkit.report_sections.matrices import clustered, heat_map_section
+from spillnet.toolkit.report_sections.reshaping import matrix_of
 
 SIGNIFICANCE_PERCENT = 5
 

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from spillnet.engine.seam import AnalysisSpec
-from spillnet.toolkit.var_spec import LagOrder
+from spillnet.engine.protocol import AnalysisSpec
+from spillnet.toolkit.estimators.var_spec import LagOrder
 
 
 class DescribeSpec(AnalysisSpec):

@@ -4,9 +4,9 @@ from spillnet.kinds.granger.analysis import Granger, LinkRun
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.kinds.granger.summary_type import GrangerSummary
 from spillnet.kinds.kind import Kind
-from spillnet.toolkit.link_evidence import Testing
-from spillnet.toolkit.reporting.links import link_report
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.links.evidence import Testing
+from spillnet.toolkit.report_sections.links import link_report
+from spillnet.toolkit.windows.sample import WindowRun
 
 KIND = Kind(
     question="Who leads whom in each window?",

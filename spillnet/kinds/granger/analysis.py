@@ -11,15 +11,16 @@ import pyarrow.compute as pc
 
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
-from spillnet.engine.seam import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.protocol import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.measures.many_tests import q_values
 from spillnet.models.var.granger import granger_tests, robust_p_values
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent, plain
-from spillnet.toolkit import link_tables
-from spillnet.toolkit.link_degrees import DATED_TABLES, LINK_SUMS, conclude, dated_pieces, summarise_links
-from spillnet.toolkit.link_evidence import (
+from spillnet.toolkit.checks.sample import check_series_vary, sample_warnings
+from spillnet.toolkit.links import tables as link_tables
+from spillnet.toolkit.links.degrees import DATED_TABLES, LINK_SUMS, conclude, dated_pieces, summarise_links
+from spillnet.toolkit.links.evidence import (
     Testing,
     testing_bytes,
     testing_chunks,
@@ -27,11 +28,10 @@ from spillnet.toolkit.link_evidence import (
     tests_piece,
     with_tests,
 )
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.network_tables import between_different, off_diagonal
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.sample_checks import check_series_vary, sample_warnings
-from spillnet.toolkit.windows import BATCH_CELLS, Batch, WindowRun, Windows
+from spillnet.toolkit.networks.tables import between_different, off_diagonal
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, WindowRun, Windows
 
 BAND_LEVEL = 0.9
 SINGULAR = "singular"

@@ -4,7 +4,7 @@ from typing import Literal
 
 from spillnet.engine.randomness import Level
 from spillnet.specs import Count
-from spillnet.toolkit.link_evidence import LinkRule, LinkSpec
+from spillnet.toolkit.links.evidence import LinkRule, LinkSpec
 
 
 class GrangerSpec(LinkSpec):

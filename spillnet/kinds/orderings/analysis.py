@@ -6,26 +6,32 @@ from math import ceil
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.relay import Leg, Relay, together
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.staging import StagedExecution, StageTask, together
 from spillnet.errors import InvalidInput
 from spillnet.kinds.orderings.spec import OrderingsSpec
 from spillnet.measures.orderings import block_count, over_orders, response_weights, total_of, visit_block
 from spillnet.tables import DATE, TableSchema, grid_table, percent
+from spillnet.toolkit.estimators.fits import Fitted
+from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.least_squares import LeastSquares
-from spillnet.toolkit.fits import Fitted
-from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.long_windows import LongWindows, windows_of
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.window_table import UNSTABLE_HANDLING, WINDOWS, describe_index, review_windows, window_rows
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.estimators.window_table import (
+    UNSTABLE_HANDLING,
+    WINDOWS,
+    describe_index,
+    review_windows,
+    window_rows,
+)
+from spillnet.toolkit.windows.long_windows import StagedWindows, windows_of
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.utils.arrays import Array, Integers
 
 COLUMNS = ("mean", "min", "max", "total")
 ORDERINGS = TableSchema(
@@ -43,7 +49,7 @@ class Orderings:
     def __init__(self, inputs: Inputs[OrderingsSpec]) -> None:
         self._spec = inputs.spec
         self._chunk_seconds = inputs.chunk_seconds
-        self._relay = Relay(inputs.chunk_seconds)
+        self._staged = StagedExecution(inputs.chunk_seconds)
         self._fitter = WindowFitter(LeastSquares(inputs.data, inputs.spec.fit_options))
         self._windows = self._fitter.windows
 
@@ -71,7 +77,7 @@ class Orderings:
         count = len(self._windows)
         memory_bytes = self._fitter.estimator.memory_bytes() + costs.NUMBER_BYTES * (3 * spec.horizon * n * n + held)
         allowance.check(count * seconds, count * stored, memory_bytes)
-        if not self._relay.is_long(seconds):
+        if not self._staged.is_long(seconds):
             chunks = self._windows.chunks(seconds, stored, self._chunk_seconds)
             return Plan(chunks, count * stored, memory_bytes, warnings=warnings)
         # Bounds that were used are dropped a stage later than the new ones are stored.
@@ -79,24 +85,24 @@ class Orderings:
         scratch = costs.NUMBER_BYTES * noted + self._fitter.fits_bytes
         at_once = min(count, together(scratch))
         return Plan(
-            chunks=[LongWindows.of(range(count), seconds, at_once).chunk],
+            chunks=[StagedWindows.of(range(count), seconds, at_once).chunk],
             result_bytes=count * stored + at_once * scratch,
             memory_bytes=memory_bytes,
-            later_seconds=count * self._relay.with_handovers(seconds),
+            later_seconds=count * self._staged.with_checkpoints(seconds),
             warnings=warnings,
             scratch_bytes=at_once * scratch,
         )
 
-    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
-        if isinstance(task, Leg):
-            yield from self._relay.run(task, context, partial(self._pieces, windows_of(task), context))
-        elif isinstance(task, LongWindows):
-            yield self._relay.enter([task.stretch], context)
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
+        if isinstance(task, StageTask):
+            yield from self._staged.run(task, context, partial(self._pieces, windows_of(task), context))
+        elif isinstance(task, StagedWindows):
+            yield self._staged.enter([task.stretch], context)
         else:
             yield from self._pieces(task, context)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._relay.next_stage(context):
+        if stage := self._staged.next_stage(context):
             return stage
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self._spec.unstable])

@@ -5,8 +5,8 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.toolkit.reporting.sentences import level_sentences
-from spillnet.toolkit.reporting.unstable import stable_only, unstable_marks
+from spillnet.toolkit.report_sections.sentences import level_sentences
+from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 
 TITLE = "Does the order matter?"
 

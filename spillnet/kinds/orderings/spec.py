@@ -4,7 +4,7 @@ from typing import Literal
 
 from spillnet.engine.randomness import SeededSpec
 from spillnet.specs import Count
-from spillnet.toolkit.var_spec import VarSpec
+from spillnet.toolkit.estimators.var_spec import VarSpec
 
 
 class OrderingsSpec(SeededSpec, VarSpec):

@@ -9,28 +9,28 @@ import pyarrow as pa
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.staging import StageTask
 from spillnet.errors import InvalidInput
 from spillnet.kinds.portfolio import tables
+from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.choosing import INDEFINITE, Chooser
 from spillnet.kinds.portfolio.hedging import HEDGING_WORK, Hedging
 from spillnet.kinds.portfolio.performance import performance_of
 from spillnet.kinds.portfolio.spec import PortfolioSpec
-from spillnet.kinds.portfolio.trial import Trial
 from spillnet.kinds.portfolio.units import compounding_of, mixed_warnings
 from spillnet.measures.effectiveness import FEWEST_BLOCKS
 from spillnet.measures.wealth import Compounding
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema
-from spillnet.toolkit.fitter import WindowFitter
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.network_tables import extended
-from spillnet.toolkit.returns import check_returns
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.window_table import check_some_fitted, count_dates, estimator_schema, review_windows
-from spillnet.toolkit.window_work import WindowCosts, WindowWork
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.checks.returns import check_returns
+from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.estimators.window_table import check_some_fitted, count_dates, estimator_schema, review_windows
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.runner import WindowCosts, WindowWork
+from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.schemas import extended
 
 USUAL_NEWTON_STEPS = 8
 FEWEST_TELLING_ROWS = 750
@@ -67,30 +67,30 @@ class Portfolio:
         )
         plan = self._work.plan(each, allowance)
         judging = tracks * (
-            200 * costs.PYTHON_CALL + n * 20 * (len(self._trial.rows) + self._spec.replications) * costs.CELL
+            200 * costs.PYTHON_CALL + n * 20 * (len(self._backtest.rows) + self._spec.replications) * costs.CELL
         )
         return replace(plan, later_seconds=plan.later_seconds + judging + self._hedging.seconds, warnings=warnings)
 
-    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
-        if isinstance(task, Leg) and task.work == HEDGING_WORK:
-            return self._work.relay.run(task, context, partial(self._hedging.pieces, task.first, context))
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
+        if isinstance(task, StageTask) and task.work == HEDGING_WORK:
+            return self._work.staged.run(task, context, partial(self._hedging.pieces, task.first, context))
         return self._work.run(task, context)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        relay = self._work.relay
+        staged = self._work.staged
         hedging = self._hedging
-        if stage := relay.next_stage(context):
+        if stage := staged.next_stage(context):
             return stage
         windows = whole_table(context, "windows")
         check_some_fitted(windows)
         pieces: list[Piece] = []
         if not hedging.is_done(context):
-            if relay.is_long(hedging.seconds):
-                return relay.begin([hedging.stretch], context)
+            if staged.is_long(hedging.seconds):
+                return staged.begin([hedging.stretch], context)
             pieces = [piece for group in range(hedging.count) for piece in hedging.pieces(group, context, Journal())]
         summary, warnings = review_windows(windows, "Their weights count like any others.")
         model_summary, model_warnings = self._estimator.review(windows)
-        outcome = performance_of(self._spec, self._trial, self._estimator.axes, self._compounding[0], context)
+        outcome = performance_of(self._spec, self._backtest, self._estimator.axes, self._compounding[0], context)
         return Outcome(
             summary | outcome.summary | model_summary,
             [*warnings, *model_warnings, *self._indefinite_warnings(context), *outcome.warnings],
@@ -111,12 +111,12 @@ class Portfolio:
         )
 
     @cached_property
-    def _trial(self) -> Trial:
-        return Trial(self._spec, self._windows)
+    def _backtest(self) -> Backtest:
+        return Backtest(self._spec, self._windows)
 
     @cached_property
     def _hedging(self) -> Hedging:
-        return Hedging(self._spec, self._trial, self._estimator.axes)
+        return Hedging(self._spec, self._backtest, self._estimator.axes)
 
     @cached_property
     def _compounding(self) -> tuple[Compounding, list[Notice]]:
@@ -156,10 +156,10 @@ class Portfolio:
                 "follow from it. Use more rows, or fewer series."
             )
             raise InvalidInput("too_few_rows", message, "analysis.window")
-        return [*own, *warnings, *self._trial_warnings(), *mixed_warnings(self._spec, data), *self._compounding[1]]
+        return [*own, *warnings, *self._backtest_warnings(), *mixed_warnings(self._spec, data), *self._compounding[1]]
 
-    def _trial_warnings(self) -> Iterator[Notice]:
-        rows = len(self._trial.rows)
+    def _backtest_warnings(self) -> Iterator[Notice]:
+        rows = len(self._backtest.rows)
         if self._spec.delay == 0 and not self._spec.model.forecasts:
             message = (
                 "With analysis.delay 0, weights earn returns that their own estimate has already seen. Nobody could "
@@ -172,7 +172,7 @@ class Portfolio:
                 "effectiveness. For those, set an analysis.window that is shorter than the sample."
             )
             yield Notice(code="weights_untried", message=message)
-        elif self._trial.layout.blocks < FEWEST_BLOCKS:
+        elif self._backtest.layout.blocks < FEWEST_BLOCKS:
             message = (
                 f"The weights are tried on {counted(rows, 'row')}, which make fewer than {FEWEST_BLOCKS} blocks. "
                 "So there is no bootstrap test, and no band."

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spillnet.arrays import Array, Mask
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.portfolio.spec import PortfolioSpec, Rule
 from spillnet.measures import network, portfolios
 from spillnet.measures.r2 import COMPONENTS
 from spillnet.tables import grid_table
-from spillnet.toolkit.decompositions import Decomposition
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import ALL_WINDOWS, Fits
-from spillnet.toolkit.window_table import estimator_rows, interleaved
+from spillnet.toolkit.estimators.fits import ALL_WINDOWS, Fits
+from spillnet.toolkit.estimators.window_table import estimator_rows, interleaved
+from spillnet.toolkit.networks.decompositions import Decomposition
+from spillnet.utils.arrays import Array, Mask
 
 INDEFINITE = "indefinite"
 """Scratch: the dates on which the matrix of pairwise connectedness has no minimum."""

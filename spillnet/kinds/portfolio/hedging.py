@@ -6,17 +6,17 @@ from math import ceil
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Stretch
-from spillnet.engine.seam import Context, Piece
+from spillnet.engine.protocol import Context, Piece
+from spillnet.engine.staging import WorkRange
+from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.tables import JUDGED_HEDGES
-from spillnet.kinds.portfolio.trial import Trial
 from spillnet.tables import grid_table
-from spillnet.toolkit.axes import Axes
-from spillnet.toolkit.grids import read_grid
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.grids import read_grid
+from spillnet.utils.arrays import Array
 
 HEDGING_WORK = "hedging"
 GROUP_BYTES = 128 * 1024**2
@@ -24,11 +24,11 @@ RATIOS = {"hedges": "ratio", "pairs": "pair_weight", "multiple_hedges": "multipl
 
 
 class Hedging:
-    def __init__(self, spec: PortfolioSpec, trial: Trial, axes: Axes) -> None:
+    def __init__(self, spec: PortfolioSpec, backtest: Backtest, axes: Axes) -> None:
         self._spec = spec
-        self._trial = trial
+        self._backtest = backtest
         self._axes = axes
-        self._nodes = trial.windows.data.nodes
+        self._nodes = backtest.windows.data.nodes
         self.schemas = [schema for schema in JUDGED_HEDGES if spec.keeps(schema.name)]
 
     @property
@@ -39,20 +39,20 @@ class Hedging:
     @property
     def seconds(self) -> float:
         n = len(self._nodes)
-        windows = len(self._trial.windows)
-        cells = n * (8 * len(self._trial.rows) + 6 * windows + 6 * self._draws)
+        windows = len(self._backtest.windows)
+        cells = n * (8 * len(self._backtest.rows) + 6 * windows + 6 * self._draws)
         judging = self._axes.size * n * len(self.schemas) * (150 * costs.PYTHON_CALL + cells * costs.CELL)
         return judging + self.count * self._axes.size * windows * n**2 * costs.STORED_ROW / 2
 
     @property
     def memory_bytes(self) -> int:
         n = len(self._nodes)
-        judging = n * (8 * len(self._trial.rows) + 5 * self._draws) + 2 * self._draws * self._trial.layout.blocks
+        judging = n * (8 * len(self._backtest.rows) + 5 * self._draws) + 2 * self._draws * self._backtest.layout.blocks
         return self._group_size * self._long_bytes * bool(self.schemas) + costs.NUMBER_BYTES * judging
 
     @property
-    def stretch(self) -> Stretch:
-        return Stretch(work=HEDGING_WORK, stop=self.count, seconds_each=self.seconds / self.count)
+    def stretch(self) -> WorkRange:
+        return WorkRange(work=HEDGING_WORK, stop=self.count, seconds_each=self.seconds / self.count)
 
     def is_done(self, context: Context) -> bool:
         return not self.schemas or any(True for _ in context.read(self.schemas[0].name))
@@ -63,7 +63,7 @@ class Hedging:
         longs = self._nodes[place * self._group_size : (place + 1) * self._group_size]
         keys = {**labels, "long": longs, "short": self._nodes}
         columns = [RATIOS[schema.name] for schema in self.schemas]
-        grids = read_grid(_noticing_cancels(context), self._trial.windows.dates, keys, columns)
+        grids = read_grid(_noticing_cancels(context), self._backtest.windows.dates, keys, columns)
         for at, _ in journal.remaining(len(longs)):
             long = self._nodes.index(longs[at])
             for schema, grid in zip(self.schemas, grids.values(), strict=True):
@@ -77,24 +77,24 @@ class Hedging:
 
     def _judged(self, table: str, long: int, ratios: Array) -> dict[str, Array]:
         """ratios: (window, short)."""
-        trial = self._trial
-        own = trial.returns[:, long, None]
-        held = trial.held(ratios)
+        backtest = self._backtest
+        own = backtest.returns[:, long, None]
+        held = backtest.held(ratios)
         if table == "hedges":
-            portfolios = own - held * trial.earned
+            portfolios = own - held * backtest.earned
         elif table == "pairs":
-            portfolios = held * own + (1 - held) * trial.earned
+            portfolios = held * own + (1 - held) * backtest.earned
         else:
-            portfolios = own - trial.weighted_sums(held)
-        return trial.judged(np.ascontiguousarray(ratios), portfolios, own)
+            portfolios = own - backtest.weighted_sums(held)
+        return backtest.judged(np.ascontiguousarray(ratios), portfolios, own)
 
     @property
     def _draws(self) -> int:
-        return self._spec.replications * self._trial.layout.stretches
+        return self._spec.replications * self._backtest.layout.stretches
 
     @property
     def _long_bytes(self) -> int:
-        return costs.NUMBER_BYTES * len(RATIOS) * len(self._trial.windows) * len(self._nodes)
+        return costs.NUMBER_BYTES * len(RATIOS) * len(self._backtest.windows) * len(self._nodes)
 
     @property
     def _group_size(self) -> int:

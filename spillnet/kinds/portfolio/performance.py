@@ -7,35 +7,38 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array
-from spillnet.engine.seam import Context, Outcome
+from spillnet.engine.protocol import Context, Outcome
+from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.tables import PERFORMANCE, RETURNS
-from spillnet.kinds.portfolio.trial import Trial
 from spillnet.measures.wealth import Compounding
 from spillnet.panels.preparing.prepare import YEAR
 from spillnet.specs import Notice, quoted
 from spillnet.tables import grid_table
-from spillnet.toolkit.axes import Axes
-from spillnet.toolkit.grids import read_grid
-from spillnet.toolkit.quantiles import nearest_the_median
+from spillnet.toolkit.estimators.quantiles import nearest_the_median
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.grids import read_grid
+from spillnet.utils.arrays import Array
 
 
 def performance_of(
-    spec: PortfolioSpec, trial: Trial, axes: Axes, compounding: Compounding, context: Context
+    spec: PortfolioSpec, backtest: Backtest, axes: Axes, compounding: Compounding, context: Context
 ) -> Outcome:
     """A track is one rule under one variant of the model."""
-    nodes = trial.windows.data.nodes
+    nodes = backtest.windows.data.nodes
     keys = {**axes.labels, "rule": spec.rules}
-    grid = read_grid(context.read("weights"), trial.windows.dates, {**keys, "series": nodes}, ["weight"])["weight"]
+    grid = read_grid(context.read("weights"), backtest.windows.dates, {**keys, "series": nodes}, ["weight"])["weight"]
     tracks = grid.reshape(len(grid), -1, len(nodes)).swapaxes(0, 1)
-    records = [_record(trial.held(weights), trial, compounding) for weights in tracks]
-    overall = _stacked([_overall(record, trial) for record in records])
+    records = [_record(backtest.held(weights), backtest, compounding) for weights in tracks]
+    overall = _stacked([_overall(record, backtest) for record in records])
     by_row = _stacked(records, axis=1)
-    returns = grid_table({"date": trial.dates, **keys}, by_row).filter(~np.isnan(by_row["return"]).ravel())
+    returns = grid_table({"date": backtest.dates, **keys}, by_row).filter(~np.isnan(by_row["return"]).ravel())
     pieces = [("returns", returns), ("performance", grid_table(keys, overall))]
     if spec.keeps("effectiveness"):
-        judged = [trial.judged(weights, trial.weighted_sums(trial.held(weights)), trial.returns) for weights in tracks]
+        judged = [
+            backtest.judged(weights, backtest.weighted_sums(backtest.held(weights)), backtest.returns)
+            for weights in tracks
+        ]
         pieces.append(("effectiveness", grid_table({**keys, "series": nodes}, _stacked(judged))))
 
     quantiles = axes.labels.get("quantile")
@@ -47,28 +50,28 @@ def performance_of(
         "return_type": compounding.type,
         "return_unit": compounding.unit,
     }
-    return Outcome(summary, list(_missing_while_held(tracks, trial)), pieces)
+    return Outcome(summary, list(_missing_while_held(tracks, backtest)), pieces)
 
 
-def _record(held: Array, trial: Trial, compounding: Compounding) -> dict[str, Array]:
+def _record(held: Array, backtest: Backtest, compounding: Compounding) -> dict[str, Array]:
     """held: (row, node). Rows whose window has no estimate are passed over, and are NaN."""
     has_weights = ~np.isnan(held).all(axis=1)
     record = {column.name: np.full(len(held), np.nan) for column in RETURNS.columns if not column.key}
     if has_weights.any():
-        found = compounding.track_record(np.nan_to_num(held[has_weights]), trial.earned[has_weights])
+        found = compounding.track_record(np.nan_to_num(held[has_weights]), backtest.earned[has_weights])
         for name, values in found.items():
             record[name][has_weights] = values
     return record
 
 
-def _overall(record: dict[str, Array], trial: Trial) -> dict[str, Any]:
+def _overall(record: dict[str, Array], backtest: Backtest) -> dict[str, Any]:
     has_return = ~np.isnan(record["return"])
     returns = record["return"][has_return]
     row: dict[str, Any] = {column.name: np.nan for column in PERFORMANCE.columns if not column.key}
     row["rows"] = len(returns)
     if len(returns) < 2:
         return row
-    dates = trial.windows.data.dates
+    dates = backtest.windows.data.dates
     rows_in_a_year = (len(dates) - 1) / ((dates[-1] - dates[0]) / YEAR)
     deviation = returns.std(ddof=1)
     turnover = record["turnover"][~np.isnan(record["turnover"])]
@@ -86,11 +89,11 @@ def _stacked(each: list[dict[str, Any]], axis: int = 0) -> dict[str, Array]:
     return {name: np.stack([one[name] for one in each], axis=axis) for name in each[0]}
 
 
-def _missing_while_held(tracks: Array, trial: Trial) -> Iterator[Notice]:
-    is_held = trial.held(np.nansum(np.abs(tracks), axis=0)) > 0
-    if (lost := is_held & np.isnan(trial.returns)).any():
+def _missing_while_held(tracks: Array, backtest: Backtest) -> Iterator[Notice]:
+    is_held = backtest.held(np.nansum(np.abs(tracks), axis=0)) > 0
+    if (lost := is_held & np.isnan(backtest.returns)).any():
         message = (
-            f"{quoted(compress(trial.windows.data.nodes, lost.sum(axis=0)))} had no return while held, first on "
-            f"{trial.dates[lost.any(axis=1)][0]}. That counts as a return of 0, which flatters a firm that failed."
+            f"{quoted(compress(backtest.windows.data.nodes, lost.sum(axis=0)))} had no return while held, first on "
+            f"{backtest.dates[lost.any(axis=1)][0]}. That counts as a return of 0, which flatters a firm that failed."
         )
         yield Notice(code="held_without_return", message=message)

@@ -9,9 +9,9 @@ from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
 from spillnet.specs import counted, listed
-from spillnet.toolkit.quantiles import nearest_the_median
-from spillnet.toolkit.reporting.reshaping import of_series
-from spillnet.toolkit.reporting.sentences import NAMED_LEADERS
+from spillnet.toolkit.estimators.quantiles import nearest_the_median
+from spillnet.toolkit.report_sections.reshaping import of_series
+from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS
 
 RULES = {
     "variance": "minimum variance",

@@ -8,7 +8,7 @@ from spillnet.engine.randomness import Level, SeededSpec
 from spillnet.measures.portfolios import LongOnly
 from spillnet.measures.wealth import ReturnType
 from spillnet.specs import Count, Distinct
-from spillnet.toolkit.modelled_spec import ModelledSpec
+from spillnet.toolkit.networks.modelled_spec import ModelledSpec
 
 Rule = Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
 

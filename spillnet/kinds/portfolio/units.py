@@ -2,8 +2,8 @@
 
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.measures.wealth import Compounding, ReturnType
-from spillnet.panels.preparing.looks import like_percentages, present
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.traits import like_percentages, present
 from spillnet.specs import Notice, listed
 
 MADE_BY: dict[str, ReturnType] = {

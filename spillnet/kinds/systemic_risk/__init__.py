@@ -1,21 +1,21 @@
 """Kind `systemic_risk`: ΔCoVaR, MES, beta, LRMES, SRISK and the absorption ratio."""
 
-from spillnet.engine.relay import Leg
+from spillnet.engine.staging import StageTask
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.systemic_risk.analysis import SystemicRisk
 from spillnet.kinds.systemic_risk.report import build_report
 from spillnet.kinds.systemic_risk.roles import prepare_roles
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.kinds.systemic_risk.summary_type import SystemicRiskSummary
-from spillnet.toolkit.long_windows import LongWindows
-from spillnet.toolkit.windows import WindowRun
+from spillnet.toolkit.windows.long_windows import StagedWindows
+from spillnet.toolkit.windows.sample import WindowRun
 
 KIND = Kind(
     question="Which firms add most to the system's risk, and which would suffer most in a crash?",
     spec=SystemicRiskSpec,
     prepare=prepare_roles,
     analysis=SystemicRisk,
-    tasks=(WindowRun, LongWindows, Leg),
+    tasks=(WindowRun, StagedWindows, StageTask),
     summary=SystemicRiskSummary,
     report=build_report,
     example={"without_market": "mean", "window": 250},

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.staging import StageTask
 from spillnet.kinds.systemic_risk.checks import check_request
 from spillnet.kinds.systemic_risk.full_sample import full_sample_pieces
 from spillnet.kinds.systemic_risk.roles import Roles
@@ -22,13 +21,14 @@ from spillnet.kinds.systemic_risk.tables import RANK, STABILITY_TABLE, rankings_
 from spillnet.measures.rankings import stability
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, table_of_rows
-from spillnet.toolkit.fitter import BATCH_SECONDS
-from spillnet.toolkit.garch import convergence_warnings, dcc_seconds, garch_seconds
-from spillnet.toolkit.grids import read_grid
-from spillnet.toolkit.membership import Membership
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.window_work import WindowCosts, WindowWork, batches_of
-from spillnet.toolkit.windows import BATCH_CELLS, WindowRun, Windows
+from spillnet.toolkit.estimators.fitter import BATCH_SECONDS
+from spillnet.toolkit.estimators.garch import convergence_warnings, dcc_seconds, garch_seconds
+from spillnet.toolkit.windows.grids import read_grid
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.runner import WindowCosts, WindowWork, batches_of
+from spillnet.toolkit.windows.sample import BATCH_CELLS, WindowRun, Windows
+from spillnet.utils.arrays import Array
 
 NAMED_LEADERS = 3
 # A row of firms' measures has as many numbers as this many plain ones.
@@ -63,11 +63,11 @@ class SystemicRisk:
         plan = self._work.plan(each, allowance)
         return replace(plan, later_seconds=plan.later_seconds + all_ranks * 20 * costs.CELL, warnings=warnings)
 
-    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
         return self._work.run(task, context)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._work.relay.next_stage(context):
+        if stage := self._work.staged.next_stage(context):
             return stage
         ranks = self._read_ranks(context)
         leaders = {name: self._leaders(ranked) for name, ranked in ranks.items()}

@@ -10,11 +10,11 @@ from spillnet.kinds.systemic_risk.measuring import FEWEST_TAIL_ROWS
 from spillnet.kinds.systemic_risk.roles import Roles
 from spillnet.measures.systemic import components_of
 from spillnet.specs import Notice, counted, quoted
-from spillnet.toolkit.garch import check_garch_rows, few_rows_warnings
-from spillnet.toolkit.quantiles import thin_tail_warnings
-from spillnet.toolkit.returns import check_returns
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.checks.returns import check_returns
+from spillnet.toolkit.checks.sample import check_series_vary
+from spillnet.toolkit.estimators.garch import check_garch_rows, few_rows_warnings
+from spillnet.toolkit.estimators.quantiles import thin_tail_warnings
+from spillnet.toolkit.windows.sample import Windows
 
 FEWEST_ROWS = 10
 

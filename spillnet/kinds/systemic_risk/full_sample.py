@@ -4,16 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from spillnet.arrays import Integers
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import Context, Piece
+from spillnet.engine.protocol import Context, Piece
 from spillnet.kinds.systemic_risk import measuring
 from spillnet.kinds.systemic_risk.roles import Roles
 from spillnet.kinds.systemic_risk.tables import firm_piece
 from spillnet.models.quantile.covar import Covar, covar_on_states
 from spillnet.tables import TableSchema
-from spillnet.toolkit.windows import BATCH_CELLS
+from spillnet.toolkit.windows.sample import BATCH_CELLS
+from spillnet.utils.arrays import Integers
 
 
 def full_sample_pieces(

@@ -5,10 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.systemic_risk.roles import Roles
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.measures import systemic
@@ -16,7 +15,8 @@ from spillnet.models.quantile.covar import rolling_covar
 from spillnet.models.quantile.regression import NO_ROW
 from spillnet.models.volatility import dcc, garch
 from spillnet.tables import grid_table
-from spillnet.toolkit.garch import FEWEST_ROWS
+from spillnet.toolkit.estimators.garch import FEWEST_ROWS
+from spillnet.utils.arrays import Array, Dates, Integers
 
 FEWEST_TAIL_ROWS = 2
 Margin = tuple[Array, Array, bool]

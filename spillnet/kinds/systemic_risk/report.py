@@ -8,9 +8,9 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.specs import listed
-from spillnet.toolkit.reporting.net_spillovers import MAX_BARS
-from spillnet.toolkit.reporting.reshaping import of_series
-from spillnet.toolkit.reporting.sentences import NAMED_LEADERS, level_sentences
+from spillnet.toolkit.report_sections.net_spillovers import MAX_BARS
+from spillnet.toolkit.report_sections.reshaping import of_series
+from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS, level_sentences
 
 
 @dataclass(frozen=True)

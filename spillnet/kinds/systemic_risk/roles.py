@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers
 from spillnet.errors import InvalidInput
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.panels.panel import Panel
@@ -13,6 +12,7 @@ from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.selection import check_names, field_of
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.specs import Notice, quoted
+from spillnet.utils.arrays import Array, Dates, Integers
 
 
 def prepare_roles(panel: Panel, data: DataSpec, spec: SystemicRiskSpec) -> Prepared:

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spillnet.arrays import Array, Integers
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.systemic_risk import measuring
 from spillnet.kinds.systemic_risk.roles import Roles
 from spillnet.kinds.systemic_risk.tables import firm_piece
 from spillnet.models.quantile.covar import covar_on_states
 from spillnet.tables import TableSchema
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.windows.sample import Windows
+from spillnet.utils.arrays import Array, Integers
 
 
 class RollingBatch:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spillnet.engine.seam import AnalysisSpec
+from spillnet.engine.protocol import AnalysisSpec
 from spillnet.specs import Count, Distinct, Name
 
 Measure = Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]

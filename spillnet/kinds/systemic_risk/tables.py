@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
-from spillnet.engine.seam import Piece
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.measures.rankings import STABILITY, ranks
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent
+from spillnet.utils.arrays import Array, Dates, Mask
 
 RETURN = "the series' own"
 RANK = "_rank"

@@ -6,13 +6,12 @@ from itertools import compress
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.blobs import blob, unblob
 from spillnet.engine.journal import Journal
-from spillnet.engine.relay import Leg
-from spillnet.engine.seam import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.staging import StageTask
 from spillnet.errors import InvalidInput
 from spillnet.kinds.volatility import tables
 from spillnet.kinds.volatility.fits import outcome_of
@@ -20,13 +19,20 @@ from spillnet.kinds.volatility.spec import VolatilitySpec
 from spillnet.models.volatility.dcc import CorrelationPath, Dynamics
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, date_array, grid_table
+from spillnet.toolkit.checks.returns import check_returns
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.dcc import DccModel, correlations_of
-from spillnet.toolkit.garch import FEWEST_RELIABLE_ROWS, FEWEST_ROWS, MarginFits, few_rows_warnings, garch_seconds
-from spillnet.toolkit.returns import check_returns
-from spillnet.toolkit.rolling import Rolling
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.window_work import WindowCosts, WindowWork, batches_of
-from spillnet.toolkit.windows import BATCH_CELLS, WindowRun, Windows
+from spillnet.toolkit.estimators.garch import (
+    FEWEST_RELIABLE_ROWS,
+    FEWEST_ROWS,
+    MarginFits,
+    few_rows_warnings,
+    garch_seconds,
+)
+from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.runner import WindowCosts, WindowWork, batches_of
+from spillnet.toolkit.windows.sample import BATCH_CELLS, WindowRun, Windows
+from spillnet.utils.arrays import Array, Dates, Mask
 
 FITTED = "fitted_parameters"
 """Scratch, dated by the last window, so that a monitor with nothing new to compute still has it."""
@@ -64,11 +70,11 @@ class Volatility:
         # A standard error takes a tenth as long as its fit.
         return replace(plan, later_seconds=plan.later_seconds + n * one_fit / 10, warnings=warnings)
 
-    def run(self, task: WindowRun | Leg, context: Context) -> Iterator[Piece]:
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
         return self._work.run(task, context)
 
     def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._work.relay.next_stage(context):
+        if stage := self._work.staged.next_stage(context):
             return stage
         last = len(self._windows)
         (found,) = unblob(context.read(FITTED, self._windows.span(last - 1, last)))

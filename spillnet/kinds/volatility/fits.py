@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array
-from spillnet.engine.seam import Outcome
+from spillnet.engine.protocol import Outcome
 from spillnet.kinds.volatility.spec import VolatilitySpec
 from spillnet.kinds.volatility.tables import FITS, PARAMETERS
 from spillnet.models.volatility import garch
 from spillnet.models.volatility.dcc import Dynamics
-from spillnet.panels.preparing.looks import present
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.traits import present
 from spillnet.specs import Notice, quoted
 from spillnet.tables import table_of_rows
 from spillnet.toolkit.estimators.dcc import DccModel, failures
-from spillnet.toolkit.garch import NOT_FITTED, GarchOptions, MarginFits, convergence_warnings
+from spillnet.toolkit.estimators.garch import NOT_FITTED, GarchOptions, MarginFits, convergence_warnings
+from spillnet.utils.arrays import Array
 
 REASONS = {
     NOT_FITTED: "The series has too few rows, or is constant in them.",

@@ -7,10 +7,10 @@ from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
 from spillnet.specs import counted, listed
-from spillnet.toolkit.reporting.matrices import clustered, heat_map_section
-from spillnet.toolkit.reporting.net_spillovers import MAX_BARS
-from spillnet.toolkit.reporting.reshaping import matrix_of, of_series
-from spillnet.toolkit.reporting.sentences import NAMED_LEADERS, level_sentences
+from spillnet.toolkit.report_sections.matrices import clustered, heat_map_section
+from spillnet.toolkit.report_sections.net_spillovers import MAX_BARS
+from spillnet.toolkit.report_sections.reshaping import matrix_of, of_series
+from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS, level_sentences
 
 
 def build_report(source: Source) -> Report:

@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from spillnet.engine.seam import AnalysisSpec
+from spillnet.engine.protocol import AnalysisSpec
 from spillnet.specs import Count, ShortForm
 from spillnet.toolkit.estimators.dcc import DccModel
-from spillnet.toolkit.garch import GarchOptions
+from spillnet.toolkit.estimators.garch import GarchOptions
 
 
 class UnivariateModel(GarchOptions):

@@ -1,7 +1,7 @@
 """The result's tables."""
 
 from spillnet.tables import DATE, Column, TableSchema, key, number, text
-from spillnet.toolkit.network_tables import PAIR
+from spillnet.toolkit.networks.tables import PAIR
 
 OWN_UNIT = "the series' own"
 VOLATILITY = TableSchema(

@@ -13,10 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import CONSTANT, VarEstimates
 from spillnet.models.penalised.path import ridge_paths, sparse_paths
 from spillnet.models.var.least_squares import parameter_penalty
+from spillnet.utils.arrays import Array, Integers
 
 GRID_POINTS = 25
 LOWEST_PENALTY = 0.01

@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import add_scaled
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 # Keeps a lasso's system solvable when its regressors are collinear.
 LEAST_RIDGE = 1e-10

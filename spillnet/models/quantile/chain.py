@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.quantile.factors import Model, State, sweep
 from spillnet.models.quantile.regression import lagged_design, regress
+from spillnet.utils.arrays import Array
 
 KAPPA_SHAPE = 1.0
 KAPPA_RATE = 0.01

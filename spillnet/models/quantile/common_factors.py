@@ -23,10 +23,10 @@ import numpy as np
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
-from spillnet.arrays import Array, Mask
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.models.var.experiments import reversed_lags
 from spillnet.models.var.persistence import slope_bias
+from spillnet.utils.arrays import Array, Mask
 
 MOST_ITERATIONS = 100
 TOLERANCE = 1e-4

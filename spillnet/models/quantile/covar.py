@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.quantile import simplex
 from spillnet.models.quantile.regression import NO_ROW, regress
+from spillnet.utils.arrays import Array, Integers
 
 # Of a standardised regressor's deviation: what the earlier ones must leave of it.
 SMALLEST_OWN_PART = 1e-6

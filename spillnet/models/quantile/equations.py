@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from spillnet.arrays import Array
 from spillnet.models.matrices import matrix_power
 from spillnet.models.quantile import factors
 from spillnet.models.quantile.precision import sparsity
@@ -21,6 +20,7 @@ from spillnet.models.quantile.regression import regress
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.linear_algebra import add_scaled, draw_normal
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array
 
 LOADING_PRECISION = 1.0
 # A series that is mostly one value can have errors of nearly nothing.

@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.linear_algebra import add_scaled, draw_normal
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array
 
 Generator = np.random.Generator
 # As a share of v's usual size. It keeps the precision finite.

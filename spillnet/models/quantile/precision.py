@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
-from spillnet.arrays import Array
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
+from spillnet.utils.arrays import Array
 
 
 def plain_fit(values: Array, lags: int, exogenous: Exogenous = NO_EXOGENOUS) -> tuple[Array, Array]:

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.quantile import simplex
 from spillnet.models.var.exogenous import Exogenous
+from spillnet.utils.arrays import Array, Integers
 
 NO_ROW = -1
 

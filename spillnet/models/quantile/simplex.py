@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import add_scaled, multiply
+from spillnet.utils.arrays import Array, Integers
 
 TARGET_JITTER = 1e-9
 WEIGHT_JITTER = 1e-8

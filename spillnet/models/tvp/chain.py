@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.tvp.model import Model, State
+from spillnet.utils.arrays import Array, Integers
 
 PRIOR_PATHS = 200
 # Keeps the variances of a very wide prior finite.

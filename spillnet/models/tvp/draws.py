@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.tvp.model import Draw, Model, State, Work
 from spillnet.models.tvp.smoother import smoothed_means, smoothed_variances
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import at_least, exp, normal_law, sqrt
 from spillnet.numerics.lockstep import dot
+from spillnet.utils.arrays import Array
 
 # Rounding can make a tiny smoothed variance negative.
 SMALLEST_VARIANCE = 1e-12

@@ -4,7 +4,6 @@ Given a coefficient's path, ln q can hardly move, and the other way round. So it
 the coefficient's steps, and once given those steps over sqrt(q), which is called interweaving.
 """
 
-from spillnet.arrays import Array
 from spillnet.models.tvp.model import Model, State
 from spillnet.models.tvp.smoother import Regression
 from spillnet.models.tvp.volatility import (
@@ -20,6 +19,7 @@ from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import exp, log, sqrt
 from spillnet.numerics.lockstep import anywhere, dot, where
 from spillnet.numerics.streams import Random, fill_normals, normal, uniform
+from spillnet.utils.arrays import Array
 
 
 @inner_kernel

@@ -17,11 +17,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import COLLINEAR, VarEstimates
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.linear_algebra import add_scaled, cholesky
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 # Forgetting magnifies any asymmetry that rounding leaves in the state's covariance.
 SYMMETRISE_EVERY = 16

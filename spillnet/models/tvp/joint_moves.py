@@ -7,7 +7,6 @@ shocks alone, so the map is one to one, and the test, with its Jacobian, makes t
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.tvp.model import Model, State
 from spillnet.models.tvp.tails import freedom_density
 from spillnet.models.tvp.volatility import (
@@ -28,6 +27,7 @@ from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import at_least, exp, log, sqrt
 from spillnet.numerics.lockstep import where
 from spillnet.numerics.streams import Random, normal
+from spillnet.utils.arrays import Array
 
 # A step's deviation, and the number of dates beyond which it shrinks as their root.
 RHO_STEP = 0.45

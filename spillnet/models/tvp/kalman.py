@@ -12,10 +12,10 @@ Each series is first taken less its running mean, and over its deviation in the 
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.forgetting import Filter, decay_covariance, learn, predict, update
 from spillnet.numerics.compiled import kernel
+from spillnet.utils.arrays import Array, Integers
 
 
 class KalmanFilter(Filter):

@@ -16,10 +16,10 @@ of `numerics.lockstep`, with a chain in each. To Python, every array of numbers 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.tvp.smoother import Filter, Regression, allocate
 from spillnet.models.tvp.volatility import WORK_ROWS, Prior
 from spillnet.numerics.lockstep import side_by_side, zeros
+from spillnet.utils.arrays import Array, Integers
 
 
 class Model(NamedTuple):

@@ -9,7 +9,6 @@ the coefficients, their drifts ln q, each row of A, each h with its sigma and rh
 `joint_moves` adds two moves for the parameters that those steps mix slowly.
 """
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.tvp.draws import Sums, observe
 from spillnet.models.tvp.drifts import draw_drifts, interweave
 from spillnet.models.tvp.joint_moves import move_freedom, move_leverage
@@ -22,6 +21,7 @@ from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.elementary import exp, sqrt
 from spillnet.numerics.lockstep import dot, folded, where
 from spillnet.numerics.streams import Random
+from spillnet.utils.arrays import Array, Integers
 
 
 @kernel

@@ -15,11 +15,11 @@ state that barely moves, or series that look like price levels, cannot make it f
 
 from typing import NamedTuple
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import at_least
 from spillnet.numerics.lockstep import dot, reshaped, zeros
 from spillnet.numerics.streams import Random, fill_normals
+from spillnet.utils.arrays import Array, Integers
 
 SHORT_SUM = 8
 # The state of a pair, which most models are. A loop of fixed length is compiled with no branches.

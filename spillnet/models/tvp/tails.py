@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.tvp.model import Model, State
 from spillnet.models.tvp.volatility import accepts
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import exp, log, log_gamma, sqrt
 from spillnet.numerics.lockstep import where
 from spillnet.numerics.streams import Random, gamma, normal, uniform
+from spillnet.utils.arrays import Array
 
 # Random-walk Metropolis steps on ln(nu - 2), and their size times the root of the number of dates.
 FREEDOM_MOVES = 4

@@ -8,13 +8,13 @@ whose coefficients a follow a random walk. Its steps have the covariance S = R R
 Wishart prior. The smoother wants independent steps, so it works on R⁻¹ a.
 """
 
-from spillnet.arrays import Array
 from spillnet.models.tvp.model import Model, State, Work
 from spillnet.models.tvp.smoother import Filter, Regression, clear, draw_path, run_filter
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import sqrt
 from spillnet.numerics.lockstep import dot, reshaped
 from spillnet.numerics.streams import Random, gamma, normal
+from spillnet.utils.arrays import Array
 
 
 @inner_kernel

@@ -16,12 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.forgetting import Filter, decay_covariance, learn, predict, update
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import add_scaled
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 FLAT_VARIANCE = 4.0
 EARLY_WEIGHT = 0.1

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import exp, log, sqrt
 from spillnet.numerics.lockstep import anywhere, where
 from spillnet.numerics.streams import Random, fill_normals, gamma, normal, shared_uniform, uniform
+from spillnet.utils.arrays import Array
 
 BLOCK_LENGTH = 40
 # Numba would compile `expand` once more for a literal 0.

@@ -23,12 +23,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.matrices import matrix_power, pseudo_inverse
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import Experiment, Memory, Shocks, lagged, reversed_lags
 from spillnet.models.var.persistence import slope_bias
 from spillnet.models.var.placebo import Placebo, standardised
+from spillnet.utils.arrays import Array
 
 # No link is shrunk below this factor, so that the VAR differs from the placebo's.
 LEAST_FACTOR = 0.3

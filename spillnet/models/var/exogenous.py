@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.linear_algebra import add_scaled
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array
 
 # A series is dropped when the earlier ones leave less than this share of its variance.
 LEAST_OWN_SHARE = 1e-11

@@ -6,7 +6,6 @@ explain. The residual covariance is then divided by T - n p - k - 1.
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.estimates import EXPLAINED, VarEstimates
 from spillnet.models.var.exogenous import usable_basis
 from spillnet.models.var.least_squares import (
@@ -21,6 +20,7 @@ from spillnet.models.var.least_squares import (
 )
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.linear_algebra import cholesky
+from spillnet.utils.arrays import Array, Integers, Mask
 
 
 def fit_with_exogenous(

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.persistence import companion, stabilised
 from spillnet.numerics.compiled import lane_kernel
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 # Within a window, and about its own mean, a slow series looks as if its roots were smaller by this over the rows.
 WINDOW_DAMPING = 10

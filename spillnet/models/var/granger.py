@@ -14,8 +14,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtr, stdtr
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
+from spillnet.utils.arrays import Array, Integers
 
 
 class _Fits(NamedTuple):

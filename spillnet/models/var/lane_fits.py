@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var.lane_steps import factorise, multiply_lags, solve, with_lags
 from spillnet.numerics import lanes
@@ -31,6 +30,7 @@ from spillnet.numerics.lanes import (
     scatter,
     transposed,
 )
+from spillnet.utils.arrays import Array, Integers, Mask
 
 GROUP = 8
 # Larger windows would not stay in the processor's cache.

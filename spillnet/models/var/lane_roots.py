@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import inner_kernel, lane_kernel
 from spillnet.numerics.lanes import FULL, LANES, REPLACE, add_product, clear, copy, gather, normalise, transposed
+from spillnet.utils.arrays import Array, Integers
 
 # The power of C at which the search begins. Below it, squaring is the cheaper way to get on.
 FIRST_EXPONENT = 32

@@ -6,7 +6,6 @@ one piece in its sample. With L L' the centred cross-products of z_t, the slopes
 
 from numpy.lib.stride_tricks import as_strided
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import strided_kernel
 from spillnet.numerics.lanes import (
     FULL,
@@ -20,6 +19,7 @@ from spillnet.numerics.lanes import (
     scale_column,
     transposed,
 )
+from spillnet.utils.arrays import Array
 
 # Rows of the sample that are multiplied at a time, so that they stay in the nearest cache.
 SLAB_BYTES = 28_000

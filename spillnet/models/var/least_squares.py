@@ -17,12 +17,12 @@ Small windows go to `lane_fits`. The kernels here take the large ones, and those
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.estimates import COLLINEAR, CONSTANT, FITTED, PREDICTABLE, VarEstimates
 from spillnet.models.var.lane_fits import Spacing, fit_on_lanes, suits_lanes
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import back_substitute, cholesky
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers, Mask
 
 # A variable is collinear when the earlier ones leave less than this share of its variance.
 COLLINEARITY_FLOOR = 1e-11

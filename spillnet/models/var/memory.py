@@ -12,9 +12,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtbtrs
 
-from spillnet.arrays import Array
 from spillnet.models.matrices import pseudo_inverse
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
+from spillnet.utils.arrays import Array
 
 FADINGS = np.array([0, 0.5, 0.7, 0.82, 0.9])
 # The series' pooled t statistic at which memory begins to count, and at which it counts in full.

@@ -5,8 +5,8 @@ Slopes are (..., n, n * lags), the oldest lag first. With a `fading`, that first
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.matrices import pseudo_inverse
+from spillnet.utils.arrays import Array
 
 MOST_TERMS = 100
 STRIDE = 10

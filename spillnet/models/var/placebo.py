@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.models.matrices import pseudo_inverse
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import NO_MEMORY, Experiment, Memory, Shocks
 from spillnet.models.var.memory import FoundMemory, find_memory
 from spillnet.models.var.persistence import slope_bias, stabilised
+from spillnet.utils.arrays import Array
 
 
 class _OwnFit(NamedTuple):

@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers, Mask
 from spillnet.models.var.experiments import Experiment, Memory, Shocks
 from spillnet.models.var.lane_steps import factorise, multiply_lags, solve, with_lags
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR
@@ -41,6 +40,7 @@ from spillnet.numerics.lanes import (
     scale_column,
     transposed,
 )
+from spillnet.utils.arrays import Array, Integers, Mask
 
 # Enough to decide a root that differs from 1 in the eighth digit.
 MAX_SQUARINGS = 28

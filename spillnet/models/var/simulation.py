@@ -16,9 +16,9 @@ from typing import Literal
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import Experiment, Shocks, lagged, reversed_lags
+from spillnet.utils.arrays import Array, Integers
 
 Resampling = Literal["iid", "gaussian", "wild", "block"]
 

@@ -14,9 +14,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.var.lane_roots import roots_on_lanes
 from spillnet.numerics.sparse import sparse_if_quicker
+from spillnet.utils.arrays import Array, Integers
 
 # For a larger companion matrix, squaring costs more than applying it again and again.
 MOST_ON_LANES = 144

@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var.exogenous import Exogenous
 from spillnet.models.var.least_squares import COLLINEARITY_FLOOR, solve
 from spillnet.numerics.compiled import kernel
 from spillnet.numerics.linear_algebra import cholesky
+from spillnet.utils.arrays import Array, Integers
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array, Integers
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.linear_algebra import cholesky
 from spillnet.numerics.vectors import dot
+from spillnet.utils.arrays import Array, Integers
 
 Likelihood = Literal["full", "composite"]
 Loss = Callable[[float, float], float]

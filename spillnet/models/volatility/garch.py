@@ -17,8 +17,8 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from spillnet.arrays import Array
 from spillnet.numerics.compiled import kernel
+from spillnet.utils.arrays import Array
 
 Margins = Literal["garch", "gjr"]
 Start = Literal["sample", "backcast"]

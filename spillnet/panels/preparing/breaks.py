@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers, Mask
-from spillnet.dates import earliest
 from spillnet.panels.preparing.spec import Exclusion
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
+from spillnet.utils.dates import earliest
 
 DAY = np.timedelta64(1, "D")
 # Two weeks' closure, the weekend before it, and a holiday or two.

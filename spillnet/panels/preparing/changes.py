@@ -3,8 +3,8 @@
 from collections import Counter, defaultdict
 from typing import Any
 
-from spillnet.arrays import Mask
 from spillnet.specs import Notice, counted, listed, quoted
+from spillnet.utils.arrays import Mask
 
 _VERBS = {
     "excluded_values": "Treated {} as missing, as data.exclude asks",

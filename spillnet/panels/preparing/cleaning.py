@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers, Mask
-from spillnet.dates import earliest, latest
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing import breaks, dummies, looks
+from spillnet.panels.preparing import breaks, dummies, traits
 from spillnet.panels.preparing.changes import Changes
 from spillnet.panels.preparing.periods import Periods
 from spillnet.panels.preparing.spec import Aggregate, DataSpec, Span
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import quoted
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
+from spillnet.utils.dates import earliest, latest
 
 
 def within(dates: Dates, span: Span) -> Mask:
@@ -76,10 +76,10 @@ class SeriesCleaner:
 
     def _in_span(self) -> Array:
         """The values by which the series is judged."""
-        return looks.present(self._rows[within(self._panel.dates, self._spec), 0])
+        return traits.present(self._rows[within(self._panel.dates, self._spec), 0])
 
     def _refuse_returns(self) -> None:
-        if looks.like_returns(values := self._in_span()):
+        if traits.like_returns(values := self._in_span()):
             field = "data.transforms" if self._name in self._spec.transforms else "data.transform"
             message = (
                 f'"{self._name}" looks like returns or changes already: {(values < 0).mean():.0%} of its values are '
@@ -94,7 +94,7 @@ class SeriesCleaner:
             self._check_aggregate(self._aggregate)
             return self._aggregated(self._aggregate, values)
         discards = self._periods.merges_rows and self._periods.counts(values).max() > 1
-        if discards and looks.like_returns(self._in_span()):
+        if discards and traits.like_returns(self._in_span()):
             self._changes.doubt("returns_sampled", self._name)
         return self._periods.sample(self._fields[0], values)
 
@@ -109,14 +109,14 @@ class SeriesCleaner:
         if how in ("last", "mean") or not len(values):
             return
         if how == "sum":
-            if looks.like_prices(values):
+            if traits.like_prices(values):
                 self._changes.doubt("levels_summed", self._name)
-        elif self._recipe.change or (looks.like_prices(values) and np.median(values) > 1):
+        elif self._recipe.change or (traits.like_prices(values) and np.median(values) > 1):
             raise self._bad_aggregate(f"{how} takes returns, before any transform. For prices, leave it out")
         elif values.min() < (-100 if how == "compound_percent" else -1):
             way_out = "sum" if values.min() < -100 else "compound_percent, or sum"
             raise self._bad_aggregate(f"{how} would make {values.min():g} a loss of more than all. Use {way_out}")
-        elif how == "compound" and looks.like_percentages(values):
+        elif how == "compound" and traits.like_percentages(values):
             self._changes.doubt("returns_in_percent", self._name)
 
     def _bad_aggregate(self, cause: str) -> InvalidInput:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.changes import Changes
-from spillnet.panels.preparing.looks import present
 from spillnet.panels.preparing.spec import DataSpec
+from spillnet.panels.preparing.traits import present
 from spillnet.specs import listed
+from spillnet.utils.arrays import Array, Dates, Integers
 
 MOST_REGIMES = 5
 

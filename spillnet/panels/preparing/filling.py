@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
 from spillnet.panels.preparing.periods import days_of_week
+from spillnet.utils.arrays import Array, Dates, Mask
 
 FEWEST_WEEKS = 4
 # A stray quote does not make a Sunday a trading day.

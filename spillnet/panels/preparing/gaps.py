@@ -6,7 +6,6 @@ from itertools import compress
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.preparing import breaks, remedies
 from spillnet.panels.preparing.changes import Changes, by_series
@@ -15,6 +14,7 @@ from spillnet.panels.preparing.filling import closed_days, fill_gaps
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import counted, listed, quoted
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
 
 
 class Gaps:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Integers, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Frequency, Panel
 from spillnet.panels.preparing.spec import Aggregate, Sampling
-from spillnet.runs import longest_run
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
+from spillnet.utils.runs import longest_run
 
 _FINENESS = ("intraday", "daily", "weekly", "monthly", "quarterly", "yearly")
 # A period with a smaller share of a series' usual number of values is partial.

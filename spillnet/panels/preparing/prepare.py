@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.arrays import Array, Dates, Mask
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing import dummies
@@ -18,6 +17,7 @@ from spillnet.panels.preparing.selection import resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import Notice, quoted
+from spillnet.utils.arrays import Array, Dates, Mask
 
 YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
 

@@ -8,11 +8,11 @@ from typing import get_args
 
 import numpy as np
 
-from spillnet.arrays import Dates, Integers, Mask
 from spillnet.panels.preparing.filling import fillable
 from spillnet.panels.preparing.periods import period_starts
 from spillnet.panels.preparing.spec import DataSpec, Sampling
 from spillnet.specs import quoted
+from spillnet.utils.arrays import Dates, Integers, Mask
 
 # To lose more of the common span than this is seldom what the user meant.
 MAX_SHARE_DROPPED = 0.5

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from spillnet.dates import Moment, earliest, latest
 from spillnet.specs import Count, Name, Spec
+from spillnet.utils.dates import Moment, earliest, latest
 
 Names = Annotated[list[Name], Field(min_length=1)]
 Sampling = Literal["daily", "weekly", "monthly", "quarterly"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.panels.preparing.spec import Transform
+from spillnet.utils.arrays import Array
 
 Prices = Mapping[str, Array]
 

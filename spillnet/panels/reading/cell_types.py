@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Integers
-from spillnet.panels.reading.date_spellings import read_spelling
-from spillnet.panels.reading.number_spellings import is_missing_mark, looks_like_number, normalised
+from spillnet.panels.reading.dates.spellings import read_spelling
+from spillnet.panels.reading.numbers.spellings import is_missing_mark, looks_like_number, normalised
+from spillnet.utils.arrays import Integers
 
 
 class CellType(IntEnum):

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.arrays import Integers, Mask
 from spillnet.errors import TooLarge
 from spillnet.runtime.settings import Limits
+from spillnet.utils.arrays import Integers, Mask
 
 MAX_COLUMNS = 50_000
 BLOCK_ROWS = 2_000

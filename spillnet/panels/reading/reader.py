@@ -10,22 +10,12 @@ from pydantic import JsonValue
 
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels.panel import Panel, check_size
-from spillnet.panels.reading.assembly import assemble
-from spillnet.panels.reading.columns import Columns
-from spillnet.panels.reading.delimited import delimited_grid, split_lone_column
-from spillnet.panels.reading.grid import Grid
-from spillnet.panels.reading.json_shapes import json_grid
-from spillnet.panels.reading.layouts import Track
-from spillnet.panels.reading.naming import named_after
-from spillnet.panels.reading.options import Findings, Format, ReadOptions
-from spillnet.panels.reading.orientation import NO_TABLE, find_blocks, no_table
-from spillnet.panels.reading.region import Region, find_region
-from spillnet.panels.reading.spacing import check_spacing
-from spillnet.panels.reading.stata import stata_grid
-from spillnet.panels.reading.typed import Page, frame_grid, parquet_grid, workbook_pages
-from spillnet.panels.reading.undated import dated_block
-from spillnet.panels.reading.undated_rows import with_blank_lines
-from spillnet.panels.reading.unpacking import (
+from spillnet.panels.reading.dates.spacing import check_spacing
+from spillnet.panels.reading.formats.delimited import delimited_grid, split_lone_column
+from spillnet.panels.reading.formats.json_shapes import json_grid
+from spillnet.panels.reading.formats.stata import stata_grid
+from spillnet.panels.reading.formats.typed import Page, frame_grid, parquet_grid, workbook_pages
+from spillnet.panels.reading.formats.unpacking import (
     File,
     Unpacker,
     as_utf8,
@@ -34,6 +24,16 @@ from spillnet.panels.reading.unpacking import (
     text_format,
     workbook_bytes,
 )
+from spillnet.panels.reading.grid import Grid
+from spillnet.panels.reading.layout.assembly import assemble
+from spillnet.panels.reading.layout.columns import Columns
+from spillnet.panels.reading.layout.naming import named_after
+from spillnet.panels.reading.layout.orientation import NO_TABLE, find_blocks, no_table
+from spillnet.panels.reading.layout.region import Region, find_region
+from spillnet.panels.reading.layout.tracks import Track
+from spillnet.panels.reading.layout.undated import dated_block
+from spillnet.panels.reading.layout.undated_rows import with_blank_lines
+from spillnet.panels.reading.options import Findings, Format, ReadOptions
 from spillnet.panels.reading.words import is_date_word, tidy
 from spillnet.runtime.settings import MEGABYTE, Limits
 from spillnet.specs import Notice, quoted
@@ -142,7 +142,7 @@ def _read_file(file: File, options: ReadOptions, limits: Limits, findings: Findi
             return _read_pages(workbook_pages(content, options.sheet, limits), format, options, limits, findings)
     if format == "r":
         # Its library is slow to load, and few uploads need it.
-        from spillnet.panels.reading.r_tables import r_pages
+        from spillnet.panels.reading.formats.r_tables import r_pages
 
         with cap(PROGRAM_BASE_MEMORY + PROGRAM_MEMORY_PER_BYTE * len(content)):
             return _read_pages(r_pages(content, options, limits), format, options, limits, findings)

@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
@@ -20,10 +19,11 @@ from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, Spec, quoted
 from spillnet.tables import Column
-from spillnet.toolkit.axes import Axes
-from spillnet.toolkit.fits import Fits, Fitted
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import BATCH_CELLS, Batch, Windows
+from spillnet.toolkit.estimators.fits import Fits, Fitted
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, Windows
+from spillnet.utils.arrays import Array
 
 ALL_VARIANTS = slice(None)
 

@@ -12,7 +12,6 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
@@ -22,10 +21,11 @@ from spillnet.models.volatility.dcc import CorrelationPath, Dynamics, Likelihood
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import Column, number
+from spillnet.toolkit.checks.returns import check_returns
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.base import Estimator, Model, need_every_date, need_no_window
-from spillnet.toolkit.estimators.no_lags import lagless_fits, with_random_signs
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.garch import (
+from spillnet.toolkit.estimators.fits import Fits
+from spillnet.toolkit.estimators.garch import (
     GarchOptions,
     MarginFits,
     convergence_warnings,
@@ -33,10 +33,10 @@ from spillnet.toolkit.garch import (
     fit_dynamics,
     garch_seconds,
 )
-from spillnet.toolkit.returns import check_returns
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch, Windows
+from spillnet.toolkit.estimators.no_lags import lagless_fits, with_random_signs
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Batch, Windows
+from spillnet.utils.arrays import Array
 
 # With more series, the full likelihood finds too small an a. docs/volatility.md has the figures.
 MOST_FOR_FULL_LIKELIHOOD = 25

@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field, StrictBool, model_validator
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
 from spillnet.models.penalised.elastic_net import GRID_POINTS, ElasticNet
@@ -22,12 +21,13 @@ from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted
 from spillnet.tables import percent
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
+from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
-from spillnet.toolkit.fits import Fits, Fitted
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.var_spec import Criterion, FitOptions
-from spillnet.toolkit.windows import Batch
+from spillnet.toolkit.estimators.var_spec import Criterion, FitOptions
+from spillnet.toolkit.windows.sample import Batch
+from spillnet.utils.arrays import Array
 
 FEWEST_ROWS = 10
 FEWEST_ROWS_IN_A_BLOCK = 3

@@ -11,7 +11,6 @@ from itertools import groupby
 
 import numpy as np
 
-from spillnet.arrays import Array, Integers
 from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
@@ -22,10 +21,11 @@ from spillnet.models.var.placebo import Placebo
 from spillnet.models.var.simulation import Resampling
 from spillnet.specs import counted
 from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import root_seconds
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch, Windows
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Batch, Windows
+from spillnet.utils.arrays import Array, Integers
 
 # The filter's covariance has the square of this many cells, and all change with every row.
 MAX_FILTERED_SLOPES = 3_000

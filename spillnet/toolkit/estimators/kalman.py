@@ -13,16 +13,16 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from spillnet.arrays import Array
 from spillnet.errors import InvalidInput
 from spillnet.models.tvp.kalman import KalmanFilter
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, listed, quoted
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags, need_no_window
 from spillnet.toolkit.estimators.filtering import Filtering
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Windows
+from spillnet.utils.arrays import Array
 
 
 class KalmanModel(Model):

@@ -17,12 +17,12 @@ from spillnet.models.var.least_squares import fit_windows
 from spillnet.models.var.simulation import Resampling
 from spillnet.numerics.lanes import LANES
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
+from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.no_lags import NoLags
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch, Windows
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Batch, Windows
 
 # Before the largest root shows.
 USUAL_SQUARINGS = 4

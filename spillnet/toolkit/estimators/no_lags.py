@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
@@ -13,11 +12,12 @@ from spillnet.models.estimates import CONSTANT, VarEstimates
 from spillnet.models.var.placebo import standardised
 from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.fits import Fits
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch, Windows
+from spillnet.toolkit.estimators.fits import Fits
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Batch, Windows
+from spillnet.utils.arrays import Array
 
 
 class NoLags(Estimator):

@@ -14,7 +14,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from spillnet.engine import costs, relay
+from spillnet.engine import costs, staging
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
@@ -24,13 +24,13 @@ from spillnet.models.var.denoising import Denoised, denoised
 from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Distinct, Notice
-from spillnet.toolkit.axes import Axes
 from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
+from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
-from spillnet.toolkit.fits import Fits, Fitted
-from spillnet.toolkit.quantiles import QUANTILE, Quantile, thin_tail_warnings
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Batch
+from spillnet.toolkit.estimators.quantiles import QUANTILE, Quantile, thin_tail_warnings
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.sample import Batch
 
 UNCENTRED = Notice(
     code="uncentred_residuals",
@@ -112,7 +112,7 @@ class QuantileRegressions(Estimator):
     ) -> list[Fits]:
         quantiles = self._model.quantiles[variants]
         seconds = len(batch.starts) * len(quantiles) * self.refit_seconds() / self.axes.size
-        if not journal.can_pause or seconds < relay.SHORTEST_LEG_SECONDS:
+        if not journal.can_pause or seconds < staging.SHORTEST_STAGE_SECONDS:
             return self.refit(batch, lags, variants)
         (plain,) = self._least_squares.refit(batch, lags)
         return self._fit_by_equations(plain, quantiles, journal)

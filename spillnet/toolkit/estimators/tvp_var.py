@@ -6,18 +6,18 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spillnet.arrays import Array
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
 from spillnet.models.tvp.tvp_var import Prior, TvpVarFilter, flat_prior, least_squares_prior, minnesota_prior
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Count, Notice, quoted
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.base import Estimator, Model, need_every_date, need_fixed_lags, need_no_window
 from spillnet.toolkit.estimators.filtering import Filtering
-from spillnet.toolkit.sample_checks import check_series_vary
-from spillnet.toolkit.var_spec import FitOptions
-from spillnet.toolkit.windows import Windows
+from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Windows
+from spillnet.utils.arrays import Array
 
 MINNESOTA_VARIANCE = 0.01
 # To tell whether a row's slopes are stable.

@@ -1,0 +1,61 @@
+"""What a series looks like, from its values alone. Each function takes values with no gaps."""
+
+import numpy as np
+
+from spillnet.utils.arrays import Array
+
+FEWEST_VALUES = 12
+# Of the values other than 0. Annual returns, which fall least often, do so about one year in four.
+RAREST_SIGN = 0.12
+MOST_PERSISTENT_RETURNS = 0.7
+# No return in fractions is usually as large.
+USUAL_RETURN_IN_PERCENT = 0.2
+FEWEST_FOR_A_SAWTOOTH = 100
+# Of a fitted volatility's changes, at least this share are falls.
+RAREST_FADING = 0.6
+# Of all its moves, its net move is at most this share. A price that mostly falls ends far lower.
+MOST_TREND = 0.1
+
+
+def present(values: Array) -> Array:
+    return np.asarray(values[~np.isnan(values)])
+
+
+def persistence(values: Array) -> float:
+    """About the first autocorrelation; 0 where it has no meaning."""
+    if len(values) < 3 or (variance := values.var()) == 0:
+        return 0.0
+    return float(1 - np.diff(values).var() / (2 * variance))
+
+
+def wanders(values: Array) -> bool:
+    """Whether they are as persistent as a random walk."""
+    # A random walk's estimate falls short of 1 by under 25 / rows, in 99 samples of 100.
+    return persistence(values) > float(np.clip(1 - 25 / max(1, len(values)), 0.85, 0.98))
+
+
+def like_returns(values: Array) -> bool:
+    """Both signs are common, and one value says little about the next."""
+    moves = values[values != 0]
+    if len(moves) < FEWEST_VALUES:
+        return False
+    falls = (moves < 0).mean()
+    return bool(RAREST_SIGN <= falls <= 1 - RAREST_SIGN) and persistence(values) < MOST_PERSISTENT_RETURNS
+
+
+def like_prices(values: Array) -> bool:
+    return len(values) >= FEWEST_VALUES and bool(values.min() >= 0) and wanders(values)
+
+
+def like_percentages(returns: Array) -> bool:
+    return bool(returns.min() < -1 or np.median(np.abs(returns)) > USUAL_RETURN_IN_PERCENT)
+
+
+def like_fitted_volatilities(values: Array) -> bool:
+    """They jump up, and then fade for many rows, as a GARCH's do in levels or in logs. A price falls half the time."""
+    changes = np.diff(values)
+    if len(changes) < FEWEST_FOR_A_SAWTOOTH or not changes.all():
+        return False
+    # Over four standard errors above one half.
+    mostly_falls = (changes < 0).mean() > max(RAREST_FADING, 0.5 + 2 / np.sqrt(len(changes)))
+    return bool(mostly_falls and abs(changes.sum()) < MOST_TREND * np.abs(changes).sum())

@@ -1,0 +1,1 @@
+"""Dates as people write them, from one cell to a whole column."""

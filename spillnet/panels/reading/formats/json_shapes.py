@@ -1,0 +1,126 @@
+"""Step 2, the grid of a JSON file: records, or the other shapes that pandas and this service write."""
+
+import json
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from spillnet.panels.reading.dates.spellings import read_spelling
+from spillnet.panels.reading.formats.unpacking import unreadable
+from spillnet.panels.reading.grid import Grid, grid_of_rows
+from spillnet.runtime.settings import Limits
+
+Rows = Iterator[Sequence[object]]
+
+
+def json_grid(text: bytes, limits: Limits) -> Grid:
+    try:
+        grid = grid_of_rows(_rows(_parse(text)), limits)
+    except (ValueError, RecursionError) as error:
+        raise unreadable(f"The file is not valid JSON: {error}.") from None
+    return replace(grid, widths=None, point_expected=True)
+
+
+def _parse(text: bytes) -> Any:
+    """One document, or else a list of the documents on each line."""
+    try:
+        return json.loads(text, object_pairs_hook=_distinct_keys)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+        return [json.loads(line, object_pairs_hook=_distinct_keys) for line in text.splitlines() if line.strip()]
+
+
+def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    record = dict(pairs)
+    if len(record) < len(pairs):
+        keys = [key for key, _ in pairs]
+        raise ValueError(f'an object has the key "{max(keys, key=keys.count)}" twice')
+    return record
+
+
+def _rows(document: Any) -> Rows:
+    if isinstance(document, list):
+        return _rows_of_list(document)
+    if isinstance(document, dict):
+        return _rows_of_object(_unwrapped(document))
+    raise _unknown_shape()
+
+
+def _rows_of_list(items: list[Any]) -> Rows:
+    if _all(items, dict):  # [{"date": "2024-01-31", "A": 1.5}]
+        names = list(dict.fromkeys(name for record in items for name in record))
+        yield names
+        for record in items:
+            yield [record.get(name) for name in names]
+    elif _all(items, list):  # [["date", "A"], ["2024-01-31", 1.5]]
+        yield from items
+    else:
+        raise _unknown_shape()
+
+
+def _rows_of_object(document: dict[str, Any]) -> Rows:
+    lists = {name: value for name, value in document.items() if isinstance(value, list)}
+
+    # {"columns": ["A"], "index": ["2024-01-31"], "data": [[1.5]]}
+    body = lists.get("rows", lists.get("data"))
+    if "columns" in lists and body is not None and _all(body, list):
+        index = lists.get("index") or [None] * len(body)
+        return _indexed_rows(lists["columns"], index, body)
+
+    if _all(document.values(), dict):
+        return _rows_of_list(_nested_records(document))
+
+    # {"count": 1, "observations": [{"date": "2024-01-31", "A": 1.5}]}
+    lists_of_records = [value for value in lists.values() if _all(value, dict)]
+    if len(lists_of_records) == 1:
+        return _rows_of_list(lists_of_records[0])
+
+    # {"2024-01-31": 1.5}
+    if document and all(map(read_spelling, document)) and not lists:
+        return iter([("date", "value"), *document.items()])
+
+    # {"date": ["2024-01-31"], "A": [1.5]}
+    if lists and len(lists) == len(document):
+        return iter([list(lists), *zip(*lists.values(), strict=True)])
+
+    raise _unknown_shape()
+
+
+def _indexed_rows(columns: list[Any], index: list[Any], body: list[list[Any]]) -> Rows:
+    yield ["", *columns]
+    for label, row in zip(index, body, strict=True):
+        yield [label, *row]
+
+
+def _nested_records(document: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    if _has_row_numbers(document):  # {"date": {"0": "2024-01-31"}, "A": {"0": 1.5}}
+        numbers = dict.fromkeys(number for column in document.values() for number in column)
+        return [{name: column.get(number) for name, column in document.items()} for number in numbers]
+    # {"2024-01-31": {"A": 1.5}}, or {"A": {"2024-01-31": 1.5}}, which is read as a transposed table.
+    return [{"": label, **record} for label, record in document.items()]
+
+
+def _unwrapped(document: dict[str, Any]) -> dict[str, Any]:
+    """The one member that holds records by date, beside others that describe it."""
+    tables = [
+        member
+        for member in document.values()
+        if isinstance(member, dict) and _all(member.values(), dict) and read_spelling(min(member))
+    ]
+    return tables[0] if len(tables) == 1 else document
+
+
+def _has_row_numbers(columns: dict[str, dict[str, Any]]) -> bool:
+    """Whether each column's values are keyed by row numbers, and not by dates or names."""
+    keys = next(iter(columns.values()))
+    return all(map(str.isdecimal, keys)) and not all(read_spelling(key, numbers=True) for key in keys)
+
+
+def _all(values: Collection[object], wanted: type) -> bool:
+    """Whether there are values, and all are of this type."""
+    return len(values) > 0 and all(isinstance(value, wanted) for value in values)
+
+
+def _unknown_shape() -> Exception:
+    return unreadable('The JSON is not a list of records like {"date": "2024-01-31", "A": 1.5}.')

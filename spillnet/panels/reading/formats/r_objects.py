@@ -1,0 +1,147 @@
+"""The objects in an R file. `rdata` parses them into plain records, and nothing in them is evaluated."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType, parse_data
+
+from spillnet.errors import InvalidInput
+from spillnet.panels.reading.formats.unpacking import R_FILE, as_text
+from spillnet.panels.reading.grid import check_extent
+from spillnet.panels.reading.options import Findings
+from spillnet.runtime.settings import Limits
+from spillnet.utils.arrays import Array
+
+# What the parser raises, or a later step where an object is not what its class says.
+DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, AssertionError, RuntimeError, NameError)
+_NUMERIC = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL)
+
+
+def damaged() -> InvalidInput:
+    message = "The R file is damaged, or holds an object that cannot be read. In R, save the table alone with saveRDS."
+    return InvalidInput("unreadable_file", message, "file")
+
+
+@dataclass(frozen=True)
+class Object:
+    parsed: RObject
+    encoding: str | None
+    """Of the texts that do not declare their own."""
+    findings: Findings
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.parsed.info.type in _NUMERIC
+
+    @property
+    def is_logical(self) -> bool:
+        return self.parsed.info.type == RObjectType.LGL
+
+    @property
+    def is_text(self) -> bool:
+        return self.parsed.info.type == RObjectType.STR
+
+    @property
+    def is_list(self) -> bool:
+        return self.parsed.info.type == RObjectType.VEC
+
+    @property
+    def length(self) -> int:
+        return len(self.parsed.value) if self.is_numeric or self.is_text or self.is_list else 0
+
+    @cached_property
+    def attributes(self) -> dict[str, "Object"]:
+        return dict(self.pairs(self.parsed.attributes))
+
+    @cached_property
+    def classes(self) -> set[str]:
+        return set(self.texts_of("class"))
+
+    def texts_of(self, attribute: str) -> list[str]:
+        """Empty if there is no such attribute."""
+        found = self.attributes.get(attribute)
+        return [text or "" for text in found.texts()] if found else []
+
+    def numbers(self) -> Array:
+        """NaN where missing."""
+        # R's NA is a signalling NaN, at which arithmetic would warn.
+        numbers = np.ma.filled(self.parsed.value.astype(np.float64), np.nan)
+        return np.where(np.isnan(numbers), np.nan, numbers)
+
+    def texts(self) -> list[str | None]:
+        if self.is_numeric:
+            return [None if np.isnan(number) else f"{number:.15g}" for number in self.numbers()]
+        return [self._text(item) for item in self.parsed.value] if self.is_text else []
+
+    def elements(self) -> list["Object"]:
+        return [replace(self, parsed=item) for item in self.parsed.value] if self.is_list else []
+
+    def named_elements(self) -> list[tuple[str, "Object"]]:
+        elements = self.elements()
+        return list(zip(self.texts_of("names") or [""] * len(elements), elements, strict=True))
+
+    def pairs(self, link: RObject | None) -> Iterator[tuple[str, "Object"]]:
+        """The named members of a linked list, such as a workspace or an object's attributes."""
+        while link is not None and link.info.type == RObjectType.LIST:
+            member, rest = link.value
+            if link.tag is not None:
+                symbol = link.tag.referenced_object or link.tag
+                yield self._text(symbol.value) or "", replace(self, parsed=member)
+            link = rest
+
+    def _text(self, item: RObject) -> str | None:
+        if item.value is None:
+            return None
+        encoding = self.encoding
+        if item.info.gp & CharFlags.UTF8:
+            encoding = None
+        elif item.info.gp & CharFlags.LATIN1:
+            encoding = "latin-1"
+        # R's own texts hold no zero byte, and Postgres could store no message that quoted one.
+        return as_text(item.value.replace(b"\0", b""), encoding, self.findings)
+
+
+class _Sequences:
+    """R stores 1:n as three numbers, so a small file can claim a vast vector. All of them share one limit."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._cells = 0
+
+    def expand(self, state: RObject) -> tuple[RObjectInfo, Any]:
+        length, start, step = state.value
+        self._cells += max(0, int(length))
+        check_extent(self._cells, 1, self._limits)
+        return replace(state.info, attributes=False), start + step * np.arange(int(length))
+
+
+def load(content: bytes, encoding: str | None, limits: Limits, findings: Findings) -> list[tuple[str, Object]]:
+    """A workspace's objects with their names, or the one object of an .rds file with none."""
+    # The library would unpack compressed content with no limit, so it gets only what has this start.
+    start = R_FILE.match(content)
+    if start is None:
+        raise damaged()
+    workspace_mark = start["workspace"] or b""
+
+    sequences = _Sequences(limits)
+    unwrap = DEFAULT_ALTREP_MAP[b"wrap_real"]
+    compact_forms = {
+        **DEFAULT_ALTREP_MAP,
+        b"compact_intseq": sequences.expand,
+        b"compact_realseq": sequences.expand,
+        b"deferred_string": unwrap,  # Numbers that R has yet to spell, which may as well stay numbers.
+        b"wrap_list": unwrap,
+    }
+    with warnings.catch_warnings(action="ignore"):
+        file = parse_data(content[len(workspace_mark) :], altrep_constructor_dict=compact_forms, extension=".rds")
+    root = Object(file.object, encoding or _code_page(file.extra.encoding), findings)
+    return list(root.pairs(file.object)) if workspace_mark else [("", root)]
+
+
+def _code_page(declared: str | None) -> str | None:
+    """R on Windows declares one. Anything else is tried as UTF-8 first."""
+    return declared if declared and declared.startswith(("CP125", "CP9")) else None

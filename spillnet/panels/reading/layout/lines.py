@@ -1,0 +1,94 @@
+"""The rows that have no date, and what each seems to be: a header, a total, or data whose date is broken."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spillnet.errors import InvalidInput
+from spillnet.panels.reading import words
+from spillnet.panels.reading.cell_types import CellType, classify
+from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Grid
+from spillnet.panels.reading.layout.orientation import Block
+from spillnet.utils.arrays import Integers
+
+# Beyond both, the rows are data with unreadable dates and not notes, and are too many to look at one by one.
+MAX_UNDATED_CELLS = 2_000_000
+MAX_UNDATED_ROWS = 1000
+# A label was meant as a date if it has as many digits as a year, and is shorter than a sentence.
+MIN_DATE_DIGITS = 4
+SENTENCE_LENGTH = 30
+
+
+@dataclass(frozen=True)
+class Line:
+    """A row that is not empty and has no date."""
+
+    row: int
+    cells: list[str]
+    label: str
+    """The cell in the column of dates."""
+    numbers: int
+    texts: int
+    """Distinct texts outside the column of dates."""
+
+    @property
+    def is_header(self) -> bool:
+        if self.texts <= self.numbers:
+            return False
+        if self.texts > 1:
+            return True
+        # One text may be a note, unless there is only one series, or the label is what a header would have.
+        return len(self.cells) == 2 or not self.label or words.is_date_word(self.label)
+
+    @property
+    def is_total(self) -> bool:
+        return any(words.TOTAL.search(words.fold(cell)) for cell in (self.label, self.cells[0]))
+
+    @property
+    def has_broken_date(self) -> bool:
+        digits = sum(map(str.isdecimal, self.label))
+        meant_as_date = digits >= MIN_DATE_DIGITS and len(self.label) < SENTENCE_LENGTH
+        return self.numbers > 0 and meant_as_date and not self.is_total
+
+    @property
+    def has_more_than_label(self) -> bool:
+        filled = [cell for cell in self.cells if cell]
+        return len(filled) > (1 if self.label else 0)
+
+
+def undated_lines(block: Block, rows: Integers) -> list[Line]:
+    """Those of the rows that are not empty."""
+    grid = block.grid
+    rows = rows[np.logical_or.reduce([column.take(rows).filled() for column in grid.columns])]
+    if len(rows) > MAX_UNDATED_ROWS and len(rows) * len(grid.columns) > MAX_UNDATED_CELLS:
+        # The first ones may be titles, so a late one is cited.
+        (example,) = read_lines(block, rows[MAX_UNDATED_ROWS - 1 : MAX_UNDATED_ROWS])
+        raise bad_date(grid, example)
+    return read_lines(block, rows)
+
+
+def read_lines(block: Block, rows: Integers) -> list[Line]:
+    if not len(rows):
+        return []
+    spelled = block.grid.spelled(rows)
+    texts = np.array(spelled.to_pylist(), object).reshape(-1, len(rows)).T
+    types = classify(spelled).reshape(-1, len(rows)).T
+    types[:, block.date_column] = CellType.EMPTY
+    return [
+        Line(
+            row=int(row),
+            cells=list(cells),
+            label=cells[block.date_column],
+            numbers=int((cell_types == CellType.NUMBER).sum()),
+            texts=len(set(cells[cell_types == CellType.TEXT])),
+        )
+        for row, cells, cell_types in zip(rows, texts, types, strict=True)
+    ]
+
+
+def bad_date(grid: Grid, line: Line) -> InvalidInput:
+    fault = f'has "{line.label[:MAX_CITED_LENGTH]}", which is not a date' if line.label else "has numbers but no date"
+    return InvalidInput(
+        "bad_date",
+        f"{grid.row_name(line.row).capitalize()} {fault}. Correct it, or set date_format, first_row or last_row.",
+    )

@@ -1,0 +1,1 @@
+"""Numbers as people write them, from one cell to a whole column."""

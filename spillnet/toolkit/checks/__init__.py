@@ -1,0 +1,1 @@
+"""What can be told about the data before any model is fitted."""

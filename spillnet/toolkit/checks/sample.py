@@ -1,0 +1,153 @@
+"""What can be told about a sample before any model is fitted."""
+
+from collections.abc import Iterator
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf
+
+from spillnet.errors import InvalidInput
+from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.traits import like_fitted_volatilities, present, wanders
+from spillnet.specs import Notice, quoted
+from spillnet.utils.arrays import Array
+
+# Planning must be quick, so a sample that costs more products than this is left to the kernel.
+MAX_CHECK_PRODUCTS = 2e10
+# A sum that is rounded to a tenth of its deviation keeps about this share of its variance to itself.
+NEAR_FLOOR = 1e-3
+NEAR_WEIGHT = 0.02
+FEWEST_SPARE_ROWS = 4
+STRETCHES = 4
+MOST_GAPS_IN_A_STRETCH = 0.1
+
+
+class Combination(NamedTuple):
+    name: str
+    partners: list[str]
+    own_share: float
+    """Of its variance: what the partners leave."""
+
+
+def check_series_vary(data: Prepared, together: bool = True) -> None:
+    """Refuse a series that is constant, a copy of another, or, if modelled `together`, a combination of others."""
+    low = np.fmin.reduce(data.values)
+    high = np.fmax.reduce(data.values)
+    varying = np.flatnonzero(low < high)
+    # Under `per_window`, a constant series just stays out of every window.
+    if not data.unbalanced and (constant := list(compress(data.names, low == high))):
+        raise InvalidInput(
+            "constant_series",
+            f"Series {quoted(constant)} {'is' if len(constant) == 1 else 'are'} constant from "
+            f"{data.dates[0]} to {data.dates[-1]}. List the others in data.series.",
+            "data.series",
+        )
+    _check_no_copies(data, varying.tolist())
+    complete = varying[~np.isnan(data.values[:, varying]).any(axis=0)]
+    rows = len(data.values)
+    if together and 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
+        scaled = data.values[:, complete] / (high - low)[complete]
+        names = [data.names[position] for position in complete]
+        if found := _combination(scaled, names, COLLINEARITY_FLOOR, BLAME_WEIGHT):
+            raise _redundant(found.name, found.partners)
+
+
+def _check_no_copies(data: Prepared, positions: list[int]) -> None:
+    first_with: dict[int, int] = {}
+    for position in positions:
+        column = data.values[:, position]
+        twin = first_with.setdefault(hash(column.tobytes()), position)
+        if twin != position and np.array_equal(column, data.values[:, twin], equal_nan=True):
+            raise _redundant(data.names[position], [data.names[twin]])
+
+
+def _combination(values: Array, names: list[str], floor: float, least_weight: float) -> Combination | None:
+    """The first series of which the earlier ones leave at most `floor`.
+
+    That share is a squared pivot of the correlations' Cholesky factor.
+    """
+    if len(names) < 2:
+        return None
+    factor, info = dpotrf(np.corrcoef(values, rowvar=False), lower=1)
+    usable = info - 1 if info else len(names)
+    own_shares = np.append(np.diag(factor)[:usable] ** 2, 0.0)
+    failed = int(np.argmax(own_shares <= floor))
+    if failed == len(names):
+        return None
+    weights = solve_triangular(factor[:failed, :failed], factor[failed, :failed], lower=True, trans="T")
+    partners = [names[position] for position in np.flatnonzero(np.abs(weights) > least_weight)]
+    return Combination(names[failed], partners, float(own_shares[failed]))
+
+
+def _redundant(name: str, partners: list[str]) -> InvalidInput:
+    code = "collinear_series" if len(partners) > 1 else "duplicate_series"
+    relation = "is an exact combination of" if len(partners) > 1 else "duplicates"
+    return InvalidInput(
+        code, f'Series "{name}" {relation} {quoted(partners)}. Leave one of them out of data.series.', "data.series"
+    )
+
+
+def sample_warnings(data: Prepared) -> list[Notice]:
+    return [*_price_levels(data), *_near_collinearity(data), *_dummy_controls(data)]
+
+
+def _dummy_controls(data: Prepared) -> Iterator[Notice]:
+    controls = zip(data.names[data.n_nodes :], data.values.T[data.n_nodes :], strict=True)
+    if dummies := [name for name, column in controls if len(np.unique(present(column))) == 2]:
+        message = (
+            f"Among the controls, {quoted(dummies)} {'takes' if len(dummies) == 1 else 'take'} only two values. A "
+            "control needs an equation of its own, which no window has where it is constant. Use data.exogenous."
+        )
+        yield Notice(code="dummy_as_control", message=message)
+
+
+def _price_levels(data: Prepared) -> Iterator[Notice]:
+    columns = zip(data.names, map(present, data.values.T), strict=True)
+    wandering = [name for name, values in columns if wanders(values) and not like_fitted_volatilities(values)]
+    if wandering:
+        message = (
+            f"{quoted(wandering)} {'looks' if len(wandering) == 1 else 'look'} like price levels, "
+            "whose shared trends can pass for spillovers. Set data.transform to log_return or diff."
+        )
+        yield Notice(code="price_levels", message=message)
+
+
+def _near_collinearity(data: Prepared) -> Iterator[Notice]:
+    if found := near_combination(data):
+        message = (
+            f'"{found.name}" is all but {"a copy" if len(found.partners) == 1 else "a combination"} of '
+            f"{quoted(found.partners)}: only {100 * found.own_share:.2g}% of its variance is its own. That inflates "
+            "connectedness, and makes the slopes erratic. Leave one of them out of data.series."
+        )
+        yield Notice(code="near_collinear", message=message)
+
+
+def near_combination(data: Prepared) -> Combination | None:
+    """A series that others nearly make up."""
+    for values, names in _whole_samples(data):
+        rows, n = values.shape
+        # With fewer rows, any series is close to a combination of the others.
+        if 1 < n <= (rows - FEWEST_SPARE_ROWS) / 2 and rows * n**2 <= MAX_CHECK_PRODUCTS:
+            spread = np.ptp(values, axis=0)
+            varying = spread > 0
+            scaled = values[:, varying] / spread[varying]
+            if found := _combination(scaled, list(compress(names, varying)), NEAR_FLOOR, NEAR_WEIGHT):
+                return found
+    return None
+
+
+def _whole_samples(data: Prepared) -> Iterator[tuple[Array, list[str]]]:
+    """The series with no gap; the rows that all share; and each quarter of the rows, with its living series."""
+    gaps = np.isnan(data.values)
+    whole = np.asarray(~gaps.any(axis=0))
+    yield data.values[:, whole], list(compress(data.names, whole))
+    if whole.all():
+        return
+    yield data.values[~gaps.any(axis=1)], list(data.names)
+    for values in np.array_split(data.values, min(STRETCHES, len(gaps))):
+        living = np.isnan(values).mean(axis=0) <= MOST_GAPS_IN_A_STRETCH
+        own = values[:, living]
+        yield own[~np.isnan(own).any(axis=1)], list(compress(data.names, living))

@@ -1,0 +1,184 @@
+"""The table `windows`, which says how each fit came out, and what a summary draws from it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spillnet.errors import InvalidInput
+from spillnet.models.estimates import COLLINEAR, CONSTANT, EXPLAINED, PREDICTABLE
+from spillnet.specs import Notice, quoted
+from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, number_array, plain
+from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.fits import Fits, Fitted
+from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.schemas import extended, with_columns
+from spillnet.utils.arrays import Dates
+
+WINDOWS = TableSchema(
+    name="windows",
+    description="How each window's VAR came out.",
+    columns=[
+        DATE,
+        Column(name="start", type="date"),
+        Column(name="status", type="text"),
+        Column(name="reason", type="text"),
+        Column(name="lags", type="integer", unit="rows"),
+        Column(name="n_series", type="integer", unit="nodes"),
+        Column(name="max_root", type="number", unit="modulus"),
+        Column(name="carried_from", type="date"),
+    ],
+)
+N_EXOGENOUS = Column(name="n_exogenous", type="integer", unit="series")
+UNSTABLE_HANDLING = {
+    "flag": "Their values are shown, and left out of averages.",
+    "carry_forward": "They show the previous stable window's values, where there is one.",
+    "omit": "They appear in the windows table only.",
+}
+_OK = pa.scalar("ok")
+_REASONS = {
+    CONSTANT: "Constant in this window: {}.",
+    COLLINEAR: "Collinear in this window: {}.",
+    PREDICTABLE: "Collinear with lagged values in this window: {}.",
+    EXPLAINED: "Wholly explained by the exogenous series in this window: {}.",
+}
+
+
+def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
+    batch = fits.batch
+    lags = fits.estimates.lags
+    statuses, reasons = _statuses_and_reasons(fits)
+    if carried_from is None:
+        carried_from = np.full_like(batch.dates, "NaT")
+    return pa.table(
+        {
+            "date": date_array(batch.dates),
+            "start": date_array(batch.first_dates),
+            "status": statuses,
+            "reason": reasons,
+            "lags": number_array(np.ma.MaskedArray(lags, lags == 0)),
+            "n_series": number_array(np.full(len(lags), batch.n_nodes)),
+            "max_root": number_array(fits.roots),
+            "carried_from": date_array(carried_from),
+        }
+    )
+
+
+def estimator_schema(estimator: Estimator) -> TableSchema:
+    """With the estimator's own keys and columns."""
+    exogenous = [] if estimator.windows.data.exogenous is None else [N_EXOGENOUS]
+    return extended(with_columns(WINDOWS, [*exogenous, *estimator.own_columns]), estimator.axes.columns)
+
+
+def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None) -> pa.Table:
+    rows = window_rows(fits, carried_from)
+    if not estimator.has_lags:
+        rows = rows.set_column(rows.column_names.index("lags"), "lags", pc.multiply(rows["lags"], 0))
+    if fits.batch.exogenous is not None:
+        used = np.array([len(Fitted(fits, w).exogenous) for w in range(len(rows))])
+        rows = rows.append_column(N_EXOGENOUS.name, number_array(np.ma.MaskedArray(used, ~fits.fitted)))
+    for column, values in zip(estimator.own_columns, estimator.own_values(fits), strict=True):
+        rows = rows.append_column(column.name, values if isinstance(values, pa.Array) else number_array(values))
+    return rows
+
+
+def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:
+    """The variants' rows by date, with their keys."""
+    if not axes.keys:
+        return by_variant[0]
+    order = np.arange(len(by_variant) * len(dates)).reshape(len(by_variant), -1).T.ravel()
+    keys = plain(grid_table({"date": dates, **axes.labels}, {}))
+    rows = pa.concat_tables(by_variant).take(order).drop_columns("date")
+    return pa.table(keys.columns + rows.columns, names=keys.column_names + rows.column_names)
+
+
+def _statuses_and_reasons(fits: Fits) -> tuple[pa.Array, pa.Array]:
+    stable = fits.stable
+    if stable.all():
+        return pa.repeat(_OK, len(stable)), pa.nulls(len(stable), pa.string())
+    statuses, reasons = zip(*(("ok", None) if ok else _trouble(fits, w) for w, ok in enumerate(stable)), strict=True)
+    return pa.array(statuses, pa.string()), pa.array(reasons, pa.string())
+
+
+def _trouble(fits: Fits, w: int) -> tuple[str, str]:
+    """The status of a window that is not stable, and the reason."""
+    if fits.batch.n_nodes < 2:
+        return "too_few_series", "Fewer than two nodes are without gaps in this window."
+    if fits.estimates.lags[w]:
+        return "unstable", f"The largest root has modulus {fits.roots[w]:.4f}."
+    blamed = [fits.batch.names[i] for i in np.flatnonzero(fits.estimates.blamed[w])]
+    return "singular", _REASONS[fits.estimates.fault[w]].format(quoted(blamed))
+
+
+def check_some_fitted(windows: pa.Table) -> None:
+    if windows["lags"].null_count == len(windows):
+        raise InvalidInput("no_window_fitted", f"No window could be fitted. {windows['reason'][0].as_py()}")
+
+
+def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], list[Notice]]:
+    """The summary and warnings of a whole `windows` table. Fails if no window has an estimate.
+
+    handling: the sentence that says what became of the unstable windows.
+    """
+    check_some_fitted(windows)
+    count = count_dates(windows)
+    troubled = windows.filter(pc.not_equal(windows["status"], "ok"))
+    unstable = troubled.filter(pc.equal(troubled["status"], "unstable"))
+    unfitted = troubled.filter(troubled["lags"].is_null())
+    warnings = []
+    if len(unstable):
+        message = f"Unstable: {_extent(unstable, count)}. {handling}"
+        warnings.append(Notice(code="unstable_windows", message=message))
+    for status in pc.unique(unfitted["status"]).to_pylist():
+        some = unfitted.filter(pc.field("status") == status)
+        message = f"Not fitted: {_extent(some, count)}. {some['reason'][0].as_py()}"
+        warnings.append(Notice(code=f"{status}_windows", message=message))
+    summary = {
+        "windows": count,
+        "stable_windows": count - count_dates(troubled),
+        "unstable_windows": count_dates(unstable),
+        "unfitted_windows": count_dates(unfitted),
+        "start": windows["start"][0].as_py().isoformat(),
+        "end": windows["date"][-1].as_py().isoformat(),
+    }
+    return summary, warnings
+
+
+def count_dates(windows: pa.Table) -> int:
+    """A window may have several fits, such as one for each quantile. Dates must ascend."""
+    dates = windows["date"]
+    return 1 + int(pc.sum(pc.not_equal(dates[1:], dates[:-1]), min_count=0).as_py()) if len(dates) else 0
+
+
+def stable_dates(windows: pa.Table) -> Dates:
+    """Of the windows that have a stable fit, as often as they have one."""
+    return np.asarray(windows["date"].filter(pc.equal(windows["status"], "ok")).to_numpy())
+
+
+def _extent(some: pa.Table, count: int) -> str:
+    return f"{count_dates(some):,} of {count:,} windows, the first on {some['date'][0].as_py().isoformat()}"
+
+
+def describe_index(parts: Iterable[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
+    """The mean, the last value and the extremes of an index with one row a window, over the stable windows."""
+    dates = stable_dates(windows)
+    if not len(dates):
+        return None
+
+    def stable_rows(part: pa.Table) -> pa.Table:
+        own = part["date"].to_numpy()
+        is_stable = dates.take(np.searchsorted(dates, own), mode="clip") == own
+        return part.select(["date", column]).filter(is_stable).drop_null()
+
+    kept = [rows for rows in map(stable_rows, parts) if len(rows)]
+    if not kept:
+        return None
+    stable = pa.concat_tables(kept)
+    values = stable[column].to_numpy()
+    described: dict[str, Any] = {"mean": float(values.mean())}
+    for name, row in (("last", -1), ("min", int(values.argmin())), ("max", int(values.argmax()))):
+        described[name] = float(values[row])
+        described[f"{name}_date"] = stable["date"][row].as_py().isoformat()
+    return described

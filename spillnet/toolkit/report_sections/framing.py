@@ -1,0 +1,23 @@
+"""What every kind's report says around its findings."""
+
+from dataclasses import replace
+
+from pydantic import BaseModel
+
+from spillnet.reports.blocks import Report
+from spillnet.reports.source import Source
+from spillnet.toolkit.report_sections.settings import settings_of
+from spillnet.toolkit.report_sections.severity import doubts_of, tempered
+from spillnet.toolkit.report_sections.subject import subject_of
+
+
+def framed(report: Report, source: Source, spec: type[BaseModel]) -> Report:
+    """With its subject, its settings and its grave warnings, which temper its sentences."""
+    doubts = doubts_of(source)
+    return replace(
+        report,
+        sentences=report.sentences if report.is_descriptive else tempered(report.sentences, doubts),
+        subject=subject_of(source, report.model),
+        grave_warnings=[doubt.warning for doubt in doubts],
+        settings=settings_of(source, spec),
+    )

@@ -1,0 +1,188 @@
+"""The report on the tables of a network of variance shares.
+
+A result may hold several variants of the network: one for each quantile, frequency band or component of R².
+The report describes one main network, and compares the variants by their totals alone.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from spillnet.reports import charts
+from spillnet.reports.blocks import Report, Section
+from spillnet.reports.source import Source
+from spillnet.toolkit.estimators.quantiles import nearest_the_median
+from spillnet.toolkit.report_sections.bands import band_names, band_sentences
+from spillnet.toolkit.report_sections.matrices import connectedness_sections, node_order, pair_sections
+from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
+from spillnet.toolkit.report_sections.reshaping import mean_flows
+from spillnet.toolkit.report_sections.responses import response_sections
+from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
+from spillnet.toolkit.report_sections.stepping import share_stepper
+from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
+
+
+@dataclass(frozen=True)
+class _MainNetwork:
+    """The quantile nearest the median, or the overall R², with any bands added up."""
+
+    source: Source
+    wanted: dict[str, Any]
+    """The values of the keys that pick it."""
+    note: str
+    """The words that name it, as in " at quantile 0.5"."""
+    has_bands: bool
+
+    def frame(self, table: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
+        rows = self.source.frame(table, keys + columns, **self.wanted)
+        if self.has_bands:
+            return rows.groupby(keys, sort=False, as_index=False)[columns].sum(min_count=1)
+        return rows
+
+    @property
+    def floor(self) -> float | None:
+        """Results from before there was a noise floor have none."""
+        floors = self.source.result.summary.get("noise_floor")
+        if not isinstance(floors, dict):
+            return floors
+        wanted = {f"{key} {labels[0]}" for key, labels in self.wanted.items()}
+        own = [floor for name, floor in floors.items() if wanted <= set(name.split(", "))]
+        return None if None in own else sum(own)
+
+    def stable_only(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return stable_only(self.source, rows, **self.wanted)
+
+
+def network_report(source: Source) -> Report:
+    main = _main_network(source)
+    report = Report("Connectedness by frequency" if main.has_bands else "Connectedness")
+    if source.keeps("total"):
+        _add_index(report, main)
+    _add_series(report, main)
+    report.sections += response_sections(source, **main.wanted)
+    return report
+
+
+def _add_index(report: Report, main: _MainNetwork) -> None:
+    totals = main.source.frame("total")
+    variants = _variant_totals(main.source, totals)
+    index = main.frame("total", ["date"], ["total"])
+    if main.has_bands:
+        by_band = main.source.frame("total", ["date", "band", "total"], **main.wanted)
+        report.sentences += band_sentences(main.source, main.stable_only(by_band), f"total connectedness{main.note}")
+    report.sentences += _index_sentences(main, index) + _floor_sentences(main, index)
+    if len(index) > 1:
+        report.sections.append(_index_section(main, index, variants))
+    elif main.floor is not None and index["total"].notna().any():
+        report.sections.append(_floor_section(main, main.floor, index))
+    if "quantile" in totals:
+        report.sections.append(_quantiles_section(totals))
+    elif variants is not None:
+        report.sections.append(_parts_section(main.stable_only(variants)))
+
+
+def _add_series(report: Report, main: _MainNetwork) -> None:
+    """Who gives to whom."""
+    source = main.source
+    rolling = source.result.summary["windows"] > 1
+    scope = f"{'The mean of the stable windows' if rolling else 'The full sample'}{main.note}."
+    pairs = main.frame("average", ["source", "target"], ["value"]) if source.keeps("average") else None
+    if not source.keeps("directional"):
+        report.sections += [] if pairs is None else pair_sections(pairs, scope)
+        return
+    directional = main.stable_only(main.frame("directional", ["date", "series"], ["to", "from", "net"]))
+    flows = mean_flows(directional)
+    if flows.empty:
+        return
+    report.sentences += role_sentences(source, flows["net"], ", on average" if rolling else "")
+    if source.analysis.get("lags") == 0:
+        report.sentences.append("With no lags, that says who explains more of the others, and not who moved first.")
+    report.sections.append(net_bars_section(flows["net"], scope))
+    if rolling:
+        report.sections.append(net_over_time_section(directional, flows["net"]))
+        note = f"The network is that{main.note}." if main.note else ""
+        report.stepper = lambda: share_stepper(source, node_order(pairs, flows["net"]), main.wanted, note)
+    if main.has_bands:
+        report.sections.append(_net_by_band_section(main, flows["net"], scope))
+    report.sections += connectedness_sections(pairs, flows, scope)
+
+
+def _main_network(source: Source) -> _MainNetwork:
+    has_bands = source.has_key("band")
+    if source.has_key("quantile"):
+        middle = nearest_the_median(source.analysis["model"]["quantiles"])
+        return _MainNetwork(source, {"quantile": [middle]}, f" at quantile {middle:g}", has_bands)
+    if source.has_key("component"):
+        return _MainNetwork(source, {"component": ["overall"]}, " by R²", has_bands)
+    return _MainNetwork(source, {}, "", has_bands)
+
+
+def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None:
+    """The index of each variant, named in the column `variant`. None if there is only one network."""
+    if "quantile" in totals:
+        rows = totals.groupby(["date", "quantile"], as_index=False)[["total"]].sum(min_count=1)
+        return rows.assign(variant=rows["quantile"].map("quantile {:g}".format))
+    if "band" in totals:
+        return totals.assign(variant=totals["band"].map(band_names(source)))
+    if "component" in totals and source.analysis["lags"] != 0:
+        return totals.assign(variant=totals["component"])
+    return None
+
+
+def _index_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
+    stable = main.stable_only(index)
+    sentences = level_sentences(stable, "total", f"Total connectedness{main.note}")
+    if len(stable) < len(index):
+        sentences.append("These figures leave out the windows that are not stable.")
+    return sentences
+
+
+def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFrame | None) -> Section:
+    if variants is None:
+        traces = [charts.line(index, "total", "total")]
+    else:
+        traces = charts.lines(variants, "total", by="variant")
+    traces += unstable_marks(main.source, index, "total", **main.wanted)
+    caption = "The share of variance that comes from other series."
+    if main.has_bands and not main.wanted:
+        traces.append(charts.line(index, "total", "total", charts.GREY))
+        caption += " Each coloured line is the part from cycles of one length, and the parts add up to the total."
+    if main.floor is not None:
+        ends = index.iloc[[0, -1]].assign(floor=main.floor)
+        traces.append(charts.dashed(ends, "floor", "noise floor"))
+        caption += f" The dashed line is the noise floor{main.note or ' of the whole index'}, as a mean over dates."
+    return Section("Total connectedness", caption, charts.figure(traces, "percent"), name="total")
+
+
+def _floor_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
+    if main.floor is None or index["total"].isna().all():
+        return []
+    return [f"Series with no spillovers at all would read about {main.floor:.1f}%: that is the noise floor."]
+
+
+def _floor_section(main: _MainNetwork, floor: float, index: pd.DataFrame) -> Section:
+    amounts = pd.Series({"total": index["total"].mean(), "noise floor": floor})
+    caption = f"The index{main.note}, beside what series with no spillovers would read."
+    return Section("Total and noise floor", caption, charts.bars(amounts, "percent", signed=False), name="total")
+
+
+def _net_by_band_section(main: _MainNetwork, net: "pd.Series[float]", scope: str) -> Section:
+    rows = main.stable_only(main.source.frame("directional", ["date", "series", "band", "net"], **main.wanted))
+    table = rows.groupby(["series", "band"])["net"].mean().unstack().rename(columns=band_names(main.source))
+    table = table.assign(**{"all bands": net}).loc[net.abs().sort_values(ascending=False).index].reset_index()
+    caption = f"Given less taken, in percentage points, by the length of the cycle. The largest come first. {scope}"
+    return Section("Net spillovers by band", caption, table=table, digits=1, name="net_by_band")
+
+
+def _quantiles_section(totals: pd.DataFrame) -> Section:
+    over_all_bands = totals.groupby(["quantile", "date"])["total"].sum(min_count=1)
+    means = over_all_bands.groupby("quantile").mean().reset_index()
+    line = charts.line(means, "total", "total", x="quantile")
+    figure = charts.figure([line], "percent", xaxis=charts.titled("quantile"))
+    return Section("Across quantiles", "The mean total at each quantile.", figure, name="quantiles")
+
+
+def _parts_section(variants: pd.DataFrame) -> Section:
+    means = variants.groupby("variant", sort=False)["total"].mean()
+    return Section("Parts of the total", "The mean of each.", charts.bars(means, "percent", signed=False), name="parts")
