@@ -74,7 +74,7 @@ def pausing(monkeypatch):
     """Call it to make all work long. The clock then ticks once for each look, and a leg lasts so many looks."""
 
     def pause_every(looks):
-        monkeypatch.setattr(staging, "SHORTEST_LEG_SECONDS", 0)
+        monkeypatch.setattr(staging, "SHORTEST_STAGE_SECONDS", 0)
         monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "1e-9")
         monkeypatch.setattr(journal, "monotonic", count(step=1e-9 / looks).__next__)
 

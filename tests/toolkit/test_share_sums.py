@@ -41,7 +41,7 @@ def test_a_row_of_sums_outlasts_chunks_pauses_and_changes_of_series(monkeypatch)
     monkeypatch.setattr(fitter, "BATCH_CELLS", 1)
     monkeypatch.setattr(share_sums, "SUMS_BYTES", 50_000)
     monkeypatch.setattr(staging.StagedExecution, "is_long", lambda *_: False)
-    monkeypatch.setattr(staging, "SHORTEST_LEG_SECONDS", 0)
+    monkeypatch.setattr(staging, "SHORTEST_STAGE_SECONDS", 0)
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "1e-9")
     assert_same_tables(spillnet.analyze(frame, analysis, data).tables, expected.tables)
 
