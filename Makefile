@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constr
 # Pip would compile on one core, and the libraries' own tests too. Like pip, pass over a file that does not compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: demo test simulations lint openapi pictures
+.PHONY: demo test simulations lint generate openapi pictures
 
 demo: .venv/installed
 	$(BIN)/spillnet demo
@@ -21,6 +21,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Renews every committed file that is made from the source.
+generate: openapi
 
 openapi: .venv/installed
 	$(BIN)/spillnet openapi > openapi/openapi.json
