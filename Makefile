@@ -3,15 +3,19 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 # Pip would compile on one core, and the libraries' own tests too. Like pip, pass over a file that does not compile.
 COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
+# The tests start Python dozens of times, so it may keep its bytecode. Many wait for a server, so three share two cores.
+PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3
 
-.PHONY: demo test simulations lint generate openapi pictures
+.PHONY: demo test test-all simulations lint generate openapi pictures
 
 demo: .venv/installed
 	$(BIN)/spillnet demo
 
-# The tests start Python dozens of times, so it may keep its bytecode. Many wait for a server, so three share two cores.
 test: .venv/installed-dev
-	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3 $(PYTEST_FLAGS)
+	$(PYTEST) -m 'unit or service' $(PYTEST_FLAGS)
+
+test-all: .venv/installed-dev
+	$(PYTEST) $(PYTEST_FLAGS)
 
 simulations: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist load benchmarks/test_simulations.py

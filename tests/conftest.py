@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from spillnet.cli.stack.launcher import embedded_servers
 from spillnet.example import simulated_banks
-from tests.support import schedule
+from tests.support import schedule, tiers
 from tests.support.deployment import deploy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -22,7 +22,9 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
 
 
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects by marker.
 def pytest_collection_modifyitems(items):
+    tiers.assign(items)
     schedule.arrange(items)
     gc.freeze()  # All libraries are loaded now, and no later collection need walk through them.
 

@@ -4,6 +4,7 @@ import subprocess
 import uuid
 from contextlib import ExitStack
 
+import pytest
 import yaml
 
 from spillnet.cli.probes import api_is_ready
@@ -12,6 +13,8 @@ from spillnet.example import simulated_banks
 from tests.support.api import Api, eventually
 from tests.support.deployment import scratch_database
 from tests.support.shared import ROOT
+
+pytestmark = pytest.mark.packaging
 
 COMPOSE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]

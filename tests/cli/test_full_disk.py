@@ -10,6 +10,8 @@ import pytest
 from spillnet.example import simulated_banks
 from tests.support.api import Api, eventually, problem
 
+pytestmark = pytest.mark.faults
+
 
 @pytest.fixture
 def disk(tmp_path):

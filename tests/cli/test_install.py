@@ -15,6 +15,8 @@ import spillnet
 from spillnet.example import simulated_banks
 from tests.support.shared import ROOT
 
+pytestmark = pytest.mark.packaging
+
 INSTALLED_AS = {
     "spillnet": "spillnet",
     "service": "spillnet/service",

@@ -25,6 +25,7 @@ WITH_SERVICE = [
 WITHOUT_SERVICE = ["up --port 0 --data-dir data", "demo", "run example.csv", "serve --port 0", "worker"]
 
 
+@pytest.mark.packaging
 def test_without_unix_clients_work_and_servers_say_what_they_need(service, user_environment, tmp_path):
     simulated_banks().iloc[:300, :3].set_axis(["東京", "Łódź", "Zürich"], axis=1).to_csv(tmp_path / "tokyo.csv")
     environment = user_environment | {

@@ -35,6 +35,7 @@ def child(data, name):
     return psutil.Process(recorded(data)[name]["pid"])
 
 
+@pytest.mark.faults
 def test_the_stack_heals_recovers_and_leaves_nothing_behind(tmp_path, user_environment):
     data = tmp_path / "private place" / "data"
     data.parent.mkdir(mode=0o700)

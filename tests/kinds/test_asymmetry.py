@@ -65,6 +65,7 @@ def test_a_replicate_is_the_fit_to_traded_rows():
             np.testing.assert_allclose(twins.shares(found.slopes[replicate], found.covariance[replicate], 10), wanted)
 
 
+@pytest.mark.statistical
 def test_symmetric_returns_are_rejected_as_often_as_the_level_says_and_shared_falls_are_found():
     random = np.random.default_rng(5)
 

@@ -7,6 +7,8 @@ import pytest
 from tests.support import scores, twins
 from tests.support.designs import independent, long_memory, one_hub, symmetric
 
+pytestmark = pytest.mark.statistical
+
 DESIGNS = {
     "noise": (independent(8, 0.5, 0.2), "clustered"),
     "long memory": (long_memory(8), "steady"),

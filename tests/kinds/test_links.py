@@ -69,6 +69,7 @@ def test_ranks_and_their_stability():
     )
 
 
+@pytest.mark.statistical
 def test_it_beats_rolling_granger_tests_on_links_that_change():
     found = [changing_links.scores(seed, draws=200, burn_in=200, chains=1) for seed in range(3)]
     (error, f1), (rolling_error, rolling_f1) = np.mean([list(one.values()) for one in found], axis=0)
@@ -76,11 +77,13 @@ def test_it_beats_rolling_granger_tests_on_links_that_change():
     assert f1 > rolling_f1
 
 
+@pytest.mark.statistical
 def test_independent_noise_gets_few_links():
     noise = twins.as_frame(np.random.default_rng(0).normal(size=(216, 8)))
     assert tvp(noise, mode="pairwise", chains=1).summary["linked_percent"] <= 10
 
 
+@pytest.mark.statistical
 def test_planted_leverage_fat_tails_and_volatility_are_recovered():
     random, dates, rho = np.random.default_rng(0), 1500, np.array([-0.7, 0.0])
     steps, others = random.normal(size=(2, dates, 2))
@@ -161,6 +164,7 @@ def test_weighted_and_constant_measures_and_ties(frame):
     np.testing.assert_allclose(network["in_tied"], by_date.agg(lambda degrees: 100 * degrees.duplicated(False).mean()))
 
 
+@pytest.mark.statistical
 def test_links_like_noise_fires_on_placebos_and_not_on_planted_links():
     """The verdict rests on the data alone, so the quick kind stands for both."""
     sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
@@ -171,6 +175,7 @@ def test_links_like_noise_fires_on_placebos_and_not_on_planted_links():
     assert by_sampler.summary["any_link_p_value"] == by_tests.summary["any_link_p_value"]
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("mode", ["pairwise", "system"])
 def test_false_discoveries_stay_rare_on_placebos_of_real_returns(mode):
     options = {"kind": "granger", "window": None, "link_rule": "false_discovery", "mode": mode}
@@ -178,6 +183,7 @@ def test_false_discoveries_stay_rare_on_placebos_of_real_returns(mode):
     assert np.mean([result["links"]["linked"].any() for result in results]) <= 0.15
 
 
+@pytest.mark.statistical
 def test_links_that_switch_are_shown_to_vary_and_constant_ones_are_not():
     def p_values(frame):
         rows = spillnet.analyze(frame, kind="granger", window=None)["variation"]
@@ -204,6 +210,7 @@ def test_the_order_is_checked_against_a_job_on_the_reversed_series():
     assert_same_tables(unchecked.tables, result.tables)
 
 
+@pytest.mark.statistical
 def test_the_sectors_converge_at_default_options():
     sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
     assert "poor_convergence" not in codes(spillnet.analyze(sectors, kind="bayesian_tvp", seed=1))
@@ -233,6 +240,7 @@ def test_over_http(api, frame):
     assert_same_tables(api.tables(job), tvp(frame, mode="pairwise").tables)
 
 
+@pytest.mark.statistical
 def test_grangers_band_rule_holds_its_level_where_volatility_clusters():
     returns = np.log(dataset("us_financials_prices.csv")[tail_scores.FIRMS]).diff()["2007":"2009"]
     flipped = (returns * np.random.default_rng(seed).choice([-1, 1], (len(returns), 1)) for seed in range(20))

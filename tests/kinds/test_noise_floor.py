@@ -21,6 +21,7 @@ def by_network(summary):
     return [(summary["noise_floor"], summary["total"]["mean"])]
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(
     "analysis",
     [
@@ -42,6 +43,7 @@ def test_on_noise_the_floor_is_the_index(analysis, volatility):
     assert "high_noise_floor" in codes(result)
 
 
+@pytest.mark.statistical
 def test_the_floor_allows_for_memory_beyond_the_lags():
     values = np.vstack(long_memory(8).samples(np.random.default_rng(0), 16, "steady"))
     ((floor, index),) = by_network(spillnet.analyze(twins.as_frame(values), window=200, step=200).summary)

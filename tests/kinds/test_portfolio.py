@@ -214,6 +214,7 @@ def rejections(gain, **design):
     return 100 * (found["p_value"] <= 5).mean(), 100 * (found["bootstrap_p_value"] <= 5).mean()
 
 
+@pytest.mark.statistical
 def test_the_bootstrap_keeps_its_size_where_the_f_test_does_not():
     f_test, bootstrap = rejections(0, correlation=0.5)
     assert f_test > 30

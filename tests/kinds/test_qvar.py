@@ -30,6 +30,7 @@ def test_the_grid_does_not_change_a_quantiles_fit(frame):
     assert alone.equals(everything.query("quantile == 0.05").reset_index(drop=True))
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("with_factor", [False, True])
 def test_a_planted_tail_slope_is_recovered(with_factor):
     mean, covered = tail_scores.tail_slope(3, with_factor, range(8))
@@ -37,6 +38,7 @@ def test_a_planted_tail_slope_is_recovered(with_factor):
     assert covered >= 75
 
 
+@pytest.mark.statistical
 def test_without_a_factor_common_is_null_and_noise_is_near_its_floor():
     noise = twins.as_frame(np.random.default_rng(0).normal(size=(400, 6)))
     result = spillnet.analyze(noise, kind="bayesian_qvar", seed=1)

@@ -115,6 +115,7 @@ def test_bands_have_the_datas_units_and_surround_the_impact(model):
     assert ((own["lower"] < own["value"]) & (own["value"] < own["upper"])).all()
 
 
+@pytest.mark.statistical
 def test_bands_hold_the_truth_under_clustered_volatility():
     found = coverage(one_hub(3, 200), np.random.default_rng(0), 40, clustered=True, replications=200)
     assert 82 <= found["step 0"] <= 97

@@ -42,19 +42,23 @@ def geweke(step, rounds):
     return z_scores(np.array(reference), np.array(chain)).max()
 
 
+@pytest.mark.statistical
 def test_the_joint_distribution_holds():
     assert geweke(lambda model, state, random: sweep(model, state, 1, random), 40_000) < 3.5
 
 
+@pytest.mark.statistical
 def test_the_twin_samples_the_same_distribution():
     assert geweke(twin_sweep, 5_000) < 3.5
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("fault", [{"quantile": 0.3}, {"kappa_shape": 5.0}, {"scales": 1.6 * SCALES}])
 def test_the_test_catches_a_wrong_sampler(fault):
     assert geweke(lambda model, state, random: sweep(model._replace(**fault), state, 1, random), 15_000) > 5
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize(("assumed", "holds"), [(QUANTILE, True), (0.3, False)])
 def test_the_joint_distribution_of_equations_with_proxies(assumed, holds):
     random = np.random.default_rng(0)

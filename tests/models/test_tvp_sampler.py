@@ -130,6 +130,7 @@ def geweke(model, step, rounds, chains):
     return z_scores(np.array(reference), np.concatenate(found))
 
 
+@pytest.mark.statistical
 def test_the_joint_distribution_holds_with_every_part_on(chains):
     assert geweke(small_model(6), sweep, 40_000, chains).max() < 3.7
 
@@ -146,6 +147,7 @@ def joint_moves_alone(model, state, work, random):
         move_freedom(model, state, work.rows[0], work.rows[1], work.rows[2:], random)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("dates", [6, 90])
 def test_the_joint_moves_alone_keep_the_joint_distribution(dates, chains):
     """From independent draws of it, so that slow mixing hides nothing, and no other step can mend a fault."""
@@ -169,6 +171,7 @@ def test_the_joint_moves_alone_keep_the_joint_distribution(dates, chains):
     assert (np.abs(np.mean(changes, axis=0)) < 3.5 * np.std(changes, axis=0) / np.sqrt(3000)).all()
 
 
+@pytest.mark.statistical
 def test_it_holds_with_every_part_off(chains):
     off = {"drift": Prior(-3.0, 0.7, 0.0, 0.4), "volatility": Prior(0.0, 0.7, 0.0, 0.4)}
     model = small_model(6, **off, leverage_shape=0.0, term_step=0.0, tail_mean=0.0)
@@ -187,6 +190,7 @@ def broken_block(state, work, random):
     state.freedom[0] = freedom
 
 
+@pytest.mark.statistical
 def test_it_fails_when_one_block_is_broken(chains):
     def with_a_broken_block(model, state, work, random):
         sweep(model, state, work, random)
@@ -207,6 +211,7 @@ def smooth(regression, found, watched, means, variances, paths, random):
         smoother.draw_path(regression, found, paths[draw], random)
 
 
+@pytest.mark.statistical
 @pytest.mark.parametrize("size", [3, smoother.PAIR_SIZE, 9])
 def test_the_smoother_matches_the_dense_posterior(size, chains):
     random, (dates, count) = np.random.default_rng(0), (7, 2)

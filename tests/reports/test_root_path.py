@@ -47,6 +47,7 @@ def proxied(origin, up):
         yield api
 
 
+@pytest.mark.packaging
 def test_every_link_leads_somewhere(proxied):
     api = proxied
     uploaded = api.post(f"{PREFIX}/v1/panels", content=simulated_banks()[:-1].to_csv())
@@ -70,6 +71,7 @@ def test_every_link_leads_somewhere(proxied):
             assert api.get(link).status_code == 200, link
 
 
+@pytest.mark.packaging
 def test_the_python_client(origin, up, tmp_path):
     with Client(origin + PREFIX, up[1]) as client:
         panel = client.upload(simulated_banks())

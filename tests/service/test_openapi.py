@@ -177,6 +177,7 @@ for stored in json.load(open("results.json")):
 """
 
 
+@pytest.mark.packaging
 def test_a_generated_client_runs_a_job_and_reads_typed_results(
     service, user_environment, banks_file, results, released_results
 ):

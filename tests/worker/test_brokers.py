@@ -107,6 +107,7 @@ def arrives(url, port, db=0):
         return server.llen(queue) == 1
 
 
+@pytest.mark.service
 @pytest.mark.parametrize(
     ("form", "db"),
     [
@@ -122,6 +123,7 @@ def test_forms_that_work(valkeys, port, form, db):
     assert arrives(form.format(port=port, folder=valkeys.folder, closed=free_port("127.0.0.1")), port, db)
 
 
+@pytest.mark.service
 @pytest.mark.parametrize("scheme", ["rediss", "valkeys"])
 @pytest.mark.parametrize(
     ("host", "query", "complaint"),
@@ -142,6 +144,7 @@ def test_tls_is_verified_unless_the_url_opts_out(port, tls_port, certificate, ca
     assert PASSWORD not in caplog.text
 
 
+@pytest.mark.service
 def test_sentinels_are_verified_too(valkeys, port, tls_port, certificate, caplog):
     with behind_tls(valkeys.start_sentinel("secured", tls_port), certificate) as sentinel:
         url = f"sentinel://:SECRET@127.0.0.1:{sentinel}?master_name=main&sentinel_password=SECRET"
@@ -183,6 +186,7 @@ def test_an_amqp_url_is_passed_on():
     assert broker_of("amqp://user:pw@host/vhost").app.conf.broker_url == "amqp://user:pw@host/vhost"
 
 
+@pytest.mark.faults
 def test_jobs_run_through_a_sentinel_and_its_failover_whatever_celerys_variables_say(
     servers, valkeys, port, tmp_path, monkeypatch
 ):

@@ -22,6 +22,8 @@ from tests.support.api import assert_same_tables, eventually, problem
 from tests.support.deployment import deploy
 from tests.support.serving import relay
 
+pytestmark = pytest.mark.faults
+
 JOB = {"kind": "bootstrap", "window": 150, "step": 20, "replications": 400, "seed": 1}
 LEASE_SECONDS = 2
 

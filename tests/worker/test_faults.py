@@ -14,6 +14,8 @@ from spillnet.runtime.settings import Settings
 from tests.support.api import assert_same_tables, eventually
 from tests.support.deployment import deploy
 
+pytestmark = pytest.mark.faults
+
 JOB = {"kind": "bootstrap", "window": 150, "step": 15, "replications": 400, "seed": 1}
 LONG = {"kind": "bootstrap", "replications": 1_000_000}
 

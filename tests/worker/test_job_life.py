@@ -67,6 +67,7 @@ def test_a_short_job_passes_a_long_one_and_cancel_frees_the_worker(stack, panel)
     assert stack.sql(f"SELECT count(*) FROM result_parts WHERE job_id = '{long['id']}'") == [(0,)]
 
 
+@pytest.mark.faults
 def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
     chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "draws": 2000, "seed": 1}
     job = stack.api.submit(panel, **chain)
@@ -79,6 +80,7 @@ def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
     assert_same_tables(stack.api.tables(stack.api.succeed(job)), spillnet.analyze(simulated_banks(), chain).tables)
 
 
+@pytest.mark.faults
 def test_lost_messages_lose_nothing(stack, panel, undisturbed):
     stack.supervisor.stop("worker")
     job = stack.api.submit(panel, **SLOW)
