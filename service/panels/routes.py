@@ -8,6 +8,7 @@ from uuid import UUID
 from anyio import to_thread
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 
+from spillnet.markers import Label
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.words import tidy
 from spillnet.profiling.profile import Scope, profile_of
@@ -53,9 +54,9 @@ class UploadParameters(ReadOptions):
 
 
 class AppendParameters(ReadOptions):
-    restate: bool = False
+    restate: Annotated[bool, Label("Accept changes to past values")] = False
     """Accept values that change, or add to, the history."""
-    new_series: bool = False
+    new_series: Annotated[bool, Label("Accept new series")] = False
     """Accept series that the panel does not have yet."""
 
 

@@ -16,6 +16,7 @@ import pyarrow as pa
 from pydantic import BaseModel, ConfigDict, Field
 
 from spillnet.engine.allowance import UNLIMITED, Allowance
+from spillnet.markers import Flag, Label
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Distinct, Name, Notice, Spec
 from spillnet.tables import TableSchema
@@ -29,8 +30,12 @@ KEPT = "kept/"
 
 
 class AnalysisSpec(Spec):
-    kind: str
-    tables: Annotated[list[Name], Field(min_length=1, max_length=100), Distinct] | None = None
+    kind: Annotated[str, Flag("The analysis: {choices}.")]
+    tables: Annotated[
+        Annotated[list[Name], Field(min_length=1, max_length=100), Distinct] | None,
+        Label("Tables to keep"),
+        Flag("Those to keep, separated by commas. By default all.", repeats=True),
+    ] = None
     """The tables to keep: all by default. Work that none of them needs is skipped."""
 
     def keeps(self, table: str) -> bool:

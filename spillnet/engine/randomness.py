@@ -9,12 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from spillnet.engine.protocol import AnalysisSpec
+from spillnet.markers import Flag, Label
 
 Level = Annotated[float, Field(gt=0, lt=1)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 
 
 class SeededSpec(AnalysisSpec):
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] | None = None
+    seed: Annotated[Seed | None, Label("Random seed"), Flag("To repeat a kind's random draws.")] = None
     """When absent, one is drawn and recorded in the resolved request."""
 
     def resolved(self) -> Self:

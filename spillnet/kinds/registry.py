@@ -1,27 +1,29 @@
-"""The analysis kinds. A new kind is its folder, and its line here."""
+"""The analysis kinds. A new kind is its folder, its line in `FOLDERS`, and a run of `make generate`."""
 
 from functools import cache, reduce
+from importlib import import_module
 from operator import or_
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from spillnet.kinds import (
-    asymmetry,
-    bayesian_qvar,
-    bayesian_tvp,
-    bootstrap,
-    connectedness,
-    density,
-    describe,
-    granger,
-    orderings,
-    portfolio,
-    systemic_risk,
-    volatility,
-)
 from spillnet.kinds.kind import Kind
 
+# Each defines a `KIND`. Lists of kinds keep this order.
+FOLDERS = (
+    "connectedness",
+    "describe",
+    "bootstrap",
+    "orderings",
+    "bayesian_qvar",
+    "density",
+    "bayesian_tvp",
+    "granger",
+    "volatility",
+    "portfolio",
+    "systemic_risk",
+    "asymmetry",
+)
 KINDS: dict[str, Kind[Any, Any]] = {}
 
 
@@ -39,15 +41,5 @@ def register(kind: Kind[Any, Any]) -> None:
     KINDS[kind.name] = kind
 
 
-register(connectedness.KIND)
-register(describe.KIND)
-register(bootstrap.KIND)
-register(orderings.KIND)
-register(bayesian_qvar.KIND)
-register(density.KIND)
-register(bayesian_tvp.KIND)
-register(granger.KIND)
-register(volatility.KIND)
-register(portfolio.KIND)
-register(systemic_risk.KIND)
-register(asymmetry.KIND)
+for _folder in FOLDERS:
+    register(import_module(f"spillnet.kinds.{_folder}").KIND)

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from math import prod
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import pyarrow as pa
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
 from spillnet.engine.protocol import Span
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels, Label
 from spillnet.monitors.alerts import MAX_ALERTS, Breach, Watched, find_breaches, word_alert
 from spillnet.specs import Count, Name, Spec, listed, suggestion
 from spillnet.tables import Column, TableSchema
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
 
+RuleType = Literal["level", "change", "probability", "p_value"]
 OF_A_RISE = ("probability", "p_value")
 PERCENTAGES = ("total", "probability", "p_value", "adjusted_p_value", "q_value", "sign_probability")
 SERIES_KEYS = ("series", "source", "target")
@@ -28,7 +30,7 @@ class Rule(Spec):
 
     name: Name
     """What its alerts call it. No two rules of a monitor may share one."""
-    type: Literal["level", "change", "probability", "p_value"] = "level"
+    type: Annotated[RuleType, ChoiceLabels({"p_value": "P-value"})] = "level"
     """What is watched: a value's `level`, its `change` over `windows`, or a bootstrap's `probability`, or `p_value`, of
     a rise in the index."""
     table: Name | None = None
@@ -37,7 +39,7 @@ class Rule(Spec):
     column: Name | None = None
     """The column to watch. By default `total`, or the headline's first number if it has none. For `probability` and
     `p_value` it is the column of that name."""
-    where: dict[Name, Name | StrictInt | StrictFloat] = Field(default_factory=dict)
+    where: Annotated[dict[Name, Name | StrictInt | StrictFloat], Label("Filters")] = Field(default_factory=dict)
     """Watch only the rows with these values of key columns, such as a series or a lead."""
     windows: Count = 1
     """For a `change`: how many windows it looks back."""
@@ -45,7 +47,7 @@ class Rule(Spec):
     """Alert when the value is greater than this, in the column's unit. Give this, `below`, or both."""
     below: float | None = None
     """Alert when the value is less than this, in the column's unit. A p-value is in percent: give 5 for 5%."""
-    crossing_only: bool = False
+    crossing_only: Annotated[bool, Label("Only on crossing")] = False
     """Whether to alert only when the threshold is crossed, and stay silent while the condition goes on holding."""
 
     @model_validator(mode="after")

@@ -5,11 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.markers import ChoiceLabels, FieldName, Label, SeriesName
 from spillnet.specs import Count, Name, ShortForm, Spec, check_distinct
 from spillnet.toolkit.networks.decompositions import VarianceDecomposition, generalized
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
 
 Split = Literal["signed", "squared", "semivariance"]
+SPLIT_LABELS = ChoiceLabels({"signed": "Rises and falls", "squared": "Squared rises and falls"})
 Shares = Annotated[VarianceDecomposition, Field(discriminator="type")]
 
 
@@ -18,18 +20,18 @@ class Semivariances(Spec):
 
     name: Name
     """What the tables call the node."""
-    positive: Name
+    positive: SeriesName
     """The series that holds its positive semivariance, from the rises."""
-    negative: Name
+    negative: SeriesName
     """The series that holds its negative semivariance, from the falls."""
 
 
 class SemivarianceFields(Spec):
     """The two fields of the panel that hold each series' semivariances."""
 
-    positive: Name
+    positive: FieldName
     """The field with the positive semivariances, from the rises."""
-    negative: Name
+    negative: FieldName
     """The field with the negative semivariances, from the falls."""
 
 
@@ -38,13 +40,13 @@ class AsymmetrySpec(SeededSpec, PairwiseSpec):
 
     kind: Literal["asymmetry"]
     """`asymmetry` asks whether bad news spreads more than good news."""
-    split: Split | None = None
+    split: Annotated[Split | None, Label("Good and bad parts"), SPLIT_LABELS] = None
     """How each series gets its two parts. `signed` takes a return's rise and its fall, and `squared` their squares.
     `semivariance` takes those that you name, or makes them from prices where `data.transform` is a realised variance.
     By default it is `semivariance` in those two cases, and else `signed`."""
-    semivariances: Annotated[list[Semivariances], Field(min_length=2)] | None = None
+    semivariances: Annotated[list[Semivariances], Field(min_length=2), Label("Semivariances, by series")] | None = None
     """For a file with two columns for each asset: every node's name, and its two series."""
-    semivariance_fields: SemivarianceFields | None = None
+    semivariance_fields: Annotated[SemivarianceFields | None, Label("Semivariances, by field")] = None
     """For a long file with two columns of values: the panel's two fields."""
     decomposition: Annotated[Shares, ShortForm("Decomposition name")] = Field(default_factory=generalized)
     """How a fitted model becomes shares of who affects whom: `generalized` by default, or `orthogonal`."""

@@ -6,16 +6,17 @@ from pydantic import Field, StrictBool, model_validator
 
 from spillnet.engine.protocol import AnalysisSpec
 from spillnet.errors import InvalidInput
+from spillnet.markers import ImpliesKind, Label, SeriesName
 from spillnet.specs import Count, Distinct, Name, Spec, quoted
 from spillnet.toolkit.estimators.mcmc import SamplerSpec
 from spillnet.toolkit.estimators.quantiles import Quantile
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
 from spillnet.utils.dates import Moment
 
-Step = Quantile | dict[Name, Quantile]
+Step = Quantile | dict[SeriesName, Quantile]
 Quantiles = Annotated[list[Quantile], Field(max_length=199), Distinct]
 # What a job on a stored posterior may change. All else shaped the posterior.
-PRICING_FIELDS = {"posterior", "quantiles", "scenarios", "horizon", "level", "covariance"}
+SCENARIO_FIELDS = {"posterior", "quantiles", "scenarios", "horizon", "level", "covariance"}
 # What it never takes from its source.
 OWN_FIELDS = {"quantiles", "scenarios", "tables", "pairwise_strongest", "pairwise_every"}
 USUAL_LENGTHENING = 8
@@ -38,7 +39,7 @@ class Scenario(Spec):
     """The quantiles step by step, from 1 to `horizon`. Each step has one for all series, or one for each by name."""
     replay: Moment | None = None
     """Replay history: fit on the rows before this date, and follow the percentiles that came after it."""
-    others: Quantile = 0.5
+    others: Annotated[Quantile, Label("Quantile of the other series")] = 0.5
     """The quantile of any series that a step does not name."""
 
     @model_validator(mode="after")
@@ -68,12 +69,12 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
     """The quantiles over which covariances are averaged: a list, or a count of even points."""
     covariance: Literal["grid", "own"] = "grid"
     """Over which quantiles the shocks' covariances are averaged: those of the `grid`, or the scenario's `own`."""
-    scenarios: list[Scenario] = Field(default_factory=list, max_length=500)
+    scenarios: Annotated[list[Scenario], ImpliesKind()] = Field(default_factory=list, max_length=500)
     """Stress scenarios of your own, for each of which connectedness is computed."""
     max_factors: Count = 5
     """The most common factors to allow. A criterion chooses how many are used. With `free` factors all are, up to one
     fewer than the series."""
-    posterior: Name | None = None
+    posterior: Annotated[Name | None, Label("Reuse the draws of job")] = None
     """The id of a finished job of this kind, on the same panel. New scenarios then use its draws, with no new
     sampling."""
     factors: Literal["shared", "free"] = "shared"
@@ -139,7 +140,7 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
         if source.source_job:
             message = f"Job {self.posterior} holds no draws of its own. Use {source.source_job}."
             raise InvalidInput("invalid_request", message, "analysis.posterior")
-        for name in sorted(self.model_fields_set - PRICING_FIELDS - OWN_FIELDS):
+        for name in sorted(self.model_fields_set - SCENARIO_FIELDS - OWN_FIELDS):
             if getattr(self, name) != getattr(source, name):
                 message = f"The stored posterior has {name} {getattr(source, name)}. Leave {name} out."
                 raise InvalidInput("invalid_request", message, f"analysis.{name}")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
+from spillnet.markers import Label
 from spillnet.models.tvp.chain import link_positions
 from spillnet.models.tvp.model import Model
 from spillnet.models.tvp.volatility import Prior
@@ -69,7 +70,7 @@ class TvpSpec(SamplerSpec, LinkSpec):
     """Whether the errors' variances may change over time."""
     leverage: bool = True
     """Whether shocks may be correlated with changes of volatility. It needs `stochastic_volatility`."""
-    student_t: bool = True
+    student_t: Annotated[bool, Label("Heavy-tailed errors")] = True
     """Whether the errors may have fat tails. Otherwise they are normal."""
     priors: Priors = Field(default_factory=Priors)
     """What the model assumes before it sees the data. Each prior has a default."""

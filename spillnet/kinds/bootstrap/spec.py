@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.markers import ChoiceLabels, Flag, ImpliesKind, Label, NamedValues, Singular
 from spillnet.measures.impulses import Shock
 from spillnet.models.var.simulation import Resampling
 from spillnet.specs import Count, Distinct, Name, Spec, check_distinct, quoted
@@ -15,8 +16,10 @@ from spillnet.toolkit.networks.pairwise import PairwiseSpec
 from spillnet.utils.dates import Moment
 
 DecompositionName = Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
+Decompositions = Annotated[list[DecompositionName | AnyDecomposition], Field(min_length=1)]
 Horizon = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)]
 Lead = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
+Leads = Annotated[list[Lead], Field(min_length=1, max_length=100), Distinct]
 _READER: TypeAdapter[Decomposition] = TypeAdapter(AnyDecomposition)
 
 
@@ -34,13 +37,13 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
 
     kind: Literal["bootstrap"]
     """`bootstrap` asks how much of the index is noise, and whether it really rose after an event."""
-    decompositions: Annotated[list[DecompositionName | AnyDecomposition], Field(min_length=1)] = ["generalized"]
+    decompositions: Annotated[Decompositions, Singular("decomposition")] = ["generalized"]
     """How a fitted model becomes shares, in one way or in several. Give names, or objects with options. `frequency` and
     `r2` each stand alone."""
     replications: Annotated[Count, Field(ge=2)] = 1000
     """How many samples to simulate in each of the two rounds behind `mean`, `lower`, `upper` and `probability`. More
     give steadier bands, and take longer."""
-    resampling: Resampling = "iid"
+    resampling: Annotated[Resampling, ChoiceLabels({"iid": "Independent"})] = "iid"
     """How those samples get their shocks. `iid` draws whole rows of residuals, `gaussian` draws normal ones, `wild`
     gives each row a random sign, and `block` draws runs of rows. The adjusted columns and the p-values draw their
     shocks in a way of their own."""
@@ -48,26 +51,31 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
     """Rows in each run, for a `resampling` of `block`. By default the cube root of the rows."""
     max_redraws: Annotated[int, Field(strict=True, ge=0, le=100)] = 20
     """Unstable replicates are redrawn, up to this many times `replications` in each round."""
-    level: Level = 0.9
+    level: Annotated[Level, Label("Level of the bands")] = 0.9
     """The probability that a band holds: 0.9 gives 90% bands."""
-    pairs: bool = False
+    pairs: Annotated[bool, Label("Bands for every pair")] = False
     """Whether to add the table `pairwise`, with bands."""
-    scope: Literal["all", "events"] = "all"
+    scope: Annotated[Literal["all", "events"], Label("Windows to compute")] = "all"
     """Which windows to compute: `all`, or only those that the `events` need, which is much quicker."""
-    events: list[Event] = Field(default_factory=list, max_length=1000)
+    events: Annotated[
+        list[Event],
+        NamedValues("date"),
+        ImpliesKind({"scope": "events"}),  # Testing every window too would take far longer.
+        Flag("Test for a rise after it, with kind bootstrap.", name="event", repeats=True),
+    ] = Field(default_factory=list, max_length=1000)
     """The dates to test for a rise in the index. They need rolling windows."""
-    leads: Annotated[list[Lead], Field(min_length=1, max_length=100), Distinct] = [0, 1, 5, 22]
+    leads: Annotated[Leads, Label("Windows after an event")] = [0, 1, 5, 22]
     """When to look for the rise, in windows after an event's own. 0 is that window itself."""
-    baseline: Count = 1
+    baseline: Annotated[Count, Label("Windows averaged before an event")] = 1
     """How many windows before an event are averaged, as the level that the rise is measured from."""
-    after: Annotated[Count, Field(le=250)] = 1
+    after: Annotated[Count, Field(le=250), Label("Windows averaged after an event")] = 1
     """How many windows are averaged at each lead: that lead's and those just before it, back to the event's own."""
     horizons: Annotated[list[Horizon], Field(min_length=1, max_length=20), Distinct] | None = None
     """Several horizons on the same replicates, in place of `horizon`. Tables then have the key `horizon`."""
     model: AnyModel = Field(default_factory=least_squares)
     """How the VAR is estimated: by least squares (`ols`) unless you choose another. Give a name, or an object with
     options."""
-    adjust: StrictBool = True
+    adjust: Annotated[StrictBool, Label("Adjust for noise")] = True
     """Whether to add the adjusted columns, the noise floors and the tests of net positions."""
     responses: Shock | None = None
     """Add the table `responses`, with bands: each series' moves after a `generalized` or an `orthogonal` shock of one

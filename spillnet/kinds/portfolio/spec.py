@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.markers import ImpliesKind, Label
 from spillnet.measures.portfolios import LongOnly
 from spillnet.measures.wealth import ReturnType
 from spillnet.specs import Count, Distinct
@@ -18,7 +19,7 @@ class PortfolioSpec(ModelledSpec, SeededSpec):
 
     kind: Literal["portfolio"]
     """`portfolio` asks which weights and hedges lower the risk, and by how much."""
-    rules: Annotated[list[Rule], Field(min_length=1), Distinct] = [
+    rules: Annotated[list[Rule], Field(min_length=1), Distinct, ImpliesKind()] = [
         "variance",
         "correlation",
         "connectedness",
@@ -30,7 +31,7 @@ class PortfolioSpec(ModelledSpec, SeededSpec):
     long_only: LongOnly = "exact"
     """`exact` finds the best weights among those that are not negative. `clip` cuts the free weights off at 0 and 1, as
     R's ConnectednessApproach does. `none` allows short positions."""
-    delay: Annotated[int, Field(strict=True, ge=0, le=10_000)] | None = None
+    delay: Annotated[int, Field(strict=True, ge=0, le=10_000), Label("Rows until weights apply")] | None = None
     """Rows from an estimate to the first return that its weights earn. By default 1, or 0 under `dcc`, whose estimate
     is known a row earlier. With any other model 0 looks ahead, as R does."""
     return_type: ReturnType | None = None

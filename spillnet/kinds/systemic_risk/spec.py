@@ -5,11 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spillnet.engine.protocol import AnalysisSpec
-from spillnet.specs import Count, Distinct, Name
+from spillnet.markers import NODE, ChoiceLabels, FieldName, ImpliesKind, Label, Role, SeriesName
+from spillnet.specs import Count, Distinct
 
 Measure = Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]
+MEASURE_LABELS = ChoiceLabels({"covar": "ΔCoVaR", "mes": "MES", "lrmes": "LRMES", "srisk": "SRISK"})
 Fraction = Annotated[float, Field(gt=0, lt=1)]
-Amounts = Name | Annotated[dict[Name, Name], Field(min_length=1)]
+Amounts = Annotated[
+    FieldName | Annotated[dict[SeriesName, SeriesName], Field(min_length=1)], Role("amount", transformed=False)
+]
 USUAL_MEASURES: list[Measure] = ["covar", "mes", "beta", "absorption"]
 
 
@@ -18,11 +22,11 @@ class SystemicRiskSpec(AnalysisSpec):
 
     kind: Literal["systemic_risk"]
     """`systemic_risk` asks which firms add most to the system's risk, and which would suffer most in a crash."""
-    market: Name | None = None
+    market: Annotated[SeriesName | None, NODE, ImpliesKind()] = None
     """The series that stands for the system, such as a stock index. Every other one in `data.series` is a firm."""
-    without_market: Literal["refuse", "mean"] = "refuse"
+    without_market: Annotated[Literal["refuse", "mean"], Label("If no market is named")] = "refuse"
     """What to do if no `market` is named: `refuse` the request, or take the `mean` of the firms' returns."""
-    measures: Annotated[list[Measure], Field(min_length=1), Distinct] | None = None
+    measures: Annotated[list[Measure], Field(min_length=1), Distinct, MEASURE_LABELS] | None = None
     """What to compute. By default `covar`, `mes`, `beta` and `absorption`, and `srisk` too if `debt` is given. `lrmes`
     and `srisk` fit a DCC for each firm and window, which takes far longer."""
     quantile: Annotated[float, Field(ge=0.001, lt=0.5)] = 0.05
@@ -31,10 +35,12 @@ class SystemicRiskSpec(AnalysisSpec):
     """Rows in each rolling window. Leave it out for one estimate on the full sample."""
     step: Count = 1
     """Rows from one rolling window to the next, counted from the first full one. A larger step is quicker."""
-    states: Annotated[list[Name], Field(max_length=50), Distinct] = Field(default_factory=list)
+    states: Annotated[list[SeriesName], Field(max_length=50), Distinct, Label("State variables"), Role("state")] = (
+        Field(default_factory=list)
+    )
     """For `covar`: series that tell the state of the economy, such as a volatility index. They enter one row late, and
     are transformed as `data` says."""
-    decline: Fraction = 0.4
+    decline: Annotated[Fraction, Label("The market's fall in a crisis")] = 0.4
     """For `lrmes` and `srisk`: the market's fall in a crisis, as a fraction."""
     debt: Amounts | None = None
     """For `srisk`: the book value of each firm's debt. Give the series of each firm, or a field that every firm has.
@@ -43,7 +49,7 @@ class SystemicRiskSpec(AnalysisSpec):
     """For `srisk`: the market value of each firm's equity, given as `debt` is, and in its units."""
     capital_ratio: Fraction = 0.08
     """For `srisk`: the equity that a firm should hold, as a fraction of its assets."""
-    fraction: Fraction = 0.2
+    fraction: Annotated[Fraction, Label("Share of components that absorb")] = 0.2
     """For `absorption`: how many principal components count, as a fraction of the firms."""
 
     @model_validator(mode="after")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from spillnet.engine.protocol import AnalysisSpec
+from spillnet.markers import ChoiceLabels
 from spillnet.specs import Count, ShortForm
 from spillnet.toolkit.estimators.dcc import DccModel
 from spillnet.toolkit.estimators.garch import GarchOptions
@@ -13,7 +14,7 @@ from spillnet.toolkit.estimators.garch import GarchOptions
 class UnivariateModel(GarchOptions):
     """Each series by itself."""
 
-    type: Literal["univariate"]
+    type: Annotated[Literal["univariate"], ChoiceLabels({"univariate": "Each series by itself (GARCH)"})]
     """`univariate` fits a GARCH to each series of returns, on that series' own rows."""
 
 

@@ -4,10 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from spillnet.markers import ChoiceLabels, FieldName, Flag, Label, SeriesName
 from spillnet.specs import Count, Name, Spec
 from spillnet.utils.dates import Moment, earliest, latest
 
-Names = Annotated[list[Name], Field(min_length=1)]
+Names = Annotated[list[SeriesName], Field(min_length=1)]
 Sampling = Literal["daily", "weekly", "monthly", "quarterly"]
 Aggregate = Literal["last", "sum", "compound", "compound_percent", "mean"]
 Transform = Literal[
@@ -28,6 +29,27 @@ Transform = Literal[
     "log_positive_semivariance",
     "log_negative_semivariance",
 ]
+TRANSFORM_LABELS = ChoiceLabels(
+    {
+        "diff": "Differences",
+        "log_return": "Log returns",
+        "simple_return": "Simple returns",
+        "garman_klass": "Garman\N{EN DASH}Klass variance",
+        "parkinson": "Parkinson variance",
+        "log_garman_klass": "Log Garman\N{EN DASH}Klass variance",
+        "log_parkinson": "Log Parkinson variance",
+    }
+)
+Missing = Literal["drop_rows", "forward_fill", "per_window", "error"]
+MISSING_LABELS = ChoiceLabels(
+    {
+        "drop_rows": "Drop rows with a gap",
+        "forward_fill": "Fill short gaps",
+        "per_window": "Choose series per window",
+        "error": "Refuse gaps",
+    }
+)
+Rate = Annotated[float, Field(strict=True, gt=-100, lt=1000)]
 
 
 class Control(Spec):
@@ -35,16 +57,16 @@ class Control(Spec):
 
     model_config = ConfigDict(serialize_by_alias=True)
 
-    name: Name
+    name: SeriesName
     """The series, as the panel names it."""
-    node: Name | None = Field(None, alias="with")
+    node: Annotated[SeriesName | None, Label("Leaves together with")] = Field(None, alias="with")
     """A series of the network. Where `missing` is `per_window`, the control leaves a window when that series does."""
 
 
 class Span(Spec):
-    start: Moment | None = None
+    start: Annotated[Moment | None, Label("First date"), Flag("The first date.")] = None
     """The first date to use, included. By default the earliest."""
-    end: Moment | None = None
+    end: Annotated[Moment | None, Label("Last date"), Flag("The last date.")] = None
     """The last date to use, included. By default the latest."""
 
     @model_validator(mode="after")
@@ -57,59 +79,69 @@ class Span(Spec):
 class Exclusion(Span):
     """A span of one series to treat as missing."""
 
-    series: Name
+    series: SeriesName
     """The series whose values are left out, as the panel names it."""
 
 
 class DataSpec(Span):
     """Which series to analyse, and how to prepare them. `start` and `end` apply last."""
 
-    series: Names | None = None
+    series: Annotated[Names | None, Flag("The nodes, separated by commas.")] = None
     """The series that make up the network, in this order. By default all that are not empty, nor used otherwise."""
-    field: Name | None = None
+    field: Annotated[FieldName | None, Label("Price field"), Flag("Of a price file.")] = None
     """For a price file: which of the panel's `fields` to use. By default the adjusted close, else the close."""
-    controls: list[Name | Control] = Field(default_factory=list)
+    controls: Annotated[list[SeriesName | Control], Flag("Separated by commas.")] = Field(default_factory=list)
     """Series that enter the model but not the network."""
-    exogenous: list[Name] = Field(default_factory=list, max_length=1000)
+    exogenous: Annotated[
+        list[SeriesName], Label("Exogenous: dummies and factors"), Flag("Dummies and factors, separated by commas.")
+    ] = Field(default_factory=list, max_length=1000)
     """Dummies and observed factors, which enter each equation on the same row and have no equation of their own. A
     window in which one is constant drops it. `transform` applies to a factor, but not to a dummy."""
-    exclude: list[Exclusion] = Field(default_factory=list, max_length=10_000)
+    exclude: Annotated[list[Exclusion], Label("Spans to leave out")] = Field(default_factory=list, max_length=10_000)
     """Spans of a series to treat as missing."""
     stale_after: Annotated[Count, Field(ge=2)] | None = None
     """Treat a series that stands still as missing: in a run of at least this many equal values, all but the first. By
     default no run is."""
-    frequency: Sampling | None = None
+    frequency: Annotated[Sampling | None, Flag("Sample weekly, monthly or quarterly.")] = None
     """Lower the frequency: take each series' last value in the period, dated by the panel's last date in it. By default
     the rows stay as they are."""
-    aggregate: Aggregate | None = None
+    aggregate: Annotated[Aggregate | None, Label("A period's value"), Flag("With --frequency: {choices}.")] = None
     """With `frequency`, in place of the last value: `sum` for log returns and differences, `compound` for simple
     returns in fractions, `compound_percent` for those in percent, or `mean`. It comes before the transform."""
-    aggregates: dict[Name, Aggregate] = Field(default_factory=dict)
+    aggregates: Annotated[dict[SeriesName, Aggregate], Label("A period's value, by series")] = Field(
+        default_factory=dict
+    )
     """An `aggregate` of their own for some series, by name."""
     weekdays: Literal["all", "shared"] = "all"
     """Which days of the week to keep. `shared` drops those on which some series never trades, such as weekends beside
     crypto."""
-    missing: Literal["drop_rows", "forward_fill", "per_window", "error"] = "drop_rows"
+    missing: Annotated[
+        Missing, Label("Missing values"), MISSING_LABELS, Flag("Such as forward_fill or per_window.")
+    ] = "drop_rows"
     """What to do about missing values. `drop_rows` drops every row that has one. `forward_fill` fills short gaps from
     the row before. `per_window` fills them too, and lets each window use the series that are whole in it. `error`
     refuses the request."""
-    fill_limit: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 5
+    fill_limit: Annotated[int, Field(strict=True, ge=0, le=1_000_000), Label("Longest gap to fill")] = 5
     """The longest inner gap, in rows, that `forward_fill` and `per_window` fill."""
-    transform: Transform = "none"
+    transform: Annotated[Transform, TRANSFORM_LABELS, Flag("Such as log_return or diff.")] = "none"
     """What to make of each series before the analysis. Prices usually need `log_return`, rates `diff`, and returns
     `none`. `garman_klass` and `parkinson` give variances from price bars, and the realised variances and semivariances
     add up the returns within each period. Their `log_` forms take the logarithm."""
-    transforms: dict[Name, Transform] = Field(default_factory=dict)
+    transforms: Annotated[dict[SeriesName, Transform], Label("Transform, by series")] = Field(default_factory=dict)
     """A `transform` of their own for some series, by name."""
-    max_gap: Count | None = None
+    max_gap: Annotated[
+        Count | None,
+        Label("Most days in a return"),
+        Flag("The most days that a return may span."),
+    ] = None
     """The most calendar days that a return or a difference may span. By default 20 more than one and a half of the
     usual steps: 21 for daily rows, 30 for weekly and 66 for monthly ones."""
-    across_gaps: Literal["missing", "keep"] = "missing"
+    across_gaps: Annotated[Literal["missing", "keep"], Label("Across long gaps")] = "missing"
     """What becomes of a change across a hole longer than `max_gap`, or across an excluded span: it is `missing`, or you
     `keep` it as one period's."""
-    risk_free: Name | Annotated[float, Field(strict=True, gt=-100, lt=1000)] | None = None
+    risk_free: Annotated[SeriesName | Rate | None, Label("Risk-free rate")] = None
     """For `excess_return`: a series, or a constant. It is a rate in percent a year."""
-    scale: Annotated[float, Field(strict=True, ge=-1e12, le=1e12)] = 1.0
+    scale: Annotated[float, Field(strict=True, ge=-1e12, le=1e12), Flag("A factor, after the transform.")] = 1.0
     """A factor for every series, after the transform. 100 gives returns in percent."""
     groups: dict[Name, Names] = Field(default_factory=dict)
     """Named sets of series, such as sectors. They add the tables `group_pairwise` and `group_directional`."""

@@ -1,14 +1,16 @@
 """Reading options, and the findings that mirror them."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, JsonValue
 
+from spillnet.markers import ChoiceLabels, Label, NumbersAsText
 from spillnet.specs import Name, Notice, Spec
 
 Format = Literal["csv", "workbook", "parquet", "json", "stata", "r"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+DATE_ORDER_LABELS = ChoiceLabels({"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"})
 Decimal = Literal[".", ","]
 Spacing = Literal["daily", "weekdays", "weekly", "monthly", "quarterly", "yearly"]
 
@@ -16,13 +18,13 @@ Spacing = Literal["daily", "weekdays", "weekly", "monthly", "quarterly", "yearly
 class ReadOptions(Spec):
     """Each overrides the decision of the same name in `detected`. Rows and columns count from 1."""
 
-    format: Format | None = None
+    format: Annotated[Format | None, ChoiceLabels({"csv": "CSV", "json": "JSON"})] = None
     """The file's format. By default it is told from the content."""
     encoding: str | None = Field(None, pattern=r"^[\w .-]{1,40}$")
     """A text file's character encoding, such as `cp1250` or `utf-16`. By default it is detected."""
     separator: str | None = Field(None, pattern=r"^([\t!#-/:-@|~^]|tab|space)$")
     """What divides a text file's cells: one punctuation mark, `tab` or `space`. By default it is detected."""
-    sheet: list[Name] = Field(default_factory=list)
+    sheet: Annotated[list[Name], NumbersAsText(int)] = Field(default_factory=list)
     """The sheets, or the objects of an R workspace, by name or number. Several are joined on date."""
     table: int | None = Field(None, ge=1)
     """Which table to read, from 1, where a file has several below one another."""
@@ -35,9 +37,9 @@ class ReadOptions(Spec):
     """The first row of data, counted from 1. By default it is detected."""
     last_row: int | None = Field(None, ge=1)
     """The last row of data, counted from 1. By default it is detected."""
-    date_column: Name | None = None
+    date_column: Annotated[Name | None, NumbersAsText(int)] = None
     """The column that holds the dates, by name or by number from 1. By default it is detected."""
-    date_order: DateOrder | None = None
+    date_order: Annotated[DateOrder | None, DATE_ORDER_LABELS] = None
     """The order of day, month and year, which settles dates like 01/02/2024."""
     date_format: Name | None = None
     """How dates are written: a strptime pattern such as `%d%m%Y`, or `excel`, `excel1904` or `unix`."""
@@ -47,21 +49,21 @@ class ReadOptions(Spec):
     """The step from `first_date`. `daily` is all seven days of the week, and `weekdays` is Monday to Friday."""
     times: Literal["keep", "drop"] | None = None
     """Whether times of day count. By default only where most days have several rows."""
-    decimal: Decimal | None = None
+    decimal: Annotated[Decimal | None, Label("Decimal mark"), ChoiceLabels({".": "Point", ",": "Comma"})] = None
     """The decimal mark, which settles numbers like 1,234. By default it is detected."""
     percent: Literal["points", "fraction"] | None = None
     """Whether 1.5% reads as 1.5, the default, or as 0.015."""
-    missing_marks: list[Name] = Field(default_factory=list)
+    missing_marks: Annotated[list[Name], NumbersAsText(float)] = Field(default_factory=list)
     """More texts or numbers that stand for a missing value."""
     sentinels: bool = True
     """Whether numbers such as -99.99 and -999 may stand for a missing value."""
-    series_column: list[Name] = Field(default_factory=list)
+    series_column: Annotated[list[Name], NumbersAsText(int)] = Field(default_factory=list)
     """In a long table, the columns that name the series."""
-    value_column: list[Name] = Field(default_factory=list)
+    value_column: Annotated[list[Name], NumbersAsText(int)] = Field(default_factory=list)
     """Read only these columns, and read them as numbers."""
     price_fields: bool | None = None
     """Whether columns such as Open and Close are fields of a series, or series of their own."""
-    conflicts: Literal["refuse", "first", "last"] = "refuse"
+    conflicts: Annotated[Literal["refuse", "first", "last"], Label("Conflicting rows")] = "refuse"
     """What to do when a series has different values on one date: refuse the file, or keep the first or the last."""
 
 

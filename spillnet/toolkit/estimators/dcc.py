@@ -7,7 +7,7 @@ A date's Σ_t uses only earlier rows, given the parameters.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,7 @@ import pyarrow as pa
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var.simulation import Resampling
 from spillnet.models.volatility.dcc import CorrelationPath, Dynamics, Likelihood, covariance_of
@@ -52,7 +53,7 @@ class DccModel(Model, GarchOptions):
     takes_gaps = False
     forecasts = True
 
-    type: Literal["dcc"]
+    type: Annotated[Literal["dcc"], ChoiceLabels({"dcc": "Dynamic correlations (DCC-GARCH)"})]
     """`dcc` is a GARCH for each series of returns, with dynamic conditional correlations. It has an estimate for each
     date, and no lags. Leave `window` out."""
     likelihood: Likelihood | None = None

@@ -14,6 +14,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
+from spillnet.markers import Label
 from spillnet.models.penalised.elastic_net import GRID_POINTS, ElasticNet
 from spillnet.models.var.denoising import Denoised, denoised, penalised
 from spillnet.models.var.least_squares import fit_windows, rows_needed
@@ -40,7 +41,7 @@ class ElasticNetModel(Model):
 
     type: Literal["elastic_net"]
     """`elastic_net` shrinks the slopes towards zero, so that many series fit in a short window."""
-    l1_ratio: Annotated[float, Field(ge=0, le=1)] = 0.5
+    l1_ratio: Annotated[float, Field(ge=0, le=1), Label("Share of lasso")] = 0.5
     """The mix of the two penalties: 1 is the lasso, which sets slopes to zero, and 0 is ridge, which only shrinks."""
     penalty: Annotated[float, Field(ge=1e-6, le=1e6)] | Criterion | Literal["cv"] = "bic"
     """How strongly slopes are shrunk. Give a number, as scikit-learn's `alpha` on standardised series; or let each

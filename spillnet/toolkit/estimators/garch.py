@@ -13,6 +13,7 @@ from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels, Label
 from spillnet.models.volatility import dcc, garch
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.panels.preparing.traits import present
@@ -28,9 +29,13 @@ USUAL_DCC_EVALUATIONS = 70
 
 
 class GarchOptions(Spec):
-    margins: garch.Margins = "garch"
+    margins: Annotated[
+        garch.Margins,
+        Label("Model of each variance"),
+        ChoiceLabels({"garch": "GARCH", "gjr": "GJR: falls count apart"}),
+    ] = "garch"
     """The model of each series' variance. Under `garch` a rise and a fall raise it alike. `gjr` lets them differ."""
-    start: garch.Start = "sample"
+    start: Annotated[garch.Start, Label("First variance")] = "sample"
     """The first row's variance. `sample` takes the mean of all squared deviations, as R's rugarch does. `backcast`
     takes a fading mean of the first 75, as Python's arch does."""
     training: Annotated[int, Field(strict=True, ge=FEWEST_ROWS, le=1_000_000)] | None = None

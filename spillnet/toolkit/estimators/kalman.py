@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels
 from spillnet.models.tvp.kalman import KalmanFilter
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, listed, quoted
@@ -30,7 +31,7 @@ class KalmanModel(Model):
 
     follows_dates = True
 
-    type: Literal["kalman"]
+    type: Annotated[Literal["kalman"], ChoiceLabels({"kalman": "Drifting (Kalman filter)"})]
     """`kalman` is a time-varying VAR, with an estimate for each date. Leave `window` out."""
     forgetting: Annotated[float, Field(ge=0.8, le=1)] = 0.99
     """The weight that the evidence on the slopes keeps from one row to the next. Lower values adapt faster, and 1

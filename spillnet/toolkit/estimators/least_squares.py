@@ -6,9 +6,10 @@ c, the A and B minimise each equation's sum of squared u. `models.var.least_squa
 `models.var.exogenous_fits` where there are exogenous series z.
 """
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from spillnet.engine import costs
+from spillnet.markers import ChoiceLabels
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var import stability
 from spillnet.models.var.exogenous_fits import fit_with_exogenous
@@ -32,7 +33,7 @@ USUAL_ARNOLDI_STEPS = 12
 class OlsModel(Model):
     """Least squares with an intercept."""
 
-    type: Literal["ols"]
+    type: Annotated[Literal["ols"], ChoiceLabels({"ols": "Least squares"})]
     """`ols` is the usual VAR, and has no options."""
 
     def estimator(self, data: Prepared, options: FitOptions) -> Estimator:

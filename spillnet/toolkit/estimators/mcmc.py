@@ -13,6 +13,7 @@ from pydantic import Field
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece
 from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.markers import Label
 from spillnet.measures.convergence import Convergence, convergence
 from spillnet.specs import Count, Notice, listed
 from spillnet.tables import Column, TableSchema, key, number
@@ -30,7 +31,7 @@ FEWEST_EFFECTIVE_DRAWS = 50
 class SamplerSpec(SeededSpec):
     draws: Annotated[Count, Field(ge=10)] = 1000
     """How many posterior draws to keep from each chain. More give steadier bands, and take longer."""
-    burn_in: Annotated[int, Field(strict=True, ge=0, le=10_000_000)] = 500
+    burn_in: Annotated[int, Field(strict=True, ge=0, le=10_000_000), Label("Warm-up draws")] = 500
     """Sweeps of the sampler to discard at the start of each chain, while it settles."""
     thin: Annotated[Count, Field(le=1000)] = 1
     """Sweeps of the sampler for each draw that is kept. Raise it if the chains mix poorly."""

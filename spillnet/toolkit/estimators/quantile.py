@@ -18,6 +18,7 @@ from spillnet.engine import costs, staging
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels, TopLevel
 from spillnet.models.quantile.precision import plain_fit, relative_variance
 from spillnet.models.quantile.regression import NO_ROW, WindowRegressions, fit_quantiles, regress, with_blank_fits
 from spillnet.models.var.denoising import Denoised, denoised
@@ -42,9 +43,9 @@ UNCENTRED = Notice(
 class QuantileModel(Model):
     """An exact quantile regression for each equation."""
 
-    type: Literal["quantile"]
+    type: Annotated[Literal["quantile"], ChoiceLabels({"quantile": "Quantile regression"})]
     """`quantile` measures spillovers in bad, usual and good times apart."""
-    quantiles: Annotated[list[Quantile], Field(min_length=1, max_length=199), Distinct] = [0.05, 0.5, 0.95]
+    quantiles: Annotated[list[Quantile], Field(min_length=1, max_length=199), Distinct, TopLevel()] = [0.05, 0.5, 0.95]
     """The quantiles to fit, each with a network of its own: 0.05 is the lower tail, and 0.5 the median."""
     center_residuals: bool = True
     """Whether to subtract the residuals' mean. Without that, tail connectedness is mostly their common offset."""

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels
 from spillnet.models.tvp.tvp_var import Prior, TvpVarFilter, flat_prior, least_squares_prior, minnesota_prior
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.panels.preparing.prepare import Prepared
@@ -30,7 +31,7 @@ class TvpVarModel(Model):
     follows_dates = True
     takes_gaps = False
 
-    type: Literal["tvp_var"]
+    type: Annotated[Literal["tvp_var"], ChoiceLabels({"tvp_var": "Drifting, as in R (looks ahead)"})]
     """`tvp_var` is the time-varying VAR of R's ConnectednessApproach. It looks ahead, which `kalman` does not. Leave
     `window` out."""
     forgetting: Annotated[float, Field(ge=0.8, le=1)] = 0.99

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spillnet.engine.protocol import AnalysisSpec
+from spillnet.markers import Flag, Label
 from spillnet.specs import Count
 
 MAX_LAGS = 100
@@ -27,16 +28,18 @@ class FitOptions:
 
 
 class VarSpec(AnalysisSpec):
-    lags: LagOrder | Criterion = 1
+    lags: Annotated[LagOrder | Criterion, Flag("A number, or {choices}.")] = 1
     """How many past rows each equation uses. Give a number, or `aic`, `bic` or `hq` to let that criterion choose in
     each window."""
-    max_lags: LagOrder | None = None
+    max_lags: Annotated[LagOrder | None, Label("Most lags"), Flag("For aic, bic and hq.")] = None
     """The most lags that a criterion may choose: 4 by default. Only for `lags` of `aic`, `bic` or `hq`."""
-    horizon: Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)] = 10
+    horizon: Annotated[
+        int, Field(strict=True, ge=1, le=MAX_HORIZON), Label("Forecast horizon"), Flag("By default 10.")
+    ] = 10
     """How many rows ahead a shock is followed. At a horizon of H, the moving-average terms 0 to H - 1 are summed."""
-    window: Count | None = None
+    window: Annotated[Count | None, Label("Rolling window, in rows"), Flag("Rows. By default the full sample.")] = None
     """Rows in each rolling window, lags included. Leave it out for one estimate on the full sample."""
-    step: Count = 1
+    step: Annotated[Count, Label("Rows between windows"), Flag("Rows between windows.")] = 1
     """Rows from one rolling window to the next, counted from the first full one. A larger step is quicker."""
 
     @model_validator(mode="after")

@@ -11,6 +11,7 @@ from pydantic import Field, field_validator
 
 from spillnet.engine import costs
 from spillnet.errors import InvalidInput
+from spillnet.markers import ChoiceLabels
 from spillnet.measures import network
 from spillnet.measures.decompositions import generalized_shares, orthogonal_shares
 from spillnet.measures.frequency import band_shares, bands_of_bins
@@ -100,7 +101,7 @@ class Decomposition(Spec):
 class VarianceDecomposition(Decomposition):
     """Forecast error variance shares, with rows that sum to 100."""
 
-    type: Literal["generalized", "orthogonal"]
+    type: Annotated[Literal["generalized", "orthogonal"], ChoiceLabels({"orthogonal": "Orthogonal (Cholesky)"})]
     """`generalized` does not depend on the series' order. `orthogonal` uses Cholesky shocks."""
 
     @property
@@ -138,7 +139,7 @@ class FrequencyDecomposition(Decomposition):
 
     own_totals = {"within": network.within}
 
-    type: Literal["frequency"]
+    type: Annotated[Literal["frequency"], ChoiceLabels({"frequency": "By frequency: short and long run"})]
     """`frequency` tells short-lived spillovers from lasting ones. It needs a long `horizon`, such as 100."""
     periods: Annotated[list[Period], Field(min_length=1, max_length=50)] = [5, 22]
     """Where each band of periods ends, in rows, that end included. On daily rows, 5 and 22 give up to a week, up to a
@@ -192,7 +193,7 @@ class FrequencyDecomposition(Decomposition):
 class R2Decomposition(Decomposition):
     """Each series' R² on the others' current values and on all lags, split by source. It has no horizon."""
 
-    type: Literal["r2"]
+    type: Annotated[Literal["r2"], ChoiceLabels({"r2": "R²"})]
     """`r2` tells same-day links from lagged ones. It needs the model `ols` or `dcc`."""
 
     @property

@@ -16,6 +16,7 @@ from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Chunk, Context, Piece, Plan
 from spillnet.engine.staging import StagedExecution, together
+from spillnet.markers import ChoiceLabels, Label
 from spillnet.specs import Notice, ShortForm
 from spillnet.tables import TableSchema
 from spillnet.toolkit.estimators.base import Estimator
@@ -39,7 +40,9 @@ class NetworkSpec(PairwiseSpec):
     decomposition: Annotated[AnyDecomposition, ShortForm("Decomposition name")] = Field(default_factory=generalized)
     """How a fitted model becomes shares of who affects whom. The default, `generalized`, does not depend on the order
     of the series. Give a name, or an object with options."""
-    unstable: Unstable = "flag"
+    unstable: Annotated[
+        Unstable, Label("Unstable windows"), ChoiceLabels({"carry_forward": "Carry the last stable window forward"})
+    ] = "flag"
     """What to do with a window whose shocks never die out (a root of modulus 1 or more). `flag` shows its own values,
     `carry_forward` the previous stable window's, and `omit` leaves its rows out."""
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from spillnet.markers import Flag
 from spillnet.specs import ShortForm
 from spillnet.toolkit.estimators.choices import AnyModel, least_squares
 from spillnet.toolkit.estimators.var_spec import MAX_LAGS, Criterion, VarSpec
@@ -14,10 +15,12 @@ class ModelledSpec(VarSpec):
     lags: Annotated[int, Field(strict=True, ge=0, le=MAX_LAGS)] | Criterion = 1
     """How many past rows each equation uses. Give a number, or `aic`, `bic` or `hq` to let that criterion choose in
     each window. With 0, the model `ols` is each window's plain covariance, and the decomposition is `r2`."""
-    model: AnyModel = Field(default_factory=least_squares)
+    model: Annotated[AnyModel, Flag("{choices}. By default ols.")] = Field(default_factory=least_squares)
     """How the model is estimated: by least squares (`ols`) unless you choose another. Give a name, or an object with
     options."""
-    decomposition: Annotated[AnyDecomposition, ShortForm("Decomposition name")] = Field(default_factory=generalized)
+    decomposition: Annotated[AnyDecomposition, ShortForm("Decomposition name"), Flag("By default generalized.")] = (
+        Field(default_factory=generalized)
+    )
     """How a fitted model becomes shares of who affects whom. The default, `generalized`, does not depend on the order
     of the series. With no lags, as under `dcc`, the default is `r2`. Give a name, or an object with options."""
 

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field, model_validator
 
+from spillnet.markers import Flag, Label
 from spillnet.specs import Count, counted
 from spillnet.tables import TableSchema
 from spillnet.toolkit.estimators.var_spec import VarSpec
@@ -67,10 +68,16 @@ class Thinning:
 class PairwiseSpec(VarSpec):
     """The options of a kind that has a `pairwise` for each window."""
 
-    pairwise_strongest: Annotated[int, Field(strict=True, ge=1, le=4_000_000)] | None = None
+    pairwise_strongest: Annotated[
+        Annotated[int, Field(strict=True, ge=1, le=4_000_000)] | None,
+        Label("Keep only the strongest pairs"),
+        Flag("Keep only so many links of each date."),
+    ] = None
     """Keep only so many rows of the table `pairwise` for each date and network: the largest spillovers between
     different series. By default all are kept."""
-    pairwise_every: Count = 1
+    pairwise_every: Annotated[
+        Count, Label("Keep pairs for one window in"), Flag("Keep pairwise for one window in so many.")
+    ] = 1
     """Keep the table `pairwise` for only one window in so many, counted from the first, to make the result smaller."""
 
     @property
