@@ -24,7 +24,7 @@ OUTAGE_PATIENCE = 120.0
 
 
 class LeasedContext:
-    """The seam's `Context` in a worker."""
+    """An analysis's `Context` in a worker."""
 
     def __init__(self, database: Database, claim: Claim) -> None:
         self._database = database

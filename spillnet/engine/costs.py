@@ -1,6 +1,6 @@
 """The cost model: what one operation takes on one core, in seconds or in bytes.
 
-An analysis counts its operations, and prices them with these rates alone. `benchmarks.costs`
+An analysis counts its operations, and estimates their cost from these rates alone. `benchmarks.costs`
 holds the estimates against real jobs. The same virtual machine runs three times as fast on one day
 as on another, so the rates are those of a middling core.
 """

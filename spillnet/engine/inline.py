@@ -12,7 +12,7 @@ from spillnet.tables import between, plain
 
 
 class MemoryContext:
-    """The seam's `Context`, with the rows in memory. Progress and a source job go through `outer`."""
+    """A `Context`, with the rows in memory. Progress and a source job go through `outer`."""
 
     def __init__(self, outer: Context | None) -> None:
         self.stage = 0

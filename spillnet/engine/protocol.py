@@ -107,7 +107,7 @@ class Plan:
     """The cost of `combine`, and of the stages that it will add."""
     warnings: list[Notice] = field(default_factory=list)
     scratch_bytes: int = 0
-    """The part of `result_bytes` that a relay holds while the job runs, however many windows it has."""
+    """The part of `result_bytes` that checkpoints hold while the job runs, however many windows it has."""
 
     @property
     def seconds(self) -> float:

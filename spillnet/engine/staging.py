@@ -1,10 +1,11 @@
-"""Work that is too long for one chunk, as a relay of short ones.
+"""Work that takes longer than one chunk should. It saves a checkpoint every `chunk_seconds`, and goes on as a new task.
 
-A stretch is a range of items, such as windows, cut into runs. Each run is computed in legs, one in each stage, and a
-leg goes on from the journal that the last one left. Several runs are under way together. Only the earliest may write
-to the result, so the others' rows wait in scratch tables, and every table keeps its order.
+A `WorkRange` is some items, such as windows, cut into runs. In each stage of the job, every run that is under way gets
+one `StageTask`, which goes on from the run's last checkpoint. Only the earliest run may write to the result. The
+others' rows wait in scratch tables, so that every table keeps its order.
 
-A kind calls `Relay.run` for a `Leg`, and begins its `combine` with `Relay.next_stage`.
+`WindowAnalysis` does all this for a kind. Any other analysis passes each `StageTask` to `StagedExecution.run`, and
+begins its `combine` with `next_stage`.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -19,7 +20,7 @@ from spillnet.engine import costs
 from spillnet.engine.journal import Deadline, Journal, Outline, Paused
 from spillnet.engine.protocol import KEPT, Chunk, Context, NextStage, Piece, Task
 
-# A shorter leg would mostly be its own claim and commit.
+# A shorter stage would mostly be its own claim and commit.
 SHORTEST_STAGE_SECONDS = 0.25
 MOST_TOGETHER = 16
 # Fewer runs are under way together where their scratch would pass this.
@@ -29,7 +30,7 @@ ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
 class WorkRange(BaseModel):
-    """Items `first` to `stop - 1`. It begins once every earlier stretch of other work has ended."""
+    """Items `first` to `stop - 1`. It begins once every earlier range of other work has ended."""
 
     work: str
     """What is to be done with them, in the kind's own word."""
@@ -50,11 +51,11 @@ class StageTask(Task):
     writes: bool
     """Whether all earlier rows will have been written before its own."""
     saved_in: int | None
-    """The stage of the run's last leg."""
+    """The stage of the run's last checkpoint."""
 
 
 class StartStages(Task):
-    """Begin a relay. A plan must have a chunk, and this one leaves all the work to later stages."""
+    """Begin staged work. A plan must have a chunk, and this one leaves all the work to later stages."""
 
     stretches: list[WorkRange]
 
@@ -77,7 +78,7 @@ class _Schedule(BaseModel):
 
 
 class _Checkpoint(BaseModel):
-    """What a leg hands on."""
+    """What a run's task leaves for its next."""
 
     journal: Outline = {}
     is_computed: bool = False
@@ -99,21 +100,21 @@ class StagedExecution:
         return seconds > self.stage_seconds
 
     def with_checkpoints(self, seconds: float) -> float:
-        """What work of this length costs in legs, each of which has a `combine` after it."""
+        """What work of this length costs in stages, each of which has a `combine` after it."""
         return seconds + 2 * costs.CHUNK * (1 + seconds / max(self.stage_seconds, costs.CHUNK))
 
-    def seconds_for(self, stretches: Iterable[WorkRange]) -> float:
+    def seconds_for(self, ranges: Iterable[WorkRange]) -> float:
         return sum(
-            (one.stop - one.first) / one.size * self.with_checkpoints(one.size * one.seconds_each) for one in stretches
+            (one.stop - one.first) / one.size * self.with_checkpoints(one.size * one.seconds_each) for one in ranges
         )
 
-    def enter(self, stretches: Iterable[WorkRange], context: Context) -> Piece:
-        """For a chunk to yield. The stage's `combine` then begins the stretches, in the chunks' order."""
-        return _document(_schedule_table(context.stage), _Schedule(waiting=list(stretches)))
+    def enter(self, ranges: Iterable[WorkRange], context: Context) -> Piece:
+        """For a chunk to yield. The stage's `combine` then begins the ranges, in the chunks' order."""
+        return _document(_schedule_table(context.stage), _Schedule(waiting=list(ranges)))
 
-    def begin(self, stretches: Iterable[WorkRange], context: Context) -> NextStage:
+    def begin(self, ranges: Iterable[WorkRange], context: Context) -> NextStage:
         """For `combine` to return."""
-        return self._stage(_Schedule(waiting=list(stretches)), [], context)
+        return self._stage(_Schedule(waiting=list(ranges)), [], context)
 
     def was_running(self, context: Context) -> bool:
         """In the stage that has just ended."""
@@ -122,7 +123,7 @@ class StagedExecution:
     def next_stage(self, context: Context) -> NextStage | None:
         """None once all that was begun is written."""
         schedules = list(_read(_Schedule, _schedule_table(context.stage), context))
-        schedule = _Schedule(waiting=[stretch for one in schedules for stretch in one.waiting])
+        schedule = _Schedule(waiting=[items for one in schedules for items in one.waiting])
         spent = [_schedule_table(context.stage)]
         for run in (run for one in schedules for run in one.under_way):
             if run.saved_in == context.stage:
@@ -186,14 +187,14 @@ class StagedExecution:
 
 def _top_up(schedule: _Schedule) -> None:
     while schedule.waiting:
-        stretch = schedule.waiting[0]
-        if len(schedule.under_way) >= stretch.together or any(run.work != stretch.work for run in schedule.under_way):
+        items = schedule.waiting[0]
+        if len(schedule.under_way) >= items.together or any(run.work != items.work for run in schedule.under_way):
             return
-        stop = min(stretch.first + stretch.size, stretch.stop)
-        seconds = (stop - stretch.first) * stretch.seconds_each
-        schedule.under_way.append(_Run(work=stretch.work, first=stretch.first, stop=stop, seconds_left=seconds))
-        schedule.waiting[0] = stretch.model_copy(update={"first": stop})
-        if stop == stretch.stop:
+        stop = min(items.first + items.size, items.stop)
+        seconds = (stop - items.first) * items.seconds_each
+        schedule.under_way.append(_Run(work=items.work, first=items.first, stop=stop, seconds_left=seconds))
+        schedule.waiting[0] = items.model_copy(update={"first": stop})
+        if stop == items.stop:
             del schedule.waiting[0]
 
 
@@ -205,6 +206,7 @@ def _write_waiting(task: StageTask, checkpoint: _Checkpoint, context: Context) -
     checkpoint.waiting_tables = []
 
 
+# These names are stored formats.
 def _folder(run: _Run | StageTask) -> str:
     return f"relay/{run.work}/{run.first}"
 

@@ -16,10 +16,11 @@ from spillnet.reports.blocks import Report
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
+from spillnet.toolkit.checks.every_kind import DataUse
 from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.report_sections.framing import framed
-from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.runner import WINDOW_TASKS
 
 AnalysisT = TypeVar("AnalysisT", bound=Analysis[Any])
 
@@ -37,9 +38,14 @@ class Kind(Generic[SpecT, AnalysisT]):
     prepare: Callable[[Panel, DataSpec, SpecT], Prepared] = _as_data_says
     """Needed only where its own options give series a role."""
     analysis: Callable[[Inputs[SpecT]], AnalysisT]
+    """Usually a subclass of `WindowAnalysis`."""
+    data_use: Callable[[Inputs[SpecT]], DataUse] = lambda _: DataUse()
+    """For the checks of the data: needed where it takes returns, or does not put all its series into one model."""
+    takes_groups: bool = False
+    """Whether it uses `data.groups`. If not, a request with any is warned."""
     takes_exogenous: bool = False
     """Whether its models hold `data.exogenous`. If not, a request with any is refused."""
-    tasks: tuple[type[Task], ...]
+    tasks: tuple[type[Task], ...] = WINDOW_TASKS
     """What its chunks can be asked to do. Their fields must tell them apart."""
     summary: Any = None
     """The type of its summary in the OpenAPI file: a `TypedDict` that extends `Summary`, or a union of such."""
@@ -58,8 +64,6 @@ class Kind(Generic[SpecT, AnalysisT]):
     """The table to look at next, where the result has it."""
     rolling: Callable[[AnalysisT], Rolling] | None = None
     """What a monitor needs. It refuses a request that leaves windows out. Without it, none can be monitored."""
-    membership: Callable[[AnalysisT], Membership] | None = None
-    """Which series each date's estimate has, for a kind in which they can come and go."""
 
     @property
     def name(self) -> str:

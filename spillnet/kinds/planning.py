@@ -14,10 +14,13 @@ from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
 from spillnet.runtime.settings import Limits
-from spillnet.specs import listed, quoted
+from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import TableSchema
+from spillnet.toolkit.checks.every_kind import DataUse, data_warnings
+from spillnet.toolkit.checks.levels import refuse_prices
+from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
-from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.membership import HasMembership, Membership
 
 # A refusal names an option only if that brings the job down to this share.
 WORTHWHILE_SHARE = 0.9
@@ -69,6 +72,8 @@ class Work:
     def plan(self, limits: Limits) -> Plan:
         """Raises all that can be known without running the analysis."""
         self._check_tables()
+        data = self.inputs.data
+        refuse_prices(data, self._data_use.returns)
         allowance = Allowance(limits.max_cpu_hours, limits.max_result_bytes, limits.max_memory_bytes)
         try:
             plan = self._plan_within(allowance)
@@ -76,7 +81,8 @@ class Work:
             message = " ".join([error.message, self._way_to_do_less(), *self._ways_to_keep_less(error.limit)])
             raise InvalidInput(error.code, message, error.field) from None
         changes = self._membership.warnings() if self._membership else []
-        return replace(plan, warnings=[*self.inputs.data.warnings, *plan.warnings, *changes])
+        general = [*data.warnings, *data_warnings(data, self._data_use), *self._groups_warnings()]
+        return replace(plan, warnings=[*general, *plan.warnings, *changes])
 
     def with_account_of_data(self, outcome: Outcome) -> Outcome:
         """Every result's summary says what preparing did, and where series came or went."""
@@ -89,15 +95,34 @@ class Work:
             message = f"This request has no table {quoted(unknown)}. Its tables are {quoted(names, len(names))}."
             raise InvalidInput("unknown_table", message, "analysis.tables")
 
+    @cached_property
+    def _data_use(self) -> DataUse:
+        use = self.kind.data_use(self.inputs)
+        return replace(use, returns=self.inputs.data.names) if self._model and self._model.takes_returns else use
+
+    @property
+    def _model(self) -> Model | None:
+        model = getattr(self.inputs.spec, "model", None)
+        return model if isinstance(model, Model) else None
+
+    def _groups_warnings(self) -> Iterator[Notice]:
+        if self.inputs.data.spec.groups and not self.kind.takes_groups:
+            able = listed((name for name, other in KINDS.items() if other.takes_groups), len(KINDS))
+            message = f"Kind {self.kind.name} makes no use of data.groups. These kinds do: {able}."
+            yield Notice(code="groups_ignored", message=message)
+
     def _plan_within(self, allowance: Allowance) -> Plan:
         plan = with_overheads(self.analysis.plan(allowance), self.inputs.data.values.nbytes)
         allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
         return plan
 
     def _way_to_do_less(self) -> str:
-        options = type(self.inputs.spec).model_fields
-        fewer = " or ".join(["series", *(name for name in ("lags", "draws") if name in options)])
-        sparser = "a larger analysis.step" if "step" in options else "a lower data.frequency"
+        """It names no option that the request has no use for, such as `step` on the full sample."""
+        options = dict(self.inputs.spec)
+        fewer = " or ".join(["series", *(name for name in ("lags", "draws") if options.get(name) not in (None, 0, 1))])
+        step = options.get("step")
+        thins = step and self._first_estimate("cpu_hours", step=2 * step) < self._first_estimate("cpu_hours")
+        sparser = "a larger analysis.step" if thins else "a lower data.frequency"
         return f"Use fewer {fewer}, {sparser}, or a shorter span."
 
     def _ways_to_keep_less(self, limit: str) -> Iterator[str]:
@@ -122,6 +147,6 @@ class Work:
 
     @cached_property
     def _membership(self) -> Membership | None:
-        if self.kind.membership and self.inputs.data.unbalanced:
-            return self.kind.membership(self.analysis)
+        if isinstance(self.analysis, HasMembership) and self.inputs.data.unbalanced:
+            return self.analysis.membership()
         return None

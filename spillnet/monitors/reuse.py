@@ -13,8 +13,8 @@ from spillnet.kinds.registry import KINDS
 from spillnet.panels.appending import equal_rows
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import listed
-from spillnet.toolkit.windows.long_windows import StagedWindows
 from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.planning import StagedWindows
 from spillnet.toolkit.windows.sample import WindowRun
 
 

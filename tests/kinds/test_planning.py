@@ -72,9 +72,21 @@ def test_each_pair_gets_its_longest_common_span():
     assert f"Left out {len(each) - len(expected)} pairs" in warning.message
 
 
-def test_a_refusal_advises_only_options_that_the_kind_has():
-    frame = simulated_banks().iloc[:, :4]
-    for kind, has_step in (("connectedness", True), ("bayesian_tvp", False)):
-        with pytest.raises(InvalidInput, match="Use fewer series") as refusal:
-            work_of(frame, {"kind": kind}).plan(Limits(max_cpu_hours=1e-9))
-        assert ("analysis.step" in refusal.value.message) == has_step
+@pytest.mark.parametrize(
+    ("analysis", "advice"),
+    [
+        ({"window": 200, "lags": 2}, "series or lags, a larger analysis.step"),
+        ({"model": "kalman"}, "series, a larger analysis.step"),
+        ({"lags": "bic"}, "series or lags, a lower data.frequency"),
+        ({"model": "dcc"}, "series, a larger analysis.step"),
+        ({"kind": "granger", "window": None}, "series, a lower data.frequency"),
+        ({"kind": "systemic_risk", "without_market": "mean"}, "series, a lower data.frequency"),
+        ({"kind": "bootstrap"}, "series, a lower data.frequency"),
+        ({"kind": "bayesian_qvar"}, "series or draws, a lower data.frequency"),
+        ({"kind": "bayesian_tvp"}, "series or draws, a lower data.frequency"),
+    ],
+)
+def test_a_refusal_advises_only_options_that_the_request_can_use(analysis, advice):
+    with pytest.raises(InvalidInput) as refusal:
+        work_of(simulated_banks().iloc[:, :4], analysis).plan(Limits(max_cpu_hours=1e-9))
+    assert f"Use fewer {advice}, or a shorter span." in refusal.value.message

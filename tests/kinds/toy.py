@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from spillnet.engine.protocol import Outcome, Plan, whole_table
+from spillnet.engine.protocol import Outcome, whole_table
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.registry import register
 from spillnet.reports import charts
@@ -17,7 +17,7 @@ from spillnet.toolkit.estimators.choices import AnyModel, least_squares
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.var_spec import VarSpec
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.runner import WindowAnalysis
 
 
 class RootsSpec(VarSpec):
@@ -28,10 +28,11 @@ class RootsSpec(VarSpec):
     looks_ahead: bool = False
 
 
-class Roots:
+class Roots(WindowAnalysis):
     def __init__(self, inputs):
-        self.inputs = inputs
+        self.spec = inputs.spec
         self.fitter = WindowFitter(inputs.spec.model.estimator(inputs.data, inputs.spec.fit_options))
+        super().__init__(inputs, self.fitter.windows)
 
     def schemas(self):
         return [
@@ -39,22 +40,23 @@ class Roots:
             TableSchema(name="margins", description="One less that root.", columns=[DATE, *number("margin")]),
         ]
 
-    def plan(self, allowance):
-        warnings = self.fitter.check()
-        chunks = self.fitter.windows.chunks(self.fitter.window_seconds, 12, self.inputs.chunk_seconds)
-        return Plan(chunks, 12 * len(self.fitter.windows), self.fitter.estimator.memory_bytes(), warnings=warnings)
+    def check(self):
+        return self.fitter.check()
 
-    def run(self, task, context):
-        for fits, *_ in self.fitter.fit(task.first, task.stop, context):
-            yield "roots", grid_table({"date": fits.batch.dates}, {"root": fits.roots})
-            yield "margins", grid_table({"date": fits.batch.dates}, {"margin": 1 - fits.roots})
+    def cost(self):
+        return self.fitter.cost(stored_rows=2)
 
-    def combine(self, context):
+    def compute(self, batch, context):
+        fits, *_ = self.fitter.fit(batch, context)
+        yield "roots", grid_table({"date": batch.dates}, {"root": fits.roots})
+        yield "margins", grid_table({"date": batch.dates}, {"margin": 1 - fits.roots})
+
+    def finish(self, context):
         return Outcome({"windows": len(whole_table(context, "roots"))})
 
     def rolling(self):
-        causal = self.fitter.estimator.causal and not self.inputs.spec.looks_ahead
-        return Rolling(self.fitter.windows, ["roots", "margins"], causal)
+        causal = self.fitter.estimator.causal and not self.spec.looks_ahead
+        return Rolling(self.windows, ["roots", "margins"], causal)
 
 
 def report(source):
@@ -67,7 +69,6 @@ KIND = Kind(
     question="How long do shocks last?",
     spec=RootsSpec,
     analysis=Roots,
-    tasks=(WindowRun,),
     report=report,
     example={"window": 100},
     headline="roots",

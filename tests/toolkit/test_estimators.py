@@ -7,9 +7,14 @@ import numpy as np
 import pytest
 from pydantic import TypeAdapter
 
+import spillnet
+from spillnet.errors import InvalidInput
+from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.choices import AnyModel
 from spillnet.toolkit.estimators.fits import Fitted
+from spillnet.toolkit.estimators.least_squares import OlsModel, fit_least_squares
 from spillnet.toolkit.estimators.var_spec import FitOptions
+from spillnet.toolkit.windows.sample import Windows
 from tests.support import twins
 from tests.support.work import work_of
 
@@ -66,3 +71,34 @@ def test_a_refit_of_the_windows_own_rows_is_its_fit(name):
     batch = variants[0].batch
     (again,) = estimator.refit(batch.simulated(batch.values[None]), 2, slice(-1, None))
     np.testing.assert_allclose(again.estimates.slopes, variants[-1].estimates.slopes, atol=1e-9)
+
+
+class CoreOnly(Estimator):
+    name = "core"
+    causal = True
+
+    def check(self):
+        self.windows.check(self.options.lags)
+
+    def window_seconds(self):
+        return 1e-4
+
+    def memory_bytes(self):
+        return 10**5
+
+    def fit(self, batch):
+        return [fit_least_squares(batch, self.options)]
+
+
+def test_an_estimator_needs_only_the_core_and_is_refused_what_it_cannot_do(monkeypatch, tmp_path):
+    frame = twins.as_frame(twins.simulate_var(1, 100, 3))
+    usual = spillnet.analyze(frame, window=60)
+    monkeypatch.setattr(OlsModel, "estimator", lambda _, data, options: CoreOnly(Windows(data, 60, 1), options))
+    core = spillnet.analyze(frame, window=60)
+    assert core["total"].equals(usual["total"])
+    assert core.summary["noise_floor"] is None
+    assert "<html" in core.report(tmp_path / "report.html").read_text()
+    with pytest.raises(InvalidInput, match="core cannot be bootstrapped"):
+        spillnet.analyze(frame, kind="bootstrap", window=60)
+    with pytest.raises(InvalidInput, match="core cannot take exogenous"):
+        spillnet.analyze(frame, window=60, exogenous=[frame.columns[0]])

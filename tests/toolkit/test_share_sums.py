@@ -11,7 +11,7 @@ from spillnet.engine.protocol import NextStage
 from spillnet.runtime.settings import Limits
 from spillnet.toolkit.estimators import fitter
 from spillnet.toolkit.networks import share_sums
-from spillnet.toolkit.windows.long_windows import StagedWindows
+from spillnet.toolkit.windows.planning import StagedWindows
 from tests.support.api import assert_same_tables
 from tests.support.work import work_of
 

@@ -1,22 +1,23 @@
 """Kind `asymmetry`: good against bad spillovers (Baruník, Kočenda and Vácha, 2016)."""
 
-from spillnet.engine.staging import StageTask
+from typing import cast
+
 from spillnet.kinds.asymmetry.analysis import Asymmetry
-from spillnet.kinds.asymmetry.dividing import divide
+from spillnet.kinds.asymmetry.dividing import Divided, divide
 from spillnet.kinds.asymmetry.report import build_report
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.kinds.asymmetry.summary_type import AsymmetrySummary
 from spillnet.kinds.kind import Kind
-from spillnet.toolkit.windows.long_windows import StagedWindows
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.checks.every_kind import DataUse
 
 KIND = Kind(
     question="Does bad news spread more than good news?",
     spec=AsymmetrySpec,
     analysis=Asymmetry,
+    data_use=lambda inputs: DataUse(modelled=cast(Divided, inputs.data).parts),
+    takes_groups=True,
     prepare=divide,
     takes_exogenous=True,
-    tasks=(WindowRun, StagedWindows, StageTask),
     summary=AsymmetrySummary,
     report=build_report,
     report_needs=["windows"],
@@ -25,5 +26,4 @@ KIND = Kind(
     headline="asymmetry",
     detail="directional_asymmetry",
     rolling=Asymmetry.rolling,
-    membership=Asymmetry.membership,
 )

@@ -16,7 +16,7 @@ from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.selection import check_names, field_of, resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec, Transform
 from spillnet.specs import Notice, quoted
-from spillnet.toolkit.checks.returns import frozen_warnings
+from spillnet.toolkit.checks.levels import unlike_returns
 from spillnet.utils.arrays import Array
 
 HALVES: dict[Transform, tuple[Transform, Transform]] = {
@@ -42,7 +42,7 @@ def divide(panel: Panel, data: DataSpec, spec: AsymmetrySpec) -> Divided:
     data = resolve_names(panel, data)
     if fields := spec.semivariance_fields:
         named = [field_of(panel, name, "analysis.semivariance_fields") for name in (fields.positive, fields.negative)]
-        return _with_doubts(_prepared_twice(panel, data, [data.model_copy(update={"field": name}) for name in named]))
+        return _checked_alike(_prepared_twice(panel, data, [data.model_copy(update={"field": name}) for name in named]))
     is_realised = all(data.transform_of(name) in HALVES for name in data.series or ())
     if is_realised and spec.split in (None, "semivariance"):
         return _prepared_twice(panel, data, [_halved(data, 0), _halved(data, 1)])
@@ -56,30 +56,17 @@ def divide(panel: Panel, data: DataSpec, spec: AsymmetrySpec) -> Divided:
 
 
 def _of_returns(returns: Prepared, split: Split) -> Divided:
-    _check_returns(returns)
-    returns = replace(returns, warnings=[*returns.warnings, *frozen_warnings(returns, returns.names)])
+    if levels := unlike_returns(returns, returns.names):
+        message = (
+            f"{levels}. So they are no returns to split into rises and falls. Set data.transform to log_return for "
+            "prices, diff for rates, or log_realised_variance for intraday prices. Name semivariances in "
+            "analysis.semivariances."
+        )
+        raise InvalidInput("not_returns", message, "data.transform")
     power = 2 if split == "squared" else 1
     rises = replace(returns, values=np.maximum(returns.values, 0) ** power)
     falls = replace(returns, values=np.maximum(-returns.values, 0) ** power)
     return Divided(**vars(returns), split=split, parts=(rises, falls))
-
-
-def _check_returns(data: Prepared) -> None:
-    """A constant series is left to the checks that every VAR has."""
-    moving = {
-        name: own for name, own in zip(data.names, map(traits.present, data.values.T), strict=True) if _varies(own)
-    }
-    if one_sided := [name for name, own in moving.items() if own.min() >= 0 or own.max() <= 0]:
-        cause = f"The values of {quoted(one_sided)} never change sign, as prices and variances do not"
-    elif levels := [name for name, own in moving.items() if traits.wanders(own)]:
-        cause = f"The values of {quoted(levels)} wander as prices do"
-    else:
-        return
-    message = (
-        f"{cause}, so they are no returns to split into rises and falls. Set data.transform to log_return for prices, "
-        "diff for rates, or log_realised_variance for intraday prices. Name semivariances in analysis.semivariances."
-    )
-    raise InvalidInput("not_returns", message, "data.transform")
 
 
 def _varies(values: Array) -> bool:
@@ -150,10 +137,10 @@ def _of_named_series(panel: Panel, data: DataSpec, nodes: list[Semivariances]) -
     )
     positive = replace(template, values=np.delete(both.values, slice(n, 2 * n), axis=1))
     negative = replace(template, values=np.delete(both.values, slice(n), axis=1))
-    return _with_doubts(Divided(**vars(both), split="semivariance", parts=(positive, negative)))
+    return _checked_alike(Divided(**vars(both), split="semivariance", parts=(positive, negative)))
 
 
-def _with_doubts(given: Divided) -> Divided:
+def _checked_alike(given: Divided) -> Divided:
     """The test swaps the parts, so they must be measured alike."""
     positive, negative = given.parts
     columns = zip(positive.nodes, positive.values.T, negative.values.T, strict=False)

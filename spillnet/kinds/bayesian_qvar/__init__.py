@@ -12,6 +12,7 @@ KIND = Kind(
     question="What happens in the tails, or under a stress scenario?",
     spec=QvarSpec,
     analysis=BayesianQvar,
+    takes_groups=True,
     tasks=(Sampling, Finishing, StartStages, StageTask),
     summary=QvarSummary,
     report=build_report,
@@ -19,5 +20,4 @@ KIND = Kind(
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
     warm_ups=[{"factors": factors, "grid": 3, "draws": 10, "burn_in": 10} for factors in ("free", "shared")],
     headline="total",
-    membership=BayesianQvar.membership,
 )

@@ -1,7 +1,7 @@
 """The stages of a job: the chains' segments in turn, then descriptions, and then scenarios.
 
 A job with many samples does all that for one sample at a time, in one stage, and holds the draws in memory. A job
-on a stored posterior has the scenarios alone. Where one item is too long for a chunk, all run in a relay.
+on a stored posterior has the scenarios alone. Where one item is too long for a chunk, all are staged.
 """
 
 from collections.abc import Iterator, Sequence
@@ -43,7 +43,7 @@ from spillnet.kinds.bayesian_qvar.tasks import (
 )
 from spillnet.specs import Notice, listed
 from spillnet.tables import TableSchema
-from spillnet.toolkit.checks.sample import check_series_vary, sample_warnings
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.estimators.quantiles import thin_tail_warnings
 from spillnet.toolkit.estimators.window_table import WINDOWS, review_windows, window_rows
@@ -55,7 +55,7 @@ from spillnet.utils.dates import earliest
 AUTOCORRELATION_SCORE = 2.33
 NOT_STORED = Notice(
     code="draws_not_stored",
-    message="The draws are too many to store, so no later job can price scenarios on them. To keep those of some "
+    message="The draws are too many to store, so no later job can run scenarios on them. To keep those of some "
     "windows, list their dates in analysis.store_draws.",
 )
 
@@ -93,13 +93,13 @@ class BayesianQvar:
         if not self._source:
             result_bytes += budget.draw_bytes + len(samples) * budget.rates.coefficient_bytes(n)
             held += 0 if budget.staged else 2 * len(self._fitted)
-        memory_bytes = budget.quantile_bytes * held + budget.rates.pricing_bytes(n)
+        memory_bytes = budget.quantile_bytes * held + budget.rates.evaluating_bytes(n)
         allowance.check(result_bytes=result_bytes, memory_bytes=memory_bytes)
 
         chunks, later_seconds, scratch_bytes = self._schedule()
         unstored = not self._source and spec.store_draws is None and not budget.stored
         shortest = min(sample.shape.rows for sample in samples)
-        warnings = sample_warnings(self._data) + thin_tail_warnings(self._used, shortest, n * spec.highest_order)
+        warnings = thin_tail_warnings(self._used, shortest, n * spec.highest_order)
         warnings += snapping_warnings(self._asked_paths, self._fitted)
         return Plan(
             chunks=chunks,
@@ -136,15 +136,15 @@ class BayesianQvar:
                 return NextStage(budget.sampling_chunks(segments))
             # The shared sampler's slopes are stored by their descriptions, so its scenarios wait for those.
             if context.stage == segments - 1:
-                return NextStage(budget.finishing_chunks(describe=True, price=not self._shared))
+                return NextStage(budget.finishing_chunks(describe=True, evaluate=not self._shared))
             if context.stage == segments and self._shared:
-                return NextStage(budget.finishing_chunks(describe=False, price=True))
+                return NextStage(budget.finishing_chunks(describe=False, evaluate=True))
         return self._outcome(context)
 
     @cached_property
     def _samples(self) -> list[Sample]:
         samples = list_samples(self._data, self._spec)
-        return _priceable(samples, self._stored, self._source) if self._source else samples
+        return _on_stored_draws(samples, self._stored, self._source) if self._source else samples
 
     @cached_property
     def _stored(self) -> set[np.datetime64]:
@@ -163,29 +163,31 @@ class BayesianQvar:
         rates = Rates(self._spec, len(self._fitted), len(self._data.spec.groups))
         common = [scenario for scenario in self._spec.all_scenarios if not scenario.replay]
         n = max(shape.series for shape in windows)
-        each = {shape: rates.fitting_seconds(shape) + rates.pricing_seconds(shape, common) for shape in windows}
+        each = {shape: rates.fitting_seconds(shape) + rates.evaluating_seconds(shape, common) for shape in windows}
         allowance.check(
             seconds=sum(count * each[shape] for shape, count in windows.items()),
             result_bytes=sum(windows.values()) * (len(common) * rates.scenario_bytes(n) + rates.coefficient_bytes(n)),
         )
 
     def _schedule(self) -> tuple[list[Chunk], float, int]:
-        """The first chunks, the cost of later stages, and a relay's scratch."""
+        """The first chunks, the cost of later stages, and the checkpoints' scratch."""
         budget = self._budget
-        if stretches := budget.stretches(self._staged, fit=not self._source):
-            scratch_bytes = max(one.together * budget.scratch_bytes(one.work) for one in stretches)
+        if ranges := budget.work_ranges(self._staged, fit=not self._source):
+            scratch_bytes = max(one.together * budget.scratch_bytes(one.work) for one in ranges)
             # A job that seems to fit in a chunk runs as one step, and a lengthening is in no estimate.
-            seconds = max(
-                self._staged.seconds_for(stretches), self._staged.with_checkpoints(self._staged.stage_seconds)
-            )
-            return [Chunk(StartStages(stretches=stretches), 0.0)], seconds, scratch_bytes
+            seconds = max(self._staged.seconds_for(ranges), self._staged.with_checkpoints(self._staged.stage_seconds))
+            return [Chunk(StartStages(stretches=ranges), 0.0)], seconds, scratch_bytes
         if self._source:
-            return budget.finishing_chunks(describe=False, price=True), 0.0, 0
+            return budget.finishing_chunks(describe=False, evaluate=True), 0.0, 0
         if not budget.staged:
             return budget.whole_chunks(), 0.0, 0
         chunks = budget.sampling_chunks(budget.segments)
         sampling = (budget.segments - 1) * sum(chunk.seconds for chunk in chunks)
-        return chunks, sampling + sum(chunk.seconds for chunk in budget.finishing_chunks(describe=True, price=True)), 0
+        return (
+            chunks,
+            sampling + sum(chunk.seconds for chunk in budget.finishing_chunks(describe=True, evaluate=True)),
+            0,
+        )
 
     def _pieces(
         self, items: Sequence[SampleChain | Item], segments: int, segment: int, context: Context, journal: Journal
@@ -288,7 +290,7 @@ class BayesianQvar:
             )
 
 
-def _priceable(samples: list[Sample], stored: set[np.datetime64], source: QvarSpec) -> list[Sample]:
+def _on_stored_draws(samples: list[Sample], stored: set[np.datetime64], source: QvarSpec) -> list[Sample]:
     """Of rolling windows, those whose draws were stored. A replay's sample stays, to be refused if it was not."""
     if not isinstance(source.store_draws, list):
         return samples

@@ -1,4 +1,4 @@
-"""What a job's samples cost, and the chunks of its stages or the stretches of its relay."""
+"""What a job's samples cost, and the chunks of its stages or its ranges of staged work."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -32,8 +32,8 @@ from spillnet.utils.dates import earliest
 MOST_DRAW_BYTES = 4 * 1024**3
 # More samples than this keep the workers busy by themselves, so each is one piece of work.
 MOST_STAGED_SAMPLES = 8
-# A chunk may risk a lengthening of up to so many legs, since few chains need the longest.
-RISKED_LEGS = 3
+# A chunk may risk a lengthening of up to so many stages, since few chains need the longest.
+RISKED_STAGES = 3
 
 Item = DescribePosterior | RunScenarios | WholeSample
 
@@ -100,14 +100,14 @@ class Budget:
                 items.append((SampleChain("sample", position, quantile, chain), seconds))
         return packed(items, self.chunk_seconds, lambda held: Sampling(items=held, of=segments))
 
-    def finishing_chunks(self, describe: bool, price: bool) -> list[Chunk]:
+    def finishing_chunks(self, describe: bool, evaluate: bool) -> list[Chunk]:
         items: list[tuple[Item, float]] = []
         for position, sample in enumerate(self.samples):
             if describe:
                 seconds = self.rates.describing_seconds(sample.shape)
                 items += [(DescribePosterior("describe", position, quantile), seconds) for quantile in self.fitted]
-            for first in range(0, len(sample.scenarios), SCENARIOS_AT_A_TIME) if price else ():
-                seconds = self.rates.pricing_seconds(
+            for first in range(0, len(sample.scenarios), SCENARIOS_AT_A_TIME) if evaluate else ():
+                seconds = self.rates.evaluating_seconds(
                     sample.shape, sample.scenarios[first : first + SCENARIOS_AT_A_TIME]
                 )
                 items.append((RunScenarios("price", position, first), seconds))
@@ -117,38 +117,38 @@ class Budget:
         items = [(WholeSample("whole", at), self._whole_seconds(sample)) for at, sample in enumerate(self.samples)]
         return packed(items, self.chunk_seconds, lambda held: Finishing(items=held))
 
-    def stretches(self, staged: StagedExecution, fit: bool) -> list[WorkRange]:
+    def work_ranges(self, staged: StagedExecution, fit: bool) -> list[WorkRange]:
         """All the work, if any one item is too long for a chunk. fit: false on a stored posterior."""
         if not self._has_long_item(staged, fit):
             return []
         rates = self.rates
         count = len(self.samples)
 
-        def stretch(work: str, items: int, seconds: float) -> WorkRange:
+        def work_range(work: str, items: int, seconds: float) -> WorkRange:
             size = max(1, int(staged.stage_seconds * items / seconds)) if seconds else items
             at_once = min(ceil(items / size), together(self.scratch_bytes(work)))
             return WorkRange(work=work, stop=items, seconds_each=seconds / items, size=size, together=at_once)
 
-        pricing_seconds = sum(rates.pricing_seconds(sample.shape, sample.scenarios) for sample in self.samples)
-        pricing = stretch("price", len(self._pricings), pricing_seconds)
+        evaluating_seconds = sum(rates.evaluating_seconds(sample.shape, sample.scenarios) for sample in self.samples)
+        evaluating = work_range("price", len(self._evaluations), evaluating_seconds)
         if not fit:
-            return [pricing]
+            return [evaluating]
         if not self.staged:
-            return [stretch("whole", count, self._summed(rates.fitting_seconds) + pricing_seconds)]
+            return [work_range("whole", count, self._summed(rates.fitting_seconds) + evaluating_seconds)]
         quantiles = len(self.fitted)
         chains = quantiles * self.spec.chains
         return [
-            stretch("sample", count * chains, chains * self._summed(rates.chain_seconds)),
-            stretch("describe", count * quantiles, quantiles * self._summed(rates.describing_seconds)),
-            pricing,
+            work_range("sample", count * chains, chains * self._summed(rates.chain_seconds)),
+            work_range("describe", count * quantiles, quantiles * self._summed(rates.describing_seconds)),
+            evaluating,
         ]
 
     def item(self, work: str, position: int) -> SampleChain | Item:
-        """The one at this position of a stretch."""
+        """The one at this position of a range."""
         if work == "whole":
             return WholeSample("whole", position)
         if work == "price":
-            return self._pricings[position]
+            return self._evaluations[position]
         if work == "describe":
             sample, quantile = divmod(position, len(self.fitted))
             return DescribePosterior("describe", sample, self.fitted[quantile])
@@ -157,7 +157,7 @@ class Budget:
         return SampleChain("sample", sample, self.fitted[quantile], chain)
 
     def scratch_bytes(self, work: str) -> int:
-        """For one run of a stretch: the draws in its journal, and its rows that wait."""
+        """For one run of a range: the draws in its journal, and its rows that wait."""
         rates = self.rates
         draws = self.spec.chains * self.spec.draws
         # Weights are wider than slopes, and those of a lengthened chain have double precision.
@@ -168,18 +168,18 @@ class Budget:
         if work == "describe":
             return 2 * chain_draws
         covariances = 4 * costs.NUMBER_BYTES * draws * self.series**2
-        pricing = covariances + max(len(one.scenarios) for one in self.samples) * rates.scenario_bytes(self.series)
+        evaluating = covariances + max(len(one.scenarios) for one in self.samples) * rates.scenario_bytes(self.series)
         if work == "price":
-            return pricing
+            return evaluating
         slopes = len(self.fitted) * self.quantile_bytes + rates.coefficient_bytes(self.series)
-        return slopes + max(pricing, 3 * chain_draws)
+        return slopes + max(evaluating, 3 * chain_draws)
 
     @cached_property
     def _shapes(self) -> Counter[Shape]:
         return Counter(sample.shape for sample in self.samples)
 
     @cached_property
-    def _pricings(self) -> list[RunScenarios]:
+    def _evaluations(self) -> list[RunScenarios]:
         return [
             RunScenarios("price", position, first)
             for position, sample in enumerate(self.samples)
@@ -190,15 +190,15 @@ class Budget:
         return sum(count * seconds_of(shape) for shape, count in self._shapes.items())
 
     def _whole_seconds(self, sample: Sample) -> float:
-        return self.rates.fitting_seconds(sample.shape) + self.rates.pricing_seconds(sample.shape, sample.scenarios)
+        return self.rates.fitting_seconds(sample.shape) + self.rates.evaluating_seconds(sample.shape, sample.scenarios)
 
     def _has_long_item(self, staged: StagedExecution, fit: bool) -> bool:
         rates = self.rates
-        lengths = [rates.pricing_seconds(one.shape, one.scenarios[:SCENARIOS_AT_A_TIME]) for one in self.samples]
+        lengths = [rates.evaluating_seconds(one.shape, one.scenarios[:SCENARIOS_AT_A_TIME]) for one in self.samples]
         if fit and not self.staged:
             lengths += map(self._whole_seconds, self.samples)
         for shape in self._shapes if fit else ():
             lengths.append(BLOCK_SWEEPS * rates.sweep_seconds(shape))
             lengths.append(rates.describing_seconds(shape))
-            lengths.append(rates.lengthening_seconds(shape) / RISKED_LEGS)
+            lengths.append(rates.lengthening_seconds(shape) / RISKED_STAGES)
         return staged.is_long(max(lengths))

@@ -47,7 +47,7 @@ class Rates:
         """All the chains and descriptions."""
         return self.quantiles * (self.spec.chains * self.chain_seconds(shape) + self.describing_seconds(shape))
 
-    def pricing_seconds(self, shape: Shape, scenarios: Sequence[Scenario]) -> float:
+    def evaluating_seconds(self, shape: Shape, scenarios: Sequence[Scenario]) -> float:
         """A scenario has its rival and its floor, and a path also each of its beginnings."""
         horizon = self.spec.horizon
         paths = sum(scenario.quantile is None for scenario in scenarios) if self.spec.keeps("build_up") else 0
@@ -70,7 +70,7 @@ class Rates:
         rows = kept_rows(n, self.groups, self.spec.keeps, self.spec.thinning.rows_per_network(n))
         return 4 * costs.STORED_ROW_BYTES * len(SHOCKS) * rows
 
-    def pricing_bytes(self, n: int) -> int:
+    def evaluating_bytes(self, n: int) -> int:
         """The memory for one scenario's draws."""
         return 10 * costs.NUMBER_BYTES * self.spec.chains * self.spec.draws * self._rows(n)
 

@@ -150,7 +150,7 @@ def snapping_warnings(paths: Sequence[tuple[Scenario, Array]], fitted: Sequence[
             worst = apart.argmax()
             moves.append(f'"{scenario.name}" has {used.flat[worst]:.3g} for {asked.flat[worst]:.3g}')
     message = (
-        f"Only fitted quantiles can be priced, so the nearest stand in: {listed(moves, 3)}. See `scenario_paths`. "
+        f"Only fitted quantiles can be followed, so the nearest stand in: {listed(moves, 3)}. See `scenario_paths`. "
         "To fit others, add them to analysis.quantiles, or use a finer analysis.grid."
     )
     return [Notice(code="quantile_snapped", message=message)] if moves else []

@@ -56,7 +56,7 @@ BUILD_UP = TableSchema(
 )
 
 
-class _Priced(NamedTuple):
+class _Statistics(NamedTuple):
     point: Array
     """(shock, statistic), the total first."""
     draws: Array
@@ -83,7 +83,7 @@ def scenario_pieces(
     spec = posterior.spec
     batch = posterior.sample.batch
     groups = tables.kept_groups(data.spec.groups, spec.keeps)
-    pricer = _Pricer(posterior, fitted, journal.part("covariances"))
+    evaluator = _Evaluator(posterior, fitted, journal.part("covariances"))
     for done, noted in journal.remaining(len(scenarios)):
         scenario = scenarios[done]
         pause = partial(report, done / len(scenarios))
@@ -93,12 +93,12 @@ def scenario_pieces(
         axes = {"date": batch.dates, "scenario": [scenario.name]}
         layout = Layout(batch.nodes, groups, pairs=_has_pairs(scenario, posterior))
         for _ in noted.remaining(1):
-            priced = pricer.price(path, layout)
-            noted.add(point=priced.point[:, :1], draws=priced.draws[:, :1].copy())  # `band` sorts the draws.
-            bands = _bands(priced.draws, spec, layout)
-            for name, rows in layout.pieces({**axes, "shock": SHOCKS}, priced.point, bands):
+            found = evaluator.evaluate(path, layout)
+            noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # `band` sorts the draws.
+            bands = _bands(found.draws, spec, layout)
+            for name, rows in layout.pieces({**axes, "shock": SHOCKS}, found.point, bands):
                 if name == "total" and spec.factors == "shared":
-                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": pricer.floor(path)})["floor"])
+                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": evaluator.floor(path)})["floor"])
                 if name == "pairwise":
                     rows = spec.thinning.thinned(rows, [0], batch.n_nodes)
                 # The summary reads `total`.
@@ -109,11 +109,11 @@ def scenario_pieces(
                 used = np.array(fitted)[path]
                 yield "scenario_paths", grid_table({**axes, **steps}, {"asked": asked, "quantile": used})
 
-        totals = _Priced(**next(noted.entries()))
+        totals = _Statistics(**next(noted.entries()))
         rivals = _rivals(scenario, path, fitted) if spec.keeps("differences") else []
         for at, _ in noted.part("rivals").remaining(len(rivals)):
             other = rivals[at]
-            rival = pricer.steady_totals(other)
+            rival = evaluator.steady_totals(other)
             columns = {"difference": totals.point - rival.point, **_bands(totals.draws - rival.draws, spec)}
             yield (
                 "differences",
@@ -123,7 +123,7 @@ def scenario_pieces(
         for before, _ in noted.part("steps").remaining(spec.horizon if builds_up else 0):
             step = before + 1
             pause()
-            so_far = pricer.totals(path[:step], path)
+            so_far = evaluator.totals(path[:step], path)
             columns = {"total": so_far.point, **_bands(so_far.draws, spec)}
             bounded = {name: np.clip(values, 0, 100) for name, values in columns.items()}
             yield "build_up", grid_table({**axes, "step": [step], "shock": SHOCKS}, bounded)
@@ -155,7 +155,7 @@ def _rivals(scenario: Scenario, path: Integers, fitted: Sequence[float]) -> list
     return rivals
 
 
-class _Pricer:
+class _Evaluator:
     """A posterior's draws, all chains together, read once for many scenarios. A path is (step, series) of positions."""
 
     def __init__(self, posterior: Posterior, fitted: Sequence[float], journal: Journal) -> None:
@@ -166,25 +166,25 @@ class _Pricer:
         self._batch = posterior.sample.batch
         self._fitted = fitted
         self._slopes: dict[int, Array] = {}
-        self._steady: dict[int, _Priced] = {}
+        self._steady: dict[int, _Statistics] = {}
         self._averaged: Counter[float] = Counter()
         self._covariances = np.empty(0)
 
-    def price(self, path: Integers, layout: Layout) -> _Priced:
+    def evaluate(self, path: Integers, layout: Layout) -> _Statistics:
         if not self._posterior.lags:
             return _unknown(layout.size)
-        priced = self._statistics(path, path, layout.flatten)
+        found = self._statistics(path, path, layout.flatten)
         if self._spec.factors == "shared":
-            return _Priced(priced.point, np.stack([layout.with_corrected(draws) for draws in priced.draws]))
-        return priced
+            return _Statistics(found.point, np.stack([layout.with_corrected(draws) for draws in found.draws]))
+        return found
 
-    def totals(self, path: Integers, whole_path: Integers) -> _Priced:
+    def totals(self, path: Integers, whole_path: Integers) -> _Statistics:
         """whole_path: the one whose quantiles give the covariances."""
         if not self._posterior.lags:
             return _unknown(1)
         return self._statistics(path, whole_path, lambda shares: network.directional(shares).total[..., None])
 
-    def steady_totals(self, position: int) -> _Priced:
+    def steady_totals(self, position: int) -> _Statistics:
         """With every series at this quantile throughout."""
         if position not in self._steady:
             path = np.full((self._spec.horizon, len(self._batch.names)), position)
@@ -213,7 +213,7 @@ class _Pricer:
         )
         return by_draw
 
-    def _statistics(self, path: Integers, whole_path: Integers, measure: Callable[[Array], Array]) -> _Priced:
+    def _statistics(self, path: Integers, whole_path: Integers, measure: Callable[[Array], Array]) -> _Statistics:
         """measure: from shares to (..., statistic), the total first."""
         shares = scenario_shares(partial(self._at, path), self._shocks(whole_path), len(path), self._batch.n_nodes)
         point, by_draw = map(measure, shares)
@@ -226,7 +226,7 @@ class _Pricer:
             # Common shocks move all series at once, so noise does not lift their shares.
             for shock in (IDIOSYNCRATIC, COMBINED):
                 draws[shock] = net_of_noise(point[shock], draws[shock], unlinked[:, shock].T, self._spec.level)
-        return _Priced(point, draws)
+        return _Statistics(point, draws)
 
     def _at(self, path: Integers, step: int) -> Array:
         """(draw, target, regressor). Each series' equation comes from the fit at its own quantile."""
@@ -254,5 +254,5 @@ class _Pricer:
         return self._covariances
 
 
-def _unknown(statistics: int) -> _Priced:
-    return _Priced(np.full((len(SHOCKS), statistics), np.nan), np.full((len(SHOCKS), statistics, 1), np.nan))
+def _unknown(statistics: int) -> _Statistics:
+    return _Statistics(np.full((len(SHOCKS), statistics), np.nan), np.full((len(SHOCKS), statistics, 1), np.nan))

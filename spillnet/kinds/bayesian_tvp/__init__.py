@@ -4,13 +4,17 @@ from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp, Sampling
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.summary_type import TvpSummary
+from spillnet.kinds.bayesian_tvp.units import modelled_data
 from spillnet.kinds.kind import Kind
+from spillnet.toolkit.checks.every_kind import DataUse
 from spillnet.toolkit.report_sections.links import link_report
 
 KIND = Kind(
     question="Who leads whom at each date, and who is central?",
     spec=TvpSpec,
     analysis=BayesianTvp,
+    data_use=lambda inputs: DataUse(modelled=[modelled_data(inputs.data, inputs.spec)]),
+    takes_groups=True,
     tasks=(Sampling, StartStages, StageTask),
     summary=TvpSummary,
     report=link_report,
@@ -19,5 +23,4 @@ KIND = Kind(
     warm_ups=[{"mode": mode, "draws": 10, "burn_in": 10} for mode in ("pairwise", "system")],
     headline="network",
     detail="stability",
-    membership=BayesianTvp.membership,
 )

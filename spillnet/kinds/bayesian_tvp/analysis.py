@@ -2,7 +2,7 @@
 
 Chains of several segments leave scratch between them. To bound it, the batches then run in waves: a wave takes all
 its segments, and its scratch is dropped as the next begins. Where even the shortest segment is too long for a chunk,
-the batches run in a relay.
+the batches are staged, with checkpoints.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,10 +25,10 @@ from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS, checked_units, rev
 from spillnet.kinds.bayesian_tvp.posterior import CORRELATION, DEVIATIONS, DIAGNOSTICS, PARAMETERS
 from spillnet.kinds.bayesian_tvp.sampling import Segment, draws_table, state_table
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
-from spillnet.kinds.bayesian_tvp.units import Unit, averaged, list_units, unit_of
+from spillnet.kinds.bayesian_tvp.units import Unit, list_units, modelled_data, unit_of
 from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, key, number
-from spillnet.toolkit.checks.sample import check_series_vary, sample_warnings
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.mcmc import (
     BLOCK_SWEEPS,
     Segments,
@@ -68,10 +68,8 @@ class Sampling(Task):
 
 class BayesianTvp:
     def __init__(self, inputs: Inputs[TvpSpec]) -> None:
-        spec = inputs.spec
-        averaging = spec.mode == "system" and spec.group_averages and inputs.data.spec.groups
-        self._spec = spec
-        self._data = averaged(inputs.data) if averaging else inputs.data
+        self._spec = inputs.spec
+        self._data = modelled_data(inputs.data, inputs.spec)
         self._chunk_seconds = inputs.chunk_seconds
         self._staged = StagedExecution(inputs.chunk_seconds)
 
@@ -84,7 +82,7 @@ class BayesianTvp:
         spec = self._spec
         units, warnings = list_units(self._data, spec, partial(self._afford_pairs, allowance))
         check_series_vary(self._data, together=spec.mode == "system")
-        warnings = [*sample_warnings(self._data), *warnings, SMOOTHED]
+        warnings = [*warnings, SMOOTHED]
         batches = self._batches_of(units)
         budget = Budget(spec, self._banded_of(units))
         links = sum(unit.n_links for unit in units)
@@ -100,14 +98,12 @@ class BayesianTvp:
         at_once = min(len(batches), together(scratch))
         # A segment is meant to take up to two chunks' time.
         if self._staged.is_long(longest * min(1, BLOCK_SWEEPS / spec.sweeps) / 2):
-            stretch = WorkRange(
-                work="batches", stop=len(batches), seconds_each=seconds / len(batches), together=at_once
-            )
+            work = WorkRange(work="batches", stop=len(batches), seconds_each=seconds / len(batches), together=at_once)
             return Plan(
-                chunks=[Chunk(StartStages(stretches=[stretch]), 0.0)],
+                chunks=[Chunk(StartStages(stretches=[work]), 0.0)],
                 result_bytes=table_bytes + at_once * scratch,
                 memory_bytes=memory_bytes + scratch,
-                later_seconds=self._staged.seconds_for([stretch]) + finishing,
+                later_seconds=self._staged.seconds_for([work]) + finishing,
                 warnings=warnings,
                 scratch_bytes=at_once * scratch,
             )

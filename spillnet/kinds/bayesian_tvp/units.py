@@ -64,6 +64,10 @@ class Unit:
         return self.data.dates[self.rows][1:]
 
 
+def modelled_data(data: Prepared, spec: TvpSpec) -> Prepared:
+    return averaged(data) if spec.mode == "system" and spec.group_averages and data.spec.groups else data
+
+
 def averaged(data: Prepared) -> Prepared:
     """The groups' equally weighted averages as nodes, over the members present on each date."""
     groups = data.spec.groups

@@ -1,21 +1,20 @@
 """Kind `bootstrap`: the adjusted index, beside the bootstrap of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
 
-from spillnet.engine.staging import StageTask
 from spillnet.kinds.bootstrap.analysis import Bootstrap
 from spillnet.kinds.bootstrap.comparing import Comparing
 from spillnet.kinds.bootstrap.report import build_report
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.summary_type import BootstrapSummary
 from spillnet.kinds.kind import Kind
-from spillnet.toolkit.windows.long_windows import StagedWindows
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.runner import WINDOW_TASKS
 
 KIND = Kind(
     question="Did connectedness really rise after an event?",
     spec=BootstrapSpec,
     analysis=Bootstrap,
+    takes_groups=True,
     takes_exogenous=True,
-    tasks=(WindowRun, StagedWindows, StageTask, Comparing),
+    tasks=(*WINDOW_TASKS, Comparing),
     summary=BootstrapSummary,
     report=build_report,
     report_needs=["windows"],
@@ -24,5 +23,4 @@ KIND = Kind(
     headline="total",
     detail="events",
     rolling=Bootstrap.rolling,
-    membership=Bootstrap.membership,
 )

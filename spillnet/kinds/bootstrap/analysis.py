@@ -1,24 +1,20 @@
-"""The chunks simulate each window, and `combine` compares those around the events.
-
-Long windows run in a relay, and long comparisons in a stage of their own.
-"""
+"""Each window's simulations, and then their comparisons around the events. Long comparisons get their own chunks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from spillnet.engine.allowance import UNLIMITED, Allowance
-from spillnet.engine.journal import Journal
+from spillnet.engine.allowance import Allowance
 from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
-from spillnet.engine.staging import StagedExecution, StageTask
+from spillnet.engine.staging import StageTask
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap import events, evidence
 from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.comparing import Comparing, compare, comparisons_piece, stored_comparisons
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.kinds.bootstrap.grid import Grid
+from spillnet.kinds.bootstrap.refitting import simulating
 from spillnet.kinds.bootstrap.resampling import Drawn, Matcher, Resampler, fitter_of
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
@@ -31,23 +27,22 @@ from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.networks.bands import Layout
 from spillnet.toolkit.networks.response_table import RESPONSES, ResponseTable
 from spillnet.toolkit.networks.tables import kept_groups
-from spillnet.toolkit.windows.long_windows import StagedWindows, windows_of
-from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.planning import WindowCost
+from spillnet.toolkit.windows.runner import WindowAnalysis
+from spillnet.toolkit.windows.runs import BatchContext, Run
 from spillnet.toolkit.windows.sample import Batch, WindowRun, Windows
 
 FEWEST_TAIL_DRAWS = 5
 
 
-class Bootstrap:
+class Bootstrap(WindowAnalysis):
     def __init__(self, inputs: Inputs[BootstrapSpec]) -> None:
         self._spec = inputs.spec
-        self._chunk_seconds = inputs.chunk_seconds
-        self._staged = StagedExecution(inputs.chunk_seconds)
         self._grid = Grid(inputs.spec)
         self._fitter = fitter_of(inputs.data, inputs.spec, self._grid)
-        self._estimator = self._fitter.estimator
-        self._windows = self._fitter.windows
+        self._estimator = simulating(self._fitter.estimator)
+        super().__init__(inputs, self._fitter.windows)
         self._axes = self._estimator.axes + self._grid.axes
         shock = inputs.spec.responses
         self._responses = ResponseTable(self._estimator, shock, inputs.spec.horizon) if shock else None
@@ -58,15 +53,41 @@ class Bootstrap:
 
     def schemas(self) -> list[TableSchema]:
         schemas = self._tables.schemas()
-        if self._windows.rolling:
+        if self.windows.rolling:
             schemas.append(events.events_schema(self._axes))
             if self._spec.scope == "all":
                 schemas.append(events.probabilities_schema(self._axes))
         return schemas
 
-    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        warnings = self._check()
-        return replace(self._budget.plan(self._chunk_seconds, allowance), warnings=warnings)
+    def check(self) -> list[Notice]:
+        spec = self._spec
+        self._estimator.check_simulation(spec.resampling, spec.adjust)
+        warnings = self._fitter.check()
+        self._grid.check(self._estimator)
+        if self._responses:
+            self._responses.check()
+        warnings += self._comparison_plan.check()
+        residual_rows = self.windows.length - spec.highest_order
+        if (spec.block_length or 1) > residual_rows // 2:
+            message = f"block_length may be at most half the {residual_rows:,} residual rows."
+            raise InvalidInput("invalid_request", message, "analysis.block_length")
+        if round(spec.replications * (1 - spec.level) / 2, 2) < FEWEST_TAIL_DRAWS:
+            message = f"Each tail has under {FEWEST_TAIL_DRAWS} draws, so the bands are rough. Raise replications."
+            warnings.append(Notice(code="few_replications", message=message))
+        return warnings
+
+    def cost(self) -> WindowCost:
+        return self._budget.cost(compares_in_chunks=self._staged.is_long(self._budget.comparing_seconds))
+
+    @property
+    def batch_size(self) -> int:
+        return self._fitter.batch_size
+
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        resampler, matcher, progress = context.run.once(self._simulators)
+        progress.begin(context, self._budget.fits[batch.positions.start : batch.positions.stop].sum())
+        carrier = Carrier.of(self._fitter, context)
+        return self._pieces(self._fitter.fit(batch, context), carrier, resampler, matcher)
 
     def run(self, task: WindowRun | StageTask | Comparing, context: Context) -> Iterator[Piece]:
         if isinstance(task, Comparing):
@@ -74,21 +95,12 @@ class Bootstrap:
             leads = range(task.first_lead, task.stop_lead)
             found = compare(comparison_plan, self._grid.axes.size, task.variant, context, task.with_evidence, leads)
             yield comparisons_piece(task.variant, found)
-        elif isinstance(task, StageTask):
-            # No row may come before the last pause.
-            yield from self._staged.run(
-                task, context, lambda journal: list(self._simulate(windows_of(task), context, journal))
-            )
-        elif isinstance(task, StagedWindows):
-            yield self._staged.enter([task.stretch], context)
         else:
-            yield from self._simulate(task, context, Journal())
+            yield from super().run(task, context)
 
-    def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._staged.next_stage(context):
-            return stage
+    def finish(self, context: Context) -> Outcome | NextStage:
         summary, warnings = summarise(self._spec, self._estimator, self._axes, context)
-        if not self._windows.rolling or not self._spec.compares:
+        if not self.windows.rolling or not self._spec.compares:
             return Outcome(summary, warnings)
         with_evidence = evidence.covers(context, summary["windows"])
         if self._staged.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
@@ -96,9 +108,6 @@ class Bootstrap:
         comparison_plan = self._comparison_plan_for(with_evidence)
         study = events.study_events(comparison_plan, self._estimator.axes, self._grid.axes, context, with_evidence)
         return Outcome(summary | study.summary, warnings + study.warnings, study.pieces)
-
-    def membership(self) -> Membership:
-        return Membership.of(self._windows)
 
     def rolling(self) -> Rolling:
         if self._spec.scope != "all":
@@ -110,7 +119,7 @@ class Bootstrap:
         lowest = {"p_value": smallest, "adjusted_p_value": min(100, smallest * len(self._spec.leads))}
         keys = {**self._axes.labels, "lead": self._spec.leads, **(self._responses.keys if self._responses else {})}
         thinned = self._spec.thinning.tables
-        return Rolling(self._windows, names, self._estimator.causal, self._reusable, lowest, keys, thinned=thinned)
+        return Rolling(self.windows, names, self._estimator.causal, self._reusable, lowest, keys, thinned=thinned)
 
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """New windows can ask more of old ones, as when a series leaves."""
@@ -118,47 +127,31 @@ class Bootstrap:
 
     @cached_property
     def _comparison_plan(self) -> ComparisonPlan:
-        return ComparisonPlan(self._windows, self._spec)
+        return ComparisonPlan(self.windows, self._spec)
 
     @cached_property
     def _budget(self) -> Budget:
         return Budget(self._fitter, self._grid, self._comparison_plan, self._bands)
 
     def _comparison_plan_for(self, with_evidence: bool) -> ComparisonPlan:
-        return self._comparison_plan if with_evidence else ComparisonPlan(self._windows, self._spec, matched=False)
+        return self._comparison_plan if with_evidence else ComparisonPlan(self.windows, self._spec, matched=False)
 
-    def _check(self) -> list[Notice]:
-        spec = self._spec
-        self._estimator.check_simulation(spec.resampling, spec.adjust)
-        warnings = self._fitter.check()
-        self._grid.check(self._estimator)
-        if self._responses:
-            self._responses.check()
-        warnings += self._comparison_plan.check()
-        residual_rows = self._windows.length - spec.highest_order
-        if (spec.block_length or 1) > residual_rows // 2:
-            message = f"block_length may be at most half the {residual_rows:,} residual rows."
-            raise InvalidInput("invalid_request", message, "analysis.block_length")
-        if round(spec.replications * (1 - spec.level) / 2, 2) < FEWEST_TAIL_DRAWS:
-            message = f"Each tail has under {FEWEST_TAIL_DRAWS} draws, so the bands are rough. Raise replications."
-            warnings.append(Notice(code="few_replications", message=message))
-        return warnings
+    def _plan_windows(self, allowance: Allowance) -> Plan:
+        self._budget.check_least_cost(allowance)
+        return super()._plan_windows(allowance)
 
-    def _simulate(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
-        progress = _Progress(context, self._budget.fits[run.first : run.stop].sum())
-        carrier = Carrier(self._fitter, run, context, journal=journal)
-        resampler = Resampler(self._fitter, self._spec, self._grid, self._spec.adjust, progress.add, journal)
-        matcher = Matcher(self._comparison_plan, self._grid, context, progress.add, journal.part("matched"))
-        for variants in self._fitter.fit(run.first, run.stop, context, journal):
-            yield from self._pieces(variants, carrier, resampler, matcher)
-        yield carrier.note()
+    def _simulators(self, run: Run) -> tuple[Resampler, Matcher, "_Progress"]:
+        progress = _Progress()
+        resampler = Resampler(self._fitter, self._spec, self._grid, self._spec.adjust, progress.add, run.journal)
+        matcher = Matcher(self._comparison_plan, self._grid, run.context, progress.add, run.journal.part("matched"))
+        return resampler, matcher, progress
 
     def _pieces(
         self, variants: list[Fits], carrier: Carrier, resampler: Resampler, matcher: Matcher
     ) -> Iterator[Piece]:
         """Of one batch. Lists are by variant, and then by window."""
         batch = variants[0].batch
-        groups = kept_groups(self._windows.data.spec.groups, self._spec.keeps)
+        groups = kept_groups(self.windows.data.spec.groups, self._spec.keeps)
         layout = Layout(batch.nodes, groups, self._spec.has_pairwise)
         sources, carried_from = zip(*(carrier.sources(fits, v) for v, fits in enumerate(variants)), strict=True)
         drawn: list[list[Drawn]] = [[] for _ in variants]
@@ -177,10 +170,10 @@ class Bootstrap:
         if self._bands and batch.nodes:
             yield self._response_piece(self._bands, batch, sources, resampler)
         yield from self._tables.pieces(variants, carried_from, drawn, layout)
-        if self._windows.rolling and self._spec.compares:
+        if self.windows.rolling and self._spec.compares:
             for variant, own in enumerate(drawn):
                 yield evidence.draws_piece(variant, batch.dates, [one.distribution.total_draws for one in own])
-                yield evidence.evidence_piece(variant, self._windows.dates, found[variant])
+                yield evidence.evidence_piece(variant, self.windows.dates, found[variant])
 
     def _response_piece(
         self, bands: ResponseBands, batch: Batch, sources: Sequence[Sequence[Fitted | None]], resampler: Resampler
@@ -191,9 +184,9 @@ class Bootstrap:
 
 
 class _Progress:
-    """A chunk's, by the fits that it has made. Redraws can take it past those expected."""
+    """A batch's, by the fits that it has made. Redraws can take it past those expected."""
 
-    def __init__(self, context: Context, expected: float) -> None:
+    def begin(self, context: BatchContext, expected: float) -> None:
         self._context = context
         self._expected = expected
         self._done = 0

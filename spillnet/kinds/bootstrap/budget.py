@@ -9,18 +9,17 @@ import numpy as np
 
 from spillnet.engine import costs
 from spillnet.engine.allowance import Allowance
-from spillnet.engine.protocol import Chunk, Plan
-from spillnet.engine.staging import StagedExecution, together
+from spillnet.engine.protocol import Chunk
 from spillnet.kinds.bootstrap import adjusting, rounds
 from spillnet.kinds.bootstrap.comparing import ANSWERS, Comparing
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.null_simulation import NullPaths
-from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for
+from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for, simulating
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.networks.tables import kept_groups, kept_rows, rows_per_network
-from spillnet.toolkit.windows.long_windows import StagedWindows
+from spillnet.toolkit.windows.planning import Staging, WindowCost
 from spillnet.utils.arrays import Array
 
 # Calls into NumPy, for one window.
@@ -45,35 +44,21 @@ class Budget:
                 fits[window] += 2 * spec.replications * need.draws + need.paths * len(self._null_paths.firsts)
         return np.asarray(fits * self._variants)
 
-    def plan(self, chunk_seconds: float, allowance: Allowance) -> Plan:
-        windows = self.fitter.windows
-        spans = self.comparison_plan.spans()
-        count = sum(map(len, spans))
-        stored = self._stored_bytes
-        # Even what the comparisons want of each window takes long to list.
+    def check_least_cost(self, allowance: Allowance) -> None:
+        """Of the windows alone, since even what the comparisons want of each takes long to list."""
+        count = sum(map(len, self.comparison_plan.spans()))
         own_seconds = self._window_seconds + self._own_fits * self._variants * self._fit_seconds
-        allowance.check(count * own_seconds + self.comparing_seconds, count * stored, self._comparing_bytes)
+        allowance.check(count * own_seconds + self.comparing_seconds, count * self._stored_bytes, self._comparing_bytes)
 
-        staged = StagedExecution(chunk_seconds)
-        seconds = self._window_seconds + self.fits * self._fit_seconds
-        by_span = [(span, seconds[span.start : span.stop]) for span in spans]
-        allowance.check(sum(own.sum() for _, own in by_span), memory_bytes=self._memory_bytes)
-        result_bytes = count * stored + (self._answers_bytes if staged.is_long(self.comparing_seconds) else 0)
-        runs = [run for span, own in by_span for run in windows.runs(float(own.mean()), stored, chunk_seconds, span)]
-        if not staged.is_long(max(own.max() for _, own in by_span)):
-            chunks = [Chunk(run, float(seconds[run.first : run.stop].sum())) for run in runs]
-            return Plan(chunks, result_bytes, self._memory_bytes, self.comparing_seconds)
-
-        size = max(run.count for run in runs)
-        scratch = self._scratch_bytes(size)
-        at_once = min(len(runs), together(scratch))
-        staged_seconds = sum(staged.with_checkpoints(float(seconds[run.first : run.stop].sum())) for run in runs)
-        return Plan(
-            chunks=[StagedWindows.of(span, float(own.mean()), at_once, size).chunk for span, own in by_span],
-            result_bytes=result_bytes + at_once * scratch,
-            memory_bytes=self._memory_bytes + 2 * size * stored,
-            later_seconds=staged_seconds + self.comparing_seconds,
-            scratch_bytes=at_once * scratch,
+    def cost(self, compares_in_chunks: bool) -> WindowCost:
+        return WindowCost(
+            seconds=self._window_seconds + self.fits * self._fit_seconds,
+            stored_bytes=self._stored_bytes,
+            memory_bytes=self._memory_bytes,
+            final_seconds=self.comparing_seconds,
+            final_bytes=self._answers_bytes if compares_in_chunks else 0,
+            spans=self.comparison_plan.spans(),
+            staging=self._staging,
         )
 
     @cached_property
@@ -110,8 +95,9 @@ class Budget:
         spec = self.comparison_plan.spec
         return max(spec.replications, 2 * adjusting.likeness_count(spec)) if spec.adjust else spec.replications
 
-    def _scratch_bytes(self, size: int) -> int:
-        """For a run of so many windows: one simulation's draws, and what is known of each window and one before."""
+    @property
+    def _staging(self) -> Staging:
+        """A checkpoint has one simulation's draws, and what is known of each window and of one before."""
         windows = self.fitter.windows
         block_shares = 2 * BLOCK_MULTIPLE * self.grid.axes.size * self.fitter.fits_bytes // self._variants
         blocks = ceil(self._replicates * windows.length * windows.most_series / BLOCK_CELLS)
@@ -119,7 +105,8 @@ class Budget:
         draws += 2 * self.bands.draws_bytes if self.bands else 0
         # A window's statistics are noted whole, however few of them are stored.
         noted = max(self._stored_bytes, self._window_bytes(self._statistics // self.grid.axes.size, draws=True))
-        return draws + block_shares + 2 * (size + 1) * (noted + self.fitter.fits_bytes)
+        noted += self.fitter.fits_bytes
+        return Staging(checkpoint_bytes=draws + block_shares + 2 * noted, window_bytes=noted - self._stored_bytes)
 
     @property
     def _answers_bytes(self) -> int:
@@ -152,7 +139,7 @@ class Budget:
     @property
     def _fit_seconds(self) -> float:
         windows = self.fitter.windows
-        estimator = self.fitter.estimator
+        estimator = simulating(self.fitter.estimator)
         normals = windows.length * windows.most_series if self.comparison_plan.spec.resampling == "gaussian" else 0
         refitting = refitter_for(estimator, self.grid).seconds(estimator, self.grid)
         return refitting + normals * costs.RANDOM_DRAW + 3 * self._statistics * costs.CELL
@@ -184,7 +171,7 @@ class Budget:
     @property
     def _memory_bytes(self) -> int:
         windows = self.fitter.windows
-        estimator = self.fitter.estimator
+        estimator = simulating(self.fitter.estimator)
         spec = self.comparison_plan.spec
         rows = self._null_paths.rows if self.comparison_plan.needs else windows.length
         refitting = refitter_for(estimator, self.grid).memory_bytes(estimator, self.grid, rows)

@@ -1,7 +1,7 @@
 """Did the index rise? Each comparison has two answers.
 
 `probability` is equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021): the share of the later draws that exceed
-the baseline's mean draw. `p_value` holds the change in the stable windows' own indices against that of quiet paths.
+the baseline's mean draw. `p_value` holds the change in the stable windows' own indices against that of null paths.
 """
 
 from collections import defaultdict

@@ -19,7 +19,7 @@ from spillnet.toolkit.windows.sample import Windows
 from spillnet.utils.arrays import Integers, Mask
 from spillnet.utils.runs import runs_of
 
-# Quiet paths serve the comparisons of the next windows too, until this share of their rows is new.
+# Null paths serve the comparisons of the next windows too, until this share of their rows is new.
 STALE_SHARE = 0.1
 PATHS_FOR_A_WINDOW = 24
 FEWEST_PATHS = 48
@@ -134,7 +134,7 @@ class ComparisonPlan:
         return sets
 
     def anchors(self, set_id: int) -> Integers:
-        """(window,): for an event there, the window whose quiet paths test it. That comes before, and has the set."""
+        """(window,): for an event there, the window whose null paths test it. That comes before, and has the set."""
         if set_id not in self._anchors:
             before = np.arange(len(self.windows) - 1)
             has_set = np.asarray(self._members[:-1, self.sets[set_id]].all(axis=1))
@@ -171,11 +171,11 @@ class ComparisonPlan:
         return needs
 
     def own_paths(self, window: int) -> int:
-        """The quiet paths that are wanted on the window's own series."""
+        """The null paths that are wanted on the window's own series."""
         return self.needs.get(window, {}).get(int(self.own[window]), Need()).paths
 
     def first_difference(self, earlier: "ComparisonPlan") -> int:
-        """The first of the earlier agenda's windows of which this one wants something else."""
+        """The first of the earlier plan's windows of which this one wants something else."""
 
         def wants(plan: ComparisonPlan, window: int) -> dict[bytes, Need]:
             return {plan.key(set_id): need for set_id, need in plan.needs.get(window, {}).items()}

@@ -27,7 +27,7 @@ class Evidence:
     draws: Array
     """(network, replicate). On the window's own series they are in the other table."""
     changes: Array
-    """(path, lead, network): those of quiet paths."""
+    """(path, lead, network): those of null paths."""
 
 
 def scratch_tables(variants: int) -> list[str]:

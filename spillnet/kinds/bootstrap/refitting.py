@@ -10,15 +10,19 @@ import numpy as np
 from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
+from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.models.var import replicates
 from spillnet.models.var.experiments import Experiment, Shocks, reversed_lags
+from spillnet.toolkit.estimators.abilities import (
+    Simulating,
+)
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import ALL_WINDOWS
-from spillnet.toolkit.estimators.fitter import BATCH_SECONDS
 from spillnet.toolkit.estimators.least_squares import LeastSquares
+from spillnet.toolkit.estimators.no_lags import NoLags
 from spillnet.toolkit.networks.decompositions import VarianceDecomposition
-from spillnet.toolkit.windows.sample import Batch
+from spillnet.toolkit.windows.sample import BATCH_SECONDS, Batch
 from spillnet.utils.arrays import Array, Mask
 
 # A block of replicates is small enough to stay in the cache, and to let a cancel be noticed.
@@ -29,6 +33,19 @@ KERNEL_ORDER = ["orthogonal", "generalized"]
 
 Tally = Callable[[int], None]
 """Is told of each number of fits made. Raises when the job is canceled."""
+
+
+def simulating(estimator: Estimator) -> Simulating:
+    """The same estimator, or the refusal of one that cannot draw samples."""
+    if isinstance(estimator, Simulating):
+        return estimator
+    if isinstance(estimator, NoLags):
+        raise InvalidInput("invalid_combination", "The bootstrap needs at least one lag.", "analysis.lags")
+    message = (
+        f"Model {estimator.name} cannot be bootstrapped: it has no fixed VAR that could have made a sample. "
+        "Use a rolling window with the model ols, or kind bayesian_tvp for drifting links."
+    )
+    raise InvalidInput("invalid_combination", message, "analysis.model.type")
 
 
 class Refits(NamedTuple):
@@ -43,7 +60,7 @@ class Refits(NamedTuple):
 class Refitter(ABC):
     """For samples like one window of a batch, and of its order."""
 
-    def __init__(self, estimator: Estimator, variant: int, grid: Grid, batch: Batch, tally: Tally) -> None:
+    def __init__(self, estimator: Simulating, variant: int, grid: Grid, batch: Batch, tally: Tally) -> None:
         self.grid = grid
         self.nodes = batch.n_nodes
         self._estimator = estimator
@@ -53,12 +70,12 @@ class Refitter(ABC):
 
     @staticmethod
     @abstractmethod
-    def seconds(estimator: Estimator, grid: Grid) -> float:
+    def seconds(estimator: Simulating, grid: Grid) -> float:
         """For one replicate of the largest window."""
 
     @staticmethod
     @abstractmethod
-    def memory_bytes(estimator: Estimator, grid: Grid, rows: int) -> int:
+    def memory_bytes(estimator: Simulating, grid: Grid, rows: int) -> int:
         """For samples of so many rows."""
 
     @abstractmethod
@@ -104,14 +121,14 @@ class KernelRefitter(Refitter):
     _work: replicates.Workspace | None = None
 
     @staticmethod
-    def seconds(estimator: Estimator, grid: Grid) -> float:
+    def seconds(estimator: Simulating, grid: Grid) -> float:
         rows = estimator.windows.length
         n = estimator.windows.most_series
         products = replicates.multiplications(rows, n, estimator.options.lags, grid.horizons[-1])
         return 5 * costs.KERNEL_CALL + rows * n * costs.CELL + products * costs.LANE_PRODUCT
 
     @staticmethod
-    def memory_bytes(estimator: Estimator, grid: Grid, rows: int) -> int:
+    def memory_bytes(estimator: Simulating, grid: Grid, rows: int) -> int:
         return 2 * replicates.workspace_bytes(rows, estimator.windows.most_series, estimator.options.lags)
 
     def refit(
@@ -136,7 +153,7 @@ class EstimatorRefitter(Refitter):
     """Any model and any decomposition, through the code that fits the data."""
 
     @staticmethod
-    def seconds(estimator: Estimator, grid: Grid) -> float:
+    def seconds(estimator: Simulating, grid: Grid) -> float:
         rows = estimator.windows.length
         n = estimator.windows.most_series
         lags = estimator.options.lags
@@ -144,7 +161,7 @@ class EstimatorRefitter(Refitter):
         return simulating + estimator.refit_seconds() / estimator.axes.size + grid.seconds(n, lags)
 
     @staticmethod
-    def memory_bytes(estimator: Estimator, grid: Grid, rows: int) -> int:
+    def memory_bytes(estimator: Simulating, grid: Grid, rows: int) -> int:
         n = estimator.windows.most_series
         decomposing = max(one.memory_bytes(n, grid.horizons[-1]) for one in grid.decompositions)
         samples = 3 * costs.NUMBER_BYTES * max(BLOCK_CELLS, BLOCK_MULTIPLE * rows * n)
@@ -167,7 +184,7 @@ class EstimatorRefitter(Refitter):
     ) -> Refits:
         batch = self._batch.simulated(samples, experiment.firsts, experiment.exogenous_rows)
         variant = slice(self._variant, self._variant + 1)
-        (fits,) = self._estimator.refit_with_pauses(batch, experiment.lags, journal, variant)
+        (fits,) = self._estimator.refit(batch, experiment.lags, variant, journal)
         if self.grid.needs_full_rank:
             fits = fits.of_full_rank()
         shares = self.grid.shares(fits, ALL_WINDOWS)
@@ -183,7 +200,7 @@ class EstimatorRefitter(Refitter):
         return Refits(shares.reshape(*sound.shape, *shares.shape[1:]), sound, found)
 
 
-def refitter_for(estimator: Estimator, grid: Grid) -> type[Refitter]:
+def refitter_for(estimator: Simulating, grid: Grid) -> type[Refitter]:
     compiled = all(isinstance(one, VarianceDecomposition) for one in grid.decompositions)
     plain = isinstance(estimator, LeastSquares) and estimator.windows.data.exogenous is None
     return KernelRefitter if compiled and plain else EstimatorRefitter

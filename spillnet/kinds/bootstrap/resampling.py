@@ -14,7 +14,7 @@ from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan, Need
 from spillnet.kinds.bootstrap.evidence import Evidence
 from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.null_simulation import NullPaths
-from spillnet.kinds.bootstrap.refitting import Refitter, Tally, refitter_for
+from spillnet.kinds.bootstrap.refitting import Refitter, Tally, refitter_for, simulating
 from spillnet.kinds.bootstrap.response_bands import ResponseBands
 from spillnet.kinds.bootstrap.rounds import Distribution, two_rounds
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
@@ -25,7 +25,6 @@ from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.networks.bands import Layout
-from spillnet.toolkit.windows.sample import WindowRun
 from spillnet.utils.arrays import Array, Dates
 
 NOTHING = np.empty(0)
@@ -55,7 +54,7 @@ class Resampler:
         self, fitter: WindowFitter, spec: BootstrapSpec, grid: Grid, adjust: bool, tally: Tally, journal: Journal
     ) -> None:
         self.fitter = fitter
-        self._estimator = fitter.estimator
+        self._estimator = simulating(fitter.estimator)
         self._spec = spec
         self._grid = grid
         self._adjust = adjust
@@ -84,7 +83,7 @@ class Resampler:
             totals = self._grid.totals(self._grid.shares(window.fits, window.only))[0]
         if window.lags and paths:
             noted = self._part("quiet", window.position, variant)
-            changes = noted.once(partial(self._quiet_changes, window, variant, paths))["changes"]
+            changes = noted.once(partial(self._null_changes, window, variant, paths))["changes"]
         return Evidence(window.position, series, totals, carried_from[window.index], draws, changes)
 
     def responses(self, bands: ResponseBands, source: Fitted | None, variant: int, nodes: int) -> Array:
@@ -124,14 +123,14 @@ class Resampler:
         point = self._grid.statistics(self._grid.shares(window.fits, window.only)[0], layout)
         return two_rounds(point, simulator, refitter, spec, layout, journal).arrays
 
-    def _quiet_changes(self, window: Fitted, variant: int, paths: int, journal: Journal) -> Arrays:
-        quiet = NullPaths(self._spec, window.fits.batch.length)
+    def _null_changes(self, window: Fitted, variant: int, paths: int, journal: Journal) -> Arrays:
+        null_paths = NullPaths(self._spec, window.fits.batch.length)
         random = self._spec.stream("quiet", window.date)
         model = self._denoised(window, variant)
-        return {"changes": quiet.changes(model, self._refitter(window, variant), paths, random, journal)}
+        return {"changes": null_paths.changes(model, self._refitter(window, variant), paths, random, journal)}
 
     def _denoised(self, window: Fitted, variant: int) -> Denoised:
-        """The latest is kept, since a window's quiet paths need it again."""
+        """The latest is kept, since a window's null simulation needs it again."""
         if self._model is None or self._model[0] != (window.position, variant):
             self._model = (window.position, variant), self._estimator.denoised(window, variant)
         return self._model[1]
@@ -150,17 +149,17 @@ class Matcher:
         self._grid = grid
         self._context = context
         self._tally = tally
-        self._drawers: dict[int, Resampler] = {}
+        self._resamplers: dict[int, Resampler] = {}
 
     def evidence(self, position: int) -> Iterator[tuple[int, Evidence]]:
         """Each with its variant."""
         plan = self._plan
         needs = {s: need for s, need in plan.needs.get(position, {}).items() if s != plan.own[position]}
-        self._drawers = {set_id: self._drawers.get(set_id) or self._drawer(set_id) for set_id in needs}
+        self._resamplers = {set_id: self._resamplers.get(set_id) or self._resampler(set_id) for set_id in needs}
         for set_id, need in needs.items():
             yield from enumerate(self._evidence(position, set_id, need))
 
-    def _drawer(self, set_id: int) -> Resampler:
+    def _resampler(self, set_id: int) -> Resampler:
         spec = self._plan.spec
         data = self._plan.windows.data.only(self._plan.sets[set_id])
         fitter = fitter_of(data, spec, self._grid)
@@ -170,12 +169,10 @@ class Matcher:
         return self._journal.part(self._plan.key(set_id).hex())
 
     def _evidence(self, position: int, set_id: int, need: Need) -> Iterator[Evidence]:
-        resampler = self._drawers[set_id]
+        resampler = self._resamplers[set_id]
         journal = self._journal_of(set_id)
-        carrier = Carrier(
-            resampler.fitter, WindowRun(first=position, stop=position + 1), self._context, NO_NOTES, journal
-        )
-        (variants,) = resampler.fitter.fit(position, position + 1, self._context, journal)
+        carrier = Carrier(resampler.fitter, position, self._context, NO_NOTES, journal)
+        (variants,) = resampler.fitter.fit_others(position, position + 1, self._context, journal)
         for variant, fits in enumerate(variants):
             (source,), carried_from = carrier.sources(fits, variant)
             drawn = resampler.draw(source if need.draws else None, variant, Layout(fits.batch.nodes, {}, pairs=False))

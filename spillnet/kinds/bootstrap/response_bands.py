@@ -15,7 +15,7 @@ import numpy as np
 from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.kinds.bootstrap.refitting import Refitter
+from spillnet.kinds.bootstrap.refitting import Refitter, simulating
 from spillnet.kinds.bootstrap.rounds import FEWEST_REPLICATES
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.impulses import cumulated, impacts, responses
@@ -97,7 +97,7 @@ class ResponseBands:
 
         def estimates(name: str, count: int, adjusted: Callable[[Experiment], Experiment]) -> Array:
             random = self.spec.stream("responses", name, window.date)
-            simulator = self.table.estimator.simulator(window, "block", block_length, random)
+            simulator = simulating(self.table.estimator).simulator(window, "block", block_length, random)
             blocks = refitter.blocks(
                 adjusted(simulator.experiment),
                 count,

@@ -9,7 +9,7 @@ from spillnet.engine.protocol import Context, whole_table
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.specs import Notice, counted
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.estimators.window_table import count_dates, describe_index, review_windows
+from spillnet.toolkit.estimators.window_table import count_dates, describe_index, review_model, review_windows
 from spillnet.toolkit.windows.axes import Axes, where
 
 WIDE_POINTS = 50
@@ -32,7 +32,7 @@ def summarise(
         warnings += _unadjusted_warnings(total) + _wide_band_warnings(total)
     for decomposition in spec.chosen_decompositions:
         summary |= decomposition.summary(spec.horizon)
-    model_summary, model_warnings = estimator.review(windows)
+    model_summary, model_warnings = review_model(estimator, windows)
     return summary | model_summary, warnings + _redraw_warnings(stable, spec.replications) + model_warnings
 
 

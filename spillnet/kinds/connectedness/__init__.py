@@ -1,20 +1,17 @@
 """Kind `connectedness`: the tables of Diebold and Yilmaz (2009, 2012), in full or rolling."""
 
-from spillnet.engine.staging import StageTask
 from spillnet.kinds.connectedness.analysis import Connectedness
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.summary_type import ConnectednessSummary
 from spillnet.kinds.kind import Kind
 from spillnet.toolkit.report_sections.networks import network_report
-from spillnet.toolkit.windows.long_windows import StagedWindows
-from spillnet.toolkit.windows.sample import WindowRun
 
 KIND = Kind(
     question="Who spreads shocks to whom, and how much?",
     spec=ConnectednessSpec,
     analysis=Connectedness,
+    takes_groups=True,
     takes_exogenous=True,
-    tasks=(WindowRun, StagedWindows, StageTask),
     summary=ConnectednessSummary,
     report=network_report,
     report_needs=["windows"],
@@ -32,5 +29,4 @@ KIND = Kind(
     headline="total",
     detail="average",
     rolling=Connectedness.rolling,
-    membership=Connectedness.membership,
 )

@@ -11,6 +11,7 @@ KIND = Kind(
     question="Did a few links strengthen while the total stood still?",
     spec=DensitySpec,
     analysis=Density,
+    takes_groups=True,
     tasks=(SpilloverRun, DensityRun),
     summary=DensitySummary,
     report=build_report,
@@ -20,5 +21,4 @@ KIND = Kind(
     headline="divergence",
     detail="average",
     rolling=Density.rolling,
-    membership=Density.membership,
 )

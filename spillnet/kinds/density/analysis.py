@@ -24,11 +24,13 @@ from spillnet.measures.densities import GRID_POINTS
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema, grid_table, percent
 from spillnet.toolkit.estimators.window_table import check_some_fitted
-from spillnet.toolkit.networks.fitter import Networks, Output, PiecesOf
+from spillnet.toolkit.networks.fitter import Output
 from spillnet.toolkit.networks.results import NetworkResults
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.sample import Windows
+from spillnet.toolkit.windows.planning import plan_windows
+from spillnet.toolkit.windows.runs import BatchContext, Run
+from spillnet.toolkit.windows.sample import Batch, Windows
 from spillnet.toolkit.windows.schemas import with_columns
 
 ENOUGH_NODES = 5
@@ -59,16 +61,19 @@ class Density:
         return networks + tables.SCHEMAS
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        by_variant = [variant.networks.check() for variant in self._variants]
         plans = [self._plan_networks(variant, allowance) for variant in self._variants]
-        warnings = plans[0].warnings + self._check()
+        warnings = by_variant[0] + self._check()
+        floor = self._results.floor
+        assert floor
         samples_held = 3 * costs.NUMBER_BYTES * WINDOWS_AT_A_TIME * self._windows.most_nodes**2
         held = max(plan.memory_bytes for plan in plans)
         densities_seconds = sum(len(variant.windows) * self._density_seconds(variant) for variant in self._variants)
         return Plan(
             chunks=[chunk for plan in plans for chunk in plan.chunks],
             result_bytes=sum(plan.result_bytes for plan in plans) + self._curve_bytes * len(self._windows),
-            memory_bytes=max(held + samples_held, self._results.floor.memory_bytes),
-            later_seconds=densities_seconds + self._results.floor.seconds,
+            memory_bytes=max(held + samples_held, floor.memory_bytes),
+            later_seconds=densities_seconds + floor.seconds,
             warnings=warnings,
         )
 
@@ -76,9 +81,8 @@ class Density:
         variant = self._variants[task.variant]
         if isinstance(task, DensityRun):
             return density_pieces(variant, self._spec, task, context)
-        if variant is not self._own:
-            return variant.networks.run(task, context, lambda networks: variant.scratch(variant.spillovers(networks)))
-        return variant.networks.run(task, context, partial(self._own_pieces, self._results.writer(task, Journal())))
+        run = Run(variant.windows, task, context, Journal())
+        return run.pieces(variant.networks.fitter.batch_size, partial(self._spillover_pieces, variant))
 
     def combine(self, context: Context) -> Outcome | NextStage:
         if context.stage == 0:
@@ -118,7 +122,8 @@ class Density:
             # `scaled` makes the rows of `pairwise` half as wide again.
             output = replace(own, rows=scratch + 3 * own.rows // 2 + MOMENTS_ROWS)
         task = partial(SpilloverRun, variant=variant.number)
-        plan = variant.networks.plan(output, self._chunk_seconds, allowance, task)
+        cost = replace(variant.networks.cost(output), staging=None)
+        plan = plan_windows(variant.windows, cost, self._chunk_seconds, allowance, task)
         if variant is self._own and self._spec.keeps("snapshots"):
             edges = len(self._spec.snapshots) * variant.windows.most_nodes**2
             return replace(plan, result_bytes=plan.result_bytes + edges * costs.STORED_ROW_BYTES)
@@ -169,11 +174,14 @@ class Density:
         runs = variant.windows.runs(seconds, held, self._chunk_seconds, task=task)
         return [Chunk(run, run.count * seconds) for run in runs]
 
-    def _own_pieces(self, network_pieces: PiecesOf, networks: Networks) -> Iterator[Piece]:
+    def _spillover_pieces(self, variant: Variant, batch: Batch, context: BatchContext) -> Iterator[Piece]:
         keeps = self._spec.keeps
-        found = self._own.spillovers(networks)
-        yield from self._own.scratch(found)
-        for name, rows in network_pieces(networks):
+        networks = variant.networks.networks(batch, context)
+        found = variant.spillovers(networks)
+        yield from variant.scratch(found)
+        if variant is not self._own:
+            return
+        for name, rows in self._results.pieces(networks, context):
             if name == "pairwise":
                 rows = rows.append_column("scaled", pc.multiply(rows["value"], found.scale))
             yield name, rows

@@ -19,7 +19,6 @@ from spillnet.measures.series_tests import Untestable
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, grid_table, table_of_rows
-from spillnet.toolkit.checks.sample import sample_warnings
 
 
 class SeriesRun(Task):
@@ -58,7 +57,6 @@ class Describe:
             result_bytes=costs.STORED_ROW_BYTES * (10 * n + pairs),
             memory_bytes=memory_bytes,
             later_seconds=correlations + lag_criteria,
-            warnings=sample_warnings(self._data),
         )
 
     def run(self, task: SeriesRun, context: Context) -> Iterator[Piece]:

@@ -12,6 +12,7 @@ KIND = Kind(
     question="Who leads whom in each window?",
     spec=GrangerSpec,
     analysis=Granger,
+    takes_groups=True,
     tasks=(WindowRun, LinkRun, Testing),
     summary=GrangerSummary,
     report=link_report,
@@ -19,5 +20,4 @@ KIND = Kind(
     headline="network",
     detail="stability",
     rolling=Granger.rolling,
-    membership=Granger.membership,
 )

@@ -1,4 +1,4 @@
-"""The chunks test each window's links, and `combine` turns those into degrees and ranks."""
+"""Each window's links and degrees, and then the ranks' stability and the tests of the whole network."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,14 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
-from spillnet.engine.allowance import UNLIMITED, Allowance
-from spillnet.engine.protocol import Chunk, Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.allowance import Allowance
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.staging import StageTask
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.measures.many_tests import q_values
 from spillnet.models.var.granger import granger_tests, robust_p_values
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent, plain
-from spillnet.toolkit.checks.sample import check_series_vary, sample_warnings
+from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.links import tables as link_tables
 from spillnet.toolkit.links.degrees import DATED_TABLES, LINK_SUMS, conclude, dated_pieces, summarise_links
 from spillnet.toolkit.links.evidence import (
@@ -29,8 +30,10 @@ from spillnet.toolkit.links.evidence import (
     with_tests,
 )
 from spillnet.toolkit.networks.tables import between_different, off_diagonal
-from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.toolkit.windows.planning import WindowCost, plan_windows
+from spillnet.toolkit.windows.runner import WindowAnalysis
+from spillnet.toolkit.windows.runs import BatchContext
 from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, WindowRun, Windows
 
 BAND_LEVEL = 0.9
@@ -44,66 +47,68 @@ class LinkRun(WindowRun):
     with_degrees: Literal[True]
 
 
-class Granger:
+class Granger(WindowAnalysis):
     def __init__(self, inputs: Inputs[GrangerSpec]) -> None:
         self._spec = inputs.spec
         self._data = inputs.data
-        self._chunk_seconds = inputs.chunk_seconds
         self._pairwise = inputs.spec.mode == "pairwise"
         self._keeps = inputs.spec.keeps
         self._level = BAND_LEVEL if self._weighs_links else None
-        self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
+        super().__init__(inputs, Windows(inputs.data, inputs.spec.window, inputs.spec.step))
 
     def schemas(self) -> list[TableSchema]:
         return link_tables.schemas(percent("p_value"), self._data.spec.groups, not self._spec.planned_earlier)
 
-    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        windows = self._windows
+    def check(self) -> list[Notice]:
+        self.windows.check(1, modelled=2 + len(self._data.spec.controls) if self._pairwise else None)
+        check_series_vary(self._data, together=not self._pairwise)
+        return self.windows.warnings()
+
+    def cost(self) -> WindowCost:
+        windows = self.windows
         n = len(self._data.names)
         controls = len(self._data.spec.controls)
-        windows.check(1, modelled=2 + controls if self._pairwise else None)
-        check_series_vary(self._data, together=not self._pairwise)
         products = windows.length * n * (30 * costs.CELL + n * costs.LOOP_PRODUCT) / (1 if self._is_robust else 2)
         conditioned_on = controls if self._pairwise else n
         one_link = (4 if self._keeps("links") else 2) * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
-        seconds = 4 * costs.PYTHON_CALL + products + n * n * one_link
-        batch_cells = min(self._batch_size, len(windows)) * n * windows.length
+        batch_cells = min(self.batch_size, len(windows)) * n * windows.length
         held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (9 * batch_cells + 10 * n * len(windows))
-        stored = costs.STORED_ROW_BYTES * n * (n * self._rows_per_link + 6)
-        result_bytes = len(windows) * stored
-        memory_bytes = held + testing_bytes(self._data)
-        allowance.check(len(windows) * seconds, result_bytes, memory_bytes)
-        runs = windows.runs(seconds, stored, self._chunk_seconds, task=partial(LinkRun, with_degrees=True))
-        return Plan(
-            chunks=[Chunk(run, run.count * seconds) for run in runs],
-            result_bytes=result_bytes,
-            memory_bytes=memory_bytes,
-            later_seconds=testing_seconds(self._data),
-            warnings=sample_warnings(self._data) + windows.warnings(),
+        return WindowCost(
+            seconds=4 * costs.PYTHON_CALL + products + n * n * one_link,
+            stored_bytes=costs.STORED_ROW_BYTES * n * (n * self._rows_per_link + 6),
+            memory_bytes=held + testing_bytes(self._data),
+            final_seconds=testing_seconds(self._data),
+            staging=None,
         )
 
-    def run(self, task: WindowRun | Testing, context: Context) -> Iterator[Piece]:
+    @property
+    def batch_size(self) -> int:
+        n = len(self._data.names)
+        return max(1, BATCH_CELLS // (n * max(n, self.windows.length)))
+
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        links = [self._links(batch)] if batch.n_nodes > 1 else []
+        for rows in links:
+            if self._keeps("links"):
+                yield "links", rows
+            yield SINGULAR, rows.filter(pc.is_null(rows["coefficient"])).slice(0, 1)
+        if isinstance(context.run.task, LinkRun):
+            yield from dated_pieces(map(plain, links), batch.dates, self._data, self._level, self._keeps)
+
+    def run(self, task: WindowRun | StageTask | Testing, context: Context) -> Iterator[Piece]:
         if isinstance(task, Testing):
             yield tests_piece(task, self._data, context)
-            return
-        for batch in self._windows.batches(task.first, task.stop, self._batch_size):
-            links = [self._links(batch)] if batch.n_nodes > 1 else []
-            for rows in links:
-                if self._keeps("links"):
-                    yield "links", rows
-                yield SINGULAR, rows.filter(pc.is_null(rows["coefficient"])).slice(0, 1)
-            if isinstance(task, LinkRun):
-                yield from dated_pieces(map(plain, links), batch.dates, self._data, self._level, self._keeps)
-            context.report(task.progress(batch.positions.stop))
+        else:
+            yield from super().run(task, context)
 
-    def combine(self, context: Context) -> Outcome | NextStage:
+    def finish(self, context: Context) -> Outcome | NextStage:
         data = self._data
         if context.stage == 0 and testing_seconds(data) > self._chunk_seconds:
             return NextStage(testing_chunks(data, self._chunk_seconds))
         if next(context.read(LINK_SUMS), None):
-            outcome = conclude(context.read, self._windows.dates, data.nodes)
+            outcome = conclude(context.read, self.windows.dates, data.nodes)
         else:
-            outcome = summarise_links(context.read("links"), self._windows.dates, data, self._level)
+            outcome = summarise_links(context.read("links"), self.windows.dates, data, self._level)
         outcome = with_tests(outcome, data, context)
         singular = next(context.read(SINGULAR), None)
         if singular is None:
@@ -115,16 +120,17 @@ class Granger:
         )
         return replace(outcome, warnings=[Notice(code="singular_windows", message=message), *outcome.warnings])
 
-    def membership(self) -> Membership:
-        return Membership.of(self._windows)
-
     def rolling(self) -> Rolling:
         def reusable(unchanged: int, _: Windows, context: Context) -> int:
             """None of a run that left its degrees to `combine`."""
             return unchanged if next(context.read_source(LINK_SUMS), None) else 0
 
         tables = ["links", SINGULAR, *DATED_TABLES]
-        return Rolling(self._windows, tables, causal=True, reusable=reusable, once_combined=DATED_TABLES)
+        return Rolling(self.windows, tables, causal=True, reusable=reusable, once_combined=DATED_TABLES)
+
+    def _plan_windows(self, allowance: Allowance) -> Plan:
+        task = partial(LinkRun, with_degrees=True)
+        return plan_windows(self.windows, self.cost(), self._chunk_seconds, allowance, task)
 
     @property
     def _weighs_links(self) -> bool:
@@ -142,11 +148,6 @@ class Granger:
         if self._keeps("links"):
             return 3
         return 1 if self._keeps("network") else 0
-
-    @property
-    def _batch_size(self) -> int:
-        n = len(self._data.names)
-        return max(1, BATCH_CELLS // (n * max(n, self._windows.length)))
 
     def _links(self, batch: Batch) -> pa.Table:
         slopes, p_values = granger_tests(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)

@@ -1,19 +1,15 @@
 """Kind `orderings`: how much the orthogonal index depends on the order of the series."""
 
-from spillnet.engine.staging import StageTask
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.orderings.analysis import Orderings
 from spillnet.kinds.orderings.report import build_report
 from spillnet.kinds.orderings.spec import OrderingsSpec
 from spillnet.kinds.orderings.summary_type import OrderingsSummary, UnstableOrderingsSummary
-from spillnet.toolkit.windows.long_windows import StagedWindows
-from spillnet.toolkit.windows.sample import WindowRun
 
 KIND = Kind(
     question="Does the order of the series matter?",
     spec=OrderingsSpec,
     analysis=Orderings,
-    tasks=(WindowRun, StagedWindows, StageTask),
     summary=OrderingsSummary | UnstableOrderingsSummary,
     report=build_report,
     report_needs=["windows"],
@@ -21,5 +17,4 @@ KIND = Kind(
     warm_ups=[{}],
     headline="orderings",
     rolling=Orderings.rolling,
-    membership=Orderings.membership,
 )

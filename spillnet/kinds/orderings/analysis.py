@@ -1,21 +1,21 @@
 """Each window's least-squares fit, decomposed under many orders of the series."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from math import ceil
 
 import numpy as np
 
 from spillnet.engine import costs
-from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
-from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
-from spillnet.engine.staging import StagedExecution, StageTask, together
+from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.orderings.spec import OrderingsSpec
 from spillnet.measures.orderings import block_count, over_orders, response_weights, total_of, visit_block
+from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, percent
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.estimators.fitter import WindowFitter
@@ -27,10 +27,11 @@ from spillnet.toolkit.estimators.window_table import (
     review_windows,
     window_rows,
 )
-from spillnet.toolkit.windows.long_windows import StagedWindows, windows_of
-from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.planning import Staging, WindowCost
+from spillnet.toolkit.windows.runner import WindowAnalysis
+from spillnet.toolkit.windows.runs import BatchContext
+from spillnet.toolkit.windows.sample import Batch
 from spillnet.utils.arrays import Array, Integers
 
 COLUMNS = ("mean", "min", "max", "total")
@@ -45,93 +46,70 @@ MAX_EXACT_SERIES = 25
 PRODUCTS_AT_A_TIME = 10**8
 
 
-class Orderings:
+class Orderings(WindowAnalysis):
     def __init__(self, inputs: Inputs[OrderingsSpec]) -> None:
         self._spec = inputs.spec
-        self._chunk_seconds = inputs.chunk_seconds
-        self._staged = StagedExecution(inputs.chunk_seconds)
-        self._fitter = WindowFitter(LeastSquares(inputs.data, inputs.spec.fit_options))
-        self._windows = self._fitter.windows
+        estimator = LeastSquares(inputs.data, inputs.spec.fit_options)
+        super().__init__(inputs, estimator.windows)
+        self._fitter = WindowFitter(estimator)
 
     def schemas(self) -> list[TableSchema]:
         return [WINDOWS, ORDERINGS]
 
-    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        spec = self._spec
+    def check(self) -> list[Notice]:
         warnings = self._fitter.check()
-        nodes = self._windows.most_nodes
-        n = self._windows.most_series
+        if self._spec.method == "exact" and self.windows.most_nodes > MAX_EXACT_SERIES:
+            message = f"Method exact takes {MAX_EXACT_SERIES} series at most. Use rotations or random."
+            raise InvalidInput("job_too_large", message, "analysis.method")
+        return warnings
+
+    def cost(self) -> WindowCost:
+        spec = self._spec
+        nodes = self.windows.most_nodes
+        n = self.windows.most_series
         if spec.method == "exact":
-            if nodes > MAX_EXACT_SERIES:
-                message = f"Method exact takes {MAX_EXACT_SERIES} series at most. Use rotations or random."
-                raise InvalidInput("job_too_large", message, "analysis.method")
             placements = 2**nodes * nodes / 2
             held = 2 * 2**nodes
+            # Bounds that were used are dropped a stage later than the new ones are stored.
+            noted = 5 * held // 4
         else:
             orders = nodes if spec.method == "rotations" else spec.orders
             placements = orders * nodes
             held = orders * n
-        responses = (20 + spec.horizon) * costs.PYTHON_CALL
-        seconds = self._fitter.window_seconds + responses + placements * n * (n + 20) * costs.LOOP_PRODUCT
-        stored = 5 * costs.STORED_ROW_BYTES
-        count = len(self._windows)
-        memory_bytes = self._fitter.estimator.memory_bytes() + costs.NUMBER_BYTES * (3 * spec.horizon * n * n + held)
-        allowance.check(count * seconds, count * stored, memory_bytes)
-        if not self._staged.is_long(seconds):
-            chunks = self._windows.chunks(seconds, stored, self._chunk_seconds)
-            return Plan(chunks, count * stored, memory_bytes, warnings=warnings)
-        # Bounds that were used are dropped a stage later than the new ones are stored.
-        noted = 5 * held // 4 if spec.method == "exact" else 2 * spec.orders
-        scratch = costs.NUMBER_BYTES * noted + self._fitter.fits_bytes
-        at_once = min(count, together(scratch))
-        return Plan(
-            chunks=[StagedWindows.of(range(count), seconds, at_once).chunk],
-            result_bytes=count * stored + at_once * scratch,
-            memory_bytes=memory_bytes,
-            later_seconds=count * self._staged.with_checkpoints(seconds),
-            warnings=warnings,
-            scratch_bytes=at_once * scratch,
-        )
+            noted = 2 * orders
+        ordering = (20 + spec.horizon) * costs.PYTHON_CALL + placements * n * (n + 20) * costs.LOOP_PRODUCT
+        cost = self._fitter.cost(5, costs.NUMBER_BYTES * (3 * spec.horizon * n * n + held))
+        staging = Staging(state_bytes=self._fitter.fits_bytes, checkpoint_bytes=costs.NUMBER_BYTES * noted)
+        return replace(cost, seconds=cost.seconds + ordering, staging=staging)
 
-    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
-        if isinstance(task, StageTask):
-            yield from self._staged.run(task, context, partial(self._pieces, windows_of(task), context))
-        elif isinstance(task, StagedWindows):
-            yield self._staged.enter([task.stretch], context)
-        else:
-            yield from self._pieces(task, context)
+    @property
+    def batch_size(self) -> int:
+        return self._fitter.batch_size
 
-    def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._staged.next_stage(context):
-            return stage
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        def report(w: int, fraction: float) -> None:
+            context.report((w + fraction) / len(batch.dates))
+
+        task = context.run.task
+        assert task.stop == task.first + 1 or not context.journal.can_pause, "A staged run is one window."
+        (fits,) = self._fitter.fit(batch, context)
+        shown = ~fits.unstable if self._spec.unstable == "omit" else np.ones_like(fits.unstable)
+        orders = self._orders(batch.n_nodes)
+        values = np.full((len(COLUMNS), len(shown)), np.nan)
+        for w in np.flatnonzero(shown & fits.fitted).tolist():
+            journal = context.run.journal.part("orders") if context.journal.can_pause else Journal()
+            values[:, w] = self._spread(Fitted(fits, w), orders, partial(report, w), journal)
+        yield "windows", window_rows(fits)
+        yield "orderings", grid_table({"date": batch.dates[shown]}, dict(zip(COLUMNS, values[:, shown], strict=True)))
+
+    def finish(self, context: Context) -> Outcome:
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self._spec.unstable])
         summary["total"] = describe_index(list(context.read("orderings")), "mean", windows)
         return Outcome(summary, warnings)
 
-    def membership(self) -> Membership:
-        return Membership.of(self._windows)
-
     def rolling(self) -> Rolling:
-        return Rolling(self._windows, ["windows", "orderings"], self._fitter.estimator.causal)
-
-    def _pieces(self, task: WindowRun, context: Context, journal: Journal | None = None) -> Iterator[Piece]:
-        """With a journal, the run is one window."""
-
-        def report(position: int, fraction: float) -> None:
-            context.report(task.progress(position + fraction))
-
-        for (fits,) in self._fitter.fit(task.first, task.stop, context, journal):
-            batch = fits.batch
-            shown = ~fits.unstable if self._spec.unstable == "omit" else np.ones_like(fits.unstable)
-            orders = self._orders(batch.n_nodes)
-            values = np.full((len(COLUMNS), len(shown)), np.nan)
-            for w in np.flatnonzero(shown & fits.fitted).tolist():
-                noted = journal.part("orders") if journal else Journal()
-                values[:, w] = self._spread(Fitted(fits, w), orders, partial(report, batch.positions[w]), noted)
-            columns = dict(zip(COLUMNS, values[:, shown], strict=True))
-            yield "windows", window_rows(fits)
-            yield "orderings", grid_table({"date": batch.dates[shown]}, columns)
+        return Rolling(self.windows, ["windows", "orderings"], self._fitter.estimator.causal)
 
     def _orders(self, nodes: int) -> Integers:
         """(order, place): the random orders, or else the rotations."""

@@ -1,21 +1,19 @@
-"""The chunks choose each window's weights and hedge ratios. `combine` tries them on the returns."""
+"""Each window's weights and hedge ratios, and then how they did on the returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import pyarrow as pa
 
 from spillnet.engine import costs
-from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
-from spillnet.engine.staging import StageTask
+from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
 from spillnet.errors import InvalidInput
 from spillnet.kinds.portfolio import tables
 from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.choosing import INDEFINITE, Chooser
-from spillnet.kinds.portfolio.hedging import HEDGING_WORK, Hedging
+from spillnet.kinds.portfolio.hedging import Hedging
 from spillnet.kinds.portfolio.performance import performance_of
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.units import compounding_of, mixed_warnings
@@ -23,73 +21,82 @@ from spillnet.measures.effectiveness import FEWEST_BLOCKS
 from spillnet.measures.wealth import Compounding
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema
-from spillnet.toolkit.checks.returns import check_returns
 from spillnet.toolkit.estimators.fitter import WindowFitter
-from spillnet.toolkit.estimators.window_table import check_some_fitted, count_dates, estimator_schema, review_windows
-from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.estimators.window_table import (
+    count_dates,
+    estimator_schema,
+    review_model,
+    review_windows,
+)
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.runner import WindowCosts, WindowWork
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.planning import WindowCost
+from spillnet.toolkit.windows.runner import LaterWork, WindowAnalysis
+from spillnet.toolkit.windows.runs import BatchContext
+from spillnet.toolkit.windows.sample import Batch
 from spillnet.toolkit.windows.schemas import extended
 
 USUAL_NEWTON_STEPS = 8
 FEWEST_TELLING_ROWS = 750
 
 
-class Portfolio:
+class Portfolio(WindowAnalysis):
     def __init__(self, inputs: Inputs[PortfolioSpec]) -> None:
         spec = inputs.spec
         self._spec = spec
         self._estimator = spec.model.estimator(inputs.data, spec.fit_options)
-        self._windows = self._estimator.windows
+        super().__init__(inputs, self._estimator.windows)
         self._decomposition = spec.decomposition.suited_to(self._estimator)
-        self._work = WindowWork(self._windows, inputs.chunk_seconds, self._pieces)
         self._has_ratios = any(spec.keeps(schema.name) for schema in (tables.HEDGE_RATIOS, *tables.JUDGED_HEDGES))
+        self._chooser = Chooser(spec, self._estimator, self._decomposition, self._has_ratios)
 
     def schemas(self) -> list[TableSchema]:
         own = [extended(schema, self._estimator.axes.columns) for schema in tables.ALL]
         return [*own, estimator_schema(self._estimator)]
 
-    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        warnings = self._check()
+    def check(self) -> list[Notice]:
         estimator = self._estimator
-        n = self._windows.most_nodes
+        data = self.windows.data
+        self._decomposition.check(estimator, self._spec.horizon)
+        warnings = self._fitter.check()
+        n = self.windows.most_series
+        if estimator.has_lags and estimator.covariance_rows <= n + estimator.options.lags:
+            message = (
+                f"The covariance of {n:,} series is singular on {estimator.covariance_rows:,} rows, so no weights "
+                "follow from it. Use more rows, or fewer series."
+            )
+            raise InvalidInput("too_few_rows", message, "analysis.window")
+        return [*warnings, *self._backtest_warnings(), *mixed_warnings(self._spec, data), *self._compounding[1]]
+
+    def cost(self) -> WindowCost:
+        estimator = self._estimator
+        n = self.windows.most_nodes
         tracks = estimator.axes.size * len(self._spec.rules)
         stored_rows = tracks * (n + 2) + (2 * estimator.axes.size * n**2 if self._has_ratios else 0)
-        held_rows = min(self._fitter.batch_size, len(self._windows)) * stored_rows
-        judging_bytes = self._hedging.memory_bytes + 3 * costs.NUMBER_BYTES * tracks * n * len(self._windows)
-        each = WindowCosts(
-            seconds=self._fitter.window_seconds + stored_rows * costs.STORED_ROW,
-            stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
-            memory_bytes=max(estimator.memory_bytes() + held_rows * costs.HELD_ROW_BYTES // 2, judging_bytes),
-            first_seconds=estimator.catch_up_seconds(len(self._windows) - 1) / 2,
-            noted_bytes=estimator.state_bytes() + self._fitter.fits_bytes,
-        )
-        plan = self._work.plan(each, allowance)
+        held_rows = min(self._fitter.batch_size, len(self.windows)) * stored_rows
+        judging_bytes = self._hedging.memory_bytes + 3 * costs.NUMBER_BYTES * tracks * n * len(self.windows)
+        cost = self._fitter.cost(stored_rows, held_rows * costs.HELD_ROW_BYTES // 2)
         judging = tracks * (
             200 * costs.PYTHON_CALL + n * 20 * (len(self._backtest.rows) + self._spec.replications) * costs.CELL
         )
-        return replace(plan, later_seconds=plan.later_seconds + judging + self._hedging.seconds, warnings=warnings)
+        return replace(cost, memory_bytes=max(cost.memory_bytes, judging_bytes), final_seconds=judging)
 
-    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
-        if isinstance(task, StageTask) and task.work == HEDGING_WORK:
-            return self._work.staged.run(task, context, partial(self._hedging.pieces, task.first, context))
-        return self._work.run(task, context)
+    @property
+    def batch_size(self) -> int:
+        return self._fitter.batch_size
 
-    def combine(self, context: Context) -> Outcome | NextStage:
-        staged = self._work.staged
-        hedging = self._hedging
-        if stage := staged.next_stage(context):
-            return stage
+    @property
+    def later_work(self) -> Sequence[LaterWork]:
+        return [self._hedging]
+
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        return self._chooser.pieces(self._fitter.fit(batch, context))
+
+    def finish(self, context: Context) -> Outcome:
         windows = whole_table(context, "windows")
-        check_some_fitted(windows)
-        pieces: list[Piece] = []
-        if not hedging.is_done(context):
-            if staged.is_long(hedging.seconds):
-                return staged.begin([hedging.stretch], context)
-            pieces = [piece for group in range(hedging.count) for piece in hedging.pieces(group, context, Journal())]
+        groups = range(self._hedging.count if self._hedging.remaining(context) else 0)
+        pieces = [piece for group in groups for piece in self._hedging.pieces(group, context, Journal())]
         summary, warnings = review_windows(windows, "Their weights count like any others.")
-        model_summary, model_warnings = self._estimator.review(windows)
+        model_summary, model_warnings = review_model(self._estimator, windows)
         outcome = performance_of(self._spec, self._backtest, self._estimator.axes, self._compounding[0], context)
         return Outcome(
             summary | outcome.summary | model_summary,
@@ -97,13 +104,10 @@ class Portfolio:
             [*outcome.pieces, *pieces],
         )
 
-    def membership(self) -> Membership:
-        return Membership.of(self._windows)
-
     def rolling(self) -> Rolling:
-        nodes = self._windows.data.nodes
+        nodes = self.windows.data.nodes
         return Rolling(
-            self._windows,
+            self.windows,
             ["windows", "weights", "hedge_ratios", INDEFINITE],
             self._estimator.causal,
             keys={**self._estimator.axes.labels, "rule": self._spec.rules, "long": nodes, "short": nodes},
@@ -112,7 +116,7 @@ class Portfolio:
 
     @cached_property
     def _backtest(self) -> Backtest:
-        return Backtest(self._spec, self._windows)
+        return Backtest(self._spec, self.windows)
 
     @cached_property
     def _hedging(self) -> Hedging:
@@ -120,13 +124,13 @@ class Portfolio:
 
     @cached_property
     def _compounding(self) -> tuple[Compounding, list[Notice]]:
-        data = self._windows.data
-        return compounding_of(self._spec, data, self._windows.length if self._estimator.causal else len(data.dates))
+        data = self.windows.data
+        return compounding_of(self._spec, data, self.windows.length if self._estimator.causal else len(data.dates))
 
     @cached_property
     def _fitter(self) -> WindowFitter:
         spec = self._spec
-        n = self._windows.most_nodes
+        n = self.windows.most_nodes
         solves = len(spec.rules) + 2 * self._has_ratios + (USUAL_NEWTON_STEPS if "risk_parity" in spec.rules else 0)
         one_fit = solves * (5 * costs.KERNEL_CALL + 3 * n**2 * costs.CELL + n**3 * costs.MATRIX_PRODUCT)
         if spec.long_only == "exact":
@@ -135,28 +139,6 @@ class Portfolio:
             one_fit += self._decomposition.seconds(n, self._estimator.options.lags, spec.horizon)
             one_fit += 15 * n**2 * costs.CELL
         return WindowFitter(self._estimator, full_rank=True, further_seconds=self._estimator.axes.size * one_fit)
-
-    def _pieces(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
-        chooser = Chooser(self._spec, self._estimator, self._decomposition, self._has_ratios)
-        for variants in self._fitter.fit_remaining(run, context, journal):
-            yield from chooser.pieces(variants)
-
-    def _check(self) -> list[Notice]:
-        estimator = self._estimator
-        data = self._windows.data
-        own = check_returns(data, data.nodes)
-        self._decomposition.check(estimator, self._spec.horizon)
-        warnings = [
-            warning for warning in self._fitter.check() if warning.code not in ("price_levels", "frozen_series")
-        ]
-        n = self._windows.most_series
-        if estimator.has_lags and estimator.covariance_rows <= n + estimator.options.lags:
-            message = (
-                f"The covariance of {n:,} series is singular on {estimator.covariance_rows:,} rows, so no weights "
-                "follow from it. Use more rows, or fewer series."
-            )
-            raise InvalidInput("too_few_rows", message, "analysis.window")
-        return [*own, *warnings, *self._backtest_warnings(), *mixed_warnings(self._spec, data), *self._compounding[1]]
 
     def _backtest_warnings(self) -> Iterator[Notice]:
         rows = len(self._backtest.rows)

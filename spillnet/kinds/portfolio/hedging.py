@@ -2,28 +2,34 @@
 
 from collections.abc import Iterator
 from math import ceil
+from typing import ClassVar
 
 import numpy as np
 import pyarrow as pa
 
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Context, Piece
+from spillnet.engine.protocol import Context, Piece, whole_table
 from spillnet.engine.staging import WorkRange
 from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.tables import JUDGED_HEDGES
 from spillnet.tables import grid_table
+from spillnet.toolkit.estimators.window_table import check_some_fitted
 from spillnet.toolkit.windows.axes import Axes
 from spillnet.toolkit.windows.grids import read_grid
 from spillnet.utils.arrays import Array
 
-HEDGING_WORK = "hedging"
 GROUP_BYTES = 128 * 1024**2
 RATIOS = {"hedges": "ratio", "pairs": "pair_weight", "multiple_hedges": "multiple_ratio"}
 
 
 class Hedging:
+    """The runner's `LaterWork`, with an item for each group."""
+
+    name: ClassVar[str] = "hedging"
+    scratch_bytes = 0
+
     def __init__(self, spec: PortfolioSpec, backtest: Backtest, axes: Axes) -> None:
         self._spec = spec
         self._backtest = backtest
@@ -50,15 +56,14 @@ class Hedging:
         judging = n * (8 * len(self._backtest.rows) + 5 * self._draws) + 2 * self._draws * self._backtest.layout.blocks
         return self._group_size * self._long_bytes * bool(self.schemas) + costs.NUMBER_BYTES * judging
 
-    @property
-    def stretch(self) -> WorkRange:
-        return WorkRange(work=HEDGING_WORK, stop=self.count, seconds_each=self.seconds / self.count)
+    def remaining(self, context: Context) -> WorkRange | None:
+        check_some_fitted(whole_table(context, "windows"))
+        if not self.schemas or any(True for _ in context.read(self.schemas[0].name)):
+            return None
+        return WorkRange(work=self.name, stop=self.count, seconds_each=self.seconds / self.count)
 
-    def is_done(self, context: Context) -> bool:
-        return not self.schemas or any(True for _ in context.read(self.schemas[0].name))
-
-    def pieces(self, group: int, context: Context, journal: Journal) -> Iterator[Piece]:
-        variant, place = divmod(group, self.count // self._axes.size)
+    def pieces(self, item: int, context: Context, journal: Journal) -> Iterator[Piece]:
+        variant, place = divmod(item, self.count // self._axes.size)
         labels = {key: [label] for key, label in self._axes.combinations()[variant].items()}
         longs = self._nodes[place * self._group_size : (place + 1) * self._group_size]
         keys = {**labels, "long": longs, "short": self._nodes}

@@ -1,21 +1,19 @@
 """Kind `systemic_risk`: ΔCoVaR, MES, beta, LRMES, SRISK and the absorption ratio."""
 
-from spillnet.engine.staging import StageTask
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.systemic_risk.analysis import SystemicRisk
 from spillnet.kinds.systemic_risk.report import build_report
 from spillnet.kinds.systemic_risk.roles import prepare_roles
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.kinds.systemic_risk.summary_type import SystemicRiskSummary
-from spillnet.toolkit.windows.long_windows import StagedWindows
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.checks.every_kind import DataUse
 
 KIND = Kind(
     question="Which firms add most to the system's risk, and which would suffer most in a crash?",
     spec=SystemicRiskSpec,
     prepare=prepare_roles,
     analysis=SystemicRisk,
-    tasks=(WindowRun, StagedWindows, StageTask),
+    data_use=lambda inputs: DataUse(returns=[*inputs.data.nodes, inputs.spec.market or ""], modelled=[]),
     summary=SystemicRiskSummary,
     report=build_report,
     example={"without_market": "mean", "window": 250},
@@ -23,5 +21,4 @@ KIND = Kind(
     headline="systemic",
     detail="stability",
     rolling=SystemicRisk.rolling,
-    membership=SystemicRisk.membership,
 )

@@ -1,17 +1,13 @@
-"""The chunks measure and rank the firms in each window. `combine` adds how stable the ranks are."""
+"""The firms' measures and ranks in each window, and then how stable the ranks are."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
-from spillnet.engine.allowance import UNLIMITED, Allowance
-from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
-from spillnet.engine.staging import StageTask
+from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
 from spillnet.kinds.systemic_risk.checks import check_request
 from spillnet.kinds.systemic_risk.full_sample import full_sample_pieces
 from spillnet.kinds.systemic_risk.roles import Roles
@@ -21,13 +17,14 @@ from spillnet.kinds.systemic_risk.tables import RANK, STABILITY_TABLE, rankings_
 from spillnet.measures.rankings import stability
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, table_of_rows
-from spillnet.toolkit.estimators.fitter import BATCH_SECONDS
 from spillnet.toolkit.estimators.garch import convergence_warnings, dcc_seconds, garch_seconds
 from spillnet.toolkit.windows.grids import read_grid
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.runner import WindowCosts, WindowWork, batches_of
-from spillnet.toolkit.windows.sample import BATCH_CELLS, WindowRun, Windows
+from spillnet.toolkit.windows.planning import Staging, WindowCost
+from spillnet.toolkit.windows.runner import WindowAnalysis
+from spillnet.toolkit.windows.runs import BatchContext
+from spillnet.toolkit.windows.sample import BATCH_CELLS, BATCH_SECONDS, Batch, Windows
 from spillnet.utils.arrays import Array
 
 NAMED_LEADERS = 3
@@ -35,43 +32,50 @@ NAMED_LEADERS = 3
 ROW_WIDTH = 4
 
 
-class SystemicRisk:
+class SystemicRisk(WindowAnalysis):
     def __init__(self, inputs: Inputs[SystemicRiskSpec]) -> None:
         self._spec = inputs.spec
         self._data = inputs.data
         self._roles = Roles(inputs.data, inputs.spec)
-        self._windows = Windows(inputs.data, inputs.spec.window, inputs.spec.step)
-        self._work = WindowWork(self._windows, inputs.chunk_seconds, self._pieces)
+        super().__init__(inputs, Windows(inputs.data, inputs.spec.window, inputs.spec.step))
         self._schemas = {schema.name: schema for schema in schemas_of(inputs.spec)}
 
     def schemas(self) -> list[TableSchema]:
         return list(self._schemas.values())
 
-    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        warnings = check_request(self._roles, self._windows)
+    def check(self) -> list[Notice]:
+        return check_request(self._roles, self.windows)
+
+    def cost(self) -> WindowCost:
         n = len(self._roles.names)
-        cells = n * self._windows.length
+        cells = n * self.windows.length
         copies = 8 if self._spec.has("covar") else 3
         stored_rows = self._stored_rows
-        all_ranks = len(self._windows) * stored_rows
-        each = WindowCosts(
+        all_ranks = len(self.windows) * stored_rows
+        return WindowCost(
             seconds=self._window_seconds,
             stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
-            memory_bytes=costs.NUMBER_BYTES * (copies * self._batch_size * cells + 3 * all_ranks),
-            noted_bytes=n * 2 * costs.BLOB_BYTES + stored_rows * costs.STORED_ROW_BYTES,
+            memory_bytes=costs.NUMBER_BYTES * (copies * self.batch_size * cells + 3 * all_ranks),
+            final_seconds=all_ranks * 20 * costs.CELL,
+            staging=Staging(window_bytes=n * 2 * costs.BLOB_BYTES + stored_rows * costs.STORED_ROW_BYTES),
         )
-        plan = self._work.plan(each, allowance)
-        return replace(plan, later_seconds=plan.later_seconds + all_ranks * 20 * costs.CELL, warnings=warnings)
 
-    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
-        return self._work.run(task, context)
+    @property
+    def batch_size(self) -> int:
+        fitting = BATCH_CELLS // (len(self._roles.names) * self.windows.length)
+        return max(1, min(fitting, int(BATCH_SECONDS / self._window_seconds), len(self.windows)))
 
-    def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._work.staged.next_stage(context):
-            return stage
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        # Stored checkpoints have the firms' fits in these two places.
+        if not self.windows.rolling:
+            return full_sample_pieces(self._roles, self._schemas, context.report, context.run.journal)
+        journal = context.journal.part("round")
+        return RollingBatch(self._roles, self.windows, batch.positions).pieces(self._schemas, journal)
+
+    def finish(self, context: Context) -> Outcome:
         ranks = self._read_ranks(context)
         leaders = {name: self._leaders(ranked) for name, ranked in ranks.items()}
-        summary: dict[str, Any] = {"n_firms": len(self._roles.names), "windows": len(self._windows), "leaders": leaders}
+        summary: dict[str, Any] = {"n_firms": len(self._roles.names), "windows": len(self.windows), "leaders": leaders}
         if self._spec.has("absorption"):
             summary["absorption"] = whole_table(context, "absorption")["ratio"][-1].as_py()
         rows = [{"ranking": name, **_stability(ranked)} for name, ranked in ranks.items() if len(ranked) > 1]
@@ -79,18 +83,16 @@ class SystemicRisk:
         return Outcome(summary, [*self._null_warnings(context), *self._convergence_warnings(context)], pieces)
 
     def membership(self) -> Membership:
-        return Membership(
-            self._windows.dates, tuple(self._roles.names), self._windows.members[:, self._roles.positions]
-        )
+        return Membership(self.windows.dates, tuple(self._roles.names), self.windows.members[:, self._roles.positions])
 
     def rolling(self) -> Rolling:
         dated = [name for name in self._schemas if name != "stability"]
-        return Rolling(self._windows, dated, causal=True, keys={"series": self._roles.names})
+        return Rolling(self.windows, dated, causal=True, keys={"series": self._roles.names})
 
     @property
     def _stored_rows(self) -> int:
         """Of each window."""
-        dates = 1 if self._windows.rolling else self._windows.length
+        dates = 1 if self.windows.rolling else self.windows.length
         by_table = {"systemic": 1, "covar": dates, "shortfall": dates}
         return 1 + ROW_WIDTH * len(self._roles.names) * sum(by_table.get(name, 0) for name in self._schemas)
 
@@ -98,8 +100,8 @@ class SystemicRisk:
     def _window_seconds(self) -> float:
         spec = self._spec
         n = len(self._roles.names)
-        rows = self._windows.length
-        one_firm = 2 * rows * costs.CELL + (0 if self._windows.rolling else 50 * costs.PYTHON_CALL)
+        rows = self.windows.length
+        one_firm = 2 * rows * costs.CELL + (0 if self.windows.rolling else 50 * costs.PYTHON_CALL)
         if spec.has("covar"):
             one_firm += costs.PYTHON_CALL / 2 + 5 * rows * costs.CELL
         if spec.states:
@@ -110,29 +112,13 @@ class SystemicRisk:
         absorbing = side**2 * (40 * costs.CELL + max(n, rows) * costs.MATRIX_PRODUCT) if spec.has("absorption") else 0
         return n * one_firm + absorbing + self._stored_rows * costs.STORED_ROW
 
-    @property
-    def _batch_size(self) -> int:
-        fitting = BATCH_CELLS // (len(self._roles.names) * self._windows.length)
-        return max(1, min(fitting, int(BATCH_SECONDS / self._window_seconds), len(self._windows)))
-
-    def _pieces(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
-        if not self._windows.rolling:
-            yield from full_sample_pieces(self._roles, self._schemas, context, journal)
-            return
-        for positions, inner in batches_of(run, self._batch_size, context, journal):
-            alike = [
-                batch.positions for batch in self._windows.batches(positions.start, positions.stop, len(positions))
-            ]
-            for at, own in inner.remaining(len(alike)):
-                yield from RollingBatch(self._roles, self._windows, alike[at]).pieces(self._schemas, own)
-
     def _read_ranks(self, context: Context) -> dict[str, Array]:
         """(date, firm) for each ranking. A path over all rows takes the place of its last value in `systemic`."""
         ranks: dict[str, Array] = {}
         for schema in self._schemas.values():
             if rankings := rankings_of(schema):
-                has_every_row = not self._windows.rolling and schema.name != "systemic"
-                dates = self._data.dates if has_every_row else self._windows.dates
+                has_every_row = not self.windows.rolling and schema.name != "systemic"
+                dates = self._data.dates if has_every_row else self.windows.dates
                 columns = [name + RANK for name in rankings]
                 grids = read_grid(context.read(schema.name), dates, {"series": self._roles.names}, columns)
                 ranks |= dict(zip(rankings, grids.values(), strict=True))

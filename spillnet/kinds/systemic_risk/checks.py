@@ -10,7 +10,6 @@ from spillnet.kinds.systemic_risk.measuring import FEWEST_TAIL_ROWS
 from spillnet.kinds.systemic_risk.roles import Roles
 from spillnet.measures.systemic import components_of
 from spillnet.specs import Notice, counted, quoted
-from spillnet.toolkit.checks.returns import check_returns
 from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.garch import check_garch_rows, few_rows_warnings
 from spillnet.toolkit.estimators.quantiles import thin_tail_warnings
@@ -23,7 +22,6 @@ def check_request(roles: Roles, windows: Windows) -> list[Notice]:
     """Refuse what cannot be measured, and return the warnings about the rest."""
     spec = roles.spec
     warnings = list(_check_market(roles))
-    warnings += check_returns(roles.data, [*roles.names, spec.market or ""])
     _check_rows(roles, windows)
     check_series_vary(roles.data, together=False)
     if spec.has("covar", "mes"):

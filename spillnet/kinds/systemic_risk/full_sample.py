@@ -6,7 +6,8 @@ import numpy as np
 
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Context, Piece
+from spillnet.engine.packing import Report
+from spillnet.engine.protocol import Piece
 from spillnet.kinds.systemic_risk import measuring
 from spillnet.kinds.systemic_risk.roles import Roles
 from spillnet.kinds.systemic_risk.tables import firm_piece
@@ -17,14 +18,14 @@ from spillnet.utils.arrays import Integers
 
 
 def full_sample_pieces(
-    roles: Roles, schemas: Mapping[str, TableSchema], context: Context, journal: Journal
+    roles: Roles, schemas: Mapping[str, TableSchema], report: Report, journal: Journal
 ) -> Iterator[Piece]:
     spec = roles.spec
     dates = roles.data.dates
     margin_of = measuring.margins_of(roles.market)
 
     def measure(firm: int) -> Arrays:
-        context.report(0 if journal.can_pause else firm / len(roles.names))
+        report(firm / len(roles.names))
         found = _measures(roles, firm)
         if "shortfall" in schemas:
             betas = measuring.conditional_betas(roles.firms[firm], roles.market, margin_of)

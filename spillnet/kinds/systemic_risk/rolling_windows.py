@@ -35,7 +35,6 @@ class RollingBatch:
 
     def pieces(self, schemas: Mapping[str, TableSchema], journal: Journal) -> Iterator[Piece]:
         names = self._roles.names
-        # First, since it alone pauses, and no row may be yielded twice.
         if "shortfall" in schemas and self._present.any():
             yield firm_piece(schemas["shortfall"], self._dates, names, self._shortfalls(journal), self._present)
         if "systemic" in schemas and self._present.any():

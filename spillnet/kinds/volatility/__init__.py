@@ -1,19 +1,17 @@
 """Kind `volatility`: GARCH and GJR for each series, with dynamic correlations if asked."""
 
-from spillnet.engine.staging import StageTask
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.volatility.analysis import Volatility
 from spillnet.kinds.volatility.report import build_report
 from spillnet.kinds.volatility.spec import VolatilitySpec
 from spillnet.kinds.volatility.summary_type import VolatilitySummary
-from spillnet.toolkit.windows.long_windows import StagedWindows
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.checks.every_kind import DataUse
 
 KIND = Kind(
     question="How volatile is each series now, and how closely do they move together?",
     spec=VolatilitySpec,
     analysis=Volatility,
-    tasks=(WindowRun, StagedWindows, StageTask),
+    data_use=lambda inputs: DataUse(returns=inputs.data.names, modelled=[]),
     summary=VolatilitySummary,
     report=build_report,
     example={"model": {"type": "dcc", "training": 500}},

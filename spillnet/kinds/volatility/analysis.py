@@ -1,17 +1,14 @@
-"""A run fits the parameters, and then writes its dates. `combine` describes the fits."""
+"""The parameters are fitted once. Each date is then a window of one row, or of the training rows."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, replace
+from dataclasses import astuple, dataclass
 from itertools import compress
 
 import numpy as np
 
 from spillnet.engine import costs
-from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.blobs import blob, unblob
-from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
-from spillnet.engine.staging import StageTask
+from spillnet.engine.protocol import Context, Inputs, Outcome, Piece
 from spillnet.errors import InvalidInput
 from spillnet.kinds.volatility import tables
 from spillnet.kinds.volatility.fits import outcome_of
@@ -19,7 +16,6 @@ from spillnet.kinds.volatility.spec import VolatilitySpec
 from spillnet.models.volatility.dcc import CorrelationPath, Dynamics
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, date_array, grid_table
-from spillnet.toolkit.checks.returns import check_returns
 from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.dcc import DccModel, correlations_of
 from spillnet.toolkit.estimators.garch import (
@@ -30,74 +26,98 @@ from spillnet.toolkit.estimators.garch import (
     garch_seconds,
 )
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.runner import WindowCosts, WindowWork, batches_of
-from spillnet.toolkit.windows.sample import BATCH_CELLS, WindowRun, Windows
+from spillnet.toolkit.windows.planning import Staging, WindowCost
+from spillnet.toolkit.windows.runner import WindowAnalysis
+from spillnet.toolkit.windows.runs import BatchContext, Run
+from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, Windows
 from spillnet.utils.arrays import Array, Dates, Mask
 
 FITTED = "fitted_parameters"
 """Scratch, dated by the last window, so that a monitor with nothing new to compute still has it."""
 
 
-class Volatility:
+@dataclass(frozen=True)
+class _Paths:
+    """The fit, run over all rows."""
+
+    margins: MarginFits
+    dynamics: Dynamics
+    columns: dict[str, Array]
+    """Of the table `volatility`, each (row, series), as is `is_shown`."""
+    is_shown: Mask
+    correlations: CorrelationPath | None
+
+
+class Volatility(WindowAnalysis):
     def __init__(self, inputs: Inputs[VolatilitySpec]) -> None:
         self._spec = inputs.spec
         self._data = inputs.data
         self._model = inputs.spec.model
         self._dcc = self._model if isinstance(self._model, DccModel) else None
-        self._windows = Windows(inputs.data.as_balanced(), self._model.training or 1, inputs.spec.step)
-        self._work = WindowWork(self._windows, inputs.chunk_seconds, self._pieces)
+        super().__init__(inputs, Windows(inputs.data.as_balanced(), self._model.training or 1, inputs.spec.step))
 
     def schemas(self) -> list[TableSchema]:
         correlations = [tables.CORRELATION, tables.MEAN_CORRELATION] if self._dcc else []
         return [tables.VOLATILITY, *correlations, tables.PARAMETERS, tables.FITS]
 
-    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
-        warnings = self._check()
+    def check(self) -> list[Notice]:
+        data = self._data
+        if data.spec.controls:
+            message = "Kind volatility has no equation for a control to enter. List it in data.series, or leave it out."
+            raise InvalidInput("invalid_combination", message, "data.controls")
+        if self._dcc:
+            self._dcc.check(data.as_balanced(), "model univariate")
+        else:
+            self._model.check_rows(data)
+            check_series_vary(data, together=False)
+        return self._model.warnings(data) + self._warnings_of_short_series()
+
+    def cost(self) -> WindowCost:
         data = self._data
         rows, n = data.values.shape
         keeps = self._spec.keeps
         stored_rows = (2 * n if keeps("volatility") else 0) + (n**2 // 2 if self._dcc and keeps("correlation") else 0)
         one_fit = garch_seconds(self._model.training or rows)
-        batch_rows = min(self._batch_size, len(self._windows)) * (n**2 if self._dcc else n)
-        each = WindowCosts(
+        batch_rows = min(self.batch_size, len(self.windows)) * (n**2 if self._dcc else n)
+        fit_seconds = self._dcc.fit_seconds(data) if self._dcc else n * one_fit
+        return WindowCost(
             seconds=costs.KERNEL_CALL + stored_rows * costs.STORED_ROW + (2 * n**2 * costs.CELL if self._dcc else 0),
             stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
             memory_bytes=6 * data.values.nbytes + batch_rows * costs.HELD_ROW_BYTES,
-            first_seconds=self._dcc.fit_seconds(data) if self._dcc else n * one_fit,
-            noted_bytes=n * costs.BLOB_BYTES,
+            # A standard error takes a tenth as long as its fit.
+            final_seconds=n * one_fit / 10,
+            setup_seconds=lambda _: fit_seconds,
+            staging=Staging(checkpoint_bytes=2 * n * costs.BLOB_BYTES),
         )
-        plan = self._work.plan(each, allowance)
-        # A standard error takes a tenth as long as its fit.
-        return replace(plan, later_seconds=plan.later_seconds + n * one_fit / 10, warnings=warnings)
 
-    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
-        return self._work.run(task, context)
+    @property
+    def batch_size(self) -> int:
+        n = len(self._data.names)
+        return max(1, 4 * BATCH_CELLS // (n**2 if self._dcc else 4 * n))
 
-    def combine(self, context: Context) -> Outcome | NextStage:
-        if stage := self._work.staged.next_stage(context):
-            return stage
-        last = len(self._windows)
-        (found,) = unblob(context.read(FITTED, self._windows.span(last - 1, last)))
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        paths = context.run.once(self._paths)
+        rows = self.windows.last_rows[batch.positions.start : batch.positions.stop]
+        if self._spec.keeps("volatility"):
+            keys = {"date": batch.dates, "series": self._data.names}
+            table = grid_table(keys, {name: column[rows] for name, column in paths.columns.items()})
+            yield "volatility", table.filter(paths.is_shown[rows].ravel())
+        if paths.correlations:
+            yield from self._correlation_pieces(batch.dates, paths.correlations.at(rows))
+        if batch.positions.stop == len(self.windows):
+            _, fitted = blob(FITTED, margins=paths.margins.as_array, dynamics=np.array(astuple(paths.dynamics)))
+            yield FITTED, fitted.append_column("date", date_array(batch.dates[-1:]))
+
+    def finish(self, context: Context) -> Outcome:
+        last = len(self.windows)
+        (found,) = unblob(context.read(FITTED, self.windows.span(last - 1, last)))
         a, b, is_converged = found["dynamics"].tolist()
         dynamics = Dynamics(a, b, bool(is_converged)) if self._dcc else None
         return outcome_of(self._spec, self._data, MarginFits.of_array(found["margins"]), dynamics)
 
     def rolling(self) -> Rolling:
         dated = [schema.name for schema in self.schemas() if schema not in (tables.PARAMETERS, tables.FITS)]
-        return Rolling(self._windows, [*dated, FITTED], causal=self._model.training is not None)
-
-    def _check(self) -> list[Notice]:
-        data = self._data
-        if data.spec.controls:
-            message = "Kind volatility has no equation for a control to enter. List it in data.series, or leave it out."
-            raise InvalidInput("invalid_combination", message, "data.controls")
-        warnings = check_returns(data)
-        if self._dcc:
-            self._dcc.check(data.as_balanced(), "model univariate")
-        else:
-            self._model.check_rows(data)
-            check_series_vary(data, together=False)
-        return warnings + self._model.warnings(data) + self._warnings_of_short_series()
+        return Rolling(self.windows, [*dated, FITTED], causal=self._model.training is not None)
 
     def _warnings_of_short_series(self) -> list[Notice]:
         data = self._data
@@ -117,35 +137,17 @@ class Volatility:
             warnings += few_rows_warnings(counts[short].max(), f" or fewer for {quoted(compress(data.names, short))}")
         return warnings
 
-    @property
-    def _batch_size(self) -> int:
-        n = len(self._data.names)
-        return max(1, 4 * BATCH_CELLS // (n**2 if self._dcc else 4 * n))
-
-    def _pieces(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[Piece]:
+    def _paths(self, run: Run) -> _Paths:
         values = self._data.values
-        margins = MarginFits.of(values, self._model, journal.part("margins"))
+        margins = MarginFits.of(values, self._model, run.journal.part("margins"))
         own, following = margins.volatilities(values)
         columns = {"value": own, "forecast": following, "residual": margins.residuals(values, own)}
         # A series that starts late has its own training rows.
         is_shown = ~np.isnan(own) & (np.cumsum(~np.isnan(own), axis=0) >= (self._model.training or 0))
-        dynamics = Dynamics(0.0, 0.0, is_converged=True)
-        path: CorrelationPath | None = None
-        if self._dcc:
-            dynamics, path = correlations_of(columns["residual"], self._dcc, journal.part("dynamics"))
-
-        for positions, _ in batches_of(run, self._batch_size, context, journal):
-            rows = self._windows.last_rows[positions.start : positions.stop]
-            dates = self._data.dates[rows]
-            if self._spec.keeps("volatility"):
-                keys = {"date": dates, "series": self._data.names}
-                table = grid_table(keys, {name: column[rows] for name, column in columns.items()})
-                yield "volatility", table.filter(is_shown[rows].ravel())
-            if path:
-                yield from self._correlation_pieces(dates, path.at(rows))
-            if positions.stop == len(self._windows):
-                _, fitted = blob(FITTED, margins=margins.as_array, dynamics=np.array(astuple(dynamics)))
-                yield FITTED, fitted.append_column("date", date_array(dates[-1:]))
+        if not self._dcc:
+            return _Paths(margins, Dynamics(0.0, 0.0, is_converged=True), columns, is_shown, None)
+        dynamics, correlations = correlations_of(columns["residual"], self._dcc, run.journal.part("dynamics"))
+        return _Paths(margins, dynamics, columns, is_shown, correlations)
 
     def _correlation_pieces(self, dates: Dates, correlations: Array) -> Iterator[Piece]:
         names = self._data.names

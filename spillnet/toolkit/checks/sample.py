@@ -1,4 +1,4 @@
-"""What can be told about a sample before any model is fitted."""
+"""Series that add nothing to a sample: constants, copies, and combinations of the others."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -11,7 +11,6 @@ from scipy.linalg.lapack import dpotrf
 from spillnet.errors import InvalidInput
 from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.panels.preparing.traits import like_fitted_volatilities, present, wanders
 from spillnet.specs import Notice, quoted
 from spillnet.utils.arrays import Array
 
@@ -21,8 +20,8 @@ MAX_CHECK_PRODUCTS = 2e10
 NEAR_FLOOR = 1e-3
 NEAR_WEIGHT = 0.02
 FEWEST_SPARE_ROWS = 4
-STRETCHES = 4
-MOST_GAPS_IN_A_STRETCH = 0.1
+PERIODS = 4
+MOST_GAPS_IN_A_PERIOD = 0.1
 
 
 class Combination(NamedTuple):
@@ -90,32 +89,7 @@ def _redundant(name: str, partners: list[str]) -> InvalidInput:
     )
 
 
-def sample_warnings(data: Prepared) -> list[Notice]:
-    return [*_price_levels(data), *_near_collinearity(data), *_dummy_controls(data)]
-
-
-def _dummy_controls(data: Prepared) -> Iterator[Notice]:
-    controls = zip(data.names[data.n_nodes :], data.values.T[data.n_nodes :], strict=True)
-    if dummies := [name for name, column in controls if len(np.unique(present(column))) == 2]:
-        message = (
-            f"Among the controls, {quoted(dummies)} {'takes' if len(dummies) == 1 else 'take'} only two values. A "
-            "control needs an equation of its own, which no window has where it is constant. Use data.exogenous."
-        )
-        yield Notice(code="dummy_as_control", message=message)
-
-
-def _price_levels(data: Prepared) -> Iterator[Notice]:
-    columns = zip(data.names, map(present, data.values.T), strict=True)
-    wandering = [name for name, values in columns if wanders(values) and not like_fitted_volatilities(values)]
-    if wandering:
-        message = (
-            f"{quoted(wandering)} {'looks' if len(wandering) == 1 else 'look'} like price levels, "
-            "whose shared trends can pass for spillovers. Set data.transform to log_return or diff."
-        )
-        yield Notice(code="price_levels", message=message)
-
-
-def _near_collinearity(data: Prepared) -> Iterator[Notice]:
+def near_collinearity_warnings(data: Prepared) -> Iterator[Notice]:
     if found := near_combination(data):
         message = (
             f'"{found.name}" is all but {"a copy" if len(found.partners) == 1 else "a combination"} of '
@@ -147,7 +121,7 @@ def _whole_samples(data: Prepared) -> Iterator[tuple[Array, list[str]]]:
     if whole.all():
         return
     yield data.values[~gaps.any(axis=1)], list(data.names)
-    for values in np.array_split(data.values, min(STRETCHES, len(gaps))):
-        living = np.isnan(values).mean(axis=0) <= MOST_GAPS_IN_A_STRETCH
+    for values in np.array_split(data.values, min(PERIODS, len(gaps))):
+        living = np.isnan(values).mean(axis=0) <= MOST_GAPS_IN_A_PERIOD
         own = values[:, living]
         yield own[~np.isnan(own).any(axis=1)], list(compress(data.names, living))

@@ -7,6 +7,9 @@ so for a given number of workers the work is linear in the windows. The answer i
 without a note.
 """
 
+from collections.abc import Iterator
+from functools import partial
+
 import numpy as np
 import pyarrow as pa
 
@@ -15,7 +18,7 @@ from spillnet.engine.protocol import Context, Piece
 from spillnet.tables import date_array
 from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.estimators.fitter import WindowFitter
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.runs import BatchContext, Run
 from spillnet.utils.arrays import Dates
 from spillnet.utils.runs import backwards
 
@@ -27,17 +30,27 @@ LastStable = dict[int, Fitted]
 class Carrier:
     """Follows one chunk's windows in order, and says whose values each one shows."""
 
-    def __init__(
-        self, fitter: WindowFitter, run: WindowRun, context: Context, notes: str = NOTES, journal: Journal | None = None
-    ) -> None:
-        """notes: the scratch table of this fitter's notes."""
+    def __init__(self, fitter: WindowFitter, first: int, context: Context, notes: str, journal: Journal) -> None:
+        """first: the position of the first window that it follows. notes: the scratch table of this fitter's notes."""
         self._fitter = fitter
-        self._run = run
+        self._first = first
         self._context = context
         self._notes = notes
         self._journal = journal
         self._variants = fitter.estimator.axes.size
-        self._last = self._recalled() if journal and journal.marks.get("has_followed") else self._look_back()
+        self._last = self._recalled() if journal.marks.get("has_followed") else self._look_back()
+
+    @classmethod
+    def of(cls, fitter: WindowFitter, context: BatchContext, notes: str = NOTES) -> "Carrier":
+        """The run's, which has followed every window before this batch. Ask for it before the batch is fitted."""
+        carrier = context.run.once(cls._of_run, fitter, notes)
+        context.afterwards.append(partial(carrier._end_batch, context))
+        return carrier
+
+    @classmethod
+    def _of_run(cls, run: Run, fitter: WindowFitter, notes: str) -> "Carrier":
+        run.once(fitter.keep_state)
+        return cls(fitter, run.task.first, run.context, notes, run.journal.part("carried"))
 
     def sources(self, fits: Fits, variant: int = 0) -> tuple[list[Fitted | None], Dates]:
         """A stable window's own; an unstable one's last stable one, if it has the same series.
@@ -58,16 +71,21 @@ class Carrier:
                 sources.append(None)
         return sources, carried_from
 
-    def note(self) -> Piece:
-        """For later chunks, once all this one's windows are followed: the position of each variant's last stable."""
+    def _end_batch(self, context: BatchContext) -> Iterator[Piece]:
+        if context.positions.stop == context.run.task.stop:
+            yield self._note(context.positions.stop)
+        elif self._journal.can_pause:
+            self._remember()
+
+    def _note(self, stop: int) -> Piece:
+        """For later chunks: the position of each variant's last stable window before `stop`."""
         positions = [self._last[v].position if v in self._last else None for v in range(self._variants)]
-        date = self._fitter.windows.dates[self._run.stop - 1 : self._run.stop]
+        date = self._fitter.windows.dates[stop - 1 : stop]
         columns = {"date": date_array(date), "positions": pa.array([positions], pa.list_(pa.int64()))}
         return self._notes, pa.table(columns)
 
-    def remember(self) -> None:
-        """Note in the journal where the windows so far leave off, for the run's next leg to go on from."""
-        assert self._journal
+    def _remember(self) -> None:
+        """Note in the journal where the windows so far leave off, for the run's next stage to go on from."""
         self._journal.clear()
         self._journal.marks["has_followed"] = True
         for variant, last in self._last.items():
@@ -75,7 +93,6 @@ class Carrier:
             self._journal.add(**own, whose=np.array([variant, last.position]))
 
     def _recalled(self) -> LastStable:
-        assert self._journal
         found = {}
         for arrays in self._journal.entries():
             variant, position = arrays.pop("whose").tolist()
@@ -83,7 +100,7 @@ class Carrier:
         return found
 
     def _look_back(self) -> LastStable:
-        stop = self._run.first
+        stop = self._first
         if stop == 0:
             return {}
         found = self._last_stable_among(stop - 1, stop)
@@ -98,7 +115,7 @@ class Carrier:
 
     def _last_stable_among(self, first: int, stop: int) -> LastStable:
         found = {}
-        for variants in self._fitter.fit(first, stop, self._context, self._journal):
+        for variants in self._fitter.fit_others(first, stop, self._context, self._journal):
             for variant, fits in enumerate(variants):
                 if fits.stable.any():
                     found[variant] = Fitted(fits, int(np.flatnonzero(fits.stable)[-1]))
@@ -108,7 +125,7 @@ class Carrier:
     def _latest_note(self) -> tuple[int, dict[int, int]]:
         """Where the nearest finished chunk before this one stops, and the position that each variant carries there."""
         windows = self._fitter.windows
-        for first, stop in backwards(0, self._run.first):
+        for first, stop in backwards(0, self._first):
             if parts := list(self._context.read(self._notes, windows.span(first, stop))):
                 last_window = int(np.searchsorted(windows.dates, parts[-1]["date"].to_numpy()[-1]))
                 positions = parts[-1]["positions"][-1].as_py()

@@ -17,13 +17,16 @@ from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.markers import ChoiceLabels
 from spillnet.models.estimates import VarEstimates
-from spillnet.models.var.simulation import Resampling
 from spillnet.models.volatility.dcc import CorrelationPath, Dynamics, Likelihood, covariance_of
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import Column, number
-from spillnet.toolkit.checks.returns import check_returns
 from spillnet.toolkit.checks.sample import check_series_vary
+from spillnet.toolkit.estimators.abilities import (
+    Diagnosing,
+    FitsPlacebos,
+    Stateful,
+)
 from spillnet.toolkit.estimators.base import Estimator, Model, need_every_date, need_no_window
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.garch import (
@@ -51,6 +54,7 @@ class DccModel(Model, GarchOptions):
     follows_dates = True
     takes_lags = False
     takes_gaps = False
+    takes_returns = True
     forecasts = True
 
     type: Annotated[Literal["dcc"], ChoiceLabels({"dcc": "Dynamic correlations (DCC-GARCH)"})]
@@ -120,7 +124,7 @@ def failures(margins: MarginFits, dynamics: Dynamics | None, names: Sequence[str
     return listed(parts, joint="and for")
 
 
-class DynamicCorrelations(Estimator):
+class DynamicCorrelations(Stateful, FitsPlacebos, Diagnosing):
     name = "dcc"
     has_lags = False
     own_columns = [*number("a", "b"), Column(name="not_converged", type="text")]
@@ -137,11 +141,10 @@ class DynamicCorrelations(Estimator):
 
     def check(self) -> None:
         need_no_window(self.options, self.name)
-        check_returns(self._data)
         self._model.check(self._data, "model kalman")
 
     def warnings(self) -> list[Notice]:
-        return check_returns(self._data) + self._model.warnings(self._data)
+        return self._model.warnings(self._data)
 
     def window_seconds(self) -> float:
         return costs.KERNEL_CALL + (4 + self.options.step / 4) * len(self._data.names) ** 2 * costs.CELL
@@ -202,10 +205,6 @@ class DynamicCorrelations(Estimator):
 
     def placebo_seconds(self, windows: int) -> float:
         return self._model.fit_seconds(self._data)
-
-    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
-        message = "Model dcc cannot be bootstrapped, since it is no VAR. Use a rolling window with the model ols."
-        raise InvalidInput("invalid_combination", message, "analysis.model.type")
 
     def _fitted(self) -> DccFit:
         self._fit = self._fit or DccFit.of(self._data.values, self._model, self._journal)

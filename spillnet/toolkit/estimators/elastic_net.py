@@ -23,6 +23,10 @@ from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted
 from spillnet.tables import percent
 from spillnet.toolkit.checks.sample import check_series_vary
+from spillnet.toolkit.estimators.abilities import (
+    Diagnosing,
+    Simulating,
+)
 from spillnet.toolkit.estimators.base import Estimator, Model, need_fixed_lags
 from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
@@ -61,7 +65,7 @@ class ElasticNetModel(Model):
         return PenalisedRegressions(ElasticNet(self.l1_ratio, self.penalty, self.adaptive, self.folds), data, options)
 
 
-class PenalisedRegressions(Estimator):
+class PenalisedRegressions(Simulating, Diagnosing):
     name = "elastic_net"
     causal = True
     less_noise = "more rows in a window, fewer series, or a higher penalty"

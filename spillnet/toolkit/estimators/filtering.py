@@ -18,9 +18,11 @@ from spillnet.errors import InvalidInput
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.forgetting import Filter
 from spillnet.models.var.placebo import Placebo
-from spillnet.models.var.simulation import Resampling
 from spillnet.specs import counted
-from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.abilities import (
+    FitsPlacebos,
+    Stateful,
+)
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import root_seconds
 from spillnet.toolkit.estimators.var_spec import FitOptions
@@ -58,7 +60,7 @@ class _NotedFilter:
         return estimates
 
 
-class Filtering(Estimator):
+class Filtering(Stateful, FitsPlacebos):
     less_noise = "a decay and a forgetting nearer to 1, or fewer series or lags"
     placebo_windows = 32
 
@@ -162,13 +164,6 @@ class Filtering(Estimator):
         roots = windows * root_seconds(self.windows.most_series, self.options.lags)
         return self.placebo_rows * self._row_seconds + roots
 
-    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
-        message = (
-            f"Model {self.name} cannot be bootstrapped. Its slopes drift, and each estimate rests on all earlier rows, "
-            "so no one fit could have made a sample. Use a rolling window, or bayesian_tvp for drifting links."
-        )
-        raise InvalidInput("invalid_combination", message, "analysis.model.type")
-
     @property
     def _slopes(self) -> int:
         return self.windows.most_series**2 * self.options.lags
@@ -202,7 +197,7 @@ class Filtering(Estimator):
         return self._running
 
     def _resumed(self, position: int) -> _NotedFilter | None:
-        """The filter that the last leg left, if it leads to this window."""
+        """The filter that the last stage left, if it leads to this window."""
         if not self._journal or self._journal.marks.get("origin") != int(self._origins[position]):
             return None
         running = self._noted_filter(self._values_from(position))

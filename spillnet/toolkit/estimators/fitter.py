@@ -1,21 +1,28 @@
-"""Fitting a run of windows, a batch at a time. A kind holds a fitter, and calls it."""
+"""Fits any model to batches of windows, so that a kind need not know of a filter's state or a slow fit's pauses."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context
+from spillnet.errors import InvalidInput
 from spillnet.specs import Notice
-from spillnet.toolkit.checks.sample import sample_warnings
+from spillnet.toolkit.estimators.abilities import (
+    Pausing,
+    Simulating,
+    Stateful,
+    TakesExogenous,
+    fit_and_note,
+)
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import Fits
-from spillnet.toolkit.windows.runner import report_progress
-from spillnet.toolkit.windows.sample import WindowRun
+from spillnet.toolkit.windows.planning import Staging, WindowCost
+from spillnet.toolkit.windows.runs import BatchContext, Run
+from spillnet.toolkit.windows.sample import BATCH_SECONDS, Batch
 
 # Slopes in a batch: few enough for the cache, and enough to spread the cost of building its rows.
 BATCH_CELLS = 2**18
-# A cancel is noticed between batches.
-BATCH_SECONDS = 1.0
 # So that no vector lane is idle.
 BATCH_MULTIPLE = 8
 
@@ -40,11 +47,26 @@ class WindowFitter:
 
     def check(self) -> list[Notice]:
         """Refuse a sample that the estimator cannot bear, and return the warnings about one that it can."""
-        self.estimator.check()
-        own = self.estimator.warnings()
-        # What a model says of the sample in its own words is not said twice.
-        general = [one for one in sample_warnings(self.windows.data) if all(one.code != said.code for said in own)]
-        return general + self.windows.warnings() + own
+        estimator = self.estimator
+        if self.windows.data.exogenous is not None and not isinstance(estimator, TakesExogenous):
+            model = estimator.name if estimator.has_lags else f"{estimator.name} with no lags"
+            message = f"Model {model} cannot take exogenous series. Use ols or quantile with lags, or leave them out."
+            raise InvalidInput("exogenous_unsupported", message, "data.exogenous")
+        estimator.check()
+        return self.windows.warnings() + estimator.warnings()
+
+    def cost(self, stored_rows: int, memory_bytes: int = 0) -> WindowCost:
+        """stored_rows: of each window, counted in rows of two numbers. memory_bytes: besides the model's."""
+        estimator = self.estimator
+        # Alone in its batch, a window has no neighbour to start from.
+        alone = estimator.refit_seconds() if self.batch_size == 1 and isinstance(estimator, Simulating) else 0
+        cost = WindowCost(
+            seconds=self.window_seconds + stored_rows * costs.STORED_ROW,
+            stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
+            memory_bytes=estimator.memory_bytes() + memory_bytes,
+            staging=Staging(state_bytes=self.state_bytes + self.fits_bytes, slowest_seconds=alone),
+        )
+        return replace(cost, setup_seconds=estimator.catch_up_seconds) if isinstance(estimator, Stateful) else cost
 
     @property
     def window_seconds(self) -> float:
@@ -66,26 +88,35 @@ class WindowFitter:
         numbers = self.windows.most_series**2 * (self.estimator.options.lags + 1)
         return self.estimator.axes.size * (costs.NUMBER_BYTES * numbers + costs.BLOB_BYTES)
 
-    def fit(self, first: int, stop: int, context: Context, journal: Journal | None = None) -> Iterator[list[Fits]]:
-        """For each batch of windows `first` to `stop - 1`, the fits of each variant of the model."""
-        pausing = journal if journal and journal.can_pause else None
-        if not pausing:  # Else the fit catches up by itself.
-            for _ in self.estimator.catch_up(first):
-                context.report(0)
-        for batch in self.windows.batches(first, stop, self.batch_size):
-            if pausing:
-                variants = self.estimator.fit_with_pauses(batch, pausing.part("fits", first, batch.positions.stop))
-            else:
-                variants = self.estimator.fit(batch)
-            if self._full_rank:
-                variants = [fits.of_full_rank() for fits in variants]
-            yield variants
+    @property
+    def state_bytes(self) -> int:
+        return self.estimator.state_bytes() if isinstance(self.estimator, Stateful) else 0
 
-    def fit_remaining(self, run: WindowRun, context: Context, journal: Journal) -> Iterator[list[Fits]]:
-        """As `fit`, for the batches of a run that the journal has not noted. It reports the progress."""
+    def fit(self, batch: Batch, context: BatchContext) -> list[Fits]:
+        """One for each variant of the model."""
+        context.run.once(self.keep_state)
+        return self._fit(batch, batch.positions.start, context.run.context, context.journal)
+
+    def fit_others(self, first: int, stop: int, context: Context, journal: Journal) -> Iterator[list[Fits]]:
+        """The same for each batch of windows `first` to `stop - 1`, which are not those that the runner handed over."""
+        for batch in self.windows.batches(first, stop, self.batch_size):
+            yield self._fit(batch, first, context, journal)
+
+    def keep_state(self, run: Run) -> None:
+        if run.journal.can_pause and isinstance(self.estimator, Stateful):
+            self.estimator.keep_state_in(run.journal.part("state"))
+
+    def _fit(self, batch: Batch, first: int, context: Context, journal: Journal) -> list[Fits]:
+        estimator = self.estimator
         if journal.can_pause:
-            self.estimator.keep_state_in(journal.part("state"))
-        batches = [batch.positions for batch in self.windows.batches(run.first, run.stop, self.batch_size)]
-        for at, inner in journal.remaining(len(batches)):
-            yield from self.fit(batches[at].start, batches[at].stop, context, inner)
-            report_progress(run, batches[at].stop, context, journal)
+            own = journal.part("fits", first, batch.positions.stop)
+            variants = (
+                estimator.fit_with_pauses(batch, own)
+                if isinstance(estimator, Pausing)
+                else fit_and_note(estimator, batch, own)
+            )
+        else:
+            for _ in estimator.catch_up(batch.positions.start) if isinstance(estimator, Stateful) else ():
+                context.report(0)
+            variants = estimator.fit(batch)
+        return [fits.of_full_rank() for fits in variants] if self._full_rank else variants

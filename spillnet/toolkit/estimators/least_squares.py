@@ -6,20 +6,26 @@ c, the A and B minimise each equation's sum of squared u. `models.var.least_squa
 `models.var.exogenous_fits` where there are exogenous series z.
 """
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from spillnet.engine import costs
+from spillnet.engine.journal import Journal
 from spillnet.markers import ChoiceLabels
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.var import stability
 from spillnet.models.var.exogenous_fits import fit_with_exogenous
 from spillnet.models.var.lane_fits import Spacing, group_size, suits_lanes
 from spillnet.models.var.least_squares import fit_windows
-from spillnet.models.var.simulation import Resampling
 from spillnet.numerics.lanes import LANES
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.checks.sample import check_series_vary
-from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
+from spillnet.toolkit.estimators.abilities import (
+    ALL_VARIANTS,
+    Simulating,
+    TakesExogenous,
+)
+from spillnet.toolkit.estimators.base import Estimator, Model
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.no_lags import NoLags
 from spillnet.toolkit.estimators.var_spec import FitOptions
@@ -40,14 +46,13 @@ class OlsModel(Model):
         return LeastSquares(data, options) if options.lags else NoLags(data, options)
 
 
-class LeastSquares(Estimator):
+class LeastSquares(Simulating, TakesExogenous):
     name = "ols"
     causal = True
-    takes_exogenous = True
     less_noise = "more rows in a window, fewer series or lags, or the model elastic_net"
 
-    def __init__(self, data: Prepared, options: FitOptions) -> None:
-        super().__init__(Windows(data, options.window, options.step), options)
+    def __init__(self, data: Prepared, options: FitOptions, alongside: Sequence[Prepared] = ()) -> None:
+        super().__init__(Windows(data, options.window, options.step, alongside), options)
 
     def check(self) -> None:
         self.windows.check(self.options.lags)
@@ -84,10 +89,9 @@ class LeastSquares(Estimator):
     def fit(self, batch: Batch) -> list[Fits]:
         return [fit_least_squares(batch, self.options)]
 
-    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
-        """Any will do."""
-
-    def refit(self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS) -> list[Fits]:
+    def refit(
+        self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS, journal: Journal | None = None
+    ) -> list[Fits]:
         return [fit_least_squares(batch, FitOptions(lags))]
 
 

@@ -7,20 +7,20 @@ import numpy as np
 
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
-from spillnet.errors import InvalidInput
 from spillnet.models.estimates import CONSTANT, VarEstimates
 from spillnet.models.var.placebo import standardised
-from spillnet.models.var.simulation import Resampling
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.checks.sample import check_series_vary
-from spillnet.toolkit.estimators.base import Estimator
+from spillnet.toolkit.estimators.abilities import (
+    FitsPlacebos,
+)
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.var_spec import FitOptions
 from spillnet.toolkit.windows.sample import Batch, Windows
 from spillnet.utils.arrays import Array
 
 
-class NoLags(Estimator):
+class NoLags(FitsPlacebos):
     name = "ols"
     causal = True
     has_lags = False
@@ -62,9 +62,6 @@ class NoLags(Estimator):
         random = np.random.default_rng(position)
         for _ in journal.remaining(count, random):
             yield self.fit(batch.simulated(with_random_signs(standardised(batch.values), random)[None]))
-
-    def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
-        raise InvalidInput("invalid_combination", "The bootstrap needs at least one lag.", "analysis.lags")
 
 
 def lagless_fits(batch: Batch, estimates: VarEstimates) -> Fits:

@@ -25,7 +25,14 @@ from spillnet.models.var.denoising import Denoised, denoised
 from spillnet.models.var.simulation import Resampling, Simulator
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Distinct, Notice
-from spillnet.toolkit.estimators.base import ALL_VARIANTS, Estimator, Model
+from spillnet.toolkit.estimators.abilities import (
+    ALL_VARIANTS,
+    Pausing,
+    Simulating,
+    TakesExogenous,
+    fit_and_note,
+)
+from spillnet.toolkit.estimators.base import Estimator, Model
 from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.estimators.least_squares import LeastSquares, root_seconds
 from spillnet.toolkit.estimators.quantiles import QUANTILE, Quantile, thin_tail_warnings
@@ -54,10 +61,9 @@ class QuantileModel(Model):
         return QuantileRegressions(self, data, options)
 
 
-class QuantileRegressions(Estimator):
+class QuantileRegressions(Simulating, Pausing, TakesExogenous):
     name = "quantile"
     causal = True
-    takes_exogenous = True
     less_noise = "more rows in a window, fewer series or lags, or milder quantiles"
 
     def __init__(self, model: QuantileModel, data: Prepared, options: FitOptions) -> None:
@@ -98,25 +104,21 @@ class QuantileRegressions(Estimator):
         (plain,) = self._least_squares.fit(batch)
         return self._fit_beside(plain, self._model.quantiles)
 
-    def refit(self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS) -> list[Fits]:
-        (plain,) = self._least_squares.refit(batch, lags)
-        return self._fit_beside(plain, self._model.quantiles[variants])
-
     def fit_with_pauses(self, batch: Batch, journal: Journal) -> list[Fits]:
         (plain,) = self._least_squares.fit(batch)
         if len(batch.starts) > 1:  # So many share a batch only if they are quick.
-            return _beside(plain, (fits.arrays for fits in super().fit_with_pauses(batch, journal)))
+            return _beside(plain, (fits.arrays for fits in fit_and_note(self, batch, journal)))
         return self._fit_by_equations(plain, self._model.quantiles, journal)
 
-    def refit_with_pauses(
-        self, batch: Batch, lags: int, journal: Journal, variants: slice = ALL_VARIANTS
+    def refit(
+        self, batch: Batch, lags: int, variants: slice = ALL_VARIANTS, journal: Journal | None = None
     ) -> list[Fits]:
         quantiles = self._model.quantiles[variants]
-        seconds = len(batch.starts) * len(quantiles) * self.refit_seconds() / self.axes.size
-        if not journal.can_pause or seconds < staging.SHORTEST_STAGE_SECONDS:
-            return self.refit(batch, lags, variants)
         (plain,) = self._least_squares.refit(batch, lags)
-        return self._fit_by_equations(plain, quantiles, journal)
+        seconds = len(batch.starts) * len(quantiles) * self.refit_seconds() / self.axes.size
+        if journal and journal.can_pause and seconds >= staging.SHORTEST_STAGE_SECONDS:
+            return self._fit_by_equations(plain, quantiles, journal)
+        return self._fit_beside(plain, quantiles)
 
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         if adjust and not self._model.center_residuals:

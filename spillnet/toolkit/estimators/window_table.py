@@ -11,6 +11,9 @@ from spillnet.errors import InvalidInput
 from spillnet.models.estimates import COLLINEAR, CONSTANT, EXPLAINED, PREDICTABLE
 from spillnet.specs import Notice, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, number_array, plain
+from spillnet.toolkit.estimators.abilities import (
+    Diagnosing,
+)
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.windows.axes import Axes
@@ -69,7 +72,8 @@ def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
 def estimator_schema(estimator: Estimator) -> TableSchema:
     """With the estimator's own keys and columns."""
     exogenous = [] if estimator.windows.data.exogenous is None else [N_EXOGENOUS]
-    return extended(with_columns(WINDOWS, [*exogenous, *estimator.own_columns]), estimator.axes.columns)
+    own = estimator.own_columns if isinstance(estimator, Diagnosing) else []
+    return extended(with_columns(WINDOWS, [*exogenous, *own]), estimator.axes.columns)
 
 
 def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None) -> pa.Table:
@@ -79,9 +83,15 @@ def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None)
     if fits.batch.exogenous is not None:
         used = np.array([len(Fitted(fits, w).exogenous) for w in range(len(rows))])
         rows = rows.append_column(N_EXOGENOUS.name, number_array(np.ma.MaskedArray(used, ~fits.fitted)))
-    for column, values in zip(estimator.own_columns, estimator.own_values(fits), strict=True):
-        rows = rows.append_column(column.name, values if isinstance(values, pa.Array) else number_array(values))
+    if isinstance(estimator, Diagnosing):
+        for column, values in zip(estimator.own_columns, estimator.own_values(fits), strict=True):
+            rows = rows.append_column(column.name, values if isinstance(values, pa.Array) else number_array(values))
     return rows
+
+
+def review_model(estimator: Estimator, windows: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
+    """What the estimator's own columns add to the summary and the warnings."""
+    return estimator.review(windows) if isinstance(estimator, Diagnosing) else ({}, [])
 
 
 def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +14,9 @@ from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece, whole_table
 from spillnet.engine.staging import WorkRange, together
 from spillnet.specs import Notice, listed
+from spillnet.toolkit.estimators.abilities import (
+    FitsPlacebos,
+)
 from spillnet.toolkit.estimators.fits import ALL_WINDOWS
 from spillnet.toolkit.estimators.window_table import check_some_fitted
 from spillnet.toolkit.networks.fitter import NetworkFitter
@@ -26,15 +29,18 @@ PLACEBO_SERIES = 128
 CHEAP_SECONDS = 1.0
 CHEAP_SHARE = 0.1
 LARGE_SHARE = 0.4
-FLOOR_WORK = "noise_floor"
 PLACEBO_TOTALS = "placebo_totals"
-"""Scratch, where the placebos were fitted in a relay."""
+"""Scratch, where the placebos were fitted in stages."""
 
 
 class NoiseFloor:
-    def __init__(self, networks: NetworkFitter) -> None:
+    """The runner's `LaterWork`, with an item for each group of windows."""
+
+    name: ClassVar[str] = "noise_floor"
+
+    def __init__(self, networks: NetworkFitter, estimator: FitsPlacebos) -> None:
         self._networks = networks
-        self._estimator = networks.estimator
+        self._estimator = estimator
         self._windows = networks.windows
 
     @property
@@ -48,22 +54,20 @@ class NoiseFloor:
         block = max(cells, min(BATCH_CELLS, self._repeats * cells))
         return self._estimator.memory_bytes() + costs.NUMBER_BYTES * (4 * block + 25 * cells)
 
-    def stretches(self, context: Context) -> list[WorkRange]:
-        """For a relay, with an item for each group of windows. There are none once their totals are stored."""
+    def remaining(self, context: Context) -> WorkRange | None:
         if any(True for _ in context.read(PLACEBO_TOTALS)):
-            return []
+            return None
         windows = whole_table(context, "windows")
         check_some_fitted(windows)
         groups = len(self._groups(windows))
-        return [WorkRange(work=FLOOR_WORK, stop=groups, seconds_each=self.seconds / groups, together=self._together)]
+        return WorkRange(work=self.name, stop=groups, seconds_each=self.seconds / groups, together=self._together)
 
     @property
     def scratch_bytes(self) -> int:
-        """In a relay."""
         return self._together * self._group_bytes
 
-    def pieces(self, group: int, context: Context, journal: Journal) -> Iterator[Piece]:
-        orders = self._groups(whole_table(context, "windows"))[group]
+    def pieces(self, item: int, context: Context, journal: Journal) -> Iterator[Piece]:
+        orders = self._groups(whole_table(context, "windows"))[item]
         yield blob(PLACEBO_TOTALS, totals=self._totals(orders, context, journal))
 
     def review(self, totals: Any, windows: pa.Table, context: Context) -> tuple[Any, list[Notice]]:
@@ -99,7 +103,7 @@ class NoiseFloor:
     def _group_bytes(self) -> int:
         cells = self._estimator.placebo_rows * self._windows.most_series
         block = max(1, min(self._repeats, BATCH_CELLS // cells))
-        return block * self._networks.fitter.fits_bytes + 2 * self._estimator.state_bytes()
+        return block * self._networks.fitter.fits_bytes + 2 * self._networks.fitter.state_bytes
 
     @property
     def _together(self) -> int:

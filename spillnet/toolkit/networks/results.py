@@ -7,19 +7,23 @@ from typing import Any
 
 import pyarrow as pa
 
-from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Outcome, Piece, whole_table
 from spillnet.measures import network
 from spillnet.tables import Column, TableSchema, percent
-from spillnet.toolkit.estimators.window_table import UNSTABLE_HANDLING, describe_index, review_windows
+from spillnet.toolkit.estimators.abilities import (
+    FitsPlacebos,
+)
+from spillnet.toolkit.estimators.window_table import UNSTABLE_HANDLING, describe_index, review_model, review_windows
 from spillnet.toolkit.networks import tables
-from spillnet.toolkit.networks.fitter import NetworkFitter, Networks, Output, PiecesOf
+from spillnet.toolkit.networks.fitter import NetworkFitter, Networks, Output
 from spillnet.toolkit.networks.noise_floor import NoiseFloor
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
 from spillnet.toolkit.networks.share_sums import SHARE_SUMS, SHARE_TOTALS, ShareSums, SumRuns, mean_shares
 from spillnet.toolkit.windows.axes import where
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.sample import WindowRun, Windows
+from spillnet.toolkit.windows.planning import WindowCost
+from spillnet.toolkit.windows.runs import BatchContext
+from spillnet.toolkit.windows.sample import Windows
 from spillnet.toolkit.windows.schemas import extended, with_columns
 from spillnet.utils.arrays import Array
 
@@ -30,7 +34,8 @@ class NetworkResults:
     def __init__(self, networks: NetworkFitter, spec: PairwiseSpec, pair_indices: bool = False) -> None:
         """pair_indices: whether `pairwise` has them, as `average` always does."""
         self._networks = networks
-        self.floor = NoiseFloor(networks)
+        estimator = networks.estimator
+        self.floor = NoiseFloor(networks, estimator) if isinstance(estimator, FitsPlacebos) else None
         self._keeps = spec.keeps
         self._thinning = spec.thinning
         self._pair_indices = pair_indices
@@ -70,17 +75,17 @@ class NetworkResults:
             final_rows=networks * average_rows,
         )
 
-    def writer(self, run: WindowRun, journal: Journal) -> PiecesOf:
-        """For one run's batches, in order."""
-        sums = ShareSums(self._sum_runs, run.stop, journal) if self._sum_runs else None
+    def cost(self, output: Output) -> WindowCost:
+        """Of the networks and this output. The noise floor's time is apart, and its memory counts."""
+        cost = self._networks.cost(output)
+        return replace(cost, memory_bytes=max(cost.memory_bytes, self.floor.memory_bytes if self.floor else 0))
 
-        def pieces(networks: Networks) -> Iterator[Piece]:
-            yield "windows", networks.windows
-            yield from self._network_pieces(networks)
-            if sums:
-                yield from sums.add(networks.batch, networks.shares, networks.stable)
-
-        return pieces
+    def pieces(self, networks: Networks, context: BatchContext) -> Iterator[Piece]:
+        yield "windows", networks.windows
+        yield from self._network_pieces(networks)
+        if self._sum_runs:
+            sums = ShareSums(self._sum_runs, context.run.task.stop, context.run.journal.part("sums"))
+            yield from sums.add(networks.batch, networks.shares, networks.stable)
 
     def outcome(self, context: Context) -> Outcome:
         networks = self._networks
@@ -88,8 +93,10 @@ class NetworkResults:
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[networks.unstable])
         summary["n_series"] = len(self._nodes)
         summary["total"] = self._describe_totals(context.read("total"), windows)
-        summary["noise_floor"], floor_warnings = self.floor.review(summary["total"], windows, context)
-        model_summary, model_warnings = networks.estimator.review(windows)
+        summary["noise_floor"], floor_warnings = (
+            self.floor.review(summary["total"], windows, context) if self.floor else (None, [])
+        )
+        model_summary, model_warnings = review_model(networks.estimator, windows)
         summary |= model_summary
         summary |= self._decomposition.summary(networks.horizon)
         return Outcome(summary, warnings + floor_warnings + model_warnings, self._average_pieces(context))

@@ -5,7 +5,7 @@ run of windows, and is dated by the last.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import ceil
@@ -17,6 +17,7 @@ from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece
 from spillnet.tables import date_array
+from spillnet.toolkit.windows.planning import WindowCost
 from spillnet.toolkit.windows.sample import Batch, Windows
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
 from spillnet.utils.runs import backwards
@@ -58,19 +59,20 @@ class SumRuns:
         length = min(count, self.length)
         return [count - length + cut for cut in halving_cuts(length)[1:]]
 
-    def fewest_in_a_chunk(self, stored_bytes: int) -> int:
-        """Of windows that each store so much besides."""
-        return min(self._within_budget, ceil(SMALLER_THAN_RESULT * self.row_bytes / stored_bytes))
-
-    def stored_bytes(self, chunks: int) -> int:
-        """At most, but for `last_bytes`."""
+    def added_to(self, cost: WindowCost) -> WindowCost:
+        """Each run of windows ends a row, so runs must be long enough to keep the rows few."""
+        assert cost.staging
         count = len(self.windows)
-        return self.row_bytes * min(count, chunks + count // self.length)
-
-    @property
-    def last_bytes(self) -> int:
-        """The short rows at the end, and a running total with its counts."""
-        return self.row_bytes * (len(self.last_cuts) + 1) if len(self.windows) > 1 else 0
+        fewest = min(self._within_budget, ceil(SMALLER_THAN_RESULT * self.row_bytes / cost.stored_bytes))
+        unfinished = self.row_bytes if min(count, fewest) > 1 else 0
+        # The short rows at the end, and a running total with its counts.
+        last_rows = len(self.last_cuts) + 1 if count > 1 else 0
+        return replace(
+            cost,
+            final_bytes=cost.final_bytes + last_rows * self.row_bytes,
+            runs_bytes=lambda runs: self.row_bytes * min(count, runs + count // self.length),
+            staging=replace(cost.staging, fewest_windows=fewest, state_bytes=cost.staging.state_bytes + unfinished),
+        )
 
     def reusable(self, unchanged: int, context: Context) -> int:
         """How many of the source job's first windows, `unchanged` at most, its rows cover."""
@@ -108,7 +110,7 @@ class ShareSums:
                 yield _dated(blob(SHARE_SUMS, **row), windows.dates[stop - 1 : stop])
 
     def _extended(self, sums: Integers, counts: Integers, present: Mask) -> Arrays:
-        """The unfinished row. Its `counts` and `present` have an entry for each stretch with the same series."""
+        """The unfinished row. Its `counts` and `present` have an entry for each span with the same series."""
         n = len(present)
         row = self._journal.working(
             lambda: {
@@ -162,7 +164,7 @@ def mean_shares(context: Context, dates: Dates) -> tuple[Array, list[Piece]]:
 
 
 def _pair_counts(run: Arrays) -> Integers:
-    """(*axes, target, source). A row from before version 0.4 is one stretch, and lacks that axis."""
+    """(*axes, target, source). A row from before version 0.4 is one span, and lacks that axis."""
     present = np.atleast_2d(run["present"])
     counts = run["counts"].reshape(len(present), *run["sums"].shape[:-2])
     return np.asarray(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -57,6 +57,13 @@ class Membership:
             "entered": list(compress(self.names, now & ~before)),
             "left": list(compress(self.names, before & ~now)),
         }
+
+
+@runtime_checkable
+class HasMembership(Protocol):
+    """An analysis in which series can come and go."""
+
+    def membership(self) -> Membership: ...
 
 
 def _in_words(change: dict[str, Any]) -> str:

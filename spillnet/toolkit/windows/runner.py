@@ -1,80 +1,123 @@
-"""Any work on windows, cut into chunks or, where it is long, run in a relay."""
+"""The base of every analysis of windows. A kind supplies the statistics of a batch of windows, and the cost of one.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from math import ceil
+The runner does the rest: it plans chunks or stages, cuts batches, saves checkpoints and reports progress.
+"""
 
-from spillnet.engine.allowance import Allowance
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Chunk, Context, Piece, Plan
-from spillnet.engine.staging import StagedExecution, StageTask, together
-from spillnet.toolkit.windows.long_windows import StagedWindows, windows_of
-from spillnet.toolkit.windows.sample import WindowRun, Windows
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
+from spillnet.engine.staging import StagedExecution, StageTask, WorkRange
+from spillnet.specs import Notice
+from spillnet.tables import TableSchema
+from spillnet.toolkit.windows.membership import Membership
+from spillnet.toolkit.windows.planning import WINDOWS_WORK, StagedWindows, WindowCost, plan_windows
+from spillnet.toolkit.windows.runs import BatchContext, Run
+from spillnet.toolkit.windows.sample import BATCH_CELLS, BATCH_SECONDS, Batch, WindowRun, Windows
 
-Compute = Callable[[WindowRun, Context, Journal], Iterator[Piece]]
-"""A run's rows. It takes its rounds from the journal, which pauses only in a relay."""
-
-
-@dataclass(frozen=True)
-class WindowCosts:
-    seconds: float
-    """Of each window, as are the bytes that it stores."""
-    stored_bytes: int
-    memory_bytes: int
-    first_seconds: float = 0.0
-    """What a run does before its first window, such as a fit to the whole sample."""
-    noted_bytes: int = 0
-    """What a run holds in its journal."""
+WINDOW_TASKS = (WindowRun, StagedWindows, StageTask)
 
 
-class WindowWork:
-    def __init__(self, windows: Windows, chunk_seconds: float, compute: Compute) -> None:
-        self.staged = StagedExecution(chunk_seconds)
-        self._windows = windows
-        self._chunk_seconds = chunk_seconds
-        self._compute = compute
+class LaterWork(Protocol):
+    """Items of work on the finished windows. Where they are long they get stages, and else `finish` does them."""
 
-    def plan(self, each: WindowCosts, allowance: Allowance) -> Plan:
-        count = len(self._windows)
-        stored = max(1, each.stored_bytes)
-        allowance.check(each.first_seconds + count * each.seconds, count * stored, each.memory_bytes)
-        runs = self._windows.runs(each.seconds, stored, self._chunk_seconds)
-        # Every chunk would repeat what comes first, and a relay does it once.
-        repeated_seconds = each.first_seconds * (len(runs) + 1)
-        if not self.staged.is_long(max(each.seconds, repeated_seconds)):
-            chunks = [Chunk(run, each.first_seconds + run.count * each.seconds) for run in runs]
-            return Plan(chunks, count * stored, each.memory_bytes)
+    name: ClassVar[str]
+    """It is stored in tasks."""
 
-        size = count if each.first_seconds else 1
-        run_count = ceil(count / size)
-        scratch = 2 * (stored + each.noted_bytes)
-        at_once = min(run_count, together(scratch))
-        return Plan(
-            chunks=[StagedWindows.of(range(count), each.seconds + each.first_seconds / count, at_once, size).chunk],
-            result_bytes=count * stored + at_once * scratch,
-            memory_bytes=each.memory_bytes,
-            later_seconds=run_count * self.staged.with_checkpoints(each.first_seconds + size * each.seconds),
-            scratch_bytes=at_once * scratch,
-        )
+    @property
+    def seconds(self) -> float: ...
+
+    @property
+    def scratch_bytes(self) -> int:
+        """In stages."""
+
+    def remaining(self, context: Context) -> WorkRange | None:
+        """All the items, or None once their rows are stored."""
+
+    def pieces(self, item: int, context: Context, journal: Journal) -> Iterator[Piece]: ...
+
+
+class WindowAnalysis(ABC):
+    def __init__(self, inputs: Inputs[Any], windows: Windows) -> None:
+        self.windows = windows
+        self._chunk_seconds = inputs.chunk_seconds
+        self._staged = StagedExecution(inputs.chunk_seconds)
+
+    @abstractmethod
+    def schemas(self) -> list[TableSchema]:
+        """All the tables that the request has."""
+
+    @abstractmethod
+    def check(self) -> list[Notice]:
+        """Refuse a request that the sample cannot bear, and return the kind's own warnings about one that it can."""
+
+    @abstractmethod
+    def cost(self) -> WindowCost: ...
+
+    @abstractmethod
+    def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
+        """The rows of these windows. They must not depend on which windows share the batch."""
+
+    @abstractmethod
+    def finish(self, context: Context) -> Outcome | NextStage:
+        """The summary, from the rows of all windows."""
+
+    @property
+    def batch_size(self) -> int:
+        """The most windows in a batch: few enough for the processor's cache, and for a cancel to be noticed."""
+        cells = self.windows.most_series * self.windows.length
+        return max(1, min(BATCH_CELLS // cells, int(BATCH_SECONDS / np.max(self.cost().seconds))))
+
+    @property
+    def later_work(self) -> Sequence[LaterWork]:
+        return ()
+
+    def membership(self) -> Membership:
+        return Membership.of(self.windows)
+
+    def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        warnings = self.check()
+        plan = self._plan_windows(allowance)
+        for work in self.later_work:
+            is_long = self._staged.is_long(work.seconds)
+            seconds = self._staged.with_checkpoints(work.seconds) if is_long else work.seconds
+            scratch_bytes = work.scratch_bytes if is_long else 0
+            plan = replace(
+                plan,
+                later_seconds=plan.later_seconds + seconds,
+                result_bytes=plan.result_bytes + scratch_bytes,
+                scratch_bytes=plan.scratch_bytes + scratch_bytes,
+            )
+        return replace(plan, warnings=warnings)
 
     def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
-        if isinstance(task, StageTask):
-            yield from self.staged.run(task, context, lambda journal: self._compute(windows_of(task), context, journal))
-        elif isinstance(task, StagedWindows):
-            yield self.staged.enter([task.stretch], context)
+        if isinstance(task, StagedWindows):
+            yield self._staged.enter([task.work_range], context)
+        elif isinstance(task, WindowRun):
+            yield from self._run_windows(task, context, Journal())
+        elif task.work == WINDOWS_WORK:
+            yield from self._staged.run(task, context, partial(self._run_windows, task, context))
         else:
-            yield from self._compute(task, context, Journal())
+            (work,) = (work for work in self.later_work if work.name == task.work)
+            yield from self._staged.run(task, context, partial(work.pieces, task.first, context))
 
+    def combine(self, context: Context) -> Outcome | NextStage:
+        if stage := self._staged.next_stage(context):
+            return stage
+        for work in self.later_work:
+            if self._staged.is_long(work.seconds) and (items := work.remaining(context)):
+                return self._staged.begin([items], context)
+        return self.finish(context)
 
-def batches_of(run: WindowRun, size: int, context: Context, journal: Journal) -> Iterator[tuple[range, Journal]]:
-    """The positions of each batch of a run that remains, with its own journal."""
-    firsts = range(run.first, run.stop, size)
-    for at, inner in journal.remaining(len(firsts)):
-        positions = range(firsts[at], min(firsts[at] + size, run.stop))
-        yield positions, inner
-        report_progress(run, positions.stop, context, journal)
+    def _plan_windows(self, allowance: Allowance) -> Plan:
+        return plan_windows(self.windows, self.cost(), self._chunk_seconds, allowance)
 
-
-def report_progress(run: WindowRun, position: int, context: Context, journal: Journal) -> None:
-    """A leg is only a part of its run, so it just learns of a cancel."""
-    context.report(0 if journal.can_pause else run.progress(position))
+    def _run_windows(self, task: WindowRun | StageTask, context: Context, journal: Journal) -> Iterator[Piece]:
+        return Run(self.windows, task, context, journal).pieces(self.batch_size, self.compute)

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from spillnet.engine.protocol import Chunk, Span, Task
+from spillnet.engine.protocol import Span, Task
 from spillnet.errors import InvalidInput
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.panels.preparing.prepare import Prepared
@@ -21,6 +21,8 @@ from spillnet.utils.dates import earliest, latest
 MAX_CHUNK_BYTES = 24 * 1024 * 1024
 # A batch's arrays stay in the processor's cache.
 BATCH_CELLS = 2**17
+# A cancel is noticed between batches.
+BATCH_SECONDS = 1.0
 
 
 class WindowRun(Task):
@@ -87,7 +89,9 @@ class Batch:
 class Windows:
     """Rolling windows or, without a length, the full sample as one. A window is dated by its last row."""
 
-    def __init__(self, data: Prepared, window: int | None, step: int) -> None:
+    def __init__(self, data: Prepared, window: int | None, step: int, alongside: Sequence[Prepared] = ()) -> None:
+        """alongside: other values of the same series and dates. A window has only the series that all can give it."""
+        self._alongside = alongside
         self.data = data
         self.rolling = window is not None
         self.length = window or len(data.dates)
@@ -124,8 +128,9 @@ class Windows:
         members = np.ones((len(self), len(self.data.names)), bool)
         if not self.data.unbalanced:
             return members
-        for used, column in zip(members.T, self.data.values.T, strict=True):
-            used &= self.is_whole(column) & self._varies(column)
+        for data in (self.data, *self._alongside):
+            for used, column in zip(members.T, data.values.T, strict=True):
+                used &= self.is_whole(column) & self._varies(column)
         for control, node in self.data.followers.items():
             members[:, control] &= members[:, node]
         return members
@@ -210,10 +215,6 @@ class Windows:
                 message = f"{message} {self.data.way_to_more_rows}".rstrip()
             raise InvalidInput("too_few_rows", message, "analysis.window" if self.rolling else "analysis.lags")
 
-    def chunks(self, seconds_each: float, bytes_each: int, chunk_seconds: float) -> list[Chunk]:
-        """All the windows, each of which takes so long and stores so much."""
-        return [Chunk(run, run.count * seconds_each) for run in self.runs(seconds_each, bytes_each, chunk_seconds)]
-
     def runs(
         self,
         seconds_each: float,
@@ -245,12 +246,15 @@ class Windows:
         return int(np.searchsorted(self.dates, np.datetime64(earliest(moment), "s")))
 
     def batches(self, first: int, stop: int, size: int) -> Iterator[Batch]:
-        """Windows `first` to `stop - 1`, at most `size` at a time."""
+        return map(self.batch, self.batch_positions(first, stop, size))
+
+    def batch_positions(self, first: int, stop: int, size: int) -> Iterator[range]:
+        """Windows `first` to `stop - 1`, at most `size` at a time, and cut where their series change."""
         members = self.members[first:stop]
         changes = first + 1 + np.flatnonzero((members[1:] != members[:-1]).any(axis=1))
         for run_start, run_stop in pairwise([first, *changes, stop]):
             for begin in range(run_start, run_stop, size):
-                yield self.batch(range(begin, min(begin + size, run_stop)))
+                yield range(begin, min(begin + size, run_stop))
 
     def batch(self, positions: range) -> Batch:
         """Of windows that hold the same series."""

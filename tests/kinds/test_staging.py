@@ -1,4 +1,4 @@
-"""Long work runs in legs, with the numbers of a single step."""
+"""Long work runs in stages, with the numbers of a single step."""
 
 from itertools import count
 
@@ -71,7 +71,7 @@ CASES = {
 
 @pytest.fixture
 def pausing(monkeypatch):
-    """Call it to make all work long. The clock then ticks once for each look, and a leg lasts so many looks."""
+    """Call it to make all work long. The clock then ticks once for each look, and a stage lasts so many looks."""
 
     def pause_every(looks):
         monkeypatch.setattr(staging, "SHORTEST_STAGE_SECONDS", 0)
@@ -106,7 +106,7 @@ def test_pauses_change_no_bit_and_no_rows_place(case, pausing, monkeypatch):
     monkeypatch.setattr(orderings, "INNER_SERIES", 2)
     if case == "orderings":  # Blocks fix the order in which the mean is summed.
         whole = spillnet.analyze(frame, analysis, data)
-    pausing(looks=3)
+    pausing(looks=2 if case == "thinned" else 3)  # Least squares looks at the clock only twice in a window.
     pauses = []
     monkeypatch.setattr(journal.Paused, "__init__", lambda self: pauses.append(None))
     split = spillnet.analyze(frame, analysis, data)
