@@ -6,7 +6,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 # The tests start Python dozens of times, so it may keep its bytecode. Many wait for a server, so three share two cores.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3
 
-.PHONY: demo test test-all simulations lint generate openapi pictures
+.PHONY: demo test test-all simulations lint generate openapi codes pictures
 
 demo: .venv/installed
 	$(BIN)/spillnet demo
@@ -27,10 +27,13 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 # Renews every committed file that is made from the source.
-generate: openapi
+generate: openapi codes
 
 openapi: .venv/installed
 	$(BIN)/spillnet openapi > openapi/openapi.json
+
+codes: .venv/installed
+	$(BIN)/python -m docs.codes_page
 
 pictures: .venv/installed-dev
 	$(BIN)/python -m docs.pictures.draw

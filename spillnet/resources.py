@@ -4,8 +4,9 @@ from datetime import datetime
 from typing import Any, Generic, Literal, TypeVar
 from uuid import UUID
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from spillnet.codes.unrated import with_rated_warnings
 from spillnet.panels.panel import Frequency, SeriesInfo
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
@@ -215,6 +216,8 @@ class Job(Resource):
     )
     labels: dict[str, str] = _LABELS
 
+    _rate = model_validator(mode="before")(with_rated_warnings)
+
 
 class JobEvent(Resource):
     """One step in a job's history."""
@@ -300,6 +303,8 @@ class Result(Resource):
     tables: list[ResultTable]
     """The tables that were kept."""
 
+    _rate = model_validator(mode="before")(with_rated_warnings)
+
 
 class ReportPanel(Resource):
     """One small chart of a grid."""
@@ -340,6 +345,12 @@ class ReportContent(Resource):
         default_factory=list, description="The request in words.", examples=[["Windows of 200 rows"]]
     )
     sections: list[ReportSection] = Field(description="In the report's order.")
+
+    @field_validator("grave_warnings")
+    @classmethod
+    def _rate(cls, warnings: list[Notice]) -> list[Notice]:
+        """An earlier release lists them with no severity."""
+        return [warning.grave_if(True, warning.reason) for warning in warnings]
 
 
 class MonitorLinks(Resource):

@@ -1,13 +1,25 @@
 """Building blocks of requests and of the warnings that answer them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    model_validator,
+)
 from pydantic_core import CoreSchema, core_schema
+
+from spillnet.codes.catalogue import warning_record
+from spillnet.codes.records import Severity
+from spillnet.codes.unrated import GRAVE_IN_KINDS
 
 Name = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00-\x1f]*$")]
 """Text without control characters."""
@@ -76,6 +88,64 @@ class Notice(BaseModel):
         description="What was found and what to do about it, for people. Its wording may change.",
         examples=["3 of 2,624 windows are unstable, the first on 2007-08-16."],
     )
+    severity: Severity = Field(
+        "mild",
+        description="`grave` puts the findings in doubt, so show it beside them. `mild` tells how the data was read, "
+        "or limits a finding without undoing it. For some codes it depends on the case, as `GET /v1/codes` says.",
+    )
+    reason: str | None = Field(
+        None,
+        description="Why a grave warning puts the findings in doubt, in a few words. Null for a mild one.",
+        examples=[None],
+    )
+    series: list[str] = Field(
+        default_factory=list,
+        description="In a panel's warning about a column that may be no series: its name. Elsewhere it may be empty.",
+        examples=[[]],
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_its_record(cls, given: Any) -> Any:
+        """The severity and the reason, unless they are given."""
+        if not isinstance(given, Mapping) or not isinstance(code := given.get("code"), str):
+            return given
+        record = warning_record(code)
+        usual = record.severity if record else "grave" if code in GRAVE_IN_KINDS else "mild"
+        severity = given.get("severity", usual)
+        reason = given.get("reason") or (record and record.reason) or None
+        return {**given, "severity": severity, "reason": reason if severity == "grave" else None}
+
+    @property
+    def is_grave(self) -> bool:
+        return self.severity == "grave"
+
+    @property
+    def marked_message(self) -> str:
+        """For output that is text alone."""
+        return f"[grave] {self.message}" if self.is_grave else self.message
+
+    def grave_if(self, condition: bool, reason: str | None = None) -> Self:
+        """For a code whose severity depends on the case. reason: in place of its record's."""
+        return self.model_validate({**dict(self), "severity": "grave" if condition else "mild", "reason": reason})
+
+    def in_analysis_of(self, names: Collection[str]) -> Self:
+        """A panel's warning about a column that may be no series is grave where that series is analysed."""
+        if self.code in ("dates_as_series", "row_numbers_kept"):
+            return self.grave_if(any(name in names for name in self.series))
+        return self
+
+    def prefixed(self, words: str) -> Self:
+        return self.model_copy(update={"message": f"{words}: {self.message}"})
+
+    def is_among(self, warnings: Iterable["Notice"]) -> bool:
+        """Whatever its severity there, which can change once a job has run."""
+        return any((self.code, self.message) == (other.code, other.message) for other in warnings)
+
+
+def updated_warnings(earlier: Iterable[Notice], later: Sequence[Notice]) -> list[Notice]:
+    """Both lists. A warning that is in both has its later severity."""
+    return [*(warning for warning in earlier if not warning.is_among(later)), *later]
 
 
 def listed(items: Iterable[object], most: int = 8, joint: str = "and") -> str:

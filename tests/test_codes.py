@@ -1,18 +1,22 @@
-"""The lists of codes hold exactly those that the source raises and warns with."""
+"""Each code that the source raises or warns with has one record, and the API and the manual show the records."""
 
 import ast
 import re
+import sys
 from functools import cache
 
 import pytest
 
+from docs import codes_page
 from spillnet import errors
-from spillnet.codes.errors import ERRORS
-from spillnet.codes.warnings import WARNINGS
+from spillnet.codes.catalogue import all_records, declare, warning_record
+from spillnet.codes.records import FITTING, WarningCode
+from spillnet.codes.unrated import GRAVE_IN_KINDS
 from spillnet.kinds.density.analysis import FLAG_WARNINGS
+from spillnet.kinds.registry import KINDS
+from spillnet.specs import Notice
 from tests.support.shared import ROOT
 
-LISTS = {"error": ERRORS, "warning": WARNINGS}
 ERROR_CLASSES = [name for name, value in vars(errors).items() if isinstance(value, type)]
 # The calls that take a code: its type, and its position among the arguments. A common name counts in one file only.
 TAKERS = {
@@ -39,7 +43,7 @@ COMPUTED = {
     ("transport.py", "problem['code']"): [],
 }
 # Always caught inside spillnet, so that no user meets them.
-INTERNAL = {"lease_lost", "untestable"}
+INTERNAL = {("error", "lease_lost"), ("error", "untestable")}
 
 
 def calls_in(node, scopes):
@@ -111,21 +115,57 @@ def codes_in(source, file):
 
 @cache
 def used():
-    paths = [path for folder in ("spillnet", "service", "worker") for path in (ROOT / folder).rglob("*.py")]
-    return {found for path in paths for found in codes_in(path.read_text(), path.name)}
+    """The files that raise each code, by its type and the code."""
+    files = {}
+    for path in (path for folder in ("spillnet", "service", "worker") for path in (ROOT / folder).rglob("*.py")):
+        for found in codes_in(path.read_text(), path.name):
+            files.setdefault(found, set()).add(path)
+    return files
 
 
-def listed(type):
-    return [(code, meaning) for meanings in LISTS[type].values() for code, meaning in meanings.items()]
+def test_the_records_are_of_the_codes_of_the_source_and_of_no_other():
+    recorded = {(record.type, record.code) for record in all_records()}
+    assert used().keys() - INTERNAL - recorded == set(), "Give these a record in spillnet/codes/, or in their kind."
+    assert recorded - used().keys() == set(), "These have a record, but are unused."
 
 
-@pytest.mark.parametrize("type", LISTS)
-def test_the_list_has_the_codes_of_the_source_and_no_other(type):
-    codes = [code for code, _ in listed(type)]
-    in_source = {code for own_type, code in used() if own_type == type} - INTERNAL
-    assert in_source - set(codes) == set(), f"Add these to spillnet/codes/{type}s.py."
-    assert set(codes) - in_source == set(), "These are listed, but unused."
-    assert len(codes) == len(set(codes))
+@pytest.mark.parametrize("name", KINDS)
+def test_a_kinds_own_codes_are_raised_in_its_folder_alone(name):
+    for record in KINDS[name].codes:
+        folders = {path.parent for path in used()[record.type, record.code]}
+        assert folders == {ROOT / "spillnet/kinds" / name}, f"Move {record.code} to spillnet/codes/."
+
+
+def test_a_warning_that_is_made_on_import_has_its_records_severity():
+    """A kind's modules are imported before its codes are declared."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("spillnet.kinds.")]
+    constants = [value for module in modules for value in vars(module).values() if isinstance(value, Notice)]
+    assert constants
+    for warning in constants:
+        assert warning == Notice(code=warning.code, message=warning.message), "Make it in a function."
+
+
+def test_the_client_takes_only_grave_codes_of_kinds_for_grave():
+    assert {warning_record(code).severity for code in GRAVE_IN_KINDS} == {"grave"}
+
+
+def test_a_code_has_one_record():
+    with pytest.raises(RuntimeError, match="thin_tail has a record already"):
+        declare([WarningCode(FITTING, "thin_tail", "Another meaning.")])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"severity": "grave"},
+        {"grave_when": "if so"},
+        {"reason": "it is so"},
+        {"severity": "grave", "grave_when": "if so", "reason": "it is so"},
+    ],
+)
+def test_a_record_has_a_reason_if_and_only_if_it_can_be_grave(fields):
+    with pytest.raises(ValueError, match="a reason"):
+        WarningCode(FITTING, "new", "A meaning.", **fields)
 
 
 def test_the_search_finds_codes_however_they_are_written():
@@ -146,11 +186,25 @@ def work(findings, flag):
         list(codes_in("def refuse(code): raise Busy(code, '')", "new.py"))
 
 
-def test_the_manual_shows_the_lists():
-    rows = re.findall(r"^\| `(\w+)` \| (.*) \|$", (ROOT / "docs/codes.md").read_text(), re.MULTILINE)
-    assert rows == listed("error") + listed("warning"), "Give docs/codes.md the rows of spillnet/codes/."
+def test_the_manuals_page_is_up_to_date():
+    assert codes_page.PATH.read_text() == codes_page.page(), "docs/codes.md is stale. Run `make generate`."
 
 
-def test_the_service_serves_the_lists(api):
-    served = [(item["type"], item["code"], item["meaning"]) for item in api.ok("/v1/codes")["items"]]
-    assert served == [(type, *entry) for type in LISTS for entry in listed(type)]
+def test_the_service_serves_the_records(api):
+    items = api.ok("/v1/codes")["items"]
+    served = {(item["type"], item["code"]): item for item in items}
+    assert len(items) == len(served) == len(all_records())
+    for record in all_records():
+        assert served[record.type, record.code]["meaning"] == record.meaning
+    assert served["warning", "poor_convergence"] == {
+        "code": "poor_convergence",
+        "type": "warning",
+        "topic": "Samplers and links",
+        "meaning": "The chains mix poorly.",
+        "advice": "Raise `draws`, `thin` or `burn_in`.",
+        "severity": "mild",
+        "grave_when": "if an R-hat is over 1.2",
+        "reason": "the sampler's chains disagree",
+    }
+    assert served["warning", "order_matters"]["severity"] == "grave"
+    assert served["error", "no_market"]["severity"] is None

@@ -25,7 +25,7 @@ from ..tables.downloads import FORMATS
 from ..tables.selection import Selection, TableParameters
 from ..tables.streaming import FileStream
 from .reports import source_of
-from .schemas import result_answer
+from .unrated import rated_result
 
 MEDIA_TYPES = {"zip": "application/zip", "xlsx": FORMATS["xlsx"].media_type}
 # Some generators of clients know a file by this type alone, and would otherwise drop the answer.
@@ -79,7 +79,7 @@ def add_download_route(router: APIRouter, noun: str, find: Callable[[Connection,
 
 def _file_of(database: Database, job: JobRow, query: DownloadParameters, root: str) -> Iterator[bytes]:
     """Whatever can be refused is refused here, before the first byte."""
-    whole = result_answer(job, root)
+    whole = rated_result(database, job, root)
     listed = {table.name: table for table in whole.tables}
     wanted = [name for names in query.tables for name in names.split(",")]
     # All parts are listed now, so that a job which is deleted meanwhile breaks the download, and empties no table.

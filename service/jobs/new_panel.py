@@ -13,7 +13,7 @@ from spillnet.panels.pivoting import Pivot, column_of
 from spillnet.panels.preparing.spec import Span
 from spillnet.panels.reading.reader import Reading
 from spillnet.resources import Panel
-from spillnet.specs import Name, Notice
+from spillnet.specs import Name
 from spillnet.store import jobs, panels
 from spillnet.store.database import Connection
 from spillnet.store.parts import size_of
@@ -74,7 +74,7 @@ def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResul
     pivot = Pivot(table.schema, column, selection.keys, job.request["data"]["series"])
     panel = pivot.of(selection, shared.settings)
     warnings = [
-        Notice(code=warning.code, message=f"Of the job that these values come from: {warning.message}")
+        warning.prefixed("Of the job that these values come from")
         for warning in result_answer(job, "").warnings
         if warning.code in INHERITED_WARNINGS
     ]

@@ -23,7 +23,7 @@ from ..access import Workspace
 from ..dependencies import Shared
 from ..problems import documented
 from ..tables.selection import Selection, TableParameters
-from .schemas import result_answer
+from .unrated import rated_result
 
 
 def add_report_routes(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
@@ -69,7 +69,7 @@ def source_of(database: Database, job: JobRow) -> Source:
         whole = selection(name)
         return (whole.read(part) for part in whole.parts if any(part.overlaps(date, date) for date in dates))
 
-    return Source(result_answer(job, ""), read, unlisted, _panel_name(database, job), read_dates)
+    return Source(rated_result(database, job, ""), read, unlisted, _panel_name(database, job), read_dates)
 
 
 def _panel_name(database: Database, job: JobRow) -> str | None:

@@ -20,7 +20,7 @@ from ..tables.selection import TableParameters
 from .download import add_download_route
 from .new_panel import add_new_panel_route
 from .reports import add_report_routes
-from .schemas import result_answer
+from .unrated import rated_result
 
 
 class ResultTableParameters(TableParameters):
@@ -42,7 +42,7 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, 
     @router.get("/{id}/result", name=f"get_{noun}_result", responses=problems)
     def get_result(id: str, request: Request, shared: Shared, workspace: Workspace) -> Result:
         """The summary, the warnings, the resolved request and the list of tables. 409 until there is a result."""
-        return result_answer(shared.database.run(lambda c: find(c, workspace, id)), link(request, ""))
+        return rated_result(shared.database, shared.database.run(lambda c: find(c, workspace, id)), link(request, ""))
 
     @router.get(
         "/{id}/result/tables/{name}",

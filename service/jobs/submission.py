@@ -34,8 +34,8 @@ def plan(shared: Resources, workspace: UUID, request: JobRequest) -> Planned:
     own = request.inheriting(source) if source else request
     work = Work.of(panels.load(shared.database, row, own.mentioned), own, shared.settings, source)
     planned = work.plan(shared.settings)
-    # Only a panel that was made from a result has these.
-    inherited = [Notice(**warning) for warning in row.warnings if warning["code"] in INHERITED_WARNINGS]
+    of_panel = [Notice(**warning).in_analysis_of(work.inputs.data.names) for warning in row.warnings]
+    inherited = [warning for warning in of_panel if warning.is_grave or warning.code in INHERITED_WARNINGS]
     return Planned(
         row, work, replace(planned, warnings=[*inherited, *planned.warnings]), source_job.id if source_job else None
     )

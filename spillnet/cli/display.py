@@ -33,7 +33,7 @@ def say(line: str) -> None:
 
 def show_warnings(warnings: Iterable[Notice]) -> None:
     for warning in warnings:
-        err.print(f"Warning: {warning.message}", style="yellow")
+        err.print(f"Warning: {warning.marked_message}", style="red" if warning.is_grave else "yellow")
 
 
 def print_json(document: Any) -> None:

@@ -23,6 +23,7 @@ from spillnet.results.origin import FetchedTables, Filters
 
 if TYPE_CHECKING:
     from spillnet.client.client import Client
+from spillnet.specs import updated_warnings
 
 ID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 
@@ -79,8 +80,7 @@ def _outcome(
         raise
     answer = client.result(job)
     log_warnings(warning for warning in answer.warnings if warning not in job.warnings)
-    of_panel = panel.warnings if panel else []
-    warnings = [*(warning for warning in of_panel if warning not in answer.warnings), *answer.warnings]
+    warnings = updated_warnings(panel.warnings if panel else [], answer.warnings)
     return result_of(client, answer.model_copy(update={"warnings": warnings}), reasons)
 
 

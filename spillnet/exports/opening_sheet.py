@@ -37,7 +37,7 @@ def opening_sheet(name: str, result: Result, sheets: Mapping[str, Sequence[str]]
 
     page.add_heading("Warnings")
     for warning in result.warnings:
-        page.add_entry(warning.code, warning.message)
+        page.add_entry(warning.code, warning.marked_message)
     if not result.warnings:
         page.add("none")
 

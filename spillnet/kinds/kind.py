@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar, get_args
 
 from pydantic import TypeAdapter
 
+from spillnet.codes.records import CodeRecord
 from spillnet.engine.protocol import Analysis, Inputs, SpecT, Task
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import Prepared, prepare
@@ -49,6 +50,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """What its chunks can be asked to do. Their fields must tell them apart."""
     summary: Any = None
     """The type of its summary in the OpenAPI file: a `TypedDict` that extends `Summary`, or a union of such."""
+    codes: Sequence[CodeRecord] = ()
+    """The errors and warnings that only it raises. Shared ones are in `spillnet.codes`."""
     report: Callable[[Source], Report]
     report_needs: Sequence[str] = ()
     """Small tables that stay stored, unlisted, where they are not kept, since the report would mislead without them."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from spillnet.codes.catalogue import declare
 from spillnet.kinds.kind import Kind
 
 # Each defines a `KIND`. Lists of kinds keep this order.
@@ -38,6 +39,7 @@ def register(kind: Kind[Any, Any]) -> None:
         raise RuntimeError(f"Register kind {kind.name} before spillnet.kinds.request is imported.")
     if kind.name in KINDS:
         raise RuntimeError(f"There is a kind {kind.name} already.")
+    declare(kind.codes)
     KINDS[kind.name] = kind
 
 

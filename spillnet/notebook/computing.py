@@ -28,7 +28,7 @@ from spillnet.requests.keywords import explaining_typos, question_of
 from spillnet.results import Result
 from spillnet.results.origin import Filters, filtered, frame_of
 from spillnet.runtime.settings import Limits, load_settings
-from spillnet.specs import Notice
+from spillnet.specs import Notice, updated_warnings
 from spillnet.tables import plain
 from spillnet.utils.atomic_files import save_whole
 from spillnet.version import __version__
@@ -77,19 +77,20 @@ def compute(
         log.warning("This takes about %s minutes on one core. Ctrl-C stops it.", f"{plan.seconds / 60:,.0f}")
     shown = is_watched() if progress is None else progress
     outcome = work.with_account_of_data(run_plan(work, plan, threads, shown, source.tables if source else {}))
-    log_warnings(outcome.warnings)
+    log_warnings(warning for warning in outcome.warnings if warning not in plan.warnings)
 
     parts: Tables = defaultdict(list)
     for name, rows in outcome.pieces:
         parts[name].append(rows)
     kept = {name: tables for name, tables in parts.items() if name.startswith(KEPT)}
     readable = [*work.kind.report_needs, *(schema.name for schema in work.schemas)]
+    of_panel = [warning.in_analysis_of(work.inputs.data.names) for warning in warned]
     answer = resources.Result(
         job_id=NO_JOB,
         version=__version__,
         request=work.document,
         summary=to_jsonable_python(outcome.summary, inf_nan_mode="null"),
-        warnings=[*warned, *plan.warnings, *outcome.warnings],
+        warnings=[*of_panel, *updated_warnings(plan.warnings, outcome.warnings)],
         tables=[
             resources.ResultTable(**schema.model_dump(), rows=sum(map(len, parts[schema.name])), url="")
             for schema in work.schemas

@@ -20,7 +20,7 @@ BAR_FORMAT = "{desc} {percentage:3.0f}%|{bar:30}| {elapsed} gone, {remaining} le
 def log_warnings(warnings: Iterable[Notice]) -> None:
     """A program that has not set up logging shows them on stderr."""
     for warning in warnings:
-        log.warning("Warning: %s", warning.message, extra={"code": warning.code})
+        log.warning("Warning: %s", warning.marked_message, extra={"code": warning.code, "severity": warning.severity})
 
 
 @contextmanager

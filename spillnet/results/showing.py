@@ -5,7 +5,7 @@ from html import escape
 from textwrap import fill
 
 from spillnet.resources import ReportContent, ReportSection, ResultTable
-from spillnet.specs import Notice, counted
+from spillnet.specs import Notice, counted, updated_warnings
 
 WIDTH = 100
 MOST_WARNINGS = 5
@@ -30,12 +30,13 @@ class Overview:
 
     @property
     def grave_warnings(self) -> list[Notice]:
-        """All, where the service did not tell them apart."""
-        return self.content.grave_warnings if self.content else self.warnings
+        """With those that the report has as grave, which is all that an earlier release tells."""
+        reported = self.content.grave_warnings if self.content else []
+        return updated_warnings((warning for warning in self.warnings if warning.is_grave), reported)
 
     @property
     def other_warnings(self) -> list[Notice]:
-        return [warning for warning in self.warnings if warning not in self.grave_warnings]
+        return [warning for warning in self.warnings if not warning.is_among(self.grave_warnings)]
 
     @property
     def figures(self) -> list[str]:
@@ -52,10 +53,10 @@ def figure_names(content: ReportContent) -> list[str]:
 
 def as_text(overview: Overview) -> str:
     lines = [overview.heading]
-    lines += [f"Warning: {warning.message}" for warning in overview.grave_warnings]
+    lines += [f"Warning: {warning.marked_message}" for warning in overview.grave_warnings]
     lines.append(overview.findings)
     others = overview.other_warnings
-    lines += [f"Warning: {warning.message}" for warning in others[:MOST_WARNINGS]]
+    lines += [f"Warning: {warning.marked_message}" for warning in others[:MOST_WARNINGS]]
     if len(others) > MOST_WARNINGS:
         lines.append(f"See .warnings for {len(others) - MOST_WARNINGS} more.")
     lines += overview.choices
@@ -86,7 +87,7 @@ def as_html(overview: Overview) -> str:
 
 
 def _warning(warning: Notice) -> str:
-    return f'<p style="{WARNING_STYLE}"><strong>Warning.</strong> {escape(warning.message)}</p>'
+    return f'<p style="{WARNING_STYLE}"><strong>Warning.</strong> {escape(warning.marked_message)}</p>'
 
 
 def _first_small_table(sections: list[ReportSection]) -> str:

@@ -13,6 +13,7 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 from spillnet.engine import costs
 from spillnet.engine.protocol import KEPT, Chunk, NextStage, Outcome, Plan
 from spillnet.errors import SpillnetError
+from spillnet.specs import Notice
 from spillnet.store import monitors, sharing, statistics, turns
 from spillnet.store.jobs import add_chunks, add_step, end, hold, log_event
 from spillnet.store.parts import Part, PartRef, insert_parts, size_of
@@ -172,12 +173,14 @@ def succeed(
     if alerts:
         monitors.raise_alerts(connection, held.job, alerts)
     rows = _count_rows(connection, held.job)
+    # As they were stored, so that one with no severity gets it from the summary when it is read.
+    planned = [stored for stored in held.job.warnings if not Notice(**stored).is_among(outcome.warnings)]
     end(
         connection,
         held.job,
         "succeeded",
         summary=outcome.summary,
-        warnings=held.job.warnings + [warning.model_dump() for warning in outcome.warnings],
+        warnings=planned + [warning.model_dump() for warning in outcome.warnings],
         tables=[{**schema.model_dump(), "rows": rows.get(schema.name, 0)} for schema in schemas],
         version=__version__,
     )

@@ -8,12 +8,9 @@ import pyarrow as pa
 import pytest
 from pydantic import BaseModel
 
-from spillnet.codes.warnings import WARNINGS
 from spillnet.kinds.registry import KINDS
 from spillnet.reports.content import content_of
-from spillnet.specs import Notice
 from spillnet.toolkit.report_sections.settings import settings_of
-from spillnet.toolkit.report_sections.severity import RULES, doubts_of
 from spillnet.toolkit.report_sections.step_dates import MAX_STEPS
 from tests.reports.sources import noise, report_of, source_of, with_common_shock
 
@@ -67,24 +64,6 @@ def test_raw_prices_temper_every_claim():
     roles = [sentence for sentence in content.sentences if "main net" in sentence]
     assert roles
     assert all(" seem" in sentence for sentence in roles)
-
-
-@pytest.mark.parametrize(("stable", "reasons"), [(4489, []), (1748, ["2,742 of the 4,490 windows have no stable fit"])])
-def test_failed_windows_are_grave_only_when_they_are_many(rolling, stable, reasons):
-    summary = rolling.result.summary | {"windows": 4490, "stable_windows": stable}
-    source = with_result(rolling, summary=summary, warnings=[Notice(code="unstable_windows", message="")])
-    assert [doubt.reason for doubt in doubts_of(source)] == reasons
-
-
-@pytest.mark.parametrize(("floor", "is_grave"), [(0.5, False), (0.9, True)])
-def test_a_noise_floor_is_grave_when_it_is_most_of_the_index(rolling, floor, is_grave):
-    summary = rolling.result.summary | {"noise_floor": floor * rolling.result.summary["total"]["mean"]}
-    source = with_result(rolling, summary=summary, warnings=[Notice(code="high_noise_floor", message="")])
-    assert bool(doubts_of(source)) == is_grave
-
-
-def test_every_rule_is_of_a_listed_warning():
-    assert set(RULES) <= {code for topic in WARNINGS.values() for code in topic}
 
 
 def test_a_planted_event_rose_and_a_placebo_is_not_shown_to(events):

@@ -3,6 +3,7 @@
 from typing import cast
 
 from spillnet.kinds.asymmetry.analysis import Asymmetry
+from spillnet.kinds.asymmetry.codes import CODES
 from spillnet.kinds.asymmetry.dividing import Divided, divide
 from spillnet.kinds.asymmetry.report import build_report
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
@@ -19,6 +20,7 @@ KIND = Kind(
     prepare=divide,
     takes_exogenous=True,
     summary=AsymmetrySummary,
+    codes=CODES,
     report=build_report,
     report_needs=["windows"],
     example={"window": 200, "step": 20},

@@ -105,7 +105,7 @@ def _by_part(positive: list[Notice], negative: list[Notice]) -> list[Notice]:
     """Those of both parts once, and then each part's own."""
     shared = [warning for warning in positive if warning in negative]
     return shared + [
-        Notice(code=warning.code, message=f"In the {part} part: {warning.message}")
+        warning.prefixed(f"In the {part} part")
         for part, own in (("positive", positive), ("negative", negative))
         for warning in own
         if warning not in shared

@@ -2,6 +2,7 @@
 
 from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
+from spillnet.kinds.bayesian_qvar.codes import CODES
 from spillnet.kinds.bayesian_qvar.report import build_report
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
 from spillnet.kinds.bayesian_qvar.summary_type import QvarSummary
@@ -15,6 +16,7 @@ KIND = Kind(
     takes_groups=True,
     tasks=(Sampling, Finishing, StartStages, StageTask),
     summary=QvarSummary,
+    codes=CODES,
     report=build_report,
     report_needs=["windows"],
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},

@@ -2,6 +2,7 @@
 
 from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp, Sampling
+from spillnet.kinds.bayesian_tvp.codes import CODES
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.summary_type import TvpSummary
 from spillnet.kinds.bayesian_tvp.units import modelled_data
@@ -17,6 +18,7 @@ KIND = Kind(
     takes_groups=True,
     tasks=(Sampling, StartStages, StageTask),
     summary=TvpSummary,
+    codes=CODES,
     report=link_report,
     example={"mode": "pairwise"},
     example_data={"series": ["Cedar", "Elm", "Oak"], "start": "2021-05-01", "end": "2021-12-31"},

@@ -1,6 +1,7 @@
 """Kind `bootstrap`: the adjusted index, beside the bootstrap of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
 
 from spillnet.kinds.bootstrap.analysis import Bootstrap
+from spillnet.kinds.bootstrap.codes import CODES
 from spillnet.kinds.bootstrap.comparing import Comparing
 from spillnet.kinds.bootstrap.report import build_report
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
@@ -16,6 +17,7 @@ KIND = Kind(
     takes_exogenous=True,
     tasks=(*WINDOW_TASKS, Comparing),
     summary=BootstrapSummary,
+    codes=CODES,
     report=build_report,
     report_needs=["windows"],
     example={"window": 200, "step": 20, "leads": [0, 1, 5], "events": [{"name": "Crisis", "date": "2021-09-01"}]},

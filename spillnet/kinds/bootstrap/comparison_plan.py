@@ -13,6 +13,7 @@ import numpy as np
 
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap.null_simulation import smallest_p_value
+from spillnet.kinds.bootstrap.severity import SIGNIFICANT_PERCENT
 from spillnet.kinds.bootstrap.spec import BootstrapSpec, Event
 from spillnet.specs import Notice, counted, quoted
 from spillnet.toolkit.windows.sample import Windows
@@ -68,14 +69,14 @@ class ComparisonPlan:
             if self.position(event) + max(self.spec.leads) >= len(dates):
                 late.append(event.name)
         message = f"Some leads of {quoted(late)} lie past {dates[-1]}, where the sample ends, and are null."
-        return ([Notice(code="lead_past_end", message=message)] if late else []) + self._coarse_warnings()
+        return ([Notice(code="lead_past_end", message=message)] if late else []) + self.coarse_warnings()
 
     @property
     def smallest_p_value(self) -> float:
         """Of a date without an event."""
         return smallest_p_value(self._everyday_paths)
 
-    def _coarse_warnings(self) -> list[Notice]:
+    def coarse_warnings(self) -> list[Notice]:
         tests = len(self.spec.events) * len(self.spec.leads)
         smallest = tests * smallest_p_value(self._event_paths)
         if smallest <= COARSE_PERCENT:
@@ -84,7 +85,7 @@ class ComparisonPlan:
             f"With {tests:,} tests, adjusted_p_value cannot fall below {min(smallest, 100):.0f}. "
             "Raise replications, or test fewer events or leads."
         )
-        return [Notice(code="too_many_tests", message=message)]
+        return [Notice(code="too_many_tests", message=message).grave_if(smallest > SIGNIFICANT_PERCENT)]
 
     def position(self, event: Event) -> int:
         return self._positions[event.name]

@@ -8,6 +8,7 @@ import pyarrow as pa
 from spillnet.engine.protocol import Context, Outcome
 from spillnet.kinds.bootstrap.comparing import ANSWERS, compare, stored_comparisons
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
+from spillnet.kinds.bootstrap.severity import no_event_passed
 from spillnet.measures.many_tests import holm
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent, table_of_rows, text
@@ -64,7 +65,8 @@ def study_events(
     events["base_rate"] = _base_rates(events["probability"], everyday["probability"])
     carried_from = np.stack([one.carried_from for one in variants], axis=-1).repeat(by_grid.size, axis=-1)
 
-    pieces = [("events", _events_table(plan, axes, events, carried_from))]
+    verdicts = _events_table(plan, axes, events, carried_from)
+    pieces = [("events", verdicts)]
     if plan.spec.tests_every_window:
         values = {name: everyday[name] for name in ("probability", "change", "observed_change", "p_value")}
         values["adjusted_p_value"] = holm(everyday["p_value"].swapaxes(0, 1)).swapaxes(0, 1)
@@ -74,6 +76,8 @@ def study_events(
     warnings = _left_out_warnings(left_out) + _carried_warnings(plan, carried_from)
     if with_evidence:
         warnings += _untested_warnings(plan, events["p_value"])
+    # The plan gave this warning too, but only the verdicts settle its severity.
+    warnings += [warning.grave_if(no_event_passed(verdicts)) for warning in plan.coarse_warnings()]
     return Outcome({"left_out": left_out} if left_out else {}, warnings, pieces)
 
 

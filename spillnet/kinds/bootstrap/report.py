@@ -7,6 +7,7 @@ import pandas as pd
 from spillnet.kinds.bootstrap.report_events import leading_sections, tests_section
 from spillnet.kinds.bootstrap.report_networks import Network, networks_of
 from spillnet.kinds.bootstrap.report_verdicts import clearest, other_networks_sentences, outcomes_of, verdict_sentences
+from spillnet.kinds.bootstrap.severity import SIGNIFICANT_PERCENT
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day
 from spillnet.reports.source import Source
@@ -17,7 +18,6 @@ from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, ne
 from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
 from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
-from spillnet.toolkit.report_sections.severity import SIGNIFICANT_PERCENT
 from spillnet.toolkit.report_sections.stepping import share_stepper
 from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 

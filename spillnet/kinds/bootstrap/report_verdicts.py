@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from spillnet.kinds.bootstrap.report_networks import Network
+from spillnet.kinds.bootstrap.severity import SIGNIFICANT_PERCENT
 from spillnet.reports.blocks import day
 from spillnet.specs import counted, listed, quoted
-from spillnet.toolkit.report_sections.severity import SIGNIFICANT_PERCENT, is_doubted
+from spillnet.toolkit.report_sections.severity import grave_warnings
 
 ROSE = "rose"
 NOT_SHOWN = "not shown to rise"
@@ -65,7 +66,7 @@ def verdict_sentences(main: Network, outcomes: pd.DataFrame) -> list[str]:
         sentences = _count_sentences(main, verdicts)
         risen = verdicts[verdicts["verdict"] == ROSE]
         spoken = risen.head(MAX_SPOKEN_VERDICTS) if len(risen) else verdicts.head(1)
-    rose = "seems to have risen" if is_doubted(main.source) else "rose"
+    rose = "seems to have risen" if grave_warnings(main.source) else "rose"
     sentences += [_verdict(row, main.index_name, rose, tests) for row in spoken.itertuples()]
     limits = [limit for verdict, limit in LIMITS.items() if (verdicts["verdict"] == verdict).any()]
     return [*sentences, " ".join(limits)] if limits else sentences

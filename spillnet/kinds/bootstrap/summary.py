@@ -6,13 +6,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine.protocol import Context, whole_table
+from spillnet.kinds.bootstrap.severity import WIDE_POINTS, bands_say_little
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.specs import Notice, counted
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.window_table import count_dates, describe_index, review_model, review_windows
 from spillnet.toolkit.windows.axes import Axes, where
-
-WIDE_POINTS = 50
 
 
 def summarise(
@@ -20,7 +19,8 @@ def summarise(
 ) -> tuple[dict[str, Any], list[Notice]]:
     windows = whole_table(context, "windows")
     total = whole_table(context, "total")
-    summary, warnings = review_windows(windows, "They carry the previous stable window's distribution.")
+    handling = "They carry the previous stable window's distribution."
+    summary, warnings = review_windows(windows, handling, around_events=spec.scope == "events")
     stable = windows.filter(pc.field("status") == "ok")
     summary["carried_windows"] = count_dates(windows.filter(pc.field("carried_from").is_valid()))
     summary["redrawn"] = pc.sum(stable["redrawn"]).as_py() or 0
@@ -29,7 +29,8 @@ def summarise(
         summary["adjusted"] = _describe(total, "adjusted", windows, axes)
         floors = _describe(total, "noise_floor", windows, axes)
         summary["noise_floor"] = {name: floor and floor["mean"] for name, floor in floors.items()}
-        warnings += _unadjusted_warnings(total) + _wide_band_warnings(total)
+        is_grave = bands_say_little(total, has_events=bool(spec.events))
+        warnings += [one.grave_if(is_grave) for one in _unadjusted_warnings(total) + _wide_band_warnings(total)]
     for decomposition in spec.chosen_decompositions:
         summary |= decomposition.summary(spec.horizon)
     model_summary, model_warnings = review_model(estimator, windows)

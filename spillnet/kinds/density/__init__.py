@@ -1,6 +1,7 @@
 """Kind `density`: Greenwood-Nimmo, Nguyen and Shin (2017)."""
 
 from spillnet.kinds.density.analysis import Density
+from spillnet.kinds.density.codes import CODES
 from spillnet.kinds.density.report import build_report
 from spillnet.kinds.density.spec import DensitySpec
 from spillnet.kinds.density.summary_type import DensitySummary
@@ -14,6 +15,7 @@ KIND = Kind(
     takes_groups=True,
     tasks=(SpilloverRun, DensityRun),
     summary=DensitySummary,
+    codes=CODES,
     report=build_report,
     report_needs=["windows"],
     example={"window": 200, "step": 5, "benchmark": "2021-06-01"},

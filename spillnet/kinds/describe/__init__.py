@@ -1,6 +1,7 @@
 """Kind `describe`: the statistics to look at before a VAR, from statsmodels."""
 
 from spillnet.kinds.describe.analysis import Describe, SeriesRun
+from spillnet.kinds.describe.codes import CODES
 from spillnet.kinds.describe.report import build_report
 from spillnet.kinds.describe.spec import DescribeSpec
 from spillnet.kinds.describe.summary_type import DescribeSummary
@@ -12,6 +13,7 @@ KIND = Kind(
     analysis=Describe,
     tasks=(SeriesRun,),
     summary=DescribeSummary,
+    codes=CODES,
     report=build_report,
     example={"max_lags": 4},
     headline="statistics",

@@ -2,6 +2,7 @@
 
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.portfolio.analysis import Portfolio
+from spillnet.kinds.portfolio.codes import CODES
 from spillnet.kinds.portfolio.report import build_report
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.summary_type import PortfolioSummary
@@ -13,6 +14,7 @@ KIND = Kind(
     analysis=Portfolio,
     data_use=lambda inputs: DataUse(returns=inputs.data.nodes),
     summary=PortfolioSummary,
+    codes=CODES,
     report=build_report,
     example={"window": 250, "long_only": "exact"},
     warm_ups=[{"window": 100}, {"model": "dcc"}],

@@ -2,6 +2,7 @@
 
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.systemic_risk.analysis import SystemicRisk
+from spillnet.kinds.systemic_risk.codes import CODES
 from spillnet.kinds.systemic_risk.report import build_report
 from spillnet.kinds.systemic_risk.roles import prepare_roles
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
@@ -15,6 +16,7 @@ KIND = Kind(
     analysis=SystemicRisk,
     data_use=lambda inputs: DataUse(returns=[*inputs.data.nodes, inputs.spec.market or ""], modelled=[]),
     summary=SystemicRiskSummary,
+    codes=CODES,
     report=build_report,
     example={"without_market": "mean", "window": 250},
     warm_ups=[{"without_market": "mean", "measures": ["covar", "lrmes", "absorption"]}],

@@ -2,6 +2,7 @@
 
 from spillnet.kinds.kind import Kind
 from spillnet.kinds.volatility.analysis import Volatility
+from spillnet.kinds.volatility.codes import CODES
 from spillnet.kinds.volatility.report import build_report
 from spillnet.kinds.volatility.spec import VolatilitySpec
 from spillnet.kinds.volatility.summary_type import VolatilitySummary
@@ -13,6 +14,7 @@ KIND = Kind(
     analysis=Volatility,
     data_use=lambda inputs: DataUse(returns=inputs.data.names, modelled=[]),
     summary=VolatilitySummary,
+    codes=CODES,
     report=build_report,
     example={"model": {"type": "dcc", "training": 500}},
     warm_ups=[{"model": {"type": "dcc"}}, {"model": {"type": "dcc", "likelihood": "composite"}}],

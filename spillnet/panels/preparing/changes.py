@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from typing import Any
 
+from spillnet.codes.thresholds import is_much_filled
 from spillnet.specs import Notice, counted, listed, quoted
 from spillnet.utils.arrays import Mask
 
@@ -17,6 +18,7 @@ _VERBS = {
     "blanks_as_zeros": "Took {} for 0, in a dummy that holds only ones and blanks",
     "change_across_gap": "Found {} whose change would span an excluded span or a hole",
 }
+_FILLS = ("values_filled", "weekends_filled")
 _DOUBTS = {
     "returns_sampled": "data.frequency keeps only each period's last value, and drops the others, of what look like "
     "returns: {}. Set data.aggregate to sum for log returns and differences, or to compound for simple returns.",
@@ -52,13 +54,14 @@ class Changes:
     def warn(self, code: str, message: str) -> None:
         self._notices.append(Notice(code=code, message=message))
 
-    @property
-    def warnings(self) -> list[Notice]:
+    def warnings(self, rows: int) -> list[Notice]:
+        """rows: how many the prepared data has."""
         warnings = [Notice(code=code, message=_DOUBTS[code].format(quoted(n))) for code, n in self._doubted.items()]
         for code, counts in self._counts.items():
             action = _VERBS[code].format(counted(counts.total(), "value"))
             message = f"{action}: {by_series(counts)}.{self._explanations.get(code, '')}"
-            warnings.append(Notice(code=code, message=message))
+            warning = Notice(code=code, message=message)
+            warnings.append(warning.grave_if(is_much_filled(counts, rows)) if code in _FILLS else warning)
         return warnings + self._notices
 
     @property

@@ -142,7 +142,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
         exogenous=exogenous,
         names=modelled,
         n_nodes=len(modelled) - len(spec.controls),
-        warnings=changes.warnings,
+        warnings=changes.warnings(len(dates)),
         summary={"rows": len(dates), "start": str(dates[0]), "end": str(dates[-1]), **changes.summary},
         way_to_more_rows=gaps.way_to_more_rows,
         open_date=periods.dates[-1] if periods.last_is_open else None,

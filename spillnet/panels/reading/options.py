@@ -1,5 +1,6 @@
 """Reading options, and the findings that mirror them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -74,10 +75,16 @@ class Findings:
     detected: dict[str, JsonValue] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
 
-    def warn(self, code: str, message: str) -> None:
-        notice = Notice(code=code, message=message)
-        if notice not in self.warnings:
+    def warn(self, code: str, message: str, column: str | None = None) -> None:
+        """column: the one that it is about, as its grid names it."""
+        notice = Notice(code=code, message=message, series=[column] if column else [])
+        if not notice.is_among(self.warnings):
             self.warnings.append(notice)
+
+    def name_columns(self, names: Mapping[str, str]) -> None:
+        """Once headers are read, a warning about a column names its series."""
+        for warning in self.warnings:
+            warning.series = [names.get(column, column) for column in warning.series]
 
     def add(self, name: str, *items: JsonValue) -> None:
         """Extend a list in `detected`."""
@@ -88,5 +95,5 @@ class Findings:
     def add_file(self, name: str, own: "Findings") -> None:
         """Take in the findings of one file among several."""
         self.add("files", {"name": name, **own.detected})
-        for warning in own.warnings:
-            self.warn(warning.code, f"{name}: {warning.message}")
+        named = [warning.prefixed(name) for warning in own.warnings]
+        self.warnings += [warning for warning in named if not warning.is_among(self.warnings)]

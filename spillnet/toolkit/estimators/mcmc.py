@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import Field
 
+from spillnet.codes.thresholds import chains_disagree
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece
 from spillnet.engine.randomness import Level, SeededSpec
@@ -157,4 +158,4 @@ def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Noti
         f"reaches {summary['r_hat']:.2f}, and the effective draws fall to {summary['ess_bulk']:.0f}. "
         "Raise draws, thin or burn_in."
     )
-    return summary, [Notice(code="poor_convergence", message=message)]
+    return summary, [Notice(code="poor_convergence", message=message).grave_if(chains_disagree(summary["r_hat"]))]

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spillnet.codes.thresholds import failed_windows_reason
 from spillnet.errors import InvalidInput
 from spillnet.models.estimates import COLLINEAR, CONSTANT, EXPLAINED, PREDICTABLE
 from spillnet.specs import Notice, quoted
@@ -127,10 +128,13 @@ def check_some_fitted(windows: pa.Table) -> None:
         raise InvalidInput("no_window_fitted", f"No window could be fitted. {windows['reason'][0].as_py()}")
 
 
-def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], list[Notice]]:
+def review_windows(
+    windows: pa.Table, handling: str, around_events: bool = False
+) -> tuple[dict[str, Any], list[Notice]]:
     """The summary and warnings of a whole `windows` table. Fails if no window has an estimate.
 
     handling: the sentence that says what became of the unstable windows.
+    around_events: whether only the windows around some events were fitted.
     """
     check_some_fitted(windows)
     count = count_dates(windows)
@@ -153,7 +157,8 @@ def review_windows(windows: pa.Table, handling: str) -> tuple[dict[str, Any], li
         "start": windows["start"][0].as_py().isoformat(),
         "end": windows["date"][-1].as_py().isoformat(),
     }
-    return summary, warnings
+    reason = failed_windows_reason(summary, "quantile" in windows.column_names, around_events)
+    return summary, [warning.grave_if(reason is not None, reason) for warning in warnings]
 
 
 def count_dates(windows: pa.Table) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spillnet.codes.thresholds import is_mostly_noise
 from spillnet.engine import costs
 from spillnet.engine.blobs import blob, unblob
 from spillnet.engine.journal import Journal
@@ -81,7 +82,8 @@ class NoiseFloor:
             for name, floor in by_name.items()
             if floor and described[name] and floor >= LARGE_SHARE * described[name]["mean"]
         ]
-        return (by_name if axes.keys else floors[0]), [self._warning(high)] if high else []
+        warnings = [self._warning(high).grave_if(is_mostly_noise(by_name, described))] if high else []
+        return (by_name if axes.keys else floors[0]), warnings
 
     @property
     def _window_count(self) -> int:

@@ -7,17 +7,17 @@ from pydantic import BaseModel
 from spillnet.reports.blocks import Report
 from spillnet.reports.source import Source
 from spillnet.toolkit.report_sections.settings import settings_of
-from spillnet.toolkit.report_sections.severity import doubts_of, tempered
+from spillnet.toolkit.report_sections.severity import grave_warnings, tempered
 from spillnet.toolkit.report_sections.subject import subject_of
 
 
 def framed(report: Report, source: Source, spec: type[BaseModel]) -> Report:
     """With its subject, its settings and its grave warnings, which temper its sentences."""
-    doubts = doubts_of(source)
+    grave = grave_warnings(source)
     return replace(
         report,
-        sentences=report.sentences if report.is_descriptive else tempered(report.sentences, doubts),
+        sentences=report.sentences if report.is_descriptive else tempered(report.sentences, grave),
         subject=subject_of(source, report.model),
-        grave_warnings=[doubt.warning for doubt in doubts],
+        grave_warnings=grave,
         settings=settings_of(source, spec),
     )

@@ -5,7 +5,7 @@ import pandas as pd
 from spillnet.reports.blocks import day
 from spillnet.reports.source import Source
 from spillnet.specs import listed
-from spillnet.toolkit.report_sections.severity import is_doubted
+from spillnet.toolkit.report_sections.severity import grave_warnings
 
 # The latest level is compared with that of so many dates before.
 CHANGE_OVER = 20
@@ -53,7 +53,7 @@ def role_sentences(source: Source, net: "pd.Series[float]", qualifier: str = "",
         if leaders.empty:
             continue
         names = listed(f"{name} ({amount:+.{digits}f})" for name, amount in leaders.items())
-        if is_doubted(source):
+        if grave_warnings(source):
             role_is = f"{role} seems to be" if len(leaders) == 1 else f"{role}s seem to be"
         else:
             role_is = f"{role} is" if len(leaders) == 1 else f"{role}s are"

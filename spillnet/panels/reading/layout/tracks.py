@@ -60,6 +60,8 @@ def wide_tracks(
     if is_lone and words.GENERIC.match(words.fold(headings[0].series or "")):
         headings = [Heading(None, headings[0].field)]
     headings = _distinct(headings, columns, namer, findings)
+    names = zip(map(namer.column_name, columns), headings, strict=True)
+    findings.name_columns({column: heading.series for column, heading in names if heading.series})
     title = titles[columns[0]] if is_lone else ""
     return [
         Track(heading.series, heading.field, region.dates, values[column], region.rows, namer, title=title)

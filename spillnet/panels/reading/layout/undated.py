@@ -78,7 +78,8 @@ def _check_no_dates_down(head: Head, options: ReadOptions, findings: Findings) -
         if column in named or _are_regular(numbers):
             raise _has_dates(where, numbers[0], " If they are values, list every column to read in value_column.")
         message = f'{where} was read as a series, though "{numbers[0]}" and the rest could be dates.'
-        findings.warn("dates_as_series", f"{message} If they are, leave out first_date and spacing.")
+        message += " If they are, leave out first_date and spacing."
+        findings.warn("dates_as_series", message, head.grid.column_name(column))
 
 
 def _warn_of_date_titles(grid: Grid, head: Head, options: ReadOptions, findings: Findings) -> None:
@@ -89,7 +90,7 @@ def _warn_of_date_titles(grid: Grid, head: Head, options: ReadOptions, findings:
     for column in head.labelled(words.DATE):
         if is_value[column] and grid.columns[column].filled().any():
             message = f"{grid.column_name(column).capitalize()} is headed as dates are, but was read as a series."
-            findings.warn("dates_as_series", f"{message} value_column chooses the columns.")
+            findings.warn("dates_as_series", f"{message} value_column chooses the columns.", grid.column_name(column))
 
 
 def _check_no_dates_across(head: Head, options: ReadOptions) -> None:
@@ -173,7 +174,7 @@ def _without_row_numbers(head: Head, rows: Integers, options: ReadOptions, findi
             kept = grid.columns[0].take(np.arange(rows[0] if lacks_title else 0))
             return grid.with_columns({0: Cells.joined([kept, Cells.empty(grid.height - len(kept.text))])})
     message = f"{where.capitalize()} counts the rows, and was read as a series. value_column chooses the columns."
-    findings.warn("row_numbers_kept", message)
+    findings.warn("row_numbers_kept", message, where)
     return grid
 
 
