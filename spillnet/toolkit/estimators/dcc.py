@@ -42,7 +42,7 @@ from spillnet.toolkit.estimators.var_spec import FitOptions
 from spillnet.toolkit.windows.sample import Batch, Windows
 from spillnet.utils.arrays import Array
 
-# With more series, the full likelihood finds too small an a. docs/volatility.md has the figures.
+# With more series, the full likelihood finds too small an a. docs/calibration.md has the figures.
 MOST_FOR_FULL_LIKELIHOOD = 25
 # One value of the likelihood is never divided.
 MAX_SERIES = 500
