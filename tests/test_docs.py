@@ -144,6 +144,20 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
+def test_the_manual_names_the_kinds_that_take_a_seed():
+    sentence = re.search(r"## Seeds and samplers\s+([^.]*)", prose(ROOT / "docs/methods.md"))[1]
+    seeded = {name for name, kind in KINDS.items() if "seed" in kind.spec.model_fields}
+    assert set(re.findall(r"`(\w+)`", sentence)) == seeded
+
+
+def test_the_manual_names_every_model():
+    models = re.search(r"## Models\n(.*?)\n#", prose(ROOT / "docs/methods.md"), re.DOTALL)[1]
+    schema = KINDS["connectedness"].spec.model_json_schema()
+    names = [part["properties"]["type"]["const"] for name, part in schema["$defs"].items() if name.endswith("Model")]
+    assert "ols" in names
+    assert [name for name in names if f"`{name}`" not in models] == []
+
+
 def test_the_worked_example():
     request = json.loads(blocks(ROOT / "docs/density.md", "json")[1])
     result = spillnet.analyze(dataset("euro_sovereign_cds.csv"), **request)
