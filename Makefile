@@ -6,7 +6,7 @@ COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 # The tests start Python dozens of times, so it may keep its bytecode. Many wait for a server, so three share two cores.
 PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3
 
-.PHONY: demo test test-all simulations lint generate openapi codes pictures
+.PHONY: demo test test-all simulations lint generate options openapi codes pictures
 
 demo: .venv/installed
 	$(BIN)/spillnet demo
@@ -27,7 +27,10 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 # Renews every committed file that is made from the source.
-generate: openapi codes
+generate: options openapi codes
+
+options: .venv/installed-dev
+	$(BIN)/python -m tools.options
 
 openapi: .venv/installed
 	$(BIN)/spillnet openapi > openapi/openapi.json

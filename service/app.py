@@ -5,6 +5,7 @@ from fastapi_offline import FastAPIOffline
 
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.settings import Settings
+from spillnet.specs import Spec
 from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.version import __version__
@@ -15,11 +16,21 @@ from .background import lifespan
 from .body_limit import BodyLimit
 from .dependencies import Resources
 from .jobs.routes import router as jobs
+from .jobs.schemas import JobRequest
 from .page import routes as page
+from .panels.routes import UploadParameters
 from .panels.routes import router as panels
 from .prefix import UnderPrefix
 from .request_log import RequestLog
+from .webhooks.routes import WebhookRequest
 from .webhooks.routes import router as webhooks
+
+CREATING_ROUTES: dict[str, type[Spec]] = {
+    "POST /v1/panels": UploadParameters,
+    "POST /v1/jobs": JobRequest,
+    "POST /v1/monitors": monitors.MonitorRequest,
+    "POST /v1/webhooks": WebhookRequest,
+}
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -46,6 +57,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(RequestLog)
     if settings.root_path:
         app.add_middleware(UnderPrefix, prefix=settings.root_path)
-    problems.install(app)
+    problems.install(app, CREATING_ROUTES)
     openapi.install(app)
     return app

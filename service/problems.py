@@ -99,7 +99,9 @@ def problem_of(error: errors.SpillnetError) -> Response:
     return problem(status, error.code, error.message, fields, HEADERS_OF.get(status))
 
 
-def _faults(request: Request, invalid: RequestValidationError) -> list[tuple[str, str]]:
+def _faults(
+    request: Request, invalid: RequestValidationError, routes: Mapping[str, type[BaseModel]]
+) -> list[tuple[str, str]]:
     """Each part of the request is held against its own model. A fault of the whole body is named `body`."""
     dependant = request.scope["route"].dependant
     parts = {
@@ -111,7 +113,8 @@ def _faults(request: Request, invalid: RequestValidationError) -> list[tuple[str
     faults = []
     for part, (sent, model) in parts.items():
         own = [{**error, "loc": error["loc"][1:]} for error in invalid.errors() if error["loc"][0] == part]
-        faults += [(field or part, message) for field, message in field_errors(own, sent, model)]
+        found = field_errors(own, sent, model, routes if part == "body" else None)
+        faults += [(field or part, message) for field, message in found]
     return faults
 
 
@@ -120,7 +123,9 @@ def _model_among(parameters: Sequence[Any]) -> type[BaseModel] | None:
     return next((one for one in types if isinstance(one, type) and issubclass(one, BaseModel)), None)
 
 
-def install(app: FastAPI) -> None:
+def install(app: FastAPI, routes: Mapping[str, type[BaseModel]]) -> None:
+    """routes: what each takes, for a field that is sent to another."""
+
     @app.exception_handler(errors.SpillnetError)
     async def on_purpose(_: Request, error: errors.SpillnetError) -> Response:
         return problem_of(error)
@@ -133,7 +138,7 @@ def install(app: FastAPI) -> None:
             return problem(422, "invalid_json", f"The body is not JSON: {where}.")
         if isinstance(error.body, bytes):
             return problem(422, "invalid_json", "Send the body as Content-Type: application/json.")
-        fields = _faults(request, error)
+        fields = _faults(request, error, routes)
         return problem(422, "invalid_request", describe_errors(fields), fields)
 
     @app.exception_handler(HTTPException)

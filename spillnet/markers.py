@@ -15,7 +15,7 @@ from spillnet.specs import Name
 
 @dataclass(frozen=True)
 class Label:
-    """What a form calls the option. Without one it takes the label of another option of its name, or else the name."""
+    """What a form calls the option. Without one it takes the label of the first option of its name, or the name."""
 
     text: str
 
@@ -60,6 +60,12 @@ class NamedValues:
     """For a list of objects with a `name` and one more field. A bare value names itself, and a mapping gives names."""
 
     field: str
+
+    def spelled_out(self, given: Any) -> list[Any]:
+        if isinstance(given, dict) and given.keys() != {"name", self.field}:
+            return [{"name": name, self.field: value} for name, value in given.items()]
+        items = given if isinstance(given, list) else [given]
+        return [{"name": item, self.field: item} if isinstance(item, str) else item for item in items]
 
 
 @dataclass(frozen=True)

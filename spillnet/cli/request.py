@@ -9,17 +9,16 @@ from spillnet.cli.assignments import PARTS, Assignment, read_assignment, read_js
 from spillnet.cli.auto import with_suggestion
 from spillnet.client import ApiError, Client
 from spillnet.errors import InvalidInput
-from spillnet.requests.keywords import DEFAULT_KIND, IMPLIED
+from spillnet.requests.declared import LISTS, PLURALS, TYPED
+from spillnet.requests.keywords import DEFAULT_KIND, implied_by
 from spillnet.resources import Panel
 
 Json = dict[str, Any]
 KIND = ("analysis", "kind")
-TYPED_FIELDS = ("model", "decomposition")
-"""Each is an object with a `type`."""
 
 
 @dataclass(frozen=True)
-class Wishes:
+class RunOptions:
     """What the user asked for. It becomes a request once there is a service to ask, and a panel."""
 
     assignments: Sequence[Assignment]
@@ -30,14 +29,14 @@ class Wishes:
 
     def request_for(self, client: Client, panel: Panel) -> Json:
         kinds = [one.value for one in self.assignments if one.path == KIND]
-        schema = _schema_of(client, str(kinds[-1]) if kinds else DEFAULT_KIND)
+        kind = str(kinds[-1]) if kinds else DEFAULT_KIND
         # One series' transform should not cost the others those that are suggested for them.
         afterwards = [one for one in self.assignments if self.auto and one.is_for_one_name]
         request: Json = {"data": {}, "analysis": {}}
         for assignment in self.assignments:
             if assignment not in afterwards:
-                _apply(_for_kind(assignment, schema), request)
-        _infer_types(request["analysis"], schema)
+                _apply(_for_kind(assignment, kind), request)
+        _infer_types(request["analysis"], _schema_of(client, kind))
         if self.auto:
             request = with_suggestion(client, panel, request)
         for assignment in afterwards:
@@ -45,30 +44,33 @@ class Wishes:
         return request
 
 
-def read_wishes(
+def read_options(
     spec: Path | None,
-    flags: Mapping[str, Json],
+    flags: Sequence[Assignment],
     settings: Sequence[str],
     auto: bool,
     name: str | None,
     labels: Mapping[str, str],
-) -> Wishes:
-    """flags: for `data` and for `analysis`, each field's flag, which is None if it was not given."""
+) -> RunOptions:
     written = _read_spec(spec) if spec else {}
     assignments = [Assignment((part, key), value) for part in PARTS for key, value in written.get(part, {}).items()]
-    kind = flags["analysis"].get("kind") or written.get("analysis", {}).get("kind", DEFAULT_KIND)
-    if flags["analysis"].get("events") and kind == DEFAULT_KIND:
-        assignments += [Assignment(("analysis", key), value) for key, value in IMPLIED["events"].items()]
-    for part in PARTS:
-        assignments += [Assignment((part, key), value) for key, value in flags[part].items() if value is not None]
-    assignments += [read_assignment(setting) for setting in settings]
-    return Wishes(assignments, auto, name or written.get("name"), {**written.get("labels", {}), **labels})
+    later = [*flags, *map(read_assignment, settings)]
+    # A flag can turn a spec of the default kind into another. Otherwise a kind that is named anywhere stands.
+    named = _in_analysis([*assignments, *flags]).get("kind", DEFAULT_KIND)
+    if named == DEFAULT_KIND:
+        assignments += _implied(flags)
+    assignments += later
+    if "kind" not in _in_analysis(assignments):
+        assignments = [*_implied(assignments), *assignments]
+    return RunOptions(assignments, auto, name or written.get("name"), {**written.get("labels", {}), **labels})
 
 
-def read_event(flag: str) -> Json:
-    """From DATE, which is then its name too, or NAME=DATE."""
-    name, _, date = flag.rpartition("=")
-    return {"name": name.strip() or date.strip(), "date": date.strip()}
+def _in_analysis(assignments: Sequence[Assignment]) -> Json:
+    return {one.path[1]: one.value for one in assignments if one.path[0] == "analysis"}
+
+
+def _implied(assignments: Sequence[Assignment]) -> list[Assignment]:
+    return [Assignment(("analysis", name), value) for name, value in implied_by(_in_analysis(assignments)).items()]
 
 
 def _read_spec(spec: Path) -> Json:
@@ -92,25 +94,26 @@ def _schema_of(client: Client, kind: str) -> Json:
         return {}
 
 
-def _for_kind(assignment: Assignment, schema: Json) -> Assignment:
-    """For a kind that takes a list of decompositions, `decomposition` stands for a list of one."""
-    if assignment.path[:2] != ("analysis", "decomposition") or "decompositions" not in schema.get("properties", {}):
+def _for_kind(assignment: Assignment, kind: str) -> Assignment:
+    """As for a kind that takes a list of decompositions, where `decomposition` stands for a list of one."""
+    part, name, *inner = assignment.path
+    plural = PLURALS.get(kind, {}).get(name)
+    if part != "analysis" or plural is None:
         return assignment
-    if inner := assignment.path[2:]:
-        return Assignment(("analysis", "decompositions", "0", *inner), assignment.value)
-    return Assignment(("analysis", "decompositions"), [assignment.value])
+    if inner:
+        return Assignment((part, plural, "0", *inner), assignment.value)
+    return Assignment((part, plural), [assignment.value])
 
 
 def _apply(assignment: Assignment, request: Json) -> None:
     """`kalman` becomes `{"type": "kalman"}`, which any service reads, and which can take options."""
     analysis = request["analysis"]
-    sets_an_option = assignment.path[1] == "decompositions" and len(assignment.path) > 3
-    if sets_an_option and isinstance(analysis.get("decompositions"), list):
-        analysis["decompositions"] = [_long_form(one) for one in analysis["decompositions"]]
+    _, name, *inner = assignment.path
+    if name in TYPED and len(inner) > 1 and isinstance(analysis.get(name), list):
+        analysis[name] = [_long_form(one) for one in analysis[name]]
     assignment.apply(request)
-    for name in TYPED_FIELDS:
-        if name in analysis:
-            analysis[name] = _long_form(analysis[name])
+    if name in TYPED and name not in LISTS and name in analysis:
+        analysis[name] = _long_form(analysis[name])
 
 
 def _long_form(choice: Any) -> Any:
@@ -119,9 +122,8 @@ def _long_form(choice: Any) -> Any:
 
 def _infer_types(analysis: Json, schema: Json) -> None:
     """Only one model has `quantiles`, so that option needs no `--model` beside it."""
-    choices = [analysis.get(name) for name in TYPED_FIELDS]
-    if isinstance(analysis.get("decompositions"), list):
-        choices += analysis["decompositions"]
+    given = [analysis.get(name) for name in TYPED]
+    choices = [choice for one in given for choice in (one if isinstance(one, list) else [one])]
     variants = [definition.get("properties", {}) for definition in schema.get("$defs", {}).values()]
     for choice in choices:
         if isinstance(choice, dict) and "type" not in choice:

@@ -9,7 +9,7 @@ from spillnet.cli.connecting import Service, service_for_a_run
 from spillnet.cli.display import err, extent, print_json, say, show_warnings
 from spillnet.cli.finding import find_panel, short
 from spillnet.cli.options import Format
-from spillnet.cli.request import Json, Wishes
+from spillnet.cli.request import Json, RunOptions
 from spillnet.cli.result_display import show_result
 from spillnet.cli.saving import check_writable, one_file_suffix, save_as_one_file, save_result
 from spillnet.cli.text import duration
@@ -30,13 +30,13 @@ class Source:
     panel: str | None = None
 
 
-def run_job(source: Source, wishes: Wishes, folder: Path | None, format: str, workers: int) -> None:
+def run_job(source: Source, options: RunOptions, folder: Path | None, format: str, workers: int) -> None:
     suffix = one_file_suffix(folder)
     if folder is not None:
         check_writable(folder.parent if suffix else folder)
     with service_for_a_run(workers, must_last=source.panel is not None) as service:
         client = service.client
-        job = _submit(client, source, wishes)
+        job = _submit(client, source, options)
         _wait(service, job)
         result = client.result(job)
         if folder and suffix:
@@ -48,32 +48,32 @@ def run_job(source: Source, wishes: Wishes, folder: Path | None, format: str, wo
         say(saved)
 
 
-def submit_only(source: Source, wishes: Wishes, workers: int) -> None:
+def submit_only(source: Source, options: RunOptions, workers: int) -> None:
     """Prints the job's id, and nothing else, on standard output."""
     with service_for_a_run(workers, must_last=True) as service:
-        job = _submit(service.client, source, wishes)
+        job = _submit(service.client, source, options)
     err.print(f"Queued. Follow it with `spillnet jobs show {short(job.id)} --wait`.")
     say(str(job.id))
 
 
-def rehearse(source: Source, wishes: Wishes, workers: int) -> None:
+def print_plan(source: Source, options: RunOptions, workers: int) -> None:
     """Prints the whole request on standard output, in the form that `--spec` reads."""
     with service_for_a_run(workers, must_last=source.panel is not None) as service:
         client = service.client
         with _panel_of(client, source, keep=False) as panel:
-            request = wishes.request_for(client, panel)
+            request = options.request_for(client, panel)
             validation = client.validate(panel, request["analysis"], request["data"])
     print_json({part: validation.request[part] for part in ("data", "analysis")})
     _show_plan(validation)
     err.print("Nothing was run.")
 
 
-def _submit(client: Client, source: Source, wishes: Wishes) -> Job:
+def _submit(client: Client, source: Source, options: RunOptions) -> Job:
     with _panel_of(client, source, keep=True) as panel:
-        request = wishes.request_for(client, panel)
+        request = options.request_for(client, panel)
         _show_plan(client.validate(panel, request["analysis"], request["data"]))
-        labels = wishes.labels or None
-        return client.submit(panel, request["analysis"], request["data"], name=wishes.name, labels=labels)
+        labels = options.labels or None
+        return client.submit(panel, request["analysis"], request["data"], name=options.name, labels=labels)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from spillnet import resources
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.requests.feedback import log, log_warnings
 from spillnet.requests.keywords import Question, explaining_typos, question_of
-from spillnet.requests.sources import Sources, as_file, doubts_about, gather, with_dates
+from spillnet.requests.sources import Sources, as_file, gather, index_warnings, with_dates
 from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.resources import Job, Panel, Reason
 from spillnet.results import Result
@@ -48,7 +48,7 @@ def analyze(client: "Client", given: Panel | UUID | Sources, question: Question,
         sources, reading = with_dates(gather(given), question.reading)
         files = [as_file(source, number) for number, source in enumerate(sources, 1)]
         panel = client.upload(*files, **{name: value for name, value in reading.items() if value is not None})
-        panel.warnings += doubts_about(sources, panel.detected)
+        panel.warnings += index_warnings(sources, panel.detected)
         log_warnings(panel.warnings)
     request = {"data": question.data, "analysis": question.analysis}
     reasons: list[Reason] = []

@@ -54,17 +54,21 @@ class AnalysisRequest(Spec):
 
 
 def field_errors(
-    errors: Sequence[Mapping[str, Any]], body: object, model: type[BaseModel] | None = None
+    errors: Sequence[Mapping[str, Any]],
+    body: object,
+    model: type[BaseModel] | None = None,
+    routes: Mapping[str, type[BaseModel]] | None = None,
 ) -> list[tuple[str, str]]:
     """Pydantic's errors as (field, message), with the fields as the user wrote them, and what was probably meant.
 
     model: what the body was read as, such as `ReadOptions`. By default a request, if the body has an `analysis`.
+    routes: what other routes take, for a field that was sent to the wrong one.
     """
     from spillnet.validation.wording import messages_by_field  # A sound request should not wait for it.
 
     if model is None and isinstance(body, Mapping) and "analysis" in body:
         model = AnalysisRequest
-    return messages_by_field(errors, body, model)
+    return messages_by_field(errors, body, model, routes or {})
 
 
 def describe_errors(errors: Sequence[tuple[str, str]]) -> str:

@@ -19,7 +19,7 @@ from spillnet.panels.reading.reader import Reading, read_files, read_frame
 from spillnet.requests.feedback import log, log_warnings
 from spillnet.requests.keywords import Question, explaining_typos, question_of
 from spillnet.requests.options import Options
-from spillnet.requests.sources import Sources, as_file, doubts_about, gather, has_row_numbers, with_dates
+from spillnet.requests.sources import Sources, as_file, gather, has_row_numbers, index_warnings, with_dates
 from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_suggestion
 from spillnet.resources import Profile, Reason
 from spillnet.results import Result
@@ -85,7 +85,7 @@ def _read(given: list[File | pd.DataFrame], reading: dict[str, Any], limits: Lim
     first = sources[0]
     if len(sources) == 1 and isinstance(first, pd.DataFrame):
         read = read_frame(first, limits, options, index=not has_row_numbers(first))
-        return replace(read, warnings=[*read.warnings, *doubts_about(sources, read.detected)])
+        return replace(read, warnings=[*read.warnings, *index_warnings(sources, read.detected)])
     files = [as_file(source, number) for number, source in enumerate(sources, 1)]
     if sum(len(file.content) for file in files) > limits.max_upload_bytes:
         message = f"Files may have {in_bytes(limits.max_upload_bytes)} in all (SPILLNET_MAX_UPLOAD_BYTES)."

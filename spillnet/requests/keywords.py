@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.markers import NamedValues
+from spillnet.requests.declared import IMPLIED, LISTS, NAMED_VALUES, PLURALS, TEXTS, TOP_LEVEL
 from spillnet.requests.options import DataOptions, Options, ReadingOptions
 from spillnet.specs import closest
 from spillnet.utils.json_values import as_json
@@ -13,21 +15,6 @@ from spillnet.validation.hints import VERY_ALIKE
 
 Json = dict[str, Any]
 DEFAULT_KIND = "connectedness"
-# What a caller means by an option that the default kind lacks. Testing every window too would take far longer.
-IMPLIED = {
-    "events": {"kind": "bootstrap", "scope": "events"},
-    "scenarios": {"kind": "bayesian_qvar"},
-    "rules": {"kind": "portfolio"},
-    "market": {"kind": "systemic_risk"},
-}
-# One item stands for a list of one.
-LISTS = {
-    *("sheet", "missing_marks", "series_column", "value_column", "series", "controls", "exclude", "tables"),
-    *("leads", "horizons", "decompositions", "quantiles", "scenarios", "kernels", "snapshots"),
-    *("rules", "measures", "states", "exogenous"),
-}
-# The reader takes a column's or a sheet's number, and a number that marks a gap, as text.
-TEXTS = {"sheet", "missing_marks", "series_column", "value_column", "date_column"}
 
 
 @dataclass(frozen=True)
@@ -67,8 +54,8 @@ def _option(name: str, given: Any) -> Any:
     value = as_json(given)
     if value is None:
         return None
-    if name == "events":
-        return _events(value)
+    if name in NAMED_VALUES:
+        return NamedValues(NAMED_VALUES[name]).spelled_out(value)
     if name in LISTS and not isinstance(value, list):
         value = [value]
     if name in TEXTS:
@@ -76,22 +63,20 @@ def _option(name: str, given: Any) -> Any:
     return value
 
 
-def _events(given: Any) -> list[Any]:
-    """From one date, several, or a mapping of names to dates."""
-    if isinstance(given, dict) and given.keys() != {"name", "date"}:
-        return [{"name": name, "date": date} for name, date in given.items()]
-    events = given if isinstance(given, list) else [given]
-    return [{"name": event, "date": event} if isinstance(event, str) else event for event in events]
+def implied_by(analysis: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The kind that these options ask for, and what goes with it. Empty if they ask for none."""
+    return next((IMPLIED[name] for name in IMPLIED if analysis.get(name)), {})
 
 
 def _settle_kind(analysis: Json) -> None:
     if "kind" not in analysis:
-        implied = next((IMPLIED[name] for name in IMPLIED if analysis.get(name)), {"kind": DEFAULT_KIND})
-        analysis.update(implied | analysis)
-    if analysis.get("model") == "quantile" and "quantiles" in analysis:
-        analysis["model"] = {"type": "quantile", "quantiles": analysis.pop("quantiles")}
-    if analysis["kind"] == "bootstrap" and "decomposition" in analysis and "decompositions" not in analysis:
-        analysis["decompositions"] = [analysis.pop("decomposition")]
+        analysis.update({"kind": DEFAULT_KIND, **implied_by(analysis), **analysis})
+    for (option, chosen), inner in TOP_LEVEL.items():
+        if analysis.get(option) == chosen and (beside := [name for name in inner if name in analysis]):
+            analysis[option] = {"type": chosen, **{name: analysis.pop(name) for name in beside}}
+    for singular, plural in PLURALS.get(str(analysis["kind"]), {}).items():
+        if singular in analysis and plural not in analysis:
+            analysis[plural] = [analysis.pop(singular)]
 
 
 @contextmanager

@@ -1,8 +1,5 @@
-"""The keywords of `analyze`, typed so that an editor completes and checks them.
-
-The specs validate them and hold their meaning. They are restated here because the specs load numba, which the client
-must not. A test keeps the two in step.
-"""
+# Generated from the specs by `make generate`. Do not edit.
+"""The keywords of `analyze`, typed so that an editor completes and checks them."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -10,56 +7,34 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
-from spillnet.panels.preparing.spec import Aggregate, Sampling, Transform
-from spillnet.panels.reading.options import DateOrder, Decimal, Format, Spacing
-
 Day = str | date | np.datetime64
-Names = str | Sequence[str]
 Object = Mapping[str, Any]
-KindName = Literal[
-    "connectedness",
-    "describe",
-    "bootstrap",
-    "orderings",
-    "bayesian_qvar",
-    "density",
-    "bayesian_tvp",
-    "granger",
-    "volatility",
-    "portfolio",
-    "systemic_risk",
-    "asymmetry",
-]
-ModelName = Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var", "dcc", "univariate"]
-DecompositionName = Literal["generalized", "orthogonal", "joint", "extended_joint", "frequency", "r2"]
-RuleName = Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
-MeasureName = Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]
 
 
 class ReadingOptions(TypedDict, total=False):
     """How to read a file or a frame."""
 
-    format: Format | None
+    format: Literal["csv", "workbook", "parquet", "json", "stata", "r"] | None
     encoding: str | None
     separator: str | None
-    sheet: Names | int
+    sheet: str | int | Sequence[str | int]
     table: int | None
     layout: Literal["wide", "long", "transposed"] | None
     header_row: int | None
     first_row: int | None
     last_row: int | None
     date_column: str | int | None
-    date_order: DateOrder | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
     date_format: str | None
     first_date: Day | None
-    spacing: Spacing | None
+    spacing: Literal["daily", "weekdays", "weekly", "monthly", "quarterly", "yearly"] | None
     times: Literal["keep", "drop"] | None
-    decimal: Decimal | None
+    decimal: Literal[".", ","] | None
     percent: Literal["points", "fraction"] | None
-    missing_marks: Names | float | Sequence[float]
+    missing_marks: str | float | Sequence[str | float]
     sentinels: bool
-    series_column: Names
-    value_column: Names
+    series_column: str | int | Sequence[str | int]
+    value_column: str | int | Sequence[str | int]
     price_fields: bool | None
     conflicts: Literal["refuse", "first", "last"]
 
@@ -69,20 +44,57 @@ class DataOptions(TypedDict, total=False):
 
     start: Day | None
     end: Day | None
-    series: Names | None
+    series: str | Sequence[str] | None
     field: str | None
-    controls: str | Sequence[str | Object]
-    exogenous: Names
-    exclude: Sequence[Object]
+    controls: str | Object | Sequence[str | Object]
+    exogenous: str | Sequence[str]
+    exclude: Object | Sequence[Object]
     stale_after: int | None
-    frequency: Sampling | None
-    aggregate: Aggregate | None
-    aggregates: Mapping[str, Aggregate]
+    frequency: Literal["daily", "weekly", "monthly", "quarterly"] | None
+    aggregate: Literal["last", "sum", "compound", "compound_percent", "mean"] | None
+    aggregates: Mapping[str, Literal["last", "sum", "compound", "compound_percent", "mean"]]
     weekdays: Literal["all", "shared"]
     missing: Literal["drop_rows", "forward_fill", "per_window", "error"]
     fill_limit: int
-    transform: Transform
-    transforms: Mapping[str, Transform]
+    transform: Literal[
+        "none",
+        "diff",
+        "log",
+        "log_return",
+        "simple_return",
+        "excess_return",
+        "garman_klass",
+        "parkinson",
+        "log_garman_klass",
+        "log_parkinson",
+        "realised_variance",
+        "positive_semivariance",
+        "negative_semivariance",
+        "log_realised_variance",
+        "log_positive_semivariance",
+        "log_negative_semivariance",
+    ]
+    transforms: Mapping[
+        str,
+        Literal[
+            "none",
+            "diff",
+            "log",
+            "log_return",
+            "simple_return",
+            "excess_return",
+            "garman_klass",
+            "parkinson",
+            "log_garman_klass",
+            "log_parkinson",
+            "realised_variance",
+            "positive_semivariance",
+            "negative_semivariance",
+            "log_realised_variance",
+            "log_positive_semivariance",
+            "log_negative_semivariance",
+        ],
+    ]
     max_gap: int | None
     across_gaps: Literal["missing", "keep"]
     risk_free: str | float | None
@@ -93,85 +105,84 @@ class DataOptions(TypedDict, total=False):
 class ScenarioOptions(TypedDict, total=False):
     """What new scenarios on a posterior may change."""
 
-    quantiles: Sequence[float] | None
+    tables: str | Sequence[str] | None
     horizon: int
-    level: float
-    covariance: Literal["grid", "own"]
-    tables: Names | None
     pairwise_strongest: int | None
     pairwise_every: int
+    quantiles: float | Sequence[float] | None
+    level: float
+    covariance: Literal["grid", "own"]
 
 
 class AnalysisOptions(ScenarioOptions, total=False):
     """A request's `analysis`. Each kind takes some of them."""
 
-    kind: KindName
-    lags: int | Literal["aic", "bic", "hq"]
+    kind: Literal[
+        "connectedness",
+        "describe",
+        "bootstrap",
+        "orderings",
+        "bayesian_qvar",
+        "density",
+        "bayesian_tvp",
+        "granger",
+        "volatility",
+        "portfolio",
+        "systemic_risk",
+        "asymmetry",
+    ]
+    lags: Literal["aic", "bic", "hq"] | int
     max_lags: int | None
     window: int | None
     step: int
-    model: ModelName | Object
-    decomposition: DecompositionName | Object
+    decomposition: Literal["generalized", "orthogonal", "frequency", "joint", "extended_joint", "r2"] | Object
     unstable: Literal["flag", "carry_forward", "omit"]
+    model: Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var", "dcc", "univariate"] | Object
     pair_indices: bool | None
     responses: Literal["generalized", "orthogonal"] | None
-    seed: int | None
-
-    # describe
     test_lags: int
-
-    # bootstrap
-    decompositions: Sequence[DecompositionName | Object]
+    seed: int | None
+    decompositions: (
+        Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
+        | Object
+        | Sequence[Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"] | Object]
+    )
     replications: int
     resampling: Literal["iid", "gaussian", "wild", "block"]
     block_length: int | None
     max_redraws: int
     pairs: bool
     scope: Literal["all", "events"]
-    events: Day | Mapping[str, Day] | Sequence[Day | Object]
-    leads: Sequence[int]
+    events: Day | Object | Sequence[Day | Object] | Mapping[str, Day]
+    leads: int | Sequence[int]
     baseline: int
     after: int
-    horizons: Sequence[int] | None
+    horizons: int | Sequence[int] | None
     adjust: bool
-
-    # asymmetry
-    split: Literal["signed", "squared", "semivariance"] | None
-    semivariances: Sequence[Object] | None
-    semivariance_fields: Object | None
-
-    # orderings
     method: Literal["exact", "rotations", "random"]
     orders: int
-
-    # Both Bayesian kinds
     draws: int
     burn_in: int
     thin: int
     chains: int
-
-    # bayesian_qvar
     grid: int | Sequence[float]
-    scenarios: Sequence[Object]
+    scenarios: Object | Sequence[Object]
     max_factors: int
     posterior: str | None
     factors: Literal["shared", "free"]
     max_lengthening: int | None
     store_draws: bool | Sequence[Day] | None
-
-    # density
-    kernels: Sequence[Literal["gaussian", "silverman", "epanechnikov", "botev"]]
+    kernels: (
+        Literal["gaussian", "silverman", "epanechnikov", "botev"]
+        | Sequence[Literal["gaussian", "silverman", "epanechnikov", "botev"]]
+    )
     grid_max: float | None
     benchmark: Day | None
     floor: float
-    snapshots: Sequence[Day]
+    snapshots: Day | Sequence[Day]
     clusters: int
     sensitivity: Object | None
-
-    # bayesian_tvp and granger
-    mode: Literal["pairwise", "system"]
-    link_rule: Literal["paper", "band", "false_discovery"]
-    significance: float
+    mode: Literal["system", "pairwise"]
     group_averages: bool
     threshold: float
     min_observations: int
@@ -180,28 +191,36 @@ class AnalysisOptions(ScenarioOptions, total=False):
     leverage: bool
     student_t: bool
     priors: Object
+    link_rule: Literal["paper", "band", "false_discovery"]
     check_order: bool
-
-    # portfolio
-    rules: RuleName | Sequence[RuleName]
+    significance: float
+    rules: (
+        Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
+        | Sequence[Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]]
+    )
     long_only: Literal["exact", "clip", "none"]
     delay: int | None
     return_type: Literal["log", "simple", "changes"] | None
     in_percent: bool | None
     stretches: int | None
-
-    # systemic_risk
     market: str | None
     without_market: Literal["refuse", "mean"]
-    measures: MeasureName | Sequence[MeasureName] | None
+    measures: (
+        Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]
+        | Sequence[Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]]
+        | None
+    )
     quantile: float
-    states: Names
+    states: str | Sequence[str]
     decline: float
     debt: str | Mapping[str, str] | None
     market_value: str | Mapping[str, str] | None
     capital_ratio: float
     fraction: float
+    split: Literal["signed", "squared", "semivariance"] | None
+    semivariances: Object | Sequence[Object] | None
+    semivariance_fields: Object | None
 
 
 class Options(ReadingOptions, DataOptions, AnalysisOptions, total=False):
-    """No name stands in two of the parts, so one set of keywords serves all three."""
+    """No name stands in two of the parts."""

@@ -100,7 +100,7 @@ def _unusable(cause: str) -> InvalidInput:
 def with_dates(
     sources: list[File | pd.DataFrame], reading: Mapping[str, Any]
 ) -> tuple[list[File | pd.DataFrame], dict[str, Any]]:
-    """A lone frame that surely has no dates gets made-up ones. Any doubt is left to the reader, which refuses."""
+    """A lone frame that surely has no dates gets made-up ones. An unclear case is left to the reader, which refuses."""
     frame = sources[0]
     says_where = reading.get("date_column") or reading.get("date_format") or reading.get("layout") == "transposed"
     if len(sources) > 1 or not isinstance(frame, pd.DataFrame) or says_where:
@@ -116,7 +116,7 @@ def with_dates(
     return [frame], {**made_up, **titles, **reading}
 
 
-def doubts_about(sources: list[File | pd.DataFrame], detected: Mapping[str, Any]) -> list[Notice]:
+def index_warnings(sources: list[File | pd.DataFrame], detected: Mapping[str, Any]) -> list[Notice]:
     """A slice of an undated frame can have row numbers that look like years."""
     frame = sources[0]
     if len(sources) > 1 or not isinstance(frame, pd.DataFrame) or has_row_numbers(frame):

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from spillnet.errors import InvalidInput
+from spillnet.markers import NODE, Role
+from spillnet.requests.declared import ROLES
 from spillnet.resources import Profile, Reason
 
 Json = dict[str, Any]
@@ -14,8 +16,6 @@ DEPENDENTS = {
     "data.aggregate": ("data.aggregates",),
     "analysis.window": ("analysis.step",),
 }
-# These options of `analysis` name series that are not analysed.
-AMOUNTS = ("debt", "market_value")
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def in_words(reason: Reason, request: Json) -> str:
 
 
 def _transform_others(adviser: Adviser, data: Json, roles: dict[str, str]) -> list[Reason]:
-    """A series that is no node need not look like them, so each gets the transform for its own look."""
+    """A series that is no node may be of another sort than they are, so each gets a transform of its own."""
     if not roles:
         return []
     reasons = []
@@ -91,19 +91,26 @@ def _transform_others(adviser: Adviser, data: Json, roles: dict[str, str]) -> li
 def _other_roles(data: Json, analysis: Json) -> dict[str, str]:
     """Of the series that are in the model, but not in the network."""
     controls = [one.get("name", "") if isinstance(one, dict) else one for one in data.get("controls") or []]
-    states = [name for name in analysis.get("states") or [] if name != analysis.get("market")]
-    by_role = {"control": controls, "exogenous series": data.get("exogenous") or [], "state": states}
-    return {name: role for role, names in by_role.items() for name in names}
+    roles = dict.fromkeys(controls, "control") | dict.fromkeys(data.get("exogenous") or [], "exogenous series")
+    return roles | {name: role.name for name, role in _named_by_kind(analysis) if role.transformed}
+
+
+def _named_by_kind(analysis: Json) -> list[tuple[str, Role]]:
+    """The series to which the kind's own options give a role, other than those that are nodes too."""
+    named = []
+    for option, role in ROLES.get(str(analysis.get("kind")), {}).items():
+        given = analysis.get(option)
+        names = given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+        named += [(name, Role(*role)) for name in names if isinstance(name, str)]
+    nodes = {name for name, role in named if role == NODE}
+    return [(name, role) for name, role in named if name not in nodes]
 
 
 def _candidates(adviser: Adviser, data: Json, analysis: Json) -> list[str] | None:
     """The series that may be nodes; None for all."""
     if data.get("series"):
         return list(data["series"])
-    amounts = [
-        name for option in AMOUNTS if isinstance(analysis.get(option), dict) for name in analysis[option].values()
-    ]
-    taken = [*_other_roles(data, analysis), *amounts, data.get("risk_free")]
+    taken = [*_other_roles(data, analysis), *(name for name, _ in _named_by_kind(analysis)), data.get("risk_free")]
     free = [name for name in adviser.series if name not in taken]
     return free if len(free) < len(adviser.series) else None
 

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from types import UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Any, get_args
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from spillnet.validation.forms import forms_of
 
 Path = tuple[str | int, ...]
 EACH = "*"
@@ -30,6 +32,7 @@ class Place:
     conditions: tuple[Condition, ...]
     """Outermost first: `analysis.model.decay` takes a kind that has a model, and then the model `kalman`."""
     choices: tuple[str, ...]
+    field: FieldInfo
 
 
 @cache
@@ -38,11 +41,11 @@ def places_of(model: type[BaseModel]) -> list[Place]:
 
 
 def _places(annotation: Any, path: Path, conditions: tuple[Condition, ...]) -> Iterator[Place]:
-    branches = _branches(annotation)
-    for branch in branches:
-        if get_origin(branch) is list:
-            yield from _places(get_args(branch)[0], (*path, EACH), conditions)
-    models = [branch for branch in branches if isinstance(branch, type) and issubclass(branch, BaseModel)]
+    forms = forms_of(annotation)
+    for form in forms:
+        if form.is_list:
+            yield from _places(get_args(form.annotation)[0], (*path, EACH), conditions)
+    models = [form.model for form in forms if form.model]
     for model in models:
         own = conditions
         for tag in TAGS:
@@ -50,19 +53,9 @@ def _places(annotation: Any, path: Path, conditions: tuple[Condition, ...]) -> I
                 own = (*conditions, Condition((*path, tag), _choices(model.model_fields[tag].annotation)))
         for attribute, field in model.model_fields.items():
             name = field.alias or attribute
-            yield Place(path, name, own, _choices(field.annotation))
+            yield Place(path, name, own, _choices(field.annotation), field)
             yield from _places(field.annotation, (*path, name), own)
 
 
-def _branches(annotation: Any) -> list[Any]:
-    origin = get_origin(annotation)
-    if origin is Annotated:
-        return _branches(get_args(annotation)[0])
-    if origin in (Union, UnionType):
-        return [leaf for branch in get_args(annotation) for leaf in _branches(branch)]
-    return [annotation]
-
-
 def _choices(annotation: Any) -> tuple[str, ...]:
-    literals = [branch for branch in _branches(annotation) if get_origin(branch) is Literal]
-    return tuple(choice for literal in literals for choice in get_args(literal))
+    return tuple(choice for form in forms_of(annotation) for choice in form.choices)

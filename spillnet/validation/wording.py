@@ -8,11 +8,11 @@ from pydantic import BaseModel
 
 from spillnet.specs import closest, listed
 from spillnet.utils import dates
-from spillnet.validation.hints import Spot, dotted
+from spillnet.validation.hints import Location, Routes, dotted
 from spillnet.validation.places import TAGS, Path, places_of
 
 Error = Mapping[str, Any]
-# A hint takes a search, and a body can hold thousands of mistakes.
+# A hint takes a search, and a body can hold thousands of errors.
 MOST_HINTS = 20
 MOST_CHOICES_LISTED = 30
 MOST_QUOTED_CHARACTERS = 60
@@ -33,7 +33,9 @@ _WANTED = {
 }
 
 
-def messages_by_field(errors: Sequence[Error], body: object, model: type[BaseModel] | None) -> list[tuple[str, str]]:
+def messages_by_field(
+    errors: Sequence[Error], body: object, model: type[BaseModel] | None, routes: Routes
+) -> list[tuple[str, str]]:
     """model: what the body was read as. Without it, an unknown field gets no hint."""
     by_path: dict[Path, list[Error]] = {}
     for error in errors:
@@ -44,8 +46,10 @@ def messages_by_field(errors: Sequence[Error], body: object, model: type[BaseMod
         # One branch of a union took the value and found a fault inside it. What the others wanted is beside the point.
         if path in parents and all(map(_wants_another_form, own)):
             continue
-        places = places_of(model) if model and len(messages) < MOST_HINTS else []
-        messages.append((dotted(path), _message_of(own, Spot(places, body, path))))
+        location = Location([], body, path)
+        if model and len(messages) < MOST_HINTS:
+            location = Location(places_of(model), body, path, routes)
+        messages.append((dotted(path), _message_of(own, location)))
     return messages
 
 
@@ -83,18 +87,18 @@ def _choices_of(error: Error) -> list[str]:
     return []
 
 
-def _message_of(errors: Sequence[Error], spot: Spot) -> str:
+def _message_of(errors: Sequence[Error], location: Location) -> str:
     """errors: one, or one for each branch of a union."""
     if errors[0]["type"] == "extra_forbidden":
-        return f"Unknown field. {spot.field_hint()}".rstrip()
+        return f"Unknown field. {location.field_hint()}".rstrip()
     if faults := [error for error in errors if not _wants_another_form(error)]:
         return _sentence_of(faults[0])
-    if len(errors) == 1 and not _choices_of(errors[0]):
-        return _sentence_of(errors[0])
-    return _forms_wanted(errors, spot)
+    has_one_form = len(errors) == 1 and not _choices_of(errors[0])
+    wanted = _sentence_of(errors[0]) if has_one_form else _forms_wanted(errors, location)
+    return f"{wanted} {location.value_hint()}".rstrip()
 
 
-def _forms_wanted(errors: Sequence[Error], spot: Spot) -> str:
+def _forms_wanted(errors: Sequence[Error], location: Location) -> str:
     choices = [choice for error in errors for choice in _choices_of(error)]
     types = [_WANTED[error["type"]] for error in errors if error["type"] in _WANTED]
     forms = dict.fromkeys([*types, *(f'"{choice}"' for choice in choices)])
@@ -103,7 +107,7 @@ def _forms_wanted(errors: Sequence[Error], spot: Spot) -> str:
     if not (choices and isinstance(given, str)):
         return f"{wanted}."
     given = given[:MOST_QUOTED_CHARACTERS]
-    if elsewhere := spot.choice_hint(given):
+    if elsewhere := location.choice_hint(given):
         return f"{wanted}. {elsewhere}"
     if close := closest(given, choices):
         return f'"{given}" is not a choice. Did you mean "{close}"?'

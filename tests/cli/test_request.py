@@ -97,6 +97,21 @@ def test_events_imply_the_bootstrap_which_takes_a_list_of_decompositions(shell):
     assert analysis["events"] == [{"name": "2019-10-01", "date": "2019-10-01"}, {"name": "a=b", "date": "2019-11-01"}]
 
 
+def test_an_option_implies_its_kind_as_in_the_library(shell):
+    assert resolved(shell, "--set market=A")["analysis"]["kind"] == "systemic_risk"
+    assert "Unknown field" in shell("run banks.csv --dry-run --kind granger --set market=A").err
+
+
+def test_each_flag_reaches_its_option(shell):
+    data = "--series A,BRK.B --exogenous EUR=X --scale 0.5 --max-gap 9 --start 2019-02-01"
+    analysis = "--lags bic --max-lags 2 --window 90 --tables total --tables average,pairwise --pairwise-every 2"
+    request = resolved(shell, f"{data} {analysis}")
+    wanted = {"series": ["A", "BRK.B"], "exogenous": ["EUR=X"], "scale": 0.5, "max_gap": 9, "start": "2019-02-01"}
+    assert request["data"].items() >= wanted.items()
+    wanted = {"lags": "bic", "max_lags": 2, "tables": ["total", "average", "pairwise"], "pairwise_every": 2}
+    assert request["analysis"].items() >= wanted.items()
+
+
 def test_events_turn_a_spec_of_connectedness_into_its_bootstrap(shell):
     spec = {"kind": "connectedness", "window": 100, "decomposition": "frequency"}
     analysis = resolved(shell, "--event 2019-10-01 --set decomposition.periods=[4]", spec)["analysis"]

@@ -1,4 +1,4 @@
-"""Short forms, and what a mistaken request is told."""
+"""Short forms, and what an invalid request is told."""
 
 import time
 
@@ -10,6 +10,7 @@ from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.service.jobs.schemas import JobRequest
+from spillnet.specs import listed, quoted
 from tests.support.api import problem
 
 SHORT_FORMS = [
@@ -38,8 +39,9 @@ def told(body):
     return describe_errors(field_errors(caught.value.errors(), body))
 
 
-KINDS_WITH_LEVEL = '"bootstrap", "bayesian_qvar", "bayesian_tvp" and "portfolio"'
-MISTAKES = [
+KINDS_WITH_LEVEL = quoted(name for name, kind in KINDS.items() if "level" in kind.spec.model_fields)
+MODELS = listed((f'"{name}"' for name in KINDS["connectedness"].models), 30, "or")
+INVALID = [
     ({"windw": 9}, 'windw: Unknown field. Did you mean "window"?'),
     ({"model": {"type": "quantile", "quantils": []}}, 'model.quantils: Unknown field. Did you mean "quantiles"?'),
     ({"model": {"type": "quantile", "quantils": 1}}, 'model.quantils: Unknown field. Did you mean "quantiles"?'),
@@ -67,12 +69,11 @@ MISTAKES = [
     ),
     ({"model": "kalmann"}, 'model: "kalmann" is not a choice. Did you mean "kalman"?'),
     ({"model": {"type": "kalmann"}}, 'model.type: "kalmann" is not a choice. Did you mean "kalman"?'),
-    ({"model": "bekk"}, 'model: Give "ols", "quantile", "elastic_net", "kalman", "tvp_var" or "dcc", not "bekk".'),
+    ({"model": "bekk"}, f'model: Give {MODELS}, not "bekk".'),
     ({"model": 3}, "model: give a name, or an object with the name as its type."),
     (
         {"model": "orthogonal"},
-        'model: Give "ols", "quantile", "elastic_net", "kalman", "tvp_var" or "dcc". '
-        '"orthogonal" is a choice of analysis.decomposition.',
+        f'model: Give {MODELS}. "orthogonal" is a choice of analysis.decomposition.',
     ),
     ({"kind": "conectedness"}, 'kind: "conectedness" is not a choice. Did you mean "connectedness"?'),
     ({"lags": "BIC"}, 'lags: "BIC" is not a choice. Did you mean "bic"?'),
@@ -91,8 +92,8 @@ MISTAKES = [
 ]
 
 
-@pytest.mark.parametrize(("options", "message"), MISTAKES, ids=[str(options) for options, _ in MISTAKES])
-def test_a_mistake_in_the_analysis(options, message):
+@pytest.mark.parametrize(("options", "message"), INVALID, ids=[str(options) for options, _ in INVALID])
+def test_an_error_in_the_analysis(options, message):
     assert told({"analysis": {"kind": "connectedness", **options}}) == f"analysis.{message}"
 
 
@@ -106,8 +107,72 @@ def test_a_mistake_in_the_analysis(options, message):
         ({"window": 9}, "window: Unknown field. It belongs under analysis."),
     ],
 )
-def test_a_mistake_in_the_data(data, message):
+def test_an_error_in_the_data(data, message):
     assert told({"data": data, "analysis": {"kind": "connectedness"}}) == f"data.{message}"
+
+
+OF_BOOTSTRAP = 'It is an option of kind "bootstrap".'
+ALERT_RULES = [{"name": "high", "above": 80}]
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "value", "hint"),
+    [
+        ("analysis", "events", ["2008-09-15"], OF_BOOTSTRAP),
+        ("analysis", "events", [{"name": "a", "date": "15/09/2008"}], OF_BOOTSTRAP),
+        ("analysis", "events", ["job.succeeded"], None),
+        ("analysis", "leads", 5, OF_BOOTSTRAP),
+        ("analysis", "leads", ["Alder"], None),
+        ("analysis", "resampling", "blok", OF_BOOTSTRAP),
+        ("analysis", "resampling", "weekly", None),
+        ("analysis", "baseline", 0, OF_BOOTSTRAP),
+        ("analysis", "baseline", "2008-09-15", None),
+        ("analysis", "rules", ["variance"], 'It is an option of kind "portfolio".'),
+        ("analysis", "rules", ALERT_RULES, None),
+        ("analysis", "rule", ALERT_RULES, None),
+        ("analysis", "benchmark", "SPX", None),
+        ("analysis", "method", "pearson", None),
+        ("analysis", "frequency", "W", "It belongs under data."),
+        ("analysis", "frequency", [5, 22], None),
+        ("analysis", "start", "2008-09-15", "It belongs under data."),
+        ("data", "market", "SPX", 'It is an option of kind "systemic_risk" and belongs under analysis.'),
+        ("data", "threshold", 3, None),
+    ],
+)
+def test_a_hint_points_elsewhere_only_if_the_value_would_fit_there(part, name, value, hint):
+    body = {"data": {}, "analysis": {"kind": "connectedness"}}
+    body[part][name] = value
+    message = told(body).removeprefix(f"{part}.{name}: Unknown field. ")
+    assert message == hint if hint else message.startswith("Choose from")
+
+
+def test_a_choice_is_not_sent_to_a_field_that_the_kind_lacks():
+    assert told({"analysis": {"kind": "connectedness", "model": "clip"}}).endswith('not "clip".')
+    assert told({"analysis": {"kind": "portfolio", "model": "clip"}}).endswith("a choice of analysis.long_only.")
+    assert told({"analysis": {"kind": "kalman"}}).endswith("a choice of analysis.model.")
+
+
+@pytest.mark.parametrize(
+    ("path", "beside", "within", "ending"),
+    [
+        ("jobs", {"rules": ALERT_RULES}, {}, "rules: Unknown field. It is an option of POST /v1/monitors."),
+        ("jobs", {"rules": ALERT_RULES}, {"kind": "portfolio"}, "It is an option of POST /v1/monitors."),
+        ("jobs", {"rules": ["equal"]}, {"kind": "portfolio"}, "It belongs under analysis."),
+        ("jobs", {"rules": ["equal"]}, {}, 'It is an option of kind "portfolio" and belongs under analysis.'),
+        ("jobs", {}, {"rules": ALERT_RULES}, "It is an option of POST /v1/monitors."),
+        ("jobs", {}, {"kind": "portfolio", "rules": ALERT_RULES}, '"rules" is an option of POST /v1/monitors.'),
+        ("jobs", {"events": ["job.succeeded"]}, {}, "It is an option of POST /v1/webhooks."),
+        ("jobs", {"data": {"date_order": "dmy"}}, {}, "It is an option of POST /v1/panels."),
+        ("monitors", {}, {"rules": ALERT_RULES}, "It belongs at the top level."),
+        ("monitors", {}, {"kind": "portfolio", "rules": ALERT_RULES}, '"rules" belongs at the top level.'),
+        ("monitors", {"rules": ["equal"]}, {"kind": "portfolio"}, '"rules" belongs under analysis.'),
+        ("monitors", {"rules": [{**ALERT_RULES[0], "threshold": 5}]}, {}, '"below" and "crossing_only".'),
+        ("monitors", {"rules": [{**ALERT_RULES[0], "series": ["Oak"]}]}, {}, '"below" and "crossing_only".'),
+    ],
+)
+def test_a_name_that_several_routes_share_is_judged_by_its_value(api, path, beside, within, ending):
+    body = {"panel_id": "a", "analysis": {"kind": "connectedness", **within}, **beside}
+    assert problem(api.post(f"/v1/{path}", json=body), 422, "invalid_request").endswith(ending)
 
 
 def test_another_model_gives_its_own_hints_and_never_a_requests():
@@ -118,7 +183,7 @@ def test_another_model_gives_its_own_hints_and_never_a_requests():
     assert field_errors(errors, {"shet": ["a"]}) == [("shet", "Unknown field.")]
 
 
-def test_thousands_of_mistakes_are_told_quickly():
+def test_thousands_of_errors_are_told_quickly():
     started = time.process_time()
     message = told({"analysis": {"kind": "connectedness", **{f"window{n}": 1 for n in range(10_000)}}})
     assert message.count('Did you mean "window"?') == 10

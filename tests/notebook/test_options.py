@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from datetime import date
-from typing import Literal, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -11,40 +10,13 @@ import pytest
 
 import spillnet
 from spillnet.example import simulated_banks
-from spillnet.kinds.registry import KINDS
-from spillnet.panels.preparing.spec import DataSpec
-from spillnet.panels.reading.options import ReadOptions
-from spillnet.requests import options
+from spillnet.notebook.analysis import _suggested
+from spillnet.panels.reading.reader import read_frame
+from spillnet.requests.keywords import question_of
+from spillnet.runtime.settings import Limits
 from tests.support.shared import ROOT
 
 BANKS = simulated_banks().iloc[:300, :4]
-PARTS = {
-    options.ReadingOptions: [ReadOptions],
-    options.DataOptions: [DataSpec],
-    options.AnalysisOptions: [kind.spec for kind in KINDS.values()],
-}
-
-
-def choices(annotation):
-    """The literals in a type, with a model's or a decomposition's name for the object."""
-    if get_origin(annotation) is Literal:
-        return set(get_args(annotation))
-    if "type" in getattr(annotation, "model_fields", ()):
-        return choices(annotation.model_fields["type"].annotation)
-    return {choice for inner in get_args(annotation) for choice in choices(inner)}
-
-
-@pytest.mark.parametrize("typed", PARTS)
-def test_the_typed_keywords_are_the_specs_fields_with_their_choices(typed):
-    expected = {}
-    for spec in PARTS[typed]:
-        for name, field in spec.model_fields.items():
-            expected.setdefault(name, set()).update(choices(field.annotation))
-    assert {name: choices(annotation) for name, annotation in typed.__annotations__.items()} == expected
-
-
-def test_no_keyword_stands_in_two_parts():
-    assert len(options.Options.__annotations__) == sum(len(part.__annotations__) for part in PARTS)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +33,16 @@ def test_auto_suggests_no_option_that_the_model_has_no_use_for(model, suggested)
 def test_auto_leaves_no_gaps_for_a_model_that_takes_none(model, missing):
     result = spillnet.analyze(BANKS.assign(Birch=BANKS["Birch"][:220]), model=model, auto=True)
     assert result.request["data"]["missing"] == missing
+
+
+def test_auto_keeps_series_with_another_role_out_of_the_network():
+    frame = BANKS.assign(Index=100 * np.exp(simulated_banks()["Oak"].cumsum() / 100), Debt=np.arange(300.0) + 100)
+    amounts = dict.fromkeys(BANKS.columns[1:], "Debt")
+    options = {"market": "Alder", "states": ["Index", "Alder"], "debt": amounts, "market_value": amounts}
+    request, reasons = _suggested(read_frame(frame, Limits()).panel, question_of(None, None, options), Limits())
+    assert request.data.series == list(BANKS)
+    assert request.data.transforms == {"Index": "log_return"}
+    assert 'the state "Index"' in reasons[-1].reason
 
 
 def test_short_forms_and_pythons_own_values():
@@ -121,13 +103,14 @@ def test_a_kind_in_place_of_the_analysis_is_refused_in_words():
         spillnet.analyze(BANKS, "bootstrap")
 
 
-def test_a_type_checker_knows_the_keywords(tmp_path):
+def test_a_type_checker_knows_the_keywords_and_takes_all_that_were_released(tmp_path):
     program = tmp_path / "program.py"
     program.write_text(
-        "import spillnet\n"
+        "import spillnet, tests.notebook.released_keywords\n"
         'spillnet.analyze("a.csv", model="kalman", transform="diff", sheet="x").spillover_table("2020-01-01")\n'
         'spillnet.analyze("a.csv", windw=200)\n'
         'spillnet.analyze("a.csv", transform="dif")\n'
     )
     checked = subprocess.run([sys.executable, "-m", "mypy", program], cwd=ROOT, capture_output=True, text=True)
-    assert [line.split(":")[1] for line in checked.stdout.splitlines() if ": error" in line] == ["3", "4"]
+    errors = [line for line in checked.stdout.splitlines() if ": error" in line]
+    assert [line.split(":")[1] for line in errors] == ["3", "4"], errors

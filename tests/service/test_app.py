@@ -10,7 +10,7 @@ from tests.support.shared import ROOT
 
 
 def test_the_exported_schema_is_current():
-    assert (ROOT / "openapi/openapi.json").read_text() == openapi_document(), "Run `make openapi`."
+    assert (ROOT / "openapi/openapi.json").read_text() == openapi_document(), "Run `make generate`."
 
 
 def test_the_docs_page_needs_no_other_host(api):

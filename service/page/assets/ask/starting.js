@@ -2,6 +2,7 @@
 
 import { href } from "../core/address.js";
 import { drifts, hasNoUseFor } from "../core/models.js";
+import { NAMED_VALUES } from "../forms/declared.js";
 import { choicesOf, formsOf } from "../forms/schema.js";
 
 // These mean the same in every kind that has them.
@@ -54,9 +55,13 @@ export function bandsFor(kind, { data, analysis }) {
   return { data, analysis: { ...askedAs(kind, analysis, analysis), pairs: true } };
 }
 
-// An event with no name goes by its date, and so follows a change of that date.
-export const withNamedEvents = ({ events, ...analysis }) =>
-  ({ ...analysis, ...(events && { events: events.map((event) => ({ name: event.date, ...event })) }) });
+function withEachNamedValue(analysis, change) {
+  const given = [...NAMED_VALUES].filter(([option]) => analysis[option]);
+  return { ...analysis, ...Object.fromEntries(given.map(([option, field]) => [option, analysis[option].map((item) => change(item, field))])) };
+}
 
-export const withBareEvents = ({ events, ...analysis }) =>
-  ({ ...analysis, events: events?.map(({ name, date }) => (name === date ? { date } : { name, date })) });
+// An event with no name goes by its date, and so follows a change of that date.
+export const withNamedValues = (analysis) => withEachNamedValue(analysis, (item, field) => ({ name: item[field], ...item }));
+
+export const withBareValues = (analysis) =>
+  withEachNamedValue(analysis, ({ name, ...rest }, field) => (name === rest[field] ? rest : { name, ...rest }));

@@ -6,19 +6,15 @@ import { kinds, openApi, panelOf, profileOf } from "../core/catalog.js";
 import { button, card, fill, h, isAbort, linkButton, showProblem } from "../core/dom.js";
 import { message, warnings } from "../core/messages.js";
 import { duration, extent, size } from "../core/words.js";
+import { IMPLY_A_KIND, PANEL_NAMES } from "../forms/declared.js";
 import { clearErrors, fieldLink, focusField, optionsForm, showErrors } from "../forms/form.js";
 import { component, formsOf, inlined, same } from "../forms/schema.js";
 import { requestAsCode } from "./code.js";
 import { companionsOf } from "./companions.js";
-import { askedAs, notedPanel, notePanel, suggestedRequest, tidied, withBareEvents, withNamedEvents } from "./starting.js";
+import { askedAs, notedPanel, notePanel, suggestedRequest, tidied, withBareValues, withNamedValues } from "./starting.js";
 
 const COMMON_DATA = ["transform", "missing", "frequency", "start", "end", "series"];
-const COMMON_ANALYSIS = ["market", "window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
-// The options that hold names of series: by their own name, or by their parent's and theirs.
-const NAMING_SERIES = [
-  "series", "with", "risk_free", "exogenous", "controls.name", "groups.value", "transforms.key", "aggregates.key", "quantile.key", "path.key",
-  "market", "states", "debt.key", "debt.value", "market_value.key", "market_value.value", "semivariances.positive", "semivariances.negative",
-];
+const COMMON_ANALYSIS = [...IMPLY_A_KIND, "window", "lags", "horizon", "model", "decomposition", "decompositions", "scope"];
 const TYPING_MILLISECONDS = 500;
 const LONG_SECONDS = 120;
 
@@ -30,14 +26,12 @@ export async function askView(place) {
   notePanel(id);
   const suggested = suggestedRequest(panel, profile);
   const start = requestIn(place.query) ?? suggested;
-  const seriesNames = panel.series.map(({ name }) => name);
-  const namesFor = (name, parent) => {
-    if (name === "field" || parent === "semivariance_fields") return panel.fields;
-    return NAMING_SERIES.includes(name) || NAMING_SERIES.includes(`${parent}.${name}`) ? seriesNames : undefined;
-  };
+  const names = { series: panel.series.map(({ name }) => name), fields: panel.fields };
+  const namesFor = (name, owner) => names[PANEL_NAMES.get(`${owner}.${name}`)];
 
   const data = optionsForm(component(document, "DataSpec"), tidied(start.data, panel), {
     path: "data",
+    owner: "data",
     common: COMMON_DATA,
     more: "More on the data: groups, controls, gaps and scaling",
     namesFor,
@@ -81,7 +75,7 @@ function analysisForm(allKinds, start, suggested, namesFor) {
   let opened = {};
   // What the user has set, under whichever kind. What a kind only opened with is not carried on.
   const entered = {};
-  const read = () => withNamedEvents({ kind: kind.kind, ...form.read() });
+  const read = () => withNamedValues({ kind: kind.kind, ...form.read() });
 
   function show(chosen, values) {
     kind = chosen;
@@ -89,7 +83,7 @@ function analysisForm(allKinds, start, suggested, namesFor) {
     // Such as events and scenarios, which are what the question is about.
     const leading = Object.keys(schema.properties).filter((name) => formsOf(schema.properties[name])[0].items?.properties);
     const common = [...COMMON_ANALYSIS, ...Object.keys(kind.example.analysis)];
-    form = optionsForm(schema, withBareEvents(values), { path: "analysis", leading, common, omit: ["kind"], more: "More on the method", namesFor });
+    form = optionsForm(schema, withBareValues(values), { path: "analysis", owner: kind.kind, leading, common, omit: ["kind"], more: "More on the method", namesFor });
     adjustCompanions = companionsOf(form, suggested);
     fill(node, h("p", { class: "quiet" }, message(kind.description)), form.node);
   }

@@ -33,17 +33,17 @@ function editorOf(schema, value, context) {
 }
 
 // The description is the API's. Here its choices get their labels, and advice on writing JSON is left out.
-function helpFor(schema, editor) {
+function helpFor(option, schema, editor) {
   const choices = formsOf(schema).flatMap((form) => choicesOf(form) ?? []);
   const isChosen = editor.control?.tagName === "SELECT";
   const text = [schema.description, editor.hint].filter(Boolean).join(" ").replace(/Give (a name|names), or[^.]*\.| \(`\w+`\)/g, "");
-  return text.replace(/`([^`]+)`/g, (code, name) => (isChosen && choices.includes(name) ? `“${choiceLabel(name)}”` : code));
+  return text.replace(/`([^`]+)`/g, (code, name) => (isChosen && choices.includes(name) ? `“${choiceLabel(name, option)}”` : code));
 }
 
 // An editor with its label, its help and a place for its error.
 export function field(name, schema, value, context) {
   const editor = editorOf(schema, value, { ...context, name, parent: context.name });
-  const help = h("p", { class: "help", id: newId() }, message(helpFor(schema, editor)));
+  const help = h("p", { class: "help", id: newId() }, message(helpFor(name, schema, editor)));
   const error = h("p", { class: "error", id: newId() });
   const label = optionLabel(name, context.name);
   // Messages and the manual call an option by its own name.
@@ -95,7 +95,7 @@ function typedEditor(schema, forms, given, context) {
   const value = typeof given === "string" ? { type: given } : given;
   const byType = new Map(forms.flatMap((form) => choicesOf(form.properties.type).map((type) => [type, form])));
   const chosen = byType.has(value?.type) ? value.type : schema.default?.type;
-  const control = select([...byType.keys()].map((type) => [type, choiceLabel(type)]), chosen);
+  const control = select([...byType.keys()].map((type) => [type, choiceLabel(type, context.name)]), chosen);
   const extra = h("div", { class: "wide own-options" });
   let fields;
   const show = (values) => {
@@ -120,12 +120,12 @@ function eitherEditor(schema, forms, value, context) {
   const typeOfValue = Array.isArray(value) ? "array" : typeof value;
   const given = Math.max(0, forms.findIndex(({ type }) => type === typeOfValue));
   const choices = forms.map(({ type }, position) => [String(position), FORM_LABELS[type] ?? "One value"]);
-  const chooser = select(choices, String(given), { "aria-label": `Form of ${optionLabel(context.name)}` });
+  const chooser = select(choices, String(given), { "aria-label": `Form of ${optionLabel(context.name, context.parent)}` });
   const holder = h("div");
   let editor;
   const show = (shown) => {
     const form = forms[chooser.value];
-    editor = unlabelled({ ...form, default: isScalar(form) ? schema.default : undefined }, shown, context, optionLabel(context.name));
+    editor = unlabelled({ ...form, default: isScalar(form) ? schema.default : undefined }, shown, context, optionLabel(context.name, context.parent));
     fill(holder, editor.node);
   };
   chooser.oninput = () => show();
@@ -142,7 +142,7 @@ function unlabelled(schema, value, context, label) {
 function listEditor(schema, items, value, context) {
   const forms = formsOf(items);
   if (!forms.every(isScalar)) return rowsEditor(schema, items, value, context);
-  if (forms.every(choicesOf)) return pickEditor(schema, forms.flatMap(choicesOf), value, choiceLabel);
+  if (forms.every(choicesOf)) return pickEditor(schema, forms.flatMap(choicesOf), value, (choice) => choiceLabel(choice, context.name));
   const names = context.namesFor(context.name, context.parent);
   return names ? pickEditor(schema, names, value) : commaListEditor(schema, items, value);
 }
@@ -173,7 +173,7 @@ function rows(values, rowOf, label) {
 }
 
 function rowsEditor(schema, items, value, context) {
-  const label = optionLabel(context.name);
+  const label = optionLabel(context.name, context.parent);
   const { node, editors } = rows(value ?? schema.default ?? [], (item) => unlabelled(items, item, context, label), label);
   const usual = schema.default?.map((item) => (typeof item === "string" ? { type: item } : item));
   const read = (path) => {
@@ -195,7 +195,7 @@ function mapEditor(form, value, context) {
     key.control.placeholder = "Name";
     return { node: h("div", { class: "pair" }, h("div", {}, key.node), h("div", {}, editor.node)), key, editor };
   };
-  const { node, editors } = rows(Object.entries(value ?? {}), rowOf, optionLabel(context.name));
+  const { node, editors } = rows(Object.entries(value ?? {}), rowOf, optionLabel(context.name, context.parent));
   const read = (path) => {
     const entries = [...editors.values()].map(({ key, editor }) => [key.read(), editor.read(`${path}.${key.read()}`)]);
     // Half a row is sent too, so that the service refuses it and nothing is dropped in silence.

@@ -5,11 +5,11 @@ import { message } from "../core/messages.js";
 import { field, fieldGrid, readFields } from "./editors.js";
 
 // leading: the names that stand above all others. common: those that are in sight, in order. One that is set is in
-// sight too. omit: those that have no field.
-export function optionsForm(schema, values, { path = "", leading = [], common = [], omit = [], more, namesFor = () => undefined }) {
+// sight too. omit: those that have no field. owner: the kind or the part that has these options.
+export function optionsForm(schema, values, { path = "", owner, leading = [], common = [], omit = [], more, namesFor = () => undefined }) {
   const names = Object.keys(schema.properties).filter((name) => !omit.includes(name));
   const ordered = [...new Set([...common.filter((name) => names.includes(name)), ...names])];
-  const fields = ordered.map((name) => field(name, schema.properties[name], values[name], { namesFor }));
+  const fields = ordered.map((name) => field(name, schema.properties[name], values[name], { name: owner, namesFor }));
   const read = () => readFields(fields, path);
   const given = read();
   const first = fields.filter(({ name }) => leading.includes(name));

@@ -23,7 +23,7 @@ function textBox(text, placeholder, suggestions) {
 
 export function scalarEditor(schema, value, context) {
   const forms = formsOf(schema);
-  if (forms.every(choicesOf)) return choiceEditor(schema, forms.flatMap(choicesOf), value);
+  if (forms.every(choicesOf)) return choiceEditor(schema, forms.flatMap(choicesOf), value, context.name);
   const nullMatters = isNullable(schema) && schema.default != null;
   const shown = value === null && nullMatters ? "none" : value === schema.default ? "" : (value ?? "");
   const placeholder = schema.default ?? (forms.some(isDate) ? "YYYY-MM-DD" : null);
@@ -37,8 +37,8 @@ export function scalarEditor(schema, value, context) {
   return { ...box, read, hint: nullMatters ? `Blank means ${schema.default}. Type none for null.` : "" };
 }
 
-function choiceEditor(schema, choices, value) {
-  const options = choices.map((choice) => [String(choice), choiceLabel(choice)]);
+function choiceEditor(schema, choices, value, option) {
+  const options = choices.map((choice) => [String(choice), choiceLabel(choice, option)]);
   if (schema.default == null) options.unshift(["", "Default"]);
   const control = select(options, String(value ?? schema.default ?? ""));
   const read = () => choices.find((choice) => String(choice) === control.value && choice !== schema.default);

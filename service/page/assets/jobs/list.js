@@ -16,7 +16,7 @@ const REFRESH_MILLISECONDS = 3000;
 
 // The few settings that usually tell runs apart.
 function gist({ analysis, data }) {
-  const types = [analysis.model?.type, analysis.decomposition?.type].filter(Boolean).map(choiceLabel);
+  const types = ["model", "decomposition"].filter((name) => analysis[name]?.type).map((name) => choiceLabel(analysis[name].type, name));
   const span = "window" in analysis && !drifts(analysis) && (analysis.window ? `window ${analysis.window}` : "full sample");
   const events = analysis.events?.length && `tests ${listed(analysis.events.map(({ name }) => name), 2)}`;
   return [...types, span, analysis.lags && `lags ${analysis.lags}`, events, data?.transform !== "none" && data?.transform].filter(Boolean).join(" · ");

@@ -24,7 +24,7 @@ export function tablesTab(_, { job, result, title }) {
   const { panel_id, data, analysis } = result.request;
   const code = requestAsCode();
   code.show({ panel_id, data, analysis });
-  const options = [...Object.entries(analysis), ...Object.entries(data)].map(([name, value]) => [optionLabel(name), valueText(value)]);
+  const options = [...Object.entries(analysis), ...Object.entries(data)].map(([name, value]) => [optionLabel(name, analysis.kind), valueText(value)]);
   return [
     card("Tables",
       h("p", { class: "actions" }, whole("All as one workbook", "xlsx"), whole("All as one zip", "zip"), report),
