@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
-# Pip would compile on one core, and the libraries' own tests too. Like pip, pass over a file that does not compile.
-COMPILE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
-# The tests start Python dozens of times, so it may keep its bytecode. Many wait for a server, so three share two cores.
-PYTEST := env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest --numprocesses 3
+PINNED := --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --no-compile $(PINNED)
+# uv is several times faster. It does not read pip's settings, so pip takes over where the index needs them.
+install = { $(PIP) uv && $(BIN)/uv pip install --python $(BIN)/python $(PINNED) --editable $(1); } || $(PIP) --editable $(1)
+# Many tests wait for a server, so three share two cores.
+PYTEST := $(BIN)/pytest --numprocesses 3
+# The install compiles no bytecode, so Python must keep that of the modules that are used.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all simulations lint generate options openapi codes pictures
 
@@ -45,11 +48,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
-	$(COMPILE)
+	$(call install,.)
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev]'
-	$(COMPILE)
+	$(call install,'.[dev]')
 	touch $@ .venv/installed
