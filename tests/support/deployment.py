@@ -2,7 +2,6 @@
 
 import uuid
 from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
 
 import psutil
 import psycopg
@@ -15,6 +14,7 @@ from spillnet.cli.stack.supervisor import Supervisor
 from spillnet.store.database import Database
 from spillnet.store.migrate import upgrade
 from tests.support.api import Api, eventually
+from tests.support.forking import ForkedChild
 
 
 @contextmanager
@@ -44,23 +44,25 @@ class Deployment:
         self.api = Api(self.url)
         self.database = Database(environment["SPILLNET_DATABASE_URL"])
 
+    def start(self, command, flags, name=None):
+        child = role(command, flags, self.environment, self.folder)
+        self.supervisor.start(ForkedChild(**vars(child) | {"name": name or command}))
+
     def start_api(self):
-        self.supervisor.start(role("serve", ["--port", str(self.port)], self.environment, self.folder))
+        self.start("serve", ["--port", str(self.port)])
         self.supervisor.wait_until("serve", lambda: api_is_ready(self.url))
 
     def start_worker(self, processes):
         flags = ["--concurrency", str(processes), "--heartbeat", str(self.folder / "heartbeat")]
         (self.folder / "heartbeat").unlink(missing_ok=True)
-        self.supervisor.start(role("worker", flags, self.environment, self.folder))
+        self.start("worker", flags)
 
     def wait_for_worker(self):
         self.supervisor.wait_until("worker", (self.folder / "heartbeat").exists)
 
     @contextmanager
     def second_worker(self):
-        self.supervisor.start(
-            replace(role("worker", ["--concurrency", "1"], self.environment, self.folder), name="second")
-        )
+        self.start("worker", ["--concurrency", "1"], name="second")
         try:
             yield
         finally:

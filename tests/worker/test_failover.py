@@ -24,7 +24,7 @@ from tests.support.serving import relay
 
 pytestmark = pytest.mark.faults
 
-JOB = {"kind": "bootstrap", "window": 150, "step": 20, "replications": 400, "seed": 1}
+JOB = {"kind": "bootstrap", "window": 150, "step": 45, "replications": 400, "seed": 1}
 LEASE_SECONDS = 2
 
 
@@ -66,7 +66,7 @@ def pair(tmp_path_factory):
 @pytest.fixture(scope="module")
 def stack(servers, pair, tmp_path_factory):
     url = f"postgresql://spillnet@127.0.0.1:{pair.one},127.0.0.1:{pair.two}/postgres?application_name=a%20b"
-    settings = {"database_url": url, "chunk_seconds": 0.2, "lease_seconds": LEASE_SECONDS, "sweep_seconds": 0.1}
+    settings = {"database_url": url, "chunk_seconds": 0.1, "lease_seconds": LEASE_SECONDS, "sweep_seconds": 0.1}
     with deploy(servers, tmp_path_factory.mktemp("failover"), workers=1, **settings) as deployment:
         yield deployment
 

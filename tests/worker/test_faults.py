@@ -16,7 +16,8 @@ from tests.support.deployment import deploy
 
 pytestmark = pytest.mark.faults
 
-JOB = {"kind": "bootstrap", "window": 150, "step": 15, "replications": 400, "seed": 1}
+# Some fifteen chunks, so that each fault finds it under way.
+JOB = {"kind": "bootstrap", "window": 150, "step": 45, "replications": 400, "seed": 1}
 LONG = {"kind": "bootstrap", "replications": 1_000_000}
 
 
@@ -28,7 +29,7 @@ def embedded(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def stack(embedded, tmp_path_factory):
-    settings = {"chunk_seconds": 0.2, "lease_seconds": 2, "sweep_seconds": 0.3}
+    settings = {"chunk_seconds": 0.1, "lease_seconds": 2, "sweep_seconds": 0.3}
     with deploy(embedded.environment, tmp_path_factory.mktemp("faults"), workers=1, **settings) as deployment:
         yield deployment
 
@@ -45,9 +46,12 @@ def panel(client):
 
 
 @pytest.fixture(scope="module")
-def ends_well(client):
-    undisturbed = spillnet.analyze(simulated_banks(), JOB).tables
+def undisturbed():
+    return spillnet.analyze(simulated_banks(), JOB).tables
 
+
+@pytest.fixture(scope="module")
+def ends_well(client, undisturbed):
     def check(job):
         client.wait(job, timeout=60)
         assert_same_tables({name: client.table(job, name) for name in undisturbed}, undisturbed)
@@ -126,7 +130,7 @@ def wait_for_attempt(stack, job, attempt):
     eventually(lambda: stack.sql(f"SELECT 1 FROM chunks WHERE attempts = {attempt} AND job_id = '{job['id']}'"))
 
 
-def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(unsplit):
+def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(unsplit, undisturbed):
     api = unsplit.api
     panel = api.upload(simulated_banks())
     doomed = api.submit(panel, **LONG)
@@ -136,7 +140,7 @@ def test_a_chunk_that_always_kills_its_worker_fails_its_job_alone(unsplit):
             other = api.submit(panel, **JOB)
         unsplit.worker_children()[0].kill()
     assert "tried 3 times; the last time, its worker died" in api.wait(doomed, 60)["error"]["message"]
-    assert_same_tables(api.tables(api.succeed(other)), spillnet.analyze(simulated_banks(), JOB).tables)
+    assert_same_tables(api.tables(api.succeed(other)), undisturbed)
     assert 'spillnet_chunk_retries_total{kind="bootstrap"}' in api.get("/metrics").text
 
 

@@ -11,9 +11,9 @@ from tests.support.api import assert_same_tables, eventually
 from tests.support.deployment import deploy
 
 # The long horizon makes windows slow without making the result large.
-SLOW = {"window": 150, "lags": 2, "horizon": 3000}
+SLOW = {"window": 150, "lags": 2, "horizon": 3000, "step": 3}
 VERY_LONG = {"window": 150, "lags": 8, "horizon": 10_000}
-CHUNK_SECONDS = 0.2
+CHUNK_SECONDS = 0.08
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,8 @@ def test_a_short_job_passes_a_long_one_and_cancel_frees_the_worker(stack, panel)
 
 @pytest.mark.faults
 def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
-    chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "draws": 2000, "seed": 1}
+    chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "seed": 1}
+    chain |= {"draws": 400, "burn_in": 200}
     job = stack.api.submit(panel, **chain)
     eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 4"))
     child = stack.frozen_in_mid_chunk()
@@ -91,7 +92,7 @@ def test_lost_messages_lose_nothing(stack, panel, undisturbed):
 
 
 def test_two_workers_give_the_tables_of_one(stack, panel):
-    random = {"kind": "bootstrap", "window": 150, "step": 20, "replications": 300, "seed": 4}
+    random = {"kind": "bootstrap", "window": 150, "step": 100, "replications": 300, "seed": 4}
     on_one, drawn_on_one = (stack.api.tables(stack.api.run(panel, **a)) for a in (SLOW, random))
     stack.supervisor.stop("worker")
     stack.start_worker(2)
