@@ -1,6 +1,7 @@
 import gc
 import os
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from spillnet.cli.stack.launcher import embedded_servers
 from spillnet.example import simulated_banks
 from tests.support import schedule, tiers
+from tests.support.commands import run_command
 from tests.support.deployment import deploy
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -100,6 +102,14 @@ def user_environment():
     """The `spillnet` command on the path, and none of its settings."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("SPILLNET_")}
     return kept | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Runs a `spillnet` command in this process, in the test's folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SPILLNET_API_KEY", raising=False)
+    return partial(run_command, capsys)
 
 
 @pytest.fixture

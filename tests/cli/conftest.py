@@ -1,50 +1,18 @@
-import json
-import signal
-import sys
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 
 import httpx
 import pytest
 
-from spillnet.cli.main import main
-from spillnet.cli.signals import STOP_SIGNALS
 from spillnet.example import simulated_banks
 from tests.support.serving import QuietHandler, http_server
 
 
-@dataclass
-class Done:
-    code: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.code == 0, self.err
-        return json.loads(self.out)
-
-
 @pytest.fixture
-def shell(service, monkeypatch, capsys, tmp_path):
+def shell(command, service, monkeypatch):
     """Runs a command in this process, against the shared service, in a folder that holds `banks.csv`."""
-    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SPILLNET_URL", service.url)
-    monkeypatch.delenv("SPILLNET_API_KEY", raising=False)
     simulated_banks().iloc[:260, :3].set_axis(["A", "BRK.B", "EUR=X"], axis=1).to_csv("banks.csv")
-
-    def invoke(words, *more):
-        monkeypatch.setattr(sys, "argv", ["spillnet", *words.split(), *map(str, more)])
-        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-        try:
-            with pytest.raises(SystemExit) as ending:
-                main()
-        finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-        return Done(ending.value.code, *capsys.readouterr())
-
-    return invoke
+    return command
 
 
 @pytest.fixture

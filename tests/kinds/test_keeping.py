@@ -1,6 +1,6 @@
 """`analysis.tables`, for every kind, in one process. `tests/service/test_kept_tables.py` has the service's side."""
 
-from functools import cache
+from functools import cache, partial
 from uuid import uuid4
 
 import numpy as np
@@ -18,10 +18,11 @@ from spillnet.runtime.settings import Limits
 from spillnet.toolkit.report_sections.matrices import connectedness_sections
 from tests.support import twins
 from tests.support.api import assert_same_tables
-from tests.support.work import work_of
+from tests.support.work import panel_from, work_of
 
 FRAME = twins.as_frame(twins.simulate_var(0, 150, 5))
 FRAME.iloc[115:130, 0] += [1.6**power for power in range(15)]
+PANEL = panel_from(FRAME)
 NAMES = list(FRAME)
 DATES = list(FRAME.index.strftime("%Y-%m-%d"))
 DATA = {"groups": {"first": NAMES[:2], "rest": NAMES[2:]}}
@@ -76,10 +77,15 @@ def whole(case):
     return analyze(FRAME, REQUESTS[case], DATA)
 
 
+@cache
+def stored(case, table):
+    return [pa.Table.from_pandas(whole(case)[table])]
+
+
 def source_of(case, names):
     """What the service would hand to the report of a job that kept these."""
     found = whole(case)
-    schemas = work_of(FRAME, REQUESTS[case] | {"tables": names}, DATA).schemas
+    schemas = work_of(PANEL, REQUESTS[case] | {"tables": names}, DATA).schemas
     result = Result(
         job_id=uuid4(),
         version="",
@@ -88,12 +94,10 @@ def source_of(case, names):
         warnings=found.warnings,
         tables=[ResultTable(**one.model_dump(), rows=len(found[one.name]), url="") for one in schemas],
     )
-    return Source(
-        result, lambda name: [pa.Table.from_pandas(found[name])], KINDS[result.request["analysis"]["kind"]].report_needs
-    )
+    return Source(result, partial(stored, case), KINDS[result.request["analysis"]["kind"]].report_needs)
 
 
-def plan_of(analysis, frame=FRAME, limits=None):
+def plan_of(analysis, frame=PANEL, limits=None):
     return work_of(frame, analysis).plan(limits or Limits())
 
 

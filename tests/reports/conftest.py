@@ -1,5 +1,6 @@
 import re
 import shutil
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -7,17 +8,17 @@ from playwright.sync_api import sync_playwright
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium")):
+    # The shell draws no window and no toolbar, and so takes far less of the processor.
+    if not (chromium := shutil.which("chromium-headless-shell") or shutil.which("chromium")):
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 
 
-@pytest.fixture
-def page(browser, service):
-    """Fails on a console error, and on a request to another host."""
-    page, faults = browser.new_page(), []
-    own = (service.url, "file:", "blob:", "data:")
+def watch(page, *origins):
+    """A list that gains each console error, and each request to another host."""
+    faults = []
+    own = (*origins, "file:", "blob:", "data:")
 
     def note(message):
         # The browser itself logs each answer that is not a success.
@@ -26,7 +27,7 @@ def page(browser, service):
             faults.append(message.text)
 
     def guard(route):
-        if route.request.url.startswith(own) or route.request.url.startswith(getattr(page, "home", service.url)):
+        if route.request.url.startswith(own) or route.request.url.startswith(getattr(page, "home", ())):
             route.continue_()
         else:
             faults.append(route.request.url)
@@ -35,6 +36,27 @@ def page(browser, service):
     page.on("console", note)
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.route("**", guard)
+    return faults
+
+
+@pytest.fixture
+def page(browser, service):
+    with closing(browser.new_page()) as page:
+        faults = watch(page, service.url)
+        yield page
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def shared_page(browser):
+    with closing(browser.new_page()) as page:
+        yield page, watch(page)
+
+
+@pytest.fixture
+def report_page(shared_page):
+    """For reports in files. Each is a new document, and a page that has run Plotly before draws it in half the time."""
+    page, faults = shared_page
+    faults.clear()
     yield page
-    page.close()
     assert faults == []

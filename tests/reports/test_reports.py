@@ -72,7 +72,8 @@ def panel(api):
         ({"kind": "asymmetry", "window": 80, "step": 30, "replications": 19}, "Asymmetry"),
     ],
 )
-def test_each_report_draws_offline_and_names_stay_text(api, panel, page, tmp_path, analysis, title):
+def test_each_report_draws_offline_and_names_stay_text(api, panel, report_page, tmp_path, analysis, title):
+    page = report_page
     response = api.get(api.run(panel, **analysis)["links"]["report"])
     assert response.headers["content-type"].startswith("text/html")
     (tmp_path / "report.html").write_bytes(response.content)

@@ -1,6 +1,5 @@
 import json
 import re
-import subprocess
 from types import SimpleNamespace
 
 import pytest
@@ -29,12 +28,13 @@ def as_user(keyed, request):
     return connect
 
 
-def test_keys_are_made_and_revoked_on_the_command_line(keyed, user_environment):
+def test_keys_are_made_and_revoked_on_the_command_line(keyed, command, monkeypatch):
+    monkeypatch.setenv("SPILLNET_DATABASE_URL", keyed.environment["SPILLNET_DATABASE_URL"])
+
     def spillnet(*words):
-        environment = user_environment | keyed.environment
-        return subprocess.run(
-            ["spillnet", "keys", *words], env=environment, capture_output=True, text=True, check=True
-        ).stdout
+        done = command("keys", *words)
+        assert done.code == 0, done.err
+        return done.out
 
     key = spillnet("create", "--workspace", "risk", "--name", "nightly").strip()
     assert key not in str(keyed.sql("SELECT * FROM api_keys"))

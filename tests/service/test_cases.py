@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 
 from tests.support.shared import case_names, check_expectation, load_case, shared_path
@@ -6,13 +8,19 @@ FEATURES = [
     *("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"),
     *("volatility", "portfolio", "systemic", "asymmetry"),
 ]
+# It repeats a paper's table of bootstrapped probabilities.
+MARKS = {"bootstrap-table-2": pytest.mark.statistical}
 
 
-@pytest.mark.parametrize("name", case_names(*FEATURES))
-def test_case(api, name):
+@pytest.fixture(scope="module")
+def panel_of(api):
+    return cache(lambda dataset: api.upload(shared_path(f"data/{dataset}").read_bytes()))
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in case_names(*FEATURES)])
+def test_case(api, panel_of, name):
     case = load_case(name)
-    panel = api.upload(shared_path(f"data/{case['dataset']}").read_bytes())
-    job = api.run(panel, case["request"].get("data"), **case["request"]["analysis"])
+    job = api.run(panel_of(case["dataset"]), case["request"].get("data"), **case["request"]["analysis"])
     for expect in case["expect"]:
         # Only the dates that are checked, since some tables are long.
         dates = sorted({row[0] for row in expect["rows"]}) if expect["keys"][:1] == ["date"] else []

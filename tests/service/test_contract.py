@@ -2,9 +2,13 @@
 
 import subprocess
 
+import pytest
+
 from spillnet.example import simulated_banks
 from tests.support.deployment import deploy
 from tests.support.openapi import PATH
+
+pytestmark = pytest.mark.faults
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 

@@ -1,5 +1,3 @@
-import subprocess
-
 import pytest
 
 from spillnet.example import simulated_banks
@@ -40,11 +38,10 @@ def test_some_series_alone_and_wrong_names(api):
         (["--kind", "granger", "--controls", "Elm"], 'log_return for the control "Elm"', "Chose analysis.lags"),
     ],
 )
-def test_run_auto_prints_its_reasons_and_yields_to_flags(service, user_environment, tmp_path, flags, printed, absent):
-    PRICES.to_csv(tmp_path / "prices.csv")
-    command = ["spillnet", "run", "prices.csv", "--auto", *flags]
-    environment = user_environment | {"SPILLNET_URL": service.url}
-    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert printed in done.stdout + done.stderr
-    assert absent not in done.stderr
+def test_run_auto_prints_its_reasons_and_yields_to_flags(service, command, monkeypatch, flags, printed, absent):
+    PRICES.to_csv("prices.csv")
+    monkeypatch.setenv("SPILLNET_URL", service.url)
+    done = command("run prices.csv --auto", *flags)
+    assert done.code == 0, done.err
+    assert printed in done.out + done.err
+    assert absent not in done.err

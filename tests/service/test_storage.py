@@ -1,9 +1,5 @@
 """Quotas."""
 
-import os
-import subprocess
-import sys
-
 import pytest
 
 from spillnet.example import simulated_banks
@@ -83,16 +79,13 @@ def test_a_run_that_does_not_fit_fails_and_the_monitor_goes_on(stack):
         assert run(FRAME[600:601])["reused_windows"] == 101
 
 
-def test_the_operator_sets_a_workspaces_quota(stack):
-    def command(*words):
-        call = [sys.executable, "-m", "spillnet", "storage", *words]
-        return subprocess.run(call, env=os.environ | stack.environment, capture_output=True, text=True, check=False)
-
+def test_the_operator_sets_a_workspaces_quota(stack, command, monkeypatch):
+    monkeypatch.setenv("SPILLNET_DATABASE_URL", stack.environment["SPILLNET_DATABASE_URL"])
     with member_of(stack, "risk") as api:
-        assert command("quota", "risk", "2GiB").returncode == 0
+        assert command("storage quota risk 2GiB").code == 0
         assert api.ok("/v1/storage")["quota_bytes"] == 2 * 2**30
-        assert "risk\t0 bytes\t0 bytes\t2 GB" in command("list").stdout
-        assert 'Did you mean "risk"' in command("quota", "rsk", "1").stderr
-        assert "is no quota" in command("quota", "risk", "lots").stderr
-        assert command("quota", "risk", "default").returncode == 0
+        assert "risk\t0 bytes\t0 bytes\t2 GB" in command("storage list").out
+        assert 'Did you mean "risk"' in command("storage quota rsk 1").err
+        assert "is no quota" in command("storage quota risk lots").err
+        assert command("storage quota risk default").code == 0
         assert api.ok("/v1/storage")["quota_bytes"] == 5 * 2**20

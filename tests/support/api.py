@@ -6,6 +6,9 @@ import time
 import httpx
 import pandas as pd
 
+# Each client would otherwise load every certificate again.
+TLS = httpx.create_ssl_context(trust_env=False)
+
 
 def eventually(condition, seconds=60):
     deadline = time.monotonic() + seconds
@@ -25,9 +28,8 @@ def problem(response, status, code):
 
 class Api(httpx.Client):
     def __init__(self, url, key=None):
-        super().__init__(
-            base_url=url, headers={"Authorization": f"Bearer {key}"} if key else {}, timeout=120, trust_env=False
-        )
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        super().__init__(base_url=url, headers=headers, timeout=120, trust_env=False, verify=TLS)
 
     def ok(self, path, **params):
         response = self.get(path, params=params or None)

@@ -14,9 +14,14 @@ from spillnet.tables import plain
 LIMITS = Limits()
 
 
+def panel_from(frame):
+    return read_frame(frame, Limits()).panel
+
+
 def work_of(frame, analysis, data=None):
+    """frame: a frame, or the panel that was read from one."""
     request = AnalysisRequest(data=data or {}, analysis={"kind": "connectedness", **analysis})
-    return Work.of(read_frame(frame, Limits()).panel, request, Limits())
+    return Work.of(frame if isinstance(frame, Panel) else panel_from(frame), request, Limits())
 
 
 def outcome_of(values, analysis, exogenous=None):
