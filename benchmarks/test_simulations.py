@@ -1,13 +1,15 @@
 """Statistical tests of the samplers that are too long for every change: `make simulations`."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import spillnet
 from spillnet.models.tvp.volatility import Prior
 from spillnet.numerics import lockstep
+from tests.kinds.test_links import tvp
 from tests.models.test_tvp_sampler import geweke, small_model, sweep
-from tests.support import planted_tails, tail_scores
+from tests.support import planted_tails, tail_scores, twins
 from tests.support.files import codes
 from tests.support.shared import dataset
 
@@ -55,3 +57,33 @@ def test_the_time_varying_sampler_holds_over_interior_blocks(chains):
     """With 90 dates, some blocks of a log variance's path have a neighbour on each side."""
     steady = {"drift": Prior(-5.0, 0.7, 0.1, 0.4), "volatility": Prior(0.0, 0.7, 0.15, 0.4), "term_step": 0.05}
     assert geweke(small_model(90, **steady), sweep, 20_000, chains).max() < 3.7
+
+
+def test_planted_leverage_fat_tails_and_volatility_are_recovered():
+    random, dates, rho = np.random.default_rng(0), 1500, np.array([-0.7, 0.0])
+    steps, others = random.normal(size=(2, dates, 2))
+    deviations = np.exp(0.25 * steps.cumsum(axis=0) / 2 / 2)
+    shocks = (rho * steps + np.sqrt(1 - rho**2) * others) * np.sqrt(5 / random.chisquare(5, (dates, 1)))
+    result = tvp(
+        twins.as_frame(deviations * shocks), draws=1500, burn_in=1000, chains=1, level=0.99, priors={"drift": 0.002}
+    )
+    found = result["parameters"].set_index("parameter")
+    leverage, freedom = found.loc["leverage"], found.loc["degrees_of_freedom"]
+    assert leverage["lower"].iloc[0] < -0.7 < leverage["upper"].iloc[0] < -0.3
+    assert leverage["lower"].iloc[1] < 0 < leverage["upper"].iloc[1]
+    assert freedom["lower"] < 5 < freedom["upper"] < 8
+    estimate = result["volatility"].query("series == 's0'")["value"].to_numpy()
+    assert np.median(estimate / deviations[1:, 0]) == pytest.approx(np.sqrt(5 / 3), rel=0.1)
+
+
+def test_the_sectors_converge_at_default_options():
+    sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
+    assert "poor_convergence" not in codes(spillnet.analyze(sectors, kind="bayesian_tvp", seed=1))
+    assert "poor_convergence" in codes(tvp(sectors, draws=30, burn_in=10))
+
+
+@pytest.mark.parametrize("with_factor", [False, True])
+def test_a_planted_tail_slope_is_recovered(with_factor):
+    mean, covered = tail_scores.tail_slope(3, with_factor, range(8))
+    assert mean == pytest.approx(planted_tails.TAIL_SLOPE, rel=0.15)
+    assert covered >= 75

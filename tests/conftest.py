@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from spillnet.cli.stack.launcher import embedded_servers
 from spillnet.example import simulated_banks
+from spillnet.utils.garbage_collector import without_collecting
 from tests.support import schedule, tiers
 from tests.support.commands import run_command
 from tests.support.deployment import deploy
@@ -24,11 +25,19 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Collecting imports every library. The garbage collector need not walk through them, then or later."""
+    with without_collecting():
+        outcome = yield
+        gc.freeze()
+    return outcome
+
+
 @pytest.hookimpl(tryfirst=True)  # Before `-m` selects by marker.
 def pytest_collection_modifyitems(items):
     tiers.assign(items)
     schedule.arrange(items)
-    gc.freeze()  # All libraries are loaded now, and no later collection need walk through them.
 
 
 @pytest.hookimpl(wrapper=True)

@@ -44,6 +44,7 @@ def test_the_python_page(service, monkeypatch, capsys):
     assert re.search(r"main net transmitters? \w+ Cedar", " ".join(capsys.readouterr().out.split()))
 
 
+@pytest.mark.packaging
 def test_the_tutorial_notebook(tmp_path):
     shutil.copy(ROOT / "docs/tutorial.ipynb", tmp_path)
     command = [sys.executable, "-c", "from nbclient.cli import main; main()", "--inplace", "tutorial.ipynb"]

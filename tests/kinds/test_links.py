@@ -83,24 +83,6 @@ def test_independent_noise_gets_few_links():
     assert tvp(noise, mode="pairwise", chains=1).summary["linked_percent"] <= 10
 
 
-@pytest.mark.statistical
-def test_planted_leverage_fat_tails_and_volatility_are_recovered():
-    random, dates, rho = np.random.default_rng(0), 1500, np.array([-0.7, 0.0])
-    steps, others = random.normal(size=(2, dates, 2))
-    deviations = np.exp(0.25 * steps.cumsum(axis=0) / 2 / 2)
-    shocks = (rho * steps + np.sqrt(1 - rho**2) * others) * np.sqrt(5 / random.chisquare(5, (dates, 1)))
-    result = tvp(
-        twins.as_frame(deviations * shocks), draws=1500, burn_in=1000, chains=1, level=0.99, priors={"drift": 0.002}
-    )
-    found = result["parameters"].set_index("parameter")
-    leverage, freedom = found.loc["leverage"], found.loc["degrees_of_freedom"]
-    assert leverage["lower"].iloc[0] < -0.7 < leverage["upper"].iloc[0] < -0.3
-    assert leverage["lower"].iloc[1] < 0 < leverage["upper"].iloc[1]
-    assert freedom["lower"] < 5 < freedom["upper"] < 8
-    estimate = result["volatility"].query("series == 's0'")["value"].to_numpy()
-    assert np.median(estimate / deviations[1:, 0]) == pytest.approx(np.sqrt(5 / 3), rel=0.1)
-
-
 def test_with_everything_still_it_is_least_squares(frame):
     off = dict.fromkeys(["drifting_terms", "stochastic_volatility", "student_t"], False)
     result = tvp(frame, priors={"drift": 1e-5, "coefficient_deviation": 3}, draws=1000, **off)
@@ -208,13 +190,6 @@ def test_the_order_is_checked_against_a_job_on_the_reversed_series():
     unchecked = tvp(frame, chains=1, check_order=False)
     assert "order" not in unchecked.summary
     assert_same_tables(unchecked.tables, result.tables)
-
-
-@pytest.mark.statistical
-def test_the_sectors_converge_at_default_options():
-    sectors = dataset("us_financial_sectors_monthly.csv")["1993":"2014"]
-    assert "poor_convergence" not in codes(spillnet.analyze(sectors, kind="bayesian_tvp", seed=1))
-    assert "poor_convergence" in codes(tvp(sectors, draws=30, burn_in=10))
 
 
 def test_a_system_of_group_averages(frame):

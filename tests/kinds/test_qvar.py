@@ -24,18 +24,10 @@ def frame():
 
 
 def test_the_grid_does_not_change_a_quantiles_fit(frame):
-    """So the tests of slopes below may fit one quantile, and are otherwise at default options."""
+    """So the tests of slopes may fit one quantile, and are otherwise at default options."""
     everything = spillnet.analyze(frame.iloc[:150, :3], kind="bayesian_qvar", seed=1)["coefficients"]
     alone = tail_scores.fit_at(frame.iloc[:150, :3].to_numpy(), 0.05, seed=1)["coefficients"]
     assert alone.equals(everything.query("quantile == 0.05").reset_index(drop=True))
-
-
-@pytest.mark.statistical
-@pytest.mark.parametrize("with_factor", [False, True])
-def test_a_planted_tail_slope_is_recovered(with_factor):
-    mean, covered = tail_scores.tail_slope(3, with_factor, range(8))
-    assert mean == pytest.approx(planted_tails.TAIL_SLOPE, rel=0.15)
-    assert covered >= 75
 
 
 @pytest.mark.statistical

@@ -53,6 +53,7 @@ def test_a_pair_has_the_same_bits_in_any_company(chains):
         assert alone[table][columns].equals(among_all[table].query(own)[columns].reset_index(drop=True)), table
 
 
+@pytest.mark.statistical
 def test_lanes_and_one_chain_find_the_same_posterior():
     """A system of two series is the pair's model, with other random numbers."""
     options = PAIRWISE | {"draws": 1000, "burn_in": 300, "chains": 4, "check_order": False}

@@ -103,6 +103,7 @@ def test_a_kind_in_place_of_the_analysis_is_refused_in_words():
         spillnet.analyze(BANKS, "bootstrap")
 
 
+@pytest.mark.packaging
 def test_a_type_checker_knows_the_keywords_and_takes_all_that_were_released(tmp_path):
     program = tmp_path / "program.py"
     program.write_text(

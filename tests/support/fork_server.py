@@ -1,6 +1,5 @@
 """A program that loads the service once, and forks a `spillnet` command for each line of JSON that it reads."""
 
-import gc
 import json
 import os
 import runpy
@@ -11,14 +10,14 @@ from importlib import import_module
 
 from spillnet.cli.service_commands import _use_one_thread
 from spillnet.cli.stack.supervisor import _signal_on_parent_death
+from spillnet.utils.garbage_collector import without_collecting
 
 
 def load():
     _use_one_thread()
-    gc.disable()
-    import_module("spillnet.service.main")
-    import_module("spillnet.worker.main")._warm_up()
-    gc.enable()
+    with without_collecting():
+        import_module("spillnet.service.main")
+        import_module("spillnet.worker.main")._warm_up()
 
 
 def reap(*_):

@@ -7,45 +7,45 @@ from fnmatch import fnmatch
 
 import pytest
 
-# Each of these compiles kernels, for which later files would otherwise wait.
-# Neighbours run side by side, so they are chosen to need different kernels.
-COMPILING = [
-    "*/test_measures.py",
+# The longest files come first. Neighbours run side by side, so they are chosen to need different kernels, and so that
+# one which waits for leases and restarts has neighbours that compute.
+FIRST = [
+    "tests/promises/*",
+    "*/test_faults.py",
     "*/test_tvp_sampler.py",
-    "*/test_quantile_factors.py",
+    "*/test_measures.py",
+    "tests/reports/*",
+    "*/test_failover.py",
     "*/test_install.py",
+    "*/test_contract.py",
+    "*/test_up.py",
     "*/test_bootstrap.py",
     "*/test_links.py",
     "*/test_qvar.py",
-    "*/test_density.py",
-    "*/test_orderings.py",
-]
-LONG = [
-    "tests/reports/*",
-    "tests/worker/*",
+    "*/test_full_disk.py",
+    "*/test_warm.py",
     "*/test_cases.py",
     "*/test_calibration.py",
-    "*/test_noise_floor.py",
-    "*/test_up.py",
-    "*/test_full_disk.py",
-    "*/test_contract.py",
-    "*/test_openapi.py",
-    "*/test_compose.py",
+    "*/test_monitors.py",
+    "*/test_docs.py",
+    "*/test_keeping.py",
+    "tests/worker/*",
+    "tests/numerics/*",
 ]
-FIRST = COMPILING + LONG
 # Short files come last, so that the processes end together.
 LAST = ["tests/panels/*", "tests/store/*", "tests/measures/*"]
 
 # The files that need one of these stacks go to one process, so that it starts once.
-RARE_STACKS = {"idle_service", "keyed_service", "upgraded"}
+GROUP_OF_STACK = {"upgraded": "upgraded", "idle_service": "without workers", "keyed_service": "without workers"}
 
 
 def arrange(items):
     items.sort(key=lambda item: place(file_of(item)))
-    sharing = {file_of(item) for item in items if RARE_STACKS.intersection(item.fixturenames)}
+    groups = {
+        file_of(item): GROUP_OF_STACK[name] for item in items for name in item.fixturenames if name in GROUP_OF_STACK
+    }
     for item in items:
-        group = "rare stacks" if file_of(item) in sharing else file_of(item)
-        item.add_marker(pytest.mark.xdist_group(group))
+        item.add_marker(pytest.mark.xdist_group(groups.get(file_of(item), file_of(item))))
 
 
 def file_of(item):
