@@ -70,6 +70,10 @@ REQUESTS = {
         "measures": ["covar", "lrmes"],
     },
 }
+# A kind with no case of its own gets its quickest request.
+for name in sorted(KINDS.keys() - {request.get("kind", "connectedness") for request in REQUESTS.values()}):
+    seed = {"seed": 1} if "seed" in KINDS[name].spec.model_fields else {}
+    REQUESTS[name] = {"kind": name, **seed, **[*KINDS[name].warm_ups, KINDS[name].example][0]}
 
 
 @cache
