@@ -65,7 +65,7 @@ INVALID = [
     ({"model": {"type": "ols", "window": 9}}, "model.window: Unknown field. It belongs under analysis."),
     (
         {"kind": "describe", "zzz": 1},
-        'zzz: Unknown field. Choose from "kind", "tables", "max_lags" and "test_lags".',
+        f"zzz: Unknown field. Choose from {quoted(KINDS['describe'].spec.model_fields, 30)}.",
     ),
     ({"model": "kalmann"}, 'model: "kalmann" is not a choice. Did you mean "kalman"?'),
     ({"model": {"type": "kalmann"}}, 'model.type: "kalmann" is not a choice. Did you mean "kalman"?'),
