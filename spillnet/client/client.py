@@ -1,6 +1,5 @@
 """The client's calls."""
 
-import io
 import math
 import os
 import time
@@ -41,6 +40,7 @@ from spillnet.resources import (
     Validation,
     Webhook,
 )
+from spillnet.utils.arrow_files import arrow_file
 from spillnet.utils.atomic_files import save_whole
 from spillnet.utils.json_values import as_json
 
@@ -297,7 +297,8 @@ class Client:
 
     def _parquet(self, path: str, filters: Options) -> pa.Table:
         query = {**as_json(filters), "format": "parquet"}
-        return pq.read_table(io.BytesIO(self._transport.send("GET", path, httpx.Response.read, params=query)))
+        content = self._transport.send("GET", path, httpx.Response.read, params=query)
+        return pq.ParquetFile(arrow_file(content)).read(use_threads=False)
 
     def _save(self, path: str, destination: Path, query: Options) -> None:
         self._transport.send("GET", path, lambda response: save_whole(destination, response.iter_bytes()), params=query)

@@ -15,6 +15,7 @@ from sqlalchemy import Column, Connection, Executable, Insert, Select, Table, bi
 from spillnet.errors import NotFound
 from spillnet.store import squares
 from spillnet.tables import TableSchema
+from spillnet.utils.arrow_files import arrow_file
 
 # About 2 MB of numbers: little to read for one date, and few rows for the database.
 PART_CELLS = 2**19
@@ -138,7 +139,7 @@ def _content_query(holder: Table) -> Select[bytes]:
 
 def decode(content: bytes, columns: Sequence[int] | None = None) -> pa.Table:
     """columns: only a panel's part can be cut down to some."""
-    file = pq.ParquetFile(pa.BufferReader(content))
+    file = pq.ParquetFile(arrow_file(content))
     names = file.schema_arrow.names
     wanted = None if columns is None else [names[position] for position in columns]
     rows = file.read(wanted, use_threads=False)

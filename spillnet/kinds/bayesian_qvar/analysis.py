@@ -251,7 +251,7 @@ class BayesianQvar:
             fits = whole_table(context, "fits")
             summary["diagnostics"], poor_mixing = review_diagnostics(whole_table(context, "diagnostics"))
             summary["effective_factors"] = float(np.median(fits["effective_factors"]))
-            used = fits.filter(pc.field("quantile").isin(self._used))
+            used = fits.filter(pc.is_in(fits["quantile"], pa.array(self._used)))
             warnings += poor_mixing + _explosive_warnings(used)
             if self._shared:
                 warnings += _factor_warnings(fits)
@@ -300,12 +300,12 @@ def _on_stored_draws(samples: list[Sample], stored: set[np.datetime64], source: 
 
 def _latest(total: pa.Table, shock: str, column: str) -> dict[str, float | None]:
     """By scenario, on its last date."""
-    rows = total.filter(pc.field("shock") == shock)
+    rows = total.filter(pc.equal(total["shock"], shock))
     return dict(zip(rows["scenario"].to_pylist(), rows[column].to_pylist(), strict=True))
 
 
 def _explosive_warnings(fits: pa.Table) -> list[Notice]:
-    explosive = sorted(set(fits.filter(pc.field("max_root") >= 1)["quantile"].to_pylist()))
+    explosive = sorted(set(fits.filter(pc.greater_equal(fits["max_root"], 1))["quantile"].to_pylist()))
     message = f"At quantile {listed(explosive)} the dynamics are explosive, so shares depend on the horizon."
     return [Notice(code="explosive_quantile", message=message)] if explosive else []
 

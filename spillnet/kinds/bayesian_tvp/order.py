@@ -39,7 +39,7 @@ def review_order(
         return {}, []
     others = pa.concat_tables(reversed_links)
     keys = ["date", "source", "target"]
-    parts = [part.join(others, keys, join_type="inner", right_suffix="_reversed") for part in links]
+    parts = [part.join(others, keys, join_type="inner", right_suffix="_reversed", use_threads=False) for part in links]
     both = pa.concat_tables(parts).sort_by([(key, "ascending") for key in keys]).to_pandas()
     first, second = (
         both[f"linked{end}"] if spec.link_rule == "paper" else (both[f"lower{end}"] > 0) | (both[f"upper{end}"] < 0)

@@ -21,8 +21,8 @@ def summarise(
     total = whole_table(context, "total")
     handling = "They carry the previous stable window's distribution."
     summary, warnings = review_windows(windows, handling, around_events=spec.scope == "events")
-    stable = windows.filter(pc.field("status") == "ok")
-    summary["carried_windows"] = count_dates(windows.filter(pc.field("carried_from").is_valid()))
+    stable = windows.filter(pc.equal(windows["status"], "ok"))
+    summary["carried_windows"] = count_dates(windows.filter(windows["carried_from"].is_valid()))
     summary["redrawn"] = pc.sum(stable["redrawn"]).as_py() or 0
     summary["total"] = _describe(total, "total", windows, axes)
     if spec.adjust:
@@ -46,7 +46,7 @@ def _describe(total: pa.Table, column: str, windows: pa.Table, axes: Axes) -> di
 
 
 def _redraw_warnings(stable: pa.Table, replications: int) -> list[Notice]:
-    short = stable.filter(pc.field("replications") < replications)
+    short = stable.filter(pc.less(stable["replications"], replications))
     if not len(short):
         return []
     message = (
@@ -57,7 +57,7 @@ def _redraw_warnings(stable: pa.Table, replications: int) -> list[Notice]:
 
 
 def _wide_band_warnings(total: pa.Table) -> list[Notice]:
-    wide = total.filter(pc.field("adjusted_upper") - pc.field("adjusted_lower") > WIDE_POINTS)
+    wide = total.filter(pc.greater(pc.subtract(total["adjusted_upper"], total["adjusted_lower"]), WIDE_POINTS))
     if not len(wide):
         return []
     message = (
@@ -68,7 +68,7 @@ def _wide_band_warnings(total: pa.Table) -> list[Notice]:
 
 
 def _unadjusted_warnings(total: pa.Table) -> list[Notice]:
-    lacking = total.filter(pc.field("total").is_valid() & pc.field("adjusted").is_null())
+    lacking = total.filter(pc.and_(total["total"].is_valid(), total["adjusted"].is_null()))
     if not len(lacking):
         return []
     message = (

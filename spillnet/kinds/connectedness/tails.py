@@ -37,5 +37,6 @@ class TailDifference:
         numbered = total.select([*keys, "total"]).append_column("row", pa.array(np.arange(len(total))))
         mirrored = pc.take(list(self._mirrors), pc.index_in(total["quantile"], pa.array(list(self._mirrors.values()))))
         lower = numbered.set_column(keys.index("quantile"), "quantile", mirrored).select([*keys, "total"])
-        both = numbered.join(lower.rename_columns([*keys, "lower"]), keys, join_type="inner").sort_by("row")
+        lower = lower.rename_columns([*keys, "lower"])
+        both = numbered.join(lower, keys, join_type="inner", use_threads=False).sort_by("row")
         return both.select(keys).append_column("difference", pc.subtract(both["total"], both["lower"]))

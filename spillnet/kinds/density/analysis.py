@@ -218,13 +218,13 @@ class Density:
     def _review(self, grid_max: float, context: Context) -> Iterator[Notice]:
         outline = whole_table(context, self._own.outline_table)
         measures = whole_table(context, self._own.measures_table)
-        cut = outline.filter(pc.field("largest") > grid_max)
+        cut = outline.filter(pc.greater(outline["largest"], grid_max))
         if len(cut):
             largest = pc.max(cut["largest"]).as_py()
             message = f"grid_max cuts off spillovers of up to {largest:.1f} in {counted(len(cut), 'window')}. Raise it."
             yield Notice(code="grid_cuts_mass", message=message)
         for column, (code, what) in FLAG_WARNINGS.items():
-            if count := pc.count_distinct(measures.filter(pc.field(column) > 0)["date"]).as_py():
+            if count := pc.count_distinct(measures.filter(pc.greater(measures[column], 0))["date"]).as_py():
                 yield Notice(code=code, message=f"In {counted(count, 'window')} {what}.")
         with_density = outline.drop_null()["date"].to_numpy()
         for moment in self._spec.snapshots:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
@@ -113,7 +112,7 @@ class Describe:
 
 
 def _what_was_skipped(statistics: pa.Table, lag_order: pa.Table) -> Iterator[Notice]:
-    failed = statistics.filter(pc.field("reason").is_valid())
+    failed = statistics.filter(statistics["reason"].is_valid())
     if len(failed):
         message = f"Some tests could not run for {quoted(failed['series'].to_pylist())}. See `reason`."
         yield Notice(code="tests_skipped", message=message)

@@ -142,7 +142,7 @@ class PenalisedRegressions(Simulating, Diagnosing):
 
     def review(self, windows: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
         summary = {"nonzero_slopes": pc.mean(windows["nonzero"]).as_py()}
-        empty = windows.filter(pc.field("nonzero") == 0)
+        empty = windows.filter(pc.equal(windows["nonzero"], 0))
         if not len(empty):
             return summary, []
         message = (

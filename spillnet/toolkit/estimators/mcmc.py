@@ -143,13 +143,13 @@ def _convergence(draws: Array, journal: Journal) -> Convergence:
 
 
 def mixes_poorly(r_hat: Any, effective_draws: Any) -> Any:
-    """Of numbers, or of Arrow's expressions."""
+    """Of numbers, or of arrays."""
     return (r_hat > WORST_R_HAT) | (effective_draws < FEWEST_EFFECTIVE_DRAWS)
 
 
 def review_diagnostics(diagnostics: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
     summary = {"r_hat": pc.max(diagnostics["r_hat"]).as_py(), "ess_bulk": pc.min(diagnostics["ess_bulk"]).as_py()}
-    poor = diagnostics.filter(mixes_poorly(pc.field("r_hat"), pc.field("ess_bulk")))
+    poor = diagnostics.filter(mixes_poorly(diagnostics["r_hat"].to_numpy(), diagnostics["ess_bulk"].to_numpy()))
     if not len(poor):
         return summary, []
     kinds = listed(pc.unique(poor["quantity"]).to_pylist())

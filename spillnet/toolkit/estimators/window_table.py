@@ -146,7 +146,7 @@ def review_windows(
         message = f"Unstable: {_extent(unstable, count)}. {handling}"
         warnings.append(Notice(code="unstable_windows", message=message))
     for status in pc.unique(unfitted["status"]).to_pylist():
-        some = unfitted.filter(pc.field("status") == status)
+        some = unfitted.filter(pc.equal(unfitted["status"], status))
         message = f"Not fitted: {_extent(some, count)}. {some['reason'][0].as_py()}"
         warnings.append(Notice(code=f"{status}_windows", message=message))
     summary = {

@@ -113,7 +113,7 @@ def _link_frequency(source: Source) -> pd.DataFrame:
     totals = None
     for part in source.parts("links") if source.has("links") else []:
         tested = part.select([*PAIR, "linked"]).drop_null()
-        by_pair = tested.group_by(PAIR).aggregate([("linked", "sum"), ("linked", "count")])
+        by_pair = tested.group_by(PAIR, use_threads=False).aggregate([("linked", "sum"), ("linked", "count")])
         counts = by_pair.to_pandas().set_index(PAIR).astype(float)
         totals = counts if totals is None else totals.add(counts, fill_value=0)
     if totals is None:

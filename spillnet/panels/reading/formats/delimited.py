@@ -19,6 +19,7 @@ from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
 from spillnet.panels.reading.options import Findings
 from spillnet.runtime.settings import MEGABYTE, Limits
 from spillnet.utils.arrays import Integers
+from spillnet.utils.arrow_files import arrow_file
 
 SEPARATOR_BY_NAME = {"tab": "\t", "space": " "}
 NAME_BY_SEPARATOR = {separator: name for name, separator in SEPARATOR_BY_NAME.items()}
@@ -158,7 +159,7 @@ def _even_grid(text: bytes, separator: str, limits: Limits) -> Grid | None:
     block = max(MEGABYTE, BLOCK_BYTES_PER_COLUMN * width)
     names = [str(position) for position in range(width)]
     columns = pyarrow.csv.read_csv(
-        pa.BufferReader(text),
+        arrow_file(text),
         pyarrow.csv.ReadOptions(use_threads=False, column_names=names, block_size=block),
         pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in text, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(

@@ -18,6 +18,7 @@ from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
 from spillnet.panels.reading.options import Findings
 from spillnet.runtime.settings import Limits
 from spillnet.specs import suggestion
+from spillnet.utils.arrow_files import arrow_file
 
 
 class Page(NamedTuple):
@@ -62,7 +63,7 @@ def find_sheet(wanted: str, names: list[str], lack: str) -> str:
 
 def parquet_grid(content: bytes, limits: Limits) -> Grid:
     try:
-        file = pq.ParquetFile(pa.BufferReader(content))
+        file = pq.ParquetFile(arrow_file(content))
         check_extent(file.metadata.num_rows, file.metadata.num_columns, limits)
         table = file.read(use_threads=False)
         table.validate(full=True)
