@@ -1,7 +1,7 @@
 """How often a program that has done its work then fails to exit cleanly, as by SIGABRT.
 
     python benchmarks/clean_exits.py result --runs 500
-    python benchmarks/clean_exits.py table command library --runs 100 --forked
+    python benchmarks/clean_exits.py table command library --runs 100 --forked --hold-gil
 
 It imports nothing from the checkout, so the Python of an environment with another release measures that release.
 The data is simulated.
@@ -29,13 +29,18 @@ PROGRAMS = {
         "import sys; from spillnet.client import Client; result = Client(sys.argv[1]).fetch(sys.argv[2]);"
         "repr(result); result.plot(); result.to_networkx(); result.to_excel('all.xlsx'); print('numba' in sys.modules)"
     ),
-    "table": "import sys; from spillnet.client import Client; Client(sys.argv[1]).arrow_table(sys.argv[2], 'total')",
+    "table": (
+        "import sys; from spillnet.client import Client; client = Client(sys.argv[1]);"
+        "client.arrow_table(sys.argv[2], 'total')"
+    ),
     "command": (
         "import os, sys; from spillnet.cli.main import app; os.environ['SPILLNET_URL'] = sys.argv[1];"
         "app(['jobs', 'show', sys.argv[2]], standalone_mode=False)"
     ),
     "library": "import spillnet; spillnet.analyze('banks.csv', model={'type': 'quantile', 'quantiles': [0.1, 0.9]})",
 }
+# A thread that asks for the GIL late in the program is then still waiting for it at the exit.
+HOLDING_THE_GIL = "import sys; sys.setswitchinterval(10); {}; sum(range(3_000_000))"
 # Python takes longer to start than any of these takes to run. So this runs the program once, and then in forks of
 # itself, which exit as any program does. It prints their exit codes.
 FORKER = """
@@ -67,10 +72,10 @@ def exit_codes(program: str, arguments: list[str], runs: int, forked: bool) -> l
         return [python(program, *arguments).returncode for _ in range(runs)]
 
 
-def count_exits(name: str, arguments: list[str], runs: int, at_once: int, forked: bool) -> Counter[int]:
+def count_exits(program: str, arguments: list[str], runs: int, at_once: int, forked: bool) -> Counter[int]:
     shares = [len(range(first, runs, at_once)) for first in range(at_once)]
     with ThreadPoolExecutor(at_once) as pool:
-        codes = pool.map(lambda share: exit_codes(PROGRAMS[name], arguments, share, forked), shares)
+        codes = pool.map(lambda share: exit_codes(program, arguments, share, forked), shares)
         return Counter(code for share in codes for code in share)
 
 
@@ -89,6 +94,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=500)
     parser.add_argument("--at-once", type=int, default=5, help="more than there are cores, so that threads are late")
     parser.add_argument("--forked", action="store_true", help="save the time of starting Python")
+    parser.add_argument("--hold-gil", action="store_true", help="make an abort far likelier, where one can happen")
     parser.add_argument("--url", help="of a running service; by default one is started")
     given = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
@@ -97,7 +103,8 @@ def main() -> None:
     with service(given.url) as url, Client(url) as client:
         job = client.wait(client.submit(client.upload(simulated_banks()[:100]), {}), progress=False)
         for name in given.programs:
-            exits = count_exits(name, [url, str(job.id)], given.runs, given.at_once, given.forked)
+            program = HOLDING_THE_GIL.format(PROGRAMS[name]) if given.hold_gil else PROGRAMS[name]
+            exits = count_exits(program, [url, str(job.id)], given.runs, given.at_once, given.forked)
             clean = exits.pop(0, 0)
             others = [f"{n} by {signal.Signals(-code).name if code < 0 else code}" for code, n in exits.items()]
             print(f"{name}: {', '.join([f'{clean} of {given.runs} exits were clean', *others])}", flush=True)
