@@ -12,7 +12,7 @@ import httpx
 from spillnet.cli.display import err
 from spillnet.cli.platforms import require_embedded_servers
 from spillnet.client import ApiError, Client
-from spillnet.client.client import DEFAULT_URL
+from spillnet.client.routes import DEFAULT_URL
 from spillnet.client.transport import may_use_proxy
 from spillnet.errors import InvalidInput, Unauthorized, Unavailable
 from spillnet.numerics.kernel_folder import COMPILING

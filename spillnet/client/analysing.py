@@ -6,12 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 from uuid import UUID
 
 import pyarrow as pa
 
 from spillnet import resources
+from spillnet.client.routes import Routes
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.requests.feedback import log, log_warnings
 from spillnet.requests.keywords import Question, explaining_typos, question_of
@@ -20,15 +21,12 @@ from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_sug
 from spillnet.resources import Job, Panel, Reason
 from spillnet.results import Result
 from spillnet.results.origin import FetchedTables, Filters
-
-if TYPE_CHECKING:
-    from spillnet.client.client import Client
 from spillnet.specs import updated_warnings
 
 ID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 
 
-def adviser_on(client: "Client", panel: Panel) -> Adviser:
+def adviser_on(client: Routes, panel: Panel) -> Adviser:
     def options_of(name: str) -> KindOptions:
         kind = client.kind(name)
         return KindOptions(kind.analysis_schema["properties"], kind.example["analysis"], kind.models)
@@ -36,7 +34,7 @@ def adviser_on(client: "Client", panel: Panel) -> Adviser:
     return Adviser([series.name for series in panel.series], partial(client.profile, panel), options_of)
 
 
-def analyze(client: "Client", given: Panel | UUID | Sources, question: Question, auto: bool, progress: bool) -> Result:
+def analyze(client: Routes, given: Panel | UUID | Sources, question: Question, auto: bool, progress: bool) -> Result:
     if isinstance(given, UUID) or (isinstance(given, str) and re.fullmatch(ID, given)):
         given = client.panel(given)
     if isinstance(given, Panel):
@@ -60,7 +58,7 @@ def analyze(client: "Client", given: Panel | UUID | Sources, question: Question,
     return _outcome(client, job, progress, panel, reasons)
 
 
-def result_of(client: "Client", answer: resources.Result, reasons: Sequence[Reason] = ()) -> Result:
+def result_of(client: Routes, answer: resources.Result, reasons: Sequence[Reason] = ()) -> Result:
     origin = OnService(client, answer)
     return Result(
         answer.request, answer.summary, answer.warnings, FetchedTables(origin), reasons=reasons, origin=origin
@@ -68,7 +66,7 @@ def result_of(client: "Client", answer: resources.Result, reasons: Sequence[Reas
 
 
 def _outcome(
-    client: "Client", job: Job, progress: bool, panel: Panel | None = None, reasons: Sequence[Reason] = ()
+    client: Routes, job: Job, progress: bool, panel: Panel | None = None, reasons: Sequence[Reason] = ()
 ) -> Result:
     """Of a job that nobody else knows of, so Ctrl-C cancels it. panel: whose warnings are logged already."""
     log_warnings(job.warnings)
@@ -88,7 +86,7 @@ def _outcome(
 class OnService:
     """A result's `Origin`. It names the job, so a monitor's later runs do not change it."""
 
-    client: "Client"
+    client: Routes
     answer: resources.Result
 
     def read(self, name: str, filters: Filters | None = None) -> Iterable[pa.Table]:

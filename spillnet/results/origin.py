@@ -1,9 +1,9 @@
-"""Where a result's rows, figures and posterior are: in this process, or on a service."""
+"""Where a result's rows and figures are: in this process, or on a service."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,6 @@ import pyarrow.compute as pc
 from spillnet import resources
 from spillnet.tables import TableSchema, table_of_rows
 from spillnet.utils.dates import earliest, latest
-
-if TYPE_CHECKING:
-    from spillnet.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -38,8 +35,6 @@ class Origin(Protocol):
     def content(self) -> resources.ReportContent: ...
 
     def save_report(self, path: Path) -> None: ...
-
-    def run_scenarios(self, options: Mapping[str, Any], n_jobs: int, progress: bool | None) -> "Result": ...
 
 
 class FetchedTables(Mapping[str, pd.DataFrame]):

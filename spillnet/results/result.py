@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Protocol, Unpack
 from uuid import UUID
 
 import pandas as pd
@@ -32,6 +32,12 @@ if TYPE_CHECKING:
 FilePath = str | os.PathLike[str]
 
 
+class ScenarioOrigin(Origin, Protocol):
+    """An origin that also runs new scenarios on its result's posterior."""
+
+    def run_scenarios(self, options: Mapping[str, Any], n_jobs: int, progress: bool | None) -> "Result": ...
+
+
 @dataclass(frozen=True, repr=False)
 class Result(Mapping[str, pd.DataFrame]):
     """A mapping of tidy tables, as in `result["total"]`, with ways to look at them and to save them."""
@@ -44,7 +50,7 @@ class Result(Mapping[str, pd.DataFrame]):
     _: KW_ONLY
     reasons: Sequence[Reason] = ()
     """Why `auto` chose what it did."""
-    origin: Origin | None = field(default=None, compare=False)
+    origin: ScenarioOrigin | None = field(default=None, compare=False)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self.tables:
@@ -194,7 +200,7 @@ class Result(Mapping[str, pd.DataFrame]):
         return list(self)
 
     @property
-    def _origin(self) -> Origin:
+    def _origin(self) -> ScenarioOrigin:
         if self.origin is None:
             raise InvalidInput("invalid_request", "This result holds only its tables. Run its request again.")
         return self.origin
