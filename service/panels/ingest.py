@@ -113,7 +113,11 @@ def _answer(sender: Connection, uploads: Sequence[Upload], options: ReadOptions,
         answer = error
     except MemoryError:
         answer = _out_of_memory()
-    except BaseException as error:  # A panic in Rust is no Exception.
+    except Exception as error:  # The readers refuse a damaged file themselves.
+        log.exception("An upload could not be read.")
+        message = f"spillnet failed while reading the file ({type(error).__name__}). The server's log has the details."
+        answer = SpillnetError("internal_error", message)
+    except BaseException as error:  # The workbook's parser panics at some damaged files, and that is no Exception.
         log.exception("An upload could not be read.")
         answer = unreadable(f"The file could not be read ({type(error).__name__}).")
     sender.send(answer)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from spillnet.errors import TooLarge
+from spillnet.errors import SpillnetError, TooLarge
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.runtime.settings import Limits
 from spillnet.service.panels.ingest import _supervise, ingest
+from spillnet.service.problems import problem_of
 
 
 def test_an_answer_counts_even_if_the_reader_has_already_exited():
@@ -20,6 +21,12 @@ def test_an_answer_counts_even_if_the_reader_has_already_exited():
         (late := threading.Timer(0.1, sender.send, [Path("packed")])).start()
         assert _supervise(receiver, reader.pid, Limits()) == Path("packed")
         late.join()
+
+
+def test_a_fault_of_the_service_is_not_blamed_on_the_file(tmp_path):
+    with pytest.raises(SpillnetError, match="spillnet failed") as caught:
+        ingest([("a.csv", tmp_path / "lost by the service")], ReadOptions(), Limits())
+    assert (caught.value.code, problem_of(caught.value).status_code) == ("internal_error", 500)
 
 
 def r_vector(kind, count, each):

@@ -7,7 +7,7 @@ from typing import Any
 
 from spillnet.panels.reading.dates.spellings import read_spelling
 from spillnet.panels.reading.formats.unpacking import unreadable
-from spillnet.panels.reading.grid import Grid, grid_of_rows
+from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Grid, grid_of_rows
 from spillnet.runtime.settings import Limits
 
 Rows = Iterator[Sequence[object]]
@@ -15,9 +15,15 @@ Rows = Iterator[Sequence[object]]
 
 def json_grid(text: bytes, limits: Limits) -> Grid:
     try:
-        grid = grid_of_rows(_rows(_parse(text)), limits)
+        document = _parse(text)
     except (ValueError, RecursionError) as error:
         raise unreadable(f"The file is not valid JSON: {error}.") from None
+    try:
+        grid = grid_of_rows(_rows(document), limits)
+    except UnicodeEncodeError:
+        raise unreadable("The JSON has half of a surrogate pair, which is no text.") from None
+    except RecursionError:  # In spelling a cell that holds lists within lists.
+        raise _unknown_shape() from None
     return replace(grid, widths=None, point_expected=True)
 
 
@@ -66,6 +72,7 @@ def _rows_of_object(document: dict[str, Any]) -> Rows:
     body = lists.get("rows", lists.get("data"))
     if "columns" in lists and body is not None and _all(body, list):
         index = lists.get("index") or [None] * len(body)
+        _check_same_length({"index": index, "data": body})
         return _indexed_rows(lists["columns"], index, body)
 
     if _all(document.values(), dict):
@@ -82,9 +89,17 @@ def _rows_of_object(document: dict[str, Any]) -> Rows:
 
     # {"date": ["2024-01-31"], "A": [1.5]}
     if lists and len(lists) == len(document):
+        _check_same_length(lists)
         return iter([list(lists), *zip(*lists.values(), strict=True)])
 
     raise _unknown_shape()
+
+
+def _check_same_length(lists: dict[str, list[Any]]) -> None:
+    names = {len(values): name for name, values in lists.items()}
+    if len(names) > 1:
+        sizes = (f'"{names[size][:MAX_CITED_LENGTH]}" has {size:,}' for size in (max(names), min(names)))
+        raise unreadable(f"The JSON's lists differ in length: {' and '.join(sizes)}.")
 
 
 def _indexed_rows(columns: list[Any], index: list[Any], body: list[list[Any]]) -> Rows:

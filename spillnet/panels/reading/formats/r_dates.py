@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from spillnet.panels.reading.dates.counted import days_of_years, from_days, from_seconds, from_years
 from spillnet.panels.reading.dates.spellings import SECONDS_PER_DAY, YEARS
-from spillnet.panels.reading.formats.r_objects import Object
+from spillnet.panels.reading.formats.r_objects import Object, require
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.utils.arrays import Array
 
@@ -22,6 +22,7 @@ MONTH_TOLERANCE = 0.001
 SUMMER_SECONDS = 3600
 # R counts a broken-down time's years from this one.
 BROKEN_DOWN_EPOCH = 1900
+BROKEN_DOWN_PARTS = {"year", "mon", "mday", "hour", "min", "sec"}
 
 
 def typed_dates(vector: Object, options: ReadOptions) -> pa.Array | None:
@@ -42,6 +43,7 @@ def typed_dates(vector: Object, options: ReadOptions) -> pa.Array | None:
 def index_dates(series: Object, rows: int, options: ReadOptions) -> pa.Array | None:
     """The dates of a ts, zoo or xts object. None where its index only counts."""
     if "tsp" in series.attributes:
+        require(series.attributes["tsp"].length == 3)
         start, _, frequency = series.attributes["tsp"].numbers()
         return _periods(start + np.arange(rows) / frequency) if frequency in CALENDAR_FREQUENCIES else None
     index = series.attributes.get("index")
@@ -118,5 +120,7 @@ def _all_weekdays(days: Array) -> bool:
 def _broken_down(times: Object) -> pa.Array:
     """A POSIXlt is a list of the parts of local times."""
     parts = {name: part.numbers() for name, part in times.named_elements() if part.is_numeric}
+    require(parts.keys() >= BROKEN_DOWN_PARTS)
+    require(len({len(parts[name]) for name in BROKEN_DOWN_PARTS} - {1}) <= 1)
     days = days_of_years(BROKEN_DOWN_EPOCH + parts["year"] + parts["mon"] / 12) + parts["mday"] - 1
     return from_seconds(days * SECONDS_PER_DAY + 3600 * parts["hour"] + 60 * parts["min"] + parts["sec"])

@@ -1,9 +1,10 @@
 """The objects in an R file. `rdata` parses them into plain records, and nothing in them is evaluated."""
 
+import struct
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ from spillnet.panels.reading.options import Findings
 from spillnet.runtime.settings import Limits
 from spillnet.utils.arrays import Array
 
-# What the parser raises, or a later step where an object is not what its class says.
-DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, AssertionError, RuntimeError, NameError)
+# What the parser raises at a damaged file.
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, AssertionError, RuntimeError, NameError)
+# An .rds file that holds NULL.
+_SOUND_FILE = b"X\n" + struct.pack(">4i", 2, 0x040000, 0x020300, 254)
 _NUMERIC = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL)
 
 
@@ -26,12 +29,23 @@ def damaged() -> InvalidInput:
     return InvalidInput("unreadable_file", message, "file")
 
 
+def require(is_sound: object) -> None:
+    """A file may hold an object that is not what its type or its class says."""
+    if not is_sound:
+        raise damaged()
+
+
 @dataclass(frozen=True)
 class Object:
     parsed: RObject
     encoding: str | None
     """Of the texts that do not declare their own."""
     findings: Findings
+
+    def __post_init__(self) -> None:
+        require(isinstance(self.parsed, RObject))
+        require(not self.is_numeric or isinstance(self.parsed.value, np.ndarray))
+        require(not (self.is_text or self.is_list) or isinstance(self.parsed.value, list))
 
     @property
     def is_numeric(self) -> bool:
@@ -68,6 +82,7 @@ class Object:
 
     def numbers(self) -> Array:
         """NaN where missing."""
+        require(self.is_numeric)
         # R's NA is a signalling NaN, at which arithmetic would warn.
         numbers = np.ma.filled(self.parsed.value.astype(np.float64), np.nan)
         return np.where(np.isnan(numbers), np.nan, numbers)
@@ -82,7 +97,9 @@ class Object:
 
     def named_elements(self) -> list[tuple[str, "Object"]]:
         elements = self.elements()
-        return list(zip(self.texts_of("names") or [""] * len(elements), elements, strict=True))
+        names = self.texts_of("names") or [""] * len(elements)
+        require(len(names) == len(elements))
+        return list(zip(names, elements, strict=True))
 
     def pairs(self, link: RObject | None) -> Iterator[tuple[str, "Object"]]:
         """The named members of a linked list, such as a workspace or an object's attributes."""
@@ -94,6 +111,7 @@ class Object:
             link = rest
 
     def _text(self, item: RObject) -> str | None:
+        require(isinstance(item, RObject) and isinstance(item.value, bytes | None))
         if item.value is None:
             return None
         encoding = self.encoding
@@ -136,8 +154,13 @@ def load(content: bytes, encoding: str | None, limits: Limits, findings: Finding
         b"deferred_string": unwrap,  # Numbers that R has yet to spell, which may as well stay numbers.
         b"wrap_list": unwrap,
     }
+    parse = partial(parse_data, altrep_constructor_dict=compact_forms, extension=".rds")
     with warnings.catch_warnings(action="ignore"):
-        file = parse_data(content[len(workspace_mark) :], altrep_constructor_dict=compact_forms, extension=".rds")
+        try:
+            file = parse(content[len(workspace_mark) :])
+        except _DAMAGE:
+            parse(_SOUND_FILE)  # The parser has no error of its own. If this fails too, the fault is not the file's.
+            raise damaged() from None
     root = Object(file.object, encoding or _code_page(file.extra.encoding), findings)
     return list(root.pairs(file.object)) if workspace_mark else [("", root)]
 

@@ -1,18 +1,17 @@
 """Step 2, the grids of R's data frames, matrices and time series."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from spillnet.errors import SpillnetError
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.arrays import EPOCH_YEAR
 from spillnet.panels.reading.dates.counted import Variable, with_bare_days
 from spillnet.panels.reading.dates.spellings import read_spelling
 from spillnet.panels.reading.formats.r_dates import index_dates, typed_dates
-from spillnet.panels.reading.formats.r_objects import DAMAGE, Object, damaged, load
+from spillnet.panels.reading.formats.r_objects import Object, load, require
 from spillnet.panels.reading.formats.typed import Page, find_sheet, titled_grid
 from spillnet.panels.reading.grid import check_extent
 from spillnet.panels.reading.layout.orientation import no_table
@@ -27,20 +26,15 @@ MISSING_INT64 = np.iinfo(np.int64).min
 
 def r_pages(content: bytes, options: ReadOptions, limits: Limits) -> Iterator[Page]:
     """The objects that the option sheet names, or else each that may be a table."""
-    try:
-        tables = _tables(load(content, options.encoding, limits, Findings()))
-        if not (tables if options.sheet else _likely(tables)):
-            raise no_table("The R file holds no data frame, matrix or time series.")
-        named = [find_sheet(name, list(tables), "The R file has no table") for name in options.sheet]
-        for name in named or _likely(tables):
-            findings = Findings()
-            variables = _variables(name, replace(tables[name], findings=findings), options, limits)
-            variables = with_bare_days(variables, EPOCH_YEAR, options, findings)
-            yield Page(name, titled_grid(variables), findings)
-    except SpillnetError:
-        raise
-    except DAMAGE:
-        raise damaged() from None
+    tables = _tables(load(content, options.encoding, limits, Findings()))
+    if not (tables if options.sheet else _likely(tables)):
+        raise no_table("The R file holds no data frame, matrix or time series.")
+    named = [find_sheet(name, list(tables), "The R file has no table") for name in options.sheet]
+    for name in named or _likely(tables):
+        findings = Findings()
+        variables = _variables(name, replace(tables[name], findings=findings), options, limits)
+        variables = with_bare_days(variables, EPOCH_YEAR, options, findings)
+        yield Page(name, titled_grid(variables), findings)
 
 
 def _tables(objects: list[tuple[str, Object]]) -> dict[str, Object]:
@@ -91,8 +85,7 @@ def _variables(name: str, table: Object, options: ReadOptions, limits: Limits) -
     index = _index(table, variables, options)
     if index is not None:
         variables.insert(0, index)
-    if any(len(variable.values) != rows for variable in variables):
-        raise damaged()
+    require(all(len(variable.values) == rows for variable in variables))
     return variables
 
 
@@ -105,10 +98,10 @@ def _columns(
         check_extent(vector.length, 1, limits)
         return [Variable(title, _values(vector, options))]
 
+    require((np.isfinite(shape.numbers()) & (shape.numbers() >= 0)).all())
     rows, width = (int(size) for size in shape.numbers())
     check_extent(rows, width, limits)
-    if rows * width != vector.length:
-        raise damaged()
+    require(rows * width == vector.length)
     values = _values(vector, options)
     titles = _dimension_names(vector, 1)
     if width == 1 and not (titles and is_whole_table):
@@ -117,6 +110,7 @@ def _columns(
         titles = [f"{title}.{own}" for own in titles or map(str, range(1, width + 1))]
     elif not titles:
         titles = [f"V{number}" for number in range(1, width + 1)]  # As R's as.data.frame names them.
+    require(len(titles) >= width)
     return [Variable(titles[column], values.slice(column * rows, rows)) for column in range(width)]
 
 
@@ -127,24 +121,32 @@ def _values(vector: Object, options: ReadOptions) -> pa.Array:
     if vector.is_text:
         return pa.array(vector.texts(), pa.string())
     if not vector.is_numeric:
-        rows = vector.length if vector.is_list else len(vector.parsed.value)
+        require(isinstance(vector.parsed.value, Sized))
+        rows = len(vector.parsed.value)
         if "data.frame" in vector.classes:
+            require(vector.elements())
             rows = vector.elements()[0].length
         return pa.repeat("a list or a complex number", rows)
     if "integer64" in vector.classes:  # Whole numbers in the bits of doubles, as data.table reads large ones.
+        require(vector.parsed.value.dtype == np.float64)
         whole = vector.parsed.value.view(np.int64)
         return pa.array(whole.astype(np.float64), mask=whole == MISSING_INT64)
 
     numbers = pa.array(vector.numbers(), from_pandas=True)
     if "levels" in vector.attributes:
-        positions = pa.array(vector.numbers() - 1, from_pandas=True).cast(pa.int64())
-        return pa.array(vector.attributes["levels"].texts(), pa.string()).take(positions)
+        levels = vector.attributes["levels"].texts()
+        positions = vector.numbers() - 1
+        require(np.isin(positions[~np.isnan(positions)], np.arange(len(levels))).all())
+        return pa.array(levels, pa.string()).take(pa.array(positions, from_pandas=True).cast(pa.int64()))
     return numbers.cast(pa.bool_()) if vector.is_logical else numbers
 
 
 def _dimension_names(matrix: Object, axis: int) -> list[str]:
     names = matrix.attributes.get("dimnames")
-    return [text or "" for text in names.elements()[axis].texts()] if names else []
+    if names is None:
+        return []
+    require(len(names.elements()) > axis)
+    return [text or "" for text in names.elements()[axis].texts()]
 
 
 def _index(table: Object, variables: list[Variable], options: ReadOptions) -> Variable | None:

@@ -13,7 +13,6 @@ import pandas as pd
 import pyarrow as pa
 from pandas.io.stata import StataReader
 
-from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.counted import (
     Variable,
@@ -24,9 +23,10 @@ from spillnet.panels.reading.dates.counted import (
     with_bare_days,
 )
 from spillnet.panels.reading.dates.spellings import SECONDS_PER_DAY
+from spillnet.panels.reading.formats.stata_header import FIRST_UTF8_VERSION, Header, damaged, read_header
 from spillnet.panels.reading.formats.typed import titled_grid
 from spillnet.panels.reading.formats.unpacking import as_text
-from spillnet.panels.reading.grid import Grid, check_extent
+from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.runtime.settings import Limits
 from spillnet.utils.arrays import Array
@@ -36,7 +36,6 @@ STATA_EPOCH_DAY = -3653  # Counted from 1970.
 PERIODS_PER_YEAR = {"m": 12, "q": 4, "h": 2}
 # Stata's weeks begin on 1 January, and the last takes the days that are left over.
 WEEKS_PER_YEAR = 52
-FIRST_UTF8_VERSION = 118
 # A leap second, which %tC counts and %tc does not, came just before each of these.
 AFTER_LEAP_SECONDS = (
     1972.5, 1973, 1974, 1975, 1976, 1977, 1978, 1979, 1980, 1981.5, 1982.5, 1983.5, 1985.5, 1988,
@@ -44,7 +43,8 @@ AFTER_LEAP_SECONDS = (
 )  # fmt: skip
 
 _DATE_FORMAT = re.compile(r"%-?(?:t(?P<unit>[cCdwmqhyb])|d)")  # %d is the old way to write %td.
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, OSError, StopIteration, struct.error)
+# What pandas raises at a damaged file.
+_DAMAGE = (ValueError, LookupError, OverflowError, OSError, StopIteration, struct.error)
 
 
 @dataclass(frozen=True)
@@ -70,34 +70,25 @@ class _Decoder:
 
 
 def stata_grid(content: bytes, options: ReadOptions, limits: Limits, findings: Findings) -> Grid:
-    try:
-        stored, version = _load(content, limits)
-    except SpillnetError:
-        raise
-    except _DAMAGE:
-        message = "The Stata file is damaged, cut short or too new. In Stata, use saveold or export delimited."
-        raise InvalidInput("unreadable_file", message, "file") from None
-    decode = _Decoder(version < FIRST_UTF8_VERSION, options.encoding, findings)
+    header = read_header(content, limits)
+    stored = _load(content, header)
+    decode = _Decoder(header.version < FIRST_UTF8_VERSION, options.encoding, findings)
     variables = [Variable(decode(variable.name), _values(variable, options, decode)) for variable in stored]
     variables = with_bare_days(variables, STATA_EPOCH_YEAR, options, findings)
     return titled_grid(variables)
 
 
-def _load(content: bytes, limits: Limits) -> tuple[list[_Stored], int]:
-    """The variables, and the file's version.
-
-    pandas' own conversions leave %tC and %-td as numbers, and refuse repeated labels. It shows a
-    file's size, formats and names of labels only in private attributes.
-    """
-    reader: Any = StataReader(io.BytesIO(content), convert_dates=False, convert_categoricals=False)
+def _load(content: bytes, header: Header) -> list[_Stored]:
+    """pandas' own conversions leave %tC and %-td as numbers, and refuse repeated labels."""
+    reader = StataReader(io.BytesIO(content), convert_dates=False, convert_categoricals=False)
     with reader, warnings.catch_warnings(action="ignore"):
-        names = reader.variable_labels()  # This reads the header.
-        check_extent(reader._nobs, max(1, len(names)), limits)
-        frame = reader.read()
-        labels = reader.value_labels() if any(reader._lbllist) else {}
-    described = zip(frame.items(), reader._fmtlist, reader._lbllist, strict=True)
-    stored = [_Stored(name, values, shown, labels.get(label, {})) for (name, values), shown, label in described]
-    return stored, reader._format_version
+        try:
+            frame = reader.read()
+            labels: Any = reader.value_labels() if any(header.label_names) else {}
+        except _DAMAGE:
+            raise damaged() from None
+    described = zip(frame.items(), header.display_formats, header.label_names, strict=True)
+    return [_Stored(str(name), values, shown, labels.get(label, {})) for (name, values), shown, label in described]
 
 
 def _values(variable: _Stored, options: ReadOptions, decode: _Decoder) -> pa.Array:

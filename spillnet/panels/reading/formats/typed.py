@@ -3,12 +3,14 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pydantic import BaseModel
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from spillnet.errors import InvalidInput
@@ -29,22 +31,41 @@ class Page(NamedTuple):
     findings: Findings
 
 
+class _PandasMetadata(BaseModel):
+    """What pandas notes in a Parquet file that it writes."""
+
+    columns: list[dict[str, Any]] = []
+
+
 def workbook_pages(content: bytes, wanted: Sequence[str], limits: Limits) -> Iterator[Page]:
     """The wanted sheets, or else each visible one."""
+    with _reading_a_workbook():
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    with book:
+        visible = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        ]
+        named = [find_sheet(name, book.sheet_names, "The workbook has no sheet") for name in wanted]
+        for name in named or visible:
+            yield Page(name, _sheet_grid(book, name, limits), Findings())
+
+
+def _sheet_grid(book: CalamineWorkbook, name: str, limits: Limits) -> Grid:
+    with _reading_a_workbook():
+        sheet = book.get_sheet_by_name(name)
+    check_extent(sheet.height, sheet.width, limits)
+    with _reading_a_workbook():
+        rows = sheet.to_python()
+    row, column = sheet.start or (0, 0)
+    return replace(grid_of_rows(rows, limits), first_row=row + 1, first_column=column + 1, widths=None)
+
+
+@contextmanager
+def _reading_a_workbook() -> Iterator[None]:
     try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            visible = [
-                sheet.name
-                for sheet in book.sheets_metadata
-                if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-            ]
-            named = [find_sheet(name, book.sheet_names, "The workbook has no sheet") for name in wanted]
-            for name in named or visible:
-                sheet = book.get_sheet_by_name(name)
-                check_extent(sheet.height, sheet.width, limits)
-                row, column = sheet.start or (0, 0)
-                grid = grid_of_rows(sheet.to_python(), limits)
-                yield Page(name, replace(grid, first_row=row + 1, first_column=column + 1, widths=None), Findings())
+        yield
     except (CalamineError, OSError, OverflowError, ValueError) as error:
         if "limit exceeded" in str(error):  # Calamine's own guard, at a vast span of cells.
             raise MemoryError from None
@@ -62,31 +83,40 @@ def find_sheet(wanted: str, names: list[str], lack: str) -> str:
 
 
 def parquet_grid(content: bytes, limits: Limits) -> Grid:
-    try:
+    with _reading_parquet():
         file = pq.ParquetFile(arrow_file(content))
-        check_extent(file.metadata.num_rows, file.metadata.num_columns, limits)
+    check_extent(file.metadata.num_rows, file.metadata.num_columns, limits)
+    with _reading_parquet():
         table = file.read(use_threads=False)
         table.validate(full=True)
-        # This is how pandas stores an index that has no name.
-        names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
-        return _typed_grid([[name] for name in names], _with_periods(table))
+        titles = table.column_names
+        described = _PandasMetadata.model_validate_json((table.schema.metadata or {}).get(b"pandas", b"{}"))
+    # This is how pandas stores an index that has no name.
+    names = [re.sub(r"^__index_level_\d+__$", "", title) for title in titles]
+    return _typed_grid([[name] for name in names], _with_periods(table, described))
+
+
+@contextmanager
+def _reading_parquet() -> Iterator[None]:
+    try:
+        yield
     except MemoryError:  # Arrow's is an ArrowException too, and is no sign of damage.
         raise
     except (pa.ArrowException, OSError, ValueError) as error:
         raise unreadable(f"The Parquet file is damaged or cut short: {error}.") from None
 
 
-def _with_periods(table: pa.Table) -> list[pa.ChunkedArray]:
+def _with_periods(table: pa.Table, described: _PandasMetadata) -> list[pa.ChunkedArray]:
     """pandas stores a period as a count, which only its metadata tells from a number."""
-    described = (table.schema.pandas_metadata or {}).get("columns", [])
-    pandas_types = {column.get("field_name"): str(column.get("numpy_type")) for column in described}
+    pandas_types = {str(column.get("field_name")): str(column.get("numpy_type")) for column in described.columns}
     columns = list(table.columns)
     for position, name in enumerate(table.column_names):
         if period := re.fullmatch(r"period\[(.+)\]", pandas_types.get(name, "")):
             stored = columns[position].combine_chunks()
-            counts = getattr(stored, "storage", stored).fill_null(pd.NaT.value)
-            periods = pd.PeriodIndex.from_ordinals(counts.to_numpy(), freq=period[1])
-            columns[position] = _arrow_column(periods.to_series())
+            with _reading_parquet():  # The metadata may name no frequency, or a column that holds no counts.
+                counts = getattr(stored, "storage", stored).cast(pa.int64()).fill_null(pd.NaT.value)
+                starts = pd.PeriodIndex.from_ordinals(counts.to_numpy(), freq=period[1]).to_timestamp()
+            columns[position] = _arrow_column(starts.to_series())
     return columns
 
 
