@@ -22,6 +22,7 @@ from spillnet.monitors.reuse import (
     reusable_windows,
     rolling_of,
 )
+from spillnet.panels import inherited_warnings
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.logs import log_context
 from spillnet.runtime.settings import Settings
@@ -134,7 +135,10 @@ class Stepper:
 
     def _plan_monitor_run(self, claim: Claim, context: LeasedContext) -> None:
         work = self._load(claim.job, AnalysisRequest.of_watched(claim.job.request))
-        in_full = work.plan(self._settings)
+        planned = work.plan(self._settings)
+        panel = self._store(lambda c: panels.get(c, claim.job.workspace_id, claim.job.panel_id))
+        inherited = inherited_warnings.for_job(panel.warnings, work.inputs.data.names)
+        in_full = replace(planned, warnings=[*inherited, *planned.warnings])
         try:
             self._begin_run(claim, work, in_full, self._reuse(claim.job, work, context))
         except NotFound:  # The earlier run was deleted meanwhile.

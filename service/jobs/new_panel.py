@@ -9,6 +9,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field, StrictFloat, StrictInt
 
 from spillnet.errors import InvalidInput
+from spillnet.panels import inherited_warnings
 from spillnet.panels.pivoting import Pivot, column_of
 from spillnet.panels.preparing.spec import Span
 from spillnet.panels.reading.reader import Reading
@@ -27,8 +28,6 @@ from ..tables.selection import Selection, TableParameters
 from .schemas import result_answer
 
 KeyValue = Name | StrictInt | StrictFloat
-# These hold for whatever is made of the values.
-INHERITED_WARNINGS = ("smoothed_estimates", "not_converged", "weights_look_ahead", "frozen_series")
 
 
 class PanelFromResult(Span):
@@ -73,11 +72,7 @@ def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResul
     selection = Selection(shared.database, table, TableParameters(start=body.start, end=body.end), chosen)
     pivot = Pivot(table.schema, column, selection.keys, job.request["data"]["series"])
     panel = pivot.of(selection, shared.settings)
-    warnings = [
-        warning.prefixed("Of the job that these values come from")
-        for warning in result_answer(job, "").warnings
-        if warning.code in INHERITED_WARNINGS
-    ]
+    warnings = inherited_warnings.for_values(result_answer(job, "").warnings)
     packed = panels.pack(Reading(panel, {"job_id": str(job.id), "table": body.table, "column": column}, warnings))
     with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
         name = body.name or (body.table if column == "value" else f"{body.table}: {column}")

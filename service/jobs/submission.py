@@ -7,14 +7,13 @@ from spillnet.engine.protocol import Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
+from spillnet.panels import inherited_warnings
 from spillnet.runtime.logs import add_to_context
-from spillnet.specs import Notice
 from spillnet.store import jobs, panels
 from spillnet.store.rows import JobRow, PanelRow
 
 from ..dependencies import Resources
 from ..storage import room_for
-from .new_panel import INHERITED_WARNINGS
 from .schemas import JobRequest
 
 
@@ -34,8 +33,8 @@ def plan(shared: Resources, workspace: UUID, request: JobRequest) -> Planned:
     own = request.inheriting(source) if source else request
     work = Work.of(panels.load(shared.database, row, own.mentioned), own, shared.settings, source)
     planned = work.plan(shared.settings)
-    of_panel = [Notice(**warning).in_analysis_of(work.inputs.data.names) for warning in row.warnings]
-    inherited = [warning for warning in of_panel if warning.is_grave or warning.code in INHERITED_WARNINGS]
+    of_source = source_job.warnings if source_job else []
+    inherited = inherited_warnings.for_job(row.warnings, work.inputs.data.names, of_source)
     return Planned(
         row, work, replace(planned, warnings=[*inherited, *planned.warnings]), source_job.id if source_job else None
     )

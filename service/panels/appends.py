@@ -5,6 +5,7 @@ from dataclasses import replace
 from uuid import UUID
 
 from spillnet.errors import Conflict, InvalidInput
+from spillnet.panels import inherited_warnings
 from spillnet.panels.appending import append_rows
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.formats.unpacking import File
@@ -46,7 +47,8 @@ def append(
 
     counts = {"new_rows": merged.new_rows, "restated_values": merged.restated_values}
     detected = parent.detected | {"append": reading.detected | counts}
-    warnings = [warning for warning in reading.warnings if warning.code != "empty_series"] + merged.warnings
+    own = [warning for warning in reading.warnings if warning.code != "empty_series"] + merged.warnings
+    warnings = inherited_warnings.for_appended(parent.warnings, own)
     packed = panels.pack_child(
         shared.database, Reading(merged.panel, detected, warnings), parent, merged.unchanged_rows
     )

@@ -64,14 +64,14 @@ def print_plan(source: Source, options: RunOptions, workers: int) -> None:
             request = options.request_for(client, panel)
             validation = client.validate(panel, request["analysis"], request["data"])
     print_json({part: validation.request[part] for part in ("data", "analysis")})
-    _show_plan(validation)
+    _show_plan(validation, panel)
     err.print("Nothing was run.")
 
 
 def _submit(client: Client, source: Source, options: RunOptions) -> Job:
     with _panel_of(client, source, keep=True) as panel:
         request = options.request_for(client, panel)
-        _show_plan(client.validate(panel, request["analysis"], request["data"]))
+        _show_plan(client.validate(panel, request["analysis"], request["data"]), panel)
         labels = options.labels or None
         return client.submit(panel, request["analysis"], request["data"], name=options.name, labels=labels)
 
@@ -82,6 +82,7 @@ def _panel_of(client: Client, source: Source, keep: bool) -> Iterator[Panel]:
     if source.panel is not None:
         panel = find_panel(client, source.panel)
         err.print(f"Panel {short(panel.id)} has {extent(panel)}.")
+        show_warnings(panel.warnings)
         yield panel
         return
     panel = client.upload(*source.files, **source.reading)
@@ -97,8 +98,8 @@ def _panel_of(client: Client, source: Source, keep: bool) -> Iterator[Panel]:
                 client.delete(panel)
 
 
-def _show_plan(validation: Validation) -> None:
-    show_warnings(validation.warnings)
+def _show_plan(validation: Validation, panel: Panel) -> None:
+    show_warnings(warning for warning in validation.warnings if warning not in panel.warnings)
     cost = validation.cost
     time = "under a second" if cost.cpu_seconds < 1 else f"about {duration(cost.cpu_seconds)}"
     err.print(f"It takes {time} on one core, and stores about {in_bytes(cost.result_bytes)}.")

@@ -21,7 +21,7 @@ from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_sug
 from spillnet.resources import Job, Panel, Reason
 from spillnet.results import Result
 from spillnet.results.origin import FetchedTables, Filters
-from spillnet.specs import updated_warnings
+from spillnet.specs import Notice, updated_warnings
 
 ID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 
@@ -42,12 +42,14 @@ def analyze(client: Routes, given: Panel | UUID | Sources, question: Question, a
             message = f"{next(iter(question.reading))} is a reading option, and the panel is read already."
             raise InvalidInput("invalid_request", message)
         panel = given
+        logged = []
     else:
         sources, reading = with_dates(gather(given), question.reading)
         files = [as_file(source, number) for number, source in enumerate(sources, 1)]
         panel = client.upload(*files, **{name: value for name, value in reading.items() if value is not None})
         panel.warnings += index_warnings(sources, panel.detected)
-        log_warnings(panel.warnings)
+        logged = panel.warnings
+        log_warnings(logged)
     request = {"data": question.data, "analysis": question.analysis}
     reasons: list[Reason] = []
     if auto:
@@ -55,7 +57,7 @@ def analyze(client: Routes, given: Panel | UUID | Sources, question: Question, a
         for reason in reasons:
             log.info("%s", in_words(reason, request))
     job = client.submit(panel, request["analysis"], request["data"])
-    return _outcome(client, job, progress, panel, reasons)
+    return _outcome(client, job, progress, logged, reasons)
 
 
 def result_of(client: Routes, answer: resources.Result, reasons: Sequence[Reason] = ()) -> Result:
@@ -66,10 +68,10 @@ def result_of(client: Routes, answer: resources.Result, reasons: Sequence[Reason
 
 
 def _outcome(
-    client: Routes, job: Job, progress: bool, panel: Panel | None = None, reasons: Sequence[Reason] = ()
+    client: Routes, job: Job, progress: bool, logged: Sequence[Notice] = (), reasons: Sequence[Reason] = ()
 ) -> Result:
-    """Of a job that nobody else knows of, so Ctrl-C cancels it. panel: whose warnings are logged already."""
-    log_warnings(job.warnings)
+    """Of a job that nobody else knows of, so Ctrl-C cancels it. logged: the upload's warnings."""
+    log_warnings(warning for warning in job.warnings if warning not in logged)
     try:
         client.wait(job, progress)
     except KeyboardInterrupt:
@@ -78,7 +80,7 @@ def _outcome(
         raise
     answer = client.result(job)
     log_warnings(warning for warning in answer.warnings if warning not in job.warnings)
-    warnings = updated_warnings(panel.warnings if panel else [], answer.warnings)
+    warnings = updated_warnings(logged, answer.warnings)  # The service knows nothing of a frame's index.
     return result_of(client, answer.model_copy(update={"warnings": warnings}), reasons)
 
 

@@ -19,6 +19,7 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.notebook.running import Tables, run_plan, thread_count
+from spillnet.panels import inherited_warnings
 from spillnet.panels.panel import Panel
 from spillnet.reports.blocks import Report
 from spillnet.reports.content import content_of
@@ -54,6 +55,8 @@ class Posterior:
     panel: Panel
     request: dict[str, Any]
     tables: Tables
+    warnings: list[Notice]
+    """Those that the later request starts with."""
 
 
 def compute(
@@ -84,20 +87,22 @@ def compute(
         parts[name].append(rows)
     kept = {name: tables for name, tables in parts.items() if name.startswith(KEPT)}
     readable = [*work.kind.report_needs, *(schema.name for schema in work.schemas)]
-    of_panel = [warning.in_analysis_of(work.inputs.data.names) for warning in warned]
+    names = work.inputs.data.names
+    own = updated_warnings(plan.warnings, outcome.warnings)
     answer = resources.Result(
         job_id=NO_JOB,
         version=__version__,
         request=work.document,
         summary=to_jsonable_python(outcome.summary, inf_nan_mode="null"),
-        warnings=[*of_panel, *updated_warnings(plan.warnings, outcome.warnings)],
+        warnings=[*inherited_warnings.for_job(warned, names), *own],
         tables=[
             resources.ResultTable(**schema.model_dump(), rows=sum(map(len, parts[schema.name])), url="")
             for schema in work.schemas
         ],
     )
     can_be_source = "posterior" in type(request.analysis).model_fields
-    posterior = source or (Posterior(panel, work.document, kept) if can_be_source else None)
+    passed_on = inherited_warnings.for_job(warned, names, own)
+    posterior = source or (Posterior(panel, work.document, kept, passed_on) if can_be_source else None)
     origin = InMemory(answer, {name: parts[name] for name in readable}, posterior, data_name)
     return Result(
         request=work.document,
@@ -139,7 +144,17 @@ class InMemory:
             limits = load_settings(Limits)
             threads = thread_count(n_jobs)
             source = self.posterior
-            return compute(source.panel, request, limits, threads, progress, source=source, data_name=self.data_name)
+            log_warnings(source.warnings)
+            return compute(
+                source.panel,
+                request,
+                limits,
+                threads,
+                progress,
+                warned=source.warnings,
+                source=source,
+                data_name=self.data_name,
+            )
 
     @property
     def _kind(self) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.panels import inherited_warnings
 from spillnet.requests.feedback import log
 from spillnet.requests.options import DataOptions, Day, ReadingOptions, ScenarioOptions
 from spillnet.requests.suggested import in_words
@@ -86,8 +87,12 @@ class Result(Mapping[str, pd.DataFrame]):
         """A dated column with the series side by side, to analyse in turn: `analyze(result.as_panel("volatility"))`.
 
         column: by default the table's first numbers. keys: as in `table`.
+
+        Its `attrs` carry the warnings that hold for whatever is made of the values, and that analysis repeats them.
         """
-        return side_by_side(self._origin, table, column, start, end, keys)
+        frame = side_by_side(self._origin, table, column, start, end, keys)
+        frame.attrs = inherited_warnings.as_attrs(inherited_warnings.for_values(self.warnings))
+        return frame
 
     def spillover_table(self, date: Day | None = None, *, estimate: str | None = None, **keys: Any) -> pd.DataFrame:
         """Diebold and Yilmaz's table: the percentage of each target's (row's) variance due to each source (column).

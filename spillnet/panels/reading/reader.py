@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import JsonValue
 
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.panels import inherited_warnings
 from spillnet.panels.panel import Panel, check_size
 from spillnet.panels.reading.dates.spacing import check_spacing
 from spillnet.panels.reading.formats.delimited import delimited_grid, split_lone_column
@@ -99,7 +100,7 @@ def read_frame(frame: pd.DataFrame, limits: Limits, options: ReadOptions | None 
     """index: whether the frame's index is a column to read."""
     options = options or ReadOptions()
     check_spacing(options)
-    findings = Findings()
+    findings = Findings(warnings=inherited_warnings.from_attrs(frame.attrs))
     format: Format | None = "parquet" if frame.columns.nlevels == 1 else None  # Which has one row of titles too.
     tracks = _read_grid(frame_grid(frame, index), format, options, limits, findings)
     return _reading(named_after([None], [tracks], findings), options, limits, findings)
@@ -156,7 +157,7 @@ def _read_file(file: File, options: ReadOptions, limits: Limits, findings: Findi
     elif format == "json":
         grid = json_grid(content, limits)
     else:
-        grid = parquet_grid(content, limits)
+        grid = parquet_grid(content, limits, findings)
     return _read_grid(grid, format, options, limits, findings)
 
 

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from spillnet.errors import InvalidInput
+from spillnet.panels import inherited_warnings
 from spillnet.panels.reading.dates.counted import Variable
 from spillnet.panels.reading.formats.unpacking import unreadable
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
@@ -35,6 +36,8 @@ class _PandasMetadata(BaseModel):
     """What pandas notes in a Parquet file that it writes."""
 
     columns: list[dict[str, Any]] = []
+    attributes: dict[str, Any] | None = None
+    """The frame's `attrs`."""
 
 
 def workbook_pages(content: bytes, wanted: Sequence[str], limits: Limits) -> Iterator[Page]:
@@ -82,7 +85,7 @@ def find_sheet(wanted: str, names: list[str], lack: str) -> str:
     raise InvalidInput("invalid_option", message, "sheet")
 
 
-def parquet_grid(content: bytes, limits: Limits) -> Grid:
+def parquet_grid(content: bytes, limits: Limits, findings: Findings) -> Grid:
     with _reading_parquet():
         file = pq.ParquetFile(arrow_file(content))
     check_extent(file.metadata.num_rows, file.metadata.num_columns, limits)
@@ -91,6 +94,7 @@ def parquet_grid(content: bytes, limits: Limits) -> Grid:
         table.validate(full=True)
         titles = table.column_names
         described = _PandasMetadata.model_validate_json((table.schema.metadata or {}).get(b"pandas", b"{}"))
+    findings.warnings += inherited_warnings.from_attrs(described.attributes or {})
     # This is how pandas stores an index that has no name.
     names = [re.sub(r"^__index_level_\d+__$", "", title) for title in titles]
     return _typed_grid([[name] for name in names], _with_periods(table, described))
