@@ -4,9 +4,10 @@
 
 1. `selection` finds the series that the request means. `dummies` exempts those among the exogenous ones.
 2. `cleaning` blanks each one's unusable values, and reduces it to one value for each of the `periods`.
-3. `gaps` fills, drops, keeps or refuses the missing values. A refusal offers the `remedies` that work.
+3. `gaps` drops, keeps or refuses the missing values, or has `filling` fill them. A refusal offers the `remedies`
+   that work.
 4. `transforms` takes logs and changes, and `breaks` leaves out the changes that are no single period's.
    Only then is the sample cut to `start` and `end`.
 
-`changes` keeps the account, for the warnings and the summary. `looks` tells prices from returns.
+`changes` records what was done, for the warnings and the summary. `traits` tells prices from returns.
 """
