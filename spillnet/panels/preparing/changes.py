@@ -19,7 +19,7 @@ _VERBS = {
     "change_across_gap": "Found {} whose change would span an excluded span or a hole",
 }
 _FILLS = ("values_filled", "weekends_filled")
-_DOUBTS = {
+_FLAG_MESSAGES = {
     "returns_sampled": "data.frequency keeps only each period's last value, and drops the others, of what look like "
     "returns: {}. Set data.aggregate to sum for log returns and differences, or to compound for simple returns.",
     "levels_summed": "data.aggregate adds up what look like price levels, before any transform: {}. "
@@ -33,7 +33,7 @@ class Changes:
     def __init__(self) -> None:
         self._counts: dict[str, Counter[str]] = defaultdict(Counter)
         self._explanations: dict[str, str] = {}
-        self._doubted: dict[str, list[str]] = defaultdict(list)
+        self._flagged: dict[str, list[str]] = defaultdict(list)
         self._notices: list[Notice] = []
         self.rows_dropped = 0
 
@@ -48,15 +48,17 @@ class Changes:
         """What follows the count, if there is one."""
         self._explanations[code] = f" {sentences}"
 
-    def doubt(self, code: str, series: str) -> None:
-        self._doubted[code].append(series)
+    def flag_series(self, code: str, series: str) -> None:
+        self._flagged[code].append(series)
 
     def warn(self, code: str, message: str) -> None:
         self._notices.append(Notice(code=code, message=message))
 
     def warnings(self, rows: int) -> list[Notice]:
         """rows: how many the prepared data has."""
-        warnings = [Notice(code=code, message=_DOUBTS[code].format(quoted(n))) for code, n in self._doubted.items()]
+        warnings = [
+            Notice(code=code, message=_FLAG_MESSAGES[code].format(quoted(n))) for code, n in self._flagged.items()
+        ]
         for code, counts in self._counts.items():
             action = _VERBS[code].format(counted(counts.total(), "value"))
             message = f"{action}: {by_series(counts)}.{self._explanations.get(code, '')}"

@@ -95,7 +95,7 @@ class SeriesCleaner:
             return self._aggregated(self._aggregate, values)
         discards = self._periods.merges_rows and self._periods.counts(values).max() > 1
         if discards and traits.like_returns(self._in_span()):
-            self._changes.doubt("returns_sampled", self._name)
+            self._changes.flag_series("returns_sampled", self._name)
         return self._periods.sample(self._fields[0], values)
 
     def _aggregated(self, how: Aggregate, values: Array) -> Array:
@@ -110,14 +110,14 @@ class SeriesCleaner:
             return
         if how == "sum":
             if traits.like_prices(values):
-                self._changes.doubt("levels_summed", self._name)
+                self._changes.flag_series("levels_summed", self._name)
         elif self._recipe.change or (traits.like_prices(values) and np.median(values) > 1):
             raise self._bad_aggregate(f"{how} takes returns, before any transform. For prices, leave it out")
         elif values.min() < (-100 if how == "compound_percent" else -1):
             way_out = "sum" if values.min() < -100 else "compound_percent, or sum"
             raise self._bad_aggregate(f"{how} would make {values.min():g} a loss of more than all. Use {way_out}")
         elif how == "compound" and traits.like_percentages(values):
-            self._changes.doubt("returns_in_percent", self._name)
+            self._changes.flag_series("returns_in_percent", self._name)
 
     def _bad_aggregate(self, cause: str) -> InvalidInput:
         return InvalidInput("invalid_aggregate", f'For "{self._name}", the aggregate {cause}.', "data.aggregate")
