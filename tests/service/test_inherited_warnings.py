@@ -32,10 +32,10 @@ def append_and_run(client, panel, rows, **options):
 
 
 def test_a_job_has_the_warnings_that_this_process_gives(client, caplog):
-    local = spillnet.analyze(WITH_SENTINEL, missing="drop")
+    local = spillnet.analyze(WITH_SENTINEL, missing="drop_rows")
     assert codes(local)[0] == "sentinel_values"
     caplog.clear()
-    remote = client.analyze(WITH_SENTINEL, missing="drop")
+    remote = client.analyze(WITH_SENTINEL, missing="drop_rows")
     assert [record.code for record in caplog.records if record.name == "spillnet"] == codes(local)
     assert remote.warnings == client.result(remote.job_id).warnings == local.warnings
 
@@ -50,7 +50,7 @@ def test_a_jobs_report_doubts_a_column_of_row_numbers(client):
 
 def test_a_monitors_runs_repeat_the_uploads_and_the_latest_appends(client):
     panel = client.upload(WITH_SENTINEL[:150])
-    monitor = client.create_monitor(panel, {"window": 100}, {"missing": "drop"})
+    monitor = client.create_monitor(panel, {"window": 100}, {"missing": "drop_rows"})
     assert codes(client.result(client.wait(monitor.last_job))).count("sentinel_values") == 1
     restated = append_and_run(client, panel, FRAME[149:152] + 0.5, restate=True)
     assert codes(restated)[:2] == ["restated_history", "sentinel_values"]
@@ -96,7 +96,7 @@ def test_other_attrs_are_passed_over(attrs):
 
 def test_scenarios_repeat_the_warnings_of_the_panel_and_the_posterior(client):
     for analyze in (spillnet.analyze, client.analyze):
-        drawn = analyze(WITH_SENTINEL, QVAR, missing="drop")
+        drawn = analyze(WITH_SENTINEL, QVAR, missing="drop_rows")
         assert "poor_convergence" in codes(drawn)
         later = drawn.run_scenarios(quantiles=[0.5]).run_scenarios(quantiles=[0.05])
         assert [codes(later).count(code) for code in ("sentinel_values", "poor_convergence")] == [1, 1]

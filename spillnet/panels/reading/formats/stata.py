@@ -80,11 +80,12 @@ def stata_grid(content: bytes, options: ReadOptions, limits: Limits, findings: F
 
 def _load(content: bytes, header: Header) -> list[_Stored]:
     """pandas' own conversions leave %tC and %-td as numbers, and refuse repeated labels."""
-    reader = StataReader(io.BytesIO(content), convert_dates=False, convert_categoricals=False)
+    # Its stubs lack `read`.
+    reader: Any = StataReader(io.BytesIO(content), convert_dates=False, convert_categoricals=False)
     with reader, warnings.catch_warnings(action="ignore"):
         try:
             frame = reader.read()
-            labels: Any = reader.value_labels() if any(header.label_names) else {}
+            labels = reader.value_labels() if any(header.label_names) else {}
         except _DAMAGE:
             raise damaged() from None
     described = zip(frame.items(), header.display_formats, header.label_names, strict=True)
