@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 from operator import or_
 from typing import Any, Generic, TypeVar, get_args
 
+import pyarrow as pa
 from pydantic import TypeAdapter
 
 from spillnet.codes.records import CodeRecord
@@ -17,6 +18,7 @@ from spillnet.reports.blocks import Report
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
+from spillnet.resources import Result
 from spillnet.toolkit.checks.every_kind import DataUse
 from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.report_sections.framing import framed
@@ -52,6 +54,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """The type of its summary in the OpenAPI file: a `TypedDict` that extends `Summary`, or a union of such."""
     codes: Sequence[CodeRecord] = ()
     """The errors and warnings that only it raises. Shared ones are in `spillnet.codes`."""
+    was_grave: Callable[[str, Result, Callable[[str], pa.Table]], bool] = lambda *_: False
+    """For a result that was stored without severities: whether its tables make the warning of this code grave."""
     report: Callable[[Source], Report]
     report_needs: Sequence[str] = ()
     """Small tables that stay stored, unlisted, where they are not kept, since the report would mislead without them."""

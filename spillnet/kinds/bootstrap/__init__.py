@@ -4,6 +4,7 @@ from spillnet.kinds.bootstrap.analysis import Bootstrap
 from spillnet.kinds.bootstrap.codes import CODES
 from spillnet.kinds.bootstrap.comparing import Comparing
 from spillnet.kinds.bootstrap.report import build_report
+from spillnet.kinds.bootstrap.severity import was_grave
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.summary_type import BootstrapSummary
 from spillnet.kinds.kind import Kind
@@ -18,6 +19,7 @@ KIND = Kind(
     tasks=(*WINDOW_TASKS, Comparing),
     summary=BootstrapSummary,
     codes=CODES,
+    was_grave=was_grave,
     report=build_report,
     report_needs=["windows"],
     example={"window": 200, "step": 20, "leads": [0, 1, 5], "events": [{"name": "Crisis", "date": "2021-09-01"}]},
