@@ -1,4 +1,4 @@
-"""The kind in `toy.py`, on a real API and worker that know it from its one `register` line."""
+"""The kind in `toy/`, on a real API and worker that know it from its one `register` line."""
 
 import subprocess
 import sys
@@ -8,11 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from spillnet.engine import staging
+from spillnet.engine.inline import run_inline
+from spillnet.engine.protocol import Inputs
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import register
+from spillnet.toolkit.windows.planning import StagedWindows
+from spillnet.toolkit.windows.sample import WindowRun
 from tests.kinds import toy
 from tests.support import deployment, twins
 from tests.support.api import problem
+from tests.support.work import work_of
 
 FRAME = simulated_banks().iloc[:150, :4]
 ROOTS = np.array([twins.largest_root(twins.fit_var(FRAME[w : w + 100].to_numpy(), 1)[0]) for w in range(51)])
@@ -23,7 +29,10 @@ def stack(servers, tmp_path_factory):
     role = deployment.role
 
     def with_toy(name, flags, *rest):
-        return replace(role(name, flags, *rest), command=[sys.executable, "-P", Path(toy.__file__), name, *flags])
+        return replace(
+            role(name, flags, *rest),
+            command=[sys.executable, "-P", Path(toy.__file__).with_name("__main__.py"), name, *flags],
+        )
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(deployment, "role", with_toy)
@@ -63,6 +72,31 @@ def test_it_keeps_only_the_tables_that_are_asked_for(stack):
 def test_it_takes_any_model(stack):
     job = stack.api.run(stack.api.upload(FRAME), kind="roots", model={"type": "kalman", "training": 50})
     assert len(stack.api.table(job, "roots")) == 101
+
+
+def test_it_gets_the_checks_of_the_data_and_has_a_warning_of_its_own(stack):
+    frozen = FRAME.copy()
+    frozen.iloc[20:50, 0] = 0
+    job = stack.api.run(stack.api.upload(frozen), kind="roots", window=100, slowest=0.01)
+    warnings = stack.api.result(job)["warnings"]
+    assert {one["code"]: one["severity"] for one in warnings} == {"frozen_series": "grave", "slow_decay": "grave"}
+    assert "slow_decay" in stack.api.get("/v1/codes").text
+
+
+def test_its_long_work_is_staged_without_its_knowing(monkeypatch):
+    spec = toy.RootsSpec(kind="roots", model={"type": "kalman", "training": 140})
+    data = work_of(FRAME, {}).inputs.data
+    monkeypatch.setattr(staging, "SHORTEST_STAGE_SECONDS", 0)
+    roots = {}
+    for chunk_seconds in (60, 1e-9):
+        analysis = toy.Roots(Inputs(spec, data, chunk_seconds))
+        (chunk,) = analysis.plan().chunks
+        pieces = run_inline(analysis, [chunk.task]).pieces
+        roots[type(chunk.task)] = [
+            root for name, rows in pieces if name == "roots" for root in rows["root"].to_pylist()
+        ]
+    assert len(roots[WindowRun]) == 11
+    assert roots[StagedWindows] == roots[WindowRun]
 
 
 def test_it_gets_its_monitor(stack):

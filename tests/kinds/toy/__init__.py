@@ -1,17 +1,15 @@
-"""A whole kind in one file: each window's largest root, under any model.
-
-Run as a program, it is the `spillnet` command with this kind added.
-"""
+"""A whole kind in one file: each window's largest root, under any model."""
 
 from typing import Literal
 
 from pydantic import Field
 
+from spillnet.codes.records import FITTING, WarningCode
 from spillnet.engine.protocol import Outcome, whole_table
 from spillnet.kinds.kind import Kind
-from spillnet.kinds.registry import register
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
+from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, number
 from spillnet.toolkit.estimators.choices import AnyModel, least_squares
 from spillnet.toolkit.estimators.fitter import WindowFitter
@@ -24,8 +22,13 @@ class RootsSpec(VarSpec):
     """The modulus of each window's largest root."""
 
     kind: Literal["roots"]
+    """`roots` asks how long shocks last."""
     model: AnyModel = Field(default_factory=least_squares)
+    """How the VAR is estimated."""
+    slowest: float = 0.9
+    """The root from which it warns."""
     looks_ahead: bool = False
+    """Whether to claim that the estimates use later rows."""
 
 
 class Roots(WindowAnalysis):
@@ -52,7 +55,9 @@ class Roots(WindowAnalysis):
         yield "margins", grid_table({"date": batch.dates}, {"margin": 1 - fits.roots})
 
     def finish(self, context):
-        return Outcome({"windows": len(whole_table(context, "roots"))})
+        roots = whole_table(context, "roots")["root"].to_numpy()
+        warning = Notice(code="slow_decay", message=f"The largest root is {roots.max():.3f}.")
+        return Outcome({"windows": len(roots)}, [warning] if roots.max() >= self.spec.slowest else [])
 
     def rolling(self):
         causal = self.fitter.estimator.causal and not self.spec.looks_ahead
@@ -69,15 +74,9 @@ KIND = Kind(
     question="How long do shocks last?",
     spec=RootsSpec,
     analysis=Roots,
+    codes=[WarningCode(FITTING, "slow_decay", "Shocks die out slowly.", severity="grave", reason="shocks last long")],
     report=report,
     example={"window": 100},
     headline="roots",
     rolling=Roots.rolling,
 )
-
-if __name__ == "__main__":
-    register(KIND)
-
-    from spillnet.cli.main import main
-
-    main()
