@@ -6,6 +6,7 @@ from spillnet.cli.stack.supervisor import Supervisor
 from spillnet.service.main import openapi_document
 from tests.support.api import Api, eventually, problem
 from tests.support.deployment import scratch_database
+from tests.support.forking import forked
 from tests.support.shared import ROOT
 
 
@@ -32,7 +33,7 @@ def test_ready_only_once_migrated(servers, tmp_path):
         Api(f"http://127.0.0.1:{port}") as api,
     ):
         environment = servers | {"SPILLNET_DATABASE_URL": url}
-        supervisor.start(role("serve", ["--port", str(port)], environment, tmp_path))
+        supervisor.start(forked(role("serve", ["--port", str(port)], environment, tmp_path)))
         eventually(lambda: "Uvicorn running" in (tmp_path / "serve.log").read_text())
         assert api.ok("/health/live")["status"] == "ok"
         assert "spillnet migrate" in problem(api.get("/health/ready"), 503, "not_migrated")

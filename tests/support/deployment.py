@@ -2,6 +2,7 @@
 
 import uuid
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 
 import psutil
 import psycopg
@@ -14,7 +15,7 @@ from spillnet.cli.stack.supervisor import Supervisor
 from spillnet.store.database import Database
 from spillnet.store.migrate import upgrade
 from tests.support.api import Api, eventually
-from tests.support.forking import ForkedChild
+from tests.support.forking import forked
 
 
 @contextmanager
@@ -46,7 +47,7 @@ class Deployment:
 
     def start(self, command, flags, name=None):
         child = role(command, flags, self.environment, self.folder)
-        self.supervisor.start(ForkedChild(**vars(child) | {"name": name or command}))
+        self.supervisor.start(forked(replace(child, name=name or command)))
 
     def start_api(self):
         self.start("serve", ["--port", str(self.port)])

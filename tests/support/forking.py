@@ -27,7 +27,11 @@ READ_AFTER_IMPORTS = {"PYTEST_CURRENT_TEST", *(f"SPILLNET_{name.upper()}" for na
 _asking = threading.Lock()
 
 
-class ForkedChild(Child):
+def forked(child):
+    return _ForkedChild(**vars(child))
+
+
+class _ForkedChild(Child):
     def spawn(self):
         if self.command[: len(SPILLNET)] != SPILLNET:
             return super().spawn()
