@@ -4,7 +4,7 @@ On the odds scale, o = total / (100 - total), the raw index is close to a straig
 
     raw = floor + slope * true
 
-Placebo samples give the floor. Samples from a VAR like the data's, whose true index is known, give the slope and
+Placebo samples give the floor. Samples from the denoised VAR, whose true index is known, give the slope and
 the spread s of ln raw. The adjusted index reads the observed one back through the line, and its band reads back
 raw * exp(± z s). Every other statistic x is what the two simulations would have at that index, plus its surprise:
 
@@ -55,10 +55,10 @@ class _Line:
     slope: float
 
     @classmethod
-    def through(cls, placebo: Simulation, likeness: Simulation) -> "_Line":
+    def through(cls, placebo: Simulation, denoised: Simulation) -> "_Line":
         floor = np.exp(log_odds(placebo.draws[:, 0]).mean())
-        true = np.exp(log_odds(likeness.truth[0]))
-        simulated = (np.exp(log_odds(likeness.draws[:, 0]).mean()) - floor) / true
+        true = np.exp(log_odds(denoised.truth[0]))
+        simulated = (np.exp(log_odds(denoised.draws[:, 0]).mean()) - floor) / true
         weight = true**2 / (true**2 + (SHORT_PATH * floor) ** 2)
         return cls(floor, np.clip(1 + weight * (simulated - 1), *SLOPES))
 
@@ -70,42 +70,42 @@ class _Line:
 def adjust(
     observed: Array,
     placebo: Simulation,
-    likeness: Simulation,
+    denoised: Simulation,
     least_spread: Array,
     growth: float,
-    doubt: float,
+    inflation: float,
     level: float,
 ) -> Adjusted:
     """least_spread: NaN, or the fit's own for a statistic that is tested. A link that was shrunk away takes its
         variance with it, and a test must not count on that.
     growth: how much wider the total's spread is for a VAR at the band's upper end.
-    doubt: a factor on the spreads, for the likeness's own error.
+    inflation: a factor on the spreads, since the denoised VAR is itself an estimate.
     """
-    line = _Line.through(placebo, likeness)
+    line = _Line.through(placebo, denoised)
     raw = float(np.exp(log_odds(observed[0])))
     total = line.true_total(raw)
     gain = ((100 - total) * (1 + raw) / 100) ** 2 / line.slope
 
     floor = placebo.draws.mean(axis=0)
-    mean = likeness.draws.mean(axis=0)
-    along = min(1.0, float(np.exp(log_odds(total) - log_odds(likeness.truth[0]))))
-    true_there = placebo.truth + along * (likeness.truth - placebo.truth)
+    mean = denoised.draws.mean(axis=0)
+    along = min(1.0, float(np.exp(log_odds(total) - log_odds(denoised.truth[0]))))
+    true_there = placebo.truth + along * (denoised.truth - placebo.truth)
     value = true_there + gain * (observed - (floor + along * (mean - floor)))
     # What the total still lacks is spread as the raw shares are.
     value += (total - value[0]) * (mean - placebo.truth) / max(mean[0], NEGLIGIBLE)
     value[0] = total
 
-    freedom = len(likeness.draws) - 1
+    freedom = len(denoised.draws) - 1
     z = stdtrit(freedom, (1 + level) / 2)
-    spread = likeness.draws.std(axis=0, ddof=1)
-    error = doubt * gain * np.where(np.isnan(least_spread), spread, np.fmax(TEST_MARGIN * spread, least_spread))
+    spread = denoised.draws.std(axis=0, ddof=1)
+    error = inflation * gain * np.where(np.isnan(least_spread), spread, np.fmax(TEST_MARGIN * spread, least_spread))
     p_value = 200 * stdtr(freedom, -np.abs(value) / np.where(error > NEGLIGIBLE, error, np.nan))
     lower = value - z * error
     upper = value + z * error
-    reach = z * log_odds(likeness.draws[:, 0]).std(ddof=1)
+    reach = z * log_odds(denoised.draws[:, 0]).std(ddof=1)
     lower[0] = line.true_total(raw * np.exp(-reach))
-    # An index below its floor is luck, and no reason for a narrower band.
-    upper[0] = line.true_total(max(raw, line.floor) * np.exp(reach * doubt * max(growth, 1) * UPWARD_MARGIN))
+    # An index below its floor is chance, and no reason for a narrower band.
+    upper[0] = line.true_total(max(raw, line.floor) * np.exp(reach * inflation * max(growth, 1) * UPWARD_MARGIN))
     return Adjusted(value, lower, upper, floor, p_value)
 
 

@@ -51,7 +51,7 @@ def tests_of_links(
 ) -> LinkTests:
     """values: (row, series), the nodes first, with NaN for gaps."""
     present = ~np.isnan(values)
-    tamed = _tamed(values)
+    tamed = _winsorised(values)
     rows = len(values) - 1
     # The first row of signs is the data as they are.
     signs = np.vstack([np.ones(rows), random.choice([-1.0, 1.0], (FLIPS, rows))])
@@ -78,7 +78,7 @@ def tests_of_links(
     return LinkTests(sums, peaks, varies)
 
 
-def _tamed(values: Array) -> Array:
+def _winsorised(values: Array) -> Array:
     """Standardised and cut, with zeros for gaps."""
     masked = np.ma.masked_invalid(values)
     spans = np.ma.ptp(masked, axis=0)
@@ -99,7 +99,7 @@ def _partial(values: Array, target: int, nodes: int, sources: Integers, shared: 
 
 
 def _p_values_of_constancy(lagged: Array, unexplained: Array) -> Array:
-    """The bridge's clock runs by the scores' variance, so that wild spells count as long ones."""
+    """The bridge's time is the scores' cumulative variance, so that volatile spells count as long ones."""
     slopes = _over((lagged * unexplained).sum(axis=0), (lagged**2).sum(axis=0))
     scores = lagged * (unexplained - slopes * lagged)
     variance = (scores**2).sum(axis=0)

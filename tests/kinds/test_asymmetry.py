@@ -5,7 +5,7 @@ import pytest
 import spillnet
 from spillnet.errors import InvalidInput
 from spillnet.models.var.exogenous import NO_EXOGENOUS
-from spillnet.models.var.swapping import Traders
+from spillnet.models.var.swapping import BlockSwaps
 from tests.reports.sources import report_of, source_of
 from tests.support import twins
 from tests.support.api import assert_same_tables
@@ -50,16 +50,16 @@ def test_turning_the_returns_over_turns_the_asymmetry_and_keeps_its_test():
     np.testing.assert_allclose(turned.iloc[:, 1:], plain.iloc[:, 1:] * [-1, 1, 1])
 
 
-def test_a_replicate_is_the_fit_to_traded_rows():
+def test_a_replicate_is_the_fit_to_swapped_rows():
     random = np.random.default_rng(0)
     samples = random.normal(size=(2, 60, 3)) + 5
     signs = random.choice([-1.0, 1.0], (2, 13))
-    fits = Traders.of(samples, 2, [NO_EXOGENOUS] * 2, block_length=5, skipped=3).fits(signs)
+    fits = BlockSwaps.of(samples, 2, [NO_EXOGENOUS] * 2, block_length=5, skipped=3).fits(signs)
     rows = np.array([np.hstack(twins.design(own, 2)) for own in samples])
     for replicate, own in enumerate(signs):
-        is_traded = (own.repeat(5) < 0)[3:61, None]
+        is_swapped = (own.repeat(5) < 0)[3:61, None]
         for side, found in enumerate(fits):
-            regressors, targets = np.hsplit(np.where(is_traded, rows[1 - side], rows[side]), [7])
+            regressors, targets = np.hsplit(np.where(is_swapped, rows[1 - side], rows[side]), [7])
             weights = np.linalg.lstsq(regressors, targets)[0]
             wanted = twins.shares(weights[1:].T, np.cov(targets - regressors @ weights, rowvar=False), 10)
             np.testing.assert_allclose(twins.shares(found.slopes[replicate], found.covariance[replicate], 10), wanted)

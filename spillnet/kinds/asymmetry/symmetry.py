@@ -21,7 +21,7 @@ from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.measures import network
-from spillnet.models.var.swapping import Traders
+from spillnet.models.var.swapping import BlockSwaps
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.windows.sample import BATCH_CELLS, Windows
 from spillnet.utils.arrays import Array
@@ -99,12 +99,12 @@ class SwapTest:
         window = parts[0]
         first_block, skipped = divmod(int(self._windows.starts[window.position]) + window.lags, self._block_length)
         samples = np.array([part.rows for part in parts])
-        traders = Traders.of(samples, window.lags, [part.exogenous for part in parts], self._block_length, skipped)
-        signs = self._signs(range(first_block, first_block + len(traders.by_block)))
+        swaps = BlockSwaps.of(samples, window.lags, [part.exogenous for part in parts], self._block_length, skipped)
+        signs = self._signs(range(first_block, first_block + len(swaps.by_block)))
 
         def replicate(group: int, _: Journal) -> Arrays:
             tick()
-            fits = traders.fits(signs[group * self.together : (group + 1) * self.together])
+            fits = swaps.fits(signs[group * self.together : (group + 1) * self.together])
             dynamics = [(own.slopes, own.covariance, own.lags) for own in fits]
             shares = [
                 spec.decomposition.shares_of_vars(own, spec.horizon, window.fits.batch.n_nodes) for own in dynamics

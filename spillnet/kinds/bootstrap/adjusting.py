@@ -76,7 +76,7 @@ class Adjuster:
         is_net = np.zeros(self.layout.size, bool)
         is_net[np.r_[*families]] = True
         net_spread = np.where(is_net, np.nan_to_num(spread), np.nan)
-        found = adjust(point, placebo, likeness, net_spread, growth, self.model.doubt, self.spec.level)
+        found = adjust(point, placebo, likeness, net_spread, growth, self.model.spread_inflation, self.spec.level)
         companions = found.value, found.lower, found.upper, found.floor
         bounded = [self.layout.clip(self.layout.with_corrected(one)) for one in companions]
         q_value = np.full_like(found.p_value, np.nan)

@@ -51,7 +51,7 @@ class NullPaths:
         )
         totals = np.concatenate([block["totals"] for block in blocks])
         means = log_odds(self._weights @ totals[np.isfinite(totals).all(axis=(1, 2))])
-        return np.asarray(model.doubt * (means[:, 1:] - means[:, :1]))
+        return np.asarray(model.spread_inflation * (means[:, 1:] - means[:, :1]))
 
 
 def smallest_p_value(paths: int) -> float:

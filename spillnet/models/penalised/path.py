@@ -89,7 +89,7 @@ def sparse_paths(
         for step in range(steps):
             lasso = penalties[i, step] * l1_ratio
             ridge = max(penalties[i, step] * (1 - l1_ratio), LEAST_RIDGE)
-            count = _settle(gram, targets[i], weights[i], lasso, ridge, search, count)
+            count = _optimise(gram, targets[i], weights[i], lasso, ridge, search, count)
             if not charge:
                 add_scaled(paths[i, step], search.slopes, 1.0)
                 continue
@@ -131,7 +131,9 @@ def ridge_paths(gram: Array, targets: Array, penalties: Array, rows: int, charge
 
 
 @inner_kernel
-def _settle(gram: Array, target: Array, weights: Array, lasso: float, ridge: float, search: _Search, count: int) -> int:
+def _optimise(
+    gram: Array, target: Array, weights: Array, lasso: float, ridge: float, search: _Search, count: int
+) -> int:
     """Move the slopes to the optimum. Takes and returns the size of S."""
     factored = 0
     for _ in range(ROUNDS_PER_REGRESSOR * len(gram)):
@@ -145,7 +147,7 @@ def _settle(gram: Array, target: Array, weights: Array, lasso: float, ridge: flo
                 search.active[place] = search.active[place + 1]
             continue
         _measure_pull(gram, target, search, count)
-        count = _admit(weights, lasso, search, count)
+        count = _add_violators(weights, lasso, search, count)
         if count == factored:
             break
     return count
@@ -219,7 +221,7 @@ def _measure_pull(gram: Array, target: Array, search: _Search, count: int) -> No
 
 
 @inner_kernel
-def _admit(weights: Array, lasso: float, search: _Search, count: int) -> int:
+def _add_violators(weights: Array, lasso: float, search: _Search, count: int) -> int:
     """Add the regressors that break their bounds most to S, and return its new size."""
     active = search.active
     excess = search.excess

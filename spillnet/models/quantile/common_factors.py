@@ -192,7 +192,7 @@ def _eigen(covariances: Array, noise: Array) -> tuple[Array, Array]:
 
 
 def _influence(regressors: Array, residuals: Array) -> Array:
-    """(row, regressor). A fit hugs the rows of high leverage, so their residuals are widened."""
+    """(row, regressor). A fit lies close to rows of high leverage, so their residuals are widened."""
     weights = np.linalg.solve(regressors.T @ regressors, regressors.T).T
     leverage = (weights * regressors).sum(axis=1)
     return np.asarray(weights * (residuals / np.sqrt(np.maximum(1 - leverage, LEAST_VARIANCE)))[:, None])

@@ -56,15 +56,15 @@ def draw_terms(model: Model, state: State, work: Work, row: int, random: Random)
 
 
 @inner_kernel
-def _narrowed(room: Regression, found: Filter, size: int) -> tuple[Regression, Filter]:
+def _narrowed(largest: Regression, found: Filter, size: int) -> tuple[Regression, Filter]:
     """The last row's arrays, for a row with fewer terms."""
-    dates = len(room.design)
-    design = reshaped(room.design, (dates, 1, size))
-    steps = reshaped(room.steps, (dates, size))
+    dates = len(largest.design)
+    design = reshaped(largest.design, (dates, 1, size))
+    steps = reshaped(largest.steps, (dates, size))
     gains = reshaped(found.gains, (dates, 1, size))
     matrix = reshaped(found.matrix, (size, size))
     return (
-        Regression(design, room.targets, room.noise, steps, reshaped(room.first_root, (size, size))),
+        Regression(design, largest.targets, largest.noise, steps, reshaped(largest.first_root, (size, size))),
         Filter(gains, found.precisions, found.rows, found.errors, matrix, found.vector[:size]),
     )
 

@@ -4,9 +4,9 @@ y is each series less its full-sample mean, in its own units. There are three ma
 first. With p lags, each row t, counted from 0, does:
 
     Σ = decay Σ + 0.1 (1 - decay) y_t y_t'     for 1 ≤ t ≤ p
-    Σ = decay Σ + (1 - decay) u u'             later, where u is the error of the last row's trial
-    trial = the update of `forgetting`         from t = p on: of the prior at first, and then of the carried slopes
-    carried = shown = trial                    if t = 0, or the trial is stable
+    Σ = decay Σ + (1 - decay) u u'             later, where u is the error of the last row's candidate
+    candidate = the update of `forgetting`     from t = p on: of the prior at first, and then of the carried slopes
+    carried = shown = candidate                if t = 0, or the candidate is stable
     carried = 0.99 carried                     if not
 
 The estimate of row t is the shown slopes, with Σ.
@@ -77,6 +77,7 @@ class TvpVarFilter(Filter):
         self.scale = self._rows.std(axis=0)
         self.rows_seen = 0
         self.state = {
+            # These names are stored in checkpoints. "trial" is the candidate.
             **{name: self._prior_slopes.copy() for name in ("trial", "carried", "shown")},
             "uncertainty": np.kron(np.eye(n), prior.variance).astype(np.float64),
             "covariance": prior.covariance.copy(),
@@ -111,7 +112,7 @@ def _run(
     forgetting: float,
     decay: float,
     prior_slopes: Array,
-    trial: Array,
+    candidate: Array,
     carried: Array,
     shown: Array,
     uncertainty: Array,
@@ -120,10 +121,10 @@ def _run(
     covariance_at: Array,
 ) -> None:
     """Update the three slopes, P (`uncertainty`) and Σ in place, and copy the shown and Σ out at each stop."""
-    n, width = trial.shape
+    n, width = candidate.shape
     lags = width // n
     size = n * width
-    flat_trial = trial.reshape(size)
+    flat_candidate = candidate.reshape(size)
     regressors = np.empty(width)
     error = np.empty(n)
     error_covariance = np.empty((n, n))
@@ -134,22 +135,22 @@ def _run(
     for w in range(len(stops)):
         for t in range(seen, stops[w]):
             if t > lags:
-                predict(rows, t, trial, regressors, error)
+                predict(rows, t, candidate, regressors, error)
                 decay_covariance(covariance, error, decay)
             elif t > 0:
                 for i in range(n):
                     error[i] = np.sqrt(EARLY_WEIGHT) * rows[t, i]
                 decay_covariance(covariance, error, decay)
             if t >= lags:
-                _copy(carried if t > lags else prior_slopes, trial, 1.0)
+                _copy(carried if t > lags else prior_slopes, candidate, 1.0)
                 inflation = 1 / forgetting if t > lags else 1.0
-                predict(rows, t, trial, regressors, error)
-                update(flat_trial, uncertainty, inflation, regressors, covariance, error, gain, error_covariance)
+                predict(rows, t, candidate, regressors, error)
+                update(flat_candidate, uncertainty, inflation, regressors, covariance, error, gain, error_covariance)
                 np.dot(gain.T, gain, learned)
                 learn(uncertainty, inflation, learned, t)
-            if t == 0 or not _explodes(trial, power, square):
-                _copy(trial, carried, 1.0)
-                _copy(trial, shown, 1.0)
+            if t == 0 or not _explodes(candidate, power, square):
+                _copy(candidate, carried, 1.0)
+                _copy(candidate, shown, 1.0)
             else:
                 _copy(carried, carried, SHRINKAGE_IF_UNSTABLE)
         seen = stops[w]

@@ -57,7 +57,7 @@ class Denoised:
         return self.root.T @ self.root
 
     @property
-    def doubt(self) -> float:
+    def spread_inflation(self) -> float:
         """The factor on a spread that is simulated from this VAR, since it is itself an estimate."""
         return float(np.sqrt(len(self.sizes) / self.free_rows))
 

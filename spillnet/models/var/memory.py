@@ -18,8 +18,8 @@ from spillnet.utils.arrays import Array
 
 FADINGS = np.array([0, 0.5, 0.7, 0.82, 0.9])
 # The series' pooled t statistic at which memory begins to count, and at which it counts in full.
-DOUBTFUL = 2.0
-CERTAIN = 4.0
+WEAK_EVIDENCE = 2.0
+STRONG_EVIDENCE = 4.0
 ROWS_FOR_A_LAG = 10
 
 
@@ -65,7 +65,7 @@ def find_memory(values: Array, lags: int, exogenous: Exogenous = NO_EXOGENOUS) -
         return slopes, total / np.sqrt(np.maximum(over_rows @ scores**2, tiny))
 
     _, t = regress(np.stack([_states(values, lags, fading).T for fading in FADINGS], axis=-1))
-    strength = (t.sum(axis=0).max() / np.sqrt(len(t)) - DOUBTFUL) / (CERTAIN - DOUBTFUL)
+    strength = (t.sum(axis=0).max() / np.sqrt(len(t)) - WEAK_EVIDENCE) / (STRONG_EVIDENCE - WEAK_EVIDENCE)
     if strength <= 0:
         return None
     gains = (np.maximum(t, 0) ** 2).sum(axis=0) / 2

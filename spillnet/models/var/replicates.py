@@ -205,12 +205,12 @@ def simulate(slopes: Array, memory: Memory, shocks: Shocks, first: int, work: Wo
                 size = shocks.sizes[own, t]
                 for i in range(n):
                     row[i, lane] = size * shock[i]
-            _remember(memory, t, work.memories[group], work.samples[group, t], row)
+            _add_memory(memory, t, work.memories[group], work.samples[group, t], row)
         add_product(stacked[(t + lags) * n : (t + lags + 1) * n], slopes, stacked[t * n : (t + lags) * n], 1.0, FULL)
 
 
 @inner_kernel
-def _remember(memory: Memory, t: int, states: Array, oldest_lag: Array, row: Array) -> None:
+def _add_memory(memory: Memory, t: int, states: Array, oldest_lag: Array, row: Array) -> None:
     """Add the memory's part to the t-th new row, and take in the lag that leaves."""
     for i in range(len(memory.weights)):
         for lane in range(LANES):

@@ -1,11 +1,11 @@
-"""Least-squares VARs of two samples that trade blocks of rows.
+"""Least-squares VARs of two samples that swap blocks of rows.
 
 A row is v_t = (y_(t-1), ..., y_(t-p), y_t, 1), so it takes its lags with it. A fit needs only the sum of the v_t v_t'.
-With D_b the first sample's sum over block b less the second's, a trade leaves them
+With D_b the first sample's sum over block b less the second's, a swap leaves them
 
     (S + sum_b s_b D_b) / 2    and    (S - sum_b s_b D_b) / 2
 
-where S is both samples' sum over all rows, and s_b is -1 for a block that is traded and else 1. So a replicate
+where S is both samples' sum over all rows, and s_b is -1 for a block that is swapped and else 1. So a replicate
 costs a sum over blocks, and none over rows.
 """
 
@@ -23,7 +23,9 @@ from spillnet.utils.arrays import Array, Integers
 
 
 @dataclass(frozen=True)
-class Traders:
+class BlockSwaps:
+    """The sums from which the fits after any swap follow."""
+
     total: Array
     """(variable, variable): S."""
     by_block: Array
@@ -33,10 +35,10 @@ class Traders:
     @classmethod
     def of(
         cls, samples: Array, lags: int, exogenous: Sequence[Exogenous], block_length: int, skipped: int
-    ) -> "Traders":
+    ) -> "BlockSwaps":
         """samples: (2, row, series). skipped: the rows of the first block that lie before the first equation's.
 
-        Each sample keeps its own exogenous series and its slopes on them, and trades only what they leave.
+        Each sample keeps its own exogenous series and its slopes on them, and swaps only what they leave.
         """
         scaled = (samples - samples.mean(axis=(0, 1))) / np.ptp(samples, axis=(0, 1))
         length = scaled.shape[1]

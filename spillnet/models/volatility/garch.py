@@ -146,14 +146,14 @@ class _Problem:
         """SciPy's account of it."""
         weights = np.array([0, 0, *[1 / self._reactions] * self._reactions, 1])
         bounds = [(-1, 1), (log(LOWEST_OMEGA), log(HIGHEST_OMEGA)), *[(0, 2)] * self._reactions, (0, 1)]
-        room: Any = {"type": "ineq", "fun": lambda at: self._highest - weights @ at, "jac": lambda _: -weights}
+        stationarity: Any = {"type": "ineq", "fun": lambda at: self._highest - weights @ at, "jac": lambda _: -weights}
         return scipy.optimize.minimize(
             self._loss_and_slopes,
             point,
             jac=True,
             method="SLSQP",
             bounds=bounds,
-            constraints=room,
+            constraints=stationarity,
             options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
         )
 
