@@ -75,9 +75,10 @@ def warm(
     background: Annotated[bool, typer.Option("--background", help="Give way to other work on this machine.")] = False,
 ) -> None:
     """Compile every kernel now, so that no job waits for that."""
+    _use_one_thread()
+
     from spillnet.cli import warming
 
-    _use_one_thread()
     if background and sys.platform != "win32":
         os.nice(BACKGROUND_NICENESS)
     interrupt_once()

@@ -2,7 +2,8 @@
 
 Numba freezes into a kernel the constants, classes and functions that it reads, wherever they were
 defined, but notices a change only in the kernel's own file. So the fingerprint covers the source of
-every module of the same package that the file imports, directly or not, and the processor's features.
+every module of its own package or of spillnet that the file imports, directly or not, and the processor's features.
+It does not depend on where the files lie.
 """
 
 import ast
@@ -15,19 +16,20 @@ from llvmlite import binding
 
 DIGITS = 16
 DEFINITION = re.compile(rb"^(def |class |@)", re.MULTILINE)
+_SPILLNET = Path(__file__).parents[1]
 
 
 @cache
 def fingerprint(file: Path) -> str:
     # Constants such as LANES follow the real processor, even when numba is told to target another.
     digest = hashlib.sha256(binding.get_host_cpu_features().flatten().encode())
-    for source in sorted(sources(file)):
-        digest.update(hashlib.sha256(source.read_bytes()).digest())
+    for name, content in sorted((_module_path(source), source.read_bytes()) for source in sources(file)):
+        digest.update(name.encode() + hashlib.sha256(content).digest())
     return digest.hexdigest()[:DIGITS]
 
 
 def sources(file: Path) -> set[Path]:
-    """The file, and all that it imports from its own package, directly or not."""
+    """The file, and all that it imports from its own package or from spillnet, directly or not."""
     found = {file}
     waiting = [file]
     while waiting:
@@ -39,20 +41,26 @@ def sources(file: Path) -> set[Path]:
 
 @cache
 def _imported_files(file: Path) -> frozenset[Path]:
-    package = _top_package(file)
+    packages = {package.name: package for package in (_top_package(file), _SPILLNET)}
     files: set[Path | None] = set()
     for statement in _imports(file.read_bytes()):
         if isinstance(statement, ast.Import):
             for alias in statement.names:
                 # `import a.b` also gives access to the names in `a`.
                 parts = alias.name.split(".")
-                files.update(_source_of(package.parent.joinpath(*parts[: depth + 1])) for depth in range(len(parts)))
+                if package := packages.get(parts[0]):
+                    files.update(_source_of(package.joinpath(*parts[1 : depth + 1])) for depth in range(len(parts)))
+            continue
+        parts = (statement.module or "").split(".")
+        if statement.level:
+            module = file.parents[statement.level - 1].joinpath(*parts)
+        elif package := packages.get(parts[0]):
+            module = package.joinpath(*parts[1:])
         else:
-            start = file.parents[statement.level - 1] if statement.level else package.parent
-            module = start.joinpath(*(statement.module or "").split("."))
-            # Each name is either a submodule, or something that the module holds.
-            files.update(_source_of(module / alias.name) or _source_of(module) for alias in statement.names)
-    return frozenset(found for found in files if found and found.is_relative_to(package))
+            continue
+        # Each name is either a submodule, or something that the module holds.
+        files.update(_source_of(module / alias.name) or _source_of(module) for alias in statement.names)
+    return frozenset(found for found in files if found)
 
 
 def _imports(source: bytes) -> list[ast.Import | ast.ImportFrom]:
@@ -65,6 +73,10 @@ def _imports(source: bytes) -> list[ast.Import | ast.ImportFrom]:
     except SyntaxError:  # The cut fell inside a string.
         tree = ast.parse(source)
     return [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+
+
+def _module_path(file: Path) -> str:
+    return file.relative_to(_top_package(file).parent).as_posix()
 
 
 def _top_package(file: Path) -> Path:

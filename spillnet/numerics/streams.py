@@ -5,29 +5,27 @@ mask, and the others' streams stand still. So what a lane draws does not depend 
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import log, polynomial, sqrt
-from spillnet.numerics.lockstep import LANES, anywhere, either, first_lane, where
-from spillnet.numerics.vectors import WIDTH
+from spillnet.numerics.lockstep import anywhere, either, first_lane, where
+from spillnet.numerics.mode import STOCK
 from spillnet.utils.arrays import Array
+
+if TYPE_CHECKING or STOCK:
+    from spillnet.numerics.stock.streams import step
+else:
+    from spillnet.numerics.tuned.streams import step
 
 Generator = np.random.Generator
 Random = Any
 """A `Generator`, or the lanes' streams: their `first_words` side by side."""
-Words = tuple[float, float, float, float]
 _OWN, _SHARED = range(2)
 _WORDS = 4
-_BITS_OF_ONE = 0x3FF0000000000000
 
 
 def first_words(own: Generator, shared: Generator) -> NDArray[np.uint64]:
@@ -35,30 +33,6 @@ def first_words(own: Generator, shared: Generator) -> NDArray[np.uint64]:
     return np.array([one.bit_generator.random_raw(_WORDS) for one in (own, shared)])
 
 
-def _type_step(_: Any, words: Any) -> Any:
-    """A uniform in the open interval from 0 to 1, and the next words. Their lanes hold bits, and not floats."""
-    result = types.Tuple([LANES, words])
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        whole = ir.VectorType(ir.IntType(64), WIDTH)
-        number = ir.VectorType(ir.DoubleType(), WIDTH)
-
-        def rotated(word: Any, places: int) -> Any:
-            return builder.or_(builder.shl(word, whole(places)), builder.lshr(word, whole(64 - places)))
-
-        a, b, c, d = (builder.bitcast(word, whole) for word in cgutils.unpack_tuple(builder, values[0]))
-        bits = builder.add(rotated(builder.add(a, d), 23), a)
-        c = builder.xor(c, a)
-        d = builder.xor(d, b)
-        new = builder.xor(a, d), builder.xor(b, c), builder.xor(c, builder.shl(b, whole(17))), rotated(d, 45)
-        one_to_two = builder.bitcast(builder.or_(builder.lshr(bits, whole(12)), whole(_BITS_OF_ONE)), number)
-        new_words = cgutils.pack_array(builder, [builder.bitcast(word, number) for word in new])
-        return context.make_tuple(builder, result, [builder.fsub(one_to_two, number(1 - 2.0**-53)), new_words])
-
-    return result(words), emit
-
-
-_step: Callable[[Words], tuple[float, Words]] = intrinsic(_type_step)
 # sin(x) / x and cos(x), by x², up to an eighth of a turn.
 _sine_ratio = polynomial([(-1) ** term / math.factorial(2 * term + 1) for term in range(8)])
 _cosine = polynomial([(-1) ** term / math.factorial(2 * term) for term in range(9)])
@@ -66,7 +40,7 @@ _cosine = polynomial([(-1) ** term / math.factorial(2 * term) for term in range(
 
 @inner_kernel
 def _next(stream: Array, wanted: bool) -> float:
-    number, words = _step((stream[0], stream[1], stream[2], stream[3]))
+    number, words = step((stream[0], stream[1], stream[2], stream[3]))
     for k in range(_WORDS):
         stream[k] = where(wanted, words[k], stream[k])
     return number
@@ -102,7 +76,7 @@ def _lane_normals(random: Random, normals: Array) -> None:
     words = stream[0], stream[1], stream[2], stream[3]
     paired = len(normals) - len(normals) % 2
     for k in range(paired):
-        normals[k], words = _step(words)
+        normals[k], words = step(words)
     for k in range(_WORDS):
         stream[k] = words[k]
     for k in range(0, paired, 2):

@@ -12,8 +12,7 @@ from spillnet.models.tvp.model import Model, State, joined, work_for
 from spillnet.models.tvp.tails import draw_tail_scales, weigh_shocks
 from spillnet.models.tvp.volatility import Prior
 from spillnet.numerics import lockstep
-from spillnet.numerics.compiled import kernel
-from spillnet.numerics.lockstep import folded, side_by_side
+from spillnet.numerics.lockstep import folded, lockstep_kernel, side_by_side
 from spillnet.numerics.streams import first_words
 from tests.support.geweke import z_scores
 
@@ -135,7 +134,7 @@ def test_the_joint_distribution_holds_with_every_part_on(chains):
     assert geweke(small_model(6), sweep, 40_000, chains).max() < 3.7
 
 
-@kernel
+@lockstep_kernel
 def joint_moves_alone(model, state, work, random):
     model, state, work, random = folded((model, state, work, random), random)
     sampler.find_residuals(model, state, work.residuals)
@@ -178,7 +177,7 @@ def test_it_holds_with_every_part_off(chains):
     assert geweke(model, sweep, 15_000, chains).max() < 3.7
 
 
-@kernel
+@lockstep_kernel
 def broken_block(state, work, random):
     """The t scales are drawn once more, from a conditional that forgets how fat the tails are."""
     state, work, random = folded((state, work, random), random)
@@ -199,7 +198,7 @@ def test_it_fails_when_one_block_is_broken(chains):
     assert geweke(small_model(6), with_a_broken_block, 8_000, chains).max() > 5
 
 
-@kernel
+@lockstep_kernel
 def smooth(regression, found, watched, means, variances, paths, random):
     regression, found, means, variances, paths, random = folded(
         (regression, found, means, variances, paths, random), random

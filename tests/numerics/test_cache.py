@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -39,8 +40,14 @@ INSTRUCTION = """
 """
 REPORT = """
     import importlib, json, sys
+    from numba.core.event import install_recorder
+
+    def run(kernel):
+        with install_recorder("numba:compile") as compiling:
+            return kernel(), not compiling.buffer
+
     kernels = {name: importlib.import_module(f"toy.{name}").value for name in sys.argv[1:]}
-    print(json.dumps({name: [kernel(), bool(kernel.stats.cache_hits)] for name, kernel in kernels.items()}))
+    print(json.dumps({name: run(kernel) for name, kernel in kernels.items()}))
 """
 
 
@@ -69,7 +76,7 @@ class Toy:
         self.write("record", f"from collections import namedtuple\nPair = namedtuple('Pair', {fields})")
 
     def run(self, modules, first="", **environment):
-        """For each module, its kernel's result and whether it came from the cache."""
+        """For each module, its kernel's result and whether the call compiled nothing."""
         # Without -B, Python's own cache could miss an edit made within the same second.
         command = [sys.executable, "-B", "-c", first + dedent(REPORT), *modules]
         environment = os.environ | {"NUMBA_CACHE_DIR": str(self.folder / "cache")} | environment
@@ -101,6 +108,51 @@ def test_a_kernel_is_recompiled_only_when_something_that_it_imports_changes(toy)
     assert toy.run(ROUTES) == dict.fromkeys(ROUTES, (2, False))
 
 
+DAMAGES = {
+    "emptied": lambda content: b"",
+    "truncated": lambda content: content[: len(content) // 2],
+    "zeroed": lambda content: bytes(len(content)),
+    # The file still unpickles, so only a checksum keeps this from LLVM.
+    "garbled": lambda content: content.replace(b"\x7fELF", b"\x7fOLF").replace(b"\xcf\xfa\xed\xfe", bytes(4)),
+}
+
+
+@pytest.mark.parametrize("stock", ["0", "1"], ids=["tuned", "stock"])
+def test_a_damaged_file_is_compiled_again_and_replaced(toy, stock):
+    values = {name: value for value, name in enumerate([*DAMAGES, "anothers", "intact"])}
+    for name, value in values.items():
+        toy.write_kernel(name, "", value)
+    toy.run(values, SPILLNET_STOCK_NUMBA=stock)
+    files = {file.name.partition(".")[0]: file for file in (toy.folder / "cache").rglob("*.nbc")}
+    for name, damage in DAMAGES.items():
+        files[name].write_bytes(damage(files[name].read_bytes()))
+    shutil.copy(files["intact"], files["anothers"])
+    assert toy.run(values, SPILLNET_STOCK_NUMBA=stock) == {
+        name: (one, name == "intact") for name, one in values.items()
+    }
+    assert toy.run(values, SPILLNET_STOCK_NUMBA=stock) == {name: (one, True) for name, one in values.items()}
+
+
+def test_stock_numba_shares_no_machine_code_with_the_default_and_notices_a_changed_import(toy):
+    toy.write_kernel("by_name", *ROUTES["by_name"])
+    for value, stock in ((1, "0"), (1, "1"), (2, "1")):
+        toy.set_values(value)
+        assert toy.run(["by_name"], SPILLNET_STOCK_NUMBA=stock) == {"by_name": (value, False)}
+
+
+def test_a_copy_in_another_folder_uses_the_same_machine_code(toy):
+    toy.write_kernel("moved", "", 7)
+    assert toy.run(["moved"]) == {"moved": (7, False)}
+    copy = Toy(toy.folder / "elsewhere")
+    shutil.move(toy.folder / "toy" / "moved.py", copy.folder / "toy")
+    assert copy.run(["moved"], NUMBA_CACHE_DIR=str(toy.folder / "cache")) == {"moved": (7, True)}
+
+
+def test_a_kernel_in_another_package_depends_on_what_it_takes_from_spillnet(toy):
+    toy.write("outside", "from spillnet.numerics.layout import LANES")
+    assert {file.stem for file in sources(toy.folder / "toy" / "outside.py")} == {"outside", "layout"}
+
+
 def test_hosts_that_share_a_cache_and_a_target_keep_their_own_lanes(toy):
     toy.write_kernel("width", "from spillnet.numerics.lanes import LANES", "LANES")
     for wide, lanes in ((True, 8), (False, 4)):
@@ -129,7 +181,7 @@ def test_a_callee_can_be_called_from_python_and_a_programs_own_numba_code_still_
         toy.outer.value()
         assert numba.njit(lambda: np.ones(3).sum())() == 3 and gc.isenabled()
     """)
-    assert toy.run(["outer", "inner"], first=own) == {"outer": (4, False), "inner": (3, False)}
+    assert toy.run(["outer", "inner"], first=own) == {"outer": (4, True), "inner": (3, False)}
 
 
 def test_with_no_writable_folder_no_stale_kernel_is_run(toy):
@@ -152,8 +204,8 @@ def test_text_that_looks_like_a_definition_hides_no_import(toy):
     assert {file.stem for file in sources(toy.folder / "toy" / "one.py")} == {"one", "other"}
 
 
-def test_no_kernel_depends_on_the_rooms_above_it():
+def test_no_kernel_depends_on_the_layers_above_it():
     package = Path(spillnet.__file__).parent
     with_kernels = [file for file in package.rglob("*.py") if "numerics.compiled import" in file.read_text()]
-    rooms = {source.relative_to(package).parts[0] for file in with_kernels for source in sources(file)}
-    assert rooms == {"arrays.py", "collecting.py", "numerics", "models", "measures"}
+    layers = {source.relative_to(package).parts[0] for file in with_kernels for source in sources(file)}
+    assert layers == {"errors.py", "utils", "numerics", "models", "measures"}

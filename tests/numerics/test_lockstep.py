@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from numba import njit
 from scipy import special, stats
 
 from spillnet.numerics.elementary import at_least, exp, log, log_gamma, normal_law, sqrt
-from spillnet.numerics.lockstep import WIDTH, anywhere, folded, side_by_side, where, zeros
+from spillnet.numerics.lockstep import WIDTH, anywhere, folded, lockstep_kernel, side_by_side, where, zeros
 from spillnet.numerics.streams import fill_normals, first_words, gamma, normal, shared_uniform, uniform
 
 
@@ -12,7 +11,7 @@ def streams(seeds=range(WIDTH)):
     return side_by_side([first_words(np.random.default_rng(one), np.random.default_rng(99)) for one in seeds], WIDTH)
 
 
-@njit
+@lockstep_kernel
 def evaluate(x, found, random):
     x, found = folded((x, found), random)
     for k in range(len(x)):
@@ -48,7 +47,7 @@ def test_spare_lanes_repeat_the_last_problem_on_whole_cache_lines():
     assert joined.ctypes.data % 64 == 0
 
 
-@njit
+@lockstep_kernel
 def draw(shapes, found, random):
     shapes, found, own = folded((shapes, found, random), random)
     fill_normals(own, found[0])
@@ -81,7 +80,7 @@ def test_the_uniforms_are_those_of_xoshiro():
     def rotated(word, places):
         return (word << places | word >> 64 - places) % 2**64
 
-    @njit
+    @lockstep_kernel
     def uniforms(found, random):
         found, own = folded((found, random), random)
         for k in range(len(found)):

@@ -17,14 +17,14 @@ from spillnet.models.tvp.smoother import Regression, clear, draw_path, run_filte
 from spillnet.models.tvp.tails import draw_freedom, draw_tail_scales, weigh_shocks
 from spillnet.models.tvp.terms import draw_terms
 from spillnet.models.tvp.volatility import draw_constant, draw_log_variances, draw_step_law, stretch
-from spillnet.numerics.compiled import inner_kernel, kernel
+from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import exp, sqrt
-from spillnet.numerics.lockstep import dot, folded, where
+from spillnet.numerics.lockstep import dot, folded, lockstep_kernel, where
 from spillnet.numerics.streams import Random
 from spillnet.utils.arrays import Array, Integers
 
 
-@kernel
+@lockstep_kernel
 def sweep(model: Model, state: State, work: Work, count: int, sums: Sums, observed: bool, random: Random) -> None:
     """Sweep `count` times. If the last draw is `observed`, leave it in `work.draw` and add it to the sums.
 

@@ -12,7 +12,7 @@ from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-from spillnet.numerics.slices import short_slices
+from spillnet.numerics.tuned.slices import short_slices
 
 
 def _tidy(module: Any, codegen: Any) -> None:
