@@ -14,6 +14,8 @@ from spillnet.cli.warming import warmed_files
 from spillnet.numerics.kernel_cache import read_checked
 from spillnet.numerics.kernel_folder import COMPILING, kernel_folder
 
+pytestmark = pytest.mark.packaging
+
 DECORATORS = {"kernel", "lane_kernel", "lockstep_kernel", "inner_kernel", "strided_kernel"}
 
 # Unlike the warm-ups in size and shape, with gaps, controls and a singular stretch.

@@ -117,6 +117,7 @@ DAMAGES = {
 }
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("stock", ["0", "1"], ids=["tuned", "stock"])
 def test_a_damaged_file_is_compiled_again_and_replaced(toy, stock):
     values = {name: value for value, name in enumerate([*DAMAGES, "anothers", "intact"])}

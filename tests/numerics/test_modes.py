@@ -19,6 +19,8 @@ from spillnet.numerics.mode import TESTED_NUMBA
 from tests.numerics import primitives
 from tests.numerics.modes import INTERPRETED, STOCK, called_with, largest_difference, numbers_of_each, requests
 
+pytestmark = pytest.mark.packaging
+
 TINY = requests(rows=60, series=3, draws=10)
 
 
