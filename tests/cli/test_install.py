@@ -118,11 +118,10 @@ def test_the_editable_install_claims_one_name(tmp_path):
 @pytest.fixture
 def install(tmp_path_factory):
     """Installs into a new environment, which borrows the dependencies but not the editable spillnet."""
-    # Kernels are cached by their source's path. With one path, only the first install compiles them.
-    home = tmp_path_factory.getbasetemp() / "installed"
+    home = tmp_path_factory.mktemp("installed")
 
     def install(requirement):
-        venv.create(home, clear=True, symlinks=True)
+        venv.create(home, symlinks=True)
         (site,) = home.glob("lib/*/site-packages")
         (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
         offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--ignore-installed"]
