@@ -1,10 +1,12 @@
-"""Statistical tests of the samplers that are too long for every change: `make simulations`."""
+"""Tests of the samplers that are too long for every change: `make simulations`."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import spillnet
+from spillnet.example import simulated_banks
+from spillnet.kinds.registry import KINDS
 from spillnet.models.tvp.volatility import Prior
 from spillnet.numerics import lockstep
 from tests.kinds.test_links import tvp
@@ -12,6 +14,12 @@ from tests.models.test_tvp_sampler import geweke, small_model, sweep
 from tests.support import planted_tails, tail_scores, twins
 from tests.support.files import codes
 from tests.support.shared import dataset
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_each_kinds_example_runs_at_its_full_length(name):
+    kind = KINDS[name]
+    assert len(spillnet.analyze(simulated_banks(), {"kind": name, **kind.example}, kind.example_data)[kind.headline])
 
 
 def test_a_planted_tail_slope_is_recovered_among_twelve_series():

@@ -17,16 +17,22 @@ def test_every_kind_is_listed(service):
     assert 'Did you mean "density"?' in problem(service.api.get("/v1/kinds/densty"), 404, "kind_not_found")
 
 
+# Random draws are most of the examples' time. `make simulations` runs them at their full lengths.
+FEW_DRAWS = {"draws": 10, "burn_in": 10, "replications": 20}
+
+
 @pytest.mark.parametrize("name", KINDS)
 def test_the_example_follows_the_schema_and_fills_the_headline(api, banks, name):
     kind = api.ok(f"/v1/kinds/{name}")
     request = {"panel_id": banks["id"], **kind["example"]}
     assert request_examples("/v1/jobs")[name] | {"panel_id": banks["id"]} == request
+    jsonschema.validate(request["analysis"], kind["schema"])
+    api.post("/v1/jobs/validate", json=request).raise_for_status()
+    request["analysis"] |= {option: few for option, few in FEW_DRAWS.items() if option in kind["schema"]["properties"]}
     job = api.succeed(api.post("/v1/jobs", json=request).raise_for_status().json())
     check(job, "Job")
     check(api.result(job), "Result")
-    for analysis in (request["analysis"], job["request"]["analysis"]):
-        jsonschema.validate(analysis, kind["schema"])
+    jsonschema.validate(job["request"]["analysis"], kind["schema"])
     rows = {table["name"]: table["rows"] for table in api.result(job)["tables"]}
     assert rows[kind["headline_table"]] > 0
     assert kind["detail_table"] is None or rows[kind["detail_table"]] > 0
