@@ -1,13 +1,14 @@
-"""A program written against the release keeps working. Add; never rename or remove."""
+"""A program written against a release keeps working. Add; never rename or remove."""
 
 from copy import deepcopy
+from functools import cache
 
 import httpx
 import pytest
 
 from spillnet.client import Client
 from tests.promises.internals import SETTINGS_CLASSES, app
-from tests.promises.released import SERVED, SURFACE
+from tests.promises.releases import RELEASES, for_each
 from tests.promises.surface.losses import losses
 from tests.promises.surface.whole import describe_surface
 
@@ -19,6 +20,7 @@ SPEC = "request schemas > ConnectednessSpec > type object"
 JOB = "response schemas > Job > type object"
 TOTAL = "results > connectedness, rolling > table total"
 WAIT = "modules > spillnet.client > Client > member wait"
+KEYWORDS = "modules > spillnet > analyze > further keywords"
 UP = "commands > spillnet > up"
 BREAKING = [
     ("routes > POST /v1/jobs/validate", GONE),
@@ -50,6 +52,10 @@ BREAKING = [
     (f"{JOB} > field status > type string > choices", ["queued", "running", "succeeded", "failed", "cancelled"]),
     ("metrics > spillnet_queue_depth", GONE),
     ("metrics > spillnet_chunk_retries_total > label kind", GONE),
+    ("codes > error job_too_large", GONE),
+    ("codes > warning high_noise_floor", GONE),
+    ("events > alert.raised", GONE),
+    ("response schemas > EndedJob > type object > field labels", GONE),
     ("results > granger", GONE),
     ("results > connectedness, groups > table group_pairwise", GONE),
     (f"{TOTAL} > column total", GONE),
@@ -71,7 +77,15 @@ BREAKING = [
     ("settings > SPILLNET_MAX_SERIES > default", "1000"),
     ("settings > SPILLNET_SECRET", {"required": True}),
     ("modules > spillnet > analyze", GONE),
-    ("modules > spillnet > analyze > further keywords", GONE),
+    (KEYWORDS, GONE),
+    (f"{KEYWORDS} > keyword window", GONE),
+    (f"{KEYWORDS} > keyword window > takes None", GONE),
+    (f"{KEYWORDS} > keyword model > takes 'kalman'", GONE),
+    (f"{KEYWORDS} > keyword rules > takes Sequence > takes 'equal'", GONE),
+    (f"{KEYWORDS} > keyword owner", {"required": True}),
+    ("modules > spillnet.client > Client > member analyze > further keywords > keyword lags", GONE),
+    ("modules > spillnet.events > JobEnded > attribute timestamp", GONE),
+    ("modules > spillnet.results > Result > member run_scenarios > further keywords > keyword horizon", GONE),
     ("modules > spillnet > Result > member __getitem__", GONE),
     ("modules > spillnet.errors > NotFound > base SpillnetError", GONE),
     ("modules > spillnet.errors > NotFound > attribute code", GONE),
@@ -96,19 +110,23 @@ HARMLESS = [
     (f"{SPEC} > field lags > type string > choices", ["fpe", "aic", "bic", "hq"]),
     (f"{JOB} > field owner", {"always present": True}),
     (f"{TOTAL} > column spread", {"type": "number"}),
+    ("codes > warning new_warning", {}),
+    (f"{KEYWORDS} > keyword owner", {"takes str": {}}),
+    (f"{KEYWORDS} > keyword model > takes 'lasso'", {}),
     (f"{UP} > flag --quiet", {"default": "False"}),
     (f"{WAIT} > parameter patience", {"default": "None", "position": 5}),
 ]
 
 
-@pytest.fixture(scope="module")
-def surface(upgraded):
-    requests = {name: job["sent"] for name, job in SERVED["finished"].items()}
-    return describe_surface(upgraded.api, requests, app, SETTINGS_CLASSES, SURFACE["modules"])
+@cache
+def current_surface(upgraded, release):
+    requests = {name: job["sent"] for name, job in release.served["finished"].items()}
+    return describe_surface(upgraded.api, requests, app, SETTINGS_CLASSES, release.surface["modules"])
 
 
-def new_losses(surface, path, value):
-    """Those that one change to a copy of the surface brings."""
+def losses_from(path, value):
+    """Those that one change to a copy of the newest release's surface brings."""
+    surface = RELEASES[-1].surface
     section, *parents, name = path.split(" > ")
     changed = deepcopy(surface[section])
     item = changed
@@ -118,17 +136,16 @@ def new_losses(surface, path, value):
         del item[name]
     else:
         item[name] = value
-    before = set(losses(SURFACE[section], surface[section], (section,)))
-    return [loss for loss in losses(SURFACE[section], changed, (section,)) if loss not in before]
+    return list(losses(surface[section], changed, (section,)))
 
 
-@pytest.mark.parametrize("section", SURFACE)
-def test_all_that_was_released_is_still_offered(surface, section):
-    lost = list(losses(SURFACE[section], surface[section], (section,)))
+@for_each(lambda release: release.surface)
+def test_all_that_was_released_is_still_offered(upgraded, release, name):
+    lost = list(losses(release.surface[name], current_surface(upgraded, release)[name], (name,)))
     assert not lost, "\n".join(lost)
 
 
-def test_the_client_takes_its_url_and_key_from_the_environment(upgraded, monkeypatch):
+def test_the_client_takes_its_url_and_key_from_the_environment(upgraded, release, monkeypatch):
     send = httpx.Client.send
 
     def send_to_the_deployment_only(self, request, **options):
@@ -137,17 +154,17 @@ def test_the_client_takes_its_url_and_key_from_the_environment(upgraded, monkeyp
 
     monkeypatch.setattr(httpx.Client, "send", send_to_the_deployment_only)
     monkeypatch.setenv("SPILLNET_URL", upgraded.url)
-    monkeypatch.setenv("SPILLNET_API_KEY", SERVED["throwaway keys"]["read-only"])
+    monkeypatch.setenv("SPILLNET_API_KEY", release.served["throwaway keys"]["read-only"])
     with Client(patience=0) as client:
-        assert {str(panel.id) for panel in client.panels()} >= set(SERVED["panels"])
+        assert {str(panel.id) for panel in client.panels()} >= set(release.served["panels"])
 
 
 @pytest.mark.parametrize(("path", "value"), BREAKING, ids=[path for path, _ in BREAKING])
-def test_the_guard_names_what_is_lost(surface, path, value):
-    (loss,) = new_losses(surface, path, value)
+def test_the_guard_names_what_is_lost(path, value):
+    (loss,) = losses_from(path, value)
     assert loss.startswith(f"{path}: ")
 
 
 @pytest.mark.parametrize(("path", "value"), HARMLESS, ids=[path for path, _ in HARMLESS])
-def test_the_guard_lets_additions_pass(surface, path, value):
-    assert not new_losses(surface, path, value)
+def test_the_guard_lets_additions_pass(path, value):
+    assert not losses_from(path, value)

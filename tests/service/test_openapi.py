@@ -14,7 +14,7 @@ import spillnet
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.preparing import changes
-from tests.promises.released import SERVED
+from tests.promises.releases import RELEASES
 from tests.support.openapi import DOCUMENT, PATH, SCHEMAS, check, objects_in, request_examples
 
 
@@ -122,8 +122,9 @@ def results():
 
 @pytest.fixture(scope="module")
 def released_results():
-    served = [job["served"] for job in (SERVED["finished"] | SERVED["ended"]).values()]
-    found = [one["result"] for one in served if "result" in one] + [SERVED["new scenario"]["outcome"]]
+    served = [job["served"] for release in RELEASES for job in release.ended_jobs.values()]
+    found = [one["result"] for one in served if "result" in one]
+    found += [release.served["new scenario"]["outcome"] for release in RELEASES]
     return [as_result(result["request"], result["summary"]) for result in found]
 
 

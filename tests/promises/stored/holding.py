@@ -4,6 +4,39 @@ import re
 from itertools import islice
 from math import isclose
 
+# Processors differ in the last bits.
+TOLERANCE = 1e-7
+# The samplers keep their draws in single precision, and a GARCH's optimiser stops anywhere near the maximum.
+ITERATIVE_TOLERANCE = 1e-4
+# With shared factors these count rows or rank draws, some of which tie but for the last bit.
+COUNTED = ("below", "least_below", "most_below", "r_hat")
+COUNTED_TOLERANCE = 0.05
+
+
+def tolerance_of(request):
+    analysis = request["analysis"]
+    has_garch = (
+        analysis["kind"] == "volatility"
+        or analysis.get("model", {}).get("type") == "dcc"
+        or "lrmes" in analysis.get("measures", ())
+    )
+    return ITERATIVE_TOLERANCE if has_garch or analysis["kind"].startswith("bayesian") else TOLERANCE
+
+
+def assert_same_outcome(current, released):
+    """Of two runs of one request, which may have been on different processors."""
+    request = released["request"]
+    if request["analysis"].get("factors") == "shared":
+        assert_holds(current, released, COUNTED_TOLERANCE)
+        released = _without_counted(released)
+    assert_holds(current, released, tolerance_of(request))
+
+
+def _without_counted(value):
+    if not isinstance(value, dict):
+        return value
+    return {name: _without_counted(inner) for name, inner in value.items() if name not in COUNTED}
+
 
 def assert_holds(current, released, tolerance=0):
     """tolerance: for floats, both relative and absolute."""

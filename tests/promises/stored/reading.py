@@ -42,6 +42,13 @@ def read_monitor(api, id):
     }
 
 
+def read_sharer(api, path):
+    """The rows of a panel, or of a job's result, that has borrowed parts."""
+    if path.startswith("/v1/panels/"):
+        return {"rows": _read_rows(api, f"{path}/data", ["date"])}
+    return {name: {"rows": table["rows"]} for name, table in _read_result(api, f"{path}/result")["tables"].items()}
+
+
 def read_alerts(api, id):
     """The value of each of a monitor's alerts."""
     alerts = _get(api, f"/v1/monitors/{id}/alerts")["items"]

@@ -1,4 +1,4 @@
-"""The routes, their schemas and the metrics, as a running service shows them."""
+"""The routes, the webhooks' events, their schemas, the codes and the metrics, as a running service shows them."""
 
 import json
 import re
@@ -18,10 +18,13 @@ def describe_http(api):
         for path, methods in document["paths"].items()
         for method, operation in methods.items()
     }
+    events = {name: methods["post"]["requestBody"] for name, methods in document["webhooks"].items()}
     sent = _reachable([[one.get("parameters"), one.get("requestBody")] for one in operations.values()], schemas)
-    read = _reachable([one["responses"] for one in operations.values()], schemas)
+    read = _reachable([events, *(one["responses"] for one in operations.values())], schemas)
     return {
         "routes": {name: _describe_operation(operation) for name, operation in operations.items()},
+        "events": {name: _describe_content(body, sent=False) for name, body in events.items()},
+        "codes": {f"{code['type']} {code['code']}": {} for code in api.ok("/v1/codes")["items"]},
         "pages": _describe_pages(api),
         "request schemas": {name: describe_schema(schemas[name], sent=True) for name in sent},
         "response schemas": {name: describe_schema(schemas[name], sent=False) for name in read},

@@ -2,14 +2,16 @@
 
 import dataclasses
 import inspect
+from functools import cached_property
 from importlib import import_module
-from typing import get_origin
+from types import NoneType, UnionType
+from typing import Literal, Union, Unpack, get_args, get_origin, get_type_hints
 
 from pydantic import AfterValidator, BaseModel, TypeAdapter
 
 from tests.promises.surface.schemas import describe_schema
 
-PROTOCOLS = ("__enter__", "__exit__", "__getitem__", "__iter__", "__len__")
+PROTOCOLS = ("__contains__", "__enter__", "__exit__", "__getitem__", "__iter__", "__len__", "_repr_html_")
 
 
 def describe_python(names):
@@ -24,7 +26,7 @@ def describe_python(names):
 
 
 def _describe(name, value):
-    if name == "__version__" or isinstance(value, AfterValidator | property):
+    if name == "__version__" or isinstance(value, AfterValidator | property | cached_property):
         return {}
     if get_origin(value):
         return describe_schema(TypeAdapter(value).json_schema(), sent=True)
@@ -68,10 +70,34 @@ def _describe_signature(function):
         if parameter.kind is parameter.VAR_POSITIONAL:
             item["further arguments"] = {"position": position}
         elif parameter.kind is parameter.VAR_KEYWORD:
-            item["further keywords"] = {}
+            item["further keywords"] = _describe_keywords(parameter.annotation)
         else:
             item[f"parameter {parameter.name}"] = _describe_parameter(parameter, position)
     return item
+
+
+def _describe_keywords(annotation):
+    """Of `**options: Unpack[Options]`."""
+    if get_origin(annotation) is not Unpack:
+        return {}
+    (options,) = get_args(annotation)
+    return {
+        f"keyword {name}": _describe_hint(hint) | ({"required": True} if name in options.__required_keys__ else {})
+        for name, hint in get_type_hints(options).items()
+    }
+
+
+def _describe_hint(hint):
+    """An item for each type or literal value that a type checker lets pass."""
+    origin = get_origin(hint)
+    arguments = get_args(hint)
+    if origin is Literal:
+        return {f"takes {value!r}": {} for value in arguments}
+    if origin in (Union, UnionType):
+        return {name: item for branch in arguments for name, item in _describe_hint(branch).items()}
+    if origin:  # A sequence's items, or a mapping's values.
+        return {f"takes {origin.__name__}": _describe_hint(arguments[-1])}
+    return {f"takes {None if hint is NoneType else hint.__name__}": {}}
 
 
 def _describe_parameter(parameter, position):

@@ -1,0 +1,1 @@
+"""The writer of a release's fixtures. All but `__main__` runs on that release's own code."""
