@@ -1,5 +1,7 @@
 """Most tests run twice: on one chain, and on lanes."""
 
+import pickle
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
@@ -77,29 +79,37 @@ def from_prior(model, random):
     return State(coefficients, log_drifts, drift_sigmas, terms, *volatility, rhos, scales, np.array([freedom]))
 
 
+def fitted_values(model, state):
+    """Here and below, a state's arrays may have leading axes, for many states at once."""
+    return np.einsum("...tnw,tw->...tn", state.coefficients.reshape(*state.terms.shape[:-1], WIDTH), model.regressors)
+
+
+def shock_deviations(state):
+    return state.tail_scales[..., None] * np.exp(state.log_variances[..., 1:].mT / 2)
+
+
 def data(model, state, random):
-    steps = np.diff(state.log_variances).T / np.where(state.sigmas > 0, state.sigmas, 1)
-    shocks = state.rhos * steps + np.sqrt(1 - state.rhos**2) * random.normal(size=steps.shape)
-    scaled = state.tail_scales[:, None] * np.exp(state.log_variances[:, 1:].T / 2) * shocks
-    fitted = (state.coefficients.reshape(-1, N, WIDTH) @ model.regressors[..., None])[..., 0]
-    return fitted + np.linalg.solve(state.terms, scaled[..., None])[..., 0]
+    steps = (np.diff(state.log_variances) / np.where(state.sigmas > 0, state.sigmas, 1)[..., None]).mT
+    rhos = state.rhos[..., None, :]
+    scaled = shock_deviations(state) * (rhos * steps + np.sqrt(1 - rhos**2) * random.normal(size=steps.shape))
+    return fitted_values(model, state) + np.linalg.solve(state.terms, scaled[..., None])[..., 0]
 
 
-def statistics(model, state, y):
-    fitted = (state.coefficients.reshape(-1, N, WIDTH) @ model.regressors[..., None])[..., 0]
-    shocks = (state.terms @ (y - fitted)[..., None])[..., 0] / np.exp(state.log_variances[:, 1:].T / 2)
-    shocks /= state.tail_scales[:, None]
-    step = np.diff(state.terms[:, 2, :2], axis=0)
-    found = [*state.coefficients[[0, -1], 1], np.diff(state.coefficients[:, 4]).std(), *state.log_drifts[1, [0, -1]]]
-    found += [state.terms[0, 1, 0], state.terms[-1, 2, 1], *state.log_variances[1, [0, -1]], *(shocks**2).sum(axis=0)]
+def statistics(model, drawn):
+    """drawn: pairs of a state and its data. The statistics lie along the last axis."""
+    states, y = zip(*drawn, strict=True)
+    state = State(*map(np.array, zip(*states, strict=True)))
+    shocks = (state.terms @ (np.array(y) - fitted_values(model, state))[..., None])[..., 0] / shock_deviations(state)
+    step = np.diff(state.terms[..., 2, :2], axis=-2)
+    found = [state.coefficients[..., [0, -1], 1], np.diff(state.coefficients[..., 4]).std(axis=-1)]
+    found += [state.log_drifts[..., 1, [0, -1]], state.terms[..., 0, 1, 0], state.terms[..., -1, 2, 1]]
+    found += [state.log_variances[..., 1, [0, -1]], (shocks**2).sum(axis=-2)]
     if model.term_step:
-        found += [state.drift_sigmas[2], (step**2).sum(), step[:, 0] @ step[:, 1], state.sigmas[0], state.rhos[1]]
-        found += [
-            shocks[:, 0] @ np.diff(state.log_variances[0]) * state.rhos[0],
-            state.tail_scales[2],
-            state.freedom[0],
-        ]
-    return found
+        found += [state.drift_sigmas[..., 2], (step**2).sum(axis=(-2, -1)), np.vecdot(step[..., 0], step[..., 1])]
+        found += [state.sigmas[..., 0], state.rhos[..., 1]]
+        found += [np.vecdot(shocks[..., 0], np.diff(state.log_variances[..., 0, :])) * state.rhos[..., 0]]
+        found += [state.tail_scales[..., 2], state.freedom]
+    return np.concatenate([one.reshape(*shocks.shape[:-2], -1) for one in found], axis=-1)
 
 
 @cache
@@ -111,22 +121,31 @@ def sweep(model, state, work, random, count=1):
     sampler.sweep(model, state, work, count, no_sums(model.targets.shape[-1]), False, random)
 
 
+@cache
+def prior_reference(pickled_model):
+    """The statistics of independent draws, the last state, and the generator after it."""
+    model, random = pickle.loads(pickled_model), np.random.default_rng(1)
+    found = [(state := from_prior(model, random), data(model, state, random)) for _ in range(5000)]
+    return statistics(model, found), state, random
+
+
 def geweke(model, step, rounds, chains):
     """The chains share the rounds, and are read end to end."""
-    random = np.random.default_rng(1)
-    reference = [statistics(model, state := from_prior(model, random), data(model, state, random)) for _ in range(5000)]
-    states = apart(state := together([state, *(from_prior(model, random) for _ in range(chains - 1))]))
+    reference, first, random = deepcopy(prior_reference(pickle.dumps(model)))
+    state = together([first, *(from_prior(model, random) for _ in range(chains - 1))])
     models = joined([model], chains)
     work = work_for(models, N)
     streams = source(chains, random)
-    found = [[] for _ in states]
-    for _ in range(rounds // chains):
-        for lane, own in enumerate(states):
-            models.targets[..., lane] = data(model, own, random)
+    *by_chain, targets = (np.moveaxis(array, -1, 0) for array in (*state, models.targets))
+
+    def next_round():
+        targets[:] = data(model, State(*by_chain), random)
         step(models, state, work, streams)
-        for lane, own in enumerate(states):
-            found[lane].append(statistics(model, own, models.targets[..., lane]))
-    return z_scores(np.array(reference), np.concatenate(found))
+        return [array.copy() for array in by_chain], targets.copy()
+
+    blocks = np.array_split(range(rounds // chains), 20)
+    found = np.concatenate([statistics(model, [next_round() for _ in block]) for block in blocks])
+    return z_scores(reference, np.concatenate(found.swapaxes(0, 1)))
 
 
 @pytest.mark.statistical
