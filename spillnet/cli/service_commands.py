@@ -113,12 +113,15 @@ def openapi() -> None:
 def _run_role(module: str, *arguments: Any) -> None:
     """Hand this process to the module's `run`."""
     from spillnet.runtime.settings import Settings, load_settings
+    from spillnet.utils.garbage_collector import without_collecting
 
     require_unix()
     _use_one_thread()
     settings = load_settings(Settings)
     _set_up_logging()
-    import_module(module).run(settings, *arguments)
+    with without_collecting():
+        role = import_module(module)
+    role.run(settings, *arguments)
 
 
 def _use_one_thread() -> None:

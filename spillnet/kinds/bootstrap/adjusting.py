@@ -1,7 +1,7 @@
 """One window's adjusted statistics: the three simulations that `measures.adjustment` reads them from.
 
     placebo     each series on its own lags, so nothing spills over
-    likeness    the denoised VAR
+    denoised    the denoised VAR
     raised      that VAR, moved to where its index is at the band's upper end
 
 Every window draws from the same streams, so that the simulations' luck does not make the adjusted index jitter.
@@ -29,14 +29,14 @@ from spillnet.utils.arrays import Array
 COMPANIONS = ("adjusted", "adjusted_lower", "adjusted_upper", "noise_floor")
 TESTS = ("p_value", "q_value")
 """Of net statistics alone."""
-FEWEST_LIKENESSES = 128
+FEWEST_DENOISED = 128
 # The spread is only compared, so the band's exact level need not move the VAR.
 RAISED_BY = float(ndtri(0.95))
 
 
-def likeness_count(spec: BootstrapSpec) -> int:
+def denoised_count(spec: BootstrapSpec) -> int:
     """The placebo takes half as many replicates, and so does each network's raised VAR."""
-    return max(FEWEST_LIKENESSES, spec.replications // (16 * BLOCK_MULTIPLE) * 2 * BLOCK_MULTIPLE)
+    return max(FEWEST_DENOISED, spec.replications // (16 * BLOCK_MULTIPLE) * 2 * BLOCK_MULTIPLE)
 
 
 def unadjusted(networks: int, layout: Layout) -> Array:
@@ -56,13 +56,13 @@ class Adjuster:
         """(companion or test, network, statistic). Both arrays are the paper's distribution's."""
         columns = unadjusted(len(point), self.layout)
         placebo = Simulation(**journal.part("placebo").once(self._placebo))
-        likeness = journal.part("likeness").once(self._likeness)
-        if min(len(placebo.draws), len(likeness["draws"])) < FEWEST_REPLICATES:
+        denoised = journal.part("likeness").once(self._of_denoised)
+        if min(len(placebo.draws), len(denoised["draws"])) < FEWEST_REPLICATES:
             return columns
 
         def of_network(network: int, journal: Journal) -> Arrays:
-            own = Simulation(likeness["truth"][network], likeness["draws"][:, network])
-            growth = self._growth(network, likeness["steps"][network], own.draws[:, 0], journal)
+            own = Simulation(denoised["truth"][network], denoised["draws"][:, network])
+            growth = self._growth(network, denoised["steps"][network], own.draws[:, 0], journal)
             unlinked = Simulation(placebo.truth[network], placebo.draws[:, network])
             return {"columns": self._adjusted(point[network], spread[network], unlinked, own, growth)}
 
@@ -70,13 +70,13 @@ class Adjuster:
             columns[:, network] = found["columns"]
         return columns
 
-    def _adjusted(self, point: Array, spread: Array, placebo: Simulation, likeness: Simulation, growth: float) -> Array:
+    def _adjusted(self, point: Array, spread: Array, placebo: Simulation, denoised: Simulation, growth: float) -> Array:
         """(companion or test, statistic), of one network."""
         families = self.layout.places("net")
         is_net = np.zeros(self.layout.size, bool)
         is_net[np.r_[*families]] = True
         net_spread = np.where(is_net, np.nan_to_num(spread), np.nan)
-        found = adjust(point, placebo, likeness, net_spread, growth, self.model.spread_inflation, self.spec.level)
+        found = adjust(point, placebo, denoised, net_spread, growth, self.model.spread_inflation, self.spec.level)
         companions = found.value, found.lower, found.upper, found.floor
         bounded = [self.layout.clip(self.layout.with_corrected(one)) for one in companions]
         q_value = np.full_like(found.p_value, np.nan)
@@ -89,7 +89,7 @@ class Adjuster:
         placebo = self.model.placebo
         blocks = self.refitter.blocks(
             placebo.experiment,
-            likeness_count(self.spec) // 2,
+            denoised_count(self.spec) // 2,
             self.spec.stream("placebo"),
             partial(placebo.shocks, first_row=self.first_row),
             lambda block: {"draws": self._statistics(block)},
@@ -98,7 +98,7 @@ class Adjuster:
         draws = np.concatenate([block["draws"] for block in blocks])
         return {"truth": self._truth(placebo.experiment, np.eye(placebo.experiment.n)), "draws": draws}
 
-    def _likeness(self, journal: Journal) -> Arrays:
+    def _of_denoised(self, journal: Journal) -> Arrays:
         """The same. And `steps`: for each network, what estimates add for a deviation more of its index."""
         running = journal.part("sums").working(lambda: {"sums": np.zeros(()), "products": np.zeros(())})
 
@@ -108,7 +108,7 @@ class Adjuster:
             running["products"] = running["products"] + np.tensordot(log_odds(draws[..., 0]), block.estimates, (0, 0))
             return {"draws": draws}
 
-        blocks = self._simulate(self.model, likeness_count(self.spec), digest, journal, estimates=True)
+        blocks = self._simulate(self.model, denoised_count(self.spec), digest, journal, estimates=True)
         draws = np.concatenate([block["draws"] for block in blocks])
         found = {"truth": self._truth(self.model.experiment, self.model.covariance), "draws": draws}
         if len(draws) < FEWEST_REPLICATES:
@@ -118,14 +118,14 @@ class Adjuster:
         return found | {"steps": covariances / np.maximum(indices.std(axis=0), np.finfo(float).eps)}
 
     def _growth(self, network: int, step: Array, totals: Array, journal: Journal) -> float:
-        """The raised VAR's spread over the likeness's, on the same shocks."""
+        """The raised VAR's spread over the denoised one's, on the same shocks."""
         n = len(step)
         raised = self.model.moved(RAISED_BY * step[:, :-n], RAISED_BY * step[:, -n:])
 
         def digest(block: Refits) -> Arrays:
             return {"totals": self.refitter.grid.totals(block.shares[:, 0])[:, network]}
 
-        blocks = self._simulate(raised, likeness_count(self.spec) // 2, digest, journal)
+        blocks = self._simulate(raised, denoised_count(self.spec) // 2, digest, journal)
         found = np.concatenate([block["totals"] for block in blocks])
         before = log_odds(totals[: len(found)]).std() if len(found) >= FEWEST_REPLICATES else 0
         return float(log_odds(found).std() / before) if before else 1.0

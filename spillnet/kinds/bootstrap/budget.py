@@ -86,14 +86,14 @@ class Budget:
     def _own_fits(self) -> float:
         """Of one variant, for a window's own rows."""
         spec = self.comparison_plan.spec
-        adjusting_fits = adjusting.likeness_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
+        adjusting_fits = adjusting.denoised_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
         return 2.0 * spec.replications + adjusting_fits + (self.bands.fits if self.bands else 0)
 
     @property
     def _replicates(self) -> int:
         """The most whose statistics are held at once."""
         spec = self.comparison_plan.spec
-        return max(spec.replications, 2 * adjusting.likeness_count(spec)) if spec.adjust else spec.replications
+        return max(spec.replications, 2 * adjusting.denoised_count(spec)) if spec.adjust else spec.replications
 
     @property
     def _staging(self) -> Staging:
@@ -175,7 +175,7 @@ class Budget:
         spec = self.comparison_plan.spec
         rows = self._null_paths.rows if self.comparison_plan.needs else windows.length
         refitting = refitter_for(estimator, self.grid).memory_bytes(estimator, self.grid, rows)
-        replicates = max(spec.replications, adjusting.likeness_count(spec)) if spec.adjust else spec.replications
+        replicates = max(spec.replications, adjusting.denoised_count(spec)) if spec.adjust else spec.replications
         block = 2 * min(BLOCK_CELLS // 2, replicates * windows.length * windows.most_series)
         drawing = refitting + costs.NUMBER_BYTES * (block + 2 * replicates * self._statistics)
         if self.bands:
