@@ -261,6 +261,7 @@ class Kind(Resource):
         description="The table to look at next, where the result has it.", examples=["average"]
     )
     can_be_monitored: bool = Field(description="Whether a monitor takes its rolling requests.")
+    takes_closes: bool = Field(False, description="Whether it can synchronise returns by `data.closes`, in windows.")
     models: dict[str, list[str]] = Field(
         default_factory=dict,
         description="The names that `analysis.model` takes, each with the options that it has no use for.",

@@ -10,6 +10,7 @@ FLAGS = [
     OptionFlag("data", "field", "field", "Of a price file.", [str]),
     OptionFlag("data", "controls", "controls", "Separated by commas.", [str], list_of="series"),
     OptionFlag("data", "exogenous", "exogenous", "Dummies and factors, separated by commas.", [str], list_of="series"),
+    OptionFlag("data", "repair", "repair", "Blank bad ticks, and take splits out of the returns.", [bool]),
     OptionFlag("data", "frequency", "frequency", "Sample weekly, monthly or quarterly.", [str]),
     OptionFlag(
         "data", "aggregate", "aggregate", "With --frequency: last, sum, compound, compound_percent or mean.", [str]

@@ -29,7 +29,7 @@ ID = r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 def adviser_on(client: Routes, panel: Panel) -> Adviser:
     def options_of(name: str) -> KindOptions:
         kind = client.kind(name)
-        return KindOptions(kind.analysis_schema["properties"], kind.example["analysis"], kind.models)
+        return KindOptions(kind.analysis_schema["properties"], kind.example["analysis"], kind.models, kind.takes_closes)
 
     return Adviser([series.name for series in panel.series], partial(client.profile, panel), options_of)
 

@@ -107,6 +107,7 @@ ERRORS = [
     ErrorCode(ANALYSIS, "date_outside_sample", "A date in the request lies outside the windows."),
     ErrorCode(ANALYSIS, "duplicate_series", "A series is a copy of another.", "Leave one out."),
     ErrorCode(ANALYSIS, "empty_band", "At this horizon, no frequency falls in one of the bands."),
+    ErrorCode(ANALYSIS, "closes_unsupported", "The kind or the model cannot synchronise returns by `data.closes`."),
     ErrorCode(
         ANALYSIS, "exogenous_unsupported", "The kind, the model or the decomposition cannot take `data.exogenous`."
     ),

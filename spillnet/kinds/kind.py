@@ -46,6 +46,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """For the checks of the data: needed where it takes returns, or does not put all its series into one model."""
     takes_groups: bool = False
     """Whether it uses `data.groups`. If not, a request with any is warned."""
+    takes_closes: bool = False
+    """Whether it fits only the runner's batches, whose returns `data.closes` synchronises. If not, that is refused."""
     takes_exogenous: bool = False
     """Whether its models hold `data.exogenous`. If not, a request with any is refused."""
     tasks: tuple[type[Task], ...] = WINDOW_TASKS

@@ -17,13 +17,18 @@ from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import TableSchema
 from spillnet.toolkit.checks.every_kind import DataUse, data_warnings
+from spillnet.toolkit.checks.factors import first_loadings
 from spillnet.toolkit.checks.levels import refuse_prices
 from spillnet.toolkit.estimators.base import Model
+from spillnet.toolkit.estimators.var_spec import VarSpec
+from spillnet.toolkit.networks.influence import influence_warnings
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
 from spillnet.toolkit.windows.membership import HasMembership, Membership
 
 # A refusal names an option only if that brings the job down to this share.
 WORTHWHILE_SHARE = 0.9
+# Fewer series' nets follow their loadings by chance.
+FEWEST_FOR_LOADINGS = 6
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,7 @@ class Work:
         """Raises all that can be known without running the analysis."""
         self._check_tables()
         data = self.inputs.data
+        self._check_closes()
         refuse_prices(data, self._data_use.returns)
         allowance = Allowance(limits.max_cpu_hours, limits.max_result_bytes, limits.max_memory_bytes)
         try:
@@ -81,13 +87,20 @@ class Work:
             message = " ".join([error.message, self._way_to_do_less(), *self._ways_to_keep_less(error.limit)])
             raise InvalidInput(error.code, message, error.field) from None
         changes = self._membership.warnings() if self._membership else []
-        general = [*data.warnings, *data_warnings(data, self._data_use), *self._groups_warnings()]
+        general = [*data.warnings, *data_warnings(data, self._data_use, self._takes_closes), *self._groups_warnings()]
         return replace(plan, warnings=[*general, *plan.warnings, *changes])
 
     def with_account_of_data(self, outcome: Outcome) -> Outcome:
-        """Every result's summary says what preparing did, and where series came or went."""
-        changes = self._membership.summary() if self._membership else {}
-        return replace(outcome, summary={**outcome.summary, **changes, "data": self.inputs.data.summary})
+        """Every result says what preparing did, and where series came or went. A VAR's says what it rests on."""
+        data, spec = self.inputs.data, self.inputs.spec
+        summary = outcome.summary | (self._membership.summary() if self._membership else {}) | {"data": data.summary}
+        if not isinstance(spec, VarSpec):
+            return replace(outcome, summary=summary)
+        samples = self._data_use.modelled or [data]
+        if self._data_use.modelled is None and data.n_nodes >= FEWEST_FOR_LOADINGS:
+            summary["loadings"] = first_loadings(data)
+        influence = [one for sample in samples if self._fits_windows for one in influence_warnings(sample, spec)]
+        return replace(outcome, summary=summary, warnings=outcome.warnings + influence[:1])
 
     def _check_tables(self) -> None:
         names = [schema.name for schema in self.analysis.schemas()]
@@ -105,8 +118,27 @@ class Work:
         model = getattr(self.inputs.spec, "model", None)
         return model if isinstance(model, Model) else None
 
+    @property
+    def _fits_windows(self) -> bool:
+        return not (self._model and self._model.follows_dates)
+
+    @property
+    def _takes_closes(self) -> bool:
+        return self.kind.takes_closes and self._fits_windows
+
+    def _check_closes(self) -> None:
+        if self.inputs.data.zones and not self._takes_closes:
+            able = listed((name for name, other in KINDS.items() if other.takes_closes), len(KINDS))
+            who = "This model has no windows, and" if self.kind.takes_closes else f"Kind {self.kind.name}"
+            message = (
+                f"{who} cannot synchronise returns. Leave out data.closes, and set data.frequency to weekly. "
+                f"These kinds can, with a model that is fitted to windows: {able}."
+            )
+            raise InvalidInput("closes_unsupported", message, "data.closes")
+
     def _groups_warnings(self) -> Iterator[Notice]:
-        if self.inputs.data.spec.groups and not self.kind.takes_groups:
+        spec = self.inputs.data.spec
+        if spec.groups.keys() - spec.closes.keys() and not self.kind.takes_groups:
             able = listed((name for name, other in KINDS.items() if other.takes_groups), len(KINDS))
             message = f"Kind {self.kind.name} makes no use of data.groups. These kinds do: {able}."
             yield Notice(code="groups_ignored", message=message)

@@ -132,15 +132,16 @@ def find_breaches(
         )
 
 
-def word_alert(rule_name: str, subject: str, breach: Breach) -> dict[str, Any]:
-    """subject: what the message begins with, such as "Total"."""
+def word_alert(rule_name: str, subject: str, breach: Breach, caveats: Iterable[str]) -> dict[str, Any]:
+    """subject: what the message begins with, such as "Total". caveats: the sentences that end it."""
     keys = "".join(f", {name} {value}" for name, value in breach.keys.items())
+    finding = f"{subject} is {breach.value:.4g} on {breach.date}{keys}: {breach.side} {breach.threshold:g}."
     return {
         "rule": rule_name,
         "date": str(breach.date),
         "keys": breach.keys,
         "value": breach.value,
-        "message": f"{subject} is {breach.value:.4g} on {breach.date}{keys}: {breach.side} {breach.threshold:g}.",
+        "message": " ".join([finding, *caveats]),
     }
 
 

@@ -62,7 +62,7 @@ def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> in
 
 
 def _unchanged_rows(old: Prepared, new: Prepared) -> int:
-    if (old.names, old.spec.exogenous) != (new.names, new.spec.exogenous):
+    if (old.names, old.spec.exogenous, old.zones) != (new.names, new.spec.exogenous, new.zones):
         return 0
     pairs = zip(old.arrays, new.arrays, strict=True)
     return min(equal_rows(old.dates, before, new.dates, now) for before, now in pairs)

@@ -1,9 +1,10 @@
 """A monitor's threshold rules."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import prod
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pyarrow as pa
 from pydantic import Field, StrictFloat, StrictInt, model_validator
 
@@ -11,10 +12,11 @@ from spillnet.engine.protocol import Span
 from spillnet.errors import InvalidInput
 from spillnet.markers import ChoiceLabels, Label
 from spillnet.monitors.alerts import MAX_ALERTS, Breach, Watched, find_breaches, word_alert
-from spillnet.specs import Count, Name, Spec, listed, suggestion
+from spillnet.specs import Count, Name, Spec, listed, quoted, suggestion
 from spillnet.tables import Column, TableSchema
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
+from spillnet.utils.arrays import Mask
 
 RuleType = Literal["level", "change", "probability", "p_value"]
 OF_A_RISE = ("probability", "p_value")
@@ -132,7 +134,16 @@ class Rule(Spec):
             breaches = [*find_breaches(history, start, self.above, self.below, self.crossing_only), *breaches]
             if len(breaches) >= MAX_ALERTS:
                 break
-        return [word_alert(self.name, self._subject, breach) for breach in breaches[-MAX_ALERTS:]]
+        return [
+            word_alert(self.name, self._subject, breach, self._caveats(breach.date, rolling, breaks))
+            for breach in breaches[-MAX_ALERTS:]
+        ]
+
+    def _caveats(self, date: np.datetime64, rolling: Rolling, breaks: Mask) -> Iterator[str]:
+        if self.type != "change" and date in rolling.windows.dates[breaks]:
+            yield "The series change on this date, so that need not be a move."
+        if awaited := [name for name, first in rolling.windows.data.awaited.items() if first <= date]:
+            yield f"That is provisional: there is no value yet for {quoted(awaited)}."
 
     @property
     def _subject(self) -> str:

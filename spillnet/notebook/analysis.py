@@ -102,7 +102,9 @@ def _suggested(panel: Panel, question: Question, limits: Limits) -> tuple[Analys
     def options_of(name: str) -> KindOptions:
         """An unknown kind is refused with the whole request."""
         kind = KINDS.get(name)
-        return KindOptions(kind.spec.model_fields, kind.example, kind.models) if kind else KindOptions()
+        return (
+            KindOptions(kind.spec.model_fields, kind.example, kind.models, kind.takes_closes) if kind else KindOptions()
+        )
 
     merged, reasons = with_suggestion(Adviser(panel.names, profile, options_of), question.data, question.analysis)
     for reason in reasons:

@@ -48,14 +48,7 @@ class Panel:
 
     @property
     def frequency(self) -> Frequency:
-        if self.dates.dtype != "datetime64[D]":
-            return "intraday"
-        gaps = np.diff(self.dates).astype(np.int64)
-        usual = np.median(gaps) if len(gaps) else 0
-        for frequency, (shortest, longest) in _USUAL_GAPS.items():
-            if shortest <= usual <= longest:
-                return frequency
-        return "irregular"
+        return frequency_of(self.dates)
 
     def describe_series(self) -> list[SeriesInfo]:
         present = ~np.isnan(self.values)
@@ -70,6 +63,17 @@ class Panel:
             )
             for name, count, start, end in zip(self.names, present.sum(axis=0), first, last, strict=True)
         ]
+
+
+def frequency_of(dates: Dates) -> Frequency:
+    if dates.dtype != "datetime64[D]":
+        return "intraday"
+    gaps = np.diff(dates).astype(np.int64)
+    usual = np.median(gaps) if len(gaps) else 0
+    for frequency, (shortest, longest) in _USUAL_GAPS.items():
+        if shortest <= usual <= longest:
+            return frequency
+    return "irregular"
 
 
 def check_size(rows: int, series: int, limits: Limits, fields: int = 1) -> None:

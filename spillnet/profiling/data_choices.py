@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from spillnet.errors import InvalidInput
+from spillnet.panels.panel import Frequency, frequency_of
 from spillnet.panels.preparing import breaks, traits
 from spillnet.panels.preparing.filling import closed_days
 from spillnet.panels.preparing.periods import period_starts
 from spillnet.panels.preparing.spec import Aggregate, Sampling, Transform
 from spillnet.profiling.draft import Draft
-from spillnet.profiling.examination import Examination, stale_rows
+from spillnet.profiling.examination import Examination
 from spillnet.profiling.nature import TRANSFORMS
 from spillnet.resources import Look
 from spillnet.specs import counted, quoted
@@ -30,6 +31,8 @@ FEWEST_PRICES_IN_A_DAY = 12
 # it only holds a level, so more is worth it for returns.
 WORTH_DROPPING = 0.05
 WORTH_DROPPING_OF_RETURNS = 0.25
+# Three weeks of daily rows outlast the Lunar New Year. A month's price can be late, though no holiday is so long.
+HOLIDAY_ROWS: dict[Frequency, int] = {"daily": 15, "weekly": 3, "monthly": 1, "quarterly": 1, "yearly": 1}
 
 _LEFT_OUT: dict[str, Callable[[Examination], bool]] = {
     "no value, or only one": lambda series: series.look in ("empty", "constant"),
@@ -56,9 +59,10 @@ def choose_data(draft: Draft, examined: Sequence[Examination]) -> None:
     _choose_frequency(draft, nodes)
     _exclude_padding(draft, nodes)
     if stale := [series.name for series in nodes if series.has_stale_values]:
-        rows = stale_rows(float(np.median([series.spacing for series in nodes])))
+        rows = traits.stale_rows(float(np.median([series.spacing for series in nodes])))
         because = f"Some quotes stand still for {rows} rows or more, which is no market's doing: {quoted(stale)}."
         draft.choose("data.stale_after", rows, because)
+    _choose_repair(draft)
     _choose_weekdays(draft)
     _transform_what_still_wanders(draft)
     _leave_out_combinations(draft)
@@ -136,8 +140,20 @@ def _choose_frequency(draft: Draft, nodes: Sequence[Examination]) -> None:
 def _exclude_padding(draft: Draft, nodes: Sequence[Examination]) -> None:
     """A logarithm drops the zeros by itself."""
     if padded := [series for series in nodes if series.padding and series.look not in ("prices", "variances")]:
-        because = f"Zeros stand for no value before the start, or after the end, of {quoted(s.name for s in padded)}."
+        because = f"Zeros stand for no value in {quoted(series.name for series in padded)}."
         draft.choose("data.exclude", [span for series in padded for span in series.padding], because)
+
+
+def _choose_repair(draft: Draft) -> None:
+    """Also where nothing needs it yet, since a monitor will meet what the history lacks."""
+    repairs = draft.prepared(missing="per_window", repair=True).summary.get("repairs", [])
+    names = quoted(dict.fromkeys(repair["series"] for repair in repairs), 4)
+    found = (
+        f"There {'is' if len(repairs) == 1 else 'are'} {len(repairs):,}, in {names}."
+        if repairs
+        else "None is found now."
+    )
+    draft.choose("data.repair", True, f"A bad tick is blanked, and a split is taken out of its return. {found}")
 
 
 def _choose_weekdays(draft: Draft) -> None:
@@ -176,7 +192,8 @@ def _leave_out_combinations(draft: Draft) -> None:
 
 
 def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:
-    rows = len(draft.prepared(missing="per_window", fill_limit=0).dates)
+    dates = draft.prepared(missing="per_window", fill_limit=0).dates
+    rows = len(dates)
     try:
         dropped = rows - len(draft.prepared().dates)
     except InvalidInput:
@@ -196,3 +213,9 @@ def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:
             "So short gaps are filled, and each window uses the series that it has."
         )
         draft.choose("data.missing", "per_window", because)
+        if limit := HOLIDAY_ROWS.get(frequency_of(dates)):
+            because = (
+                f"A series that lacks up to {counted(limit, 'row')} is on holiday or late, and stays in the network. "
+                "If that is at the end, the latest results are provisional."
+            )
+            draft.choose("data.holiday_limit", limit, because)

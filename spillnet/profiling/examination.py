@@ -8,14 +8,12 @@ import numpy as np
 from spillnet.panels.preparing import breaks, traits
 from spillnet.panels.preparing.cleaning import frozen
 from spillnet.panels.preparing.transforms import RECIPES
-from spillnet.profiling.nature import TRANSFORMS, look_of
+from spillnet.profiling.nature import TRANSFORMS, look_of, no_quotes
 from spillnet.resources import Ailment, Look
 from spillnet.specs import counted
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
 from spillnet.utils.runs import runs_of
 
-# Equal values in a row that make a series frozen, by its spacing in days: about a month of daily quotes.
-STALE_ROWS = ((3, 20), (10, 8), (np.inf, 12))
 # A series may start or end this many of its own steps inside the panel, as holidays make it.
 SLACK_STEPS = 7
 # In robust deviations. Daily returns of a calm asset do not reach it, and a misplaced decimal mark does.
@@ -43,11 +41,9 @@ class Examination:
         return any(ailment.code == code for ailment in self.ailments)
 
 
-def stale_rows(spacing: float) -> int:
-    return next(rows for longest, rows in STALE_ROWS if spacing <= longest)
-
-
 def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examination:
+    lost = no_quotes(column)
+    column = np.where(lost, np.nan, column)
     valued = np.flatnonzero(~np.isnan(column))
     if not len(valued):
         return Examination(name, "empty", [])
@@ -61,7 +57,7 @@ def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examin
 
     spacing = float(np.median(np.diff(dates[valued]) / breaks.DAY))
     life = _life(values)
-    stale = frozen(values[:, None], stale_rows(spacing))
+    stale = frozen(values[:, None], traits.stale_rows(spacing))
     live = valued[life][~stale[life]]
     if len(live) < 3:
         return Examination(name, "constant", [])
@@ -70,6 +66,7 @@ def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examin
         *_ends(dates, live, valued, spacing),
         *_frozen_spans(dates[valued], stale & (valued < live[-1]) & (valued > live[0])),
         *_holes(dates[valued[life]]),
+        *_lost_quotes(dates[lost]),
         *_outliers(dates[live], column[live], look),
     ]
     padding = []
@@ -77,6 +74,10 @@ def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examin
         padding.append({"series": name, "end": str(dates[valued[life.start - 1]])})
     if life.stop < len(valued) and any(ailment.code == "dead" for ailment in ailments):
         padding.append({"series": name, "start": str(dates[valued[life.stop]])})
+    if look not in ("prices", "variances"):
+        padding += [
+            {"series": name, "start": str(dates[first]), "end": str(dates[stop - 1])} for first, stop in runs_of(lost)
+        ]
     in_life = column[valued[(valued >= live[0]) & (valued <= live[-1])]]
     still_share = float((np.diff(in_life) == 0).mean())
     return Examination(name, look, ailments, len(live), spacing, still_share, bool(stale[life].any()), tuple(padding))
@@ -110,6 +111,12 @@ def _frozen_spans(dates: Dates, stale: Mask) -> Iterator[Ailment]:
         yield Ailment(code="frozen", message=message, start=str(dates[first]), end=str(dates[stop - 1]))
 
 
+def _lost_quotes(dates: Dates) -> Iterator[Ailment]:
+    if len(dates):
+        message = f"It has {counted(len(dates), 'value')} of 0 or less, far from the others, which stand for no quote."
+        yield Ailment(code="holes", message=message, start=str(dates[0]), end=str(dates[-1]))
+
+
 def _holes(dates: Dates) -> Iterator[Ailment]:
     after = np.flatnonzero(breaks.after_hole(dates, breaks.longest_step(dates)))
     for row in _longest(after, (dates[after] - dates[after - 1]).astype(np.int64)):
@@ -138,6 +145,6 @@ def _outliers(dates: Dates, values: Array, look: Look) -> Iterator[Ailment]:
         worst = dates[scores.argmax()]
         message = (
             f"It has {counted(count, 'change' if recipe.change else 'value')} of over {OUTLIER_SCORE} usual "
-            f"deviations, up to {scores.max():,.0f} on {worst}. If one is an error, put it in data.exclude."
+            f"deviations, up to {scores.max():,.0f} on {worst}. data.repair mends those that look like faults."
         )
         yield Ailment(code="outliers", message=message, start=str(worst), end=str(worst))

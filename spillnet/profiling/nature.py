@@ -7,7 +7,7 @@ import numpy as np
 from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.spec import Transform
 from spillnet.resources import Look
-from spillnet.utils.arrays import Array
+from spillnet.utils.arrays import Array, Mask
 
 # Of the values that may be 0 or less, and so be lost, in a series that takes logs.
 MOST_LOST_TO_LOGS = 0.05
@@ -21,6 +21,8 @@ HIGHEST_LOG_VARIANCE = -3.2
 LEAST_LEVEL_PERSISTENCE = 0.8
 HIGHEST_USUAL_RATE = 40
 LOW_RATE = 1
+# A rate comes to zero by its usual steps. A price that is so many of them away does not.
+STEPS_FROM_ZERO = 8
 MOST_OF_A_PANEL = 0.75
 SOME_OF_A_PANEL = 0.3
 _RATE_WORDS = re.compile(
@@ -41,11 +43,28 @@ TRANSFORMS: dict[Look, Transform] = {
 """A series of any other look is no node."""
 
 
+def no_quotes(column: Array) -> Mask:
+    """The values of 0 or less, within a positive series' life, that it reaches by no move of its own."""
+    rows = np.flatnonzero(column > 0)
+    lost = np.asarray(column <= 0)
+    if len(rows) < traits.FEWEST_VALUES:
+        return np.zeros_like(lost)
+    lost[: rows[0]] &= column[: rows[0]] < 0
+    lost[rows[-1] :] &= column[rows[-1] :] < 0
+    if not lost.any() or not len(steps := np.abs(np.diff(column[rows]))[np.diff(column[rows]) != 0]):
+        return np.zeros_like(lost)
+    following = np.minimum(np.searchsorted(rows, np.flatnonzero(lost)), len(rows) - 1)
+    beside = np.minimum(column[rows[following]], column[rows[np.maximum(following - 1, 0)]])
+    is_slow = np.median(np.abs(np.diff(np.log(column[rows])))) < USUAL_VARIANCE_MOVE / 2
+    return lost & bool(is_slow and np.median(beside) > STEPS_FROM_ZERO * np.median(steps))
+
+
 def holds_rates(values: Array) -> bool:
     """Whether a panel, as (date, series), is mostly of small numbers, some of which come near zero.
 
     By itself, a series that stays between 2 and 9 could be a yield as well as a share's price.
     """
+    values = np.where(np.column_stack(list(map(no_quotes, values.T))), np.nan, values)
     high = np.fmax.reduce(values)
     small = high < HIGHEST_USUAL_RATE
     near_zero = (np.fmin.reduce(values) < LOW_RATE) & (high > 2 * LOW_RATE)

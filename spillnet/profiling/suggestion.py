@@ -1,7 +1,6 @@
 """A rolling `connectedness` request that works on a panel. It is planned before it is offered."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -10,14 +9,16 @@ from spillnet.engine.protocol import Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
-from spillnet.panels.panel import Frequency
+from spillnet.models.synchronising import FEWEST_ROWS_FOR_A_ZONE
+from spillnet.panels.panel import Frequency, frequency_of
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.profiling.data_choices import choose_data
 from spillnet.profiling.draft import Draft
 from spillnet.profiling.examination import Examination
 from spillnet.resources import Suggestion
 from spillnet.runtime.settings import Limits
-from spillnet.specs import counted
+from spillnet.specs import counted, quoted
+from spillnet.toolkit.checks.asynchrony import seeming_zones
 from spillnet.toolkit.windows.sample import Windows
 
 USUAL_WINDOWS: dict[Frequency, int] = {"weekly": 104, "monthly": 60, "quarterly": 40, "yearly": 30}
@@ -43,6 +44,7 @@ def suggest(draft: Draft, field: str, examined: Sequence[Examination], limits: L
     choose_data(draft, examined)
     data = draft.prepared()
     _choose_window(draft, data, examined)
+    _choose_closes(draft, data)
     _choose_span(draft, data)
     _choose_step(draft, limits)
     _work(draft, limits).plan(limits)
@@ -50,7 +52,7 @@ def suggest(draft: Draft, field: str, examined: Sequence[Examination], limits: L
 
 
 def _choose_window(draft: Draft, data: Prepared, examined: Sequence[Examination]) -> None:
-    frequency = replace(draft.panel, dates=data.dates).frequency
+    frequency = frequency_of(data.dates)
     usual = USUAL_WINDOWS.get(frequency, USUAL_WINDOW)
     present = (~np.isnan(data.values)).sum(axis=1)
     rows = int((present > 1).sum())
@@ -81,6 +83,16 @@ def _choose_window(draft: Draft, data: Prepared, examined: Sequence[Examination]
     else:
         because = f"The sample has {rows:,} rows, so a window takes two thirds of them."
     draft.choose("analysis.window", window, because)
+
+
+def _choose_closes(draft: Draft, data: Prepared) -> None:
+    zones = seeming_zones(data)
+    if 1 < len(zones) <= draft.analysis["window"] // FEWEST_ROWS_FOR_A_ZONE:
+        because = (
+            f"The markets seem to close in turn: {', then '.join(quoted(zone, 4) for zone in zones)}. So they are "
+            'synchronised, or else the last would seem to lead. Better still, give times such as "15:00 Asia/Tokyo".'
+        )
+        draft.choose("data.closes", {name: place for place, zone in enumerate(zones, 1) for name in zone}, because)
 
 
 def _choose_span(draft: Draft, data: Prepared) -> None:

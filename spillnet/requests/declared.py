@@ -18,6 +18,7 @@ LISTS = [
     "controls",
     "exogenous",
     "exclude",
+    "confirmed",
     "tables",
     "quantiles",
     "decompositions",

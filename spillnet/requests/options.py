@@ -48,14 +48,18 @@ class DataOptions(TypedDict, total=False):
     field: str | None
     controls: str | Object | Sequence[str | Object]
     exogenous: str | Sequence[str]
+    exogenous_lags: int
     exclude: Object | Sequence[Object]
     stale_after: int | None
+    repair: bool
+    confirmed: Object | Sequence[Object]
     frequency: Literal["daily", "weekly", "monthly", "quarterly"] | None
     aggregate: Literal["last", "sum", "compound", "compound_percent", "mean"] | None
     aggregates: Mapping[str, Literal["last", "sum", "compound", "compound_percent", "mean"]]
     weekdays: Literal["all", "shared"]
     missing: Literal["drop_rows", "forward_fill", "per_window", "error"]
     fill_limit: int
+    holiday_limit: int | None
     transform: Literal[
         "none",
         "diff",
@@ -100,6 +104,7 @@ class DataOptions(TypedDict, total=False):
     risk_free: str | float | None
     scale: float
     groups: Mapping[str, Sequence[str]]
+    closes: Mapping[str, str | int]
 
 
 class ScenarioOptions(TypedDict, total=False):

@@ -35,6 +35,7 @@ class KindOptions:
     example: Collection[str] = ()
     """Those that its example sets."""
     unused_by_model: Mapping[str, Collection[str]] = field(default_factory=dict)
+    takes_closes: bool = False
 
     def unused(self, model: Any) -> set[str]:
         """model: as the caller gave it."""
@@ -123,6 +124,10 @@ def _set_aside(adviser: Adviser, given: Json, suggested: Json) -> set[str]:
     unwanted |= {f"analysis.{name}" for name in suggested["analysis"] if name not in usual}
     if suggested["data"].get("missing") in options.unused(given["analysis"].get("model")):
         unwanted.add("data.missing")
+    # The profile has not placed the controls in the day.
+    has_windows = "window" not in options.unused(given["analysis"].get("model"))
+    if not (options.takes_closes and has_windows) or given["data"].get("controls"):
+        unwanted.add("data.closes")
     model = suggested["analysis"].get("model")
     if model and model["type"] not in options.unused_by_model:
         unwanted.add("analysis.model")

@@ -18,6 +18,32 @@ def told(description: str) -> Any:
 BySeries = dict[str, int]
 
 
+class JumpSummary(TypedDict):
+    """A move that looks like a fault in the data."""
+
+    series: Annotated[str, told("The series that jumps.")]
+    date: Annotated[str, told("The date of the jump.")]
+    back_on: Annotated[str | None, told("For a tick: the date on which it comes back.")]
+    looks_like: Annotated[str, told("`tick`, `unit`, `split`, `reverse_split` or `unknown`.")]
+    ratio: Annotated[
+        float | None, told("The new value over the old: 0.1 for a 10-for-1 split. Null if they differ in sign.")
+    ]
+
+
+class ProvisionalSummary(TypedDict):
+    """The latest results, where some series is closed or late. They change if it gets a value, or stays away."""
+
+    start: Annotated[str, told("The first date whose result is provisional.")]
+    series: Annotated[list[str], told("The series that have no value yet.")]
+
+
+class ClosesSummary(TypedDict):
+    """What `data.closes` did."""
+
+    remedy: Annotated[str, told("`synchronised` for returns, or `shifted` for volatilities and other levels.")]
+    zones: Annotated[list[list[str]], told("The series that close together, the earliest first.")]
+
+
 class DataSummary(TypedDict):
     """What preparing did to the data. A count by series is absent where it would be empty."""
 
@@ -34,6 +60,10 @@ class DataSummary(TypedDict):
     weekends_filled: NotRequired[Annotated[BySeries, told("Values filled on days with no trading, by series.")]]
     blanks_as_zeros: NotRequired[Annotated[BySeries, told("Blanks of a dummy that were taken for 0, by series.")]]
     change_across_gap: NotRequired[Annotated[BySeries, told("Changes that would span a hole, by series.")]]
+    suspect_jumps: NotRequired[Annotated[list[JumpSummary], told("The latest 500 that were left in the data.")]]
+    repairs: NotRequired[Annotated[list[JumpSummary], told("The latest 500 that `data.repair` undid.")]]
+    provisional: NotRequired[Annotated[ProvisionalSummary, told("Present if the latest results may still change.")]]
+    closes: NotRequired[Annotated[ClosesSummary, told("Present if the series close at different times.")]]
 
 
 class MembershipChange(TypedDict):
@@ -74,6 +104,9 @@ class WindowsSummary(Summary):
     unfitted_windows: Annotated[int, told("How many could not be fitted. The table `windows` says why.")]
     start: Annotated[str, told("The first date of the first window.")]
     end: Annotated[str, told("The last date of the last window.")]
+    loadings: NotRequired[
+        Annotated[dict[str, float], told("For 6 series or more: each one's on their first principal component.")]
+    ]
 
 
 class FrequencyBand(TypedDict):

@@ -53,7 +53,7 @@ def build_report(source: Source) -> Report:
     sentences += _difference_sentences(differences, level)
     history = totals[(totals["shock"] == LEADING) & (totals["scenario"] == leader["scenario"])]
     if len(history) > 1:
-        sentences += level_sentences(history, measure, f"In {leader['scenario']}, it")
+        sentences += level_sentences(source, history, measure, f"In {leader['scenario']}, it")
     sentences += _role_sentences(source, leader, measure)
 
     sections = [_quantiles_section(fixed, level)] if not fixed.empty else []

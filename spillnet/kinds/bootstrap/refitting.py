@@ -116,7 +116,7 @@ class Refitter(ABC):
 
 
 class KernelRefitter(Refitter):
-    """Least squares, with generalized and orthogonal shares, and no exogenous series."""
+    """Least squares, with generalized and orthogonal shares, no exogenous series and one close."""
 
     _work: replicates.Workspace | None = None
 
@@ -157,7 +157,9 @@ class EstimatorRefitter(Refitter):
         rows = estimator.windows.length
         n = estimator.windows.most_series
         lags = estimator.options.lags
-        simulating = rows * n * (5 * costs.CELL + n * lags * costs.LOOP_PRODUCT)
+        simulating = (
+            rows * n * (5 * costs.CELL + n * lags * costs.LOOP_PRODUCT) + estimator.windows.synchronising_seconds
+        )
         return simulating + estimator.refit_seconds() / estimator.axes.size + grid.seconds(n, lags)
 
     @staticmethod
@@ -202,5 +204,6 @@ class EstimatorRefitter(Refitter):
 
 def refitter_for(estimator: Simulating, grid: Grid) -> type[Refitter]:
     compiled = all(isinstance(one, VarianceDecomposition) for one in grid.decompositions)
-    plain = isinstance(estimator, LeastSquares) and estimator.windows.data.exogenous is None
+    data = estimator.windows.data
+    plain = isinstance(estimator, LeastSquares) and data.exogenous is None and not data.zones
     return KernelRefitter if compiled and plain else EstimatorRefitter

@@ -17,7 +17,7 @@ from spillnet.toolkit.report_sections.matrices import node_order
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
-from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
+from spillnet.toolkit.report_sections.sentences import level_sentences, loading_sentences, role_sentences
 from spillnet.toolkit.report_sections.stepping import share_stepper
 from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 
@@ -99,11 +99,11 @@ def _index_sentences(main: Network) -> list[str]:
     its_band = f"Its {'latest ' if len(known) > 1 else ''}{_band_name(main.source)}"
     if not adjusted:
         return [
-            *level_sentences(known, column, f"{subject}, not adjusted for noise,"),
+            *level_sentences(main.source, known, column, f"{subject}, not adjusted for noise,"),
             f"{its_band} is {latest['lower']:.1f} to {latest['upper']:.1f}, and may lie wholly above the truth.",
         ]
     return [
-        *level_sentences(known, column, f"{subject}, adjusted for noise,"),
+        *level_sentences(main.source, known, column, f"{subject}, adjusted for noise,"),
         f"{its_band} is {latest['adjusted_lower']:.1f} to {latest['adjusted_upper']:.1f}. "
         f"The raw index is then {latest['total']:.1f}%, where series with no spillovers would read "
         f"{latest['noise_floor']:.1f}%.",
@@ -175,12 +175,13 @@ def _net_positions(main: Network) -> tuple[list[str], list[Section]]:
         directional = _with_breaks(directional)
     section = net_over_time_section(directional, net) if rolling else net_bars_section(net, "The full sample.")
     if not adjusted:
-        return role_sentences(main.source, net), [section]
+        return role_sentences(main.source, net) + loading_sentences(main.source, net), [section]
     known = stable.dropna(subset="net_adjusted")
     latest = known[known["date"] == known["date"].max()].set_index("series")
     when = f" in the window that ends on {day(known['date'].max())}" if rolling else ""
     real = latest[latest["net_q_value"] <= SIGNIFICANT_PERCENT]["net_adjusted"]
     sentences = role_sentences(main.source, real, f"{when}, at a false discovery rate of {SIGNIFICANT_PERCENT}%")
+    sentences += loading_sentences(main.source, latest["net_adjusted"]) if sentences else []
     return sentences or [f"No series' net position{when} is beyond luck."], [section, _tests_section(latest, when)]
 
 

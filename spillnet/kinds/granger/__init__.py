@@ -12,6 +12,7 @@ KIND = Kind(
     question="Who leads whom in each window?",
     spec=GrangerSpec,
     analysis=Granger,
+    takes_closes=True,
     takes_groups=True,
     tasks=(WindowRun, LinkRun, Testing),
     summary=GrangerSummary,

@@ -15,7 +15,9 @@ from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece,
 from spillnet.engine.staging import StageTask
 from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.measures.many_tests import q_values
+from spillnet.models.synchronising import synchronised
 from spillnet.models.var.granger import granger_tests, robust_p_values
+from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent, plain
 from spillnet.toolkit.checks.sample import check_series_vary
@@ -97,7 +99,7 @@ class Granger(WindowAnalysis):
 
     def run(self, task: WindowRun | StageTask | Testing, context: Context) -> Iterator[Piece]:
         if isinstance(task, Testing):
-            yield tests_piece(task, self._data, context)
+            yield tests_piece(task, self._tested, context)
         else:
             yield from super().run(task, context)
 
@@ -109,7 +111,7 @@ class Granger(WindowAnalysis):
             outcome = conclude(context.read, self.windows.dates, data.nodes)
         else:
             outcome = summarise_links(context.read("links"), self.windows.dates, data, self._level)
-        outcome = with_tests(outcome, data, context)
+        outcome = with_tests(outcome, self._tested, context)
         singular = next(context.read(SINGULAR), None)
         if singular is None:
             return outcome
@@ -131,6 +133,16 @@ class Granger(WindowAnalysis):
     def _plan_windows(self, allowance: Allowance) -> Plan:
         task = partial(LinkRun, with_degrees=True)
         return plan_windows(self.windows, self.cost(), self._chunk_seconds, allowance, task)
+
+    @property
+    def _tested(self) -> Prepared:
+        """For the tests on all rows, in which a gap counts as no move while the returns are synchronised."""
+        data = self._data
+        if not data.zones:
+            return data
+        zones = np.array([data.zones[name] for name in data.names])
+        (values,) = synchronised(np.nan_to_num(data.values)[None], zones)
+        return replace(data, values=np.where(np.isnan(data.values), np.nan, values))
 
     @property
     def _weighs_links(self) -> bool:

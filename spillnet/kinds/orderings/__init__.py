@@ -10,6 +10,7 @@ KIND = Kind(
     question="Does the order of the series matter?",
     spec=OrderingsSpec,
     analysis=Orderings,
+    takes_closes=True,
     summary=OrderingsSummary | UnstableOrderingsSummary,
     report=build_report,
     report_needs=["windows"],

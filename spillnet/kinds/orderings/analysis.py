@@ -1,6 +1,6 @@
 """Each window's least-squares fit, decomposed under many orders of the series."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from math import ceil
@@ -27,9 +27,12 @@ from spillnet.toolkit.estimators.window_table import (
     review_windows,
     window_rows,
 )
+from spillnet.toolkit.networks.decompositions import VarianceDecomposition
+from spillnet.toolkit.networks.fitter import NetworkFitter
+from spillnet.toolkit.networks.noise_floor import NoiseFloor
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.planning import Staging, WindowCost
-from spillnet.toolkit.windows.runner import WindowAnalysis
+from spillnet.toolkit.windows.runner import LaterWork, WindowAnalysis
 from spillnet.toolkit.windows.runs import BatchContext
 from spillnet.toolkit.windows.sample import Batch
 from spillnet.utils.arrays import Array, Integers
@@ -52,6 +55,9 @@ class Orderings(WindowAnalysis):
         estimator = LeastSquares(inputs.data, inputs.spec.fit_options)
         super().__init__(inputs, estimator.windows)
         self._fitter = WindowFitter(estimator)
+        # Where nothing spills over, every order has the same floor.
+        networks = NetworkFitter(estimator, VarianceDecomposition(type="orthogonal"), inputs.spec.horizon, "flag")
+        self._floor = NoiseFloor(networks, estimator)
 
     def schemas(self) -> list[TableSchema]:
         return [WINDOWS, ORDERINGS]
@@ -86,6 +92,10 @@ class Orderings(WindowAnalysis):
     def batch_size(self) -> int:
         return self._fitter.batch_size
 
+    @property
+    def later_work(self) -> Sequence[LaterWork]:
+        return [self._floor]
+
     def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
         def report(w: int, fraction: float) -> None:
             context.report((w + fraction) / len(batch.dates))
@@ -106,7 +116,8 @@ class Orderings(WindowAnalysis):
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self._spec.unstable])
         summary["total"] = describe_index(list(context.read("orderings")), "mean", windows)
-        return Outcome(summary, warnings)
+        summary["noise_floor"], floor_warnings = self._floor.review(summary["total"], windows, context)
+        return Outcome(summary, warnings + floor_warnings)
 
     def rolling(self) -> Rolling:
         return Rolling(self.windows, ["windows", "orderings"], self._fitter.estimator.causal)

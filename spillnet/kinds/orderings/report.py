@@ -5,7 +5,7 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.toolkit.report_sections.sentences import level_sentences
+from spillnet.toolkit.report_sections.sentences import floor_sentences, level_sentences
 from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 
 TITLE = "Does the order matter?"
@@ -17,8 +17,9 @@ def build_report(source: Source) -> Report:
     index = source.frame("orderings")
     stable = stable_only(source, index)
     sentences = [
-        *level_sentences(stable, "mean", "Total connectedness, averaged over orderings,"),
+        *level_sentences(source, stable, "mean", "Total connectedness, averaged over orderings,"),
         *_spread_sentences(stable),
+        *floor_sentences(source.result.summary.get("noise_floor")),
     ]
     return Report(TITLE, sentences, [_index_section(source, index)])
 

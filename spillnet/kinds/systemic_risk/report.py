@@ -72,7 +72,7 @@ def build_report(source: Source) -> Report:
                 if measure.column in rows:
                     _add_measure(report, source.frame("covar") if is_path else rows, measure)
     if source.has("absorption"):
-        _add_absorption(report, source.frame("absorption"))
+        _add_absorption(report, source)
     if source.has("stability"):
         table = source.frame("stability").rename(columns=lambda name: name.replace("_", " "))
         caption = "From one date to the next. The first two are in ranks, and the others in percent."
@@ -120,10 +120,11 @@ def _leaders_sentence(latest: "pd.Series[float]", measure: _Measure, when: str) 
     return f"By {measure.title} {when}, {names} {measure.leaders_do}."
 
 
-def _add_absorption(report: Report, rows: pd.DataFrame) -> None:
+def _add_absorption(report: Report, source: Source) -> None:
+    rows = source.frame("absorption")
     if rows["ratio"].isna().all():
         return
-    report.sentences += level_sentences(rows, "ratio", "The absorption ratio")
+    report.sentences += level_sentences(source, rows, "ratio", "The absorption ratio")
     caption = "The share of the firms' variance in their largest principal components. Higher is more tightly coupled."
     figure = charts.figure([charts.line(rows, "ratio", "absorption ratio")], "percent")
     report.sections.append(Section("Absorption ratio", caption, figure, name="absorption"))

@@ -12,7 +12,9 @@ KIND = Kind(
     question="How volatile is each series now, and how closely do they move together?",
     spec=VolatilitySpec,
     analysis=Volatility,
-    data_use=lambda inputs: DataUse(returns=inputs.data.names, modelled=[]),
+    data_use=lambda inputs: DataUse(
+        returns=inputs.data.names, modelled=[], relates_series=inputs.spec.model.type == "dcc"
+    ),
     summary=VolatilitySummary,
     codes=CODES,
     report=build_report,

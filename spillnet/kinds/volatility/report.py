@@ -61,7 +61,7 @@ def _add_mean_correlation(report: Report, source: Source) -> None:
     if source.result.summary["dcc"]["a"] == 0:
         report.sentences.append(f"The correlations do not move, and their mean is {means['value'].iloc[-1]:.2f}.")
     else:
-        report.sentences += level_sentences(means, "value", "The mean correlation", unit="", digits=2)
+        report.sentences += level_sentences(source, means, "value", "The mean correlation", unit="", digits=2)
     figure = charts.figure([charts.line(means, "value", "mean correlation")], "correlation")
     report.sections.append(Section("Mean correlation", "Over all pairs of series.", figure))
 

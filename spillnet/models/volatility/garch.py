@@ -41,6 +41,7 @@ MOST_ITERATIONS = 300
 TOLERANCE = 1e-12
 # Of the log-likelihood.
 SAME_PEAK = 1e-3
+PEAK_STEP = 1e-3
 ON_BOUND = 1e-6
 NO_SCORES = np.empty((0, len(PARAMETERS)))
 
@@ -73,7 +74,7 @@ def fit_garch(returns: Array, margins: Margins, start: Start) -> GarchFit:
     best = min(searches, key=lambda found: len(returns) * found.fun - (SAME_PEAK if found.success else 0))
     parameters = problem.parameters(best.x)
     first_variance = problem.first_variance(parameters)
-    outcome = CONVERGED if best.success else STALLED
+    outcome = CONVERGED if best.success or problem.is_peak(best.x) else STALLED
     if _variances(problem.returns, parameters, first_variance).min() < COLLAPSED_VARIANCE:
         outcome = COLLAPSED
     return GarchFit(
@@ -119,6 +120,8 @@ class _Problem:
             self.backcast = float(np.average(first**2, weights=BACKCAST_DECAY ** np.arange(len(first))))
         self._reactions = 2 if margins == "gjr" else 1
         self._highest = HIGHEST_PERSISTENCE[start]
+        self._weights = np.array([0, 0, *[1 / self._reactions] * self._reactions, 1])
+        self._bounds = [(-1, 1), (log(LOWEST_OMEGA), log(HIGHEST_OMEGA)), *[(0, 2)] * self._reactions, (0, 1)]
 
     def parameters(self, point: Array) -> Array:
         return np.array([point[0], np.exp(point[1]), point[2], point[-2] - point[2], point[-1]])
@@ -144,18 +147,28 @@ class _Problem:
 
     def search(self, point: Array) -> Any:
         """SciPy's account of it."""
-        weights = np.array([0, 0, *[1 / self._reactions] * self._reactions, 1])
-        bounds = [(-1, 1), (log(LOWEST_OMEGA), log(HIGHEST_OMEGA)), *[(0, 2)] * self._reactions, (0, 1)]
+        weights = self._weights
         stationarity: Any = {"type": "ineq", "fun": lambda at: self._highest - weights @ at, "jac": lambda _: -weights}
         return scipy.optimize.minimize(
             self._loss_and_slopes,
             point,
             jac=True,
             method="SLSQP",
-            bounds=bounds,
+            bounds=self._bounds,
             constraints=stationarity,
             options={"ftol": TOLERANCE, "maxiter": MOST_ITERATIONS},
         )
+
+    def is_peak(self, point: Array) -> bool:
+        """Whether no step within the bounds gains anything. In a corner, rounding can keep a search from seeing so."""
+        _, slopes = self._loss_and_slopes(point)
+        steps = [
+            (max(low - at, -PEAK_STEP), min(high - at, PEAK_STEP))
+            for at, (low, high) in zip(point, self._bounds, strict=True)
+        ]
+        room = max(0.0, self._highest - self._weights @ point)
+        best = scipy.optimize.linprog(slopes, self._weights[None], [room], bounds=steps)
+        return bool(best.success and best.fun is not None and -best.fun * len(self.returns) < SAME_PEAK)
 
     def curvature(self, parameters: Array) -> Array:
         """Of the mean loss, by central differences of its exact slopes."""

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from spillnet.codes.thresholds import is_much_filled
+from spillnet.panels.preparing.repairs import JumpAccount
 from spillnet.specs import Notice, counted, listed, quoted
 from spillnet.utils.arrays import Mask
 
@@ -36,6 +37,9 @@ class Changes:
         self._flagged: dict[str, list[str]] = defaultdict(list)
         self._notices: list[Notice] = []
         self.rows_dropped = 0
+        self.jumps = JumpAccount()
+        self.entries: dict[str, Any] = {}
+        """Further ones of the summary."""
 
     def count(self, code: str, series: str, affected: Mask) -> None:
         if number := int(affected.sum()):
@@ -64,11 +68,12 @@ class Changes:
             message = f"{action}: {by_series(counts)}.{self._explanations.get(code, '')}"
             warning = Notice(code=code, message=message)
             warnings.append(warning.grave_if(is_much_filled(counts, rows)) if code in _FILLS else warning)
-        return warnings + self._notices
+        return self.jumps.warnings + warnings + self._notices
 
     @property
     def summary(self) -> dict[str, Any]:
-        return {"rows_dropped": self.rows_dropped} | {code: dict(counts) for code, counts in self._counts.items()}
+        counts = {code: dict(counts) for code, counts in self._counts.items()}
+        return {"rows_dropped": self.rows_dropped, **counts, **self.jumps.summary, **self.entries}
 
 
 def by_series(counts: Counter[str]) -> str:

@@ -8,7 +8,10 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing import breaks, dummies, traits
 from spillnet.panels.preparing.changes import Changes
+from spillnet.panels.preparing.jumps import Jump
+from spillnet.panels.preparing.moves import Moves
 from spillnet.panels.preparing.periods import Periods
+from spillnet.panels.preparing.repairs import repair
 from spillnet.panels.preparing.spec import Aggregate, DataSpec, Span
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import quoted
@@ -50,9 +53,55 @@ class SeriesCleaner:
         if self._is_exogenous and dummies.marks_events_only(self._rows[:, 0]):
             self._changes.count("blanks_as_zeros", self._name, np.isnan(self._rows[:, 0]) & within(panel.dates, spec))
             self._rows = np.nan_to_num(self._rows)
+        self._blank_unusable()
+
+    def moves(self) -> list[Moves]:
+        """In each form in which a fault could reach the result."""
+        recipe = self._recipe
+        if recipe.variance:
+            ranges = Moves.of_levels("ranges", self._rows.max(axis=1) / self._rows.min(axis=1))
+            # A split widens only a bar that spans several rows.
+            spans_rows = self._periods.merges_rows and not self._aggregate
+            return [ranges, Moves.of_levels("prices", self._rows[:, -1])] if spans_rows else [ranges]
+        if recipe.positive and (recipe.change or recipe.realised) and self._fields != ("volume",):
+            return [Moves.of_levels("prices", self._rows[:, 0])]
+        moves = None if self._is_exogenous and dummies.is_dummy(self._rows[:, 0]) else Moves.of_any(self._rows[:, 0])
+        return [moves] if moves else []
+
+    def settle(self, moves: Moves, jump: Jump) -> None:
+        """Repair a jump, or report it, unless the user has dealt with it or it never reaches the sample."""
+        dates = self._panel.dates
+        confirmed = (span for span in self._spec.confirmed if span.series == self._name)
+        if any(within(dates[[jump.row]], span)[0] for span in confirmed) or self._is_left_out(jump):
+            return
+        is_repaired = self._spec.repair and jump.is_sure
+        if self._reaches_sample(moves, jump):
+            self._changes.jumps.add(self._name, jump, dates, is_repaired)
+        if is_repaired:
+            repair(self._rows, moves, jump)
+
+    def _is_left_out(self, jump: Jump) -> bool:
+        """Whether its change spans an excluded span or a hole, and so is missing."""
+        if jump.back is not None or not self._recipe.change or self._spec.across_gaps == "keep":
+            return False
+        earlier = np.flatnonzero(~np.isnan(self._rows[: jump.row, 0]))[-1:]
+        ends = self._panel.dates[[*earlier, jump.row]]
+        longest = breaks.longest_step(self._periods.dates, self._spec.max_gap)
+        is_after_hole = breaks.after_hole(self._panel.dates, longest)[jump.row]
+        return bool(np.ptp(breaks.stretches(ends, self._exclusions)) or is_after_hole)
+
+    def _reaches_sample(self, moves: Moves, jump: Jump) -> bool:
+        marked = np.where(np.isnan(self._rows[:, 0]), np.nan, 0)
+        marked[jump.row : jump.back] = 1
+        is_sampled = not (self._aggregate or self._recipe.variance or self._recipe.realised)
+        periods = (self._periods.sample("close", marked) if is_sampled else self._periods.total(marked)) > 0
+        if jump.back is None:
+            periods = np.diff(periods.cumsum() > 0, prepend=False)
+        elif self._recipe.change or moves.are_returns:
+            periods[1:] |= periods[:-1].copy()
+        return bool((periods & within(self._periods.dates, self._spec)).any())
 
     def clean(self) -> Cleaned:
-        self._blank_unusable()
         if self._recipe.variance:
             values = self._positive(self._range_variance())
         elif self._recipe.realised:

@@ -20,13 +20,18 @@ def fillable(missing: Mask, limit: int) -> Mask:
     return np.asarray(missing & is_inner & (after - before - 1 <= limit))
 
 
-def fill_gaps(column: Array, limit: int, after_hole: Mask | None = None) -> Mask:
-    """Fill in place, and return the rows that were filled. No value is carried into a row after a hole."""
+def fill_gaps(column: Array, limit: int, after_hole: Mask | None = None, last_limit: int = 0) -> Mask:
+    """Fill in place, and return the rows that were filled. No value is carried into a row after a hole.
+
+    last_limit: for a gap at the end.
+    """
     missing = np.isnan(column)
     if not missing.any():
         return missing
     filled = fillable(missing, limit)
     before = np.maximum.accumulate(np.where(missing, -1, np.arange(len(column))))
+    if before[-1] >= 0 and len(column) - 1 - before[-1] <= last_limit:
+        filled[before[-1] + 1 :] = True
     if after_hole is not None:
         holes_so_far = after_hole.cumsum()
         filled &= holes_so_far == holes_so_far[before]

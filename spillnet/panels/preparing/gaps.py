@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from spillnet.errors import InvalidInput
-from spillnet.panels.preparing import breaks, remedies
+from spillnet.panels.preparing import breaks, remedies, traits
 from spillnet.panels.preparing.changes import Changes, by_series
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.filling import closed_days, fill_gaps
@@ -30,6 +30,8 @@ class Gaps:
         self._inside = within(dates, spec)
         self._dropped_for_gaps = np.zeros(len(dates), bool)
         self.way_to_more_rows = ""
+        self.awaited: dict[str, np.datetime64] = {}
+        """The series that are held up to the last row, each with the first date that it lacks."""
 
     def rows_to_keep(self) -> Integers:
         rows = np.arange(len(self._dates))
@@ -42,6 +44,7 @@ class Gaps:
             rows = self._without(rows, self._closed_for_any(rows), "weekends_dropped", what)
         if self._spec.missing in ("forward_fill", "per_window"):
             self._fill(rows)
+            rows = self._without(rows, self._before_all_open(rows), "rows_dropped", "before every market had opened")
         if self._spec.missing == "per_window":
             return rows
         missing = np.isnan(self._values)[rows]
@@ -118,15 +121,30 @@ class Gaps:
             raise InvalidInput("empty_sample", message, "data.weekdays")
         return closed
 
+    def _before_all_open(self, rows: Integers) -> Mask:
+        """A series that misses only the first few rows is on holiday, and does not enter late."""
+        limit = min(self._spec.holiday_limit or 0, len(rows) // 2)
+        firsts = (~np.isnan(self._values[rows[: limit + 1]])).argmax(axis=0) if len(rows) else np.zeros(1)
+        return np.asarray(np.arange(len(rows)) < firsts.max())
+
     def _fill(self, rows: Integers) -> None:
         dates = self._dates[rows]
         inside = self._inside[rows]
         after_hole = breaks.after_hole(dates, breaks.longest_step(dates, self._spec.max_gap))
+        holiday = self._spec.holiday_limit or 0
+        limit = max(self._spec.fill_limit, holiday)
         for name, column in zip(self._names, self._values.T, strict=True):
             own = column[rows]
             # A price that is carried over a hole would put the whole move into the next day's change.
-            breaks_at_holes = self._spec.across_gaps == "missing" and RECIPES[self._spec.transform_of(name)].change
-            filled = fill_gaps(own, self._spec.fill_limit, after_hole if breaks_at_holes else None) & inside
+            change = RECIPES[self._spec.transform_of(name)].change
+            breaks_at_holes = self._spec.across_gaps == "missing" and change
+            is_ended = any(span.series == name and within(dates[-1:], span).any() for span in self._spec.exclude)
+            filled = fill_gaps(own, limit, after_hole if breaks_at_holes else None, 0 if is_ended else holiday)
+            if holiday and filled.any() and not change and traits.like_returns(traits.present(column)):
+                own[filled] = 0
+            if len(filled) and filled[-1]:
+                self.awaited[name] = dates[np.flatnonzero(~filled)[-1] + 1]
+            filled &= inside
             if filled.any():
                 self._changes.count("values_filled", name, filled)
                 self._changes.count("weekends_filled", name, filled & closed_days(dates, column[rows]))

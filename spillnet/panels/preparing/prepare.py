@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from spillnet.errors import InvalidInput
-from spillnet.panels.panel import Panel
-from spillnet.panels.preparing import dummies
+from spillnet.panels.panel import Panel, frequency_of
+from spillnet.panels.preparing import closes, dummies, traits
 from spillnet.panels.preparing.changes import Changes
 from spillnet.panels.preparing.cleaning import SeriesCleaner, within
 from spillnet.panels.preparing.gaps import Gaps
+from spillnet.panels.preparing.jumps import find_jumps
 from spillnet.panels.preparing.periods import Periods, hours_to_session_start
 from spillnet.panels.preparing.selection import resolve_names
 from spillnet.panels.preparing.spec import Control, DataSpec
 from spillnet.panels.preparing.transforms import RECIPES
-from spillnet.specs import Notice, quoted
+from spillnet.specs import Notice, counted, quoted
 from spillnet.utils.arrays import Array, Dates, Mask
 
 YEAR = np.timedelta64(31_557_600, "s")  # 365.25 days
@@ -40,7 +41,12 @@ class Prepared:
     levels: dict[str, Array] = field(default_factory=dict)
     """(date, node), by a kind's own name for them: amounts that go along untransformed, such as debt."""
     exogenous: Array | None = None
-    """(date, series): those of `spec.exogenous`, if there are any. NaN only under `per_window`."""
+    """(date, series): those of `spec.exogenous`, if there are any, and then each lag of them. NaN only under
+    `per_window`."""
+    zones: dict[str, int] = field(default_factory=dict)
+    """For returns that each window must synchronise: each series' place in the order of the closes."""
+    awaited: dict[str, np.datetime64] = field(default_factory=dict)
+    """The series that are closed or late up to the end, each with the first date whose result is so provisional."""
 
     @property
     def arrays(self) -> list[Array]:
@@ -49,7 +55,9 @@ class Prepared:
 
     @property
     def exogenous_series(self) -> dict[str, Array]:
-        return {} if self.exogenous is None else dict(zip(self.spec.exogenous, self.exogenous.T, strict=True))
+        lags = range(self.spec.exogenous_lags + 1)
+        names = [f"{name}, lag {lag}" if lag else name for lag in lags for name in self.spec.exogenous]
+        return {} if self.exogenous is None else dict(zip(names, self.exogenous.T, strict=True))
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -126,20 +134,28 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     if changing := [column for column, recipe in enumerate(recipes) if recipe.change]:
         kept[0] = False  # It has no row before it.
         kept &= ~gaps.rows_with_broken_changes(values, rows, changing, severed)
+    if spec.exogenous_lags:
+        # Only the first row may lack a lag, since no equation has it on its left.
+        kept[: spec.exogenous_lags - 1 + any(recipe.change for recipe in recipes)] = False
     if not kept.any():
         raise InvalidInput("too_few_rows", "No row is left once the series are transformed.", "data")
     if spec.risk_free is not None:
         excess = np.array([spec.transform_of(name) == "excess_return" for name in names])
         values[np.ix_(kept, excess)] -= _risk_free_returns(panel, spec, dates, kept)[:, None]
     dates = dates[kept]
-    exogenous = np.ascontiguousarray(values[kept, len(modelled) :]) if spec.exogenous else None
+    exogenous = _with_lags(values[:, len(modelled) :], kept, spec.exogenous_lags) if spec.exogenous else None
     values = np.ascontiguousarray(values[kept, : len(modelled)])
     values *= spec.scale
+    values, zones = _on_one_clock(values, dates, modelled, spec, changes) if spec.closes else (values, {})
+    awaited = {name: first for name, first in gaps.awaited.items() if first <= dates[-1]}
+    _mark_provisional(awaited, spec, changes)
     return Prepared(
         spec=spec,
         dates=dates,
         values=values,
         exogenous=exogenous,
+        zones=zones,
+        awaited=awaited,
         names=modelled,
         n_nodes=len(modelled) - len(spec.controls),
         warnings=changes.warnings(len(dates)),
@@ -147,6 +163,54 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
         way_to_more_rows=gaps.way_to_more_rows,
         open_date=periods.dates[-1] if periods.last_is_open else None,
     )
+
+
+def _with_lags(exogenous: Array, kept: Mask, lags: int) -> Array:
+    """(kept row, lag * series)."""
+    rows = np.flatnonzero(kept)
+    lagged = np.hstack([exogenous[np.maximum(rows - lag, 0)] for lag in range(lags + 1)])
+    own = np.tile(lagged[0, : exogenous.shape[1]], lags + 1)
+    np.copyto(lagged[0], own, where=np.isnan(lagged[0]))
+    return np.ascontiguousarray(lagged)
+
+
+def _on_one_clock(
+    values: Array, dates: Dates, names: tuple[str, ...], spec: DataSpec, changes: Changes
+) -> tuple[Array, dict[str, int]]:
+    """Levels, such as volatilities, are shifted here. Returns get the zones by which each window synchronises them."""
+    if frequency_of(dates) == "intraday":
+        message = "data.closes is for rows of a day or more, and these have their own times. Set data.frequency."
+        raise InvalidInput("invalid_combination", message, "data.closes")
+    hours = closes.hours_of(spec.closes, spec.groups, names)
+    times, places = np.unique(hours, return_inverse=True)
+    if len(times) == 1:
+        return values, {}
+    are_returns = [
+        bool(RECIPES[spec.transform_of(name)].change) or traits.like_white_noise(traits.present(column))
+        for name, column in zip(names, values.T, strict=True)
+    ]
+    synchronises = 2 * sum(are_returns) >= len(names)
+    changes.entries["closes"] = {
+        "remedy": "synchronised" if synchronises else "shifted",
+        "zones": [list(compress(names, places == place)) for place in range(len(times))],
+    }
+    if synchronises:
+        return values, dict(zip(names, places.tolist(), strict=True))
+    days_in_a_row = max(1, np.median(np.busday_count(dates[:-1], dates[1:]))) if len(dates) > 1 else 1
+    return closes.delayed(values, hours / 24 / days_in_a_row), {}
+
+
+def _mark_provisional(awaited: dict[str, np.datetime64], spec: DataSpec, changes: Changes) -> None:
+    if not awaited:
+        return
+    first = min(awaited.values())
+    rows = counted(spec.holiday_limit or 0, "row")
+    changes.entries["provisional"] = {"start": str(first), "series": list(awaited)}
+    message = (
+        f"Results from {first} on are provisional, since there is no value yet for {quoted(awaited)}. Such a series "
+        f"is taken to stand still, as on a holiday. It leaves once it lacks over {rows}."
+    )
+    changes.warn("provisional_values", message)
 
 
 def _align_sessions(panel: Panel, changes: Changes) -> int:
@@ -164,8 +228,15 @@ def _cleaned(
     positions = {name: position for position, name in enumerate(panel.names)}
     values = np.empty((len(periods.dates), len(names)), order="F")
     severed = {}
-    for column, name in enumerate(names):
-        cleaned = SeriesCleaner(panel, positions[name], spec, periods, changes).clean()
+    cleaners = [SeriesCleaner(panel, positions[name], spec, periods, changes) for name in names]
+    searched = [(cleaner, moves) for cleaner in cleaners for moves in cleaner.moves()]
+    for (cleaner, moves), jumps in zip(
+        searched, find_jumps([moves for _, moves in searched], panel.dates), strict=True
+    ):
+        for jump in jumps:
+            cleaner.settle(moves, jump)
+    for column, cleaner in enumerate(cleaners):
+        cleaned = cleaner.clean()
         values[:, column] = cleaned.values
         if cleaned.severed is not None:
             severed[column] = cleaned.severed

@@ -45,6 +45,8 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     check_names(list(spec.transforms), panel.names, "data.transforms")
     check_names(list(spec.aggregates), panel.names, "data.aggregates")
     check_names(sorted({span.series for span in spec.exclude}), panel.names, "data.exclude")
+    check_names(sorted({span.series for span in spec.confirmed}), panel.names, "data.confirmed")
+    check_names(list(spec.closes), [*panel.names, *spec.groups], "data.closes", "among the series and groups")
     nodes = spec.series or _default_nodes(panel, field, spec)
     if not nodes:
         raise InvalidInput("too_few_series", "No series is left to be a node.", "data.series")

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from spillnet.markers import ChoiceLabels, FieldName, Flag, Label, SeriesName
+from spillnet.panels.preparing.closes import Close
 from spillnet.specs import Count, Name, Spec
 from spillnet.utils.dates import Moment, earliest, latest
 
@@ -83,6 +84,13 @@ class Exclusion(Span):
     """The series whose values are left out, as the panel names it."""
 
 
+class Confirmed(Span):
+    """A span in which one series' jumps are real."""
+
+    series: SeriesName
+    """The series, as the panel names it."""
+
+
 class DataSpec(Span):
     """Which series to analyse, and how to prepare them. `start` and `end` apply last."""
 
@@ -97,11 +105,21 @@ class DataSpec(Span):
     ] = Field(default_factory=list, max_length=1000)
     """Dummies and observed factors, which enter each equation on the same row and have no equation of their own. A
     window in which one is constant drops it. `transform` applies to a factor, but not to a dummy."""
+    exogenous_lags: Annotated[int, Field(strict=True, ge=0, le=100), Label("Lags of the exogenous series")] = 0
+    """How many past rows of each exogenous series enter the equations too. A factor to which some series react a row
+    late needs 1."""
     exclude: Annotated[list[Exclusion], Label("Spans to leave out")] = Field(default_factory=list, max_length=10_000)
     """Spans of a series to treat as missing."""
     stale_after: Annotated[Count, Field(ge=2)] | None = None
     """Treat a series that stands still as missing: in a run of at least this many equal values, all but the first. By
     default no run is."""
+    repair: Annotated[
+        StrictBool, Label("Repair bad ticks and splits"), Flag("Blank bad ticks, and take splits out of the returns.")
+    ] = False
+    """Whether to repair what would be a `suspect_jump`: a bad tick becomes missing, and a split or a change of unit is
+    taken out of its return. The summary lists each repair. A jump that may be real is left, with its warning."""
+    confirmed: Annotated[list[Confirmed], Label("Jumps that are real")] = Field(default_factory=list, max_length=10_000)
+    """Spans of a series whose jumps are real, and so are neither warned of nor repaired."""
     frequency: Annotated[Sampling | None, Flag("Sample weekly, monthly or quarterly.")] = None
     """Lower the frequency: take each series' last value in the period, dated by the panel's last date in it. By default
     the rows stay as they are."""
@@ -123,6 +141,10 @@ class DataSpec(Span):
     refuses the request."""
     fill_limit: Annotated[int, Field(strict=True, ge=0, le=1_000_000), Label("Longest gap to fill")] = 5
     """The longest inner gap, in rows, that `forward_fill` and `per_window` fill."""
+    holiday_limit: Annotated[Count | None, Label("Longest holiday, in rows")] = None
+    """With `forward_fill` or `per_window`: a series with no value for up to this many rows is closed or late, and not
+    gone. Its level is held, or its returns are 0, also at the end of the data, where the results are then marked
+    provisional. 15 covers the exchanges' holidays in daily rows. By default a series is gone once it has no value."""
     transform: Annotated[Transform, TRANSFORM_LABELS, Flag("Such as log_return or diff.")] = "none"
     """What to make of each series before the analysis. Prices usually need `log_return`, rates `diff`, and returns
     `none`. `garman_klass` and `parkinson` give variances from price bars, and the realised variances and semivariances
@@ -145,6 +167,9 @@ class DataSpec(Span):
     """A factor for every series, after the transform. 100 gives returns in percent."""
     groups: dict[Name, Names] = Field(default_factory=dict)
     """Named sets of series, such as sectors. They add the tables `group_pairwise` and `group_directional`."""
+    closes: Annotated[dict[Name, Close], Label("Closing times")] = Field(default_factory=dict)
+    """For markets that close at different times: each series' or group's, as "15:00 Asia/Tokyo", or else its place in
+    the day, from 1. Returns are then synchronised inside each window, and volatilities are shifted to one clock."""
 
     @model_validator(mode="after")
     def _rate_goes_with_excess_returns(self) -> Self:
@@ -159,6 +184,8 @@ class DataSpec(Span):
     def _no_option_is_idle(self) -> Self:
         if (self.aggregate or self.aggregates) and self.frequency is None:
             raise ValueError("aggregate says what a period's value is: set frequency too")
+        if self.exogenous_lags and not self.exogenous:
+            raise ValueError("exogenous_lags are those of the exogenous series: set exogenous too")
         if abs(self.scale) < 1e-12:
             raise ValueError("scale must be at least 1e-12 in size")
         return self
@@ -183,4 +210,6 @@ class DataSpec(Span):
         if self.series is None:
             return None
         others = [*self.transforms, *self.aggregates, *(span.series for span in self.exclude)]
+        others += [span.series for span in self.confirmed]
+        others += [name for name in self.closes if name not in self.groups]
         return [*self.series, *self.control_names, *self.exogenous, *self.rate_names, *others]

@@ -8,6 +8,8 @@ FEWEST_VALUES = 12
 # Of the values other than 0. Annual returns, which fall least often, do so about one year in four.
 RAREST_SIGN = 0.12
 MOST_PERSISTENT_RETURNS = 0.7
+# That of an autocorrelation of 0.35.
+LEAST_NOISE_STEP = 1.14
 # No return in fractions is usually as large.
 USUAL_RETURN_IN_PERCENT = 0.2
 FEWEST_FOR_A_SAWTOOTH = 100
@@ -15,10 +17,16 @@ FEWEST_FOR_A_SAWTOOTH = 100
 RAREST_FADING = 0.6
 # Of all its moves, its net move is at most this share. A price that mostly falls ends far lower.
 MOST_TREND = 0.1
+# Equal values in a row that make a series frozen, by its spacing in days: about a month of daily quotes.
+STALE_ROWS = ((3, 20), (10, 8), (np.inf, 12))
 
 
 def present(values: Array) -> Array:
     return np.asarray(values[~np.isnan(values)])
+
+
+def stale_rows(spacing: float) -> int:
+    return next(rows for longest, rows in STALE_ROWS if spacing <= longest)
 
 
 def persistence(values: Array) -> float:
@@ -41,6 +49,14 @@ def like_returns(values: Array) -> bool:
         return False
     falls = (moves < 0).mean()
     return bool(RAREST_SIGN <= falls <= 1 - RAREST_SIGN) and persistence(values) < MOST_PERSISTENT_RETURNS
+
+
+def like_white_noise(values: Array) -> bool:
+    """Stricter than `like_returns`, and no single value decides: a step is nearly √2 of their spread, in the median."""
+    moves = values[values != 0]
+    if len(moves) < FEWEST_VALUES or not RAREST_SIGN <= (moves < 0).mean() <= 1 - RAREST_SIGN:
+        return False
+    return bool(np.median(np.abs(np.diff(moves))) > LEAST_NOISE_STEP * np.median(np.abs(moves - np.median(moves))))
 
 
 def like_prices(values: Array) -> bool:

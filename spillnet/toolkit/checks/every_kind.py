@@ -8,6 +8,8 @@ import numpy as np
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.panels.preparing.traits import present
 from spillnet.specs import Notice, quoted
+from spillnet.toolkit.checks.asynchrony import asynchrony_warnings
+from spillnet.toolkit.checks.factors import average_warnings
 from spillnet.toolkit.checks.frozen import frozen_warnings
 from spillnet.toolkit.checks.levels import returns_warnings, trend_warnings
 from spillnet.toolkit.checks.sample import near_collinearity_warnings
@@ -21,15 +23,20 @@ class DataUse:
     """The series that must be returns."""
     modelled: Sequence[Prepared] | None = None
     """The samples whose series go into one model: by default the prepared data, and none if each is fitted alone."""
+    relates_series: bool = True
+    """Whether any number rests on two series' values of the same date."""
 
 
-def data_warnings(data: Prepared, use: DataUse) -> list[Notice]:
+def data_warnings(data: Prepared, use: DataUse, takes_closes: bool) -> list[Notice]:
     """The first of each code."""
     found = [*frozen_warnings(data, {*data.nodes, *use.returns}), *returns_warnings(data, use.returns)]
+    if use.relates_series:
+        found += asynchrony_warnings(data, takes_closes)
     for sample in [data] if use.modelled is None else use.modelled:
         found += trend_warnings(sample, set(sample.names).difference(use.returns))
         found += near_collinearity_warnings(sample)
         found += _dummy_warnings(sample)
+        found += average_warnings(sample)
     by_code: dict[str, Notice] = {}
     for warning in found:
         by_code.setdefault(warning.code, warning)

@@ -4,29 +4,38 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from spillnet.panels.preparing.breaks import DAY
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.traits import stale_rows
 from spillnet.specs import Notice, quoted
 from spillnet.utils.runs import longest_run
 
-# About a month of daily quotes.
-FROZEN_ROWS = 20
+# An illiquid price stands still for an hour, and no one takes that for safety.
+FEWEST_DAYS = 5
+MOST_IN_A_WARNING = 3
 
 
 def frozen_warnings(data: Prepared, names: Collection[str]) -> Iterator[Notice]:
     """A frozen level repeats itself, and so do its changes of zero."""
+    if len(data.dates) < 2:
+        return
+    fewest = stale_rows(float(np.median(np.diff(data.dates) / DAY)))
     repeats = data.values[1:] == data.values[:-1]
     frozen = {}
-    for position in np.flatnonzero(repeats.sum(axis=0) >= FROZEN_ROWS - 1):
+    for position in np.flatnonzero(repeats.sum(axis=0) >= fewest - 1):
         run = longest_run(repeats[:, position])
-        if data.names[position] in names and (rows := run.stop - run.start + 1) >= FROZEN_ROWS:
-            frozen[data.names[position]] = rows, data.dates[run.start]
+        rows, first, last = run.stop - run.start + 1, data.dates[run.start], data.dates[run.stop]
+        if data.names[position] in names and rows >= fewest and last - first >= FEWEST_DAYS * DAY:
+            frozen[data.names[position]] = rows, first, last
     if not frozen:
         return
-    worst, (rows, first) = max(frozen.items(), key=lambda item: item[1][0])
-    others = [name for name in frozen if name != worst]
-    too = f" So {'does' if len(others) == 1 else 'do'} {quoted(others)}, for {FROZEN_ROWS} or more." if others else ""
+    worst = sorted(frozen, key=lambda name: -frozen[name][0])
+    spans = ['"{}" stands still for {:,} rows from {} to {}.'.format(name, *frozen[name]) for name in worst]
+    del spans[MOST_IN_A_WARNING:]
+    if others := worst[MOST_IN_A_WARNING:]:
+        spans.append(f"So {'does' if len(others) == 1 else 'do'} {quoted(others)}, for {fewest} or more.")
     message = (
-        f'"{worst}" stands still for {rows:,} rows from {first}.{too} Such a series '
-        f"seems free of risk. Set data.stale_after to {FROZEN_ROWS} to treat those spans as missing, or end earlier."
+        f"{' '.join(spans)} Such a series seems free of risk, and linked to no other. "
+        f"Set data.stale_after to {fewest} to treat those spans as missing, or end earlier."
     )
-    yield Notice(code="frozen_series", message=message)
+    yield Notice(code="frozen_series", message=message, series=worst)

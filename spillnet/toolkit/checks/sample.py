@@ -1,6 +1,6 @@
 """Series that add nothing to a sample: constants, copies, and combinations of the others."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -101,7 +101,7 @@ def near_collinearity_warnings(data: Prepared) -> Iterator[Notice]:
 
 def near_combination(data: Prepared) -> Combination | None:
     """A series that others nearly make up."""
-    for values, names in _whole_samples(data):
+    for values, names in whole_samples(data.values, data.names):
         rows, n = values.shape
         # With fewer rows, any series is close to a combination of the others.
         if 1 < n <= (rows - FEWEST_SPARE_ROWS) / 2 and rows * n**2 <= MAX_CHECK_PRODUCTS:
@@ -113,15 +113,15 @@ def near_combination(data: Prepared) -> Combination | None:
     return None
 
 
-def _whole_samples(data: Prepared) -> Iterator[tuple[Array, list[str]]]:
+def whole_samples(all_values: Array, names: Sequence[str]) -> Iterator[tuple[Array, list[str]]]:
     """The series with no gap; the rows that all share; and each quarter of the rows, with its living series."""
-    gaps = np.isnan(data.values)
+    gaps = np.isnan(all_values)
     whole = np.asarray(~gaps.any(axis=0))
-    yield data.values[:, whole], list(compress(data.names, whole))
+    yield all_values[:, whole], list(compress(names, whole))
     if whole.all():
         return
-    yield data.values[~gaps.any(axis=1)], list(data.names)
-    for values in np.array_split(data.values, min(PERIODS, len(gaps))):
+    yield all_values[~gaps.any(axis=1)], list(names)
+    for values in np.array_split(all_values, min(PERIODS, len(gaps))):
         living = np.isnan(values).mean(axis=0) <= MOST_GAPS_IN_A_PERIOD
         own = values[:, living]
-        yield own[~np.isnan(own).any(axis=1)], list(compress(data.names, living))
+        yield own[~np.isnan(own).any(axis=1)], list(compress(names, living))

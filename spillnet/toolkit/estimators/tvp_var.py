@@ -1,5 +1,6 @@
 """Model `tvp_var`: the TVP-VAR as R's ConnectednessApproach computes it. `models.tvp.tvp_var` has the recursion."""
 
+from collections.abc import Iterator
 from itertools import compress
 from typing import Annotated, Literal, Self
 
@@ -21,6 +22,7 @@ from spillnet.toolkit.windows.sample import Windows
 from spillnet.utils.arrays import Array
 
 MINNESOTA_VARIANCE = 0.01
+SMALLEST_DEVIATION = 0.1
 # To tell whether a row's slopes are stable.
 USUAL_SQUARINGS = 4
 
@@ -100,7 +102,19 @@ class TvpVarFiltering(Filtering):
             "Model tvp_var takes its means and its prior from later rows too, so a past date's value is not what was "
             "known then, and changes when rows are added. Model kalman does not look ahead."
         )
-        return [Notice(code="smoothed_estimates", message=message)]
+        return [Notice(code="smoothed_estimates", message=message), *self._unit_warnings()]
+
+    def _unit_warnings(self) -> Iterator[Notice]:
+        """As in R, the prior `ols` takes the shocks' variance for 1. The other priors move the index by under 0.5."""
+        data = self.windows.data
+        small = list(compress(data.names, data.values.std(axis=0) < SMALLEST_DEVIATION))
+        if self._model.prior == "ols" and small:
+            message = (
+                f"The prior ols suits series with a deviation near 1, and is far too loose for {quoted(small)}. That "
+                "can move the index by 2 points, most in the first few hundred rows. For returns in fractions, set "
+                "data.scale to 100. Model kalman does not depend on units."
+            )
+            yield Notice(code="depends_on_units", message=message)
 
     def new_filter(self, values: Array) -> TvpVarFilter:
         return TvpVarFilter(values, self._prior(values), self._model.forgetting, self._model.decay)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from spillnet.codes.thresholds import failed_windows_reason
 from spillnet.errors import InvalidInput
 from spillnet.models.estimates import COLLINEAR, CONSTANT, EXPLAINED, PREDICTABLE
+from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
 from spillnet.specs import Notice, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, number_array, plain
 from spillnet.toolkit.estimators.abilities import (
@@ -120,7 +121,27 @@ def _trouble(fits: Fits, w: int) -> tuple[str, str]:
     if fits.estimates.lags[w]:
         return "unstable", f"The largest root has modulus {fits.roots[w]:.4f}."
     blamed = [fits.batch.names[i] for i in np.flatnonzero(fits.estimates.blamed[w])]
-    return "singular", _REASONS[fits.estimates.fault[w]].format(quoted(blamed))
+    reason = _REASONS[fits.estimates.fault[w]].format(quoted(blamed))
+    if fits.estimates.fault[w] != CONSTANT and (causes := _exogenous_causes(Fitted(fits, w))):
+        reason += f" The cause is the exogenous {quoted(causes)}, which the series make up exactly."
+    return "singular", reason
+
+
+def _exogenous_causes(window: Fitted) -> list[str]:
+    """Those that the blamed series, their last row and the other exogenous series leave nothing of."""
+    batch = window.fits.batch
+    if batch.exogenous is None:
+        return []
+    start = batch.starts[window.index]
+    exogenous = batch.exogenous[start + 1 : start + batch.length]
+    usable = np.flatnonzero(np.ptp(exogenous, axis=0) > 0)
+    blamed = window.rows[:, window.fits.estimates.blamed[window.index]]
+    series = np.hstack([blamed[1:], blamed[:-1]])
+    columns = np.hstack([exogenous[:, usable], series[:, np.ptp(series, axis=0) > 0]])
+    _, values, vectors = np.linalg.svd((columns - columns.mean(axis=0)) / columns.std(axis=0), full_matrices=False)
+    relations = vectors[values**2 < COLLINEARITY_FLOOR * len(columns)]
+    weights = np.abs(relations[:, : len(usable)]).max(axis=0, initial=0)
+    return [batch.exogenous_names[at] for at in usable[weights > BLAME_WEIGHT]]
 
 
 def check_some_fitted(windows: pa.Table) -> None:

@@ -35,7 +35,7 @@ def link_report(source: Source) -> Report:
     sections = []
     stepper = None
     if network is not None:
-        sentences = level_sentences(network, "density", "The network's density", unit="", digits=3)
+        sentences = level_sentences(source, network, "density", "The network's density", unit="", digits=3)
         if not (network["density"] > 0).any():
             sentences = ["No link is drawn on any date."]
         sections.append(_density_section(network))

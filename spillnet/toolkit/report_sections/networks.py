@@ -18,7 +18,12 @@ from spillnet.toolkit.report_sections.matrices import connectedness_sections, no
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
-from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
+from spillnet.toolkit.report_sections.sentences import (
+    floor_sentences,
+    level_sentences,
+    loading_sentences,
+    role_sentences,
+)
 from spillnet.toolkit.report_sections.stepping import share_stepper
 from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 
@@ -71,7 +76,9 @@ def _add_index(report: Report, main: _MainNetwork) -> None:
     if main.has_bands:
         by_band = main.source.frame("total", ["date", "band", "total"], **main.wanted)
         report.sentences += band_sentences(main.source, main.stable_only(by_band), f"total connectedness{main.note}")
-    report.sentences += _index_sentences(main, index) + _floor_sentences(main, index)
+    report.sentences += _index_sentences(main, index) + floor_sentences(
+        main.floor if index["total"].notna().any() else None
+    )
     if len(index) > 1:
         report.sections.append(_index_section(main, index, variants))
     elif main.floor is not None and index["total"].notna().any():
@@ -96,6 +103,7 @@ def _add_series(report: Report, main: _MainNetwork) -> None:
     if flows.empty:
         return
     report.sentences += role_sentences(source, flows["net"], ", on average" if rolling else "")
+    report.sentences += loading_sentences(source, flows["net"])
     if source.analysis.get("lags") == 0:
         report.sentences.append("With no lags, that says who explains more of the others, and not who moved first.")
     report.sections.append(net_bars_section(flows["net"], scope))
@@ -132,7 +140,7 @@ def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None
 
 def _index_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
     stable = main.stable_only(index)
-    sentences = level_sentences(stable, "total", f"Total connectedness{main.note}")
+    sentences = level_sentences(main.source, stable, "total", f"Total connectedness{main.note}")
     if len(stable) < len(index):
         sentences.append("These figures leave out the windows that are not stable.")
     return sentences
@@ -153,12 +161,6 @@ def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFra
         traces.append(charts.dashed(ends, "floor", "noise floor"))
         caption += f" The dashed line is the noise floor{main.note or ' of the whole index'}, as a mean over dates."
     return Section("Total connectedness", caption, charts.figure(traces, "percent"), name="total")
-
-
-def _floor_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
-    if main.floor is None or index["total"].isna().all():
-        return []
-    return [f"Series with no spillovers at all would read about {main.floor:.1f}%: that is the noise floor."]
 
 
 def _floor_section(main: _MainNetwork, floor: float, index: pd.DataFrame) -> Section:

@@ -1,5 +1,6 @@
 """Sentences for a report's opening paragraph."""
 
+import numpy as np
 import pandas as pd
 
 from spillnet.reports.blocks import day
@@ -10,9 +11,13 @@ from spillnet.toolkit.report_sections.severity import grave_warnings
 # The latest level is compared with that of so many dates before.
 CHANGE_OVER = 20
 NAMED_LEADERS = 3
+# The correlation from which nets mostly repeat the loadings.
+FOLLOWS_LOADINGS = 0.9
 
 
-def level_sentences(index: pd.DataFrame, column: str, subject: str, unit: str = "%", digits: int = 1) -> list[str]:
+def level_sentences(
+    source: Source, index: pd.DataFrame, column: str, subject: str, unit: str = "%", digits: int = 1
+) -> list[str]:
     """Where an index stands, how it has moved, and its mean and peak. `index` has a row for each `date`."""
     index = index.dropna(subset=column)
     if index.empty:
@@ -25,19 +30,42 @@ def level_sentences(index: pd.DataFrame, column: str, subject: str, unit: str = 
 
     if len(index) == 1:
         return [f"{subject} is {amount(levels[0])} in the sample that ends on {day(dates[0])}."]
-    earlier = max(0, len(index) - 1 - CHANGE_OVER)
+    # An index of other series is no earlier value of this one.
+    changes = [np.datetime64(change["date"]) for change in source.result.summary.get("membership_changes", ())]
+    first_alike = int(np.searchsorted(dates, max((one for one in changes if one <= dates[-1]), default=dates[0])))
+    earlier = max(first_alike, len(index) - 1 - CHANGE_OVER)
     change = round(levels[-1] - levels[earlier], digits)
-    if change > 0:
-        comparison = f"up from {amount(levels[earlier])}"
-    elif change < 0:
-        comparison = f"down from {amount(levels[earlier])}"
+    if earlier == len(index) - 1:
+        comparison = "the first date with these series, so it cannot be compared with earlier values"
+    elif change:
+        comparison = f"{'up' if change > 0 else 'down'} from {amount(levels[earlier])} on {day(dates[earlier])}"
     else:
-        comparison = "the same as"
+        comparison = f"the same as on {day(dates[earlier])}"
     peak = levels.argmax()
     return [
-        f"{subject} was {amount(levels[-1])} on {day(dates[-1])}, {comparison} on {day(dates[earlier])}.",
+        f"{subject} was {amount(levels[-1])} on {day(dates[-1])}, {comparison}.",
         f"Since {day(dates[0])} it has averaged {amount(levels.mean())}, "
         f"with a peak of {amount(levels[peak])} on {day(dates[peak])}.",
+    ]
+
+
+def floor_sentences(floor: float | None) -> list[str]:
+    if floor is None:
+        return []
+    return [f"Series with no spillovers at all would read about {floor:.1f}%: that is the noise floor."]
+
+
+def loading_sentences(source: Source, net: "pd.Series[float]") -> list[str]:
+    """net: of all series."""
+    known = source.result.summary.get("loadings", {})
+    loadings = np.abs([known.get(name, np.nan) for name in net.index])
+    if len(net) < len(known) or not (len(net) and np.ptp(loadings) > 0 and np.ptp(net.to_numpy()) > 0):
+        return []
+    if (correlation := np.corrcoef(net, loadings)[0, 1]) < FOLLOWS_LOADINGS:
+        return []
+    return [
+        f"Net follows each series' loading on the first principal component, with a correlation of {correlation:.2f}. "
+        "So a transmitter here is a series that is typical of the common move, which does not show that it causes it."
     ]
 
 

@@ -65,6 +65,8 @@ def _phrases(unit: str) -> dict[str, Phrase]:
         "end": "Up to {}".format,
         "transform": lambda name: "Values are not transformed" if name == "none" else f"Taken as {transformed(name)}",
         "missing": lambda name: MISSING.get(name, _plainly("missing", name)),
+        "repair": lambda _: "Bad ticks and splits are repaired",
+        "holiday_limit": lambda rows: f"A series may be closed or late for {counted(rows, unit)}",
         "frequency": "Rows are made {}".format,
         "model": lambda model: _plainly("model", "least squares" if model == {"type": "ols"} else model),
         "lags": lambda lags: counted(lags, "lag") if isinstance(lags, int) else f"Lags chosen by {lags.upper()}",

@@ -1,7 +1,7 @@
 """From what one window costs to a job's plan: chunks of whole windows, or stages where a window is too long for one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
@@ -78,6 +78,7 @@ def plan_windows(
     task: Callable[..., WindowRun] = WindowRun,
 ) -> Plan:
     """task: makes a chunk's task from `first` and `stop`."""
+    cost = replace(cost, seconds=cost.seconds + windows.synchronising_seconds)
     work = _Work(len(windows), cost, StagedExecution(chunk_seconds))
     allowance.check(work.seconds + cost.final_seconds, work.table_bytes, cost.memory_bytes)
     chunk_seconds = max(chunk_seconds, work.shortest_chunk)

@@ -51,7 +51,9 @@ class Run:
         return cast(Made, self._made[key])
 
     def pieces(self, batch_size: int, compute: Compute) -> Iterator[Piece]:
-        """The rows of the batches that remain. A checkpoint counts batches, so their size is a stored format."""
+        """The rows of the batches that remain."""
+        # A checkpoint counts batches, so it keeps their size, whatever a later version would choose.
+        batch_size = self.journal.marks.setdefault("batch_size", batch_size)
         batches = list(self._windows.batch_positions(self.task.first, self.task.stop, batch_size))
         rounds = self.journal.remaining(len(batches)) if len(batches) != 1 else [(0, self.journal.part("round"))]
         for at, journal in rounds:

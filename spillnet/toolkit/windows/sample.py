@@ -8,9 +8,12 @@ from math import ceil
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from spillnet.engine import costs
 from spillnet.engine.protocol import Span, Task
 from spillnet.errors import InvalidInput
+from spillnet.models import synchronising
 from spillnet.models.var.least_squares import rows_needed
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted, quoted
@@ -62,15 +65,35 @@ class Batch:
     """Rows from each rolling window to the next. None for a full sample, and for simulated ones."""
     exogenous: Array | None = None
     """(row, series), on the rows of `values`. Each window finds for itself which of them it can use."""
+    exogenous_names: tuple[str, ...] = ()
+    zones: Integers | None = None
+    """For returns that close at different times: each series' place in the day."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
         return self.names[: self.n_nodes]
 
+    def synchronised(self) -> "Batch":
+        """Each window then has rows of its own."""
+        own = self.zones
+        if own is None or len(np.unique(own)) < 2:
+            return self
+
+        def stacked(values: Array) -> Array:
+            return np.ascontiguousarray(sliding_window_view(values, self.length, axis=0)[self.starts].mT)
+
+        return replace(
+            self,
+            values=synchronising.synchronised(stacked(self.values), own).reshape(-1, len(own)),
+            starts=self.length * np.arange(len(self.starts)),
+            step=None,
+            exogenous=None if self.exogenous is None else np.concatenate(stacked(self.exogenous)),
+        )
+
     def simulated(self, samples: Array, firsts: Sequence[int] = (0,), exogenous: Array | None = None) -> "Batch":
         """Windows like its own in (sample, row, series): for each sample, one from each of these rows.
 
-        exogenous: (row, series), which all samples share.
+        exogenous: (row, series), which all samples share. They are synchronised too, and so have that noise.
         """
         count, rows, n = samples.shape
         starts = (rows * np.arange(count)[:, None] + np.array(firsts)).ravel()
@@ -83,7 +106,7 @@ class Batch:
             starts=starts,
             step=None,
             exogenous=None if exogenous is None else np.tile(exogenous, (count, 1)),
-        )
+        ).synchronised()
 
 
 class Windows:
@@ -171,6 +194,18 @@ class Windows:
         members = self.members if self.data.unbalanced else self.members[:1]
         return int(members.sum(axis=1).max(initial=0))
 
+    @property
+    def synchronising_seconds(self) -> float:
+        """For one window."""
+        zones = len(set(self.data.zones.values()))
+        n = self.most_series if zones else 0
+        cells = self.length * (n + zones * zones * synchronising.components_of(self.length, max(1, zones)))
+        return (
+            cells * (20 * costs.CELL + n * costs.MATRIX_PRODUCT)
+            + zones * 5 * costs.PYTHON_CALL
+            + n**3 * costs.LOOP_PRODUCT / 2
+        )
+
     def warnings(self) -> list[Notice]:
         unused = [n for n, used in zip(self.data.names, self.members.T, strict=True) if not used.any()]
         unused += [name for name, live in self._live_exogenous.items() if not live.any()]
@@ -203,6 +238,10 @@ class Windows:
                 "analysis.window, or raise data.fill_limit.",
                 "analysis.window",
             )
+        zones = len(set(self.data.zones.values()))
+        if self.length < (needed := synchronising.FEWEST_ROWS_FOR_A_ZONE * zones):
+            message = f"To synchronise {zones} closing times takes {needed} rows, and a window has {self.length}."
+            raise InvalidInput("too_few_rows", message, "analysis.window" if self.rolling else "data.closes")
         n = modelled or self.most_series
         if self.length < (needed := rows_needed(n, lags) + self.most_exogenous):
             besides = f", with {self.most_exogenous:,} exogenous series," if self.most_exogenous else ""
@@ -250,6 +289,8 @@ class Windows:
 
     def batch_positions(self, first: int, stop: int, size: int) -> Iterator[range]:
         """Windows `first` to `stop - 1`, at most `size` at a time, and cut where their series change."""
+        if self.data.zones:
+            size = min(size, max(1, BATCH_CELLS // (self.length * self.most_series)))
         members = self.members[first:stop]
         changes = first + 1 + np.flatnonzero((members[1:] != members[:-1]).any(axis=1))
         for run_start, run_stop in pairwise([first, *changes, stop]):
@@ -262,15 +303,18 @@ class Windows:
         used = self.members[positions.start]
         rows = slice(starts[0], starts[-1] + self.length)
         values = self.data.values[rows]
+        names = tuple(compress(self.data.names, used))
         return Batch(
             positions=positions,
             dates=self.data.dates[starts + self.length - 1],
             first_dates=self.data.dates[starts],
-            names=tuple(compress(self.data.names, used)),
+            names=names,
             n_nodes=int(self.node_counts[positions.start]),
             values=values if used.all() else values[:, used],
             starts=starts - starts[0],
             length=self.length,
             step=self._step if self.rolling else None,
             exogenous=None if self.data.exogenous is None else self.data.exogenous[rows],
-        )
+            exogenous_names=tuple(self.data.exogenous_series),
+            zones=np.array([self.data.zones[name] for name in names]) if self.data.zones else None,
+        ).synchronised()

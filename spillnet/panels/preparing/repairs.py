@@ -1,0 +1,93 @@
+"""Undoing a jump, and the account of those that were undone and of those that were left."""
+
+from typing import Any
+
+import numpy as np
+
+from spillnet.panels.preparing.jumps import Jump
+from spillnet.panels.preparing.moves import Moves
+from spillnet.specs import Notice, counted, quoted
+from spillnet.utils.arrays import Array, Dates
+
+MOST_LISTED = 500
+MOST_IN_A_WARNING = 4
+
+
+def repair(rows: Array, moves: Moves, jump: Jump) -> None:
+    """rows: (date, field), changed in place. Later rows take the earlier ones' unit, so that the past is kept."""
+    if moves.are_returns and jump.back is not None:
+        rows[[jump.row, jump.back]] = np.nan
+    elif jump.back is not None or moves.form == "ranges":
+        rows[jump.row : jump.back or jump.row + 1] = np.nan
+    elif moves.are_returns:
+        assert jump.ratio
+        left = jump.size - np.log(jump.ratio)
+        rows[jump.row] = moves.unit * (left if moves.form == "log_returns" else np.expm1(left))
+    else:
+        assert jump.ratio
+        rows[jump.row :] /= jump.ratio
+
+
+class JumpAccount:
+    def __init__(self) -> None:
+        self._found: dict[bool, list[tuple[dict[str, Any], str]]] = {True: [], False: []}
+        self._can_repair = False
+
+    def add(self, series: str, jump: Jump, dates: Dates, is_repaired: bool) -> None:
+        entry = {
+            "series": series,
+            "date": str(dates[jump.row]),
+            "back_on": None if jump.back is None else str(dates[jump.back]),
+            "looks_like": jump.cause,
+            "ratio": None if jump.ratio is None else float(f"{jump.ratio:.6g}"),
+        }
+        self._found[is_repaired].append((entry, _in_words(entry, jump)))
+        self._can_repair |= jump.is_sure and not is_repaired
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        by_name = {"suspect_jumps": self._found[False], "repairs": self._found[True]}
+        return {name: [entry for entry, _ in _by_date(own)[-MOST_LISTED:]] for name, own in by_name.items() if own}
+
+    @property
+    def warnings(self) -> list[Notice]:
+        real = "If a move is real, name its series and date in data.confirmed."
+        way_out = "Set data.repair to true, or correct the data." if self._can_repair else "Correct or exclude it."
+        texts = {
+            False: ("suspect_jump", "", f"One such value can rule a result. {way_out} {real}", "suspect_jumps"),
+            True: ("values_repaired", "Repaired, as data.repair asks: ", real, "repairs"),
+        }
+        warnings = []
+        for is_repaired, (code, opening, advice, listing) in texts.items():
+            if found := _by_date(self._found[is_repaired]):
+                names = list(dict.fromkeys(entry["series"] for entry, _ in found))
+                told = " ".join(words for _, words in found[-MOST_IN_A_WARNING:])
+                if earlier := found[:-MOST_IN_A_WARNING]:
+                    whose = quoted(dict.fromkeys(entry["series"] for entry, _ in earlier))
+                    told += (
+                        f" The summary's data.{listing} also has {counted(len(earlier), 'earlier one')}, in {whose}."
+                    )
+                warnings.append(Notice(code=code, message=f"{opening}{told} {advice}", series=names))
+        return warnings
+
+
+def _by_date(found: list[tuple[dict[str, Any], str]]) -> list[tuple[dict[str, Any], str]]:
+    return sorted(found, key=lambda one: one[0]["date"])
+
+
+def _in_words(entry: dict[str, Any], jump: Jump) -> str:
+    times = max(jump.ratio, 1 / jump.ratio) if jump.ratio else 0
+    factor = f"{float(f'{times:.3g}'):,.12g}"
+    by = f"a factor of {'' if jump.cause in ('unit', 'split', 'reverse_split') else 'about '}{factor}"
+    move = f'"{entry["series"]}" {"rises" if jump.size > 0 else "falls"} by {by if times else f"{abs(jump.size):.3g}"}'
+    move += f" on {entry['date']}"
+    if jump.cause == "tick":
+        return f"{move}, and comes back on {entry['back_on']}: that looks like a bad tick."
+    if jump.cause == "unknown":
+        return f"{move}, far more than on the days around it: that may be a wrong value, or real news."
+    looks = {
+        "unit": "pence for pounds, or another change of unit" if times == 100 else "a change of unit",
+        "split": f"a {'3-for-2' if times == 1.5 else f'{factor}-for-1'} split",
+        "reverse_split": f"a 1-for-{factor} reverse split",
+    }
+    return f"{move}: that looks like {looks[jump.cause]}{'' if jump.is_sure else ', though it may be real'}."
