@@ -174,6 +174,14 @@ WARNINGS = [
         reason="a jump looks like a fault in the data",
     ),
     WarningCode(PREPARING, "values_repaired", "Bad ticks were blanked, or splits were taken out of the returns."),
+    WarningCode(
+        PREPARING,
+        "latest_withheld",
+        "Dropping rows ends the results long before the data, since a series has ended.",
+        "Set `data.missing` to `per_window`.",
+        severity="grave",
+        reason="they end long before the data do",
+    ),
     WarningCode(PREPARING, "provisional_values", "The latest results hold a series that is closed or late."),
     WarningCode(
         PREPARING,
@@ -194,10 +202,10 @@ WARNINGS = [
     WarningCode(
         FITTING,
         "influential_row",
-        "Leaving out one row moves the full-sample or latest index by 5 points or more.",
+        "Leaving out one row, or two, moves the full-sample or latest index by 5 points or more.",
         "Check that row.",
         grave_when="from 10 points",
-        reason="they rest on a single row",
+        reason="they rest on one or two rows",
     ),
     WarningCode(FITTING, "depends_on_units", "The model's prior depends on the series' units.", "Set `data.scale`."),
     WarningCode(PREPARING, "weekends_dropped", "Days of the week on which some series never trades were dropped."),

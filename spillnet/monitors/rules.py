@@ -142,6 +142,11 @@ class Rule(Spec):
     def _caveats(self, date: np.datetime64, rolling: Rolling, breaks: Mask) -> Iterator[str]:
         if self.type != "change" and date in rolling.windows.dates[breaks]:
             yield "The series change on this date, so that need not be a move."
+        windows = rolling.windows
+        start = str(windows.data.dates[windows.starts[np.searchsorted(windows.dates, date)]])
+        suspect = [jump for jump in windows.data.summary.get("suspect_jumps", ()) if start <= jump["date"] <= str(date)]
+        for jump in suspect[-1:]:
+            yield f'That is in doubt: the jump of "{jump["series"]}" on {jump["date"]} may be a fault in the data.'
         if awaited := [name for name, first in rolling.windows.data.awaited.items() if first <= date]:
             yield f"That is provisional: there is no value yet for {quoted(awaited)}."
 

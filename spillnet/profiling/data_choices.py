@@ -202,7 +202,8 @@ def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:
     coming_and_going = [series.name for series in nodes if series.has("late") or series.has("dead")]
     of_returns = not coming_and_going and any(series.look == "returns" for series in nodes)
     if dropped <= 0:
-        draft.choose("data.missing", "drop_rows", "No series has a gap.")
+        because = "No series has a gap. Should one end, as in a monitor, the windows go on without it."
+        draft.choose("data.missing", "per_window", because)
     elif dropped <= rows * (WORTH_DROPPING_OF_RETURNS if of_returns else WORTH_DROPPING):
         because = f"Gaps cost only {counted(dropped, 'row')} of {rows:,}, and every window then has every series."
         draft.choose("data.missing", "drop_rows", because)
@@ -213,9 +214,10 @@ def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:
             "So short gaps are filled, and each window uses the series that it has."
         )
         draft.choose("data.missing", "per_window", because)
-        if limit := HOLIDAY_ROWS.get(frequency_of(dates)):
-            because = (
-                f"A series that lacks up to {counted(limit, 'row')} is on holiday or late, and stays in the network. "
-                "If that is at the end, the latest results are provisional."
-            )
-            draft.choose("data.holiday_limit", limit, because)
+    if limit := HOLIDAY_ROWS.get(frequency_of(dates)):
+        fate = "provisional" if draft.data["missing"] == "per_window" else "withheld"
+        because = (
+            f"A series that lacks up to {counted(limit, 'row')} is on holiday or late, and stays in the network. "
+            f"If that is at the end, the latest results are {fate}."
+        )
+        draft.choose("data.holiday_limit", limit, because)

@@ -108,6 +108,17 @@ def test_a_kind_takes_it_or_refuses_it(kind):
             codes(SEEN, analysis, closes=TIMES)
 
 
+def test_closes_in_the_wrong_order_are_warned_of():
+    assert "asynchronous_closes" in codes(SEEN, closes=dict(zip(TIMES, reversed(TIMES.values()), strict=True)))
+
+
+def test_an_outlier_is_blamed_on_its_own_row():
+    frame = SEEN[:200].copy()
+    frame.iloc[-1, 2] = 30
+    (warning,) = (one for one in spillnet.analyze(frame, closes=TIMES).warnings if one.code == "influential_row")
+    assert f"row of {frame.index[-1].date()}" in warning.message
+
+
 def test_a_filter_refuses_it_and_the_suggestion_spares_it():
     with pytest.raises(InvalidInput, match="cannot synchronise"):
         codes(SEEN, {"model": "kalman"}, closes=TIMES)

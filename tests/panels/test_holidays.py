@@ -58,6 +58,15 @@ def test_a_series_is_gone_once_it_is_away_for_longer_and_no_headline_compares_ac
     assert any("cannot be compared" in sentence for sentence in at_once._content.sentences)
 
 
+def test_a_request_that_was_suggested_before_a_delisting_goes_on_or_says_that_it_has_stopped():
+    frame = PRICES[:300].copy()
+    frame.iloc[270:, 1] = np.nan
+    data = spillnet.analyze(frame[:260], auto=True).request["data"]
+    assert spillnet.analyze(frame, {"window": 200}, data).summary["end"] == str(DATES[299].date())
+    stopped = spillnet.analyze(frame, {"window": 200}, data | {"missing": "drop_rows"})
+    assert "latest_withheld" in [warning.code for warning in stopped.warnings if warning.is_grave]
+
+
 def test_a_return_on_a_holiday_is_zero_and_not_the_last_one_again():
     returns = PRICES[:100].pct_change()[1:]
     returns.iloc[50:57, 0] = np.nan
@@ -71,9 +80,10 @@ def test_a_series_that_the_user_has_ended_is_not_awaited():
     assert np.isnan(data.values[-3:, 0]).all()
 
 
-def test_a_monitors_alert_says_that_it_is_provisional(api):
+def test_a_monitors_alert_says_that_it_is_provisional_or_in_doubt(api):
     frame = PRICES[:220].copy()
     frame.iloc[-1, 2] = np.nan
+    frame.iloc[-1, 0] /= 2
     panel = api.upload(frame[:-2])
     request = {"panel_id": panel["id"], "data": HOLDING, "analysis": {"kind": "connectedness", "window": 200}}
     monitor = (
@@ -85,3 +95,4 @@ def test_a_monitors_alert_says_that_it_is_provisional(api):
     *_, settled, latest = sorted(api.ok(monitor["links"]["alerts"])["items"], key=lambda alert: alert["date"])
     assert "provisional" not in settled["message"]
     assert f'provisional: there is no value yet for "{frame.columns[2]}"' in latest["message"]
+    assert f'in doubt: the jump of "{frame.columns[0]}"' in latest["message"]

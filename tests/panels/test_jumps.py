@@ -85,7 +85,7 @@ def test_real_splits_are_found_in_unadjusted_closes():
     assert {(one["series"], one["date"]) for one in jumps_in(bars("Close")) if one["looks_like"] != "tick"} == splits
 
 
-@given(st.integers(1, 299), st.sampled_from([1e-3, 0.01, 0.1, 0.25, 4, 10, 100, 1e3]), st.sampled_from([1, 2, None]))
+@given(st.integers(1, 294), st.sampled_from([1e-3, 0.01, 0.1, 0.25, 4, 10, 100, 1e3]), st.sampled_from([1, 2, None]))
 def test_a_repair_leaves_no_large_return_and_no_earlier_one_changed(row, factor, rows):
     clean = prepared(PRICES, **RETURNS).values
     repaired = prepared(damaged(PRICES, "Elm", row, factor, rows), repair=True, missing="per_window", **RETURNS).values
@@ -99,12 +99,29 @@ def test_a_whole_row_in_another_unit_is_no_market_move():
     assert [jump["series"] for jump in jumps_in(frame)] == list(PRICES)
 
 
-def test_a_halving_tonight_is_warned_of_and_repaired_only_once_calm_days_follow():
-    frame = damaged(PRICES, "Birch", 200, 0.5)
-    (warning,) = prepared(frame[:201], repair=True, **RETURNS).warnings
+@pytest.mark.parametrize("factor", [0.5, 0.34, 0.1])
+def test_a_fall_tonight_may_be_a_collapse_and_is_repaired_only_once_calm_days_follow(factor):
+    frame = damaged(PRICES, "Birch", 200, factor)
+    tonight = prepared(frame[:201], repair=True, **RETURNS)
+    (warning,) = tonight.warnings
     assert warning.code == "suspect_jump"
     assert "may be real" in warning.message
+    assert tonight.values[-1, 1] < -0.6
     assert len(jumps_in(frame[:204], repair=True)) == 1
+
+
+@pytest.mark.parametrize("rows", [7, 20, None])
+def test_a_wrong_price_with_no_round_ratio_is_named_and_left(rows):
+    found = jumps_in(damaged(PRICES, "Birch", 200, 1.76, rows), missing="drop_rows")
+    assert [jump["looks_like"] for jump in found] == ["unknown"] * (2 if rows else 1)
+
+
+@pytest.mark.parametrize(("level", "move"), [(2.05, -1), (0.25, 0.25), (1, -0.5)])
+def test_a_rates_cut_or_hike_is_no_split(level, move):
+    rates = level + np.log(PRICES / PRICES.iloc[200]) / 5
+    rates.iloc[200:, 1] += move
+    assert not prepared(rates, transform="diff", repair=True).warnings
+    assert not jumps_in(rates.diff()[1:], transform="none", repair=True)
 
 
 @pytest.mark.parametrize("fault", ["a tick of 1,000 times", "a 10-for-1 split", "a 2-for-1 split"])
@@ -118,7 +135,10 @@ def test_returns_that_were_taken_from_damaged_prices(fault, form, unit):
     frame = returns(damaged(PRICES, "Birch", 200, factor, rows))
     assert [jump["looks_like"] for jump in jumps_in(frame, transform="none")] == [cause]
     repaired = prepared(frame, repair=True)
-    np.testing.assert_allclose(repaired.values, returns(PRICES).loc[repaired.dates], atol=1e-9)
+    if cause == "tick":
+        np.testing.assert_allclose(repaired.values, returns(PRICES).loc[repaired.dates], atol=1e-9)
+    else:  # It could be a rate's change.
+        assert [warning.code for warning in repaired.warnings] == ["suspect_jump"]
 
 
 @pytest.mark.parametrize("level", [3, 0])
@@ -185,6 +205,12 @@ def test_a_result_that_rests_on_one_row_says_so():
         assert f"row of {DAY}" in warning.message
         assert f"{total(returns):.1f}, and without that row {without:.1f}" in warning.message
     assert "influential_row" not in [warning.code for warning in spillnet.analyze(returns, window=90).warnings]
+
+
+def test_so_does_one_that_rests_on_a_tick_too_small_to_be_named(four):
+    result = spillnet.analyze(damaged(four, "BAC", 300, 1.14, 1), window=200, **RETURNS)
+    (warning,) = (one for one in result.warnings if one.code == "influential_row")
+    assert str(four.index[300].date()) in warning.message or str(four.index[301].date()) in warning.message
 
 
 def test_orderings_on_a_few_rows_warn_of_noise(four):

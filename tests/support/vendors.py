@@ -18,6 +18,7 @@ FAULTS = {
     "pence from then on": (100, None, "unit"),
     "a 10-for-1 split": (0.1, None, "split"),
     "a 3-for-1 split": (1 / 3, None, "split"),
+    "a 5-for-2 split": (0.4, None, "split"),
     "a 2-for-1 split": (0.5, None, "split"),
     "a 3-for-2 split": (2 / 3, None, "split"),
     "a 1-for-5 reverse split": (5, None, "reverse_split"),

@@ -76,7 +76,7 @@ class SeriesCleaner:
             return
         is_repaired = self._spec.repair and jump.is_sure
         if self._reaches_sample(moves, jump):
-            self._changes.jumps.add(self._name, jump, dates, is_repaired)
+            self._changes.jumps.add(self._name, moves, jump, dates, is_repaired)
         if is_repaired:
             repair(self._rows, moves, jump)
 

@@ -174,8 +174,14 @@ class Gaps:
                 f"The series share only the span from {dates[span[0]]} to {dates[span[-1]]}, {len(span):,} of "
                 f"{len(dates):,} rows: {self._limits(missing, dates, span)}. {self.way_to_more_rows}"
             )
-            rolling = "With rolling windows, data.missing per_window lets series come and go."
+            rolling = "With rolling windows, data.missing per_window and data.holiday_limit let series come and go."
             self._changes.warn("common_span", f"{message.rstrip()} {rolling}")
+        if (limit := self._spec.holiday_limit) and (withheld := len(dates) - span.stop) > limit:
+            message = (
+                f"The results end on {dates[span.stop - 1]}, {counted(withheld, 'row')} before the data, which is longer "
+                "than a holiday. To go on without the series that ended, set data.missing to per_window."
+            )
+            self._changes.warn("latest_withheld", message)
         self._changes.rows_dropped += dropped
         self._changes.warn("rows_dropped", f"Dropped {dropped:,} of {len(dates):,} rows for missing values: {counts}.")
 

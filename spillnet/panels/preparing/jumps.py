@@ -37,10 +37,14 @@ ALIKE = 0.7
 # A jump lies this near to its round ratio, in deviations, and as a share of that ratio's log.
 ROUND_DEVIATIONS = 3.5
 ROUND_SHARE = 0.15
-# A jump with no round ratio, which is not undone, is named from this ratio on.
-LEAST_UNKNOWN = 3.0
-# A halving can be a crash, which only the next days tell. Nor can a round ratio be seen in a wild series.
-LEAST_SURE_AT_ONCE = 2.5
+# A jump that stays, and is no split, is named from this ratio and score on. A rate can halve for good reason.
+UNKNOWN_IN_PRICES = ((1.3, 25.0), (3.0, 20.0))
+UNKNOWN_IN_RETURNS = ((3.0, 20.0),)
+UNKNOWN_IN_LEVELS = ((8.0, 20.0),)
+LEAST_UNIT = 100
+# A fall can be a collapse, and a doubling a takeover, which only the next days tell. Nor can a round ratio be seen in
+# a wild series.
+LEAST_RISE_SURE_AT_ONCE = 2.5
 MOVES_TO_BE_SURE = 3
 CALM = 0.06
 
@@ -56,6 +60,8 @@ class Jump:
     """The round one, or for a tick its own. Below 1 for a fall."""
     is_sure: bool = False
     """Enough to be repaired."""
+    may_become_sure: bool = False
+    """Once calm rows have followed."""
 
 
 def find_jumps(series: Sequence[Moves], dates: Dates) -> list[list[Jump]]:
@@ -112,7 +118,7 @@ class _Search:
                 continue
             back = self._move_back(at, usual)
             deviation = max(usual, self._turbulence(at, back or at))
-            if (score := self._score(at, deviation)) < self._least_score:
+            if (score := self._score(at, deviation, stays=not back)) < self._least_score:
                 continue
             if back:
                 done = back
@@ -155,30 +161,44 @@ class _Search:
         smaller = [side[side < ALIKE * self._steps[first]] for side in sides]
         return DEVIATION_OVER_MEAN * max((float(side.mean()) for side in smaller if len(side)), default=0.0)
 
-    def _score(self, at: int, deviation: float) -> float:
+    def _score(self, at: int, deviation: float, stays: bool) -> float:
         score = float(self._steps[at] / deviation)
         if not self._least_score <= score < CERTAIN * self._least_score / OF_PRICES[1]:
             return score
         row = self._row(at)
-        if self._market.is_shared(self._position, row):
+        if stays and self._market.is_shared(self._position, row):
             return 0.0
         return score / self._market.shock(self._position, row)
 
     def _step(self, at: int, deviation: float, score: float) -> Jump | None:
         """A jump that stays."""
         size = float(self._sizes[at])
+        form = self._moves.form
+        if form == "ranges":  # Only the bar that widens can be wrong.
+            is_absurd = size > np.log(UNKNOWN_IN_LEVELS[0][0])
+            return Jump(self._row(at), size, "tick", ratio=_ratio(size), is_sure=is_absurd) if size > 0 else None
         ratio = nearest_round_ratio(size)
         steps = abs(size) / self._steps[at]
         off = abs(abs(size) - np.log(ratio))
         is_round = off <= min(ROUND_DEVIATIONS * deviation * steps, ROUND_SHARE * np.log(ratio))
-        if not is_round or (size > 0 and ratio < 2):
-            is_named = abs(size) >= np.log(LEAST_UNKNOWN) and score >= OF_OTHERS[1]
+        is_possible = ratio >= LEAST_UNIT if form == "levels" else size < 0 or ratio % 1 == 0
+        if not (is_round and is_possible):
+            limits = {"prices": UNKNOWN_IN_PRICES, "levels": UNKNOWN_IN_LEVELS}.get(form, UNKNOWN_IN_RETURNS)
+            is_named = any(abs(size) >= np.log(least) and score >= least_score for least, least_score in limits)
             return Jump(self._row(at), size, "unknown", ratio=_ratio(size)) if is_named else None
-        cause: Cause = "unit" if ratio >= 100 else "split" if size < 0 else "reverse_split"
-        is_confirmed = ratio >= LEAST_SURE_AT_ONCE or len(self._sizes) - at > MOVES_TO_BE_SURE
-        # No price quadruples in a day, however wild it is.
-        is_clear = deviation <= CALM or score >= CERTAIN or size > np.log(4)
-        return Jump(self._row(at), size, cause, ratio=ratio ** np.sign(size), is_sure=is_confirmed and is_clear)
+        cause: Cause = "unit" if ratio >= LEAST_UNIT else "split" if size < 0 else "reverse_split"
+        is_plain = cause == "unit" or (size > 0 and ratio >= LEAST_RISE_SURE_AT_ONCE)
+        is_confirmed = is_plain or len(self._sizes) - at > MOVES_TO_BE_SURE
+        # No price quadruples in a day, however wild it is. What passes for a return may be a rate's change.
+        is_clear = (deviation <= CALM or score >= CERTAIN or size > np.log(4)) and not self._moves.are_returns
+        return Jump(
+            self._row(at),
+            size,
+            cause,
+            ratio=ratio ** np.sign(size),
+            is_sure=is_clear and is_confirmed,
+            may_become_sure=is_clear and not is_confirmed,
+        )
 
 
 def _ratio(size: float) -> float:

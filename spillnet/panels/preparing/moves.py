@@ -12,7 +12,7 @@ Form = Literal["prices", "levels", "ranges", "log_returns", "simple_returns", "d
 """All but `differences` have log ratios for moves. `ranges` are each bar's highest price over its lowest."""
 
 # What a vendor's numbers change by, when nothing has changed: splits, and then units.
-ROUND_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, *10.0 ** np.arange(2, 10)])
+ROUND_RATIOS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, *10.0 ** np.arange(2, 10)])
 # A positive series that usually moves by more, in logs, is a variance. Its spikes are its nature.
 JUMPY = 0.2
 # No return in fractions is usually as large, and few in percent are smaller.
@@ -28,8 +28,6 @@ class Moves:
     form: Form
     rows: Integers
     sizes: Array
-    unit: float = 1.0
-    """Of returns: 100 for percent."""
 
     @classmethod
     def of_levels(cls, form: Form, column: Array) -> "Moves":
@@ -54,9 +52,9 @@ class Moves:
         rows = np.flatnonzero(np.nan_to_num(column))
         unit = 100 if np.median(np.abs(column[rows])) > USUAL_RETURN_IN_PERCENT else 1
         returns = column[rows] / unit
-        readings = [cls("log_returns", rows, returns, unit)]
+        readings = [cls("log_returns", rows, returns)]
         if returns.min() > -1:
-            readings.append(cls("simple_returns", rows, np.log1p(returns), unit))
+            readings.append(cls("simple_returns", rows, np.log1p(returns)))
         at = int(np.abs(returns).argmax())
 
         def distance(moves: "Moves") -> float:

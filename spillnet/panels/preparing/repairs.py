@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.panels.preparing.jumps import Jump
+from spillnet.panels.preparing.jumps import MOVES_TO_BE_SURE, Jump
 from spillnet.panels.preparing.moves import Moves
 from spillnet.specs import Notice, counted, quoted
 from spillnet.utils.arrays import Array, Dates
@@ -19,10 +19,6 @@ def repair(rows: Array, moves: Moves, jump: Jump) -> None:
         rows[[jump.row, jump.back]] = np.nan
     elif jump.back is not None or moves.form == "ranges":
         rows[jump.row : jump.back or jump.row + 1] = np.nan
-    elif moves.are_returns:
-        assert jump.ratio
-        left = jump.size - np.log(jump.ratio)
-        rows[jump.row] = moves.unit * (left if moves.form == "log_returns" else np.expm1(left))
     else:
         assert jump.ratio
         rows[jump.row :] /= jump.ratio
@@ -31,9 +27,9 @@ def repair(rows: Array, moves: Moves, jump: Jump) -> None:
 class JumpAccount:
     def __init__(self) -> None:
         self._found: dict[bool, list[tuple[dict[str, Any], str]]] = {True: [], False: []}
-        self._can_repair = False
+        self._ways_out: dict[str, None] = {}
 
-    def add(self, series: str, jump: Jump, dates: Dates, is_repaired: bool) -> None:
+    def add(self, series: str, moves: Moves, jump: Jump, dates: Dates, is_repaired: bool) -> None:
         entry = {
             "series": series,
             "date": str(dates[jump.row]),
@@ -41,8 +37,11 @@ class JumpAccount:
             "looks_like": jump.cause,
             "ratio": None if jump.ratio is None else float(f"{jump.ratio:.6g}"),
         }
-        self._found[is_repaired].append((entry, _in_words(entry, jump)))
-        self._can_repair |= jump.is_sure and not is_repaired
+        self._found[is_repaired].append((entry, _in_words(entry, jump, is_bar=moves.form == "ranges")))
+        if jump.may_become_sure:
+            self._ways_out[f"data.repair takes a split out once {MOVES_TO_BE_SURE} calm rows have followed."] = None
+        elif not is_repaired:
+            self._ways_out["Set data.repair to true." if jump.is_sure else "Correct or exclude a wrong value."] = None
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -52,7 +51,7 @@ class JumpAccount:
     @property
     def warnings(self) -> list[Notice]:
         real = "If a move is real, name its series and date in data.confirmed."
-        way_out = "Set data.repair to true, or correct the data." if self._can_repair else "Correct or exclude it."
+        way_out = " ".join(self._ways_out)
         texts = {
             False: ("suspect_jump", "", f"One such value can rule a result. {way_out} {real}", "suspect_jumps"),
             True: ("values_repaired", "Repaired, as data.repair asks: ", real, "repairs"),
@@ -75,9 +74,12 @@ def _by_date(found: list[tuple[dict[str, Any], str]]) -> list[tuple[dict[str, An
     return sorted(found, key=lambda one: one[0]["date"])
 
 
-def _in_words(entry: dict[str, Any], jump: Jump) -> str:
-    times = max(jump.ratio, 1 / jump.ratio) if jump.ratio else 0
+def _in_words(entry: dict[str, Any], jump: Jump, is_bar: bool) -> str:
+    times = round(max(jump.ratio, 1 / jump.ratio), 6) if jump.ratio else 0
     factor = f"{float(f'{times:.3g}'):,.12g}"
+    if is_bar:
+        bar = f'"{entry["series"]}" has prices about {factor} times apart on {entry["date"]}'
+        return f"{bar}: that looks like a bad tick in its open, high, low or close."
     by = f"a factor of {'' if jump.cause in ('unit', 'split', 'reverse_split') else 'about '}{factor}"
     move = f'"{entry["series"]}" {"rises" if jump.size > 0 else "falls"} by {by if times else f"{abs(jump.size):.3g}"}'
     move += f" on {entry['date']}"
@@ -87,7 +89,7 @@ def _in_words(entry: dict[str, Any], jump: Jump) -> str:
         return f"{move}, far more than on the days around it: that may be a wrong value, or real news."
     looks = {
         "unit": "pence for pounds, or another change of unit" if times == 100 else "a change of unit",
-        "split": f"a {'3-for-2' if times == 1.5 else f'{factor}-for-1'} split",
+        "split": f"a {2 * times:g}-for-2 split" if times % 1 == 0.5 else f"a {factor}-for-1 split",
         "reverse_split": f"a 1-for-{factor} reverse split",
     }
     return f"{move}: that looks like {looks[jump.cause]}{'' if jump.is_sure else ', though it may be real'}."

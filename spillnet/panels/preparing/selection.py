@@ -57,6 +57,9 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     if both := [name for name in spec.exogenous if name in nodes or name in controls]:
         message = f"{quoted(both)} cannot be exogenous, and also a node or a control."
         raise InvalidInput("repeated_series", message, "data.exogenous")
+    if both := [name for name in spec.exogenous if name in spec.closes]:
+        message = f"The exogenous {quoted(both)} cannot be synchronised. If it closes later, set data.exogenous_lags."
+        raise InvalidInput("invalid_combination", message, "data.closes")
     followed = {control.node for control in spec.controls if isinstance(control, Control) and control.node}
     check_names(sorted(followed), nodes, "data.controls", "among the nodes")
     for group, members in spec.groups.items():

@@ -142,9 +142,9 @@ class DataSpec(Span):
     fill_limit: Annotated[int, Field(strict=True, ge=0, le=1_000_000), Label("Longest gap to fill")] = 5
     """The longest inner gap, in rows, that `forward_fill` and `per_window` fill."""
     holiday_limit: Annotated[Count | None, Label("Longest holiday, in rows")] = None
-    """With `forward_fill` or `per_window`: a series with no value for up to this many rows is closed or late, and not
-    gone. Its level is held, or its returns are 0, also at the end of the data, where the results are then marked
-    provisional. 15 covers the exchanges' holidays in daily rows. By default a series is gone once it has no value."""
+    """A series with no value for up to this many rows is closed or late, and not gone. `forward_fill` and `per_window`
+    then hold its level, or take its returns for 0, also at the end of the data, where the results are marked
+    provisional. `drop_rows` warns once it withholds more of the latest rows. 15 covers the exchanges' holidays."""
     transform: Annotated[Transform, TRANSFORM_LABELS, Flag("Such as log_return or diff.")] = "none"
     """What to make of each series before the analysis. Prices usually need `log_return`, rates `diff`, and returns
     `none`. `garman_klass` and `parkinson` give variances from price bars, and the realised variances and semivariances

@@ -49,13 +49,17 @@ def seeming_zones(data: Prepared) -> list[list[str]]:
 
 
 def asynchrony_warnings(data: Prepared, takes_closes: bool) -> Iterator[Notice]:
-    if data.spec.closes or len(zones := seeming_zones(data)) < 2:
+    if (data.spec.closes and not data.zones) or len(zones := seeming_zones(data)) < 2:
+        return
+    places = [np.mean([data.zones.get(name, 0) for name in zone]) for zone in zones]
+    if data.zones and places == sorted(places):
         return
     order = ", and ".join(
         f"{quoted(later, 4)} {'seems' if len(later) == 1 else 'seem'} to close later than {quoted(earlier, 4)}"
         for earlier, later in reversed(list(pairwise(zones)))
     )
     closes = 'Give each series or group its time in data.closes, such as "15:00 Asia/Tokyo", or set'
+    closes = "That is not the order in data.closes. Check it, or set" if data.zones else closes
     message = (
         f"{order}: one's move shows in the other on the next day. Whichever closes last then seems to lead, and "
         f"same-day links seem weak. {closes if takes_closes else 'Set'} data.frequency to weekly."

@@ -44,7 +44,7 @@ def level_sentences(
     peak = levels.argmax()
     return [
         f"{subject} was {amount(levels[-1])} on {day(dates[-1])}, {comparison}.",
-        f"Since {day(dates[0])} it has averaged {amount(levels.mean())}, "
+        f"Since {day(dates[0])}{', over changing sets of series,' if first_alike else ''} it has averaged {amount(levels.mean())}, "
         f"with a peak of {amount(levels[peak])} on {day(dates[peak])}.",
     ]
 
