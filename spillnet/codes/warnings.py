@@ -107,7 +107,12 @@ WARNINGS = [
         "Some changes would span a hole or an excluded span.",
         "`across_gaps` decides on them.",
     ),
-    WarningCode(PREPARING, "common_span", "The sample was cut to the span that all series share."),
+    WarningCode(
+        PREPARING,
+        "common_span",
+        "The sample was cut to the span that all series share.",
+        "Set `data.missing` to `per_window`.",
+    ),
     WarningCode(
         PREPARING, "empty_rows", "Rows with no value at all were dropped or, in a file with no dates, took a date."
     ),

@@ -1,8 +1,9 @@
 """From a request and a panel to an analysis, and to its plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 from spillnet.engine.allowance import Allowance, Exceeded
@@ -27,6 +28,7 @@ from spillnet.toolkit.windows.membership import HasMembership, Membership
 
 # A refusal names an option only if that brings the job down to this share.
 WORTHWHILE_SHARE = 0.9
+COUNTS = ("lags", "draws", "replications", "orders")
 # Fewer series' nets follow their loadings by chance.
 FEWEST_FOR_LOADINGS = 6
 
@@ -84,7 +86,9 @@ class Work:
         try:
             plan = self._plan_within(allowance)
         except Exceeded as error:
-            message = " ".join([error.message, self._way_to_do_less(), *self._ways_to_keep_less(error.limit)])
+            message = " ".join(
+                [error.message, self._way_to_do_less(allowance, error), *self._ways_to_keep_less(error.limit)]
+            )
             raise InvalidInput(error.code, message, error.field) from None
         changes = self._membership.warnings() if self._membership else []
         general = [*data.warnings, *data_warnings(data, self._data_use, self._takes_closes), *self._groups_warnings()]
@@ -140,7 +144,7 @@ class Work:
         spec = self.inputs.data.spec
         if spec.groups.keys() - spec.closes.keys() and not self.kind.takes_groups:
             able = listed((name for name, other in KINDS.items() if other.takes_groups), len(KINDS))
-            message = f"Kind {self.kind.name} makes no use of data.groups. These kinds do: {able}."
+            message = f"Kind {self.kind.name} makes no use of data.groups, so leave that out. These kinds do: {able}."
             yield Notice(code="groups_ignored", message=message)
 
     def _plan_within(self, allowance: Allowance) -> Plan:
@@ -148,14 +152,30 @@ class Work:
         allowance.check(plan.seconds, plan.result_bytes, plan.memory_bytes)
         return plan
 
-    def _way_to_do_less(self) -> str:
-        """It names no option that the request has no use for, such as `step` on the full sample."""
+    def _way_to_do_less(self, allowance: Allowance, exceeded: Exceeded) -> str:
+        """It names an option only if changing that helps with this limit."""
         options = dict(self.inputs.spec)
-        fewer = " or ".join(["series", *(name for name in ("lags", "draws") if options.get(name) not in (None, 0, 1))])
-        step = options.get("step")
-        thins = step and self._first_estimate("cpu_hours", step=2 * step) < self._first_estimate("cpu_hours")
-        sparser = "a larger analysis.step" if thins else "a lower data.frequency"
-        return f"Use fewer {fewer}, {sparser}, or a shorter span."
+
+        def helps(name: str, factor: float) -> bool:
+            value = options.get(name)
+            if value in (None, 0) or (changed := ceil(factor * value) if isinstance(value, int) else 1) == value:
+                return False
+            try:
+                self._changed({name: changed})._plan_within(allowance)
+            except Exceeded as error:
+                return error.limit != exceeded.limit or error.needed < WORTHWHILE_SHARE * exceeded.needed
+            except InvalidInput:
+                return False
+            return True
+
+        fewer = listed(["series", *(name for name in COUNTS if helps(name, 1 / 4))], joint="or")
+        shorter = ["a shorter analysis.horizon"] if helps("horizon", 1 / 4) else []
+        sparser = "a larger analysis.step" if helps("step", 4) else "a lower data.frequency"
+        return f"Use {', '.join([f'fewer {fewer}', *shorter, sparser])}, or a shorter span."
+
+    def _changed(self, options: Mapping[str, object]) -> "Work":
+        inputs = replace(self.inputs, spec=self.inputs.spec.model_copy(update=options))
+        return Work(self.kind, inputs, self.kind.analysis(inputs))
 
     def _ways_to_keep_less(self, limit: str) -> Iterator[str]:
         """A sentence for each that would help with this limit."""
@@ -170,9 +190,8 @@ class Work:
 
     def _first_estimate(self, limit: str, **options: object) -> float:
         """With these options changed. A limit of zero stops the plan at its first check, before it lists anything."""
-        inputs = replace(self.inputs, spec=self.inputs.spec.model_copy(update=options))
         try:
-            Work(self.kind, inputs, self.kind.analysis(inputs))._plan_within(Allowance(**{limit: 0}))
+            self._changed(options)._plan_within(Allowance(**{limit: 0}))
         except Exceeded as error:
             return error.needed
         return 0

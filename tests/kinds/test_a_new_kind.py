@@ -11,6 +11,7 @@ import pytest
 from spillnet.engine import staging
 from spillnet.engine.inline import run_inline
 from spillnet.engine.protocol import Inputs
+from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import register
 from spillnet.toolkit.windows.planning import StagedWindows
@@ -97,6 +98,13 @@ def test_its_long_work_is_staged_without_its_knowing(monkeypatch):
         ]
     assert len(roots[WindowRun]) == 11
     assert roots[StagedWindows] == roots[WindowRun]
+
+
+def test_a_kind_that_checks_nothing_still_refuses_a_window_beyond_the_sample(monkeypatch):
+    monkeypatch.setattr(toy.Roots, "check", lambda _: [])
+    analysis = toy.Roots(Inputs(toy.RootsSpec(kind="roots", window=500), work_of(FRAME, {}).inputs.data, 2))
+    with pytest.raises(InvalidInput, match="the sample has only 150"):
+        analysis.plan()
 
 
 def test_it_gets_its_monitor(stack):

@@ -73,20 +73,21 @@ def test_each_pair_gets_its_longest_common_span():
 
 
 @pytest.mark.parametrize(
-    ("analysis", "advice"),
+    ("analysis", "limit", "named", "unnamed"),
     [
-        ({"window": 200, "lags": 2}, "series or lags, a larger analysis.step"),
-        ({"model": "kalman"}, "series, a larger analysis.step"),
-        ({"lags": "bic"}, "series or lags, a lower data.frequency"),
-        ({"model": "dcc"}, "series, a larger analysis.step"),
-        ({"kind": "granger", "window": None}, "series, a lower data.frequency"),
-        ({"kind": "systemic_risk", "without_market": "mean"}, "series, a lower data.frequency"),
-        ({"kind": "bootstrap"}, "series, a lower data.frequency"),
-        ({"kind": "bayesian_qvar"}, "series or draws, a lower data.frequency"),
-        ({"kind": "bayesian_tvp"}, "series or draws, a lower data.frequency"),
+        ({"window": 200}, "max_cpu_hours", "step", "lags"),
+        ({"model": "kalman"}, "max_result_bytes", "step", "lags"),
+        ({"lags": 20}, "max_memory_bytes", "lags", "step"),
+        ({"kind": "granger", "window": None}, "max_cpu_hours", "frequency", "step"),
+        ({"kind": "systemic_risk", "without_market": "mean"}, "max_cpu_hours", "frequency", "step"),
+        ({"kind": "bootstrap"}, "max_cpu_hours", "replications", "step"),
+        ({"kind": "bootstrap", "window": 200, "replications": 20_000}, "max_cpu_hours", "replications", "draws"),
+        ({"kind": "orderings", "window": 200, "method": "random"}, "max_memory_bytes", "series", "step"),
+        ({"kind": "bayesian_tvp"}, "max_cpu_hours", "draws", "step"),
     ],
 )
-def test_a_refusal_advises_only_options_that_the_request_can_use(analysis, advice):
-    with pytest.raises(InvalidInput) as refusal:
-        work_of(simulated_banks().iloc[:, :4], analysis).plan(Limits(max_cpu_hours=1e-9))
-    assert f"Use fewer {advice}, or a shorter span." in refusal.value.message
+def test_a_refusal_advises_only_options_that_help_with_its_limit(analysis, limit, named, unnamed):
+    with pytest.raises(InvalidInput, match="Use fewer series") as refusal:
+        work_of(simulated_banks().iloc[:, :4], analysis).plan(Limits(**{limit: 1e-9 if "cpu" in limit else 1}))
+    assert named in refusal.value.message
+    assert unnamed not in refusal.value.message

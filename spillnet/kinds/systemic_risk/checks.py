@@ -68,10 +68,7 @@ def _check_market(roles: Roles) -> Iterator[Notice]:
 
 
 def _check_rows(roles: Roles, windows: Windows) -> None:
-    data = roles.data
-    if windows.length > len(data.dates):
-        message = f"analysis.window is {windows.length:,} rows, but the sample has only {len(data.dates):,}."
-        raise InvalidInput("too_few_rows", f"{message} {data.way_to_more_rows}".rstrip(), "analysis.window")
+    windows.check_length()
     holder, field = _holder(windows)
     if windows.length < (needed := FEWEST_ROWS + 2 * len(roles.spec.states)):
         message = f"These measures need at least {needed} rows, and {holder} has {windows.length}."

@@ -178,8 +178,8 @@ class Gaps:
             self._changes.warn("common_span", f"{message.rstrip()} {rolling}")
         if (limit := self._spec.holiday_limit) and (withheld := len(dates) - span.stop) > limit:
             message = (
-                f"The results end on {dates[span.stop - 1]}, {counted(withheld, 'row')} before the data, which is longer "
-                "than a holiday. To go on without the series that ended, set data.missing to per_window."
+                f"The results end on {dates[span.stop - 1]}, {counted(withheld, 'row')} before the data. "
+                "That is no holiday. To go on without the series that ended, set data.missing to per_window."
             )
             self._changes.warn("latest_withheld", message)
         self._changes.rows_dropped += dropped

@@ -41,10 +41,11 @@ def level_sentences(
         comparison = f"{'up' if change > 0 else 'down'} from {amount(levels[earlier])} on {day(dates[earlier])}"
     else:
         comparison = f"the same as on {day(dates[earlier])}"
+    mixed = ", over changing sets of series," if first_alike else ""
     peak = levels.argmax()
     return [
         f"{subject} was {amount(levels[-1])} on {day(dates[-1])}, {comparison}.",
-        f"Since {day(dates[0])}{', over changing sets of series,' if first_alike else ''} it has averaged {amount(levels.mean())}, "
+        f"Since {day(dates[0])}{mixed} it has averaged {amount(levels.mean())}, "
         f"with a peak of {amount(levels[peak])} on {day(dates[peak])}.",
     ]
 

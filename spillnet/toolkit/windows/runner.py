@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from spillnet.engine import costs
 from spillnet.engine.allowance import UNLIMITED, Allowance
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
@@ -73,7 +74,7 @@ class WindowAnalysis(ABC):
     def batch_size(self) -> int:
         """The most windows in a batch: few enough for the processor's cache, and for a cancel to be noticed."""
         cells = self.windows.most_series * self.windows.length
-        return max(1, min(BATCH_CELLS // cells, int(BATCH_SECONDS / np.max(self.cost().seconds))))
+        return max(1, min(BATCH_CELLS // cells, int(BATCH_SECONDS / np.max(self.cost().seconds, initial=costs.CELL))))
 
     @property
     def later_work(self) -> Sequence[LaterWork]:
@@ -84,6 +85,7 @@ class WindowAnalysis(ABC):
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         warnings = self.check()
+        self.windows.check_length()
         plan = self._plan_windows(allowance)
         for work in self.later_work:
             is_long = self._staged.is_long(work.seconds)

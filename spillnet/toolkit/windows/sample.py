@@ -26,6 +26,8 @@ MAX_CHUNK_BYTES = 24 * 1024 * 1024
 BATCH_CELLS = 2**17
 # A cancel is noticed between batches.
 BATCH_SECONDS = 1.0
+SHORTEN = "Shorten the window, or leave it out to use the full sample."
+NO_WINDOW_FITS = "That is too few for any window: use more rows, fewer series or fewer lags."
 
 
 class WindowRun(Task):
@@ -212,6 +214,12 @@ class Windows:
         message = f"No window uses {quoted(unused)}, for gaps or for being constant."
         return [Notice(code="series_unused", message=message)] if unused else []
 
+    def check_length(self, advice: str = SHORTEN) -> None:
+        if not len(self):
+            message = f"analysis.window is {self.length:,} rows, but the sample has only {len(self.data.dates):,}."
+            message = f"{message} {advice} {self.data.way_to_more_rows}".rstrip()
+            raise InvalidInput("too_few_rows", message, "analysis.window")
+
     def check(self, lags: int, modelled: int | None = None) -> None:
         """Refuse windows that cannot bear a VAR of this order.
 
@@ -225,12 +233,8 @@ class Windows:
                 "data.series",
             )
         if self.length > rows:
-            message = f"analysis.window is {self.length:,} rows, but the sample has only {rows:,}."
-            if rows >= rows_needed(modelled or len(self.data.names), lags):
-                message += " Shorten the window, or leave it out to use the full sample."
-            else:
-                message += " That is too few for any window: use more rows, fewer series or fewer lags."
-            raise InvalidInput("too_few_rows", f"{message} {self.data.way_to_more_rows}".rstrip(), "analysis.window")
+            is_bearable = rows >= rows_needed(modelled or len(self.data.names), lags)
+            self.check_length(SHORTEN if is_bearable else NO_WINDOW_FITS)
         if self.most_nodes < 2:
             raise InvalidInput(
                 "too_few_series",
@@ -264,7 +268,7 @@ class Windows:
     ) -> list[WindowRun]:
         """The windows `among` these positions, by default all, in even runs that each fit in a chunk."""
         among = among or range(len(self))
-        largest = max(1, min(int(chunk_seconds / seconds_each), MAX_CHUNK_BYTES // bytes_each))
+        largest = max(1, min(int(chunk_seconds / max(seconds_each, costs.CELL)), MAX_CHUNK_BYTES // bytes_each))
         size = ceil(len(among) / ceil(len(among) / largest))
         return [task(first=first, stop=min(first + size, among.stop)) for first in among[::size]]
 
