@@ -5,11 +5,15 @@ or more, 95% must be named, and of those with a ratio of 2, 85%.
 """
 
 import sys
+from operator import attrgetter
 
 import numpy as np
 
+from spillnet.engine.protocol import Outcome
 from tests.support.shared import dataset
+from tests.support.twins import as_frame
 from tests.support.vendors import FAULTS, bars, damaged, firms, jumps_in
+from tests.support.work import work_of
 
 PLANTED = 300
 ROWS = 300
@@ -44,6 +48,20 @@ def main() -> int:
     found = {(jump["series"], jump["date"]) for jump in jumps_in(bars("Close")) if jump["looks_like"] != "tick"}
     print(f"Unadjusted closes: {len(found & splits)} of {len(splits)} splits. Missed: {splits - found}.")
     print(f"    Other steps: {found - splits}")
+
+    simulated = np.random.default_rng(0).standard_t(5, (20_000, 4)) @ np.linalg.cholesky(0.5 + 0.5 * np.eye(4)).T
+    for name, frame in (
+        ("17 firms", returns),
+        ("4 firms", returns[["JPM", "BAC", "C", "WFC"]]),
+        ("t(5)", as_frame(simulated)),
+    ):
+        for kind in ("connectedness", "asymmetry"):
+            works = [work_of(frame[first : first + 200], {"kind": kind}) for first in range(1, len(frame) - 200, 100)]
+            found = [work.with_account_of_data(Outcome({})).warnings for work in works]
+            warned, grave = (
+                100 * np.mean([any(map(test, one)) for one in found]) for test in (bool, attrgetter("is_grave"))
+            )
+            print(f"influential_row on 200 rows, {kind}, {name}: {warned:.1f}%, and grave {grave:.1f}%")
 
     random = np.random.default_rng(0)
     print(f"\n{'Planted, in percent':26}{'Named':>8}{'Rightly':>9}{'Repaired':>10}{'Named that night':>18}")

@@ -29,8 +29,6 @@ from spillnet.toolkit.windows.membership import HasMembership, Membership
 # A refusal names an option only if that brings the job down to this share.
 WORTHWHILE_SHARE = 0.9
 COUNTS = ("lags", "draws", "replications", "orders")
-# Fewer series' nets follow their loadings by chance.
-FEWEST_FOR_LOADINGS = 6
 
 
 @dataclass(frozen=True)
@@ -100,10 +98,9 @@ class Work:
         summary = outcome.summary | (self._membership.summary() if self._membership else {}) | {"data": data.summary}
         if not isinstance(spec, VarSpec):
             return replace(outcome, summary=summary)
-        samples = self._data_use.modelled or [data]
-        if self._data_use.modelled is None and data.n_nodes >= FEWEST_FOR_LOADINGS:
-            summary["loadings"] = first_loadings(data)
-        influence = [one for sample in samples if self._fits_windows for one in influence_warnings(sample, spec)]
+        samples = (self._data_use.modelled or [data]) if self._fits_windows and spec.reports_latest else []
+        summary["loadings"] = first_loadings(data)
+        influence = [one for sample in samples for one in influence_warnings(sample, spec)]
         return replace(outcome, summary=summary, warnings=outcome.warnings + influence[:1])
 
     def _check_tables(self) -> None:

@@ -104,9 +104,7 @@ class WindowsSummary(Summary):
     unfitted_windows: Annotated[int, told("How many could not be fitted. The table `windows` says why.")]
     start: Annotated[str, told("The first date of the first window.")]
     end: Annotated[str, told("The last date of the last window.")]
-    loadings: NotRequired[
-        Annotated[dict[str, float], told("For 6 series or more: each one's on their first principal component.")]
-    ]
+    loadings: NotRequired[Annotated[dict[str, float], told("Each series' loading on their first principal component.")]]
 
 
 class FrequencyBand(TypedDict):

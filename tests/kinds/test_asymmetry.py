@@ -194,7 +194,7 @@ NODES = [{"name": "a", "positive": "s0", "negative": "s1"}, {"name": "b", "posit
     ("frame", "options", "code", "words"),
     [
         (100 + RETURNS.cumsum() / 10, {}, "not_returns", "data.transform to log_return"),
-        (RETURNS.assign(s1=np.sin(np.arange(200) / 30)), {}, "not_returns", '"s1" wander'),
+        (RETURNS.assign(s1=np.sin(np.arange(200) / 30)), {}, "not_returns", '"s1" looks like levels'),
         (RETURNS.assign(s2=1.0), {}, "constant_series", '"s2" is constant'),
         (
             RETURNS.assign(s2=RETURNS["s0"].where(RETURNS["s0"] < 0, 1.0)),

@@ -28,7 +28,11 @@ def test_an_unfinished_job_ends_as_it_was_planned_and_says_what_it_kept(service)
     job = service.database.run(lambda c: jobs.create(c, panels.get(c, DEFAULT_WORKSPACE, panel["id"]), new))
     result = api.result(api.succeed(api.ok(f"/v1/jobs/{job.id}")))
     assert result["summary"]["windows"] == 60
-    assert [warning["code"] for warning in result["warnings"]] == ["change_across_gap", "high_noise_floor"]
+    assert [warning["code"] for warning in result["warnings"]] == [
+        "change_across_gap",
+        "high_noise_floor",
+        "influential_row",
+    ]
     assert api.result(api.run(panel, request["data"], **request["analysis"]))["summary"]["windows"] == 59
 
 

@@ -145,7 +145,8 @@ def test_those_results_have_every_entry_that_is_declared(results):
         own = {name for result in results if kind_of(result) is kind for name in result["summary"]}
         assert own | {"membership_changes"} >= set(schema.get("properties", ())), kind.name
     assert any("membership_changes" in result["summary"] for result in results)
-    assert set(SCHEMAS["DataSummary"]["properties"]) == {"rows", "start", "end", "rows_dropped", *changes._VERBS}
+    entries = {"rows", "start", "end", "rows_dropped", "suspect_jumps", "repairs", "provisional", "closes"}
+    assert set(SCHEMAS["DataSummary"]["properties"]) == {*entries, *changes._VERBS}
 
 
 PROGRAM = """

@@ -90,6 +90,11 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
         return super().moves or self.model.follows_dates
 
     @property
+    def reports_latest(self) -> bool:
+        """With events the verdicts are the findings, and an event's own row is meant to move the index."""
+        return not self.events
+
+    @property
     def has_pairwise(self) -> bool:
         return self.pairs and super().has_pairwise
 

@@ -19,7 +19,7 @@ def build_report(source: Source) -> Report:
     sentences = [
         *level_sentences(source, stable, "mean", "Total connectedness, averaged over orderings,"),
         *_spread_sentences(stable),
-        *floor_sentences(source.result.summary.get("noise_floor")),
+        *floor_sentences(source.result.summary.get("noise_floor") if len(stable) else None),
     ]
     return Report(TITLE, sentences, [_index_section(source, index)])
 

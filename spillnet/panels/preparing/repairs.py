@@ -11,6 +11,8 @@ from spillnet.utils.arrays import Array, Dates
 
 MOST_LISTED = 500
 MOST_IN_A_WARNING = 4
+Found = list[tuple[dict[str, Any], str]]
+"""Jumps, each as the summary lists it and in words."""
 
 
 def repair(rows: Array, moves: Moves, jump: Jump) -> None:
@@ -26,7 +28,7 @@ def repair(rows: Array, moves: Moves, jump: Jump) -> None:
 
 class JumpAccount:
     def __init__(self) -> None:
-        self._found: dict[bool, list[tuple[dict[str, Any], str]]] = {True: [], False: []}
+        self._found: dict[bool, Found] = {True: [], False: []}
         self._ways_out: dict[str, None] = {}
 
     def add(self, series: str, moves: Moves, jump: Jump, dates: Dates, is_repaired: bool) -> None:
@@ -51,26 +53,32 @@ class JumpAccount:
     @property
     def warnings(self) -> list[Notice]:
         real = "If a move is real, name its series and date in data.confirmed."
-        way_out = " ".join(self._ways_out)
-        texts = {
-            False: ("suspect_jump", "", f"One such value can rule a result. {way_out} {real}", "suspect_jumps"),
-            True: ("values_repaired", "Repaired, as data.repair asks: ", real, "repairs"),
-        }
         warnings = []
-        for is_repaired, (code, opening, advice, listing) in texts.items():
-            if found := _by_date(self._found[is_repaired]):
-                names = list(dict.fromkeys(entry["series"] for entry, _ in found))
-                told = " ".join(words for _, words in found[-MOST_IN_A_WARNING:])
-                if earlier := found[:-MOST_IN_A_WARNING]:
-                    whose = quoted(dict.fromkeys(entry["series"] for entry, _ in earlier))
-                    told += (
-                        f" The summary's data.{listing} also has {counted(len(earlier), 'earlier one')}, in {whose}."
-                    )
-                warnings.append(Notice(code=code, message=f"{opening}{told} {advice}", series=names))
+        if left := self._found[False]:
+            advice = " ".join([*self._ways_out, real])
+            message = f"{_told(left, 'suspect_jumps')} One such value can rule a result. {advice}"
+            warnings.append(Notice(code="suspect_jump", message=message, series=_series(left)))
+        if undone := self._found[True]:
+            message = f"Repaired, as data.repair asks: {_told(undone, 'repairs')} {real}"
+            warnings.append(Notice(code="values_repaired", message=message, series=_series(undone)))
         return warnings
 
 
-def _by_date(found: list[tuple[dict[str, Any], str]]) -> list[tuple[dict[str, Any], str]]:
+def _told(found: Found, listing: str) -> str:
+    """The latest few. listing: the summary's entry that has all."""
+    found = _by_date(found)
+    told = " ".join(words for _, words in found[-MOST_IN_A_WARNING:])
+    if earlier := found[:-MOST_IN_A_WARNING]:
+        count = counted(len(earlier), "earlier one")
+        told += f" The summary's data.{listing} also has {count}, in {quoted(_series(earlier))}."
+    return told
+
+
+def _series(found: Found) -> list[str]:
+    return list(dict.fromkeys(entry["series"] for entry, _ in found))
+
+
+def _by_date(found: Found) -> Found:
     return sorted(found, key=lambda one: one[0]["date"])
 
 

@@ -105,7 +105,7 @@ def _zones(series: Integers, products: Array, counts: Array) -> list[Integers]:
         for own, count in zip(own_products, own_counts, strict=True)
         if count[block].mean() >= FEWEST_ROWS / PARTS - 1
     ]
-    own_lags = max(abs(np.diag(correlations)[side].mean()) for side in (order[:cut], order[cut:]))
+    own_lags = max(np.abs(np.diag(correlations)[side]).mean() for side in (order[:cut], order[cut:]))
     noise = 1 / np.sqrt(max(1, rows[block].mean()))
     if (
         across[cut - 1] < max(LEAST_LEAD, LEAST_SCORE * noise)

@@ -22,7 +22,9 @@ def frozen_warnings(data: Prepared, names: Collection[str]) -> Iterator[Notice]:
     fewest = stale_rows(float(np.median(np.diff(data.dates) / DAY)))
     repeats = data.values[1:] == data.values[:-1]
     frozen = {}
-    for position in np.flatnonzero(repeats.sum(axis=0) >= fewest - 1):
+    # One that never moves is refused, or is in no window.
+    moves = np.fmin.reduce(data.values) < np.fmax.reduce(data.values)
+    for position in np.flatnonzero(moves & (repeats.sum(axis=0) >= fewest - 1)):
         run = longest_run(repeats[:, position])
         rows, first, last = run.stop - run.start + 1, data.dates[run.start], data.dates[run.stop]
         if data.names[position] in names and rows >= fewest and last - first >= FEWEST_DAYS * DAY:

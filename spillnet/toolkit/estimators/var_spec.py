@@ -56,6 +56,11 @@ class VarSpec(AnalysisSpec):
         return self.window is not None
 
     @property
+    def reports_latest(self) -> bool:
+        """Whether the latest index is among the findings."""
+        return True
+
+    @property
     def criterion(self) -> Criterion | None:
         return None if isinstance(self.lags, int) else self.lags
 

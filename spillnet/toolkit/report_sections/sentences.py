@@ -13,6 +13,8 @@ CHANGE_OVER = 20
 NAMED_LEADERS = 3
 # The correlation from which nets mostly repeat the loadings.
 FOLLOWS_LOADINGS = 0.9
+# Fewer would do so by chance.
+FEWEST_FOR_LOADINGS = 6
 
 
 def level_sentences(
@@ -60,7 +62,7 @@ def loading_sentences(source: Source, net: "pd.Series[float]") -> list[str]:
     """net: of all series."""
     known = source.result.summary.get("loadings", {})
     loadings = np.abs([known.get(name, np.nan) for name in net.index])
-    if len(net) < len(known) or not (len(net) and np.ptp(loadings) > 0 and np.ptp(net.to_numpy()) > 0):
+    if len(net) < max(len(known), FEWEST_FOR_LOADINGS) or not (np.ptp(loadings) > 0 and np.ptp(net.to_numpy()) > 0):
         return []
     if (correlation := np.corrcoef(net, loadings)[0, 1]) < FOLLOWS_LOADINGS:
         return []
