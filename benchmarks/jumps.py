@@ -5,7 +5,6 @@ or more, 95% must be named, and of those with a ratio of 2, 85%.
 """
 
 import sys
-from operator import attrgetter
 
 import numpy as np
 
@@ -55,13 +54,9 @@ def main() -> int:
         ("4 firms", returns[["JPM", "BAC", "C", "WFC"]]),
         ("t(5)", as_frame(simulated)),
     ):
-        for kind in ("connectedness", "asymmetry"):
-            works = [work_of(frame[first : first + 200], {"kind": kind}) for first in range(1, len(frame) - 200, 100)]
-            found = [work.with_account_of_data(Outcome({})).warnings for work in works]
-            warned, grave = (
-                100 * np.mean([any(map(test, one)) for one in found]) for test in (bool, attrgetter("is_grave"))
-            )
-            print(f"influential_row on 200 rows, {kind}, {name}: {warned:.1f}%, and grave {grave:.1f}%")
+        works = [work_of(frame[first : first + 200], {}) for first in range(1, len(frame) - 200, 100)]
+        warned = np.mean([bool(work.with_account_of_data(Outcome({})).warnings) for work in works])
+        print(f"influential_row on {len(works)} samples of 200 rows, {name}: {warned:.1%}")
 
     random = np.random.default_rng(0)
     print(f"\n{'Planted, in percent':26}{'Named':>8}{'Rightly':>9}{'Repaired':>10}{'Named that night':>18}")

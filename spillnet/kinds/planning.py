@@ -98,10 +98,9 @@ class Work:
         summary = outcome.summary | (self._membership.summary() if self._membership else {}) | {"data": data.summary}
         if not isinstance(spec, VarSpec):
             return replace(outcome, summary=summary)
-        samples = (self._data_use.modelled or [data]) if self._fits_windows and spec.reports_latest else []
         summary["loadings"] = first_loadings(data)
-        influence = [one for sample in samples for one in influence_warnings(sample, spec)]
-        return replace(outcome, summary=summary, warnings=outcome.warnings + influence[:1])
+        influence = influence_warnings(data, spec) if self._fits_windows and spec.reports_latest else ()
+        return replace(outcome, summary=summary, warnings=[*outcome.warnings, *influence])
 
     def _check_tables(self) -> None:
         names = [schema.name for schema in self.analysis.schemas()]
