@@ -109,6 +109,7 @@ def test_every_kind_has_an_example():
 
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["kind"])
+@pytest.mark.packaging
 def test_each_example_request(analysis):
     assert any(len(table) for table in spillnet.analyze(simulated_banks(), analysis).tables.values())
 

@@ -10,7 +10,7 @@ from tests.promises.stored.holding import assert_same_outcome
 from tests.promises.stored.reading import read_outcome
 
 # With a cold cache, the worker first compiles nearly every kernel.
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.packaging, pytest.mark.timeout(900)]
 
 # Where `bootstrap` and `orderings` noted a window's plain fit. It is noted elsewhere now, so it is made again.
 MOVED_PART = "windows > fits/"

@@ -16,7 +16,7 @@ from tests.promises.stored.reading import read_alerts, read_job, read_monitor, r
 from tests.support.api import Api, eventually, problem
 
 # With a cold cache, the worker first compiles nearly every kernel.
-pytestmark = pytest.mark.timeout(900)
+pytestmark = [pytest.mark.packaging, pytest.mark.timeout(900)]
 
 # A chain amplifies a processor's last bits. These have most of their sweeps to come; the others have two at most.
 # For each, an estimate that has a credible band.
