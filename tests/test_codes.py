@@ -21,7 +21,7 @@ ERROR_CLASSES = [name for name, value in vars(errors).items() if isinstance(valu
 # The calls that take a code: its type, and its position among the arguments. A common name counts in one file only.
 TAKERS = {
     **dict.fromkeys([*ERROR_CLASSES, "Exceeded", "ApiError", "JobError"], ("error", 0)),
-    **dict.fromkeys(["Notice", "warn", "doubt"], ("warning", 0)),
+    **dict.fromkeys(["Notice", "warn", "flag_series"], ("warning", 0)),
     "problem": ("error", 1),
     "chunks.py: _fail_job": ("error", 2),
     "chunks.py: _release": ("error", 3),
@@ -38,7 +38,7 @@ COMPUTED = {
     ("problems.py", "HTTPStatus(error.status_code).name.lower()"): ["bad_request", "not_found", "method_not_allowed"],
     ("analysis.py", "FLAG_WARNINGS.items()"): [code for code, _ in FLAG_WARNINGS.values()],
     # These hand on codes that were found where they began.
-    ("changes.py", "self._doubted.items()"): [],
+    ("changes.py", "self._flagged.items()"): [],
     ("changes.py", "self._counts.items()"): [],
     ("transport.py", "problem['code']"): [],
 }

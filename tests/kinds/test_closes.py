@@ -12,6 +12,7 @@ from spillnet.kinds.registry import KINDS
 from spillnet.models.synchronising import LAGS, synchronised
 from spillnet.runtime.settings import Limits
 from spillnet.toolkit.checks.asynchrony import seeming_zones
+from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.shared import shared_path
 from tests.support.vendors import around_the_clock, firms, open_and_close, prepared
@@ -154,6 +155,11 @@ def test_it_is_quiet_on_one_markets_series(rows):
 def test_it_is_quiet_where_a_series_really_leads_for_a_while():
     assert "asynchronous_closes" not in codes(simulated_banks())
     assert "asynchronous_closes" not in codes(AT_ONCE)
+
+
+def test_it_is_quiet_on_vars_whose_leads_are_true():
+    frames = [twins.as_frame(twins.simulate_var(seed, 500, 2 + seed % 5)) for seed in range(100)]
+    assert sum(len(seeming_zones(prepared(frame))) > 1 for frame in frames) <= 2
 
 
 def test_a_monitor_extends_its_synchronised_windows(api):

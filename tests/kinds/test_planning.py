@@ -77,7 +77,7 @@ def test_each_pair_gets_its_longest_common_span():
     [
         ({"window": 200}, "max_cpu_hours", "step", "lags"),
         ({"model": "kalman"}, "max_result_bytes", "step", "lags"),
-        ({"lags": 20}, "max_memory_bytes", "lags", "step"),
+        ({"lags": 20, "window": 500}, "max_cpu_hours", "lags", "draws"),
         ({"kind": "granger", "window": None}, "max_cpu_hours", "frequency", "step"),
         ({"kind": "systemic_risk", "without_market": "mean"}, "max_cpu_hours", "frequency", "step"),
         ({"kind": "bootstrap"}, "max_cpu_hours", "replications", "step"),

@@ -23,8 +23,8 @@ LEAST_LEAD = 0.15
 LEAST_SCORE = 4.2
 PARTS = 3
 LEAST_LEAD_IN_A_PART = 0.05
-# A traded price's return hardly follows its own last one. Series that do have true dynamics, and true leads.
-MOST_AUTOCORRELATION = 0.2
+# A traded price's return hardly follows its own last one, or an earlier market's. Series that do have true leads.
+MOST_OTHER_LAGS = 0.12
 # In deviations, so that a few wild days do not decide.
 CLIPPED_AT = 2.5
 # Of the latest rows, so that the check stays quick on a wide panel.
@@ -40,12 +40,13 @@ def seeming_zones(data: Prepared) -> list[list[str]]:
     rows = max(FEWEST_KEPT_ROWS, int(MOST_PRODUCTS / n**2))
     scores, present = _scores(data.values[-rows:])
     recipes = [RECIPES[data.spec.transform_of(name)] for name in data.names]
-    if all((recipe.log and not recipe.change) or recipe.variance or recipe.realised for recipe in recipes):
+    are_returns = not all((one.log and not one.change) or one.variance or one.realised for one in recipes)
+    if not are_returns:
         scores, present = _scores(np.where(present[1:] * present[:-1], _unforeseen(scores), np.nan))
     pairs = np.array_split(np.arange(1, len(scores)), PARTS)
     products = np.array([scores[own].T @ scores[own - 1] for own in pairs])
     counts = np.array([present[own].T @ present[own - 1] for own in pairs])
-    return [[data.names[at] for at in sorted(zone)] for zone in _zones(np.arange(n), products, counts)]
+    return [[data.names[at] for at in sorted(zone)] for zone in _zones(np.arange(n), products, counts, are_returns)]
 
 
 def asynchrony_warnings(data: Prepared, takes_closes: bool) -> Iterator[Notice]:
@@ -85,7 +86,7 @@ def _unforeseen(scores: Array) -> Array:
     return np.asarray(scores[1:] - slopes * scores[:-1])
 
 
-def _zones(series: Integers, products: Array, counts: Array) -> list[Integers]:
+def _zones(series: Integers, products: Array, counts: Array, are_returns: bool) -> list[Integers]:
     """products, counts: (part, target, source), of each target's row with the source's last."""
     own_products, own_counts = (array[:, series[:, None], series] for array in (products, counts))
     rows = own_counts.sum(axis=0)
@@ -105,12 +106,13 @@ def _zones(series: Integers, products: Array, counts: Array) -> list[Integers]:
         for own, count in zip(own_products, own_counts, strict=True)
         if count[block].mean() >= FEWEST_ROWS / PARTS - 1
     ]
-    own_lags = max(np.abs(np.diag(correlations)[side]).mean() for side in (order[:cut], order[cut:]))
+    own_lags = [np.abs(np.diag(correlations)[side]).mean() for side in (order[:cut], order[cut:])]
+    other_lags = max(*own_lags, np.abs(correlations.T[block]).mean())
     noise = 1 / np.sqrt(max(1, rows[block].mean()))
     if (
         across[cut - 1] < max(LEAST_LEAD, LEAST_SCORE * noise)
         or min(part_leads, default=0) < LEAST_LEAD_IN_A_PART
-        or own_lags > MOST_AUTOCORRELATION + 2 * noise
+        or (are_returns and other_lags > min(MOST_OTHER_LAGS + 1.5 * noise, correlations[block].mean() / 2))
     ):
         return [series]
-    return [zone for side in (order[:cut], order[cut:]) for zone in _zones(series[side], products, counts)]
+    return [zone for side in (order[:cut], order[cut:]) for zone in _zones(series[side], products, counts, are_returns)]
