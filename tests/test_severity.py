@@ -118,8 +118,11 @@ def test_a_column_that_is_no_series_is_grave_where_it_is_analysed(service, tmp_p
 
 
 def without_severities(service, job):
-    """As the releases before severities stored them."""
-    stored = [{name: warning[name] for name in ("code", "message")} for warning in service.api.job(job)["warnings"]]
+    """As the releases before severities stored them. They had no `influential_row`."""
+    stored = [
+        warning if warning["code"] == "influential_row" else {name: warning[name] for name in ("code", "message")}
+        for warning in service.api.job(job)["warnings"]
+    ]
     text = json.dumps(stored).replace("'", "''")
     service.sql(f"UPDATE jobs SET warnings = '{text}' WHERE id = '{job['id']}'")
 
