@@ -11,7 +11,7 @@ from spillnet.engine.costs import with_overheads
 from spillnet.engine.protocol import Analysis, Inputs, Outcome, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.kind import Kind
-from spillnet.kinds.registry import KINDS
+from spillnet.kinds.registry import KINDS, kinds_that
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.panels.panel import Panel
 from spillnet.runtime.settings import Limits
@@ -46,7 +46,7 @@ class Work:
         """source: the source job's request."""
         kind = KINDS[request.analysis.kind]
         if request.data.exogenous and not kind.takes_exogenous:
-            able = listed((name for name, other in KINDS.items() if other.takes_exogenous), len(KINDS))
+            able = kinds_that(lambda other: other.takes_exogenous)
             message = f"Kind {kind.name} cannot take exogenous series. Leave them out. These kinds take them: {able}."
             raise InvalidInput("exogenous_unsupported", message, "data.exogenous")
         spec = request.analysis.resolved()
@@ -128,7 +128,7 @@ class Work:
 
     def _check_closes(self) -> None:
         if self.inputs.data.zones and not self._takes_closes:
-            able = listed((name for name, other in KINDS.items() if other.takes_closes), len(KINDS))
+            able = kinds_that(lambda other: other.takes_closes)
             who = "This model has no windows, and" if self.kind.takes_closes else f"Kind {self.kind.name}"
             message = (
                 f"{who} cannot synchronise returns. Leave out data.closes, and set data.frequency to weekly. "
@@ -139,7 +139,7 @@ class Work:
     def _groups_warnings(self) -> Iterator[Notice]:
         spec = self.inputs.data.spec
         if spec.groups.keys() - spec.closes.keys() and not self.kind.takes_groups:
-            able = listed((name for name, other in KINDS.items() if other.takes_groups), len(KINDS))
+            able = kinds_that(lambda other: other.takes_groups)
             message = f"Kind {self.kind.name} makes no use of data.groups, so leave that out. These kinds do: {able}."
             yield Notice(code="groups_ignored", message=message)
 

@@ -1,5 +1,6 @@
 """The analysis kinds. A new kind is its folder, its line in `FOLDERS`, and a run of `make generate`."""
 
+from collections.abc import Callable
 from functools import cache, reduce
 from importlib import import_module
 from operator import or_
@@ -9,6 +10,7 @@ from pydantic import Field
 
 from spillnet.codes.catalogue import declare
 from spillnet.kinds.kind import Kind
+from spillnet.specs import listed
 
 # Each defines a `KIND`. Lists of kinds keep this order.
 FOLDERS = (
@@ -32,6 +34,11 @@ KINDS: dict[str, Kind[Any, Any]] = {}
 def any_spec() -> Any:
     """The type of a request's `analysis`."""
     return Annotated[reduce(or_, (kind.spec for kind in KINDS.values())), Field(discriminator="kind")]
+
+
+def kinds_that(applies: Callable[[Kind[Any, Any]], object]) -> str:
+    """Their names, for a message."""
+    return listed((name for name, kind in KINDS.items() if applies(kind)), len(KINDS))
 
 
 def register(kind: Kind[Any, Any]) -> None:

@@ -9,10 +9,9 @@ import numpy as np
 from spillnet.engine.protocol import Chunk, Context, Piece, Plan
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
-from spillnet.kinds.registry import KINDS
+from spillnet.kinds.registry import kinds_that
 from spillnet.panels.appending import equal_rows
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.specs import listed
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.planning import StagedWindows
 from spillnet.toolkit.windows.sample import WindowRun
@@ -31,7 +30,7 @@ class CopyWindows(WindowRun):
 def rolling_of(work: Work) -> Rolling:
     """Refuses a request that cannot be monitored."""
     if work.kind.rolling is None:
-        able = listed((kind.name for kind in KINDS.values() if kind.rolling), len(KINDS))
+        able = kinds_that(lambda kind: kind.rolling)
         message = f"Kind {work.kind.name} has no rolling windows that a monitor could extend. These have: {able}."
         raise InvalidInput("not_rolling", message, "analysis")
     rolling = work.kind.rolling(work.analysis)

@@ -11,8 +11,6 @@ from spillnet.utils.arrays import Array, Mask
 
 # Of the values that may be 0 or less, and so be lost, in a series that takes logs.
 MOST_LOST_TO_LOGS = 0.05
-# A variance moves by more than this from one row to the next, in logs. A price does not.
-USUAL_VARIANCE_MOVE = 0.2
 # Mean over median.
 LEAST_VARIANCE_SKEW = 1.2
 # A deviation of 20% a period.
@@ -55,7 +53,7 @@ def no_quotes(column: Array) -> Mask:
         return np.zeros_like(lost)
     following = np.minimum(np.searchsorted(rows, np.flatnonzero(lost)), len(rows) - 1)
     beside = np.minimum(column[rows[following]], column[rows[np.maximum(following - 1, 0)]])
-    is_slow = np.median(np.abs(np.diff(np.log(column[rows])))) < USUAL_VARIANCE_MOVE / 2
+    is_slow = np.median(np.abs(np.diff(np.log(column[rows])))) < traits.USUAL_VARIANCE_MOVE / 2
     return lost & bool(is_slow and np.median(beside) > STEPS_FROM_ZERO * np.median(steps))
 
 
@@ -82,7 +80,7 @@ def look_of(name: str, values: Array, among_rates: bool) -> Look:
         return "variances"
     if (
         np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
-        and np.median(np.abs(np.diff(values))) > USUAL_VARIANCE_MOVE / 2
+        and np.median(np.abs(np.diff(values))) > traits.USUAL_VARIANCE_MOVE / 2
     ):
         return "log_variances"
     if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (takes_logs and _barely_moves(positive)):
@@ -95,7 +93,7 @@ def look_of(name: str, values: Array, among_rates: bool) -> Look:
 
 
 def _like_variances(positive: Array) -> bool:
-    jumpy = np.median(np.abs(np.diff(np.log(positive)))) > USUAL_VARIANCE_MOVE
+    jumpy = np.median(np.abs(np.diff(np.log(positive)))) > traits.USUAL_VARIANCE_MOVE
     return bool(jumpy and positive.mean() > LEAST_VARIANCE_SKEW * np.median(positive))
 
 
@@ -105,4 +103,4 @@ def _barely_moves(positive: Array) -> bool:
     if len(logs) < traits.FEWEST_VALUES:
         return False
     step = np.median(np.abs(np.diff(logs)))
-    return bool(step < USUAL_VARIANCE_MOVE / 2 and np.median(np.abs(logs[5:] - logs[:-5])) > 1.4 * step)
+    return bool(step < traits.USUAL_VARIANCE_MOVE / 2 and np.median(np.abs(logs[5:] - logs[:-5])) > 1.4 * step)

@@ -13,8 +13,6 @@ Form = Literal["prices", "levels", "ranges", "log_returns", "simple_returns", "d
 
 # What a vendor's numbers change by, when nothing has changed: splits, and then units.
 ROUND_RATIOS = np.array([1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, *10.0 ** np.arange(2, 10)])
-# A positive series that usually moves by more, in logs, is a variance. Its spikes are its nature.
-JUMPY = 0.2
 # No return in fractions is usually as large, and few in percent are smaller.
 USUAL_RETURN_IN_PERCENT = 0.1
 # A weekend spans so many usual steps, and moves a price about as much as one.
@@ -43,7 +41,7 @@ class Moves:
             return None
         if values.min() > 0:
             moves = cls.of_levels("levels", column)
-            return moves if len(moves.sizes) and np.median(np.abs(moves.sizes)) < JUMPY else None
+            return moves if len(moves.sizes) and np.median(np.abs(moves.sizes)) < traits.USUAL_VARIANCE_MOVE else None
         return cls._of_returns(column) if traits.like_white_noise(values) else cls.of_levels("differences", column)
 
     @classmethod

@@ -12,6 +12,8 @@ MOST_PERSISTENT_RETURNS = 0.7
 LEAST_NOISE_STEP = 1.14
 # No return in fractions is usually as large.
 USUAL_RETURN_IN_PERCENT = 0.2
+# A variance moves by more than this from one row to the next, in logs. A price does not.
+USUAL_VARIANCE_MOVE = 0.2
 FEWEST_FOR_A_SAWTOOTH = 100
 # Of a fitted volatility's changes, at least this share are falls.
 RAREST_FADING = 0.6
@@ -44,19 +46,19 @@ def wanders(values: Array) -> bool:
 
 def like_returns(values: Array) -> bool:
     """Both signs are common, and one value says little about the next."""
-    moves = values[values != 0]
-    if len(moves) < FEWEST_VALUES:
-        return False
-    falls = (moves < 0).mean()
-    return bool(RAREST_SIGN <= falls <= 1 - RAREST_SIGN) and persistence(values) < MOST_PERSISTENT_RETURNS
+    return _has_both_signs(values[values != 0]) and persistence(values) < MOST_PERSISTENT_RETURNS
 
 
 def like_white_noise(values: Array) -> bool:
     """Stricter than `like_returns`, and no single value decides: a step is nearly √2 of their spread, in the median."""
     moves = values[values != 0]
-    if len(moves) < FEWEST_VALUES or not RAREST_SIGN <= (moves < 0).mean() <= 1 - RAREST_SIGN:
+    if not _has_both_signs(moves):
         return False
     return bool(np.median(np.abs(np.diff(moves))) > LEAST_NOISE_STEP * np.median(np.abs(moves - np.median(moves))))
+
+
+def _has_both_signs(moves: Array) -> bool:
+    return len(moves) >= FEWEST_VALUES and bool(RAREST_SIGN <= (moves < 0).mean() <= 1 - RAREST_SIGN)
 
 
 def like_prices(values: Array) -> bool:

@@ -40,10 +40,6 @@ class WindowRun(Task):
     def count(self) -> int:
         return self.stop - self.first
 
-    def progress(self, position: float) -> float:
-        """How much of the run lies before this position."""
-        return (position - self.first) / self.count
-
     def without(self, reused: int) -> Self:
         """What is left to do if a monitor copies the first `reused` windows."""
         return self.model_copy(update={"first": min(max(self.first, reused), self.stop)})
