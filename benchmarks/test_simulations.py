@@ -9,8 +9,11 @@ from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.models.tvp.volatility import Prior
 from spillnet.numerics import lockstep
+from tests.conftest import servers  # noqa: F401
 from tests.kinds.test_links import tvp
 from tests.models.test_tvp_sampler import geweke, small_model, sweep
+from tests.monitors.conftest import hooked  # noqa: F401
+from tests.monitors.test_years import feed_two_years
 from tests.support import planted_tails, tail_scores, twins
 from tests.support.files import codes
 from tests.support.shared import dataset
@@ -95,3 +98,7 @@ def test_a_planted_tail_slope_is_recovered(with_factor):
     mean, covered = tail_scores.tail_slope(3, with_factor, range(8))
     assert mean == pytest.approx(planted_tails.TAIL_SLOPE, rel=0.15)
     assert covered >= 75
+
+
+def test_a_monitor_through_two_years_night_by_night(hooked):  # noqa: F811
+    feed_two_years(hooked, every_night=True)

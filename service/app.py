@@ -10,13 +10,15 @@ from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.version import __version__
 
-from . import codes, health, kinds, metrics, monitors, openapi, problems, storage
+from . import codes, health, kinds, metrics, openapi, problems, storage
 from .access import authorise
 from .background import lifespan
 from .body_limit import BodyLimit
 from .dependencies import Resources
 from .jobs.routes import router as jobs
 from .jobs.schemas import JobRequest
+from .monitors.routes import router as monitors
+from .monitors.schemas import MonitorRequest
 from .page import routes as page
 from .panels.routes import UploadParameters
 from .panels.routes import router as panels
@@ -28,7 +30,7 @@ from .webhooks.routes import router as webhooks
 CREATING_ROUTES: dict[str, type[Spec]] = {
     "POST /v1/panels": UploadParameters,
     "POST /v1/jobs": JobRequest,
-    "POST /v1/monitors": monitors.MonitorRequest,
+    "POST /v1/monitors": MonitorRequest,
     "POST /v1/webhooks": WebhookRequest,
 }
 
@@ -48,7 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
     database = Database(settings.database_url)
     app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database))
     v1 = APIRouter(prefix="/v1", dependencies=[Depends(authorise)], responses=problems.documented(401, 403, 422, 503))
-    for resource in (kinds.router, panels, jobs, monitors.router, webhooks, storage.router, codes.router):
+    for resource in (kinds.router, panels, jobs, monitors, webhooks, storage.router, codes.router):
         v1.include_router(resource)
     for router in (v1, health.router, metrics.router):
         app.include_router(router)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 
 from anyio import to_thread
 from fastapi import FastAPI
@@ -12,10 +13,12 @@ from spillnet.errors import Unavailable
 from spillnet.store import quotas, retention, statistics
 
 from .dependencies import Resources
+from .monitors.checks import check_next
 from .webhooks.sender import Sender
 
 log = logging.getLogger(__name__)
 OUTBOX_SECONDS = 0.5
+CHECK_SECONDS = 1.0
 TIDY_SECONDS = 60.0
 OUTAGE_PAUSE_SECONDS = 2.0
 
@@ -27,6 +30,7 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     chores = (
         shared.watcher.listen(),
         _every(OUTBOX_SECONDS, sender.send_due),
+        _every(CHECK_SECONDS, lambda: _check_monitors(shared)),
         _every(TIDY_SECONDS, lambda: _tidy(shared)),
     )
     tasks = [asyncio.create_task(chore) for chore in chores]
@@ -36,6 +40,12 @@ async def lifespan(app: FastAPI) -> AsyncIterator[None]:
     await asyncio.gather(*tasks, return_exceptions=True)
     await sender.close()
     shared.database.close()
+
+
+async def _check_monitors(shared: Resources) -> None:
+    check = partial(check_next, grace_seconds=shared.settings.monitor_grace_seconds)
+    while await to_thread.run_sync(shared.database.run, check):
+        pass
 
 
 async def _tidy(shared: Resources) -> None:

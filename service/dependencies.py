@@ -7,6 +7,7 @@ from typing import Annotated, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 from pydantic import BaseModel, ConfigDict, Field
+from starlette.datastructures import URL
 
 from spillnet.resources import Item, Listing
 from spillnet.runtime.broker import Broker
@@ -68,12 +69,11 @@ def link(request: Request, path: str) -> str:
     return f"{request.scope.get('root_path', '')}{path}"
 
 
-def next_link(request: Request, cursor: str | None, path: str | None = None) -> str | None:
+def next_link(url: URL, cursor: str | None) -> str | None:
     if cursor is None:
         return None
-    url = request.url.include_query_params(cursor=cursor)
-    return f"{path or url.path}?{url.query}"
+    return f"{url.path}?{url.include_query_params(cursor=cursor).query}"
 
 
 def listing(request: Request, page: Page[RowT], answer: Callable[[RowT], Item]) -> Listing[Item]:
-    return Listing(items=[answer(row) for row in page.rows], next=next_link(request, page.next_cursor))
+    return Listing(items=[answer(row) for row in page.rows], next=next_link(request.url, page.next_cursor))

@@ -3,13 +3,15 @@
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import get_args
 
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
-from spillnet.store import keys, quotas, statistics
+from spillnet.resources import Health
+from spillnet.store import health, keys, quotas, statistics
 from spillnet.store.rows import TallyTotal
 
 from .access import check_keyless
@@ -42,6 +44,7 @@ class Collector:
         silence_seconds = GRACE_SECONDS + MISSED_SWEEPS * shared.settings.sweep_seconds
         with shared.database.transaction() as connection:
             self._gauges = statistics.gauges(connection, silence_seconds)
+            self._monitors = health.count_by_health(connection)
             self._totals = statistics.totals(connection)
             usages = quotas.every(connection, shared.settings.max_stored_bytes)
         shares = [(one.stored_bytes + one.pending_bytes) / one.quota_bytes for one in usages if one.quota_bytes]
@@ -52,6 +55,10 @@ class Collector:
     def collect(self) -> Iterator[Metric]:
         for name, value in self._gauges.items():
             yield GaugeMetricFamily(f"spillnet_{name}", GAUGES[name], value)
+        monitors = GaugeMetricFamily("spillnet_monitors", "Monitors, by the health last announced.", labels=["health"])
+        for name in get_args(Health):
+            monitors.add_metric([name], self._monitors.get(name, 0))
+        yield monitors
         yield _retries([total for total in self._totals if total.event == "retried"])
         yield _durations([total for total in self._totals if total.event != "retried"])
 

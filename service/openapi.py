@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from spillnet.events import AnyEvent
 from spillnet.kinds.registry import KINDS
+from spillnet.resources import BACKTEST
 
 from .problems import Problem
 
@@ -19,7 +20,10 @@ TAGS = [
     {"name": "panels", "description": "Sets of time series. Upload one first."},
     {"name": "jobs", "description": "Run an analysis on a panel, and fetch its result."},
     {"name": "monitors", "description": "Analyses that run again on every append, and raise alerts."},
-    {"name": "webhooks", "description": "Receivers that are told when a job ends or an alert is raised."},
+    {
+        "name": "webhooks",
+        "description": "Receivers that are told of jobs that end, of alerts, and of monitors' health.",
+    },
     {"name": "storage", "description": "What the workspace stores, and its quota."},
     {"name": "codes", "description": "What the codes of errors and warnings mean."},
     {"name": "health", "description": "For probes and for monitoring. These take no key."},
@@ -96,10 +100,14 @@ def _type_requests(schemas: Json) -> None:
             "panel_id": {"type": "string", "description": "The panel that is analysed. A monitor's request has none."},
             "data": sent["data"],
             "analysis": sent["analysis"],
+            BACKTEST: {
+                "$ref": REFERENCE.format(model="BacktestSpec"),
+                "description": "Only in a backtest's job, which its own route repeats.",
+            },
         },
         "required": ["data", "analysis"],
     }
-    for owner in ("Job", "Result", "Validation", "Monitor"):
+    for owner in ("Job", "Result", "Validation", "Monitor", "MonitorVersion"):
         _narrow(schemas[owner], "request", [resolved])
 
 

@@ -18,6 +18,7 @@ STATUS_OF: dict[type[errors.SpillnetError], int] = {
     errors.Unauthorized: 401,
     errors.Forbidden: 403,
     errors.NotFound: 404,
+    errors.Outdated: 412,
     errors.Conflict: 409,
     errors.TooLarge: 413,
     errors.InvalidInput: 422,

@@ -46,5 +46,9 @@ class Conflict(SpillnetError):
     """The state of a panel or a job forbids the action."""
 
 
+class Outdated(Conflict):
+    """The caller's copy of a monitor is not its latest version."""
+
+
 class Unavailable(SpillnetError):
     """A server is out of reach or cannot start."""

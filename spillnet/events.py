@@ -6,7 +6,8 @@ from uuid import UUID
 
 from pydantic import Field, PlainSerializer, WithJsonSchema
 
-from spillnet.resources import AlertFacts, JobError, Resource
+from spillnet.resources import AlertFacts, Health, HealthFacts, JobError, Resource
+from spillnet.specs import Notice
 
 # With `+00:00`, where pydantic would write `Z`, which not every receiver's parser takes.
 Timestamp = Annotated[
@@ -20,7 +21,7 @@ class EndedJob(Resource):
     id: UUID
     """It names the job in paths."""
     kind: str
-    """The request's `analysis.kind`."""
+    """The request's `analysis.kind`, or `backtest`."""
     status: Literal["succeeded", "failed", "canceled"]
     """How it ended."""
     panel_id: UUID
@@ -33,6 +34,10 @@ class EndedJob(Resource):
     """For people to know it by. A monitor's run has the monitor's."""
     labels: dict[str, str] = Field(default_factory=dict)
     """The caller's own marks."""
+    last_date: str | None = None
+    """The last date of its result. Null unless it succeeded."""
+    grave_warnings: list[Notice] = Field(default_factory=list)
+    """Those of its warnings that put the findings in doubt."""
 
 
 class RaisedAlert(AlertFacts):
@@ -40,6 +45,21 @@ class RaisedAlert(AlertFacts):
 
     monitor: str
     """The name of the monitor whose rule raised it."""
+
+
+class MonitorHealth(HealthFacts):
+    """What a delivery tells of a monitor's health."""
+
+    monitor_id: UUID
+    """It names the monitor in paths."""
+    monitor: str
+    """The monitor's name."""
+    labels: dict[str, str]
+    """The caller's own marks."""
+    previous_health: Health
+    """The one that was last announced."""
+    job_id: UUID | None
+    """The latest run that succeeded. Null if none has."""
 
 
 class JobEnded(Resource):
@@ -72,4 +92,34 @@ class AlertRaised(Resource):
         return cls(type="alert.raised", timestamp=datetime.now(UTC), data=alert)
 
 
-AnyEvent = JobEnded | AlertRaised
+class AlertRetracted(Resource):
+    """The body that is posted when corrected data no longer meets an alert's rule."""
+
+    type: Literal["alert.retracted"]
+    """Which event this is."""
+    timestamp: Timestamp
+    """When the alert was retracted. It is the same in every attempt."""
+    data: RaisedAlert
+    """The alert, with the name of its monitor. Its `job_id` is the run on the corrected data."""
+
+    @classmethod
+    def now(cls, alert: RaisedAlert) -> "AlertRetracted":
+        return cls(type="alert.retracted", timestamp=datetime.now(UTC), data=alert)
+
+
+class HealthChanged(Resource):
+    """The body that is posted when a monitor's health changes. A run that is under way counts only once overdue."""
+
+    type: Literal["monitor.health_changed"]
+    """Which event this is."""
+    timestamp: Timestamp
+    """When the change was found. It is the same in every attempt."""
+    data: MonitorHealth
+    """The monitor's health, now and before."""
+
+    @classmethod
+    def now(cls, health: MonitorHealth) -> "HealthChanged":
+        return cls(type="monitor.health_changed", timestamp=datetime.now(UTC), data=health)
+
+
+AnyEvent = JobEnded | AlertRaised | AlertRetracted | HealthChanged

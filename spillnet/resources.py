@@ -12,10 +12,16 @@ from spillnet.specs import Notice
 from spillnet.tables import TableSchema
 
 Status = Literal["queued", "running", "succeeded", "failed", "canceled"]
-WebhookEvent = Literal["job.succeeded", "job.failed", "job.canceled", "alert.raised"]
+WebhookEvent = Literal[
+    "job.succeeded", "job.failed", "job.canceled", "alert.raised", "alert.retracted", "monitor.health_changed"
+]
+Health = Literal["current", "behind", "failing"]
+AlertStatus = Literal["active", "retracted"]
 Look = Literal["prices", "returns", "rates", "variances", "log_variances", "dummy", "constant", "empty", "other"]
 Document = dict[str, Any]
 
+BACKTEST = "backtest"
+"""The `kind` of a backtest's job, and the part of its request that holds the rules and the events."""
 EXAMPLE_ID = "3f2b8c1e-5d4a-4b6f-9c7e-2a1d0e9f8b7c"
 EXAMPLE_REQUEST: Document = {
     "panel_id": EXAMPLE_ID,
@@ -45,6 +51,16 @@ class Listing(Resource, Generic[Item]):
 
     items: list[Item] = Field(description="Those on this page.")
     next: str | None = Field(description="The next page's URL. Null on the last page.", examples=[None])
+
+
+class ChangedCell(Resource):
+    """A past value that an append restated, filled in or dropped."""
+
+    date: str = Field(description="Its row.", examples=["2024-09-30"])
+    series: str = Field(description="The name of the series that has it.", examples=["BAC"])
+    field: str = Field(description="Which of the panel's `fields`.", examples=["value"])
+    old: float | None = Field(description="What it was. Null for a gap.", examples=[3968.0])
+    new: float | None = Field(description="What it is now. Null if it was dropped.", examples=[39.68])
 
 
 class Panel(Resource):
@@ -79,10 +95,12 @@ class Panel(Resource):
     )
     warnings: list[Notice]
     """What was guessed or passed over in reading the file."""
+    changed_cells: list[ChangedCell] = Field(default_factory=list)
+    """The first 20 past values that differ from its parent's. `GET /v1/panels/{id}/changes` has them all."""
 
 
 class AppendedPanel(Panel):
-    """The newest panel of a line, after an append."""
+    """The newest panel of a line, after an append or an undo."""
 
     job_ids: list[UUID]
     """The runs of the line's monitors that the append queued."""
@@ -187,7 +205,7 @@ class Job(Resource):
     id: UUID = Field(examples=[EXAMPLE_ID])
     """It names the job in paths."""
     kind: str = Field(examples=["connectedness"])
-    """The request's `analysis.kind`."""
+    """The request's `analysis.kind`, or `backtest`."""
     panel_id: UUID
     """The panel that it analyses."""
     status: Status = Field(examples=["running"])
@@ -215,6 +233,8 @@ class Job(Resource):
         None, description="For people to know it by. A monitor's run has the monitor's.", examples=["Banks, weekly"]
     )
     labels: dict[str, str] = _LABELS
+    locked: bool = False
+    """Whether it is kept from deletion and from retention."""
 
     _rate = model_validator(mode="before")(with_rated_warnings)
 
@@ -365,9 +385,22 @@ class MonitorLinks(Resource):
     """GET it for that run's HTML report."""
     alerts: str
     """GET it for what the rules have raised."""
+    latest: str = ""
+    """GET it for the latest values, the open alerts and the health."""
+    versions: str = ""
+    """GET it for the monitor as it stood after each change."""
 
 
-class Monitor(Resource):
+class HealthFacts(Resource):
+    """Whether a monitor's result can be taken for today's."""
+
+    health: Health = "current"
+    """`current`; `behind` if its result ends before its data, as also while a run is under way; or `failing`."""
+    health_reason: str | None = Field(None, examples=[None])
+    """Why it is not `current`, and the way out. Null if it is."""
+
+
+class Monitor(HealthFacts):
     """A rolling analysis that runs again on every append to a line of panels, and the rules that watch it."""
 
     id: UUID
@@ -379,7 +412,7 @@ class Monitor(Resource):
     line_id: UUID
     """The line of panels that it follows."""
     request: Document = Field(title="Watched")
-    """The `data` and `analysis` of each run, with every default filled in."""
+    """The `data` and `analysis` of each run, with every default filled in. A run adds any new series that it takes."""
     rules: list[Document] = Field(examples=[[{"name": "high", "type": "level", "above": 70}]])
     """The conditions that raise alerts, with every default filled in. Each has the fields of a `Rule`."""
     last_job: Job | None
@@ -387,27 +420,57 @@ class Monitor(Resource):
     links: MonitorLinks
     """Where to go from here."""
     labels: dict[str, str] = _LABELS
+    health_since: datetime | None = None
+    """When its `health` last changed."""
+    version: int = 1
+    """It counts the changes, from 1. The header `ETag` has it too, for `If-Match`."""
+    watches_new_series: bool = False
+    """Whether a series that is added to the panel is watched too."""
+    warnings: list[Notice] = Field(default_factory=list)
+    """What is wrong with its rules."""
+
+
+class MonitorVersion(Resource):
+    """A monitor as it stood after one change."""
+
+    version: int = Field(description="From 1, as it was set up.", examples=[2])
+    created_at: datetime
+    """When the change was made."""
+    name: str = Field(description="Its name then.", examples=["Large banks"])
+    labels: dict[str, str] = _LABELS
+    request: Document = Field(title="Watched", description="Its `data` and `analysis` then.")
+    rules: list[Document] = Field(description="Its rules then.", examples=[[{"name": "high", "above": 70}]])
+    watches_new_series: bool
+    """Whether it took up new series."""
 
 
 class AlertFacts(Resource):
     """What the list of alerts and a webhook delivery both tell."""
 
     id: UUID
-    """The same in the list of alerts and in the event `alert.raised`."""
+    """The same in the list of alerts and in the events."""
     monitor_id: UUID
     """The monitor whose rule raised it."""
     job_id: UUID
-    """The run that found it."""
+    """The run that found it. Once that is deleted, the monitor's latest result stands in."""
     rule: str = Field(examples=["high"])
     """The name of the rule that raised it."""
     date: str = Field(examples=["2008-09-15"])
-    """The last date of the window in which the value passed."""
+    """The last date of the window in which the value passed. For a `stale` rule, that of the data."""
     keys: Document = Field(examples=[{"series": "LEH"}])
     """The row's other key columns, such as its series. Empty for a table that has none."""
     value: float = Field(examples=[74.2])
-    """The value, or the change, that passed the threshold, in its column's unit."""
+    """The value, or the change, that passed the threshold, in its column's unit. It follows corrections of the data."""
     message: str
     """What happened, in a sentence."""
+    status: AlertStatus = "active"
+    """It is `retracted` once corrected data no longer meets the rule."""
+    raised_value: float | None = Field(None, examples=[74.2])
+    """The value when it was first raised."""
+    warnings: list[Notice] = Field(default_factory=list)
+    """What puts the value in doubt, such as a suspect row in its window. The message ends with them."""
+    definition: Document | None = Field(None, title="Rule then", examples=[{"name": "high", "above": 70}])
+    """The rule as it stood. Null for an alert whose rule was replaced before definitions were kept."""
 
 
 class Alert(AlertFacts):
@@ -415,6 +478,62 @@ class Alert(AlertFacts):
 
     created_at: datetime
     """When it was raised."""
+    revised_at: datetime | None = None
+    """When its status, value or warnings last changed. Null if they never have."""
+    job_url: str | None = None
+    """The path of the job in `job_id`. Null if no run with a result is left."""
+
+
+class Leader(Resource):
+    """A series' spillovers in one window, in percentage points."""
+
+    series: str = Field(description="Its name.", examples=["JPM"])
+    net: float = Field(description="What it gives to the others, less what it takes.", examples=[12.3])
+
+
+class Headline(Resource):
+    """The latest rows of the table to look at first."""
+
+    table: str = Field(description="Its name.", examples=["total"])
+    rows: list[Document] = Field(description="Each by its columns' names.", examples=[[{"total": 84.8}]])
+
+
+class Latest(HealthFacts):
+    """A monitor's latest values, and whether to trust them."""
+
+    monitor_id: UUID
+    """The monitor whose values these are."""
+    job_id: UUID
+    """The run that the values come from."""
+    finished_at: datetime
+    """When that run succeeded."""
+    date: str | None = Field(description="The last date that has a value.", examples=["2008-09-15"])
+    status: str | None = Field(
+        description="That window's: `ok`, or `unstable` for values in doubt. Null for a kind that fits no VAR.",
+        examples=["ok"],
+    )
+    provisional: bool
+    """Whether the values may still change, since a series is closed or late, or the period has not ended."""
+    total: float | None = Field(
+        description="The total index, in percent. Null for a result that has none.", examples=[84.8]
+    )
+    change: float | None = Field(
+        description="Its change since `previous_date`, in points. Null where the series differ between the two.",
+        examples=[-1.2],
+    )
+    previous_date: str | None = Field(description="That of the window before.", examples=["2008-09-12"])
+    floor: float | None = Field(description="The index that series with no spillovers would read.", examples=[14.5])
+    transmitters: list[Leader]
+    """Up to five with the highest net spillover. Neighbours in the ranking may differ only by noise."""
+    receivers: list[Leader]
+    """Up to five with the lowest."""
+    headline: Headline | None
+    """The kind's own values for that date. Null if no table with dates is kept."""
+    open_alerts: list[Alert]
+    """Up to 200 active alerts whose condition still holds: those of the last date, and crossings not yet undone."""
+    active_alerts: int = Field(description="How many alerts are active, of any date.", examples=[8])
+    warnings: list[Notice]
+    """The run's grave warnings, and those that concern its last window or the rules."""
 
 
 class Webhook(Resource):
@@ -428,6 +547,8 @@ class Webhook(Resource):
     """Where the events are posted."""
     events: list[WebhookEvent]
     """The events that it gets."""
+    all_events: bool = False
+    """Whether it gets every other event too, as one that is registered without `events` does."""
     disabled_at: datetime | None = None
     """When the receiver answered 410. It gets nothing until it is enabled again."""
     paused_until: datetime | None = None

@@ -20,7 +20,7 @@ from tests.support.shared import ROOT
 ERROR_CLASSES = [name for name, value in vars(errors).items() if isinstance(value, type)]
 # The calls that take a code: its type, and its position among the arguments. A common name counts in one file only.
 TAKERS = {
-    **dict.fromkeys([*ERROR_CLASSES, "Exceeded", "ApiError", "JobError"], ("error", 0)),
+    **dict.fromkeys([*ERROR_CLASSES, "BlankTable", "Exceeded", "ApiError", "JobError"], ("error", 0)),
     **dict.fromkeys(["Notice", "warn", "flag_series"], ("warning", 0)),
     "problem": ("error", 1),
     "chunks.py: _fail_job": ("error", 2),
@@ -33,7 +33,7 @@ TAKERS = {
 # Codes that the source computes, by the file and the expression. Each with all that it can come to.
 COMPUTED = {
     ("records.py", "f'{noun}_not_found'"): [f"{noun}_not_found" for noun in ("panel", "job", "monitor", "webhook")],
-    ("finding.py", "f'{noun}_not_found'"): ["panel_not_found", "job_not_found"],
+    ("finding.py", "f'{noun}_not_found'"): ["panel_not_found", "job_not_found", "monitor_not_found"],
     ("window_table.py", "f'{status}_windows'"): ["singular_windows", "too_few_series_windows"],
     ("problems.py", "HTTPStatus(error.status_code).name.lower()"): ["bad_request", "not_found", "method_not_allowed"],
     ("analysis.py", "FLAG_WARNINGS.items()"): [code for code, _ in FLAG_WARNINGS.values()],

@@ -1,8 +1,9 @@
 """Holding a chunk while it is computed."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from uuid import UUID
 
 import pyarrow as pa
 
@@ -10,9 +11,7 @@ from spillnet.engine.protocol import Span
 from spillnet.errors import StorageFull, Unavailable
 from spillnet.store import chunks, jobs
 from spillnet.store.chunks import Claim, LeaseLost
-from spillnet.store.database import Connection, Database
-from spillnet.store.parts import PartRef, decode
-from spillnet.tables import between
+from spillnet.store.database import Database
 
 from .stopping import Stopping
 
@@ -35,22 +34,16 @@ class LeasedContext:
         self.lost = False
 
     def read(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
-        return self._rows(lambda c: jobs.parts(c, self._claim.job.id, table), span)
+        return self._rows(self._claim.job.id, table, span)
 
     def read_source(self, table: str, span: Span | None = None) -> Iterator[pa.Table]:
-        source_id = self.source_id
-        assert source_id, "The job has no source."
-        return self._rows(lambda c: jobs.parts(c, source_id, table), span)
+        assert self.source_id, "The job has no source."
+        return self._rows(self.source_id, table, span)
 
-    def _rows(self, list_parts: Callable[[Connection], list[PartRef]], span: Span | None) -> Iterator[pa.Table]:
-        for part in self._database.run(list_parts, OUTAGE_PATIENCE):
+    def _rows(self, job_id: UUID, table: str, span: Span | None) -> Iterator[pa.Table]:
+        for rows in jobs.rows(self._database, job_id, table, span, OUTAGE_PATIENCE):
             self._check_lease()
-            if span is not None and not _overlaps(part, span):
-                continue
-            content = self._database.run(part.fetch, OUTAGE_PATIENCE)
-            rows = between(decode(content), span)
-            if len(rows):
-                yield rows
+            yield rows
 
     def report(self, fraction: float) -> None:
         self._check_lease()
@@ -59,11 +52,6 @@ class LeasedContext:
     def _check_lease(self) -> None:
         if self.lost:
             raise LeaseLost
-
-
-def _overlaps(part: PartRef, span: Span) -> bool:
-    start, end = (date.astype("datetime64[s]").item() for date in span)
-    return part.overlaps(start, end)
 
 
 @contextmanager

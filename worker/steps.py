@@ -14,15 +14,10 @@ from spillnet.engine.protocol import KEPT, NextStage, Outcome, Piece, Plan
 from spillnet.errors import NotFound, SpillnetError, Unavailable
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
-from spillnet.monitors.reuse import (
-    CopyWindows,
-    copied_pieces,
-    has_same_tables,
-    plan_reusing,
-    reusable_windows,
-    rolling_of,
-)
-from spillnet.panels import inherited_warnings
+from spillnet.monitors.backtest.running import backtest
+from spillnet.monitors.backtest.spec import BacktestSpec
+from spillnet.monitors.reuse import CopyWindows, copied_pieces, plan_reusing, rolling_of
+from spillnet.resources import BACKTEST
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.logs import log_context
 from spillnet.runtime.settings import Settings
@@ -32,10 +27,9 @@ from spillnet.store.database import Connection, Database
 from spillnet.store.disk import Disk
 from spillnet.store.parts import Part, encode_parts, size_of
 from spillnet.store.rows import JobRow
-from spillnet.version import __version__
 
 from .lease import OUTAGE_PATIENCE, LeasedContext, leased
-from .monitor_runs import alerts_of, reuse_of
+from .monitor_runs import MonitorRun
 from .stopping import Stopping
 
 log = logging.getLogger(__name__)
@@ -102,6 +96,13 @@ class Stepper:
             self._plan_monitor_run(claim, context)
             return True
         work = self._work_of(claim.job)
+        if claim.job.kind == BACKTEST:
+            schemas, outcome = backtest(
+                work, BacktestSpec.model_validate(claim.job.request[BACKTEST]), context.read_source
+            )
+            parts = self._encode(outcome.pieces)
+            self._store(lambda c: chunks.succeed(c, claim, parts, outcome, schemas, last_date=outcome.summary["end"]))
+            return False
         match claim.chunk.step:
             case "run":
                 parts = self._encode(_pieces(work, claim.chunk.task, context))
@@ -124,9 +125,18 @@ class Stepper:
         warned = {warning["code"] for warning in claim.job.warnings}
         unwarned = [warning for warning in work.inputs.data.warnings if warning.code not in warned]
         final = work.with_account_of_data(replace(outcome, warnings=unwarned + outcome.warnings))
-        alerts = alerts_of(self._database, claim.job, work, outcome, context) if claim.job.monitor_id else []
-        self._store(lambda c: chunks.succeed(c, claim, parts, final, work.schemas, alerts, unlisted))
-        return False
+        if not claim.job.monitor_id:
+            last_date = final.summary.get("end", final.summary["data"]["end"])
+            self._store(
+                lambda c: chunks.succeed(c, claim, parts, final, work.schemas, None, unlisted, last_date=last_date)
+            )
+            return False
+        while True:
+            reviewed, review, columns = MonitorRun(self._database, claim.job, context, self._load).reviewed(work, final)
+            succeed = partial(chunks.succeed, held=claim, parts=parts, outcome=reviewed, schemas=work.schemas)
+            with suppress(monitors.MonitorMoved):
+                self._store(partial(succeed, review=review, unlisted=unlisted, **columns))
+                return False
 
     def _encode(self, pieces: Iterable[Piece]) -> list[Part]:
         parts = list(encode_parts(pieces))
@@ -134,30 +144,13 @@ class Stepper:
         return parts
 
     def _plan_monitor_run(self, claim: Claim, context: LeasedContext) -> None:
-        work = self._load(claim.job, AnalysisRequest.of_watched(claim.job.request))
-        planned = work.plan(self._settings)
-        panel = self._store(lambda c: panels.get(c, claim.job.workspace_id, claim.job.panel_id))
-        inherited = inherited_warnings.for_job(panel.warnings, work.inputs.data.names)
-        in_full = replace(planned, warnings=[*inherited, *planned.warnings])
+        run = MonitorRun(self._database, claim.job, context, self._load)
+        work, in_full = run.planned(self._settings)
         try:
-            self._begin_run(claim, work, in_full, self._reuse(claim.job, work, context))
+            self._begin_run(claim, work, in_full, run.reuse(work))
         except NotFound:  # The earlier run was deleted meanwhile.
             self._begin_run(claim, work, in_full, None)
         self._loaded = {claim.job.id: work}
-
-    def _reuse(self, job: JobRow, work: Work, context: LeasedContext) -> Reuse | None:
-        monitor_id = job.monitor_id
-        assert monitor_id is not None
-        source = self._store(lambda c: monitors.last_success(c, monitor_id))
-        if source is None or source.version != __version__:
-            return None
-        earlier = self._load(source, AnalysisRequest.of_stored(source.request))
-        if not has_same_tables(work, earlier):
-            return None
-        context.source_id = source.id
-        rolling = rolling_of(work)
-        windows = reusable_windows(rolling, rolling_of(earlier), context)
-        return reuse_of(self._database, source, rolling, windows) if windows else None
 
     def _begin_run(self, claim: Claim, work: Work, in_full: Plan, reuse: Reuse | None) -> None:
         plan = plan_reusing(in_full, rolling_of(work), reuse.windows if reuse else 0)
@@ -179,7 +172,7 @@ class Stepper:
 
     def _load(self, job: JobRow, request: AnalysisRequest) -> Work:
         source = None
-        # A monitor's run has a source too, its previous run, but the request does not name that one.
+        # A backtest and an old run of a monitor have a source too, but the analysis does not name that one.
         source_id = job.source_id if request.analysis.source_job else None
         if source_id:
             source = AnalysisRequest.of_stored(self._store(lambda c: jobs.get(c, job.workspace_id, source_id)).request)

@@ -1,21 +1,20 @@
 """The route of a whole result in one file."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Annotated, Any, Literal
-from uuid import UUID
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from spillnet.errors import InvalidInput
 from spillnet.exports.archive import Member, write_archive
 from spillnet.exports.result_workbook import write_result_workbook
-from spillnet.kinds.registry import KINDS
+from spillnet.monitors.backtest.report import report_on
 from spillnet.reports.document import render
 from spillnet.resources import Result, ResultTable
 from spillnet.specs import Name
 from spillnet.store import jobs
-from spillnet.store.database import Connection, Database
+from spillnet.store.database import Database
 from spillnet.store.rows import JobRow
 
 from ..access import Workspace
@@ -24,6 +23,7 @@ from ..problems import documented
 from ..tables.downloads import FORMATS
 from ..tables.selection import Selection, TableParameters
 from ..tables.streaming import FileStream
+from .owners import Owner
 from .reports import source_of
 from .unrated import rated_result
 
@@ -53,15 +53,17 @@ class DownloadParameters(Parameters):
     """The format of the tables in a zip: `csv` by default."""
 
 
-def add_download_route(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
+def add_download_route(router: APIRouter, owner: Owner) -> None:
+    Options: Any = owner.query(DownloadParameters)
+
     @router.get(
         "/{id}/result/download",
-        name=f"download_{noun}_result",
+        name=f"download_{owner.noun}_result",
         response_class=Response,
         responses=RESPONSES | documented(404, 409),
     )
     async def download_result(
-        id: str, request: Request, query: Annotated[DownloadParameters, Query()], shared: Shared, workspace: Workspace
+        id: str, request: Request, query: Options, shared: Shared, workspace: Workspace
     ) -> Response:
         """The whole result in one file: a zip, or an Excel workbook. 409 until there is a result."""
         if query.table_format and query.format != "zip":
@@ -69,7 +71,7 @@ def add_download_route(router: APIRouter, noun: str, find: Callable[[Connection,
             raise InvalidInput("invalid_request", message, "table_format")
 
         def start() -> Response:
-            job = shared.database.run(lambda c: find(c, workspace, id))
+            job = owner.find(shared, workspace, id, query)
             blocks = _file_of(shared.database, job, query, link(request, ""))
             headers = {"Content-Disposition": f'attachment; filename="{job.kind}-{job.id.hex[:8]}.{query.format}"'}
             return FileStream(blocks, shared.downloads, headers, MEDIA_TYPES[query.format])
@@ -91,7 +93,7 @@ def _file_of(database: Database, job: JobRow, query: DownloadParameters, root: s
     if query.format == "xlsx":
         return write_result_workbook(result, selections.__getitem__)
     source = source_of(database, job)
-    report = render(KINDS[job.kind].report_on(source), source)
+    report = render(report_on(source), source)
     return write_archive(_members(result, report, selections, query.table_format or "csv"))
 
 

@@ -1,7 +1,6 @@
 """A dated column of a result as a new panel, so that one analysis can feed another."""
 
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 from uuid import UUID
 
 from anyio import to_thread
@@ -16,7 +15,6 @@ from spillnet.panels.reading.reader import Reading
 from spillnet.resources import Panel
 from spillnet.specs import Name
 from spillnet.store import jobs, panels
-from spillnet.store.database import Connection
 from spillnet.store.parts import size_of
 from spillnet.store.rows import JobRow
 
@@ -25,6 +23,7 @@ from ..dependencies import Resources, Shared, link
 from ..problems import documented
 from ..storage import room_for
 from ..tables.selection import Selection, TableParameters
+from .owners import Owner
 from .schemas import result_answer
 
 KeyValue = Name | StrictInt | StrictFloat
@@ -43,12 +42,19 @@ class PanelFromResult(Span):
     """The panel's name. By default the table's and the column's."""
 
 
-def add_new_panel_route(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
+def add_new_panel_route(router: APIRouter, owner: Owner) -> None:
+    Chosen: Any = owner.query()
     problems = documented(400, 404, 409, 413, 507)
 
-    @router.post("/{id}/result/panel", name=f"make_panel_from_{noun}", status_code=201, responses=problems)
+    @router.post("/{id}/result/panel", name=f"make_panel_from_{owner.noun}", status_code=201, responses=problems)
     async def make_panel(
-        id: str, body: PanelFromResult, request: Request, response: Response, shared: Shared, workspace: Workspace
+        id: str,
+        body: PanelFromResult,
+        query: Chosen,
+        request: Request,
+        response: Response,
+        shared: Shared,
+        workspace: Workspace,
     ) -> Panel:
         """Store a dated column of the result as a new panel, such as volatilities for a spillover analysis.
 
@@ -56,7 +62,7 @@ def add_new_panel_route(router: APIRouter, noun: str, find: Callable[[Connection
         """
 
         def store() -> Panel:
-            return _store(shared, workspace, shared.database.run(lambda c: find(c, workspace, id)), body)
+            return _store(shared, workspace, owner.find(shared, workspace, id, query), body)
 
         panel = await to_thread.run_sync(store, limiter=shared.uploads)
         response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")

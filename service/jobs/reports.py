@@ -1,7 +1,7 @@
 """The routes of a finished job's report."""
 
-from collections.abc import Callable, Iterable, Sequence
-from uuid import UUID
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -10,58 +10,57 @@ from fastapi.responses import HTMLResponse
 
 from spillnet.errors import NotFound
 from spillnet.kinds.registry import KINDS
+from spillnet.monitors.backtest.report import report_on
 from spillnet.reports.content import content_of
 from spillnet.reports.document import render
 from spillnet.reports.source import Source
 from spillnet.resources import ReportContent
 from spillnet.store import jobs, panels
-from spillnet.store.database import Connection, Database
-from spillnet.store.parts import decode
+from spillnet.store.database import Database
 from spillnet.store.rows import JobRow
 
 from ..access import Workspace
 from ..dependencies import Shared
 from ..problems import documented
 from ..tables.selection import Selection, TableParameters
+from .owners import Owner
 from .unrated import rated_result
 
 
-def add_report_routes(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
+def add_report_routes(router: APIRouter, owner: Owner) -> None:
+    Chosen: Any = owner.query()
     problems = documented(404, 409)
 
-    @router.get("/{id}/report", name=f"get_{noun}_report", response_class=HTMLResponse, responses=problems)
-    async def get_report(id: str, shared: Shared, workspace: Workspace) -> HTMLResponse:
+    @router.get("/{id}/report", name=f"get_{owner.noun}_report", response_class=HTMLResponse, responses=problems)
+    async def get_report(id: str, query: Chosen, shared: Shared, workspace: Workspace) -> HTMLResponse:
         """One HTML file that needs no network."""
 
         def build() -> str:
-            job = shared.database.run(lambda c: find(c, workspace, id))
+            job = owner.find(shared, workspace, id, query)
             source = source_of(shared.database, job)
-            return render(KINDS[job.kind].report_on(source), source)
+            return render(report_on(source), source)
 
         return HTMLResponse(await shared.compute(build))
 
-    @router.get("/{id}/report/content", name=f"get_{noun}_report_content", responses=problems)
-    async def get_report_content(id: str, shared: Shared, workspace: Workspace) -> ReportContent:
+    @router.get("/{id}/report/content", name=f"get_{owner.noun}_report_content", responses=problems)
+    async def get_report_content(id: str, query: Chosen, shared: Shared, workspace: Workspace) -> ReportContent:
         """The report's sentences, figures and small tables, to show in a page or a notebook of your own."""
 
         def build() -> ReportContent:
-            job = shared.database.run(lambda c: find(c, workspace, id))
-            return content_of(KINDS[job.kind].report_on(source_of(shared.database, job)))
+            job = owner.find(shared, workspace, id, query)
+            return content_of(report_on(source_of(shared.database, job)))
 
         return await shared.compute(build)
 
 
 def source_of(database: Database, job: JobRow) -> Source:
-    unlisted = KINDS[job.kind].report_needs
+    unlisted = KINDS[job.request["analysis"]["kind"]].report_needs
 
     def selection(name: str) -> Selection:
         return Selection(database, database.run(lambda c: jobs.table(c, job, name)), TableParameters(), {})
 
     def read(name: str) -> Iterable[pa.Table]:
-        if name in unlisted:
-            parts = database.run(lambda c: jobs.parts(c, job.id, name))
-            return (decode(database.run(part.fetch)) for part in parts)
-        return selection(name)
+        return jobs.rows(database, job.id, name) if name in unlisted else selection(name)
 
     def read_dates(name: str, dates: Sequence[pd.Timestamp]) -> Iterable[pa.Table]:
         if name in unlisted:

@@ -1,16 +1,12 @@
 """The routes of a finished job's result, for whichever resource can name such a job."""
 
-from collections.abc import Callable
-from typing import Annotated
-from uuid import UUID
+from typing import Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import ConfigDict, Field
 
 from spillnet.resources import Result
 from spillnet.store import jobs
-from spillnet.store.database import Connection
-from spillnet.store.rows import JobRow
 
 from ..access import Workspace
 from ..dependencies import Shared, link
@@ -19,6 +15,7 @@ from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .download import add_download_route
 from .new_panel import add_new_panel_route
+from .owners import Owner
 from .reports import add_report_routes
 from .unrated import rated_result
 
@@ -36,17 +33,19 @@ class ResultTableParameters(TableParameters):
     """Only the spillovers that go to this series, in a table with that key. Repeat it for several."""
 
 
-def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, UUID, str], JobRow]) -> None:
+def add_result_routes(router: APIRouter, owner: Owner) -> None:
     problems = documented(404, 409)
+    Chosen: Any = owner.query()
+    Filters: Any = owner.query(ResultTableParameters)
 
-    @router.get("/{id}/result", name=f"get_{noun}_result", responses=problems)
-    def get_result(id: str, request: Request, shared: Shared, workspace: Workspace) -> Result:
+    @router.get("/{id}/result", name=f"get_{owner.noun}_result", responses=problems)
+    def get_result(id: str, request: Request, query: Chosen, shared: Shared, workspace: Workspace) -> Result:
         """The summary, the warnings, the resolved request and the list of tables. 409 until there is a result."""
-        return rated_result(shared.database, shared.database.run(lambda c: find(c, workspace, id)), link(request, ""))
+        return rated_result(shared.database, owner.find(shared, workspace, id, query), link(request, ""))
 
     @router.get(
         "/{id}/result/tables/{name}",
-        name=f"get_{noun}_table",
+        name=f"get_{owner.noun}_table",
         response_model=TablePage,
         responses=TABLE_RESPONSES | problems,
     )
@@ -54,21 +53,24 @@ def add_result_routes(router: APIRouter, noun: str, find: Callable[[Connection, 
         id: str,
         name: str,
         request: Request,
-        query: Annotated[ResultTableParameters, Query()],
+        query: Filters,
         shared: Shared,
         workspace: Workspace,
     ) -> Response:
         """One table, filtered by `start`, `end` and any of its key columns."""
-        with shared.database.transaction() as connection:
-            job = find(connection, workspace, id)
-            table = jobs.table(connection, job, name)
+        job = owner.find(shared, workspace, id, query)
+        table = shared.database.run(lambda c: jobs.table(c, job, name))
         sent = request.query_params
-        keys = {key: sent.getlist(key) for key in sent if key not in TableParameters.model_fields}
+        keys = {
+            key: sent.getlist(key)
+            for key in sent
+            if key not in {*TableParameters.model_fields, *owner.choice.model_fields}
+        }
         # Later pages come from this very job, even if a monitor moves on.
-        return answer_table(
-            request, shared.database, table, query, keys, link(request, f"/v1/jobs/{job.id}/result/tables/{name}")
-        )
+        unchosen = request.url.remove_query_params(list(owner.choice.model_fields))
+        pages = unchosen.replace(path=link(request, f"/v1/jobs/{job.id}/result/tables/{name}"))
+        return answer_table(request, shared.database, table, query, keys, pages)
 
-    add_download_route(router, noun, find)
-    add_report_routes(router, noun, find)
-    add_new_panel_route(router, noun, find)
+    add_download_route(router, owner)
+    add_report_routes(router, owner)
+    add_new_panel_route(router, owner)

@@ -6,16 +6,18 @@ from uuid import UUID
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
 from pydantic import Field
 
+from spillnet.monitors.backtest.spec import BacktestSpec
 from spillnet.resources import Cost, Job, JobEvent, Listing, Status, Validation
 from spillnet.specs import Name
 from spillnet.store import jobs
 from spillnet.store.rows import JobRow
 
 from ..access import Workspace
-from ..dependencies import Parameters, Shared, link, listing
+from ..dependencies import Parameters, Resources, Shared, link, listing
 from ..problems import documented
-from . import submission
+from . import backtests, submission
 from .naming import IdempotencyKey, NameFilters
+from .owners import Owner
 from .results import add_result_routes
 from .schemas import JobBody, JobChange, job_answer
 from .waiting import wait_for_end
@@ -33,6 +35,8 @@ class JobFilters(NameFilters):
     """Only the jobs on this panel."""
     monitor_id: UUID | None = None
     """Only the runs of this monitor."""
+    locked: bool | None = None
+    """Only the jobs that are locked, or that are not."""
 
 
 class WaitParameters(Parameters):
@@ -44,6 +48,14 @@ def _answer(job: JobRow, request: Request, response: Response) -> Job:
     if job.finished_at is None:
         response.headers["Retry-After"] = "1"
     return job_answer(job, link(request, ""))
+
+
+def accepted(job: JobRow, request: Request, response: Response, afterwards: BackgroundTasks, shared: Resources) -> Job:
+    if job.status == "queued":
+        afterwards.add_task(shared.broker.wake)
+    answer = _answer(job, request, response)
+    response.headers["Location"] = answer.links.self
+    return answer
 
 
 @router.post("", status_code=202, responses=documented(400, 404, 409, 413, 429, 507))
@@ -58,11 +70,7 @@ async def submit_job(
 ) -> Job:
     """Check the request against the data, and queue it. An accepted job is never lost."""
     job = await shared.compute(lambda: submission.submit(shared, workspace, body, idempotency_key))
-    if job.status == "queued":
-        afterwards.add_task(shared.broker.wake)
-    answer = _answer(job, request, response)
-    response.headers["Location"] = answer.links.self
-    return answer
+    return accepted(job, request, response, afterwards, shared)
 
 
 @router.post("/validate", responses=documented(400, 404, 413))
@@ -107,7 +115,7 @@ async def get_job(
 
 @router.patch("/{id}", responses=documented(400, 404, 413))
 def change_job(id: str, body: JobChange, request: Request, shared: Shared, workspace: Workspace) -> Job:
-    """Give the job another name or other labels, in whatever state it is."""
+    """Give the job another name or other labels, or lock it against deletion, in whatever state it is."""
     job = shared.database.run(lambda c: jobs.change(c, workspace, id, **body.model_dump(exclude_unset=True)))
     return job_answer(job, link(request, ""))
 
@@ -134,4 +142,24 @@ def list_job_events(id: str, shared: Shared, workspace: Workspace) -> Listing[Jo
     return Listing(items=[JobEvent.model_validate(row) for row in rows], next=None)
 
 
-add_result_routes(router, "job", jobs.succeeded)
+@router.post("/{id}/backtest", status_code=202, responses=documented(400, 404, 409, 413, 429, 507))
+async def backtest_job(
+    id: str,
+    request: Request,
+    response: Response,
+    afterwards: BackgroundTasks,
+    shared: Shared,
+    workspace: Workspace,
+    body: BacktestSpec | None = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
+    """Queue a job whose table `alerts` has every alert that these rules raise on this job's rolling result."""
+
+    def submit() -> JobRow:
+        source = shared.database.run(lambda c: jobs.succeeded(c, workspace, id))
+        return backtests.submit(shared, source.id, source, body or BacktestSpec(), idempotency_key)
+
+    return accepted(await shared.compute(submit), request, response, afterwards, shared)
+
+
+add_result_routes(router, Owner("job", jobs.succeeded))

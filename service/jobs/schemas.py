@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Body
 from fastapi.openapi.models import Example
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, StrictBool
 
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
@@ -52,6 +52,8 @@ class JobChange(Spec):
     """The job's new name. Null removes it."""
     labels: Labels = Field(default_factory=dict)
     """The job's new labels, which replace all that it has."""
+    locked: StrictBool = Field(default_factory=lambda: False)  # A plain default would have generated clients send it.
+    """Whether to keep it, and so its panel, from deletion and from retention."""
 
 
 def job_answer(job: JobRow, root: str) -> Job:

@@ -1,20 +1,26 @@
-"""Appending an upload to a line of panels."""
+"""Appending an upload to a line of panels, and undoing that."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from uuid import UUID
 
-from spillnet.errors import Conflict, InvalidInput
+from spillnet.errors import Conflict, InvalidInput, NotFound
+from spillnet.monitors.listings import append_warnings
 from spillnet.panels import inherited_warnings
-from spillnet.panels.appending import append_rows
+from spillnet.panels.appending import Consent, append_rows, differences
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.formats.unpacking import File
+from spillnet.panels.reading.layout.orientation import BlankTable
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
+from spillnet.panels.renaming import read_renamings, renamed
+from spillnet.profiling.new_rows import review_new_rows
 from spillnet.resources import AppendedPanel
+from spillnet.specs import Notice
 from spillnet.store import jobs, monitors, panels
 from spillnet.store.parts import size_of
-from spillnet.store.rows import PanelRow
+from spillnet.store.rows import Document, PanelRow
 
 from ..dependencies import Resources
 from ..storage import room_for
@@ -22,37 +28,117 @@ from .ingest import Upload, ingest
 
 # A row or two cannot settle what the whole history did.
 INHERITED = ("date_order", "decimal")
+# Each try is lost only to another append that succeeds.
+MOST_TRIES = 100
+
+
+@dataclass(frozen=True)
+class Terms:
+    consent: Consent
+    renames: Sequence[str]
+    refuses_suspects: bool
 
 
 def append(
-    shared: Resources,
-    workspace: UUID,
-    id: str,
-    uploads: Sequence[Upload],
-    options: ReadOptions,
-    restate: bool,
-    new_series: bool,
+    shared: Resources, workspace: UUID, id: str, uploads: Sequence[Upload], options: ReadOptions, terms: Terms
 ) -> tuple[AppendedPanel, bool]:
     """The line's newest panel afterwards, and whether it is new."""
     parent = shared.database.run(lambda c: panels.newest(c, workspace, id))
-    reading = _read(shared, parent, uploads, options)
     old = panels.load(shared.database, parent)
-    if _pairs_what_was_apart(old, reading.panel) and "price_fields" not in options.model_dump(exclude_defaults=True):
-        reading = _read(shared, parent, uploads, options.model_copy(update={"price_fields": False}))
-    new = _named_like(old, reading.panel, file_name=uploads[0][0])
-    merged = append_rows(old, new, restate, new_series, shared.settings)
-    changed = merged.new_rows or merged.restated_values or merged.panel.names != old.names
-    if not changed:
-        return _answer(parent, job_ids=[]), False
+    reading = _read_with_values(shared, parent, uploads, options)
+    if (
+        reading
+        and _pairs_what_was_apart(old, reading.panel)
+        and "price_fields" not in options.model_dump(exclude_defaults=True)
+    ):
+        reading = _read_with_values(shared, parent, uploads, options.model_copy(update={"price_fields": False}))
+    if reading:
+        reading = replace(reading, panel=_named_like(old, reading.panel, file_name=uploads[0][0]))
+    for _ in range(MOST_TRIES):
+        packed = _merged(shared, parent, old, reading, terms)
+        if packed is None:
+            return _answer(parent), False
+        if stored := _store(shared, parent, packed):
+            return stored, True
+        parent = shared.database.run(lambda c: panels.newest(c, workspace, id))
+        old = panels.load(shared.database, parent)
+    raise Conflict("line_moved", "Very many other appends came first. Send this one again.")
 
-    counts = {"new_rows": merged.new_rows, "restated_values": merged.restated_values}
-    detected = parent.detected | {"append": reading.detected | counts}
-    own = [warning for warning in reading.warnings if warning.code != "empty_series"] + merged.warnings
-    warnings = inherited_warnings.for_appended(parent.warnings, own)
-    packed = panels.pack_child(
-        shared.database, Reading(merged.panel, detected, warnings), parent, merged.unchanged_rows
+
+def undo(shared: Resources, workspace: UUID, id: str) -> tuple[AppendedPanel, bool]:
+    """A further panel with the rows of the one before, so that what was known in between stays on record."""
+    newest = shared.database.run(lambda c: panels.newest(c, workspace, id))
+    last_undo = newest.detected.get("undo", {})
+    given = str(UUID(id))
+    if given in last_undo.get("undone", ()):
+        return _answer(newest), False
+    undone = [str(newest.id), *filter(None, [last_undo.get("restored")])]
+    if given not in (*undone, str(newest.line_id)):
+        raise Conflict("cannot_undo", f"Only the last append can be undone, and that made panel {newest.id}.")
+    if (earlier_id := _before_last_append(newest)) is None:
+        raise Conflict("cannot_undo", "The panel has the rows of its upload, and no append to undo.")
+    try:
+        earlier = shared.database.run(lambda c: panels.get(c, workspace, earlier_id))
+    except NotFound:
+        message = f"Panel {earlier_id}, which came before the append, is gone. Correct it with restate or drop_date."
+        raise Conflict("cannot_undo", message) from None
+
+    restored = panels.load(shared.database, earlier)
+    changes, unchanged = differences(panels.load(shared.database, newest), restored)
+    undone = [one for one in undone if one != str(newest.line_id)]
+    record: Document = {"undone": undone, "restored": str(earlier.id), "next": _before_last_append(earlier)}
+    detected = {name: value for name, value in earlier.detected.items() if name != "append"} | {"undo": record}
+    reading = Reading(restored, detected, [Notice(**warning) for warning in earlier.warnings])
+    stored = _store(shared, newest, panels.pack_child(shared.database, reading, newest, unchanged, changes))
+    if stored is None:
+        raise Conflict("cannot_undo", "The line has just got another panel. See which append is the last now.")
+    return stored, True
+
+
+def _before_last_append(panel: PanelRow) -> str | None:
+    """The id of the panel whose rows an undo would bring back."""
+    id = panel.detected["undo"]["next"] if "undo" in panel.detected else panel.parent_id
+    return str(id) if id else None
+
+
+def _merged(
+    shared: Resources, parent: PanelRow, old: Panel, reading: Reading | None, terms: Terms
+) -> panels.PackedPanel | None:
+    """None if nothing is new."""
+    known = parent.detected.get("renamed", {})
+    renamings = known | (read_renamings(terms.renames, old.names, [*reading.panel.names, *known]) if reading else {})
+    merged = append_rows(old, renamed(reading.panel, renamings) if reading else None, terms.consent, shared.settings)
+    if not (merged.is_new.any() or any(merged.counts.values())) and (merged.panel.names, renamings) == (
+        old.names,
+        known,
+    ):
+        return None
+    review = review_new_rows(merged.panel, merged.is_new)
+    if terms.refuses_suspects and review.news:
+        findings = " ".join(f"{warning.code}: {warning.message}" for warning in review.news)
+        message = f"Nothing was stored. {findings} If the file is right, send it with on_suspect=warn."
+        raise InvalidInput("suspect_rows", message, "on_suspect")
+
+    detected = {name: value for name, value in parent.detected.items() if name != "undo"}
+    detected |= {"append": (reading.detected if reading else {}) | merged.counts} | (
+        {"renamed": renamings} if renamings else {}
     )
-    return _store(shared, parent, packed), True
+    read = [warning for warning in reading.warnings if warning.code != "empty_series"] if reading else []
+    warnings = inherited_warnings.for_appended(parent.warnings, [*review.warnings, *read, *merged.warnings])
+    child = Reading(merged.panel, detected, warnings)
+    return panels.pack_child(shared.database, child, parent, merged.unchanged_rows, merged.changes)
+
+
+def _read_with_values(
+    shared: Resources, parent: PanelRow, uploads: Sequence[Upload], options: ReadOptions
+) -> Reading | None:
+    """A holiday's file of blank cells is passed over. None if all are such."""
+    with suppress(BlankTable):
+        return _read(shared, parent, uploads, options)
+    if len(uploads) == 1:
+        return None
+    with_values = [upload for upload in uploads if _read_with_values(shared, parent, [upload], options)]
+    return _read(shared, parent, with_values, options) if with_values else None
 
 
 def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], options: ReadOptions) -> Reading:
@@ -91,16 +177,19 @@ def _named_like(old: Panel, new: Panel, file_name: str | None) -> Panel:
     return new
 
 
-def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> AppendedPanel:
-    """Make it the line's next panel, and queue a run of each of the line's monitors."""
+def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> AppendedPanel | None:
+    """Make it the line's next panel, and queue a run of each of the line's monitors. None if another came first."""
     with room_for(shared, parent.workspace_id, "panel_parts", size_of(packed.parts)) as connection:
         jobs.check_room(connection, parent.workspace_id, 0, shared.settings)
         if panels.newest(connection, parent.workspace_id, parent.line_id, lock=True).id != parent.id:
-            raise Conflict("line_moved", "Another append came first. Send this one again.")
+            return None
         panel = panels.create(connection, parent.workspace_id, parent.name, packed, parent)
-        runs = monitors.run_all(connection, panel)
-    return _answer(panel, job_ids=[run.id for run in runs])
+        runs = monitors.run_all(connection, parent, panel)
+    unwatched = [warning for monitor, _ in runs for warning in append_warnings(monitor, parent, panel)]
+    return _answer(panel, [run.id for _, run in runs], unwatched)
 
 
-def _answer(panel: PanelRow, job_ids: list[UUID]) -> AppendedPanel:
-    return AppendedPanel.model_validate({**vars(panel), "job_ids": job_ids})
+def _answer(panel: PanelRow, job_ids: Sequence[UUID] = (), about_monitors: Sequence[Notice] = ()) -> AppendedPanel:
+    return AppendedPanel.model_validate(
+        {**vars(panel), "job_ids": job_ids, "warnings": [*panel.warnings, *about_monitors]}
+    )

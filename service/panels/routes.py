@@ -2,13 +2,15 @@
 
 import tempfile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from uuid import UUID
 
 from anyio import to_thread
 from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
+from pydantic import Field
 
 from spillnet.markers import Label
+from spillnet.panels.appending import Consent
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.words import tidy
 from spillnet.profiling.profile import Scope, profile_of
@@ -16,14 +18,15 @@ from spillnet.resources import AppendedPanel, Listing, Panel, Profile
 from spillnet.specs import Name, listed
 from spillnet.store import panels
 from spillnet.store.parts import size_of
+from spillnet.utils.dates import Moment
 
 from ..access import Workspace
-from ..dependencies import ListParameters, Shared, link, listing
+from ..dependencies import ListParameters, Resources, Shared, link, listing
 from ..problems import documented
 from ..storage import room_for
 from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
-from .appends import append
+from .appends import Terms, append, undo
 from .ingest import ingest
 from .uploads import save_uploads
 
@@ -55,9 +58,16 @@ class UploadParameters(ReadOptions):
 
 class AppendParameters(ReadOptions):
     restate: Annotated[bool, Label("Accept changes to past values")] = False
-    """Accept values that change, or add to, the history."""
+    """Accept values that change the history. Late rows, and values that fill a gap, need no such consent."""
     new_series: Annotated[bool, Label("Accept new series")] = False
     """Accept series that the panel does not have yet."""
+    on_suspect: Annotated[Literal["warn", "refuse"], Label("If rows look wrong")] = "warn"
+    """What a suspect jump, a repeated row, a frozen series, skipped dates or a far date brings: a warning, or a refusal
+    that stores nothing."""
+    rename: Annotated[list[Name], Label("Renamed series")] = Field(default_factory=list, max_length=2000)
+    """A series of the panel, a colon, and its new name in the file, as in `FB:META`. Later appends remember it."""
+    drop_date: Annotated[list[Moment], Label("Dates to drop")] = Field(default_factory=list, max_length=1000)
+    """A date whose row is to leave the panel, such as a mistyped one. Repeat it for several."""
 
 
 class PanelFilters(ListParameters):
@@ -120,11 +130,41 @@ async def append_to_panel(
     """
     with tempfile.TemporaryDirectory(prefix="spillnet-upload-") as folder:
         uploads = await save_uploads(request, Path(folder), None, shared.settings.max_series)
-        options = ReadOptions(**query.model_dump(exclude={"restate", "new_series"}))
+        options = ReadOptions(**query.model_dump(include=set(ReadOptions.model_fields)))
+        consent = Consent(query.restate, query.new_series, query.drop_date)
+        terms = Terms(consent, query.rename, refuses_suspects=query.on_suspect == "refuse")
         panel, is_new = await to_thread.run_sync(
-            lambda: append(shared, workspace, id, uploads, options, query.restate, query.new_series),
+            lambda: append(shared, workspace, id, uploads, options, terms),
             limiter=shared.uploads,
         )
+    return _extended(panel, is_new, request, response, afterwards, shared)
+
+
+@router.post(
+    "/{id}/undo",
+    status_code=201,
+    responses={200: {"model": AppendedPanel, "description": "That append was undone already."}}
+    | documented(404, 409, 429, 507),
+)
+async def undo_append(
+    id: str, request: Request, response: Response, afterwards: BackgroundTasks, shared: Shared, workspace: Workspace
+) -> AppendedPanel:
+    """Undo the line's last append, and run its monitors. That makes a further panel, with the rows from before.
+
+    Given the id of the appended panel, sending it twice does no harm. Given the line's, each call undoes one more.
+    """
+    panel, is_new = await to_thread.run_sync(undo, shared, workspace, id, limiter=shared.uploads)
+    return _extended(panel, is_new, request, response, afterwards, shared)
+
+
+def _extended(
+    panel: AppendedPanel,
+    is_new: bool,
+    request: Request,
+    response: Response,
+    afterwards: BackgroundTasks,
+    shared: Resources,
+) -> AppendedPanel:
     afterwards.add_task(shared.broker.wake, len(panel.job_ids))
     response.status_code = 201 if is_new else 200
     response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
@@ -161,6 +201,15 @@ def get_panel_data(
     """The panel as it was read: `date`, then a column for each series."""
     with shared.database.transaction() as connection:
         table = panels.table(connection, panels.get(connection, workspace, id), query.field)
+    return answer_table(request, shared.database, table, query)
+
+
+@router.get("/{id}/changes", response_model=TablePage, responses=TABLE_RESPONSES | documented(404))
+def get_panel_changes(
+    id: str, request: Request, query: Annotated[TableParameters, Query()], shared: Shared, workspace: Workspace
+) -> Response:
+    """Each past value that differs from its parent's: `date`, `series`, `field`, `old` and `new`."""
+    table = shared.database.run(lambda c: panels.changes(c, panels.get(c, workspace, id)))
     return answer_table(request, shared.database, table, query)
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from fastapi import Request, Response
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
+from starlette.datastructures import URL
 
 from spillnet.store.database import Database
 from spillnet.store.parts import StoredTable
@@ -50,11 +51,12 @@ def answer_table(
     table: StoredTable,
     query: TableParameters,
     keys: Mapping[str, Sequence[str]] | None = None,
-    path: str | None = None,
+    pages: URL | None = None,
 ) -> Response:
+    """pages: where the later pages are, if not at the request's own address."""
     selection = Selection(database, table, query, keys or {})
     if query.format == "json":
-        return _page(request, selection, query, path)
+        return _page(pages or request.url, selection, query)
     download = FORMATS[query.format]
     disposition = f'attachment; filename="{table.schema.name}.{query.format}"'
     threads = resources_of(request).downloads
@@ -69,7 +71,7 @@ class _Place:
     row: int
 
 
-def _page(request: Request, selection: Selection, query: TableParameters, path: str | None) -> Response:
+def _page(url: URL, selection: Selection, query: TableParameters) -> Response:
     """Only the first page counts the matching rows. Its cursor hands the total on."""
     size = max(1, min(query.limit, MAX_PAGE_CELLS // len(selection.names)))
     if query.cursor:
@@ -80,7 +82,7 @@ def _page(request: Request, selection: Selection, query: TableParameters, path: 
         if resume:
             total += sum(selection.count(part) for part in selection.parts[resume.part + 1 :])
     cursor = f"{resume.part}-{resume.row}-{total}" if resume else None
-    page = {"columns": selection.names, "rows": rows, "total_rows": total, "next": next_link(request, cursor, path)}
+    page = {"columns": selection.names, "rows": rows, "total_rows": total, "next": next_link(url, cursor)}
     return Response(to_json(page, inf_nan_mode="null"), media_type="application/json")
 
 

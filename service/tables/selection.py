@@ -10,16 +10,17 @@ import pyarrow.compute as pc
 from pydantic import Field, TypeAdapter, ValidationError
 
 from spillnet.errors import InvalidInput
-from spillnet.specs import closest, quoted
+from spillnet.specs import Name, closest, quoted, suggestion
 from spillnet.store.database import Database
 from spillnet.store.parts import PartRef, StoredTable, decode
-from spillnet.tables import Column
-from spillnet.utils.dates import Moment, earliest, latest
+from spillnet.tables import Column, plain, table_of_rows
+from spillnet.utils.dates import LATEST, Moment, MomentOrLatest, earliest, latest
 
 from ..dependencies import Parameters
 
 Span = tuple[datetime, datetime]
 ALL_TIME: Span = (datetime.min, datetime.max)
+MOST_SORTED_CELLS = 10_000_000
 _KEY_READERS: dict[str, Callable[[str], Any]] = {
     "text": str,
     "integer": lambda text: pa.scalar(TypeAdapter(int).validate_python(text), pa.int64()).as_py(),
@@ -35,10 +36,12 @@ class TableParameters(Parameters):
     """The first date, included."""
     end: Moment | None = None
     """The last date, included."""
-    date: list[Moment] = Field(default_factory=list, max_length=1000)
-    """Only the rows of this date. Repeat it for several."""
+    date: list[MomentOrLatest] = Field(default_factory=list, max_length=1000)
+    """Only the rows of this date. Repeat it for several. `latest` is the table's last, up to `end`."""
+    sort: Name | None = None
+    """A column to sort by, with `-` before it for the largest first, as in `-net`. Nulls come last."""
     limit: int = Field(10_000, ge=1, le=100_000)
-    """Rows in a page of JSON. A page of a very wide table holds fewer."""
+    """Rows in a page of JSON, or fewer if they are very wide. With `sort`, it cuts the table, in any format."""
     cursor: str | None = None
     """Where to go on. Follow the previous page's `next`, which has it."""
 
@@ -51,15 +54,21 @@ class Selection:
         self.schema = table.schema
         self.names = [column.name for column in table.schema.columns]
         self.keys = {name: self._read_key(name, texts) for name, texts in keys.items()}
-        self._spans = self._read_spans(query)
+        self._spans = self._read_spans(query, table.parts)
         self.parts = [part for part in table.parts if any(part.overlaps(*span) for span in self._spans)]
+        self._sorted: pa.Table | None = None
+        if query.sort:
+            self._sorted = self._top_rows(query.sort, query.limit if "limit" in query.model_fields_set else None)
+            self.parts = self.parts[:1]  # It stands for the sorted rows.
 
     def read(self, part: PartRef) -> pa.Table:
-        rows = decode(self._database.run(part.fetch)).rename_columns(self.names)
+        if self._sorted is not None:
+            return self._sorted
+        rows = self._whole(part)
         return rows if self._takes_whole(part) else rows.filter(self._mask(rows))
 
     def count(self, part: PartRef) -> int:
-        return part.row_count if self._takes_whole(part) else len(self.read(part))
+        return part.row_count if self._sorted is None and self._takes_whole(part) else len(self.read(part))
 
     def __iter__(self) -> Iterator[pa.Table]:
         """The matching rows of each part that has any."""
@@ -67,6 +76,43 @@ class Selection:
             rows = self.read(part)
             if len(rows):
                 yield rows
+
+    def _whole(self, part: PartRef) -> pa.Table:
+        return decode(self._database.run(part.fetch)).rename_columns(self.names)
+
+    def _top_rows(self, sort: str, limit: int | None) -> pa.Table:
+        """Only the best so far are held, however long the table is."""
+        is_descending = sort not in self.names and sort.startswith("-")
+        name = sort[1:] if is_descending else sort
+        if name not in self.names:
+            message = (
+                f'Table "{self.schema.name}" has no column "{name[:60]}" to sort by. {suggestion(name, self.names)}'
+            )
+            raise InvalidInput("invalid_filter", message, "sort")
+        order = [(name, "descending" if is_descending else "ascending")]
+        held: list[pa.Table] = []
+        for rows in self:
+            held.append(plain(rows))
+            if limit:
+                joined = pa.concat_tables(held)
+                held = [joined.take(pc.sort_indices(joined, order)[:limit])]
+            elif sum(map(len, held)) * len(self.names) > MOST_SORTED_CELLS:
+                message = (
+                    f"Without a limit, up to {MOST_SORTED_CELLS:,} cells can be sorted. Set limit, or filter the table."
+                )
+                raise InvalidInput("too_many_to_sort", message, "sort")
+        return pa.concat_tables(held).sort_by(order) if held else table_of_rows(self.schema, [])
+
+    def _last_date(self, parts: Sequence[PartRef], end: datetime) -> datetime:
+        """Of all rows up to `end`, whatever their other keys. Only a part that reaches past it is read."""
+        found = [datetime.min]
+        for part in parts:
+            if part.last_date and part.last_date <= end:
+                found.append(part.last_date)
+            elif part.overlaps(datetime.min, end):
+                dates = self._whole(part)["date"].cast(pa.timestamp("us"))
+                found.append(pc.max(dates.filter(pc.less_equal(dates, end))).as_py() or datetime.min)
+        return max(found)
 
     def _takes_whole(self, part: PartRef) -> bool:
         first = part.first_date or datetime.min
@@ -82,14 +128,17 @@ class Selection:
             tests.append(reduce(pc.or_, within))
         return reduce(pc.and_, tests)
 
-    def _read_spans(self, query: TableParameters) -> list[Span]:
+    def _read_spans(self, query: TableParameters, parts: Sequence[PartRef]) -> list[Span]:
         if (query.start or query.end or query.date) and "date" not in self.names:
             raise self._not_a_key("date")
         start = earliest(query.start) if query.start else datetime.min
         end = latest(query.end) if query.end else datetime.max
         if start > end:
             raise InvalidInput("invalid_filter", "start lies after end.", "start")
-        days = [(max(start, earliest(day)), min(end, latest(day))) for day in query.date]
+        days = [(max(start, earliest(day)), min(end, latest(day))) for day in query.date if day != LATEST]
+        if LATEST in query.date:
+            last = self._last_date(parts, end)
+            days.append((max(start, last), last))
         return days or [(start, end)]
 
     def _read_key(self, name: str, texts: Sequence[str]) -> list[Any]:

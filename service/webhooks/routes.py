@@ -1,6 +1,6 @@
 """Register, list, enable and delete webhooks, and see how their deliveries went."""
 
-from typing import Annotated, get_args
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
@@ -15,6 +15,8 @@ from ..problems import documented
 from .guard import allowed_url
 
 router = APIRouter(prefix="/webhooks", tags=["webhooks"])
+# An earlier release's client cannot read an answer that names a later event, so `all_events` stands for those.
+FIRST_EVENTS: list[WebhookEvent] = ["job.succeeded", "job.failed", "job.canceled", "alert.raised"]
 
 
 class WebhookRequest(Spec):
@@ -22,15 +24,17 @@ class WebhookRequest(Spec):
 
     url: str = Field(max_length=2000, examples=["https://risk.example/hooks/spillnet"])
     """Where to post the events. The operator must have allowed its host, in `SPILLNET_WEBHOOK_HOSTS`."""
-    events: list[WebhookEvent] = Field(list(get_args(WebhookEvent)), min_length=1, max_length=10)
-    """The events that it gets: all by default."""
+    events: list[WebhookEvent] = Field(FIRST_EVENTS, min_length=1, max_length=10)
+    """The events that it gets. If this is left out it gets all, also those that the default does not name."""
 
 
 @router.post("", status_code=201, responses=documented(400, 413))
 def create_webhook(body: WebhookRequest, shared: Shared, workspace: Workspace) -> NewWebhook:
     """The workspace's events are posted to the URL, signed to the Standard Webhooks scheme."""
     url = str(allowed_url(body.url, shared.settings.webhook_places))
-    webhook = shared.database.run(lambda c: webhooks.create(c, workspace, url, body.events))
+    webhook = shared.database.run(
+        lambda c: webhooks.create(c, workspace, url, body.events, "events" not in body.model_fields_set)
+    )
     return NewWebhook.model_validate(webhook)
 
 

@@ -8,7 +8,7 @@ import typer
 
 from spillnet.cli.declared import FLAGS
 from spillnet.cli.flags import with_flags
-from spillnet.cli.options import CORES, Format, Reading, Workers, labels_in, reading_options
+from spillnet.cli.options import CORES, Auto, Format, Reading, Settings, SpecFile, Workers, labels_in, reading_options
 from spillnet.cli.signals import interrupt_once
 
 Out = Annotated[
@@ -24,17 +24,9 @@ def run(
     files: Annotated[list[Path] | None, typer.Argument(exists=True, dir_okay=False, metavar="FILE...")] = None,
     panel: Annotated[str | None, typer.Option(help="A stored panel's id or name, in place of files.")] = None,
     read: Reading = None,
-    auto: Annotated[
-        bool,
-        typer.Option("--auto", help="Take the options that suit the data, and say why. Other flags override them."),
-    ] = False,
-    spec: Annotated[
-        Path | None, typer.Option(exists=True, dir_okay=False, help="A job's request as JSON. Flags override it.")
-    ] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="FIELD=VALUE", help="Any field: data.stale_after=10. It overrides all else."),
-    ] = None,
+    auto: Auto = False,
+    spec: SpecFile = None,
+    settings: Settings = None,
     out: Out = None,
     format: Annotated[Format, typer.Option(help="Of the saved tables.")] = Format.csv,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the request and its cost, and stop.")] = False,
@@ -52,16 +44,10 @@ def run(
     if detach and out:
         raise typer.BadParameter("--detach saves nothing. Give --out to `spillnet jobs download`.")
 
-    from spillnet.cli.assignments import Assignment
-    from spillnet.cli.request import read_options
+    from spillnet.cli.request import assignments_of, read_options
     from spillnet.cli.run import Source, print_plan, run_job, submit_only
 
-    flags = [
-        Assignment((flag.part, flag.option), flag.value_of(given[flag.name]))
-        for flag in FLAGS
-        if given[flag.name] is not None
-    ]
-    options = read_options(spec, flags, settings or [], auto, name, labels_in(label))
+    options = read_options(spec, assignments_of(given), settings or [], auto, name, labels_in(label))
     source = Source(files or [], reading_options(read), panel)
     interrupt_once()
     if dry_run:

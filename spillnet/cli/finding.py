@@ -1,4 +1,4 @@
-"""A job or a panel, from what a user types: its id, the start of that, or its name."""
+"""A job, a panel or a monitor, from what a user types: its id, the start of that, or its name."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,10 +7,10 @@ from uuid import UUID
 
 from spillnet.client import Client
 from spillnet.errors import InvalidInput, NotFound
-from spillnet.resources import Job, Panel
+from spillnet.resources import Job, Monitor, Panel
 from spillnet.specs import listed
 
-Found = TypeVar("Found", Job, Panel)
+Found = TypeVar("Found", Job, Panel, Monitor)
 PRINTED_DIGITS = 8
 PAGE = 500
 _WHOLE_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
@@ -32,6 +32,12 @@ def find_job(client: Client, given: str) -> Job:
         if _starts(given, job.id) or job.name == given:
             found.append(job)
     return _only(found, "job", given)
+
+
+def find_monitor(client: Client, given: str) -> Monitor:
+    if _WHOLE_ID.fullmatch(given):
+        return client.monitor(given)
+    return _only([one for one in client.monitors() if _starts(given, one.id) or one.name == given], "monitor", given)
 
 
 def find_panel(client: Client, given: str) -> Panel:

@@ -42,7 +42,7 @@ class OptionFlag:
         """The option's, from what Typer read."""
         texts = given if self.repeats else [given]
         if self.named_field:
-            return [_named_value(text, self.named_field) for text in texts]
+            return [named_value(text, self.named_field) for text in texts]
         if self.list_of:
             return [self._typed(item) for item in names_in(",".join(texts), self.list_of) or ()]
         return self._typed(given) if isinstance(given, str) else given
@@ -69,7 +69,7 @@ def with_flags(flags: Sequence[OptionFlag]) -> Callable[[Command], Command]:
     return add
 
 
-def _named_value(text: str, field: str) -> dict[str, str]:
+def named_value(text: str, field: str) -> dict[str, str]:
     """A bare value is its name too."""
     name, _, value = text.rpartition("=")
     return {"name": name.strip() or value.strip(), field: value.strip()}

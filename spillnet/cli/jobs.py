@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 EXIT_TIMED_OUT = 124
 
 app = typer.Typer(
-    help="List, show, download and cancel the jobs at SPILLNET_URL, or else of `spillnet up`.", no_args_is_help=True
+    help="List, show, download, lock and cancel the jobs at SPILLNET_URL, or else of `spillnet up`.",
+    no_args_is_help=True,
 )
 GivenJob = Annotated[str, typer.Argument(metavar="JOB", help="Its id, the start of that, or its name.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Until the job ends. Exit with 1 unless it succeeded.")]
@@ -151,6 +152,18 @@ def cancel(jobs: Annotated[list[str], typer.Argument(metavar="JOB...", help="Ids
                 failed = True
     if failed:
         raise typer.Exit(1)
+
+
+@app.command()
+def lock(given: GivenJob, undo: Annotated[bool, typer.Option("--undo", help="Unlock it.")] = False) -> None:
+    """Keep a job from deletion and from retention."""
+    from spillnet.cli.connecting import connect
+    from spillnet.cli.display import say
+    from spillnet.cli.finding import find_job, short
+
+    with connect() as client:
+        job = client.change_job(find_job(client, given), locked=not undo)
+    say(f"{'Locked' if job.locked else 'Unlocked'} job {short(job.id)}.")
 
 
 def _after_waiting(client: "Client", job: "Job", timeout: float | None) -> "Job":

@@ -2,6 +2,7 @@
 
 import re
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,6 +22,16 @@ Workers = Annotated[int, typer.Option(min=1, help="Worker processes, each on one
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for a script.")]
 Limit = Annotated[int, typer.Option(min=0, help="The most to list; 0 for all.")]
 Reading = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A reading option: date_order=dmy.")]
+Auto = Annotated[
+    bool, typer.Option("--auto", help="Take the options that suit the data, and say why. Other flags override them.")
+]
+SpecFile = Annotated[
+    Path | None, typer.Option(exists=True, dir_okay=False, help="A job's request as JSON. Flags override it.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="FIELD=VALUE", help="Any field: data.stale_after=10. It overrides all else."),
+]
 
 
 def names_in(flag: str | None, of: str = "series") -> list[str] | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from spillnet.cli.assignments import PARTS, Assignment, read_assignment, read_json
 from spillnet.cli.auto import with_suggestion
+from spillnet.cli.declared import FLAGS
 from spillnet.client import ApiError, Client
 from spillnet.errors import InvalidInput
 from spillnet.requests.declared import LISTS, PLURALS, TYPED
@@ -42,6 +43,12 @@ class RunOptions:
         for assignment in afterwards:
             assignment.apply(request)
         return request
+
+
+def assignments_of(flags: Mapping[str, Any]) -> list[Assignment]:
+    """From what Typer read for `FLAGS`."""
+    given = [flag for flag in FLAGS if flags[flag.name] is not None]
+    return [Assignment((flag.part, flag.option), flag.value_of(flags[flag.name])) for flag in given]
 
 
 def read_options(

@@ -11,7 +11,7 @@ from spillnet.cli.display import out, print_table, say, show_warnings
 from spillnet.client import Client
 from spillnet.client.analysing import result_of
 from spillnet.errors import InvalidInput, SpillnetError
-from spillnet.resources import Kind, Result, ResultTable
+from spillnet.resources import BACKTEST, Kind, Result, ResultTable
 from spillnet.utils.arrays import Array
 
 MAX_MATRIX_SERIES = 24
@@ -52,9 +52,11 @@ def _sentences(client: Client, result: Result) -> list[str]:
 
 def _kind_of(client: Client, result: Result) -> Kind | None:
     try:
-        return client.kind(result.request["analysis"]["kind"])
+        kind = client.kind(result.request["analysis"]["kind"])
     except SpillnetError:  # An older service, which does not list its kinds.
         return None
+    of_backtest = {"headline_table": "rules", "detail_table": "scores"}
+    return kind.model_copy(update=of_backtest) if BACKTEST in result.request else kind
 
 
 def _leading_tables(kind: Kind, result: Result) -> tuple[ResultTable | None, ResultTable | None]:
@@ -93,7 +95,7 @@ def _show_last_rows(client: Client, result: Result, table: ResultTable, count: i
         title += f": the last {len(rows)} of {table.rows:,} rows"
     if len(rows.columns) < len(table.columns):
         title += f", and {len(rows.columns)} of {len(table.columns)} columns"
-    _print_table(title, list(rows.columns), rows.to_numpy(object).tolist())
+    print_rows(title, list(rows.columns), rows.to_numpy(object).tolist())
 
 
 def _show_network(table: pd.DataFrame) -> None:
@@ -105,7 +107,7 @@ def _show_network(table: pd.DataFrame) -> None:
         rows = [[name, *cells] for name, cells in zip(table.index, table.to_numpy(), strict=True)]
         rows[-1][-1] = ""
         title = "Connectedness, percent, mean of the stable windows (column to row)"
-        _print_table(title, ["", *table.columns], rows, digits=1)
+        print_rows(title, ["", *table.columns], rows, digits=1)
 
 
 def _show_net_positions(names: Sequence[str], to: Array, from_: Array) -> None:
@@ -115,10 +117,10 @@ def _show_net_positions(names: Sequence[str], to: Array, from_: Array) -> None:
         leaders = [i for i in np.argsort(-strength, kind="stable")[:MAX_LEADERS] if strength[i] > 0]
         if leaders:
             title = f"Largest net {role}, percent, mean of the stable windows"
-            _print_table(title, ["series", "to", "from", "net"], [(names[i], to[i], from_[i], net[i]) for i in leaders])
+            print_rows(title, ["series", "to", "from", "net"], [(names[i], to[i], from_[i], net[i]) for i in leaders])
 
 
-def _print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 2) -> None:
+def print_rows(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 2) -> None:
     out.print(title, style="bold")
     print_table(header, ([_cell(value, digits) for value in row] for row in rows), numbers=range(1, len(header)))
     out.print()

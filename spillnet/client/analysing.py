@@ -110,5 +110,8 @@ class OnService:
             job = self.client.submit(self.answer.request["panel_id"], question.analysis, question.data)
         return _outcome(self.client, job, progress is not False)
 
+    def backtest(self, request: Mapping[str, Any]) -> Result:
+        return _outcome(self.client, self.client.backtest(self.answer.job_id, **request), progress=True)
+
     def __reduce__(self) -> NoReturn:
         raise TypeError("A job's result stays on its service. Keep its job_id, or its tables as dict(result).")

@@ -4,7 +4,7 @@ from typing import Unpack
 
 from spillnet import results
 from spillnet.client import analysing
-from spillnet.client.routes import Id, Options, Routes
+from spillnet.client.routes import Id, Options, Routes, Time
 from spillnet.requests.feedback import log_warnings
 from spillnet.requests.keywords import explaining_typos, question_of
 from spillnet.requests.options import Options as AnalyzeOptions
@@ -32,8 +32,10 @@ class Client(Routes):
         with explaining_typos(options):
             return analysing.analyze(self, source, question_of(analysis, data, options), auto, progress)
 
-    def fetch(self, of: Job | Monitor | Id, progress: bool = True, timeout: float | None = None) -> results.Result:
+    def fetch(
+        self, of: Job | Monitor | Id, progress: bool = True, timeout: float | None = None, as_of: Time | None = None
+    ) -> results.Result:
         """The `spillnet.Result` of a job, once it has succeeded, or a monitor's latest. Tables come when used."""
-        answer = self.result(of if isinstance(of, Monitor) else self.wait(of, progress, timeout))
+        answer = self.result(of if isinstance(of, Monitor) else self.wait(of, progress, timeout), as_of)
         log_warnings(answer.warnings)
         return analysing.result_of(self, answer)

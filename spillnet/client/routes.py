@@ -5,6 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import quote, urlsplit
@@ -15,8 +16,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spillnet.client.transport import Transport
-from spillnet.errors import SpillnetError
+from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels.reading.formats.unpacking import File
+from spillnet.requests.backtests import Events, backtest_request
 from spillnet.requests.feedback import ProgressBar, is_watched
 from spillnet.requests.keywords import DEFAULT_KIND
 from spillnet.requests.sources import OneSource, as_file, one_source
@@ -25,8 +27,10 @@ from spillnet.resources import (
     AppendedPanel,
     Job,
     Kind,
+    Latest,
     Listing,
     Monitor,
+    MonitorVersion,
     NewWebhook,
     Panel,
     Profile,
@@ -46,6 +50,8 @@ Id = str | uuid.UUID
 Source = OneSource | File
 """A file's path, its content, or a frame."""
 Options = Mapping[str, Any]
+Time = datetime | str
+"""By the clock. One with no zone is UTC."""
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 # How long the service may hold a poll open: briefly if there is progress to show or a caller to tell.
@@ -81,9 +87,22 @@ class Routes:
         return self._call(Panel, "POST", "/v1/panels", files=_files(sources), params=options)
 
     def append(self, panel: Panel | Id, *sources: Source, **options: Any) -> AppendedPanel:
-        """Add rows to the newest panel of this one's line, which runs the line's monitors."""
+        """Add rows to the newest panel of this one's line, which runs the line's monitors.
+
+        Keywords are reading options, `restate`, `new_series`, `on_suspect`, `drop_date`, and `rename={"FB": "META"}`.
+        """
+        if isinstance(names := options.get("rename"), Mapping):
+            options["rename"] = [f"{old}:{new}" for old, new in names.items()]
         path = f"{_path('panels', panel)}/append"
-        return self._call(AppendedPanel, "POST", path, files=_files(sources), params=options)
+        return self._call(AppendedPanel, "POST", path, files=_files(sources), params=as_json(options))
+
+    def undo_append(self, panel: Panel | Id) -> AppendedPanel:
+        """Of the append that made this panel or, given the line's first, of the last one."""
+        return self._call(AppendedPanel, "POST", f"{_path('panels', panel)}/undo", repeatable=False)
+
+    def panel_changes(self, panel: Panel | Id, **filters: Any) -> pd.DataFrame:
+        """Each past value that its append changed, old and new."""
+        return _frame(self._parquet(f"{_path('panels', panel)}/changes", filters))
 
     def panel_from(
         self, of: Job | Monitor | Id, table: str, column: str | None = None, *, name: str | None = None, **filters: Any
@@ -126,9 +145,15 @@ class Routes:
         body = _request(panel, analysis, data) | _given(name=name, labels=labels)
         return self._call(Job, "POST", "/v1/jobs", json=body, headers=_once(idempotency_key))
 
-    def change_job(self, job: Job | Id, name: str | None = None, labels: Mapping[str, str] | None = None) -> Job:
-        """What is given replaces what was there."""
-        return self._call(Job, "PATCH", _path("jobs", job), json=_given(name=name, labels=labels))
+    def change_job(
+        self,
+        job: Job | Id,
+        name: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        locked: bool | None = None,
+    ) -> Job:
+        """What is given replaces what was there. A locked job is neither deleted nor expired."""
+        return self._call(Job, "PATCH", _path("jobs", job), json=_given(name=name, labels=labels, locked=locked))
 
     def job(self, job: Job | Id, wait: float = 0) -> Job:
         """The job as it stands, after waiting up to `wait` seconds for it to finish."""
@@ -178,12 +203,12 @@ class Routes:
             collection = "monitors"
         self._transport.send("DELETE", _path(collection, resource), httpx.Response.read, repeatable=False)
 
-    def result(self, of: Job | Monitor | Id) -> Result:
+    def result(self, of: Job | Monitor | Id, as_of: Time | None = None) -> Result:
         """A job's summary and list of tables, or a monitor's latest. `fetch` gives the tables too."""
-        return self._call(Result, "GET", f"{_owner_path(of)}/result")
+        return self._call(Result, "GET", f"{_owner_path(of)}/result", params=_at(as_of, of))
 
     def table(self, of: Job | Monitor | Id, name: str, **filters: Any) -> pd.DataFrame:
-        """Keywords are `start`, `end` and key columns."""
+        """Keywords are `start`, `end`, `date`, key columns, `sort` with `limit`, and for a monitor `as_of`."""
         return _frame(self.arrow_table(of, name, **filters))
 
     def arrow_table(self, of: Job | Monitor | Id, name: str, /, **filters: Any) -> pa.Table:
@@ -195,12 +220,12 @@ class Routes:
         query = {"format": Path(path).suffix.removeprefix("."), **filters}
         self._save(_table_path(of, name), Path(path), query)
 
-    def report(self, of: Job | Monitor | Id, path: str | Path) -> None:
-        self._save(f"{_owner_path(of)}/report", Path(path), {})
+    def report(self, of: Job | Monitor | Id, path: str | Path, as_of: Time | None = None) -> None:
+        self._save(f"{_owner_path(of)}/report", Path(path), _at(as_of, of))
 
-    def report_content(self, of: Job | Monitor | Id) -> ReportContent:
+    def report_content(self, of: Job | Monitor | Id, as_of: Time | None = None) -> ReportContent:
         """The report's sentences, figures and small tables."""
-        return self._call(ReportContent, "GET", f"{_owner_path(of)}/report/content")
+        return self._call(ReportContent, "GET", f"{_owner_path(of)}/report/content", params=_at(as_of, of))
 
     def download_result(self, of: Job | Monitor | Id, path: str | Path, **options: Any) -> None:
         """Save the whole result as one `.xlsx` or `.zip`. Keywords are `tables` and, for a zip, `table_format`."""
@@ -216,8 +241,10 @@ class Routes:
         name: str = "monitor",
         labels: Mapping[str, str] | None = None,
         idempotency_key: str | None = None,
+        watches_new_series: bool | None = None,
     ) -> Monitor:
-        body = _request(panel, analysis, data) | _given(name=name, rules=list(rules), labels=labels)
+        own = _given(name=name, rules=list(rules), labels=labels, watches_new_series=watches_new_series)
+        body = _request(panel, analysis, data) | own
         return self._call(Monitor, "POST", "/v1/monitors", json=body, headers=_once(idempotency_key))
 
     def change_monitor(
@@ -226,10 +253,49 @@ class Routes:
         rules: Sequence[Options] | None = None,
         name: str | None = None,
         labels: Mapping[str, str] | None = None,
+        *,
+        data: Options | None = None,
+        analysis: Options | None = None,
+        watches_new_series: bool | None = None,
+        if_version: int | None = None,
     ) -> Monitor:
-        """What is given replaces what was there."""
-        body = _given(rules=rules, name=name, labels=labels)
-        return self._call(Monitor, "PATCH", _path("monitors", monitor), json=body)
+        """What is given replaces what was there, and in `data` and `analysis` option by option.
+
+        if_version: the `version` that you saw. If someone has changed the monitor since, nothing is changed.
+        """
+        body = _given(rules=rules, name=name, labels=labels, watches_new_series=watches_new_series)
+        body |= as_json(_given(data=data, analysis=analysis))
+        headers = {} if if_version is None else {"If-Match": f'"{if_version}"'}
+        return self._call(
+            Monitor, "PATCH", _path("monitors", monitor), repeatable=not headers, json=body, headers=headers
+        )
+
+    def monitor(self, monitor: Monitor | Id) -> Monitor:
+        """As it stands now, with its health."""
+        return self._call(Monitor, "GET", _path("monitors", monitor))
+
+    def monitor_versions(self, monitor: Monitor | Id) -> Iterator[MonitorVersion]:
+        """Newest first."""
+        return self._every(MonitorVersion, f"{_path('monitors', monitor)}/versions")
+
+    def run_monitor(self, monitor: Monitor | Id) -> Job:
+        """On its newest data again, as after a run that failed."""
+        return self._call(Job, "POST", f"{_path('monitors', monitor)}/run")
+
+    def latest(self, monitor: Monitor | Id, as_of: Time | None = None) -> Latest:
+        """The latest values, the open alerts and the health."""
+        return self._call(Latest, "GET", f"{_path('monitors', monitor)}/latest", params=_at(as_of))
+
+    def backtest(
+        self,
+        of: Job | Monitor | Id,
+        rules: Sequence[Options] | None = None,
+        events: Events | None = None,
+        horizon_days: int | None = None,
+    ) -> Job:
+        """A job that lists the alerts of a rolling result's whole history. A monitor's rules are the default."""
+        body = backtest_request(rules, events, horizon_days)
+        return self._call(Job, "POST", f"{_owner_path(of)}/backtest", json=body, headers=_once(None))
 
     def monitors(self, **filters: Any) -> Iterator[Monitor]:
         """Keywords are `name` and `label`."""
@@ -238,9 +304,9 @@ class Routes:
     def storage(self) -> Storage:
         return self._call(Storage, "GET", "/v1/storage")
 
-    def alerts(self, monitor: Monitor | Id) -> Iterator[Alert]:
-        """Newest first."""
-        return self._every(Alert, f"{_path('monitors', monitor)}/alerts")
+    def alerts(self, monitor: Monitor | Id, as_of: Time | None = None, **filters: Any) -> Iterator[Alert]:
+        """The latest date first. Keywords are `status`, `rule`, `date`, `start` and `end`."""
+        return self._every(Alert, f"{_path('monitors', monitor)}/alerts", **as_json(_given(**filters)), **_at(as_of))
 
     def create_webhook(self, url: str, events: Sequence[str] | None = None) -> NewWebhook:
         body: dict[str, Any] = {"url": url}
@@ -270,12 +336,14 @@ class Routes:
             query = urlsplit(page.next).query
 
     def _parquet(self, path: str, filters: Options) -> pa.Table:
-        query = {**as_json(filters), "format": "parquet"}
+        query = {**_query(filters), "format": "parquet"}
         content = self._transport.send("GET", path, httpx.Response.read, params=query)
         return pq.ParquetFile(arrow_file(content)).read(use_threads=False)
 
     def _save(self, path: str, destination: Path, query: Options) -> None:
-        self._transport.send("GET", path, lambda response: save_whole(destination, response.iter_bytes()), params=query)
+        self._transport.send(
+            "GET", path, lambda response: save_whole(destination, response.iter_bytes()), params=_query(query)
+        )
 
 
 def _frame(table: pa.Table) -> pd.DataFrame:
@@ -309,6 +377,22 @@ def _request(panel: Panel | Id, analysis: Options, data: Options | None) -> dict
 
 def _given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _at(as_of: Time | None, of: Job | Monitor | Id | None = None) -> dict[str, str]:
+    if as_of is None:
+        return {}
+    if of is not None and not isinstance(of, Monitor):
+        raise InvalidInput(
+            "invalid_request", "as_of is for a monitor. Pass the Monitor, and not a job or an id.", "as_of"
+        )
+    return {"as_of": as_of if isinstance(as_of, str) else as_of.isoformat()}
+
+
+def _query(filters: Options) -> dict[str, Any]:
+    """`as_of` keeps its zone and its fractions of a second, which a date of the data has not."""
+    dated = {name: value for name, value in filters.items() if name != "as_of"}
+    return {**as_json(dated), **_at(filters.get("as_of"))}
 
 
 def _once(idempotency_key: str | None) -> dict[str, str]:

@@ -137,7 +137,7 @@ ERRORS = [
     ErrorCode(RESULTS, "job_not_finished", "There is no result yet."),
     ErrorCode(RESULTS, "job_not_found", "The workspace has no job with this id."),
     ErrorCode(RESULTS, "kind_not_found", "There is no kind of analysis with this name."),
-    ErrorCode(RESULTS, "line_moved", "Another append to the line came first.", "Send this one again."),
+    ErrorCode(RESULTS, "line_moved", "Very many other appends to the line came first.", "Send this one again."),
     ErrorCode(RESULTS, "not_a_panel", "The table or the column cannot become a panel, as for having no dates."),
     ErrorCode(RESULTS, "panel_in_use", "Jobs use the panel, so it cannot be deleted.", "Delete them first."),
     ErrorCode(RESULTS, "panel_not_found", "The workspace has no panel with this id."),
@@ -147,6 +147,30 @@ ERRORS = [
     ErrorCode(RESULTS, "too_many_cells", "The tables are too large for one workbook.", "Choose fewer, or take a zip."),
     ErrorCode(RESULTS, "too_many_columns", "The table is wider than a sheet.", "Take CSV or Parquet."),
     ErrorCode(RESULTS, "too_many_rows", "The table is longer than a sheet.", "Filter it, or take CSV or Parquet."),
+    ErrorCode(RESULTS, "cannot_undo", "The panel is not the line's last append, or the one before it is gone."),
+    ErrorCode(RESULTS, "job_locked", "The job, or a run of the monitor, is locked.", "Unlock it first."),
+    ErrorCode(RESULTS, "too_many_to_sort", "More rows match than can be sorted.", "Set `limit`, or filter the table."),
+    ErrorCode(
+        MONITORS,
+        "suspect_rows",
+        "The appended rows look wrong, and `on_suspect` is `refuse`.",
+        "Correct the file, or send it with `on_suspect=warn`.",
+    ),
+    ErrorCode(
+        MONITORS,
+        "version_mismatch",
+        "The monitor has changed since the version in `If-Match`.",
+        "Fetch it again, and make the change to that.",
+    ),
+    ErrorCode(
+        MONITORS,
+        "no_result_then",
+        "At the time in `as_of` the monitor had no result, or that run has been deleted.",
+        "Lock the runs that must stay.",
+    ),
+    ErrorCode(
+        MONITORS, "backtest_too_large", "The rules would raise more alerts than a backtest lists.", "Narrow them."
+    ),
     ErrorCode(MONITORS, "host_not_allowed", "The operator does not allow webhooks to this host."),
     ErrorCode(
         MONITORS, "invalid_rule", "A rule names what the result will not have, or a threshold that it cannot reach."

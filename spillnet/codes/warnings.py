@@ -1,6 +1,6 @@
 """The shared codes of warnings."""
 
-from spillnet.codes.records import FITTING, PREPARING, READING, RISK, SAMPLERS, WarningCode
+from spillnet.codes.records import FITTING, MONITORS, PREPARING, READING, RISK, SAMPLERS, WarningCode
 
 WARNINGS = [
     WarningCode(READING, "blocks_joined", "Several blocks of the file were read as one table.", "`table` chooses one."),
@@ -282,6 +282,49 @@ WARNINGS = [
         "In some windows shocks never die out. Averages leave those windows out.",
         grave_when="if a quarter of the windows have no stable fit, or with `scope: events` all",
         reason="many windows have no stable fit",
+    ),
+    WarningCode(FITTING, "latest_unstable", "The latest window is unstable, so the latest values are in doubt."),
+    WarningCode(
+        MONITORS,
+        "repeated_row",
+        "An appended row repeats an earlier one in every series, and not on a usual holiday.",
+        "Send the right row with `restate`, or undo the append.",
+        severity="grave",
+        reason="a row repeats an earlier one",
+    ),
+    WarningCode(
+        MONITORS,
+        "skipped_dates",
+        "More dates are missing before an appended row than in the panel's usual closures.",
+        "Send the missing rows.",
+        severity="grave",
+        reason="some dates were skipped",
+    ),
+    WarningCode(
+        MONITORS,
+        "far_date",
+        "An appended date lies about a year or more from the others.",
+        "Undo the append, or set `drop_date`.",
+        severity="grave",
+        reason="a date seems to be mistyped",
+    ),
+    WarningCode(
+        MONITORS,
+        "series_not_watched",
+        "A new series is stored, and a monitor does not take it up.",
+        "Change the monitor's `data`, or set its `watches_new_series`.",
+    ),
+    WarningCode(
+        MONITORS, "rule_always_true", "A rule holds in every window, so it tells nothing.", "Move its threshold."
+    ),
+    WarningCode(
+        MONITORS,
+        "alerts_capped",
+        "A rule held more than 200 times in one run, and only the newest became alerts.",
+        "Narrow the rule, or backtest it to list them all.",
+    ),
+    WarningCode(
+        MONITORS, "events_ignored", "Some of a backtest's events lie outside the dates that its rules can judge."
     ),
     WarningCode(
         PREPARING,

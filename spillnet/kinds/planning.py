@@ -38,6 +38,7 @@ class Work:
     kind: Kind[Any, Any]
     inputs: Inputs[Any]
     analysis: Analysis[Any]
+    panel: Panel
 
     @classmethod
     def of(
@@ -56,7 +57,7 @@ class Work:
             chunk_seconds=limits.chunk_seconds,
             source=source.analysis if source else None,
         )
-        return cls(kind, inputs, kind.analysis(inputs))
+        return cls(kind, inputs, kind.analysis(inputs), panel)
 
     @property
     def document(self) -> dict[str, Any]:
@@ -171,7 +172,7 @@ class Work:
 
     def _changed(self, options: Mapping[str, object]) -> "Work":
         inputs = replace(self.inputs, spec=self.inputs.spec.model_copy(update=options))
-        return Work(self.kind, inputs, self.kind.analysis(inputs))
+        return replace(self, inputs=inputs, analysis=self.kind.analysis(inputs))
 
     def _ways_to_keep_less(self, limit: str) -> Iterator[str]:
         """A sentence for each that would help with this limit."""

@@ -45,18 +45,24 @@ def rolling_of(work: Work) -> Rolling:
     return rolling
 
 
-def has_same_tables(work: Work, earlier: Work) -> bool:
-    """Not so where an older version planned the earlier run, and this one finished it with that version's columns."""
-    return work.analysis.schemas() == earlier.analysis.schemas()
+def asks_the_same(work: Work, earlier: Work) -> bool:
+    """Apart from the series. An older version may also have planned the earlier run, with that version's columns."""
+    requests = [(one.inputs.spec, one.inputs.data.spec.model_copy(update={"series": None})) for one in (work, earlier)]
+    return requests[0] == requests[1] and work.analysis.schemas() == earlier.analysis.schemas()
 
 
 def reusable_windows(rolling: Rolling, earlier: Rolling, context: Context) -> int:
     """How many of the first windows can be taken from the earlier run, which is the context's source job."""
     windows = rolling.windows
-    rows = min(map(_unchanged_rows, [earlier.windows.data, *earlier.other_data], [windows.data, *rolling.other_data]))
-    unchanged = int(np.searchsorted(windows.starts + windows.length, rows, side="right"))
+    data = windows.data
     # Rules have not watched a window whose period was still open, and they watch only what is computed.
-    unchanged = min(unchanged, earlier.settled)
+    unchanged = earlier.settled
+    if rolling.takes_new_series and data.n_nodes > (known := earlier.windows.data.n_nodes):
+        has_new = windows.members[:, known : data.n_nodes].any(axis=1)
+        unchanged = min(unchanged, int(np.append(has_new, True).argmax()))
+        data = data.only(~np.isin(np.arange(len(data.names)), range(known, data.n_nodes)))
+    rows = min(map(_unchanged_rows, [earlier.windows.data, *earlier.other_data], [data, *rolling.other_data]))
+    unchanged = min(unchanged, int(np.searchsorted(windows.starts + windows.length, rows, side="right")))
     return rolling.reusable(unchanged, earlier.windows, context) if unchanged else 0
 
 

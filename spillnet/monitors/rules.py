@@ -1,30 +1,30 @@
 """A monitor's threshold rules."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from math import prod
+from collections.abc import Callable, Iterable, Sequence
+from math import ceil, inf, prod
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-import pyarrow as pa
-from pydantic import Field, StrictFloat, StrictInt, model_validator
+from pydantic import AfterValidator, Field, StrictFloat, StrictInt, model_validator
 
-from spillnet.engine.protocol import Span
 from spillnet.errors import InvalidInput
+from spillnet.kinds.planning import Work
 from spillnet.markers import ChoiceLabels, Label
-from spillnet.monitors.alerts import MAX_ALERTS, Breach, Watched, find_breaches, word_alert
-from spillnet.specs import Count, Name, Spec, listed, quoted, suggestion
+from spillnet.monitors.reuse import rolling_of
+from spillnet.specs import Count, Name, Spec, check_distinct, listed, suggestion
 from spillnet.tables import Column, TableSchema
-from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.utils.arrays import Mask
 
-RuleType = Literal["level", "change", "probability", "p_value"]
+RuleType = Literal["level", "change", "probability", "p_value", "stale"]
+Percentile = Annotated[float, Field(ge=0.01, le=99.99)]
 OF_A_RISE = ("probability", "p_value")
 PERCENTAGES = ("total", "probability", "p_value", "adjusted_p_value", "q_value", "sign_probability")
 SERIES_KEYS = ("series", "source", "target")
 # Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
 LARGEST_KEY = 1e15
-ROWS_AT_A_TIME = 200_000
+FEWEST_IN_A_PAST = 20
+# A percentile holds each track's whole past in memory.
+MOST_PERCENTILE_TRACKS = 2_000
+OF_STALE_RULES = {"hours", "skip_weekends"}
 
 
 class Rule(Spec):
@@ -34,7 +34,7 @@ class Rule(Spec):
     """What its alerts call it. No two rules of a monitor may share one."""
     type: Annotated[RuleType, ChoiceLabels({"p_value": "P-value"})] = "level"
     """What is watched: a value's `level`, its `change` over `windows`, or a bootstrap's `probability`, or `p_value`, of
-    a rise in the index."""
+    a rise in the index. `stale` watches no value, and alerts when no new data has come for some `hours`."""
     table: Name | None = None
     """The table to watch. By default `total`, or the kind's headline table if it has none. For `probability` and
     `p_value` it is `probabilities`."""
@@ -51,12 +51,56 @@ class Rule(Spec):
     """Alert when the value is less than this, in the column's unit. A p-value is in percent: give 5 for 5%."""
     crossing_only: Annotated[bool, Label("Only on crossing")] = False
     """Whether to alert only when the threshold is crossed, and stay silent while the condition goes on holding."""
+    above_percentile: Percentile | None = None
+    """In place of `above`: alert when the value is greater than this percentile of its own earlier values."""
+    below_percentile: Percentile | None = None
+    """In place of `below`: alert when the value is less than this percentile of its own earlier values."""
+    past: Annotated[Count | None, Label("Windows in its past")] = None
+    """For a percentile: how many earlier windows it is taken over. By default all."""
+    hours: Annotated[float, Field(gt=0, le=100_000)] | None = None
+    """For `stale`: how long the monitor's series may go without a new value."""
+    skip_weekends: bool = False
+    """For `stale`: whether the hours of Saturday and Sunday, in UTC, do not count."""
 
     @model_validator(mode="after")
     def _has_a_threshold(self) -> Self:
-        if self.above is None and self.below is None:
-            raise ValueError("give above, below or both")
+        given = self.model_dump(exclude_defaults=True).keys() - {"name", "type"}
+        if self.type == "stale":
+            if self.hours is None or given - OF_STALE_RULES:
+                raise ValueError("a stale rule takes hours, and besides only skip_weekends")
+        elif given & OF_STALE_RULES:
+            raise ValueError("hours and skip_weekends are for a rule of type stale")
+        elif self.above is None and self.below is None and not self.percentiles:
+            raise ValueError("give above, below or both, or a percentile in their place")
+        elif {"above", "above_percentile"} <= given or {"below", "below_percentile"} <= given:
+            raise ValueError("give a threshold or a percentile for each side, and not both")
+        elif self.past and not self.percentiles:
+            raise ValueError("past is that of a percentile: give above_percentile or below_percentile")
+        elif self.past and self.past < self.fewest_past:
+            raise ValueError(f"such a percentile needs a past of at least {self.fewest_past:,} windows")
+        if (self.above_percentile or 50) <= 1:
+            raise ValueError("a percentile runs from 0 to 100: give 95, and not 0.95")
         return self
+
+    @property
+    def percentiles(self) -> list[float]:
+        return [one for one in (self.above_percentile, self.below_percentile) if one]
+
+    @property
+    def fewest_past(self) -> int:
+        """A percentile is taken once one earlier value can lie beyond it."""
+        return max(FEWEST_IN_A_PAST, *(ceil(round(100 / min(one, 100 - one), 6)) for one in self.percentiles))
+
+    @property
+    def is_always_true(self) -> bool:
+        """Whatever the data."""
+        above = inf if self.above is None else self.above
+        below = -inf if self.below is None else self.below
+        return above < below or (self._is_in_percent and (above <= 0 or below >= 100))
+
+    @property
+    def _is_in_percent(self) -> bool:
+        return self.watched[1] in PERCENTAGES and self.type != "change"
 
     @property
     def watched(self) -> tuple[str, str]:
@@ -68,7 +112,7 @@ class Rule(Spec):
     def with_headline(self, schemas: Iterable[TableSchema], headline: str) -> Self:
         """Where the result has no `total`, a rule that names no table watches the headline."""
         by_name = {schema.name: schema for schema in schemas}
-        if self.table or self.type in OF_A_RISE or "total" in by_name:
+        if self.table or self.type in (*OF_A_RISE, "stale") or "total" in by_name:
             return self
         columns = _numeric_columns(by_name[headline])
         usual = "total" if "total" in columns else next(iter(columns), None)
@@ -87,7 +131,7 @@ class Rule(Spec):
                 "table, or leave out analysis.pairwise_strongest and analysis.pairwise_every."
             )
         self._expect(column, _numeric_columns(dated[table]), "column")
-        keys = _keys_besides_date(dated[table])
+        keys = keys_besides_date(dated[table])
         for name, value in self.where.items():
             self._expect(name, list(keys), "key")
             if not _suits(value, keys[name]):
@@ -99,13 +143,23 @@ class Rule(Spec):
                 self._expect(value, list(known), "series" if name in SERIES_KEYS and not _of_groups(table) else name)
             raise self._refusal(f'table "{table}" has no {name} {value}. It has {listed(known, 25)}.')
         self._check_reach(rolling.lowest_p_values.get(column))
+        if self.percentiles and (tracks := self.tracks(dated[table], rolling)) > MOST_PERCENTILE_TRACKS:
+            raise self._refusal(
+                f"a percentile can follow {MOST_PERCENTILE_TRACKS:,} values a window, and this has {tracks:,}. "
+                "Narrow it with where."
+            )
+
+    def tracks(self, schema: TableSchema, rolling: Rolling) -> int:
+        """About how many combinations of keys it watches."""
+        free = keys_besides_date(schema).keys() - self.where.keys()
+        return prod(len(_values_of(key, schema.name, rolling) or [0]) for key in free)
 
     def _check_reach(self, lowest: float | None) -> None:
         """Refuse a threshold that the value can never pass. lowest: for a p-value."""
         _, column = self.watched
         can_rise = self.above is not None and self.above < 100
         can_fall = self.below is not None and self.below > 0
-        if column in PERCENTAGES and self.type != "change" and not (can_rise or can_fall):
+        if self._is_in_percent and not (can_rise or can_fall or self.percentiles):
             raise self._refusal(f"{column} is in percent, and lies between 0 and 100.")
         if lowest and self.type != "change" and self.below is not None and self.below <= lowest:
             raise self._refusal(
@@ -113,45 +167,9 @@ class Rule(Spec):
                 "Raise below. More replications and a smaller step lower that limit."
             )
 
-    def alerts(
-        self, schema: TableSchema, read: Callable[[Span], Iterable[pa.Table]], rolling: Rolling, first: int
-    ) -> list[dict[str, Any]]:
-        """For the settled windows from position `first` on. read: the rows of the rule's table."""
-        _, column = self.watched
-        keys = list(_keys_besides_date(schema))
-        watched = Watched(read, rolling.windows.dates, keys, column, self.where)
-        # The table `windows` describes the fits, so there a series that leaves is the very news.
-        breaks = Membership.of(rolling.windows).changed & (schema.name != "windows")
-        tracks = prod(len(_values_of(key, schema.name, rolling) or [0]) for key in keys if key not in self.where)
-        size = max(1, ROWS_AT_A_TIME // tracks)
-
-        breaches: list[Breach] = []
-        for start in reversed(range(first, rolling.settled, size)):
-            # A crossing looks one window back.
-            history = watched.history(range(max(0, start - 1), min(start + size, rolling.settled)))
-            if self.type == "change":
-                history = watched.changes(history, self.windows, breaks)
-            breaches = [*find_breaches(history, start, self.above, self.below, self.crossing_only), *breaches]
-            if len(breaches) >= MAX_ALERTS:
-                break
-        return [
-            word_alert(self.name, self._subject, breach, self._caveats(breach.date, rolling, breaks))
-            for breach in breaches[-MAX_ALERTS:]
-        ]
-
-    def _caveats(self, date: np.datetime64, rolling: Rolling, breaks: Mask) -> Iterator[str]:
-        if self.type != "change" and date in rolling.windows.dates[breaks]:
-            yield "The series change on this date, so that need not be a move."
-        windows = rolling.windows
-        start = str(windows.data.dates[windows.starts[np.searchsorted(windows.dates, date)]])
-        suspect = [jump for jump in windows.data.summary.get("suspect_jumps", ()) if start <= jump["date"] <= str(date)]
-        for jump in suspect[-1:]:
-            yield f'That is in doubt: the jump of "{jump["series"]}" on {jump["date"]} may be a fault in the data.'
-        if awaited := [name for name, first in rolling.windows.data.awaited.items() if first <= date]:
-            yield f"That is provisional: there is no value yet for {quoted(awaited)}."
-
     @property
-    def _subject(self) -> str:
+    def subject(self) -> str:
+        """What an alert's message begins with."""
         _, column = self.watched
         if self.type == "change":
             return f"The change in {column}"
@@ -164,6 +182,25 @@ class Rule(Spec):
 
     def _refusal(self, reason: str) -> InvalidInput:
         return InvalidInput("invalid_rule", f'Rule "{self.name}": {reason}', "rules")
+
+
+def _with_distinct_names(rules: list[Rule]) -> list[Rule]:
+    check_distinct([rule.name for rule in rules])
+    return rules
+
+
+Rules = Annotated[list[Rule], Field(max_length=50), AfterValidator(_with_distinct_names)]
+
+
+def checked(rules: Iterable[Rule], work: Work) -> list[Rule]:
+    """Each with the table that it watches in this request's result."""
+    schemas = work.analysis.schemas()
+    rolling = rolling_of(work)
+    resolved = [rule.with_headline(schemas, work.headline) for rule in rules]
+    for rule in resolved:
+        if rule.type != "stale":
+            rule.check(schemas, rolling, work.inputs.spec.keeps)
+    return resolved
 
 
 def _values_of(key: str, table: str, rolling: Rolling) -> Sequence[Any] | None:
@@ -182,7 +219,7 @@ def _is_dated(schema: TableSchema) -> bool:
     return any(column.key and column.name == "date" for column in schema.columns)
 
 
-def _keys_besides_date(schema: TableSchema) -> dict[str, Column]:
+def keys_besides_date(schema: TableSchema) -> dict[str, Column]:
     return {column.name: column for column in schema.columns if column.key and column.name != "date"}
 
 

@@ -1,8 +1,9 @@
 """A request computed in this process, and the result that then lives here."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 from uuid import UUID
@@ -13,11 +14,12 @@ from pydantic_core import to_jsonable_python
 from threadpoolctl import threadpool_limits
 
 from spillnet import resources
-from spillnet.engine.protocol import KEPT
+from spillnet.engine.protocol import KEPT, Outcome, Span
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
+from spillnet.monitors.backtest.report import report_on
 from spillnet.notebook.running import Tables, run_plan, thread_count
 from spillnet.panels import inherited_warnings
 from spillnet.panels.panel import Panel
@@ -26,11 +28,12 @@ from spillnet.reports.content import content_of
 from spillnet.reports.source import Source
 from spillnet.requests.feedback import is_watched, log, log_warnings
 from spillnet.requests.keywords import explaining_typos, question_of
+from spillnet.resources import BACKTEST
 from spillnet.results import Result
 from spillnet.results.origin import Filters, filtered, frame_of
 from spillnet.runtime.settings import Limits, load_settings
 from spillnet.specs import Notice, updated_warnings
-from spillnet.tables import plain
+from spillnet.tables import TableSchema, between, plain
 from spillnet.utils.atomic_files import save_whole
 from spillnet.version import __version__
 
@@ -52,7 +55,6 @@ def validated(model: type[ModelT], body: dict[str, Any]) -> ModelT:
 class Posterior:
     """What a later request needs of a finished one, as a job needs of its source job."""
 
-    panel: Panel
     request: dict[str, Any]
     tables: Tables
     warnings: list[Notice]
@@ -82,33 +84,48 @@ def compute(
     outcome = work.with_account_of_data(run_plan(work, plan, threads, shown, source.tables if source else {}))
     log_warnings(warning for warning in outcome.warnings if warning not in plan.warnings)
 
+    names = work.inputs.data.names
+    own = updated_warnings(plan.warnings, outcome.warnings)
+    if source is None and "posterior" in type(request.analysis).model_fields:
+        kept = {name: tables for name, tables in _by_name(outcome).items() if name.startswith(KEPT)}
+        source = Posterior(work.document, kept, inherited_warnings.for_job(warned, names, own))
+    whole = replace(outcome, warnings=[*inherited_warnings.for_job(warned, names), *own])
+    origin = _in_memory(panel, work.document, work.schemas, whole, data_name)
+    return _result(replace(origin, posterior=source), outcome, reasons)
+
+
+def _by_name(outcome: Outcome) -> Tables:
     parts: Tables = defaultdict(list)
     for name, rows in outcome.pieces:
         parts[name].append(rows)
-    kept = {name: tables for name, tables in parts.items() if name.startswith(KEPT)}
-    readable = [*work.kind.report_needs, *(schema.name for schema in work.schemas)]
-    names = work.inputs.data.names
-    own = updated_warnings(plan.warnings, outcome.warnings)
+    return parts
+
+
+def _in_memory(
+    panel: Panel, request: dict[str, Any], schemas: Sequence[TableSchema], outcome: Outcome, data_name: str | None
+) -> "InMemory":
+    parts = _by_name(outcome)
     answer = resources.Result(
         job_id=NO_JOB,
         version=__version__,
-        request=work.document,
+        request=request,
         summary=to_jsonable_python(outcome.summary, inf_nan_mode="null"),
-        warnings=[*inherited_warnings.for_job(warned, names), *own],
+        warnings=outcome.warnings,
         tables=[
-            resources.ResultTable(**schema.model_dump(), rows=sum(map(len, parts[schema.name])), url="")
-            for schema in work.schemas
+            resources.ResultTable(**one.model_dump(), rows=sum(map(len, parts[one.name])), url="") for one in schemas
         ],
     )
-    can_be_source = "posterior" in type(request.analysis).model_fields
-    passed_on = inherited_warnings.for_job(warned, names, own)
-    posterior = source or (Posterior(panel, work.document, kept, passed_on) if can_be_source else None)
-    origin = InMemory(answer, {name: parts[name] for name in readable}, posterior, data_name)
+    readable = [*KINDS[request["analysis"]["kind"]].report_needs, *(schema.name for schema in schemas)]
+    return InMemory(answer, {name: parts[name] for name in readable}, panel, data_name)
+
+
+def _result(origin: "InMemory", outcome: Outcome, reasons: Sequence[resources.Reason] = ()) -> Result:
+    answer = origin.answer
     return Result(
-        request=work.document,
+        request=deepcopy(answer.request),
         summary=outcome.summary,
         warnings=list(answer.warnings),
-        tables={schema.name: frame_of(schema, origin.read(schema.name)) for schema in work.schemas},
+        tables={table.name: frame_of(table, origin.read(table.name)) for table in answer.tables},
         reasons=list(reasons),
         origin=origin,
     )
@@ -120,8 +137,9 @@ class InMemory:
 
     answer: resources.Result
     parts: Tables
-    posterior: Posterior | None
+    panel: Panel
     data_name: str | None
+    posterior: Posterior | None = None
 
     def read(self, name: str, filters: Filters | None = None) -> Iterable[pa.Table]:
         for part in self.parts[name]:
@@ -146,7 +164,7 @@ class InMemory:
             source = self.posterior
             log_warnings(source.warnings)
             return compute(
-                source.panel,
+                self.panel,
                 request,
                 limits,
                 threads,
@@ -156,6 +174,26 @@ class InMemory:
                 data_name=self.data_name,
             )
 
+    def backtest(self, request: Mapping[str, Any]) -> Result:
+        # Most results are never backtested, and a first call should not wait for these.
+        from spillnet.monitors.backtest.running import backtest
+        from spillnet.monitors.backtest.spec import BacktestSpec
+
+        if BACKTEST in self.answer.request:
+            raise InvalidInput("not_rolling", "This result is a backtest itself. Ask the one that it tested.")
+
+        def read(name: str, span: Span) -> Iterator[pa.Table]:
+            return (plain(between(part, span)) for part in self.parts.get(name, ()))
+
+        work = Work.of(self.panel, AnalysisRequest.of_stored(self.answer.request), load_settings(Limits))
+        spec = validated(BacktestSpec, dict(request)).resolved(work)
+        schemas, outcome = backtest(work, spec, read)
+        log_warnings(outcome.warnings)
+        grave = [warning for warning in self.answer.warnings if warning.is_grave]
+        document = self.answer.request | {BACKTEST: spec.model_dump(mode="json")}
+        whole = replace(outcome, warnings=grave + outcome.warnings)
+        return _result(_in_memory(self.panel, document, schemas, whole, self.data_name), outcome)
+
     @property
     def _kind(self) -> str:
         return str(self.answer.request["analysis"]["kind"])
@@ -164,4 +202,4 @@ class InMemory:
         return Source(self.answer, self.read, KINDS[self._kind].report_needs, data_name=self.data_name)
 
     def _report(self) -> Report:
-        return KINDS[self._kind].report_on(self._source())
+        return report_on(self._source())

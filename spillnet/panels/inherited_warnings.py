@@ -2,7 +2,7 @@
 
 | From     | To                                 | Passes on                                        |
 |----------|------------------------------------|--------------------------------------------------|
-| A panel  | Each job, and each monitor's run   | All                                              |
+| A panel  | Each job, and each monitor's run   | All, but those that the job's own checks replace |
 | A panel  | The panel that an append makes     | Those that still hold for the earlier rows       |
 | A result | A panel or a frame of its values   | Those that hold for whatever is made of them     |
 | A result | Scenarios on its posterior         | Those about the posterior                        |
@@ -27,6 +27,9 @@ ABOUT_VALUES = {
 ABOUT_POSTERIOR = {"poor_convergence", "autocorrelated_factors", "factors_differ", "no_common_factor"}
 # These tell of one upload or append, and the next may undo them.
 SUPERSEDED = {"empty_series", "series_absent", "restated_history"}
+# An append's checks give these. A job makes the first two itself, on its own series and after its own remedies.
+CHECKED_BY_JOBS = {"suspect_jump", "frozen_series"}
+CHECKED_ON_APPEND = {*CHECKED_BY_JOBS, "repeated_row", "skipped_dates", "far_date"}
 
 OF_RESULT = "Of the job that these values come from"
 OF_POSTERIOR = "Of the job that drew the posterior"
@@ -40,7 +43,9 @@ _NOTICES = TypeAdapter(list[Notice])
 
 def for_job(panel: Warnings, series: Collection[str], source: Warnings = ()) -> list[Notice]:
     """What a job starts with. series: those that it analyses. source: of the job whose posterior it uses."""
-    of_panel = [one.in_analysis_of(series) for one in _NOTICES.validate_python(panel)]
+    of_panel = [
+        one.in_analysis_of(series) for one in _NOTICES.validate_python(panel) if not _is_among(one, CHECKED_BY_JOBS)
+    ]
     return [*of_panel, *_marked(_NOTICES.validate_python(source), ABOUT_POSTERIOR, OF_POSTERIOR)]
 
 
@@ -50,7 +55,8 @@ def for_values(result: Iterable[Notice]) -> list[Notice]:
 
 def for_appended(parent: Warnings, own: Sequence[Notice]) -> list[Notice]:
     """The append's own warnings, then its parent's: of each code only the earliest, so that they do not pile up."""
-    earlier = [one for one in _NOTICES.validate_python(parent) if one.code not in SUPERSEDED and not one.is_among(own)]
+    passing = SUPERSEDED | CHECKED_ON_APPEND
+    earlier = [one for one in _NOTICES.validate_python(parent) if not (_is_among(one, passing) or one.is_among(own))]
     inherited = [one for one in earlier if OF_EARLIER_ROWS in one.message]
     new_codes = {one.code for one in earlier} - {one.code for one in inherited}
     return [*own, *inherited, *_marked(earlier, new_codes, OF_EARLIER_ROWS)]
@@ -68,6 +74,11 @@ def from_attrs(attrs: Mapping[Any, Any]) -> list[Notice]:
         return []
     known = (one for one in carried if one.code in ABOUT_VALUES)
     return [Notice(code=one.code, message=one.message.replace("\0", ""), severity=one.severity) for one in known]
+
+
+def _is_among(warning: Notice, codes: Collection[str]) -> bool:
+    """One that came with a result's values is no check of this panel, though it may have the code of one."""
+    return warning.code in codes and OF_RESULT not in warning.message
 
 
 def _marked(warnings: Iterable[Notice], codes: Collection[str], mark: str) -> list[Notice]:

@@ -27,10 +27,6 @@ MOST_SPACING = 2.5
 SPACINGS: dict[Sampling, float] = {"daily": 3, "weekly": 10, "monthly": 45, "quarterly": 120}
 FEWEST_DAYS_TO_REALISE = 100
 FEWEST_PRICES_IN_A_DAY = 12
-# The share of rows that is worth dropping to keep the same series in every window. Filling repeats a return, where
-# it only holds a level, so more is worth it for returns.
-WORTH_DROPPING = 0.05
-WORTH_DROPPING_OF_RETURNS = 0.25
 # Three weeks of daily rows outlast the Lunar New Year. A month's price can be late, though no holiday is so long.
 HOLIDAY_ROWS: dict[Frequency, int] = {"daily": 15, "weekly": 3, "monthly": 1, "quarterly": 1, "yearly": 1}
 
@@ -58,10 +54,7 @@ def choose_data(draft: Draft, examined: Sequence[Examination]) -> None:
     _choose_transforms(draft, nodes)
     _choose_frequency(draft, nodes)
     _exclude_padding(draft, nodes)
-    if stale := [series.name for series in nodes if series.has_stale_values]:
-        rows = traits.stale_rows(float(np.median([series.spacing for series in nodes])))
-        because = f"Some quotes stand still for {rows} rows or more, which is no market's doing: {quoted(stale)}."
-        draft.choose("data.stale_after", rows, because)
+    _choose_stale_after(draft, nodes)
     _choose_repair(draft)
     _choose_weekdays(draft)
     _transform_what_still_wanders(draft)
@@ -144,6 +137,18 @@ def _exclude_padding(draft: Draft, nodes: Sequence[Examination]) -> None:
         draft.choose("data.exclude", [span for series in padded for span in series.padding], because)
 
 
+def _choose_stale_after(draft: Draft, nodes: Sequence[Examination]) -> None:
+    """Also where no quote has frozen yet, since a vendor may go on repeating a delisted one."""
+    rows = traits.stale_rows(float(np.median([series.spacing for series in nodes])))
+    if stale := [series.name for series in nodes if series.has_stale_values]:
+        because = f"Some quotes stand still for {rows} rows or more, which is no market's doing: {quoted(stale)}."
+        draft.choose("data.stale_after", rows, because)
+    elif draft.panel.frequency != "intraday" and not draft.prepared(missing="per_window", stale_after=rows).summary.get(
+        "stale_values"
+    ):
+        draft.choose("data.stale_after", rows, f"Should a quote ever stand still for {rows} rows, its series leaves.")
+
+
 def _choose_repair(draft: Draft) -> None:
     """Also where nothing needs it yet, since a monitor will meet what the history lacks."""
     repairs = draft.prepared(missing="per_window", repair=True).summary.get("repairs", [])
@@ -192,32 +197,22 @@ def _leave_out_combinations(draft: Draft) -> None:
 
 
 def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:
-    dates = draft.prepared(missing="per_window", fill_limit=0).dates
-    rows = len(dates)
-    try:
-        dropped = rows - len(draft.prepared().dates)
-    except InvalidInput:
-        dropped = rows
+    """Never `drop_rows`, under which a monitor would stop for good when a series ends."""
+    data = draft.prepared(missing="per_window", fill_limit=0)
     nodes = [series for series in nodes if series.name in draft.data["series"]]
-    coming_and_going = [series.name for series in nodes if series.has("late") or series.has("dead")]
-    of_returns = not coming_and_going and any(series.look == "returns" for series in nodes)
-    if dropped <= 0:
-        because = "No series has a gap. Should one end, as in a monitor, the windows go on without it."
-        draft.choose("data.missing", "per_window", because)
-    elif dropped <= rows * (WORTH_DROPPING_OF_RETURNS if of_returns else WORTH_DROPPING):
-        because = f"Gaps cost only {counted(dropped, 'row')} of {rows:,}, and every window then has every series."
-        draft.choose("data.missing", "drop_rows", because)
-    else:
+    if gappy := int(np.isnan(data.values).any(axis=1).sum()):
+        coming_and_going = [series.name for series in nodes if series.has("late") or series.has("dead")]
         blame = f" (starting late or ending early: {quoted(coming_and_going, 4)})" if coming_and_going else ""
         because = (
-            f"Dropping every row with a gap would cost {dropped:,} of {rows:,}{blame}. "
+            f"There are gaps in {gappy:,} of {counted(len(data.dates), 'row')}{blame}. "
             "So short gaps are filled, and each window uses the series that it has."
         )
-        draft.choose("data.missing", "per_window", because)
-    if limit := HOLIDAY_ROWS.get(frequency_of(dates)):
-        fate = "provisional" if draft.data["missing"] == "per_window" else "withheld"
+    else:
+        because = "No series has a gap. Should one end, as in a monitor, the windows go on without it."
+    draft.choose("data.missing", "per_window", because)
+    if limit := HOLIDAY_ROWS.get(frequency_of(data.dates)):
         because = (
             f"A series that lacks up to {counted(limit, 'row')} is on holiday or late, and stays in the network. "
-            f"If that is at the end, the latest results are {fate}."
+            "If that is at the end, the latest results are provisional."
         )
         draft.choose("data.holiday_limit", limit, because)

@@ -14,10 +14,11 @@ import pyarrow as pa
 
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels import inherited_warnings
+from spillnet.requests.backtests import Events, backtest_request
 from spillnet.requests.feedback import log
 from spillnet.requests.options import DataOptions, Day, ReadingOptions, ScenarioOptions
 from spillnet.requests.suggested import in_words
-from spillnet.resources import Reason, ReportContent
+from spillnet.resources import BACKTEST, Reason, ReportContent
 from spillnet.results import showing
 from spillnet.results.latex import latex_of
 from spillnet.results.networks import network_of
@@ -34,9 +35,11 @@ FilePath = str | os.PathLike[str]
 
 
 class ScenarioOrigin(Origin, Protocol):
-    """An origin that also runs new scenarios on its result's posterior."""
+    """An origin that also runs further work on its result: new scenarios on its posterior, and backtests."""
 
     def run_scenarios(self, options: Mapping[str, Any], n_jobs: int, progress: bool | None) -> "Result": ...
+
+    def backtest(self, request: Mapping[str, Any]) -> "Result": ...
 
 
 @dataclass(frozen=True, repr=False)
@@ -195,6 +198,16 @@ class Result(Mapping[str, pd.DataFrame]):
             raise InvalidInput("invalid_request", message, refused[0])
         return self._origin.run_scenarios({"scenarios": scenarios, **options}, n_jobs, progress)
 
+    def backtest(
+        self, rules: Sequence[Mapping[str, Any]], events: Events | None = None, *, horizon_days: int | None = None
+    ) -> "Result":
+        """The alerts that a monitor's rules would have raised on this rolling result, in the table `alerts`.
+
+        `backtest([{"name": "high", "above_percentile": 95}], {"Lehman": "2008-09-15"})`. With events, the table
+        `scores` says whether the alerts came before them more often than by chance, beside plain volatility.
+        """
+        return self._origin.backtest(backtest_request(rules, events, horizon_days))
+
     def __repr__(self) -> str:
         return showing.as_text(self._overview()) if self.origin else f"Result(tables={list(self)})"
 
@@ -219,7 +232,7 @@ class Result(Mapping[str, pd.DataFrame]):
         with suppress(SpillnetError):  # Showing a result must not fail with its service.
             content = self._content
         choices = [in_words(reason, self.request) for reason in self.reasons]
-        kind = self.request["analysis"]["kind"]
+        kind = BACKTEST if BACKTEST in self.request else self.request["analysis"]["kind"]
         return showing.Overview(kind, self.warnings, choices, self._origin.answer.tables, content)
 
     def _spillover_sheet(self, which: Mapping[str, Any]) -> dict[str, pa.Table]:

@@ -51,6 +51,7 @@ class Settings(Limits, DatabaseSettings, ProxySettings):
     allowed_hosts: str = ""
     webhook_hosts: str = ""
     webhook_retry_seconds: PositiveFloat = 5
+    monitor_grace_seconds: Annotated[float, Field(gt=0, le=1e8)] = 900
     retention_days: Annotated[float, Field(gt=0, le=100_000)] | None = None
 
     @property

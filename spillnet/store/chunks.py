@@ -128,6 +128,7 @@ def begin_run(connection: Connection, held: Claim, request: Document, plan: Plan
         warnings=notices,
         pending_bytes=plan.result_bytes,
         reused_windows=reuse.windows if reuse else 0,
+        reused_job_id=reuse.source.id if reuse else None,
     )
     _add_stage(connection, held.job, plan.chunks)
 
@@ -162,16 +163,17 @@ def succeed(
     parts: Sequence[Part],
     outcome: Outcome,
     schemas: Sequence[TableSchema],
-    alerts: Sequence[Document] = (),
+    review: monitors.Review | None = None,
     unlisted: Collection[str] = (),
+    **values: object,
 ) -> None:
-    """unlisted: further tables that stay, for the report or for a monitor's next run."""
+    """unlisted: further tables that stay, for the report or for a monitor's next run. values: more of the job's."""
     _complete(connection, held, parts)
     name = result_parts.c.name
     lasting = name.in_([*unlisted, *(schema.name for schema in schemas)]) | name.startswith(KEPT)
     _drop_scratch(connection, held.job, ~lasting)
-    if alerts:
-        monitors.raise_alerts(connection, held.job, alerts)
+    if review:
+        monitors.apply_review(connection, held.job, review)
     rows = _count_rows(connection, held.job)
     # As they were stored, so that one with no severity gets it from the summary when it is read.
     planned = [stored for stored in held.job.warnings if not Notice(**stored).is_among(outcome.warnings)]
@@ -183,6 +185,7 @@ def succeed(
         warnings=planned + [warning.model_dump() for warning in outcome.warnings],
         tables=[{**schema.model_dump(), "rows": rows.get(schema.name, 0)} for schema in schemas],
         version=__version__,
+        **values,
     )
 
 

@@ -3,25 +3,28 @@
 Whoever changes a job or its chunks locks the job's row first, so changes never interleave.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from uuid import UUID
 
+import pyarrow as pa
 from sqlalchemy import Connection, delete, func, insert, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
-from spillnet.engine.protocol import Chunk, Plan, Task
+from spillnet.engine.protocol import Chunk, Plan, Span, Task
 from spillnet.errors import Busy, Conflict, NotFound
 from spillnet.events import EndedJob, JobEnded
+from spillnet.resources import BACKTEST
 from spillnet.runtime.settings import Settings
-from spillnet.specs import counted, not_kept, suggestion
-from spillnet.store import records, sharing, statistics, webhooks
-from spillnet.store.parts import PartRef, StoredTable, list_parts
+from spillnet.specs import Notice, counted, not_kept, suggestion
+from spillnet.store import health, records, sharing, statistics, webhooks
+from spillnet.store.database import Database
+from spillnet.store.parts import PartRef, StoredTable, decode, list_parts
 from spillnet.store.records import Page, locked
 from spillnet.store.rows import Document, Ending, EventRow, EventType, JobRow, PanelRow, Step
 from spillnet.store.schema import ACTIVE, chunks, job_events, jobs, result_parts, workspaces
-from spillnet.tables import TableSchema
+from spillnet.tables import TableSchema, between
 
 ENDED_CHANNEL = "spillnet_job_ended"
 SECONDS_PER_HOUR = 3600
@@ -81,7 +84,7 @@ def insert_job(connection: Connection, panel: PanelRow, request: Document, **val
     new = upsert(jobs).values(
         workspace_id=panel.workspace_id,
         panel_id=panel.id,
-        kind=request["analysis"]["kind"],
+        kind=BACKTEST if BACKTEST in request else request["analysis"]["kind"],
         request={"panel_id": str(panel.id), **request},
         **values,
     )
@@ -148,6 +151,8 @@ def end(connection: Connection, job: JobRow, status: Ending, **values: Any) -> J
     ending = update(jobs).filter_by(id=job.id).values(status=status, finished_at=func.clock_timestamp(), **values)
     ended = JobRow.one(connection, ending.returning(jobs))
     _announce_end(connection, ended)
+    if monitor := health.locked_monitor(connection, job.monitor_id):
+        health.assess(connection, monitor, ended.finished_at)
     assert ended.finished_at is not None
     statistics.tally(connection, ended, status, (ended.finished_at - ended.created_at).total_seconds())
     return ended
@@ -159,7 +164,9 @@ def _wake_waiters(connection: Connection, job: JobRow) -> None:
 
 
 def _announce_end(connection: Connection, job: JobRow) -> None:
-    webhooks.announce(connection, job.workspace_id, JobEnded.now(EndedJob.model_validate(job)))
+    grave = [warning for stored in job.warnings if (warning := Notice(**stored)).is_grave]
+    news = EndedJob.model_validate({**vars(job), "grave_warnings": grave})
+    webhooks.announce(connection, job.workspace_id, JobEnded.now(news))
 
 
 def log_event(connection: Connection, job: JobRow, type: EventType, message: str | None = None) -> None:
@@ -188,7 +195,7 @@ def progress(job: JobRow) -> float:
 
 
 def change(connection: Connection, workspace: UUID, id: str, **values: object) -> JobRow:
-    """Its name or its labels."""
+    """Its name, its labels or its lock."""
     job = records.find(connection, JobRow, workspace, id, lock="change")
     if not values:
         return job
@@ -206,11 +213,15 @@ def cancel(connection: Connection, workspace: UUID, id: str) -> JobRow:
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:
     job = records.find(connection, JobRow, workspace, id, lock="delete")
+    if job.locked:
+        raise Conflict("job_locked", 'The job is locked. To delete it, first PATCH it with {"locked": false}.')
     reading = select(jobs.c.id).filter_by(source_id=job.id, finished_at=None).limit(1)
     if reader := connection.scalar(reading):
         raise Conflict("job_in_use", f"Job {reader} is reading this one's result. Wait for it, or cancel it.")
     sharing.release(connection, result_parts.c.job_id, [job.id])
     connection.execute(delete(jobs).filter_by(id=job.id))
+    if monitor := health.locked_monitor(connection, job.monitor_id):
+        health.assess(connection, monitor)
     _wake_waiters(connection, job)
 
 
@@ -239,3 +250,14 @@ def table(connection: Connection, job: JobRow, name: str) -> StoredTable:
 
 def parts(connection: Connection, job_id: UUID, name: str) -> list[PartRef]:
     return list_parts(connection, result_parts.c.job_id, job_id, name)
+
+
+def rows(
+    database: Database, job_id: UUID, name: str, span: Span | None = None, patience: float = 0
+) -> Iterator[pa.Table]:
+    """Of any table that the job has stored, a part at a time."""
+    for part in database.run(lambda c: parts(c, job_id, name), patience):
+        if span and not part.overlaps(*(date.astype("datetime64[s]").item() for date in span)):
+            continue
+        if len(found := between(decode(database.run(part.fetch, patience)), span)):
+            yield found

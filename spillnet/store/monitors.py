@@ -1,21 +1,18 @@
-"""Monitors, their runs and their alerts."""
+"""Monitors, their versions and their runs. Whoever queues a run locks the line first, and then the monitor."""
 
-import hashlib
-import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import Connection, Select, delete, insert, select, update
-from sqlalchemy.dialects.postgresql import insert as upsert
+from sqlalchemy import Connection, delete, func, insert, select, update
 
-from spillnet.errors import Conflict
-from spillnet.events import AlertRaised, RaisedAlert
-from spillnet.store import jobs, panels, records, webhooks
+from spillnet.errors import Conflict, NotFound
+from spillnet.store import alerts, health, jobs, panels, records
 from spillnet.store import schema as db
 from spillnet.store.records import Lock, Page, locked
-from spillnet.store.rows import AlertRow, Document, JobRow, MonitorRow, PanelRow
+from spillnet.store.rows import Document, JobRow, MonitorRow, PanelRow, VersionRow
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,22 @@ class NewMonitor:
     watch_from: str
     fingerprint: str
     idempotency_key: str | None
+    passed_over: Sequence[str] | None
+    warnings: Sequence[Document]
+
+
+@dataclass(frozen=True)
+class Review:
+    """What a run found by the monitor's rules, as that stood."""
+
+    monitor: MonitorRow
+    findings: Sequence[alerts.Finding]
+    warnings: Sequence[Document]
+    """About the rules."""
+
+
+class MonitorMoved(Exception):
+    """It was changed, or another run revised its alerts, while a run was being reviewed."""
 
 
 def create(connection: Connection, panel: PanelRow, new: NewMonitor) -> MonitorRow:
@@ -34,7 +47,8 @@ def create(connection: Connection, panel: PanelRow, new: NewMonitor) -> MonitorR
     newest = panels.newest(connection, panel.workspace_id, panel.line_id, lock=True)
     row = insert(db.monitors).values(workspace_id=panel.workspace_id, line_id=panel.line_id, **vars(new))
     monitor = MonitorRow.one(connection, row.returning(db.monitors))
-    _queue_run(connection, monitor, newest)
+    _add_version(connection, monitor)
+    queue_run(connection, monitor, newest)
     return monitor
 
 
@@ -44,26 +58,49 @@ def replay(connection: Connection, workspace: UUID, idempotency_key: str | None,
 
 
 def change(connection: Connection, monitor: MonitorRow, **values: object) -> MonitorRow:
-    """The caller has locked it."""
-    if not values:
-        return monitor
-    changed = update(db.monitors).filter_by(id=monitor.id).values(**values)
-    return MonitorRow.one(connection, changed.returning(db.monitors))
+    """Make its next version. The caller has locked it."""
+    changed = _update(connection, monitor, version=monitor.version + 1, check_at=func.clock_timestamp(), **values)
+    _add_version(connection, changed)
+    return changed
 
 
-def run_all(connection: Connection, panel: PanelRow) -> list[JobRow]:
+def _update(connection: Connection, monitor: MonitorRow, **values: object) -> MonitorRow:
+    return MonitorRow.one(
+        connection, update(db.monitors).filter_by(id=monitor.id).values(**values).returning(db.monitors)
+    )
+
+
+def _add_version(connection: Connection, monitor: MonitorRow) -> None:
+    kept = ("workspace_id", "version", "name", "labels", "request", "rules", "watches_new_series")
+    values = {name: getattr(monitor, name) for name in kept}
+    connection.execute(insert(db.monitor_versions).values(monitor_id=monitor.id, **values))
+
+
+def versions(connection: Connection, monitor: MonitorRow, limit: int, cursor: str | None) -> Page[VersionRow]:
+    return records.newest_first(connection, VersionRow, monitor.workspace_id, limit, cursor, monitor_id=monitor.id)
+
+
+def run_all(connection: Connection, parent: PanelRow, panel: PanelRow) -> list[tuple[MonitorRow, JobRow]]:
     """Queue a run of each monitor of the panel's line, which the caller has locked."""
     watching = select(db.monitors).filter_by(line_id=panel.line_id).order_by(db.monitors.c.created_at)
-    return [_queue_run(connection, monitor, panel) for monitor in MonitorRow.all(connection, watching)]
+    before = {series["name"]: series["observations"] for series in parent.series}
+    grown = {series["name"] for series in panel.series if series["observations"] > before.get(series["name"], 0)}
+    runs = []
+    for monitor in MonitorRow.all(connection, locked(watching, "change")):
+        if grown.intersection(monitor.series_in(panel)):
+            _update(connection, monitor, fed_at=func.clock_timestamp())
+        runs.append((monitor, queue_run(connection, monitor, panel)))
+    return runs
 
 
-def _queue_run(connection: Connection, monitor: MonitorRow, panel: PanelRow) -> JobRow:
+def queue_run(connection: Connection, monitor: MonitorRow, panel: PanelRow) -> JobRow:
     """A worker plans it, so that an append is quick and one monitor's fault cannot refuse it."""
     job = jobs.insert_job(
         connection,
         panel,
         monitor.request,
         monitor_id=monitor.id,
+        monitor_version=monitor.version,
         name=monitor.name,
         labels=monitor.labels,
         fingerprint="",
@@ -72,6 +109,7 @@ def _queue_run(connection: Connection, monitor: MonitorRow, panel: PanelRow) -> 
     )
     assert job is not None, "Only an idempotency key can be taken, and a run has none."
     jobs.add_step(connection, job, "plan")
+    health.assess(connection, _update(connection, monitor, check_at=func.clock_timestamp()))
     return job
 
 
@@ -83,54 +121,54 @@ def page(connection: Connection, workspace: UUID, limit: int, cursor: str | None
     return records.newest_first(connection, MonitorRow, workspace, limit, cursor, **filters)
 
 
-def remove(connection: Connection, workspace: UUID, id: str) -> None:
+def remove(connection: Connection, monitor: MonitorRow) -> None:
     """Its jobs stay."""
-    connection.execute(delete(db.monitors).filter_by(id=get(connection, workspace, id).id))
+    if run := connection.scalar(select(db.jobs.c.id).filter_by(monitor_id=monitor.id, locked=True).limit(1)):
+        message = f"Its run {run} is locked, and the alerts of that time would go with the monitor. Unlock it first."
+        raise Conflict("job_locked", message)
+    connection.execute(delete(db.monitors).filter_by(id=monitor.id))
 
 
-def _newest_run(monitor_id: UUID) -> Select[*tuple[Any, ...]]:
-    own = select(db.jobs).join(db.panels).where(db.jobs.c.monitor_id == monitor_id)
-    return own.order_by(db.panels.c.position.desc()).limit(1)
-
-
-def last_run(connection: Connection, monitor_id: UUID) -> JobRow | None:
-    return JobRow.one_or_none(connection, _newest_run(monitor_id))
-
-
-def last_success(connection: Connection, monitor_id: UUID) -> JobRow | None:
-    """The run on the newest panel, even if an older one finished later."""
-    return JobRow.one_or_none(connection, _newest_run(monitor_id).where(db.jobs.c.status == "succeeded"))
-
-
-def latest_result(connection: Connection, workspace: UUID, id: str) -> JobRow:
+def result_of(connection: Connection, workspace: UUID, id: str, as_of: datetime | None = None) -> JobRow:
+    """The newest run that has succeeded, or that had by then."""
     monitor = get(connection, workspace, id)
-    job = last_success(connection, monitor.id)
-    if job is None:
+    if as_of is None:
+        if job := health.last_success(connection, monitor.id):
+            return job
         raise Conflict("job_not_finished", "No run of the monitor has succeeded yet. See its `last_job`.")
-    return job
+    then = health.state(connection, monitor.id, as_of)
+    if then is None or then.job_id is None:
+        message = (
+            f"No run of the monitor had succeeded by {as_of.isoformat()}. as_of is the time at which something was "
+            "known. For a date of the data, filter a table by date."
+        )
+        raise NotFound("no_result_then", message)
+    try:
+        return jobs.get(connection, workspace, then.job_id)
+    except NotFound:
+        message = f"At {as_of.isoformat()} the result was that of run {then.job_id}, which was deleted or has expired."
+        raise NotFound("no_result_then", message) from None
 
 
-def raise_alerts(connection: Connection, job: JobRow, alerts: Iterable[Document]) -> None:
-    """A rule alerts once for a date and keys, however many runs cover them."""
-    own = select(db.monitors).filter_by(id=job.monitor_id)
-    monitor = MonitorRow.one_or_none(connection, locked(own, "change"))
-    if monitor is None:  # It was deleted.
+def apply_review(connection: Connection, job: JobRow, review: Review) -> None:
+    """Of a run that is about to succeed. The alerts follow the newest run, so one that was overtaken changes none."""
+    monitor = health.locked_monitor(connection, job.monitor_id)
+    newest = monitor and health.last_success(connection, monitor.id, or_else=job.id)
+    if not (monitor and newest and newest.id == job.id and job.monitor_version >= monitor.request_version):
         return
-    for alert in alerts:
-        if alert["date"] <= monitor.expired_through:
-            continue
-        values = {"monitor_id": job.monitor_id, "job_id": job.id, **alert}
-        new = upsert(db.alerts).values(workspace_id=job.workspace_id, fingerprint=_fingerprint(alert), **values)
-        new_id = connection.scalar(new.on_conflict_do_nothing().returning(db.alerts.c.id))
-        if new_id is not None:
-            news = RaisedAlert.model_validate({"id": new_id, "monitor": monitor.name, **values})
-            webhooks.announce(connection, job.workspace_id, AlertRaised.now(news))
+    if (monitor.version, monitor.alerted_job_id) != (review.monitor.version, review.monitor.alerted_job_id):
+        raise MonitorMoved
+    alerts.record(connection, monitor, job.id, review.findings)
+    _update(connection, monitor, alerted_job_id=job.id, warnings=review.warnings)
 
 
-def _fingerprint(alert: Document) -> str:
-    identity = json.dumps([alert["rule"], alert["date"], alert["keys"]])
-    return hashlib.sha256(identity.encode()).hexdigest()
+def next_due(connection: Connection) -> MonitorRow | None:
+    """Locked, for the caller to check and then to `check_at` another time."""
+    due = (
+        select(db.monitors).where(db.monitors.c.check_at <= func.statement_timestamp()).order_by(db.monitors.c.check_at)
+    )
+    return MonitorRow.one_or_none(connection, locked(due.limit(1), "change", skip_locked=True))
 
 
-def alerts(connection: Connection, monitor: MonitorRow, limit: int, cursor: str | None) -> Page[AlertRow]:
-    return records.newest_first(connection, AlertRow, monitor.workspace_id, limit, cursor, monitor_id=monitor.id)
+def check_at(connection: Connection, monitor: MonitorRow, moment: datetime | None) -> None:
+    _update(connection, monitor, check_at=moment)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from sqlalchemy import Connection, Select, delete, func, insert, select
 
 from spillnet.errors import Conflict, InvalidInput, NotFound
+from spillnet.panels.appending import CHANGES
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
 from spillnet.specs import Notice, counted, suggestion
@@ -31,6 +32,10 @@ from spillnet.store.rows import PanelRow
 from spillnet.store.schema import jobs, panel_parts, panels
 from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
 
+MOST_CHANGES_SHOWN = 20
+# No field has a control character in its name.
+_CHANGES_PART = "\tchanges"
+
 
 @dataclass(frozen=True)
 class PackedPanel:
@@ -48,10 +53,18 @@ def pack(reading: Reading) -> PackedPanel:
     return PackedPanel(_row(reading), parts)
 
 
-def pack_child(database: Database, reading: Reading, parent: PanelRow, unchanged: int) -> PackedPanel:
-    """It shares what it can of the first rows, which are the parent's."""
-    if not unchanged:
-        return pack(reading)
+def pack_child(
+    database: Database, reading: Reading, parent: PanelRow, unchanged: int, changes: pa.Table
+) -> PackedPanel:
+    """changes: the past values that differ from the parent's."""
+    packed = _sharing_rows(database, reading, parent, unchanged) if unchanged else pack(reading)
+    shown = [cell | {"date": cell["date"].isoformat()} for cell in changes[:MOST_CHANGES_SHOWN].to_pylist()]
+    parts = [*packed.parts, *encode_parts([(_CHANGES_PART, changes)])]
+    return replace(packed, row=packed.row | {"changed_cells": shown}, parts=parts)
+
+
+def _sharing_rows(database: Database, reading: Reading, parent: PanelRow, unchanged: int) -> PackedPanel:
+    """It borrows what it can of the first rows, which are the parent's."""
     panel = reading.panel
     through = panel.dates[unchanged - 1].astype("datetime64[s]").item()
     borrowed = []
@@ -118,7 +131,7 @@ def get(connection: Connection, workspace: UUID, id: UUID | str) -> PanelRow:
     try:
         return records.find(connection, PanelRow, workspace, id)
     except NotFound as error:
-        latest = PanelRow.one_or_none(connection, _newest_of(workspace, records.as_uuid(id)))
+        latest = newest_if_any(connection, workspace, records.as_uuid(id))
         if latest is None:
             raise
         message = f"Panel {id} was deleted, or has expired. The newest panel of its line is {latest.id}."
@@ -138,6 +151,10 @@ def newest(connection: Connection, workspace: UUID, id: UUID | str, lock: bool =
         connection.execute(select(func.pg_advisory_xact_lock(line_key)))
         query = locked(query, "keep")
     return PanelRow.one_or_none(connection, query) or get(connection, workspace, id)
+
+
+def newest_if_any(connection: Connection, workspace: UUID, line_id: UUID | None) -> PanelRow | None:
+    return PanelRow.one_or_none(connection, _newest_of(workspace, line_id))
 
 
 def _newest_of(workspace: UUID, line_id: UUID | None) -> Select[*tuple[Any, ...]]:
@@ -170,6 +187,10 @@ def table(connection: Connection, panel: PanelRow, field: str | None = None) -> 
     columns = [DATE, *(Column(name=series["name"], type="number") for series in panel.series)]
     schema = TableSchema(name="data", description="The panel as it was read.", columns=columns)
     return StoredTable(schema, list_parts(connection, panel_parts.c.panel_id, panel.id, field))
+
+
+def changes(connection: Connection, panel: PanelRow) -> StoredTable:
+    return StoredTable(CHANGES, list_parts(connection, panel_parts.c.panel_id, panel.id, _CHANGES_PART))
 
 
 def _parts(connection: Connection, panel: PanelRow) -> dict[str, list[PartRef]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache
-from typing import Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 from uuid import UUID
 
 from sqlalchemy import ColumnElement, Connection, Executable, Select, Table, bindparam, func, select, tuple_
@@ -35,6 +35,11 @@ class Page(Generic[RowT]):
 def from_now(seconds: float) -> ColumnElement[datetime]:
     """By the database's clock, the only one that all machines share."""
     return func.clock_timestamp() + timedelta(seconds=seconds)
+
+
+def now(connection: Connection) -> datetime:
+    moment: datetime = connection.execute(select(func.clock_timestamp())).scalar_one()
+    return moment
 
 
 def locked(query: SelectT, lock: Lock, skip_locked: bool = False) -> SelectT:
@@ -107,15 +112,29 @@ def newest_first(
     query = select(table).filter_by(workspace_id=workspace, **wanted)
     for key, value in labels:
         query = query.where(table.c.labels.has_key(key) if value is None else table.c.labels.contains({key: value}))
-    if cursor is not None:
-        query = query.where(tuple_(table.c.created_at, table.c.id) < _read_cursor(cursor))
+    return paged(connection, row_type, query, limit, cursor)
 
+
+def paged(
+    connection: Connection,
+    row_type: type[RowT],
+    query: Select[*tuple[Any, ...]],
+    limit: int,
+    cursor: str | None,
+    by: str | None = None,
+) -> Page[RowT]:
+    """Newest first. by: a text column, whose descending order comes before that."""
+    leading = [by] if by else []
+    order = [row_type.table.c[name] for name in (*leading, "created_at", "id")]
+    if cursor is not None:
+        query = query.where(tuple_(*order) < _read_cursor(cursor, len(leading)))
     # One row too many tells whether another page follows.
-    query = query.order_by(table.c.created_at.desc(), table.c.id.desc()).limit(limit + 1)
-    rows = row_type.all(connection, query)
+    rows = row_type.all(connection, query.order_by(*(column.desc() for column in order)).limit(limit + 1))
     if len(rows) <= limit:
         return Page(rows, next_cursor=None)
-    return Page(rows[:limit], next_cursor=_cursor_after(rows[limit - 1]))
+    last = rows[limit - 1]
+    mark = " ".join([*(getattr(last, name) for name in leading), last.created_at.isoformat(), str(last.id)])
+    return Page(rows[:limit], next_cursor=urlsafe_b64encode(mark.encode()).decode().rstrip("="))
 
 
 def bad_cursor() -> InvalidInput:
@@ -123,14 +142,11 @@ def bad_cursor() -> InvalidInput:
     return InvalidInput("invalid_cursor", message, "cursor")
 
 
-def _cursor_after(row: TopLevelRow) -> str:
-    mark = f"{row.created_at.isoformat()} {row.id}"
-    return urlsafe_b64encode(mark.encode()).decode().rstrip("=")
-
-
-def _read_cursor(cursor: str) -> tuple[datetime, UUID]:
+def _read_cursor(cursor: str, texts: int) -> tuple[object, ...]:
     try:
-        created_at, id = urlsafe_b64decode(cursor + "==").decode().split(" ")
-        return datetime.fromisoformat(created_at), UUID(id)
+        *leading, created_at, id = urlsafe_b64decode(cursor + "==").decode().split(" ")
+        if len(leading) == texts and all(text.isprintable() for text in leading):
+            return *leading, datetime.fromisoformat(created_at), UUID(id)
     except ValueError:
-        raise bad_cursor() from None
+        pass
+    raise bad_cursor()

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, func, select, tuple_, update
 
 from spillnet.store import sharing
 from spillnet.store.records import from_now, locked
@@ -15,14 +15,15 @@ PART_OWNERS = {jobs: result_parts.c.job_id, panels: panel_parts.c.panel_id}
 
 
 def expire(connection: Connection, days: float) -> int:
-    """Returns how many rows went. A monitor keeps its latest result and its line's newest panel."""
+    """Returns how many rows went. Locked jobs stay, as do a monitor's latest result and its line's newest panel."""
     cutoff = from_now(-days * SECONDS_PER_DAY)
     _close_expiring_dates(connection, cutoff)
     date_is_closed = exists().where(monitors.c.id == alerts.c.monitor_id, monitors.c.expired_through >= _ALERT_DATE)
+    is_settled = date_is_closed | (alerts.c.status == "retracted")
     expired: dict[Table, ColumnElement[bool]] = {
-        jobs: (jobs.c.finished_at < cutoff) & ~_job_is_being_read() & ~_job_is_a_monitors_latest(),
+        jobs: (jobs.c.finished_at < cutoff) & ~jobs.c.locked & ~_job_is_being_read() & ~_job_is_a_monitors_latest(),
         panels: (panels.c.created_at < cutoff) & ~_panel_has_jobs() & ~_panel_ends_a_watched_line(),
-        alerts: (alerts.c.created_at < cutoff) & date_is_closed,
+        alerts: (alerts.c.created_at < cutoff) & is_settled & ~_alert_was_known_to_a_locked_run(),
         deliveries: (deliveries.c.created_at < cutoff) & deliveries.c.due_at.is_(None),
     }
     return sum(_delete_batch(connection, table, condition) for table, condition in expired.items())
@@ -31,7 +32,8 @@ def expire(connection: Connection, days: float) -> int:
 def _close_expiring_dates(connection: Connection, cutoff: ColumnElement[datetime]) -> None:
     """So that no later run raises those alerts again."""
     own = (alerts.c.monitor_id == monitors.c.id) & (alerts.c.created_at < cutoff)
-    latest = select(func.max(_ALERT_DATE)).where(own).scalar_subquery()
+    # A retracted one may have a mistyped date, which would silence the monitor until then.
+    latest = select(func.max(_ALERT_DATE)).where(own, alerts.c.status == "active").scalar_subquery()
     connection.execute(update(monitors).where(latest > monitors.c.expired_through).values(expired_through=latest))
 
 
@@ -43,6 +45,12 @@ def _delete_batch(connection: Connection, table: Table, condition: ColumnElement
     if ids and table in PART_OWNERS:
         sharing.release(connection, PART_OWNERS[table], ids)
     return connection.execute(delete(table).where(table.c.id.in_(ids))).rowcount
+
+
+def _alert_was_known_to_a_locked_run() -> ColumnElement[bool]:
+    return exists().where(
+        jobs.c.monitor_id == alerts.c.monitor_id, jobs.c.locked, jobs.c.finished_at >= alerts.c.created_at
+    )
 
 
 def _job_is_being_read() -> ColumnElement[bool]:
@@ -59,7 +67,7 @@ def _job_is_a_monitors_latest() -> ColumnElement[bool]:
         other_run.c.status == "succeeded",
         other_panel.c.id == other_run.c.panel_id,
         own_panel.c.id == jobs.c.panel_id,
-        other_panel.c.position > own_panel.c.position,
+        tuple_(other_panel.c.position, other_run.c.created_at) > tuple_(own_panel.c.position, jobs.c.created_at),
     )
     monitor_exists = exists().where(monitors.c.id == jobs.c.monitor_id)
     return and_(jobs.c.status == "succeeded", monitor_exists, ~superseded)

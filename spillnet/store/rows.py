@@ -16,7 +16,7 @@ from spillnet.store import schema
 
 if TYPE_CHECKING:  # These load pandas, which `spillnet keys` does without.
     from spillnet.panels.panel import Frequency
-    from spillnet.resources import Status, WebhookEvent
+    from spillnet.resources import AlertStatus, Health, Status, WebhookEvent
 
 Document = dict[str, Any]
 """A JSON object, as whichever version wrote it."""
@@ -70,6 +70,7 @@ class PanelRow(TopLevelRow):
     line_id: UUID
     parent_id: UUID | None
     position: int
+    changed_cells: list[Document]
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,13 @@ class JobRow(TopLevelRow):
     name: str | None
     labels: dict[str, str]
     pending_bytes: int
+    locked: bool
+    last_date: str | None
+    monitor_version: int
+    reused_job_id: UUID | None
+    behind: str | None
+    watched_date: str | None
+    holding: list[Document] | None
 
 
 @dataclass(frozen=True)
@@ -165,10 +173,58 @@ class MonitorRow(TopLevelRow):
     labels: dict[str, str]
     idempotency_key: str | None
     fingerprint: str | None
+    version: int
+    request_version: int
+    passed_over: list[str] | None
+    warnings: list[Document]
+    announced_health: Health
+    fed_at: datetime
+    check_at: datetime | None
+    alerted_job_id: UUID | None
+
+    @property
+    def watches_new_series(self) -> bool:
+        return self.passed_over is not None
+
+    def series_in(self, panel: PanelRow) -> list[str]:
+        """Those that it is to watch: its own, and then any that are new. An undo may have taken one of them away."""
+        own: list[str] = self.request["data"]["series"]
+        if self.passed_over is None:
+            return own
+        valued = [series["name"] for series in panel.series if series["observations"]]
+        known = {*own, *self.passed_over}
+        return [*(name for name in own if name in valued), *(name for name in valued if name not in known)]
 
     def watched_from(self, rule: str) -> str:
         """The first date on which the rule of this name may alert."""
         return self.rules_watch_from.get(rule, self.watch_from)
+
+
+@dataclass(frozen=True)
+class VersionRow(TopLevelRow):
+    table = schema.monitor_versions
+
+    monitor_id: UUID
+    version: int
+    name: str
+    labels: dict[str, str]
+    request: Document
+    rules: list[Document]
+    watches_new_series: bool
+
+
+@dataclass(frozen=True)
+class StateRow(Row):
+    table = schema.monitor_states
+
+    id: int
+    workspace_id: UUID
+    monitor_id: UUID
+    at: datetime
+    job_id: UUID | None
+    health: Health
+    health_reason: str | None
+    health_since: datetime
 
 
 @dataclass(frozen=True)
@@ -183,6 +239,12 @@ class AlertRow(TopLevelRow):
     value: float
     message: str
     fingerprint: str
+    status: AlertStatus
+    raised_value: float
+    warnings: list[Document]
+    definition: Document | None
+    monitor_version: int
+    revised_at: datetime | None
 
 
 @dataclass(frozen=True)
@@ -195,6 +257,7 @@ class WebhookRow(TopLevelRow):
     disabled_at: datetime | None
     paused_until: datetime | None
     throttled: bool
+    all_events: bool
 
 
 @dataclass(frozen=True)

@@ -141,6 +141,8 @@ panels = Table(
     _required("line_id", Uuid),
     Column("parent_id", Uuid),
     _required("position", Integer, "0"),
+    # The first few of the past values that its append changed.
+    _required("changed_cells", Document, "'[]'"),
     UniqueConstraint("line_id", "position"),
 )
 
@@ -180,6 +182,16 @@ jobs = Table(
     _required("labels", JSONB, "'{}'"),
     # What the plan expects it to store yet.
     _required("pending_bytes", BigInteger, "0"),
+    _required("locked", Boolean, "false"),
+    Column("last_date", Text),
+    # Of a monitor's run: the version that it ran, and the run whose windows it took over.
+    _required("monitor_version", Integer, "1"),
+    Column("reused_job_id", Uuid),
+    # Why its result ends before its data, if it does.
+    Column("behind", Text),
+    # The last window whose period is over, and the rules and keys whose crossing still holds in it.
+    Column("watched_date", Text),
+    Column("holding", Document),
     Index(None, "labels", postgresql_using="gin"),
     Index(None, "monitor_id", postgresql_where=text("monitor_id IS NOT NULL")),
     UniqueConstraint("workspace_id", "idempotency_key"),
@@ -255,8 +267,49 @@ monitors = Table(
     _required("labels", JSONB, "'{}'"),
     Column("idempotency_key", Text),
     Column("fingerprint", Text),
+    _required("version", Integer, "1"),
+    # The version that last changed the request.
+    _required("request_version", Integer, "1"),
+    # If it takes up new series: those that the panel had already, and that it was not given.
+    Column("passed_over", Document),
+    _required("warnings", Document, "'[]'"),
+    _required("announced_health", Text, "'current'"),
+    # When its series last got new rows.
+    _now("fed_at"),
+    # When the mere passing of time may next change its health, or meet a rule.
+    Column("check_at", DateTime(timezone=True), server_default=func.clock_timestamp()),
+    # The run that its alerts agree with.
+    Column("alerted_job_id", Uuid),
     UniqueConstraint("workspace_id", "idempotency_key"),
     Index(None, "line_id"),
+    Index(None, "check_at", postgresql_where=text("check_at IS NOT NULL")),
+)
+
+monitor_versions = Table(
+    "monitor_versions",
+    metadata,
+    *_top_level(),
+    *_belongs_to("monitor", "CASCADE"),
+    _required("version", Integer),
+    _required("name", Text),
+    _required("labels", JSONB),
+    _required("request", Document),
+    _required("rules", Document),
+    _required("watches_new_series", Boolean),
+    UniqueConstraint("monitor_id", "version"),
+)
+
+# What a monitor showed from each time on. A state outlives its run, so that no other run is taken for that one.
+monitor_states = Table(
+    "monitor_states",
+    metadata,
+    *_owned_by("monitor"),
+    _required("at", DateTime(timezone=True)),
+    Column("job_id", Uuid),
+    _required("health", Text),
+    Column("health_reason", Text),
+    _required("health_since", DateTime(timezone=True)),
+    Index(None, "monitor_id", "id"),
 )
 
 alerts = Table(
@@ -271,7 +324,30 @@ alerts = Table(
     _required("value", Double),
     _required("message", Text),
     _required("fingerprint", Text),
+    _required("status", Text, "'active'"),
+    _required("raised_value", Double),
+    _required("warnings", Document, "'[]'"),
+    # The rule as it stood. Null where schema 0003 had replaced it already.
+    Column("definition", Document),
+    _required("monitor_version", Integer, "1"),
+    Column("revised_at", DateTime(timezone=True)),
     UniqueConstraint("monitor_id", "fingerprint"),
+    Index(None, "monitor_id", "date"),
+)
+
+# What an alert said until each of its revisions.
+alert_revisions = Table(
+    "alert_revisions",
+    metadata,
+    *_owned_by("alert"),
+    _required("until", DateTime(timezone=True)),
+    _required("status", Text),
+    _required("value", Double),
+    _required("message", Text),
+    _required("warnings", Document),
+    Column("definition", Document),
+    Column("revised_at", DateTime(timezone=True)),
+    Index(None, "alert_id"),
 )
 
 webhooks = Table(
@@ -284,6 +360,7 @@ webhooks = Table(
     Column("disabled_at", DateTime(timezone=True)),
     Column("paused_until", DateTime(timezone=True)),
     _required("throttled", Boolean, "false"),
+    _required("all_events", Boolean, "false"),
 )
 
 # The outbox. `due_at` is null once a delivery is made or given up.

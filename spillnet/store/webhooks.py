@@ -34,9 +34,11 @@ class Attempt:
     """Send it nothing for so long."""
 
 
-def create(connection: Connection, workspace: UUID, url: str, events: Sequence[str]) -> WebhookRow:
+def create(
+    connection: Connection, workspace: UUID, url: str, events: Sequence[str], all_events: bool = False
+) -> WebhookRow:
     secret = "whsec_" + b64encode(secrets.token_bytes(32)).decode()
-    new = insert(webhooks).values(workspace_id=workspace, url=url, events=events, secret=secret)
+    new = insert(webhooks).values(workspace_id=workspace, url=url, events=events, all_events=all_events, secret=secret)
     return WebhookRow.one(connection, new.returning(webhooks))
 
 
@@ -68,7 +70,7 @@ def announce(connection: Connection, workspace: UUID, event: AnyEvent) -> None:
     body = json.dumps(event.model_dump(mode="json"))  # In ASCII, which a receiver cannot decode wrongly.
     listening = select(webhooks.c.workspace_id, webhooks.c.id, literal(event.type), literal(body))
     listening = listening.filter_by(workspace_id=workspace, disabled_at=None)
-    listening = listening.where(webhooks.c.events.contains([event.type]))
+    listening = listening.where(webhooks.c.all_events | webhooks.c.events.contains([event.type]))
     listening = locked(listening, "keep")  # Against a delete or a 410 in the meantime.
     connection.execute(insert(deliveries).from_select(["workspace_id", "webhook_id", "event", "body"], listening))
 

@@ -84,11 +84,14 @@ class Summary(TypedDict):
 
 
 class IndexSummary(TypedDict):
-    """An index over the stable windows, in percent."""
+    """An index, in percent. Its mean and its extremes are those of the stable windows."""
 
     mean: Annotated[float, told("Its average, in percent.")]
-    last: Annotated[float, told("Its latest value, in percent.")]
+    last: Annotated[float, told("Its latest value, in percent, which rules watch too. See `last_status`.")]
     last_date: Annotated[str, told("The date of the latest value.")]
+    last_status: NotRequired[Annotated[str, told("That window's status: `ok`, or `unstable` for a value in doubt.")]]
+    last_stable: NotRequired[Annotated[float, told("Where that is not `ok`: the latest stable window's value.")]]
+    last_stable_date: NotRequired[Annotated[str, told("The date of that window.")]]
     min: Annotated[float, told("Its lowest value, in percent.")]
     min_date: Annotated[str, told("The date of the lowest value.")]
     max: Annotated[float, told("Its highest value, in percent.")]

@@ -6,14 +6,17 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 PATTERN = r"^\d{4}-\d{2}-\d{2}([T ]\d{2}:\d{2}(:\d{2})?)?$"
+LATEST = "latest"
 
 
 def _check(text: str) -> str:
-    datetime.fromisoformat(text)
+    if text != LATEST:
+        datetime.fromisoformat(text)
     return text
 
 
 Moment = Annotated[str, Field(pattern=PATTERN, examples=["2008-09-15"]), AfterValidator(_check)]
+MomentOrLatest = Annotated[str, Field(pattern=f"{PATTERN}|^{LATEST}$", examples=["2008-09-15"]), AfterValidator(_check)]
 
 
 def earliest(moment: str) -> datetime:

@@ -166,8 +166,8 @@ def test_a_choice_is_not_sent_to_a_field_that_the_kind_lacks():
         ("monitors", {}, {"rules": ALERT_RULES}, "It belongs at the top level."),
         ("monitors", {}, {"kind": "portfolio", "rules": ALERT_RULES}, '"rules" belongs at the top level.'),
         ("monitors", {"rules": ["equal"]}, {"kind": "portfolio"}, '"rules" belongs under analysis.'),
-        ("monitors", {"rules": [{**ALERT_RULES[0], "threshold": 5}]}, {}, '"below" and "crossing_only".'),
-        ("monitors", {"rules": [{**ALERT_RULES[0], "series": ["Oak"]}]}, {}, '"below" and "crossing_only".'),
+        ("monitors", {"rules": [{**ALERT_RULES[0], "threshold": 5}]}, {}, '"hours" and "skip_weekends".'),
+        ("monitors", {"rules": [{**ALERT_RULES[0], "series": ["Oak"]}]}, {}, '"hours" and "skip_weekends".'),
     ],
 )
 def test_a_name_that_several_routes_share_is_judged_by_its_value(api, path, beside, within, ending):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spillnet.example import simulated_banks
-from spillnet.panels.appending import append_rows
+from spillnet.panels.appending import Consent, append_rows
 from spillnet.panels.panel import Panel
 from spillnet.runtime.settings import Limits
 from spillnet.store import jobs, panels
@@ -61,6 +61,6 @@ def test_a_vendors_title_for_a_field_still_works():
     dates = np.array(["2024-01-02", "2024-01-03"], "datetime64[D]")
     old = Panel(dates[:1], ("A",), {"opnprc": np.array([[1.0]]), "clsprc": np.array([[2.0]])})
     new = Panel(dates[1:], ("A",), {"close": np.array([[4.0]]), "open": np.array([[3.0]])})
-    fields = append_rows(old, new, False, False, Limits()).panel.fields
+    fields = append_rows(old, new, Consent(), Limits()).panel.fields
     assert {name: values.ravel().tolist() for name, values in fields.items()} == {"opnprc": [1, 3], "clsprc": [2, 4]}
     assert prepared(new, field="opnprc").values.tolist() == [[3]]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sqlalchemy import text
 
 from spillnet.errors import NotFound
-from spillnet.panels.appending import append_rows
+from spillnet.panels.appending import Consent, append_rows
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
 from spillnet.runtime.settings import Limits
@@ -59,8 +59,8 @@ def rows_of(first, count, seed):
 
 
 def grow(database, row, panel, new):
-    merged = append_rows(panel, new, restate=True, new_series=False, limits=Limits())
-    packed = panels.pack_child(database, Reading(merged.panel, {}, []), row, merged.unchanged_rows)
+    merged = append_rows(panel, new, Consent(restate=True), Limits())
+    packed = panels.pack_child(database, Reading(merged.panel, {}, []), row, merged.unchanged_rows, merged.changes)
     return database.run(lambda c: panels.create(c, DEFAULT_WORKSPACE, "p", packed, row)), merged.panel
 
 

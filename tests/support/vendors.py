@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import prepare
 from spillnet.panels.preparing.spec import DataSpec
+from spillnet.profiling.new_rows import review_new_rows
 from tests.support.shared import dataset
 
 # Each is the factor, the rows for which it lasts, and what it should be taken for.
@@ -36,9 +37,18 @@ def damaged(prices, series, row, factor, rows=None):
     return prices
 
 
+def as_panel(frame):
+    return Panel(frame.index.to_numpy("datetime64[D]"), tuple(frame.columns), {"value": frame.to_numpy(float)})
+
+
 def prepared(frame, **data):
-    panel = Panel(frame.index.to_numpy("datetime64[D]"), tuple(frame.columns), {"value": frame.to_numpy(float)})
-    return prepare(panel, DataSpec(**data))
+    return prepare(as_panel(frame), DataSpec(**data))
+
+
+def news_on_append(frame, rows=1):
+    """The codes for which an append of the last rows would be refused."""
+    is_new = frame.notna().to_numpy() & (np.arange(len(frame)) >= len(frame) - rows)[:, None]
+    return [warning.code for warning in review_new_rows(as_panel(frame), is_new).news]
 
 
 def jumps_in(frame, **data):

@@ -77,7 +77,7 @@ def options_of(spec: type[BaseModel], part: str, owner: str) -> list[Option]:
 
 def all_options() -> list[Option]:
     # The type checker knows the service by another name.
-    uploads, monitors = (import_module(f"spillnet.service.{name}") for name in ("panels.routes", "monitors"))
+    uploads, monitors = (import_module(f"spillnet.service.{name}") for name in ("panels.routes", "monitors.schemas"))
     return [
         *options_of(ReadOptions, "reading", "reading"),
         *options_of(DataSpec, "data", "data"),

@@ -26,13 +26,13 @@ def summarise(spec: AsymmetrySpec, context: Context) -> Outcome:
         raise InvalidInput("no_window_fitted", f"No window could be fitted in both parts. {reason}")
 
     # Both parts are described on the same windows, so that their means differ by the mean asymmetry.
-    troubled = windows["date"].filter(pc.not_equal(windows["status"], "ok"))
-    stable = windows.filter(pc.invert(pc.is_in(windows["date"], troubled)))
+    is_troubled = pc.not_equal(windows["status"], "ok")
+    worst = windows.filter(pc.equal(pc.is_in(windows["date"], windows["date"].filter(is_troubled)), is_troubled))
     total = whole_table(context, "total")
     summary["total"] = {
-        part: describe_index([where(total, {"part": part})], "total", stable) for part in PARTS.labels["part"]
+        part: describe_index([where(total, {"part": part})], "total", worst) for part in PARTS.labels["part"]
     }
-    summary["asymmetry"] = describe_index([asymmetry], "total", stable)
+    summary["asymmetry"] = describe_index([asymmetry], "total", worst)
     tested = asymmetry.filter(asymmetry["p_value"].is_valid())
     return Outcome(summary | _history_tests(tested, spec, context), warnings)
 

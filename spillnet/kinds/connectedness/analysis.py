@@ -33,6 +33,7 @@ class Connectedness(WindowAnalysis):
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
         self._keeps = spec.keeps
+        self._fits_each_window_apart = not spec.model.follows_dates and spec.unstable != "carry_forward"
 
     def schemas(self) -> list[TableSchema]:
         responses = [self._responses.schema()] if self._responses else []
@@ -70,7 +71,7 @@ class Connectedness(WindowAnalysis):
         return replace(outcome, pieces=[*outcome.pieces, *differences])
 
     def rolling(self) -> Rolling:
-        rolling = self._results.rolling()
+        rolling = replace(self._results.rolling(), takes_new_series=self._fits_each_window_apart)
         keys = {**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles}
         if not self._responses:
             return replace(rolling, keys=keys)

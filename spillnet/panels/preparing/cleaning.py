@@ -53,6 +53,9 @@ class SeriesCleaner:
         if self._is_exogenous and dummies.marks_events_only(self._rows[:, 0]):
             self._changes.count("blanks_as_zeros", self._name, np.isnan(self._rows[:, 0]) & within(panel.dates, spec))
             self._rows = np.nan_to_num(self._rows)
+        is_delisted = self._recipe.positive and traits.ends_in_zeros(traits.present(self._rows[:, 0]))
+        self.has_ended = is_delisted or any(within(panel.dates[-1:], span)[0] for span in self._exclusions)
+        """Whether its last gap is no holiday."""
         self._blank_unusable()
 
     def moves(self) -> list[Moves]:

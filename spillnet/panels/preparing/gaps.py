@@ -1,7 +1,7 @@
 """Missing values: filled, dropped with their rows, kept for each window to judge, or refused."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -20,8 +20,17 @@ from spillnet.utils.arrays import Array, Dates, Integers, Mask
 class Gaps:
     """Only the rows between `start` and `end` are counted, or held against a series."""
 
-    def __init__(self, dates: Dates, values: Array, names: Sequence[str], spec: DataSpec, changes: Changes) -> None:
-        """values: (period, series), which filling changes in place."""
+    def __init__(
+        self,
+        dates: Dates,
+        values: Array,
+        names: Sequence[str],
+        spec: DataSpec,
+        changes: Changes,
+        ended: Collection[str],
+    ) -> None:
+        """values: (period, series), which filling changes in place. ended: the series that are not to be awaited."""
+        self._ended = ended
         self._dates = dates
         self._values = values
         self._names = names
@@ -138,8 +147,9 @@ class Gaps:
             # A price that is carried over a hole would put the whole move into the next day's change.
             change = RECIPES[self._spec.transform_of(name)].change
             breaks_at_holes = self._spec.across_gaps == "missing" and change
-            is_ended = any(span.series == name and within(dates[-1:], span).any() for span in self._spec.exclude)
-            filled = fill_gaps(own, limit, after_hole if breaks_at_holes else None, 0 if is_ended else holiday)
+            filled = fill_gaps(
+                own, limit, after_hole if breaks_at_holes else None, 0 if name in self._ended else holiday
+            )
             if holiday and filled.any() and not change and traits.like_returns(traits.present(column)):
                 own[filled] = 0
             if len(filled) and filled[-1]:

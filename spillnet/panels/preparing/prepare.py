@@ -118,9 +118,9 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
         hours_ahead = _align_sessions(panel, changes)
     spec = dummies.with_own_aggregates(panel, spec)
     periods = Periods(panel, spec.frequency, hours_ahead)
-    values, severed = _cleaned(panel, names, spec, periods, changes)
+    values, severed, ended = _cleaned(panel, names, spec, periods, changes)
     _check_not_empty(periods.dates, values, names, spec, changes)
-    gaps = Gaps(periods.dates, values, names, spec, changes)
+    gaps = Gaps(periods.dates, values, names, spec, changes, ended)
     rows = gaps.rows_to_keep()
     if spec.exogenous and len(inside := rows[within(periods.dates[rows], spec)]):
         dummies.warn_of_lost_events(periods.dates, values[:, len(modelled) :], inside, spec, changes)
@@ -223,8 +223,8 @@ def _align_sessions(panel: Panel, changes: Changes) -> int:
 
 def _cleaned(
     panel: Panel, names: tuple[str, ...], spec: DataSpec, periods: Periods, changes: Changes
-) -> tuple[Array, dict[int, Mask]]:
-    """(period, series), and for each series with exclusions the periods that lead across one."""
+) -> tuple[Array, dict[int, Mask], set[str]]:
+    """(period, series); for each series with exclusions, the periods that lead across one; and those that ended."""
     positions = {name: position for position, name in enumerate(panel.names)}
     values = np.empty((len(periods.dates), len(names)), order="F")
     severed = {}
@@ -240,7 +240,7 @@ def _cleaned(
         values[:, column] = cleaned.values
         if cleaned.severed is not None:
             severed[column] = cleaned.severed
-    return values, severed
+    return values, severed, {name for name, cleaner in zip(names, cleaners, strict=True) if cleaner.has_ended}
 
 
 def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: DataSpec, changes: Changes) -> None:

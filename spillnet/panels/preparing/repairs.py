@@ -39,7 +39,7 @@ class JumpAccount:
             "looks_like": jump.cause,
             "ratio": None if jump.ratio is None else float(f"{jump.ratio:.6g}"),
         }
-        self._found[is_repaired].append((entry, _in_words(entry, jump, is_bar=moves.form == "ranges")))
+        self._found[is_repaired].append((entry, jump_in_words(series, jump, dates, is_bar=moves.form == "ranges")))
         if jump.may_become_sure:
             self._ways_out[f"data.repair takes a split out once {MOVES_TO_BE_SURE} calm rows have followed."] = None
         elif not is_repaired:
@@ -82,17 +82,17 @@ def _by_date(found: Found) -> Found:
     return sorted(found, key=lambda one: one[0]["date"])
 
 
-def _in_words(entry: dict[str, Any], jump: Jump, is_bar: bool) -> str:
+def jump_in_words(series: str, jump: Jump, dates: Dates, is_bar: bool = False) -> str:
     times = round(max(jump.ratio, 1 / jump.ratio), 6) if jump.ratio else 0
     factor = f"{float(f'{times:.3g}'):,.12g}"
     if is_bar:
-        bar = f'"{entry["series"]}" has prices about {factor} times apart on {entry["date"]}'
+        bar = f'"{series}" has prices about {factor} times apart on {dates[jump.row]}'
         return f"{bar}: that looks like a bad tick in its open, high, low or close."
     by = f"a factor of {'' if jump.cause in ('unit', 'split', 'reverse_split') else 'about '}{factor}"
-    move = f'"{entry["series"]}" {"rises" if jump.size > 0 else "falls"} by {by if times else f"{abs(jump.size):.3g}"}'
-    move += f" on {entry['date']}"
-    if jump.cause == "tick":
-        return f"{move}, and comes back on {entry['back_on']}: that looks like a bad tick."
+    move = f'"{series}" {"rises" if jump.size > 0 else "falls"} by {by if times else f"{abs(jump.size):.3g}"}'
+    move += f" on {dates[jump.row]}"
+    if jump.back is not None:
+        return f"{move}, and comes back on {dates[jump.back]}: that looks like a bad tick."
     if jump.cause == "unknown":
         return f"{move}, far more than on the days around it: that may be a wrong value, or real news."
     looks = {

@@ -65,6 +65,13 @@ def like_prices(values: Array) -> bool:
     return len(values) >= FEWEST_VALUES and bool(values.min() >= 0) and wanders(values)
 
 
+def ends_in_zeros(prices: Array) -> bool:
+    """As a delisted price does. One zero may be a slip, and so may any where the vendor has written zeros before."""
+    quoted = np.flatnonzero(prices > 0)
+    is_unbroken = len(quoted) > 0 and len(quoted) == quoted[-1] - quoted[0] + 1
+    return bool(is_unbroken and len(tail := prices[quoted[-1] + 1 :]) > 1 and not tail.any())
+
+
 def like_percentages(returns: Array) -> bool:
     return bool(returns.min() < -1 or np.median(np.abs(returns)) > USUAL_RETURN_IN_PERCENT)
 

@@ -179,7 +179,11 @@ def review_windows(
         "end": windows["date"][-1].as_py().isoformat(),
     }
     reason = failed_windows_reason(summary, "quantile" in windows.column_names, around_events)
-    return summary, [warning.grave_if(reason is not None, reason) for warning in warnings]
+    warnings = [warning.grave_if(reason is not None, reason) for warning in warnings]
+    if count > 1 and not around_events and len(unstable) and unstable["date"][-1] == windows["date"][-1]:
+        message = f"The latest window, to {summary['end']}, is unstable: its shocks never die out, so it says little."
+        warnings.append(Notice(code="latest_unstable", message=message))
+    return summary, warnings
 
 
 def count_dates(windows: pa.Table) -> int:
@@ -198,23 +202,23 @@ def _extent(some: pa.Table, count: int) -> str:
 
 
 def describe_index(parts: Iterable[pa.Table], column: str, windows: pa.Table) -> dict[str, Any] | None:
-    """The mean, the last value and the extremes of an index with one row a window, over the stable windows."""
+    """Of an index with one row a window: its last value, and its mean and extremes over the stable windows."""
     dates = stable_dates(windows)
-    if not len(dates):
+    kept = [rows for part in parts if len(rows := part.select(["date", column]).drop_null())]
+    if not len(dates) or not kept:
         return None
-
-    def stable_rows(part: pa.Table) -> pa.Table:
-        own = part["date"].to_numpy()
-        is_stable = dates.take(np.searchsorted(dates, own), mode="clip") == own
-        return part.select(["date", column]).filter(is_stable).drop_null()
-
-    kept = [rows for rows in map(stable_rows, parts) if len(rows)]
-    if not kept:
+    index = pa.concat_tables(kept)
+    own = index["date"].to_numpy()
+    stable = index.filter(dates.take(np.searchsorted(dates, own), mode="clip") == own)
+    if not len(stable):
         return None
-    stable = pa.concat_tables(kept)
     values = stable[column].to_numpy()
-    described: dict[str, Any] = {"mean": float(values.mean())}
-    for name, row in (("last", -1), ("min", int(values.argmin())), ("max", int(values.argmax()))):
-        described[name] = float(values[row])
-        described[f"{name}_date"] = stable["date"][row].as_py().isoformat()
+    marks = [("last", index, -1), ("min", stable, int(values.argmin())), ("max", stable, int(values.argmax()))]
+    described: dict[str, Any] = {"mean": float(values.mean()), "last_status": "ok"}
+    if stable["date"][-1] != index["date"][-1]:
+        described["last_status"] = windows["status"].filter(pc.equal(windows["date"], index["date"][-1]))[0].as_py()
+        marks.append(("last_stable", stable, -1))
+    for name, rows, row in marks:
+        described[name] = float(rows[column][row].as_py())
+        described[f"{name}_date"] = rows["date"][row].as_py().isoformat()
     return described

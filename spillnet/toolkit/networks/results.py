@@ -145,7 +145,7 @@ class NetworkResults:
     def _average_pieces(self, context: Context) -> list[Piece]:
         if not self._sum_runs:
             return []
-        means, running_totals = mean_shares(context, self._windows.dates)
+        means, running_totals = mean_shares(context, self._windows.dates, len(self._nodes))
         average = self._with_indices(tables.average_measure(self._nodes, means), means, self._nodes)
         return [average.piece(self._networks.axes.labels), *running_totals]
 

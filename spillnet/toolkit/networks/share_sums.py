@@ -144,23 +144,30 @@ def halving_cuts(count: int) -> list[int]:
     return sorted({0, count, *(count - length for length in lengths)})
 
 
-def mean_shares(context: Context, dates: Dates) -> tuple[Array, list[Piece]]:
+def mean_shares(context: Context, dates: Dates, n: int) -> tuple[Array, list[Piece]]:
     """(*axes, target, source): each pair's mean over the counted windows that hold both. dates: of all windows.
 
     Also returns a running total, if one is due. A monitor's next run starts from that, so it reads only the
     latest sums, however many appends there have been.
     """
-    totals, first = _latest_totals(context, dates)
+    totals, first = _latest_totals(context, dates, n)
     latest_due = []
     runs = 0
     for part in context.read(SHARE_SUMS, (dates[first], dates[-1])) if first < len(dates) else ():
         for date, run in zip(part["date"].to_numpy(), unblob([part]), strict=True):
-            totals = {"sums": totals["sums"] + run["sums"], "counts": totals["counts"] + _pair_counts(run)}
+            added = {"sums": run["sums"], "counts": _pair_counts(run)}
+            totals = {name: total + _widened(added[name], n) for name, total in totals.items()}
             runs += 1
             if runs % RUNS_BETWEEN_TOTALS == 0:
                 latest_due = [(date, totals)]
     means = totals["sums"] * SHARE_UNIT / np.where(totals["counts"] > 0, totals["counts"], np.nan)
     return np.asarray(means), [_dated(blob(SHARE_TOTALS, **due), np.array([date])) for date, due in latest_due]
+
+
+def _widened(pairs: Integers, n: int) -> Integers:
+    """A monitor's earlier runs lack the nodes that have been added since, which come last."""
+    more = n - pairs.shape[-1]
+    return np.pad(pairs, [(0, 0)] * (pairs.ndim - 2) + [(0, more)] * 2) if more else pairs
 
 
 def _pair_counts(run: Arrays) -> Integers:
@@ -172,12 +179,13 @@ def _pair_counts(run: Arrays) -> Integers:
     )
 
 
-def _latest_totals(context: Context, dates: Dates) -> tuple[Arrays, int]:
+def _latest_totals(context: Context, dates: Dates, n: int) -> tuple[Arrays, int]:
     """And how many windows they cover."""
     for first, stop in backwards(0, len(dates)):
         if parts := list(context.read(SHARE_TOTALS, (dates[first], dates[stop - 1]))):
             last = parts[-1][len(parts[-1]) - 1 :]
-            return next(unblob([last])), int(np.searchsorted(dates, last["date"].to_numpy()[0], side="right"))
+            totals = {name: _widened(total, n) for name, total in next(unblob([last])).items()}
+            return totals, int(np.searchsorted(dates, last["date"].to_numpy()[0], side="right"))
     return {"sums": np.array(0), "counts": np.array(0)}, 0
 
 

@@ -1,5 +1,6 @@
 """What every kind's report says around its findings."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from pydantic import BaseModel
@@ -15,9 +16,7 @@ from spillnet.toolkit.report_sections.subject import subject_of
 def framed(report: Report, source: Source, spec: type[BaseModel]) -> Report:
     """With its subject, its settings and its grave warnings, which temper its sentences."""
     grave = grave_warnings(source)
-    if awaited := source.result.summary.get("data", {}).get("provisional"):
-        note = f"Values from {day(awaited['start'])} on are provisional: {listed(awaited['series'])} had none yet."
-        report = replace(report, sentences=[*report.sentences[:1], note, *report.sentences[1:]])
+    report = replace(report, sentences=[*report.sentences[:1], *_notes_on_latest(source), *report.sentences[1:]])
     return replace(
         report,
         sentences=report.sentences if report.is_descriptive else tempered(report.sentences, grave),
@@ -25,3 +24,13 @@ def framed(report: Report, source: Source, spec: type[BaseModel]) -> Report:
         grave_warnings=grave,
         settings=settings_of(source, spec),
     )
+
+
+def _notes_on_latest(source: Source) -> Iterator[str]:
+    summary = source.result.summary
+    if source.warns("latest_unstable"):
+        total = summary.get("total") or {}
+        reading = f" It reads {total['last']:.1f}%, which is in doubt." if "last_stable" in total else ""
+        yield f"The latest window, to {day(summary['end'])}, is unstable.{reading}"
+    if awaited := summary.get("data", {}).get("provisional"):
+        yield f"Values from {day(awaited['start'])} on are provisional: {listed(awaited['series'])} had none yet."

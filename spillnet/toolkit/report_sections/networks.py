@@ -4,16 +4,13 @@ A result may hold several variants of the network: one for each quantile, freque
 The report describes one main network, and compares the variants by their totals alone.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
 import pandas as pd
 
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.source import Source
-from spillnet.toolkit.estimators.quantiles import nearest_the_median
 from spillnet.toolkit.report_sections.bands import band_names, band_sentences
+from spillnet.toolkit.report_sections.main_network import MainNetwork, main_network
 from spillnet.toolkit.report_sections.matrices import connectedness_sections, node_order, pair_sections
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.report_sections.reshaping import mean_flows
@@ -25,42 +22,11 @@ from spillnet.toolkit.report_sections.sentences import (
     role_sentences,
 )
 from spillnet.toolkit.report_sections.stepping import share_stepper
-from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
-
-
-@dataclass(frozen=True)
-class _MainNetwork:
-    """The quantile nearest the median, or the overall R², with any bands added up."""
-
-    source: Source
-    wanted: dict[str, Any]
-    """The values of the keys that pick it."""
-    note: str
-    """The words that name it, as in " at quantile 0.5"."""
-    has_bands: bool
-
-    def frame(self, table: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
-        rows = self.source.frame(table, keys + columns, **self.wanted)
-        if self.has_bands:
-            return rows.groupby(keys, sort=False, as_index=False)[columns].sum(min_count=1)
-        return rows
-
-    @property
-    def floor(self) -> float | None:
-        """Results from before there was a noise floor have none."""
-        floors = self.source.result.summary.get("noise_floor")
-        if not isinstance(floors, dict):
-            return floors
-        wanted = {f"{key} {labels[0]}" for key, labels in self.wanted.items()}
-        own = [floor for name, floor in floors.items() if wanted <= set(name.split(", "))]
-        return None if None in own else sum(own)
-
-    def stable_only(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return stable_only(self.source, rows, **self.wanted)
+from spillnet.toolkit.report_sections.unstable import unstable_marks
 
 
 def network_report(source: Source) -> Report:
-    main = _main_network(source)
+    main = main_network(source)
     report = Report("Connectedness by frequency" if main.has_bands else "Connectedness")
     if source.keeps("total"):
         _add_index(report, main)
@@ -69,7 +35,7 @@ def network_report(source: Source) -> Report:
     return report
 
 
-def _add_index(report: Report, main: _MainNetwork) -> None:
+def _add_index(report: Report, main: MainNetwork) -> None:
     totals = main.source.frame("total")
     variants = _variant_totals(main.source, totals)
     index = main.frame("total", ["date"], ["total"])
@@ -89,7 +55,7 @@ def _add_index(report: Report, main: _MainNetwork) -> None:
         report.sections.append(_parts_section(main.stable_only(variants)))
 
 
-def _add_series(report: Report, main: _MainNetwork) -> None:
+def _add_series(report: Report, main: MainNetwork) -> None:
     """Who gives to whom."""
     source = main.source
     rolling = source.result.summary["windows"] > 1
@@ -116,16 +82,6 @@ def _add_series(report: Report, main: _MainNetwork) -> None:
     report.sections += connectedness_sections(pairs, flows, scope)
 
 
-def _main_network(source: Source) -> _MainNetwork:
-    has_bands = source.has_key("band")
-    if source.has_key("quantile"):
-        middle = nearest_the_median(source.analysis["model"]["quantiles"])
-        return _MainNetwork(source, {"quantile": [middle]}, f" at quantile {middle:g}", has_bands)
-    if source.has_key("component"):
-        return _MainNetwork(source, {"component": ["overall"]}, " by R²", has_bands)
-    return _MainNetwork(source, {}, "", has_bands)
-
-
 def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None:
     """The index of each variant, named in the column `variant`. None if there is only one network."""
     if "quantile" in totals:
@@ -138,7 +94,7 @@ def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None
     return None
 
 
-def _index_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
+def _index_sentences(main: MainNetwork, index: pd.DataFrame) -> list[str]:
     stable = main.stable_only(index)
     sentences = level_sentences(main.source, stable, "total", f"Total connectedness{main.note}")
     if len(stable) < len(index):
@@ -146,7 +102,7 @@ def _index_sentences(main: _MainNetwork, index: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFrame | None) -> Section:
+def _index_section(main: MainNetwork, index: pd.DataFrame, variants: pd.DataFrame | None) -> Section:
     if variants is None:
         traces = [charts.line(index, "total", "total")]
     else:
@@ -163,13 +119,13 @@ def _index_section(main: _MainNetwork, index: pd.DataFrame, variants: pd.DataFra
     return Section("Total connectedness", caption, charts.figure(traces, "percent"), name="total")
 
 
-def _floor_section(main: _MainNetwork, floor: float, index: pd.DataFrame) -> Section:
+def _floor_section(main: MainNetwork, floor: float, index: pd.DataFrame) -> Section:
     amounts = pd.Series({"total": index["total"].mean(), "noise floor": floor})
     caption = f"The index{main.note}, beside what series with no spillovers would read."
     return Section("Total and noise floor", caption, charts.bars(amounts, "percent", signed=False), name="total")
 
 
-def _net_by_band_section(main: _MainNetwork, net: "pd.Series[float]", scope: str) -> Section:
+def _net_by_band_section(main: MainNetwork, net: "pd.Series[float]", scope: str) -> Section:
     rows = main.stable_only(main.source.frame("directional", ["date", "series", "band", "net"], **main.wanted))
     table = rows.groupby(["series", "band"])["net"].mean().unstack().rename(columns=band_names(main.source))
     table = table.assign(**{"all bands": net}).loc[net.abs().sort_values(ascending=False).index].reset_index()

@@ -37,6 +37,8 @@ class Rolling:
     """What else the windows read, on the same rows as their own data."""
     on_every_row: Sequence[str] = ()
     """The tables that also have the dates between the windows, whatever the step."""
+    takes_new_series: bool = False
+    """Whether a further node leaves the rows of the windows that lack it as they are."""
 
     def of_table(self, table: str, reused: int) -> tuple["Rolling", int]:
         """With a window for each of the table's dates, and how many of those the first `reused` windows cover."""

@@ -32,7 +32,8 @@ def _loss(name, released, current):
     elif name in UPPER_LIMITS:
         kept = released.get(name, inf) <= current.get(name, inf)
     elif name in DEMANDS:
-        kept = new in (None, old)
+        is_further_alternative = name == "pattern" and old and str(new).startswith(f"{old}|")
+        kept = new in (None, old) or is_further_alternative
     else:
         kept = name not in released or (name in current and new == old)
     return None if kept else f"was {released.get(name, 'unset')}, and is {current.get(name, 'unset')}"

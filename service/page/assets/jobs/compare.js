@@ -16,7 +16,7 @@ export const MOST_COMPARED = COLOURS.length;
 
 async function loadRun(id, position, signal) {
   const job = await get(`v1/jobs/${id}`, signal);
-  const [panel, kind, result, report] = await Promise.all([panelOf(job.panel_id), kindOf(job.kind), resultOf(id), reportOf(id)]);
+  const [panel, kind, result, report] = await Promise.all([panelOf(job.panel_id), kindOf(job.request.analysis.kind), resultOf(id), reportOf(id)]);
   const shape = shapeOf(result, kind);
   const index = shape && (await loadIndex(result, shape, signal));
   const variant = index?.usualVariant();

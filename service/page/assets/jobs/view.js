@@ -19,14 +19,14 @@ const LEADING_SENTENCES = 6;
 
 export async function jobView(place) {
   const job = await get(`v1/jobs/${place.id}`, place.signal);
-  const [panel, kind] = await Promise.all([panelOf(job.panel_id), kindOf(job.kind)]);
+  const [panel, kind] = await Promise.all([panelOf(job.panel_id), kindOf(job.request.analysis.kind)]);
   notePanel(panel.id);
   const toOption = (path) => h("a", { href: askAddress(panel.id, job.request, { focus: path }) }, path);
   const head = heading(job, panel, kind);
   if (job.status !== "succeeded") return [head, progressCard(job, place.signal, toOption)];
 
   const result = await resultOf(job.id);
-  const shape = shapeOf(result, kind);
+  const shape = job.request.backtest ? undefined : shapeOf(result, kind);
   const tabs = new Map([
     ...(shape ? [["explore", ["Explore", exploreTab]]] : []),
     ["report", ["Report", reportTab]],
@@ -66,7 +66,7 @@ function heading(job, panel, kind) {
   };
   const { analysis } = job.request;
   const isDated = analysis.window || drifts(analysis) || !("window" in analysis);
-  const rolls = isDated && analysis.scope !== "events" && !job.warnings.some(({ code }) => code === "smoothed_estimates");
+  const rolls = isDated && !job.request.backtest && analysis.scope !== "events" && !job.warnings.some(({ code }) => code === "smoothed_estimates");
   const monitor = job.monitor_id
     ? linkButton("Its monitor", href(`monitors/${job.monitor_id}`))
     : kind.can_be_monitored && rolls && job.status === "succeeded" && linkButton("Monitor this", href(`watch/${job.id}`));

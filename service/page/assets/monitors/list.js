@@ -10,12 +10,12 @@ import { statusBadge } from "../core/messages.js";
 const REFRESH_MILLISECONDS = 5000;
 
 export async function monitorsView({ signal }) {
-  async function row({ id, name, last_job: job, rules }) {
-    const [panel, alerts] = await Promise.all([job && panelOf(job.panel_id), get(`v1/monitors/${id}/alerts?limit=1`, signal)]);
+  async function row({ id, name, last_job: job, rules, health }) {
+    const [panel, alerts] = await Promise.all([job && panelOf(job.panel_id), get(`v1/monitors/${id}/alerts?limit=1&status=active`, signal)]);
     const [alert] = alerts.items;
     return [
       h("a", { href: href(`monitors/${id}`), "data-key": id }, name),
-      job && statusBadge(job.status),
+      job && statusBadge(job.status === "succeeded" && health === "behind" ? health : job.status),
       panel && `${panel.name}, to ${panel.end}`,
       String(rules.length),
       alert ? `${alert.date}: ${alert.rule}` : "none",

@@ -36,8 +36,10 @@ export async function monitorView(place) {
   place.onFiles = upload.send;
 
   const title = h("h1", {}, monitor.name);
+  let { version } = monitor;
   const save = async (values) => {
-    title.textContent = (await call("PATCH", path, values)).name;
+    const saved = await call("PATCH", path, values, { headers: { "If-Match": `"${version}"` } });
+    ({ version, name: title.textContent } = saved);
     return h("p", {}, "Saved. A new or changed rule watches from the next rows on.");
   };
   const remove = async () => {
@@ -59,11 +61,11 @@ async function stateOf(path, signal) {
   const node = h("div", { role: "status", id: "state" });
   let shown;
   async function refresh() {
-    const { last_job: job } = await get(path, signal);
-    const state = `${job?.id} ${job?.status}`;
+    const { last_job: job, health, health_reason: reason } = await get(path, signal);
+    const state = `${job?.id} ${job?.status} ${health}`;
     if (state === shown) return false;
     const content = job ? await describeRun(job, signal) : h("p", {}, "It has no run. Add rows to start one.");
-    keepingFocus(node, () => fill(node, content));
+    keepingFocus(node, () => fill(node, job?.finished_at && health === "behind" && h("p", { class: "error" }, "It is behind. ", message(reason)), content));
     shown = state;
     return true;
   }
@@ -92,7 +94,7 @@ async function describeRun(job, signal) {
 function alertTable(alerts) {
   if (!alerts.length) return h("p", { class: "quiet" }, "No rule has raised an alert.");
   const rows = alerts.map((alert) => [
-    h("a", { href: href(`jobs/${alert.job_id}/explore`, { ...alert.keys, date: alert.date }), "data-key": alert.id }, alert.date),
+    alert.job_url ? h("a", { href: href(`jobs/${alert.job_id}/explore`, { ...alert.keys, date: alert.date }), "data-key": alert.id }, alert.date) : alert.date,
     alert.rule,
     alert.message,
     when(alert.created_at),

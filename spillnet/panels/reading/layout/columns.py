@@ -81,7 +81,7 @@ class Columns:
         texts = [parsed for column, parsed in self.parsed.items() if parsed.is_text and column not in keys]
         if texts:
             message += f" {texts[-1].cite(int(texts[-1].unreadable.argmax()))} is text."
-        return no_table(message)
+        return no_table(message, is_blank=not texts)
 
     def _place(self, column: int) -> Place:
         name = f'"{self.titles[column]}"' if self.titles[column] else self.namer.column_name(column)

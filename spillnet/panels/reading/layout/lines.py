@@ -17,6 +17,7 @@ MAX_UNDATED_ROWS = 1000
 # A label was meant as a date if it has as many digits as a year, and is shorter than a sentence.
 MIN_DATE_DIGITS = 4
 SENTENCE_LENGTH = 30
+MOST_NAMING_COLUMNS = 2
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,16 @@ def read_lines(block: Block, rows: Integers) -> list[Line]:
         )
         for row, cells, cell_types in zip(rows, texts, types, strict=True)
     ]
+
+
+def are_blank(block: Block, rows: Integers) -> bool:
+    """Whether the rows hold no value, nor any text but a long table's names, which stand before its values."""
+    if not len(rows):
+        return False
+    types = np.delete(classify(block.grid.spelled(rows)).reshape(-1, len(rows)), block.date_column, axis=0)
+    is_blank = np.asarray(np.isin(types, (CellType.EMPTY, CellType.MISSING)).all(axis=1))
+    names = int(is_blank.argmax()) if is_blank.any() else len(types)
+    return names < len(types) and names <= min(MOST_NAMING_COLUMNS, len(rows) - 1) and bool(is_blank[names:].all())
 
 
 def bad_date(grid: Grid, line: Line) -> InvalidInput:

@@ -24,9 +24,13 @@ MAX_STRAY_DATES = 2
 HEADER_ALLOWANCE = 3
 
 
-def no_table(cause: str, field: str = "file") -> InvalidInput:
+class BlankTable(InvalidInput):
+    """Dates with blank cells beside them, as a vendor sends on a holiday."""
+
+
+def no_table(cause: str, field: str = "file", is_blank: bool = False) -> InvalidInput:
     """Nothing here looks like dated numbers. In a workbook, the next sheet may."""
-    return InvalidInput(NO_TABLE, cause, field)
+    return BlankTable(NO_TABLE, cause, field) if is_blank else InvalidInput(NO_TABLE, cause, field)
 
 
 @dataclass(frozen=True)

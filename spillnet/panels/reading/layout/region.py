@@ -11,7 +11,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.column import DateColumn, days_or_times
 from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Cells, Grid
-from spillnet.panels.reading.layout.lines import Line, bad_date, read_lines, undated_lines
+from spillnet.panels.reading.layout.lines import Line, are_blank, bad_date, read_lines, undated_lines
 from spillnet.panels.reading.layout.orientation import Block, no_table
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.specs import counted
@@ -75,7 +75,7 @@ def _tables(block: Block, dated: Integers, lines: list[Line], labels: pa.Array) 
     """The dated rows, cut at each header. A header that merely repeats does not cut."""
     runs = _runs(block, dated, lines)
     if not runs:
-        raise no_table("The file has no row with a date and a number.")
+        raise no_table("The file has no row with a date and a number.", is_blank=are_blank(block, dated))
     undated = np.array([line.row for line in lines])
     tables = runs[:1]
     for run in runs[1:]:

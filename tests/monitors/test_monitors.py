@@ -6,30 +6,13 @@ import pandas as pd
 import pytest
 
 import spillnet
-from spillnet.client import Client
 from spillnet.example import simulated_banks
 from spillnet.store import retention
 from tests.support import twins
 from tests.support.api import assert_same_tables, problem
+from tests.support.monitoring import extend, watch
 
 FRAME = simulated_banks().iloc[500:800, :5]
-
-
-@pytest.fixture(scope="module")
-def client(service):
-    with Client(service.url) as client:
-        yield client
-
-
-def watch(client, frame, analysis, data=None, rules=()):
-    monitor = client.create_monitor(panel := client.upload(frame), analysis, data, rules)
-    client.wait(monitor.last_job)
-    return panel, monitor
-
-
-def extend(client, panel, rows, **options):
-    (job,) = client.append(panel, rows, **options).job_ids
-    return client.wait(job)
 
 
 def test_a_monitor_on_an_old_panel_id_raises_no_old_alerts(client):
@@ -59,7 +42,6 @@ def test_appending_makes_a_line_of_panels(api):
     assert '"A" on 2024-01-31, from 2.5 to 9' in problem(
         api.post(url, content="date,A\n2024-01-31,9\n"), 409, "restated_history"
     )
-    assert "from missing" in problem(api.post(url, content="date,B\n2024-01-31,9\n"), 409, "restated_history")
     assert "new_series" in problem(api.post(url, content="date,C\n2024-02-05,9\n"), 422, "unknown_series")
     last = api.append(first, "date,A,C\n2024-01-31,9,8\n", restate=True, new_series=True)
     assert api.ok(f"/v1/panels/{last['id']}/data")["rows"][1] == ["2024-01-31", 9, None, 8]

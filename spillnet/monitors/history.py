@@ -1,8 +1,9 @@
-"""From a result's table to a rule's alerts: read some windows, test the thresholds, and word each breach."""
+"""One column of a result as an array of windows by tracks, and its changes."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,6 @@ import pyarrow.compute as pc
 
 from spillnet.engine.protocol import Span
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
-
-# One rule on `pairwise` must not flood the receivers. The newest are kept.
-MAX_ALERTS = 200
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,12 @@ class History:
     row_windows: Integers
     """With the next: where each of the table's rows stands in `values`, in the table's order."""
     row_tracks: Integers
+
+    @cached_property
+    def keys(self) -> list[dict[str, Any]]:
+        """Each track's, as Python's own values, which JSON takes."""
+        records = self.tracks.to_dict("records")
+        return [{str(name): value for name, value in one.items()} for one in records] or [{}] * len(self.tracks)
 
 
 @dataclass(frozen=True)
@@ -94,64 +98,3 @@ class Watched:
         values = np.full((len(dates), len(tracks)), np.nan)
         values[row_windows, row_tracks[known]] = rows[self.column].to_numpy(np.float64)[known]
         return History(windows, dates, tracks, values, row_windows, row_tracks[known])
-
-
-@dataclass(frozen=True)
-class Breach:
-    date: np.datetime64
-    keys: dict[str, Any]
-    value: float
-    side: Literal["above", "below"]
-    threshold: float
-
-
-def find_breaches(
-    history: History, first: int, above: float | None, below: float | None, crossing_only: bool
-) -> Iterator[Breach]:
-    """In the windows from position `first` on, in the order of the table's rows."""
-    ceiling = np.inf if above is None else above
-    floor = -np.inf if below is None else below
-    too_high = history.values > ceiling
-    too_low = history.values < floor
-    if crossing_only:
-        too_high = _onsets(too_high)
-        too_low = _onsets(too_low)
-
-    is_breach = (too_high | too_low)[history.row_windows, history.row_tracks]
-    is_new = history.row_windows >= first - history.windows.start
-    for row in np.flatnonzero(is_breach & is_new)[-MAX_ALERTS:]:
-        window = history.row_windows[row]
-        track = history.row_tracks[row]
-        is_high = too_high[window, track]
-        yield Breach(
-            date=history.dates[window],
-            keys=_keys_of(history, track),
-            value=float(history.values[window, track]),
-            side="above" if is_high else "below",
-            threshold=ceiling if is_high else floor,
-        )
-
-
-def word_alert(rule_name: str, subject: str, breach: Breach, caveats: Iterable[str]) -> dict[str, Any]:
-    """subject: what the message begins with, such as "Total". caveats: the sentences that end it."""
-    keys = "".join(f", {name} {value}" for name, value in breach.keys.items())
-    finding = f"{subject} is {breach.value:.4g} on {breach.date}{keys}: {breach.side} {breach.threshold:g}."
-    return {
-        "rule": rule_name,
-        "date": str(breach.date),
-        "keys": breach.keys,
-        "value": breach.value,
-        "message": " ".join([finding, *caveats]),
-    }
-
-
-def _onsets(holds: Mask) -> Mask:
-    """Where a condition holds, and did not in the window before."""
-    held_before = np.zeros_like(holds)
-    held_before[1:] = holds[:-1]
-    return holds & ~held_before
-
-
-def _keys_of(history: History, track: int) -> dict[str, Any]:
-    """As Python's own values, which JSON takes."""
-    return {str(name): column.iloc[[track]].item() for name, column in history.tracks.items()}

@@ -1,0 +1,1 @@
+"""The alerts that a result's history would have raised, and whether they foretold anything."""

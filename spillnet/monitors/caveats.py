@@ -1,0 +1,100 @@
+"""What puts one window's value in doubt, which an alert then says."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from spillnet.kinds.planning import Work
+from spillnet.monitors.evaluation import Evaluation, Reader, Reading
+from spillnet.monitors.reuse import rolling_of
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.cleaning import within
+from spillnet.panels.suspects import Suspect, suspect_rows
+from spillnet.specs import Notice, quoted
+
+# A repeated row is one move of zero, and the next is two days' move. Later windows hardly feel that.
+ROWS_AFTER_A_REPEAT = 5
+
+
+class Caveats:
+    def __init__(self, work: Work, read: Reader) -> None:
+        self._work = work
+        self._data = work.inputs.data
+        self._read = read
+
+    def of(self, evaluation: Evaluation, reading: Reading) -> list[Notice]:
+        rule, windows = evaluation.rule, evaluation.rolling.windows
+        date = evaluation.dates[reading.window]
+        compared = max(0, reading.window - rule.windows) if rule.type == "change" else reading.window
+        start = windows.data.dates[windows.starts[compared]]
+        found = []
+        if rule.type != "change" and evaluation.breaks[reading.window]:
+            message = "The series change on this date, so that need not be a move."
+            found.append(Notice(code="membership_changed", message=message))
+        if rule.watched[0] != "windows":
+            found += self._instability(date, evaluation.dates[compared], reading)
+        found += self._faults(start, date)
+        if awaited := [name for name, first in self._data.awaited.items() if first <= date]:
+            message = f"That is provisional: there is no value yet for {quoted(awaited)}."
+            found.append(Notice(code="provisional_values", message=message, series=awaited))
+        return found
+
+    @cached_property
+    def troubled_windows(self) -> pd.DataFrame:
+        """The rows of the table `windows` that have no stable fit."""
+        rolling = rolling_of(self._work)
+        parts = (
+            self._read("windows", rolling.windows.span(0, len(rolling.windows))) if "windows" in rolling.tables else ()
+        )
+        troubled = [part.filter(pc.not_equal(part["status"], "ok")) for part in parts if "status" in part.column_names]
+        if not troubled:
+            return pd.DataFrame({"date": [], "status": []})
+        return pd.DataFrame(pa.concat_tables(troubled).to_pandas(date_as_object=False))
+
+    def _instability(self, date: np.datetime64, compared: np.datetime64, reading: Reading) -> Iterator[Notice]:
+        rows = self.troubled_windows
+        if rows.empty:
+            return
+        rows = rows[rows["date"].isin([date, compared])]
+        for name in reading.keys.keys() & set(rows):
+            rows = rows[rows[name] == reading.keys[name]]
+        for row in rows.tail(1).to_dict("records"):
+            which = "its window" if row["date"] == date else f"the window to {compared}"
+            carried = "" if pd.isna(row.get("carried_from")) else ", and shows the last stable one's values"
+            state = "unstable" if row["status"] == "unstable" else "not fitted"
+            notice = Notice(code="unstable_windows", message=f"That is in doubt: {which} is {state}{carried}.")
+            yield notice.grave_if(True, "the window has no stable fit")
+
+    def _faults(self, start: np.datetime64, date: np.datetime64) -> Iterator[Notice]:
+        """The latest of each sort among these rows."""
+        jumps = [one for one in self._data.summary.get("suspect_jumps", ()) if str(start) <= one["date"] <= str(date)]
+        for jump in jumps[-1:]:
+            message = f'That is in doubt: the jump of "{jump["series"]}" on {jump["date"]} may be a fault in the data.'
+            yield Notice(code="suspect_jump", message=message, series=[jump["series"]])
+        dates = self._work.panel.dates.astype(date.dtype)
+        latest = {}
+        for suspect in self._suspects:
+            first, last = dates[[suspect.first, suspect.last]]
+            is_past = (
+                suspect.warning.code == "repeated_row" and dates[: suspect.last + 1 + ROWS_AFTER_A_REPEAT][-1] < date
+            )
+            if first <= date and start <= last and not is_past:
+                latest[suspect.warning.code] = suspect.warning
+        for warning in latest.values():
+            yield warning.prefixed("Its window holds suspect rows")
+
+    @cached_property
+    def _suspects(self) -> list[Suspect]:
+        """Less those that the request has dealt with."""
+        panel, spec = self._work.panel, self._data.spec
+        names = self._data.names if set(self._data.names) <= set(panel.names) else panel.names
+        values = panel.fields[str(spec.field)][:, [panel.names.index(name) for name in names]]
+        for span in spec.exclude:
+            if span.series in names:
+                values[within(panel.dates, span), names.index(span.series)] = np.nan
+        found = suspect_rows(Panel(panel.dates, names, {str(spec.field): values}))
+        return [one for one in found if not (spec.stale_after and one.warning.code == "frozen_series")]
