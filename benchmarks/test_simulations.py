@@ -1,4 +1,4 @@
-"""Tests of the samplers that are too long for every change: `make simulations`."""
+"""Tests that are too long for every change: `make simulations`."""
 
 import numpy as np
 import pandas as pd

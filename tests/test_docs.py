@@ -34,8 +34,9 @@ def test_the_curl_walkthrough(service, user_environment, tmp_path):
 
 def test_the_monitoring_walkthrough(service, monkeypatch, capsys):
     monkeypatch.setenv("SPILLNET_URL", service.url)
-    exec(blocks(ROOT / "docs/monitoring.md", "python")[0])
-    assert "above 50" in capsys.readouterr().out
+    walkthrough, backtest, _ = blocks(ROOT / "docs/monitoring.md", "python")
+    exec(walkthrough + backtest, {"spillnet": spillnet})
+    assert re.search("current 2021-12-31.*above 50.*plain_volatility", capsys.readouterr().out, re.DOTALL)
 
 
 def test_the_python_page(service, monkeypatch, capsys):

@@ -106,7 +106,9 @@ def feed_two_years(hooked, every_night):
         if night.day == 17 or date in ALSO_BY_THEMSELVES:
             client.wait(runs[-1])
             latest = client.latest(monitor)
-            assert (latest.health, latest.date) == ("current", date)
+            # The first return after the outage spans a hole, and is left out until the missing rows come.
+            is_after_outage = date == "2009-02-23"
+            assert (latest.health, latest.date) == (("behind", "2009-01-30") if is_after_outage else ("current", date))
     for run in runs[-3:]:
         client.wait(run)
     assert not corrections
@@ -138,7 +140,5 @@ def feed_two_years(hooked, every_night):
 
     eventually(receiver_agrees)
     share = (client.storage().stored_bytes - first_bytes) / max(len(nights), len(runs) - 1) / first_bytes
-    print(
-        f"{len(runs) - 1} appends, {share:.2%} a night of the first run; {len(active)} of {len(alerts)} alerts are active."
-    )
+    print(f"{len(runs) - 1} appends, {share:.2%} a night of a full run; {len(active)} of {len(alerts)} alerts stand.")
     assert share < 0.02
