@@ -59,6 +59,7 @@ CASES = [
     *connectedness("joint", "decomposition", (20, 2600, ROLLING)),
     *connectedness("frequency", "decomposition", (20, 1500, ROLLING), horizon=100),
     *connectedness("r2", "decomposition", (20, 300, ROLLING)),
+    *sizes("attribution", {"kind": "attribution"}, (5, 600, ROLLING), (100, 900, {"window": 450})),
     *sizes("describe", {"kind": "describe"}, (4, 500, {}), (24, 2600, {})),
     *sizes("bootstrap", {"kind": "bootstrap"}, (4, 300, {}), (20, 206, ROLLING | {"pairs": True})),
     *sizes(

@@ -374,6 +374,49 @@ class ReportContent(Resource):
         return [warning.grave_if(True, warning.reason) for warning in warnings]
 
 
+class Explanation(Resource):
+    """Why an index changed from one window to a later one. The parts of each list add up to the change."""
+
+    before: str = Field(description="The last date of the earlier window.", examples=["2008-09-02"])
+    after: str = Field(description="The last date of the later window.", examples=["2008-09-30"])
+    value_before: float = Field(description="The earlier window's value, in percent.", examples=[89.0])
+    value_after: float = Field(description="The later window's value, in percent.", examples=[85.3])
+    change: float = Field(description="The later value less the earlier one, in points.", examples=[-3.7])
+    rows_entered: float | None
+    """The part that is news. Null unless the model is `ols`."""
+    rows_left: float | None
+    """The part from old rows leaving the window. Null likewise."""
+    membership: float | None
+    """The step from series that came or went. Null if none did."""
+    volatility_change: float | None
+    """For returns: the mean change of the series' deviations, in percent. An index is a share, and no level of risk."""
+    level_change: float | None
+    """For other series, such as log variances: the change of their mean."""
+    stands_out: str | None
+    """The series whose part is shown to differ from the others', if any."""
+    sentences: list[str]
+    """The findings in words."""
+    channels: list[Document] = Field(
+        description="The rows of an `attribution`'s table of that name.",
+        examples=[[{"channel": "correlation", "contribution": -4.5}]],
+    )
+    sources: list[Document] = Field(
+        description="Likewise, by series. An alert has only the five largest.",
+        examples=[[{"series": "FNMA", "contribution": -1.1}]],
+    )
+    days: list[Document] = Field(
+        description="Likewise, by row, for `ols`. An alert has only the five largest.",
+        examples=[[{"date": "2008-09-08", "contribution": -3.1}]],
+    )
+    analysis: Document = Field(
+        title="Split",
+        description="The `analysis` of a job that gives the same.",
+        examples=[{"kind": "attribution", "window": 200}],
+    )
+    warnings: list[Notice]
+    """What puts it in doubt."""
+
+
 class MonitorLinks(Resource):
     """Paths on this server."""
 
@@ -471,6 +514,8 @@ class AlertFacts(Resource):
     """What puts the value in doubt, such as a suspect row in its window. The message ends with them."""
     definition: Document | None = Field(None, title="Rule then", examples=[{"name": "high", "above": 70}])
     """The rule as it stood. Null for an alert whose rule was replaced before definitions were kept."""
+    explanation: Explanation | None = None
+    """For a `change` of the total, or of a `to`, `from` or `net`: why it moved. Null where that cannot be split."""
 
 
 class Alert(AlertFacts):
@@ -480,6 +525,8 @@ class Alert(AlertFacts):
     """When it was raised."""
     revised_at: datetime | None = None
     """When its status, value or warnings last changed. Null if they never have."""
+    monitor_version: int = 1
+    """The monitor's version when it was raised."""
     job_url: str | None = None
     """The path of the job in `job_id`. Null if no run with a result is left."""
 
@@ -523,6 +570,9 @@ class Latest(HealthFacts):
     )
     previous_date: str | None = Field(description="That of the window before.", examples=["2008-09-12"])
     floor: float | None = Field(description="The index that series with no spillovers would read.", examples=[14.5])
+    n_series: int | None = Field(
+        description="How many series that window has. Null for a kind that fits no VAR.", examples=[20]
+    )
     transmitters: list[Leader]
     """Up to five with the highest net spillover. Neighbours in the ranking may differ only by noise."""
     receivers: list[Leader]
@@ -533,7 +583,7 @@ class Latest(HealthFacts):
     """Up to 200 active alerts whose condition still holds: those of the last date, and crossings not yet undone."""
     active_alerts: int = Field(description="How many alerts are active, of any date.", examples=[8])
     warnings: list[Notice]
-    """The run's grave warnings, and those that concern its last window or the rules."""
+    """The run's grave warnings, and those that concern its last window or the rules, as of series that left lately."""
 
 
 class Webhook(Resource):

@@ -13,7 +13,7 @@ from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors import listings
 from spillnet.monitors.reuse import asks_the_same, reusable_windows, rolling_of
 from spillnet.monitors.rules import Rule
-from spillnet.monitors.standing import standing_of
+from spillnet.monitors.standing import last_sure_date, standing_of
 from spillnet.monitors.watching import Watch
 from spillnet.panels import inherited_warnings
 from spillnet.runtime.settings import Settings
@@ -87,7 +87,9 @@ class MonitorRun:
         agreed = (self._job.reused_windows or 0) if self._job.reused_job_id == monitor.alerted_job_id is not None else 0
         found = watch.findings(monitor, agreed, lambda date: self._read(lambda c: alerts.after(c, monitor, date)))
         warnings = watch.warnings([Rule.model_validate(rule) for rule in monitor.rules]) + found.capped
-        review = monitors.Review(monitor, found.alerts, [warning.model_dump() for warning in warnings])
+        review = monitors.Review(
+            monitor, found.alerts, [warning.model_dump() for warning in warnings], last_sure_date(work)
+        )
         return replace(outcome, warnings=outcome.warnings + warnings), review, columns | {"holding": found.holding}
 
     def _monitor(self) -> MonitorRow | None:

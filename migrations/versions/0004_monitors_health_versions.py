@@ -18,12 +18,12 @@ ALTER TABLE jobs ADD locked boolean NOT NULL DEFAULT false, ADD last_date text,
 ALTER TABLE monitors ADD version integer NOT NULL DEFAULT 1, ADD request_version integer NOT NULL DEFAULT 1,
     ADD passed_over json, ADD warnings json NOT NULL DEFAULT '[]', ADD announced_health text NOT NULL DEFAULT 'current',
     ADD fed_at timestamptz NOT NULL DEFAULT clock_timestamp(), ADD check_at timestamptz DEFAULT clock_timestamp(),
-    ADD alerted_job_id uuid;
+    ADD measure_version integer NOT NULL DEFAULT 1, ADD alerted_job_id uuid;
 CREATE INDEX monitors_check_at_ix ON monitors (check_at) WHERE check_at IS NOT NULL;
 
 ALTER TABLE alerts ADD status text NOT NULL DEFAULT 'active', ADD raised_value double precision,
     ADD warnings json NOT NULL DEFAULT '[]', ADD definition json, ADD monitor_version integer NOT NULL DEFAULT 1,
-    ADD revised_at timestamptz;
+    ADD explanation json, ADD revised_at timestamptz;
 CREATE INDEX alerts_monitor_id_date_ix ON alerts (monitor_id, date);
 
 CREATE TABLE monitor_versions (
@@ -68,6 +68,7 @@ CREATE TABLE alert_revisions (
     message text NOT NULL,
     warnings json NOT NULL,
     definition json,
+    explanation json,
     revised_at timestamptz,
     CONSTRAINT alert_revisions_alerts_fk FOREIGN KEY (workspace_id, alert_id)
         REFERENCES alerts (workspace_id, id) ON DELETE CASCADE

@@ -6,8 +6,6 @@ from uuid import UUID
 from spillnet.engine import costs
 from spillnet.engine.protocol import Chunk, Plan, Task
 from spillnet.errors import InvalidInput
-from spillnet.kinds.planning import Work
-from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors.backtest.spec import BacktestSpec
 from spillnet.resources import BACKTEST
 from spillnet.store import jobs, panels
@@ -15,7 +13,8 @@ from spillnet.store.rows import JobRow
 
 from ..dependencies import Resources
 from ..storage import room_for
-from .schemas import result_answer
+from .schemas import grave_warnings
+from .submission import work_of
 
 # Of each rule: reading its table, and wording its alerts.
 RULE_SECONDS = 0.1
@@ -30,11 +29,8 @@ def submit(shared: Resources, owner_id: UUID, source: JobRow, body: BacktestSpec
     if source.kind == BACKTEST:
         raise InvalidInput("not_rolling", "This job is a backtest itself. Ask the job or the monitor that it tested.")
     panel = shared.database.run(lambda c: panels.get(c, workspace, source.panel_id))
-    request = AnalysisRequest.of_stored(source.request)
-    spec = body.resolved(Work.of(panels.load(shared.database, panel, request.mentioned), request, shared.settings))
-    # What puts the result in doubt puts its alerts in doubt too.
-    grave = [warning for warning in result_answer(source, "").warnings if warning.is_grave]
-    plan = Plan([Chunk(Task(), costs.CHUNK + RULE_SECONDS * len(spec.rules))], 0, 0, warnings=grave)
+    spec = body.resolved(work_of(shared, source))
+    plan = Plan([Chunk(Task(), costs.CHUNK + RULE_SECONDS * len(spec.rules))], 0, 0, warnings=grave_warnings(source))
     new = jobs.NewJob(
         request={part: source.request[part] for part in ("data", "analysis")}
         | {BACKTEST: spec.model_dump(mode="json")},

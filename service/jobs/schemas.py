@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field, StrictBool
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.resources import EXAMPLE_ID, EXAMPLE_REQUEST, Job, JobLinks, Result, ResultTable
-from spillnet.specs import Labels, Name, Spec
+from spillnet.specs import Labels, Name, Notice, Spec
 from spillnet.store import jobs
 from spillnet.store.rows import JobRow
 
@@ -66,3 +66,8 @@ def job_answer(job: JobRow, root: str) -> Job:
 def result_answer(job: JobRow, root: str) -> Result:
     tables = [ResultTable(**t, url=f"{root}/v1/jobs/{job.id}/result/tables/{t['name']}") for t in job.tables or []]
     return Result.model_validate({**vars(job), "job_id": job.id, "tables": tables})
+
+
+def grave_warnings(job: JobRow) -> list[Notice]:
+    """What puts a result in doubt puts whatever is made of it in doubt too."""
+    return [warning for warning in result_answer(job, "").warnings if warning.is_grave]

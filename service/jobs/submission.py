@@ -40,7 +40,16 @@ def plan(shared: Resources, workspace: UUID, request: JobRequest) -> Planned:
     )
 
 
-def _source_job(shared: Resources, panel: PanelRow, request: JobRequest) -> JobRow | None:
+def work_of(shared: Resources, job: JobRow) -> Work:
+    """A stored job's request, on its data."""
+    panel = shared.database.run(lambda c: panels.get(c, job.workspace_id, job.panel_id))
+    request = AnalysisRequest.of_stored(job.request)
+    source = _source_job(shared, panel, request)
+    earlier = AnalysisRequest.of_stored(source.request) if source else None
+    return Work.of(panels.load(shared.database, panel, request.mentioned), request, shared.settings, earlier)
+
+
+def _source_job(shared: Resources, panel: PanelRow, request: AnalysisRequest) -> JobRow | None:
     source_id = request.analysis.source_job
     if not source_id:
         return None

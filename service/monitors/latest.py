@@ -7,7 +7,7 @@ from uuid import UUID
 import numpy as np
 from fastapi import Request
 
-from spillnet.monitors.latest import Row, latest_values
+from spillnet.monitors.latest import Row, latest_values, recent_changes
 from spillnet.monitors.watching import MAX_ALERTS
 from spillnet.resources import Latest
 from spillnet.store import alerts, health, jobs, monitors, panels
@@ -62,21 +62,22 @@ def latest_of(database: Database, workspace: UUID, id: str, as_of: datetime | No
             "provisional": source.warns("provisional_values") or "" < (job.watched_date or "") < (job.last_date or ""),
             "open_alerts": still_open,
             "active_alerts": count,
-            "warnings": warnings,
+            "warnings": [*warnings, *recent_changes(source, values["date"])],
         }
     )
 
 
 def _open(connection: Connection, monitor: MonitorRow, job: JobRow, active: alerts.Filters) -> list[AlertRow]:
-    """Those of the last window that rules have watched, a silence that goes on, and crossings that still hold."""
-    last = job.watched_date or job.last_date or ""
-    found = alerts.page(connection, monitor, replace(active, spans=[(last, "9")]), MAX_ALERTS, None).rows
+    """A silence that goes on, and the alerts whose condition holds in the last window that rules have watched."""
     # At an earlier time, the panel of that time's run tells when data had last come.
     fed_at = panels.get(connection, job.workspace_id, job.panel_id).created_at if active.as_of else monitor.fed_at
-    found = [alert for alert in found if not _is_silence_over(alert, fed_at)]
-    found += alerts.last_of_each(connection, monitor, active, job.holding or [])
-    return list({alert.id: alert for alert in found}.values())[:MAX_ALERTS]
-
-
-def _is_silence_over(alert: AlertRow, fed_at: datetime) -> bool:
-    return (alert.definition or {}).get("type") == "stale" and alert.created_at < fed_at
+    silences = [rule["name"] for rule in monitor.rules if rule["type"] == "stale"]
+    found = alerts.page(connection, monitor, replace(active, rules=silences), MAX_ALERTS, None).rows if silences else []
+    found = [alert for alert in found if alert.created_at >= fed_at and "since" in alert.keys]
+    if job.holding is None:  # A run of an earlier release.
+        last = job.last_date or ""
+        return found + alerts.page(connection, monitor, replace(active, spans=[(last, last)]), MAX_ALERTS, None).rows
+    for alert in alerts.last_of_each(connection, monitor, active, job.holding[:MAX_ALERTS]):
+        if alert.date == job.watched_date or (alert.definition or {}).get("crossing_only"):
+            found.append(alert)
+    return found[:MAX_ALERTS]

@@ -12,8 +12,8 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.monitors import listings
-from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import Rule, checked
+from spillnet.monitors.standing import last_sure_date
 from spillnet.monitors.watching import Watch, warnings_of
 from spillnet.specs import Notice
 from spillnet.store import health, jobs, monitors, panels
@@ -24,6 +24,20 @@ from ..dependencies import Resources
 from ..jobs import submission
 from ..storage import room_for
 from .schemas import MonitorChange, MonitorRequest, check_version
+
+# A change of these corrects the data, so the alerts follow it. Any other change measures something else.
+CLEANING = {
+    "repair",
+    "confirmed",
+    "exclude",
+    "stale_after",
+    "missing",
+    "fill_limit",
+    "holiday_limit",
+    "max_gap",
+    "across_gaps",
+    "end",
+}
 
 
 def create(shared: Resources, workspace: UUID, body: MonitorRequest, key: str | None) -> MonitorRow:
@@ -40,7 +54,7 @@ def create(shared: Resources, workspace: UUID, body: MonitorRequest, key: str | 
         name=body.name,
         labels=body.labels,
         request=planned.work.document,
-        watch_from=_last_date(planned.work),
+        watch_from=last_sure_date(planned.work),
         rules=_documents(rules),
         fingerprint=body.fingerprint,
         idempotency_key=key,
@@ -81,6 +95,7 @@ class _Change:
         self._values = body.model_dump(include={"name", "labels"}, exclude_unset=True)
         self._plan: Plan | None = None
         """Of the run that a new request needs."""
+        self._last_date = ""
         if body.data or body.analysis or body.watches_new_series is not None:
             self._change_request()
         if "rules" in body.model_fields_set or "request" in self._values:
@@ -105,7 +120,8 @@ class _Change:
                 return None
             if newest is None:
                 return monitors.change(connection, monitor, **values)
-            values |= self._resumption(connection, values.get("rules_watch_from", monitor.rules_watch_from))
+            if _what_is_measured(self._values["request"]) != _what_is_measured(monitor.request):
+                values |= self._resumption(connection, values.get("rules_watch_from", monitor.rules_watch_from))
             changed = monitors.change(connection, monitor, request_version=monitor.version + 1, **values)
             monitors.queue_run(connection, changed, newest)
             return changed
@@ -114,18 +130,23 @@ class _Change:
         """The new request is watched from where the old one's result ends, so that a monitor catches up."""
         monitor = self._monitor
         success = health.last_success(connection, monitor.id)
-        reached = success and success.last_date
+        reached = min((success and success.last_date) or "", self._last_date)
         return {
-            "watch_from": max(monitor.watch_from, reached or ""),
-            "rules_watch_from": {name: max(date, reached or "") for name, date in rules_watch_from.items()},
+            "measure_version": monitor.version + 1,
+            "watch_from": max(monitor.watch_from, reached),
+            "rules_watch_from": {name: max(date, reached) for name, date in rules_watch_from.items()},
         }
 
     def _change_request(self) -> None:
         monitor, body = self._monitor, self._body
-        old = monitor.request
+        old = _with_todays_defaults(monitor.request)
         is_same_kind = body.analysis.get("kind", old["analysis"]["kind"]) == old["analysis"]["kind"]
         parts = {"data": old["data"] | body.data, "analysis": (old["analysis"] if is_same_kind else {}) | body.analysis}
-        given = {part: {name: value for name, value in own.items() if value is not None} for part, own in parts.items()}
+        # A null on an option that the request has not stays in, so that a typo is refused.
+        given = {
+            part: {name: value for name, value in own.items() if value is not None or name not in old[part]}
+            for part, own in parts.items()
+        }
         series = given["data"].get("series")
         is_same_list = series == old["data"]["series"]
         usual = monitor.watches_new_series if is_same_list else series is None
@@ -134,11 +155,11 @@ class _Change:
         if is_same_list and monitor.watches_new_series and not is_open:
             given["data"]["series"] = self._newest_work(monitor, panel).document["data"]["series"]
         work, plan = self._planned(panel, given)
-        rolling_of(work)
+        self._last_date = last_sure_date(work)
         keeps_list = is_same_list and monitor.watches_new_series
         passed_over = monitor.passed_over if keeps_list else listings.passed_over(work, panel)
         self._values["passed_over"] = passed_over if is_open else None
-        if work.document != AnalysisRequest.of_watched(old).model_dump(mode="json", by_alias=True):
+        if work.document != old:
             self._values["request"] = work.document
             self._plan = plan
 
@@ -153,7 +174,7 @@ class _Change:
             panel = self._newest_panel()
             work = self._newest_work(replace(monitor, **coming), panel)
             rules = checked(rules, work)
-            last_date = _last_date(work)
+            last_date = last_sure_date(work)
             warnings = self._warnings(rules, work, panel)
         if rules != old:
             self._values["rules"] = _documents(rules)
@@ -191,8 +212,14 @@ class _Change:
         return work, work.plan(settings)
 
 
-def _last_date(work: Work) -> str:
-    return str(rolling_of(work).windows.dates[-1])
+def _with_todays_defaults(request: Document) -> Document:
+    """A stored request may lack some."""
+    return AnalysisRequest.of_watched(request).model_dump(mode="json", by_alias=True)
+
+
+def _what_is_measured(request: Document) -> tuple[Document, Document]:
+    whole = _with_todays_defaults(request)
+    return {name: value for name, value in whole["data"].items() if name not in CLEANING}, whole["analysis"]
 
 
 def _documents(models: Sequence[Rule | Notice]) -> list[Document]:

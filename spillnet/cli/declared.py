@@ -24,7 +24,7 @@ FLAGS = [
         "kind",
         "kind",
         "The analysis: connectedness, describe, bootstrap, orderings, bayesian_qvar, density, bayesian_tvp, "
-        "granger, volatility, portfolio, systemic_risk or asymmetry.",
+        "granger, volatility, portfolio, systemic_risk, asymmetry or attribution.",
         [str],
     ),
     OptionFlag(

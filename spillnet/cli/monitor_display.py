@@ -9,7 +9,7 @@ from spillnet.cli.display import local_time, print_json, say, show_warnings
 from spillnet.cli.finding import short
 from spillnet.cli.listings import show_list
 from spillnet.cli.result_display import print_rows
-from spillnet.resources import Alert, HealthFacts, Latest, Leader, Monitor, MonitorVersion
+from spillnet.resources import Alert, Explanation, HealthFacts, Latest, Leader, Monitor, MonitorVersion
 from spillnet.specs import counted, listed
 
 
@@ -65,8 +65,21 @@ def show_latest(latest: Latest, as_json: bool) -> None:
             say(f"Net {role}: {listed(map(_leader, leaders))}.")
     say(f"{counted(len(latest.open_alerts), 'open alert')}, of {latest.active_alerts:,} active.")
     for alert in latest.open_alerts:
-        say(f"{alert.rule}: {alert.message}")
+        say(
+            " ".join(
+                [f"{alert.rule}: {alert.message}", *(alert.explanation.sentences[1:3] if alert.explanation else ())]
+            )
+        )
     show_warnings(latest.warnings)
+
+
+def show_explanation(explanation: Explanation, as_json: bool) -> None:
+    if as_json:
+        print_json(explanation.model_dump(mode="json"))
+        return
+    for sentence in explanation.sentences:
+        say(sentence)
+    show_warnings(explanation.warnings)
 
 
 def show_alerts(alerts: Iterable[Alert], limit: int, as_json: bool) -> None:

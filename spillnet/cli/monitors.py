@@ -132,6 +132,23 @@ def latest(given: GivenMonitor, as_of: AsOf = None, as_json: AsJson = False) -> 
 
 
 @app.command()
+def explain(
+    given: GivenMonitor,
+    before: Annotated[str | None, typer.Option(help="A date. By default the window before the later one.")] = None,
+    after: Annotated[str | None, typer.Option(help="A date. By default the last window.")] = None,
+    measure: Annotated[str | None, typer.Option(help="to, from or net, with --of. By default the total.")] = None,
+    of: Annotated[str | None, typer.Option(help="A series or a group.")] = None,
+    as_of: AsOf = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say why the index changed between two dates."""
+    from spillnet.cli.monitor_display import show_explanation
+
+    with _found(given) as (client, monitor):
+        show_explanation(client.explain(monitor, before, after, measure=measure, of=of, as_of=as_of), as_json)
+
+
+@app.command()
 def alerts(
     given: GivenMonitor,
     status: Status | None = None,

@@ -113,5 +113,10 @@ class OnService:
     def backtest(self, request: Mapping[str, Any]) -> Result:
         return _outcome(self.client, self.client.backtest(self.answer.job_id, **request), progress=True)
 
+    def explain(self, options: Mapping[str, Any]) -> Result:
+        request = self.answer.request
+        analysis = self.client.explain(self.answer.job_id, **options).analysis
+        return _outcome(self.client, self.client.submit(request["panel_id"], analysis, request["data"]), progress=True)
+
     def __reduce__(self) -> NoReturn:
         raise TypeError("A job's result stays on its service. Keep its job_id, or its tables as dict(result).")

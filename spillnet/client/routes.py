@@ -21,10 +21,12 @@ from spillnet.panels.reading.formats.unpacking import File
 from spillnet.requests.backtests import Events, backtest_request
 from spillnet.requests.feedback import ProgressBar, is_watched
 from spillnet.requests.keywords import DEFAULT_KIND
+from spillnet.requests.options import Day
 from spillnet.requests.sources import OneSource, as_file, one_source
 from spillnet.resources import (
     Alert,
     AppendedPanel,
+    Explanation,
     Job,
     Kind,
     Latest,
@@ -285,6 +287,13 @@ class Routes:
     def latest(self, monitor: Monitor | Id, as_of: Time | None = None) -> Latest:
         """The latest values, the open alerts and the health."""
         return self._call(Latest, "GET", f"{_path('monitors', monitor)}/latest", params=_at(as_of))
+
+    def explain(
+        self, of: Job | Monitor | Id, /, before: Day | None = None, after: Day | None = None, **which: Any
+    ) -> Explanation:
+        """Why a rolling result's index changed. Keywords are `measure` with `of`, and for a monitor `as_of`."""
+        query = _query(_given(before=before, after=after, **which))
+        return self._call(Explanation, "GET", f"{_owner_path(of)}/explain", params=query)
 
     def backtest(
         self,

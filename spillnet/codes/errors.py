@@ -102,6 +102,11 @@ ERRORS = [
     ),
     ErrorCode(PREPARING, "unknown_field", "The panel or the new rows lack a field, such as `high`, that is needed."),
     ErrorCode(PREPARING, "unknown_series", "A name is not among the panel's series."),
+    ErrorCode(
+        ANALYSIS,
+        "not_attributable",
+        "The change cannot be split for this kind, model, decomposition or pair of windows.",
+    ),
     ErrorCode(ANALYSIS, "collinear_series", "A series is an exact combination of others.", "Leave one out."),
     ErrorCode(ANALYSIS, "constant_series", "A series never changes in the rows that are used.", "Leave it out."),
     ErrorCode(ANALYSIS, "date_outside_sample", "A date in the request lies outside the windows."),

@@ -50,6 +50,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     """Whether it fits only the runner's batches, whose returns `data.closes` synchronises. If not, that is refused."""
     takes_exogenous: bool = False
     """Whether its models hold `data.exogenous`. If not, a request with any is refused."""
+    explains: bool = False
+    """Whether its `total` and `directional` are those of one VAR of the data, so that their changes can be split."""
     tasks: tuple[type[Task], ...] = WINDOW_TASKS
     """What its chunks can be asked to do. Their fields must tell them apart."""
     summary: Any = None

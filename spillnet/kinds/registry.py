@@ -26,6 +26,7 @@ FOLDERS = (
     "portfolio",
     "systemic_risk",
     "asymmetry",
+    "attribution",
 )
 KINDS: dict[str, Kind[Any, Any]] = {}
 

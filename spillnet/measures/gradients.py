@@ -14,7 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from spillnet.utils.arrays import Array
+from spillnet.utils.arrays import Array, Mask
+
+# Of the largest singular value, for a direction of the exogenous series to count.
+LEAST_SIZE = 1e-6
 
 
 class Gradient(NamedTuple):
@@ -92,19 +95,35 @@ class Regression:
         others = [] if exogenous is None else [exogenous[lags:]]
         return cls(np.hstack([*lagged, np.ones((rows - lags, 1)), *others]), values[lags:], lags)
 
+    def fitted(self) -> tuple[Array, Array]:
+        """The slopes, and the residuals' cross-products. Shares do not depend on a covariance's scale."""
+        _, coefficients, residuals = self._solved(np.ones(len(self.targets)))
+        return self._slopes(coefficients), residuals.T @ residuals
+
     def influences(self, statistic: Statistic, weights: Array | None = None) -> tuple[float, Array]:
-        """The statistic under weighted least squares, and its derivative by each row's weight. Those are 1 by default."""
+        """The statistic under weighted least squares, and its derivative by each row's weight: 1 by default."""
         weights = np.ones(len(self.targets)) if weights is None else weights
+        factor, coefficients, residuals = self._solved(weights)
+        gradient = statistic.at(self._slopes(coefficients), (residuals.T * weights) @ residuals)
+        of_coefficients = np.zeros_like(coefficients)
+        of_coefficients[: gradient.slopes.shape[1]] = gradient.slopes.T
+        through_slopes = self.regressors @ cho_solve(factor, of_coefficients, check_finite=False)
+        return gradient.value, np.asarray(((through_slopes + residuals @ gradient.covariance) * residuals).sum(axis=1))
+
+    def on(self, rows: Mask) -> "Regression":
+        """Without the columns that these rows leave no use for, such as a dummy that is 0 in all of them."""
+        regressors = self.regressors[rows]
+        first = self.lags * self.targets.shape[1]
+        others = regressors[:, first:]
+        basis, sizes, _ = np.linalg.svd(others / np.maximum(np.abs(others).max(axis=0), 1e-300), full_matrices=False)
+        kept = basis[:, sizes > LEAST_SIZE * sizes[0]]
+        return Regression(np.hstack([regressors[:, :first], kept]), self.targets[rows], self.lags)
+
+    def _solved(self, weights: Array) -> tuple[tuple[Array, bool], Array, Array]:
         weighted = self.regressors.T * weights
         factor = cho_factor(weighted @ self.regressors, check_finite=False)
         coefficients = cho_solve(factor, weighted @ self.targets, check_finite=False)
-        residuals = self.targets - self.regressors @ coefficients
-        width = self.lags * self.targets.shape[1]
-        # Shares do not depend on the covariance's scale, so it needs no divisor.
-        gradient = statistic.at(np.ascontiguousarray(coefficients[:width].T), (residuals.T * weights) @ residuals)
-        of_coefficients = np.zeros_like(coefficients)
-        of_coefficients[:width] = gradient.slopes.T
-        pull = (
-            self.regressors @ cho_solve(factor, of_coefficients, check_finite=False) + residuals @ gradient.covariance
-        )
-        return gradient.value, np.asarray((pull * residuals).sum(axis=1))
+        return factor, coefficients, self.targets - self.regressors @ coefficients
+
+    def _slopes(self, coefficients: Array) -> Array:
+        return np.ascontiguousarray(coefficients[: self.lags * self.targets.shape[1]].T)

@@ -15,6 +15,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.suspects import Suspect, suspect_rows
 from spillnet.specs import Notice, quoted
+from spillnet.toolkit.windows.membership import RECENT_ROWS
 
 # A repeated row is one move of zero, and the next is two days' move. Later windows hardly feel that.
 ROWS_AFTER_A_REPEAT = 5
@@ -32,8 +33,15 @@ class Caveats:
         compared = max(0, reading.window - rule.windows) if rule.type == "change" else reading.window
         start = windows.data.dates[windows.starts[compared]]
         found = []
-        if rule.type != "change" and evaluation.breaks[reading.window]:
-            message = "The series change on this date, so that need not be a move."
+        recent = np.arange(max(0, reading.window - RECENT_ROWS), reading.window + 1)
+        is_recent = windows.starts[reading.window] - windows.starts[recent] <= RECENT_ROWS
+        if rule.type != "change" and len(changed := recent[evaluation.breaks[recent] & is_recent]):
+            when = (
+                "change on this date"
+                if changed[-1] == reading.window
+                else f"changed on {evaluation.dates[changed[-1]]}"
+            )
+            message = f"The series {when}, so that need not be a move."
             found.append(Notice(code="membership_changed", message=message))
         if rule.watched[0] != "windows":
             found += self._instability(date, evaluation.dates[compared], reading)

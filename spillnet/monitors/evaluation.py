@@ -1,6 +1,6 @@
 """One rule held against a result's windows."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -20,6 +20,8 @@ from spillnet.utils.arrays import Array, Mask
 ROWS_AT_A_TIME = 200_000
 Reader = Callable[[str, Span], Iterable[pa.Table]]
 """From a table's name and a span of dates to its rows."""
+News = Callable[[int, Mapping[str, Any]], float]
+"""From a window's position and a value's keys to the part of its change that the rows which came in brought."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,11 @@ class Block:
 
 
 class Evaluation:
-    def __init__(self, rule: Rule, schema: TableSchema, read: Reader, rolling: Rolling) -> None:
-        """rolling: with a window for each date of the rule's table."""
+    def __init__(
+        self, rule: Rule, schema: TableSchema, read: Reader, rolling: Rolling, news: News | None = None
+    ) -> None:
+        """rolling: with a window for each date of the rule's table. news: for a rule that watches only that."""
+        self._news = news
         self.rule = rule
         self.rolling = rolling
         self.dates = rolling.windows.dates
@@ -136,6 +141,9 @@ class Evaluation:
         history = self._watched.history(range(max(0, first - back), stop))
         if rule.type == "change":
             history = self._watched.changes(history, rule.windows, self.breaks)
+        if self._news:
+            for row, track in np.argwhere(~np.isnan(history.values)).tolist():
+                history.values[row, track] = self._news(history.windows[row], history.keys[track])
         upper = self._thresholds(history, np.inf if rule.above is None else rule.above, rule.above_percentile)
         lower = self._thresholds(history, -np.inf if rule.below is None else rule.below, rule.below_percentile)
         return Block(history, first, upper, lower, rule.crossing_only)

@@ -8,7 +8,9 @@ import pandas as pd
 
 from spillnet.kinds.registry import KINDS
 from spillnet.reports.source import Source
+from spillnet.specs import Notice
 from spillnet.toolkit.report_sections.main_network import main_network
+from spillnet.toolkit.windows.membership import RECENT_ROWS, change_in_words
 
 LEADERS = 5
 Row = dict[str, Any]
@@ -25,16 +27,32 @@ def latest_values(source: Source, last_rows: LastRows, last_date: str | None) ->
     rows = last_rows(name, last_date) if name else []
     date = rows[0]["date"] if rows else last_date
     network = _Network(source, last_rows)
-    statuses = {row.get("status") for row in network.rows("windows", date)}
+    fits = network.rows("windows", date)
+    statuses = {row.get("status") for row in fits}
     nets = network.nets(date)
     return {
         "date": date,
         "status": min(statuses, key=lambda status: status == "ok", default=None),
+        "n_series": fits[0].get("n_series") if fits else None,
         "headline": name and {"table": name, "rows": rows},
         "transmitters": _leaders(nets[nets > 0].nlargest(LEADERS)),
         "receivers": _leaders(nets[nets < 0].nsmallest(LEADERS)),
         **network.index(date),
     }
+
+
+def recent_changes(source: Source, date: str | None) -> list[Notice]:
+    """A series is known to be gone only weeks after its last value, and then all values since change at once."""
+    summary = source.result.summary
+    data = summary["data"]
+    spacing = (np.datetime64(data["end"], "s") - np.datetime64(data["start"], "s")) / max(1, data["rows"] - 1)
+    since = np.datetime64(date or data["end"], "s") - RECENT_ROWS * spacing
+    changes = [one for one in summary.get("membership_changes", ()) if np.datetime64(one["date"]) >= since]
+    if not changes:
+        return []
+    message = f"{'; '.join(map(change_in_words, changes[-3:]))}. Values since cannot be compared with earlier ones."
+    series = [name for one in changes for name in (*one["left"], *one["entered"])]
+    return [Notice(code="membership_changed", message=message, series=series)]
 
 
 class _Network:

@@ -55,8 +55,16 @@ def append_warnings(monitor: MonitorRow, parent: PanelRow, panel: PanelRow) -> I
         yield _not_watched(
             monitor, unwatched, "Its data.series is a fixed list. Add to that, or set watches_new_series."
         )
-    if late := [name for name in newcomers(monitor, panel)[1] if name in added]:
+    taken, late = ([name for name in names if name in added] for names in newcomers(monitor, panel))
+    if late:
         yield _too_late(monitor, late)
+    window = monitor.request["analysis"].get("window") or 1
+    if old := [one["name"] for one in panel.series if one["name"] in taken and one["observations"] > window]:
+        message = (
+            f'"{monitor.name}" takes up {quoted(old)} from where that begins. So its earlier values change, and so may '
+            "its alerts. To keep them, undo this and send only the new rows."
+        )
+        yield Notice(code="membership_changed", message=message, series=old)
 
 
 def _too_late(monitor: MonitorRow, names: Sequence[str]) -> Notice:

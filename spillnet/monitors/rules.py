@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, StrictFloat, StrictInt, model_valida
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.markers import ChoiceLabels, Label
+from spillnet.monitors.explaining import explainer_of_value
 from spillnet.monitors.reuse import rolling_of
 from spillnet.specs import Count, Name, Spec, check_distinct, listed, suggestion
 from spillnet.tables import Column, TableSchema
@@ -51,6 +52,9 @@ class Rule(Spec):
     """Alert when the value is less than this, in the column's unit. A p-value is in percent: give 5 for 5%."""
     crossing_only: Annotated[bool, Label("Only on crossing")] = False
     """Whether to alert only when the threshold is crossed, and stay silent while the condition goes on holding."""
+    news_only: bool = False
+    """For a `change` of the total, or of one `to`, `from` or `net`: whether to watch only the part from the rows that
+    came in, and ignore that from old rows leaving the window."""
     above_percentile: Percentile | None = None
     """In place of `above`: alert when the value is greater than this percentile of its own earlier values."""
     below_percentile: Percentile | None = None
@@ -78,6 +82,8 @@ class Rule(Spec):
             raise ValueError("past is that of a percentile: give above_percentile or below_percentile")
         elif self.past and self.past < self.fewest_past:
             raise ValueError(f"such a percentile needs a past of at least {self.fewest_past:,} windows")
+        elif self.news_only and (self.type != "change" or (self.percentiles and not self.past)):
+            raise ValueError("news_only is for a rule of type change, and with a percentile it needs a past")
         if (self.above_percentile or 50) <= 1:
             raise ValueError("a percentile runs from 0 to 100: give 95, and not 0.95")
         return self
@@ -149,6 +155,14 @@ class Rule(Spec):
                 "Narrow it with where."
             )
 
+    def check_news(self, work: Work) -> None:
+        try:
+            explainer = explainer_of_value(work, *self.watched, self.where)
+        except InvalidInput as error:
+            raise self._refusal(f"it cannot have news_only. {error.message}") from None
+        if not explainer.has_rows:
+            raise self._refusal("news_only needs the model ols, since no other is split by row.")
+
     def tracks(self, schema: TableSchema, rolling: Rolling) -> int:
         """About how many combinations of keys it watches."""
         free = keys_besides_date(schema).keys() - self.where.keys()
@@ -172,7 +186,7 @@ class Rule(Spec):
         """What an alert's message begins with."""
         _, column = self.watched
         if self.type == "change":
-            return f"The change in {column}"
+            return f"The {'news' if self.news_only else 'change'} in {column}"
         return f"The {column}" if column.endswith("_value") else column.capitalize()
 
     def _expect(self, name: str, known: list[str], what: str) -> None:
@@ -200,6 +214,8 @@ def checked(rules: Iterable[Rule], work: Work) -> list[Rule]:
     for rule in resolved:
         if rule.type != "stale":
             rule.check(schemas, rolling, work.inputs.spec.keeps)
+        if rule.news_only:
+            rule.check_news(work)
     return resolved
 
 

@@ -9,6 +9,7 @@ from spillnet.kinds.planning import Work
 from spillnet.monitors.reuse import rolling_of
 from spillnet.panels.preparing.breaks import DAY, longest_step
 from spillnet.panels.preparing.periods import days_of_week
+from spillnet.panels.suspects import ends_after_a_hole
 from spillnet.specs import quoted
 from spillnet.utils.dates import latest
 
@@ -34,6 +35,13 @@ def standing_of(work: Work, troubled: pd.DataFrame) -> Standing:
     return Standing(last_date, watched_date, _why_rows_are_left(work))
 
 
+def last_sure_date(work: Work) -> str:
+    """From which a new rule watches: the last window's, unless that row follows a hole and so may be misdated."""
+    dates = rolling_of(work).windows.dates
+    is_stray = len(dates) > 1 and dates[-1] == work.panel.dates[-1] and ends_after_a_hole(work.panel)
+    return str(dates[-2 if is_stray else -1])
+
+
 def _why_rows_are_left(work: Work) -> str | None:
     """Rows that only await the next `step` are no delay."""
     data, panel = work.inputs.data, work.panel
@@ -53,7 +61,8 @@ def _why_rows_are_left(work: Work) -> str | None:
     if data.spec.end and np.datetime64(latest(data.spec.end)) < later[0]:
         return f"{finding} Remove data.end."
     if data.unbalanced or later[0] - end > longest_step(data.dates, data.spec.max_gap) * DAY:
-        return f"{finding} The later rows follow a hole in the dates, or hold no value that can be used."
+        way_out = "Send any missing rows, or name a mistyped date in an append's drop_date."
+        return f"{finding} The later rows follow a hole in the dates, or hold no value that can be used. {way_out}"
     unusable = [*data.summary.get("invalid_values", ()), *data.summary.get("stale_values", ())]
     lacking = [name for name in ends if ends[name] < later[-1]] or list(dict.fromkeys(unusable))
     blame = f", as for {quoted(lacking)}" if lacking else ""

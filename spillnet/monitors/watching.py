@@ -2,20 +2,28 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from heapq import nlargest
 from math import isclose
+from typing import Any
 
 import numpy as np
 
+from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.monitors.caveats import Caveats
 from spillnet.monitors.evaluation import Block, Evaluation, Reader, Reading
+from spillnet.monitors.explaining import explainer_of_value, explanation
 from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import Rule
 from spillnet.specs import Notice, counted
 from spillnet.store.alerts import Finding, fingerprint
 from spillnet.store.rows import AlertRow, Document, MonitorRow
+from spillnet.toolkit.attribution.change import Explainer
+from spillnet.toolkit.attribution.latest_move import news_of
 
 # One rule on `pairwise` must not flood the receivers. The newest are kept.
 MAX_ALERTS = 200
@@ -23,6 +31,8 @@ MAX_ALERTS = 200
 RECENT_WINDOWS = 25
 # Another processor's last bits are no revision.
 SAME_VALUE = 1e-7
+PARTS_IN_AN_ALERT = 5
+MOST_EXPLAINING_SECONDS = 30
 
 
 @dataclass
@@ -30,12 +40,14 @@ class Findings:
     alerts: list[Finding] = field(default_factory=list)
     """Only those that are new or differ."""
     holding: list[Document] = field(default_factory=list)
-    """The rule and the keys of each crossing that is not undone in the last window."""
+    """The rule and the keys of each condition that holds in the last window."""
     capped: list[Notice] = field(default_factory=list)
 
 
 class Watch:
     def __init__(self, work: Work, read: Reader) -> None:
+        self._work = work
+        self._explainers: dict[str, Explainer] = {}
         self._rolling = rolling_of(work)
         self._schemas = {schema.name: schema for schema in work.analysis.schemas()}
         self._read = read
@@ -47,7 +59,8 @@ class Watch:
         if key not in self._evaluations:
             table, _ = rule.watched
             own, _ = self._rolling.of_table(table, 0)
-            self._evaluations[key] = Evaluation(rule, self._schemas[table], self._read, own)
+            news = partial(self._news, rule) if rule.news_only else None
+            self._evaluations[key] = Evaluation(rule, self._schemas[table], self._read, own, news)
         return self._evaluations[key]
 
     def finding(self, evaluation: Evaluation, reading: Reading) -> Finding:
@@ -76,7 +89,7 @@ class Watch:
         settled = max(0, reused - recent)
         stored = alerts_after(str(self._rolling.windows.dates[settled - 1]) if settled else "")
         # Another request's alerts stay as they are, since this run says nothing of its values.
-        own = [alert for alert in stored if alert.monitor_version >= monitor.request_version]
+        own = [alert for alert in stored if alert.monitor_version >= monitor.measure_version]
         taken = {alert.fingerprint for alert in stored} - {one.fingerprint for one in own if one.status == "retracted"}
         by_rule: dict[str, list[AlertRow]] = defaultdict(list)
         for alert in own:
@@ -84,7 +97,7 @@ class Watch:
                 by_rule[Rule.model_validate(alert.definition).model_dump_json()].append(alert)
         current = [Rule.model_validate(rule).model_dump_json() for rule in monitor.rules]
 
-        found = Findings()
+        found = Findings([_retracted(alert, np.nan) for alert in stored if self._has_lost_its_row(alert, monitor)])
         for key in dict.fromkeys([*current, *by_rule]):
             rule = Rule.model_validate_json(key)
             if rule.type == "stale":
@@ -98,7 +111,44 @@ class Watch:
             last = evaluation.rolling.settled - 1
             first = max(first, min(raising, last, *np.searchsorted(evaluation.dates, dates).tolist()))
             self._review(evaluation, first, raising, by_rule[key], taken, found)
+        self._explain(found.alerts)
         return found
+
+    def _has_lost_its_row(self, alert: AlertRow, monitor: MonitorRow) -> bool:
+        """For an active alert of another request."""
+        if alert.monitor_version >= monitor.measure_version or alert.status != "active" or not alert.definition:
+            return False
+        date = np.datetime64(alert.date)
+        return alert.definition["type"] != "stale" and date not in self._work.panel.dates.astype(date.dtype)
+
+    def _explainer(self, rule: Rule, keys: Mapping[str, Any]) -> Explainer:
+        key = json.dumps([rule.watched, keys])
+        if key not in self._explainers:
+            self._explainers[key] = explainer_of_value(self._work, *rule.watched, keys)
+        return self._explainers[key]
+
+    def _news(self, rule: Rule, window: int, keys: Mapping[str, Any]) -> float:
+        try:
+            return news_of(self._explainer(rule, keys).change(window - rule.windows, window))[0]
+        except InvalidInput:  # A window has no estimate, or lacks the series.
+            return np.nan
+
+    def _explain(self, findings: list[Finding]) -> None:
+        """The alerts of `change` rules, the latest first, for as long as the time allows."""
+        seconds = 0.0
+        for at, finding in sorted(enumerate(findings), key=lambda one: one[1].date, reverse=True):
+            rule = Rule.model_validate(finding.definition)
+            if rule.type != "change" or finding.status != "active":
+                continue
+            with suppress(InvalidInput):
+                explainer = self._explainer(rule, finding.keys)
+                if (seconds := seconds + explainer.seconds) > MOST_EXPLAINING_SECONDS:
+                    continue
+                window = explainer.windows.at_or_after(finding.date)
+                found = explanation(explainer, window - rule.windows, window).model_dump(mode="json")
+                for name in ("sources", "days"):
+                    found[name] = nlargest(PARTS_IN_AN_ALERT, found[name], key=lambda row: abs(row["contribution"]))
+                findings[at] = replace(finding, explanation=found)
 
     def _review(
         self, evaluation: Evaluation, first: int, raising: int, stored: list[AlertRow], taken: set[str], found: Findings
@@ -109,7 +159,7 @@ class Watch:
         new: list[Reading] = []
         left_out = 0
         for number, block in enumerate(evaluation.blocks(first)):
-            if number == 0 and rule.crossing_only:
+            if number == 0:
                 tracks = np.flatnonzero(block.holds[-1])[:MAX_ALERTS]
                 found.holding += [{"rule": rule.name, "keys": block.history.keys[track]} for track in tracks]
             for alert, cell in _located(stored, block):
@@ -170,5 +220,5 @@ def _retracted(alert: AlertRow, value: float, holds: bool = False) -> Finding:
     assert alert.definition
     now = "there is no such value" if np.isnan(value) else f"it is {value:.4g}"
     crossing = ", and the threshold was crossed earlier" if holds else ""
-    message = f"Retracted: on the corrected data {now}{crossing}. It said: {alert.message}"
+    message = f"Retracted: on the revised data {now}{crossing}. It said: {alert.message}"
     return Finding(alert.definition, alert.date, alert.keys, alert.value, message, alert.warnings, "retracted")

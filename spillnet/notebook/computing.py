@@ -20,6 +20,7 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
 from spillnet.monitors.backtest.report import report_on
+from spillnet.monitors.explaining import explainer_of
 from spillnet.notebook.running import Tables, run_plan, thread_count
 from spillnet.panels import inherited_warnings
 from spillnet.panels.panel import Panel
@@ -185,7 +186,7 @@ class InMemory:
         def read(name: str, span: Span) -> Iterator[pa.Table]:
             return (plain(between(part, span)) for part in self.parts.get(name, ()))
 
-        work = Work.of(self.panel, AnalysisRequest.of_stored(self.answer.request), load_settings(Limits))
+        work = self._work()
         spec = validated(BacktestSpec, dict(request)).resolved(work)
         schemas, outcome = backtest(work, spec, read)
         log_warnings(outcome.warnings)
@@ -193,6 +194,15 @@ class InMemory:
         document = self.answer.request | {BACKTEST: spec.model_dump(mode="json")}
         whole = replace(outcome, warnings=grave + outcome.warnings)
         return _result(_in_memory(self.panel, document, schemas, whole, self.data_name), outcome)
+
+    def explain(self, options: Mapping[str, Any]) -> Result:
+        work = self._work()
+        request = AnalysisRequest(data=work.inputs.data.spec, analysis=explainer_of(work, **options).spec)
+        with threadpool_limits(1):
+            return compute(self.panel, request, load_settings(Limits), 1, None, data_name=self.data_name)
+
+    def _work(self) -> Work:
+        return Work.of(self.panel, AnalysisRequest.of_stored(self.answer.request), load_settings(Limits))
 
     @property
     def _kind(self) -> str:

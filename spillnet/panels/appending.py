@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ CHANGES = TableSchema(
 )
 # Some thousand times a double's last digit, which is what a logarithm or 15 printed digits lose.
 ROUNDING = 1e-12
+AWAITED_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,11 @@ def _restatement(restated: pa.Table) -> Conflict:
 
 def _warnings(old: Panel, new: Panel, counts: Mapping[str, int]) -> list[Notice]:
     warnings = []
-    if absent := [name for name in old.names if name not in new.names]:
+    # A blank column counts too, unless its series has long been gone, or the file only corrects the past.
+    later = new.values[new.dates > old.dates[-1]]
+    blank = set(compress(new.names, np.isnan(later).all(axis=0))) if len(later) else set()
+    awaited = set(compress(old.names, ~np.isnan(old.values[-AWAITED_ROWS:]).all(axis=0)))
+    if absent := [name for name in old.names if name not in new.names or name in blank & awaited]:
         warnings.append(Notice(code="series_absent", message=f"The new rows have nothing for {quoted(absent)}."))
     acts = [("restated", counts["restated_values"], "value"), ("dropped", counts["dropped_rows"], "row")]
     if done := listed(f"{verb} {counted(count, noun)}" for verb, count, noun in acts if count):

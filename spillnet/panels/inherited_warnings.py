@@ -27,8 +27,8 @@ ABOUT_VALUES = {
 ABOUT_POSTERIOR = {"poor_convergence", "autocorrelated_factors", "factors_differ", "no_common_factor"}
 # These tell of one upload or append, and the next may undo them.
 SUPERSEDED = {"empty_series", "series_absent", "restated_history"}
-# An append's checks give these. A job makes the first two itself, on its own series and after its own remedies.
-CHECKED_BY_JOBS = {"suspect_jump", "frozen_series"}
+# An append's checks give these. A job makes the first three itself, on its own series and after its own remedies.
+CHECKED_BY_JOBS = {"suspect_jump", "frozen_series", "invalid_values"}
 CHECKED_ON_APPEND = {*CHECKED_BY_JOBS, "repeated_row", "skipped_dates", "far_date"}
 
 OF_RESULT = "Of the job that these values come from"

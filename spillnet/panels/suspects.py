@@ -57,6 +57,10 @@ def suspect_rows(panel: Panel) -> list[Suspect]:
     return [*_misdated(panel, calendar), *_repeated(panel, calendar), *_frozen(panel)]
 
 
+def ends_after_a_hole(panel: Panel) -> bool:
+    return any(suspect.last == len(panel.dates) - 1 for suspect in _misdated(panel, _Calendar(panel)))
+
+
 class _Calendar:
     """The holidays that a panel's own past shows, whether it lacks them or repeats the day before on them."""
 

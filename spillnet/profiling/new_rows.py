@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from spillnet.panels.preparing.moves import Moves
 from spillnet.panels.preparing.repairs import jump_in_words
 from spillnet.panels.suspects import Suspect, suspect_rows
 from spillnet.profiling.nature import holds_rates, look_of
-from spillnet.specs import Notice
+from spillnet.specs import Notice, quoted
 from spillnet.utils.arrays import Array, Mask
 
 # Before the first new value: enough to tell what a series is, and its usual moves.
@@ -24,6 +25,7 @@ WAYS_OUT = {
     "repeated_row": "If an old file came again, send the right one with restate=true, or undo the append.",
     "skipped_dates": "Unless the market was closed, send the missing rows.",
     "far_date": "If so, undo the append, or name that date in drop_date with the next.",
+    "invalid_values": "That is no price, so returns take it for missing, as for a delisting.",
     "frozen_series": "Such a series seems free of risk. Set data.stale_after to treat it as missing.",
 }
 
@@ -35,13 +37,14 @@ class Review(NamedTuple):
 
 
 def review_new_rows(panel: Panel, is_new: Mask) -> Review:
-    """is_new: (date, series)."""
+    """is_new: (date, series). A new series' past makes no row new."""
     if not is_new.any():
         return Review([], [])
     found: dict[str, list[Suspect]] = defaultdict(list)
     fresh = set()
-    new_rows = np.asarray(is_new.any(axis=1))
-    for suspect in [*_jumps(panel, is_new), *suspect_rows(panel)]:
+    had_values = np.asarray((~is_new & ~np.isnan(panel.values)).any(axis=0))
+    new_rows = np.asarray(is_new[:, had_values].any(axis=1))
+    for suspect in [*_jumps(panel, is_new), *_wide_bars(panel, is_new), *suspect_rows(panel)]:
         own = new_rows if suspect.series is None else is_new[:, suspect.series]
         is_touched = own[suspect.first : suspect.last + 1].any()
         # A row far ahead stays the panel's last, and so spoils every later result.
@@ -50,7 +53,7 @@ def review_new_rows(panel: Panel, is_new: Mask) -> Review:
         if own[suspect.first : (suspect.shown_at or suspect.last) + 1].any():
             fresh.add(suspect.warning.code)
     warnings = [_joined(code, suspects) for code, suspects in found.items()]
-    return Review(warnings, [warning for warning in warnings if warning.code in fresh])
+    return Review(warnings, [warning for warning in warnings if warning.code in fresh and warning.is_grave])
 
 
 def _joined(code: str, suspects: list[Suspect]) -> Notice:
@@ -69,6 +72,7 @@ def _jumps(panel: Panel, is_new: Mask) -> Iterator[Suspect]:
     for series, (name, column) in enumerate(zip(panel.names, panel.values[first:].T, strict=True)):
         if moves := _moves_of(name, column, is_new[first:, series], among_rates):
             searched[series] = moves
+    yield from _lost_prices(panel, is_new, [series for series, moves in searched.items() if moves.form == "prices"])
     for series, jumps in zip(searched, find_jumps(list(searched.values()), dates), strict=True):
         name = panel.names[series]
         for jump in jumps:
@@ -76,6 +80,37 @@ def _jumps(panel: Panel, is_new: Mask) -> Iterator[Suspect]:
             # The move back from a tick is the feed coming right, and no new fault.
             last = jump.back - 1 if jump.back else jump.row
             yield Suspect(warning, first + jump.row, first + last, series)
+
+
+def _lost_prices(panel: Panel, is_new: Mask, priced: list[int]) -> Iterator[Suspect]:
+    """One price of 0 may be a delisting. Several at once, or a negative one, are a vendor's fault."""
+    values = panel.values[:, priced]
+    lost = is_new[1:, priced] & (values[1:] <= 0) & (values[:-1] > 0)
+    for row in 1 + np.flatnonzero(lost.any(axis=1)):
+        names = [panel.names[series] for series in compress(priced, lost[row - 1])]
+        is_fault = len(names) > 1 or values[row, lost[row - 1]].min() < 0
+        message = f"{quoted(names)} {'fall' if len(names) > 1 else 'falls'} to 0 or less on {panel.dates[row]}."
+        warning = Notice(code="suspect_jump" if is_fault else "invalid_values", message=message, series=names)
+        yield Suspect(warning, int(row), int(row))
+
+
+def _wide_bars(panel: Panel, is_new: Mask) -> Iterator[Suspect]:
+    """A tick in a bar's open, high or low, which its close does not show."""
+    if not {"high", "low"} <= panel.fields.keys():
+        return
+    first = max(0, int(is_new.any(axis=1).argmax()) - EARLIER_ROWS)
+    bars = np.array(
+        [panel.fields[field][first:] for field in ("open", "high", "low", "close") if field in panel.fields]
+    )
+    bars[bars <= 0] = np.nan
+    ranges = [Moves.of_levels("ranges", column) for column in (bars.max(axis=0) / bars.min(axis=0)).T]
+    for series, jumps in enumerate(find_jumps(ranges, panel.dates[first:])):
+        name = panel.names[series]
+        for jump in jumps:
+            message = jump_in_words(name, jump, panel.dates[first:], is_bar=True)
+            yield Suspect(
+                Notice(code="suspect_jump", message=message, series=[name]), first + jump.row, first + jump.row, series
+            )
 
 
 def _moves_of(name: str, column: Array, is_new: Mask, among_rates: bool) -> Moves | None:

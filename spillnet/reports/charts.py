@@ -200,6 +200,33 @@ def bars(amounts: "pd.Series[float]", x_title: str, signed: bool = True) -> Figu
     )
 
 
+def waterfall(ends: "pd.Series[float]", steps: "pd.Series[float]", x_title: str) -> Figure:
+    """From the first of two named levels to the second, by named steps. The axis need not begin at 0."""
+    first, last = ends
+    level = {"type": "scatter", "mode": "markers", "marker": {"color": GREY, "size": 11, "symbol": "diamond"}}
+    moves = {
+        "type": "waterfall",
+        "orientation": "h",
+        "base": first,
+        "x": values(steps),
+        "y": list(range(1, len(steps) + 1)),
+        "text": [f"{step:+z.2f}" for step in steps],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "increasing": {"marker": {"color": VERMILION}},
+        "decreasing": {"marker": {"color": BLUE}},
+        "connector": {"line": {"color": GREY, "width": 1}},
+        "hoverinfo": "text",
+    }
+    return figure(
+        [moves, level | {"x": values([first, last]), "y": [0, len(steps) + 1], "hoverinfo": "x"}],
+        height=_pixels(len(steps) + 2, each=26, margin=80),
+        showlegend=False,
+        xaxis=titled(x_title),
+        yaxis=_named_axis([ends.index[0], *steps.index, ends.index[1]], autorange="reversed"),
+    )
+
+
 def heat_map(cells: pd.DataFrame, unit: str, titles: Sequence[str] = ("", ""), **style: Any) -> Figure:
     """Columns are names or dates. titles: of the rows, and of the columns."""
     row_title, column_title = titles

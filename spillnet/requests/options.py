@@ -135,6 +135,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
         "portfolio",
         "systemic_risk",
         "asymmetry",
+        "attribution",
     ]
     lags: Literal["aic", "bic", "hq"] | int
     max_lags: int | None
@@ -161,7 +162,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     events: Day | Object | Sequence[Day | Object] | Mapping[str, Day]
     leads: int | Sequence[int]
     baseline: int
-    after: int
+    after: int | Day | None
     horizons: int | Sequence[int] | None
     adjust: bool
     method: Literal["exact", "rotations", "random"]
@@ -225,6 +226,9 @@ class AnalysisOptions(ScenarioOptions, total=False):
     split: Literal["signed", "squared", "semivariance"] | None
     semivariances: Object | Sequence[Object] | None
     semivariance_fields: Object | None
+    before: Day | None
+    measure: Literal["total", "to", "from", "net"]
+    of: str | None
 
 
 class Options(ReadingOptions, DataOptions, AnalysisOptions, total=False):

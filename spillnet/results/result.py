@@ -26,6 +26,7 @@ from spillnet.results.origin import Origin
 from spillnet.results.selecting import no_such_table, schema_of, select, side_by_side, warn_of_absent
 from spillnet.specs import Notice, listed, suggestion
 from spillnet.utils.atomic_files import save_whole
+from spillnet.utils.json_values import as_json
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -35,11 +36,13 @@ FilePath = str | os.PathLike[str]
 
 
 class ScenarioOrigin(Origin, Protocol):
-    """An origin that also runs further work on its result: new scenarios on its posterior, and backtests."""
+    """An origin that also runs further work on its result: new scenarios, backtests and explanations."""
 
     def run_scenarios(self, options: Mapping[str, Any], n_jobs: int, progress: bool | None) -> "Result": ...
 
     def backtest(self, request: Mapping[str, Any]) -> "Result": ...
+
+    def explain(self, options: Mapping[str, Any]) -> "Result": ...
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,6 +200,16 @@ class Result(Mapping[str, pd.DataFrame]):
             message = f"The posterior was drawn on its own data. Leave {listed(refused)} out."
             raise InvalidInput("invalid_request", message, refused[0])
         return self._origin.run_scenarios({"scenarios": scenarios, **options}, n_jobs, progress)
+
+    def explain(
+        self, before: Day | None = None, after: Day | None = None, *, measure: str = "total", of: str | None = None
+    ) -> "Result":
+        """Why this rolling index changed between two dates, as a result of kind `attribution`.
+
+        By default between the last two windows. `explain("2008-09-02", "2008-09-30", measure="net", of="AIG")` splits
+        the change of one series' or group's `to`, `from` or `net`.
+        """
+        return self._origin.explain(as_json({"before": before, "after": after, "measure": measure, "of": of}))
 
     def backtest(
         self, rules: Sequence[Mapping[str, Any]], events: Events | None = None, *, horizon_days: int | None = None

@@ -18,7 +18,7 @@ from spillnet.store.records import Page
 from spillnet.store.rows import AlertRow, Document, MonitorRow
 from spillnet.store.schema import alert_revisions, alerts, jobs
 
-REVISABLE = ("status", "value", "message", "warnings", "definition", "revised_at")
+REVISABLE = ("status", "value", "message", "warnings", "definition", "explanation", "revised_at")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Finding:
     message: str
     warnings: list[Document] = field(default_factory=list)
     status: AlertStatus = "active"
+    explanation: Document | None = None
 
     @property
     def fingerprint(self) -> str:

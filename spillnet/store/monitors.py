@@ -36,6 +36,8 @@ class Review:
     findings: Sequence[alerts.Finding]
     warnings: Sequence[Document]
     """About the rules."""
+    last_date: str
+    """That of the run's last window, or of the one before a stray date."""
 
 
 class MonitorMoved(Exception):
@@ -159,7 +161,11 @@ def apply_review(connection: Connection, job: JobRow, review: Review) -> None:
     if (monitor.version, monitor.alerted_job_id) != (review.monitor.version, review.monitor.alerted_job_id):
         raise MonitorMoved
     alerts.record(connection, monitor, job.id, review.findings)
-    _update(connection, monitor, alerted_job_id=job.id, warnings=review.warnings)
+    # A row with too late a date may have left since, and the dates before it must not go unwatched.
+    last = review.last_date
+    dates = {name: min(getattr(monitor, name), last) for name in ("watch_from", "expired_through")}
+    of_rules = {name: min(date, last) for name, date in monitor.rules_watch_from.items()}
+    _update(connection, monitor, alerted_job_id=job.id, warnings=review.warnings, rules_watch_from=of_rules, **dates)
 
 
 def next_due(connection: Connection) -> MonitorRow | None:

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, func, select, tuple_, update
+from sqlalchemy.dialects.postgresql import JSONB
 
 from spillnet.store import sharing
 from spillnet.store.records import from_now, locked
@@ -11,6 +12,12 @@ from spillnet.store.schema import alerts, deliveries, jobs, monitors, panel_part
 BATCH = 20
 SECONDS_PER_DAY = 86_400
 _ALERT_DATE = alerts.c.date.collate("C")  # Written in ISO form, so its bytes are in order.
+# No run raises a stale rule's alert again, and a mistyped date would silence the monitor until then.
+_CLOSES_ITS_DATE = and_(
+    alerts.c.status == "active",
+    alerts.c.definition["type"].as_string().is_distinct_from("stale"),
+    ~alerts.c.warnings.cast(JSONB).contains([{"code": "far_date"}]),
+)
 PART_OWNERS = {jobs: result_parts.c.job_id, panels: panel_parts.c.panel_id}
 
 
@@ -19,7 +26,7 @@ def expire(connection: Connection, days: float) -> int:
     cutoff = from_now(-days * SECONDS_PER_DAY)
     _close_expiring_dates(connection, cutoff)
     date_is_closed = exists().where(monitors.c.id == alerts.c.monitor_id, monitors.c.expired_through >= _ALERT_DATE)
-    is_settled = date_is_closed | (alerts.c.status == "retracted")
+    is_settled = date_is_closed | ~_CLOSES_ITS_DATE
     expired: dict[Table, ColumnElement[bool]] = {
         jobs: (jobs.c.finished_at < cutoff) & ~jobs.c.locked & ~_job_is_being_read() & ~_job_is_a_monitors_latest(),
         panels: (panels.c.created_at < cutoff) & ~_panel_has_jobs() & ~_panel_ends_a_watched_line(),
@@ -32,8 +39,7 @@ def expire(connection: Connection, days: float) -> int:
 def _close_expiring_dates(connection: Connection, cutoff: ColumnElement[datetime]) -> None:
     """So that no later run raises those alerts again."""
     own = (alerts.c.monitor_id == monitors.c.id) & (alerts.c.created_at < cutoff)
-    # A retracted one may have a mistyped date, which would silence the monitor until then.
-    latest = select(func.max(_ALERT_DATE)).where(own, alerts.c.status == "active").scalar_subquery()
+    latest = select(func.max(_ALERT_DATE)).where(own, _CLOSES_ITS_DATE).scalar_subquery()
     connection.execute(update(monitors).where(latest > monitors.c.expired_through).values(expired_through=latest))
 
 

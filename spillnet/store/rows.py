@@ -175,6 +175,7 @@ class MonitorRow(TopLevelRow):
     fingerprint: str | None
     version: int
     request_version: int
+    measure_version: int
     passed_over: list[str] | None
     warnings: list[Document]
     announced_health: Health
@@ -243,6 +244,7 @@ class AlertRow(TopLevelRow):
     raised_value: float
     warnings: list[Document]
     definition: Document | None
+    explanation: Document | None
     monitor_version: int
     revised_at: datetime | None
 

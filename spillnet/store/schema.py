@@ -189,7 +189,7 @@ jobs = Table(
     Column("reused_job_id", Uuid),
     # Why its result ends before its data, if it does.
     Column("behind", Text),
-    # The last window whose period is over, and the rules and keys whose crossing still holds in it.
+    # The last window whose period is over, and the rules and keys that hold in it.
     Column("watched_date", Text),
     Column("holding", Document),
     Index(None, "labels", postgresql_using="gin"),
@@ -270,6 +270,8 @@ monitors = Table(
     _required("version", Integer, "1"),
     # The version that last changed the request.
     _required("request_version", Integer, "1"),
+    # The version that last changed more than the cleaning of the data. Earlier alerts are about other numbers.
+    _required("measure_version", Integer, "1"),
     # If it takes up new series: those that the panel had already, and that it was not given.
     Column("passed_over", Document),
     _required("warnings", Document, "'[]'"),
@@ -329,6 +331,7 @@ alerts = Table(
     _required("warnings", Document, "'[]'"),
     # The rule as it stood. Null where schema 0003 had replaced it already.
     Column("definition", Document),
+    Column("explanation", Document),
     _required("monitor_version", Integer, "1"),
     Column("revised_at", DateTime(timezone=True)),
     UniqueConstraint("monitor_id", "fingerprint"),
@@ -346,6 +349,7 @@ alert_revisions = Table(
     _required("message", Text),
     _required("warnings", Document),
     Column("definition", Document),
+    Column("explanation", Document),
     Column("revised_at", DateTime(timezone=True)),
     Index(None, "alert_id"),
 )

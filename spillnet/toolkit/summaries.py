@@ -98,6 +98,21 @@ class IndexSummary(TypedDict):
     max_date: Annotated[str, told("The date of the highest value.")]
 
 
+class MoveSummary(TypedDict):
+    """The change of an index from one window to a later one."""
+
+    before: Annotated[str, told("The last date of the earlier window.")]
+    after: Annotated[str, told("The last date of the later window.")]
+    value_before: Annotated[float, told("The earlier window's value, in percent.")]
+    value_after: Annotated[float, told("The later window's value, in percent.")]
+    change: Annotated[float, told("The later value less the earlier one, in points.")]
+    rows_entered: Annotated[float | None, told("The part that is news. Null unless the model is `ols`.")]
+    rows_left: Annotated[float | None, told("The part from old rows leaving the window. Null likewise.")]
+    membership: Annotated[float | None, told("The step from series that came or went. Null if none did.")]
+    volatility_change: Annotated[float | None, told("For returns: the mean change of their deviations, in percent.")]
+    level_change: Annotated[float | None, told("For other series, such as log variances: that of their mean.")]
+
+
 class WindowsSummary(Summary):
     """Of a kind that fits a VAR to windows."""
 
@@ -108,6 +123,7 @@ class WindowsSummary(Summary):
     start: Annotated[str, told("The first date of the first window.")]
     end: Annotated[str, told("The last date of the last window.")]
     loadings: NotRequired[Annotated[dict[str, float], told("Each series' loading on their first principal component.")]]
+    latest_move: NotRequired[Annotated[MoveSummary, told("The total's, over four weeks, a day or a year.")]]
 
 
 class FrequencyBand(TypedDict):

@@ -7,7 +7,7 @@ import pytest
 import spillnet
 from spillnet.store import retention
 from tests.support import twins
-from tests.support.api import problem
+from tests.support.api import eventually, problem
 from tests.support.monitoring import ALWAYS, HOLDING, PRICES, RETURNS, codes, day, extend, watch
 from tests.support.vendors import damaged
 
@@ -30,7 +30,7 @@ def test_a_correction_retracts_one_alert_revises_another_and_the_past_stays_on_r
         [],
     )
     assert (retracted.status, retracted.definition["above"]) == ("retracted", 5)
-    assert f"on the corrected data it is {client.latest(monitor).change:.4g}" in retracted.message
+    assert f"on the revised data it is {client.latest(monitor).change:.4g}" in retracted.message
     assert list(client.alerts(monitor, status="retracted", rule="jump", start=day(300), end=day(300))) == [retracted]
 
     as_of = wrong.finished_at
@@ -205,3 +205,53 @@ def test_a_table_takes_latest_and_a_sort_with_a_limit(api, client):
         api.get(f"{job.links.result}/tables/directional?sort=-nett"), 422, "invalid_filter"
     )
     problem(api.get(f"{job.links.result}/tables/average?date=latest"), 422, "invalid_filter")
+
+
+@pytest.mark.parametrize("change", [{"analysis": {"horizon": 12}}, {"rules": [{"name": "always", "above": 1}]}])
+@pytest.mark.parametrize("is_undone", [False, True])
+def test_a_change_while_a_misdated_row_is_last_leaves_no_night_unwatched(client, change, is_undone):
+    panel, monitor = watch(client, PRICES[:200], {"window": 100}, RETURNS, ALWAYS)
+    extend(client, panel, PRICES[200:201].set_axis(PRICES.index[208:209]))
+    client.wait(client.change_monitor(monitor, **change).last_job)
+    if is_undone:
+        client.wait(client.undo_append(panel).job_ids[0])
+    extend(client, panel, PRICES[200:203])
+    dates = [alert.date for alert in client.alerts(monitor, status="active")]
+    assert dates == [day(row) for row in (208, 202, 201, 200, 199)][is_undone:]
+
+
+def test_an_expired_alert_on_a_mistyped_year_silences_nothing(service, client):
+    rules = [*ALWAYS, {"name": "silent", "type": "stale", "hours": 1}]
+    panel, monitor = watch(client, PRICES[:200], {"window": 100}, RETURNS | {"across_gaps": "keep"}, rules)
+    extend(client, panel, PRICES[200:201].set_axis([pd.Timestamp("2082-01-05")]))
+    service.sql(f"UPDATE monitors SET fed_at = now() - interval '2 hours', check_at = now() WHERE id = '{monitor.id}'")
+    eventually(lambda: list(client.alerts(monitor, rule="silent")))
+    service.sql(f"UPDATE alerts SET created_at = now() - interval '9000 days' WHERE monitor_id = '{monitor.id}'")
+    assert service.database.run(lambda c: retention.expire(c, 8000)) == 3
+    extend(client, panel, PRICES[200:202])
+    assert {day(200), day(201)} <= {alert.date for alert in client.alerts(monitor)}
+
+
+def test_a_repair_retracts_an_alert_and_another_measure_closes_it(client):
+    rules = [{"name": "net", "table": "directional", "column": "net", "above": 60}]
+    wrong = damaged(PRICES[:301], "Birch", 300, 100)
+    for change, status in (
+        ({"data": {"repair": True}}, "retracted"),
+        ({"data": {"series": ["Alder", "Elm"]}}, "active"),
+    ):
+        panel, monitor = watch(client, wrong[:300], {"window": 100}, RETURNS, rules)
+        extend(client, panel, wrong)
+        (alert,) = client.latest(monitor).open_alerts
+        client.wait(client.change_monitor(monitor, **change).last_job)
+        assert [one.status for one in client.alerts(monitor) if one.id == alert.id] == [status]
+        assert alert.id not in [one.id for one in client.latest(monitor).open_alerts]
+
+
+def test_series_that_a_feed_has_lost_are_named_once_they_leave(client):
+    frame = PRICES.assign(Birch=PRICES["Birch"].iloc[:200], Elm=PRICES["Elm"].iloc[:200])
+    panel, monitor = watch(client, frame[:215], {"window": 100}, HOLDING, ALWAYS)
+    extend(client, panel, frame[215:216])
+    latest = client.latest(monitor)
+    (warning,) = (one for one in latest.warnings if one.code == "membership_changed")
+    assert (latest.n_series, warning.series, day(200) in warning.message) == (3, ["Birch", "Elm"], True)
+    assert f"The series changed on {day(200)}" in latest.open_alerts[0].message

@@ -104,6 +104,7 @@ def test_parallel_appends_all_land_and_give_a_clean_runs_tables_and_alerts(clien
         "date,A,B\n2024-01-04,,\n",
         "date;A;B\n04.01.2024;#N/A;NA\n05.01.2024;;\n",
         "date,ticker,close\n2024-01-04,A,\n2024-01-04,B,\n",
+        ",A,B\n2024-01-04,,\n",
         '[{"date": "2024-01-04", "A": null, "B": null}]',
         "date,A,B\n2024-01-03,2,4\n2024-01-04,,\n",
         "date,A,B\n" + "".join(f"2024-02-0{day},,\n" for day in range(1, 10)),
@@ -191,3 +192,36 @@ def test_a_missing_period_is_noticed_at_any_frequency(spacing, missing):
     frame = PRICES[:60].set_axis(pd.date_range("2000-01-01", periods=60, freq=spacing))
     assert news_on_append(frame) == []
     assert news_on_append(frame.drop(frame.index[-1 - missing : -1])) == ["skipped_dates"]
+
+
+def test_a_tick_in_a_bars_high_is_suspect(client):
+    spread = np.exp(np.random.default_rng(0).uniform(0.005, 0.02, (301, 1)))
+    fields = {"close": PRICES[:301], "high": PRICES[:301] * spread, "low": PRICES[:301] / spread}
+    bars = pd.concat({name: prices.stack() for name, prices in fields.items()}, axis=1).rename_axis(["date", "ticker"])
+    panel = client.upload(bars[:-5].to_csv().encode())
+    wrong = bars[-5:].assign(high=bars["high"].iloc[-5:] * [1, 100, 1, 1, 1])
+    with pytest.raises(spillnet.SpillnetError, match='"Birch" has prices about'):
+        client.append(panel, wrong.to_csv().encode(), on_suspect="refuse")
+    assert codes(client.append(panel, bars[-5:].to_csv().encode())) == []
+
+
+@pytest.mark.parametrize(
+    ("wrong", "code"),
+    [
+        ({"Birch": 0.0}, "invalid_values"),
+        ({"Birch": -3.0}, "suspect_jump"),
+        (dict.fromkeys(PRICES, 0.0), "suspect_jump"),
+        ({"Birch": np.nan}, "series_absent"),
+    ],
+)
+def test_a_price_that_is_lost_is_named(client, wrong, code):
+    assert codes(client.append(client.upload(PRICES[:300]), PRICES[300:301].assign(**wrong))) == [code]
+
+
+def test_a_new_series_past_makes_no_old_row_suspect(client):
+    frame = PRICES[:200].drop(PRICES.index[50]).reindex(PRICES.index[:200]).ffill()
+    panel, _ = watch(client, frame.drop(columns="Elm"), {"window": 100}, HOLDING)
+    assert codes(client.append(panel, frame[["Elm"]], new_series=True, on_suspect="refuse")) == [
+        "series_absent",
+        "membership_changed",
+    ]

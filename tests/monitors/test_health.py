@@ -214,6 +214,7 @@ def test_each_change_is_a_version_and_if_match_keeps_a_colleagues_rules(api, cli
     assert versions == [(3, 1, 1), (2, 2, 1), (1, 2, 0)]
     for change, words in (
         ({"analysis": {"windw": 50}}, 'Did you mean "window"'),
+        ({"data": {"repare": None}}, 'Did you mean "repair"'),
         ({"analysis": {"window": None}}, "rolling"),
         ({"analysis": {"tables": ["windows"]}}, "not kept"),
         ({"data": {"series": ["Oak"]}}, "Oak"),

@@ -27,7 +27,7 @@ SLIPS = {
     "2008-05-19": (lambda row, before: before.set_axis(row.index), "repeated_row", 1),
     "2008-08-05": (lambda row, before: row.assign(BK=row["BK"] / 2), "suspect_jump", 1),
     "2008-10-09": (lambda row, before: row.drop(columns=["GS", "MS"]), "series_absent", 2),
-    "2009-08-11": (lambda row, before: row.assign(WFC=0.0), None, 30),
+    "2009-08-11": (lambda row, before: row.assign(WFC=0.0), "invalid_values", 30),
 }
 MISTYPED = "2009-06-15"
 OUTAGE = slice("2009-02-02", "2009-02-20")
@@ -86,7 +86,7 @@ def feed_two_years(hooked, every_night):
         held_back = []
         if date in SLIPS:
             spoil, code, delay = SLIPS[date]
-            assert codes(send(spoil(row, prices[:night][-2:-1][row.columns]))) == ([code] if code else [])
+            assert codes(send(spoil(row, prices[:night][-2:-1][row.columns]))) == [code]
             corrections[number + delay] = row
         elif date in BLANK:
             assert send(row).job_ids == []

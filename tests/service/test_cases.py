@@ -6,7 +6,7 @@ from tests.support.shared import case_names, check_expectation, load_case, share
 
 FEATURES = [
     *("connectedness", "prepare", "bootstrap", "orderings", "quantile", "density", "granger", "measures", "tvpvar"),
-    *("volatility", "portfolio", "systemic", "asymmetry"),
+    *("volatility", "portfolio", "systemic", "asymmetry", "attribution"),
 ]
 # It repeats a paper's table of bootstrapped probabilities.
 MARKS = {"bootstrap-table-2": pytest.mark.statistical}

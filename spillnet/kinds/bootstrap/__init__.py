@@ -14,6 +14,7 @@ KIND = Kind(
     question="Did connectedness really rise after an event?",
     spec=BootstrapSpec,
     analysis=Bootstrap,
+    explains=True,
     takes_closes=True,
     takes_groups=True,
     takes_exogenous=True,

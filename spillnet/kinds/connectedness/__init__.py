@@ -10,6 +10,7 @@ KIND = Kind(
     question="Who spreads shocks to whom, and how much?",
     spec=ConnectednessSpec,
     analysis=Connectedness,
+    explains=True,
     takes_closes=True,
     takes_groups=True,
     takes_exogenous=True,

@@ -5,15 +5,19 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from spillnet.engine.protocol import Context, Inputs, Outcome, Piece
+from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
+from spillnet.toolkit.attribution.latest_move import latest_move
 from spillnet.toolkit.estimators.fitter import BATCH_CELLS
+from spillnet.toolkit.estimators.quantiles import nearest_the_median
+from spillnet.toolkit.estimators.window_table import stable_dates
 from spillnet.toolkit.networks.fitter import NetworkFitter, Output
 from spillnet.toolkit.networks.response_table import RESPONSES, ResponseTable
 from spillnet.toolkit.networks.results import NetworkResults
+from spillnet.toolkit.windows.axes import where
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.planning import WindowCost
 from spillnet.toolkit.windows.runner import LaterWork, WindowAnalysis
@@ -32,7 +36,7 @@ class Connectedness(WindowAnalysis):
         self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable, most_windows=most)
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
-        self._keeps = spec.keeps
+        self._spec = spec
         self._fits_each_window_apart = not spec.model.follows_dates and spec.unstable != "carry_forward"
 
     def schemas(self) -> list[TableSchema]:
@@ -64,7 +68,12 @@ class Connectedness(WindowAnalysis):
 
     def finish(self, context: Context) -> Outcome:
         outcome = self._results.outcome(context)
-        if not self._tails.schemas() or not self._keeps("tail_difference"):
+        windows = whole_table(context, "windows")
+        if "quantile" in windows.column_names:
+            windows = where(windows, {"quantile": nearest_the_median(self._networks.axes.labels["quantile"])})
+        if move := latest_move(self.windows.data, self._spec, stable_dates(windows)):
+            outcome.summary["latest_move"] = move
+        if not self._tails.schemas() or not self._spec.keeps("tail_difference"):
             return outcome
         totals = list(context.read("total"))
         differences = [("tail_difference", self._tails.rows(pa.concat_tables(totals)))] if totals else []

@@ -12,6 +12,7 @@ KIND = Kind(
     question="Did a few links strengthen while the total stood still?",
     spec=DensitySpec,
     analysis=Density,
+    explains=True,
     takes_closes=True,
     takes_groups=True,
     tasks=(SpilloverRun, DensityRun),

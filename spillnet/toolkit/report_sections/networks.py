@@ -19,6 +19,7 @@ from spillnet.toolkit.report_sections.sentences import (
     floor_sentences,
     level_sentences,
     loading_sentences,
+    move_sentences,
     role_sentences,
 )
 from spillnet.toolkit.report_sections.stepping import share_stepper
@@ -97,6 +98,7 @@ def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None
 def _index_sentences(main: MainNetwork, index: pd.DataFrame) -> list[str]:
     stable = main.stable_only(index)
     sentences = level_sentences(main.source, stable, "total", f"Total connectedness{main.note}")
+    sentences[1:1] = move_sentences(main.source)
     if len(stable) < len(index):
         sentences.append("These figures leave out the windows that are not stable.")
     return sentences

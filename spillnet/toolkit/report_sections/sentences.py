@@ -6,10 +6,10 @@ import pandas as pd
 from spillnet.reports.blocks import day
 from spillnet.reports.source import Source
 from spillnet.specs import listed
+from spillnet.toolkit.attribution.latest_move import compared_position
+from spillnet.toolkit.attribution.sentences import news_sentences, points
 from spillnet.toolkit.report_sections.severity import grave_warnings
 
-# The latest level is compared with that of so many dates before.
-CHANGE_OVER = 20
 NAMED_LEADERS = 3
 # The correlation from which nets mostly repeat the loadings.
 FOLLOWS_LOADINGS = 0.9
@@ -35,7 +35,7 @@ def level_sentences(
     # An index of other series is no earlier value of this one.
     changes = [np.datetime64(change["date"]) for change in source.result.summary.get("membership_changes", ())]
     first_alike = int(np.searchsorted(dates, max((one for one in changes if one <= dates[-1]), default=dates[0])))
-    earlier = max(first_alike, len(index) - 1 - CHANGE_OVER)
+    earlier = max(first_alike, compared_position(dates, source.result.summary["data"]))
     change = round(levels[-1] - levels[earlier], digits)
     if earlier == len(index) - 1:
         comparison = "the first date with these series, so it cannot be compared with earlier values"
@@ -50,6 +50,18 @@ def level_sentences(
         f"Since {day(dates[0])}{mixed} it has averaged {amount(levels.mean())}, "
         f"with a peak of {amount(levels[peak])} on {day(dates[peak])}.",
     ]
+
+
+def move_sentences(source: Source) -> list[str]:
+    """How much of the raw index's latest move is news. They follow the sentence on its level."""
+    move = source.result.summary.get("latest_move")
+    if move is None:
+        return []
+    change = f"{points(move['change'])} points"
+    if move["membership"] is None and move["rows_entered"] is not None:
+        return list(news_sentences(move, f"Of the {change} since {day(move['before'])}"))
+    then = f"On {day(move['before'])} it read {move['value_before']:.1f}% with other series, a difference of {change}."
+    return [*([] if move["membership"] is None else [then]), *news_sentences(move, "Of that")]
 
 
 def floor_sentences(floor: float | None) -> list[str]:

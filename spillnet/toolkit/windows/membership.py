@@ -13,6 +13,8 @@ from spillnet.utils.arrays import Dates, Mask
 
 MOST_LISTED = 500
 MOST_IN_A_WARNING = 3
+# For so long a change is still news: the 20 rows in which a frozen quote shows, and as many again.
+RECENT_ROWS = 40
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Membership:
         positions = np.flatnonzero(self.changed)
         if not len(positions):
             return []
-        first = "; ".join(_in_words(self._change(at)) for at in positions[:MOST_IN_A_WARNING])
+        first = "; ".join(change_in_words(self._change(at)) for at in positions[:MOST_IN_A_WARNING])
         more = "; and so on" if len(positions) > MOST_IN_A_WARNING else ""
         message = (
             f"The series change on {counted(len(positions), 'date')}: {first}{more}. Results depend on which series "
@@ -66,6 +68,6 @@ class HasMembership(Protocol):
     def membership(self) -> Membership: ...
 
 
-def _in_words(change: dict[str, Any]) -> str:
+def change_in_words(change: dict[str, Any]) -> str:
     moves = [f"{quoted(change[verb], MOST_IN_A_WARNING)} {verb}" for verb in ("entered", "left") if change[verb]]
     return f"{', and '.join(moves)} on {change['date']}"

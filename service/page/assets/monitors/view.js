@@ -96,7 +96,7 @@ function alertTable(alerts) {
   const rows = alerts.map((alert) => [
     alert.job_url ? h("a", { href: href(`jobs/${alert.job_id}/explore`, { ...alert.keys, date: alert.date }), "data-key": alert.id }, alert.date) : alert.date,
     alert.rule,
-    alert.message,
+    [alert.message, ...(alert.explanation?.sentences.slice(1, 3) ?? [])].join(" "),
     when(alert.created_at),
   ]);
   return table("Alerts", ["Date", "Rule", "What happened", "Raised"], rows);

@@ -8,7 +8,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType, classify
 from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Grid
-from spillnet.panels.reading.layout.orientation import Block
+from spillnet.panels.reading.layout.orientation import BLANKS, Block
 from spillnet.utils.arrays import Integers
 
 # Beyond both, the rows are data with unreadable dates and not notes, and are too many to look at one by one.
@@ -92,7 +92,7 @@ def are_blank(block: Block, rows: Integers) -> bool:
     if not len(rows):
         return False
     types = np.delete(classify(block.grid.spelled(rows)).reshape(-1, len(rows)), block.date_column, axis=0)
-    is_blank = np.asarray(np.isin(types, (CellType.EMPTY, CellType.MISSING)).all(axis=1))
+    is_blank = np.asarray(np.isin(types, BLANKS).all(axis=1))
     names = int(is_blank.argmax()) if is_blank.any() else len(types)
     return names < len(types) and names <= min(MOST_NAMING_COLUMNS, len(rows) - 1) and bool(is_blank[names:].all())
 

@@ -18,6 +18,7 @@ from spillnet.panels.reading.layout.stacks import choose_layers, find_layers, tu
 from spillnet.panels.reading.options import Findings, ReadOptions
 
 NO_TABLE = "no_table"
+BLANKS = (CellType.EMPTY, CellType.MISSING)
 # A transposed table's columns may show a stray date or two, as in a title.
 MAX_STRAY_DATES = 2
 # Of a column's filled cells, about this many may be its header and not dates.
@@ -58,7 +59,12 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
         return _transposed_blocks(head, date_row, options, findings)
     if not columns:
         if not (head.types == CellType.NUMBER).any():
-            raise no_table("The file has no rows of numbers. If it should, set separator or first_row.")
+            body = head.types[1:]
+            is_whole = head.height == grid.height > 1 and body.shape[1] > 1
+            is_blank = is_whole and (body[:, 0] == CellType.DATE).all() and np.isin(body[:, 1:], BLANKS).all()
+            raise no_table(
+                "The file has no rows of numbers. If it should, set separator or first_row.", is_blank=bool(is_blank)
+            )
         advice = "Set date_column, and date_format if they are unusual. If there are none, set first_date and spacing."
         raise no_table(f"No column holds dates. {advice}", "date_column")
     return _blocks_with_own_dates(head, columns, findings) or [Block(head.grid, _main_date_column(head, columns))]

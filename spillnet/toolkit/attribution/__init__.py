@@ -1,0 +1,1 @@
+"""Why an index moved from one window to another."""
