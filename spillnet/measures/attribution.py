@@ -5,44 +5,43 @@ A part is the integral of the statistic's gradient, times that part's own move, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import roots_sh_legendre, stdtr
 
 from spillnet.measures.gradients import Regression, Statistic
 from spillnet.utils.arrays import Array, Mask
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-# In points. An outlier bends the line sharply near one end, so pieces are halved until they agree with their ends.
+# Gauss-Legendre rules, tried in turn until the parts add up to within TOLERANCE points. An outlier bends the line
+# sharply near one end, so the later rules have more nodes, and a higher power that draws them to the ends.
+RULES = ((8, 1), (28, 2), (64, 3), (256, 4))
 TOLERANCE = 1e-5
-MOST_HALVINGS = 36
-MOST_PIECES = 200
+# No node is nearer an end, where a window's rows alone may leave a dummy constant.
+MARGIN = 1e-12
 JACKKNIFE_BLOCKS = 25
 FEWEST_BLOCKS = 5
 
 
+@cache
+def _quadrature(count: int, power: int) -> tuple[Array, Array]:
+    """Places from 0 to 1 and their weights, by the substitution u^power / (u^power + (1 - u)^power)."""
+    nodes, weights = roots_sh_legendre(count)
+    sums = nodes**power + (1 - nodes) ** power
+    derivatives = power * (nodes * (1 - nodes)) ** (power - 1) / sums**2
+    return np.clip(nodes**power / sums, MARGIN, 1 - MARGIN), weights * derivatives
+
+
 def _mean_gradient(at: Callable[[float], tuple[float, Array]], move: Array, tolerance: float) -> Array:
     """at: from a place on the line, 0 to 1, to the statistic and its gradient. move: from the start to the end."""
-    mean = np.zeros_like(move)
-    ends = at(0)[0], at(1)[0]
-    pieces = [(0.0, 1.0, *ends)]
-    for tried in range(MOST_PIECES + MOST_HALVINGS + 1):
-        if not pieces:
+    change = at(1)[0] - at(0)[0]
+    for rule in RULES:
+        mean = np.asarray(sum(weight * at(place)[1] for place, weight in zip(*_quadrature(*rule), strict=True)))
+        if abs(mean @ move - change) <= tolerance:
             break
-        start, end, first, last = pieces.pop()
-        half = (end - start) / 2
-        own = half * sum(
-            weight * at(start + half * (1 + node))[1] for node, weight in zip(_NODES, _WEIGHTS, strict=True)
-        )
-        if abs(own @ move - (last - first)) <= tolerance or half < 2.0**-MOST_HALVINGS or tried >= MOST_PIECES:
-            mean += own
-        else:
-            middle = at(start + half)[0]
-            pieces += [(start, start + half, first, middle), (start + half, end, middle, last)]
     # The little that the quadrature leaves goes to the parts by their size, so that they add up exactly.
     sizes = np.abs(mean * move).sum()
-    return mean + (ends[1] - ends[0] - mean @ move) * np.abs(mean) * np.sign(move) / sizes if sizes else mean
+    return mean + (change - mean @ move) * np.abs(mean) * np.sign(move) / sizes if sizes else mean
 
 
 def standardised(slopes: Array, covariance: Array, lags: int) -> Array:

@@ -42,7 +42,9 @@ class Statistic:
     def at(self, slopes: Array, covariance: Array) -> Gradient:
         n, nodes = len(covariance), len(self.weights)
         lags = slopes.shape[1] // n
-        root = np.linalg.cholesky(covariance) if self.is_orthogonal else covariance / np.sqrt(np.diag(covariance))
+        root = np.asarray(
+            np.linalg.cholesky(covariance) if self.is_orthogonal else covariance / np.sqrt(np.diag(covariance))
+        )
         # M_h stands at horizon - 1 - h, so that the terms before it are the next few, in the order of the slopes.
         terms = np.zeros((self.horizon + lags, n, nodes))
         terms[self.horizon - 1] = root[:, :nodes]

@@ -201,8 +201,8 @@ def _warnings(old: Panel, new: Panel, counts: Mapping[str, int]) -> list[Notice]
     warnings = []
     # A blank column counts too, unless its series has long been gone, or the file only corrects the past.
     later = new.values[new.dates > old.dates[-1]]
-    blank = set(compress(new.names, np.isnan(later).all(axis=0))) if len(later) else set()
-    awaited = set(compress(old.names, ~np.isnan(old.values[-AWAITED_ROWS:]).all(axis=0)))
+    blank = set(compress(new.names, np.asarray(np.isnan(later).all(axis=0)))) if len(later) else set()
+    awaited = set(compress(old.names, np.asarray(~np.isnan(old.values[-AWAITED_ROWS:]).all(axis=0))))
     if absent := [name for name in old.names if name not in new.names or name in blank & awaited]:
         warnings.append(Notice(code="series_absent", message=f"The new rows have nothing for {quoted(absent)}."))
     acts = [("restated", counts["restated_values"], "value"), ("dropped", counts["dropped_rows"], "row")]

@@ -72,7 +72,7 @@ class _Calendar:
 
     def is_holiday(self, days: Dates) -> Mask:
         """Whether such a day of the year, or of the week, had no trading on most of the last times that it came."""
-        return self._holidays[(days - self._days[0]).astype(np.int64)]
+        return np.asarray(self._holidays[(days - self._days[0]).astype(np.int64)])
 
     @cached_property
     def _holidays(self) -> Mask:
@@ -81,7 +81,10 @@ class _Calendar:
         weekday = days_of_week(days)
         on_weekdays = np.isin(weekday, weekday[is_open])
         holidays = np.zeros(len(days), bool)
-        for places, telling in [(weekday, np.s_[:]), *((places, on_weekdays) for places in _places_in_year(days))]:
+        for places, telling in [
+            (weekday, np.ones(len(days), bool)),
+            *((places, on_weekdays) for places in _places_in_year(days)),
+        ]:
             votes = pd.Series(np.where(is_open, -1, 1)[telling]).groupby(places[telling])
             holidays[telling] |= (
                 sum(votes.shift(back, fill_value=0).to_numpy() for back in range(1, LAST_TIMES + 1)) > 0
