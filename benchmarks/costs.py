@@ -90,6 +90,12 @@ CASES = [
         (20, 1000, {}),
         (10, 600, {"window": 500, "step": 10}),
     ),
+    *sizes(
+        "position_risk",
+        {"kind": "position_risk", "positions": dict.fromkeys(FACTORS, 1)},
+        (5, 600, {}),
+        (100, 2600, {}),
+    ),
     *sizes("granger", {"kind": "granger"}, (5, 200, {}), (40, 1500, {"window": 100})),
     *sizes(
         "bayesian_qvar",

@@ -171,6 +171,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
+def amount(value: float) -> str:
+    """`1,234,568` or `12.35`."""
+    return f"{value:{',.0f' if 1000 <= abs(value) < 1e21 else 'z.4g'}}"
+
+
 def in_bytes(size: float) -> str:
     """`512 bytes` or `1.5 GB`, in powers of 1,024."""
     for power, unit in ((4, "TB"), (3, "GB"), (2, "MB"), (1, "KB")):

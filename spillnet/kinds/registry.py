@@ -27,6 +27,7 @@ FOLDERS = (
     "systemic_risk",
     "asymmetry",
     "attribution",
+    "position_risk",
 )
 KINDS: dict[str, Kind[Any, Any]] = {}
 

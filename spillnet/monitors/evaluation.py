@@ -12,6 +12,7 @@ import pyarrow as pa
 from spillnet.engine.protocol import Span
 from spillnet.monitors.history import History, Watched
 from spillnet.monitors.rules import FEWEST_IN_A_PAST, Rule, keys_besides_date
+from spillnet.specs import amount
 from spillnet.tables import TableSchema
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
@@ -127,12 +128,11 @@ class Evaluation:
     def in_words(self, reading: Reading) -> str:
         rule = self.rule
         keys = "".join(f", {name} {value}" for name, value in reading.keys.items())
-        threshold = f"{reading.threshold:g}"
+        threshold = f"{reading.threshold:,.12g}"
         if percentile := rule.above_percentile if reading.side == "above" else rule.below_percentile:
-            threshold = f"{reading.threshold:.4g}, which is percentile {percentile:g} of its past"
-        return (
-            f"{rule.subject} is {reading.value:.4g} on {self.dates[reading.window]}{keys}: {reading.side} {threshold}."
-        )
+            threshold = f"{amount(reading.threshold)}, which is percentile {percentile:g} of its past"
+        finding = f"{rule.subject} is {amount(reading.value)} on {self.dates[reading.window]}{keys}"
+        return f"{finding}: {reading.side} {threshold}."
 
     def _block(self, first: int, stop: int) -> Block:
         rule = self.rule

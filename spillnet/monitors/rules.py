@@ -187,7 +187,7 @@ class Rule(Spec):
         _, column = self.watched
         if self.type == "change":
             return f"The {'news' if self.news_only else 'change'} in {column}"
-        return f"The {column}" if column.endswith("_value") else column.capitalize()
+        return f"The {column}" if column.endswith("_value") else column.replace("_", " ").capitalize()
 
     def _expect(self, name: str, known: list[str], what: str) -> None:
         if name not in known:

@@ -119,7 +119,9 @@ class Watch:
         if alert.monitor_version >= monitor.measure_version or alert.status != "active" or not alert.definition:
             return False
         date = np.datetime64(alert.date)
-        return alert.definition["type"] != "stale" and date not in self._work.panel.dates.astype(date.dtype)
+        # A forecast is dated by a row that is still to come.
+        dates = np.append(self._work.panel.dates, self._rolling.windows.dates[-1]).astype(date.dtype)
+        return alert.definition["type"] != "stale" and date not in dates
 
     def _explainer(self, rule: Rule, keys: Mapping[str, Any]) -> Explainer:
         key = json.dumps([rule.watched, keys])

@@ -3,6 +3,7 @@
 
 # What a caller means who gives one of these, and no kind. The first that is given counts.
 IMPLIED = {
+    "positions": {"kind": "position_risk"},
     "events": {"kind": "bootstrap", "scope": "events"},
     "scenarios": {"kind": "bayesian_qvar"},
     "rules": {"kind": "portfolio"},
@@ -50,5 +51,6 @@ ROLES = {
         "states": ("state", True),
         "debt": ("amount", False),
         "market_value": ("amount", False),
-    }
+    },
+    "position_risk": {"positions": ("position", False)},
 }

@@ -136,6 +136,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
         "systemic_risk",
         "asymmetry",
         "attribution",
+        "position_risk",
     ]
     lags: Literal["aic", "bic", "hq"] | int
     max_lags: int | None
@@ -229,6 +230,8 @@ class AnalysisOptions(ScenarioOptions, total=False):
     before: Day | None
     measure: Literal["total", "to", "from", "net"]
     of: str | None
+    positions: str | Mapping[str, float | str | Mapping[str, float | None]]
+    history: int
 
 
 class Options(ReadingOptions, DataOptions, AnalysisOptions, total=False):

@@ -64,7 +64,8 @@ def with_suggestion(adviser: Adviser, data: Json, analysis: Json) -> tuple[Json,
         merged[part] |= given[part]
     reasons = [reason for reason in profile.suggested.reasons if reason.field not in unwanted]
     if "data.transforms" not in unwanted:
-        reasons += _transform_others(adviser, merged["data"], _other_roles(merged["data"], analysis))
+        roles = _other_roles(merged["data"], analysis) | _passed_over(adviser, merged["data"], analysis)
+        reasons += _transform_others(adviser, merged["data"], roles)
     return merged, reasons
 
 
@@ -94,6 +95,13 @@ def _other_roles(data: Json, analysis: Json) -> dict[str, str]:
     controls = [one.get("name", "") if isinstance(one, dict) else one for one in data.get("controls") or []]
     roles = dict.fromkeys(controls, "control") | dict.fromkeys(data.get("exogenous") or [], "exogenous series")
     return roles | {name: role.name for name, role in _named_by_kind(analysis) if role.transformed}
+
+
+def _passed_over(adviser: Adviser, data: Json, analysis: Json) -> dict[str, str]:
+    """The series that an option gives amounts for, and that the request does not list. The kind may add them."""
+    options = [analysis.get(option) for option in ROLES.get(str(analysis.get("kind")), {})]
+    keys = [name for given in options if isinstance(given, dict) for name in given if name in adviser.series]
+    return {name: "series" for name in keys if name not in (data.get("series") or adviser.series)}
 
 
 def _named_by_kind(analysis: Json) -> list[tuple[str, Role]]:

@@ -10,7 +10,10 @@ from pydantic import BaseModel
 
 
 def as_json(value: Any) -> Any:
-    """Dates become text, NumPy's numbers plain ones, and tuples, arrays and indexes lists. All else stays."""
+    """Dates become text, NumPy's numbers plain ones, and tuples, arrays and indexes lists.
+
+    Numbers that pandas holds by name or by date become mappings. All else stays.
+    """
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     if isinstance(value, datetime) and value is not pd.NaT:
@@ -23,7 +26,10 @@ def as_json(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, Mapping):
+    if isinstance(value, pd.DataFrame):
+        value = {name: column.dropna() for name, column in value.items()}
+    is_labelled = isinstance(value, pd.Series) and value.dtype.kind in "fi" and value.index.dtype.kind in "OM"
+    if isinstance(value, Mapping) or is_labelled:
         return {as_json(key): as_json(inner) for key, inner in value.items()}
     if isinstance(value, set | frozenset):
         value = sorted(value, key=str)

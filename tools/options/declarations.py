@@ -34,6 +34,7 @@ class Option:
     """Its kind or its part or, if it lies within another option, the name of that."""
     name: str
     forms: Sequence[Form]
+    is_required: bool = False
 
     def marker(self, of: type[MarkerT]) -> MarkerT | None:
         return next(filter(None, (form.marker(of) for form in self.forms)), None)
@@ -72,7 +73,10 @@ def choices_of(form: Form) -> Sequence[str]:
 
 def options_of(spec: type[BaseModel], part: str, owner: str) -> list[Option]:
     fields = spec.model_fields.items()
-    return [Option(part, owner, field.alias or name, forms_of(annotation_of(field))) for name, field in fields]
+    return [
+        Option(part, owner, field.alias or name, forms_of(annotation_of(field)), field.is_required())
+        for name, field in fields
+    ]
 
 
 def all_options() -> list[Option]:

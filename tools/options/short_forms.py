@@ -37,9 +37,10 @@ def implied(options: Sequence[Option]) -> dict[str, dict[str, Any]]:
     for same in by_keyword(options).values():
         marked = [option for option in same if option.marker(ImpliesKind)]
         agreed(marked, [option.owner for option in marked], "the kind that it implies")
+    # The first that is given decides, and one that its kind cannot do without leaves no doubt.
     return {
         option.name: {"kind": option.owner, **marker.defaults}
-        for option in options
+        for option in sorted(options, key=lambda option: not option.is_required)
         if (marker := option.marker(ImpliesKind))
     }
 

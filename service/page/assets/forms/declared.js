@@ -27,6 +27,7 @@ export const OPTION_LABELS = new Map([
   ["field", "Price field"],
   ["fill_limit", "Longest gap to fill"],
   ["fraction", "Share of components that absorb"],
+  ["history", "Past losses that set the tail"],
   ["holiday_limit", "Longest holiday, in rows"],
   ["horizon", "Forecast horizon"],
   ["l1_ratio", "Share of lasso"],
@@ -46,6 +47,7 @@ export const OPTION_LABELS = new Map([
   ["pairwise_every", "Keep pairs for one window in"],
   ["pairwise_strongest", "Keep only the strongest pairs"],
   ["past", "Windows in its past"],
+  ["position_risk.level", "Confidence level"],
   ["posterior", "Reuse the draws of job"],
   ["rename", "Renamed series"],
   ["repair", "Repair bad ticks and splits"],
@@ -130,11 +132,15 @@ export const PANEL_NAMES = new Map([
   ["market_value.key", "series"],
   ["market_value.value", "series"],
   ["path.key", "series"],
+  ["position_risk.positions", "fields"],
+  ["positions.key", "series"],
+  ["positions.value", "series"],
   ["quantile.key", "series"],
   ["semivariance_fields.negative", "fields"],
   ["semivariance_fields.positive", "fields"],
   ["semivariances.negative", "series"],
   ["semivariances.positive", "series"],
+  ["shocks.key", "series"],
   ["systemic_risk.debt", "fields"],
   ["systemic_risk.market", "series"],
   ["systemic_risk.market_value", "fields"],
@@ -143,7 +149,7 @@ export const PANEL_NAMES = new Map([
 ]);
 
 // The options that imply a kind.
-export const IMPLY_A_KIND = ["events", "scenarios", "rules", "market"];
+export const IMPLY_A_KIND = ["positions", "events", "scenarios", "rules", "market"];
 
 // Lists of objects with a `name` and this field.
 export const NAMED_VALUES = new Map([
