@@ -45,6 +45,11 @@ def test_the_python_page(service, monkeypatch, capsys):
     assert re.search(r"main net transmitters? \w+ Cedar", " ".join(capsys.readouterr().out.split()))
 
 
+def test_the_positions_page(capsys):
+    exec("\n".join(blocks(ROOT / "docs/positions.md", "python")), {})
+    assert re.search("value_at_risk.*Cedar falls.*kupiec.*'missed'", capsys.readouterr().out, re.DOTALL)
+
+
 @pytest.mark.packaging
 def test_the_tutorial_notebook(tmp_path):
     shutil.copy(ROOT / "docs/tutorial.ipynb", tmp_path)

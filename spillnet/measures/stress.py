@@ -62,17 +62,19 @@ class _Forecasts:
     def errors(self) -> Array:
         return (self.profits - self.expected) / np.where(self.scales > 0, self.scales, np.nan)
 
-    def band(self, row: int, likeness: Array) -> tuple[float, float]:
-        """Around that row's forecast. likeness: of each row to it."""
-        past = slice(max(0, row - BAND_ROWS), row)
-        is_usable = ~np.isnan(self.errors[past] + likeness[past])
-        if (count := int(is_usable.sum())) < FEWEST_ROWS:
-            return np.nan, np.nan
-        order = min(HIGHEST_ORDER, max(1, count // ROWS_FOR_EACH_ORDER))
-        size = ERRORS_FOR_EACH_ORDER * order - 1
-        nearest = np.argsort(likeness[past][is_usable], kind="stable")[-size:]
-        low, high = np.sort(self.errors[past][is_usable][nearest])[[order - 1, -order]] * self.scales[row]
-        return float(low), float(high)
+    def bands(self, rows: Integers, likeness: Array) -> Array:
+        """(row, side): around these rows' forecasts. likeness: of each row to them."""
+        usable = np.flatnonzero(~np.isnan(self.errors + likeness))
+        errors, likeness = self.errors[usable], likeness[usable]
+        found = np.full((len(rows), 2), np.nan)
+        for at, (first, stop) in enumerate(np.searchsorted(usable, np.stack([rows - BAND_ROWS, rows], 1)).tolist()):
+            if stop - first >= FEWEST_ROWS:
+                order = min(HIGHEST_ORDER, max(1, (stop - first) // ROWS_FOR_EACH_ORDER))
+                size = ERRORS_FOR_EACH_ORDER * order - 1
+                nearest = errors[first:stop][likeness[first:stop].argpartition(-size)[-size:]]
+                nearest.sort()
+                found[at] = nearest[order - 1], nearest[-order]
+        return np.asarray(found * self.scales[rows, None])
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Stress:
         first = max(0, last - BAND_ROWS)
         given = np.vstack([self._returns[first:last, series], shocks])
         direction = shocks / self.ewma.deviations[last, series] ** 2
-        low, high = self._forecasts(series, given).band(last - first, given @ direction)
+        ((low, high),) = self._forecasts(series, given).bands(np.array([last - first]), given @ direction).tolist()
         # Long holdings lose no more than they are worth.
         floor = -others.sum() if (others >= 0).all() and self.compounds[others > 0].all() else -np.inf
         lower = direct + float(np.maximum(spread + low, floor))
@@ -126,7 +128,7 @@ class Stress:
         usable = np.flatnonzero(~np.isnan(forecasts.errors))[FIRST_TESTED_ROW:]
         count = min(MOST_TESTED_DAYS, round(BAD_SHARE * len(usable)))
         rows = np.sort(usable[np.argsort(-harm[usable], kind="stable")[:count]])
-        low, high = np.array([forecasts.band(row, harm) for row in rows]).reshape(-1, 2).T
+        low, high = forecasts.bands(rows, harm).T
         errors = (forecasts.profits - forecasts.expected)[rows]
         return BadDays(rows, (errors < low) | (errors > high), errors, forecasts.profits[rows])
 

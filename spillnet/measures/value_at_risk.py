@@ -98,11 +98,14 @@ class BookRisk:
     @cached_property
     def forecasts(self) -> tuple[Array, Array]:
         """The value at risk and the expected shortfall."""
-        scales = self._scales()
-        losses = -self._profits(self.moves) / np.where(scales > 0, scales, np.nan)
-        quantiles, means = tails(losses, self.level, self.history, self.horizon)
-        scales = np.where(scales > 0, scales, np.nan)
-        return np.where(self.is_held, quantiles * scales, 0.0), np.where(self.is_held, means * scales, 0.0)
+        next_row, whole = self._deviations(1), self._deviations(self.horizon)
+        found = np.array(tails(-self._profits(self.ewma.returns) / next_row, self.level, self.history))
+        if self.horizon > 1:
+            # The root of time misses trends, and spans that overlap have few distinct tails. Their mean does best.
+            spans = tails(-self._profits(self.moves) / whole, self.level, self.history, self.horizon)
+            found = (np.sqrt(self.horizon) * found + spans) / 2
+        value_at_risk, shortfall = np.where(self.is_held, found * whole, 0.0)
+        return value_at_risk, shortfall
 
     @cached_property
     def shares(self) -> Array:
@@ -149,10 +152,11 @@ class BookRisk:
         is_priced = (self._books != 0) & ~np.isnan(moves)
         return np.where(is_priced.any(axis=1), np.where(is_priced, self._books * moves, 0.0).sum(axis=1), np.nan)
 
-    def _scales(self) -> Array:
+    def _deviations(self, horizon: int) -> Array:
+        """Of one row's profit, on average over so many rows. NaN where it is 0."""
         surprises = ratio(np.nan_to_num(self._profits(self.ewma.returns)), np.sqrt(self._variances))
         squares = np.minimum(surprises**2, LARGEST_SURPRISE**2)
         usual = (AFTER_A_LOSS + AFTER_A_GAIN) / 2
         excess = earlier_sums(np.where(surprises < 0, AFTER_A_LOSS, AFTER_A_GAIN) * squares - usual, SURPRISE_DECAY)
-        lasting = np.mean((usual + SURPRISE_DECAY) ** np.arange(self.horizon))
-        return np.asarray(np.sqrt(self._variances * (1 + lasting * excess)))
+        lasting = np.mean((usual + SURPRISE_DECAY) ** np.arange(horizon))
+        return np.asarray(np.sqrt(np.where(self._variances > 0, self._variances, np.nan) * (1 + lasting * excess)))

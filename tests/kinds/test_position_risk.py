@@ -217,6 +217,13 @@ def test_the_report_says_when_the_model_fails():
     assert "The model fails on this book" in " ".join(str(result).split())
 
 
+def test_steady_volatility_is_no_failure_though_the_plain_method_does_a_little_better():
+    random = np.random.default_rng(7)
+    found = [risk_of(simulated(random, 2500, 2), [1, 1]).summary["backtest"] for _ in range(8)]
+    assert np.mean([one["loss_ratio"] for one in found]) > 1
+    assert sum(one["verdict"] == "fails" for one in found) <= 1
+
+
 def test_the_tests_of_breaches_against_scipy_and_basels_table():
     breaches = np.random.default_rng(5).random(2000) < 0.03
     count = breaches.sum()

@@ -53,16 +53,19 @@ def twin_covariances(returns):
 def twin_forecasts(returns, books, level, history, horizon):
     """The value at risk and the shortfall of each row from the first that has them. books: with the next row's."""
     multiple, scales, found = 1.0, {}, []
+
+    def tail(row, span):
+        past = range(20, row - span + 1)[-history:]
+        losses = np.array([books[at] @ (1 - np.prod(1 + returns[at : at + span], 0)) / scales[at, span] for at in past])
+        quantile = np.quantile(losses, level, method="weibull")
+        return np.array([quantile, losses[losses >= quantile - 1e-12].mean()])
+
     for row, covariance in enumerate(twin_covariances(returns)):
         deviation = np.sqrt(books[row] @ covariance @ books[row])
-        scales[row] = deviation * np.sqrt(1 + (multiple - 1) * np.mean(0.75 ** np.arange(horizon)))
-        past = range(20, row - horizon + 1)[-history:]
-        if len(past) >= 100:
-            losses = np.array(
-                [books[at] @ (1 - np.prod(1 + returns[at : at + horizon], 0)) / scales[at] for at in past]
-            )
-            quantile = np.quantile(losses, level, method="weibull")
-            found.append(scales[row] * np.array([quantile, losses[losses >= quantile - 1e-12].mean()]))
+        for span in (1, horizon):
+            scales[row, span] = deviation * np.sqrt(1 + (multiple - 1) * np.mean(0.75 ** np.arange(span)))
+        if row >= 119 + horizon:
+            found.append(scales[row, horizon] * (np.sqrt(horizon) * tail(row, 1) + tail(row, horizon)) / 2)
         surprise = books[row] @ returns[row] / deviation if 20 <= row < len(returns) else 0
         multiple = 0.25 + (0.225 if surprise < 0 else 0.075) * min(surprise**2, 36) + 0.6 * multiple
     return np.array(found)

@@ -53,7 +53,7 @@ class PositionRisk(WindowAnalysis):
             return rows * series * (40 * costs.CELL + 2 * series * costs.MATRIX_PRODUCT)
 
         tails = rows * (2 * spec.history + 4 * HISTORICAL_ROWS + held * spec.horizon) * costs.CELL
-        bands = n * (1 + min(stress.MOST_TESTED_DAYS, stress.BAD_SHARE * rows)) * 8 * costs.PYTHON_CALL
+        bands = n * (1 + min(stress.MOST_TESTED_DAYS, stress.BAD_SHARE * rows)) * 4 * costs.PYTHON_CALL
         sizes = [min(len(one.shocks or ()), stress.MOST_SHOCKS_IN_A_BAND) for one in spec.scenarios]
         cells = [stress.BAND_ROWS * size**2 + n**2 for size in sizes]
         return WindowCost(

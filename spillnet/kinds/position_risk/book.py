@@ -34,7 +34,7 @@ DAYS_IN_A_MONTH = 30.44
 def prepare_book(panel: Panel, data: DataSpec, spec: PositionRiskSpec) -> Prepared:
     """Whatever is held or shocked is a node. The level `positions` is what is held at each date's close."""
     check_names(list(spec.by_series), panel.names, FIELD)
-    check_names(sorted(set(spec.amount_series)), panel.names, FIELD)
+    check_names(sorted(of_amounts := set(spec.amount_series)), panel.names, FIELD)
     check_names(spec.shocked, panel.names, "analysis.scenarios")
     if data.controls:
         message = "Kind position_risk has no equation for a control. A series need not be held to be in data.series."
@@ -42,7 +42,7 @@ def prepare_book(panel: Panel, data: DataSpec, spec: PositionRiskSpec) -> Prepar
     amounts = _amounts(panel, data, spec)
     if both := [name for name in spec.amount_series if name in amounts or name in spec.shocked]:
         raise InvalidInput("repeated_series", f"{quoted(both)} cannot hold both prices and positions.", FIELD)
-    listed = [name for name in resolve_names(panel, data).series or () if name not in spec.amount_series]
+    listed = [name for name in resolve_names(panel, data).series or () if name not in of_amounts]
     needed = list(dict.fromkeys([*amounts, *spec.shocked]))
     gappy = _would_cost_rows(panel, data, needed, [name for name in listed if name not in needed])
     series = [name for name in dict.fromkeys([*listed, *needed]) if name not in gappy]

@@ -7,7 +7,7 @@ CODES = [
     WarningCode(
         RISK,
         "backtest_failed",
-        "On this book, the value at risk is shown to be too low, to be breached in runs, or to do worse than plain "
+        "On this book, the value at risk is shown to be too low, to be breached in runs, or to do far worse than "
         "historical simulation.",
         "Look for faults in the prices, and compare with `historical_value_at_risk`.",
         severity="grave",

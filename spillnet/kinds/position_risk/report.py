@@ -69,7 +69,7 @@ def _backtest_sentences(backtest: dict[str, Any], tests: pd.DataFrame) -> Iterat
         f"{backtest['breaches']:,} of {counted(backtest['rows'], 'forecast')} were breached, where "
         f"{backtest['expected_breaches']:,.1f} were due"
     )
-    rejected = tests[(tests["finding"] == "rejected") & (tests["test"] != "conditional_coverage")]
+    rejected = tests[(tests["finding"] == "rejected") & tests["test"].isin(["kupiec", "christoffersen", "shortfall"])]
     if backtest["verdict"] == "fails":
         yield f"The model fails on this book: {listed(backtest['faults'])}."
     elif backtest["verdict"] == "too_short":
@@ -78,13 +78,15 @@ def _backtest_sentences(backtest: dict[str, Any], tests: pd.DataFrame) -> Iterat
         yield f"The model has overstated this book's risk: {record}."
     elif len(rejected):
         which = listed(TESTS[name] for name in rejected["test"])
-        yield f"The backtest leaves a doubt: {record}, and {which} rejects at 5%, though not once all four are counted."
+        verb = "rejects" if len(rejected) == 1 else "reject"
+        yield f"The backtest leaves a doubt: {record}, and {which} {verb} at 5%. That can be chance."
     else:
-        yield f"No test rejects the model on this book: {record}."
+        yield f"The model passes its backtest on this book: {record}."
     if backtest["traffic_light"] == "yellow":
         yield f"Its {tests['statistic'].iloc[-1]:.0f} recent breaches put it in Basel's yellow zone."
     if ratio := backtest["loss_ratio"]:
-        yield f"Its quantile loss is {ratio:.2f} times that of 250-row historical simulation, and lower is better."
+        which = "better" if ratio < 1 else "no better"
+        yield f"It did {which} than 250-row historical simulation, with {ratio:.2f} times its quantile loss."
 
 
 def _add_history(report: Report, risk: pd.DataFrame) -> None:
@@ -115,10 +117,12 @@ def _add_contributions(report: Report, rows: pd.DataFrame) -> None:
 def _add_scenarios(report: Report, rows: pd.DataFrame) -> None:
     for row in rows.dropna(subset="profit").nsmallest(MOST_TOLD, "profit").to_dict("records"):
         sentence = f'Under "{row["scenario"]}" the book {_outcome(row["profit"])}'
-        if row["spread"]:
-            sentence += f": a profit of {amount(row['direct'])} directly, and {amount(row['spread'])} from what spreads"
         if row["lower"] < row["upper"]:
-            sentence += f", with a 90% band for the whole from {amount(row['lower'])} to {amount(row['upper'])}"
+            sentence += f" (the 90% band of its profit is {amount(row['lower'])} to {amount(row['upper'])})"
+        if row["spread"] and row["direct"]:
+            sentence += f": it {_outcome(row['direct'])} directly, and {_outcome(row['spread'])} from what spreads"
+        elif row["spread"]:
+            sentence += ", all from what spreads"
         report.sentences.append(f"{sentence}.")
     caption = "Profits, so a loss is negative. Direct is on the shocked series, and spread on the other positions."
     report.sections.append(Section("Stress", caption, table=rows, digits=_digits(rows["profit"]), name="stress"))
