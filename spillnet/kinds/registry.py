@@ -26,6 +26,7 @@ FOLDERS = (
     "portfolio",
     "systemic_risk",
     "asymmetry",
+    "breaks",
 )
 KINDS: dict[str, Kind[Any, Any]] = {}
 
