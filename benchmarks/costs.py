@@ -74,6 +74,7 @@ CASES = [
     Case("exogenous", 6, 300, {"kind": "bootstrap"}, {"exogenous": FACTORS}),
     Case("exogenous", 22, 2600, {"kind": "connectedness", **ROLLING}, {"exogenous": FACTORS}),
     *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (16, 208, ROLLING)),
+    *sizes("breaks", {"kind": "breaks"}, (6, 600, {}), (106, 2600, {})),
     *sizes("density", {"kind": "density"}, (6, 600, {}), (20, 2000, ROLLING)),
     *sizes("volatility", {"kind": "volatility"}, (5, 600, {}), (40, 2000, {"model": "dcc"})),
     *sizes("portfolio", {"kind": "portfolio"}, (5, 600, ROLLING), (25, 1500, ROLLING)),

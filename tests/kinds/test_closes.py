@@ -101,7 +101,7 @@ def test_bad_closes_are_refused(closes, words):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_kind_takes_it_or_refuses_it(kind):
     analysis = {"kind": kind, **{"density": {"window": 200}, "systemic_risk": {"market": "s5"}}.get(kind, {})}
-    if kind in ("connectedness", "bootstrap", "granger", "density", "orderings"):
+    if kind in ("connectedness", "bootstrap", "granger", "density", "orderings", "breaks"):
         assert "asynchronous_closes" in codes(SEEN, analysis)
         assert "asynchronous_closes" not in codes(SEEN, analysis, closes=TIMES)
     else:

@@ -61,6 +61,7 @@ def requests(rows, series, draws):
         "bayesian_tvp, system": (pair, {**drifting, "mode": "system"}, {}),
         "bayesian_tvp, pairwise": (pair, {**drifting, "mode": "pairwise"}, {}),
         "bootstrap": (frame, {"kind": "bootstrap", "replications": 2 * draws, "seed": 1}, {}),
+        "breaks": (frame, {"kind": "breaks", "min_rows": 20}, {}),
         "density": (frame, {"kind": "density", **rolling, "kernels": ["gaussian", "epanechnikov"]}, {}),
         "describe": (frame, {"kind": "describe"}, {}),
         "granger": (frame, {"kind": "granger", **rolling}, {}),

@@ -85,9 +85,7 @@ class Search:
         least = (self._min_rows - window.lags, self._min_rows)
         scans = {channel: Scan(values, least) for channel, values in by_channel.items()}
         p_value, channel = min((scan.p_value() / SHARES[channel], channel) for channel, scan in scans.items())
-        row, lower, upper = (
-            first + window.lags + at for at in scans[channel].sharpened(sizes).position(self._spec.level)
-        )
+        row, lower, upper = (first + window.lags + at for at in scans[channel].position(sizes, self._spec.level))
         # A part gets its rows' share of the significance, so that all parts together get no more than the whole.
         adjusted = min(1.0, p_value * self._rows / (stop - first))
         return Break(row, lower, upper, adjusted, scans[channel].is_rise, channel)

@@ -20,7 +20,9 @@ TRIM = 0.1
 # Over the root of the rows: how many lags the long-run variance covers.
 BANDWIDTH = 0.5
 # Of a control's moving sums, in deviations of white noise's.
-MOST_WANDERING = 3.5
+MOST_WANDERING = 4.5
+# Of the controls' weights. It keeps nine tenths of their gain, and less of the bias where one jumps with the step.
+SHRINKAGE = 0.7
 
 
 class Position(NamedTuple):
@@ -62,25 +64,32 @@ class Scan:
         of_episode = _kuiper_p_value(float(np.ptp(np.append(self._sums, 0))) / sqrt(self._variance * self._rows))
         return 2 * min(of_step, of_episode)
 
-    def sharpened(self, controls: Array) -> "Scan":
-        """Less the noise that these (row, any) explain. One that wanders is left out, since it would drag the date."""
+    def position(self, controls: Array, level: float) -> Position:
+        """controls: (row, any), which share some of the values' noise and none of their step.
+
+        The band spans the cuts, allowed or not, that a likelihood ratio does not reject (Hansen 2000). It does without
+        the controls, so that it holds where they mislead.
+        """
+        lower, upper = self._cuts[self._ratios() >= 2 * log(1 - sqrt(level))][[0, -1]].tolist()
+        # The likelihood's median errs less than its peak does.
+        mass = np.cumsum(np.exp(self._sharpened(controls)._ratios()[self._allowed] / 2))
+        median = int(self._cuts[self._allowed][np.searchsorted(mass, mass[-1] / 2)])
+        return Position(median, min(lower, median), max(upper, median))
+
+    def _ratios(self) -> Array:
+        """Twice the log of each cut's likelihood over the peak's."""
+        noisier = max(self._variance, *(float(side.var()) for side in self._sides))
+        return np.asarray((self._contrasts**2 - self._contrasts[self._peak] ** 2) / noisier)
+
+    def _sharpened(self, controls: Array) -> "Scan":
+        """Less the noise that they explain. One that wanders is left out, since it would drag the date."""
         width = round(sqrt(self._rows))
         centred = controls - controls.mean(axis=0)
         sums = np.column_stack([np.convolve(column, np.ones(width)) for column in (self._noise, *centred.T)])
         steady = np.abs(sums[:, 1:]).max(axis=0) < MOST_WANDERING * sqrt(width) * centred.std(axis=0)
         # On moving sums, since only slow noise moves a date.
         weights = np.linalg.lstsq(sums[:, 1:][:, steady], sums[:, 0])[0]
-        return Scan(self._values - centred[:, steady] @ weights, self._least)
-
-    def position(self, level: float) -> Position:
-        """The band spans the cuts that a likelihood ratio does not reject (Hansen 2000), allowed or not."""
-        noisier = max(self._variance, *(float(side.var()) for side in self._sides))
-        ratios = (self._contrasts**2 - self._contrasts[self._peak] ** 2) / noisier
-        lower, upper = self._cuts[ratios >= 2 * log(1 - sqrt(level))][[0, -1]].tolist()
-        # The likelihood's median errs less than its peak does.
-        mass = np.cumsum(np.exp(ratios[self._allowed] / 2))
-        median = int(self._cuts[self._allowed][np.searchsorted(mass, mass[-1] / 2)])
-        return Position(median, min(lower, median), max(upper, median))
+        return Scan(self._values - SHRINKAGE * centred[:, steady] @ weights, self._least)
 
 
 def _long_run_variance(noise: Array) -> float:
