@@ -9,15 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.kinds.breaks.checks import min_rows_of
-from spillnet.kinds.breaks.search import Break, Search
-from spillnet.kinds.breaks.spec import BreaksSpec
-from spillnet.kinds.breaks.stretches import Stretch
-from spillnet.panels.panel import Panel
-from spillnet.panels.preparing.prepare import prepare
-from spillnet.panels.preparing.spec import DataSpec
-from spillnet.utils.arrays import Array
-from tests.support.breaking import Design
+from tests.support.breaking import Design, breaks_in
 
 MOST_FALSE = 5
 LEAST_DATED = 90
@@ -60,14 +52,6 @@ DRIFT = {
 }
 
 
-def breaks_in(values: Array) -> list[Break]:
-    """As a job finds them, without its segments' noise floors, which take longer than the search."""
-    names = tuple(f"s{i}" for i in range(values.shape[1]))
-    data = prepare(Panel(np.datetime64("2010-01-01") + np.arange(len(values)), names, {"value": values}), DataSpec())
-    spec = BreaksSpec(kind="breaks")
-    return Search(Stretch(data, spec), spec, min_rows_of(data, spec), lambda _: None).breaks()
-
-
 def is_within_bounds(name: str, design: Design, count: int) -> bool:
     samples = [breaks_in(values) for values in design.samples(sum(name.encode()), count)]
     found = 100 * np.mean([bool(breaks) for breaks in samples])
@@ -90,7 +74,9 @@ def is_within_bounds(name: str, design: Design, count: int) -> bool:
 
 
 def main(words: list[str]) -> int:
-    print(f"{'Rates in percent; median error and width in rows':48} samples  found  dated  error  covered  width  extra")
+    print(
+        f"{'Rates in percent; median error and width in rows':48} samples  found  dated  error  covered  width  extra"
+    )
     designs = NO_BREAK | PROMISED | HARDER | DRIFT
     picked = [name for name in designs if not words or any(word in name for word in words)]
     off = [name for name in picked if not is_within_bounds(name, *designs[name])]

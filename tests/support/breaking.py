@@ -4,6 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spillnet.kinds.breaks.checks import min_rows_of
+from spillnet.kinds.breaks.search import Break, Search
+from spillnet.kinds.breaks.spec import BreaksSpec
+from spillnet.kinds.breaks.stretches import Stretch
+from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.prepare import prepare
+from spillnet.panels.preparing.spec import DataSpec
 from spillnet.utils.arrays import Array
 
 BURN_IN = 200
@@ -62,3 +69,11 @@ class Design:
         if self.at and len(levels) > 1:
             return np.array(levels)[np.searchsorted(self.breaks, rows, side="right")]
         return np.interp(rows, np.linspace(0, self.rows, len(levels)), levels)
+
+
+def breaks_in(values: Array) -> list[Break]:
+    """As a job finds them, without its segments' noise floors, which take longer than the search."""
+    names = tuple(f"s{i}" for i in range(values.shape[1]))
+    data = prepare(Panel(np.datetime64("2010-01-01") + np.arange(len(values)), names, {"value": values}), DataSpec())
+    spec = BreaksSpec(kind="breaks")
+    return Search(Stretch(data, spec), spec, min_rows_of(data, spec), lambda _: None).breaks()

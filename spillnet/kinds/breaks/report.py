@@ -36,7 +36,7 @@ def build_report(source: Source) -> Report:
             "the index of the segments on either side, on the series that both have."
         )
         sections.append(Section("Breaks", caption, table=_shown(breaks)))
-    caption = "The noise floor is what series with no spillovers would read. It is higher in a shorter segment."
+    caption = "The noise floor is what series with no spillovers would read. It tends to be higher on fewer rows."
     sections.append(Section("Segments", caption, table=_shown(segments)))
     return Report("Breaks in connectedness", [*findings, hindsight], sections)
 
@@ -47,28 +47,27 @@ def _findings(breaks: pd.DataFrame, segments: pd.DataFrame, band: str) -> Iterat
     if len(breaks) > MOST_TOLD:
         yield f"The {MOST_TOLD} clearest follow."
     for row in breaks.nsmallest(MOST_TOLD, "p_value").sort_values("date").to_dict("records"):
-        yield from _about(row, band)
+        yield _about(row, band)
     if segments["n_series"].nunique() > 1:
         yield "The segments differ in their series, so each break's before and after use those that both sides have."
     yield DRIFT
 
 
-def _about(row: dict[Any, Any], band: str) -> Iterator[str]:
+def _about(row: dict[Any, Any], band: str) -> str:
     is_rise = row["direction"] == "rise"
-    yield (
+    when = (
         f"It {'rose' if is_rise else 'fell'} around {day(row['date'])} ({band}: {day(row['date_lower'])} to "
         f"{day(row['date_upper'])}), most clearly through {CHANNELS[row['channel']]}."
     )
     before, after = row["before"], row["after"]
     if pd.isna(before) or pd.isna(after):
-        return
+        return when
     if (after > before) == is_rise:
-        yield f"The index went from {before:.1f}% to {after:.1f}%."
-    else:
-        yield (
-            f"Yet the index went from {before:.1f}% to {after:.1f}%: unlike the test, it leans on the most volatile "
-            "rows, reads higher in a shorter segment, and sums both channels."
-        )
+        return f"{when} The index went from {before:.1f}% to {after:.1f}%."
+    return (
+        f"{when} Yet the index went from {before:.1f}% to {after:.1f}%: unlike the test, it leans on the most "
+        "volatile rows, reads higher in a shorter segment, and sums both channels."
+    )
 
 
 def _no_finding(source: Source, segments: pd.DataFrame) -> Iterator[str]:

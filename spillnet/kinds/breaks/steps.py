@@ -58,7 +58,7 @@ class Scan:
     def p_value(self) -> float:
         """A fraction, by Bonferroni's bound over the two tests. It may pass 1."""
         shares = self._cuts / self._rows
-        tested = self._allowed & (np.minimum(shares, 1 - shares) >= TRIM)
+        tested = self._allowed & (np.minimum(self._cuts, self._rows - self._cuts) >= round(TRIM * self._rows))
         skewness = float(np.mean(self._noise**3) / np.mean(self._noise**2) ** 1.5) / sqrt(self._rows)
         of_step = _step_p_value(self._contrasts[tested] / sqrt(self._variance), shares[tested], skewness)
         of_episode = _kuiper_p_value(float(np.ptp(np.append(self._sums, 0))) / sqrt(self._variance * self._rows))
