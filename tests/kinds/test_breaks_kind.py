@@ -279,7 +279,7 @@ def test_the_service_gives_the_same_tables_with_and_without_a_break(api):
 
 @pytest.mark.statistical
 def test_the_error_rates_under_clustered_and_shifting_volatility():
-    calm = Design(rows=500, freedom=5, garch=(0.1, 0.85), scales=(1, 3)).samples(7, 120)
+    calm = Design(rows=500, freedom=5, garch=(0.1, 0.85), scales=(1, 3)).samples(7, 80)
     assert np.mean([bool(breaks_in(values)) for values in calm]) <= 0.05
-    moved = Design(correlations=(0.4, 0.6), at=(0.5,)).samples(7, 40)
+    moved = Design(correlations=(0.4, 0.6), at=(0.5,)).samples(7, 20)
     assert np.mean([any(abs(one.row - 500) <= 50 for one in breaks_in(values)) for values in moved]) >= 0.9

@@ -57,7 +57,7 @@ def segment_warnings(segments: Sequence[Mapping[str, Any]], of_floors: Sequence[
     if unfit := [row for row in segments if row["status"] != "ok"]:
         message = (
             f"No stable fit in {len(unfit):,} of {counted(len(segments), 'segment')}, the first from "
-            f"{unfit[0]['start']}. {unfit[0]['reason']} Such a segment's index says little, and it may hold more breaks."
+            f"{unfit[0]['start']}. {unfit[0]['reason']} Its index says little, and it may hold more breaks."
         )
         yield Notice(code="unfit_segments", message=message)
     if high := [(row, found[0]) for row, found in zip(segments, of_floors, strict=True) if found]:
@@ -117,7 +117,7 @@ def _left_out_warnings(sample: Stretch, spec: BreaksSpec) -> Iterator[Notice]:
 
 def _way_to_whole_series(data: Prepared, spec: BreaksSpec) -> str:
     gaps = np.isnan(np.hstack(data.arrays))
-    dates = data.dates[longest_run(~gaps[:, ~gaps.all(axis=0)].any(axis=1))]
+    dates = data.dates[longest_run(np.asarray(~gaps[:, ~gaps.all(axis=0)].any(axis=1)))]
     if 2 * min_rows_of(data, spec) <= len(dates) < len(data.dates):
         return f"All are whole from {dates[0]} to {dates[-1]}: data.start and data.end can choose that span."
     return "Choose a span in which more are whole, with data.start and data.end, or other series."
