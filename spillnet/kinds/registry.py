@@ -27,6 +27,7 @@ FOLDERS = (
     "systemic_risk",
     "asymmetry",
     "attribution",
+    "breaks",
 )
 KINDS: dict[str, Kind[Any, Any]] = {}
 
