@@ -19,8 +19,10 @@ from spillnet.engine.staging import StagedExecution, StageTask, StartStages
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bayesian_qvar import scenarios, tables
 from spillnet.kinds.bayesian_qvar.budget import Budget, Item
+from spillnet.kinds.bayesian_qvar.changes import change_pieces
 from spillnet.kinds.bayesian_qvar.free import FreePosterior
 from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
+from spillnet.kinds.bayesian_qvar.periods import capped_factor_warnings, left_out_warnings
 from spillnet.kinds.bayesian_qvar.posterior import Posterior, Reader
 from spillnet.kinds.bayesian_qvar.rates import Rates
 from spillnet.kinds.bayesian_qvar.samples import (
@@ -88,7 +90,8 @@ class BayesianQvar:
         else:
             self._check_dates_to_store()
         n = budget.series
-        result_bytes = budget.rates.scenario_bytes(n) * sum(len(sample.scenarios) for sample in samples)
+        each_scenario = budget.rates.scenario_bytes(n) + budget.rates.compared_bytes(n)
+        result_bytes = each_scenario * sum(len(sample.scenarios) for sample in samples)
         held = len(self._used) + 2
         if not self._source:
             result_bytes += budget.draw_bytes + len(samples) * budget.rates.coefficient_bytes(n)
@@ -101,6 +104,9 @@ class BayesianQvar:
         shortest = min(sample.shape.rows for sample in samples)
         warnings = thin_tail_warnings(self._used, shortest, n * spec.highest_order)
         warnings += snapping_warnings(self._asked_paths, self._fitted)
+        if spec.periods:
+            warnings += left_out_warnings(self._data, samples[0].data)
+            later_seconds += len(spec.all_scenarios) * budget.rates.comparing_seconds(n)
         return Plan(
             chunks=chunks,
             result_bytes=result_bytes + scratch_bytes,
@@ -234,7 +240,17 @@ class BayesianQvar:
 
     def _posterior(self, position: int, read: Reader) -> Posterior:
         sample = self._samples[position]
-        return (SharedPosterior if self._shared else FreePosterior)(sample, self._spec, read)
+        spec = self._spec
+        if spec.periods and not self._source:
+            # A short period shows fewer factors, and a missed one would pass for a change in idiosyncratic links.
+            spec = spec.model_copy(update={"max_factors": min(self._period_ranks, default=0)})
+        return (SharedPosterior if self._shared else FreePosterior)(sample, spec, read)
+
+    @cached_property
+    def _period_ranks(self) -> list[int]:
+        """The number of factors that each period shows by itself, if it can be fitted."""
+        alone = [SharedPosterior(sample, self._spec, lambda _: iter(())) for sample in self._samples]
+        return [posterior.rank for posterior in alone if posterior.lags]
 
     def _row_dates(self, sample: Sample) -> Dates | None:
         """For the table `factors`, which has the last sample's alone."""
@@ -247,6 +263,11 @@ class BayesianQvar:
         total = whole_table(context, "total")
         summary["total"] = _latest(total, "combined", "total")
         summary["idiosyncratic_total"] = _latest(total, "idiosyncratic", "total")
+        pieces = [("windows", windows)]
+        capped = []
+        if self._spec.periods:
+            pieces += change_pieces(self._samples, self._spec, context)
+            capped = capped_factor_warnings(self._spec.periods, self._period_ranks)
         if not self._source:
             fits = whole_table(context, "fits")
             summary["diagnostics"], poor_mixing = review_diagnostics(whole_table(context, "diagnostics"))
@@ -254,10 +275,10 @@ class BayesianQvar:
             used = fits.filter(pc.is_in(fits["quantile"], pa.array(self._used)))
             warnings += poor_mixing + _explosive_warnings(used)
             if self._shared:
-                warnings += _factor_warnings(fits)
+                warnings += [] if capped else _factor_warnings(fits)
             else:
                 warnings += _autocorrelation_warnings(used, self._samples[0].batch.length)
-        return Outcome(summary, warnings, [("windows", windows)])
+        return Outcome(summary, warnings + capped, pieces)
 
     @cached_property
     def _asked_paths(self) -> list[tuple[Scenario, Array]]:

@@ -168,7 +168,8 @@ class Budget:
         if work == "describe":
             return 2 * chain_draws
         covariances = 4 * costs.NUMBER_BYTES * draws * self.series**2
-        evaluating = covariances + max(len(one.scenarios) for one in self.samples) * rates.scenario_bytes(self.series)
+        each_scenario = rates.scenario_bytes(self.series) + rates.compared_bytes(self.series)
+        evaluating = covariances + max(len(one.scenarios) for one in self.samples) * each_scenario
         if work == "price":
             return evaluating
         slopes = len(self.fitted) * self.quantile_bytes + rates.coefficient_bytes(self.series)

@@ -26,6 +26,12 @@ CODES = [
         "List some dates in `store_draws`.",
     ),
     WarningCode(
+        SAMPLERS,
+        "factors_capped",
+        "Two periods show different numbers of common factors, so both were fitted with the smaller.",
+        "Read the combined shocks too.",
+    ),
+    WarningCode(
         SAMPLERS, "factors_differ", "The samples have different numbers of common factors.", "Lower `max_factors`."
     ),
     WarningCode(SAMPLERS, "no_common_factor", "No common factor was found, so the common shocks are null."),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from spillnet.engine import costs
 from spillnet.kinds.bayesian_qvar.samples import Shape
-from spillnet.kinds.bayesian_qvar.scenarios import SHOCKS
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
+from spillnet.kinds.bayesian_qvar.tables import SHOCKS
 from spillnet.toolkit.networks.tables import kept_rows, rows_per_network
 
 SINGLE_BYTES = 4
@@ -68,11 +68,30 @@ class Rates:
     def scenario_bytes(self, n: int) -> int:
         """One scenario's rows."""
         rows = kept_rows(n, self.groups, self.spec.keeps, self.spec.thinning.rows_per_network(n))
-        return 4 * costs.STORED_ROW_BYTES * len(SHOCKS) * rows
+        return 4 * costs.STORED_ROW_BYTES * (len(SHOCKS) * rows + self._compared(n))
+
+    def compared_bytes(self, n: int) -> int:
+        """One scenario's draws in one period, which wait for the last step."""
+        return SINGLE_BYTES * self.spec.chains * self.spec.draws * self._compared(n)
+
+    def comparing_seconds(self, n: int) -> float:
+        """The last step's work on one scenario."""
+        draws = self.spec.chains * self.spec.draws * self._compared(n)
+        return 400 * costs.PYTHON_CALL + 60 * draws * costs.CELL if draws else 0
 
     def evaluating_bytes(self, n: int) -> int:
         """The memory for one scenario's draws."""
         return 10 * costs.NUMBER_BYTES * self.spec.chains * self.spec.draws * self._rows(n)
+
+    def _compared(self, n: int) -> int:
+        """The rows that one scenario has in the tables of changes."""
+        by_table = {
+            "period_total": 1,
+            "period_directional": 3 * n,
+            "period_group_pairwise": self.groups**2,
+            "period_groups": 3 * self.groups,
+        }
+        return len(SHOCKS) * sum(rows for name, rows in by_table.items() if self.spec.periods and self.spec.keeps(name))
 
     def _rows(self, n: int) -> int:
         return len(SHOCKS) * rows_per_network(n, self.groups, self.spec.has_pairwise)

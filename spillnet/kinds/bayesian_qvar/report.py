@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from spillnet.kinds.bayesian_qvar.period_report import period_names, period_sections, period_sentences
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day, name_from
 from spillnet.reports.source import Source
@@ -31,6 +32,22 @@ MAX_LISTED_QUANTILES = 9
 
 def build_report(source: Source) -> Report:
     level = f"{100 * source.analysis['level']:g}%"
+    report = _report_on_last_dates(source, level)
+    if source.analysis.get("periods"):
+        report = _with_periods(report, source, level)
+    return replace(report, sections=[*report.sections, *diagnostics_sections(source)])
+
+
+def _with_periods(report: Report, source: Source, level: str) -> Report:
+    """The change is the finding. The usual sections follow it, and show the later period if it could be fitted."""
+    name = period_names(source)[int(source.frame("windows")["lags"].notna().iloc[-1])]
+    sections = [replace(one, caption=f"{one.caption} This is period {name}.".strip()) for one in report.sections]
+    alone = [f"This report shows period {name} alone.", *report.sentences]
+    sentences = period_sentences(source, level) or alone
+    return replace(report, sentences=sentences, sections=[*period_sections(source, level), *sections])
+
+
+def _report_on_last_dates(source: Source, level: str) -> Report:
     differences = _on_last_dates(source.frame("differences")) if source.has("differences") else pd.DataFrame()
     if not source.keeps("total"):
         return _report_without_totals(source, differences, level)
@@ -52,7 +69,7 @@ def build_report(source: Source) -> Report:
     sentences = _ranking_sentences(ranked, measure, level) + _replay_sentences(leading[~is_newest], measure)
     sentences += _difference_sentences(differences, level)
     history = totals[(totals["shock"] == LEADING) & (totals["scenario"] == leader["scenario"])]
-    if len(history) > 1:
+    if len(history) > 1 and not source.analysis.get("periods"):
         sentences += level_sentences(source, history, measure, f"In {leader['scenario']}, it")
     sentences += _role_sentences(source, leader, measure)
 
@@ -69,7 +86,6 @@ def build_report(source: Source) -> Report:
         replace(section, name=f"{section.name or name_from(section.title)}_combined")
         for section in _scenario_sections(source, newest)
     ]
-    sections += diagnostics_sections(source)
     return Report(TITLE, sentences, sections, MODEL, partial(_stepper, source, leader))
 
 
@@ -91,7 +107,7 @@ def _report_without_totals(source: Source, differences: pd.DataFrame, level: str
         # A total is the mean of `from`.
         totals = newest.groupby(["date", "scenario", "shock"], as_index=False).mean().sort_values("from")
         sections += _scenario_sections(source, totals.iloc[-1]) if len(totals) else []
-    return Report(TITLE, _difference_sentences(differences, level), sections + diagnostics_sections(source), MODEL)
+    return Report(TITLE, _difference_sentences(differences, level), sections, MODEL)
 
 
 def _on_last_dates(rows: pd.DataFrame) -> pd.DataFrame:

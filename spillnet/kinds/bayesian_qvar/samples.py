@@ -9,6 +9,7 @@ import numpy as np
 
 from spillnet.engine.protocol import KEPT
 from spillnet.errors import InvalidInput
+from spillnet.kinds.bayesian_qvar.periods import period_data
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, Step
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.panels.preparing.selection import check_names
@@ -25,9 +26,10 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """A window, or the history before a replay."""
+    """A window, a period, or the history before a replay."""
 
     data: Prepared
+    """A period's has only its own rows and series."""
     stop: int
     """The row after its last."""
     window: int | None
@@ -55,8 +57,8 @@ class Sample:
 
 
 def count_windows(data: Prepared, spec: QvarSpec) -> dict[Shape, int]:
-    """The samples other than replays', without listing them."""
-    if all(scenario.replay for scenario in spec.all_scenarios):
+    """The samples other than periods and replays', without listing them."""
+    if spec.periods or all(scenario.replay for scenario in spec.all_scenarios):
         return {}
     windows = _checked_windows(data, spec)
     series, counts = np.unique(windows.members.sum(axis=1), return_counts=True)
@@ -67,6 +69,11 @@ def list_samples(data: Prepared, spec: QvarSpec) -> list[Sample]:
     """In the order of their dates."""
     for scenario in spec.scenarios:
         _check_steps(scenario, data, spec)
+    if spec.periods:
+        return [
+            Sample(span, len(span.dates), None, np.isin(data.names, span.names), spec.all_scenarios)
+            for span in period_data(data, spec)
+        ]
     by_stop: dict[int, Sample] = {}
     if common := [scenario for scenario in spec.all_scenarios if not scenario.replay]:
         windows = _checked_windows(data, spec)

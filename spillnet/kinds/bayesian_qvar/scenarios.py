@@ -10,9 +10,11 @@ import numpy as np
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
+from spillnet.kinds.bayesian_qvar.changes import Compared, compared_groups
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
+from spillnet.kinds.bayesian_qvar.tables import PERIOD_GROUP_TABLES, PERIOD_TABLES, SHOCKS
 from spillnet.measures import network
 from spillnet.measures.scenarios import net_of_noise, scenario_shares
 from spillnet.panels.preparing.prepare import Prepared
@@ -22,7 +24,6 @@ from spillnet.toolkit.networks.bands import Layout, band
 from spillnet.toolkit.windows.schemas import extended, with_columns
 from spillnet.utils.arrays import Array, Integers
 
-SHOCKS = ("idiosyncratic", "common", "combined")
 IDIOSYNCRATIC, COMMON, COMBINED = range(len(SHOCKS))
 COMPANIONS = ("lower", "upper", "median")
 MEDIAN = 0.5
@@ -68,7 +69,8 @@ def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
     total, *others = (extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups))
     if spec.factors == "shared":
         total = with_columns(total, percent("noise_floor"))
-    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP]
+    changes = [one for one in PERIOD_TABLES.values() if spec.periods and (groups or one not in PERIOD_GROUP_TABLES)]
+    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP, *changes]
 
 
 def scenario_pieces(
@@ -82,7 +84,7 @@ def scenario_pieces(
     """Those that were yielded before a pause are left out."""
     spec = posterior.spec
     batch = posterior.sample.batch
-    groups = tables.kept_groups(data.spec.groups, spec.keeps)
+    groups = tables.kept_groups(data.spec.groups, spec.keeps) or compared_groups(data.spec.groups, spec)
     evaluator = _Evaluator(posterior, fitted, journal.part("covariances"))
     for done, noted in journal.remaining(len(scenarios)):
         scenario = scenarios[done]
@@ -95,10 +97,14 @@ def scenario_pieces(
         for _ in noted.remaining(1):
             found = evaluator.evaluate(path, layout)
             noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # `band` sorts the draws.
+            floor = evaluator.floor(path) if spec.factors == "shared" else None
+            if spec.periods and floor is not None:
+                position = posterior.sample.scenarios.index(scenario)
+                yield from Compared(layout, spec).notes(posterior.sample, position, found.point, found.draws, floor)
             bands = _bands(found.draws, spec, layout)
             for name, rows in layout.pieces({**axes, "shock": SHOCKS}, found.point, bands):
-                if name == "total" and spec.factors == "shared":
-                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": evaluator.floor(path)})["floor"])
+                if name == "total" and floor is not None:
+                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": floor})["floor"])
                 if name == "pairwise":
                     rows = spec.thinning.thinned(rows, [0], batch.n_nodes)
                 # The summary reads `total`.

@@ -52,6 +52,11 @@ class SharedPosterior(Posterior):
     def _common(self) -> CommonFactors:
         return CommonFactors.of(self._values, self.lags, self.spec.max_factors)
 
+    @property
+    def rank(self) -> int:
+        """The number of common factors."""
+        return self._common.rank
+
     @cached_property
     def _equations(self) -> dict[float, tuple[Equations, Array]]:
         """The latest quantile's alone."""

@@ -11,6 +11,7 @@ from spillnet.specs import Count, Distinct, Name, Spec, quoted
 from spillnet.toolkit.estimators.mcmc import SamplerSpec
 from spillnet.toolkit.estimators.quantiles import Quantile
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
+from spillnet.toolkit.windows.periods import Periods
 from spillnet.utils.dates import Moment
 
 Step = Quantile | dict[SeriesName, Quantile]
@@ -86,6 +87,23 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
     store_draws: StrictBool | Annotated[list[Moment], Field(max_length=1000)] | None = None
     """Whether to keep the draws, so that later jobs can run scenarios on them: true, false, or the dates of the windows
     to keep. By default all, unless a rolling job's would pass 4 GB."""
+    periods: Periods = Field(default_factory=list)
+    """Two spans of dates to compare, the earlier first. Each is fitted by itself, and the change in connectedness
+    gets a band."""
+
+    @model_validator(mode="after")
+    def _periods_can_be_compared(self) -> Self:
+        if not self.periods:
+            return self
+        if self.window is not None:
+            raise ValueError("each of the periods is fitted whole, so leave out window")
+        if self.criterion:
+            raise ValueError("with periods, give lags as a number: a criterion could choose another for each period")
+        if self.factors == "free":
+            raise ValueError("periods need factors to be shared: free ones leave in noise that would pass for a change")
+        if isinstance(self.store_draws, list):
+            raise ValueError("with periods, store_draws is true or false")
+        return self
 
     @model_validator(mode="after")
     def _free_factors_take_no_newer_option(self) -> Self:
@@ -123,6 +141,10 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
         return sorted({*self.grid_points, *self.fixed_quantiles})
 
     @property
+    def reports_latest(self) -> bool:
+        return not self.periods
+
+    @property
     def source_job(self) -> str | None:
         return self.posterior
 
@@ -140,6 +162,11 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
         if source.source_job:
             message = f"Job {self.posterior} holds no draws of its own. Use {source.source_job}."
             raise InvalidInput("invalid_request", message, "analysis.posterior")
+        if "periods" in self.model_fields_set and isinstance(source, QvarSpec) and self.periods != source.periods:
+            fitted = quoted(period.name for period in source.periods)
+            holding = f"its own periods, {fitted}" if fitted else "no periods"
+            message = f"The stored posterior was fitted on {holding}. Leave out periods, or else posterior."
+            raise InvalidInput("invalid_request", message, "analysis.periods")
         for name in sorted(self.model_fields_set - SCENARIO_FIELDS - OWN_FIELDS):
             if getattr(self, name) != getattr(source, name):
                 message = f"The stored posterior has {name} {getattr(source, name)}. Leave {name} out."

@@ -1,10 +1,12 @@
-"""The tables that describe a posterior."""
+"""The tables that describe a posterior, and those that compare two periods."""
 
 from spillnet.tables import DATE, Column, TableSchema, key, number, percent
 from spillnet.toolkit.estimators.mcmc import diagnostics_schema
 from spillnet.toolkit.estimators.quantiles import QUANTILE
+from spillnet.toolkit.networks.tables import PAIR
 from spillnet.toolkit.windows.schemas import with_columns
 
+SHOCKS = ("idiosyncratic", "common", "combined")
 OWN_UNITS = "the data's own"
 _FACTOR = key("factor", "integer")
 FITS = TableSchema(
@@ -57,3 +59,30 @@ ESTIMATES = [
         columns=[DATE, QUANTILE, _FACTOR, *number("value")],
     ),
 ]
+
+
+def _changes(name: str, subject: str, *keys: Column) -> TableSchema:
+    return TableSchema(
+        name=name,
+        description=f"{subject} in each period, net of noise, with a band on the change and the probability of a rise.",
+        columns=[
+            key("scenario"),
+            key("shock"),
+            *keys,
+            *percent("before", "after"),
+            *number("difference", "lower", "upper", unit="percentage points"),
+            *percent("probability"),
+            *number("joint_lower", "joint_upper", unit="percentage points"),
+            *percent("raw_before", "raw_after"),
+        ],
+    )
+
+
+# By the table whose values they compare.
+PERIOD_TABLES = {
+    "total": with_columns(_changes("period_total", "The total"), percent("noise_floor_before", "noise_floor_after")),
+    "directional": _changes("period_directional", "What each series gives and takes", key("series"), key("measure")),
+    "group_pairwise": _changes("period_group_pairwise", "What the target group takes from the source group", *PAIR),
+    "group_directional": _changes("period_groups", "The means of each group's members", key("group"), key("measure")),
+}
+PERIOD_GROUP_TABLES = [PERIOD_TABLES["group_pairwise"], PERIOD_TABLES["group_directional"]]
