@@ -16,6 +16,7 @@ from spillnet.runtime.settings import Limits
 from spillnet.toolkit.estimators import mcmc
 from spillnet.toolkit.windows.sample import WindowRun
 from tests.support.api import assert_same_tables
+from tests.support.two_periods import split
 from tests.support.work import work_of
 
 WHOLE = simulated_banks().iloc[500:640, :4]
@@ -65,6 +66,7 @@ CASES = {
     "lengthened": (WHOLE, QVAR | {"draws": 50, "burn_in": 0, "grid": [0.02], "max_lengthening": 2}, {}),
     "free factors": (WHOLE, QVAR | {"factors": "free", "covariance": "own"}, {}),
     "whole samples": (WHOLE, QVAR | {"window": 120, "step": 20, "store_draws": False}, {}),
+    "tail periods": (WHOLE, QVAR | {"periods": split(WHOLE, 80)}, GROUPS),
     "pairs": (WHOLE.iloc[:50, :3], TVP | {"mode": "pairwise", "check_order": False}, {}),
 }
 
