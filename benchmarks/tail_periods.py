@@ -14,10 +14,10 @@ from tests.support.tail_scores import crisis_returns
 from tests.support.two_periods import chain, simulate, split
 from tests.support.work import outcome_of
 
-# The tests use seeds below these.
-SEEDS = range(1000, 1040)
-QUANTILES = [0.05, 0.5]
-CHAINS = {"draws": 300, "thin": 2, "burn_in": 150}
+# The tests and the tuning use seeds below these.
+SEEDS = range(2000, 2040)
+QUANTILES = [0.1, 0.5]
+CHAINS = {"draws": 200, "burn_in": 60}
 OPTIONS = {"kind": "bayesian_qvar", "quantiles": QUANTILES, "grid": QUANTILES, **CHAINS}
 SHOCKS = ["idiosyncratic", "combined"]
 LEAST_COVERAGE = 82

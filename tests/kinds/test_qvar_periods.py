@@ -38,24 +38,37 @@ def test_each_period_has_the_values_of_a_job_on_its_rows_alone():
         alone = spillnet.analyze(rows, QUICK, GROUPS)
         own = both["total"][both["total"]["date"] == rows.index[-1]].reset_index(drop=True)
         assert_same_tables({"total": own}, {"total": alone["total"]})
-        np.testing.assert_allclose(
-            both["period_total"][[side, f"raw_{side}", f"noise_floor_{side}"]],
-            alone["total"][["median", "total", "noise_floor"]],
-        )
-        pairs = both["period_group_pairwise"].merge(
-            alone["group_pairwise"], on=["scenario", "shock", "source", "target"]
-        )
-        assert len(pairs) == 2 * 3 * 4
-        np.testing.assert_allclose(pairs[[side, f"raw_{side}"]], pairs[["median", "value"]])
-        for table, usual, key in (
-            ("period_directional", "directional", "series"),
-            ("period_groups", "group_directional", "group"),
-        ):
-            for measure in ("to", "from", "net"):
-                changes = both.table(table, measure=measure)
-                assert list(changes[key]) == list(alone[usual][key])
-                expected = alone[usual][[f"{measure}_median", measure]]
-                np.testing.assert_allclose(changes[[side, f"raw_{side}"]], expected, atol=1e-9)
+        np.testing.assert_allclose(both["period_total"][f"noise_floor_{side}"], alone["total"]["noise_floor"])
+        compared = [
+            (both["period_total"], alone["total"], "total", "median"),
+            (both["period_group_pairwise"], alone["group_pairwise"], "value", "median"),
+            *(
+                (both.table(table, measure=measure), alone[usual], measure, f"{measure}_median")
+                for table, usual in (("period_directional", "directional"), ("period_groups", "group_directional"))
+                for measure in ("to", "from", "net")
+            ),
+        ]
+        for changes, usual, raw, median in compared:
+            keys = [name for name in ("scenario", "shock", "series", "group", "source", "target") if name in usual]
+            assert changes[keys].to_numpy().tolist() == usual[keys].to_numpy().tolist()
+            np.testing.assert_allclose(changes[f"raw_{side}"], usual[raw], atol=1e-9)
+            # Those of combined shocks are also net of the covariances' noise.
+            apart = (usual["shock"] != "combined").to_numpy()
+            np.testing.assert_allclose(changes[side][apart], usual[median][apart], atol=1e-9)
+
+
+def test_noisy_fits_in_the_grid_do_not_pass_for_weaker_correlations():
+    """Every quantile has the same true slopes here, so the grid should not matter."""
+    frame = simulate(3, [chain(150, 4, 0), chain(150, 4, 0)])
+    options = {"periods": split(frame, 150), "quantiles": [0.5], "tables": ["period_total"], "thin": 3}
+    middle, tails = (
+        compare(frame, grid=grid, **options).table("period_total", shock="combined") for grid in ([0.5], [0.1, 0.9])
+    )
+    raw, net = (
+        (middle[columns] - tails[columns]).mean(axis=None)
+        for columns in (["raw_before", "raw_after"], ["before", "after"])
+    )
+    assert abs(net) < raw / 2
 
 
 def test_bands_are_those_of_independent_normal_draws():

@@ -1,7 +1,8 @@
 """How a network changed from one period to the next (the paper's Tables 2 to 4, which have no bands).
 
 The periods share no row, so their posteriors are independent, and a draw of the change is a draw of the later
-period less one of the earlier. Noise lifts a shorter period's shares more, so each period's draws are net of its own.
+period less one of the earlier. Noise lifts a shorter period's links more, and weakens its correlations more. So each
+period's draws are net of both.
 
 A joint band holds for all of a table's rows of one shock at once. It is each row's own band, stretched about the
 median by the least factor under which `level` of the draws lie within every row's band.
@@ -9,6 +10,7 @@ median by the least factor under which `level` of the draws lie within every row
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,19 @@ NARROWEST_SIDE = 0.25
 FLOWS = ("to", "from", "net")
 
 
+class Estimate(NamedTuple):
+    """Of one period under one scenario."""
+
+    point: Array
+    """(shock, statistic)."""
+    draws: Array
+    """(shock, statistic, draw), net of the noise in the responses, and not yet sorted."""
+    dilution: Array
+    """(shock, statistic): what the noise in the covariances adds to them."""
+    floor: Array
+    """(shock,), of the total."""
+
+
 class Compared:
     """Where the kept tables of changes find their statistics in a layout, and what their rows are called."""
 
@@ -43,18 +58,20 @@ class Compared:
             self.axes[schema.name] = measure.axes | ({"measure": FLOWS} if has_flows else {})
             self._positions[schema.name] = np.array([np.r_[place] for place in columns]).T.ravel().tolist()
 
-    def notes(self, sample: Sample, scenario: int, point: Array, draws: Array, floor: Array) -> Iterator[Piece]:
-        """What the last step needs of one period. draws: (shock, statistic, draw), net of noise and not yet sorted."""
+    def notes(self, sample: Sample, scenario: int, estimate: Estimate) -> Iterator[Piece]:
+        """What the last step needs of one period."""
         limits = self._layout.clip(np.array([[-np.inf], [np.inf]]))
         for table, positions in self._positions.items():
             lowest, highest = limits[:, positions]
-            own = draws[:, positions]
+            own = estimate.draws[:, positions]
+            # A total that is all noise has no correlation to restore.
+            own = np.where(own == 0, 0, own - estimate.dilution[:, positions, None])
             yield blob(
                 _scratch(table, sample, scenario),
-                raw=point[:, positions],
+                raw=estimate.point[:, positions],
                 median=np.clip(np.median(own, axis=-1), lowest, highest),
                 draws=np.clip(own, lowest[:, None], highest[:, None]).astype(np.float32),
-                floor=floor,
+                floor=estimate.floor,
             )
 
 

@@ -13,7 +13,7 @@ MOST_NAMED = 3
 # In points. Floors that are closer than this mislead nobody.
 NOTABLE_FLOOR_GAP = 1
 VALUES = ["before", "after", "difference", "lower", "upper", "probability", "joint_lower", "joint_upper"]
-FLOWS = {"to": "what {} gives", "from": "what {} takes", "net": "the net position of {}"}
+FLOWS = {"to": "the share given by {}", "from": "the share taken by {}", "net": "the net position of {}"}
 # Each shock's colour, and how far aside its band stands.
 MARKS = {"idiosyncratic": (charts.GREEN, -0.08), "combined": (charts.BLUE, 0.08)}
 TITLES = {

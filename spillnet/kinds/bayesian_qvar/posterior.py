@@ -9,17 +9,18 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from spillnet.engine.blobs import joined
+from spillnet.engine.blobs import Arrays, joined
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.samples import Sample
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
+from spillnet.models.quantile.regression import lagged_design
 from spillnet.models.var.stability import largest_roots
 from spillnet.tables import grid_table
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import fit_least_squares
-from spillnet.toolkit.estimators.mcmc import Segments
+from spillnet.toolkit.estimators.mcmc import Segments, standardised
 from spillnet.toolkit.networks.bands import band
 from spillnet.utils.arrays import Array, Dates
 
@@ -58,6 +59,23 @@ class Posterior(ABC):
     def slopes(self, quantile: float) -> Array:
         """(chain, draw, target, lag * n + source), between standardised series."""
         return self._draws("slopes", quantile)
+
+    def covariance_noise(self, quantiles: Counter[float], journal: Journal) -> Array:
+        """(n, n): what the slopes' errors add to the residuals' covariance, as the mean over these quantiles.
+
+        A draw's slopes are off twice: by their mean's error, and by their own distance from it, which is as large.
+        """
+        regressors, _ = lagged_design(standardised(self.sample.batch.values), self.lags)
+        root = np.linalg.cholesky(np.cov(regressors[1:], bias=True))
+        ordered = sorted(quantiles)
+
+        def weighted_spread(at: int, _: Journal) -> Arrays:
+            draws = np.concatenate(self.slopes(ordered[at]), dtype=np.float64)
+            apart = (draws - draws.mean(axis=0)) @ root
+            return {"spread": (apart @ apart.mT).mean(axis=0) * quantiles[ordered[at]]}
+
+        spreads = [one["spread"] for one in journal.each(len(ordered), weighted_spread)]
+        return np.asarray(2 * np.sum(spreads, axis=0) / quantiles.total())
 
     def _draws(self, what: str, quantile: float) -> Array:
         names = (self.sample.table(what, quantile, chain) for chain in range(self.spec.chains))

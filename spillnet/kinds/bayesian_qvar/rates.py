@@ -53,6 +53,7 @@ class Rates:
         paths = sum(scenario.quantile is None for scenario in scenarios) if self.spec.keeps("build_up") else 0
         rivals = 2 if self.spec.keeps("differences") else 0
         passes = self.quantiles + (len(scenarios) + rivals) * (horizon + 5) + paths * horizon**2 // 2
+        passes += self.quantiles if self.spec.periods else 0
         return 25 * passes * self._slopes(shape) * costs.CELL
 
     def quantile_bytes(self, n: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
-from spillnet.kinds.bayesian_qvar.changes import Compared, compared_groups
+from spillnet.kinds.bayesian_qvar.changes import Compared, Estimate, compared_groups
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
@@ -95,12 +95,14 @@ def scenario_pieces(
         axes = {"date": batch.dates, "scenario": [scenario.name]}
         layout = Layout(batch.nodes, groups, pairs=_has_pairs(scenario, posterior))
         for _ in noted.remaining(1):
+            dilution = evaluator.dilution(path, layout) if spec.periods else None
             found = evaluator.evaluate(path, layout)
             noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # `band` sorts the draws.
             floor = evaluator.floor(path) if spec.factors == "shared" else None
-            if spec.periods and floor is not None:
+            if dilution is not None and floor is not None:
                 position = posterior.sample.scenarios.index(scenario)
-                yield from Compared(layout, spec).notes(posterior.sample, position, found.point, found.draws, floor)
+                estimate = Estimate(found.point, found.draws, dilution, floor)
+                yield from Compared(layout, spec).notes(posterior.sample, position, estimate)
             bands = _bands(found.draws, spec, layout)
             for name, rows in layout.pieces({**axes, "shock": SHOCKS}, found.point, bands):
                 if name == "total" and floor is not None:
@@ -204,6 +206,26 @@ class _Evaluator:
         floors = np.array(network.directional(self._unlinked_shares(path, path)).total.mean(axis=0))
         floors[COMMON] = np.nan
         return floors
+
+    def dilution(self, path: Integers, layout: Layout) -> Array:
+        """(shock, statistic): how the slopes' errors move each statistic through the covariances.
+
+        Each equation errs by itself, which adds to the variances and so weakens the correlations. The effect is
+        found by adding as much again. Shocks that have had the factors taken out have little correlation to weaken.
+        """
+        moves = np.zeros((len(SHOCKS), layout.size))
+        if not self._posterior.lags:
+            return moves
+        means = self._shocks(path).mean(axis=0)
+        noise = self._posterior.covariance_noise(self._averaged, self._journal.part("noise"))
+        both = np.array([[means[COMBINED], means[COMBINED] + noise]])
+        shares, _ = scenario_shares(
+            lambda step: self._at(path, step).mean(axis=0, keepdims=True), both, len(path), self._batch.n_nodes
+        )
+        plain, noisier = layout.flatten(shares)
+        has_no_factor = np.isnan(means[COMMON]).all()
+        moves[[IDIOSYNCRATIC, COMBINED] if has_no_factor else COMBINED] = noisier - plain
+        return moves
 
     def _unlinked_shares(self, path: Integers, whole_path: Integers) -> Array:
         """(draw, shock, target, source)."""
