@@ -96,8 +96,8 @@ def test_a_planted_rise_is_found_and_told():
     for row in result.table("period_total", shock="idiosyncratic").itertuples():
         assert 0 < row.joint_lower <= row.lower < truth[1] - truth[0] < row.upper <= row.joint_upper
         assert row.probability > 99
-        assert f"{row.scenario} ({row.before:.1f}% to {row.after:.1f}%, 90% band of the change +" in findings(result)
-    assert "under idiosyncratic shocks, total connectedness net of noise rose in q0.25" in findings(result)
+        assert f"{row.before:.1f}% to {row.after:.1f}% in {row.scenario} (+{row.lower:.1f} to" in findings(result)
+    assert "under idiosyncratic shocks, total connectedness rose in q0.25" in findings(result)
     assert result.figures[0] == "periods"
     # One factor explains all series alike, in both periods.
     common = result.table("period_directional", shock="common")
@@ -111,8 +111,16 @@ def test_a_shorter_periods_noise_does_not_pass_for_a_rise():
     result = compare(frame, periods=split(frame, 800))
     rows = result.table("period_total", shock="idiosyncratic")
     assert rows.eval("raw_after - raw_before > 8 and lower <= 0 <= upper").all()
-    assert "idiosyncratic shocks, total connectedness net of noise is not shown to have changed" in findings(result)
+    assert "idiosyncratic shocks, total connectedness is not shown to have changed" in findings(result)
     assert "Do not compare the raw estimates" in findings(result)
+    assert "A period is short" in findings(result)
+
+
+@pytest.mark.parametrize(("rows", "severities"), [(270, []), (269, ["mild"]), (90, ["mild"]), (89, ["grave"])])
+def test_few_rows_for_each_coefficient_get_a_warning(rows, severities):
+    frame = simulate(0, [chain(600, 4, 0)])
+    plan = work_of(frame, QUICK | {"lags": 2, "periods": split(frame, rows)}).plan(Limits())
+    assert [one.severity for one in plan.warnings if one.code == "short_period"] == severities
 
 
 def test_both_periods_get_the_factors_of_the_one_that_shows_fewer():
@@ -120,7 +128,7 @@ def test_both_periods_get_the_factors_of_the_one_that_shows_fewer():
     assert set(result["fits"]["effective_factors"]) == {0}
     (warning,) = (one for one in result.warnings if "factor" in one.code)
     assert '"calm" shows 1 common factor, and "crisis" none' in warning.message
-    assert "under combined shocks, total connectedness net of noise fell in" in findings(result)
+    assert "under combined shocks, total connectedness fell in" in findings(result)
 
 
 def test_a_series_with_a_gap_in_one_period_is_left_out_of_both():

@@ -22,7 +22,7 @@ from spillnet.kinds.bayesian_qvar.budget import Budget, Item
 from spillnet.kinds.bayesian_qvar.changes import change_pieces
 from spillnet.kinds.bayesian_qvar.free import FreePosterior
 from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
-from spillnet.kinds.bayesian_qvar.periods import capped_factor_warnings, left_out_warnings
+from spillnet.kinds.bayesian_qvar.periods import capped_factor_warnings, left_out_warnings, short_period_warnings
 from spillnet.kinds.bayesian_qvar.posterior import Posterior, Reader
 from spillnet.kinds.bayesian_qvar.rates import Rates
 from spillnet.kinds.bayesian_qvar.samples import (
@@ -106,6 +106,7 @@ class BayesianQvar:
         warnings += snapping_warnings(self._asked_paths, self._fitted)
         if spec.periods:
             warnings += left_out_warnings(self._data, samples[0].data)
+            warnings += short_period_warnings([sample.data for sample in samples], spec)
             later_seconds += len(spec.all_scenarios) * budget.rates.comparing_seconds(n)
         return Plan(
             chunks=chunks,

@@ -29,7 +29,7 @@ def period_names(source: Source) -> list[str]:
 
 
 def period_sentences(source: Source, level: str) -> list[str]:
-    """None where no table of changes is kept, or a period could not be fitted."""
+    """Empty where no table of changes is kept, or a period could not be fitted."""
     totals = _rows(source, "period_total")
     sentences = [sentence for shock, rows in _by_shock(totals) for sentence in _total_sentences(rows, shock, level)]
     sentences += _floor_sentences(totals)
@@ -37,11 +37,12 @@ def period_sentences(source: Source, level: str) -> list[str]:
         sentences += [_flow_sentence(rows, shock, key, level) for shock, rows in _by_shock(_rows(source, table))]
     if not sentences:
         return []
-    first, second = (
-        f"{name} ({day(window.start)} to {day(window.date)})"
-        for name, window in zip(period_names(source), source.frame("windows").itertuples(), strict=True)
-    )
-    sentences[0] = f"From period {first} to {second}, {sentences[0][0].lower()}{sentences[0][1:]}"
+    before, after = period_names(source)
+    sentences[0] = f"From period {before} to {after}, {sentences[0][0].lower()}{sentences[0][1:]}"
+    first, second = (f"{day(window.start)} to {day(window.date)}" for window in source.frame("windows").itertuples())
+    sentences.append(f"Period {before} runs from {first}, and {after} from {second}.")
+    if source.warns("short_period"):
+        sentences.append("A period is short, so distrust a band that only just leaves out zero.")
     if source.warns("factors_capped"):
         sentences.append(
             "One period shows a factor that neither was fitted with, so its shocks count as idiosyncratic."
@@ -87,23 +88,19 @@ def _by_shock(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _total_sentences(rows: pd.DataFrame, shock: str, level: str) -> list[str]:
-    def told(some: pd.DataFrame) -> str:
-        words = (
-            f"{row.scenario} ({row.before:.1f}% to {row.after:.1f}%, {level} band of the change "
-            f"{row.lower:+z.1f} to {row.upper:+z.1f})"
-            for row in some.itertuples()
-        )
-        return listed(words, MOST_NAMED)
-
-    subject = f"Under {shock} shocks, total connectedness net of noise"
+    """The verdict, which can be the report's heading, and then the figures."""
     moved = {"rose": rows[rows["joint_lower"] > 0], "fell": rows[rows["joint_upper"] < 0]}
-    moves = [f"{verb} in {told(some)}" for verb, some in moved.items() if len(some)]
     unclear = rows[~rows["is_clear"]]
-    if not moves:
-        sentences = [f"{subject} is not shown to have changed in {told(unclear)}."]
-    else:
-        sentences = [f"{subject} {', and '.join(moves)}."]
-        sentences += [f"No change is shown in {told(unclear)}."] if len(unclear) else []
+    by_verdict = moved | {"is not shown to have changed": unclear}
+    verdicts = [f"{verb} in {listed(some['scenario'], MOST_NAMED)}" for verb, some in by_verdict.items() if len(some)]
+    figures = (
+        f"{row.before:.1f}% to {row.after:.1f}% in {row.scenario} ({row.lower:+z.1f} to {row.upper:+z.1f})"
+        for row in pd.concat(by_verdict.values()).itertuples()
+    )
+    sentences = [
+        f"Under {shock} shocks, total connectedness {', and '.join(verdicts)}.",
+        f"Net of noise, and with the {level} band of the change, it reads {listed(figures, MOST_NAMED)}.",
+    ]
     if len(close := unclear[(unclear["lower"] > 0) | (unclear["upper"] < 0)]):
         sentences.append(
             f"In {listed(close['scenario'], MOST_NAMED)} the band leaves out zero, but no longer once it allows for "
