@@ -26,6 +26,12 @@ CODES = [
         "List some dates in `store_draws`.",
     ),
     WarningCode(
+        SAMPLERS,
+        "factors_capped",
+        "Two periods show different numbers of common factors, so both were fitted with the smaller.",
+        "Read the combined shocks too.",
+    ),
+    WarningCode(
         SAMPLERS, "factors_differ", "The samples have different numbers of common factors.", "Lower `max_factors`."
     ),
     WarningCode(SAMPLERS, "no_common_factor", "No common factor was found, so the common shocks are null."),
@@ -34,5 +40,13 @@ CODES = [
         "quantile_snapped",
         "A scenario's quantile was not fitted, and the nearest fitted one stands in.",
         "Add it to `quantiles`.",
+    ),
+    WarningCode(
+        SAMPLERS,
+        "short_period",
+        "A period has under 30 rows for each of an equation's coefficients, so the bands on a change miss too often.",
+        "Lengthen it, or use fewer series or fewer lags.",
+        grave_when="with under 10 rows for each",
+        reason="a period is too short for the bands to hold",
     ),
 ]

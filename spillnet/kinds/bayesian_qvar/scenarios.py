@@ -10,9 +10,11 @@ import numpy as np
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
+from spillnet.kinds.bayesian_qvar.changes import Compared, Estimate, compared_groups
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
+from spillnet.kinds.bayesian_qvar.tables import PERIOD_GROUP_TABLES, PERIOD_TABLES, SHOCKS
 from spillnet.measures import network
 from spillnet.measures.scenarios import net_of_noise, scenario_shares
 from spillnet.panels.preparing.prepare import Prepared
@@ -22,7 +24,6 @@ from spillnet.toolkit.networks.bands import Layout, band
 from spillnet.toolkit.windows.schemas import extended, with_columns
 from spillnet.utils.arrays import Array, Integers
 
-SHOCKS = ("idiosyncratic", "common", "combined")
 IDIOSYNCRATIC, COMMON, COMBINED = range(len(SHOCKS))
 COMPANIONS = ("lower", "upper", "median")
 MEDIAN = 0.5
@@ -68,7 +69,8 @@ def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
     total, *others = (extended(schema, keys, COMPANIONS) for schema in tables.network_schemas(groups))
     if spec.factors == "shared":
         total = with_columns(total, percent("noise_floor"))
-    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP]
+    changes = [one for one in PERIOD_TABLES.values() if spec.periods and (groups or one not in PERIOD_GROUP_TABLES)]
+    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP, *changes]
 
 
 def scenario_pieces(
@@ -82,7 +84,7 @@ def scenario_pieces(
     """Those that were yielded before a pause are left out."""
     spec = posterior.spec
     batch = posterior.sample.batch
-    groups = tables.kept_groups(data.spec.groups, spec.keeps)
+    groups = tables.kept_groups(data.spec.groups, spec.keeps) or compared_groups(data.spec.groups, spec)
     evaluator = _Evaluator(posterior, fitted, journal.part("covariances"))
     for done, noted in journal.remaining(len(scenarios)):
         scenario = scenarios[done]
@@ -93,12 +95,18 @@ def scenario_pieces(
         axes = {"date": batch.dates, "scenario": [scenario.name]}
         layout = Layout(batch.nodes, groups, pairs=_has_pairs(scenario, posterior))
         for _ in noted.remaining(1):
+            dilution = evaluator.dilution(path, layout) if spec.periods else None
             found = evaluator.evaluate(path, layout)
             noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # `band` sorts the draws.
+            floor = evaluator.floor(path) if spec.factors == "shared" else None
+            if dilution is not None and floor is not None:
+                position = posterior.sample.scenarios.index(scenario)
+                estimate = Estimate(found.point, found.draws, dilution, floor)
+                yield from Compared(layout, spec).notes(posterior.sample, position, estimate)
             bands = _bands(found.draws, spec, layout)
             for name, rows in layout.pieces({**axes, "shock": SHOCKS}, found.point, bands):
-                if name == "total" and spec.factors == "shared":
-                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": evaluator.floor(path)})["floor"])
+                if name == "total" and floor is not None:
+                    rows = rows.append_column("noise_floor", grid_table({}, {"floor": floor})["floor"])
                 if name == "pairwise":
                     rows = spec.thinning.thinned(rows, [0], batch.n_nodes)
                 # The summary reads `total`.
@@ -198,6 +206,26 @@ class _Evaluator:
         floors = np.array(network.directional(self._unlinked_shares(path, path)).total.mean(axis=0))
         floors[COMMON] = np.nan
         return floors
+
+    def dilution(self, path: Integers, layout: Layout) -> Array:
+        """(shock, statistic): how the slopes' errors move each statistic through the covariances.
+
+        Each equation errs by itself, which adds to the variances and so weakens the correlations. The effect is
+        found by adding as much again. Shocks that have had the factors taken out have little correlation to weaken.
+        """
+        moves = np.zeros((len(SHOCKS), layout.size))
+        if not self._posterior.lags:
+            return moves
+        means = self._shocks(path).mean(axis=0)
+        noise = self._posterior.covariance_noise(self._averaged, self._journal.part("noise"))
+        both = np.array([[means[COMBINED], means[COMBINED] + noise]])
+        shares, _ = scenario_shares(
+            lambda step: self._at(path, step).mean(axis=0, keepdims=True), both, len(path), self._batch.n_nodes
+        )
+        plain, noisier = layout.flatten(shares)
+        has_no_factor = np.isnan(means[COMMON]).all()
+        moves[[IDIOSYNCRATIC, COMBINED] if has_no_factor else COMBINED] = noisier - plain
+        return moves
 
     def _unlinked_shares(self, path: Integers, whole_path: Integers) -> Array:
         """(draw, shock, target, source)."""
