@@ -24,7 +24,7 @@ FLAGS = [
         "kind",
         "kind",
         "The analysis: connectedness, describe, bootstrap, orderings, bayesian_qvar, density, bayesian_tvp, "
-        "granger, volatility, portfolio, systemic_risk, asymmetry or attribution.",
+        "granger, volatility, portfolio, systemic_risk, asymmetry, attribution or breaks.",
         [str],
     ),
     OptionFlag(

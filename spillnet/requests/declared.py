@@ -26,6 +26,7 @@ LISTS = [
     "leads",
     "horizons",
     "scenarios",
+    "periods",
     "kernels",
     "snapshots",
     "rules",

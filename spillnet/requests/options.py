@@ -136,6 +136,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
         "systemic_risk",
         "asymmetry",
         "attribution",
+        "breaks",
     ]
     lags: Literal["aic", "bic", "hq"] | int
     max_lags: int | None
@@ -178,6 +179,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     factors: Literal["shared", "free"]
     max_lengthening: int | None
     store_draws: bool | Sequence[Day] | None
+    periods: Object | Sequence[Object]
     kernels: (
         Literal["gaussian", "silverman", "epanechnikov", "botev"]
         | Sequence[Literal["gaussian", "silverman", "epanechnikov", "botev"]]
@@ -229,6 +231,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     before: Day | None
     measure: Literal["total", "to", "from", "net"]
     of: str | None
+    min_rows: int | None
 
 
 class Options(ReadingOptions, DataOptions, AnalysisOptions, total=False):

@@ -36,6 +36,7 @@ export const OPTION_LABELS = new Map([
   ["max_gap", "Most days in a return"],
   ["max_lags", "Most lags"],
   ["measure", "What moved"],
+  ["min_rows", "Shortest segment, in rows"],
   ["missing", "Missing values"],
   ["model.start", "First variance"],
   ["new_series", "Accept new series"],
