@@ -135,7 +135,8 @@ def test_an_unstable_baseline_is_named_and_is_no_ground_for_a_test(frame):
 
 
 def test_too_many_tests_for_the_replications_get_a_warning(frame):
-    assert "cannot fall below 10" in message_of(study(frame, range(90, 110), scope="events"), "too_many_tests")
+    result = study(frame, range(90, 110), scope="events", max_settling=0)
+    assert "cannot fall below 10" in message_of(result, "too_many_tests")
 
 
 def test_a_job_whose_first_chunks_left_no_evidence_compares_its_windows_as_they_are(changing):

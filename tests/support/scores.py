@@ -32,8 +32,10 @@ def covered(rows: pd.DataFrame, band: str, truth: Array | float) -> float:
 
 
 def bootstraps(design: Design, samples: Array, **options: Any) -> list[Any]:
+    """Without ranks or further draws, which `benchmarks.verdicts` scores."""
+    options = {"lags": design.lags, "ranks": False, "max_settling": 0} | options
     return [
-        spillnet.analyze(twins.as_frame(values), kind="bootstrap", lags=design.lags, seed=seed, **options)
+        spillnet.analyze(twins.as_frame(values), kind="bootstrap", seed=seed, **options)
         for seed, values in enumerate(samples)
     ]
 

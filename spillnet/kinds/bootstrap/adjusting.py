@@ -39,6 +39,11 @@ def denoised_count(spec: BootstrapSpec) -> int:
     return max(FEWEST_DENOISED, spec.replications // (16 * BLOCK_MULTIPLE) * 2 * BLOCK_MULTIPLE)
 
 
+def adjusting_fits(count: int, networks: int) -> int:
+    """Of all three simulations, where the denoised VAR has `count`."""
+    return count * (3 + networks) // 2
+
+
 def unadjusted(networks: int, layout: Layout) -> Array:
     return np.full((len(COMPANIONS) + len(TESTS), networks, layout.size), np.nan)
 
@@ -51,6 +56,8 @@ class Adjuster:
     refitter: Refitter
     spec: BootstrapSpec
     layout: Layout
+    count: int
+    """The samples of the denoised VAR."""
 
     def columns(self, point: Array, spread: Array, journal: Journal) -> Array:
         """(companion or test, network, statistic). Both arrays are the paper's distribution's."""
@@ -89,7 +96,7 @@ class Adjuster:
         placebo = self.model.placebo
         blocks = self.refitter.blocks(
             placebo.experiment,
-            denoised_count(self.spec) // 2,
+            self.count // 2,
             self.spec.stream("placebo"),
             partial(placebo.shocks, first_row=self.first_row),
             lambda block: {"draws": self._statistics(block)},
@@ -108,7 +115,7 @@ class Adjuster:
             running["products"] = running["products"] + np.tensordot(log_odds(draws[..., 0]), block.estimates, (0, 0))
             return {"draws": draws}
 
-        blocks = self._simulate(self.model, denoised_count(self.spec), digest, journal, estimates=True)
+        blocks = self._simulate(self.model, self.count, digest, journal, estimates=True)
         draws = np.concatenate([block["draws"] for block in blocks])
         found = {"truth": self._truth(self.model.experiment, self.model.covariance), "draws": draws}
         if len(draws) < FEWEST_REPLICATES:
@@ -125,7 +132,7 @@ class Adjuster:
         def digest(block: Refits) -> Arrays:
             return {"totals": self.refitter.grid.totals(block.shares[:, 0])[:, network]}
 
-        blocks = self._simulate(raised, denoised_count(self.spec) // 2, digest, journal)
+        blocks = self._simulate(raised, self.count // 2, digest, journal)
         found = np.concatenate([block["totals"] for block in blocks])
         before = log_odds(totals[: len(found)]).std() if len(found) >= FEWEST_REPLICATES else 0
         return float(log_odds(found).std() / before) if before else 1.0

@@ -1,6 +1,7 @@
 """Each window's simulations, and then their comparisons around the events. Long comparisons get their own chunks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,14 @@ from spillnet.kinds.bootstrap import events, evidence
 from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.comparing import Comparing, compare, comparisons_piece, stored_comparisons
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
+from spillnet.kinds.bootstrap.event_tests import Counts, EventTests
 from spillnet.kinds.bootstrap.grid import Grid
+from spillnet.kinds.bootstrap.later_work import VariantWork
+from spillnet.kinds.bootstrap.periods import PeriodComparison, period_schemas
 from spillnet.kinds.bootstrap.refitting import simulating
 from spillnet.kinds.bootstrap.resampling import Drawn, Matcher, Resampler, fitter_of
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
+from spillnet.kinds.bootstrap.roles import ROLES, Roles, roles_schema
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.summary import summarise
 from spillnet.kinds.bootstrap.tables import WindowTables
@@ -57,6 +62,10 @@ class Bootstrap(WindowAnalysis):
             schemas.append(events.events_schema(self._axes))
             if self._spec.scope == "all":
                 schemas.append(events.probabilities_schema(self._axes))
+        if self._spec.ranks:
+            schemas.append(roles_schema(self._axes))
+        if self._spec.periods:
+            schemas += period_schemas(self._axes, bool(self.windows.data.spec.groups))
         return schemas
 
     def check(self) -> list[Notice]:
@@ -67,17 +76,21 @@ class Bootstrap(WindowAnalysis):
         if self._responses:
             self._responses.check()
         warnings += self._comparison_plan.check()
-        residual_rows = self.windows.length - spec.highest_order
-        if (spec.block_length or 1) > residual_rows // 2:
-            message = f"block_length may be at most half the {residual_rows:,} residual rows."
-            raise InvalidInput("invalid_request", message, "analysis.block_length")
+        spec.check_block_length(self.windows.length)
+        if self._periods:
+            warnings += self._periods.samples.check()
         if round(spec.replications * (1 - spec.level) / 2, 2) < FEWEST_TAIL_DRAWS:
             message = f"Each tail has under {FEWEST_TAIL_DRAWS} draws, so the bands are rough. Raise replications."
             warnings.append(Notice(code="few_replications", message=message))
         return warnings
 
     def cost(self) -> WindowCost:
-        return self._budget.cost(compares_in_chunks=self._staged.is_long(self._budget.comparing_seconds))
+        cost = self._budget.cost(compares_in_chunks=self._staged.is_long(self._budget.comparing_seconds))
+        return replace(cost, memory_bytes=max(cost.memory_bytes, self._periods.memory_bytes if self._periods else 0))
+
+    @property
+    def later_work(self) -> Sequence[VariantWork]:
+        return [work for work in (self._event_tests, self._roles, self._periods) if work]
 
     @property
     def batch_size(self) -> int:
@@ -100,14 +113,24 @@ class Bootstrap(WindowAnalysis):
 
     def finish(self, context: Context) -> Outcome | NextStage:
         summary, warnings = summarise(self._spec, self._estimator, self._axes, context)
-        if not self.windows.rolling or not self._spec.compares:
-            return Outcome(summary, warnings)
-        with_evidence = evidence.covers(context, summary["windows"])
-        if self._staged.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
-            return NextStage(self._budget.comparing_chunks(self._staged.stage_seconds, with_evidence))
-        comparison_plan = self._comparison_plan_for(with_evidence)
-        study = events.study_events(comparison_plan, self._estimator.axes, self._grid.axes, context, with_evidence)
-        return Outcome(summary | study.summary, warnings + study.warnings, study.pieces)
+        for work in self.later_work:
+            if self._staged.is_long(work.most_seconds) and (items := work.remaining(context)):
+                return self._staged.begin([items], context)
+        parts = [Outcome(summary, warnings)]
+        if self.windows.rolling and self._spec.compares:
+            with_evidence = evidence.covers(context, summary["windows"])
+            if self._staged.is_long(self._budget.comparing_seconds) and not stored_comparisons(0, context):
+                return NextStage(self._budget.comparing_chunks(self._staged.stage_seconds, with_evidence))
+            parts.append(self._study(context, with_evidence))
+        if self._roles:
+            parts.append(Outcome({}, pieces=[self._roles.piece(context)]))
+        if self._periods:
+            parts.append(self._periods.outcome(context))
+        return Outcome(
+            {name: value for part in parts for name, value in part.summary.items()},
+            [warning for part in parts for warning in part.warnings],
+            [piece for part in parts for piece in part.pieces],
+        )
 
     def rolling(self) -> Rolling:
         if self._spec.scope != "all":
@@ -121,9 +144,17 @@ class Bootstrap(WindowAnalysis):
         thinned = self._spec.thinning.tables
         return Rolling(self.windows, names, self._estimator.causal, self._reusable, lowest, keys, thinned=thinned)
 
+    def _study(self, context: Context, with_evidence: bool) -> Outcome:
+        counts = Counts.untested(self._spec, self._axes.size)
+        if self._event_tests and with_evidence:
+            counts = self._event_tests.counts(context)
+        plan = self._comparison_plan_for(with_evidence)
+        return events.study_events(plan, self._estimator.axes, self._grid.axes, context, with_evidence, counts)
+
     def _reusable(self, unchanged: int, earlier: Windows, context: Context) -> int:
         """New windows can ask more of old ones, as when a series leaves."""
-        return min(unchanged, self._comparison_plan.first_difference(ComparisonPlan(earlier, self._spec)))
+        plan = self._comparison_plan
+        return min(plan.first_unsettled(unchanged), plan.first_difference(ComparisonPlan(earlier, self._spec)))
 
     @cached_property
     def _comparison_plan(self) -> ComparisonPlan:
@@ -132,6 +163,18 @@ class Bootstrap(WindowAnalysis):
     @cached_property
     def _budget(self) -> Budget:
         return Budget(self._fitter, self._grid, self._comparison_plan, self._bands)
+
+    @cached_property
+    def _event_tests(self) -> EventTests | None:
+        return EventTests(self._budget) if self._spec.events else None
+
+    @cached_property
+    def _roles(self) -> Roles | None:
+        return Roles(self._budget) if self._spec.ranks and self._spec.keeps(ROLES) else None
+
+    @cached_property
+    def _periods(self) -> PeriodComparison | None:
+        return PeriodComparison(self._budget) if self._spec.periods else None
 
     def _comparison_plan_for(self, with_evidence: bool) -> ComparisonPlan:
         return self._comparison_plan if with_evidence else ComparisonPlan(self.windows, self._spec, matched=False)

@@ -10,7 +10,7 @@ import numpy as np
 from spillnet.engine import costs
 from spillnet.engine.allowance import Allowance
 from spillnet.engine.protocol import Chunk
-from spillnet.kinds.bootstrap import adjusting, rounds
+from spillnet.kinds.bootstrap import adjusting, ranking, rounds
 from spillnet.kinds.bootstrap.comparing import ANSWERS, Comparing
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.kinds.bootstrap.grid import Grid
@@ -47,18 +47,18 @@ class Budget:
     def check_least_cost(self, allowance: Allowance) -> None:
         """Of the windows alone, since even what the comparisons want of each takes long to list."""
         count = sum(map(len, self.comparison_plan.spans()))
-        own_seconds = self._window_seconds + self._own_fits * self._variants * self._fit_seconds
+        own_seconds = self.window_seconds + self._own_fits * self._variants * self.fit_seconds
         allowance.check(count * own_seconds + self.comparing_seconds, count * self._stored_bytes, self._comparing_bytes)
 
     def cost(self, compares_in_chunks: bool) -> WindowCost:
         return WindowCost(
-            seconds=self._window_seconds + self.fits * self._fit_seconds,
+            seconds=self.window_seconds + self.fits * self.fit_seconds,
             stored_bytes=self._stored_bytes,
-            memory_bytes=self._memory_bytes,
+            memory_bytes=self.memory_bytes,
             final_seconds=self.comparing_seconds,
             final_bytes=self._answers_bytes if compares_in_chunks else 0,
             spans=self.comparison_plan.spans(),
-            staging=self._staging,
+            staging=self.staging,
         )
 
     @cached_property
@@ -70,6 +70,13 @@ class Budget:
         windows = sum(map(len, self.comparison_plan.spans()))
         compared = windows if spec.compares_every_window or spec.scope == "events" else len(spec.events)
         return compared * self._variants * len(spec.leads) * comparison
+
+    @property
+    def event_paths_seconds(self) -> float:
+        """To draw every event's null paths once more."""
+        plan = self.comparison_plan
+        fits = self._variants * plan.event_paths * len(self._null_paths.firsts)
+        return len(plan.spec.events) * (fits * self.fit_seconds + self.window_seconds)
 
     def comparing_chunks(self, chunk_seconds: float, with_evidence: bool) -> list[Chunk]:
         leads = len(self.comparison_plan.spec.leads)
@@ -86,8 +93,10 @@ class Budget:
     def _own_fits(self) -> float:
         """Of one variant, for a window's own rows."""
         spec = self.comparison_plan.spec
-        adjusting_fits = adjusting.denoised_count(spec) * (3 + self.grid.axes.size) // 2 if spec.adjust else 0
-        return 2.0 * spec.replications + adjusting_fits + (self.bands.fits if self.bands else 0)
+        adjusting_fits = adjusting.adjusting_fits(adjusting.denoised_count(spec), self.grid.axes.size)
+        ranking_fits = ranking.draw_count(spec) if spec.ranks_every_window else 0
+        further = (adjusting_fits if spec.adjust else 0) + ranking_fits
+        return 2.0 * spec.replications + further + (self.bands.fits if self.bands else 0)
 
     @property
     def _replicates(self) -> int:
@@ -96,7 +105,7 @@ class Budget:
         return max(spec.replications, 2 * adjusting.denoised_count(spec)) if spec.adjust else spec.replications
 
     @property
-    def _staging(self) -> Staging:
+    def staging(self) -> Staging:
         """A checkpoint has one simulation's draws, and what is known of each window and of one before."""
         windows = self.fitter.windows
         block_shares = 2 * BLOCK_MULTIPLE * self.grid.axes.size * self.fitter.fits_bytes // self._variants
@@ -137,7 +146,7 @@ class Budget:
         return 2 * self.grid.axes.size * rows_per_network(data.n_nodes, groups, spec.has_pairwise)
 
     @property
-    def _fit_seconds(self) -> float:
+    def fit_seconds(self) -> float:
         windows = self.fitter.windows
         estimator = simulating(self.fitter.estimator)
         normals = windows.length * windows.most_series if self.comparison_plan.spec.resampling == "gaussian" else 0
@@ -145,7 +154,7 @@ class Budget:
         return refitting + normals * costs.RANDOM_DRAW + 3 * self._statistics * costs.CELL
 
     @property
-    def _window_seconds(self) -> float:
+    def window_seconds(self) -> float:
         calls = ROUNDS_CALLS + (DENOISING_CALLS if self.comparison_plan.spec.adjust else 0)
         responses = self.bands.seconds + 4 * self.bands.table.rows * costs.STORED_ROW if self.bands else 0
         return self.fitter.window_seconds + self._variants * calls * costs.PYTHON_CALL + responses
@@ -158,7 +167,9 @@ class Budget:
         pair_rows = spec.thinning.rows_per_network(data.n_nodes) if spec.pairs else 0
         rows = kept_rows(data.n_nodes, len(data.spec.groups), spec.keeps, pair_rows)
         responses = costs.NUMBER_BYTES * len(COLUMNS) * self.bands.table.rows if self.bands else 0
-        return self._window_bytes(2 * rows, draws=spec.compares) + responses
+        ranks = len(ranking.COLUMNS) * data.n_nodes if spec.ranks_every_window else 0
+        ranks_bytes = costs.NUMBER_BYTES * self._variants * self.grid.axes.size * ranks
+        return self._window_bytes(2 * rows, draws=spec.compares) + responses + ranks_bytes
 
     def _window_bytes(self, statistics: int, draws: bool) -> int:
         """With so many statistics of each network, and with or without the index's draws."""
@@ -169,7 +180,7 @@ class Budget:
         return costs.NUMBER_BYTES * self._variants * self.grid.axes.size * numbers
 
     @property
-    def _memory_bytes(self) -> int:
+    def memory_bytes(self) -> int:
         windows = self.fitter.windows
         estimator = simulating(self.fitter.estimator)
         spec = self.comparison_plan.spec

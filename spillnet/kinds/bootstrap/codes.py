@@ -25,6 +25,13 @@ CODES = [
         grave_when="as for `wide_band`",
         reason="the adjusted index is often missing or too uncertain",
     ),
+    WarningCode(EVENTS, "period_series_left_out", "Two periods were compared without the series that one lacks."),
+    WarningCode(
+        EVENTS,
+        "period_untested",
+        "A period has no stable fit, so its differences are null.",
+        "Use a longer period, or fewer lags.",
+    ),
     WarningCode(
         EVENTS,
         "redraws_exhausted",

@@ -1,4 +1,4 @@
-"""Did the index rise? Each comparison has two answers.
+"""Did the index move? Each comparison has two answers.
 
 `probability` is equation 8 of Greenwood-Nimmo, Kocenda and Nguyen (2021): the share of the later draws that exceed
 the baseline's mean draw. `p_value` holds the change in the stable windows' own indices against that of null paths.
@@ -17,7 +17,8 @@ from spillnet.engine.blobs import blob, unblob
 from spillnet.engine.protocol import Context, Piece, Task
 from spillnet.kinds.bootstrap.comparison_plan import NO_SET, ComparisonPlan
 from spillnet.kinds.bootstrap.evidence import Evidence, read_draws, read_evidence
-from spillnet.kinds.bootstrap.null_simulation import p_value_of_rise
+from spillnet.kinds.bootstrap.null_simulation import as_extreme, p_values
+from spillnet.measures.adjustment import log_odds
 from spillnet.utils.arrays import Array, Dates
 
 ANSWERS = ("probability", "change", "baseline", "observed_change", "p_value")
@@ -79,10 +80,13 @@ class _History:
         probability = p_value = np.full_like(baseline, np.nan)
         if not np.isnan(change).any():
             probability = 100 * (_averaged([self._recent[w] for w in later]) > baseline[:, None]).mean(axis=1)
-        index_before = _mean_of_known(self.totals[before])
-        index_later = _mean_of_known(self.totals[_as_slice(later)])
+        index_before = mean_of_known(self.totals[before])
+        index_later = mean_of_known(self.totals[_as_slice(later)])
         if anchor in self.changes:
-            p_value = p_value_of_rise(index_before, index_later, self.changes[anchor][:, k])
+            observed = log_odds(index_later) - log_odds(index_before)
+            changes = self.changes[anchor][:, k]
+            hits = as_extreme(observed, changes, self._spec.direction)
+            p_value = p_values(observed, hits, len(changes), self._spec.sides)
         known_baseline = np.where(np.isnan(change), np.nan, baseline)
         return np.array([probability, change, known_baseline, index_later - index_before, p_value])
 
@@ -166,7 +170,7 @@ def _averaged(sorted_draws: list[Array]) -> Array:
     return np.asarray(np.mean([draws[:, (ranks * draws.shape[1]).astype(int)] for draws in sorted_draws], axis=0))
 
 
-def _mean_of_known(totals: Array) -> Array:
+def mean_of_known(totals: Array) -> Array:
     """(window, network), with NaN for the windows that are not stable."""
     known = (~np.isnan(totals)).sum(axis=0)
     return np.asarray(np.nansum(totals, axis=0) / np.where(known, known, np.nan))

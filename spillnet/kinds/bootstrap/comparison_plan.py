@@ -74,11 +74,11 @@ class ComparisonPlan:
     @property
     def smallest_p_value(self) -> float:
         """Of a date without an event."""
-        return smallest_p_value(self._everyday_paths)
+        return smallest_p_value(self._everyday_paths, self.spec.sides)
 
     def coarse_warnings(self) -> list[Notice]:
         tests = len(self.spec.events) * len(self.spec.leads)
-        smallest = tests * smallest_p_value(self._event_paths)
+        smallest = tests * smallest_p_value(self.event_paths * max(1, self.spec.max_settling), self.spec.sides)
         if smallest <= COARSE_PERCENT:
             return []
         message = (
@@ -165,7 +165,7 @@ class ComparisonPlan:
         for set_id, is_anchor in anchors.items():
             drawn_again = (np.cumsum(edges[set_id])[:-1] > 0) & (self.own != set_id)
             for window in np.flatnonzero(is_anchor | drawn_again).tolist():
-                paths = self._event_paths if window in self._event_bases else everyday_paths
+                paths = self.event_paths if window in self._event_bases else everyday_paths
                 needs.setdefault(window, {})[set_id] = Need(
                     bool(drawn_again[window]), paths if is_anchor[window] else 0
                 )
@@ -185,6 +185,16 @@ class ComparisonPlan:
         differing = (w for w in sorted(self.needs) if w < count and wants(self, w) != wants(earlier, w))
         return next(differing, count)
 
+    def first_unsettled(self, unchanged: int) -> int:
+        """The first window whose p-values can change, if the windows from `unchanged` on do.
+
+        Events are judged together, so a new lead of one can call for more paths for any other.
+        """
+        spec = self.spec
+        positions = self._positions.values()
+        is_new = any(unchanged <= at + lead < len(self.windows) for at in positions for lead in spec.leads)
+        return min(unchanged, *positions) if is_new and spec.max_settling and spec.tests_every_window else unchanged
+
     def _comparisons(self) -> Iterator[tuple[int, int, Integers]]:
         """For each lead and set, the windows of the events, real or as if."""
         event_windows = np.array([self.position(event) for event in self.spec.events], np.int64)
@@ -202,10 +212,11 @@ class ComparisonPlan:
         return np.cumsum(np.insert(~self._members, 0, False, axis=0), axis=0)
 
     @property
-    def _event_paths(self) -> int:
+    def event_paths(self) -> int:
+        """Of each event, before any are drawn to settle it."""
         spec = self.spec
         usual = max(FEWEST_PATHS, spec.replications // 2)
-        return max(usual, min(PATHS_FOR_A_TEST * len(spec.events) * len(spec.leads), 8 * usual))
+        return max(usual, min(PATHS_FOR_A_TEST * spec.sides * len(spec.events) * len(spec.leads), 8 * usual))
 
     @property
     def _everyday_paths(self) -> int:

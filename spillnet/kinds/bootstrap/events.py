@@ -8,7 +8,9 @@ import pyarrow as pa
 from spillnet.engine.protocol import Context, Outcome
 from spillnet.kinds.bootstrap.comparing import ANSWERS, compare, stored_comparisons
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
+from spillnet.kinds.bootstrap.event_tests import Counts, over_all_tests
 from spillnet.kinds.bootstrap.severity import no_event_passed
+from spillnet.kinds.bootstrap.verdicts import FELL, ROSE
 from spillnet.measures.many_tests import holm
 from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import DATE, Column, TableSchema, grid_table, key, number, percent, table_of_rows, text
@@ -23,7 +25,7 @@ _TESTS = [*number("observed_change", unit="percentage points"), *percent("p_valu
 def events_schema(axes: Axes) -> TableSchema:
     return TableSchema(
         name="events",
-        description="Whether the index, `lead` windows after an event, exceeds its baseline.",
+        description="Whether the index, `lead` windows after an event, has moved from its baseline.",
         columns=[
             key("event"),
             _LEAD,
@@ -38,6 +40,8 @@ def events_schema(axes: Axes) -> TableSchema:
             *text("left_out"),
             Column(name="carried_from", type="date"),
             Column(name="baseline_carried_from", type="date"),
+            *text("verdict"),
+            Column(name="paths", type="integer", unit="replicates"),
         ],
     )
 
@@ -51,7 +55,7 @@ def probabilities_schema(axes: Axes) -> TableSchema:
 
 
 def study_events(
-    plan: ComparisonPlan, by_variant: Axes, by_grid: Axes, context: Context, with_evidence: bool
+    plan: ComparisonPlan, by_variant: Axes, by_grid: Axes, context: Context, with_evidence: bool, counts: Counts
 ) -> Outcome:
     leads = range(len(plan.spec.leads))
     variants = [
@@ -61,7 +65,10 @@ def study_events(
     axes = by_variant + by_grid
     everyday = dict(zip(ANSWERS, np.concatenate([one.everyday for one in variants], axis=-1), strict=True))
     events = dict(zip(ANSWERS, np.concatenate([one.events for one in variants], axis=-1), strict=True))
-    events["adjusted_p_value"] = holm(events["p_value"].reshape(-1, axes.size)).reshape(events["p_value"].shape)
+    events["p_value"] = counts.p_values(plan.spec)
+    events["adjusted_p_value"] = over_all_tests(events["p_value"])
+    events["verdict"] = counts.limits(plan.spec).verdicts(counts.observed, ROSE, FELL)
+    events["paths"] = np.where(np.isnan(events["p_value"]), 0, counts.paths).astype(np.int64)
     events["base_rate"] = _base_rates(events["probability"], everyday["probability"])
     carried_from = np.stack([one.carried_from for one in variants], axis=-1).repeat(by_grid.size, axis=-1)
 
@@ -69,6 +76,7 @@ def study_events(
     pieces = [("events", verdicts)]
     if plan.spec.tests_every_window:
         values = {name: everyday[name] for name in ("probability", "change", "observed_change", "p_value")}
+        _take_settled(plan, everyday["p_value"], events["p_value"])
         values["adjusted_p_value"] = holm(everyday["p_value"].swapaxes(0, 1)).swapaxes(0, 1)
         keys = {"date": plan.windows.dates, "lead": np.array(plan.spec.leads), **axes.labels}
         pieces.append(("probabilities", grid_table(keys, values)))
@@ -79,6 +87,16 @@ def study_events(
     # The plan gave this warning too, but only the verdicts settle its severity.
     warnings += [warning.grave_if(no_event_passed(verdicts)) for warning in plan.coarse_warnings()]
     return Outcome({"left_out": left_out} if left_out else {}, warnings, pieces)
+
+
+def _take_settled(plan: ComparisonPlan, everyday: Array, of_events: Array) -> None:
+    """Where a date's test is an event's, it gets the same p-value. Both are (any, lead, network)."""
+    for k, lead in enumerate(plan.spec.leads):
+        sets = plan.everyday_sets(lead)
+        for e, event in enumerate(plan.spec.events):
+            at = plan.position(event) + lead
+            if at < len(sets) and sets[at] == plan.event_sets[event.name]:
+                everyday[at, k] = of_events[e, k]
 
 
 def _base_rates(of_events: Array, everyday: Array) -> Array:

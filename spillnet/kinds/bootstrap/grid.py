@@ -56,6 +56,10 @@ class Grid:
         """(..., network)."""
         return self._flows(shares).total.reshape(*shares.shape[:-5], self.axes.size)
 
+    def nets(self, shares: Array) -> Array:
+        """(..., network, series)."""
+        return self._flows(shares).net.reshape(*shares.shape[:-5], self.axes.size, shares.shape[-1])
+
     def _stacked(self, tables: list[Array]) -> Array:
         parts = self.decompositions[0].axes.size
         shape = (len(tables[0]), len(self.horizons), len(self.decompositions), parts, *tables[0].shape[-2:])

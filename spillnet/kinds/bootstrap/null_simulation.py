@@ -1,4 +1,4 @@
-"""The test of a rise: how far the index moves by luck, between windows of one unchanging VAR.
+"""The test of a change: how far the index moves by luck, between windows of one unchanging VAR.
 
 A path is a long sample from the denoised VAR of a window before the event. Windows are laid over it as they are
 over the data, so they share as many rows. For each lead it gives
@@ -14,7 +14,7 @@ import numpy as np
 
 from spillnet.engine.journal import Journal
 from spillnet.kinds.bootstrap.refitting import Refitter
-from spillnet.kinds.bootstrap.spec import BootstrapSpec
+from spillnet.kinds.bootstrap.spec import BootstrapSpec, Direction
 from spillnet.measures.adjustment import log_odds
 from spillnet.models.var.denoising import Denoised
 from spillnet.utils.arrays import Array
@@ -54,13 +54,17 @@ class NullPaths:
         return np.asarray(model.spread_inflation * (means[:, 1:] - means[:, :1]))
 
 
-def smallest_p_value(paths: int) -> float:
-    return 100 / (1 + 2 * paths)
+def smallest_p_value(paths: int, sides: int) -> float:
+    return sides * 100 / (1 + 2 * paths)
 
 
-def p_value_of_rise(before: Array, after: Array, changes: Array) -> Array:
-    """(network,), in percent. changes: (path, network)."""
-    observed = log_odds(after) - log_odds(before)
-    as_large = (changes >= observed).sum(axis=0) + (-changes >= observed).sum(axis=0)
-    known = ~np.isnan(observed) & (len(changes) >= FEWEST_PATHS)
-    return np.where(known, (1 + as_large) * smallest_p_value(len(changes)), np.nan)
+def as_extreme(observed: Array, changes: Array, direction: Direction) -> Array:
+    """How many changes (path, ...), each with both signs, go at least as far in that direction as the observed."""
+    reach = {"rise": observed, "fall": -observed, "both": np.abs(observed)}[direction]
+    return np.asarray((changes >= reach).sum(axis=0) + (-changes >= reach).sum(axis=0))
+
+
+def p_values(observed: Array, hits: Array, paths: Array | int, sides: int) -> Array:
+    """In percent. hits: of `as_extreme`."""
+    known = ~np.isnan(observed) & (paths >= FEWEST_PATHS)
+    return np.where(known, np.minimum(100, (1 + hits) * (sides * 100 / (1 + 2 * paths))), np.nan)

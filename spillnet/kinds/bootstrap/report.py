@@ -6,8 +6,18 @@ import pandas as pd
 
 from spillnet.kinds.bootstrap.report_events import leading_sections, tests_section
 from spillnet.kinds.bootstrap.report_networks import Network, networks_of
-from spillnet.kinds.bootstrap.report_verdicts import clearest, other_networks_sentences, outcomes_of, verdict_sentences
+from spillnet.kinds.bootstrap.report_periods import period_sections, period_sentences
+from spillnet.kinds.bootstrap.report_roles import DISCOVERY_RATE, leader_sentences, ranks_section, tested_role_sentences
+from spillnet.kinds.bootstrap.report_verdicts import (
+    band_name,
+    clearest,
+    other_networks_sentences,
+    outcomes_of,
+    verdict_sentences,
+)
+from spillnet.kinds.bootstrap.roles import ROLES
 from spillnet.kinds.bootstrap.severity import SIGNIFICANT_PERCENT
+from spillnet.kinds.bootstrap.verdicts import RECEIVER, TRANSMITTER
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day
 from spillnet.reports.source import Source
@@ -45,14 +55,23 @@ def build_report(source: Source) -> Report:
         report.sentences += verdict_sentences(main, outcomes) + other_networks_sentences(networks[1:])
         report.sections += leading_sections(main, outcomes)
         report.sections += [tests_section(network, outcomes_of(network)) for network in shown]
+    report.sentences += period_sentences(main)
+    report.sections += period_sections(main)
     if source.keeps("total"):
         report.sentences += _index_sentences(main) + _frequency_sentences(main)
         report.sections += [_index_section(network, events) for network in shown]
+    roles = main.frame(ROLES).set_index("series") if source.has(ROLES) else pd.DataFrame()
     if source.keeps("directional"):
-        sentences, sections = _net_positions(main)
+        sentences, sections = _net_positions(main, roles)
         report.sentences += sentences
         report.sections += sections
         report.stepper = partial(_stepper, main, events)
+    if len(roles):
+        when = _window_of(roles) if source.analysis["window"] else ""
+        if not source.keeps("directional") and roles["verdict"].notna().any():
+            report.sentences += tested_role_sentences(main, roles, when)
+        report.sentences += leader_sentences(main, roles, when)
+        report.sections.append(ranks_section(main, roles, when))
     report.sections += response_sections(source, **main.wanted)
     if len(shown) < len(networks):
         report.sentences.append(f"The charts show {len(shown)} of the {len(networks):,} networks.")
@@ -77,10 +96,6 @@ def _frequency_sentences(main: Network) -> list[str]:
     return band_sentences(main.source, totals, "the raw index")
 
 
-def _band_name(source: Source) -> str:
-    return f"{100 * source.analysis['level']:g}% band"
-
-
 def _index_sentences(main: Network) -> list[str]:
     index = main.stable("total")
     adjusted = "adjusted" in index and index["adjusted"].notna().any()
@@ -96,7 +111,7 @@ def _index_sentences(main: Network) -> list[str]:
         ]
     latest = known.iloc[-1]
     subject = main.index_name.replace("total", "Total", 1)
-    its_band = f"Its {'latest ' if len(known) > 1 else ''}{_band_name(main.source)}"
+    its_band = f"Its {'latest ' if len(known) > 1 else ''}{band_name(main.source)}"
     if not adjusted:
         return [
             *level_sentences(main.source, known, column, f"{subject}, not adjusted for noise,"),
@@ -112,7 +127,7 @@ def _index_sentences(main: Network) -> list[str]:
 
 def _index_section(network: Network, events: pd.DataFrame) -> Section:
     index = network.frame("total")
-    band = _band_name(network.source)
+    band = band_name(network.source)
     if "adjusted" in index:
         if len(index) == 1:
             return _full_sample_section(network, index)
@@ -151,7 +166,7 @@ def _full_sample_section(network: Network, index: pd.DataFrame) -> Section:
     figure = charts.bars(amounts, "percent", signed=False)
     above, below = charts.values([row["adjusted_upper"] - row["adjusted"], row["adjusted"] - row["adjusted_lower"]])
     figure["data"][0]["error_x"] = {"type": "data", "array": [above], "arrayminus": [below], "color": "#000"}
-    caption = f"The whiskers are the {_band_name(network.source)}."
+    caption = f"The whiskers are the {band_name(network.source)}."
     return Section(f"Total connectedness: {network.name}", caption, figure, name=network.section_name("total"))
 
 
@@ -163,7 +178,12 @@ def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, middles.to_frame()]).sort_values("date", kind="stable")
 
 
-def _net_positions(main: Network) -> tuple[list[str], list[Section]]:
+def _window_of(rows: pd.DataFrame) -> str:
+    return f" in the window that ends on {day(rows['date'].max())}"
+
+
+def _net_positions(main: Network, roles: pd.DataFrame) -> tuple[list[str], list[Section]]:
+    """roles: empty where the result lacks that table."""
     directional = main.frame("directional")
     stable = stable_only(main.source, directional, **main.wanted)
     adjusted = "net_adjusted" in stable and stable["net_adjusted"].notna().any()
@@ -178,10 +198,15 @@ def _net_positions(main: Network) -> tuple[list[str], list[Section]]:
         return role_sentences(main.source, net) + loading_sentences(main.source, net), [section]
     known = stable.dropna(subset="net_adjusted")
     latest = known[known["date"] == known["date"].max()].set_index("series")
-    when = f" in the window that ends on {day(known['date'].max())}" if rolling else ""
+    when = _window_of(known) if rolling else ""
+    loadings = loading_sentences(main.source, latest["net_adjusted"])
+    if len(roles) and roles["verdict"].notna().any():
+        sentences = tested_role_sentences(main, roles, _window_of(roles) if rolling else "")
+        has_names = roles["verdict"].isin([TRANSMITTER, RECEIVER]).any()
+        return sentences + (loadings if has_names else []), [section, _tests_section(latest, when)]
     real = latest[latest["net_q_value"] <= SIGNIFICANT_PERCENT]["net_adjusted"]
-    sentences = role_sentences(main.source, real, f"{when}, at a false discovery rate of {SIGNIFICANT_PERCENT}%")
-    sentences += loading_sentences(main.source, latest["net_adjusted"]) if sentences else []
+    sentences = role_sentences(main.source, real, f"{when}, {DISCOVERY_RATE}")
+    sentences += loadings if sentences else []
     return sentences or [f"No series' net position{when} is beyond luck."], [section, _tests_section(latest, when)]
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from spillnet.kinds.bootstrap.report_networks import Network
-from spillnet.kinds.bootstrap.report_verdicts import LEVEL, ROSE, clearest, is_tested, points
+from spillnet.kinds.bootstrap.report_verdicts import LEVEL, PASSED, clearest, is_tested, points, sought
 from spillnet.reports import charts
 from spillnet.reports.blocks import Figure, Section
 from spillnet.specs import counted
 
 MAX_CLOSE_UPS = 6
-# With more events than this, tables put the clearest rises first.
+# With more events than this, tables put the clearest first.
 MAX_EVENTS_IN_ORDER = 12
 # In windows, before the baseline and after the last lead.
 MARGIN = 5
@@ -20,7 +20,7 @@ MARGIN = 5
 HEADINGS = {
     "label": "event",
     "asked": "date",
-    "verdict": "verdict",
+    "wording": "verdict",
     "size": "change, points",
     "lead": "windows after",
     "date": "window ends",
@@ -29,7 +29,7 @@ HEADINGS = {
     "left_out": "judged without",
 }
 DRAWS_HEADINGS = {"probability": "draws above the baseline, %", "base_rate": "dates with as many above, %"}
-TEST_COLUMNS = ("label", "lead", "date", "size", "p_value", "adjusted_p_value", "verdict")
+TEST_COLUMNS = ("label", "lead", "date", "size", "p_value", "adjusted_p_value", "wording")
 
 
 def leading_sections(main: Network, outcomes: pd.DataFrame) -> list[Section]:
@@ -50,18 +50,19 @@ def tests_section(network: Network, outcomes: pd.DataFrame) -> Section:
     )
     headings = {column: HEADINGS[column] for column in TEST_COLUMNS}
     table = _table(outcomes, headings | DRAWS_HEADINGS)
-    return Section(f"Tests of a rise: {network.name}", caption, table=table, name=name)
+    return Section(f"Tests of a {sought(network.source)}: {network.name}", caption, table=table, name=name)
 
 
 def _verdicts_section(main: Network, outcomes: pd.DataFrame) -> Section:
     verdicts = clearest(outcomes)
+    change = sought(main.source)
     caption = (
-        f"Each event at the window with the best evidence of a rise. {_comparison(main)} A p-value is how often "
-        f"the index rises as much when nothing has changed. The verdict takes the one over all tests, at {LEVEL}."
+        f"Each event at the window with the best evidence of a {change}. {_comparison(main)} A p-value is how often "
+        f"the index {change}s as much when nothing has changed. The verdict takes the one over all tests, at {LEVEL}."
     )
     if len(verdicts) > MAX_EVENTS_IN_ORDER:
-        caption += " The clearest rises come first."
-    return Section("Did connectedness rise?", caption, table=_table(verdicts, HEADINGS), name="events")
+        caption += f" The clearest {change}s come first."
+    return Section(f"Did connectedness {change}?", caption, table=_table(verdicts, HEADINGS), name="events")
 
 
 def _comparison(network: Network) -> str:
@@ -114,7 +115,9 @@ def _close_up_sections(main: Network, outcomes: pd.DataFrame) -> list[Section]:
         for name, date in zip(shown["event"], shown["asked"], strict=True)
     ]
     if is_tested(outcomes):
-        caption = f"{_comparison(main)} A filled dot is a rise that passes the test, and a ring one that does not."
+        caption = (
+            f"{_comparison(main)} A filled dot is a {sought(main.source)} that passes the test, and a ring does not."
+        )
     else:
         caption = "The change in the mean of the draws, from the baseline before the event."
     if main.source.is_scattered:
@@ -168,11 +171,11 @@ def _around(path: "pd.Series[float]", leads: pd.DataFrame, baseline: int) -> pd.
 
 
 def _tested_points(leads: pd.DataFrame) -> charts.Trace:
-    risen = leads["verdict"] == ROSE
+    passes = leads["verdict"].isin(PASSED)
     marker = {
         "size": 10,
-        "color": [charts.VERMILION if passed else "#ffffff" for passed in risen],
-        "line": {"width": 2, "color": [charts.VERMILION if passed else charts.BLUE for passed in risen]},
+        "color": [charts.VERMILION if passed else "#ffffff" for passed in passes],
+        "line": {"width": 2, "color": [charts.VERMILION if passed else charts.BLUE for passed in passes]},
     }
     # Only the verdict's own change is labelled, since labels of close leads would meet.
     spoken = clearest(leads)["lead"].item()

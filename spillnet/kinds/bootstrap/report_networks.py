@@ -13,7 +13,8 @@ from spillnet.toolkit.report_sections.unstable import stable_only
 
 NETWORK_KEYS = ("quantile", "horizon", "decomposition", "band", "component")
 # The tables that the report draws on, each with the column whose mean is a network's index.
-SIZES = {"total": "total", "directional": "from", "events": "baseline"}
+SIZES = {"total": "total", "directional": "from", "events": "baseline", "period_total": "after"}
+SIZES |= {"period_directional": "after", "period_groups": "after", "roles": "rank"}
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """One chunk's simulations, a window at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context
-from spillnet.kinds.bootstrap.adjusting import Adjuster, unadjusted
+from spillnet.kinds.bootstrap import ranking
+from spillnet.kinds.bootstrap.adjusting import Adjuster, denoised_count, unadjusted
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan, Need
 from spillnet.kinds.bootstrap.evidence import Evidence
 from spillnet.kinds.bootstrap.grid import Grid
@@ -39,6 +40,8 @@ class Drawn:
     distribution: Distribution
     adjusted: Array
     """(companion or test, network, statistic)."""
+    ranks: Array = field(default_factory=lambda: NOTHING)
+    """(column, network, series), where the window was ranked."""
 
 
 def fitter_of(data: Prepared, spec: BootstrapSpec, grid: Grid) -> WindowFitter:
@@ -71,7 +74,11 @@ class Resampler:
             return Drawn(Distribution.without_bands(point), unadjusted(networks, layout))
         # A source before this chunk draws its own streams again, and so gets the very same draws.
         if variant not in self._latest or self._latest[variant][0] != source.position:
-            self._latest[variant] = source.position, self._draw(source, variant, layout)
+            drawn = self._draw(source, variant, layout)
+            if self._spec.ranks_every_window:
+                noted = self._part("ranks", source.position, variant)
+                drawn = replace(drawn, **noted.once(partial(self._ranks, source, variant, layout, drawn)))
+            self._latest[variant] = source.position, drawn
         return self._latest[variant][1]
 
     def evidence(
@@ -110,18 +117,29 @@ class Resampler:
 
         def adjusted(journal: Journal) -> Arrays:
             first_row = int(self.fitter.windows.starts[window.position])
-            adjuster = Adjuster(self._denoised(window, variant), first_row, refitter, self._spec, layout)
+            model = self._denoised(window, variant)
+            adjuster = Adjuster(model, first_row, refitter, self._spec, layout, denoised_count(self._spec))
             return {"columns": adjuster.columns(distribution.point, distribution.spread, journal)}
 
         return Drawn(distribution, journal.part("adjusted").once(adjusted)["columns"])
 
     def _two_rounds(self, window: Fitted, refitter: Refitter, layout: Layout, journal: Journal) -> Arrays:
         spec = self._spec
-        block_length = spec.block_length or round(window.fits.batch.length ** (1 / 3))
+        block_length = spec.rows_in_a_block(window.fits.batch.length)
         random = spec.stream("bootstrap", window.date)
         simulator = self._estimator.simulator(window, spec.resampling, block_length, random)
         point = self._grid.statistics(self._grid.shares(window.fits, window.only)[0], layout)
         return two_rounds(point, simulator, refitter, spec, layout, journal).arrays
+
+    def _ranks(self, window: Fitted, variant: int, layout: Layout, drawn: Drawn, journal: Journal) -> Arrays:
+        spec = self._spec
+        nets, errors = ranking.adjusted_nets(drawn.adjusted, layout, spec.level, denoised_count(spec))
+        if not self._adjust:
+            nets = drawn.distribution.point[:, layout.places("net")[0]]
+        refitter = self._refitter(window, variant)
+        draws = ranking.net_draws(self._estimator, window, refitter, spec, ranking.draw_count(spec), journal)
+        found = [ranking.ranked(nets[at], errors[at], draws[:, at], spec.level) for at in range(len(nets))]
+        return {"ranks": np.stack(found, axis=1)}
 
     def _null_changes(self, window: Fitted, variant: int, paths: int, journal: Journal) -> Arrays:
         null_paths = NullPaths(self._spec, window.fits.batch.length)
@@ -160,7 +178,7 @@ class Matcher:
             yield from enumerate(self._evidence(position, set_id, need))
 
     def _resampler(self, set_id: int) -> Resampler:
-        spec = self._plan.spec
+        spec = self._plan.spec.model_copy(update={"ranks": False})
         data = self._plan.windows.data.only(self._plan.sets[set_id])
         fitter = fitter_of(data, spec, self._grid)
         return Resampler(fitter, spec, self._grid, adjust=False, tally=self._tally, journal=self._journal_of(set_id))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictBool, TypeAdapter, model_validator
 
 from spillnet.engine.randomness import Level, SeededSpec
+from spillnet.errors import InvalidInput
 from spillnet.markers import ChoiceLabels, Flag, ImpliesKind, Label, NamedValues, Singular
 from spillnet.measures.impulses import Shock
 from spillnet.models.var.simulation import Resampling
@@ -13,10 +14,12 @@ from spillnet.toolkit.estimators.choices import AnyModel, least_squares
 from spillnet.toolkit.estimators.var_spec import MAX_HORIZON
 from spillnet.toolkit.networks.decompositions import AnyDecomposition, Decomposition
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
+from spillnet.toolkit.windows.periods import Periods
 from spillnet.utils.dates import Moment
 
 DecompositionName = Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
 Decompositions = Annotated[list[DecompositionName | AnyDecomposition], Field(min_length=1)]
+Direction = Literal["rise", "fall", "both"]
 Horizon = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON)]
 Lead = Annotated[int, Field(strict=True, ge=0, le=1_000_000)]
 Leads = Annotated[list[Lead], Field(min_length=1, max_length=100), Distinct]
@@ -24,7 +27,7 @@ _READER: TypeAdapter[Decomposition] = TypeAdapter(AnyDecomposition)
 
 
 class Event(Spec):
-    """A date after which connectedness may have risen."""
+    """A date after which connectedness may have changed."""
 
     name: Name
     """What the tables and the report call it. No two events may share one."""
@@ -33,7 +36,7 @@ class Event(Spec):
 
 
 class BootstrapSpec(SeededSpec, PairwiseSpec):
-    """The index adjusted for noise, with bands, and tests of whether it rose after events."""
+    """The index adjusted for noise, with bands, and tests of whether it changed after events or between periods."""
 
     kind: Literal["bootstrap"]
     """`bootstrap` asks how much of the index is noise, and whether it really rose after an event."""
@@ -63,11 +66,13 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
         ImpliesKind({"scope": "events"}),  # Testing every window too would take far longer.
         Flag("Test for a rise after it, with kind bootstrap.", name="event", repeats=True),
     ] = Field(default_factory=list, max_length=1000)
-    """The dates to test for a rise in the index. They need rolling windows."""
+    """The dates to test for a change in the index. They need rolling windows."""
+    direction: Annotated[Direction, Label("Change to test for")] = "rise"
+    """What the p-values of events and of dates test for: a `rise`, a `fall`, or `both`. Choose it before you look."""
     leads: Annotated[Leads, Label("Windows after an event")] = [0, 1, 5, 22]
-    """When to look for the rise, in windows after an event's own. 0 is that window itself."""
+    """When to look for the change, in windows after an event's own. 0 is that window itself."""
     baseline: Annotated[Count, Label("Windows averaged before an event")] = 1
-    """How many windows before an event are averaged, as the level that the rise is measured from."""
+    """How many windows before an event are averaged, as the level that the change is measured from."""
     after: Annotated[Count, Field(le=250), Label("Windows averaged after an event")] = 1
     """How many windows are averaged at each lead: that lead's and those just before it, back to the event's own."""
     horizons: Annotated[list[Horizon], Field(min_length=1, max_length=20), Distinct] | None = None
@@ -80,6 +85,23 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
     responses: Shock | None = None
     """Add the table `responses`, with bands: each series' moves after a `generalized` or an `orthogonal` shock of one
     standard deviation to each."""
+    periods: Periods = Field(default_factory=list)
+    """Two spans of dates to compare, the earlier first. Each is fitted as a whole, whatever `window` says, and the
+    tables `period_total`, `period_directional` and `period_groups` give the differences, with bands."""
+    ranks: Annotated[StrictBool, Label("Rank the series")] = True
+    """Whether to add the tables `ranks` and `roles`: who is first by net and how surely, and who transmits."""
+    max_settling: Annotated[int, Field(strict=True, ge=0, le=256), Label("Most draws for a close verdict")] = 16
+    """Where a verdict is within simulation error of its level, up to this many times the usual samples are drawn to
+    settle it. With 0 none are, and more verdicts are `too_close`."""
+
+    @property
+    def sides(self) -> int:
+        """Of an event's test."""
+        return 2 if self.direction == "both" else 1
+
+    @property
+    def ranks_every_window(self) -> bool:
+        return self.ranks and self.keeps("ranks")
 
     @property
     def chosen_decompositions(self) -> list[Decomposition]:
@@ -120,12 +142,27 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
     def lead_windows(self, event: int, lead: int) -> range:
         return range(event + max(0, lead - self.after + 1), event + lead + 1)
 
+    def rows_in_a_block(self, rows: int) -> int:
+        """For a window of so many rows."""
+        return self.block_length or round(rows ** (1 / 3))
+
+    def check_block_length(self, rows: int) -> None:
+        residual_rows = rows - self.highest_order
+        if (self.block_length or 1) > residual_rows // 2:
+            message = f"block_length may be at most half the {residual_rows:,} residual rows."
+            raise InvalidInput("invalid_request", message, "analysis.block_length")
+
+    def unseeded(self, repeat: int) -> Self:
+        """With streams that are the same for every seed, and are no seed's own."""
+        return self.model_copy(update={"seed": -1 - repeat})
+
     def resolved(self) -> Self:
         resolved = super().resolved()
         return resolved.model_copy(update={"horizon": max(self.horizons)}) if self.horizons else resolved
 
     def as_planned(self) -> Self:
-        return self if "adjust" in self.model_fields_set else self.model_copy(update={"adjust": False})
+        off = {"adjust": False, "ranks": False, "max_settling": 0}
+        return self.model_copy(update={name: off[name] for name in off.keys() - self.model_fields_set})
 
     @model_validator(mode="before")
     @classmethod
@@ -160,6 +197,10 @@ class BootstrapSpec(SeededSpec, PairwiseSpec):
             raise ValueError("after averages rolling windows: set window too")
         if self.scope == "events" and not self.events:
             raise ValueError("scope events needs at least one event")
+        if self.direction != "rise" and not self.moves:
+            raise ValueError("direction is that of events, which need a window. Periods are tested both ways")
+        if self.periods and not self.adjust:
+            raise ValueError("periods are compared on adjusted values, since their noise floors differ: set adjust")
         if self.block_length and self.resampling != "block":
             raise ValueError("block_length applies only when resampling is block")
         return self

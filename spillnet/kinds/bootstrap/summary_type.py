@@ -2,9 +2,20 @@
 
 from typing import Annotated, NotRequired
 
+from typing_extensions import TypedDict
+
 from spillnet.toolkit.summaries import IndexSummary, ModelledSummary, told
 
 ByNetwork = dict[str, IndexSummary | None]
+
+
+class PeriodSummary(TypedDict):
+    """The rows that one of two compared periods has."""
+
+    name: Annotated[str, told("As in the request.")]
+    first_date: Annotated[str, told("That of its first row.")]
+    last_date: Annotated[str, told("That of its last row.")]
+    rows: Annotated[int, told("How many it has, lags included.")]
 
 
 class BootstrapSummary(ModelledSummary):
@@ -17,6 +28,7 @@ class BootstrapSummary(ModelledSummary):
     noise_floor: NotRequired[
         Annotated[dict[str, float | None], told("What series with no spillovers would read, in percent, by network.")]
     ]
+    periods: NotRequired[Annotated[list[PeriodSummary], told("The two that were compared, the earlier first.")]]
     left_out: NotRequired[
         Annotated[dict[str, list[str]], told("By event, the series that some of its windows lack, if there are any.")]
     ]

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.engine.protocol import Piece
-from spillnet.kinds.bootstrap import adjusting, response_bands, rounds
+from spillnet.kinds.bootstrap import adjusting, ranking, response_bands, rounds
 from spillnet.kinds.bootstrap.resampling import Drawn
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
-from spillnet.tables import Column, TableSchema, percent
+from spillnet.tables import Column, TableSchema, grid_table, percent
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.window_table import estimator_rows, estimator_schema, interleaved
@@ -41,6 +41,8 @@ class WindowTables:
             schemas.append(with_columns(banded, percent(*adjusted)))
         if self.responses:
             schemas.append(self.responses.schema(response_bands.COMPANIONS))
+        if self.spec.ranks:
+            schemas.append(ranking.ranks_schema(self.axes))
         return schemas
 
     def pieces(
@@ -72,6 +74,12 @@ class WindowTables:
             if table == "pairwise":
                 rows = self.spec.thinning.thinned(rows, batch.positions, batch.n_nodes)
             yield table, rows
+        if self.spec.ranks_every_window and batch.nodes:
+            unranked = ranking.unranked(points.shape[2], batch.n_nodes)
+            *places, first = stacked([[one.ranks if one.ranks.size else unranked for one in own] for own in drawn])
+            whole = [np.ma.masked_array(np.nan_to_num(one).astype(np.int64), np.isnan(one)) for one in places]
+            keys = {"date": batch.dates, **self.axes.labels, "series": batch.nodes}
+            yield ranking.RANKS, grid_table(keys, dict(zip(ranking.COLUMNS, [*whole, first], strict=True)))
 
     def _adjusted_companions(self, column: str) -> tuple[str, ...]:
         if not self.spec.adjust:

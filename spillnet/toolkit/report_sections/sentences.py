@@ -72,21 +72,26 @@ def loading_sentences(source: Source, net: "pd.Series[float]") -> list[str]:
     ]
 
 
-def role_sentences(source: Source, net: "pd.Series[float]", qualifier: str = "", digits: int = 1) -> list[str]:
-    """The main net transmitters and receivers. qualifier: ends each sentence, as in ", on average"."""
+def role_sentences(
+    source: Source, net: "pd.Series[float]", qualifier: str = "", digits: int = 1, order_is_tested: bool = False
+) -> list[str]:
+    """The main net transmitters and receivers. The largest estimate is often so by luck, so none is called the leader.
+
+    qualifier: ends each sentence, as in ", on average". order_is_tested: the caller goes on to say who is first.
+    """
     printed = net.round(digits)
     leaders_by_role = {
         "transmitter": net[printed > 0].nlargest(NAMED_LEADERS),
         "receiver": net[printed < 0].nsmallest(NAMED_LEADERS),
     }
+    in_doubt = grave_warnings(source)
     sentences = []
     for role, leaders in leaders_by_role.items():
-        if leaders.empty:
-            continue
-        names = listed(f"{name} ({amount:+.{digits}f})" for name, amount in leaders.items())
-        if grave_warnings(source):
-            role_is = f"{role} seems to be" if len(leaders) == 1 else f"{role}s seem to be"
-        else:
-            role_is = f"{role} is" if len(leaders) == 1 else f"{role}s are"
-        sentences.append(f"The main net {role_is} {names}{qualifier}.")
+        names = listed(f"{name} ({amount:+.{digits}f})" for name, amount in leaders.items()) if len(leaders) else ""
+        if len(leaders) == 1:
+            sentences.append(f"{names} {'seems to be' if in_doubt else 'is'} a net {role}{qualifier}.")
+        elif names:
+            sentences.append(f"The main net {role}s {'seem to be' if in_doubt else 'are'} {names}{qualifier}.")
+    if sentences and not order_is_tested:
+        sentences.append("These are estimates, and which series ranks first is not tested.")
     return sentences
