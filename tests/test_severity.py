@@ -19,7 +19,7 @@ from spillnet.toolkit.estimators.window_table import review_windows
 from tests.reports.sources import noise, with_common_shock
 
 UNDATED = {"first_date": "2020-01-01", "spacing": "daily"}
-MANY_TESTS = {"kind": "bootstrap", "window": 100, "replications": 40, "scope": "events", "seed": 1}
+MANY_TESTS = {"kind": "bootstrap", "window": 100, "replications": 40, "scope": "events", "seed": 1, "max_settling": 0}
 
 
 def severities(warnings, code):

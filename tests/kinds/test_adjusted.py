@@ -32,7 +32,7 @@ def result(frame):
 
 
 def test_without_adjust_the_papers_columns_are_all_that_is_left(frame, result):
-    plain = bootstrap(frame, data=GROUPS, pairs=True, adjust=False)
+    plain = bootstrap(frame, data=GROUPS, pairs=True, adjust=False, ranks=False)
     for name, table in plain.tables.items():
         assert not table.columns.str.contains("adjusted|floor|_value").any()
         pd.testing.assert_frame_equal(result[name].iloc[:, : table.shape[1]], table)

@@ -35,6 +35,7 @@ KALMAN = {"type": "kalman", "training": 30}
 CARRYING = {"unstable": "carry_forward"}
 BOOTSTRAP = {"kind": "bootstrap", "seed": 1, "replications": 24}
 EVENTS = {"events": [{"name": "e", "date": str(WHOLE.index[120].date())}], "leads": [0, 1]}
+PERIODS = [{"name": "a", "end": str(WHOLE.index[60].date())}, {"name": "b", "start": str(WHOLE.index[61].date())}]
 QVAR = {"kind": "bayesian_qvar", "seed": 1, "draws": 10, "burn_in": 45, "grid": 2, "quantiles": [], "horizon": 2}
 QVAR["scenarios"] = [{"name": "path", "path": [0.3, 0.7]}]
 TVP = {"kind": "bayesian_tvp", "seed": 1, "draws": 10, "burn_in": 35}
@@ -55,6 +56,7 @@ CASES = {
     "full-sample risk": (GAPPED.join(simulated_banks().iloc[:, 4:8]), RISK, PER_WINDOW),
     "bootstrap": (WHOLE, BOOTSTRAP | {"pairs": True, "resampling": "gaussian", "horizons": [2, 5]}, GROUPS),
     "events": (GAPPED, BOOTSTRAP | EVENTS | {"window": 100, "step": 10}, PER_WINDOW),
+    "periods": (GAPPED, BOOTSTRAP | {"periods": PERIODS, "max_settling": 2}, GROUPS | PER_WINDOW),
     "redraws": (BUBBLE, BOOTSTRAP | {"window": 80, "step": 14, "max_redraws": 1, "leads": [0]}, {}),
     "quantile bootstrap": (WHOLE.iloc[:, :2], BOOTSTRAP | {"model": QUANTILES, "replications": 4, "adjust": False}, {}),
     "asymmetry": (GAPPED, {"kind": "asymmetry", "seed": 1, "lags": 8, "window": 100, "step": 10}, PER_WINDOW),

@@ -197,6 +197,25 @@ def test_an_exit_is_no_move(client):
     assert alerts["any", f"{frame.index[152]:%Y-%m-%d}"] == pytest.approx(moves)
 
 
+def test_a_lead_that_arrives_settles_the_events_as_a_full_run_does(client):
+    frame = FRAME.iloc[:110, :3].copy()
+    frame.iloc[103] += 4 * frame.std()
+    events = [{"name": "e", "date": f"{frame.index[103]:%Y-%m-%d}"}]
+    periods = [
+        {"name": "a", "end": f"{frame.index[50]:%Y-%m-%d}"},
+        {"name": "b", "start": f"{frame.index[51]:%Y-%m-%d}"},
+    ]
+    analysis = {"kind": "bootstrap", "window": 100, "replications": 20, "leads": [0, 1, 3], "seed": 1}
+    analysis |= {"events": events, "periods": periods, "max_settling": 2}
+    panel, monitor = watch(client, frame[:104], analysis)
+    first = client.table(monitor, "probabilities", lead=0)["p_value"].iloc[4]
+    assert extend(client, panel, frame[104:108]).reused_windows == 4
+    assert client.table(monitor, "probabilities", lead=0)["p_value"].iloc[4] != first
+    assert extend(client, panel, frame[108:]).reused_windows == 9
+    full = spillnet.analyze(frame, analysis)
+    assert_same_tables({name: client.table(monitor, name) for name in full.tables}, full.tables)
+
+
 def test_an_exit_makes_a_bootstrap_draw_its_baselines_again(client):
     frame = with_an_exit(150)
     analysis = {"kind": "bootstrap", "window": 100, "step": 2, "replications": 30, "leads": [0, 3], "seed": 1}

@@ -50,9 +50,8 @@ def leader_sentences(main: Network, roles: pd.DataFrame, when: str) -> list[str]
         ]
     likeliest = ranked["probability_first"].head(MAX_NAMED - 1)
     names = listed(f"{name} ({share:.0f}%)" for name, share in likeliest[likeliest >= 1].items())
-    return [
-        f"No single series is shown to rank first by net{when}" + (f": the likeliest are {names}." if names else ".")
-    ]
+    candidates = f" The likeliest: {names}." if names else ""
+    return [f"No single series is shown to rank first by net{when}.{candidates}"]
 
 
 def ranks_section(main: Network, roles: pd.DataFrame, when: str) -> Section:

@@ -77,7 +77,7 @@ class Resampler:
             drawn = self._draw(source, variant, layout)
             if self._spec.ranks_every_window:
                 noted = self._part("ranks", source.position, variant)
-                drawn = replace(drawn, **noted.once(partial(self._ranks, source, variant, layout, drawn)))
+                drawn = replace(drawn, ranks=noted.once(partial(self._ranks, source, variant, layout, drawn))["ranks"])
             self._latest[variant] = source.position, drawn
         return self._latest[variant][1]
 

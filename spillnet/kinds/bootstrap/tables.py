@@ -76,8 +76,8 @@ class WindowTables:
             yield table, rows
         if self.spec.ranks_every_window and batch.nodes:
             unranked = ranking.unranked(points.shape[2], batch.n_nodes)
-            *places, first = stacked([[one.ranks if one.ranks.size else unranked for one in own] for own in drawn])
-            whole = [np.ma.masked_array(np.nan_to_num(one).astype(np.int64), np.isnan(one)) for one in places]
+            *ranks, first = stacked([[one.ranks if one.ranks.size else unranked for one in own] for own in drawn])
+            whole = [np.ma.masked_array(np.nan_to_num(one).astype(np.int64), np.isnan(one)) for one in ranks]
             keys = {"date": batch.dates, **self.axes.labels, "series": batch.nodes}
             yield ranking.RANKS, grid_table(keys, dict(zip(ranking.COLUMNS, [*whole, first], strict=True)))
 
