@@ -35,6 +35,7 @@ REQUESTS = {
         "kind": "bootstrap",
         **ROLLING,
         "replications": 20,
+        "max_settling": 1,
         "pairs": True,
         "seed": 1,
         "leads": [0, 2],

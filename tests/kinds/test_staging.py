@@ -33,7 +33,7 @@ GROUPS = {"groups": {"a": NAMES[:2], "b": NAMES[2:]}}
 QUANTILES = {"type": "quantile", "quantiles": [0.2, 0.5]}
 KALMAN = {"type": "kalman", "training": 30}
 CARRYING = {"unstable": "carry_forward"}
-BOOTSTRAP = {"kind": "bootstrap", "seed": 1, "replications": 24}
+BOOTSTRAP = {"kind": "bootstrap", "seed": 1, "replications": 24, "max_settling": 2}
 EVENTS = {"events": [{"name": "e", "date": str(WHOLE.index[120].date())}], "leads": [0, 1]}
 PERIODS = [{"name": "a", "end": str(WHOLE.index[60].date())}, {"name": "b", "start": str(WHOLE.index[61].date())}]
 QVAR = {"kind": "bayesian_qvar", "seed": 1, "draws": 10, "burn_in": 45, "grid": 2, "quantiles": [], "horizon": 2}
@@ -56,7 +56,7 @@ CASES = {
     "full-sample risk": (GAPPED.join(simulated_banks().iloc[:, 4:8]), RISK, PER_WINDOW),
     "bootstrap": (WHOLE, BOOTSTRAP | {"pairs": True, "resampling": "gaussian", "horizons": [2, 5]}, GROUPS),
     "events": (GAPPED, BOOTSTRAP | EVENTS | {"window": 100, "step": 10}, PER_WINDOW),
-    "periods": (GAPPED, BOOTSTRAP | {"periods": PERIODS, "max_settling": 2}, GROUPS | PER_WINDOW),
+    "periods": (GAPPED, BOOTSTRAP | {"periods": PERIODS}, GROUPS | PER_WINDOW),
     "redraws": (BUBBLE, BOOTSTRAP | {"window": 80, "step": 14, "max_redraws": 1, "leads": [0]}, {}),
     "quantile bootstrap": (WHOLE.iloc[:, :2], BOOTSTRAP | {"model": QUANTILES, "replications": 4, "adjust": False}, {}),
     "asymmetry": (GAPPED, {"kind": "asymmetry", "seed": 1, "lags": 8, "window": 100, "step": 10}, PER_WINDOW),
