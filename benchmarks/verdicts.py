@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import spillnet
 from spillnet.engine.inline import MemoryContext
 from spillnet.kinds.bootstrap.verdicts import FELL, FIRST, RECEIVER, ROSE, TOO_CLOSE, TRANSMITTER
 from spillnet.tables import plain
 from spillnet.utils.arrays import Array
 from tests.support import scores, twins
 from tests.support.designs import BURN_IN, Design, independent, one_hub, symmetric
+from tests.support.shared import dataset
 from tests.support.work import outcome_of, work_of
 
 # Of tests at 10% and 90% bands, with about two standard errors of room at 100 samples.
@@ -173,6 +175,24 @@ def events() -> Study:
         yield (direction, shock), partial(event_scores, design, direction, shock)
 
 
+def seed_scores(most: int, _: np.random.Generator, count: int) -> Scores:
+    """Of a real event whose p-value is at its level, over so many seeds."""
+    data = {"transform": "log_return", "series": ["AIG", "BAC", "C", "GS", "JPM", "MS"]}
+    options = {"window": 200, "scope": "events", "events": [{"name": "Lehman", "date": "2008-09-15"}]}
+    options |= {"kind": "bootstrap", "max_settling": most, "adjust": False, "ranks": False}
+    prices = dataset("us_financials_prices.csv")[data["series"]]["2007-10-01":"2008-10-31"]
+    rows = pd.concat(spillnet.analyze(prices, options | {"seed": seed}, data)["events"] for seed in range(count))
+    nearest = rows[rows["lead"] == 5]
+    p_values = nearest["adjusted_p_value"]
+    found = {"least p": p_values.min(), "most p": p_values.max(), "p passes": 100 * (p_values <= 10).mean()}
+    return found | dict(100 * nearest["verdict"].value_counts(normalize=True))
+
+
+def seeds() -> Study:
+    for most in (0, 16):
+        yield ("Lehman", f"max_settling {most}"), partial(seed_scores, most)
+
+
 def misses(table: pd.DataFrame) -> pd.DataFrame:
     """The scores that are past their limits."""
     false, covers = table.filter(regex="^false"), table.filter(regex="^covers")
@@ -180,7 +200,7 @@ def misses(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    studies = {"periods": periods, "ranks": ranks, "events": events}
+    studies = {"periods": periods, "ranks": ranks, "events": events, "seeds": seeds}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=list(studies))
     parser.add_argument("--samples", type=int, default=100)

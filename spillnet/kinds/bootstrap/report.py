@@ -70,8 +70,9 @@ def build_report(source: Source) -> Report:
         when = _window_of(roles) if source.analysis["window"] else ""
         if not source.keeps("directional") and roles["verdict"].notna().any():
             report.sentences += tested_role_sentences(main, roles, when)
-        report.sentences += leader_sentences(main, roles, when)
-        report.sections.append(ranks_section(main, roles, when))
+        if roles["probability_first"].notna().any():
+            report.sentences += leader_sentences(main, roles, when)
+            report.sections.append(ranks_section(main, roles, when))
     report.sections += response_sections(source, **main.wanted)
     if len(shown) < len(networks):
         report.sentences.append(f"The charts show {len(shown)} of the {len(networks):,} networks.")

@@ -35,9 +35,7 @@ def tested_role_sentences(main: Network, roles: pd.DataFrame, when: str) -> list
 
 
 def leader_sentences(main: Network, roles: pd.DataFrame, when: str) -> list[str]:
-    ranked = roles.dropna(subset="probability_first").sort_values("probability_first", ascending=False, kind="stable")
-    if ranked.empty:
-        return []
+    ranked = roles.sort_values("probability_first", ascending=False, kind="stable")
     best = ranked.iloc[0]
     chance = f"{min(best['probability_first'], 99):.0f}%{' or more' if best['probability_first'] > 99 else ''}"
     if best["leader"] == FIRST:
