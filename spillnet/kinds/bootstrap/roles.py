@@ -26,6 +26,9 @@ from spillnet.toolkit.windows.axes import Axes, where
 
 ROLES = "roles"
 USUAL_REPEATS = 4
+# Where fits are slow, each unit of `max_settling` buys only this long, or this share of a window's two rounds.
+CHEAP_SECONDS = 0.25
+CHEAP_SHARE = 1 / 8
 
 
 def roles_schema(axes: Axes) -> TableSchema:
@@ -71,7 +74,10 @@ class Roles(VariantWork):
 
     @property
     def _most_repeats(self) -> int:
-        return max(1, self._spec.max_settling)
+        most = self._spec.max_settling
+        window_seconds = 2 * self._spec.replications * self._variants * self._budget.fit_seconds
+        affordable = most * max(CHEAP_SECONDS, CHEAP_SHARE * window_seconds) / self._repeat_seconds
+        return max(1, min(most, int(affordable)))
 
     @property
     def _replications(self) -> int:
