@@ -161,11 +161,15 @@ class AnalysisOptions(ScenarioOptions, total=False):
     pairs: bool
     scope: Literal["all", "events"]
     events: Day | Object | Sequence[Day | Object] | Mapping[str, Day]
+    direction: Literal["rise", "fall", "both"]
     leads: int | Sequence[int]
     baseline: int
     after: int | Day | None
     horizons: int | Sequence[int] | None
     adjust: bool
+    periods: Object | Sequence[Object]
+    ranks: bool
+    max_settling: int
     method: Literal["exact", "rotations", "random"]
     orders: int
     draws: int
@@ -179,7 +183,6 @@ class AnalysisOptions(ScenarioOptions, total=False):
     factors: Literal["shared", "free"]
     max_lengthening: int | None
     store_draws: bool | Sequence[Day] | None
-    periods: Object | Sequence[Object]
     kernels: (
         Literal["gaussian", "silverman", "epanechnikov", "botev"]
         | Sequence[Literal["gaussian", "silverman", "epanechnikov", "botev"]]
