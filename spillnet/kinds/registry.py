@@ -27,6 +27,7 @@ FOLDERS = (
     "systemic_risk",
     "asymmetry",
     "attribution",
+    "breaks",
     "position_risk",
 )
 KINDS: dict[str, Kind[Any, Any]] = {}

@@ -26,6 +26,7 @@ LISTS = [
     "events",
     "leads",
     "horizons",
+    "periods",
     "scenarios",
     "kernels",
     "snapshots",

@@ -136,6 +136,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
         "systemic_risk",
         "asymmetry",
         "attribution",
+        "breaks",
         "position_risk",
     ]
     lags: Literal["aic", "bic", "hq"] | int
@@ -161,11 +162,15 @@ class AnalysisOptions(ScenarioOptions, total=False):
     pairs: bool
     scope: Literal["all", "events"]
     events: Day | Object | Sequence[Day | Object] | Mapping[str, Day]
+    direction: Literal["rise", "fall", "both"]
     leads: int | Sequence[int]
     baseline: int
     after: int | Day | None
     horizons: int | Sequence[int] | None
     adjust: bool
+    periods: Object | Sequence[Object]
+    ranks: bool
+    max_settling: int
     method: Literal["exact", "rotations", "random"]
     orders: int
     draws: int
@@ -230,6 +235,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     before: Day | None
     measure: Literal["total", "to", "from", "net"]
     of: str | None
+    min_rows: int | None
     positions: str | Mapping[str, float | str | Mapping[str, float | None]]
     history: int
 

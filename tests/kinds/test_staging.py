@@ -16,6 +16,7 @@ from spillnet.runtime.settings import Limits
 from spillnet.toolkit.estimators import mcmc
 from spillnet.toolkit.windows.sample import WindowRun
 from tests.support.api import assert_same_tables
+from tests.support.two_periods import split
 from tests.support.work import work_of
 
 WHOLE = simulated_banks().iloc[500:640, :4]
@@ -33,8 +34,9 @@ GROUPS = {"groups": {"a": NAMES[:2], "b": NAMES[2:]}}
 QUANTILES = {"type": "quantile", "quantiles": [0.2, 0.5]}
 KALMAN = {"type": "kalman", "training": 30}
 CARRYING = {"unstable": "carry_forward"}
-BOOTSTRAP = {"kind": "bootstrap", "seed": 1, "replications": 24}
+BOOTSTRAP = {"kind": "bootstrap", "seed": 1, "replications": 24, "max_settling": 2}
 EVENTS = {"events": [{"name": "e", "date": str(WHOLE.index[120].date())}], "leads": [0, 1]}
+PERIODS = [{"name": "a", "end": str(WHOLE.index[60].date())}, {"name": "b", "start": str(WHOLE.index[61].date())}]
 QVAR = {"kind": "bayesian_qvar", "seed": 1, "draws": 10, "burn_in": 45, "grid": 2, "quantiles": [], "horizon": 2}
 QVAR["scenarios"] = [{"name": "path", "path": [0.3, 0.7]}]
 TVP = {"kind": "bayesian_tvp", "seed": 1, "draws": 10, "burn_in": 35}
@@ -55,6 +57,7 @@ CASES = {
     "full-sample risk": (GAPPED.join(simulated_banks().iloc[:, 4:8]), RISK, PER_WINDOW),
     "bootstrap": (WHOLE, BOOTSTRAP | {"pairs": True, "resampling": "gaussian", "horizons": [2, 5]}, GROUPS),
     "events": (GAPPED, BOOTSTRAP | EVENTS | {"window": 100, "step": 10}, PER_WINDOW),
+    "periods": (GAPPED, BOOTSTRAP | {"periods": PERIODS}, GROUPS | PER_WINDOW),
     "redraws": (BUBBLE, BOOTSTRAP | {"window": 80, "step": 14, "max_redraws": 1, "leads": [0]}, {}),
     "quantile bootstrap": (WHOLE.iloc[:, :2], BOOTSTRAP | {"model": QUANTILES, "replications": 4, "adjust": False}, {}),
     "asymmetry": (GAPPED, {"kind": "asymmetry", "seed": 1, "lags": 8, "window": 100, "step": 10}, PER_WINDOW),
@@ -65,6 +68,7 @@ CASES = {
     "lengthened": (WHOLE, QVAR | {"draws": 50, "burn_in": 0, "grid": [0.02], "max_lengthening": 2}, {}),
     "free factors": (WHOLE, QVAR | {"factors": "free", "covariance": "own"}, {}),
     "whole samples": (WHOLE, QVAR | {"window": 120, "step": 20, "store_draws": False}, {}),
+    "tail periods": (WHOLE, QVAR | {"periods": split(WHOLE, 80)}, GROUPS),
     "pairs": (WHOLE.iloc[:50, :3], TVP | {"mode": "pairwise", "check_order": False}, {}),
 }
 
