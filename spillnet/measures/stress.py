@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spillnet.models.volatility.ewma import Ewma, ratio
+from spillnet.measures.ewma import Ewma, ratio
 from spillnet.utils.arrays import Array, Integers, Mask
 
 BAND_ROWS = 1000

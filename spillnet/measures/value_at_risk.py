@@ -11,7 +11,7 @@ from math import ceil
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spillnet.models.volatility.ewma import BLOCK_ROWS, FEWEST_VALUES, Ewma, earlier_sums, in_blocks, ratio
+from spillnet.measures.ewma import BLOCK_ROWS, FEWEST_VALUES, Ewma, earlier_sums, in_blocks, ratio
 from spillnet.utils.arrays import Array, Mask
 
 # The book's own last surprises scale its variance, as in a GJR with fixed parameters. Without that, breaches cluster.
@@ -36,7 +36,7 @@ def rows_before_a_forecast(level: float, horizon: int) -> int:
 def compounded(moves: Array, compounds: Mask) -> Array:
     """Over the last axis. moves: (..., series, row). compounds: for each series, whether its moves are returns."""
     if moves.shape[-1] == 1:
-        return moves[..., 0]
+        return np.asarray(moves[..., 0])
     return np.where(compounds, np.prod(1 + moves, axis=-1, where=compounds[:, None]) - 1, moves.sum(axis=-1))
 
 

@@ -236,7 +236,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     measure: Literal["total", "to", "from", "net"]
     of: str | None
     min_rows: int | None
-    positions: str | Mapping[str, float | str | Mapping[str, float | None]]
+    positions: Mapping[str, float | str | Mapping[str, float | None]] | str
     history: int
 
 

@@ -16,7 +16,7 @@ from tests.support import twins
 from tests.support.api import assert_same_tables
 from tests.support.shared import shared_path
 from tests.support.vendors import around_the_clock, firms, open_and_close, prepared
-from tests.support.work import work_of
+from tests.support.work import plainest, work_of
 
 HOURS = [6, 6, 16, 16, 21, 21]
 TIMES = {f"s{at}": f"{hour:02}:00 UTC" for at, hour in enumerate(HOURS)}
@@ -100,8 +100,8 @@ def test_bad_closes_are_refused(closes, words):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_kind_takes_it_or_refuses_it(kind):
-    analysis = {"kind": kind, **{"density": {"window": 200}, "systemic_risk": {"market": "s5"}}.get(kind, {})}
-    if kind in ("connectedness", "bootstrap", "granger", "density", "orderings", "breaks"):
+    analysis = plainest(kind, SEEN)
+    if kind in ("connectedness", "bootstrap", "granger", "density", "orderings", "attribution", "breaks"):
         assert "asynchronous_closes" in codes(SEEN, analysis)
         assert "asynchronous_closes" not in codes(SEEN, analysis, closes=TIMES)
     else:

@@ -7,17 +7,17 @@ from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.runtime.settings import Limits
-from tests.support.work import work_of
+from tests.support.work import plainest, work_of
 
 RETURNS = simulated_banks().iloc[:400, :4]
 FIRST, SECOND, THIRD, _ = RETURNS.columns
-NEEDED = {"bayesian_tvp": {"mode": "pairwise"}, "density": {"window": 200}, "systemic_risk": {"market": FIRST}}
+NEEDED = {"bayesian_tvp": {"mode": "pairwise"}, "systemic_risk": {"market": FIRST}}
 CHECKS = {"frozen_series", "price_levels", "near_collinear", "dummy_as_control", "groups_ignored"}
-TAKE_RETURNS = {"volatility", "portfolio", "systemic_risk", "asymmetry"}
+TAKE_RETURNS = {"volatility", "portfolio", "systemic_risk", "asymmetry", "position_risk"}
 
 
 def warnings_of(kind, frame, data=None, **options):
-    plan = work_of(frame, {"kind": kind, **NEEDED.get(kind, {}), **options}, data).plan(Limits())
+    plan = work_of(frame, {**plainest(kind, RETURNS), **NEEDED.get(kind, {}), **options}, data).plan(Limits())
     found = [warning for warning in plan.warnings if warning.code in CHECKS]
     assert len(found) == len({warning.code for warning in found})
     return {warning.code: warning.message for warning in found}
@@ -63,7 +63,9 @@ def test_a_model_of_returns_refuses_prices_under_any_kind():
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_near_copy_matters_only_where_series_share_a_model(kind):
     frame = RETURNS.assign(**{THIRD: RETURNS[SECOND] + RETURNS[THIRD] / 200})
-    assert ("near_collinear" in warnings_of(kind, frame)) == (kind not in ("volatility", "systemic_risk"))
+    assert ("near_collinear" in warnings_of(kind, frame)) == (
+        kind not in ("volatility", "systemic_risk", "position_risk")
+    )
 
 
 def test_a_state_may_be_a_level_or_a_dummy():
@@ -74,8 +76,9 @@ def test_a_state_may_be_a_level_or_a_dummy():
 @pytest.mark.parametrize("kind", KINDS)
 def test_groups_get_tables_or_a_warning(kind):
     data = {"groups": {"one": list(RETURNS.columns[:2]), "other": list(RETURNS.columns[2:])}}
-    schemas = work_of(RETURNS, {"kind": kind, **NEEDED.get(kind, {})}, data).schemas
+    schemas = work_of(RETURNS, {**plainest(kind, RETURNS), **NEEDED.get(kind, {})}, data).schemas
     has_tables = any("group" in column.name for schema in schemas for column in schema.columns)
+    has_tables |= kind == "attribution"  # Its option `of` names one.
     assert ("groups_ignored" in warnings_of(kind, RETURNS, data)) != has_tables
 
 

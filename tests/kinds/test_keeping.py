@@ -60,6 +60,12 @@ REQUESTS = {
     "bayesian_tvp": {"kind": "bayesian_tvp", **CHAINS},
     "orderings": {"kind": "orderings", **ROLLING},
     "asymmetry": {"kind": "asymmetry", "window": 80, "step": 35, "replications": 19, "seed": 1},
+    "attribution": {"kind": "attribution", **ROLLING},
+    "position_risk": {
+        "kind": "position_risk",
+        "positions": {NAMES[1]: 2, NAMES[2]: -1},
+        "scenarios": [{"name": "fall", "shocks": {NAMES[3]: -1}}],
+    },
     "describe": {"kind": "describe"},
     "volatility": {"kind": "volatility", "model": "dcc"},
     "portfolio": {"kind": "portfolio", **ROLLING, "seed": 1, "replications": 19},

@@ -56,6 +56,7 @@ def requests(rows, series, draws):
         "frequency": (frame, {"decomposition": "frequency", "horizon": 50}, {}),
         **{model: (frame, {"model": model}, {}) for model in models},
         "asymmetry": (frame, {"kind": "asymmetry", "replications": 39, "seed": 1}, {}),
+        "attribution": (frame, {"kind": "attribution", "model": "elastic_net", **rolling}, {}),
         "bayesian_qvar, shared": (frame, {**quantiles, "factors": "shared"}, {}),
         "bayesian_qvar, free": (frame, {**quantiles, "factors": "free", "max_factors": 1}, {}),
         "bayesian_tvp, system": (pair, {**drifting, "mode": "system"}, {}),
@@ -67,6 +68,7 @@ def requests(rows, series, draws):
         "granger": (frame, {"kind": "granger", **rolling}, {}),
         "orderings": (frame, {"kind": "orderings"}, {}),
         "portfolio": (frame, {"kind": "portfolio", **rolling, "seed": 1}, {}),
+        "position_risk": (simulated_banks().iloc[:130, :2], {"kind": "position_risk", "positions": {"Alder": 1}}, {}),
         "systemic_risk": (frame, {"kind": "systemic_risk", "without_market": "mean"}, {}),
         "volatility": (frame, {"kind": "volatility", "model": {"type": "dcc", "likelihood": "composite"}}, {}),
     }

@@ -12,7 +12,7 @@ from spillnet.kinds.registry import KINDS
 from spillnet.runtime.settings import Limits
 from tests.support.shared import dataset
 from tests.support.vendors import FAULTS, bars, damaged, firms, jumps_in, prepared
-from tests.support.work import work_of
+from tests.support.work import plainest, work_of
 
 PRICES = simulated_prices().iloc[:300, :4]
 DAY = str(PRICES.index[200].date())
@@ -47,8 +47,7 @@ def test_without_repair_the_numbers_stay(four):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_warns_before_it_runs(kind):
-    needed = {"density": {"window": 200}, "systemic_risk": {"market": "Alder"}}.get(kind, {})
-    plan = work_of(damaged(PRICES, "Birch", 200, 1000, 1), {"kind": kind, **needed}, RETURNS).plan(Limits())
+    plan = work_of(damaged(PRICES, "Birch", 200, 1000, 1), plainest(kind, PRICES), RETURNS).plan(Limits())
     (warning,) = (warning for warning in plan.warnings if warning.code == "suspect_jump")
     assert warning.is_grave
     assert warning.series == ["Birch"]

@@ -68,6 +68,10 @@ def test_every_kind_from_its_form_one_after_another(page, service):
     for name, kind in KINDS.items():
         page.evaluate("address => (location.hash = address)", f"#/ask/{panel['id']}")
         page.get_by_label(kind.question).check()
+        if name == "position_risk":
+            press(page, "Add to Positions")
+            page.locator('[data-path="analysis.positions"] input').first.fill("Alder")
+            page.locator('[data-path="analysis.positions"] input').last.fill("1e6")
         expect(page.locator(".outlook")).to_contain_text("This takes")
         page.get_by_text("More on the method").click()
         for path, text in QUICK.items():

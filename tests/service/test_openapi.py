@@ -99,6 +99,8 @@ VARIANTS = [
     (FRAME, {}, {"kind": "bayesian_tvp", **FEW_DRAWS, "check_order": False}),
     (FRAME, {}, {"kind": "portfolio", "model": "elastic_net"}),
     (LATE, COMING, {"kind": "granger", "step": 10}),
+    (FRAME, {}, {"kind": "attribution", **ROLLING}),
+    (FRAME, {}, {"kind": "position_risk", "positions": {"Alder": 1, "Birch": 2}}),
 ]
 
 

@@ -24,6 +24,18 @@ def work_of(frame, analysis, data=None):
     return Work.of(frame if isinstance(frame, Panel) else panel_from(frame), request, Limits())
 
 
+def plainest(kind, frame):
+    """The kind with no more options than it needs, for a frame of over 200 rows."""
+    first, *_, last = frame.columns
+    needed = {
+        "attribution": {"window": 200},
+        "density": {"window": 200},
+        "position_risk": {"positions": {first: 1}},
+        "systemic_risk": {"market": last},
+    }
+    return {"kind": kind, **needed.get(kind, {})}
+
+
 def outcome_of(values, analysis, exogenous=None):
     """The summary, and a function from a table's name to its columns. For simulations: it skips reading and pandas.
 

@@ -17,8 +17,8 @@ from spillnet.kinds.position_risk.spec import PositionRiskSpec
 from spillnet.kinds.position_risk.stressing import Stressing
 from spillnet.measures import stress
 from spillnet.measures.backtests import BASEL_ROWS
+from spillnet.measures.ewma import Ewma
 from spillnet.measures.value_at_risk import HISTORICAL_ROWS, BookRisk, rows_before_a_forecast
-from spillnet.models.volatility.ewma import Ewma
 from spillnet.specs import Notice, counted, listed
 from spillnet.tables import TableSchema, grid_table, table_of_rows
 from spillnet.toolkit.windows.monitoring import Rolling
@@ -50,7 +50,7 @@ class PositionRisk(WindowAnalysis):
         stored_rows = 3 + (2 * held if spec.keeps("contributions") else 0)
 
         def covariance(series: int) -> float:
-            return rows * series * (40 * costs.CELL + 2 * series * costs.MATRIX_PRODUCT)
+            return float(rows * series * (40 * costs.CELL + 2 * series * costs.MATRIX_PRODUCT))
 
         tails = rows * (2 * spec.history + 4 * HISTORICAL_ROWS + held * spec.horizon) * costs.CELL
         bands = n * (1 + min(stress.MOST_TESTED_DAYS, stress.BAD_SHARE * rows)) * 4 * costs.PYTHON_CALL

@@ -167,7 +167,7 @@ def _next_date(dates: Dates) -> np.datetime64:
     if months := int(step / DAY / DAYS_IN_A_MONTH + 0.1):
         is_month_end = last.days_in_month - last.day < 4
         later = last + pd.DateOffset(months=months) + (pd.offsets.MonthEnd(0) if is_month_end else pd.Timedelta(0))
-        return np.datetime64(later).astype(dates.dtype)  # type: ignore[no-any-return]
+        return np.datetime64(later).astype(dates.dtype)
     following = dates[-1] + step
     while step == DAY and days_of_week(np.array([following]))[0] not in days_of_week(recent):
         following += DAY

@@ -14,7 +14,7 @@ from spillnet.utils.dates import Moment
 
 Amount = Annotated[float, Field(strict=True, ge=-1e18, le=1e18)]
 DatedAmounts = Annotated[dict[Moment, Amount | None], Field(min_length=1)]
-Positions = FieldName | Annotated[dict[SeriesName, Amount | SeriesName | DatedAmounts], Field(min_length=1)]
+Positions = Annotated[dict[SeriesName, Amount | SeriesName | DatedAmounts], Field(min_length=1)] | FieldName
 
 
 class StressScenario(Spec):

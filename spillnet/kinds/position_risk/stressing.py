@@ -10,9 +10,9 @@ from scipy.special import bdtrc
 
 from spillnet.kinds.position_risk.book import Book
 from spillnet.kinds.position_risk.spec import StressScenario
+from spillnet.measures.ewma import Ewma
 from spillnet.measures.stress import MOST_SHOCKS_IN_A_BAND, BadDays, Stress, Stressed
 from spillnet.measures.value_at_risk import compounded
-from spillnet.models.volatility.ewma import Ewma
 from spillnet.panels.preparing.cleaning import within
 from spillnet.specs import Notice, quoted
 

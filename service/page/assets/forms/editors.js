@@ -9,7 +9,7 @@ import { message } from "../core/messages.js";
 import { capitalised } from "../core/words.js";
 import { choiceLabel, optionLabel } from "./labels.js";
 import { commaListEditor, pickEditor, scalarEditor } from "./scalars.js";
-import { choicesOf, formsOf, isScalar, same } from "./schema.js";
+import { choicesOf, formsOf, isNumeric, isScalar, same } from "./schema.js";
 
 // Within an object, these follow the fields that are required.
 const LEADING = ["type", "above", "below"];
@@ -119,7 +119,7 @@ const FORM_LABELS = { array: "A list", object: "One for each name", boolean: "Ye
 function eitherEditor(schema, forms, value, context) {
   const typeOfValue = Array.isArray(value) ? "array" : typeof value;
   const given = Math.max(0, forms.findIndex(({ type }) => type === typeOfValue));
-  const choices = forms.map(({ type }, position) => [String(position), FORM_LABELS[type] ?? "One value"]);
+  const choices = forms.map(({ type }, position) => [String(position), FORM_LABELS[type] ?? (type === "string" && forms.some(isNumeric) ? "A name" : "One value")]);
   const chooser = select(choices, String(given), { "aria-label": `Form of ${optionLabel(context.name, context.parent)}` });
   const holder = h("div");
   let editor;
