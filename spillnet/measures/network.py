@@ -48,6 +48,18 @@ def directional(shares: Array) -> Directional:
     return Directional(to=np.einsum("...ts->...s", shares) - own, from_=np.einsum("...ts->...t", shares) - own)
 
 
+def weighted(shares: Array, from_: Array, weights: Array) -> Directional:
+    """Each series' part in the sum of weights[i] * from[i], as a source and as a target. Both add up to that sum.
+
+    A target's part is divided among the sources as its row is, since under `joint` a row need not add up to `from`.
+    """
+    spillovers = shares * ~np.eye(shares.shape[-1], dtype=bool)
+    rows = spillovers.sum(axis=-1)
+    received = weights * from_
+    sent = (spillovers * (received / np.where(rows > 0, rows, 1))[..., None]).sum(axis=-2)
+    return Directional(to=sent, from_=received)
+
+
 def net_pairwise(shares: Array) -> Array:
     """What the source gives the target, less what it takes back."""
     return shares - np.swapaxes(shares, -1, -2)

@@ -184,7 +184,9 @@ class Rule(Spec):
     @property
     def subject(self) -> str:
         """What an alert's message begins with."""
-        _, column = self.watched
+        table, column = self.watched
+        if table.startswith("weighted") and column in ("total", "to", "from", "net"):
+            column = f"weighted {column}"
         if self.type == "change":
             return f"The {'news' if self.news_only else 'change'} in {column}"
         return f"The {column}" if column.endswith("_value") else column.capitalize()

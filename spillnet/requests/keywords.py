@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.markers import NamedValues
 from spillnet.requests.declared import IMPLIED, LISTS, NAMED_VALUES, PLURALS, TEXTS, TOP_LEVEL
@@ -51,7 +53,8 @@ def _part(name: str, given: Mapping[str, Any] | None) -> Json:
 
 
 def _option(name: str, given: Any) -> Any:
-    value = as_json(given)
+    is_by_name = isinstance(given, pd.Series) and name not in LISTS
+    value = as_json(given.to_dict() if is_by_name else given)
     if value is None:
         return None
     if name in NAMED_VALUES:

@@ -8,6 +8,7 @@ import pyarrow as pa
 from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
+from spillnet.kinds.connectedness.weighting import WEIGHTED_TOTAL, Weighting
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema
 from spillnet.toolkit.attribution.latest_move import latest_move
@@ -36,18 +37,20 @@ class Connectedness(WindowAnalysis):
         self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable, most_windows=most)
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
+        self._weighting = Weighting(spec, self._networks) if spec.weights else None
         self._spec = spec
         self._fits_each_window_apart = not spec.model.follows_dates and spec.unstable != "carry_forward"
 
     def schemas(self) -> list[TableSchema]:
         responses = [self._responses.schema()] if self._responses else []
-        return self._results.schemas() + self._tails.schemas() + responses
+        weighted = self._weighting.schemas() if self._weighting else []
+        return self._results.schemas() + self._tails.schemas() + responses + weighted
 
     def check(self) -> list[Notice]:
         warnings = self._networks.check()
         if self._responses:
             self._responses.check()
-        return warnings
+        return warnings + (self._weighting.check() if self._weighting else [])
 
     def cost(self) -> WindowCost:
         return self._results.cost(self._output)
@@ -65,10 +68,16 @@ class Connectedness(WindowAnalysis):
         yield from self._results.pieces(networks, context)
         if self._kept_responses and batch.nodes:
             yield self._kept_responses.piece_beside(networks)
+        if self._weighting:
+            yield from self._weighting.pieces(networks)
 
     def finish(self, context: Context) -> Outcome:
         outcome = self._results.outcome(context)
         windows = whole_table(context, "windows")
+        if self._weighting:
+            outcome.summary["weighted_total"] = self._results.describe_totals(
+                context.read(WEIGHTED_TOTAL.name), windows
+            )
         if "quantile" in windows.column_names:
             windows = where(windows, {"quantile": nearest_the_median(self._networks.axes.labels["quantile"])})
         if move := latest_move(self.windows.data, self._spec, stable_dates(windows)):
@@ -81,6 +90,10 @@ class Connectedness(WindowAnalysis):
 
     def rolling(self) -> Rolling:
         rolling = replace(self._results.rolling(), takes_new_series=self._fits_each_window_apart)
+        if self._weighting:
+            # A further series can have a weight in windows that lack it, which changes their `covered`.
+            weighted = [schema.name for schema in self._weighting.schemas()]
+            rolling = replace(rolling, tables=[*rolling.tables, *weighted], takes_new_series=False)
         keys = {**rolling.keys, "tail_difference.quantile": self._tails.upper_quantiles}
         if not self._responses:
             return replace(rolling, keys=keys)
@@ -89,11 +102,8 @@ class Connectedness(WindowAnalysis):
     @property
     def _output(self) -> Output:
         output = self._results.output
-        if not (responses := self._kept_responses):
-            return output
-        return replace(
-            output,
-            rows=output.rows + responses.rows,
-            held_rows=output.held_rows + responses.rows,
-            further_seconds=responses.estimator.axes.size * responses.seconds,
-        )
+        if weighting := self._weighting:
+            output = output.with_more(weighting.rows, weighting.seconds)
+        if responses := self._kept_responses:
+            output = output.with_more(responses.rows, responses.estimator.axes.size * responses.seconds)
+        return output

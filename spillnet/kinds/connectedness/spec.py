@@ -2,12 +2,19 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import StrictBool
+from pydantic import Field, StrictBool
 
-from spillnet.markers import Label
+from spillnet.markers import FieldName, Label, Role, SeriesName
 from spillnet.measures.impulses import Shock
+from spillnet.panels.panel import LARGEST_VALUE
+from spillnet.panels.preparing.amounts import Given, amount_series
 from spillnet.toolkit.networks.fitter import NetworkSpec
 from spillnet.toolkit.networks.modelled_spec import ModelledSpec
+
+Amount = Annotated[float, Field(strict=True, ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+Weights = Annotated[
+    Annotated[dict[SeriesName, Amount | SeriesName], Field(min_length=1)] | FieldName, Role("amount", transformed=False)
+]
 
 
 class ConnectednessSpec(ModelledSpec, NetworkSpec):
@@ -21,6 +28,18 @@ class ConnectednessSpec(ModelledSpec, NetworkSpec):
     responses: Annotated[Shock | None, Label("Impulse responses")] = None
     """Add the table `responses`: each series' moves, over `horizon` rows, after a shock of one standard deviation to
     each. `generalized` shocks do not depend on the order of the series, and `orthogonal` ones are Cholesky's."""
+    weights: Annotated[Weights | None, Label("Weights, such as positions")] = None
+    """Add the tables `weighted_total` and `weighted_directional`, in which each series counts by the absolute size of
+    an amount, such as a position or a market value. By series, give a number or the series that holds its dated
+    amounts; or give a field that every series has. A dated amount holds until the next. A series left out weighs 0."""
+
+    @property
+    def amounts(self) -> dict[str, Given]:
+        return {"weights": self.weights} if self.weights else {}
+
+    @property
+    def named_series(self) -> list[str]:
+        return amount_series(self.amounts.values())
 
     def resolved(self) -> Self:
         chosen = not self.moves if self.pair_indices is None else self.pair_indices

@@ -16,6 +16,12 @@ class ConnectednessSummary(ModelledSummary):
             "Null if no window is stable."
         ),
     ]
+    weighted_total: NotRequired[
+        Annotated[
+            IndexSummary | dict[str, IndexSummary | None] | None,
+            told("With `weights`: the total in which each series counts by its weight. It is laid out as `total` is."),
+        ]
+    ]
     noise_floor: NotRequired[
         Annotated[
             float | dict[str, float | None] | None,

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from spillnet.errors import InvalidInput
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.panels.panel import Panel
-from spillnet.panels.preparing.prepare import Prepared, prepare
-from spillnet.panels.preparing.selection import check_names, field_of
+from spillnet.panels.preparing.amounts import prepare_with_amounts
+from spillnet.panels.preparing.prepare import Prepared
+from spillnet.panels.preparing.selection import check_names
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.specs import Notice, quoted
-from spillnet.utils.arrays import Array, Dates, Integers
+from spillnet.utils.arrays import Array, Integers
 
 
 def prepare_roles(panel: Panel, data: DataSpec, spec: SystemicRiskSpec) -> Prepared:
@@ -20,55 +20,16 @@ def prepare_roles(panel: Panel, data: DataSpec, spec: SystemicRiskSpec) -> Prepa
     market = [spec.market] if spec.market else []
     check_names(market, panel.names, "analysis.market")
     check_names(spec.states, panel.names, "analysis.states")
-    for option, given in spec.amounts.items():
-        if isinstance(given, dict):
-            check_names(sorted(set(given.values())), panel.names, f"analysis.{option}")
     listed = [*(data.series or market), *data.control_names]
     added = [name for name in dict.fromkeys([*market, *spec.states]) if name not in listed]
-    series = data.series
-    if amounts := set(spec.amount_series):
-        taken = {*amounts, *added, *data.control_names, *data.rate_names}
-        free = [name for name in panel.names if name not in taken and _has_values(panel, name)]
-        series = [name for name in series or free if name not in amounts]
-        if not series:
-            raise InvalidInput("too_few_series", "No series is left to be a firm.", "data.series")
-    prepared = prepare(panel, data.model_copy(update={"series": series, "controls": [*data.controls, *added]}))
-    levels = {option: _levels(panel, prepared, option, given) for option, given in spec.amounts.items()}
+    with_controls = data.model_copy(update={"controls": [*data.controls, *added]})
+    prepared = prepare_with_amounts(panel, with_controls, spec.amounts, noun="firm")
     warnings = list(prepared.warnings)
     # One with a transform of its own is plainly no firm.
     if not data.series and (lost := [name for name in added if name not in data.transforms]):
         message = f"A state is not ranked as a firm, here {quoted(lost)}. To have both, list the firms in data.series."
         warnings.append(Notice(code="series_unused", message=message))
-    return replace(prepared, levels=levels, warnings=warnings)
-
-
-def _has_values(panel: Panel, name: str) -> bool:
-    return not np.isnan(panel.values[:, panel.names.index(name)]).all()
-
-
-def _levels(panel: Panel, prepared: Prepared, option: str, given: str | dict[str, str]) -> Array:
-    """(date, node): the last value that was known on each date."""
-    field = f"analysis.{option}"
-    if isinstance(given, str):
-        values = panel.fields[field_of(panel, given, field)]
-        sources = {name: name for name in prepared.nodes}
-    else:
-        check_names(list(given), prepared.nodes, field, "among the firms")
-        values = panel.values
-        sources = given
-    levels = np.full((len(prepared.dates), prepared.n_nodes), np.nan)
-    for firm, name in sources.items():
-        column = values[:, panel.names.index(name)]
-        if (column < 0).any():
-            message = f'{field} must be amounts, and "{name}" is negative on {panel.dates[np.argmax(column < 0)]}.'
-            raise InvalidInput("invalid_request", message, field)
-        levels[:, prepared.nodes.index(firm)] = _as_known(column, panel.dates, prepared.dates)
-    return levels
-
-
-def _as_known(column: Array, dates: Dates, wanted: Dates) -> Array:
-    known = ~np.isnan(column)
-    return np.append(np.nan, column[known])[np.searchsorted(dates[known], wanted, side="right")]
+    return replace(prepared, warnings=warnings)
 
 
 @dataclass(frozen=True)

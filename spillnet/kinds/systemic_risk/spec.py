@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from spillnet.engine.protocol import AnalysisSpec
 from spillnet.markers import NODE, ChoiceLabels, FieldName, ImpliesKind, Label, Role, SeriesName
+from spillnet.panels.preparing.amounts import amount_series
 from spillnet.specs import Count, Distinct
 
 Measure = Literal["covar", "mes", "beta", "lrmes", "srisk", "absorption"]
@@ -81,12 +82,8 @@ class SystemicRiskSpec(AnalysisSpec):
         return {option: value for option, value in given.items() if value}
 
     @property
-    def amount_series(self) -> list[str]:
-        return [name for given in self.amounts.values() if isinstance(given, dict) for name in given.values()]
-
-    @property
     def named_series(self) -> list[str]:
-        return [*filter(None, [self.market]), *self.states, *self.amount_series]
+        return [*filter(None, [self.market]), *self.states, *amount_series(self.amounts.values())]
 
     @property
     def _measures(self) -> list[Measure]:

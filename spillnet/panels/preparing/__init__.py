@@ -12,4 +12,5 @@
 5. `closes` orders the markets by their closing times, and shifts volatilities to one clock.
 
 `changes` records what was done, for the warnings and the summary. `traits` tells prices from returns.
+`amounts` wraps `prepare`, for a kind whose options give each node a debt, a weight or the like.
 """

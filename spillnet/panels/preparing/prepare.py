@@ -73,7 +73,9 @@ class Prepared:
         """The same rows of the other series."""
         position = self.nodes.index(node)
         names = tuple(name for name in self.names if name != node)
-        return replace(self, values=np.delete(self.values, position, axis=1), names=names, n_nodes=self.n_nodes - 1)
+        levels = {name: np.delete(values, position, axis=1) for name, values in self.levels.items()}
+        values = np.delete(self.values, position, axis=1)
+        return replace(self, values=values, names=names, n_nodes=self.n_nodes - 1, levels=levels)
 
     def only(self, kept: Mask) -> "Prepared":
         """The same rows of these series. A control that follows a node needs that node."""
@@ -84,6 +86,7 @@ class Prepared:
             values=self.values[:, kept],
             names=tuple(compress(self.names, kept)),
             n_nodes=int(kept[: self.n_nodes].sum()),
+            levels={name: values[:, kept[: self.n_nodes]] for name, values in self.levels.items()},
         )
 
     def as_balanced(self) -> "Prepared":

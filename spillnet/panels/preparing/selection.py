@@ -47,7 +47,7 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     check_names(sorted({span.series for span in spec.exclude}), panel.names, "data.exclude")
     check_names(sorted({span.series for span in spec.confirmed}), panel.names, "data.confirmed")
     check_names(list(spec.closes), [*panel.names, *spec.groups], "data.closes", "among the series and groups")
-    nodes = spec.series or _default_nodes(panel, field, spec)
+    nodes = spec.series or default_nodes(panel, field, spec)
     if not nodes:
         raise InvalidInput("too_few_series", "No series is left to be a node.", "data.series")
     check_names(nodes, panel.names, "data.series")
@@ -67,7 +67,7 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     return spec.model_copy(update={"series": nodes, "field": field})
 
 
-def _default_nodes(panel: Panel, field: str, spec: DataSpec) -> list[str]:
+def default_nodes(panel: Panel, field: str, spec: DataSpec) -> list[str]:
     """All series that have values and no other role."""
     empty = np.asarray(np.isnan(panel.fields[field]).all(axis=0))
     taken = {*spec.control_names, *spec.exogenous, *spec.rate_names}

@@ -78,6 +78,11 @@ class Output:
     further_seconds: float = 0.0
     """Of each window, for what is computed beside its networks."""
 
+    def with_more(self, rows: int, seconds: float) -> "Output":
+        """With a further table's, for each window."""
+        further = self.further_seconds + seconds
+        return replace(self, rows=self.rows + rows, held_rows=self.held_rows + rows, further_seconds=further)
+
 
 class NetworkFitter:
     def __init__(

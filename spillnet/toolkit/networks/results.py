@@ -92,7 +92,7 @@ class NetworkResults:
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[networks.unstable])
         summary["n_series"] = len(self._nodes)
-        summary["total"] = self._describe_totals(context.read("total"), windows)
+        summary["total"] = self.describe_totals(context.read("total"), windows)
         summary["noise_floor"], floor_warnings = (
             self.floor.review(summary["total"], windows, context) if self.floor else (None, [])
         )
@@ -163,7 +163,7 @@ class NetworkResults:
             added["internal"], added["external"] = network.group_split(shares, members)
         return replace(measure, values=measure.values | added)
 
-    def _describe_totals(self, totals: Iterable[pa.Table], windows: pa.Table) -> dict[str, Any] | None:
+    def describe_totals(self, totals: Iterable[pa.Table], windows: pa.Table) -> dict[str, Any] | None:
         """The index or, where a window has several networks, each one's under a name such as `quantile 0.05`."""
         if not self._networks.axes.keys:
             return describe_index(totals, "total", windows)
