@@ -5,16 +5,18 @@ from dataclasses import replace
 from functools import cached_property
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
-from spillnet.errors import InvalidInput
 from spillnet.kinds.portfolio import tables
 from spillnet.kinds.portfolio.backtest import Backtest
+from spillnet.kinds.portfolio.caps_and_costs import check_caps, check_costs
 from spillnet.kinds.portfolio.choosing import INDEFINITE, Chooser
 from spillnet.kinds.portfolio.hedging import Hedging
 from spillnet.kinds.portfolio.performance import performance_of
+from spillnet.kinds.portfolio.shrinking import check_rows, shrinking_seconds
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.units import compounding_of, mixed_warnings
 from spillnet.measures.effectiveness import FEWEST_BLOCKS
@@ -33,9 +35,12 @@ from spillnet.toolkit.windows.planning import WindowCost
 from spillnet.toolkit.windows.runner import LaterWork, WindowAnalysis
 from spillnet.toolkit.windows.runs import BatchContext
 from spillnet.toolkit.windows.sample import Batch
-from spillnet.toolkit.windows.schemas import extended
+from spillnet.toolkit.windows.schemas import extended, with_columns
 
 USUAL_NEWTON_STEPS = 8
+# Under caps, of the search for one rule's least weights, and of that for risk parity.
+USUAL_SEARCH_STEPS = 4
+USUAL_PARITY_STEPS = 12
 FEWEST_TELLING_ROWS = 750
 
 
@@ -50,22 +55,21 @@ class Portfolio(WindowAnalysis):
         self._chooser = Chooser(spec, self._estimator, self._decomposition, self._has_ratios)
 
     def schemas(self) -> list[TableSchema]:
-        own = [extended(schema, self._estimator.axes.columns) for schema in tables.ALL]
-        return [*own, estimator_schema(self._estimator)]
+        spec = self._spec
+        own = tables.all_schemas(spec.trading_cost_bps is not None)
+        windows = with_columns(estimator_schema(self._estimator), [tables.SHRINKAGE] if spec.shrinkage else [])
+        return [*(extended(schema, self._estimator.axes.columns) for schema in own), windows]
 
     def check(self) -> list[Notice]:
-        estimator = self._estimator
+        spec = self._spec
         data = self.windows.data
-        self._decomposition.check(estimator, self._spec.horizon)
+        self._decomposition.check(self._estimator, spec.horizon)
+        check_rows(self._estimator, spec.shrinkage, has_windows=not spec.model.follows_dates)
         warnings = self._fitter.check()
-        n = self.windows.most_series
-        if estimator.has_lags and estimator.covariance_rows <= n + estimator.options.lags:
-            message = (
-                f"The covariance of {n:,} series is singular on {estimator.covariance_rows:,} rows, so no weights "
-                "follow from it. Use more rows, or fewer series."
-            )
-            raise InvalidInput("too_few_rows", message, "analysis.window")
-        return [*warnings, *self._backtest_warnings(), *mixed_warnings(self._spec, data), *self._compounding[1]]
+        if spec.max_weight:
+            warnings += check_caps(spec, self.windows)
+        check_costs(spec, data.nodes, self._compounding[0])
+        return [*warnings, *self._backtest_warnings(), *mixed_warnings(spec, data), *self._compounding[1]]
 
     def cost(self) -> WindowCost:
         estimator = self._estimator
@@ -97,6 +101,8 @@ class Portfolio(WindowAnalysis):
         pieces = [piece for group in groups for piece in self._hedging.pieces(group, context, Journal())]
         summary, warnings = review_windows(windows, "Their weights count like any others.")
         model_summary, model_warnings = review_model(self._estimator, windows)
+        if self._spec.shrinkage:
+            summary["shrinkage"] = pc.mean(windows[tables.SHRINKAGE.name]).as_py()
         outcome = performance_of(self._spec, self._backtest, self._estimator.axes, self._compounding[0], context)
         return Outcome(
             summary | outcome.summary | model_summary,
@@ -138,7 +144,13 @@ class Portfolio(WindowAnalysis):
         if "connectedness" in spec.rules:
             one_fit += self._decomposition.seconds(n, self._estimator.options.lags, spec.horizon)
             one_fit += 15 * n**2 * costs.CELL
-        return WindowFitter(self._estimator, full_rank=True, further_seconds=self._estimator.axes.size * one_fit)
+        if spec.max_weight:
+            least = len({"variance", "correlation", "connectedness"}.intersection(spec.rules))
+            steps = least * (USUAL_SEARCH_STEPS + n / 4) + USUAL_PARITY_STEPS * ("risk_parity" in spec.rules)
+            one_fit += steps * (4 * costs.PYTHON_CALL + n**2 * costs.CELL / 4)
+        one_fit += shrinking_seconds(self._estimator, spec.shrinkage)
+        # A shrunk covariance is checked for its rank once it is shrunk.
+        return WindowFitter(self._estimator, not spec.shrinkage, self._estimator.axes.size * one_fit)
 
     def _backtest_warnings(self) -> Iterator[Notice]:
         rows = len(self._backtest.rows)
@@ -170,7 +182,7 @@ class Portfolio(WindowAnalysis):
     def _indefinite_warnings(self, context: Context) -> Iterator[Notice]:
         if parts := [part for part in context.read(INDEFINITE) if len(part)]:
             dates = pa.concat_tables(parts)
-            instead = "the nearest one that is" if self._spec.long_only == "exact" else "its formula all the same"
+            instead = "the nearest one that is" if self._spec.searches_weights else "its formula all the same"
             message = (
                 f"On {counted(count_dates(dates), 'date')}, first {dates['date'][0].as_py().isoformat()}, the matrix "
                 f"of pairwise connectedness is not positive definite. The rule connectedness then uses {instead}, "

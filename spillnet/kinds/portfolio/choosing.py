@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from spillnet.engine.protocol import Piece
+from spillnet.kinds.portfolio.caps_and_costs import caps_of
+from spillnet.kinds.portfolio.shrinking import with_shrinkage
 from spillnet.kinds.portfolio.spec import PortfolioSpec, Rule
-from spillnet.measures import network, portfolios
+from spillnet.kinds.portfolio.tables import SHRINKAGE
+from spillnet.measures import capped_weights, network, portfolios
 from spillnet.measures.r2 import COMPONENTS
-from spillnet.tables import grid_table
+from spillnet.tables import grid_table, number_array
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import ALL_WINDOWS, Fits
 from spillnet.toolkit.estimators.window_table import estimator_rows, interleaved
@@ -27,13 +31,12 @@ class Chooser:
         self._decomposition = decomposition
         self._hedges = hedges
 
-    def pieces(self, variants: list[Fits]) -> Iterator[Piece]:
-        batch = variants[0].batch
+    def pieces(self, sampled: list[Fits]) -> Iterator[Piece]:
+        """sampled: each variant's fits, before any shrinkage."""
+        batch = sampled[0].batch
         axes = self._estimator.axes
-        yield (
-            "windows",
-            interleaved([estimator_rows(self._estimator, one, None) for one in variants], batch.dates, axes),
-        )
+        variants, window_rows = zip(*map(self._reviewed, sampled), strict=True)
+        yield "windows", interleaved(list(window_rows), batch.dates, axes)
         # From here on, arrays are (window, variant, ...), or flat over the fitted ones among those.
         fitted = np.stack([fits.fitted for fits in variants], axis=1)
         if not fitted.any():
@@ -43,30 +46,49 @@ class Chooser:
         if "connectedness" in self._spec.rules:
             indices = np.stack([self._pair_indices(fits) for fits in variants], axis=1)[fitted]
             definite, is_indefinite = portfolios.made_definite(indices)
-            matrices["connectedness"] = definite if self._spec.long_only == "exact" else indices
+            matrices["connectedness"] = definite if self._spec.searches_weights else indices
             dates = batch.dates.repeat(fitted.sum(axis=1))
             yield INDEFINITE, grid_table({"date": np.unique(dates[is_indefinite])}, {})
 
         keys = {"date": batch.dates, **axes.labels}
-        weights = np.stack([self._weights(rule, matrices) for rule in self._spec.rules], axis=1)
+        caps = caps_of(self._spec, batch.nodes) if self._spec.max_weight else None
+        weights = np.stack([self._weights(rule, matrices, caps) for rule in self._spec.rules], axis=1)
         rows = grid_table({**keys, "rule": self._spec.rules, "series": batch.nodes}, {"weight": _all(weights, fitted)})
         yield "weights", rows.filter(fitted.repeat(weights[0].size))
         if self._hedges:
+            # One pair needs no inverse, so shrinkage would only make its hedge too small.
+            plain = covariances
+            if self._spec.shrinkage:
+                plain = np.stack([_covariances(fits) for fits in sampled], axis=1)[fitted]
             ratios = {
-                "ratio": _all(portfolios.hedge_ratios(covariances), fitted),
+                "ratio": _all(portfolios.hedge_ratios(plain), fitted),
                 "multiple_ratio": _all(portfolios.multiple_hedge_ratios(covariances), fitted),
-                "pair_weight": _all(portfolios.pair_weights(covariances), fitted),
+                "pair_weight": _all(portfolios.pair_weights(plain), fitted),
             }
             rows = grid_table({**keys, "long": batch.nodes, "short": batch.nodes}, ratios)
             yield "hedge_ratios", rows.filter((fitted[..., None, None] & ~np.eye(batch.n_nodes, dtype=bool)).ravel())
 
-    def _weights(self, rule: Rule, matrices: dict[str, Array]) -> Array:
+    def _reviewed(self, fits: Fits) -> tuple[Fits, pa.Table]:
+        """The fits that the weights rest on, and their rows of the table `windows`."""
+        if not self._spec.shrinkage:
+            return fits, estimator_rows(self._estimator, fits, None)
+        fits, intensities = with_shrinkage(fits, self._spec.shrinkage, self._estimator.has_lags)
+        rows = estimator_rows(self._estimator, fits, None)
+        return fits, rows.append_column(SHRINKAGE.name, number_array(intensities))
+
+    def _weights(self, rule: Rule, matrices: dict[str, Array], caps: Array | None) -> Array:
         covariances = matrices["variance"]
         if rule == "equal":
-            return np.full(covariances.shape[:2], 1 / covariances.shape[1])
+            weights = np.full(covariances.shape[:2], 1 / covariances.shape[1])
+            return weights if caps is None else capped_weights.equal_weights(weights, caps)
         if rule == "risk_parity":
-            return portfolios.risk_parity(covariances)
-        return portfolios.minimising_weights(matrices[rule], self._spec.long_only)
+            weights = portfolios.risk_parity(covariances)
+            return weights if caps is None else capped_weights.risk_parity(covariances, weights, caps)
+        long_only = self._spec.long_only
+        weights = portfolios.minimising_weights(matrices[rule], long_only)
+        if caps is None:
+            return weights
+        return capped_weights.minimising_weights(matrices[rule], weights, caps, long_only == "exact")
 
     def _pair_indices(self, fits: Fits) -> Array:
         shares = self._decomposition.shares(fits, self._spec.horizon, ALL_WINDOWS)

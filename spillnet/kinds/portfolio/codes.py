@@ -5,6 +5,14 @@ from spillnet.codes.records import RISK, WarningCode
 CODES = [
     WarningCode(
         RISK,
+        "caps_exceeded",
+        "Some windows have so few series that their caps add up to less than 1, and the weights pass them.",
+        "Raise `max_weight`.",
+        severity="grave",
+        reason="some weights are over their caps",
+    ),
+    WarningCode(
+        RISK,
         "held_without_return",
         "A series had no return on a row on which it was held, which counts as a return of 0.",
     ),

@@ -1,6 +1,6 @@
 """How each rule's weights did: the tables `returns`, `performance` and `effectiveness`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import compress
 from math import sqrt
 from typing import Any
@@ -9,12 +9,13 @@ import numpy as np
 
 from spillnet.engine.protocol import Context, Outcome
 from spillnet.kinds.portfolio.backtest import Backtest
+from spillnet.kinds.portfolio.caps_and_costs import cost_rates
 from spillnet.kinds.portfolio.spec import PortfolioSpec
-from spillnet.kinds.portfolio.tables import PERFORMANCE, RETURNS
+from spillnet.kinds.portfolio.tables import track_schemas
 from spillnet.measures.wealth import Compounding
 from spillnet.panels.preparing.prepare import YEAR
 from spillnet.specs import Notice, quoted
-from spillnet.tables import grid_table
+from spillnet.tables import TableSchema, grid_table
 from spillnet.toolkit.estimators.quantiles import nearest_the_median
 from spillnet.toolkit.windows.axes import Axes
 from spillnet.toolkit.windows.grids import read_grid
@@ -29,8 +30,10 @@ def performance_of(
     keys = {**axes.labels, "rule": spec.rules}
     grid = read_grid(context.read("weights"), backtest.windows.dates, {**keys, "series": nodes}, ["weight"])["weight"]
     tracks = grid.reshape(len(grid), -1, len(nodes)).swapaxes(0, 1)
-    records = [_record(backtest.held(weights), backtest, compounding) for weights in tracks]
-    overall = _stacked([_overall(record, backtest) for record in records])
+    rates = cost_rates(spec, nodes)
+    blank_row, blank_overall = map(_blank, track_schemas(rates is not None))
+    records = [_record(backtest.held(weights), backtest, compounding, rates, blank_row) for weights in tracks]
+    overall = _stacked([blank_overall | _overall(record, backtest) for record in records])
     by_row = _stacked(records, axis=1)
     returns = grid_table({"date": backtest.dates, **keys}, by_row).filter(~np.isnan(by_row["return"]).ravel())
     pieces = [("returns", returns), ("performance", grid_table(keys, overall))]
@@ -53,12 +56,18 @@ def performance_of(
     return Outcome(summary, list(_missing_while_held(tracks, backtest)), pieces)
 
 
-def _record(held: Array, backtest: Backtest, compounding: Compounding) -> dict[str, Array]:
+def _blank(schema: TableSchema) -> dict[str, Any]:
+    return {column.name: np.nan for column in schema.columns if not column.key}
+
+
+def _record(
+    held: Array, backtest: Backtest, compounding: Compounding, rates: Array | None, columns: Iterable[str]
+) -> dict[str, Array]:
     """held: (row, node). Rows whose window has no estimate are passed over, and are NaN."""
     has_weights = ~np.isnan(held).all(axis=1)
-    record = {column.name: np.full(len(held), np.nan) for column in RETURNS.columns if not column.key}
+    record = {name: np.full(len(held), np.nan) for name in columns}
     if has_weights.any():
-        found = compounding.track_record(np.nan_to_num(held[has_weights]), backtest.earned[has_weights])
+        found = compounding.track_record(np.nan_to_num(held[has_weights]), backtest.earned[has_weights], rates)
         for name, values in found.items():
             record[name][has_weights] = values
     return record
@@ -67,14 +76,17 @@ def _record(held: Array, backtest: Backtest, compounding: Compounding) -> dict[s
 def _overall(record: dict[str, Array], backtest: Backtest) -> dict[str, Any]:
     has_return = ~np.isnan(record["return"])
     returns = record["return"][has_return]
-    row: dict[str, Any] = {column.name: np.nan for column in PERFORMANCE.columns if not column.key}
-    row["rows"] = len(returns)
+    row: dict[str, Any] = {"rows": len(returns)}
     if len(returns) < 2:
         return row
     dates = backtest.windows.data.dates
     rows_in_a_year = (len(dates) - 1) / ((dates[-1] - dates[0]) / YEAR)
     deviation = returns.std(ddof=1)
     turnover = record["turnover"][~np.isnan(record["turnover"])]
+    if "cost" in record:
+        # As for the turnover, the first row has no trade to count.
+        row["cost"] = record["cost"][has_return][1:].mean()
+        row["gross_cumulative"] = record["gross_cumulative"][has_return][-1]
     return row | {
         "mean": returns.mean(),
         "deviation": deviation,

@@ -8,7 +8,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
-from spillnet.specs import counted, listed
+from spillnet.specs import counted, listed, quoted
 from spillnet.toolkit.estimators.quantiles import nearest_the_median
 from spillnet.toolkit.report_sections.reshaping import of_series
 from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS
@@ -21,7 +21,12 @@ RULES = {
     "equal": "equal weights",
 }
 SIGNIFICANT_PERCENT = 5
-HEADINGS = {"p_value": "p, F test", "bootstrap_p_value": "p, bootstrap", "max_drawdown": "largest drawdown"}
+HEADINGS = {
+    "p_value": "p, F test",
+    "bootstrap_p_value": "p, bootstrap",
+    "max_drawdown": "largest drawdown",
+    "gross_cumulative": "cumulative before costs",
+}
 VERDICT = ["mean", "effectiveness", "lower", "upper", "bootstrap_p_value"]
 
 
@@ -41,9 +46,40 @@ def build_report(source: Source) -> Report:
         _add_weights(report, source.frame("weights", **wanted), main_rule)
     if is_tried and source.has("hedges"):
         _add_hedges(report, source.frame("hedges", **wanted))
+    report.sentences += _option_sentences(source)
     if wanted:
         report.sentences.append(f"These are the results at quantile {wanted['quantile'][0]:g}.")
     return report
+
+
+def _option_sentences(source: Source) -> list[str]:
+    sentences = []
+    if caps := source.analysis.get("max_weight"):
+        whose = f"The weights of {quoted(caps, NAMED_LEADERS)}" if isinstance(caps, dict) else "Weights"
+        either_way = ", long or short" if source.analysis["long_only"] == "none" else ""
+        but = ", except where too few series are left" if source.warns("caps_exceeded") else ""
+        sentences.append(f"{whose} are capped at {_span(caps, 100)}%{either_way}{but}.")
+    if shrinkage := source.analysis.get("shrinkage"):
+        how = " on average, by Ledoit and Wolf's rule" if shrinkage == "ledoit_wolf" else ""
+        intensity = 100 * source.result.summary["shrinkage"]
+        sentences.append(f"The correlations behind the weights are shrunk towards zero by {intensity:.3g}%{how}.")
+    return sentences
+
+
+def _span(given: float | dict[str, float], factor: float = 1) -> str:
+    """`20`, or `10 to 30` for numbers by series."""
+    numbers = list(given.values()) if isinstance(given, dict) else [given]
+    return " to ".join(dict.fromkeys(f"{factor * number:g}" for number in (min(numbers), max(numbers))))
+
+
+def _cost_sentence(source: Source, wanted: dict[str, Any], rule: str) -> str:
+    sentence = f"Returns are net of {_span(source.analysis['trading_cost_bps'])} basis points on each trade"
+    if source.keeps("performance"):
+        row = source.frame("performance", rule=[rule], **wanted).iloc[0]
+        sentence += (
+            f", which took the gain of {RULES[rule]} from {row['gross_cumulative']:,.1f}% to {row['cumulative']:,.1f}%"
+        )
+    return f"{sentence}."
 
 
 def _deviation_sentences(source: Source, deviations: "pd.Series[float]") -> list[str]:
@@ -60,11 +96,13 @@ def _deviation_sentences(source: Source, deviations: "pd.Series[float]") -> list
 
 def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule: str) -> None:
     unit = "the data's units" if source.result.summary["return_type"] == "changes" else "percent"
+    has_costs = source.analysis.get("trading_cost_bps") is not None
     if source.has("returns"):
         rows = source.frame("returns", **wanted)
         rows = rows.assign(rule=rows["rule"].map(RULES), fall=-rows["drawdown"])
         gains = charts.figure(charts.lines(rows, "cumulative", by="rule"), unit)
-        report.sections.append(Section("Cumulative return", "Before any cost of trading.", gains, name="cumulative"))
+        caption = "After the cost of trading." if has_costs else "Before any cost of trading."
+        report.sections.append(Section("Cumulative return", caption, gains, name="cumulative"))
         falls = charts.figure(charts.lines(rows, "fall", by="rule"), unit)
         report.sections.append(Section("Drawdown", "The fall from the highest value so far.", falls))
     if source.keeps("performance"):
@@ -73,10 +111,16 @@ def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule
             f"The mean and the deviation are those of one {spacing_of(source).unit}, as is the turnover, in percent. "
             f"The Sharpe ratio is a year's, with no risk-free rate. The gain and the drawdown are in {unit}."
         )
+        if has_costs:
+            caption += (
+                f" All are net of the cost, which is that of one {spacing_of(source).unit}, in percent of wealth."
+            )
         table = table.assign(rule=table["rule"].map(RULES)).rename(columns=HEADINGS)
         report.sections.append(Section("Performance", caption, table=table, digits=4))
     if source.keeps("effectiveness"):
         _add_effectiveness(report, source.frame("effectiveness", rule=[main_rule], **wanted), main_rule)
+    if has_costs:
+        report.sentences.append(_cost_sentence(source, wanted, main_rule))
 
 
 def _add_effectiveness(report: Report, rows: pd.DataFrame, rule: str) -> None:

@@ -15,6 +15,9 @@ class PortfolioSummary(WindowsSummary):
     ]
     return_type: Annotated[str, told("How returns were added up to wealth: `log`, `simple` or `changes`.")]
     return_unit: Annotated[float, told("The value that was taken for a return of 100%, such as 1 or 100.")]
+    shrinkage: NotRequired[
+        Annotated[float, told("With `shrinkage`: the fraction taken off the correlations, on average over the fits.")]
+    ]
     nonzero_slopes: NotRequired[
         Annotated[float | None, told("Under `elastic_net`: the percent of slopes that are not zero, on average.")]
     ]

@@ -1,6 +1,7 @@
 """The result's tables. A model with several quantiles adds that key to each."""
 
 from spillnet.tables import DATE, Column, TableSchema, key, number, percent
+from spillnet.toolkit.windows.schemas import with_columns
 
 RETURN = "the series' own"
 WEALTH = "percent, or for changes the series' own"
@@ -62,4 +63,18 @@ MULTIPLE_HEDGES = TableSchema(
     columns=[key("long"), key("short"), *_JUDGED],
 )
 JUDGED_HEDGES = [HEDGES, PAIRS, MULTIPLE_HEDGES]
-ALL = [WEIGHTS, RETURNS, PERFORMANCE, EFFECTIVENESS, HEDGE_RATIOS, *JUDGED_HEDGES]
+SHRINKAGE = Column(name="shrinkage", type="number", unit="fraction")
+"""In the table `windows`."""
+
+
+def track_schemas(has_costs: bool) -> list[TableSchema]:
+    """`returns` and `performance`."""
+    if not has_costs:
+        return [RETURNS, PERFORMANCE]
+    note = "All is net of the `cost` of trading, which is a row's, in percent of wealth, but for `gross_cumulative`."
+    widened = [with_columns(schema, percent("cost", "gross_cumulative")) for schema in (RETURNS, PERFORMANCE)]
+    return [schema.model_copy(update={"description": f"{schema.description} {note}"}) for schema in widened]
+
+
+def all_schemas(has_costs: bool) -> list[TableSchema]:
+    return [WEIGHTS, *track_schemas(has_costs), EFFECTIVENESS, HEDGE_RATIOS, *JUDGED_HEDGES]

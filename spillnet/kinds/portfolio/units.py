@@ -42,8 +42,9 @@ def compounding_of(spec: PortfolioSpec, data: Prepared, rows: int) -> tuple[Comp
         return Compounding(return_type, unit), []
     first = present(data.values[:rows, : data.n_nodes].ravel())
     unit = unit or (PERCENT if len(first) and like_percentages(first) else 1.0)
+    affected = f"{'' if spec.trading_cost_bps is None else 'costs, '}cumulative returns, drawdown and turnover"
     message = (
-        f"For cumulative returns, drawdown and turnover, the series were taken for {return_type} returns in "
+        f"For {affected}, the series were taken for {return_type} returns in "
         f"{'percent' if unit == PERCENT else 'fractions'}. analysis.return_type and analysis.in_percent say otherwise."
     )
     return Compounding(return_type, unit), [Notice(code="return_type_assumed", message=message)]

@@ -30,8 +30,9 @@ class NoLags(FitsPlacebos):
         super().__init__(Windows(data, options.window, options.step), replace(options, lags=1))
 
     def check(self) -> None:
-        self.windows.check(0)
-        check_series_vary(self.windows.data)
+        may_be_singular = self.options.may_be_singular
+        self.windows.check(0, modelled=1 if may_be_singular else None)
+        check_series_vary(self.windows.data, together=not may_be_singular)
 
     def window_seconds(self) -> float:
         n = self.windows.most_series

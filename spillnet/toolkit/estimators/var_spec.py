@@ -25,6 +25,8 @@ class FitOptions:
     criterion: Criterion | None = None
     window: int | None = None
     step: int = 1
+    may_be_singular: bool = False
+    """Whether the caller can use a covariance that has no inverse, as one that shrinks it can."""
 
 
 class VarSpec(AnalysisSpec):

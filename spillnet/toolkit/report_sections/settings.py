@@ -73,6 +73,7 @@ def _phrases(unit: str) -> dict[str, Phrase]:
         "horizon": lambda rows: f"Forecasts {counted(rows, unit)} ahead",
         "window": lambda rows: f"Windows of {counted(rows, unit)}",
         "delay": lambda rows: f"Weights apply {counted(rows, unit)} after their estimate",
+        "trading_cost_bps": lambda cost: _plainly("trading cost, in basis points", cost),
         "step": lambda rows: f"A window every {counted(rows, unit)}",
         "replications": lambda count: counted(count, "replication"),
         "draws": lambda count: counted(count, "draw"),
