@@ -87,7 +87,7 @@ FEW_DRAWS = {"draws": 10, "burn_in": 10}
 EVENTS = {"events": [{"name": "a", "date": str(FRAME.index[115])[:10]}], "leads": [0], "replications": 20}
 # Beside each kind's warm-ups, which reach its main options.
 VARIANTS = [
-    (LATE, COMING, {"kind": "connectedness", **ROLLING}),
+    (LATE, COMING, {"kind": "connectedness", **ROLLING, "weights": {FRAME.columns[0]: 1}}),
     (EXPLOSIVE, {}, {"kind": "connectedness"}),
     (FRAME, {}, {"kind": "describe"}),
     (LATE, COMING, {"kind": "bootstrap", **ROLLING, **EVENTS}),
@@ -97,7 +97,7 @@ VARIANTS = [
     (FRAME, {}, {"kind": "density", **ROLLING, "sensitivity": {}, "decomposition": "joint"}),
     (FRAME, {}, {"kind": "bayesian_qvar", "grid": 3, **FEW_DRAWS, "scenarios": [{"name": "a", "quantile": 0.25}]}),
     (FRAME, {}, {"kind": "bayesian_tvp", **FEW_DRAWS, "check_order": False}),
-    (FRAME, {}, {"kind": "portfolio", "model": "elastic_net"}),
+    (FRAME, {}, {"kind": "portfolio", "model": "elastic_net", "shrinkage": 0.1}),
     (LATE, COMING, {"kind": "granger", "step": 10}),
 ]
 

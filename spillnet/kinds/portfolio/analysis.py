@@ -40,7 +40,7 @@ from spillnet.toolkit.windows.schemas import extended, with_columns
 USUAL_NEWTON_STEPS = 8
 # Under caps, of the search for one rule's least weights, and of that for risk parity.
 USUAL_SEARCH_STEPS = 4
-USUAL_PARITY_STEPS = 12
+USUAL_PARITY_STEPS = 20
 FEWEST_TELLING_ROWS = 750
 
 
@@ -146,7 +146,7 @@ class Portfolio(WindowAnalysis):
             one_fit += 15 * n**2 * costs.CELL
         if spec.max_weight:
             least = len({"variance", "correlation", "connectedness"}.intersection(spec.rules))
-            steps = least * (USUAL_SEARCH_STEPS + n / 4) + USUAL_PARITY_STEPS * ("risk_parity" in spec.rules)
+            steps = least * (USUAL_SEARCH_STEPS + n / 2) + USUAL_PARITY_STEPS * ("risk_parity" in spec.rules)
             one_fit += steps * (4 * costs.PYTHON_CALL + n**2 * costs.CELL / 4)
         one_fit += shrinking_seconds(self._estimator, spec.shrinkage)
         # A shrunk covariance is checked for its rank once it is shrunk.
