@@ -55,7 +55,7 @@ def show(title, rows):
 
 
 def main() -> int:
-    random = np.random.default_rng(2027)
+    random = np.random.default_rng(2028)
     equal, others, longer = {}, {}, {}
     for name, (frame, options) in panels().items():
         n = frame.shape[1]

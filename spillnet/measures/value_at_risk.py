@@ -55,7 +55,10 @@ def tails(losses: Array, level: float, history: int, delay: int = 1) -> tuple[Ar
         beyond, each = rank.astype(np.int64), np.arange(len(rows))
         above, below = largest[each, beyond - 1], largest[each, beyond]
         quantiles[start + rows] = above + (rank - beyond) * (below - above)
-        means[start + rows] = largest.cumsum(axis=1)[each, beyond - 1] / beyond
+        # A loss that is itself the quantile is not beyond it, and would pull the mean down.
+        running = largest.cumsum(axis=1) / np.arange(1, kept + 1)
+        without, including = running[each, np.maximum(beyond - 2, 0)], running[each, beyond - 1]
+        means[start + rows] = without + (rank - beyond) * (including - without)
     return quantiles, means
 
 

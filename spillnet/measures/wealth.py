@@ -8,6 +8,13 @@ import numpy as np
 from spillnet.utils.arrays import Array
 
 ReturnType = Literal["log", "simple", "changes"]
+MADE_BY: dict[str, ReturnType] = {
+    "log_return": "log",
+    "excess_return": "log",
+    "simple_return": "simple",
+    "diff": "changes",
+}
+"""By transform."""
 # No return in logs is as large, so it can only keep values in other units from overflowing.
 LARGEST_LOG = 50
 # The loss of everything has no logarithm, so it counts as leaving this share.

@@ -47,6 +47,7 @@ PLURALS = {"bootstrap": {"decomposition": "decompositions"}}
 TOP_LEVEL = {("model", "quantile"): ["quantiles"]}
 # By kind: the role of the series that an option names, and whether `data` transforms them.
 ROLES = {
+    "connectedness": {"weights": ("amount", False)},
     "systemic_risk": {
         "market": ("node", True),
         "states": ("state", True),

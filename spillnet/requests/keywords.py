@@ -53,6 +53,8 @@ def _part(name: str, given: Mapping[str, Any] | None) -> Json:
 
 
 def _option(name: str, given: Any) -> Any:
+    if isinstance(given, pd.DataFrame):
+        given = {series: column.dropna().to_dict() for series, column in given.items()}
     is_by_name = isinstance(given, pd.Series) and name not in LISTS
     value = as_json(given.to_dict() if is_by_name else given)
     if value is None:

@@ -148,6 +148,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     model: Literal["ols", "quantile", "elastic_net", "kalman", "tvp_var", "dcc", "univariate"] | Object
     pair_indices: bool | None
     responses: Literal["generalized", "orthogonal"] | None
+    weights: Mapping[str, float | str] | str | None
     test_lags: int
     seed: int | None
     decompositions: (
@@ -211,6 +212,9 @@ class AnalysisOptions(ScenarioOptions, total=False):
         | Sequence[Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]]
     )
     long_only: Literal["exact", "clip", "none"]
+    max_weight: float | Mapping[str, float] | None
+    trading_cost_bps: float | Mapping[str, float] | None
+    shrinkage: Literal["ledoit_wolf"] | float | None
     delay: int | None
     return_type: Literal["log", "simple", "changes"] | None
     in_percent: bool | None

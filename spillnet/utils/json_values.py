@@ -10,10 +10,7 @@ from pydantic import BaseModel
 
 
 def as_json(value: Any) -> Any:
-    """Dates become text, NumPy's numbers plain ones, and tuples, arrays and indexes lists.
-
-    Numbers that pandas holds by name or by date become mappings. All else stays.
-    """
+    """Dates become text, NumPy's numbers plain ones, and tuples, arrays and indexes lists. All else stays."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     if isinstance(value, datetime) and value is not pd.NaT:
@@ -26,10 +23,7 @@ def as_json(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, np.generic):
         return value.item()
-    if isinstance(value, pd.DataFrame):
-        value = {name: column.dropna() for name, column in value.items()}
-    is_labelled = isinstance(value, pd.Series) and value.dtype.kind in "fi" and value.index.dtype.kind in "OM"
-    if isinstance(value, Mapping) or is_labelled:
+    if isinstance(value, Mapping):
         return {as_json(key): as_json(inner) for key, inner in value.items()}
     if isinstance(value, set | frozenset):
         value = sorted(value, key=str)

@@ -8,6 +8,7 @@ from scipy import stats
 import spillnet
 from spillnet.example import simulated_prices
 from spillnet.measures import backtests
+from spillnet.measures.value_at_risk import tails
 from tests.support import twins
 from tests.support.books import risk_of, simulated, target_panels, twin_covariances, twin_forecasts
 from tests.support.files import codes
@@ -222,6 +223,11 @@ def test_steady_volatility_is_no_failure_though_the_plain_method_does_a_little_b
     found = [risk_of(simulated(random, 2500, 2), [1, 1]).summary["backtest"] for _ in range(8)]
     assert np.mean([one["loss_ratio"] for one in found]) > 1
     assert sum(one["verdict"] == "fails" for one in found) <= 1
+
+
+def test_the_tail_of_exponential_losses_has_no_bias():
+    quantiles, means = tails(np.random.default_rng(8).exponential(size=100_000), 0.98, 299)
+    assert np.nanmean(means - quantiles) == pytest.approx(1, abs=0.07)
 
 
 def test_the_tests_of_breaches_against_scipy_and_basels_table():

@@ -58,7 +58,8 @@ def twin_forecasts(returns, books, level, history, horizon):
         past = range(20, row - span + 1)[-history:]
         losses = np.array([books[at] @ (1 - np.prod(1 + returns[at : at + span], 0)) / scales[at, span] for at in past])
         quantile = np.quantile(losses, level, method="weibull")
-        return np.array([quantile, losses[losses >= quantile - 1e-12].mean()])
+        means = np.cumsum(np.sort(losses)[::-1]) / np.arange(1, len(losses) + 1)
+        return np.array([quantile, np.interp((1 - level) * (len(losses) + 1) - 2, range(len(means)), means)])
 
     for row, covariance in enumerate(twin_covariances(returns)):
         deviation = np.sqrt(books[row] @ covariance @ books[row])

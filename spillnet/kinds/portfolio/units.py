@@ -1,17 +1,11 @@
 """What kind of returns the series are, which decides how they add up to wealth."""
 
 from spillnet.kinds.portfolio.spec import PortfolioSpec
-from spillnet.measures.wealth import Compounding, ReturnType
+from spillnet.measures.wealth import MADE_BY, Compounding
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.panels.preparing.traits import like_percentages, present
 from spillnet.specs import Notice, listed
 
-MADE_BY: dict[str, ReturnType] = {
-    "log_return": "log",
-    "excess_return": "log",
-    "simple_return": "simple",
-    "diff": "changes",
-}
 PERCENT = 100.0
 
 

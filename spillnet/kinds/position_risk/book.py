@@ -9,8 +9,9 @@ import pandas as pd
 
 from spillnet.errors import InvalidInput
 from spillnet.kinds.position_risk.spec import PositionRiskSpec
-from spillnet.measures.wealth import ReturnType
+from spillnet.measures.wealth import MADE_BY, ReturnType
 from spillnet.panels.panel import Panel
+from spillnet.panels.preparing.amounts import as_known
 from spillnet.panels.preparing.breaks import DAY
 from spillnet.panels.preparing.periods import days_of_week
 from spillnet.panels.preparing.prepare import Prepared, prepare
@@ -21,12 +22,6 @@ from spillnet.utils.arrays import Array, Dates, Mask
 from spillnet.utils.dates import earliest
 
 FIELD = "analysis.positions"
-MADE_BY: dict[str, ReturnType] = {
-    "log_return": "log",
-    "excess_return": "log",
-    "simple_return": "simple",
-    "diff": "changes",
-}
 RECENT_ROWS = 60
 DAYS_IN_A_MONTH = 30.44
 
@@ -49,7 +44,7 @@ def prepare_book(panel: Panel, data: DataSpec, spec: PositionRiskSpec) -> Prepar
     prepared = prepare(panel, data.model_copy(update={"series": series}))
     positions = np.zeros(prepared.values.shape)
     for name, (dates, values) in amounts.items():
-        positions[:, series.index(name)] = np.append(0, values)[np.searchsorted(dates, prepared.dates, side="right")]
+        positions[:, series.index(name)] = np.nan_to_num(as_known(values, dates, prepared.dates))
     if not positions.any():
         message = f"Nothing is held from {prepared.dates[0]} to {prepared.dates[-1]}: each amount is 0, or dated later."
         raise InvalidInput("no_positions", message, FIELD)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from spillnet.errors import InvalidInput
-from spillnet.kinds.position_risk.book import MADE_BY, Book
+from spillnet.kinds.position_risk.book import Book
 from spillnet.kinds.position_risk.spec import StressScenario
 from spillnet.measures.value_at_risk import rows_before_a_forecast
+from spillnet.measures.wealth import MADE_BY
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.traits import like_percentages, present
 from spillnet.specs import Notice, quoted

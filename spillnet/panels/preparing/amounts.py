@@ -66,10 +66,11 @@ def _levels(panel: Panel, prepared: Prepared, field: str, given: Given, signed: 
             name = source if is_dated else node
             message = f'{field} must be amounts, and "{name}" is negative on {panel.dates[np.argmax(column < 0)]}.'
             raise InvalidInput("invalid_request", message, field)
-        levels[:, prepared.nodes.index(node)] = _as_known(column, panel.dates, prepared.dates) if is_dated else source
+        levels[:, prepared.nodes.index(node)] = as_known(column, panel.dates, prepared.dates) if is_dated else source
     return levels
 
 
-def _as_known(column: Array, dates: Dates, wanted: Dates) -> Array:
+def as_known(column: Array, dates: Dates, wanted: Dates) -> Array:
+    """On each wanted date, the last value up to it: NaN before the first."""
     known = ~np.isnan(column)
     return np.append(np.nan, column[known])[np.searchsorted(dates[known], wanted, side="right")]

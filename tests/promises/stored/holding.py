@@ -26,10 +26,20 @@ def tolerance_of(request):
 def assert_same_outcome(current, released):
     """Of two runs of one request, which may have been on different processors."""
     request = released["request"]
+    current = _before_correction(current, released)
     if request["analysis"].get("factors") == "shared":
         assert_holds(current, released, COUNTED_TOLERANCE)
         released = _without_counted(released)
     assert_holds(current, released, tolerance_of(request))
+
+
+def _before_correction(current, released):
+    """Where the last window is unstable, an index's `last` was what is now its `last_stable`."""
+    if not (isinstance(current, dict) and isinstance(released, dict)):
+        return current
+    if "last_stable" in current and "last_stable" not in released:
+        return current | {"last": current["last_stable"], "last_date": current["last_stable_date"]}
+    return {name: _before_correction(inner, released.get(name)) for name, inner in current.items()}
 
 
 def _without_counted(value):

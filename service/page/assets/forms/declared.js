@@ -38,6 +38,7 @@ export const OPTION_LABELS = new Map([
   ["max_gap", "Most days in a return"],
   ["max_lags", "Most lags"],
   ["max_settling", "Most draws for a close verdict"],
+  ["max_weight", "Largest weight, as a fraction"],
   ["measure", "What moved"],
   ["min_rows", "Shortest segment, in rows"],
   ["missing", "Missing values"],
@@ -68,8 +69,10 @@ export const OPTION_LABELS = new Map([
   ["step", "Rows between windows"],
   ["student_t", "Heavy-tailed errors"],
   ["tables", "Tables to keep"],
+  ["trading_cost_bps", "Trading cost, in basis points"],
   ["transforms", "Transform, by series"],
   ["unstable", "Unstable windows"],
+  ["weights", "Weights, such as positions"],
   ["where", "Filters"],
   ["window", "Rolling window, in rows"],
   ["with", "Leaves together with"],
@@ -96,6 +99,7 @@ export const CHOICE_LABELS = new Map([
   ["iid", "Independent"],
   ["json", "JSON"],
   ["kalman", "Drifting (Kalman filter)"],
+  ["ledoit_wolf", "Ledoit-Wolf"],
   ["log_garman_klass", "Log Garman–Klass variance"],
   ["log_parkinson", "Log Parkinson variance"],
   ["log_return", "Log returns"],
@@ -122,6 +126,7 @@ export const CHOICE_LABELS = new Map([
 export const PANEL_NAMES = new Map([
   ["aggregates.key", "series"],
   ["confirmed.series", "series"],
+  ["connectedness.weights", "fields"],
   ["controls.name", "series"],
   ["controls.with", "series"],
   ["data.controls", "series"],
@@ -135,6 +140,7 @@ export const PANEL_NAMES = new Map([
   ["groups.value", "series"],
   ["market_value.key", "series"],
   ["market_value.value", "series"],
+  ["max_weight.key", "series"],
   ["path.key", "series"],
   ["position_risk.positions", "fields"],
   ["positions.key", "series"],
@@ -149,7 +155,10 @@ export const PANEL_NAMES = new Map([
   ["systemic_risk.market", "series"],
   ["systemic_risk.market_value", "fields"],
   ["systemic_risk.states", "series"],
+  ["trading_cost_bps.key", "series"],
   ["transforms.key", "series"],
+  ["weights.key", "series"],
+  ["weights.value", "series"],
 ]);
 
 // The options that imply a kind.
