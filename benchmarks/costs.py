@@ -77,6 +77,18 @@ CASES = [
     *sizes("orderings", {"kind": "orderings"}, (6, 600, {}), (16, 208, ROLLING)),
     *sizes("density", {"kind": "density"}, (6, 600, {}), (20, 2000, ROLLING)),
     *sizes("volatility", {"kind": "volatility"}, (5, 600, {}), (40, 2000, {"model": "dcc"})),
+    *sizes(
+        "volatility, t",
+        {"kind": "volatility", "model": {"type": "univariate", "distribution": "t"}},
+        (5, 600, {}),
+        (60, 2500, {"horizon": 10}),
+    ),
+    *sizes(
+        "forecasts",
+        {"kind": "volatility", "model": "dcc", "step": 250},
+        (5, 600, {"horizon": 10}),
+        (60, 600, {"horizon": 1000}),
+    ),
     *sizes("portfolio", {"kind": "portfolio"}, (5, 600, ROLLING), (25, 1500, ROLLING)),
     *sizes(
         "systemic_risk",

@@ -1,5 +1,7 @@
 """On simulated data, at default options: how well a DCC finds planted parameters, and how often the tests of
-effectiveness reject. `dcc` or `effectiveness` runs one part. Exits with 1 if a figure misses its bound.
+effectiveness reject. Also how well a GARCH finds a t's degrees of freedom, and how far forecasts of correlations are
+from simulated paths. `dcc`, `effectiveness`, `t` or `forecasts` runs one part. Exits with 1 if a figure misses
+its bound.
 """
 
 import logging
@@ -12,7 +14,10 @@ import pandas as pd
 import spillnet
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.measures.effectiveness import Layout, effectiveness
-from tests.support.volatile import dcc_frame, equal_variance_pairs
+from spillnet.models.volatility.dcc import Dynamics
+from spillnet.models.volatility.forecasts import correlation_forecast
+from tests.support.twins import as_frame
+from tests.support.volatile import dcc_frame, equal_variance_pairs, garch_returns, simulated_correlations
 
 A = 0.03
 B = 0.95
@@ -20,6 +25,8 @@ LARGEST_BIAS_OF_A = 0.15 * A
 LARGEST_BIAS_OF_B = 0.01
 SIZES = (2.5, 8.0)
 LOWEST_COVERAGE = 86
+LARGEST_BIAS_OF_NU = 0.05
+LARGEST_FORECAST_GAP = 0.05
 DESIGNS = {
     "independent normal": {"correlation": 0, "alpha": 0, "beta": 0},
     "correlated 0.8, normal": {"correlation": 0.8, "alpha": 0, "beta": 0},
@@ -47,6 +54,37 @@ def recovery() -> Iterator[bool]:
             )
             if likelihood is None:
                 yield abs(a.mean() - A) <= LARGEST_BIAS_OF_A and abs(b.mean() - B) <= LARGEST_BIAS_OF_B
+
+
+def degrees_of_freedom(samples: int = 300) -> Iterator[bool]:
+    print(f"GARCH with t errors, {samples} samples. Median (5% to 95%). The band is ± 1.645 standard errors.")
+    model = {"type": "univariate", "distribution": "t"}
+    for rows in (500, 2500):
+        for nu in (2.5, 4, 8, None):
+            frame = as_frame(garch_returns(np.random.default_rng(0), rows, samples, freedom=nu))
+            result = spillnet.analyze(frame, kind="volatility", model=model, tables="parameters")
+            found = result.table("parameters", parameter="nu")
+            low, median, high = found["value"].quantile([0.05, 0.5, 0.95])
+            failed = len(result.summary["not_converged"])
+            line = f"{rows:>5} rows, {nu or 'normal':<7}: nu {median:.2f} ({low:.2f} to {high:.2f}), {failed} failed"
+            yield not failed
+            if nu:
+                holds = 100 * ((found["value"] - nu).abs() <= 1.645 * found["standard_error"]).mean()
+                line += f", band holds {holds:.0f}%"
+                yield rows < 2500 or (abs(median / nu - 1) <= LARGEST_BIAS_OF_NU and holds >= LOWEST_COVERAGE)
+            print(line, flush=True)
+
+
+def forecasts(paths: int = 20_000) -> Iterator[bool]:
+    print(f"The forecast of a correlation less its mean over {paths:,} paths: the largest gap up to each step.")
+    for a, b in ((0.01, 0.98), (A, B), (0.1, 0.88)):
+        for long_run, now in ((0.3, 0.7), (0.7, 0.3), (0.6, 0.6)):
+            target, state = (np.array([[1, value], [value, 1]]) for value in (long_run, now))
+            simulated = simulated_correlations(np.random.default_rng(0), state, target, a, b, 250, paths)
+            gaps = (correlation_forecast(state, target, Dynamics(a, b, True), 250) - simulated)[:, 0, 1]
+            largest = (f"{step}: {max(gaps[:step], key=abs):+.3f}" for step in (10, 60, 250))
+            print(f"a {a}, b {b}, from {now} to {long_run}.", *largest, flush=True)
+            yield np.abs(gaps[:10]).max() <= LARGEST_FORECAST_GAP
 
 
 def verdicts(rows: int, samples: int, **design: float) -> pd.DataFrame:
@@ -78,6 +116,6 @@ def sizes(samples: int = 2000) -> Iterator[bool]:
 
 if __name__ == "__main__":
     logging.disable()
-    parts = {"dcc": recovery, "effectiveness": sizes}
+    parts = {"dcc": recovery, "effectiveness": sizes, "t": degrees_of_freedom, "forecasts": forecasts}
     met = [is_met for name in sys.argv[1:] or parts for is_met in parts[name]()]
     sys.exit(0 if all(met) else 1)

@@ -344,6 +344,14 @@ WARNINGS = [
     ),
     WarningCode(RISK, "short_garch_sample", "There are so few rows that GARCH parameters are erratic."),
     WarningCode(
+        RISK,
+        "very_fat_tails",
+        "A GARCH's t has under 3 degrees of freedom, so the level of its volatility is unsure.",
+        "Look for bad ticks, and for many zero returns.",
+        grave_when="if they are at their lower bound",
+        reason="a series' tails are too fat for it to have a variance",
+    ),
+    WarningCode(
         SAMPLERS,
         "links_like_noise",
         "The links cannot be told from chance.",

@@ -21,6 +21,7 @@ from spillnet.reports.source import Source
 from spillnet.resources import Result
 from spillnet.toolkit.checks.every_kind import DataUse
 from spillnet.toolkit.estimators.base import Model
+from spillnet.toolkit.estimators.var_spec import VarSpec
 from spillnet.toolkit.report_sections.framing import framed
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.runner import WINDOW_TASKS
@@ -85,8 +86,12 @@ class Kind(Generic[SpecT, AnalysisT]):
     def models(self) -> dict[str, list[str]]:
         """The names that its option `model` takes, each with the options that it has no use for."""
         option = self.spec.model_fields.get("model")
+        # What a model has no use for is a VAR's horizon, and not that of a kind's own forecasts.
+        own = () if issubclass(self.spec, VarSpec) else ("horizon",)
         return {
-            get_args(model.model_fields["type"].annotation)[0]: model.unused_options()
+            get_args(model.model_fields["type"].annotation)[0]: [
+                name for name in model.unused_options() if name not in own
+            ]
             if issubclass(model, Model)
             else []
             for model in get_args(option.annotation if option else None)

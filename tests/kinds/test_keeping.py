@@ -60,7 +60,7 @@ REQUESTS = {
     "orderings": {"kind": "orderings", **ROLLING},
     "asymmetry": {"kind": "asymmetry", "window": 80, "step": 35, "replications": 19, "seed": 1},
     "describe": {"kind": "describe"},
-    "volatility": {"kind": "volatility", "model": "dcc"},
+    "volatility": {"kind": "volatility", "model": "dcc", "horizon": 3},
     "portfolio": {"kind": "portfolio", **ROLLING, "seed": 1, "replications": 19},
     "systemic_risk": {"kind": "systemic_risk", "market": NAMES[1], **ROLLING},
     "full-sample risk": {

@@ -49,6 +49,7 @@ CASES = {
     "dcc": (WHOLE.iloc[:, :2], {"model": "dcc", "step": 20}, {}),
     "no lags": (GAPPED, {"lags": 0, "window": 100, "step": 10}, PER_WINDOW),
     "volatility": (WHOLE, {"kind": "volatility", "model": {"type": "dcc", "training": 100}}, {}),
+    "t": (WHOLE, {"kind": "volatility", "model": {"type": "univariate", "distribution": "t"}, "horizon": 3}, {}),
     "portfolio": (GAPPED, {"kind": "portfolio", "seed": 1, "model": QUANTILES, "window": 70, "step": 20}, PER_WINDOW),
     "filtered portfolio": (GAPPED, {"kind": "portfolio", "seed": 1, "model": KALMAN, "step": 10}, PER_WINDOW),
     "rolling risk": (GAPPED, RISK | {"window": 100, "step": 20}, PER_WINDOW),

@@ -8,7 +8,7 @@ import pytest
 import spillnet
 from spillnet.example import simulated_banks
 from spillnet.store import retention
-from tests.support import twins
+from tests.support import twins, volatile
 from tests.support.api import assert_same_tables, problem
 from tests.support.monitoring import extend, watch
 
@@ -107,6 +107,23 @@ def test_a_rule_on_a_portfolios_returns_alerts_once_for_each_row_whatever_the_st
     extend(client, panel, FRAME[121:124])
     extend(client, panel, FRAME[124:145])
     assert sorted(alert.date for alert in client.alerts(monitor)) == list(FRAME.index[119:145].astype(str))
+
+
+def test_forecasts_are_renewed_and_a_rule_watches_the_volatility_over_the_horizon(client):
+    model = {"type": "dcc", "training": 250, "distribution": "t"}
+    analysis = {"kind": "volatility", "model": model, "horizon": 10, "step": 2}
+    frame = volatile.dcc_frame(0, 274, 4)
+    frame.iloc[271, 0] = 40
+    rule = {"name": "high", "column": "cumulative_volatility", "where": {"series": "s0"}, "above": 10}
+    panel, monitor = watch(client, frame[:270], analysis, rules=[rule])
+    # The first append ends no window, so all of its dated rows are taken over.
+    for have, rows in ((270, 271), (271, 274)):
+        assert extend(client, panel, frame[have:rows]).reused_windows == 11
+        full = spillnet.analyze(frame[:rows], analysis)
+        assert_same_tables({name: client.table(monitor, name) for name in full.tables}, full.tables)
+    assert min(alert.date for alert in client.alerts(monitor)) == str(frame.index[271].date())
+    assert len(client.table(monitor, "correlation_forecast", step=3, source="s1")) == 4
+    assert "correlation_forecast" in client.fetch(monitor).figures
 
 
 def test_a_garch_with_no_training_rows_is_refused(api):

@@ -68,3 +68,16 @@ def genizi_shares(correlation):
         root = vectors @ np.diag(np.sqrt(eigenvalues)) @ vectors.T
         shares[target, others] = 100 * root**2 @ np.linalg.solve(root, correlation[target, others]) ** 2
     return shares
+
+
+def simulated_correlations(random, state, target, a, b, horizon, paths):
+    """(step, n, n): the mean of R over normal paths of a DCC, from the Q of step 1."""
+    states = np.tile(state, (paths, 1, 1))
+    means = []
+    for _ in range(horizon):
+        deviations = np.sqrt(np.diagonal(states, axis1=1, axis2=2))
+        correlations = states / (deviations[:, :, None] * deviations[:, None, :])
+        means.append(correlations.mean(axis=0))
+        shocks = np.linalg.cholesky(correlations) @ random.standard_normal((paths, len(state), 1))
+        states = (1 - a - b) * target + a * shocks * shocks.mT + b * states
+    return np.array(means)

@@ -1,7 +1,7 @@
 """The parameters are fitted once. Each date is then a window of one row, or of the training rows."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -12,10 +12,12 @@ from spillnet.engine.protocol import Context, Inputs, Outcome, Piece
 from spillnet.errors import InvalidInput
 from spillnet.kinds.volatility import tables
 from spillnet.kinds.volatility.fits import outcome_of
+from spillnet.kinds.volatility.forecasts import forecast_pieces
 from spillnet.kinds.volatility.spec import VolatilitySpec
 from spillnet.models.volatility.dcc import CorrelationPath, Dynamics
+from spillnet.models.volatility.forecasts import VarianceForecast
 from spillnet.specs import Notice, quoted
-from spillnet.tables import TableSchema, date_array, grid_table
+from spillnet.tables import DATE, TableSchema, date_array, grid_table
 from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.dcc import DccModel, correlations_of
 from spillnet.toolkit.estimators.garch import (
@@ -58,7 +60,10 @@ class Volatility(WindowAnalysis):
 
     def schemas(self) -> list[TableSchema]:
         correlations = [tables.CORRELATION, tables.MEAN_CORRELATION] if self._dcc else []
-        return [tables.VOLATILITY, *correlations, tables.PARAMETERS, tables.FITS]
+        if self._spec.horizon is None:
+            return [tables.VOLATILITY, *correlations, tables.PARAMETERS, tables.FITS]
+        forecasts = [tables.VOLATILITY_FORECAST, *([tables.CORRELATION_FORECAST] if self._dcc else [])]
+        return [tables.VOLATILITY_WITH_HORIZON, *correlations, *forecasts, tables.PARAMETERS, tables.FITS]
 
     def check(self) -> list[Notice]:
         data = self._data
@@ -77,15 +82,21 @@ class Volatility(WindowAnalysis):
         rows, n = data.values.shape
         keeps = self._spec.keeps
         stored_rows = (2 * n if keeps("volatility") else 0) + (n**2 // 2 if self._dcc and keeps("correlation") else 0)
-        one_fit = garch_seconds(self._model.training or rows)
+        one_fit = garch_seconds(self._model.training or rows, self._model.distribution)
         batch_rows = min(self.batch_size, len(self.windows)) * (n**2 if self._dcc else n)
         fit_seconds = self._dcc.fit_seconds(data) if self._dcc else n * one_fit
+        horizon = self._spec.horizon or 0
+        pairs = n**2 if horizon and self._dcc and keeps("correlation_forecast") else 0
+        forecast_rows = horizon * (pairs // 2 + (2 * n if keeps("volatility_forecast") else 0))
+        # The correlations are run over all rows once more, to reach the last.
+        forecast_seconds = forecast_rows * costs.STORED_ROW + rows * pairs * costs.LANE_PRODUCT
         return WindowCost(
             seconds=costs.KERNEL_CALL + stored_rows * costs.STORED_ROW + (2 * n**2 * costs.CELL if self._dcc else 0),
             stored_bytes=stored_rows * costs.STORED_ROW_BYTES,
-            memory_bytes=6 * data.values.nbytes + batch_rows * costs.HELD_ROW_BYTES,
+            memory_bytes=6 * data.values.nbytes + max(batch_rows, forecast_rows) * costs.HELD_ROW_BYTES,
             # A standard error takes a tenth as long as its fit.
-            final_seconds=n * one_fit / 10,
+            final_seconds=n * one_fit / 10 + forecast_seconds,
+            final_bytes=forecast_rows * costs.STORED_ROW_BYTES,
             setup_seconds=lambda _: fit_seconds,
             staging=Staging(checkpoint_bytes=2 * n * costs.BLOB_BYTES),
         )
@@ -113,10 +124,12 @@ class Volatility(WindowAnalysis):
         (found,) = unblob(context.read(FITTED, self.windows.span(last - 1, last)))
         a, b, is_converged = found["dynamics"].tolist()
         dynamics = Dynamics(a, b, bool(is_converged)) if self._dcc else None
-        return outcome_of(self._spec, self._data, MarginFits.of_array(found["margins"]), dynamics)
+        margins = MarginFits.of_array(found["margins"])
+        outcome = outcome_of(self._spec, self._data, margins, dynamics)
+        return replace(outcome, pieces=[*outcome.pieces, *forecast_pieces(self._spec, self._data, margins, dynamics)])
 
     def rolling(self) -> Rolling:
-        dated = [schema.name for schema in self.schemas() if schema not in (tables.PARAMETERS, tables.FITS)]
+        dated = [schema.name for schema in self.schemas() if DATE in schema.columns]
         return Rolling(self.windows, [*dated, FITTED], causal=self._model.training is not None)
 
     def _warnings_of_short_series(self) -> list[Notice]:
@@ -142,6 +155,9 @@ class Volatility(WindowAnalysis):
         margins = MarginFits.of(values, self._model, run.journal.part("margins"))
         own, following = margins.volatilities(values)
         columns = {"value": own, "forecast": following, "residual": margins.residuals(values, own)}
+        if horizon := self._spec.horizon:
+            forecast = VarianceForecast.of(margins.parameters, horizon)
+            columns["cumulative_volatility"] = np.sqrt(forecast.total_variance(following**2))
         # A series that starts late has its own training rows.
         is_shown = ~np.isnan(own) & (np.cumsum(~np.isnan(own), axis=0) >= (self._model.training or 0))
         if not self._dcc:

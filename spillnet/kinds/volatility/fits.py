@@ -16,7 +16,7 @@ from spillnet.panels.preparing.traits import present
 from spillnet.specs import Notice, quoted
 from spillnet.tables import table_of_rows
 from spillnet.toolkit.estimators.dcc import DccModel, failures
-from spillnet.toolkit.estimators.garch import NOT_FITTED, GarchOptions, MarginFits, convergence_warnings
+from spillnet.toolkit.estimators.garch import NOT_FITTED, GarchOptions, MarginFits, convergence_warnings, tail_warnings
 from spillnet.utils.arrays import Array
 
 REASONS = {
@@ -46,14 +46,15 @@ def outcome_of(spec: VolatilitySpec, data: Prepared, margins: MarginFits, dynami
         parameters += [{"parameter": "a", "value": dynamics.a}, {"parameter": "b", "value": dynamics.b}]
         summary["dcc"] = {"a": dynamics.a, "b": dynamics.b, "likelihood": model.likelihood_of(len(data.names))}
     warnings = convergence_warnings(failures(margins, dynamics, data.names), "The table fits says more.")
-    warnings += _bound_warnings([row["series"] for row in fits if row["reason"] == AT_BOUND])
+    warnings += _bound_warnings([row["series"] for row in fits if row["reason"] == AT_BOUND], spec.horizon)
+    warnings += tail_warnings(*margins.fat_tails(data.names))
     pieces = [("parameters", table_of_rows(PARAMETERS, parameters)), ("fits", table_of_rows(FITS, fits))]
     return Outcome(summary, warnings, pieces)
 
 
 def _fit_row(fit: garch.GarchFit, rows: int, model: GarchOptions) -> dict[str, Any]:
     persistence = float(garch.persistence(fit.parameters))
-    count = 5 if model.margins == "gjr" else 4
+    count = len(fit.parameters) - (model.margins != "gjr")
     row = {
         "converged": fit.outcome == garch.CONVERGED,
         "reason": REASONS.get(fit.outcome),
@@ -72,16 +73,18 @@ def _fit_row(fit: garch.GarchFit, rows: int, model: GarchOptions) -> dict[str, A
 
 def _parameter_rows(fit: garch.GarchFit, returns: Array, model: GarchOptions) -> Iterator[dict[str, Any]]:
     errors = garch.standard_errors(fit, returns, model.margins, model.start)
-    for name, value, error in zip(garch.PARAMETERS, fit.parameters, errors, strict=True):
+    for name, value, error in zip(garch.PARAMETERS[model.distribution], fit.parameters, errors, strict=True):
         if name != "gamma" or model.margins == "gjr":
             yield {"parameter": name, "value": value, "standard_error": error}
 
 
-def _bound_warnings(names: list[str]) -> list[Notice]:
+def _bound_warnings(names: list[str], horizon: int | None) -> list[Notice]:
     if not names:
         return []
     message = (
         f"The persistence is at its upper bound for {quoted(names)}: shocks to volatility hardly fade. Each date's "
         "value holds, but there is no long-run level to return to. A break in the level of volatility often does this."
     )
+    if horizon and horizon > 1:
+        message += " Forecasts far ahead then follow from that bound, more than from the data."
     return [Notice(code="persistence_at_bound", message=message)]

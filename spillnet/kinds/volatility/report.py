@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from spillnet.models.volatility.garch import HIGHEST_NU
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
@@ -16,13 +17,19 @@ from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS, level_sent
 def build_report(source: Source) -> Report:
     model = source.analysis["model"]
     name = model["margins"].upper() + (" with dynamic correlations" if model["type"] == "dcc" else " for each series")
+    if model.get("distribution") == "t":
+        name += ", and Student's t errors" if model["type"] == "dcc" else ", with Student's t errors"
     report = Report("Volatility", model=name)
     if source.has("volatility"):
         _add_volatilities(report, source)
+    if source.has("volatility_forecast"):
+        _add_volatility_forecast(report, source)
     if source.has("mean_correlation"):
         _add_mean_correlation(report, source)
     if source.has("correlation"):
         report.sections += _correlation_sections(source)
+    if source.has("correlation_forecast"):
+        _add_correlation_forecast(report, source)
     if source.keeps("fits"):
         _add_fits(report, source)
     if source.keeps("parameters"):
@@ -54,6 +61,55 @@ def _add_volatilities(report: Report, source: Source) -> None:
     caption = f"{outlook}, over each series' own median. The highest come first."
     bars = charts.bars(ratios.head(MAX_BARS), "times the median", signed=False)
     report.sections.append(Section("Volatility now", caption, bars, name="latest"))
+
+
+def _add_volatility_forecast(report: Report, source: Source) -> None:
+    """Of the series that reach the last date."""
+    rows = source.frame("volatility_forecast")
+    origin = rows["origin"].max()
+    rows = rows[rows["origin"] == origin]
+    horizon = int(rows["step"].max())
+    unit = spacing_of(source).unit
+    span = counted(horizon, unit)
+    first, last = (rows[rows["step"] == step].set_index("series") for step in (1, horizon))
+    totals = last["cumulative_volatility"]
+    sentence = f"Over the {span} after {day(origin)}, the summed return has a standard deviation of {totals.max():.3g}"
+    if len(totals) > 1:
+        sentence += f" for {totals.idxmax()}, the highest, and {totals.median():.3g} at the median of the series"
+    report.sentences.append(f"{sentence}.")
+    if horizon > 1:
+        ratios = last["volatility"] / first["volatility"]
+        shown = (ratios - 1).abs().nlargest(MAX_PANELS).index
+        lines = {name: charts.line(rows[rows["series"] == name], "volatility", name, x="step") for name in shown}
+        caption = f"The standard deviation of one {unit}'s return, so many {unit}s after {day(origin)}."
+        if len(ratios) > len(shown):
+            caption += f" Of {len(ratios):,} series, these {len(shown)} change most."
+        panels = [(str(name), charts.small_figure([line])) for name, line in lines.items()]
+        report.sections.append(Section("Volatility forecast", caption, panels=panels))
+    columns = {f"next {unit}": first["volatility"], f"{unit} {horizon:,}": last["volatility"], f"sum of {span}": totals}
+    table = pd.DataFrame(columns).map("{:.4g}".format).reset_index()
+    caption = f"Standard deviations of the returns after {day(origin)}, in the data's units."
+    report.sections.append(Section("Forecast by series", caption, table=table))
+
+
+def _add_correlation_forecast(report: Report, source: Source) -> None:
+    """The table can be large, so it is added up a part at a time."""
+    sums = []
+    for part in source.parts("correlation_forecast"):
+        pairs = part.to_pandas(date_as_object=False)
+        pairs = pairs[pairs["source"] != pairs["target"]]
+        sums.append(pairs.groupby(["origin", "step"])["value"].agg(["sum", "count"]))
+    totals = pd.concat(sums).groupby(level=["origin", "step"]).sum().reset_index()
+    means = totals.assign(value=totals["sum"] / totals["count"])
+    first, last = means.iloc[0], means.iloc[-1]
+    unit = spacing_of(source).unit
+    sentence = f"The mean correlation is forecast at {first['value']:.2f} for the next {unit}"
+    if len(means) > 1:
+        sentence += f", and {last['value']:.2f} in {counted(len(means), unit)}"
+    report.sentences.append(f"{sentence}.")
+    line = charts.line(means, "value", "mean correlation", x="step")
+    figure = charts.figure([line], "correlation", xaxis=charts.titled(f"{unit}s after {day(first['origin'])}"))
+    report.sections.append(Section("Correlation forecast", "The mean over all pairs of series.", figure))
 
 
 def _add_mean_correlation(report: Report, source: Source) -> None:
@@ -95,4 +151,7 @@ def _parameters_section(source: Source) -> Section:
     errors = rows["standard_error"].map(" ({:.2g})".format).where(rows["standard_error"].notna(), "")
     cells = rows.assign(cell=rows["value"].map("{:.4g}".format) + errors)
     table = cells.pivot_table("cell", "series", "parameter", aggfunc="first", sort=False).reset_index()
-    return Section("Parameters", "With robust standard errors in brackets.", table=table)
+    caption = "With robust standard errors in brackets."
+    if "nu" in table:
+        caption += f" The degrees of freedom, nu, are {HIGHEST_NU:g} where the tails are no fatter than the normal's."
+    return Section("Parameters", caption, table=table)

@@ -9,6 +9,7 @@ from spillnet.markers import ChoiceLabels
 from spillnet.specs import Count, ShortForm
 from spillnet.toolkit.estimators.dcc import DccModel
 from spillnet.toolkit.estimators.garch import GarchOptions
+from spillnet.toolkit.estimators.var_spec import MAX_HORIZON
 
 
 class UnivariateModel(GarchOptions):
@@ -30,3 +31,6 @@ class VolatilitySpec(AnalysisSpec):
     options."""
     step: Count = 1
     """Rows from one reported date to the next. A larger step makes the result smaller."""
+    horizon: Annotated[Count, Field(le=MAX_HORIZON)] | None = None
+    """How many rows ahead to forecast the volatilities and, under `dcc`, the correlations. By default only the next
+    row's volatility is forecast."""

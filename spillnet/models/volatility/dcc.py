@@ -96,7 +96,7 @@ class CorrelationPath:
         self._state = (1 - dynamics.a) * covariance
 
     def at(self, rows: Integers) -> Array:
-        """(row, n, n). rows: counted from 0, and ascending."""
+        """(row, n, n). rows: counted from 0, and ascending. The last may be the one after the residuals."""
         dynamics = self._dynamics
         if rows[0] < self._row:
             self._row = 0

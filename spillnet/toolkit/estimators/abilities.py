@@ -31,7 +31,7 @@ class TakesExogenous(Estimator):
 class Diagnosing(Estimator):
     """It says more of each fit than the table `windows` does."""
 
-    own_columns: ClassVar[list[Column]]
+    own_columns: list[Column]
 
     @abstractmethod
     def own_values(self, fits: Fits) -> list[Array | pa.Array]:

@@ -20,7 +20,7 @@ from spillnet.models.estimates import VarEstimates
 from spillnet.models.volatility.dcc import CorrelationPath, Dynamics, Likelihood, covariance_of
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, listed, quoted
-from spillnet.tables import Column, number
+from spillnet.tables import number, text
 from spillnet.toolkit.checks.sample import check_series_vary
 from spillnet.toolkit.estimators.abilities import (
     Diagnosing,
@@ -36,6 +36,7 @@ from spillnet.toolkit.estimators.garch import (
     dcc_seconds,
     fit_dynamics,
     garch_seconds,
+    tail_warnings,
 )
 from spillnet.toolkit.estimators.no_lags import lagless_fits, with_random_signs
 from spillnet.toolkit.estimators.var_spec import FitOptions
@@ -88,7 +89,7 @@ class DccModel(Model, GarchOptions):
     def fit_seconds(self, data: Prepared) -> float:
         rows = self.training or len(data.dates)
         n = len(data.names)
-        return n * garch_seconds(rows) + dcc_seconds(rows, n, self.likelihood_of(n))
+        return n * garch_seconds(rows, self.distribution) + dcc_seconds(rows, n, self.likelihood_of(n))
 
 
 @dataclass(frozen=True)
@@ -127,13 +128,14 @@ def failures(margins: MarginFits, dynamics: Dynamics | None, names: Sequence[str
 class DynamicCorrelations(Stateful, FitsPlacebos, Diagnosing):
     name = "dcc"
     has_lags = False
-    own_columns = [*number("a", "b"), Column(name="not_converged", type="text")]
     less_noise = "more rows, or fewer series"
     placebo_windows = 32
 
     def __init__(self, model: DccModel, data: Prepared, options: FitOptions) -> None:
         super().__init__(Windows(data.as_balanced(), model.training or 1, options.step), replace(options, lags=1))
         self.causal = model.training is not None
+        tails = [*text("very_fat_tails"), *number("lowest_nu")] if model.distribution == "t" else []
+        self.own_columns = [*number("a", "b"), *text("not_converged"), *tails]
         self._model = model
         self._data = self.windows.data
         self._journal = Journal()
@@ -174,13 +176,21 @@ class DynamicCorrelations(Stateful, FitsPlacebos, Diagnosing):
     def own_values(self, fits: Fits) -> list[Array | pa.Array]:
         fit = self._fitted()
         count = len(fits.roots)
-        failed = pa.scalar(failures(fit.margins, fit.dynamics, self._data.names) or None, pa.string())
-        return [np.full(count, fit.dynamics.a), np.full(count, fit.dynamics.b), pa.repeat(failed, count)]
+        names = self._data.names
+        values: list[str | float] = [fit.dynamics.a, fit.dynamics.b, failures(fit.margins, fit.dynamics, names)]
+        if self._model.distribution == "t":
+            values += fit.margins.fat_tails(names)
+        return [
+            pa.repeat(pa.scalar(value or None, pa.string()), count) if isinstance(value, str) else np.full(count, value)
+            for value in values
+        ]
 
     def review(self, windows: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
         (first,) = windows.slice(0, 1).to_pylist()
         likelihood = self._model.likelihood_of(len(self._data.names))
         warnings = convergence_warnings(first["not_converged"], "Kind volatility shows each fit.")
+        if self._model.distribution == "t":
+            warnings += tail_warnings(first["very_fat_tails"], first["lowest_nu"])
         return {"dcc": {"a": first["a"], "b": first["b"], "likelihood": likelihood}}, warnings
 
     def placebo_groups(self, orders: Mapping[int, int]) -> list[dict[int, int]]:

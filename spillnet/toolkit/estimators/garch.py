@@ -24,6 +24,8 @@ FEWEST_ROWS = 50
 FEWEST_RELIABLE_ROWS = 250
 NOT_FITTED = -1
 """An outcome beside those of `garch`: the series has too few rows, or is constant in them."""
+# A t's deviation is its scale times √(nu / (nu - 2)), so below this a small error in nu moves it far.
+LOWEST_RELIABLE_NU = 3
 USUAL_GARCH_EVALUATIONS = 90
 USUAL_DCC_EVALUATIONS = 70
 
@@ -35,6 +37,11 @@ class GarchOptions(Spec):
         ChoiceLabels({"garch": "GARCH", "gjr": "GJR: falls count apart"}),
     ] = "garch"
     """The model of each series' variance. Under `garch` a rise and a fall raise it alike. `gjr` lets them differ."""
+    distribution: Annotated[
+        garch.Distribution, Label("Distribution of errors"), ChoiceLabels({"t": "Student's t: fat tails"})
+    ] = "normal"
+    """Of each series' errors. `t` is Student's, with degrees of freedom fitted for each series, so that a few extreme
+    rows sway the parameters less. The correlations of `dcc` are fitted by the normal likelihood under both."""
     start: Annotated[garch.Start, Label("First variance")] = "sample"
     """The first row's variance. `sample` takes the mean of all squared deviations, as R's rugarch does. `backcast`
     takes a fading mean of the first 75, as Python's arch does."""
@@ -94,8 +101,8 @@ class MarginFits:
         def fit(series: int, _: Journal) -> Arrays:
             returns = present(values[:, series])[: options.training]
             if len(returns) < (options.training or FEWEST_ROWS) or not np.ptp(returns):
-                return {"fit": np.array([*[np.nan] * (len(garch.PARAMETERS) + 2), NOT_FITTED])}
-            found = garch.fit_garch(returns, options.margins, options.start)
+                return {"fit": np.array([*[np.nan] * (len(garch.PARAMETERS[options.distribution]) + 2), NOT_FITTED])}
+            found = garch.fit_garch(returns, options.margins, options.start, options.distribution)
             return {"fit": np.array([*found.parameters, found.first_variance, found.log_likelihood, found.outcome])}
 
         def fit_all(inner: Journal) -> Arrays:
@@ -132,6 +139,12 @@ class MarginFits:
 
     def failed(self, names: Sequence[str]) -> list[str]:
         return list(compress(names, np.isin(self.outcomes, (garch.STALLED, garch.COLLAPSED))))
+
+    def fat_tails(self, names: Sequence[str]) -> tuple[str, float]:
+        """The converged series with too few degrees of freedom, in words, and the fewest. Infinite if normal."""
+        nus = self.parameters[:, garch.NU :].min(axis=1, initial=np.inf)
+        nus[self.outcomes != garch.CONVERGED] = np.inf
+        return quoted(compress(names, nus < LOWEST_RELIABLE_NU)), float(nus.min())
 
 
 def fit_dynamics(residuals: Array, likelihood: dcc.Likelihood, journal: Journal) -> dcc.Dynamics:
@@ -173,9 +186,24 @@ def convergence_warnings(failed: str, remedy: str) -> list[Notice]:
     return [Notice(code="not_converged", message=message)]
 
 
-def garch_seconds(rows: int) -> float:
-    """To fit one series."""
-    return USUAL_GARCH_EVALUATIONS * (6 * costs.PYTHON_CALL + 3 * rows * costs.CELL)
+def tail_warnings(series: str, lowest_nu: float) -> list[Notice]:
+    """Of what `MarginFits.fat_tails` gives."""
+    if not series:
+        return []
+    message = (
+        f"The t has under {LOWEST_RELIABLE_NU} degrees of freedom for {series}, down to {lowest_nu:.2f}. A variance "
+        "barely exists there, so the level of those volatilities is unsure. Bad ticks or many zero returns can do this."
+    )
+    is_at_bound = 1 / lowest_nu > 1 / garch.LOWEST_NU - garch.ON_BOUND
+    if is_at_bound:
+        message += f" At {garch.LOWEST_NU}, the lowest allowed, that bound sets the level."
+    return [Notice(code="very_fat_tails", message=message).grave_if(is_at_bound)]
+
+
+def garch_seconds(rows: int, distribution: garch.Distribution = "normal") -> float:
+    """To fit one series. A t takes more evaluations, and a logarithm for each row."""
+    normal = USUAL_GARCH_EVALUATIONS * (6 * costs.PYTHON_CALL + 3 * rows * costs.CELL)
+    return 2 * normal if distribution == "t" else normal
 
 
 def dcc_seconds(rows: int, n: int, likelihood: dcc.Likelihood) -> float:

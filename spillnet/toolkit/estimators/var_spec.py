@@ -34,7 +34,7 @@ class VarSpec(AnalysisSpec):
     max_lags: Annotated[LagOrder | None, Label("Most lags"), Flag("For aic, bic and hq.")] = None
     """The most lags that a criterion may choose: 4 by default. Only for `lags` of `aic`, `bic` or `hq`."""
     horizon: Annotated[
-        int, Field(strict=True, ge=1, le=MAX_HORIZON), Label("Forecast horizon"), Flag("By default 10.")
+        int, Field(strict=True, ge=1, le=MAX_HORIZON), Label("Forecast horizon"), Flag("For a VAR, 10 by default.")
     ] = 10
     """How many rows ahead a shock is followed. At a horizon of H, the moving-average terms 0 to H - 1 are summed."""
     window: Annotated[Count | None, Label("Rolling window, in rows"), Flag("Rows. By default the full sample.")] = None
