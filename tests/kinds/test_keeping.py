@@ -67,7 +67,7 @@ REQUESTS = {
         "scenarios": [{"name": "fall", "shocks": {NAMES[3]: -1}}],
     },
     "describe": {"kind": "describe"},
-    "volatility": {"kind": "volatility", "model": "dcc"},
+    "volatility": {"kind": "volatility", "model": "dcc", "horizon": 3},
     "portfolio": {"kind": "portfolio", **ROLLING, "seed": 1, "replications": 19},
     "systemic_risk": {"kind": "systemic_risk", "market": NAMES[1], **ROLLING},
     "full-sample risk": {
