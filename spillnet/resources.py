@@ -401,11 +401,11 @@ class Explanation(Resource):
         examples=[[{"channel": "correlation", "contribution": -4.5}]],
     )
     sources: list[Document] = Field(
-        description="Likewise, by series. An alert has only the five largest.",
+        description="Likewise, by series. An alert has the five largest, and then the others' sum.",
         examples=[[{"series": "FNMA", "contribution": -1.1}]],
     )
     days: list[Document] = Field(
-        description="Likewise, by row, for `ols`. An alert has only the five largest.",
+        description="Likewise, by row, for `ols`. An alert has the five largest, and then the others' sum.",
         examples=[[{"date": "2008-09-08", "contribution": -3.1}]],
     )
     analysis: Document = Field(

@@ -29,8 +29,10 @@ def submit(shared: Resources, owner_id: UUID, source: JobRow, body: BacktestSpec
     if source.kind == BACKTEST:
         raise InvalidInput("not_rolling", "This job is a backtest itself. Ask the job or the monitor that it tested.")
     panel = shared.database.run(lambda c: panels.get(c, workspace, source.panel_id))
-    spec = body.resolved(work_of(shared, source))
-    plan = Plan([Chunk(Task(), costs.CHUNK + RULE_SECONDS * len(spec.rules))], 0, 0, warnings=grave_warnings(source))
+    work = work_of(shared, source)
+    spec = body.resolved(work)
+    seconds = sum(RULE_SECONDS + rule.news_seconds(work) for rule in spec.rules)
+    plan = Plan([Chunk(Task(), costs.CHUNK + seconds)], 0, 0, warnings=grave_warnings(source))
     new = jobs.NewJob(
         request={part: source.request[part] for part in ("data", "analysis")}
         | {BACKTEST: spec.model_dump(mode="json")},

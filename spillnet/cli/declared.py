@@ -38,7 +38,7 @@ FLAGS = [
     ),
     OptionFlag("analysis", "lags", "lags", "A number, or aic, bic or hq.", [int, str]),
     OptionFlag("analysis", "max_lags", "max_lags", "For aic, bic and hq.", [int]),
-    OptionFlag("analysis", "horizon", "horizon", "By default 10.", [int]),
+    OptionFlag("analysis", "horizon", "horizon", "For a VAR, 10 by default.", [int]),
     OptionFlag("analysis", "window", "window", "Rows. By default the full sample.", [int]),
     OptionFlag("analysis", "step", "step", "Rows between windows.", [int]),
     OptionFlag("analysis", "pairwise_strongest", "pairwise_strongest", "Keep only so many links of each date.", [int]),

@@ -14,8 +14,9 @@ from spillnet.monitors.reuse import rolling_of
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.suspects import Suspect, suspect_rows
-from spillnet.specs import Notice, quoted
+from spillnet.specs import Notice, listed, quoted
 from spillnet.toolkit.windows.membership import RECENT_ROWS
+from spillnet.utils.arrays import Integers
 
 # A repeated row is one move of zero, and the next is two days' move. Later windows hardly feel that.
 ROWS_AFTER_A_REPEAT = 5
@@ -43,6 +44,8 @@ class Caveats:
             )
             message = f"The series {when}, so that need not be a move."
             found.append(Notice(code="membership_changed", message=message))
+        if rule.type == "change" and len(steps := evaluation.breaks_within(reading.window)):
+            found.append(self._across(evaluation, steps))
         if rule.watched[0] != "windows":
             found += self._instability(date, evaluation.dates[compared], reading)
         found += self._faults(start, date)
@@ -62,6 +65,16 @@ class Caveats:
         if not troubled:
             return pd.DataFrame({"date": [], "status": []})
         return pd.DataFrame(pa.concat_tables(troubled).to_pandas(date_as_object=False))
+
+    def _across(self, evaluation: Evaluation, steps: Integers) -> Notice:
+        changed = f"The series changed on {listed(evaluation.dates[steps], 3)}"
+        if evaluation.split:
+            return Notice(code="membership_changed", message=f"{changed}, so that is among those that both dates have.")
+        message = f"{changed}, so that leaves out the whole step there, with any real move in it."
+        if not self.troubled_windows["date"].isin(evaluation.dates[np.append(steps - 1, steps)]).any():
+            return Notice(code="membership_changed", message=message)
+        notice = Notice(code="unstable_windows", message=f"{message} That is in doubt: a window there is not stable.")
+        return notice.grave_if(True, "the window has no stable fit")
 
     def _instability(self, date: np.datetime64, compared: np.datetime64, reading: Reading) -> Iterator[Notice]:
         rows = self.troubled_windows

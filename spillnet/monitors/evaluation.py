@@ -16,13 +16,14 @@ from spillnet.specs import amount
 from spillnet.tables import TableSchema
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.utils.arrays import Array, Mask
+from spillnet.utils.arrays import Array, Integers, Mask
 
 ROWS_AT_A_TIME = 200_000
 Reader = Callable[[str, Span], Iterable[pa.Table]]
 """From a table's name and a span of dates to its rows."""
-News = Callable[[int, Mapping[str, Any]], float]
-"""From a window's position and a value's keys to the part of its change that the rows which came in brought."""
+Split = Callable[[int, Mapping[str, Any]], float]
+"""From a window's position and a value's keys to its change among the series that both windows have or, for a rule with
+`news_only`, to the part of that which the rows that came in brought."""
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,10 @@ class Block:
 
 class Evaluation:
     def __init__(
-        self, rule: Rule, schema: TableSchema, read: Reader, rolling: Rolling, news: News | None = None
+        self, rule: Rule, schema: TableSchema, read: Reader, rolling: Rolling, split: Split | None = None
     ) -> None:
-        """rolling: with a window for each date of the rule's table. news: for a rule that watches only that."""
-        self._news = news
+        """rolling: with a window for each date of the rule's table. split: where a change can be split."""
+        self.split = split
         self.rule = rule
         self.rolling = rolling
         self.dates = rolling.windows.dates
@@ -125,6 +126,11 @@ class Evaluation:
                 count += int(block.can_hold[block.own].any(axis=1).sum())
         return count if count >= FEWEST_IN_A_PAST else 0
 
+    def breaks_within(self, window: int) -> Integers:
+        """The windows at which the series changed, among the steps of this one's change."""
+        first = max(0, window - self.rule.windows + 1)
+        return first + np.flatnonzero(self.breaks[first : window + 1])
+
     def in_words(self, reading: Reading) -> str:
         rule = self.rule
         keys = "".join(f", {name} {value}" for name, value in reading.keys.items())
@@ -140,13 +146,21 @@ class Evaluation:
         back = 1 + ((rule.past or first) if rule.percentiles else 0)
         history = self._watched.history(range(max(0, first - back), stop))
         if rule.type == "change":
-            history = self._watched.changes(history, rule.windows, self.breaks)
-        if self._news:
-            for row, track in np.argwhere(~np.isnan(history.values)).tolist():
-                history.values[row, track] = self._news(history.windows[row], history.keys[track])
+            history = self._changes(history)
         upper = self._thresholds(history, np.inf if rule.above is None else rule.above, rule.above_percentile)
         lower = self._thresholds(history, -np.inf if rule.below is None else rule.below, rule.below_percentile)
         return Block(history, first, upper, lower, rule.crossing_only)
+
+    def _changes(self, history: History) -> History:
+        rule = self.rule
+        if not self.split:
+            return self._watched.changes(history, rule.windows, self.breaks)
+        history = self._watched.changes(history, rule.windows, np.zeros_like(self.breaks))
+        for row, window in enumerate(history.windows):
+            if rule.news_only or len(self.breaks_within(window)):
+                for track in np.flatnonzero(~np.isnan(history.values[row])).tolist():
+                    history.values[row, track] = self.split(window, history.keys[track])
+        return history
 
     def _thresholds(self, history: History, fixed: float, percentile: float | None) -> Array:
         if percentile is None or not history.values.size:

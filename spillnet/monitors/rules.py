@@ -13,6 +13,7 @@ from spillnet.monitors.explaining import explainer_of_value
 from spillnet.monitors.reuse import rolling_of
 from spillnet.specs import Count, Name, Spec, check_distinct, listed, suggestion
 from spillnet.tables import Column, TableSchema
+from spillnet.toolkit.attribution.latest_move import USUAL_GRADIENTS
 from spillnet.toolkit.windows.monitoring import Rolling
 
 RuleType = Literal["level", "change", "probability", "p_value", "stale"]
@@ -162,6 +163,13 @@ class Rule(Spec):
             raise self._refusal(f"it cannot have news_only. {error.message}") from None
         if not explainer.has_rows:
             raise self._refusal("news_only needs the model ols, since no other is split by row.")
+
+    def news_seconds(self, work: Work) -> float:
+        """For all windows."""
+        if not self.news_only:
+            return 0
+        explainer = explainer_of_value(work, *self.watched, self.where)
+        return len(explainer.windows) * USUAL_GRADIENTS * explainer.gradient_seconds
 
     def tracks(self, schema: TableSchema, rolling: Rolling) -> int:
         """About how many combinations of keys it watches."""

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from heapq import nlargest
 from math import isclose
 from typing import Any
 
@@ -59,8 +58,8 @@ class Watch:
         if key not in self._evaluations:
             table, _ = rule.watched
             own, _ = self._rolling.of_table(table, 0)
-            news = partial(self._news, rule) if rule.news_only else None
-            self._evaluations[key] = Evaluation(rule, self._schemas[table], self._read, own, news)
+            split = partial(self._split, rule) if self._can_split(rule) else None
+            self._evaluations[key] = Evaluation(rule, self._schemas[table], self._read, own, split)
         return self._evaluations[key]
 
     def finding(self, evaluation: Evaluation, reading: Reading) -> Finding:
@@ -129,9 +128,16 @@ class Watch:
             self._explainers[key] = explainer_of_value(self._work, *rule.watched, keys)
         return self._explainers[key]
 
-    def _news(self, rule: Rule, window: int, keys: Mapping[str, Any]) -> float:
+    def _can_split(self, rule: Rule) -> bool:
+        """A filter starts afresh where its series change, so it has no windows to compare there."""
+        with suppress(InvalidInput):
+            return rule.type == "change" and not self._explainer(rule, rule.where).spec.model.follows_dates
+        return False
+
+    def _split(self, rule: Rule, window: int, keys: Mapping[str, Any]) -> float:
         try:
-            return news_of(self._explainer(rule, keys).change(window - rule.windows, window))[0]
+            change = self._explainer(rule, keys).change(window - rule.windows, window)
+            return news_of(change)[0] if rule.news_only else change.shared_change
         except InvalidInput:  # A window has no estimate, or lacks the series.
             return np.nan
 
@@ -148,8 +154,7 @@ class Watch:
                     continue
                 window = explainer.windows.at_or_after(finding.date)
                 found = explanation(explainer, window - rule.windows, window).model_dump(mode="json")
-                for name in ("sources", "days"):
-                    found[name] = nlargest(PARTS_IN_AN_ALERT, found[name], key=lambda row: abs(row["contribution"]))
+                found |= {name: _largest_parts(found[name]) for name in ("sources", "days")}
                 findings[at] = replace(finding, explanation=found)
 
     def _review(
@@ -195,6 +200,15 @@ class Watch:
         same_value = isclose(finding.value, alert.value, rel_tol=SAME_VALUE, abs_tol=SAME_VALUE**2)
         if not (alert.status == "active" and same_value and finding.warnings == alert.warnings):
             yield finding
+
+
+def _largest_parts(rows: list[Document]) -> list[Document]:
+    """And then the sum of the others, in a row that is otherwise null."""
+    ordered = sorted(rows, key=lambda row: -abs(row["contribution"]))
+    if len(ordered) <= PARTS_IN_AN_ALERT:
+        return ordered
+    rest = sum(row["contribution"] for row in ordered[PARTS_IN_AN_ALERT:])
+    return [*ordered[:PARTS_IN_AN_ALERT], dict.fromkeys(ordered[0]) | {"contribution": rest}]
 
 
 def warnings_of(rules: Sequence[Rule]) -> list[Notice]:

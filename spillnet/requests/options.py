@@ -111,7 +111,7 @@ class ScenarioOptions(TypedDict, total=False):
     """What new scenarios on a posterior may change."""
 
     tables: str | Sequence[str] | None
-    horizon: int
+    horizon: int | None
     pairwise_strongest: int | None
     pairwise_every: int
     quantiles: float | Sequence[float] | None

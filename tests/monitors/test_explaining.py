@@ -6,12 +6,13 @@ import pytest
 import spillnet
 from tests.support import twins
 from tests.support.api import assert_same_tables, problem
-from tests.support.monitoring import PRICES, RETURNS, day, extend, watch
+from tests.support.monitoring import HOLDING, PRICES, RETURNS, day, extend, watch
 from tests.support.openapi import check
+from tests.support.shared import dataset
 
 
 def test_an_alert_carries_its_explanation_and_a_rule_can_ignore_rows_that_leave(client):
-    values = np.random.default_rng(0).normal(size=(270, 4))
+    values = np.random.default_rng(0).normal(size=(270, 6))
     values[150] = -8
     frame = twins.as_frame(values)
     crash, exit = (f"{frame.index[row]:%Y-%m-%d}" for row in (150, 249))
@@ -23,11 +24,30 @@ def test_an_alert_carries_its_explanation_and_a_rule_can_ignore_rows_that_leave(
     assert set(alerts) == {("any", crash), ("any", exit), ("news", crash)}
     entering, leaving = alerts["any", crash], alerts["any", exit]
     assert leaving.explanation.change == pytest.approx(leaving.value)
+    assert sum(row["contribution"] for row in leaving.explanation.sources) == pytest.approx(leaving.value)
     assert leaving.explanation.rows_left == pytest.approx(leaving.value, rel=0.1)
     assert (leaving.explanation.days[0]["date"], leaving.explanation.days[0]["cause"]) == (crash, "left")
     assert alerts["news", crash].value == pytest.approx(entering.explanation.rows_entered, abs=1e-3)
     tested = client.fetch(client.backtest(monitor))["alerts"]
     assert set(zip(tested["rule"], tested["date"].dt.strftime("%Y-%m-%d"), strict=True)) == set(alerts)
+
+
+def test_a_change_across_lehmans_exit_is_that_of_the_series_that_stayed():
+    prices = dataset("us_financials_prices.csv").loc["2007-10":"2008-09-30"]
+    stayed = ["AIG", "BAC", "C", "GS", "JPM", "MS"]
+    whole, alike = (spillnet.analyze(prices[names], window=200, **HOLDING) for names in ([*stayed, "LEH"], stayed))
+    always = {"type": "change", "above": -100}
+    rules = [
+        {"name": "five", "windows": 5, **always},
+        {"name": "news", "news_only": True, **always},
+        {"name": "any net", "table": "directional", "column": "net", "windows": 5, **always},
+    ]
+    alerts = whole.backtest(rules)["alerts"].set_index(["rule", "date"]).sort_index()
+    expected = alike["total"].set_index("date")["total"].diff(5)["2008-09-16":"2008-09-22"]
+    np.testing.assert_allclose(alerts.loc["five"].loc[expected.index, "value"], expected, atol=1e-6)
+    news = alike.explain("2008-09-15", "2008-09-16").summary["rows_entered"]
+    assert alerts.loc["news"].loc["2008-09-16", "value"] == pytest.approx(news, abs=1e-2)
+    assert alerts.loc["any net"].loc["2008-09-19", "message"].str.contains("leaves out the whole step.*in doubt").all()
 
 
 def test_a_monitor_and_its_result_explain_as_python_does(api, client):

@@ -15,10 +15,13 @@ from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted, quoted
 from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.networks.influence import influence_warnings
 from spillnet.toolkit.windows.sample import Windows
 from spillnet.utils.arrays import Mask
 
 FIELD = "analysis.periods"
+# With fewer, the noise that is taken out is most of the index, and the difference is biased by several points.
+FEWEST_ROWS = 50
 
 
 class PeriodSamples:
@@ -33,6 +36,8 @@ class PeriodSamples:
             rows = fitter.windows.length
             try:
                 fitter.check()
+                if rows < FEWEST_ROWS:
+                    raise InvalidInput("too_few_rows", f"A comparison needs {FEWEST_ROWS} rows. Lengthen it.")
                 simulating(fitter.estimator).check_simulation(spec.resampling, adjust=True)
                 self._grid.check(fitter.estimator)
                 spec.check_block_length(rows)
@@ -52,6 +57,13 @@ class PeriodSamples:
     @cached_property
     def budgets(self) -> list[Budget]:
         return [Budget(one, self._grid, ComparisonPlan(one.windows, self._spec), None) for one in self.fitters]
+
+    def influence_warnings(self) -> list[Notice]:
+        return [
+            warning.prefixed(f'In period "{period.name}"')
+            for period, fitter in zip(self._spec.periods, self.fitters, strict=True)
+            for warning in influence_warnings(fitter.windows.data, self._spec)
+        ]
 
     def summary(self) -> list[PeriodSummary]:
         return [

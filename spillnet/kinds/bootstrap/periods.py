@@ -75,7 +75,8 @@ class PeriodComparison(VariantWork):
         found = self.found(context)
         raw, adjusted = (np.concatenate([one[name] for one in found], axis=-2) for name in ("raw", "adjusted"))
         pieces = list(self._tables(raw, adjusted))
-        return Outcome({"periods": self.samples.summary()}, self._warnings(adjusted), pieces)
+        warnings = self._warnings(adjusted) + self.samples.influence_warnings()
+        return Outcome({"periods": self.samples.summary()}, warnings, pieces)
 
     @property
     def _layout(self) -> Layout:

@@ -27,7 +27,12 @@ from spillnet.toolkit.report_sections.matrices import node_order
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
 from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
-from spillnet.toolkit.report_sections.sentences import level_sentences, loading_sentences, role_sentences
+from spillnet.toolkit.report_sections.sentences import (
+    level_sentences,
+    loading_sentences,
+    move_sentences,
+    role_sentences,
+)
 from spillnet.toolkit.report_sections.stepping import share_stepper
 from spillnet.toolkit.report_sections.unstable import stable_only, unstable_marks
 
@@ -58,7 +63,9 @@ def build_report(source: Source) -> Report:
     report.sentences += period_sentences(main)
     report.sections += period_sections(main)
     if source.keeps("total"):
-        report.sentences += _index_sentences(main) + _frequency_sentences(main)
+        report.sentences += (
+            _index_sentences(main) + move_sentences(source, is_headline=False) + _frequency_sentences(main)
+        )
         report.sections += [_index_section(network, events) for network in shown]
     roles = main.frame(ROLES).set_index("series") if source.has(ROLES) else pd.DataFrame()
     if source.keeps("directional"):

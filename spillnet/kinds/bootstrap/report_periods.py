@@ -75,7 +75,8 @@ def _net_sentences(main: Network, rows: pd.DataFrame, unit: str) -> list[str]:
     if not findings:
         return [f"No {unit} is shown to have changed its net position between the periods."]
     rate = f"at a false discovery rate of {SIGNIFICANT_PERCENT}%"
-    return [f"Between the periods, {rate}, the net position {'; and '.join(findings)}."]
+    advice = ["More replications leave fewer close calls."] if (nets["verdict"] == TOO_CLOSE).any() else []
+    return [f"Between the periods, {rate}, the net position {'; and '.join(findings)}.", *advice]
 
 
 def _flow_sections(main: Network, rows: pd.DataFrame, table: str, unit: str) -> list[Section]:

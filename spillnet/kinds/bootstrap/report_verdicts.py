@@ -91,6 +91,7 @@ def verdict_sentences(main: Network, outcomes: pd.DataFrame) -> list[str]:
     change = sought(main.source)
     limits = {
         PASSED: f"The test does not say what caused a {change}.",
+        (FELL,): "A fall need not mean less risk: the index is a share, which one series' own crash can dilute.",
         (TOO_CLOSE,): "Too close to call means that the p-value is within simulation error of the level.",
         (NOT_SHOWN,): f"A {change} that is not shown is not ruled out: the test can miss one.",
     }

@@ -9,8 +9,15 @@ from spillnet.engine.protocol import Context, whole_table
 from spillnet.kinds.bootstrap.severity import WIDE_POINTS, bands_say_little
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.specs import Notice, counted
+from spillnet.toolkit.attribution.latest_move import latest_move
 from spillnet.toolkit.estimators.base import Estimator
-from spillnet.toolkit.estimators.window_table import count_dates, describe_index, review_model, review_windows
+from spillnet.toolkit.estimators.window_table import (
+    count_dates,
+    describe_index,
+    review_model,
+    review_windows,
+    stable_dates,
+)
 from spillnet.toolkit.windows.axes import Axes, where
 
 
@@ -33,6 +40,10 @@ def summarise(
         warnings += [one.grave_if(is_grave) for one in _unadjusted_warnings(total) + _wide_band_warnings(total)]
     for decomposition in spec.chosen_decompositions:
         summary |= decomposition.summary(spec.horizon)
+    # The report's sentences are of the first network, and a move is of the quantile nearest the median.
+    has_one_fit = spec.scope == "all" and estimator.axes.size == 1
+    if has_one_fit and (move := latest_move(estimator.windows.data, spec, stable_dates(windows))):
+        summary["latest_move"] = move
     model_summary, model_warnings = review_model(estimator, windows)
     return summary | model_summary, warnings + _redraw_warnings(stable, spec.replications) + model_warnings
 

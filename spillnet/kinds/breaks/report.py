@@ -12,6 +12,7 @@ from spillnet.reports.spacing import spacing_of
 from spillnet.specs import counted, listed
 
 MOST_TOLD = 3
+LEAST_CHANGE = 0.5
 CHANNELS = {"correlation": "the shocks' correlations", "lags": "the lags"}
 DRIFT = (
     "A break shows that connectedness was not constant, and not that it stepped: the test cannot tell a step from "
@@ -45,8 +46,9 @@ def _findings(breaks: pd.DataFrame, segments: pd.DataFrame, band: str) -> Iterat
     dates = [day(date) for date in breaks["date"]]
     yield f"Connectedness has {counted(len(dates), 'break')}, around {listed(dates, 12)}."
     if len(breaks) > MOST_TOLD:
-        yield f"The {MOST_TOLD} clearest follow."
-    for row in breaks.nsmallest(MOST_TOLD, "p_value").sort_values("date").to_dict("records"):
+        yield f"The {MOST_TOLD} largest follow."
+    sizes = (breaks["after"] - breaks["before"]).abs().fillna(0)
+    for row in breaks.assign(size=sizes).nlargest(MOST_TOLD, "size").sort_values("date").to_dict("records"):
         yield _about(row, band)
     if segments["n_series"].nunique() > 1:
         yield "The segments differ in their series, so each break's before and after use those that both sides have."
@@ -62,6 +64,8 @@ def _about(row: dict[Any, Any], band: str) -> str:
     before, after = row["before"], row["after"]
     if pd.isna(before) or pd.isna(after):
         return when
+    if abs(after - before) < LEAST_CHANGE:
+        return f"{when} The index itself hardly changed, at {after:.1f}%."
     if (after > before) == is_rise:
         return f"{when} The index went from {before:.1f}% to {after:.1f}%."
     return (

@@ -71,6 +71,8 @@ def build_report(source: Source) -> Report:
                 is_path = measure.column == "delta_covar" and source.has("covar")
                 if measure.column in rows:
                     _add_measure(report, source.frame("covar") if is_path else rows, measure)
+    if report.sentences:
+        report.sentences.append("These are estimates, and their order is not tested.")
     if source.has("absorption"):
         _add_absorption(report, source)
     if source.has("stability"):

@@ -64,7 +64,11 @@ def sentences_of(summary: Row, tables: Mapping[str, Sequence[Row]], measure: str
     if channels := [row for row in tables.get("channels", ()) if row["channel"] != "membership"]:
         told = listed(f"{CHANNEL_NAMES[row['channel']]} ({points(row['contribution'])})" for row in channels)
         sentences.append(f"It came through {told}.")
-    return [*sentences, *_source_sentences([row for row in tables.get("sources", ()) if row["status"] == "stayed"])]
+    sources = tables.get("sources", ())
+    for status in ("left", "entered"):
+        if names := [row["series"] for row in sources if row["status"] == status]:
+            sentences.append(f"{listed(names)} {status} the network in between.")
+    return [*sentences, *_source_sentences([row for row in sources if row["status"] == "stayed"])]
 
 
 def _source_sentences(sources: Sequence[Row]) -> Iterator[str]:
@@ -73,13 +77,15 @@ def _source_sentences(sources: Sequence[Row]) -> Iterator[str]:
         own = points(named["contribution"])
         yield f"{named['series']} stands out: its part is {own}, against a mean of {points(mean)}."
     elif sources:
-        largest = _largest(sources)
+        whole = sum(row["contribution"] for row in sources)
+        largest = max(sources, key=lambda row: row["contribution"] * whole)
         verdict = (
             "no series is shown to stand out"
             if largest.get("p_value") is not None
             else "whether it stands out is not tested"
         )
-        yield f"The largest part is that of {largest['series']} ({points(largest['contribution'])}), and {verdict}."
+        part = f"{largest['series']} ({points(largest['contribution'])})"
+        yield f"The largest part in the {'fall' if whole < 0 else 'rise'} is that of {part}, and {verdict}."
 
 
 def _largest(rows: Sequence[Row]) -> Row:

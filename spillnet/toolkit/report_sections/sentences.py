@@ -37,7 +37,12 @@ def level_sentences(
     first_alike = int(np.searchsorted(dates, max((one for one in changes if one <= dates[-1]), default=dates[0])))
     earlier = max(first_alike, compared_position(dates, source.result.summary["data"]))
     change = round(levels[-1] - levels[earlier], digits)
-    if earlier == len(index) - 1:
+    move = source.result.summary.get("latest_move") if column == "total" else None
+    if move and move["membership"] is not None:
+        alike = round(move["change"] - move["membership"], digits)
+        moved = f"{'up' if alike > 0 else 'down'} {abs(alike):.{digits}f} points" if alike else "unchanged"
+        comparison = f"{moved} since {day(move['before'])} among the series that both dates have"
+    elif earlier == len(index) - 1:
         comparison = "the first date with these series, so it cannot be compared with earlier values"
     elif change:
         comparison = f"{'up' if change > 0 else 'down'} from {amount(levels[earlier])} on {day(dates[earlier])}"
@@ -52,16 +57,21 @@ def level_sentences(
     ]
 
 
-def move_sentences(source: Source) -> list[str]:
-    """How much of the raw index's latest move is news. They follow the sentence on its level."""
+def move_sentences(source: Source, is_headline: bool = True) -> list[str]:
+    """How much of the raw index's latest move is news. is_headline: whether the sentence before gave that index."""
     move = source.result.summary.get("latest_move")
     if move is None:
         return []
     change = f"{points(move['change'])} points"
     if move["membership"] is None and move["rows_entered"] is not None:
-        return list(news_sentences(move, f"Of the {change} since {day(move['before'])}"))
-    then = f"On {day(move['before'])} it read {move['value_before']:.1f}% with other series, a difference of {change}."
-    return [*([] if move["membership"] is None else [then]), *news_sentences(move, "Of that")]
+        whose = "" if is_headline else " raw index's"
+        return list(news_sentences(move, f"Of the{whose} {change} since {day(move['before'])}"))
+    subject = "it" if is_headline else "the raw index"
+    then = f"On {day(move['before'])} {subject} read {move['value_before']:.1f}% with other series"
+    return [
+        *([] if move["membership"] is None else [f"{then}, a difference of {change}."]),
+        *news_sentences(move, "Of that"),
+    ]
 
 
 def floor_sentences(floor: float | None) -> list[str]:
