@@ -5,7 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from uuid import UUID
 
+import numpy as np
+
 from spillnet.errors import Conflict, InvalidInput, NotFound
+from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors.listings import append_warnings
 from spillnet.panels import inherited_warnings
 from spillnet.panels.appending import Consent, append_rows, differences
@@ -107,13 +110,18 @@ def _merged(
     """None if nothing is new."""
     known = parent.detected.get("renamed", {})
     renamings = known | (read_renamings(terms.renames, old.names, [*reading.panel.names, *known]) if reading else {})
-    merged = append_rows(old, renamed(reading.panel, renamings) if reading else None, terms.consent, shared.settings)
+    requests = [
+        AnalysisRequest.of_watched(one.request) for one in shared.database.run(lambda c: monitors.of_line(c, parent))
+    ]
+    amounts = [name for request in requests for name in request.analysis.amount_series]
+    new = renamed(reading.panel, renamings) if reading else None
+    merged = append_rows(old, new, terms.consent, shared.settings, amounts)
     if not (merged.is_new.any() or any(merged.counts.values())) and (merged.panel.names, renamings) == (
         old.names,
         known,
     ):
         return None
-    review = review_new_rows(merged.panel, merged.is_new)
+    review = review_new_rows(merged.panel, merged.is_new & ~np.isin(merged.panel.names, amounts))
     if terms.refuses_suspects and review.news:
         findings = " ".join(f"{warning.code}: {warning.message}" for warning in review.news)
         message = f"Nothing was stored. {findings} If the file is right, send it with on_suspect=warn."

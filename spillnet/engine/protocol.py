@@ -51,8 +51,13 @@ class AnalysisSpec(Spec):
         return self
 
     @property
-    def named_series(self) -> list[str]:
-        """Those that its own options name, which must be loaded beside the ones in `data`."""
+    def named_series(self) -> list[str] | None:
+        """Those that its own options name, which must be loaded beside the ones in `data`. None for all."""
+        return self.amount_series
+
+    @property
+    def amount_series(self) -> list[str]:
+        """Those of them that hold amounts, such as positions. They may jump, stand still or be blank."""
         return []
 
     @property

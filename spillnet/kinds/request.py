@@ -39,8 +39,8 @@ class AnalysisRequest(Spec):
     @property
     def mentioned(self) -> list[str] | None:
         """The series that need loading; None for all."""
-        in_data = self.data.mentioned
-        return None if in_data is None else [*in_data, *self.analysis.named_series]
+        in_data, named = self.data.mentioned, self.analysis.named_series
+        return None if in_data is None or named is None else [*in_data, *named]
 
     def inheriting(self, source: "AnalysisRequest") -> "AnalysisRequest":
         """With the source job's data, which only `groups` may add to."""

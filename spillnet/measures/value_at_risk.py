@@ -37,7 +37,8 @@ def compounded(moves: Array, compounds: Mask) -> Array:
     """Over the last axis. moves: (..., series, row). compounds: for each series, whether its moves are returns."""
     if moves.shape[-1] == 1:
         return np.asarray(moves[..., 0])
-    return np.where(compounds, np.prod(1 + moves, axis=-1, where=compounds[:, None]) - 1, moves.sum(axis=-1))
+    growth = np.prod(1 + moves, axis=-1, where=compounds[:, None])
+    return np.asarray(np.where(compounds, growth - 1, moves.sum(axis=-1)))
 
 
 def tails(losses: Array, level: float, history: int, delay: int = 1) -> tuple[Array, Array]:
@@ -89,8 +90,8 @@ class BookRisk:
 
     @cached_property
     def profits(self) -> Array:
-        """Of the covered positions that have a move."""
-        return np.where(self.is_held, self._profits(self.moves), np.where(self._is_over, 0.0, np.nan))
+        """Of the positions that have a move, covered or not."""
+        return np.where(self.is_held, _profits(self.positions, self.moves), np.where(self._is_over, 0.0, np.nan))
 
     @cached_property
     def is_left_out(self) -> Mask:
@@ -102,13 +103,19 @@ class BookRisk:
     def forecasts(self) -> tuple[Array, Array]:
         """The value at risk and the expected shortfall."""
         next_row, whole = self._deviations(1), self._deviations(self.horizon)
-        found = np.array(tails(-self._profits(self.ewma.returns) / next_row, self.level, self.history))
+        found = np.array(tails(-_profits(self._books, self.ewma.returns) / next_row, self.level, self.history))
         if self.horizon > 1:
             # The root of time misses trends, and spans that overlap have few distinct tails. Their mean does best.
-            spans = tails(-self._profits(self.moves) / whole, self.level, self.history, self.horizon)
+            spans = tails(-_profits(self._books, self.moves) / whole, self.level, self.history, self.horizon)
             found = (np.sqrt(self.horizon) * found + spans) / 2
-        value_at_risk, shortfall = np.where(self.is_held, found * whole, 0.0)
+        value_at_risk, shortfall = np.where(self.is_held, np.minimum(found * whole, self.most_lost), 0.0)
         return value_at_risk, shortfall
+
+    @cached_property
+    def most_lost(self) -> Array:
+        """Long positions in prices lose no more than they are worth. Any other book has no such limit."""
+        is_limited = ((self.covered == 0) | ((self.covered > 0) & self.compounds)).all(axis=1)
+        return np.where(is_limited, self.covered.sum(axis=1), np.inf)
 
     @cached_property
     def shares(self) -> Array:
@@ -150,16 +157,17 @@ class BookRisk:
     def _variances(self) -> Array:
         return np.asarray(np.maximum(self._parts.sum(axis=1), 0))
 
-    def _profits(self, moves: Array) -> Array:
-        """NaN where no position has a move."""
-        is_priced = (self._books != 0) & ~np.isnan(moves)
-        return np.where(is_priced.any(axis=1), np.where(is_priced, self._books * moves, 0.0).sum(axis=1), np.nan)
-
     def _deviations(self, horizon: int) -> Array:
         """Of one row's profit, on average over so many rows. NaN where it is 0."""
-        surprises = ratio(np.nan_to_num(self._profits(self.ewma.returns)), np.sqrt(self._variances))
+        surprises = ratio(np.nan_to_num(_profits(self._books, self.ewma.returns)), np.sqrt(self._variances))
         squares = np.minimum(surprises**2, LARGEST_SURPRISE**2)
         usual = (AFTER_A_LOSS + AFTER_A_GAIN) / 2
         excess = earlier_sums(np.where(surprises < 0, AFTER_A_LOSS, AFTER_A_GAIN) * squares - usual, SURPRISE_DECAY)
         lasting = np.mean((usual + SURPRISE_DECAY) ** np.arange(horizon))
         return np.asarray(np.sqrt(np.where(self._variances > 0, self._variances, np.nan) * (1 + lasting * excess)))
+
+
+def _profits(books: Array, moves: Array) -> Array:
+    """NaN where no position has a move."""
+    is_priced = (books != 0) & ~np.isnan(moves)
+    return np.where(is_priced.any(axis=1), np.where(is_priced, books * moves, 0.0).sum(axis=1), np.nan)

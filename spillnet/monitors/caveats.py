@@ -27,6 +27,7 @@ class Caveats:
         self._work = work
         self._data = work.inputs.data
         self._read = read
+        self._used = rolling_of(work).used_series
 
     def of(self, evaluation: Evaluation, reading: Reading) -> list[Notice]:
         rule, windows = evaluation.rule, evaluation.rolling.windows
@@ -93,6 +94,7 @@ class Caveats:
     def _faults(self, start: np.datetime64, date: np.datetime64) -> Iterator[Notice]:
         """The latest of each sort among these rows."""
         jumps = [one for one in self._data.summary.get("suspect_jumps", ()) if str(start) <= one["date"] <= str(date)]
+        jumps = [one for one in jumps if self._used is None or one["series"] in self._used]
         for jump in jumps[-1:]:
             message = f'That is in doubt: the jump of "{jump["series"]}" on {jump["date"]} may be a fault in the data.'
             yield Notice(code="suspect_jump", message=message, series=[jump["series"]])
@@ -118,4 +120,5 @@ class Caveats:
             if span.series in names:
                 values[within(panel.dates, span), names.index(span.series)] = np.nan
         found = suspect_rows(Panel(panel.dates, names, {str(spec.field): values}))
+        found = [one for one in found if self._used is None or one.series is None or names[one.series] in self._used]
         return [one for one in found if not (spec.stale_after and one.warning.code == "frozen_series")]

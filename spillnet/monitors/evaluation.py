@@ -107,6 +107,11 @@ class Evaluation:
         self._has_failed = False
         """Whether the rule did not hold in some window that was read."""
 
+    @property
+    def last_known(self) -> int:
+        """The position of the last window that can have a value."""
+        return self.rolling.settled - 1 - self.rolling.late.get(self.rule.watched[1], 0)
+
     def blocks(self, first: int, stop: int | None = None) -> Iterator[Block]:
         """Of the settled windows from position `first` on, the latest block first."""
         stop = self.rolling.settled if stop is None else stop

@@ -26,6 +26,8 @@ def latest_values(source: Source, last_rows: LastRows, last_date: str | None) ->
     name = usual if usual in dated else next(iter(dated), None)
     rows = last_rows(name, last_date) if name else []
     date = rows[0]["date"] if rows else last_date
+    if name and date and np.datetime64(date) > np.datetime64(end := source.result.summary["data"]["end"]):
+        rows = [*rows, *last_rows(name, end)]  # A forecast, and then what came true.
     network = _Network(source, last_rows)
     fits = network.rows("windows", date)
     statuses = {row.get("status") for row in fits}

@@ -63,13 +63,14 @@ class Watch:
         return self._evaluations[key]
 
     def finding(self, evaluation: Evaluation, reading: Reading) -> Finding:
-        caveats = self.caveats.of(evaluation, reading)
+        remarks, own = self._rolling.remarks(evaluation.rule.watched[1], reading.window)
+        caveats = [*self.caveats.of(evaluation, reading), *own]
         return Finding(
             definition=evaluation.rule.model_dump(),
             date=str(evaluation.dates[reading.window]),
             keys=reading.keys,
             value=reading.value,
-            message=" ".join([evaluation.in_words(reading), *(caveat.message for caveat in caveats)]),
+            message=" ".join([evaluation.in_words(reading), *remarks, *(caveat.message for caveat in caveats)]),
             warnings=[caveat.model_dump() for caveat in caveats],
         )
 
@@ -105,9 +106,10 @@ class Watch:
             _, first = self._rolling.of_table(rule.watched[0], settled)
             _, computed = self._rolling.of_table(rule.watched[0], reused)
             watched = evaluation.rolling.windows.at_or_after(monitor.watched_from(rule.name))
+            watched = max(0, watched - self._rolling.late.get(rule.watched[1], 0))
             dates = np.array([alert.date for alert in by_rule[key]], evaluation.dates.dtype)
             raising = max(computed, watched) if key in current else len(evaluation.dates)
-            last = evaluation.rolling.settled - 1
+            last = max(0, evaluation.last_known)
             first = max(first, min(raising, last, *np.searchsorted(evaluation.dates, dates).tolist()))
             self._review(evaluation, first, raising, by_rule[key], taken, found)
         self._explain(found.alerts)
@@ -167,7 +169,8 @@ class Watch:
         left_out = 0
         for number, block in enumerate(evaluation.blocks(first)):
             if number == 0:
-                tracks = np.flatnonzero(block.holds[-1])[:MAX_ALERTS]
+                last = max(0, evaluation.last_known - block.history.windows.start)
+                tracks = np.flatnonzero(block.holds[last])[:MAX_ALERTS]
                 found.holding += [{"rule": rule.name, "keys": block.history.keys[track]} for track in tracks]
             for alert, cell in _located(stored, block):
                 del unseen[alert.fingerprint]

@@ -1,6 +1,6 @@
 """A panel with more rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -48,8 +48,13 @@ class Appended:
     warnings: list[Notice]
 
 
-def append_rows(old: Panel, new: Panel | None, consent: Consent, limits: Limits) -> Appended:
-    """`new` may repeat old rows, and is None for a file with no value. A gap in it never erases a value."""
+def append_rows(
+    old: Panel, new: Panel | None, consent: Consent, limits: Limits, amounts: Collection[str] = ()
+) -> Appended:
+    """`new` may repeat old rows, and is None for a file with no value. A gap in it never erases a value.
+
+    amounts: the series that are given only when they change.
+    """
     new = _without_blank_rows(new) if new else _on_rows(old, np.zeros(len(old.dates), bool))
     if old.dates.dtype != new.dates.dtype:
         message = f"The panel is {old.frequency}, and the new rows are not. Set the option times."
@@ -79,7 +84,7 @@ def append_rows(old: Panel, new: Panel | None, consent: Consent, limits: Limits)
         "filled_values": cells["old"].null_count,
         "dropped_rows": int(np.isin(old.dates, panel.dates, invert=True).sum()),
     }
-    return Appended(panel, is_new, cells, counts, unchanged, _warnings(old, new, counts))
+    return Appended(panel, is_new, cells, counts, unchanged, _warnings(old, new, counts, amounts))
 
 
 def differences(old: Panel, new: Panel) -> tuple[pa.Table, int]:
@@ -197,13 +202,15 @@ def _restatement(restated: pa.Table) -> Conflict:
     return Conflict("restated_history", f"{message} Set restate=true to accept that.", "restate")
 
 
-def _warnings(old: Panel, new: Panel, counts: Mapping[str, int]) -> list[Notice]:
+def _warnings(old: Panel, new: Panel, counts: Mapping[str, int], amounts: Collection[str]) -> list[Notice]:
     warnings = []
     # A blank column counts too, unless its series has long been gone, or the file only corrects the past.
     later = new.values[new.dates > old.dates[-1]]
     blank = set(compress(new.names, np.asarray(np.isnan(later).all(axis=0)))) if len(later) else set()
     awaited = set(compress(old.names, np.asarray(~np.isnan(old.values[-AWAITED_ROWS:]).all(axis=0))))
-    if absent := [name for name in old.names if name not in new.names or name in blank & awaited]:
+    if absent := [
+        name for name in old.names if name not in amounts and (name not in new.names or name in blank & awaited)
+    ]:
         warnings.append(Notice(code="series_absent", message=f"The new rows have nothing for {quoted(absent)}."))
     acts = [("restated", counts["restated_values"], "value"), ("dropped", counts["dropped_rows"], "row")]
     if done := listed(f"{verb} {counted(count, noun)}" for verb, count, noun in acts if count):

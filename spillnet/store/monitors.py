@@ -82,6 +82,10 @@ def versions(connection: Connection, monitor: MonitorRow, limit: int, cursor: st
     return records.newest_first(connection, VersionRow, monitor.workspace_id, limit, cursor, monitor_id=monitor.id)
 
 
+def of_line(connection: Connection, panel: PanelRow) -> list[MonitorRow]:
+    return MonitorRow.all(connection, select(db.monitors).filter_by(line_id=panel.line_id))
+
+
 def run_all(connection: Connection, parent: PanelRow, panel: PanelRow) -> list[tuple[MonitorRow, JobRow]]:
     """Queue a run of each monitor of the panel's line, which the caller has locked."""
     watching = select(db.monitors).filter_by(line_id=panel.line_id).order_by(db.monitors.c.created_at)

@@ -80,17 +80,24 @@ def test_each_quantile_and_horizon_has_its_rows(frame):
 
 
 def test_an_unstable_period_is_named_and_not_compared(frame):
-    frame.iloc[560:, 0] += 1.3 ** np.arange(40)
-    source = source_of(frame, **OPTIONS, periods=split(frame, 560))
+    frame.iloc[540:, 0] += 1.2 ** np.arange(60)
+    source = source_of(frame, **OPTIONS, periods=split(frame, 540))
     assert source.frame("period_total")[["after", "difference", "p_value", "verdict"]].isna().all(axis=None)
     assert '"late"' in message_of(source.result, "period_untested")
     assert '"early" and "late" could not be compared.' in report_of(source).sentences[1]
+
+
+def test_a_row_that_rules_a_period_is_named(frame):
+    frame.iloc[100, 0] = 80
+    result = spillnet.analyze(frame, **OPTIONS, periods=split(frame, 200))
+    assert any(one.code == "influential_row" and 'period "early"' in one.message for one in result.warnings)
 
 
 @pytest.mark.parametrize(
     ("row", "options", "words"),
     [
         (5, {}, 'Period "early", of 5 rows, .* needs at least'),
+        (40, {}, "needs 50 rows"),
         (200, {"data": {"start": "2011-06-01"}}, 'Period "early" has no row'),
         (200, {"adjust": False}, "set adjust"),
         (200, {"direction": "fall"}, "tested both ways"),

@@ -123,6 +123,7 @@ def test_later_rows_change_no_earlier_value(options):
     request = options | {"window": 100, "step": 40}
     short, whole = (spillnet.analyze(frame, request, exogenous=EXOGENOUS) for frame in (FRAME[:141], changed))
     dated = {name: rows for name, rows in short.tables.items() if "date" in rows and len(rows)}
+    dated.pop("roles", None)  # Of the latest window alone.
     assert_same_tables({name: whole[name][: len(rows)] for name, rows in dated.items()}, dated)
 
 

@@ -40,6 +40,7 @@ def test_forecasts_of_a_changing_book_match_a_plain_loop(level, history, horizon
     moves = (1 + FRAME).rolling(horizon).apply(np.prod, raw=True).shift(1 - horizon) - 1
     profits = (moves * books[:-1]).sum(axis=1, skipna=False).reindex(risk.index)
     np.testing.assert_allclose(risk["profit"], profits, atol=1e-12)
+    assert risk["recent_breaches"].iloc[-1] == result["backtest"]["statistic"].iloc[-1]
     plain = np.quantile(-moves.dropna().tail(250) @ books[-1], level)
     assert risk["historical_value_at_risk"].iloc[-1] == pytest.approx(plain)
     parts = result["contributions"].groupby("date")[[*FORECASTS, "profit"]].sum(min_count=1)
@@ -113,6 +114,35 @@ def test_returns_in_percent_that_nothing_declares_are_a_grave_doubt():
     assert not grave(risk_of(FRAME, BOOK, return_type=None))
 
 
+def test_a_stated_unit_is_held_against_the_values():
+    assert grave(risk_of(FRAME, BOOK, in_percent=True)) == ["units_unlikely"]
+    assert grave(risk_of((50 * FRAME).clip(-0.99), BOOK))[:1] == ["units_unlikely"]
+    assert not grave(risk_of(100 * FRAME, BOOK, in_percent=True))
+
+
+def test_a_loss_across_a_halt_is_booked_when_trading_resumes():
+    halted = PRICES.assign(Alder=PRICES["Alder"] * np.repeat([1, np.nan, 0.7], [300, 25, 75]))
+    replay = [{"name": "halt", "replay": {"start": halted.index[300], "end": halted.index[330]}}]
+    options = {"transform": "log_return", "missing": "per_window", "holiday_limit": 15}
+    result = risk_of(halted, [1, 1, 0, 0], scenarios=replay, **options)
+    profits = halted.ffill().pct_change().iloc[:, :2].sum(axis=1)
+    risk = result["risk"].set_index("date")
+    np.testing.assert_allclose(risk["profit"][:-1], profits[risk.index[:-1]], atol=1e-12)
+    assert risk["breach"][halted.index[325]] == 1
+    assert result["stress"]["profit"].item() == pytest.approx((halted.iloc[330] / halted.iloc[299] - 1)[:2].sum())
+    tonight = risk_of(halted[:326], [1, 1, 0, 0], **options)
+    assert tonight["risk"]["profit"].iloc[-2] == pytest.approx(profits.iloc[325])
+
+
+def test_faults_are_grave_only_in_what_is_held():
+    options = {"transform": "log_return"}
+    ticked = PRICES.assign(Elm=PRICES["Elm"].mask(PRICES.index == PRICES.index[390], 1e4))
+    assert not grave(risk_of(ticked, {"Alder": 1}, **options))
+    assert "suspect_jump" in grave(risk_of(ticked, {"Elm": 1}, **options))
+    frozen = PRICES.assign(Elm=PRICES["Elm"][:394]).ffill()
+    assert [grave(risk_of(frozen, {name: 1}, **options)) for name in ("Alder", "Elm")] == [[], ["stale_prices"]]
+
+
 def test_positions_by_date_in_a_series_and_in_a_field_agree():
     dated = {"Alder": {"2019-01-02": 5.0, "2020-01-04": -3.0, "2020-03-02": 0.0}, "Birch": {"2019-09-02": 2.0}}
     held = pd.DataFrame(dated).rename(index=pd.Timestamp).sort_index()
@@ -121,7 +151,11 @@ def test_positions_by_date_in_a_series_and_in_a_field_agree():
     in_series = spillnet.analyze(beside, positions={name: f"{name} held" for name in dated}, auto=True)
     long = pd.concat({"price": PRICES[list(dated)].stack(), "held": held.stack().dropna()}, axis=1)
     in_field = spillnet.analyze(
-        long.rename_axis(["date", "ticker"]).reset_index(), positions="held", field="price", transform="log_return"
+        long.rename_axis(["date", "ticker"]).reset_index(),
+        positions="held",
+        field="price",
+        transform="log_return",
+        series="Alder",
     )
     for other in (in_series, in_field):
         pd.testing.assert_frame_equal(other["risk"], inline["risk"])
@@ -147,6 +181,8 @@ def test_a_delisting_is_grave_if_held_and_costs_no_rows_if_not():
     risk = held["risk"].set_index("date")
     assert risk.loc["2008-09-15", "profit"] == pytest.approx(1e6 * prices.pct_change().loc["2008-09-15"].sum())
     assert risk.loc["2008-09-15":"2008-09-16", "positions_left_out"].tolist() == [0, 1]
+    alone = risk_of(prices[:"2008-09-15"], {"LEH": 1e6}, auto=True).summary
+    assert (alone["value_at_risk"], alone["is_capped"]) == (1e6, True)
     closed = risk_of(prices, {"AIG": 1e6, "LEH": {"2007-01-01": 1e6, "2008-09-15": 0}}, auto=True)
     assert "positions_left_out" not in codes(closed)
 
@@ -256,6 +292,8 @@ def test_the_shortfall_test_on_a_true_and_on_a_low_forecast():
         (FRAME, {"positions": {"s0": "1,000"}}, "unknown_series", "1,000"),
         (FRAME, {"positions": {"s0": 0}}, "no_positions", "Nothing is held"),
         (FRAME, {"positions": {"s0": "s1", "s1": 1}}, "repeated_series", "both prices and positions"),
+        (FRAME, {"positions": {"s0": 1, "s1": {"2020-01-01": None}}}, "no_positions", '"s1" is blank'),
+        (1 + FRAME.cumsum(), {"transform": "log_return", "return_type": "changes"}, "invalid_combination", "to diff"),
         (FRAME, {"level": 99}, "invalid_request", "level"),
         (FRAME, {"level": 0.999}, "too_few_rows", "1,019 rows"),
         (FRAME, {"scenarios": shock(s0=-20)}, "invalid_request", "give -0.2"),

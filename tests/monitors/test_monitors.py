@@ -210,7 +210,8 @@ def test_an_exit_is_no_move(client):
     assert steps[frame.index[150]] < -10
     alerts = {(alert.rule, alert.date): alert.value for alert in client.alerts(monitor)}
     assert [key for key in alerts if key[0] != "any"] == [("exit", f"{frame.index[150]:%Y-%m-%d}")]
-    moves = steps[frame.index[[148, 149, 151, 152]]].sum()
+    stayed = spillnet.analyze(frame.dropna(axis=1), window=100)["total"].set_index("date")["total"]
+    moves = stayed.diff(5)[frame.index[152]]
     assert alerts["any", f"{frame.index[152]:%Y-%m-%d}"] == pytest.approx(moves)
 
 

@@ -23,11 +23,25 @@ def test_a_breach_and_tomorrows_limit_raise_alerts_on_the_night(client):
     assert tonight == {("breach", day(152), "active"), ("limit", day(153), "active")}
     latest = client.latest(monitor)
     assert (latest.health, latest.date, latest.headline.rows[0]["recent_breaches"] > 0) == ("current", day(153), True)
+    assert [row["breach"] for row in latest.headline.rows] == [None, 1]
+    told = {alert.rule: alert.message for alert in latest.open_alerts}
+    assert told.keys() == {"breach", "limit"}
+    assert "against a value at risk of" in told["breach"]
 
     changed = client.change_monitor(monitor, analysis={"positions": {"Alder": 2e6}})
     client.wait(changed.last_job)
     extend(client, panel, CRASHED[153:])
     assert {(alert.rule, alert.date, alert.status) for alert in client.alerts(monitor)} >= tonight
+
+
+def test_positions_are_not_checked_as_prices_and_a_breach_of_an_open_span_alerts(client):
+    held = CRASHED.assign(held=[1e6] * 152 + [None, 1e8, 0] + [None] * 5).iloc[:, [0, 1, -1]]
+    book = {"kind": "position_risk", "positions": {"Alder": "held"}, "horizon": 3, "level": 0.9}
+    panel, monitor = watch(client, held[:152], book, HOLDING, RULES[:1])
+    appends = [client.append(panel, held[row : row + 1], on_suspect="refuse") for row in range(152, 156)]
+    assert [warning.code for one in appends for warning in one.warnings] == []
+    client.wait(appends[-1].job_ids[0])
+    assert day(150) in {alert.date for alert in client.alerts(monitor)}
 
 
 @pytest.mark.parametrize("horizon", [1, 5])

@@ -38,7 +38,7 @@ class ConnectednessSpec(ModelledSpec, NetworkSpec):
         return {"weights": self.weights} if self.weights else {}
 
     @property
-    def named_series(self) -> list[str]:
+    def amount_series(self) -> list[str]:
         return amount_series(self.amounts.values())
 
     def resolved(self) -> Self:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from spillnet.measures import stress
 from spillnet.measures.backtests import BASEL_ROWS
 from spillnet.measures.ewma import Ewma
 from spillnet.measures.value_at_risk import HISTORICAL_ROWS, BookRisk, rows_before_a_forecast
-from spillnet.specs import Notice, counted, listed
+from spillnet.specs import Notice, amount, counted, listed, quoted
 from spillnet.tables import TableSchema, grid_table, table_of_rows
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.planning import WindowCost
@@ -29,6 +30,7 @@ from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, Windows
 
 # Of the size of the data, which the covariance, the forecasts and the stress hold between them.
 HELD_ARRAYS = 20
+OF_THE_NEXT_ROW = ("positions_after_prices", "stale_prices")
 
 
 class PositionRisk(WindowAnalysis):
@@ -83,7 +85,7 @@ class PositionRisk(WindowAnalysis):
             columns = {
                 "value_at_risk": shares * value_at_risk,
                 "expected_shortfall": shares * shortfall,
-                "profit": np.where(risk.is_left_out[rows], np.nan, risk.positions[rows] * risk.moves[rows]),
+                "profit": risk.positions[rows] * risk.moves[rows],
                 "position": risk.positions[rows],
             }
             table = grid_table({"date": batch.dates, "series": self._book.names(self._book.is_held)}, columns)
@@ -106,6 +108,10 @@ class PositionRisk(WindowAnalysis):
                 name: None if pd.isna(last[name]) else float(last[name])
                 for name in ("value_at_risk", "expected_shortfall")
             },
+            "is_capped": bool(
+                last["expected_shortfall"] > 0 and last["expected_shortfall"] == self._risk.most_lost[-1]
+            ),
+            "in_money": book.names((book.positions[-1] != 0) & book.compounds),
             "per_unit": book.names((book.positions[-1] != 0) & ~book.compounds),
             "backtest": backtest.summary(),
             "stress_backtest": stressing.backtest,
@@ -115,7 +121,28 @@ class PositionRisk(WindowAnalysis):
         return Outcome(summary, warnings, pieces)
 
     def rolling(self) -> Rolling:
-        return Rolling(self.windows, ["risk", "contributions"], causal=True, reusable=self._reusable)
+        return Rolling(
+            self.windows,
+            ["risk", "contributions"],
+            causal=True,
+            reusable=self._reusable,
+            late=dict.fromkeys(["profit", "breach"], self._spec.horizon),
+            used_series=self._book.names(self._book.is_held),
+            remarks=self._remarks,
+        )
+
+    def _remarks(self, column: str, window: int) -> tuple[list[str], list[Notice]]:
+        row, book = self.windows.last_rows[window], self._book
+        sentences, caveats = [], []
+        if column == "breach":
+            profit, value_at_risk = (amount(self._columns[name][row]) for name in ("profit", "value_at_risk"))
+            sentences.append(f"The profit was {profit}, against a value at risk of {value_at_risk}.")
+        if names := list(compress(book.names(book.is_held), self._risk.is_left_out[row])):
+            message = f"That is in doubt: {quoted(names)} is held, and lacks the prices to be counted."
+            caveats.append(Notice(code="positions_left_out", message=message, series=names).grave_if(True))
+        if window == len(self.windows) - 1:
+            caveats += [one for one in (*book.sample.warnings, *check(book)) if one.code in OF_THE_NEXT_ROW]
+        return sentences, caveats
 
     def _reusable(self, unchanged: int, earlier: Windows, _: Context) -> int:
         """A profit is known only at the end of its horizon. A further held series changes the products' last bits."""
@@ -136,9 +163,11 @@ class PositionRisk(WindowAnalysis):
         value_at_risk, shortfall = risk.forecasts
         is_tested = risk.is_held & ~np.isnan(value_at_risk + risk.profits)
         breaches = (is_tested & (-risk.profits > value_at_risk)).astype(np.int64)
-        # Up to the last row whose horizon is over, so that the row to come has the count of the day.
-        is_over = np.arange(len(breaches)) < len(breaches) - self._spec.horizon
-        recent = pd.Series(breaches).rolling(BASEL_ROWS, min_periods=1).sum().where(is_over).ffill()
+        # As the traffic light counts them, and dated by the row on which each becomes known.
+        horizon = self._spec.horizon
+        counted_rows = np.flatnonzero(is_tested)[::horizon]
+        counts = pd.Series(breaches[counted_rows], counted_rows + horizon - 1).rolling(BASEL_ROWS, min_periods=1).sum()
+        recent = counts.reindex(range(len(breaches))).ffill().fillna(0)
         return {
             "value_at_risk": value_at_risk,
             "expected_shortfall": shortfall,
@@ -162,8 +191,8 @@ class PositionRisk(WindowAnalysis):
             until = "on" if is_left_out[-1, at] else f"to {own[-1]}"
             spans.append(f'"{names[at]}" on {counted(len(own), "row")} from {own[0]} {until}')
         message = (
-            f"The risk and the profit leave out {listed(spans, 4)}, where it is held and has no prices, or too few. "
-            "A loss on a series that ended is in no figure. Give such a position an amount of 0 from that date."
+            f"The forecasts leave out {listed(spans, 4)}, where it is held and has no prices, or too few. Its move "
+            "counts in the profit once it has a price again. If it has ended, give it an amount of 0 from that date."
         )
         notice = Notice(code="positions_left_out", message=message, series=[names[at] for at in columns])
         yield notice.grave_if(bool(is_left_out[-1].any()))

@@ -21,6 +21,7 @@ DECIDING = ("kupiec", "christoffersen", "shortfall", "quantile_loss")
 FEWEST_EXPECTED = 2.5
 # Where volatility never changes, following it costs about 5% of quantile loss. That is no failure.
 BEARABLE_LOSS_RATIO = 1.25
+BEARABLE_SHORTFALL_RATIO = 1.15
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class Backtest:
             faults.append(f"it was breached {counted(count, 'time')} where {self._expected:,.1f} were due")
         if "christoffersen" in self._rejected and repeats > count**2 / len(breaches):
             faults.append(f"{repeats:,} of its {count:,} breaches came right after another")
-        if "shortfall" in self._rejected:
+        if "shortfall" in self._rejected and tests["shortfall"].statistic > BEARABLE_SHORTFALL_RATIO:
             faults.append(f"the losses beyond it were {tests['shortfall'].statistic:.2f} times the expected shortfall")
         if "quantile_loss" in self._rejected and tests["quantile_loss"].statistic > BEARABLE_LOSS_RATIO:
             faults.append(f"its quantile loss is {tests['quantile_loss'].statistic:.2f} times historical simulation's")

@@ -1,5 +1,6 @@
 """From a request to a book: its series, what is held of each on each row, and the moves that those amounts earn."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -41,25 +42,44 @@ def prepare_book(panel: Panel, data: DataSpec, spec: PositionRiskSpec) -> Prepar
     needed = list(dict.fromkeys([*amounts, *spec.shocked]))
     gappy = _would_cost_rows(panel, data, needed, [name for name in listed if name not in needed])
     series = [name for name in dict.fromkeys([*listed, *needed]) if name not in gappy]
-    prepared = prepare(panel, data.model_copy(update={"series": series}))
+    prepared = _with_moves_across_halts(panel, prepare(panel, data.model_copy(update={"series": series})), amounts)
     positions = np.zeros(prepared.values.shape)
     for name, (dates, values) in amounts.items():
         positions[:, series.index(name)] = np.nan_to_num(as_known(values, dates, prepared.dates))
     if not positions.any():
         message = f"Nothing is held from {prepared.dates[0]} to {prepared.dates[-1]}: each amount is 0, or dated later."
         raise InvalidInput("no_positions", message, FIELD)
-    warnings = list(prepared.warnings)
+    # A fault in a series that is neither held nor shocked reaches only its own row of `bad_days`.
+    warnings = [
+        one.grave_if(not set(one.series).isdisjoint(needed)) if one.code == "suspect_jump" else one
+        for one in prepared.warnings
+    ]
     if gappy:
         message = f"Left out {quoted(gappy)}: not held, and with gaps. Under data.missing per_window it can stay."
         warnings.append(Notice(code="series_unused", message=message))
-    later = [name for name, (dates, values) in amounts.items() if values[-1] != positions[-1, series.index(name)]]
+    last = -2 if prepared.dates[-1] == prepared.open_date and len(positions) > 1 else -1
+    later = [name for name, (_, values) in amounts.items() if values[-1] != positions[last, series.index(name)]]
     if later and not data.end:
         message = (
-            f"The last positions in {quoted(later)} are dated after the last prices, of {prepared.dates[-1]}, and no "
+            f"The last positions in {quoted(later)} are dated after the last whole row, of {prepared.dates[last]}, and no "
             "forecast has them yet. Date a position by the close at which it is held."
         )
         warnings.append(Notice(code="positions_after_prices", message=message, series=later))
     return replace(prepared, levels={"positions": positions}, warnings=warnings)
+
+
+def _with_moves_across_halts(panel: Panel, data: Prepared, held: Collection[str]) -> Prepared:
+    """A price that comes back after too long a gap to fill has its whole move on that row, so that no loss is lost."""
+    is_missing = np.isnan(data.values)
+    is_halted = is_missing & np.logical_or.accumulate(~is_missing)
+    is_halted &= [name in held and data.spec.transform_of(name) in MADE_BY for name in data.names]
+    if not is_halted.any():
+        return data
+    filled = prepare(panel, data.spec.model_copy(update={"fill_limit": len(panel.dates)}))
+    _, own, other = np.intersect1d(data.dates, filled.dates, return_indices=True)
+    values = data.values.copy()
+    values[own] = np.where(is_halted[own] & (filled.values[other] != 0), filled.values[other], values[own])
+    return replace(data, values=values)
 
 
 def _would_cost_rows(panel: Panel, data: DataSpec, needed: list[str], others: list[str]) -> list[str]:
@@ -80,11 +100,12 @@ def _amounts(panel: Panel, data: DataSpec, spec: PositionRiskSpec) -> dict[str, 
             message = f'The field "{field}" cannot hold both prices and positions. Name the prices in data.field.'
             raise InvalidInput("invalid_combination", message, FIELD)
         columns = zip(panel.names, panel.fields[field].T, strict=True)
-        given = {name: (panel.dates, column) for name, column in columns if name in (data.series or panel.names)}
+        given = {name: (panel.dates, column) for name, column in columns if np.nan_to_num(column).any()}
     else:
         given = {name: _dated(panel, position) for name, position in spec.positions.items()}
-    known = {name: (dates[~np.isnan(values)], values[~np.isnan(values)]) for name, (dates, values) in given.items()}
-    return {name: (dates, values) for name, (dates, values) in known.items() if len(values)}
+    if blank := [name for name, (_, values) in given.items() if np.isnan(values).all()]:
+        raise InvalidInput("no_positions", f"Every amount for {quoted(blank)} is blank. Give one, or 0.", FIELD)
+    return {name: (dates[~np.isnan(values)], values[~np.isnan(values)]) for name, (dates, values) in given.items()}
 
 
 def _dated(panel: Panel, position: float | str | dict[str, float | None]) -> tuple[Dates, Array]:

@@ -9,15 +9,21 @@ from spillnet.kinds.position_risk.book import Book
 from spillnet.kinds.position_risk.spec import StressScenario
 from spillnet.measures.value_at_risk import rows_before_a_forecast
 from spillnet.measures.wealth import MADE_BY
+from spillnet.panels.panel import frequency_of
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.traits import like_percentages, present
-from spillnet.specs import Notice, quoted
+from spillnet.specs import Notice, listed, quoted
 from spillnet.utils.dates import earliest, latest
 
 # Times a series' largest move on one row.
 UNLIKELY_SHOCK = 5
 # Correlations remember about so many rows.
 SETTLED_ROWS = 250
+STALE_ROWS = 5
+USUALLY_STILL = 0.1
+# Of the median size, as fractions.
+SMALLEST_USUAL_RETURN = 0.0005
+LARGEST_USUAL_RETURN = 0.15
 
 
 def check(book: Book) -> list[Notice]:
@@ -37,10 +43,50 @@ def check(book: Book) -> list[Notice]:
             "in percent, or take the changes of a series that crosses zero."
         )
         raise InvalidInput("not_returns", message, "analysis.in_percent")
-    found = [*_units(book), *_short_histories(book)]
+    _check_stated_type(book)
+    found = [*_units(book), *_unlikely_units(book), *_short_histories(book), *_stale_prices(book)]
     for at, scenario in enumerate(spec.scenarios):
         found += _scenario(book, scenario, f"analysis.scenarios.{at}")
     return found
+
+
+def _check_stated_type(book: Book) -> None:
+    stated, transforms = book.spec.return_type, set(map(book.data.spec.transform_of, book.names(book.is_held)))
+    if (
+        stated
+        and "none" not in transforms
+        and any((MADE_BY[one] == "changes") != (stated == "changes") for one in transforms)
+    ):
+        message = (
+            f"analysis.return_type is {stated}, but the held series are taken as {listed(sorted(transforms))}. Leave it "
+            "out, and set data.transform to diff for amounts per unit of change, or to log_return for money."
+        )
+        raise InvalidInput("invalid_combination", message, "analysis.return_type")
+
+
+def _unlikely_units(book: Book) -> Iterator[Notice]:
+    """Of returns that the request declares, all together."""
+    is_declared = np.array([book.data.spec.transform_of(name) == "none" for name in book.data.nodes])
+    which = book.is_held & book.compounds & is_declared
+    sizes = np.abs(present(book.moves[:, which].ravel()))
+    if not sizes.any() or frequency_of(book.data.dates) == "intraday":
+        return
+    usual = float(np.median(sizes[sizes > 0]))
+    if usual < SMALLEST_USUAL_RETURN if book.spec.in_percent else usual > LARGEST_USUAL_RETURN:
+        message = (
+            f"Read in {'percent' if book.spec.in_percent else 'fractions'}, the usual return of "
+            f"{quoted(book.names(which), 4)} is {100 * usual:.2g}%. If that is wrong, change analysis.in_percent."
+        )
+        yield Notice(code="units_unlikely", message=message)
+
+
+def _stale_prices(book: Book) -> Iterator[Notice]:
+    """Long before the check that every kind gets, a few rows of no move have lowered the variance."""
+    is_still = book.moves[-SETTLED_ROWS - 1 : -1] == 0
+    is_stale = is_still[-STALE_ROWS:].all(axis=0) & (is_still[:-STALE_ROWS].mean(axis=0) < USUALLY_STILL)
+    if stale := [name for name in book.names(is_stale & (book.positions[-1] != 0)) if name not in book.data.awaited]:
+        message = f"The last {STALE_ROWS} rows or more have no move in {quoted(stale)}, which lowers its risk."
+        yield Notice(code="stale_prices", message=message, series=stale)
 
 
 def _units(book: Book) -> Iterator[Notice]:
@@ -49,8 +95,8 @@ def _units(book: Book) -> Iterator[Notice]:
         values = present(book.moves[:, is_untold].ravel())
         message = (
             f"Nothing says what the values of {quoted(book.names(is_untold), 4)} are, so a profit is the amount times "
-            "the value. If they are returns in percent, that is 100 times too much: set analysis.in_percent. "
-            "Otherwise set analysis.return_type to simple or log for returns, or to changes for yields."
+            "the value. Set analysis.return_type to changes for yields, or to simple or log for returns. Returns in "
+            "percent need analysis.in_percent, or each figure is 100 times too large."
         )
         yield Notice(code="units_assumed", message=message).grave_if(bool(len(values)) and like_percentages(values))
 

@@ -3,7 +3,7 @@
 from spillnet.codes.records import RISK, ErrorCode, WarningCode
 
 CODES = [
-    ErrorCode(RISK, "no_positions", "Every position is 0, or is dated after the sample."),
+    ErrorCode(RISK, "no_positions", "Every position is 0 or is dated after the sample, or one has only blank amounts."),
     WarningCode(
         RISK,
         "backtest_failed",
@@ -46,6 +46,14 @@ CODES = [
     WarningCode(RISK, "short_history", "A held series is new, so its correlations with the others are too weak."),
     WarningCode(
         RISK,
+        "stale_prices",
+        "A held series that usually moves has stood still for its last five rows or more.",
+        "Check its feed.",
+        severity="grave",
+        reason="a held price has stopped moving",
+    ),
+    WarningCode(
+        RISK,
         "stress_band_failed",
         "The 90% stress band is shown to miss over 15% of this book's real bad days.",
         severity="grave",
@@ -58,5 +66,13 @@ CODES = [
         "Set `analysis.in_percent` or `analysis.return_type`.",
         grave_when="if they are as large as returns in percent",
         reason="the amounts may be 100 times too large",
+    ),
+    WarningCode(
+        RISK,
+        "units_unlikely",
+        "In the unit that the request states, the usual return is under 0.05%, or over 15%.",
+        "Check `analysis.in_percent`.",
+        severity="grave",
+        reason="the amounts may be off by 100 times",
     ),
 ]

@@ -60,6 +60,10 @@ def _forecast_sentences(source: Source) -> Iterator[str]:
         f"For {span}, the value at risk at {100 * analysis['level']:g}% is {amount(summary['value_at_risk'])}, and the "
         f"expected shortfall, the mean loss beyond it, is {amount(summary['expected_shortfall'])}."
     )
+    if summary["is_capped"]:
+        yield "That is all that the book is worth: the model alone would give more, so read it as a total loss."
+    if names := summary["in_money"]:
+        yield f"The amounts in {listed(names, 4)} are taken as money that earns each one's return."
     if names := summary["per_unit"]:
         yield f"The amounts in {listed(names, 4)} are taken as the profit for each unit of a rise."
 
@@ -72,6 +76,8 @@ def _backtest_sentences(backtest: dict[str, Any], tests: pd.DataFrame) -> Iterat
     rejected = tests[(tests["finding"] == "rejected") & tests["test"].isin(["kupiec", "christoffersen", "shortfall"])]
     if backtest["verdict"] == "fails":
         yield f"The model fails on this book: {listed(backtest['faults'])}."
+    elif not backtest["rows"]:
+        yield "No forecast has been followed by a profit yet, so the model is untested on this book."
     elif backtest["verdict"] == "too_short":
         yield f"The backtest is too short to judge the model by: {record}."
     elif backtest["verdict"] == "cautious":
@@ -79,7 +85,7 @@ def _backtest_sentences(backtest: dict[str, Any], tests: pd.DataFrame) -> Iterat
     elif len(rejected):
         which = listed(TESTS[name] for name in rejected["test"])
         verb = "rejects" if len(rejected) == 1 else "reject"
-        yield f"The backtest leaves a doubt: {record}, and {which} {verb} at 5%. That can be chance."
+        yield f"The backtest leaves a doubt: {record}, and {which} {verb} at 5%. That can be chance, or too small to matter."
     else:
         yield f"The model passes its backtest on this book: {record}."
     if backtest["traffic_light"] == "yellow":
@@ -95,7 +101,7 @@ def _add_history(report: Report, risk: pd.DataFrame) -> None:
         charts.line(rows, "loss", "loss", line={"color": charts.SKY, "width": 0.7}),
         charts.line(rows, "value_at_risk", "value at risk", charts.VERMILION),
         charts.line(rows, "historical_value_at_risk", "historical simulation", charts.GREY, visible="legendonly"),
-        charts.crosses(rows[rows["breach"] > 0], "loss", "breach"),
+        charts.line(rows[rows["breach"] > 0], "loss", "breach", mode="markers", marker={"color": "#000", "size": 6}),
     ]
     caption = "Each row's loss, and the value at risk that was forecast for it from earlier rows. A gain is negative."
     report.sections.append(Section("Losses and their forecasts", caption, charts.figure(traces, UNIT), name="risk"))
@@ -118,7 +124,7 @@ def _add_scenarios(report: Report, rows: pd.DataFrame) -> None:
     for row in rows.dropna(subset="profit").nsmallest(MOST_TOLD, "profit").to_dict("records"):
         sentence = f'Under "{row["scenario"]}" the book {_outcome(row["profit"])}'
         if row["lower"] < row["upper"]:
-            sentence += f" (the 90% band of its profit is {amount(row['lower'])} to {amount(row['upper'])})"
+            sentence += f" (90% band: from {_amount(row['lower'])} to {_amount(row['upper'])})"
         if row["spread"] and row["direct"]:
             sentence += f": it {_outcome(row['direct'])} directly, and {_outcome(row['spread'])} from what spreads"
         elif row["spread"]:
@@ -142,7 +148,11 @@ def _add_bad_days(report: Report, rows: pd.DataFrame, level: float) -> None:
 
 
 def _outcome(profit: float) -> str:
-    return f"{'loses' if profit < 0 else 'gains'} {amount(abs(profit))}"
+    return f"{'loses' if profit < 0 else 'gains'} {amount(abs(profit))}" if profit else "breaks even"
+
+
+def _amount(profit: float) -> str:
+    return f"a {'loss' if profit < 0 else 'gain'} of {amount(abs(profit))}"
 
 
 def _digits(amounts: "pd.Series[float]") -> int:

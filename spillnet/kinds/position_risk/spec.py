@@ -83,5 +83,5 @@ class PositionRiskSpec(AnalysisSpec):
         return list(dict.fromkeys(name for scenario in self.scenarios for name in scenario.shocks or ()))
 
     @property
-    def named_series(self) -> list[str]:
-        return [*self.by_series, *self.amount_series, *self.shocked]
+    def named_series(self) -> list[str] | None:
+        return [*self.by_series, *self.amount_series, *self.shocked] if self.by_series else None

@@ -13,8 +13,10 @@ from spillnet.kinds.position_risk.spec import StressScenario
 from spillnet.measures.ewma import Ewma
 from spillnet.measures.stress import MOST_SHOCKS_IN_A_BAND, BadDays, Stress, Stressed
 from spillnet.measures.value_at_risk import compounded
+from spillnet.measures.wealth import MADE_BY
 from spillnet.panels.preparing.cleaning import within
 from spillnet.specs import Notice, quoted
+from spillnet.utils.arrays import Array
 
 Row = dict[str, Any]
 # A band is said to fail where it is shown to miss over one and a half times what it should.
@@ -95,10 +97,14 @@ class Stressing:
     def _unknown(self, scenario: StressScenario) -> list[str]:
         return [name for name in self.book.names(~self.ewma.is_known[-1]) if name in (scenario.shocks or ())]
 
-    def _replayed(self, scenario: StressScenario) -> Any:
+    def _replayed(self, scenario: StressScenario) -> Array:
         assert scenario.replay
-        rows = within(self.book.data.dates[:-1], scenario.replay)
-        return compounded(self.book.moves[:-1][rows].T, self.book.compounds)
+        rows = np.flatnonzero(within(self.book.data.dates[:-1], scenario.replay))
+        moves, preparation = self.book.moves[rows], self.book.data.spec
+        # A halt inside the span has its move on the row that ends it.
+        has_ends = ~np.isnan(self.book.moves[[max(0, rows[0] - 1), rows[-1]]]).any(axis=0)
+        has_ends &= self.book.is_held & [preparation.transform_of(name) in MADE_BY for name in self.book.data.nodes]
+        return compounded(np.where(has_ends, np.nan_to_num(moves), moves).T, self.book.compounds)
 
     @cached_property
     def _stress(self) -> Stress:

@@ -34,6 +34,8 @@ class PositionRiskSummary(Summary):
     date: Annotated[str, told("The date that the next row is expected to have.")]
     value_at_risk: Annotated[float | None, told("For the next row. Null if no position has enough prices.")]
     expected_shortfall: Annotated[float | None, told("The mean loss beyond it.")]
+    is_capped: Annotated[bool, told("Whether that was cut to all that a long book is worth.")]
+    in_money: Annotated[list[str], told("The held series whose amounts are money that earns a return.")]
     per_unit: Annotated[list[str], told("The held series whose amounts count for each unit of change.")]
     backtest: Annotated[RiskBacktestSummary, told("Of the value at risk and the expected shortfall.")]
     stress_backtest: Annotated[StressBacktestSummary | None, told("Null for one position, or a short sample.")]

@@ -83,7 +83,11 @@ class SystemicRiskSpec(AnalysisSpec):
 
     @property
     def named_series(self) -> list[str]:
-        return [*filter(None, [self.market]), *self.states, *amount_series(self.amounts.values())]
+        return [*filter(None, [self.market]), *self.states, *self.amount_series]
+
+    @property
+    def amount_series(self) -> list[str]:
+        return amount_series(self.amounts.values())
 
     @property
     def _measures(self) -> list[Measure]:

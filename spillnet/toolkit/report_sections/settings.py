@@ -39,6 +39,8 @@ MISSING = {
 def settings_of(source: Source, spec: type[BaseModel]) -> list[str]:
     """spec: that of the request's `analysis`."""
     phrases = _phrases(spacing_of(source).unit)
+    if "positions" in source.analysis:
+        phrases["level"] = lambda level: f"Value at risk at {100 * level:g}%"
     options = _worth_telling(source.preparation, DataSpec) + _worth_telling(source.analysis, spec)
     return [phrases[name](value) if name in phrases else _plainly(name, value) for name, value in options]
 
@@ -94,7 +96,7 @@ def _in_words(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:g}"
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e21 else f"{value:g}"
     if isinstance(value, list):
         return listed(map(_in_words, value), MOST_LISTED)
     if not isinstance(value, dict):

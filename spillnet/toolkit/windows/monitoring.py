@@ -1,11 +1,12 @@
 """What a monitor needs to know of an analysis, to extend its result when rows are appended."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spillnet.engine.protocol import Context
 from spillnet.panels.preparing.prepare import Prepared
+from spillnet.specs import Notice
 from spillnet.toolkit.windows.sample import Windows
 
 
@@ -39,6 +40,12 @@ class Rolling:
     """The tables that also have the dates between the windows, whatever the step."""
     takes_new_series: bool = False
     """Whether a further node leaves the rows of the windows that lack it as they are."""
+    late: Mapping[str, int] = field(default_factory=dict)
+    """By column: how many of the last windows have no value yet."""
+    used_series: Collection[str] | None = None
+    """Those whose faults put its values in doubt, if not all do."""
+    remarks: Callable[[str, int], tuple[list[str], list[Notice]]] = lambda *_: ([], [])
+    """From a column and a window's position to what an alert on that value adds: sentences, and caveats."""
 
     def of_table(self, table: str, reused: int) -> tuple["Rolling", int]:
         """With a window for each of the table's dates, and how many of those the first `reused` windows cover."""
