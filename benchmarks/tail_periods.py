@@ -15,7 +15,7 @@ from tests.support.two_periods import chain, simulate, split
 from tests.support.work import outcome_of
 
 # The tests and the tuning use seeds below these.
-SEEDS = range(2000, 2040)
+SEEDS = range(3000, 3040)
 QUANTILES = [0.1, 0.5]
 CHAINS = {"draws": 200, "burn_in": 60}
 OPTIONS = {"kind": "bayesian_qvar", "quantiles": QUANTILES, "grid": QUANTILES, **CHAINS}
@@ -30,6 +30,8 @@ DESIGNS = {
     "shortest": ([chain(500, 5, 0.4), chain(50, 5, 0.4)], {}),
     "links-rise": ([chain(600, 5, 0.15), chain(200, 5, 0.45)], {"fat_tails": True}),
     "factor-fades": ([chain(400, 8, 0.3), chain(150, 8, 0.3, loading=0.6)], {}),
+    "independent": ([chain(500, 4, 0, loading=0), chain(60, 4, 0, loading=0)], {}),
+    "two-series": ([chain(500, 2, 0.3), chain(60, 2, 0.3)], {}),
 }
 PLANTED = {"links-rise": "idiosyncratic", "factor-fades": "combined"}
 

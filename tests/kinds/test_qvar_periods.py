@@ -7,6 +7,7 @@ import pytest
 
 import spillnet
 from spillnet.kinds.bayesian_qvar.changes import Change, joint_stretch
+from spillnet.kinds.bayesian_qvar.period_noise import noise_stretch, resampled_covariances, tail_stretch
 from spillnet.runtime.settings import Limits
 from tests.support.api import assert_same_tables
 from tests.support.files import codes
@@ -52,7 +53,7 @@ def test_each_period_has_the_values_of_a_job_on_its_rows_alone():
             keys = [name for name in ("scenario", "shock", "series", "group", "source", "target") if name in usual]
             assert changes[keys].to_numpy().tolist() == usual[keys].to_numpy().tolist()
             np.testing.assert_allclose(changes[f"raw_{side}"], usual[raw], atol=1e-9)
-            # Those of combined shocks are also net of the covariances' noise.
+            # Those of combined shocks are net of noise by another rule.
             apart = (usual["shock"] != "combined").to_numpy()
             np.testing.assert_allclose(changes[side][apart], usual[median][apart], atol=1e-9)
 
@@ -113,14 +114,37 @@ def test_a_shorter_periods_noise_does_not_pass_for_a_rise():
     assert rows.eval("raw_after - raw_before > 8 and lower <= 0 <= upper").all()
     assert "idiosyncratic shocks, total connectedness is not shown to have changed" in findings(result)
     assert "Do not compare the raw estimates" in findings(result)
-    assert "A period is short" in findings(result)
 
 
-@pytest.mark.parametrize(("rows", "severities"), [(270, []), (269, ["mild"]), (90, ["mild"]), (89, ["grave"])])
-def test_few_rows_for_each_coefficient_get_a_warning(rows, severities):
-    frame = simulate(0, [chain(600, 4, 0)])
-    plan = work_of(frame, QUICK | {"lags": 2, "periods": split(frame, rows)}).plan(Limits())
-    assert [one.severity for one in plan.warnings if one.code == "short_period"] == severities
+def test_a_short_periods_band_is_wider_than_its_draws_by_what_noise_takes():
+    frame = simulate(1, [chain(1500, 5, 0.4), chain(50, 5, 0.4)])
+    result = compare(frame, periods=split(frame, 1500), quantiles=[0.25], tables=["total", "period_total"])
+    usual = result.table("total", shock="combined")
+    (row,) = result.table("period_total", shock="combined").itertuples()
+    widths = (usual["upper"] - usual["lower"]) / (1 - usual["noise_floor"] / 80)
+    assert row.upper - row.lower == pytest.approx(np.hypot(*widths), rel=0.15)
+    assert row.after > usual["median"].iloc[-1]
+
+
+def test_the_noise_stretch_undoes_an_even_spread_of_shares():
+    """A quarter of each variance, spread over five sources, gives a floor of 20. Common shocks have none."""
+    np.testing.assert_allclose(noise_stretch(np.array([0, 20, np.nan, 85]), 5), [1, 4 / 3, 1, 10])
+
+
+@pytest.mark.parametrize(("scales", "kurtosis"), [([5], 3), ([1] * 9 + [4], 3 * 26.5 / 2.5**2)])
+def test_a_period_takes_on_the_others_fat_tails_but_not_its_volatility(scales, kurtosis):
+    """Of uncorrelated shocks with one volatility, a covariance has a variance of kurtosis / 3 over the rows."""
+    random = np.random.default_rng(0)
+    own, other = random.normal(size=(6, 500)), random.normal(size=(6, 20_000)) * np.resize(scales, 20_000)
+    covariances = resampled_covariances(own, [own, other], random)[..., *np.triu_indices(6, 1)]
+    np.testing.assert_allclose(500 * covariances.var(axis=0).mean(axis=-1), [1, kurtosis / 3], rtol=0.15)
+
+
+def test_pooling_adds_its_variance_to_the_draws_and_never_takes_any():
+    signs = np.array([-1.0, 1.0])
+    draws = np.outer([3, 3, 0], signs)
+    resampled = np.multiply.outer(signs, [[3, 5, 0], [5, 3, 0]])
+    np.testing.assert_allclose(tail_stretch(draws, resampled), [5 / 3, 1, 1])
 
 
 def test_both_periods_get_the_factors_of_the_one_that_shows_fewer():

@@ -22,7 +22,7 @@ from spillnet.kinds.bayesian_qvar.budget import Budget, Item
 from spillnet.kinds.bayesian_qvar.changes import change_pieces
 from spillnet.kinds.bayesian_qvar.free import FreePosterior
 from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
-from spillnet.kinds.bayesian_qvar.periods import capped_factor_warnings, left_out_warnings, short_period_warnings
+from spillnet.kinds.bayesian_qvar.periods import capped_factor_warnings, left_out_warnings
 from spillnet.kinds.bayesian_qvar.posterior import Posterior, Reader
 from spillnet.kinds.bayesian_qvar.rates import Rates
 from spillnet.kinds.bayesian_qvar.samples import (
@@ -106,7 +106,6 @@ class BayesianQvar:
         warnings += snapping_warnings(self._asked_paths, self._fitted)
         if spec.periods:
             warnings += left_out_warnings(self._data, samples[0].data)
-            warnings += short_period_warnings([sample.data for sample in samples], spec)
             later_seconds += len(spec.all_scenarios) * budget.rates.comparing_seconds(n)
         return Plan(
             chunks=chunks,
@@ -209,7 +208,7 @@ class BayesianQvar:
                 own = self._posterior(item.sample, context.read_source if self._source else context.read)
             if isinstance(item, RunScenarios):
                 some = own.sample.scenarios[item.first : item.first + SCENARIOS_AT_A_TIME]
-                yield from scenarios.scenario_pieces(own, some, self._fitted, self._data, report, inner)
+                yield from self._scenario_pieces(own, some, report, inner)
             elif own.lags and isinstance(item, SampleChain):
                 cuts = Segments(self._spec, segments)
                 yield from own.run_segment(item.quantile, item.chain, cuts, segment, report, inner)
@@ -235,9 +234,15 @@ class BayesianQvar:
             held.hold(piece for piece in described if piece[0].startswith(KEPT))
             is_stored = own.sample.date in self._budget.stored
             yield from (piece for piece in described if is_stored or not piece[0].startswith(KEPT))
-        yield from scenarios.scenario_pieces(
-            own, own.sample.scenarios, self._fitted, self._data, partial(pause, steps - 1), journal.part("scenarios")
+        yield from self._scenario_pieces(
+            own, own.sample.scenarios, partial(pause, steps - 1), journal.part("scenarios")
         )
+
+    def _scenario_pieces(
+        self, own: Posterior, some: Sequence[Scenario], report: Report, journal: Journal
+    ) -> Iterator[Piece]:
+        periods = [period.residuals for period in self._periods_alone]
+        return scenarios.scenario_pieces(own, some, self._fitted, self._data, periods, report, journal)
 
     def _posterior(self, position: int, read: Reader) -> Posterior:
         sample = self._samples[position]
@@ -248,10 +253,15 @@ class BayesianQvar:
         return (SharedPosterior if self._shared else FreePosterior)(sample, spec, read)
 
     @cached_property
+    def _periods_alone(self) -> list[SharedPosterior]:
+        """Each period that can be fitted, with the factors that it shows by itself, and no draws."""
+        samples = self._samples if self._spec.periods else []
+        alone = [SharedPosterior(sample, self._spec, lambda _: iter(())) for sample in samples]
+        return [posterior for posterior in alone if posterior.lags]
+
+    @property
     def _period_ranks(self) -> list[int]:
-        """The number of factors that each period shows by itself, if it can be fitted."""
-        alone = [SharedPosterior(sample, self._spec, lambda _: iter(())) for sample in self._samples]
-        return [posterior.rank for posterior in alone if posterior.lags]
+        return [period.rank for period in self._periods_alone]
 
     def _row_dates(self, sample: Sample) -> Dates | None:
         """For the table `factors`, which has the last sample's alone."""

@@ -2,7 +2,7 @@
 
 The periods share no row, so their posteriors are independent, and a draw of the change is a draw of the later
 period less one of the earlier. Noise lifts a shorter period's links more, and weakens its correlations more. So each
-period's draws are net of both.
+period's draws are net of both, and widened by what `period_noise` finds.
 
 A joint band holds for all of a table's rows of one shock at once. It is each row's own band, stretched about the
 median by the least factor under which `level` of the draws lie within every row's band.
@@ -35,9 +35,7 @@ class Estimate(NamedTuple):
     point: Array
     """(shock, statistic)."""
     draws: Array
-    """(shock, statistic, draw), net of the noise in the responses, and not yet sorted."""
-    dilution: Array
-    """(shock, statistic): what the noise in the covariances adds to them."""
+    """(shock, statistic, draw), net of noise, and neither sorted nor clipped."""
     floor: Array
     """(shock,), of the total."""
 
@@ -64,8 +62,6 @@ class Compared:
         for table, positions in self._positions.items():
             lowest, highest = limits[:, positions]
             own = estimate.draws[:, positions]
-            # A total that is all noise has no correlation to restore.
-            own = np.where(own == 0, 0, own - estimate.dilution[:, positions, None])
             yield blob(
                 _scratch(table, sample, scenario),
                 raw=estimate.point[:, positions],

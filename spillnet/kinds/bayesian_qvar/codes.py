@@ -41,12 +41,4 @@ CODES = [
         "A scenario's quantile was not fitted, and the nearest fitted one stands in.",
         "Add it to `quantiles`.",
     ),
-    WarningCode(
-        SAMPLERS,
-        "short_period",
-        "A period has under 30 rows for each of an equation's coefficients, so the bands on a change miss too often.",
-        "Lengthen it, or use fewer series or fewer lags.",
-        grave_when="with under 10 rows for each",
-        reason="a period is too short for the bands to hold",
-    ),
 ]

@@ -41,8 +41,6 @@ def period_sentences(source: Source, level: str) -> list[str]:
     sentences[0] = f"From period {before} to {after}, {sentences[0][0].lower()}{sentences[0][1:]}"
     first, second = (f"{day(window.start)} to {day(window.date)}" for window in source.frame("windows").itertuples())
     sentences.append(f"Period {before} runs from {first}, and {after} from {second}.")
-    if source.warns("short_period"):
-        sentences.append("A period is short, so distrust a band that only just leaves out zero.")
     if source.warns("factors_capped"):
         sentences.append(
             "One period shows a factor that neither was fitted with, so its shocks count as idiosyncratic."

@@ -18,9 +18,6 @@ FIELD = "analysis.periods"
 # With fewer, nearly all of a total is noise, and too little is left once that is taken out.
 FEWEST_ROWS = 50
 ROWS_PER_COEFFICIENT = 5
-# In benchmarks/tail_periods.py, bands fell short with fewer rows for each: under combined shocks, and under all.
-AMPLE_ROWS_PER_COEFFICIENT = 30
-SCANT_ROWS_PER_COEFFICIENT = 10
 
 
 def period_data(data: Prepared, spec: QvarSpec) -> list[Prepared]:
@@ -65,19 +62,6 @@ def _check(period: Period, span: Prepared, lags: int) -> None:
         check_series_vary(span)
     except InvalidInput as error:
         raise InvalidInput(error.code, f'In period "{period.name}": {error.message}', error.field) from None
-
-
-def short_period_warnings(spans: Sequence[Prepared], spec: QvarSpec) -> list[Notice]:
-    rows, name = min((len(span.dates), period.name) for span, period in zip(spans, spec.periods, strict=True))
-    coefficients = len(spans[0].names) * spec.highest_order + 1
-    if rows >= AMPLE_ROWS_PER_COEFFICIENT * coefficients:
-        return []
-    message = (
-        f'Period "{name}" has {rows:,} rows for each equation\'s {coefficients:,} coefficients. With fewer than '
-        f"{AMPLE_ROWS_PER_COEFFICIENT * coefficients:,}, bands miss the true change more often than their level says, "
-        "above all under combined shocks. Lengthen it, or use fewer series or fewer lags."
-    )
-    return [Notice(code="short_period", message=message).grave_if(rows < SCANT_ROWS_PER_COEFFICIENT * coefficients)]
 
 
 def left_out_warnings(data: Prepared, used: Prepared) -> list[Notice]:

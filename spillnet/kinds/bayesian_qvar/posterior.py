@@ -15,6 +15,7 @@ from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.samples import Sample
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
+from spillnet.models.quantile.common_factors import CommonFactors
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.models.var.stability import largest_roots
 from spillnet.tables import grid_table
@@ -41,6 +42,11 @@ class Posterior(ABC):
     @property
     def lags(self) -> int:
         return int(self.least_squares.estimates.lags[0])
+
+    @property
+    def residuals(self) -> Array:
+        """(n, row): least squares', of standardised series."""
+        return CommonFactors.of(standardised(self.sample.batch.values), self.lags, most=0).residuals
 
     @abstractmethod
     def run_segment(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spillnet.engine import costs
+from spillnet.kinds.bayesian_qvar.period_noise import RESAMPLES
 from spillnet.kinds.bayesian_qvar.samples import Shape
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
 from spillnet.kinds.bayesian_qvar.tables import SHOCKS
@@ -53,8 +54,11 @@ class Rates:
         paths = sum(scenario.quantile is None for scenario in scenarios) if self.spec.keeps("build_up") else 0
         rivals = 2 if self.spec.keeps("differences") else 0
         passes = self.quantiles + (len(scenarios) + rivals) * (horizon + 5) + paths * horizon**2 // 2
-        passes += self.quantiles if self.spec.periods else 0
-        return 25 * passes * self._slopes(shape) * costs.CELL
+        resampling = 0.0
+        if self.spec.periods:
+            passes += self.quantiles + len(scenarios) * horizon
+            resampling = 2 * RESAMPLES * (10 * costs.PYTHON_CALL + shape.series**2 * shape.rows * costs.MATRIX_PRODUCT)
+        return 25 * passes * self._slopes(shape) * costs.CELL + resampling
 
     def quantile_bytes(self, n: int) -> int:
         """One quantile's draws of slopes and, from the free sampler, of two triangles of covariances."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +11,14 @@ from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.changes import Compared, Estimate, compared_groups
+from spillnet.kinds.bayesian_qvar.period_noise import noise_stretch, resampled_covariances, tail_stretch
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
 from spillnet.kinds.bayesian_qvar.tables import PERIOD_GROUP_TABLES, PERIOD_TABLES, SHOCKS
 from spillnet.measures import network
 from spillnet.measures.scenarios import net_of_noise, scenario_shares
+from spillnet.models.matrices import matrix_power
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import DATE, TableSchema, grid_table, key, number, percent
 from spillnet.toolkit.networks import tables
@@ -78,14 +80,15 @@ def scenario_pieces(
     scenarios: Sequence[Scenario],
     fitted: Sequence[float],
     data: Prepared,
+    periods: Sequence[Array],
     report: Report,
     journal: Journal,
 ) -> Iterator[Piece]:
-    """Those that were yielded before a pause are left out."""
+    """Those that were yielded before a pause are left out. periods: the residuals of each that can be fitted."""
     spec = posterior.spec
     batch = posterior.sample.batch
     groups = tables.kept_groups(data.spec.groups, spec.keeps) or compared_groups(data.spec.groups, spec)
-    evaluator = _Evaluator(posterior, fitted, journal.part("covariances"))
+    evaluator = _Evaluator(posterior, fitted, periods, journal.part("covariances"))
     for done, noted in journal.remaining(len(scenarios)):
         scenario = scenarios[done]
         pause = partial(report, done / len(scenarios))
@@ -95,13 +98,14 @@ def scenario_pieces(
         axes = {"date": batch.dates, "scenario": [scenario.name]}
         layout = Layout(batch.nodes, groups, pairs=_has_pairs(scenario, posterior))
         for _ in noted.remaining(1):
+            # It may pause, so it comes before anything is noted.
             dilution = evaluator.dilution(path, layout) if spec.periods else None
             found = evaluator.evaluate(path, layout)
             noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # `band` sorts the draws.
             floor = evaluator.floor(path) if spec.factors == "shared" else None
             if dilution is not None and floor is not None:
                 position = posterior.sample.scenarios.index(scenario)
-                estimate = Estimate(found.point, found.draws, dilution, floor)
+                estimate = Estimate(found.point, evaluator.comparable(found, dilution, floor, path, layout), floor)
                 yield from Compared(layout, spec).notes(posterior.sample, position, estimate)
             bands = _bands(found.draws, spec, layout)
             for name, rows in layout.pieces({**axes, "shock": SHOCKS}, found.point, bands):
@@ -166,13 +170,16 @@ def _rivals(scenario: Scenario, path: Integers, fitted: Sequence[float]) -> list
 class _Evaluator:
     """A posterior's draws, all chains together, read once for many scenarios. A path is (step, series) of positions."""
 
-    def __init__(self, posterior: Posterior, fitted: Sequence[float], journal: Journal) -> None:
+    def __init__(
+        self, posterior: Posterior, fitted: Sequence[float], periods: Sequence[Array], journal: Journal
+    ) -> None:
         """journal: for the latest covariances."""
         self._journal = journal
         self._posterior = posterior
         self._spec = posterior.spec
         self._batch = posterior.sample.batch
         self._fitted = fitted
+        self._periods = periods
         self._slopes: dict[int, Array] = {}
         self._steady: dict[int, _Statistics] = {}
         self._averaged: Counter[float] = Counter()
@@ -208,24 +215,56 @@ class _Evaluator:
         return floors
 
     def dilution(self, path: Integers, layout: Layout) -> Array:
-        """(shock, statistic): how the slopes' errors move each statistic through the covariances.
+        """(statistic,): how the slopes' errors move each statistic of combined shocks through the covariances.
 
         Each equation errs by itself, which adds to the variances and so weakens the correlations. The effect is
-        found by adding as much again. Shocks that have had the factors taken out have little correlation to weaken.
+        found by adding as much again.
         """
-        moves = np.zeros((len(SHOCKS), layout.size))
         if not self._posterior.lags:
-            return moves
-        means = self._shocks(path).mean(axis=0)
+            return np.zeros(layout.size)
+        mean = self._shocks(path).mean(axis=0)[COMBINED]
         noise = self._posterior.covariance_noise(self._averaged, self._journal.part("noise"))
-        both = np.array([[means[COMBINED], means[COMBINED] + noise]])
+        plain, noisier = self._at_mean_slopes(path, np.array([mean, mean + noise]), layout)
+        return np.asarray(noisier - plain)
+
+    def comparable(self, found: _Statistics, dilution: Array, floor: Array, path: Integers, layout: Layout) -> Array:
+        """(shock, statistic, draw): a period's draws, made fit to hold against those of a period of another length."""
+        if not self._posterior.lags:
+            return found.draws
+        shocks = self._shocks(path)
+        draws = found.draws.copy()
+        has_factor = not np.isnan(shocks[:, COMMON]).all()
+        if has_factor:
+            # A factor keeps the total far from zero, where the floor overstates the noise. So only the lift comes off.
+            _, shares = scenario_shares(partial(self._at, path), shocks[:, [COMBINED]], len(path), self._batch.n_nodes)
+            plain = layout.flatten(shares[:, 0]).T
+            lift = plain.mean(axis=-1) - found.point[COMBINED]
+            draws[COMBINED] = plain - 2 * lift[:, None]
+        root = matrix_power(shocks[:, COMBINED].mean(axis=0), 0.5)
+        resampled = self._at_mean_slopes(path, root @ self._resampled @ root, layout)
+        stretch = np.outer(noise_stretch(floor, self._batch.n_nodes), np.ones(layout.size))
+        # Shocks that have had the factors taken out have little correlation to weaken, or to misjudge.
+        for shock in [COMBINED] if has_factor else [IDIOSYNCRATIC, COMBINED]:
+            # A total that is all noise has no correlation to restore.
+            draws[shock] = np.where(draws[shock] == 0, 0, draws[shock] - dilution[:, None])
+            stretch[shock] *= tail_stretch(draws[shock], resampled)
+        median = np.median(draws, axis=-1, keepdims=True)
+        return np.asarray(median + (draws - median) * stretch[..., None])
+
+    @cached_property
+    def _resampled(self) -> Array:
+        random = self._spec.stream("qvar pooled dates", self._posterior.sample.date)
+        return resampled_covariances(self._posterior.residuals, self._periods, random)
+
+    def _at_mean_slopes(self, path: Integers, covariances: Array, layout: Layout) -> Array:
+        """(..., statistic), from covariances (..., n, n)."""
         shares, _ = scenario_shares(
-            lambda step: self._at(path, step).mean(axis=0, keepdims=True), both, len(path), self._batch.n_nodes
+            lambda step: self._at(path, step).mean(axis=0, keepdims=True),
+            covariances.reshape(1, -1, *covariances.shape[-2:]),
+            len(path),
+            self._batch.n_nodes,
         )
-        plain, noisier = layout.flatten(shares)
-        has_no_factor = np.isnan(means[COMMON]).all()
-        moves[[IDIOSYNCRATIC, COMBINED] if has_no_factor else COMBINED] = noisier - plain
-        return moves
+        return layout.flatten(shares).reshape(*covariances.shape[:-2], -1)
 
     def _unlinked_shares(self, path: Integers, whole_path: Integers) -> Array:
         """(draw, shock, target, source)."""
