@@ -77,7 +77,8 @@ def _open(connection: Connection, monitor: MonitorRow, job: JobRow, active: aler
     if job.holding is None:  # A run of an earlier release.
         last = job.last_date or ""
         return found + alerts.page(connection, monitor, replace(active, spans=[(last, last)]), MAX_ALERTS, None).rows
+    dates = {one["rule"]: one["date"] for one in job.holding}
     for alert in alerts.last_of_each(connection, monitor, active, job.holding[:MAX_ALERTS]):
-        if alert.date == job.watched_date or (alert.definition or {}).get("crossing_only"):
+        if alert.date == dates[alert.rule] or (alert.definition or {}).get("crossing_only"):
             found.append(alert)
     return found[:MAX_ALERTS]

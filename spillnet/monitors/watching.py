@@ -39,7 +39,7 @@ class Findings:
     alerts: list[Finding] = field(default_factory=list)
     """Only those that are new or differ."""
     holding: list[Document] = field(default_factory=list)
-    """The rule and the keys of each condition that holds in the last window."""
+    """The rule, the date and the keys of each condition that holds in the last window with a value."""
     capped: list[Notice] = field(default_factory=list)
 
 
@@ -171,7 +171,10 @@ class Watch:
             if number == 0:
                 last = max(0, evaluation.last_known - block.history.windows.start)
                 tracks = np.flatnonzero(block.holds[last])[:MAX_ALERTS]
-                found.holding += [{"rule": rule.name, "keys": block.history.keys[track]} for track in tracks]
+                date = str(block.history.dates[last])
+                found.holding += [
+                    {"rule": rule.name, "date": date, "keys": block.history.keys[track]} for track in tracks
+                ]
             for alert, cell in _located(stored, block):
                 del unseen[alert.fingerprint]
                 found.alerts += self._revisions(evaluation, alert, block, cell)

@@ -61,8 +61,8 @@ def prepare_book(panel: Panel, data: DataSpec, spec: PositionRiskSpec) -> Prepar
     later = [name for name, (_, values) in amounts.items() if values[-1] != positions[last, series.index(name)]]
     if later and not data.end:
         message = (
-            f"The last positions in {quoted(later)} are dated after the last whole row, of {prepared.dates[last]}, and no "
-            "forecast has them yet. Date a position by the close at which it is held."
+            f"The last positions in {quoted(later)} are dated after the last whole row, of {prepared.dates[last]}, "
+            "and no forecast has them yet. Date a position by the close at which it is held."
         )
         warnings.append(Notice(code="positions_after_prices", message=message, series=later))
     return replace(prepared, levels={"positions": positions}, warnings=warnings)

@@ -58,8 +58,8 @@ def _check_stated_type(book: Book) -> None:
         and any((MADE_BY[one] == "changes") != (stated == "changes") for one in transforms)
     ):
         message = (
-            f"analysis.return_type is {stated}, but the held series are taken as {listed(sorted(transforms))}. Leave it "
-            "out, and set data.transform to diff for amounts per unit of change, or to log_return for money."
+            f"analysis.return_type is {stated}, but the held series are taken as {listed(sorted(transforms))}. Leave "
+            "it out, and set data.transform to diff for amounts per unit of change, or to log_return for money."
         )
         raise InvalidInput("invalid_combination", message, "analysis.return_type")
 

@@ -85,7 +85,7 @@ def _backtest_sentences(backtest: dict[str, Any], tests: pd.DataFrame) -> Iterat
     elif len(rejected):
         which = listed(TESTS[name] for name in rejected["test"])
         verb = "rejects" if len(rejected) == 1 else "reject"
-        yield f"The backtest leaves a doubt: {record}, and {which} {verb} at 5%. That can be chance, or too small to matter."
+        yield f"The backtest leaves a doubt: {record}, and {which} {verb} at 5%, though narrowly."
     else:
         yield f"The model passes its backtest on this book: {record}."
     if backtest["traffic_light"] == "yellow":
