@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from spillnet.engine.protocol import Piece
 
 Arrays = dict[str, NDArray[Any]]
 AXES = "axes of "
+# NumPy parses an array's header with `ast`, which in Python 3.11 can fail while another thread uses it.
+_READING = Lock()
 
 
 def blob(name: str, /, **arrays: NDArray[Any]) -> Piece:
@@ -23,8 +26,9 @@ def blob(name: str, /, **arrays: NDArray[Any]) -> Piece:
 def unblob(parts: Iterable[pa.Table]) -> Iterator[Arrays]:
     for part in parts:
         for content in part["arrays"].to_pylist():
-            with np.load(io.BytesIO(content)) as arrays:
-                yield dict(arrays)
+            with _READING, np.load(io.BytesIO(content)) as arrays:
+                read = dict(arrays)
+            yield read
 
 
 def joined(parts: Iterable[pa.Table]) -> Arrays:

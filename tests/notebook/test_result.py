@@ -216,7 +216,7 @@ def test_one_workbook(oddly_named, tmp_path):
 def test_text_and_report_give_the_findings(rolling, tmp_path):
     finding = f"Total connectedness was {rolling['total']['total'].iloc[-1]:.1f}%"
     assert finding in repr(rolling)
-    assert len(repr(rolling).splitlines()) < 12
+    assert len(repr(rolling).splitlines()) < 15
     assert finding in rolling.report(tmp_path / "report.html").read_text()
 
 

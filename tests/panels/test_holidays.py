@@ -53,9 +53,11 @@ def test_a_series_is_gone_once_it_is_away_for_longer_and_no_headline_compares_ac
     gone = spillnet.analyze(frame[:296], window=200, **HOLDING)
     (change,) = gone.summary["membership_changes"]
     assert change["date"] == str(DATES[280].date())
-    assert any(f"% on {change['date']}." in sentence for sentence in gone._content.sentences)
-    at_once = spillnet.analyze(frame[:281], window=200, **HOLDING | {"holiday_limit": None})
-    assert any("cannot be compared" in sentence for sentence in at_once._content.sentences)
+    stayed = spillnet.analyze(frame[:296].dropna(axis=1), window=200, **HOLDING).summary["latest_move"]
+    alike = f"{abs(stayed['change']):.1f} points since {stayed['before']} among the series that both dates have"
+    assert alike in gone._content.sentences[0]
+    unsplit = spillnet.analyze(frame[:281], window=200, decomposition="joint", **HOLDING | {"holiday_limit": None})
+    assert any("cannot be compared" in sentence for sentence in unsplit._content.sentences)
 
 
 def test_a_request_that_was_suggested_before_a_delisting_goes_on_or_says_that_it_has_stopped():

@@ -34,7 +34,7 @@ def test_ready_only_once_migrated(servers, tmp_path):
     ):
         environment = servers | {"SPILLNET_DATABASE_URL": url}
         supervisor.start(forked(role("serve", ["--port", str(port)], environment, tmp_path)))
-        eventually(lambda: "Uvicorn running" in (tmp_path / "serve.log").read_text())
+        eventually(lambda: (log := tmp_path / "serve.log").exists() and "Uvicorn running" in log.read_text())
         assert api.ok("/health/live")["status"] == "ok"
         assert "spillnet migrate" in problem(api.get("/health/ready"), 503, "not_migrated")
         assert "spillnet migrate" in problem(api.get("/v1/jobs"), 503, "not_migrated")

@@ -85,6 +85,7 @@ COMING = {"missing": "per_window", "exclude": [{"series": FRAME.columns[1], "sta
 ROLLING = {"window": 100, "step": 10}
 FEW_DRAWS = {"draws": 10, "burn_in": 10}
 EVENTS = {"events": [{"name": "a", "date": str(FRAME.index[115])[:10]}], "leads": [0], "replications": 20}
+PERIODS = [{"name": "a", "end": "2019-03-31"}, {"name": "b", "start": "2019-04-01"}]
 # Beside each kind's warm-ups, which reach its main options.
 VARIANTS = [
     (LATE, COMING, {"kind": "connectedness", **ROLLING, "weights": {FRAME.columns[0]: 1}}),
@@ -93,6 +94,7 @@ VARIANTS = [
     (LATE, COMING, {"kind": "bootstrap", **ROLLING, **EVENTS}),
     (FRAME, {}, {"kind": "bootstrap", "replications": 5, "adjust": False, "model": "elastic_net"}),
     (FRAME, {}, {"kind": "bootstrap", "replications": 5, "decompositions": ["frequency"], "horizon": 50}),
+    (FRAME, {}, {"kind": "bootstrap", "replications": 20, "periods": PERIODS}),
     (EXPLOSIVE, {}, {"kind": "orderings"}),
     (FRAME, {}, {"kind": "density", **ROLLING, "sensitivity": {}, "decomposition": "joint"}),
     (FRAME, {}, {"kind": "bayesian_qvar", "grid": 3, **FEW_DRAWS, "scenarios": [{"name": "a", "quantile": 0.25}]}),

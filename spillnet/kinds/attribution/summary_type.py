@@ -9,3 +9,4 @@ class AttributionSummary(Summary, MoveSummary):
     """The main numbers of kind `attribution`."""
 
     stands_out: Annotated[str | None, told("The series whose part is shown to differ from the others', if any.")]
+    loadings: Annotated[dict[str, float], told("Each series' loading on their first principal component.")]

@@ -65,6 +65,8 @@ class Control(Spec):
 
 
 class Span(Spec):
+    """Some dates, from a first to a last."""
+
     start: Annotated[Moment | None, Label("First date"), Flag("The first date.")] = None
     """The first date to use, included. By default the earliest."""
     end: Annotated[Moment | None, Label("Last date"), Flag("The last date.")] = None
