@@ -47,7 +47,7 @@ class RaisedAlert(AlertFacts):
     """The name of the monitor whose rule raised it."""
 
 
-class MonitorHealth(HealthFacts):
+class HealthChange(HealthFacts):
     """What a delivery tells of a monitor's health."""
 
     monitor_id: UUID
@@ -114,11 +114,11 @@ class HealthChanged(Resource):
     """Which event this is."""
     timestamp: Timestamp
     """When the change was found. It is the same in every attempt."""
-    data: MonitorHealth
+    data: HealthChange
     """The monitor's health, now and before."""
 
     @classmethod
-    def now(cls, health: MonitorHealth) -> "HealthChanged":
+    def now(cls, health: HealthChange) -> "HealthChanged":
         return cls(type="monitor.health_changed", timestamp=datetime.now(UTC), data=health)
 
 

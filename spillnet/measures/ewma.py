@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from spillnet.utils.arrays import Array, Integers, Mask
 
@@ -24,7 +24,7 @@ BLOCK_ROWS = 64
 
 def earlier_sums(values: Array, decay: float) -> Array:
     """For each row, the sum of the rows before it, of which the nearest counts in full."""
-    return np.asarray(lfilter([0, 1], [1, -decay], values, axis=0))
+    return np.asarray(scipy.signal.lfilter([0, 1], [1, -decay], values, axis=0))
 
 
 def ratio(above: Array, below: Array) -> Array:
@@ -74,7 +74,9 @@ class Ewma:
         sums = np.empty((len(scales), len(series), len(series)))
         sums[0] = _weighted_products(shocks[:first])
         sums[1:] = shocks[first:-1, :, None] * shocks[first:-1, None, :]
-        return np.asarray(lfilter([1], [1, -SLOW_DECAY], sums, axis=0) * scales[:, :, None] * scales[:, None, :])
+        return np.asarray(
+            scipy.signal.lfilter([1], [1, -SLOW_DECAY], sums, axis=0) * scales[:, :, None] * scales[:, None, :]
+        )
 
     @cached_property
     def _is_present(self) -> Mask:

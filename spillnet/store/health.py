@@ -6,7 +6,7 @@ from uuid import UUID
 
 from sqlalchemy import Connection, Select, func, insert, select, update
 
-from spillnet.events import HealthChanged, MonitorHealth
+from spillnet.events import HealthChange, HealthChanged
 from spillnet.resources import Health
 from spillnet.store import panels, records, webhooks
 from spillnet.store import schema as db
@@ -79,7 +79,7 @@ def assess(
     if verdict.health != monitor.announced_health:
         connection.execute(update(db.monitors).filter_by(id=monitor.id).values(announced_health=verdict.health))
         news = {"monitor_id": monitor.id, "monitor": monitor.name, "previous_health": monitor.announced_health}
-        facts = MonitorHealth.model_validate({**news, **shown, "labels": monitor.labels})
+        facts = HealthChange.model_validate({**news, **shown, "labels": monitor.labels})
         webhooks.announce(connection, monitor.workspace_id, HealthChanged.now(facts))
     return None
 

@@ -123,7 +123,6 @@ class WindowsSummary(Summary):
     start: Annotated[str, told("The first date of the first window.")]
     end: Annotated[str, told("The last date of the last window.")]
     loadings: NotRequired[Annotated[dict[str, float], told("Each series' loading on their first principal component.")]]
-    latest_move: NotRequired[Annotated[MoveSummary, told("The total's, over four weeks, a day or a year.")]]
 
 
 class FrequencyBand(TypedDict):
@@ -150,6 +149,7 @@ class ModelledSummary(WindowsSummary):
     nonzero_slopes: NotRequired[
         Annotated[float | None, told("Under `elastic_net`: the percent of slopes that are not zero, on average.")]
     ]
+    latest_move: NotRequired[Annotated[MoveSummary, told("The total's, over four weeks, a day or a year.")]]
 
 
 class Diagnostics(TypedDict):

@@ -88,7 +88,7 @@ def test_an_unstable_period_is_named_and_not_compared(frame):
 
 
 def test_a_row_that_rules_a_period_is_named(frame):
-    frame.iloc[100, 0] = 80
+    frame.iloc[100] = 40
     result = spillnet.analyze(frame, **OPTIONS, periods=split(frame, 200))
     assert any(one.code == "influential_row" and 'period "early"' in one.message for one in result.warnings)
 

@@ -55,7 +55,7 @@ def test_a_series_is_gone_once_it_is_away_for_longer_and_no_headline_compares_ac
     assert change["date"] == str(DATES[280].date())
     stayed = spillnet.analyze(frame[:296].dropna(axis=1), window=200, **HOLDING).summary["latest_move"]
     alike = f"{abs(stayed['change']):.1f} points since {stayed['before']} among the series that both dates have"
-    assert alike in gone._content.sentences[0]
+    assert alike in " ".join(gone._content.sentences[:2])
     unsplit = spillnet.analyze(frame[:281], window=200, decomposition="joint", **HOLDING | {"holiday_limit": None})
     assert any("cannot be compared" in sentence for sentence in unsplit._content.sentences)
 

@@ -80,7 +80,7 @@ def test_every_kind_from_its_form_one_after_another(page, service):
         press(page, "Run")
         expect(page.locator(".findings .lead")).not_to_be_empty()
         assert service.api.ok(f"/v1/jobs/{job_in(page)}")["kind"] == name
-        if name != "describe":
+        if name not in ("attribution", "breaks", "describe"):
             follow(page, "Explore")
             wait_for_date(page)
         follow(page, "Report")

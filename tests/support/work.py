@@ -26,11 +26,11 @@ def work_of(frame, analysis, data=None):
 
 def plainest(kind, frame):
     """The kind with no more options than it needs, for a frame of over 200 rows."""
-    first, *_, last = frame.columns
+    first, second, last = frame.columns[[0, 1, -1]]
     needed = {
         "attribution": {"window": 200},
         "density": {"window": 200},
-        "position_risk": {"positions": {first: 1}},
+        "position_risk": {"positions": {first: 1, second: 1}},
         "systemic_risk": {"market": last},
     }
     return {"kind": kind, **needed.get(kind, {})}
