@@ -55,6 +55,7 @@ def install(app: FastAPI) -> None:
         _type_requests(schemas)
         _type_summaries(schemas)
         _describe_path_parameters(document["paths"])
+        _list_lone_choices(schemas)
         document["webhooks"] = _webhooks(schemas)
         document["components"]["schemas"] = dict(sorted(schemas.items()))
         return document
@@ -116,6 +117,15 @@ def _type_summaries(schemas: Json) -> None:
     types = [one for kind in KINDS.values() if kind.summary for one in get_args(kind.summary) or [kind.summary]]
     summaries = [_add_schema(schemas, one) for one in types]
     _narrow(schemas["Result"], "summary", sorted(summaries, key=lambda schema: -len(schema["required"])))
+
+
+def _list_lone_choices(schemas: Json) -> None:
+    """Beside other types, a `const` makes a generated client refuse them. An `enum` of one does not."""
+    for schema in schemas.values():
+        for option in schema.get("properties", {}).values():
+            for choice in option.get("anyOf", ()):
+                if "const" in choice:
+                    choice["enum"] = [choice.pop("const")]
 
 
 def _describe_path_parameters(paths: Json) -> None:

@@ -1,6 +1,7 @@
 """What the API answers. The service writes these models, and the client reads them."""
 
 from datetime import datetime
+from hashlib import sha256
 from typing import Any, Generic, Literal, TypeVar
 from uuid import UUID
 
@@ -63,6 +64,17 @@ class ChangedCell(Resource):
     new: float | None = Field(description="What it is now. Null if it was dropped.", examples=[39.68])
 
 
+class DataFile(Resource):
+    """A file as it was sent."""
+
+    name: str | None = Field(description="Null if it came with none.", examples=["banks.csv"])
+    sha256: str = Field(description="Its hash, as `sha256sum` prints it.", examples=[64 * "a"])
+
+    @classmethod
+    def of(cls, name: str | None, content: bytes) -> "DataFile":
+        return cls(name=name, sha256=sha256(content).hexdigest())
+
+
 class Panel(Resource):
     """An uploaded set of time series. It never changes: an append makes a new panel."""
 
@@ -97,6 +109,8 @@ class Panel(Resource):
     """What was guessed or passed over in reading the file."""
     changed_cells: list[ChangedCell] = Field(default_factory=list)
     """The first 20 past values that differ from its parent's. `GET /v1/panels/{id}/changes` has them all."""
+    files: list[DataFile] = Field(default_factory=list)
+    """Those of the upload or the append that made it. Empty if it was made otherwise, or before 0.6."""
 
 
 class AppendedPanel(Panel):
@@ -353,6 +367,45 @@ class ReportSection(Resource):
     table: ReportTable | None = Field(description="Its table, if it has one.")
 
 
+class Provenance(Resource):
+    """Which run a result is, and of which files."""
+
+    name: str | None = Field(None, description="The job's or the monitor's.", examples=["Banks, nightly"])
+    files: list[DataFile] = Field(default_factory=list, description="Those that were uploaded, where that is known.")
+    changes: int = Field(0, description="How many appends and undos have changed the panel since.", examples=[0])
+    appended_files: list[DataFile] = Field(default_factory=list, description="Those of the last of these.")
+
+
+class Methods(Provenance):
+    """How a result was made, for the methods section of a paper."""
+
+    job_id: UUID | None = Field(description="Null if no service ran it.")
+    version: str = Field(description="The spillnet that ran it.", examples=["0.6.0"])
+    seed: int | None = Field(description="Null if the request needs none.", examples=[1])
+    data_name: str | None = Field(description="The panel's name.", examples=["banks.csv"])
+    paragraph: str = Field(
+        description="The data, the preparation and the model as they were run, with citations.",
+        examples=["The data are daily log returns of 8 series."],
+    )
+    latex: str = Field(description="The same, with natbib's citations.", examples=["Shocks are \\citep{pesaran1998}."])
+    references: list[str] = Field(description="The works that it cites, to read.", examples=[["Holm, S. (1979). …"]])
+    bibtex: str = Field(description="The same as BibTeX entries.", examples=["@article{holm1979, …}"])
+
+    def facts(self) -> list[tuple[str, str]]:
+        """What identifies the run, as labels and their values."""
+        known = [
+            ("name", self.name),
+            ("job", self.job_id),
+            ("version", self.version),
+            ("seed", self.seed),
+            ("data", self.data_name),
+            *(("file", f"{one.name or 'unnamed'}, SHA-256 {one.sha256}") for one in self.files),
+            ("appends and undos", self.changes or None),
+            *(("last appended", f"{one.name or 'unnamed'}, SHA-256 {one.sha256}") for one in self.appended_files),
+        ]
+        return [(label, str(value)) for label, value in known if value is not None]
+
+
 class ReportContent(Resource):
     """What a job's report says and draws."""
 
@@ -366,6 +419,7 @@ class ReportContent(Resource):
         default_factory=list, description="The request in words.", examples=[["Windows of 200 rows"]]
     )
     sections: list[ReportSection] = Field(description="In the report's order.")
+    methods: Methods | None = Field(None, description="How it was made. Null from a service before 0.6.")
 
     @field_validator("grave_warnings")
     @classmethod

@@ -176,6 +176,11 @@ def amount(value: float) -> str:
     return f"{value:{',.0f' if 1000 <= abs(value) < 1e21 else 'z.4g'}}"
 
 
+def p_value_text(percent: float) -> str:
+    """Of one that is in percent, and never without its sign: `26.8%`, `0.14%` or `under 0.001%`."""
+    return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%" if percent >= 0.001 else "under 0.001%"
+
+
 def in_bytes(size: float) -> str:
     """`512 bytes` or `1.5 GB`, in powers of 1,024."""
     for power, unit in ((4, "TB"), (3, "GB"), (2, "MB"), (1, "KB")):

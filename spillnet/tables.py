@@ -1,6 +1,7 @@
 """Tidy tables: their schemas, and how arrays become Arrow tables."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from math import prod
 from typing import Any, Literal
@@ -15,6 +16,8 @@ from spillnet.utils.arrays import Dates, Mask
 ColumnType = Literal["date", "text", "integer", "number", "boolean"]
 MOST_REMEMBERED_ROWS = 2**18
 _ARROW_TYPES = {"text": pa.string(), "integer": pa.int64(), "boolean": pa.bool_()}
+_P_VALUE = re.compile(r"(?<![a-z])[pq][-_ ]value|^p, |[_ ]p$")
+_P_VALUE_UNIT = "P-values and q-values are in percent: 0.136 is 0.136%, which is a probability of 0.00136."
 
 
 class Column(BaseModel):
@@ -50,6 +53,16 @@ def percent(*names: str) -> list[Column]:
 
 def text(*names: str) -> list[Column]:
     return [Column(name=name, type="text") for name in names]
+
+
+def is_p_value(name: str) -> bool:
+    """Whether a column or a heading is that of p-values or q-values. All of them are in percent."""
+    return bool(_P_VALUE.search(name))
+
+
+def unit_notes(schemas: Iterable[TableSchema]) -> list[str]:
+    """What a reader of these tables' bare numbers must be told."""
+    return [_P_VALUE_UNIT] if any(is_p_value(column.name) for one in schemas for column in one.columns) else []
 
 
 DATE = key("date", "date")

@@ -1,4 +1,4 @@
-"""Monitors' versions, health and past states; alerts that can be revised; locked jobs; a panel's changed cells.
+"""Monitors' versions, health and past states; alerts that can be revised; locked jobs; a panel's changes and files.
 
 No stored content is read or moved. Each alert and each run of a monitor is updated.
 """
@@ -9,7 +9,7 @@ revision = "0004"
 down_revision = "0003"
 
 CHANGES = """
-ALTER TABLE panels ADD changed_cells json NOT NULL DEFAULT '[]';
+ALTER TABLE panels ADD changed_cells json NOT NULL DEFAULT '[]', ADD files json NOT NULL DEFAULT '[]';
 ALTER TABLE webhooks ADD all_events boolean NOT NULL DEFAULT false;
 ALTER TABLE jobs ADD locked boolean NOT NULL DEFAULT false, ADD last_date text,
     ADD monitor_version integer NOT NULL DEFAULT 1, ADD reused_job_id uuid, ADD behind text,

@@ -9,7 +9,7 @@ from pydantic import Field
 from spillnet.errors import InvalidInput
 from spillnet.exports.archive import Member, write_archive
 from spillnet.exports.result_workbook import write_result_workbook
-from spillnet.monitors.backtest.report import report_on
+from spillnet.monitors.backtest.report import methods_of, report_on
 from spillnet.reports.document import render
 from spillnet.resources import Result, ResultTable
 from spillnet.specs import Name
@@ -90,9 +90,9 @@ def _file_of(database: Database, job: JobRow, query: DownloadParameters, root: s
         jobs.get(connection, job.workspace_id, job.id)
     selections = {name: Selection(database, table, TableParameters(), {}) for name, table in stored.items()}
     result = whole.model_copy(update={"tables": [listed[name] for name in stored]})
-    if query.format == "xlsx":
-        return write_result_workbook(result, selections.__getitem__)
     source = source_of(database, job)
+    if query.format == "xlsx":
+        return write_result_workbook(result, selections.__getitem__, methods=methods_of(source))
     report = render(report_on(source), source)
     return write_archive(_members(result, report, selections, query.table_format or "csv"))
 

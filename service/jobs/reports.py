@@ -10,14 +10,14 @@ from fastapi.responses import HTMLResponse
 
 from spillnet.errors import NotFound
 from spillnet.kinds.registry import KINDS
-from spillnet.monitors.backtest.report import report_on
+from spillnet.monitors.backtest.report import methods_of, report_on
 from spillnet.reports.content import content_of
 from spillnet.reports.document import render
 from spillnet.reports.source import Source
-from spillnet.resources import ReportContent
+from spillnet.resources import Methods, Provenance, ReportContent
 from spillnet.store import jobs, panels
 from spillnet.store.database import Database
-from spillnet.store.rows import JobRow
+from spillnet.store.rows import JobRow, PanelRow
 
 from ..access import Workspace
 from ..dependencies import Shared
@@ -52,6 +52,13 @@ def add_report_routes(router: APIRouter, owner: Owner) -> None:
 
         return await shared.compute(build)
 
+    @router.get("/{id}/methods", name=f"get_{owner.noun}_methods", responses=problems)
+    async def get_methods(id: str, query: Chosen, shared: Shared, workspace: Workspace) -> Methods:
+        """A paragraph on the data and the model as they were run, its citations, and the hashes of the data's files."""
+        return await shared.compute(
+            lambda: methods_of(source_of(shared.database, owner.find(shared, workspace, id, query)))
+        )
+
 
 def source_of(database: Database, job: JobRow) -> Source:
     unlisted = KINDS[job.request["analysis"]["kind"]].report_needs
@@ -68,11 +75,21 @@ def source_of(database: Database, job: JobRow) -> Source:
         whole = selection(name)
         return (whole.read(part) for part in whole.parts if any(part.overlaps(date, date) for date in dates))
 
-    return Source(rated_result(database, job, ""), read, unlisted, _panel_name(database, job), read_dates)
+    panel = _panel_of(database, job)
+    provenance = _provenance(database, job, panel)
+    return Source(rated_result(database, job, ""), read, unlisted, panel and panel.name, read_dates, provenance)
 
 
-def _panel_name(database: Database, job: JobRow) -> str | None:
+def _panel_of(database: Database, job: JobRow) -> PanelRow | None:
     try:
-        return database.run(lambda c: panels.get(c, job.workspace_id, job.panel_id)).name
+        return database.run(lambda c: panels.get(c, job.workspace_id, job.panel_id))
     except NotFound:  # It was deleted meanwhile.
         return None
+
+
+def _provenance(database: Database, job: JobRow, panel: PanelRow | None) -> Provenance:
+    if panel is None or not panel.position:
+        return Provenance.model_validate({"name": job.name, "files": panel.files if panel else []})
+    first = database.run(lambda c: panels.first_if_any(c, panel))
+    files = {"files": first.files if first else [], "appended_files": panel.files}
+    return Provenance.model_validate({"name": job.name, "changes": panel.position, **files})

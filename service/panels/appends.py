@@ -28,6 +28,7 @@ from spillnet.store.rows import Document, PanelRow
 from ..dependencies import Resources
 from ..storage import room_for
 from .ingest import Upload, ingest
+from .uploads import hashed
 
 # A row or two cannot settle what the whole history did.
 INHERITED = ("date_order", "decimal")
@@ -61,7 +62,7 @@ def append(
         packed = _merged(shared, parent, old, reading, terms)
         if packed is None:
             return _answer(parent), False
-        if stored := _store(shared, parent, packed):
+        if stored := _store(shared, parent, packed.made_from(hashed(uploads))):
             return stored, True
         parent = shared.database.run(lambda c: panels.newest(c, workspace, id))
         old = panels.load(shared.database, parent)

@@ -28,7 +28,7 @@ from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .appends import Terms, append, undo
 from .ingest import ingest
-from .uploads import save_uploads
+from .uploads import hashed, save_uploads
 
 router = APIRouter(prefix="/panels", tags=["panels"])
 
@@ -99,7 +99,7 @@ async def upload_panel(
         options = ReadOptions(**query.model_dump(exclude={"name"}))
 
         def store() -> Panel:
-            packed = ingest(uploads, options, shared.settings)
+            packed = ingest(uploads, options, shared.settings).made_from(hashed(uploads))
             with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
                 return Panel.model_validate(panels.create(connection, workspace, name, packed))
 

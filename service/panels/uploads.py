@@ -1,6 +1,8 @@
 """Taking a request's files, whichever way they were sent."""
 
+import hashlib
 import shutil
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from anyio import to_thread
@@ -8,6 +10,8 @@ from fastapi import Request
 from starlette.datastructures import FormData, UploadFile
 
 from spillnet.errors import InvalidInput
+from spillnet.panels.reading.words import tidy
+from spillnet.resources import DataFile
 from spillnet.specs import quoted
 
 from .ingest import Upload
@@ -22,6 +26,12 @@ async def save_uploads(request: Request, folder: Path, name: str | None, most: i
         async for piece in request.stream():
             file.write(piece)
     return [(name, path)]
+
+
+def hashed(uploads: Sequence[Upload]) -> Iterator[DataFile]:
+    for name, path in uploads:
+        with path.open("rb") as file:
+            yield DataFile(name=tidy(name or "") or None, sha256=hashlib.file_digest(file, "sha256").hexdigest())
 
 
 async def _save_form(request: Request, folder: Path, most: int) -> list[Upload]:

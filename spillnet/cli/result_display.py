@@ -12,6 +12,8 @@ from spillnet.client import Client
 from spillnet.client.analysing import result_of
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.resources import BACKTEST, Kind, Result, ResultTable
+from spillnet.specs import p_value_text
+from spillnet.tables import is_p_value
 from spillnet.utils.arrays import Array
 
 MAX_MATRIX_SERIES = 24
@@ -34,7 +36,7 @@ def show_result(client: Client, result: Result) -> None:
     if lacks_headline or not sentences:
         for name, value in result.summary.items():
             if name != "data" and not isinstance(value, list):
-                say(f"{name}: {_cell(value)}")
+                say(f"{name}: {_cell(value, name)}")
     for sentence in sentences:
         say(sentence)
     seed = result.request["analysis"].get("seed")
@@ -122,15 +124,18 @@ def _show_net_positions(names: Sequence[str], to: Array, from_: Array) -> None:
 
 def print_rows(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 2) -> None:
     out.print(title, style="bold")
-    print_table(header, ([_cell(value, digits) for value in row] for row in rows), numbers=range(1, len(header)))
+    cells = ([_cell(value, name, digits) for value, name in zip(row, header, strict=True)] for row in rows)
+    print_table(header, cells, numbers=range(1, len(header)))
     out.print()
 
 
-def _cell(value: Any, digits: int = 2) -> str:
+def _cell(value: Any, heading: str, digits: int = 2) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} {_cell(inner)}" for name, inner in value.items())
+        return ", ".join(f"{name} {_cell(inner, name)}" for name, inner in value.items())
     if value is None or value is pd.NaT or value != value:
         return "-"
+    if isinstance(value, float) and is_p_value(heading):
+        return p_value_text(value)
     if isinstance(value, float):
         return f"{value:.{digits}f}" if digits == 1 or abs(value) >= 0.1 else f"{value:.2g}"
     return str(value).removesuffix(" 00:00:00")

@@ -99,6 +99,9 @@ class OnService:
     def content(self) -> resources.ReportContent:
         return self.client.report_content(self.answer.job_id)
 
+    def methods(self) -> resources.Methods:
+        return self.client.methods(self.answer.job_id)
+
     def save_report(self, path: Path) -> None:
         self.client.report(self.answer.job_id, path)
 

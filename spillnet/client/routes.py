@@ -31,6 +31,7 @@ from spillnet.resources import (
     Kind,
     Latest,
     Listing,
+    Methods,
     Monitor,
     MonitorVersion,
     NewWebhook,
@@ -228,6 +229,10 @@ class Routes:
     def report_content(self, of: Job | Monitor | Id, as_of: Time | None = None) -> ReportContent:
         """The report's sentences, figures and small tables."""
         return self._call(ReportContent, "GET", f"{_owner_path(of)}/report/content", params=_at(as_of, of))
+
+    def methods(self, of: Job | Monitor | Id, as_of: Time | None = None) -> Methods:
+        """A paragraph on how the result was made, its citations, and the hashes of the data's files."""
+        return self._call(Methods, "GET", f"{_owner_path(of)}/methods", params=_at(as_of, of))
 
     def download_result(self, of: Job | Monitor | Id, path: str | Path, **options: Any) -> None:
         """Save the whole result as one `.xlsx` or `.zip`. Keywords are `tables` and, for a zip, `table_format`."""

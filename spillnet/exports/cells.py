@@ -11,6 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spillnet.tables import is_p_value
+
 # Positions in the workbook's list of cell formats.
 DAY_STYLE = 1
 SECOND_STYLE = 2
@@ -18,6 +20,7 @@ BOLD_STYLE = 3
 TITLE_STYLE = 4
 PROSE_STYLE = 5
 LINK_STYLE = 6
+P_VALUE_STYLE = 7
 # Excel counts days from this one, but before the second its calendar is wrong, or has no dates at all.
 EXCEL_EPOCH = np.datetime64("1899-12-30")
 FIRST_EXCEL_DAY = np.datetime64("1900-03-01")
@@ -73,8 +76,10 @@ def rows_xml(rows: pa.Table, first_row: int, strings: SharedStrings) -> pa.Buffe
     """A missing value gets no cell. first_row: its number on the sheet, from 1."""
     numbers = pa.array(np.arange(first_row, first_row + len(rows))).cast(pa.string())
     cells = []
-    for position, column in enumerate(rows.columns):
+    for position, (name, column) in enumerate(zip(rows.column_names, rows.columns, strict=True)):
         attributes, values = _contents(column.combine_chunks(), strings)
+        if pa.types.is_floating(column.type) and is_p_value(name):
+            attributes = f' s="{P_VALUE_STYLE}"'
         start = f'<c r="{column_letters(position)}'
         cells.append(_joined(start, numbers, '"', attributes, "><v>", values.cast(pa.string()), "</v></c>"))
     lines = _joined('<row r="', numbers, '">', *cells, "</row>", null_handling="replace")

@@ -15,9 +15,9 @@ from spillnet.exports.cells import (
     column_letters,
 )
 from spillnet.exports.sheets import Sheet
-from spillnet.resources import Result, ResultTable
+from spillnet.resources import Methods, Result, ResultTable
 from spillnet.specs import listed
-from spillnet.tables import Column
+from spillnet.tables import Column, unit_notes
 
 Value = str | float
 WIDTHS = (40, 90, 12, 70)
@@ -27,13 +27,20 @@ MOST_CHARACTERS_IN_A_ROW = 1500
 LARGEST_EXACT_NUMBER = 10**15 - 1
 
 
-def opening_sheet(name: str, result: Result, sheets: Mapping[str, Sequence[str]], extra: Sequence[str]) -> Sheet:
+def opening_sheet(
+    name: str, result: Result, sheets: Mapping[str, Sequence[str]], extra: Sequence[str], methods: Methods | None
+) -> Sheet:
     """sheets: the names of each table's sheets. extra: those of further sheets."""
     page = _Page()
     page.add(f"spillnet: {result.request['analysis']['kind']}", style=TITLE_STYLE)
     if result.job_id.int:  # It is nil where no server ran the analysis.
         page.add("job", str(result.job_id))
     page.add("version", result.version)
+    for label, value in methods.facts() if methods else ():
+        if label not in ("job", "version"):
+            page.add(label, value)
+    for note in unit_notes(result.tables):
+        page.add("units", note)
 
     page.add_heading("Warnings")
     for warning in result.warnings:
@@ -43,6 +50,12 @@ def opening_sheet(name: str, result: Result, sheets: Mapping[str, Sequence[str]]
 
     page.add_heading("Summary")
     page.add_entries(result.summary)
+
+    if methods:
+        page.add_heading("Methods")
+        page.add_entry("methods", methods.paragraph)
+        for reference, entry in zip(methods.references, filter(None, methods.bibtex.split("\n\n")), strict=True):
+            page.add("reference", reference, "BibTeX", entry.strip())
 
     page.add_heading("Request")
     page.add_entries(result.request)

@@ -9,7 +9,7 @@ from spillnet.errors import InvalidInput
 from spillnet.exports.opening_sheet import opening_sheet
 from spillnet.exports.sheets import SheetNames, table_sheets
 from spillnet.exports.workbook import write_sheets
-from spillnet.resources import Result, ResultTable
+from spillnet.resources import Methods, Result, ResultTable
 
 OPENING_SHEET = "About"
 # A spreadsheet loads every cell before it shows one.
@@ -20,6 +20,7 @@ def write_result_workbook(
     result: Result,
     read: Callable[[str], Iterable[pa.Table]],
     extra: Mapping[str, pa.Table] = MappingProxyType({}),
+    methods: Methods | None = None,
 ) -> Iterator[bytes]:
     """The opening sheet, the `extra` sheets, and then the tables that the result lists.
 
@@ -42,7 +43,7 @@ def write_result_workbook(
     for name, rows in extra.items():
         extra_sheets += table_sheets(name, rows.column_names, [rows], len(rows), names)
     sheet_names = {table: [sheet.name for sheet in own] for table, own in by_table.items()}
-    opening = opening_sheet(opening_name, result, sheet_names, [sheet.name for sheet in extra_sheets])
+    opening = opening_sheet(opening_name, result, sheet_names, [sheet.name for sheet in extra_sheets], methods)
     return write_sheets([opening, *extra_sheets, *(sheet for own in by_table.values() for sheet in own)])
 
 

@@ -27,9 +27,11 @@ _PACKAGE_RELATIONS = f"""<Relationships xmlns="{_SCHEMAS}/package/2006/relations
 </Relationships>"""
 
 # `cellXfs` lists the plain format, then the styles that `cells` numbers. Excel reserves two fills.
+# A p-value is in percent already, so its sign is quoted: a bare one would show it times 100.
 _STYLES = f"""<styleSheet xmlns="{_MAIN}">
-<numFmts count="2">
+<numFmts count="3">
 <numFmt numFmtId="164" formatCode="yyyy-mm-dd"/><numFmt numFmtId="165" formatCode="yyyy-mm-dd hh:mm:ss"/>
+<numFmt numFmtId="166" formatCode="0.000&quot;%&quot;"/>
 </numFmts>
 <fonts count="4">
 <font><sz val="11"/><name val="Calibri"/></font>
@@ -40,7 +42,7 @@ _STYLES = f"""<styleSheet xmlns="{_MAIN}">
 <fills count="2"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
 <borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders>
 <cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs>
-<cellXfs count="7">
+<cellXfs count="8">
 <xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0"/>
 <xf numFmtId="164" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>
 <xf numFmtId="165" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>
@@ -48,6 +50,7 @@ _STYLES = f"""<styleSheet xmlns="{_MAIN}">
 <xf numFmtId="0" fontId="2" fillId="0" borderId="0" xfId="0" applyFont="1"/>
 <xf numFmtId="0" fontId="0" fillId="0" borderId="0" xfId="0" applyAlignment="1">{_WRAPPED}</xf>
 <xf numFmtId="0" fontId="3" fillId="0" borderId="0" xfId="0" applyFont="1" applyAlignment="1">{_WRAPPED}</xf>
+<xf numFmtId="166" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>
 </cellXfs>
 <cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>
 </styleSheet>"""

@@ -1,6 +1,6 @@
 """A kind is one record. Routes, monitors, reports and the command line read it, and name no kind."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import or_
@@ -23,6 +23,7 @@ from spillnet.toolkit.checks.every_kind import DataUse
 from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.estimators.var_spec import VarSpec
 from spillnet.toolkit.report_sections.framing import framed
+from spillnet.toolkit.report_sections.methods.run import Run
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.runner import WINDOW_TASKS
 
@@ -62,6 +63,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     was_grave: Callable[[str, Result, Callable[[str], pa.Table]], bool] = lambda *_: False
     """For a result that was stored without severities: whether its tables make the warning of this code grave."""
     report: Callable[[Source], Report]
+    methods: Callable[[Run], Iterable[str]] = lambda run: [f"The analysis is of kind {run.analysis['kind']}."]
+    """Its sentences of the methods paragraph. An option that they do not read is listed after them."""
     report_needs: Sequence[str] = ()
     """Small tables that stay stored, unlisted, where they are not kept, since the report would mislead without them."""
     example: Mapping[str, Any]

@@ -21,10 +21,10 @@ from spillnet.requests.keywords import Question, explaining_typos, question_of
 from spillnet.requests.options import Options
 from spillnet.requests.sources import Sources, as_file, gather, has_row_numbers, index_warnings, with_dates
 from spillnet.requests.suggested import Adviser, KindOptions, in_words, with_suggestion
-from spillnet.resources import Profile, Reason
+from spillnet.resources import DataFile, Profile, Reason
 from spillnet.results import Result
 from spillnet.runtime.settings import Limits, load_settings
-from spillnet.specs import in_bytes, listed
+from spillnet.specs import in_bytes
 
 
 def analyze(
@@ -65,9 +65,9 @@ def analyze(
         reasons: list[Reason] = []
         if request is None:
             request, reasons = _suggested(reading.panel, question, limits)
-        name = listed(source.name for source in sources if isinstance(source, File) and source.name) or None
+        files = [DataFile.of(source.name, source.content) for source in sources if isinstance(source, File)]
         return compute(
-            reading.panel, request, limits, threads, progress, warned=reading.warnings, reasons=reasons, data_name=name
+            reading.panel, request, limits, threads, progress, warned=reading.warnings, reasons=reasons, files=files
         )
 
 

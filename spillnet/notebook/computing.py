@@ -19,7 +19,7 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
-from spillnet.monitors.backtest.report import report_on
+from spillnet.monitors.backtest.report import methods_of, report_on
 from spillnet.monitors.explaining import explainer_of
 from spillnet.notebook.running import Tables, run_plan, thread_count
 from spillnet.panels import inherited_warnings
@@ -29,11 +29,11 @@ from spillnet.reports.content import content_of
 from spillnet.reports.source import Source
 from spillnet.requests.feedback import is_watched, log, log_warnings
 from spillnet.requests.keywords import explaining_typos, question_of
-from spillnet.resources import BACKTEST
+from spillnet.resources import BACKTEST, DataFile
 from spillnet.results import Result
 from spillnet.results.origin import Filters, filtered, frame_of
 from spillnet.runtime.settings import Limits, load_settings
-from spillnet.specs import Notice, updated_warnings
+from spillnet.specs import Notice, listed, updated_warnings
 from spillnet.tables import TableSchema, between, plain
 from spillnet.utils.atomic_files import save_whole
 from spillnet.version import __version__
@@ -72,7 +72,7 @@ def compute(
     warned: Sequence[Notice] = (),
     reasons: Sequence[resources.Reason] = (),
     source: Posterior | None = None,
-    data_name: str | None = None,
+    files: Sequence[DataFile] = (),
 ) -> Result:
     """warned: what the caller has logged already."""
     earlier = AnalysisRequest.of_stored(source.request) if source else None
@@ -91,7 +91,7 @@ def compute(
         kept = {name: tables for name, tables in _by_name(outcome).items() if name.startswith(KEPT)}
         source = Posterior(work.document, kept, inherited_warnings.for_job(warned, names, own))
     whole = replace(outcome, warnings=[*inherited_warnings.for_job(warned, names), *own])
-    origin = _in_memory(panel, work.document, work.schemas, whole, data_name)
+    origin = _in_memory(panel, work.document, work.schemas, whole, files)
     return _result(replace(origin, posterior=source), outcome, reasons)
 
 
@@ -103,7 +103,7 @@ def _by_name(outcome: Outcome) -> Tables:
 
 
 def _in_memory(
-    panel: Panel, request: dict[str, Any], schemas: Sequence[TableSchema], outcome: Outcome, data_name: str | None
+    panel: Panel, request: dict[str, Any], schemas: Sequence[TableSchema], outcome: Outcome, files: Sequence[DataFile]
 ) -> "InMemory":
     parts = _by_name(outcome)
     answer = resources.Result(
@@ -117,7 +117,7 @@ def _in_memory(
         ],
     )
     readable = [*KINDS[request["analysis"]["kind"]].report_needs, *(schema.name for schema in schemas)]
-    return InMemory(answer, {name: parts[name] for name in readable}, panel, data_name)
+    return InMemory(answer, {name: parts[name] for name in readable}, panel, files)
 
 
 def _result(origin: "InMemory", outcome: Outcome, reasons: Sequence[resources.Reason] = ()) -> Result:
@@ -139,7 +139,7 @@ class InMemory:
     answer: resources.Result
     parts: Tables
     panel: Panel
-    data_name: str | None
+    files: Sequence[DataFile]
     posterior: Posterior | None = None
 
     def read(self, name: str, filters: Filters | None = None) -> Iterable[pa.Table]:
@@ -149,6 +149,9 @@ class InMemory:
 
     def content(self) -> resources.ReportContent:
         return content_of(self._report())
+
+    def methods(self) -> resources.Methods:
+        return methods_of(self._source())
 
     def save_report(self, path: Path) -> None:
         from spillnet.reports.document import render  # Its templates take a while to load.
@@ -172,7 +175,7 @@ class InMemory:
                 progress,
                 warned=source.warnings,
                 source=source,
-                data_name=self.data_name,
+                files=self.files,
             )
 
     def backtest(self, request: Mapping[str, Any]) -> Result:
@@ -193,13 +196,13 @@ class InMemory:
         grave = [warning for warning in self.answer.warnings if warning.is_grave]
         document = self.answer.request | {BACKTEST: spec.model_dump(mode="json")}
         whole = replace(outcome, warnings=grave + outcome.warnings)
-        return _result(_in_memory(self.panel, document, schemas, whole, self.data_name), outcome)
+        return _result(_in_memory(self.panel, document, schemas, whole, self.files), outcome)
 
     def explain(self, options: Mapping[str, Any]) -> Result:
         work = self._work()
         request = AnalysisRequest(data=work.inputs.data.spec, analysis=explainer_of(work, **options).spec)
         with threadpool_limits(1):
-            return compute(self.panel, request, load_settings(Limits), 1, None, data_name=self.data_name)
+            return compute(self.panel, request, load_settings(Limits), 1, None, files=self.files)
 
     def _work(self) -> Work:
         return Work.of(self.panel, AnalysisRequest.of_stored(self.answer.request), load_settings(Limits))
@@ -209,7 +212,9 @@ class InMemory:
         return str(self.answer.request["analysis"]["kind"])
 
     def _source(self) -> Source:
-        return Source(self.answer, self.read, KINDS[self._kind].report_needs, data_name=self.data_name)
+        name = listed(file.name for file in self.files if file.name) or None
+        provenance = resources.Provenance(files=list(self.files))
+        return Source(self.answer, self.read, KINDS[self._kind].report_needs, name, provenance=provenance)
 
     def _report(self) -> Report:
         return report_on(self._source())

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spillnet.specs import Notice
+from spillnet.resources import Methods
+from spillnet.specs import Notice, p_value_text
+from spillnet.tables import is_p_value
 
 Figure = dict[str, Any]
 """Plotly's `data` and `layout`."""
@@ -39,7 +41,10 @@ class Section:
         if self.table is None:
             return []
         shown = self.table.head(MAX_TABLE_ROWS).to_numpy(object)
-        return [[_cell(value, self.digits) for value in row] for row in shown]
+        tests = [is_p_value(str(heading)) for heading in self.table.columns]
+        return [
+            [_cell(value, self.digits, is_test) for value, is_test in zip(row, tests, strict=True)] for row in shown
+        ]
 
     @property
     def text_columns(self) -> list[bool]:
@@ -80,6 +85,7 @@ class Report:
     """The data, the span and the model. `Kind.report_on` fills this and the fields below."""
     grave_warnings: list[Notice] = field(default_factory=list)
     settings: list[str] = field(default_factory=list)
+    methods: Methods | None = None
 
     @property
     def section_names(self) -> list[str]:
@@ -102,11 +108,11 @@ def day(moment: Any) -> str:
     return str(pd.Timestamp(moment)).removesuffix(" 00:00:00")
 
 
-def _cell(value: Any, digits: int) -> str:
+def _cell(value: Any, digits: int, is_test: bool) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, pd.Timestamp):
         return day(value)
     if isinstance(value, float | np.floating):
-        return f"{value:z,.{digits}f}"
+        return p_value_text(float(value)) if is_test else f"{value:z,.{digits}f}"
     return str(value)

@@ -12,6 +12,7 @@ def content_of(report: Report) -> ReportContent:
         sentences=report.sentences,
         settings=report.settings,
         sections=list(map(_section, report.sections, report.section_names)),
+        methods=report.methods,
     )
 
 

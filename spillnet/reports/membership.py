@@ -44,6 +44,11 @@ def _marked(figure: Figure, dates: list[str]) -> Figure:
 
 
 def _changes_section(changes: list[dict[str, Any]]) -> Section:
-    rows = [(day(change["date"]), listed(change["entered"]), listed(change["left"])) for change in changes]
+    rows = [(day(change["date"]), listed(change["entered"]), listed(_leavers(change))) for change in changes]
     table = pd.DataFrame(rows, columns=["date", "entered", "left"])
     return Section("Changes of series", "The first date of each new set of series.", table=table)
+
+
+def _leavers(change: dict[str, Any]) -> list[str]:
+    stopped = change.get("missing_from", {})
+    return [f"{name} (no value from {day(stopped[name])})" if name in stopped else name for name in change["left"]]

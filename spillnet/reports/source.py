@@ -1,14 +1,14 @@
 """A finished job's tables, read a part at a time so that a large one is never held whole."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spillnet.resources import Result, ResultTable
+from spillnet.resources import Provenance, Result, ResultTable
 
 MAX_HELD_ROWS = 500_000
 _DTYPES = {"date": "datetime64[ms]", "integer": "float64", "number": "float64"}
@@ -29,6 +29,7 @@ class Source:
     """What the user calls the data, such as its file's name."""
     read_dates: Callable[[str, Sequence[pd.Timestamp]], Iterable[pa.Table]] | None = None
     """A quicker `read`, where only some dates are wanted. It may give other rows too."""
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def analysis(self) -> dict[str, Any]:

@@ -1,7 +1,7 @@
-"""One network of a result: on a date, or as the mean over the stable windows."""
+"""One network of a result: on a date, or as the mean over the stable windows of all dates or of a span."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import pandas as pd
 from spillnet.errors import InvalidInput
 from spillnet.reports.blocks import day
 from spillnet.requests.feedback import log
+from spillnet.results.grouping import By, grouped, labels_of
 from spillnet.results.origin import Origin
 from spillnet.results.selecting import has_table, key_names, moment_of, schema_of, select
 from spillnet.specs import listed, suggestion
+from spillnet.utils.dates import earliest, latest
 
 FLOWS = ["to", "from", "net"]
 OWN_KEYS = ("date", "series", "source", "target")
@@ -34,6 +36,12 @@ class Network:
     total: float
     date: pd.Timestamp | None
     """The end of its window. None for a mean."""
+    windows: Sequence[pd.Timestamp] = ()
+    """The ends of all those that it is of. Empty where the result does not tell."""
+    corrected: float | None = None
+    """The total times n / (n - 1). None for groups."""
+    variant: Mapping[str, Any] = field(default_factory=dict)
+    """The values of the keys that chose it."""
 
     def table(self) -> pd.DataFrame:
         """The total stands where the row `to` meets the column `from`."""
@@ -48,36 +56,95 @@ class Network:
         rows = pd.Index([*names, "to", "net"], name="target")
         table = pd.DataFrame(cells, rows, pd.Index([*names, "from"], name="source"))
         table.attrs["date"] = None if self.date is None else day(self.date)
+        if self.date is None and self.windows:
+            table.attrs |= {"start": day(self.windows[0]), "end": day(self.windows[-1]), "windows": len(self.windows)}
         return table
 
 
-def network_of(origin: Origin, date: Any, estimate: str | None, keys: Mapping[str, Any]) -> Network:
+def network_of(
+    origin: Origin,
+    date: Any,
+    estimate: str | None,
+    keys: Mapping[str, Any],
+    *,
+    start: Any = None,
+    end: Any = None,
+    by: By = "series",
+) -> Network:
     """keys: which of several networks. estimate: a column beside the plain one, such as `adjusted`."""
-    pairs_table = "average" if date is None and has_table(origin, "average") else "pairwise"
+    has_span = start is not None or end is not None
+    labels = labels_of(by, origin.answer.request["data"])
+    changes = [pd.Timestamp(one["date"]) for one in origin.answer.summary.get("membership_changes", ())]
+    # A group's mean member differs from date to date where series come and go.
+    is_stored_mean = date is None and not has_span and not (labels and changes) and has_table(origin, "average")
+    pairs_table = "average" if is_stored_mean else "pairwise"
     _check_has_shares(origin, pairs_table, estimate)
     chooser = _Chooser(origin, _variant(origin, pairs_table, keys))
-    dates = _dates(chooser, pairs_table) if date is None else [window_at(chooser.dates_with_pairs(), date)]
-    pairs = chooser.mean(pairs_table, ["source", "target"], [estimate or "value"], dates).iloc[:, 0].dropna()
+    if has_span:
+        dates = _dates_within(chooser, date, start, end)
+    else:
+        dates = _dates(chooser, pairs_table) if date is None else [window_at(chooser.dates_with_pairs(), date)]
+    pairs = chooser.added_up(pairs_table, ["source", "target"], {estimate or "value": "value"}, dates).dropna()
     if date is not None:
         _check_window(chooser, dates[0], pairs)
     if pairs.empty:
         raise InvalidInput("no_network", "No window of this result has a network. Its warnings say why.")
-    names = pairs.index.get_level_values("source").unique()
-    shares = pairs.unstack("source").reindex(index=names, columns=names)
+    is_unbalanced = date is None and any(not dates or dates[0] < change <= dates[-1] for change in changes)
     if dates and has_table(origin, "directional"):
-        columns = [f"{flow}_{estimate}" if estimate else flow for flow in FLOWS]
-        flows = chooser.mean("directional", ["series"], columns, dates).set_axis(FLOWS, axis=1).reindex(names)
+        columns = {f"{flow}_{estimate}" if estimate else flow: flow for flow in FLOWS}
+        flows = chooser.added_up("directional", ["series"], columns, dates)
     else:
-        flows = _flows_of(shares, origin)
-    is_unbalanced = bool(origin.answer.summary.get("membership_changes"))
-    total = flows["from"].mean()
-    if dates and has_table(origin, "total"):
-        total = chooser.mean("total", ["date"], [estimate or "total"], dates).iloc[:, 0].mean()
-    elif date is None and is_unbalanced:
-        raise _lacks_margins()
-    if date is None and is_unbalanced:
+        flows = _flows_of(_mean_shares(pairs), origin, is_unbalanced).reset_index(names="series")
+    corrected = None
+    if labels:
+        pairs, flows, total = grouped(pairs, flows, labels)
+    else:
+        total, corrected = _totals(chooser, flows, estimate, dates, is_unbalanced)
+    if is_unbalanced:
         log.warning("Warning: %s", UNBALANCED)
-    return Network(shares, flows, float(total), None if date is None else dates[0])
+    shares = _mean_shares(pairs)
+    margins = flows.groupby("series")[FLOWS].mean().reindex(shares.index)
+    return Network(shares, margins, total, None if date is None else dates[0], dates, corrected, chooser.variant)
+
+
+def _mean_shares(pairs: pd.DataFrame) -> pd.DataFrame:
+    names = pd.Index(pairs["source"].unique(), name="source")
+    return pairs.groupby(["target", "source"])["value"].mean().unstack().reindex(index=names, columns=names)
+
+
+def _totals(
+    chooser: "_Chooser", flows: pd.DataFrame, estimate: str | None, dates: list[pd.Timestamp], is_unbalanced: bool
+) -> tuple[float, float]:
+    """The plain one and the corrected one."""
+    if dates and has_table(chooser.origin, "total"):
+        columns = {estimate or "total": "total", f"corrected_{estimate}" if estimate else "corrected": "corrected"}
+        means = chooser.added_up("total", [], columns, dates)[["total", "corrected"]].mean()
+        return float(means["total"]), float(means["corrected"])
+    if is_unbalanced:
+        raise _lacks_margins()
+    total, n = float(flows["from"].mean()), flows.dropna()["series"].nunique()
+    return total, total * n / max(1, n - 1)
+
+
+def _dates_within(chooser: "_Chooser", date: Any, start: Any, end: Any) -> list[pd.Timestamp]:
+    """The stable windows that end in a span."""
+    if date is not None:
+        raise InvalidInput("invalid_request", "Give a date, or else start and end.", "date")
+    every = chooser.dates_with_pairs()
+    if len(every) < 2:
+        message = (
+            "This result has one window, so it has no span to choose. To fit a span, give start and end to analyze."
+        )
+        raise InvalidInput("invalid_request", message, "start")
+    first, last = moment_of(start), moment_of(end)
+    usable = pd.DatetimeIndex(_dates(chooser, "pairwise") or every)
+    inside = usable[
+        (usable >= (earliest(first) if first else usable[0])) & (usable <= (latest(last) if last else usable[-1]))
+    ]
+    if inside.empty:
+        message = f"No stable window ends in that span. They end from {day(usable[0])} to {day(usable[-1])}."
+        raise InvalidInput("invalid_request", message, "start")
+    return list(inside)
 
 
 def window_at(dates: list[pd.Timestamp], asked: Any) -> pd.Timestamp:
@@ -108,13 +175,13 @@ class _Chooser:
         rows = select(self.origin, table, dates[0], dates[-1], **wanted)
         return rows[rows["date"].isin(dates)]
 
-    def mean(self, table: str, by: list[str], columns: list[str], dates: list[pd.Timestamp]) -> pd.DataFrame:
-        """Over these dates, with any bands added up."""
+    def added_up(self, table: str, by: list[str], columns: dict[str, str], dates: list[pd.Timestamp]) -> pd.DataFrame:
+        """The keys `by`, any date, and the columns under their new names, with any bands added up."""
         rows = self.rows(table, dates)
+        keys = ["date", *by] if "date" in rows else by
         if ADDED_UP in rows:
-            each = list(dict.fromkeys(["date", *by])) if "date" in rows else by
-            rows = rows.groupby(each, sort=False, as_index=False)[columns].sum(min_count=1)
-        return rows.groupby(by, sort=False)[columns].mean()
+            rows = rows.groupby(keys, sort=False, as_index=False)[list(columns)].sum(min_count=1)
+        return rows[[*keys, *columns]].rename(columns=columns)
 
     def dates_with_pairs(self) -> list[pd.Timestamp]:
         every = self.origin.answer.request["analysis"].get("pairwise_every", 1)
@@ -184,7 +251,7 @@ def _dates(chooser: _Chooser, pairs_table: str) -> list[pd.Timestamp]:
     return list((windows if stable.empty else stable)["date"].unique())
 
 
-def _check_window(chooser: _Chooser, date: pd.Timestamp, pairs: "pd.Series[float]") -> None:
+def _check_window(chooser: _Chooser, date: pd.Timestamp, pairs: pd.DataFrame) -> None:
     windows = chooser.rows("windows", [date]) if has_table(chooser.origin, "windows") else pd.DataFrame()
     status, reason = ("ok", None) if windows.empty else windows.iloc[0][["status", "reason"]]
     if pairs.empty:
@@ -194,12 +261,12 @@ def _check_window(chooser: _Chooser, date: pd.Timestamp, pairs: "pd.Series[float
         log.warning("Warning: The window that ends on %s is %s.", day(date), status)
 
 
-def _flows_of(shares: pd.DataFrame, origin: Origin) -> pd.DataFrame:
+def _flows_of(shares: pd.DataFrame, origin: Origin, is_unbalanced: bool) -> pd.DataFrame:
     """As the sums of the shares, for a result that did not keep the flows."""
     analysis = origin.answer.request["analysis"]
     decompositions = [analysis.get("decomposition"), *analysis.get("decompositions", [])]
     is_joint = "joint" in decompositions or {"type": "joint"} in decompositions
-    if is_joint or origin.answer.summary.get("membership_changes"):
+    if is_joint or is_unbalanced:
         raise _lacks_margins()
     others = shares.mask(np.eye(len(shares), dtype=bool))
     to = others.sum(axis=0)

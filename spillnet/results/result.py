@@ -18,9 +18,9 @@ from spillnet.requests.backtests import Events, backtest_request
 from spillnet.requests.feedback import log
 from spillnet.requests.options import DataOptions, Day, ReadingOptions, ScenarioOptions
 from spillnet.requests.suggested import in_words
-from spillnet.resources import BACKTEST, Reason, ReportContent
+from spillnet.resources import BACKTEST, Methods, Reason, ReportContent
 from spillnet.results import showing
-from spillnet.results.latex import latex_of
+from spillnet.results.grouping import By
 from spillnet.results.networks import network_of
 from spillnet.results.origin import Origin
 from spillnet.results.selecting import no_such_table, schema_of, select, side_by_side, warn_of_absent
@@ -100,35 +100,64 @@ class Result(Mapping[str, pd.DataFrame]):
         frame.attrs = inherited_warnings.as_attrs(inherited_warnings.for_values(self.warnings))
         return frame
 
-    def spillover_table(self, date: Day | None = None, *, estimate: str | None = None, **keys: Any) -> pd.DataFrame:
+    def spillover_table(
+        self,
+        date: Day | None = None,
+        *,
+        start: Day | None = None,
+        end: Day | None = None,
+        by: By = "series",
+        estimate: str | None = None,
+        **keys: Any,
+    ) -> pd.DataFrame:
         """Diebold and Yilmaz's table: the percentage of each target's (row's) variance due to each source (column).
 
         The column `from` and the rows `to` and `net` follow, with the total where `to` meets `from`.
 
         date: take the last window that ends by then, which `attrs["date"]` names. By default, the mean of the stable
             windows.
+        start, end: take the mean of the stable windows that end in this span.
+        by: `group` for the request's groups, or groups of your own, as in `{"Banks": ["BAC", "C"]}`. Each figure is
+            then that of a group's mean member, and the margins count only what crosses groups.
         estimate: a column beside the plain one, such as a bootstrap's `adjusted`.
         keys: which of several networks, as in `quantile=0.05`. Frequency bands are added up unless one is named.
         """
-        return network_of(self._origin, date, estimate, keys).table()
+        return network_of(self._origin, date, estimate, keys, start=start, end=end, by=by).table()
 
     def to_latex(
         self,
         path: FilePath | None = None,
         *,
+        table: str | None = None,
         date: Day | None = None,
-        digits: int = 1,
+        digits: int | None = None,
         caption: str | None = None,
         label: str | None = None,
+        names: Mapping[str, str] | None = None,
+        columns: Sequence[str] | None = None,
         **which: Any,
     ) -> str:
-        """`spillover_table(date, **which)` with booktabs' rules. It is saved too, if there is a path."""
-        if not isinstance(digits, int) or digits < 0:
-            raise InvalidInput("invalid_request", "digits must be a whole number, from 0 on.", "digits")
-        text = latex_of(self.spillover_table(date, **which), digits, caption, label)
+        """A table with booktabs' rules. It is saved too, if there is a path.
+
+        table: by default the cells of `spillover_table(date, **which)`. `spillover` adds the rows that R prints. Any
+            table of the result takes `start`, `end` and its keys in `which`, and gets stars where it has tests.
+        names: what to print for a series, a group or a column. columns: those to print.
+        """
+        from spillnet.results.latex.choosing import tabular_of
+        from spillnet.results.latex.tabular import Style
+
+        text = tabular_of(self._origin, table, date, Style(digits, names or {}), columns, which).text(caption, label)
         if path is not None:
             save_whole(_path(path, ".tex", ".txt"), [text.encode()])
         return text
+
+    def methods(self, *, latex: bool = False) -> str:
+        """A paragraph on the data, the preparation and the model as they were run. latex: cite with natbib."""
+        return self._methods.latex if latex else self._methods.paragraph
+
+    def bibtex(self) -> str:
+        """The entries of the works that `methods` cites."""
+        return self._methods.bibtex
 
     def to_networkx(
         self, date: Day | None = None, *, net: bool = False, estimate: str | None = None, **keys: Any
@@ -175,7 +204,13 @@ class Result(Mapping[str, pd.DataFrame]):
         names = [tables] if isinstance(tables, str) else tables or list(self)
         chosen = [schema_of(self._origin, name) for name in dict.fromkeys(names)]
         answer = self._origin.answer.model_copy(update={"tables": chosen})
-        sheets = write_result_workbook(answer, self._origin.read, self._spillover_sheet(which))
+        methods = None
+        try:
+            methods = self._methods
+        except SpillnetError as error:
+            if error.code != "not_found":  # The route itself, which a service before 0.6 lacks.
+                raise
+        sheets = write_result_workbook(answer, self._origin.read, self._spillover_sheet(which), methods)
         save_whole(_path(path, ".xlsx"), sheets)
         return _path(path)
 
@@ -239,6 +274,10 @@ class Result(Mapping[str, pd.DataFrame]):
     @cached_property
     def _content(self) -> ReportContent:
         return self._origin.content()
+
+    @cached_property
+    def _methods(self) -> Methods:
+        return self._origin.methods()
 
     def _overview(self) -> showing.Overview:
         content = None

@@ -6,6 +6,7 @@ from textwrap import fill
 
 from spillnet.resources import ReportContent, ReportSection, ResultTable
 from spillnet.specs import Notice, counted, updated_warnings
+from spillnet.tables import unit_notes
 
 WIDTH = 100
 MOST_WARNINGS = 5
@@ -61,6 +62,7 @@ def as_text(overview: Overview) -> str:
         lines.append(f"See .warnings for {len(others) - MOST_WARNINGS} more.")
     lines += overview.choices
     lines.append("Tables: " + ", ".join(f"{table.name} ({counted(table.rows, 'row')})" for table in overview.tables))
+    lines += unit_notes(overview.tables)
     if overview.figures:
         lines.append("Figures: " + ", ".join(overview.figures))
     wrapped = [fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False) for line in lines if line]
@@ -80,6 +82,7 @@ def as_html(overview: Overview) -> str:
     listing = [[table.name, f"{table.rows:,}", table.description] for table in overview.tables]
     summary = escape(", ".join(table.name for table in overview.tables))
     parts.append(f"<details><summary>Tables: {summary}</summary>{_table(['', 'rows', ''], listing)}</details>")
+    parts += (f"<p>{note}</p>" for note in unit_notes(overview.tables))
     if overview.figures:
         parts.append("<p>Figures: " + ", ".join(f"<code>{escape(name)}</code>" for name in overview.figures) + "</p>")
     # The classes keep MathJax away from a name with dollar signs.

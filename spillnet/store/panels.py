@@ -14,6 +14,7 @@ from spillnet.errors import Conflict, InvalidInput, NotFound
 from spillnet.panels.appending import CHANGES
 from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
+from spillnet.resources import DataFile
 from spillnet.specs import Notice, counted, suggestion
 from spillnet.store import records, sharing
 from spillnet.store.database import Database
@@ -45,6 +46,9 @@ class PackedPanel:
     parts: list[Part]
     borrowed: Sequence[PartRef] = ()
     """The parent's parts that come before those."""
+
+    def made_from(self, files: Iterable[DataFile]) -> "PackedPanel":
+        return replace(self, row=self.row | {"files": [file.model_dump() for file in files]})
 
 
 def pack(reading: Reading) -> PackedPanel:
@@ -155,6 +159,11 @@ def newest(connection: Connection, workspace: UUID, id: UUID | str, lock: bool =
 
 def newest_if_any(connection: Connection, workspace: UUID, line_id: UUID | None) -> PanelRow | None:
     return PanelRow.one_or_none(connection, _newest_of(workspace, line_id))
+
+
+def first_if_any(connection: Connection, panel: PanelRow) -> PanelRow | None:
+    """The upload with which its line began."""
+    return PanelRow.one_or_none(connection, select(panels).filter_by(workspace_id=panel.workspace_id, id=panel.line_id))
 
 
 def _newest_of(workspace: UUID, line_id: UUID | None) -> Select[*tuple[Any, ...]]:

@@ -71,6 +71,7 @@ class PanelRow(TopLevelRow):
     parent_id: UUID | None
     position: int
     changed_cells: list[Document]
+    files: list[Document]
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,7 @@ panels = Table(
     _required("position", Integer, "0"),
     # The first few of the past values that its append changed.
     _required("changed_cells", Document, "'[]'"),
+    _required("files", Document, "'[]'"),
     UniqueConstraint("line_id", "position"),
 )
 

@@ -72,6 +72,9 @@ class MembershipChange(TypedDict):
     date: Annotated[str, told("The first date with the new set of series.")]
     entered: Annotated[list[str], told("The series that joined.")]
     left: Annotated[list[str], told("The series that dropped out.")]
+    missing_from: NotRequired[
+        Annotated[dict[str, str], told("For those that stopped between two windows: the first date with no value.")]
+    ]
 
 
 class Summary(TypedDict):

@@ -10,6 +10,8 @@ FEATURES = [
 ]
 # It repeats a paper's table of bootstrapped probabilities.
 MARKS = {"bootstrap-table-2": pytest.mark.statistical}
+# It checks no verdict, and settling those takes most of its time. `make simulations` runs it as it stands.
+QUICKER = {"bootstrap-table-2": {"max_settling": 0, "ranks": False}}
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +22,11 @@ def panel_of(api):
 @pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in case_names(*FEATURES)])
 def test_case(api, panel_of, name):
     case = load_case(name)
-    job = api.run(panel_of(case["dataset"]), case["request"].get("data"), **case["request"]["analysis"])
+    check_case(api, panel_of(case["dataset"]), case, **QUICKER.get(name, {}))
+
+
+def check_case(api, panel, case, **options):
+    job = api.run(panel, case["request"].get("data"), **case["request"]["analysis"] | options)
     for expect in case["expect"]:
         # Only the dates that are checked, since some tables are long.
         dates = sorted({row[0] for row in expect["rows"]}) if expect["keys"][:1] == ["date"] else []

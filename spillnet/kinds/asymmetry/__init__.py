@@ -2,6 +2,7 @@
 
 from typing import cast
 
+from spillnet.kinds.asymmetry import methods
 from spillnet.kinds.asymmetry.analysis import Asymmetry
 from spillnet.kinds.asymmetry.codes import CODES
 from spillnet.kinds.asymmetry.dividing import Divided, divide
@@ -22,6 +23,7 @@ KIND = Kind(
     summary=AsymmetrySummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["windows"],
     example={"window": 200, "step": 20},
     warm_ups=[{"replications": 39}],

@@ -5,7 +5,7 @@ import pandas as pd
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section, day
 from spillnet.reports.source import Source
-from spillnet.specs import listed
+from spillnet.specs import listed, p_value_text
 from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS
 from spillnet.toolkit.report_sections.unstable import unstable_marks
 
@@ -53,7 +53,7 @@ def _sentences(source: Source) -> list[str]:
         verdict = f"{_which_news(mean).capitalize()} spreads more{on_average}"
     else:
         verdict = f"Good and bad news cannot be told apart{on_average}"
-    sentences = [f"{verdict} (p-value {summary['p_value']:.1f}%).", totals]
+    sentences = [f"{verdict} (p-value {p_value_text(summary['p_value'])}).", totals]
     return sentences + _peak_sentences(source) if rolling else sentences
 
 
@@ -64,7 +64,7 @@ def _peak_sentences(source: Source) -> list[str]:
     verdict = "is beyond luck" if summary["peak_p_value"] <= _level(source) else "could be luck"
     return [
         f"The widest gap, {asymmetry[end]:+.1f} on {day(asymmetry[f'{end}_date'])}, {verdict} among so many windows "
-        f"(p-value {summary['peak_p_value']:.1f}%).",
+        f"(p-value {p_value_text(summary['peak_p_value'])}).",
         f"Taken singly, {summary['significant_windows']:,} of the {summary['stable_windows']:,} stable windows pass a "
         f"test at {_level(source):g}%. Luck passes {_level(source):g}% on average, and in runs, since windows overlap.",
     ]
@@ -123,10 +123,10 @@ def _series_sentences(latest: pd.DataFrame, level: float, when: str) -> list[str
 def _tests_section(latest: pd.DataFrame, level: float, when: str) -> Section:
     titles = {"series": "series"}
     for flow in ("to", "from", "net"):
-        titles |= {flow: flow, f"{flow}_q_value": f"q-value of {flow}, %"}
+        titles |= {flow: flow, f"{flow}_q_value": f"q-value of {flow}"}
     table = latest.sort_values("to_p_value", kind="stable")[list(titles)].rename(columns=titles)
     caption = (
-        f"Each series' asymmetries{when}, in percentage points. Of those in a column with a q-value under {level:g}, "
+        f"Each series' asymmetries{when}, in percentage points. Of those in a column with a q-value under {level:g}%, "
         f"about {level:g}% at most are there by luck."
     )
     return Section("Asymmetry by series, or luck?", caption, table=table, digits=1, name="series_tests")

@@ -1,6 +1,7 @@
 """Kind `attribution`: why the index moved from one window to another."""
 
 from spillnet.engine.protocol import Task
+from spillnet.kinds.attribution import methods
 from spillnet.kinds.attribution.analysis import Attribution
 from spillnet.kinds.attribution.report import build_report
 from spillnet.kinds.attribution.summary_type import AttributionSummary
@@ -17,6 +18,7 @@ KIND = Kind(
     tasks=(Task,),
     summary=AttributionSummary,
     report=build_report,
+    methods=methods.sentences,
     example={"window": 200},
     headline="channels",
     detail="sources",

@@ -1,5 +1,6 @@
 """Kind `bootstrap`: the adjusted index, beside the bootstrap of Greenwood-Nimmo, Kocenda and Nguyen (2021)."""
 
+from spillnet.kinds.bootstrap import methods
 from spillnet.kinds.bootstrap.analysis import Bootstrap
 from spillnet.kinds.bootstrap.codes import CODES
 from spillnet.kinds.bootstrap.comparing import Comparing
@@ -23,6 +24,7 @@ KIND = Kind(
     codes=CODES,
     was_grave=was_grave,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["windows"],
     example={"window": 200, "step": 20, "leads": [0, 1, 5], "events": [{"name": "Crisis", "date": "2021-09-01"}]},
     warm_ups=[{"replications": 20}],

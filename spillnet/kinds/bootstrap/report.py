@@ -28,6 +28,7 @@ from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, ne
 from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
 from spillnet.toolkit.report_sections.sentences import (
+    group_sentences,
     level_sentences,
     loading_sentences,
     move_sentences,
@@ -80,6 +81,9 @@ def build_report(source: Source) -> Report:
         if roles["probability_first"].notna().any():
             report.sentences += leader_sentences(main, roles, when)
             report.sections.append(ranks_section(main, roles, when))
+    if source.has("group_directional"):
+        rows = main.stable("group_directional")
+        report.sentences += group_sentences(rows, ", raw and on average," if source.analysis["window"] else ", raw,")
     report.sections += response_sections(source, **main.wanted)
     if len(shown) < len(networks):
         report.sentences.append(f"The charts show {len(shown)} of the {len(networks):,} networks.")
@@ -223,12 +227,12 @@ def _tests_section(latest: pd.DataFrame, when: str) -> Section:
         "net_adjusted": "net",
         "net_adjusted_lower": "lower",
         "net_adjusted_upper": "upper",
-        "net_p_value": "p-value, %",
-        "net_q_value": "q-value, %",
+        "net_p_value": "p-value",
+        "net_q_value": "q-value",
     }
     table = latest.sort_values("net_p_value")[list(titles)].rename(columns=titles).reset_index()
     caption = (
         f"Adjusted net positions{when}, the surest first. Of the series with a q-value under "
-        f"{SIGNIFICANT_PERCENT}, about {SIGNIFICANT_PERCENT}% at most are there by luck."
+        f"{SIGNIFICANT_PERCENT}%, about {SIGNIFICANT_PERCENT}% at most are there by luck."
     )
     return Section("Transmitters and receivers, or luck?", caption, table=table, digits=1, name="net_tests")

@@ -24,8 +24,8 @@ HEADINGS = {
     "size": "change, points",
     "lead": "windows after",
     "date": "window ends",
-    "adjusted_p_value": "p-value over all tests, %",
-    "p_value": "p-value alone, %",
+    "adjusted_p_value": "p-value over all tests",
+    "p_value": "p-value alone",
     "left_out": "judged without",
 }
 DRAWS_HEADINGS = {"probability": "draws above the baseline, %", "base_rate": "dates with as many above, %"}

@@ -4,16 +4,16 @@ import pandas as pd
 
 from spillnet.kinds.bootstrap.periods import DIRECTIONAL, GROUPS, TOTAL
 from spillnet.kinds.bootstrap.report_networks import Network
-from spillnet.kinds.bootstrap.report_verdicts import LEVEL, MAX_NAMED, band_name, in_percent, moved, points
+from spillnet.kinds.bootstrap.report_verdicts import LEVEL, MAX_NAMED, band_name, moved, points
 from spillnet.kinds.bootstrap.severity import SIGNIFICANT_PERCENT
 from spillnet.kinds.bootstrap.verdicts import FELL, NOT_SHOWN, ROSE, TOO_CLOSE
 from spillnet.reports import charts
 from spillnet.reports.blocks import Section
-from spillnet.specs import listed
+from spillnet.specs import listed, p_value_text
 from spillnet.toolkit.report_sections.net_spillovers import MAX_BARS
 
 WORDS = {NOT_SHOWN: "not shown to change", TOO_CLOSE: "too close to call"}
-HEADINGS = {"p_value": "p-value, %", "q_value": "q-value, %"}
+HEADINGS = {"p_value": "p-value", "q_value": "q-value"}
 UNITS = {DIRECTIONAL: "series", GROUPS: "group"}
 
 
@@ -54,7 +54,7 @@ def _total_sentence(main: Network) -> str:
         TOO_CLOSE: f"which is too close to {LEVEL} to call",
         **{way: f"so it {moved(main.source, way)}, at {LEVEL}" for way in (ROSE, FELL)},
     }
-    test = f": the p-value is {in_percent(row['p_value'])}, {endings[row['verdict']]}" if row["p_value"] >= 0 else ""
+    test = f": the p-value is {p_value_text(row['p_value'])}, {endings[row['verdict']]}" if row["p_value"] >= 0 else ""
     return (
         f"Adjusted for noise, {main.index_name} was {row['before']:.1f}% in {before} and {row['after']:.1f}% in "
         f"{after}. The difference is {points(row['difference'], '+')}, with a {band_name(main.source)} of "

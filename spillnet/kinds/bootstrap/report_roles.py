@@ -18,7 +18,7 @@ HEADINGS = {
     "rank_lower": "at best",
     "rank_upper": "at worst",
     "probability_first": "probability of being first, %",
-    "q_value": "q-value of net, %",
+    "q_value": "q-value of net",
     "verdict": "verdict",
 }
 

@@ -14,7 +14,7 @@ from spillnet.kinds.bootstrap.severity import SIGNIFICANT_PERCENT
 from spillnet.kinds.bootstrap.verdicts import FELL, NOT_SHOWN, ROSE, TOO_CLOSE
 from spillnet.reports.blocks import day
 from spillnet.reports.source import Source
-from spillnet.specs import counted, listed, quoted
+from spillnet.specs import counted, listed, p_value_text, quoted
 from spillnet.toolkit.report_sections.severity import grave_warnings
 
 UNTESTED = "not tested"
@@ -138,9 +138,9 @@ def _verdict(row: Any, main: Network, tests: int) -> str:
         if tests or np.isnan(row.size):
             return f"{event} could not be tested."
         return f"{event} was not tested: {index} changed by {points(row.size, '+')} {when}, which may be luck."
-    evidence = f"the p-value is {in_percent(row.adjusted_p_value)}"
+    evidence = f"the p-value is {p_value_text(row.adjusted_p_value)}"
     if tests > 1:
-        evidence += f" allowing for {tests:,} tests ({in_percent(row.p_value)} alone)"
+        evidence += f" allowing for {tests:,} tests ({p_value_text(row.p_value)} alone)"
     if row.verdict in PASSED:
         change = f"{moved(main.source, row.verdict)} by {points(abs(row.size))}"
         return f"After {event}, {index} {change} {when}: {evidence}, which passes at {LEVEL}."
@@ -170,7 +170,3 @@ def _when(lead: int, date: Any) -> str:
 def points(size: float, sign: str = "") -> str:
     digits = 1 if abs(size) >= 1 else 2
     return f"{size:{sign}z.{digits}f} points"
-
-
-def in_percent(p_value: float) -> str:
-    return f"{p_value:.1f}%" if p_value >= 0.1 else f"{p_value:.1g}%" if p_value >= 0.001 else "under 0.001%"

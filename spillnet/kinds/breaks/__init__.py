@@ -1,5 +1,6 @@
 """Kind `breaks`: the dates on which total connectedness changed, with no window and no events given."""
 
+from spillnet.kinds.breaks import methods
 from spillnet.kinds.breaks.analysis import Breaks, WholeSearch
 from spillnet.kinds.breaks.codes import CODES
 from spillnet.kinds.breaks.report import build_report
@@ -17,6 +18,7 @@ KIND = Kind(
     summary=BreaksSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["breaks", "segments"],
     example={"lags": 1, "significance": 0.05},
     warm_ups=[{}],

@@ -9,7 +9,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
-from spillnet.specs import counted, listed
+from spillnet.specs import counted, listed, p_value_text
 
 MOST_TOLD = 3
 LEAST_CHANGE = 0.5
@@ -78,7 +78,8 @@ def _no_finding(source: Source, segments: pd.DataFrame) -> Iterator[str]:
     (whole,) = segments.to_dict("records")
     yield (
         f"No break in connectedness was found at the {100 * source.analysis['significance']:g}% level "
-        f"(p-value {source.result.summary['p_value']:.1f}%). The whole sample's index is {whole['total']:.1f}%."
+        f"(p-value {p_value_text(source.result.summary['p_value'])}). "
+        f"The whole sample's index is {whole['total']:.1f}%."
     )
     yield "That does not show that it was constant: a small step, a short episode or slow drift can go unseen."
 

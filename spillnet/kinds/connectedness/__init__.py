@@ -1,5 +1,6 @@
 """Kind `connectedness`: the tables of Diebold and Yilmaz (2009, 2012), in full or rolling."""
 
+from spillnet.kinds.connectedness import methods
 from spillnet.kinds.connectedness.analysis import Connectedness
 from spillnet.kinds.connectedness.codes import CODES
 from spillnet.kinds.connectedness.report import build_report
@@ -20,6 +21,7 @@ KIND = Kind(
     summary=ConnectednessSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["windows"],
     example={"lags": 2, "horizon": 10, "window": 200},
     warm_ups=[

@@ -18,16 +18,18 @@ def build_report(source: Source) -> Report:
     stable = stable_only(source, index)
     sentences = [
         *level_sentences(source, stable, "mean", "Total connectedness, averaged over orderings,"),
-        *_spread_sentences(stable),
+        *_spread_sentences(stable, source.analysis["method"] == "exact"),
         *floor_sentences(source.result.summary.get("noise_floor") if len(stable) else None),
     ]
     return Report(TITLE, sentences, [_index_section(source, index)])
 
 
-def _spread_sentences(index: pd.DataFrame) -> list[str]:
+def _spread_sentences(index: pd.DataFrame, has_all_orders: bool) -> list[str]:
     spread = (index["max"] - index["min"]).dropna()
     if spread.empty:
         return []
+    if not has_all_orders:
+        return [f"The orders that were tried move it by up to {spread.max():.1f} points. Others may move it further."]
     return [f"The order of the series moves it by at most {spread.max():.1f} points."]
 
 

@@ -1,6 +1,7 @@
 """Kind `portfolio`: weights and hedges from any model's covariances, and how well they would have done."""
 
 from spillnet.kinds.kind import Kind
+from spillnet.kinds.portfolio import methods
 from spillnet.kinds.portfolio.analysis import Portfolio
 from spillnet.kinds.portfolio.codes import CODES
 from spillnet.kinds.portfolio.report import build_report
@@ -16,6 +17,7 @@ KIND = Kind(
     summary=PortfolioSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     example={"window": 250, "long_only": "exact"},
     warm_ups=[{"window": 100}, {"model": "dcc"}],
     headline="weights",

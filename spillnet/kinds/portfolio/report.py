@@ -8,7 +8,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
-from spillnet.specs import counted, listed, quoted
+from spillnet.specs import amount, counted, listed, p_value_text, quoted
 from spillnet.toolkit.estimators.quantiles import nearest_the_median
 from spillnet.toolkit.report_sections.reshaping import of_series
 from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS
@@ -58,7 +58,7 @@ def _option_sentences(source: Source) -> list[str]:
         whose = f"The weights of {quoted(caps, NAMED_LEADERS)}" if isinstance(caps, dict) else "Weights"
         either_way = ", long or short" if source.analysis["long_only"] == "none" else ""
         but = ", except where too few series are left" if source.warns("caps_exceeded") else ""
-        sentences.append(f"{whose} are capped at {_span(caps, 100)}%{either_way}{but}.")
+        sentences.append(f"{whose} are capped at {span_of(caps, 100)}%{either_way}{but}.")
     if shrinkage := source.analysis.get("shrinkage"):
         how = " on average, by Ledoit and Wolf's rule" if shrinkage == "ledoit_wolf" else ""
         intensity = 100 * source.result.summary["shrinkage"]
@@ -66,14 +66,14 @@ def _option_sentences(source: Source) -> list[str]:
     return sentences
 
 
-def _span(given: float | dict[str, float], factor: float = 1) -> str:
+def span_of(given: float | dict[str, float], factor: float = 1) -> str:
     """`20`, or `10 to 30` for numbers by series."""
     numbers = list(given.values()) if isinstance(given, dict) else [given]
     return " to ".join(dict.fromkeys(f"{factor * number:g}" for number in (min(numbers), max(numbers))))
 
 
 def _cost_sentence(source: Source, wanted: dict[str, Any], rule: str) -> str:
-    sentence = f"Returns are net of {_span(source.analysis['trading_cost_bps'])} basis points on each trade"
+    sentence = f"Returns are net of {span_of(source.analysis['trading_cost_bps'])} basis points on each trade"
     if source.keeps("performance"):
         row = source.frame("performance", rule=[rule], **wanted).iloc[0]
         sentence += (
@@ -84,14 +84,28 @@ def _cost_sentence(source: Source, wanted: dict[str, Any], rule: str) -> str:
 
 def _deviation_sentences(source: Source, deviations: "pd.Series[float]") -> list[str]:
     rows = counted(source.result.summary["judged_rows"], spacing_of(source).unit)
+    sign = "" if source.result.summary["return_type"] == "changes" else "%"
+    shown = (deviations * _to_percent(source)).map(lambda deviation: f"{deviation:.3g}{sign}")
     best = str(deviations.idxmin())
     if len(deviations) == 1:
-        return [f"Over {rows}, {RULES[best]} had a standard deviation of {deviations[best]:.3g}."]
+        return [f"Over {rows}, {RULES[best]} had a standard deviation of {shown[best]}."]
     other = "equal" if "equal" in deviations and best != "equal" else str(deviations.idxmax())
     return [
-        f"Over {rows}, {RULES[best]} had the lowest standard deviation: {deviations[best]:.3g}, "
-        f"against {deviations[other]:.3g} for {RULES[other]}."
+        f"Over {rows}, {RULES[best]} had the lowest standard deviation: {shown[best]}, "
+        f"against {shown[other]} for {RULES[other]}.",
+        "The differences between the rules are not tested.",
     ]
+
+
+def _to_percent(source: Source) -> float:
+    """The factor for a return. Changes keep the data's units."""
+    summary = source.result.summary
+    return 1 if summary["return_type"] == "changes" else float(100 / summary["return_unit"])
+
+
+def _significant(table: pd.DataFrame) -> pd.DataFrame:
+    """A mean can be far smaller than a gain, so no number of decimals suits both."""
+    return table.astype(object).map(lambda cell: amount(cell) if isinstance(cell, float) and pd.notna(cell) else cell)
 
 
 def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule: str) -> None:
@@ -107,16 +121,18 @@ def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule
         report.sections.append(Section("Drawdown", "The fall from the highest value so far.", falls))
     if source.keeps("performance"):
         table = source.frame("performance", **wanted).drop(columns=["rows", *wanted])
+        table[["mean", "deviation"]] *= _to_percent(source)
         caption = (
-            f"The mean and the deviation are those of one {spacing_of(source).unit}, as is the turnover, in percent. "
-            f"The Sharpe ratio is a year's, with no risk-free rate. The gain and the drawdown are in {unit}."
+            f"The mean and the deviation are those of one {spacing_of(source).unit}, in {unit}, as are the gain and "
+            f"the drawdown. The turnover is one {spacing_of(source).unit}'s, in percent. The Sharpe ratio is a year's, "
+            "with no risk-free rate."
         )
         if has_costs:
             caption += (
                 f" All are net of the cost, which is that of one {spacing_of(source).unit}, in percent of wealth."
             )
         table = table.assign(rule=table["rule"].map(RULES)).rename(columns=HEADINGS)
-        report.sections.append(Section("Performance", caption, table=table, digits=4))
+        report.sections.append(Section("Performance", caption, table=_significant(table)))
     if source.keeps("effectiveness"):
         _add_effectiveness(report, source.frame("effectiveness", rule=[main_rule], **wanted), main_rule)
     if has_costs:
@@ -126,15 +142,15 @@ def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule
 def _add_effectiveness(report: Report, rows: pd.DataFrame, rule: str) -> None:
     rows = rows.dropna(subset="effectiveness")
     is_lower = rows["effectiveness"] > 0
-    sentence = f"It had less variance than {is_lower.sum():,} of the {len(rows):,} series"
+    sentence = f"{RULES[rule].capitalize()} had less variance than {is_lower.sum():,} of the {len(rows):,} series"
     if rows["bootstrap_p_value"].notna().any():
         clearly = (is_lower & (rows["bootstrap_p_value"] <= SIGNIFICANT_PERCENT)).sum()
         sentence += f", and for {clearly:,} of them the bootstrap rules out chance at {SIGNIFICANT_PERCENT}%"
     report.sentences.append(f"{sentence}.")
     table = rows[["series", *VERDICT, "p_value"]].rename(columns=HEADINGS | {"mean": "mean weight"})
     caption = (
-        f"How much less variance {RULES[rule]} had than each series, in percent, with its band. P-values are in "
-        "percent. The F test assumes independent normal returns, so trust the bootstrap's."
+        f"How much less variance {RULES[rule]} had than each series, in percent, with its band. "
+        "The F test assumes independent normal returns, so trust the bootstrap's."
     )
     report.sections.append(Section("Effectiveness", caption, table=table))
 
@@ -169,10 +185,23 @@ def _add_hedges(report: Report, rows: pd.DataFrame) -> None:
         return
     top = best.iloc[0]
     if top["effectiveness"] > 0:
-        report.sentences.append(
-            f"The most effective hedge sold {top['mean']:.2f} of {top['short']} for each unit of {top['long']}, on "
-            f"average, which took away {top['effectiveness']:.0f}% of its variance."
-        )
+        report.sentences.append(_hedge_sentence(top))
     table = best[["long", "short", *VERDICT]].rename(columns=HEADINGS | {"mean": "mean ratio"})
     caption = "The best single hedge of each series. It is picked with hindsight, which the p-values do not allow for."
     report.sections.append(Section("Hedges", caption, table=table))
+
+
+def _hedge_sentence(top: "pd.Series[Any]") -> str:
+    hedge = (
+        f"The hedge that did best sold {top['mean']:.2f} of {top['short']} for each unit of {top['long']}, on average"
+    )
+    less = f"{top['effectiveness']:.0f}% less variance"
+    p_value = top["bootstrap_p_value"]
+    if p_value <= SIGNIFICANT_PERCENT:
+        return f"{hedge}, and had {less} (p-value {p_value_text(p_value)}, though it was picked with hindsight)."
+    test = (
+        "that was not tested"
+        if pd.isna(p_value)
+        else f"the bootstrap does not rule out chance (p-value {p_value_text(p_value)})"
+    )
+    return f"{hedge}. It is not shown to work: these rows had {less}, but {test}."

@@ -16,7 +16,6 @@ from spillnet.toolkit.networks.modelled_spec import ModelledSpec
 Rule = Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
 Cap = Annotated[float, Field(strict=True, ge=1e-6, le=1)]
 BasisPoints = Annotated[float, Field(strict=True, ge=0, le=1000)]
-# The word comes last: a generated client tries the choices in order, and stops at a word that does not match.
 Shrinkage = Annotated[float, Field(strict=True, ge=1e-6, le=1)] | Literal["ledoit_wolf"]
 
 

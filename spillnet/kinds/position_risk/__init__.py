@@ -1,6 +1,7 @@
 """Kind `position_risk`: what a user's own positions could lose, with backtests."""
 
 from spillnet.kinds.kind import Kind
+from spillnet.kinds.position_risk import methods
 from spillnet.kinds.position_risk.analysis import PositionRisk
 from spillnet.kinds.position_risk.book import prepare_book
 from spillnet.kinds.position_risk.codes import CODES
@@ -18,6 +19,7 @@ KIND = Kind(
     summary=PositionRiskSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["backtest"],
     example={
         "positions": {"Alder": 3_000_000, "Cedar": 2_000_000, "Oak": -1_000_000},

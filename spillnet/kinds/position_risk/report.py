@@ -43,7 +43,7 @@ def build_report(source: Source) -> Report:
         report.sentences.append(f"The 90% stress band missed {test['missed']:.0f}% of {days}{verdict}.")
     caption = "A low p-value speaks against the model. The last three statistics are two ratios and a count."
     table = tests.assign(test=[TESTS[name][0].upper() + TESTS[name][1:] for name in tests["test"]])
-    table = table.assign(finding=table["finding"].str.replace("_", " ")).rename(columns={"p_value": "p-value, %"})
+    table = table.assign(finding=table["finding"].str.replace("_", " ")).rename(columns={"p_value": "p-value"})
     report.sections.append(Section("Backtest", caption, table=table, name="backtest"))
     return report
 

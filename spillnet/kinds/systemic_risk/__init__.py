@@ -1,6 +1,7 @@
 """Kind `systemic_risk`: ΔCoVaR, MES, beta, LRMES, SRISK and the absorption ratio."""
 
 from spillnet.kinds.kind import Kind
+from spillnet.kinds.systemic_risk import methods
 from spillnet.kinds.systemic_risk.analysis import SystemicRisk
 from spillnet.kinds.systemic_risk.codes import CODES
 from spillnet.kinds.systemic_risk.report import build_report
@@ -18,6 +19,7 @@ KIND = Kind(
     summary=SystemicRiskSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     example={"without_market": "mean", "window": 250},
     warm_ups=[{"without_market": "mean", "measures": ["covar", "lrmes", "absorption"]}],
     headline="systemic",

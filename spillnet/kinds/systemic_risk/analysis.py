@@ -83,7 +83,8 @@ class SystemicRisk(WindowAnalysis):
         return Outcome(summary, [*self._null_warnings(context), *self._convergence_warnings(context)], pieces)
 
     def membership(self) -> Membership:
-        return Membership(self.windows.dates, tuple(self._roles.names), self.windows.members[:, self._roles.positions])
+        members = self.windows.members[:, self._roles.positions]
+        return Membership(self.windows.dates, tuple(self._roles.names), members, self.windows.data)
 
     def rolling(self) -> Rolling:
         dated = [name for name in self._schemas if name != "stability"]

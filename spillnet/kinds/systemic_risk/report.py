@@ -98,7 +98,13 @@ def _add_measure(report: Report, rows: pd.DataFrame, measure: _Measure) -> None:
     bars = charts.bars(latest.head(MAX_BARS), measure.unit, signed=False)
     report.sections.append(Section(measure.title, caption, bars, name=column))
     if is_dated:
-        shown = known.groupby("series")[f"{column}_rank"].mean().nsmallest(MAX_PANELS).index
+        ranks = _ranks_over_time(known, column)
+        report.sentences += _mean_rank_sentences(ranks, measure, known["date"].min())
+        caption = "Over the dates on which each firm has a value. Rank 1 is the most systemic."
+        report.sections.append(
+            Section(f"Ranks by {measure.title}", caption, table=ranks.reset_index(), digits=1, name=f"{column}_ranks")
+        )
+        shown = ranks.index[:MAX_PANELS]
         panels = [
             (str(name), charts.small_figure([charts.line(of_series(rows, name), column, name)])) for name in shown
         ]
@@ -106,6 +112,29 @@ def _add_measure(report: Report, rows: pd.DataFrame, measure: _Measure) -> None:
         report.sections.append(
             Section(f"{measure.title} over time", caption, panels=panels, name=f"{column}_over_time")
         )
+
+
+def _ranks_over_time(known: pd.DataFrame, column: str) -> pd.DataFrame:
+    """By firm, the most systemic first. A firm that ties with others at zero leads nothing."""
+    ranks = known[f"{column}_rank"]
+    by_firm = known.assign(rank=ranks, leads=100.0 * ((ranks == 1) & (known[column] != 0))).groupby("series")
+    columns = {
+        "mean rank": by_firm["rank"].mean(),
+        "first, % of its dates": by_firm["leads"].mean(),
+        "dates": by_firm.size(),
+    }
+    return pd.DataFrame(columns).sort_values("mean rank", kind="stable")
+
+
+def _mean_rank_sentences(ranks: pd.DataFrame, measure: _Measure, since: pd.Timestamp) -> list[str]:
+    if ranks["mean rank"].nunique() < 2:
+        return []
+    most = ranks["dates"].max()
+    names = listed(
+        f"{name} ({rank:.1f}{'' if dates == most else f', on {dates:,} of {most:,} dates'})"
+        for name, rank, _, dates in ranks.head(NAMED_LEADERS).itertuples()
+    )
+    return [f"Since {day(since)}, the highest mean ranks by {measure.title} are those of {names}."]
 
 
 def _leaders_sentence(latest: "pd.Series[float]", measure: _Measure, when: str) -> str:

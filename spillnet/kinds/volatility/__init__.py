@@ -1,6 +1,7 @@
 """Kind `volatility`: GARCH and GJR for each series, with dynamic correlations if asked."""
 
 from spillnet.kinds.kind import Kind
+from spillnet.kinds.volatility import methods
 from spillnet.kinds.volatility.analysis import Volatility
 from spillnet.kinds.volatility.codes import CODES
 from spillnet.kinds.volatility.report import build_report
@@ -18,6 +19,7 @@ KIND = Kind(
     summary=VolatilitySummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     example={"model": {"type": "dcc", "training": 500}},
     warm_ups=[{"model": {"type": "dcc"}}, {"model": {"type": "dcc", "likelihood": "composite"}}],
     headline="volatility",

@@ -1,6 +1,7 @@
 """The report of a backtest, and the choice between that and a kind's report."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,9 +10,10 @@ from spillnet.kinds.registry import KINDS
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section, day
 from spillnet.reports.source import Source
-from spillnet.resources import BACKTEST
-from spillnet.specs import counted
+from spillnet.resources import BACKTEST, Methods
+from spillnet.specs import counted, p_value_text, quoted
 from spillnet.toolkit.report_sections.framing import framed
+from spillnet.toolkit.report_sections.methods.paragraph import written
 
 MOST_RULES_TOLD = 5
 
@@ -19,7 +21,22 @@ MOST_RULES_TOLD = 5
 def report_on(source: Source) -> Report:
     """Of any result."""
     kind = KINDS[source.analysis["kind"]]
-    return framed(_report(source), source, kind.spec) if BACKTEST in source.result.request else kind.report_on(source)
+    report = framed(_report(source), source, kind.spec) if BACKTEST in source.result.request else kind.report_on(source)
+    return replace(report, methods=methods_of(source))
+
+
+def methods_of(source: Source) -> Methods:
+    """Of any result."""
+    kind = KINDS[source.analysis["kind"]]
+    return written(source, kind.spec, lambda run: [*kind.methods(run), *_backtest_methods(source)])
+
+
+def _backtest_methods(source: Source) -> Iterator[str]:
+    if asked := source.result.request.get(BACKTEST):
+        yield f"The result was held against the alert rules {quoted(rule['name'] for rule in asked['rules'])}."
+        if asked["events"]:
+            events, days = counted(len(asked["events"]), "event"), counted(asked["horizon_days"], "day")
+            yield f"An alert counts as a hit if one of {events} follows within {days}."
 
 
 def _report(source: Source) -> Report:
@@ -66,7 +83,8 @@ def _verdict(own: dict[Any, Any], plain: dict[Any, Any], days: int) -> Iterator[
     yield (
         f"{name} {finding}: an event followed {own['hits']:,} of its {counted(count, 'date')} with an alert within "
         f"{counted(days, 'day')}, which is {own['precision']:.0f}% against {own['base_rate']:.0f}% of all dates "
-        f"(p = {own['p_value']:.1f}%). It caught {own['events_caught']:,} of {counted(own['events'], 'event')}."
+        f"(p-value {p_value_text(own['p_value'])}). "
+        f"It caught {own['events_caught']:,} of {counted(own['events'], 'event')}."
     )
     if pd.notna(plain["precision"]):
         found = f"{plain['precision']:.0f}%, and caught {plain['events_caught']:,}"

@@ -51,7 +51,7 @@ class SeriesCleaner:
         self._rows = _whole_rows(panel, position, self._fields)
         self._is_exogenous = self._name in spec.exogenous
         if self._is_exogenous and dummies.marks_events_only(self._rows[:, 0]):
-            self._changes.count("blanks_as_zeros", self._name, np.isnan(self._rows[:, 0]) & within(panel.dates, spec))
+            self._count("blanks_as_zeros", np.isnan(self._rows[:, 0]), panel.dates)
             self._rows = np.nan_to_num(self._rows)
         is_delisted = self._recipe.positive and traits.ends_in_zeros(traits.present(self._rows[:, 0]))
         self.has_ended = is_delisted or any(within(panel.dates[-1:], span)[0] for span in self._exclusions)
@@ -113,8 +113,13 @@ class SeriesCleaner:
             values = self._by_period()
         return Cleaned(values, self._severed(values))
 
+    def _count(self, code: str, affected: Mask, dates: Dates) -> None:
+        """Only what lies in the span that is analysed."""
+        if affected.any():
+            self._changes.count(code, self._name, affected & within(dates, self._spec))
+
     def _blank(self, code: str, unusable: Mask) -> None:
-        self._changes.count(code, self._name, unusable & ~np.isnan(self._rows[:, 0]))
+        self._count(code, unusable & ~np.isnan(self._rows[:, 0]), self._panel.dates)
         self._rows[unusable] = np.nan
 
     def _blank_unusable(self) -> None:
@@ -152,8 +157,7 @@ class SeriesCleaner:
 
     def _aggregated(self, how: Aggregate, values: Array) -> Array:
         if how not in ("last", "mean"):
-            partial = self._periods.partial(values) & within(self._periods.dates, self._spec)
-            self._changes.count("partial_periods", self._name, partial)
+            self._count("partial_periods", self._periods.partial(values), self._periods.dates)
         return self._periods.aggregate(how, values)
 
     def _check_aggregate(self, how: Aggregate) -> None:
@@ -181,7 +185,7 @@ class SeriesCleaner:
         prices = dict(zip(self._fields, rows.T, strict=True))  # Views, which see what is blanked.
         self._blank("invalid_values", prices["high"] < prices["low"])
         outside_range = (rows.max(axis=1) > prices["high"]) | (rows.min(axis=1) < prices["low"])
-        self._changes.count("inconsistent_prices", self._name, outside_range)
+        self._count("inconsistent_prices", outside_range, self._panel.dates)
         if self._aggregate is None:
             return self._recipe.variance({field: self._periods.sample(field, v) for field, v in prices.items()})
         if self._aggregate not in ("last", "sum", "mean"):
@@ -214,12 +218,12 @@ class SeriesCleaner:
             overnight[1:] = np.diff(self._periods.clock[priced].astype("datetime64[D]")) > np.timedelta64(0, "D")
         broken = breaks.after_hole(dates, breaks.longest_step(dates, self._spec.max_gap))
         broken[1:] |= np.diff(breaks.stretches(dates, self._exclusions)) != 0
-        self._changes.count("change_across_gap", self._name, broken & ~overnight & within(dates, self._spec))
+        self._count("change_across_gap", broken & ~overnight, dates)
         return overnight if self._spec.across_gaps == "keep" else overnight | broken
 
     def _positive(self, variance: Array) -> Array:
         unusable = variance <= 0 if self._recipe.log else variance < 0
-        self._changes.count("invalid_values", self._name, unusable)
+        self._count("invalid_values", unusable, self._periods.dates)
         return np.where(unusable, np.nan, variance)
 
     def _severed(self, values: Array) -> Mask | None:

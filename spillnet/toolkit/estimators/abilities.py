@@ -76,6 +76,10 @@ class FitsPlacebos(Estimator):
     less_noise: ClassVar[str]
     """What lowers the floor, in words that follow "falls with"."""
 
+    @property
+    def floor_advice(self) -> str:
+        return f"That noise floor falls with {self.less_noise}."
+
     def placebo_groups(self, orders: Mapping[int, int]) -> list[dict[int, int]]:
         """The windows, in the smallest groups whose placebos can be fitted apart."""
         return [{position: lags} for position, lags in orders.items()]
@@ -103,6 +107,10 @@ class FitsPlacebos(Estimator):
 
 class Simulating(FitsPlacebos):
     """One window's fit could have made its rows, so it can draw further samples. The bootstrap needs that."""
+
+    @property
+    def floor_advice(self) -> str:
+        return f"{super().floor_advice} Kind bootstrap adjusts for it."
 
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         """Refuse a bootstrap that the model cannot bear."""

@@ -120,6 +120,15 @@ class QuantileRegressions(Simulating, Pausing, TakesExogenous):
             return self._fit_by_equations(plain, quantiles, journal)
         return self._fit_beside(plain, quantiles)
 
+    @property
+    def floor_advice(self) -> str:
+        if self._model.center_residuals:
+            return super().floor_advice
+        return (
+            "Away from the median, that floor is mostly the offset that uncentred residuals share, which no number of "
+            "rows removes. Set center_residuals to true."
+        )
+
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         if adjust and not self._model.center_residuals:
             message = (

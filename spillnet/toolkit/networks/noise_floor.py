@@ -148,8 +148,6 @@ class NoiseFloor:
         return {position: usable["lags"][row].as_py() for position, row in zip(positions.tolist(), rows, strict=True)}
 
     def _warning(self, high: list[str]) -> Notice:
-        message = (
-            f"Series with no spillovers at all would read much of this index: {listed(high, 4)}. That noise floor "
-            f"falls with {self._estimator.less_noise}. Kind bootstrap adjusts for it, unless the slopes drift."
-        )
+        finding = f"Series with no spillovers at all would read much of this index: {listed(high, 4)}."
+        message = f"{finding} {self._estimator.floor_advice}"
         return Notice(code="high_noise_floor", message=message)

@@ -1,6 +1,6 @@
 """The one network that stands for a result which has several: one for each quantile, band or component of R²."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,10 @@ class MainNetwork:
     note: str
     """The words that name it, as in " at quantile 0.5"."""
     has_bands: bool
+
+    def at(self, **wanted: Any) -> "MainNetwork":
+        """Another of the result's networks."""
+        return replace(self, wanted=self.wanted | wanted, note="")
 
     def frame(self, table: str, keys: list[str], columns: list[str]) -> pd.DataFrame:
         rows = self.source.frame(table, keys + columns, **self.wanted)

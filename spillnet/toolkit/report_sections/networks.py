@@ -17,12 +17,14 @@ from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
 from spillnet.toolkit.report_sections.sentences import (
     floor_sentences,
+    group_sentences,
     level_sentences,
     loading_sentences,
     move_sentences,
     role_sentences,
 )
 from spillnet.toolkit.report_sections.stepping import share_stepper
+from spillnet.toolkit.report_sections.tails import tail_sentences
 from spillnet.toolkit.report_sections.unstable import unstable_marks
 
 
@@ -32,6 +34,9 @@ def network_report(source: Source) -> Report:
     if source.keeps("total"):
         _add_index(report, main)
     _add_series(report, main)
+    if source.has("group_directional"):
+        rows = main.stable_only(main.frame("group_directional", ["date", "group"], ["net", "internal", "external"]))
+        report.sentences += group_sentences(rows, " on average" if source.result.summary["windows"] > 1 else "")
     report.sections += response_sections(source, **main.wanted)
     return report
 
@@ -46,6 +51,8 @@ def _add_index(report: Report, main: MainNetwork) -> None:
     report.sentences += _index_sentences(main, index) + floor_sentences(
         main.floor if index["total"].notna().any() else None
     )
+    if "quantile" in totals:
+        report.sentences += tail_sentences(main)
     if len(index) > 1:
         report.sections.append(_index_section(main, index, variants))
     elif main.floor is not None and index["total"].notna().any():

@@ -1,5 +1,7 @@
 """Sentences for a report's opening paragraph."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,13 @@ NAMED_LEADERS = 3
 FOLLOWS_LOADINGS = 0.9
 # Fewer would do so by chance.
 FEWEST_FOR_LOADINGS = 6
+MARKET_INDEX = re.compile(
+    r"^\^|(?<![a-z])(s&?p ?\d{3}|s&p|spx|spy|gspc|djia|dow jones|nasdaq|russell|wilshire|ftse|dax|cac|(euro ?)?stoxx"
+    r"|sx5e|sx7e|ibex|nikkei|topix|hang seng|kospi|msci \w+|bkx|xlf|index|market|mkt)(?![a-z])",
+    re.IGNORECASE,
+)
+# Where more of the series have such names, the network is one of indices.
+MOST_INDICES = 0.25
 
 
 def level_sentences(
@@ -116,4 +125,31 @@ def role_sentences(
             sentences.append(f"The main net {role}s {'seem to be' if in_doubt else 'are'} {names}{qualifier}.")
     if sentences and not order_is_tested:
         sentences.append("These are estimates, and which series ranks first is not tested.")
+    return sentences + _index_sentences(source, leaders_by_role["transmitter"].index)
+
+
+def _index_sentences(source: Source, transmitters: "pd.Index[str]") -> list[str]:
+    """Only a name tells: in the values, an index looks like any series with little risk of its own."""
+    names = source.preparation.get("series") or []
+    indices = [name for name in names if MARKET_INDEX.search(name.replace("_", " "))]
+    named = [name for name in indices if name in transmitters]
+    if not named or len(indices) > MOST_INDICES * len(names):
+        return []
+    return [
+        f"By its name, {named[0]} is a market index. An index moves with the series that it holds, so it reads as a "
+        "transmitter whether or not it causes anything. To take the market out, list it in data.controls or "
+        "data.exogenous."
+    ]
+
+
+def group_sentences(rows: pd.DataFrame, qualifier: str, column: str = "net") -> list[str]:
+    """rows: those of `group_directional` to average. qualifier: as in `role_sentences`."""
+    means = rows.groupby("group", sort=False).mean(numeric_only=True).dropna(subset=column)
+    if means.empty:
+        return []
+    nets = listed(f"{name} ({net:+z.1f})" for name, net in means[column].sort_values(ascending=False).items())
+    sentences = [f"By group, the mean member's net{qualifier} is estimated for {nets}. Those are not tested."]
+    if "external" in means:
+        parts = (f"{one.internal:.1f} and {one.external:.1f} in {one.Index}" for one in means.itertuples())
+        sentences.append(f"The points that it takes from inside and from outside its group are {listed(parts)}.")
     return sentences

@@ -3,7 +3,7 @@
 An option with no phrase of its own is told by its name and value, so a new one needs no change here.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from pydantic import BaseModel
@@ -36,13 +36,17 @@ MISSING = {
 }
 
 
-def settings_of(source: Source, spec: type[BaseModel]) -> list[str]:
-    """spec: that of the request's `analysis`."""
+def settings_of(source: Source, spec: type[BaseModel], without: Collection[str] = ()) -> list[str]:
+    """spec: that of the request's `analysis`. without: the options to pass over."""
     phrases = _phrases(spacing_of(source).unit)
     if "positions" in source.analysis:
         phrases["level"] = lambda level: f"Value at risk at {100 * level:g}%"
     options = _worth_telling(source.preparation, DataSpec) + _worth_telling(source.analysis, spec)
-    return [phrases[name](value) if name in phrases else _plainly(name, value) for name, value in options]
+    return [
+        phrases[name](value) if name in phrases else _plainly(name, value)
+        for name, value in options
+        if name not in without
+    ]
 
 
 def _worth_telling(options: Mapping[str, Any], spec: type[BaseModel]) -> list[tuple[str, Any]]:

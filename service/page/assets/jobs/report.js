@@ -23,13 +23,18 @@ export async function reportTab(place, { job, title }) {
       section.table && sectionTable(section)));
   const save = button("Save the report as one file", () => download(`v1/jobs/${job.id}/report`, `${fileName(title)}.html`));
   const settings = report.settings.length > 0 && card("Settings", h("ul", {}, report.settings.map((line) => h("li", {}, line))));
-  const node = h("div", { class: "report" }, sections, settings, h("p", {}, save));
+  const node = h("div", { class: "report" }, sections, methodsCard(report.methods), settings, h("p", {}, save));
   const drawAll = async () => {
     for (const drawOne of charts) await drawOne();
     node.dataset.drawn = "true";
   };
   place.onShown = () => drawAll().catch(showProblem);
   return node;
+}
+
+function methodsCard({ paragraph, references, latex, bibtex }) {
+  const asCode = h("details", {}, h("summary", {}, "As LaTeX and BibTeX"), h("pre", { tabindex: 0 }, `${latex}\n\n${bibtex}`));
+  return card("Methods", h("p", {}, paragraph), references.length > 0 && [h("ul", {}, references.map((one) => h("li", {}, one))), asCode]);
 }
 
 function sectionTable({ title, table: { columns, rows, total_rows: all } }) {
