@@ -9,20 +9,26 @@ from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.models.tvp.volatility import Prior
 from spillnet.numerics import lockstep
-from tests.conftest import servers  # noqa: F401
+from tests.conftest import api, servers, service  # noqa: F401
 from tests.kinds.test_links import tvp
 from tests.models.test_tvp_sampler import geweke, small_model, sweep
 from tests.monitors.conftest import hooked  # noqa: F401
 from tests.monitors.test_years import feed_two_years
+from tests.service.test_cases import check_case
 from tests.support import planted_tails, tail_scores, twins
 from tests.support.files import codes
-from tests.support.shared import dataset
+from tests.support.shared import dataset, load_case, shared_path
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kinds_example_runs_at_its_full_length(name):
     kind = KINDS[name]
     assert len(spillnet.analyze(simulated_banks(), {"kind": name, **kind.example}, kind.example_data)[kind.headline])
+
+
+def test_the_papers_table_of_probabilities_with_every_verdict_settled(api):  # noqa: F811
+    case = load_case("bootstrap-table-2")
+    check_case(api, api.upload(shared_path(f"data/{case['dataset']}").read_bytes()), case)
 
 
 def test_a_planted_tail_slope_is_recovered_among_twelve_series():

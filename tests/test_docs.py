@@ -117,7 +117,9 @@ def test_every_kind_has_an_example():
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis["kind"])
 @pytest.mark.packaging
 def test_each_example_request(analysis):
-    assert any(len(table) for table in spillnet.analyze(simulated_banks(), analysis).tables.values())
+    banks = simulated_banks()
+    needed = [name for position, name in enumerate(banks) if position < 5 or name in str(analysis)]
+    assert any(len(table) for table in spillnet.analyze(banks[needed], analysis).tables.values())
 
 
 def prose(page):

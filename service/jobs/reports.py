@@ -77,7 +77,9 @@ def source_of(database: Database, job: JobRow) -> Source:
 
     panel = _panel_of(database, job)
     provenance = _provenance(database, job, panel)
-    return Source(rated_result(database, job, ""), read, unlisted, panel and panel.name, read_dates, provenance)
+    return Source(
+        rated_result(database, job, ""), read, unlisted, panel.name if panel else None, read_dates, provenance
+    )
 
 
 def _panel_of(database: Database, job: JobRow) -> PanelRow | None:

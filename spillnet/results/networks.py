@@ -138,9 +138,9 @@ def _dates_within(chooser: "_Chooser", date: Any, start: Any, end: Any) -> list[
         raise InvalidInput("invalid_request", message, "start")
     first, last = moment_of(start), moment_of(end)
     usable = pd.DatetimeIndex(_dates(chooser, "pairwise") or every)
-    inside = usable[
-        (usable >= (earliest(first) if first else usable[0])) & (usable <= (latest(last) if last else usable[-1]))
-    ]
+    since = pd.Timestamp(earliest(first)) if first else usable[0]
+    until = pd.Timestamp(latest(last)) if last else usable[-1]
+    inside = usable[(usable >= since) & (usable <= until)]
     if inside.empty:
         message = f"No stable window ends in that span. They end from {day(usable[0])} to {day(usable[-1])}."
         raise InvalidInput("invalid_request", message, "start")

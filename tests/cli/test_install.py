@@ -125,7 +125,17 @@ def install(tmp_path_factory):
         (site,) = home.glob("lib/*/site-packages")
         (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
         offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir", "--ignore-installed"]
-        output(sys.executable, "-m", "pip", "--python", home / "bin/python", "install", *offline, requirement)
+        output(
+            sys.executable,
+            "-m",
+            "pip",
+            "--python",
+            home / "bin/python",
+            "install",
+            "--no-compile",
+            *offline,
+            requirement,
+        )
         return home
 
     return install
@@ -141,16 +151,14 @@ def project(banks_file):
     return banks_file.parent
 
 
-@pytest.fixture(scope="module")
-def fresh_kernels(tmp_path_factory):
-    return tmp_path_factory.mktemp("kernels")
+def test_an_install_from_git_is_whole(repository, sources, install):
+    (site,) = install(f"git+{repository.as_uri()}").glob("lib/*/site-packages")
+    assert {path.relative_to(site).as_posix() for path in site.glob("spillnet/**/*") if path.is_file()} == sources
 
 
-@pytest.mark.parametrize(("origin", "starts_the_stack"), [("wheel", "script"), ("git", "module")])
-def test_it_runs_a_job_among_a_users_modules(
-    origin, starts_the_stack, wheel, repository, install, project, fresh_kernels, service, user_environment
-):
-    home = install(wheel if origin == "wheel" else f"git+{repository.as_uri()}")
+def test_it_runs_a_job_among_a_users_modules(wheel, install, project, tmp_path_factory, service, user_environment):
+    home = install(wheel)
+    fresh_kernels = tmp_path_factory.mktemp("kernels")
     python = home / "bin/python"
     # With PYTHONPATH the API, the workers and the migration see the user's modules too.
     environment = user_environment | {"PYTHONPATH": str(project), "NUMBA_CACHE_DIR": str(fresh_kernels)}
@@ -164,9 +172,8 @@ def test_it_runs_a_job_among_a_users_modules(
     expected = spillnet.analyze(simulated_banks(), window=150)["total"]["total"]
     for way, command in {"script": [home / "bin/spillnet"], "module": [python, "-m", "spillnet"]}.items():
         # A stack is slow to start, and is the same whichever command starts it.
-        server = {} if way == starts_the_stack else {"SPILLNET_URL": service.url}
+        server = {} if way == "module" else {"SPILLNET_URL": service.url}
         output(*command, "run", "banks.csv", "--window", "150", "--out", way, cwd=project, env=environment | server)
         assert "Total connectedness was" in (project / way / "report.html").read_text()
-        # The first stack compiles its kernels, and the second loads them: the bits must not differ.
         assert pd.read_csv(project / way / "total.csv")["total"].equals(expected)
     assert any(fresh_kernels.rglob("*.nbc"))

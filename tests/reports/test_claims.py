@@ -72,8 +72,8 @@ def test_the_bootstrap_is_not_advised_for_a_model_that_it_refuses():
 def test_groups_get_their_sentences():
     source = source_of(BANKS, groups={"a": list(BANKS.columns[:3]), "b": list(BANKS.columns[3:])})
     row = source.frame("group_directional").iloc[0]
-    assert f"a ({row['net']:+.1f})" in findings(source)
-    assert f"{row['internal']:.1f} and {row['external']:.1f} in a" in findings(source)
+    assert f"{row['net']:+.1f} in a" in findings(source)
+    assert f"{100 * row['internal'] / row['from']:.0f}% in a" in findings(source)
 
 
 @pytest.mark.parametrize(

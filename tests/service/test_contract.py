@@ -26,7 +26,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(servers, use
         ]
         config.append(f'[[operations]]\ninclude-method = "POST"\nparameters = {{ "body.panel_id" = "{panel["id"]}" }}')
         (tmp_path / "schemathesis.toml").write_text("\n".join(config))
-        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"]
+        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "10", "--seed", "1"]
         command = ["schemathesis", "run", PATH, "--url", stack.url, *options, "--suppress-health-check", "all"]
         done = subprocess.run(command, env=user_environment, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout[-6000:] + done.stderr

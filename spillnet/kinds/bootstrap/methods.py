@@ -34,11 +34,13 @@ def sentences(run: Run) -> Iterator[str]:
         )
     if events := asked["events"]:
         dated = listed((f"{event['name']} ({event['date']})" for event in events), 12)
+        before, after = (
+            f"mean of {count} windows" if count > 1 else "window" for count in (asked["baseline"], asked["after"] or 1)
+        )
         yield (
             f"For {dated}, a simulation with no change tests for {DIRECTIONS[asked['direction'] or 'rise']} of the "
-            f"index from the {counted(asked['baseline'], 'window')} before the event to the "
-            f"{counted(asked['after'] or 1, 'window')} up to each of the leads {listed(asked['leads'], 12)}. P-values "
-            f"allow for all events and leads {cite('holm1979')}."
+            f"index, from the {before} before the event to the {after} at each lead ({listed(asked['leads'], 12)}). "
+            f"P-values allow for all events and leads {cite('holm1979')}."
         )
     if periods := asked["periods"]:
         yield (

@@ -14,7 +14,10 @@ from spillnet.results.origin import Origin
 from spillnet.results.selecting import has_table, key_names, schema_of, select
 
 USUAL_DIGITS = 1
-GROUPS_NOTE = "Each figure is for a group's mean member. To, From and the total count what crosses groups."
+GROUPS_NOTE = (
+    "A cell is what the mean member of its row takes from the whole group of its column. To and From are what a "
+    "group's mean member gives and takes outside it, and the total is the mean of From over all series."
+)
 
 
 def plain(network: Network, style: Style) -> Tabular:

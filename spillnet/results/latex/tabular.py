@@ -33,13 +33,22 @@ class Tabular:
         heading = [rf"\{command}{{{text}}}" for command, text in (("caption", caption), ("label", label)) if text]
         head = [r"\toprule", _line(self.head), r"\midrule"]
         body = [line for block in self.blocks for line in (r"\midrule", *map(_line, block))][1:]
-        notes = [rf"\multicolumn{{{len(self.head)}}}{{l}}{{\footnotesize {note}}} \\" for note in self.notes]
-        body += [r"\bottomrule", *notes]
+        body.append(r"\bottomrule")
+        # Below the table, since a cell that spans a narrow one would stretch it.
+        notes = [rf"\par{{\footnotesize {' '.join(self.notes)}\par}}"] if self.notes else []
         if self.may_break and len(body) > MOST_ROWS_ON_A_PAGE:
             first = [*heading, r"\\", *head, r"\endfirsthead"] if heading else []
-            lines = [rf"\begin{{longtable}}{{{self.alignment}}}", *first, *head, r"\endhead", *body, r"\end{longtable}"]
+            lines = [
+                rf"\begin{{longtable}}{{{self.alignment}}}",
+                *first,
+                *head,
+                r"\endhead",
+                *body,
+                r"\end{longtable}",
+                *notes,
+            ]
         else:
-            lines = [rf"\begin{{tabular}}{{{self.alignment}}}", *head, *body, r"\end{tabular}"]
+            lines = [rf"\begin{{tabular}}{{{self.alignment}}}", *head, *body, r"\end{tabular}", *notes]
             lines = [r"\begin{table}", r"\centering", *heading, *lines, r"\end{table}"] if heading else lines
         return "\n".join(lines) + "\n"
 

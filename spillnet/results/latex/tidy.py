@@ -1,6 +1,7 @@
 """Any table of a result, with its units, and stars where it has tests."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from spillnet.tables import Column, TableSchema, is_p_value
 
 MOST_ROWS = 2000
 MOST_DIGITS = 8
+ROUNDING = 1e-9
 UNIT_SIGNS = {"percent": r" (\%)", "percentage points": " (points)"}
 # A table's own tests, with the one that its report trusts first; and what they may be of.
 OWN_TESTS = ("adjusted_p_value", "q_value", "bootstrap_p_value", "p_value")
@@ -39,7 +41,7 @@ def tidy(schema: TableSchema, rows: pd.DataFrame, style: Style, chosen: Sequence
     cells = {column.name: _cells(column, rows[column.name], style) for column in columns}
     for name, test in tests.items():
         cells[name] = list(map(starred, cells[name], rows[test]))
-    notes = []
+    notes = _unit_notes(columns)
     if tests:
         own = [_words(test) for test in tests.values()]
         notes.append(stars_note(f"the {escaped(own[0])}" if len(own) == 1 else "each column's own test"))
@@ -76,6 +78,15 @@ def _columns(schema: TableSchema, rows: pd.DataFrame, chosen: Sequence[str] | No
     return [known[name] for name in dict.fromkeys([*keys, *chosen])]
 
 
+def _unit_notes(columns: Sequence[Column]) -> list[str]:
+    """Of the units that are too long for a heading."""
+    by_unit = defaultdict(list)
+    for column in columns:
+        if column.unit and column.unit not in UNIT_SIGNS:
+            by_unit[column.unit].append(_words(column.name))
+    return [escaped(f"Unit of {listed(names, len(names))}: {unit}.") for unit, names in by_unit.items()]
+
+
 def _words(name: str) -> str:
     return re.sub(r"\b([pq])(?: value|$)", r"\1-value", name.replace("_", " "))
 
@@ -107,7 +118,7 @@ def _digits(column: Column, values: "pd.Series[float]", style: Style) -> int:
     """Shares get two decimals. Other numbers get enough to show three digits of a small one."""
     if style.digits is not None:
         return style.digits
-    sizes = values[values != 0].dropna().abs()
+    sizes = values.abs()[lambda sizes: sizes > ROUNDING * sizes.max()]
     if column.unit in UNIT_SIGNS or sizes.empty:
         return 2
     return int(np.clip(2 - np.floor(np.log10(sizes.quantile(0.25, "lower"))), 0, MOST_DIGITS))

@@ -142,14 +142,16 @@ def _index_sentences(source: Source, transmitters: "pd.Index[str]") -> list[str]
     ]
 
 
-def group_sentences(rows: pd.DataFrame, qualifier: str, column: str = "net") -> list[str]:
+def group_sentences(rows: pd.DataFrame, qualifier: str) -> list[str]:
     """rows: those of `group_directional` to average. qualifier: as in `role_sentences`."""
-    means = rows.groupby("group", sort=False).mean(numeric_only=True).dropna(subset=column)
+    means = rows.groupby("group", sort=False).mean(numeric_only=True).dropna(subset="net")
     if means.empty:
         return []
-    nets = listed(f"{name} ({net:+z.1f})" for name, net in means[column].sort_values(ascending=False).items())
-    sentences = [f"By group, the mean member's net{qualifier} is estimated for {nets}. Those are not tested."]
+    means = means.sort_values("net", ascending=False)
+    nets = listed(f"{net:+z.1f} in {name}" for name, net in means["net"].items())
+    sentences = [f"By group, the mean member's net{qualifier} is {nets}. Those estimates are not tested."]
     if "external" in means:
-        parts = (f"{one.internal:.1f} and {one.external:.1f} in {one.Index}" for one in means.itertuples())
-        sentences.append(f"The points that it takes from inside and from outside its group are {listed(parts)}.")
+        own = (100 * means["internal"] / (means["internal"] + means["external"])).dropna()
+        parts = listed(f"{share:.0f}% in {name}" for name, share in own.items())
+        sentences += [f"Of what it takes from other series, the part from its own group is {parts}."] if parts else []
     return sentences

@@ -7,9 +7,11 @@ from pydantic import BaseModel
 from spillnet.reports import citations
 from spillnet.reports.source import Source
 from spillnet.resources import Methods
+from spillnet.specs import listed
 from spillnet.toolkit.report_sections.methods.data import data_sentences
 from spillnet.toolkit.report_sections.methods.run import Run
 from spillnet.toolkit.report_sections.settings import settings_of
+from spillnet.toolkit.report_sections.severity import grave_warnings
 
 # They decide what is stored, and change no number.
 STORAGE_OPTIONS = ("tables", "pairwise_strongest", "pairwise_every", "pair_indices", "pairs", "store_draws")
@@ -22,6 +24,8 @@ def written(source: Source, spec: type[BaseModel], own: Callable[[Run], Iterable
     seed = run.analysis["seed"]
     if others := settings_of(source, spec, {*run.data.read, *run.analysis.read, *STORAGE_OPTIONS}):
         sentences.append(f"Further settings: {'; '.join(one[0].lower() + one[1:] for one in others)}.")
+    if reasons := dict.fromkeys(warning.reason for warning in grave_warnings(source) if warning.reason):
+        sentences.append(f"The results are in doubt, since {listed(reasons)}.")
     version = source.result.version
     sentences.append(f"All was computed with spillnet {version}{'' if seed is None else f', from the seed {seed}'}.")
     text = " ".join(sentences)
