@@ -61,6 +61,13 @@ CASES = [
     *connectedness("r2", "decomposition", (20, 300, ROLLING)),
     *sizes("attribution", {"kind": "attribution"}, (5, 600, ROLLING), (100, 900, {"window": 450})),
     *sizes("describe", {"kind": "describe"}, (4, 500, {}), (24, 2600, {})),
+    *sizes("describe, wide", {"kind": "describe", "max_lags": 2}, (40, 300, {}), (106, 2600, {})),
+    *sizes(
+        "sensitivity",
+        {"kind": "sensitivity"},
+        (5, 600, {"vary": {"lags": [1, 2]}}),
+        (20, 2600, {"vary": {"window": [150, 200, 250], "lags": [1, 2, 3], "horizon": [5, 10]}}),
+    ),
     *sizes("bootstrap", {"kind": "bootstrap"}, (4, 300, {}), (20, 206, ROLLING | {"pairs": True})),
     *sizes(
         "bootstrap, any model",

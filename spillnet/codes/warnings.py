@@ -232,6 +232,12 @@ WARNINGS = [
         grave_when="if that is three quarters of it, in every band or at every quantile",
         reason="noise alone would give most of the index",
     ),
+    WarningCode(
+        FITTING,
+        "lags_at_limit",
+        "A criterion chose the most lags that it was allowed, in a quarter of the fits or more, and may prefer more.",
+        "Raise `max_lags`. If the choice rises with it, use `bic` or a number.",
+    ),
     WarningCode(FITTING, "membership_changed", "Series come or go, so a step in a total need not be a move."),
     WarningCode(
         FITTING,

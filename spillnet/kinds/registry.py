@@ -29,6 +29,7 @@ FOLDERS = (
     "attribution",
     "breaks",
     "position_risk",
+    "sensitivity",
 )
 KINDS: dict[str, Kind[Any, Any]] = {}
 

@@ -1,11 +1,11 @@
 """Tests of single series, and lag order criteria. P-values are percent.
 
-statsmodels is imported on use, which spares the API a second at start.
+statsmodels and scipy.stats are imported on use, which spares the API a second at start.
 """
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -18,6 +18,8 @@ from spillnet.utils.arrays import Array
 CRITERIA = ("aic", "bic", "hq")
 # Schwert's rule grows with the sample; statsmodels keeps every candidate fit in memory.
 MAX_ADF_LAGS = 30
+# Elliott, Rothenberg and Stock's c for a constant: the test is tuned to a root of 1 + c / rows.
+ERS_NEARNESS = -7
 Scores = dict[str, Any]
 # The filters of warnings belong to the process, so threads take turns with them.
 _FILTERS = threading.RLock()
@@ -28,14 +30,22 @@ class Untestable(SpillnetError):
         super().__init__("untestable", cause)
 
 
-def battery(ljung_box_lags: int) -> dict[str, Callable[[Array], Scores]]:
-    """Each takes a series without gaps, and may raise `Untestable`."""
+def battery(
+    ljung_box_lags: int, max_unit_root_lags: int | None, further: Collection[str]
+) -> dict[str, Callable[[Array], Scores]]:
+    """By title. Each takes a series without gaps, and may raise `Untestable`."""
+    optional: dict[str, tuple[str, Callable[[Array], Scores]]] = {
+        "skewness": ("Skewness", skewness_test),
+        "kurtosis": ("Kurtosis", kurtosis_test),
+        "ers": ("ERS", partial(gls_unit_root, max_lags=max_unit_root_lags)),
+    }
     return {
         "Moments": moments,
         "Jarque-Bera": normality,
-        "Dickey-Fuller": unit_root,
+        "Dickey-Fuller": partial(unit_root, max_lags=max_unit_root_lags),
         "Ljung-Box": partial(autocorrelation, lags=ljung_box_lags),
         "Ljung-Box on squares": partial(autocorrelation, lags=ljung_box_lags, squares=True),
+        **dict(test for name, test in optional.items() if name in further),
     }
 
 
@@ -76,15 +86,54 @@ def normality(values: Array) -> Scores:
     return {"jarque_bera": statistic, "jarque_bera_p": 100 * p, "skewness": skewness, "kurtosis": kurtosis}
 
 
-def unit_root(values: Array) -> Scores:
+def skewness_test(values: Array) -> Scores:
+    """D'Agostino (1970), two-sided. The null is a normal series, so fat tails alone make it reject."""
+    from scipy.stats import skewtest
+
+    with _testing(values, 8) as scaled:
+        z, p = skewtest(scaled)
+    return {"skewness_z": z, "skewness_p": 100 * p}
+
+
+def kurtosis_test(values: Array) -> Scores:
+    """Anscombe and Glynn (1983), two-sided. The approximation needs 20 values."""
+    from scipy.stats import kurtosistest
+
+    with _testing(values, 20) as scaled:
+        z, p = kurtosistest(scaled)
+    return {"kurtosis_z": z, "kurtosis_p": 100 * p}
+
+
+def most_unit_root_lags(rows: int, max_lags: int | None) -> int:
+    """The most that a unit root test may choose: `max_lags` or else Schwert's rule, as far as the rows bear."""
+    schwert = int(np.ceil(12 * (rows / 100) ** 0.25))
+    return min(min(schwert, MAX_ADF_LAGS) if max_lags is None else max_lags, rows // 2 - 2)
+
+
+def unit_root(values: Array, max_lags: int | None = None) -> Scores:
     """The augmented Dickey-Fuller test with a constant, and lags chosen by AIC."""
     from statsmodels.tsa.stattools import adfuller
 
-    schwert = int(np.ceil(12 * (len(values) / 100) ** 0.25))
-    most_lags = min(schwert, len(values) // 2 - 2, MAX_ADF_LAGS)
     with _testing(values, 8) as scaled:
-        test = adfuller(scaled, most_lags, result_object=True)
+        test = adfuller(scaled, most_unit_root_lags(len(values), max_lags), result_object=True)
     return {"adf": test.statistic, "adf_p": 100 * test.pvalue, "adf_lags": test.lags}
+
+
+def gls_unit_root(values: Array, max_lags: int | None = None) -> Scores:
+    """DF-GLS (Elliott, Rothenberg and Stock, 1996): Dickey-Fuller with no constant, on y less its mean by GLS.
+
+    With a = 1 + c / rows, that mean regresses (y_1, y_t - a y_(t-1)) on (1, 1 - a). AIC chooses the lags on y less its
+    plain mean, as Perron and Qu (2007) advise. The p-value is that of the limit, which is Dickey and Fuller's.
+    """
+    from statsmodels.tsa.stattools import adfuller
+
+    with _testing(values, 8) as scaled:
+        a = 1 + ERS_NEARNESS / len(scaled)
+        ones = np.append(1, np.full(len(scaled) - 1, 1 - a))
+        mean = ones @ np.append(scaled[0], scaled[1:] - a * scaled[:-1]) / (ones @ ones)
+        lags = adfuller(scaled, most_unit_root_lags(len(values), max_lags), "n", result_object=True).lags
+        test = adfuller(scaled - mean, lags, "n", autolag=None, result_object=True)
+    return {"ers": test.statistic, "ers_p": 100 * test.pvalue, "ers_lags": lags}
 
 
 def autocorrelation(values: Array, lags: int, squares: bool = False) -> Scores:

@@ -101,7 +101,16 @@ def test_bad_closes_are_refused(closes, words):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_kind_takes_it_or_refuses_it(kind):
     analysis = plainest(kind, SEEN)
-    if kind in ("connectedness", "bootstrap", "granger", "density", "orderings", "attribution", "breaks"):
+    if kind in (
+        "connectedness",
+        "bootstrap",
+        "granger",
+        "density",
+        "orderings",
+        "attribution",
+        "breaks",
+        "sensitivity",
+    ):
         assert "asynchronous_closes" in codes(SEEN, analysis)
         assert "asynchronous_closes" not in codes(SEEN, analysis, closes=TIMES)
     else:

@@ -69,6 +69,7 @@ def requests(rows, series, draws):
         "orderings": (frame, {"kind": "orderings"}, {}),
         "portfolio": (frame, {"kind": "portfolio", **rolling, "seed": 1}, {}),
         "position_risk": (simulated_banks().iloc[:130, :2], {"kind": "position_risk", "positions": {"Alder": 1}}, {}),
+        "sensitivity": (frame, {"kind": "sensitivity", "vary": {"lags": [1, 2]}}, {}),
         "systemic_risk": (frame, {"kind": "systemic_risk", "without_market": "mean"}, {}),
         "volatility": (frame, {"kind": "volatility", "model": {"type": "dcc", "likelihood": "composite"}}, {}),
     }

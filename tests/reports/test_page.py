@@ -87,6 +87,25 @@ def test_every_kind_from_its_form_one_after_another(page, service):
         expect(page.locator(".report[data-drawn] .js-plotly-plot").first).to_be_visible()
 
 
+def test_settings_are_typed_into_the_form_and_explored_one_by_one(page, service):
+    panel = service.api.upload(BANKS.iloc[:300, :3])
+    visit(page, service, f"ask/{panel['id']}")
+    page.get_by_label(KINDS["sensitivity"].question).check()
+    page.get_by_label("Windows to try").fill("100, 150")
+    page.get_by_label("Lags to try").fill("1, bic")
+    page.get_by_label("Horizons to try").fill("")
+    press(page, "Run")
+    expect(page.locator(".findings .lead")).to_contain_text("Across 4 settings")
+    last = service.api.table(service.api.ok(f"/v1/jobs/{job_in(page)}"), "total", setting="window 150, lags bic").iloc[
+        -1
+    ]
+    follow(page, "Explore")
+    page.get_by_role("combobox", name="Setting").select_option(label="window 150, lags bic")
+    reading = f"{last['total']:.1f}%. The noise floor is {last['noise_floor']:.1f}%."
+    expect(page.locator(".reading-part")).to_contain_text(reading)
+    expect(page.get_by_role("link", name="Add a band")).to_have_count(0)
+
+
 def test_a_series_own_index_is_explored_and_becomes_data(page, service):
     job = service.api.run(service.api.upload(BANKS), kind="volatility")
     last = service.api.table(job, "volatility", series="Cedar").iloc[-1]

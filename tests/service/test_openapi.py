@@ -103,6 +103,7 @@ VARIANTS = [
     (LATE, COMING, {"kind": "granger", "step": 10}),
     (FRAME, {}, {"kind": "attribution", **ROLLING}),
     (FRAME, {}, {"kind": "position_risk", "positions": {"Alder": 1, "Birch": 2}}),
+    (FRAME, {}, {"kind": "sensitivity", "decomposition": "frequency", "horizon": 30, "vary": {"lags": [1, 2]}}),
 ]
 
 

@@ -31,6 +31,7 @@ def plainest(kind, frame):
         "attribution": {"window": 200},
         "density": {"window": 200},
         "position_risk": {"positions": {first: 1, second: 1}},
+        "sensitivity": {"vary": {"lags": [1, 2]}},
         "systemic_risk": {"market": last},
     }
     return {"kind": kind, **needed.get(kind, {})}

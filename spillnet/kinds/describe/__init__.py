@@ -1,6 +1,6 @@
-"""Kind `describe`: the statistics to look at before a VAR, from statsmodels."""
+"""Kind `describe`: the statistics to look at before a VAR."""
 
-from spillnet.kinds.describe.analysis import Describe, SeriesRun
+from spillnet.kinds.describe.analysis import Describe, PairRun, SeriesRun
 from spillnet.kinds.describe.codes import CODES
 from spillnet.kinds.describe.report import build_report
 from spillnet.kinds.describe.spec import DescribeSpec
@@ -11,10 +11,11 @@ KIND = Kind(
     question="Are these series fit for a VAR, and with how many lags?",
     spec=DescribeSpec,
     analysis=Describe,
-    tasks=(SeriesRun,),
+    tasks=(SeriesRun, PairRun),
     summary=DescribeSummary,
     codes=CODES,
     report=build_report,
     example={"max_lags": 4},
+    warm_ups=[{}],
     headline="statistics",
 )

@@ -1,6 +1,6 @@
 """The type of the result's summary."""
 
-from typing import Annotated
+from typing import Annotated, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -20,3 +20,6 @@ class DescribeSummary(Summary):
 
     n_series: Annotated[int, told("How many series are described, controls included.")]
     lag_order: Annotated[BestLags, told("The number of lags that each criterion prefers.")]
+    most_lags: NotRequired[
+        Annotated[int, told("The most lags that the criteria could compare. A choice of so many may be too few.")]
+    ]

@@ -132,7 +132,8 @@ class DynamicCorrelations(Stateful, FitsPlacebos, Diagnosing):
     placebo_windows = 32
 
     def __init__(self, model: DccModel, data: Prepared, options: FitOptions) -> None:
-        super().__init__(Windows(data.as_balanced(), model.training or 1, options.step), replace(options, lags=1))
+        windows = Windows(data.as_balanced(), model.training or 1, options.step, offset=options.offset)
+        super().__init__(windows, replace(options, lags=1))
         self.causal = model.training is not None
         tails = [*text("very_fat_tails"), *number("lowest_nu")] if model.distribution == "t" else []
         self.own_columns = [*number("a", "b"), *text("not_converged"), *tails]

@@ -53,7 +53,7 @@ class KalmanFiltering(Filtering):
     causal = True
 
     def __init__(self, model: KalmanModel, data: Prepared, options: FitOptions) -> None:
-        super().__init__(Windows(data, model.training, options.step), options)
+        super().__init__(Windows(data, model.training, options.step, offset=options.offset), options)
         self._model = model
 
     def check(self) -> None:

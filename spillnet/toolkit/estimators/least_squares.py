@@ -52,7 +52,7 @@ class LeastSquares(Simulating, TakesExogenous):
     less_noise = "more rows in a window, fewer series or lags, or the model elastic_net"
 
     def __init__(self, data: Prepared, options: FitOptions, alongside: Sequence[Prepared] = ()) -> None:
-        super().__init__(Windows(data, options.window, options.step, alongside), options)
+        super().__init__(Windows(data, options.window, options.step, alongside, options.offset), options)
 
     def check(self) -> None:
         self.windows.check(self.options.lags)

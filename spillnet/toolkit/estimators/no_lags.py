@@ -27,7 +27,7 @@ class NoLags(FitsPlacebos):
     less_noise = "more rows in a window, or fewer series"
 
     def __init__(self, data: Prepared, options: FitOptions) -> None:
-        super().__init__(Windows(data, options.window, options.step), replace(options, lags=1))
+        super().__init__(Windows(data, options.window, options.step, offset=options.offset), replace(options, lags=1))
 
     def check(self) -> None:
         may_be_singular = self.options.may_be_singular

@@ -68,7 +68,7 @@ class TvpVarFiltering(Filtering):
 
     def __init__(self, model: TvpVarModel, data: Prepared, options: FitOptions) -> None:
         # Every row has an estimate, and all series take part in each. `check` refuses gaps.
-        super().__init__(Windows(data.as_balanced(), 1, options.step), options)
+        super().__init__(Windows(data.as_balanced(), 1, options.step, offset=options.offset), options)
         self._model = model
 
     def check(self) -> None:

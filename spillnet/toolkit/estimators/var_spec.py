@@ -27,6 +27,8 @@ class FitOptions:
     step: int = 1
     may_be_singular: bool = False
     """Whether the caller can use a covariance that has no inverse, as one that shrinks it can."""
+    offset: int = 0
+    """How many rows later than usual the first window ends, so that a step meets the dates of other windows."""
 
 
 class VarSpec(AnalysisSpec):

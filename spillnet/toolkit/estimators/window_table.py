@@ -18,6 +18,7 @@ from spillnet.toolkit.estimators.abilities import (
 )
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import Fits, Fitted
+from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
 from spillnet.toolkit.windows.axes import Axes
 from spillnet.toolkit.windows.schemas import extended, with_columns
 from spillnet.utils.arrays import Dates
@@ -92,8 +93,9 @@ def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None)
 
 
 def review_model(estimator: Estimator, windows: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
-    """What the estimator's own columns add to the summary and the warnings."""
-    return estimator.review(windows) if isinstance(estimator, Diagnosing) else ({}, [])
+    """What the estimator's own columns, and its choices of lags, add to the summary and the warnings."""
+    summary, warnings = estimator.review(windows) if isinstance(estimator, Diagnosing) else ({}, [])
+    return summary, warnings + lag_limit_warnings(estimator.options, windows["lags"].to_pylist())
 
 
 def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:

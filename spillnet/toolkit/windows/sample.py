@@ -110,14 +110,18 @@ class Batch:
 class Windows:
     """Rolling windows or, without a length, the full sample as one. A window is dated by its last row."""
 
-    def __init__(self, data: Prepared, window: int | None, step: int, alongside: Sequence[Prepared] = ()) -> None:
-        """alongside: other values of the same series and dates. A window has only the series that all can give it."""
+    def __init__(
+        self, data: Prepared, window: int | None, step: int, alongside: Sequence[Prepared] = (), offset: int = 0
+    ) -> None:
+        """alongside: other values of the same series and dates. A window has only the series that all can give it.
+        offset: the row on which the first window starts.
+        """
         self._alongside = alongside
         self.data = data
         self.rolling = window is not None
         self.length = window or len(data.dates)
         self._step = step
-        self.starts = np.arange(0, len(data.dates) - self.length + 1, step)
+        self.starts = np.arange(offset, len(data.dates) - self.length + 1, step)
 
     @classmethod
     def ending(cls, data: Prepared, stop: int, window: int | None) -> Self:

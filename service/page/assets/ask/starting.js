@@ -36,7 +36,9 @@ export function askedAs(kind, analysis, suggested = {}) {
   const given = { ...analysis, decomposition, model: analysis.model?.type in kind.models ? analysis.model : undefined };
   const shared = SHARED.filter((name) => name in known && given[name] != null && !hasNoUseFor(given, name)).map((name) => [name, given[name]]);
   const modes = Object.entries(example).filter(([name]) => formsOf(known[name]).every(choicesOf));
-  const asked = Object.fromEntries([...modes, ...shared]);
+  // An object of options that the kind cannot do without starts as the example's.
+  const needed = Object.entries(example).filter(([name]) => kind.schema.required.includes(name) && known[name].$ref);
+  const asked = Object.fromEntries([...modes, ...needed, ...shared]);
   if (decomposition && "decompositions" in known) asked.decompositions = [decomposition];
   if (decomposition?.type === "frequency" && !JSON.stringify(known).includes('"frequency"')) delete asked.horizon;
   const window = drifts(asked) ? undefined : (analysis.window ?? suggested.window);

@@ -21,7 +21,7 @@ const ADDRESS_MILLISECONDS = 200;
 export async function exploreTab(place, { result, shape, title }) {
   const [index, allKinds] = await Promise.all([loadIndex(result, shape, place.signal, place.query.get("series")), kinds()]);
   const { analysis } = result.request;
-  const isOfVars = shape.index.name === "total" && "model" in analysis && !drifts(analysis) && !lacksLags(analysis);
+  const isOfVars = shape.index.name === "total" && "model" in analysis && !analysis.vary && !drifts(analysis) && !lacksLags(analysis);
   const testing = isOfVars && allKinds.find(({ schema }) => "events" in schema.properties);
   const explorer = new Explorer({ result, shape, title, index, testing, signal: place.signal }, place.query);
   place.onShown = () => explorer.change({});
