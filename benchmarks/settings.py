@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import one_core
+from spillnet.kinds.describe.lag_limits import unit_root_warnings
 from spillnet.measures import series_tests
 from spillnet.measures.kendall import kendall_with_later
 from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
@@ -18,7 +20,7 @@ from tests.support.work import outcome_of
 
 SAMPLES = 200
 SERIES = 1000
-RANDOM = np.random.default_rng(33)
+RANDOM = np.random.default_rng(0)
 BURN_IN = 100
 
 
@@ -89,13 +91,16 @@ def tests() -> None:
             rates = {key: np.mean([one[key] < 5 for one in scores]) for key in scores[0] if key.endswith("_p")}
             limit = series_tests.most_unit_root_lags(rows, None)
             rates["at limit"] = np.mean([limit in (one["adf_lags"], one["ers_lags"]) for one in scores])
+            rows_of_series = (pd.DataFrame([one | {"series": "", "observations": rows}]) for one in scores)
+            rates["warned"] = np.mean([any(unit_root_warnings(one, None)) for one in rows_of_series])
             neighbours = kendall_with_later(values, range(SERIES - 1))
             rates["kendall_p"] = np.mean([p[1] < 5 for _, p in neighbours])
             print(f"{name}, {rows} rows: ", {key: round(100 * float(rate), 1) for key, rate in rates.items()})
 
 
 if __name__ == "__main__":
-    with one_core():
+    with threadpool_limits(1):
         for study in (leaders, limits, tests):
             if study.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                RANDOM.bit_generator.state = np.random.default_rng(0).bit_generator.state
                 study()

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spillnet.errors import SpillnetError
 from spillnet.utils.arrays import Array
@@ -131,9 +132,19 @@ def gls_unit_root(values: Array, max_lags: int | None = None) -> Scores:
         a = 1 + ERS_NEARNESS / len(scaled)
         ones = np.append(1, np.full(len(scaled) - 1, 1 - a))
         mean = ones @ np.append(scaled[0], scaled[1:] - a * scaled[:-1]) / (ones @ ones)
-        lags = adfuller(scaled, most_unit_root_lags(len(values), max_lags), "n", result_object=True).lags
+        lags = _lags_by_aic(scaled, most_unit_root_lags(len(values), max_lags))
         test = adfuller(scaled - mean, lags, "n", autolag=None, result_object=True)
     return {"ers": test.statistic, "ers_p": 100 * test.pvalue, "ers_lags": lags}
+
+
+def _lags_by_aic(values: Array, most: int) -> int:
+    """Of a Dickey-Fuller regression with no constant. One QR gives every order's fit, where statsmodels runs each."""
+    changes = sliding_window_view(np.diff(values), most + 1)[:, ::-1]
+    columns = np.column_stack([values[most:-1], changes[:, 1:], changes[:, 0]])
+    # What each regressor takes from the sum of squares, and last what is left.
+    parts = np.linalg.qr(columns, "r")[:, -1] ** 2
+    residual_squares = np.cumsum(parts[::-1])[::-1][1:]
+    return int(np.argmin(len(columns) * np.log(residual_squares) + 2 * np.arange(most + 1)))
 
 
 def autocorrelation(values: Array, lags: int, squares: bool = False) -> Scores:

@@ -110,6 +110,9 @@ def test_a_unit_root_test_at_its_limit_is_named(frame):
     result = spillnet.analyze(frame, kind="describe", max_lags=1)
     assert 'Dickey-Fuller test of "seasonal", and in the ERS test of "seasonal".' in str(result.warnings)
     assert "For seasonal, a unit root test chose merely the most" in said(result)
+    assert "unit_root_lags_at_limit" not in codes(
+        spillnet.analyze(frame[["s1"]], kind="describe", max_unit_root_lags=1)
+    )
     raised = spillnet.analyze(frame, kind="describe", max_lags=1, max_unit_root_lags=25)
     assert "unit_root_lags_at_limit" not in codes(raised)
     assert raised["statistics"]["adf_lags"].iloc[-1] == 17
@@ -141,6 +144,6 @@ def test_the_report_shows_p_values_with_their_unit_and_small_moments_with_their_
     p_values = [table[name] for table in tables for name in table if name.endswith(" p")]
     assert len(p_values) == 8
     assert all(cell.endswith("%") for column in p_values for cell in column)
-    shown, rows = tables[0], result["statistics"]
-    assert list(shown["skewness p"][:3]) == [f"{p:.2f}%" for p in rows["skewness_p"][:3]]
-    assert float(shown["mean"][0]) == pytest.approx(rows["mean"][0], rel=1e-3)
+    moments, normality, rows = *tables[:2], result["statistics"]
+    assert list(normality["skewness p"][:3]) == [f"{p:.2f}%" for p in rows["skewness_p"][:3]]
+    assert float(moments["mean"][0]) == pytest.approx(rows["mean"][0], rel=1e-3)

@@ -60,10 +60,10 @@ class Describe:
         rows, n = self._data.values.shape
         orders = self._highest_order(rows)
         regressors = n * orders
-        # A unit root test fits a regression for each number of lags, and holds them all.
+        # The Dickey-Fuller test fits a regression for each number of lags, and holds them all.
         unit_root_lags = max(1, series_tests.most_unit_root_lags(rows, self._spec.max_unit_root_lags))
         unit_root = 50 * unit_root_lags * costs.PYTHON_CALL + 5 * unit_root_lags**2 * rows * costs.CELL
-        one_series = 500 * costs.PYTHON_CALL + (1 + ("ers" in self._spec.further_tests)) * unit_root
+        one_series = 1000 * costs.PYTHON_CALL + unit_root
         one_pair = costs.KERNEL_CALL + rows * log2(rows + 1) * costs.CELL
         by_source = [(source, (n - source) * one_pair) for source in range(n if self._has_kendall else 0)]
         pairs = n**2 if self._spec.keeps("correlation") else 0

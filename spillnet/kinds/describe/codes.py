@@ -7,7 +7,7 @@ CODES = [
     WarningCode(
         FITTING,
         "unit_root_lags_at_limit",
-        "A unit root test chose the most lags that it was allowed, and may need more.",
+        "A unit root test chose the most lags that it was allowed, and its p-value is 0.01% or more.",
         "Raise `max_unit_root_lags`, and see whether the verdict stands.",
     ),
 ]

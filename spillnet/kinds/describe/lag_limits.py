@@ -9,6 +9,8 @@ from spillnet.specs import Notice, counted, listed, quoted
 from spillnet.toolkit.estimators.lag_limit import RAISE_THE_LIMIT
 
 UNIT_ROOT_TESTS = {"adf": "Dickey-Fuller", "ers": "ERS"}
+# In percent. Daily returns often reach the limit, with a p-value so far below this that more lags change nothing.
+BEYOND_DOUBT = 0.01
 
 
 def criteria_at_limit(best: Mapping[str, int | None], most_lags: int) -> list[str]:
@@ -33,11 +35,11 @@ def at_unit_root_limit(statistics: pd.DataFrame, test: str, max_lags: int | None
 
 
 def unit_root_warnings(statistics: pd.DataFrame, max_lags: int | None) -> Iterator[Notice]:
-    found = [
-        f"in the {title} test of {quoted(names)}"
-        for test, title in UNIT_ROOT_TESTS.items()
-        if test in statistics and len(names := statistics["series"][at_unit_root_limit(statistics, test, max_lags)])
-    ]
+    found = []
+    for test, title in UNIT_ROOT_TESTS.items():
+        if test in statistics:
+            in_doubt = at_unit_root_limit(statistics, test, max_lags) & (statistics[f"{test}_p"] >= BEYOND_DOUBT)
+            found += [f"in the {title} test of {quoted(statistics['series'][in_doubt])}"] if in_doubt.any() else []
     if found:
         message = (
             f"AIC chose merely the most lags allowed {', and '.join(found)}. Raise analysis.max_unit_root_lags to see "

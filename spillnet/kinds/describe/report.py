@@ -82,14 +82,15 @@ def _statistics_sections(statistics: pd.DataFrame, max_lags: int | None) -> Iter
         chosen = cells[["series", *(name for name in columns if name in cells)]]
         return chosen.rename(columns=lambda name: name.replace("_", " "))
 
+    yield Section("Statistics", "In each series' own units.", table=table(["observations", *MOMENTS]))
     caption = (
-        "A normal series has a skewness of 0 and a kurtosis of 3, and all three tests take that as their null. So fat "
+        "A normal series has a skewness of 0 and a kurtosis of 3, and these tests take it as their null. So fat "
         f"tails alone often make the test of skewness reject. {P_VALUES}"
     )
-    yield Section("Statistics", caption, table=table(["observations", *MOMENTS, *SHAPE]))
+    yield Section("Normality", caption, table=table(SHAPE))
     caption = (
-        "Dickey-Fuller (adf) and ERS reject a unit root, and Ljung-Box rejects that the values, or their squares, are "
-        f'not autocorrelated. Lags marked "most" are merely the most allowed. {P_VALUES}'
+        "The null of Dickey-Fuller (adf) and of ERS is a unit root. That of Ljung-Box is no autocorrelation in the "
+        f'values, or in their squares. Lags marked "most" are merely the most allowed. {P_VALUES}'
     )
     yield Section("Unit roots and autocorrelation", caption, table=table([*DYNAMICS, "reason"]), name="tests")
 

@@ -147,10 +147,11 @@ def _correlation_sentences(network: Network, settings: pd.DataFrame) -> list[str
 
 
 def _leader_sentence(network: Network, leaders: dict[str, int]) -> str:
+    """leaders: how many settings each leads."""
     count = sum(leaders.values())
     net = f"{'mean ' if network.rolls else ''}net spillover{network.note}"
     if len(leaders) == 1:
-        return f"{next(iter(leaders))} has the highest {net} in all {count} settings."
+        return f"{next(iter(leaders))} has the highest {net} in {'both' if count == 2 else f'all {count}'} settings."
     ranked = sorted(leaders.items(), key=lambda leader: (-leader[1], leader[0]))
     tally = listed(f"{name} in {times}" for name, times in ranked)
     return f"Which series has the highest {net} depends on the setting: {tally}."
