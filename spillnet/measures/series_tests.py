@@ -142,7 +142,7 @@ def _lags_by_aic(values: Array, most: int) -> int:
     changes = sliding_window_view(np.diff(values), most + 1)[:, ::-1]
     columns = np.column_stack([values[most:-1], changes[:, 1:], changes[:, 0]])
     # What each regressor takes from the sum of squares, and last what is left.
-    parts = np.linalg.qr(columns, "r")[:, -1] ** 2
+    parts = np.asarray(np.linalg.qr(columns, "r"))[:, -1] ** 2
     residual_squares = np.cumsum(parts[::-1])[::-1][1:]
     return int(np.argmin(len(columns) * np.log(residual_squares) + 2 * np.arange(most + 1)))
 

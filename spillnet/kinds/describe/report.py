@@ -27,8 +27,8 @@ MOST_PAIRS = 30
 
 def build_report(source: Source) -> Report:
     count = source.result.summary["n_series"]
-    sentences = []
-    sections = []
+    sentences: list[str] = []
+    sections: list[Section] = []
     if source.keeps("statistics"):
         statistics = _without_blank_columns(source.frame("statistics"))
         max_lags = source.analysis.get("max_unit_root_lags")
@@ -109,8 +109,8 @@ def _in_words(column: "pd.Series[float]") -> "pd.Series[str]":
     return column.map(written, na_action="ignore").astype(object)
 
 
-def _percent(p: float) -> str:
-    return f"<{SMALLEST_P}%" if p < SMALLEST_P else f"{p:.2f}%"
+def _percent(value: float) -> str:
+    return f"<{SMALLEST_P}%" if value < SMALLEST_P else f"{value:.2f}%"
 
 
 def _lag_order_section(source: Source) -> Section:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from spillnet.codes.thresholds import GRAVE_SHARE
 from spillnet.kinds.sensitivity.comparing import Comparison
 from spillnet.kinds.sensitivity.settings import Setting
@@ -34,7 +36,7 @@ def _one_for_all(found: dict[str, Notice], count: int) -> Notice:
 
 
 def comparison_warnings(comparison: Comparison) -> Iterator[Notice]:
-    left_out = ~comparison.compared.all(axis=1)
+    left_out = ~np.asarray(comparison.compared.all(axis=1))
     if not left_out.any():
         return
     failures = dict(zip(comparison.names, (~comparison.stable.all(axis=2)).sum(axis=1), strict=True))

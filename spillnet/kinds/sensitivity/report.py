@@ -239,7 +239,7 @@ def _net_section(network: Network) -> Section:
     nets = network.frame("net").dropna(subset="net")
     nets["first"] = nets["net"] == nets.groupby("setting")["net"].transform("max")
     by_series = nets.groupby("series", sort=False)
-    table = by_series["net"].agg(lowest="min", median="median", highest="max")
+    table = by_series.agg(lowest=("net", "min"), median=("net", "median"), highest=("net", "max"))
     table["first in"] = by_series["first"].sum()
     table = table.sort_values(["median", "first in"], ascending=False).reset_index()
     caption = (
