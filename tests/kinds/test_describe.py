@@ -110,9 +110,9 @@ def test_a_unit_root_test_at_its_limit_is_named(frame):
     result = spillnet.analyze(frame, kind="describe", max_lags=1)
     assert 'Dickey-Fuller test of "seasonal", and in the ERS test of "seasonal".' in str(result.warnings)
     assert "For seasonal, a unit root test chose merely the most" in said(result)
-    assert "unit_root_lags_at_limit" not in codes(
-        spillnet.analyze(frame[["s1"]], kind="describe", max_unit_root_lags=1)
-    )
+    beyond_doubt = spillnet.analyze(frame[["s1"]], kind="describe", max_unit_root_lags=1)
+    assert "merely the most" in said(beyond_doubt)
+    assert "unit_root_lags_at_limit" not in codes(beyond_doubt)
     raised = spillnet.analyze(frame, kind="describe", max_lags=1, max_unit_root_lags=25)
     assert "unit_root_lags_at_limit" not in codes(raised)
     assert raised["statistics"]["adf_lags"].iloc[-1] == 17

@@ -84,8 +84,8 @@ def _statistics_sections(statistics: pd.DataFrame, max_lags: int | None) -> Iter
 
     yield Section("Statistics", "In each series' own units.", table=table(["observations", *MOMENTS]))
     caption = (
-        "A normal series has a skewness of 0 and a kurtosis of 3, and these tests take it as their null. So fat "
-        f"tails alone often make the test of skewness reject. {P_VALUES}"
+        "A normal series has a skewness of 0 and a kurtosis of 3. The null of these tests is independent normal rows, "
+        f"so fat tails or persistence alone often make the test of skewness reject. {P_VALUES}"
     )
     yield Section("Normality", caption, table=table(SHAPE))
     caption = (

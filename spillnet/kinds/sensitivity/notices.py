@@ -31,7 +31,8 @@ def _one_for_all(found: dict[str, Notice], count: int) -> Notice:
     name, warning = max(found.items(), key=lambda one: one[1].is_grave)
     if len(found) == count and all(other == warning for other in found.values()):
         return warning
-    where = f"With {name}" if len(found) == 1 else f"In {len(found)} of the {count} settings, as with {name}"
+    extent = "every setting" if len(found) == count else f"{len(found)} of the {count} settings"
+    where = f"With {name}" if len(found) == 1 else f"In {extent}, as with {name}"
     return warning.prefixed(where).grave_if(warning.is_grave, f"{warning.reason} with {name}")
 
 
