@@ -127,6 +127,8 @@ def _candidates(adviser: Adviser, data: Json, analysis: Json) -> list[str] | Non
 def _set_aside(adviser: Adviser, given: Json, suggested: Json) -> set[str]:
     """The options that the caller gave, those that depend on them, and those that the kind or the model lacks."""
     unwanted = {f"{part}.{name}" for part, options in given.items() for name in options}
+    if isinstance(varied := given["analysis"].get("vary"), dict):
+        unwanted |= {f"analysis.{name}" for name, values in varied.items() if values}
     options = adviser.options_of(str(given["analysis"].get("kind") or suggested["analysis"]["kind"]))
     usual = options.usual(given["analysis"].get("model"))
     unwanted |= {f"analysis.{name}" for name in suggested["analysis"] if name not in usual}

@@ -127,6 +127,10 @@ def test_a_unit_root_test_at_its_limit_is_named(frame):
         {"kind": "bootstrap", "replications": 20, "seed": 1},
         {"kind": "portfolio", "window": 300, "step": 20, "replications": 19, "seed": 1},
         {"kind": "sensitivity", "vary": {"horizon": [5, 10]}},
+        {"kind": "orderings"},
+        {"kind": "breaks"},
+        {"kind": "attribution", "window": 300},
+        {"kind": "bayesian_qvar", "grid": 1, "draws": 10, "burn_in": 10, "max_lengthening": 1, "seed": 1},
     ],
     ids=lambda analysis: analysis["kind"],
 )
@@ -147,3 +151,10 @@ def test_the_report_shows_p_values_with_their_unit_and_small_moments_with_their_
     moments, normality, rows = *tables[:2], result["statistics"]
     assert list(normality["skewness p"][:3]) == [f"{p:.2f}%" for p in rows["skewness_p"][:3]]
     assert float(moments["mean"][0]) == pytest.approx(rows["mean"][0], rel=1e-3)
+
+
+def test_asymmetry_names_a_criterion_at_its_limit(frame):
+    options = {"kind": "asymmetry", "replications": 19, "seed": 1, "lags": "bic"}
+    returns = frame / frame.std() / 100
+    assert "lags_at_limit" in codes(spillnet.analyze(returns, options, max_lags=1))
+    assert "lags_at_limit" not in codes(spillnet.analyze(returns, options, max_lags=4))

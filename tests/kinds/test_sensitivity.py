@@ -287,3 +287,8 @@ def test_through_the_service(api, rolling):
     assert list(pd.to_datetime(rows["date"])) == list(expected.index)
     np.testing.assert_allclose(rows[["total", "window", "lags"]], expected[["total", "window", "lags"]], rtol=1e-12)
     assert "Agreement across settings is no test" in api.get(job["links"]["report"]).text
+
+
+def test_auto_chooses_no_option_that_is_varied():
+    result = spillnet.analyze(FRAME, auto=True, vary={"window": [200, 250]})
+    assert {"analysis.lags"} == {reason.field for reason in result.reasons if reason.field.startswith("analysis")}

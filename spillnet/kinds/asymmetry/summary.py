@@ -12,6 +12,7 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.asymmetry.spec import AsymmetrySpec
 from spillnet.kinds.asymmetry.symmetry import TIE, p_values
 from spillnet.kinds.asymmetry.tables import ASYMMETRY, DRAWS, PARTS
+from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
 from spillnet.toolkit.estimators.window_table import describe_index, review_windows
 from spillnet.toolkit.windows.axes import where
 from spillnet.utils.arrays import Array
@@ -20,6 +21,7 @@ from spillnet.utils.arrays import Array
 def summarise(spec: AsymmetrySpec, context: Context) -> Outcome:
     windows = whole_table(context, "windows")
     summary, warnings = review_windows(windows, "Their values are shown, but neither tested nor averaged.")
+    warnings += lag_limit_warnings(spec.fit_options, windows["lags"].to_pylist())
     asymmetry = whole_table(context, ASYMMETRY.name)
     if asymmetry["total"].null_count == len(asymmetry):
         reason = windows.filter(windows["lags"].is_null())["reason"][0].as_py()

@@ -46,6 +46,7 @@ from spillnet.kinds.bayesian_qvar.tasks import (
 from spillnet.specs import Notice, listed
 from spillnet.tables import TableSchema
 from spillnet.toolkit.checks.sample import check_series_vary
+from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
 from spillnet.toolkit.estimators.mcmc import Segments, planned_segments, review_diagnostics, segments_piece
 from spillnet.toolkit.estimators.quantiles import thin_tail_warnings
 from spillnet.toolkit.estimators.window_table import WINDOWS, review_windows, window_rows
@@ -271,6 +272,7 @@ class BayesianQvar:
         least_squares = (self._posterior(at, context.read).least_squares for at in range(len(self._samples)))
         windows = pa.concat_tables(map(window_rows, least_squares))
         summary, warnings = review_windows(windows, "That is by least squares; `fits` has each quantile's root.")
+        warnings += lag_limit_warnings(self._spec.fit_options, windows["lags"].to_pylist())
         total = whole_table(context, "total")
         summary["total"] = _latest(total, "combined", "total")
         summary["idiosyncratic_total"] = _latest(total, "idiosyncratic", "total")

@@ -17,6 +17,7 @@ from spillnet.kinds.breaks.spec import BreaksSpec
 from spillnet.kinds.breaks.stretches import Stretch
 from spillnet.kinds.breaks.tables import BREAKS, SEGMENTS
 from spillnet.tables import TableSchema, table_of_rows
+from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
 from spillnet.toolkit.windows.membership import Membership
 
 TESTS = "tests"
@@ -93,7 +94,10 @@ class Breaks:
                 "n_series": self._sample.windows.most_nodes,
                 "min_rows": self._min_rows,
             },
-            warnings=list(segment_warnings(of_segments, [warnings for _, warnings in described])),
+            warnings=[
+                *segment_warnings(of_segments, [warnings for _, warnings in described]),
+                *lag_limit_warnings(self._spec.fit_options, (row["lags"] for row in of_segments)),
+            ],
             pieces=[("breaks", table_of_rows(BREAKS, of_breaks)), ("segments", table_of_rows(SEGMENTS, of_segments))],
         )
 

@@ -19,6 +19,7 @@ from spillnet.specs import Notice
 from spillnet.tables import DATE, TableSchema, grid_table, percent
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.estimators.window_table import (
     UNSTABLE_HANDLING,
@@ -115,6 +116,7 @@ class Orderings(WindowAnalysis):
     def finish(self, context: Context) -> Outcome:
         windows = whole_table(context, "windows")
         summary, warnings = review_windows(windows, UNSTABLE_HANDLING[self._spec.unstable])
+        warnings += lag_limit_warnings(self._spec.fit_options, windows["lags"].to_pylist())
         summary["total"] = describe_index(list(context.read("orderings")), "mean", windows)
         summary["noise_floor"], floor_warnings = self._floor.review(summary["total"], windows, context)
         return Outcome(summary, warnings + floor_warnings)

@@ -8,6 +8,7 @@ from spillnet.panels.preparing import traits
 from spillnet.specs import Notice, listed
 from spillnet.tables import DATE, Column, TableSchema, key, number, percent, text
 from spillnet.toolkit.attribution.change import Change, Explainer
+from spillnet.toolkit.estimators.lag_limit import lag_limit_warnings
 
 LEVEL_PERCENT = 5
 # In points. What the days leave unexplained below this is the integral's rounding.
@@ -116,7 +117,7 @@ def explained(explainer: Explainer, change: Change) -> tuple[Row, dict[str, list
         news = entered, left
     summary = summary_of(change, news)
     summary["stands_out"] = next((row["series"] for row in tables["sources"] if row.get("stands_out")), None)
-    warnings = []
+    warnings = lag_limit_warnings(explainer.spec.fit_options, (var.lags for var in change.ends))
     if unstable := [
         summary[name] for name, var in zip(("before", "after"), change.ends, strict=True) if not var.is_stable
     ]:
