@@ -13,7 +13,7 @@ import numpy as np
 
 from spillnet.measures.diffusion import diffusion
 from spillnet.numerics.compiled import kernel
-from spillnet.utils.arrays import Array, Mask
+from spillnet.utils.arrays import Array, Integers, Mask
 
 Kernel = Literal["gaussian", "silverman", "epanechnikov", "botev"]
 GRID_POINTS = 1024
@@ -134,13 +134,26 @@ def divergences(pdf: Array, benchmark: Array, grid: Array, floor: float) -> dict
     hilbert = max |f - g| / max g                      (eq. 14)
     kullback_leibler = ∫ f ln(f / g)                   (eq. 15), with both floored inside the logarithm
     kolmogorov = max |F - G|                           of the distribution functions
+    uniform = max |f - g|
+    squared = ∫ (f - g)² / (∫ f² + ∫ g²)               from 0 to 1
     """
+    gaps = pdf - benchmark
+    uniform = np.abs(gaps).max(axis=-1)
     log_ratio = np.log(np.maximum(pdf, floor) / np.maximum(benchmark, floor))
     return {
-        "hilbert": np.abs(pdf - benchmark).max(axis=-1) / benchmark.max(),
+        "hilbert": uniform / benchmark.max(),
         "kullback_leibler": (pdf * log_ratio).sum(axis=-1) * grid[1],
-        "kolmogorov": np.abs(cumulative(pdf - benchmark, grid)).max(axis=-1),
+        "kolmogorov": np.abs(cumulative(gaps, grid)).max(axis=-1),
+        "uniform": uniform,
+        "squared": (gaps * gaps).sum(axis=-1) / ((pdf * pdf).sum(axis=-1) + (benchmark * benchmark).sum()),
     }
+
+
+def histograms(samples: Array, edges: Array) -> tuple[Integers, Array]:
+    """(window, bin) each: the counts, and the heights that give them an area of 1. edges: even, and from 0."""
+    counts = np.array([np.histogram(sample, edges)[0] for sample in samples], np.int64)
+    inside = counts.sum(axis=1, keepdims=True)
+    return counts, counts / np.where(inside, inside * edges[1], np.nan)
 
 
 def wasserstein(samples: Array, benchmark: Array) -> Array:

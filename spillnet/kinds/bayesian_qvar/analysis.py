@@ -34,6 +34,7 @@ from spillnet.kinds.bayesian_qvar.samples import (
     snapping_warnings,
 )
 from spillnet.kinds.bayesian_qvar.shared import SharedPosterior
+from spillnet.kinds.bayesian_qvar.side_by_side import SIDE_BY_SIDE, side_by_side_piece
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
 from spillnet.kinds.bayesian_qvar.tasks import (
     SCENARIOS_AT_A_TIME,
@@ -275,6 +276,8 @@ class BayesianQvar:
         summary["total"] = _latest(total, "combined", "total")
         summary["idiosyncratic_total"] = _latest(total, "idiosyncratic", "total")
         pieces = [("windows", windows)]
+        if self._spec.keeps(SIDE_BY_SIDE.name):
+            pieces.append(side_by_side_piece(total, self._spec, bool(self._data.spec.groups), context))
         capped = []
         if self._spec.periods:
             pieces += change_pieces(self._samples, self._spec, context)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from spillnet.engine import costs
 from spillnet.kinds.bayesian_qvar.period_noise import RESAMPLES
 from spillnet.kinds.bayesian_qvar.samples import Shape
+from spillnet.kinds.bayesian_qvar.side_by_side import is_needed
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
 from spillnet.kinds.bayesian_qvar.tables import SHOCKS
 from spillnet.toolkit.networks.tables import kept_rows, rows_per_network
@@ -72,7 +74,8 @@ class Rates:
 
     def scenario_bytes(self, n: int) -> int:
         """One scenario's rows."""
-        rows = kept_rows(n, self.groups, self.spec.keeps, self.spec.thinning.rows_per_network(n))
+        needs = partial(is_needed, spec=self.spec, has_groups=bool(self.groups))
+        rows = kept_rows(n, self.groups, needs, self.spec.thinning.rows_per_network(n))
         return 4 * costs.STORED_ROW_BYTES * (len(SHOCKS) * rows + self._compared(n))
 
     def compared_bytes(self, n: int) -> int:

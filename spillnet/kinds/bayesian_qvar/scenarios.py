@@ -14,6 +14,7 @@ from spillnet.kinds.bayesian_qvar.changes import Compared, Estimate, compared_gr
 from spillnet.kinds.bayesian_qvar.period_noise import noise_stretch, resampled_covariances, tail_stretch
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
+from spillnet.kinds.bayesian_qvar.side_by_side import SIDE_BY_SIDE, is_needed
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario, quantile_name
 from spillnet.kinds.bayesian_qvar.tables import PERIOD_GROUP_TABLES, PERIOD_TABLES, SHOCKS
 from spillnet.measures import network
@@ -72,7 +73,7 @@ def schemas(groups: Mapping[str, object], spec: QvarSpec) -> list[TableSchema]:
     if spec.factors == "shared":
         total = with_columns(total, percent("noise_floor"))
     changes = [one for one in PERIOD_TABLES.values() if spec.periods and (groups or one not in PERIOD_GROUP_TABLES)]
-    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP, *changes]
+    return [total, *map(spec.thinning.described, others), PATHS, DIFFERENCES, BUILD_UP, *changes, SIDE_BY_SIDE]
 
 
 def scenario_pieces(
@@ -87,7 +88,8 @@ def scenario_pieces(
     """Those that were yielded before a pause are left out. periods: the residuals of each that can be fitted."""
     spec = posterior.spec
     batch = posterior.sample.batch
-    groups = tables.kept_groups(data.spec.groups, spec.keeps) or compared_groups(data.spec.groups, spec)
+    needs = partial(is_needed, spec=spec, has_groups=bool(data.spec.groups))
+    groups = tables.kept_groups(data.spec.groups, needs) or compared_groups(data.spec.groups, spec)
     evaluator = _Evaluator(posterior, fitted, periods, journal.part("covariances"))
     for done, noted in journal.remaining(len(scenarios)):
         scenario = scenarios[done]
@@ -114,7 +116,7 @@ def scenario_pieces(
                 if name == "pairwise":
                     rows = spec.thinning.thinned(rows, [0], batch.n_nodes)
                 # The summary reads `total`.
-                if name == "total" or spec.keeps(name):
+                if name == "total" or needs(name):
                     yield name, rows
             if batch.names and spec.keeps("scenario_paths"):
                 steps = {"step": range(1, spec.horizon + 1), "series": batch.names}

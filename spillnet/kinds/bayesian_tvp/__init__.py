@@ -3,6 +3,8 @@
 from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_tvp.analysis import BayesianTvp, Sampling
 from spillnet.kinds.bayesian_tvp.codes import CODES
+from spillnet.kinds.bayesian_tvp.comparison import prepare_with_measures
+from spillnet.kinds.bayesian_tvp.rolling_tests import GrangerRun
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.summary_type import TvpSummary
 from spillnet.kinds.bayesian_tvp.units import modelled_data
@@ -13,10 +15,11 @@ from spillnet.toolkit.report_sections.links import link_report
 KIND = Kind(
     question="Who leads whom at each date, and who is central?",
     spec=TvpSpec,
+    prepare=prepare_with_measures,
     analysis=BayesianTvp,
     data_use=lambda inputs: DataUse(modelled=[modelled_data(inputs.data, inputs.spec)]),
     takes_groups=True,
-    tasks=(Sampling, StartStages, StageTask),
+    tasks=(Sampling, StartStages, StageTask, GrangerRun),
     summary=TvpSummary,
     codes=CODES,
     report=link_report,

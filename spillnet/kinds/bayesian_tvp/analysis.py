@@ -6,6 +6,7 @@ the batches are staged, with checkpoints.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,9 +21,11 @@ from spillnet.engine.protocol import Chunk, Context, Inputs, NextStage, Outcome,
 from spillnet.engine.staging import StagedExecution, StageTask, StartStages, WorkRange, together
 from spillnet.kinds.bayesian_tvp.batches import Batch, by_shape, chains_of, in_batches, width_for
 from spillnet.kinds.bayesian_tvp.budget import SETTING_UP, Budget
+from spillnet.kinds.bayesian_tvp.comparison import Comparison
 from spillnet.kinds.bayesian_tvp.discoveries import final_links
 from spillnet.kinds.bayesian_tvp.order import REVERSED_LINKS, checked_units, reversed_units, review_order
 from spillnet.kinds.bayesian_tvp.posterior import CORRELATION, DEVIATIONS, DIAGNOSTICS, PARAMETERS
+from spillnet.kinds.bayesian_tvp.rolling_tests import GrangerRun, RollingTests
 from spillnet.kinds.bayesian_tvp.sampling import Segment, draws_table, state_table
 from spillnet.kinds.bayesian_tvp.spec import TvpSpec
 from spillnet.kinds.bayesian_tvp.units import Unit, list_units, modelled_data, unit_of
@@ -72,13 +75,28 @@ class BayesianTvp:
         self._data = modelled_data(inputs.data, inputs.spec)
         self._chunk_seconds = inputs.chunk_seconds
         self._staged = StagedExecution(inputs.chunk_seconds)
+        self._rolling = RollingTests(self._data, inputs.spec)
+        self._comparison = Comparison(inputs.spec, inputs.data, self._data.nodes, self._rolling)
 
     def schemas(self) -> list[TableSchema]:
         columns = [*number("lower", "upper", unit=link_tables.SLOPE), *number("bayes_factor")]
         links = link_tables.schemas(columns, self._data.spec.groups, sureness=not self._spec.planned_earlier)
-        return [*links, VOLATILITY, CORRELATION, PARAMETERS, DIAGNOSTICS]
+        return [*links, VOLATILITY, CORRELATION, PARAMETERS, DIAGNOSTICS, *self._comparison.schemas()]
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
+        plan = self._plan_sampling(allowance)
+        self._comparison.check()
+        if not self._compares:
+            return plan
+        rolling = self._rolling
+        return replace(
+            plan,
+            chunks=[*plan.chunks, *rolling.chunks(self._chunk_seconds)],
+            result_bytes=plan.result_bytes + rolling.result_bytes,
+            memory_bytes=plan.memory_bytes + rolling.memory_bytes,
+        )
+
+    def _plan_sampling(self, allowance: Allowance) -> Plan:
         spec = self._spec
         units, warnings = list_units(self._data, spec, partial(self._afford_pairs, allowance))
         check_series_vary(self._data, together=spec.mode == "system")
@@ -131,8 +149,10 @@ class BayesianTvp:
         covered = slice(min(unit.rows.start for unit in units) + 1, max(unit.rows.stop for unit in units))
         return Membership(data.dates[covered], data.names, members[covered])
 
-    def run(self, task: Sampling | StartStages | StageTask, context: Context) -> Iterator[Piece]:
-        if isinstance(task, StartStages):
+    def run(self, task: Sampling | StartStages | StageTask | GrangerRun, context: Context) -> Iterator[Piece]:
+        if isinstance(task, GrangerRun):
+            yield from self._rolling.pieces(task, context)
+        elif isinstance(task, StartStages):
             yield self._staged.enter(task.stretches, context)
         elif isinstance(task, StageTask):
             batches = self._batches_of(self._units)[task.first : task.stop]
@@ -174,6 +194,10 @@ class BayesianTvp:
     def _weighs_links(self) -> bool:
         """Whether a table shows the bands, or the weighted measures that rest on them."""
         return any(map(self._spec.keeps, ("links", "network", "centrality")))
+
+    @property
+    def _compares(self) -> bool:
+        return any(self._spec.keeps(schema.name) for schema in self._comparison.schemas())
 
     def _batches_of(self, units: list[Unit]) -> list[Batch]:
         """With the models that check the order."""
@@ -222,6 +246,8 @@ class BayesianTvp:
         pieces = [*(("links", part) for part in parts), *links.pieces]
         if self._spec.keeps("volatility"):
             pieces.append(("volatility", self._mean_volatility(dates, context)))
+        if self._compares:
+            pieces += self._comparison.pieces(links, context)
         outcome = Outcome(
             summary=links.summary | order | {"models": len(units), "diagnostics": diagnostics},
             warnings=warnings + order_warnings,

@@ -3,20 +3,25 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from spillnet.markers import Label
+from spillnet.engine.randomness import Level
+from spillnet.markers import FieldName, Label, SeriesName
 from spillnet.models.tvp.chain import link_positions
 from spillnet.models.tvp.model import Model
 from spillnet.models.tvp.volatility import Prior
-from spillnet.specs import Count, Spec
+from spillnet.panels.preparing.amounts import amount_series
+from spillnet.specs import Count, Distinct, Name, Spec, check_distinct, quoted
 from spillnet.toolkit.estimators.mcmc import SamplerSpec
 from spillnet.toolkit.links.evidence import LinkRule, LinkSpec
+from spillnet.toolkit.windows.periods import Period
 from spillnet.utils.arrays import Array
 
 Size = Annotated[float, Field(ge=1e-5, le=100)]
 Spread = Annotated[float, Field(ge=1e-3, le=5)]
 Step = Annotated[float, Field(ge=1e-5, le=1)]
+FirmMeasure = FieldName | Annotated[dict[SeriesName, SeriesName], Field(min_length=1)]
+WHOLE_SPAN = "all"
 
 
 class Priors(Spec):
@@ -79,6 +84,41 @@ class TvpSpec(SamplerSpec, LinkSpec):
     leaves out zero. `false_discovery`: where its q-value is under 1 - `level`."""
     check_order: bool = True
     """Whether to run one more chain with the series in reverse order, for up to ten models."""
+    granger_windows: Annotated[list[Count], Field(max_length=5), Distinct, Label("Windows of Granger tests")] = Field(
+        default_factory=list
+    )
+    """Window lengths, in rows, of rolling Granger tests to set beside the model. The paper has 36 and 24 months. They
+    take the same `mode` and `link_rule`."""
+    granger_significance: Annotated[Level, Label("Significance of those tests")] = 0.1
+    """How strict each of those tests is, as a fraction: 0.1 is 10%."""
+    firm_measures: Annotated[dict[Name, FirmMeasure], Field(max_length=20), Label("Other measures of the firms")] = (
+        Field(default_factory=dict)
+    )
+    """Your own measures, such as leverage or SRISK, by name: for each, a field that every firm has, or the series of
+    each firm. They get means by group, and the stability of their rankings. They are not transformed, a value holds
+    until the next, and the highest ranks first."""
+    spans: Annotated[list[Period], Field(max_length=20), Label("Spans to compare on")] = Field(default_factory=list)
+    """Named spans of dates, which may overlap, for which those comparisons are made too. The model is fitted once, on
+    all rows."""
+
+    @model_validator(mode="after")
+    def _no_option_is_idle(self) -> Self:
+        names = check_distinct([span.name for span in self.spans])
+        if WHOLE_SPAN in names:
+            raise ValueError(f"the span {quoted([WHOLE_SPAN])} is the whole sample: give yours another name")
+        if self.spans and not self.compares:
+            raise ValueError("spans apply only to comparisons: set granger_windows or firm_measures too")
+        if self.granger_significance != 0.1 and not self.granger_windows:
+            raise ValueError("granger_significance applies only to rolling tests: set granger_windows too")
+        return self
+
+    @property
+    def compares(self) -> bool:
+        return bool(self.granger_windows or self.firm_measures)
+
+    @property
+    def amount_series(self) -> list[str]:
+        return amount_series(self.firm_measures.values())
 
     def as_planned(self) -> Self:
         planned = super().as_planned()

@@ -58,7 +58,7 @@ class Density:
             with_columns(schema, percent("scaled")) if schema.name == "pairwise" else schema
             for schema in self._results.schemas()
         ]
-        return networks + tables.SCHEMAS
+        return networks + tables.schemas(self._spec)
 
     def plan(self, allowance: Allowance = UNLIMITED) -> Plan:
         by_variant = [variant.networks.check() for variant in self._variants]
@@ -92,7 +92,7 @@ class Density:
         grid_max, benchmark = self._own.grid_and_benchmark(self._spec, context)
         pieces = list(outcome.pieces)
         if self._spec.sensitivity and self._spec.keeps("sensitivity"):
-            pieces.append(("sensitivity", sensitivity_table(self._spec.sensitivity, self._variants, context)))
+            pieces.append(("sensitivity", sensitivity_table(self._spec, self._variants, context)))
         return Outcome(
             summary=outcome.summary | {"grid_max": grid_max, "benchmark": benchmark},
             warnings=[*outcome.warnings, *self._review(grid_max, context), *self._review_benchmark(benchmark, context)],
@@ -152,8 +152,10 @@ class Density:
 
     @property
     def _curve_bytes(self) -> int:
-        """A window's rows of the table `density`."""
-        return costs.STORED_ROW_BYTES * GRID_POINTS * len(self._spec.kernels) if self._spec.keeps("density") else 0
+        """A window's rows of the tables `density` and `histogram`."""
+        spec = self._spec
+        points = GRID_POINTS * len(spec.kernels) if spec.keeps("density") else 0
+        return costs.STORED_ROW_BYTES * (points + (spec.bins if spec.has_histogram else 0))
 
     def _density_seconds(self, variant: Variant) -> float:
         """For one window."""
@@ -162,7 +164,10 @@ class Density:
         if self._spec.keeps("density"):
             one_kernel += GRID_POINTS * costs.STORED_ROW
         root_search = 400 * costs.PYTHON_CALL if "botev" in variant.kernels else 0
-        return len(variant.kernels) * one_kernel + root_search
+        counting = 0.0
+        if self._spec.has_histogram and variant is self._own:
+            counting = 2 * costs.PYTHON_CALL + 3 * pairs * costs.CELL + self._spec.bins * costs.STORED_ROW
+        return len(variant.kernels) * one_kernel + root_search + counting
 
     def _density_chunks(self, variant: Variant, context: Context) -> list[Chunk]:
         grid_max, benchmark = variant.grid_and_benchmark(self._spec, context)

@@ -1,5 +1,6 @@
 """The second stage: each window's density, and how far it lies from the benchmark's."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from spillnet.engine.protocol import Context, Piece
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density.spec import DensitySpec
-from spillnet.kinds.density.tables import DIVERGENCES
+from spillnet.kinds.density.tables import divergence_columns, histogram_piece
 from spillnet.kinds.density.tasks import DensityRun
 from spillnet.kinds.density.variants import Variant
 from spillnet.measures import densities
@@ -15,7 +16,6 @@ from spillnet.measures.densities import GRID_POINTS, Kernel
 from spillnet.tables import grid_table
 from spillnet.utils.arrays import Array, Dates
 
-SHOWN = (*DIVERGENCES, "bandwidth")
 FLAGS = ("widened", "fell_back")
 
 
@@ -30,11 +30,11 @@ class Benchmark:
             raise InvalidInput("no_benchmark", "All the benchmark's spillovers lie beyond grid_max. Raise it.")
 
     def compare(self, samples: Array) -> tuple[Array, dict[str, Array]]:
-        """The densities as (window, kernel, point), and each of `SHOWN` and `FLAGS` as (window, kernel)."""
+        """The densities as (window, kernel, point), and the divergences, bandwidth and flags as (window, kernel)."""
         usable = np.isfinite(samples[:, 0])
         shape = (len(samples), len(self._pdfs))
         pdfs = np.full((*shape, GRID_POINTS), np.nan)
-        columns = {name: np.full(shape, np.nan) for name in (*SHOWN, *FLAGS)}
+        columns: dict[str, Array] = defaultdict(lambda: np.full(shape, np.nan))
         columns["wasserstein"][usable] = densities.wasserstein(samples[usable], self._sample)[:, None]
         for k, (kernel, benchmark) in enumerate(self._pdfs.items()):
             found = densities.estimate(samples[usable], self._grid, kernel)
@@ -73,6 +73,8 @@ def density_pieces(variant: Variant, spec: DensitySpec, task: DensityRun, contex
         else:
             flags = benchmark.flags(samples)
             yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, flags)
+        if spec.has_histogram and not variant.number:
+            yield histogram_piece(dates, samples, task.grid_max, spec.bins)
         done += len(dates)
         context.report(done / task.count)
 
@@ -80,13 +82,15 @@ def density_pieces(variant: Variant, spec: DensitySpec, task: DensityRun, contex
 def _compared(
     variant: Variant, spec: DensitySpec, grid: Array, dates: Dates, pdfs: Array, columns: dict[str, Array]
 ) -> Iterator[Piece]:
-    yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, columns)
+    shown = divergence_columns(spec)
+    measures = {name: columns[name] for name in (*shown, *FLAGS)}
+    yield variant.measures_table, grid_table({"date": dates, "kernel": variant.kernels}, measures)
     if variant.number:
         return
     asked = slice(len(spec.kernels))  # The kernels after these serve `sensitivity` alone.
     axes = {"date": dates, "kernel": spec.kernels}
     if spec.keeps("divergence"):
-        yield "divergence", grid_table(axes, {name: columns[name][:, asked] for name in SHOWN})
+        yield "divergence", grid_table(axes, {name: columns[name][:, asked] for name in shown})
     if spec.keeps("density"):
         curves = {"pdf": pdfs[:, asked], "cdf": densities.cumulative(pdfs[:, asked], grid)}
         yield "density", grid_table({**axes, "spillover": grid}, curves)

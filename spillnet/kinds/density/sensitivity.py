@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from spillnet.engine.protocol import Context, whole_table
-from spillnet.kinds.density.spec import Sensitivity
-from spillnet.kinds.density.tables import DIVERGENCES, SENSITIVITY
+from spillnet.kinds.density.spec import DensitySpec
+from spillnet.kinds.density.tables import SENSITIVITY, divergence_columns
 from spillnet.kinds.density.variants import Variant
 from spillnet.tables import table_of_rows
 
@@ -22,15 +22,18 @@ class Setting(NamedTuple):
     kernel: str
 
 
-def sensitivity_table(asked: Sensitivity, variants: Sequence[Variant], context: Context) -> pa.Table:
+def sensitivity_table(spec: DensitySpec, variants: Sequence[Variant], context: Context) -> pa.Table:
+    asked = spec.sensitivity
+    assert asked
+    divergences = [name for name in divergence_columns(spec) if name != "bandwidth"]
     own = variants[0]
     shapes = [Setting(w, h, own.kernels[0]) for w, h in product(asked.windows or (), asked.horizons or ())]
     kernels = [Setting(own.windows.length, own.networks.horizon, name) for name in asked.kernels]
     by_setting = _read_measures(variants, context)
     rows: list[dict[str, Any]] = []
-    for measure in ("total", *DIVERGENCES):
+    for measure in ("total", *divergences):
         rows += _correlations("window_and_horizon", measure, shapes, by_setting)
-    for measure in DIVERGENCES:
+    for measure in divergences:
         if measure not in WITHOUT_KERNEL:
             rows += _correlations("kernel", measure, kernels, by_setting)
     return table_of_rows(SENSITIVITY, rows)

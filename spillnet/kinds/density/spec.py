@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
-from spillnet.measures.densities import Kernel
+from spillnet.markers import Label
+from spillnet.measures.densities import GRID_POINTS, Kernel
 from spillnet.specs import Count, Distinct, ShortForm, Spec
 from spillnet.toolkit.networks.decompositions import JointDecomposition, VarianceDecomposition, generalized
 from spillnet.toolkit.networks.fitter import NetworkSpec
@@ -52,6 +53,23 @@ class DensitySpec(NetworkSpec):
     sensitivity: Sensitivity | None = None
     """Adds the table `sensitivity`, which tells how much the findings depend on the window, the horizon and the kernel.
     An empty object takes the defaults. It needs `window`."""
+    bins: Annotated[Count, Field(ge=2, le=GRID_POINTS), Label("Bins of the histograms")] = 50
+    """How many equal bins each window's histogram has, from 0 to `grid_max`."""
+    _earlier: bool = PrivateAttr(False)
+
+    @property
+    def planned_earlier(self) -> bool:
+        """Whether the job was planned before there were `histogram`, `uniform` and `squared`, so that it lacks them."""
+        return self._earlier
+
+    @property
+    def has_histogram(self) -> bool:
+        return self.keeps("histogram") and not self._earlier
+
+    def as_planned(self) -> Self:
+        planned = super().as_planned().model_copy()
+        planned._earlier = "bins" not in self.model_fields_set
+        return planned
 
     @property
     def needs_densities(self) -> bool:

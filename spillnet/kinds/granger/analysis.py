@@ -6,7 +6,6 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
@@ -14,9 +13,7 @@ from spillnet.engine.allowance import Allowance
 from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan
 from spillnet.engine.staging import StageTask
 from spillnet.kinds.granger.spec import GrangerSpec
-from spillnet.measures.many_tests import q_values
 from spillnet.models.synchronising import synchronised
-from spillnet.models.var.granger import granger_tests, robust_p_values
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice
 from spillnet.tables import TableSchema, percent, plain
@@ -31,12 +28,12 @@ from spillnet.toolkit.links.evidence import (
     tests_piece,
     with_tests,
 )
-from spillnet.toolkit.networks.tables import between_different, off_diagonal
+from spillnet.toolkit.links.granger import GrangerTests
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.planning import WindowCost, plan_windows
 from spillnet.toolkit.windows.runner import WindowAnalysis
 from spillnet.toolkit.windows.runs import BatchContext
-from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, WindowRun, Windows
+from spillnet.toolkit.windows.sample import Batch, WindowRun, Windows
 
 BAND_LEVEL = 0.9
 SINGULAR = "singular"
@@ -53,43 +50,37 @@ class Granger(WindowAnalysis):
     def __init__(self, inputs: Inputs[GrangerSpec]) -> None:
         self._spec = inputs.spec
         self._data = inputs.data
-        self._pairwise = inputs.spec.mode == "pairwise"
         self._keeps = inputs.spec.keeps
         self._level = BAND_LEVEL if self._weighs_links else None
         super().__init__(inputs, Windows(inputs.data, inputs.spec.window, inputs.spec.step))
+        spec = inputs.spec
+        sureness = self._weighs_links or (not spec.planned_earlier and spec.keeps("links"))
+        self._tests = GrangerTests(self.windows, spec.mode == "pairwise", spec.significance, spec.link_rule, sureness)
 
     def schemas(self) -> list[TableSchema]:
         return link_tables.schemas(percent("p_value"), self._data.spec.groups, not self._spec.planned_earlier)
 
     def check(self) -> list[Notice]:
-        self.windows.check(1, modelled=2 + len(self._data.spec.controls) if self._pairwise else None)
-        check_series_vary(self._data, together=not self._pairwise)
+        self._tests.check()
+        check_series_vary(self._data, together=not self._tests.pairwise)
         return self.windows.warnings()
 
     def cost(self) -> WindowCost:
-        windows = self.windows
         n = len(self._data.names)
-        controls = len(self._data.spec.controls)
-        products = windows.length * n * (30 * costs.CELL + n * costs.LOOP_PRODUCT) / (1 if self._is_robust else 2)
-        conditioned_on = controls if self._pairwise else n
-        one_link = (4 if self._keeps("links") else 2) * costs.STORED_ROW + 10 * conditioned_on * costs.CELL
-        batch_cells = min(self.batch_size, len(windows)) * n * windows.length
-        held = costs.HELD_ROW_BYTES * n * n + costs.NUMBER_BYTES * (9 * batch_cells + 10 * n * len(windows))
         return WindowCost(
-            seconds=4 * costs.PYTHON_CALL + products + n * n * one_link,
+            seconds=self._tests.seconds(4 if self._keeps("links") else 2),
             stored_bytes=costs.STORED_ROW_BYTES * n * (n * self._rows_per_link + 6),
-            memory_bytes=held + testing_bytes(self._data),
+            memory_bytes=self._tests.memory_bytes + testing_bytes(self._data),
             final_seconds=testing_seconds(self._data),
             staging=None,
         )
 
     @property
     def batch_size(self) -> int:
-        n = len(self._data.names)
-        return max(1, BATCH_CELLS // (n * max(n, self.windows.length)))
+        return self._tests.batch_size
 
     def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
-        links = [self._links(batch)] if batch.n_nodes > 1 else []
+        links = [self._tests.links(batch)] if batch.n_nodes > 1 else []
         for rows in links:
             if self._keeps("links"):
                 yield "links", rows
@@ -149,33 +140,8 @@ class Granger(WindowAnalysis):
         return not self._spec.planned_earlier and (self._keeps("network") or self._keeps("centrality"))
 
     @property
-    def _is_robust(self) -> bool:
-        """Whether anything needs the p-values that allow for clustered volatility."""
-        shows_them = not self._spec.planned_earlier and self._keeps("links")
-        return shows_them or self._weighs_links or self._spec.link_rule != "paper"
-
-    @property
     def _rows_per_link(self) -> int:
         """In rows of two numbers. For `network`, the links that are drawn wait in scratch."""
         if self._keeps("links"):
             return 3
         return 1 if self._keeps("network") else 0
-
-    def _links(self, batch: Batch) -> pa.Table:
-        slopes, p_values = granger_tests(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)
-        p_values = off_diagonal(p_values)
-        columns = {
-            "coefficient": off_diagonal(slopes),
-            "p_value": 100 * p_values,
-            "linked": p_values < self._spec.significance,
-        }
-        if self._is_robust:
-            robust = robust_p_values(batch.values, batch.starts, batch.length, batch.n_nodes, self._pairwise)
-            robust = np.where(np.isnan(p_values), np.nan, off_diagonal(robust))
-            adjusted = q_values(100 * robust)
-            columns |= {"sign_probability": 100 - 50 * robust, "q_value": adjusted}
-            if self._spec.link_rule == "band":
-                columns["linked"] = robust < self._spec.significance
-            elif self._spec.link_rule == "false_discovery":
-                columns["linked"] = adjusted < 100 * self._spec.significance
-        return between_different(batch.dates, batch.nodes, columns)
