@@ -15,6 +15,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.reports.blocks import Report
+from spillnet.reports.drawings import Drawing
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
@@ -62,6 +63,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     was_grave: Callable[[str, Result, Callable[[str], pa.Table]], bool] = lambda *_: False
     """For a result that was stored without severities: whether its tables make the warning of this code grave."""
     report: Callable[[Source], Report]
+    figures: Callable[[Source], Sequence[Drawing]] = lambda _: ()
+    """Its figures beyond the report's, and those of the report that take options. Listing them should read no rows."""
     report_needs: Sequence[str] = ()
     """Small tables that stay stored, unlisted, where they are not kept, since the report would mislead without them."""
     example: Mapping[str, Any]
