@@ -38,6 +38,18 @@ def test_densities_integrate_to_one_and_diverge_from_the_benchmark(frame):
     assert all(result[name][list(table)].equals(table) for name, table in plain.tables.items())
 
 
+def test_the_uniform_norm_and_the_histograms_are_those_of_the_other_tables(frame):
+    result = density(frame, bins=8, grid_max=12)
+    pdf = result["density"].pivot(index="date", columns="spillover", values="pdf")
+    np.testing.assert_allclose(result["divergence"]["uniform"], (pdf - pdf.iloc[0]).abs().max(axis=1))
+    spillovers = result["pairwise"].query("source != target").groupby("date")["scaled"]
+    for date, rows in result["histogram"].groupby("date"):
+        own = spillovers.get_group(date)
+        assert list(rows["count"]) == list(np.histogram(own, 8, (0, 12))[0])
+        np.testing.assert_allclose(rows["pdf"], np.histogram(own, 8, (0, 12), density=True)[0])
+        np.testing.assert_allclose(rows["spillover"], 0.75 + 1.5 * np.arange(8))
+
+
 def test_a_few_strong_links_move_the_divergences_more_than_the_index():
     """Four links among 90 appear, and a common factor's wandering moves all the others."""
     moves = []
@@ -71,7 +83,7 @@ def test_sensitivity_is_the_correlation_of_separate_jobs(frame, monkeypatch):
     options = {"sensitivity": {"windows": [80, 100], "horizons": [2, 10]}}
     result = density(frame, **options)
     rows = result["sensitivity"]
-    assert len(rows) == 5 * 16 + 3 * 16
+    assert len(rows) == 7 * 16 + 5 * 16
     base, other = (
         result["divergence"].set_index("date"),
         density(frame, window=100, horizon=2)["divergence"].set_index("date"),
@@ -92,6 +104,7 @@ def test_windows_with_too_few_nodes_or_no_fit_have_nulls(frame):
     frame.iloc[:30, 2:] = np.nan
     result = density(frame, snapshots=["2010-04-23"], grid_max=5)
     assert list(result["divergence"]["hilbert"].isna()) == list(result["windows"]["n_series"] < 3)
+    assert list(result["histogram"].groupby("date")["count"].count() == 0) == list(result["windows"]["n_series"] < 3)
     assert result.summary["benchmark"] == "2010-06-04"
     assert {"few_spillovers", "grid_cuts_mass", "snapshot_skipped"} <= set(codes(result))
     with pytest.raises(spillnet.SpillnetError, match="gives no density"):

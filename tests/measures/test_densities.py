@@ -58,6 +58,9 @@ def test_divergences_of_two_normals():
     found = densities.divergences(one, other, GRID, 1e-15)
     assert found["kullback_leibler"] == pytest.approx(1 / 8)
     assert found["kolmogorov"] == pytest.approx(2 * stats.norm.cdf(0.25) - 1, rel=1e-3)
+    assert found["uniform"] == pytest.approx(max(abs(one - other)))
+    # The integral of two such densities' product is exp(-d² / 4s²) times that of either's square.
+    assert found["squared"] == pytest.approx(1 - np.exp(-1 / 16))
 
 
 def test_wasserstein_and_moments_match_scipy():

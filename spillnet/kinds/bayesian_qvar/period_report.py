@@ -52,8 +52,8 @@ def period_sections(source: Source, level: str) -> list[Section]:
     before, after = period_names(source)
     caption = (
         f"From {before} to {after}, in percent and net of each period's noise, with a {level} band on the difference "
-        "and the probability of a rise. The joint bands hold for all rows of a shock at once, and rows whose joint "
-        "band leaves out zero come first."
+        "and the probability of a rise in percent. The joint bands hold for all rows of a shock at once, and rows "
+        "whose joint band leaves out zero come first."
     )
     sections = []
     for table, title in TITLES.items():

@@ -1,4 +1,4 @@
-"""The report of kind `bayesian_qvar`. It leads with idiosyncratic shocks, as the paper does.
+"""The report of kind `bayesian_qvar`. Its networks are first those of idiosyncratic shocks, as in the paper.
 
 Each scenario is shown on its own last date. A replay's is earlier than the others'.
 """
@@ -6,19 +6,30 @@ Each scenario is shown on its own last date. A replay's is earlier than the othe
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
+from spillnet.kinds.bayesian_qvar.findings import (
+    COMBINED,
+    COMMON,
+    difference_sentences,
+    findings,
+    is_fixed_by_one_factor,
+    measure_of,
+    scenario_names,
+    shocks_explained,
+)
+from spillnet.kinds.bayesian_qvar.over_time import groups_section, has_groups_over_time, variation_section
 from spillnet.kinds.bayesian_qvar.period_report import period_names, period_sections, period_sentences
+from spillnet.kinds.bayesian_qvar.shock_report import shock_sections
+from spillnet.kinds.bayesian_qvar.spec import quantile_name
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day, name_from
+from spillnet.reports.drawings import Choices
 from spillnet.reports.source import Source
-from spillnet.specs import listed
 from spillnet.toolkit.report_sections.diagnostics import diagnostics_sections
 from spillnet.toolkit.report_sections.matrices import connectedness_sections, node_order, pair_sections
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section
 from spillnet.toolkit.report_sections.reshaping import matrix_of, mean_flows
-from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
 from spillnet.toolkit.report_sections.stepping import share_stepper
 from spillnet.toolkit.report_sections.unstable import unstable_marks
 
@@ -43,8 +54,10 @@ def _with_periods(report: Report, source: Source, level: str) -> Report:
     name = period_names(source)[int(source.frame("windows")["lags"].notna().iloc[-1])]
     sections = [replace(one, caption=f"{one.caption} This is period {name}.".strip()) for one in report.sections]
     alone = [f"This report shows period {name} alone.", *report.sentences]
-    sentences = period_sentences(source, level) or alone
-    return replace(report, sentences=sentences, sections=[*period_sections(source, level), *sections])
+    sentences = period_sentences(source, level)
+    if sentences and source.has("period_total"):
+        sentences.append(shocks_explained(source.frame("period_total").dropna(subset="difference")))
+    return replace(report, sentences=sentences or alone, sections=[*period_sections(source, level), *sections])
 
 
 def _report_on_last_dates(source: Source, level: str) -> Report:
@@ -56,27 +69,22 @@ def _report_on_last_dates(source: Source, level: str) -> Report:
         return Report(TITLE, model=MODEL)
     latest = _on_last_dates(totals)
     named, fixed = _named_and_fixed(source, latest)
-    # The shared sampler's medians are net of noise, which is highest in the tails.
-    measure = "median" if "noise_floor" in totals else "total"
+    measure = measure_of(totals)
     leading = latest[latest["shock"] == LEADING]
     # Totals of different samples cannot be ranked.
-    is_newest = leading["date"] == leading["date"].max()
-    ranked = leading[is_newest].sort_values([measure, "upper"])
-    leader = ranked.iloc[-1]
+    leader = leading[leading["date"] == leading["date"].max()].sort_values([measure, "upper"]).iloc[-1]
     combined = totals[totals["shock"] == "combined"]
     newest = combined[combined["date"] == combined["date"].max()].sort_values("total").iloc[-1]
 
-    sentences = _ranking_sentences(ranked, measure, level) + _replay_sentences(leading[~is_newest], measure)
-    sentences += _difference_sentences(differences, level)
-    history = totals[(totals["shock"] == LEADING) & (totals["scenario"] == leader["scenario"])]
-    if len(history) > 1 and not source.analysis.get("periods"):
-        sentences += level_sentences(source, history, measure, f"In {leader['scenario']}, it")
-    sentences += _role_sentences(source, leader, measure)
-
+    sentences = findings(source, totals, latest, differences, level)
     sections = [_quantiles_section(fixed, level)] if not fixed.empty else []
     if totals["date"].nunique() > 1 and (source.analysis["window"] or measure == "total"):
         sections += _over_time_sections(source, totals, newest["scenario"], measure)
+    if source.analysis["window"] and totals.duplicated(["scenario", "shock"]).any():
+        sections.append(variation_section(totals, measure))
+        sections += [groups_section(source, Choices())] if has_groups_over_time(source) else []
     sections.append(_scenarios_section(latest, named, fixed, level))
+    sections += shock_sections(source, leader["scenario"])
     sections += _differences_sections(differences, level) + _build_up_sections(source, level)
     sections += [
         replace(section, title=f"{section.title}: {LEADING} shocks", name=section.name or name_from(section.title))
@@ -107,7 +115,9 @@ def _report_without_totals(source: Source, differences: pd.DataFrame, level: str
         # A total is the mean of `from`.
         totals = newest.groupby(["date", "scenario", "shock"], as_index=False).mean().sort_values("from")
         sections += _scenario_sections(source, totals.iloc[-1]) if len(totals) else []
-    return Report(TITLE, _difference_sentences(differences, level), sections, MODEL)
+    sections += shock_sections(source, quantile_name(next(iter(source.analysis["quantiles"]), 0.5)))
+    sentences = [one for shock in (COMBINED, LEADING) for one in difference_sentences(differences, shock, level)]
+    return Report(TITLE, sentences, sections, MODEL)
 
 
 def _on_last_dates(rows: pd.DataFrame) -> pd.DataFrame:
@@ -116,74 +126,12 @@ def _on_last_dates(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _named_and_fixed(source: Source, totals: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of the scenarios that the request names, and of those that stay at one quantile, such as `q0.05`."""
-    names = [scenario["name"] for scenario in source.analysis["scenarios"]]
-    is_named = totals["scenario"].isin(names)
+    is_named = totals["scenario"].isin(scenario_names(source))
     return totals[is_named], totals[~is_named]
-
-
-def _ranking_sentences(ranked: pd.DataFrame, measure: str, level: str) -> list[str]:
-    """ranked: a row for each scenario, from the lowest total to the highest."""
-    lowest = ranked.iloc[0]
-    highest = ranked.iloc[-1]
-    name = highest["scenario"]
-    subject = f"Under {LEADING} shocks, total connectedness{' net of noise' if measure == 'median' else ''}"
-    band = f"{level} credible band {highest['lower']:.1f} to {highest['upper']:.1f}"
-    differ = round(highest[measure], 1) > round(lowest[measure], 1)
-    if _like_noise(ranked, measure):
-        scope = "in any scenario" if len(ranked) > 1 else "here"
-        sentences = [
-            f"Under {LEADING} shocks, total connectedness cannot be told from noise {scope}.",
-            f"Net of noise, it is {highest[measure]:.1f}% in scenario {name} ({band}).",
-        ]
-    else:
-        place = f"is highest in scenario {name}, at" if differ else f"in scenario {name} is"
-        sentences = [f"{subject} {place} {highest[measure]:.1f}% ({band})."]
-    if measure == "median":
-        sentences.append(
-            f"Its raw estimate is {highest['total']:.1f}%, and its noise floor {highest['noise_floor']:.1f}%."
-        )
-    if differ and not _like_noise(ranked, measure):
-        sentences.append(f"It is lowest in {lowest['scenario']}, at {lowest[measure]:.1f}%.")
-    return sentences
-
-
-def _like_noise(rows: "pd.DataFrame | pd.Series[float]", measure: str) -> bool:
-    """Whether every total's band reaches zero. Only the shared sampler's allow for noise."""
-    return measure == "median" and not np.any(rows["lower"] > 0)
-
-
-def _replay_sentences(earlier: pd.DataFrame, measure: str) -> list[str]:
-    words = [
-        f"{row[measure]:.1f}% in {row['scenario']} (fitted up to {day(row['date'])})" for _, row in earlier.iterrows()
-    ]
-    return [f"On samples of their own, it is {listed(words, 4)}."] if words else []
 
 
 def _keys_of(row: "pd.Series[float]") -> dict[str, list[object]]:
     return {key: [row[key]] for key in ("date", "scenario", "shock")}
-
-
-def _role_sentences(source: Source, row: "pd.Series[float]", measure: str) -> list[str]:
-    """Of the series whose band leaves out zero."""
-    if _like_noise(row, measure):
-        return [f"In {row['scenario']}, the total's band reaches zero, so no series can be said to lead."]
-    if not source.keeps("directional"):
-        return []
-    series = source.frame("directional", **_keys_of(row)).set_index("series")
-    clear = series[(series["net_lower"] > 0) | (series["net_upper"] < 0)]
-    sentences = role_sentences(source, clear["net_median" if measure == "median" else "net"], f", in {row['scenario']}")
-    return sentences or [f"In {row['scenario']}, every series' net position has a band that holds zero."]
-
-
-def _difference_sentences(differences: pd.DataFrame, level: str) -> list[str]:
-    if differences.empty:
-        return []
-    own = differences[differences["shock"] == LEADING]
-    clear = own[(own["lower"] > 0) | (own["upper"] < 0)]
-    if clear.empty:
-        return [f"Under {LEADING} shocks, no difference between scenarios is clear: every {level} band holds zero."]
-    words = (f"{row.scenario} against {row.against} ({row.median:+.1f})" for row in clear.itertuples())
-    return [f"Under {LEADING} shocks, these differences have a {level} band that leaves out zero: {listed(words, 4)}."]
 
 
 def _quantiles_section(fixed: pd.DataFrame, level: str) -> Section:
@@ -222,17 +170,26 @@ def _scenarios_section(latest: pd.DataFrame, named: pd.DataFrame, fixed: pd.Data
     shown = named if crowded and not named.empty else latest
     columns = ["date", "scenario", "shock", "total", "lower", "median", "upper", "noise_floor"]
     table = shown[[column for column in columns if column in shown]]
-    return Section("Scenarios", f"The total in percent, with its {level} band.", table=table, digits=1)
+    caption = f"The total in percent, with its {level} band."
+    if "noise_floor" in shown:
+        caption += " The band and its median are net of noise, and so can lie below the total."
+    if is_fixed_by_one_factor(shown[shown["shock"] == COMMON]).any():
+        caption += " A single factor fixes the total under common shocks, so that its band has no width."
+    return Section("Scenarios", caption, table=table, digits=1)
 
 
 def _differences_sections(differences: pd.DataFrame, level: str) -> list[Section]:
     if differences.empty:
         return []
-    table = differences[differences["shock"] == LEADING].drop(columns="shock")
-    caption = (
-        f"The total of each scenario less another's on the same sample, under {LEADING} shocks, with a {level} band."
-    )
-    return [Section("Differences", caption, table=table, digits=1)]
+    sections = []
+    for shock, title in ((LEADING, "Differences"), (COMBINED, "Differences: combined shocks")):
+        table = differences[differences["shock"] == shock].drop(columns="shock")
+        caption = (
+            f"The total of each scenario less another's on the same sample, in points, under {shock} shocks, with a "
+            f"{level} band."
+        )
+        sections.append(Section(title, caption, table=table, digits=1))
+    return sections
 
 
 def _build_up_sections(source: Source, level: str) -> list[Section]:

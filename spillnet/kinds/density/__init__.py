@@ -2,7 +2,7 @@
 
 from spillnet.kinds.density.analysis import Density
 from spillnet.kinds.density.codes import CODES
-from spillnet.kinds.density.report import build_report
+from spillnet.kinds.density.report import build_report, figures
 from spillnet.kinds.density.spec import DensitySpec
 from spillnet.kinds.density.summary_type import DensitySummary
 from spillnet.kinds.density.tasks import DensityRun, SpilloverRun
@@ -19,6 +19,7 @@ KIND = Kind(
     summary=DensitySummary,
     codes=CODES,
     report=build_report,
+    figures=figures,
     report_needs=["windows"],
     example={"window": 200, "step": 5, "benchmark": "2021-06-01"},
     warm_ups=[{"window": 100, "step": 10, "kernels": ["gaussian", "epanechnikov"]}],

@@ -1,29 +1,36 @@
-"""Sections on the dates in `snapshots`, after Figures 3 to 8 of Greenwood-Nimmo, Nguyen and Shin (2017)."""
+"""Sections on the dates in `snapshots`, after Figures 1 and 3 to 8 of Greenwood-Nimmo, Nguyen and Shin (2017)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from spillnet.kinds.density.link_boxes import SPILLOVER_AXIS, edges_at_events, links_section
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Figure, Section, day, name_from
+from spillnet.reports.drawings import Choices, Drawing
 from spillnet.reports.source import Source
 from spillnet.toolkit.report_sections.matrices import MAX_HEAT_MAP_SERIES
 from spillnet.toolkit.report_sections.reshaping import matrix_of
 
-SPILLOVER_AXIS = "spillover, percent"
 MAX_HEAT_MAPS = 4
 HISTOGRAM_BARS = 30
-MARKED_LINKS = 5
 # A curve has 1,024 points, and is smooth.
 EVERY_POINT = 4
 
 
-def snapshot_sections(source: Source) -> list[Section]:
+def snapshot_dates(source: Source) -> "pd.Series[Any]":
+    parts = source.parts("snapshots") if source.has("snapshots") else []
+    dates = [part["date"].unique().to_pandas(date_as_object=False) for part in parts]
+    return pd.concat(dates).drop_duplicates() if dates else pd.Series(dtype="datetime64[ms]")
+
+
+def snapshot_sections(source: Source, choices: Choices | None = None) -> list[Section]:
+    """choices: their date or span picks among the snapshots."""
     if not source.has("snapshots"):
         return []
-    all_dates = pd.concat(part["date"].unique().to_pandas(date_as_object=False) for part in source.parts("snapshots"))
-    all_dates = all_dates.drop_duplicates()
+    all_dates = pd.Series((choices or Choices()).dates_among(snapshot_dates(source)))
     dates = _evenly(all_dates, MAX_PANELS)
     edges = source.frame("snapshots", date=dates)
     of_all = f" These are {len(dates)} of the {len(all_dates)} snapshots." if len(dates) < len(all_dates) else ""
@@ -39,7 +46,26 @@ def snapshot_sections(source: Source) -> list[Section]:
         curves = source.frame("density", date=[benchmark, *dates])
         sections.append(_histograms_section(edges, curves, kernels, of_all))
         sections.append(_curves_section(curves[curves["kernel"] == kernels[0]], benchmark))
-    return [*sections, _strongest_section(edges, of_all)]
+    links = links_section(edges, {date: day(date) for date in dates}, choices or Choices(), of_all)
+    return [*sections, links, _counter_cumulative_section(edges)]
+
+
+def snapshot_figures(source: Source) -> list[Drawing]:
+    def draw(name: str, choices: Choices) -> Section:
+        return next(section for section in snapshot_sections(source, choices) if section.name == name)
+
+    def draw_links(choices: Choices) -> Section:
+        if choices.events or not source.has("snapshots"):
+            return links_section(*edges_at_events(source, choices), choices)
+        return draw("strongest_links", choices)
+
+    drawings = []
+    if source.has("snapshots"):
+        names = ["clusters"] * source.keeps("clusters") + ["snapshots", "benchmark"] * source.keeps("density")
+        drawings = [Drawing(name, partial(draw, name), ["date", "span"]) for name in [*names, "upper_tail"]]
+    if source.has("snapshots") or source.has("pairwise"):
+        drawings.append(Drawing("strongest_links", draw_links, ["date", "span", "series", "pairs", "events"]))
+    return drawings
 
 
 def _evenly(dates: "pd.Series[Any]", most: int) -> list[pd.Timestamp]:
@@ -101,6 +127,8 @@ def _curves_section(curves: pd.DataFrame, benchmark: pd.Timestamp) -> Section:
         return charts.figure(traces, height=300, xaxis=charts.titled(SPILLOVER_AXIS))
 
     caption = "A curve that lies further right has stronger spillovers."
+    if len(dates) < (count := int((others != benchmark).sum())):
+        caption += f" These are {len(dates)} of {count} snapshots."
     return Section(
         "Snapshots beside the benchmark",
         caption,
@@ -109,23 +137,16 @@ def _curves_section(curves: pd.DataFrame, benchmark: pd.Timestamp) -> Section:
     )
 
 
-def _strongest_section(edges: pd.DataFrame, of_all: str) -> Section:
-    """Figure 8."""
-    dates = edges["date"].drop_duplicates()
-    fifths = edges.groupby("date")["scaled"].quantile(np.array([0, 0.25, 0.5, 0.75, 1])).unstack()
-    places = list(range(len(dates)))
-    box = dict(zip(("lowerfence", "q1", "median", "q3", "upperfence"), charts.values(fifths.T), strict=True))
-    traces = [{"type": "box", "x": places, "name": "all pairs", "line": {"color": charts.GREY, "width": 1}, **box}]
-    strongest = edges.groupby(["source", "target"])["scaled"].max().nlargest(MARKED_LINKS).index
-    for (giver, taker), colour in zip(strongest, charts.COLOURS, strict=False):
-        link = edges[(edges["source"] == giver) & (edges["target"] == taker)].set_index("date")["scaled"]
-        name = f"{charts.label(giver)} → {charts.label(taker)}"
-        marker = {"color": colour, "size": 8}
-        traces.append(
-            {"x": places, "y": charts.values(link.reindex(dates)), "name": name, "mode": "markers", "marker": marker}
-        )
-    figure = charts.figure(traces, SPILLOVER_AXIS, 400, xaxis={"tickvals": places, "ticktext": list(map(day, dates))})
-    caption = (
-        f"Boxes hold the middle half of all pairs, and whiskers the rest. Dots follow the strongest links.{of_all}"
-    )
-    return Section("The strongest links among all", caption, figure, name="strongest_links")
+def _counter_cumulative_section(edges: pd.DataFrame) -> Section:
+    """Figure 1."""
+    traces = []
+    for date, colour in zip(
+        _evenly(edges["date"].drop_duplicates(), len(charts.COLOURS)), charts.COLOURS, strict=False
+    ):
+        own = _on(edges, date).sort_values("scaled", ascending=False)
+        own = own.assign(share=100 * np.arange(1, len(own) + 1) / len(own))
+        traces.append(charts.line(own[::-1], "share", day(date), colour, x="scaled", mode="lines"))
+    axes: dict[str, Any] = {"xaxis": charts.titled(SPILLOVER_AXIS), "yaxis": {"type": "log"}}
+    figure = charts.figure(traces, "percent of pairs", showlegend=True, **axes)
+    caption = "The share of all pairs with a spillover at least so large, on a logarithmic scale."
+    return Section("The upper tail", caption, figure, name="upper_tail")

@@ -5,7 +5,7 @@ from spillnet.kinds.granger.spec import GrangerSpec
 from spillnet.kinds.granger.summary_type import GrangerSummary
 from spillnet.kinds.kind import Kind
 from spillnet.toolkit.links.evidence import Testing
-from spillnet.toolkit.report_sections.links import link_report
+from spillnet.toolkit.report_sections.link_findings import tested_link_report
 from spillnet.toolkit.windows.sample import WindowRun
 
 KIND = Kind(
@@ -16,7 +16,7 @@ KIND = Kind(
     takes_groups=True,
     tasks=(WindowRun, LinkRun, Testing),
     summary=GrangerSummary,
-    report=link_report,
+    report=tested_link_report,
     example={"window": 100, "step": 5},
     headline="network",
     detail="stability",
