@@ -72,7 +72,7 @@ def _one_chart_section(source: Source) -> Section:
         traces.append(charts.line(shares, "share", DIVERGENCES[column], colour))
     caption = (
         f"Each window's distance from that of {source.result.summary['benchmark']}, in percent of the largest: "
-        f"{rows['hilbert'].max():.3g} by the Hilbert norm, and {rows['kullback_leibler'].max():.3g} by Kullback-Leibler."
+        f"{rows['hilbert'].max():.3g} by Hilbert, and {rows['kullback_leibler'].max():.3g} by Kullback-Leibler."
     )
     return Section("Divergences and the index", caption, charts.figure(traces, "percent", 420), name="divergence")
 
