@@ -94,7 +94,7 @@ def test_the_comparisons_change_no_other_table(frame, result):
 
 def test_chunks_and_kept_tables_change_nothing(frame, result, monkeypatch):
     monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.001")
-    kept = ["granger_centrality", "compared_stability", "compared_density"]
+    kept = ["granger_centrality", "compared_density", "compared_stability"]
     assert_same_tables(
         spillnet.analyze(frame, ANALYSIS, DATA, tables=kept).tables, {name: result[name] for name in kept}
     )
