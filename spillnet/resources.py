@@ -353,6 +353,14 @@ class ReportSection(Resource):
     table: ReportTable | None = Field(description="Its table, if it has one.")
 
 
+class FigureContent(ReportSection):
+    """One figure, as it was asked for."""
+
+    warnings: list[str] = Field(
+        default_factory=list, description="What was asked for and has no place in it, such as a later event."
+    )
+
+
 class ReportContent(Resource):
     """What a job's report says and draws."""
 
@@ -366,6 +374,11 @@ class ReportContent(Resource):
         default_factory=list, description="The request in words.", examples=[["Windows of 200 rows"]]
     )
     sections: list[ReportSection] = Field(description="In the report's order.")
+    figures: list[str] = Field(
+        default_factory=list,
+        description="The names that `/figures/{name}` takes: the sections with a chart, and then others.",
+        examples=[["total", "net", "to", "from"]],
+    )
 
     @field_validator("grave_warnings")
     @classmethod

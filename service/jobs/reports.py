@@ -10,8 +10,8 @@ from fastapi.responses import HTMLResponse
 
 from spillnet.errors import NotFound
 from spillnet.kinds.registry import KINDS
+from spillnet.monitors.backtest.figures import content_on
 from spillnet.monitors.backtest.report import report_on
-from spillnet.reports.content import content_of
 from spillnet.reports.document import render
 from spillnet.reports.source import Source
 from spillnet.resources import ReportContent
@@ -48,7 +48,7 @@ def add_report_routes(router: APIRouter, owner: Owner) -> None:
 
         def build() -> ReportContent:
             job = owner.find(shared, workspace, id, query)
-            return content_of(report_on(source_of(shared.database, job)))
+            return content_on(source_of(shared.database, job))
 
         return await shared.compute(build)
 

@@ -15,6 +15,7 @@ from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .download import add_download_route
 from .explain import add_explain_route
+from .figures import add_figure_routes
 from .new_panel import add_new_panel_route
 from .owners import Owner
 from .reports import add_report_routes
@@ -74,5 +75,6 @@ def add_result_routes(router: APIRouter, owner: Owner) -> None:
 
     add_download_route(router, owner)
     add_report_routes(router, owner)
+    add_figure_routes(router, owner)
     add_new_panel_route(router, owner)
     add_explain_route(router, owner)

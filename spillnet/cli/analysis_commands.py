@@ -29,6 +29,9 @@ def run(
     settings: Settings = None,
     out: Out = None,
     format: Annotated[Format, typer.Option(help="Of the saved tables.")] = Format.csv,
+    figure: Annotated[
+        list[Path] | None, typer.Option(metavar="NAME.pdf", help="Save this figure too: total.pdf, or .svg or .png.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the request and its cost, and stop.")] = False,
     detach: Annotated[bool, typer.Option("--detach", help="Queue the job, print its id, and stop.")] = False,
     name: Annotated[str | None, typer.Option(help="The job's, to find it by.")] = None,
@@ -43,6 +46,8 @@ def run(
         raise typer.BadParameter("--read is for files, and a stored panel has been read already.")
     if detach and out:
         raise typer.BadParameter("--detach saves nothing. Give --out to `spillnet jobs download`.")
+    if figure and (detach or dry_run):
+        raise typer.BadParameter("--figure needs the result. For a stored job, use `spillnet jobs figure`.")
 
     from spillnet.cli.request import assignments_of, read_options
     from spillnet.cli.run import Source, print_plan, run_job, submit_only
@@ -55,7 +60,7 @@ def run(
     elif detach:
         submit_only(source, options, workers)
     else:
-        run_job(source, options, out, format, workers)
+        run_job(source, options, out, format, workers, figure or [])
 
 
 def demo(out: Out = None, workers: Workers = CORES) -> None:

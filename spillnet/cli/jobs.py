@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spillnet.cli.figures import figure_command
 from spillnet.cli.options import AsJson, Format, Limit, split_label, table_names
 from spillnet.cli.signals import interrupt_once
 from spillnet.cli.text import print_error
@@ -130,6 +131,9 @@ def download(
             say(save_as_one_file(client, result, out, format if suffix == ".zip" else None, names))
         else:
             say(save_result(client, result, out, format or Format.csv, names))
+
+
+app.command()(figure_command("job"))
 
 
 @app.command()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spillnet.cli.declared import FLAGS
+from spillnet.cli.figures import figure_command
 from spillnet.cli.flags import with_flags
 from spillnet.cli.options import AsJson, Auto, Limit, Settings, SpecFile, labels_in
 from spillnet.errors import InvalidInput
@@ -251,6 +252,9 @@ def backtest(
         show_result(client, client.result(job))
     if out:
         jobs.download(str(job.id), out)
+
+
+app.command()(figure_command("monitor"))
 
 
 @app.command()

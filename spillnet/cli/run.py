@@ -7,6 +7,7 @@ from pathlib import Path
 
 from spillnet.cli.connecting import Service, service_for_a_run
 from spillnet.cli.display import err, extent, print_json, say, show_warnings
+from spillnet.cli.figures import check_figure_paths, save_figures
 from spillnet.cli.finding import find_panel, short
 from spillnet.cli.options import Format
 from spillnet.cli.request import Json, RunOptions
@@ -30,7 +31,10 @@ class Source:
     panel: str | None = None
 
 
-def run_job(source: Source, options: RunOptions, folder: Path | None, format: str, workers: int) -> None:
+def run_job(
+    source: Source, options: RunOptions, folder: Path | None, format: str, workers: int, figures: Sequence[Path] = ()
+) -> None:
+    check_figure_paths(figures)
     suffix = one_file_suffix(folder)
     if folder is not None:
         check_writable(folder.parent if suffix else folder)
@@ -46,6 +50,8 @@ def run_job(source: Source, options: RunOptions, folder: Path | None, format: st
             saved = save_result(client, result, folder, format)
         show_result(client, result)
         say(saved)
+        if figures:
+            save_figures(client, job, figures)
 
 
 def submit_only(source: Source, options: RunOptions, workers: int) -> None:

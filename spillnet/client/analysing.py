@@ -14,6 +14,7 @@ import pyarrow as pa
 from spillnet import resources
 from spillnet.client.routes import Routes
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.reports.figure_request import FigureRequest
 from spillnet.requests.feedback import log, log_warnings
 from spillnet.requests.keywords import Question, explaining_typos, question_of
 from spillnet.requests.sources import Sources, as_file, gather, index_warnings, with_dates
@@ -98,6 +99,9 @@ class OnService:
 
     def content(self) -> resources.ReportContent:
         return self.client.report_content(self.answer.job_id)
+
+    def figure(self, name: str, asked: FigureRequest) -> resources.FigureContent:
+        return self.client.figure_content(self.answer.job_id, name, **asked.model_dump(exclude={"keys"}), **asked.keys)
 
     def save_report(self, path: Path) -> None:
         self.client.report(self.answer.job_id, path)

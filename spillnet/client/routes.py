@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import httpx
 import pandas as pd
@@ -19,7 +19,8 @@ from spillnet.client.transport import Transport
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels.reading.formats.unpacking import File
 from spillnet.requests.backtests import Events, backtest_request
-from spillnet.requests.feedback import ProgressBar, is_watched
+from spillnet.requests.feedback import ProgressBar, is_watched, log
+from spillnet.requests.figures import figure_request, paper_for
 from spillnet.requests.keywords import DEFAULT_KIND
 from spillnet.requests.options import Day
 from spillnet.requests.sources import OneSource, as_file, one_source
@@ -27,6 +28,7 @@ from spillnet.resources import (
     Alert,
     AppendedPanel,
     Explanation,
+    FigureContent,
     Job,
     Kind,
     Latest,
@@ -56,6 +58,9 @@ Time = datetime | str
 """By the clock. One with no zone is UTC."""
 
 DEFAULT_URL = "http://127.0.0.1:8000"
+PAPER_OPTIONS = ("width", "height", "dpi", "caption")
+# A server reads 64 KB of a request before its body.
+LONGEST_QUERY = 60_000
 # How long the service may hold a poll open: briefly if there is progress to show or a caller to tell.
 SHORT_POLL_SECONDS = 0.5
 LONG_POLL_SECONDS = 30
@@ -229,6 +234,27 @@ class Routes:
         """The report's sentences, figures and small tables."""
         return self._call(ReportContent, "GET", f"{_owner_path(of)}/report/content", params=_at(as_of, of))
 
+    def figure(
+        self, of: Job | Monitor | Id, name: str, path: str | Path, /, as_of: Time | None = None, **options: Any
+    ) -> None:
+        """Save a figure that the service prints. Keywords are those of `Result.save_figure`."""
+        paper = paper_for(Path(path), **{option: options.pop(option, None) for option in PAPER_OPTIONS})
+        query = _figure_query(options) | paper.model_dump(exclude_none=True) | _at(as_of, of)
+
+        def save(response: httpx.Response) -> None:
+            save_whole(Path(path), response.iter_bytes())
+            if warning := response.headers.get("spillnet-warning"):
+                log.warning("Warning: %s", unquote(warning))
+
+        self._transport.send("GET", _figure_path(of, name), save, params=query)
+
+    def figure_content(
+        self, of: Job | Monitor | Id, name: str, /, as_of: Time | None = None, **options: Any
+    ) -> FigureContent:
+        """A figure as Plotly's `data` and `layout`. Keywords are those of `Result.plot`."""
+        query = _figure_query(options) | _at(as_of, of)
+        return self._call(FigureContent, "GET", f"{_figure_path(of, name)}/content", params=query)
+
     def download_result(self, of: Job | Monitor | Id, path: str | Path, **options: Any) -> None:
         """Save the whole result as one `.xlsx` or `.zip`. Keywords are `tables` and, for a zip, `table_format`."""
         query = {"format": Path(path).suffix.removeprefix(".").lower(), **options}
@@ -374,6 +400,27 @@ def _owner_path(of: Job | Monitor | Id) -> str:
 
 def _table_path(of: Job | Monitor | Id, name: str) -> str:
     return f"{_owner_path(of)}/result/tables/{quote(name, safe='')}"
+
+
+def _figure_path(of: Job | Monitor | Id, name: str) -> str:
+    return f"{_owner_path(of)}/figures/{quote(name, safe='')}"
+
+
+def _figure_query(options: Options) -> dict[str, Any]:
+    asked = figure_request(options)
+    query = _given(date=asked.date, start=asked.start, end=asked.end, series=asked.series) | {
+        "source": [source for source, _ in asked.pairs or ()],
+        "target": [target for _, target in asked.pairs or ()],
+        "rename": list(asked.names),
+        "shown_as": list(asked.names.values()),
+        "event": [event.name for event in asked.events],
+        "event_date": [event.date for event in asked.events],
+        "key": [f"{key}:{value}" for key, values in asked.keys.items() for value in values],
+    }
+    if len(str(httpx.QueryParams(query))) > LONGEST_QUERY:
+        message = "These options are too long for a request. Give names only for the series that the figure shows."
+        raise InvalidInput("invalid_request", message, "names")
+    return query
 
 
 def _request(panel: Panel | Id, analysis: Options, data: Options | None) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from spillnet.toolkit.checks.every_kind import DataUse
 from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.estimators.var_spec import VarSpec
 from spillnet.toolkit.report_sections.framing import framed
+from spillnet.toolkit.report_sections.shared_figures import shared_drawings, with_shared_sections
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.runner import WINDOW_TASKS
 
@@ -107,8 +108,12 @@ class Kind(Generic[SpecT, AnalysisT]):
 
     def report_on(self, source: Source) -> Report:
         """Its report, with what any kind's says of its request, its warnings, and tables and series that it lacks."""
-        report = with_membership(report_of(self.report, source, self.question), source)
-        return framed(report, source, self.spec)
+        report = with_shared_sections(report_of(self.report, source, self.question), source)
+        return framed(with_membership(report, source), source, self.spec)
+
+    def drawings_of(self, source: Source) -> list[Drawing]:
+        """Those that its tables allow. Its own replace shared ones of the same name."""
+        return list({one.name: one for one in (*shared_drawings(source), *self.figures(source))}.values())
 
     def read_task(self, document: Mapping[str, Any]) -> Task:
         return self._task_reader.validate_python(document)

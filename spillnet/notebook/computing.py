@@ -19,13 +19,14 @@ from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest, describe_errors, field_errors
+from spillnet.monitors.backtest.figures import content_on, figure_on
 from spillnet.monitors.backtest.report import report_on
 from spillnet.monitors.explaining import explainer_of
 from spillnet.notebook.running import Tables, run_plan, thread_count
 from spillnet.panels import inherited_warnings
 from spillnet.panels.panel import Panel
 from spillnet.reports.blocks import Report
-from spillnet.reports.content import content_of
+from spillnet.reports.figure_request import FigureRequest
 from spillnet.reports.source import Source
 from spillnet.requests.feedback import is_watched, log, log_warnings
 from spillnet.requests.keywords import explaining_typos, question_of
@@ -148,7 +149,10 @@ class InMemory:
                 yield plain(rows)
 
     def content(self) -> resources.ReportContent:
-        return content_of(self._report())
+        return content_on(self._source())
+
+    def figure(self, name: str, asked: FigureRequest) -> resources.FigureContent:
+        return figure_on(self._source(), name, asked)
 
     def save_report(self, path: Path) -> None:
         from spillnet.reports.document import render  # Its templates take a while to load.

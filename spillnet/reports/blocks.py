@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,15 @@ class Section:
     """Decimal places in the table."""
     name: str = ""
     """What programs ask for it by, as in `plot("total")`. By default the title's words."""
+
+    @property
+    def figures(self) -> list[Figure]:
+        """Its one chart, or its small ones."""
+        return [self.figure] if self.figure else [figure for _, figure in self.panels]
+
+    def with_figures(self, change: Callable[[Figure], Figure]) -> "Section":
+        panels = [(title, change(figure)) for title, figure in self.panels]
+        return replace(self, figure=change(self.figure) if self.figure else None, panels=panels)
 
     @property
     def rows(self) -> list[list[str]]:
@@ -91,6 +100,13 @@ class Report:
             seen[name] += 1
             names.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
         return names
+
+    @property
+    def charted(self) -> dict[str, Section]:
+        """The sections with a figure, by name."""
+        return {
+            name: section for name, section in zip(self.section_names, self.sections, strict=True) if section.figures
+        }
 
 
 def name_from(title: str) -> str:

@@ -1,6 +1,6 @@
 """Charts as Plotly figures. Every name passes through `label`, since Plotly reads markup in text."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from spillnet.reports.blocks import Figure, day
 from spillnet.reports.thinning import thinned
+from spillnet.reports.view import displayed, parts_of
 from spillnet.utils.arrays import Integers
 from spillnet.utils.runs import runs_of
 
@@ -24,6 +25,8 @@ SKY = "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 COLOUR_NAMES = ("blue", "red", "green", "orange", "purple", "light blue")
 GREY = "#56606b"
+PALE = "#b8bfc7"
+INK = "#1d2630"
 # No value is white, which is left for a cell that has none.
 BLUES = [[0, "#d3e6f5"], [0.35, SKY], [0.7, BLUE], [1, "#08264a"]]
 DIVERGING = [[0, BLUE], [0.5, "#e6e3df"], [1, VERMILION]]
@@ -37,13 +40,20 @@ MAX_MARKED_POINTS = 30
 MAX_FULL_SIZE_TICKS = 30
 FEWEST_YEARS_WITHOUT_MONTHS = 5
 EVENT_TAG_ROWS = 3
+MAX_NAMED_LINES = 2 * len(COLOURS)
+POINTS_OF_A_PALE_LINE = 200
 
 
 def label(name: object) -> str:
-    text = str(name)
-    if len(text) > LONGEST_LABEL:
-        text = f"{text[:LABEL_HEAD]}…{text[-LABEL_TAIL:]}"
+    """A display name is never shortened."""
+    text = displayed(name)
+    if text == str(name):
+        text = "".join(map(_shortened, parts_of(text)))
     return escape(text, quote=False)
+
+
+def _shortened(text: str) -> str:
+    return f"{text[:LABEL_HEAD]}…{text[-LABEL_TAIL:]}" if len(text) > LONGEST_LABEL else text
 
 
 def values(column: Any) -> list[Any]:
@@ -77,7 +87,7 @@ def figure(traces: Iterable[Trace], y_title: str = "", height: int = 340, **layo
     defaults = {
         "height": height,
         "margin": {"l": 8, "r": 8, "t": 12, "b": 8},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2630"},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "showlegend": len(in_legend) > 1,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "xaxis": axis | layout.pop("xaxis", {}),
@@ -86,13 +96,14 @@ def figure(traces: Iterable[Trace], y_title: str = "", height: int = 340, **layo
     return {"data": data, "layout": defaults | layout}
 
 
-def small_figure(traces: Iterable[Trace]) -> Figure:
-    """One of a section's `panels`."""
+def small_figure(traces: Iterable[Trace], unit: str = "") -> Figure:
+    """One of a section's `panels`. A grid prints their unit once."""
     data = list(traces)
     years = [int(x[:4]) for trace in data for x in trace["x"] if isinstance(x, str)]
     # A tick that names a month is twice as wide as a year's, so fewer fit.
     has_months = bool(years) and max(years) - min(years) < FEWEST_YEARS_WITHOUT_MONTHS
-    return figure(data, height=170, showlegend=False, xaxis={"nticks": 4 if has_months else 6, "tickangle": 0})
+    x_axis = {"nticks": 4 if has_months else 6, "tickangle": 0}
+    return figure(data, height=170, showlegend=False, xaxis=x_axis, **({"meta": {"unit": unit}} if unit else {}))
 
 
 def line(rows: pd.DataFrame, column: str, name: object, colour: str = BLUE, x: str = "date", **style: Any) -> Trace:
@@ -114,12 +125,33 @@ def dashed(rows: pd.DataFrame, column: str, name: str) -> Trace:
     return line(rows, column, name, mode=mode, line={"color": GREY, "width": 1.5, "dash": "dash"})
 
 
-def lines(rows: pd.DataFrame, column: str, by: str) -> list[Trace]:
-    """One for each value of the key `by`, or for as many as there are colours, evenly picked."""
-    keys = rows[by].unique()
-    evenly_spaced = np.linspace(0, len(keys) - 1, len(COLOURS)).round().astype(int)
-    picked = keys[np.unique(evenly_spaced)]
-    return [line(rows[rows[by] == key], column, key, colour) for key, colour in zip(picked, COLOURS, strict=False)]
+def lines(rows: pd.DataFrame, column: str, by: str, named: Collection[object] = ()) -> list[Trace]:
+    """One for each value of the key `by`. None is left out.
+
+    Of very many, some are pale and share one entry of the legend. named: those that must not be, since a text speaks
+    of them. Nor are the highest and the lowest at the end.
+    """
+    each = dict(list(rows.groupby(by, sort=False)))
+    latest = rows.dropna(subset=column).drop_duplicates(by, keep="last").sort_values(column)[by].tolist()
+    keys = list(each)
+    spread = [keys[at] for at in np.linspace(0, len(keys) - 1, min(len(keys), MAX_NAMED_LINES)).round().astype(int)]
+    first = [key for key in (*named, *latest[-1:], *latest[:1], *spread) if key in each]
+    picked = list(dict.fromkeys(first))[:MAX_NAMED_LINES]
+    others = [key for key in keys if key not in picked]
+    pale = {"line": {"color": PALE, "width": 0.7}, "mode": "lines", "legendgroup": "others", "hoverinfo": "x+y+text"}
+    behind = [
+        line(thinned(each[key], column, points=POINTS_OF_A_PALE_LINE), column, f"the other {len(others)}", **pale)
+        | {"showlegend": key == others[0], "hovertext": label(key)}
+        for key in others
+    ]
+    in_order = (key for key in keys if key in picked)
+    return behind + [line(each[key], column, key, line=nth_line(at)) for at, key in enumerate(in_order)]
+
+
+def nth_line(position: int) -> dict[str, Any]:
+    """A style for each of `MAX_NAMED_LINES` lines. Plain dashes are left for a level to compare with."""
+    style = {"color": COLOURS[position % len(COLOURS)], "width": 1.5}
+    return style if position < len(COLOURS) else style | {"dash": "dot"}
 
 
 def band(rows: pd.DataFrame, low: str, high: str, name: str = "", colour: str = BLUE, x: str = "date") -> list[Trace]:
@@ -142,6 +174,11 @@ def band(rows: pd.DataFrame, low: str, high: str, name: str = "", colour: str = 
     lower_edge = edge | {"y": values(rows[low])}
     upper_edge = edge | fill | {"y": values(rows[high])}
     return [lower_edge, upper_edge]
+
+
+def area(rows: pd.DataFrame, column: str, name: str, colour: str = BLUE) -> list[Trace]:
+    """A line that is filled down to zero."""
+    return [*band(rows.assign(zero=0 * rows[column]), "zero", column, colour=colour), line(rows, column, name, colour)]
 
 
 def _outlines(rows: pd.DataFrame, runs: Integers, low: str, high: str, x: str) -> Trace:
@@ -198,6 +235,14 @@ def bars(amounts: "pd.Series[float]", x_title: str, signed: bool = True) -> Figu
         xaxis=titled(x_title),
         yaxis=_named_axis(amounts.index, autorange="reversed"),
     )
+
+
+def with_whiskers(chart: Figure, low: Any, high: Any) -> Figure:
+    """Of `bars`. A band need not hold its bar's end, so it is drawn around its own middle."""
+    (trace,) = chart["data"]
+    reach = {"type": "data", "array": values((high - low) / 2), "color": INK, "thickness": 1}
+    whiskers = {"x": values((low + high) / 2), "y": trace["y"], "mode": "none", "hoverinfo": "skip", "error_x": reach}
+    return chart | {"data": [trace, whiskers]}
 
 
 def waterfall(ends: "pd.Series[float]", steps: "pd.Series[float]", x_title: str) -> Figure:

@@ -1,21 +1,25 @@
 """A report as data, for those who show it themselves."""
 
+from collections.abc import Iterable
+
 from spillnet.reports.blocks import Report, Section
+from spillnet.reports.drawings import Drawing
 from spillnet.resources import ReportContent, ReportPanel, ReportSection, ReportTable
 
 
-def content_of(report: Report) -> ReportContent:
+def content_of(report: Report, drawings: Iterable[Drawing] = ()) -> ReportContent:
     return ReportContent(
         title=report.title,
         subject=report.subject,
         grave_warnings=report.grave_warnings,
         sentences=report.sentences,
         settings=report.settings,
-        sections=list(map(_section, report.sections, report.section_names)),
+        sections=list(map(section_content, report.sections, report.section_names)),
+        figures=list(dict.fromkeys([*report.charted, *(drawing.name for drawing in drawings)])),
     )
 
 
-def _section(section: Section, name: str) -> ReportSection:
+def section_content(section: Section, name: str) -> ReportSection:
     table = None
     if section.table is not None:
         columns = [str(column) for column in section.table.columns]

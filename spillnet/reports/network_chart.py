@@ -12,6 +12,7 @@ from spillnet.reports.blocks import Figure, Section, Stepper, day
 from spillnet.utils.arrays import Array, Mask
 
 MAX_NODES = 24
+NAMED_OF_EACH_SIGN = 3
 MAX_ARROWS = 40
 ARROWS_PER_NODE = 2
 NEGLIGIBLE_WEIGHT = 1e-6
@@ -86,7 +87,13 @@ def network_section(weights: pd.DataFrame, net: "pd.Series[float]", meaning: str
 
 def drawn_names(order: "pd.Index[Any]", net: "pd.Series[float]") -> list[str]:
     """The series with the largest net positions, in this order."""
-    return list(order[order.isin(net.abs().nlargest(MAX_NODES).index)])
+    return list(order[order.isin(furthest_from_zero(net, MAX_NODES))])
+
+
+def furthest_from_zero(net: "pd.Series[float]", count: int) -> "pd.Index[Any]":
+    """With the main transmitters and receivers, which a report names, however small either are."""
+    named = net[net > 0].nlargest(NAMED_OF_EACH_SIGN).index.union(net[net < 0].nsmallest(NAMED_OF_EACH_SIGN).index)
+    return net.abs().mask(net.index.isin(named), np.inf).nlargest(count).index
 
 
 def network_stepper(networks: Sequence[DatedNetwork], index: Figure, meaning: str) -> Stepper | None:

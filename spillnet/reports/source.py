@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.resources import Result, ResultTable
+from spillnet.tables import Column
 
 MAX_HELD_ROWS = 500_000
 _DTYPES = {"date": "datetime64[ms]", "integer": "float64", "number": "float64"}
@@ -41,6 +42,14 @@ class Source:
         return dict(self.result.request.get("data", {}))
 
     @property
+    def series(self) -> list[str]:
+        return list(self.preparation.get("series") or ())
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.preparation.get("groups") or ())
+
+    @property
     def is_scattered(self) -> bool:
         """Whether only the windows around some events were computed. They make no history."""
         return self.analysis.get("scope") == "events"
@@ -58,6 +67,9 @@ class Source:
     def has_key(self, name: str) -> bool:
         """Whether any table has this key column."""
         return any(column.key and column.name == name for table in self.result.tables for column in table.columns)
+
+    def columns(self, name: str) -> dict[str, Column]:
+        return {column.name: column for column in self._table(name).columns}
 
     def has(self, name: str) -> bool:
         """Whether there is such a table, with at least one row."""

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from spillnet.reports.view import in_span
+
 POINTS = 1200
 
 
 def thinned(rows: pd.DataFrame, *columns: str, points: int = POINTS) -> pd.DataFrame:
     """Both ends, and from each stretch of rows those with each column's extremes and its first gap."""
+    if len(rows) > points:
+        rows = in_span(rows)  # First, so that a short span keeps all its points.
     if len(rows) <= points:
         return rows
     values = rows[list(columns)].to_numpy(np.float64)

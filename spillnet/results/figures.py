@@ -18,6 +18,7 @@ CAPTION_LINE_HEIGHT = 17
 LEGEND_HEIGHT = 54
 PANEL_HEIGHT = 190
 PANEL_GAP = 60
+LEGEND_RISE = 22
 
 
 def figure_of(section: ReportSection) -> go.Figure:
@@ -47,21 +48,37 @@ def _single(drawn: dict[str, Any]) -> go.Figure:
 
 
 def _grid(panels: list[ReportPanel]) -> go.Figure:
-    columns = 2 if len(panels) == 4 else min(PANELS_IN_A_ROW, len(panels))
+    is_map = any("z" in trace for panel in panels for trace in panel.figure["data"])
+    columns = 1 if is_map else 2 if len(panels) == 4 else min(PANELS_IN_A_ROW, len(panels))
     rows = ceil(len(panels) / columns)
-    height = PANEL_HEIGHT * rows
+    height = max(PANEL_HEIGHT, *(panel.figure["layout"]["height"] for panel in panels)) * rows
     titles = [escape(panel.title, quote=False) for panel in panels]
     figure = make_subplots(rows, columns, subplot_titles=titles, vertical_spacing=PANEL_GAP / height)
     figure.update_annotations(font_size=13)
     shapes = []
+    notes = list(figure.layout.annotations)
+    in_legend = set()
     for position, panel in enumerate(panels):
         layout = panel.figure["layout"]
         place = {"row": 1 + position // columns, "col": 1 + position % columns}
+        named = [trace for trace in panel.figure["data"] if trace.get("name") and trace.get("showlegend", True)]
         for trace in panel.figure["data"]:
-            figure.add_trace({"type": "scatter"} | trace, **place)
+            # One legend, and one colour bar, serve all.
+            is_new = (len(named) > 1 or layout["showlegend"]) and trace in named and trace["name"] not in in_legend
+            in_legend |= {trace["name"]} if is_new else set()
+            shown = (
+                {"showscale": not position}
+                if "z" in trace
+                else {"showlegend": is_new, "legendgroup": trace.get("name")}
+            )
+            figure.add_trace({"type": "scatter"} | trace | shown, **place)
         figure.update_xaxes(layout["xaxis"], **place)
         figure.update_yaxes(layout["yaxis"], **place)
         suffix = position + 1 if position else ""
-        shapes += [shape | {"xref": f"x{suffix}", "yref": f"y{suffix} domain"} for shape in layout.get("shapes", [])]
+        on_panel = {"xref": f"x{suffix}", "yref": f"y{suffix} domain"}
+        shapes += [shape | on_panel for shape in layout.get("shapes", [])]
+        notes += [note | on_panel for note in layout.get("annotations", [])]
     shared = {name: panels[0].figure["layout"][name] for name in ("font", "margin")}
-    return figure.update_layout(shared, height=height, showlegend=False, shapes=shapes)
+    figure.layout.annotations = notes
+    legend = {"orientation": "h", "x": 0, "y": 1 + LEGEND_RISE / height, "yanchor": "bottom"}
+    return figure.update_layout(shared, height=height, showlegend=bool(in_legend), legend=legend, shapes=shapes)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet import resources
+from spillnet.reports.figure_request import FigureRequest
 from spillnet.tables import TableSchema, table_of_rows
 from spillnet.utils.dates import earliest, latest
 
@@ -33,6 +34,8 @@ class Origin(Protocol):
         """A table's matching rows, a part at a time."""
 
     def content(self) -> resources.ReportContent: ...
+
+    def figure(self, name: str, asked: FigureRequest) -> resources.FigureContent: ...
 
     def save_report(self, path: Path) -> None: ...
 

@@ -14,11 +14,13 @@ import pyarrow as pa
 
 from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels import inherited_warnings
+from spillnet.reports.figure_request import FigureRequest
 from spillnet.requests.backtests import Events, backtest_request
 from spillnet.requests.feedback import log
+from spillnet.requests.figures import Pairs, figure_request, paper_for
 from spillnet.requests.options import DataOptions, Day, ReadingOptions, ScenarioOptions
 from spillnet.requests.suggested import in_words
-from spillnet.resources import BACKTEST, Reason, ReportContent
+from spillnet.resources import BACKTEST, Reason, ReportContent, ReportSection
 from spillnet.results import showing
 from spillnet.results.latex import latex_of
 from spillnet.results.networks import network_of
@@ -148,20 +150,65 @@ class Result(Mapping[str, pd.DataFrame]):
 
     @property
     def figures(self) -> list[str]:
-        """The names that `plot` takes."""
+        """The names that `plot` and `save_figure` take."""
         return showing.figure_names(self._content)
 
-    def plot(self, name: str | None = None) -> "go.Figure":
-        """One of the report's figures, as in `plot("total")`. By default the first."""
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        date: Day | None = None,
+        start: Day | None = None,
+        end: Day | None = None,
+        series: str | Sequence[str] | None = None,
+        pairs: Pairs | None = None,
+        names: Mapping[str, str] | None = None,
+        events: Events | None = None,
+        **keys: Any,
+    ) -> "go.Figure":
+        """One of `figures`, in Plotly, as in `plot("to", start="2008-01-01")`. By default the first.
+
+        date: show the last window that ends by then.
+        start, end: a span. A chart over time is cut to it, and a figure of means takes its windows.
+        series, pairs: the series or groups to show, or each (source, target).
+        names: display names, as in `{"C": "Citigroup"}`.
+        events: to mark on a chart over time, as in `{"Lehman": "2008-09-15"}`.
+        keys: which of several networks, as in `quantile=0.05`. A list compares them.
+
+        An option that the figure cannot honour is refused.
+        """
         from spillnet.results.figures import figure_of
 
-        if not self.figures:
-            raise InvalidInput("figure_not_found", "This result has no figure.")
-        if name is not None and name not in self.figures:
-            message = f'This result has no figure "{name}". {suggestion(str(name), self.figures)} .figures lists all.'
-            raise InvalidInput("figure_not_found", message)
-        sections = {section.name: section for section in self._content.sections}
-        return figure_of(sections[name or self.figures[0]])
+        chosen = {"date": date, "start": start, "end": end, "series": series, "pairs": pairs}
+        return figure_of(self._figure(name, chosen | {"names": names, "events": events} | keys))
+
+    def save_figure(
+        self,
+        name: str,
+        path: FilePath,
+        *,
+        width: float | None = None,
+        height: float | None = None,
+        dpi: int | None = None,
+        caption: bool = True,
+        **options: Any,
+    ) -> Path:
+        """Save `plot(name, **options)` for print, as PDF, SVG or PNG by the path's ending. It needs no browser.
+
+        width, height: in inches, by default 6.5 and what the charts need. Letters keep their size.
+        dpi: of a PNG, by default 300.
+        caption: whether to print the title above the charts, and the caption below.
+        """
+        paper = paper_for(_path(path), width=width, height=height, dpi=dpi, caption=caption)
+        section = self._figure(name, options)
+
+        from spillnet.reports.printing.page import printed
+
+        file = printed(section, paper)
+        save_whole(_path(path), [file.content])
+        for warning in file.warnings:
+            log.warning("Warning: %s", warning)
+        return _path(path)
 
     def report(self, path: FilePath) -> Path:
         """Save the report: one HTML file that needs no network."""
@@ -239,6 +286,22 @@ class Result(Mapping[str, pd.DataFrame]):
     @cached_property
     def _content(self) -> ReportContent:
         return self._origin.content()
+
+    def _figure(self, name: str | None, options: Mapping[str, Any]) -> ReportSection:
+        asked = figure_request(options)
+        if not self.figures:
+            raise InvalidInput("figure_not_found", "This result has no figure.")
+        if name is not None and name not in self.figures:
+            message = f'This result has no figure "{name}". {suggestion(str(name), self.figures)} .figures lists all.'
+            raise InvalidInput("figure_not_found", message)
+        name = name or self.figures[0]
+        for section in self._content.sections:
+            if section.name == name and (section.figure or section.panels) and asked == FigureRequest():
+                return section
+        figure = self._origin.figure(name, asked)
+        for warning in figure.warnings:
+            log.warning("Warning: %s", warning)
+        return figure
 
     def _overview(self) -> showing.Overview:
         content = None

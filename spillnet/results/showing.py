@@ -48,7 +48,8 @@ class Overview:
 
 
 def figure_names(content: ReportContent) -> list[str]:
-    return [section.name for section in content.sections if section.figure or section.panels]
+    """An earlier release lists none, and has only its report's."""
+    return content.figures or [section.name for section in content.sections if section.figure or section.panels]
 
 
 def as_text(overview: Overview) -> str:

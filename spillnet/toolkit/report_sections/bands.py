@@ -1,10 +1,13 @@
 """Frequency bands in words: whether spillovers pass quickly or last."""
 
+import numpy as np
 import pandas as pd
 
+from spillnet.measures.frequency import bands_of_bins
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
 from spillnet.specs import listed
+from spillnet.utils.arrays import Array
 
 NAMED_BANDS = 6
 
@@ -17,6 +20,18 @@ def band_names(source: Source) -> dict[int, str]:
         shortest, longest = band["periods"]
         names[number] = f"{shortest:g} to {longest:g} {unit}s" if longest else f"over {shortest:g} {unit}s"
     return names
+
+
+def white_noise_shares(source: Source, horizon: int | None = None) -> Array:
+    """By band, the percentage of any spillover that it would hold if all frequencies had the same power.
+
+    It counts the horizon's Fourier frequencies, of which k and horizon - k fall in the same band.
+    """
+    horizon = horizon or source.analysis["horizon"]
+    periods = [band["periods"][1] for band in source.result.summary["bands"][:-1]]
+    every_bin = np.arange(horizon)
+    bands = bands_of_bins(periods, horizon)[np.minimum(every_bin, horizon - every_bin)]
+    return np.asarray(100 * np.bincount(bands, minlength=len(periods) + 1) / horizon)
 
 
 def band_sentences(source: Source, totals: pd.DataFrame, index: str) -> list[str]:

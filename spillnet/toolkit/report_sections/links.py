@@ -1,16 +1,29 @@
 """The report on the tables of a network of directed links."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
+from spillnet.errors import InvalidInput
 from spillnet.reports import charts
-from spillnet.reports.blocks import MAX_PANELS, Figure, Report, Section, Stepper
+from spillnet.reports.blocks import MAX_PANELS, Figure, Report, Section, Stepper, day
+from spillnet.reports.drawings import Choices, Drawing, Option
 from spillnet.reports.network_chart import network_section
 from spillnet.reports.source import Source
 from spillnet.reports.thinning import thinned
+from spillnet.toolkit.report_sections.comparing import check_has_pair, chosen_among, chosen_pairs
 from spillnet.toolkit.report_sections.diagnostics import diagnostics_sections
-from spillnet.toolkit.report_sections.matrices import clustered, for_network, heat_map_section, node_order
+from spillnet.toolkit.report_sections.matrices import (
+    MAX_HEAT_MAP_SERIES,
+    clustered,
+    for_network,
+    heat_map_section,
+    node_order,
+)
+from spillnet.toolkit.report_sections.pair_figures import arrows_section, matrix_section
 from spillnet.toolkit.report_sections.reshaping import matrix_of, of_series
 from spillnet.toolkit.report_sections.sentences import level_sentences, role_sentences
 from spillnet.toolkit.report_sections.stepping import link_stepper
@@ -19,6 +32,8 @@ MAX_PATHS = 6
 MAX_RANKED_SERIES = 30
 MAX_RANK_DATES = 300
 VARYING_PERCENT = 10
+FREQUENT_LINK = "a link, weighted by how often it is present"
+DATED: tuple[Option, ...] = ("date", "span", "series")
 PAIR = ["source", "target"]
 STABILITY_HEADINGS = {"mid_quadratic": "quadratic", "mid_absolute": "absolute", "tied": "tied, %"}
 
@@ -44,7 +59,7 @@ def link_report(source: Source) -> Report:
     elif centrality is None:
         sections += _link_sections(source, _link_frequency(source), None) + _stability_sections(source)
     else:
-        mean_degrees = centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
+        mean_degrees = _mean_degrees(centrality)
         net = mean_degrees["out_degree"] - mean_degrees["in_degree"]
         sentences += role_sentences(source, net, ", by mean degree out less in", digits=3)
         if len(net) > 1:
@@ -52,7 +67,9 @@ def link_report(source: Source) -> Report:
             stepper = partial(_stepper, source, frequency, net)
             sections += [
                 *_link_sections(source, frequency, net),
-                _centrality_section(centrality, mean_degrees),
+                _centrality_section(
+                    centrality, mean_degrees.sum(axis=1).nlargest(MAX_PANELS).index, "the most central"
+                ),
                 _ranks_section(centrality, mean_degrees, network),
                 *_stability_sections(source),
             ]
@@ -62,6 +79,60 @@ def link_report(source: Source) -> Report:
     sections += diagnostics_sections(source)
     model = "Bayesian time-varying VAR" if "draws" in source.analysis else "Granger tests"
     return Report("Directed links", sentences, sections, model, stepper)
+
+
+def link_drawings(source: Source) -> list[Drawing]:
+    """Links that do not exceed chance have no figures."""
+    if not source.has("links") or source.warns("links_like_noise") or len(source.series) < 2:
+        return []
+
+    def paths(choices: Choices) -> Section:
+        check_has_pair(choices.series)
+        pairs = pd.DataFrame(chosen_pairs(choices, source.series), columns=PAIR)
+        section = _paths_section(source, pairs.assign(value=None))
+        return replace(section, caption="The coefficients of the chosen links, thick where the link is present.")
+
+    def heat_map(choices: Choices) -> Section:
+        matrix, dates, when = _chosen_frequency(source, choices)
+        caption = "Whether each column leads each row." if len(dates) == 1 else "How often each column leads each row."
+        return matrix_section(matrix, choices, f"{caption} {when}", "percent of dates")
+
+    def network(choices: Choices) -> Section:
+        matrix, dates, when = _chosen_frequency(source, choices)
+        degrees = _mean_degrees(source.frame("centrality", date=dates)).reindex(matrix.index)
+        net = degrees["out_degree"] - degrees["in_degree"]
+        section = arrows_section(matrix, net, choices, FREQUENT_LINK, "percent of dates", netted=False)
+        return replace(section, caption=f"{section.caption} {when}")
+
+    def centrality(choices: Choices) -> Section:
+        rows = source.frame("centrality")
+        return _centrality_section(rows, chosen_among(choices.series, source.series, "series"), "the chosen")
+
+    def ranks(choices: Choices) -> Section:
+        rows = source.frame("centrality")
+        names = chosen_among(choices.series, source.series, "series", MAX_HEAT_MAP_SERIES)
+        return _ranks_section(rows, _mean_degrees(rows), None, names)
+
+    drawings = [Drawing("link_paths", paths, ("series", "pairs")), Drawing("heat_map", heat_map, DATED)]
+    if source.has("centrality"):
+        by_series = [Drawing("centrality", centrality, ("series",)), Drawing("ranks", ranks, ("series",))]
+        drawings += [Drawing("network", network, DATED), *by_series]
+    return drawings
+
+
+def _chosen_frequency(source: Source, choices: Choices) -> tuple[pd.DataFrame, list[pd.Timestamp], str]:
+    """As a matrix, with its dates and the sentence that names them."""
+    dates = choices.dates_among(source.frame("network" if source.has("network") else "links", ["date"])["date"])
+    frequency = _link_frequency(source, date=dates)
+    if frequency.empty:
+        raise InvalidInput("no_network", "No link was tested on these dates.")
+    tested = set(frequency["source"])
+    when = f"On {day(dates[0])}." if len(dates) == 1 else f"From {day(dates[0])} to {day(dates[-1])}."
+    return matrix_of(frequency, [name for name in source.series if name in tested]), dates, when
+
+
+def _mean_degrees(centrality: pd.DataFrame) -> pd.DataFrame:
+    return centrality.groupby("series", sort=False)[["out_degree", "in_degree"]].mean().dropna()
 
 
 def _stepper(source: Source, frequency: pd.DataFrame, net: "pd.Series[float]") -> Stepper | None:
@@ -104,14 +175,14 @@ def _link_sections(source: Source, frequency: pd.DataFrame, net: "pd.Series[floa
     ]
     if net is not None:
         drawn = for_network(matrix, cells, net)
-        sections.append(network_section(drawn, net, "a link, weighted by how often it is present", "percent of dates"))
+        sections.append(network_section(drawn, net, FREQUENT_LINK, "percent of dates"))
     return sections
 
 
-def _link_frequency(source: Source) -> pd.DataFrame:
+def _link_frequency(source: Source, **wanted: Sequence[Any]) -> pd.DataFrame:
     """For each pair, in `value`, the percentage of its tested dates on which it is linked."""
     totals = None
-    for part in source.parts("links") if source.has("links") else []:
+    for part in source.parts("links", **wanted) if source.has("links") else []:
         tested = part.select([*PAIR, "linked"]).drop_null()
         by_pair = tested.group_by(PAIR, use_threads=False).aggregate([("linked", "sum"), ("linked", "count")])
         counts = by_pair.to_pandas().set_index(PAIR).astype(float)
@@ -143,22 +214,23 @@ def _path_figure(path: pd.DataFrame) -> Figure:
     return charts.small_figure(traces)
 
 
-def _centrality_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame) -> Section:
-    most_central = mean_degrees.sum(axis=1).sort_values(ascending=False).index[:MAX_PANELS]
+def _centrality_section(centrality: pd.DataFrame, names: Iterable[str], which: str) -> Section:
     panels = []
-    for name in most_central:
+    for name in names:
         rows = of_series(centrality, name)
         traces = [charts.line(rows, "out_degree", "out", charts.VERMILION), charts.line(rows, "in_degree", "in")]
         panels.append((str(name), charts.small_figure(traces)))
-    caption = "Out-degree in orange and in-degree in blue, for the most central series."
+    caption = f"Out-degree in orange and in-degree in blue, for {which} series."
     return Section("Centrality", caption, panels=panels, name="centrality")
 
 
-def _ranks_section(centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network: pd.DataFrame | None) -> Section:
+def _ranks_section(
+    centrality: pd.DataFrame, mean_degrees: pd.DataFrame, network: pd.DataFrame | None, chosen: Sequence[str] = ()
+) -> Section:
     if network is None:  # The density is the mean degree.
         network = centrality.groupby("date", as_index=False).agg(density=("out_degree", "mean"))
     dates = thinned(network, "density", points=MAX_RANK_DATES)["date"]
-    leaders = mean_degrees["out_degree"].nlargest(MAX_RANKED_SERIES).index
+    leaders = list(chosen or mean_degrees["out_degree"].nlargest(MAX_RANKED_SERIES).index)
     rank = "out_mid_rank" if "out_mid_rank" in centrality else "out_rank"
     rows = centrality.assign(out_rank=centrality[rank].where(centrality["out_degree"] > 0))
     ranks = rows[rows["date"].isin(dates)].pivot(index="series", columns="date", values="out_rank")

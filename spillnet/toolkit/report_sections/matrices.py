@@ -8,7 +8,7 @@ import pandas as pd
 from spillnet.measures.clusters import single_linkage
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_TABLE_ROWS, Section
-from spillnet.reports.network_chart import MAX_NODES, drawn_names, network_section
+from spillnet.reports.network_chart import MAX_NODES, drawn_names, furthest_from_zero, network_section
 from spillnet.toolkit.report_sections.reshaping import matrix_of
 
 # As many as fit the width of a printed page.
@@ -60,7 +60,7 @@ def for_network(matrix: pd.DataFrame, cells: pd.DataFrame, net: "pd.Series[float
     """The heat map's cells, unless it leaves series out: the largest net receivers are seldom the most connected."""
     if len(cells) == len(matrix):
         return cells
-    largest = net.abs().nlargest(MAX_NODES).index
+    largest = furthest_from_zero(net, MAX_NODES)
     return clustered(matrix.loc[largest, largest])
 
 

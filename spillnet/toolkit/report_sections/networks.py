@@ -8,11 +8,14 @@ import pandas as pd
 
 from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
+from spillnet.reports.drawings import Choices
 from spillnet.reports.source import Source
+from spillnet.toolkit.report_sections.band_figures import band_shares_section, parts_section
 from spillnet.toolkit.report_sections.bands import band_names, band_sentences
 from spillnet.toolkit.report_sections.main_network import MainNetwork, main_network
 from spillnet.toolkit.report_sections.matrices import connectedness_sections, node_order, pair_sections
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
+from spillnet.toolkit.report_sections.quantile_figures import mean_by_quantile_section
 from spillnet.toolkit.report_sections.reshaping import mean_flows
 from spillnet.toolkit.report_sections.responses import response_sections
 from spillnet.toolkit.report_sections.sentences import (
@@ -51,9 +54,12 @@ def _add_index(report: Report, main: MainNetwork) -> None:
     elif main.floor is not None and index["total"].notna().any():
         report.sections.append(_floor_section(main, main.floor, index))
     if "quantile" in totals:
-        report.sections.append(_quantiles_section(totals))
-    elif variants is not None:
-        report.sections.append(_parts_section(main.stable_only(variants)))
+        report.sections.append(mean_by_quantile_section(main.source, Choices()))
+    if main.has_bands:
+        report.sections.append(parts_section(main.source, Choices()))
+        report.sections += [band_shares_section(main.source, Choices())] if len(index) > 1 else []
+    elif variants is not None and "quantile" not in totals:
+        report.sections.append(_components_section(main.stable_only(variants)))
 
 
 def _add_series(report: Report, main: MainNetwork) -> None:
@@ -108,12 +114,12 @@ def _index_section(main: MainNetwork, index: pd.DataFrame, variants: pd.DataFram
     if variants is None:
         traces = [charts.line(index, "total", "total")]
     else:
-        traces = charts.lines(variants, "total", by="variant")
+        traces = charts.lines(variants, "total", by="variant", named=[main.note.removeprefix(" at ")])
     traces += unstable_marks(main.source, index, "total", **main.wanted)
     caption = "The share of variance that comes from other series."
     if main.has_bands and not main.wanted:
         traces.append(charts.line(index, "total", "total", charts.GREY))
-        caption += " Each coloured line is the part from cycles of one length, and the parts add up to the total."
+        caption += " Each other line is the part from cycles of one length, and the parts add up to the total."
     if main.floor is not None:
         ends = index.iloc[[0, -1]].assign(floor=main.floor)
         traces.append(charts.dashed(ends, "floor", "noise floor"))
@@ -135,14 +141,6 @@ def _net_by_band_section(main: MainNetwork, net: "pd.Series[float]", scope: str)
     return Section("Net spillovers by band", caption, table=table, digits=1, name="net_by_band")
 
 
-def _quantiles_section(totals: pd.DataFrame) -> Section:
-    over_all_bands = totals.groupby(["quantile", "date"])["total"].sum(min_count=1)
-    means = over_all_bands.groupby("quantile").mean().reset_index()
-    line = charts.line(means, "total", "total", x="quantile")
-    figure = charts.figure([line], "percent", xaxis=charts.titled("quantile"))
-    return Section("Across quantiles", "The mean total at each quantile.", figure, name="quantiles")
-
-
-def _parts_section(variants: pd.DataFrame) -> Section:
+def _components_section(variants: pd.DataFrame) -> Section:
     means = variants.groupby("variant", sort=False)["total"].mean()
     return Section("Parts of the total", "The mean of each.", charts.bars(means, "percent", signed=False), name="parts")
