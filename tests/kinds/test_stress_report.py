@@ -79,8 +79,9 @@ def test_a_difference_is_a_finding_only_where_its_band_leaves_out_zero():
     differences = pd.DataFrame(rows, columns=["scenario", "median", "lower", "upper"]).assign(
         against="q0.5", shock="combined"
     )
-    found, count = difference_sentences(differences, "combined", "90%")
+    found, count = difference_sentences(differences, "combined", "90%", [])
     assert found.endswith("c against q0.5 (-4.0 points, -6.0 to -2.0) and b against q0.5 (+3.0 points, +1.0 to +5.0).")
     assert "2 of 4 comparisons" in count
-    (none,) = difference_sentences(differences[:1], "combined", "90%")
+    assert "zero for b against" in difference_sentences(differences, "combined", "90%", ["b"])[0]
+    (none,) = difference_sentences(differences[:1], "combined", "90%", [])
     assert "no difference is shown" in none

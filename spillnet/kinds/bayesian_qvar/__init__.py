@@ -3,7 +3,6 @@
 from spillnet.engine.staging import StageTask, StartStages
 from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
 from spillnet.kinds.bayesian_qvar.codes import CODES
-from spillnet.kinds.bayesian_qvar.over_time import over_time_figures
 from spillnet.kinds.bayesian_qvar.report import build_report
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
 from spillnet.kinds.bayesian_qvar.summary_type import QvarSummary
@@ -19,7 +18,6 @@ KIND = Kind(
     summary=QvarSummary,
     codes=CODES,
     report=build_report,
-    figures=over_time_figures,
     report_needs=["windows"],
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
     warm_ups=[{"factors": factors, "grid": 3, "draws": 10, "burn_in": 10} for factors in ("free", "shared")],

@@ -37,12 +37,12 @@ def findings(
     has_factor = bool((latest["shock"] == COMMON).any())
     combined, common, own = (told[told["shock"] == shock] for shock in (COMBINED, COMMON, IDIOSYNCRATIC))
     sentences = _total_sentences(combined, latest, COMBINED, level)
-    sentences += difference_sentences(differences, COMBINED, level)
+    sentences += difference_sentences(differences, COMBINED, level, scenario_names(source))
     sentences += _sample_sentences(combined, latest["date"].max())
     sentences.append(shocks_explained(latest))
     if has_factor:
         sentences += _total_sentences(own, latest, IDIOSYNCRATIC, level)
-        sentences += difference_sentences(differences, IDIOSYNCRATIC, level)
+        sentences += difference_sentences(differences, IDIOSYNCRATIC, level, scenario_names(source))
         sentences += _common_sentences(common, level)
     first = combined.iloc[0]
     history = totals[(totals["shock"] == COMBINED) & (totals["scenario"] == first["scenario"])]
@@ -60,7 +60,7 @@ def scenario_names(source: Source) -> list[str]:
     return [scenario["name"] for scenario in source.analysis["scenarios"]]
 
 
-def outer_and_middle(fixed: Collection[str]) -> list[str]:
+def _outer_and_middle(fixed: Collection[str]) -> list[str]:
     """Of scenarios that stay at one quantile."""
     if not fixed:
         return []
@@ -83,10 +83,13 @@ def is_fixed_by_one_factor(common: pd.DataFrame) -> "pd.Series[bool]":
     return (common["corrected"] > 100 - HAIR) & (common["upper"] - common["lower"] < HAIR)
 
 
-def difference_sentences(differences: pd.DataFrame, shock: str, level: str) -> list[str]:
+def difference_sentences(differences: pd.DataFrame, shock: str, level: str, first: Collection[str]) -> list[str]:
+    """first: the scenarios to name before others, since the lists are cut short."""
     own = differences[differences["shock"] == shock].dropna(subset="lower") if len(differences) else differences
     if own.empty:
         return []
+    own = own.assign(is_first=own["scenario"].isin(first), size=own["median"].abs())
+    own = own.sort_values(["is_first", "size"], ascending=False)
     clear = own[_leaves_out_zero(own["lower"], own["upper"])]
     if clear.empty:
         pairs = (f"{row.scenario} against {row.against}" for row in own.itertuples())
@@ -96,7 +99,7 @@ def difference_sentences(differences: pd.DataFrame, shock: str, level: str) -> l
         ]
     words = (
         f"{row.scenario} against {row.against} ({row.median:+.1f} points, {row.lower:+z.1f} to {row.upper:+z.1f})"
-        for row in clear.sort_values("median", key=abs, ascending=False).itertuples()
+        for row in clear.itertuples()
     )
     shown = listed(words, MOST_DIFFERENCES)
     sentences = [f"Under {shock} shocks, the {level} band of the difference leaves out zero for {shown}."]
@@ -119,7 +122,7 @@ def _told(source: Source, latest: pd.DataFrame) -> pd.DataFrame:
     names = [name for name in scenario_names(source) if name in set(latest["scenario"])]
     fixed = sorted(set(latest["scenario"]) - set(names), key=_quantile)
     if len(names) + len(fixed) > MOST_NAMED:
-        fixed = outer_and_middle(fixed)
+        fixed = _outer_and_middle(fixed)
     places = {name: place for place, name in enumerate([*names, *fixed])}
     rows = latest[latest["scenario"].isin(places)]
     return rows.sort_values("scenario", key=lambda column: column.map(places), kind="stable")
@@ -139,7 +142,7 @@ def _total_sentences(rows: pd.DataFrame, latest: pd.DataFrame, shock: str, level
         sentences = [f"{subject}{net} is {figure}."]
     if len(rows) > 1:
         others = (f"{row[measure]:.1f}% in {row['scenario']} ({_band(row)})" for _, row in rows.iloc[1:].iterrows())
-        sentences.append(f"It is {listed(others, MOST_NAMED - 1)}.")
+        sentences.append(f"Beside that, it is {listed(others, MOST_NAMED - 1)}.")
     if net:
         sentences.append(
             f"In {first['scenario']} the raw estimate is {first['total']:.1f}%, and noise alone would give "

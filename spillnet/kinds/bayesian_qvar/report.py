@@ -11,6 +11,7 @@ import pandas as pd
 from spillnet.kinds.bayesian_qvar.findings import (
     COMBINED,
     COMMON,
+    MOST_NAMED,
     difference_sentences,
     findings,
     is_fixed_by_one_factor,
@@ -18,13 +19,11 @@ from spillnet.kinds.bayesian_qvar.findings import (
     scenario_names,
     shocks_explained,
 )
-from spillnet.kinds.bayesian_qvar.over_time import groups_section, has_groups_over_time, variation_section
 from spillnet.kinds.bayesian_qvar.period_report import period_names, period_sections, period_sentences
 from spillnet.kinds.bayesian_qvar.shock_report import shock_sections
 from spillnet.kinds.bayesian_qvar.spec import quantile_name
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day, name_from
-from spillnet.reports.drawings import Choices
 from spillnet.reports.source import Source
 from spillnet.toolkit.report_sections.diagnostics import diagnostics_sections
 from spillnet.toolkit.report_sections.matrices import connectedness_sections, node_order, pair_sections
@@ -81,8 +80,7 @@ def _report_on_last_dates(source: Source, level: str) -> Report:
     if totals["date"].nunique() > 1 and (source.analysis["window"] or measure == "total"):
         sections += _over_time_sections(source, totals, newest["scenario"], measure)
     if source.analysis["window"] and totals.duplicated(["scenario", "shock"]).any():
-        sections.append(variation_section(totals, measure))
-        sections += [groups_section(source, Choices())] if has_groups_over_time(source) else []
+        sections.append(_variation_section(totals, measure))
     sections.append(_scenarios_section(latest, named, fixed, level))
     sections += shock_sections(source, leader["scenario"])
     sections += _differences_sections(differences, level) + _build_up_sections(source, level)
@@ -116,7 +114,11 @@ def _report_without_totals(source: Source, differences: pd.DataFrame, level: str
         totals = newest.groupby(["date", "scenario", "shock"], as_index=False).mean().sort_values("from")
         sections += _scenario_sections(source, totals.iloc[-1]) if len(totals) else []
     sections += shock_sections(source, quantile_name(next(iter(source.analysis["quantiles"]), 0.5)))
-    sentences = [one for shock in (COMBINED, LEADING) for one in difference_sentences(differences, shock, level)]
+    sentences = [
+        one
+        for shock in (COMBINED, LEADING)
+        for one in difference_sentences(differences, shock, level, scenario_names(source))
+    ]
     return Report(TITLE, sentences, sections, MODEL)
 
 
@@ -155,14 +157,26 @@ def _quantiles_section(fixed: pd.DataFrame, level: str) -> Section:
 
 def _over_time_sections(source: Source, totals: pd.DataFrame, marked: str, measure: str) -> list[Section]:
     """marked: the scenario whose line carries the marks of unstable windows."""
+    told = [marked, *scenario_names(source)[:MOST_NAMED]]
     sections = []
     for shock, title in ((LEADING, f"Over time: {LEADING} shocks"), ("combined", "Over time")):
         rows = totals[totals["shock"] == shock]
         marks = unstable_marks(source, rows[rows["scenario"] == marked], measure)
-        figure = charts.figure(charts.lines(rows, measure, by="scenario") + marks, "percent")
+        figure = charts.figure(charts.lines(rows, measure, "scenario", told) + marks, "percent")
         caption = f"Under {shock} shocks{', net of noise' if measure == 'median' else ''}."
         sections.append(Section(title, caption, figure, name="total" if shock == LEADING else f"total_{shock}"))
     return sections
+
+
+def _variation_section(totals: pd.DataFrame, measure: str) -> Section:
+    by_scenario = totals[totals["shock"] != COMMON].groupby(["shock", "scenario"], sort=False)
+    table = by_scenario.agg(windows=("total", "size"), mean=("total", "mean"), deviation=("total", "std"))
+    caption = "The mean and the standard deviation of the point estimates over the windows, in percent."
+    if measure == "median":
+        table["mean net of noise"] = by_scenario["median"].mean()
+        caption += " Noise lifts those most in the tails, so compare scenarios by the last column."
+    table = table[table["windows"] > 1].sort_index(level="shock", sort_remaining=False, ascending=False)
+    return Section("The total's mean and deviation", caption, table=table.reset_index(), digits=1, name="total_moments")
 
 
 def _scenarios_section(latest: pd.DataFrame, named: pd.DataFrame, fixed: pd.DataFrame, level: str) -> Section:

@@ -1,6 +1,5 @@
 """The paper's Figures 1 to 4: the density, the coefficients and the degrees, over those of rolling Granger tests."""
 
-from collections.abc import Sequence
 from functools import partial
 from itertools import permutations
 
@@ -11,11 +10,11 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Section
 from spillnet.reports.drawings import Choices, Drawing
 from spillnet.reports.source import Source
-from spillnet.specs import listed, suggestion
+from spillnet.specs import listed
 from spillnet.toolkit.links.degrees import WAYS
+from spillnet.toolkit.report_sections.comparing import check_has_pair, chosen_among, chosen_pairs
 from spillnet.toolkit.report_sections.reshaping import of_series
 
-MOST_PANELS = 30
 # Unasked: the paper's twenty firms, and the twelve links between its four sectors.
 USUAL_SERIES = 20
 USUAL_LINKED_SERIES = 4
@@ -54,8 +53,7 @@ def degree_section(source: Source, way: str, choices: Choices) -> Section:
     model = source.frame("centrality", ["date", "series", column])
     rolling = source.frame("granger_centrality") if source.has("granger_centrality") else None
     by_size = list(model.groupby("series", sort=False)[column].mean().sort_values(ascending=False, kind="stable").index)
-    _check(choices.series, by_size, len(choices.series), "series")
-    shown = choices.series or by_size[:USUAL_SERIES]
+    shown = chosen_among(choices.series, by_size, "series") or by_size[:USUAL_SERIES]
     panels = []
     for name in shown:
         own = None
@@ -77,12 +75,9 @@ def degree_section(source: Source, way: str, choices: Choices) -> Section:
 def coefficients_section(source: Source, choices: Choices) -> Section:
     """Figure 2."""
     known = list(dict.fromkeys(name for part in source.parts("links") for name in part["source"].unique().to_pylist()))
-    series = choices.series or ([] if choices.pairs else known[:USUAL_LINKED_SERIES])
-    pairs = list(dict.fromkeys([*choices.pairs, *permutations(series, 2)]))
-    option = "series" if choices.series else "pairs"
-    _check([*series, *(name for pair in pairs for name in pair)], known, len(pairs), option)
-    if not pairs or any(giver == taker for giver, taker in pairs):
-        raise InvalidInput("invalid_request", "A link takes two different series.", option)
+    check_has_pair(choices.series)
+    usual = known[:USUAL_LINKED_SERIES]
+    pairs = chosen_pairs(choices, known) or list(permutations(usual, 2))
     links = source.frame("links", source=[giver for giver, _ in pairs], target=[taker for _, taker in pairs])
     panels = []
     for giver, taker in pairs:
@@ -90,13 +85,14 @@ def coefficients_section(source: Source, choices: Choices) -> Section:
         if len(path):
             traces = [*charts.band(path, "lower", "upper"), charts.line(path, "coefficient", "posterior mean")]
             panels.append((f"{giver} → {taker}", charts.small_figure(traces)))
-        elif choices.pairs or len(pairs) <= 2:
-            raise InvalidInput(
-                "invalid_request", f'"{giver}" and "{taker}" have too few rows in common for a model.', option
-            )
+        elif choices.pairs or len(choices.series) == 2:
+            message = f'"{giver}" and "{taker}" have too few rows in common for a model.'
+            raise InvalidInput("invalid_request", message, "pairs" if choices.pairs else "series")
+    if not panels:
+        raise InvalidInput("invalid_request", "No two of these series have a model. Choose others.", "series")
     caption = f"The slope of each target on the source's lag, with its {100 * source.analysis['level']:g}% band."
-    if len(series) < len(known) and not choices.given:
-        caption += f" These are the first {len(series)} of {len(known):,} series."
+    if len(usual) < len(known) and not (choices.series or choices.pairs):
+        caption += f" These are the first {len(usual)} of {len(known):,} series."
     return Section("Coefficients", caption + _doubt(source), panels=panels, name="coefficients")
 
 
@@ -111,14 +107,6 @@ def _over_rolling(model: pd.DataFrame, rolling: pd.DataFrame | None, column: str
         *traces,
         charts.line(model, column, "time-varying VAR", mode="lines", line={"color": charts.BLUE, "width": 2.2}),
     ]
-
-
-def _check(chosen: Sequence[str], known: list[str], panels: int, option: str) -> None:
-    if absent := [name for name in chosen if name not in known]:
-        message = f'The model has no series "{absent[0]}". {suggestion(absent[0], known)}'
-        raise InvalidInput("invalid_request", message, option)
-    if panels > MOST_PANELS:
-        raise InvalidInput("invalid_request", f"That makes {panels:,} panels, and {MOST_PANELS} fit.", option)
 
 
 def _doubt(source: Source) -> str:

@@ -1,7 +1,6 @@
 """Some links, against a box of all pairs' spillovers on each of a few dates (the paper's Figure 8)."""
 
 from collections.abc import Mapping, Sequence
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,8 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Figure, Section, day
 from spillnet.reports.drawings import Choices
 from spillnet.reports.source import Source
-from spillnet.specs import suggestion
+from spillnet.reports.view import displayed
+from spillnet.toolkit.report_sections.comparing import check_has_pair, chosen_pairs
 
 SPILLOVER_AXIS = "spillover, percent"
 MARKED_LINKS = 5
@@ -67,25 +67,19 @@ def links_section(
     if len(pairs) <= len(SYMBOLS) and not choices.series:
         return Section("Chosen links among all", caption, _figure(edges, dates, pairs), name="strongest_links")
     panels = [
-        (f"From {giver}", _figure(edges, dates, [pair for pair in pairs if pair[0] == giver], pairs))
+        (f"From {displayed(giver)}", _figure(edges, dates, [pair for pair in pairs if pair[0] == giver], pairs))
         for giver in dict.fromkeys(giver for giver, _ in pairs)
     ]
     return Section("Chosen links among all", caption, panels=panels, name="strongest_links")
 
 
 def _chosen_pairs(edges: pd.DataFrame, choices: Choices) -> list[Pair]:
-    option = "series" if choices.series else "pairs"
-    pairs = list(dict.fromkeys([*choices.pairs, *permutations(choices.series, 2)]))
-    known = list(edges["source"].unique())
-    fault = ""
-    if absent := [name for pair in pairs for name in pair if name not in known]:
-        fault = f'"{absent[0]}" is in none of these windows. {suggestion(absent[0], known)}'
-    elif not pairs or any(giver == taker for giver, taker in pairs):
-        fault = "A link takes two different series."
-    elif len(pairs) > len(SYMBOLS) and len({taker for _, taker in pairs}) > len(SYMBOLS):
-        fault = f"This figure tells at most {len(SYMBOLS)} targets apart. Choose fewer {option}."
-    if fault:
-        raise InvalidInput("invalid_request", fault, option)
+    check_has_pair(choices.series)
+    pairs = chosen_pairs(choices, list(edges["source"].unique()))
+    if len({taker for _, taker in pairs}) > len(SYMBOLS):
+        option = "series" if choices.series else "pairs"
+        message = f"This figure tells at most {len(SYMBOLS)} targets apart. Choose fewer {option}."
+        raise InvalidInput("invalid_request", message, option)
     return pairs
 
 
