@@ -33,6 +33,7 @@ def shock_sections(source: Source, otherwise: str) -> list[Section]:
         caption = f"Point estimates in percent, not net of noise, on {day(rows['date'].iloc[0])}."
         if (rows["measure"] == "pairwise").any():
             caption += " An arrow is what the mean member of the second group takes from the first group."
+            caption += " Others are all other series, those of the same group too."
         if len(names) > MOST_TABLES and not sections:
             caption += f" The table shocks has all {len(names)} scenarios."
         own_name = name_from(f"shocks {name}") if sections else "shocks"

@@ -22,7 +22,7 @@ LINES = {
     "mean": ("mean", charts.VERMILION, "solid", 2),
     "median": ("median", BLACK, "solid", 1.4),
     "asymmetry": ("mean less median", charts.ORANGE, "dashdot", 1.6),
-    "p25": ("25th and 75th percentiles", BLACK, "dash", 1),
+    "p25": ("quartiles", BLACK, "dash", 1),
     "p75": ("75th percentile", BLACK, "dash", 1),
     "p5": ("5th and 95th percentiles", BLACK, "dot", 1),
     "p95": ("95th percentile", BLACK, "dot", 1),

@@ -18,6 +18,7 @@ MARKED_LINKS = 5
 BOX = {"lowerfence": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 0.95}
 # Each with its colour, so that links can be told apart without one.
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x")
+SPACING = 0.12
 EDGE = ["date", "source", "target", "scaled"]
 
 Pair = tuple[str, str]
@@ -100,4 +101,9 @@ def _figure(
         heights = charts.values(link.reindex(list(dates)))
         traces.append({"x": places, "y": heights, "name": name, "mode": "markers", "marker": marker})
     ticks = {"tickvals": places, "ticktext": [charts.label(name) for name in dates.values()], "zeroline": False}
-    return charts.figure(traces, SPILLOVER_AXIS, 300 if targets else 400, xaxis=ticks)
+    if not targets:
+        return charts.figure(traces, SPILLOVER_AXIS, 400, xaxis=ticks)
+    # A panel is small, so its marks stand side by side.
+    for position, trace in enumerate(traces[1:]):
+        trace["x"] = charts.values(np.add(places, SPACING * (position - (len(pairs) - 1) / 2)))
+    return charts.figure(traces, height=300, xaxis=ticks, meta={"unit": SPILLOVER_AXIS})
