@@ -17,7 +17,7 @@ GROUPS = {"groups": {"g": SERIES[:2], "h": SERIES[2:]}}
 CHAINS = {"draws": 10, "burn_in": 10, "thin": 1, "chains": 1, "seed": 1}
 # For each kind: dates that hold those of the manual's requests, and the options that make those quick.
 TRIALS = {
-    "bootstrap": (pd.bdate_range(end="1997-11-28", periods=250), {"replications": 4, "step": 5, "leads": [0]}),
+    "bootstrap": (pd.bdate_range(end="1997-11-07", periods=245), {"replications": 4, "step": 5, "leads": [0]}),
     "density": (pd.bdate_range(end="2011-06-30", periods=400), {"step": 20, "max_lags": 2}),
     "bayesian_qvar": (pd.bdate_range(end="2020-06-30", periods=330), CHAINS | {"grid": 1}),
     "bayesian_tvp": (pd.date_range(end="2010-12-31", periods=70, freq="ME"), CHAINS | {"check_order": False}),

@@ -163,15 +163,15 @@ def test_thinning_keeps_peaks_and_ends(seed, rows):
     assert {0, rows - 1, frame["value"].idxmax(), frame["value"].idxmin()} <= set(kept.index)
 
 
-def test_a_tail_report_leads_with_idiosyncratic_shocks_and_drops_no_scenario(api, panel):
+def test_a_tail_report_leads_with_combined_shocks_and_drops_no_scenario(api, panel):
     data = {"groups": {"<b>g": NAMES[:2], "To": NAMES[2:]}}
     job = api.run(panel, data, kind="bayesian_qvar", grid=3, quantiles=[0.25, 0.5], scenarios=[REPLAY], **CHAINS)
     text = api.get(job["links"]["report"]).text
-    totals = api.table(job, "total").query("shock == 'idiosyncratic'")
-    opening = text.partition("Under idiosyncratic shocks, total")[2].partition("<section")[0]
-    own, replayed = (totals[totals["date"] == date] for date in (totals["date"].max(), totals["date"].min()))
-    assert f"{own['median'].max():.1f}%" in opening.partition("(90% credible")[0]
-    assert f"On samples of their own, it is {replayed['median'].item():.1f}% in &lt;i&gt;replay" in text
+    totals = api.table(job, "total").query("shock == 'combined'")
+    opening = text.partition("Under combined shocks, total")[2].partition("<section")[0]
+    (replayed,) = totals[totals["date"] == totals["date"].min()].itertuples()
+    assert f"{replayed.median:.1f}% in scenario &lt;i&gt;replay" in opening.partition("(90% credible")[0]
+    assert f"fitted on the rows before it, here &lt;i&gt;replay (up to {replayed.date})" in text
     scenarios = text.partition(">Scenarios</h2>")[2].partition("</section>")[0]
     assert all(f"<td>{total:.1f}</td>" in scenarios for total in totals["total"])
     assert "Groups: idiosyncratic shocks" in text
