@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ COLOUR_NAMES = ("blue", "red", "green", "orange", "purple", "light blue")
 GREY = "#56606b"
 PALE = "#b8bfc7"
 INK = "#1d2630"
+BOLD = {"color": INK, "width": 2.3}
 # No value is white, which is left for a cell that has none.
 BLUES = [[0, "#d3e6f5"], [0.35, SKY], [0.7, BLUE], [1, "#08264a"]]
 DIVERGING = [[0, BLUE], [0.5, "#e6e3df"], [1, VERMILION]]
@@ -60,10 +62,12 @@ def values(column: Any) -> list[Any]:
     """Dates as text, and numbers to five digits with null for a gap."""
     array = np.asarray(column)
     if array.dtype.kind == "M":
+        if ((days := array.astype("datetime64[D]")) == array).all():  # Far quicker than `day`.
+            return list(np.datetime_as_string(days).tolist())
         return [day(moment) for moment in array]
     if array.ndim > 1:
         return [values(row) for row in array]
-    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in array.astype(np.float64)]
+    return [float(f"{value:.5g}") if isfinite(value) else None for value in array.astype(np.float64).tolist()]
 
 
 def translucent(colour: str) -> str:
@@ -103,7 +107,12 @@ def small_figure(traces: Iterable[Trace], unit: str = "") -> Figure:
     # A tick that names a month is twice as wide as a year's, so fewer fit.
     has_months = bool(years) and max(years) - min(years) < FEWEST_YEARS_WITHOUT_MONTHS
     x_axis = {"nticks": 4 if has_months else 6, "tickangle": 0}
-    return figure(data, height=170, showlegend=False, xaxis=x_axis, **({"meta": {"unit": unit}} if unit else {}))
+    return figure(data, height=170, showlegend=False, xaxis=x_axis, meta={"unit": unit})
+
+
+def is_small(chart: Figure) -> bool:
+    """Such a chart has no legend of its own. A grid of them has one for all."""
+    return "unit" in chart["layout"].get("meta", {})
 
 
 def line(rows: pd.DataFrame, column: str, name: object, colour: str = BLUE, x: str = "date", **style: Any) -> Trace:
@@ -129,7 +138,7 @@ def lines(rows: pd.DataFrame, column: str, by: str, named: Collection[object] = 
     """One for each value of the key `by`. None is left out.
 
     Of very many, some are pale and share one entry of the legend. named: those that must not be, since a text speaks
-    of them. Nor are the highest and the lowest at the end.
+    of them. One alone is bold. Nor are the highest and the lowest at the end ever pale.
     """
     each = dict(list(rows.groupby(by, sort=False)))
     latest = rows.dropna(subset=column).drop_duplicates(by, keep="last").sort_values(column)[by].tolist()
@@ -145,7 +154,8 @@ def lines(rows: pd.DataFrame, column: str, by: str, named: Collection[object] = 
         for key in others
     ]
     in_order = (key for key in keys if key in picked)
-    return behind + [line(each[key], column, key, line=nth_line(at)) for at, key in enumerate(in_order)]
+    styles = {key: BOLD if [key] == list(named) else nth_line(at) for at, key in enumerate(in_order)}
+    return behind + [line(each[key], column, key, line=dict(style)) for key, style in styles.items()]
 
 
 def nth_line(position: int) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Figures that are drawn on request, and what the caller chose for them."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -14,7 +14,7 @@ Option = Literal["date", "span", "series", "pairs", "events", "keys"]
 
 @dataclass(frozen=True)
 class Choices:
-    """Series are called as the `Source` calls them, which is by their display names."""
+    """Series go by their own names here. `charts.label` shows the display names."""
 
     date: pd.Timestamp | None = None
     """The last moment of the day that was asked for."""
@@ -42,9 +42,17 @@ class Choices:
         }
         return [option for option, value in chosen.items() if value]
 
+    def only(self, options: Collection[Option]) -> "Choices":
+        """With the span in any case, which a chart over time is cut to."""
+        unused = {name: getattr(Choices(), name) for name in self.given if name not in (*options, "span")}
+        return replace(self, **unused)
+
     def dates_among(self, dates: "pd.Series[Any]") -> list[pd.Timestamp]:
         """Those in the span, or the last one by `date`, or else all. It refuses a choice that leaves none."""
         known = dates.drop_duplicates().sort_values()
+        if len(known) == 1 and (self.start or self.end):
+            message = "This result is of one sample, which has no spans. Run it with a window, or on that span's rows."
+            raise InvalidInput("invalid_request", message, "start" if self.start else "end")
         last = self.date or self.end
         inside = known[known.between(self.start or known.min(), last or known.max())]
         if inside.empty and (last or self.start):
@@ -54,7 +62,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class Drawing:
-    """A figure beyond the report's. With the name of a section, it draws that section once an option is chosen."""
+    """A figure beyond the report's. With the name of a section, it draws that once one of its options is chosen."""
 
     name: str
     draw: Callable[[Choices], Section]

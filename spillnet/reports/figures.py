@@ -45,6 +45,8 @@ def figure_for(
         section = over_time.cut(section, choices)
     if choices.events and "events" not in honoured:
         section, warnings = over_time.marked(section, choices.events)
+    if asked.date and asked.date[:10] not in f"{section.title} {section.caption}":
+        warnings.append(f"There is no window for {asked.date}, so this is the last before it, as its caption says.")
     return FigureContent(**dict(section_content(section, name)), warnings=warnings)
 
 
@@ -55,9 +57,8 @@ def _drawn(
     drawing = drawings.get(name)
     sections = {} if drawing and set(choices.given) & set(drawing.takes) else build(source).charted
     if drawing and name not in sections:
-        # Before the work, which may be long.
-        _check_options(name, choices, [*drawing.takes, *OVER_TIME], offered=drawing.takes)
-        return with_membership(Report("", sections=[drawing.draw(choices)]), source).sections[0], drawing.takes
+        section = drawing.draw(choices.only(drawing.takes))
+        return with_membership(Report("", sections=[section]), source).sections[0], drawing.takes
     if name not in sections:
         raise NotFound("figure_not_found", no_such_figure(name, list(sections | drawings)))
     section = sections[name]
@@ -77,17 +78,13 @@ def no_such_figure(name: str, known: list[str]) -> str:
     return f'This result has no figure "{name[:60]}". {suggestion(name, known)}'
 
 
-def _check_options(
-    name: str, choices: Choices, takes: Collection[Option], offered: Collection[Option] | None = None
-) -> None:
-    """offered: what the refusal names, where not all of `takes` is sure."""
+def _check_options(name: str, choices: Choices, takes: Collection[Option]) -> None:
     for option in choices.given:
         if option not in takes:
             refused = f'"{next(iter(choices.keys))}"' if option == "keys" else WORDS[option]
-            others = [words for one, words in WORDS.items() if one in (takes if offered is None else offered)]
-            reason = ", since it is no chart over time" if option == "events" else ""
-            advice = listed([*(words for words in others if option != "events" or words != "events"), "names"])
-            message = f'The figure "{name}" takes no {refused}{reason}. It takes {advice}.'
+            reason = ", since it is no chart over time here" if option in OVER_TIME else ""
+            taken = listed([*(words for one, words in WORDS.items() if one in takes), "names"])
+            message = f'The figure "{name}" takes no {refused}{reason}. It takes {taken}.'
             raise InvalidInput("invalid_request", message, _field(option, choices))
 
 

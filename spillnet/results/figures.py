@@ -8,6 +8,7 @@ from typing import Any
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from spillnet.reports.charts import is_small
 from spillnet.resources import ReportPanel, ReportSection
 
 PANELS_IN_A_ROW = 3
@@ -62,9 +63,10 @@ def _grid(panels: list[ReportPanel]) -> go.Figure:
         layout = panel.figure["layout"]
         place = {"row": 1 + position // columns, "col": 1 + position % columns}
         named = [trace for trace in panel.figure["data"] if trace.get("name") and trace.get("showlegend", True)]
+        has_legend = layout["showlegend"] or (is_small(panel.figure) and len(named) > 1)
         for trace in panel.figure["data"]:
             # One legend, and one colour bar, serve all.
-            is_new = (len(named) > 1 or layout["showlegend"]) and trace in named and trace["name"] not in in_legend
+            is_new = has_legend and trace in named and trace["name"] not in in_legend
             in_legend |= {trace["name"]} if is_new else set()
             shown = (
                 {"showscale": not position}

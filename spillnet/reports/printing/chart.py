@@ -1,6 +1,7 @@
 """One chart's description, on a pair of axes."""
 
 from collections.abc import Callable
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ POINTS_PER_INCH = 72
 # Of a letter's size.
 LETTER_WIDTH = 0.62
 NETWORK_REACH = 1.08
+# Points for a pixel, with some air between a node and its name.
+NOTE_SHIFT = 0.9
 
 
 def draw_chart(
@@ -59,7 +62,7 @@ def draw_chart(
         # Paper has no legend to click, so a trace that waits there is drawn.
         if trace.get("visible") is not False:
             own = right if right and trace.get("yaxis") == "y2" else axes
-            DRAWERS[kind](Chart(own, figure["data"], marks, entries), trace)
+            DRAWERS[kind](Chart(own, inches[0], figure["data"], marks, entries), trace)
     for shape in layout.get("shapes", ()):
         _draw_shape(axes, shape)
     for note in layout.get("annotations", ()):
@@ -127,7 +130,10 @@ def _set_names(axis: Axis, described: dict[str, Any], inches: float, is_across: 
     room = 0.8 * POINTS_PER_INCH * inches / max(len(names), 1)
     size = float(np.clip(room, SMALLEST_TEXT_SIZE, SMALL_TEXT_SIZE))
     every = max(1, int(np.ceil(0.75 * size / room)))
-    is_turned = is_across and max(map(len, names), default=0) * LETTER_WIDTH * size > room
+    letters = max(1, int(room / (LETTER_WIDTH * size)))
+    is_turned = is_across and any(len(word) > letters for name in names for word in name.split())
+    if is_across and not is_turned:
+        names = [fill(name, letters) for name in names]
     style: dict[str, Any] = {}
     if is_turned:
         style = {"rotation": 90} if room < 2 * size else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
@@ -179,7 +185,7 @@ def _draw_note(axes: Axes, note: dict[str, Any]) -> None:
     ground = {"facecolor": colour(note["bgcolor"]), "linewidth": 0, "pad": 0.8} if "bgcolor" in note else None
     across = note.get("xanchor", "center")
     is_upright = abs(note.get("textangle", 0)) == 90 and ground
-    shift = (-2, -1) if is_upright else [POINTS_PER_PIXEL * note.get(name, 0) for name in ("xshift", "yshift")]
+    shift = (-2, -1) if is_upright else [NOTE_SHIFT * note.get(name, 0) for name in ("xshift", "yshift")]
     text = axes.annotate(
         plain_text(note["text"]),
         (numbers([note["x"]])[0], note["y"]),

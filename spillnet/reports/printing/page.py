@@ -20,6 +20,7 @@ from matplotlib.text import Text
 from spillnet.errors import InvalidInput
 from spillnet.reports import charts
 from spillnet.reports.blocks import Figure
+from spillnet.reports.charts import is_small
 from spillnet.reports.figure_request import MOST_PIXELS, TALLEST, Paper
 from spillnet.reports.printing.chart import POINTS_PER_INCH, draw_chart
 from spillnet.reports.printing.fonts import fonts_for
@@ -29,6 +30,7 @@ from spillnet.version import __version__
 
 TITLE_SIZE = 10
 LINE_SPACING = 1.3
+TITLE_LETTERS_PER_INCH = 11
 # In inches.
 MARGIN = 0.05
 PANEL_WIDTH = 2.0
@@ -36,7 +38,8 @@ PANEL_HEIGHT = 1.25
 WIDE_PANEL_HEIGHT = 1.6
 ROW_HEIGHT = 0.19
 AXIS_HEIGHT = 0.55
-WIDEST_NETWORK = 5.0
+SMALLEST_NETWORK = 2.8
+INCHES_FOR_A_NODE = 0.12
 
 # Matplotlib's settings and fonts belong to the whole process.
 _PRINTING = threading.Lock()
@@ -78,23 +81,26 @@ def _page(section: ReportSection, panels: Sequence[tuple[str, Figure]], paper: P
     height = paper.height or min(
         TALLEST, rows * max(_height(figure, width, len(panels), columns) for _, figure in panels)
     )
-    page = Page((paper.width, height))
+    layout = ConstrainedLayoutEngine(w_pad=MARGIN, h_pad=MARGIN, wspace=0.02, hspace=0.02)
+    page = Page((paper.width, height), layout=layout)
     FigureCanvasAgg(page)
     grid = page.add_gridspec(rows, columns)
+    # A font that stands in for missing letters may have no bold.
+    bold = "bold" if len(matplotlib.rcParams["font.family"]) == 1 else "normal"
     marks: dict[tuple[str, str], str] = {}
     entries: dict[str, Artist] = {}
     for position, (title, figure) in enumerate(panels):
         axes = page.add_subplot(grid[position])
         own = draw_chart(axes, figure, (width, height / rows), marks)
-        if figure["layout"].get("showlegend") or (title and len(own) > 1):
+        if figure["layout"].get("showlegend") or (is_small(figure) and len(own) > 1):
             entries = entries | {name: handle for name, handle in own.items() if name not in entries}
         if title:
             # At a fixed height, which saves matplotlib a search for it.
-            axes.set_title("\n".join(wrap(title, int(width * 14))), loc="left", y=1, weight="bold")
+            axes.set_title("\n".join(wrap(title, int(width * TITLE_LETTERS_PER_INCH))), loc="left", y=1, weight=bold)
     units = {figure["layout"].get("meta", {}).get("unit") for _, figure in panels}
     above = below = 0.0
     if paper.caption:
-        title_text, title_height = _paragraph(page, section.title, TITLE_SIZE, weight="bold")
+        title_text, title_height = _paragraph(page, section.title, TITLE_SIZE, weight=bold)
         caption_text, below = _paragraph(page, section.caption, SMALL_TEXT_SIZE, color=charts.GREY)
         above = title_height
     legend, legend_height = _legend(page, entries)
@@ -109,8 +115,7 @@ def _page(section: ReportSection, panels: Sequence[tuple[str, Figure]], paper: P
     if len(units) == 1 and (unit := units.pop()):
         left = 2 * TEXT_SIZE / POINTS_PER_INCH / paper.width
         page.text(MARGIN / paper.width, (below + height / 2) / whole, unit, rotation=90, ha="left", va="center")
-    area = (left, below / whole, 1 - left, height / whole)
-    page.set_layout_engine(ConstrainedLayoutEngine(rect=area, w_pad=MARGIN, h_pad=MARGIN, wspace=0.02, hspace=0.02))
+    layout.set(rect=(left, below / whole, 1 - left, height / whole))
     return page
 
 
@@ -129,11 +134,12 @@ def _height(figure: Figure, width: float, count: int, columns: int) -> float:
     """Of one chart, in inches."""
     layout = figure["layout"]
     if layout.get("meta", {}).get("rim"):
-        return min(width, WIDEST_NETWORK)
+        nodes = sum(len(trace["x"]) for trace in figure["data"])
+        return min(width, SMALLEST_NETWORK + INCHES_FOR_A_NODE * nodes)
     names = _named_rows(figure)
     is_surface = any("z" in trace for trace in figure["data"])
     if is_surface and len(layout["xaxis"].get("tickvals", ())) == len(names) > 0:
-        return min(0.85 * width, 1.4 + 0.45 * len(names))
+        return min(0.85 * width, 1.3 + 0.4 * len(names) + 0.03 * max(map(len, layout["xaxis"]["ticktext"])))
     if names:
         fitting = AXIS_HEIGHT + ROW_HEIGHT * len(names) * (1 if len(names) <= 30 else 0.6) + (0.2 if count > 1 else 0)
         return max(fitting, 1.3 if not is_surface else 1.8 if count > 1 else 2.6)
@@ -149,7 +155,7 @@ def _named_rows(figure: Figure) -> Sequence[Any]:
 
 def _paragraph(page: Page, words: str, size: float, **style: Any) -> tuple[Text, float]:
     """Broken to the page's width, with its height in inches."""
-    room = page.get_figwidth() - 2 * MARGIN
+    room = 0.99 * page.get_figwidth() - 2 * MARGIN
     text = page.text(MARGIN / page.get_figwidth(), 0, words, size=size, va="top", linespacing=LINE_SPACING, **style)
     letters = int(len(words) * room / max(_inches(page, text)[0], 0.01))
     while letters > 1 and _inches(page, text)[0] > room:

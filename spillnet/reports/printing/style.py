@@ -42,11 +42,21 @@ SYMBOLS = {
 }
 # For lines and dots that differ by colour alone. Dashes would not do: they are lost in a line that wiggles.
 MARKS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h", "*")
+# The same hues, but as far apart in lightness as lines that cross must be in greyscale.
+SHADES = {
+    charts.BLUE: "#003a63",
+    charts.VERMILION: "#f08c3a",
+    charts.GREEN: "#00996f",
+    charts.ORANGE: "#f0b93a",
+    charts.PURPLE: "#8f3d6b",
+}
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "||||")
 NEGATIVE_HATCH = "/////"
 
 SETTINGS: dict[str, Any] = {
     "text.parse_math": False,
+    # So that text is as wide at any dpi as it was measured to be.
+    "text.hinting": "no_hinting",
     "font.size": TEXT_SIZE,
     "axes.titlesize": TEXT_SIZE,
     "axes.labelsize": TEXT_SIZE,

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from spillnet.reports import charts
 from spillnet.reports.charts import Trace
-from spillnet.reports.printing.style import NEGATIVE_HATCH, colour, numbers, title_of
+from spillnet.reports.printing.style import NEGATIVE_HATCH, SMALL_TEXT_SIZE, colour, numbers, title_of
 from spillnet.reports.printing.traces import Chart
 from spillnet.utils.arrays import Array
 from spillnet.utils.runs import runs_of
@@ -21,7 +21,7 @@ MOST_VECTOR_CELLS = 2500
 # On either side.
 MOST_CELLS_WITH_NUMBERS = 12
 # Of the chart's width, for each of them.
-INCHES_FOR_A_NUMBER = 0.38
+INCHES_FOR_A_NUMBER = 0.5
 LUMINANCE = np.array([0.299, 0.587, 0.114])
 HATCH = {"hatch": NEGATIVE_HATCH, "hatchcolor": "#000000a0", "facecolor": "none", "linewidth": 0}
 
@@ -35,7 +35,7 @@ def draw_heat_map(chart: Chart, trace: Trace) -> None:
     chart.axes.pcolormesh(
         across, up, cells, cmap=scale.cmap, norm=scale.norm, rasterized="x" in trace or is_large, **rims
     )
-    room = chart.axes.get_position().width * chart.axes.figure.get_figwidth() / len(x)  # type: ignore[union-attr]
+    room = chart.width / len(x)
     has_numbers = "x" not in trace and max(cells.shape) <= MOST_CELLS_WITH_NUMBERS and room >= INCHES_FOR_A_NUMBER
     if has_numbers:
         _write_numbers(chart.axes, x, y, cells, scale)
@@ -88,7 +88,7 @@ def _write_numbers(axes: Axes, x: Array, y: Array, cells: Array, scale: ScalarMa
         value = cells[row, column]
         ink = "white" if np.asarray(scale.to_rgba(value))[:3] @ LUMINANCE < 0.5 else "black"
         text = f"{value:z.{digits}f}".replace("-", "\N{MINUS SIGN}")
-        axes.text(x[column], y[row], text, ha="center", va="center", size=6.5, color=ink, in_layout=False)
+        axes.text(x[column], y[row], text, ha="center", va="center", size=SMALL_TEXT_SIZE, color=ink, in_layout=False)
 
 
 def _hatch(axes: Axes, across: Array, up: Array, is_negative: Any) -> None:

@@ -1,6 +1,5 @@
 """Lines, dots, areas, bars and boxes."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +17,7 @@ from spillnet.reports.printing.style import (
     MARKS,
     NEGATIVE_HATCH,
     POINTS_PER_PIXEL,
+    SHADES,
     SMALL_TEXT_SIZE,
     SYMBOLS,
     colour,
@@ -27,9 +27,11 @@ from spillnet.reports.printing.style import (
 from spillnet.utils.arrays import Array
 from spillnet.utils.runs import runs_of
 
-MARKS_ON_A_LINE = 9
-MARK_SIZE = 3.6
+MARKS_FOR_AN_INCH = 1.5
+MARK_SIZE = 4
 BAR_SHARE = 0.72
+DOTS = ("dots",)
+PATTERNS = ("solid", "dashdot", "longdash", "dot", "longdashdot")
 # As Plotly has it.
 FEWEST_WITHOUT_DOTS = 20
 
@@ -39,6 +41,8 @@ class Chart:
     """One pair of axes, with what its traces must know of each other."""
 
     axes: Axes
+    width: float
+    """In inches, with its labels."""
     traces: list[Trace]
     marks: dict[tuple[str, str], str]
     """By a line's name and colour. A section's charts share them."""
@@ -79,7 +83,7 @@ def _look(trace: Trace) -> tuple[Any, ...] | None:
     if "lines" in _mode(trace):
         is_bar = trace.get("hoverinfo") == "skip"
         return None if is_bar else (line.get("dash", "solid"), line.get("width"))
-    return ("dots",) if "markers" in _mode(trace) else None
+    return DOTS if "markers" in _mode(trace) else None
 
 
 def draw_scatter(chart: Chart, trace: Trace) -> None:
@@ -99,7 +103,8 @@ def draw_scatter(chart: Chart, trace: Trace) -> None:
 
 def _line(chart: Chart, trace: Trace, x: Array, y: Array, mark: str | None) -> None:
     style = trace.get("line", {})
-    ink = colour(chart.colour_of(trace))
+    own = chart.colour_of(trace)
+    ink = colour(SHADES.get(own, own) if mark else own)
     is_known = np.isfinite(y)
     has_dots = "markers" in _mode(trace) and "marker" not in trace
     (line,) = chart.axes.plot(
@@ -113,11 +118,14 @@ def _line(chart: Chart, trace: Trace, x: Array, y: Array, mark: str | None) -> N
         ],
         alpha=trace.get("opacity"),
     )
-    if mark or has_dots:
-        turn = MARKS.index(mark) if mark else 0
+    turn = MARKS.index(mark) if mark else 0
+    if mark and not has_dots and any(_look(one) == DOTS for one in chart.traces):  # Marks would be taken for those.
+        line.set_linestyle(DASHES[PATTERNS[turn % len(PATTERNS)]])
+    elif mark or has_dots:
         line.set(marker=mark or "o", markersize=MARK_SIZE, markeredgewidth=0.7)
         line.set(
-            markerfacecolor="white" if turn % 2 else ink, markevery=None if has_dots else _spread(x, is_known, turn)
+            markerfacecolor="white" if turn % 2 else ink,
+            markevery=None if has_dots else _spread(chart, x, is_known, turn),
         )
     # A value between two gaps has no line to either side.
     alone = [first for first, stop in runs_of(is_known).tolist() if stop - first == 1]
@@ -126,12 +134,13 @@ def _line(chart: Chart, trace: Trace, x: Array, y: Array, mark: str | None) -> N
     chart.name(trace, line)
 
 
-def _spread(x: Array, is_known: Any, turn: int) -> list[int]:
+def _spread(chart: Chart, x: Array, is_known: Any, turn: int) -> list[int]:
     """Evenly along the axis, and shifted from line to line, so that marks do not hide each other."""
     known = np.flatnonzero(is_known)
     if not len(known):
         return []
-    shares = (np.arange(MARKS_ON_A_LINE) + (0.2 + 0.382 * turn) % 1) / MARKS_ON_A_LINE
+    count = max(3, int(MARKS_FOR_AN_INCH * chart.width))
+    shares = (np.arange(count) + (0.2 + 0.382 * turn) % 1) / count
     places = x[known].min() + shares * np.ptp(x[known])
     return sorted(set(known[np.abs(x[known] - places[:, None]).argmin(axis=1)].tolist()))
 
@@ -192,6 +201,7 @@ def _error_bars(chart: Chart, trace: Trace, x: Array, y: Array, ink: Any) -> Non
 
 
 def _texts(chart: Chart, trace: Trace, x: Array, y: Array) -> None:
+    chart.axes.set_ymargin(0.13)
     where = trace.get("textposition", "middle center")
     up = {"top": 1, "middle": 0, "bottom": -1}[where.split()[0]]
     right = {"right": 1, "center": 0, "left": -1}[where.split()[1]]
@@ -221,7 +231,7 @@ def draw_bar(chart: Chart, trace: Trace) -> None:
     inks = chart.colour_of(trace)
     draw = chart.axes.barh if is_level else chart.axes.bar
     bars = draw(places, lengths, width, color=colour(inks), hatch=HATCHES[turn % len(HATCHES)], hatchcolor="white")
-    if isinstance(inks, list) and len(Counter(inks)) > 1:
+    if isinstance(inks, list) and len(set(inks)) > 1:
         for bar, length in zip(bars, lengths, strict=True):
             bar.set_hatch(NEGATIVE_HATCH if length < 0 else "")
     _error_bars(chart, trace, *((lengths, places) if is_level else (places, lengths)), charts.INK)

@@ -31,7 +31,7 @@ def comparison(
             (variants.label(one), bars(own, items, column, unit, signed))
             for one, own in zip(variants.each, rows, strict=True)
         ]
-        return {"panels": each} if variants.compared else {"figure": each[0][1]}
+        return {"panels": _on_one_scale(each)} if variants.compared else {"figure": each[0][1]}
     panels = []
     for item in items:
         traces: list[charts.Trace] = []
@@ -43,6 +43,19 @@ def comparison(
                 traces += charts.area(path, column, column, _colour(path[column], signed))
         panels.append((item, charts.small_figure(traces, unit)))
     return {"panels": panels}
+
+
+def _on_one_scale(panels: list[tuple[str, Figure]]) -> list[tuple[str, Figure]]:
+    """Of bars, whose lengths a reader compares from one chart to the next."""
+    ends = [0.0]
+    for trace in (trace for _, figure in panels for trace in figure["data"]):
+        middles = np.array(trace["x"], np.float64)
+        reach = np.array(trace.get("error_x", {}).get("array", 0), np.float64)
+        ends += [*(middles - reach), *(middles + reach)]
+    limits = charts.values([1.05 * np.nanmin(ends), 1.05 * np.nanmax(ends) or 1])
+    for _, figure in panels:
+        figure["layout"]["xaxis"]["range"] = limits
+    return panels
 
 
 def _colour(values: "pd.Series[float]", signed: bool) -> str:

@@ -35,6 +35,21 @@ def flow_section(source: Source, flow: str, choices: Choices, across: str | None
     return Section(title, sentences(meaning, comparing.scope_of(variants), estimate.words, of_all), **drawn)
 
 
+def total_section(source: Source, choices: Choices) -> Section:
+    """Of the networks that the keys choose."""
+    variants = variants_of(source, choices)
+    estimate = variants.first.estimate("total", "total")
+    traces = []
+    for position, variant in enumerate(variants.each):
+        rows = variant.frame("total", [], ["total"], estimate).assign(**{ITEM: "total"})
+        comparing.check_has_values([rows], "total", ())
+        path = comparing.path_of(variant, rows, "total")
+        traces += comparing.banded_line(path, "total", variants.label(variant, "total"), position)
+    meaning = "The share of variance that comes from other series."
+    caption = sentences(meaning, comparing.scope_of(variants), estimate.words)
+    return Section("Total connectedness", caption, charts.figure(traces, "percent"))
+
+
 def net_by_band_section(source: Source, choices: Choices) -> Section:
     section = flow_section(source, "net", choices, across="band")
     caption = section.caption if "band" in choices.keys else f"{section.caption} The bands add up to the whole."
@@ -79,9 +94,9 @@ def groups_section(source: Source, choices: Choices) -> Section:
         names, of_all = comparing.leading(pd.concat(rows).groupby(ITEM, sort=False)["net"].mean(), "groups", most)
     in_percent = source.columns("group_directional")["to"].unit == "percent"
     panels = []
-    for flow, (title, _) in FLOWS.items():
-        unit = (POINTS if flow == "net" else "percent") if in_percent else "mean weight of a link"
-        for variant, own in zip(variants.each, rows, strict=True):
+    for variant, own in zip(variants.each, rows, strict=True):
+        for flow, (title, _) in FLOWS.items():
+            unit = (POINTS if flow == "net" else "percent") if in_percent else "mean weight of a link"
             if comparing.is_over_time(variants):
                 paths = (comparing.path_of(variant, own, name) for name in names)
                 lines = map(comparing.banded_line, paths, [flow] * len(names), names, range(len(names)))

@@ -118,7 +118,7 @@ def _index_section(main: MainNetwork, index: pd.DataFrame, variants: pd.DataFram
     traces += unstable_marks(main.source, index, "total", **main.wanted)
     caption = "The share of variance that comes from other series."
     if main.has_bands and not main.wanted:
-        traces.append(charts.line(index, "total", "total", charts.GREY))
+        traces.append(charts.line(index, "total", "total", line=dict(charts.BOLD)))
         caption += " Each other line is the part from cycles of one length, and the parts add up to the total."
     if main.floor is not None:
         ends = index.iloc[[0, -1]].assign(floor=main.floor)

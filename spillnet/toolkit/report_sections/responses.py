@@ -68,4 +68,6 @@ def _largest_pairs(rows: pd.DataFrame) -> list[tuple[str, str]]:
 
 def _figure(rows: pd.DataFrame) -> Figure:
     band = charts.band(rows, "lower", "upper", x="step") if "lower" in rows else []
-    return charts.small_figure([*band, charts.line(rows, "value", "response", x="step")])
+    figure = charts.small_figure([*band, charts.line(rows, "value", "response", x="step")])
+    figure["layout"]["yaxis"]["rangemode"] = "tozero"
+    return figure

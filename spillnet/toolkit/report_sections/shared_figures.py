@@ -9,6 +9,7 @@ from spillnet.reports.drawings import Choices, Drawing, Option
 from spillnet.reports.source import Source
 from spillnet.toolkit.report_sections import band_figures, flow_figures, links, pair_figures, quantile_figures
 from spillnet.toolkit.report_sections.responses import responses_drawing
+from spillnet.toolkit.report_sections.variants import network_keys
 
 DATED: tuple[Option, ...] = ("date", "span", "keys")
 
@@ -23,6 +24,9 @@ def shared_drawings(source: Source) -> list[Drawing]:
     # A table of the strongest links lacks own shares, and often the other direction.
     has_pairs = source.has("pairwise") and not source.analysis.get("pairwise_strongest") and len(source.series) > 1
     is_rolling = source.result.summary.get("windows", 1) > 1
+    has_index = source.has("total") and {"date", "total"} <= source.columns("total").keys()
+    if has_index and is_rolling and network_keys(source):
+        add("total", flow_figures.total_section, "keys")
     if has_series:
         # The report on two parts has their difference under the name `to`.
         add("to_by_part" if source.has_key("part") else "to", flow_figures.flow_section, *DATED, "series", flow="to")
@@ -41,13 +45,13 @@ def shared_drawings(source: Source) -> list[Drawing]:
             add("network", pair_figures.network_of, *takes)
     if source.has("group_directional"):
         add("groups", flow_figures.groups_section, *DATED, "series")
-    if source.has("total") and (key := quantile_figures.quantile_key(source)):
+    if has_index and (key := quantile_figures.quantile_key(source)):
         add("quantile_map", quantile_figures.quantile_map_section, *DATED, "series")
         if key == "quantile":
             add("quantiles", quantile_figures.mean_by_quantile_section, *DATED)
     if source.has_key("band") and has_series:
         add("net_by_band", flow_figures.net_by_band_section, *DATED, "series")
-    if source.has_key("band") and source.has("total"):
+    if source.has_key("band") and has_index:
         add("parts", band_figures.parts_section, *DATED)
         if is_rolling:
             add("band_shares", band_figures.band_shares_section, "span", "keys")
@@ -58,7 +62,9 @@ def with_shared_sections(report: Report, source: Source) -> Report:
     """Groups, and frequency bands beside white noise, where the kind's own report has no figure of them."""
     sections = list(report.sections)
     for drawing in shared_drawings(source):
-        if drawing.name in ("parts", "band_shares", "groups") and drawing.name not in report.charted:
+        if drawing.name in ("parts", "band_shares", "groups") and not any(
+            name.startswith(drawing.name) for name in report.charted
+        ):
             try:
                 section = drawing.draw(Choices())
             except InvalidInput:  # No window has a network, as the report says.

@@ -183,13 +183,19 @@ class Variants:
     @property
     def note(self) -> str:
         """The sentence that says what they share."""
-        words = [self.first.words(key) for key in self.first.keys if key != self.compared]
+        is_plain = len(self.first.source.analysis.get("decompositions") or ()) < 2
+        unsaid = (self.compared, "decomposition" if is_plain else None)
+        words = [self.first.words(key) for key in self.first.keys if key not in unsaid]
         words += ["all frequencies together"] if self.first.adds_bands else []
         text = ", ".join(words)
         return f"{text[0].upper()}{text[1:]}." if text else ""
 
     def label(self, variant: Variant, otherwise: str = "") -> str:
-        return variant.words(self.compared) if self.compared else otherwise
+        return (
+            variant.words(self.compared).removeprefix("cycles of ").removeprefix("scenario ")
+            if self.compared
+            else otherwise
+        )
 
 
 def variants_of(source: Source, choices: Choices, across: str | None = None, one: bool = False) -> Variants:
