@@ -133,7 +133,7 @@ class Comparison:
         firms = self.firms
         return np.where(np.isnan(firms.values[:, : firms.n_nodes]), np.nan, firms.levels[_option(name)])
 
-    def _ends(self, rows: Mask) -> dict[str, np.datetime64]:
+    def _ends(self, rows: Mask) -> dict[str, Any]:
         dates = self.firms.dates[rows]
         missing = np.array("NaT", dates.dtype)[()]
         return {"start": dates[0] if len(dates) else missing, "end": dates[-1] if len(dates) else missing}
@@ -144,7 +144,12 @@ class Comparison:
         for span, rows in spans.items():
             for (method, ranking), values in degrees.items():
                 present = np.isfinite(values) & rows[:, None]
-                row = {"span": span, "method": method, "ranking": ranking, **self._ends(present.any(axis=1))}
+                row = {
+                    "span": span,
+                    "method": method,
+                    "ranking": ranking,
+                    **self._ends(np.asarray(present.any(axis=1))),
+                }
                 row["n_series"] = int(present.any(axis=0).sum())
                 yield row | (_stability(np.where(present, values, np.nan)) if present.any() else {})
 
@@ -161,7 +166,7 @@ class Comparison:
 
     def _mean_rows(self) -> Iterator[dict[str, Any]]:
         nodes = self.firms.nodes
-        groups = self.firms.spec.groups or {ALL_FIRMS: nodes}
+        groups = self.firms.spec.groups or {ALL_FIRMS: list(nodes)}
         for name in self.spec.firm_measures:
             values = self._measure(name)
             for span, rows in self._spans.items():

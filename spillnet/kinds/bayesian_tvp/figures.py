@@ -99,10 +99,10 @@ def coefficients_section(source: Source, choices: Choices) -> Section:
 def _over_rolling(model: pd.DataFrame, rolling: pd.DataFrame | None, column: str) -> list[charts.Trace]:
     """The model's line comes last, and so lies on top."""
     traces = []
-    windows = [] if rolling is None else sorted(rolling.groupby("window"), key=lambda group: group[0], reverse=True)
-    for (window, rows), (colour, dash) in zip(windows, ROLLING_STYLES, strict=False):
+    windows = {} if rolling is None else dict(list(rolling.sort_values(["window", "date"]).groupby("window")))
+    for (window, rows), (colour, dash) in zip(reversed(windows.items()), ROLLING_STYLES, strict=False):
         style = {"color": colour, "width": 1, "dash": dash}
-        traces.append(charts.line(rows, column, f"Granger, {window:.0f} rows", mode="lines", line=style))
+        traces.append(charts.line(rows, column, f"Granger, {window} rows", mode="lines", line=style))
     return [
         *traces,
         charts.line(model, column, "time-varying VAR", mode="lines", line={"color": charts.BLUE, "width": 2.2}),

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spillnet.engine.randomness import Level
-from spillnet.markers import FieldName, Label, SeriesName
+from spillnet.markers import FieldName, Label, Role, SeriesName
 from spillnet.models.tvp.chain import link_positions
 from spillnet.models.tvp.model import Model
 from spillnet.models.tvp.volatility import Prior
@@ -21,6 +21,7 @@ Size = Annotated[float, Field(ge=1e-5, le=100)]
 Spread = Annotated[float, Field(ge=1e-3, le=5)]
 Step = Annotated[float, Field(ge=1e-5, le=1)]
 FirmMeasure = FieldName | Annotated[dict[SeriesName, SeriesName], Field(min_length=1)]
+FirmMeasures = Annotated[dict[Name, FirmMeasure], Field(max_length=20), Role("amount", transformed=False)]
 WHOLE_SPAN = "all"
 
 
@@ -91,9 +92,7 @@ class TvpSpec(SamplerSpec, LinkSpec):
     take the same `mode` and `link_rule`."""
     granger_significance: Annotated[Level, Label("Significance of those tests")] = 0.1
     """How strict each of those tests is, as a fraction: 0.1 is 10%."""
-    firm_measures: Annotated[dict[Name, FirmMeasure], Field(max_length=20), Label("Other measures of the firms")] = (
-        Field(default_factory=dict)
-    )
+    firm_measures: Annotated[FirmMeasures, Label("Other measures of the firms")] = Field(default_factory=dict)
     """Your own measures, such as leverage or SRISK, by name: for each, a field that every firm has, or the series of
     each firm. They get means by group, and the stability of their rankings. They are not transformed, a value holds
     until the next, and the highest ranks first."""

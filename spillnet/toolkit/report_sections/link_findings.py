@@ -58,7 +58,7 @@ def _density_sentences(source: Source) -> list[str]:
 
 def _discovery_sentences(source: Source) -> list[str]:
     """The links that pass most often, once each date's test allows for the number of links."""
-    counts = []
+    counts: list[pd.DataFrame] = []
     for part in source.parts("links") if source.has("links") else []:
         if "q_value" not in part.column_names:
             return []
@@ -68,11 +68,12 @@ def _discovery_sentences(source: Source) -> list[str]:
     if not counts:
         return []
     rate = f"a false discovery rate of {DISCOVERY_PERCENT}%"
-    shares = 100 * counts[0]["passed_sum"] / counts[0]["passed_count"]
+    tested = counts[0]["passed_count"]
+    shares = 100 * counts[0]["passed_sum"].div(tested)
     if (leading := shares[shares > 0].nlargest(NAMED_LEADERS)).empty:
         return [f"No single link passes at {rate} on any date."]
     names = [f"{giver} → {taker}" for giver, taker in leading.index]
-    if counts[0]["passed_count"].max() == 1:
+    if tested.max() == 1:
         return [f"Of {len(shares):,} links, {(shares > 0).sum():,} pass at {rate}, such as {listed(names)}."]
     words = (f"{name} (on {share:.3g}% of its dates)" for name, share in zip(names, leading, strict=True))
     return [
