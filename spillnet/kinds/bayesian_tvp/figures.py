@@ -102,7 +102,7 @@ def _over_rolling(model: pd.DataFrame, rolling: pd.DataFrame | None, column: str
     windows = {} if rolling is None else dict(list(rolling.sort_values(["window", "date"]).groupby("window")))
     for (window, rows), (colour, dash) in zip(reversed(windows.items()), ROLLING_STYLES, strict=False):
         style = {"color": colour, "width": 1, "dash": dash}
-        traces.append(charts.line(rows, column, f"Granger, {window} rows", mode="lines", line=style))
+        traces.append(charts.line(rows, column, f"Granger, {window!s} rows", mode="lines", line=style))
     return [
         *traces,
         charts.line(model, column, "time-varying VAR", mode="lines", line={"color": charts.BLUE, "width": 2.2}),
