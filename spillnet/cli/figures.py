@@ -58,7 +58,7 @@ def figure_command(noun: str) -> Callable[..., None]:
             if which in options or which in ("name", "path", "of", "as_of"):
                 raise InvalidInput("invalid_request", f'--key chooses a network, and "{which}" is no key of one.')
             keys.setdefault(which, []).append(value)
-        chosen = {option: value for option, value in options.items() if value is not None} | keys
+        chosen: dict[str, Any] = {option: value for option, value in options.items() if value is not None} | keys
         if name is None and (chosen or out):
             raise typer.BadParameter("Name the figure. With no name and no options, the names are listed.")
         with connect() as client:

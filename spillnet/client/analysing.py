@@ -101,7 +101,8 @@ class OnService:
         return self.client.report_content(self.answer.job_id)
 
     def figure(self, name: str, asked: FigureRequest) -> resources.FigureContent:
-        return self.client.figure_content(self.answer.job_id, name, **asked.model_dump(exclude={"keys"}), **asked.keys)
+        options: dict[str, Any] = asked.model_dump(exclude={"keys"}) | asked.keys
+        return self.client.figure_content(self.answer.job_id, name, **options)
 
     def save_report(self, path: Path) -> None:
         self.client.report(self.answer.job_id, path)

@@ -147,7 +147,12 @@ def lines(rows: pd.DataFrame, column: str, by: str, named: Collection[object] = 
     first = [key for key in (*named, *latest[-1:], *latest[:1], *spread) if key in each]
     picked = list(dict.fromkeys(first))[:MAX_NAMED_LINES]
     others = [key for key in keys if key not in picked]
-    pale = {"line": {"color": PALE, "width": 0.7}, "mode": "lines", "legendgroup": "others", "hoverinfo": "x+y+text"}
+    pale: Trace = {
+        "line": {"color": PALE, "width": 0.7},
+        "mode": "lines",
+        "legendgroup": "others",
+        "hoverinfo": "x+y+text",
+    }
     behind = [
         line(thinned(each[key], column, points=POINTS_OF_A_PALE_LINE), column, f"the other {len(others)}", **pale)
         | {"showlegend": key == others[0], "hovertext": label(key)}

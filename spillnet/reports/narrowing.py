@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -74,4 +75,5 @@ def _shown_names(section: Section) -> set[str]:
     if layout.get("meta", {}).get("rim"):
         return {one["text"] for one in layout["annotations"] if one["text"]}
     is_whole = any(trace.get("type") == "waterfall" for trace in section.figure["data"])
-    return set() if is_whole else set(layout["yaxis"].get("ticktext", ()))
+    is_blank = any(np.isnan(np.array(trace["z"], float)).all() for trace in section.figure["data"] if "z" in trace)
+    return set() if is_whole or is_blank else set(layout["yaxis"].get("ticktext", ()))

@@ -109,7 +109,7 @@ def colour(given: Any) -> Any:
         return [colour(one) for one in given]
     if found := re.fullmatch(r"rgba?\((.*)\)", given):
         red, green, blue, *alpha = map(float, found[1].split(","))
-        return to_rgba((red / 255, green / 255, blue / 255, *alpha))
+        return to_rgba((red / 255, green / 255, blue / 255), *alpha)
     return to_rgba(given)
 
 

@@ -23,7 +23,7 @@ MOST_CELLS_WITH_NUMBERS = 12
 # Of the chart's width, for each of them.
 INCHES_FOR_A_NUMBER = 0.5
 LUMINANCE = np.array([0.299, 0.587, 0.114])
-HATCH = {"hatch": NEGATIVE_HATCH, "hatchcolor": "#000000a0", "facecolor": "none", "linewidth": 0}
+HATCH: dict[str, Any] = {"hatch": NEGATIVE_HATCH, "hatchcolor": "#000000a0", "facecolor": "none", "linewidth": 0}
 
 
 def draw_heat_map(chart: Chart, trace: Trace) -> None:
@@ -32,9 +32,7 @@ def draw_heat_map(chart: Chart, trace: Trace) -> None:
     across, up = _edges(x), _edges(y)
     is_large = cells.size > MOST_VECTOR_CELLS
     rims: dict[str, Any] = {} if is_large or "x" in trace else {"edgecolors": "white", "linewidth": 0.3}
-    chart.axes.pcolormesh(
-        across, up, cells, cmap=scale.cmap, norm=scale.norm, rasterized="x" in trace or is_large, **rims
-    )
+    chart.axes.pcolormesh(across, up, cells, **_colours(scale), rasterized="x" in trace or is_large, **rims)
     room = chart.width / len(x)
     has_numbers = "x" not in trace and max(cells.shape) <= MOST_CELLS_WITH_NUMBERS and room >= INCHES_FOR_A_NUMBER
     if has_numbers:
@@ -54,9 +52,9 @@ def draw_contour(chart: Chart, trace: Trace) -> None:
     levels = np.linspace(low, high, trace.get("ncontours", 15) + 1)
     heights = np.ma.masked_invalid(np.clip(cells, low, high))
     if trace.get("contours", {}).get("coloring") in ("lines", "none"):
-        chart.axes.contour(x, y, heights, levels, cmap=scale.cmap, norm=scale.norm, linewidths=0.5)
+        chart.axes.contour(x, y, heights, levels, **_colours(scale), linewidths=0.5)
     else:
-        chart.axes.contourf(x, y, heights, levels, cmap=scale.cmap, norm=scale.norm, zorder=0.4).set_rasterized(True)
+        chart.axes.contourf(x, y, heights, levels, **_colours(scale), zorder=0.4).set_rasterized(True)
     _colour_bar(chart.axes, trace, scale, is_hatched=False)
 
 
@@ -67,7 +65,7 @@ def _grid(trace: Trace) -> tuple[Array, Array, Array]:
 
 def _edges(middles: Array) -> Array:
     if len(middles) == 1:
-        return middles[0] + np.array([-0.5, 0.5])
+        return np.array([middles[0] - 0.5, middles[0] + 0.5])
     between = (middles[1:] + middles[:-1]) / 2
     return np.concatenate([[2 * middles[0] - between[0]], between, [2 * middles[-1] - between[-1]]])
 
@@ -80,6 +78,10 @@ def _scale(trace: Trace, cells: Array) -> ScalarMappable:
     high = trace.get("zmax", known.max() if len(known) else 1)
     norm = Normalize(low, high if high > low else low + 1)
     return ScalarMappable(norm, colours.reversed() if trace.get("reversescale") else colours)
+
+
+def _colours(scale: ScalarMappable) -> dict[str, Any]:
+    return {"cmap": scale.cmap, "norm": scale.norm}
 
 
 def _write_numbers(axes: Axes, x: Array, y: Array, cells: Array, scale: ScalarMappable) -> None:
@@ -106,6 +108,6 @@ def _colour_bar(axes: Axes, trace: Trace, scale: ScalarMappable, is_hatched: boo
         return
     bar = axes.figure.colorbar(scale, ax=axes, aspect=28, pad=0.015, ticks=MaxNLocator(5, steps=[1, 2, 5, 10]))
     bar.set_label(title_of(trace.get("colorbar", {})))
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     if is_hatched:
         bar.ax.axhspan(scale.get_clim()[0], 0, **HATCH)

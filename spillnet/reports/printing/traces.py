@@ -177,7 +177,7 @@ def _fill(chart: Chart, trace: Trace, x: Array, y: Array) -> None:
             chart.axes.fill(x[first:stop], y[first:stop], **style)
     else:
         before = chart.traces[chart.position(trace, chart.traces) - 1]
-        base = {"tozeroy": lambda: np.zeros(len(y)), "tonexty": lambda: numbers(before["y"])}[trace["fill"]]()
+        base = numbers({"tozeroy": [0] * len(y), "tonexty": before.get("y", ())}[trace["fill"]])
         chart.axes.fill_between(x, base, y, **style)
     chart.name(trace, Patch(**style))
 

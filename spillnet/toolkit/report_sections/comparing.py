@@ -78,7 +78,7 @@ def sentences(*some: str) -> str:
 
 def bars(rows: pd.DataFrame, items: Sequence[str], column: str, unit: str, signed: bool) -> Figure:
     """The mean of each item's rows. Only one date's has a band."""
-    means = rows.drop(columns="date").groupby(ITEM).mean(numeric_only=True).reindex(items)
+    means = rows.drop(columns="date").groupby(ITEM).mean(numeric_only=True).reindex(list(items))
     figure = charts.bars(means[column], unit, signed)
     if f"{column}_low" not in means or rows["date"].nunique() > 1:
         return figure
@@ -129,7 +129,7 @@ def check_has_pair(names: Sequence[str]) -> None:
         raise InvalidInput("invalid_request", "This figure is of pairs, so it needs two series or more.", "series")
 
 
-def leading(sizes: "pd.Series[float]", plural: str, most: int = USUAL_PANELS) -> tuple[list[str], str]:
+def leading(sizes: "pd.Series[float]", plural: str, most: int = USUAL_PANELS) -> tuple[list[Any], str]:
     """All of them in their own order, or else the largest, with the sentence that says so."""
     sizes = sizes.dropna()
     if len(sizes) <= most:

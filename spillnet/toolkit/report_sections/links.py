@@ -115,8 +115,8 @@ def link_drawings(source: Source) -> list[Drawing]:
 
     drawings = [Drawing("link_paths", paths, ("series", "pairs")), Drawing("heat_map", heat_map, DATED)]
     if source.has("centrality"):
-        by_series = [Drawing("centrality", centrality, ("series",)), Drawing("ranks", ranks, ("series",))]
-        drawings += [Drawing("network", network, DATED), *by_series]
+        drawings.append(Drawing("network", network, DATED))
+        drawings += [Drawing("centrality", centrality, ["series"]), Drawing("ranks", ranks, ["series"])]
     return drawings
 
 

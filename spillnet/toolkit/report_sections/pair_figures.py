@@ -93,7 +93,7 @@ def _pairs(variant: Variant, size_of: Callable[[pd.DataFrame], pd.DataFrame]) ->
     sizes = size_of(mean_shares(variant))
     if len(choices.series) == 1:
         (name,) = choices.series
-        others = sizes.index.drop(name) if name in sizes else []
+        others = list(sizes.index.drop(name)) if name in sizes else []
         of_pairs = pd.Series({(name, other): sizes.at[other, name] for other in others}, dtype=float)
     else:
         names = [name for name in choices.series or sizes.index if name in sizes]
