@@ -406,6 +406,14 @@ class Methods(Provenance):
         return [(label, str(value)) for label, value in known if value is not None]
 
 
+class FigureContent(ReportSection):
+    """One figure, as it was asked for."""
+
+    warnings: list[str] = Field(
+        default_factory=list, description="What was asked for and has no place in it, such as a later event."
+    )
+
+
 class ReportContent(Resource):
     """What a job's report says and draws."""
 
@@ -420,6 +428,11 @@ class ReportContent(Resource):
     )
     sections: list[ReportSection] = Field(description="In the report's order.")
     methods: Methods | None = Field(None, description="How it was made. Null from a service before 0.6.")
+    figures: list[str] = Field(
+        default_factory=list,
+        description="The names that `/figures/{name}` takes: the sections with a chart, and then others.",
+        examples=[["total", "net", "to", "from"]],
+    )
 
     @field_validator("grave_warnings")
     @classmethod

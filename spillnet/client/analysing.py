@@ -14,6 +14,7 @@ import pyarrow as pa
 from spillnet import resources
 from spillnet.client.routes import Routes
 from spillnet.errors import InvalidInput, SpillnetError
+from spillnet.reports.figure_request import FigureRequest
 from spillnet.requests.feedback import log, log_warnings
 from spillnet.requests.keywords import Question, explaining_typos, question_of
 from spillnet.requests.sources import Sources, as_file, gather, index_warnings, with_dates
@@ -101,6 +102,10 @@ class OnService:
 
     def methods(self) -> resources.Methods:
         return self.client.methods(self.answer.job_id)
+
+    def figure(self, name: str, asked: FigureRequest) -> resources.FigureContent:
+        options: dict[str, Any] = asked.model_dump(exclude={"keys"}) | asked.keys
+        return self.client.figure_content(self.answer.job_id, name, **options)
 
     def save_report(self, path: Path) -> None:
         self.client.report(self.answer.job_id, path)

@@ -15,6 +15,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.reports.blocks import Report
+from spillnet.reports.drawings import Drawing
 from spillnet.reports.membership import with_membership
 from spillnet.reports.omissions import report_of
 from spillnet.reports.source import Source
@@ -24,6 +25,7 @@ from spillnet.toolkit.estimators.base import Model
 from spillnet.toolkit.estimators.var_spec import VarSpec
 from spillnet.toolkit.report_sections.framing import framed
 from spillnet.toolkit.report_sections.methods.run import Run
+from spillnet.toolkit.report_sections.shared_figures import shared_drawings, with_shared_sections
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.toolkit.windows.runner import WINDOW_TASKS
 
@@ -65,6 +67,8 @@ class Kind(Generic[SpecT, AnalysisT]):
     report: Callable[[Source], Report]
     methods: Callable[[Run], Iterable[str]] = lambda run: [f"The analysis is of kind {run.analysis['kind']}."]
     """Its sentences of the methods paragraph. An option that they do not read is listed after them."""
+    figures: Callable[[Source], Sequence[Drawing]] = lambda _: ()
+    """Its figures beyond the report's, and those of the report that take options. Listing them should read no rows."""
     report_needs: Sequence[str] = ()
     """Small tables that stay stored, unlisted, where they are not kept, since the report would mislead without them."""
     example: Mapping[str, Any]
@@ -107,8 +111,12 @@ class Kind(Generic[SpecT, AnalysisT]):
 
     def report_on(self, source: Source) -> Report:
         """Its report, with what any kind's says of its request, its warnings, and tables and series that it lacks."""
-        report = with_membership(report_of(self.report, source, self.question), source)
-        return framed(report, source, self.spec)
+        report = with_shared_sections(report_of(self.report, source, self.question), source)
+        return framed(with_membership(report, source), source, self.spec)
+
+    def drawings_of(self, source: Source) -> list[Drawing]:
+        """Those that its tables allow. Its own replace shared ones of the same name."""
+        return list({one.name: one for one in (*shared_drawings(source), *self.figures(source))}.values())
 
     def read_task(self, document: Mapping[str, Any]) -> Task:
         return self._task_reader.validate_python(document)

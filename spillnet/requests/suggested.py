@@ -110,6 +110,7 @@ def _named_by_kind(analysis: Json) -> list[tuple[str, Role]]:
     for option, role in ROLES.get(str(analysis.get("kind")), {}).items():
         given = analysis.get(option)
         names = given.values() if isinstance(given, dict) else given if isinstance(given, list) else [given]
+        names = [inner for name in names for inner in (name.values() if isinstance(name, dict) else [name])]
         named += [(name, Role(*role)) for name in names if isinstance(name, str)]
     nodes = {name for name, role in named if role == NODE}
     return [(name, role) for name, role in named if name not in nodes]

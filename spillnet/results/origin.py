@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet import resources
+from spillnet.reports.figure_request import FigureRequest
 from spillnet.tables import TableSchema, table_of_rows
 from spillnet.utils.dates import earliest, latest
 
@@ -35,6 +36,7 @@ class Origin(Protocol):
     def content(self) -> resources.ReportContent: ...
 
     def methods(self) -> resources.Methods: ...
+    def figure(self, name: str, asked: FigureRequest) -> resources.FigureContent: ...
 
     def save_report(self, path: Path) -> None: ...
 

@@ -45,6 +45,12 @@ BANKS = simulated_banks().iloc[:300, :4]
             ["5 random orders", "seed 7"],
             {"diebold2009"},
         ),
+        (
+            {"vary": {"window": [150, 250], "lags": [1, 2]}, "step": 50},
+            ["1 or 2 lags", "150 or 250 trading days", "4 combinations"],
+            {"pesaran1998", "diebold2012"},
+        ),
+        ({"kind": "describe", "further_tests": ["ers"]}, ["DF-GLS"], {"elliott1996"}),
         ({"kind": "volatility", "model": {"type": "univariate", "margins": "gjr"}}, ["GJR"], {"glosten1993"}),
     ],
 )

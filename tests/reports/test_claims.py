@@ -49,6 +49,14 @@ def test_quantiles_are_told_with_their_own_floors():
     assert f"and {floors['quantile 0.9']:.1f}% there" in findings(source)
 
 
+@pytest.mark.parametrize("persistence", [0, 0.9])
+def test_frequency_shares_are_told_beside_those_of_white_noise(persistence):
+    shocks = noise(3000, 3).add(noise(3000, 5)["s4"], axis=0)
+    text = findings(source_of(shocks.ewm(alpha=1 - persistence).mean(), decomposition="frequency", horizon=100))
+    assert "widths alone would give 61%, 30% and 9%" in text
+    assert ("says little of how long" in text) == (persistence == 0)
+
+
 def test_uncentred_residuals_get_advice_that_lowers_their_floor():
     def analysed(rows, centred):
         return spillnet.analyze(

@@ -1,6 +1,7 @@
 """Kind `bayesian_qvar`: Ando, Bai, Lu and Vojtech (2024)."""
 
 from spillnet.engine.staging import StageTask, StartStages
+from spillnet.kinds.bayesian_qvar import methods
 from spillnet.kinds.bayesian_qvar.analysis import BayesianQvar
 from spillnet.kinds.bayesian_qvar.codes import CODES
 from spillnet.kinds.bayesian_qvar.report import build_report
@@ -18,6 +19,7 @@ KIND = Kind(
     summary=QvarSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["windows"],
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
     warm_ups=[{"factors": factors, "grid": 3, "draws": 10, "burn_in": 10} for factors in ("free", "shared")],

@@ -103,9 +103,10 @@ def _frequency_sentences(main: Network) -> list[str]:
         return []
     wanted = {key: labels for key, labels in main.wanted.items() if key != "band"}
     totals = stable_only(main.source, main.source.frame("total", ["date", "band", "total"], **wanted), **wanted)
+    horizon = main.keys.get("horizon")
     if main.source.is_scattered:  # A few windows have no peak to speak of.
-        return band_sentences(main.source, totals, "the raw index of those windows")[:1]
-    return band_sentences(main.source, totals, "the raw index")
+        return band_sentences(main.source, totals, "the raw index of those windows", horizon)[:2]
+    return band_sentences(main.source, totals, "the raw index", horizon)
 
 
 def _index_sentences(main: Network) -> list[str]:

@@ -1,5 +1,6 @@
 """Kind `describe`: the statistics to look at before a VAR."""
 
+from spillnet.kinds.describe import methods
 from spillnet.kinds.describe.analysis import Describe, PairRun, SeriesRun
 from spillnet.kinds.describe.codes import CODES
 from spillnet.kinds.describe.report import build_report
@@ -15,6 +16,7 @@ KIND = Kind(
     summary=DescribeSummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     example={"max_lags": 4},
     warm_ups=[{}],
     headline="statistics",

@@ -1,6 +1,7 @@
 """Kind `sensitivity`: the total index under several settings, and its range across them."""
 
 from spillnet.kinds.kind import Kind
+from spillnet.kinds.sensitivity import methods
 from spillnet.kinds.sensitivity.analysis import Sensitivity, SettingTask
 from spillnet.kinds.sensitivity.codes import CODES
 from spillnet.kinds.sensitivity.report import build_report
@@ -17,6 +18,7 @@ KIND = Kind(
     summary=SensitivitySummary,
     codes=CODES,
     report=build_report,
+    methods=methods.sentences,
     report_needs=["settings"],
     example={"window": 200, "step": 5, "vary": {"lags": [1, 2, 3], "horizon": [5, 10]}},
     warm_ups=[{"step": 10, "vary": {"window": [80, 100], "lags": [1, 2]}}],

@@ -57,6 +57,8 @@ def lags_in_words(run: Run) -> str:
     lags = run.analysis["lags"]
     if isinstance(lags, int):
         return counted(lags, "lag")
+    if isinstance(lags, list):
+        return f"{listed(lags, 20, 'or')} lags"
     words = f"lags chosen by {lags.upper()}, from 1 to {run.analysis['max_lags']}"
     with suppress(NotKept):
         chosen = run.source.frame("windows", ["lags"])["lags"].dropna().astype(int)
@@ -70,9 +72,12 @@ def windows_in_words(run: Run) -> str:
     window, step = run.analysis["window"], run.analysis["step"] or 1
     if not window:
         return " on the whole sample"
+    every = f", one every {run.rows(step)}" if step > 1 else ""
+    if isinstance(window, list):
+        return f" in rolling windows of {listed([*window[:-1], run.rows(window[-1])], 20, 'or')}{every}"
     count = run.summary.get("windows")
     windows = counted(count, "rolling window") if count else "rolling windows"
-    return f" in {windows} of {run.rows(window)}" + (f", one every {run.rows(step)}" if step > 1 else "")
+    return f" in {windows} of {run.rows(window)}{every}"
 
 
 def _estimated(model: Options, run: Run) -> str:
@@ -117,7 +122,8 @@ def _filtered(model: Options, run: Run) -> str:
 
 def decomposition_sentences(run: Run, decompositions: Sequence[Any], horizons: Sequence[int] = ()) -> Iterator[str]:
     horizon = run.analysis["horizon"]
-    ahead = f"{listed(horizons, 20)} steps" if len(horizons) > 1 else run.rows(horizons[0] if horizons else horizon)
+    *shorter, longest = horizons or [horizon]
+    ahead = listed([*shorter, run.rows(longest)], 20, "or")
     for one in decompositions:
         name = type_of(one)
         if name == "r2":

@@ -20,6 +20,9 @@ class Asked:
         self.read.add(name)
         return self._options.get(name)
 
+    def update(self, options: Mapping[str, Any]) -> None:
+        self._options = {**self._options, **options}
+
     def pass_over(self, *names: str) -> None:
         self.read.update(names)
 
