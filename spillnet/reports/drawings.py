@@ -42,6 +42,10 @@ class Choices:
         }
         return [option for option, value in chosen.items() if value]
 
+    @property
+    def is_dated(self) -> bool:
+        return bool(self.date or self.start or self.end)
+
     def only(self, options: Collection[Option]) -> "Choices":
         """With the span in any case, which a chart over time is cut to."""
         unused = {name: getattr(Choices(), name) for name in self.given if name not in (*options, "span")}

@@ -26,6 +26,7 @@ def figure_of(section: ReportSection) -> go.Figure:
     figure = _single(section.figure) if section.figure else _grid(section.panels)
     caption = [escape(line, quote=False) for line in wrap(section.caption, CAPTION_LETTERS)]
     top = TITLE_HEIGHT + CAPTION_LINE_HEIGHT * len(caption) + LEGEND_HEIGHT
+    top += LEGEND_RISE if section.panels and figure.layout.showlegend else 0
     title = {
         "text": escape(section.title, quote=False),
         "subtitle": {"text": "<br>".join(caption), "font": {"size": 12}},
@@ -50,7 +51,11 @@ def _single(drawn: dict[str, Any]) -> go.Figure:
 
 def _grid(panels: list[ReportPanel]) -> go.Figure:
     is_map = any("z" in trace for panel in panels for trace in panel.figure["data"])
-    columns = 1 if is_map else 2 if len(panels) == 4 else min(PANELS_IN_A_ROW, len(panels))
+    # The title of an axis would run into the chart on its left.
+    is_titled = len(panels) <= PANELS_IN_A_ROW and all(
+        panel.figure["layout"]["yaxis"]["title"]["text"] for panel in panels
+    )
+    columns = 1 if is_map or is_titled else 2 if len(panels) == 4 else min(PANELS_IN_A_ROW, len(panels))
     rows = ceil(len(panels) / columns)
     height = max(PANEL_HEIGHT, *(panel.figure["layout"]["height"] for panel in panels)) * rows
     titles = [escape(panel.title, quote=False) for panel in panels]

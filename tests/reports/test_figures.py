@@ -123,6 +123,15 @@ def test_unstable_windows_are_blank():
     assert "not stable" in figure(result, "to", date=result["windows"]["date"][is_unstable.index(True)]).caption
 
 
+def test_with_no_stable_window_the_figures_say_so():
+    frame = noise(120, 2)
+    frame["s0"] += 1.1 ** np.arange(120)
+    result = spillnet.analyze(frame, window=100, step=10)
+    assert result.summary["stable_windows"] == 0
+    for name in ("to", "pci", "heat_map"):
+        assert "No window is stable." in figure(result, name).caption
+
+
 def test_quantile_maps(tails):
     for options, rows, column in [
         ({}, tails["total"], "total"),

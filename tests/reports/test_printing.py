@@ -1,5 +1,6 @@
 """Figures as PDF, SVG and PNG."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,7 @@ from spillnet.reports.content import section_content
 from spillnet.reports.drawings import Choices
 from spillnet.reports.figure_request import Paper
 from tests.reports.sources import noise, report_of, source_of
+from tests.support.shared import ROOT
 
 ODD_NAMES = ["$x$ & $y", "<b>_1", "_first", "銀行"]
 QUICK = {
@@ -145,6 +147,21 @@ def test_error_bars_and_boxes_reach_their_ends(printing):
     with printing.page_of(content(charts.figure([box, dot])), Paper()) as (page, _):
         spans = {tuple(line.get_ydata()) for line in page.axes[0].lines}
         assert {(2, 1), (4, 9), (3, 3), (6, 8)} <= spans
+
+
+def test_a_series_that_leaves_keeps_the_others_dates(printing):
+    rows = noise(100, 1).rename_axis("date").reset_index()
+    lines = [charts.line(rows, "s0", ""), charts.line(rows.assign(s0=rows["s0"].head(40)), "s0", "")]
+    section = Section("Title", panels=[("name", charts.small_figure([line])) for line in lines])
+    with printing.page_of(section_content(section, "name"), Paper()) as (page, _):
+        assert page.axes[0].get_xlim() == page.axes[1].get_xlim()
+
+
+@pytest.mark.packaging
+def test_the_manuals_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/publishing.md").read_text(), re.DOTALL)[1], {})
+    assert "Cedar Bank" in texts(tmp_path / "network.svg")
 
 
 def test_an_unknown_trace_fails_loudly(printing):

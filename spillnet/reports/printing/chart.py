@@ -84,6 +84,9 @@ def _set_axes(axes: Axes, figure: Figure, inches: tuple[float, float]) -> None:
     is_dated = any(has_dates(trace.get("x", ())) for trace in figure["data"])
     is_of_rows = "tickvals" in layout["yaxis"]
     if is_dated and not is_surface:
+        # With its blank dates, so that the charts of a grid line up.
+        dates = np.concatenate([numbers(trace["x"]) for trace in figure["data"]])
+        axes.update_datalim([(np.nanmin(dates), 0), (np.nanmax(dates), 0)], updatey=False)
         axes.set_xmargin(0.01)
     _set_axis(axes, "x", layout["xaxis"], inches[0])
     _set_axis(axes, "y", layout["yaxis"], inches[1])

@@ -110,7 +110,7 @@ def mean_shares(variant: Variant) -> pd.DataFrame:
     """(target, source), over the chosen stable windows. The table is large, so it is added up a part at a time."""
     source = variant.source
     by = [*PAIR, "band"] if variant.adds_bands else PAIR
-    if source.has("average") and not {"date", "span"} & set(variant.choices.given):
+    if _takes_average(variant):
         means = source.frame("average", **variant.wanted).set_index(by)["value"]
     else:
         totals = None
@@ -123,6 +123,13 @@ def mean_shares(variant: Variant) -> pd.DataFrame:
     pairs = means.groupby(PAIR).sum(min_count=1).dropna().rename("value").reset_index()
     present = set(pairs["source"])
     return matrix_of(pairs, [name for name in source.series if name in present])
+
+
+def _takes_average(variant: Variant) -> bool:
+    """That table is of all the stable windows, and blank if there is none."""
+    source = variant.source
+    is_blank = variant.has_none_stable and source.has("pairwise") and not source.analysis.get("pairwise_strongest")
+    return source.has("average") and not variant.choices.is_dated and not is_blank
 
 
 def heat_map_of(source: Source, choices: Choices) -> Section:
@@ -161,8 +168,7 @@ def arrows_section(
 
 def _one_network(source: Source, choices: Choices) -> tuple[Variant, str]:
     variants = variants_of(source, choices, one=True)
-    from_average = source.has("average") and not {"date", "span"} & set(choices.given)
-    variant = variants.only if from_average else variants.only.of_pairs
+    variant = variants.only if _takes_average(variants.only) else variants.only.of_pairs
     return variant, sentences(variants.note, variant.when, _raw(source))
 
 

@@ -9,7 +9,7 @@ from spillnet.reports.drawings import Choices, Drawing, Option
 from spillnet.reports.source import Source
 from spillnet.toolkit.report_sections import band_figures, flow_figures, links, pair_figures, quantile_figures
 from spillnet.toolkit.report_sections.responses import responses_drawing
-from spillnet.toolkit.report_sections.variants import network_keys
+from spillnet.toolkit.report_sections.variants import has_two_periods, network_keys
 
 DATED: tuple[Option, ...] = ("date", "span", "keys")
 
@@ -23,7 +23,7 @@ def shared_drawings(source: Source) -> list[Drawing]:
     has_series = source.has("directional") and len(source.series) > 1
     # A table of the strongest links lacks own shares, and often the other direction.
     has_pairs = source.has("pairwise") and not source.analysis.get("pairwise_strongest") and len(source.series) > 1
-    is_rolling = source.result.summary.get("windows", 1) > 1
+    is_rolling = source.result.summary.get("windows", 1) > 1 and not has_two_periods(source)
     has_index = source.has("total") and {"date", "total"} <= source.columns("total").keys()
     if has_index and is_rolling and network_keys(source):
         add("total", flow_figures.total_section, "keys")
@@ -38,7 +38,7 @@ def shared_drawings(source: Source) -> list[Drawing]:
         add("net_pairwise", pair_figures.net_pairwise_section, *DATED, "series", "pairs")
         if has_series or not source.has_key("component"):
             add("pci", pair_figures.pci_section, *DATED, "series", "pairs")
-    if has_pairs or source.has("average"):
+    if has_pairs or (source.has("average") and source.result.summary.get("stable_windows") != 0):
         takes: tuple[Option, ...] = (*DATED, "series") if has_pairs else ("keys", "series")
         add("heat_map", pair_figures.heat_map_of, *takes)
         if has_series:

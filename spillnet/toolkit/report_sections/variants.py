@@ -115,12 +115,17 @@ class Variant:
     @cached_property
     def dates(self) -> list[pd.Timestamp]:
         """Of the chosen windows."""
-        return self.choices.dates_among(self._all_dates)
+        dates = self.choices.dates_among(self._all_dates)
+        return dates[-1:] if has_two_periods(self.source) and not self.choices.is_dated else dates
 
     @cached_property
     def unstable(self) -> list[pd.Timestamp]:
         """None if all the chosen windows are, since nothing would be left."""
-        return [] if len(self._doubtful) == len(self.dates) else self._doubtful
+        return [] if self.has_none_stable else self._doubtful
+
+    @property
+    def has_none_stable(self) -> bool:
+        return len(self._doubtful) == len(self.dates)
 
     @property
     def when(self) -> str:
@@ -140,7 +145,7 @@ class Variant:
 
     @property
     def _none_stable(self) -> str:
-        if len(self._doubtful) < len(self.dates):
+        if not self.has_none_stable:
             return ""
         return " It is not stable, so it says little." if len(self.dates) == 1 else " No window is stable."
 
@@ -230,6 +235,11 @@ def variants_of(source: Source, choices: Choices, across: str | None = None, one
     shared = {key: fixed[key][0] for key in keys if key in fixed}
     each = [shared | {compared: value} for value in fixed[compared]] if compared else [shared]
     return Variants([Variant(source, own, choices) for own in each], compared)
+
+
+def has_two_periods(source: Source) -> bool:
+    """Whether its two windows are periods to compare, and no history. The later one is shown, as in the report."""
+    return source.has_key("scenario") and bool(source.analysis.get("periods"))
 
 
 def network_keys(source: Source) -> list[str]:
