@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Path, Response
 from pydantic import Field
 
 from spillnet.errors import InvalidInput
@@ -38,6 +38,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
         },
     }
 }
+FigureName = Annotated[str, Path(description="One of the `figures` that the report's content lists, such as `total`.")]
 KeyChoice = Annotated[str, Field(pattern=r"^[a-z_]{1,40}:[^\x00-\x1f]+$", max_length=550)]
 
 
@@ -102,7 +103,7 @@ def add_figure_routes(router: APIRouter, owner: Owner) -> None:
     @router.get(
         "/{id}/figures/{name}", name=f"get_{owner.noun}_figure", response_class=Response, responses=RESPONSES | problems
     )
-    async def get_figure(id: str, name: str, query: ForPaper, shared: Shared, workspace: Workspace) -> Response:
+    async def get_figure(id: str, name: FigureName, query: ForPaper, shared: Shared, workspace: Workspace) -> Response:
         """One figure as PDF, SVG or PNG, for print. `figures` in the report's content lists the names.
 
         An option that the figure cannot honour is a 422.
@@ -123,7 +124,7 @@ def add_figure_routes(router: APIRouter, owner: Owner) -> None:
 
     @router.get("/{id}/figures/{name}/content", name=f"get_{owner.noun}_figure_content", responses=problems)
     async def get_figure_content(
-        id: str, name: str, query: Chosen, shared: Shared, workspace: Workspace
+        id: str, name: FigureName, query: Chosen, shared: Shared, workspace: Workspace
     ) -> FigureContent:
         """The same figure as Plotly's `data` and `layout`, to show in a page or a notebook of your own."""
         return await shared.compute(lambda: content(shared, workspace, id, name, query))

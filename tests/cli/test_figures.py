@@ -39,12 +39,13 @@ def test_a_service_draws_what_this_process_does(client, monitor, shell):
     here, there = spillnet.analyze(FRAME, ANALYSIS), client.fetch(monitor)
     assert there.figures == here.figures
     assert there.plot("net_pairwise", **CHOSEN) == here.plot("net_pairwise", **CHOSEN)
-    expected = here.save_figure("net_pairwise", "here.pdf", width=4, **CHOSEN).read_bytes()
-    client.figure(monitor, "net_pairwise", "service.pdf", width=4, **CHOSEN)
-    assert Path("service.pdf").read_bytes() == expected
+    expected = here.save_figure("net_pairwise", "here.svg", width=4, **CHOSEN).read_bytes()
+    client.figure(monitor, "net_pairwise", "service.svg", width=4, **CHOSEN)
+    assert Path("service.svg").read_bytes() == expected
     flags = ["--pair", "EUR=X,A", "--rename", "EUR=X=Euro & $", "--event", "A: day=2019-11-15", "--start", "2019-10-20"]
+    flags += ["--out", "shell.svg"]
     shell("monitors", "figure", "figures", "net_pairwise", *flags, "--key", "band=0", "--key", "band=2", "--width", "4")
-    assert Path("net_pairwise.pdf").read_bytes() == expected
+    assert Path("shell.svg").read_bytes() == expected
     assert shell("jobs", "figure", str(there.job_id)).out.split() == here.figures
 
 

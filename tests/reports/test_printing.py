@@ -117,7 +117,7 @@ def test_names_stay_text(oddly_named, tmp_path):
 
 def test_a_letter_that_no_font_has_is_named(oddly_named, tmp_path, caplog):
     # A letter of the script Nushu.
-    oddly_named.save_figure("total", tmp_path / "a.pdf", names={"total": "Δ \U0001b170"})
+    oddly_named.save_figure("total", tmp_path / "a.png", dpi=50, names={"total": "Δ \U0001b170"})
     assert "No installed font has \U0001b170 (U+1B170)." in caplog.text
 
 
@@ -164,6 +164,12 @@ def test_the_manuals_example(tmp_path, monkeypatch):
     assert "Cedar Bank" in texts(tmp_path / "network.svg")
 
 
+@pytest.mark.filterwarnings("ignore:constrained_layout not applied")
+def test_labels_that_leave_no_room_are_refused(oddly_named, tmp_path):
+    with pytest.raises(spillnet.SpillnetError, match="no room"):
+        oddly_named.save_figure("net", tmp_path / "a.svg", width=2.5, names={"_first": "W" * 60})
+
+
 def test_an_unknown_trace_fails_loudly(printing):
     with pytest.raises(NotImplementedError, match='"sankey"'):
         printing.printed(content(charts.figure([{"type": "sankey"}])), Paper())
@@ -173,9 +179,10 @@ def test_threads_and_the_callers_settings_change_nothing(printing):
     import matplotlib
 
     section = content(charts.bars(pd.Series({"a": 1.0, "b": -1.0}), "points"))
-    alone = printing.printed(section, Paper()).content
+    paper = Paper(format="svg")
+    alone = printing.printed(section, paper).content
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}), ThreadPoolExecutor(3) as pool:
-        assert {one.content for one in pool.map(printing.printed, [section] * 3, [Paper()] * 3)} == {alone}
+        assert {one.content for one in pool.map(printing.printed, [section] * 3, [paper] * 3)} == {alone}
         assert matplotlib.rcParams["font.size"] == 30
 
 

@@ -11,6 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Transform, blended_transform_factory
 
@@ -178,6 +179,11 @@ def _draw_shape(axes: Axes, shape: dict[str, Any]) -> None:
         axes.add_artist(Line2D(x, y, color=ink, **style))
     elif shape["type"] == "rect":
         face = colour(shape.get("fillcolor", "none"))
+        if "fillcolor" not in shape:  # A white rim sets it off from cells of any shade.
+            style |= {
+                "path_effects": [withStroke(linewidth=style["linewidth"] + 2, foreground="white")],
+                "clip_on": False,
+            }
         axes.add_artist(Rectangle((x[0], y[0]), x[1] - x[0], y[1] - y[0], edgecolor=ink, facecolor=face, **style))
     else:
         raise NotImplementedError(f'A shape of type "{shape["type"]}" cannot be printed.')

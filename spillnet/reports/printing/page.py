@@ -37,6 +37,7 @@ PANEL_WIDTH = 2.0
 PANEL_HEIGHT = 1.25
 WIDE_PANEL_HEIGHT = 1.6
 ROW_HEIGHT = 0.19
+LEAST_CHART_SIDE = 0.2
 AXIS_HEIGHT = 0.55
 SMALLEST_NETWORK = 2.8
 INCHES_FOR_A_NODE = 0.12
@@ -58,6 +59,7 @@ def printed(section: ReportSection, paper: Paper) -> Printed:
             most = floor((MOST_PIXELS / (width * height)) ** 0.5)
             message = f"A figure of {width:g} by {height:.1f} inches may have a dpi of {most} at most."
             raise InvalidInput("invalid_request", message, "dpi")
+        _lay_out(page)
         file = BytesIO()
         page.savefig(file, format=paper.format, dpi=paper.dpi, metadata=_metadata(section, paper))
     return Printed(file.getvalue(), warnings)
@@ -117,6 +119,20 @@ def _page(section: ReportSection, panels: Sequence[tuple[str, Figure]], paper: P
         page.text(MARGIN / paper.width, (below + height / 2) / whole, unit, rotation=90, ha="left", va="center")
     layout.set(rect=(left, below / whole, 1 - left, height / whole))
     return page
+
+
+def _lay_out(page: Page) -> None:
+    """Where the labels leave no room, matplotlib only warns, and lets them overlap."""
+    first = page.axes[0]
+    before = first.get_position(original=True).bounds
+    layout = page.get_layout_engine()
+    assert layout
+    layout.execute(page)
+    page.set_layout_engine("none")
+    place = first.get_position(original=True)
+    if place.bounds == before or min(place.size * page.get_size_inches()) < LEAST_CHART_SIDE:
+        message = "The labels leave no room for the charts. Raise width or height, or choose fewer or shorter names."
+        raise InvalidInput("invalid_request", message, "width")
 
 
 def _columns(panels: Sequence[tuple[str, Figure]], width: float) -> int:

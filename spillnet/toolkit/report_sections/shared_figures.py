@@ -69,6 +69,8 @@ def with_shared_sections(report: Report, source: Source) -> Report:
                 section = drawing.draw(Choices())
             except InvalidInput:  # No window has a network, as the report says.
                 continue
-            # A table may have the name.
-            sections.append(replace(section, name="group_flows") if drawing.name in report.section_names else section)
+            # A table may have the name and the title.
+            if drawing.name in report.section_names:
+                section = replace(section, title="What groups give and take", name="group_flows")
+            sections.append(section)
     return replace(report, sections=sections)
