@@ -1,5 +1,6 @@
 """Figures as PDF, SVG and PNG."""
 
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,7 @@ from spillnet.reports.content import section_content
 from spillnet.reports.drawings import Choices
 from spillnet.reports.figure_request import Paper
 from tests.reports.sources import noise, report_of, source_of
+from tests.support.shared import ROOT
 
 ODD_NAMES = ["$x$ & $y", "<b>_1", "_first", "銀行"]
 QUICK = {
@@ -115,7 +117,7 @@ def test_names_stay_text(oddly_named, tmp_path):
 
 def test_a_letter_that_no_font_has_is_named(oddly_named, tmp_path, caplog):
     # A letter of the script Nushu.
-    oddly_named.save_figure("total", tmp_path / "a.pdf", names={"total": "Δ \U0001b170"})
+    oddly_named.save_figure("total", tmp_path / "a.png", dpi=50, names={"total": "Δ \U0001b170"})
     assert "No installed font has \U0001b170 (U+1B170)." in caplog.text
 
 
@@ -147,6 +149,27 @@ def test_error_bars_and_boxes_reach_their_ends(printing):
         assert {(2, 1), (4, 9), (3, 3), (6, 8)} <= spans
 
 
+def test_a_series_that_leaves_keeps_the_others_dates(printing):
+    rows = noise(100, 1).rename_axis("date").reset_index()
+    lines = [charts.line(rows, "s0", ""), charts.line(rows.assign(s0=rows["s0"].head(40)), "s0", "")]
+    section = Section("Title", panels=[("name", charts.small_figure([line])) for line in lines])
+    with printing.page_of(section_content(section, "name"), Paper()) as (page, _):
+        assert page.axes[0].get_xlim() == page.axes[1].get_xlim()
+
+
+@pytest.mark.packaging
+def test_the_manuals_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/publishing.md").read_text(), re.DOTALL)[1], {})
+    assert "Cedar Bank" in texts(tmp_path / "network.svg")
+
+
+@pytest.mark.filterwarnings("ignore:constrained_layout not applied")
+def test_labels_that_leave_no_room_are_refused(oddly_named, tmp_path):
+    with pytest.raises(spillnet.SpillnetError, match="no room"):
+        oddly_named.save_figure("net", tmp_path / "a.svg", width=2.5, names={"_first": "W" * 60})
+
+
 def test_an_unknown_trace_fails_loudly(printing):
     with pytest.raises(NotImplementedError, match='"sankey"'):
         printing.printed(content(charts.figure([{"type": "sankey"}])), Paper())
@@ -156,9 +179,10 @@ def test_threads_and_the_callers_settings_change_nothing(printing):
     import matplotlib
 
     section = content(charts.bars(pd.Series({"a": 1.0, "b": -1.0}), "points"))
-    alone = printing.printed(section, Paper()).content
+    paper = Paper(format="svg")
+    alone = printing.printed(section, paper).content
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}), ThreadPoolExecutor(3) as pool:
-        assert {one.content for one in pool.map(printing.printed, [section] * 3, [Paper()] * 3)} == {alone}
+        assert {one.content for one in pool.map(printing.printed, [section] * 3, [paper] * 3)} == {alone}
         assert matplotlib.rcParams["font.size"] == 30
 
 
