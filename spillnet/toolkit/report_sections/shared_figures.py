@@ -69,13 +69,8 @@ def with_shared_sections(report: Report, source: Source) -> Report:
                 section = drawing.draw(Choices())
             except InvalidInput:  # No window has a network, as the report says.
                 continue
-<<<<<<< HEAD
-            if drawing.name in report.section_names:  # A table has that name and title.
-                section = replace(section, name="group_flows", title="What groups give and take")
-=======
             # A table may have the name and the title.
             if drawing.name in report.section_names:
                 section = replace(section, title="What groups give and take", name="group_flows")
->>>>>>> figs
             sections.append(section)
     return replace(report, sections=sections)
