@@ -24,7 +24,8 @@ FLAGS = [
         "kind",
         "kind",
         "The analysis: connectedness, describe, bootstrap, orderings, bayesian_qvar, density, bayesian_tvp, "
-        "granger, volatility, portfolio, systemic_risk, asymmetry, attribution, breaks or position_risk.",
+        "granger, volatility, portfolio, systemic_risk, asymmetry, attribution, breaks, position_risk or "
+        "sensitivity.",
         [str],
     ),
     OptionFlag(

@@ -4,6 +4,7 @@
 # What a caller means who gives one of these, and no kind. The first that is given counts.
 IMPLIED = {
     "positions": {"kind": "position_risk"},
+    "vary": {"kind": "sensitivity"},
     "events": {"kind": "bootstrap", "scope": "events"},
     "scenarios": {"kind": "bayesian_qvar"},
     "rules": {"kind": "portfolio"},
@@ -22,6 +23,7 @@ LISTS = [
     "confirmed",
     "tables",
     "quantiles",
+    "further_tests",
     "decompositions",
     "events",
     "leads",
@@ -30,6 +32,8 @@ LISTS = [
     "scenarios",
     "kernels",
     "snapshots",
+    "granger_windows",
+    "spans",
     "rules",
     "measures",
     "states",
@@ -48,6 +52,7 @@ TOP_LEVEL = {("model", "quantile"): ["quantiles"]}
 # By kind: the role of the series that an option names, and whether `data` transforms them.
 ROLES = {
     "connectedness": {"weights": ("amount", False)},
+    "bayesian_tvp": {"firm_measures": ("amount", False)},
     "systemic_risk": {
         "market": ("node", True),
         "states": ("state", True),

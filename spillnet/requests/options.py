@@ -138,6 +138,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
         "attribution",
         "breaks",
         "position_risk",
+        "sensitivity",
     ]
     lags: Literal["aic", "bic", "hq"] | int
     max_lags: int | None
@@ -150,6 +151,10 @@ class AnalysisOptions(ScenarioOptions, total=False):
     responses: Literal["generalized", "orthogonal"] | None
     weights: Mapping[str, float | str] | str | None
     test_lags: int
+    max_unit_root_lags: int | None
+    further_tests: (
+        Literal["skewness", "kurtosis", "ers", "kendall"] | Sequence[Literal["skewness", "kurtosis", "ers", "kendall"]]
+    )
     seed: int | None
     decompositions: (
         Literal["orthogonal", "generalized", "joint", "extended_joint", "frequency", "r2"]
@@ -195,6 +200,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     snapshots: Day | Sequence[Day]
     clusters: int
     sensitivity: Object | None
+    bins: int
     mode: Literal["system", "pairwise"]
     group_averages: bool
     threshold: float
@@ -206,6 +212,10 @@ class AnalysisOptions(ScenarioOptions, total=False):
     priors: Object
     link_rule: Literal["paper", "band", "false_discovery"]
     check_order: bool
+    granger_windows: int | Sequence[int]
+    granger_significance: float
+    firm_measures: Mapping[str, str | Mapping[str, str]]
+    spans: Object | Sequence[Object]
     significance: float
     rules: (
         Literal["variance", "correlation", "connectedness", "risk_parity", "equal"]
@@ -242,6 +252,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     min_rows: int | None
     positions: Mapping[str, float | str | Mapping[str, float | None]] | str
     history: int
+    vary: Object
 
 
 class Options(ReadingOptions, DataOptions, AnalysisOptions, total=False):

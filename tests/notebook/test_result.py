@@ -1,6 +1,7 @@
 """What a `Result` shows and saves."""
 
 import pickle
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -233,13 +234,15 @@ QUICK = {"bootstrap": {"replications": 20}, "bayesian_qvar": QVAR, "bayesian_tvp
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_every_figure_of_every_kind_is_drawn(name):
+def test_every_kinds_report_is_drawn_and_shown(name):
     kind = KINDS[name]
     data = {"series": NAMES, **kind.example_data}
-    result = spillnet.analyze(simulated_banks(), {"kind": name, **kind.example, **QUICK.get(name, {})}, data)
-    assert result.figures
-    assert all(result.plot(figure).data for figure in result.figures)
+    result = spillnet.analyze(simulated_banks()[:900], {"kind": name, **kind.example, **QUICK.get(name, {})}, data)
+    charted = [section.name for section in result._content.sections if section.figure or section.panels]
+    assert charted
+    assert all(result.plot(figure).data for figure in charted)
     assert name in result._repr_html_()
+    assert not re.search(r"\b(None|nan)\b|\0", result.methods())
 
 
 def test_scenarios_on_a_posterior_are_those_of_one_call():

@@ -11,6 +11,7 @@ export const OPTION_LABELS = new Map([
   ["attribution.after", "To the window that ends by"],
   ["baseline", "Windows averaged before an event"],
   ["before", "From the window that ends by"],
+  ["bins", "Bins of the histograms"],
   ["burn_in", "Warm-up draws"],
   ["closes", "Closing times"],
   ["confirmed", "Jumps that are real"],
@@ -28,7 +29,10 @@ export const OPTION_LABELS = new Map([
   ["exogenous_lags", "Lags of the exogenous series"],
   ["field", "Price field"],
   ["fill_limit", "Longest gap to fill"],
+  ["firm_measures", "Other measures of the firms"],
   ["fraction", "Share of components that absorb"],
+  ["granger_significance", "Significance of those tests"],
+  ["granger_windows", "Windows of Granger tests"],
   ["history", "Past losses that set the tail"],
   ["holiday_limit", "Longest holiday, in rows"],
   ["horizon", "Forecast horizon"],
@@ -39,6 +43,7 @@ export const OPTION_LABELS = new Map([
   ["max_gap", "Most days in a return"],
   ["max_lags", "Most lags"],
   ["max_settling", "Most draws for a close verdict"],
+  ["max_unit_root_lags", "Most lags in a unit root test"],
   ["max_weight", "Largest weight, as a fraction"],
   ["measure", "What moved"],
   ["min_rows", "Shortest segment, in rows"],
@@ -64,6 +69,7 @@ export const OPTION_LABELS = new Map([
   ["seed", "Random seed"],
   ["semivariance_fields", "Semivariances, by field"],
   ["semivariances", "Semivariances, by series"],
+  ["spans", "Spans to compare on"],
   ["split", "Good and bad parts"],
   ["start", "First date"],
   ["states", "State variables"],
@@ -73,6 +79,12 @@ export const OPTION_LABELS = new Map([
   ["trading_cost_bps", "Trading cost, in basis points"],
   ["transforms", "Transform, by series"],
   ["unstable", "Unstable windows"],
+  ["vary", "Settings to try"],
+  ["vary.decomposition", "Decompositions to try"],
+  ["vary.horizon", "Horizons to try"],
+  ["vary.lags", "Lags to try"],
+  ["vary.model", "Models to try"],
+  ["vary.window", "Windows to try"],
   ["weights", "Weights, such as positions"],
   ["where", "Filters"],
   ["window", "Rolling window, in rows"],
@@ -92,6 +104,7 @@ export const CHOICE_LABELS = new Map([
   ["dmy", "Day, month, year"],
   ["drop_rows", "Drop rows with a gap"],
   ["error", "Refuse gaps"],
+  ["ers", "ERS (DF-GLS)"],
   ["forward_fill", "Fill short gaps"],
   ["frequency", "By frequency: short and long run"],
   ["garch", "GARCH"],
@@ -100,6 +113,7 @@ export const CHOICE_LABELS = new Map([
   ["iid", "Independent"],
   ["json", "JSON"],
   ["kalman", "Drifting (Kalman filter)"],
+  ["kendall", "Kendall's correlation"],
   ["ledoit_wolf", "Ledoit-Wolf"],
   ["log_garman_klass", "Log Garman–Klass variance"],
   ["log_parkinson", "Log Parkinson variance"],
@@ -139,6 +153,7 @@ export const PANEL_NAMES = new Map([
   ["debt.key", "series"],
   ["debt.value", "series"],
   ["exclude.series", "series"],
+  ["firm_measures.value", "fields"],
   ["groups.value", "series"],
   ["market_value.key", "series"],
   ["market_value.value", "series"],
@@ -164,7 +179,7 @@ export const PANEL_NAMES = new Map([
 ]);
 
 // The options that imply a kind.
-export const IMPLY_A_KIND = ["positions", "events", "scenarios", "rules", "market"];
+export const IMPLY_A_KIND = ["positions", "vary", "events", "scenarios", "rules", "market"];
 
 // Lists of objects with a `name` and this field.
 export const NAMED_VALUES = new Map([
