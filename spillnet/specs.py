@@ -178,7 +178,7 @@ def amount(value: float) -> str:
 
 def p_value_text(percent: float) -> str:
     """Of one that is in percent, and never without its sign: `26.8%`, `0.14%` or `under 0.001%`."""
-    return f"{percent:.1f}%" if percent >= 1 else f"{percent:.2g}%" if percent >= 0.001 else "under 0.001%"
+    return f"{percent:.1f}%" if percent >= 0.95 else f"{percent:.2g}%" if percent >= 0.001 else "under 0.001%"
 
 
 def in_bytes(size: float) -> str:

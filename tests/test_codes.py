@@ -28,6 +28,7 @@ TAKERS = {
     "gaps.py: _refusal": ("error", 0),
     "gaps.py: _without": ("warning", 2),
     "cleaning.py: _blank": ("warning", 0),
+    "cleaning.py: _count": ("warning", 0),
     "fail": ("error", 2),
 }
 # Codes that the source computes, by the file and the expression. Each with all that it can come to.

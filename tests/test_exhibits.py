@@ -91,7 +91,7 @@ def test_chosen_links_stand_against_whiskers_of_5_to_95_percent_at_any_event():
     events = {"first": dates[2] - pd.Timedelta(days=3), "second": dates[5]}
     figure = result.plot("strongest_links", pairs=[("s2", "s0")], events=events)
     box, link = figure.data
-    assert figure.layout.xaxis.ticktext == ("first", "second")
+    assert figure.layout.xaxis.ticktext == (f"first ({dates[2].date()})", f"second ({dates[5].date()})")
     for place, date in enumerate(dates[[2, 5]]):
         edges = result.table("pairwise", date, date).query("source != target").set_index(["source", "target"])["scaled"]
         limits = [box.lowerfence[place], box.q1[place], box.upperfence[place]]

@@ -49,12 +49,12 @@ def figure_command(noun: str) -> Callable[..., None]:
         options: dict[str, Any] = {"date": date, "start": start, "end": end, "series": names_in(series)}
         options |= {"width": width, "height": height, "dpi": dpi, "caption": None if caption else False}
         options |= {
-            "pairs": [_split(flag, "--pair", "SOURCE,TARGET", ",") for flag in pair or ()] or None,
-            "names": dict(_split(flag, "--rename", "NAME=SHOWN") for flag in rename or ()) or None,
+            "pairs": [split_flag(flag, "--pair", "SOURCE,TARGET", ",") for flag in pair or ()] or None,
+            "names": dict(split_flag(flag, "--rename", "NAME=SHOWN") for flag in rename or ()) or None,
             "events": [named_value(flag, "date") for flag in event or ()] or None,
         }
         keys: dict[str, list[str]] = {}
-        for which, value in (_split(flag, "--key", "KEY=VALUE") for flag in key or ()):
+        for which, value in (split_flag(flag, "--key", "KEY=VALUE") for flag in key or ()):
             if which in options or which in ("name", "path", "of", "as_of"):
                 raise InvalidInput("invalid_request", f'--key chooses a network, and "{which}" is no key of one.')
             keys.setdefault(which, []).append(value)
@@ -99,7 +99,7 @@ def _result(client: "Client", of: "Job | Monitor", as_of: str | None) -> "Result
     return result_of(client, answer)
 
 
-def _split(flag: str, option: str, form: str, mark: str = "=") -> tuple[str, str]:
+def split_flag(flag: str, option: str, form: str, mark: str = "=") -> tuple[str, str]:
     """At the last mark, since a series' name may hold one, as in GC=F."""
     first, _, second = flag.rpartition(mark)
     if not (first.strip() and second.strip()):

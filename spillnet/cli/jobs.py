@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spillnet.cli import publishing
 from spillnet.cli.figures import figure_command
-from spillnet.cli.options import AsJson, Format, Limit, split_label, table_names
+from spillnet.cli.options import AsJson, Format, GivenJob, Limit, split_label, table_names
 from spillnet.cli.signals import interrupt_once
 from spillnet.cli.text import print_error
 from spillnet.errors import Conflict, SpillnetError
@@ -24,7 +25,6 @@ app = typer.Typer(
     help="List, show, download, lock and cancel the jobs at SPILLNET_URL, or else of `spillnet up`.",
     no_args_is_help=True,
 )
-GivenJob = Annotated[str, typer.Argument(metavar="JOB", help="Its id, the start of that, or its name.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Until the job ends. Exit with 1 unless it succeeded.")]
 Timeout = Annotated[float | None, typer.Option(min=0, help="Wait so many seconds at most, then exit with 124.")]
 
@@ -134,6 +134,8 @@ def download(
 
 
 app.command()(figure_command("job"))
+app.command()(publishing.methods)
+app.command()(publishing.latex)
 
 
 @app.command()

@@ -19,6 +19,7 @@ class Format(StrEnum):
 
 CORES = usable_cores()
 Workers = Annotated[int, typer.Option(min=1, help="Worker processes, each on one core.")]
+GivenJob = Annotated[str, typer.Argument(metavar="JOB", help="Its id, the start of that, or its name.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for a script.")]
 Limit = Annotated[int, typer.Option(min=0, help="The most to list; 0 for all.")]
 Reading = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A reading option: date_order=dmy.")]

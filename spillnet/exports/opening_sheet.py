@@ -28,9 +28,9 @@ LARGEST_EXACT_NUMBER = 10**15 - 1
 
 
 def opening_sheet(
-    name: str, result: Result, sheets: Mapping[str, Sequence[str]], extra: Sequence[str], methods: Methods | None
+    name: str, result: Result, sheets: Mapping[str, Sequence[str]], extra: Mapping[str, str], methods: Methods | None
 ) -> Sheet:
-    """sheets: the names of each table's sheets. extra: those of further sheets."""
+    """sheets: the names of each table's sheets. extra: further sheets, with their descriptions."""
     page = _Page()
     page.add(f"spillnet: {result.request['analysis']['kind']}", style=TITLE_STYLE)
     if result.job_id.int:  # It is nil where no server ran the analysis.
@@ -62,8 +62,8 @@ def opening_sheet(
 
     page.add_heading("Tables")
     page.add("sheet", "description", "rows", "columns and their units", style=BOLD_STYLE)
-    for sheet in extra:
-        page.add_link(sheet)
+    for sheet, description in extra.items():
+        page.add_link(sheet, description)
     for table in result.tables:
         own = sheets[table.name]
         page.add_link(own[0], _description(table, own[1:]), table.rows, ", ".join(map(_with_unit, table.columns)))

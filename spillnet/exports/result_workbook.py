@@ -25,6 +25,7 @@ def write_result_workbook(
     """The opening sheet, the `extra` sheets, and then the tables that the result lists.
 
     read: from a table's name to its parts. It is called when that table's turn comes.
+    extra: a `description` in a table's metadata goes on the opening sheet.
     A result that is too large is refused by this call, before anything is read.
     """
     _check_size(result.tables)
@@ -40,10 +41,13 @@ def write_result_workbook(
         for table in result.tables
     }
     extra_sheets = []
+    descriptions: dict[str, str] = {}
     for name, rows in extra.items():
-        extra_sheets += table_sheets(name, rows.column_names, [rows], len(rows), names)
+        own = table_sheets(name, rows.column_names, [rows], len(rows), names)
+        extra_sheets += own
+        descriptions |= {sheet.name: (rows.schema.metadata or {}).get(b"description", b"").decode() for sheet in own}
     sheet_names = {table: [sheet.name for sheet in own] for table, own in by_table.items()}
-    opening = opening_sheet(opening_name, result, sheet_names, [sheet.name for sheet in extra_sheets], methods)
+    opening = opening_sheet(opening_name, result, sheet_names, descriptions, methods)
     return write_sheets([opening, *extra_sheets, *(sheet for own in by_table.values() for sheet in own)])
 
 

@@ -24,7 +24,6 @@ ORANGE = "#E69F00"
 PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
-COLOUR_NAMES = ("blue", "red", "green", "orange", "purple", "light blue")
 GREY = "#56606b"
 PALE = "#b8bfc7"
 INK = "#1d2630"

@@ -17,16 +17,21 @@ def with_membership(report: Report, source: Source) -> Report:
         return report
     dates = [day(change["date"]) for change in changes]
     sentence = f"Series enter or leave on {counted(len(dates), 'date')}, where a step need not be a move."
-    sections = [_marked_section(section, dates) for section in report.sections]
+    sections = [_marked_section(section, dates, _marks(changes)) for section in report.sections]
     return replace(report, sentences=[*report.sentences, sentence], sections=[*sections, _changes_section(changes)])
 
 
-def _marked_section(section: Section, dates: list[str]) -> Section:
+def _marks(changes: list[dict[str, Any]]) -> str:
+    moves = [f"{listed(change[verb], 3)} {verb}" for change in changes for verb in ("entered", "left") if change[verb]]
+    return f"A solid vertical line marks where {listed(moves) if len(moves) <= 3 else 'series enter or leave'}."
+
+
+def _marked_section(section: Section, dates: list[str], told: str) -> Section:
     figure = _marked(section.figure, dates) if section.figure else None
     panels = [(title, _marked(one, dates)) for title, one in section.panels]
     if figure is section.figure and all(new is old for (_, new), (_, old) in zip(panels, section.panels, strict=True)):
         return section
-    caption = f"{section.caption} A purple line marks where series enter or leave."
+    caption = f"{section.caption} {told}"
     return replace(section, caption=caption, figure=figure, panels=panels)
 
 

@@ -15,16 +15,12 @@ from spillnet.reports.drawings import Choices, outside
 from spillnet.specs import listed
 
 MOST_LEVELS = 100
-EVENT_TAG = {
-    "yref": "paper",
-    "y": 1,
-    "xanchor": "right",
-    "yanchor": "top",
-    "textangle": -90,
-    "showarrow": False,
-    "bgcolor": "#ffffffcc",
-    "font": {"size": 10},
-}
+EVENT_TAG = {"yref": "paper", "y": 1, "showarrow": False, "font": {"size": 11}}
+TAG_ROWS = 3
+TAG_PIXELS = 11
+# Of a chart that is one column of a page wide.
+LETTERS_ACROSS = 50
+NUMBERS_APART = 0.08
 
 
 def dates_of(section: Section) -> "pd.Series[Any]":
@@ -112,22 +108,57 @@ def marked(section: Section, events: Sequence[tuple[str, pd.Timestamp]]) -> tupl
     if not inside:
         raise InvalidInput("invalid_request", f"No event lies within this figure's dates, {span}.", "events")
     rules = [charts.rule_at(day(date), charts.INK, "dot") for _, date in inside]
-    tags = [EVENT_TAG | {"x": day(date), "text": escape(name, quote=False)} for name, date in inside]
     leading = section.figures[0]
+    places = [(date - dates.min()) / max(dates.max() - dates.min(), pd.Timedelta(seconds=1)) for _, date in inside]
+    named = _named_tags(inside, places) if section.figure else []
+    tags = named or _numbered_tags(inside, places)
 
     def mark(figure: Figure) -> Figure:
         layout = figure["layout"]
-        added = {"shapes": [*layout.get("shapes", []), *rules]}
-        if figure is leading:  # Small charts have no room to repeat the names.
+        added: dict[str, Any] = {"shapes": [*layout.get("shapes", []), *rules]}
+        if figure is leading:  # Small charts have no room to repeat them.
             added["annotations"] = [*layout.get("annotations", []), *tags]
+        if named:
+            room = (TAG_PIXELS + max(tag["yshift"] for tag in tags)) / layout["height"]
+            added["legend"] = layout["legend"] | {"y": layout["legend"]["y"] + 1.3 * room}
         return figure | {"layout": layout | added}
 
-    caption = section.caption
-    if len(section.figures) > 1:
-        caption += f" Dotted lines mark {listed((f'{name} ({day(date)})' for name, date in inside), len(inside))}."
+    told = (f"{'' if named else f'{number}: '}{name} ({day(date)})" for number, (name, date) in enumerate(inside, 1))
+    caption = f"{section.caption} Dotted lines mark {listed(told, len(inside))}."
     left_out = [name for name, date in events if (name, date) not in inside]
     warnings = [f"Not marked, since the figure runs from {span}: {listed(left_out)}."] if left_out else []
     return replace(section.with_figures(mark), caption=caption), warnings
+
+
+def _named_tags(events: Sequence[tuple[str, pd.Timestamp]], places: Sequence[float]) -> list[dict[str, Any]]:
+    """Above the chart, each on the lowest row that has room for it. None at all if one has no room."""
+    filled_to = [-np.inf] * TAG_ROWS
+    tags = []
+    for (name, date), place in zip(events, places, strict=True):
+        width = (len(name) + 1) / LETTERS_ACROSS
+        anchor = "left" if place < width / 2 else "right" if place > 1 - width / 2 else "center"
+        left = place - width * {"left": 0, "center": 0.5, "right": 1}[anchor]
+        row = next((row for row, end in enumerate(filled_to) if end <= left), None)
+        if row is None or width > 1 / 2:
+            return []
+        filled_to[row] = left + width
+        text = {"x": day(date), "text": escape(name, quote=False), "xanchor": anchor, "yanchor": "bottom"}
+        tags.append(EVENT_TAG | text | {"yshift": TAG_PIXELS * row})
+    return tags
+
+
+def _numbered_tags(events: Sequence[tuple[str, pd.Timestamp]], places: Sequence[float]) -> list[dict[str, Any]]:
+    """Events that are too close to be numbered apart share a tag."""
+    firsts = [0]
+    for position, place in enumerate(places):
+        if place - places[firsts[-1]] > NUMBERS_APART:
+            firsts.append(position)
+    return [
+        EVENT_TAG
+        | {"x": day(events[first][1]), "xanchor": "left", "yanchor": "top", "xshift": 1}
+        | {"text": str(stop) if stop == first + 1 else f"{first + 1}\N{EN DASH}{stop}"}
+        for first, stop in zip(firsts, [*firsts[1:], len(events)], strict=True)
+    ]
 
 
 def _is_date(x: object) -> bool:

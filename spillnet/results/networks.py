@@ -1,6 +1,6 @@
 """One network of a result: on a date, or as the mean over the stable windows of all dates or of a span."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,11 @@ UNBALANCED = (
     "Series come and go, and each figure of this table is a mean over the windows that have it. So its rows do not "
     "add up to 100, nor its cells to its margins. The table of one date does add up."
 )
+UNBALANCED_NOTE = "Series come and go, and each figure is a mean over the windows that have it, so rows do not add up."
+GROUPS = (
+    "A cell is what the mean member of its row takes from the whole group of its column. The margins are what a "
+    "group's mean member gives and takes outside it, and the total is what the mean series takes from other groups."
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class Network:
     """The total times n / (n - 1). None for groups."""
     variant: Mapping[str, Any] = field(default_factory=dict)
     """The values of the keys that chose it."""
+    note: str = ""
+    """The sentences that say which network it is, and what a reader must know of it."""
 
     def table(self) -> pd.DataFrame:
         """The total stands where the row `to` meets the column `from`."""
@@ -58,6 +65,7 @@ class Network:
         table.attrs["date"] = None if self.date is None else day(self.date)
         if self.date is None and self.windows:
             table.attrs |= {"start": day(self.windows[0]), "end": day(self.windows[-1]), "windows": len(self.windows)}
+        table.attrs["note"] = self.note
         return table
 
 
@@ -104,7 +112,33 @@ def network_of(
         log.warning("Warning: %s", UNBALANCED)
     shares = _mean_shares(pairs)
     margins = flows.groupby("series")[FLOWS].mean().reindex(shares.index)
-    return Network(shares, margins, total, None if date is None else dates[0], dates, corrected, chooser.variant)
+    notes = [_when(chooser, dates), *_which(chooser, estimate), GROUPS * bool(labels), UNBALANCED_NOTE * is_unbalanced]
+    note = " ".join(filter(None, notes))
+    return Network(shares, margins, total, None if date is None else dates[0], dates, corrected, chooser.variant, note)
+
+
+def _when(chooser: "_Chooser", dates: list[pd.Timestamp]) -> str:
+    if not dates:
+        return "The mean of the stable windows."
+    windows = chooser.rows("windows", dates) if has_table(chooser.origin, "windows") else pd.DataFrame()
+    is_stable = windows.empty or (windows["status"] == "ok").all()
+    if len(dates) > 1:
+        mean = f"The mean of {len(dates):,} windows that end from {day(dates[0])} to {day(dates[-1])}."
+        return mean if is_stable else f"{mean} They are not stable, so the figures are in doubt."
+    since = f" from {day(windows['start'].iloc[0])}" if len(windows) else ""
+    sample = f"Estimated on the data{since} to {day(dates[0])}."
+    return sample if is_stable else f"{sample} That VAR is not stable, so the figures are in doubt."
+
+
+def _which(chooser: "_Chooser", estimate: str | None) -> Iterator[str]:
+    for key, value in chooser.variant.items():
+        if key == ADDED_UP:
+            shortest, longest = chooser.origin.answer.summary["bands"][value]["periods"]
+            yield f"Cycles of {f'{shortest:g} to {longest:g}' if longest else f'over {shortest:g}'} observations."
+        else:
+            yield f"{key.capitalize()}: {value}."
+    if estimate:
+        yield "Adjusted for noise." if estimate == "adjusted" else f"Each figure is the {estimate.replace('_', ' ')}."
 
 
 def _mean_shares(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -223,6 +257,12 @@ def _variant(origin: Origin, table: str, given: Mapping[str, Any]) -> dict[str, 
     open_choices = []
     for key in keys:
         values = rows[key].unique().tolist()
+        # A command gives a number as text.
+        given = (
+            {**given, key: next((one for one in values if str(one) == given[key]), given[key])}
+            if key in given
+            else given
+        )
         if key in given and given[key] not in values:
             message = f"This result has no {key} {given[key]!r}. Choose from {listed(map(repr, values))}."
             raise InvalidInput("invalid_request", message, key)

@@ -132,7 +132,7 @@ class Result(Mapping[str, pd.DataFrame]):
         *,
         table: str | None = None,
         date: Day | None = None,
-        digits: int | None = None,
+        digits: int = 1,
         caption: str | None = None,
         label: str | None = None,
         names: Mapping[str, str] | None = None,
@@ -143,6 +143,7 @@ class Result(Mapping[str, pd.DataFrame]):
 
         table: by default the cells of `spillover_table(date, **which)`. `spillover` adds the rows that R prints. Any
             table of the result takes `start`, `end` and its keys in `which`, and gets stars where it has tests.
+        digits: the decimals of shares. Other numbers get more where they need them.
         names: what to print for a series, a group or a column. columns: those to print.
         """
         from spillnet.results.latex.choosing import tabular_of
@@ -361,7 +362,8 @@ class Result(Mapping[str, pd.DataFrame]):
                 log.warning("The workbook has no spillover table. %s", error.message)
             return {}
         columns = [pa.array(table.index), *(pa.array(column, from_pandas=True) for column in table.to_numpy().T)]
-        return {"spillover table": pa.table(columns, names=["target", *table.columns])}
+        sheet = pa.table(columns, names=["target", *table.columns], metadata={"description": table.attrs["note"]})
+        return {"spillover table": sheet}
 
 
 def _path(given: FilePath, *suffixes: str) -> Path:

@@ -1,5 +1,6 @@
 """Spillover tables by span and by group, and any table as LaTeX."""
 
+import re
 import shutil
 import subprocess
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import spillnet
+from spillnet.client import Client
 from spillnet.example import simulated_banks
 from spillnet.reports.citations import works
 from spillnet.results.latex.tidy import tests_of as starred_columns
@@ -40,7 +42,7 @@ def test_a_span_is_the_mean_of_its_windows(rolling):
     expected = pairs.pivot_table("value", "target", "source").loc[BANKS.columns, BANKS.columns]
     np.testing.assert_allclose(table.iloc[:-2, :-1], expected)
     assert table.loc["to", "from"] == pytest.approx(rolling.table("total", **SPAN)["total"].mean())
-    assert table.attrs == {"date": None, **SPAN, "windows": pairs["date"].nunique()}
+    assert table.attrs.items() >= {"date": None, **SPAN, "windows": pairs["date"].nunique()}.items()
     np.testing.assert_allclose(rolling.spillover_table(start="1990-01-01"), rolling.spillover_table(), atol=1e-9)
 
 
@@ -55,6 +57,7 @@ def test_groups_agree_with_the_tables_of_groups(rolling, when, leaves):
     np.testing.assert_allclose(table.iloc[:2, :2], cells)
     np.testing.assert_allclose(table["from"].iloc[:2], flows["external"])
     np.testing.assert_allclose(table.loc["net"].iloc[:2], flows["net"])
+    assert ("rows do not add up" in table.attrs["note"]) == (leaves and when.get("start") != "2020-06-30")
     if not leaves:
         assert table.loc["to", "from"] == pytest.approx(flows["external"] @ [0.6, 0.4])
 
@@ -72,6 +75,7 @@ def test_groups_of_one_are_the_series(rolling):
         ({"by": {"a": ["Alder", "Birch"], "b": ["Birch"]}}, "count twice"),
         ({"by": {"a": ["Aldr"]}}, "Alder"),
         ({"table": "pairwise"}, "takes 1 to 2,000"),
+        ({"names": {"Alder": "Elm"}}, "two series"),
         ({"table": "total", "columns": ["totl"]}, 'mean "total"'),
         ({"table": "totals"}, 'mean "total"'),
     ],
@@ -118,6 +122,23 @@ def test_a_p_value_is_printed_with_its_sign_and_a_small_mean_with_its_digits():
     assert "0.136 is 0.136%" in repr(result).replace("\n ", "")
 
 
+def test_a_table_says_what_it_was_chosen_by(rolling):
+    frame = BANKS.copy()
+    frame.iloc[-20:, 0] += 1.5 ** np.arange(20)
+    text = spillnet.analyze(frame, window=200, step=200).to_latex(table="spillover", date="2021-01-01")
+    assert f"from {BANKS.index[200].date()} to {BANKS.index[-1].date()}. That VAR is not stable" in text
+    assert "Date: 2020-06-30." in rolling.to_latex(table="directional", date="2020-06-30", columns=["net"])
+
+
+def test_the_shell_prints_the_same(command, service, api, banks, monkeypatch):
+    monkeypatch.setenv("SPILLNET_URL", service.url)
+    job = api.run(banks, decomposition="frequency", horizon=100)
+    with Client(service.url) as client:
+        result = client.fetch(job["id"])
+        assert command("jobs", "latex", job["id"], "--key", "band=1").out == result.to_latex(table="spillover", band=1)
+        assert command("jobs", "methods", job["id"], "--bibtex").out.strip() == result.bibtex().strip()
+
+
 def test_which_names_are_those_of_p_values():
     assert all(map(is_p_value, ["p_value", "net_q_value", "adf_p", "p, F test", "q-value of net", "p value"]))
     assert not any(map(is_p_value, ["value", "step", "group_value", "p99", "cap value", "value_at_risk", "q05"]))
@@ -129,9 +150,10 @@ def test_tables_methods_and_references_compile(rolling, tested, tmp_path):
     tables = [tested.to_latex(table=name, caption="S&P, 5%", label=f"tab:{name}") for name in tested]
     tables += [tested.to_latex(table=name, estimate="adjusted") for name in (None, "spillover")]
     tables += [rolling.to_latex(table="spillover", by="group"), rolling.to_latex(table="total", caption="Long")]
+    tables.insert(0, spillnet.analyze(BANKS, kind="describe").to_latex(table="statistics"))
     assert r"\begin{longtable}" in tables[-1]
     tmp_path.joinpath("works.bib").write_text("\n".join(work.entry for work in works().values()))
-    preamble = r"\documentclass{article}\usepackage{booktabs,longtable,natbib}\begin{document}"
+    preamble = r"\documentclass{article}\textwidth=6.5in\usepackage{booktabs,longtable,natbib}\begin{document}"
     ending = r"\nocite{*}\bibliographystyle{plainnat}\bibliography{works}\end{document}"
     tmp_path.joinpath("paper.tex").write_text("\n\n".join([preamble, tested.methods(latex=True), *tables, ending]))
     latex = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-no-shell-escape", "paper"]
@@ -139,3 +161,4 @@ def test_tables_methods_and_references_compile(rolling, tested, tmp_path):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
         assert done.returncode == 0, done.stdout[-2000:]
     assert "undefined" not in done.stdout
+    assert not re.search(r"Overfull .hbox \(\d\d+\.", done.stdout)

@@ -47,8 +47,20 @@ BANKS = simulated_banks().iloc[:300, :4]
         ),
         (
             {"vary": {"window": [150, 250], "lags": [1, 2]}, "step": 50},
-            ["1 or 2 lags", "150 or 250 trading days", "4 combinations"],
+            ["1 lag or 2 lags", "150 or 250 trading days", "4 combinations"],
             {"pesaran1998", "diebold2012"},
+        ),
+        ({"kind": "portfolio", "rules": ["variance"]}, ["so nothing is tested"], {"kroner1993", "kroner1998"}),
+        (
+            {
+                "kind": "bayesian_qvar",
+                "grid": 3,
+                "draws": 10,
+                "burn_in": 10,
+                "scenarios": [{"name": "fall", "quantile": {"Elm": 0.01}}],
+            },
+            ["Elm at 0.01", "0.01 by 0.25"],
+            {"ando2024", "vehtari2021"},
         ),
         ({"kind": "describe", "further_tests": ["ers"]}, ["DF-GLS"], {"elliott1996"}),
         ({"kind": "volatility", "model": {"type": "univariate", "margins": "gjr"}}, ["GJR"], {"glosten1993"}),

@@ -108,6 +108,24 @@ def test_rolling_systemic_risk_ranks_firms_over_all_dates():
     np.testing.assert_allclose(section(source, "mes_ranks").table["mean rank"], means)
 
 
+def test_a_ranking_is_drawn_on_a_date_and_over_a_span():
+    result = spillnet.analyze(BANKS, kind="systemic_risk", market="Alder", measures=["mes"], window=250, step=50)
+    dates = result["systemic"]["date"].unique()
+    for options, shown in (({"date": dates[3]}, dates[3:4]), ({"end": dates[3]}, dates[:4])):
+        means = result["systemic"].set_index("date").loc[shown].groupby("series")["mes"].mean()
+        np.testing.assert_allclose(sorted(result.plot("mes", **options).data[0].x), sorted(means), rtol=1e-4)
+
+
+def test_close_events_do_not_hide_each_other():
+    result = spillnet.analyze(BANKS.iloc[:, :3], window=200, step=20)
+    events = {name: f"2021-09-0{day}" for day, name in enumerate(["Lehman", "AIG", "Merrill", "Reserve"], 1)}
+    tags = result.plot("total", events=dict(list(events.items())[:3])).layout.annotations
+    assert len({tag.yshift for tag in tags}) == 3
+    crowded = result.plot("total", events=events).layout
+    assert [tag.text for tag in crowded.annotations] == ["1\N{EN DASH}4"]
+    assert "4: Reserve" in crowded.title.subtitle.text.replace("<br>", " ")
+
+
 def test_some_orders_give_no_upper_bound():
     assert "at most" not in findings(source_of(noise(), kind="orderings", method="rotations"))
     assert "at most" in findings(source_of(noise(), kind="orderings"))

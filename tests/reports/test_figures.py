@@ -219,13 +219,13 @@ def test_a_bootstrap_has_its_bands():
     assert [middle - reach, bar["x"][0], middle + reach] == pytest.approx(expected, abs=2e-3)
 
 
-def test_a_figure_with_no_drawing_takes_a_date_and_series():
+def test_a_figure_of_firms_takes_a_date_and_series():
     result = spillnet.analyze(SOME, kind="systemic_risk", without_market="mean", window=250, step=10)
     date = result["systemic"]["date"].unique()[2]
     expected = result.table("systemic", date=date, series=["Oak", "Elm"]).set_index("series")["beta"]
     assert bars(figure(result, "beta", date=date, series=["Oak", "Elm"])) == pytest.approx(dict(expected), rel=1e-4)
     assert list(paths(result, "beta_over_time", series="Oak")) == ["Oak"]
-    with pytest.raises(spillnet.SpillnetError, match="nothing to show by that date"):
+    with pytest.raises(spillnet.SpillnetError, match="nothing by that date"):
         result.plot("beta", date="2001-01-01")
 
 

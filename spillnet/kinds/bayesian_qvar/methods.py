@@ -1,6 +1,7 @@
 """The methods paragraph of kind `bayesian_qvar`."""
 
 from collections.abc import Iterator
+from math import isclose
 from typing import Any
 
 from spillnet.reports.citations import cite
@@ -37,6 +38,7 @@ def sentences(run: Run) -> Iterator[str]:
             "The scenarios are: "
             f"{'; '.join(map(_scenario, scenarios[:MOST_TOLD]))}{'; and others' if scenarios[MOST_TOLD:] else ''}."
         )
+        yield from _rounding(run)
     if periods := asked["periods"]:
         yield f"The periods {models.periods_in_words(periods)} are each fitted whole, and compared."
 
@@ -44,8 +46,29 @@ def sentences(run: Run) -> Iterator[str]:
 def _scenario(scenario: dict[str, Any]) -> str:
     name, quantile = scenario["name"], scenario["quantile"]
     if scenario["replay"]:
-        return f"{name}, which replays the quantiles that followed {scenario['replay']}"
-    if isinstance(quantile, dict):
-        own = listed(f"{series} at {level:g}" for series, level in quantile.items())
-        return f"{name}, with {own} and any other series at {scenario['others']:g}"
-    return f"{name}, with a quantile for each step" if quantile is None else f"{name}, with all series at {quantile:g}"
+        return (
+            f"{name}, which is fitted only on data before {scenario['replay']}, and replays the quantiles that followed"
+        )
+    if quantile is not None:
+        return f"{name}, with {_step(quantile, scenario['others'])}"
+    return f"{name}, with {', then '.join(_step(step, scenario['others']) for step in scenario['path'])}"
+
+
+def _step(quantile: float | dict[str, float], others: float) -> str:
+    if not isinstance(quantile, dict):
+        return f"all series at {quantile:g}"
+    return (
+        f"{listed(f'{series} at {level:g}' for series, level in quantile.items())} and any other series at {others:g}"
+    )
+
+
+def _rounding(run: Run) -> Iterator[str]:
+    sentence = "Each of their quantiles is replaced by the nearest fitted one"
+    if not run.source.keeps("scenario_paths"):
+        yield f"{sentence}."
+        return
+    stated = [one["name"] for one in run.analysis["scenarios"] if not one["replay"]]
+    pairs = run.source.frame("scenario_paths", ["asked", "quantile"], scenario=stated).drop_duplicates()
+    moved = [f"{asked:g} by {used:.3g}" for asked, used in pairs.to_numpy() if not isclose(asked, used)]
+    if moved or len(stated) < len(run.analysis["scenarios"]):
+        yield f"{sentence}: {listed(moved)}." if moved else f"{sentence}."

@@ -1,4 +1,4 @@
-"""The report of kind `bayesian_qvar`. Its networks are first those of idiosyncratic shocks, as in the paper.
+"""The report of kind `bayesian_qvar`. Its figures' plain names are for idiosyncratic shocks, as in the paper.
 
 Each scenario is shown on its own last date. A replay's is earlier than the others'.
 """
@@ -85,12 +85,12 @@ def _report_on_last_dates(source: Source, level: str) -> Report:
     sections += shock_sections(source, leader["scenario"])
     sections += _differences_sections(differences, level) + _build_up_sections(source, level)
     sections += [
-        replace(section, title=f"{section.title}: {LEADING} shocks", name=section.name or name_from(section.title))
-        for section in _scenario_sections(source, leader)
-    ]
-    sections += [
         replace(section, name=f"{section.name or name_from(section.title)}_combined")
         for section in _scenario_sections(source, newest)
+    ]
+    sections += [
+        replace(section, title=f"{section.title}: {LEADING} shocks", name=section.name or name_from(section.title))
+        for section in _scenario_sections(source, leader)
     ]
     return Report(TITLE, sentences, sections, MODEL, partial(_stepper, source, leader))
 
@@ -239,7 +239,10 @@ def _series_sections(source: Source, wanted: dict[str, list[object]], scope: str
 def _scenario_sections(source: Source, row: "pd.Series[float]") -> list[Section]:
     """For one row of `total`."""
     wanted = _keys_of(row)
-    scope = f"Scenario {row['scenario']}, under {row['shock']} shocks, on {day(row['date'])}."
+    scope = (
+        f"Scenario {row['scenario']}, under {row['shock']} shocks, on {day(row['date'])}. These are point estimates, "
+        "whose order may be noise."
+    )
     sections = _series_sections(source, wanted, scope)
     if not source.keeps("group_pairwise", "group_directional"):
         return sections

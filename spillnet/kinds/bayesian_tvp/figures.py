@@ -26,7 +26,7 @@ ROLLING_STYLES = (
     (charts.ORANGE, "longdash"),
     (charts.GREY, "longdashdot"),
 )
-STYLE_NAMES = ("red dashes", "green dots", "purple", "orange", "grey")
+STYLE_NAMES = ("dashes", "dots", "dashes and dots", "a fourth line", "a fifth line")
 
 
 def figures(source: Source) -> list[Drawing]:

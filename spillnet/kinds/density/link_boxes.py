@@ -1,6 +1,7 @@
 """Some links, against a box of all pairs' spillovers on each of a few dates (the paper's Figure 8)."""
 
 from collections.abc import Mapping, Sequence
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,7 @@ def edges_at_events(source: Source, choices: Choices) -> tuple[pd.DataFrame, dic
             raise InvalidInput("invalid_request", message, "events")
         if (own := windows[windows >= date].min()) in set(dates):
             names[own] = f"{names[own]}, {name}" if own in names else name
+    names = {date: f"{name} ({day(date)})" for date, name in names.items()}
     if choices.events and not names:
         raise InvalidInput("invalid_request", "No event lies in that span.", "events")
     if not choices.events:
@@ -57,6 +59,8 @@ def links_section(
 ) -> Section:
     """dates: those of the edges, each with its name. Chosen series get a panel each, of their links to the others."""
     caption = "Boxes hold the middle half of all pairs, and whiskers run from the 5th to the 95th percentile."
+    if choices.events:
+        caption += " Each event has the first window that ends on or after it, whose last date is given."
     if not (choices.pairs or choices.series):
         strongest = edges.groupby(["source", "target"])["scaled"].max().nlargest(MARKED_LINKS).index
         caption += f" Dots follow the strongest links.{remark}"
@@ -100,7 +104,7 @@ def _figure(
         marker = {"color": charts.COLOURS[mark], "symbol": SYMBOLS[mark], "size": 6 if targets else 8}
         heights = charts.values(link.reindex(list(dates)))
         traces.append({"x": places, "y": heights, "name": name, "mode": "markers", "marker": marker})
-    ticks = {"tickvals": places, "ticktext": [charts.label(name) for name in dates.values()], "zeroline": False}
+    ticks = {"tickvals": places, "ticktext": [escape(name, quote=False) for name in dates.values()], "zeroline": False}
     if not targets:
         return charts.figure(traces, SPILLOVER_AXIS, 400, xaxis=ticks)
     # A panel is small, so its marks stand side by side.

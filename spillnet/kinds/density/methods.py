@@ -24,7 +24,7 @@ def sentences(run: Run) -> Iterator[str]:
     kernels = listed(KERNELS[name] for name in asked["kernels"])
     yield (
         f"Following {authors('greenwoodnimmo2017')}, the density of each window's bilateral spillovers is estimated "
-        f"with {kernels}, up to {summary['grid_max']:g}%."
+        f"with {kernels}, for spillovers of up to {summary['grid_max']:.3g}%."
         if summary.get("grid_max")
         else "No window has a density."
     )

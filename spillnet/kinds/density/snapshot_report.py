@@ -11,6 +11,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Figure, Section, day, name_from
 from spillnet.reports.drawings import Choices, Drawing
 from spillnet.reports.source import Source
+from spillnet.specs import listed
 from spillnet.toolkit.report_sections.matrices import MAX_HEAT_MAP_SERIES
 from spillnet.toolkit.report_sections.reshaping import matrix_of
 
@@ -110,8 +111,7 @@ def _histograms_section(edges: pd.DataFrame, curves: pd.DataFrame, kernels: list
                 charts.line(curve[curve["spillover"] <= 1.2 * bounds[-1]], "pdf", kernel, colour, x="spillover")
             )
         panels.append((day(date), charts.small_figure(traces)))
-    colours = ", ".join(f"{kernel} in {name}" for kernel, name in zip(kernels, charts.COLOUR_NAMES, strict=False))
-    caption = f"The spillovers in percent, as a histogram and as a density: {colours}.{of_all}"
+    caption = f"The spillovers in percent, as a histogram and as a density by {listed(kernels)}.{of_all}"
     return Section("Densities of the snapshots", caption, panels=panels, name="snapshots")
 
 

@@ -30,15 +30,18 @@ def sentences(run: Run) -> Iterator[str]:
         if asked["delay"]
         else "to the last return of their own estimate"
     )
-    yield f"Portfolios are formed by {names}, with {SIGNS[asked['long_only']]}. The weights apply {delay}."
+    yield f"Portfolios are formed by {names}, with {SIGNS[asked['long_only']]}."
     if shrinkage := asked["shrinkage"]:
         how = f"the rule of {authors('ledoit2004')}" if shrinkage == "ledoit_wolf" else percent(shrinkage)
         yield f"The correlations behind them are shrunk towards zero by {how}."
-    if asked["trading_cost_bps"] is None:
-        yield "Returns are before any cost of trading."
-    else:
-        yield f"Returns are net of {span_of(asked['trading_cost_bps'])} basis points on each trade."
     yield f"Hedge ratios follow {authors('kroner1993')}, and the weights of pairs {authors('kroner1998')}."
+    if run.summary["judged_rows"] < 2:
+        asked.pass_over("trading_cost_bps", "replications", "level")
+        yield "No later returns are left to try them on, so nothing is tested."
+        return
+    costs = asked["trading_cost_bps"]
+    net = "before any cost of trading" if costs is None else f"net of {span_of(costs)} basis points on each trade"
+    yield f"The weights apply {delay}, and returns are {net}."
     if asked["replications"]:
         yield (
             "Reductions of variance are tested by a studentised block bootstrap of "

@@ -134,7 +134,7 @@ def _floor_sentences(network: Network, settings: pd.DataFrame) -> list[str]:
     if pd.isna([low_floor, high_floor]).any():
         return [sentence]
     floors = f"Series with no spillovers at all would read about {low_floor:.1f}% and {high_floor:.1f}% under those two"
-    if high_floor - low_floor >= (high_mean - low_mean) / 2:
+    if high_floor - low_floor >= (high_mean - low_mean) / 2 >= 0.5:
         return [sentence, f"{floors}, so much of that gap may be estimation noise."]
     return [sentence, f"{floors}: those are their noise floors."]
 

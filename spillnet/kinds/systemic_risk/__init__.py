@@ -4,7 +4,7 @@ from spillnet.kinds.kind import Kind
 from spillnet.kinds.systemic_risk import methods
 from spillnet.kinds.systemic_risk.analysis import SystemicRisk
 from spillnet.kinds.systemic_risk.codes import CODES
-from spillnet.kinds.systemic_risk.report import build_report
+from spillnet.kinds.systemic_risk.report import build_report, figures
 from spillnet.kinds.systemic_risk.roles import prepare_roles
 from spillnet.kinds.systemic_risk.spec import SystemicRiskSpec
 from spillnet.kinds.systemic_risk.summary_type import SystemicRiskSummary
@@ -19,6 +19,7 @@ KIND = Kind(
     summary=SystemicRiskSummary,
     codes=CODES,
     report=build_report,
+    figures=figures,
     methods=methods.sentences,
     example={"without_market": "mean", "window": 250},
     warm_ups=[{"without_market": "mean", "measures": ["covar", "lrmes", "absorption"]}],

@@ -1,11 +1,14 @@
 """The report of kind `systemic_risk`."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
+from spillnet.errors import InvalidInput
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
+from spillnet.reports.drawings import Choices, Drawing
 from spillnet.reports.source import Source
 from spillnet.specs import listed
 from spillnet.toolkit.report_sections.net_spillovers import MAX_BARS
@@ -66,11 +69,9 @@ def build_report(source: Source) -> Report:
     report = Report("Systemic risk", model=model)
     for name, measures in _MEASURES.items():
         if source.has(name):
-            rows = source.frame(name)
             for measure in measures:
-                is_path = measure.column == "delta_covar" and source.has("covar")
-                if measure.column in rows:
-                    _add_measure(report, source.frame("covar") if is_path else rows, measure)
+                if measure.column in source.columns(name):
+                    _add_measure(report, _rows_of(source, name, measure), measure)
     if report.sentences:
         report.sentences.append("These are estimates, and their order is not tested.")
     if source.has("absorption"):
@@ -80,6 +81,44 @@ def build_report(source: Source) -> Report:
         caption = "From one date to the next. The first two are in ranks, and the others in percent."
         report.sections.append(Section("Stability of the rankings", caption, table=table, name="stability"))
     return report
+
+
+def figures(source: Source) -> list[Drawing]:
+    """Each ranking, on a date or over a span."""
+    return [
+        Drawing(measure.column, partial(_ranking, source, name, measure), ("date", "span", "series"))
+        for name, measures in _MEASURES.items()
+        for measure in measures
+        if source.has(name)
+        and measure.column in source.columns(name)
+        and _rows_of(source, name, measure)[measure.column].notna().any()
+    ]
+
+
+def _rows_of(source: Source, table: str, measure: _Measure) -> pd.DataFrame:
+    is_path = measure.column == "delta_covar" and source.has("covar")
+    return source.frame("covar" if is_path else table, ["date", "series", measure.column, f"{measure.column}_rank"])
+
+
+def _ranking(source: Source, table: str, measure: _Measure, choices: Choices) -> Section:
+    known = _rows_of(source, table, measure).dropna(subset=measure.column)
+    dates = choices.dates_among(known["date"])
+    dates = dates if choices.is_dated else dates[-1:]
+    means = known[known["date"].isin(dates)].groupby("series")[[measure.column, f"{measure.column}_rank"]].mean()
+    if absent := [name for name in choices.series if name not in means.index]:
+        raise InvalidInput("invalid_request", f"There is no {measure.title} for {listed(absent)} then.", "series")
+    values = means.loc[list(choices.series) or means.index].sort_values(f"{measure.column}_rank")[measure.column]
+    span = f"as means of {len(dates):,} dates from {day(dates[0])} to {day(dates[-1])}"
+    return _bars_section(values, measure, span if len(dates) > 1 else f"on {day(dates[0])}")
+
+
+def _bars_section(values: "pd.Series[float]", measure: _Measure, when: str) -> Section:
+    caption = f"{measure.caption} These are the values {when}, the most systemic first."
+    if len(values) > MAX_BARS:
+        caption += f" They are {MAX_BARS} of {len(values):,} firms."
+    return Section(
+        measure.title, caption, charts.bars(values.head(MAX_BARS), measure.unit, signed=False), name=measure.column
+    )
 
 
 def _add_measure(report: Report, rows: pd.DataFrame, measure: _Measure) -> None:
@@ -92,11 +131,7 @@ def _add_measure(report: Report, rows: pd.DataFrame, measure: _Measure) -> None:
     is_dated = known["date"].nunique() > 1
     when = f"on {day(last_date)}" if is_dated else f"in the sample that ends on {day(last_date)}"
     report.sentences.append(_leaders_sentence(latest, measure, when))
-    caption = f"{measure.caption} These are the values {when}, the most systemic first."
-    if len(latest) > MAX_BARS:
-        caption += f" They are {MAX_BARS} of {len(latest):,} firms."
-    bars = charts.bars(latest.head(MAX_BARS), measure.unit, signed=False)
-    report.sections.append(Section(measure.title, caption, bars, name=column))
+    report.sections.append(_bars_section(latest, measure, when))
     if is_dated:
         ranks = _ranks_over_time(known, column)
         report.sentences += _mean_rank_sentences(ranks, measure, known["date"].min())

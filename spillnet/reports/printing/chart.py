@@ -196,8 +196,7 @@ def _draw_note(axes: Axes, note: dict[str, Any]) -> None:
     size = note.get("font", {}).get("size")
     ground = {"facecolor": colour(note["bgcolor"]), "linewidth": 0, "pad": 0.8} if "bgcolor" in note else None
     across = note.get("xanchor", "center")
-    is_upright = abs(note.get("textangle", 0)) == 90 and ground
-    shift = (-2, -1) if is_upright else [NOTE_SHIFT * note.get(name, 0) for name in ("xshift", "yshift")]
+    shift = [NOTE_SHIFT * note.get(name, 0) for name in ("xshift", "yshift")]
     text = axes.annotate(
         plain_text(note["text"]),
         (numbers([note["x"]])[0], note["y"]),

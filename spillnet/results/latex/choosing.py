@@ -1,12 +1,13 @@
 """From a caller's options to the table that they mean."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spillnet.errors import InvalidInput
 from spillnet.requests.feedback import log
 from spillnet.results.latex import spillover
-from spillnet.results.latex.tabular import Style, Tabular
+from spillnet.results.latex.tabular import PAGE_POINTS, Style, Tabular
 from spillnet.results.latex.tidy import tidy
 from spillnet.results.networks import network_of, window_at
 from spillnet.results.origin import Origin
@@ -20,7 +21,7 @@ SPILLOVER_TABLES = ("spillover", "average")
 def tabular_of(
     origin: Origin, table: str | None, date: Any, style: Style, columns: Sequence[str] | None, which: Mapping[str, Any]
 ) -> Tabular:
-    if not (style.digits is None or (isinstance(style.digits, int) and style.digits >= 0)):
+    if not isinstance(style.digits, int) or style.digits < 0:
         raise InvalidInput("invalid_request", "digits must be a whole number, from 0 on.", "digits")
     if not isinstance(style.names, Mapping) or not all(isinstance(one, str) for one in style.names.values()):
         raise InvalidInput("invalid_request", 'names takes text by name, as in {"C": "Citigroup"}.', "names")
@@ -34,8 +35,12 @@ def tabular_of(
     network = network_of(origin, date, estimate, keys, **options)
     _check_names(origin, style, list(network.shares.index))
     if table is None:
-        return spillover.plain(network, style)
-    return spillover.full(network, style, spillover.net_q_values(origin, network, estimate))
+        tabular = spillover.plain(network, style)
+    else:
+        tabular = spillover.full(network, style, spillover.net_q_values(origin, network, estimate))
+    if (points := sum(tabular.points)) > PAGE_POINTS:
+        log.warning("Warning: The table is about %.0f inches wide. Scale or turn it, or take it by group.", points / 72)
+    return tabular
 
 
 def _tidy(
@@ -63,3 +68,8 @@ def _check_names(origin: Origin, style: Style, printed: list[str]) -> None:
     known = [*printed, *(data.get("series") or ()), *(data.get("groups") or ()), *columns]
     for name in style.names.keys() - set(known):
         log.warning('Warning: names has "%s", which this table lacks. %s', name, suggestion(str(name), known))
+    shown = Counter(
+        style.names.get(name, name) for name in {*(data.get("series") or ()), *style.names.keys() - set(columns)}
+    )
+    if repeated := [name for name, count in shown.items() if count > 1]:
+        raise InvalidInput("invalid_request", f'names would show two series as "{repeated[0]}".', "names")

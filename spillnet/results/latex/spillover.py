@@ -3,45 +3,36 @@
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from spillnet.measures.network import dominated
-from spillnet.reports.blocks import day
 from spillnet.reports.latex import escaped
 from spillnet.results.latex.tabular import Style, Tabular, number, starred, stars_note
 from spillnet.results.networks import Network
 from spillnet.results.origin import Origin
 from spillnet.results.selecting import has_table, key_names, schema_of, select
 
-USUAL_DIGITS = 1
-GROUPS_NOTE = (
-    "A cell is what the mean member of its row takes from the whole group of its column. To and From are what a "
-    "group's mean member gives and takes outside it, and the total is the mean of From over all series."
-)
-
 
 def plain(network: Network, style: Style) -> Tabular:
     """The cells of `spillover_table`, and no more."""
-    digits = USUAL_DIGITS if style.digits is None else style.digits
+    digits = style.digits
     names = [style.name(name) for name in network.shares.index]
+    others = " other groups" if network.corrected is None else ""
     rows = [
         [name, *(number(value, digits) for value in values)]
-        for name, values in zip([*names, "To", "Net"], network.table().to_numpy(), strict=True)
+        for name, values in zip([*names, f"To{others}", "Net"], network.table().to_numpy(), strict=True)
     ]
-    return Tabular(f"l{'r' * (len(names) + 1)}", ["", *names, "From"], [rows[:-2], rows[-2:]])
+    return Tabular(f"l{'r' * (len(names) + 1)}", ["", *names, f"From{others}"], [rows[:-2], rows[-2:]])
 
 
 def full(network: Network, style: Style, q_values: Mapping[str, float]) -> Tabular:
     """With the rows that R's ConnectednessApproach prints. q_values: those of the nets, where they are tested."""
-    digits = USUAL_DIGITS if style.digits is None else style.digits
+    digits = style.digits
     table = plain(network, style)
     shares, (to, net) = table.blocks
     tests = [q_values.get(name, np.nan) for name in network.shares.index]
     margins = [to, [net[0], *map(starred, net[1:-1], tests), ""]]
-    notes = [f"In percent, from each column to each row. {escaped(_scope(network))}"]
-    if network.corrected is None:
-        notes.append(GROUPS_NOTE)
-    else:
+    notes = [f"In percent, from each column to each row. {escaped(network.note)}"]
+    if network.corrected is not None:
         with_own = network.flows["to"] + np.diag(network.shares)
         margins.insert(1, ["To, with own", *(number(value, digits) for value in with_own), ""])
         margins.append(["NPT", *map(str, dominated(network.shares.to_numpy()).tolist()), ""])
@@ -64,11 +55,3 @@ def net_q_values(origin: Origin, network: Network, estimate: str | None) -> dict
             if len(rows) and rows["series"].is_unique:
                 return dict(zip(rows["series"], rows[column], strict=True))
     return {}
-
-
-def _scope(network: Network) -> str:
-    variant = "".join(f", {key} {value}" for key, value in network.variant.items())
-    ends: list[pd.Timestamp] = list(network.windows)
-    if len(ends) > 1:
-        return f"Mean of {len(ends):,} windows, {day(ends[0])} to {day(ends[-1])}{variant}."
-    return f"Sample to {day(ends[0])}{variant}." if ends else f"Mean of the stable windows{variant}."

@@ -19,6 +19,19 @@ MOST_ROWS = 2000
 MOST_DIGITS = 8
 ROUNDING = 1e-9
 UNIT_SIGNS = {"percent": r" (\%)", "percentage points": " (points)"}
+TERMS = {
+    **{term: term.upper() for term in ("adf", "ers", "aic", "bic", "hq", "mes", "lrmes", "srisk", "pci", "ess")},
+    "jarque_bera": "Jarque-Bera",
+    "ljung_box": "Ljung-Box",
+    "delta_covar": "ΔCoVaR",
+    "covar": "CoVaR",
+    "kendall": "Kendall",
+    "r_hat": "R-hat",
+    "std": "deviation",
+    "kullback_leibler": "Kullback-Leibler",
+}
+# Their cells are the product's words, and never a user's.
+OWN_WORDS = ("verdict", "leader", "finding", "status", "test", "channel")
 # A table's own tests, with the one that its report trusts first; and what they may be of.
 OWN_TESTS = ("adjusted_p_value", "q_value", "bootstrap_p_value", "p_value")
 TESTED = (
@@ -39,15 +52,19 @@ def tidy(schema: TableSchema, rows: pd.DataFrame, style: Style, chosen: Sequence
     tests = {name: test for name, test in tests_of(schema).items() if any(name == one.name for one in columns)}
     tests = {name: test for name, test in tests.items() if rows[test].notna().any()}
     cells = {column.name: _cells(column, rows[column.name], style) for column in columns}
+    is_own_pair = rows["source"] == rows["target"] if "source" in rows and "target" in rows else rows.index < 0
     for name, test in tests.items():
-        cells[name] = list(map(starred, cells[name], rows[test]))
-    notes = _unit_notes(columns)
+        cells[name] = list(map(starred, cells[name], rows[test].mask(is_own_pair)))
+    unprinted = [column for column in schema.columns if column.key and column not in columns]
+    notes = [escaped(schema.description.replace("`", "")), *_unit_notes(columns)]
+    notes += [f"{_heading(one, style, schema)}: {_cells(one, rows[one.name].head(1), style)[0]}." for one in unprinted]
     if tests:
         own = [_words(test) for test in tests.values()]
         notes.append(stars_note(f"the {escaped(own[0])}" if len(own) == 1 else "each column's own test"))
     alignment = "".join("r" if column.type in ("number", "integer") else "l" for column in columns)
-    head = [_heading(column, style) for column in columns]
-    return Tabular(alignment, head, [list(zip(*cells.values(), strict=True))], notes, may_break=True)
+    head = [_heading(column, style, schema) for column in columns]
+    keys = next((position for position, column in enumerate(columns) if not column.key), len(columns))
+    return Tabular(alignment, head, [list(zip(*cells.values(), strict=True))], notes, keys)
 
 
 def tests_of(schema: TableSchema) -> dict[str, str]:
@@ -68,7 +85,9 @@ def tests_of(schema: TableSchema) -> dict[str, str]:
 def _columns(schema: TableSchema, rows: pd.DataFrame, chosen: Sequence[str] | None) -> list[Column]:
     known = {column.name: column for column in schema.columns}
     if not chosen:
-        return [column for column in schema.columns if rows[column.name].notna().any()]
+        # Beside the bootstrap's p-value, the other is an F test whose assumptions fail.
+        unsound = "p_value" if "bootstrap_p_value" in known else None
+        return [column for column in schema.columns if rows[column.name].notna().any() and column.name != unsound]
     chosen = [chosen] if isinstance(chosen, str) else chosen
     if unknown := [name for name in chosen if name not in known]:
         message = f'The table "{schema.name}" has no column {listed(unknown)}. {suggestion(unknown[0], list(known))}'
@@ -88,11 +107,14 @@ def _unit_notes(columns: Sequence[Column]) -> list[str]:
 
 
 def _words(name: str) -> str:
+    for term, spelled in TERMS.items():
+        name = re.sub(rf"(?<![a-z]){term}(?![a-z])", spelled, name)
     return re.sub(r"\b([pq])(?: value|$)", r"\1-value", name.replace("_", " "))
 
 
-def _heading(column: Column, style: Style) -> str:
-    words = _words(column.name)
+def _heading(column: Column, style: Style, schema: TableSchema) -> str:
+    is_f_test = column.name == "p_value" and any(one.name == "bootstrap_p_value" for one in schema.columns)
+    words = "F test's p-value" if is_f_test else _words(column.name)
     heading = style.name(column.name, words if words[1:2] == "-" else words[0].upper() + words[1:])
     return heading if is_p_value(column.name) else heading + UNIT_SIGNS.get(column.unit or "", "")
 
@@ -104,7 +126,7 @@ def _cells(column: Column, values: "pd.Series[Any]", style: Style) -> list[str]:
         if column.type == "date":
             return day(value)
         if column.type == "text":
-            return style.name(value)
+            return style.name(value, value.replace("_", " ") if column.name in OWN_WORDS else None)
         if column.type == "boolean":
             return "yes" if value else "no"
         if is_p_value(column.name):
@@ -115,10 +137,10 @@ def _cells(column: Column, values: "pd.Series[Any]", style: Style) -> list[str]:
 
 
 def _digits(column: Column, values: "pd.Series[float]", style: Style) -> int:
-    """Shares get two decimals. Other numbers get enough to show three digits of a small one."""
-    if style.digits is not None:
-        return style.digits
+    """Enough to show three digits of a small number, and two of the numbers' range."""
     sizes = values.abs()[lambda sizes: sizes > ROUNDING * sizes.max()]
     if column.unit in UNIT_SIGNS or sizes.empty:
-        return 2
-    return int(np.clip(2 - np.floor(np.log10(sizes.quantile(0.25, "lower"))), 0, MOST_DIGITS))
+        return style.digits
+    spread = float(values.max() - values.min())
+    smallest = min(float(sizes.quantile(0.25, "lower")), 10 * spread if spread > ROUNDING * sizes.max() else np.inf)
+    return int(np.clip(2 - np.floor(np.log10(smallest)), style.digits, max(style.digits, MOST_DIGITS)))

@@ -127,7 +127,15 @@ def _index_section(main: MainNetwork, index: pd.DataFrame, variants: pd.DataFram
     if main.has_bands and not main.wanted:
         traces.append(charts.line(index, "total", "total", line=dict(charts.BOLD)))
         caption += " Each other line is the part from cycles of one length, and the parts add up to the total."
-    if main.floor is not None:
+    if (
+        main.floor is not None
+        and variants is not None
+        and "quantile" in variants
+        and main.floor < variants["total"].min() / 2
+    ):
+        # It would press the quantiles' lines together.
+        caption += f" The noise floor{main.note}, {main.floor:.1f}%, lies below the chart."
+    elif main.floor is not None:
         ends = index.iloc[[0, -1]].assign(floor=main.floor)
         traces.append(charts.dashed(ends, "floor", "noise floor"))
         caption += f" The dashed line is the noise floor{main.note or ' of the whole index'}, as a mean over dates."

@@ -9,6 +9,7 @@ from spillnet.reports.spacing import spacing_of
 from spillnet.specs import counted, listed
 from spillnet.toolkit.report_sections.methods.run import Run
 from spillnet.toolkit.report_sections.subject import transformed
+from spillnet.toolkit.windows.membership import change_in_words
 
 MOST_NAMED = 25
 # By the end of a transform's name.
@@ -74,7 +75,9 @@ def _periods_and_units(run: Run) -> Iterator[str]:
     data = run.data
     transforms = {_transform_of(run, name) for name in data["series"] or []}
     if (frequency := data["frequency"]) and not any(one.removeprefix("log_") in VARIANCES for one in transforms):
-        yield f"The series were first made {frequency}, by each period's {AGGREGATES[data['aggregate']]}."
+        own = [f"the {AGGREGATES[how]} for {name}" for name, how in (data["aggregates"] or {}).items()]
+        but = f", but {listed(own, MOST_NAMED)}" if own else ""
+        yield f"The series were first made {frequency}, by each period's {AGGREGATES[data['aggregate']]}{but}."
     if (rate := data["risk_free"]) is not None:
         yield f"The risk-free rate is {f'the series {rate}' if isinstance(rate, str) else f'{rate:g}% a year'}."
     if data["scale"] not in (None, 1):
@@ -95,6 +98,8 @@ def _faults(run: Run) -> Iterator[str]:
         for code, why in BLANKED.items()
         if code in done
     ]
+    if rows := run.data["stale_after"]:
+        yield f"A series that stands still for {run.rows(rows)} is taken to have no value."
     if causes:
         yield f"Some values count as missing: {listed(causes)}."
     for code, fate in (("repairs", "repaired"), ("suspect_jumps", "left in the data")):
@@ -113,10 +118,10 @@ def _gaps(run: Run) -> Iterator[str]:
     if dropped := done.get("rows_dropped"):
         yield f"Gaps left {counted(dropped, 'date')} out of the sample."
     if changes := run.summary.get("membership_changes"):
-        yield (
-            "Each estimate uses the series that are complete in its rows, which change on "
-            f"{counted(len(changes), 'date')}."
+        moves = (
+            "; ".join(map(change_in_words, changes)) if len(changes) <= 4 else f"they change on {len(changes)} dates"
         )
+        yield f"Each estimate uses the series that are complete in its rows: {moves}."
     if awaited := done.get("provisional"):
         yield (
             f"Results from {day(awaited['start'])} on are provisional, since {listed(awaited['series'])} had no value "

@@ -58,7 +58,9 @@ def lags_in_words(run: Run) -> str:
     if isinstance(lags, int):
         return counted(lags, "lag")
     if isinstance(lags, list):
-        return f"{listed(lags, 20, 'or')} lags"
+        return listed(
+            (counted(one, "lag") if isinstance(one, int) else f"lags by {one.upper()}" for one in lags), 20, "or"
+        )
     words = f"lags chosen by {lags.upper()}, from 1 to {run.analysis['max_lags']}"
     with suppress(NotKept):
         chosen = run.source.frame("windows", ["lags"])["lags"].dropna().astype(int)
