@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from uuid import UUID
 
 import numpy as np
@@ -12,8 +13,8 @@ from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors.listings import append_warnings
 from spillnet.panels import inherited_warnings
 from spillnet.panels.appending import Consent, append_rows, differences
+from spillnet.panels.continuing import read_like
 from spillnet.panels.panel import Panel
-from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.layout.orientation import BlankTable
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
@@ -49,15 +50,8 @@ def append(
     """The line's newest panel afterwards, and whether it is new."""
     parent = shared.database.run(lambda c: panels.newest(c, workspace, id))
     old = panels.load(shared.database, parent)
-    reading = _read_with_values(shared, parent, uploads, options)
-    if (
-        reading
-        and _pairs_what_was_apart(old, reading.panel)
-        and "price_fields" not in options.model_dump(exclude_defaults=True)
-    ):
-        reading = _read_with_values(shared, parent, uploads, options.model_copy(update={"price_fields": False}))
-    if reading:
-        reading = replace(reading, panel=_named_like(old, reading.panel, file_name=uploads[0][0]))
+    read = partial(_read_with_values, shared, parent, uploads)
+    reading = read_like(old, parent.detected, read, options, file_name=uploads[0][0])
     for _ in range(MOST_TRIES):
         packed = _merged(shared, parent, old, reading, terms)
         if packed is None:
@@ -167,23 +161,11 @@ def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], option
             options = options.model_copy(update={option: parent.detected[option]})
 
 
-def _pairs_what_was_apart(old: Panel, new: Panel) -> bool:
-    """Whether columns such as X_H and X_L became one series X, where the panel holds them as two."""
-    return len(old.fields) == 1 and len(new.fields) > 1 and not set(new.names) & set(old.names) and len(old.names) > 1
-
-
 def _can_inherit(option: str, parent: PanelRow, options: ReadOptions) -> bool:
     if option not in INHERITED or getattr(options, option):
         return False
     # A history with the year first does not tell whether the day or the month leads here.
     return parent.detected.get(option) not in (None, "ymd")
-
-
-def _named_like(old: Panel, new: Panel, file_name: str | None) -> Panel:
-    """A lone series that only its file's name named continues the panel's lone series."""
-    if len(old.names) == len(new.names) == 1 and new.names[0] in ("series 1", File(file_name, b"").stem):
-        return replace(new, names=old.names)
-    return new
 
 
 def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> AppendedPanel | None:

@@ -7,6 +7,12 @@ WARNINGS = [
     WarningCode(READING, "columns_ignored", "Some columns were left out.", "`value_column` chooses them."),
     WarningCode(READING, "conflicting_dates", "Where a date had several values, the first or the last was kept."),
     WarningCode(
+        READING,
+        "conflicting_details",
+        "Rows repeat a date and its prices, as for two dividends. Fields that differ among them are missing there.",
+        "`conflicts` keeps the first or the last.",
+    ),
+    WarningCode(
         READING, "date_order_inferred", "The order of day, month and year was inferred.", "`date_order` sets it."
     ),
     WarningCode(
@@ -24,6 +30,7 @@ WARNINGS = [
     WarningCode(
         READING, "encoding_guessed", "The file is not UTF-8, and its encoding was guessed.", "`encoding` sets it."
     ),
+    WarningCode(READING, "event_rows", "Rows that announce a dividend, a split or the like were passed over."),
     WarningCode(READING, "files_skipped", "Some files of the upload were passed over."),
     WarningCode(
         READING,
@@ -40,13 +47,19 @@ WARNINGS = [
         READING, "months_inferred", "Numbers were read as a year and a month.", "`date_format` overrides that."
     ),
     WarningCode(
+        READING,
+        "names_merged",
+        "Names that differ only in case or width were read as one series.",
+        "`exact_names=true` keeps them apart.",
+    ),
+    WarningCode(
         READING, "no_close", "The prices have no close, so another field is the default.", "`data.field` chooses."
     ),
     WarningCode(
         READING,
         "price_fields_inferred",
         "Columns such as Open and Close were read as fields of one series.",
-        "`price_fields=false` keeps them apart.",
+        "`price_columns` says which is which, and `price_fields=false` keeps them apart.",
     ),
     WarningCode(
         READING,
@@ -87,6 +100,9 @@ WARNINGS = [
         "`series_column` chooses.",
     ),
     WarningCode(READING, "series_continued", "Tables of one series that cover different spans were joined."),
+    WarningCode(
+        READING, "series_per_table", "Files with the same titles over different values were read as one series each."
+    ),
     WarningCode(
         READING,
         "several_date_columns",

@@ -342,7 +342,7 @@ def test_vendors_prices(titles):
 def test_an_unknown_close_is_the_default(columns):
     reading = read(long_table("Symbol", "XY", columns).to_csv(index=False))
     assert values(reading, "X") == list(A)
-    assert codes(reading) == ["several_fields"]
+    assert codes(reading) == ["price_fields_inferred" if len(columns) == 4 else "several_fields"]
 
 
 def test_an_open_is_never_the_default_in_silence():

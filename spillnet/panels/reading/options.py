@@ -13,6 +13,8 @@ Format = Literal["csv", "workbook", "parquet", "json", "stata", "r"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DATE_ORDER_LABELS = ChoiceLabels({"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"})
 Decimal = Literal[".", ","]
+# In `price_columns`, for prices with no open.
+NO_COLUMN = "-"
 Spacing = Literal["daily", "weekdays", "weekly", "monthly", "quarterly", "yearly"]
 
 
@@ -64,6 +66,11 @@ class ReadOptions(Spec):
     """Read only these columns, and read them as numbers."""
     price_fields: bool | None = None
     """Whether columns such as Open and Close are fields of a series, or series of their own."""
+    price_columns: list[Name] = Field(default_factory=list)
+    """The titles of the open (or `-`), the high, the low and the close, and four more for each further instrument.
+    By default the titles or the values tell. With `price_fields` off, the other columns stay series."""
+    exact_names: bool = False
+    """Whether names that differ only in case or width, such as `Alder` and `ALDER`, are always different series."""
     conflicts: Annotated[Literal["refuse", "first", "last"], Label("Conflicting rows")] = "refuse"
     """What to do when a series has different values on one date: refuse the file, or keep the first or the last."""
 

@@ -23,6 +23,11 @@ def fold(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[%#]", "".join(letters).casefold()))
 
 
+def plain_name(name: str) -> str:
+    """The same for names that differ only in case or in the width of their letters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def _any_of(pattern: str) -> re.Pattern[str]:
     """With `match`, the whole text must be one of the alternatives."""
     return re.compile(unicodedata.normalize("NFKD", f"(?:{pattern})$"))  # As `fold` takes Hangul apart.
@@ -46,6 +51,8 @@ DATE = _any_of(
 )
 # The first alternative is the empty header.
 ROW_NUMBER = _any_of(r"|#|no|nr|n|num|x|row|row number|rownames|id|idx|index|obs|unnamed \d+")
+# A database's key for each row.
+ROW_ID = _any_of(r"(?:(?:row|record|rec|object|entry|obs|price|quote|[ou]|[gu]u) ?)?id|key|pk")
 # Titles of a security's code, which may be all digits.
 CODES = (
     "isin", "cusip", "permno", "gvkey", "lpermno", "ncusip", "sedol", "permco", "stkcd", "indexcd", "ts code",

@@ -11,7 +11,7 @@ import numpy as np
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.arrays import EPOCH_YEAR, all_start_months, distinct, year_month_day
 from spillnet.panels.reading.dates.spellings import SECONDS_PER_DAY, read_spelling
-from spillnet.utils.arrays import Array, Dates, Mask
+from spillnet.utils.arrays import Array, Dates, Integers, Mask
 
 STATA_YEAR = 1960
 # The number that each system gives to 1 January 1970.
@@ -30,6 +30,8 @@ DAY_NUMBERS = {
 }
 # A system may count days, seconds, or thousandths of them down to nanoseconds.
 TICKS_PER_DAY = np.array([1, *(SECONDS_PER_DAY * 1000.0**power for power in range(4))])
+# Its unit may change midway, as from seconds to milliseconds, and then its values span at least this factor.
+MIN_UNIT_RATIO = 100
 # A copy may hold a time of day, in another zone.
 SLACK_DAYS = 1.5
 # From 2021.25 to 20210301153000.
@@ -95,7 +97,16 @@ class _Forms:
         falls = (ordered[:, 1:] < ordered[:, :-1]).any(axis=1)
         first = ordered[:, 0]
         first_forms = np.append(self._spellings[:, 0], self._parts[:, 0])
-        return np.asarray(~falls | np.isnan(first) | np.isin(first, first_forms))
+        return np.asarray(~falls | np.isnan(first) | np.isin(first, first_forms) | self._is_count(first, self._days[0]))
+
+    def _is_count(self, values: Array, days: Integers) -> Mask:
+        """Whether each value counts to its day in some system and unit, which may change from row to row."""
+        found = np.zeros(len(values), bool)
+        for ticks in TICKS_PER_DAY:
+            epochs = values / ticks - days
+            for day in DAY_NUMBERS.values():
+                found |= (day - SLACK_DAYS <= epochs) & (epochs <= day + self._slack)
+        return found
 
     def match(self, values: Array, is_titled: bool) -> bool:
         ordered = values[self._order]
@@ -104,7 +115,10 @@ class _Forms:
         if len(present) < 2:
             return False
         rises = bool((present[1:] >= present[:-1]).all())
-        if rises and (self._begins_with_year(present, rows) or self._counts_from_epoch(present, rows)):
+        if rises and self._begins_with_year(present, rows):
+            return True
+        changes_unit = np.abs(present).max() > MIN_UNIT_RATIO * np.abs(present).min()
+        if (rises or changes_unit) and self._is_count(present, self._days[rows]).all():
             return True
         if (present % 1).any():
             return False
@@ -120,15 +134,6 @@ class _Forms:
         """Such as 2021.17, 20211, 202103 and 20210301. December may be written as the year and 12/12."""
         beyond_year = (values / 10**digits - self._year[rows] for digits in DIGITS_AFTER_YEAR)
         return any(((beyond >= 0) & (beyond <= 1)).all() for beyond in beyond_year)
-
-    def _counts_from_epoch(self, values: Array, rows: Mask) -> bool:
-        for ticks in TICKS_PER_DAY:
-            epochs = values / ticks - self._days[rows]
-            earliest = epochs.min()
-            latest = epochs.max()
-            if any(day - SLACK_DAYS <= earliest and latest <= day + self._slack for day in DAY_NUMBERS.values()):
-                return True
-        return False
 
     @cached_property
     def _slack(self) -> float:

@@ -1,6 +1,7 @@
-"""Step 2, the grid of a JSON file: records, or the other shapes that pandas and this service write."""
+"""Step 2, the grid of a JSON file: records, or the other shapes that pandas, vendors and this service write."""
 
 import json
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,9 +9,16 @@ from typing import Any
 from spillnet.panels.reading.dates.spellings import read_spelling
 from spillnet.panels.reading.formats.unpacking import unreadable
 from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Grid, grid_of_rows
+from spillnet.panels.reading.words import is_date_word
 from spillnet.runtime.settings import Limits
+from spillnet.specs import quoted
 
 Rows = Iterator[Sequence[object]]
+# How far a vendor's envelope is searched for its table.
+MAX_DEPTH = 6
+# Where an object describes a column, these hold its title.
+_TITLE_KEYS = ("name", "label", "title", "id")
+_TITLES = re.compile(r"(?i)col|field|head|title|names")
 
 
 def json_grid(text: bytes, limits: Limits) -> Grid:
@@ -70,17 +78,20 @@ def _rows_of_object(document: dict[str, Any]) -> Rows:
 
     # {"columns": ["A"], "index": ["2024-01-31"], "data": [[1.5]]}
     body = lists.get("rows", lists.get("data"))
-    if "columns" in lists and body is not None and _all(body, list):
+    if "columns" in lists and body is not None and _all(body, list) and not _all(lists["columns"], dict):
         index = lists.get("index") or [None] * len(body)
         _check_same_length({"index": index, "data": body})
         return _indexed_rows(lists["columns"], index, body)
 
-    if _all(document.values(), dict):
+    if titled := _titled_rows(document):
+        return titled
+
+    if _all(document.values(), dict) and not any(map(_holds_table, document.values())):
         return _rows_of_list(_nested_records(document))
 
     # {"count": 1, "observations": [{"date": "2024-01-31", "A": 1.5}]}
     lists_of_records = [value for value in lists.values() if _all(value, dict)]
-    if len(lists_of_records) == 1:
+    if len(lists_of_records) == 1 and not _is_envelope(lists_of_records[0]):
         return _rows_of_list(lists_of_records[0])
 
     # {"2024-01-31": 1.5}
@@ -92,7 +103,81 @@ def _rows_of_object(document: dict[str, Any]) -> Rows:
         _check_same_length(lists)
         return iter([list(lists), *zip(*lists.values(), strict=True)])
 
-    raise _unknown_shape()
+    return _enclosed_rows(document)
+
+
+def _objects(document: dict[str, Any], depth: int = MAX_DEPTH) -> Iterator[dict[str, Any]]:
+    """The object, and those that it wraps."""
+    yield document
+    for member in document.values() if depth else ():
+        for inner in member if isinstance(member, list) and _is_envelope(member) else [member]:
+            if isinstance(inner, dict):
+                yield from _objects(inner, depth - 1)
+
+
+def _is_envelope(items: list[Any]) -> bool:
+    """Whether these are no records, but each the wrapping of a table."""
+    return _all(items, dict) and not any(map(_is_date, items[0].values())) and _holds_table(items[0])
+
+
+def _is_date(value: object) -> bool:
+    return isinstance(value, str) and bool(read_spelling(value))
+
+
+def _holds_table(member: Any, depth: int = MAX_DEPTH) -> bool:
+    if isinstance(member, dict):
+        return depth > 0 and any(_holds_table(inner, depth - 1) for inner in member.values())
+    return isinstance(member, list) and bool(member)
+
+
+def _titled_rows(document: dict[str, Any]) -> Rows | None:
+    """{"dataset": {"column_names": ["Date", "A"], "data": [["2024-01-31", 1.5]]}}, under any names."""
+    members = [(name, value) for one in _objects(document) for name, value in one.items() if isinstance(value, list)]
+    bodies = [(name, value) for name, value in members if _all(value, list)]
+    headers = [titles for name, value in members if _TITLES.search(name) and (titles := _titles(value))]
+    if not bodies or not headers:
+        return None
+    body = _only_table(bodies)
+    fitting = {tuple(titles) for titles in headers if len(titles) == len(body[0])}
+    if len(fitting) != 1:
+        raise unreadable(f"The JSON's rows have {len(body[0]):,} cells, and no single list has as many titles.")
+    return iter([fitting.pop(), *body])
+
+
+def _titles(items: list[Any]) -> list[str]:
+    if _all(items, dict):
+        items = [next((item[key] for key in _TITLE_KEYS if item.get(key)), None) for item in items]
+    return items if _all(items, str) else []
+
+
+def _only_table(tables: list[tuple[str, list[Any]]]) -> list[Any]:
+    """One of a single row, such as a cursor for the next page, does not count beside a larger one."""
+    longer = [(name, rows) for name, rows in tables if len(rows) > 1]
+    if len(longer) > 1:
+        names = quoted(name[:MAX_CITED_LENGTH] for name, _ in longer)
+        raise unreadable(f"The JSON holds several tables, under {names}. Send each as a file of its own.")
+    return (longer or tables)[0][1]
+
+
+def _enclosed_rows(document: dict[str, Any]) -> Rows:
+    """The one list of records in an envelope, or else its lists of one length, which are the columns."""
+    lists = [(name, one) for inner in _objects(document) for name, one in inner.items() if isinstance(one, list) and one]
+    if tables := [(name, one) for name, one in lists if isinstance(one[0], dict | list) and not _is_envelope(one)]:
+        dated = [(name, one) for name, one in tables if _all(one, list) or _has_date(one[0])]
+        if dated:
+            return _rows_of_list(_only_table(dated))
+    # {"timestamp": [1706659200], "indicators": {"quote": [{"close": [1.5]}]}, "status": "ok"}
+    plain = [(name, one) for name, one in lists if not isinstance(one[0], dict | list)]
+    numeric = {name: one for name, one in plain if not _all(one, str) or _is_date(one[0])}
+    if len(numeric) < 2 or len(dict(plain)) < len(plain):
+        raise _unknown_shape()
+    _check_same_length(numeric)
+    columns = {name: one for name, one in plain if len(one) == len(next(iter(numeric.values())))}
+    return iter([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _has_date(record: object) -> bool:
+    return isinstance(record, dict) and any(is_date_word(name) or _is_date(one) for name, one in record.items())
 
 
 def _check_same_length(lists: dict[str, list[Any]]) -> None:

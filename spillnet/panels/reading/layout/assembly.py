@@ -1,22 +1,32 @@
 """Step 6b: tracks from any number of tables, joined on date."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
+from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.arrays import distinct
+from spillnet.panels.reading.layout.namesakes import differ
 from spillnet.panels.reading.layout.price_bars import likeliest_close
 from spillnet.panels.reading.layout.tracks import Track
 from spillnet.panels.reading.options import Findings, ReadOptions
+from spillnet.panels.renaming import renamed, report_respellings, respellings
 from spillnet.runtime.settings import Limits
 from spillnet.specs import quoted
 from spillnet.utils.arrays import Array, Integers, Mask
 
 DEFAULT_FIELDS = ("adj_close", "close", VALUE)
 UNUSUAL_DEFAULTS = ("open", "high", "low")
+# Where over this share of a series' dates, and over so many, have different values, the rows are of several series.
+MAX_REVISED_SHARE = 0.5
+MAX_REVISED_DATES = 3
+# Rows that differ in these are different quotes. Others, such as a dividend's amount and date, only add to a quote.
+_QUOTES = re.compile(rf"{'|'.join(words.PRICE_FIELDS)}|volume|{VALUE}|(?:dly|mth)?ret(?:x|urns?)?")
 
 
 class _Calendar:
@@ -69,14 +79,24 @@ def assemble(tracks: Sequence[Track], options: ReadOptions, limits: Limits, find
 
     fields = {name: np.full((len(calendar.dates), len(by_series)), np.nan, order="F") for name in field_names}
     for position, by_field in enumerate(by_series.values()):
-        for name, own in by_field.items():
+        quoted_again = np.zeros(len(calendar.dates), bool)
+        for name in sorted(by_field, key=lambda name: not _QUOTES.fullmatch(name)):
+            own = by_field[name]
             column = fields[name][:, position]
             if len(own) > 1 or calendar.repeats_a_date(own[0]):
-                _merge(column, own, calendar, options, findings)
+                _merge(column, own, calendar, quoted_again, options, findings)
             else:
                 column[calendar.places(own[0])] = own[0].values
 
-    panel = Panel(calendar.dates, tuple(by_series), _default_first(fields, findings))
+    if isinstance(details := findings.detected.get("conflicting_fields"), list):
+        message = f"Some dates have several rows with the same prices, which differ in {quoted(details)}."
+        findings.warn("conflicting_details", f"{message} Those are missing there, unless conflicts is first or last.")
+
+    panel = Panel(calendar.dates, tuple(by_series), fields)
+    if not options.exact_names and (spellings := respellings(panel)):
+        panel = renamed(panel, spellings)
+        findings.warnings.append(report_respellings(spellings))
+    panel = Panel(panel.dates, panel.names, _default_first(panel.fields, findings))
     if empty := [info.name for info in panel.describe_series() if not info.observations]:
         findings.warn("empty_series", f"No values, and left out of default selections: {quoted(empty)}.")
     return panel
@@ -91,8 +111,13 @@ def _warn_if_interleaved(tracks: Sequence[Track], calendar: _Calendar, findings:
         findings.warn("dates_never_meet", f"{message} Set data.frequency to align them by week or month.")
 
 
-def _merge(column: Array, tracks: list[Track], calendar: _Calendar, options: ReadOptions, findings: Findings) -> None:
-    """Fill the column from rows that may repeat a date."""
+def _merge(
+    column: Array, tracks: list[Track], calendar: _Calendar, quoted_again: Mask, options: ReadOptions, findings: Findings
+) -> None:
+    """Fill the column from rows that may repeat a date.
+
+    quoted_again: the dates on which the series' prices or returns came twice. Those fields come first, and mark it.
+    """
     places = np.concatenate([calendar.places(track) for track in tracks])
     values = np.concatenate([track.values for track in tracks])
     present = np.flatnonzero(~np.isnan(values))
@@ -103,11 +128,20 @@ def _merge(column: Array, tracks: list[Track], calendar: _Calendar, options: Rea
     later = by_date[1:]
     same_date = places[earlier] == places[later]
     clash = same_date & (values[earlier] != values[later])
+    clashing = np.unique(places[earlier[clash]])
+    dates = len(by_date) - np.count_nonzero(same_date)
+    is_quote = bool(_QUOTES.fullmatch(tracks[0].field))
+    if is_quote:
+        quoted_again[places[earlier[same_date]]] = True
     if clash.any() and options.conflicts == "refuse":
-        one = earlier[clash.argmax()]
-        other = later[clash.argmax()]
-        raise _conflict(tracks, values, calendar.dates[places[one]], one, other)
-    if clash.any():
+        is_rare = len(clashing) <= max(MAX_REVISED_DATES, MAX_REVISED_SHARE * len(np.unique(places)))
+        if is_quote or not is_rare or not quoted_again[clashing].all():
+            one = earlier[clash.argmax()]
+            other = later[clash.argmax()]
+            advice = _way_out(tracks, len(clashing), np.unique(places[earlier[same_date]]).size, int(dates))
+            raise _conflict(tracks, values, calendar.dates[places[one]], one, other, advice)
+        findings.add("conflicting_fields", tracks[0].field)
+    elif clash.any():
         findings.warn("conflicting_dates", f"Where a date has several values, the {options.conflicts} was kept.")
     elif same_date.any():
         findings.warn("repeated_dates", "Rows that repeat a date with the same values were merged.")
@@ -116,18 +150,34 @@ def _merge(column: Array, tracks: list[Track], calendar: _Calendar, options: Rea
         is_kept = np.append(~same_date, True) if options.conflicts == "last" else np.append(True, ~same_date)
         kept = by_date[is_kept]
         column[places[kept]] = values[kept]
+    if options.conflicts == "refuse":
+        column[clashing] = np.nan
 
 
-def _conflict(tracks: list[Track], values: Array, date: np.datetime64, one: int, other: int) -> InvalidInput:
+def _way_out(tracks: list[Track], clashing: int, repeated: int, dates: int) -> tuple[str, str]:
+    """The advice, and its option. Keeping the first or the last suits only revisions. The numbers count dates."""
+    if len({track.source for track in tracks}) > 1 and any(differ(*pair) for pair in pairwise(tracks)):
+        message = "The tables differ on most of the dates that they share. If each is one instrument, set"
+        return f"{message} price_fields=true. Otherwise send only one of them.", "price_fields"
+    if len(tracks) == 1 and clashing > MAX_REVISED_DATES and 2 * clashing > repeated > dates / 4:
+        message = f"{clashing:,} dates have different values, so the rows seem to belong to different series. Set"
+        return f"{message} series_column to the columns that name them, or times=keep for times of day.", "series_column"
+    message = "If the rows belong to different series, set series_column."
+    return f"{message} Otherwise remove one, or set the option conflicts to first or last.", "conflicts"
+
+
+def _conflict(
+    tracks: list[Track], values: Array, date: np.datetime64, one: int, other: int, advice: tuple[str, str]
+) -> InvalidInput:
+    way_out, option = advice
     series = f'"{tracks[0].series}"'
     if tracks[0].field != VALUE:
         series += f" ({tracks[0].field})"
     return InvalidInput(
         "conflicting_dates",
         f"{series} has two values for {date}: {values[one]:.15g} in {_origin(tracks, one)} "
-        f"and {values[other]:.15g} in {_origin(tracks, other)}. If the rows belong to different series, "
-        "set series_column. Otherwise remove one, or set the option conflicts to first or last.",
-        "conflicts",
+        f"and {values[other]:.15g} in {_origin(tracks, other)}. {way_out}",
+        option,
     )
 
 

@@ -1,6 +1,7 @@
 """Step 5a: which of a region's columns are keys, which are values, and which are neither."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from spillnet.panels.reading.layout.region import Region
 from spillnet.panels.reading.layout.side_tables import side_columns
 from spillnet.panels.reading.layout.tracks import Track, long_tracks, wide_tracks
 from spillnet.panels.reading.numbers.column import NumberColumn, Place, read_numbers
+from spillnet.panels.reading.numbers.events import event_rows
 from spillnet.panels.reading.numbers.sentinels import blank_huge_sentinels, blank_sentinels, letter_codes, unsign_quotes
 from spillnet.panels.reading.numbers.terms import holds_terms
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.runtime.settings import Limits
-from spillnet.specs import listed, quoted, suggestion
+from spillnet.specs import counted, listed, quoted, suggestion
 from spillnet.utils.arrays import Array, Dates
 
 # A fraction among the first values settles that a column is data, and spares the other tests.
@@ -39,8 +41,8 @@ class Columns:
         others = [column for column in range(len(grid.columns)) if column != region.date_column]
         line = main_line(region.header, others)
         self.titles = [words.tidy(cell) for cell in line.cells] if line else [""] * len(grid.columns)
-        self.cells = {column: grid.columns[column].take(region.rows) for column in others}
-        self.parsed = {column: self._parse(column) for column in others}
+        self._take(others)
+        self._pass_over_events()
         self.texts = {column for column in others if self._is_text(column)}
         findings.detected["date_column"] = self._known_as(region.date_column)
 
@@ -50,6 +52,18 @@ class Columns:
         if self.options.sentinels:
             blank_huge_sentinels([track.values for track in tracks], self.findings)
         return tracks
+
+    def _take(self, columns: list[int]) -> None:
+        self.cells = {column: self.region.grid.columns[column].take(self.region.rows) for column in columns}
+        self.parsed = {column: self._parse(column) for column in columns}
+
+    def _pass_over_events(self) -> None:
+        events, first = event_rows(self.parsed.values(), self.region.dates)
+        if events.any():
+            message = f"Passed over {counted(int(events.sum()), 'row')} with an event in place of prices, as {first}."
+            self.findings.warn("event_rows", f"{message} No price was adjusted for them.")
+            self.region = replace(self.region, rows=self.region.rows[~events], dates=self.region.dates[~events])
+            self._take(list(self.cells))
 
     def _parse(self, column: int) -> NumberColumn:
         codes = letter_codes(self.titles[column], self.options)
@@ -72,7 +86,7 @@ class Columns:
         if keys:
             self.findings.detected["layout"] = "long"
             self.findings.detected["series_column"] = [self._known_as(column) for column in key_columns]
-            return long_tracks(self.region, self.titles, values, keys, self.limits)
+            return long_tracks(self.region, self.titles, values, keys, self.options, self.limits, self.findings)
         self.findings.detected["layout"] = "transposed" if self.region.grid.transposed else "wide"
         return wide_tracks(self.region, self.titles, values, self.options, self.findings)
 
@@ -208,6 +222,10 @@ class Columns:
 
         # Anything less clear needs a title such as "No." as well.
         title = words.fold(self.titles[column])
+        # "ID" may be Indonesia or Idaho.
+        is_plainly_id = is_long or self.titles[column] != "ID" or np.median(np.abs(steps)) == 1
+        if words.ROW_ID.match(title) and is_plainly_id and _are_whole(values) and len(np.unique(values)) == len(values):
+            return len(self.cells) > 1
         if not (self.region.header and words.ROW_NUMBER.match(title)):
             return False
         if before_dates:

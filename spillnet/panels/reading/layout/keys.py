@@ -17,6 +17,8 @@ LONG_SHARE = 0.15
 MAX_KEYS = 4
 # Notes and row labels tell rows apart too, but do not come back on other dates as a series' name does.
 MIN_ROWS_PER_NAME = 1.5
+# A file of a few dates may name each series once. Over more dates, names that never come back label the rows.
+MAX_DATES_FOR_NEW_NAMES = 4
 # A number could as well be a value, and so must come back more often.
 MIN_ROWS_PER_IDENTIFIER = 2
 # Keys tie if they tell the same share of rows apart, to one part in this many. Their titles then decide.
@@ -68,6 +70,11 @@ class Key:
             return False
         return self.rank < len(words.NAMING) or all(_CODE.fullmatch(name) for name in self.names)
 
+    def labels_rows(self, dates: int) -> bool:
+        """Whether nearly each row has a name of its own, as under a database's id. dates: how many differ."""
+        most_dates = 1 if words.ROW_ID.match(words.fold(self.title)) else MAX_DATES_FOR_NEW_NAMES
+        return dates > most_dates and MIN_ROWS_PER_NAME * len(self.names) > len(self.codes)
+
     @property
     def holds_fields(self) -> bool:
         """Whether most of its names are such as Open and Close."""
@@ -93,6 +100,7 @@ def choose_keys(dates: Dates, candidates: Sequence[Key], of_one_series: bool) ->
         return []
     date_codes = np.unique(dates, return_inverse=True)[1]
     named = [key for key in candidates if key.rank < len(words.NAMING) and "" not in key.names]
+    named = [key for key in named if not key.labels_rows(int(date_codes.max()) + 1)]
     if _repeats(date_codes) >= LONG_SHARE * len(dates):
         recurring = [key for key in candidates if MIN_ROWS_PER_NAME * len(key.names) <= len(dates) or key in named]
         return sorted(_keys_that_split(date_codes, recurring), key=lambda key: key.column)

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from spillnet.panels.reading.layout.bar_columns import distinct_fields
+from spillnet.panels.reading.layout.namesakes import history_names, instruments_among
 from spillnet.panels.reading.layout.tracks import Track
 from spillnet.panels.reading.options import Findings
+from spillnet.specs import quoted
 
 
 def named_after(sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings) -> list[Track]:
@@ -14,6 +17,9 @@ def named_after(sources: Sequence[str | None], groups: Sequence[list[Track]], fi
 
     groups: each source's tracks.
     """
+    if len(groups) > 1:
+        groups = _with_titles_as_fields(sources, groups, findings)
+        sources = _with_pieces_joined(sources, groups, findings)
     lone_names = [_lone_name(tracks) for tracks in groups]
     clashing = _clashing_names(groups, lone_names, findings)
     named = []
@@ -24,6 +30,40 @@ def named_after(sources: Sequence[str | None], groups: Sequence[list[Track]], fi
         clashes = source is not None and not clashing.isdisjoint(lone_name)
         named += [replace(track, series=name) if track.series is None or clashes else track for track in tracks]
     return named
+
+
+def _with_titles_as_fields(
+    sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings
+) -> list[list[Track]]:
+    """Where each source is an instrument, the titles that they share are its fields."""
+    changed = list(groups)
+    instruments = instruments_among(sources, groups)
+    for position in instruments:
+        tracks = groups[position]
+        fields = distinct_fields([track.series or "" for track in tracks])
+        changed[position] = [replace(one, series=None, field=field) for one, field in zip(tracks, fields, strict=True)]
+    if instruments:
+        names = quoted(sources[position] for position in instruments)
+        message = f"{names} have the same titles over different values, so each was read as one series."
+        findings.warn("series_per_table", f"{message} If they are versions of one table, send only one.")
+    return changed
+
+
+def _with_pieces_joined(
+    sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings
+) -> list[str | None]:
+    """Sources that hold spans of one unnamed series get one name."""
+    unnamed = {at: source for at, source in enumerate(sources) if source and _lone_name(groups[at]) == {None}}
+    names = list(sources)
+    for position, name in zip(unnamed, history_names([*unnamed.values()], [groups[at] for at in unnamed]), strict=True):
+        if name != names[position]:
+            names[position] = name
+            _report_joined(name, findings)
+    return names
+
+
+def _report_joined(name: str, findings: Findings) -> None:
+    findings.warn("series_continued", f'Tables of "{name}" that cover different spans were joined as one series.')
 
 
 def _lone_name(tracks: list[Track]) -> set[str | None]:
@@ -43,8 +83,7 @@ def _clashing_names(
             continue
         namesakes = [tracks for tracks, names in zip(groups, lone_names, strict=True) if name in names]
         if name and _follow_on(namesakes):
-            message = f'Tables of "{name}" that cover different spans were joined as one series.'
-            findings.warn("series_continued", message)
+            _report_joined(name, findings)
         else:
             clashing.add(name)
     return clashing

@@ -9,11 +9,10 @@ import numpy as np
 
 from spillnet.panels.panel import VALUE
 from spillnet.panels.reading import words
+from spillnet.panels.reading.layout.bar_search import MIN_ORDERLY_SHARE
 from spillnet.panels.reading.layout.headers import Heading, split_name
 from spillnet.utils.arrays import Array
 
-# Real files have a few faulty bars.
-MIN_ORDERLY_SHARE = 0.95
 # On a usual day the high is less than this many times the low. Two listings in two currencies are further apart.
 MAX_USUAL_RANGE = 1.5
 # O, H, L and C are tickers too, so without a series' name it takes this many of them.
@@ -98,8 +97,10 @@ def _lies_within(prices: Array, low: Array, high: Array) -> bool:
 
 def likeliest_close(fields: Mapping[str, Array]) -> str:
     """The best default where no field is named as the close. Each field is (date, series)."""
-    # Whole numbers are likelier to be codes than measurements.
+    # Whole numbers are likelier to be codes than measurements, and a field that is mostly empty to be a dividend.
+    counts = {name: np.count_nonzero(~np.isnan(values)) for name, values in fields.items()}
     with_fractions = [name for name, values in fields.items() if (values % 1 > 0).any()]
+    with_fractions.sort(key=lambda name: 2 * counts[name] < max(counts.values()))
     samples = {name: _sample(fields[name]) for name in list(fields)[:MAX_FIELDS_SEARCHED]}
     if inner := [name for name in _within_range(samples) if not _NOT_A_CLOSE.search(name)]:
         return _leading(inner, samples)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from spillnet.panels.panel import VALUE, check_size
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.names import month_number
 from spillnet.panels.reading.grid import Grid
+from spillnet.panels.reading.layout.bar_columns import (
+    chosen_bars,
+    distinct_fields,
+    fields_with_bar,
+    has_several_closes,
+    headings_with_bars,
+    numbered,
+)
+from spillnet.panels.reading.layout.bar_search import Steps
 from spillnet.panels.reading.layout.headers import Heading, read_headings
 from spillnet.panels.reading.layout.keys import Key
 from spillnet.panels.reading.layout.price_bars import bar_headings
@@ -45,9 +55,9 @@ def wide_tracks(
     """A track for each column. `titles` and `values` are by column."""
     namer = region.grid.without_cells()
     columns = list(values)
-    headings, line = read_headings(region.header, columns, options.price_fields)
-    if options.price_fields is not False:
-        headings = _with_short_fields(headings, list(values.values()), findings)
+    headings, line = read_headings(region.header, columns, False if options.price_columns else options.price_fields)
+    if options.price_columns or options.price_fields is not False:
+        headings = _with_fields(headings, region, values, options, findings)
     findings.detected["header_row"] = line.row + namer.first_row if line else 0
     findings.detected["price_fields"] = any(heading.field != VALUE for heading in headings)
     if _ALL_MONTHS.issubset(month_number(heading.series or "") for heading in headings):
@@ -69,14 +79,61 @@ def wide_tracks(
     ]
 
 
-def _with_short_fields(headings: list[Heading], columns: list[Array], findings: Findings) -> list[Heading]:
-    """Where the header alone showed no fields, names like X_H and X_L may."""
+def _with_fields(
+    headings: list[Heading], region: Region, values: dict[int, Array], options: ReadOptions, findings: Findings
+) -> list[Heading]:
+    """Where the header alone showed no fields, the values may."""
     if any(heading.field != VALUE for heading in headings):
-        return headings
+        return _with_one_close(headings, region, list(values))
     names = [heading.series or "" for heading in headings]
+    columns = list(values.values())
+    if not options.price_columns:
+        if has_several_closes(names):
+            return [Heading(None, field) for field in _titled_fields(names, findings)]
+        if short := _short_fields(names, columns, findings):
+            return short
+    namer = region.grid.without_cells()
+    titles = [heading.series or "" for heading in _distinct(headings, list(values), namer, Findings())]
+    sample = cache(lambda: Steps.of(columns, region.dates))
+    if bars := chosen_bars(titles, sample, options, findings):
+        return headings_with_bars(titles, bars, sample(), keeps_others=options.price_fields is False)
+    if options.price_fields and len(titles) > 1:
+        return [Heading(None, field) for field in distinct_fields(titles)]
+    return headings
+
+
+def _with_one_close(headings: list[Heading], region: Region, columns: list[int]) -> list[Heading]:
+    """Of AAPL.Last and AAPL.Close, one is another field, and not another series."""
+    closes: dict[str | None, list[int]] = {}
+    for position, heading in enumerate(headings):
+        if heading.field == "close":
+            closes.setdefault(heading.series, []).append(position)
+    headings = list(headings)
+    for series, positions in closes.items():
+        if len(positions) == 1:
+            continue
+        for line in region.header:
+            titles = [line.cells[columns[position]].replace(series or "", "", 1) for position in positions]
+            if has_several_closes(titles):
+                for position, field in zip(positions, distinct_fields(titles), strict=True):
+                    headings[position] = Heading(series, field)
+    return headings
+
+
+def _titled_fields(titles: list[str], findings: Findings) -> list[str]:
+    fields = distinct_fields(titles)
+    closes = [title for title in titles if words.known_field(title) == "close"]
+    if len(closes) > 1 and "close" in fields:
+        message = f'Of {quoted(closes)}, "{titles[fields.index("close")]}" was read as the close.'
+        findings.warn("several_fields", f"{message} data.field chooses another.")
+    return fields
+
+
+def _short_fields(names: list[str], columns: list[Array], findings: Findings) -> list[Heading] | None:
+    """From names like X_H and X_L."""
     bars = bar_headings(names, columns)
     if bars is None:
-        return headings
+        return None
     paired = [name for name, heading in zip(names, bars, strict=True) if heading.field != VALUE]
     message = f"{quoted(paired)} were read as prices such as the high and the low."
     findings.warn("price_fields_inferred", f"{message} Set price_fields=false to make each a series.")
@@ -109,17 +166,22 @@ def _distinct(headings: list[Heading], columns: list[int], namer: Grid, findings
 
 def _numbered(heading: Heading, number: int, taken: set[Heading]) -> Heading:
     """The heading with this number, or with the next that is free."""
-    while (numbered := Heading(f"{heading.series or heading.field} ({number})", heading.field)) in taken:
+    while (free := Heading(f"{heading.series or heading.field} ({number})", heading.field)) in taken:
         number += 1
-    return numbered
+    return free
 
 
 def long_tracks(
-    region: Region, titles: list[str], values: dict[int, Array], keys: list[Key], limits: Limits
+    region: Region,
+    titles: list[str],
+    values: dict[int, Array],
+    keys: list[Key],
+    options: ReadOptions,
+    limits: Limits,
+    findings: Findings,
 ) -> list[Track]:
     """A track for each column and each combination of the keys. `titles` and `values` are by column."""
     namer = region.grid.without_cells()
-    fields = _field_names([titles[column] for column in values], list(values.values()))
     # With one column of values, one of several keys may tell the field, as in: date, ticker, field, value.
     field_key = None
     if len(values) == 1 and len(keys) > 1:
@@ -127,6 +189,13 @@ def long_tracks(
     groups = _rows_by_group(keys)
     groups_per_series = len(field_key.names) if field_key else 1
     check_size(rows=1, series=len(groups) // groups_per_series, limits=limits)
+    own_titles = [titles[column] for column in values]
+    columns = list(values.values())
+    fields = _field_names(own_titles, columns, options, findings)
+    if options.price_columns or (options.price_fields is not False and not {"high", "low", "close"} <= set(fields)):
+        own_titles = [title or namer.column_name(column) for title, column in zip(own_titles, values, strict=True)]
+        if bars := chosen_bars(own_titles, lambda: Steps.of(columns, region.dates, groups), options, findings):
+            fields = fields_with_bar(own_titles, bars[0].fields)
 
     tracks = []
     for rows in groups:
@@ -147,13 +216,15 @@ def long_tracks(
     return tracks
 
 
-def _field_names(titles: list[str], columns: list[Array]) -> list[str]:
+def _field_names(titles: list[str], columns: list[Array], options: ReadOptions, findings: Findings) -> list[str]:
     fields = [words.field_name(title) for title in titles]
+    if fields.count("close") > 1 and options.price_fields is not False:
+        fields = _titled_fields(titles, findings)
     if "high" not in fields and (bars := bar_headings(titles, columns)):  # As in O, H, L, C.
         fields = [bar.field if bar.series is None else field for bar, field in zip(bars, fields, strict=True)]
     if len(fields) == 1 and fields[0] not in words.PRICE_FIELDS:
         return [VALUE]
-    return [f"{field}_{position + 1}" if field in fields[:position] else field for position, field in enumerate(fields)]
+    return numbered(fields)
 
 
 def _rows_by_group(keys: list[Key]) -> list[Integers]:
