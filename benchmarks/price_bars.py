@@ -26,6 +26,7 @@ def bars_in(table: pd.DataFrame) -> list[Bar]:
 
 
 def samples(rows: int, real: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    real = [table for table in real if len(table) > rows]
     for seed in range(TRIALS):
         if real:
             table = real[seed % len(real)]

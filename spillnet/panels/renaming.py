@@ -63,7 +63,9 @@ def _values_of(panel: Panel, name: str) -> Array:
 def _coexist(one: Array, other: Array) -> bool:
     """A row may have been sent again under the other spelling, but not most rows."""
     both = ~np.isnan(one + other)
-    return bool((one[both] != other[both]).any() or 2 * both.sum() > max(np.isfinite(one).sum(), np.isfinite(other).sum()))
+    return bool(
+        (one[both] != other[both]).any() or 2 * both.sum() > max(np.isfinite(one).sum(), np.isfinite(other).sum())
+    )
 
 
 def _contradicts(panel: Panel, name: str, stored: Panel, usual: str) -> bool:

@@ -14,7 +14,7 @@ TITLES = {
     "shared word": {"volume": "KL", "open": "Giá mở", "close": "Giá đóng", "high": "Giá cao", "low": "Giá thấp"},
     "two scripts": {"open": "开盘Open", "high": "最高High", "low": "最低Low", "close": "收盘Close", "change": "涨跌"},
     "two languages": {"open": "Open / Ouverture", "high": "High / Haut", "low": "Low / Bas", "close": "Close / Fin"},
-    "last trade too": {"prev": "Edellinen", "open": "Avaus", "high": "Ylin", "low": "Alin", "last": "Viimeisin", "close": "Päätös"},
+    "last too": {"prev": "Ed.", "open": "Avaus", "high": "Ylin", "low": "Alin", "last": "Viim.", "close": "Päätös"},
     "price limits": {"ceiling": "Trần", "floor": "Sàn", "open": "Mở", "high": "Cao", "low": "Thấp", "close": "Đóng"},
     "last before close": {"open": "Open", "high": "High", "low": "Low", "last": "Last", "close": "Close"},
     "price beside close": {"last": "Price", "close": "Close", "high": "High", "low": "Low", "open": "Open"},
@@ -106,7 +106,10 @@ ENVELOPES = {
         "data": {"table": {"rows": [dict(zip(titles, row, strict=True)) for row in rows]}},
         "status": {"code": 200},
     },
-    "lists beside a status": lambda titles, rows: {"s": "ok", **dict(zip(titles, zip(*rows, strict=True), strict=True))},
+    "lists beside a status": lambda titles, rows: {
+        "s": "ok",
+        **dict(zip(titles, zip(*rows, strict=True), strict=True)),
+    },
 }
 
 
@@ -130,7 +133,7 @@ def look_alikes(rows, seed):
         "yield curve": 3 + 0.05 * walk() + np.arange(6) * (0.08 + 0.004 * walk()) + 0.01 * noise(6),
         "two yields that cross": 3 + 0.05 * walk() + [0, 0.2, 0.2, 0.5] + 0.02 * noise(4),
         "quantiles": np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1).T,
-        "least, mean, median and most": np.column_stack([f(draws, axis=1) for f in (np.min, np.mean, np.median, np.max)]),
+        "min, mean, median, max": np.column_stack([f(draws, axis=1) for f in (np.min, np.mean, np.median, np.max)]),
         "bid, mid and ask": 100 + walk() + [-1, 0, 1] * (0.5 + 0.1 * np.abs(noise(1))),
         "temperatures": 60 + walk() + [-5, 0, 5] + noise(3) * [2, 1, 2],
         "indices at different levels": np.exp(0.01 * walk() + 0.003 * walk(5)) * [100, 103, 106, 110, 120],

@@ -132,16 +132,25 @@ def _holds_table(member: Any, depth: int = MAX_DEPTH) -> bool:
 
 def _titled_rows(document: dict[str, Any]) -> Rows | None:
     """{"dataset": {"column_names": ["Date", "A"], "data": [["2024-01-31", 1.5]]}}, under any names."""
-    members = [(name, value) for one in _objects(document) for name, value in one.items() if isinstance(value, list)]
-    bodies = [(name, value) for name, value in members if _all(value, list)]
-    headers = [titles for name, value in members if _TITLES.search(name) and (titles := _titles(value))]
-    if not bodies or not headers:
+    objects = list(_objects(document))
+    bodies = [
+        (name, one) for inner in objects for name, one in inner.items() if isinstance(one, list) and _all(one, list)
+    ]
+    if not bodies:
         return None
     body = _only_table(bodies)
+    beside = [inner for inner in objects if any(member is body for member in inner.values())]
+    if not (headers := _headers(beside) or _headers(objects)):
+        return None
     fitting = {tuple(titles) for titles in headers if len(titles) == len(body[0])}
     if len(fitting) != 1:
         raise unreadable(f"The JSON's rows have {len(body[0]):,} cells, and no single list has as many titles.")
     return iter([fitting.pop(), *body])
+
+
+def _headers(objects: list[dict[str, Any]]) -> list[list[str]]:
+    members = (one for inner in objects for name, one in inner.items() if _TITLES.search(name))
+    return [titles for one in members if isinstance(one, list) and (titles := _titles(one))]
 
 
 def _titles(items: list[Any]) -> list[str]:
@@ -161,7 +170,9 @@ def _only_table(tables: list[tuple[str, list[Any]]]) -> list[Any]:
 
 def _enclosed_rows(document: dict[str, Any]) -> Rows:
     """The one list of records in an envelope, or else its lists of one length, which are the columns."""
-    lists = [(name, one) for inner in _objects(document) for name, one in inner.items() if isinstance(one, list) and one]
+    lists = [
+        (name, one) for inner in _objects(document) for name, one in inner.items() if isinstance(one, list) and one
+    ]
     if tables := [(name, one) for name, one in lists if isinstance(one[0], dict | list) and not _is_envelope(one)]:
         dated = [(name, one) for name, one in tables if _all(one, list) or _has_date(one[0])]
         if dated:

@@ -112,7 +112,12 @@ def _warn_if_interleaved(tracks: Sequence[Track], calendar: _Calendar, findings:
 
 
 def _merge(
-    column: Array, tracks: list[Track], calendar: _Calendar, quoted_again: Mask, options: ReadOptions, findings: Findings
+    column: Array,
+    tracks: list[Track],
+    calendar: _Calendar,
+    quoted_again: Mask,
+    options: ReadOptions,
+    findings: Findings,
 ) -> None:
     """Fill the column from rows that may repeat a date.
 
@@ -156,12 +161,17 @@ def _merge(
 
 def _way_out(tracks: list[Track], clashing: int, repeated: int, dates: int) -> tuple[str, str]:
     """The advice, and its option. Keeping the first or the last suits only revisions. The numbers count dates."""
-    if len({track.source for track in tracks}) > 1 and any(differ(*pair) for pair in pairwise(tracks)):
-        message = "The tables differ on most of the dates that they share. If each is one instrument, set"
-        return f"{message} price_fields=true. Otherwise send only one of them.", "price_fields"
+    if len({track.source for track in tracks}) > 1:
+        message = "If each table is another instrument, set price_fields=true."
+        if any(differ(*pair) for pair in pairwise(tracks)):
+            return f"They differ on most of their dates. {message} Otherwise send only one of them.", "price_fields"
+        return f"{message} If one corrects the other, set the option conflicts to first or last.", "conflicts"
     if len(tracks) == 1 and clashing > MAX_REVISED_DATES and 2 * clashing > repeated > dates / 4:
         message = f"{clashing:,} dates have different values, so the rows seem to belong to different series. Set"
-        return f"{message} series_column to the columns that name them, or times=keep for times of day.", "series_column"
+        return (
+            f"{message} series_column to the columns that name them, or times=keep for times of day.",
+            "series_column",
+        )
     message = "If the rows belong to different series, set series_column."
     return f"{message} Otherwise remove one, or set the option conflicts to first or last.", "conflicts"
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE
@@ -153,13 +153,21 @@ def _stems(titles: Sequence[str], bars: Sequence[Bar]) -> list[str]:
     for common in (_common_start, _common_end):
         stems = [common([titles[position] for position in bar.fields]) for bar in bars]
         if all(stems) and len(set(stems)) == len(stems) and "column" not in stems:
-            return stems
+            return _without_shared_word(stems, titles, common is _common_start)
     return []
+
+
+def _without_shared_word(stems: list[str], titles: Sequence[str], lead: bool) -> list[str]:
+    """As "Price" in "AAPL Price open", which "AAPL Volume" lacks. lead: whether the stems begin the titles."""
+    shared = _common_end(stems) if lead else _common_start(stems)
+    short = [(stem.removesuffix(shared) if lead else stem.removeprefix(shared)).strip(_SEPARATORS) for stem in stems]
+    gathers_more = all(short) and any(_has_stem(title, short[0]) and stems[0] not in title for title in titles)
+    return short if gathers_more else stems
 
 
 def _common_start(titles: list[str]) -> str:
     """In whole words."""
-    start = commonprefix(titles)
+    start = "".join(letters[0] for letters in takewhile(lambda one: len(set(one)) == 1, zip(*titles, strict=False)))
     if any(_CUT_WORD.match(title[len(start) : len(start) + 1]) for title in titles):
         start = _CUT_WORD.sub("", start)
     return start.strip(_SEPARATORS)

@@ -15,12 +15,14 @@ from spillnet.utils.arrays import Array, Dates, Integers, Mask
 
 # Real files have a few faulty bars.
 MIN_ORDERLY_SHARE = 0.95
+# A fixing or a settlement may lie outside the range more often. The other signs must then be clear.
+MIN_LOOSE_SHARE = 0.85
 SAMPLE_ROWS = 200
 SAMPLE_SERIES = 10
 MAX_COLUMNS = 4000
 # Most pairs of columns are ruled out on a few rows, where one lies above the other by at most so many usual moves.
 PROBE_ROWS = 16
-MAX_PROBE_MISSES = 2
+MAX_PROBE_MISSES = 4
 MAX_MOVES_APART = 12
 MAX_NEIGHBOURS = 12
 # The rows that it takes: where the open follows the last close, where there is no open, and where it does not follow.
@@ -100,7 +102,9 @@ class Steps:
         """Whether the column moves as a price does, but not with this close."""
         own, reference = self.now[[column, close]] / self.before[[column, close]] - 1
         has_fractions = (self.now[column] % 1 > 0).any()
-        is_price = has_fractions and _typical(own) < MAX_MOVE_RATIO * _typical(reference) < MAX_MOVE_RATIO**2 * _typical(own)
+        is_price = has_fractions and _typical(own) < MAX_MOVE_RATIO * _typical(
+            reference
+        ) < MAX_MOVE_RATIO**2 * _typical(own)
         return bool(is_price and not self.repeat_earlier([close, column])[1] and not self._follows(column, close))
 
     def _follows(self, column: int, close: int) -> bool:
@@ -168,7 +172,7 @@ class _Range:
         if (self.hints[self.high], self.hints[self.low]) == ("high", "low") and "close" in titled:
             return Bar(titled.get("open"), self.high, self.low, titled["close"])
         moving = [one for one in inner if self._moves_across(one)]
-        if pairs := [pair for pair in permutations(moving, 2) if self._is_body(*pair)]:
+        if pairs := [pair for pair in permutations(moving, 2) if self._is_body(*pair, len(inner) == 2)]:
             open, close = min(pairs, key=lambda pair: self._doubt(*pair))
             return Bar(open, self.high, self.low, close)
         if len(inner) == len(moving) == 1 and self._is_lone_close(inner[0]):
@@ -180,7 +184,8 @@ class _Range:
         least, most = MOVE_SHARES
         return _count(shares) >= MIN_ROWS and _mean(np.minimum(shares, 1)) >= least and _typical(shares) <= most
 
-    def _is_body(self, open: int, close: int) -> bool:
+    def _is_body(self, open: int, close: int, are_alone: bool) -> bool:
+        """are_alone: nothing else lies in the range, as it would among many like series."""
         body = self.steps.now[close] - self.steps.now[open]
         turns = np.sign(body) * np.sign(self.steps.before[close] - self.steps.before[open])
         if _count(turns) < MIN_ROWS or _mean(np.minimum(np.abs(body) / self.width, 1)) < MIN_BODY_SHARE:
@@ -190,8 +195,18 @@ class _Range:
         if not self._moves_with(self._change(open) + self._change(close)):
             return False
         lead = self._lead(open, close)
-        is_titled = self.hints[open] == "open" or self.hints[close] == "close"
-        return lead < CLEAR_LEAD or (lead < 1 / CLEAR_LEAD and (is_titled or _count(turns) >= MIN_ROWS_WITHOUT_LEAD))
+        is_long = _count(turns) >= MIN_ROWS_WITHOUT_LEAD or self.hints[open] == "open" or self.hints[close] == "close"
+        if not (self._encloses(open) and self._encloses(close)):
+            return is_long and lead < CLEAR_LEAD
+        if not is_long:
+            return lead < CLEAR_LEAD
+        return lead < (1 / CLEAR_LEAD if are_alone else SLIGHT_LEAD)
+
+    def _encloses(self, column: int) -> bool:
+        prices, high, low = self.steps.now[[column, self.high, self.low]]
+        return bool(
+            np.count_nonzero((low <= prices) & (prices <= high)) >= MIN_ORDERLY_SHARE * _count(prices + high + low)
+        )
 
     def _is_lone_close(self, column: int) -> bool:
         place = np.clip((self.steps.now[column] - self.steps.now[self.low]) / self.width, 0, 1)
@@ -199,6 +214,7 @@ class _Range:
         was_nearer_high = np.sign(2 * earlier[0] - earlier[1] - earlier[2])
         return bool(
             _count(place) >= MIN_ROWS_WITHOUT_OPEN
+            and self._encloses(column)
             and np.nanstd(place) >= MIN_PLACE_SPREAD
             and _correlation(place, np.sign(self._change(column))) >= MIN_PLACE_CORRELATION
             and _correlation(place, was_nearer_high) < MIN_PLACE_CORRELATION
@@ -247,9 +263,9 @@ def _is_above(upper: Array, lower: Array) -> bool:
 
 
 def _are_orderly(gaps: Array) -> Mask:
-    """Whether each line of gaps is next to never negative, and is not just 0."""
+    """Whether each line of gaps is seldom negative, and is not just 0."""
     known = np.count_nonzero(~np.isnan(gaps), axis=1)
-    return np.asarray((np.count_nonzero(gaps >= 0, axis=1) >= MIN_ORDERLY_SHARE * known) & (gaps > 0).any(axis=1))
+    return np.asarray((np.count_nonzero(gaps >= 0, axis=1) >= MIN_LOOSE_SHARE * known) & (gaps > 0).any(axis=1))
 
 
 def _spread(length: int, count: int) -> Integers:

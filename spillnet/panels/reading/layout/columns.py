@@ -179,6 +179,10 @@ class Columns:
         if not is_long:
             self._leave_out(texts, "as text")
         data = {column: values for column, values in numbers.items() if not self._is_padding(column, values, is_long)}
+        ids = [column for column, values in data.items() if _are_row_ids(values, self.titles[column], is_long)]
+        if len(ids) < len(data):
+            self._leave_out(ids, "as the rows' ids")
+            data = {column: values for column, values in data.items() if column not in ids}
         return self._without_date_copies(data)
 
     def _without_date_copies(self, data: dict[int, Array]) -> dict[int, Array]:
@@ -222,10 +226,6 @@ class Columns:
 
         # Anything less clear needs a title such as "No." as well.
         title = words.fold(self.titles[column])
-        # "ID" may be Indonesia or Idaho.
-        is_plainly_id = is_long or self.titles[column] != "ID" or np.median(np.abs(steps)) == 1
-        if words.ROW_ID.match(title) and is_plainly_id and _are_whole(values) and len(np.unique(values)) == len(values):
-            return len(self.cells) > 1
         if not (self.region.header and words.ROW_NUMBER.match(title)):
             return False
         if before_dates:
@@ -238,6 +238,17 @@ class Columns:
 def _names_no_series(title: str) -> bool:
     """Such as Close or Value, which leave open whose values these are."""
     return words.known_field(title) == "close" or bool(title and words.GENERIC.match(words.fold(title)))
+
+
+def _are_row_ids(values: Array, title: str, is_long: bool) -> bool:
+    if not (words.ROW_ID.match(words.fold(title)) and _are_whole(values) and len(np.unique(values)) == len(values)):
+        return False
+    steps = np.diff(values)
+    if is_long or not len(steps):
+        return is_long or not title.isupper()
+    if title.isupper():  # ID may be Indonesia, and KEY is a bank.
+        return bool(np.median(np.abs(steps)) == 1)
+    return words.fold(title).endswith("id") or bool((steps > 0).all() or (steps < 0).all())
 
 
 def _are_whole(values: Array) -> bool:

@@ -13,6 +13,8 @@ from spillnet.utils.arrays import Array
 
 # Where pieces overlap, a later download may have revised a value by this share.
 MAX_REVISION = 0.05
+# Fewer dates may be corrections, unless they are all that both tables have.
+MIN_SHARED_DATES = 3
 # From one piece's last price to the next one's first.
 MAX_JUMP = 0.25
 # So many columns whose relative moves are within this factor of each other, and not the same moves, are like series.
@@ -34,8 +36,11 @@ def differ(one: Track, other: Track) -> bool:
     first, second = one.values[has_first][left], other.values[has_second][right]
     if 2 * np.count_nonzero(first != second) <= len(first):
         return False
-    only_meet = 2 * len(first) <= min(has_first.sum(), has_second.sum())
-    return not (only_meet and (len(first) == 1 or np.allclose(first, second, rtol=MAX_REVISION, atol=0)))
+    shorter, longer = sorted([has_first.sum(), has_second.sum()])
+    if len(first) < MIN_SHARED_DATES and len(first) < longer:
+        return False
+    only_meet = 2 * len(first) <= shorter
+    return not (only_meet and np.allclose(first, second, rtol=MAX_REVISION, atol=0))
 
 
 def instruments_among(sources: Sequence[str | None], groups: Sequence[list[Track]]) -> list[int]:

@@ -31,6 +31,8 @@ MAX_MARKS_REPORTED = 5
 # Of the unknown ones, how many a refusal lists, and how much of each: as much as the option takes.
 MAX_MARKS_REFUSED = 40
 MAX_MARK_LENGTH = 500
+# More kinds of cells with digits than this are values in an unknown notation, and no marks.
+MAX_MARKS_WITH_DIGITS = 5
 # The first cells nearly always show the decimal point, which spares a clean file the full search.
 QUICK_LOOK_CELLS = 4
 # A failing cast builds an error for each bad cell, so in a long column it is tried on a few first.
@@ -262,6 +264,13 @@ def _check_readable(decided: Sequence[tuple[NumberColumn, Decimal]]) -> None:
     unknown = dict.fromkeys(text[:MAX_MARK_LENGTH] for column, _, rows in faulty for text in column.texts_in(rows))
     column, mark, rows = faulty[0]
     fault = f'{column.cite(int(rows.argmax()))} is not a number with the decimal mark "{mark}".'
+    # Listing numbers as missing marks would drop them.
+    other: Decimal = "," if mark == "." else "."
+    if list(column.evidence) == [other] and not column.unreadable.any():
+        raise InvalidInput("not_a_number", f'{fault} Leave out the option decimal, or set it to "{other}".', "decimal")
+    if sum(bool(re.search(r"\d", text)) for text in unknown) > MAX_MARKS_WITH_DIGITS:
+        advice = "Many such cells hold digits. Write them as plain numbers, or choose other columns with value_column."
+        raise InvalidInput("not_a_number", f"{fault} {advice}", "value_column")
     advice = f"Correct such cells, or list {quoted(unknown, MAX_MARKS_REFUSED)} in the option missing_marks."
     raise InvalidInput("not_a_number", f"{fault} {advice}", "missing_marks")
 
