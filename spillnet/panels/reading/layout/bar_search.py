@@ -141,19 +141,33 @@ def _neighbours_below(steps: Steps) -> Iterator[tuple[int, list[int]]]:
     now = steps.now
     moves = np.abs(now - steps.before)
     usual = np.fmax(_row_means(moves)[:, None], _row_means(np.minimum(moves / np.abs(now), 1))[:, None] * np.abs(now))
-    misses = np.zeros((len(now), len(now)), np.uint8)
+    # Returns move by as much as they measure, and are spared the search.
+    levels = np.flatnonzero(_row_means(moves) < _row_means(np.abs(now)))
+    misses = np.zeros((len(levels), len(levels)), np.uint8)
     for row in _spread(now.shape[1], PROBE_ROWS):
-        own = now[:, row]
-        misses += (own > own[:, None]) | (own < (own - MAX_MOVES_APART * usual[:, row])[:, None])
-    may_be_below = (misses <= MAX_PROBE_MISSES) & ~np.isnan(moves).all(axis=1)
+        misses += _are_out_of_reach(now[levels, row], MAX_MOVES_APART * usual[levels, row])
+    may_be_below = misses <= MAX_PROBE_MISSES
     np.fill_diagonal(may_be_below, False)
-    for high in np.flatnonzero(may_be_below.sum(axis=1) > 1):
-        others = np.flatnonzero(may_be_below[high])
+    for place in np.flatnonzero(np.count_nonzero(may_be_below, axis=1) > 1):
+        high = levels[place]
+        others = levels[may_be_below[place]]
         gaps = now[high] - now[others]
         orderly = _are_orderly(gaps)
         closest = others[orderly][np.argsort(_row_means(gaps[orderly]))[:MAX_NEIGHBOURS]]
         if len(closest) > 1:
             yield int(high), sorted(closest.tolist())
+
+
+def _are_out_of_reach(values: Array, reach: Array) -> Mask:
+    """(upper, lower): whether both are known, and the lower is above the upper, or further below than it reaches."""
+    ordered = np.sort(values)
+    # Ranks are small, and so compare several times as fast.
+    ranks = np.searchsorted(ordered, values).astype(np.int16)
+    least = np.searchsorted(ordered, values - reach).astype(np.int16)
+    apart = (ranks > ranks[:, None]) | (ranks < least[:, None])
+    unknown = np.isnan(values)
+    apart[unknown] = apart[:, unknown] = False
+    return np.asarray(apart)
 
 
 class _Range:
