@@ -11,10 +11,11 @@ from typing import Any
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE, Panel
 from spillnet.panels.reading.formats.unpacking import File
+from spillnet.panels.reading.layout.respellings import report_respellings, respellings
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
 from spillnet.panels.reading.words import field_name, known_field
-from spillnet.panels.renaming import renamed, report_respellings, respellings
+from spillnet.panels.renaming import renamed
 
 Detected = Mapping[str, Any]
 

@@ -13,9 +13,10 @@ from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.arrays import distinct
 from spillnet.panels.reading.layout.namesakes import differ
 from spillnet.panels.reading.layout.price_bars import likeliest_close
+from spillnet.panels.reading.layout.respellings import report_respellings, respellings
 from spillnet.panels.reading.layout.tracks import Track
 from spillnet.panels.reading.options import Findings, ReadOptions
-from spillnet.panels.renaming import renamed, report_respellings, respellings
+from spillnet.panels.renaming import renamed
 from spillnet.runtime.settings import Limits
 from spillnet.specs import quoted
 from spillnet.utils.arrays import Array, Integers, Mask
