@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import pandas as pd
@@ -31,6 +32,7 @@ from spillnet.panels.reading.layout.columns import Columns
 from spillnet.panels.reading.layout.naming import named_after
 from spillnet.panels.reading.layout.orientation import NO_TABLE, find_blocks, no_table
 from spillnet.panels.reading.layout.region import Region, find_region
+from spillnet.panels.reading.layout.sheets import MIN_REAL_TABLE_DATES, Glance
 from spillnet.panels.reading.layout.tracks import Track
 from spillnet.panels.reading.layout.undated import dated_block
 from spillnet.panels.reading.layout.undated_rows import with_blank_lines
@@ -52,7 +54,6 @@ PROGRAM_MEMORY_PER_BYTE = 150
 TITLED_FORMATS = ("parquet", "stata", "r")
 # A cover sheet may hold a dated line or two. It is passed over where another sheet holds a real table.
 MAX_COVER_DATES = 2
-MIN_REAL_TABLE_DATES = 10
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,10 @@ class Reading:
 class _Sheet(NamedTuple):
     tracks: list[Track]
     findings: Findings
+
+    @property
+    def length(self) -> int:
+        return max(len(track.dates) for track in self.tracks)
 
 
 def read_files(files: Sequence[File], options: ReadOptions, limits: Limits, cap: MemoryCap = nullcontext) -> Reading:
@@ -165,13 +170,13 @@ def _read_pages(
     pages: Iterator[Page], format: Format, options: ReadOptions, limits: Limits, findings: Findings
 ) -> list[Track]:
     """A workbook's sheets, or an R file's objects, which are treated as sheets."""
-    sheets, faulty = _read_sheets(pages, format, options, limits)
-    chosen = _choose_sheets(sheets, format, options)
+    sheets, passed_over = _read_sheets(pages, format, options, limits)
+    chosen = list(sheets) if options.sheet or _are_instruments(sheets, format) else list(sheets)[:1]
 
     findings.detected.update(sheets[chosen[0]].findings.detected, sheet=[name for name in chosen if name])
     for name in chosen:
         findings.warnings += sheets[name].findings.warnings
-    unread = [name for name in sheets if name not in chosen] + faulty
+    unread = [name for name in sheets if name not in chosen] + passed_over
     if unread:
         findings.warn("several_sheets", f"Read {quoted(chosen)}, and not {quoted(unread)}. The option sheet chooses.")
 
@@ -189,40 +194,61 @@ def _page_word(format: Format) -> str:
 def _read_sheets(
     pages: Iterator[Page], format: Format, options: ReadOptions, limits: Limits
 ) -> tuple[dict[str, _Sheet], list[str]]:
-    """The sheets that hold a table, and the names of those whose table has a fault."""
+    """The sheets that hold a table, and the names of the others that hold numbers or have a fault."""
     sheets: dict[str, _Sheet] = {}
     failures: dict[str, InvalidInput] = {}
-    for name, grid, own in pages:
+    glances: dict[str, Glance] = {}
+    order = []
+    for name, grid, own, is_hidden in pages:
+        order.append(name)
         try:
-            with _blaming(f'{_page_word(format).capitalize()} "{name}"' if name else ""):
-                sheets[name] = _Sheet(_read_grid(grid, format, options, limits, own), own)
+            if not is_hidden:
+                with _blaming(f'{_page_word(format).capitalize()} "{name}"' if name else ""):
+                    sheets[name] = _Sheet(_read_grid(grid, format, options, limits, own), own)
         except InvalidInput as error:
-            is_first_table = not sheets and error.code != NO_TABLE
-            if options.sheet or is_first_table:
+            if options.sheet:
                 raise
             failures[name] = error
+        if name not in sheets or sheets[name].length < MIN_REAL_TABLE_DATES:
+            glances[name] = Glance.at(grid)
+
+    covers = [] if options.sheet else _covers(sheets, glances, format)
+    tables = {name: sheet for name, sheet in sheets.items() if name not in covers} or sheets
+    faults = [name for name, error in failures.items() if error.code != NO_TABLE]
+    # A fault in the first table is the user's to mend. The next sheet is no substitute.
+    before_tables = takewhile(lambda name: name not in tables, order)
+    for name in before_tables:
+        if name in faults and name not in covers:
+            raise failures[name]
     if not sheets:
         # Numbers that lack dates say more than a cover sheet does.
         undated = [error for error in failures.values() if error.field == "date_column"]
-        raise next(iter([*undated, *failures.values()]), no_table("The workbook has no visible sheet."))
-    return sheets, [name for name, error in failures.items() if error.code != NO_TABLE]
+        errors = [*undated, *(failures[name] for name in faults), *failures.values()]
+        raise next(iter(errors), no_table("The workbook has no visible sheet."))
+    others = [name for name in order if name not in tables]
+    return tables, [name for name in others if name in sheets or name in faults or glances[name].holds_numbers]
 
 
-def _choose_sheets(sheets: dict[str, _Sheet], format: Format, options: ReadOptions) -> list[str]:
-    """The first sheet with a table; or all, if the options name them or each is one instrument."""
+def _covers(sheets: dict[str, _Sheet], glances: dict[str, Glance], format: Format) -> list[str]:
+    """The sheets that only describe the others. glances: of those with no table, or a short one."""
+    longest = max((sheet.length for sheet in sheets.values()), default=0)
+    has_real_table = longest >= MIN_REAL_TABLE_DATES
+
+    def is_too_slight(name: str) -> bool:
+        if name in sheets:  # Among instruments, one may be newly listed.
+            return has_real_table and sheets[name].length <= MAX_COVER_DATES and not _are_instruments(sheets, format)
+        return glances[name].is_slight and (has_real_table or glances[name].dates <= MAX_COVER_DATES < longest)
+
+    return [name for name, glance in glances.items() if glance.is_cover(name, sheets) or is_too_slight(name)]
+
+
+def _are_instruments(sheets: dict[str, _Sheet], format: Format) -> bool:
     # In R an instrument has its object's name, as AAPL.Close has in AAPL.
-    each_is_one_instrument = all(
+    return all(
         track.series is None or (format == "r" and track.series == name)
         for name, sheet in sheets.items()
         for track in sheet.tracks
     )
-    if options.sheet or each_is_one_instrument:
-        return list(sheets)
-    lengths = {name: len(sheet.tracks[0].dates) for name, sheet in sheets.items()}
-    candidates = list(sheets)
-    if max(lengths.values()) >= MIN_REAL_TABLE_DATES:
-        candidates = [name for name in sheets if lengths[name] > MAX_COVER_DATES]
-    return candidates[:1]
 
 
 def _read_grid(

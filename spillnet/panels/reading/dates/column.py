@@ -10,7 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.errors import InvalidInput
-from spillnet.panels.reading.dates.arrays import all_start_months, compose, distinct, reversals, year_month_day
+from spillnet.panels.reading.dates.arrays import compose, distinct, reversals, year_month_day
+from spillnet.panels.reading.dates.grains import DAY, GRAINS
+from spillnet.panels.reading.dates.midnights import Verdict, days_of_midnights, judge_midnights
 from spillnet.panels.reading.dates.order import choose_order
 from spillnet.panels.reading.dates.spellings import FIXED, Spelling, read_formatted, read_spelling
 from spillnet.panels.reading.numbers.spellings import normalised
@@ -30,6 +32,7 @@ _ISO = (
 _SPAN_OF_YEARS = r"\d{4}[-/]\d\d"  # 2009-10
 _SHORT_DAY = r"\d\d(0[1-9]|1[0-2])\d\d"  # 200102, for 2 January 2020
 _NUMBERED_QUARTER = r"\d{4}\W[1-4]"  # 2024:4
+_IN_UTC = r"(?i).*(?:z|utc|gmt|[+-]00:?(?:00)?)|(?!(?:19|20)\d{10}(?:\d\d)?$)-?\d{9,}(?:\.\d+)?"  # Or Unix time.
 _NO_SPELLING = -1
 
 
@@ -66,6 +69,14 @@ class DateColumn:
         looks_like_iso = text[4:5] == "-"
         return read_spelling(text) if looks_like_iso else None
 
+    def ranks(self, rows: Integers) -> Integers:
+        """Each row's position in GRAINS."""
+        by_code = [GRAINS.index(spelling.grain) if spelling else DAY for spelling in self._spellings]
+        return np.asarray(np.array([*by_code, DAY])[self._codes[rows]])  # The last is for _NO_SPELLING.
+
+    def text(self, row: int) -> str:
+        return str(self._texts[row].as_py())
+
     def read(self, rows: Integers, row_name: Callable[[int], str], findings: Findings) -> tuple[Dates, Dates]:
         """The rows' local times, and the same in UTC where they carry an offset."""
         iso = self._iso[rows]
@@ -94,7 +105,6 @@ class DateColumn:
         order = choose_order(spellings, under, cite, self._options, findings)
         findings.detected["date_order"] = order if order != FIXED else None
         local = under(order)
-        _check_one_grain(spellings, local, cite)
         if all(spelling.grain == "month" for spelling in spellings):
             local = _months_or_others(local, self._texts.take(first_rows).to_pylist(), cite(0), findings)
         if order != FIXED and not is_spelled.all():
@@ -137,7 +147,7 @@ def _months_or_others(moments: Dates, texts: list[str], example: str, findings: 
         raise InvalidInput(
             "ambiguous_dates",
             f"{example} may be a month or a span of two years. Write one year for each span, or "
-            "set date_format to a pattern such as %Y-%m.",
+            "set date_format to a pattern such as %Y-%m if they are months.",
             "date_format",
         )
 
@@ -156,21 +166,6 @@ def _months_or_others(moments: Dates, texts: list[str], example: str, findings: 
     return moments
 
 
-def _check_one_grain(spellings: list[Spelling], moments: Dates, cite: Callable[[int], str]) -> None:
-    """A bare year or month among days is a subtotal or a typo, and not the first of that period."""
-    for grain, months in (("year", 12), ("quarter", 3), ("month", 1)):
-        coarse = next((position for position, spelling in enumerate(spellings) if spelling.grain == grain), None)
-        if coarse is None:
-            continue
-        months_into_period = moments.astype("datetime64[M]").astype(np.int64) % months
-        if not all_start_months(moments) or months_into_period.any():
-            message = (
-                f"{cite(coarse)} is a whole {grain}, among finer dates. Correct or remove it, "
-                "or choose the rows with first_row and last_row."
-            )
-            raise InvalidInput("bad_date", message)
-
-
 def _check_not_half_swapped(moments: Dates, converted: Mask, example: str) -> None:
     """A spreadsheet in another locale converts the dates up to the 12th, wrongly, and no others."""
     year, month, day = year_month_day(moments[converted])
@@ -186,12 +181,35 @@ def _check_not_half_swapped(moments: Dates, converted: Mask, example: str) -> No
         )
 
 
-def days_or_times(local: Dates, universal: Dates, options: ReadOptions, findings: Findings) -> Dates:
-    """Times in UTC for an intraday table, and otherwise the local days."""
+def days_or_times(local: Dates, universal: Dates, example: str, options: ReadOptions, findings: Findings) -> Dates:
+    """Times in UTC for an intraday table, and otherwise the local days. example: one of them, as written."""
     days = local.astype("datetime64[D]")
     if (days == local).all():
         return days
+    # A time with an offset of its own already shows its local day.
+    if options.times != "keep" and (local == universal).all() and _are_midnights(local, example, options, findings):
+        findings.detected.update(times="drop", midnights=True)
+        return days_of_midnights(local)
     intraday = len(distinct(universal)) >= MIN_INTRADAY_ROWS_PER_DAY * len(distinct(days))
     times = options.times or ("keep" if intraday else "drop")
     findings.detected["times"] = times
     return universal if times == "keep" else days
+
+
+def _are_midnights(moments: Dates, example: str, options: ReadOptions, findings: Findings) -> bool:
+    if options.midnights is not None:
+        return options.midnights
+    verdict = judge_midnights(moments, in_utc=bool(re.fullmatch(_IN_UTC, example)))
+    if verdict is Verdict.MIDNIGHTS:
+        findings.warn(
+            "local_midnights",
+            f'Times such as "{example}" were taken for local midnights written in UTC, and dated by the day that they '
+            "begin. Set midnights=false if they are closing times.",
+        )
+    elif verdict is Verdict.UNCLEAR:
+        findings.warn(
+            "time_zone_unknown",
+            f'Times such as "{example}" were dated by the day as written. If they are local midnights written in UTC, '
+            "that is a day early: set midnights=true.",
+        )
+    return verdict is Verdict.MIDNIGHTS

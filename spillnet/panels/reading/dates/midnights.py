@@ -60,13 +60,14 @@ def judge_midnights(instants: Dates, in_utc: bool = True) -> Verdict:
 
     instants: in any order, with repeats or NaT. in_utc: False where they name no zone, and may be a local clock's.
     """
+    if _are_intraday(instants):
+        return Verdict.OTHER_TIMES
     known = instants[~np.isnat(instants)].astype("datetime64[s]")
     if not len(known):
         return Verdict.OTHER_TIMES
     moments = distinct(known)
     is_usual = _is_usual(_ahead(moments))
-    allowed = max(MAX_ODD_SHARE * len(moments), len(moments) >= MIN_ROWS_WITH_LIVE_QUOTE)
-    verdict = _judge(moments[is_usual], in_utc) if (~is_usual).sum() <= allowed else Verdict.OTHER_TIMES
+    verdict = _judge(moments[is_usual], in_utc) if _few_are_odd(is_usual) else Verdict.OTHER_TIMES
     if verdict is not Verdict.MIDNIGHTS and _are_several_markets(moments, in_utc):
         return Verdict.MIDNIGHTS
     return verdict
@@ -78,11 +79,18 @@ def days_of_midnights(instants: Dates) -> Dates:
     ahead = _ahead(moments)
     is_midnight = (ahead % ZONE_STEP == 0) & ~np.isnat(moments)
     is_usual = _is_usual(ahead)
-    if is_usual.mean() >= 1 - max(MAX_ODD_SHARE, 1 / max(len(ahead), MIN_ROWS_WITH_LIVE_QUOTE)):
+    if _few_are_odd(is_usual) and not _are_several_markets(distinct(moments[~np.isnat(moments)]), in_utc=True):
         is_midnight &= is_usual
-    usual = np.median(ahead[is_midnight]) if is_midnight.any() else MAX_AHEAD
+    usual = np.median(ahead[is_midnight]) if is_midnight.any() else 0
     ahead = np.where(is_midnight, ahead, int(usual))
     return np.asarray((moments + np.where(ahead <= MAX_AHEAD, ahead, 0).astype("timedelta64[s]")).astype("M8[D]"))
+
+
+def _are_intraday(instants: Dates) -> bool:
+    """A look at a few rows, which spares a long file the rest."""
+    sample = instants[:SAMPLE_ROWS].astype("datetime64[s]")
+    counts = np.sort(np.unique(_ahead(sample), return_counts=True)[1])
+    return bool(counts[:-MAX_MARKETS].sum() > SAMPLE_ROWS / 4)
 
 
 def _ahead(moments: Dates) -> Integers:
@@ -96,12 +104,17 @@ def _is_usual(ahead: Integers) -> Mask:
     return np.isin(np.abs(ahead - times[counts.argmax()]), (0, HOUR))
 
 
+def _few_are_odd(is_usual: Mask) -> bool:
+    return bool((~is_usual).sum() <= max(MAX_ODD_SHARE * len(is_usual), len(is_usual) >= MIN_ROWS_WITH_LIVE_QUOTE))
+
+
 def _are_several_markets(moments: Dates, in_utc: bool) -> bool:
     """Each time of day is then a midnight by itself, although most days have several rows."""
     times = moments.astype(np.int64) % SECONDS_PER_DAY
     found = np.unique(times)
     eastern = [time for time in found if time / HOUR not in WESTERN_HOURS] if 1 < len(found) <= MAX_MARKETS else []
-    if not eastern or (found >= 22 * HOUR).all():
+    is_one_market = _is_usual(_ahead(moments)).all() and len(distinct(moments.astype("datetime64[D]"))) == len(moments)
+    if not eastern or is_one_market or (found >= 22 * HOUR).all():
         return False
     return all(
         len(own := moments[times == time]) > 1 and _judge(own, in_utc) is Verdict.MIDNIGHTS and _spans_a_week(own)

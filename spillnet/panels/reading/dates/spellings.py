@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 from spillnet.panels.reading.dates import names as date_names
+from spillnet.panels.reading.dates.eras import western_date
 from spillnet.panels.reading.words import QUARTER_WORDS, fold
 
 # Words that add nothing, as in "3 de marzo", "1er mai" and "2024 r."
@@ -40,10 +41,13 @@ _TIME = re.compile(
     $""",
     re.IGNORECASE | re.VERBOSE,
 )
-_NOTE = re.compile(r"\s* (?: \([^()]*\) | \[[^][]*\] | \*+ ) $", re.VERBOSE)  # (p), [YR2022] or *, at the end
+_NOTE = re.compile(
+    r"\s* (?: \([^()]*\) | \uff08.\uff09 | \[[^][]*\] | \*+ ) $", re.VERBOSE
+)  # (p), [YR2022] or *, at the end
 _BARE_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _MONTH_DOT_YEAR = re.compile(r"\d\d?\.\d{4}")  # 01.2024
 _WEEK = re.compile(r"(?P<year>\d{4}) ?w(?P<week>\d\d)")  # 2024-W05, once folded
+_YEARLY_MEAN = re.compile(r"(?P<year>\d{4}) ?(?:m13|q05)")  # The US Bureau of Labor Statistics'.
 _R_PREFIX = re.compile(r"^x(?=\d{4})")  # R turns the name 2024.01.31 into X2024.01.31.
 _TOKEN = re.compile(r"\d+|[^\W\d]+")  # A run of digits, or of letters.
 # Rarer spellings, as the usual ones.
@@ -90,9 +94,11 @@ def read_spelling(text: str, numbers: bool = False) -> Spelling | None:
     """numbers: whether a bare number, such as 202401 or an Excel serial, may be a date."""
     if len(text) not in TEXT_LENGTHS:
         return None
-    may_have_note = text[-1] in ")]*"
+    may_have_note = text[-1] in ")]*\uff09"
     if not may_have_note and (spelling := _read_usual(text, numbers)):
         return spelling
+    if may_have_note and western_date(bare := _NOTE.sub("", text)):
+        return _day(bare)
     usual = _as_usual(text)
     if usual == text:
         return None
@@ -189,7 +195,12 @@ def _day(text: str) -> Spelling | None:
     # Punctuation is passed over, but these marks join cells and never the parts of a date.
     if ";" in text or "|" in text or "\t" in text:
         return None
+    if not text[:1].isdecimal() and (parts := western_date(text)):
+        year, month, day = [*parts, "1", "1"][:3]
+        return _valid({FIXED: (year, month, day)}, _COMPACT_GRAINS[2 + 2 * len(parts)])
     folded = fold(text)
+    if match := _YEARLY_MEAN.fullmatch(folded):
+        return _valid({FIXED: (match["year"], 1, 1)}, "year")
     for grain, months, pattern in _PERIODS:
         if match := re.fullmatch(pattern, folded):
             first_month = (int(match["n"]) - 1) * months + 1

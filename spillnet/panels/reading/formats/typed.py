@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from spillnet.errors import InvalidInput
+from spillnet.errors import InvalidInput, SpillnetError
 from spillnet.panels import inherited_warnings
 from spillnet.panels.reading.dates.counted import Variable
 from spillnet.panels.reading.formats.unpacking import unreadable
@@ -30,6 +30,7 @@ class Page(NamedTuple):
     name: str
     grid: Grid
     findings: Findings
+    is_hidden: bool = False
 
 
 class _PandasMetadata(BaseModel):
@@ -41,18 +42,17 @@ class _PandasMetadata(BaseModel):
 
 
 def workbook_pages(content: bytes, wanted: Sequence[str], limits: Limits) -> Iterator[Page]:
-    """The wanted sheets, or else each visible one."""
+    """The wanted sheets, or else each visible one, and then those that a user hid."""
     with _reading_a_workbook():
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     with book:
-        visible = [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-        ]
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         named = [find_sheet(name, book.sheet_names, "The workbook has no sheet") for name in wanted]
-        for name in named or visible:
+        for name in named or [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]:
             yield Page(name, _sheet_grid(book, name, limits), Findings())
+        for name in [] if named else [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Hidden]:
+            with suppress(SpillnetError, MemoryError):  # It is only to be mentioned, and must not stop the reading.
+                yield Page(name, _sheet_grid(book, name, limits), Findings(), is_hidden=True)
 
 
 def _sheet_grid(book: CalamineWorkbook, name: str, limits: Limits) -> Grid:

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
 
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType
+from spillnet.panels.reading.dates.eras import western_date
 from spillnet.panels.reading.dates.names import month_number
 from spillnet.panels.reading.grid import Cells
 from spillnet.panels.reading.layout.head import Head
@@ -18,13 +20,14 @@ DATED_SHARE = 0.25
 
 _CLOCK = r"(?i)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)?"  # 9:30, 09:30:00.5, 4:00 PM
 _LETTERED_PERIOD = r"[MQHS]\d\d?"  # M01, Q1, and H1 or S1 for half a year
+_COUNTERS = (r".+[年년]", r"\d\d?[月월]", r"\d\d?[日일]")
 _ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4"}
 
 
 def with_joined_dates(head: Head, options: ReadOptions, findings: Findings) -> Head:
     """Join columns of year, month and day, or of date and time, into the first of them."""
     dated = np.flatnonzero((head.types == CellType.DATE).sum(axis=0) > DATED_SHARE * head.height).tolist()
-    parts = _date_and_time(head, dated) if dated else _year_and_periods(head)
+    parts = (_date_and_time(head, dated) or _year_and_counters(head, dated[0])) if dated else _year_and_periods(head)
     if len(parts) < 2 or options.date_column:
         return head
 
@@ -48,6 +51,12 @@ def _date_and_time(head: Head, dated: list[int]) -> list[int]:
         if beside < len(head.grid.columns) and all(re.fullmatch(_CLOCK, text) for text in last_rows[:, beside]):
             return [column, beside]
     return []
+
+
+def _year_and_counters(head: Head, year: int) -> list[int]:
+    """The columns of 令和元年, 5月 and 1日, where each cell says what it counts."""
+    cells = zip(_COUNTERS, head.texts[-1, year:], strict=False)
+    return [year + offset for offset, _ in enumerate(takewhile(lambda cell: re.fullmatch(*cell), cells))]
 
 
 def _year_and_periods(head: Head) -> list[int]:
@@ -81,7 +90,7 @@ def _carried_down(years: list[str], periods: list[str]) -> Iterator[str]:
 
 def _join(cells: tuple[str, ...], quarterly: bool) -> str:
     first, second, *rest = cells
-    if not any(map(str.isdecimal, first)):  # A title or a note.
+    if not any(map(str.isdecimal, first)) and not western_date(first):  # A title or a note.
         return first
     if quarterly and not re.fullmatch(_LETTERED_PERIOD, second):
         quarter = _ROMAN.get(second, second.upper().removeprefix("Q"))

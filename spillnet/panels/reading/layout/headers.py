@@ -16,6 +16,7 @@ from spillnet.panels.reading.layout.lines import Line
 CONVINCING_FIELDS = 4
 # Tickers may be named so, and these alone do not make a price file.
 _WEAK_FIELDS = ("open", "high", "low", "volume")
+_TITLE_LABELS = ("title", "series title", "titel", "titre", "titulo", "titolo")
 # What stands between series and field in AAPL.Close, Close_AAPL or ('Close', 'AAPL').
 _FLAT_SEPARATOR = re.compile(r"[\s._:|,()'\[\]-]+")
 
@@ -35,6 +36,8 @@ class _Merit(NamedTuple):
     heads_the_dates: bool
     label_rank: int
     """Higher for Ticker than for Code."""
+    is_title: bool
+    """Where no label is known to name series, Title goes before the like of CDID."""
     tops_attributes: bool
     row: int
 
@@ -58,6 +61,7 @@ def main_line(header: Sequence[Line], columns: Sequence[int]) -> Line | None:
             distinct_cells=len(cells),
             heads_the_dates=heads_the_dates,
             label_rank=-words.naming_rank(label),
+            is_title=label in _TITLE_LABELS,
             tops_attributes=has_attributes and not label,
             row=line.row,
         )

@@ -9,7 +9,8 @@ from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType, classify
 from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Grid
 from spillnet.panels.reading.layout.orientation import BLANKS, Block
-from spillnet.utils.arrays import Integers
+from spillnet.panels.reading.numbers.spellings import looks_like_number, normalised
+from spillnet.utils.arrays import Integers, Mask
 
 # Beyond both, the rows are data with unreadable dates and not notes, and are too many to look at one by one.
 MAX_UNDATED_CELLS = 2_000_000
@@ -97,9 +98,22 @@ def are_blank(block: Block, rows: Integers) -> bool:
     return names < len(types) and names <= min(MOST_NAMING_COLUMNS, len(rows) - 1) and bool(is_blank[names:].all())
 
 
-def bad_date(grid: Grid, line: Line) -> InvalidInput:
+def have_numbers(block: Block, rows: Integers) -> Mask:
+    found = np.zeros(len(rows), bool)
+    for position, column in enumerate(block.grid.columns):
+        if position != block.date_column and not found.all():
+            found[~found] = looks_like_number(normalised(column.take(rows[~found]).spelled()))
+    return found
+
+
+def bad_date(grid: Grid, line: Line, body: Integers | None = None) -> InvalidInput:
+    """body: the table's dated rows. Cutting the table at a row inside it would lose the rest."""
     fault = f'has "{line.label[:MAX_CITED_LENGTH]}", which is not a date' if line.label else "has numbers but no date"
-    return InvalidInput(
-        "bad_date",
-        f"{grid.row_name(line.row).capitalize()} {fault}. Correct it, or set date_format, first_row or last_row.",
-    )
+    advice = "Correct or remove it."
+    if body is not None and line.row < body[0]:
+        advice = f"Correct it, or set first_row={grid.first_row + int(body[0])} to begin below it."
+    elif body is not None and line.row > body[-1]:
+        advice = f"Correct it, or set last_row={grid.first_row + int(body[-1])} to end above it."
+    if line.label:
+        advice += " If all dates are written so, set date_format."
+    return InvalidInput("bad_date", f"{grid.row_name(line.row).capitalize()} {fault}. {advice}")

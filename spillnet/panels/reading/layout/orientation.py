@@ -13,6 +13,7 @@ from spillnet.panels.reading.dates.copies import is_day_number_of
 from spillnet.panels.reading.dates.spellings import read_spelling
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.layout.date_parts import with_joined_dates
+from spillnet.panels.reading.layout.decimal_dates import with_decimal_dates
 from spillnet.panels.reading.layout.head import Head
 from spillnet.panels.reading.layout.stacks import choose_layers, find_layers, turned
 from spillnet.panels.reading.options import Findings, ReadOptions
@@ -49,6 +50,7 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
     if not grid.height:
         raise no_table("The file is empty.")
     head = with_joined_dates(Head(grid, options), options, findings)
+    head = with_decimal_dates(head, options, findings)
     if options.date_column:
         return [Block(head.grid, head.find(options.date_column))]
     columns = _without_day_numbers(head, head.date_columns())

@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.column import DateColumn, days_or_times
+from spillnet.panels.reading.dates.grains import rows_of_one_grain
+from spillnet.panels.reading.dates.live_quotes import live_quotes
 from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Cells, Grid
-from spillnet.panels.reading.layout.lines import Line, are_blank, bad_date, read_lines, undated_lines
+from spillnet.panels.reading.layout.lines import Line, are_blank, bad_date, have_numbers, read_lines, undated_lines
 from spillnet.panels.reading.layout.orientation import Block, no_table
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.specs import counted
@@ -46,20 +48,45 @@ def find_region(block: Block, options: ReadOptions, findings: Findings) -> Regio
     index = 0 if block.table else _choose_table(tables, grid, options, findings)
     rows = tables[index]
     first = int(rows[0])
-    last = int(rows[-1])
     previous_end = tables[index - 1][-1] if index > 0 else -1
     next_start = tables[index + 1][0] if index + 1 < len(tables) else grid.height
 
-    header = _header([line for line in lines if previous_end < line.row < first], grid, options)
+    header = _header([line for line in lines if previous_end < line.row < first], rows, grid, options)
     _check_others([line for line in lines if first < line.row < next_start], rows, header, grid, findings)
     header = _align(header, rows, block, findings)
     findings.detected["table"] = block.table or index + 1
-    findings.detected.update(first_row=grid.first_row + first, last_row=grid.first_row + last)
-
-    local, universal = date_column.read(rows, grid.row_name, findings)
-    dates = days_or_times(local, universal, options, findings)
+    rows, dates = _dated(rows, date_column, block, options, findings)
+    findings.detected.update(first_row=grid.first_row + int(rows[0]), last_row=grid.first_row + int(rows[-1]))
     notes = [" ".join(line.cells) for line in lines[:MAX_NOTES]]
     return Region(grid, block.date_column, header, notes, rows, dates)
+
+
+def _dated(
+    rows: Integers, column: DateColumn, block: Block, options: ReadOptions, findings: Findings
+) -> tuple[Integers, Dates]:
+    """The rows that are periods of one kind, and their dates."""
+    grid = block.grid
+    local, universal = column.read(rows, grid.row_name, findings)
+
+    def cite(position: int) -> str:
+        return f'"{column.text(int(rows[position]))}" in {grid.row_name(int(rows[position]))}'
+
+    kept = rows_of_one_grain(local, column.ranks(rows), lambda: have_numbers(block, rows), cite, options, findings)
+    if not kept.all():
+        rows, local, universal = rows[kept], local[kept], universal[kept]
+    dates = days_or_times(local, universal, column.text(int(rows[0])), options, findings)
+    if dates.dtype != np.dtype("datetime64[D]") or not (is_live := live_quotes(dates)).any():
+        return rows, dates
+
+    option, end = ("first_row", 0) if is_live[0] else ("last_row", -1)
+    if getattr(options, option):
+        return rows, dates
+    findings.warn(
+        "live_quote",
+        f"{cite(int(is_live.argmax()))} comes less than a whole period after the date before it, and was left out as "
+        f"a live quote. Set {option}={grid.first_row + int(rows[end])} to keep it.",
+    )
+    return rows[~is_live], dates[~is_live]
 
 
 def _sort_rows(block: Block, date_column: DateColumn, options: ReadOptions) -> tuple[Integers, list[Line]]:
@@ -122,9 +149,9 @@ def _choose_table(tables: list[Integers], grid: Grid, options: ReadOptions, find
     return number - 1
 
 
-def _header(before: list[Line], grid: Grid, options: ReadOptions) -> list[Line]:
+def _header(before: list[Line], rows: Integers, grid: Grid, options: ReadOptions) -> list[Line]:
     if options.header_row is None:
-        return _find_header(before, grid, options)
+        return _find_header(before, rows, grid, options)
     if options.header_row == 0:
         return []
     named = [line for line in before if line.row + grid.first_row == options.header_row]
@@ -134,7 +161,7 @@ def _header(before: list[Line], grid: Grid, options: ReadOptions) -> list[Line]:
     return named
 
 
-def _find_header(before: list[Line], grid: Grid, options: ReadOptions) -> list[Line]:
+def _find_header(before: list[Line], rows: Integers, grid: Grid, options: ReadOptions) -> list[Line]:
     """The lines above the body, up to a gap. A title with nothing over the values ends it too."""
     header: list[Line] = []
     has_names = False
@@ -142,7 +169,7 @@ def _find_header(before: list[Line], grid: Grid, options: ReadOptions) -> list[L
         if line.has_broken_date and line.texts < line.numbers:
             if line.row + grid.first_row < (options.first_row or 0):
                 continue
-            raise bad_date(grid, line)
+            raise bad_date(grid, line, rows)
         if has_names and line.row < header[0].row - 1:
             break
         header.insert(0, line)
@@ -164,7 +191,7 @@ def _check_others(lines: list[Line], rows: Integers, header: list[Line], grid: G
         lost_date = inside or (line.has_broken_date and not past_table)
         repeats_header = any(line.cells == own.cells for own in header)
         if line.numbers and lost_date and not line.is_total and not repeats_header:
-            raise bad_date(grid, line)
+            raise bad_date(grid, line, rows)
         if line.numbers or (inside and not line.is_header):
             skipped.append(line)
     if skipped:

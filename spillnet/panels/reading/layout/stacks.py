@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType, classify
-from spillnet.panels.reading.dates.spellings import read_formatted, read_spelling
+from spillnet.panels.reading.dates.arrays import compose
+from spillnet.panels.reading.dates.spellings import FIXED, read_formatted, read_spelling
 from spillnet.panels.reading.grid import Cells, Grid
 from spillnet.panels.reading.layout.head import MIN_DATE_SHARE, Head
 from spillnet.panels.reading.options import Findings, ReadOptions
@@ -22,6 +23,13 @@ from spillnet.utils.arrays import Mask
 MAX_SHARED_DATES = 0.5
 # Bare numbers under another label than the first row's are dates only if this many keep its step.
 MIN_EVEN_DATES = 3
+# Blocks whose steps differ by this factor are of different periods, such as months and years.
+MAX_STEP_RATIO = 2.5
+DAYS_IN = {"month": 30, "quarter": 91, "year": 365}
+
+_YEARLY_STEPS: tuple[set[int], ...] = (set(), {1}, {-1})
+_MONTHLY_STEPS = {1, 89}  # From 201912 to 202001.
+_YEAR_TITLE = re.compile(r"(?:\D+)?((?:19|20)\d\d)(?:[/-]\d\d|[^\d.,]*)")  # 2015, FY2015, 2015/16 or 2015 average
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,8 @@ class Layer:
     """The words beside and above its dates, without their digits."""
     is_set_off: bool
     """Whether it looks like a table's start, and not like a row of release dates among the series."""
+    step: float | None
+    """The usual days from one date to the next, where that shows."""
 
 
 def find_layers(head: Head, date_row: int, options: ReadOptions) -> list[Layer]:
@@ -83,6 +93,8 @@ def _join(layers: list[Layer]) -> tuple[list[Layer], list[Layer]]:
             continues = not any(_overlap(layer.dates, dates) for dates in earlier)
         else:
             continues = layer.is_set_off and layer.dates != first.dates
+        if first.step and layer.step and max(first.step / layer.step, layer.step / first.step) > MAX_STEP_RATIO:
+            continues = False
         # Once another table has begun, only the title tells whose block this is.
         if unread and (layer.title != first.title or layer.title in other_titles):
             continues = False
@@ -127,9 +139,16 @@ class _Stack:
         # A few columns show which rows are worth reading in full.
         probed = sorted({self._value_start, *dated[:2], dated[-1]})
         self._probes = [self._only_dates(spelled[column]) for column in probed]
+        # Another block's periods may be of another kind, and begin in the first column of values or the next.
+        self._starts_of_rows = [cells.to_pylist() for cells in spelled[self._value_start : self._value_start + 2]]
+        self._first_step = _usual_step(self._first_dates)
 
     def layers(self) -> list[Layer]:
-        dates = {row: found for row in range(self._grid.height) if (found := self._dates_in(row))}
+        dates = {
+            row: found
+            for row in range(self._grid.height)
+            if (found := self._dates_in(row) or self._other_periods_in(row))
+        }
         starts = self._starts(dates)
         # A later block may be wider than the first.
         filled = self._filled if len(starts) == 1 else self._filled_anywhere
@@ -141,7 +160,9 @@ class _Stack:
             above = self._labels[start - 1] if has_line_above else ""
             title = re.sub(r"[\d ]", "", words.fold(f"{above} {self._labels[start]}"))
             is_set_off = has_line_above or self._has_same_label(start)
-            layers.append(Layer(start, stop, frozenset(dates[start]), names, title, is_set_off))
+            layers.append(
+                Layer(start, stop, frozenset(dates[start]), names, title, is_set_off, _usual_step(dates[start]))
+            )
         return layers
 
     def _starts(self, dates: dict[int, list[str]]) -> list[int]:
@@ -189,6 +210,26 @@ class _Stack:
             return dates if self._has_same_label(row) or repeats_first_name else []
         return dates if not self._are_bare or self._run_like_dates(row, dates) else []
 
+    def _other_periods_in(self, row: int) -> list[str]:
+        """Years below a block of months, or months below one of years. Values would pass for the block above's."""
+        start = next((cells[row] for cells in self._starts_of_rows if cells[row]), "")
+        is_yearly = (self._first_step or 0) >= DAYS_IN["year"]
+        may_begin = _YEAR_TITLE.fullmatch(start) or (self._are_bare and read_spelling(start, numbers=is_yearly))
+        if row < self._date_row or not may_begin:
+            return []
+        cells = list(filter(None, self._grid.spelled(np.array([row]))[self._value_start :].to_pylist()))
+        if self._are_bare and len(spelled := list(filter(read_spelling, cells))) >= max(2, MIN_DATE_SHARE * len(cells)):
+            return spelled
+        if is_yearly:
+            are_months = _usual_step(cells) == DAYS_IN["month"] and set(map(abs, _steps(cells))) <= _MONTHLY_STEPS
+            return cells if are_months and len(cells) >= MIN_EVEN_DATES else []
+        years = [match[1] for cell in cells if (match := _YEAR_TITLE.fullmatch(cell))]
+        if len(years) < sum(any(map(str.isdecimal, cell)) for cell in cells) or set(_steps(years)) not in _YEARLY_STEPS:
+            return []
+        repeats_a_name = self._labels[row + 1 : row + 2] == self._labels[self._date_row + 1 : self._date_row + 2]
+        is_set_off = len(years) > 1 and not self._filled_anywhere[row - 1]
+        return years if len(years) >= MIN_EVEN_DATES or repeats_a_name or is_set_off else []
+
     def _only_dates(self, cells: pa.Array) -> list[str]:
         """The cells, with all but the dates made empty. A rate of 1.2021 is no month among spelled dates."""
         return [
@@ -225,6 +266,16 @@ def _has_year_in_corner(head: Head, date_row: int) -> bool:
     types = head.types[date_row]
     is_above_names = (head.types[date_row + 1 :, 0] == CellType.TEXT).any()
     return bool(types[0] == CellType.NUMBER and (types == CellType.DATE).any() and is_above_names)
+
+
+def _usual_step(dates: list[str]) -> float | None:
+    spellings = [spelling for text in dates if (spelling := read_spelling(text, numbers=True))]
+    if len(spellings) < len(dates) or not all(FIXED in spelling.readings for spelling in spellings):
+        return None
+    if all(spelling.grain != "day" for spelling in spellings):
+        return min(DAYS_IN[spelling.grain] for spelling in spellings)
+    days = np.unique(compose(*np.array([spelling.readings[FIXED] for spelling in spellings]).T))
+    return float(np.median(np.diff(days).astype(np.int64))) if len(days) >= MIN_EVEN_DATES else None
 
 
 def _shape(number: str) -> str:
