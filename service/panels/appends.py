@@ -31,7 +31,7 @@ from .ingest import Upload, ingest
 from .uploads import hashed
 
 # A row or two cannot settle what the whole history did.
-INHERITED = ("date_order", "decimal")
+INHERITED = ("date_order", "date_format", "decimal")
 # Each try is lost only to another append that succeeds.
 MOST_TRIES = 100
 
@@ -154,6 +154,8 @@ def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], option
     """Where the upload is ambiguous, read it again as the parent was read."""
     if options.times is None and parent.frequency == "intraday":
         options = options.model_copy(update={"times": "keep"})
+    if options.midnights is None:
+        options = options.model_copy(update={"midnights": _took_for_midnights(parent.detected)})
     # first_date is never inherited: only the sender knows whether undated rows follow the history or repeat it.
     if options.first_date and options.spacing is None:
         options = options.model_copy(update={"spacing": parent.detected.get("spacing")})
@@ -165,6 +167,13 @@ def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], option
             if not (error.code.startswith("ambiguous") and _can_inherit(option, parent, options)):
                 raise
             options = options.model_copy(update={option: parent.detected[option]})
+
+
+def _took_for_midnights(detected: Document) -> bool | None:
+    """How the history's times of day were read, if it had any. Earlier releases never took them for midnights."""
+    timed = [file for file in detected.get("files", [detected]) if file.get("times") == "drop"]
+    readings = {bool(file.get("midnights")) for file in timed}
+    return readings.pop() if len(readings) == 1 else None
 
 
 def _pairs_what_was_apart(old: Panel, new: Panel) -> bool:

@@ -37,6 +37,18 @@ WARNINGS = [
         READING, "months_as_series", "Each month's column was read as a series of its own.", "Give each month a row."
     ),
     WarningCode(
+        READING,
+        "live_quote",
+        "A last row that ends no whole week or month was left out.",
+        "`last_row` keeps it, or `first_row` if it is at the top.",
+    ),
+    WarningCode(
+        READING,
+        "local_midnights",
+        "Times were taken for local midnights written in UTC, and dated by the day that they begin.",
+        "`midnights=false` keeps the days as written.",
+    ),
+    WarningCode(
         READING, "months_inferred", "Numbers were read as a year and a month.", "`date_format` overrides that."
     ),
     WarningCode(
@@ -94,9 +106,15 @@ WARNINGS = [
         "`date_column` chooses one.",
     ),
     WarningCode(READING, "several_fields", "The series have several fields.", "`data.field` chooses among them."),
+    WarningCode(READING, "several_periods", "Years, quarters or months share one column.", "`dated_by` chooses."),
     WarningCode(READING, "several_sheets", "Only some of the sheets were read.", "`sheet` chooses them."),
     WarningCode(READING, "several_tables", "Only one of the file's tables was read.", "`table` chooses it."),
-    WarningCode(READING, "time_zone_unknown", "The time zone of the file's times could not be told.", "Set `times`."),
+    WarningCode(
+        READING,
+        "time_zone_unknown",
+        "The time zone of the file's times could not be told.",
+        "Set `midnights` or `times`.",
+    ),
     WarningCode(READING, "unnamed_columns", "Series with no header were given names."),
     WarningCode(
         PREPARING, "blanks_as_zeros", "An exogenous dummy holds only ones and blanks, so its blanks were taken for 0."

@@ -50,6 +50,10 @@ class ReadOptions(Spec):
     """The step from `first_date`. `daily` is all seven days of the week, and `weekdays` is Monday to Friday."""
     times: Literal["keep", "drop"] | None = None
     """Whether times of day count. By default only where most days have several rows."""
+    midnights: bool | None = None
+    """Whether the times are local midnights written in UTC, so that 23:00 on a Sunday begins Monday."""
+    dated_by: Literal["days", "months", "quarters", "years"] | None = None
+    """Which rows to read, where one column holds several kinds of period. By default the shortest."""
     decimal: Annotated[Decimal | None, Label("Decimal mark"), ChoiceLabels({".": "Point", ",": "Comma"})] = None
     """The decimal mark, which settles numbers like 1,234. By default it is detected."""
     percent: Literal["points", "fraction"] | None = None
