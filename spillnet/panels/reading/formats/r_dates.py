@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.panels.reading.dates.counted import days_of_years, from_days, from_seconds, from_years
+from spillnet.panels.reading.dates.midnights import MAX_AHEAD, Verdict, days_of_midnights, judge_midnights
 from spillnet.panels.reading.dates.spellings import SECONDS_PER_DAY, YEARS
 from spillnet.panels.reading.formats.r_objects import Object, require
 from spillnet.panels.reading.options import ReadOptions
@@ -18,8 +19,6 @@ UNIVERSAL_ZONES = ("UTC", "GMT")
 # With any other number of periods a year, such as 52 or 252, a ts does not say which days it means.
 CALENDAR_FREQUENCIES = (1, 2, 3, 4, 6, 12)
 MONTH_TOLERANCE = 0.001
-# Summer time moves midnight by this much in UTC.
-SUMMER_SECONDS = 3600
 # R counts a broken-down time's years from this one.
 BROKEN_DOWN_EPOCH = 1900
 BROKEN_DOWN_PARTS = {"year", "mon", "mday", "hour", "min", "sec"}
@@ -46,7 +45,7 @@ def index_dates(series: Object, rows: int, options: ReadOptions) -> pa.Array | N
         require(series.attributes["tsp"].length == 3)
         start, _, frequency = series.attributes["tsp"].numbers()
         return _periods(start + np.arange(rows) / frequency) if frequency in CALENDAR_FREQUENCIES else None
-    index = series.attributes.get("index")
+    index = series.index
     if index is None:
         return None
     if "xts" in series.classes:
@@ -72,13 +71,8 @@ def _xts_dates(series: Object, index: Object, options: ReadOptions) -> pa.Array:
     seconds = index.numbers()
     is_shown_as_days = bool((COUNT_DAYS | COUNT_YEARS).intersection(shown_as))
     if is_shown_as_days and (not any(zones) or _are_universal_midnights(seconds)):
-        return _nearest_days(seconds)
+        return from_days((seconds + MAX_AHEAD) / SECONDS_PER_DAY)  # Midnights, from Auckland to Honolulu.
     return _moments(index, zones, options)
-
-
-def _nearest_days(seconds: Array) -> pa.Array:
-    """The days of midnights in any time zone."""
-    return from_days(np.round(seconds / SECONDS_PER_DAY))
 
 
 def _moments(vector: Object, zones: list[str], options: ReadOptions) -> pa.Array:
@@ -92,10 +86,12 @@ def _moments(vector: Object, zones: list[str], options: ReadOptions) -> pa.Array
     # With no zone, R means that of whoever saved the file.
     if _are_universal_midnights(seconds):
         return from_seconds(seconds)
-    if options.times is None and _are_local_midnights(seconds[np.isfinite(seconds)]):
+    # R makes a local midnight of any date, so that is the likelier where the calendar cannot tell.
+    instants = from_seconds(seconds).to_numpy(zero_copy_only=False)
+    if options.times is None and judge_midnights(instants) is not Verdict.OTHER_TIMES:
         message = "The times name no known time zone, and were taken for local midnights."
         vector.findings.warn("time_zone_unknown", f"{message} Set times to keep or drop to read them in UTC.")
-        return _nearest_days(seconds)
+        return pa.array(days_of_midnights(instants), pa.date32(), mask=np.isnan(seconds))
     message = "The times name no known time zone, and were read in UTC. For local days, set their tzone in R."
     vector.findings.warn("time_zone_unknown", message)
     return from_seconds(seconds)
@@ -103,18 +99,6 @@ def _moments(vector: Object, zones: list[str], options: ReadOptions) -> pa.Array
 
 def _are_universal_midnights(seconds: Array) -> bool:
     return not (seconds[np.isfinite(seconds)] % SECONDS_PER_DAY).any()
-
-
-def _are_local_midnights(seconds: Array) -> bool:
-    """Whether all have one time of day, and it is no closing time, which would move Fridays to Saturdays."""
-    nearest_days = np.round(seconds / SECONDS_PER_DAY)
-    if np.ptp(seconds - nearest_days * SECONDS_PER_DAY) > SUMMER_SECONDS:
-        return False
-    return _all_weekdays(nearest_days) or not _all_weekdays(seconds / SECONDS_PER_DAY)
-
-
-def _all_weekdays(days: Array) -> bool:
-    return bool(np.is_busday(from_days(days).to_numpy(zero_copy_only=False)).all())
 
 
 def _broken_down(times: Object) -> pa.Array:

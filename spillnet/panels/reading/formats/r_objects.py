@@ -8,9 +8,10 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
 
-from spillnet.errors import InvalidInput
+from spillnet.errors import InvalidInput, TooLarge
+from spillnet.panels.reading.formats.r_parser import OPAQUE, parse_data
 from spillnet.panels.reading.formats.unpacking import R_FILE, as_text
 from spillnet.panels.reading.grid import check_extent
 from spillnet.panels.reading.options import Findings
@@ -62,6 +63,11 @@ class Object:
     @property
     def is_list(self) -> bool:
         return self.parsed.info.type == RObjectType.VEC
+
+    @property
+    def index(self) -> "Object | None":
+        """That of a zoo or xts object. data.table, tsibble and plm keep other things under that name."""
+        return self.attributes.get("index") if self.classes & {"zoo", "xts"} else None
 
     @property
     def length(self) -> int:
@@ -126,26 +132,32 @@ class Object:
 class _Sequences:
     """R stores 1:n as three numbers, so a small file can claim a vast vector. All of them share one limit."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, is_workspace: bool) -> None:
+        self._is_workspace = is_workspace
         self._limits = limits
         self._cells = 0
 
     def expand(self, state: RObject) -> tuple[RObjectInfo, Any]:
         length, start, step = state.value
-        self._cells += max(0, int(length))
-        check_extent(self._cells, 1, self._limits)
+        cells = self._cells + max(0, int(length))
+        try:
+            check_extent(cells, 1, self._limits)
+        except TooLarge as error:
+            if not self._is_workspace:
+                raise
+            return replace(OPAQUE), error  # It matters only if a table holds it.
+        self._cells = cells
         return replace(state.info, attributes=False), start + step * np.arange(int(length))
 
 
 def load(content: bytes, encoding: str | None, limits: Limits, findings: Findings) -> list[tuple[str, Object]]:
     """A workspace's objects with their names, or the one object of an .rds file with none."""
-    # The library would unpack compressed content with no limit, so it gets only what has this start.
     start = R_FILE.match(content)
     if start is None:
         raise damaged()
     workspace_mark = start["workspace"] or b""
 
-    sequences = _Sequences(limits)
+    sequences = _Sequences(limits, bool(workspace_mark))
     unwrap = DEFAULT_ALTREP_MAP[b"wrap_real"]
     compact_forms = {
         **DEFAULT_ALTREP_MAP,
@@ -154,7 +166,7 @@ def load(content: bytes, encoding: str | None, limits: Limits, findings: Finding
         b"deferred_string": unwrap,  # Numbers that R has yet to spell, which may as well stay numbers.
         b"wrap_list": unwrap,
     }
-    parse = partial(parse_data, altrep_constructor_dict=compact_forms, extension=".rds")
+    parse = partial(parse_data, compact_forms=compact_forms)
     with warnings.catch_warnings(action="ignore"):
         try:
             file = parse(content[len(workspace_mark) :])

@@ -6,21 +6,36 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from spillnet.errors import InvalidInput, TooLarge
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.arrays import EPOCH_YEAR
 from spillnet.panels.reading.dates.counted import Variable, with_bare_days
 from spillnet.panels.reading.dates.spellings import read_spelling
 from spillnet.panels.reading.formats.r_dates import index_dates, typed_dates
 from spillnet.panels.reading.formats.r_objects import Object, load, require
+from spillnet.panels.reading.formats.stata import formatted_dates
 from spillnet.panels.reading.formats.typed import Page, find_sheet, titled_grid
+from spillnet.panels.reading.formats.value_labels import labelled
 from spillnet.panels.reading.grid import check_extent
 from spillnet.panels.reading.layout.orientation import no_table
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.runtime.settings import Limits
+from spillnet.specs import quoted
+from spillnet.utils.arrays import Array
 
 # Row names such as 202401 or 20240131 are dates. Shorter ones may be what is left of the rows' numbers.
 COMPACT_DATE_LENGTHS = (6, 8)
 YEAR_LENGTH = 4
+HAVEN_CLASSES = {
+    "haven_labelled",
+    "haven_labelled_spss",
+    "labelled",
+    "labelled_spss",
+    "vctrs_vctr",
+    "double",
+    "integer",
+}
+HAVEN_ATTRIBUTES = {"labels", "format.stata", "na_values", "na_range"}
 MISSING_INT64 = np.iinfo(np.int64).min
 
 
@@ -30,11 +45,32 @@ def r_pages(content: bytes, options: ReadOptions, limits: Limits) -> Iterator[Pa
     if not (tables if options.sheet else _likely(tables)):
         raise no_table("The R file holds no data frame, matrix or time series.")
     named = [find_sheet(name, list(tables), "The R file has no table") for name in options.sheet]
+    pages = []
+    failures: dict[str, InvalidInput | TooLarge] = {}
     for name in named or _likely(tables):
-        findings = Findings()
-        variables = _variables(name, replace(tables[name], findings=findings), options, limits)
-        variables = with_bare_days(variables, EPOCH_YEAR, options, findings)
-        yield Page(name, titled_grid(variables), findings)
+        try:
+            pages.append(_page(name, tables[name], options, limits))
+        except (InvalidInput, TooLarge) as error:
+            # A vast matrix may be a simulation's draws, but a vast table is what the user means.
+            if named or (isinstance(error, TooLarge) and _is_made_for_series(tables[name])):
+                raise
+            failures[name] = error
+    if not pages:
+        raise next(iter(failures.values()))
+    if failures:
+        for page in pages:
+            page.findings.warn("several_sheets", f"Could not read {quoted(failures)}. The option sheet tells why.")
+    yield from pages
+
+
+def _page(name: str, table: Object, options: ReadOptions, limits: Limits) -> Page:
+    findings = Findings()
+    variables = _variables(name, replace(table, findings=findings), options, limits)
+    return Page(name, titled_grid(with_bare_days(variables, EPOCH_YEAR, options, findings)), findings)
+
+
+def _is_made_for_series(table: Object) -> bool:
+    return table.is_list or table.index is not None or "tsp" in table.attributes
 
 
 def _tables(objects: list[tuple[str, Object]]) -> dict[str, Object]:
@@ -58,7 +94,7 @@ def _is_table(found: Object) -> bool:
         return "data.frame" in found.classes
     dimensions = len(found.texts_of("dim"))
     if found.is_text:
-        return dimensions == 2 or "index" in found.attributes
+        return dimensions == 2 or found.index is not None
     return found.is_numeric and dimensions <= 2 and found.length > 0
 
 
@@ -96,7 +132,7 @@ def _columns(
     shape = vector.attributes.get("dim")
     if shape is None or shape.length != 2:
         check_extent(vector.length, 1, limits)
-        return [Variable(title, _values(vector, options))]
+        return [Variable(title, _variable_values(title, vector, options))]
 
     require((np.isfinite(shape.numbers()) & (shape.numbers() >= 0)).all())
     rows, width = (int(size) for size in shape.numbers())
@@ -114,7 +150,37 @@ def _columns(
     return [Variable(titles[column], values.slice(column * rows, rows)) for column in range(width)]
 
 
+def _variable_values(title: str, vector: Object, options: ReadOptions) -> pa.Array:
+    """With what haven keeps of a Stata or SPSS variable: its format, its codes for no value, and its labels."""
+    is_plain = vector.is_numeric and vector.classes <= HAVEN_CLASSES
+    if not (is_plain and HAVEN_ATTRIBUTES & vector.attributes.keys()):
+        return _values(vector, options)
+    numbers = _without_declared_missing(vector)
+    dates = formatted_dates(title, numbers, "".join(vector.texts_of("format.stata")))
+    if dates is not None:
+        return dates
+    codes = vector.attributes.get("labels")
+    if codes is not None and codes.is_numeric and title not in options.value_column:
+        texts = labelled(numbers, dict(zip(codes.numbers().tolist(), codes.texts_of("names"), strict=False)))
+        if texts is not None:
+            return texts
+    return pa.array(numbers, from_pandas=True)
+
+
+def _without_declared_missing(vector: Object) -> Array:
+    numbers = vector.numbers()
+    if codes := vector.attributes.get("na_values"):
+        numbers[np.isin(numbers, codes.numbers())] = np.nan
+    if span := vector.attributes.get("na_range"):
+        require(span.length == 2)
+        lowest, highest = span.numbers()
+        numbers[(lowest <= numbers) & (numbers <= highest)] = np.nan
+    return numbers
+
+
 def _values(vector: Object, options: ReadOptions) -> pa.Array:
+    if isinstance(vector.parsed.value, TooLarge):
+        raise vector.parsed.value
     dates = typed_dates(vector, options)
     if dates is not None:
         return dates
@@ -160,9 +226,9 @@ def _index(table: Object, variables: list[Variable], options: ReadOptions) -> Va
         stored = table.attributes.get("row.names")
         are_text = stored is not None and stored.is_text
         names = table.texts_of("row.names")
-    elif "index" in table.attributes:
+    elif table.index is not None:
         are_text = False
-        names = [text or "" for text in _values(table.attributes["index"], options).cast(pa.string()).to_pylist()]
+        names = [text or "" for text in _values(table.index, options).cast(pa.string()).to_pylist()]
     else:
         are_text = True
         names = _dimension_names(table, 0) or table.texts_of("names")

@@ -4,7 +4,6 @@ import io
 import re
 import struct
 import warnings
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +25,7 @@ from spillnet.panels.reading.dates.spellings import SECONDS_PER_DAY
 from spillnet.panels.reading.formats.stata_header import FIRST_UTF8_VERSION, Header, damaged, read_header
 from spillnet.panels.reading.formats.typed import titled_grid
 from spillnet.panels.reading.formats.unpacking import as_text
+from spillnet.panels.reading.formats.value_labels import labelled
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.runtime.settings import Limits
@@ -98,18 +98,24 @@ def _values(variable: _Stored, options: ReadOptions, decode: _Decoder) -> pa.Arr
         return pa.array([decode(str(text)) for text in texts], pa.string()).take(codes)
 
     numbers = variable.values.to_numpy(np.float64)
-    if dated := _DATE_FORMAT.match(variable.display_format):
-        unit = dated["unit"] or "d"
-        # Under such a name years are known anyway, and may have their months beside them.
-        if not (unit == "y" and words.YEAR.match(words.fold(variable.name))):
-            return _dates(numbers, unit)
+    if (dates := formatted_dates(variable.name, numbers, variable.display_format)) is not None:
+        return dates
     if variable.labels and decode(variable.name) not in options.value_column:
-        labelled = _labelled(numbers, variable.labels, decode)
-        if labelled is not None:
-            return labelled
+        texts = labelled(numbers, {code: decode(label) for code, label in variable.labels.items()})
+        if texts is not None:
+            return texts
     if variable.values.dtype == np.float32:  # By way of text, so that 50.73 does not become 50.7299995.
         return pa.array(variable.values.to_numpy(), from_pandas=True).cast(pa.string()).cast(pa.float64())
     return pa.array(numbers, from_pandas=True)
+
+
+def formatted_dates(name: str, numbers: Array, display_format: str) -> pa.Array | None:
+    """None unless the variable's format is one of dates."""
+    if not (dated := _DATE_FORMAT.match(display_format)):
+        return None
+    unit = dated["unit"] or "d"
+    # Under such a name years are known anyway, and may have their months beside them.
+    return None if unit == "y" and words.YEAR.match(words.fold(name)) else _dates(numbers, unit)
 
 
 def _dates(counts: Array, unit: str) -> pa.Array:
@@ -138,19 +144,3 @@ def _times(elapsed: Array, has_leap_seconds: bool) -> pa.Array:
         leaps = midnights + np.arange(len(midnights))
         seconds = seconds - np.searchsorted(leaps, seconds, side="right")
     return from_seconds(seconds)
-
-
-def _labelled(numbers: Array, labels: dict[int, str], decode: _Decoder) -> pa.Array | None:
-    """The labels in place of the codes. None where most values have none, and so are measurements."""
-    positions, distinct = pd.factorize(numbers)
-    codes: list[Any] = distinct.tolist()
-    uses = Counter(labels[code] for code in codes if code in labels)
-    if uses.total() <= len(codes) / 2:
-        return None
-    texts = []
-    for code in codes:
-        label = labels.get(code, "")
-        if uses[label] > 1:  # Two firms of one name stay two.
-            label = f"{label} ({code:.15g})"
-        texts.append(decode(label) or f"{code:.15g}")
-    return pa.array(texts, pa.string()).take(pa.array(positions, mask=positions < 0))
