@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field, StrictFloat, StrictInt
 
 from spillnet.errors import InvalidInput
-from spillnet.panels import inherited_warnings
+from spillnet.panels import inherited_looks, inherited_warnings
 from spillnet.panels.pivoting import Pivot, column_of
 from spillnet.panels.preparing.spec import Span
 from spillnet.panels.reading.reader import Reading
@@ -79,7 +79,9 @@ def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResul
     pivot = Pivot(table.schema, column, selection.keys, job.request["data"]["series"])
     panel = pivot.of(selection, shared.settings)
     warnings = inherited_warnings.for_values(result_answer(job, "").warnings)
-    packed = panels.pack(Reading(panel, {"job_id": str(job.id), "table": body.table, "column": column}, warnings))
+    origin = {"job_id": str(job.id), "table": body.table, "column": column}
+    detected = origin | inherited_looks.as_detected(body.table, column, panel.names)
+    packed = panels.pack(Reading(panel, detected, warnings))
     with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
         name = body.name or (body.table if column == "value" else f"{body.table}: {column}")
         return Panel.model_validate(panels.create(connection, workspace, name, packed))

@@ -13,6 +13,7 @@ from spillnet.panels.preparing.periods import period_starts
 from spillnet.panels.preparing.spec import Aggregate, Sampling, Transform
 from spillnet.profiling.draft import Draft
 from spillnet.profiling.examination import Examination
+from spillnet.profiling.like_series import peers_of
 from spillnet.profiling.nature import TRANSFORMS
 from spillnet.resources import Look
 from spillnet.specs import counted, quoted
@@ -45,24 +46,27 @@ _WHY_TRANSFORMED: dict[Look, str] = {
     "log_variances": "look like logs of variances already, so they stay as they are",
     "other": "neither trend nor spike, so they stay as they are",
 }
-_AGGREGATES: dict[Look, Aggregate] = {"returns": "sum", "variances": "mean", "log_variances": "mean"}
+_WHY_IF_KNOWN: dict[Look, str] = {
+    "variances": "are a result's volatilities, whose spikes would rule the fit, so they become logs",
+    "returns": "are returns already, so they stay as they are",
+}
 _ONE_STEP_FURTHER: dict[Transform, Transform] = {"none": "diff", "log": "log_return"}
 
 
-def choose_data(draft: Draft, examined: Sequence[Examination]) -> None:
-    nodes = _choose_series(draft, examined)
-    _choose_transforms(draft, nodes)
+def choose_data(draft: Draft, examined: Sequence[Examination], for_network: bool = True) -> None:
+    nodes = _choose_series(draft, examined, for_network)
+    _choose_transforms(draft, nodes, for_network)
     _choose_frequency(draft, nodes)
     _exclude_padding(draft, nodes)
     _choose_stale_after(draft, nodes)
     _choose_repair(draft)
     _choose_weekdays(draft)
-    _transform_what_still_wanders(draft)
+    _transform_what_still_wanders(draft, nodes)
     _leave_out_combinations(draft)
     _choose_missing(draft, nodes)
 
 
-def _choose_series(draft: Draft, examined: Sequence[Examination]) -> list[Examination]:
+def _choose_series(draft: Draft, examined: Sequence[Examination], for_network: bool) -> list[Examination]:
     left_out = defaultdict(list)
     nodes = []
     for series in examined:
@@ -79,19 +83,21 @@ def _choose_series(draft: Draft, examined: Sequence[Examination]) -> list[Examin
     causes = [f"Left out for {cause}: {quoted(names)}." for cause, names in left_out.items()]
     if any(series.look == "dummy" for series in examined):
         causes.append("To hold a dummy in the model, name it in data.exogenous.")
-    if len(nodes) < 2:
-        raise InvalidInput("too_few_series", " ".join(["A network needs at least 2 series.", *causes]))
+    if len(nodes) < (2 if for_network else 1):
+        lack = "A network needs at least 2 series." if for_network else "No series is left."
+        raise InvalidInput("too_few_series", " ".join([lack, *causes]))
     if len(nodes) > MOST_SERIES:
         longest = {series.name for series in sorted(nodes, key=lambda series: -series.live_rows)[:MOST_SERIES]}
         causes.append(f"Of {len(nodes):,} series, the {MOST_SERIES} longest are taken, so that a window can bear them.")
         nodes = [series for series in nodes if series.name in longest]
-    because = " ".join(causes) or f"All {len(nodes):,} series can be nodes."
+    whole = f"All {len(nodes):,} series can be nodes." if len(nodes) > 1 else "It is the only series."
+    because = " ".join(causes) or whole
     draft.choose("data.series", [series.name for series in nodes], because)
     return nodes
 
 
-def _choose_transforms(draft: Draft, nodes: Sequence[Examination]) -> None:
-    if _has_intraday_prices(draft, nodes):
+def _choose_transforms(draft: Draft, nodes: Sequence[Examination], for_network: bool) -> None:
+    if for_network and _has_intraday_prices(draft, nodes):
         because = "These are intraday prices, so each day's returns become that day's variance, in logs."
         draft.choose("data.transform", "log_realised_variance", because)
         return
@@ -103,7 +109,8 @@ def _choose_transforms(draft: Draft, nodes: Sequence[Examination]) -> None:
         names = [series.name for series in nodes if series.look == look]
         whose = "The series" if len(names) == len(nodes) else f"The values of {quoted(names, 4)}"
         option = "data.transform" if TRANSFORMS[look] == usual else "data.transforms"
-        draft.explain(option, f"{whose} {_WHY_TRANSFORMED[look]}.")
+        is_known = all(series.is_known for series in nodes if series.look == look)
+        draft.explain(option, f"{whose} {(_WHY_IF_KNOWN if is_known else _WHY_TRANSFORMED)[look]}.")
 
 
 def _has_intraday_prices(draft: Draft, nodes: Sequence[Examination]) -> bool:
@@ -126,8 +133,10 @@ def _choose_frequency(draft: Draft, nodes: Sequence[Examination]) -> None:
         return
     period = (dates[-1] - dates[0]) / breaks.DAY / len(period_starts(dates, draft.data["frequency"]))
     finer = [series for series in nodes if 2 * series.spacing < period]
-    if aggregates := {series.name: _AGGREGATES[series.look] for series in finer if series.look in _AGGREGATES}:
-        draft.choose("data.aggregates", aggregates, "Over each period, returns are added up and variances averaged.")
+    by_look: dict[Look, Aggregate] = {"returns": draft.returns_aggregate, "variances": "mean", "log_variances": "mean"}
+    if aggregates := {series.name: by_look[series.look] for series in finer if series.look in by_look}:
+        joined = "added up" if draft.returns_aggregate == "sum" else "compounded"
+        draft.choose("data.aggregates", aggregates, f"Over each period, returns are {joined} and variances averaged.")
 
 
 def _exclude_padding(draft: Draft, nodes: Sequence[Examination]) -> None:
@@ -171,15 +180,26 @@ def _choose_weekdays(draft: Draft) -> None:
         draft.choose("data.weekdays", "shared", because)
 
 
-def _transform_what_still_wanders(draft: Draft) -> None:
+def _transform_what_still_wanders(draft: Draft, nodes: Sequence[Examination]) -> None:
+    """Like series go together, as most of them do. A fitted volatility lasts long, but returns to its mean."""
     data = draft.prepared(missing="per_window")
+    columns = dict(zip(data.names, map(traits.present, data.values.T), strict=True))
     further = {}
-    for name, column in zip(data.names, data.values.T, strict=True):
-        transform = data.spec.transform_of(name)
-        if transform in _ONE_STEP_FURTHER and traits.wanders(traits.present(column)):
-            further[name] = _ONE_STEP_FURTHER[transform]
+    for transform, next_step in _ONE_STEP_FURTHER.items():
+        own = {
+            series.name: series.behaviour
+            for series in nodes
+            if series.behaviour and not series.is_known and data.spec.transform_of(series.name) == transform
+        }
+        wandering = np.array([traits.trends(columns[name]) for name in own])
+        if wandering.any():
+            peers = zip(own, peers_of(list(own.values())), strict=True)
+            further |= {name: next_step for name, like in peers if wandering[like].mean() >= 1 / 2}
     if further:
-        because = f"Even so, the values of {quoted(further, 4)} wander like a random walk, so their changes are taken."
+        because = (
+            f"Even so, {quoted(further, 4)} or most series like them wander like a random walk, "
+            "so their changes are taken."
+        )
         draft.choose("data.transforms", draft.data.get("transforms", {}) | further, because)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.prepare import Prepared, prepare
-from spillnet.panels.preparing.spec import DataSpec
+from spillnet.panels.preparing.spec import Aggregate, DataSpec
 from spillnet.resources import Reason
 
 
@@ -15,6 +15,8 @@ class Draft:
     data: dict[str, Any] = field(default_factory=dict)
     analysis: dict[str, Any] = field(default_factory=dict)
     reasons: list[Reason] = field(default_factory=list)
+    returns_aggregate: Aggregate = "sum"
+    """Returns are taken for log returns, unless they are known to be simple ones."""
 
     def choose(self, option: str, value: Any, because: str) -> None:
         """option: such as `data.transform`."""

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spillnet.panels.inherited_looks import Nature
 from spillnet.panels.preparing import breaks, traits
 from spillnet.panels.preparing.cleaning import frozen
 from spillnet.panels.preparing.transforms import RECIPES
-from spillnet.profiling.nature import TRANSFORMS, look_of, no_quotes
+from spillnet.profiling.like_series import Behaviour
+from spillnet.profiling.nature import TRANSFORMS, known_look, look_of, no_quotes
 from spillnet.resources import Ailment, Look
 from spillnet.specs import counted
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
@@ -36,12 +38,18 @@ class Examination:
     has_stale_values: bool = False
     padding: tuple[dict[str, str], ...] = ()
     """The spans, as `data.exclude` takes them, in which zeros stand for no value."""
+    behaviour: Behaviour | None = None
+    is_known: bool = False
+    """Whether its look follows from where the values come from, and is no guess."""
 
     def has(self, code: str) -> bool:
         return any(ailment.code == code for ailment in self.ailments)
 
 
-def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examination:
+def examine(
+    name: str, dates: Dates, column: Array, among_rates: bool, nature: Nature | None = None, look: Look | None = None
+) -> Examination:
+    """look: where the other series have settled it."""
     lost = no_quotes(column)
     column = np.where(lost, np.nan, column)
     valued = np.flatnonzero(~np.isnan(column))
@@ -61,7 +69,10 @@ def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examin
     live = valued[life][~stale[life]]
     if len(live) < 3:
         return Examination(name, "constant", [])
-    look = look_of(name, column[live], among_rates)
+    known = known_look(nature, column[live])
+    look = known or look or look_of(name, column[live], among_rates)
+    if nature and look == "prices":
+        look = "rates"
     ailments = [
         *_ends(dates, live, valued, spacing),
         *_frozen_spans(dates[valued], stale & (valued < live[-1]) & (valued > live[0])),
@@ -80,7 +91,18 @@ def examine(name: str, dates: Dates, column: Array, among_rates: bool) -> Examin
         ]
     in_life = column[valued[(valued >= live[0]) & (valued <= live[-1])]]
     still_share = float((np.diff(in_life) == 0).mean())
-    return Examination(name, look, ailments, len(live), spacing, still_share, bool(stale[life].any()), tuple(padding))
+    return Examination(
+        name,
+        look,
+        ailments,
+        live_rows=len(live),
+        spacing=spacing,
+        still_share=still_share,
+        has_stale_values=bool(stale[life].any()),
+        padding=tuple(padding),
+        behaviour=Behaviour.of(column[live]),
+        is_known=known is not None,
+    )
 
 
 def _life(values: Array) -> slice:

@@ -1,11 +1,11 @@
 """What a series looks like, and the transform that makes it fit for a VAR."""
 
-import re
-
 import numpy as np
 
+from spillnet.panels.inherited_looks import Nature
 from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.spec import Transform
+from spillnet.profiling.rates import HIGHEST_USUAL_RATE, is_named_as_rate
 from spillnet.resources import Look
 from spillnet.utils.arrays import Array, Mask
 
@@ -17,18 +17,11 @@ LEAST_VARIANCE_SKEW = 1.2
 HIGHEST_LOG_VARIANCE = -3.2
 # A level this persistent is no return, though a short sample cannot prove it a random walk.
 LEAST_LEVEL_PERSISTENCE = 0.8
-HIGHEST_USUAL_RATE = 40
 LOW_RATE = 1
 # A rate comes to zero by its usual steps. A price that is so many of them away does not.
 STEPS_FROM_ZERO = 8
 MOST_OF_A_PANEL = 0.75
 SOME_OF_A_PANEL = 0.3
-_RATE_WORDS = re.compile(
-    r"(?<![a-z])(?:yields?|spreads?|cds|libor|euribor|sofr|ois|interest|t?bills?|dgs)(?![a-z])"
-    r"|(?<![a-z\d])\d{1,2} ?y(?:r|ear)?(?![a-z])",  # A term, such as 10Y.
-    re.IGNORECASE,
-)
-_PRICE_WORDS = re.compile(r"(?<![a-z])(?:etf|fund|index|futures?|prices?|returns?)(?![a-z])", re.IGNORECASE)
 
 TRANSFORMS: dict[Look, Transform] = {
     "prices": "log_return",
@@ -70,24 +63,35 @@ def holds_rates(values: Array) -> bool:
     return bool(small.sum() >= MOST_OF_A_PANEL * count and (small & near_zero).sum() >= SOME_OF_A_PANEL * count)
 
 
+def takes_logs(values: Array) -> bool:
+    return bool((values > 0).sum() >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values)))
+
+
+def known_look(nature: Nature | None, values: Array) -> Look | None:
+    """That of values whose nature is known. A frame keeps that note through arithmetic, so they must still fit it."""
+    if nature == "volatilities" and takes_logs(values):
+        return "variances"
+    return "returns" if nature == "returns" and not traits.wanders(values) else None
+
+
 def look_of(name: str, values: Array, among_rates: bool) -> Look:
     """values: with no gaps, and no dead or frozen stretch."""
     if traits.like_returns(values):
         return "returns"
     positive = values[values > 0]
-    takes_logs = len(positive) >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values))
-    if takes_logs and (_like_variances(positive) or traits.like_fitted_volatilities(positive)):
+    has_logs = takes_logs(values)
+    if has_logs and (_like_variances(positive) or traits.like_fitted_volatilities(positive)):
         return "variances"
     if (
         np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
         and np.median(np.abs(np.diff(values))) > traits.USUAL_VARIANCE_MOVE / 2
     ):
         return "log_variances"
-    if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (takes_logs and _barely_moves(positive)):
+    if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (has_logs and _barely_moves(positive)):
         return "other"
-    if not takes_logs or (values < 0).any():
+    if not has_logs or (values < 0).any():
         return "rates"
-    if _RATE_WORDS.search(name) and not _PRICE_WORDS.search(name):
+    if is_named_as_rate(name, values):
         return "rates"
     return "rates" if among_rates and values.max() < HIGHEST_USUAL_RATE else "prices"
 

@@ -1,24 +1,33 @@
 """The whole profile."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from spillnet.errors import InvalidInput
+from spillnet.panels.inherited_looks import Nature, natures_of
 from spillnet.panels.panel import VALUE, Panel
+from spillnet.panels.preparing.adjustments import adjusted
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.selection import check_names, field_of
 from spillnet.panels.preparing.spec import Sampling, Span
+from spillnet.panels.preparing.traits import present
 from spillnet.profiling.draft import Draft
 from spillnet.profiling.examination import Examination, examine
+from spillnet.profiling.field_choice import choose_field
+from spillnet.profiling.like_series import agreed_looks
 from spillnet.profiling.nature import TRANSFORMS, holds_rates
-from spillnet.profiling.suggestion import suggest
+from spillnet.profiling.rates import is_named_as_rate, rates_by_company
+from spillnet.profiling.suggestion import suggest, suggest_without_network
 from spillnet.resources import Ailment, Preview, Profile, SeriesProfile
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Name, Notice
-from spillnet.utils.arrays import Array
+from spillnet.utils.arrays import Array, Dates
 
 PREVIEW_STRETCHES = 60
 
@@ -29,50 +38,91 @@ class Scope(Span):
     series: list[Name] = Field(default_factory=list)
     """The series to examine: all by default. In a query string, repeat it for each."""
     field: Name | None = None
-    """For a price file: which of the panel's `fields`."""
+    """For a price file: which of the panel's `fields`. By default its prices or, where those are not adjusted for
+    splits, a field that is."""
+    prices: bool = False
+    """Suggest no field of returns in place of the prices, as for a transform that takes prices."""
+    single: bool = False
+    """Suggest for an analysis that needs no network, such as kind `volatility`. One series is then enough, and
+    `analysis` has at most a window."""
     frequency: Sampling | None = None
     """Suggest a request at this frequency."""
 
 
-def profile_of(panel: Panel, limits: Limits, scope: Scope | None = None) -> Profile:
+def profile_of(
+    panel: Panel, limits: Limits, scope: Scope | None = None, detected: Mapping[str, Any] | None = None
+) -> Profile:
+    """detected: how the panel was read, which says so where its values are a result's."""
     scope = scope or Scope()
     field = field_of(panel, scope.field, "field")
     names = scope.series or list(panel.names)
     panel = _cut_to(panel, scope)
     check_names(names, panel.names, "series")
+    draft = _first_draft(panel, scope)
+    source = choose_field(draft, field, names, is_free=not scope.field, needs_prices=scope.prices)
+    values = adjusted(panel, source.field, source.divide_by, source.multiply_by).fields[source.field]
     positions = {name: position for position, name in enumerate(panel.names)}
+    columns = {name: np.ascontiguousarray(values[:, positions[name]]) for name in names}
+    natures: dict[str, Nature] = natures_of(detected or {})
+    if source.form != "prices":
+        natures = dict.fromkeys(names, "returns")
+    examined = _with_copies_marked(_examined(panel.dates, columns, source.field, natures), columns)
     labels = panel.dates.astype(str)
-    among_rates = field == VALUE and holds_rates(panel.fields[field][:, [positions[name] for name in names]])
-    examined: list[Examination] = []
-    profiles = []
-    first_with: dict[int, str] = {}
-    for name in names:
-        column = np.ascontiguousarray(panel.fields[field][:, positions[name]])
-        found = examine(name, panel.dates, column, among_rates)
-        twin = first_with.setdefault(hash(column.tobytes()), name)
-        if twin != name and found.live_rows:
-            copy = Ailment(code="duplicated", message=f'It is a copy of "{twin}".', start=None, end=None)
-            found = replace(found, ailments=[copy, *found.ailments])
-        examined.append(found)
-        rows = preview_rows(column)
-        values = [None if value != value else value for value in column[rows].tolist()]
-        preview = Preview(dates=labels[rows].tolist(), values=values)
-        transform = TRANSFORMS.get(found.look, "none")
-        profiles.append(
-            SeriesProfile(
-                name=name, looks_like=found.look, transform=transform, ailments=found.ailments, preview=preview
-            )
-        )
+    profiles = [_series_profile(series, columns[series.name], labels) for series in examined]
     try:
-        return Profile(
-            field=field,
-            series=profiles,
-            suggested=suggest(_first_draft(panel, scope), field, examined, limits),
-            warnings=[],
-        )
+        suggested = (suggest_without_network if scope.single else suggest)(draft, examined, limits)
     except InvalidInput as error:
-        warning = Notice(code="no_suggestion", message=f"No rolling analysis suits this panel. {error.message}")
-        return Profile(field=field, series=profiles, suggested=None, warnings=[warning])
+        lack = "No preparation suits" if scope.single else "No rolling analysis suits"
+        warning = Notice(code="no_suggestion", message=f"{lack} this panel. {error.message}")
+        return Profile(field=source.field, series=profiles, suggested=None, warnings=[warning])
+    return Profile(field=source.field, series=profiles, suggested=suggested, warnings=[])
+
+
+def _examined(
+    dates: Dates, columns: Mapping[str, Array], field: str, natures: Mapping[str, Nature]
+) -> list[Examination]:
+    """Each series by itself, and then in the light of the others."""
+    values = np.column_stack(list(columns.values()))
+    among_rates = holds_rates(values) if field == VALUE else is_named_as_rate(field, np.nan_to_num(values))
+    found = {name: examine(name, dates, column, among_rates, natures.get(name)) for name, column in columns.items()}
+    guessed = {name: series.behaviour for name, series in found.items() if series.behaviour and not series.is_known}
+    looks = {name: series.look for name, series in found.items()}
+    looks.update(zip(guessed, agreed_looks([looks[name] for name in guessed], list(guessed.values())), strict=True))
+    for name, look in looks.items():
+        if look == "prices" != found[name].look and is_named_as_rate(name, present(columns[name])):
+            looks[name] = "rates"
+    prices, rates = ([name for name in looks if looks[name] == look] for look in ("prices", "rates"))
+    looks.update(dict.fromkeys(rates_by_company(columns, prices, rates), "rates"))
+    return [
+        series
+        if series.look == looks[name]
+        else examine(name, dates, columns[name], among_rates, natures.get(name), looks[name])
+        for name, series in found.items()
+    ]
+
+
+def _with_copies_marked(examined: list[Examination], columns: Mapping[str, Array]) -> list[Examination]:
+    first_with: dict[int, str] = {}
+    marked = []
+    for series in examined:
+        twin = first_with.setdefault(hash(columns[series.name].tobytes()), series.name)
+        if twin != series.name and series.live_rows:
+            copy = Ailment(code="duplicated", message=f'It is a copy of "{twin}".', start=None, end=None)
+            series = replace(series, ailments=[copy, *series.ailments])
+        marked.append(series)
+    return marked
+
+
+def _series_profile(series: Examination, column: Array, labels: NDArray[np.str_]) -> SeriesProfile:
+    rows = preview_rows(column)
+    values = [None if value != value else value for value in column[rows].tolist()]
+    return SeriesProfile(
+        name=series.name,
+        looks_like=series.look,
+        transform=TRANSFORMS.get(series.look, "none"),
+        ailments=series.ailments,
+        preview=Preview(dates=labels[rows].tolist(), values=values),
+    )
 
 
 def _cut_to(panel: Panel, span: Span) -> Panel:
@@ -86,7 +136,7 @@ def _cut_to(panel: Panel, span: Span) -> Panel:
 
 
 def _first_draft(panel: Panel, scope: Scope) -> Draft:
-    draft = Draft(panel, analysis={"kind": "connectedness"})
+    draft = Draft(panel, analysis={} if scope.single else {"kind": "connectedness"})
     for option, value in scope.model_dump(include={"start", "end", "frequency"}, exclude_none=True).items():
         draft.choose(f"data.{option}", value, "As asked.")
     return draft

@@ -33,14 +33,8 @@ MOST_SECONDS = 20
 MOST_BYTES = 100_000_000
 
 
-def suggest(draft: Draft, field: str, examined: Sequence[Examination], limits: Limits) -> Suggestion:
+def suggest(draft: Draft, examined: Sequence[Examination], limits: Limits) -> Suggestion:
     """Raises `InvalidInput` where there is none."""
-    panel = draft.panel
-    if len(panel.fields) > 1:
-        because = f"Of the fields of this price file, the {field.replace('_', ' ')} is used."
-        if {"high", "low"} <= set(panel.fields):
-            because += " For spillovers of volatility, set data.transform to log_parkinson."
-        draft.choose("data.field", field, because)
     choose_data(draft, examined)
     data = draft.prepared()
     _choose_window(draft, data, examined)
@@ -48,6 +42,16 @@ def suggest(draft: Draft, field: str, examined: Sequence[Examination], limits: L
     _choose_span(draft, data)
     _choose_step(draft, limits)
     _work(draft, limits).plan(limits)
+    return Suggestion(data=draft.data, analysis=draft.analysis, reasons=draft.reasons)
+
+
+def suggest_without_network(draft: Draft, examined: Sequence[Examination], _: Limits) -> Suggestion:
+    """For a kind that may take a single series. That kind then judges whether the sample is enough."""
+    choose_data(draft, examined, for_network=False)
+    dates = draft.prepared().dates
+    window = min(USUAL_WINDOWS.get(frequency_of(dates), USUAL_WINDOW), int(LONGEST_SHARE * len(dates)))
+    if window >= SHORTEST_WINDOW:
+        draft.choose("analysis.window", window, f"{window} rows are a usual window for a sample like this.")
     return Suggestion(data=draft.data, analysis=draft.analysis, reasons=draft.reasons)
 
 

@@ -10,8 +10,11 @@ from spillnet.requests.declared import ROLES
 from spillnet.resources import Profile, Reason
 
 Json = dict[str, Any]
+FACTORS = ("divide_by", "multiply_by")
 # A choice of the caller's also sets aside the suggestions that depend on it.
 DEPENDENTS = {
+    "data.divide_by": ("data.multiply_by",),
+    "data.multiply_by": ("data.divide_by",),
     "data.transform": ("data.transforms",),
     "data.aggregate": ("data.aggregates",),
     "analysis.window": ("analysis.step",),
@@ -37,6 +40,11 @@ class KindOptions:
     unused_by_model: Mapping[str, Collection[str]] = field(default_factory=dict)
     takes_closes: bool = False
 
+    @property
+    def fits_a_var(self) -> bool:
+        """Any other kind may take a single series, or says itself that it does not."""
+        return "lags" in self.names
+
     def unused(self, model: Any) -> set[str]:
         """model: as the caller gave it."""
         return set(self.unused_by_model.get(str(model.get("type") if isinstance(model, dict) else model), ()))
@@ -53,7 +61,12 @@ def with_suggestion(adviser: Adviser, data: Json, analysis: Json) -> tuple[Json,
     """The request, and the reason for each suggestion that it takes."""
     given = {"data": data, "analysis": analysis}
     scope = {name: data.get(name) for name in ("field", "start", "end", "frequency")}
-    profile = adviser.profile(series=_candidates(adviser, data, analysis), **scope)
+    scope["series"] = _candidates(adviser, data, analysis)
+    # Whoever names a transform, or a factor, means the prices.
+    scope["prices"] = data.get("transform") not in (None, "none") or any(map(data.get, FACTORS))
+    profile = adviser.profile(**scope)
+    if profile.suggested is None and analysis.get("kind") and not adviser.options_of(analysis["kind"]).fits_a_var:
+        profile = adviser.profile(**scope, single=True)
     if profile.suggested is None:
         raise InvalidInput("no_suggestion", profile.warnings[0].message)
     suggested = {"data": profile.suggested.data, "analysis": profile.suggested.analysis}

@@ -8,7 +8,7 @@ import numpy as np
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import Panel, frequency_of
-from spillnet.panels.preparing import closes, dummies, traits
+from spillnet.panels.preparing import adjustments, closes, dummies, traits
 from spillnet.panels.preparing.changes import Changes
 from spillnet.panels.preparing.cleaning import SeriesCleaner, within
 from spillnet.panels.preparing.gaps import Gaps
@@ -109,6 +109,7 @@ class Prepared:
 
 def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     spec = resolve_names(panel, spec)
+    panel = adjustments.adjusted(panel, str(spec.field), spec.divide_by, spec.multiply_by)
     spec = dummies.with_own_transforms(panel, spec)
     modelled = (*(spec.series or ()), *spec.control_names)
     names = (*modelled, *spec.exogenous)
@@ -123,6 +124,7 @@ def prepare(panel: Panel, spec: DataSpec) -> Prepared:
     periods = Periods(panel, spec.frequency, hours_ahead)
     values, severed, ended = _cleaned(panel, names, spec, periods, changes)
     _check_not_empty(periods.dates, values, names, spec, changes)
+    _warn_of_splits(panel, names, spec, changes)
     gaps = Gaps(periods.dates, values, names, spec, changes, ended)
     rows = gaps.rows_to_keep()
     if spec.exogenous and len(inside := rows[within(periods.dates[rows], spec)]):
@@ -244,6 +246,27 @@ def _cleaned(
         if cleaned.severed is not None:
             severed[column] = cleaned.severed
     return values, severed, {name for name, cleaner in zip(names, cleaners, strict=True) if cleaner.has_ended}
+
+
+def _warn_of_splits(panel: Panel, names: tuple[str, ...], spec: DataSpec, changes: Changes) -> None:
+    """Those that another field shows. Beside large moves, such as a month's, no check of jumps could be sure."""
+    recipes = {name: RECIPES[spec.transform_of(name)] for name in names}
+    priced = [name for name, recipe in recipes.items() if recipe.change or recipe.realised]
+    if spec.divide_by or spec.multiply_by or not priced:
+        return
+    if not (found := adjustments.find_adjustment(panel, str(spec.field), priced)):
+        return
+    left = found.splits & within(panel.dates, spec)[:, None]
+    for span in (*spec.confirmed, *spec.exclude):
+        if span.series in priced:
+            left[within(panel.dates, span), priced.index(span.series)] = False
+    repaired = changes.jumps.repaired
+    if splits := [split for split in adjustments.listed_splits(panel, priced, left) if split not in repaired]:
+        message = (
+            f'The field "{spec.field}" is not adjusted. It jumps at {adjustments.splits_in_words(splits)}, which would '
+            f"pass for moves of the market. {adjustments.way_out(found.adjustment, spec)}"
+        )
+        changes.warn("unadjusted_prices", message)
 
 
 def _check_not_empty(dates: Dates, values: Array, names: tuple[str, ...], spec: DataSpec, changes: Changes) -> None:

@@ -46,6 +46,11 @@ class JumpAccount:
             self._ways_out["Set data.repair to true." if jump.is_sure else "Correct or exclude a wrong value."] = None
 
     @property
+    def repaired(self) -> set[tuple[str, str]]:
+        """Each one's series and date."""
+        return {(entry["series"], entry["date"]) for entry, _ in self._found[True]}
+
+    @property
     def summary(self) -> dict[str, Any]:
         by_name = {"suspect_jumps": self._found[False], "repairs": self._found[True]}
         return {name: [entry for entry, _ in _by_date(own)[-MOST_LISTED:]] for name, own in by_name.items() if own}

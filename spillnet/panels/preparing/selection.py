@@ -64,7 +64,13 @@ def resolve_names(panel: Panel, spec: DataSpec) -> DataSpec:
     check_names(sorted(followed), nodes, "data.controls", "among the nodes")
     for group, members in spec.groups.items():
         check_names(members, nodes, f"data.groups.{group}", "among the nodes")
-    return spec.model_copy(update={"series": nodes, "field": field})
+    given = {"divide_by": spec.divide_by, "multiply_by": spec.multiply_by}
+    factors = {option: field_of(panel, name, f"data.{option}") for option, name in given.items() if name}
+    for option, name in factors.items():
+        if name == field or (panel.fields[name] < 0).any():
+            message = f'data.{option} takes a field of positive factors, other than data.field, and "{name}" is none.'
+            raise InvalidInput("invalid_combination", message, f"data.{option}")
+    return spec.model_copy(update={"series": nodes, "field": field, **factors})
 
 
 def default_nodes(panel: Panel, field: str, spec: DataSpec) -> list[str]:

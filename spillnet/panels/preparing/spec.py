@@ -100,6 +100,11 @@ class DataSpec(Span):
     """The series that make up the network, in this order. By default all that are not empty, nor used otherwise."""
     field: Annotated[FieldName | None, Label("Price field"), Flag("Of a price file.")] = None
     """For a price file: which of the panel's `fields` to use. By default the adjusted close, else the close."""
+    divide_by: Annotated[FieldName | None, Label("Divide prices by"), Flag("A field that adjusts for splits.")] = None
+    """A field of cumulative adjustment factors that the prices are divided by, such as CRSP's `cfacpr` or Compustat's
+    `ajexdi`. A factor holds until the series' next one."""
+    multiply_by: Annotated[FieldName | None, Label("Multiply prices by"), Flag("Likewise, as a multiplier.")] = None
+    """A field of such factors that the prices are multiplied by, such as Compustat's `trfd` for dividends."""
     controls: Annotated[list[SeriesName | Control], Flag("Separated by commas.")] = Field(default_factory=list)
     """Series that enter the model but not the network."""
     exogenous: Annotated[

@@ -44,6 +44,10 @@ def wanders(values: Array) -> bool:
     return persistence(values) > float(np.clip(1 - 25 / max(1, len(values)), 0.85, 0.98))
 
 
+def trends(values: Array) -> bool:
+    return wanders(values) and not like_fitted_volatilities(values)
+
+
 def like_returns(values: Array) -> bool:
     """Both signs are common, and one value says little about the next."""
     return _has_both_signs(values[values != 0]) and persistence(values) < MOST_PERSISTENT_RETURNS

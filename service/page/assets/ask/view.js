@@ -2,7 +2,7 @@
 
 import { go, href, remember } from "../core/address.js";
 import { call, create, get } from "../core/api.js";
-import { kinds, openApi, panelOf, profileOf } from "../core/catalog.js";
+import { kinds, openApi, panelOf, profileOf, singleProfileOf } from "../core/catalog.js";
 import { button, card, fill, h, isAbort, linkButton, showProblem } from "../core/dom.js";
 import { message, warnings } from "../core/messages.js";
 import { duration, extent, size } from "../core/words.js";
@@ -24,7 +24,8 @@ export async function askView(place) {
   if (!place.id) history.replaceState(null, "", href(`ask/${id}`));
   const [panel, profile, allKinds, document] = await Promise.all([panelOf(id), profileOf(id), kinds(), openApi()]);
   notePanel(id);
-  const suggested = suggestedRequest(panel, profile);
+  // Where no network can be made, a kind that takes one series still needs it prepared.
+  const suggested = suggestedRequest(panel, profile.suggested ? profile : await singleProfileOf(id));
   const start = requestIn(place.query) ?? suggested;
   const names = { series: panel.series.map(({ name }) => name), fields: panel.fields };
   const namesFor = (name, owner) => names[PANEL_NAMES.get(`${owner}.${name}`)];

@@ -27,6 +27,7 @@ export const kindOf = async (name) => (await kinds()).find(({ kind }) => kind ==
 export const openApi = () => once("openapi.json");
 export const panelOf = (id) => once(`v1/panels/${id}`);
 export const profileOf = (id) => once(`v1/panels/${id}/profile`);
+export const singleProfileOf = (id) => once(`v1/panels/${id}/profile?single=true`);
 export const resultOf = (id) => once(`v1/jobs/${id}/result`);
 export const reportOf = (id) => once(`v1/jobs/${id}/report/content`);
 

@@ -1,0 +1,102 @@
+"""Series of one sort may fall on both sides of a threshold by chance. They should get one transform all the same."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from spillnet.panels.preparing import traits
+from spillnet.profiling.nature import TRANSFORMS, takes_logs
+from spillnet.resources import Look
+from spillnet.utils.arrays import Array, Integers
+
+# Like series' usual steps are within this factor of each other.
+MOST_STEP_RATIO = 2
+# Their persistence differs by at most this, or by as many standard errors of one estimate.
+MOST_PERSISTENCE_GAP = 0.2
+MOST_STANDARD_ERRORS = 3
+# In steps. It matters only where one of them takes no logs.
+MOST_LEVEL_GAP = 6
+# A series that wanders is left in levels only if it has the rows to tell, and falls short of a random walk.
+FEWEST_ROWS_TO_DOUBT = 100
+MOST_PERSISTENCE_IN_DOUBT = 0.95
+# A change of one series' look can tip its neighbour's vote.
+ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """The numbers by which series are compared. Those of logs are NaN for a series that takes none."""
+
+    level: float
+    step: float
+    persistence: float
+    log_step: float
+    log_persistence: float
+    rows: int
+    wanders: bool
+
+    @classmethod
+    def of(cls, values: Array) -> "Behaviour":
+        """values: with no gaps."""
+        logs = np.log(values[values > 0]) if takes_logs(values) else None
+        of_logs = (np.nan, np.nan) if logs is None else (_usual_step(logs), traits.persistence(logs))
+        of_levels = (float(np.median(values)), _usual_step(values), traits.persistence(values))
+        is_beyond_doubt = len(values) < FEWEST_ROWS_TO_DOUBT or of_levels[2] > MOST_PERSISTENCE_IN_DOUBT
+        return cls(*of_levels, *of_logs, len(values), traits.wanders(values) and is_beyond_doubt)
+
+
+def _usual_step(values: Array) -> float:
+    steps = np.abs(np.diff(values))
+    return float(np.median(steps[steps > 0])) if steps.any() else np.nan
+
+
+def peers_of(behaviours: Sequence[Behaviour]) -> Iterator[Integers]:
+    """For each series, the positions of those that are like it, and its own."""
+    level, step, persistence, log_step, log_persistence, rows, _ = np.array(list(map(astuple, behaviours))).T
+    for own in range(len(behaviours)):
+        gap = np.maximum(MOST_PERSISTENCE_GAP, MOST_STANDARD_ERRORS / np.sqrt(np.minimum(rows, rows[own])))
+        in_logs = _are_near(log_step, own) & (np.abs(log_persistence - log_persistence[own]) < gap)
+        in_levels = _are_near(step, own) & (np.abs(persistence - persistence[own]) < gap)
+        in_levels &= np.abs(level - level[own]) < MOST_LEVEL_GAP * step[own]
+        alike = np.where(np.isnan(log_step + log_step[own]), in_levels, in_logs)
+        alike[own] = True
+        yield np.flatnonzero(alike)
+
+
+def _are_near(steps: Array, own: int) -> Array:
+    return np.asarray(np.abs(np.log(steps / steps[own])) < np.log(MOST_STEP_RATIO))
+
+
+def agreed_looks(looks: Sequence[Look], behaviours: Sequence[Behaviour]) -> list[Look]:
+    """Each series takes the transform that most of its peers have, if it can."""
+    agreed = list(looks)
+    if len({TRANSFORMS[look] for look in looks}) < 2:
+        return agreed
+    peers = list(peers_of(behaviours))
+    for _ in range(ROUNDS):
+        before = agreed
+        ballots = np.array([[look == one for one in TRANSFORMS] for look in before])
+        agreed = [
+            _vote(look, behaviour, dict(zip(TRANSFORMS, ballots[own].sum(axis=0), strict=True)))
+            for look, behaviour, own in zip(agreed, behaviours, peers, strict=True)
+        ]
+        if agreed == before:
+            break
+    return agreed
+
+
+def _vote(own: Look, behaviour: Behaviour, votes: Mapping[Look, int]) -> Look:
+    """A tie goes to the look that comes first in `TRANSFORMS`, so that both sides settle it alike."""
+    possible = [look for look in TRANSFORMS if look == own or (votes[look] and _may_become(own, look, behaviour))]
+    support = {look: sum(votes[one] for one in votes if TRANSFORMS[one] == TRANSFORMS[look]) for look in possible}
+    winner = max(possible, key=lambda look: support[look])
+    return own if TRANSFORMS[winner] == TRANSFORMS[own] else winner
+
+
+def _may_become(own: Look, look: Look, behaviour: Behaviour) -> bool:
+    if {own, look} == {"prices", "rates"}:  # They behave alike, and only other evidence tells them apart.
+        return False
+    if look in ("prices", "variances"):
+        return not np.isnan(behaviour.log_step)
+    return look == "rates" or not behaviour.wanders
