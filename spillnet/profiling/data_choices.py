@@ -184,7 +184,7 @@ def _transform_what_still_wanders(draft: Draft, nodes: Sequence[Examination]) ->
     """Like series go together, as most of them do. A fitted volatility lasts long, but returns to its mean."""
     data = draft.prepared(missing="per_window")
     columns = dict(zip(data.names, map(traits.present, data.values.T), strict=True))
-    further = {}
+    further: dict[str, Transform] = {}
     for transform, next_step in _ONE_STEP_FURTHER.items():
         own = {
             series.name: series.behaviour

@@ -97,7 +97,7 @@ def _curves(columns: Mapping[str, Array], names: Collection[str]) -> list[str]:
     for name in names:
         if match := _NUMBERED.fullmatch(name):
             by_stem[match["stem"]][int(match["number"])] = name
-    found = []
+    found: list[str] = []
     for by_term in by_stem.values():
         terms = sorted(by_term)
         are_terms = 10 in terms and set(terms) <= TERMS_IN_YEARS and len(terms) < terms[-1]

@@ -15,7 +15,7 @@ from spillnet.panels.preparing.gaps import Gaps
 from spillnet.panels.preparing.jumps import find_jumps
 from spillnet.panels.preparing.periods import Periods, hours_to_session_start
 from spillnet.panels.preparing.selection import resolve_names
-from spillnet.panels.preparing.spec import Control, DataSpec
+from spillnet.panels.preparing.spec import Confirmed, Control, DataSpec, Exclusion
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.specs import Notice, counted, quoted
 from spillnet.utils.arrays import Array, Dates, Mask
@@ -257,7 +257,8 @@ def _warn_of_splits(panel: Panel, names: tuple[str, ...], spec: DataSpec, change
     if not (found := adjustments.find_adjustment(panel, str(spec.field), priced)):
         return
     left = found.splits & within(panel.dates, spec)[:, None]
-    for span in (*spec.confirmed, *spec.exclude):
+    settled: list[Confirmed | Exclusion] = [*spec.confirmed, *spec.exclude]
+    for span in settled:
         if span.series in priced:
             left[within(panel.dates, span), priced.index(span.series)] = False
     repaired = changes.jumps.repaired

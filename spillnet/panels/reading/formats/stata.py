@@ -101,9 +101,9 @@ def _values(variable: _Stored, options: ReadOptions, decode: _Decoder) -> pa.Arr
     if (dates := formatted_dates(variable.name, numbers, variable.display_format)) is not None:
         return dates
     if variable.labels and decode(variable.name) not in options.value_column:
-        texts = labelled(numbers, {code: decode(label) for code, label in variable.labels.items()})
-        if texts is not None:
-            return texts
+        named = labelled(numbers, {code: decode(label) for code, label in variable.labels.items()})
+        if named is not None:
+            return named
     if variable.values.dtype == np.float32:  # By way of text, so that 50.73 does not become 50.7299995.
         return pa.array(variable.values.to_numpy(), from_pandas=True).cast(pa.string()).cast(pa.float64())
     return pa.array(numbers, from_pandas=True)
