@@ -8,6 +8,8 @@ FLAGS = [
     OptionFlag("data", "end", "end", "The last date.", [str]),
     OptionFlag("data", "series", "series", "The nodes, separated by commas.", [str], list_of="series"),
     OptionFlag("data", "field", "field", "Of a price file.", [str]),
+    OptionFlag("data", "divide_by", "divide_by", "A field that adjusts for splits.", [str]),
+    OptionFlag("data", "multiply_by", "multiply_by", "Likewise, as a multiplier.", [str]),
     OptionFlag("data", "controls", "controls", "Separated by commas.", [str], list_of="series"),
     OptionFlag("data", "exogenous", "exogenous", "Dummies and factors, separated by commas.", [str], list_of="series"),
     OptionFlag("data", "repair", "repair", "Blank bad ticks, and take splits out of the returns.", [bool]),

@@ -16,6 +16,7 @@ LISTS = [
     "missing_marks",
     "series_column",
     "value_column",
+    "price_columns",
     "series",
     "controls",
     "exogenous",

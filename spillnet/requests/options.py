@@ -29,6 +29,8 @@ class ReadingOptions(TypedDict, total=False):
     first_date: Day | None
     spacing: Literal["daily", "weekdays", "weekly", "monthly", "quarterly", "yearly"] | None
     times: Literal["keep", "drop"] | None
+    midnights: bool | None
+    dated_by: Literal["days", "months", "quarters", "years"] | None
     decimal: Literal[".", ","] | None
     percent: Literal["points", "fraction"] | None
     missing_marks: str | float | Sequence[str | float]
@@ -36,6 +38,8 @@ class ReadingOptions(TypedDict, total=False):
     series_column: str | int | Sequence[str | int]
     value_column: str | int | Sequence[str | int]
     price_fields: bool | None
+    price_columns: str | Sequence[str]
+    exact_names: bool
     conflicts: Literal["refuse", "first", "last"]
 
 
@@ -46,6 +50,8 @@ class DataOptions(TypedDict, total=False):
     end: Day | None
     series: str | Sequence[str] | None
     field: str | None
+    divide_by: str | None
+    multiply_by: str | None
     controls: str | Object | Sequence[str | Object]
     exogenous: str | Sequence[str]
     exogenous_lags: int
