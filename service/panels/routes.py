@@ -222,7 +222,7 @@ async def get_panel_profile(
     def as_json() -> str:
         row = shared.database.run(lambda c: panels.get(c, workspace, id))
         panel = panels.load(shared.database, row, query.series or None)
-        return profile_of(panel, shared.settings, query).model_dump_json()
+        return profile_of(panel, shared.settings, query, row.detected).model_dump_json()
 
     # Written in the thread too, and in a queue of its own, so that a wide panel holds up no other request.
     return Response(await to_thread.run_sync(as_json, limiter=shared.profiles), media_type="application/json")

@@ -132,7 +132,7 @@ class Routes:
     def profile(self, panel: Panel | Id, **scope: Any) -> Profile:
         """What each series looks like and what is wrong with it, and a suggested request.
 
-        Keywords are `series`, `field`, `start`, `end` and `frequency`.
+        Keywords are `series`, `field`, `start`, `end`, `frequency`, `prices` and `single`.
         """
         query = {name: value for name, value in scope.items() if value}
         return self._call(Profile, "GET", f"{_path('panels', panel)}/profile", params=query)

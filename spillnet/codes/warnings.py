@@ -212,6 +212,14 @@ WARNINGS = [
         severity="grave",
         reason="a jump looks like a fault in the data",
     ),
+    WarningCode(
+        PREPARING,
+        "unadjusted_prices",
+        "The prices jump at splits, as another of the panel's fields shows.",
+        "Set `data.field` to the adjusted returns, or `data.divide_by` to the factor.",
+        severity="grave",
+        reason="the prices are not adjusted for splits",
+    ),
     WarningCode(PREPARING, "values_repaired", "Bad ticks were blanked, or splits were taken out of the returns."),
     WarningCode(
         PREPARING,

@@ -12,7 +12,6 @@ from spillnet.kinds.registry import KINDS
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.notebook.computing import compute, validated
 from spillnet.notebook.running import thread_count
-from spillnet.panels.panel import Panel
 from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading, read_files, read_frame
@@ -64,7 +63,7 @@ def analyze(
         log_warnings(reading.warnings)
         reasons: list[Reason] = []
         if request is None:
-            request, reasons = _suggested(reading.panel, question, limits)
+            request, reasons = _suggested(reading, question, limits)
         files = [DataFile.of(source.name, source.content) for source in sources if isinstance(source, File)]
         return compute(
             reading.panel, request, limits, threads, progress, warned=reading.warnings, reasons=reasons, files=files
@@ -93,11 +92,12 @@ def _read(given: list[File | pd.DataFrame], reading: dict[str, Any], limits: Lim
     return read_files(files, options, limits)
 
 
-def _suggested(panel: Panel, question: Question, limits: Limits) -> tuple[AnalysisRequest, list[Reason]]:
+def _suggested(reading: Reading, question: Question, limits: Limits) -> tuple[AnalysisRequest, list[Reason]]:
     from spillnet.profiling.profile import Scope, profile_of  # Most calls do without.
 
     def profile(**scope: Any) -> Profile:
-        return profile_of(panel, limits, validated(Scope, {name: value for name, value in scope.items() if value}))
+        given = {name: value for name, value in scope.items() if value}
+        return profile_of(reading.panel, limits, validated(Scope, given), reading.detected)
 
     def options_of(name: str) -> KindOptions:
         """An unknown kind is refused with the whole request."""
@@ -106,7 +106,8 @@ def _suggested(panel: Panel, question: Question, limits: Limits) -> tuple[Analys
             KindOptions(kind.spec.model_fields, kind.example, kind.models, kind.takes_closes) if kind else KindOptions()
         )
 
-    merged, reasons = with_suggestion(Adviser(panel.names, profile, options_of), question.data, question.analysis)
+    adviser = Adviser(reading.panel.names, profile, options_of)
+    merged, reasons = with_suggestion(adviser, question.data, question.analysis)
     for reason in reasons:
         log.info("%s", in_words(reason, merged))
     return _request(merged["data"], merged["analysis"]), reasons

@@ -6,18 +6,26 @@ A row or two cannot show what a whole history did, and an earlier release may ha
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
+
+import numpy as np
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE, Panel
+from spillnet.panels.reading.dates.live_quotes import live_quotes
+from spillnet.panels.reading.dates.spellings import read_spelling
 from spillnet.panels.reading.formats.unpacking import File
+from spillnet.panels.reading.layout.namesakes import without_piece_marks
 from spillnet.panels.reading.layout.respellings import report_respellings, respellings
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
 from spillnet.panels.reading.words import field_name, known_field
 from spillnet.panels.renaming import renamed
+from spillnet.specs import Notice
 
 Detected = Mapping[str, Any]
+COARSER = {"monthly": ("quarter", "year"), "quarterly": ("year",)}
 
 
 def read_like(
@@ -35,15 +43,18 @@ def read_like(
         reading = read(options.model_copy(update={"exact_names": True, **changes}))
         return reading and replace(reading, panel=_named_like(old, reading.panel, file_name))
 
-    inherited = {}
+    columns = [] if decides_prices else _gathered(detected, "price_columns")
+    grain = None if options.dated_by else detected.get("dated_by")
+    inherited = {name: value for name, value in {"price_columns": columns, "dated_by": grain}.items() if value}
     reading = None
-    if not decides_prices and (columns := _gathered(detected, "price_columns")):
-        # The file may have other titles, and any other fault comes up again below.
-        with suppress(InvalidInput):
-            reading = attempt(price_columns=columns)
-            inherited = {"price_columns": columns}
-    if not (reading := reading or attempt()):
-        return None
+    # The file may have other titles or dates, and any other fault comes up again below.
+    with suppress(InvalidInput):
+        reading = attempt(**inherited) if inherited else None
+    if reading is None:
+        inherited = {}
+        if not (reading := attempt()):
+            return None
+        _check_grain(old, reading, options)
     for changes in _alternatives(old, detected, reading):
         if given & changes.keys() or (decides_prices and "price_fields" in changes):
             continue
@@ -51,10 +62,52 @@ def read_like(
             other = attempt(**inherited, **changes)
             if other and _fit(old, other.panel) > _fit(old, reading.panel):
                 reading = other
+    reading = _without_live_quotes(old, _without_ignored(old, reading, detected), options)
     if not options.exact_names and (spellings := respellings(reading.panel, old)):
         warnings = [*reading.warnings, report_respellings(spellings)]
         return replace(reading, panel=renamed(reading.panel, spellings), warnings=warnings)
     return reading
+
+
+def _check_grain(old: Panel, reading: Reading, options: ReadOptions) -> None:
+    """A quarter's or a year's value would be stored as its first month's."""
+    example = str(reading.detected.get("date_example") or "")
+    spelling = read_spelling(example, numbers=True)
+    if spelling and spelling.grain in COARSER.get(old.frequency, ()) and not (options.dated_by or options.date_format):
+        message = f'"{example}" is a whole {spelling.grain}, and the panel is {old.frequency}. Send rows like its own.'
+        raise InvalidInput("bad_date", message, "file")
+
+
+def _without_ignored(old: Panel, reading: Reading, detected: Detected) -> Reading:
+    """On a row or two, the rows' numbers look like a series."""
+    new = reading.panel
+    is_kept = ~np.isin(new.names, list(set(_gathered(detected, "ignored_columns")) - set(old.names)))
+    counts = (np.nan_to_num(new.values) % 1 == 0).all(axis=0)
+    if (is_kept := is_kept | ~counts).all() or not is_kept.any():
+        return reading
+    fields = {field: values[:, is_kept] for field, values in new.fields.items()}
+    return replace(reading, panel=Panel(new.dates, tuple(compress(new.names, is_kept)), fields))
+
+
+def _without_live_quotes(old: Panel, reading: Reading, options: ReadOptions) -> Reading:
+    """A short file cannot show that its last row cuts a week or a month short."""
+    new = reading.panel
+    if (
+        options.last_row
+        or old.frequency not in ("weekly", "monthly", "quarterly")
+        or new.dates.dtype != old.dates.dtype
+    ):
+        return reading
+    is_live = live_quotes(np.concatenate([old.dates, new.dates]))[len(old.dates) :] & (new.dates > old.dates[-1])
+    if not is_live.any():
+        return reading
+    finding = f"{new.dates[is_live][0]} comes less than a whole period after the date before it, as a live quote does."
+    way_out = "To keep it, set last_row to the file's last row."
+    if is_live.all():
+        raise InvalidInput("suspect_rows", f"Nothing was stored. {finding} {way_out}", "last_row")
+    kept = Panel(new.dates[~is_live], new.names, {field: values[~is_live] for field, values in new.fields.items()})
+    warning = Notice(code="live_quote", message=f"{finding} It was left out. {way_out}")
+    return replace(reading, panel=kept, warnings=[*reading.warnings, warning])
 
 
 def _alternatives(old: Panel, detected: Detected, reading: Reading) -> Iterator[dict[str, object]]:
@@ -84,7 +137,10 @@ def _fit(old: Panel, new: Panel) -> tuple[int, int]:
 
 
 def _named_like(old: Panel, new: Panel, file_name: str | None) -> Panel:
-    """A lone series that only its file's name named continues the panel's lone series."""
+    """A lone series that only its file's name named continues the panel's lone series. So does AIG_20080918 AIG."""
     if len(old.names) == len(new.names) == 1 and new.names[0] in ("series 1", File(file_name, b"").stem):
         return replace(new, names=old.names)
-    return new
+    is_by_file = len(new.fields) > 1 or new.names == (File(file_name, b"").stem,)
+    strangers = [name for name in new.names if is_by_file and name not in old.names]
+    bare = {name: without_piece_marks(name) for name in strangers}
+    return renamed(new, {name: known for name, known in bare.items() if known in old.names})

@@ -33,8 +33,10 @@ _RATE = _words(
 )
 # These may also be a ticker, a future or a firm, so the values must be those of a rate in percent.
 _RATE_IN_PERCENT = _words(
-    r"rates?|%|percent|pct|swaps?|swp|irs|repo|policy|overnight|deposit|discount|prime|mortgage(?:\d+us)?|coupon"
-    r"|treasury|treasuries|tsy|ust|cmt|gilts?|bunds?|jgb|btp|oat|govt?"
+    r"rates?|%|percent|pct|swaps?|swp|irs|repo|mortgage\d+us|treasuries"
+    # Beside a longer word, these are likelier to name a firm.
+    r"|^(?:\w{1,4} )?(?:policy|overnight|deposit|discount|prime|mortgage|coupon|treasury)(?: \w{1,3}| notes?| bonds?)?$"
+    r"|tsy|ust|cmt|gilts?|bunds?|jgb|btp|oat|govt?"
     r"|e?ffr|fedfunds|dff|fdtr|[a-z]{1,3}ibor|sonia|eonia|estr|saron|tonar?|corra|bbsw|cdor|selic|cdi|tiie"
     r"|(?:gs|tb|dtb|wgs|dfii|dswp|mswp|sveny|cp)\d+(?:ms?|yr)?|t\d+y(?:\d+[ym]|ie|ff)|d?baa|daaa|unrate|tedrate"
     r"|baml[a-z\d]+|ir(?:ltlt|3tib|stci)01[a-z\d]+|tnx|tyx|fvx|irx"  # FRED's and Yahoo's.

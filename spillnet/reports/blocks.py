@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spillnet.resources import Methods
-from spillnet.specs import Notice, p_value_text
+from spillnet.specs import Notice
 from spillnet.tables import is_p_value
 
 Figure = dict[str, Any]
@@ -50,10 +50,13 @@ class Section:
         if self.table is None:
             return []
         shown = self.table.head(MAX_TABLE_ROWS).to_numpy(object)
-        tests = [is_p_value(str(heading)) for heading in self.table.columns]
-        return [
-            [_cell(value, self.digits, is_test) for value, is_test in zip(row, tests, strict=True)] for row in shown
-        ]
+        return [[_cell(value, self.digits) for value in row] for row in shown]
+
+    @property
+    def headings(self) -> list[str]:
+        """Of the table. That of a p-value gives its unit, so that it goes along with a copy."""
+        names = [] if self.table is None else map(str, self.table.columns)
+        return [f"{name}, %" if is_p_value(name) else name for name in names]
 
     @property
     def text_columns(self) -> list[bool]:
@@ -124,11 +127,11 @@ def day(moment: Any) -> str:
     return str(pd.Timestamp(moment)).removesuffix(" 00:00:00")
 
 
-def _cell(value: Any, digits: int, is_test: bool) -> str:
+def _cell(value: Any, digits: int) -> str:
     if pd.isna(value):
         return ""
     if isinstance(value, pd.Timestamp):
         return day(value)
     if isinstance(value, float | np.floating):
-        return p_value_text(float(value)) if is_test else f"{value:z,.{digits}f}"
+        return f"{value:z,.{digits}f}"
     return str(value)

@@ -23,8 +23,7 @@ def content_of(report: Report, drawings: Iterable[Drawing] = ()) -> ReportConten
 def section_content(section: Section, name: str) -> ReportSection:
     table = None
     if section.table is not None:
-        columns = [str(column) for column in section.table.columns]
-        table = ReportTable(columns=columns, rows=section.rows, total_rows=len(section.table))
+        table = ReportTable(columns=section.headings, rows=section.rows, total_rows=len(section.table))
     return ReportSection(
         name=name,
         title=section.title,

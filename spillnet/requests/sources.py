@@ -14,7 +14,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from spillnet.errors import InvalidInput
-from spillnet.panels import inherited_warnings
+from spillnet.panels import inherited_looks, inherited_warnings
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.spellings import YEARS
 from spillnet.panels.reading.formats.unpacking import File
@@ -51,8 +51,9 @@ def as_file(source: File | pd.DataFrame, number: int, keep_row_numbers: bool = F
     singles = {name: np.float64 for name, type in source.dtypes.items() if type in (np.float16, np.float32)}
     source = source.astype(singles) if singles else source
     is_dated_table = isinstance(source.index, pd.DatetimeIndex) and source.columns.nlevels == 1
-    if inherited_warnings.from_attrs(source.attrs) and is_dated_table:
-        with suppress(ValueError, pa.ArrowException):  # Parquet keeps the warnings, but not every frame fits it.
+    is_of_result = inherited_warnings.from_attrs(source.attrs) or inherited_looks.from_attrs(source.attrs)
+    if is_of_result and is_dated_table:
+        with suppress(ValueError, pa.ArrowException):  # Parquet keeps the attrs, but not every frame fits it.
             return File(f"series {number}", source.rename(columns=str).reset_index().to_parquet())
     return File(f"series {number}", source.to_csv(index=keep_row_numbers or not has_row_numbers(source)).encode())
 

@@ -97,9 +97,10 @@ class Result(Mapping[str, pd.DataFrame]):
         column: by default the table's first numbers. keys: as in `table`.
 
         Its `attrs` carry the warnings that hold for whatever is made of the values, and that analysis repeats them.
+        They also say what the values are, so that `auto` does not take volatilities for prices.
         """
         frame = side_by_side(self._origin, table, column, start, end, keys)
-        frame.attrs = inherited_warnings.as_attrs(inherited_warnings.for_values(self.warnings))
+        frame.attrs |= inherited_warnings.as_attrs(inherited_warnings.for_values(self.warnings))
         return frame
 
     def spillover_table(

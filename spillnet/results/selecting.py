@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
 from spillnet.errors import InvalidInput
+from spillnet.panels import inherited_looks
 from spillnet.panels.pivoting import Pivot, column_of
 from spillnet.requests.feedback import log
 from spillnet.resources import ResultTable
@@ -61,7 +62,9 @@ def side_by_side(
     values = {key: _key_values(schema, key, wanted) for key, wanted in keys.items()}
     parts = origin.read(name, Filters(moment_of(start), moment_of(end), values)) if all(values.values()) else []
     panel = Pivot(schema, column, values, origin.answer.request["data"]["series"]).of(parts, load_settings(Limits))
-    return pd.DataFrame(panel.values, pd.DatetimeIndex(panel.dates, name="date"), list(panel.names))
+    frame = pd.DataFrame(panel.values, pd.DatetimeIndex(panel.dates, name="date"), list(panel.names))
+    frame.attrs = inherited_looks.as_attrs(name, column, panel.names)
+    return frame
 
 
 def moment_of(given: Any) -> str | None:

@@ -143,13 +143,15 @@ def test_other_kinds_name_a_criterion_at_its_limit(frame, analysis):
 def test_the_report_shows_p_values_with_their_unit_and_small_moments_with_their_digits(frame):
     result = spillnet.analyze(frame.assign(walk=frame["s1"].cumsum()), kind="describe")
     assert "A unit root is not rejected at 5% for walk, by the Dickey-Fuller and ERS tests." in said(result)
-    tables = [section.table for section in result.origin.content().sections if section.table]
+    tables = [
+        section.table for section in result.origin.content().sections if section.table and section.name != "statistics"
+    ]
     tables = [pd.DataFrame(table.rows, columns=table.columns) for table in tables]
-    p_values = [table[name] for table in tables for name in table if name.endswith(" p")]
+    p_values = [table[name] for table in tables for name in table if name.endswith(" p, %")]
     assert len(p_values) == 8
     assert all(cell.endswith("%") for column in p_values for cell in column)
     moments, normality, rows = *tables[:2], result["statistics"]
-    assert list(normality["skewness p"][:3]) == [f"{p:.2f}%" for p in rows["skewness_p"][:3]]
+    assert list(normality["skewness p, %"][:3]) == [f"{p:.2f}%" for p in rows["skewness_p"][:3]]
     assert float(moments["mean"][0]) == pytest.approx(rows["mean"][0], rel=1e-3)
 
 

@@ -39,7 +39,7 @@ def test_auto_keeps_series_with_another_role_out_of_the_network():
     frame = BANKS.assign(Index=100 * np.exp(simulated_banks()["Oak"].cumsum() / 100), Debt=np.arange(300.0) + 100)
     amounts = dict.fromkeys(BANKS.columns[1:], "Debt")
     options = {"market": "Alder", "states": ["Index", "Alder"], "debt": amounts, "market_value": amounts}
-    request, reasons = _suggested(read_frame(frame, Limits()).panel, question_of(None, None, options), Limits())
+    request, reasons = _suggested(read_frame(frame, Limits()), question_of(None, None, options), Limits())
     assert request.data.series == list(BANKS)
     assert request.data.transforms == {"Index": "log_return"}
     assert 'the state "Index"' in reasons[-1].reason

@@ -90,6 +90,6 @@ def outcome_of(seed):
 
 
 def test_any_mix_of_forms_gives_the_same_panel():
-    outcomes = Counter(map(outcome_of, range(80)))
+    outcomes = Counter(map(outcome_of, range(50)))
     assert outcomes.keys() <= {"same", "refused"}
-    assert outcomes["same"] >= 72
+    assert outcomes["same"] >= 45

@@ -38,7 +38,7 @@ def test_a_portfolios_returns_are_in_percent_whatever_their_scale(scale):
     performance = section(source, "performance")
     shown = dict(zip(performance.table.columns, performance.rows[0], strict=True))
     for column in ("mean", "deviation"):
-        assert float(shown[column]) == pytest.approx(100 / scale * source.frame("performance")[column][0], rel=1e-3)
+        assert float(shown[column]) == pytest.approx(100 / scale * source.frame("performance")[column][0], abs=1e-4)
 
 
 def test_quantiles_are_told_with_their_own_floors():

@@ -200,4 +200,5 @@ def test_a_generated_client_runs_a_job_and_reads_typed_results(
     lines = run(sys.executable, "-c", PROGRAM, service.url).splitlines()
     assert lines[:4] == ["succeeded 501", "501 2024-10-01 orthogonal", "True", "b'PK'"]
     specs = [kind_of(result).spec.__name__ for result in stored]
-    assert lines[4:] == [f"{spec} {spec.replace('Spec', 'Summary')}" for spec in specs]
+    summaries = [spec.replace("Spec", "Summary").replace("Change", "Attribution") for spec in specs]
+    assert lines[4:] == list(map(" ".join, zip(specs, summaries, strict=True)))

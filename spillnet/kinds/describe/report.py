@@ -82,7 +82,7 @@ def _statistics_sections(statistics: pd.DataFrame, max_lags: int | None) -> Iter
         chosen = cells[["series", *(name for name in columns if name in cells)]]
         return chosen.rename(columns=lambda name: name.replace("_", " "))
 
-    yield Section("Statistics", "In each series' own units.", table=table(["observations", *MOMENTS]))
+    yield Section("Moments", "In each series' own units.", table=table(["observations", *MOMENTS]))
     caption = (
         "A normal series has a skewness of 0 and a kurtosis of 3. The null of these tests is independent normal rows, "
         f"so fat tails or persistence alone often make the test of skewness reject. {P_VALUES}"
@@ -93,6 +93,8 @@ def _statistics_sections(statistics: pd.DataFrame, max_lags: int | None) -> Iter
         f'values, or in their squares. Lags marked "most" are merely the most allowed. {P_VALUES}'
     )
     yield Section("Unit roots and autocorrelation", caption, table=table([*DYNAMICS, "reason"]), name="tests")
+    every_column = _without_blank_columns(statistics).rename(columns=lambda name: name.replace("_", " "))
+    yield Section("Statistics", "All of the above in one table, to copy.", table=every_column, digits=4)
 
 
 def _in_words(column: "pd.Series[float]") -> "pd.Series[str]":

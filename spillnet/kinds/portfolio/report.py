@@ -2,13 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, day
 from spillnet.reports.source import Source
 from spillnet.reports.spacing import spacing_of
-from spillnet.specs import amount, counted, listed, p_value_text, quoted
+from spillnet.specs import counted, listed, p_value_text, quoted
 from spillnet.toolkit.estimators.quantiles import nearest_the_median
 from spillnet.toolkit.report_sections.reshaping import of_series
 from spillnet.toolkit.report_sections.sentences import NAMED_LEADERS
@@ -103,9 +104,10 @@ def _to_percent(source: Source) -> float:
     return 1 if summary["return_type"] == "changes" else float(100 / summary["return_unit"])
 
 
-def _significant(table: pd.DataFrame) -> pd.DataFrame:
-    """A mean can be far smaller than a gain, so no number of decimals suits both."""
-    return table.astype(object).map(lambda cell: amount(cell) if isinstance(cell, float) and pd.notna(cell) else cell)
+def _decimals(table: pd.DataFrame) -> int:
+    """More than the usual four where a deviation, and so a mean, would print as zeros."""
+    smallest = table["deviation"][table["deviation"] > 0].min()
+    return int(np.clip(3 - np.floor(np.log10(smallest)), 4, 10)) if pd.notna(smallest) else 4
 
 
 def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule: str) -> None:
@@ -132,7 +134,7 @@ def _add_trial(report: Report, source: Source, wanted: dict[str, Any], main_rule
                 f" All are net of the cost, which is that of one {spacing_of(source).unit}, in percent of wealth."
             )
         table = table.assign(rule=table["rule"].map(RULES)).rename(columns=HEADINGS)
-        report.sections.append(Section("Performance", caption, table=_significant(table)))
+        report.sections.append(Section("Performance", caption, table=table, digits=_decimals(table)))
     if source.keeps("effectiveness"):
         _add_effectiveness(report, source.frame("effectiveness", rule=[main_rule], **wanted), main_rule)
     if has_costs:

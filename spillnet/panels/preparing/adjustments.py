@@ -1,6 +1,6 @@
 """Prices that are not adjusted for splits, beside a field that is: returns, adjusted prices, or a factor.
 
-A title only makes a field a candidate. It must also move as the prices do on ordinary rows.
+Whatever its title, such a field must move as the prices do on ordinary rows.
 """
 
 import re
@@ -28,12 +28,15 @@ LEAST_COVERAGE = 0.9
 # Of the rows on which the two differ by a split, those on which the adjusted move must be the smaller.
 LEAST_CALMED = 0.75
 MOST_TOLD = 3
+# An adjusted price is usually within this factor of the traded one.
+MOST_ADJUSTED = 30
 
 _UNITS: dict[Form, int] = {"simple": 1, "simple_percent": 100}
 _NO_ADJUSTMENT = {"close", "open", "high", "low", "volume"}
 # CRSP's, Compustat's and CSMAR's, which are worth taking even where no split has come yet.
 _VENDOR_RETURNS = re.compile(r"(?:dly|mth)?retx?|trt1m|[dwm]ret[wn]d")
 _ADJUSTED_PRICES = re.compile(r"adj|return|复权|調整|(?:^|_)t?ri(?:_|$)")
+_MARKET_VALUES = re.compile(r"cap|value|mv|市值|時価")
 _DIVISORS = re.compile(r"cfacpr|(?:dly|mth)cumfacpr|ajex(?:di|m|q)?|adjex")
 _DIVIDEND_FACTORS = re.compile(r"trf[dm]")
 _FACTORS = re.compile(r"fa[ck]t|fac(?:pr|shr)|adj|split|因子|係数")
@@ -123,12 +126,18 @@ def _readings(field: str, prices: Array, other: str, values: Array) -> Iterator[
             is_log = _usual(values / unit - moves) < _usual(as_simple - moves)
             yield (Adjustment(other, "log"), values / unit) if is_log else (Adjustment(other, form), as_simple)
         return
-    if _ADJUSTED_PRICES.search(other):
+    if _ADJUSTED_PRICES.search(other) or _may_be_adjusted(other, values, prices):
         yield Adjustment(other), _log_moves(values)
     if _DIVISORS.fullmatch(other) or _FACTORS.search(other):
         factor = _standing(values)
         yield Adjustment(field, divide_by=other), _log_moves(prices / factor)
         yield Adjustment(field, multiply_by=other), _log_moves(prices * factor)
+
+
+def _may_be_adjusted(title: str, values: Array, prices: Array) -> bool:
+    """Under a title in any language. A market value has no splits either, but is of another size, and has issues."""
+    ratios = np.log(np.where((values > 0) & (prices > 0), values, np.nan) / prices)
+    return _usual(ratios) < np.log(MOST_ADJUSTED) and not _MARKET_VALUES.search(title)
 
 
 def _log_moves(prices: Array) -> Array:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.panels.reading.dates.spellings import read_spelling
-from spillnet.panels.reading.numbers.spellings import is_missing_mark, looks_like_number, normalised
+from spillnet.panels.reading.numbers.spellings import PLAIN, is_missing_mark, looks_like_number, matches, normalised
 from spillnet.utils.arrays import Integers
 
 
@@ -21,6 +21,13 @@ class CellType(IntEnum):
 
 def classify(texts: pa.Array) -> Integers:
     """texts: trimmed, with no nulls. A date written as a bare number counts as a number."""
+    types = np.full(len(texts), CellType.NUMBER.value, np.int64)
+    others = np.flatnonzero(~matches(texts, PLAIN))
+    types[others] = _classify_others(texts.take(others))
+    return types
+
+
+def _classify_others(texts: pa.Array) -> Integers:
     coded = normalised(texts).dictionary_encode()
     distinct = coded.dictionary
     types = np.full(len(distinct), CellType.TEXT, np.int64)

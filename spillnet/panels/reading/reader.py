@@ -1,7 +1,8 @@
 """Runs the steps of reading, which the package's docstring lists, over files, sheets and blocks."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import pandas as pd
 from pydantic import JsonValue
 
 from spillnet.errors import InvalidInput, SpillnetError
-from spillnet.panels import inherited_warnings
+from spillnet.panels import inherited_looks, inherited_warnings
 from spillnet.panels.panel import Panel, check_size
 from spillnet.panels.reading.dates.spacing import check_spacing
 from spillnet.panels.reading.formats.delimited import delimited_grid, split_lone_column
@@ -54,6 +55,8 @@ PROGRAM_MEMORY_PER_BYTE = 150
 TITLED_FORMATS = ("parquet", "stata", "r")
 # A cover sheet may hold a dated line or two. It is passed over where another sheet holds a real table.
 MAX_COVER_DATES = 2
+# A log of changes has a few more, each with its words, and is far shorter than the table.
+LEAST_TABLE_TO_LIST = 8
 
 
 @dataclass(frozen=True)
@@ -76,39 +79,60 @@ def read_files(files: Sequence[File], options: ReadOptions, limits: Limits, cap:
     check_spacing(options)
     files = _unpacked(files, limits)
     findings = Findings()
-    stems: list[str | None] = []
-    by_file: list[list[Track]] = []
-    for file in files:
+
+    def read(file: File, options: ReadOptions) -> _Sheet:
         own = Findings()
-        source = tidy(file.name or "") if len(files) > 1 else ""
+        source = _source_of(file, files)
+        with _blaming(source):
+            tracks = _read_file(file, options, limits, own, cap)
+        return _Sheet([replace(track, source=source or track.source) for track in tracks], own)
+
+    tables: list[tuple[File, _Sheet]] = []
+    for file in files:
         try:
-            with _blaming(source):
-                tracks = _read_file(file, options, limits, own, cap)
+            tables.append((file, read(file, options)))
         except InvalidInput as error:
-            is_last_chance = file is files[-1] and not by_file
+            is_last_chance = file is files[-1] and not tables
             if not _is_note(file, error) or is_last_chance:
                 raise
             findings.warn("files_skipped", f"Passed over {error.message}")
-            continue
-        stems.append(file.stem)
-        by_file.append([replace(track, source=source or track.source) for track in tracks])
+    by_file = []
+    usual = _usual_bars(table for _, table in tables)
+    for file, table in tables:
+        # A new listing is too short to show its bars, and files with one header must agree on the close.
+        if usual and table.findings.detected.get("price_columns") != usual:
+            with suppress(InvalidInput):
+                table = read(file, options.model_copy(update={"price_columns": usual}))
+        by_file.append(table.tracks)
         if len(files) == 1:
-            findings = own
+            findings = table.findings
         else:
-            findings.add_file(source, own)
+            findings.add_file(_source_of(file, files), table.findings)
+    stems = [file.stem for file, _ in tables]
     if options.first_date:
         findings.detected.update(dates_made_up=True, first_date=options.first_date, spacing=options.spacing)
-    return _reading(named_after(stems, by_file, findings), options, limits, findings)
+    return _reading(named_after(stems, by_file, options, findings), options, limits, findings)
+
+
+def _source_of(file: File, files: Sequence[File]) -> str:
+    return tidy(file.name or "") if len(files) > 1 else ""
+
+
+def _usual_bars(tables: Iterable[_Sheet]) -> list[str]:
+    """The titles that most of the tables have for an open, a high, a low and a close."""
+    found = (table.findings.detected.get("price_columns") for table in tables)
+    counts = Counter(tuple(map(str, titles)) for titles in found if isinstance(titles, list))
+    return list(counts.most_common(1)[0][0]) if counts else []
 
 
 def read_frame(frame: pd.DataFrame, limits: Limits, options: ReadOptions | None = None, index: bool = True) -> Reading:
     """index: whether the frame's index is a column to read."""
     options = options or ReadOptions()
     check_spacing(options)
-    findings = Findings(warnings=inherited_warnings.from_attrs(frame.attrs))
+    findings = Findings(inherited_looks.from_attrs(frame.attrs), inherited_warnings.from_attrs(frame.attrs))
     format: Format | None = "parquet" if frame.columns.nlevels == 1 else None  # Which has one row of titles too.
     tracks = _read_grid(frame_grid(frame, index), format, options, limits, findings)
-    return _reading(named_after([None], [tracks], findings), options, limits, findings)
+    return _reading(named_after([None], [tracks], options, findings), options, limits, findings)
 
 
 def _unpacked(files: Sequence[File], limits: Limits) -> list[File]:
@@ -184,7 +208,7 @@ def _read_pages(
         return sheets[chosen[0]].tracks
     word = _page_word(format)
     by_sheet = [[replace(track, source=f'{word} "{name}"') for track in sheets[name].tracks] for name in chosen]
-    return named_after([tidy(name) for name in chosen], by_sheet, findings)
+    return named_after([tidy(name) for name in chosen], by_sheet, options, findings)
 
 
 def _page_word(format: Format) -> str:
@@ -236,7 +260,9 @@ def _covers(sheets: dict[str, _Sheet], glances: dict[str, Glance], format: Forma
 
     def is_too_slight(name: str) -> bool:
         if name in sheets:  # Among instruments, one may be newly listed.
-            return has_real_table and sheets[name].length <= MAX_COVER_DATES and not _are_instruments(sheets, format)
+            length = sheets[name].length
+            is_list = LEAST_TABLE_TO_LIST * length <= longest and len(glances[name].texts) > length
+            return has_real_table and (length <= MAX_COVER_DATES or is_list) and not _are_instruments(sheets, format)
         return glances[name].is_slight and (has_real_table or glances[name].dates <= MAX_COVER_DATES < longest)
 
     return [name for name, glance in glances.items() if glance.is_cover(name, sheets) or is_too_slight(name)]
@@ -274,7 +300,7 @@ def _read_grid(
         titles.append(_block_title(region))
     if len(blocks) == 1:
         return by_block[0]
-    return named_after(titles, by_block, findings)
+    return named_after(titles, by_block, options, findings)
 
 
 def _read_undated(grid: Grid, is_titled: bool, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:

@@ -31,8 +31,12 @@ FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 ZONES = [
     *(f"Europe/{city}" for city in ("Berlin", "London", "Athens", "Moscow", "Istanbul")),
     *(f"Asia/{city}" for city in ("Tokyo", "Singapore", "Shanghai", "Kolkata", "Bangkok", "Dhaka", "Karachi")),
-    *(f"Asia/{city}" for city in ("Dubai", "Riyadh", "Tehran", "Jerusalem", "Kathmandu")),
-    *("Africa/Johannesburg", "Africa/Cairo", "Australia/Sydney", "Australia/Brisbane", "Pacific/Auckland"),
+    *(
+        f"Asia/{city}"
+        for city in ("Dubai", "Riyadh", "Tehran", "Jerusalem", "Kathmandu", "Yangon", "Kabul", "Almaty", "Baku")
+    ),
+    *(f"Australia/{city}" for city in ("Sydney", "Brisbane", "Adelaide", "Darwin", "Perth")),
+    *("Africa/Johannesburg", "Africa/Cairo", "Pacific/Auckland"),
 ]
 # Closes and fixings that are also some zone's midnight, by local hour.
 CLOSES = [("America/New_York", 16), ("America/New_York", 17), ("Europe/London", 16), ("Europe/Berlin", 22)]

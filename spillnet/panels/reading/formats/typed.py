@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from spillnet.errors import InvalidInput, SpillnetError
-from spillnet.panels import inherited_warnings
+from spillnet.panels import inherited_looks, inherited_warnings
 from spillnet.panels.reading.dates.counted import Variable
 from spillnet.panels.reading.formats.unpacking import unreadable
 from spillnet.panels.reading.grid import Cells, Grid, check_extent, grid_of_rows
@@ -95,6 +95,7 @@ def parquet_grid(content: bytes, limits: Limits, findings: Findings) -> Grid:
         titles = table.column_names
         described = _PandasMetadata.model_validate_json((table.schema.metadata or {}).get(b"pandas", b"{}"))
     findings.warnings += inherited_warnings.from_attrs(described.attributes or {})
+    findings.detected |= inherited_looks.from_attrs(described.attributes or {})
     # This is how pandas stores an index that has no name.
     names = [re.sub(r"^__index_level_\d+__$", "", title) for title in titles]
     return _typed_grid([[name] for name in names], _with_periods(table, described))

@@ -235,7 +235,11 @@ def _recoded(content: bytes, encoding: str) -> bytes:
         message = f'"{encoding}" is not a text encoding. Try utf-8, utf-16 or cp1252.'
         raise InvalidInput("invalid_option", message, "encoding") from None
     except ValueError as error:
-        message = f"The file is not {encoding} text ({error}). Set the option encoding."
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        message = (
+            f"The file is not {encoding} text, from line {line:,} on. Mend or remove that line, or set another "
+            "encoding."
+        )
         raise InvalidInput("unreadable_file", message, "encoding") from None
 
 

@@ -11,7 +11,7 @@ from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
 from spillnet.panels.reading import words
 from spillnet.panels.reading.dates.arrays import distinct
-from spillnet.panels.reading.layout.namesakes import differ
+from spillnet.panels.reading.layout.namesakes import MAX_JUMP, differ
 from spillnet.panels.reading.layout.price_bars import likeliest_close
 from spillnet.panels.reading.layout.respellings import report_respellings, respellings
 from spillnet.panels.reading.layout.tracks import Track
@@ -26,6 +26,7 @@ UNUSUAL_DEFAULTS = ("open", "high", "low")
 # Where over this share of a series' dates, and over so many, have different values, the rows are of several series.
 MAX_REVISED_SHARE = 0.5
 MAX_REVISED_DATES = 3
+FAR_APART = "They are too far apart to be revisions. Add a column that names each series, or remove the wrong rows."
 # Rows that differ in these are different quotes. Others, such as a dividend's amount and date, only add to a quote.
 _QUOTES = re.compile(rf"{'|'.join(words.PRICE_FIELDS)}|volume|{VALUE}|(?:dly|mth)?ret(?:x|urns?)?")
 
@@ -49,6 +50,14 @@ class _Calendar:
 
     def places(self, track: Track) -> Integers:
         return self._places[id(track.dates)]
+
+    def rows(self, track: Track) -> Integers | slice:
+        """Its places, as a slice where it has every date in order, which is quicker to fill."""
+        return slice(None) if id(track.dates) in self._whole else self.places(track)
+
+    @cached_property
+    def _whole(self) -> set[int]:
+        return {key for key, places in self._places.items() if np.array_equal(places, np.arange(len(self.dates)))}
 
     def repeats_a_date(self, track: Track) -> bool:
         return id(track.dates) in self._repeating
@@ -87,7 +96,7 @@ def assemble(tracks: Sequence[Track], options: ReadOptions, limits: Limits, find
             if len(own) > 1 or calendar.repeats_a_date(own[0]):
                 _merge(column, own, calendar, quoted_again, options, findings)
             else:
-                column[calendar.places(own[0])] = own[0].values
+                column[calendar.rows(own[0])] = own[0].values
 
     if isinstance(details := findings.detected.get("conflicting_fields"), list):
         message = f"Some dates have several rows with the same prices, which differ in {quoted(details)}."
@@ -145,6 +154,8 @@ def _merge(
             one = earlier[clash.argmax()]
             other = later[clash.argmax()]
             advice = _way_out(tracks, len(clashing), np.unique(places[earlier[same_date]]).size, int(dates))
+            if advice[1] == "conflicts" and _are_far_apart(values[earlier[clash]], values[later[clash]]):
+                advice = FAR_APART, "series_column"
             raise _conflict(tracks, values, calendar.dates[places[one]], one, other, advice)
         findings.add("conflicting_fields", tracks[0].field)
     elif clash.any():
@@ -158,6 +169,12 @@ def _merge(
         column[places[kept]] = values[kept]
     if options.conflicts == "refuse":
         column[clashing] = np.nan
+
+
+def _are_far_apart(one: Array, other: Array) -> bool:
+    """Whether several levels all differ by more than a revision would."""
+    apart = np.abs(one - other) > MAX_JUMP * np.maximum(one, other)
+    return len(one) > MAX_REVISED_DATES and bool((apart & (np.minimum(one, other) > 0)).all())
 
 
 def _way_out(tracks: list[Track], clashing: int, repeated: int, dates: int) -> tuple[str, str]:

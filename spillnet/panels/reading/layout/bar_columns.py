@@ -118,17 +118,25 @@ def headings_with_bars(titles: Sequence[str], bars: Sequence[Bar], steps: Steps,
     """
     stems = _stems(titles, bars)
     owners = {position: number for number, bar in enumerate(bars) for position in bar.fields}
-    has_other_prices = len(bars) == 1 and any(
-        steps.is_other_price(position, bars[0].close) and not _has_stem(title, stem)
-        for stem in stems
+    other_prices = [
+        position
         for position, title in enumerate(titles)
-    )
+        if len(bars) == 1
+        and all(steps.is_other_price(position, own) for own in bars[0].fields)
+        and not any(_has_stem(title, stem) for stem in stems)
+    ]
+
+    def is_apart(position: int) -> bool:
+        """Beside other prices, a column needs the instrument's name, or else a place next to its bar."""
+        first, last = sorted([position, bars[0].close])
+        return any(stems or first <= other <= last for other in other_prices)
+
     for position, title in enumerate(titles):
         if position in owners:
             continue
         if named := [number for number, stem in enumerate(stems) if _has_stem(title, stem)]:
             owners[position] = max(named, key=lambda number: len(stems[number]))
-        elif not (keeps_others or has_other_prices or len(stems) > 1):
+        elif not (keeps_others or is_apart(position) or len(stems) > 1):
             owners[position] = max((at for at, bar in enumerate(bars) if min(bar.fields) < position), default=0)
 
     headings = [Heading(title) for title in titles]

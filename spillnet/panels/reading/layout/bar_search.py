@@ -42,6 +42,7 @@ MIN_RANGE_CORRELATION = 0.5
 # The open is nearer to the last close than the close is to the last open: clearly, or enough to tell which is which.
 CLEAR_LEAD = 0.6
 SLIGHT_LEAD = 0.9
+TIED_LEAD = 1.15
 # Rounding apart, an adjusted price has the same returns. Another price moves within this factor as much.
 SAME_RETURN = 0.05
 MIN_SAME_SHARE = 0.6
@@ -187,7 +188,7 @@ class _Range:
             return Bar(titled.get("open"), self.high, self.low, titled["close"])
         moving = [one for one in inner if self._moves_across(one)]
         if pairs := [pair for pair in permutations(moving, 2) if self._is_body(*pair, len(inner) == 2)]:
-            open, close = min(pairs, key=lambda pair: self._doubt(*pair))
+            open, close = self._likeliest(pairs)
             return Bar(open, self.high, self.low, close)
         if len(inner) == len(moving) == 1 and self._is_lone_close(inner[0]):
             return Bar(None, self.high, self.low, inner[0])
@@ -238,6 +239,13 @@ class _Range:
     def _moves_with(self, changes: Array) -> bool:
         own = self._change(self.high) + self._change(self.low)
         return _correlation(np.tanh(own / self.width), np.tanh(changes / self.width)) >= MIN_RANGE_CORRELATION
+
+    def _likeliest(self, pairs: list[tuple[int, int]]) -> tuple[int, int]:
+        """A bid or an adjusted close is as near to the next open as the close is, and stands further from the bar."""
+        doubts = {pair: self._doubt(*pair) for pair in pairs}
+        *signs, least = min(doubts.values())
+        tied = [pair for pair, (*own, doubt) in doubts.items() if own == signs and doubt <= TIED_LEAD * least]
+        return min(tied, key=lambda pair: (np.ptp([*pair, self.high, self.low]), doubts[pair]))
 
     def _doubt(self, open: int, close: int) -> tuple[float, ...]:
         """Least for the likeliest pair. Titles count first, then a column of changes, then the lead, then the order."""

@@ -26,6 +26,7 @@ from spillnet.utils.arrays import Array, Dates
 
 # A fraction among the first values settles that a column is data, and spares the other tests.
 QUICK_LOOK_VALUES = 50
+MIN_ROWS_FOR_IDS = 12
 
 
 class Columns:
@@ -179,7 +180,12 @@ class Columns:
         if not is_long:
             self._leave_out(texts, "as text")
         data = {column: values for column, values in numbers.items() if not self._is_padding(column, values, is_long)}
-        ids = [column for column, values in data.items() if _are_row_ids(values, self.titles[column], is_long)]
+        ids = [
+            column
+            for column, values in data.items()
+            if _are_row_ids(values, self.titles[column], is_long)
+            or (column < self.region.date_column and _only_grow(values))
+        ]
         if len(ids) < len(data):
             self._leave_out(ids, "as the rows' ids")
             data = {column: values for column, values in data.items() if column not in ids}
@@ -249,6 +255,14 @@ def _are_row_ids(values: Array, title: str, is_long: bool) -> bool:
     if title.isupper():  # ID may be Indonesia, and KEY is a bank.
         return bool(np.median(np.abs(steps)) == 1)
     return words.fold(title).endswith("id") or bool((steps > 0).all() or (steps < 0).all())
+
+
+def _only_grow(values: Array) -> bool:
+    """As a database's keys do, in the rows' order or against it. No series before the dates does."""
+    if len(values) < MIN_ROWS_FOR_IDS or not _are_whole(values[:QUICK_LOOK_VALUES]):
+        return False
+    steps = np.diff(values)
+    return _are_whole(values) and bool((steps > 0).all() or (steps < 0).all())
 
 
 def _are_whole(values: Array) -> bool:

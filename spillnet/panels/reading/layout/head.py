@@ -95,9 +95,10 @@ class Head:
         """The row that shows the most distinct dates, and how many."""
         best_row = 0
         most_dates = 0
+        is_date, is_number = self.types == CellType.DATE, self.types == CellType.NUMBER
         for row in range(self.height):
-            dates = set(self.texts[row, self.types[row] == CellType.DATE])
-            numbers = self.texts[row, self.types[row] == CellType.NUMBER]
+            dates = set(self.texts[row, is_date[row]])
+            numbers = self.texts[row, is_number[row]]
             mostly_numbers = len(numbers) > 2 * len(dates)
             if most_dates <= 1 and mostly_numbers and self._are_dates_across(numbers, row):
                 dates |= set(numbers)

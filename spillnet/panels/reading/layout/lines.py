@@ -14,6 +14,8 @@ from spillnet.utils.arrays import Integers, Mask
 
 # Beyond both, the rows are data with unreadable dates and not notes, and are too many to look at one by one.
 MAX_UNDATED_CELLS = 2_000_000
+# So few are quicker to read than to check column by column.
+FEW_ROWS = 10
 MAX_UNDATED_ROWS = 1000
 # A label was meant as a date if it has as many digits as a year, and is shorter than a sentence.
 MIN_DATE_DIGITS = 4
@@ -61,6 +63,8 @@ class Line:
 def undated_lines(block: Block, rows: Integers) -> list[Line]:
     """Those of the rows that are not empty."""
     grid = block.grid
+    if len(rows) <= FEW_ROWS:
+        return [line for line in read_lines(block, rows) if any(line.cells)]
     rows = rows[np.logical_or.reduce([column.take(rows).filled() for column in grid.columns])]
     if len(rows) > MAX_UNDATED_ROWS and len(rows) * len(grid.columns) > MAX_UNDATED_CELLS:
         # The first ones may be titles, so a late one is cited.

@@ -21,6 +21,7 @@ MAX_JUMP = 0.25
 MIN_LIKE_SERIES = 3
 MAX_MOVE_RATIO = 3
 MAX_LIKE_CORRELATION = 0.95
+MOVES_APART = 8
 
 # A year, a date, or the number of a part or of a repeated download.
 _PIECE_MARK = re.compile(
@@ -60,7 +61,8 @@ def instruments_among(sources: Sequence[str | None], groups: Sequence[list[Track
     found = []
     for _, members in families:
         tables = sorted((groups[position] for position in members), key=lambda tracks: tracks[0].dates.min())
-        if not any(_tables_differ(one, other) for one, other in pairwise(tables)):
+        are_named_apart = len({without_piece_marks(sources[at] or "") for at in members}) == len(members)
+        if not any(_tables_differ(*pair) or (are_named_apart and _jump(*pair)) for pair in pairwise(tables)):
             continue
         # A file of prices and one of volumes have the same titles too, and there the titles are the instruments.
         if not all(_names_a_field(sources[at] or "") for at in members) and not _are_like_series(tables[0]):
@@ -74,6 +76,22 @@ def _tables_differ(one: list[Track], other: list[Track]) -> bool:
     return any(verdicts) and 2 * sum(verdicts) >= len(verdicts)
 
 
+def _jump(earlier: list[Track], later: list[Track]) -> bool:
+    """Whether tables that share no date have prices, and none of those goes on where it left off."""
+    by_title = {track.series: _in_order(track) for track in earlier}
+    jumps = []
+    for track in later if later[0].dates.min() > earlier[0].dates.max() else ():
+        before, after = by_title.get(track.series, np.empty(0)), _in_order(track)
+        is_level = len(before) > MIN_SHARED_DATES and len(after) and before.min() > 0
+        if is_level and np.median(np.abs(np.diff(before)) / before[1:]) < MAX_REVISION:
+            jumps.append(abs(after[0] - before[-1]) > MAX_JUMP * before[-1])
+    return bool(jumps) and all(jumps)
+
+
+def without_piece_marks(source: str) -> str:
+    return " ".join(_PIECE_MARK.sub("", source).split()).strip(" _-.")
+
+
 def _names_a_field(source: str) -> bool:
     last = words.fold(source).rpartition(" ")[2].removesuffix("s")
     return bool(last and (words.known_field(last) or words.GENERIC.match(last)))
@@ -82,10 +100,13 @@ def _names_a_field(source: str) -> bool:
 def _are_like_series(tracks: list[Track]) -> bool:
     values = np.array([track.values for track in tracks])
     values = values[:, ~np.isnan(values).any(axis=0)]
-    if min(values.shape) < MIN_LIKE_SERIES or not (values % 1 > 0).any(axis=1).all():
+    if values.shape[1] < MIN_LIKE_SERIES or not (values % 1 > 0).any(axis=1).all():
         return False
     changes = np.diff(values)
     if not changes.std(axis=1).all():
+        return False
+    # Two that stay together may be an open and a close.
+    if len(values) < MIN_LIKE_SERIES and np.median(np.ptp(values, axis=0)) < MOVES_APART * np.median(np.abs(changes)):
         return False
     moves = np.abs(changes).mean(axis=1) / np.abs(values).mean(axis=1)
     correlations = np.corrcoef(changes)[np.triu_indices(len(values), 1)]
@@ -97,7 +118,7 @@ def history_names(sources: Sequence[str], groups: Sequence[list[Track]]) -> list
     """Each source's name, or the one that it shares with other pieces, as ALDER_2019 does with ALDER_2020."""
     by_stem: dict[str, list[int]] = {}
     for position, source in enumerate(sources):
-        by_stem.setdefault(" ".join(_PIECE_MARK.sub("", source).split()).strip(" _-."), []).append(position)
+        by_stem.setdefault(without_piece_marks(source), []).append(position)
     names = list(sources)
     for stem, members in by_stem.items():
         if len(members) > 1 and _continue_each_other([groups[position] for position in members]):

@@ -8,17 +8,20 @@ from itertools import pairwise
 from spillnet.panels.reading.layout.bar_columns import distinct_fields
 from spillnet.panels.reading.layout.namesakes import history_names, instruments_among
 from spillnet.panels.reading.layout.tracks import Track
-from spillnet.panels.reading.options import Findings
+from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.specs import quoted
 
 
-def named_after(sources: Sequence[str | None], groups: Sequence[list[Track]], findings: Findings) -> list[Track]:
+def named_after(
+    sources: Sequence[str | None], groups: Sequence[list[Track]], options: ReadOptions, findings: Findings
+) -> list[Track]:
     """Give a source's one series the source's name, if it has none or the same as another's.
 
     groups: each source's tracks.
     """
     if len(groups) > 1:
-        groups = _with_titles_as_fields(sources, groups, findings)
+        if options.price_fields is not False:
+            groups = _with_titles_as_fields(sources, groups, findings)
         sources = _with_pieces_joined(sources, groups, findings)
     lone_names = [_lone_name(tracks) for tracks in groups]
     clashing = _clashing_names(groups, lone_names, findings)

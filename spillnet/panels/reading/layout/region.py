@@ -216,7 +216,13 @@ def _align(header: list[Line], rows: Integers, block: Block, findings: Findings)
 
     _check_nothing_beyond(grid, rows, widths, expected)
     odd = (widths != expected) & (widths != max(usual, expected))
-    if odd.any():
+    if usual < expected and (widths < expected).all() and full_lines and full_lines[-1].cells[expected - 1]:
+        message = (
+            "There are more titles than cells in any row, and they were matched from the left. If a title holds the "
+            "separator, later series have their neighbours' values: put it in quotes."
+        )
+        findings.warn("ragged_rows", message)
+    elif odd.any():
         findings.warn(
             "ragged_rows",
             f"{counted(int(odd.sum()), 'row')} had too few or too many cells, first "
@@ -238,8 +244,11 @@ def _check_nothing_beyond(grid: Grid, rows: Integers, widths: Integers, expected
     too_long = filled.reshape(len(beyond), len(rows)).any(axis=0)
     if too_long.any():
         first = too_long.argmax()
+        advice = "If a number holds the separator, put it in quotes."
+        if expected == 1:
+            advice = "Give the titles the same separator as the rows."
         raise InvalidInput(
             "ragged_rows",
             f"{grid.row_name(int(rows[first])).capitalize()} has {widths[first]} cells, where {expected} "
-            "are expected. If a number holds the separator, put it in quotes.",
+            f"are expected. {advice}",
         )

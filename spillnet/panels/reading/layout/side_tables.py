@@ -17,6 +17,9 @@ MIN_LABELS = 2
 MAX_ROWS_UNDER_LABELS = 5
 # Beside this many rows, a lone number under a title is no series.
 MIN_ROWS_BESIDE = 10
+# Columns that an empty one sets apart, and that all end this near the top, are a table of their own.
+MAX_ROWS_AT_TOP = 15
+MAX_SHARE_AT_TOP = 0.2
 
 _STATISTIC = re.compile(
     rf"{words.TOTAL.pattern}|\b(?:sd|st dev|variance|skew(?:ness)?|kurt(?:osis)?|corr(?:elation)?)\b|均值|标准差"
@@ -67,6 +70,10 @@ def _is_side_table(columns: Sequence[NumberColumn], titles: Sequence[str], is_ap
     if not numeric:
         return False
     if is_apart and all(not title or _STATISTIC.fullmatch(words.fold(title)) for _, title in numeric):
+        return True
+    rows = np.flatnonzero(np.logical_or.reduce([column.filled() for column, _ in numeric]))
+    is_at_top = rows[-1] < min(MAX_ROWS_AT_TOP, MAX_SHARE_AT_TOP * len(columns[0].filled()))
+    if is_apart and is_at_top and len(numeric) > 1:
         return True
     if _are_labelled(columns, titles if is_apart else [""] * len(titles), beside=is_apart or _is_list(columns)):
         return True
