@@ -107,3 +107,16 @@ def test_rows_of_another_series_are_not_offered_as_revisions():
     rows = pd.concat([FRAME["Alder"], FRAME["Cedar"][:4]]).rename("Price").to_csv()
     with pytest.raises(spillnet.SpillnetError, match="too far apart"):
         read(rows)
+
+
+def test_of_an_open_and_a_close_alone_the_close_is_the_default():
+    files = {f"{name}.csv": bars.titled(FRAME[name], "russian")[["Откр.", "Цена"]].to_csv() for name in FRAME}
+    assert as_dict(read(files)) == as_dict(read(FRAME.to_csv()))
+
+
+@pytest.mark.parametrize("fault", ["2004-02-30", "0204-02-03"])
+def test_a_bad_date_far_down_a_long_file_is_named(fault):
+    days = pd.date_range("2000-01-01", periods=1500).strftime("%Y-%m-%d").tolist()
+    days[1400] = fault
+    with pytest.raises(spillnet.SpillnetError, match=fault):
+        read(pd.DataFrame({"a": 1.5, "b": 2.5}, days).to_csv())

@@ -34,6 +34,21 @@ _SHORT_DAY = r"\d\d(0[1-9]|1[0-2])\d\d"  # 200102, for 2 January 2020
 _NUMBERED_QUARTER = r"\d{4}\W[1-4]"  # 2024:4
 _IN_UTC = r"(?i).*(?:z|utc|gmt|[+-]00:?(?:00)?)|(?!(?:19|20)\d{10}(?:\d\d)?$)-?\d{9,}(?:\.\d+)?"  # Or Unix time.
 _NO_SPELLING = -1
+# Titles and notes lie among these.
+CHECKED_ROWS = 1000
+
+
+def _alike_iso_dates(texts: pa.Array) -> Dates:
+    """All of them, if they have one length and the earliest and the latest are ISO dates, or else none.
+
+    That spares a long column the pattern, which costs four times as much as the reading.
+    """
+    if len(texts) and len(pc.unique(pc.binary_length(texts))) == 1:
+        with suppress(pa.ArrowInvalid):
+            dates = np.asarray(texts.cast(pa.timestamp("s")))
+            if pc.all(pc.match_substring_regex(texts.take([dates.argmin(), dates.argmax()]), _ISO)).as_py():
+                return dates
+    return np.empty(0, "datetime64[s]")
 
 
 class DateColumn:
@@ -45,9 +60,12 @@ class DateColumn:
         self._options = options
         self._iso = np.full(len(texts), np.datetime64("NaT", "s"))
         if options.date_format is None:
-            is_iso = np.asarray(pc.match_substring_regex(self._texts, _ISO))
+            alike = _alike_iso_dates(self._texts[CHECKED_ROWS:])
+            checked = len(texts) - len(alike)
+            self._iso[checked:] = alike
+            is_iso = np.asarray(pc.match_substring_regex(self._texts[:checked], _ISO))
             with suppress(pa.ArrowInvalid):  # Such as 30 February, which the slow way will name.
-                self._iso[is_iso] = self._texts.filter(is_iso).cast(pa.timestamp("s"))
+                self._iso[:checked][is_iso] = self._texts[:checked].filter(is_iso).cast(pa.timestamp("s"))
 
         others = np.isnat(self._iso)
         coded = self._texts.filter(others).dictionary_encode()

@@ -42,7 +42,10 @@ class _Calendar:
 
     @cached_property
     def _places(self) -> dict[int, Integers]:
-        return {key: np.searchsorted(self.dates, own) for key, own in self._arrays.items()}
+        every = np.arange(len(self.dates))
+        return {
+            key: every if key in self._whole else np.searchsorted(self.dates, own) for key, own in self._arrays.items()
+        }
 
     @cached_property
     def _repeating(self) -> set[int]:
@@ -57,7 +60,7 @@ class _Calendar:
 
     @cached_property
     def _whole(self) -> set[int]:
-        return {key for key, places in self._places.items() if np.array_equal(places, np.arange(len(self.dates)))}
+        return {key for key, own in self._arrays.items() if np.array_equal(own, self.dates)}
 
     def repeats_a_date(self, track: Track) -> bool:
         return id(track.dates) in self._repeating
@@ -174,7 +177,7 @@ def _merge(
 def _are_far_apart(one: Array, other: Array) -> bool:
     """Whether several levels all differ by more than a revision would."""
     apart = np.abs(one - other) > MAX_JUMP * np.maximum(one, other)
-    return len(one) > MAX_REVISED_DATES and bool((apart & (np.minimum(one, other) > 0)).all())
+    return len(one) > 1 and bool((apart & (np.minimum(one, other) > 0)).all())
 
 
 def _way_out(tracks: list[Track], clashing: int, repeated: int, dates: int) -> tuple[str, str]:

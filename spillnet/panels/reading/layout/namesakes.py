@@ -65,7 +65,7 @@ def instruments_among(sources: Sequence[str | None], groups: Sequence[list[Track
         if not any(_tables_differ(*pair) or (are_named_apart and _jump(*pair)) for pair in pairwise(tables)):
             continue
         # A file of prices and one of volumes have the same titles too, and there the titles are the instruments.
-        if not all(_names_a_field(sources[at] or "") for at in members) and not _are_like_series(tables[0]):
+        if not all(_names_a_field(sources[at] or "") for at in members) and not any(map(_are_like_series, tables[:2])):
             found += members
     return found
 

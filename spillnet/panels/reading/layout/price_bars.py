@@ -19,6 +19,7 @@ MAX_USUAL_RANGE = 1.5
 MIN_BARE_LETTERS = 3
 # The search for an unnamed range looks at so many fields and cells.
 MAX_FIELDS_SEARCHED = 12
+NEAR_MOVES = 1.5
 MAX_CELLS_SEARCHED = 20_000
 
 # P, PO, PH, PL and VO are Datastream's.
@@ -105,7 +106,16 @@ def likeliest_close(fields: Mapping[str, Array]) -> str:
     if inner := [name for name in _within_range(samples) if not _NOT_A_CLOSE.search(name)]:
         return _leading(inner, samples)
     others = [name for name in with_fractions if not _NOT_A_CLOSE.search(name)]
-    return (others or with_fractions or list(fields))[0]
+    chosen = (others or with_fractions or list(fields))[0]
+    alike = [
+        name for name in others if name in samples and chosen in samples and _stays_near(samples[name], samples[chosen])
+    ]
+    return _leading(alike, samples) if len(alike) == 2 else chosen
+
+
+def _stays_near(one: Array, other: Array) -> bool:
+    """As an open does to its close."""
+    return bool(np.nansum(np.abs(one - other)) <= NEAR_MOVES * np.nansum(np.abs(np.diff(other, axis=0))))
 
 
 def _sample(values: Array) -> Array:
