@@ -15,7 +15,7 @@ demo: .venv/installed
 	$(BIN)/spillnet demo
 
 test: .venv/installed-dev
-	$(PYTEST) -m 'unit or service' $(PYTEST_FLAGS)
+	$(PYTEST) -m '(unit or service) and not long' $(PYTEST_FLAGS)
 
 test-all: .venv/installed-dev
 	$(PYTEST) $(PYTEST_FLAGS)

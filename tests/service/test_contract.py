@@ -13,7 +13,8 @@ pytestmark = pytest.mark.faults
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
-def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(servers, user_environment, tmp_path):
+@pytest.mark.parametrize("examples", ["4", "15"])
+def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(examples, servers, user_environment, tmp_path):
     with deploy(servers, tmp_path, workers=1, max_cpu_hours=0.001) as stack:
         panel = stack.api.upload(simulated_banks().iloc[:120, :4])
         job = stack.api.run(panel, window=100)
@@ -26,7 +27,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(servers, use
         ]
         config.append(f'[[operations]]\ninclude-method = "POST"\nparameters = {{ "body.panel_id" = "{panel["id"]}" }}')
         (tmp_path / "schemathesis.toml").write_text("\n".join(config))
-        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "10", "--seed", "1"]
+        options = ["--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", examples, "--seed", "1"]
         command = ["schemathesis", "run", PATH, "--url", stack.url, *options, "--suppress-health-check", "all"]
         done = subprocess.run(command, env=user_environment, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout[-6000:] + done.stderr
