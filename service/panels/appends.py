@@ -31,8 +31,6 @@ from ..storage import room_for
 from .ingest import Upload, ingest
 from .uploads import hashed
 
-# A row or two cannot settle what the whole history did.
-INHERITED = ("date_order", "date_format", "decimal")
 # Each try is lost only to another append that succeeds.
 MOST_TRIES = 100
 
@@ -50,7 +48,7 @@ def append(
     """The line's newest panel afterwards, and whether it is new."""
     parent = shared.database.run(lambda c: panels.newest(c, workspace, id))
     old = panels.load(shared.database, parent)
-    read = partial(_read_with_values, shared, parent, uploads)
+    read = partial(_read_with_values, shared, uploads)
     reading = read_like(old, parent.detected, read, options, file_name=uploads[0][0])
     for _ in range(MOST_TRIES):
         packed = _merged(shared, parent, old, reading, terms)
@@ -132,49 +130,14 @@ def _merged(
     return panels.pack_child(shared.database, child, parent, merged.unchanged_rows, merged.changes)
 
 
-def _read_with_values(
-    shared: Resources, parent: PanelRow, uploads: Sequence[Upload], options: ReadOptions
-) -> Reading | None:
+def _read_with_values(shared: Resources, uploads: Sequence[Upload], options: ReadOptions) -> Reading | None:
     """A holiday's file of blank cells is passed over. None if all are such."""
     with suppress(BlankTable):
-        return _read(shared, parent, uploads, options)
+        return panels.unpack(ingest(uploads, options, shared.settings))
     if len(uploads) == 1:
         return None
-    with_values = [upload for upload in uploads if _read_with_values(shared, parent, [upload], options)]
-    return _read(shared, parent, with_values, options) if with_values else None
-
-
-def _read(shared: Resources, parent: PanelRow, uploads: Sequence[Upload], options: ReadOptions) -> Reading:
-    """Where the upload is ambiguous, read it again as the parent was read."""
-    if options.times is None and parent.frequency == "intraday":
-        options = options.model_copy(update={"times": "keep"})
-    if options.midnights is None:
-        options = options.model_copy(update={"midnights": _took_for_midnights(parent.detected)})
-    # first_date is never inherited: only the sender knows whether undated rows follow the history or repeat it.
-    if options.first_date and options.spacing is None:
-        options = options.model_copy(update={"spacing": parent.detected.get("spacing")})
-    while True:
-        try:
-            return panels.unpack(ingest(uploads, options, shared.settings))
-        except InvalidInput as error:
-            option = error.field or ""
-            if not (error.code.startswith("ambiguous") and _can_inherit(option, parent, options)):
-                raise
-            options = options.model_copy(update={option: parent.detected[option]})
-
-
-def _took_for_midnights(detected: Document) -> bool | None:
-    """How the history's times of day were read, if it had any. Earlier releases never took them for midnights."""
-    timed = [file for file in detected.get("files", [detected]) if file.get("times") == "drop"]
-    readings = {bool(file.get("midnights")) for file in timed}
-    return readings.pop() if len(readings) == 1 else None
-
-
-def _can_inherit(option: str, parent: PanelRow, options: ReadOptions) -> bool:
-    if option not in INHERITED or getattr(options, option):
-        return False
-    # A history with the year first does not tell whether the day or the month leads here.
-    return parent.detected.get(option) not in (None, "ymd")
+    with_values = [upload for upload in uploads if _read_with_values(shared, [upload], options)]
+    return panels.unpack(ingest(with_values, options, shared.settings)) if with_values else None
 
 
 def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> AppendedPanel | None:

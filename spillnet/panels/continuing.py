@@ -14,7 +14,7 @@ import numpy as np
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE, Panel
 from spillnet.panels.reading.dates.live_quotes import live_quotes
-from spillnet.panels.reading.dates.spellings import read_spelling
+from spillnet.panels.reading.dates.spellings import DAY_COUNTS, read_spelling
 from spillnet.panels.reading.formats.unpacking import File
 from spillnet.panels.reading.layout.namesakes import without_piece_marks
 from spillnet.panels.reading.layout.respellings import report_respellings, respellings
@@ -25,36 +25,41 @@ from spillnet.panels.renaming import renamed
 from spillnet.specs import Notice
 
 Detected = Mapping[str, Any]
+Read = Callable[[ReadOptions], Reading | None]
+# Taken from the panel only where the new rows can be read in two ways.
+SETTLING = ("date_order", "date_format", "decimal")
 COARSER = {"monthly": ("quarter", "year"), "quarterly": ("year",)}
 
 
 def read_like(
     old: Panel,
     detected: Detected,
-    read: Callable[[ReadOptions], Reading | None],
+    read: Read,
     options: ReadOptions,
     file_name: str | None,
 ) -> Reading | None:
     """The reading that fits the panel best. detected: the panel's. read: gives None for a file with no value."""
     given = options.model_dump(exclude_defaults=True).keys()
     decides_prices = bool(given & {"price_fields", "price_columns"})
+    timing = _timing(old, detected, options)
 
     def attempt(**changes: object) -> Reading | None:
-        reading = read(options.model_copy(update={"exact_names": True, **changes}))
+        reading = _settled(read, options.model_copy(update={"exact_names": True, **timing, **changes}), detected)
         return reading and replace(reading, panel=_named_like(old, reading.panel, file_name))
 
     columns = [] if decides_prices else _gathered(detected, "price_columns")
     grain = None if options.dated_by else detected.get("dated_by")
     inherited = {name: value for name, value in {"price_columns": columns, "dated_by": grain}.items() if value}
-    reading = None
-    # The file may have other titles or dates, and any other fault comes up again below.
-    with suppress(InvalidInput):
-        reading = attempt(**inherited) if inherited else None
-    if reading is None:
+    try:
+        reading = attempt(**inherited)
+    except InvalidInput:  # The file may have other titles or dates.
+        if not inherited:
+            raise
         inherited = {}
-        if not (reading := attempt()):
-            return None
-        _check_grain(old, reading, options)
+        reading = attempt()
+    if reading is None:
+        return None
+    _check_grain(old, reading, options)
     for changes in _alternatives(old, detected, reading):
         if given & changes.keys() or (decides_prices and "price_fields" in changes):
             continue
@@ -62,10 +67,48 @@ def read_like(
             other = attempt(**inherited, **changes)
             if other and _fit(old, other.panel) > _fit(old, reading.panel):
                 reading = other
-    reading = _without_live_quotes(old, _without_ignored(old, reading, detected), options)
+    reading = _without_live_quotes(
+        old, reading if options.value_column else _without_ignored(old, reading, detected), options
+    )
     if not options.exact_names and (spellings := respellings(reading.panel, old)):
         warnings = [*reading.warnings, report_respellings(spellings)]
         return replace(reading, panel=renamed(reading.panel, spellings), warnings=warnings)
+    return reading
+
+
+def _timing(old: Panel, detected: Detected, options: ReadOptions) -> dict[str, object]:
+    """The options on times that the sender left open."""
+    # first_date is never inherited: only the sender knows whether undated rows follow the history or repeat it.
+    inherited = {
+        "times": "keep" if old.frequency == "intraday" else None,
+        "midnights": _took_for_midnights(detected),
+        "spacing": detected.get("spacing") if options.first_date else None,
+    }
+    return {name: value for name, value in inherited.items() if getattr(options, name) is None}
+
+
+def _took_for_midnights(detected: Detected) -> bool | None:
+    """How the history's times of day were read, if it had any. Earlier releases never took them for midnights."""
+    timed = [file for file in detected.get("files", [detected]) if file.get("times") == "drop"]
+    readings = {bool(file.get("midnights")) for file in timed}
+    return readings.pop() if len(readings) == 1 else None
+
+
+def _settled(read: Read, options: ReadOptions, detected: Detected) -> Reading | None:
+    """Where the file is ambiguous, read it again as the panel was read."""
+    try:
+        reading = read(options)
+    except InvalidInput as error:
+        option = error.field or ""
+        # A history with the year first does not tell whether the day or the month leads here.
+        is_known = option in SETTLING and detected.get(option) not in (None, "ymd")
+        if not (error.code.startswith("ambiguous") and is_known) or getattr(options, option):
+            raise
+        return _settled(read, options.model_copy(update={option: detected[option]}), detected)
+    programs = {one.get("date_format") for one in detected.get("files", [detected])} & DAY_COUNTS.keys()
+    has_counts = reading and any(warning.code == "days_inferred" for warning in reading.warnings)
+    if has_counts and len(programs) == 1 and not options.date_format:
+        return _settled(read, options.model_copy(update={"date_format": programs.pop()}), detected)
     return reading
 
 
@@ -86,7 +129,9 @@ def _without_ignored(old: Panel, reading: Reading, detected: Detected) -> Readin
     if (is_kept := is_kept | ~counts).all() or not is_kept.any():
         return reading
     fields = {field: values[:, is_kept] for field, values in new.fields.items()}
-    return replace(reading, panel=Panel(new.dates, tuple(compress(new.names, is_kept)), fields))
+    ignored = [*_gathered(reading.detected, "ignored_columns"), *compress(new.names, ~is_kept)]
+    kept = Panel(new.dates, tuple(compress(new.names, is_kept)), fields)
+    return replace(reading, panel=kept, detected=reading.detected | {"ignored_columns": list(ignored)})
 
 
 def _without_live_quotes(old: Panel, reading: Reading, options: ReadOptions) -> Reading:

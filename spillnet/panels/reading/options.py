@@ -45,7 +45,8 @@ class ReadOptions(Spec):
     date_order: Annotated[DateOrder | None, DATE_ORDER_LABELS] = None
     """The order of day, month and year, which settles dates like 01/02/2024."""
     date_format: Name | None = None
-    """How dates are written: a strptime pattern such as `%d%m%Y`, or `excel`, `excel1904` or `unix`."""
+    """How dates are written: a strptime pattern such as `%d%m%Y`, `unix`, or the program whose count of days they
+    are: `excel`, `excel1904`, `matlab`, `r` or `sas`."""
     first_date: str | None = Field(None, pattern=r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$")
     """For a file with no dates, the date of its first row, such as `2020-01-01`. Needs `spacing`."""
     spacing: Spacing | None = None

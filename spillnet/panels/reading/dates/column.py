@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.reading.dates.arrays import compose, distinct, reversals, year_month_day
+from spillnet.panels.reading.dates.counted import in_likeliest_count
 from spillnet.panels.reading.dates.grains import DAY, GRAINS
 from spillnet.panels.reading.dates.midnights import Verdict, days_of_midnights, judge_midnights
 from spillnet.panels.reading.dates.order import choose_order
-from spillnet.panels.reading.dates.spellings import FIXED, Spelling, read_formatted, read_spelling
+from spillnet.panels.reading.dates.spellings import DAY_COUNTS, FIXED, Spelling, read_formatted, read_spelling
 from spillnet.panels.reading.numbers.spellings import normalised
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.utils.arrays import Dates, Integers, Mask
@@ -32,6 +33,7 @@ _ISO = (
 _SPAN_OF_YEARS = r"\d{4}[-/]\d\d"  # 2009-10
 _SHORT_DAY = r"\d\d(0[1-9]|1[0-2])\d\d"  # 200102, for 2 January 2020
 _NUMBERED_QUARTER = r"\d{4}\W[1-4]"  # 2024:4
+_DAY_COUNT = r"\d{5}(?:[.,]\d+)?"
 _IN_UTC = r"(?i).*(?:z|utc|gmt|[+-]00:?(?:00)?)|(?!(?:19|20)\d{10}(?:\d\d)?$)-?\d{9,}(?:\.\d+)?"  # Or Unix time.
 _NO_SPELLING = -1
 # Titles and notes lie among these.
@@ -125,6 +127,10 @@ class DateColumn:
         local = under(order)
         if all(spelling.grain == "month" for spelling in spellings):
             local = _months_or_others(local, self._texts.take(first_rows).to_pylist(), cite(0), findings)
+        if self._options.date_format in DAY_COUNTS:
+            findings.detected["date_format"] = self._options.date_format
+        elif not self._options.date_format and is_spelled.all() and re.fullmatch(_DAY_COUNT, self.text(int(rows[0]))):
+            local = in_likeliest_count(local, cite(int(first_rows.argmin())), findings)
         if order != FIXED and not is_spelled.all():
             _check_not_half_swapped(local, ~is_spelled, cite(0))
 

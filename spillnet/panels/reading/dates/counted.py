@@ -1,4 +1,4 @@
-"""Dates that Stata and R store as counts of seconds, days or months."""
+"""Dates that Stata, R and SAS store as counts of seconds, days or months."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.panels.reading import words
-from spillnet.panels.reading.dates.arrays import EPOCH_YEAR
-from spillnet.panels.reading.dates.spellings import EXCEL_DAYS, SECONDS_PER_DAY
+from spillnet.panels.reading.dates.arrays import EPOCH_YEAR, all_start_months, distinct
+from spillnet.panels.reading.dates.spellings import DAY_COUNTS, EXCEL_DAYS, SECONDS_PER_DAY
 from spillnet.panels.reading.options import Findings, ReadOptions
-from spillnet.utils.arrays import Array
+from spillnet.utils.arrays import Array, Dates
 
 # The years 1 to 9999, in days from 1970. A wilder count is held to them, and later refused as no date.
 FIRST_DAY = -719_162
@@ -17,6 +17,9 @@ LAST_DAY = 2_932_896
 LAST_YEAR = 9999
 # A smaller count of days is before 1982 as Excel counts, and before 2053 as Stata and R do.
 MAX_OWN_DAY_COUNT = 30_000
+# Fewer dates may avoid the weekend, or lie on months' edges, by chance.
+MIN_TELLING_DATES = 10
+PROGRAMS = {"sas": "SAS and Stata do, from 1960", "r": "R does, from 1970"}
 
 
 @dataclass(frozen=True)
@@ -80,3 +83,28 @@ def _counts_days(variable: Variable) -> bool:
     if not len(counts) or counts.min() in (0, 1):  # Such numbers count the rows.
         return False
     return bool(EXCEL_DAYS[0] < counts.max() < MAX_OWN_DAY_COUNT and (counts == np.floor(counts)).all())
+
+
+def in_likeliest_count(as_excel: Dates, example: str, findings: Findings) -> Dates:
+    """A count of days in a text file names no program. Only the right one keeps to weekdays, or to months' edges."""
+    days = distinct(as_excel).astype("datetime64[D]")
+    if days[-1].astype(int) + DAY_COUNTS["excel"] >= MAX_OWN_DAY_COUNT:
+        return as_excel
+    shifts = {name: np.timedelta64(DAY_COUNTS["excel"] - DAY_COUNTS[name], "D") for name in ("excel", *PROGRAMS)}
+    fitting = [name for name, shift in shifts.items() if _keeps_to_a_calendar(days + shift)]
+    if fitting == ["excel"]:
+        return as_excel
+    program = fitting[0] if len(fitting) == 1 else "excel"
+    others = " or ".join(name for name in shifts if name != program)
+    how = PROGRAMS.get(program, "Excel does, from 1900")
+    message = f"{example} and the rest were taken to count days as {how}, so the last is {days[-1] + shifts[program]}."
+    findings.warn("days_inferred", f"{message} Otherwise set date_format to {others}.")
+    if program in PROGRAMS:
+        findings.detected["date_format"] = program
+    return np.asarray(as_excel + shifts[program])
+
+
+def _keeps_to_a_calendar(days: Dates) -> bool:
+    on_edges = all_start_months(days) or all_start_months(days + np.timedelta64(1, "D"))
+    is_past = days[-1] <= np.datetime64("today") + np.timedelta64(366, "D")
+    return len(days) >= MIN_TELLING_DATES and bool(is_past) and (on_edges or bool(np.is_busday(days).all()))

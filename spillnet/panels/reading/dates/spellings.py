@@ -13,7 +13,8 @@ from spillnet.panels.reading.words import QUARTER_WORDS, fold
 # Words that add nothing, as in "3 de marzo", "1er mai" and "2024 r."
 FILLERS = {"de", "del", "of", "the", "st", "nd", "rd", "th", "er", "r", "\N{CYRILLIC SMALL LETTER GHE}"}
 YEARS = range(1600, 2300)
-EXCEL_EPOCHS = {"excel": datetime(1899, 12, 30), "excel1904": datetime(1904, 1, 1)}
+# Each program's count of days on 1 January 1970. Stata counts as SAS does.
+DAY_COUNTS = {"excel": 25_569, "excel1904": 24_107, "matlab": 719_529, "r": 0, "sas": 3_653}
 UNIX_EPOCH = datetime(1970, 1, 1)
 SECONDS_PER_DAY = 86_400
 # The order of a spelling that can be read in only one way.
@@ -145,9 +146,9 @@ def _as_usual(text: str) -> str:
 
 def read_formatted(text: str, date_format: str) -> Spelling | None:
     try:
-        if date_format in EXCEL_EPOCHS:
-            days = float(text.replace(",", "."))
-            return _moment(EXCEL_EPOCHS[date_format] + timedelta(seconds=round(days * SECONDS_PER_DAY)))
+        if date_format in DAY_COUNTS:
+            days = float(text.replace(",", ".")) - DAY_COUNTS[date_format]
+            return _moment(UNIX_EPOCH + timedelta(seconds=round(days * SECONDS_PER_DAY)))
         if date_format == "unix":
             return _moment(UNIX_EPOCH + timedelta(seconds=float(text)))
         return _moment(datetime.strptime(text, date_format))

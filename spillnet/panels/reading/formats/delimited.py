@@ -183,5 +183,5 @@ def _check_quotes(grid: Grid, separator: str) -> None:
 
 
 def _unclosed_quote(row: int) -> InvalidInput:
-    message = f"Row {row} opens a quotation mark that does not close, or has an enormous cell."
+    message = f"Row {row} opens a quotation mark that does not close, or has an enormous cell. Close or remove it."
     return InvalidInput("unreadable_file", message, "file")

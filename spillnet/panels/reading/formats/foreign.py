@@ -21,8 +21,9 @@ class Foreign(NamedTuple):
         return InvalidInput("unreadable_file", f"The file is {self.name}, which is not read. {self.way_out}", "file")
 
 
-_MATLAB = "In MATLAB, export a table with writetable(T, 'data.csv'), or a matrix with writematrix."
-_SAS = "In SAS, export it with PROC EXPORT and DBMS=CSV."
+_DATENUMS = "If its dates are datenums, set date_format=matlab."
+_MATLAB = f"In MATLAB, export it as CSV with writetable, writetimetable or writematrix. {_DATENUMS}"
+_SAS = "In SAS, give the dates a format such as YYMMDD10., and export it with PROC EXPORT and DBMS=CSV."
 _SPSS = "In SPSS, export it with File > Export > CSV Data."
 _QUERY = "Export the table as CSV."
 _UNPACK = "Unpack it, and send its files as they are or in a zip."
@@ -47,7 +48,7 @@ _BY_SIGNATURE = {
     rb"MATLAB 7\.3 MAT-file": Foreign("a MATLAB file (version 7.3)", _MATLAB),
     rb"MATLAB 5\.0 MAT-file": Foreign("a MATLAB file (version 5 to 7)", _MATLAB),
     _MATLAB_4: Foreign("a MATLAB file (version 4)", _MATLAB),
-    rb"Octave-1-[LB]": Foreign("an Octave file", "In Octave, export a matrix with csvwrite."),
+    rb"Octave-1-[LB]": Foreign("an Octave file", f"In Octave, export a matrix with csvwrite. {_DATENUMS}"),
     rb"\0{12}\xc2\xea\x81": Foreign("a SAS data set or catalog", _SAS),
     rb"HEADER RECORD\*{7}LIB|\*\*COMPRESSED\*\* ": Foreign("a SAS transport file", _SAS),
     rb"\$FL[23]@\(#\)": Foreign("an SPSS file", _SPSS),
@@ -64,7 +65,7 @@ _BY_SIGNATURE = {
     rb"\x80[\2-\5]|\([dl]p\d\n|c(?:copy_reg|pandas\.[\w.]+|numpy\.[\w.]+)\n\w+\n[pq]": Foreign(
         "a Python pickle", "Loading one can run code. In Python, save the table with to_parquet or to_csv."
     ),
-    rb"\x93NUMPY": Foreign("a NumPy array", "In Python, save it with numpy.savetxt."),
+    rb"\x93NUMPY": Foreign("a NumPy array", "In Python, save it with numpy.savetxt and fmt='%.15g'."),
     rb"SQLite format 3\0": Foreign("an SQLite database", "Export the table as CSV, as with sqlite3 -header -csv."),
     rb".{8}DUCK.\0{3}": Foreign("a DuckDB database", _QUERY),
     rb"\0\x01\0\0Standard (?:Jet|ACE) DB": Foreign("an Access database", "In Access, export the table to Excel."),

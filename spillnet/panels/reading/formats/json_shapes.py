@@ -19,6 +19,7 @@ MAX_DEPTH = 6
 # Where an object describes a column, these hold its title.
 _TITLE_KEYS = ("name", "label", "title", "id")
 _TITLES = re.compile(r"(?i)col|field|head|title|names")
+_AS_RECORDS = 'Send a list of records like {"date": "2024-01-31", "A": 1.5}.'
 
 
 def json_grid(text: bytes, limits: Limits) -> Grid:
@@ -99,7 +100,7 @@ def _rows_of_object(document: dict[str, Any]) -> Rows:
         return iter([("date", "value"), *document.items()])
 
     # {"date": ["2024-01-31"], "A": [1.5]}
-    if lists and len(lists) == len(document):
+    if lists and len(lists) == len(document) and len(lists_of_records) < 2:
         _check_same_length(lists)
         return iter([list(lists), *zip(*lists.values(), strict=True)])
 
@@ -144,7 +145,9 @@ def _titled_rows(document: dict[str, Any]) -> Rows | None:
         return None
     fitting = {tuple(titles) for titles in headers if len(titles) == len(body[0])}
     if len(fitting) != 1:
-        raise unreadable(f"The JSON's rows have {len(body[0]):,} cells, and no single list has as many titles.")
+        raise unreadable(
+            f"The JSON's rows have {len(body[0]):,} cells, and no single list has as many titles.", _AS_RECORDS
+        )
     return iter([fitting.pop(), *body])
 
 
@@ -164,7 +167,7 @@ def _only_table(tables: list[tuple[str, list[Any]]]) -> list[Any]:
     longer = [(name, rows) for name, rows in tables if len(rows) > 1]
     if len(longer) > 1:
         names = quoted(name[:MAX_CITED_LENGTH] for name, _ in longer)
-        raise unreadable(f"The JSON holds several tables, under {names}. Send each as a file of its own.")
+        raise unreadable(f"The JSON holds several tables, under {names}.", "Send each as a file of its own.")
     return (longer or tables)[0][1]
 
 
@@ -195,7 +198,9 @@ def _check_same_length(lists: dict[str, list[Any]]) -> None:
     names = {len(values): name for name, values in lists.items()}
     if len(names) > 1:
         sizes = (f'"{names[size][:MAX_CITED_LENGTH]}" has {size:,}' for size in (max(names), min(names)))
-        raise unreadable(f"The JSON's lists differ in length: {' and '.join(sizes)}.")
+        raise unreadable(
+            f"The JSON's lists differ in length: {' and '.join(sizes)}.", "Write null for each missing value."
+        )
 
 
 def _indexed_rows(columns: list[Any], index: list[Any], body: list[list[Any]]) -> Rows:
@@ -234,4 +239,4 @@ def _all(values: Collection[object], wanted: type) -> bool:
 
 
 def _unknown_shape() -> Exception:
-    return unreadable('The JSON is not a list of records like {"date": "2024-01-31", "A": 1.5}.')
+    return unreadable("The JSON holds no table in a shape that is known here.", _AS_RECORDS)

@@ -72,7 +72,9 @@ def _reading_a_workbook() -> Iterator[None]:
     except (CalamineError, OSError, OverflowError, ValueError) as error:
         if "limit exceeded" in str(error):  # Calamine's own guard, at a vast span of cells.
             raise MemoryError from None
-        raise unreadable(f"The workbook is damaged or has a password: {error}.") from None
+        raise unreadable(
+            f"The workbook is damaged or has a password: {error}.", "Save it again, with no password."
+        ) from None
 
 
 def find_sheet(wanted: str, names: list[str], lack: str) -> str:

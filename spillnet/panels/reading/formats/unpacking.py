@@ -96,9 +96,8 @@ class File:
         return tidy(_FILE_TYPES.sub("", base)) or None
 
 
-def unreadable(cause: str) -> InvalidInput:
-    advice = "Send CSV, TSV, XLSX, XLS, Parquet, JSON records, or a Stata or R file."
-    return InvalidInput("unreadable_file", f"{cause} {advice}", "file")
+def unreadable(cause: str, advice: str = "Save or download it again.") -> InvalidInput:
+    return InvalidInput("unreadable_file", f"{cause.rstrip('.')}. {advice}", "file")
 
 
 class Unpacker:
@@ -129,7 +128,7 @@ class Unpacker:
                 with opened(io.BytesIO(file.content)) as stream:
                     file = File(file.name, self._drain(stream), file.compression or compression)
         if _compression(file.content):
-            raise unreadable("The file is compressed over and over. Unpack it first.")
+            raise unreadable("The file is compressed over and over.", "Unpack it first.")
         return file
 
     def _open_zip(self, file: File) -> Iterator[File]:
@@ -204,7 +203,8 @@ def as_utf8(content: bytes, encoding: str | None, findings: Findings) -> bytes:
     if text.endswith((b"\0", b"\x1a")):  # Padding, and DOS's end of file.
         text = text.rstrip(b"\0\x1a")
     if b"\0" in text:
-        raise unreadable("The file is not text, nor any format that is known here.")
+        advice = "Send CSV, TSV, XLSX, XLS, Parquet, JSON records, or a Stata or R file."
+        raise unreadable("The file is not text, nor any format that is known here.", advice)
     if fence := _CODE_FENCE.match(text):
         text = text[fence.end() :].rstrip().removesuffix(b"```")
     if _WEB_PAGE.match(text):

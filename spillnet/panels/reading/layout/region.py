@@ -244,7 +244,7 @@ def _check_nothing_beyond(grid: Grid, rows: Integers, widths: Integers, expected
     too_long = filled.reshape(len(beyond), len(rows)).any(axis=0)
     if too_long.any():
         first = too_long.argmax()
-        advice = "If a number holds the separator, put it in quotes."
+        advice = "If a cell holds the separator, put it in quotes."
         if expected == 1:
             advice = "Give the titles the same separator as the rows."
         raise InvalidInput(
