@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ from spillnet.panels.reading.formats.unpacking import (
 from spillnet.panels.reading.grid import Grid
 from spillnet.panels.reading.layout.assembly import assemble
 from spillnet.panels.reading.layout.columns import Columns
+from spillnet.panels.reading.layout.namesakes import instrument_sheets
 from spillnet.panels.reading.layout.naming import named_after
 from spillnet.panels.reading.layout.orientation import NO_TABLE, find_blocks, no_table
 from spillnet.panels.reading.layout.region import Region, find_region
@@ -44,6 +46,8 @@ from spillnet.specs import Notice, quoted
 
 MemoryCap = Callable[[int], AbstractContextManager[object]]
 """Limits, for a while, how many more bytes the process may take."""
+Pages = Callable[[], Iterator[Page]]
+"""Opens a workbook anew, so that its sheets' cells are never all in memory."""
 
 # A sheet's cells take memory for their whole span, which a small file can make vast.
 WORKBOOK_BASE_MEMORY = 256 * MEGABYTE
@@ -169,13 +173,15 @@ def _read_file(file: File, options: ReadOptions, limits: Limits, findings: Findi
 
     if format == "workbook":
         with cap(WORKBOOK_BASE_MEMORY + WORKBOOK_MEMORY_PER_BYTE * workbook_bytes(content)):
-            return _read_pages(workbook_pages(content, options.sheet, limits), format, options, limits, findings)
+            return _read_pages(
+                partial(workbook_pages, content, options.sheet, limits), format, options, limits, findings
+            )
     if format == "r":
         # Its library is slow to load, and few uploads need it.
         from spillnet.panels.reading.formats.r_tables import r_pages
 
         with cap(PROGRAM_BASE_MEMORY + PROGRAM_MEMORY_PER_BYTE * len(content)):
-            return _read_pages(r_pages(content, options, limits), format, options, limits, findings)
+            return _read_pages(partial(r_pages, content, options, limits), format, options, limits, findings)
     if format == "stata":
         with cap(PROGRAM_BASE_MEMORY + PROGRAM_MEMORY_PER_BYTE * len(content)):
             grid = stata_grid(content, options, limits, findings)
@@ -190,12 +196,12 @@ def _read_file(file: File, options: ReadOptions, limits: Limits, findings: Findi
     return _read_grid(grid, format, options, limits, findings)
 
 
-def _read_pages(
-    pages: Iterator[Page], format: Format, options: ReadOptions, limits: Limits, findings: Findings
-) -> list[Track]:
+def _read_pages(pages: Pages, format: Format, options: ReadOptions, limits: Limits, findings: Findings) -> list[Track]:
     """A workbook's sheets, or an R file's objects, which are treated as sheets."""
     sheets, passed_over = _read_sheets(pages, format, options, limits)
-    chosen = list(sheets) if options.sheet or _are_instruments(sheets, format) else list(sheets)[:1]
+    chosen = list(sheets) if options.sheet else _instruments(sheets, format, options)
+    if (first := next(iter(sheets))) not in chosen:
+        chosen = [first]
 
     findings.detected.update(sheets[chosen[0]].findings.detected, sheet=[name for name in chosen if name])
     for name in chosen:
@@ -216,14 +222,14 @@ def _page_word(format: Format) -> str:
 
 
 def _read_sheets(
-    pages: Iterator[Page], format: Format, options: ReadOptions, limits: Limits
+    pages: Pages, format: Format, options: ReadOptions, limits: Limits
 ) -> tuple[dict[str, _Sheet], list[str]]:
     """The sheets that hold a table, and the names of the others that hold numbers or have a fault."""
     sheets: dict[str, _Sheet] = {}
     failures: dict[str, InvalidInput] = {}
     glances: dict[str, Glance] = {}
     order = []
-    for name, grid, own, is_hidden in pages:
+    for name, grid, own, is_hidden in pages():
         order.append(name)
         try:
             if not is_hidden:
@@ -236,7 +242,8 @@ def _read_sheets(
         if name not in sheets or sheets[name].length < MIN_REAL_TABLE_DATES:
             glances[name] = Glance.at(grid)
 
-    covers = [] if options.sheet else _covers(sheets, glances, format)
+    sheets |= _with_usual_bars(sheets, pages, format, options, limits)
+    covers = [] if options.sheet else _covers(sheets, glances, _instruments(sheets, format, options))
     tables = {name: sheet for name, sheet in sheets.items() if name not in covers} or sheets
     faults = [name for name, error in failures.items() if error.code != NO_TABLE]
     # A fault in the first table is the user's to mend. The next sheet is no substitute.
@@ -253,7 +260,22 @@ def _read_sheets(
     return tables, [name for name in others if name in sheets or name in faults or glances[name].holds_numbers]
 
 
-def _covers(sheets: dict[str, _Sheet], glances: dict[str, Glance], format: Format) -> list[str]:
+def _with_usual_bars(
+    sheets: dict[str, _Sheet], pages: Pages, format: Format, options: ReadOptions, limits: Limits
+) -> dict[str, _Sheet]:
+    """The sheets that have the titles of the others' bars and did not show them, read again."""
+    usual = _usual_bars(sheets.values())
+    odd = {name for name, sheet in sheets.items() if usual and sheet.findings.detected.get("price_columns") != usual}
+    options = options.model_copy(update={"price_columns": usual})
+    again = {}
+    for name, grid, own, _ in pages() if odd else ():
+        if name in odd:
+            with suppress(InvalidInput):
+                again[name] = _Sheet(_read_grid(grid, format, options, limits, own), own)
+    return again
+
+
+def _covers(sheets: dict[str, _Sheet], glances: dict[str, Glance], instruments: list[str]) -> list[str]:
     """The sheets that only describe the others. glances: of those with no table, or a short one."""
     longest = max((sheet.length for sheet in sheets.values()), default=0)
     has_real_table = longest >= MIN_REAL_TABLE_DATES
@@ -262,19 +284,25 @@ def _covers(sheets: dict[str, _Sheet], glances: dict[str, Glance], format: Forma
         if name in sheets:  # Among instruments, one may be newly listed.
             length = sheets[name].length
             is_list = LEAST_TABLE_TO_LIST * length <= longest and len(glances[name].texts) > length
-            return has_real_table and (length <= MAX_COVER_DATES or is_list) and not _are_instruments(sheets, format)
+            return has_real_table and (length <= MAX_COVER_DATES or is_list) and name not in instruments
         return glances[name].is_slight and (has_real_table or glances[name].dates <= MAX_COVER_DATES < longest)
 
     return [name for name, glance in glances.items() if glance.is_cover(name, sheets) or is_too_slight(name)]
 
 
-def _are_instruments(sheets: dict[str, _Sheet], format: Format) -> bool:
-    # In R an instrument has its object's name, as AAPL.Close has in AAPL.
-    return all(
-        track.series is None or (format == "r" and track.series == name)
-        for name, sheet in sheets.items()
-        for track in sheet.tracks
-    )
+def _instruments(sheets: dict[str, _Sheet], format: Format, options: ReadOptions) -> list[str]:
+    """The sheets that hold one instrument each, unless they are only short ones beside another table."""
+    tracks = {name: sheet.tracks for name, sheet in sheets.items()}
+    by_titles = instrument_sheets(tracks) if len(sheets) > 1 and options.price_fields is not False else []
+
+    def is_instrument(name: str) -> bool:
+        series = {track.series for track in tracks[name]}
+        # In R an instrument has its object's name, as AAPL.Close has in AAPL.
+        return None in series or (format == "r" and series == {name}) or name in by_titles
+
+    found = list(filter(is_instrument, sheets))
+    longest = max((sheets[name].length for name in found), default=0)
+    return found if longest >= MIN_REAL_TABLE_DATES or all(one.length <= longest for one in sheets.values()) else []
 
 
 def _read_grid(

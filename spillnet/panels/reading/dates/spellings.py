@@ -48,6 +48,7 @@ _BARE_NUMBER = re.compile(r"-?\d+([.,]\d+)?")
 _MONTH_DOT_YEAR = re.compile(r"\d\d?\.\d{4}")  # 01.2024
 _WEEK = re.compile(r"(?P<year>\d{4}) ?w(?P<week>\d\d)")  # 2024-W05, once folded
 _YEARLY_MEAN = re.compile(r"(?P<year>\d{4}) ?(?:m13|q05)")  # The US Bureau of Labor Statistics'.
+_YEARLY_MONTH = "13"  # 200313, in the US Energy Information Administration's months.
 _R_PREFIX = re.compile(r"^x(?=\d{4})")  # R turns the name 2024.01.31 into X2024.01.31.
 _TOKEN = re.compile(r"\d+|[^\W\d]+")  # A run of digits, or of letters.
 # Rarer spellings, as the usual ones.
@@ -56,6 +57,7 @@ _REWRITES = [
     for pattern, usual in (
         (r"[年月日년월일]", " "),  # 2024年1月2日
         (r" Uhr$", ""),
+        (r"^(19|20)([,.'\s])(\d{3})\2(\d{3})$", r"\1\3\4"),  # 20,240,102, formatted as an amount
         (r"^(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d$", r"\1"),  # A period, from its first day.
         (r"^(\d{8})[ T](\d\d)(\d\d)(\d\d)Z?$", r"\1 \2:\3:\4"),  # 20240102T160000Z
         (r"(?<=\d{4}) (\d\d?)\.(\d\d)\.(\d\d)$", r" \1:\2:\3"),  # 15/01/2024 16.00.00
@@ -173,6 +175,8 @@ def _number(text: str) -> Spelling | None:
         return _long_number(whole, digits)
     if digits in _COMPACT_GRAINS and whole.isdecimal():
         year = whole[:4]
+        if whole[4:] == _YEARLY_MONTH:
+            return _valid({FIXED: (year, 1, 1)}, "year")
         month = whole[4:6] or "1"
         day = whole[6:] or "1"
         return _valid({FIXED: (year, month, day)}, _COMPACT_GRAINS[digits])

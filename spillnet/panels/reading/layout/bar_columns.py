@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import takewhile
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.panel import VALUE
 from spillnet.panels.reading import words
-from spillnet.panels.reading.layout.bar_search import Bar, Steps, find_bars
+from spillnet.panels.reading.layout.bar_search import MIN_ROWS, Bar, Steps, find_bars
 from spillnet.panels.reading.layout.headers import Heading
 from spillnet.panels.reading.options import NO_COLUMN, Findings, ReadOptions
 from spillnet.specs import listed, quoted
@@ -22,6 +22,8 @@ _EARLIER = re.compile(r"(?<![a-z])(?:pre|prev|previous|prior|52)(?![a-z])|[å‰æ˜
 _ADJUSTED = re.compile(r"(?<![a-z])adj")
 # Beside a close, these are another price: the last trade, or one that is not further explained.
 _LESSER_CLOSE = re.compile(r"last|zuletzt|dernier|ultimo|simdi|trdprc|^(?:price|px|prc)$")
+# On a short or monthly table these may move as another instrument's price would.
+_OWN_FIELD = re.compile(r"turnover|amount|value(?: traded)?|(?:market|mkt) ?cap|vwap|bid|ask|change|rsi(?: ?\d+)?")
 
 
 def distinct_fields(titles: Sequence[str]) -> list[str]:
@@ -122,7 +124,7 @@ def headings_with_bars(titles: Sequence[str], bars: Sequence[Bar], steps: Steps,
         position
         for position, title in enumerate(titles)
         if len(bars) == 1
-        and all(steps.is_other_price(position, own) for own in bars[0].fields)
+        and _is_other_instrument(title, position, bars[0].fields, steps)
         and not any(_has_stem(title, stem) for stem in stems)
     ]
 
@@ -150,6 +152,27 @@ def headings_with_bars(titles: Sequence[str], bars: Sequence[Bar], steps: Steps,
         for position, field in zip(members, fields, strict=True):
             headings[position] = Heading(name, field)
     return headings
+
+
+def with_other_instruments(
+    headings: list[Heading], titles: Sequence[str], sample: Callable[[], Steps], findings: Findings
+) -> list[Heading]:
+    """Beside one unnamed instrument's Open, High, Low and Close, a price such as Gold is a series of its own."""
+    prices = [position for position, heading in enumerate(headings) if heading.field in words.PRICE_FIELDS]
+    if not prices or any(heading.series is not None for heading in headings):
+        return headings
+    unknown = [at for at, title in enumerate(titles) if title not in ("", "date") and not words.known_field(title)]
+    if not unknown or sample().now.shape[1] < MIN_ROWS:
+        return headings
+    others = [at for at in unknown if at not in prices and _is_other_instrument(titles[at], at, prices, sample())]
+    if others:
+        message = f"The values of {quoted(titles[at] for at in others)} were read as other instruments' prices."
+        findings.warn("price_fields_inferred", f"{message} Set price_fields=true if all are fields of one series.")
+    return [Heading(titles[at]) if at in others else heading for at, heading in enumerate(headings)]
+
+
+def _is_other_instrument(title: str, position: int, prices: Iterable[int], steps: Steps) -> bool:
+    return not _OWN_FIELD.fullmatch(words.fold(title)) and all(steps.is_other_price(position, own) for own in prices)
 
 
 def _has_stem(title: str, stem: str) -> bool:

@@ -47,6 +47,16 @@ TIED_LEAD = 1.15
 SAME_RETURN = 0.05
 MIN_SAME_SHARE = 0.6
 MAX_MOVE_RATIO = 6
+# A price stays near its last value, as a turnover does not, and so does its distance from another instrument's.
+MIN_PERSISTENCE = 0.7
+# A ratio such as the dividend yield moves with its close, or against it, more closely than this.
+MAX_OTHER_CORRELATION = 0.98
+# A moving average moves by less than this share of its close's moves.
+MAX_AVERAGE_MOVE = 0.5
+# A range's width changes by about 0.4 of itself from row to row, and a spread between two quotes far less.
+MIN_WIDTH_CHANGE = 0.15
+# Wide bars have long bodies. The ranks' correlation is near 0.6, and may fall short of this by two standard errors.
+MIN_BODY_CORRELATION = 0.3
 # A printed change has been rounded.
 CHANGE_TOLERANCE = 0.02
 
@@ -106,12 +116,17 @@ class Steps:
         is_price = has_fractions and _typical(own) < MAX_MOVE_RATIO * _typical(
             reference
         ) < MAX_MOVE_RATIO**2 * _typical(own)
-        return bool(is_price and not self.repeat_earlier([close, column])[1] and not self._follows(column, close))
+        if not is_price or _correlation(self.now[column], self.before[column]) < MIN_PERSISTENCE:
+            return False
+        is_ratio = _count(own) >= MIN_ROWS and abs(_rank_correlation(own, reference)) > MAX_OTHER_CORRELATION
+        return not (is_ratio or self.repeat_earlier([close, column])[1] or self._follows(column, close))
 
     def _follows(self, column: int, close: int) -> bool:
         """As the last close and a moving average do."""
-        distance = _typical(self.now[column] - self.now[close])
-        return distance < MAX_MOVES_APART * _typical(self.now[close] - self.before[close])
+        gap, earlier_gap = (values[column] - values[close] for values in (self.now, self.before))
+        own_move, move = (_typical(self.now[one] - self.before[one]) for one in (column, close))
+        wanders_off = _count(gap) >= MIN_ROWS and _correlation(gap, earlier_gap) >= MIN_PERSISTENCE
+        return _typical(gap) < MAX_MOVES_APART * move and (own_move < MAX_AVERAGE_MOVE * move or not wanders_off)
 
 
 def find_bars(steps: Steps, hints: Hints) -> list[Bar]:
@@ -186,6 +201,8 @@ class _Range:
         titled = {self.hints[one]: one for one in reversed(inner)}
         if (self.hints[self.high], self.hints[self.low]) == ("high", "low") and "close" in titled:
             return Bar(titled.get("open"), self.high, self.low, titled["close"])
+        if self._is_spread():
+            return None
         moving = [one for one in inner if self._moves_across(one)]
         if pairs := [pair for pair in permutations(moving, 2) if self._is_body(*pair, len(inner) == 2)]:
             open, close = self._likeliest(pairs)
@@ -193,6 +210,16 @@ class _Range:
         if len(inner) == len(moving) == 1 and self._is_lone_close(inner[0]):
             return Bar(None, self.high, self.low, inner[0])
         return None
+
+    def _is_spread(self) -> bool:
+        """As between a dealer's buying and selling prices, or between two yields."""
+        earlier = self.steps.before[self.high] - self.steps.before[self.low]
+        return _mean(np.minimum(np.abs(earlier / self.width - 1), 1)) < MIN_WIDTH_CHANGE
+
+    def _widens_with(self, body: Array) -> bool:
+        known = _count(body + self.width)
+        least = MIN_BODY_CORRELATION - 2 / np.sqrt(known)
+        return known < MIN_ROWS_WITHOUT_LEAD or not _rank_correlation(np.abs(body), self.width) < least
 
     def _moves_across(self, column: int) -> bool:
         shares = np.abs(self._change(column)) / self.width
@@ -207,7 +234,7 @@ class _Range:
             return False
         if np.count_nonzero(turns < 0) <= MIN_TURNING_SHARE * np.count_nonzero(np.abs(turns) > 0):
             return False
-        if not self._moves_with(self._change(open) + self._change(close)):
+        if not (self._moves_with(self._change(open) + self._change(close)) and self._widens_with(body)):
             return False
         lead = self._lead(open, close)
         is_long = _count(turns) >= MIN_ROWS_WITHOUT_LEAD or self.hints[open] == "open" or self.hints[close] == "close"
@@ -234,6 +261,7 @@ class _Range:
             and _correlation(place, np.sign(self._change(column))) >= MIN_PLACE_CORRELATION
             and _correlation(place, was_nearer_high) < MIN_PLACE_CORRELATION
             and self._moves_with(self._change(column))
+            and self._widens_with(self._change(column))
         )
 
     def _moves_with(self, changes: Array) -> bool:
@@ -312,6 +340,12 @@ def _typical(values: Array) -> float:
 def _correlation(one: Array, other: Array) -> float:
     both = np.array([one, other])[:, ~np.isnan(one + other)]
     return float(np.corrcoef(both)[0, 1]) if both.size and (both.std(axis=1) > 0).all() else np.nan
+
+
+def _rank_correlation(one: Array, other: Array) -> float:
+    both = np.array([one, other])[:, ~np.isnan(one + other)]
+    first, second = (np.searchsorted(np.sort(values), values).astype(np.float64) for values in both)
+    return _correlation(first, second)
 
 
 def _count(values: Array) -> int:

@@ -1,5 +1,6 @@
 """Step 5a: which of a region's columns are keys, which are values, and which are neither."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from spillnet.panels.reading.layout.keys import Key, choose_keys, keys_with_code
 from spillnet.panels.reading.layout.orientation import no_table
 from spillnet.panels.reading.layout.region import Region
 from spillnet.panels.reading.layout.side_tables import side_columns
+from spillnet.panels.reading.layout.split_titles import check_titles
 from spillnet.panels.reading.layout.tracks import Track, long_tracks, wide_tracks
 from spillnet.panels.reading.numbers.column import NumberColumn, Place, read_numbers
 from spillnet.panels.reading.numbers.events import event_rows
@@ -27,6 +29,11 @@ from spillnet.utils.arrays import Array, Dates
 # A fraction among the first values settles that a column is data, and spares the other tests.
 QUICK_LOOK_VALUES = 50
 MIN_ROWS_FOR_IDS = 12
+# A security's code that was formatted as an amount, and what that added: 71,204 and 71204.0.
+_FORMATTED_CODES = (
+    (re.compile(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})*"), re.compile(r"\D")),
+    (re.compile(r"\d+[.,]0+"), re.compile(r"[.,]0+")),
+)
 
 
 class Columns:
@@ -41,6 +48,8 @@ class Columns:
         self.namer = grid.without_cells()
         others = [column for column in range(len(grid.columns)) if column != region.date_column]
         line = main_line(region.header, others)
+        if line and options.header_row is None:
+            check_titles(region, line, findings)
         self.titles = [words.tidy(cell) for cell in line.cells] if line else [""] * len(grid.columns)
         self._take(others)
         self._pass_over_events()
@@ -157,7 +166,11 @@ class Columns:
         return Key.of(column, self.titles[column], self.cells[column].take(first_rows).spelled()).may_be_codes
 
     def _key(self, column: int) -> Key:
-        return Key.of(column, self.titles[column], self.cells[column].spelled())
+        key = Key.of(column, self.titles[column], self.cells[column].spelled())
+        for spelling, added in _FORMATTED_CODES if words.fold(key.title) in words.CODES else ():
+            if all(map(spelling.fullmatch, key.names)):
+                return replace(key, names=[added.sub("", name) for name in key.names])
+        return key
 
     def _values(self, keys: list[int]) -> dict[int, Array]:
         """The columns that the options choose, or else all that hold data."""

@@ -1,7 +1,7 @@
 """Whether tables with the same titles are pieces of one history, or hold different instruments."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -68,6 +68,28 @@ def instruments_among(sources: Sequence[str | None], groups: Sequence[list[Track
         if not all(_names_a_field(sources[at] or "") for at in members) and not any(map(_are_like_series, tables[:2])):
             found += members
     return found
+
+
+def instrument_sheets(sheets: Mapping[str, list[Track]]) -> list[str]:
+    """Those that share their titles, and hold an instrument each. Sheets of prices and of their returns do not."""
+    names = [name for name in sheets if not _names_a_field(name)]
+    groups = [sheets[name] for name in names]
+    families = [instruments_among(names, groups)]
+    by_title: dict[str, list[int]] = {}
+    for position, tracks in enumerate(groups):
+        if len(tracks) == 1 and tracks[0].series:
+            by_title.setdefault(tracks[0].series, []).append(position)
+    families += [
+        members
+        for members in by_title.values()
+        if any(differ(groups[one][0], groups[other][0]) for one, other in pairwise(members))
+    ]
+    alike = (members for members in families if len({_is_level(groups[at][0]) for at in members}) == 1)
+    return [names[position] for members in alike for position in members]
+
+
+def _is_level(track: Track) -> bool:
+    return not (track.values < 0).any()
 
 
 def _tables_differ(one: list[Track], other: list[Track]) -> bool:

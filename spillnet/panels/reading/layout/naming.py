@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from spillnet.panels.reading import words
 from spillnet.panels.reading.layout.bar_columns import distinct_fields
-from spillnet.panels.reading.layout.namesakes import history_names, instruments_among
+from spillnet.panels.reading.layout.namesakes import differ, history_names, instruments_among
 from spillnet.panels.reading.layout.tracks import Track
 from spillnet.panels.reading.options import Findings, ReadOptions
 from spillnet.specs import quoted
@@ -21,7 +22,7 @@ def named_after(
     """
     if len(groups) > 1:
         if options.price_fields is not False:
-            groups = _with_titles_as_fields(sources, groups, findings)
+            groups = _with_titles_as_fields(sources, _with_own_fields(groups), findings)
         sources = _with_pieces_joined(sources, groups, findings)
     lone_names = [_lone_name(tracks) for tracks in groups]
     clashing = _clashing_names(groups, lone_names, findings)
@@ -33,6 +34,23 @@ def named_after(
         clashes = source is not None and not clashing.isdisjoint(lone_name)
         named += [replace(track, series=name) if track.series is None or clashes else track for track in tracks]
     return named
+
+
+def _with_own_fields(groups: Sequence[list[Track]]) -> list[list[Track]]:
+    """A price beside an unnamed instrument is its field after all, if another such table has other values for it."""
+    beside: dict[str, list[Track]] = {}
+    for tracks in groups:
+        if any(track.series is None for track in tracks):
+            for track in tracks:
+                if track.series is not None:
+                    beside.setdefault(track.series, []).append(track)
+    own = {
+        id(track): replace(track, series=None, field=words.field_name(name))
+        for name, namesakes in beside.items()
+        if any(differ(*pair) for pair in pairwise(namesakes))
+        for track in namesakes
+    }
+    return [[own.get(id(track), track) for track in tracks] for tracks in groups]
 
 
 def _with_titles_as_fields(

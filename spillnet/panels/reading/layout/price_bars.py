@@ -39,7 +39,8 @@ _NOT_A_CLOSE = re.compile(r"open|opn|high|low|(?:^|_)(?:pre|prev|previous|volume
 
 def bar_headings(names: Sequence[str], columns: Sequence[Array]) -> list[Heading] | None:
     """Headings for names like X_H and X_L, if most columns pair up so and their values agree."""
-    if not any(_MAY_BE_HIGH.search(name) for name in names):
+    is_range_alone = len(names) == 2 and set(map(words.known_field, names)) == {"high", "low"}
+    if not is_range_alone and not any(_MAY_BE_HIGH.search(name) for name in names):
         return None
     for pattern in (_AT_END, _AT_START):
         by_series: dict[str | None, list[tuple[int, str]]] = defaultdict(list)
@@ -48,7 +49,7 @@ def bar_headings(names: Sequence[str], columns: Sequence[Array]) -> list[Heading
             by_series[heading.series].append((position, heading.field))
         found: dict[int, Heading] = {}
         for series, members in by_series.items():
-            fields = _as_bar(members, columns, is_bare=series is None)
+            fields = _as_bar(members, columns, is_bare=series is None and not is_range_alone)
             found |= {position: Heading(series, field) for position, field in fields.items()}
         if len(found) > len(names) / 2:
             return [found.get(position, Heading(name)) for position, name in enumerate(names)]

@@ -1,6 +1,7 @@
 """Step 5b: columns of values as tracks. A wide table's header names the series, and a long table's keys do."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -18,6 +19,7 @@ from spillnet.panels.reading.layout.bar_columns import (
     has_several_closes,
     headings_with_bars,
     numbered,
+    with_other_instruments,
 )
 from spillnet.panels.reading.layout.bar_search import Steps
 from spillnet.panels.reading.layout.headers import Heading, read_headings
@@ -57,7 +59,11 @@ def wide_tracks(
     columns = list(values)
     headings, line = read_headings(region.header, columns, False if options.price_columns else options.price_fields)
     if options.price_columns or options.price_fields is not False:
-        headings = _with_fields(headings, region, values, options, findings)
+        sample = cache(lambda: Steps.of(list(values.values()), region.dates))
+        headings = _with_fields(headings, region, values, sample, options, findings)
+        if line and options.price_fields is None:
+            own_titles = [words.tidy(line.cells[column]) for column in columns]
+            headings = with_other_instruments(headings, own_titles, sample, findings)
     findings.detected["header_row"] = line.row + namer.first_row if line else 0
     findings.detected["price_fields"] = any(heading.field != VALUE for heading in headings)
     if _ALL_MONTHS.issubset(month_number(heading.series or "") for heading in headings):
@@ -80,7 +86,12 @@ def wide_tracks(
 
 
 def _with_fields(
-    headings: list[Heading], region: Region, values: dict[int, Array], options: ReadOptions, findings: Findings
+    headings: list[Heading],
+    region: Region,
+    values: dict[int, Array],
+    sample: Callable[[], Steps],
+    options: ReadOptions,
+    findings: Findings,
 ) -> list[Heading]:
     """Where the header alone showed no fields, the values may."""
     if any(heading.field != VALUE for heading in headings):
@@ -94,7 +105,6 @@ def _with_fields(
             return short
     namer = region.grid.without_cells()
     titles = [heading.series or "" for heading in _distinct(headings, list(values), namer, Findings())]
-    sample = cache(lambda: Steps.of(columns, region.dates))
     if bars := chosen_bars(titles, sample, options, findings):
         return headings_with_bars(titles, bars, sample(), keeps_others=options.price_fields is False)
     if options.price_fields and len(titles) > 1:
