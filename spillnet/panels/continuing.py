@@ -41,7 +41,7 @@ def read_like(
 
     def attempt(**changes: object) -> Reading | None:
         reading = read(options.model_copy(update={"exact_names": True, **changes}))
-        return reading and replace(reading, panel=_named_like(old, reading.panel, file_name))
+        return reading and replace(reading, panel=_named_like(old, _parted_like(old, reading.panel), file_name))
 
     columns = [] if decides_prices else _gathered(detected, "price_columns")
     grain = None if options.dated_by else detected.get("dated_by")
@@ -136,10 +136,50 @@ def _fit(old: Panel, new: Panel) -> tuple[int, int]:
     return len(set(old.names) & set(new.names)), len(old.fields.keys() & new.fields.keys())
 
 
+def _parted_like(old: Panel, new: Panel) -> Panel:
+    """A few rows cannot show whether Gold, beside one instrument's prices, is a series or a field."""
+    if "close" not in old.fields or "close" not in new.fields:
+        return new
+    owners = ~np.isnan(new.fields["close"]).all(axis=0)
+    if owners.sum() != 1:
+        return new
+    owner = int(owners.argmax())
+    to_series = [name for name in old.names if field_name(name) in new.fields.keys() - {VALUE, *old.fields}]
+    to_fields = [
+        name for name in new.names if name not in old.names and field_name(name) in old.fields.keys() - {VALUE}
+    ]
+    if not (to_series or to_fields) or new.names[owner] in to_fields:
+        return new
+    columns = {
+        (name, field): values[:, at] for field, values in new.fields.items() for at, name in enumerate(new.names)
+    }
+    columns = {key: values for key, values in columns.items() if not np.isnan(values).all()}
+    blank = np.full(len(new.dates), np.nan)
+    for name in to_series:
+        columns[name, VALUE] = columns.pop((new.names[owner], field_name(name)), blank)
+    for name in to_fields:
+        columns[new.names[owner], field_name(name)] = columns.pop((name, VALUE), blank)
+    default = next(field for field in ("adj_close", "close") if (new.names[owner], field) in columns)
+    names = tuple(dict.fromkeys(name for name, _ in columns))
+    columns.pop((new.names[owner], VALUE), None)
+    if len(names) > 1:
+        columns[new.names[owner], VALUE] = columns[new.names[owner], default]
+    fields = dict.fromkeys([VALUE if len(names) > 1 else default, *(field for _, field in columns)])
+    stacked = {field: np.column_stack([columns.get((name, field), blank) for name in names]) for field in fields}
+    return Panel(new.dates, names, stacked)
+
+
 def _named_like(old: Panel, new: Panel, file_name: str | None) -> Panel:
     """A lone series that only its file's name named continues the panel's lone series. So does AIG_20080918 AIG."""
     if len(old.names) == len(new.names) == 1 and new.names[0] in ("series 1", File(file_name, b"").stem):
         return replace(new, names=old.names)
+    unknown, absent = set(new.names) - set(old.names), set(old.names) - set(new.names)
+    if len(new.fields) > 1 and len(absent) == 1 and unknown in ({"series 1"}, {File(file_name, b"").stem}):
+        has_close = np.asarray(~np.isnan(old.fields.get("close", old.values)).all(axis=0))
+        if set(compress(old.names, has_close)) == absent:  # The one instrument, beside other prices.
+            return renamed(new, {unknown.pop(): absent.pop()})
+    # An earlier release kept the point in a code such as 10107.0.
+    new = renamed(new, {name: f"{name}.0" for name in unknown if f"{name}.0" in absent})
     is_by_file = len(new.fields) > 1 or new.names == (File(file_name, b"").stem,)
     strangers = [name for name in new.names if is_by_file and name not in old.names]
     bare = {name: without_piece_marks(name) for name in strangers}

@@ -120,3 +120,25 @@ def test_a_bad_date_far_down_a_long_file_is_named(fault):
     days[1400] = fault
     with pytest.raises(spillnet.SpillnetError, match=fault):
         read(pd.DataFrame({"a": 1.5, "b": 2.5}, days).to_csv())
+
+
+@pytest.mark.parametrize("rows", [1, 40])
+@pytest.mark.parametrize("price_fields", [None, True])
+def test_an_append_keeps_a_price_beside_bars_where_its_panel_has_it(rows, price_fields):
+    table = bars.around(FRAME["Alder"])[[*bars.BAR, "volume"]].assign(Gold=FRAME["Cedar"])
+    whole = read(table.to_csv(), "Alder.csv", price_fields=price_fields)
+
+    def reader(options):
+        return read(table[-rows:].to_csv(), "new.csv", **options.model_dump(exclude_defaults=True))
+
+    new = read_like(whole.panel, whole.detected, reader, ReadOptions(), "new.csv").panel
+    assert (new.names, new.fields.keys()) == (whole.panel.names, whole.panel.fields.keys())
+    for field, values in new.fields.items():
+        np.testing.assert_array_equal(values, whole.panel.fields[field][-rows:])
+
+
+@pytest.mark.parametrize("kind", ["fixes and retail prices", "five close yields", "five noisy yields"])
+def test_a_spread_is_no_range(kind):
+    for seed in range(25):
+        table = bars.look_alikes(250, seed)[kind]
+        assert read(table.to_csv()).panel.names == tuple(table)

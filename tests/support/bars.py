@@ -141,5 +141,15 @@ def look_alikes(rows, seed):
         "one asset on four exchanges": 100 + walk() + [-0.5, 0, 0, 0.5] + 0.1 * noise(4),
         "returns": 0.01 * (noise(1) + noise(10)),
     }  # fmt: skip
+    morning, afternoon = (1800 + (noise(2) * [10, 6]).cumsum()).reshape(rows, 2).T
+    retail = np.outer((morning + afternoon) / 2, [1.006, 0.994])
+    tables["fixes and retail prices"] = np.column_stack([morning, afternoon, retail])
+    level = 3 + 0.05 * walk(1)
+    # One market closes earlier than the rest.
+    late = np.column_stack([np.vstack([level[:1], (level[1:] + level[:-1]) / 2]), *[level] * 4])
+    tables["five close yields"] = late + np.array([0, 0, 0.07, -0.07, 0.1]) + 0.012 * noise(5)
+    tables["five noisy yields"] = (
+        level + np.array([-0.08, 0, 0, 0.016, 0.08]) + noise(5) * [0.01, 0.03, 0.03, 0.03, 0.01]
+    )
     dates = pd.bdate_range("2019-03-04", periods=rows, name="date")
     return {name: pd.DataFrame(values, dates).add_prefix("S").round(4) for name, values in tables.items()}
