@@ -111,6 +111,10 @@ def _choose_transforms(draft: Draft, nodes: Sequence[Examination], for_network: 
         option = "data.transform" if TRANSFORMS[look] == usual else "data.transforms"
         is_known = all(series.is_known for series in nodes if series.look == look)
         draft.explain(option, f"{whose} {(_WHY_IF_KNOWN if is_known else _WHY_TRANSFORMED)[look]}.")
+        if doubtful := [series.name for series in nodes if series.look == look and series.is_doubtful]:
+            other: Look = "prices" if look == "rates" else "rates"
+            because = f"That is in doubt for {quoted(doubtful)}: by name and values, they may also be {other}."
+            draft.explain(option, f"{because} If so, give them {TRANSFORMS[other]} in data.transforms.")
 
 
 def _has_intraday_prices(draft: Draft, nodes: Sequence[Examination]) -> bool:
@@ -143,7 +147,8 @@ def _exclude_padding(draft: Draft, nodes: Sequence[Examination]) -> None:
     """A logarithm drops the zeros by itself."""
     if padded := [series for series in nodes if series.padding and series.look not in ("prices", "variances")]:
         because = f"Zeros stand for no value in {quoted(series.name for series in padded)}."
-        draft.choose("data.exclude", [span for series in padded for span in series.padding], because)
+        spans = [span for series in padded for span in series.padding]
+        draft.choose("data.exclude", [*draft.data.get("exclude", []), *spans], because)
 
 
 def _choose_stale_after(draft: Draft, nodes: Sequence[Examination]) -> None:

@@ -11,6 +11,7 @@ from spillnet.panels.preparing.cleaning import frozen
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.profiling.like_series import Behaviour
 from spillnet.profiling.nature import TRANSFORMS, known_look, look_of, no_quotes
+from spillnet.profiling.rates import is_named_as_rate
 from spillnet.resources import Ailment, Look
 from spillnet.specs import counted
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
@@ -41,6 +42,8 @@ class Examination:
     behaviour: Behaviour | None = None
     is_known: bool = False
     """Whether its look follows from where the values come from, and is no guess."""
+    is_doubtful: bool = False
+    """Whether it may be a rate as well as a price."""
 
     def has(self, code: str) -> bool:
         return any(ailment.code == code for ailment in self.ailments)
@@ -50,7 +53,8 @@ def examine(
     name: str, dates: Dates, column: Array, among_rates: bool, nature: Nature | None = None, look: Look | None = None
 ) -> Examination:
     """look: where the other series have settled it."""
-    lost = no_quotes(column)
+    is_signed = nature in ("statistics", "returns")
+    lost = np.zeros(len(column), bool) if is_signed else no_quotes(column, is_named_as_rate(name, 0))
     column = np.where(lost, np.nan, column)
     valued = np.flatnonzero(~np.isnan(column))
     if not len(valued):
@@ -70,7 +74,7 @@ def examine(
     if len(live) < 3:
         return Examination(name, "constant", [])
     known = known_look(nature, column[live])
-    look = known or look or look_of(name, column[live], among_rates)
+    look = known or look or look_of(column[live], among_rates)
     if nature and look == "prices":
         look = "rates"
     ailments = [

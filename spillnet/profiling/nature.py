@@ -5,9 +5,10 @@ import numpy as np
 from spillnet.panels.inherited_looks import Nature
 from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.spec import Transform
-from spillnet.profiling.rates import HIGHEST_USUAL_RATE, is_named_as_rate
+from spillnet.profiling.rates import HIGHEST_MEDIAN_RATE, HIGHEST_USUAL_RATE
 from spillnet.resources import Look
 from spillnet.utils.arrays import Array, Mask
+from spillnet.utils.runs import runs_of
 
 # Of the values that may be 0 or less, and so be lost, in a series that takes logs.
 MOST_LOST_TO_LOGS = 0.05
@@ -34,11 +35,16 @@ TRANSFORMS: dict[Look, Transform] = {
 """A series of any other look is no node."""
 
 
-def no_quotes(column: Array) -> Mask:
-    """The values of 0 or less, within a positive series' life, that it reaches by no move of its own."""
+def no_quotes(column: Array, is_rate: bool = False) -> Mask:
+    """The values of 0 or less, within a positive series' life, that it reaches by no move of its own.
+
+    is_rate: whether its name says so. One decision can cut a rate to below 0.
+    """
     rows = np.flatnonzero(column > 0)
     lost = np.asarray(column <= 0)
-    if len(rows) < traits.FEWEST_VALUES:
+    if len(rows) < traits.FEWEST_VALUES or _moves_below_zero(traits.present(column)):
+        return np.zeros_like(lost)
+    if is_rate and (column < 0).any() and np.nanmax(np.abs(column)) < HIGHEST_MEDIAN_RATE:
         return np.zeros_like(lost)
     lost[: rows[0]] &= column[: rows[0]] < 0
     lost[rows[-1] :] &= column[rows[-1] :] < 0
@@ -48,6 +54,16 @@ def no_quotes(column: Array) -> Mask:
     beside = np.minimum(column[rows[following]], column[rows[np.maximum(following - 1, 0)]])
     is_slow = np.median(np.abs(np.diff(np.log(column[rows])))) < traits.USUAL_VARIANCE_MOVE / 2
     return lost & bool(is_slow and np.median(beside) > STEPS_FROM_ZERO * np.median(steps))
+
+
+def _moves_below_zero(values: Array) -> bool:
+    """A code for no quote repeats itself. A price that a minus sign only marks, as CRSP's, goes on at its level."""
+    for first, stop in runs_of(values < 0):
+        before = values[first - 1] if first else values[stop % len(values)]
+        is_marked = before > LOW_RATE and abs(values[first] + before) < traits.USUAL_VARIANCE_MOVE * before
+        if np.ptp(values[first:stop]) and not is_marked:
+            return True
+    return False
 
 
 def holds_rates(values: Array) -> bool:
@@ -74,7 +90,7 @@ def known_look(nature: Nature | None, values: Array) -> Look | None:
     return "returns" if nature == "returns" and not traits.wanders(values) else None
 
 
-def look_of(name: str, values: Array, among_rates: bool) -> Look:
+def look_of(values: Array, among_rates: bool) -> Look:
     """values: with no gaps, and no dead or frozen stretch."""
     if traits.like_returns(values):
         return "returns"
@@ -90,8 +106,6 @@ def look_of(name: str, values: Array, among_rates: bool) -> Look:
     if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (has_logs and _barely_moves(positive)):
         return "other"
     if not has_logs or (values < 0).any():
-        return "rates"
-    if is_named_as_rate(name, values):
         return "rates"
     return "rates" if among_rates and values.max() < HIGHEST_USUAL_RATE else "prices"
 

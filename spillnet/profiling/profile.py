@@ -16,13 +16,13 @@ from spillnet.panels.preparing.adjustments import adjusted
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.selection import check_names, field_of
 from spillnet.panels.preparing.spec import Sampling, Span
-from spillnet.panels.preparing.traits import present
 from spillnet.profiling.draft import Draft
 from spillnet.profiling.examination import Examination, examine
 from spillnet.profiling.field_choice import choose_field
 from spillnet.profiling.like_series import agreed_looks
 from spillnet.profiling.nature import TRANSFORMS, holds_rates
-from spillnet.profiling.rates import is_named_as_rate, rates_by_company
+from spillnet.profiling.rates import rates_by_company
+from spillnet.profiling.rates_or_prices import verdicts
 from spillnet.profiling.suggestion import suggest, suggest_without_network
 from spillnet.resources import Ailment, Preview, Profile, SeriesProfile
 from spillnet.runtime.settings import Limits
@@ -82,23 +82,20 @@ def _examined(
     dates: Dates, columns: Mapping[str, Array], field: str, natures: Mapping[str, Nature]
 ) -> list[Examination]:
     """Each series by itself, and then in the light of the others."""
-    values = np.column_stack(list(columns.values()))
-    among_rates = holds_rates(values) if field == VALUE else is_named_as_rate(field, np.nan_to_num(values))
+    among_rates = field == VALUE and holds_rates(np.column_stack(list(columns.values())))
     found = {name: examine(name, dates, column, among_rates, natures.get(name)) for name, column in columns.items()}
     guessed = {name: series.behaviour for name, series in found.items() if series.behaviour and not series.is_known}
     looks = {name: series.look for name, series in found.items()}
     looks.update(zip(guessed, agreed_looks([looks[name] for name in guessed], list(guessed.values())), strict=True))
-    for name, look in looks.items():
-        if look == "prices" != found[name].look and is_named_as_rate(name, present(columns[name])):
-            looks[name] = "rates"
+    judged = verdicts(columns, {name: own for name, own in guessed.items() if looks[name] == "prices"}, field)
+    looks.update({name: "rates" for name, verdict in judged.items() if verdict.is_rate})
     prices, rates = ([name for name in looks if looks[name] == look] for look in ("prices", "rates"))
     looks.update(dict.fromkeys(rates_by_company(columns, prices, rates), "rates"))
-    return [
-        series
-        if series.look == looks[name]
-        else examine(name, dates, columns[name], among_rates, natures.get(name), looks[name])
-        for name, series in found.items()
-    ]
+    for name, look in looks.items():
+        if look != found[name].look:
+            found[name] = examine(name, dates, columns[name], among_rates, natures.get(name), look)
+    doubtful = {name for name, verdict in judged.items() if verdict.is_doubtful}
+    return [replace(series, is_doubtful=name in doubtful) for name, series in found.items()]
 
 
 def _with_copies_marked(examined: list[Examination], columns: Mapping[str, Array]) -> list[Examination]:

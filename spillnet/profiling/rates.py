@@ -33,7 +33,7 @@ _RATE = _words(
 )
 # These may also be a ticker, a future or a firm, so the values must be those of a rate in percent.
 _RATE_IN_PERCENT = _words(
-    r"rates?|%|percent|pct|swaps?|swp|irs|repo|mortgage\d+us|treasuries"
+    r"rates?|%|percent|pct|swaps?|swp|irs|repo|mortgage\d+us|treasuries|fed(?:eral)? funds?"
     # Beside a longer word, these are likelier to name a firm.
     r"|^(?:\w{1,4} )?(?:policy|overnight|deposit|discount|prime|mortgage|coupon|treasury)(?: \w{1,3}| notes?| bonds?)?$"
     r"|tsy|ust|cmt|gilts?|bunds?|jgb|btp|oat|govt?"
@@ -46,8 +46,17 @@ _RATE_IN_PERCENT = _words(
     r"|(?<!\d)(?!^3m$)\d{1,2} ?(?:m|mo|mth|months?|wk?|weeks?)"  # A short term. 3M alone is a firm.
 )
 _RATE_IN_ASIA = re.compile("利率|收益率|殖利率|利差|金利|利回り|금리|수익률")
-_PRICE = _words(r"etf|(?<!fed )(?<!federal )fund|index|futures?|prices?|returns?|inc|ltd|plc")
+# These stay rates at levels that inflation brings.
+_KIND_OF_RATE = _words(
+    r"(?:policy|overnight|deposit|discount|prime|lending|repo|bank|key|inflation|unemployment) rates?"
+)
+_PLAIN_RATE = _words(r"rates?")
+_PRICE = _words(r"etf|(?<!fed )(?<!federal )fund|futures?|prices?|inc|ltd|plc")
+_PRICE_UNLESS_RATE = _words(r"index|returns?")
+_TICKER = re.compile(r"[A-Za-z]{1,4}(?:[. ][A-Z]{1,2})?(?: Equity)?")
+_ALSO_IN_FIRMS_NAMES = _words(r"yield|bill|interest")
 _CURRENCY = "(?:usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|sek|nok|dkk|hkd|mxn|brl|zar|try|pln)"
+_ONE_CURRENCY = _words(_CURRENCY)
 _EXCHANGE_RATE = _words(rf"exchange|fx|cambio|de change|{_CURRENCY} ?{_CURRENCY}")
 # Bloomberg files its rates under "Index".
 _BLOOMBERG_TICKER = re.compile(r"([A-Z\d]+) Index")
@@ -55,13 +64,32 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _NUMBERED = re.compile(r"(?P<stem>\D*)(?P<number>\d{1,2})")
 
 
-def is_named_as_rate(name: str, values: Array) -> bool:
-    if _is_named_as_price(name):
-        return False
-    spellings = _spellings(name)
-    if any(map(_RATE.search, spellings)) or _RATE_IN_ASIA.search(name):
-        return True
-    return bool(np.median(values) < HIGHEST_MEDIAN_RATE) and any(map(_RATE_IN_PERCENT.search, spellings))
+def is_named_as_rate(name: str, level: float) -> bool:
+    """level: the series' median."""
+    is_in_percent = level < HIGHEST_MEDIAN_RATE and any(map(_RATE_IN_PERCENT.search, _spellings(name)))
+    return is_rate_in_any_unit(name) or (is_in_percent and not _is_named_as_price(name))
+
+
+def is_rate_in_any_unit(name: str) -> bool:
+    is_named = any(words.search(spelling) for words in (_RATE, _KIND_OF_RATE) for spelling in _spellings(name))
+    return (is_named or bool(_RATE_IN_ASIA.search(name))) and not _is_named_as_price(name)
+
+
+def says_only_rate(name: str) -> bool:
+    """As "EUR rate" does, which leaves open whether it is one of interest or of exchange."""
+    rest, count = _PLAIN_RATE.subn("", _spellings(name)[1])
+    return bool(count) and not (_is_named_as_price(name) or is_rate_in_any_unit(name) or is_named_as_rate(rest, 0))
+
+
+def names_a_currency(name: str) -> bool:
+    return bool(_ONE_CURRENCY.search(_spellings(name)[1]))
+
+
+def may_name_a_share(name: str) -> bool:
+    """A ticker such as OAS, or a firm such as NRG Yield."""
+    rest, count = _ALSO_IN_FIRMS_NAMES.subn("", _spellings(name)[1])
+    is_firm = count and any(map(str.isalpha, rest)) and not is_named_as_rate(rest, 0)
+    return bool(_TICKER.fullmatch(name) or is_firm)
 
 
 def _spellings(name: str) -> tuple[str, str]:
@@ -73,7 +101,8 @@ def _spellings(name: str) -> tuple[str, str]:
 def _is_named_as_price(name: str) -> bool:
     whole, split = _spellings(name)
     is_exchange_rate = _EXCHANGE_RATE.search(split) and not _RATE.search(whole)
-    return bool(_PRICE.search(whole) or is_exchange_rate)
+    is_index = _PRICE_UNLESS_RATE.search(whole) and not _PLAIN_RATE.search(whole)
+    return bool(_PRICE.search(whole) or is_index or is_exchange_rate)
 
 
 def rates_by_company(columns: Mapping[str, Array], prices: Collection[str], rates: Collection[str]) -> list[str]:

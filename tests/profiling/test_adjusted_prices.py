@@ -10,6 +10,7 @@ import spillnet
 from spillnet.errors import InvalidInput
 from spillnet.panels.preparing.prepare import prepare
 from spillnet.panels.preparing.spec import DataSpec
+from spillnet.panels.reading.layout.permanent_ids import check_same_ids
 from spillnet.profiling.profile import Scope, profile_of
 from spillnet.runtime.settings import Limits
 from tests.support.files import codes, read
@@ -124,3 +125,52 @@ def test_a_factor_holds_across_its_gaps_and_must_be_one():
     for field, words in (("trt1m", "positive factors"), ("close", "positive factors"), ("ajex", 'mean "ajexm"')):
         with pytest.raises(InvalidInput, match=words):
             prepare(panel, DataSpec(divide_by=field))
+
+
+def crsp_table():
+    """Daily, with a 5-for-4 split of AAA."""
+    noise = np.random.default_rng(5).normal(size=(100, 4))
+    returns = 0.01 * (noise[:, :3] + noise[:, 3:])
+    prices = 50 * (1 + returns).cumprod(axis=0)
+    prices[60:, 0] /= 1.25
+    dates = pd.bdate_range("2021-01-04", periods=100).astype(str)
+    return pd.concat(
+        pd.DataFrame({"PERMNO": 101 + i, "date": dates, "TICKER": name, "PRC": prices[:, i], "RET": returns[:, i]})
+        for i, name in enumerate(["AAA", "BBB", "CCC"])
+    ).reset_index(drop=True)
+
+
+def test_series_follow_the_permanent_id():
+    table = crsp_table()
+    clean = read(table.to_csv(index=False))
+    assert (clean.panel.names, codes(clean)) == (("AAA", "BBB", "CCC"), [])
+    table.loc[150:199, "TICKER"] = "NEW"
+    renamed = read(table.to_csv(index=False))
+    assert (renamed.panel.names, codes(renamed)) == (("AAA", "NEW", "CCC"), ["series_column_inferred"])
+    np.testing.assert_array_equal(renamed.panel.values, clean.panel.values)
+    reused = crsp_table().drop([*range(150, 250)]).replace("CCC", "BBB")
+    panel = read(reused.to_csv(index=False)).panel
+    assert panel.names == ("AAA", "BBB (102)", "BBB")
+    assert np.isfinite(panel.values).sum(axis=0).tolist() == [100, 50, 50]
+    check_same_ids(clean.panel, renamed.panel)
+    with pytest.raises(InvalidInput, match="102 in the panel, and 103 in the file"):
+        check_same_ids(clean.panel, panel)
+
+
+def test_a_series_without_returns_hides_no_split():
+    table = crsp_table()
+    table.loc[200:, "RET"] = np.nan
+    content = table.to_csv(index=False)
+    panel = read(content).panel
+    assert "unadjusted_prices" in codes(prepare(panel, DataSpec(transform="log_return")))
+    prepared = prepare(panel, DataSpec(**suggested(content)))
+    assert prepared.names == ("AAA", "BBB", "CCC")
+    assert np.nanmax(np.abs(prepared.values)) < 0.1
+    assert np.isfinite(prepared.values).all(axis=1).sum() >= 97
+
+
+def test_a_delisting_return_is_mentioned():
+    table = crsp_table()
+    table.loc[199, "DLRET"] = -0.6
+    reasons = profile_of(read(table.to_csv(index=False)).panel, Limits()).suggested.reasons
+    assert any('-60% for "BBB"' in reason.reason for reason in reasons)

@@ -11,7 +11,7 @@ from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
 from spillnet.panels import inherited_looks
 from spillnet.panels.reading.reader import read_frame
-from spillnet.profiling.profile import profile_of
+from spillnet.profiling.profile import Scope, profile_of
 from spillnet.profiling.rates import is_named_as_rate
 from spillnet.runtime.settings import Limits
 
@@ -43,7 +43,7 @@ def transforms(frame):
 
 
 def test_names_of_rates_and_their_look_alikes():
-    small = np.array([3.0, 4.0])
+    small = 3.5
     assert [name for name in RATES.split(",") if not is_named_as_rate(name, small)] == []
     assert [name for name in PRICES.split(",") if is_named_as_rate(name, small)] == []
     assert not any(is_named_as_rate(name, 30 * small) for name in ("Bund", "Copper 3M", "UST", "Oat"))
@@ -57,6 +57,63 @@ def test_a_curve_or_a_named_rate_tells_its_company_from_cheap_shares():
     for names in (["A2", "A5", "A10"], ["FFR", "short", "long"]):
         assert transforms(dated(values, [*names, "Alder"])) == ["diff"] * 3 + ["log_return"]
     assert transforms(dated(values, ["NG1", "NG2", "NG3", "Alder"])) == ["log_return"] * 4
+
+
+NOISE = np.random.default_rng(3).normal(size=(300, 6))
+WALKS = (NOISE[:, :1] + NOISE[:, 1:]).cumsum(axis=0)
+
+
+def doubts(frame):
+    return " ".join(reason.reason for reason in profile(frame).suggested.reasons if "in doubt" in reason.reason)
+
+
+def test_tickers_that_look_like_rates_move_with_shares():
+    names = ["OAS", "IRS", "BILL", "NRG Yield", "Alder"]
+    assert transforms(dated([15, 9, 200, 60, 40] * np.exp(0.01 * WALKS), names)) == ["log_return"] * 5
+
+
+def test_rates_beside_shares_stay_rates():
+    shares = dated(50 * np.exp(0.01 * WALKS[:, :2]))
+    like_shares = np.exp(0.01 * WALKS[:, 2:])
+    named = {"FEDFUNDS": 8 * like_shares[:, 0], "DGS10": 7 * like_shares[:, 1], "CDS spread": 90 * like_shares[:, 2]}
+    frame = shares.assign(**named, CDS=120 / like_shares[:, 2])
+    assert (transforms(frame), doubts(frame)) == (["log_return"] * 2 + ["diff"] * 4, "")
+    unrelated = np.exp(0.014 * np.random.default_rng(9).normal(size=300).cumsum())
+    for name, level, transform in (("FFR", 6, "diff"), ("CDS", 90, "log_return")):
+        frame = shares.assign(**{name: level * unrelated})
+        assert transforms(frame)[-1] == transform
+        assert name in doubts(frame)
+
+
+def test_exchange_rates_and_interest_rates_each_get_one_transform():
+    names = ["EUR rate", "GBP rate", "JPY rate", "CHF rate", "MXN rate"]
+    exchange = dated([1.1, 1.3, 110, 0.95, 19] * np.exp(0.004 * WALKS), names)
+    assert transforms(exchange) == ["log_return"] * 5
+    assert transforms(exchange[names[:2]]) == ["log_return"] * 2
+    long = exchange.rename(columns=lambda name: name[:3]).rename_axis(index="date", columns="currency").stack()
+    long = long.rename("rate").reset_index().assign(trades=np.arange(1500) % 7 + 0.5)
+    found = profile_of(read_frame(long, Limits()).panel, Limits(), Scope(field="rate"))
+    assert {series.transform for series in found.series} == {"log_return"}
+    for third in ("Turkey policy rate", "TRY rate"):
+        names = ["Fed Funds Rate", "EUR rate", third, "CPI index rate", "Rate of return on deposits"]
+        assert transforms(dated([4, 4, 35, 5, 5] + 0.025 * WALKS, names)) == ["diff"] * 5
+
+
+@pytest.mark.parametrize(
+    ("name", "tail", "nature", "is_real"),
+    [
+        ("a", [-0.2, -0.21, -0.19], None, True),
+        ("2Y yield", [-0.2], None, True),
+        ("a", [-0.2], "net", True),
+        ("a", [-1, -1, -1], None, False),
+        ("a", [-3.01, -3.02], None, False),
+    ],
+)
+def test_real_negative_values_are_kept(name, tail, nature, is_real):
+    frame = dated(3 + 0.002 * WALKS[:, :2], [name, "b"])
+    frame.iloc[200 : 200 + len(tail), 0] = tail
+    frame.attrs = inherited_looks.as_attrs("directional", nature, frame) if nature else {}
+    assert ("holes" not in [ailment.code for ailment in profile(frame).series[0].ailments]) == is_real
 
 
 LIKE_SERIES = {

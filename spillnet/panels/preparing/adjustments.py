@@ -13,7 +13,7 @@ import numpy as np
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.spec import DataSpec
 from spillnet.panels.reading.words import PRICE_FIELDS
-from spillnet.specs import counted, listed
+from spillnet.specs import counted, listed, quoted
 from spillnet.utils.arrays import Array, Mask
 
 Form = Literal["prices", "simple", "simple_percent", "log"]
@@ -64,6 +64,8 @@ class Finding:
     """(date, series): where the prices jump, and the adjusted values do not."""
     payout: float
     """How far the adjusted moves exceed the prices' on all other rows. Dividends make it positive."""
+    lacking: Mask
+    """By series: those without the adjusted values, where they are too many to do without."""
 
 
 def adjusted(panel: Panel, field: str, divide_by: str | None, multiply_by: str | None) -> Panel:
@@ -111,7 +113,10 @@ def find_adjustment(
                 break
     if not found:
         return None
-    best = max(found, key=lambda one: (one.splits.sum(), one.adjustment.field != field, round(one.payout, 3)))
+    best = max(
+        found,
+        key=lambda one: (one.splits.sum(), -one.lacking.sum(), one.adjustment.field != field, round(one.payout, 3)),
+    )
     if best.adjustment.divide_by and (dividends := next(filter(_DIVIDEND_FACTORS.fullmatch, others), None)):
         return replace(best, adjustment=replace(best.adjustment, multiply_by=dividends))
     return best
@@ -153,7 +158,10 @@ def _compared(adjustment: Adjustment, moves: Array, own: Array) -> Finding | Non
     """None unless the adjusted moves are the prices' own, less their jumps."""
     gaps = own - moves
     moving = np.nan_to_num(moves) != 0
-    if not moving.any() or (~np.isnan(gaps[moving])).mean() < LEAST_COVERAGE:
+    covered = moving & ~np.isnan(gaps)
+    lacking = covered.sum(axis=0) < LEAST_COVERAGE * moving.sum(axis=0)
+    lacking &= covered.sum() < LEAST_COVERAGE * moving.sum()
+    if not moving[:, ~lacking].any():
         return None
     if _usual(gaps[moving]) > MOST_DISAGREEMENT * _usual(moves[moving]):
         return None
@@ -161,7 +169,7 @@ def _compared(adjustment: Adjustment, moves: Array, own: Array) -> Finding | Non
     splits = apart & (np.abs(own) < np.abs(moves))
     if splits.sum() < LEAST_CALMED * apart.sum():
         return None
-    return Finding(adjustment, splits, float(np.nansum(gaps[~apart])))
+    return Finding(adjustment, splits, float(np.nansum(gaps[~apart])), lacking)
 
 
 def splits_in_words(splits: Sequence[tuple[str, str]]) -> str:
@@ -174,8 +182,14 @@ def listed_splits(panel: Panel, names: Sequence[str], splits: Mask) -> list[tupl
     return [(names[column], str(panel.dates[row])) for row, column in np.argwhere(splits)]
 
 
-def way_out(adjustment: Adjustment, spec: DataSpec) -> str:
+def way_out(adjustment: Adjustment, spec: DataSpec, lacking: Sequence[str] = ()) -> str:
     settings = {option: field for option, field in adjustment.options.items() if field != spec.field}
     if adjustment.form != "prices":
         settings["transform"] = "none"
-    return f"Set {listed(f'data.{option} to {value}' for option, value in settings.items())}."
+    loss = f" That field lacks values for {quoted(lacking)}. Or name the splits in data.exclude." if lacking else ""
+    return f"Set {listed(f'data.{option} to {value}' for option, value in settings.items())}.{loss}"
+
+
+def has_no_splits(field: str) -> bool:
+    """Whether the field is a vendor's returns, which are adjusted already."""
+    return bool(_VENDOR_RETURNS.fullmatch(field))

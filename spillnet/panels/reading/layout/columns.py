@@ -12,6 +12,7 @@ from spillnet.panels.reading.dates.copies import DateCopies
 from spillnet.panels.reading.layout.headers import main_line
 from spillnet.panels.reading.layout.keys import Key, choose_keys, keys_with_codes, leave_repeats
 from spillnet.panels.reading.layout.orientation import no_table
+from spillnet.panels.reading.layout.permanent_ids import PERMANENT_IDS, by_permanent_id
 from spillnet.panels.reading.layout.region import Region
 from spillnet.panels.reading.layout.side_tables import side_columns
 from spillnet.panels.reading.layout.tracks import Track, long_tracks, wide_tracks
@@ -139,6 +140,9 @@ class Columns:
         if options.layout == "long" and not keys:
             message = "No column names the series. Set the option series_column."
             raise InvalidInput("invalid_option", message, "series_column")
+        by_title = {words.fold(self.titles[column]): column for column in self.cells}
+        if len(keys) == 1 and (ids := [by_title[title] for title in PERMANENT_IDS if title in by_title]):
+            return [by_permanent_id(self.region.dates, keys[0], self._key(ids[0]), self.findings)]
         return keys
 
     def _keys_with_codes(self, chosen: list[Key], numeric: list[int]) -> list[Key]:
