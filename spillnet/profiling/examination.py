@@ -10,7 +10,7 @@ from spillnet.panels.preparing import breaks, traits
 from spillnet.panels.preparing.cleaning import frozen
 from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.profiling.like_series import Behaviour
-from spillnet.profiling.nature import TRANSFORMS, known_look, look_of, no_quotes
+from spillnet.profiling.nature import TRANSFORMS, known_look, look_of_values, no_quotes
 from spillnet.profiling.rates import is_named_as_rate
 from spillnet.resources import Ailment, Look
 from spillnet.specs import counted
@@ -74,7 +74,7 @@ def examine(
     if len(live) < 3:
         return Examination(name, "constant", [])
     known = known_look(nature, column[live])
-    look = known or look or look_of(column[live], among_rates)
+    look = known or look or look_of_values(column[live], among_rates)
     if nature and look == "prices":
         look = "rates"
     ailments = [

@@ -5,7 +5,7 @@ import numpy as np
 from spillnet.panels.inherited_looks import Nature
 from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.spec import Transform
-from spillnet.profiling.rates import HIGHEST_MEDIAN_RATE, HIGHEST_USUAL_RATE
+from spillnet.profiling.rates import HIGHEST_MEDIAN_RATE, HIGHEST_USUAL_RATE, is_named_as_rate
 from spillnet.resources import Look
 from spillnet.utils.arrays import Array, Mask
 from spillnet.utils.runs import runs_of
@@ -90,7 +90,13 @@ def known_look(nature: Nature | None, values: Array) -> Look | None:
     return "returns" if nature == "returns" and not traits.wanders(values) else None
 
 
-def look_of(values: Array, among_rates: bool) -> Look:
+def look_of(name: str, values: Array, among_rates: bool) -> Look:
+    """That of a series taken alone, where no others can speak against its name."""
+    look = look_of_values(values, among_rates)
+    return "rates" if look == "prices" and is_named_as_rate(name, float(np.median(values))) else look
+
+
+def look_of_values(values: Array, among_rates: bool) -> Look:
     """values: with no gaps, and no dead or frozen stretch."""
     if traits.like_returns(values):
         return "returns"

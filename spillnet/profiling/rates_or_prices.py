@@ -92,5 +92,6 @@ def _rank_correlation(one: Array, other: Array) -> float:
     shared = np.isfinite(one + other) & (one != 0) & (other != 0)
     if shared.sum() < rates.FEWEST_SHARED_ROWS:
         return 0.0
-    correlation = float(np.corrcoef(np.array([one[shared], other[shared]]).argsort().argsort())[0, 1])
+    ranks = np.array([one[shared], other[shared]]).argsort().argsort()
+    correlation = float(np.asarray(np.corrcoef(ranks))[0, 1])
     return correlation if abs(correlation) > STANDARD_ERRORS / np.sqrt(shared.sum()) else 0.0
