@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from spillnet.errors import Conflict, InvalidInput
 from spillnet.panels.panel import VALUE, Panel, check_size
+from spillnet.panels.reading.layout.permanent_ids import check_same_ids
 from spillnet.panels.reading.words import known_field
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Notice, counted, listed, quoted, suggestion
@@ -122,6 +123,7 @@ def _without_blank_rows(panel: Panel) -> Panel:
 
 
 def _added_series(old: Panel, new: Panel, consent: Consent) -> list[str]:
+    check_same_ids(old, new)
     added = [name for name in new.names if name not in old.names]
     if added and not consent.new_series:
         message = f"The panel lacks {quoted(added)}. {suggestion(added[0], old.names)} Or set new_series=true."

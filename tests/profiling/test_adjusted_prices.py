@@ -174,3 +174,10 @@ def test_a_delisting_return_is_mentioned():
     table.loc[199, "DLRET"] = -0.6
     reasons = profile_of(read(table.to_csv(index=False)).panel, Limits()).suggested.reasons
     assert any('-60% for "BBB"' in reason.reason for reason in reasons)
+
+
+def test_a_halving_in_adjusted_returns_is_no_split():
+    table = crsp_table()
+    table.loc[180, "RET"] = -0.5
+    prepared = prepare(read(table.to_csv(index=False)).panel, DataSpec(field="ret"))
+    assert [jump["looks_like"] for jump in prepared.summary["suspect_jumps"]] == ["unknown"]

@@ -239,7 +239,8 @@ def _cleaned(
         searched, find_jumps([moves for _, moves in searched], panel.dates), strict=True
     ):
         for jump in jumps:
-            cleaner.settle(moves, jump)
+            is_no_split = jump.cause in ("split", "reverse_split") and adjustments.has_no_splits(str(spec.field))
+            cleaner.settle(moves, replace(jump, cause="unknown") if is_no_split and moves.are_returns else jump)
     for column, cleaner in enumerate(cleaners):
         cleaned = cleaner.clean()
         values[:, column] = cleaned.values
@@ -263,9 +264,10 @@ def _warn_of_splits(panel: Panel, names: tuple[str, ...], spec: DataSpec, change
             left[within(panel.dates, span), priced.index(span.series)] = False
     repaired = changes.jumps.repaired
     if splits := [split for split in adjustments.listed_splits(panel, priced, left) if split not in repaired]:
+        way_out = adjustments.way_out(found.adjustment, spec, list(compress(priced, found.lacking)))
         message = (
             f'The field "{spec.field}" is not adjusted. It jumps at {adjustments.splits_in_words(splits)}, which would '
-            f"pass for moves of the market. {adjustments.way_out(found.adjustment, spec)}"
+            f"pass for moves of the market. {way_out}"
         )
         changes.warn("unadjusted_prices", message)
 
