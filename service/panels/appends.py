@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from uuid import UUID
 
-import numpy as np
-
 from spillnet.errors import Conflict, InvalidInput, NotFound
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors.listings import append_warnings
@@ -19,7 +17,7 @@ from spillnet.panels.reading.layout.orientation import BlankTable
 from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.reader import Reading
 from spillnet.panels.renaming import read_renamings, renamed
-from spillnet.profiling.new_rows import review_new_rows
+from spillnet.profiling.new_rows import review_append
 from spillnet.resources import AppendedPanel
 from spillnet.specs import Notice
 from spillnet.store import jobs, monitors, panels
@@ -114,7 +112,7 @@ def _merged(
         known,
     ):
         return None
-    review = review_new_rows(merged.panel, merged.is_new & ~np.isin(merged.panel.names, amounts))
+    review = review_append(old, new, merged.panel, [request.data for request in requests], amounts)
     if terms.refuses_suspects and review.news:
         findings = " ".join(f"{warning.code}: {warning.message}" for warning in review.news)
         message = f"Nothing was stored. {findings} If the file is right, send it with on_suspect=warn."

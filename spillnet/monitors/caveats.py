@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from spillnet.kinds.planning import Work
 from spillnet.monitors.evaluation import Evaluation, Reader, Reading
 from spillnet.monitors.reuse import rolling_of
+from spillnet.panels.mismatches import Source, mismatches
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.suspects import Suspect, suspect_rows
@@ -100,7 +101,7 @@ class Caveats:
             yield Notice(code="suspect_jump", message=message, series=[jump["series"]])
         dates = self._work.panel.dates.astype(date.dtype)
         latest = {}
-        for suspect in self._suspects:
+        for suspect in [*self._suspects, *self._mismatches]:
             first, last = dates[[suspect.first, suspect.last]]
             is_past = (
                 suspect.warning.code == "repeated_row" and dates[: suspect.last + 1 + ROWS_AFTER_A_REPEAT][-1] < date
@@ -109,6 +110,31 @@ class Caveats:
                 latest[suspect.warning.code] = suspect.warning
         for warning in latest.values():
             yield warning.prefixed("Its window holds suspect rows")
+
+    def of_last_window(self) -> list[Notice]:
+        """The latest mismatch in it, which a job's own checks do not look for."""
+        windows = rolling_of(self._work).windows
+        start, end = windows.data.dates[windows.starts[-1]], windows.dates[-1]
+        dates = self._work.panel.dates.astype(end.dtype)
+        held = [one.warning for one in self._mismatches if dates[one.first] <= end and start <= dates[one.last]]
+        return [warning.prefixed("The last window holds suspect rows") for warning in held[-1:]]
+
+    @cached_property
+    def _mismatches(self) -> list[Suspect]:
+        """By date, less those that the request has repaired, confirmed or excluded."""
+        panel, spec = self._work.panel, self._data.spec
+        repaired = {(one["series"], one["date"]) for one in self._data.summary.get("repairs", ())}
+        used = self._data.names if self._used is None and set(self._data.names) <= set(panel.names) else self._used
+
+        def stands(name: str, row: int) -> bool:
+            spans = (span for span in (*spec.exclude, *spec.confirmed) if span.series == name)
+            is_settled = (name, str(panel.dates[row])) in repaired or any(
+                within(panel.dates[[row]], span)[0] for span in spans
+            )
+            return (used is None or name in used) and not is_settled
+
+        found = sorted(mismatches(panel, Source.of(panel, spec)), key=lambda one: one.first)
+        return [one for one in found if any(stands(name, one.first) for name in one.warning.series)]
 
     @cached_property
     def _suspects(self) -> list[Suspect]:

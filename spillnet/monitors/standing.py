@@ -9,8 +9,10 @@ from spillnet.kinds.planning import Work
 from spillnet.monitors.reuse import rolling_of
 from spillnet.panels.preparing.breaks import DAY, longest_step
 from spillnet.panels.preparing.periods import days_of_week
+from spillnet.panels.preparing.transforms import RECIPES
 from spillnet.panels.suspects import ends_after_a_hole
 from spillnet.specs import quoted
+from spillnet.utils.arrays import Array
 from spillnet.utils.dates import latest
 
 
@@ -54,12 +56,16 @@ def _why_rows_are_left(work: Work) -> str | None:
     if data.spec.weekdays == "shared":
         later = later[np.isin(days_of_week(later), days_of_week(data.dates))]
     if not len(later):
+        if lack := _lacking_field(work):
+            return lack
         is_abandoned = panel.dates[-1] - newest > longest_step(data.dates, data.spec.max_gap) * DAY
         return f"The panel runs to {panel.dates[-1]}, and these series all end by {newest}." if is_abandoned else None
 
     finding = f"The result ends on {end}, and the data on {newest}."
     if data.spec.end and np.datetime64(latest(data.spec.end)) < later[0]:
         return f"{finding} Remove data.end."
+    if lack := _lacking_field(work):
+        return lack
     if data.unbalanced or later[0] - end > longest_step(data.dates, data.spec.max_gap) * DAY:
         way_out = "Send any missing rows, or name a mistyped date in an append's drop_date."
         return f"{finding} The later rows follow a hole in the dates, or hold no value that can be used. {way_out}"
@@ -68,3 +74,20 @@ def _why_rows_are_left(work: Work) -> str | None:
     blame = f", as for {quoted(lacking)}" if lacking else ""
     way_out = "To go on, set data.missing to per_window, and data.holiday_limit to 15 for daily rows."
     return f"{finding} Rows with a gap are dropped{blame}. {way_out}"
+
+
+def _lacking_field(work: Work) -> str | None:
+    """Where the series have later rows, but without a field that the request uses."""
+    data, panel = work.inputs.data, work.panel
+    columns = np.isin(panel.names, data.names)
+    if data.spec.end or not columns.any():
+        return None
+
+    def end_of(values: Array) -> np.datetime64:
+        return np.datetime64(panel.dates[np.flatnonzero(~np.isnan(values[:, columns]).all(axis=1)).max(initial=0)])
+
+    newest = end_of(panel.values)
+    for field in RECIPES[data.spec.transform].fields or (str(data.spec.field),):
+        if field in panel.fields and (end := end_of(panel.fields[field])) < newest:
+            return f'The panel runs to {newest}, but rows after {end} lack the field "{field}". Send them with it.'
+    return None

@@ -75,7 +75,7 @@ class Watch:
         )
 
     def warnings(self, rules: Sequence[Rule]) -> list[Notice]:
-        found = []
+        found = self.caveats.of_last_window()
         for rule in rules:
             if rule.is_always_true:
                 found += warnings_of([rule])

@@ -101,6 +101,13 @@ def differences(old: Panel, new: Panel) -> tuple[pa.Table, int]:
     return pa.concat_tables(cells).sort_by("date"), min(same) if old.names == new.names else 0
 
 
+def aligned(old: Panel, new: Panel) -> Panel:
+    """The old values on the dates and series of the panel that an append made of them."""
+    kept = _on_rows(old, np.isin(old.dates, new.dates))
+    fields = {name: _placed(values, kept, new.dates, new.names) for name, values in kept.fields.items()}
+    return Panel(new.dates, new.names, fields)
+
+
 def equal_rows(old_dates: Dates, old_values: Array, new_dates: Dates, new_values: Array) -> int:
     """How many of the first rows are the very same."""
     rows = min(len(old_dates), len(new_dates))

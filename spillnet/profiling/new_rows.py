@@ -1,17 +1,23 @@
-"""What looks wrong with the values that an append brings, whatever request will meet them."""
+"""What looks wrong with the values that an append brings."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from spillnet.panels.appending import AWAITED_ROWS, aligned
+from spillnet.panels.mismatches import Source, log_moves, mismatches, unadjusted_splits
 from spillnet.panels.panel import VALUE, Panel
 from spillnet.panels.preparing import traits
-from spillnet.panels.preparing.jumps import USUAL_MOVES, find_jumps
+from spillnet.panels.preparing.adjustments import find_adjustment
+from spillnet.panels.preparing.jumps import LEAST_DEVIATION, USUAL_MOVES, find_jumps
 from spillnet.panels.preparing.moves import Moves
 from spillnet.panels.preparing.repairs import jump_in_words
+from spillnet.panels.preparing.spec import DataSpec
+from spillnet.panels.preparing.transforms import RECIPES
+from spillnet.panels.reading.words import PRICE_FIELDS
 from spillnet.panels.suspects import Suspect, suspect_rows
 from spillnet.profiling.nature import holds_rates, look_of
 from spillnet.specs import Notice, quoted
@@ -20,6 +26,7 @@ from spillnet.utils.arrays import Array, Mask
 # Before the first new value: enough to tell what a series is, and its usual moves.
 EARLIER_ROWS = 8 * USUAL_MOVES
 MOST_IN_A_WARNING = 4
+BAR_FIELDS = ("open", "high", "low", "close")
 WAYS_OUT = {
     "suspect_jump": "If a value is wrong, send the right one with restate=true, or undo the append.",
     "repeated_row": "If an old file came again, send the right one with restate=true, or undo the append.",
@@ -36,23 +43,111 @@ class Review(NamedTuple):
     """Those of them that the panel did not give cause for before."""
 
 
+def review_append(
+    old: Panel, sent: Panel | None, panel: Panel, specs: Sequence[DataSpec], amounts: Collection[str] = ()
+) -> Review:
+    """Of the values that these requests use or, with none, that the suggestion would.
+
+    sent: the file's rows. panel: the old one with them. amounts: the series that are given only when they change.
+    """
+    before = aligned(old, panel)
+    is_checked = ~np.isin(panel.names, list(amounts))
+    specs = specs or [_suggested(old, panel)]
+    takes_bars = {Source.of(panel, spec) for spec in specs if _bar_fields(spec)}
+    # A file that repeats the last row has shown that its factors are on the panel's basis.
+    seam = int(np.searchsorted(panel.dates, old.dates[-1], side="right"))
+    has_seam = sent is not None and old.dates[-1] not in sent.dates and 0 < seam < len(panel.dates)
+    findings: list[tuple[Suspect, bool]] = []
+    for source in dict.fromkeys(Source.of(panel, spec) for spec in specs):
+        has_bars = source in takes_bars or source.field in (next(iter(panel.fields)), *PRICE_FIELDS)
+        is_new = _changed(before, panel, source, has_bars) & is_checked
+        findings += _findings(panel, is_new, source, has_bars, seam if has_seam else None)
+    review = _review(findings)
+    return Review([*review.warnings, *_absent_fields(before, panel, specs, is_checked)], review.news)
+
+
 def review_new_rows(panel: Panel, is_new: Mask) -> Review:
-    """is_new: (date, series). A new series' past makes no row new."""
+    """Of the default field. is_new: (date, series)."""
+    return _review(_findings(panel, is_new, Source(next(iter(panel.fields)))))
+
+
+def _suggested(old: Panel, panel: Panel) -> DataSpec:
+    """The earlier rows decide first, since a fault in the new ones can hide which field adjusts the prices."""
+    field = next(iter(panel.fields))
+    found = find_adjustment(old, field, old.names) or find_adjustment(panel, field, panel.names)
+    return DataSpec.model_validate(found.adjustment.options if found else {})
+
+
+def _bar_fields(spec: DataSpec) -> list[str]:
+    return [field for transform in (spec.transform, *spec.transforms.values()) for field in RECIPES[transform].fields]
+
+
+def _changed(before: Panel, panel: Panel, source: Source, has_bars: bool) -> Mask:
+    """A history whose factors are all restated alike has the moves that it had, and so is not new."""
+    changed = np.zeros(panel.values.shape, bool)
+    for field in {source.field, *(("high", "low") if has_bars else ())} & panel.fields.keys():
+        is_given = ~np.isnan(panel.fields[field])
+        old = before.fields[field]
+        changed |= is_given & (panel.fields[field] != old if field == source.field else np.isnan(old))
+    if source.divide_by or source.multiply_by:
+        moves = log_moves(source.view(panel).values) - log_moves(source.view(before).values)
+        changed |= np.abs(moves) > LEAST_DEVIATION
+    return changed
+
+
+def _absent_fields(before: Panel, panel: Panel, specs: Sequence[DataSpec], is_checked: Mask) -> Iterator[Notice]:
+    """Those in use that a series has had, and that none of its new rows has."""
+    had = ~np.isnan(before.values)
+    added = ~np.isnan(panel.values) & ~had
+    last_rows = had & (had[::-1].cumsum(axis=0)[::-1] <= AWAITED_ROWS)
+    users: dict[str, Mask] = defaultdict(lambda: np.zeros(len(panel.names), bool))
+    for spec in specs:
+        source = Source.of(panel, spec)
+        for field in filter(None, [*source, *_bar_fields(spec)]):
+            users[field] |= np.isin(panel.names, spec.mentioned or panel.names)
+    for field in (field for field in panel.fields if field in users):
+        is_given = ~np.isnan(panel.fields[field])
+        is_absent = users[field] & is_checked & added.any(axis=0) & ~(added & is_given).any(axis=0)
+        # A factor may be given only when it changes.
+        is_factor = any(field in Source.of(panel, spec)[1:] for spec in specs)
+        is_absent &= (last_rows & is_given).sum(axis=0) > 1 if is_factor else is_given.any(axis=0)
+        if names := list(compress(panel.names, is_absent)):
+            harm = "The last factor is held, so a split would pass for a move" if is_factor else "They count as gaps"
+            message = (
+                f'The new rows lack the field "{field}" for {quoted(names)}, which the analysis uses. {harm}. '
+                "Send them again with that field."
+            )
+            yield Notice(code="series_absent", message=message, series=names)
+
+
+def _findings(
+    panel: Panel, is_new: Mask, source: Source, has_bars: bool = True, seam: int | None = None
+) -> Iterator[tuple[Suspect, bool]]:
+    """Each with whether the panel gave no cause for it before. A new series' past makes no row new."""
     if not is_new.any():
-        return Review([], [])
-    found: dict[str, list[Suspect]] = defaultdict(list)
-    fresh = set()
-    had_values = np.asarray((~is_new & ~np.isnan(panel.values)).any(axis=0))
+        return
+    view = source.view(panel)
+    had_values = np.asarray((~is_new & ~np.isnan(view.values)).any(axis=0))
     new_rows = np.asarray(is_new[:, had_values].any(axis=1))
-    for suspect in [*_jumps(panel, is_new), *_wide_bars(panel, is_new), *suspect_rows(panel)]:
+    explained = [*mismatches(panel, source), *(unadjusted_splits(panel, source, seam) if seam else ())]
+    cells = {(row, name) for one in explained for row in (one.first, one.last + 1) for name in one.warning.series}
+    jumps = [one for one in _jumps(view, is_new) if any((one.first, name) not in cells for name in one.warning.series)]
+    for suspect in [*jumps, *explained, *(_wide_bars(view, is_new) if has_bars else ()), *suspect_rows(view)]:
         own = new_rows if suspect.series is None else is_new[:, suspect.series]
         is_touched = own[suspect.first : suspect.last + 1].any()
         # A row far ahead stays the panel's last, and so spoils every later result.
         if is_touched or (suspect.warning.code == "far_date" and suspect.last == len(own) - 1):
-            found[suspect.warning.code].append(suspect)
-        if own[suspect.first : (suspect.shown_at or suspect.last) + 1].any():
+            yield suspect, bool(own[suspect.first : (suspect.shown_at or suspect.last) + 1].any())
+
+
+def _review(findings: Iterable[tuple[Suspect, bool]]) -> Review:
+    found: dict[str, dict[str, Suspect]] = defaultdict(dict)
+    fresh = set()
+    for suspect, is_fresh in findings:
+        found[suspect.warning.code][suspect.warning.message] = suspect
+        if is_fresh:
             fresh.add(suspect.warning.code)
-    warnings = [_joined(code, suspects) for code, suspects in found.items()]
+    warnings = [_joined(code, list(suspects.values())) for code, suspects in found.items()]
     return Review(warnings, [warning for warning in warnings if warning.code in fresh and warning.is_grave])
 
 
@@ -99,9 +194,7 @@ def _wide_bars(panel: Panel, is_new: Mask) -> Iterator[Suspect]:
     if not {"high", "low"} <= panel.fields.keys():
         return
     first = max(0, int(is_new.any(axis=1).argmax()) - EARLIER_ROWS)
-    bars = np.array(
-        [panel.fields[field][first:] for field in ("open", "high", "low", "close") if field in panel.fields]
-    )
+    bars = np.array([panel.fields[field][first:] for field in BAR_FIELDS if field in panel.fields])
     bars[bars <= 0] = np.nan
     ranges = [Moves.of_levels("ranges", column) for column in (bars.max(axis=0) / bars.min(axis=0)).T]
     for series, jumps in enumerate(find_jumps(ranges, panel.dates[first:])):
