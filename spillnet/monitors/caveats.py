@@ -127,7 +127,7 @@ class Caveats:
         used = self._data.names if self._used is None and set(self._data.names) <= set(panel.names) else self._used
 
         def stands(name: str, row: int) -> bool:
-            spans = (span for span in (*spec.exclude, *spec.confirmed) if span.series == name)
+            spans = [span for own in (spec.exclude, spec.confirmed) for span in own if span.series == name]
             is_settled = (name, str(panel.dates[row])) in repaired or any(
                 within(panel.dates[[row]], span)[0] for span in spans
             )

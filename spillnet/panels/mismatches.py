@@ -12,7 +12,16 @@ import pandas as pd
 from spillnet.panels.panel import Panel
 from spillnet.panels.preparing import traits
 from spillnet.panels.preparing.adjustments import MOST_DISAGREEMENT, SMALLEST_SPLIT, adjusted
-from spillnet.panels.preparing.jumps import DEVIATION_OVER_MEDIAN, FEWEST_MOVES, LEAST_DEVIATION, USUAL_MOVES
+from spillnet.panels.preparing.jumps import (
+    CALM,
+    DEVIATION_OVER_MEAN,
+    DEVIATION_OVER_MEDIAN,
+    FEWEST_MOVES,
+    LEAST_DEVIATION,
+    LEAST_UNIT,
+    NEAR_MOVES,
+    USUAL_MOVES,
+)
 from spillnet.panels.preparing.moves import ROUND_RATIOS
 from spillnet.panels.preparing.selection import field_of
 from spillnet.panels.preparing.spec import DataSpec
@@ -33,8 +42,12 @@ LEAST_TELLING_MOVE = 0.002
 UNIT_TOLERANCE = 0.25
 # Of a factor's step, the price follows at least this share where there was a split.
 LEAST_FOLLOWED = 1 / 3
-SPLITS = np.log([5 / 4, 4 / 3, *ROUND_RATIOS[ROUND_RATIOS <= 50]])
+# As moves of the price. A reverse split has a whole ratio.
+_RATIOS = ROUND_RATIOS[ROUND_RATIOS < LEAST_UNIT]
+SPLITS = np.log([4 / 5, 3 / 4, *1 / _RATIOS, *_RATIOS[_RATIOS % 1 == 0]])
 SPLIT_DEVIATIONS = 2.5
+# A penny stock falls by round ratios, since it has few prices to take, and is never split.
+LEAST_PRICE_TO_SPLIT = 1
 WHOLE_HISTORY = "Vendors restate the past after a split, so send the whole history with restate=true."
 
 
@@ -74,12 +87,15 @@ def unadjusted_splits(panel: Panel, source: Source, row: int) -> Iterator[Suspec
         return
     moves = log_moves(panel.fields[source.field][max(0, row - USUAL_MOVES - 1) : row + 1])
     is_level = (panel.fields[factor][row - 1 : row + 1] == 1).all(axis=0)
-    for series in np.flatnonzero(is_level & (np.abs(moves[-1]) > SMALLEST_SPLIT)).tolist():
+    may_split = (panel.fields[source.field][row - 1] >= LEAST_PRICE_TO_SPLIT) | (moves[-1] > 0)
+    for series in np.flatnonzero(is_level & may_split & (np.abs(moves[-1]) > SMALLEST_SPLIT)).tolist():
         own = moves[:, series]
         if len(panel.names) > 1:
             own = own - pd.DataFrame(np.delete(moves, series, axis=1)).median(axis=1).fillna(0).to_numpy()
-        size, deviation = abs(own[-1]), _deviation(own, len(own) - 1)
-        if size >= LEAST_SCORE * deviation and np.abs(SPLITS - size).min() <= SPLIT_DEVIATIONS * deviation:
+        usual = _deviation(own, len(own) - 1)
+        turbulence = DEVIATION_OVER_MEAN * np.abs(np.nan_to_num(own[-1 - NEAR_MOVES : -1])).mean()
+        is_out_of_calm = usual <= CALM and abs(own[-1]) >= LEAST_SCORE * max(usual, turbulence)
+        if is_out_of_calm and np.abs(SPLITS - own[-1]).min() <= SPLIT_DEVIATIONS * usual:
             message = (
                 f'"{panel.names[series]}" moves by {np.expm1(moves[-1, series]):+.0%} on {panel.dates[row]}, as at a '
                 f'split, and "{factor}" stays at 1. {WHOLE_HISTORY}'
