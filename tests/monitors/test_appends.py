@@ -122,6 +122,13 @@ def test_a_file_that_went_wrong_is_no_holiday(api, content):
     assert api.post(f"/v1/panels/{panel['id']}/append", content=content).status_code == 422
 
 
+@pytest.mark.parametrize("row", ["0.395 Dividend,", "0.395 Dividend", ",2:1 Stock Splits"])
+def test_a_dividend_alone_is_nothing_new(api, row):
+    panel = api.upload("date,A,B\n2024-01-02,1,3\n2024-01-03,2,4\n")
+    answer = api.post(f"/v1/panels/{panel['id']}/append", content=f"date,A,B\n2024-01-04,{row}\n")
+    assert (answer.status_code, answer.json()["id"]) == (200, panel["id"])
+
+
 def test_one_markets_blank_file_leaves_the_others(api):
     panel = api.upload("date,A,B\n2024-01-02,1,3\n2024-01-03,2,4\n")
     files = [("file", ("A.csv", "date,A\n2024-01-04,\n")), ("file", ("B.csv", "date,B\n2024-01-04,5\n"))]

@@ -9,6 +9,7 @@ from spillnet.panels.reading import words
 from spillnet.panels.reading.cell_types import CellType, classify
 from spillnet.panels.reading.grid import MAX_CITED_LENGTH, Grid
 from spillnet.panels.reading.layout.orientation import BLANKS, Block
+from spillnet.panels.reading.numbers.events import MAX_EVENTS, is_event
 from spillnet.panels.reading.numbers.spellings import looks_like_number, normalised
 from spillnet.utils.arrays import Integers, Mask
 
@@ -93,9 +94,16 @@ def read_lines(block: Block, rows: Integers) -> list[Line]:
 
 
 def are_blank(block: Block, rows: Integers) -> bool:
-    """Whether the rows hold no value, nor any text but a long table's names, which stand before its values."""
+    """Whether the rows hold no value, nor any text but a long table's names, which stand before its values.
+
+    A row that only announces a dividend or a split holds no value.
+    """
     if not len(rows):
         return False
+    if len(rows) <= MAX_EVENTS:
+        events = np.array([is_event(text) for text in block.grid.spelled(rows).to_pylist()])
+        if not len(rows := rows[~events.reshape(-1, len(rows)).any(axis=0)]):
+            return True
     types = np.delete(classify(block.grid.spelled(rows)).reshape(-1, len(rows)), block.date_column, axis=0)
     is_blank = np.asarray(np.isin(types, BLANKS).all(axis=1))
     names = int(is_blank.argmax()) if is_blank.any() else len(types)

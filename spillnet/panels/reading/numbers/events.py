@@ -18,6 +18,11 @@ _EVENT = re.compile(r"divid|dywid|split|distribution|capital gain|ausschutt|ди
 _AMOUNT_AND_WORD = re.compile(r"\d.*[^\W\d_]{4}|[^\W\d_]{4}.*\d|\d ?[:/] ?\d")
 
 
+def is_event(text: str) -> bool:
+    """Such as "0.395 Dividend", where no prices are beside it to show that."""
+    return bool(_EVENT.search(words.fold(text)) and _AMOUNT_AND_WORD.search(text))
+
+
 def event_rows(columns: Iterable[NumberColumn], dates: Dates) -> tuple[Mask, str]:
     """The rows, and the first one's cell as a message cites it."""
     found = np.zeros(len(dates), bool)
