@@ -60,6 +60,7 @@ def read_like(
     if reading is None:
         return None
     _check_grain(old, reading, options)
+    _check_lone_field(old, reading)
     for changes in _alternatives(old, detected, reading):
         if given & changes.keys() or (decides_prices and "price_fields" in changes):
             continue
@@ -119,6 +120,15 @@ def _check_grain(old: Panel, reading: Reading, options: ReadOptions) -> None:
     if spelling and spelling.grain in COARSER.get(old.frequency, ()) and not (options.dated_by or options.date_format):
         message = f'"{example}" is a whole {spelling.grain}, and the panel is {old.frequency}. Send rows like its own.'
         raise InvalidInput("bad_date", message, "file")
+
+
+def _check_lone_field(old: Panel, reading: Reading) -> None:
+    """A long table's only values are taken for the default field's, whatever their title."""
+    default, *others = old.fields
+    for title in _gathered(reading.detected, "value_column") if list(reading.panel.fields) == [VALUE] else ():
+        if (field := field_name(title)) in others and field not in ("close", "adj_close"):
+            message = f'The new rows lack the field "{default}". They have only "{field}".'
+            raise InvalidInput("unknown_field", message, "file")
 
 
 def _without_ignored(old: Panel, reading: Reading, detected: Detected) -> Reading:

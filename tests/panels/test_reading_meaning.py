@@ -242,3 +242,11 @@ def test_numbers_are_never_offered_as_missing_marks():
     error = refusal(content)
     assert (error.field, "missing_marks" in error.message) == ("value_column", False)
     assert_holds(read(content, value_column=list(PRICES)).panel, PRICES)
+
+
+def test_an_append_of_returns_alone_is_not_stored_as_prices():
+    long = PRICES.rename_axis(columns="TICKER").stack().rename("PRC").to_frame().assign(RET=0.01)
+    old = read(long[:-3].to_csv())
+    with pytest.raises(InvalidInput, match='only "ret"'):
+        appended(old, long[-3:][["RET"]].to_csv())
+    np.testing.assert_array_equal(appended(old, long[-3:][["PRC"]].to_csv()).values, PRICES)

@@ -202,6 +202,8 @@ def long_tracks(
     own_titles = [titles[column] for column in values]
     columns = list(values.values())
     fields = _field_names(own_titles, columns, options, findings)
+    if len(values) == 1:
+        findings.detected["value_column"] = [own_titles[0] or str(namer.first_column + next(iter(values)))]
     if options.price_columns or (options.price_fields is not False and not {"high", "low", "close"} <= set(fields)):
         own_titles = [title or namer.column_name(column) for title, column in zip(own_titles, values, strict=True)]
         if bars := chosen_bars(own_titles, lambda: Steps.of(columns, region.dates, groups), options, findings):
