@@ -2,15 +2,17 @@
 
 from fastapi import APIRouter, Depends, FastAPI
 from fastapi_offline import FastAPIOffline
+from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from spillnet.runtime.broker import Broker
+from spillnet.runtime.issuer import Issuer
 from spillnet.runtime.settings import Settings
 from spillnet.specs import Spec
 from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.version import __version__
 
-from . import codes, health, kinds, metrics, openapi, problems, storage
+from . import audit, codes, health, kinds, metrics, openapi, problems, storage
 from .access import authorise
 from .background import lifespan
 from .body_limit import BodyLimit
@@ -48,17 +50,19 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
     )
     database = Database(settings.database_url)
-    app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database))
+    issuer = Issuer(settings.oidc_issuer, settings) if settings.oidc_issuer else None
+    app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database), issuer)
     v1 = APIRouter(prefix="/v1", dependencies=[Depends(authorise)], responses=problems.documented(401, 403, 422, 503))
-    for resource in (kinds.router, panels, jobs, monitors, webhooks, storage.router, codes.router):
+    for resource in (kinds.router, panels, jobs, monitors, webhooks, storage.router, audit.router, codes.router):
         v1.include_router(resource)
     for router in (v1, health.router, metrics.router):
         app.include_router(router)
     page.install(app)
     app.add_middleware(BodyLimit, limits=settings)
     app.add_middleware(RequestLog)
-    if settings.root_path:
-        app.add_middleware(UnderPrefix, prefix=settings.root_path)
+    app.add_middleware(UnderPrefix, prefix=settings.root_path)
+    if settings.trusted_proxies:
+        app.add_middleware(ProxyHeadersMiddleware, trusted_hosts=settings.trusted_proxies)
     problems.install(app, CREATING_ROUTES)
     openapi.install(app)
     return app

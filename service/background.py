@@ -10,7 +10,7 @@ from anyio import to_thread
 from fastapi import FastAPI
 
 from spillnet.errors import Unavailable
-from spillnet.store import quotas, retention, statistics
+from spillnet.store import audit, quotas, retention, statistics
 
 from .dependencies import Resources
 from .monitors.checks import check_next
@@ -51,13 +51,10 @@ async def _check_monitors(shared: Resources) -> None:
 async def _tidy(shared: Resources) -> None:
     await to_thread.run_sync(shared.database.run, statistics.forget_workers)
     await to_thread.run_sync(shared.database.run, quotas.fold_ledger)
-    days = shared.settings.retention_days
-    if days is None:
-        return
-    while True:
-        removed = await to_thread.run_sync(shared.database.run, lambda c: retention.expire(c, days))
-        if not removed:
-            return
+    settings = shared.settings
+    for expire, days in ((retention.expire, settings.retention_days), (audit.expire, settings.audit_retention_days)):
+        while days and await to_thread.run_sync(shared.database.run, partial(expire, days=days)):
+            pass
 
 
 async def _every(seconds: float, chore: Callable[[], Awaitable[None]]) -> None:

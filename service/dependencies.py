@@ -11,16 +11,21 @@ from starlette.datastructures import URL
 
 from spillnet.resources import Item, Listing
 from spillnet.runtime.broker import Broker
+from spillnet.runtime.issuer import Issuer
 from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.store.records import Page, RowT
+
+from .refusals import Refusals
 
 T = TypeVar("T")
 HEAVY_REQUESTS = 4
 PARSING_UPLOADS = 3
 PROFILES = 1
 DOWNLOAD_THREADS = 2
+# An issuer that hangs then holds up tokens alone.
+SIGN_ON_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,9 @@ class Resources:
     database: Database
     broker: Broker
     watcher: JobWatcher
+    issuer: Issuer | None = None
+    refusals: Refusals = field(default_factory=Refusals)
+    sign_ons: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(SIGN_ON_THREADS))
     heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_REQUESTS))
     uploads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PARSING_UPLOADS))
     profiles: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PROFILES))

@@ -10,7 +10,7 @@ import uvicorn
 
 from spillnet.runtime.settings import Settings
 
-from .access import is_loopback
+from .access.keyless import is_loopback
 from .app import create_app
 from .panels.ingest import start_fork_server
 
@@ -29,9 +29,18 @@ def run(settings: Settings, host: str, port: int) -> None:
             await super().shutdown(sockets)
 
     config = uvicorn.Config(
-        app, host, port, log_config=None, access_log=False, timeout_graceful_shutdown=20, timeout_keep_alive=65
+        app,
+        host,
+        port,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=20,
+        timeout_keep_alive=65,
+        proxy_headers=False,  # The application reads them, from the proxies that it trusts.
+        # A connection's next request would otherwise start with the log's fields and the actor of the one before.
+        reset_contextvars=True,
     )
-    if not (is_loopback(host) or settings.allow_anonymous):
+    if not (is_loopback(host) or settings.allow_anonymous or settings.oidc_issuer):
         log.warning("Until `spillnet keys create` has made a key, only loopback clients are answered.")
     gc.freeze()
     sys.setswitchinterval(0.001)  # A status read then waits less for a thread that builds a large answer.

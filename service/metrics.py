@@ -11,10 +11,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.utils import floatToGoString
 
 from spillnet.resources import Health
-from spillnet.store import health, keys, quotas, statistics
+from spillnet.store import health, quotas, statistics
 from spillnet.store.rows import TallyTotal
 
-from .access import check_keyless
+from .access.authorising import is_keyless
+from .access.keyless import check_keyless
 from .dependencies import Resources, Shared
 from .problems import documented
 
@@ -92,6 +93,6 @@ def _durations(totals: Sequence[TallyTotal]) -> Metric:
 )
 def metrics(request: Request, shared: Shared) -> Response:
     """Counts only, of all workspaces together. It takes no key."""
-    if not shared.database.run(keys.any_made):
+    if is_keyless(shared):
         check_keyless(request, shared.settings)
     return Response(generate_latest(Collector(shared)), media_type=CONTENT_TYPE_PLAIN_0_0_4)

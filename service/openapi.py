@@ -25,6 +25,7 @@ TAGS = [
         "description": "Receivers that are told of jobs that end, of alerts, and of monitors' health.",
     },
     {"name": "storage", "description": "What the workspace stores, and its quota."},
+    {"name": "audit", "description": "Who changed what, and which keys were refused."},
     {"name": "codes", "description": "What the codes of errors and warnings mean."},
     {"name": "health", "description": "For probes and for monitoring. These take no key."},
 ]

@@ -13,6 +13,7 @@ from spillnet.runtime.logs import add_to_context, log_context
 from .problems import problem
 
 log = logging.getLogger(__name__)
+LONGEST_ADDRESS = 64
 _SAFE_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _JOB_PATH = re.compile(r"/v1/jobs/([0-9a-f-]{36})")
 
@@ -36,7 +37,8 @@ class RequestLog:
                 MutableHeaders(scope=message).update({"X-Request-Id": id, "X-Content-Type-Options": "nosniff"})
             await send(message)
 
-        with log_context(request_id=id):
+        client = scope["client"][0][:LONGEST_ADDRESS] if scope.get("client") else None
+        with log_context(request_id=id, client=client):
             if job_path := _JOB_PATH.search(scope["path"]):
                 add_to_context(job_id=job_path[1])
             try:
@@ -51,4 +53,5 @@ class RequestLog:
             finally:
                 status = status or 500
                 add_to_context(status=status, milliseconds=round(1000 * (time.perf_counter() - began), 1))
-                log.info("%s %s %d", scope["method"], scope["raw_path"].decode("ascii", "replace"), status)
+                path = scope["raw_path"].decode("ascii", "replace")
+                log.info("%s %s %d from %s", scope["method"], path, status, client)

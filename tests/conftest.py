@@ -1,4 +1,5 @@
 import gc
+import json
 import os
 import sys
 from functools import partial
@@ -14,6 +15,7 @@ from spillnet.utils.garbage_collector import without_collecting
 from tests.support import schedule, tiers
 from tests.support.commands import run_command
 from tests.support.deployment import deploy
+from tests.support.issuer import AUDIENCE, GRANTS, running_issuer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -94,6 +96,17 @@ def keyed_service(servers, tmp_path_factory):
     settings = {"max_queued_jobs": 3, "max_queued_cpu_hours": 0.01, "webhook_hosts": "127.0.0.1:1"}
     with deploy(servers, tmp_path_factory.mktemp("keyed"), workers=0, **settings) as deployment:
         yield deployment
+
+
+@pytest.fixture(scope="session")
+def signed_on(servers, tmp_path_factory):
+    """No worker. It takes the tokens of its `issuer`, and trusts a proxy on loopback."""
+    with running_issuer() as issuer:
+        settings = {"oidc_issuer": issuer.url, "oidc_audience": AUDIENCE, "oidc_grants": json.dumps(GRANTS)}
+        folder = tmp_path_factory.mktemp("signed-on")
+        with deploy(servers, folder, workers=0, trusted_proxies="127.0.0.0/8", **settings) as deployment:
+            deployment.issuer = issuer
+            yield deployment
 
 
 @pytest.fixture(scope="session")

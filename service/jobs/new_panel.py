@@ -1,7 +1,6 @@
 """A dated column of a result as a new panel, so that one analysis can feed another."""
 
 from typing import Annotated, Any
-from uuid import UUID
 
 from anyio import to_thread
 from fastapi import APIRouter, Request, Response
@@ -15,14 +14,14 @@ from spillnet.panels.reading.reader import Reading
 from spillnet.resources import Panel
 from spillnet.specs import Name
 from spillnet.store import jobs, panels
-from spillnet.store.parts import size_of
 from spillnet.store.rows import JobRow
 
 from ..access import Workspace
 from ..dependencies import Resources, Shared, link
 from ..problems import documented
-from ..storage import room_for
+from ..storage import store_panel_once
 from ..tables.selection import Selection, TableParameters
+from .naming import IdempotencyKey
 from .owners import Owner
 from .schemas import result_answer
 
@@ -55,6 +54,7 @@ def add_new_panel_route(router: APIRouter, owner: Owner) -> None:
         response: Response,
         shared: Shared,
         workspace: Workspace,
+        idempotency_key: IdempotencyKey = None,
     ) -> Panel:
         """Store a dated column of the result as a new panel, such as volatilities for a spillover analysis.
 
@@ -62,14 +62,19 @@ def add_new_panel_route(router: APIRouter, owner: Owner) -> None:
         """
 
         def store() -> Panel:
-            return _store(shared, workspace, owner.find(shared, workspace, id, query), body)
+            def copy() -> tuple[str, panels.PackedPanel]:
+                return _copied(shared, owner.find(shared, workspace, id, query), body)
+
+            asked = f"{request.url.path}?{request.url.query} {body.model_dump_json(exclude_defaults=True)}"
+            return Panel.model_validate(store_panel_once(shared, workspace, idempotency_key, asked, copy))
 
         panel = await to_thread.run_sync(store, limiter=shared.uploads)
         response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
         return panel
 
 
-def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResult) -> Panel:
+def _copied(shared: Resources, job: JobRow, body: PanelFromResult) -> tuple[str, panels.PackedPanel]:
+    """With its name."""
     table = shared.database.run(lambda c: jobs.table(c, job, body.table))
     column = column_of(table.schema, body.column)
     chosen = {key: list(map(str, one if isinstance(one, list) else [one])) for key, one in body.where.items()}
@@ -81,7 +86,5 @@ def _store(shared: Resources, workspace: UUID, job: JobRow, body: PanelFromResul
     warnings = inherited_warnings.for_values(result_answer(job, "").warnings)
     origin = {"job_id": str(job.id), "table": body.table, "column": column}
     detected = origin | inherited_looks.as_detected(body.table, column, panel.names)
-    packed = panels.pack(Reading(panel, detected, warnings))
-    with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
-        name = body.name or (body.table if column == "value" else f"{body.table}: {column}")
-        return Panel.model_validate(panels.create(connection, workspace, name, packed))
+    name = body.name or (body.table if column == "value" else f"{body.table}: {column}")
+    return name, panels.pack(Reading(panel, detected, warnings))

@@ -1,11 +1,10 @@
 """What is sent to a monitor, and its rows as answers."""
 
-import re
-from datetime import UTC, datetime
-from typing import Annotated, Any
+from datetime import datetime
+from typing import Annotated
 
 from fastapi import Header, Request
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, StrictBool
+from pydantic import ConfigDict, Field, StrictBool
 
 from spillnet.errors import Outdated
 from spillnet.monitors.rules import Rules
@@ -14,6 +13,7 @@ from spillnet.specs import Labels, Name, Spec
 from spillnet.store import alerts, health
 from spillnet.store.database import Connection
 from spillnet.store.rows import AlertRow, Document, MonitorRow
+from spillnet.utils.clock_times import Until
 from spillnet.utils.dates import Moment, earliest, latest
 
 from ..dependencies import ListParameters, link
@@ -61,23 +61,8 @@ class MonitorChange(Spec):
     """Whether later series are watched too. By default a new `data.series` says: null for yes, and a list for no."""
 
 
-def _as_time(given: Any) -> Any:
-    """A day lasts until its end. A query string turns an offset's plus into a space."""
-    if not isinstance(given, str):
-        return given
-    if not re.match(r"\d{4}-\d\d-\d\d", given):
-        raise ValueError("give a date, or a time such as 2024-10-01T18:00:00Z")
-    if len(given) == len("2024-12-31"):
-        return f"{given}T23:59:59.999999"
-    return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", given)
-
-
-def _with_zone(moment: datetime) -> datetime:
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
 class AsOf(Choice):
-    as_of: Annotated[datetime, BeforeValidator(_as_time), AfterValidator(_with_zone)] | None = None
+    as_of: Until | None = None
     """Answer with what was known at this time, by the clock and not by the data's dates. It is UTC unless it says
     otherwise, and a date means that day's end."""
 

@@ -17,13 +17,13 @@ from spillnet.profiling.profile import Scope, profile_of
 from spillnet.resources import AppendedPanel, Listing, Panel, Profile
 from spillnet.specs import Name, listed
 from spillnet.store import panels
-from spillnet.store.parts import size_of
 from spillnet.utils.dates import Moment
 
 from ..access import Workspace
 from ..dependencies import ListParameters, Resources, Shared, link, listing
+from ..jobs.naming import IdempotencyKey
 from ..problems import documented
-from ..storage import room_for
+from ..storage import store_panel_once
 from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .appends import Terms, append, undo
@@ -87,6 +87,7 @@ async def upload_panel(
     query: Annotated[UploadParameters, Query()],
     shared: Shared,
     workspace: Workspace,
+    idempotency_key: IdempotencyKey = None,
 ) -> Panel:
     """Read a file into a new panel. `detected` says how it was read, and the options override that.
 
@@ -99,9 +100,13 @@ async def upload_panel(
         options = ReadOptions(**query.model_dump(exclude={"name"}))
 
         def store() -> Panel:
-            packed = ingest(uploads, options, shared.settings).made_from(hashed(uploads))
-            with room_for(shared, workspace, "panel_parts", size_of(packed.parts)) as connection:
-                return Panel.model_validate(panels.create(connection, workspace, name, packed))
+            files = list(hashed(uploads))
+            asked = " ".join(part.model_dump_json(exclude_defaults=True) for part in (query, *files))
+
+            def read() -> tuple[str, panels.PackedPanel]:
+                return name, ingest(uploads, options, shared.settings).made_from(files)
+
+            return Panel.model_validate(store_panel_once(shared, workspace, idempotency_key, asked, read))
 
         panel = await to_thread.run_sync(store, limiter=shared.uploads)
     response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")

@@ -1,8 +1,9 @@
 """The database that an operator's command works on."""
 
+import getpass
 import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -12,7 +13,7 @@ from platformdirs import user_data_path
 from spillnet.cli.platforms import require_embedded_servers
 
 if TYPE_CHECKING:
-    from spillnet.store.database import Connection
+    from spillnet.store.database import Connection, Database
 
 T = TypeVar("T")
 DataDir = Annotated[
@@ -21,7 +22,14 @@ DataDir = Annotated[
 
 
 def in_database(data_dir: Path | None, work: Callable[["Connection"], T]) -> T:
+    with opened_database(data_dir) as database:
+        return database.run(work)
+
+
+@contextmanager
+def opened_database(data_dir: Path | None) -> Iterator["Database"]:
     """Only the embedded database is migrated on the way: an external one is its operator's to migrate."""
+    from spillnet.store import audit
     from spillnet.store.database import Database
     from spillnet.store.migrate import upgrade
 
@@ -31,7 +39,15 @@ def in_database(data_dir: Path | None, work: Callable[["Connection"], T]) -> T:
         database = held.enter_context(closing(Database(url)))
         if not external:
             database.run(upgrade)
-        return database.run(work)
+        held.callback(audit.acting.reset, audit.acting.set(audit.Actor(f"operator:{_login()}")))
+        yield database
+
+
+def _login() -> str:
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        return str(os.getuid())
 
 
 def _embedded_database(data_dir: Path) -> AbstractContextManager[str]:

@@ -91,7 +91,7 @@ def _panel_of(client: Client, source: Source, keep: bool) -> Iterator[Panel]:
         show_warnings(panel.warnings)
         yield panel
         return
-    panel = client.upload(*source.files, **source.reading)
+    panel = client.upload(*source.files, idempotency_key=None, **source.reading)
     is_used = False
     try:
         err.print(f"Read {extent(panel)}.")

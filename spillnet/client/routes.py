@@ -27,6 +27,7 @@ from spillnet.requests.sources import OneSource, as_file, one_source
 from spillnet.resources import (
     Alert,
     AppendedPanel,
+    AuditRecord,
     Explanation,
     FigureContent,
     Job,
@@ -90,9 +91,11 @@ class Routes:
     def kind(self, name: str) -> Kind:
         return self._call(Kind, "GET", _path("kinds", name))
 
-    def upload(self, *sources: Source, **options: Any) -> Panel:
+    def upload(self, *sources: Source, idempotency_key: str | None = None, **options: Any) -> Panel:
         """Several sources are joined on date. Keywords are reading options."""
-        return self._call(Panel, "POST", "/v1/panels", files=_files(sources), params=options)
+        return self._call(
+            Panel, "POST", "/v1/panels", files=_files(sources), params=options, headers=_once(idempotency_key)
+        )
 
     def append(self, panel: Panel | Id, *sources: Source, **options: Any) -> AppendedPanel:
         """Add rows to the newest panel of this one's line, which runs the line's monitors.
@@ -118,7 +121,9 @@ class Routes:
         """A dated column of a result as a new panel. Keywords are `start`, `end` and key columns."""
         where = as_json(filters)
         body = _given(table=table, column=column, name=name, start=where.pop("start", None), end=where.pop("end", None))
-        return self._call(Panel, "POST", f"{_owner_path(of)}/result/panel", json=body | {"where": where})
+        return self._call(
+            Panel, "POST", f"{_owner_path(of)}/result/panel", json=body | {"where": where}, headers=_once(None)
+        )
 
     def panel(self, panel: Panel | Id) -> Panel:
         return self._call(Panel, "GET", _path("panels", panel))
@@ -343,6 +348,10 @@ class Routes:
 
     def storage(self) -> Storage:
         return self._call(Storage, "GET", "/v1/storage")
+
+    def audit(self, **filters: Any) -> Iterator[AuditRecord]:
+        """Who did what, newest first. Keywords are `action`, `actor`, `subject_id`, `since` and `until`."""
+        return self._every(AuditRecord, "/v1/audit", **{name: str(value) for name, value in _given(**filters).items()})
 
     def alerts(self, monitor: Monitor | Id, as_of: Time | None = None, **filters: Any) -> Iterator[Alert]:
         """The latest date first. Keywords are `status`, `rule`, `date`, `start` and `end`."""

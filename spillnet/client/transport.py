@@ -16,6 +16,11 @@ T = TypeVar("T")
 TOO_MANY_REQUESTS = 429
 OUTAGE_STATUSES = (502, 503, 504)
 LOOPBACK_HOSTS = ("127.0.0.1", "::1", "localhost")
+PROXY_HINTS = {
+    413: " A proxy in front of spillnet limits a body's size. Compress the file, or ask the operator to raise that "
+    "limit, which is client_max_body_size in nginx.",
+    504: " A proxy in front of spillnet gave up waiting. Its read time-out should be over 60 seconds.",
+}
 
 # In seconds.
 FIRST_PAUSE = 0.25
@@ -89,7 +94,7 @@ def may_use_proxy(url: str) -> bool:
 
 def _may_retry_refusal(error: ApiError, repeatable: bool) -> bool:
     if error.status == TOO_MANY_REQUESTS:
-        return True
+        return error.code != "too_many_bad_keys"
     return repeatable and error.status in OUTAGE_STATUSES
 
 
@@ -107,7 +112,8 @@ def _refusal(response: httpx.Response) -> ApiError:
         first_field = next((entry["field"] for entry in problem["errors"]), None)
         error = ApiError(problem["code"], problem["detail"], first_field)
     else:
-        error = ApiError("http_error", f"{response.url} answered {response.status_code}.")
+        hint = PROXY_HINTS.get(response.status_code, "")
+        error = ApiError("http_error", f"{response.url} answered {response.status_code}.{hint}")
     error.status = response.status_code
     retry_after = response.headers.get("retry-after", "")
     if retry_after.isdecimal():

@@ -33,7 +33,10 @@ ERRORS = [
     ErrorCode(REQUEST, "method_not_allowed", "The path exists, but does not take this HTTP method."),
     ErrorCode(REQUEST, "not_found", "No route has this path."),
     ErrorCode(ACCESS, "cross_origin", "A page of another site called a service that has no keys."),
-    ErrorCode(ACCESS, "invalid_key", "The API key is unknown or revoked."),
+    ErrorCode(ACCESS, "invalid_key", "The API key is unknown, revoked or expired."),
+    ErrorCode(ACCESS, "invalid_token", "The token has expired, is for another service, or is not the issuer's."),
+    ErrorCode(ACCESS, "no_role", "The token is valid, but its claims give no role in the workspace."),
+    ErrorCode(ACCESS, "too_many_bad_keys", "The key is refused, and many refusals of its address are waiting."),
     ErrorCode(
         ACCESS, "key_required", "The service has keys, and the request sent none.", "Send one as a bearer token."
     ),
@@ -43,6 +46,7 @@ ERRORS = [
     ErrorCode(AVAILABILITY, "database_read_only", "The database takes no writes at present.", "Try again shortly."),
     ErrorCode(AVAILABILITY, "database_unavailable", "The database is out of reach.", "Try again shortly."),
     ErrorCode(AVAILABILITY, "disk_full", "The server's disk has no room for this.", "Delete jobs or panels."),
+    ErrorCode(AVAILABILITY, "issuer_unavailable", "The sign-on issuer's keys cannot be fetched.", "Try again shortly."),
     ErrorCode(AVAILABILITY, "not_migrated", "The database is older than the service.", "Run `spillnet migrate`."),
     ErrorCode(AVAILABILITY, "queue_full", "The workspace has too much work queued.", "Wait, or cancel some."),
     ErrorCode(

@@ -19,6 +19,10 @@ def log_context(**fields: object) -> Iterator[None]:
         _context.reset(token)
 
 
+def from_context(name: str) -> str | None:
+    return str(value) if (value := _context.get({}).get(name)) else None
+
+
 def add_to_context(**fields: object) -> None:
     """Seen by the code that opened the context too, even from another thread."""
     _context.get({}).update(fields)

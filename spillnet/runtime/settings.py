@@ -1,12 +1,26 @@
 """Settings, read from `SPILLNET_*` environment variables."""
 
-from typing import Annotated, Literal, TypeVar
+from ipaddress import ip_network
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, ByteSize, DirectoryPath, Field, PositiveFloat, PositiveInt, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ByteSize,
+    DirectoryPath,
+    Field,
+    FilePath,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from spillnet.errors import InvalidInput
 from spillnet.runtime.root_path import tidy_root_path
+from spillnet.runtime.sign_on import Grant, read_grants, secure_url
 
 MEGABYTE = 1024 * 1024
 
@@ -37,7 +51,39 @@ class ProxySettings(_FromEnvironment):
     root_path: Annotated[str, AfterValidator(tidy_root_path)] = ""
 
 
-class Settings(Limits, DatabaseSettings, ProxySettings):
+class TlsSettings(_FromEnvironment):
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+
+
+class EncryptionSettings(_FromEnvironment):
+    encryption_keys: SecretStr = SecretStr("")
+
+
+class SignOnSettings(_FromEnvironment):
+    oidc_issuer: Annotated[str, AfterValidator(secure_url)] | None = None
+    oidc_audience: str = ""
+    oidc_claim: str = "groups"
+    oidc_grants: Annotated[dict[str, Grant], NoDecode, BeforeValidator(read_grants)] = {}
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        given = [self.oidc_issuer, self.oidc_audience, self.oidc_grants]
+        if any(given) and not all(given):
+            raise ValueError(
+                "Set all of SPILLNET_OIDC_ISSUER, SPILLNET_OIDC_AUDIENCE and SPILLNET_OIDC_GRANTS, or none"
+            )
+        return self
+
+
+def _networks(text: str) -> str:
+    return ",".join(str(ip_network(one)) for one in _split_hosts(text))
+
+
+Days = Annotated[float, Field(gt=0, le=100_000)]
+
+
+class Settings(Limits, DatabaseSettings, ProxySettings, TlsSettings, EncryptionSettings, SignOnSettings):
     broker_url: str
     queue: str = "spillnet"
     lease_seconds: PositiveFloat = 20
@@ -52,7 +98,10 @@ class Settings(Limits, DatabaseSettings, ProxySettings):
     webhook_hosts: str = ""
     webhook_retry_seconds: PositiveFloat = 5
     monitor_grace_seconds: Annotated[float, Field(gt=0, le=1e8)] = 900
-    retention_days: Annotated[float, Field(gt=0, le=100_000)] | None = None
+    retention_days: Days | None = None
+    audit_retention_days: Days | None = None
+    trusted_proxies: Annotated[str, AfterValidator(_networks)] = ""
+    metrics_need_key: bool = False
 
     @property
     def host_names(self) -> list[str]:
@@ -79,7 +128,11 @@ def load_settings(kind: type[T]) -> T:
     try:
         return kind()
     except ValidationError as error:
-        sentences = [f"SPILLNET_{str(fault['loc'][0]).upper()}: {fault['msg']}." for fault in error.errors()]
+        sentences = [
+            "".join(f"SPILLNET_{str(name).upper()}: " for name in fault["loc"][:1])
+            + f"{fault['msg'].removeprefix('Value error, ')}."
+            for fault in error.errors()
+        ]
         if any(fault["type"] == "missing" for fault in error.errors()):
             sentences.append("To run without external servers, use `spillnet up`.")
         raise InvalidInput("invalid_settings", " ".join(sentences)) from None

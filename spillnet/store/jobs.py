@@ -18,7 +18,7 @@ from spillnet.events import EndedJob, JobEnded
 from spillnet.resources import BACKTEST
 from spillnet.runtime.settings import Settings
 from spillnet.specs import Notice, counted, not_kept, suggestion
-from spillnet.store import health, records, sharing, statistics, webhooks
+from spillnet.store import audit, health, records, sharing, statistics, webhooks
 from spillnet.store.database import Database
 from spillnet.store.parts import PartRef, StoredTable, decode, list_parts
 from spillnet.store.records import Page, locked
@@ -86,11 +86,15 @@ def insert_job(connection: Connection, panel: PanelRow, request: Document, **val
         panel_id=panel.id,
         kind=BACKTEST if BACKTEST in request else request["analysis"]["kind"],
         request={"panel_id": str(panel.id), **request},
+        created_by=audit.acting.get().id,
         **values,
     )
     job = JobRow.one_or_none(connection, new.on_conflict_do_nothing().returning(jobs))
     if job:
         log_event(connection, job, "queued")
+        # A monitor's request is on record already, and may be long.
+        asked = {"monitor_id": job.monitor_id} if job.monitor_id else {"request": request}
+        audit.record(connection, "job.submitted", job, name=job.name, kind=job.kind, panel_id=panel.id, **asked)
     return job
 
 
@@ -197,14 +201,16 @@ def progress(job: JobRow) -> float:
 def change(connection: Connection, workspace: UUID, id: str, **values: object) -> JobRow:
     """Its name, its labels or its lock."""
     job = records.find(connection, JobRow, workspace, id, lock="change")
-    if not values:
+    if not (changes := audit.changes({name: getattr(job, name) for name in values}, values)):
         return job
+    audit.record(connection, "job.changed", job, changes=changes)
     return JobRow.one(connection, update(jobs).filter_by(id=job.id).values(**values).returning(jobs))
 
 
 def cancel(connection: Connection, workspace: UUID, id: str) -> JobRow:
     job = records.find(connection, JobRow, workspace, id, lock="change")
     if job.status in ACTIVE:
+        audit.record(connection, "job.canceled", job, name=job.name)
         return end(connection, job, "canceled")
     if job.status != "canceled":
         raise Conflict("job_finished", f"The job has already {job.status}.")
@@ -220,6 +226,7 @@ def remove(connection: Connection, workspace: UUID, id: str) -> None:
         raise Conflict("job_in_use", f"Job {reader} is reading this one's result. Wait for it, or cancel it.")
     sharing.release(connection, result_parts.c.job_id, [job.id])
     connection.execute(delete(jobs).filter_by(id=job.id))
+    audit.record(connection, "job.deleted", job, name=job.name, kind=job.kind, status=job.status)
     if monitor := health.locked_monitor(connection, job.monitor_id):
         health.assess(connection, monitor)
     _wake_waiters(connection, job)

@@ -9,7 +9,7 @@ from uuid import UUID
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from spillnet.errors import Conflict, NotFound
-from spillnet.store import alerts, health, jobs, panels, records
+from spillnet.store import alerts, audit, health, jobs, panels, records
 from spillnet.store import schema as db
 from spillnet.store.records import Lock, Page, locked
 from spillnet.store.rows import Document, JobRow, MonitorRow, PanelRow, VersionRow
@@ -48,8 +48,9 @@ def create(connection: Connection, panel: PanelRow, new: NewMonitor) -> MonitorR
     """Store the monitor, and queue its first run on the newest panel of the line."""
     newest = panels.newest(connection, panel.workspace_id, panel.line_id, lock=True)
     row = insert(db.monitors).values(workspace_id=panel.workspace_id, line_id=panel.line_id, **vars(new))
-    monitor = MonitorRow.one(connection, row.returning(db.monitors))
+    monitor = MonitorRow.one(connection, row.values(created_by=audit.acting.get().id).returning(db.monitors))
     _add_version(connection, monitor)
+    audit.record(connection, "monitor.created", monitor, line_id=monitor.line_id, **_definition(monitor))
     queue_run(connection, monitor, newest)
     return monitor
 
@@ -63,6 +64,8 @@ def change(connection: Connection, monitor: MonitorRow, **values: object) -> Mon
     """Make its next version. The caller has locked it."""
     changed = _update(connection, monitor, version=monitor.version + 1, check_at=func.clock_timestamp(), **values)
     _add_version(connection, changed)
+    changes = audit.changes(_by_part(monitor), _by_part(changed))
+    audit.record(connection, "monitor.changed", changed, name=changed.name, version=changed.version, changes=changes)
     return changed
 
 
@@ -72,10 +75,22 @@ def _update(connection: Connection, monitor: MonitorRow, **values: object) -> Mo
     )
 
 
+def _definition(monitor: MonitorRow) -> Document:
+    return {name: getattr(monitor, name) for name in ("name", "labels", "request", "rules", "watches_new_series")}
+
+
+def _by_part(monitor: MonitorRow) -> Document:
+    """Its definition with each rule and each option apart, as `rules.high` and `analysis.window`."""
+    whole = _definition(monitor)
+    parts = {"rules": {rule["name"]: rule for rule in whole.pop("rules")}}
+    parts |= {part: monitor.request[part] for part in ("data", "analysis")}
+    del whole["request"]
+    return whole | {f"{part}.{name}": value for part, own in parts.items() for name, value in own.items()}
+
+
 def _add_version(connection: Connection, monitor: MonitorRow) -> None:
-    kept = ("workspace_id", "version", "name", "labels", "request", "rules", "watches_new_series")
-    values = {name: getattr(monitor, name) for name in kept}
-    connection.execute(insert(db.monitor_versions).values(monitor_id=monitor.id, **values))
+    place = {"workspace_id": monitor.workspace_id, "monitor_id": monitor.id, "version": monitor.version}
+    connection.execute(insert(db.monitor_versions).values(**place, **_definition(monitor)))
 
 
 def versions(connection: Connection, monitor: MonitorRow, limit: int, cursor: str | None) -> Page[VersionRow]:
@@ -133,6 +148,7 @@ def remove(connection: Connection, monitor: MonitorRow) -> None:
         message = f"Its run {run} is locked, and the alerts of that time would go with the monitor. Unlock it first."
         raise Conflict("job_locked", message)
     connection.execute(delete(db.monitors).filter_by(id=monitor.id))
+    audit.record(connection, "monitor.deleted", monitor, **_definition(monitor))
 
 
 def result_of(connection: Connection, workspace: UUID, id: str, as_of: datetime | None = None) -> JobRow:

@@ -16,7 +16,7 @@ from spillnet.panels.panel import Panel
 from spillnet.panels.reading.reader import Reading
 from spillnet.resources import DataFile
 from spillnet.specs import Notice, counted, suggestion
-from spillnet.store import records, sharing
+from spillnet.store import audit, records, sharing
 from spillnet.store.database import Database
 from spillnet.store.parts import (
     Part,
@@ -34,6 +34,8 @@ from spillnet.store.schema import jobs, panel_parts, panels
 from spillnet.tables import DATE, Column, TableSchema, date_array, number_array
 
 MOST_CHANGES_SHOWN = 20
+# How the counts among an append's findings end, as in `restated_values`.
+COUNTED = ("_rows", "_values")
 # No field has a control character in its name.
 _CHANGES_PART = "\tchanges"
 
@@ -49,6 +51,9 @@ class PackedPanel:
 
     def made_from(self, files: Iterable[DataFile]) -> "PackedPanel":
         return replace(self, row=self.row | {"files": [file.model_dump() for file in files]})
+
+    def sent_under(self, idempotency_key: str | None, fingerprint: str) -> "PackedPanel":
+        return replace(self, row=self.row | {"idempotency_key": idempotency_key, "fingerprint": fingerprint})
 
 
 def pack(reading: Reading) -> PackedPanel:
@@ -125,10 +130,30 @@ def create(
     if parent:
         place_in_line = {"line_id": parent.line_id, "parent_id": parent.id, "position": parent.position + 1}
     new = insert(panels).values(id=id, workspace_id=workspace, name=name, **place_in_line, **packed.row)
-    panel = PanelRow.one(connection, new.returning(panels))
+    panel = PanelRow.one(connection, new.values(created_by=audit.acting.get().id).returning(panels))
     sharing.borrow(connection, panel_parts, packed.borrowed, panel_id=panel.id)
     insert_parts(connection, insert(panel_parts), packed.parts, workspace_id=workspace, panel_id=panel.id)
+    _record_making(connection, panel)
     return panel
+
+
+def _record_making(connection: Connection, panel: PanelRow) -> None:
+    facts = {name: getattr(panel, name) for name in ("name", "files", "line_id", "rows", "start", "end")}
+    if "undo" in panel.detected:
+        audit.record(connection, "panel.append_undone", panel, **facts, parent_id=panel.parent_id)
+    elif panel.parent_id:
+        counts = {name: count for name, count in panel.detected.get("append", {}).items() if name.endswith(COUNTED)}
+        changed = {"changed_cells": panel.changed_cells, "renamed": panel.detected.get("renamed", {})}
+        audit.record(connection, "panel.appended", panel, **facts, parent_id=panel.parent_id, **counts, **changed)
+    elif "job_id" in panel.detected:
+        audit.record(connection, "panel.derived", panel, **facts, job_id=panel.detected["job_id"])
+    else:
+        audit.record(connection, "panel.uploaded", panel, **facts)
+
+
+def replay(connection: Connection, workspace: UUID, idempotency_key: str | None, fingerprint: str) -> PanelRow | None:
+    """The panel that this key already made, if any."""
+    return records.replay(connection, PanelRow, workspace, idempotency_key, fingerprint)
 
 
 def get(connection: Connection, workspace: UUID, id: UUID | str) -> PanelRow:
@@ -186,6 +211,7 @@ def remove(connection: Connection, workspace: UUID, id: str) -> None:
         )
     sharing.release(connection, panel_parts.c.panel_id, [panel.id])
     connection.execute(delete(panels).where(panels.c.id == panel.id))
+    audit.record(connection, "panel.deleted", panel, name=panel.name, line_id=panel.line_id)
 
 
 def table(connection: Connection, panel: PanelRow, field: str | None = None) -> StoredTable:

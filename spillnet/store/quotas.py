@@ -6,6 +6,7 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, Select, delete, fu
 
 from spillnet.errors import NotFound, StorageFull
 from spillnet.specs import in_bytes, suggestion
+from spillnet.store import audit
 from spillnet.store.records import locked
 from spillnet.store.rows import Usage
 from spillnet.store.schema import jobs, ledger, workspaces
@@ -41,9 +42,13 @@ def every(connection: Connection, default_quota: int | None) -> list[Usage]:
 
 def set_quota(connection: Connection, workspace: str, size: int | None) -> None:
     """None leaves it to the settings."""
-    if not connection.execute(update(workspaces).filter_by(name=workspace).values(quota_bytes=size)).rowcount:
+    found = locked(select(workspaces.c.id, workspaces.c.quota_bytes).filter_by(name=workspace), "change")
+    if (before := connection.execute(found).one_or_none()) is None:
         hint = suggestion(workspace, connection.scalars(select(workspaces.c.name)).all())
         raise NotFound("workspace_not_found", f'There is no workspace "{workspace}". {hint}')
+    connection.execute(update(workspaces).filter_by(id=before.id).values(quota_bytes=size))
+    changes = audit.changes({"quota_bytes": before.quota_bytes}, {"quota_bytes": size})
+    audit.record_in(connection, before.id, "quota.changed", changes=changes)
 
 
 def check(connection: Connection, workspace: UUID, needed: int, default_quota: int | None) -> None:

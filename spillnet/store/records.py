@@ -11,11 +11,13 @@ from uuid import UUID
 from sqlalchemy import ColumnElement, Connection, Executable, Select, Table, bindparam, func, select, tuple_
 
 from spillnet.errors import InvalidInput, NotFound
-from spillnet.store.rows import JobRow, MonitorRow, TopLevelRow
+from spillnet.store.rows import JobRow, MonitorRow, PanelRow, TopLevelRow
 
 RowT = TypeVar("RowT", bound=TopLevelRow)
-KeyedT = TypeVar("KeyedT", JobRow, MonitorRow)
+KeyedT = TypeVar("KeyedT", JobRow, MonitorRow, PanelRow)
 SelectT = TypeVar("SelectT", bound=Select[*tuple[object, ...]])
+
+SECONDS_PER_DAY = 86_400
 
 Lock = Literal["keep", "change", "delete"]
 """What a transaction means to do with a row.
@@ -76,7 +78,7 @@ def as_uuid(id: UUID | str) -> UUID | None:
 def replay(
     connection: Connection, row_type: type[KeyedT], workspace: UUID, idempotency_key: str | None, fingerprint: str
 ) -> KeyedT | None:
-    """The job or the monitor that this key already made, if any."""
+    """The panel, job or monitor that this key already made, if any."""
     if idempotency_key is None:
         return None
     query = select(row_type.table).filter_by(workspace_id=workspace, idempotency_key=idempotency_key)

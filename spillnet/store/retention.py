@@ -5,12 +5,11 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Connection, Table, and_, delete, exists, func, select, tuple_, update
 from sqlalchemy.dialects.postgresql import JSONB
 
-from spillnet.store import sharing
-from spillnet.store.records import from_now, locked
+from spillnet.store import audit, sharing
+from spillnet.store.records import SECONDS_PER_DAY, from_now, locked
 from spillnet.store.schema import alerts, deliveries, jobs, monitors, panel_parts, panels, result_parts
 
 BATCH = 20
-SECONDS_PER_DAY = 86_400
 _ALERT_DATE = alerts.c.date.collate("C")  # Written in ISO form, so its bytes are in order.
 # No run raises a stale rule's alert again, and a mistyped date would silence the monitor until then.
 _CLOSES_ITS_DATE = and_(
@@ -50,7 +49,12 @@ def _delete_batch(connection: Connection, table: Table, condition: ColumnElement
     ids = connection.scalars(select(table.c.id).where(table.c.id.in_(ids), condition)).all()
     if ids and table in PART_OWNERS:
         sharing.release(connection, PART_OWNERS[table], ids)
-    return connection.execute(delete(table).where(table.c.id.in_(ids))).rowcount
+    gone = connection.execute(
+        delete(table).where(table.c.id.in_(ids)).returning(table.c.workspace_id, table.c.id)
+    ).all()
+    for workspace, id in gone:
+        audit.record_in(connection, workspace, "retention.expired", id, table=table.name)
+    return len(gone)
 
 
 def _alert_was_known_to_a_locked_run() -> ColumnElement[bool]:

@@ -72,6 +72,9 @@ class PanelRow(TopLevelRow):
     position: int
     changed_cells: list[Document]
     files: list[Document]
+    created_by: str | None
+    idempotency_key: str | None
+    fingerprint: str | None
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,7 @@ class JobRow(TopLevelRow):
     behind: str | None
     watched_date: str | None
     holding: list[Document] | None
+    created_by: str | None
 
 
 @dataclass(frozen=True)
@@ -151,6 +155,15 @@ class KeyRow(TopLevelRow):
     digest: str = field(repr=False)
     read_only: bool
     revoked_at: datetime | None
+    expires_at: datetime | None
+    last_used_at: datetime | None
+
+    def status_at(self, now: datetime) -> Literal["revoked", "expired", "read-only", "read-write"]:
+        if self.revoked_at:
+            return "revoked"
+        if self.expires_at and self.expires_at <= now:
+            return "expired"
+        return "read-only" if self.read_only else "read-write"
 
 
 @dataclass(frozen=True)
@@ -183,6 +196,7 @@ class MonitorRow(TopLevelRow):
     fed_at: datetime
     check_at: datetime | None
     alerted_job_id: UUID | None
+    created_by: str | None
 
     @property
     def watches_new_series(self) -> bool:
@@ -261,6 +275,8 @@ class WebhookRow(TopLevelRow):
     paused_until: datetime | None
     throttled: bool
     all_events: bool
+    previous_secret: str | None = field(repr=False)
+    previous_secret_until: datetime | None
 
 
 @dataclass(frozen=True)
@@ -275,6 +291,7 @@ class DeliveryRow(TopLevelRow):
     delivered_at: datetime | None
     last_error: str | None
     sending_until: datetime | None
+    earlier_attempts: int
 
 
 @dataclass(frozen=True)
@@ -283,6 +300,19 @@ class DueDelivery(DeliveryRow):
 
     url: str
     secret: str = field(repr=False)
+
+
+@dataclass(frozen=True)
+class AuditRow(TopLevelRow):
+    table = schema.audit
+
+    action: str
+    actor: str
+    actor_name: str | None
+    client: str | None
+    request_id: str | None
+    subject_id: UUID | None
+    details: Document
 
 
 @dataclass(frozen=True)

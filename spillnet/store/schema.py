@@ -144,6 +144,10 @@ panels = Table(
     # The first few of the past values that its append changed.
     _required("changed_cells", Document, "'[]'"),
     _required("files", Document, "'[]'"),
+    Column("created_by", Text),
+    Column("idempotency_key", Text),
+    Column("fingerprint", Text),
+    UniqueConstraint("workspace_id", "idempotency_key"),
     UniqueConstraint("line_id", "position"),
 )
 
@@ -193,6 +197,7 @@ jobs = Table(
     # The last window whose period is over, and the rules and keys that hold in it.
     Column("watched_date", Text),
     Column("holding", Document),
+    Column("created_by", Text),
     Index(None, "labels", postgresql_using="gin"),
     Index(None, "monitor_id", postgresql_where=text("monitor_id IS NOT NULL")),
     UniqueConstraint("workspace_id", "idempotency_key"),
@@ -250,6 +255,8 @@ api_keys = Table(
     Column("digest", Text, nullable=False, unique=True),
     _required("read_only", Boolean),
     Column("revoked_at", DateTime(timezone=True)),
+    Column("expires_at", DateTime(timezone=True)),
+    Column("last_used_at", DateTime(timezone=True)),
 )
 
 monitors = Table(
@@ -283,6 +290,7 @@ monitors = Table(
     Column("check_at", DateTime(timezone=True), server_default=func.clock_timestamp()),
     # The run that its alerts agree with.
     Column("alerted_job_id", Uuid),
+    Column("created_by", Text),
     UniqueConstraint("workspace_id", "idempotency_key"),
     Index(None, "line_id"),
     Index(None, "check_at", postgresql_where=text("check_at IS NOT NULL")),
@@ -366,6 +374,9 @@ webhooks = Table(
     Column("paused_until", DateTime(timezone=True)),
     _required("throttled", Boolean, "false"),
     _required("all_events", Boolean, "false"),
+    # After a rotation, the secret before signs too, for a while.
+    Column("previous_secret", Text),
+    Column("previous_secret_until", DateTime(timezone=True)),
 )
 
 # The outbox. `due_at` is null once a delivery is made or given up.
@@ -381,6 +392,8 @@ deliveries = Table(
     Column("delivered_at", DateTime(timezone=True)),
     Column("last_error", Text),
     Column("sending_until", DateTime(timezone=True)),
+    # Those before it was last replayed, which do not count against it.
+    _required("earlier_attempts", Integer, "0"),
     Index(None, "webhook_id", "due_at", postgresql_where=text("due_at IS NOT NULL")),
     Index(None, "sending_until", postgresql_where=text("sending_until IS NOT NULL")),
     Index(None, "webhook_id"),
@@ -396,6 +409,37 @@ tallies = Table(
     _required("number", BigInteger),
     _required("seconds", Double),
     PrimaryKeyConstraint("workspace_id", "kind", "event", "bucket"),
+)
+
+request_tallies = Table(
+    "request_tallies",
+    metadata,
+    Column("method", Text),
+    Column("route", Text),
+    Column("status", Integer),
+    Column("bucket", Double),
+    _required("number", BigInteger),
+    _required("seconds", Double),
+    PrimaryKeyConstraint("method", "route", "status", "bucket"),
+)
+
+# A trigger refuses every update, and every delete but retention's. It refers to no row, so that it outlives them all.
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", Uuid, primary_key=True, server_default=func.gen_random_uuid()),
+    _required("workspace_id", Uuid),
+    _now("created_at"),
+    _required("action", Text),
+    _required("actor", Text),
+    Column("actor_name", Text),
+    Column("client", Text),
+    Column("request_id", Text),
+    Column("subject_id", Uuid),
+    _required("details", Document),
+    Index(None, "workspace_id", "created_at", "id"),
+    Index(None, "created_at", "id"),
+    Index(None, "subject_id"),
 )
 
 workers = Table(

@@ -4,11 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from starlette.datastructures import Headers
 
 from spillnet.errors import Forbidden
 from spillnet.example import simulated_banks
 from spillnet.runtime.settings import Settings
-from spillnet.service.access import check_keyless
+from spillnet.service.access.keyless import check_keyless
 from spillnet.store import keys
 from tests.support.api import Api, eventually, problem
 
@@ -36,12 +37,12 @@ def test_keys_are_made_and_revoked_on_the_command_line(keyed, command, monkeypat
         assert done.code == 0, done.err
         return done.out
 
-    key = spillnet("create", "--workspace", "risk", "--name", "nightly").strip()
+    key = spillnet("create", "--workspace", "risk", "--name", "reporting").strip()
     assert key not in str(keyed.sql("SELECT * FROM api_keys"))
     problem(response := keyed.api.get("/v1/jobs"), 401, "key_required")
     assert response.headers["www-authenticate"] == "Bearer"
     assert keyed.api.get("/v1/jobs", headers={"X-API-Key": key}).is_success
-    (line,) = (line for line in spillnet("list").splitlines() if "nightly" in line)
+    (line,) = (line for line in spillnet("list").splitlines() if "reporting" in line)
     spillnet("revoke", line.split()[0])
     problem(keyed.api.get("/v1/jobs", headers={"Authorization": f"Bearer {key}"}), 401, "invalid_key")
     problem(keyed.api.get("/v1/jobs"), 401, "key_required")
@@ -74,6 +75,8 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
             assert stranger.ok(path) == reader.ok(path)
         elif resource == "storage":
             assert stranger.ok(path)["stored_bytes"] == 0 < reader.ok(path)["stored_bytes"]
+        elif resource == "audit":
+            assert [record["action"] for record in stranger.ok(path)["items"]] == ["key.created"]
         elif "{id}" in template:
             body = {"table": "total"} if path.endswith("/panel") else {} if method == "PATCH" else None
             assert stranger.request(method, path, json=body).status_code == 404, path
@@ -121,7 +124,7 @@ def test_without_keys_a_web_page_cannot_drive_the_service(service, headers, code
 
 def test_other_addresses_take_the_explicit_setting():
     def check(host, **settings):
-        request = SimpleNamespace(client=SimpleNamespace(host="192.0.2.1"), headers={"host": host})
+        request = SimpleNamespace(client=SimpleNamespace(host="192.0.2.1"), headers=Headers({"host": host}))
         check_keyless(request, Settings(database_url="", broker_url="", **settings))
 
     with pytest.raises(Forbidden, match="SPILLNET_ALLOW_ANONYMOUS"):

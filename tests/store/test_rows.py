@@ -10,6 +10,7 @@ from sqlalchemy import JSON, select, text
 from sqlalchemy.dialects import postgresql
 
 from spillnet import resources
+from spillnet.panels.panel import Frequency
 from spillnet.store import keys, outbox, records, rows, schema, webhooks
 from spillnet.store.schema import DEFAULT_WORKSPACE
 from tests.support.events import job_ended
@@ -36,7 +37,7 @@ def test_a_row_has_the_columns_of_its_table(row_type):
     columns.pop(SUMMED_OVER.get(row_type), None)
     assert {field.name for field in fields(row_type)} == set(columns)
 
-    hints = get_type_hints(row_type, vars(resources) | vars(rows))
+    hints = get_type_hints(row_type, {"Frequency": Frequency} | vars(resources) | vars(rows))
     for name, column in columns.items():
         plain, optional = stored_as(hints[name])
         assert optional == column.nullable, name

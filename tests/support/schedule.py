@@ -36,7 +36,9 @@ FIRST = [
 LAST = ["tests/panels/*", "tests/store/*", "tests/measures/*"]
 
 # The files that need one of these stacks go to one process, so that it starts once.
-GROUP_OF_STACK = {"upgraded": "upgraded", "idle_service": "without workers", "keyed_service": "without workers"}
+GROUP_OF_STACK = {"upgraded": "upgraded"} | dict.fromkeys(
+    ("idle_service", "keyed_service", "signed_on"), "without workers"
+)
 
 
 def arrange(items):
