@@ -25,6 +25,7 @@ from .page import routes as page
 from .panels.routes import UploadParameters
 from .panels.routes import router as panels
 from .prefix import UnderPrefix
+from .request_counts import RouteLabels
 from .request_log import RequestLog
 from .webhooks.routes import WebhookRequest
 from .webhooks.routes import router as webhooks
@@ -59,7 +60,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.include_router(router)
     page.install(app)
     app.add_middleware(BodyLimit, limits=settings)
-    app.add_middleware(RequestLog)
+    app.add_middleware(RequestLog, counts=app.state.resources.request_counts, labels=RouteLabels(app))
     app.add_middleware(UnderPrefix, prefix=settings.root_path)
     if settings.trusted_proxies:
         app.add_middleware(ProxyHeadersMiddleware, trusted_hosts=settings.trusted_proxies)

@@ -11,6 +11,7 @@ from starlette.datastructures import URL
 
 from spillnet.resources import Item, Listing
 from spillnet.runtime.broker import Broker
+from spillnet.runtime.encryption import Keyring
 from spillnet.runtime.issuer import Issuer
 from spillnet.runtime.settings import Settings
 from spillnet.store.database import Database
@@ -18,6 +19,7 @@ from spillnet.store.notifications import JobWatcher
 from spillnet.store.records import Page, RowT
 
 from .refusals import Refusals
+from .request_counts import RequestCounts
 
 T = TypeVar("T")
 HEAVY_REQUESTS = 4
@@ -36,11 +38,16 @@ class Resources:
     watcher: JobWatcher
     issuer: Issuer | None = None
     refusals: Refusals = field(default_factory=Refusals)
+    request_counts: RequestCounts = field(default_factory=RequestCounts)
     sign_ons: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(SIGN_ON_THREADS))
     heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_REQUESTS))
     uploads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PARSING_UPLOADS))
     profiles: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PROFILES))
     downloads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(DOWNLOAD_THREADS))
+
+    @property
+    def keyring(self) -> Keyring:
+        return Keyring(self.settings)
 
     async def compute(self, work: Callable[[], T]) -> T:
         """Run slow work a few at a time, apart from the threads that answer status reads."""

@@ -9,6 +9,7 @@ import sys
 import uvicorn
 
 from spillnet.runtime.settings import Settings
+from spillnet.runtime.tls import server_context
 
 from .access.keyless import is_loopback
 from .app import create_app
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 def run(settings: Settings, host: str, port: int) -> None:
     """Serve until SIGINT or SIGTERM."""
+    tls = server_context(settings)
     app = create_app(settings)
     start_fork_server()
 
@@ -32,6 +34,7 @@ def run(settings: Settings, host: str, port: int) -> None:
         app,
         host,
         port,
+        ssl_context_factory=(lambda _config, _default: tls) if tls else None,
         log_config=None,
         access_log=False,
         timeout_graceful_shutdown=20,

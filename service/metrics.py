@@ -5,16 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
-from fastapi import APIRouter, Request, Response
+from anyio import to_thread
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
+from spillnet.errors import Unauthorized
 from spillnet.resources import Health
 from spillnet.store import health, quotas, statistics
-from spillnet.store.rows import TallyTotal
+from spillnet.store.rows import RequestTally, TallyTotal
 
-from .access.authorising import is_keyless
+from . import request_counts
+from .access.authorising import authorise, is_keyless
 from .access.keyless import check_keyless
 from .dependencies import Resources, Shared
 from .problems import documented
@@ -47,6 +51,7 @@ class Collector:
             self._gauges = statistics.gauges(connection, silence_seconds)
             self._monitors = health.count_by_health(connection)
             self._totals = statistics.totals(connection)
+            self._requests = statistics.requests(connection)
             usages = quotas.every(connection, shared.settings.max_stored_bytes)
         shares = [(one.stored_bytes + one.pending_bytes) / one.quota_bytes for one in usages if one.quota_bytes]
         self._gauges["fullest_quota_ratio"] = max(shares, default=0)
@@ -62,6 +67,7 @@ class Collector:
         yield monitors
         yield _retries([total for total in self._totals if total.event == "retried"])
         yield _durations([total for total in self._totals if total.event != "retried"])
+        yield from _requests(self._requests)
 
 
 def _retries(totals: Sequence[TallyTotal]) -> Metric:
@@ -80,19 +86,54 @@ def _durations(totals: Sequence[TallyTotal]) -> Metric:
     for total in totals:
         by_labels[total.kind, total.event].append(total)
     for labels, group in by_labels.items():
-        cumulative_counts = [
-            (floatToGoString(bound), sum(total.number for total in group if total.bucket <= bound))
-            for bound in statistics.BUCKETS
-        ]
-        histogram.add_metric(labels, cumulative_counts, sum(total.seconds for total in group))
+        _add_buckets(histogram, labels, group, statistics.BUCKETS)
     return histogram
 
 
-@router.get(
-    "/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}} | documented(403, 503)
-)
-def metrics(request: Request, shared: Shared) -> Response:
-    """Counts only, of all workspaces together. It takes no key."""
-    if is_keyless(shared):
+def _requests(tallies: Sequence[RequestTally]) -> Iterator[Metric]:
+    names = ["method", "route", "status"]
+    counter = CounterMetricFamily("spillnet_http_requests", "Requests that were answered.", labels=names)
+    meaning = "Until the answer's end. Long polls have a route of their own, which ends in ?wait."
+    histogram = HistogramMetricFamily("spillnet_http_request_duration_seconds", meaning, labels=names)
+    by_labels = defaultdict(list)
+    for tally in tallies:
+        by_labels[tally.method, tally.route, str(tally.status)].append(tally)
+    for labels, group in by_labels.items():
+        counter.add_metric(labels, sum(tally.number for tally in group))
+        _add_buckets(histogram, labels, group, request_counts.BUCKETS)
+    yield from (counter, histogram)
+
+
+def _add_buckets(
+    histogram: HistogramMetricFamily,
+    labels: Sequence[str],
+    tallies: Sequence[TallyTotal | RequestTally],
+    bounds: Sequence[float],
+) -> None:
+    cumulative_counts = [
+        (floatToGoString(bound), sum(tally.number for tally in tallies if tally.bucket <= bound)) for bound in bounds
+    ]
+    histogram.add_metric(labels, cumulative_counts, sum(tally.seconds for tally in tallies))
+
+
+async def _admit(request: Request, shared: Shared) -> None:
+    """The key is read here and not declared, since the OpenAPI file describes the default, which takes none."""
+    if shared.settings.metrics_need_key:
+        bearer = await HTTPBearer(auto_error=False)(request)
+        if not (bearer or request.headers.get("x-api-key")):
+            raise Unauthorized("key_required", "The metrics need an API key, as `Authorization: Bearer <key>`.")
+        await authorise(request, shared, bearer)
+    elif await to_thread.run_sync(is_keyless, shared):
         check_keyless(request, shared.settings)
+
+
+@router.get(
+    "/metrics",
+    response_class=Response,
+    dependencies=[Depends(_admit)],
+    responses={200: {"content": {"text/plain": {}}}} | documented(401, 403, 503),
+)
+def metrics(shared: Shared) -> Response:
+    """Counts only, of all workspaces together. It takes no key, unless `SPILLNET_METRICS_NEED_KEY` is set."""
+    shared.request_counts.save(shared.database)
     return Response(generate_latest(Collector(shared)), media_type=CONTENT_TYPE_PLAIN_0_0_4)

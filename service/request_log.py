@@ -1,4 +1,4 @@
-"""A line in the log for each request, and an id that ties it to all that it caused."""
+"""A line in the log and a count for each request, and an id that ties it to all that it caused."""
 
 import logging
 import re
@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from spillnet.runtime.logs import add_to_context, log_context
 
 from .problems import problem
+from .request_counts import RequestCounts, RouteLabels
 
 log = logging.getLogger(__name__)
 LONGEST_ADDRESS = 64
@@ -19,8 +20,10 @@ _JOB_PATH = re.compile(r"/v1/jobs/([0-9a-f-]{36})")
 
 
 class RequestLog:
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, counts: RequestCounts, labels: RouteLabels) -> None:
         self._app = app
+        self._counts = counts
+        self._labels = labels
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -52,6 +55,8 @@ class RequestLog:
                 await failure(scope, receive, marked)
             finally:
                 status = status or 500
-                add_to_context(status=status, milliseconds=round(1000 * (time.perf_counter() - began), 1))
+                seconds = time.perf_counter() - began
+                self._counts.count(*self._labels.of(scope), status, seconds)
+                add_to_context(status=status, milliseconds=round(1000 * seconds, 1))
                 path = scope["raw_path"].decode("ascii", "replace")
                 log.info("%s %s %d from %s", scope["method"], path, status, client)

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import ssl
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -13,6 +14,7 @@ from standardwebhooks import Webhook
 
 from spillnet.errors import InvalidInput, Unavailable
 from spillnet.store import webhooks
+from spillnet.store.database import Connection
 from spillnet.store.outbox import claim_due
 from spillnet.store.rows import DueDelivery
 from spillnet.store.webhooks import Attempt
@@ -30,13 +32,15 @@ AT_ONCE = 256
 LOOK_AGAIN_SECONDS = 0.5
 # However many attempts end together, they take no more of the database's connections than this.
 RECORDING_THREADS = 3
+# How long a delivery waits whose secret cannot be decrypted.
+MISSING_KEY_SECONDS = 30
 
 
-def signed_headers(id: str, body: str, secret: str, sent_at: datetime) -> dict[str, str]:
+def signed_headers(id: str, body: str, secret: str, sent_at: datetime, previous: str | None = None) -> dict[str, str]:
     return {
         "webhook-id": id,
         "webhook-timestamp": str(int(sent_at.timestamp())),
-        "webhook-signature": Webhook(secret).sign(id, sent_at, body),
+        "webhook-signature": " ".join(Webhook(one).sign(id, sent_at, body) for one in (secret, previous) if one),
         "content-type": "application/json",
     }
 
@@ -89,23 +93,32 @@ class Sender:
         self._slot_freed.set()
 
     async def _deliver(self, delivery: DueDelivery) -> None:
-        attempt = await self._post(delivery)
+        keyring = self._shared.keyring
+        try:
+            secret = keyring.decrypt(delivery.secret)
+            # The receiver may know this one alone, and would refuse a delivery without it.
+            previous = delivery.previous_secret and keyring.decrypt(delivery.previous_secret)
+        except Unavailable as error:
+            reason = f"Not sent yet. {error}"
+            log.error("Delivery %s of webhook %s waits: %s", delivery.id, delivery.webhook_id, error)
+            await self._record(lambda c: webhooks.put_off(c, delivery, reason, MISSING_KEY_SECONDS))
+            return
+        attempt = await self._post(delivery, secret, previous)
         first_pause = self._shared.settings.webhook_retry_seconds
         if attempt.error:
             log.warning("Delivery %s failed, on attempt %d: %s", delivery.id, delivery.attempts, attempt.error)
-        with suppress(Unavailable):
-            await to_thread.run_sync(
-                self._shared.database.run,
-                lambda c: webhooks.record_attempt(c, delivery, attempt, first_pause),
-                limiter=self._recording,
-            )
+        await self._record(lambda c: webhooks.record_attempt(c, delivery, attempt, first_pause))
 
-    async def _post(self, delivery: DueDelivery) -> Attempt:
+    async def _record(self, write: Callable[[Connection], None]) -> None:
+        with suppress(Unavailable):
+            await to_thread.run_sync(self._shared.database.run, write, limiter=self._recording)
+
+    async def _post(self, delivery: DueDelivery, secret: str, previous: str | None) -> Attempt:
         """The receiver's body is never read."""
         settings = self._shared.settings
         try:
             url = allowed_url(delivery.url, settings.webhook_places)  # The list may have shrunk.
-            headers = signed_headers(str(delivery.id), delivery.body, delivery.secret, datetime.now(UTC))
+            headers = signed_headers(str(delivery.id), delivery.body, secret, datetime.now(UTC), previous)
             async with (
                 asyncio.timeout(TIMEOUT_SECONDS),
                 self._http.stream("POST", url, content=delivery.body, headers=headers) as answer,

@@ -14,6 +14,7 @@ from spillnet.cli.platforms import require_embedded_servers
 from spillnet.client import ApiError, Client
 from spillnet.client.routes import DEFAULT_URL
 from spillnet.client.transport import may_use_proxy
+from spillnet.client.trust import raise_if_tls_failed, scheme_hint, verification
 from spillnet.errors import InvalidInput, Unauthorized, Unavailable
 from spillnet.numerics.kernel_folder import COMPILING
 
@@ -50,12 +51,13 @@ def connect(may_be_starting: bool = False) -> Iterator[Client]:
 def _trouble_at(url: str) -> str | None:
     """Why no spillnet seems to be there. The client would try for long, and take any web server for one."""
     try:
-        trust_env = may_use_proxy(url)
-        answer = httpx.get(f"{url.rstrip('/')}/v1/jobs?limit=1", timeout=FIRST_ANSWER_SECONDS, trust_env=trust_env)
+        jobs = f"{url.rstrip('/')}/v1/jobs?limit=1"
+        answer = httpx.get(jobs, timeout=FIRST_ANSWER_SECONDS, trust_env=may_use_proxy(url), verify=verification(url))
     except (ValueError, httpx.InvalidURL, httpx.UnsupportedProtocol):
         raise InvalidInput("invalid_settings", f'SPILLNET_URL must look like {DEFAULT_URL}, and not "{url}".') from None
     except httpx.TransportError as error:
-        return f"No service answers at {url}: {error}."
+        raise_if_tls_failed(url, error)
+        return f"No service answers at {url}: {error}.{scheme_hint(url, error)}"
     is_page = answer.is_success and "json" not in answer.headers.get("content-type", "")
     if is_page or answer.status_code == httpx.codes.NOT_FOUND:
         raise Unavailable("server_unreachable", f"What answers at {url} is not spillnet. Set SPILLNET_URL.")

@@ -25,6 +25,8 @@ BACKGROUND_NICENESS = 8
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")]
 RootPath = Annotated[str | None, typer.Option(help="The path under which a proxy serves the API, such as /spillnet.")]
+TlsCert = Annotated[Path | None, typer.Option(help="Serve HTTPS with this PEM file's certificate and chain.")]
+TlsKey = Annotated[Path | None, typer.Option(help="The certificate's private key, as a PEM file with no passphrase.")]
 Heartbeat = Annotated[Path | None, typer.Option(help="A file that a healthy worker touches.")]
 
 
@@ -34,6 +36,8 @@ def up(
     data_dir: Annotated[Path, typer.Option(help="Where panels and results are kept.")] = DATA_DIR,
     workers: Workers = CORES,
     root_path: RootPath = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
 ) -> None:
     """Run Postgres, Valkey, the workers and the API here, until SIGINT or SIGTERM."""
     require_embedded_servers()
@@ -41,11 +45,12 @@ def up(
     from spillnet.cli.stack.ballast import ballast
     from spillnet.cli.stack.launcher import embedded_stack, role
 
-    _set_root_path(root_path)
+    _set_from_flags(root_path=root_path, tls_cert=tls_cert, tls_key=tls_key)
+    tls = _check_api_settings()
     _set_up_logging()
     interrupt_once()
     try:
-        with embedded_stack(data_dir, host, port, workers) as stack, ballast(stack.servers.data):
+        with embedded_stack(data_dir, host, port, workers, tls=tls) as stack, ballast(stack.servers.data):
             print(f"spillnet is ready at {stack.url} (docs at /docs, data in {data_dir})", flush=True)
             with role("warm", ["--workers", str(workers), "--background"], {}, None).in_background():
                 while True:
@@ -54,9 +59,16 @@ def up(
         print("spillnet has stopped.")
 
 
-def serve(port: Port = 8000, host: Host = "127.0.0.1", root_path: RootPath = None) -> None:
+def serve(
+    port: Port = 8000,
+    host: Host = "127.0.0.1",
+    root_path: RootPath = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+) -> None:
     """Run the API against SPILLNET_DATABASE_URL and SPILLNET_BROKER_URL."""
-    _set_root_path(root_path)
+    _set_from_flags(root_path=root_path, tls_cert=tls_cert, tls_key=tls_key)
+    _check_api_settings()
     _run_role("spillnet.service.main", host, port)
 
 
@@ -100,9 +112,14 @@ def probe(
     url: Annotated[str, typer.Option(help="The API to ask.")] = "http://127.0.0.1:8000", heartbeat: Heartbeat = None
 ) -> None:
     """Exit with 0 if the API is ready or, with --heartbeat, if the worker is alive."""
-    healthy = probes.worker_is_alive(heartbeat) if heartbeat else probes.api_is_ready(url)
-    if not healthy:
-        raise SpillnetError("unhealthy", f"{heartbeat or url} shows no sign of health.")
+    if heartbeat:
+        if not probes.worker_is_alive(heartbeat):
+            raise SpillnetError("unhealthy", f"{heartbeat} shows no sign of health.")
+        return
+    if os.environ.get("SPILLNET_TLS_CERT") and probes.is_local(url):
+        url = url.replace("http://", "https://", 1)  # A container's check then follows the container's settings.
+    if fault := probes.api_fault(url):
+        raise SpillnetError("unhealthy", f"{url} shows no sign of health. {fault}")
 
 
 def openapi() -> None:
@@ -129,13 +146,19 @@ def _use_one_thread() -> None:
     os.environ.update({f"{pool}_NUM_THREADS": "1" for pool in THREAD_POOLS})
 
 
-def _set_root_path(flag: str | None) -> None:
-    """The flag overrides the setting, here and in children. A bad one is refused before anything starts."""
-    from spillnet.runtime.settings import ProxySettings, load_settings
+def _set_from_flags(**flags: str | Path | None) -> None:
+    """A flag overrides its setting, here and in children."""
+    os.environ.update({f"SPILLNET_{name.upper()}": str(flag) for name, flag in flags.items() if flag is not None})
 
-    if flag is not None:
-        os.environ["SPILLNET_ROOT_PATH"] = flag
+
+def _check_api_settings() -> bool:
+    """Refuses a bad one before anything starts. Returns whether the API will speak TLS."""
+    from spillnet.runtime.settings import EncryptionSettings, ProxySettings, TlsSettings, load_settings
+    from spillnet.runtime.tls import server_context
+
     load_settings(ProxySettings)
+    load_settings(EncryptionSettings)
+    return server_context(load_settings(TlsSettings)) is not None
 
 
 def _set_up_logging() -> None:

@@ -4,7 +4,8 @@ from typing import Unpack
 
 from spillnet import results
 from spillnet.client import analysing
-from spillnet.client.routes import Id, Options, Routes, Time
+from spillnet.client.calls import Id, Options, Time
+from spillnet.client.routes import Routes
 from spillnet.requests.feedback import log_warnings
 from spillnet.requests.keywords import explaining_typos, question_of
 from spillnet.requests.options import Options as AnalyzeOptions
@@ -15,7 +16,8 @@ from spillnet.resources import Job, Monitor, Panel
 class Client(Routes):
     """Calls ride out an outage or a full queue for `patience` seconds, and then raise `SpillnetError`.
 
-    `url` and `key` default to SPILLNET_URL and SPILLNET_API_KEY.
+    `url` and `key` default to SPILLNET_URL and SPILLNET_API_KEY. `ca_file`, by default SPILLNET_CA_FILE, has
+    the certificate of a private authority that signed the service's.
     """
 
     def analyze(

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import httpx
 
+from spillnet.client.trust import raise_if_tls_failed, scheme_hint, verification
 from spillnet.errors import SpillnetError, Unavailable
 
 T = TypeVar("T")
@@ -37,7 +39,7 @@ class ApiError(SpillnetError):
 
 
 class Transport:
-    def __init__(self, url: str, key: str | None, patience: float) -> None:
+    def __init__(self, url: str, key: str | None, patience: float, ca_file: str | Path | None = None) -> None:
         self.url = url.rstrip("/")
         self._patience = patience
         self._connect = partial(
@@ -45,6 +47,7 @@ class Transport:
             headers={"Authorization": f"Bearer {key}"} if key else {},
             timeout=httpx.Timeout(ANSWER_TIMEOUT, connect=CONNECT_TIMEOUT),
             trust_env=may_use_proxy(url),
+            verify=verification(url, ca_file),
         )
         self._http = self._connect()
 
@@ -78,7 +81,8 @@ class Transport:
                 may_retry = _may_retry_refusal(error, repeatable)
                 wait = max(wait, error.retry_after)
             except httpx.TransportError as error:
-                message = f"No answer from {self.url}: {error}. Is SPILLNET_URL right?"
+                raise_if_tls_failed(self.url, error)
+                message = f"No answer from {self.url}: {error}. Is SPILLNET_URL right?{scheme_hint(self.url, error)}"
                 failure = Unavailable("server_unreachable", message)
                 may_retry = _may_retry_unanswered(error, repeatable)
             if not may_retry or time.monotonic() + wait > deadline:

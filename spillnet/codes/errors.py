@@ -194,6 +194,8 @@ ERRORS = [
     ),
     ErrorCode(MONITORS, "monitor_not_found", "The workspace has no monitor with this id."),
     ErrorCode(MONITORS, "not_rolling", "The request has no rolling windows that a monitor could extend."),
+    ErrorCode(MONITORS, "delivery_not_found", "The webhook has no delivery with this id."),
+    ErrorCode(MONITORS, "webhook_disabled", "The receiver answered 410, so nothing is replayed.", "Enable it first."),
     ErrorCode(MONITORS, "webhook_not_found", "The workspace has no webhook with this id."),
     ErrorCode(LOCAL, "ambiguous_id", "The name, or the start of an id, fits several jobs or panels."),
     ErrorCode(LOCAL, "cannot_save", "The result cannot be saved in this place."),
@@ -220,6 +222,18 @@ ERRORS = [
         LOCAL, "several_networks", "The result has several networks, so a key such as `quantile` must choose one."
     ),
     ErrorCode(LOCAL, "stack_failed", "The embedded servers could not start."),
+    ErrorCode(
+        LOCAL,
+        "tls_failed",
+        "The client does not trust the service's certificate, or the service has none.",
+        "Check the URL, and set `SPILLNET_CA_FILE` for a private authority.",
+    ),
+    ErrorCode(
+        LOCAL,
+        "undecryptable_secret",
+        "A webhook's secret was encrypted with a key that is not set.",
+        "Add the key to `SPILLNET_ENCRYPTION_KEYS`.",
+    ),
     ErrorCode(LOCAL, "unhealthy", "A probe found no sign of health."),
     ErrorCode(
         LOCAL,

@@ -48,7 +48,7 @@ from spillnet.resources.reports import (
     ReportSection,
     ReportTable,
 )
-from spillnet.resources.webhooks import Delivery, NewWebhook, Webhook
+from spillnet.resources.webhooks import Delivery, NewWebhook, Replayed, Webhook
 from spillnet.resources.workspaces import AuditRecord, Storage
 
 __all__ = [
@@ -91,6 +91,7 @@ __all__ = [
     "Profile",
     "Provenance",
     "Reason",
+    "Replayed",
     "ReportContent",
     "ReportPanel",
     "ReportSection",

@@ -28,10 +28,12 @@ class Webhook(Resource):
     """When the receiver answered 410. It gets nothing until it is enabled again."""
     paused_until: datetime | None = None
     """No delivery is tried before this time, because the receiver asked so or was overloaded."""
+    previous_secret_until: datetime | None = None
+    """After a rotation, deliveries are signed with the secret before it too, until this time."""
 
 
 class NewWebhook(Webhook):
-    """A receiver that was just registered, with its secret."""
+    """A receiver that was just registered or had its secret rotated, with its secret."""
 
     secret: str
     """Signs the deliveries. It is shown only this once."""
@@ -47,10 +49,17 @@ class Delivery(Resource):
     event: WebhookEvent
     """The `type` in the body that is sent."""
     attempts: int
-    """How often it has been sent. It is given up after nine attempts."""
+    """How often it has been sent. It is given up after nine attempts, and a replay gives it nine more."""
     due_at: datetime | None
     """The next attempt. Null once it is delivered or given up."""
     delivered_at: datetime | None
     """When the receiver accepted it. Null until then."""
     last_error: str | None
     """Why the latest attempt failed. Null if it did not."""
+
+
+class Replayed(Resource):
+    """What a replay of a webhook's deliveries found."""
+
+    count: int
+    """How many had been given up, and are pending again."""

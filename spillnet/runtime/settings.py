@@ -1,6 +1,8 @@
 """Settings, read from `SPILLNET_*` environment variables."""
 
+import re
 from ipaddress import ip_network
+from pathlib import Path
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
@@ -9,7 +11,6 @@ from pydantic import (
     ByteSize,
     DirectoryPath,
     Field,
-    FilePath,
     PositiveFloat,
     PositiveInt,
     SecretStr,
@@ -52,12 +53,22 @@ class ProxySettings(_FromEnvironment):
 
 
 class TlsSettings(_FromEnvironment):
-    tls_cert: FilePath | None = None
-    tls_key: FilePath | None = None
+    """Only the API opens the files, so a worker may have these settings without them."""
+
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+
+
+def _encryption_keys(text: SecretStr) -> SecretStr:
+    keys = text.get_secret_value().replace(",", " ").split()
+    for position, key in enumerate(keys, 1):
+        if not re.fullmatch(r"[\w+/-]{43}=", key, re.ASCII):
+            raise ValueError(f"Key {position} is not 32 bytes in base64. Make one with `spillnet secrets new-key`")
+    return SecretStr(" ".join(keys))
 
 
 class EncryptionSettings(_FromEnvironment):
-    encryption_keys: SecretStr = SecretStr("")
+    encryption_keys: Annotated[SecretStr, AfterValidator(_encryption_keys)] = SecretStr("")
 
 
 class SignOnSettings(_FromEnvironment):

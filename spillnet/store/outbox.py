@@ -33,7 +33,8 @@ def claim_due(connection: Connection, room: int, lease_seconds: float) -> list[D
     claimed = update(deliveries).where(deliveries.c.id.in_(free.select()), deliveries.c.webhook_id == webhooks.c.id)
     lease_end = from_now(lease_seconds)
     claimed = claimed.values(attempts=deliveries.c.attempts + 1, due_at=lease_end, sending_until=lease_end)
-    return DueDelivery.all(connection, claimed.returning(deliveries, webhooks.c.url, webhooks.c.secret))
+    previous = case((webhooks.c.previous_secret_until > _NOW, webhooks.c.previous_secret)).label("previous_secret")
+    return DueDelivery.all(connection, claimed.returning(deliveries, webhooks.c.url, webhooks.c.secret, previous))
 
 
 def _next_ids(room: int) -> Select[UUID]:

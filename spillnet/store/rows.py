@@ -300,6 +300,8 @@ class DueDelivery(DeliveryRow):
 
     url: str
     secret: str = field(repr=False)
+    previous_secret: str | None = field(repr=False)
+    """None once its grace time is over."""
 
 
 @dataclass(frozen=True)
@@ -323,6 +325,20 @@ class TallyTotal(Row):
 
     kind: str
     event: TalliedEvent
+    bucket: float
+    number: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class RequestTally(Row):
+    """The requests that fell in one bucket of the histogram of durations."""
+
+    table = schema.request_tallies
+
+    method: str
+    route: str
+    status: int
     bucket: float
     number: int
     seconds: float

@@ -1,6 +1,8 @@
 """What the metrics count. Tallies outlive their jobs, so that a counter never falls."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import asdict, astuple
 from math import inf
 
 from sqlalchemy import BigInteger, Connection, delete, func, select
@@ -8,8 +10,8 @@ from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.store import quotas
 from spillnet.store.records import from_now
-from spillnet.store.rows import JobRow, TalliedEvent, TallyTotal
-from spillnet.store.schema import chunks, deliveries, jobs, tallies, workers
+from spillnet.store.rows import JobRow, RequestTally, TalliedEvent, TallyTotal
+from spillnet.store.schema import chunks, deliveries, jobs, request_tallies, tallies, workers
 
 # The upper bounds, in seconds, of the histogram of job durations.
 BUCKETS = (0.1, 0.5, 2.0, 10.0, 60.0, 300.0, 1800.0, 7200.0, inf)
@@ -30,6 +32,18 @@ def totals(connection: Connection) -> list[TallyTotal]:
     number = func.sum(tallies.c.number).cast(BigInteger).label("number")
     seconds = func.sum(tallies.c.seconds).label("seconds")
     return TallyTotal.all(connection, select(*keys, number, seconds).group_by(*keys).order_by(*keys))
+
+
+def add_requests(connection: Connection, counted: Iterable[RequestTally]) -> None:
+    new = upsert(request_tallies)
+    more = {name: request_tallies.c[name] + new.excluded[name] for name in ("number", "seconds")}
+    # In one order, so that two processes cannot deadlock.
+    rows = [asdict(tally) for tally in sorted(counted, key=astuple)]
+    connection.execute(new.on_conflict_do_update(constraint=request_tallies.primary_key, set_=more), rows)
+
+
+def requests(connection: Connection) -> list[RequestTally]:
+    return RequestTally.all(connection, select(request_tallies).order_by(*request_tallies.primary_key))
 
 
 def report_worker(connection: Connection, name: str, processes: int) -> None:

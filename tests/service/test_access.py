@@ -69,7 +69,8 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
     assert len(routes) > 25
     for method, template in routes:
         resource = template.split("/")[2]
-        path = template.format(id=ids.get(resource), name="describe" if resource in ("kinds", "codes") else "total")
+        name = "describe" if resource in ("kinds", "codes") else "total"
+        path = template.format(id=ids.get(resource), delivery_id=ids["jobs"], name=name)
         problem(keyed.api.request(method, path), 401, "key_required")
         if resource in ("kinds", "codes"):
             assert stranger.ok(path) == reader.ok(path)

@@ -10,9 +10,10 @@ from email.utils import format_datetime
 import pytest
 from standardwebhooks import Webhook
 
-from spillnet.client import Client
+from spillnet.client import ApiError, Client
 from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
+from spillnet.runtime.encryption import new_key
 from spillnet.service.webhooks.answers import MAX_PAUSE_SECONDS, retry_after_seconds
 from spillnet.service.webhooks.guard import allowed_url
 from spillnet.service.webhooks.sender import signed_headers
@@ -57,7 +58,12 @@ def receiver():
 
 @pytest.fixture(scope="module")
 def hooked(servers, receiver, tmp_path_factory):
-    settings = {"webhook_hosts": receiver.place, "webhook_retry_seconds": 0.00002}
+    settings = {
+        "webhook_hosts": receiver.place,
+        "webhook_retry_seconds": 0.00002,
+        "encryption_keys": new_key(),
+        "metrics_need_key": True,
+    }
     with deploy(servers, tmp_path_factory.mktemp("hooked"), workers=1, **settings) as deployment:
         yield deployment
 
@@ -234,6 +240,67 @@ def test_a_410_disables_the_receiver_until_it_is_enabled(new_team, hooked, recei
     team.announce()
     eventually(lambda: team.delivered(hook))
     assert [delivery["delivered_at"] is not None for delivery in team.deliveries(hook)] == [True] + [False] * 30
+
+
+def test_rotation_and_replay_from_the_client_and_their_records(new_team, hooked, receiver):
+    team = new_team()
+    path = "/rotated/a-token?code=a-token"
+
+    def signed_with(count, *hooks):
+        eventually(lambda: calls(receiver, path) == count and team.delivered(f"/v1/webhooks/{first.id}"))
+        _, headers, body = [message for message in receiver.received if message[0] == path][-1]
+        assert headers["webhook-id"] == str(delivery.id)
+        expected = [signature(hook.secret, delivery.id, headers["webhook-timestamp"], body) for hook in hooks]
+        assert headers["webhook-signature"].split() == expected
+        for hook in hooks:
+            Webhook(hook.secret).verify(body, headers)
+
+    with Client(hooked.url, team.key) as client:
+        first = client.create_webhook(f"http://{receiver.place}{path}")
+        receiver.answers[path] = (410, None)
+        team.announce()
+        eventually(lambda: client.webhook(first).disabled_at)
+        (delivery,) = client.deliveries(first)
+        with pytest.raises(ApiError, match="Enable the webhook first"):
+            client.replay_webhook(first)
+        del receiver.answers[path]
+        client.enable_webhook(first)
+        second = client.rotate_webhook(first)
+        assert "whsec_" not in str(hooked.sql("SELECT * FROM webhooks"))
+        assert client.replay_webhook(first, since=datetime.now(UTC)).count == 0
+        assert client.replay_webhook(first, since=delivery.created_at).count == 1
+        signed_with(2, second, first)
+        assert client.replay_webhook(first).count == 0
+        third = client.rotate_webhook(first, grace_seconds=0)
+        client.replay_delivery(first, delivery)
+        signed_with(3, third)
+        with pytest.raises(ApiError, match="no delivery"):
+            client.replay_delivery(first, "unknown")
+        client.delete(first)
+        trail = list(client.audit(subject_id=first.id))[::-1]
+    actions = ["created", "disabled", "enabled", *["secret_rotated", "replayed"] * 2, "deleted"]
+    assert [record.action.removeprefix("webhook.") for record in trail] == actions
+    assert [record.action for record in trail if record.actor == "spillnet"] == ["webhook.disabled"]
+    assert not any(word in str(trail) for word in ("a-token", "whsec_", "fernet"))
+
+
+def test_a_secret_that_cannot_be_decrypted_costs_no_attempt(new_team, hooked, receiver):
+    team = new_team()
+    hook = team.register("/unreadable")
+    hooked.sql("UPDATE webhooks SET secret = 'fernet:unknown'")
+    team.announce()
+    assert "SPILLNET_ENCRYPTION_KEYS" in eventually(lambda: team.deliveries(hook)[0]["last_error"])
+    assert (team.deliveries(hook)[0]["attempts"], calls(receiver, "/unreadable")) == (0, 0)
+    hooked.sql("UPDATE webhooks SET secret = 'whsec_cGxhaW4='")
+    hooked.sql("UPDATE deliveries SET due_at = now() WHERE due_at IS NOT NULL")
+    eventually(lambda: team.delivered(hook))
+    assert team.deliveries(hook)[0]["attempts"] == 1
+
+
+def test_the_metrics_can_need_a_key(new_team, hooked):
+    problem(hooked.api.get("/metrics"), 401, "key_required")
+    problem(hooked.api.get("/metrics", headers={"X-API-Key": "wrong"}), 401, "invalid_key")
+    assert "spillnet_workers" in new_team().api.get("/metrics").text
 
 
 @pytest.mark.parametrize(("status", "as_date"), [(429, False), (503, True)])

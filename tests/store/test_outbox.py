@@ -1,8 +1,13 @@
 from collections import Counter
 
 import pytest
+from psycopg.conninfo import make_conninfo
 
-from spillnet.store import keys, webhooks
+from spillnet.cli.doctor.findings import Deployment
+from spillnet.cli.doctor.webhooks import check
+from spillnet.runtime.encryption import Keyring
+from spillnet.runtime.settings import Settings
+from spillnet.store import keys, records, webhook_secrets, webhooks
 from spillnet.store.outbox import RECEIVER_SLOTS, claim_due
 from spillnet.store.webhooks import Attempt
 from tests.support.events import job_ended
@@ -59,3 +64,64 @@ def test_an_attempt_that_fails_after_a_410_is_not_tried_again(connection):
     webhooks.record_attempt(connection, second, Attempt("500"), 0)
     webhooks.enable(connection, first.workspace_id, first.webhook_id)
     assert claimed(connection, 100) == {}
+
+
+def test_pauses_are_jittered_and_start_afresh_after_a_replay(connection):
+    workspace_with_backlog(connection, "failing", events=RECEIVER_SLOTS)
+    connection.exec_driver_sql("UPDATE deliveries SET attempts = 8")
+    for last in claim_due(connection, 100, 60):
+        webhooks.record_attempt(connection, last, Attempt("500"), 1e6)
+    assert webhooks.replay_given_up(connection, last.workspace_id, last.webhook_id, None) == RECEIVER_SLOTS
+    for delivery in claim_due(connection, 100, 60):
+        webhooks.record_attempt(connection, delivery, Attempt("500"), 1e6)
+    now = records.now(connection)
+    pauses = [(due - now).total_seconds() for (due,) in connection.exec_driver_sql("SELECT due_at FROM deliveries")]
+    assert 0.799e6 < min(pauses) < max(pauses) - 1000 < 1.2e6
+
+
+def test_a_replay_during_the_last_attempt_is_neither_lost_nor_sent_beside_it(connection):
+    workspace_with_backlog(connection, "busy", events=1)
+    connection.exec_driver_sql("UPDATE deliveries SET attempts = 8")
+    (sending,) = claim_due(connection, 100, 60)
+    webhooks.replay(connection, sending.workspace_id, sending.webhook_id, sending.id)
+    assert claimed(connection, 100) == {}
+    webhooks.record_attempt(connection, sending, Attempt("500"), 0)
+    assert connection.exec_driver_sql("SELECT due_at FROM deliveries").scalar() == sending.sending_until
+
+
+def test_an_old_secret_signs_only_for_its_grace(connection):
+    workspace_with_backlog(connection, "rotated", events=1)
+    (hook,) = webhooks.every(connection)
+    webhook_secrets.rotate(connection, hook.workspace_id, hook.id, "new", 1e-6)
+    assert [(one.secret, one.previous_secret) for one in claim_due(connection, 1, 60)] == [("new", None)]
+    webhook_secrets.forget_expired(connection)
+    assert webhooks.every(connection)[0].previous_secret is None
+
+
+def test_the_commands_encrypt_what_the_doctor_finds(database, command, monkeypatch):
+    monkeypatch.setenv("SPILLNET_DATABASE_URL", make_conninfo(**database.parameters))
+    old, new = (command("secrets new-key").out.strip() for _ in range(2))
+
+    def findings(keys):
+        monkeypatch.setenv("SPILLNET_ENCRYPTION_KEYS", keys)
+        return "\n".join(map(" ".join, check(Deployment(Settings(broker_url=""), database, None))))
+
+    assert findings("") == ""
+    database.run(lambda c: workspace_with_backlog(c, "plain", events=2))
+    (plain,) = database.run(webhooks.every)
+    assert "warning /metrics is open" in findings("")
+    assert "is not set" in command("secrets encrypt").err
+    assert "in the clear" in findings(old)
+    assert "of 1 webhook." in command("secrets encrypt").out
+    assert "failed No key decrypts" in findings(new)
+    assert "SPILLNET_ENCRYPTION_KEYS" in command("secrets encrypt").err
+    assert "older key" in findings(f"{new},{old}")
+    assert "of 1 webhook." in command("secrets encrypt").out
+    assert "ok Every webhook's secret is encrypted" in findings(new)
+    assert Keyring(Settings(broker_url="")).decrypt(database.run(webhooks.every)[0].secret) == plain.secret
+    database.run(lambda c: webhooks.record_attempt(c, claim_due(c, 1, 60)[0], Attempt("410", gone=True), 0))
+    assert f"disabled: {plain.id}" in findings(new)
+    assert f"given up: 2 to {plain.id}" in findings(new)
+    monkeypatch.setenv("SPILLNET_ENCRYPTION_KEYS", "a-passphrase")
+    assert "a-passphrase" not in (refusal := command("secrets encrypt").err)
+    assert "Key 1" in refusal

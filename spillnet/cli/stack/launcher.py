@@ -76,20 +76,27 @@ def embedded_database(data_dir: Path) -> Iterator[str]:
 
 
 @contextmanager
-def embedded_stack(data_dir: Path, host: str, port: int, workers: int, quiet: bool = False) -> Iterator[Stack]:
-    """Yield once the API accepts jobs. Port 0 takes a free one. `quiet` sends logs to files."""
+def embedded_stack(
+    data_dir: Path, host: str, port: int, workers: int, quiet: bool = False, tls: bool = False
+) -> Iterator[Stack]:
+    """Yield once the API accepts jobs. Port 0 takes a free one. `quiet` sends logs to files.
+
+    tls: whether the API takes the certificate that the settings name. A temporary stack does not.
+    """
     port = free_port(host, port)
-    url = _local_url(host, port)
+    url = _local_url("https" if tls else "http", host, port)
     with embedded_servers(data_dir) as servers:
         supervisor = servers.supervisor
         logs = servers.data / "logs" if quiet else None
         environment = servers.environment | {"SPILLNET_DATA_DISK": str(servers.data)}
+        if not tls:
+            environment |= {"SPILLNET_TLS_CERT": "", "SPILLNET_TLS_KEY": ""}
         try:
             # Neither needs the schema to start, so they load while the migrations run.
             supervisor.start(role("worker", ["--concurrency", str(workers)], environment, logs))
             supervisor.start(role("serve", ["--host", host, "--port", str(port)], environment, logs))
             role("migrate", [], servers.environment, logs).run()
-            supervisor.wait_until("serve", lambda: api_is_ready(url))
+            supervisor.wait_until("serve", lambda: api_is_ready(url, own=True))
             yield Stack(url, servers)
         finally:
             supervisor.stop("serve", "worker")
@@ -114,12 +121,12 @@ def free_port(host: str, port: int = 0) -> int:
         raise Unavailable("port_unavailable", message) from None
 
 
-def _local_url(host: str, port: int) -> str:
+def _local_url(scheme: str, host: str, port: int) -> str:
     """Where this machine reaches a server that listens on `host`."""
     address = LOOPBACK_OF_WILDCARD.get(host, host)
     if _is_ipv6(address):
         address = f"[{address}]"
-    return f"http://{address}:{port}"
+    return f"{scheme}://{address}:{port}"
 
 
 def _is_ipv6(host: str) -> bool:
