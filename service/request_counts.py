@@ -11,7 +11,7 @@ from threading import Lock
 from fastapi import FastAPI
 from fastapi.routing import iter_route_contexts
 from starlette.datastructures import QueryParams
-from starlette.routing import compile_path
+from starlette.routing import Mount, compile_path
 from starlette.types import Scope
 
 from spillnet.errors import StorageFull, Unavailable
@@ -41,7 +41,7 @@ class RouteLabels:
         return method, f"{route}?wait" if (method, route) == ("GET", POLLED_ROUTE) and _waits(scope) else route
 
     def _template(self, scope: Scope) -> str:
-        templates = self._templates.get(id(scope.get("route")), [])
+        templates = self._templates.get(id(scope.get("route") or scope.get("endpoint")), [])
         if len(templates) == 1:
             return templates[0][0]
         path = scope["path"].removeprefix(scope.get("root_path", ""))
@@ -53,7 +53,9 @@ class RouteLabels:
         templates = defaultdict(list)
         for context in iter_route_contexts(self._app.routes):
             if template := context.path_format:
-                templates[id(context.original_route)].append((template, compile_path(template)[0]))
+                route = context.original_route
+                matched = route.app if isinstance(route, Mount) else route  # A mount leaves only that in the scope.
+                templates[id(matched)].append((template, compile_path(template)[0]))
         return templates
 
 
