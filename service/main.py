@@ -5,6 +5,8 @@ import json
 import logging
 import socket
 import sys
+from contextlib import suppress
+from typing import Any
 
 import uvicorn
 
@@ -28,6 +30,8 @@ def run(settings: Settings, host: str, port: int) -> None:
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
             # Uvicorn waits for open requests, and long polls would make it wait a minute.
             app.state.resources.watcher.close()
+            for connection in self.server_state.connections if tls else ():
+                _stop_reading_if_idle(connection)
             await super().shutdown(sockets)
 
     config = uvicorn.Config(
@@ -48,6 +52,14 @@ def run(settings: Settings, host: str, port: int) -> None:
     gc.freeze()
     sys.setswitchinterval(0.001)  # A status read then waits less for a thread that builds a large answer.
     Server(config).run()
+
+
+def _stop_reading_if_idle(connection: Any) -> None:
+    """Closing TLS waits for the client's reply, which an idle client never sends. What was written still goes out."""
+    cycle = getattr(connection, "cycle", None)
+    if (cycle is None or cycle.response_complete) and (held := connection.transport.get_extra_info("socket")):
+        with suppress(OSError), socket.fromfd(held.fileno(), held.family, held.type) as same:
+            same.shutdown(socket.SHUT_RD)
 
 
 def openapi_document() -> str:

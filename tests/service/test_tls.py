@@ -83,5 +83,9 @@ def test_the_client_the_commands_and_the_probe_over_tls(idle_service, command, m
         assert command("probe --url", f"http://127.0.0.1:{port}").code == 1
         monkeypatch.setenv("SPILLNET_TLS_CERT", str(cert))
         assert command("probe --url", f"http://127.0.0.1:{port}").code == 0
+        with Client(url, ca_file=cert) as idle:
+            idle.storage()
+            idle_service.supervisor.stop("tls")
+        assert "graceful shutdown exceeded" not in (idle_service.folder / "serve.log").read_text()
     finally:
         idle_service.supervisor.stop("tls")
