@@ -27,7 +27,7 @@ TAGS = [
     {"name": "storage", "description": "What the workspace stores, and its quota."},
     {"name": "audit", "description": "Who changed what, and which keys were refused."},
     {"name": "codes", "description": "What the codes of errors and warnings mean."},
-    {"name": "health", "description": "For probes and for monitoring. These take no key."},
+    {"name": "health", "description": "For probes and for monitoring. By default these take no key."},
 ]
 # By the step of the path that comes before the parameter.
 PATH_PARAMETERS = {
@@ -41,7 +41,7 @@ PATH_PARAMETERS = {
 DELIVERY_HEADERS = {
     "webhook-id": "The same in every attempt. Use it to pass over a delivery that comes twice.",
     "webhook-timestamp": "When this attempt was sent, in seconds since 1970.",
-    "webhook-signature": "Made with the webhook's secret, to the Standard Webhooks scheme.",
+    "webhook-signature": "Made with the webhook's secret, to the Standard Webhooks scheme. A rotation adds a second.",
 }
 
 

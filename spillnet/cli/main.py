@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spillnet.cli import analysis_commands, audit, jobs, keys, monitors, panels, service_commands, storage
+from spillnet.cli import analysis_commands, audit, encryption, jobs, keys, monitors, panels, service_commands, storage
 from spillnet.cli.text import escape_what_cannot_be_encoded, print_error
 from spillnet.errors import SpillnetError
 from spillnet.version import __version__
@@ -37,6 +37,7 @@ app.add_typer(jobs.app, name="jobs")
 app.add_typer(panels.app, name="panels")
 app.add_typer(monitors.app, name="monitors")
 app.add_typer(keys.app, name="keys")
+app.add_typer(encryption.app, name="secrets")
 app.add_typer(storage.app, name="storage")
 
 

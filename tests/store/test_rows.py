@@ -18,7 +18,7 @@ from tests.support.events import job_ended
 ROW_TYPES = [value for value in vars(rows).values() if isinstance(value, type) and hasattr(value, "table")]
 JOINED = {
     rows.ListedKey: {"workspace": schema.workspaces.c.name},
-    rows.DueDelivery: {"url": schema.webhooks.c.url, "secret": schema.webhooks.c.secret},
+    rows.DueDelivery: {name: schema.webhooks.c[name] for name in ("url", "secret", "previous_secret")},
 }
 SUMMED_OVER = {rows.TallyTotal: "workspace_id"}
 
