@@ -11,10 +11,12 @@ from spillnet.events import AnyEvent
 from spillnet.kinds.registry import KINDS
 from spillnet.resources import BACKTEST
 
+from .document_types import ChannelPart, DayPart, Detected, SourcePart
 from .problems import Problem
 
 Json = dict[str, Any]
 REFERENCE = "#/components/schemas/{model}"
+ANY_OTHER = "Any other object, such as one of a kind that a later version adds."
 TAGS = [
     {"name": "kinds", "description": "The analyses that can be asked for."},
     {"name": "panels", "description": "Sets of time series. Upload one first."},
@@ -56,8 +58,12 @@ def install(app: FastAPI) -> None:
         _type_requests(schemas)
         _type_summaries(schemas)
         _describe_path_parameters(document["paths"])
+        _type_text_answers(document["paths"])
         _list_lone_choices(schemas)
         document["webhooks"] = _webhooks(schemas)
+        _type_rules(schemas)  # After the webhooks, which add an alert's event.
+        _type_panels(schemas)
+        _type_explanations(schemas)
         document["components"]["schemas"] = dict(sorted(schemas.items()))
         return document
 
@@ -78,14 +84,18 @@ def _reference(schema: Json) -> Json:
 
 
 def _narrow(owner: Json, field: str, types: list[Json]) -> None:
-    """In Python the field is a plain dict, since it is served as it was stored. Here it gets its types.
+    """In Python the field, or each of its items, is a plain dict, since it is served as it was stored.
 
-    Any other object stays allowed, so that a client survives a kind or a choice that it has not heard of.
+    Here it gets its types. Any other object stays allowed, so that a client survives what it has not heard of.
     """
     schema = owner["properties"][field]
+    schema = schema.get("items", schema)
+    nulls = []
+    if "anyOf" in schema:
+        plain, *nulls = schema.pop("anyOf")
+        schema |= plain
     other = {name: schema.pop(name) for name in ("type", "additionalProperties")}
-    other["description"] = "Any other object, such as one of a kind that a later version adds."
-    schema["anyOf"] = [*map(_reference, types), other]
+    schema["anyOf"] = [*map(_reference, types), other | {"description": ANY_OTHER}, *nulls]
 
 
 def _type_requests(schemas: Json) -> None:
@@ -118,6 +128,38 @@ def _type_summaries(schemas: Json) -> None:
     types = [one for kind in KINDS.values() if kind.summary for one in get_args(kind.summary) or [kind.summary]]
     summaries = [_add_schema(schemas, one) for one in types]
     _narrow(schemas["Result"], "summary", sorted(summaries, key=lambda schema: -len(schema["required"])))
+
+
+def _type_rules(schemas: Json) -> None:
+    """With the type that is sent, so that a generated client can change a monitor's rules and send them back."""
+    for owner in ("Monitor", "MonitorVersion"):
+        _narrow(schemas[owner], "rules", [schemas["Rule"]])
+    for owner in ("Alert", "RaisedAlert"):
+        _narrow(schemas[owner], "definition", [schemas["Rule"]])
+
+
+def _type_panels(schemas: Json) -> None:
+    detected = _add_schema(schemas, Detected)
+    for owner in ("Panel", "AppendedPanel"):
+        _narrow(schemas[owner], "detected", [detected])
+    _narrow(schemas["Suggestion"], "data", [schemas["DataSpec"]])
+    # With `single`, it names no kind, and so is any other object.
+    _narrow(schemas["Suggestion"], "analysis", [schemas[KINDS["connectedness"].spec.__name__]])
+
+
+def _type_explanations(schemas: Json) -> None:
+    for field, row in {"channels": ChannelPart, "sources": SourcePart, "days": DayPart}.items():
+        _narrow(schemas["Explanation"], field, [_add_schema(schemas, row)])
+    _narrow(schemas["Explanation"], "analysis", [schemas["ChangeSpec"]])
+
+
+def _type_text_answers(paths: Json) -> None:
+    """A generated client drops an answer that has no schema."""
+    for operations in paths.values():
+        for operation in operations.values():
+            for media, content in operation["responses"].get("200", {}).get("content", {}).items():
+                if media.startswith("text/"):
+                    content.setdefault("schema", {"type": "string"})
 
 
 def _list_lone_choices(schemas: Json) -> None:

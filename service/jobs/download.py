@@ -22,22 +22,12 @@ from ..dependencies import Parameters, Shared, link
 from ..problems import documented
 from ..tables.downloads import FORMATS
 from ..tables.selection import Selection, TableParameters
-from ..tables.streaming import FileStream
+from ..tables.streaming import FileStream, file_responses
 from .owners import Owner
 from .reports import source_of
 from .unrated import rated_result
 
 MEDIA_TYPES = {"zip": "application/zip", "xlsx": FORMATS["xlsx"].media_type}
-# Some generators of clients know a file by this type alone, and would otherwise drop the answer.
-ANY_FILE = "application/octet-stream"
-RESPONSES: dict[int | str, dict[str, Any]] = {
-    200: {
-        "description": "The file, streamed.",
-        "content": {
-            media: {"schema": {"type": "string", "format": "binary"}} for media in (*MEDIA_TYPES.values(), ANY_FILE)
-        },
-    }
-}
 # In CSV. A text is a name of up to 500 characters, of up to four bytes each.
 MOST_TEXT_BYTES = 2048
 MOST_NUMBER_BYTES = 32
@@ -60,7 +50,7 @@ def add_download_route(router: APIRouter, owner: Owner) -> None:
         "/{id}/result/download",
         name=f"download_{owner.noun}_result",
         response_class=Response,
-        responses=RESPONSES | documented(404, 409),
+        responses=file_responses(MEDIA_TYPES.values()) | documented(404, 409),
     )
     async def download_result(
         id: str, request: Request, query: Options, shared: Shared, workspace: Workspace

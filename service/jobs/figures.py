@@ -18,26 +18,21 @@ from spillnet.utils.dates import Moment
 from ..access import Workspace
 from ..dependencies import Parameters, Resources, Shared
 from ..problems import documented
-from .download import ANY_FILE
+from ..tables.streaming import file_responses
 from .owners import Owner
 from .reports import source_of
 
 MEDIA_TYPES = {"pdf": "application/pdf", "svg": "image/svg+xml", "png": "image/png"}
 WARNING_HEADER = "Spillnet-Warning"
-RESPONSES: dict[int | str, dict[str, Any]] = {
-    200: {
-        "description": "The file.",
-        "content": {
-            media: {"schema": {"type": "string", "format": "binary"}} for media in (*MEDIA_TYPES.values(), ANY_FILE)
-        },
-        "headers": {
-            WARNING_HEADER: {
-                "description": "What it could not show, such as a letter that no font has. Percent-encoded UTF-8.",
-                "schema": {"type": "string"},
-            }
-        },
-    }
-}
+RESPONSES = file_responses(
+    MEDIA_TYPES.values(),
+    headers={
+        WARNING_HEADER: {
+            "description": "What it could not show, such as a letter that no font has. Percent-encoded UTF-8.",
+            "schema": {"type": "string"},
+        }
+    },
+)
 FigureName = Annotated[str, Path(description="One of the `figures` that the report's content lists, such as `total`.")]
 KeyChoice = Annotated[str, Field(pattern=r"^[a-z_]{1,40}:[^\x00-\x1f]+$", max_length=550)]
 

@@ -9,10 +9,10 @@ from spillnet.resources import Result
 from spillnet.store import jobs
 
 from ..access import Workspace
-from ..dependencies import Shared, link
+from ..dependencies import Parameters, Shared, link
 from ..problems import documented
-from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
-from ..tables.selection import TableParameters
+from ..tables.answer import TABLE_FILE_RESPONSES, TABLE_RESPONSES, TablePage, answer_table
+from ..tables.selection import TableFileParameters, TableParameters
 from .download import add_download_route
 from .explain import add_explain_route
 from .figures import add_figure_routes
@@ -22,7 +22,7 @@ from .reports import add_report_routes
 from .unrated import rated_result
 
 
-class ResultTableParameters(TableParameters):
+class KeyFilters(Parameters):
     """Every key column of the table is a filter, not only these. Repeat one for several values."""
 
     model_config = ConfigDict(extra="allow")
@@ -35,10 +35,23 @@ class ResultTableParameters(TableParameters):
     """Only the spillovers that go to this series, in a table with that key. Repeat it for several."""
 
 
+class ResultTableParameters(TableParameters, KeyFilters):
+    model_config = KeyFilters.model_config
+
+
+class ResultFileParameters(TableFileParameters, KeyFilters):
+    model_config = KeyFilters.model_config
+
+
 def add_result_routes(router: APIRouter, owner: Owner) -> None:
     problems = documented(404, 409)
     Chosen: Any = owner.query()
     Filters: Any = owner.query(ResultTableParameters)
+    FileFilters: Any = owner.query(ResultFileParameters)
+
+    def keys_in(request: Request, own: type[Parameters]) -> dict[str, list[str]]:
+        sent = request.query_params
+        return {key: sent.getlist(key) for key in sent if key not in {*own.model_fields, *owner.choice.model_fields}}
 
     @router.get("/{id}/result", name=f"get_{owner.noun}_result", responses=problems)
     def get_result(id: str, request: Request, query: Chosen, shared: Shared, workspace: Workspace) -> Result:
@@ -62,16 +75,24 @@ def add_result_routes(router: APIRouter, owner: Owner) -> None:
         """One table, filtered by `start`, `end` and any of its key columns."""
         job = owner.find(shared, workspace, id, query)
         table = shared.database.run(lambda c: jobs.table(c, job, name))
-        sent = request.query_params
-        keys = {
-            key: sent.getlist(key)
-            for key in sent
-            if key not in {*TableParameters.model_fields, *owner.choice.model_fields}
-        }
         # Later pages come from this very job, even if a monitor moves on.
         unchosen = request.url.remove_query_params(list(owner.choice.model_fields))
         pages = unchosen.replace(path=link(request, f"/v1/jobs/{job.id}/result/tables/{name}"))
-        return answer_table(request, shared.database, table, query, keys, pages)
+        return answer_table(request, shared.database, table, query, keys_in(request, TableParameters), pages)
+
+    @router.get(
+        "/{id}/result/tables/{name}/download",
+        name=f"download_{owner.noun}_table",
+        response_class=Response,
+        responses=TABLE_FILE_RESPONSES | problems,
+    )
+    def download_table(
+        id: str, name: str, request: Request, query: FileFilters, shared: Shared, workspace: Workspace
+    ) -> Response:
+        """One table as a CSV, Parquet or XLSX file, filtered by `start`, `end` and any of its key columns."""
+        job = owner.find(shared, workspace, id, query)
+        table = shared.database.run(lambda c: jobs.table(c, job, name))
+        return answer_table(request, shared.database, table, query.for_table(), keys_in(request, TableFileParameters))
 
     add_download_route(router, owner)
     add_report_routes(router, owner)

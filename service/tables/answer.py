@@ -18,17 +18,16 @@ from spillnet.store.records import bad_cursor
 from ..dependencies import next_link, resources_of
 from .downloads import FORMATS, dates_as_text
 from .selection import Selection, TableParameters
-from .streaming import FileStream
+from .streaming import BINARY, FileStream, file_responses
 
 MAX_PAGE_CELLS = 1_000_000
 TABLE_RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {
         "description": "A page of JSON, or the whole table as a file.",
-        "content": {
-            download.media_type: {"schema": {"type": "string", "format": "binary"}} for download in FORMATS.values()
-        },
+        "content": {download.media_type: {"schema": BINARY} for download in FORMATS.values()},
     }
 }
+TABLE_FILE_RESPONSES = file_responses(download.media_type for download in FORMATS.values())
 
 
 class TablePage(BaseModel):

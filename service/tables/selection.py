@@ -29,9 +29,7 @@ _KEY_READERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-class TableParameters(Parameters):
-    format: Literal["json", "csv", "parquet", "xlsx"] = "json"
-    """`json` comes in pages. The others are the whole table, as a file."""
+class RowParameters(Parameters):
     start: Moment | None = None
     """The first date, included."""
     end: Moment | None = None
@@ -40,10 +38,29 @@ class TableParameters(Parameters):
     """Only the rows of this date. Repeat it for several. `latest` is the table's last, up to `end`."""
     sort: Name | None = None
     """A column to sort by, with `-` before it for the largest first, as in `-net`. Nulls come last."""
+
+
+class TableParameters(RowParameters):
+    format: Literal["json", "csv", "parquet", "xlsx"] = "json"
+    """`json` comes in pages. The others are the whole table, as a file. A generated client expects JSON here, and gets
+    a file from this route's `/download`."""
     limit: int = Field(10_000, ge=1, le=100_000)
     """Rows in a page of JSON, or fewer if they are very wide. With `sort`, it cuts the table, in any format."""
     cursor: str | None = None
     """Where to go on. Follow the previous page's `next`, which has it."""
+
+
+class TableFileParameters(RowParameters):
+    format: Literal["csv", "parquet", "xlsx"] = "csv"
+    """The file's format. A workbook holds up to 1,048,575 rows."""
+    # A generated client sends every default, so a number here would cut each sorted table.
+    limit: int | None = Field(None, ge=1, le=100_000)
+    """With `sort`: how many of the first rows to keep. By default all."""
+
+    def for_table(self) -> TableParameters:
+        if self.limit and not self.sort:
+            raise InvalidInput("invalid_request", "limit cuts a sorted table. Give sort too, or leave it out.", "limit")
+        return TableParameters(**self.model_dump(include=set(TableFileParameters.model_fields), exclude_none=True))
 
 
 class Selection:

@@ -1,10 +1,21 @@
 """Sending a file while it is written."""
 
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from typing import Any
 
 from anyio import CapacityLimiter, to_thread
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
+
+BINARY = {"type": "string", "format": "binary"}
+# Some generators of clients know a file by this type alone, and read the first type that they know.
+ANY_FILE = "application/octet-stream"
+
+
+def file_responses(media_types: Iterable[str], **more: Any) -> dict[int | str, dict[str, Any]]:
+    """For the OpenAPI file: the answer of a route that always gives a file."""
+    content = {media: {"schema": BINARY} for media in (ANY_FILE, *media_types)}
+    return {200: {"description": "The file.", "content": content, **more}}
 
 
 class FileStream(StreamingResponse):
