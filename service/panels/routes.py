@@ -27,10 +27,12 @@ from ..storage import store_panel_once
 from ..tables.answer import TABLE_RESPONSES, TablePage, answer_table
 from ..tables.selection import TableParameters
 from .appends import Terms, append, undo
+from .downloads import add_download_routes
 from .ingest import ingest
 from .uploads import hashed, save_uploads
 
 router = APIRouter(prefix="/panels", tags=["panels"])
+add_download_routes(router)
 
 _FILE = {"type": "string", "format": "binary"}
 _UPLOAD_BODY = {

@@ -76,7 +76,7 @@ class _Calendar:
 
     @cached_property
     def _holidays(self) -> Mask:
-        days = np.arange(self._days[0], self._days[-1] + 1)
+        days = np.arange(self._days[0], self._days[-1] + DAY, DAY)
         is_open = np.isin(days, self._days[np.append(True, self.moved)])
         weekday = days_of_week(days)
         on_weekdays = np.isin(weekday, weekday[is_open])
@@ -101,7 +101,7 @@ def _places_in_year(days: Dates) -> Iterator[Integers]:
     yield month + day
     yield month + weekday + day
     yield month + weekday + day // 7
-    yield month + weekday + (months + 1 - days - 1).astype(np.int64) // 7
+    yield month + weekday + (months + np.timedelta64(1, "M") - days - DAY).astype(np.int64) // 7
     distinct, positions = np.unique(years, return_inverse=True)
     easters = np.array([pd.Timestamp(year) + pd.offsets.Easter() for year in distinct], "datetime64[D]")
     yield (days - easters[positions]).astype(np.int64)
@@ -116,7 +116,7 @@ def _misdated(panel: Panel, calendar: _Calendar) -> Iterator[Suspect]:
     rows_by_day = np.bincount(days_of_week(days), minlength=7)
     trading_days = rows_by_day >= RAREST_TRADING_DAY * rows_by_day.max()
     is_daily = panel.frequency in ("daily", "intraday")
-    missed = np.busday_count(days[:-1] + 1, days[1:], trading_days) if is_daily else np.round(gaps / step) - 1
+    missed = np.busday_count(days[:-1] + DAY, days[1:], trading_days) if is_daily else np.round(gaps / step) - 1
     years = step * np.count_nonzero(gaps) / 365
     usual = np.sort(missed)[-min(len(missed), 2 + int(years / YEARS_BETWEEN_CLOSURES))] if years >= 1 else 0
     fewest = max(usual + 1, FEWEST_SKIPPED_DAYS if is_daily or panel.frequency == "irregular" else 1)
@@ -131,7 +131,8 @@ def _misdated(panel: Panel, calendar: _Calendar) -> Iterator[Suspect]:
             )
             yield Suspect(Notice(code="far_date", message=message), far, far)
         elif (
-            not is_daily or (~calendar.is_holiday(np.arange(days[row] + 1, days[row + 1]))).sum() >= FEWEST_SKIPPED_DAYS
+            not is_daily
+            or (~calendar.is_holiday(np.arange(days[row] + DAY, days[row + 1], DAY))).sum() >= FEWEST_SKIPPED_DAYS
         ):
             unit = "trading day" if is_daily else "period"
             message = f"The dates skip {counted(int(missed[row]), unit)}, from {before} to {after}."

@@ -91,7 +91,7 @@ def test_codes_and_dates_formatted_as_amounts(spell):
     ],
 )
 def test_a_title_with_an_unquoted_comma_is_refused(header, end):
-    content = f"{header}\n{FRAME.to_csv(header=False, lineterminator=end + chr(10))}"
+    content = f"{header}\n" + FRAME.to_csv(header=False).replace("\n", f"{end}\n")
     with pytest.raises(InvalidInput, match=r"put it in quotes.*header_row=1"):
         read(content)
     assert len(read(content, header_row=1).panel.names) == 4

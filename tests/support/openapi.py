@@ -5,6 +5,7 @@ from functools import cache
 
 import jsonschema
 
+from spillnet.service.openapi import ANY_OTHER
 from tests.support.shared import ROOT
 
 PATH = ROOT / "openapi/openapi.json"
@@ -23,13 +24,13 @@ def objects_in(value, path=()):
 
 @cache
 def _strict_components():
-    """No object may have an undeclared field, and a request or a summary may not be just any object."""
+    """No object may have an undeclared field, and a document that has a type may not be just any object."""
     components = json.loads(PATH.read_text())["components"]
     for schema in components["schemas"].values():
         schema["additionalProperties"] = False
-        for name in {"request", "summary"} & set(schema["properties"]):
-            field = schema["properties"][name]
-            field["anyOf"] = [branch for branch in field["anyOf"] if "$ref" in branch]
+    for _, found in objects_in(components):
+        if any(branch.get("description") == ANY_OTHER for branch in found.get("anyOf", ())):
+            found["anyOf"] = [branch for branch in found["anyOf"] if branch.get("description") != ANY_OTHER]
     return components
 
 

@@ -51,9 +51,9 @@ def _last_period_is_open(clock: Dates, spacing: Frequency, frequency: Sampling) 
         if len(times) == 1 or times[-1] < np.quantile(times[:-1], 0.5, method="lower"):
             return True
     if spacing == "weekly":
-        following = days[-1] + 7
+        following = days[-1] + np.timedelta64(7, "D")
     elif spacing in ("monthly", "quarterly"):
-        months = 1 if spacing == "monthly" else 3
+        months = np.timedelta64(1 if spacing == "monthly" else 3, "M")
         following = (days[-1].astype("datetime64[M]") + months).astype("datetime64[D]")
     else:
         trading_days = np.isin(np.arange(7), days_of_week(days[day_ends]))

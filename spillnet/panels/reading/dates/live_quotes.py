@@ -48,8 +48,9 @@ def _cut_months_short(history: Dates, latest: Dates) -> bool:
     step = int(steps.min())
     if step not in (1, 3) or (steps == step).mean() < MIN_REGULAR_SHARE:
         return False
+    month, day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
     if ((history - months).astype(np.int64) <= MONTH_SLACK).all():
-        return bool(latest[-1] < months[-1] + step)
-    before_end = ((months + 1) - history).astype(np.int64) - 1
-    next_end = (months[-1] + step + 1).astype("datetime64[D]") - 1
-    return bool((before_end <= MONTH_SLACK).all() and latest[-1] < next_end - MONTH_SLACK)
+        return bool(latest[-1] < months[-1] + step * month)
+    before_end = ((months + month) - history).astype(np.int64) - 1
+    next_end = (months[-1] + (step + 1) * month).astype("datetime64[D]") - day
+    return bool((before_end <= MONTH_SLACK).all() and latest[-1] < next_end - MONTH_SLACK * day)
