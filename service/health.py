@@ -5,8 +5,8 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
-from spillnet.store.database import ReadOnly, is_writable, not_migrated
-from spillnet.store.migrate import is_migrated
+from spillnet.store.database import ReadOnly, is_writable
+from spillnet.store.migrate import require_usable
 from spillnet.version import __version__
 
 from .dependencies import Shared
@@ -32,8 +32,7 @@ async def live() -> Health:
 def ready(shared: Shared) -> Health:
     """A job can be accepted. That takes a database that can be written, but not the broker or a worker."""
     with shared.database.transaction() as connection:
-        if not is_migrated(connection):
-            raise not_migrated()
+        require_usable(connection)
         if not is_writable(connection):
             raise ReadOnly
     return Health(status="ok", version=__version__)

@@ -11,6 +11,7 @@ import typer
 from platformdirs import user_data_path
 
 from spillnet.cli.platforms import require_embedded_servers
+from spillnet.errors import Unavailable
 
 if TYPE_CHECKING:
     from spillnet.store.database import Connection, Database
@@ -31,16 +32,29 @@ def opened_database(data_dir: Path | None) -> Iterator["Database"]:
     """Only the embedded database is migrated on the way: an external one is its operator's to migrate."""
     from spillnet.store import audit
     from spillnet.store.database import Database
-    from spillnet.store.migrate import upgrade
+    from spillnet.store.migrate import require_usable, upgrade
 
     with ExitStack() as held:
         external = None if data_dir else os.environ.get("SPILLNET_DATABASE_URL")
         url = external or held.enter_context(_embedded_database(data_dir or user_data_path("spillnet")))
         database = held.enter_context(closing(Database(url)))
-        if not external:
-            database.run(upgrade)
+        database.run(require_usable if external else upgrade)
         held.callback(audit.acting.reset, audit.acting.set(audit.Actor(f"operator:{_login()}")))
         yield database
+
+
+def refuse_unsuitable_database(url: str) -> None:
+    """One that is away, or not yet migrated, passes: a process waits for that."""
+    from spillnet.store.database import Database
+    from spillnet.store.migrate import require_usable
+    from spillnet.store.session import Unsuitable
+
+    with closing(Database(url)) as database:
+        try:
+            database.run(require_usable)
+        except Unavailable as error:
+            if isinstance(error, Unsuitable):
+                raise
 
 
 def _login() -> str:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from spillnet.cli import analysis_commands, audit, jobs, keys, monitors, panels, service_commands, storage
+from spillnet.cli.doctor.command import doctor
 from spillnet.cli.text import escape_what_cannot_be_encoded, print_error
 from spillnet.errors import SpillnetError
 from spillnet.version import __version__
@@ -21,6 +22,7 @@ COMMANDS = (
     service_commands.warm,
     service_commands.migrate,
     service_commands.probe,
+    doctor,
     audit.audit,
     service_commands.openapi,
 )

@@ -3,8 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import psycopg
@@ -12,17 +12,20 @@ import sqlalchemy
 from psycopg.errors import (
     DiskFull,
     IdleInTransactionSessionTimeout,
+    InsufficientPrivilege,
     ReadOnlySqlTransaction,
     UndefinedColumn,
     UndefinedTable,
 )
 from psycopg.pq import Format
-from sqlalchemy import create_engine, event, exc, func, select
+from sqlalchemy import create_engine, event, exc, func, select, text
 from sqlalchemy.engine import ExecutionContext
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from spillnet.errors import StorageFull, Unavailable
-from spillnet.store import failover
-from spillnet.store.database_url import connection_parameters
+from spillnet.store import failover, session
+from spillnet.store.database_url import connection_parameters, take_options
+from spillnet.store.session import Unsuitable
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -37,8 +40,9 @@ _TIMEOUTS = {
     "keepalives_count": "3",
     "tcp_user_timeout": "30000",
 }
-# A paused process must not keep a job's row locked.
-_SESSION = "SET idle_in_transaction_session_timeout = '20s'; SET TIME ZONE 'UTC'"
+_POOL_SIZE = 10
+API_CONNECTIONS = 2 * _POOL_SIZE + 1
+"""The pool, its overflow, and the one that listens."""
 _RETRY_SECONDS = 0.5
 # How libpq turns a host down under `target_session_attrs`. It gives no SQLSTATE.
 _NO_PRIMARY = ("session is read-only", "server is in hot standby mode")
@@ -52,14 +56,20 @@ class ReadOnly(Unavailable):
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.parameters = _TIMEOUTS | connection_parameters(url)
+        # PgBouncer refuses `options`, so these are set once the connection is made.
+        given, self._chosen = take_options(connection_parameters(url), {"search_path", *session.TIMEOUTS})
+        self.parameters = _TIMEOUTS | given | {"client_encoding": "UTF8"}
         self.engine = create_engine(
-            "postgresql+psycopg://", pool_size=10, max_overflow=10, pool_timeout=10, pool_pre_ping=True
+            "postgresql+psycopg://",
+            pool_size=_POOL_SIZE,
+            max_overflow=_POOL_SIZE,
+            pool_timeout=10,
+            pool_pre_ping=True,
+            isolation_level="READ COMMITTED",  # A statement that has waited for a lock must see what its holder did.
         )
         self._read_only = failover.ReadOnlyConnections()
         self._outage_at = -math.inf
         event.listen(self.engine, "do_connect", self._connect)
-        event.listen(self.engine, "connect", _configure_session)
         event.listen(self.engine, "checkout", self._read_only.on_checkout)
         event.listen(self.engine, "do_execute", _choose_format)
 
@@ -70,11 +80,18 @@ class Database:
         try:
             with self.engine.begin() as connection:
                 info = connection.info
+                if pooled := info["pooled"]:
+                    connection.exec_driver_sql(pooled.opening, execution_options={"no_parameters": True})
                 yield connection
         except (exc.DBAPIError, exc.TimeoutError) as error:
             cause = getattr(error, "orig", error)
             if isinstance(cause, UndefinedTable | UndefinedColumn):
                 raise not_migrated() from error
+            if isinstance(cause, InsufficientPrivilege):
+                raise Unsuitable(
+                    f"The database's role lacks a privilege ({cause.diag.message_primary}), so grant it SELECT, "
+                    "INSERT, UPDATE and DELETE on all of spillnet's tables."
+                ) from error
             if isinstance(cause, DiskFull):
                 message = "The database's disk is full. Ask the operator to free space there."
                 raise StorageFull("disk_full", message) from error
@@ -101,9 +118,20 @@ class Database:
             except Unavailable as error:
                 if outwait_read_only and isinstance(error, ReadOnly):
                     deadline = time.monotonic() + patience
-                elif time.monotonic() >= deadline:
+                elif isinstance(error, Unsuitable) or time.monotonic() >= deadline:
                     raise
                 time.sleep(_RETRY_SECONDS)
+
+    def vacuum(self, tables: Iterable[str]) -> None:
+        """If the database is away, the next query says so."""
+        with suppress(exc.DBAPIError, Unavailable):
+            # It cannot run in a transaction, and outside of one a pooler's session has no search path of ours.
+            schema = self.run(lambda c: c.scalar(text("SELECT quote_ident(current_schema())")))
+            statement = f"VACUUM {', '.join(f'{schema}.{table}' for table in tables)}"
+            with self.engine.connect() as connection:
+                connection.execution_options(isolation_level="AUTOCOMMIT", no_parameters=True).exec_driver_sql(
+                    statement
+                )
 
     def seconds_since_outage(self) -> float:
         """Since this process last found the database away or read-only."""
@@ -116,9 +144,19 @@ class Database:
     def close(self) -> None:
         self.engine.dispose()
 
-    def _connect(self, _dialect: object, _entry: object, _args: object, options: dict[str, Any]) -> psycopg.Connection:
+    def _connect(
+        self, _dialect: object, entry: ConnectionPoolEntry, _args: object, options: dict[str, Any]
+    ) -> psycopg.Connection:
         """options: SQLAlchemy's own for psycopg, such as its adapters."""
-        return failover.connect(self.parameters, **options)
+        try:
+            with ExitStack() as on_failure:
+                connection = on_failure.enter_context(closing(failover.connect(self.parameters, **options)))
+                entry.info["pooled"] = session.configure(connection, self._chosen)
+                on_failure.pop_all()
+        except psycopg.Error as error:
+            session.explain_refusal(error)
+            raise
+        return connection
 
 
 def not_migrated() -> Unavailable:
@@ -145,8 +183,3 @@ def _choose_format(cursor: psycopg.Cursor, _statement: str, _parameters: object,
     """For a query with the option `binary`. As text, stored bytes would come in hexadecimal, at twice the size."""
     if context.execution_options.get("binary"):
         cursor.format = Format.BINARY
-
-
-def _configure_session(connection: psycopg.Connection, _: object) -> None:
-    connection.execute(_SESSION)
-    connection.commit()

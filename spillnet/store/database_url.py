@@ -4,7 +4,7 @@ No error quotes the URL or a parser's complaint about it: either may hold the pa
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import psycopg
@@ -17,6 +17,8 @@ from spillnet.errors import InvalidInput
 _PATHS = ("host", "passfile", "sslcert", "sslkey", "sslrootcert", "sslcrl", "sslcrldir")
 # `postgresql+driver://`, `?host=a&host=b` and `?host=a:5432`.
 _SQLALCHEMY_ONLY = re.compile(r"^postgres(ql)?\+|[?&]host=.*&host=|[?&]host=[\w.-]*(:|%3A)\d*(&|$)", re.IGNORECASE)
+# One setting in `options`, where a backslash escapes a space: `-c name=value`, `-cname=value` or `--name=value`.
+_OPTION = re.compile(r"(?<!\S)(?:-c\s*|--)([\w.-]+)=((?:\\.|[^\s\\])*)")
 
 
 def connection_parameters(url: str) -> dict[str, str]:
@@ -34,6 +36,21 @@ def connection_parameters(url: str) -> dict[str, str]:
         "SPILLNET_DATABASE_URL must look like postgresql://user:password@host:5432/database, with commas between "
         "several hosts, and only libpq's parameters after a `?`. Percent-encode any of @ / ? & % in a password.",
     )
+
+
+def take_options(parameters: Mapping[str, str], names: Collection[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """The parameters without these settings in their `options`, and the values that they had there."""
+    taken = {}
+
+    def take(option: re.Match[str]) -> str:
+        name = option[1].lower().replace("-", "_")
+        if name not in names:
+            return option[0]
+        taken[name] = re.sub(r"\\(.)", r"\1", option[2])
+        return ""
+
+    left = _OPTION.sub(take, parameters.get("options", "")).strip()
+    return _without_blanks({**parameters, "options": left}), taken
 
 
 def _as_libpq(url: str) -> Mapping[str, object]:

@@ -24,7 +24,12 @@ def connect(parameters: Mapping[str, str], **options: Any) -> psycopg.Connection
     """To a host that takes writes, or else to one that serves reads. `target_session_attrs` overrules that."""
     connection = psycopg.connect(make_conninfo("", **parameters), **options)
     operator_chose = "target_session_attrs" in parameters or "PGTARGETSESSIONATTRS" in os.environ
-    if not operator_chose and not _takes_writes(connection):
+    try:
+        will_do = operator_chose or _takes_writes(connection)
+    except psycopg.Error:
+        connection.close()
+        raise
+    if not will_do:
         with suppress(psycopg.OperationalError):
             primary = psycopg.connect(primary_only(parameters), **options)
             connection.close()
