@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from contextlib import closing
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ import typer
 from platformdirs import user_data_path
 
 from spillnet.cli import probes
+from spillnet.cli.database import refuse_unsuitable_database
 from spillnet.cli.options import CORES, Workers
 from spillnet.cli.platforms import require_embedded_servers, require_unix
 from spillnet.cli.signals import interrupt_once
@@ -104,8 +106,8 @@ def migrate() -> None:
     from spillnet.store.migrate import upgrade
 
     _set_up_logging()
-    database = Database(load_settings(DatabaseSettings).database_url)
-    database.run(upgrade, patience=DATABASE_PATIENCE_SECONDS)
+    with closing(Database(load_settings(DatabaseSettings).database_url)) as database:
+        database.run(upgrade, patience=DATABASE_PATIENCE_SECONDS)
 
 
 def probe(
@@ -137,6 +139,7 @@ def _run_role(module: str, *arguments: Any) -> None:
     settings = load_settings(Settings)
     _set_up_logging()
     with without_collecting():
+        refuse_unsuitable_database(settings.database_url)
         role = import_module(module)
     role.run(settings, *arguments)
 

@@ -45,6 +45,12 @@ ERRORS = [
     ErrorCode(ACCESS, "unknown_host", "A service that has no keys was called under a host name that is not its own."),
     ErrorCode(AVAILABILITY, "database_read_only", "The database takes no writes at present.", "Try again shortly."),
     ErrorCode(AVAILABILITY, "database_unavailable", "The database is out of reach.", "Try again shortly."),
+    ErrorCode(
+        AVAILABILITY,
+        "database_unsuitable",
+        "The database's version, encoding, schema, privileges or pooler do not suit spillnet.",
+        "Run `spillnet doctor`.",
+    ),
     ErrorCode(AVAILABILITY, "disk_full", "The server's disk has no room for this.", "Delete jobs or panels."),
     ErrorCode(AVAILABILITY, "issuer_unavailable", "The sign-on issuer's keys cannot be fetched.", "Try again shortly."),
     ErrorCode(AVAILABILITY, "not_migrated", "The database is older than the service.", "Run `spillnet migrate`."),

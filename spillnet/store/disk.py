@@ -5,10 +5,9 @@ and also unused space in the table that is to take the parts.
 """
 
 import shutil
-from contextlib import suppress
 from typing import Literal
 
-from sqlalchemy import Connection, exc, text
+from sqlalchemy import Connection, text
 
 from spillnet.errors import StorageFull
 from spillnet.runtime.disk import reserve_bytes
@@ -46,7 +45,7 @@ class Disk:
             return
         if shutil.disk_usage(self._folder).free - kept - pending >= PAGE_OVERHEAD * needed:
             return
-        self._vacuum()
+        self._database.vacuum(HOLDERS)
         unused = self._database.run(_unused_bytes)
         free = shutil.disk_usage(self._folder).free
         # What the log has taken of the reserve is not made up from unused space. So deleting always makes room.
@@ -61,11 +60,6 @@ class Disk:
                 "can still be read. Delete jobs or panels, or ask the operator to free space on that disk and to "
                 "set SPILLNET_RETENTION_DAYS.",
             )
-
-    def _vacuum(self) -> None:
-        """It cannot run in a transaction. If the database is away, the next query says so."""
-        with suppress(exc.DBAPIError), self._database.engine.connect() as connection:
-            connection.execution_options(isolation_level="AUTOCOMMIT").execute(text(f"VACUUM {', '.join(HOLDERS)}"))
 
 
 def _unused_bytes(connection: Connection) -> dict[Holder, int]:
