@@ -1,6 +1,5 @@
-# Once, since Postgres keeps its first password and every command below needs it:
-#   echo "POSTGRES_PASSWORD=$(openssl rand -hex 16)" >> .env
-# Then:
+# Postgres keeps its first password, so the first line makes one only if there is none.
+#   grep -qs ^POSTGRES_PASSWORD= .env || printf '\nPOSTGRES_PASSWORD=%s\n' "$(openssl rand -hex 16)" >> .env
 #   docker compose up --build --detach --scale worker=4
 #   docker compose exec api spillnet keys create
 name: spillnet
@@ -11,9 +10,29 @@ x-spillnet: &spillnet
   environment:
     SPILLNET_DATABASE_URL: postgresql://spillnet@postgres:5432/spillnet
     SPILLNET_BROKER_URL: redis://redis:6379/0
+    # From .env or the shell. An empty setting has its default.
+    SPILLNET_ALLOW_ANONYMOUS: ${SPILLNET_ALLOW_ANONYMOUS:-}
+    SPILLNET_ALLOWED_HOSTS: ${SPILLNET_ALLOWED_HOSTS:-}
+    SPILLNET_TRUSTED_PROXIES: ${SPILLNET_TRUSTED_PROXIES:-}
+    SPILLNET_ROOT_PATH: ${SPILLNET_ROOT_PATH:-}
+    SPILLNET_OIDC_ISSUER: ${SPILLNET_OIDC_ISSUER:-}
+    SPILLNET_OIDC_AUDIENCE: ${SPILLNET_OIDC_AUDIENCE:-}
+    SPILLNET_OIDC_CLAIM: ${SPILLNET_OIDC_CLAIM:-}
+    SPILLNET_OIDC_GRANTS: ${SPILLNET_OIDC_GRANTS:-}
+    SPILLNET_TLS_CERT: ${SPILLNET_TLS_CERT:-}
+    SPILLNET_TLS_KEY: ${SPILLNET_TLS_KEY:-}
+    SPILLNET_METRICS_NEED_KEY: ${SPILLNET_METRICS_NEED_KEY:-}
+    SPILLNET_ENCRYPTION_KEYS: ${SPILLNET_ENCRYPTION_KEYS:-}
     SPILLNET_WEBHOOK_HOSTS: ${SPILLNET_WEBHOOK_HOSTS:-}
+    SPILLNET_RETENTION_DAYS: ${SPILLNET_RETENTION_DAYS:-}
+    SPILLNET_AUDIT_RETENTION_DAYS: ${SPILLNET_AUDIT_RETENTION_DAYS:-}
+    SPILLNET_MAX_STORED_BYTES: ${SPILLNET_MAX_STORED_BYTES:-}
+    SPILLNET_MAX_UPLOAD_BYTES: ${SPILLNET_MAX_UPLOAD_BYTES:-}
+    SSL_CERT_FILE: ${AUTHORITIES_FILE:-/etc/ssl/certs/ca-certificates.crt}
     # Outside the URL, a password may hold any character.
     PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD, for example in a .env file}
+  volumes:
+    - &certificates ${CERTIFICATES_FOLDER:-certificates}:/certificates:ro
 
 x-after-migrations: &after-migrations
   migrate:
@@ -66,7 +85,7 @@ services:
     stop_grace_period: 30s
     depends_on: *after-migrations
     healthcheck:
-      test: ["CMD", "spillnet", "probe", "--url", "http://127.0.0.1:8000"]
+      test: ["CMD", "spillnet", "probe", "--url", "http${SPILLNET_TLS_CERT:+s}://127.0.0.1:8000"]
       interval: 10s
       timeout: 10s
       start_period: 30s
@@ -76,6 +95,7 @@ services:
     restart: unless-stopped
     command: ["spillnet", "worker", "--concurrency", "1", "--heartbeat", "/tmp/heartbeat"]
     volumes:
+      - *certificates
       - kernels:/home/spillnet/.cache
     stop_grace_period: 60s
     deploy:
@@ -88,5 +108,6 @@ services:
       start_period: 120s
 
 volumes:
+  certificates:
   postgres:
   kernels:

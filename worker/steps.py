@@ -36,6 +36,8 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 # A turn that is off by less than this is not worth a transaction.
 UNCHARGED_SECONDS = 0.1
+# Enough for a sound broker. Once the chunk computes, the publishing thread has to compete for the interpreter.
+WAKE_SECONDS = 0.25
 
 
 class Stepper:
@@ -57,7 +59,7 @@ class Stepper:
                 leased(self._database, claim, self._settings.lease_seconds, self._stopping) as context,
             ):
                 if claim.more_waiting:
-                    self._broker.wake()
+                    self._broker.wake_soon(patience=WAKE_SECONDS)
                 began = time.perf_counter()
                 follow_up = self._attempt(claim, context)
                 seconds = time.perf_counter() - began
@@ -65,7 +67,7 @@ class Stepper:
             if abs(seconds - claim.seconds) > UNCHARGED_SECONDS:
                 self._database.run(lambda c: turns.correct(c, claim.job.workspace_id, seconds - claim.seconds))
             if follow_up:
-                self._broker.wake()
+                self._broker.wake_soon(patience=WAKE_SECONDS)
 
     def _claim(self) -> Claim | None:
         while True:

@@ -11,8 +11,6 @@ from spillnet.store import chunks, statistics
 from spillnet.store.database import Database
 
 log = logging.getLogger(__name__)
-# Keeps a sweep short after a long outage. The next sweep goes on.
-MAX_WAKE_UPS = 500
 # Nobody can renew a lease during an outage, so its holder gets this long afterwards.
 GRACE_SECONDS = 15
 
@@ -26,4 +24,4 @@ def sweep(database: Database, broker: Broker, processes: int) -> None:
         if leases_count and (released := database.run(chunks.release_expired)):
             log.warning("Took back %d chunk(s) whose lease had expired.", released)
         if waiting := database.run(chunks.count_waiting_jobs):
-            broker.top_up(min(waiting, MAX_WAKE_UPS))
+            broker.top_up(waiting)

@@ -3,7 +3,7 @@
 from typing import Annotated
 from uuid import UUID
 
-from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from spillnet.monitors.backtest.spec import BacktestSpec
@@ -50,9 +50,9 @@ def _answer(job: JobRow, request: Request, response: Response) -> Job:
     return job_answer(job, link(request, ""))
 
 
-def accepted(job: JobRow, request: Request, response: Response, afterwards: BackgroundTasks, shared: Resources) -> Job:
+def accepted(job: JobRow, request: Request, response: Response, shared: Resources) -> Job:
     if job.status == "queued":
-        afterwards.add_task(shared.broker.wake)
+        shared.broker.wake_soon()
     answer = _answer(job, request, response)
     response.headers["Location"] = answer.links.self
     return answer
@@ -63,14 +63,13 @@ async def submit_job(
     body: JobBody,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     shared: Shared,
     workspace: Workspace,
     idempotency_key: IdempotencyKey = None,
 ) -> Job:
     """Check the request against the data, and queue it. An accepted job is never lost."""
     job = await shared.compute(lambda: submission.submit(shared, workspace, body, idempotency_key))
-    return accepted(job, request, response, afterwards, shared)
+    return accepted(job, request, response, shared)
 
 
 @router.post("/validate", responses=documented(400, 404, 413))
@@ -147,7 +146,6 @@ async def backtest_job(
     id: str,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     shared: Shared,
     workspace: Workspace,
     body: BacktestSpec | None = None,
@@ -159,7 +157,7 @@ async def backtest_job(
         source = shared.database.run(lambda c: jobs.succeeded(c, workspace, id))
         return backtests.submit(shared, source.id, source, body or BacktestSpec(), idempotency_key)
 
-    return accepted(await shared.compute(submit), request, response, afterwards, shared)
+    return accepted(await shared.compute(submit), request, response, shared)
 
 
 add_result_routes(router, Owner("job", jobs.succeeded))

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from anyio import to_thread
-from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from spillnet.monitors.backtest.spec import BacktestSpec
 from spillnet.resources import Alert, Job, Latest, Listing, Monitor, MonitorVersion
@@ -51,7 +51,6 @@ async def create_monitor(
     body: MonitorRequest,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     shared: Shared,
     workspace: Workspace,
     idempotency_key: IdempotencyKey = None,
@@ -59,7 +58,7 @@ async def create_monitor(
     """Its first run starts at once. Rules watch the last window of that run, and all later ones."""
     row = await shared.compute(lambda: setting_up.create(shared, workspace, body, idempotency_key))
     monitor = await to_thread.run_sync(_answer, shared, row, request, response)
-    afterwards.add_task(shared.broker.wake)
+    shared.broker.wake_soon()
     response.headers["Location"] = monitor.links.self
     return monitor
 
@@ -86,7 +85,6 @@ async def change_monitor(
     body: MonitorChange,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     shared: Shared,
     workspace: Workspace,
     if_match: IfMatch = None,
@@ -97,7 +95,7 @@ async def change_monitor(
     """
     row = await shared.compute(lambda: setting_up.change(shared, workspace, id, body, if_match))
     if row.request_version == row.version:
-        afterwards.add_task(shared.broker.wake)
+        shared.broker.wake_soon()
     return await to_thread.run_sync(_answer, shared, row, request, response)
 
 
@@ -142,11 +140,9 @@ def list_monitor_versions(
 
 
 @router.post("/{id}/run", status_code=202, responses=documented(404, 429))
-def run_monitor(
-    id: str, request: Request, response: Response, afterwards: BackgroundTasks, shared: Shared, workspace: Workspace
-) -> Job:
+def run_monitor(id: str, request: Request, response: Response, shared: Shared, workspace: Workspace) -> Job:
     """Run it on its newest data again, as after a run that failed. If one is under way, that is the answer."""
-    return accepted(setting_up.run_again(shared, workspace, id), request, response, afterwards, shared)
+    return accepted(setting_up.run_again(shared, workspace, id), request, response, shared)
 
 
 @router.post("/{id}/backtest", status_code=202, responses=documented(400, 404, 409, 413, 429, 507))
@@ -154,7 +150,6 @@ async def backtest_monitor(
     id: str,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     shared: Shared,
     workspace: Workspace,
     body: BacktestSpec | None = None,
@@ -170,7 +165,7 @@ async def backtest_monitor(
             asked = BacktestSpec.model_validate({**dict(asked), "rules": monitor.rules})
         return backtests.submit(shared, monitor.id, source, asked, idempotency_key)
 
-    return accepted(await shared.compute(submit), request, response, afterwards, shared)
+    return accepted(await shared.compute(submit), request, response, shared)
 
 
 add_result_routes(router, Owner("monitor", monitors.result_of, AsOf))

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from uuid import UUID
 
 from anyio import to_thread
-from fastapi import APIRouter, BackgroundTasks, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
 from spillnet.markers import Label
@@ -17,6 +17,7 @@ from spillnet.profiling.profile import Scope, profile_of
 from spillnet.resources import AppendedPanel, Listing, Panel, Profile
 from spillnet.specs import Name, listed
 from spillnet.store import panels
+from spillnet.store.rows import PanelRow
 from spillnet.utils.dates import Moment
 
 from ..access import Workspace
@@ -31,6 +32,8 @@ from .ingest import ingest
 from .uploads import hashed, save_uploads
 
 router = APIRouter(prefix="/panels", tags=["panels"])
+# Larger profiles run one at a time, which bounds their memory.
+LARGE_PROFILE_CELLS = 2_000_000
 
 _FILE = {"type": "string", "format": "binary"}
 _UPLOAD_BODY = {
@@ -124,7 +127,6 @@ async def append_to_panel(
     id: str,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     query: Annotated[AppendParameters, Query()],
     shared: Shared,
     workspace: Workspace,
@@ -142,7 +144,7 @@ async def append_to_panel(
             lambda: append(shared, workspace, id, uploads, options, terms),
             limiter=shared.uploads,
         )
-    return _extended(panel, is_new, request, response, afterwards, shared)
+    return _extended(panel, is_new, request, response, shared)
 
 
 @router.post(
@@ -152,14 +154,14 @@ async def append_to_panel(
     | documented(404, 409, 429, 507),
 )
 async def undo_append(
-    id: str, request: Request, response: Response, afterwards: BackgroundTasks, shared: Shared, workspace: Workspace
+    id: str, request: Request, response: Response, shared: Shared, workspace: Workspace
 ) -> AppendedPanel:
     """Undo the line's last append, and run its monitors. That makes a further panel, with the rows from before.
 
     Given the id of the appended panel, sending it twice does no harm. Given the line's, each call undoes one more.
     """
     panel, is_new = await to_thread.run_sync(undo, shared, workspace, id, limiter=shared.uploads)
-    return _extended(panel, is_new, request, response, afterwards, shared)
+    return _extended(panel, is_new, request, response, shared)
 
 
 def _extended(
@@ -167,10 +169,9 @@ def _extended(
     is_new: bool,
     request: Request,
     response: Response,
-    afterwards: BackgroundTasks,
     shared: Resources,
 ) -> AppendedPanel:
-    afterwards.add_task(shared.broker.wake, len(panel.job_ids))
+    shared.broker.wake_soon(len(panel.job_ids))
     response.status_code = 201 if is_new else 200
     response.headers["Location"] = link(request, f"/v1/panels/{panel.id}")
     return panel
@@ -229,5 +230,14 @@ async def get_panel_profile(
         panel = panels.load(shared.database, row, query.series or None)
         return profile_of(panel, shared.settings, query, row.detected).model_dump_json()
 
-    # Written in the thread too, and in a queue of its own, so that a wide panel holds up no other request.
-    return Response(await to_thread.run_sync(as_json, limiter=shared.profiles), media_type="application/json")
+    stored = await to_thread.run_sync(shared.database.run, lambda c: panels.get(c, workspace, id))
+    queue = shared.large_profiles if _cells_loaded(stored, query.series) > LARGE_PROFILE_CELLS else shared.profiles
+    # Written in the thread too, so that a wide panel holds up no other request.
+    return Response(await queue.run(workspace, as_json), media_type="application/json")
+
+
+def _cells_loaded(panel: PanelRow, series: list[str]) -> int:
+    """With an unknown name, the whole panel is loaded."""
+    names = {info["name"] for info in panel.series}
+    loaded = set(series) if series and names.issuperset(series) else names
+    return panel.rows * len(loaded) * len(panel.fields)

@@ -1,5 +1,6 @@
 """No Docker engine is needed: the file is validated, and its commands run as plain processes."""
 
+import re
 import subprocess
 import uuid
 from contextlib import ExitStack
@@ -10,6 +11,7 @@ import yaml
 from spillnet.cli.probes import api_is_ready
 from spillnet.cli.stack.launcher import free_port
 from spillnet.example import simulated_banks
+from spillnet.runtime.settings import EncryptionSettings, Settings, SignOnSettings, TlsSettings
 from tests.support.api import Api, eventually
 from tests.support.deployment import scratch_database
 from tests.support.shared import ROOT
@@ -18,6 +20,12 @@ pytestmark = pytest.mark.packaging
 
 COMPOSE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]
+
+
+def interpolated(text, **variables):
+    """Compose takes its `${NAME:-default}` from the shell."""
+    environment = {"POSTGRES_PASSWORD": "unused", **variables}
+    return subprocess.check_output(["/bin/sh", "-c", f'printf %s "{text}"'], env=environment, text=True)
 
 
 def test_the_file_follows_the_compose_schema(user_environment):
@@ -38,6 +46,32 @@ def test_each_command_at_its_top_has_the_same_password(tmp_path):
     assert for_exec == for_up
 
 
+@pytest.mark.parametrize("page", [COMPOSE, ROOT / "docs/operations.md"])
+def test_the_password_is_made_once_and_other_settings_stay(page, tmp_path):
+    (line,) = [line.lstrip("# ") for line in page.read_text().splitlines() if "openssl rand" in line]
+    (tmp_path / ".env").write_text("SPILLNET_QUEUE=with-no-line-end")
+    contents = []
+    for _ in range(2):
+        subprocess.run(["bash", "-ec", line], cwd=tmp_path, check=True)
+        contents.append((tmp_path / ".env").read_text())
+    assert re.fullmatch("SPILLNET_QUEUE=with-no-line-end\nPOSTGRES_PASSWORD=[0-9a-f]{32}\n", contents[0])
+    assert contents[1] == contents[0]
+
+
+@pytest.mark.parametrize("name", ["api", "worker"])
+def test_security_settings_are_passed_on_and_have_their_defaults_if_unset(name, monkeypatch):
+    passed = SERVICES[name]["environment"]
+    fields = [*SignOnSettings.model_fields, *TlsSettings.model_fields, *EncryptionSettings.model_fields]
+    for field in (*fields, "trusted_proxies", "metrics_need_key", "audit_retention_days", "webhook_hosts"):
+        setting = f"SPILLNET_{field.upper()}"
+        assert interpolated(passed[setting], **{setting: "given"}) == "given"
+    for setting, value in passed.items():
+        if setting.startswith("SPILLNET_"):
+            assert setting.removeprefix("SPILLNET_").lower() in Settings.model_fields
+            monkeypatch.setenv(setting, interpolated(value))
+    assert set(Settings().model_dump(exclude_defaults=True)) == {"database_url", "broker_url"}
+
+
 def test_the_image_copies_every_package_and_drops_root():
     lines = (ROOT / "Dockerfile").read_text().splitlines()
     assert "USER 10001" in lines
@@ -56,7 +90,7 @@ def test_its_commands_run_a_job(servers, user_environment, tmp_path):
         return words
 
     def healthy(name):
-        check = here(SERVICES[name]["healthcheck"]["test"][1:])
+        check = here([interpolated(word) for word in SERVICES[name]["healthcheck"]["test"][1:]])
         return subprocess.run(check, env=environment, capture_output=True).returncode == 0
 
     with ExitStack() as stack:
@@ -64,7 +98,8 @@ def test_its_commands_run_a_job(servers, user_environment, tmp_path):
             "SPILLNET_DATABASE_URL": stack.enter_context(scratch_database(servers["SPILLNET_DATABASE_URL"]))
         }
         assert set(urls) <= set(SERVICES["api"]["environment"])
-        environment = user_environment | SERVICES["api"]["environment"] | urls
+        passed = {name: interpolated(value) for name, value in SERVICES["api"]["environment"].items()}
+        environment = user_environment | {name: passed[name] for name in passed if name.startswith("SPILLNET_")} | urls
         environment["SPILLNET_QUEUE"] = uuid.uuid4().hex
         assert not healthy("api")
         assert not healthy("worker")

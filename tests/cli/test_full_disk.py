@@ -1,5 +1,6 @@
 """`spillnet up` on a small disk of its own."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -7,7 +8,9 @@ from contextlib import suppress
 
 import pytest
 
+from spillnet.cli.stack import ballast
 from spillnet.example import simulated_banks
+from spillnet.runtime.disk import ballast_bytes, reserve_bytes
 from tests.support.api import Api, eventually, problem
 
 pytestmark = pytest.mark.faults
@@ -35,6 +38,44 @@ def api(disk, tmp_path, user_environment):
                 yield api
         finally:
             launcher.terminate()
+
+
+def leave_free(disk, size):
+    """Another program takes the rest."""
+    (disk / "other").unlink(missing_ok=True)
+    with (disk / "other").open("wb") as file:
+        os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(disk).free - size)
+
+
+@pytest.mark.parametrize("has_fallocate", [True, False])
+def test_a_tight_disk_gets_a_smaller_reserve_and_a_warning(disk, caplog, monkeypatch, has_fallocate):
+    whole = reserve_bytes(disk)
+    leave_free(disk, 3 * whole // 2)
+    (disk / "reserve").touch()  # As a write that failed leaves it.
+    keeper = ballast.Keeper(disk)
+    with monkeypatch.context() as patch:
+        if not has_fallocate:
+            patch.delattr(os, "posix_fallocate")
+        keeper.adjust()
+        keeper.adjust()
+    assert shutil.disk_usage(disk).free == whole
+    assert caplog.text.count("holds only 64 MB of its reserve of 128 MB") == 1
+
+    leave_free(disk, 0)
+    keeper.adjust()
+    keeper.adjust()
+    assert shutil.disk_usage(disk).free == whole // 2
+
+    (disk / "other").unlink()
+    monkeypatch.setattr(ballast, "monotonic", lambda: float("inf"))
+    keeper.adjust()
+    assert ballast_bytes(disk) == whole
+
+
+def test_with_no_room_for_a_reserve_the_log_says_so(disk, caplog):
+    leave_free(disk, reserve_bytes(disk) // 3)
+    ballast.Keeper(disk).adjust()
+    assert "holds only 0 bytes of its reserve" in caplog.text
 
 
 def test_a_full_disk_refuses_work_and_lets_reads_and_deletes_go_on(disk, api, tmp_path):

@@ -1,7 +1,16 @@
+import asyncio
+import threading
+import uuid
+
+import httpx
 import pytest
 
 from spillnet.example import simulated_banks
-from tests.support.api import problem
+from spillnet.runtime.settings import Settings
+from spillnet.service.app import create_app
+from spillnet.service.panels import routes
+from spillnet.store import keys
+from tests.support.api import Api, problem
 from tests.support.shared import SHARED, shared_path
 
 PANELS = sorted(path.name for path in SHARED.glob("data/*.csv")) or ["absent"]
@@ -27,6 +36,51 @@ def test_some_series_alone_and_wrong_names(api):
     assert 'Did you mean "Elm"?' in problem(api.get(url, params={"series": "Elmm"}), 422, "unknown_series")
     problem(api.get(url, params={"field": "close"}), 422, "unknown_field")
     problem(api.get("/v1/panels/nothing/profile"), 404, "panel_not_found")
+
+
+def test_large_profiles_run_one_at_a_time_by_turns_and_hold_up_no_small_one(keyed_service, monkeypatch):
+    """The API runs in this process, so that a large profile can be held for as long as the test needs."""
+    requests = {}
+    for name, rows in (("busy", 300), ("other", 400)):
+        _, key = keyed_service.database.run(lambda c: keys.create(c, uuid.uuid4().hex, "", False))
+        with Api(keyed_service.url, key) as api:
+            requests[name] = f"/v1/panels/{api.upload(PRICES[:rows])['id']}/profile", {"X-API-Key": key}
+    started, release, profile_of = [], threading.Event(), routes.profile_of
+
+    def held_if_large(panel, *arguments):
+        if len(panel.names) == 4:
+            started.append(len(panel.dates))
+            release.wait(30)
+        return profile_of(panel, *arguments)
+
+    monkeypatch.setattr(routes, "LARGE_PROFILE_CELLS", 1000)
+    monkeypatch.setattr(routes, "profile_of", held_if_large)
+    url = keyed_service.environment["SPILLNET_DATABASE_URL"]
+    app = create_app(Settings(database_url=url, broker_url=keyed_service.environment["SPILLNET_BROKER_URL"]))
+
+    async def ask():
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost") as client:
+
+            def profile(name, **query):
+                path, headers = requests[name]
+                return asyncio.create_task(client.get(path, headers=headers, params=query))
+
+            large = [profile("busy") for _ in range(3)]
+            await asyncio.wait(large, timeout=0.3)
+            large.append(profile("other"))
+            small = [profile(name, series=["Elm", "Alder"]) for name in requests]
+            await asyncio.wait(small, timeout=20)
+            await asyncio.wait(large, timeout=0.3)
+            meanwhile = [task.done() for task in small], list(started)
+            release.set()
+            assert all(answer.is_success for answer in await asyncio.gather(*large, *small))
+            return meanwhile
+
+    try:
+        assert asyncio.run(ask()) == ([True, True], [300])
+    finally:
+        app.state.resources.database.close()
+    assert started == [300, 400, 300, 300]
 
 
 @pytest.mark.parametrize(
