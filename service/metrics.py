@@ -39,16 +39,12 @@ GAUGES = {
     "disk_free_bytes": "The free space on the database's disk.",
     "webhooks_pending": "Deliveries that are still to be tried.",
 }
-# A worker counts as gone once it has missed this many sweeps, and some seconds more.
-MISSED_SWEEPS = 3
-GRACE_SECONDS = 10
 
 
 class Collector:
     def __init__(self, shared: Resources) -> None:
-        silence_seconds = GRACE_SECONDS + MISSED_SWEEPS * shared.settings.sweep_seconds
         with shared.database.transaction() as connection:
-            self._gauges = statistics.gauges(connection, silence_seconds)
+            self._gauges = statistics.gauges(connection, shared.settings.sweep_seconds)
             self._monitors = health.count_by_health(connection)
             self._totals = statistics.totals(connection)
             self._requests = statistics.requests(connection)

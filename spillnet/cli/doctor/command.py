@@ -10,7 +10,7 @@ from spillnet.cli.options import AsJson
 from spillnet.cli.text import printable
 
 # The modules of this package that have a `check`, in the order of the output.
-CHECKS = ("database", "access")
+CHECKS = ("database", "broker", "machine", "access", "tls", "webhooks", "proxy")
 
 
 def doctor(
