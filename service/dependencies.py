@@ -18,13 +18,15 @@ from spillnet.store.database import Database
 from spillnet.store.notifications import JobWatcher
 from spillnet.store.records import Page, RowT
 
+from .fair_queue import FairQueue
 from .refusals import Refusals
 from .request_counts import RequestCounts
 
 T = TypeVar("T")
 HEAVY_REQUESTS = 4
 PARSING_UPLOADS = 3
-PROFILES = 1
+PROFILES = 3
+LARGE_PROFILES = 1
 DOWNLOAD_THREADS = 2
 # An issuer that hangs then holds up tokens alone.
 SIGN_ON_THREADS = 8
@@ -42,7 +44,8 @@ class Resources:
     sign_ons: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(SIGN_ON_THREADS))
     heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(HEAVY_REQUESTS))
     uploads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PARSING_UPLOADS))
-    profiles: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(PROFILES))
+    profiles: FairQueue = field(default_factory=lambda: FairQueue(PROFILES))
+    large_profiles: FairQueue = field(default_factory=lambda: FairQueue(LARGE_PROFILES))
     downloads: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(DOWNLOAD_THREADS))
 
     @property

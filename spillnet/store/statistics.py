@@ -13,10 +13,10 @@ from spillnet.store.records import from_now
 from spillnet.store.rows import JobRow, RequestTally, TalliedEvent, TallyTotal
 from spillnet.store.schema import chunks, deliveries, jobs, request_tallies, tallies, workers
 
-# The upper bounds, in seconds, of the histogram of job durations.
 # A worker counts as gone once it has missed this many sweeps, and some seconds more.
 MISSED_SWEEPS = 3
 GRACE_SECONDS = 10
+# The upper bounds, in seconds, of the histogram of job durations.
 BUCKETS = (0.1, 0.5, 2.0, 10.0, 60.0, 300.0, 1800.0, 7200.0, inf)
 FORGET_WORKER_SECONDS = 3600
 
@@ -61,7 +61,6 @@ def forget_workers(connection: Connection) -> None:
 
 
 def gauges(connection: Connection, sweep_seconds: float) -> dict[str, float]:
-    """silence_seconds: how long a worker may go unseen and still count."""
     alive = workers.c.seen_at > from_now(-(GRACE_SECONDS + MISSED_SWEEPS * sweep_seconds))
     active = jobs.c.finished_at.is_(None)
     queued = active & (jobs.c.status == "queued")

@@ -17,9 +17,12 @@ LONG = (
     "*::test_warming_replaces_a_damaged_file*",
     "*/test_compose.py::test_its_commands_run_a_job*",
     "*::test_jobs_run_through_a_sentinel_and_its_failover*",
+    "*/test_rabbitmq.py::*",
     "*::test_the_example_follows_the_schema_and_fills_the_headline*",
     "*::test_schemathesis_finds_no_500_and_no_answer_outside_the_schema[[]15*",
     "*/test_root_path.py::test_the_docs*",
+    "*::test_the_service_with_odd_defaults*[[]None-0*",
+    "*restored_under_another_role[[]release*",
     # Each kind keeps a report that is drawn.
     *(
         f"*::test_each_report_draws_offline*analysis{case}-*"
