@@ -31,7 +31,10 @@ class Refusals:
         self._clients: dict[str, _Client] = {}
 
     async def wait(self, address: str) -> int:
-        """Until the client's turn. Returns how many of its requests were turned away meanwhile, with a 429."""
+        """Until the client's turn. Returns how many of its requests were turned away meanwhile, with a 429.
+
+        address: or whatever else tells the client from others.
+        """
         now = time.monotonic()
         network = _network_of(address)
         client = self._clients[network] = self._clients.pop(network, _Client())
@@ -41,7 +44,7 @@ class Refusals:
         seconds = clear_at - now - BURST * PAUSE_SECONDS
         if seconds > LONGEST_WAIT_SECONDS:
             client.turned_away += 1
-            raise Busy("too_many_bad_keys", "This key is refused, as were many others from this address.")
+            raise Busy("too_many_bad_keys", "This key is refused, as were many before it.")
         client.clear_at = clear_at
         await asyncio.sleep(max(0, seconds))
         turned_away, client.turned_away = client.turned_away, 0

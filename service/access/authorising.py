@@ -27,6 +27,7 @@ _BEARER = HTTPBearer(
     auto_error=False,
     description="From `spillnet keys create`, or a token of the configured issuer. Not needed until a key is made.",
 )
+ANONYMOUS = "anonymous"
 WORKSPACE_HEADER = "spillnet-workspace"
 # So that reads stay reads, a process notes a key's use no more often than this.
 NOTE_USE_SECONDS = 60
@@ -36,7 +37,7 @@ _use_noted_at: dict[UUID, float] = {}
 
 @dataclass(frozen=True)
 class Caller:
-    id: str = "anonymous"
+    id: str = ANONYMOUS
     name: str | None = None
     workspace: UUID = DEFAULT_WORKSPACE
     read_only: bool = False
@@ -80,13 +81,12 @@ def is_keyless(shared: Resources) -> bool:
 
 
 def _of_key(shared: Resources, sent: str) -> Caller:
-    unknown = Unauthorized("invalid_key", "The API key is unknown or revoked.")
     if (key := shared.database.run(lambda c: keys.find(c, sent))) is None:
-        return Caller(refusal=unknown)
+        return Caller(refusal=Unauthorized("invalid_key", "The API key is unknown."))
     caller = Caller(f"key:{key.id}", key.name or None, key.workspace_id, key.read_only, key.id)
     status = key.status_at(datetime.now(UTC))
     if status == "revoked":
-        return replace(caller, refusal=unknown)
+        return replace(caller, refusal=Unauthorized("invalid_key", "The API key is revoked."))
     if status == "expired":
         message = f"The API key expired at {key.expires_at:%Y-%m-%d %H:%M} UTC. Ask the operator for a new one."
         return replace(caller, refusal=Unauthorized("invalid_key", message))
@@ -101,18 +101,24 @@ def _of_token(shared: Resources, issuer: Issuer, token: str, wanted: str | None)
         user = issuer.user_of(token)
     except Unauthorized as error:
         return Caller(refusal=error)
-    caller = Caller(f"user:{user.subject}", user.name)
-    if (grant := user.grant_in(wanted)) is None:
+    refusal: SpillnetError | None = None
+    if grant := user.grant_in(wanted):
+        workspace = shared.database.run(lambda c: keys.workspace_named(c, grant.workspace))
+    else:  # The refusal is recorded where the user tried to get in.
+        ids = {name: id for id, name in shared.database.run(keys.workspace_names).items()}
+        workspace = ids.get(wanted or "", audit.NO_WORKSPACE)
         where = f'the workspace "{wanted[:60]}"' if wanted else "any workspace"
-        message = f"The token's {shared.settings.oidc_claim} give no role in {where}. Ask the operator."
-        return replace(caller, refusal=Forbidden("no_role", message))
-    workspace = shared.database.run(lambda c: keys.workspace_named(c, grant.workspace))
-    return replace(caller, workspace=workspace, read_only=grant.read_only)
+        refusal = Forbidden("no_role", f"The token's {shared.settings.oidc_claim} give no role in {where}.")
+    if user.has_expired:
+        refusal = Unauthorized("invalid_token", "The token has expired. Sign in again.")
+    return Caller(f"user:{user.subject}", user.name, workspace, not grant or grant.read_only, refusal=refusal)
 
 
 async def _record_refusal(request: Request, shared: Resources, caller: Caller, refusal: SpillnetError) -> None:
     """After the wait that the client's earlier refusals have earned it."""
-    unrecorded = await shared.refusals.wait(from_context("client") or "") if isinstance(refusal, Unauthorized) else 0
+    # A known key or user has a count of its own, so that no flood from its address keeps it off the record.
+    counted_as = (from_context("client") or "") if caller.id == ANONYMOUS else caller.id
+    unrecorded = await shared.refusals.wait(counted_as) if isinstance(refusal, Unauthorized) else 0
     details = {
         "code": refusal.code,
         "message": refusal.message,

@@ -29,6 +29,6 @@ def audit(
                 page = audit.page(connection, None, PAGE, cursor, earliest)
                 names = keys.workspace_names(connection)
             for row in page.rows:
-                print(json.dumps({"workspace": names[row.workspace_id], **to_jsonable_python(row)}))
+                print(json.dumps({"workspace": names.get(row.workspace_id), **to_jsonable_python(row)}))
             if (cursor := page.next_cursor) is None:
                 return

@@ -10,6 +10,7 @@ from typing import Any
 
 import httpx
 import jwt
+from jwt.types import Options
 
 from spillnet.errors import Unauthorized, Unavailable
 from spillnet.runtime.settings import SignOnSettings
@@ -36,6 +37,7 @@ class User:
     name: str | None
     grants: list[Grant]
     """In the order of the setting."""
+    has_expired: bool = False
 
     def grant_in(self, workspace: str | None) -> Grant | None:
         """The widest there. By default, in the first grant's workspace."""
@@ -89,21 +91,32 @@ class Issuer:
             algorithm = jwt.get_unverified_header(token).get("alg")
             if algorithm not in ALGORITHMS:
                 raise jwt.InvalidAlgorithmError("It is not signed with one of the issuer's keys")
-            claims = jwt.decode(
-                token,
-                self._keys.get_signing_key_from_jwt(token).key,
-                [algorithm],
-                {"require": ["exp", "sub"]},
-                audience=self._settings.oidc_audience,
-                issuer=self._url,
-                leeway=CLOCK_SKEW_SECONDS,
-            )
+            key = self._keys.get_signing_key_from_jwt(token).key
+
+            def decode(verify_exp: bool) -> dict[str, Any]:
+                options: Options = {"require": ["exp", "sub"], "verify_exp": verify_exp}
+                return jwt.decode(
+                    token,
+                    key,
+                    [algorithm],
+                    options,
+                    leeway=CLOCK_SKEW_SECONDS,
+                    audience=self._settings.oidc_audience,
+                    issuer=self._url,
+                )
+
+            try:
+                claims, has_expired = decode(verify_exp=True), False
+            except jwt.ExpiredSignatureError:  # It still shows whose it was.
+                claims, has_expired = decode(verify_exp=False), True
+            if not _as_name(claims["sub"]).strip():
+                raise jwt.MissingRequiredClaimError("sub")
         except (jwt.PyJWTError, TypeError) as error:  # The last is for a key of another algorithm.
             raise Unauthorized("invalid_token", f"The token is refused: {_as_name(error).rstrip('.')}.") from None
         groups = _values_of(claims, self._settings.oidc_claim)
         name = next((_as_name(claims[claim]) for claim in NAME_CLAIMS if claims.get(claim)), None)
         grants = [grant for group, grant in self._settings.oidc_grants.items() if group in groups]
-        return User(_as_name(claims["sub"]), name, grants)
+        return User(_as_name(claims["sub"]), name, grants, has_expired)
 
 
 def _values_of(claims: Mapping[str, object], name: str) -> list[object]:

@@ -41,8 +41,12 @@ Action = Literal[
     "access.refused",
     "retention.expired",
 ]
+NO_WORKSPACE = UUID(int=1)
+"""For what concerns a known user and no workspace, which only the operator may read."""
 EXPIRING_AT_ONCE = 5000
 _INSERT = insert(audit)
+_IS_APPEND_ONLY = text("""
+    SELECT tgenabled IN ('O', 'A') FROM pg_trigger WHERE tgrelid = 'audit'::regclass AND tgname = 'append_only'""")
 
 
 @dataclass(frozen=True)
@@ -108,5 +112,4 @@ def expire(connection: Connection, days: float) -> int:
 
 
 def is_append_only(connection: Connection) -> bool:
-    enabled = "SELECT tgenabled <> 'D' FROM pg_trigger WHERE tgrelid = 'audit'::regclass AND tgname = 'append_only'"
-    return bool(connection.scalar(text(enabled)))
+    return bool(connection.scalar(_IS_APPEND_ONLY))

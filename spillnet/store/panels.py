@@ -144,6 +144,7 @@ def _record_making(connection: Connection, panel: PanelRow) -> None:
     elif panel.parent_id:
         counts = {name: count for name, count in panel.detected.get("append", {}).items() if name.endswith(COUNTED)}
         changed = {"changed_cells": panel.changed_cells, "renamed": panel.detected.get("renamed", {})}
+        facts["warnings"] = [warning["code"] for warning in panel.warnings]
         audit.record(connection, "panel.appended", panel, **facts, parent_id=panel.parent_id, **counts, **changed)
     elif "job_id" in panel.detected:
         audit.record(connection, "panel.derived", panel, **facts, job_id=panel.detected["job_id"])

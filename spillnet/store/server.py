@@ -26,6 +26,9 @@ _NOT_COUNTING = text("""
         WHERE tgrelid = to_regclass(name) AND tgname IN ('book_inserts', 'book_deletes') AND tgenabled IN ('O', 'A')
     )""")
 _MAY_EXPIRE_AUDIT = text("SELECT has_table_privilege('audit', 'UPDATE') AND has_table_privilege('audit', 'DELETE')")
+_DELETES_OTHERS_AUDIT = text("""
+    SELECT has_table_privilege(oid, 'DELETE') AND NOT pg_has_role(relowner, 'USAGE')
+    FROM pg_class WHERE oid = 'audit'::regclass""")
 
 
 class Server(NamedTuple):
@@ -56,3 +59,8 @@ def tables_not_counted(connection: Connection) -> list[str]:
 
 def may_expire_audit(connection: Connection) -> bool:
     return bool(connection.scalar(_MAY_EXPIRE_AUDIT))
+
+
+def needlessly_deletes_audit(connection: Connection) -> bool:
+    """Whether the role has a privilege that could be revoked. An owner could grant it to itself again."""
+    return bool(connection.scalar(_DELETES_OTHERS_AUDIT))

@@ -164,6 +164,8 @@ def test_the_client_sends_an_idempotency_key_with_an_upload(user, keyed_service)
 def test_bad_keys_are_slowed_and_recorded_while_a_good_one_passes(signed_on):
     """This service trusts its loopback proxy, which gives the test an address of its own."""
     _, good = signed_on.database.run(lambda c: keys.create(c, "default", "", read_only=True))
+    id, revoked = signed_on.database.run(lambda c: keys.create(c, "left", "", read_only=True))
+    signed_on.database.run(lambda c: keys.revoke(c, id))
     with Api(signed_on.url) as api, ThreadPoolExecutor(20) as pool:
 
         def ask(key, address="198.51.100.4"):
@@ -173,9 +175,9 @@ def test_bad_keys_are_slowed_and_recorded_while_a_good_one_passes(signed_on):
         began = time.monotonic()
         bad = [pool.submit(ask, f"spk_wrong{number}") for number in range(BURST + 10)]
         eventually(lambda: any(one.done() and one.result()[0] == 429 for one in bad))
-        others = [ask(good), ask("spk_wrong", "198.51.100.5")]
+        others = [ask(good), ask("spk_wrong", "198.51.100.5"), ask(revoked)]
         statuses, times = zip(*(one.result() for one in bad), strict=True)
-        assert [status for status, _ in others] == [200, 401]
+        assert [status for status, _ in others] == [200, 401, 401]
         assert others[1][1] < max(times) > began + 4
         api.headers["X-API-Key"] = good
         records = [one for one in trail(api, action="access.refused") if one["client"] == "198.51.100.4"]

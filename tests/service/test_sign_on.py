@@ -10,6 +10,7 @@ import pytest
 from spillnet.errors import InvalidInput, Unavailable
 from spillnet.runtime import issuer as sign_on
 from spillnet.runtime.settings import Settings, SignOnSettings, load_settings
+from spillnet.store.audit import NO_WORKSPACE
 from tests.support.api import Api, eventually, problem
 from tests.support.issuer import AUDIENCE, GRANTS, Issuer, running_issuer
 
@@ -59,6 +60,8 @@ def test_bad_tokens_are_refused_with_the_cause(signed_on, ask):
         issuer.token(aud=None): "aud",
         issuer.token(iss=f"{issuer.url}/other"): "issuer",
         issuer.token(sub=None): "sub",
+        issuer.token(sub=""): "sub",
+        issuer.token(exp=1, aud="payroll"): "Audience",
         stranger.token(): "Signature",
         jwt.encode(claims, None, "none", {"kid": issuer.key_id}): "not signed",
         jwt.encode(claims, 32 * "k", "HS256", {"kid": issuer.key_id}): "not signed",
@@ -68,6 +71,17 @@ def test_bad_tokens_are_refused_with_the_cause(signed_on, ask):
     stranger.key_id = issuer.key_id
     for token, cause in (causes | {stranger.token(): "refused"}).items():
         assert cause in problem(ask(token), 401, "invalid_token")
+
+
+def test_a_refused_user_is_recorded_where_it_tried_to_get_in(signed_on, ask):
+    token = signed_on.issuer.token
+    ask(token(groups="treasury"))
+    ask(token(sub="lapsed", groups="treasury", exp=1))
+    ask(token(sub="intruder"), **{"Spillnet-Workspace": "treasury"})
+    ask(token(sub="visitor", groups=[]))
+    seen = ask(token(groups="treasury"), path="/v1/audit").json()["items"]
+    assert [record["actor"] for record in seen[:2]] == ["user:intruder", "user:lapsed"]
+    assert signed_on.sql("SELECT workspace_id FROM audit WHERE actor = 'user:visitor'") == [(NO_WORKSPACE,)]
 
 
 def test_a_rotated_key_is_taken_up_and_the_withdrawn_one_dropped(signed_on, ask):

@@ -1,6 +1,7 @@
 """`spillnet doctor`, with its checks of the database and of access."""
 
 import json
+import re
 import threading
 from datetime import UTC, datetime, timedelta
 
@@ -43,7 +44,9 @@ def test_a_database_from_empty_to_sound_to_damaged(doctor, shared, tmp_path):
     assert shared.sql("SELECT to_regclass('risk.alembic_version')") == [(None,)]
     run(shared.url(shared.owner), upgrade)
     assert "They are in risk" in doctor(shared.url(shared.service, None))["failed"]
-    assert "open to anyone on its machine" in doctor(url)["warning"]
+    risks = doctor(url)["warning"]
+    assert "open to anyone on its machine" in risks
+    shared.sql(re.search(r"`(REVOKE .*?)`", risks)[1])
     run(url, lambda c: keys.create(c, "risk", "desk", False))
     sound = doctor(url)
     assert (sound["warning"], sound["failed"]) == ("", "")
@@ -53,8 +56,9 @@ def test_a_database_from_empty_to_sound_to_damaged(doctor, shared, tmp_path):
 
     run(url, lambda c: keys.create(c, "risk", "visitor", True, datetime.now(UTC) + timedelta(days=3)))
     shared.sql(f"""UPDATE risk.api_keys SET created_at = now() - interval '91 days' WHERE name = 'desk';
-        ALTER TABLE risk.audit DISABLE TRIGGER append_only; ALTER TABLE risk.panel_parts DISABLE TRIGGER book_deletes;
-        REVOKE DELETE ON risk.audit FROM {shared.service}; UPDATE risk.alembic_version SET version_num = '9999';
+        ALTER TABLE risk.audit ENABLE REPLICA TRIGGER append_only;
+        ALTER TABLE risk.panel_parts DISABLE TRIGGER book_deletes;
+        UPDATE risk.alembic_version SET version_num = '9999';
         ALTER ROLE {shared.service} CONNECTION LIMIT 10; ALTER ROLE {shared.service} SET synchronous_commit = off;
         ALTER ROLE {shared.service} SET default_transaction_read_only = on""")
     damaged = doctor(url, trusted_proxies="0.0.0.0/0", audit_retention_days="30")

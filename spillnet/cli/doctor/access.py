@@ -28,7 +28,8 @@ def check(deployment: Deployment) -> Iterator[Finding]:
     if database.run(audit.is_append_only):
         yield Finding("ok", "The audit trail is append-only.")
     else:
-        yield Finding("failed", "The audit trail can be changed. Run `ALTER TABLE audit ENABLE TRIGGER append_only`.")
+        advice = "In spillnet's schema run `ALTER TABLE audit ENABLE TRIGGER append_only`, or restore it if it is gone."
+        yield Finding("failed", f"The audit trail can be changed, since its trigger is off. {advice}")
 
 
 def _issuer(url: str) -> Finding:

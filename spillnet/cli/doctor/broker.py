@@ -48,6 +48,6 @@ def _workers(database: Database, settings: Settings) -> Finding:
     gauges = database.run(lambda c: statistics.gauges(c, settings.sweep_seconds))
     if not gauges["workers"]:
         advice = "Start `spillnet worker` with these settings, or see in its log whether it reaches the broker."
-        return Finding("failed", f"No worker has reported for {silence:g} seconds, so no job runs. {advice}")
+        return Finding("failed", f"No worker has reported lately, so no job runs. {advice}")
     workers, cores = counted(int(gauges["workers"]), "worker"), counted(int(gauges["worker_processes"]), "core")
-    return Finding("ok", f"{workers} reported in the last {silence:g} seconds, and can use {cores}.")
+    return Finding("ok", f"{workers} reported lately, and can use {cores}.")

@@ -64,6 +64,9 @@ def _tables(database: Database, place: Place, expires_audit: bool) -> Iterator[F
     for table in database.run(server.tables_not_counted):
         advice = f"Run `ALTER TABLE {place.quoted_schema}.{table} ENABLE TRIGGER USER`."
         yield Finding("failed", f"What is stored in {table} is not counted toward quotas. {advice}")
+    if database.run(server.needlessly_deletes_audit) and not expires_audit:
+        advice = f"Run `REVOKE UPDATE, DELETE ON {place.quoted_schema}.audit FROM {place.quoted_role}`."
+        yield Finding("warning", f"The service's role could delete audit records, and has no need to. {advice}")
     if expires_audit and not database.run(server.may_expire_audit):
         advice = f"Run `GRANT UPDATE, DELETE ON {place.quoted_schema}.audit TO {place.quoted_role}`."
         yield Finding("failed", f"SPILLNET_AUDIT_RETENTION_DAYS is set, but old records cannot be deleted. {advice}")

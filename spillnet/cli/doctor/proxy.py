@@ -1,5 +1,6 @@
 """The API as its users reach it, through whatever proxy is in front."""
 
+import ssl
 from collections.abc import Iterator
 from contextlib import closing
 from http import HTTPStatus
@@ -11,6 +12,7 @@ import httpx
 
 from spillnet.cli.doctor.findings import Deployment, Finding
 from spillnet.client.transport import may_use_proxy
+from spillnet.client.trust import verification
 from spillnet.specs import in_bytes
 from spillnet.version import __version__
 
@@ -26,9 +28,11 @@ def check(deployment: Deployment) -> Iterator[Finding]:
     base = deployment.url.rstrip("/")
     try:
         url = httpx.URL(base)
-        answer = httpx.get(f"{base}/health/ready", timeout=ANSWER_SECONDS, trust_env=may_use_proxy(base))
+        answer = httpx.get(
+            f"{base}/health/ready", timeout=ANSWER_SECONDS, trust_env=may_use_proxy(base), verify=verification(base)
+        )
     except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
-        advice = "Check the URL and the proxy, and SSL_CERT_FILE for a private authority."
+        advice = "Check the URL and the proxy, and SPILLNET_CA_FILE for a private authority."
         yield Finding("failed", f"The API does not answer: {str(error).rstrip('.')}. {advice}")
         return
     yield from _readiness(answer)
@@ -91,9 +95,10 @@ def _body_limit(url: httpx.URL, size: int) -> Finding:
 def _announce(url: httpx.URL, size: int) -> str | None:
     """Declare a body and send none, which httpx cannot do. The content type of a 413, if that is the answer."""
     host = url.raw_host.decode()
+    context = verification(str(url))
     connection = (
-        HTTPSConnection(host, url.port or 443, timeout=ANSWER_SECONDS, context=httpx.create_ssl_context())
-        if url.scheme == "https"
+        HTTPSConnection(host, url.port or 443, timeout=ANSWER_SECONDS, context=context)
+        if isinstance(context, ssl.SSLContext)
         else HTTPConnection(host, url.port or 80, timeout=ANSWER_SECONDS)
     )
     with closing(connection):
