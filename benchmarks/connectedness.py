@@ -1,12 +1,19 @@
-"""Rolling connectedness on 19 markets, against a statsmodels loop; and memory on 106 series."""
+"""Rolling connectedness on 19 markets, against a statsmodels loop and the last release; and memory on 106 series.
 
+With a number as its argument, it runs only the first, for so many rounds.
+"""
+
+import sys
+import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from benchmarks.harness import median_seconds, one_core, peak_memory, race, report, timed, warm_stack
+from benchmarks.harness import median_seconds, peak_memory, report, timed, warm_stack
+from benchmarks.release import RELEASE, Service, both
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.models.var.lane_fits import GROUP, Spacing
 from spillnet.models.var.lane_roots import FIRST_EXPONENT, STEPS
@@ -16,6 +23,7 @@ from spillnet.utils.arrays import Array
 from tests.support.shared import dataset
 
 WINDOW, LAGS, HORIZON = 200, 2, 10
+INDEX_TABLES = ["total", "directional"]
 BATCH = 360
 # The baseline lasts long enough to even out the machine's slow moments, so the others are repeated.
 REPEATS = 8
@@ -52,31 +60,55 @@ def multiplications(n: int) -> float:
     return products + solving + squarings + (STEPS + 2) * regressors**2 + responses
 
 
-def speed() -> None:
+def seconds_of(work: Callable[[], object], service: Service | None, repeats: int) -> tuple[float, float]:
+    """For one call: by the clock, and of the CPU in this process and the service's whole stack."""
+    stack_before = service.cpu_seconds() if service else 0
+    own_before = time.process_time()
+    clock = timed(lambda: [work() for _ in range(repeats)])
+    own = time.process_time() - own_before
+    stack = service.cpu_seconds() - stack_before if service else 0
+    return clock / repeats, (own + stack) / repeats
+
+
+def speed(rounds: int) -> None:
     frame = dataset("dy2009_daily_volatility.csv")
     values = np.ascontiguousarray(frame.to_numpy())
     square = np.random.default_rng(0).normal(size=(1000, 1000))
-    for ours, theirs in zip(zip(*kernels(values), strict=True), statsmodels_loop(values), strict=True):
+    stable, tables = statsmodels_loop(values)
+    for ours, theirs in zip(zip(*kernels(values), strict=True), (stable, tables), strict=True):
         np.testing.assert_allclose(np.concatenate(ours), theirs, atol=1e-9, rtol=0)
-    with warm_stack() as api:
-        panel, small = api.upload(frame), api.upload(dataset("dy2012_log_volatility.csv"))
-        quick = (
-            lambda: deque(kernels(values), maxlen=0),
-            lambda: api.run(panel, lags=LAGS, window=WINDOW),
-            lambda: api.run(panel, lags=LAGS, window=WINDOW, tables=["total", "directional"]),
-            lambda: square @ square,
-        )
-        repeated = [lambda work=work: [work() for _ in range(REPEATS)] for work in quick]
-        baseline, *times = race(lambda: statsmodels_loop(values), *repeated, rounds=5)
-        kernel, job, lean_job, product = np.divide(times, REPEATS)
-        report("statsmodels loop, 2,624 windows", baseline)
-        report("kernels", kernel, baseline, "70")
-        report("submit to success, all tables", job, baseline, "20")
-        report("submit to success, total and directional", lean_job, baseline, "40")
-        rate = 2 * multiplications(values.shape[1]) * (len(values) - WINDOW + 1) / kernel / 1e9
-        print(f"The kernels run at {rate:.0f} GFLOP/s or more: {rate * product / 2:.0%} of the matrix product's rate.")
-        small_job = median_seconds(lambda: api.run(small, lags=4), 21)
-        report("a small full-sample job", small_job, target="0.3 s")
+    totals = 100 - np.einsum("wii->w", tables) / values.shape[1]
+
+    def job(service: Service, **options: object) -> tuple[Callable[[], object], Service, int]:
+        run = partial(service.api.run, service.api.upload(frame), lags=LAGS, window=WINDOW, **options)
+        first = run()
+        np.testing.assert_allclose(service.api.table(first, "total")["total"], totals, atol=1e-9, rtol=0)
+        assert service.api.result(first)["summary"]["stable_windows"] == stable.sum()
+        return run, service, REPEATS
+
+    with both() as (old, new):
+        contenders = [
+            (lambda: statsmodels_loop(values), None, 1),
+            (lambda: deque(kernels(values), maxlen=0), None, REPEATS),
+            (lambda: square @ square, None, REPEATS),
+            *(job(service, **options) for options in ({}, {"tables": INDEX_TABLES}) for service in (old, new)),
+        ]
+        # They take turns, so that a slow spell of the machine hits all.
+        medians = np.median([[seconds_of(*one) for one in contenders] for _ in range(rounds)], axis=0)
+        for how, times in zip(("By the clock", "In CPU time"), medians.T, strict=True):
+            baseline, kernel, product, old_job, new_job, old_index, new_index = times
+            print(how)
+            report("statsmodels loop, 2,624 windows", baseline)
+            report("kernels", kernel, baseline, "70")
+            report(f"all tables, at {RELEASE}", old_job, baseline)
+            report("all tables, now", new_job, baseline, "20")
+            report(f"total and directional, at {RELEASE}", old_index, baseline)
+            report("total and directional, now", new_index, baseline, "40")
+            print(f"Those jobs are {old_job / new_job:.2f} and {old_index / new_index:.2f} times as fast as then.")
+            rate = 2 * multiplications(values.shape[1]) * len(stable) / kernel / 1e9
+            print(f"The kernels run at {rate:.0f} GFLOP/s or more: {rate * product / 2:.0%} of the matrix product's.")
+        small = new.api.upload(dataset("dy2012_log_volatility.csv"))
+        report("a small full-sample job", median_seconds(lambda: new.api.run(small, lags=4), 21), target="0.3 s")
 
 
 def memory() -> None:
@@ -98,6 +130,8 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    with one_core():
-        speed()
-    memory()
+    if sys.argv[1:]:
+        speed(int(sys.argv[1]))
+    else:
+        speed(rounds=5)
+        memory()

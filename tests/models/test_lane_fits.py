@@ -26,7 +26,8 @@ def test_every_window_matches_numpy_without_help_from_the_plain_kernel(seed, n, 
     starts = np.arange(71) * step
     fit = VarEstimates.blank(len(starts), n, lags)
     fit.lags[:] = lags
-    assert fit_on_lanes(values, starts, np.arange(len(starts)), window, lags, Spacing(first, step), fit).all()
+    chosen, certified = np.arange(len(starts)), np.zeros(len(starts), bool)
+    assert fit_on_lanes(values, starts, chosen, window, lags, Spacing(first, step), fit, certified).all()
     for w in range(0, len(starts), 3):
         twin = twins.fit_var(values[starts[w] : starts[w] + window], lags)
         for ours, theirs in zip(in_data_units(fit, w), twin, strict=True):

@@ -13,11 +13,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spillnet.models.estimates import VarEstimates
+from spillnet.models.var.lane_certificate import MOST_STEPS, certify
 from spillnet.models.var.lane_steps import factorise, multiply_lags, solve, with_lags
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import inner_kernel, lane_kernel
 from spillnet.numerics.lanes import (
     FULL,
+    LANES,
     LOWER_RESULT,
     REPLACE,
     UPPER_RIGHT,
@@ -67,11 +69,14 @@ class _Workspace(NamedTuple):
     edges: Array
     """Twice a window's rows outside the core, with one more."""
     diagonals: Array
-    """Three rows: the factor's diagonal, the centred products', and the sums."""
+    """Two rows: the centred products' diagonal, and the sums."""
     inverse_pivots: Array
     slopes: Array
     impact: Array
     covariance: Array
+    path: Array
+    """For `certify`, as is the next."""
+    terms: Array
 
 
 def suits_lanes(window: int, n: int, lags: int) -> bool:
@@ -91,8 +96,12 @@ def fit_on_lanes(
     lags: int,
     spacing: Spacing | None,
     out: VarEstimates,
+    certified: Mask,
 ) -> Mask:
-    """Fill in the chosen windows' slopes, covariance and scale. Returns which of them are safely of full rank."""
+    """Fill in the chosen windows' slopes, covariance and scale. Returns which of them are safely of full rank.
+
+    certified: (window,), which gets those that are proved to be stable. The proof holds only for the safe ones.
+    """
     n = values.shape[1]
     position, step = spacing or (0, window)
     size = group_size(window, lags, step)
@@ -108,15 +117,12 @@ def fit_on_lanes(
     padded[outer : outer + len(values)] = values
     spans = sliding_window_view(padded, window + outer, axis=0, writeable=True).mT
 
-    pivots = np.zeros((len(starts), 3, (lags + 1) * n))
+    safe = np.zeros(len(starts), bool)
     work = _workspace(window + outer, outer, n, lags)
     by_turn = np.ascontiguousarray(lanes.in_sets(places).mT)
-    _fit_groups(spans, lanes.in_sets(tops), by_turn, step, work, out.slopes, out.covariance, out.scale[:, None], pivots)
-    # The core's own sum of squares is 1, and has passed through every sum.
-    roots, centred, sums = pivots[chosen].swapaxes(0, 1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        safe = roots**2 > SAFE_PIVOT * (1 + np.abs(centred) + sums**2 / (window - lags))
-    return np.asarray(safe.all(axis=1) & (out.scale[chosen] > LEAST_SCALE).all(axis=1))
+    results = out.slopes, out.covariance, out.scale[:, None], safe, certified
+    _fit_groups(spans, lanes.in_sets(tops), by_turn, step, work, *results)
+    return safe[chosen]
 
 
 def _workspace(rows: int, outer: int, n: int, lags: int) -> _Workspace:
@@ -131,11 +137,13 @@ def _workspace(rows: int, outer: int, n: int, lags: int) -> _Workspace:
         core_sums=lanes.empty(size, 1),
         products=lanes.empty(size, size),
         edges=lanes.empty(2, outer + 1, size),
-        diagonals=lanes.empty(3, size),
+        diagonals=lanes.empty(2, size),
         inverse_pivots=lanes.empty(size, 1),
         slopes=lanes.empty(n, lags * n),
         impact=lanes.empty(n, n),
         covariance=lanes.empty(n, n),
+        path=lanes.empty((lags + MOST_STEPS) * n, 1),
+        terms=lanes.empty(n, lags),
     )
 
 
@@ -149,7 +157,8 @@ def _fit_groups(
     slopes: Array,
     covariance: Array,
     scale: Array,
-    pivots: Array,
+    safe: Mask,
+    certified: Mask,
 ) -> None:
     """spans: (first row, row, series). tops: (set, lane), each group's first row. places: (set, turn, lane)."""
     n = spans.shape[2]
@@ -163,15 +172,19 @@ def _fit_groups(
         for turn in range(places.shape[1]):
             _add_edges(work, turn * step, outer, count)
             factorise(work.products, work.inverse_pivots)
-            copy_diagonal(work.diagonals, work.products)
             solve(work.products, work.inverse_pivots, work.slopes, work.impact)
             weight = 1.0 / (count - regressors - 1)
             add_product(work.covariance, work.impact, transposed(work.impact), weight, UPPER_RIGHT | REPLACE)
 
             chosen = places[own, turn]
+            _mark_safe(work, count, chosen, safe)
+            last_state = work.path[:regressors]
+            copy(last_state, transposed(work.rows[turn * step + count - 1 :, n:]))
+            add_product(last_state, transposed(work.diagonals[1:, n:]), work.ones, -1.0 / count, FULL)
+            inverse_pivots = work.inverse_pivots[regressors:]
+            certify(work.slopes, work.impact, inverse_pivots, work.path, work.terms, chosen, certified)
             scatter(work.covariance, covariance, chosen)
             scatter(work.scale[:1], scale, chosen)
-            scatter(work.diagonals, pivots, chosen)
             for newer in range(0, regressors, n):
                 scatter(work.slopes[:, regressors - newer - n : regressors - newer], slopes[:, :, newer:], chosen)
 
@@ -194,8 +207,23 @@ def _add_edges(work: _Workspace, top: int, outer: int, count: int) -> None:
     for i in range(work.core.shape[0]):
         copy(work.products[i : i + 1, : i + 1], work.core[i:])
     add_product(work.products, transposed(left), right, 1.0, LOWER_RESULT)
-    copy_diagonal(work.diagonals[1:], work.products)
-    copy(work.diagonals[2:], left[outer:])
+    copy_diagonal(work.diagonals, work.products)
+    copy(work.diagonals[1:], left[outer:])
+
+
+@inner_kernel
+def _mark_safe(work: _Workspace, count: int, chosen: Integers, safe: Mask) -> None:
+    """The core's own sum of squares is 1, and has passed through every sum."""
+    for lane in range(LANES):
+        is_safe = True
+        for i in range(work.products.shape[0]):
+            root = work.products[i, i, lane]
+            total = work.diagonals[1, i, lane]
+            is_safe &= root * root > SAFE_PIVOT * (1 + abs(work.diagonals[0, i, lane]) + total * total / count)
+        for i in range(work.scale.shape[1]):
+            is_safe &= work.scale[0, i, lane] > LEAST_SCALE
+        if chosen[lane] >= 0:
+            safe[chosen[lane]] = is_safe
 
 
 @inner_kernel

@@ -55,6 +55,18 @@ def fit_windows(
     With a `criterion` (aic, bic or hq), orders 1 to `lags` are compared on the same rows, and the
     best is refitted on the whole window. With their `spacing`, windows share work on the rows that they share.
     """
+    return fit_and_certify(values, starts, window, lags, criterion, spacing)[0]
+
+
+def fit_and_certify(
+    values: Array,
+    starts: Integers,
+    window: int,
+    lags: int,
+    criterion: str | None = None,
+    spacing: Spacing | None = None,
+) -> tuple[VarEstimates, Mask]:
+    """`fit_windows`, and the windows that `lane_certificate` proves to be stable. Others may be stable too."""
     values = np.require(values, np.float64, ["C", "W"])
     starts = np.require(starts, np.int64, ["C", "W"])
     n = values.shape[1]
@@ -63,14 +75,15 @@ def fit_windows(
     if criterion:
         _select_orders(values, starts, window, parameter_penalty(criterion, window - lags), fits.lags)
     done = np.zeros(len(starts), bool)
+    certified = np.zeros(len(starts), bool)
     for order in np.unique(fits.lags).tolist():
         if suits_lanes(window, n, order):
             chosen = np.flatnonzero(fits.lags == order)
-            done[chosen] = fit_on_lanes(values, starts, chosen, window, order, spacing, fits)
+            done[chosen] = fit_on_lanes(values, starts, chosen, window, order, spacing, fits, certified)
     if not done.all():
         fits.slopes[~done] = fits.covariance[~done] = 0
         _fit_each(values, starts, np.flatnonzero(~done), window, **vars(fits))
-    return fits
+    return fits, certified & done
 
 
 @kernel

@@ -9,11 +9,10 @@ would make them. So simulations keep that memory, although every fit leaves it o
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg.lapack import dtbtrs
 
 from spillnet.models.matrices import pseudo_inverse
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
+from spillnet.numerics.compiled import lane_kernel
 from spillnet.utils.arrays import Array
 
 FADINGS = np.array([0, 0.5, 0.7, 0.82, 0.9])
@@ -39,44 +38,65 @@ def find_memory(values: Array, lags: int, exogenous: Exogenous = NO_EXOGENOUS) -
     """values: (row, series), standardised. What a common factor explains is no memory of a series' own."""
     if len(values) < ROWS_FOR_A_LAG * (lags + 2):
         return None
-    own = sliding_window_view(values.T, lags + 1, axis=1)
+    n = values.shape[1]
+    own = by_lag(values, lags)
     factor = values @ np.linalg.eigh(values.T @ values)[1][:, -1]
-    common = np.broadcast_to(sliding_window_view(factor[:-1], lags), own[..., :-1].shape)
-    known = np.concatenate([own[..., :-1], common], axis=-1)
-    over_rows = np.ones(known.shape[1])  # A product sums a middle axis far sooner than `sum` does.
-    known -= (over_rows @ known)[:, None] / len(over_rows)
-    known = exogenous.removed(known)
-    inverse = pseudo_inverse(known.mT @ known)
+    known = np.empty((n, 2 * lags, own.shape[-1]))
+    known[:, :lags] = own[:, :-1]
+    known[:, lags:] = by_lag(factor[:, None], lags)[:, :-1]
+    known = centred(known, exogenous)
+    inverse = pseudo_inverse(known @ known.mT)
 
-    def unexplained(columns: Array) -> Array:
-        """(series, row, any)."""
-        columns = exogenous.removed(columns - (over_rows @ columns)[:, None] / len(over_rows))
-        return np.asarray(columns - known @ (inverse @ (known.mT @ columns)))
+    def unexplained(variables: Array) -> Array:
+        """(series, any, row)."""
+        variables = centred(variables, exogenous)
+        variables -= (variables @ known.mT) @ inverse @ known
+        return variables
 
-    targets = unexplained(own[..., -1:])
-
-    def regress(states: Array) -> tuple[Array, Array]:
-        """Slopes, and t statistics that allow for uneven variances."""
-        regressors = unexplained(states)
-        scores = regressors * targets
-        tiny = np.finfo(float).eps
-        total = over_rows @ scores
-        slopes = total / np.maximum(over_rows @ regressors**2, tiny)
-        return slopes, total / np.sqrt(np.maximum(over_rows @ scores**2, tiny))
-
-    _, t = regress(np.stack([_states(values, lags, fading).T for fading in FADINGS], axis=-1))
-    strength = (t.sum(axis=0).max() / np.sqrt(len(t)) - WEAK_EVIDENCE) / (STRONG_EVIDENCE - WEAK_EVIDENCE)
+    targets = unexplained(own[:, -1:])
+    tiny = np.finfo(float).eps
+    # These t statistics allow for uneven variances.
+    scores = unexplained(_states(values, lags, FADINGS)) * targets
+    t = scores.sum(axis=-1) / np.sqrt(np.maximum(np.vecdot(scores, scores), tiny))
+    strength = (t.sum(axis=0).max() / np.sqrt(n) - WEAK_EVIDENCE) / (STRONG_EVIDENCE - WEAK_EVIDENCE)
     if strength <= 0:
         return None
     gains = (np.maximum(t, 0) ** 2).sum(axis=0) / 2
-    fading = float(np.average(FADINGS, weights=np.exp(gains - gains.max())))
-    states = _states(values, lags, fading)
-    weights = regress(states.T[..., None])[0][:, 0]
-    return FoundMemory(min(strength, 1), fading, states[0], states - states.mean(axis=0), weights)
+    likelihoods = np.exp(gains - gains.max())
+    fading = float(FADINGS @ likelihoods / likelihoods.sum())
+    states = _states(values, lags, np.array([fading]))
+    regressors = unexplained(states)
+    weights = np.vecdot(regressors, targets) / np.maximum(np.vecdot(regressors, regressors), tiny)
+    return FoundMemory(min(strength, 1), fading, states[:, 0, 0], centred(states)[:, 0].T, weights[:, 0])
 
 
-def _states(values: Array, lags: int, fading: float) -> Array:
-    """(row, series): m on each row after the lags. Before the sample, a series stands at its first rows' mean."""
-    entering = np.vstack([values[:lags].mean(axis=0) / (1 - fading), values[: -lags - 1]])
-    recursion = np.array([[1], [-fading]]).repeat(len(entering), axis=1)
-    return np.asarray(dtbtrs(recursion, entering, uplo="L")[0])
+def by_lag(values: Array, lags: int) -> Array:
+    """(series, lag, row), from (row, series): the oldest lag first, and each series' own value last."""
+    rows = len(values) - lags
+    lagged = np.empty((values.shape[1], lags + 1, rows))
+    for first in range(lags + 1):
+        lagged[:, first] = values[first : first + rows].T
+    return lagged
+
+
+def centred(variables: Array, exogenous: Exogenous = NO_EXOGENOUS) -> Array:
+    """(..., row), less their means and what the exogenous series explain."""
+    variables = variables - variables.sum(axis=-1, keepdims=True) / variables.shape[-1]
+    return exogenous.removed(variables.mT).mT
+
+
+def _states(values: Array, lags: int, fadings: Array) -> Array:
+    """(series, fading, row): m after the lags. Before the sample, a series stands at its first rows' mean."""
+    states = np.empty((values.shape[1], len(fadings), len(values) - lags))
+    states[..., 0] = values[:lags].mean(axis=0)[:, None] / (1 - fadings)
+    states[..., 1:] = values[: -lags - 1].T[:, None]
+    _accumulate(states, fadings)
+    return states
+
+
+@lane_kernel
+def _accumulate(states: Array, fadings: Array) -> None:
+    for k in range(len(fadings)):
+        for t in range(1, states.shape[2]):
+            for i in range(states.shape[0]):
+                states[i, k, t] += fadings[k] * states[i, k, t - 1]

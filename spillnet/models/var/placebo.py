@@ -16,8 +16,8 @@ import numpy as np
 from spillnet.models.matrices import pseudo_inverse
 from spillnet.models.var.exogenous import NO_EXOGENOUS, Exogenous
 from spillnet.models.var.experiments import NO_MEMORY, Experiment, Memory, Shocks
-from spillnet.models.var.memory import FoundMemory, find_memory
-from spillnet.models.var.persistence import slope_bias, stabilised
+from spillnet.models.var.memory import FoundMemory, by_lag, centred, find_memory
+from spillnet.models.var.persistence import own_slope_bias, stabilised
 from spillnet.utils.arrays import Array
 
 
@@ -45,16 +45,9 @@ class Placebo:
         """values: (row, series). The samples are in the units of `standardised(values)`."""
         values = standardised(values)
         found = find_memory(values, lags, exogenous)
-        # (series, row, lag), with the series' own value last.
-        own = np.lib.stride_tricks.sliding_window_view(values.T, lags + 1, axis=1)
-        own = exogenous.removed(own - own.mean(axis=1, keepdims=True))
-        fit = _fit(own, 0.0)
-        if found:
-            longer = _fit(np.concatenate([exogenous.removed(found.states).T[..., None], own], axis=-1), found.fading)
-            shorter = fit._replace(slopes=np.insert(fit.slopes, 0, 0, axis=-1), bias=np.insert(fit.bias, 0, 0, axis=-1))
-            fit = _OwnFit(*(a + found.strength * (b - a) for a, b in zip(shorter, longer, strict=True)))
-
-        slopes, fading = stabilised(fit.slopes - fit.bias, own.shape[1], found.fading if found else 0.0)
+        own = centred(by_lag(values, lags), exogenous)
+        fit = _fit_with_memory(own, found, exogenous) if found else _fit(own, 0.0)
+        slopes, fading = stabilised(fit.slopes - fit.bias, own.shape[-1], found.fading if found else 0.0)
         memory = Memory(slopes[:, 0, 0].copy(), fading[:, 0].copy(), found.start.copy()) if found else NO_MEMORY
         experiment = Experiment(_on_diagonals(slopes[..., -lags:]), values[:lags], len(values), memory=memory)
         experiment = experiment.driven_by(exogenous, values, found.states if found else None)
@@ -78,24 +71,34 @@ def standardised(values: Array) -> Array:
     return np.asarray(scaled / np.where(spans > 0, scaled.std(axis=0), 1))
 
 
+def _fit_with_memory(own: Array, found: FoundMemory, exogenous: Exogenous) -> _OwnFit:
+    """Between the fits without the memory and with it, by its strength."""
+    longer = _fit(np.concatenate([exogenous.removed(found.states).T[:, None], own], axis=1), found.fading)
+    if found.strength == 1:
+        return longer
+    fit = _fit(own, 0.0)
+    shorter = fit._replace(slopes=np.insert(fit.slopes, 0, 0, axis=-1), bias=np.insert(fit.bias, 0, 0, axis=-1))
+    return _OwnFit(*(a + found.strength * (b - a) for a, b in zip(shorter, longer, strict=True)))
+
+
 def _fit(own: Array, fading: float) -> _OwnFit:
-    """own: (series, row, variable), centred, with the target last. fading: that of the first variable."""
-    regressors = own[..., :-1]
-    targets = own[..., -1:]
-    _, rows, count = regressors.shape
-    products = regressors.mT @ regressors
-    weights = regressors @ pseudo_inverse(products)
-    slopes = targets.mT @ weights
-    residuals = (targets - regressors @ slopes.mT)[..., 0]
+    """own: (series, variable, row), centred, with the target last. fading: that of the first variable."""
+    regressors = own[:, :-1]
+    targets = own[:, -1:]
+    _, count, rows = regressors.shape
+    inverse = pseudo_inverse(regressors @ regressors.mT)
+    weights = inverse @ regressors
+    slopes = targets @ weights.mT
+    residuals = (targets - slopes @ regressors)[:, 0]
 
     # The bias grows where large shocks follow large values, as they do when volatility clusters.
-    leverage = np.einsum("srk,srk->sr", weights, regressors)
+    leverage = np.einsum("skr,skr->sr", weights, regressors)
     squares = residuals**2
-    clustering = (leverage * squares).sum() / max(count * squares.mean(axis=1).sum(), np.finfo(float).tiny)
-    variances = clustering * squares.mean(axis=1)[:, None, None]
-    bias = slope_bias(slopes, variances, products / rows, rows, fading)
+    variances = squares.sum(axis=1) / rows
+    variances *= (leverage * squares).sum() / max(count * variances.sum(), np.finfo(float).tiny)
+    bias = own_slope_bias(slopes, variances, inverse, rows, fading)
     if fading:  # So slow a root is far too low in the fit, and with it the bias that is worked out there.
-        bias = slope_bias(slopes - bias, variances, products / rows, rows, fading)
+        bias = own_slope_bias(slopes - bias, variances, inverse, rows, fading)
     return _OwnFit(slopes, bias, residuals)
 
 

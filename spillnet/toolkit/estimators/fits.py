@@ -1,6 +1,7 @@
 """The VARs that an estimator found for a batch of windows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,8 +22,10 @@ Dynamics = tuple[Array, Array, Integers]
 class Fits:
     batch: Batch
     estimates: VarEstimates
-    roots: Array
-    """The modulus of each window's largest root. NaN, and so neither stable nor unstable, without an estimate."""
+    known_roots: Array | None = None
+    """Without them, they are found when they are first needed."""
+    certified: Mask | None = None
+    """Windows that are proved to be stable, so that their status needs no root."""
 
     @classmethod
     def of(cls, batch: Batch, estimates: VarEstimates) -> "Fits":
@@ -32,6 +35,21 @@ class Fits:
     def of_arrays(cls, batch: Batch, arrays: Arrays) -> "Fits":
         estimates = {name: array for name, array in arrays.items() if name != "roots"}
         return cls(batch, VarEstimates(**estimates), arrays["roots"])
+
+    @cached_property
+    def roots(self) -> Array:
+        """The modulus of each window's largest root. NaN, and so neither stable nor unstable, without an estimate."""
+        if self.known_roots is not None:
+            return self.known_roots
+        return largest_roots(self.estimates.slopes, self.estimates.lags)
+
+    @cached_property
+    def deciding_roots(self) -> Array:
+        """`roots`, except that a certified window may have 0."""
+        if self.certified is None or "roots" in vars(self):
+            return self.roots
+        found = largest_roots(self.estimates.slopes, np.where(self.certified, 0, self.estimates.lags))
+        return np.where(self.certified & self.fitted, 0.0, found)
 
     @property
     def arrays(self) -> Arrays:
@@ -43,11 +61,11 @@ class Fits:
 
     @property
     def stable(self) -> Mask:
-        return self.roots < 1
+        return self.deciding_roots < 1
 
     @property
     def unstable(self) -> Mask:
-        return self.roots >= 1
+        return self.deciding_roots >= 1
 
     def dynamics(self, windows: slice) -> Dynamics:
         return self.estimates.slopes[windows], self.estimates.covariance[windows], self.estimates.lags[windows]
@@ -56,7 +74,8 @@ class Fits:
         """With no estimate for the windows whose residuals are collinear."""
         estimates = self.estimates
         reject_singular(estimates.covariance, estimates.lags, estimates.fault, estimates.blamed)
-        return Fits(self.batch, estimates, np.where(self.fitted, self.roots, np.nan))
+        roots = None if self.known_roots is None else np.where(self.fitted, self.known_roots, np.nan)
+        return Fits(self.batch, estimates, roots, self.certified)
 
 
 @dataclass(frozen=True)

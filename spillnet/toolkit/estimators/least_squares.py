@@ -6,8 +6,11 @@ c, the A and B minimise each equation's sum of squared u. `models.var.least_squa
 `models.var.exogenous_fits` where there are exogenous series z.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Annotated, Literal
+
+import numpy as np
 
 from spillnet.engine import costs
 from spillnet.engine.journal import Journal
@@ -16,7 +19,8 @@ from spillnet.models.estimates import VarEstimates
 from spillnet.models.var import stability
 from spillnet.models.var.exogenous_fits import fit_with_exogenous
 from spillnet.models.var.lane_fits import Spacing, group_size, suits_lanes
-from spillnet.models.var.least_squares import fit_windows
+from spillnet.models.var.least_squares import fit_and_certify
+from spillnet.models.var.placebo import Placebo
 from spillnet.numerics.lanes import LANES
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.checks.sample import check_series_vary
@@ -29,7 +33,7 @@ from spillnet.toolkit.estimators.base import Estimator, Model
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.no_lags import NoLags
 from spillnet.toolkit.estimators.var_spec import FitOptions
-from spillnet.toolkit.windows.sample import Batch, Windows
+from spillnet.toolkit.windows.sample import BATCH_CELLS, Batch, Windows
 
 # Before the largest root shows.
 USUAL_SQUARINGS = 4
@@ -94,20 +98,37 @@ class LeastSquares(Simulating, TakesExogenous):
     ) -> list[Fits]:
         return [fit_least_squares(batch, FitOptions(lags))]
 
+    def shares_placebo_fits(self, count: int) -> bool:
+        """Whether `fit_placebos_together` can take so many placebos in all."""
+        data = self.windows.data
+        cells = count * self.windows.length * self.windows.most_series
+        return data.exogenous is None and not data.zones and cells <= BATCH_CELLS
+
+    def fit_placebos_together(self, orders: Mapping[int, int], count: int) -> Iterator[list[Fits]]:
+        """Those of `fit_placebos` for each window in turn, to the bit. Windows that are alike share the lanes."""
+        batches = map(self.windows.at, orders)
+        for (_, lags), alike in groupby(batches, lambda batch: (batch.names, orders[batch.positions.start])):
+            own = list(alike)
+            samples = [
+                Placebo.of(batch.values, lags).samples(np.random.default_rng(batch.positions.start), count)
+                for batch in own
+            ]
+            yield self.refit(own[0].simulated(np.concatenate(samples)), lags)
+
 
 def fit_least_squares(batch: Batch, options: FitOptions) -> Fits:
-    return Fits.of(batch, least_squares_estimates(batch, options))
+    if batch.n_nodes < 2:
+        return Fits(batch, VarEstimates.blank(len(batch.starts), len(batch.names), 1))
+    windows = batch.starts, batch.length, options.lags, options.criterion
+    if batch.exogenous is not None:
+        return Fits(batch, fit_with_exogenous(batch.values, batch.exogenous, *windows))
+    spacing = Spacing(batch.positions.start, batch.step) if batch.step else None
+    estimates, certified = fit_and_certify(batch.values, *windows, spacing)
+    return Fits(batch, estimates, certified=certified)
 
 
 def least_squares_estimates(batch: Batch, options: FitOptions) -> VarEstimates:
-    if batch.n_nodes < 2:
-        return VarEstimates.blank(len(batch.starts), len(batch.names), 1)
-    if batch.exogenous is not None:
-        return fit_with_exogenous(
-            batch.values, batch.exogenous, batch.starts, batch.length, options.lags, options.criterion
-        )
-    spacing = Spacing(batch.positions.start, batch.step) if batch.step else None
-    return fit_windows(batch.values, batch.starts, batch.length, options.lags, options.criterion, spacing)
+    return fit_least_squares(batch, options).estimates
 
 
 def root_seconds(n: int, lags: int) -> float:

@@ -52,8 +52,10 @@ _REASONS = {
 }
 
 
-def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
+def window_rows(fits: Fits, carried_from: Dates | None = None, with_roots: bool = True) -> pa.Table:
+    """with_roots: whether anyone can read `max_root`. If not, it stays empty."""
     batch = fits.batch
+    roots = fits.roots if with_roots else np.full(len(batch.dates), np.nan)
     lags = fits.estimates.lags
     statuses, reasons = _statuses_and_reasons(fits)
     if carried_from is None:
@@ -66,7 +68,7 @@ def window_rows(fits: Fits, carried_from: Dates | None = None) -> pa.Table:
             "reason": reasons,
             "lags": number_array(np.ma.MaskedArray(lags, lags == 0)),
             "n_series": number_array(np.full(len(lags), batch.n_nodes)),
-            "max_root": number_array(fits.roots),
+            "max_root": number_array(roots),
             "carried_from": date_array(carried_from),
         }
     )
@@ -79,8 +81,8 @@ def estimator_schema(estimator: Estimator) -> TableSchema:
     return extended(with_columns(WINDOWS, [*exogenous, *own]), estimator.axes.columns)
 
 
-def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None) -> pa.Table:
-    rows = window_rows(fits, carried_from)
+def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None, with_roots: bool = True) -> pa.Table:
+    rows = window_rows(fits, carried_from, with_roots)
     if not estimator.has_lags:
         rows = rows.set_column(rows.column_names.index("lags"), "lags", pc.multiply(rows["lags"], 0))
     if fits.batch.exogenous is not None:
@@ -95,7 +97,8 @@ def estimator_rows(estimator: Estimator, fits: Fits, carried_from: Dates | None)
 def review_model(estimator: Estimator, windows: pa.Table) -> tuple[dict[str, Any], list[Notice]]:
     """What the estimator's own columns, and its choices of lags, add to the summary and the warnings."""
     summary, warnings = estimator.review(windows) if isinstance(estimator, Diagnosing) else ({}, [])
-    return summary, warnings + lag_limit_warnings(estimator.options, windows["lags"].to_pylist())
+    orders = windows["lags"].to_pylist() if estimator.options.criterion else []
+    return summary, warnings + lag_limit_warnings(estimator.options, orders)
 
 
 def interleaved(by_variant: list[pa.Table], dates: Dates, axes: Axes) -> pa.Table:
@@ -112,7 +115,10 @@ def _statuses_and_reasons(fits: Fits) -> tuple[pa.Array, pa.Array]:
     stable = fits.stable
     if stable.all():
         return pa.repeat(_OK, len(stable)), pa.nulls(len(stable), pa.string())
-    statuses, reasons = zip(*(("ok", None) if ok else _trouble(fits, w) for w, ok in enumerate(stable)), strict=True)
+    statuses = ["ok"] * len(stable)
+    reasons: list[str | None] = [None] * len(stable)
+    for w in np.flatnonzero(~stable).tolist():
+        statuses[w], reasons[w] = _trouble(fits, w)
     return pa.array(statuses, pa.string()), pa.array(reasons, pa.string())
 
 
@@ -121,7 +127,7 @@ def _trouble(fits: Fits, w: int) -> tuple[str, str]:
     if fits.batch.n_nodes < 2:
         return "too_few_series", "Fewer than two nodes are without gaps in this window."
     if fits.estimates.lags[w]:
-        return "unstable", f"The largest root has modulus {fits.roots[w]:.4f}."
+        return "unstable", f"The largest root has modulus {fits.deciding_roots[w]:.4f}."
     blamed = [fits.batch.names[i] for i in np.flatnonzero(fits.estimates.blamed[w])]
     reason = _REASONS[fits.estimates.fault[w]].format(quoted(blamed))
     if fits.estimates.fault[w] != CONSTANT and (causes := _exogenous_causes(Fitted(fits, w))):

@@ -105,6 +105,8 @@ class NetworkFitter:
         self._most_windows = most_windows
         self.windows = estimator.windows
         self.axes = estimator.axes + decomposition.axes
+        self.with_roots = True
+        """Whether the table `windows` gets `max_root`."""
 
     @cached_property
     def fitter(self) -> WindowFitter:
@@ -153,7 +155,7 @@ class NetworkFitter:
 
         shares = [found["shares"] for found in context.journal.part("shares").each(len(variants), decompose)]
         rows = [
-            estimator_rows(self.estimator, fits, followed[variant][1] if followed else None)
+            estimator_rows(self.estimator, fits, followed[variant][1] if followed else None, self.with_roots)
             for variant, fits in enumerate(variants)
         ]
         stacked = np.stack(shares, axis=1) if len(shares) > 1 else np.ascontiguousarray(shares[0])

@@ -18,7 +18,8 @@ from spillnet.specs import Notice, listed
 from spillnet.toolkit.estimators.abilities import (
     FitsPlacebos,
 )
-from spillnet.toolkit.estimators.fits import ALL_WINDOWS
+from spillnet.toolkit.estimators.fits import ALL_WINDOWS, Fits
+from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.estimators.window_table import check_some_fitted
 from spillnet.toolkit.networks.fitter import NetworkFitter
 from spillnet.toolkit.windows.sample import BATCH_CELLS
@@ -69,7 +70,8 @@ class NoiseFloor:
 
     def pieces(self, item: int, context: Context, journal: Journal) -> Iterator[Piece]:
         orders = self._groups(whole_table(context, "windows"))[item]
-        yield blob(PLACEBO_TOTALS, totals=self._totals(orders, context, journal))
+        fits = self._estimator.fit_placebos(orders, self._repeats, journal.part("fits"))
+        yield blob(PLACEBO_TOTALS, totals=self._totals(fits, context, journal))
 
     def review(self, totals: Any, windows: pa.Table, context: Context) -> tuple[Any, list[Notice]]:
         """`summary.noise_floor`, laid out as `summary.total` is, and the warning if it is high."""
@@ -114,13 +116,21 @@ class NoiseFloor:
     def _floors(self, windows: pa.Table, context: Context) -> Array:
         """(network,)."""
         totals = [found["totals"] for found in unblob(context.read(PLACEBO_TOTALS))]
-        totals = totals or [self._totals(orders, context, Journal()) for orders in self._groups(windows)]
+        totals = totals or [self._totals(self._all_fits(windows), context, Journal())]
         return np.asarray(np.ma.masked_invalid(np.concatenate(totals)).mean(axis=0).filled(np.nan))
 
-    def _totals(self, orders: dict[int, int], context: Context, journal: Journal) -> Array:
+    def _all_fits(self, windows: pa.Table) -> Iterator[list[Fits]]:
+        estimator = self._estimator
+        if isinstance(estimator, LeastSquares) and estimator.shares_placebo_fits(self._window_count * self._repeats):
+            yield from estimator.fit_placebos_together(self._chosen(windows), self._repeats)
+        else:
+            for orders in self._groups(windows):
+                yield from estimator.fit_placebos(orders, self._repeats, Journal())
+
+    def _totals(self, placebos: Iterator[list[Fits]], context: Context, journal: Journal) -> Array:
         """(placebo, network)."""
         decomposition = self._networks.decomposition
-        for variants in self._estimator.fit_placebos(orders, self._repeats, journal.part("fits")):
+        for variants in placebos:
             context.report(0)
             if decomposition.needs_full_rank:
                 variants = [fits.of_full_rank() for fits in variants]
