@@ -93,9 +93,11 @@ class NetworkFitter:
         unstable: Unstable,
         notes: str = NOTES,
         most_windows: int = BATCH_CELLS,
+        with_roots: bool = True,
     ) -> None:
         """notes: the scratch table for `carry_forward`. Each fitter of a job needs its own.
         most_windows: in a batch.
+        with_roots: whether anyone reads `max_root` in the table `windows`. A status alone costs far less.
         """
         self.estimator = estimator
         self.decomposition = decomposition.suited_to(estimator)
@@ -103,10 +105,9 @@ class NetworkFitter:
         self.unstable = unstable
         self.notes = notes
         self._most_windows = most_windows
+        self._with_roots = with_roots
         self.windows = estimator.windows
         self.axes = estimator.axes + decomposition.axes
-        self.with_roots = True
-        """Whether the table `windows` gets `max_root`."""
 
     @cached_property
     def fitter(self) -> WindowFitter:
@@ -155,7 +156,7 @@ class NetworkFitter:
 
         shares = [found["shares"] for found in context.journal.part("shares").each(len(variants), decompose)]
         rows = [
-            estimator_rows(self.estimator, fits, followed[variant][1] if followed else None, self.with_roots)
+            estimator_rows(self.estimator, fits, followed[variant][1] if followed else None, self._with_roots)
             for variant, fits in enumerate(variants)
         ]
         stacked = np.stack(shares, axis=1) if len(shares) > 1 else np.ascontiguousarray(shares[0])

@@ -34,7 +34,6 @@ class NetworkResults:
     def __init__(self, networks: NetworkFitter, spec: PairwiseSpec, pair_indices: bool = False) -> None:
         """pair_indices: whether `pairwise` has them, as `average` always does."""
         self._networks = networks
-        networks.with_roots = spec.keeps("windows")
         estimator = networks.estimator
         self.floor = NoiseFloor(networks, estimator) if isinstance(estimator, FitsPlacebos) else None
         self._keeps = spec.keeps
