@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
+from spillnet.engine.inline import run_inline
 from spillnet.engine.journal import Journal
 from spillnet.models.var.persistence import own_slope_bias, slope_bias
+from spillnet.toolkit.estimators import fits
 from tests.support import twins
 from tests.support.work import work_of
 
@@ -13,6 +16,37 @@ VALUES = twins.simulate_var(4, 260, 3)
 VALUES[120:140, 0] += 1.4 ** np.arange(20)
 VALUES[190:250, 1] = 0
 FRAME = pd.DataFrame(VALUES, pd.bdate_range("2010-01-01", periods=len(VALUES)), list("abc"))
+
+
+def outcome_of(analysis, data):
+    analysis = work_of(FRAME, {"window": 50, **analysis}, data).analysis
+    outcome = run_inline(analysis, [chunk.task for chunk in analysis.plan().chunks])
+    tables = {one: pa.concat_tables(r for name, r in outcome.pieces if name == one) for one in ("windows", "total")}
+    return outcome, tables
+
+
+@pytest.mark.parametrize(
+    ("analysis", "data"),
+    [
+        ({"lags": 2}, None),
+        ({"lags": 2, "unstable": "carry_forward", "decomposition": {"type": "orthogonal"}}, None),
+        ({"lags": 1, "unstable": "omit"}, {"missing": "per_window"}),
+    ],
+)
+def test_only_the_doubtful_windows_get_a_root_and_all_answers_stay(analysis, data, monkeypatch):
+    whole, all_tables = outcome_of(analysis, data)
+    asked = []
+    find = fits.largest_roots
+    monkeypatch.setattr(fits, "largest_roots", lambda slopes, lags: asked.append(lags > 0) or find(slopes, lags))
+    lean, tables = outcome_of({**analysis, "tables": ["total"]}, data)
+
+    assert 0 < whole.summary["unstable_windows"] <= np.concatenate(asked).sum() < whole.summary["windows"] / 3
+    assert (lean.summary, lean.warnings) == (whole.summary, whole.warnings)
+    assert tables["total"] == all_tables["total"]
+    assert tables["windows"].drop_columns("max_root") == all_tables["windows"].drop_columns("max_root")
+    windows = all_tables["windows"].to_pandas()
+    assert (windows["max_root"].gt(0) == windows["lags"].notna()).all()
+    assert ((windows["max_root"] < 1) == (windows["status"] == "ok")).all()
 
 
 def test_placebos_that_share_the_lanes_have_the_bits_that_they_have_alone():

@@ -34,7 +34,14 @@ class Connectedness(WindowAnalysis):
         self._responses = ResponseTable(estimator, spec.responses, spec.horizon) if spec.responses else None
         self._kept_responses = self._responses if spec.keeps(RESPONSES) else None
         most = BATCH_CELLS // max(1, self._kept_responses.rows if self._kept_responses else 0)
-        self._networks = NetworkFitter(estimator, spec.decomposition, spec.horizon, spec.unstable, most_windows=most)
+        self._networks = NetworkFitter(
+            estimator,
+            spec.decomposition,
+            spec.horizon,
+            spec.unstable,
+            most_windows=most,
+            with_roots=spec.keeps("windows"),
+        )
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
         self._weighting = Weighting(spec, self._networks) if spec.weights else None

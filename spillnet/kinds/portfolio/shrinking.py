@@ -24,7 +24,7 @@ NEED_FULL_RANK = ("dcc", "tvp_var")
 
 def with_shrinkage(fits: Fits, shrinkage: Shrinkage, has_lags: bool) -> tuple[Fits, Array]:
     """Without the fits that are singular all the same. The intensities are NaN where there is no fit."""
-    intensities = np.zeros(len(fits.roots))
+    intensities = np.zeros(len(fits.fitted))
     for w in np.flatnonzero(fits.fitted):
         if shrinkage == "ledoit_wolf":
             window = Fitted(fits, int(w))

@@ -223,7 +223,7 @@ class R2Decomposition(Decomposition):
     def shares(self, fits: Fits, horizon: int, windows: slice) -> Array:
         """From the window's own rows."""
         nodes = fits.batch.n_nodes
-        wanted = [Fitted(fits, index) for index in range(len(fits.roots))[windows]]
+        wanted = [Fitted(fits, index) for index in range(len(fits.fitted))[windows]]
         shares = np.full((len(wanted), len(COMPONENTS), nodes, nodes), np.nan)
         for w, window in enumerate(wanted):
             if window.lags:
