@@ -1,4 +1,7 @@
-"""How the rolling job's time and memory grow with the rows; or, with `wide`, ten years of 500 series."""
+"""How the rolling job's time and memory grow with the rows; or, with `wide`, ten years of 500 series.
+
+`against` times those 500 series, and the 106 banks of ../shared, against the last release.
+"""
 
 import argparse
 import io
@@ -10,7 +13,9 @@ import pandas as pd
 import psutil
 
 from benchmarks.harness import one_core, peak_memory, report, timed, warm_stack
+from benchmarks.release import Service, both, compare
 from tests.support.api import Api
+from tests.support.shared import ROOT
 
 MEGABYTE = 1024**2
 SERIES = 19
@@ -96,10 +101,41 @@ def wide(rows: int, step: int, penalty: str, workers: int, save_report: Path | N
         print("Peak MB (target: 1,000):", peak_memory())
 
 
+def against_release(rows: int, bank_rows: int) -> None:
+    banks = pd.read_csv(ROOT.parent / "shared/data/global_banks_volatility.csv", index_col=0, parse_dates=True)
+    with both() as services:
+        wide_dates = pd.bdate_range("2010-01-04", periods=rows)
+        _compare_job(services, simulated(rows, WIDE_SERIES), wide_dates, target=3, window=250)
+        _compare_job(services, np.log(banks.to_numpy()[:bank_rows]), banks.index[:bank_rows], 1, window=150, lags=3)
+
+
+def _compare_job(
+    services: tuple[Service, Service], values: np.ndarray, dates: pd.DatetimeIndex, target: float, **options: int
+) -> None:
+    analysis = {"model": {"type": "elastic_net"}, "pairwise_strongest": 100, **options}
+    window = options["window"]
+    panels = {service: upload(service.api, values, dates) for service in services}
+    for service in services:  # Loads the kernels.
+        service.api.run(upload(service.api, values[:window], dates[:window]), **analysis)
+    jobs = {}
+
+    def work(service: Service) -> None:
+        jobs[service] = job = service.api.submit(panels[service], **analysis)
+        while not service.api.ok(job["links"]["self"], wait=30)["finished_at"]:
+            pass
+
+    compare(f"{values.shape[1]} series, {len(values) - window + 1:,} windows", services, work, target)
+    old, new = (service.api.result(service.api.succeed(job))["summary"] for service, job in jobs.items())
+    for name in ("mean", "min", "max", "last"):
+        np.testing.assert_allclose(new["total"][name], old["total"][name], atol=1e-9, rtol=0)
+    np.testing.assert_allclose(new["nonzero_slopes"], old["nonzero_slopes"], atol=1e-9, rtol=0)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("mode", nargs="?", choices=["long", "wide"], default="long")
+    parser.add_argument("mode", nargs="?", choices=["long", "wide", "against"], default="long")
     parser.add_argument("--rows", type=int, nargs="+", help="By default 3,000, 30,000 and 300,000; or 2,520.")
+    parser.add_argument("--bank-rows", type=int, default=TEN_YEARS, help="For against.")
     parser.add_argument("--tables", nargs="+", help="For long: by default all.")
     parser.add_argument("--step", type=int, default=1, help="For wide.")
     parser.add_argument("--penalty", default="bic", help="For wide: a number, or how it is chosen.")
@@ -109,6 +145,8 @@ def main() -> None:
     with one_core() if given.workers == 1 else nullcontext():
         if given.mode == "long":
             long(given.rows or [3_000, 30_000, 300_000], given.tables)
+        elif given.mode == "against":
+            against_release(given.rows[0] if given.rows else TEN_YEARS, given.bank_rows)
         else:
             wide(
                 given.rows[0] if given.rows else TEN_YEARS, given.step, given.penalty, given.workers, given.save_report

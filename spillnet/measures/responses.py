@@ -7,10 +7,11 @@ Small VARs run side by side on vector lanes. Large ones run one at a time, and s
 
 import numpy as np
 
+from spillnet.measures.sparse_responses import sparse_squares
 from spillnet.numerics import lanes
 from spillnet.numerics.compiled import lane_kernel
 from spillnet.numerics.lanes import FULL, REPLACE, add_product, add_squares, clear, gather, scatter
-from spillnet.numerics.sparse import sparse_if_quicker
+from spillnet.numerics.sparse import sparse_if_quicker, sparse_rows
 from spillnet.utils.arrays import Array, Integers
 
 # An explosive VAR's responses are scaled down at this size, which the shares do not notice.
@@ -60,6 +61,10 @@ def _on_lanes(
 
 
 def _of_one(slopes: Array, impact: Array, horizon: int, targets: int) -> Array:
+    if sparse := sparse_rows(slopes):
+        squares = sparse_squares(sparse, slopes.shape[1] // len(slopes), impact, horizon, targets)
+        if squares.sum() < RESCALE_ABOVE:
+            return squares
     by_lag = [sparse_if_quicker(block) for block in np.hsplit(slopes, slopes.shape[1] // len(slopes))]
     recent = [impact.copy()]
     squares = impact[:targets] ** 2

@@ -8,6 +8,7 @@ from spillnet.numerics import lanes, lockstep, vectors
 from spillnet.numerics.compiled import kernel, lane_kernel
 from spillnet.numerics.elementary import at_least, exp, log, normal_law
 from spillnet.numerics.lockstep import WIDTH, folded, lockstep_kernel, reshaped, side_by_side
+from spillnet.numerics.rows import add_rows
 from spillnet.numerics.streams import fill_normals, first_words, gamma, normal, shared_uniform
 
 
@@ -15,6 +16,12 @@ from spillnet.numerics.streams import fill_normals, first_words, gamma, normal, 
 def dots(left, right, found):
     for length in range(len(found)):
         found[length] = vectors.dot(left, right, length)
+
+
+@kernel
+def row_sums(matrix, rows, weights, found):
+    for vectors_used in range(len(found)):
+        add_rows(found[vectors_used], matrix, rows, weights[:, 0], -0.7, 3, 3 + vectors_used * WIDTH)
 
 
 @lane_kernel
@@ -70,4 +77,6 @@ def results():
     for name, width, source in (("one problem", 1, random), ("lockstep", WIDTH, streams)):
         found[name] = lockstep.zeros(7, 101, width)
         draws(Problem(random.uniform(1, 5, width), random.normal(size=(101, width)), found[name]), source)
+    found["row sums"] = random.normal(size=(9, 70))
+    row_sums(random.normal(size=(5, 70)), np.array([4, 0, 2]), random.normal(size=(3, 2)), found["row sums"])
     return found | {"streams": streams}

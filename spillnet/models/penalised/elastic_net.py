@@ -16,6 +16,7 @@ import numpy as np
 from spillnet.models.estimates import CONSTANT, VarEstimates
 from spillnet.models.penalised.path import ridge_paths, sparse_paths
 from spillnet.models.var.least_squares import parameter_penalty
+from spillnet.numerics.sparse import sparse_if_quicker
 from spillnet.utils.arrays import Array, Integers
 
 GRID_POINTS = 25
@@ -52,10 +53,12 @@ class ElasticNet:
             targets = joint[:, :n]
             regressors = joint[:, n:]
             slopes = self.regress(regressors, targets)
-            residuals = targets - regressors @ slopes.T
+            residuals = sparse_if_quicker(slopes) @ regressors.T
+            residuals -= targets.T
+            residuals *= len(joint) ** -0.5
+            np.matmul(residuals, residuals.T, out=fits.covariance[w])
             # Each lag had a unit of its own, but the estimates have one for each series.
-            fits.slopes[w] = slopes * (np.tile(units[:n], lags) / units[n:])
-            fits.covariance[w] = residuals.T @ residuals / len(joint)
+            np.multiply(slopes, np.tile(units[:n], lags) / units[n:], out=fits.slopes[w])
             fits.scale[w] = units[:n]
             fits.lags[w] = lags
         return fits
@@ -84,7 +87,8 @@ class ElasticNet:
         """(equation, penalty): the one given, or a grid that falls from where the first slope enters."""
         if not isinstance(self.penalty, str):
             return np.full((len(products), 1), self.penalty)
-        entry = np.maximum((np.abs(products) / weights).max(axis=1, keepdims=True), TINY)
+        pulls = np.abs(products / weights if self.adaptive else products)
+        entry = np.maximum(pulls.max(axis=1, keepdims=True), TINY)
         highest = 1 / max(self.l1_ratio, LEAST_L1_RATIO)
         return np.asarray(entry * np.geomspace(highest, LOWEST_PENALTY, GRID_POINTS))
 
@@ -115,12 +119,16 @@ class ElasticNet:
 
 def _standardised(columns: Array, spans: Array) -> tuple[Array, Array]:
     """Columns of mean 0 and variance 1, and their former deviations. The spans keep squares from overflowing."""
-    scaled = (columns - columns.mean(axis=0)) / spans
-    deviations = np.sqrt((scaled * scaled).mean(axis=0))
-    scaled /= deviations
+    scaled = columns - columns.mean(axis=0)
+    scaled /= spans
+    deviations = np.sqrt(np.einsum("rc,rc->c", scaled, scaled) / len(scaled))
+    scaled *= 1 / deviations
     return scaled, spans * deviations
 
 
 def _moments(regressors: Array, targets: Array) -> tuple[Array, Array]:
     """X'X / T, (regressor, regressor); and Y'X / T, (equation, regressor)."""
-    return regressors.T @ regressors / len(targets), targets.T @ regressors / len(targets)
+    gram, products = regressors.T @ regressors, targets.T @ regressors
+    gram *= 1 / len(targets)
+    products *= 1 / len(targets)
+    return gram, products

@@ -3,9 +3,9 @@
 Which rows stay follows from a window's own values and its position, so neither chunks nor appends can change it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +13,9 @@ from pydantic import Field, model_validator
 
 from spillnet.markers import Flag, Label
 from spillnet.specs import Count, counted
-from spillnet.tables import TableSchema
+from spillnet.tables import TableSchema, grid_table
 from spillnet.toolkit.estimators.var_spec import VarSpec
-from spillnet.utils.arrays import Array, Mask
+from spillnet.utils.arrays import Array, Integers, Mask
 
 PAIRWISE = "pairwise"
 
@@ -54,15 +54,34 @@ class Thinning:
         """Which of these windows have rows."""
         return np.asarray(np.array(positions) % self.every == 0)
 
-    def kept(self, rows: pa.Table, positions: Sequence[int], nodes: int) -> Mask:
-        """rows: all those of these windows, by window, network, source and target."""
-        kept = self.is_due(positions).repeat(len(rows) // len(positions))
-        if self.strongest and len(rows):
-            kept &= _strongest(rows["value"].to_numpy().reshape(-1, nodes, nodes), self.strongest).ravel()
-        return kept
+    def table(
+        self, axes: Mapping[str, Any], values: Mapping[str, Array], positions: Sequence[int], shown: Mask
+    ) -> pa.Table:
+        """What thinning leaves of `grid_table(axes, values)`, without building the other rows.
+
+        values: (window, ..., source, target). shown: whether each network has rows at all.
+        """
+        shape = [len(labels) for labels in axes.values()]
+        kept = self._kept(values["value"].reshape(len(shown), *shape[-2:]), positions, shown)
+        places = np.unravel_index(kept, shape)
+        keys = [grid_table({name: axes[name]}, {})[name].take(at) for name, at in zip(axes, places, strict=True)]
+        numbers = grid_table({}, {name: array.reshape(shape)[places] for name, array in values.items()})
+        return pa.table([*keys, *numbers.columns], names=[*axes, *values])
 
     def thinned(self, rows: pa.Table, positions: Sequence[int], nodes: int) -> pa.Table:
-        return rows.filter(self.kept(rows, positions, nodes)) if self.thins else rows
+        """rows: all those of these windows, by window, network, source and target."""
+        if not self.thins or not len(rows):
+            return rows
+        matrices = rows["value"].to_numpy().reshape(-1, nodes, nodes)
+        return rows.take(self._kept(matrices, positions, np.ones(len(matrices), bool)))
+
+    def _kept(self, matrices: Array, positions: Sequence[int], shown: Mask) -> Integers:
+        """Flat places among these (network, source, target) values, in order."""
+        wanted = shown & self.is_due(positions).repeat(len(matrices) // len(positions))
+        if not self.strongest:
+            return np.flatnonzero(wanted.repeat(matrices[0].size))
+        places = _strongest(matrices, self.strongest)
+        return places[wanted[places // matrices[0].size]]
 
 
 class PairwiseSpec(VarSpec):
@@ -98,14 +117,17 @@ class PairwiseSpec(VarSpec):
         return self
 
 
-def _strongest(matrices: Array, count: int) -> Mask:
-    """(network, source * target). A tie goes to the earlier row, and a null is no link."""
+def _strongest(matrices: Array, count: int) -> Integers:
+    """The flat places of each network's strongest links, in order. A tie goes to the earlier, and a null is no link."""
     n = matrices.shape[-1]
-    is_link = ~np.isnan(matrices) & ~np.eye(n, dtype=bool)
-    values = np.where(is_link, matrices, -np.inf).reshape(len(matrices), -1)
+    values = matrices.copy(order="K")
+    values[~np.isfinite(values)] = values[:, range(n), range(n)] = -np.inf
+    # A link that `count` sources can each outdo is out, and that leaves few to sort.
+    rivals = values.max(axis=-1) if count <= n else values.reshape(len(values), -1)
     count = min(count, n * n)
-    weakest = np.partition(values, -count, axis=1)[:, -count, None]
-    above = values > weakest
-    tied = values == weakest
-    room = count - above.sum(axis=1, keepdims=True)
-    return np.asarray((above | tied & (tied.cumsum(axis=1) <= room)) & is_link.reshape(values.shape))
+    weakest = np.maximum(np.partition(rivals, -count, axis=1)[:, -count], np.finfo(values.dtype).min)
+    places = np.flatnonzero(values >= weakest[:, None, None])
+    networks, sources, targets = np.unravel_index(places, values.shape)
+    order = np.lexsort((-values[networks, sources, targets], networks))
+    ranks = np.arange(len(places)) - np.searchsorted(networks, networks)
+    return np.sort(places[order[ranks < count]])

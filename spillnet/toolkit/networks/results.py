@@ -134,11 +134,12 @@ class NetworkResults:
             # The summary reads `total`.
             if measure.table != "total" and not self._keeps(measure.table):
                 continue
-            name, rows = self._with_indices(measure, shares, batch.nodes).piece(keys)
-            if name in self._thinning.tables:
-                kept = self._thinning.kept(rows, batch.positions, batch.n_nodes)
-                rows = rows.filter(kept & shown.repeat(len(rows) // len(shown)))
-            elif not shown.all():
+            whole = self._with_indices(measure, shares, batch.nodes)
+            if whole.table in self._thinning.tables:
+                yield whole.table, self._thinning.table(keys | whole.axes, whole.values, batch.positions, shown)
+                continue
+            name, rows = whole.piece(keys)
+            if not shown.all():
                 rows = rows.filter(shown.repeat(len(rows) // len(shown)))
             yield name, rows
 

@@ -135,7 +135,8 @@ class ShareSums:
 def _summed(shares: Array, counted: Mask) -> Integers:
     if not counted.all():
         shares = np.where(counted[..., None, None], shares, 0)
-    return np.asarray((shares * (1 / SHARE_UNIT)).astype(np.int64).sum(axis=0))
+    units = np.multiply(shares, 1 / SHARE_UNIT, out=np.empty(shares.shape, np.int64), casting="unsafe")
+    return np.asarray(units.sum(axis=0) if len(units) > 1 else units[0])
 
 
 def halving_cuts(count: int) -> list[int]:
