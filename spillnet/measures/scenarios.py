@@ -22,19 +22,25 @@ def scenario_shares(
     slopes_at(s): (draw, n, n * lags), the VAR of step s + 1. covariances: (draw, shock, n, n).
     The point estimate averages Φ_k Ω and Ω over the draws before it squares.
     """
-    draws, _, n, _ = covariances.shape
-    impacts = covariances[..., :nodes]
+    draws, shocks, n, _ = covariances.shape
+    # All shocks side by side, so that a draw's responses are one product: (draw, n, shock and node).
+    impacts = np.moveaxis(covariances[..., :nodes], 1, 2).reshape(draws, n, shocks * nodes)
     variances = np.diagonal(covariances, axis1=2, axis2=3)[:, :, None, :nodes]
     # The nodes' rows of the product of companions: (draw, node, n * lags).
     product = np.tile(np.eye(nodes, slopes_at(0).shape[2]), (draws, 1, 1))
-    of_means = np.zeros((covariances.shape[1], nodes, nodes))
+    of_means = np.zeros((nodes, shocks * nodes))
     of_draws = np.zeros((draws, *of_means.shape))
+    responses = np.empty_like(of_draws)
     for k in range(horizon):
         if k:
             product = _times_companion(product, slopes_at(horizon - k))
-        responses = product[:, None, :, :n] @ impacts
+        np.matmul(product[:, :, :n], impacts, out=responses)
         of_means += responses.mean(axis=0) ** 2
-        of_draws += responses**2
+        of_draws += np.square(responses, out=responses)
+    of_means, of_draws = (
+        np.ascontiguousarray(np.swapaxes(squares.reshape(*squares.shape[:-1], shocks, nodes), -2, -3))
+        for squares in (of_means, of_draws)
+    )
     return _by_row(of_means / variances.mean(axis=0)), _by_row(of_draws / variances)
 
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import spillnet
+from spillnet.errors import InvalidInput
+from spillnet.kinds.request import AnalysisRequest
 from spillnet.models.quantile.regression import lagged_design, regress
 from spillnet.runtime.settings import Limits
 from tests.support import planted_tails, tail_scores, twins
@@ -82,6 +84,16 @@ def test_free_factors_are_still_offered():
     assert result["fits"]["effective_factors"][0] == 2
     persistent = twins.as_frame(simulate_factor_var(0, persistence=0.8)[1])
     assert "autocorrelated_factors" in codes(qvar(persistent, factors="free", grid=[0.5], quantiles=[0.5], draws=200))
+
+
+def test_chains_are_overrelaxed_unless_the_job_was_planned_before_they_could_be(frame):
+    new, plain = qvar(frame), qvar(frame, overrelax=False)
+    assert new["diagnostics"]["ess_median"].mean() > 1.3 * plain["diagnostics"]["ess_median"].mean()
+    assert AnalysisRequest.of_stored(new.request).analysis.is_overrelaxed
+    earlier = {name: value for name, value in new.request["analysis"].items() if name != "overrelax"}
+    assert not AnalysisRequest.of_stored(new.request | {"analysis": earlier}).analysis.is_overrelaxed
+    with pytest.raises(InvalidInput, match="overrelax applies only when factors is shared"):
+        qvar(frame, factors="free", overrelax=True)
 
 
 def test_explosive_tails_and_short_chains_get_warnings():

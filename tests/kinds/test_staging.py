@@ -67,6 +67,8 @@ CASES = {
     "orderings": (WHOLE, {"kind": "orderings", "seed": 1, "window": 120, "step": 10}, {}),
     "shared factors": (WHOLE, QVAR, {}),
     "lengthened": (WHOLE, QVAR | {"draws": 50, "burn_in": 0, "grid": [0.02], "max_lengthening": 2}, {}),
+    "long chains": (WHOLE, QVAR | {"window": 120, "step": 20, "store_draws": False, "burn_in": 0, "thin": 160}, {}),
+    "plain sweeps": (WHOLE, QVAR | {"window": 120, "step": 20, "store_draws": False, "overrelax": False}, {}),
     "free factors": (WHOLE, QVAR | {"factors": "free", "covariance": "own"}, {}),
     "whole samples": (WHOLE, QVAR | {"window": 120, "step": 20, "store_draws": False}, {}),
     "tail periods": (WHOLE, QVAR | {"periods": split(WHOLE, 80)}, GROUPS),

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from sklearn.decomposition import FactorAnalysis
 
-from spillnet.models.quantile import equations
+from spillnet.measures.convergence import convergence
+from spillnet.models.quantile import equations, overrelaxed
 from spillnet.models.quantile.common_factors import CommonFactors, split_covariances
 from spillnet.models.quantile.factors import Model, State, sweep
 from tests.support.geweke import z_scores
@@ -58,9 +59,22 @@ def test_the_test_catches_a_wrong_sampler(fault):
     assert geweke(lambda model, state, random: sweep(model._replace(**fault), state, 1, random), 15_000) > 5
 
 
+def overrelaxed_sweep(model, weights, count, random):
+    streams = random.bit_generator.random_raw((1, len(weights), 2, 4))
+    overrelaxed.Chains(model, 1).advance(weights[None], streams, np.zeros(count, bool))
+
+
 @pytest.mark.statistical
-@pytest.mark.parametrize(("assumed", "holds"), [(QUANTILE, True), (0.3, False)])
-def test_the_joint_distribution_of_equations_with_proxies(assumed, holds):
+@pytest.mark.parametrize(
+    ("step", "assumed", "rounds", "holds"),
+    [
+        (equations.sweep, QUANTILE, 20_000, True),
+        (equations.sweep, 0.3, 20_000, False),
+        (overrelaxed_sweep, QUANTILE, 10_000, True),
+        (overrelaxed_sweep, 0.3, 10_000, False),
+    ],
+)
+def test_the_joint_distribution_of_equations_with_proxies(step, assumed, rounds, holds):
     random = np.random.default_rng(0)
     x = np.array([np.ones(DATES), np.linspace(-1, 1, DATES)])
     model = equations.Equations(x, random.normal(size=(N, RANK, DATES)), np.zeros((N, DATES)), SCALES, assumed, 4.0)
@@ -74,13 +88,48 @@ def test_the_joint_distribution_of_equations_with_proxies(assumed, holds):
         return [*weights[0], weights[2, 3], (drawn.targets - model.fitted(weights))[0, 0]]
 
     reference, chain = [], []
-    for _ in range(20_000):
+    for _ in range(rounds):
         weights = random.normal(0, [0.5, 0.5, 1, 1], (N, 2 + RANK))
         reference.append(statistics(weights, with_data(weights)))
-    for _ in range(20_000):
-        equations.sweep(drawn := with_data(weights), weights, 1, random)
+    for _ in range(rounds):
+        step(drawn := with_data(weights), weights, 1, random)
         chain.append(statistics(weights, drawn))
     assert (z_scores(np.array(reference), np.array(chain)).max() < 3.5) == holds
+
+
+def fitted_equations(n, slopes, rank, quantile, dates=60):
+    random = np.random.default_rng(1)
+    x = np.vstack([np.ones(dates), random.standard_t(4, (slopes, dates))])
+    proxies = random.normal(size=(n, rank, dates))
+    return equations.set_up(x, proxies, x[1] + proxies.sum(axis=1) + random.standard_t(4, (n, dates)), quantile)
+
+
+def overrelaxed_draws(model, plain, seeds, *runs):
+    weights = np.array([plain for _ in seeds])
+    streams = np.array([overrelaxed.first_streams(len(plain), np.random.default_rng(seed)) for seed in seeds])
+    chains = overrelaxed.Chains(model, len(seeds))
+    return np.concatenate([chains.advance(weights, streams, np.ones(run, bool)) for run in runs], axis=1)
+
+
+@pytest.mark.parametrize(("slopes", "rank", "quantile"), [(4, 0, 0.5), (6, 5, 0.1)])
+def test_overrelaxed_chains_have_the_plain_ones_posterior_and_more_effective_draws(slopes, rank, quantile):
+    model, plain = fitted_equations(2, slopes, rank, quantile)
+    new = overrelaxed_draws(model, plain, [0], 10_000).reshape(10_000, -1)
+    random = np.random.default_rng(0)
+    old = np.array([equations.sweep(model, plain, 1, random) or plain.flatten() for _ in range(10_000)])
+    for moment in (2, 1):
+        sides = [(draws - old.mean(axis=0)) ** moment for draws in (old, new)]
+        sizes = [convergence(side.T[:, None]).ess_bulk for side in sides]
+        error = np.sqrt(sum(side.var(axis=0) / size for side, size in zip(sides, sizes, strict=True)))
+        assert (np.abs(sides[0].mean(axis=0) - sides[1].mean(axis=0)) < 4 * error).all()
+    assert np.median(sizes[1] / sizes[0]) > 1.5
+
+
+def test_an_overrelaxed_chain_depends_neither_on_its_neighbours_nor_on_its_pauses():
+    model, plain = fitted_equations(5, 5, 2, 0.2)
+    together = overrelaxed_draws(model, plain, [0, 1, 2], 20)
+    np.testing.assert_array_equal(overrelaxed_draws(model, plain, [1], 7, 13)[0], together[1])
+    assert (together[0] != together[1]).all()
 
 
 def test_no_proxy_holds_its_own_series_and_none_is_spare():

@@ -22,6 +22,9 @@ KIND = Kind(
     methods=methods.sentences,
     report_needs=["windows"],
     example={"quantiles": [0.05, 0.5, 0.95], "grid": [0.05, 0.5, 0.95]},
-    warm_ups=[{"factors": factors, "grid": 3, "draws": 10, "burn_in": 10} for factors in ("free", "shared")],
+    warm_ups=[
+        {"grid": 3, "draws": 10, "burn_in": 10, **sampler}
+        for sampler in ({"factors": "free"}, {"overrelax": False}, {})
+    ],
     headline="total",
 )

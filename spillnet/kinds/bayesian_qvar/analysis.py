@@ -22,6 +22,7 @@ from spillnet.kinds.bayesian_qvar.budget import Budget, Item
 from spillnet.kinds.bayesian_qvar.changes import change_pieces
 from spillnet.kinds.bayesian_qvar.free import FreePosterior
 from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
+from spillnet.kinds.bayesian_qvar.overrelaxed import OverrelaxedPosterior
 from spillnet.kinds.bayesian_qvar.periods import capped_factor_warnings, left_out_warnings
 from spillnet.kinds.bayesian_qvar.posterior import Posterior, Reader
 from spillnet.kinds.bayesian_qvar.rates import Rates
@@ -221,7 +222,7 @@ class BayesianQvar:
 
     def _whole_sample(self, position: int, report: Report, journal: Journal) -> Iterator[Piece]:
         held = HeldRows(journal.part("rows"))
-        own = self._posterior(position, held.read)
+        own = self._posterior(position, held.read, journal.part("notes"))
         steps = len(self._fitted) + 1
 
         def pause(step: int, _: float) -> None:
@@ -229,8 +230,7 @@ class BayesianQvar:
 
         for step, noted in journal.remaining(len(self._fitted) if own.lags else 0):
             quantile = self._fitted[step]
-            for chain, inner in noted.part("chains").remaining(self._spec.chains):
-                held.hold(own.run_segment(quantile, chain, Segments(self._spec, 1), 0, partial(pause, step), inner))
+            held.hold(own.run_chains(quantile, partial(pause, step), noted.part("chains")))
             described = list(own.describe(quantile, self._row_dates(own.sample), partial(pause, step), noted))
             held.end_quantile()
             held.hold(piece for piece in described if piece[0].startswith(KEPT))
@@ -246,13 +246,17 @@ class BayesianQvar:
         periods = [period.residuals for period in self._periods_alone]
         return scenarios.scenario_pieces(own, some, self._fitted, self._data, periods, report, journal)
 
-    def _posterior(self, position: int, read: Reader) -> Posterior:
+    def _posterior(self, position: int, read: Reader, notes: Journal | None = None) -> Posterior:
         sample = self._samples[position]
         spec = self._spec
         if spec.periods and not self._source:
             # A short period shows fewer factors, and a missed one would pass for a change in idiosyncratic links.
             spec = spec.model_copy(update={"max_factors": min(self._period_ranks, default=0)})
-        return (SharedPosterior if self._shared else FreePosterior)(sample, spec, read)
+        if not self._shared:
+            return FreePosterior(sample, spec, read)
+        return (OverrelaxedPosterior if spec.is_overrelaxed else SharedPosterior)(
+            sample, spec, read, notes or Journal()
+        )
 
     @cached_property
     def _periods_alone(self) -> list[SharedPosterior]:

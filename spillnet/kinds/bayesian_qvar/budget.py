@@ -173,7 +173,10 @@ class Budget:
         if work == "price":
             return evaluating
         slopes = len(self.fitted) * self.quantile_bytes + rates.coefficient_bytes(self.series)
-        return slopes + max(evaluating, 3 * chain_draws)
+        # The mean slopes' errors in double precision, and the rows of the factor analysis.
+        rows = max(shape.rows for shape in self._shapes) + self.series
+        notes = 2 * self.quantile_bytes + costs.NUMBER_BYTES * rows * self.series * (self.spec.highest_order + 1)
+        return slopes + notes + max(evaluating, 3 * chain_draws)
 
     @cached_property
     def _shapes(self) -> Counter[Shape]:

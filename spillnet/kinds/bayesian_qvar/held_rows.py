@@ -17,7 +17,7 @@ class HeldRows:
         self._passing = journal.part("passing")
 
     def hold(self, pieces: Iterable[Piece]) -> None:
-        for name, rows in list(pieces):
+        for name, rows in pieces:
             for content in rows["arrays"].to_pylist():
                 self._table(name).add(content=np.frombuffer(content, np.uint8))
 

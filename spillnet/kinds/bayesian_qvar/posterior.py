@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,8 @@ class Posterior(ABC):
     sample: Sample
     spec: QvarSpec
     read: Reader
+    notes: Journal = field(default_factory=Journal)
+    """For what all quantiles share, so that it need not be found again after a pause."""
 
     @cached_property
     def least_squares(self) -> Fits:
@@ -53,6 +55,11 @@ class Posterior(ABC):
         self, quantile: float, chain: int, segments: Segments, segment: int, report: Report, journal: Journal
     ) -> Iterator[Piece]:
         """Advance a chain, from the state that its last segment stored."""
+
+    def run_chains(self, quantile: float, report: Report, journal: Journal) -> Iterator[Piece]:
+        """All of them, from start to end. Pieces that were yielded before a pause are left out."""
+        for chain, inner in journal.remaining(self.spec.chains):
+            yield from self.run_segment(quantile, chain, Segments(self.spec, 1), 0, report, inner)
 
     @abstractmethod
     def describe(self, quantile: float, row_dates: Dates | None, report: Report, journal: Journal) -> Iterator[Piece]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 
 from spillnet.engine import costs
 from spillnet.kinds.bayesian_qvar.period_noise import RESAMPLES
@@ -10,6 +11,7 @@ from spillnet.kinds.bayesian_qvar.samples import Shape
 from spillnet.kinds.bayesian_qvar.side_by_side import is_needed
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec, Scenario
 from spillnet.kinds.bayesian_qvar.tables import SHOCKS
+from spillnet.numerics.layout import WIDTH
 from spillnet.toolkit.networks.tables import kept_rows, rows_per_network
 
 SINGLE_BYTES = 4
@@ -26,6 +28,9 @@ class Rates:
         spec = self.spec
         n = shape.series
         regressors = n * spec.highest_order + min(spec.max_factors, n)
+        if spec.is_overrelaxed:
+            lanes = WIDTH * ceil(n / WIDTH)
+            return lanes * shape.rows * (costs.RANDOM_DRAW / 4 + regressors**2 * costs.LANE_PRODUCT / 3)
         one_value = 2 * costs.RANDOM_DRAW + 3 * regressors**2 * costs.MATRIX_PRODUCT
         if spec.factors == "shared":
             one_value = costs.RANDOM_DRAW + regressors**2 * costs.MATRIX_PRODUCT
@@ -33,12 +38,12 @@ class Rates:
 
     def chain_seconds(self, shape: Shape) -> float:
         spec = self.spec
-        observing = 20 if spec.factors == "free" else 4
+        observing = 20 if spec.factors == "free" else 0 if spec.is_overrelaxed else 4
         sweeping = spec.sweeps * self.sweep_seconds(shape)
         return 1000 * costs.PYTHON_CALL + sweeping + spec.draws * observing * costs.PYTHON_CALL
 
     def describing_seconds(self, shape: Shape) -> float:
-        return 2000 * costs.PYTHON_CALL + 250 * self._slopes(shape) * costs.CELL
+        return 2000 * costs.PYTHON_CALL + 80 * self._slopes(shape) * costs.CELL
 
     def lengthening_seconds(self, shape: Shape) -> float:
         """At worst, for one quantile. Most chains need none, so no estimate counts it."""

@@ -299,12 +299,12 @@ class _Evaluator:
 
     def _at(self, path: Integers, step: int) -> Array:
         """(draw, target, regressor). Each series' equation comes from the fit at its own quantile."""
-        equations = []
-        for series, position in enumerate(path[step].tolist()):
-            if position not in self._slopes:
-                self._slopes[position] = np.concatenate(self._posterior.slopes(self._fitted[position]))
-            equations.append(self._slopes[position][:, series])
-        return np.stack(equations, axis=1)
+        positions = path[step].tolist()
+        for position in set(positions) - self._slopes.keys():
+            self._slopes[position] = np.concatenate(self._posterior.slopes(self._fitted[position]))
+        if len(set(positions)) == 1:
+            return self._slopes[positions[0]]
+        return np.stack([self._slopes[position][:, series] for series, position in enumerate(positions)], axis=1)
 
     def _shocks(self, path: Integers) -> Array:
         """(draw, shock, n, n). Under `own`, a quantile counts as often as the path has it."""

@@ -10,7 +10,7 @@ Bayesian bootstrap). All quantiles share each draw's B and weights, so neither a
 """
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from math import ceil
 from typing import Any
@@ -50,7 +50,17 @@ class SharedPosterior(Posterior):
 
     @cached_property
     def _common(self) -> CommonFactors:
-        return CommonFactors.of(self._values, self.lags, self.spec.max_factors)
+        def find() -> Arrays:
+            return dict(vars(CommonFactors.of(self._values, self.lags, self.spec.max_factors)))
+
+        return CommonFactors(**self._noted("factors", find))
+
+    def _noted(self, name: str, find: Callable[[], Arrays]) -> Arrays:
+        """Unlike `Journal.once`, it never pauses."""
+        notes = self.notes.part(name)
+        if not (found := next(notes.entries(), None)):
+            notes.add(**(found := find()))
+        return found
 
     @property
     def rank(self) -> int:
@@ -85,9 +95,7 @@ class SharedPosterior(Posterior):
         def start() -> Arrays:
             if segment:
                 return {"weights": self._state(f"state{segment - 1}", quantile, chain)}
-            errors = model.scales[:, None] / np.sqrt(quantile * (1 - quantile) * model.targets.shape[1])
-            normals = self.spec.stream(*purpose, "start").standard_normal(plain.shape)
-            return {"weights": plain + START_ERRORS * errors * normals}
+            return {"weights": self._first_weights(model, plain, chain)}
 
         weights = journal.part("state").working(start)["weights"]
         for sweeps in segments.steps(segment, journal, *purpose):
@@ -101,6 +109,12 @@ class SharedPosterior(Posterior):
         name = "state" if segments.is_last(segment) else f"state{segment}"
         yield blob(sample.table(name, quantile, chain), weights=weights)
 
+    def _first_weights(self, model: Equations, plain: Array, chain: int) -> Array:
+        quantile = model.quantile
+        errors = model.scales[:, None] / np.sqrt(quantile * (1 - quantile) * model.targets.shape[1])
+        normals = self.spec.stream("qvar", self.sample.date, quantile, chain, "start").standard_normal(plain.shape)
+        return np.asarray(plain + START_ERRORS * errors * normals)
+
     def describe(self, quantile: float, row_dates: Dates | None, report: Report, journal: Journal) -> Iterator[Piece]:
         """It also stores the slopes, for scenarios."""
         model, _ = self._set_up(quantile, journal)
@@ -110,7 +124,7 @@ class SharedPosterior(Posterior):
         weights = with_centred_intercepts(model, with_sampling_spread(model, weights))
         own = len(model.regressors)
         loadings = weights[..., own:]
-        surprise = np.einsum("cdif,ifj->cdij", loadings, common.proxy_weights) @ self._mean_errors
+        surprise = np.moveaxis(np.moveaxis(loadings, 2, 1) @ common.proxy_weights, 1, 2) @ self._mean_fit["errors"]
         # Single precision is far finer than the sampling error, and halves what is stored.
         slopes = (weights[..., 1:own] + surprise).astype(np.float32)
         for chain, draws in enumerate(slopes):
@@ -127,7 +141,7 @@ class SharedPosterior(Posterior):
         fit = {
             "max_root": self._largest_root(slopes),
             "effective_factors": common.rank,
-            "factor_autocorrelation": max(common.persistence, default=None),
+            "factor_autocorrelation": max(self._mean_fit["persistence"], default=None),
             "below": below.mean(),
             "least_below": below.min(),
             "most_below": below.max(),
@@ -156,11 +170,17 @@ class SharedPosterior(Posterior):
         return f"{KEPT}factors/{self.sample.date}"
 
     @cached_property
-    def _mean_errors(self) -> Array:
-        """(chain, draw, n, n * lags): B, less least squares' slopes."""
+    def _mean_fit(self) -> Arrays:
+        """errors (chain, draw, n, n * lags): B, less least squares' slopes. persistence: the factors'."""
         spec = self.spec
-        draws = self._common.draw_slopes(spec.stream("qvar means", self.sample.date), spec.chains * spec.draws)
-        return (draws - self._common.slopes).reshape(spec.chains, spec.draws, *draws.shape[1:])
+        common = self._common
+
+        def find() -> Arrays:
+            draws = common.draw_slopes(spec.stream("qvar means", self.sample.date), spec.chains * spec.draws)
+            errors = (draws - common.slopes).reshape(spec.chains, spec.draws, *draws.shape[1:])
+            return {"errors": errors, "persistence": common.persistence}
+
+        return self._noted("means", find)
 
     def _state(self, name: str, quantile: float, chain: int) -> Array:
         (saved,) = unblob(self.read(self.sample.table(name, quantile, chain)))
@@ -174,20 +194,11 @@ class SharedPosterior(Posterior):
         spec = self.spec
         quantile = model.quantile
         can_suffice = spec.chains * spec.draws >= 2 * FEWEST_EFFECTIVE_DRAWS
-        states = journal.part("states").working(
-            lambda: {str(chain): self._state("state", quantile, chain) for chain in range(spec.chains)}
-        )
+        states = journal.part("states").working(partial(self._last_states, quantile))
         for doublings, attempt in journal.remaining(None):
             lengthening = 2**doublings
             if doublings:
-                weights = np.array(
-                    [
-                        self._run_on(
-                            model, states[str(chain)], chain, lengthening, report, attempt.part("chain", chain)
-                        )
-                        for chain in range(spec.chains)
-                    ]
-                )
+                weights = self._run_longer(model, states, lengthening, report, attempt)
             else:
                 weights = self._draws("weights", quantile).astype(np.float64)
             diagnostics = diagnose(_watched(model, weights), attempt.part("diagnostics"))
@@ -195,6 +206,20 @@ class SharedPosterior(Posterior):
             if not may_go_on or not any(mixes_poorly(row["r_hat"], row["ess_bulk"]) for row in diagnostics):
                 break
         return weights, diagnostics, lengthening
+
+    def _last_states(self, quantile: float) -> Arrays:
+        return {str(chain): self._state("state", quantile, chain) for chain in range(self.spec.chains)}
+
+    def _run_longer(
+        self, model: Equations, states: Arrays, lengthening: int, report: Report, journal: Journal
+    ) -> Array:
+        """(chain, draw, series, any): the new draws. The states move on in place."""
+        return np.array(
+            [
+                self._run_on(model, states[str(chain)], chain, lengthening, report, journal.part("chain", chain))
+                for chain in range(self.spec.chains)
+            ]
+        )
 
     def _run_on(
         self, model: Equations, state: Array, chain: int, lengthening: int, report: Report, journal: Journal
@@ -237,8 +262,9 @@ def _watched(model: Equations, weights: Array) -> dict[str, Array]:
     variances = []
     for series, target in enumerate(model.targets):
         covariance = np.atleast_2d(np.cov(np.vstack([target, model.regressors[1:], model.proxies[series]])))
-        signs = np.insert(-weights[:, :, series, 1:], 0, 1, axis=-1)
-        variances.append((signs @ covariance * signs).sum(axis=-1))
+        signs = -weights[:, :, series]
+        signs[..., 0] = 1  # The target takes the intercept's place.
+        variances.append(np.einsum("cdk,cdk->cd", signs @ covariance, signs))
     watched = {
         "slopes": weights[..., 1:own],
         "intercepts": weights[..., 0],

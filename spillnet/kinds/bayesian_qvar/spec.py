@@ -84,6 +84,9 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
     max_lengthening: Annotated[Count, Field(le=64)] | None = None
     """Chains that have not converged run on, twice as thin each time, up to so many times `thin`. By default 8, or 1
     if the request sets `draws`, `burn_in` or `thin`."""
+    overrelax: Annotated[StrictBool | None, Label("Overrelax the sampler")] = None
+    """Whether each sweep steps past the conditional mean, which draws from the same posterior several times as fast.
+    By default it does, if `factors` is `shared`. Without it, a seed gives the draws that it gave before version 0.7."""
     store_draws: StrictBool | Annotated[list[Moment], Field(max_length=1000)] | None = None
     """Whether to keep the draws, so that later jobs can run scenarios on them: true, false, or the dates of the windows
     to keep. By default all, unless a rolling job's would pass 4 GB."""
@@ -109,6 +112,8 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
     def _free_factors_take_no_newer_option(self) -> Self:
         if self.factors == "free" and ((self.max_lengthening or 1) > 1 or self.store_draws not in (None, True)):
             raise ValueError("max_lengthening and store_draws apply only when factors is shared")
+        if self.factors == "free" and self.overrelax:
+            raise ValueError("overrelax applies only when factors is shared")
         return self
 
     @model_validator(mode="after")
@@ -141,6 +146,10 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
         return sorted({*self.grid_points, *self.fixed_quantiles})
 
     @property
+    def is_overrelaxed(self) -> bool:
+        return self.factors == "shared" and self.overrelax is not False
+
+    @property
     def reports_latest(self) -> bool:
         return not self.periods
 
@@ -151,12 +160,14 @@ class QvarSpec(SamplerSpec, PairwiseSpec):
     def resolved(self) -> Self:
         as_asked = self.factors == "free" or self.model_fields_set & {"draws", "burn_in", "thin"}
         lengthening = self.max_lengthening or (1 if as_asked else USUAL_LENGTHENING)
-        return super().resolved().model_copy(update={"quantiles": self.fixed_quantiles, "max_lengthening": lengthening})
+        chosen = {"quantiles": self.fixed_quantiles, "max_lengthening": lengthening, "overrelax": self.is_overrelaxed}
+        return super().resolved().model_copy(update=chosen)
 
     def as_planned(self) -> Self:
-        if "factors" in self.model_fields_set:
-            return self
-        return self.model_copy(update={"factors": "free", "max_lengthening": 1})
+        earlier: dict[str, object] = {} if "overrelax" in self.model_fields_set else {"overrelax": False}
+        if "factors" not in self.model_fields_set:
+            earlier |= {"factors": "free", "max_lengthening": 1}
+        return self.model_copy(update=earlier)
 
     def inheriting(self, source: AnalysisSpec) -> Self:
         if source.source_job:

@@ -71,14 +71,22 @@ class Segments:
 
     def steps(self, segment: int, journal: Journal, *purpose: object) -> Iterator[Sweeps]:
         """The segment's sweeps that remain, in runs that end at each kept draw."""
-        blocks = ceil(self.spec.sweeps / BLOCK_SWEEPS)
-        own = range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
+        own = self._blocks(segment)
         for position, inner in journal.remaining(len(own)):
             random = self.spec.stream(*purpose, own[position])
             runs = list(self._runs(own[position]))
             for run, _ in inner.remaining(len(runs), random):
                 count, done, ends_in_draw = runs[run]
                 yield Sweeps(random, count, ends_in_draw, (done / BLOCK_SWEEPS - own.start) / len(own))
+
+    def sweeps(self, segment: int) -> range:
+        """The segment's, counted from the chain's start."""
+        own = self._blocks(segment)
+        return range(own.start * BLOCK_SWEEPS, min(own.stop * BLOCK_SWEEPS, self.spec.sweeps))
+
+    def _blocks(self, segment: int) -> range:
+        blocks = ceil(self.spec.sweeps / BLOCK_SWEEPS)
+        return range(segment * blocks // self.count, (segment + 1) * blocks // self.count)
 
     def _runs(self, block: int) -> Iterator[tuple[int, int, bool]]:
         """For each: its sweeps, the chain's after it, and whether it ends in a draw."""
@@ -135,7 +143,7 @@ def diagnose(quantities: Mapping[str, Array], journal: Journal, **keys: Any) -> 
 
 
 def _convergence(draws: Array, journal: Journal) -> Convergence:
-    """draws: (quantity, chain, draw). No slice has one quantity alone, which NumPy would sum in another order."""
+    """draws: (quantity, chain, draw). Checkpoints count on these slices."""
     count = max(1, min(draws.size // DIAGNOSED_AT_A_TIME, len(draws) // 2))
     slices = np.array_split(draws, count)
     found = list(journal.each(count, lambda at, _: convergence(slices[at])._asdict()))
