@@ -1,23 +1,38 @@
-"""The quantile sampler and the classical fits; and with `paper` or `rolling`, a job of the paper's size."""
+"""The quantile sampler and the classical fits; and with `paper` or `rolling [STEP]`, a job of the paper's size."""
 
 import sys
 import warnings
+from collections import Counter
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
+from benchmarks.release import RELEASE, Service, both, compare
+from spillnet.engine.journal import Journal
+from spillnet.engine.protocol import KEPT
+from spillnet.kinds.bayesian_qvar.held_rows import HeldRows
+from spillnet.kinds.bayesian_qvar.overrelaxed import OverrelaxedPosterior
+from spillnet.kinds.bayesian_qvar.samples import list_samples
+from spillnet.kinds.bayesian_qvar.shared import SharedPosterior
+from spillnet.kinds.bayesian_qvar.spec import QvarSpec
+from spillnet.kinds.bayesian_qvar.tables import SHOCKS
 from spillnet.measures.convergence import convergence
-from spillnet.models.quantile import equations
+from spillnet.measures.network import directional
+from spillnet.measures.scenarios import scenario_shares
 from spillnet.models.quantile.chain import Chain
-from spillnet.models.quantile.common_factors import CommonFactors
-from spillnet.models.quantile.regression import lagged_design
 from spillnet.toolkit.estimators.mcmc import standardised
 from spillnet.utils.arrays import Array
 from tests.support import twins
 from tests.support.qvar_twin import simulate_factor_var, twin_sweep
 from tests.support.shared import dataset
 from tests.support.tail_scores import FIRMS
+from tests.support.work import work_of
+
+CRISIS = {"series": FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
 
 
 def sampler() -> None:
@@ -34,25 +49,6 @@ def sampler() -> None:
         effective = np.median(convergence(draws.T[:, None]).ess_bulk) / 3000
         report(f"a sweep, {name}", total / 200, seconds[0] / 200, "10" if name == "kernel" else "")
         print(f"  {effective * 200 / total:.0f} effective draws a second, for the median slope at 0.05")
-
-
-def shared_sampler() -> None:
-    """Effective draws a second of the median slope, with all that a kept draw costs."""
-    values, random = standardised(simulate_factor_var(0)[1]), np.random.default_rng(0)
-    common = CommonFactors.of(values, 1, 5)
-    regressors, targets = lagged_design(values, 1)
-    model, weights = equations.set_up(regressors, common.proxy_weights @ common.residuals, targets, 0.05)
-    chain = Chain(values, 1, 0.05)
-    state = chain.start(5, random)
-    steps = {
-        "free": lambda: chain.advance(state, 1, random) or chain.observe(state).weights[:, 1:].ravel(),
-        "shared": lambda: equations.sweep(model, weights, 1, random) or weights[:, 1 : len(regressors)].ravel(),
-    }
-    draws = {name: np.array([step() for _ in range(3500)])[500:] for name, step in steps.items()}
-    seconds = race(*(lambda step=step: [step() for _ in range(200)] for step in steps.values()), rounds=5)
-    for (name, kept), total in zip(draws.items(), seconds, strict=True):
-        effective = np.median(convergence(kept.T[:, None]).ess_bulk) / len(kept)
-        print(f"factors {name}: {1000 * total / 200:.2f} ms a draw, {effective * 200 / total:.0f} effective a second")
 
 
 def quantreg_loop(values: Array, starts: range, quantile: float) -> None:
@@ -93,25 +89,70 @@ def paper() -> None:
         print(result["summary"], result["warnings"], "Peak MB (target: 1,000):", peak_memory(), sep="\n")
 
 
-def rolling() -> None:
-    """A chunk's memory follows the draws, and that of the last step the windows. Both at once take over an hour."""
-    data = {"series": FIRMS, "transform": "log_return", "start": "2007-01-01", "end": "2009-12-31"}
-    with warm_stack(workers=2) as api:
-        panel = api.upload(dataset("us_financials_prices.csv"))
-        for options in ({"step": 50, "store_draws": False}, {"draws": 10, "burn_in": 0}):
-            job = api.submit(panel, data, kind="bayesian_qvar", window=250, **options)
-            report(f"windows of 250 days, with {options}", timed(lambda job=job: api.succeed(job, 6000)))
-            api.get(job["links"]["report"]).raise_for_status()
-            print(api.result(job)["summary"]["windows"], "windows. Peak MB (target: 1,000):", peak_memory())
+def reported_draws(frame: pd.DataFrame, analysis: dict[str, Any], served: pd.DataFrame) -> pd.DataFrame:
+    """The effective draws behind the scenarios' slopes and totals, by window and quantile.
+
+    A service does not hand out its draws. So they are made again here, and held against its table `coefficients`.
+    """
+    spec = QvarSpec(**analysis).resolved()
+    rows = []
+    for sample in list_samples(work_of(frame, analysis, CRISIS).data, spec):
+        held = HeldRows(Journal())
+        posterior = (OverrelaxedPosterior if spec.is_overrelaxed else SharedPosterior)(sample, spec, held.read)
+        for quantile in spec.fitted_quantiles:
+            held.hold(posterior.run_chains(quantile, lambda _: None, Journal()))
+            pieces = list(posterior.describe(quantile, None, lambda _: None, Journal()))
+            held.hold(piece for piece in pieces if piece[0].startswith(KEPT))
+            theirs = served[(served["date"] == sample.date) & (served["quantile"] == quantile)]
+            np.testing.assert_allclose(dict(pieces)["coefficients"]["mean"], theirs["mean"], atol=1e-6)
+        covariances = posterior.shock_covariances(Counter(spec.grid_points), Journal())
+        for quantile in spec.fixed_quantiles:
+            slopes = posterior.slopes(quantile)
+            pooled = np.concatenate(slopes)
+            _, shares = scenario_shares(lambda _, pooled=pooled: pooled, covariances, spec.horizon, len(FIRMS))
+            totals = directional(shares).total.T.reshape(len(SHOCKS), spec.chains, spec.draws)
+            sizes = convergence(np.moveaxis(slopes.reshape(spec.chains, spec.draws, -1), 2, 0)).ess_bulk
+            by_shock = zip((f"{shock} total" for shock in SHOCKS), convergence(totals).ess_bulk, strict=True)
+            rows.append({"median slope": np.median(sizes), "worst slope": sizes.min(), **dict(by_shock)})
+    return pd.DataFrame(rows)
+
+
+def rolling(step: int = 1) -> None:
+    """Against the release, in effective draws a second. Draws are counted on every 250th window, so step divides it."""
+    frame = dataset("us_financials_prices.csv")
+    analysis = {"kind": "bayesian_qvar", "window": 250, "seed": 1, "store_draws": False}
+    with both() as services:
+        panels = {service: service.api.upload(frame) for service in services}
+        jobs = {}
+
+        def run(service: Service, **options: Any) -> None:
+            job = service.api.submit(panels[service], CRISIS, **analysis, **options)
+            jobs[service] = service.api.succeed(job, 10**5)
+
+        for service in services:
+            run(service, step=250, draws=10, burn_in=0, grid=1)
+        faster = compare(f"a window every {step} days", services, partial(run, step=step), target=1)
+        served = [
+            [service.api.parquet(f"{jobs[service]['links']['result']}/tables/{name}") for service in services]
+            for name in ("coefficients", "diagnostics")
+        ]
+    # Without overrelaxation, this checkout makes the release's draws.
+    old, new = (
+        reported_draws(frame, analysis | {"step": 250, "overrelax": overrelax}, coefficients).mean()
+        for overrelax, coefficients in zip((False, True), served[0], strict=True)
+    )
+    for means, diagnostics in zip((old, new), served[1], strict=True):
+        means["median slope in `diagnostics`"] = diagnostics.query("quantity == 'slopes'")["ess_median"].mean()
+    print("Mean effective draws, and the ratio of effective draws a second (target: 3):")
+    print(pd.DataFrame({RELEASE: old, "now": new, "ratio": faster * new / old}).round(1).to_string())
 
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["paper"]:
         paper()
-    elif sys.argv[1:] == ["rolling"]:
-        rolling()
+    elif sys.argv[1:2] == ["rolling"]:
+        rolling(*map(int, sys.argv[2:]))
     else:
         with one_core():
             sampler()
-            shared_sampler()
             classical()

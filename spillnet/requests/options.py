@@ -195,6 +195,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     posterior: str | None
     factors: Literal["shared", "free"]
     max_lengthening: int | None
+    overrelax: bool | None
     store_draws: bool | Sequence[Day] | None
     kernels: (
         Literal["gaussian", "silverman", "epanechnikov", "botev"]

@@ -65,36 +65,32 @@ def overrelaxed_sweep(model, weights, count, random):
 
 
 @pytest.mark.statistical
-@pytest.mark.parametrize(
-    ("step", "assumed", "rounds", "holds"),
-    [
-        (equations.sweep, QUANTILE, 20_000, True),
-        (equations.sweep, 0.3, 20_000, False),
-        (overrelaxed_sweep, QUANTILE, 10_000, True),
-        (overrelaxed_sweep, 0.3, 10_000, False),
-    ],
-)
-def test_the_joint_distribution_of_equations_with_proxies(step, assumed, rounds, holds):
+@pytest.mark.parametrize("step", [equations.sweep, overrelaxed_sweep])
+@pytest.mark.parametrize(("assumed", "holds"), [(QUANTILE, True), (0.3, False)])
+def test_the_joint_distribution_of_equations_with_proxies(step, assumed, holds):
+    """The equations are independent, so copies of them give several chains at once. Each starts from the prior."""
+    copies, rounds = 16, 1250
     random = np.random.default_rng(0)
     x = np.array([np.ones(DATES), np.linspace(-1, 1, DATES)])
-    model = equations.Equations(x, random.normal(size=(N, RANK, DATES)), np.zeros((N, DATES)), SCALES, assumed, 4.0)
+    proxies, scales = np.tile(random.normal(size=(N, RANK, DATES)), (copies, 1, 1)), np.tile(SCALES, copies)
+    model = equations.Equations(x, proxies, np.zeros((N * copies, DATES)), scales, assumed, 4.0)
 
     def with_data(weights):
-        up, down = random.exponential(SCALES[:, None], (2, N, DATES))
+        up, down = random.exponential(scales[:, None], (2, N * copies, DATES))
         y = model.fitted(weights) + up / QUANTILE - down / (1 - QUANTILE)
         return model._replace(targets=y)
 
     def statistics(weights, drawn):
-        return [*weights[0], weights[2, 3], (drawn.targets - model.fitted(weights))[0, 0]]
+        return np.column_stack([weights[::N], weights[2::N, 3], (drawn.targets - model.fitted(weights))[::N, 0]])
 
-    reference, chain = [], []
+    reference, chains = [], []
     for _ in range(rounds):
-        weights = random.normal(0, [0.5, 0.5, 1, 1], (N, 2 + RANK))
+        weights = random.normal(0, [0.5, 0.5, 1, 1], (N * copies, 2 + RANK))
         reference.append(statistics(weights, with_data(weights)))
     for _ in range(rounds):
         step(drawn := with_data(weights), weights, 1, random)
-        chain.append(statistics(weights, drawn))
-    assert (z_scores(np.array(reference), np.array(chain)).max() < 3.5) == holds
+        chains.append(statistics(weights, drawn))
+    assert (z_scores(np.vstack(reference), np.vstack(np.swapaxes(chains, 0, 1))).max() < 3.5) == holds
 
 
 def fitted_equations(n, slopes, rank, quantile, dates=60):

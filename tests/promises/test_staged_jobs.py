@@ -18,7 +18,10 @@ MOVED_PART = "windows > fits/"
 
 @cache
 def uninterrupted(upgraded, release, case):
-    answer = upgraded.api.post("/v1/jobs", json=release.served["uninterrupted"][case]["request"])
+    request = release.served["uninterrupted"][case]["request"]
+    if request["analysis"]["kind"] == "bayesian_qvar":  # A release that does not name it drew without it.
+        request = request | {"analysis": {"overrelax": False} | request["analysis"]}
+    answer = upgraded.api.post("/v1/jobs", json=request)
     assert answer.status_code == 202, answer.text
     return read_outcome(upgraded.api, answer.json()["id"])
 

@@ -55,6 +55,7 @@ export const OPTION_LABELS = new Map([
   ["of", "Of the series or group"],
   ["on_suspect", "If rows look wrong"],
   ["others", "Quantile of the other series"],
+  ["overrelax", "Overrelax the sampler"],
   ["pairs", "Bands for every pair"],
   ["pairwise_every", "Keep pairs for one window in"],
   ["pairwise_strongest", "Keep only the strongest pairs"],
