@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from spillnet.profiling.like_series import peers_of
 from spillnet.profiling.nature import TRANSFORMS
 from spillnet.resources import Look
 from spillnet.specs import counted, quoted
-from spillnet.toolkit.checks.sample import near_combination
+from spillnet.toolkit.checks.sample import near_combinations
 
 # Least squares then still fits in two years of daily rows, and the cost of suggesting is bounded.
 MOST_SERIES = 120
@@ -210,15 +211,16 @@ def _transform_what_still_wanders(draft: Draft, nodes: Sequence[Examination]) ->
 
 def _leave_out_combinations(draft: Draft) -> None:
     data = draft.prepared(missing="per_window")
-    causes = []
-    while len(data.names) > 2 and (found := near_combination(data)):
-        causes.append(f'"{found.name}" is left out, since {quoted(found.partners, 4)} all but make it up.')
-        data = data.without(found.name)
+    causes = {
+        found.name: f'"{found.name}" is left out, since {quoted(found.partners, 4)} all but make it up.'
+        for found in islice(near_combinations(data), max(0, len(data.names) - 2))
+    }
     if causes:
-        draft.choose("data.series", list(data.names), " ".join(causes[:8]))
+        names = [name for name in data.names if name not in causes]
+        draft.choose("data.series", names, " ".join(islice(causes.values(), 8)))
         for option in ("transforms", "aggregates"):
             if option in draft.data:
-                draft.data[option] = {name: value for name, value in draft.data[option].items() if name in data.names}
+                draft.data[option] = {name: value for name, value in draft.data[option].items() if name in names}
 
 
 def _choose_missing(draft: Draft, nodes: Sequence[Examination]) -> None:

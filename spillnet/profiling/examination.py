@@ -16,6 +16,7 @@ from spillnet.resources import Ailment, Look
 from spillnet.specs import counted
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
 from spillnet.utils.runs import runs_of
+from spillnet.utils.statistics import median
 
 # A series may start or end this many of its own steps inside the panel, as holidays make it.
 SLACK_STEPS = 7
@@ -23,6 +24,7 @@ SLACK_STEPS = 7
 OUTLIER_SCORE = 15
 MAD_OF_A_NORMAL = 0.6745
 MOST_SPANS = 10
+LARGEST_NUMBER = np.finfo(np.float64).max
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,10 @@ def examine(
 ) -> Examination:
     """look: where the other series have settled it."""
     is_signed = nature in ("statistics", "returns")
-    lost = np.zeros(len(column), bool) if is_signed else no_quotes(column, is_named_as_rate(name, 0))
-    column = np.where(lost, np.nan, column)
+    lost = np.zeros(len(column), bool)
+    if not is_signed and (column <= 0).any():
+        lost = no_quotes(column, is_named_as_rate(name, 0))
+        column = np.where(lost, np.nan, column)
     valued = np.flatnonzero(~np.isnan(column))
     if not len(valued):
         return Examination(name, "empty", [])
@@ -67,22 +71,25 @@ def examine(
     if len(values) > 2 and ((values == low) | (values == high)).all():
         return Examination(name, "dummy", [])
 
-    spacing = float(np.median(np.diff(dates[valued]) / breaks.DAY))
+    own_dates = dates[valued]
+    days = np.diff(own_dates) / breaks.DAY
+    spacing = median(days)
     life = _life(values)
     stale = frozen(values[:, None], traits.stale_rows(spacing))
     live = valued[life][~stale[life]]
     if len(live) < 3:
         return Examination(name, "constant", [])
-    known = known_look(nature, column[live])
-    look = known or look or look_of_values(column[live], among_rates)
+    live_values = column[live]
+    known = known_look(nature, live_values)
+    look = known or look or look_of_values(live_values, among_rates)
     if nature and look == "prices":
         look = "rates"
     ailments = [
         *_ends(dates, live, valued, spacing),
-        *_frozen_spans(dates[valued], stale & (valued < live[-1]) & (valued > live[0])),
-        *_holes(dates[valued[life]]),
+        *_frozen_spans(own_dates, stale & (valued < live[-1]) & (valued > live[0])),
+        *_holes(own_dates[life], days[life.start : life.stop - 1]),
         *_lost_quotes(dates[lost]),
-        *_outliers(dates[live], column[live], look),
+        *_outliers(dates[live], live_values, look),
     ]
     padding = []
     if life.start > 0 and any(ailment.code == "late" for ailment in ailments):
@@ -93,8 +100,8 @@ def examine(
         padding += [
             {"series": name, "start": str(dates[first]), "end": str(dates[stop - 1])} for first, stop in runs_of(lost)
         ]
-    in_life = column[valued[(valued >= live[0]) & (valued <= live[-1])]]
-    still_share = float((np.diff(in_life) == 0).mean())
+    in_life = values[(valued >= live[0]) & (valued <= live[-1])]
+    still_share = int(np.count_nonzero(in_life[1:] == in_life[:-1])) / (len(in_life) - 1)
     return Examination(
         name,
         look,
@@ -104,16 +111,16 @@ def examine(
         still_share=still_share,
         has_stale_values=bool(stale[life].any()),
         padding=tuple(padding),
-        behaviour=Behaviour.of(column[live]),
+        behaviour=Behaviour.of(live_values),
         is_known=known is not None,
     )
 
 
 def _life(values: Array) -> slice:
     """Without the zeros that some sources put before a listing and after a delisting, in a positive series."""
-    nonzero = np.flatnonzero(values)
-    if (values < 0).any():
+    if (values[0] and values[-1]) or (values < 0).any():
         return slice(0, len(values))
+    nonzero = np.flatnonzero(values)
     return slice(nonzero[0], nonzero[-1] + 1)
 
 
@@ -131,6 +138,8 @@ def _ends(dates: Dates, live: Integers, valued: Integers, spacing: float) -> Ite
 
 
 def _frozen_spans(dates: Dates, stale: Mask) -> Iterator[Ailment]:
+    if not stale.any():
+        return
     runs = runs_of(stale)
     for first, stop in _longest(runs, runs[:, 1] - runs[:, 0]):
         message = f"It stands still for {counted(stop - first, 'row')}, from {dates[first]} to {dates[stop - 1]}."
@@ -143,7 +152,10 @@ def _lost_quotes(dates: Dates) -> Iterator[Ailment]:
         yield Ailment(code="holes", message=message, start=str(dates[0]), end=str(dates[-1]))
 
 
-def _holes(dates: Dates) -> Iterator[Ailment]:
+def _holes(dates: Dates, days: Array) -> Iterator[Ailment]:
+    """days: from each date to the next."""
+    if days.max() <= breaks.CLOSURE_DAYS:
+        return
     after = np.flatnonzero(breaks.after_hole(dates, breaks.longest_step(dates)))
     for row in _longest(after, (dates[after] - dates[after - 1]).astype(np.int64)):
         message = f"It has no value between {dates[row - 1]} and {dates[row]}."
@@ -162,12 +174,12 @@ def _outliers(dates: Dates, values: Array, look: Look) -> Iterator[Ailment]:
     known = traits.present(transformed)
     if len(known) < traits.FEWEST_VALUES:
         return
-    distances = np.nan_to_num(np.abs(transformed - np.median(known)))
+    distances = np.fmin(np.fmax(np.abs(transformed - median(known)), 0), LARGEST_NUMBER)
     moving = distances[distances > 0]
     if not len(moving):
         return
-    scores = distances * MAD_OF_A_NORMAL / np.median(moving)
-    if count := int((scores > OUTLIER_SCORE).sum()):
+    scores = distances * MAD_OF_A_NORMAL / median(moving)
+    if count := int(np.count_nonzero(scores > OUTLIER_SCORE)):
         worst = dates[scores.argmax()]
         message = (
             f"It has {counted(count, 'change' if recipe.change else 'value')} of over {OUTLIER_SCORE} usual "

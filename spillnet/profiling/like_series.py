@@ -1,7 +1,7 @@
 """Series of one sort may fall on both sides of a threshold by chance. They should get one transform all the same."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from spillnet.panels.preparing import traits
 from spillnet.profiling.nature import TRANSFORMS, takes_logs
 from spillnet.resources import Look
 from spillnet.utils.arrays import Array, Integers
+from spillnet.utils.statistics import median
 
 # Like series' usual steps are within this factor of each other.
 MOST_STEP_RATIO = 2
@@ -41,21 +42,25 @@ class Behaviour:
         """values: with no gaps."""
         logs = np.log(values[values > 0]) if takes_logs(values) else None
         of_logs = (np.nan, np.nan) if logs is None else (_usual_step(logs), traits.persistence(logs))
-        of_levels = (float(np.median(values)), _usual_step(values), traits.persistence(values))
+        of_levels = (median(values), _usual_step(values), traits.persistence(values))
         is_beyond_doubt = len(values) < FEWEST_ROWS_TO_DOUBT or of_levels[2] > MOST_PERSISTENCE_IN_DOUBT
-        return cls(*of_levels, *of_logs, len(values), traits.wanders(values) and is_beyond_doubt)
+        wanders = of_levels[2] > traits.least_walk_persistence(len(values))
+        return cls(*of_levels, *of_logs, len(values), wanders and is_beyond_doubt)
 
 
 def _usual_step(values: Array) -> float:
-    steps = np.abs(np.diff(values))
-    return float(np.median(steps[steps > 0])) if steps.any() else np.nan
+    steps = np.abs(values[1:] - values[:-1])
+    steps = steps[steps > 0]
+    return median(steps) if len(steps) else np.nan
 
 
 def peers_of(behaviours: Sequence[Behaviour]) -> Iterator[Integers]:
     """For each series, the positions of those that are like it, and its own."""
-    level, step, persistence, log_step, log_persistence, rows, _ = np.array(list(map(astuple, behaviours))).T
+    numbers = np.array([list(vars(behaviour).values()) for behaviour in behaviours])
+    level, step, persistence, log_step, log_persistence, rows, _ = np.ascontiguousarray(numbers.T)
+    gaps = np.maximum(MOST_PERSISTENCE_GAP, MOST_STANDARD_ERRORS / np.sqrt(rows))
     for own in range(len(behaviours)):
-        gap = np.maximum(MOST_PERSISTENCE_GAP, MOST_STANDARD_ERRORS / np.sqrt(np.minimum(rows, rows[own])))
+        gap = np.maximum(gaps, gaps[own])
         in_logs = _are_near(log_step, own) & (np.abs(log_persistence - log_persistence[own]) < gap)
         in_levels = _are_near(step, own) & (np.abs(persistence - persistence[own]) < gap)
         in_levels &= np.abs(level - level[own]) < MOST_LEVEL_GAP * step[own]
@@ -65,7 +70,8 @@ def peers_of(behaviours: Sequence[Behaviour]) -> Iterator[Integers]:
 
 
 def _are_near(steps: Array, own: int) -> Array:
-    return np.asarray(np.abs(np.log(steps / steps[own])) < np.log(MOST_STEP_RATIO))
+    ratios = steps / steps[own]
+    return np.asarray((ratios < MOST_STEP_RATIO) & (ratios > 1 / MOST_STEP_RATIO))
 
 
 def agreed_looks(looks: Sequence[Look], behaviours: Sequence[Behaviour]) -> list[Look]:
@@ -76,14 +82,18 @@ def agreed_looks(looks: Sequence[Look], behaviours: Sequence[Behaviour]) -> list
     peers = list(peers_of(behaviours))
     for _ in range(ROUNDS):
         before = agreed
-        ballots = np.array([[look == one for one in TRANSFORMS] for look in before])
+        ballots = np.array([list(TRANSFORMS).index(look) for look in before])
         agreed = [
-            _vote(look, behaviour, dict(zip(TRANSFORMS, ballots[own].sum(axis=0), strict=True)))
+            _vote(look, behaviour, _counted(ballots[own]))
             for look, behaviour, own in zip(agreed, behaviours, peers, strict=True)
         ]
         if agreed == before:
             break
     return agreed
+
+
+def _counted(ballots: Integers) -> dict[Look, int]:
+    return dict(zip(TRANSFORMS, np.bincount(ballots, minlength=len(TRANSFORMS)).tolist(), strict=True))
 
 
 def _vote(own: Look, behaviour: Behaviour, votes: Mapping[Look, int]) -> Look:

@@ -1,5 +1,7 @@
 """What a series looks like, and the transform that makes it fit for a VAR."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from spillnet.panels.inherited_looks import Nature
@@ -9,6 +11,7 @@ from spillnet.profiling.rates import HIGHEST_MEDIAN_RATE, HIGHEST_USUAL_RATE, is
 from spillnet.resources import Look
 from spillnet.utils.arrays import Array, Mask
 from spillnet.utils.runs import runs_of
+from spillnet.utils.statistics import median
 
 # Of the values that may be 0 or less, and so be lost, in a series that takes logs.
 MOST_LOST_TO_LOGS = 0.05
@@ -40,8 +43,10 @@ def no_quotes(column: Array, is_rate: bool = False) -> Mask:
 
     is_rate: whether its name says so. One decision can cut a rate to below 0.
     """
-    rows = np.flatnonzero(column > 0)
     lost = np.asarray(column <= 0)
+    if not lost.any():
+        return lost
+    rows = np.flatnonzero(column > 0)
     if len(rows) < traits.FEWEST_VALUES or _moves_below_zero(traits.present(column)):
         return np.zeros_like(lost)
     if is_rate and (column < 0).any() and np.nanmax(np.abs(column)) < HIGHEST_MEDIAN_RATE:
@@ -66,21 +71,21 @@ def _moves_below_zero(values: Array) -> bool:
     return False
 
 
-def holds_rates(values: Array) -> bool:
-    """Whether a panel, as (date, series), is mostly of small numbers, some of which come near zero.
+def holds_rates(columns: Iterable[Array]) -> bool:
+    """Whether a panel is mostly of small numbers, some of which come near zero.
 
     By itself, a series that stays between 2 and 9 could be a yield as well as a share's price.
     """
-    values = np.where(np.column_stack(list(map(no_quotes, values.T))), np.nan, values)
-    high = np.fmax.reduce(values)
+    quoted = (np.where(no_quotes(column), np.nan, column) for column in columns)
+    low, high = np.array([(np.fmin.reduce(values), np.fmax.reduce(values)) for values in quoted]).T
     small = high < HIGHEST_USUAL_RATE
-    near_zero = (np.fmin.reduce(values) < LOW_RATE) & (high > 2 * LOW_RATE)
+    near_zero = (low < LOW_RATE) & (high > 2 * LOW_RATE)
     count = np.isfinite(high).sum()
     return bool(small.sum() >= MOST_OF_A_PANEL * count and (small & near_zero).sum() >= SOME_OF_A_PANEL * count)
 
 
 def takes_logs(values: Array) -> bool:
-    return bool((values > 0).sum() >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values)))
+    return bool(np.count_nonzero(values > 0) >= max(2, (1 - MOST_LOST_TO_LOGS) * len(values)))
 
 
 def known_look(nature: Nature | None, values: Array) -> Look | None:
@@ -105,8 +110,9 @@ def look_of_values(values: Array, among_rates: bool) -> Look:
     if has_logs and (_like_variances(positive) or traits.like_fitted_volatilities(positive)):
         return "variances"
     if (
-        np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
-        and np.median(np.abs(np.diff(values))) > traits.USUAL_VARIANCE_MOVE / 2
+        values.min() < HIGHEST_LOG_VARIANCE  # Far quicker than the quantile.
+        and np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
+        and median(np.abs(np.diff(values))) > traits.USUAL_VARIANCE_MOVE / 2
     ):
         return "log_variances"
     if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (has_logs and _barely_moves(positive)):
@@ -117,8 +123,8 @@ def look_of_values(values: Array, among_rates: bool) -> Look:
 
 
 def _like_variances(positive: Array) -> bool:
-    jumpy = np.median(np.abs(np.diff(np.log(positive)))) > traits.USUAL_VARIANCE_MOVE
-    return bool(jumpy and positive.mean() > LEAST_VARIANCE_SKEW * np.median(positive))
+    jumpy = median(np.abs(np.diff(np.log(positive)))) > traits.USUAL_VARIANCE_MOVE
+    return bool(jumpy and positive.mean() > LEAST_VARIANCE_SKEW * median(positive))
 
 
 def _barely_moves(positive: Array) -> bool:
@@ -126,5 +132,5 @@ def _barely_moves(positive: Array) -> bool:
     logs = np.log(positive)
     if len(logs) < traits.FEWEST_VALUES:
         return False
-    step = np.median(np.abs(np.diff(logs)))
-    return bool(step < traits.USUAL_VARIANCE_MOVE / 2 and np.median(np.abs(logs[5:] - logs[:-5])) > 1.4 * step)
+    step = median(np.abs(np.diff(logs)))
+    return bool(step < traits.USUAL_VARIANCE_MOVE / 2 and median(np.abs(logs[5:] - logs[:-5])) > 1.4 * step)

@@ -162,7 +162,7 @@ def _joined(code: str, suspects: list[Suspect]) -> Notice:
 def _jumps(panel: Panel, is_new: Mask) -> Iterator[Suspect]:
     first = max(0, int(is_new.any(axis=1).argmax()) - EARLIER_ROWS)
     dates = panel.dates[first:]
-    among_rates = next(iter(panel.fields)) == VALUE and holds_rates(panel.values)
+    among_rates = next(iter(panel.fields)) == VALUE and holds_rates(panel.values.T)
     searched = {}
     for series, (name, column) in enumerate(zip(panel.names, panel.values[first:].T, strict=True)):
         if moves := _moves_of(name, column, is_new[first:, series], among_rates):

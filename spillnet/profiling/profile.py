@@ -1,12 +1,11 @@
 """The whole profile."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import ceil
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from spillnet.errors import InvalidInput
@@ -67,7 +66,7 @@ def profile_of(
     if source.form != "prices":
         natures = dict.fromkeys(names, "returns")
     examined = _with_copies_marked(_examined(panel.dates, columns, source.field, natures), columns)
-    labels = panel.dates.astype(str)
+    labels = panel.dates.astype(str).tolist()
     profiles = [_series_profile(series, columns[series.name], labels) for series in examined]
     try:
         suggested = (suggest_without_network if scope.single else suggest)(draft, examined, limits)
@@ -82,7 +81,7 @@ def _examined(
     dates: Dates, columns: Mapping[str, Array], field: str, natures: Mapping[str, Nature]
 ) -> list[Examination]:
     """Each series by itself, and then in the light of the others."""
-    among_rates = field == VALUE and holds_rates(np.column_stack(list(columns.values())))
+    among_rates = field == VALUE and holds_rates(columns.values())
     found = {name: examine(name, dates, column, among_rates, natures.get(name)) for name, column in columns.items()}
     guessed = {name: series.behaviour for name, series in found.items() if series.behaviour and not series.is_known}
     looks = {name: series.look for name, series in found.items()}
@@ -95,7 +94,7 @@ def _examined(
         if look != found[name].look:
             found[name] = examine(name, dates, columns[name], among_rates, natures.get(name), look)
     doubtful = {name for name, verdict in judged.items() if verdict.is_doubtful}
-    return [replace(series, is_doubtful=name in doubtful) for name, series in found.items()]
+    return [replace(series, is_doubtful=True) if name in doubtful else series for name, series in found.items()]
 
 
 def _with_copies_marked(examined: list[Examination], columns: Mapping[str, Array]) -> list[Examination]:
@@ -110,7 +109,7 @@ def _with_copies_marked(examined: list[Examination], columns: Mapping[str, Array
     return marked
 
 
-def _series_profile(series: Examination, column: Array, labels: NDArray[np.str_]) -> SeriesProfile:
+def _series_profile(series: Examination, column: Array, labels: Sequence[str]) -> SeriesProfile:
     rows = preview_rows(column)
     values = [None if value != value else value for value in column[rows].tolist()]
     return SeriesProfile(
@@ -118,7 +117,7 @@ def _series_profile(series: Examination, column: Array, labels: NDArray[np.str_]
         looks_like=series.look,
         transform=TRANSFORMS.get(series.look, "none"),
         ailments=series.ailments,
-        preview=Preview(dates=labels[rows].tolist(), values=values),
+        preview=Preview(dates=[labels[row] for row in rows], values=values),
     )
 
 
@@ -142,7 +141,7 @@ def _first_draft(panel: Panel, scope: Scope) -> Draft:
 def preview_rows(column: Array) -> list[int]:
     """Both ends, and each stretch's highest and lowest value. A stretch with no value gives one empty row."""
     length = ceil(len(column) / PREVIEW_STRETCHES)
-    stretches = np.pad(column, (0, -len(column) % length), constant_values=np.nan).reshape(-1, length)
+    stretches = np.append(column, np.full(-len(column) % length, np.nan)).reshape(-1, length)
     firsts = np.arange(len(stretches)) * length
     highest = firsts + np.where(np.isnan(stretches), -np.inf, stretches).argmax(axis=1)
     lowest = firsts + np.where(np.isnan(stretches), np.inf, stretches).argmin(axis=1)

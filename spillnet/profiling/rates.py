@@ -2,19 +2,23 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
-from itertools import pairwise
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+from itertools import compress, pairwise
 
 import numpy as np
 
 from spillnet.panels.reading.words import fold
 from spillnet.utils.arrays import Array
+from spillnet.utils.statistics import variance
 
 HIGHEST_USUAL_RATE = 40
 HIGHEST_MEDIAN_RATE = 20
 # Two rates move together: their changes are so correlated, and their spread varies by this share of either.
 LEAST_CORRELATION = 0.5
 MOST_SPREAD = 0.7
+# The same for variances, with room for rounding.
+SURELY_APART = 1.01 * MOST_SPREAD**2
 FEWEST_SHARED_ROWS = 24
 MOST_ROWS_COMPARED = 1000
 MOST_RATES_COMPARED = 20
@@ -92,6 +96,7 @@ def may_name_a_share(name: str) -> bool:
     return bool(_TICKER.fullmatch(name) or is_firm)
 
 
+@lru_cache(maxsize=16)
 def _spellings(name: str) -> tuple[str, str]:
     """As one word, and with SwapRate as two."""
     name = ticker[1] if (ticker := _BLOOMBERG_TICKER.fullmatch(name)) else name
@@ -112,14 +117,31 @@ def rates_by_company(columns: Mapping[str, Array], prices: Collection[str], rate
     found = _curves(columns, doubtful)
     guides = [name for name in rates if name in small] + found
     while guides:
-        guides = [
-            name
-            for name in doubtful
-            if name not in found
-            and any(_move_together(columns[name], columns[rate]) for rate in guides[:MOST_RATES_COMPARED])
-        ]
+        compared = [columns[name] for name in guides[:MOST_RATES_COMPARED]]
+        settled = set(found)
+        guides = _following({name: columns[name] for name in doubtful if name not in settled}, compared)
         found += guides
     return found
+
+
+def _following(columns: Mapping[str, Array], rates: Sequence[Array]) -> list[str]:
+    """Those that move with one of the rates. One product rules out most pairs that have no late gap."""
+    if not columns:
+        return []
+    own, theirs = (_centred_ends(list(arrays)) for arrays in (columns.values(), rates))
+    own_squares, their_squares = (own**2).sum(axis=1)[:, None], (theirs**2).sum(axis=1)
+    spreads = own_squares + their_squares - 2 * own @ theirs.T
+    are_apart = spreads > SURELY_APART * np.minimum(own_squares, their_squares)
+    return [
+        name
+        for (name, column), apart in zip(columns.items(), are_apart, strict=True)
+        if any(_move_together(column, rate) for rate in compress(rates, ~apart))
+    ]
+
+
+def _centred_ends(columns: Sequence[Array]) -> Array:
+    ends = np.array([column[-MOST_ROWS_COMPARED:] for column in columns])
+    return np.asarray(ends - ends.mean(axis=1, keepdims=True))
 
 
 def _curves(columns: Mapping[str, Array], names: Collection[str]) -> list[str]:
@@ -141,8 +163,8 @@ def _move_together(one: Array, other: Array) -> bool:
     shared = np.flatnonzero(~np.isnan(one + other))[-MOST_ROWS_COMPARED:]
     if len(shared) < FEWEST_SHARED_ROWS:
         return False
-    pair = np.array([one[shared], other[shared]])
-    if np.std(pair[0] - pair[1]) >= MOST_SPREAD * pair.std(axis=1).min():
+    one, other = one[shared], other[shared]
+    if np.sqrt(variance(one - other)) >= MOST_SPREAD * np.sqrt(min(variance(one), variance(other))):
         return False
-    changes = np.diff(pair)
+    changes = np.diff([one, other])
     return bool(changes.std(axis=1).all() and np.corrcoef(changes)[0, 1] > LEAST_CORRELATION)

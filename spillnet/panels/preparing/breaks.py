@@ -7,6 +7,7 @@ import numpy as np
 from spillnet.panels.preparing.spec import Exclusion
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
 from spillnet.utils.dates import earliest
+from spillnet.utils.statistics import median
 
 DAY = np.timedelta64(1, "D")
 # Two weeks' closure, the weekend before it, and a holiday or two.
@@ -19,7 +20,7 @@ def longest_step(dates: Dates, max_gap: int | None = None) -> int:
     """In days, from one row to the next. By default 21 for daily rows, 30 for weekly and 66 for monthly ones."""
     if max_gap is not None:
         return max_gap
-    usual = np.median(np.diff(dates) / DAY) if len(dates) > 1 else 0
+    usual = median(np.diff(dates) / DAY) if len(dates) > 1 else 0
     return CLOSURE_DAYS + int(USUAL_STEPS * max(1, usual))
 
 

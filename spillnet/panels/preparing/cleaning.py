@@ -252,11 +252,12 @@ def _whole_rows(panel: Panel, position: int, fields: tuple[str, ...]) -> Array:
 
 def frozen(rows: Array, length: int) -> Mask:
     """All but the first of each long run of equal rows. A missing row does not end a run."""
-    present = np.flatnonzero(~np.isnan(rows[:, 0]))
-    repeats = np.zeros(len(present), bool)
-    repeats[1:] = (rows[present[1:]] == rows[present[:-1]]).all(axis=1)
-    run = np.cumsum(~repeats)
-    run_length = np.bincount(run)[run]
+    present = ~np.isnan(rows[:, 0])
+    quotes = rows if present.all() else rows.compress(present, axis=0)
+    repeats = np.zeros(len(quotes), bool)
+    repeats[1:] = (quotes[1:] == quotes[:-1]).all(axis=1)
     stale = np.zeros(len(rows), bool)
-    stale[present] = repeats & (run_length >= length)
+    if np.count_nonzero(repeats) >= length - 1:
+        run = np.cumsum(~repeats)
+        stale[present] = repeats & (np.bincount(run)[run] >= length)
     return stale

@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spillnet.panels.preparing.moves import Moves, nearest_round_ratio
 from spillnet.utils.arrays import Array, Dates
+from spillnet.utils.statistics import median
 
 Cause = Literal["tick", "unit", "split", "reverse_split", "unknown"]
 
@@ -95,7 +96,7 @@ class _Market:
         sizes = np.zeros((self._rows, len(self._series)))
         for column, moves in zip(sizes.T, self._series, strict=True):
             if len(moves.sizes):
-                column[moves.rows] = np.abs(moves.sizes) / np.median(np.abs(moves.sizes))
+                column[moves.rows] = np.abs(moves.sizes) / median(np.abs(moves.sizes))
         return sizes
 
 
@@ -139,7 +140,7 @@ class _Search:
         sizes = np.abs(self._sizes)
         if len(sizes) < FEWEST_MOVES:
             return
-        least = np.log(self._least_ratio) if self._has_ratios else self._least_score * np.median(sizes)
+        least = np.log(self._least_ratio) if self._has_ratios else self._least_score * median(sizes)
         if not len(large := np.flatnonzero(sizes >= least)):
             return
         before = sliding_window_view(self._steps, min(USUAL_MOVES, len(sizes)))[np.maximum(large - USUAL_MOVES, 0)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from spillnet.panels.preparing import traits
 from spillnet.utils.arrays import Array, Dates, Integers
+from spillnet.utils.statistics import median
 
 Form = Literal["prices", "levels", "ranges", "log_returns", "simple_returns", "differences"]
 """All but `differences` have log ratios for moves. `ranges` are each bar's highest price over its lowest."""
@@ -31,7 +32,8 @@ class Moves:
     def of_levels(cls, form: Form, column: Array) -> "Moves":
         rows = np.flatnonzero(~np.isnan(column))
         sizes = np.diff(column[rows] if form == "differences" else np.log(column[rows]))
-        return cls(form, rows[1:][sizes != 0], sizes[sizes != 0])
+        moved = sizes != 0
+        return cls(form, rows[1:][moved], sizes[moved])
 
     @classmethod
     def of_any(cls, column: Array) -> "Moves | None":
@@ -41,14 +43,14 @@ class Moves:
             return None
         if values.min() > 0:
             moves = cls.of_levels("levels", column)
-            return moves if len(moves.sizes) and np.median(np.abs(moves.sizes)) < traits.USUAL_VARIANCE_MOVE else None
+            return moves if len(moves.sizes) and median(np.abs(moves.sizes)) < traits.USUAL_VARIANCE_MOVE else None
         return cls._of_returns(column) if traits.like_white_noise(values) else cls.of_levels("differences", column)
 
     @classmethod
     def _of_returns(cls, column: Array) -> "Moves":
         """As log returns or as simple ones, whichever makes the largest look more like a fault."""
         rows = np.flatnonzero(np.nan_to_num(column))
-        unit = 100 if np.median(np.abs(column[rows])) > USUAL_RETURN_IN_PERCENT else 1
+        unit = 100 if median(np.abs(column[rows])) > USUAL_RETURN_IN_PERCENT else 1
         returns = column[rows] / unit
         readings = [cls("log_returns", rows, returns)]
         if returns.min() > -1:
@@ -72,7 +74,7 @@ class Moves:
             return np.abs(self.sizes)
         earlier = np.append(self.rows[0] - 1, self.rows[:-1])
         times = dates.astype(np.int64)
-        steps = (times[self.rows] - times[earlier]) / np.median(np.diff(times))
+        steps = (times[self.rows] - times[earlier]) / median(np.diff(times).astype(np.float64))
         spans = np.maximum(self.rows - earlier, steps / STEPS_IN_A_WEEKEND)
         return np.asarray(np.abs(self.sizes) / np.sqrt(spans))
 

@@ -69,14 +69,6 @@ class Prepared:
         levels = {name: values[rows] for name, values in self.levels.items()}
         return replace(self, dates=self.dates[rows], values=self.values[rows], exogenous=exogenous, levels=levels)
 
-    def without(self, node: str) -> "Prepared":
-        """The same rows of the other series."""
-        position = self.nodes.index(node)
-        names = tuple(name for name in self.names if name != node)
-        levels = {name: np.delete(values, position, axis=1) for name, values in self.levels.items()}
-        values = np.delete(self.values, position, axis=1)
-        return replace(self, values=values, names=names, n_nodes=self.n_nodes - 1, levels=levels)
-
     def only(self, kept: Mask) -> "Prepared":
         """The same rows of these series. A control that follows a node needs that node."""
         controls = list(compress(self.spec.controls, kept[self.n_nodes :]))

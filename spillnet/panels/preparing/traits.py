@@ -3,6 +3,7 @@
 import numpy as np
 
 from spillnet.utils.arrays import Array
+from spillnet.utils.statistics import median, variance
 
 FEWEST_VALUES = 12
 # Of the values other than 0. Annual returns, which fall least often, do so about one year in four.
@@ -33,15 +34,19 @@ def stale_rows(spacing: float) -> int:
 
 def persistence(values: Array) -> float:
     """About the first autocorrelation; 0 where it has no meaning."""
-    if len(values) < 3 or (variance := values.var()) == 0:
+    if len(values) < 3 or (spread := variance(values)) == 0:
         return 0.0
-    return float(1 - np.diff(values).var() / (2 * variance))
+    return float(1 - variance(values[1:] - values[:-1]) / (2 * spread))
 
 
 def wanders(values: Array) -> bool:
     """Whether they are as persistent as a random walk."""
+    return persistence(values) > least_walk_persistence(len(values))
+
+
+def least_walk_persistence(rows: int) -> float:
     # A random walk's estimate falls short of 1 by under 25 / rows, in 99 samples of 100.
-    return persistence(values) > float(np.clip(1 - 25 / max(1, len(values)), 0.85, 0.98))
+    return min(max(1 - 25 / max(1, rows), 0.85), 0.98)
 
 
 def trends(values: Array) -> bool:
@@ -58,11 +63,15 @@ def like_white_noise(values: Array) -> bool:
     moves = values[values != 0]
     if not _has_both_signs(moves):
         return False
-    return bool(np.median(np.abs(np.diff(moves))) > LEAST_NOISE_STEP * np.median(np.abs(moves - np.median(moves))))
+    return median(np.abs(np.diff(moves))) > LEAST_NOISE_STEP * median(np.abs(moves - median(moves)))
 
 
 def _has_both_signs(moves: Array) -> bool:
-    return len(moves) >= FEWEST_VALUES and bool(RAREST_SIGN <= (moves < 0).mean() <= 1 - RAREST_SIGN)
+    return len(moves) >= FEWEST_VALUES and bool(RAREST_SIGN <= _share_negative(moves) <= 1 - RAREST_SIGN)
+
+
+def _share_negative(values: Array) -> float:
+    return int(np.count_nonzero(values < 0)) / len(values)
 
 
 def like_prices(values: Array) -> bool:
@@ -71,6 +80,8 @@ def like_prices(values: Array) -> bool:
 
 def ends_in_zeros(prices: Array) -> bool:
     """As a delisted price does. One zero may be a slip, and so may any where the vendor has written zeros before."""
+    if not len(prices) or prices[-1]:
+        return False
     quoted = np.flatnonzero(prices > 0)
     is_unbroken = len(quoted) > 0 and len(quoted) == quoted[-1] - quoted[0] + 1
     return bool(is_unbroken and len(tail := prices[quoted[-1] + 1 :]) > 1 and not tail.any())
@@ -86,5 +97,5 @@ def like_fitted_volatilities(values: Array) -> bool:
     if len(changes) < FEWEST_FOR_A_SAWTOOTH or not changes.all():
         return False
     # Over four standard errors above one half.
-    mostly_falls = (changes < 0).mean() > max(RAREST_FADING, 0.5 + 2 / np.sqrt(len(changes)))
+    mostly_falls = _share_negative(changes) > max(RAREST_FADING, 0.5 + 2 / np.sqrt(len(changes)))
     return bool(mostly_falls and abs(changes.sum()) < MOST_TREND * np.abs(changes).sum())

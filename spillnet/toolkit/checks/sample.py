@@ -12,7 +12,7 @@ from spillnet.errors import InvalidInput
 from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, quoted
-from spillnet.utils.arrays import Array
+from spillnet.utils.arrays import Array, Integers, Mask
 
 # Planning must be quick, so a sample that costs more products than this is left to the kernel.
 MAX_CHECK_PRODUCTS = 2e10
@@ -29,6 +29,22 @@ class Combination(NamedTuple):
     partners: list[str]
     own_share: float
     """Of its variance: what the partners leave."""
+
+
+class _Correlations(NamedTuple):
+    rows: Mask
+    positions: Integers
+    """Of the series that vary on those rows."""
+    matrix: Array
+
+    @classmethod
+    def of(cls, all_values: Array, rows: Mask, columns: Mask) -> "_Correlations":
+        values = _part(all_values, rows, columns)
+        spread = np.ptp(values, axis=0)
+        varying = spread > 0
+        count = int(varying.sum())
+        matrix = np.corrcoef(values[:, varying] / spread[varying], rowvar=False) if count > 1 else np.eye(count)
+        return cls(rows, np.flatnonzero(columns)[varying], np.asarray(matrix))
 
 
 def check_series_vary(data: Prepared, together: bool = True) -> None:
@@ -50,7 +66,9 @@ def check_series_vary(data: Prepared, together: bool = True) -> None:
     if together and 1 < len(complete) < rows and rows * len(complete) ** 2 <= MAX_CHECK_PRODUCTS:
         scaled = data.values[:, complete] / (high - low)[complete]
         names = [data.names[position] for position in complete]
-        if found := _combination(scaled, names, COLLINEARITY_FLOOR, BLAME_WEIGHT):
+        if found := _combination(
+            np.asarray(np.corrcoef(scaled, rowvar=False)), names, COLLINEARITY_FLOOR, BLAME_WEIGHT
+        ):
             raise _redundant(found.name, found.partners)
 
 
@@ -63,14 +81,14 @@ def _check_no_copies(data: Prepared, positions: list[int]) -> None:
             raise _redundant(data.names[position], [data.names[twin]])
 
 
-def _combination(values: Array, names: list[str], floor: float, least_weight: float) -> Combination | None:
+def _combination(correlations: Array, names: list[str], floor: float, least_weight: float) -> Combination | None:
     """The first series of which the earlier ones leave at most `floor`.
 
     That share is a squared pivot of the correlations' Cholesky factor.
     """
     if len(names) < 2:
         return None
-    factor, info = dpotrf(np.corrcoef(values, rowvar=False), lower=1)
+    factor, info = dpotrf(correlations, lower=1)
     usable = info - 1 if info else len(names)
     own_shares = np.append(np.diag(factor)[:usable] ** 2, 0.0)
     failed = int(np.argmax(own_shares <= floor))
@@ -101,27 +119,53 @@ def near_collinearity_warnings(data: Prepared) -> Iterator[Notice]:
 
 def near_combination(data: Prepared) -> Combination | None:
     """A series that others nearly make up."""
-    for values, names in whole_samples(data.values, data.names):
-        rows, n = values.shape
-        # With fewer rows, any series is close to a combination of the others.
-        if 1 < n <= (rows - FEWEST_SPARE_ROWS) / 2 and rows * n**2 <= MAX_CHECK_PRODUCTS:
-            spread = np.ptp(values, axis=0)
-            varying = spread > 0
-            scaled = values[:, varying] / spread[varying]
-            if found := _combination(scaled, list(compress(names, varying)), NEAR_FLOOR, NEAR_WEIGHT):
-                return found
-    return None
+    return next(near_combinations(data), None)
+
+
+def near_combinations(data: Prepared) -> Iterator[Combination]:
+    """Each is found once those before it are left out. Correlations are found again only where that adds rows."""
+    gaps = np.isnan(data.values)
+    kept = np.ones(len(data.names), bool)
+    known: dict[int, _Correlations] = {}
+
+    def first() -> Combination | None:
+        for sample, (rows, columns) in enumerate(_whole_parts(gaps, kept)):
+            count, n = int(rows.sum()), int(columns.sum())
+            # With fewer rows, any series is close to a combination of the others.
+            if 1 < n <= (count - FEWEST_SPARE_ROWS) / 2 and count * n**2 <= MAX_CHECK_PRODUCTS:
+                if sample not in known or not np.array_equal(known[sample].rows, rows):
+                    known[sample] = _Correlations.of(data.values, rows, columns)
+                own = known[sample]
+                left = kept[own.positions]
+                names = [data.names[position] for position in own.positions[left]]
+                if found := _combination(own.matrix[left][:, left], names, NEAR_FLOOR, NEAR_WEIGHT):
+                    return found
+        return None
+
+    while found := first():
+        yield found
+        kept[data.names.index(found.name)] = False
 
 
 def whole_samples(all_values: Array, names: Sequence[str]) -> Iterator[tuple[Array, list[str]]]:
     """The series with no gap; the rows that all share; and each quarter of the rows, with its living series."""
-    gaps = np.isnan(all_values)
-    whole = np.asarray(~gaps.any(axis=0))
-    yield all_values[:, whole], list(compress(names, whole))
-    if whole.all():
+    for rows, columns in _whole_parts(np.isnan(all_values), np.ones(len(names), bool)):
+        yield _part(all_values, rows, columns), list(compress(names, columns))
+
+
+def _part(values: Array, rows: Mask, columns: Mask) -> Array:
+    return values[:, columns] if rows.all() else values[rows] if columns.all() else values[:, columns][rows]
+
+
+def _whole_parts(gaps: Mask, kept: Mask) -> Iterator[tuple[Mask, Mask]]:
+    """The rows and the columns of `whole_samples`, among the kept series."""
+    whole = kept & ~gaps.any(axis=0)
+    yield np.ones(len(gaps), bool), whole
+    if np.array_equal(whole, kept):
         return
-    yield all_values[~gaps.any(axis=1)], list(names)
-    for values in np.array_split(all_values, min(PERIODS, len(gaps))):
-        living = np.isnan(values).mean(axis=0) <= MOST_GAPS_IN_A_PERIOD
-        own = values[:, living]
-        yield own[~np.isnan(own).any(axis=1)], list(compress(names, living))
+    yield np.asarray(~(gaps & kept).any(axis=1)), kept
+    for period in np.array_split(np.arange(len(gaps)), min(PERIODS, len(gaps))):
+        living = kept & (gaps[period].mean(axis=0) <= MOST_GAPS_IN_A_PERIOD)
+        rows = np.zeros(len(gaps), bool)
+        rows[period] = ~(gaps[period] & living).any(axis=1)
+        yield rows, living
