@@ -1,14 +1,20 @@
-"""Thirty daily appends to a monitor of the 106 series; and a small job beside another workspace's backlog."""
+"""Daily appends to a monitor, against a full run; and a small job beside another workspace's backlog.
+
+Arguments: a study, and for `appends`, `kalman` or `density` the number of appends, a multiple of 3.
+"""
 
 import sys
 import tempfile
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.harness import report, timed
+from benchmarks.release import Service
 from spillnet.cli.stack.launcher import Servers, embedded_servers
 from spillnet.example import simulated_banks
 from spillnet.store import keys
@@ -17,16 +23,21 @@ from tests.support.deployment import deploy
 from tests.support.serving import QuietHandler, http_server
 from tests.support.shared import dataset
 
-APPENDS = 30
-ANALYSIS = {"window": 500}
+MONITORS = {
+    "appends": ("global_banks_volatility.csv", {"window": 500}),
+    "kalman": ("dy2009_daily_volatility.csv", {"model": {"type": "kalman"}}),
+    "density": ("dy2009_daily_volatility.csv", {"kind": "density", "window": 200}),
+}
 RULES = [{"name": "jump", "type": "change", "windows": 250, "table": "pairwise", "column": "value", "above": 5}]
 
 
-def appends(servers: Servers, folder: Path) -> None:
-    frame = dataset("global_banks_volatility.csv")
+def appends(servers: Servers, folder: Path, file: str, analysis: dict, count: int) -> None:
+    frame = dataset(file)
     with deploy(servers.environment, folder, workers=1) as stack:
         api = stack.api
-        api.run(api.upload(frame[:600]), **ANALYSIS)
+        api.run(api.upload(frame[:600]), **analysis)
+
+        cpu_seconds = Service(api, psutil.Process()).cpu_seconds
 
         def stored() -> int:
             return api.ok("/v1/storage")["stored_bytes"]
@@ -34,8 +45,8 @@ def appends(servers: Servers, folder: Path) -> None:
         def on_disk() -> int:
             return stack.sql("SELECT pg_database_size(current_database())")[0][0]
 
-        panel = api.upload(frame[:-APPENDS])
-        body = {"panel_id": panel["id"], "analysis": {"kind": "connectedness", **ANALYSIS}, "rules": RULES}
+        panel = api.upload(frame[:-count])
+        body = {"panel_id": panel["id"], "analysis": {"kind": "connectedness", **analysis}, "rules": RULES}
         monitor = api.post("/v1/monitors", json=body).raise_for_status().json()
         api.succeed(monitor["last_job"])
 
@@ -44,27 +55,31 @@ def appends(servers: Servers, folder: Path) -> None:
             api.succeed({"links": {"self": f"/v1/jobs/{run}"}})
 
         disk_before = on_disk()
-        seconds, sizes = [], []
-        for row in range(len(frame) - APPENDS, len(frame)):
-            before = stored()
+        seconds, cpu, sizes = [], [], []
+        for row in range(len(frame) - count, len(frame)):
+            before, cpu_before = stored(), cpu_seconds()
             seconds.append(timed(lambda row=row: append(row)))
+            cpu.append(cpu_seconds() - cpu_before)
             sizes.append(stored() - before)
         disk_growth = on_disk() - disk_before
 
         whole = api.upload(frame)
-        before = stored()
+        before, cpu_before = stored(), cpu_seconds()
         began = time.perf_counter()
-        full = api.run(whole, **ANALYSIS)
+        full = api.run(whole, **analysis)
         full_seconds = time.perf_counter() - began
+        full_cpu = cpu_seconds() - cpu_before
         full_size = stored() - before
         report(f"a full run, which stores {full_size / 2**20:.0f} MB", full_seconds)
+        report("its CPU time", full_cpu)
         for name, values, limit in (
             ("time", np.divide(seconds, full_seconds), 20),
+            ("CPU time", np.divide(cpu, full_cpu), 20),
             ("size", np.divide(sizes, full_size), 2),
         ):
             thirds = ", ".join(f"{100 * third.mean():.2f}" for third in np.split(values, 3))
             print(f"{name}, in percent of that: {thirds} by thirds, at most {100 * values.max():.2f} (target: {limit})")
-        print(f"the database's files grew by {100 * disk_growth / APPENDS / full_size:.2f}% an append")
+        print(f"the database's files grew by {100 * disk_growth / count / full_size:.2f}% an append")
 
         for table in api.result(full)["tables"]:
             own = api.parquet(f"{monitor['links']['result']}/tables/{table['name']}")
@@ -122,7 +137,9 @@ def fairness(servers: Servers, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for study in (appends, fairness):
-        if sys.argv[1:] in ([], [study.__name__]):
+    count = int(sys.argv[2]) if sys.argv[2:] else 30
+    studies = {name: partial(appends, file=file, analysis=own, count=count) for name, (file, own) in MONITORS.items()}
+    for name, study in (studies | {"fairness": fairness}).items():
+        if sys.argv[1:2] in ([], [name]):
             with tempfile.TemporaryDirectory() as folder, embedded_servers(Path(folder) / "data") as servers:
                 study(servers, Path(folder))

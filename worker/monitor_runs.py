@@ -102,9 +102,13 @@ class MonitorRun:
         return monitor if monitor.request_version <= job.monitor_version else None
 
     def _first_windows(self, source: JobRow, rolling: Rolling, windows: int) -> Reuse:
-        span = rolling.windows.span(0, windows)
+        # From the sample's first date, since a table of shorter windows begins before these.
+        span = rolling.windows.data.dates[0], rolling.windows.dates[windows - 1]
         through = span[1].astype("datetime64[s]").item()
-        stored = self._read(lambda c: {name: jobs.parts(c, source.id, name) for name in rolling.tables})
+        outdated = rolling.outdated(windows, self._context)
+        names = [name for name in rolling.lasting_tables if name not in outdated]
+        stored = self._read(lambda c: {name: jobs.parts(c, source.id, name) for name in names})
+        states = stored.pop(rolling.state.table) if rolling.state else []
         tables = {name: sharing.inherit(parts, through) for name, parts in stored.items()}
 
         def rewritten() -> Iterator[Piece]:
@@ -113,6 +117,8 @@ class MonitorRun:
                     yield name, between(decode(self._read(part.fetch)), span)
 
         borrowed = [part for table in tables.values() for part in table.borrowed]
+        # Only the latest that still holds, so that the others go with the runs that made them.
+        borrowed += [part for part in states if part.last_date and part.last_date <= through][-1:]
         return Reuse(source, windows, borrowed, list(encode_parts(rewritten())))
 
     def _read(self, work: Callable[[Connection], T]) -> T:

@@ -75,8 +75,9 @@ def _unchanged_rows(old: Prepared, new: Prepared) -> int:
 
 def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:
     """The plan without the first `reused` windows."""
+    state_bytes = rolling.state.size if rolling.state else 0
     if not reused:
-        return plan
+        return replace(plan, result_bytes=plan.result_bytes + state_bytes)
     chunks = []
     for chunk in plan.chunks:
         assert isinstance(chunk.task, WindowRun)
@@ -89,8 +90,13 @@ def plan_reusing(plan: Plan, rolling: Rolling, reused: int) -> Plan:
         plan,
         chunks=chunks,
         later_seconds=plan.later_seconds * (share_left if is_staged else 1),
-        result_bytes=plan.scratch_bytes + int(share_left * (plan.result_bytes - plan.scratch_bytes)),
+        result_bytes=state_bytes + plan.scratch_bytes + int(share_left * (plan.result_bytes - plan.scratch_bytes)),
     )
+
+
+def resumed(rolling: Rolling, pieces: Iterator[Piece], context: Context) -> Iterator[Piece]:
+    """pieces: those of a chunk of a monitor's run, of which none is computed yet."""
+    return rolling.state.around(pieces, context) if rolling.state else pieces
 
 
 def copied_pieces(rolling: Rolling, task: CopyWindows, context: Context) -> Iterator[Piece]:

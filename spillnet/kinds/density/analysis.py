@@ -15,6 +15,7 @@ from spillnet.engine.protocol import Chunk, Context, Inputs, NextStage, Outcome,
 from spillnet.errors import InvalidInput
 from spillnet.kinds.density import tables
 from spillnet.kinds.density.divergence import density_pieces
+from spillnet.kinds.density.resuming import MOST_PREVIEW_SECONDS, densities_hold, windows_with_densities
 from spillnet.kinds.density.sensitivity import sensitivity_table
 from spillnet.kinds.density.spec import DensitySpec
 from spillnet.kinds.density.tasks import DensityRun, SpilloverRun
@@ -106,12 +107,34 @@ class Density:
         networks = self._results.rolling()
 
         def reusable(unchanged: int, earlier: Windows, context: Context) -> int:
-            same_scale = self._windows.most_nodes == earlier.most_nodes
-            return networks.reusable(unchanged, earlier, context) if same_scale else 0
+            for now, before in zip(self._variants, list_variants(self._spec, earlier.data), strict=True):
+                same_scale = now.windows.most_nodes == before.windows.most_nodes
+                if not same_scale or next(context.read_source(now.outline_table), None) is None:
+                    return 0
+            return networks.reusable(unchanged, earlier, context)
 
-        own = ["moments", "snapshots", "clusters", self._own.outline_table, self._own.spillovers_table]
-        keys = {**networks.keys, "kernel": self._own.kernels}
-        return replace(networks, tables=[*networks.tables, *own], reusable=reusable, keys=keys)
+        def outdated(reused: int, context: Context) -> list[str]:
+            seconds = MOST_PREVIEW_SECONDS / len(self._variants)
+            return [
+                name
+                for variant in self._variants
+                if not densities_hold(variant, self._spec, reused + self._more_windows(variant), seconds, context)
+                for name in variant.density_tables
+            ]
+
+        first = [name for variant in self._variants for name in variant.network_tables]
+        second = [name for variant in self._variants for name in variant.density_tables]
+        return replace(
+            networks,
+            tables=list(dict.fromkeys([*networks.tables, "moments", "snapshots", "clusters", *first, *second])),
+            reusable=reusable,
+            outdated=outdated,
+            once_combined=second,
+            keys={**networks.keys, "kernel": self._own.kernels},
+        )
+
+    def _more_windows(self, variant: Variant) -> int:
+        return len(variant.windows) - len(self._windows)
 
     def _plan_networks(self, variant: Variant, allowance: Allowance) -> Plan:
         # Every window's spillovers wait for the second stage, as bare numbers.
@@ -121,7 +144,7 @@ class Density:
             own = self._results.output
             # `scaled` makes the rows of `pairwise` half as wide again.
             output = replace(own, rows=scratch + 3 * own.rows // 2 + MOMENTS_ROWS)
-        task = partial(SpilloverRun, variant=variant.number)
+        task = partial(SpilloverRun, variant=variant.number, more_windows=self._more_windows(variant))
         cost = replace(variant.networks.cost(output), staging=None)
         plan = plan_windows(variant.windows, cost, self._chunk_seconds, allowance, task)
         if variant is self._own and self._spec.keeps("snapshots"):
@@ -176,7 +199,8 @@ class Density:
         held = costs.NUMBER_BYTES * variant.windows.most_series**2
         if variant is self._own:
             held += self._curve_bytes
-        runs = variant.windows.runs(seconds, held, self._chunk_seconds, task=task)
+        left = range(windows_with_densities(variant, context), len(variant.windows))
+        runs = variant.windows.runs(seconds, held, self._chunk_seconds, left, task) if left else []
         return [Chunk(run, run.count * seconds) for run in runs]
 
     def _spillover_pieces(self, variant: Variant, batch: Batch, context: BatchContext) -> Iterator[Piece]:

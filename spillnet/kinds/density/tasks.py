@@ -7,10 +7,11 @@ from spillnet.toolkit.windows.sample import WindowRun
 
 class SpilloverRun(WindowRun):
     variant: int
+    more_windows: int = 0
+    """Than the job's own variant has. All variants' windows end on the same dates."""
 
     def without(self, reused: int) -> Self:
-        """A monitor copies the job's own variant alone."""
-        return self if self.variant else super().without(reused)
+        return super().without(reused + self.more_windows)
 
 
 class DensityRun(WindowRun):

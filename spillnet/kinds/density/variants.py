@@ -67,6 +67,16 @@ class Variant:
         """Scratch: each window's divergences, under every kernel."""
         return f"measures/{self.number}"
 
+    @property
+    def network_tables(self) -> list[str]:
+        """The first stage's scratch."""
+        return [self.outline_table, self.spillovers_table, self.networks.notes]
+
+    @property
+    def density_tables(self) -> list[str]:
+        """All that the second stage writes."""
+        return [self.measures_table, *([] if self.number else ["divergence", "density", "histogram"])]
+
     def spillovers(self, networks: Networks) -> Spillovers:
         batch = networks.batch
         scale = batch.n_nodes / self.windows.most_nodes

@@ -4,9 +4,9 @@ A window here decides only which series take part. The filter starts afresh wher
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 
 import numpy as np
@@ -23,8 +23,10 @@ from spillnet.toolkit.estimators.abilities import (
     FitsPlacebos,
     Stateful,
 )
+from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import root_seconds
+from spillnet.toolkit.estimators.saved_state import SavedState
 from spillnet.toolkit.estimators.var_spec import FitOptions
 from spillnet.toolkit.windows.sample import Batch, Windows
 from spillnet.utils.arrays import Array, Integers
@@ -38,8 +40,9 @@ CATCH_UP_SECONDS = 0.25
 class _NotedFilter:
     """A filter whose state can outlast a pause."""
 
-    def __init__(self, running: Filter) -> None:
+    def __init__(self, running: Filter, after: Callable[[Integers], VarEstimates] | None = None) -> None:
         self._filter = running
+        self._after = after or running.after
         self._noted: Arrays | None = None
 
     @property
@@ -54,7 +57,7 @@ class _NotedFilter:
         self._filter.rows_seen = int(self._noted["rows_seen"])
 
     def after(self, stops: Integers) -> VarEstimates:
-        estimates = self._filter.after(stops)
+        estimates = self._after(stops)
         if self._noted:
             self._noted["rows_seen"] = np.array(self.rows_seen)
         return estimates
@@ -103,6 +106,10 @@ class Filtering(Stateful, FitsPlacebos):
     def state_bytes(self) -> int:
         return costs.NUMBER_BYTES * self._slopes**2
 
+    @cached_property
+    def saved_state(self) -> SavedState:
+        return SavedState(self.windows, self._origins, self.state_bytes())
+
     def _advance(self, running: _NotedFilter, position: int, journal: Journal) -> Iterator[None]:
         stride = max(1, int(CATCH_UP_SECONDS / self._row_seconds))
         for _ in journal.remaining(None):
@@ -147,7 +154,7 @@ class Filtering(Stateful, FitsPlacebos):
         placebo = Placebo.of(self._values_from(positions[0]), self.options.lags)
         random = np.random.default_rng(int(self._origins[positions[0]]))
         for _, inner in journal.remaining(count, random):
-            running = self._noted_filter(placebo.samples(random, 1)[0])
+            running = _NotedFilter(self.new_filter(placebo.samples(random, 1)[0]))
             running.keep_in(inner)
             for at, catching_up in inner.remaining(len(positions)):
                 position = positions[at]
@@ -200,12 +207,14 @@ class Filtering(Stateful, FitsPlacebos):
         """The filter that the last stage left, if it leads to this window."""
         if not self._journal or self._journal.marks.get("origin") != int(self._origins[position]):
             return None
-        running = self._noted_filter(self._values_from(position))
+        running = self._noted_filter(self.new_filter(self._values_from(position)), position)
         running.keep_in(self._journal)
         return running if running.rows_seen <= self._rows_filtered[position] else None
 
     def _started(self, position: int) -> _NotedFilter:
-        running = self._noted_filter(self._values_from(position))
+        new = self.new_filter(self._values_from(position))
+        self.saved_state.restore(new, position)
+        running = self._noted_filter(new, position)
         if self._journal:
             self._journal.clear()
             self._journal.marks["origin"] = int(self._origins[position])
@@ -218,5 +227,10 @@ class Filtering(Stateful, FitsPlacebos):
         stop = origin + self._rows_filtered[self._origins == origin].max()
         return self.windows.data.values[origin:stop, self.windows.members[position]]
 
-    def _noted_filter(self, values: Array) -> _NotedFilter:
-        return _NotedFilter(self.new_filter(values))
+    def _noted_filter(self, running: Filter, position: int) -> _NotedFilter:
+        return _NotedFilter(running, partial(self.saved_state.after, running, int(self._origins[position])))
+
+
+def saved_state_of(estimator: Estimator) -> SavedState | None:
+    """For a kind's `Rolling`."""
+    return estimator.saved_state if isinstance(estimator, Filtering) else None

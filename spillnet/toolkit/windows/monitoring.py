@@ -1,10 +1,10 @@
 """What a monitor needs to know of an analysis, to extend its result when rows are appended."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
-from spillnet.engine.protocol import Context
+from spillnet.engine.protocol import Context, Piece
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice
 from spillnet.toolkit.windows.sample import Windows
@@ -14,13 +14,25 @@ def _all_of_them(unchanged: int, earlier: Windows, context: Context) -> int:
     return unchanged
 
 
+class State(Protocol):
+    """What a model carries from each window to the next. A run stores it, so that the next can go on from there."""
+
+    table: str
+    """Each row is a state, and is dated by the window that it follows."""
+    size: int
+    """Of one, in bytes."""
+
+    def around(self, pieces: Iterator[Piece], context: Context) -> Iterator[Piece]:
+        """A chunk's rows, computed from the stored state on, and then the new state if the chunk passed it."""
+
+
 @dataclass(frozen=True)
 class Rolling:
     """Of an analysis whose first stage covers every window, in tasks that are `WindowRun`s."""
 
     windows: Windows
     tables: Sequence[str]
-    """All that the first stage writes, scratch included. Their rows run by date."""
+    """All that a later run can take over, scratch included. Their rows run by date."""
     causal: bool
     """Whether a window's rows use no later data."""
     reusable: Callable[[int, Windows, Context], int] = _all_of_them
@@ -31,7 +43,7 @@ class Rolling:
     keys: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """The values of each key column, where they are not the nodes or groups. One table's are under `table.column`."""
     once_combined: Sequence[str] = ()
-    """Those of `tables` that `combine` writes whole, in a run that was planned before version 0.4."""
+    """Those of `tables` that are not copied, in a run that was planned before version 0.4."""
     thinned: Sequence[str] = ()
     """The tables that lack some windows or some keys, so that no rule can watch them."""
     other_data: Sequence[Prepared] = ()
@@ -46,6 +58,15 @@ class Rolling:
     """Those whose faults put its values in doubt, if not all do."""
     remarks: Callable[[str, int], tuple[list[str], list[Notice]]] = lambda *_: ([], [])
     """From a column and a window's position to what an alert on that value adds: sentences, and caveats."""
+
+    outdated: Callable[[int, Context], Collection[str]] = lambda *_: ()
+    """Those of `tables` that a later stage must write whole again, though so many windows are reused."""
+    state: State | None = None
+
+    @property
+    def lasting_tables(self) -> list[str]:
+        """What a monitor's run keeps for the next."""
+        return [*self.tables, *([self.state.table] if self.state else [])]
 
     def of_table(self, table: str, reused: int) -> tuple["Rolling", int]:
         """With a window for each of the table's dates, and how many of those the first `reused` windows cover."""
