@@ -16,7 +16,7 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.monitors.backtest.running import backtest
 from spillnet.monitors.backtest.spec import BacktestSpec
-from spillnet.monitors.reuse import CopyWindows, copied_pieces, plan_reusing, rolling_of
+from spillnet.monitors.reuse import CopyWindows, copied_pieces, plan_reusing, resumed, rolling_of
 from spillnet.resources import BACKTEST
 from spillnet.runtime.broker import Broker
 from spillnet.runtime.logs import log_context
@@ -107,7 +107,8 @@ class Stepper:
             return False
         match claim.chunk.step:
             case "run":
-                parts = self._encode(_pieces(work, claim.chunk.task, context))
+                pieces = _pieces(work, claim.chunk.task, context)
+                parts = self._encode(resumed(rolling_of(work), pieces, context) if claim.job.monitor_id else pieces)
                 return self._store(lambda c: chunks.finish_run(c, claim, parts))
             case "whole":
                 outcome = run_inline(work.analysis, [work.kind.read_task(claim.chunk.task)], context)
@@ -120,7 +121,7 @@ class Stepper:
             scratch = self._encode(outcome.pieces)
             self._store(lambda c: chunks.begin_stage(c, claim, scratch, outcome))
             return True
-        unlisted = [*work.kind.report_needs, *(rolling_of(work).tables if claim.job.monitor_id else ())]
+        unlisted = [*work.kind.report_needs, *(rolling_of(work).lasting_tables if claim.job.monitor_id else ())]
         lasting = {*unlisted, *(schema.name for schema in work.schemas)}
         parts = self._encode((name, rows) for name, rows in outcome.pieces if name in lasting or name.startswith(KEPT))
         # An earlier release may have planned the job, and not known of these.

@@ -158,10 +158,13 @@ def _choose_stale_after(draft: Draft, nodes: Sequence[Examination]) -> None:
     if stale := [series.name for series in nodes if series.has_stale_values]:
         because = f"Some quotes stand still for {rows} rows or more, which is no market's doing: {quoted(stale)}."
         draft.choose("data.stale_after", rows, because)
-    elif draft.panel.frequency != "intraday" and not draft.prepared(missing="per_window", stale_after=rows).summary.get(
-        "stale_values"
-    ):
+    elif draft.panel.frequency != "intraday" and not _finds_stale_values(draft, rows):
         draft.choose("data.stale_after", rows, f"Should a quote ever stand still for {rows} rows, its series leaves.")
+
+
+def _finds_stale_values(draft: Draft, rows: int) -> bool:
+    """Repairs come later, and do not matter here. With them, the next choices can use the same sample."""
+    return bool(draft.prepared(missing="per_window", stale_after=rows, repair=True).summary.get("stale_values"))
 
 
 def _choose_repair(draft: Draft) -> None:

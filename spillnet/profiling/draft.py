@@ -17,6 +17,8 @@ class Draft:
     reasons: list[Reason] = field(default_factory=list)
     returns_aggregate: Aggregate = "sum"
     """Returns are taken for log returns, unless they are known to be simple ones."""
+    _latest: list[tuple[DataSpec, Prepared]] = field(default_factory=list)
+    """Several choices in turn look at the same sample."""
 
     def choose(self, option: str, value: Any, because: str) -> None:
         """option: such as `data.transform`."""
@@ -29,4 +31,7 @@ class Draft:
 
     def prepared(self, **trial: Any) -> Prepared:
         """The sample as chosen so far, with these options on top."""
-        return prepare(self.panel, DataSpec(**self.data | trial))
+        spec = DataSpec(**self.data | trial)
+        data = next((data for known, data in self._latest if known == spec), None) or prepare(self.panel, spec)
+        self._latest = [*(one for one in self._latest if one[0] != spec), (spec, data)][-2:]
+        return data

@@ -24,7 +24,6 @@ SLACK_STEPS = 7
 OUTLIER_SCORE = 15
 MAD_OF_A_NORMAL = 0.6745
 MOST_SPANS = 10
-LARGEST_NUMBER = np.finfo(np.float64).max
 
 
 @dataclass(frozen=True)
@@ -51,45 +50,60 @@ class Examination:
         return any(ailment.code == code for ailment in self.ailments)
 
 
+class Timeline:
+    """Rising dates, at least one. The series with no gap share their panel's."""
+
+    def __init__(self, dates: Dates) -> None:
+        self.dates = dates
+        self.rows = np.arange(len(dates))
+        days = np.diff(dates) / breaks.DAY if len(dates) > 1 else np.zeros(1)
+        self.spacing = median(days)
+        self.longest = days.max()
+
+
 def examine(
-    name: str, dates: Dates, column: Array, among_rates: bool, nature: Nature | None = None, look: Look | None = None
+    name: str,
+    timeline: Timeline,
+    column: Array,
+    among_rates: bool,
+    nature: Nature | None = None,
+    look: Look | None = None,
 ) -> Examination:
     """look: where the other series have settled it."""
-    is_signed = nature in ("statistics", "returns")
+    dates = timeline.dates
     lost = np.zeros(len(column), bool)
-    if not is_signed and (column <= 0).any():
+    if nature not in ("statistics", "returns") and (column <= 0).any():
         lost = no_quotes(column, is_named_as_rate(name, 0))
         column = np.where(lost, np.nan, column)
-    valued = np.flatnonzero(~np.isnan(column))
+    gaps = np.isnan(column)
+    valued, values = _without(gaps, timeline.rows, column)
     if not len(valued):
         return Examination(name, "empty", [])
-    values = column[valued]
     low = values.min()
     high = values.max()
     if low == high:
         return Examination(name, "constant", [])
-    if len(values) > 2 and ((values == low) | (values == high)).all():
+    if len(values) > 2 and values[0] in (low, high) and ((values == low) | (values == high)).all():
         return Examination(name, "dummy", [])
 
-    own_dates = dates[valued]
-    days = np.diff(own_dates) / breaks.DAY
-    spacing = median(days)
+    own = timeline if len(valued) == len(dates) else Timeline(dates[valued])
+    spacing = own.spacing
     life = _life(values)
     stale = frozen(values[:, None], traits.stale_rows(spacing))
-    live = valued[life][~stale[life]]
+    live, live_values = _without(stale[life], valued[life], values[life])
     if len(live) < 3:
         return Examination(name, "constant", [])
-    live_values = column[live]
     known = known_look(nature, live_values)
     look = known or look or look_of_values(live_values, among_rates)
     if nature and look == "prices":
         look = "rates"
+    first, last = np.searchsorted(valued, (live[0], live[-1]))
     ailments = [
         *_ends(dates, live, valued, spacing),
-        *_frozen_spans(own_dates, stale & (valued < live[-1]) & (valued > live[0])),
-        *_holes(own_dates[life], days[life.start : life.stop - 1]),
+        *_frozen_spans(own.dates[first:last], stale[first:last]),
+        *(_holes(own.dates[life]) if own.longest > breaks.CLOSURE_DAYS else ()),
         *_lost_quotes(dates[lost]),
-        *_outliers(dates[live], live_values, look),
+        *_outliers(dates, live, live_values, look),
     ]
     padding = []
     if life.start > 0 and any(ailment.code == "late" for ailment in ailments):
@@ -98,9 +112,9 @@ def examine(
         padding.append({"series": name, "start": str(dates[valued[life.stop]])})
     if look not in ("prices", "variances"):
         padding += [
-            {"series": name, "start": str(dates[first]), "end": str(dates[stop - 1])} for first, stop in runs_of(lost)
+            {"series": name, "start": str(dates[start]), "end": str(dates[stop - 1])} for start, stop in runs_of(lost)
         ]
-    in_life = values[(valued >= live[0]) & (valued <= live[-1])]
+    in_life = values[first : last + 1]
     still_share = int(np.count_nonzero(in_life[1:] == in_life[:-1])) / (len(in_life) - 1)
     return Examination(
         name,
@@ -111,9 +125,13 @@ def examine(
         still_share=still_share,
         has_stale_values=bool(stale[life].any()),
         padding=tuple(padding),
-        behaviour=Behaviour.of(live_values),
+        behaviour=Behaviour(live_values),
         is_known=known is not None,
     )
+
+
+def _without(marked: Mask, rows: Integers, values: Array) -> tuple[Integers, Array]:
+    return (rows[~marked], values[~marked]) if marked.any() else (rows, values)
 
 
 def _life(values: Array) -> slice:
@@ -126,6 +144,8 @@ def _life(values: Array) -> slice:
 
 def _ends(dates: Dates, live: Integers, valued: Integers, spacing: float) -> Iterator[Ailment]:
     slack = SLACK_STEPS * spacing
+    if live[0] == 0 and live[-1] == len(dates) - 1:
+        return
     first = dates[live[0]]
     last = dates[live[-1]]
     if (first - dates[0]) / breaks.DAY > slack:
@@ -152,10 +172,7 @@ def _lost_quotes(dates: Dates) -> Iterator[Ailment]:
         yield Ailment(code="holes", message=message, start=str(dates[0]), end=str(dates[-1]))
 
 
-def _holes(dates: Dates, days: Array) -> Iterator[Ailment]:
-    """days: from each date to the next."""
-    if days.max() <= breaks.CLOSURE_DAYS:
-        return
+def _holes(dates: Dates) -> Iterator[Ailment]:
     after = np.flatnonzero(breaks.after_hole(dates, breaks.longest_step(dates)))
     for row in _longest(after, (dates[after] - dates[after - 1]).astype(np.int64)):
         message = f"It has no value between {dates[row - 1]} and {dates[row]}."
@@ -167,20 +184,27 @@ def _longest(spans: Integers, lengths: Integers) -> Integers:
     return np.asarray(spans[np.sort(np.argsort(-lengths, kind="stable")[:MOST_SPANS])])
 
 
-def _outliers(dates: Dates, values: Array, look: Look) -> Iterator[Ailment]:
+def _outliers(dates: Dates, rows: Integers, values: Array, look: Look) -> Iterator[Ailment]:
     """Judged as the series would be analysed."""
     recipe = RECIPES[TRANSFORMS[look]]
-    transformed = recipe.finish(np.where(values > 0, values, np.nan) if recipe.positive else values)
+    transformed = recipe.finish(
+        np.where(values > 0, values, np.nan) if recipe.positive and values.min() <= 0 else values
+    )
     known = traits.present(transformed)
     if len(known) < traits.FEWEST_VALUES:
         return
-    distances = np.fmin(np.fmax(np.abs(transformed - median(known)), 0), LARGEST_NUMBER)
+    centre = median(known)
+    known = np.abs(known - centre)
+    # Where most lie this far out, their median does, and no score can be high.
+    if 2 * np.count_nonzero(known > 1.01 * MAD_OF_A_NORMAL / OUTLIER_SCORE * known.max()) > len(known):
+        return
+    distances = np.nan_to_num(np.abs(transformed - centre))
     moving = distances[distances > 0]
     if not len(moving):
         return
     scores = distances * MAD_OF_A_NORMAL / median(moving)
     if count := int(np.count_nonzero(scores > OUTLIER_SCORE)):
-        worst = dates[scores.argmax()]
+        worst = dates[rows[scores.argmax()]]
         message = (
             f"It has {counted(count, 'change' if recipe.change else 'value')} of over {OUTLIER_SCORE} usual "
             f"deviations, up to {scores.max():,.0f} on {worst}. data.repair mends those that look like faults."

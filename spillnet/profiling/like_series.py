@@ -1,7 +1,7 @@
 """Series of one sort may fall on both sides of a threshold by chance. They should get one transform all the same."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,27 +25,48 @@ MOST_PERSISTENCE_IN_DOUBT = 0.95
 ROUNDS = 3
 
 
-@dataclass(frozen=True)
 class Behaviour:
-    """The numbers by which series are compared. Those of logs are NaN for a series that takes none."""
+    """The numbers by which series are compared. Those of logs are NaN for a series that takes none.
 
-    level: float
-    step: float
-    persistence: float
-    log_step: float
-    log_persistence: float
-    rows: int
-    wanders: bool
+    Each is found when it is first wanted. In a panel of one sort, few are.
+    """
 
-    @classmethod
-    def of(cls, values: Array) -> "Behaviour":
+    def __init__(self, values: Array) -> None:
         """values: with no gaps."""
-        logs = np.log(values[values > 0]) if takes_logs(values) else None
-        of_logs = (np.nan, np.nan) if logs is None else (_usual_step(logs), traits.persistence(logs))
-        of_levels = (median(values), _usual_step(values), traits.persistence(values))
-        is_beyond_doubt = len(values) < FEWEST_ROWS_TO_DOUBT or of_levels[2] > MOST_PERSISTENCE_IN_DOUBT
-        wanders = of_levels[2] > traits.least_walk_persistence(len(values))
-        return cls(*of_levels, *of_logs, len(values), wanders and is_beyond_doubt)
+        self._values = values
+        self.rows = len(values)
+
+    @cached_property
+    def level(self) -> float:
+        return median(self._values)
+
+    @cached_property
+    def step(self) -> float:
+        return _usual_step(self._values)
+
+    @cached_property
+    def persistence(self) -> float:
+        return traits.persistence(self._values)
+
+    @property
+    def log_step(self) -> float:
+        return self._of_logs[0]
+
+    @property
+    def log_persistence(self) -> float:
+        return self._of_logs[1]
+
+    @property
+    def wanders(self) -> bool:
+        is_beyond_doubt = self.rows < FEWEST_ROWS_TO_DOUBT or self.persistence > MOST_PERSISTENCE_IN_DOUBT
+        return is_beyond_doubt and self.persistence > traits.least_walk_persistence(self.rows)
+
+    @cached_property
+    def _of_logs(self) -> tuple[float, float]:
+        if not takes_logs(self._values):
+            return np.nan, np.nan
+        logs = np.log(self._values[self._values > 0])
+        return _usual_step(logs), traits.persistence(logs)
 
 
 def _usual_step(values: Array) -> float:
@@ -56,8 +77,10 @@ def _usual_step(values: Array) -> float:
 
 def peers_of(behaviours: Sequence[Behaviour]) -> Iterator[Integers]:
     """For each series, the positions of those that are like it, and its own."""
-    numbers = np.array([list(vars(behaviour).values()) for behaviour in behaviours])
-    level, step, persistence, log_step, log_persistence, rows, _ = np.ascontiguousarray(numbers.T)
+    numbers = [
+        (one.level, one.step, one.persistence, one.log_step, one.log_persistence, one.rows) for one in behaviours
+    ]
+    level, step, persistence, log_step, log_persistence, rows = np.ascontiguousarray(np.transpose(numbers))
     gaps = np.maximum(MOST_PERSISTENCE_GAP, MOST_STANDARD_ERRORS / np.sqrt(rows))
     for own in range(len(behaviours)):
         gap = np.maximum(gaps, gaps[own])

@@ -17,6 +17,8 @@ from spillnet.utils.statistics import median
 MOST_LOST_TO_LOGS = 0.05
 # Mean over median.
 LEAST_VARIANCE_SKEW = 1.2
+# A relative move that is less than a variance's usual one in logs, up or down.
+SURELY_CALM = 0.99 * (1 - np.exp(-traits.USUAL_VARIANCE_MOVE))
 # A deviation of 20% a period.
 HIGHEST_LOG_VARIANCE = -3.2
 # A level this persistent is no return, though a short sample cannot prove it a random walk.
@@ -76,7 +78,7 @@ def holds_rates(columns: Iterable[Array]) -> bool:
 
     By itself, a series that stays between 2 and 9 could be a yield as well as a share's price.
     """
-    quoted = (np.where(no_quotes(column), np.nan, column) for column in columns)
+    quoted = (np.where(lost, np.nan, column) if (lost := no_quotes(column)).any() else column for column in columns)
     low, high = np.array([(np.fmin.reduce(values), np.fmax.reduce(values)) for values in quoted]).T
     small = high < HIGHEST_USUAL_RATE
     near_zero = (low < LOW_RATE) & (high > 2 * LOW_RATE)
@@ -103,26 +105,31 @@ def look_of(name: str, values: Array, among_rates: bool) -> Look:
 
 def look_of_values(values: Array, among_rates: bool) -> Look:
     """values: with no gaps, and no dead or frozen stretch."""
-    if traits.like_returns(values):
+    lowest = values.min()
+    if lowest < 0 and traits.like_returns(values):
         return "returns"
-    positive = values[values > 0]
+    positive = values if lowest > 0 else values[values > 0]
     has_logs = takes_logs(values)
     if has_logs and (_like_variances(positive) or traits.like_fitted_volatilities(positive)):
         return "variances"
     if (
-        values.min() < HIGHEST_LOG_VARIANCE  # Far quicker than the quantile.
+        lowest < HIGHEST_LOG_VARIANCE  # Far quicker than the quantile.
         and np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
         and median(np.abs(np.diff(values))) > traits.USUAL_VARIANCE_MOVE / 2
     ):
         return "log_variances"
     if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (has_logs and _barely_moves(positive)):
         return "other"
-    if not has_logs or (values < 0).any():
+    if not has_logs or lowest < 0:
         return "rates"
     return "rates" if among_rates and values.max() < HIGHEST_USUAL_RATE else "prices"
 
 
 def _like_variances(positive: Array) -> bool:
+    # Most series' ratios are plainly too near to 1, which needs neither logs nor a median.
+    calm = np.abs(positive[1:] - positive[:-1]) < SURELY_CALM * positive[:-1]
+    if 2 * np.count_nonzero(calm) > len(calm):
+        return False
     jumpy = median(np.abs(np.diff(np.log(positive)))) > traits.USUAL_VARIANCE_MOVE
     return bool(jumpy and positive.mean() > LEAST_VARIANCE_SKEW * median(positive))
 

@@ -1,11 +1,12 @@
 """The whole profile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from spillnet.errors import InvalidInput
@@ -16,7 +17,7 @@ from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.selection import check_names, field_of
 from spillnet.panels.preparing.spec import Sampling, Span
 from spillnet.profiling.draft import Draft
-from spillnet.profiling.examination import Examination, examine
+from spillnet.profiling.examination import Examination, Timeline, examine
 from spillnet.profiling.field_choice import choose_field
 from spillnet.profiling.like_series import agreed_looks
 from spillnet.profiling.nature import TRANSFORMS, holds_rates
@@ -26,9 +27,10 @@ from spillnet.profiling.suggestion import suggest, suggest_without_network
 from spillnet.resources import Ailment, Preview, Profile, SeriesProfile
 from spillnet.runtime.settings import Limits
 from spillnet.specs import Name, Notice
-from spillnet.utils.arrays import Array, Dates
+from spillnet.utils.arrays import Array, Dates, Integers
 
 PREVIEW_STRETCHES = 60
+ROWS_IN_CACHE = 256
 
 
 class Scope(Span):
@@ -55,7 +57,7 @@ def profile_of(
     scope = scope or Scope()
     field = field_of(panel, scope.field, "field")
     names = scope.series or list(panel.names)
-    panel = _cut_to(panel, scope)
+    panel = _by_series(_cut_to(panel, scope))
     check_names(names, panel.names, "series")
     draft = _first_draft(panel, scope)
     source = choose_field(draft, field, names, is_free=not scope.field, needs_prices=scope.prices)
@@ -66,7 +68,7 @@ def profile_of(
     if source.form != "prices":
         natures = dict.fromkeys(names, "returns")
     examined = _with_copies_marked(_examined(panel.dates, columns, source.field, natures), columns)
-    labels = panel.dates.astype(str).tolist()
+    labels = panel.dates.astype(str).astype(object)
     profiles = [_series_profile(series, columns[series.name], labels) for series in examined]
     try:
         suggested = (suggest_without_network if scope.single else suggest)(draft, examined, limits)
@@ -81,8 +83,9 @@ def _examined(
     dates: Dates, columns: Mapping[str, Array], field: str, natures: Mapping[str, Nature]
 ) -> list[Examination]:
     """Each series by itself, and then in the light of the others."""
+    timeline = Timeline(dates)
     among_rates = field == VALUE and holds_rates(columns.values())
-    found = {name: examine(name, dates, column, among_rates, natures.get(name)) for name, column in columns.items()}
+    found = {name: examine(name, timeline, column, among_rates, natures.get(name)) for name, column in columns.items()}
     guessed = {name: series.behaviour for name, series in found.items() if series.behaviour and not series.is_known}
     looks = {name: series.look for name, series in found.items()}
     looks.update(zip(guessed, agreed_looks([looks[name] for name in guessed], list(guessed.values())), strict=True))
@@ -92,7 +95,7 @@ def _examined(
     looks.update(dict.fromkeys(rates_by_company(columns, prices, rates), "rates"))
     for name, look in looks.items():
         if look != found[name].look:
-            found[name] = examine(name, dates, columns[name], among_rates, natures.get(name), look)
+            found[name] = examine(name, timeline, columns[name], among_rates, natures.get(name), look)
     doubtful = {name for name, verdict in judged.items() if verdict.is_doubtful}
     return [replace(series, is_doubtful=True) if name in doubtful else series for name, series in found.items()]
 
@@ -109,15 +112,16 @@ def _with_copies_marked(examined: list[Examination], columns: Mapping[str, Array
     return marked
 
 
-def _series_profile(series: Examination, column: Array, labels: Sequence[str]) -> SeriesProfile:
+def _series_profile(series: Examination, column: Array, labels: NDArray[np.object_]) -> SeriesProfile:
     rows = preview_rows(column)
-    values = [None if value != value else value for value in column[rows].tolist()]
+    shown = column[rows]
+    values = (np.where(gaps, np.array(None), shown) if (gaps := np.isnan(shown)).any() else shown).tolist()
     return SeriesProfile(
         name=series.name,
         looks_like=series.look,
         transform=TRANSFORMS.get(series.look, "none"),
         ailments=series.ailments,
-        preview=Preview(dates=[labels[row] for row in rows], values=values),
+        preview=Preview(dates=labels[rows].tolist(), values=values),
     )
 
 
@@ -131,6 +135,16 @@ def _cut_to(panel: Panel, span: Span) -> Panel:
     return Panel(panel.dates[inside], panel.names, {name: values[inside] for name, values in panel.fields.items()})
 
 
+def _by_series(panel: Panel) -> Panel:
+    """With each series' values next to each other in memory. A price file's fields are too many to copy."""
+    if len(panel.fields) > 1:
+        return panel
+    copy = np.empty(panel.values.shape, order="F")
+    for first in range(0, len(copy), ROWS_IN_CACHE):
+        copy[first : first + ROWS_IN_CACHE] = panel.values[first : first + ROWS_IN_CACHE]
+    return Panel(panel.dates, panel.names, dict.fromkeys(panel.fields, copy))
+
+
 def _first_draft(panel: Panel, scope: Scope) -> Draft:
     draft = Draft(panel, analysis={} if scope.single else {"kind": "connectedness"})
     for option, value in scope.model_dump(include={"start", "end", "frequency"}, exclude_none=True).items():
@@ -138,11 +152,16 @@ def _first_draft(panel: Panel, scope: Scope) -> Draft:
     return draft
 
 
-def preview_rows(column: Array) -> list[int]:
+def preview_rows(column: Array) -> Integers:
     """Both ends, and each stretch's highest and lowest value. A stretch with no value gives one empty row."""
     length = ceil(len(column) / PREVIEW_STRETCHES)
-    stretches = np.append(column, np.full(-len(column) % length, np.nan)).reshape(-1, length)
-    firsts = np.arange(len(stretches)) * length
-    highest = firsts + np.where(np.isnan(stretches), -np.inf, stretches).argmax(axis=1)
-    lowest = firsts + np.where(np.isnan(stretches), np.inf, stretches).argmin(axis=1)
-    return sorted({0, len(column) - 1, *highest.tolist(), *lowest.tolist()})
+    # A repeat of the last value never comes before that value.
+    stretches = np.concatenate([column, column[-1:].repeat(-len(column) % length)]).reshape(-1, length)
+    firsts = np.arange(0, len(column), length)
+    gaps = np.isnan(stretches)
+    has_gaps = gaps.any()
+    highest = firsts + (np.where(gaps, -np.inf, stretches) if has_gaps else stretches).argmax(axis=1)
+    lowest = firsts + (np.where(gaps, np.inf, stretches) if has_gaps else stretches).argmin(axis=1)
+    chosen = np.zeros(len(column), bool)
+    chosen[0] = chosen[-1] = chosen[highest] = chosen[lowest] = True
+    return np.flatnonzero(chosen)

@@ -112,7 +112,7 @@ def _is_named_as_price(name: str) -> bool:
 
 def rates_by_company(columns: Mapping[str, Array], prices: Collection[str], rates: Collection[str]) -> list[str]:
     """Those of the seeming prices that form a curve, or that move with a rate, point for point."""
-    small = {name for name in (*prices, *rates) if np.nanmax(columns[name]) < HIGHEST_USUAL_RATE}
+    small = {name for name in (*prices, *rates) if np.fmax.reduce(columns[name]) < HIGHEST_USUAL_RATE}
     doubtful = [name for name in prices if name in small and not _is_named_as_price(name)]
     found = _curves(columns, doubtful)
     guides = [name for name in rates if name in small] + found

@@ -30,8 +30,13 @@ def verdicts(columns: Mapping[str, Array], seeming: Mapping[str, Behaviour], fie
     """seeming: the series that look like prices. field: the title of all their values."""
     if rates.is_rate_in_any_unit(field):
         return dict.fromkeys(seeming, Verdict(True))
-    titles = {name: f"{name} {field}" if rates.is_named_as_rate(field, 0) else name for name in seeming}
-    found = {name: Verdict(rates.is_named_as_rate(titles[name], own.level)) for name, own in seeming.items()}
+    suffix = f" {field}" if rates.is_named_as_rate(field, 0) else ""
+    titles = {name: name + suffix for name in seeming}
+    # Most names are no rate's at any level, and a level takes longer to find.
+    found = {
+        name: Verdict(rates.is_named_as_rate(titles[name], 0) and rates.is_named_as_rate(titles[name], own.level))
+        for name, own in seeming.items()
+    }
     plain = {name: own for name, own in seeming.items() if rates.says_only_rate(titles[name])}
     found.update(_of_plain_rates(plain, titles))
     prices = {name: own for name, own in seeming.items() if not found[name].is_rate}

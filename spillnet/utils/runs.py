@@ -9,7 +9,9 @@ from spillnet.utils.arrays import Integers, Mask
 
 def runs_of(mask: Mask) -> Integers:
     """(run, 2): each run's first position, and the one after its last."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def longest_run(mask: Mask) -> slice:

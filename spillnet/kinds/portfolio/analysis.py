@@ -23,6 +23,7 @@ from spillnet.measures.effectiveness import FEWEST_BLOCKS
 from spillnet.measures.wealth import Compounding
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema
+from spillnet.toolkit.estimators.filtering import saved_state_of
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.window_table import (
     count_dates,
@@ -118,6 +119,7 @@ class Portfolio(WindowAnalysis):
             self._estimator.causal,
             keys={**self._estimator.axes.labels, "rule": self._spec.rules, "long": nodes, "short": nodes},
             on_every_row=["returns"],
+            state=saved_state_of(self._estimator),
         )
 
     @cached_property

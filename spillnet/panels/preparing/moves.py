@@ -31,9 +31,10 @@ class Moves:
     @classmethod
     def of_levels(cls, form: Form, column: Array) -> "Moves":
         rows = np.flatnonzero(~np.isnan(column))
-        sizes = np.diff(column[rows] if form == "differences" else np.log(column[rows]))
+        values = column if len(rows) == len(column) else column[rows]
+        sizes = np.diff(values if form == "differences" else np.log(values))
         moved = sizes != 0
-        return cls(form, rows[1:][moved], sizes[moved])
+        return cls(form, rows[1:], sizes) if moved.all() else cls(form, rows[1:][moved], sizes[moved])
 
     @classmethod
     def of_any(cls, column: Array) -> "Moves | None":

@@ -93,9 +93,9 @@ def like_percentages(returns: Array) -> bool:
 
 def like_fitted_volatilities(values: Array) -> bool:
     """They jump up, and then fade for many rows, as a GARCH's do in levels or in logs. A price falls half the time."""
-    changes = np.diff(values)
-    if len(changes) < FEWEST_FOR_A_SAWTOOTH or not changes.all():
+    changes = values[1:] - values[:-1]
+    if len(changes) < FEWEST_FOR_A_SAWTOOTH:
         return False
     # Over four standard errors above one half.
     mostly_falls = _share_negative(changes) > max(RAREST_FADING, 0.5 + 2 / np.sqrt(len(changes)))
-    return bool(mostly_falls and abs(changes.sum()) < MOST_TREND * np.abs(changes).sum())
+    return bool(mostly_falls and changes.all() and abs(changes.sum()) < MOST_TREND * np.abs(changes).sum())

@@ -13,6 +13,7 @@ from spillnet.tables import Column, TableSchema, percent
 from spillnet.toolkit.estimators.abilities import (
     FitsPlacebos,
 )
+from spillnet.toolkit.estimators.filtering import saved_state_of
 from spillnet.toolkit.estimators.window_table import UNSTABLE_HANDLING, describe_index, review_model, review_windows
 from spillnet.toolkit.networks import tables
 from spillnet.toolkit.networks.fitter import NetworkFitter, Networks, Output
@@ -111,6 +112,7 @@ class NetworkResults:
             self._reusable,
             keys=self._networks.axes.labels,
             thinned=self._thinning.tables,
+            state=saved_state_of(self._networks.estimator),
         )
 
     @cached_property
