@@ -16,6 +16,7 @@ from spillnet.resources import Ailment, Look
 from spillnet.specs import counted
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
 from spillnet.utils.runs import runs_of
+from spillnet.utils.statistics import median
 
 # A series may start or end this many of its own steps inside the panel, as holidays make it.
 SLACK_STEPS = 7
@@ -49,40 +50,60 @@ class Examination:
         return any(ailment.code == code for ailment in self.ailments)
 
 
+class Timeline:
+    """Rising dates, at least one. The series with no gap share their panel's."""
+
+    def __init__(self, dates: Dates) -> None:
+        self.dates = dates
+        self.rows = np.arange(len(dates))
+        days = np.diff(dates) / breaks.DAY if len(dates) > 1 else np.zeros(1)
+        self.spacing = median(days)
+        self.longest = days.max()
+
+
 def examine(
-    name: str, dates: Dates, column: Array, among_rates: bool, nature: Nature | None = None, look: Look | None = None
+    name: str,
+    timeline: Timeline,
+    column: Array,
+    among_rates: bool,
+    nature: Nature | None = None,
+    look: Look | None = None,
 ) -> Examination:
     """look: where the other series have settled it."""
-    is_signed = nature in ("statistics", "returns")
-    lost = np.zeros(len(column), bool) if is_signed else no_quotes(column, is_named_as_rate(name, 0))
-    column = np.where(lost, np.nan, column)
-    valued = np.flatnonzero(~np.isnan(column))
+    dates = timeline.dates
+    lost = np.zeros(len(column), bool)
+    if nature not in ("statistics", "returns") and (column <= 0).any():
+        lost = no_quotes(column, is_named_as_rate(name, 0))
+        column = np.where(lost, np.nan, column)
+    gaps = np.isnan(column)
+    valued, values = _without(gaps, timeline.rows, column)
     if not len(valued):
         return Examination(name, "empty", [])
-    values = column[valued]
     low = values.min()
     high = values.max()
     if low == high:
         return Examination(name, "constant", [])
-    if len(values) > 2 and ((values == low) | (values == high)).all():
+    if len(values) > 2 and values[0] in (low, high) and ((values == low) | (values == high)).all():
         return Examination(name, "dummy", [])
 
-    spacing = float(np.median(np.diff(dates[valued]) / breaks.DAY))
+    own = timeline if len(valued) == len(dates) else Timeline(dates[valued])
+    spacing = own.spacing
     life = _life(values)
     stale = frozen(values[:, None], traits.stale_rows(spacing))
-    live = valued[life][~stale[life]]
+    live, live_values = _without(stale[life], valued[life], values[life])
     if len(live) < 3:
         return Examination(name, "constant", [])
-    known = known_look(nature, column[live])
-    look = known or look or look_of_values(column[live], among_rates)
+    known = known_look(nature, live_values)
+    look = known or look or look_of_values(live_values, among_rates)
     if nature and look == "prices":
         look = "rates"
+    first, last = np.searchsorted(valued, (live[0], live[-1]))
     ailments = [
         *_ends(dates, live, valued, spacing),
-        *_frozen_spans(dates[valued], stale & (valued < live[-1]) & (valued > live[0])),
-        *_holes(dates[valued[life]]),
+        *_frozen_spans(own.dates[first:last], stale[first:last]),
+        *(_holes(own.dates[life]) if own.longest > breaks.CLOSURE_DAYS else ()),
         *_lost_quotes(dates[lost]),
-        *_outliers(dates[live], column[live], look),
+        *_outliers(dates, live, live_values, look),
     ]
     padding = []
     if life.start > 0 and any(ailment.code == "late" for ailment in ailments):
@@ -91,10 +112,10 @@ def examine(
         padding.append({"series": name, "start": str(dates[valued[life.stop]])})
     if look not in ("prices", "variances"):
         padding += [
-            {"series": name, "start": str(dates[first]), "end": str(dates[stop - 1])} for first, stop in runs_of(lost)
+            {"series": name, "start": str(dates[start]), "end": str(dates[stop - 1])} for start, stop in runs_of(lost)
         ]
-    in_life = column[valued[(valued >= live[0]) & (valued <= live[-1])]]
-    still_share = float((np.diff(in_life) == 0).mean())
+    in_life = values[first : last + 1]
+    still_share = int(np.count_nonzero(in_life[1:] == in_life[:-1])) / (len(in_life) - 1)
     return Examination(
         name,
         look,
@@ -104,21 +125,27 @@ def examine(
         still_share=still_share,
         has_stale_values=bool(stale[life].any()),
         padding=tuple(padding),
-        behaviour=Behaviour.of(column[live]),
+        behaviour=Behaviour(live_values),
         is_known=known is not None,
     )
 
 
+def _without(marked: Mask, rows: Integers, values: Array) -> tuple[Integers, Array]:
+    return (rows[~marked], values[~marked]) if marked.any() else (rows, values)
+
+
 def _life(values: Array) -> slice:
     """Without the zeros that some sources put before a listing and after a delisting, in a positive series."""
-    nonzero = np.flatnonzero(values)
-    if (values < 0).any():
+    if (values[0] and values[-1]) or (values < 0).any():
         return slice(0, len(values))
+    nonzero = np.flatnonzero(values)
     return slice(nonzero[0], nonzero[-1] + 1)
 
 
 def _ends(dates: Dates, live: Integers, valued: Integers, spacing: float) -> Iterator[Ailment]:
     slack = SLACK_STEPS * spacing
+    if live[0] == 0 and live[-1] == len(dates) - 1:
+        return
     first = dates[live[0]]
     last = dates[live[-1]]
     if (first - dates[0]) / breaks.DAY > slack:
@@ -131,6 +158,8 @@ def _ends(dates: Dates, live: Integers, valued: Integers, spacing: float) -> Ite
 
 
 def _frozen_spans(dates: Dates, stale: Mask) -> Iterator[Ailment]:
+    if not stale.any():
+        return
     runs = runs_of(stale)
     for first, stop in _longest(runs, runs[:, 1] - runs[:, 0]):
         message = f"It stands still for {counted(stop - first, 'row')}, from {dates[first]} to {dates[stop - 1]}."
@@ -155,20 +184,27 @@ def _longest(spans: Integers, lengths: Integers) -> Integers:
     return np.asarray(spans[np.sort(np.argsort(-lengths, kind="stable")[:MOST_SPANS])])
 
 
-def _outliers(dates: Dates, values: Array, look: Look) -> Iterator[Ailment]:
+def _outliers(dates: Dates, rows: Integers, values: Array, look: Look) -> Iterator[Ailment]:
     """Judged as the series would be analysed."""
     recipe = RECIPES[TRANSFORMS[look]]
-    transformed = recipe.finish(np.where(values > 0, values, np.nan) if recipe.positive else values)
+    transformed = recipe.finish(
+        np.where(values > 0, values, np.nan) if recipe.positive and values.min() <= 0 else values
+    )
     known = traits.present(transformed)
     if len(known) < traits.FEWEST_VALUES:
         return
-    distances = np.nan_to_num(np.abs(transformed - np.median(known)))
+    centre = median(known)
+    known = np.abs(known - centre)
+    # Where most lie this far out, their median does, and no score can be high.
+    if 2 * np.count_nonzero(known > 1.01 * MAD_OF_A_NORMAL / OUTLIER_SCORE * known.max()) > len(known):
+        return
+    distances = np.nan_to_num(np.abs(transformed - centre))
     moving = distances[distances > 0]
     if not len(moving):
         return
-    scores = distances * MAD_OF_A_NORMAL / np.median(moving)
-    if count := int((scores > OUTLIER_SCORE).sum()):
-        worst = dates[scores.argmax()]
+    scores = distances * MAD_OF_A_NORMAL / median(moving)
+    if count := int(np.count_nonzero(scores > OUTLIER_SCORE)):
+        worst = dates[rows[scores.argmax()]]
         message = (
             f"It has {counted(count, 'change' if recipe.change else 'value')} of over {OUTLIER_SCORE} usual "
             f"deviations, up to {scores.max():,.0f} on {worst}. data.repair mends those that look like faults."
