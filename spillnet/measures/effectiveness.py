@@ -57,15 +57,16 @@ def effectiveness(
 ) -> dict[str, Array]:
     """Both are (row, column), and each column uses the rows on which both have a value. Results are in percent.
 
+    One of them may be a single column, which serves for all.
     draws_for: from a number of rows to what `Layout.drawn` gives.
     """
-    found = {name: np.full(portfolios.shape[1], np.nan) for name in VERDICTS}
-    shared = ~np.isnan(portfolios + series).T
+    shared = ~(np.isnan(portfolios) | np.isnan(series))
+    found = {name: np.full(shared.shape[1], np.nan) for name in VERDICTS}
     alike: dict[bytes, list[int]] = {}
-    for column, rows in enumerate(shared):
+    for column, rows in enumerate(np.ascontiguousarray(shared.T)):
         alike.setdefault(rows.tobytes(), []).append(column)
     for columns in alike.values():
-        rows = np.flatnonzero(shared[columns[0]])
+        rows = np.flatnonzero(shared[:, columns[0]])
         if len(rows) >= FEWEST_ROWS:
             own, other = (_squares(values, rows, columns) for values in (portfolios, series))
             for name, values in _verdicts(own, other, draws_for(len(rows)), level).items():
@@ -74,28 +75,34 @@ def effectiveness(
 
 
 def _squares(values: Array, rows: Integers, columns: list[int]) -> Array:
-    own = values[rows][:, columns]
-    return np.asarray((own - own.mean(axis=0)) ** 2)
+    """(column, row), where NumPy sums each column by itself, whatever stands beside it."""
+    own = values.T[columns if values.shape[1] > 1 else [0]]
+    own = np.ascontiguousarray(own if len(rows) == len(values) else own[:, rows])
+    own -= own.mean(axis=1, keepdims=True)
+    return np.square(own, out=own)
 
 
 def _verdicts(own: Array, other: Array, draws: Array, level: float) -> dict[str, Array]:
-    """own, other: (row, column), squared deviations."""
-    rows = len(own)
+    """own, other: (column, row), squared deviations."""
+    rows = own.shape[1]
     stretches, replications, blocks = draws.shape
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = own.sum(axis=0) / other.sum(axis=0)
+        ratio = own.sum(axis=1) / other.sum(axis=1)
         below = scipy.special.fdtr(rows - 1, rows - 1, np.minimum(ratio, 1 / ratio))
         found = {"effectiveness": 100 * (1 - ratio), "p_value": 200 * below}
         if blocks < FEWEST_BLOCKS:
             return found
-        x, y = (np.add.reduceat(squares, np.arange(blocks) * rows // blocks, axis=0) for squares in (own, other))
-        log_ratio, error = _studentised(*(sums.reshape(stretches, -1, len(ratio)).sum(axis=1) for sums in (x, y)))
-        drawn_ratios, drawn_errors = _studentised(draws @ x, draws @ y)
+        x, y = (np.add.reduceat(squares, np.arange(blocks) * rows // blocks, axis=1) for squares in (own, other))
+        log_ratio, error = _studentised(*(sums.reshape(len(sums), stretches, -1).sum(axis=2).T for sums in (x, y)))
+        drawn_ratios, drawn_errors = _studentised(x @ draws.mT, y @ draws.mT)
+        distances = np.abs(drawn_ratios - log_ratio[:, None]) / drawn_errors
         # A draw in which a return never moves must not count as evidence.
-        distances = np.nan_to_num(np.abs(drawn_ratios - log_ratio) / drawn_errors, nan=np.inf) * error
-    as_far = (distances >= np.abs(log_ratio) - NO_ERROR).sum(axis=0)
+        if not np.isfinite(distances).all():
+            distances = np.nan_to_num(distances, nan=np.inf)
+        distances *= error[:, None]
+    as_far = (distances >= np.abs(log_ratio[:, None]) - NO_ERROR).sum(axis=1)
     rank = min(ceil(level * (replications + 1)), replications) - 1
-    reach = np.minimum(np.partition(distances, rank, axis=0)[rank], LARGEST_LOG)
+    reach = np.minimum(np.partition(distances, rank, axis=1)[:, rank], LARGEST_LOG)
     return found | {
         "lower": 100 * (1 - ratio * np.exp(reach)),
         "upper": 100 * (1 - ratio * np.exp(-reach)),
@@ -107,5 +114,5 @@ def _studentised(x: Array, y: Array) -> tuple[Array, Array]:
     """The log ratio and its error, from sums of squares by (stretch, ...)."""
     total_x = x.sum(axis=0)
     total_y = y.sum(axis=0)
-    error = np.sqrt(((x / total_x - y / total_y) ** 2).sum(axis=0))
+    error = np.sqrt(sum(np.square(own / total_x - other / total_y) for own, other in zip(x, y, strict=True)))
     return np.log(total_x / total_y), np.maximum(error, NO_ERROR)

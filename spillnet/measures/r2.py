@@ -19,7 +19,7 @@ from spillnet.utils.arrays import Array
 COMPONENTS = ("contemporaneous", "lagged", "overall")
 SMALLEST_EIGENVALUE = 1e-12
 # So many stay in the processor's cache.
-CELLS_AT_ONCE = 2**16
+CELLS_AT_ONCE = 2**15
 
 
 def r2_shares(values: Array, lags: int, nodes: int) -> Array:
@@ -47,10 +47,12 @@ def true_r2_shares(slopes: Array, covariance: Array, nodes: int) -> Array:
 
 def same_day_shares(covariances: Array, nodes: int) -> Array:
     """(matrix, component, target, source), with no lags, from (matrix, n, n). NaN for a matrix of zeros."""
-    shares = np.full((len(covariances), len(COMPONENTS), nodes, nodes), np.nan)
+    shares = np.zeros((len(covariances), len(COMPONENTS), nodes, nodes))
     for own, covariance in zip(shares, covariances, strict=True):
         if (deviations := np.sqrt(np.diag(covariance))).all():
-            own[:] = _split(covariance / np.outer(deviations, deviations), 0, nodes)
+            own[0] = own[2] = 100 * _genizi_weights(covariance / np.outer(deviations, deviations), nodes)[:, :nodes]
+        else:
+            own[:] = np.nan
     return shares
 
 
@@ -70,27 +72,42 @@ def _genizi_weights(correlation: Array, targets: int) -> Array:
     bordered matrix gives, on the other variables:
 
         C = √R + sum w s g g' / g_i,    C⁻¹ r = -sum w g / g_i
+
+    C is never formed. Its square is multiplied out, which leaves products with √R that all targets share.
     """
     size = len(correlation)
     eigenvalues, vectors = np.linalg.eigh(correlation)
     eigenvalues = np.maximum(eigenvalues, SMALLEST_EIGENVALUE)
     shifts, shift_weights = _root_quadrature(eigenvalues[0], eigenvalues[-1])
     whole_root = (vectors * np.sqrt(eigenvalues)) @ vectors.T
+    twice_root = 2 * whole_root
     inverses = 1 / (eigenvalues + shifts[:, None])
+    back = np.ascontiguousarray(vectors.T)
     weights = np.empty((targets, size))
-    at_once = max(1, CELLS_AT_ONCE // size**2)
+    squared_loadings = np.empty((targets, size))
+    at_once = max(CELLS_AT_ONCE // inverses.size, size // len(shifts) // 4, 1)
     for first in range(0, targets, at_once):
         own = np.arange(first, min(first + at_once, targets))
         place = np.arange(len(own))
-        columns = (vectors[own, None] * inverses) @ vectors.T  # (target, shift, variable)
-        scaled = columns * (shift_weights / columns[place, :, own])[..., None]
-        loadings = scaled.sum(axis=1)
-        loadings[place, own] = 0
-        roots = (scaled * shifts[:, None]).mT @ columns
-        roots += whole_root
-        weights[own] = (np.square(roots, out=roots) @ loadings[..., None] ** 2)[..., 0]
-        weights[own, own] = 0
-    return weights
+        columns = _times(vectors[own, None] * inverses, back)  # (target, shift, variable)
+        scales = shift_weights / columns[place, None, :, own]
+        squares = np.square(scales @ columns)
+        squares[place, 0, own] = 0
+        scales *= shifts
+        weighted = columns * squares
+        sums = _times(weighted, twice_root)
+        sums += (weighted @ columns.mT * scales) @ columns
+        sums *= columns
+        weights[own] = (scales @ sums)[:, 0]
+        squared_loadings[own] = squares[:, 0]
+    weights += squared_loadings @ np.square(whole_root)
+    np.fill_diagonal(weights, 0)
+    return np.maximum(weights, 0, out=weights)  # Rounding can leave a weight of 0 just below it.
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """As one product, which is quicker than one for each matrix of the stack."""
+    return np.asarray(stack.reshape(-1, len(matrix)) @ matrix).reshape(stack.shape)
 
 
 def _root_quadrature(lowest: float, highest: float) -> tuple[Array, Array]:

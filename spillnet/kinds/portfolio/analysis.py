@@ -8,14 +8,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine import costs
+from spillnet.engine.allowance import Allowance
 from spillnet.engine.journal import Journal
-from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
+from spillnet.engine.protocol import Context, Inputs, NextStage, Outcome, Piece, Plan, whole_table
+from spillnet.engine.staging import StageTask
 from spillnet.kinds.portfolio import tables
 from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.caps_and_costs import check_caps, check_costs
 from spillnet.kinds.portfolio.choosing import INDEFINITE, Chooser
 from spillnet.kinds.portfolio.hedging import Hedging
 from spillnet.kinds.portfolio.performance import performance_of
+from spillnet.kinds.portfolio.shared_fit import SharedFit
 from spillnet.kinds.portfolio.shrinking import check_rows, shrinking_seconds
 from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.units import compounding_of, mixed_warnings
@@ -23,6 +26,7 @@ from spillnet.measures.effectiveness import FEWEST_BLOCKS
 from spillnet.measures.wealth import Compounding
 from spillnet.specs import Notice, counted
 from spillnet.tables import TableSchema
+from spillnet.toolkit.estimators.dcc import DynamicCorrelations
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.window_table import (
     count_dates,
@@ -31,10 +35,10 @@ from spillnet.toolkit.estimators.window_table import (
     review_windows,
 )
 from spillnet.toolkit.windows.monitoring import Rolling
-from spillnet.toolkit.windows.planning import WindowCost
+from spillnet.toolkit.windows.planning import StagedWindows, WindowCost, plan_windows
 from spillnet.toolkit.windows.runner import LaterWork, WindowAnalysis
 from spillnet.toolkit.windows.runs import BatchContext
-from spillnet.toolkit.windows.sample import Batch
+from spillnet.toolkit.windows.sample import Batch, WindowRun
 from spillnet.toolkit.windows.schemas import extended, with_columns
 
 USUAL_NEWTON_STEPS = 8
@@ -53,6 +57,9 @@ class Portfolio(WindowAnalysis):
         self._decomposition = spec.decomposition.suited_to(self._estimator)
         self._has_ratios = any(spec.keeps(schema.name) for schema in (tables.HEDGE_RATIOS, *tables.JUDGED_HEDGES))
         self._chooser = Chooser(spec, self._estimator, self._decomposition, self._has_ratios)
+        self._shared_fit = None
+        if isinstance(self._estimator, DynamicCorrelations):
+            self._shared_fit = SharedFit(self._estimator, self._staged)
 
     def schemas(self) -> list[TableSchema]:
         spec = self._spec
@@ -92,6 +99,12 @@ class Portfolio(WindowAnalysis):
     def later_work(self) -> Sequence[LaterWork]:
         return [self._hedging]
 
+    def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
+        yield from (self._shared_fit and self._shared_fit.run(task, context)) or super().run(task, context)
+
+    def combine(self, context: Context) -> Outcome | NextStage:
+        return (self._shared_fit and self._shared_fit.next_stage(context)) or super().combine(context)
+
     def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
         return self._chooser.pieces(self._fitter.fit(batch, context))
 
@@ -119,6 +132,15 @@ class Portfolio(WindowAnalysis):
             keys={**self._estimator.axes.labels, "rule": self._spec.rules, "long": nodes, "short": nodes},
             on_every_row=["returns"],
         )
+
+    def _plan_windows(self, allowance: Allowance) -> Plan:
+        plan = super()._plan_windows(allowance)
+        if self._shared_fit and isinstance(plan.chunks[0].task, StagedWindows):
+            fitted = replace(self.cost(), setup_seconds=lambda _: 0)
+            chunked = plan_windows(self.windows, fitted, self._chunk_seconds, allowance)
+            if not isinstance(chunked.chunks[0].task, StagedWindows):
+                return self._shared_fit.before(chunked)
+        return plan
 
     @cached_property
     def _backtest(self) -> Backtest:

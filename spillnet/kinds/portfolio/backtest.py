@@ -53,7 +53,6 @@ class Backtest:
 
     def judged(self, amounts: Array, portfolios: Array, series: Array) -> dict[str, Array]:
         """amounts: (window, column), the weights or ratios. The returns broadcast to (row, column)."""
-        portfolios, series = np.broadcast_arrays(portfolios, series)
         verdicts = effectiveness(portfolios, series, self._draws_for, self._spec.level)
         return _described(amounts) | {name: np.broadcast_to(one, amounts.shape[1]) for name, one in verdicts.items()}
 
@@ -68,14 +67,19 @@ class Backtest:
 
 def _described(amounts: Array) -> dict[str, Array]:
     """Each column's mean, deviation and quantiles, over the windows in which it has a value."""
-    counts = (~np.isnan(amounts)).sum(axis=0)
-    mean = np.nansum(amounts, axis=0) / np.where(counts > 0, counts, np.nan)
-    deviation = np.sqrt(np.nansum((amounts - mean) ** 2, axis=0) / np.where(counts > 1, counts - 1, np.nan))
-    ordered = np.sort(amounts, axis=0)  # NaN comes last.
+    ordered = amounts.T.copy()
+    ordered.sort()  # NaN comes last.
+    is_missing = np.isnan(ordered)
+    counts = ordered.shape[1] - np.count_nonzero(is_missing, axis=1)
     last = np.maximum(counts - 1, 0)
-    described = {"mean": mean, "deviation": deviation}
+    quantiles = {}
     for name, quantile in (("q05", 0.05), ("q95", 0.95)):
         below = (quantile * last).astype(np.int64)
-        low, high = np.take_along_axis(ordered, np.stack([below, np.minimum(below + 1, last)]), axis=0)
-        described[name] = low + (quantile * last - below) * (high - low)
-    return described
+        low, high = ordered[np.arange(len(ordered)), np.stack([below, np.minimum(below + 1, last)])]
+        quantiles[name] = low + (quantile * last - below) * (high - low)
+    ordered[is_missing] = 0
+    mean = ordered.sum(axis=1) / np.where(counts > 0, counts, np.nan)
+    ordered -= mean[:, None]
+    ordered[is_missing] = 0
+    deviation = np.sqrt(np.square(ordered, out=ordered).sum(axis=1) / np.where(counts > 1, counts - 1, np.nan))
+    return {"mean": mean, "deviation": deviation} | quantiles

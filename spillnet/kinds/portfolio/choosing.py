@@ -1,6 +1,7 @@
 """From a batch of fits to its weights and hedge ratios."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -61,12 +62,11 @@ class Chooser:
             if self._spec.shrinkage:
                 plain = np.stack([_covariances(fits) for fits in sampled], axis=1)[fitted]
             ratios = {
-                "ratio": _all(portfolios.hedge_ratios(plain), fitted),
-                "multiple_ratio": _all(portfolios.multiple_hedge_ratios(covariances), fitted),
-                "pair_weight": _all(portfolios.pair_weights(plain), fitted),
+                "ratio": portfolios.hedge_ratios(plain),
+                "multiple_ratio": portfolios.multiple_hedge_ratios(covariances),
+                "pair_weight": portfolios.pair_weights(plain),
             }
-            rows = grid_table({**keys, "long": batch.nodes, "short": batch.nodes}, ratios)
-            yield "hedge_ratios", rows.filter((fitted[..., None, None] & ~np.eye(batch.n_nodes, dtype=bool)).ravel())
+            yield "hedge_ratios", _pair_rows(keys, batch.nodes, ratios, fitted)
 
     def _reviewed(self, fits: Fits) -> tuple[Fits, pa.Table]:
         """The fits that the weights rest on, and their rows of the table `windows`."""
@@ -107,8 +107,23 @@ def _covariances(fits: Fits) -> Array:
     return np.asarray(fits.estimates.covariance[:, :nodes, :nodes] * scales[..., None] * scales[:, None, :])
 
 
+def _pair_rows(keys: Mapping[str, Any], nodes: Sequence[str], matrices: dict[str, Array], fitted: Mask) -> pa.Table:
+    """A row for each entry off the diagonals. Filtering those out of a table is slower than making it."""
+    n = len(nodes)
+    # Past its first entry, a matrix is runs of n entries, each followed by one of the diagonal.
+    runs = {name: one.reshape(-1, n * n)[:, 1:].reshape(-1, n - 1, n + 1)[..., :n] for name, one in matrices.items()}
+    rows = grid_table(
+        {**keys, "long": nodes, "short": nodes[1:]}, {name: _all(one, fitted) for name, one in runs.items()}
+    )
+    shorts = np.tile(np.nonzero(~np.eye(n, dtype=bool))[1].astype(np.int32), fitted.size)
+    rows = rows.set_column(len(keys) + 1, "short", pa.DictionaryArray.from_arrays(shorts, list(nodes), safe=False))
+    return rows if fitted.all() else rows.filter(fitted.repeat(n * (n - 1)))
+
+
 def _all(values: Array, fitted: Mask) -> Array:
     """With NaN for the windows that have no fit."""
+    if fitted.all():
+        return values.reshape(*fitted.shape, *values.shape[1:])
     whole = np.full((*fitted.shape, *values.shape[1:]), np.nan)
     whole[fitted] = values
     return whole

@@ -1,8 +1,8 @@
 """How each hedge did. All dates of all pairs need not fit in memory, so the long series come in groups."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import ceil
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ from spillnet.kinds.portfolio.spec import PortfolioSpec
 from spillnet.kinds.portfolio.tables import JUDGED_HEDGES
 from spillnet.tables import grid_table
 from spillnet.toolkit.estimators.window_table import check_some_fitted
-from spillnet.toolkit.windows.axes import Axes
+from spillnet.toolkit.windows.axes import Axes, where
 from spillnet.toolkit.windows.grids import read_grid
 from spillnet.utils.arrays import Array
 
@@ -66,19 +66,47 @@ class Hedging:
         variant, place = divmod(item, self.count // self._axes.size)
         labels = {key: [label] for key, label in self._axes.combinations()[variant].items()}
         longs = self._nodes[place * self._group_size : (place + 1) * self._group_size]
-        keys = {**labels, "long": longs, "short": self._nodes}
-        columns = [RATIOS[schema.name] for schema in self.schemas]
-        grids = read_grid(_noticing_cancels(context), self._backtest.windows.dates, keys, columns)
+        grids = self._read(context, labels, longs)
         for at, _ in journal.remaining(len(longs)):
             long = self._nodes.index(longs[at])
-            for schema, grid in zip(self.schemas, grids.values(), strict=True):
-                ratios = grid.reshape(len(grid), len(longs), -1)[:, at]
+            for schema, grid in zip(self.schemas, grids, strict=True):
+                ratios = np.ascontiguousarray(grid[:, at])
                 first, second = (column.name for column in schema.columns if column.key)
                 rows = grid_table(
                     {**labels, first: [longs[at]], second: self._nodes}, self._judged(schema.name, long, ratios)
                 )
                 yield schema.name, rows.filter(np.arange(len(self._nodes)) != long)
             context.report(0)
+
+    def _read(self, context: Context, labels: dict[str, list[Any]], longs: Sequence[str]) -> Array:
+        """(table, window, long, short), with NaN where there is no ratio."""
+        n = len(self._nodes)
+        dates = self._backtest.windows.dates
+        columns = [RATIOS[schema.name] for schema in self.schemas]
+        grids = np.full((len(columns), len(dates), len(longs), n), np.nan)
+        first = self._nodes.index(longs[0])
+        is_pair = ~np.eye(len(longs), n, first, dtype=bool)
+        for part in context.read("hedge_ratios"):
+            context.report(0)
+            if (matrices := _whole_matrices(part.select(["date", *labels]), n * (n - 1))) is None:
+                start, last = np.searchsorted(dates, part["date"].to_numpy()[[0, -1]])
+                keys = {**labels, "long": longs, "short": self._nodes}
+                for grid, found in zip(
+                    grids[:, start : last + 1],
+                    read_grid([part], dates[start : last + 1], keys, columns).values(),
+                    strict=True,
+                ):
+                    np.copyto(grid, found.reshape(grid.shape), where=~np.isnan(found).reshape(grid.shape))
+                continue
+            # Then a row's place tells its pair, which is far quicker than its names do.
+            numbered = matrices.append_column("matrix", pa.array(np.arange(len(matrices))))
+            wanted = where(numbered, {key: label for key, (label,) in labels.items()})
+            windows = np.searchsorted(dates, wanted["date"].to_numpy())
+            for grid, column in zip(grids, columns, strict=True):
+                values = part[column].to_numpy().reshape(-1, n, n - 1)[:, first : first + len(longs)]
+                for window, matrix in zip(windows, wanted["matrix"].to_numpy(), strict=True):
+                    grid[window][is_pair] = values[matrix].ravel()
+        return grids
 
     def _judged(self, table: str, long: int, ratios: Array) -> dict[str, Array]:
         """ratios: (window, short)."""
@@ -91,7 +119,7 @@ class Hedging:
             portfolios = held * own + (1 - held) * backtest.earned
         else:
             portfolios = own - backtest.weighted_sums(held)
-        return backtest.judged(np.ascontiguousarray(ratios), portfolios, own)
+        return backtest.judged(ratios, portfolios, own)
 
     @property
     def _draws(self) -> int:
@@ -106,7 +134,9 @@ class Hedging:
         return max(1, min(len(self._nodes), GROUP_BYTES // self._long_bytes))
 
 
-def _noticing_cancels(context: Context) -> Iterator[pa.Table]:
-    for part in context.read("hedge_ratios"):
-        context.report(0)
-        yield part
+def _whole_matrices(keys: pa.Table, pairs: int) -> pa.Table | None:
+    """The keys of each matrix, if the rows are nothing but whole ones of all the series."""
+    if len(keys) % pairs:
+        return None
+    firsts = keys.take(np.arange(0, len(keys), pairs))
+    return firsts if firsts.equals(keys.take(np.arange(pairs - 1, len(keys), pairs))) else None

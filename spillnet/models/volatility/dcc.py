@@ -35,6 +35,8 @@ LOSS_TOLERANCE = 1e-3
 MOST_EVALUATIONS = 400
 # A product of many small numbers is turned into its logarithm before it can underflow.
 SMALLEST_PRODUCT = 1e-200
+# A positive 1 - R² is at least 1e-16, so a product of this many, times the above, cannot underflow.
+ROWS_IN_A_PRODUCT = 6
 
 
 @dataclass(frozen=True)
@@ -154,10 +156,15 @@ def _full_loss(residuals: Array, covariance: Array, a: float, b: float) -> float
 
 @kernel
 def _composite_loss(residuals: Array, covariance: Array, a: float, b: float) -> float:
-    """Divided by n - 1, so that it grows with the series as the full one does."""
+    """Divided by n - 1, so that it grows with the series as the full one does.
+
+    Each pair has its own running product, and each series its own sum, so that the loop over pairs runs in vectors.
+    """
     rows, n = residuals.shape
     state = np.empty((n, n))
     scales = np.empty(n)
+    sums = np.zeros(n)
+    products = np.ones((n, n))
     _first_state(state, covariance, a)
     total = 0.0
     determinant = 1.0
@@ -165,18 +172,34 @@ def _composite_loss(residuals: Array, covariance: Array, a: float, b: float) -> 
         shocks = residuals[t]
         for i in range(n):
             scales[i] = 1 / np.sqrt(state[i, i])
-            for j in range(i):
-                correlation = state[i, j] * scales[i] * scales[j]
-                own_share = 1 - correlation**2
-                total += (shocks[i] ** 2 + shocks[j] * (shocks[j] - 2 * correlation * shocks[i])) / own_share
-                determinant *= own_share
-                if determinant < SMALLEST_PRODUCT:
-                    if determinant <= 0:
-                        return inf
-                    total += np.log(determinant)
-                    determinant = 1.0
+        for i in range(n):
+            _add_pairs(state[i], scales, shocks, i, sums, products[i])
+        if (rows - 1 - t) % ROWS_IN_A_PRODUCT == 0:
+            for i in range(n):
+                total += sums[i]
+                sums[i] = 0.0
+                for j in range(i):
+                    determinant *= products[i, j]
+                    products[i, j] = 1.0
+                    if determinant < SMALLEST_PRODUCT:
+                        if determinant <= 0:
+                            return inf
+                        total += np.log(determinant)
+                        determinant = 1.0
         _update(state, covariance, a, b, shocks)
     return float((total + np.log(determinant)) / (n - 1))
+
+
+@inner_kernel
+def _add_pairs(state: Array, scales: Array, shocks: Array, i: int, sums: Array, products: Array) -> None:
+    """Of series i with each one before it. state: its row of Q."""
+    scale = scales[i]
+    shock = shocks[i]
+    for j in range(i):
+        correlation = state[j] * scale * scales[j]
+        own_share = 1 - correlation**2
+        sums[j] += (shock**2 + shocks[j] * (shocks[j] - 2 * correlation * shock)) / own_share
+        products[j] *= 0.0 if own_share < 0 else own_share
 
 
 @kernel

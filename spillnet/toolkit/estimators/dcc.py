@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from spillnet.engine import costs
+from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
 from spillnet.markers import ChoiceLabels
@@ -165,6 +166,24 @@ class DynamicCorrelations(Stateful, FitsPlacebos, Diagnosing):
     def state_bytes(self) -> int:
         """The parameters alone, since the correlations are quickly run again."""
         return costs.BLOB_BYTES * (2 + len(self._data.names))
+
+    def parameters(self, journal: Journal) -> Arrays:
+        """Fit them, for `take_parameters` in another process."""
+        fit = DccFit.of(self._data.values, self._model, journal)
+        dynamics = fit.dynamics
+        return {"margins": fit.margins.as_array, "dynamics": np.array([dynamics.a, dynamics.b, dynamics.is_converged])}
+
+    def take_parameters(self, parameters: Arrays) -> None:
+        if self._fit:
+            return
+        values = self._data.values
+        margins = MarginFits.of_array(parameters["margins"])
+        a, b, is_converged = parameters["dynamics"].tolist()
+        dynamics = Dynamics(a, b, bool(is_converged))
+        volatilities, _ = margins.volatilities(values)
+        residuals = margins.residuals(values, volatilities)
+        correlations = CorrelationPath(residuals, covariance_of(residuals[: self._model.training]), dynamics)
+        self._fit = DccFit(margins, dynamics, volatilities, correlations)
 
     def fit_with_pauses(self, batch: Batch, journal: Journal) -> list[Fits]:
         """Only the parameters take long, and they are in the state."""
