@@ -1,6 +1,7 @@
 """GARCH against arch, and rolling ΔCoVaR against a QuantReg loop, on one core.
 
-`wide` runs DCCs of 100 series, and `rankings` measures how stable the rankings of systemic risk are.
+`wide` runs DCCs of 100 series, and `portfolio [ROWS]` times their portfolio against the release. `rankings` measures
+how stable the rankings of systemic risk are.
 """
 
 import logging
@@ -14,6 +15,7 @@ from statsmodels.regression.quantile_regression import QuantReg
 
 import spillnet
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
+from benchmarks.release import Service, both, compare
 from tests.support.shared import dataset
 
 WINDOW = 250
@@ -70,17 +72,42 @@ def covar() -> None:
     report(f"ΔCoVaR, {len(firms)} firms, {len(starts):,} windows", own, theirs, "100")
 
 
+def wide_changes(rows: int = 2500) -> pd.DataFrame:
+    return dataset("global_banks_volatility.csv").diff().dropna().iloc[:rows, :100]
+
+
+def portfolio(rows: int = 2500) -> None:
+    """From submit to success. It then checks that both sides give the same numbers."""
+    request = {"kind": "portfolio", "model": "dcc", "seed": 1}
+    with both() as services:
+        panels, jobs = {}, {}
+        for service in services:
+            service.api.run(service.api.upload(wide_changes(120).iloc[:, :30]), **request)
+            panels[service] = service.api.upload(wide_changes(rows))
+
+        def work(service: Service) -> None:
+            jobs[service] = service.api.succeed(service.api.submit(panels[service], **request), 3600)
+
+        compare(f"A DCC portfolio of 100 series and {rows:,} rows", services, work, target=3)
+        last_day = {"start": str(wide_changes(rows).index[-1].date())}
+        for name in ("weights", "performance", "effectiveness", "hedges", "pairs", "multiple_hedges", "hedge_ratios"):
+            filters = last_day if name == "hedge_ratios" else {}
+            old, new = (one.api.parquet(f"{jobs[one]['links']['result']}/tables/{name}", **filters) for one in services)
+            gaps = new.select_dtypes("number") - old.select_dtypes("number")
+            print(f"{name}: they differ by at most {gaps.abs().max().max():.1e}")
+            pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-9, obj=name)
+
+
 def wide() -> None:
     """From submit to success. The peaks are the highest so far."""
-    changes = dataset("global_banks_volatility.csv").diff().dropna().iloc[:2500, :100]
+    changes = wide_changes()
     with warm_stack() as api:
-        api.run(api.upload(changes.iloc[:200, :30]), kind="portfolio", model="dcc")
+        api.run(api.upload(changes.iloc[:200, :30]), model="dcc")
         panel = api.upload(changes)
         requests = {
             "volatility": {"kind": "volatility", "model": "dcc"},
             "volatility, full likelihood": {"kind": "volatility", "model": {"type": "dcc", "likelihood": "full"}},
             "connectedness": {"model": "dcc"},
-            "portfolio": {"kind": "portfolio", "model": "dcc"},
         }
         for name, request in requests.items():
             seconds = timed(lambda request=request: api.succeed(api.submit(panel, **request), 1800))
@@ -108,7 +135,9 @@ if __name__ == "__main__":
     logging.disable()
     warnings.simplefilter("ignore")
     with one_core():
-        if sys.argv[1:] == ["wide"]:
+        if sys.argv[1:2] == ["portfolio"]:
+            portfolio(*map(int, sys.argv[2:]))
+        elif sys.argv[1:] == ["wide"]:
             wide()
         elif sys.argv[1:] == ["rankings"]:
             rankings()

@@ -6,8 +6,9 @@ or deleted gets `LeaseLost`, and its transaction changes nothing.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 
-from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, update
+from sqlalchemy import ColumnElement, Connection, Double, Interval, bindparam, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert as upsert
 
 from spillnet.engine import costs
@@ -17,7 +18,7 @@ from spillnet.specs import Notice
 from spillnet.store import monitors, sharing, statistics, turns
 from spillnet.store.jobs import add_chunks, add_step, end, hold, log_event
 from spillnet.store.parts import Part, PartRef, insert_parts, size_of
-from spillnet.store.records import from_now, locked
+from spillnet.store.records import locked
 from spillnet.store.rows import ChunkRow, Document, JobRow
 from spillnet.store.schema import chunks, jobs, result_parts
 from spillnet.tables import TableSchema
@@ -26,6 +27,33 @@ from spillnet.version import __version__
 MAX_ATTEMPTS = 3
 _WAITING = chunks.c.lease_until.is_(None)
 _HAS_WAITING = jobs.c.finished_at.is_(None) & exists().where(chunks.c.job_id == jobs.c.id, _WAITING)
+
+# What runs for every chunk while the job's row is locked, and so holds up the job's other workers. Building a statement
+# takes longer than Postgres does to answer it, so these are built once.
+_NOW = func.clock_timestamp()
+_LEASE_END = _NOW + bindparam("lease", type_=Interval)
+_THE_JOB = jobs.c.id == bindparam("job")
+_THE_CHUNK = chunks.c.id == bindparam("chunk")
+_OF_THE_JOB = chunks.c.job_id == bindparam("job")
+_DONE = jobs.c.done_seconds + bindparam("gained", type_=Double)
+_LOCK_JOB = locked(select(jobs.c.id).where(_THE_JOB), "change")
+_OWN_CHUNK = select(chunks).where(_THE_CHUNK, chunks.c.attempts == bindparam("attempt"))
+_NEXT_TWO = select(chunks.c.id).where(_OF_THE_JOB, _WAITING).order_by(chunks.c.position).limit(2)
+_LEASE = (
+    update(chunks).where(_THE_CHUNK).values(attempts=chunks.c.attempts + 1, lease_until=_LEASE_END).returning(chunks)
+)
+_START = (
+    update(jobs)
+    .where(_THE_JOB)
+    .values(status="running", started_at=func.coalesce(jobs.c.started_at, _NOW), turn_at=_NOW)
+)
+_RENEW = update(chunks).where(_THE_CHUNK).values(lease_until=_LEASE_END, reported_seconds=bindparam("reported"))
+_ADD_PROGRESS = update(jobs).where(_THE_JOB).values(done_seconds=_DONE)
+_DELETE_CHUNK = delete(chunks).where(_THE_CHUNK)
+_COUNT_CHUNK = _ADD_PROGRESS.values(
+    pending_bytes=func.greatest(0, jobs.c.pending_bytes - bindparam("stored")), turn_at=_NOW
+)
+_HAS_CHUNKS = select(exists().where(_OF_THE_JOB))
 
 
 class LeaseLost(SpillnetError):
@@ -65,23 +93,15 @@ def claim(connection: Connection, lease_seconds: float) -> Claim | None:
     if job is None:
         return None
     # A second id tells whether another worker should be woken.
-    next_two = select(chunks.c.id).where(chunks.c.job_id == job.id, _WAITING).order_by(chunks.c.position).limit(2)
-    waiting = connection.scalars(next_two).all()
+    waiting = connection.scalars(_NEXT_TWO, {"job": job.id}).all()
     if not waiting:
         raise LeaseLost  # Another worker took the job's last chunk while this one waited.
 
-    lease = update(chunks).filter_by(id=waiting[0])
-    lease = lease.values(attempts=chunks.c.attempts + 1, lease_until=from_now(lease_seconds))
-    chunk = ChunkRow.one(connection, lease.returning(chunks))
+    chunk = ChunkRow.one_or_none(connection, _LEASE, chunk=waiting[0], lease=timedelta(seconds=lease_seconds))
+    assert chunk, "Chunks go only under the job's lock."
     if job.status == "queued":
         log_event(connection, job, "started")
-    _update_job(
-        connection,
-        job,
-        status="running",
-        started_at=func.coalesce(jobs.c.started_at, func.clock_timestamp()),
-        turn_at=func.clock_timestamp(),
-    )
+    connection.execute(_START, {"job": job.id})
     held = Claim(job, chunk, more_waiting=len(waiting) > 1)
     turns.begin(connection, job.workspace_id, held.seconds)
     return held
@@ -106,10 +126,9 @@ def renew(connection: Connection, held: Claim, lease_seconds: float, fraction: f
     """Extend the lease, and add the work done since the last renewal to the job's progress."""
     chunk = _fence(connection, held)
     reported = max(chunk.reported_seconds, fraction * chunk.seconds)
-    renewed = update(chunks).filter_by(id=chunk.id)
-    connection.execute(renewed.values(lease_until=from_now(lease_seconds), reported_seconds=reported))
+    connection.execute(_RENEW, {"chunk": chunk.id, "lease": timedelta(seconds=lease_seconds), "reported": reported})
     if gained := reported - chunk.reported_seconds:
-        _update_job(connection, held.job, done_seconds=jobs.c.done_seconds + gained)
+        connection.execute(_ADD_PROGRESS, {"job": held.job.id, "gained": gained})
 
 
 def begin_run(connection: Connection, held: Claim, request: Document, plan: Plan, reuse: Reuse | None) -> None:
@@ -136,7 +155,7 @@ def begin_run(connection: Connection, held: Claim, request: Document, plan: Plan
 def finish_run(connection: Connection, held: Claim, parts: Sequence[Part]) -> bool:
     """Commit a chunk's rows. True if it was the last, in which case `combine` now waits."""
     _complete(connection, held, parts)
-    if connection.scalar(select(exists().where(chunks.c.job_id == held.job.id))):
+    if connection.scalar(_HAS_CHUNKS, {"job": held.job.id}):
         return False
     add_step(connection, held.job, "combine")
     return True
@@ -273,21 +292,15 @@ def _complete(connection: Connection, held: Claim, parts: Sequence[Part]) -> Non
         position=held.chunk.position,
     )
     chunk = _fence(connection, held)
-    connection.execute(delete(chunks).filter_by(id=chunk.id))
-    _update_job(
-        connection,
-        job,
-        done_seconds=jobs.c.done_seconds + (chunk.seconds - chunk.reported_seconds),
-        pending_bytes=func.greatest(0, jobs.c.pending_bytes - size_of(parts)),
-        turn_at=func.clock_timestamp(),
-    )
+    connection.execute(_DELETE_CHUNK, {"chunk": chunk.id})
+    gained = chunk.seconds - chunk.reported_seconds
+    connection.execute(_COUNT_CHUNK, {"job": job.id, "gained": gained, "stored": size_of(parts)})
 
 
 def _fence(connection: Connection, held: Claim) -> ChunkRow:
     """Lock the job, and return the chunk's row if this attempt still owns it."""
-    connection.execute(locked(select(jobs.c.id).filter_by(id=held.job.id), "change"))
-    mine = select(chunks).filter_by(id=held.chunk.id, attempts=held.chunk.attempts)
-    chunk = ChunkRow.one_or_none(connection, mine)
+    connection.execute(_LOCK_JOB, {"job": held.job.id})
+    chunk = ChunkRow.one_or_none(connection, _OWN_CHUNK, chunk=held.chunk.id, attempt=held.chunk.attempts)
     if chunk is None:
         raise LeaseLost
     return chunk

@@ -8,12 +8,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import spillnet
+from spillnet.engine import staging
+from spillnet.engine.inline import MemoryContext, run_inline
 from spillnet.kinds.portfolio import hedging
+from spillnet.kinds.portfolio.analysis import Portfolio
 from spillnet.measures import portfolios
 from spillnet.measures.effectiveness import Layout, effectiveness
+from spillnet.toolkit.estimators.dcc import DccFit, DccModel
+from spillnet.toolkit.windows.sample import WindowRun
 from tests.support import twins, volatile
 from tests.support.api import assert_same_tables
 from tests.support.panels import message_of
+from tests.support.work import work_of
 
 FRAME = volatile.dcc_frame(0, 260, 4) * [1, 2, 0.5, 1]
 NAMES = list(FRAME)
@@ -52,6 +58,28 @@ def test_under_risk_parity_every_series_adds_as_much(seed, n):
     added = weights * (matrices @ weights[..., None])[..., 0]
     assert weights.min() > 0
     np.testing.assert_allclose(added / added.sum(axis=1, keepdims=True), 1 / n, rtol=1e-7)
+
+
+def unit_diagonal(matrices):
+    deviations = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))
+    return matrices / deviations[..., None] / deviations[:, None]
+
+
+def test_the_quick_searches_end_where_the_sure_ones_do(monkeypatch):
+    """On ordinary matrices they must end by themselves. Nearly singular ones may be left to the sure searches."""
+    values = np.random.default_rng(0).standard_normal((5, 200, 41))
+    values = (values[..., 1:] + values[..., :1]) * np.linspace(0.5, 2, 40)
+    ordinary = values.mT @ values
+    assert portfolios._exchange(unit_diagonal(ordinary), np.ones((5, 40)), np.empty((5, 40))).all()
+    assert portfolios._sweep(unit_diagonal(ordinary), np.ones((5, 40))).all()
+
+    matrices = np.concatenate([ordinary, covariances(1, 40), covariances(2, 40)])
+    quick = portfolios.minimising_weights(matrices, "exact"), portfolios.risk_parity(matrices)
+    assert (quick[0] == 0).any(axis=1).all()
+    for search in ("_exchange", "_sweep"):
+        monkeypatch.setattr(portfolios, search, lambda each, *_: np.zeros(len(each), bool))
+    sure = portfolios.minimising_weights(matrices, "exact"), portfolios.risk_parity(matrices)
+    np.testing.assert_allclose(quick, sure, rtol=1e-9, atol=1e-13)
 
 
 def test_an_indefinite_matrix_still_gives_long_only_weights():
@@ -173,6 +201,44 @@ def test_hedges_do_not_depend_on_their_groups(monkeypatch):
     whole = portfolio()
     monkeypatch.setattr(hedging, "GROUP_BYTES", 1)
     assert_same_tables(portfolio().tables, whole.tables)
+
+
+@pytest.mark.parametrize("frame", [FRAME, FRAME.assign(s1=FRAME["s1"][:200])], ids=["balanced", "a series ends"])
+def test_hedges_do_not_depend_on_where_the_stored_parts_are_cut(frame, monkeypatch):
+    options = {"missing": "per_window", "step": 20, "model": {"type": "quantile", "quantiles": [0.2, 0.5]}}
+    whole = portfolio(frame, **options)
+    read = MemoryContext.read
+    for size in (12, 7):
+
+        def in_parts(context, table, span=None, size=size):
+            for rows in read(context, table, span):
+                yield from (rows[at : at + size] for at in range(0, len(rows), size)) if "ratio" in table else [rows]
+
+        monkeypatch.setattr(MemoryContext, "read", in_parts)
+        assert_same_tables(portfolio(frame, **options).tables, whole.tables)
+
+
+@pytest.mark.parametrize("model", ["dcc", {"type": "dcc", "training": 100}])
+def test_a_long_dcc_is_fitted_once_and_its_windows_are_shared_out(model, monkeypatch):
+    whole = portfolio(model=model, window=None)
+    monkeypatch.setattr(DccModel, "fit_seconds", lambda *_: 100.0)
+    monkeypatch.setattr(staging, "SHORTEST_STAGE_SECONDS", 0.01)
+    monkeypatch.setenv("SPILLNET_CHUNK_SECONDS", "0.01")
+    fits, chunks = [], []
+    fit, run = DccFit.of, Portfolio.run
+    monkeypatch.setattr(DccFit, "of", lambda *given: fits.append(found := fit(*given)) or found)
+    monkeypatch.setattr(Portfolio, "run", lambda own, task, context: chunks.append(task) or run(own, task, context))
+    shared = portfolio(model=model, window=None, n_jobs=2)
+    assert len(fits) == 1
+    assert sum(type(task) is WindowRun for task in chunks) > 2
+    assert_same_tables(shared.tables, whole.tables)
+    assert (shared.summary, shared.warnings) == (whole.summary, whole.warnings)
+
+    planned = chunks[0].without(30)  # As a monitor's run has it.
+    work = work_of(FRAME, {"kind": "portfolio", "model": model, "seed": 1, "replications": 99})
+    outcome = run_inline(work.analysis, [work.kind.read_task(planned.model_dump(mode="json"))])
+    dates = [date for name, rows in outcome.pieces if name == "windows" for date in rows["date"].to_pylist()]
+    assert dates == whole["windows"]["date"][30:].dt.date.tolist()
 
 
 def test_a_series_that_ends_is_judged_on_its_own_rows():

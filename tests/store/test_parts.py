@@ -22,6 +22,11 @@ def matrices(leading=None, names=NAMES, **changed):
     return grid_table({**leading, "source": names, "target": names}, values)
 
 
+def hedges():
+    rows = matrices(net=np.sqrt).rename_columns({"source": "long", "target": "short"})
+    return rows.filter(np.tile(~np.eye(len(NAMES), dtype=bool).ravel(), len(DAYS)))
+
+
 def with_gap(value):
     value[3, 1, 2] = np.nan
     return value
@@ -44,6 +49,7 @@ def columns_of(part):
         (matrices(), ["date", "value"]),
         (plain(matrices()), ["date", "value"]),
         (matrices({}), ["value"]),
+        (hedges(), ["date", "value", "net"]),
         (matrices(net=np.sqrt), ["date", "value", "net"]),
         (matrices(scaled=np.sqrt), ["date", "value", "scaled"]),
         (
@@ -66,9 +72,10 @@ def test_whole_matrices_are_stored_without_what_can_be_rebuilt(table, columns):
         [matrices().take([*range(25), 26, 25, *range(27, 50)])],
         [matrices().take([*range(24), 49])],
         [matrices(), matrices(names=[*NAMES[:4], "other"])],
+        [hedges().take([*range(20), 21, 20, *range(22, 40)])],
         [matrices(linked=lambda value: value > 0.5)],
     ],
-    ids=["a null", "a late start", "an early end", "out of order", "two dates", "other series", "no number"],
+    ids=["a null", "a late start", "an early end", "out of order", "two dates", "other series", "hedges", "no number"],
 )
 def test_any_other_table_is_stored_row_by_row(pieces):
     (part,) = stored(*pieces)

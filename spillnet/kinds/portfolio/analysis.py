@@ -16,7 +16,7 @@ from spillnet.kinds.portfolio import tables
 from spillnet.kinds.portfolio.backtest import Backtest
 from spillnet.kinds.portfolio.caps_and_costs import check_caps, check_costs
 from spillnet.kinds.portfolio.choosing import INDEFINITE, Chooser
-from spillnet.kinds.portfolio.hedging import Hedging
+from spillnet.kinds.portfolio.hedging import Hedging, ReleasedHedging
 from spillnet.kinds.portfolio.performance import performance_of
 from spillnet.kinds.portfolio.shared_fit import SharedFit
 from spillnet.kinds.portfolio.shrinking import check_rows, shrinking_seconds
@@ -97,7 +97,7 @@ class Portfolio(WindowAnalysis):
 
     @property
     def later_work(self) -> Sequence[LaterWork]:
-        return [self._hedging]
+        return [self._hedging, ReleasedHedging(self._spec, self._backtest, self._estimator.axes)]
 
     def run(self, task: WindowRun | StageTask, context: Context) -> Iterator[Piece]:
         yield from (self._shared_fit and self._shared_fit.run(task, context)) or super().run(task, context)

@@ -20,14 +20,15 @@ from spillnet.toolkit.windows.axes import Axes, where
 from spillnet.toolkit.windows.grids import read_grid
 from spillnet.utils.arrays import Array
 
-GROUP_BYTES = 128 * 1024**2
+# Each group reads all ratios again, so groups are as large as a worker can bear. Their size is a stored format.
+GROUP_BYTES = 320 * 1024**2
 RATIOS = {"hedges": "ratio", "pairs": "pair_weight", "multiple_hedges": "multiple_ratio"}
 
 
 class Hedging:
     """The runner's `LaterWork`, with an item for each group."""
 
-    name: ClassVar[str] = "hedging"
+    name: ClassVar[str] = "hedges"
     scratch_bytes = 0
 
     def __init__(self, spec: PortfolioSpec, backtest: Backtest, axes: Axes) -> None:
@@ -44,11 +45,7 @@ class Hedging:
 
     @property
     def seconds(self) -> float:
-        n = len(self._nodes)
-        windows = len(self._backtest.windows)
-        cells = n * (8 * len(self._backtest.rows) + 6 * windows + 6 * self._draws)
-        judging = self._axes.size * n * len(self.schemas) * (150 * costs.PYTHON_CALL + cells * costs.CELL)
-        return judging + self.count * self._axes.size * windows * n**2 * costs.STORED_ROW / 2
+        return self._axes.size * len(self._nodes) * self._long_seconds + self.count * self._reading_seconds
 
     @property
     def memory_bytes(self) -> int:
@@ -67,7 +64,10 @@ class Hedging:
         labels = {key: [label] for key, label in self._axes.combinations()[variant].items()}
         longs = self._nodes[place * self._group_size : (place + 1) * self._group_size]
         grids = self._read(context, labels, longs)
-        for at, _ in journal.remaining(len(longs)):
+        # Going on after a pause reads the ratios again, so a round does at least as much work as that.
+        size = journal.marks.setdefault("round_size", self._round_size)
+        rounds = journal.remaining(ceil(len(longs) / size))
+        for at in (at for done, _ in rounds for at in range(len(longs))[done * size : (done + 1) * size]):
             long = self._nodes.index(longs[at])
             for schema, grid in zip(self.schemas, grids, strict=True):
                 ratios = np.ascontiguousarray(grid[:, at])
@@ -122,6 +122,20 @@ class Hedging:
         return backtest.judged(ratios, portfolios, own)
 
     @property
+    def _long_seconds(self) -> float:
+        """To judge one long series."""
+        cells = len(self._nodes) * (3 * len(self._backtest.rows) + 3 * len(self._backtest.windows) + 2 * self._draws)
+        return len(self.schemas) * (150 * costs.PYTHON_CALL + cells * costs.CELL)
+
+    @property
+    def _reading_seconds(self) -> float:
+        return self._axes.size * len(self._backtest.windows) * len(self._nodes) ** 2 * costs.STORED_ROW / 3
+
+    @property
+    def _round_size(self) -> int:
+        return ceil(self._reading_seconds / self._long_seconds)
+
+    @property
     def _draws(self) -> int:
         return self._spec.replications * self._backtest.layout.stretches
 
@@ -132,6 +146,18 @@ class Hedging:
     @property
     def _group_size(self) -> int:
         return max(1, min(len(self._nodes), GROUP_BYTES // self._long_bytes))
+
+
+class ReleasedHedging(Hedging):
+    """The groups and rounds of jobs that an earlier release began to judge. It takes no time, so none begins anew."""
+
+    name = "hedging"
+    seconds = 0.0
+    _round_size = 1
+
+    @property
+    def _group_size(self) -> int:
+        return max(1, min(len(self._nodes), 128 * 1024**2 // self._long_bytes))
 
 
 def _whole_matrices(keys: pa.Table, pairs: int) -> pa.Table | None:
