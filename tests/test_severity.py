@@ -12,10 +12,10 @@ import spillnet
 from spillnet import resources
 from spillnet.cli.display import show_warnings
 from spillnet.client import Client
-from spillnet.kinds.bootstrap.severity import bands_say_little
 from spillnet.specs import Notice
 from spillnet.toolkit.estimators.mcmc import review_diagnostics
 from spillnet.toolkit.estimators.window_table import review_windows
+from spillnet.toolkit.networks.band_warnings import bands_say_little
 from tests.reports.sources import noise, with_common_shock
 
 UNDATED = {"first_date": "2020-01-01", "spacing": "daily"}

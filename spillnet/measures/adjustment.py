@@ -13,7 +13,6 @@ raw * exp(± z s). Every other statistic x is what the two simulations would hav
 All this is linear in x, so nets and sums carry over. Arrays are of one network, with the total first.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -49,20 +48,37 @@ class Adjusted(NamedTuple):
     """Two-sided and in percent, for a value of zero. NaN for a statistic that cannot vary."""
 
 
-@dataclass(frozen=True)
-class _Line:
+class Correction(NamedTuple):
+    """All that the total's adjustment takes from the simulations."""
+
     floor: float
+    """In odds."""
     slope: float
+    below: float
+    """How far the band reaches from the raw index, in log odds, as does `above`."""
+    above: float
 
     @classmethod
-    def through(cls, placebo: Simulation, denoised: Simulation) -> "_Line":
+    def of(
+        cls, placebo: Simulation, denoised: Simulation, growth: float, inflation: float, level: float
+    ) -> "Correction":
+        """As for `adjust`."""
         floor = np.exp(log_odds(placebo.draws[:, 0]).mean())
         true = np.exp(log_odds(denoised.truth[0]))
         simulated = (np.exp(log_odds(denoised.draws[:, 0]).mean()) - floor) / true
         weight = true**2 / (true**2 + (SHORT_PATH * floor) ** 2)
-        return cls(floor, np.clip(1 + weight * (simulated - 1), *SLOPES))
+        slope = np.clip(1 + weight * (simulated - 1), *SLOPES)
+        reach = stdtrit(len(denoised.draws) - 1, (1 + level) / 2) * log_odds(denoised.draws[:, 0]).std(ddof=1)
+        return cls(floor, slope, reach, reach * inflation * max(growth, 1) * UPWARD_MARGIN)
 
-    def true_total(self, raw_odds: float) -> float:
+    def applied(self, observed: float) -> tuple[float, float, float]:
+        """The adjusted total, and its band's two ends."""
+        raw = float(np.exp(log_odds(observed)))
+        # An index below its floor is chance, and no reason for a narrower band.
+        highest = max(raw, self.floor) * np.exp(self.above)
+        return self._true_total(raw), self._true_total(raw * np.exp(-self.below)), self._true_total(highest)
+
+    def _true_total(self, raw_odds: float) -> float:
         odds = max(0.0, (raw_odds - self.floor) / self.slope)
         return 100 * odds / (1 + odds)
 
@@ -81,10 +97,10 @@ def adjust(
     growth: how much wider the total's spread is for a VAR at the band's upper end.
     inflation: a factor on the spreads, since the denoised VAR is itself an estimate.
     """
-    line = _Line.through(placebo, denoised)
+    correction = Correction.of(placebo, denoised, growth, inflation, level)
     raw = float(np.exp(log_odds(observed[0])))
-    total = line.true_total(raw)
-    gain = ((100 - total) * (1 + raw) / 100) ** 2 / line.slope
+    total, lowest, highest = correction.applied(observed[0])
+    gain = ((100 - total) * (1 + raw) / 100) ** 2 / correction.slope
 
     floor = placebo.draws.mean(axis=0)
     mean = denoised.draws.mean(axis=0)
@@ -102,10 +118,7 @@ def adjust(
     p_value = 200 * stdtr(freedom, -np.abs(value) / np.where(error > NEGLIGIBLE, error, np.nan))
     lower = value - z * error
     upper = value + z * error
-    reach = z * log_odds(denoised.draws[:, 0]).std(ddof=1)
-    lower[0] = line.true_total(raw * np.exp(-reach))
-    # An index below its floor is chance, and no reason for a narrower band.
-    upper[0] = line.true_total(max(raw, line.floor) * np.exp(reach * inflation * max(growth, 1) * UPWARD_MARGIN))
+    lower[0], upper[0] = lowest, highest
     return Adjusted(value, lower, upper, floor, p_value)
 
 

@@ -13,6 +13,7 @@ from spillnet.toolkit.report_sections.main_network import main_network
 from spillnet.toolkit.windows.membership import RECENT_ROWS, change_in_words
 
 LEADERS = 5
+ADJUSTED = ("adjusted", "adjusted_lower", "adjusted_upper")
 Row = dict[str, Any]
 LastRows = Callable[[str, str | None], list[Row]]
 """From a table's name, and a time if any, to its rows of the last date up to then. Dates are text."""
@@ -72,7 +73,7 @@ class _Network:
         rows = self.rows("total", date) if self._is_one("total") else []
         total = _sum(rows, "total")
         if date is None or total is None:
-            return dict.fromkeys(("total", "change", "previous_date", "floor"))
+            return dict.fromkeys(("total", "change", "previous_date", "floor", *ADJUSTED))
         earlier = self._up_to("total", str(np.datetime64(date) - _SECOND))
         previous, previous_date = _sum(earlier, "total"), earlier[0]["date"] if earlier else None
         changes = self._source.result.summary.get("membership_changes", ())
@@ -82,6 +83,8 @@ class _Network:
             "change": total - previous if previous is not None and is_alike else None,
             "previous_date": previous_date,
             "floor": _sum(rows, "noise_floor") if "decomposition" in rows[0] else self._main.floor,
+            # Frequency bands are adjusted one by one, and their ends do not add up.
+            **{name: rows[0].get(name) if len(rows) == 1 else None for name in ADJUSTED},
         }
 
     def nets(self, date: str | None) -> "pd.Series[float]":

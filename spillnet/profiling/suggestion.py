@@ -1,6 +1,7 @@
 """A rolling `connectedness` request that works on a panel. It is planned before it is offered."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -40,8 +41,9 @@ def suggest(draft: Draft, examined: Sequence[Examination], limits: Limits) -> Su
     _choose_window(draft, data, examined)
     _choose_closes(draft, data)
     _choose_span(draft, data)
-    _choose_step(draft, limits)
-    _work(draft, limits).plan(limits)
+    work = _choose_step(draft, limits)
+    work.plan(limits)
+    _choose_adjustment(draft, work, limits)
     return Suggestion(data=draft.data, analysis=draft.analysis, reasons=draft.reasons)
 
 
@@ -111,7 +113,7 @@ def _choose_span(draft: Draft, data: Prepared) -> None:
         draft.choose("data.end", str(windows.dates[usable[-1]]), "After then, no window has two series.")
 
 
-def _choose_step(draft: Draft, limits: Limits) -> None:
+def _choose_step(draft: Draft, limits: Limits) -> Work:
     work = _work(draft, limits)
     plan: Plan = work.analysis.plan()
     step = ceil(max(plan.seconds / MOST_SECONDS, plan.result_bytes / MOST_BYTES))
@@ -121,6 +123,22 @@ def _choose_step(draft: Draft, limits: Limits) -> None:
             f"so there is one every {step:,} rows. Set it to 1 for all."
         )
         draft.choose("analysis.step", step, because)
+        return _work(draft, limits)
+    return work
+
+
+def _choose_adjustment(draft: Draft, work: Work, limits: Limits) -> None:
+    """Only where it costs no dates, and the limits allow it."""
+    if "model" in draft.analysis:
+        return
+    spec = work.inputs.spec.model_copy(update={"adjust": True})
+    try:
+        seconds = Work(work.kind, work.panel, replace(work.inputs, spec=spec)).plan(limits).seconds
+    except InvalidInput:
+        return
+    if seconds <= MOST_SECONDS:
+        because = "Estimation noise counts as spillover, so the index also comes with that taken out, and with a band."
+        draft.choose("analysis.adjust", True, because)
 
 
 def _work(draft: Draft, limits: Limits) -> Work:

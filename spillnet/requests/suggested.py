@@ -11,6 +11,8 @@ from spillnet.resources import Profile, Reason
 
 Json = dict[str, Any]
 FACTORS = ("divide_by", "multiply_by")
+# With more lags or a longer horizon than these, the profile cannot vouch for the cost of `adjust`.
+MOST_ADJUSTED = {"lags": 4, "max_lags": 4, "horizon": 100}
 # A choice of the caller's also sets aside the suggestions that depend on it.
 DEPENDENTS = {
     "data.divide_by": ("data.multiply_by",),
@@ -47,7 +49,7 @@ class KindOptions:
 
     def unused(self, model: Any) -> set[str]:
         """model: as the caller gave it."""
-        return set(self.unused_by_model.get(str(model.get("type") if isinstance(model, dict) else model), ()))
+        return set(self.unused_by_model.get(str(_type_of(model)), ()))
 
     def usual(self, model: Any) -> list[str]:
         """Those that may be suggested. A kind whose example has no window is too slow to roll unasked."""
@@ -155,6 +157,25 @@ def _set_aside(adviser: Adviser, given: Json, suggested: Json) -> set[str]:
     model = suggested["analysis"].get("model")
     if model and model["type"] not in options.unused_by_model:
         unwanted.add("analysis.model")
+    if not _suits_adjustment(given["analysis"], suggested["analysis"]):
+        unwanted.add("analysis.adjust")
     for option in list(unwanted):
         unwanted.update(DEPENDENTS.get(option, ()))
     return unwanted
+
+
+def _suits_adjustment(given: Json, suggested: Json) -> bool:
+    """Whether the caller's options leave the suggested `adjust` calibrated, and about as cheap."""
+    is_larger = [isinstance(given.get(name), int) and given[name] > most for name, most in MOST_ADJUSTED.items()]
+    return (
+        given.get("kind") in (None, suggested["kind"])
+        and _type_of(given.get("model")) in (None, "ols")
+        and _type_of(given.get("decomposition")) in (None, "generalized", "orthogonal")
+        and given.get("lags") != 0
+        and not any(is_larger)
+    )
+
+
+def _type_of(choice: Any) -> Any:
+    """Of a model or a decomposition, as the caller gave it."""
+    return choice.get("type") if isinstance(choice, dict) else choice

@@ -174,6 +174,15 @@ class Latest(HealthFacts):
     )
     previous_date: str | None = Field(description="That of the window before.", examples=["2008-09-12"])
     floor: float | None = Field(description="The index that series with no spillovers would read.", examples=[14.5])
+    adjusted: float | None = Field(
+        default=None,
+        description="The index with its noise taken out, in percent. It needs `adjust`, and a stable or carried window.",
+        examples=[83.9],
+    )
+    adjusted_lower: float | None = Field(
+        default=None, description="The lower end of its band, which is a 90% one by default.", examples=[80.6]
+    )
+    adjusted_upper: float | None = Field(default=None, description="The upper end of that band.", examples=[87.0])
     n_series: int | None = Field(
         description="How many series that window has. Null for a kind that fits no VAR.", examples=[20]
     )

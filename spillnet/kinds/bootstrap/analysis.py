@@ -15,10 +15,8 @@ from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.comparing import Comparing, compare, comparisons_piece, stored_comparisons
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
 from spillnet.kinds.bootstrap.event_tests import Counts, EventTests
-from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.later_work import VariantWork
 from spillnet.kinds.bootstrap.periods import PeriodComparison, period_schemas
-from spillnet.kinds.bootstrap.refitting import simulating
 from spillnet.kinds.bootstrap.resampling import Drawn, Matcher, Resampler, fitter_of
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.kinds.bootstrap.roles import ROLES, Roles, roles_schema
@@ -30,6 +28,8 @@ from spillnet.tables import TableSchema
 from spillnet.toolkit.estimators.carrying import NOTES, Carrier
 from spillnet.toolkit.estimators.fits import Fits, Fitted
 from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.grid import Grid
+from spillnet.toolkit.networks.refitting import simulating
 from spillnet.toolkit.networks.response_table import RESPONSES, ResponseTable
 from spillnet.toolkit.networks.tables import kept_groups
 from spillnet.toolkit.windows.monitoring import Rolling
@@ -44,7 +44,7 @@ FEWEST_TAIL_DRAWS = 5
 class Bootstrap(WindowAnalysis):
     def __init__(self, inputs: Inputs[BootstrapSpec]) -> None:
         self._spec = inputs.spec
-        self._grid = Grid(inputs.spec)
+        self._grid = Grid(inputs.spec.chosen_decompositions, inputs.spec.horizon, inputs.spec.horizons)
         self._fitter = fitter_of(inputs.data, inputs.spec, self._grid)
         self._estimator = simulating(self._fitter.estimator)
         super().__init__(inputs, self._fitter.windows)

@@ -13,18 +13,18 @@ from spillnet.engine.protocol import Chunk
 from spillnet.kinds.bootstrap import adjusting, ranking, rounds
 from spillnet.kinds.bootstrap.comparing import ANSWERS, Comparing
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
-from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.null_simulation import NullPaths
-from spillnet.kinds.bootstrap.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for, simulating
 from spillnet.kinds.bootstrap.response_bands import COLUMNS, ResponseBands
 from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.networks.grid import Grid
+from spillnet.toolkit.networks.noise_simulations import DENOISING_CALLS, adjusting_fits
+from spillnet.toolkit.networks.refitting import BLOCK_CELLS, BLOCK_MULTIPLE, refitter_for, simulating
 from spillnet.toolkit.networks.tables import kept_groups, kept_rows, rows_per_network
 from spillnet.toolkit.windows.planning import Staging, WindowCost
 from spillnet.utils.arrays import Array
 
 # Calls into NumPy, for one window.
 ROUNDS_CALLS = 200
-DENOISING_CALLS = 500
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,9 @@ class Budget:
     def _own_fits(self) -> float:
         """Of one variant, for a window's own rows."""
         spec = self.comparison_plan.spec
-        adjusting_fits = adjusting.adjusting_fits(adjusting.denoised_count(spec), self.grid.axes.size)
+        noise_fits = adjusting_fits(adjusting.denoised_count(spec), self.grid.axes.size)
         ranking_fits = ranking.draw_count(spec) if spec.ranks_every_window else 0
-        further = (adjusting_fits if spec.adjust else 0) + ranking_fits
+        further = (noise_fits if spec.adjust else 0) + ranking_fits
         return 2.0 * spec.replications + further + (self.bands.fits if self.bands else 0)
 
     @property

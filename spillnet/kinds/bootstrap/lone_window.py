@@ -9,14 +9,14 @@ from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context
 from spillnet.kinds.bootstrap import ranking, rounds
 from spillnet.kinds.bootstrap.adjusting import Adjuster, unadjusted
-from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.null_simulation import NullPaths
-from spillnet.kinds.bootstrap.refitting import refitter_for, simulating
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.models.var.denoising import Denoised
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.grid import Grid
+from spillnet.toolkit.networks.refitting import refitter_for, simulating
 from spillnet.utils.arrays import Array
 
 

@@ -13,10 +13,10 @@ from functools import partial
 import numpy as np
 
 from spillnet.engine.journal import Journal
-from spillnet.kinds.bootstrap.refitting import Refitter
 from spillnet.kinds.bootstrap.spec import BootstrapSpec, Direction
 from spillnet.measures.adjustment import log_odds
 from spillnet.models.var.denoising import Denoised
+from spillnet.toolkit.networks.refitting import Refitter
 from spillnet.utils.arrays import Array
 
 # Neighbouring windows are nearly alike, so this many stand for a longer run.

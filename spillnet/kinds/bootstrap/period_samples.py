@@ -6,8 +6,6 @@ from itertools import compress
 from spillnet.errors import InvalidInput
 from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan
-from spillnet.kinds.bootstrap.grid import Grid
-from spillnet.kinds.bootstrap.refitting import simulating
 from spillnet.kinds.bootstrap.resampling import fitter_of
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.summary_type import PeriodSummary
@@ -15,7 +13,9 @@ from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.specs import Notice, counted, quoted
 from spillnet.toolkit.estimators.fitter import WindowFitter
+from spillnet.toolkit.networks.grid import Grid
 from spillnet.toolkit.networks.influence import influence_warnings
+from spillnet.toolkit.networks.refitting import simulating
 from spillnet.toolkit.windows.sample import Windows
 from spillnet.utils.arrays import Mask
 

@@ -20,7 +20,6 @@ from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Outcome, Piece
-from spillnet.kinds.bootstrap.adjusting import FEWEST_DENOISED, adjusting_fits
 from spillnet.kinds.bootstrap.budget import Budget
 from spillnet.kinds.bootstrap.later_work import VariantWork
 from spillnet.kinds.bootstrap.lone_window import LoneWindow
@@ -29,6 +28,7 @@ from spillnet.kinds.bootstrap.verdicts import FELL, ROSE, standard_errors, t_tes
 from spillnet.specs import Notice, quoted
 from spillnet.tables import TableSchema, grid_table, key, number, percent, text
 from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.noise_simulations import FEWEST_DENOISED, adjusting_fits
 from spillnet.toolkit.windows.axes import Axes
 from spillnet.utils.arrays import Array
 

@@ -22,6 +22,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import MAX_PANELS, Report, Section, Stepper, day
 from spillnet.reports.source import Source
 from spillnet.specs import counted
+from spillnet.toolkit.report_sections.adjusted import adjusted_bars_section
 from spillnet.toolkit.report_sections.bands import band_sentences
 from spillnet.toolkit.report_sections.matrices import node_order
 from spillnet.toolkit.report_sections.net_spillovers import net_bars_section, net_over_time_section
@@ -143,7 +144,8 @@ def _index_section(network: Network, events: pd.DataFrame) -> Section:
     band = band_name(network.source)
     if "adjusted" in index:
         if len(index) == 1:
-            return _full_sample_section(network, index)
+            title = f"Total connectedness: {network.name}"
+            return adjusted_bars_section(index.iloc[0], band, title, network.section_name("total"))
         marked = "adjusted"
         index = _with_breaks(index) if network.source.is_scattered else index
         traces = [
@@ -170,16 +172,6 @@ def _index_section(network: Network, events: pd.DataFrame) -> Section:
         caption += f" Numbers mark the {len(numbered)} clearest of the {len(events):,} events."
     elif len(events):
         caption += " Numbers mark the events."
-    return Section(f"Total connectedness: {network.name}", caption, figure, name=network.section_name("total"))
-
-
-def _full_sample_section(network: Network, index: pd.DataFrame) -> Section:
-    row = index.iloc[0]
-    amounts = pd.Series({"adjusted": row["adjusted"], "raw": row["total"], "noise floor": row["noise_floor"]})
-    figure = charts.bars(amounts, "percent", signed=False)
-    above, below = charts.values([row["adjusted_upper"] - row["adjusted"], row["adjusted"] - row["adjusted_lower"]])
-    figure["data"][0]["error_x"] = {"type": "data", "array": [above], "arrayminus": [below], "color": "#000"}
-    caption = f"The whiskers are the {band_name(network.source)}."
     return Section(f"Total connectedness: {network.name}", caption, figure, name=network.section_name("total"))
 
 

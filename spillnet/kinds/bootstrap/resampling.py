@@ -13,9 +13,7 @@ from spillnet.kinds.bootstrap import ranking
 from spillnet.kinds.bootstrap.adjusting import Adjuster, denoised_count, unadjusted
 from spillnet.kinds.bootstrap.comparison_plan import ComparisonPlan, Need
 from spillnet.kinds.bootstrap.evidence import Evidence
-from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.kinds.bootstrap.null_simulation import NullPaths
-from spillnet.kinds.bootstrap.refitting import Refitter, Tally, refitter_for, simulating
 from spillnet.kinds.bootstrap.response_bands import ResponseBands
 from spillnet.kinds.bootstrap.rounds import Distribution, two_rounds
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
@@ -26,6 +24,8 @@ from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.estimators.fitter import WindowFitter
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.grid import Grid
+from spillnet.toolkit.networks.refitting import Refitter, Tally, refitter_for, simulating
 from spillnet.utils.arrays import Array, Dates
 
 NOTHING = np.empty(0)

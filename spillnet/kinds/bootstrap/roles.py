@@ -16,12 +16,12 @@ from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece, whole_table
 from spillnet.kinds.bootstrap import ranking
-from spillnet.kinds.bootstrap.adjusting import FEWEST_DENOISED, adjusting_fits
 from spillnet.kinds.bootstrap.later_work import VariantWork
 from spillnet.kinds.bootstrap.lone_window import LoneWindow
 from spillnet.kinds.bootstrap.verdicts import RECEIVER, TOO_CLOSE, TRANSMITTER, doublings, leader_verdicts, t_tests
 from spillnet.tables import Column, TableSchema, key, percent, table_of_rows, text
 from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.noise_simulations import FEWEST_DENOISED, adjusting_fits
 from spillnet.toolkit.windows.axes import Axes, where
 
 ROLES = "roles"

@@ -14,15 +14,14 @@ import numpy as np
 
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.kinds.bootstrap.refitting import BLOCK_MULTIPLE, Refitter
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.models.var.simulation import Simulator
 from spillnet.toolkit.networks.bands import Layout, band
+from spillnet.toolkit.networks.noise_simulations import FEWEST_REPLICATES
+from spillnet.toolkit.networks.refitting import BLOCK_MULTIPLE, Refitter
 from spillnet.utils.arrays import Array
 
 COMPANIONS = ("mean", "lower", "upper", "bias")
-# A window that keeps fewer stable replicates than this, or than were asked for, has no bands.
-FEWEST_REPLICATES = 20
 
 
 @dataclass(frozen=True)

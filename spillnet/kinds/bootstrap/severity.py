@@ -2,20 +2,12 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import pyarrow as pa
 
-from spillnet.codes.thresholds import GRAVE_SHARE
 from spillnet.resources import Result
+from spillnet.toolkit.networks.band_warnings import bands_say_little
 
 SIGNIFICANT_PERCENT = 10
-WIDE_POINTS = 50
-
-
-def bands_say_little(total: pa.Table, has_events: bool) -> bool:
-    """Of the table `total`. With events the verdicts are the findings, and they test the raw index."""
-    is_narrow = total["adjusted_upper"].to_numpy() - total["adjusted_lower"].to_numpy() <= WIDE_POINTS
-    return not has_events and bool(np.mean(~is_narrow) >= GRAVE_SHARE)
 
 
 def no_event_passed(events: pa.Table) -> bool:

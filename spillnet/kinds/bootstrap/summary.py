@@ -6,7 +6,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spillnet.engine.protocol import Context, whole_table
-from spillnet.kinds.bootstrap.severity import WIDE_POINTS, bands_say_little
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.specs import Notice, counted
 from spillnet.toolkit.attribution.latest_move import latest_move
@@ -18,6 +17,7 @@ from spillnet.toolkit.estimators.window_table import (
     review_windows,
     stable_dates,
 )
+from spillnet.toolkit.networks.band_warnings import band_warnings
 from spillnet.toolkit.windows.axes import Axes, where
 
 
@@ -36,8 +36,7 @@ def summarise(
         summary["adjusted"] = _describe(total, "adjusted", windows, axes)
         floors = _describe(total, "noise_floor", windows, axes)
         summary["noise_floor"] = {name: floor and floor["mean"] for name, floor in floors.items()}
-        is_grave = bands_say_little(total, has_events=bool(spec.events))
-        warnings += [one.grave_if(is_grave) for one in _unadjusted_warnings(total) + _wide_band_warnings(total)]
+        warnings += band_warnings(total, has_events=bool(spec.events))
     for decomposition in spec.chosen_decompositions:
         summary |= decomposition.summary(spec.horizon)
     # The report's sentences are of the first network, and a move is of the quantile nearest the median.
@@ -65,25 +64,3 @@ def _redraw_warnings(stable: pa.Table, replications: int) -> list[Notice]:
         "replicates were unstable. See `replications` for how many were kept, or raise max_redraws."
     )
     return [Notice(code="redraws_exhausted", message=message)]
-
-
-def _wide_band_warnings(total: pa.Table) -> list[Notice]:
-    wide = total.filter(pc.greater(pc.subtract(total["adjusted_upper"], total["adjusted_lower"]), WIDE_POINTS))
-    if not len(wide):
-        return []
-    message = (
-        f"In {counted(count_dates(wide), 'window')}, the first on {wide['date'][0]}, the adjusted index has a band "
-        f"of over {WIDE_POINTS} points, so it says little. A few extreme rows, or too few for the model, do that."
-    )
-    return [Notice(code="wide_band", message=message)]
-
-
-def _unadjusted_warnings(total: pa.Table) -> list[Notice]:
-    lacking = total.filter(pc.and_(total["total"].is_valid(), total["adjusted"].is_null()))
-    if not len(lacking):
-        return []
-    message = (
-        f"In {counted(count_dates(lacking), 'window')}, the first on {lacking['date'][0]}, too few simulated samples "
-        "had a stable fit, so the adjusted values are null. Use more rows, fewer lags, or changes in place of levels."
-    )
-    return [Notice(code="not_adjusted", message=message)]

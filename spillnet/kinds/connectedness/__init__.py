@@ -26,6 +26,7 @@ KIND = Kind(
     example={"lags": 2, "horizon": 10, "window": 200},
     warm_ups=[
         {"window": 100},
+        {"adjust": True},
         {"lags": "bic", "decomposition": {"type": "orthogonal"}},
         {"lags": 24, "decomposition": {"type": "frequency"}, "horizon": 100},  # Too large for lanes.
         {"model": {"type": "elastic_net"}},

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from spillnet.engine.protocol import Context, Inputs, Outcome, Piece, whole_table
+from spillnet.kinds.connectedness import adjusting
 from spillnet.kinds.connectedness.spec import ConnectednessSpec
 from spillnet.kinds.connectedness.tails import TailDifference
 from spillnet.kinds.connectedness.weighting import WEIGHTED_TOTAL, Weighting
@@ -24,6 +25,7 @@ from spillnet.toolkit.windows.planning import WindowCost
 from spillnet.toolkit.windows.runner import LaterWork, WindowAnalysis
 from spillnet.toolkit.windows.runs import BatchContext
 from spillnet.toolkit.windows.sample import Batch
+from spillnet.toolkit.windows.schemas import with_columns
 
 
 class Connectedness(WindowAnalysis):
@@ -38,13 +40,16 @@ class Connectedness(WindowAnalysis):
         self._results = NetworkResults(self._networks, spec, bool(spec.pair_indices))
         self._tails = TailDifference(self._networks.axes)
         self._weighting = Weighting(spec, self._networks) if spec.weights else None
+        self._adjusting = adjusting.Adjusting(spec, self._networks) if spec.adjust else None
         self._spec = spec
         self._fits_each_window_apart = not spec.model.follows_dates and spec.unstable != "carry_forward"
 
     def schemas(self) -> list[TableSchema]:
         responses = [self._responses.schema()] if self._responses else []
         weighted = self._weighting.schemas() if self._weighting else []
-        return self._results.schemas() + self._tails.schemas() + responses + weighted
+        added = {"total": adjusting.COLUMNS} if self._adjusting else {}
+        usual = [with_columns(schema, added.get(schema.name, [])) for schema in self._results.schemas()]
+        return usual + self._tails.schemas() + responses + weighted
 
     def check(self) -> list[Notice]:
         warnings = self._networks.check()
@@ -53,7 +58,8 @@ class Connectedness(WindowAnalysis):
         return warnings + (self._weighting.check() if self._weighting else [])
 
     def cost(self) -> WindowCost:
-        return self._results.cost(self._output)
+        cost = self._results.cost(self._output)
+        return self._adjusting.added_to(cost, self._chunk_seconds) if self._adjusting else cost
 
     @property
     def batch_size(self) -> int:
@@ -65,7 +71,10 @@ class Connectedness(WindowAnalysis):
 
     def compute(self, batch: Batch, context: BatchContext) -> Iterator[Piece]:
         networks = self._networks.networks(batch, context)
-        yield from self._results.pieces(networks, context)
+        for name, rows in self._results.pieces(networks, context):
+            if self._adjusting and name == "total":
+                rows = self._adjusting.with_columns(rows, networks, context)
+            yield name, rows
         if self._kept_responses and batch.nodes:
             yield self._kept_responses.piece_beside(networks)
         if self._weighting:
@@ -78,6 +87,9 @@ class Connectedness(WindowAnalysis):
             outcome.summary["weighted_total"] = self._results.describe_totals(
                 context.read(WEIGHTED_TOTAL.name), windows
             )
+        if self._adjusting:
+            outcome.summary["adjusted"], warnings = adjusting.review(windows, context)
+            outcome = replace(outcome, warnings=[*outcome.warnings, *warnings])
         if "quantile" in windows.column_names:
             windows = where(windows, {"quantile": nearest_the_median(self._networks.axes.labels["quantile"])})
         if move := latest_move(self.windows.data, self._spec, stable_dates(windows)):

@@ -10,6 +10,7 @@ from spillnet.reports import charts
 from spillnet.reports.blocks import Report, Section
 from spillnet.reports.drawings import Choices
 from spillnet.reports.source import Source
+from spillnet.toolkit.report_sections.adjusted import adjusted_section, adjusted_sentences
 from spillnet.toolkit.report_sections.band_figures import band_shares_section, parts_section
 from spillnet.toolkit.report_sections.bands import band_names, band_sentences
 from spillnet.toolkit.report_sections.main_network import MainNetwork, main_network
@@ -51,12 +52,18 @@ def _add_index(report: Report, main: MainNetwork) -> None:
     if main.has_bands:
         by_band = main.source.frame("total", ["date", "band", "total"], **main.wanted)
         report.sentences += band_sentences(main.source, main.stable_only(by_band), f"total connectedness{main.note}")
-    report.sentences += _index_sentences(main, index) + floor_sentences(
+    is_adjusted = bool(main.source.result.summary.get("adjusted"))
+    if is_adjusted:
+        report.sentences += adjusted_sentences(main)
+    subject = "The raw index" if is_adjusted else f"Total connectedness{main.note}"
+    report.sentences += _index_sentences(main, index, subject) + floor_sentences(
         main.floor if index["total"].notna().any() else None
     )
     if "quantile" in totals:
         report.sentences += tail_sentences(main)
-    if len(index) > 1:
+    if is_adjusted:
+        report.sections.append(adjusted_section(main))
+    elif len(index) > 1:
         report.sections.append(_index_section(main, index, variants))
     elif main.floor is not None and index["total"].notna().any():
         report.sections.append(_floor_section(main, main.floor, index))
@@ -108,9 +115,9 @@ def _variant_totals(source: Source, totals: pd.DataFrame) -> pd.DataFrame | None
     return None
 
 
-def _index_sentences(main: MainNetwork, index: pd.DataFrame) -> list[str]:
+def _index_sentences(main: MainNetwork, index: pd.DataFrame, subject: str) -> list[str]:
     stable = main.stable_only(index)
-    sentences = level_sentences(main.source, stable, "total", f"Total connectedness{main.note}")
+    sentences = level_sentences(main.source, stable, "total", subject)
     sentences[1:1] = move_sentences(main.source)
     if len(stable) < len(index):
         sentences.append("These figures leave out the windows that are not stable.")

@@ -11,7 +11,6 @@ from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.errors import InvalidInput
-from spillnet.kinds.bootstrap.grid import Grid
 from spillnet.models.var import replicates
 from spillnet.models.var.experiments import Experiment, Shocks, reversed_lags
 from spillnet.toolkit.estimators.abilities import (
@@ -22,6 +21,7 @@ from spillnet.toolkit.estimators.fits import ALL_WINDOWS
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.estimators.no_lags import NoLags
 from spillnet.toolkit.networks.decompositions import VarianceDecomposition
+from spillnet.toolkit.networks.grid import Grid
 from spillnet.toolkit.windows.sample import BATCH_SECONDS, Batch
 from spillnet.utils.arrays import Array, Mask
 

@@ -1,15 +1,17 @@
 """The networks that one fit gives: one for each horizon, decomposition, and band or component of that."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from spillnet.errors import InvalidInput
-from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.network import Directional
 from spillnet.models.var.experiments import reversed_lags
 from spillnet.tables import key
 from spillnet.toolkit.estimators.base import Estimator
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.networks.bands import Layout
+from spillnet.toolkit.networks.decompositions import Decomposition
 from spillnet.toolkit.windows.axes import Axes
 from spillnet.utils.arrays import Array
 
@@ -17,10 +19,13 @@ from spillnet.utils.arrays import Array
 class Grid:
     """Shares are (..., horizon, decomposition, part, target, source). What is made of them is (..., network, ...)."""
 
-    def __init__(self, spec: BootstrapSpec) -> None:
-        self.decompositions = spec.chosen_decompositions
-        self.horizons = sorted(spec.horizons or [spec.horizon])
-        by_horizon = Axes.of(key("horizon", "integer"), self.horizons) if spec.horizons else Axes()
+    def __init__(
+        self, decompositions: Sequence[Decomposition], horizon: int, horizons: Sequence[int] | None = None
+    ) -> None:
+        """horizons: several in place of the one, which then are a key."""
+        self.decompositions = decompositions
+        self.horizons = sorted(horizons or [horizon])
+        by_horizon = Axes.of(key("horizon", "integer"), self.horizons) if horizons else Axes()
         by_name = Axes.of(key("decomposition"), [one.type for one in self.decompositions])
         self.axes = by_horizon + by_name + self.decompositions[0].axes
         self.needs_full_rank = any(one.needs_full_rank for one in self.decompositions)
