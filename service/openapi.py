@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from spillnet.events import AnyEvent
 from spillnet.kinds.registry import KINDS
+from spillnet.profiling.draft import SUGGESTED_KIND
 from spillnet.resources import BACKTEST
 
 from .document_types import ChannelPart, DayPart, Detected, SourcePart
@@ -144,7 +145,7 @@ def _type_panels(schemas: Json) -> None:
         _narrow(schemas[owner], "detected", [detected])
     _narrow(schemas["Suggestion"], "data", [schemas["DataSpec"]])
     # With `single`, it names no kind, and so is any other object.
-    _narrow(schemas["Suggestion"], "analysis", [schemas[KINDS["connectedness"].spec.__name__]])
+    _narrow(schemas["Suggestion"], "analysis", [schemas[KINDS[SUGGESTED_KIND].spec.__name__]])
 
 
 def _type_explanations(schemas: Json) -> None:

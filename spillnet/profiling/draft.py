@@ -8,6 +8,8 @@ from spillnet.panels.preparing.prepare import Prepared, prepare
 from spillnet.panels.preparing.spec import Aggregate, DataSpec
 from spillnet.resources import Reason
 
+SUGGESTED_KIND = "connectedness"
+
 
 @dataclass
 class Draft:

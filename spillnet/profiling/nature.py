@@ -14,8 +14,6 @@ from spillnet.utils.runs import runs_of
 MOST_LOST_TO_LOGS = 0.05
 # Mean over median.
 LEAST_VARIANCE_SKEW = 1.2
-# A deviation of 20% a period.
-HIGHEST_LOG_VARIANCE = -3.2
 # A level this persistent is no return, though a short sample cannot prove it a random walk.
 LEAST_LEVEL_PERSISTENCE = 0.8
 LOW_RATE = 1
@@ -104,10 +102,7 @@ def look_of_values(values: Array, among_rates: bool) -> Look:
     has_logs = takes_logs(values)
     if has_logs and (_like_variances(positive) or traits.like_fitted_volatilities(positive)):
         return "variances"
-    if (
-        np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
-        and np.median(np.abs(np.diff(values))) > traits.USUAL_VARIANCE_MOVE / 2
-    ):
+    if traits.like_log_variances(values):
         return "log_variances"
     if traits.persistence(values) < LEAST_LEVEL_PERSISTENCE and not (has_logs and _barely_moves(positive)):
         return "other"

@@ -16,7 +16,7 @@ from spillnet.panels.preparing.adjustments import adjusted
 from spillnet.panels.preparing.cleaning import within
 from spillnet.panels.preparing.selection import check_names, field_of
 from spillnet.panels.preparing.spec import Sampling, Span
-from spillnet.profiling.draft import Draft
+from spillnet.profiling.draft import SUGGESTED_KIND, Draft
 from spillnet.profiling.examination import Examination, examine
 from spillnet.profiling.field_choice import choose_field
 from spillnet.profiling.like_series import agreed_looks
@@ -133,7 +133,7 @@ def _cut_to(panel: Panel, span: Span) -> Panel:
 
 
 def _first_draft(panel: Panel, scope: Scope) -> Draft:
-    draft = Draft(panel, analysis={} if scope.single else {"kind": "connectedness"})
+    draft = Draft(panel, analysis={} if scope.single else {"kind": SUGGESTED_KIND})
     for option, value in scope.model_dump(include={"start", "end", "frequency"}, exclude_none=True).items():
         draft.choose(f"data.{option}", value, "As asked.")
     return draft

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
@@ -103,6 +103,7 @@ def test_ailing_series_come_and_go(ailing):
 
 
 @given(st.lists(st.sampled_from(list(LOOKS)), max_size=5), st.integers(60, ROWS), st.integers(0, 1000))
+@example(["variances"] * 3, 60, 328)  # One of them wanders for its few rows.
 def test_the_suggestion_works_on_any_mix(looks, rows, seed):
     run_suggested(frame_of(["prices", "returns", *looks], seed, DATES[:rows]))
 

@@ -170,7 +170,9 @@ def test_signed_deliveries_with_retries_and_no_redirects(new_team, receiver):
         "The receiver answered 307.",
     )
     assert verified("/followed", moved) == []
-    assert "secret" not in api.get("/v1/webhooks").text
+    listed = api.get("/v1/webhooks").text
+    assert '"secret"' not in listed
+    assert not any(hook["secret"] in listed for hook in (alerts, flaky, moved))
 
 
 def test_jobs_that_fail_or_are_canceled_are_announced_as_the_schema_says(new_team, receiver):

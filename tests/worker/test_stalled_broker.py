@@ -43,6 +43,8 @@ def stalled(scheme, greeting):
         with suppress(OSError):
             while True:
                 taken.append(listener.accept()[0])
+                # The client speaks first. It cannot set its socket's options once something has arrived.
+                taken[-1].recv(1)
                 taken[-1].sendall(greeting)
 
     with socket.create_server(("127.0.0.1", 0)) as listener:

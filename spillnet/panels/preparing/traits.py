@@ -14,6 +14,10 @@ LEAST_NOISE_STEP = 1.14
 USUAL_RETURN_IN_PERCENT = 0.2
 # A variance moves by more than this from one row to the next, in logs. A price does not.
 USUAL_VARIANCE_MOVE = 0.2
+# A deviation of 20% a period.
+HIGHEST_LOG_VARIANCE = -3.2
+# Above this persistence a series is taken for a random walk, however long it is.
+SURE_WALK = 0.98
 FEWEST_FOR_A_SAWTOOTH = 100
 # Of a fitted volatility's changes, at least this share are falls.
 RAREST_FADING = 0.6
@@ -41,11 +45,22 @@ def persistence(values: Array) -> float:
 def wanders(values: Array) -> bool:
     """Whether they are as persistent as a random walk."""
     # A random walk's estimate falls short of 1 by under 25 / rows, in 99 samples of 100.
-    return persistence(values) > float(np.clip(1 - 25 / max(1, len(values)), 0.85, 0.98))
+    return persistence(values) > float(np.clip(1 - 25 / max(1, len(values)), 0.85, SURE_WALK))
 
 
 def trends(values: Array) -> bool:
-    return wanders(values) and not like_fitted_volatilities(values)
+    """Volatilities last long, so that a short sample of them may wander, but they return to their mean."""
+    if not wanders(values) or like_fitted_volatilities(values):
+        return False
+    return persistence(values) > SURE_WALK or not like_log_variances(values)
+
+
+def like_log_variances(values: Array) -> bool:
+    return bool(
+        values.min() < HIGHEST_LOG_VARIANCE  # Far quicker than the quantile.
+        and np.quantile(values, 0.95) < HIGHEST_LOG_VARIANCE
+        and np.median(np.abs(np.diff(values))) > USUAL_VARIANCE_MOVE / 2
+    )
 
 
 def like_returns(values: Array) -> bool:

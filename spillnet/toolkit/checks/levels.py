@@ -6,7 +6,7 @@ import numpy as np
 
 from spillnet.errors import InvalidInput
 from spillnet.panels.preparing.prepare import Prepared
-from spillnet.panels.preparing.traits import FEWEST_VALUES, like_fitted_volatilities, like_prices, present, wanders
+from spillnet.panels.preparing.traits import FEWEST_VALUES, like_prices, present, trends, wanders
 from spillnet.specs import Notice, quoted
 from spillnet.utils.arrays import Array
 
@@ -35,8 +35,7 @@ def returns_warnings(data: Prepared, returns: Collection[str]) -> Iterator[Notic
 
 def trend_warnings(data: Prepared, names: Collection[str]) -> Iterator[Notice]:
     """For series that may be levels, as volatilities are, but must not trend."""
-    columns = _columns(data, names)
-    if trending := [name for name, values in columns if wanders(values) and not like_fitted_volatilities(values)]:
+    if trending := [name for name, values in _columns(data, names) if trends(values)]:
         message = (
             f"{_look(trending)} like price levels, whose shared trends can pass for spillovers. "
             "Set data.transform to log_return or diff."
