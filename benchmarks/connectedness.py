@@ -1,6 +1,6 @@
 """Rolling connectedness on 19 markets, against a statsmodels loop and the last release; and memory on 106 series.
 
-With a number as its argument, it runs only the first, for so many rounds.
+`index [ROUNDS]` times only the loop and this checkout's job that keeps `total` and `directional`.
 """
 
 import sys
@@ -8,11 +8,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import psutil
 from statsmodels.tsa.api import VAR
 
-from benchmarks.harness import median_seconds, peak_memory, report, timed, warm_stack
+from benchmarks.harness import median_seconds, one_core, peak_memory, report, timed, warm_stack
 from benchmarks.release import RELEASE, Service, both
 from spillnet.measures.decompositions import generalized_shares
 from spillnet.models.var.lane_fits import GROUP, Spacing
@@ -27,6 +29,7 @@ INDEX_TABLES = ["total", "directional"]
 BATCH = 360
 # The baseline lasts long enough to even out the machine's slow moments, so the others are repeated.
 REPEATS = 8
+ROUNDS = 5
 
 
 def statsmodels_loop(values: Array) -> tuple[Array, Array]:
@@ -60,44 +63,70 @@ def multiplications(n: int) -> float:
     return products + solving + squarings + (STEPS + 2) * regressors**2 + responses
 
 
-def seconds_of(work: Callable[[], object], service: Service | None, repeats: int) -> tuple[float, float]:
-    """For one call: by the clock, and of the CPU in this process and the service's whole stack."""
-    stack_before = service.cpu_seconds() if service else 0
-    own_before = time.process_time()
-    clock = timed(lambda: [work() for _ in range(repeats)])
-    own = time.process_time() - own_before
-    stack = service.cpu_seconds() - stack_before if service else 0
-    return clock / repeats, (own + stack) / repeats
+class Contender(NamedTuple):
+    work: Callable[[], object]
+    service: Service | None = None
+    repeats: int = REPEATS
+
+    def seconds(self) -> tuple[float, float]:
+        """For one call: by the clock, and of the CPU in this process and the service's whole stack."""
+        stack_before = self.service.cpu_seconds() if self.service else 0
+        own_before = time.process_time()
+        clock = timed(lambda: [self.work() for _ in range(self.repeats)])
+        own = time.process_time() - own_before
+        stack = self.service.cpu_seconds() - stack_before if self.service else 0
+        return clock / self.repeats, (own + stack) / self.repeats
 
 
-def speed(rounds: int) -> None:
-    frame = dataset("dy2009_daily_volatility.csv")
-    values = np.ascontiguousarray(frame.to_numpy())
-    square = np.random.default_rng(0).normal(size=(1000, 1000))
-    stable, tables = statsmodels_loop(values)
-    for ours, theirs in zip(zip(*kernels(values), strict=True), (stable, tables), strict=True):
-        np.testing.assert_allclose(np.concatenate(ours), theirs, atol=1e-9, rtol=0)
-    totals = 100 - np.einsum("wii->w", tables) / values.shape[1]
+class Markets:
+    """The 19, and what statsmodels finds in them. Whatever is timed must find the same."""
 
-    def job(service: Service, **options: object) -> tuple[Callable[[], object], Service, int]:
-        run = partial(service.api.run, service.api.upload(frame), lags=LAGS, window=WINDOW, **options)
+    def __init__(self) -> None:
+        self.frame = dataset("dy2009_daily_volatility.csv")
+        self.values = np.ascontiguousarray(self.frame.to_numpy())
+        self.stable, self.tables = statsmodels_loop(self.values)
+
+    def baseline(self) -> Contender:
+        return Contender(partial(statsmodels_loop, self.values), repeats=1)
+
+    def kernels(self) -> Contender:
+        for ours, theirs in zip(zip(*kernels(self.values), strict=True), (self.stable, self.tables), strict=True):
+            np.testing.assert_allclose(np.concatenate(ours), theirs, atol=1e-9, rtol=0)
+        return Contender(lambda: deque(kernels(self.values), maxlen=0))
+
+    def job(self, service: Service, **options: object) -> Contender:
+        run = partial(service.api.run, service.api.upload(self.frame), lags=LAGS, window=WINDOW, **options)
         first = run()
+        totals = 100 - np.einsum("wii->w", self.tables) / self.values.shape[1]
         np.testing.assert_allclose(service.api.table(first, "total")["total"], totals, atol=1e-9, rtol=0)
-        assert service.api.result(first)["summary"]["stable_windows"] == stable.sum()
-        return run, service, REPEATS
+        assert service.api.result(first)["summary"]["stable_windows"] == self.stable.sum()
+        return Contender(run, service)
 
+
+def medians(contenders: list[Contender], rounds: int) -> Iterator[Array]:
+    """By the clock and in CPU time, each under its heading. They take turns, so that a slow spell hits all."""
+    found = np.median([[one.seconds() for one in contenders] for _ in range(rounds)], axis=0)
+    for heading, times in zip(("By the clock", "In CPU time"), found.T, strict=True):
+        print(heading)
+        yield times
+
+
+def index_alone(rounds: int = ROUNDS) -> None:
+    with one_core(), warm_stack() as api:
+        markets = Markets()
+        job = markets.job(Service(api, psutil.Process()), tables=INDEX_TABLES)
+        for baseline, index in medians([markets.baseline(), job], rounds):
+            report("statsmodels loop, 2,624 windows", baseline)
+            report("total and directional", index, baseline, "40")
+
+
+def speed() -> None:
+    square = np.random.default_rng(0).normal(size=(1000, 1000))
     with both() as (old, new):
-        contenders = [
-            (lambda: statsmodels_loop(values), None, 1),
-            (lambda: deque(kernels(values), maxlen=0), None, REPEATS),
-            (lambda: square @ square, None, REPEATS),
-            *(job(service, **options) for options in ({}, {"tables": INDEX_TABLES}) for service in (old, new)),
-        ]
-        # They take turns, so that a slow spell of the machine hits all.
-        medians = np.median([[seconds_of(*one) for one in contenders] for _ in range(rounds)], axis=0)
-        for how, times in zip(("By the clock", "In CPU time"), medians.T, strict=True):
-            baseline, kernel, product, old_job, new_job, old_index, new_index = times
-            print(how)
+        markets = Markets()
+        jobs = [markets.job(service, **options) for options in ({}, {"tables": INDEX_TABLES}) for service in (old, new)]
+        contenders = [markets.baseline(), markets.kernels(), Contender(lambda: square @ square), *jobs]
+        for baseline, kernel, product, old_job, new_job, old_index, new_index in medians(contenders, ROUNDS):
             report("statsmodels loop, 2,624 windows", baseline)
             report("kernels", kernel, baseline, "70")
             report(f"all tables, at {RELEASE}", old_job, baseline)
@@ -105,7 +134,7 @@ def speed(rounds: int) -> None:
             report(f"total and directional, at {RELEASE}", old_index, baseline)
             report("total and directional, now", new_index, baseline, "40")
             print(f"Those jobs are {old_job / new_job:.2f} and {old_index / new_index:.2f} times as fast as then.")
-            rate = 2 * multiplications(values.shape[1]) * len(stable) / kernel / 1e9
+            rate = 2 * multiplications(markets.values.shape[1]) * len(markets.stable) / kernel / 1e9
             print(f"The kernels run at {rate:.0f} GFLOP/s or more: {rate * product / 2:.0%} of the matrix product's.")
         small = new.api.upload(dataset("dy2012_log_volatility.csv"))
         report("a small full-sample job", median_seconds(lambda: new.api.run(small, lags=4), 21), target="0.3 s")
@@ -130,8 +159,8 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        speed(int(sys.argv[1]))
+    if sys.argv[1:2] == ["index"]:
+        index_alone(*map(int, sys.argv[2:]))
     else:
-        speed(rounds=5)
+        speed()
         memory()
