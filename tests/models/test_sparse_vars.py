@@ -8,6 +8,7 @@ from spillnet.models.penalised.path import PATIENCE, sparse_paths
 from spillnet.models.var.stability import largest_roots
 from spillnet.tables import grid_table, plain
 from spillnet.toolkit.networks.pairwise import Thinning
+from tests.numerics.modes import INTERPRETED, called_with
 from tests.support import twins
 
 ROWS = 60
@@ -84,6 +85,17 @@ def test_sparse_responses_are_the_dense_ones(lags, horizon, size):
     expected = np.square(responses).sum(axis=0)[:targets]
     found = squared_responses(slopes[None], impact[None], np.array([lags]), horizon, targets)[0]
     np.testing.assert_allclose(found / found.max(), expected / expected.max(), atol=1e-13, rtol=1e-10)
+
+
+def root_and_responses():
+    slopes, lags = sparse_slopes(50, 3, 4)[None], np.array([3])
+    return largest_roots(slopes, lags), squared_responses(slopes, np.eye(50)[None], lags, 3, 50)
+
+
+@pytest.mark.packaging
+def test_with_the_jit_disabled_sparse_slopes_give_the_same_numbers():
+    for found, expected in zip(called_with(INTERPRETED, root_and_responses), root_and_responses(), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-12, rtol=0)
 
 
 @pytest.mark.parametrize("strongest", [None, 1, 4, 9, 100])

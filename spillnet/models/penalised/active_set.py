@@ -39,9 +39,10 @@ ROUNDS_PER_REGRESSOR = 100
 # And half as many more as S holds.
 ENTRANTS_AT_A_TIME = 8
 # A candidate's expected pull is over this share of its bound.
-NEAR_BOUND = 0.9
+NEAR_BOUND = 0.93
 # And as many more as S holds. Far from the optimum, most regressors break their bounds, and few of those will enter.
-MOST_CANDIDATES = 32
+MOST_CANDIDATES = 16
+# Each cut drops the weakest candidates. Those that tie stay together, so no cut may be enough.
 MOST_CUTS = 16
 
 

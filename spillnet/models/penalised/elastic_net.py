@@ -9,6 +9,7 @@ given, each equation picks its own from a falling grid, by a criterion or by cro
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -58,7 +59,7 @@ class ElasticNet:
             residuals *= len(joint) ** -0.5
             np.matmul(residuals, residuals.T, out=fits.covariance[w])
             # Each lag had a unit of its own, but the estimates have one for each series.
-            np.multiply(slopes, np.tile(units[:n], lags) / units[n:], out=fits.slopes[w])
+            np.multiply(slopes, (units[:n] / units[n:].reshape(lags, n)).ravel(), out=fits.slopes[w])
             fits.scale[w] = units[:n]
             fits.lags[w] = lags
         return fits
@@ -89,8 +90,12 @@ class ElasticNet:
             return np.full((len(products), 1), self.penalty)
         pulls = np.abs(products / weights if self.adaptive else products)
         entry = np.maximum(pulls.max(axis=1, keepdims=True), TINY)
-        highest = 1 / max(self.l1_ratio, LEAST_L1_RATIO)
-        return np.asarray(entry * np.geomspace(highest, LOWEST_PENALTY, GRID_POINTS))
+        return np.asarray(entry * self._grid)
+
+    @cached_property
+    def _grid(self) -> Array:
+        """As multiples of the lasso penalty at which the first slope enters."""
+        return np.geomspace(1 / max(self.l1_ratio, LEAST_L1_RATIO), LOWEST_PENALTY, GRID_POINTS)
 
     def _charge(self, rows: int) -> float:
         """What the criterion adds for each degree of freedom; 0 without a criterion."""
