@@ -91,18 +91,22 @@ class PenalisedRegressions(Simulating, Diagnosing):
         """Of rows. Cross-validation follows one path of penalties for each."""
         return self._net.folds + 1 if self._net.penalty == "cv" else 1
 
+    @property
+    def expects_sparse_slopes(self) -> bool:
+        return self._net.l1_ratio > 0 and self._net.penalty in ("bic", "hq")
+
     def window_seconds(self) -> float:
         n = self.windows.most_series
         regressors = n * self.options.lags
         rows = self.windows.length
         if self._net.penalty in ("cv", "aic"):
             active = min(regressors / 2, rows / 2)
-            rounds = 40 * GRID_POINTS
+            rounds = 20 * GRID_POINTS
         else:  # A stricter criterion soon ends its search, and a fixed penalty is reached in a few steps.
             active = min(regressors / 6, rows / 4)
-            rounds = 100
+            rounds = 25
         equation = GRID_POINTS * costs.KERNEL_CALL + rounds * active * (regressors + 3 * active) * costs.MATRIX_PRODUCT
-        moments = rows * regressors * (10 * costs.CELL + (regressors + 3 * n) * costs.MATRIX_PRODUCT)
+        moments = rows * regressors * (10 * costs.CELL + (regressors + 3 * n) / 2 * costs.MATRIX_PRODUCT)
         return self._blocks * (20 * costs.PYTHON_CALL + moments + n * equation) + root_seconds(n, self.options.lags)
 
     def memory_bytes(self) -> int:
