@@ -125,10 +125,10 @@ def _compare_job(
             pass
 
     compare(f"{values.shape[1]} series, {len(values) - window + 1:,} windows", services, work, target)
-    old, new = (service.api.result(service.api.succeed(job))["summary"] for service, job in jobs.items())
-    for name in ("mean", "min", "max", "last"):
-        np.testing.assert_allclose(new["total"][name], old["total"][name], atol=1e-9, rtol=0)
-    np.testing.assert_allclose(new["nonzero_slopes"], old["nonzero_slopes"], atol=1e-9, rtol=0)
+    old, new = (service.api.tables(service.api.succeed(job)) for service, job in jobs.items())
+    for name, table in old.items():
+        pd.testing.assert_frame_equal(new[name][table.columns], table, atol=1e-9, rtol=0, obj=name)
+    print("The tables agree to 1e-9.", flush=True)
 
 
 def main() -> None:
