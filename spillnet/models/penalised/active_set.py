@@ -225,7 +225,7 @@ def _optimise_working_set(search: Search, factor: Array, count: int, lasso: floa
     first_candidate = count
     slack = min(SLACK, SLACK_OF_RIDGE * ridge)
     entered = False
-    factored = np.int64(0)  # So the first round factors S too.
+    factored = int(np.int64(0))  # So the first round factors S too.
     most = count + ENTRANTS_AT_A_TIME + count // 2
     for turn in range(ROUNDS_PER_REGRESSOR * len(search.gram)):
         before = count

@@ -33,7 +33,7 @@ def sparse_paths(
     active, slopes = search.active, search.slopes
     for i in range(equations):
         start(search, targets[i], weights[i])
-        count = np.int64(0)  # A plain 0 would be a type of its own, for which numba compiles the callees again.
+        count = int(np.int64(0))  # A plain 0 is a type of its own, for which numba would compile the callees again.
         best = 0
         lowest = np.inf
         for step in range(steps):

@@ -13,6 +13,7 @@ roots are those of each such series' own lags, and those of the series in cycles
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import scipy
@@ -92,7 +93,8 @@ def _of_large(slopes: Array) -> float:
 def _strong_components(slopes: SparseRows) -> Integers:
     """A label for each series. Two share one if each reaches the other by links, at any lags."""
     n = len(slopes.starts) - 1
-    links = scipy.sparse.csr_array((np.ones(len(slopes.columns)), slopes.columns % n, slopes.starts.copy()), (n, n))
+    entries = np.ones(len(slopes.columns)), slopes.columns % n, slopes.starts.copy()
+    links: scipy.sparse.csr_array[Any, Any] = scipy.sparse.csr_array(entries, (n, n))
     links.sum_duplicates()
     return np.asarray(scipy.sparse.csgraph.connected_components(links, connection="strong")[1], np.int64)
 
