@@ -81,7 +81,7 @@ class Thinning:
         if not self.strongest:
             return np.flatnonzero(wanted.repeat(matrices[0].size))
         places = _strongest(matrices, self.strongest)
-        return places[wanted[places // matrices[0].size]]
+        return np.asarray(places[wanted[places // matrices[0].size]])
 
 
 class PairwiseSpec(VarSpec):
