@@ -39,9 +39,10 @@ ROUNDS_PER_REGRESSOR = 100
 # And half as many more as S holds.
 ENTRANTS_AT_A_TIME = 8
 # A candidate's expected pull is over this share of its bound.
-NEAR_BOUND = 0.9
+NEAR_BOUND = 0.93
 # And as many more as S holds. Far from the optimum, most regressors break their bounds, and few of those will enter.
-MOST_CANDIDATES = 32
+MOST_CANDIDATES = 16
+# Each cut drops the weakest candidates. Those that tie stay together, so no cut may be enough.
 MOST_CUTS = 16
 
 
@@ -224,7 +225,7 @@ def _optimise_working_set(search: Search, factor: Array, count: int, lasso: floa
     first_candidate = count
     slack = min(SLACK, SLACK_OF_RIDGE * ridge)
     entered = False
-    factored = np.int64(0)  # So the first round factors S too.
+    factored = int(np.int64(0))  # So the first round factors S too.
     most = count + ENTRANTS_AT_A_TIME + count // 2
     for turn in range(ROUNDS_PER_REGRESSOR * len(search.gram)):
         before = count
