@@ -126,3 +126,27 @@ def test_a_run_that_kept_less_is_still_extended(service, client, analysis, scrat
         assert job.reused_windows
     assert parts(service, job, scratch)
     assert_fresh(client, monitor, job, FRAME[:242])
+
+
+@pytest.mark.parametrize(
+    ("analysis", "change", "scratch"),
+    [
+        (KALMAN, {"model": {"type": "kalman", "forgetting": 0.95}}, "filter_state"),
+        ({"kind": "density", "window": 200, "grid_max": 60}, {"horizon": 3}, "measures/0"),
+    ],
+    ids=["kalman", "density"],
+)
+def test_resuming_outlasts_a_new_request_deleted_runs_and_an_undo(service, client, analysis, change, scratch):
+    panel, monitor = watch(client, FRAME[:240], analysis)
+    changed = client.wait(client.change_monitor(monitor, analysis=change).last_job)
+    assert not changed.reused_windows
+    lender = extend(client, panel, FRAME[240:241])
+    client.delete(changed)
+    job = extend(client, panel, FRAME[241:242])
+    client.delete(lender)
+    assert parts(service, job, scratch)
+    assert job.reused_windows
+    assert_fresh(client, monitor, job, FRAME[:242])
+    undone = client.wait(client.undo_append(panel).job_ids[0])
+    assert undone.reused_windows
+    assert_fresh(client, monitor, undone, FRAME[:241])
