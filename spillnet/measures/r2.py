@@ -19,7 +19,7 @@ from spillnet.utils.arrays import Array
 COMPONENTS = ("contemporaneous", "lagged", "overall")
 SMALLEST_EIGENVALUE = 1e-12
 # So many stay in the processor's cache.
-CELLS_AT_ONCE = 2**15
+CELLS_AT_ONCE = 2**14
 
 
 def r2_shares(values: Array, lags: int, nodes: int) -> Array:
