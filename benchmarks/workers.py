@@ -54,16 +54,16 @@ def sized(name: str, scale: float) -> Job:
 
     match name:
         case "bootstrap":
-            return rolling(dataset("dy2009_daily_volatility.csv"), 270, 200, 10, kind=name, lags=2, seed=1)
+            return rolling(dataset("dy2009_daily_volatility.csv"), 160, 200, 10, kind=name, lags=2, seed=1)
         case "bayesian_qvar":
             prices = dataset("us_financials_prices.csv").drop(columns=["LEH", "SP500"]).iloc[:, :12]
             # Shorter chains than the default's, which are still long enough to be staged.
             chains = {"draws": 1000, "burn_in": 1000, "max_lengthening": 1, "store_draws": False}
-            return rolling(np.log(prices).diff().dropna(), 16, 250, 50, kind=name, seed=1, **chains)
+            return rolling(np.log(prices).diff().dropna(), 6, 250, 50, kind=name, seed=1, **chains)
         case "elastic_net":
             frame = pd.DataFrame(simulated(2520, WIDE_SERIES), pd.bdate_range("2010-01-04", periods=2520, name="date"))
             options = {"kind": "connectedness", "model": name, "pairwise_strongest": 100}
-            return rolling(frame.add_prefix("S"), 600, 250, 1, **options)
+            return rolling(frame.add_prefix("S"), 400, 250, 1, **options)
         case "portfolio":
             changes = dataset("global_banks_volatility.csv").diff().dropna()
             return Job(changes.iloc[: max(130, round(scale * 2500)), :100], {"kind": name, "model": "dcc", "seed": 1})
