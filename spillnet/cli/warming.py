@@ -1,6 +1,7 @@
 """`spillnet warm`: compile every kernel, by running each kind's `warm_ups` on a corner of the example.
 
-Where a kind takes exogenous series, they run once more with one.
+Where a kind takes exogenous series, they run once more with one. No such small VAR counts as sparse, so the
+kernels for sparse slopes run on a VAR of their own.
 """
 
 import logging
@@ -75,10 +76,11 @@ def _run_all(processes: int) -> set[Path]:
     with ProcessPoolExecutor(min(processes, len(requests)), initializer=_begin_child) as pool:
         try:
             kinds = {pool.submit(_run, analysis, exogenous): analysis["kind"] for analysis, exogenous in requests}
+            kinds[pool.submit(_run_sparse)] = "sparse slopes"
             for done, future in enumerate(as_completed(kinds), 1):
                 files |= future.result()
                 if sys.stdout.isatty():
-                    print(f"{done} of {len(requests)}: {kinds[future]}", flush=True)
+                    print(f"{done} of {len(kinds)}: {kinds[future]}", flush=True)
         except BaseException:  # A compiler cannot be interrupted, and the pool would wait for it.
             for child in multiprocessing.active_children():
                 child.kill()
@@ -104,4 +106,19 @@ def _run(analysis: Mapping[str, Any], exogenous: bool) -> set[Path]:
     except SpillnetError as error:
         if error.code != "exogenous_unsupported":  # Not every model takes them.
             raise
+    return files_needed
+
+
+def _run_sparse() -> set[Path]:
+    import numpy as np
+
+    from spillnet.measures.responses import squared_responses
+    from spillnet.models.var.stability import MOST_ON_LANES, largest_roots
+
+    identity = np.eye(MOST_ON_LANES + 1)[None]
+    slopes = np.roll(identity, 1, axis=2) / 4  # One cycle through all series.
+    slopes[0, 0, 0] = 0.9
+    lags = np.ones(1, np.int64)
+    largest_roots(slopes, lags)
+    squared_responses(slopes, identity, lags, horizon=2, targets=1)
     return files_needed

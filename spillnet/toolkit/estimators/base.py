@@ -44,6 +44,11 @@ class Estimator(ABC):
         """How many rows stand behind the first covariance, and so bound its rank."""
         return self.windows.length
 
+    @property
+    def expects_sparse_slopes(self) -> bool:
+        """Whether a series is likely to keep only a few slopes. It only guides the estimate of the cost."""
+        return False
+
     @abstractmethod
     def window_seconds(self) -> float:
         """To fit the largest window, and find its largest root."""

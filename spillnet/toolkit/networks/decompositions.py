@@ -76,6 +76,10 @@ class Decomposition(Spec):
         """To decompose one fit of n series."""
         return _response_seconds(n, lags, horizon)
 
+    def sparse_seconds(self, n: int, lags: int, horizon: int) -> float:
+        """The same where each series has only a few slopes."""
+        return self.seconds(n, lags, horizon)
+
     def memory_bytes(self, n: int, horizon: int) -> int:
         return 0
 
@@ -107,6 +111,9 @@ class VarianceDecomposition(Decomposition):
     @property
     def needs_full_rank(self) -> bool:
         return self.type == "orthogonal"
+
+    def sparse_seconds(self, n: int, lags: int, horizon: int) -> float:
+        return min(self.seconds(n, lags, horizon), 20 * costs.PYTHON_CALL + horizon * n**2 * costs.CELL / 2)
 
     def shares_of_vars(self, dynamics: Dynamics, horizon: int, nodes: int) -> Array:
         decompose = orthogonal_shares if self.type == "orthogonal" else generalized_shares

@@ -112,7 +112,9 @@ class NetworkFitter:
     @cached_property
     def fitter(self) -> WindowFitter:
         n = self.windows.most_series
-        one_fit = self.decomposition.seconds(n, self.estimator.options.lags, self.horizon)
+        sparse = self.estimator.expects_sparse_slopes
+        seconds = self.decomposition.sparse_seconds if sparse else self.decomposition.seconds
+        one_fit = seconds(n, self.estimator.options.lags, self.horizon)
         decomposing = self.estimator.axes.size * one_fit
         return WindowFitter(self.estimator, self.decomposition.needs_full_rank, decomposing, self._most_windows)
 
