@@ -24,14 +24,15 @@ def memory_limit(process: Path = THIS_PROCESS) -> float | None:
 
 def _cpu_quota_of(group: Path) -> float:
     if (group / "cpu.max").exists():
-        quota, period = (group / "cpu.max").read_text().split()
+        quota, period = (group / "cpu.max").read_text(encoding="utf-8").split()
         return int(quota) / int(period)
-    return int((group / "cpu.cfs_quota_us").read_text()) / int((group / "cpu.cfs_period_us").read_text())
+    quota, period = ((group / f"cpu.cfs_{name}_us").read_text(encoding="utf-8") for name in ("quota", "period"))
+    return int(quota) / int(period)
 
 
 def _memory_limit_of(group: Path) -> float:
     name = "memory.max" if (group / "memory.max").exists() else "memory.limit_in_bytes"
-    return int((group / name).read_text())
+    return int((group / name).read_text(encoding="utf-8"))
 
 
 def _lowest(process: Path, controller: str, limit_of: Callable[[Path], float]) -> float | None:

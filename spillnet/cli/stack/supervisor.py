@@ -181,7 +181,7 @@ class Supervisor:
                     "signal": running.child.stop_signal,
                 }
         draft = self._record.with_suffix(".new")
-        draft.write_text(json.dumps(children))
+        draft.write_text(json.dumps(children), encoding="utf-8")
         draft.replace(self._record)
 
 
@@ -200,7 +200,7 @@ def _kill_group(leader: int) -> None:
 def _end_leftovers(record: Path) -> None:
     """Stop the children of a launcher that was killed."""
     try:
-        children = json.loads(record.read_text())
+        children = json.loads(record.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         return
     for entry in reversed(children.values()):
