@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from spillnet.engine.protocol import Piece
+from spillnet.tables import date_array
 
 Arrays = dict[str, NDArray[Any]]
 AXES = "axes of "
@@ -21,6 +22,12 @@ def blob(name: str, /, **arrays: NDArray[Any]) -> Piece:
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     return name, pa.table({"arrays": pa.array([buffer.getvalue()], pa.binary())})
+
+
+def dated_blob(name: str, date: np.datetime64, /, **arrays: NDArray[Any]) -> Piece:
+    """A monitor's later runs take it over, while no row up to that date changes."""
+    _, row = blob(name, **arrays)
+    return name, row.append_column("date", date_array(np.array([date])))
 
 
 def unblob(parts: Iterable[pa.Table]) -> Iterator[Arrays]:

@@ -97,6 +97,26 @@ def test_a_resumed_filter_sees_only_the_rows_after_its_state(kind, chunk_seconds
     assert min(starts) == 256
 
 
+def test_a_slow_filters_floor_is_kept_until_the_sample_grows_or_its_rows_change(client):
+    frame = simulated_banks().iloc[:340]
+    analysis = {"model": {"type": "kalman"}, "lags": 2, "tables": ["total"]}
+    panel, monitor = watch(client, frame[:300], analysis)
+
+    def floor_after(rows, **options):
+        extend(client, panel, rows, **options)
+        return client.result(monitor).summary["noise_floor"]
+
+    def fresh(rows):
+        return spillnet.analyze(frame[:rows], **analysis).summary["noise_floor"]
+
+    first = client.result(monitor).summary["noise_floor"]
+    assert floor_after(frame[300:302]) == floor_after(frame[302:305]) == first
+    assert first == pytest.approx(fresh(305), rel=0.1)
+    assert floor_after(frame[305:320]) == fresh(320) != first
+    frame.iloc[318, 0] += 0.01
+    assert floor_after(frame[318:321], restate=True) == fresh(321)
+
+
 def test_densities_are_shared_until_the_grid_moves(service, client):
     frame = FRAME.copy()
     frame.iloc[260:, 1] = frame.iloc[259:-1, 0].to_numpy() + 0.01 * frame.iloc[260:, 1]  # A link stronger than any.

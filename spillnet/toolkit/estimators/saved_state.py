@@ -5,11 +5,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.blobs import Arrays, dated_blob, unblob
 from spillnet.engine.protocol import Context, Piece
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.forgetting import Filter
-from spillnet.tables import date_array
 from spillnet.toolkit.windows.sample import Windows
 from spillnet.utils.arrays import Integers
 
@@ -47,9 +46,8 @@ class SavedState:
         finally:
             self._context = None
         if self._taken:
-            name, row = blob(self.table, **self._taken)
-            self._taken = None
-            yield name, row.append_column("date", date_array(self.windows.dates[[self.position]]))
+            taken, self._taken = self._taken, None
+            yield dated_blob(self.table, self.windows.dates[self.position], **taken)
 
     def restore(self, running: Filter, position: int) -> None:
         """Move a new filter on to the stored state, if that leads to this window."""

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from spillnet.codes.thresholds import is_mostly_noise
 from spillnet.engine import costs
-from spillnet.engine.blobs import blob, unblob
+from spillnet.engine.blobs import blob, dated_blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece, whole_table
 from spillnet.engine.staging import WorkRange, together
@@ -18,6 +18,7 @@ from spillnet.specs import Notice, listed
 from spillnet.toolkit.estimators.abilities import (
     FitsPlacebos,
 )
+from spillnet.toolkit.estimators.filtering import Filtering
 from spillnet.toolkit.estimators.fits import ALL_WINDOWS, Fits
 from spillnet.toolkit.estimators.least_squares import LeastSquares
 from spillnet.toolkit.estimators.window_table import check_some_fitted
@@ -33,6 +34,12 @@ CHEAP_SHARE = 0.1
 LARGE_SHARE = 0.4
 PLACEBO_TOTALS = "placebo_totals"
 """Scratch, where the placebos were fitted in stages."""
+FILTER_FLOORS = "filter_floors"
+"""A filter's placebo costs as much as all its windows, so a monitor keeps that floor for some appends."""
+SLOW_FILTER_SECONDS = 0.1
+# It is renewed after so many rows, or this share of the sample. That moves it less than its own error of simulation.
+ROWS_BETWEEN_FLOORS = 64
+SHARE_BETWEEN_FLOORS = 0.05
 
 
 class NoiseFloor:
@@ -44,6 +51,8 @@ class NoiseFloor:
         self._networks = networks
         self._estimator = estimator
         self._windows = networks.windows
+        self.lasting: list[Piece] = []
+        """After `review`: what a monitor's next run can take over."""
 
     @property
     def seconds(self) -> float:
@@ -57,7 +66,7 @@ class NoiseFloor:
         return self._estimator.memory_bytes() + costs.NUMBER_BYTES * (4 * block + 25 * cells)
 
     def remaining(self, context: Context) -> WorkRange | None:
-        if any(True for _ in context.read(PLACEBO_TOTALS)):
+        if any(True for _ in context.read(PLACEBO_TOTALS)) or self._taken_over(context):
             return None
         windows = whole_table(context, "windows")
         check_some_fitted(windows)
@@ -115,9 +124,26 @@ class NoiseFloor:
 
     def _floors(self, windows: pa.Table, context: Context) -> Array:
         """(network,)."""
+        if taken := self._taken_over(context):
+            return taken[-1]
         totals = [found["totals"] for found in unblob(context.read(PLACEBO_TOTALS))]
         totals = totals or [self._totals(self._all_fits(windows), context, Journal())]
-        return np.asarray(np.ma.masked_invalid(np.concatenate(totals)).mean(axis=0).filled(np.nan))
+        floors = np.asarray(np.ma.masked_invalid(np.concatenate(totals)).mean(axis=0).filled(np.nan))
+        if self._is_slow_filter:
+            self.lasting = [dated_blob(FILTER_FLOORS, self._windows.dates[-1], floors=floors)]
+        return floors
+
+    @property
+    def _is_slow_filter(self) -> bool:
+        return isinstance(self._estimator, Filtering) and self._repeats * self._round_seconds > SLOW_FILTER_SECONDS
+
+    def _taken_over(self, context: Context) -> list[Array]:
+        """The floors of a monitor's earlier runs that are recent enough."""
+        if not self._is_slow_filter:
+            return []
+        dates = self._windows.data.dates
+        rows = min(ROWS_BETWEEN_FLOORS, ceil(SHARE_BETWEEN_FLOORS * len(dates)))
+        return [found["floors"] for found in unblob(context.read(FILTER_FLOORS, (dates[-rows], dates[-1])))]
 
     def _all_fits(self, windows: pa.Table) -> Iterator[list[Fits]]:
         estimator = self._estimator

@@ -17,7 +17,7 @@ from spillnet.toolkit.estimators.filtering import saved_state_of
 from spillnet.toolkit.estimators.window_table import UNSTABLE_HANDLING, describe_index, review_model, review_windows
 from spillnet.toolkit.networks import tables
 from spillnet.toolkit.networks.fitter import NetworkFitter, Networks, Output
-from spillnet.toolkit.networks.noise_floor import NoiseFloor
+from spillnet.toolkit.networks.noise_floor import FILTER_FLOORS, NoiseFloor
 from spillnet.toolkit.networks.pairwise import PairwiseSpec
 from spillnet.toolkit.networks.share_sums import SHARE_SUMS, SHARE_TOTALS, ShareSums, SumRuns, mean_shares
 from spillnet.toolkit.windows.axes import where
@@ -100,11 +100,12 @@ class NetworkResults:
         model_summary, model_warnings = review_model(networks.estimator, windows)
         summary |= model_summary
         summary |= self._decomposition.summary(networks.horizon)
-        return Outcome(summary, warnings + floor_warnings + model_warnings, self._average_pieces(context))
+        pieces = self._average_pieces(context) + (self.floor.lasting if self.floor else [])
+        return Outcome(summary, warnings + floor_warnings + model_warnings, pieces)
 
     def rolling(self) -> Rolling:
         dated = [schema.name for schema in self.schemas() if schema.name != "average"]
-        scratch = [SHARE_SUMS, SHARE_TOTALS, self._networks.notes]
+        scratch = [SHARE_SUMS, SHARE_TOTALS, FILTER_FLOORS, self._networks.notes]
         return Rolling(
             self._windows,
             dated + scratch,

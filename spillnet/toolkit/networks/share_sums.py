@@ -13,10 +13,9 @@ from math import ceil
 import numpy as np
 
 from spillnet.engine import costs
-from spillnet.engine.blobs import Arrays, blob, unblob
+from spillnet.engine.blobs import Arrays, dated_blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece
-from spillnet.tables import date_array
 from spillnet.toolkit.windows.planning import WindowCost
 from spillnet.toolkit.windows.sample import Batch, Windows
 from spillnet.utils.arrays import Array, Dates, Integers, Mask
@@ -107,7 +106,7 @@ class ShareSums:
             began = self._journal.marks.setdefault("first", first)
             if stop - began >= self._runs.length or stop == self._stop or stop in self._runs.last_cuts:
                 self._journal.clear()
-                yield _dated(blob(SHARE_SUMS, **row), windows.dates[stop - 1 : stop])
+                yield dated_blob(SHARE_SUMS, windows.dates[stop - 1], **row)
 
     def _extended(self, sums: Integers, counts: Integers, present: Mask) -> Arrays:
         """The unfinished row. Its `counts` and `present` have an entry for each span with the same series."""
@@ -162,7 +161,7 @@ def mean_shares(context: Context, dates: Dates, n: int) -> tuple[Array, list[Pie
             if runs % RUNS_BETWEEN_TOTALS == 0:
                 latest_due = [(date, totals)]
     means = totals["sums"] * SHARE_UNIT / np.where(totals["counts"] > 0, totals["counts"], np.nan)
-    return np.asarray(means), [_dated(blob(SHARE_TOTALS, **due), np.array([date])) for date, due in latest_due]
+    return np.asarray(means), [dated_blob(SHARE_TOTALS, date, **due) for date, due in latest_due]
 
 
 def _widened(pairs: Integers, n: int) -> Integers:
@@ -188,8 +187,3 @@ def _latest_totals(context: Context, dates: Dates, n: int) -> tuple[Arrays, int]
             totals = {name: _widened(total, n) for name, total in next(unblob([last])).items()}
             return totals, int(np.searchsorted(dates, last["date"].to_numpy()[0], side="right"))
     return {"sums": np.array(0), "counts": np.array(0)}, 0
-
-
-def _dated(piece: Piece, date: Dates) -> Piece:
-    name, row = piece
-    return name, row.append_column("date", date_array(date))
