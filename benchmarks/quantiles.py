@@ -4,10 +4,12 @@ import sys
 import warnings
 from collections import Counter
 from functools import partial
+from math import lcm
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 from statsmodels.regression.quantile_regression import QuantReg
 
 from benchmarks.harness import one_core, peak_memory, race, report, timed, warm_stack
@@ -89,8 +91,8 @@ def paper() -> None:
         print(result["summary"], result["warnings"], "Peak MB (target: 1,000):", peak_memory(), sep="\n")
 
 
-def reported_draws(frame: pd.DataFrame, analysis: dict[str, Any], served: pd.DataFrame) -> pd.DataFrame:
-    """The effective draws behind the scenarios' slopes and totals, by window and quantile.
+def reported_draws(frame: pd.DataFrame, analysis: dict[str, Any], served: pd.DataFrame) -> pd.Series:
+    """ArviZ's effective draws of the scenarios' slopes and totals, as a mean over windows and quantiles.
 
     A service does not hand out its draws. So they are made again here, and held against its table `coefficients`.
     """
@@ -111,14 +113,18 @@ def reported_draws(frame: pd.DataFrame, analysis: dict[str, Any], served: pd.Dat
             pooled = np.concatenate(slopes)
             _, shares = scenario_shares(lambda _, pooled=pooled: pooled, covariances, spec.horizon, len(FIRMS))
             totals = directional(shares).total.T.reshape(len(SHOCKS), spec.chains, spec.draws)
-            sizes = convergence(np.moveaxis(slopes.reshape(spec.chains, spec.draws, -1), 2, 0)).ess_bulk
-            by_shock = zip((f"{shock} total" for shock in SHOCKS), convergence(totals).ess_bulk, strict=True)
-            rows.append({"median slope": np.median(sizes), "worst slope": sizes.min(), **dict(by_shock)})
-    return pd.DataFrame(rows)
+            by_slope = np.moveaxis(slopes.reshape(spec.chains, spec.draws, -1), 2, 0).astype(np.float64)
+            for part, options in (("bulk", {}), ("tail", {"prob": (0.05, 0.95)})):
+                sizes = array_stats.ess(by_slope, method=part, **options)
+                found = {"median slope": np.median(sizes), "worst slope": sizes.min()}
+                for shock, size in zip(SHOCKS, array_stats.ess(totals, method=part, **options), strict=True):
+                    found[f"{shock} total"] = size
+                rows += [{"part": part, "of": name, "draws": size} for name, size in found.items()]
+    return pd.DataFrame(rows).groupby(["part", "of"])["draws"].mean()
 
 
-def rolling(step: int = 1) -> None:
-    """Against the release, in effective draws a second. Draws are counted on every 250th window, so step divides it."""
+def rolling(step: int = 100) -> None:
+    """Against the release, in effective draws a second. They are counted on every 500th day's window, if it is fitted."""
     frame = dataset("us_financials_prices.csv")
     analysis = {"kind": "bayesian_qvar", "window": 250, "seed": 1, "store_draws": False}
     with both() as services:
@@ -130,19 +136,14 @@ def rolling(step: int = 1) -> None:
             jobs[service] = service.api.succeed(job, 10**5)
 
         for service in services:
-            run(service, step=250, draws=10, burn_in=0, grid=1)
-        faster = compare(f"a window every {step} days", services, partial(run, step=step), target=1)
-        served = [
-            [service.api.parquet(f"{jobs[service]['links']['result']}/tables/{name}") for service in services]
-            for name in ("coefficients", "diagnostics")
-        ]
+            run(service, step=500, draws=10, burn_in=0, grid=1)
+        faster = compare(f"a window every {step} days", services, partial(run, step=step), target=3)
+        served = [one.api.parquet(f"{jobs[one]['links']['result']}/tables/coefficients") for one in services]
     # Without overrelaxation, this checkout makes the release's draws.
     old, new = (
-        reported_draws(frame, analysis | {"step": 250, "overrelax": overrelax}, coefficients).mean()
-        for overrelax, coefficients in zip((False, True), served[0], strict=True)
+        reported_draws(frame, analysis | {"step": lcm(step, 500), "overrelax": overrelax}, coefficients)
+        for overrelax, coefficients in zip((False, True), served, strict=True)
     )
-    for means, diagnostics in zip((old, new), served[1], strict=True):
-        means["median slope in `diagnostics`"] = diagnostics.query("quantity == 'slopes'")["ess_median"].mean()
     print("Mean effective draws, and the ratio of effective draws a second (target: 3):")
     print(pd.DataFrame({RELEASE: old, "now": new, "ratio": faster * new / old}).round(1).to_string())
 

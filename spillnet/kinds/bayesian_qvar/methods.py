@@ -22,6 +22,8 @@ def sentences(run: Run) -> Iterator[str]:
     if (asked["factors"] or "free") == "shared":
         yield "Each equation sees the factors through the other series alone."
     yield from models.sampler_sentences(run)
+    if asked["overrelax"]:
+        yield "The coefficients' Gibbs steps are overrelaxed."
     if (longest := asked["max_lengthening"] or 1) > 1:
         yield f"Chains that have not converged run on, up to {longest} times as long."
     grid = asked["grid"]
