@@ -124,7 +124,7 @@ def reported_draws(frame: pd.DataFrame, analysis: dict[str, Any], served: pd.Dat
 
 
 def rolling(step: int = 100) -> None:
-    """Against the release, in effective draws a second. They are counted on every 500th day's window, if it is fitted."""
+    """Against the release, in effective draws a second. Draws are counted on windows 500 days apart, or more."""
     frame = dataset("us_financials_prices.csv")
     analysis = {"kind": "bayesian_qvar", "window": 250, "seed": 1, "store_draws": False}
     with both() as services:
