@@ -98,7 +98,7 @@ def reported_draws(frame: pd.DataFrame, analysis: dict[str, Any], served: pd.Dat
     """
     spec = QvarSpec(**analysis).resolved()
     rows = []
-    for sample in list_samples(work_of(frame, analysis, CRISIS).data, spec):
+    for sample in list_samples(work_of(frame, analysis, CRISIS).inputs.data, spec):
         held = HeldRows(Journal())
         posterior = (OverrelaxedPosterior if spec.is_overrelaxed else SharedPosterior)(sample, spec, held.read)
         for quantile in spec.fitted_quantiles:
