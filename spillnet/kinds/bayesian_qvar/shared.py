@@ -16,6 +16,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
@@ -126,7 +127,7 @@ class SharedPosterior(Posterior):
         loadings = weights[..., own:]
         surprise = np.moveaxis(np.moveaxis(loadings, 2, 1) @ common.proxy_weights, 1, 2) @ self._mean_fit["errors"]
         # Single precision is far finer than the sampling error, and halves what is stored.
-        slopes = (weights[..., 1:own] + surprise).astype(np.float32)
+        slopes: NDArray[Any] = (weights[..., 1:own] + surprise).astype(np.float32)
         for chain, draws in enumerate(slopes):
             yield blob(self.sample.table("slopes", quantile, chain), draws=draws)
         if quantile == self.spec.fitted_quantiles[0]:
