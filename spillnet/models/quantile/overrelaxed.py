@@ -9,7 +9,7 @@ That leaves N(m, P⁻¹) as it is, and so the posterior, and it moves nearly twi
 """
 
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,8 @@ class _Lanes(NamedTuple):
     own: Array
     """(column, date): the intercept and the proxies, padded with zeros."""
     target: Array
-    scale: Array
+    scale: Any
+    """An array of lanes, which the kernel sees as one number."""
 
 
 class _Scratch(NamedTuple):
@@ -100,7 +101,7 @@ class Chains:
         weights (chain, series, weight) and streams (chain, series, ...) move on in place.
         """
         chains, n, _ = weights.shape
-        count = np.count_nonzero(kept)
+        count = int(np.count_nonzero(kept))
         draws = np.empty((chains, count, n, len(self._places)))
         set_draws = lockstep.zeros(count, self._size, WIDTH)
         for position, lanes in enumerate(self._sets):
