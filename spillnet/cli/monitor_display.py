@@ -57,6 +57,9 @@ def show_latest(latest: Latest, as_json: bool) -> None:
         change = "" if latest.change is None else f", {latest.change:+z.1f} since {latest.previous_date}"
         floor = "" if latest.floor is None else f" The noise floor is {latest.floor:.1f}%."
         say(f"Total connectedness is {latest.total:.1f}% on {latest.date}{change}.{floor}")
+        if latest.adjusted is not None:
+            band = f"{latest.adjusted_lower:.1f} to {latest.adjusted_upper:.1f}"
+            say(f"Adjusted for noise it is {latest.adjusted:.1f}%, with a band of {band}.")
     elif latest.headline and latest.headline.rows:
         rows = latest.headline.rows
         print_rows(latest.headline.table, list(rows[0]), [list(row.values()) for row in rows])

@@ -13,6 +13,7 @@ raw * exp(± z s). Every other statistic x is what the two simulations would hav
 All this is linear in x, so nets and sums carry over. Arrays are of one network, with the total first.
 """
 
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -59,11 +60,9 @@ class Correction(NamedTuple):
     above: float
 
     @classmethod
-    def of(
-        cls, placebo: Simulation, denoised: Simulation, growth: float, inflation: float, level: float
-    ) -> "Correction":
-        """As for `adjust`."""
-        floor = np.exp(log_odds(placebo.draws[:, 0]).mean())
+    def of(cls, placebo: Array, denoised: Simulation, growth: float, inflation: float, level: float) -> "Correction":
+        """placebo: its draws. The others are as for `adjust`."""
+        floor = np.exp(log_odds(placebo[:, 0]).mean())
         true = np.exp(log_odds(denoised.truth[0]))
         simulated = (np.exp(log_odds(denoised.draws[:, 0]).mean()) - floor) / true
         weight = true**2 / (true**2 + (SHORT_PATH * floor) ** 2)
@@ -71,16 +70,17 @@ class Correction(NamedTuple):
         reach = stdtrit(len(denoised.draws) - 1, (1 + level) / 2) * log_odds(denoised.draws[:, 0]).std(ddof=1)
         return cls(floor, slope, reach, reach * inflation * max(growth, 1) * UPWARD_MARGIN)
 
-    def applied(self, observed: float) -> tuple[float, float, float]:
-        """The adjusted total, and its band's two ends."""
-        raw = float(np.exp(log_odds(observed)))
-        # An index below its floor is chance, and no reason for a narrower band.
-        highest = max(raw, self.floor) * np.exp(self.above)
-        return self._true_total(raw), self._true_total(raw * np.exp(-self.below)), self._true_total(highest)
+    @property
+    def is_known(self) -> bool:
+        return not isnan(self.floor)
 
-    def _true_total(self, raw_odds: float) -> float:
-        odds = max(0.0, (raw_odds - self.floor) / self.slope)
-        return 100 * odds / (1 + odds)
+    def applied(self, observed: Array | float) -> Array:
+        """The adjusted total and its band's two ends, on a first axis. The fields may be arrays, as `observed` may."""
+        raw = np.exp(log_odds(observed))
+        # An index below its floor is chance, and no reason for a narrower band.
+        highest = np.maximum(raw, self.floor) * np.exp(self.above)
+        odds = np.maximum(0.0, (np.array([raw, raw * np.exp(-self.below), highest]) - self.floor) / self.slope)
+        return np.asarray(100 * odds / (1 + odds))
 
 
 def adjust(
@@ -97,7 +97,7 @@ def adjust(
     growth: how much wider the total's spread is for a VAR at the band's upper end.
     inflation: a factor on the spreads, since the denoised VAR is itself an estimate.
     """
-    correction = Correction.of(placebo, denoised, growth, inflation, level)
+    correction = Correction.of(placebo.draws, denoised, growth, inflation, level)
     raw = float(np.exp(log_odds(observed[0])))
     total, lowest, highest = correction.applied(observed[0])
     gain = ((100 - total) * (1 + raw) / 100) ** 2 / correction.slope

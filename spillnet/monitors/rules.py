@@ -19,6 +19,11 @@ from spillnet.toolkit.windows.monitoring import Rolling
 RuleType = Literal["level", "change", "probability", "p_value", "stale"]
 Percentile = Annotated[float, Field(ge=0.01, le=99.99)]
 OF_A_RISE = ("probability", "p_value")
+ADJUSTED = {
+    "adjusted": "adjusted total",
+    "adjusted_lower": "lower end of the total's band",
+    "adjusted_upper": "upper end of the total's band",
+}
 PERCENTAGES = ("total", "probability", "p_value", "adjusted_p_value", "q_value", "sign_probability")
 SERIES_KEYS = ("series", "source", "target")
 # Arrow compares a key with the number as a 64-bit integer or a float, and this fits both exactly.
@@ -107,7 +112,8 @@ class Rule(Spec):
 
     @property
     def _is_in_percent(self) -> bool:
-        return self.watched[1] in PERCENTAGES and self.type != "change"
+        table, column = self.watched
+        return (column in PERCENTAGES or (table == "total" and column in ADJUSTED)) and self.type != "change"
 
     @property
     def watched(self) -> tuple[str, str]:
@@ -195,6 +201,8 @@ class Rule(Spec):
         table, column = self.watched
         if table.startswith("weighted") and column in ("total", "to", "from", "net"):
             column = f"weighted {column}"
+        if table == "total" and column in ADJUSTED:
+            column = ADJUSTED[column]
         if self.type == "change":
             return f"The {'news' if self.news_only else 'change'} in {column}"
         return f"The {column}" if column.endswith("_value") else column.replace("_", " ").capitalize()

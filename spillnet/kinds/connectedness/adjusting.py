@@ -13,9 +13,9 @@ from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
 from spillnet.engine.protocol import Context, Piece, whole_table
-from spillnet.kinds.connectedness.anchors import Anchor, Traits, windows_in_a_cell
+from spillnet.kinds.connectedness.anchors import Anchors, Traits, windows_in_a_cell
 from spillnet.kinds.connectedness.spec import BAND_LEVEL, ConnectednessSpec
-from spillnet.measures.adjustment import Correction, Simulation
+from spillnet.measures.adjustment import Correction, Simulation, log_odds
 from spillnet.specs import Notice
 from spillnet.tables import number_array, percent
 from spillnet.toolkit.estimators.fits import ALL_WINDOWS, Fits, Fitted
@@ -38,8 +38,8 @@ from spillnet.utils.arrays import Array
 COLUMNS = percent("adjusted", "adjusted_lower", "adjusted_upper")
 # From 1.1 on calm returns to 2.2 on volatilities with crashes.
 USUAL_ANCHORS_IN_A_CELL = 1.5
-TRAITS_CALLS = 8
-# A chunk that begins inside a cell simulates its anchors again, which may take this share of the chunk's time.
+TRAITS_CALLS = 4
+# A chunk simulates the last anchors before it again, which may take this share of its time.
 REPEATED_SHARE = 0.25
 
 
@@ -82,14 +82,14 @@ class Adjusting:
         context.afterwards.append(follower.remember)
         (fits,) = networks.fits
         totals = self.networks.decomposition.flows(networks.shares).total
-        values = np.full((len(totals), len(COLUMNS)), np.nan)
+        odds = log_odds(totals)
+        corrections = np.full((len(Correction._fields), len(totals)), np.nan)
         sources = networks.carried[0] if networks.carried else _stable_windows(fits)
         for w, source in enumerate(sources):
             if source:
-                correction = follower.anchor_of(source, totals[w], context, w / len(totals)).correction
-                values[w] = np.nan if np.isnan(correction.floor) else correction.applied(totals[w])
-        for column, own in zip(COLUMNS, values[networks.shown].T, strict=True):
-            total = total.append_column(column.name, number_array(np.ascontiguousarray(own)))
+                corrections[:, w] = follower.correction_of(source, odds[w], context, w / len(totals))
+        for column, own in zip(COLUMNS, Correction(*corrections).applied(totals), strict=True):
+            total = total.append_column(column.name, number_array(own[networks.shown]))
         return total
 
     def correction(self, window: Fitted, context: BatchContext, done: float, journal: Journal) -> Arrays:
@@ -102,71 +102,60 @@ class Adjusting:
             lambda shares: self.grid.totals(shares)[..., None],
             FEWEST_DENOISED,
         )
-        placebo = journal.part("placebo").once(noise.of_placebo)
+        placebo = journal.part("placebo").once(noise.placebo_draws)
         denoised = journal.part("denoised").once(noise.of_denoised)
         if min(len(placebo["draws"]), len(denoised["draws"])) < FEWEST_REPLICATES:
             return {"correction": np.full(len(Correction._fields), np.nan)}
         growth = noise.growth(0, denoised, journal.part("raised"))
-        unlinked, own = (Simulation(one["truth"][0], one["draws"][:, 0]) for one in (placebo, denoised))
-        return {"correction": np.array(Correction.of(unlinked, own, growth, noise.model.spread_inflation, BAND_LEVEL))}
+        own = Simulation(denoised["truth"][0], denoised["draws"][:, 0])
+        found = Correction.of(placebo["draws"][:, 0], own, growth, noise.model.spread_inflation, BAND_LEVEL)
+        return {"correction": np.array(found)}
 
 
 class _Follower:
-    """Follows one run's stable windows in order, and knows the last one's anchor."""
+    """Takes one run's stable windows to its `Anchors`, after those before the run that bear on them."""
 
     def __init__(self, run: Run, adjusting: Adjusting) -> None:
         self._adjusting = adjusting
-        self._windows = adjusting.networks.windows
-        self._journal = run.journal.part("anchor")
-        noted = next(self._journal.entries(), None)
-        self._anchor = Anchor.of_arrays(noted) if noted else None
-        self._last: int = self._journal.marks.get("last", -1)
+        self._first = run.task.first
+        self._journal = run.journal.part("anchors")
+        self._anchors = Anchors(adjusting.networks.windows, adjusting.cell, next(self._journal.entries(), None))
 
-    def anchor_of(self, window: Fitted, total: float, context: BatchContext, done: float) -> Anchor:
-        """window: the last one again, or a later one. It first catches up on any that it has missed of that cell."""
+    def correction_of(self, window: Fitted, odds: float, context: BatchContext, done: float) -> Correction:
+        """window: the last one again, or a later one. odds: the log odds of its index."""
         networks = self._adjusting.networks
-        first = max(self._last + 1, window.position - window.position % self._adjusting.cell)
-        if first < window.position:
-            for (fits,) in networks.fitter.fit_others(first, window.position, context.run.context, Journal()):
+        first, stop = self._anchors.first_needed(window.position), min(window.position, self._first)
+        if first < stop:
+            for (fits,) in networks.fitter.fit_others(first, stop, context.run.context, Journal()):
                 shares = np.ascontiguousarray(networks.decomposition.shares(fits, networks.horizon, ALL_WINDOWS))
-                totals = networks.decomposition.flows(shares).total
+                earlier = log_odds(networks.decomposition.flows(shares).total)
                 for missed in filter(None, _stable_windows(fits)):
-                    self._follow(missed, totals[missed.index], context, done)
+                    self._follow(missed, earlier[missed.index], context, done)
                 context.report(done)
-        if window.position > self._last:
-            self._follow(window, total, context, done)
-        assert self._anchor
-        return self._anchor
+        if window.position > self._anchors.last:
+            self._follow(window, odds, context, done)
+        return self._anchors.correction
 
     def remember(self) -> Iterator[Piece]:
         """At a batch's end, for the run's next stage to go on from."""
-        if self._anchor and self._journal.can_pause:
+        if self._journal.can_pause:
             self._journal.clear()
-            self._journal.marks["last"] = self._last
-            self._journal.add(**self._anchor.arrays)
+            self._journal.add(**self._anchors.arrays)
         return iter(())
 
-    def _follow(self, window: Fitted, total: float, context: BatchContext, done: float) -> None:
-        window = _row_by_row(window)
-        position = window.position
-        traits = Traits.of(window, total)
-        if not (self._anchor and self._are_near(self._anchor.position, position) and self._anchor.is_like(traits)):
-            simulate = partial(self._adjusting.correction, window, context, done)
-            found = context.journal.part("correction", position).once(simulate)
-            self._anchor = Anchor(position, traits, Correction(*found["correction"]))
-        self._last = position
+    def _follow(self, window: Fitted, odds: float, context: BatchContext, done: float) -> None:
+        def simulate() -> Correction:
+            compute = partial(self._adjusting.correction, _row_by_row(window), context, done)
+            return Correction(*context.journal.part("correction", window.position).once(compute)["correction"])
 
-    def _are_near(self, anchor: int, position: int) -> bool:
-        """In one cell, and with the same series."""
-        cell, members = self._adjusting.cell, self._windows.members
-        return anchor // cell == position // cell and np.array_equal(members[anchor], members[position])
+        self._anchors.follow(window.position, Traits.of(window, odds), simulate)
 
 
 def review(windows: pa.Table, context: Context) -> tuple[dict[str, Any] | None, list[Notice]]:
     """`summary.adjusted`, and the warnings about the stable windows' bands."""
-    total = whole_table(context, "total") if len(stable := stable_dates(windows)) else None
-    if total is None:
+    if not len(stable := stable_dates(windows)):
         return None, []
+    total = whole_table(context, "total")
     if described := describe_index([total], "adjusted", windows):
         last = total.filter(pc.is_valid(total["adjusted"]))[-1:].to_pylist()[0]
         described |= {"last_lower": last["adjusted_lower"], "last_upper": last["adjusted_upper"], "level": BAND_LEVEL}

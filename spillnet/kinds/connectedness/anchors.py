@@ -1,26 +1,31 @@
 """Which windows are simulated for the adjusted index. Each such *anchor* lends its correction to the windows after it.
 
 The windows are cut into cells, counted from the sample's first. A cell's first stable window is an anchor, and so is
-each later one that is no longer like the last anchor. So a window's correction depends on the windows of its own cell
-up to itself, and on nothing else: neither on later rows nor on where a chunk begins.
+each later one that is no longer like the last anchor. A new correction is phased in over a quarter of a cell, so that
+the index does not step on a date when nothing happened. After a sudden change it applies at once.
+
+So a window's correction depends on the windows of at most two cells up to itself, and on nothing else: neither on
+later rows nor on where a chunk begins.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from spillnet.engine.blobs import Arrays
-from spillnet.measures.adjustment import Correction, log_odds
-from spillnet.models.var.experiments import lagged, reversed_lags
+from spillnet.measures.adjustment import Correction
+from spillnet.models.var.noise_traits import noise_traits
 from spillnet.toolkit.estimators.fits import Fitted
+from spillnet.toolkit.windows.sample import Windows
 
 # A cell spans this share of a window's rows.
 CELL_SHARE = 0.2
+PHASES_IN_A_CELL = 4
 # How far the logarithms of the traits may move from the anchor's. A spread goes with the root of either.
 MOST_UNEVENNESS_CHANGE = 0.2
 MOST_PERSISTENCE_CHANGE = 0.15
-_TINY = np.finfo(float).tiny
 
 
 def windows_in_a_cell(length: int, step: int) -> int:
@@ -31,51 +36,86 @@ class Traits(NamedTuple):
     """What a window's noise mostly depends on."""
 
     lags: float
-    index: float
-    """The raw one, in log odds."""
+    odds: float
+    """The log odds of the raw index."""
     unevenness: float
-    """The log of how far large shocks meet other series' large shocks and lags. A crash raises it at once."""
     persistence: float
-    """The log of the mean factor by which own autocorrelation raises a correlation's variance."""
 
     @classmethod
-    def of(cls, window: Fitted, total: float) -> "Traits":
-        lags = window.lags
-        values = window.values
-        values = values - values.mean(axis=0)
-        residuals = values[lags:] - lagged(values, lags) @ reversed_lags(window.slopes).T
-        shocks = window.exogenous.removed(residuals - residuals.mean(axis=0)) ** 2
-        shocks /= np.maximum(shocks.sum(axis=0), _TINY)
-        squares = values**2
-        energies = squares.sum(axis=0)
-        met = shocks + squares[lags - 1 : -1] * (lags / energies)
-        unevenness = shocks.sum(axis=1) @ met.sum(axis=1) - np.einsum("rs,rs->", shocks, met)
-        own = (np.einsum("rs,rs->s", values[1:], values[:-1]) / energies) ** 2
-        persistence = ((1 + own) / (1 - own)).mean()
-        return cls(lags, float(log_odds(total)), np.log(max(unevenness, _TINY)), np.log(persistence))
+    def of(cls, window: Fitted, odds: float) -> "Traits":
+        values = np.ascontiguousarray(window.values)
+        lags, slopes, n = window.lags, window.slopes, values.shape[1]
+        residuals = values[lags:].copy()
+        for lag in range(lags):
+            residuals -= values[lags - 1 - lag : -1 - lag] @ np.ascontiguousarray(slopes[:, lag * n : (lag + 1) * n].T)
+        return cls(lags, odds, *noise_traits(values, window.exogenous.removed(residuals)))
+
+    def are_like(self, other: "Traits", reach: float) -> bool:
+        """reach: of a band, in log odds. Where it is NaN, any index will do."""
+        return not (
+            self.lags != other.lags
+            or abs(self.odds - other.odds) > reach
+            or abs(self.unevenness - other.unevenness) > MOST_UNEVENNESS_CHANGE
+            or abs(self.persistence - other.persistence) > MOST_PERSISTENCE_CHANGE
+        )
 
 
 @dataclass(frozen=True)
-class Anchor:
+class Followed:
+    """A stable window."""
+
     position: int
     traits: Traits
-    correction: Correction
-    """NaN where too few samples were stable."""
+    anchor: Traits
+    lent: Correction
+    """Its anchor's. NaN where too few samples were stable."""
 
-    def is_like(self, traits: Traits) -> bool:
-        """Given the same series. The raw index must also lie within the reach of this band."""
-        own = self.traits
-        return not (
-            traits.lags != own.lags
-            or abs(traits.index - own.index) > self.correction.below
-            or abs(traits.unevenness - own.unevenness) > MOST_UNEVENNESS_CHANGE
-            or abs(traits.persistence - own.persistence) > MOST_PERSISTENCE_CHANGE
-        )
+
+class Anchors:
+    """Follows stable windows in order."""
+
+    def __init__(self, windows: Windows, cell: int, noted: Arrays | None = None) -> None:
+        """noted: the `arrays` of one to go on from."""
+        self._members = windows.members
+        self._cell = cell
+        self._phase = max(1, cell // PHASES_IN_A_CELL)
+        # The windows of the last phase, since any sudden change.
+        self._recent = [
+            Followed(int(position), Traits(*traits), Traits(*anchor), Correction(*lent))
+            for position, traits, anchor, lent in zip(*(noted[name] for name in _FIELDS) if noted else (), strict=True)
+        ]
 
     @property
     def arrays(self) -> Arrays:
-        return {name: np.array(value) for name, value in vars(self).items()}
+        return {name: np.array([getattr(one, name) for one in self._recent]) for name in _FIELDS}
 
-    @classmethod
-    def of_arrays(cls, arrays: Arrays) -> "Anchor":
-        return cls(int(arrays["position"]), Traits(*arrays["traits"]), Correction(*arrays["correction"]))
+    @property
+    def last(self) -> int:
+        """The position of the last window followed, or -1."""
+        return self._recent[-1].position if self._recent else -1
+
+    @property
+    def correction(self) -> Correction:
+        """That window's: the mean of what the recent windows were lent."""
+        lent = [one.lent for one in self._recent]
+        return Correction(*(sum(part) / len(lent) for part in zip(*lent, strict=True)))
+
+    def first_needed(self, position: int) -> int:
+        """The first window that has a bearing on this one's correction, and is not yet followed."""
+        oldest = max(0, position - self._phase + 1)
+        return max(self.last + 1, oldest - oldest % self._cell)
+
+    def follow(self, position: int, traits: Traits, simulate: Callable[[], Correction]) -> None:
+        last = self._recent[-1] if self._recent else None
+        if last and not np.array_equal(self._members[last.position], self._members[position]):
+            last = None
+        is_in_cell = last and last.position // self._cell == position // self._cell
+        if last and is_in_cell and traits.are_like(last.anchor, last.lent.below):
+            now = Followed(position, traits, last.anchor, last.lent)
+        else:
+            now = Followed(position, traits, traits, simulate())
+        is_gradual = last and last.lent.is_known and now.lent.is_known and traits.are_like(last.traits, last.lent.below)
+        self._recent = [*(one for one in self._recent if is_gradual and position - one.position < self._phase), now]
+
+
+_FIELDS = ("position", "traits", "anchor", "lent")

@@ -19,7 +19,8 @@ def sentences(run: Run) -> Iterator[str]:
         if asked["window"]:
             yield (
                 "It is simulated anew whenever a fifth of the window's rows have been replaced, and sooner where the "
-                "series, the index, the persistence or the clustering of shocks change."
+                "series, the index, the persistence or the clustering of shocks change. Unless that change is sudden, "
+                "the new adjustment is phased in."
             )
     if asked["weights"]:
         yield "In the weighted total, each series counts by the absolute size of its amount."

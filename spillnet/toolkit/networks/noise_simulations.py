@@ -51,6 +51,11 @@ class NoiseSimulations:
 
     def of_placebo(self, journal: Journal) -> Arrays:
         """`truth` and `draws`, with an axis of networks."""
+        experiment = self.model.placebo.experiment
+        return self.placebo_draws(journal) | {"truth": self._truth(experiment, np.eye(experiment.n))}
+
+    def placebo_draws(self, journal: Journal) -> Arrays:
+        """Only the `draws`."""
         placebo = self.model.placebo
         blocks = self.refitter.blocks(
             placebo.experiment,
@@ -60,11 +65,10 @@ class NoiseSimulations:
             lambda block: {"draws": self.statistics(block.shares[:, 0])},
             journal,
         )
-        draws = np.concatenate([block["draws"] for block in blocks])
-        return {"truth": self._truth(placebo.experiment, np.eye(placebo.experiment.n)), "draws": draws}
+        return {"draws": np.concatenate([block["draws"] for block in blocks])}
 
     def of_denoised(self, journal: Journal) -> Arrays:
-        """The same. And `steps`: for each network, what estimates add for a deviation more of its index."""
+        """`truth` and `draws`. And `steps`: for each network, what estimates add for a deviation more of its index."""
         running = journal.part("sums").working(lambda: {"sums": np.zeros(()), "products": np.zeros(())})
 
         def digest(block: Refits) -> Arrays:

@@ -3,25 +3,34 @@
 import { drifts, hasNoUseFor, lacksLags } from "../core/models.js";
 import { decompositionsOf } from "./starting.js";
 
+const ADJUSTABLE = ["generalized", "orthogonal"];
+
 const isByFrequency = (analysis) => decompositionsOf(analysis).some(({ type }) => type === "frequency");
 const hasEvents = (analysis) => Boolean(analysis.events);
+// A bootstrap has an option of the same name, which suits more models.
+const cannotAdjust = (analysis) =>
+  analysis.kind === "connectedness" &&
+  ((analysis.model?.type ?? "ols") !== "ols" || lacksLags(analysis) || decompositionsOf(analysis).some(({ type }) => !ADJUSTABLE.includes(type)));
 
 const COMPANIONS = [
   { applies: isByFrequency, name: "horizon", text: "100" },
   { applies: drifts, name: "window", text: "" },
   { applies: (analysis) => hasNoUseFor(analysis, "lags"), name: "lags", text: "" },
   { applies: lacksLags, name: "decomposition", text: "r2", usual: "generalized" },
+  { applies: cannotAdjust, name: "adjust", text: "false", usual: "false" },
   // Leads count windows, so a test needs one on every date. It is quick, since it needs few of them.
   { applies: hasEvents, name: "step", text: "" },
   { applies: hasEvents, name: "scope", text: "events", usual: "all" },
 ];
 
 // Returns the function to call after each edit of the form.
-export function companionsOf(form, suggested) {
-  const states = COMPANIONS.map((companion) => ({ ...companion, active: companion.applies(form.read()), earlier: companion.usual ?? suggested[companion.name] ?? "" }));
+export function companionsOf(kind, form, suggested) {
+  const read = () => ({ kind, ...form.read() });
+  const states = COMPANIONS.map((companion) => ({ ...companion, active: companion.applies(read()), earlier: companion.usual ?? suggested[companion.name] ?? "" }));
   return () => {
-    const analysis = form.read();
     for (const state of states) {
+      // One companion's change can bear on a later one.
+      const analysis = read();
       const control = form.control(state.name);
       if (!control || state.applies(analysis) === state.active) continue;
       state.active = !state.active;

@@ -189,7 +189,7 @@ class Explorer {
     const { windows } = this.shape;
     const rows = windows ? await rowsOf(this.result, windows, variant, {}, this.signal) : [];
     const unstable = new Set(rows.filter(({ status }) => status === "unstable").map((row) => row.date));
-    const figure = indexFigure(this.points, this.shape, this.result.request.analysis.level, unstable);
+    const figure = indexFigure(this.points, this.shape, this.result.request.analysis.level ?? this.result.summary.adjusted?.level, unstable);
     const chart = await draw(this.parts.chart, { ...figure, layout: { ...figure.layout, shapes } }, this.signal, fileName(this.title, "index"), this.title);
     chart.on("plotly_click", ({ points: [{ data, pointIndex }] }) => this.change({ date: data.x[pointIndex] }));
     this.#drawnIndex = { variant, chart };

@@ -74,9 +74,10 @@ async function stateOf(path, signal) {
 }
 
 function latestLevel({ shape: { line }, points, name }) {
-  const { value, date } = points.at(-1);
+  const { value, lower, upper, date } = points.at(-1);
   const level = `${fixed(value, line.digits)}${line.unit === "percent" ? "%" : ""}`;
-  return h("p", { class: "lead" }, `${capitalised(name)} on ${moment(date)}: `, h("strong", {}, level));
+  const band = lower != null && upper != null && ` (${fixed(lower, line.digits)} to ${fixed(upper, line.digits)})`;
+  return h("p", { class: "lead" }, `${capitalised(name)} on ${moment(date)}: `, h("strong", {}, level), band);
 }
 
 async function describeRun(job, signal) {
