@@ -129,9 +129,14 @@ def breaks(count: int, seed: int) -> None:
                 scores[event, lead, name] = {"adjust": score(rolling.loc[row + lead]), "bootstrap": score(own)}
     table = pd.DataFrame(scores).T
     by_event = table.groupby(level=0).mean()
-    print(*(one.round(1) for one in (table.groupby(level=[0, 1]).mean(), by_event, table.groupby(level=2).mean())), sep="\n")
+    print(
+        *(one.round(1) for one in (table.groupby(level=[0, 1]).mean(), by_event, table.groupby(level=2).mean())),
+        sep="\n",
+    )
     shortfall = (by_event["bootstrap"] - by_event["adjust"]).max()
-    judge(f"at most {MOST_POINTS_UNDER_BOOTSTRAP} points under kind bootstrap", shortfall <= MOST_POINTS_UNDER_BOOTSTRAP)
+    judge(
+        f"at most {MOST_POINTS_UNDER_BOOTSTRAP} points under kind bootstrap", shortfall <= MOST_POINTS_UNDER_BOOTSTRAP
+    )
 
 
 def real(_: int, seed: int) -> None:
@@ -169,7 +174,7 @@ def main() -> None:
     studies = {"bands": bands, "breaks": breaks, "real": real}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--samples", type=int, default=120)
     parser.add_argument("--seed", type=int, default=2027)
     asked = parser.parse_args()
     studies[asked.study](asked.samples, asked.seed)

@@ -176,7 +176,7 @@ class Latest(HealthFacts):
     floor: float | None = Field(description="The index that series with no spillovers would read.", examples=[14.5])
     adjusted: float | None = Field(
         default=None,
-        description="The index with its noise taken out, in percent. It needs `adjust`, and a stable or carried window.",
+        description="The index less its noise, in percent. It needs `adjust`, and a stable or carried window.",
         examples=[83.9],
     )
     adjusted_lower: float | None = Field(

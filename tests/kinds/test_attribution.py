@@ -140,7 +140,7 @@ def test_a_headline_looks_back_a_fixed_time_whatever_the_step(options, days):
 
 
 def test_september_2008_does_not_read_as_less_risk():
-    result = spillnet.analyze(dataset("us_financials_prices.csv")["2007":"2008-09-12"], auto=True)
+    result = spillnet.analyze(dataset("us_financials_prices.csv")["2007":"2008-09-12"], auto=True, adjust=False)
     level, news, risk = result._content.sentences[:3]
     assert "down from" in level
     assert "is news" in news

@@ -149,7 +149,7 @@ def test_the_warning_orders_the_world_and_the_suggestion_acts_on_it():
     (warning,) = (one for one in spillnet.analyze(world, **RETURNS).warnings if one.code == "asynchronous_closes")
     assert warning.is_grave
     assert warning.message.startswith('"spx" seems to close later than "dax" and "ftse", and "dax" and "ftse" seem')
-    result = spillnet.analyze(world, auto=True, step=50)
+    result = spillnet.analyze(world, auto=True, step=50, adjust=False)
     assert result.summary["data"]["closes"]["zones"] == [["nikkei"], ["dax", "ftse"], ["spx"]]
     assert "asynchronous_closes" not in [one.code for one in result.warnings]
 

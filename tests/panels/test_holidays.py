@@ -27,7 +27,7 @@ def traded(*exchanges):
 def test_at_the_suggestion_no_holiday_changes_the_network(exchanges):
     frame = traded(*exchanges)
     assert frame.iloc[-1].isna().any()
-    result = spillnet.analyze(frame, auto=True)
+    result = spillnet.analyze(frame, auto=True, adjust=False)
     assert set(result["windows"]["n_series"]) == {len(exchanges)}
     assert "membership_changes" not in result.summary
     assert abs(result["total"]["total"].diff().iloc[-1]) < 1
@@ -63,7 +63,7 @@ def test_a_series_is_gone_once_it_is_away_for_longer_and_no_headline_compares_ac
 def test_a_request_that_was_suggested_before_a_delisting_goes_on_or_says_that_it_has_stopped():
     frame = PRICES[:300].copy()
     frame.iloc[270:, 1] = np.nan
-    data = spillnet.analyze(frame[:260], auto=True).request["data"]
+    data = spillnet.analyze(frame[:260], auto=True, adjust=False).request["data"]
     assert spillnet.analyze(frame, {"window": 200}, data).summary["end"] == str(DATES[299].date())
     stopped = spillnet.analyze(frame, {"window": 200}, data | {"missing": "drop_rows"})
     assert "latest_withheld" in [warning.code for warning in stopped.warnings if warning.is_grave]

@@ -25,7 +25,7 @@ def four():
 
 
 def total(frame, **options):
-    return spillnet.analyze(frame, tables=["total"], **options).summary["total"]["last"]
+    return spillnet.analyze(frame, tables=["total"], adjust=False, **options).summary["total"]["last"]
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -177,7 +177,7 @@ def test_weekly_rows_miss_a_midweek_tick_and_not_a_split():
 
 
 def test_the_suggestion_repairs_and_says_so(four):
-    result = spillnet.analyze(damaged(four, "BAC", 300, 1000, 1), auto=True)
+    result = spillnet.analyze(damaged(four, "BAC", 300, 1000, 1), auto=True, adjust=False)
     assert result.request["data"]["repair"]
     assert [one["series"] for one in result.summary["data"]["repairs"]] == ["BAC"]
     assert result.summary["total"]["last"] == pytest.approx(total(four, auto=True), abs=0.5)
@@ -188,7 +188,7 @@ def test_the_suggestion_repairs_and_says_so(four):
 def test_a_negative_price_or_zeros_for_no_quote_leave_prices_prices(four, rows, value, scale):
     frame = scale * four
     frame.iloc[rows, 1] = value
-    result = spillnet.analyze(frame, auto=True)
+    result = spillnet.analyze(frame, auto=True, adjust=False)
     assert (result.request["data"]["transform"], result.request["data"]["transforms"]) == ("log_return", {})
     assert result.summary["total"]["last"] == pytest.approx(total(four, auto=True), abs=4)
 

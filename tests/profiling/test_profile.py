@@ -36,12 +36,12 @@ def profile(frame):
     return profile_of(read_frame(frame, Limits()).panel, Limits())
 
 
-def run_suggested(frame):
+def run_suggested(frame, adjust=False):
     suggested = profile(frame).suggested
     explained = {reason.field for reason in suggested.reasons}
     assert {f"data.{name}" for name in suggested.data} <= explained
     assert {f"analysis.{name}" for name in suggested.analysis if name != "kind"} <= explained
-    result = spillnet.analyze(frame, suggested.analysis, suggested.data)
+    result = spillnet.analyze(frame, suggested.analysis | ({} if adjust else {"adjust": False}), suggested.data)
     assert result.summary["stable_windows"] >= 0.85 * result.summary["windows"]
     assert not {"price_levels", "near_collinear", "weekends_filled", "returns_sampled"} & set(codes(result))
     return suggested, result
@@ -97,7 +97,8 @@ def test_a_preview_is_short_and_keeps_peaks_and_gaps(ailing):
 
 
 def test_ailing_series_come_and_go(ailing):
-    suggested, result = run_suggested(ailing.drop(columns="s4"))
+    suggested, result = run_suggested(ailing.drop(columns="s4"), adjust=True)
+    assert result["total"]["adjusted"].count() == result.summary["stable_windows"]
     assert (suggested.data["missing"], "s7" in suggested.data["series"]) == ("per_window", False)
     assert result["directional"].groupby("series")["date"].max()[["s0", "s1"]].tolist() == [DATES[449], DATES[499]]
 

@@ -120,9 +120,11 @@ def test_what_a_choice_fills_in_goes_when_the_choice_does(page, service, panel):
     def choose(path, value):
         return after(page, lambda: control(page, path).select_option(value))["analysis"]
 
-    assert choose("analysis.decomposition", "frequency")["horizon"] == 100
+    assert start["adjust"]
+    by_frequency = choose("analysis.decomposition", "frequency")
+    assert (by_frequency["horizon"], by_frequency.get("adjust")) == (100, None)
     assert choose("analysis.decomposition", "generalized") == start
-    assert "window" not in choose("analysis.model", "kalman")
+    assert not {"window", "adjust"} & set(choose("analysis.model", "kalman"))
     assert choose("analysis.model", "ols") == start
     control(page, "analysis.lags").fill("3")
     for name in ("describe", "orderings"):

@@ -21,7 +21,10 @@ PRICES = (1 + simulated_banks().iloc[:400, :4] / 100).cumprod() * 50
 def test_the_suggested_request_works_on_real_panels(api, name):
     panel = api.upload(shared_path(f"data/{name}").read_bytes())
     suggested = api.ok(f"/v1/panels/{panel['id']}/profile")["suggested"]
-    job = api.run(panel, suggested["data"], **suggested["analysis"])
+    if name.startswith("dy20"):
+        assert suggested["analysis"]["adjust"]
+    # It takes most of the time, so only one panel keeps it.
+    job = api.run(panel, suggested["data"], **suggested["analysis"] | {"adjust": name == "dy2009_weekly_returns.csv"})
     result = api.result(job)
     assert result["summary"]["stable_windows"] >= 0.85 * result["summary"]["windows"] > 100
     assert "price_levels" not in [warning["code"] for warning in result["warnings"]]
