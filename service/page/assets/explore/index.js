@@ -80,7 +80,7 @@ export const chosenIn = (variant) => Object.entries(variant).filter(([, value]) 
 
 // unstable: the dates of such windows.
 export function indexFigure(points, shape, level, unstable) {
-  const doubtful = points.filter(({ date }) => unstable.has(date));
+  const doubtful = points.filter(({ date }) => unstable.has(date)).map((point) => ({ ...point, value: point.value ?? point.raw }));
   const crosses = { mode: "markers", marker: { symbol: "x-thin", size: 7, line: { color: "#000", width: 1.2 } } };
   const floorName = shape.line.raw ? `noise floor of the ${shape.line.rawLabel}` : "noise floor";
   const hasColumn = (name) => points.some((point) => point[name] != null);

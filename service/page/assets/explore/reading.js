@@ -24,6 +24,7 @@ function membershipDoubts(earlier, later) {
 function levelSentences({ label, digits, unit, rawLabel }, point, earlier) {
   const amount = (value) => `${fixed(value, digits)}${unit === "percent" ? "%" : ""}`;
   const { value, lower, upper, raw, floor, date } = point;
+  if (value == null && raw != null) return `On ${moment(date)} there is only the ${rawLabel}: ${amount(raw)}.`;
   if (value == null) return `There is no value on ${moment(date)}.`;
   const change = earlier?.value != null && `${signed(value - earlier.value, digits)}${unit === "percent" ? " points" : ""}`;
   return [
