@@ -131,9 +131,9 @@ def _choose_adjustment(draft: Draft, work: Work, limits: Limits) -> None:
     """Only where it costs no dates, and the limits allow it."""
     if "model" in draft.analysis:
         return
-    spec = work.inputs.spec.model_copy(update={"adjust": True})
+    inputs = replace(work.inputs, spec=work.inputs.spec.model_copy(update={"adjust": True}))
     try:
-        seconds = Work(work.kind, work.panel, replace(work.inputs, spec=spec)).plan(limits).seconds
+        seconds = replace(work, inputs=inputs, analysis=work.kind.analysis(inputs)).plan(limits).seconds
     except InvalidInput:
         return
     if seconds <= MOST_SECONDS:
