@@ -4,6 +4,8 @@ import argparse
 import zlib
 from collections.abc import Callable
 from functools import partial
+from itertools import product
+from multiprocessing.pool import Pool
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,7 @@ MOST_MOVE_RATIO = 2
 
 DESIGNS = TUNING | HELD_OUT
 SHAKEN_DESIGNS = ("19 white noises", "4 asset classes", "One hub among 10, 150 rows")
+EVENTS = ("crash", "volatility triples", "correlation breaks")
 CRASH_DEVIATIONS = 8
 LEADS = (0, 5, 15)
 # The adjusted columns take as many replicates with these as with the default 1,000.
@@ -66,19 +69,20 @@ def judge(what: str, is_met: bool) -> None:
     print(f"{'Met' if is_met else 'MISSED'}: {what}.")
 
 
-def bands(count: int, seed: int) -> None:
+def band_scores(count: int, seed: int, name: str) -> dict[str, float]:
     """Each sample has a cell of windows, and those over which the next cell's anchor is phased in."""
-    scores = {}
-    for name, make in DESIGNS.items():
-        design = make()
-        cell = windows_in_a_cell(design.rows, 1)
-        shocks = mixed_shocks(design, random_for(seed, name), count, design.rows + cell + cell // PHASES_IN_A_CELL)
-        total = pd.concat(total_of(values, window=design.rows, lags=design.lags) for values in design.run(shocks))
-        truth, first = twins.total(design.shares()), design.rows - 1
-        dates = {"own": total.loc[first], "all": total, "farthest": total.loc[first + cell - 1]}
-        scores[name] = {"truth": truth, "raw": total["total"].mean(), "adjusted": total["adjusted"].mean()}
-        scores[name] |= {which: covered(rows, "adjusted_", truth) for which, rows in dates.items()}
-    table = pd.DataFrame(scores).T
+    design = DESIGNS[name]()
+    cell = windows_in_a_cell(design.rows, 1)
+    shocks = mixed_shocks(design, random_for(seed, name), count, design.rows + cell + cell // PHASES_IN_A_CELL)
+    total = pd.concat(total_of(values, window=design.rows, lags=design.lags) for values in design.run(shocks))
+    truth, first = twins.total(design.shares()), design.rows - 1
+    dates = {"own": total.loc[first], "all": total, "farthest": total.loc[first + cell - 1]}
+    means = {"truth": truth, "raw": total["total"].mean(), "adjusted": total["adjusted"].mean()}
+    return means | {which: covered(rows, "adjusted_", truth) for which, rows in dates.items()}
+
+
+def bands(count: int, seed: int, pool: Pool) -> None:
+    table = pd.DataFrame(pool.map(partial(band_scores, count, seed), DESIGNS, chunksize=1), list(DESIGNS))
     print(pd.concat([table, table.mean().to_frame("mean").T]).round(1).to_string())
     coverage = table[["all", "farthest"]]
     judge(f"a mean coverage of {LEAST_MEAN_COVERAGE}%", coverage.mean().min() >= LEAST_MEAN_COVERAGE)
@@ -113,21 +117,23 @@ def shaken_truth(design: Design, event: str, lead: int) -> float:
     return twins.total(twins.shares(design.slopes, mixed, HORIZON, "generalized"))
 
 
-def breaks(count: int, seed: int) -> None:
+def break_scores(count: int, seed: int, name: str, event: str) -> pd.DataFrame:
     """The event comes a quarter of a cell after an anchor. Kind bootstrap simulates each of the same windows."""
+    design = DESIGNS[name]()
+    row = design.rows - 1 + windows_in_a_cell(design.rows, 1) // 4
+    samples = shaken(design, event, random_for(seed, name, event), count, row)
+    rolling = pd.concat(total_of(values, window=design.rows, lags=design.lags) for values in samples)
     scores = {}
-    for name in SHAKEN_DESIGNS:
-        design = DESIGNS[name]()
-        row = design.rows - 1 + windows_in_a_cell(design.rows, 1) // 4
-        for event in ("crash", "volatility triples", "correlation breaks"):
-            samples = shaken(design, event, random_for(seed, name, event), count, row)
-            rolling = pd.concat(total_of(values, window=design.rows, lags=design.lags) for values in samples)
-            for lead in LEADS:
-                windows = samples[:, row + lead + 1 - design.rows : row + lead + 1]
-                own = pd.concat(total_of(one, **BOOTSTRAP, lags=design.lags, seed=s) for s, one in enumerate(windows))
-                score = partial(covered, band="adjusted_", truth=shaken_truth(design, event, lead))
-                scores[event, lead, name] = {"adjust": score(rolling.loc[row + lead]), "bootstrap": score(own)}
-    table = pd.DataFrame(scores).T
+    for lead in LEADS:
+        windows = samples[:, row + lead + 1 - design.rows : row + lead + 1]
+        own = pd.concat(total_of(one, **BOOTSTRAP, lags=design.lags, seed=s) for s, one in enumerate(windows))
+        score = partial(covered, band="adjusted_", truth=shaken_truth(design, event, lead))
+        scores[event, lead, name] = {"adjust": score(rolling.loc[row + lead]), "bootstrap": score(own)}
+    return pd.DataFrame(scores).T
+
+
+def breaks(count: int, seed: int, pool: Pool) -> None:
+    table = pd.concat(pool.starmap(partial(break_scores, count, seed), product(SHAKEN_DESIGNS, EVENTS), chunksize=1))
     by_event = table.groupby(level=0).mean()
     print(
         *(one.round(1) for one in (table.groupby(level=[0, 1]).mean(), by_event, table.groupby(level=2).mean())),
@@ -139,7 +145,7 @@ def breaks(count: int, seed: int) -> None:
     )
 
 
-def real(_: int, seed: int) -> None:
+def real(seed: int) -> None:
     """Agreement with kind bootstrap, and the moves of `adjusted` while a cell's first anchor is phased in."""
     scores = {}
     for name, (read, lags) in REAL.items():
@@ -171,13 +177,16 @@ def real(_: int, seed: int) -> None:
 
 
 def main() -> None:
-    studies = {"bands": bands, "breaks": breaks, "real": real}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=studies)
+    parser.add_argument("study", choices=["bands", "breaks", "real"])
     parser.add_argument("--samples", type=int, default=120)
     parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--processes", type=int)
     asked = parser.parse_args()
-    studies[asked.study](asked.samples, asked.seed)
+    if asked.study == "real":
+        return real(asked.seed)
+    with Pool(asked.processes) as pool:
+        return {"bands": bands, "breaks": breaks}[asked.study](asked.samples, asked.seed, pool)
 
 
 if __name__ == "__main__":

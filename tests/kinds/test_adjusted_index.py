@@ -209,7 +209,8 @@ def test_the_report_leads_with_the_adjusted_index(window):
     assert shown.index(band) < shown.index("The raw index")
     assert "90% band" in result.methods()
     figure = result.plot("total")
-    assert {"adjusted", "raw"} <= set([trace.name for trace in figure.data] if window else figure.data[0].y)
+    drawn = next(trace.y[-1] for trace in figure.data if trace.name == "adjusted") if window else figure.data[0].x[0]
+    assert drawn == pytest.approx(summary["last"], abs=0.01)
 
 
 OVERRIDES = [
