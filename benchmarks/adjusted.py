@@ -1,5 +1,9 @@
-"""What `adjust` costs: a band on each of 2,624 dates of 19 markets, against the plain rolling job."""
+"""What `adjust` costs: a band on each of 2,624 dates of 19 markets, against the plain rolling job.
 
+Its argument is the number of rounds.
+"""
+
+import sys
 from functools import partial
 
 import numpy as np
@@ -8,12 +12,11 @@ from benchmarks.connectedness import LAGS, WINDOW, seconds_of
 from benchmarks.release import RELEASE, both
 from tests.support.shared import dataset
 
-ROUNDS = 3
 PLAIN_REPEATS = 3
 TARGET = 10
 
 
-def main() -> None:
+def main(rounds: int) -> None:
     frame = dataset("dy2009_daily_volatility.csv")
     with both() as (old, new):
         released, plain = (partial(one.api.run, one.api.upload(frame), lags=LAGS, window=WINDOW) for one in (old, new))
@@ -23,7 +26,7 @@ def main() -> None:
         print(f"{now['adjusted'].count():,} of {len(now):,} windows have a band.")
         contenders = [(released, old, PLAIN_REPEATS), (plain, new, PLAIN_REPEATS), (adjusted, new, 1)]
         # They take turns, so that a slow spell of the machine hits all.
-        medians = np.median([[seconds_of(*one) for one in contenders] for _ in range(ROUNDS)], axis=0)
+        medians = np.median([[seconds_of(*one) for one in contenders] for _ in range(rounds)], axis=0)
         for how, (then, today, banded) in zip(("By the clock", "In CPU time"), medians.T, strict=True):
             print(
                 f"{how}: {banded:.3g} s with adjust. That is {banded / then:.1f} times the plain job at {RELEASE}, "
@@ -33,4 +36,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]) if sys.argv[1:] else 3)

@@ -8,6 +8,7 @@ from spillnet.panels.reading.reader import read_frame
 from spillnet.profiling import suggestion
 from spillnet.requests.keywords import question_of
 from spillnet.runtime.settings import Limits
+from tests.support.work import work_of
 
 READ = read_frame(simulated_banks().iloc[:300, :4], Limits())
 
@@ -45,6 +46,7 @@ def test_it_yields_to_the_callers_options(options):
 
 
 def test_it_is_left_off_where_only_the_plain_index_is_quick(monkeypatch):
-    monkeypatch.setattr(suggestion, "MOST_SECONDS", 0.02)
+    plain = work_of(READ.panel, {"window": 200}).plan(Limits()).seconds
+    monkeypatch.setattr(suggestion, "MOST_SECONDS", 1.01 * plain)
     request, _ = _suggested(READ, question_of(None, None, {}), Limits())
     assert (request.analysis.adjust, request.analysis.step) == (False, 1)

@@ -12,13 +12,13 @@ import numpy as np
 
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.kinds.bootstrap.rounds import FEWEST_REPLICATES
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.kinds.bootstrap.verdicts import NEGLIGIBLE, standard_errors
 from spillnet.tables import DATE, Column, TableSchema, key, percent
 from spillnet.toolkit.estimators.abilities import Simulating
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.networks.bands import Layout, band
+from spillnet.toolkit.networks.noise_simulations import FEWEST_REPLICATES
 from spillnet.toolkit.networks.refitting import Refits, Refitter
 from spillnet.toolkit.windows.axes import Axes
 from spillnet.utils.arrays import Array

@@ -15,12 +15,12 @@ import numpy as np
 from spillnet.engine import costs
 from spillnet.engine.blobs import Arrays
 from spillnet.engine.journal import Journal
-from spillnet.kinds.bootstrap.rounds import FEWEST_REPLICATES
 from spillnet.kinds.bootstrap.spec import BootstrapSpec
 from spillnet.measures.impulses import cumulated, impacts, responses
 from spillnet.models.var.experiments import Experiment, reversed_lags
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.networks.bands import band
+from spillnet.toolkit.networks.noise_simulations import FEWEST_REPLICATES
 from spillnet.toolkit.networks.refitting import Refitter, simulating
 from spillnet.toolkit.networks.response_table import VALUES, ResponseTable
 from spillnet.toolkit.windows.schemas import companion_name

@@ -10,6 +10,7 @@ later rows nor on where a chunk begins.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
@@ -96,8 +97,9 @@ class Anchors:
 
     @property
     def correction(self) -> Correction:
-        """That window's: the mean of what the recent windows were lent."""
-        lent = [one.lent for one in self._recent]
+        """That window's: the mean of what the recent windows were lent. A floor is in proportion to the unevenness."""
+        now = self._recent[-1].traits.unevenness
+        lent = [(one.lent.floor * exp(now - one.anchor.unevenness), *one.lent[1:]) for one in self._recent]
         return Correction(*(sum(part) / len(lent) for part in zip(*lent, strict=True)))
 
     def first_needed(self, position: int) -> int:
