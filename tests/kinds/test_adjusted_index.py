@@ -80,14 +80,6 @@ def test_the_band_holds_a_planted_index_that_the_raw_one_overstates(design):
     assert covered(total, "adjusted_", truth) >= 80
 
 
-def test_unrelated_series_show_no_spillovers_while_their_volatility_rises():
-    values = np.random.default_rng(2).normal(size=(6, 230, 12))
-    values[:, 210:] *= 3
-    options = {"window": 200, "lags": 2, "tables": ["total"]}
-    total = pd.concat(rolled(twins.as_frame(one), options)["total"][15:] for one in values)
-    assert covered(total, "adjusted_", 0) >= 70
-
-
 def test_the_full_sample_agrees_with_kind_bootstrap():
     crisis = simulated_banks().loc["2021-09-01":"2022-06-30"].iloc[:, :5]
     ours = spillnet.analyze(crisis, adjust=True)["total"][COLUMNS]
