@@ -156,6 +156,7 @@ class AnalysisOptions(ScenarioOptions, total=False):
     pair_indices: bool | None
     responses: Literal["generalized", "orthogonal"] | None
     weights: Mapping[str, float | str] | str | None
+    adjust: bool
     test_lags: int
     max_unit_root_lags: int | None
     further_tests: (
@@ -179,7 +180,6 @@ class AnalysisOptions(ScenarioOptions, total=False):
     baseline: int
     after: int | Day | None
     horizons: int | Sequence[int] | None
-    adjust: bool
     periods: Object | Sequence[Object]
     ranks: bool
     max_settling: int

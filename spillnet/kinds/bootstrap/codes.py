@@ -17,14 +17,6 @@ CODES = [
         EVENTS, "few_replications", "Each tail has few draws, so the bands are rough.", "Raise `replications`."
     ),
     WarningCode(EVENTS, "lead_past_end", "Some leads of an event lie past the end of the sample, and are null."),
-    WarningCode(
-        EVENTS,
-        "not_adjusted",
-        "In some windows too few simulated samples were stable to adjust the index.",
-        "Use more rows, or fewer lags.",
-        grave_when="as for `wide_band`",
-        reason="the adjusted index is often missing or too uncertain",
-    ),
     WarningCode(EVENTS, "period_series_left_out", "Two periods were compared without the series that one lacks."),
     WarningCode(
         EVENTS,
@@ -45,12 +37,5 @@ CODES = [
         "Raise `replications`, or test less.",
         grave_when="if no event can pass at 10%, or in the end none does",
         reason="the replications are too few for so many tests",
-    ),
-    WarningCode(
-        EVENTS,
-        "wide_band",
-        "In some windows the adjusted index has so wide a band that it says little.",
-        grave_when="if a quarter of its values are null or have a wide band, and no events were asked for",
-        reason="the adjusted index is often missing or too uncertain",
     ),
 ]
