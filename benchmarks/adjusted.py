@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.connectedness import LAGS, WINDOW, seconds_of
+from benchmarks.connectedness import LAGS, WINDOW, Contender
 from benchmarks.release import RELEASE, both
 from tests.support.shared import dataset
 
@@ -26,7 +26,7 @@ def main(rounds: int) -> None:
         print(f"{now['adjusted'].count():,} of {len(now):,} windows have a band.")
         contenders = [(released, old, PLAIN_REPEATS), (plain, new, PLAIN_REPEATS), (adjusted, new, 1)]
         # They take turns, so that a slow spell of the machine hits all.
-        medians = np.median([[seconds_of(*one) for one in contenders] for _ in range(rounds)], axis=0)
+        medians = np.median([[Contender(*one).seconds() for one in contenders] for _ in range(rounds)], axis=0)
         for how, (then, today, banded) in zip(("By the clock", "In CPU time"), medians.T, strict=True):
             print(
                 f"{how}: {banded:.3g} s with adjust. That is {banded / then:.1f} times the plain job at {RELEASE}, "

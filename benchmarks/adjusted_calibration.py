@@ -118,9 +118,9 @@ def shaken_truth(design: Design, event: str, lead: int) -> float:
 
 
 def break_scores(count: int, seed: int, name: str, event: str) -> pd.DataFrame:
-    """The event comes a quarter of a cell after an anchor. Kind bootstrap simulates each of the same windows."""
+    """The event comes an eighth of a cell after an anchor. Kind bootstrap simulates each of the same windows."""
     design = DESIGNS[name]()
-    row = design.rows - 1 + windows_in_a_cell(design.rows, 1) // 4
+    row = design.rows - 1 + windows_in_a_cell(design.rows, 1) // PHASES_IN_A_CELL
     samples = shaken(design, event, random_for(seed, name, event), count, row)
     rolling = pd.concat(total_of(values, window=design.rows, lags=design.lags) for values in samples)
     scores = {}

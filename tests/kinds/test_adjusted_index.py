@@ -14,7 +14,7 @@ from spillnet.errors import InvalidInput
 from spillnet.example import simulated_banks
 from spillnet.kinds.connectedness.adjusting import Adjusting
 from spillnet.measures.adjustment import Correction
-from spillnet.models.var.noise_traits import noise_traits
+from spillnet.models.var.noise_traits import noise_traits, own_residuals
 from spillnet.toolkit.windows.sample import WindowRun
 from tests.support import twins
 from tests.support.api import assert_same_tables
@@ -87,6 +87,14 @@ def test_the_full_sample_agrees_with_kind_bootstrap():
     np.testing.assert_allclose(ours, theirs, atol=np.ptp(theirs.to_numpy()) / 5)
 
 
+def test_unrelated_series_show_no_spillovers_while_their_volatility_rises():
+    values = np.random.default_rng(2).normal(size=(6, 230, 12))
+    values[:, 210:] *= 3
+    options = {"window": 200, "lags": 2, "tables": ["total"]}
+    total = pd.concat(rolled(twins.as_frame(one), options)["total"][15:] for one in values)
+    assert covered(total, "adjusted_", 0) >= 70
+
+
 def test_traits_follow_their_definitions():
     random = np.random.default_rng(0)
     values, residuals = random.normal(3, size=(30, 4)).cumsum(axis=0), random.normal(1, size=(28, 4))
@@ -97,6 +105,7 @@ def test_traits_follow_their_definitions():
     own = np.array([np.correlate(one, one, "full")[30] / (one @ one) for one in (values - values.mean(0)).T])
     expected = [meetings.sum() - meetings.trace(), ((1 + own**2) / (1 - own**2)).mean()]
     np.testing.assert_allclose(np.exp(noise_traits(values, residuals)), expected)
+    np.testing.assert_allclose(own_residuals(values, 2), values[2:] - own * values[1:-1])
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -1,7 +1,7 @@
 """Which windows are simulated for the adjusted index. Each such *anchor* lends its correction to the windows after it.
 
 The windows are cut into cells, counted from the sample's first. A cell's first stable window is an anchor, and so is
-each later one that is no longer like the last anchor. A new correction is phased in over a quarter of a cell, so that
+each later one that is no longer like the last anchor. A new correction is phased in over an eighth of a cell, so that
 the index does not step on a date when nothing happened. After a sudden change it applies at once.
 
 So a window's correction depends on the windows of at most two cells up to itself, and on nothing else: neither on
@@ -17,16 +17,16 @@ import numpy as np
 
 from spillnet.engine.blobs import Arrays
 from spillnet.measures.adjustment import Correction
-from spillnet.models.var.noise_traits import noise_traits
+from spillnet.models.var.noise_traits import noise_traits, own_residuals
 from spillnet.toolkit.estimators.fits import Fitted
 from spillnet.toolkit.windows.sample import Windows
 
 # A cell spans this share of a window's rows.
-CELL_SHARE = 0.2
-PHASES_IN_A_CELL = 4
+CELL_SHARE = 0.4
+PHASES_IN_A_CELL = 8
 # How far the logarithms of the traits may move from the anchor's. A spread goes with the root of either.
 MOST_UNEVENNESS_CHANGE = 0.2
-MOST_PERSISTENCE_CHANGE = 0.15
+MOST_PERSISTENCE_CHANGE = 0.2
 
 
 def windows_in_a_cell(length: int, step: int) -> int:
@@ -45,11 +45,8 @@ class Traits(NamedTuple):
     @classmethod
     def of(cls, window: Fitted, odds: float) -> "Traits":
         values = np.ascontiguousarray(window.values)
-        lags, slopes, n = window.lags, window.slopes, values.shape[1]
-        residuals = values[lags:].copy()
-        for lag in range(lags):
-            residuals -= values[lags - 1 - lag : -1 - lag] @ np.ascontiguousarray(slopes[:, lag * n : (lag + 1) * n].T)
-        return cls(lags, odds, *noise_traits(values, window.exogenous.removed(residuals)))
+        residuals = window.exogenous.removed(own_residuals(values, window.lags))
+        return cls(window.lags, odds, *noise_traits(values, residuals))
 
     def are_like(self, other: "Traits", reach: float) -> bool:
         """reach: of a band, in log odds. Where it is NaN, any index will do."""

@@ -31,15 +31,36 @@ def noise_traits(values: Array, residuals: Array) -> tuple[float, float]:
             met += both
             own += shock * both
         unevenness += shocks * met - own
-    products = np.zeros(n)
-    for row in range(1, len(values)):
-        for series in range(n):
-            products[series] += (values[row, series] - means[series]) * (values[row - 1, series] - means[series])
     persistence = 0.0
-    for series in range(n):
-        square = (products[series] / energies[series]) ** 2
-        persistence += (1 + square) / (1 - square) / n
+    for correlation in _autocorrelations(values, means, energies):
+        persistence += (1 + correlation**2) / (1 - correlation**2) / n
     return np.log(max(unevenness, TINY)), np.log(persistence)
+
+
+@kernel
+def own_residuals(values: Array, lags: int) -> Array:
+    """After the first `lags` rows: what each series' last value leaves unexplained.
+
+    A VAR's residuals would hide a run of large shocks, since it fits such rows closely.
+    """
+    means, energies = _means_and_energies(values)
+    slopes = _autocorrelations(values, means, energies)
+    residuals = np.empty((len(values) - lags, len(slopes)))
+    for row in range(lags, len(values)):
+        for series in range(len(slopes)):
+            residuals[row - lags, series] = values[row, series] - slopes[series] * values[row - 1, series]
+    return residuals
+
+
+@kernel
+def _autocorrelations(values: Array, means: Array, energies: Array) -> Array:
+    products = np.zeros(len(means))
+    for row in range(1, len(values)):
+        for series in range(len(means)):
+            products[series] += (values[row, series] - means[series]) * (values[row - 1, series] - means[series])
+    for series in range(len(means)):
+        products[series] /= energies[series]
+    return products
 
 
 @kernel
