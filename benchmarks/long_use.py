@@ -23,15 +23,16 @@ from tests.support.deployment import deploy
 from tests.support.serving import QuietHandler, http_server
 from tests.support.shared import dataset
 
+JUMP = {"name": "jump", "type": "change", "windows": 250, "above": 5}
+# Some pair of the 19 markets jumps on every date, so their rule watches the total.
 MONITORS = {
-    "appends": ("global_banks_volatility.csv", {"window": 500}),
-    "kalman": ("dy2009_daily_volatility.csv", {"model": {"type": "kalman"}}),
-    "density": ("dy2009_daily_volatility.csv", {"kind": "density", "window": 200}),
+    "appends": ("global_banks_volatility.csv", {"window": 500}, JUMP | {"table": "pairwise", "column": "value"}),
+    "kalman": ("dy2009_daily_volatility.csv", {"model": {"type": "kalman"}}, JUMP),
+    "density": ("dy2009_daily_volatility.csv", {"kind": "density", "window": 200}, JUMP),
 }
-RULES = [{"name": "jump", "type": "change", "windows": 250, "table": "pairwise", "column": "value", "above": 5}]
 
 
-def appends(servers: Servers, folder: Path, file: str, analysis: dict, count: int) -> None:
+def appends(servers: Servers, folder: Path, file: str, analysis: dict, rule: dict, *, count: int) -> None:
     frame = dataset(file)
     with deploy(servers.environment, folder, workers=1) as stack:
         api = stack.api
@@ -46,7 +47,7 @@ def appends(servers: Servers, folder: Path, file: str, analysis: dict, count: in
             return stack.sql("SELECT pg_database_size(current_database())")[0][0]
 
         panel = api.upload(frame[:-count])
-        body = {"panel_id": panel["id"], "analysis": {"kind": "connectedness", **analysis}, "rules": RULES}
+        body = {"panel_id": panel["id"], "analysis": {"kind": "connectedness", **analysis}, "rules": [rule]}
         monitor = api.post("/v1/monitors", json=body).raise_for_status().json()
         api.succeed(monitor["last_job"])
 
@@ -138,7 +139,10 @@ def fairness(servers: Servers, folder: Path) -> None:
 
 if __name__ == "__main__":
     count = int(sys.argv[2]) if sys.argv[2:] else 30
-    studies = {name: partial(appends, file=file, analysis=own, count=count) for name, (file, own) in MONITORS.items()}
+    studies = {
+        name: partial(appends, file=file, analysis=own, rule=rule, count=count)
+        for name, (file, own, rule) in MONITORS.items()
+    }
     for name, study in (studies | {"fairness": fairness}).items():
         if sys.argv[1:2] in ([], [name]):
             with tempfile.TemporaryDirectory() as folder, embedded_servers(Path(folder) / "data") as servers:

@@ -269,8 +269,9 @@ def _assemble(
             part = decode(content, stored_columns)
             rows = slice(first, first + len(part))
             dates[rows] = part["date"].to_numpy()
-            for column, series in enumerate(part.columns[1:]):
-                values[rows, column] = series.to_numpy()
+            if positions:
+                (batch,) = part.remove_column(0).combine_chunks().to_batches()
+                values[rows] = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
             first = rows.stop
         if first != row_count:
             raise NotFound("panel_not_found", "The panel was deleted while it was being read.")

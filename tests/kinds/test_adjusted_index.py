@@ -23,7 +23,7 @@ from tests.support.scores import covered
 from tests.support.work import work_of
 
 COLUMNS = ["adjusted", "adjusted_lower", "adjusted_upper"]
-# Cells have 20 windows, and an anchor is phased in over 5.
+# Cells have 40 windows, and an anchor is phased in over 5.
 ROLLING = {"window": 100, "adjust": True}
 WHOLE = simulated_banks().iloc[500:650, :4]
 GAPPED = WHOLE.copy()
@@ -127,7 +127,7 @@ def test_where_a_chunk_begins_changes_no_bit(case):
         pieces = [piece for run in runs for piece in work.analysis.run(run, MemoryContext(None))]
         return pa.concat_tables(rows for name, rows in pieces if name == "total").to_pandas()
 
-    firsts = [first for first in (0, 3, 11, 20, 22, 24, 29, 41) if first < stop]
+    firsts = [first for first in (0, 3, 11, 20, 29, 40, 42, 44, 49) if first < stop]
     pd.testing.assert_frame_equal(total(*firsts), total(0), check_exact=True)
 
 
@@ -149,7 +149,7 @@ def test_pauses_change_no_bit(case, monkeypatch):
 
 def test_a_delisting_is_simulated_at_once_and_keeps_nothing_of_the_earlier_series(anchors):
     total = rolled(GAPPED, data=PER_WINDOW)["total"]
-    assert {0, 20, 28, 40} <= set(anchors)
+    assert {0, 28, 40} <= set(anchors)
     assert len(anchors) < 10
     # The same rows of the data, so the same random numbers, and no series to lose.
     left = GAPPED.drop(columns=GAPPED.columns[1]).iloc[:128]
@@ -165,11 +165,11 @@ def test_a_new_correction_is_phased_in_unless_a_crash_calls_for_it(monkeypatch):
 
     monkeypatch.setattr(Adjusting, "correction", growing)
     design = independent(5, 0.0)
-    (values,) = design.run(design.shocks(np.random.default_rng(0), 1, 265, "steady"))
-    values[259] = 10
+    (values,) = design.run(design.shocks(np.random.default_rng(0), 1, 305, "steady"))
+    values[299] = 10
     total = rolled(twins.as_frame(values), {"window": 200})["total"]
     raw, adjusted = (total[name] / (100 - total[name]) for name in ("total", "adjusted"))
-    np.testing.assert_allclose((raw / adjusted)[:61], [*[1] * 40, *np.linspace(5, 41, 10), *[41] * 10, 61])
+    np.testing.assert_allclose((raw / adjusted)[:101], [*[1] * 80, *np.linspace(9, 81, 10), *[81] * 10, 101])
 
 
 @pytest.mark.parametrize("unstable", ["flag", "carry_forward"])

@@ -13,6 +13,7 @@ from spillnet.models.tvp.kalman import KalmanFilter
 from spillnet.monitors.reuse import plan_reusing, resumed, rolling_of
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
+from spillnet.toolkit.attribution.latest_move import latest_move
 from tests.support.api import assert_same_tables
 from tests.support.monitoring import extend, watch
 
@@ -97,10 +98,29 @@ def test_a_resumed_filter_sees_only_the_rows_after_its_state(kind, chunk_seconds
     assert min(starts) == 256
 
 
+def test_the_latest_move_goes_on_from_the_state_too(monkeypatch):
+    work = Work.of(
+        read_frame(FRAME[:301], Limits()).panel,
+        AnalysisRequest.model_validate({"analysis": {"kind": "connectedness", **KALMAN}}),
+        Limits(),
+    )
+    context = MemoryContext(None)
+    for chunk in work.plan(Limits()).chunks:
+        context.keep(resumed(rolling_of(work), work.analysis.run(chunk.task, context), context))
+    arguments = work.inputs.data, work.inputs.spec, work.analysis.windows.dates
+    from_the_start = latest_move(*arguments, MemoryContext(None))
+    starts, advance = [], KalmanFilter._advance
+    monkeypatch.setattr(
+        KalmanFilter, "_advance", lambda own, *rest: (starts.append(own.rows_seen), advance(own, *rest))
+    )
+    assert latest_move(*arguments, context) == from_the_start is not None
+    assert min(starts) == 256
+
+
 def test_a_slow_filters_floor_is_kept_until_the_sample_grows_or_its_rows_change(client):
-    frame = simulated_banks().iloc[:340]
+    frame = simulated_banks().iloc[:960]
     analysis = {"model": {"type": "kalman"}, "lags": 2, "tables": ["total"]}
-    panel, monitor = watch(client, frame[:300], analysis)
+    panel, monitor = watch(client, frame[:900], analysis)
 
     def floor_after(rows, **options):
         extend(client, panel, rows, **options)
@@ -110,11 +130,11 @@ def test_a_slow_filters_floor_is_kept_until_the_sample_grows_or_its_rows_change(
         return spillnet.analyze(frame[:rows], **analysis).summary["noise_floor"]
 
     first = client.result(monitor).summary["noise_floor"]
-    assert floor_after(frame[300:302]) == floor_after(frame[302:305]) == first
-    assert first == pytest.approx(fresh(305), rel=0.1)
-    assert floor_after(frame[305:320]) == fresh(320) != first
-    frame.iloc[318, 0] += 0.01
-    assert floor_after(frame[318:321], restate=True) == fresh(321)
+    assert floor_after(frame[900:902]) == floor_after(frame[902:905]) == first
+    assert first == pytest.approx(fresh(905), rel=0.1)
+    assert floor_after(frame[905:950]) == fresh(950) != first
+    frame.iloc[948, 0] += 0.01
+    assert floor_after(frame[948:951], restate=True) == fresh(951)
 
 
 def test_densities_are_shared_until_the_grid_moves(service, client):

@@ -41,7 +41,7 @@ def summarise(
         summary |= decomposition.summary(spec.horizon)
     # The report's sentences are of the first network, and a move is of the quantile nearest the median.
     has_one_fit = spec.scope == "all" and estimator.axes.size == 1
-    if has_one_fit and (move := latest_move(estimator.windows.data, spec, stable_dates(windows))):
+    if has_one_fit and (move := latest_move(estimator.windows.data, spec, stable_dates(windows), context)):
         summary["latest_move"] = move
     model_summary, model_warnings = review_model(estimator, windows)
     return summary | model_summary, warnings + _redraw_warnings(stable, spec.replications) + model_warnings

@@ -99,7 +99,7 @@ class Connectedness(WindowAnalysis):
             outcome = replace(outcome, warnings=[*outcome.warnings, *warnings])
         if "quantile" in windows.column_names:
             windows = where(windows, {"quantile": nearest_the_median(self._networks.axes.labels["quantile"])})
-        if move := latest_move(self.windows.data, self._spec, stable_dates(windows)):
+        if move := latest_move(self.windows.data, self._spec, stable_dates(windows), context):
             outcome.summary["latest_move"] = move
         if not self._tails.schemas() or not self._spec.keeps("tail_difference"):
             return outcome

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from spillnet.engine.protocol import Context
 from spillnet.errors import InvalidInput
 from spillnet.panels.preparing.breaks import DAY
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.toolkit.attribution.change import Change, Explainer
 from spillnet.toolkit.attribution.spec import ChangeSpec
 from spillnet.toolkit.attribution.tables import summary_of
+from spillnet.toolkit.estimators.filtering import saved_state_of
 from spillnet.utils.arrays import Dates
 
 # The days to look back, by the most days from row to row: a day, four weeks, or a year.
@@ -34,11 +36,13 @@ def news_of(change: Change, tolerance: float = ROUGH) -> tuple[float, float]:
     return float(parts[entered].sum()), float(parts[~entered].sum())
 
 
-def latest_move(data: Prepared, analysis: Any, stable: Dates) -> dict[str, Any] | None:
+def latest_move(data: Prepared, analysis: Any, stable: Dates, context: Context) -> dict[str, Any] | None:
     """None where the request's changes cannot be split, or that would take long. stable: those windows' dates."""
     if not (analysis.moves and len(stable) > 1):
         return None
     explainer = Explainer(data, ChangeSpec.of_analysis(analysis))
+    if state := saved_state_of(explainer.estimator):
+        state.take_from(context)
     seconds = USUAL_GRADIENTS * explainer.gradient_seconds if explainer.has_rows else explainer.seconds
     before, after = np.searchsorted(
         explainer.windows.dates, stable[[compared_position(stable, data.summary), -1]]

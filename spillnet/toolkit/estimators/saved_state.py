@@ -21,7 +21,7 @@ RECENT_ROWS = 32
 
 @dataclass
 class SavedState:
-    """It does nothing unless a monitor's run passes its chunks through `around`."""
+    """Only a monitor's run has states, since it passes its chunks through `around`."""
 
     windows: Windows
     origins: Integers
@@ -48,6 +48,10 @@ class SavedState:
         if self._taken:
             taken, self._taken = self._taken, None
             yield dated_blob(self.table, self.windows.dates[self.position], **taken)
+
+    def take_from(self, context: Context) -> None:
+        """For a filter that only reads the run's states."""
+        self._context = context
 
     def restore(self, running: Filter, position: int) -> None:
         """Move a new filter on to the stored state, if that leads to this window."""
