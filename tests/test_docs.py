@@ -61,7 +61,7 @@ def test_the_tutorial_notebook(tmp_path):
     _, overview, table, figure, events, _ = [cell.outputs[-1].data if cell.outputs else None for cell in cells]
     assert "log_return" in overview["text/html"]
     assert "net" in table["text/html"]
-    assert figure["application/vnd.plotly.v1+json"]["data"][0]["name"] == "total"
+    assert {"raw", "adjusted"} <= {line.get("name") for line in figure["application/vnd.plotly.v1+json"]["data"]}
     p_values = [float(line.split()[-1]) for line in events["text/plain"].splitlines()[1:]]
     assert max(p_values[:2]) < 10 < min(p_values[2:])
     assert {"report.html", "result.xlsx"} <= {path.name for path in tmp_path.iterdir()}

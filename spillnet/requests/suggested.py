@@ -168,7 +168,7 @@ def _suits_adjustment(given: Json, suggested: Json) -> bool:
     """Whether the caller's options leave the suggested `adjust` calibrated, and about as cheap."""
     is_larger = [isinstance(given.get(name), int) and given[name] > most for name, most in MOST_ADJUSTED.items()]
     return (
-        given.get("kind") in (None, suggested["kind"])
+        given.get("kind") in (None, suggested.get("kind"))
         and _type_of(given.get("model")) in (None, "ols")
         and _type_of(given.get("decomposition")) in (None, "generalized", "orthogonal")
         and given.get("lags") != 0

@@ -160,7 +160,8 @@ assert "scipy.stats" not in sys.modules
     done = python(program, user_environment | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert [line for line in done.stderr.splitlines() if not line.startswith("Warning: ")] == [COMPILING]
     compiled = sorted(file.name.partition("-")[0] for file in tmp_path.rglob("*.nbc"))
-    assert compiled == ["experiments._run", "lane_fits._fit_groups", "lane_roots._find_roots", "responses._on_lanes"]
+    on_lanes = ["experiments._run", "lane_fits._fit_groups", "lane_roots._find_roots", "responses._on_lanes"]
+    assert compiled == sorted([*on_lanes, "memory._accumulate", "persistence._sum_powers"])
 
 
 def test_warming_with_no_writable_folder_is_refused_at_once(user_environment, banks_file):

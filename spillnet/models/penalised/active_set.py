@@ -44,6 +44,8 @@ NEAR_BOUND = 0.93
 MOST_CANDIDATES = 16
 # Each cut drops the weakest candidates. Those that tie stay together, so no cut may be enough.
 MOST_CUTS = 16
+# The last bits of a candidate's excess, which hold its place while the largest is sought.
+PLACE_BITS = 2**20 - 1
 
 
 class Search(NamedTuple):
@@ -259,15 +261,13 @@ def _admit(search: Search, place: int, first: int, stop: int, slack: float) -> b
     """Give this place to the candidate that breaks its bound most, if any does."""
     pull = search.goal_pull[first:stop]
     bounds = search.bounds[first:stop]
-    chosen = -1
-    most = slack
+    # Positive floats are ordered as their bits are, and only a maximum of integers runs in vector registers.
+    most = 0
     for k in range(len(pull)):
-        excess = abs(pull[k]) - bounds[k]
-        if excess > most:
-            chosen = k
-            most = excess
-    if chosen < 0:
+        most = max(most, np.float64(abs(pull[k]) - bounds[k] - slack).view(np.int64) & ~PLACE_BITS | k)
+    if most <= PLACE_BITS:
         return False
+    chosen = most & PLACE_BITS
     bounds[chosen] = np.inf
     search.columns[place] = first + chosen
     search.active[place] = search.members[first + chosen]

@@ -78,8 +78,8 @@ def ridge_paths(gram: Array, targets: Array, penalties: Array, rows: int, charge
     slopes = rotated * inverse
     if not charge:
         return np.asarray(slopes @ vectors.T)
-    freedom = inverse @ eigenvalues
+    used = inverse @ eigenvalues
     unexplained = 1 - (slopes * (2 * rotated - eigenvalues * slopes)).sum(axis=-1)
-    scores = np.log(np.maximum(unexplained, LEAST_RIDGE)) + charge * freedom
-    best = np.where(2 * freedom > rows, np.inf, scores).argmin(axis=1)
+    scores = np.log(np.maximum(unexplained, LEAST_RIDGE)) + charge * used
+    best = np.where(2 * used > rows, np.inf, scores).argmin(axis=1)
     return np.asarray((slopes[np.arange(len(slopes)), best] @ vectors.T)[:, None])

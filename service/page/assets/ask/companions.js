@@ -7,9 +7,9 @@ const ADJUSTABLE = ["generalized", "orthogonal"];
 
 const isByFrequency = (analysis) => decompositionsOf(analysis).some(({ type }) => type === "frequency");
 const hasEvents = (analysis) => Boolean(analysis.events);
-// A bootstrap has an option of the same name, which suits more models.
-const cannotAdjust = (analysis) =>
-  analysis.kind === "connectedness" &&
+// A kind with a list of decompositions has an option of the same name, which suits more models.
+const cannotAdjust = (analysis, form) =>
+  Boolean(form.control("decomposition")) &&
   ((analysis.model?.type ?? "ols") !== "ols" || lacksLags(analysis) || decompositionsOf(analysis).some(({ type }) => !ADJUSTABLE.includes(type)));
 
 const COMPANIONS = [
@@ -24,15 +24,14 @@ const COMPANIONS = [
 ];
 
 // Returns the function to call after each edit of the form.
-export function companionsOf(kind, form, suggested) {
-  const read = () => ({ kind, ...form.read() });
-  const states = COMPANIONS.map((companion) => ({ ...companion, active: companion.applies(read()), earlier: companion.usual ?? suggested[companion.name] ?? "" }));
+export function companionsOf(form, suggested) {
+  const states = COMPANIONS.map((companion) => ({ ...companion, active: companion.applies(form.read(), form), earlier: companion.usual ?? suggested[companion.name] ?? "" }));
   return () => {
     for (const state of states) {
       // One companion's change can bear on a later one.
-      const analysis = read();
+      const analysis = form.read();
       const control = form.control(state.name);
-      if (!control || state.applies(analysis) === state.active) continue;
+      if (!control || state.applies(analysis, form) === state.active) continue;
       state.active = !state.active;
       if (state.active) {
         state.earlier = control.value;

@@ -85,7 +85,7 @@ function analysisForm(allKinds, start, suggested, namesFor) {
     const leading = Object.keys(schema.properties).filter((name) => formsOf(schema.properties[name])[0].items?.properties);
     const common = [...COMMON_ANALYSIS, ...Object.keys(kind.example.analysis)];
     form = optionsForm(schema, withBareValues(values), { path: "analysis", owner: kind.kind, leading, common, omit: ["kind"], more: "More on the method", namesFor });
-    adjustCompanions = companionsOf(kind.kind, form, suggested);
+    adjustCompanions = companionsOf(form, suggested);
     fill(node, h("p", { class: "quiet" }, message(kind.description)), form.node);
   }
 

@@ -48,5 +48,5 @@ function flowsOf(directional, centrality, estimate) {
 function pairsOf(pairwise, links, estimate) {
   if (links) return { table: links, read: (row) => (row.linked == null ? null : row.linked ? row.coefficient : 0), areShares: false, digits: 2 };
   const [column, net] = has(pairwise, estimate) ? [estimate, `net_${estimate}`] : ["value", "net"];
-  return pairwise && { table: pairwise, read: (row) => row[column], readNet: (row) => row[net], areShares: true, digits: 1 };
+  return pairwise && { table: pairwise, read: (row) => row[column], readNet: (row) => row[net], areShares: true, areRaw: column === "value", digits: 1 };
 }

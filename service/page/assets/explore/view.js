@@ -162,11 +162,13 @@ class Explorer {
       thinning: this.result.request.analysis.pairwise_strongest ? "Only the strongest pairs were kept." : "",
     };
     const { flows, pairs } = this.shape;
+    // The corner is of the same sort as the cells, which are raw where only the index is adjusted.
+    const totalOf = ({ point }) => (pairs.areRaw ? (point.raw ?? point.value) : point.value);
     keepingFocus(this.node, () => {
       fill(this.parts.reading, readingOf(this.shape, now, then));
       if (flows || pairs) fill(this.parts.network, !shown.pairs.size && pairs && this.#noPairs(date), networkOf(shown, view));
       if (flows) fill(this.parts.ranking, rankingOf(shown, view));
-      if (pairs) fill(this.parts.matrix, shown.pairs.size ? matrixOf(shown, view, now.point.value - (then?.point.value ?? 0)) : this.#noPairs(date));
+      if (pairs) fill(this.parts.matrix, shown.pairs.size ? matrixOf(shown, view, totalOf(now) - (then ? totalOf(then) : 0)) : this.#noPairs(date));
       if (pairs && series) fill(this.parts.ties, tiesOf(shown, view));
     });
   }
