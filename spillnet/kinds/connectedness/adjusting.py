@@ -36,8 +36,8 @@ from spillnet.toolkit.windows.runs import BatchContext, Run
 from spillnet.utils.arrays import Array
 
 COLUMNS = percent("adjusted", "adjusted_lower", "adjusted_upper")
-# From 1 on calm returns to 3 on volatilities with crashes.
-USUAL_ANCHORS_IN_A_CELL = 2
+# From 1 on calm returns to 6 on volatilities with crashes.
+USUAL_ANCHORS_IN_A_CELL = 3
 TRAITS_CALLS = 4
 # A chunk simulates the last anchors before it again, which may take this share of its time.
 REPEATED_SHARE = 0.25

@@ -1,8 +1,8 @@
 """Which windows are simulated for the adjusted index. Each such *anchor* lends its correction to the windows after it.
 
 The windows are cut into cells, counted from the sample's first. A cell's first stable window is an anchor, and so is
-each later one that is no longer like the last anchor. A new correction is phased in over an eighth of a cell, so that
-the index does not step on a date when nothing happened. After a sudden change it applies at once.
+each later one that is no longer like the last anchor. Its correction applies at once. Only a cell's first anchor that
+is like the one before is phased in, over an eighth of a cell, so that the index does not step on a quiet date.
 
 So a window's correction depends on the windows of at most two cells up to itself, and on nothing else: neither on
 later rows nor on where a chunk begins.
@@ -25,8 +25,10 @@ from spillnet.toolkit.windows.sample import Windows
 CELL_SHARE = 0.4
 PHASES_IN_A_CELL = 8
 # How far the logarithms of the traits may move from the anchor's. A spread goes with the root of either.
-MOST_UNEVENNESS_CHANGE = 0.2
+MOST_UNEVENNESS_CHANGE = 0.3
 MOST_PERSISTENCE_CHANGE = 0.2
+# As a share of the band's reach. After a rise in volatility, the floor goes on rising when the unevenness has stopped.
+MOST_INDEX_CHANGE = 0.5
 
 
 def windows_in_a_cell(length: int, step: int) -> int:
@@ -52,7 +54,7 @@ class Traits(NamedTuple):
         """reach: of a band, in log odds. Where it is NaN, any index will do."""
         return not (
             self.lags != other.lags
-            or abs(self.odds - other.odds) > reach
+            or abs(self.odds - other.odds) > MOST_INDEX_CHANGE * reach
             or abs(self.unevenness - other.unevenness) > MOST_UNEVENNESS_CHANGE
             or abs(self.persistence - other.persistence) > MOST_PERSISTENCE_CHANGE
         )
@@ -108,12 +110,12 @@ class Anchors:
         last = self._recent[-1] if self._recent else None
         if last and not np.array_equal(self._members[last.position], self._members[position]):
             last = None
-        is_in_cell = last and last.position // self._cell == position // self._cell
-        if last and is_in_cell and traits.are_like(last.anchor, last.lent.below):
+        is_alike = last and traits.are_like(last.anchor, last.lent.below)
+        if last and is_alike and last.position // self._cell == position // self._cell:
             now = Followed(position, traits, last.anchor, last.lent)
         else:
             now = Followed(position, traits, traits, simulate())
-        is_gradual = last and last.lent.is_known and now.lent.is_known and traits.are_like(last.traits, last.lent.below)
+        is_gradual = last and is_alike and last.lent.is_known and now.lent.is_known
         self._recent = [*(one for one in self._recent if is_gradual and position - one.position < self._phase), now]
 
 
