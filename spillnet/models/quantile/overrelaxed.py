@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from spillnet.models.quantile.equations import LOADING_PRECISION, Equations
 from spillnet.models.quantile.factors import SMALLEST_MIXTURE
+from spillnet.models.quantile.lane_sums import TILE, Scratch, sum_over_dates
 from spillnet.numerics import lockstep
 from spillnet.numerics.compiled import inner_kernel
 from spillnet.numerics.elementary import at_least, sqrt
@@ -28,8 +29,6 @@ from spillnet.utils.arrays import Array
 OVERRELAXATION = -0.9
 # As a share of its diagonal entry. Anything less is rounding.
 SMALLEST_PIVOT = 1e-15
-# So many sums over the dates are taken at a time. They fit in the registers of AVX2.
-TILE = 4
 
 Words = NDArray[np.uint64]
 
@@ -42,20 +41,6 @@ class _Lanes(NamedTuple):
     target: Array
     scale: Any
     """An array of lanes, which the kernel sees as one number."""
-
-
-class _Scratch(NamedTuple):
-    precision: Array
-    """(date,)."""
-    weighted: Array
-    """(date,): the working target times its precision."""
-    row: Array
-    """(date,): one regressor times the precision."""
-    products: Array
-    """(weight, weight): P, and then its Cholesky factor, with the reciprocals of the diagonal."""
-    shift: Array
-    """P m."""
-    noise: Array
 
 
 def first_streams(series: int, random: np.random.Generator) -> Words:
@@ -87,8 +72,8 @@ class Chains:
             for first in range(0, len(series), WIDTH)
         ]
         self._size = size = first_own + own.shape[1]
-        shapes = (dates,), (dates,), (dates,), (size, size), (size,), (len(self._prior),)
-        self._scratch = _Scratch(*(lockstep.zeros(*shape, WIDTH) for shape in shapes))
+        shapes = (dates,), (dates,), (TILE, dates), (size, size), (size,), (len(self._prior),)
+        self._scratch = Scratch(*(lockstep.zeros(*shape, WIDTH) for shape in shapes))
 
     @property
     def sweep_products(self) -> int:
@@ -132,7 +117,7 @@ def _sweep(
     quantile: float,
     kept: NDArray[np.bool_],
     all_lanes: _Lanes,
-    all_scratch: _Scratch,
+    all_scratch: Scratch,
     all_weights: Array,
     all_draws: Array,
     streams: Random,
@@ -142,20 +127,10 @@ def _sweep(
     residuals = scratch.weighted
     count = 0
     for is_kept in kept:
-        for t in range(len(residuals)):
-            residuals[t] = lanes.target[t]
-        _subtract_fit(residuals, lagged, weights, 0)
-        _subtract_fit(residuals, lanes.own, weights, first_own)
+        _subtract_fit(residuals, lanes.target, lagged, weights, 0)
+        _subtract_fit(residuals, residuals, lanes.own, weights, first_own)
         _draw_mixture(lanes, scratch, quantile, random)
-        for j in range(first_own):
-            _weigh(scratch, lagged[j])
-            _sum_products(scratch.row, lagged, j + 1, scratch.products[j], 0)
-        for j in range(first_own, len(prior)):
-            _weigh(scratch, lanes.own[j - first_own])
-            _sum_products(scratch.row, lagged, first_own, scratch.products[j], 0)
-            _sum_products(scratch.row, lanes.own, j + 1 - first_own, scratch.products[j], first_own)
-        _sum_products(scratch.weighted, lagged, first_own, scratch.shift, 0)
-        _sum_products(scratch.weighted, lanes.own, len(prior) - first_own, scratch.shift, first_own)
+        sum_over_dates(lagged, lanes.own, len(prior), scratch)
         _factorise(scratch.products, prior)
         _draw_weights(scratch, weights, random)
         if is_kept:
@@ -165,16 +140,17 @@ def _sweep(
 
 
 @inner_kernel
-def _subtract_fit(residuals: Array, columns: Array, weights: Array, first: int) -> None:
+def _subtract_fit(residuals: Array, target: Array, columns: Array, weights: Array, first: int) -> None:
     for k in range(0, len(columns), TILE):
         a, b, c, d = weights[first + k], weights[first + k + 1], weights[first + k + 2], weights[first + k + 3]
         w, x, y, z = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
         for t in range(len(residuals)):
-            residuals[t] -= multiply_add(a, w[t], b * x[t]) + multiply_add(c, y[t], d * z[t])
+            residuals[t] = target[t] - (multiply_add(a, w[t], b * x[t]) + multiply_add(c, y[t], d * z[t]))
+        target = residuals
 
 
 @inner_kernel
-def _draw_mixture(lanes: _Lanes, scratch: _Scratch, quantile: float, random: Random) -> None:
+def _draw_mixture(lanes: _Lanes, scratch: Scratch, quantile: float, random: Random) -> None:
     """As `factors.draw_mixture`, from the residuals in `weighted`. v itself cancels, which saves a division."""
     precision, weighted = scratch.precision, scratch.weighted
     spread = quantile * (1 - quantile)
@@ -197,25 +173,6 @@ def _draw_mixture(lanes: _Lanes, scratch: _Scratch, quantile: float, random: Ran
 
 
 @inner_kernel
-def _weigh(scratch: _Scratch, column: Array) -> None:
-    row, precision = scratch.row, scratch.precision
-    for t in range(len(row)):
-        row[t] = precision[t] * column[t]
-
-
-@inner_kernel
-def _sum_products(row: Array, columns: Array, count: int, sums: Array, first: int) -> None:
-    """`row` times each of the first `count` columns, into `sums` from `first` on. The last tile is filled up."""
-    for k in range(0, count, TILE):
-        w, x, y, z = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
-        a = b = c = d = 0.0
-        for t in range(len(row)):
-            a, b = multiply_add(row[t], w[t], a), multiply_add(row[t], x[t], b)
-            c, d = multiply_add(row[t], y[t], c), multiply_add(row[t], z[t], d)
-        sums[first + k], sums[first + k + 1], sums[first + k + 2], sums[first + k + 3] = a, b, c, d
-
-
-@inner_kernel
 def _factorise(products: Array, prior: Array) -> None:
     for j in range(len(prior)):
         diagonal = products[j, j] + prior[j]
@@ -227,7 +184,7 @@ def _factorise(products: Array, prior: Array) -> None:
 
 
 @inner_kernel
-def _draw_weights(scratch: _Scratch, weights: Array, random: Random) -> None:
+def _draw_weights(scratch: Scratch, weights: Array, random: Random) -> None:
     """With L L' = P, the step is taken in L' b, whose entries are independent and of variance 1."""
     root, mean, noise = scratch.products, scratch.shift, scratch.noise
     size = len(noise)
