@@ -14,6 +14,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+from spillnet.measures.sorting import rough_order
 from spillnet.numerics.compiled import inner_kernel, kernel
 from spillnet.numerics.vectors import dot
 from spillnet.utils.arrays import Array, Integers
@@ -44,7 +45,7 @@ def convergence(draws: Array) -> Convergence:
     # A NaN ties with the largest draw, and leaves the median and the tails unknown.
     has_nan = np.isnan(pooled).any(axis=1)
     pooled[has_nan] = np.fmin(pooled[has_nan], np.fmax.reduce(pooled[has_nan], axis=1, keepdims=True, initial=-np.inf))
-    order = np.argsort(pooled, axis=1)
+    order = rough_order(pooled)
     # Φ⁻¹((rank - 3/8) / (count + 1/4)). A rank is a multiple of a half, so one short table serves every quantity.
     by_half_rank = ndtri((np.arange(2, 2 * count + 1) / 2 - 3 / 8) / (count + 1 / 4))
 
@@ -87,8 +88,7 @@ def _summarise(
     outwards = np.empty(count, np.int64)
     for at in range(first, len(pooled)):
         draws, places = pooled[at], order[at]
-        for k in range(count):
-            rising[k] = draws[places[k]]
+        _arrange(draws, places, rising)
         _score(rising, places, by_half_rank, series[BULK])
         _fold(rising, places, distances, outwards)
         _score(distances, outwards, by_half_rank, series[FOLDED])
@@ -103,6 +103,27 @@ def _summarise(
             if times[at, which] == np.inf:
                 return at
     return len(pooled)
+
+
+@inner_kernel
+def _arrange(draws: Array, places: Integers, rising: Array) -> None:
+    """Put the draws in order. Where `places` has near ties the wrong way round, Shell's sort mends it."""
+    count = len(draws)
+    in_order = True
+    before = -np.inf
+    for k in range(count):
+        rising[k] = draw = draws[np.uint64(places[k])]
+        in_order &= before <= draw
+        before = draw
+    gap = 0 if in_order else count
+    while gap > 1:
+        gap = gap // 3 + 1
+        for k in range(gap, count):
+            draw, place, at = rising[k], places[k], k
+            while at >= gap and rising[at - gap] > draw:
+                rising[at], places[at] = rising[at - gap], places[at - gap]
+                at -= gap
+            rising[at], places[at] = draw, place
 
 
 @inner_kernel

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spillnet.measures.steady_scenarios import steady_squares, suits_lanes
 from spillnet.utils.arrays import Array
 
 
@@ -21,13 +22,26 @@ def scenario_shares(
 
     slopes_at(s): (draw, n, n * lags), the VAR of step s + 1. covariances: (draw, shock, n, n).
     The point estimate averages Φ_k Ω and Ω over the draws before it squares.
+    It is quicker if `slopes_at` returns the same object for every step.
     """
+    first = slopes_at(0)
+    if suits_lanes(first, horizon) and all(slopes_at(step) is first for step in range(1, horizon)):
+        of_means, of_draws = steady_squares(first, covariances, horizon, nodes)
+    else:
+        of_means, of_draws = _squares_along(slopes_at, first.shape[2], covariances, horizon, nodes)
+    variances = np.diagonal(covariances, axis1=2, axis2=3)[:, :, None, :nodes].copy()
+    return _as_shares(of_means, variances.mean(axis=0)), _as_shares(of_draws, variances)
+
+
+def _squares_along(
+    slopes_at: Callable[[int], Array], regressors: int, covariances: Array, horizon: int, nodes: int
+) -> tuple[Array, Array]:
+    """As `steady_squares`, for any path."""
     draws, shocks, n, _ = covariances.shape
     # All shocks side by side, so that a draw's responses are one product: (draw, n, shock and node).
     impacts = np.moveaxis(covariances[..., :nodes], 1, 2).reshape(draws, n, shocks * nodes)
-    variances = np.diagonal(covariances, axis1=2, axis2=3)[:, :, None, :nodes]
     # The nodes' rows of the product of companions: (draw, node, n * lags).
-    product = np.tile(np.eye(nodes, slopes_at(0).shape[2]), (draws, 1, 1))
+    product = np.tile(np.eye(nodes, regressors), (draws, 1, 1))
     of_means = np.zeros((nodes, shocks * nodes))
     of_draws = np.zeros((draws, *of_means.shape))
     responses = np.empty_like(of_draws)
@@ -41,7 +55,7 @@ def scenario_shares(
         np.ascontiguousarray(np.swapaxes(squares.reshape(*squares.shape[:-1], shocks, nodes), -2, -3))
         for squares in (of_means, of_draws)
     )
-    return _by_row(of_means / variances.mean(axis=0)), _by_row(of_draws / variances)
+    return of_means, of_draws
 
 
 def _times_companion(rows: Array, slopes: Array) -> Array:
@@ -52,8 +66,12 @@ def _times_companion(rows: Array, slopes: Array) -> Array:
     return product
 
 
-def _by_row(squares: Array) -> Array:
-    return np.asarray(100 * squares / squares.sum(axis=-1, keepdims=True))
+def _as_shares(squares: Array, variances: Array) -> Array:
+    """In place."""
+    squares /= variances
+    squares /= np.einsum("...s->...", squares)[..., None]
+    squares *= 100
+    return squares
 
 
 def rotated_factors(common: Array, rank: int) -> tuple[Array, Array]:

@@ -18,12 +18,14 @@ class HeldRows:
 
     def hold(self, pieces: Iterable[Piece]) -> None:
         for name, rows in pieces:
-            for content in rows["arrays"].to_pylist():
-                self._table(name).add(content=np.frombuffer(content, np.uint8))
+            for content in rows["arrays"]:
+                self._table(name).add(content=np.frombuffer(content.as_buffer(), np.uint8))
 
     def read(self, name: str) -> Iterator[pa.Table]:
         for entry in self._table(name).entries():
-            yield pa.table({"arrays": pa.array([entry["content"].tobytes()], pa.binary())})
+            content = pa.py_buffer(entry["content"])
+            ends = pa.py_buffer(np.array([0, content.size], np.int32))
+            yield pa.table({"arrays": pa.Array.from_buffers(pa.binary(), 1, [None, ends, content])})
 
     def end_quantile(self) -> None:
         self._passing.clear()

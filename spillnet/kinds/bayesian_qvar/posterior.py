@@ -13,6 +13,7 @@ from spillnet.engine.blobs import Arrays, joined
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
+from spillnet.kinds.bayesian_qvar.limits import credible_limits
 from spillnet.kinds.bayesian_qvar.samples import Sample
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
 from spillnet.models.quantile.common_factors import CommonFactors
@@ -22,7 +23,6 @@ from spillnet.tables import grid_table
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import fit_least_squares
 from spillnet.toolkit.estimators.mcmc import Segments, standardised
-from spillnet.toolkit.networks.bands import band
 from spillnet.utils.arrays import Array, Dates
 
 Reader = Callable[[str], Iterator[pa.Table]]
@@ -104,10 +104,12 @@ class Posterior(ABC):
         batch = self.sample.batch
         n = len(batch.names)
         scale = batch.values.std(axis=0)
-        # (lag, source, target, draw), in the data's own units.
-        draws = slopes.reshape(-1, n, self.lags, n).transpose(2, 3, 1, 0) * (scale / scale[:, None])[..., None]
-        mean = draws.mean(axis=-1)
-        lower, upper = band(draws, self.spec.level)
+        draws = slopes.reshape(-1, n * self.lags * n)
+        # (lag, source, target), in the data's own units.
+        mean, lower, upper = (
+            values.reshape(n, self.lags, n).transpose(1, 2, 0) * (scale / scale[:, None])
+            for values in (draws.mean(axis=0, dtype=np.float64), *credible_limits(draws.T, self.spec.level))
+        )
         keys = {"date": batch.dates, "quantile": [quantile], "lag": range(1, self.lags + 1)}
         axes = {**keys, "source": batch.names, "target": batch.names}
         yield "coefficients", grid_table(axes, {"mean": mean, "lower": lower, "upper": upper})

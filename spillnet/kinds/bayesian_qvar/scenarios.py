@@ -11,6 +11,7 @@ from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
 from spillnet.kinds.bayesian_qvar.changes import Compared, Estimate, compared_groups
+from spillnet.kinds.bayesian_qvar.limits import credible_limits
 from spillnet.kinds.bayesian_qvar.period_noise import noise_stretch, resampled_covariances, tail_stretch
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.samples import asked_path, snapped
@@ -23,7 +24,7 @@ from spillnet.models.matrices import matrix_power
 from spillnet.panels.preparing.prepare import Prepared
 from spillnet.tables import DATE, TableSchema, grid_table, key, number, percent
 from spillnet.toolkit.networks import tables
-from spillnet.toolkit.networks.bands import Layout, band
+from spillnet.toolkit.networks.bands import Layout
 from spillnet.toolkit.windows.schemas import extended, with_columns
 from spillnet.utils.arrays import Array, Integers
 
@@ -103,7 +104,7 @@ def scenario_pieces(
             # It may pause, so it comes before anything is noted.
             dilution = evaluator.dilution(path, layout) if spec.periods else None
             found = evaluator.evaluate(path, layout)
-            noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # `band` sorts the draws.
+            noted.add(point=found.point[:, :1], draws=found.draws[:, :1].copy())  # A view would hold all the draws.
             floor = evaluator.floor(path) if spec.factors == "shared" else None
             if dilution is not None and floor is not None:
                 position = posterior.sample.scenarios.index(scenario)
@@ -153,7 +154,7 @@ def _has_pairs(scenario: Scenario, posterior: Posterior) -> bool:
 
 
 def _bands(draws: Array, spec: QvarSpec, layout: Layout | None = None) -> dict[str, Array]:
-    limits = band(draws, spec.level, median=True)
+    limits = credible_limits(draws, spec.level, median=True)
     if layout and spec.factors == "shared":
         limits = [layout.clip(limit) for limit in limits]
     return dict(zip(COMPANIONS, limits, strict=True))
@@ -277,8 +278,12 @@ class _Evaluator:
             return np.asarray(some - draws.mean(axis=0) * (1 - np.tile(own, draws.shape[-1] // len(own))))
 
         covariances = unlinked(self._shocks(whole_path))
+        steady = unlinked(self._at(path, 0)) if (path == path[0]).all() else None
         _, by_draw = scenario_shares(
-            lambda step: unlinked(self._at(path, step)), covariances, len(path), self._batch.n_nodes
+            lambda step: unlinked(self._at(path, step)) if steady is None else steady,
+            covariances,
+            len(path),
+            self._batch.n_nodes,
         )
         return by_draw
 

@@ -22,6 +22,7 @@ from spillnet.engine.blobs import Arrays, blob, unblob
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import KEPT, Piece
+from spillnet.kinds.bayesian_qvar.limits import credible_limits
 from spillnet.kinds.bayesian_qvar.posterior import Posterior
 from spillnet.kinds.bayesian_qvar.tables import DIAGNOSTICS, SHARED_FITS
 from spillnet.models.quantile.common_factors import CommonFactors, split_covariances
@@ -36,7 +37,6 @@ from spillnet.models.quantile.equations import (
 from spillnet.models.quantile.regression import lagged_design
 from spillnet.tables import grid_table, table_of_rows
 from spillnet.toolkit.estimators.mcmc import FEWEST_EFFECTIVE_DRAWS, Segments, diagnose, mixes_poorly, standardised
-from spillnet.toolkit.networks.bands import band
 from spillnet.utils.arrays import Array, Dates
 
 # Chains start this many standard errors from the plain fit, so that R-hat can show one that has not left its start.
@@ -155,13 +155,14 @@ class SharedPosterior(Posterior):
         """Least squares' residuals are orthogonal to the lags, so other slopes add a quadratic form."""
         (factors,) = unblob(self.read(self._factors_table))
         plain = CommonFactors.of(self._values, self.lags, most=0)
-        root = np.linalg.cholesky(plain.regressors @ plain.regressors.T / plain.regressors.shape[1])
+        moments = plain.regressors @ plain.regressors.T / plain.regressors.shape[1]
         reweighted = partial(self._reweighted, plain.residuals, journal.part("reweighted"))
         whole = journal.part("sum").working(lambda: {"whole": reweighted()})["whole"]
         ordered = sorted(quantiles)
         for at, _ in journal.remaining(len(ordered)):
-            apart = (np.concatenate(self.slopes(ordered[at])) - plain.slopes) @ root
-            whole += apart @ apart.mT * (quantiles[ordered[at]] / quantiles.total())
+            apart = (self.slopes(ordered[at]) - plain.slopes).reshape(len(whole), *plain.slopes.shape)
+            weighted = apart.reshape(-1, len(moments)) @ (moments * quantiles[ordered[at]] / quantiles.total())
+            whole += weighted.reshape(apart.shape) @ apart.mT
         if not factors["rank"]:
             return np.stack([whole, np.full_like(whole, np.nan), whole], axis=1)
         return np.stack([*split_covariances(whole, factors["noise"], int(factors["rank"])), whole], axis=1)
@@ -241,7 +242,7 @@ class SharedPosterior(Posterior):
         in_own_units = means + scales * (intercepts - slopes @ np.tile(means / scales, self.lags))
         draws = np.ascontiguousarray(np.concatenate(in_own_units).T)
         columns = {"below": below, "intercept": draws.mean(axis=1)}
-        columns["intercept_lower"], columns["intercept_upper"] = band(draws, self.spec.level)
+        columns["intercept_lower"], columns["intercept_upper"] = credible_limits(draws, self.spec.level)
         return "series_fits", grid_table({"date": batch.dates, "quantile": [quantile], "series": batch.names}, columns)
 
     def _reweighted(self, residuals: Array, journal: Journal) -> Array:

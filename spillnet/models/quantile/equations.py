@@ -79,10 +79,11 @@ def with_sampling_spread(model: Equations, weights: Array) -> Array:
     n, dates = model.targets.shape
     draws = weights.reshape(-1, n, weights.shape[-1])
     mean = draws.mean(axis=0)
+    centred = draws - mean
     reshaped = np.empty_like(draws)
     for i, residuals in enumerate(model.targets - model.fitted(mean)):
         design = np.vstack([model.regressors, model.proxies[i]])
-        apart = draws[:, i] - mean[i]
+        apart = centred[:, i]
         covariance = apart.T @ apart / len(apart)
         spreads = np.sqrt((design * (covariance @ design)).sum(axis=0))
         scores = (model.quantile - ndtr(-residuals / spreads)) / model.scales[i]
@@ -90,7 +91,8 @@ def with_sampling_spread(model: Equations, weights: Array) -> Array:
         # With P = R R', the sandwich is R (R' meat R) R'.
         root = matrix_power(covariance, 0.5)
         stretch = matrix_power(covariance, -0.5) @ matrix_power(root @ meat @ root, 0.5) @ root
-        reshaped[:, i] = mean[i] + apart @ stretch
+        np.matmul(apart, stretch, out=reshaped[:, i])
+    reshaped += mean
     return reshaped.reshape(weights.shape)
 
 
