@@ -79,3 +79,8 @@ def test_a_missing_draw_spoils_no_other_quantity():
     draws = NOISE[:2, :, :50].copy()
     draws[0, 0, 0] = np.nan
     np.testing.assert_allclose(np.array(convergence(draws))[:, 1:], convergence(draws[1:]))
+
+
+def test_draws_that_differ_in_their_last_bits_alone_keep_their_ranks():
+    steps = np.random.default_rng(0).integers(0, 3000, (3, 2, 200)).astype(float)
+    np.testing.assert_allclose(convergence(1 + steps * 2.0**-52).ess_bulk, convergence(steps).ess_bulk, rtol=1e-12)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from spillnet.measures.scenarios import rotated_factors, scenario_shares
 from tests.support import twins
@@ -41,3 +42,18 @@ def test_rotation_meets_equation_9():
     np.testing.assert_allclose(loadings @ factors.T, common)
     np.testing.assert_allclose(factors.T @ factors / 80, np.eye(2), atol=1e-12)
     assert abs(loadings[:, 0] @ loadings[:, 1]) < 1e-12
+
+
+@pytest.mark.parametrize(("lags", "nodes", "horizon"), [(1, 5, 10), (3, 4, 6), (3, 5, 2)])
+def test_a_steady_path_on_lanes_matches_numpy(lags, nodes, horizon):
+    random = np.random.default_rng(0)
+    slopes = random.normal(0, 0.2, (19, 5, 5 * lags)).astype(np.float32)
+    roots = random.normal(size=(19, 3, 5, 5))
+    covariances = roots @ roots.mT
+    covariances[:, 1] = np.nan
+    on_lanes = scenario_shares(lambda _: slopes, covariances, horizon, nodes)
+    # A new array for each step is not taken for a steady path, so it goes to NumPy.
+    plain = scenario_shares(lambda _: slopes.copy(), covariances, horizon, nodes)
+    for found, expected in zip(on_lanes, plain, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-11)
+    assert np.isfinite(on_lanes[1][:, ::2]).all()

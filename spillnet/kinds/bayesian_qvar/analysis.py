@@ -5,6 +5,7 @@ on a stored posterior has the scenarios alone. Where one item is too long for a 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -223,6 +224,12 @@ class BayesianQvar:
     def _whole_sample(self, position: int, report: Report, journal: Journal) -> Iterator[Piece]:
         held = HeldRows(journal.part("rows"))
         own = self._posterior(position, held.read, journal.part("notes"))
+        is_stored = own.sample.date in self._budget.stored
+        # Other covariances, and the comparison of periods, read the slopes of any quantile.
+        if not is_stored and self._spec.covariance == "grid" and not self._spec.periods:
+            own = replace(own, followed=scenarios.followed_quantiles(own, self._fitted, self._data))
+        if own.lags:
+            own.prepare(journal.part("preparing"))
         steps = len(self._fitted) + 1
 
         def pause(step: int, _: float) -> None:
@@ -234,7 +241,6 @@ class BayesianQvar:
             described = list(own.describe(quantile, self._row_dates(own.sample), partial(pause, step), noted))
             held.end_quantile()
             held.hold(piece for piece in described if piece[0].startswith(KEPT))
-            is_stored = own.sample.date in self._budget.stored
             yield from (piece for piece in described if is_stored or not piece[0].startswith(KEPT))
         yield from self._scenario_pieces(
             own, own.sample.scenarios, partial(pause, steps - 1), journal.part("scenarios")

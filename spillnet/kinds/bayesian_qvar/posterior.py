@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -35,6 +35,8 @@ class Posterior(ABC):
     read: Reader
     notes: Journal = field(default_factory=Journal)
     """For what all quantiles share, so that it need not be found again after a pause."""
+    followed: Collection[float] | None = None
+    """Where no one else will read the draws: the quantiles whose slopes this sample's scenarios follow."""
 
     @cached_property
     def least_squares(self) -> Fits:
@@ -55,6 +57,9 @@ class Posterior(ABC):
         self, quantile: float, chain: int, segments: Segments, segment: int, report: Report, journal: Journal
     ) -> Iterator[Piece]:
         """Advance a chain, from the state that its last segment stored."""
+
+    def prepare(self, journal: Journal) -> None:  # noqa: B027  (Only one sampler has anything to do.)
+        """Before the first quantile of a sample that is one item of work."""
 
     def run_chains(self, quantile: float, report: Report, journal: Journal) -> Iterator[Piece]:
         """All of them, from start to end. Pieces that were yielded before a pause are left out."""

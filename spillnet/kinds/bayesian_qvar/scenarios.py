@@ -144,6 +144,15 @@ def scenario_pieces(
             yield "build_up", grid_table({**axes, "step": [step], "shock": SHOCKS}, bounded)
 
 
+def followed_quantiles(posterior: Posterior, fitted: Sequence[float], data: Prepared) -> set[float]:
+    """Those of the sample's scenarios, and of their rivals."""
+    positions: set[int] = set()
+    for scenario in posterior.sample.scenarios:
+        path = snapped(asked_path(scenario, posterior.sample, data, posterior.spec.horizon), fitted)
+        positions.update(path.ravel().tolist(), _rivals(scenario, path, fitted))
+    return {fitted[position] for position in positions}
+
+
 def _has_pairs(scenario: Scenario, posterior: Posterior) -> bool:
     """A replay has one date, which no thinning leaves out."""
     spec = posterior.spec

@@ -117,7 +117,7 @@ class SharedPosterior(Posterior):
         return np.asarray(plain + START_ERRORS * errors * normals)
 
     def describe(self, quantile: float, row_dates: Dates | None, report: Report, journal: Journal) -> Iterator[Piece]:
-        """It also stores the slopes, for scenarios."""
+        """It also stores the slopes that scenarios will read."""
         model, _ = self._set_up(quantile, journal)
         common = self._common
         labels = {"date": self.sample.date, "quantile": quantile}
@@ -128,8 +128,9 @@ class SharedPosterior(Posterior):
         surprise = np.moveaxis(np.moveaxis(loadings, 2, 1) @ common.proxy_weights, 1, 2) @ self._mean_fit["errors"]
         # Single precision is far finer than the sampling error, and halves what is stored.
         slopes: NDArray[Any] = (weights[..., 1:own] + surprise).astype(np.float32)
-        for chain, draws in enumerate(slopes):
-            yield blob(self.sample.table("slopes", quantile, chain), draws=draws)
+        if not self._sum_early(quantile, slopes) or quantile in (self.followed or ()):
+            for chain, draws in enumerate(slopes):
+                yield blob(self.sample.table("slopes", quantile, chain), draws=draws)
         if quantile == self.spec.fitted_quantiles[0]:
             yield blob(self._factors_table, noise=common.noise, rank=np.array(common.rank))
 
@@ -151,18 +152,45 @@ class SharedPosterior(Posterior):
         yield "fits", table_of_rows(SHARED_FITS, [labels | fit])
         yield "diagnostics", table_of_rows(DIAGNOSTICS, [labels | row for row in diagnostics])
 
+    def prepare(self, journal: Journal) -> None:
+        """Begin the grid's covariances. Summed as each quantile ends, they spare holding most quantiles' slopes."""
+        early = self.notes.part("grid")
+        if self.followed is not None and "summed" not in early.marks:
+            early.add(whole=self._reweighted(journal))
+            early.marks["summed"] = 0
+
+    def _sum_early(self, quantile: float, slopes: Array) -> bool:
+        """Whether it was this quantile's turn. It never is after an older checkpoint, which holds all slopes."""
+        early = self.notes.part("grid")
+        grid = Counter(self.spec.grid_points)
+        if quantile not in grid or early.marks.get("summed") != sorted(grid).index(quantile):
+            return False
+        early.working(dict)["whole"] += self._added_covariance(slopes, grid[quantile] / grid.total())
+        early.marks["summed"] += 1
+        return True
+
+    def _added_covariance(self, slopes: Array, weight: float) -> Array:
+        """(draw, n, n). Least squares' residuals are orthogonal to the lags, so other slopes add a quadratic form."""
+        plain = self._plain
+        moments = plain.regressors @ plain.regressors.T * (weight / plain.regressors.shape[1])
+        apart = (slopes - plain.slopes).reshape(-1, *plain.slopes.shape)
+        return np.asarray((apart.reshape(-1, len(moments)) @ moments).reshape(apart.shape) @ apart.mT)
+
+    @cached_property
+    def _plain(self) -> CommonFactors:
+        return CommonFactors.of(self._values, self.lags, most=0)
+
     def shock_covariances(self, quantiles: Counter[float], journal: Journal) -> Array:
-        """Least squares' residuals are orthogonal to the lags, so other slopes add a quadratic form."""
         (factors,) = unblob(self.read(self._factors_table))
-        plain = CommonFactors.of(self._values, self.lags, most=0)
-        moments = plain.regressors @ plain.regressors.T / plain.regressors.shape[1]
-        reweighted = partial(self._reweighted, plain.residuals, journal.part("reweighted"))
-        whole = journal.part("sum").working(lambda: {"whole": reweighted()})["whole"]
-        ordered = sorted(quantiles)
-        for at, _ in journal.remaining(len(ordered)):
-            apart = (self.slopes(ordered[at]) - plain.slopes).reshape(len(whole), *plain.slopes.shape)
-            weighted = apart.reshape(-1, len(moments)) @ (moments * quantiles[ordered[at]] / quantiles.total())
-            whole += weighted.reshape(apart.shape) @ apart.mT
+        early = self.notes.part("grid")
+        if early.marks.get("summed") == len(quantiles) and quantiles == Counter(self.spec.grid_points):
+            whole = next(early.entries())["whole"]
+        else:
+            start = journal.part("reweighted")
+            whole = journal.part("sum").working(lambda: {"whole": self._reweighted(start)})["whole"]
+            ordered = sorted(quantiles)
+            for at, _ in journal.remaining(len(ordered)):
+                whole += self._added_covariance(self.slopes(ordered[at]), quantiles[ordered[at]] / quantiles.total())
         if not factors["rank"]:
             return np.stack([whole, np.full_like(whole, np.nan), whole], axis=1)
         return np.stack([*split_covariances(whole, factors["noise"], int(factors["rank"])), whole], axis=1)
@@ -245,8 +273,9 @@ class SharedPosterior(Posterior):
         columns["intercept_lower"], columns["intercept_upper"] = credible_limits(draws, self.spec.level)
         return "series_fits", grid_table({"date": batch.dates, "quantile": [quantile], "series": batch.names}, columns)
 
-    def _reweighted(self, residuals: Array, journal: Journal) -> Array:
+    def _reweighted(self, journal: Journal) -> Array:
         """(draw, n, n): the residuals' covariance, with flat Dirichlet weights on the dates."""
+        residuals = self._plain.residuals
         random = self.spec.stream("qvar dates", self.sample.date)
         count = self.spec.chains * self.spec.draws
         for block, _ in journal.remaining(ceil(count / DRAWS_AT_A_TIME), random):
