@@ -30,7 +30,7 @@ class Rates:
         regressors = n * spec.highest_order + min(spec.max_factors, n)
         if spec.is_overrelaxed:
             lanes = WIDTH * ceil(n / WIDTH)
-            return lanes * shape.rows * (costs.RANDOM_DRAW / 4 + regressors**2 * costs.LANE_PRODUCT / 3)
+            return lanes * shape.rows * (costs.RANDOM_DRAW / 4 + regressors**2 * costs.LANE_PRODUCT / 4)
         one_value = 2 * costs.RANDOM_DRAW + 3 * regressors**2 * costs.MATRIX_PRODUCT
         if spec.factors == "shared":
             one_value = costs.RANDOM_DRAW + regressors**2 * costs.MATRIX_PRODUCT
@@ -43,7 +43,7 @@ class Rates:
         return 1000 * costs.PYTHON_CALL + sweeping + spec.draws * observing * costs.PYTHON_CALL
 
     def describing_seconds(self, shape: Shape) -> float:
-        return 2000 * costs.PYTHON_CALL + 80 * self._slopes(shape) * costs.CELL
+        return 2000 * costs.PYTHON_CALL + 60 * self._slopes(shape) * costs.CELL
 
     def lengthening_seconds(self, shape: Shape) -> float:
         """At worst, for one quantile. Most chains need none, so no estimate counts it."""
@@ -60,7 +60,9 @@ class Rates:
         horizon = self.spec.horizon
         paths = sum(scenario.quantile is None for scenario in scenarios) if self.spec.keeps("build_up") else 0
         rivals = 2 if self.spec.keeps("differences") else 0
-        passes = self.quantiles + (len(scenarios) + rivals) * (horizon + 5) + paths * horizon**2 // 2
+        # One quantile throughout, as a rival has, runs on lanes in half the time.
+        halves = rivals + sum(2 if scenario.quantile is None else 1 for scenario in scenarios)
+        passes = self.quantiles + halves * (horizon + 5) // 2 + paths * horizon**2 // 2
         resampling = 0.0
         if self.spec.periods:
             passes += self.quantiles + len(scenarios) * horizon
