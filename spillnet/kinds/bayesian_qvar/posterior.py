@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from spillnet.engine.blobs import Arrays, joined
 from spillnet.engine.journal import Journal
 from spillnet.engine.packing import Report
 from spillnet.engine.protocol import Piece
+from spillnet.kinds.bayesian_qvar.limits import credible_limits
 from spillnet.kinds.bayesian_qvar.samples import Sample
 from spillnet.kinds.bayesian_qvar.spec import QvarSpec
 from spillnet.models.quantile.common_factors import CommonFactors
@@ -22,7 +23,6 @@ from spillnet.tables import grid_table
 from spillnet.toolkit.estimators.fits import Fits
 from spillnet.toolkit.estimators.least_squares import fit_least_squares
 from spillnet.toolkit.estimators.mcmc import Segments, standardised
-from spillnet.toolkit.networks.bands import band
 from spillnet.utils.arrays import Array, Dates
 
 Reader = Callable[[str], Iterator[pa.Table]]
@@ -35,6 +35,8 @@ class Posterior(ABC):
     read: Reader
     notes: Journal = field(default_factory=Journal)
     """For what all quantiles share, so that it need not be found again after a pause."""
+    followed: Collection[float] | None = None
+    """Where no one else will read the draws: the quantiles whose slopes this sample's scenarios follow."""
 
     @cached_property
     def least_squares(self) -> Fits:
@@ -55,6 +57,9 @@ class Posterior(ABC):
         self, quantile: float, chain: int, segments: Segments, segment: int, report: Report, journal: Journal
     ) -> Iterator[Piece]:
         """Advance a chain, from the state that its last segment stored."""
+
+    def prepare(self, journal: Journal) -> None:  # noqa: B027  (Only one sampler has anything to do.)
+        """Before the first quantile of a sample that is one item of work."""
 
     def run_chains(self, quantile: float, report: Report, journal: Journal) -> Iterator[Piece]:
         """All of them, from start to end. Pieces that were yielded before a pause are left out."""
@@ -104,10 +109,12 @@ class Posterior(ABC):
         batch = self.sample.batch
         n = len(batch.names)
         scale = batch.values.std(axis=0)
-        # (lag, source, target, draw), in the data's own units.
-        draws = slopes.reshape(-1, n, self.lags, n).transpose(2, 3, 1, 0) * (scale / scale[:, None])[..., None]
-        mean = draws.mean(axis=-1)
-        lower, upper = band(draws, self.spec.level)
+        draws = slopes.reshape(-1, n * self.lags * n)
+        # (lag, source, target), in the data's own units.
+        mean, lower, upper = (
+            values.reshape(n, self.lags, n).transpose(1, 2, 0) * (scale / scale[:, None])
+            for values in (draws.mean(axis=0, dtype=np.float64), *credible_limits(draws.T, self.spec.level))
+        )
         keys = {"date": batch.dates, "quantile": [quantile], "lag": range(1, self.lags + 1)}
         axes = {**keys, "source": batch.names, "target": batch.names}
         yield "coefficients", grid_table(axes, {"mean": mean, "lower": lower, "upper": upper})
