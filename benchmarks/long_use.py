@@ -24,10 +24,11 @@ from tests.support.serving import QuietHandler, http_server
 from tests.support.shared import dataset
 
 JUMP = {"name": "jump", "type": "change", "windows": 250, "above": 5}
-# Some pair of the 19 markets jumps on every date, so their rule watches the total.
+# Some pair of the 19 markets jumps on every date, so their rule watches the total. A filter's alert that looks back
+# past its stored state would run it from the start.
 MONITORS = {
     "appends": ("global_banks_volatility.csv", {"window": 500}, JUMP | {"table": "pairwise", "column": "value"}),
-    "kalman": ("dy2009_daily_volatility.csv", {"model": {"type": "kalman"}}, JUMP),
+    "kalman": ("dy2009_daily_volatility.csv", {"model": {"type": "kalman"}}, JUMP | {"windows": 20, "above": 0.1}),
     "density": ("dy2009_daily_volatility.csv", {"kind": "density", "window": 200}, JUMP),
 }
 

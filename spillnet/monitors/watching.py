@@ -23,6 +23,7 @@ from spillnet.store.alerts import Finding, fingerprint
 from spillnet.store.rows import AlertRow, Document, MonitorRow
 from spillnet.toolkit.attribution.change import Explainer
 from spillnet.toolkit.attribution.latest_move import news_of
+from spillnet.toolkit.estimators.filtering import saved_state_of
 
 # One rule on `pairwise` must not flood the receivers. The newest are kept.
 MAX_ALERTS = 200
@@ -127,7 +128,9 @@ class Watch:
     def _explainer(self, rule: Rule, keys: Mapping[str, Any]) -> Explainer:
         key = json.dumps([rule.watched, keys])
         if key not in self._explainers:
-            self._explainers[key] = explainer_of_value(self._work, *rule.watched, keys)
+            self._explainers[key] = explainer = explainer_of_value(self._work, *rule.watched, keys)
+            if state := saved_state_of(explainer.estimator):
+                state.take_from(self._read)
         return self._explainers[key]
 
     def _can_split(self, rule: Rule) -> bool:

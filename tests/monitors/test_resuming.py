@@ -11,6 +11,8 @@ from spillnet.kinds.planning import Work
 from spillnet.kinds.request import AnalysisRequest
 from spillnet.models.tvp.kalman import KalmanFilter
 from spillnet.monitors.reuse import plan_reusing, resumed, rolling_of
+from spillnet.monitors.rules import Rule
+from spillnet.monitors.watching import Watch
 from spillnet.panels.reading.reader import read_frame
 from spillnet.runtime.settings import Limits
 from spillnet.toolkit.attribution.latest_move import latest_move
@@ -98,7 +100,7 @@ def test_a_resumed_filter_sees_only_the_rows_after_its_state(kind, chunk_seconds
     assert min(starts) == 256
 
 
-def test_the_latest_move_goes_on_from_the_state_too(monkeypatch):
+def test_the_latest_move_and_an_alerts_explanation_go_on_from_the_state_too(monkeypatch):
     work = Work.of(
         read_frame(FRAME[:301], Limits()).panel,
         AnalysisRequest.model_validate({"analysis": {"kind": "connectedness", **KALMAN}}),
@@ -109,11 +111,14 @@ def test_the_latest_move_goes_on_from_the_state_too(monkeypatch):
         context.keep(resumed(rolling_of(work), work.analysis.run(chunk.task, context), context))
     arguments = work.inputs.data, work.inputs.spec, work.analysis.windows.dates
     from_the_start = latest_move(*arguments, MemoryContext(None))
+    rule, last = Rule(name="jump", type="change", windows=5, above=1), len(arguments[-1]) - 1
+    explained = Watch(work, lambda *_: [])._explainer(rule, {}).change(last - 5, last).shared_change
     starts, advance = [], KalmanFilter._advance
     monkeypatch.setattr(
         KalmanFilter, "_advance", lambda own, *rest: (starts.append(own.rows_seen), advance(own, *rest))
     )
     assert latest_move(*arguments, context) == from_the_start is not None
+    assert Watch(work, context.read)._explainer(rule, {}).change(last - 5, last).shared_change == explained
     assert min(starts) == 256
 
 

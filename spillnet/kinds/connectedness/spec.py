@@ -36,7 +36,7 @@ class ConnectednessSpec(ModelledSpec, NetworkSpec):
     amounts; or give a field that every series has. A dated amount holds until the next. A series left out weighs 0."""
     adjust: Annotated[StrictBool, Label("Adjust for noise")] = False
     """Whether to add the columns `adjusted`, `adjusted_lower` and `adjusted_upper` to the table `total`: the index with
-    its estimation noise taken out, and a 90% band for the true one. Rolling windows take about ten times as long. It
+    its estimation noise taken out, and a 90% band for the true one. Rolling windows take 10 to 15 times as long. It
     needs the model `ols` with lags, and the decomposition `generalized` or `orthogonal`."""
 
     @model_validator(mode="after")

@@ -42,7 +42,7 @@ def latest_move(data: Prepared, analysis: Any, stable: Dates, context: Context) 
         return None
     explainer = Explainer(data, ChangeSpec.of_analysis(analysis))
     if state := saved_state_of(explainer.estimator):
-        state.take_from(context)
+        state.take_from(context.read)
     seconds = USUAL_GRADIENTS * explainer.gradient_seconds if explainer.has_rows else explainer.seconds
     before, after = np.searchsorted(
         explainer.windows.dates, stable[[compared_position(stable, data.summary), -1]]

@@ -110,7 +110,7 @@ class Simulating(FitsPlacebos):
 
     @property
     def floor_advice(self) -> str:
-        return f"{super().floor_advice} Kind bootstrap adjusts for it."
+        return f"{super().floor_advice} Kind bootstrap adjusts for it, as does the option `adjust` where it applies."
 
     def check_simulation(self, resampling: Resampling, adjust: bool) -> None:
         """Refuse a bootstrap that the model cannot bear."""

@@ -1,12 +1,13 @@
 """A filter's state near the end of a monitor's sample, from which the monitor's next run goes on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
+import pyarrow as pa
 
 from spillnet.engine.blobs import Arrays, dated_blob, unblob
-from spillnet.engine.protocol import Context, Piece
+from spillnet.engine.protocol import Context, Piece, Span
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.forgetting import Filter
 from spillnet.toolkit.windows.sample import Windows
@@ -29,7 +30,7 @@ class SavedState:
     size: int
     """In bytes."""
     table = FILTER_STATE
-    _context: Context | None = None
+    _read: Callable[[str, Span], Iterable[pa.Table]] | None = None
     _taken: Arrays | None = None
 
     @property
@@ -40,32 +41,32 @@ class SavedState:
         return int(np.searchsorted(ends, row, side="right")) - 1
 
     def around(self, pieces: Iterator[Piece], context: Context) -> Iterator[Piece]:
-        self._context = context
+        self._read = context.read
         try:
             yield from pieces
         finally:
-            self._context = None
+            self._read = None
         if self._taken:
             taken, self._taken = self._taken, None
             yield dated_blob(self.table, self.windows.dates[self.position], **taken)
 
-    def take_from(self, context: Context) -> None:
+    def take_from(self, read: Callable[[str, Span], Iterable[pa.Table]]) -> None:
         """For a filter that only reads the run's states."""
-        self._context = context
+        self._read = read
 
     def restore(self, running: Filter, position: int) -> None:
         """Move a new filter on to the stored state, if that leads to this window."""
-        if not self._context:
+        if not self._read:
             return
         span = self.windows.dates[np.searchsorted(self.origins, self.origins[position])], self.windows.dates[position]
-        for stored in unblob(self._context.read(self.table, span)):
+        for stored in unblob(self._read(self.table, span)):
             running.rows_seen = int(stored["rows_seen"])
             for name, array in running.state.items():
                 array[:] = stored[name]
 
     def after(self, running: Filter, origin: int, stops: Integers) -> VarEstimates:
         """As `running.after`. It takes the state that is due, if the filter passes it."""
-        if not self._context or (position := self.position) < 0 or self.origins[position] != origin:
+        if not self._read or (position := self.position) < 0 or self.origins[position] != origin:
             return running.after(stops)
         due = self.windows.starts[position] + self.windows.length - origin
         if not running.rows_seen < due <= stops[-1]:
