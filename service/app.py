@@ -14,6 +14,7 @@ from spillnet.version import __version__
 
 from . import audit, codes, health, kinds, metrics, openapi, problems, storage
 from .access import authorise
+from .access.routes import router as access
 from .background import lifespan
 from .body_limit import BodyLimit
 from .dependencies import Resources
@@ -54,7 +55,8 @@ def create_app(settings: Settings) -> FastAPI:
     issuer = Issuer(settings.oidc_issuer, settings) if settings.oidc_issuer else None
     app.state.resources = Resources(settings, database, Broker(settings), JobWatcher(database), issuer)
     v1 = APIRouter(prefix="/v1", dependencies=[Depends(authorise)], responses=problems.documented(401, 403, 422, 503))
-    for resource in (kinds.router, panels, jobs, monitors, webhooks, storage.router, audit.router, codes.router):
+    of_the_workspace = (storage.router, access, audit.router)
+    for resource in (kinds.router, panels, jobs, monitors, webhooks, *of_the_workspace, codes.router):
         v1.include_router(resource)
     for router in (v1, health.router, metrics.router):
         app.include_router(router)

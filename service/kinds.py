@@ -30,6 +30,7 @@ def _answer(name: str) -> Kind:
         headline_table=kind.headline,
         detail_table=kind.detail,
         can_be_monitored=kind.rolling is not None,
+        explains=kind.explains,
         takes_closes=kind.takes_closes,
         models=kind.models,
     )

@@ -28,6 +28,7 @@ TAGS = [
         "description": "Receivers that are told of jobs that end, of alerts, and of monitors' health.",
     },
     {"name": "storage", "description": "What the workspace stores, and its quota."},
+    {"name": "access", "description": "Who the caller is taken for, and whether it may write."},
     {"name": "audit", "description": "Who changed what, and which keys were refused."},
     {"name": "codes", "description": "What the codes of errors and warnings mean."},
     {"name": "health", "description": "For probes and for monitoring. By default these take no key."},

@@ -176,6 +176,16 @@ def amount(value: float) -> str:
     return f"{value:{',.0f' if 1000 <= abs(value) < 1e21 else 'z.4g'}}"
 
 
+def told_apart(value: float, other: float) -> tuple[str, str]:
+    """Each as an `amount`, or with as many more digits as show that they differ."""
+    texts = amount(value), amount(other)
+    for digits in range(max(5, len(f"{abs(value):.0f}") + 1), 18):
+        if texts[0] != texts[1]:
+            break
+        texts = f"{value:z,.{digits}g}", f"{other:z,.{digits}g}"
+    return texts
+
+
 def p_value_text(percent: float) -> str:
     """Of one that is in percent, and never without its sign: `26.8%`, `0.14%` or `under 0.001%`."""
     return f"{percent:.1f}%" if percent >= 0.95 else f"{percent:.2g}%" if percent >= 0.001 else "under 0.001%"

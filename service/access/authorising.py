@@ -70,6 +70,7 @@ async def authorise(
     if caller.refusal:
         await _record_refusal(request, shared, caller, caller.refusal)
         raise caller.refusal
+    request.state.caller = caller
     return caller.workspace
 
 

@@ -80,6 +80,7 @@ async def validate_job(body: JobBody, shared: Shared, workspace: Workspace) -> V
     return Validation(
         request={"panel_id": str(planned.panel.id), **planned.work.document},
         warnings=plan.warnings,
+        data=planned.work.inputs.data.summary,
         cost=Cost(
             cpu_seconds=round(plan.seconds, 6),
             result_bytes=plan.result_bytes,

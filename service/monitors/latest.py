@@ -25,6 +25,7 @@ OF_THE_LAST_WINDOW = {
     "provisional_values",
     "series_not_watched",
     "rule_always_true",
+    "rule_not_judged",
     "alerts_capped",
 }
 

@@ -142,9 +142,10 @@ def _store(shared: Resources, parent: PanelRow, packed: panels.PackedPanel) -> A
     """Make it the line's next panel, and queue a run of each of the line's monitors. None if another came first."""
     with room_for(shared, parent.workspace_id, "panel_parts", size_of(packed.parts)) as connection:
         jobs.check_room(connection, parent.workspace_id, 0, shared.settings)
-        if panels.newest(connection, parent.workspace_id, parent.line_id, lock=True).id != parent.id:
+        newest = panels.newest(connection, parent.workspace_id, parent.line_id, lock=True)
+        if newest.id != parent.id:
             return None
-        panel = panels.create(connection, parent.workspace_id, parent.name, packed, parent)
+        panel = panels.create(connection, parent.workspace_id, newest.name, packed, parent)
         runs = monitors.run_all(connection, parent, panel)
     unwatched = [warning for monitor, _ in runs for warning in append_warnings(monitor, parent, panel)]
     return _answer(panel, [run.id for _, run in runs], unwatched)

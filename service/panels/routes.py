@@ -1,4 +1,4 @@
-"""Upload, list, read and delete panels."""
+"""Upload, list, read, rename and delete panels."""
 
 import tempfile
 from pathlib import Path
@@ -15,7 +15,7 @@ from spillnet.panels.reading.options import ReadOptions
 from spillnet.panels.reading.words import tidy
 from spillnet.profiling.profile import Scope, profile_of
 from spillnet.resources import AppendedPanel, Listing, Panel, Profile
-from spillnet.specs import Name, listed
+from spillnet.specs import Name, Spec, listed
 from spillnet.store import panels
 from spillnet.store.rows import PanelRow
 from spillnet.utils.dates import Moment
@@ -73,6 +73,13 @@ class AppendParameters(ReadOptions):
     """A series of the panel, a colon, and its new name in the file, as in `FB:META`. Later appends remember it."""
     drop_date: Annotated[list[Moment], Label("Dates to drop")] = Field(default_factory=list, max_length=1000)
     """A date whose row is to leave the panel, such as a mistyped one. Repeat it for several."""
+
+
+class PanelChange(Spec):
+    """A panel's data never changes, and its name can."""
+
+    name: Name
+    """The new name."""
 
 
 class PanelFilters(ListParameters):
@@ -193,6 +200,12 @@ def get_panel(id: str, shared: Shared, workspace: Workspace) -> Panel:
     """The panel's series and dates, and how its file was read."""
     with shared.database.transaction() as connection:
         return Panel.model_validate(panels.get(connection, workspace, id))
+
+
+@router.patch("/{id}", responses=documented(400, 404, 413))
+def rename_panel(id: str, body: PanelChange, shared: Shared, workspace: Workspace) -> Panel:
+    """Give the panel another name, and with it all the panels of its line."""
+    return Panel.model_validate(shared.database.run(lambda c: panels.rename(c, workspace, id, body.name)))
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404, 409))

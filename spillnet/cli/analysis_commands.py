@@ -1,6 +1,7 @@
 """The commands that analyse data, and their flags. Heavy imports wait until a command runs."""
 
 import tempfile
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from spillnet.cli.declared import FLAGS
 from spillnet.cli.flags import with_flags
 from spillnet.cli.options import CORES, Auto, Format, Reading, Settings, SpecFile, Workers, labels_in, reading_options
 from spillnet.cli.signals import interrupt_once
+from spillnet.errors import InvalidInput
 
 Out = Annotated[
     Path | None,
@@ -86,8 +88,14 @@ def demo(out: Out = None, workers: Workers = CORES) -> None:
 def example(
     file: Annotated[Path, typer.Argument(dir_okay=False)],
     prices: Annotated[bool, typer.Option("--prices", help="Share prices, in place of their returns.")] = False,
+    start: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The first date to write.")] = None,
+    end: Annotated[datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The last date to write.")] = None,
 ) -> None:
     """Write the example panel, simulated returns of twelve banks, as CSV."""
     from spillnet.example import simulated_banks, simulated_prices
 
-    (simulated_prices() if prices else simulated_banks()).to_csv(file)
+    whole = simulated_prices() if prices else simulated_banks()
+    if (rows := whole.truncate(before=start).truncate(after=end)).empty:
+        span = f"{whole.index[0]:%Y-%m-%d} to {whole.index[-1]:%Y-%m-%d}"
+        raise InvalidInput("empty_sample", f"The example has no rows from --start to --end. It runs from {span}.")
+    rows.to_csv(file)

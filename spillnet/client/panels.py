@@ -67,6 +67,10 @@ class PanelRoutes(Calls):
     def panel(self, panel: Panel | Id) -> Panel:
         return self._call(Panel, "GET", path_of("panels", panel))
 
+    def rename_panel(self, panel: Panel | Id, name: str) -> Panel:
+        """And all the panels of its line."""
+        return self._call(Panel, "PATCH", path_of("panels", panel), json={"name": name})
+
     def panels(self) -> Iterator[Panel]:
         return self._every(Panel, "/v1/panels")
 

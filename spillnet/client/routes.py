@@ -18,6 +18,7 @@ from spillnet.client.panels import PanelRoutes
 from spillnet.client.transport import Transport
 from spillnet.client.webhooks import WebhookRoutes
 from spillnet.resources import (
+    Access,
     AuditRecord,
     Job,
     Kind,
@@ -65,6 +66,10 @@ class Routes(PanelRoutes, JobRoutes, ResultRoutes, MonitorRoutes, WebhookRoutes)
         else:
             collection = "monitors"
         self._transport.send("DELETE", path_of(collection, resource), httpx.Response.read, repeatable=False)
+
+    def access(self) -> Access:
+        """Who the key or the token is taken for, and whether it may write."""
+        return self._call(Access, "GET", "/v1/access")
 
     def storage(self) -> Storage:
         return self._call(Storage, "GET", "/v1/storage")

@@ -382,6 +382,12 @@ WARNINGS = [
     ),
     WarningCode(
         MONITORS,
+        "rule_not_judged",
+        "A rule watches the adjusted index, which an unstable window lacks, as on the night of a crash.",
+        "Keep a rule on the raw total too, or set `unstable` to `carry_forward`.",
+    ),
+    WarningCode(
+        MONITORS,
         "alerts_capped",
         "A rule held more than 200 times in one run, and only the newest became alerts.",
         "Narrow the rule, or backtest it to list them all.",

@@ -12,13 +12,15 @@ import pyarrow as pa
 from spillnet.engine.protocol import Span
 from spillnet.monitors.history import History, Watched
 from spillnet.monitors.rules import FEWEST_IN_A_PAST, Rule, keys_besides_date
-from spillnet.specs import amount
+from spillnet.specs import told_apart
 from spillnet.tables import TableSchema
 from spillnet.toolkit.windows.membership import Membership
 from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.utils.arrays import Array, Integers, Mask
 
 ROWS_AT_A_TIME = 200_000
+# A crossing is from the last value within so many windows, since an unstable one may have none.
+CROSSING_WINDOWS = 20
 Reader = Callable[[str, Span], Iterable[pa.Table]]
 """From a table's name and a span of dates to its rows."""
 Split = Callable[[int, Mapping[str, Any]], float]
@@ -62,7 +64,10 @@ class Block:
 
     @cached_property
     def alerts(self) -> Mask:
-        return _onsets(self.is_high) | _onsets(self.is_low) if self.crossing_only else self.holds
+        if not self.crossing_only:
+            return self.holds
+        has_value = ~np.isnan(self.history.values)
+        return _onsets(self.is_high, has_value) | _onsets(self.is_low, has_value)
 
     @cached_property
     def can_hold(self) -> Mask:
@@ -131,6 +136,10 @@ class Evaluation:
                 count += int(block.can_hold[block.own].any(axis=1).sum())
         return count if count >= FEWEST_IN_A_PAST else 0
 
+    def lacks_last_value(self) -> bool:
+        blocks = self.blocks(max(0, self.last_known), self.last_known + 1)
+        return any(np.isnan(block.history.values[block.own]).all() for block in blocks)
+
     def breaks_within(self, window: int) -> Integers:
         """The windows at which the series changed, among the steps of this one's change."""
         first = max(0, window - self.rule.windows + 1)
@@ -139,16 +148,17 @@ class Evaluation:
     def in_words(self, reading: Reading) -> str:
         rule = self.rule
         keys = "".join(f", {name} {value}" for name, value in reading.keys.items())
+        value, rounded = told_apart(reading.value, reading.threshold)
         threshold = f"{reading.threshold:,.12g}"
         if percentile := rule.above_percentile if reading.side == "above" else rule.below_percentile:
-            threshold = f"{amount(reading.threshold)}, which is percentile {percentile:g} of its past"
-        finding = f"{rule.subject} is {amount(reading.value)} on {self.dates[reading.window]}{keys}"
+            threshold = f"{rounded}, which is percentile {percentile:g} of its past"
+        finding = f"{rule.subject} is {value} on {self.dates[reading.window]}{keys}"
         return f"{finding}: {reading.side} {threshold}."
 
     def _block(self, first: int, stop: int) -> Block:
         rule = self.rule
-        # A crossing looks one window back.
-        back = 1 + ((rule.past or first) if rule.percentiles else 0)
+        back = CROSSING_WINDOWS if rule.crossing_only else 1
+        back += (rule.past or first) if rule.percentiles else 0
         history = self._watched.history(range(max(0, first - back), stop))
         if rule.type == "change":
             history = self._changes(history)
@@ -176,8 +186,10 @@ class Evaluation:
         return np.asarray(past.quantile(percentile / 100))
 
 
-def _onsets(holds: Mask) -> Mask:
-    """Where a condition holds, and did not in the window before."""
+def _onsets(holds: Mask, has_value: Mask) -> Mask:
+    """Where a condition holds, and did not for the value before."""
+    rows = np.arange(len(holds))[:, None]
+    valued = np.maximum.accumulate(np.where(has_value, rows, -1), axis=0)[:-1]
     held_before = np.zeros_like(holds)
-    held_before[1:] = holds[:-1]
+    held_before[1:] = np.take_along_axis(holds, np.maximum(valued, 0), axis=0) & (rows[1:] - valued <= CROSSING_WINDOWS)
     return holds & ~held_before

@@ -17,7 +17,7 @@ from spillnet.monitors.caveats import Caveats
 from spillnet.monitors.evaluation import Block, Evaluation, Reader, Reading
 from spillnet.monitors.explaining import explainer_of_value, explanation
 from spillnet.monitors.reuse import rolling_of
-from spillnet.monitors.rules import Rule
+from spillnet.monitors.rules import ADJUSTED, Rule
 from spillnet.specs import Notice, counted
 from spillnet.store.alerts import Finding, fingerprint
 from spillnet.store.rows import AlertRow, Document, MonitorRow
@@ -82,6 +82,9 @@ class Watch:
                 found += warnings_of([rule])
             elif rule.type != "stale" and (count := self.evaluation(rule).windows_if_always_true()):
                 found.append(_always_true(rule, f"has held in all {count:,} windows so far"))
+            if rule.watched[1] in ADJUSTED and rule.type == "level" and self.evaluation(rule).lacks_last_value():
+                message = f'Rule "{rule.name}" cannot be judged, since the last window has no adjusted values.'
+                found.append(Notice(code="rule_not_judged", message=f"{message} A rule on the raw total still is."))
         return found
 
     def findings(self, monitor: MonitorRow, reused: int, alerts_after: Callable[[str], list[AlertRow]]) -> Findings:

@@ -209,7 +209,11 @@ def _transform_what_still_wanders(draft: Draft, nodes: Sequence[Examination]) ->
             f"Even so, {quoted(further, 4)} or most series like them wander like a random walk, "
             "so their changes are taken."
         )
-        draft.choose("data.transforms", draft.data.get("transforms", {}) | further, because)
+        if len(further) == len(nodes) and len(steps := set(further.values())) == 1:
+            draft.data.pop("transforms", None)
+            draft.choose("data.transform", steps.pop(), because)
+        else:
+            draft.choose("data.transforms", draft.data.get("transforms", {}) | further, because)
 
 
 def _leave_out_combinations(draft: Draft) -> None:

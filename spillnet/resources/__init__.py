@@ -49,12 +49,13 @@ from spillnet.resources.reports import (
     ReportTable,
 )
 from spillnet.resources.webhooks import Delivery, NewWebhook, Replayed, Webhook
-from spillnet.resources.workspaces import AuditRecord, Storage
+from spillnet.resources.workspaces import Access, AuditRecord, Storage
 
 __all__ = [
     "BACKTEST",
     "EXAMPLE_ID",
     "EXAMPLE_REQUEST",
+    "Access",
     "Ailment",
     "Alert",
     "AlertFacts",

@@ -129,6 +129,7 @@ class Kind(Resource):
         description="The table to look at next, where the result has it.", examples=["average"]
     )
     can_be_monitored: bool = Field(description="Whether a monitor takes its rolling requests.")
+    explains: bool = Field(False, description="Whether `/explain` splits the changes of its rolling results.")
     takes_closes: bool = Field(False, description="Whether it can synchronise returns by `data.closes`, in windows.")
     models: dict[str, list[str]] = Field(
         default_factory=dict,
@@ -145,6 +146,13 @@ class Validation(Resource):
     """Those that are known before the job runs."""
     cost: Cost
     """The estimated time, storage and memory."""
+    data: Document = Field(
+        default_factory=dict,
+        title="Prepared data",
+        description="What preparing does to the data, as the result's `summary.data` will have it: its suspect jumps, "
+        "repairs and filled values.",
+        examples=[{"rows": 1499, "start": "2019-01-03", "end": "2024-10-01", "rows_dropped": 0}],
+    )
 
 
 class ResultTable(TableSchema):

@@ -12,6 +12,17 @@ from spillnet.resources.base import (
 )
 
 
+class Access(Resource):
+    """Who the caller is taken for, and what it may do."""
+
+    actor: str = Field(description="As the audit trail names it.", examples=[f"key:{EXAMPLE_ID}"])
+    actor_name: str | None = Field(description="The key's name, or the user's.", examples=["nightly"])
+    workspace_id: UUID
+    """The workspace in which it acts."""
+    read_only: bool
+    """Whether it may only read, and validate requests."""
+
+
 class Storage(Resource):
     """What a workspace stores, in bytes."""
 

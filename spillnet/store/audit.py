@@ -20,6 +20,7 @@ Action = Literal[
     "panel.derived",
     "panel.appended",
     "panel.append_undone",
+    "panel.renamed",
     "panel.deleted",
     "job.submitted",
     "job.changed",

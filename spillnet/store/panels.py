@@ -1,4 +1,4 @@
-"""Panels, which never change once stored."""
+"""Panels, whose data never changes once stored."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from uuid import UUID, uuid4
 
 import numpy as np
 import pyarrow as pa
-from sqlalchemy import Connection, Select, delete, func, insert, select
+from sqlalchemy import Connection, Select, delete, func, insert, select, update
 
 from spillnet.errors import Conflict, InvalidInput, NotFound
 from spillnet.panels.appending import CHANGES
@@ -200,6 +200,15 @@ def page(
     connection: Connection, workspace: UUID, limit: int, cursor: str | None, line_id: UUID | None
 ) -> Page[PanelRow]:
     return records.newest_first(connection, PanelRow, workspace, limit, cursor, line_id=line_id)
+
+
+def rename(connection: Connection, workspace: UUID, id: str, name: str) -> PanelRow:
+    """Its whole line, since an append takes its parent's name."""
+    latest = newest(connection, workspace, id, lock=True)
+    if changes := audit.changes({"name": latest.name}, {"name": name}):
+        connection.execute(update(panels).filter_by(workspace_id=workspace, line_id=latest.line_id).values(name=name))
+        audit.record(connection, "panel.renamed", latest, line_id=latest.line_id, changes=changes)
+    return get(connection, workspace, id)
 
 
 def remove(connection: Connection, workspace: UUID, id: str) -> None:

@@ -3,7 +3,8 @@
 import spillnet
 from spillnet.cli.monitor_display import show_latest
 from tests.support.api import assert_same_tables
-from tests.support.monitoring import PRICES, RETURNS, extend, watch
+from tests.support.monitoring import PRICES, RETURNS, codes, extend, watch
+from tests.support.shared import dataset
 
 ANALYSIS = {"window": 100, "adjust": True}
 COLUMNS = ["adjusted", "adjusted_lower", "adjusted_upper"]
@@ -24,3 +25,24 @@ def test_appends_give_the_bits_of_a_full_run_and_rules_watch_the_band(client, ca
     assert latest.open_alerts[0].message.startswith("Upper end of the total's band")
     show_latest(latest, as_json=False)
     assert f"Adjusted for noise it is {last['adjusted']:.1f}%" in capsys.readouterr().out
+
+
+def test_a_night_with_no_band_is_warned_of_and_is_no_crossing(client):
+    prices = dataset("us_financials_prices.csv").loc[
+        "2007-06-01":, ["AIG", "BAC", "C", "GS", "JPM", "LEH", "MS", "WFC"]
+    ]
+    rules = [{"name": "surely high", "column": "adjusted_lower", "above": 50, "crossing_only": True}]
+    data = RETURNS | {"missing": "per_window", "holiday_limit": 15}
+    panel, monitor = watch(client, prices[:"2008-09-12"], {"window": 200, "adjust": True}, data, rules)
+    extend(client, panel, prices["2008-09-15":"2008-09-15"])
+    latest = client.latest(monitor)
+    assert (latest.status, latest.adjusted_lower) == ("unstable", None)
+    assert "rule_not_judged" in codes(latest)
+    sentences = " ".join(client.fetch(latest.job_id).sentences)
+    assert sentences.index("90% band") < sentences.index(f"Its raw index reads {latest.total:.1f}%")
+
+    extend(client, panel, prices["2008-09-16":"2008-09-16"])
+    latest = client.latest(monitor)
+    assert latest.adjusted_lower > 50
+    assert "rule_not_judged" not in codes(latest)
+    assert list(client.alerts(monitor)) == []

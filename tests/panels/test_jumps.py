@@ -77,6 +77,17 @@ def test_no_crash_is_flagged_with_hindsight_or_on_its_own_night():
         assert not jumps_in(prices[:night].iloc[-100:], repair=True), night
 
 
+@pytest.mark.parametrize("name", ["AIG", "C", "JPM", "MS"])
+def test_in_the_worst_of_2008_a_tenfold_price_is_named_at_once_and_a_tenth_once_it_is_back(name):
+    prices = dataset("us_financials_prices.csv")[["AIG", "BAC", "C", "GS", "JPM", "MS", "WFC"]]
+    for night in prices["2008-09-15":"2008-12-15"].index[::5]:
+        stop = prices.index.get_loc(night) + 1
+        for factor, nights in ((10, 0), (10, 1), (0.1, 1)):
+            slipped = prices.iloc[stop - 100 : stop + nights].copy()
+            slipped.loc[night, name] *= factor
+            assert jumps_in(slipped), (night, factor, nights)
+
+
 def test_real_splits_are_found_in_unadjusted_closes():
     factors = np.log(bars("Adj Close") / bars("Close")).diff().abs().stack()
     splits = {(name, str(date.date())) for date, name in factors[factors > 0.35].index}

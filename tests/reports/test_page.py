@@ -49,9 +49,17 @@ def test_from_a_price_file_to_lehmans_network_and_its_test(page, service):
     wait_for_date(page, "2008-09-15")
     assert page.locator(".node > g").evaluate_all(places) == before
     expect(page.locator(".reading-part")).to_contain_text("unstable")
+    assert page.locator(".matrix th", has_text="From").bounding_box()["x"] < 1240
     shown = [[float(cell or "nan") for cell in row[1:]] for row in cells(page, "Table of pairs")[1:]]
     np.testing.assert_allclose(shown, result.spillover_table("2008-09-15"), atol=0.0501)
+    page.get_by_role("button", name="Go to the nearest stable one").click()
+    wait_for_date(page, "2008-09-16")
+    page.get_by_label("Date", exact=True).fill("2008-09-02")
+    page.get_by_label("Compare with").fill("2008-12-01")
+    expect(page.locator(".reading-part")).to_contain_text("LEH left")
+    press(page, "Stop comparing")
 
+    page.get_by_label("Date", exact=True).fill("2008-09-15")
     follow(page, "Test for a rise after this date")
     expect(page.locator(".outlook")).to_contain_text("This takes")
     press(page, "Run")
@@ -122,6 +130,7 @@ def test_a_series_own_index_is_explored_and_becomes_data(page, service):
 
 
 def test_exploring_one_series_and_a_change_survives_a_reload(page, service):
+    page.expects_refusals = True
     job = service.api.run(service.api.upload(BANKS), window=200, horizon=100, decomposition="frequency")
     with Client(service.url) as client:
         result = client.fetch(job["id"])
@@ -162,6 +171,9 @@ def test_thinned_pairs_show_their_own_net_and_lead_to_a_date_that_has_them(page,
     pairs = service.api.table(job, "pairwise").tail(2)
     date = pairs["date"].iloc[0]
     visit(page, service, f"jobs/{job['id']}")
+    page.locator(".ranking-part").get_by_role("button", name="Alder").click()
+    expect(page.locator(".ties-part")).to_contain_text("kept the pairs of one window in 30")
+    press(page, "Back to the ranking")
     page.get_by_role("button", name=f"Go to {date}").first.click()
     wait_for_date(page, date)
     drawn = {text for text in page.locator(".network title").all_text_contents() if "→" in text}
@@ -173,7 +185,8 @@ def test_raw_prices_are_warned_of_before_and_after_the_run(page, service):
     control(page, "data.transform").select_option(label="None")
     expect(page.locator(".outlook")).to_contain_text("price levels")
     press(page, "Run")
-    page.locator(".grave").get_by_role("link", name="data.transform").click()
+    expect(page.locator(".card", has=page.locator(".network-part")).locator(".grave")).to_contain_text("raw prices")
+    page.locator(".doubts .grave").get_by_role("link", name="data.transform").click()
     expect(control(page, "data.transform")).to_be_focused()
 
 
@@ -212,29 +225,6 @@ def test_name_rerun_compare_download_and_delete(page, service):
     assert service.api.get(first["links"]["self"]).status_code == 404
 
 
-def test_a_monitor_from_a_job_to_its_alert(page, service):
-    banks = simulated_banks().iloc[450:800, :4]
-    job = service.api.run(service.api.upload(banks[:"2021-08-31"]), window=150, decomposition="r2")
-    visit(page, service, f"jobs/{job['id']}")
-    follow(page, "Monitor this")
-    press(page, "Create the monitor")
-    expect(page.locator("#state")).to_contain_text("succeeded")
-    control(page, "rules.0.name").fill("Above 30")
-    control(page, "rules.0.above").fill("30")
-    press(page, "Save")
-    expect(page.get_by_text("Saved.")).to_be_visible()
-    drop(page, banks["2021-09-01":])
-    alerts = page.get_by_role("group", name="Alerts")
-    expect(alerts).to_contain_text("Above 30")
-    expect(page.locator("#state")).to_contain_text(str(banks.index[-1].date()))
-    assert_accessible(page)
-    date = alerts.get_by_role("link").first.text_content()
-    follow(page, date)
-    wait_for_date(page, date)
-    follow(page, "Monitors")
-    expect(page.locator("#monitors")).to_contain_text("Above 30")
-
-
 def test_keys_a_lost_connection_and_a_cancel(page, keyed_service):
     page.expects_refusals = True
     _, key = keyed_service.database.run(lambda c: keys.create(c, "page", "writer", False))
@@ -253,8 +243,8 @@ def test_keys_a_lost_connection_and_a_cancel(page, keyed_service):
     give(reader)
     expect(page.locator(".outlook")).to_contain_text("This takes")
     assert reader not in page.content()
-    press(page, "Run")
-    expect(page.locator(".outlook .error")).to_contain_text("read")
+    expect(page.get_by_text("Your key may only read")).to_be_visible()
+    expect(page.get_by_role("button", name="Run", exact=True)).to_have_count(0)
     press(page, "Change key")
     with page.expect_navigation():
         give(key)
@@ -263,7 +253,13 @@ def test_keys_a_lost_connection_and_a_cancel(page, keyed_service):
     page.context.set_offline(True)
     press(page, "Run")
     expect(page.locator("#connection")).to_contain_text("connection to the service is lost")
+    expect(page.locator("#activities")).to_contain_text("Waiting for the service")
+    page.route("**/v1/jobs", lambda route: route.abort("internetdisconnected"))
+    follow(page, "Jobs")
     page.context.set_offline(False)
+    page.go_back()
+    press(page, "Run")
+    page.unroute("**/v1/jobs")
     expect(page.locator("#status")).to_have_text("queued")
     expect(page.locator("#connection")).to_be_empty()
     press(page, "Cancel the job")

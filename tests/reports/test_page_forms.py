@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from spillnet.example import simulated_banks
 from spillnet.kinds.registry import KINDS
 from spillnet.panels.preparing.spec import DataSpec
-from tests.support.workbench import assert_accessible, control, drop, press, visit
+from tests.support.workbench import assert_accessible, control, drop, follow, press, visit
 
 BANKS = simulated_banks().iloc[550:850, :4].rename(columns={"Elm": "O'Elm, $HOME"})
 ELM = BANKS.columns[3]
@@ -137,7 +137,7 @@ def test_what_a_choice_fills_in_goes_when_the_choice_does(page, service, panel):
 def test_errors_stand_beside_their_fields(page, service, panel):
     page.expects_refusals = True
     ask(page, service, panel)
-    for path, text, words in (("analysis.window", "99999", "sample has only"), ("analysis.horizon", "ten", "integer")):
+    for path, text, words in (("analysis.window", "99999", "sample has only"), ("analysis.horizon", "ten", "whole")):
         control(page, path).fill(text)
         press(page, "Run")
         expect(page.locator(f'[data-path="{path}"] > .error')).to_contain_text(words)
@@ -151,11 +151,95 @@ def test_a_refused_file_is_read_again_with_the_option_that_it_needs(page, servic
     visit(page, service, "jobs")
     expect(page.locator("h1")).to_have_text("Jobs")
     drop(page, BANKS.to_csv(index=False).encode())
-    expect(page.locator(".field > .error:visible")).to_contain_text("first_date")
+    expect(page.locator('[data-path="first_date"] > .error')).to_contain_text("set “First date”")
+    expect(page.locator("form")).not_to_contain_text("set first_date")
     control(page, "first_date").fill("2020-01-06")
     control(page, "spacing").select_option(label="Weekly")
     press(page, "Read again")
     expect(page.get_by_text("4 series on 300 dates (weekly), 2020-01-06")).to_be_visible()
+
+
+def question(page, kind):
+    return after(page, page.get_by_label(KINDS[kind].question).check)
+
+
+def test_no_option_leaks_into_another_question(page, service, panel):
+    page.expects_refusals = True
+    ask(page, service, panel)
+    control(page, "analysis.decomposition").select_option("frequency")
+    assert question(page, "portfolio")["analysis"].keys().isdisjoint({"decomposition", "horizon"})
+    expect(page.get_by_text("Not carried over from the other question: By frequency")).to_be_visible()
+    question(page, "connectedness")
+    control(page, "analysis.model").select_option("dcc")
+    bootstrap = question(page, "bootstrap")["analysis"]
+    assert bootstrap.keys().isdisjoint({"model", "decompositions"})
+    assert bootstrap["step"] == 20
+
+    assert after(page, lambda: press(page, "Add to Events"))["analysis"]["events"] == [{}]
+    expect(page.locator(".outlook .error")).to_contain_text("Events, row 1, Date: Fill this in")
+    assert "step" not in after(page, lambda: control(page, "analysis.window").fill(""))["analysis"]
+    assert after(page, lambda: press(page, "Remove"))["analysis"].keys().isdisjoint({"step", "events", "scope"})
+    assert after(page, lambda: control(page, "analysis.window").fill("150"))["analysis"]["step"] == 20
+    assert question(page, "density")["analysis"].get("step", 1) < 20
+
+
+def test_a_rerun_does_not_make_the_market_a_control(page, service, panel):
+    job = service.api.run(panel, {"series": ["Birch", "Cedar", ELM]}, kind="systemic_risk", market="Alder", window=250)
+    assert job["request"]["data"]["controls"] == ["Alder"]
+    visit(page, service, f"jobs/{job['id']}/tables")
+    assert "controls" not in after(page, lambda: follow(page, "Rerun with changes"))["data"]
+    expect(page.locator('[data-path="analysis.measures"]')).not_to_contain_text("all are used")
+    assert "controls" not in question(page, "connectedness")["data"]
+
+
+def test_the_menu_of_transforms_is_never_overridden_unseen(page, service, panel):
+    page.expects_refusals = True
+    data = {"transform": "log", "transforms": dict.fromkeys(BANKS, "diff")}
+    assert ask(page, service, panel, {"data": data})["data"] == {"transform": "diff"}
+    ask(page, service, panel, {"data": {"transforms": {"Alder": "diff"}}})
+    expect(page.locator('[data-path="data.transform"]')).to_contain_text("This menu does not apply to Alder.")
+    assert after(page, lambda: press(page, "Use “None” for all"))["data"] == {}
+
+
+def test_numbers_are_read_as_people_write_them(page, service, panel):
+    page.expects_refusals = True
+    ask(page, service, panel, {"analysis": {"kind": "bootstrap", "level": 0.8, "replications": 30}})
+    for name, text, read in (
+        ("level", "0,95", 0.95),
+        ("level", "97.5 %", 0.975),
+        ("replications", "2,000", 2000),
+        ("replications", "5%", "5%"),
+        ("level", "1,000", "1,000"),
+    ):
+        sent = after(page, lambda name=name, text=text: control(page, f"analysis.{name}").fill(text))
+        assert sent["analysis"][name] == read
+    expect(page.locator(".outlook .error")).to_contain_text("Level of the bands: Give a number")
+
+
+@pytest.mark.parametrize(
+    ("text", "read"),
+    [
+        (
+            "Ticker\tAmount\r\nalder\t$1,200,000\r\nCedar\t(350,000.50)\r\nTotal\t849,999.50\r\n",
+            [1_200_000, -350_000.5],
+        ),
+        ("Alder\t1.200.000,00 €\nCedar\t-2,5\nCedar\t1", [1_200_000, -1.5]),
+        ("Alder\tCedar\n1 500\t2e3", [1500, 2000]),
+        ("Alder\t1\nCeder\t2", "no series “Ceder”"),
+        ("Alder\t10\t1\nCedar\t20\t2", "two columns"),
+        ("Alder\t60%\nCedar\t40%", "is no amount"),
+    ],
+)
+def test_positions_are_pasted_from_a_spreadsheet(page, service, panel, text, read):
+    page.expects_refusals = True
+    ask(page, service, panel, {"analysis": {"kind": "position_risk"}})
+    box = page.get_by_label("Paste positions from a spreadsheet")
+    if isinstance(read, str):
+        box.fill(text)
+        expect(page.locator(".paste .error")).to_contain_text(read)
+    else:
+        sent = after(page, lambda: box.fill(text))
+        assert sent["analysis"]["positions"] == dict(zip(["Alder", "Cedar"], read, strict=True))
 
 
 def test_the_charts_are_sent_once(service):

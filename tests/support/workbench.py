@@ -5,6 +5,8 @@ import base64
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+from spillnet.example import simulated_prices
+
 PATIENCE = 120_000
 expect.set_options(timeout=PATIENCE)
 DROP = """([name, content]) => {
@@ -40,6 +42,31 @@ def control(page, path):
 
 def wait_for_date(page, date=None):
     expect(page.locator(f'.explore[data-date="{date}"]' if date else ".explore[data-date]")).to_be_attached()
+
+
+def saved_pdf(page, what):
+    with page.expect_download() as saved:
+        press(page, f"Save PDF: {what}")
+    return saved.value.path().read_bytes()
+
+
+def from_prices_to_an_alert(page):
+    """The main path, from the view Data on, with four of the banks."""
+    prices = simulated_prices().iloc[250:, :4]
+    expect(page.locator(".drop")).to_be_visible()
+    drop(page, prices[:"2021-08-31"], "history.csv")
+    expect(page.locator(".checks")).to_contain_text("None is found")
+    press(page, "Run this analysis")
+    wait_for_date(page, "2021-08-31")
+    follow(page, "Monitor this")
+    press(page, "Backtest")
+    expect(page.get_by_role("group", name="Backtest")).to_contain_text("Unusual move")
+    press(page, "Create the monitor")
+    expect(page.locator("#state .health")).to_have_text("current")
+    drop(page, prices["2021-09-01":"2021-09-30"], "september.csv")
+    expect(page.locator("#state .lead")).to_contain_text("2021-09-30")
+    alerts = page.get_by_role("list", name="Alerts", exact=True)
+    expect(alerts.locator("li", has_text="Unusual move").first).to_contain_text("is news")
 
 
 def job_in(page):

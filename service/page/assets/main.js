@@ -1,14 +1,16 @@
 // Shows the view that the address names. A view is a function of its place, and returns its elements.
 
 import { askView } from "./ask/view.js";
+import { loadAccess, needWriting } from "./core/access.js";
 import { currentPlace, go, href } from "./core/address.js";
-import { changeKey, hasKey } from "./core/api.js";
-import { clearProblem, h, isAbort } from "./core/dom.js";
+import { changeKey, hasKey, Problem } from "./core/api.js";
+import { clearProblem, h, isAbort, showProblem } from "./core/dom.js";
 import { offerFiles } from "./data/upload.js";
 import { dataView } from "./data/view.js";
 import { compareView } from "./jobs/compare.js";
 import { jobsView } from "./jobs/list.js";
 import { jobView } from "./jobs/view.js";
+import { monitorOptionsView } from "./monitors/options.js";
 import { newMonitorView } from "./monitors/create.js";
 import { monitorsView } from "./monitors/list.js";
 import { monitorView } from "./monitors/view.js";
@@ -20,6 +22,7 @@ const ROUTES = new Map([
   ["jobs", ["jobs", jobsView, jobView]],
   ["compare", ["jobs", compareView, compareView]],
   ["monitors", ["monitors", monitorsView, monitorView]],
+  ["options", ["monitors", monitorsView, monitorOptionsView]],
   ["watch", ["monitors", monitorsView, newMonitorView]],
 ]);
 const main = document.querySelector("main");
@@ -37,11 +40,11 @@ async function show(takesFocus) {
   }
   clearProblem();
   main.replaceChildren(h("p", { class: "quiet", role: "status" }, "Loading…"));
-  const content = await (here.id ? withId : withoutId)(here).catch((error) => (isAbort(error) ? [] : failure(error, item)));
+  const content = await loadAccess().then(() => (here.id ? withId : withoutId)(here)).catch((error) => (isAbort(error) ? [] : failure(error, item)));
   if (signal.aborted) return;
   main.replaceChildren(...[content].flat().filter(Boolean));
   here.onShown?.();
-  document.querySelector("#change-key").hidden = !hasKey();
+  if (hasKey()) document.querySelector("#change-key").hidden = false;
   const heading = main.querySelector("h1");
   document.title = `${heading?.textContent} · spillnet`;
   if (takesFocus && heading && !main.contains(document.activeElement)) {
@@ -71,11 +74,18 @@ document.ondrop = (event) => {
   const files = [...event.dataTransfer.files];
   if (!files.length) return;
   event.preventDefault();
-  if (place.onFiles) return place.onFiles(files);
-  offerFiles(files);
-  go(href("data"));
+  takeFiles(files).catch(showProblem);
 };
 
-document.querySelector("#change-key").onclick = () => changeKey().then(() => location.reload(), () => {});
+// Under Monitors a file is meant as new rows, so it never becomes a new panel there.
+async function takeFiles(files) {
+  needWriting();
+  if (place.onFiles) return place.onFiles(files);
+  if (place.section === "monitors") throw new Problem({ detail: "Nothing was sent. To add rows, open a monitor and drop the file there. For new data, drop it under Data." });
+  offerFiles(files);
+  go(href("data"));
+}
+
+document.querySelector("#change-key").onclick = () => changeKey("", true).catch(() => {});
 addEventListener("hashchange", () => show(true));
 show(false);

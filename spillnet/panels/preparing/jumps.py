@@ -48,6 +48,8 @@ LEAST_UNIT = 100
 LEAST_RISE_SURE_AT_ONCE = 2.5
 MOVES_TO_BE_SURE = 3
 CALM = 0.06
+# No price quadruples in a day, however wild it is.
+MOST_DAILY_RISE = float(np.log(4))
 
 
 @dataclass(frozen=True)
@@ -111,6 +113,7 @@ class _Search:
         self._position = position
         self._has_ratios = moves.form != "differences"
         self._least_ratio, self._least_score = OF_PRICES if moves.form == "prices" else OF_OTHERS
+        self._always_examined = MOST_DAILY_RISE if moves.form == "prices" else np.inf
 
     def jumps(self) -> Iterator[Jump]:
         done = -1
@@ -119,14 +122,24 @@ class _Search:
                 continue
             back = self._move_back(at, usual)
             deviation = max(usual, self._turbulence(at, back or at))
-            if (score := self._score(at, deviation, stays=not back)) < self._least_score:
+            score = self._score(at, deviation, stays=not back)
+            is_too_steep = self._rises_too_steeply(at) or (back and self._rises_too_steeply(back))
+            if score < self._least_score and not is_too_steep:
                 continue
             if back:
                 done = back
                 ratio = _ratio(self._sizes[at]) if self._has_ratios else None
                 yield Jump(self._row(at), self._sizes[at], "tick", self._row(back), ratio, is_sure=True)
-            elif self._has_ratios and (step := self._step(at, deviation, score)):
+            elif self._has_ratios and score >= self._least_score and (step := self._step(at, deviation, score)):
                 yield step
+            elif is_too_steep:
+                yield Jump(self._row(at), self._sizes[at], "unknown", ratio=_ratio(self._sizes[at]))
+
+    def _rises_too_steeply(self, at: int) -> bool:
+        is_rise = self._moves.form == "prices" and not self._moves.are_returns and self._sizes[at] > 0
+        if not (is_rise and self._steps[at] > MOST_DAILY_RISE):
+            return False
+        return bool(np.median(np.diff(self._dates)) <= np.timedelta64(1, "D"))
 
     @cached_property
     def _steps(self) -> Array:
@@ -145,7 +158,7 @@ class _Search:
             return
         before = sliding_window_view(self._steps, min(USUAL_MOVES, len(sizes)))[np.maximum(large - USUAL_MOVES, 0)]
         usual = np.maximum(DEVIATION_OVER_MEDIAN * np.median(before, axis=1), LEAST_DEVIATION * self._has_ratios)
-        stands_out = self._steps[large] >= self._least_score * usual
+        stands_out = self._steps[large] >= np.minimum(self._least_score * usual, self._always_examined)
         yield from zip(large[stands_out].tolist(), usual[stands_out].tolist(), strict=True)
 
     def _move_back(self, at: int, usual: float) -> int | None:
@@ -190,8 +203,8 @@ class _Search:
         cause: Cause = "unit" if ratio >= LEAST_UNIT else "split" if size < 0 else "reverse_split"
         is_plain = cause == "unit" or (size > 0 and ratio >= LEAST_RISE_SURE_AT_ONCE)
         is_confirmed = is_plain or len(self._sizes) - at > MOVES_TO_BE_SURE
-        # No price quadruples in a day, however wild it is. What passes for a return may be a rate's change.
-        is_clear = (deviation <= CALM or score >= CERTAIN or size > np.log(4)) and not self._moves.are_returns
+        # What passes for a return may be a rate's change.
+        is_clear = (deviation <= CALM or score >= CERTAIN or size > MOST_DAILY_RISE) and not self._moves.are_returns
         return Jump(
             self._row(at),
             size,

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from spillnet.reports import charts
-from spillnet.reports.blocks import Section, day
+from spillnet.reports.blocks import Section
 from spillnet.toolkit.report_sections.main_network import MainNetwork
 from spillnet.toolkit.report_sections.sentences import level_sentences
 from spillnet.toolkit.report_sections.unstable import unstable_marks
@@ -16,10 +16,10 @@ def adjusted_sentences(main: MainNetwork) -> list[str]:
     index = main.stable_only(main.frame("total", ["date"], COLUMNS)).dropna(subset="adjusted")
     where, *past = level_sentences(main.source, index, "adjusted", "Total connectedness, adjusted for noise,")
     latest = index.iloc[-1]
-    when = f" on {day(latest['date'])}" if past else ""
-    band = f"Its {_band_name(main)}{when} is {latest['adjusted_lower']:.1f} to {latest['adjusted_upper']:.1f}"
+    band = f"Its {_band_name(main)} is {latest['adjusted_lower']:.1f} to {latest['adjusted_upper']:.1f}"
     zero = ", so there may be no spillovers at all" if latest["adjusted_lower"] == 0 else ""
-    return [where, f"{band}{zero}.", *past]
+    # As one, so that no note on a later window comes between the value and its band.
+    return [f"{where} {band}{zero}.", *past]
 
 
 def adjusted_section(main: MainNetwork) -> Section:

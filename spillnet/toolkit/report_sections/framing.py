@@ -30,7 +30,8 @@ def _notes_on_latest(source: Source) -> Iterator[str]:
     summary = source.result.summary
     if source.warns("latest_unstable"):
         total = summary.get("total") or {}
-        reading = f" It reads {total['last']:.1f}%, which is in doubt." if "last_stable" in total else ""
+        subject = "Its raw index" if summary.get("adjusted") else "It"
+        reading = f" {subject} reads {total['last']:.1f}%, which is in doubt." if "last_stable" in total else ""
         yield f"The latest window, to {day(summary['end'])}, is unstable.{reading}"
     if awaited := summary.get("data", {}).get("provisional"):
         yield f"Values from {day(awaited['start'])} on are provisional: {listed(awaited['series'])} had none yet."

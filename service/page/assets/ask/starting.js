@@ -1,12 +1,16 @@
 // The request that a form starts from.
 
-import { href } from "../core/address.js";
+import { go, href } from "../core/address.js";
+import { create } from "../core/api.js";
 import { drifts, hasNoUseFor } from "../core/models.js";
-import { NAMED_VALUES } from "../forms/declared.js";
+import { tell } from "../core/notices.js";
+import { NAMED_VALUES, PANEL_NAMES } from "../forms/declared.js";
 import { choicesOf, formsOf } from "../forms/schema.js";
 
 // These mean the same in every kind that has them.
 const SHARED = ["lags", "max_lags", "horizon", "model", "decomposition"];
+// Every kind that has a decomposition takes these.
+export const PLAIN_DECOMPOSITIONS = ["generalized", "orthogonal"];
 
 // The panel that was last looked at is the one to ask about.
 export const notePanel = (id) => sessionStorage.setItem("panel", id ?? "");
@@ -14,6 +18,28 @@ export const notedPanel = () => sessionStorage.getItem("panel") || undefined;
 
 export const askAddress = (panelId, request, more = {}) =>
   href(`ask/${panelId}`, { request: request && JSON.stringify({ data: request.data, analysis: request.analysis }), ...more });
+
+// Undefined unless the address holds an object under this name.
+export function jsonIn(query, name) {
+  try {
+    const value = JSON.parse(query.get(name));
+    return value instanceof Object ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export async function runJob(request, signal) {
+  const address = href(`jobs/${(await create("v1/jobs", request)).id}`);
+  if (!signal.aborted) go(address);
+  else if (!location.hash.startsWith(address)) tell("The job that you asked for is accepted.", address, "Open it");
+}
+
+// A stored request lists as controls the series that its kind has made so, such as a market. They are the kind's own.
+export function withoutOwnControls({ data, analysis }) {
+  const own = Object.entries(analysis).filter(([name]) => PANEL_NAMES.get(`${analysis.kind}.${name}`) === "series").flatMap(([, names]) => names);
+  return { analysis, data: { ...data, ...(data.controls && { controls: data.controls.filter((control) => !own.includes(control)) }) } };
+}
 
 // Without what goes without saying. A list of all the series would stand in the way of making one of them a control.
 export function tidied({ series, field, ...others }, panel) {
@@ -33,15 +59,18 @@ export function askedAs(kind, analysis, suggested = {}) {
   const known = kind.schema.properties;
   const example = kind.example.analysis;
   const [decomposition] = decompositionsOf(analysis);
-  const given = { ...analysis, decomposition, model: analysis.model?.type in kind.models ? analysis.model : undefined };
+  // A kind may list a model or a decomposition only to say why it refuses it. These are the ones that carry over.
+  const keepsModel = analysis.model?.type in kind.models && !drifts(analysis);
+  const keepsDecomposition = decomposition && !drifts(analysis) && ("decompositions" in known || PLAIN_DECOMPOSITIONS.includes(decomposition.type));
+  const given = { ...analysis, decomposition: keepsDecomposition ? decomposition : undefined, model: keepsModel ? analysis.model : undefined };
   const shared = SHARED.filter((name) => name in known && given[name] != null && !hasNoUseFor(given, name)).map((name) => [name, given[name]]);
   const modes = Object.entries(example).filter(([name]) => formsOf(known[name]).every(choicesOf));
   // An object of options that the kind cannot do without starts as the example's.
   const needed = Object.entries(example).filter(([name]) => kind.schema.required.includes(name) && known[name].$ref);
   const asked = Object.fromEntries([...modes, ...needed, ...shared]);
-  if (decomposition && "decompositions" in known) asked.decompositions = [decomposition];
-  if (decomposition?.type === "frequency" && !JSON.stringify(known).includes('"frequency"')) delete asked.horizon;
-  const window = drifts(asked) ? undefined : (analysis.window ?? suggested.window);
+  if (keepsDecomposition && "decompositions" in known) asked.decompositions = [decomposition];
+  if (decomposition?.type === "frequency" && !keepsDecomposition) delete asked.horizon;
+  const window = analysis.window ?? suggested.window;
   if ("window" in example && window) Object.assign(asked, { window, step: Math.max(suggested.step ?? 1, example.step ?? 1) });
   return asked;
 }

@@ -2,6 +2,8 @@
 
 import { askForKey } from "./dialogs.js";
 import { saveBlob } from "./dom.js";
+import { whileTelling } from "./notices.js";
+import { size } from "./words.js";
 
 // From this script's address, since the page's own may lack the slash after a proxy's prefix.
 export const ROOT = new URL("../..", import.meta.url);
@@ -21,12 +23,30 @@ export class Problem extends Error {
 // The key lasts as long as the tab.
 export const hasKey = () => sessionStorage.getItem("key") !== null;
 let asking;
+let isDeclined = false;
+let hasAnswers = false;
 
-export function changeKey(reason) {
+const needsKey = () => new Problem({ status: 401, detail: "This service needs an API key. Press Change key to give one." });
+
+// Another key may be of another workspace, so nothing of the page outlives it.
+export async function changeKey(reason, mustReload = hasAnswers) {
   asking ??= askForKey(reason).finally(() => (asking = undefined));
-  return asking.then((key) => {
-    if (!key) throw new Problem({ status: 401, detail: "This service needs an API key. Reload the page to give one." });
-    sessionStorage.setItem("key", key);
+  const key = await asking;
+  if (!key) throw needsKey();
+  if (mustReload) sessionStorage.clear();
+  sessionStorage.setItem("key", key);
+  if (!mustReload) return;
+  location.reload();
+  await new Promise(() => {});
+}
+
+// Once the question is declined, only the header's button asks it again.
+async function askOnce(reason) {
+  if (isDeclined) throw needsKey();
+  await changeKey(reason).catch((error) => {
+    isDeclined = true;
+    document.querySelector("#change-key").hidden = false;
+    throw error;
   });
 }
 
@@ -43,6 +63,7 @@ async function send(path, { read, repeatable, headers, ...options }) {
       const authorised = { ...headers, ...(key && { Authorization: `Bearer ${key}` }) };
       const response = await fetch(new URL(path, ROOT), { ...options, headers: authorised });
       if (!OUTAGE.includes(response.status)) status.textContent = "";
+      hasAnswers ||= response.ok && path.startsWith("v1/");
       if (response.ok) return await read(response);
       const unexplained = { status: response.status, detail: `The service answered ${response.status}.` };
       problem = new Problem(await response.json().catch(() => unexplained));
@@ -51,7 +72,7 @@ async function send(path, { read, repeatable, headers, ...options }) {
       problem = new Problem({ status: 0, detail: `${LOST} Check whether this took effect before you try again.` });
     }
     if (problem.status === 401) {
-      if (key === sessionStorage.getItem("key")) await changeKey(key ? problem.message : "");
+      if (key === sessionStorage.getItem("key")) await askOnce(key ? problem.message : "");
     } else if (repeatable && (problem.status === 0 || OUTAGE.includes(problem.status))) {
       status.textContent = `${problem.status ? problem.message : LOST} Trying again. Accepted jobs are safe.`;
       await pause(RETRY_MILLISECONDS);
@@ -75,16 +96,31 @@ export function call(method, path, body, { headers, ...options } = {}) {
   return send(path, { method, read: asJson, ...(body && content), ...options });
 }
 
-// The key makes it safe to send again. `randomUUID` would need HTTPS.
-export function create(path, body) {
-  const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  return call("POST", path, body, { headers: { "Idempotency-Key": key }, repeatable: true });
+// The key makes it safe to send again. It is kept until there is an answer, so that asking again makes nothing more.
+export async function create(path, body) {
+  const asked = `unanswered ${path} ${JSON.stringify(body)}`;
+  // `randomUUID` would need HTTPS.
+  const key = sessionStorage.getItem(asked) ?? crypto.getRandomValues(new Uint32Array(4)).join("-");
+  sessionStorage.setItem(asked, key);
+  const post = () => call("POST", path, body, { headers: { "Idempotency-Key": key }, repeatable: true });
+  return whileTelling("Waiting for the service to accept this. Asking again does no harm.", post).finally(() => sessionStorage.removeItem(asked));
 }
 
 export function sendFiles(path, files, options) {
   const body = new FormData();
   for (const file of files) body.append("file", file);
-  return send(withQuery(path, options), { method: "POST", body, read: asJson });
+  const text = `Sending and reading ${size(files.reduce((sum, file) => sum + file.size, 0))}…`;
+  return whileTelling(text, () => send(withQuery(path, options), { method: "POST", body, read: asJson }));
+}
+
+// Undefined if it is not there.
+export const getIfAny = (path, signal) => get(path, signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error)));
+
+// `onChange` gets the job each second, until it has ended.
+export async function ended(job, signal, onChange = () => {}) {
+  let latest = job;
+  for (; !latest.finished_at; latest = await get(`v1/jobs/${job.id}?wait=1`, signal)) onChange(latest);
+  return latest;
 }
 
 // A link to the next page has the server's prefix, which a proxy may have changed. So only its query is taken.
@@ -106,6 +142,20 @@ export async function tableRows(jobId, name, filters, signal) {
   return rows;
 }
 
-export async function download(path, name) {
-  saveBlob(await send(path, { read: (response) => response.blob(), repeatable: true }), name);
+// Resolves to what the file could not show, if anything.
+export function download(path, name) {
+  return whileTelling(`Preparing ${name}…`, (tellInstead) => {
+    async function read(response) {
+      const parts = [];
+      let bytes = 0;
+      const reader = response.body.getReader();
+      for (let part = await reader.read(); !part.done; part = await reader.read()) {
+        parts.push(part.value);
+        tellInstead(`Downloading ${name}: ${size((bytes += part.value.length))} so far.`);
+      }
+      saveBlob(new Blob(parts, { type: response.headers.get("Content-Type") }), name);
+      return decodeURIComponent(response.headers.get("Spillnet-Warning") ?? "");
+    }
+    return send(path, { read, repeatable: true });
+  });
 }

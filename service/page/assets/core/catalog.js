@@ -1,6 +1,6 @@
 // What does not change while the page is open, fetched once.
 
-import { get } from "./api.js";
+import { get, withQuery } from "./api.js";
 import { noteModels } from "./models.js";
 import { capitalised } from "./words.js";
 
@@ -31,7 +31,10 @@ export const singleProfileOf = (id) => once(`v1/panels/${id}/profile?single=true
 export const resultOf = (id) => once(`v1/jobs/${id}/result`);
 export const reportOf = (id) => once(`v1/jobs/${id}/report/content`);
 
-export function forget(id) {
+export const explanationOf = (id, query = {}) => once(withQuery(`v1/jobs/${id}/explain`, query));
+
+// With no id, all that a name may stand in.
+export function forget(id = "v1/") {
   for (const path of fetched.keys()) if (path.includes(id)) fetched.delete(path);
 }
 

@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 
 // Resolves to whether it was confirmed.
-function ask(title, content, verb, style = "primary") {
+function ask(title, content, verb, style = "primary", outlastsView = false) {
   const dialog = h("dialog", { "aria-label": title });
   const confirm = (event) => {
     event.preventDefault();
@@ -14,15 +14,18 @@ function ask(title, content, verb, style = "primary") {
   dialog.append(h("form", { onsubmit: confirm }, h("h2", {}, title), content, actions));
   document.body.append(dialog);
   dialog.showModal();
+  const leave = () => dialog.close();
+  if (!outlastsView) addEventListener("hashchange", leave);
   return new Promise((resolve) => {
     dialog.onclose = () => {
+      removeEventListener("hashchange", leave);
       dialog.remove();
       resolve(dialog.returnValue === "yes");
     };
   });
 }
 
-export const confirmDeletion = (title, consequence) => ask(title, h("p", {}, consequence), "Delete", "danger");
+export const confirmDeletion = (title, consequence, verb = "Delete") => ask(title, h("p", {}, consequence), verb, "danger");
 
 // Resolves to undefined if it is canceled.
 export async function askForName(current) {
@@ -38,5 +41,5 @@ export async function askForKey(refusal) {
     h("label", { class: "stacked" }, "API key", input),
     refusal && h("p", { class: "error" }, refusal),
   ];
-  return (await ask("This service needs a key", content, "Use this key")) && input.value.trim();
+  return (await ask("This service needs a key", content, "Use this key", "primary", true)) && input.value.trim();
 }

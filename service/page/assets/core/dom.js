@@ -52,6 +52,9 @@ export function button(label, action, attributes = {}) {
   return element;
 }
 
+// One that changes something, and so is not offered with a read-only key.
+export const writingButton = (label, action, attributes = {}) => button(label, action, { ...attributes, class: `writes ${attributes.class ?? ""}` });
+
 export const linkButton = (label, href, style = "") => h("a", { class: `button ${style}`, href }, label);
 
 export const card = (title, ...children) => h("section", { class: "card" }, h("h2", {}, title), children);

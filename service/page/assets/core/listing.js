@@ -3,8 +3,9 @@
 import { get, nextPath } from "./api.js";
 import { button, fill, h } from "./dom.js";
 
-// `render` gets all the items so far. `refresh` fetches as many pages again, and redraws only if they have changed.
-export async function pagedList(path, signal, render) {
+// `render` gets all the items so far, each as `complete` has made it. `refresh` fetches as many pages again, and
+// redraws only if they have changed.
+export async function pagedList(path, signal, render, complete = (item) => item) {
   const node = h("div");
   let pages = 1;
   let shown;
@@ -14,17 +15,17 @@ export async function pagedList(path, signal, render) {
     let next = path;
     for (let page = 0; page < pages && next; page++) {
       const answer = await get(next, signal);
-      items.push(...answer.items);
+      items.push(...(await Promise.all(answer.items.map(complete))));
       next = nextPath(path, answer.next);
     }
     const state = JSON.stringify([items, next]);
     if (state === shown) return items;
-    shown = state;
     const more = () => {
       pages++;
       return refresh();
     };
     const content = await render(items);
+    shown = state;
     keepingFocus(node, () => fill(node, content, next && h("p", {}, button("Show more", more))));
     return items;
   }

@@ -37,6 +37,12 @@ export function size(bytes) {
 // In the browser's time zone, and in the order that the data's dates have.
 export const when = (time) => new Date(time).toLocaleString("sv").slice(0, 16);
 
+// A level in its unit, as an index's line describes it.
+export const amountIn = ({ digits, unit }, value) => `${fixed(value, digits)}${unit === "percent" ? "%" : ""}`;
+
+// With all the digits that it was given.
+export const exact = (number) => (number == null ? "none" : number.toLocaleString("en", { maximumSignificantDigits: 12 }));
+
 export const extent = (panel) =>
   `${count(panel.series.length)} series on ${counted(panel.rows, "date")} (${panel.frequency}), ${panel.start} to ${panel.end}`;
 

@@ -3,7 +3,7 @@
 import { askAddress } from "../ask/starting.js";
 import { BLUE, RED } from "../core/charts.js";
 import { button, fill, h, svg } from "../core/dom.js";
-import { message } from "../core/messages.js";
+import { linksTo, message } from "../core/messages.js";
 
 const WIDTH = 300;
 const HEIGHT = 56;
@@ -38,7 +38,7 @@ const isGrave = ({ code }) => code !== "outliers";
 const isAiling = ({ ailments }) => ailments.some(isGrave);
 
 function seriesCard(series, panel) {
-  const toOption = (path) => h("a", { href: askAddress(panel.id, undefined, { focus: path }) }, path);
+  const toOption = linksTo((focus) => askAddress(panel.id, undefined, { focus }));
   return h("li", {},
     h("div", { class: "between" }, h("strong", {}, series.name), h("span", { class: "quiet" }, series.looks_like.replace("_", " "))),
     sparkline(series, panel),

@@ -1,16 +1,17 @@
 // Data: the panels, and one panel with its suggested preparation and its series.
 
-import { askAddress, notePanel, suggestedRequest } from "../ask/starting.js";
-import { go, href } from "../core/address.js";
-import { call, create } from "../core/api.js";
+import { notePanel } from "../ask/starting.js";
+import { go, href, showAgain } from "../core/address.js";
+import { call } from "../core/api.js";
 import { forget, openApi, panelOf, profileOf } from "../core/catalog.js";
-import { confirmDeletion } from "../core/dialogs.js";
-import { button, card, folded, h, linkButton, table } from "../core/dom.js";
+import { askForName, confirmDeletion } from "../core/dialogs.js";
+import { card, folded, h, linkButton, table, writingButton } from "../core/dom.js";
 import { pagedList } from "../core/listing.js";
-import { message, warnings } from "../core/messages.js";
-import { count, extent, listed, valueText, when } from "../core/words.js";
-import { choiceLabel, optionLabel } from "../forms/labels.js";
+import { warnings } from "../core/messages.js";
+import { count, extent, valueText, when } from "../core/words.js";
+import { optionLabel } from "../forms/labels.js";
 import { queryOf } from "../forms/schema.js";
+import { preparationCards } from "./preparation.js";
 import { seriesGrid } from "./series.js";
 import { takeOffered, uploadForm } from "./upload.js";
 
@@ -18,18 +19,21 @@ export const dataView = (place) => (place.id ? panelView(place) : panelsView(pla
 
 async function panelsView(place) {
   const [document, list] = await Promise.all([openApi(), pagedList("v1/panels?limit=20", place.signal, panelTable)]);
+  const addressOf = (panel) => href(`data/${panel.id}`);
   const upload = uploadForm({
     path: "v1/panels",
     schema: queryOf(document, "/v1/panels"),
     prompt: "Drop files of time series here",
-    onSent: (panel) => void (place.signal.aborted || go(href(`data/${panel.id}`))),
+    signal: place.signal,
+    addressOf,
+    onSent: async (panel) => go(addressOf(panel)),
   });
   place.onFiles = upload.send;
   place.onShown = () => upload.send(takeOffered());
   return [
     h("h1", {}, "Data"),
     h("p", { class: "quiet" }, "Who spreads shocks to whom? Start with prices, returns, yields or volatilities: a column for each series, and a row for each date."),
-    h("section", { class: "card" }, upload.node),
+    h("section", { class: "card writes" }, upload.node),
     card("Panels", list.node),
   ];
 }
@@ -48,9 +52,17 @@ function panelTable(panels) {
   return table("Panels", ["Name", "Series", "Span", "Frequency", "Added"], rows);
 }
 
-async function panelView({ id, signal }) {
+async function panelView(place) {
+  const { id } = place;
   const [panel, profile] = await Promise.all([panelOf(id), profileOf(id)]);
   notePanel(id);
+  const rename = async () => {
+    const name = await askForName(panel.name);
+    if (!name) return;
+    await call("PATCH", `v1/panels/${id}`, { name });
+    forget();
+    showAgain();
+  };
   const remove = async () => {
     if (!(await confirmDeletion(`Delete ${panel.name}?`, "Its data cannot be brought back. Its jobs must be deleted first."))) return;
     await call("DELETE", `v1/panels/${id}`).catch((error) => {
@@ -65,30 +77,9 @@ async function panelView({ id, signal }) {
   return [
     h("div", { class: "between" },
       h("div", {}, h("h1", {}, panel.name), h("p", { class: "quiet" }, extent(panel))),
-      h("div", { class: "actions" }, linkButton("Its jobs", href("jobs", { panel: id })), button("Delete", remove))),
+      h("div", { class: "actions" }, linkButton("Its jobs", href("jobs", { panel: id })), writingButton("Rename", rename), writingButton("Delete", remove))),
     ...warnings([...panel.warnings, ...profile.warnings]),
-    suggestionCard(panel, profile, signal),
+    ...preparationCards(panel, profile, place),
     card("Series", seriesGrid(profile, panel), folded("How the file was read", table("How the file was read", ["Decision", "Value"], decisions))),
   ];
-}
-
-function suggestionCard(panel, profile, signal) {
-  if (!profile.suggested) return h("p", {}, linkButton("Ask a question", askAddress(panel.id), "primary"));
-  const run = async () => {
-    const job = await create("v1/jobs", { panel_id: panel.id, ...suggestedRequest(panel, profile) });
-    if (!signal.aborted) go(href(`jobs/${job.id}`));
-  };
-  const choices = profile.suggested.reasons.map(({ field, reason }) => {
-    const [part, name] = field.split(".");
-    return h("div", {}, h("dt", {}, `${optionLabel(name)}: `, h("strong", {}, chosenText(profile.suggested[part][name]))), h("dd", {}, message(reason)));
-  });
-  return card("Suggested preparation",
-    h("dl", { class: "reasons" }, choices),
-    h("p", { class: "actions" }, button("Run this analysis", run, { class: "primary" }), linkButton("Change it, or ask another question", askAddress(panel.id))));
-}
-
-function chosenText(value) {
-  if (Array.isArray(value) && value.every((item) => typeof item === "string")) return listed(value, 4);
-  const text = typeof value === "string" ? choiceLabel(value) : valueText(value);
-  return text.length > 80 ? `${text.slice(0, 80)}…` : text;
 }

@@ -52,7 +52,7 @@ export function dateControls(change) {
 export function variantControls(index, variant, change) {
   return [...index.choices].filter(([, values]) => values.length > 1).map(([key, values]) => {
     const choices = values.map((value, position) => [String(position), index.labelOf(key, value)]);
-    const chooser = select(choices, String(values.indexOf(variant[key])), { onchange: () => change(key, values[chooser.value]) });
+    const chooser = select(choices, String(values.indexOf(variant[key])), { name: key, onchange: () => change(key, values[chooser.value]) });
     return h("label", {}, `${capitalised(key)} `, chooser);
   });
 }

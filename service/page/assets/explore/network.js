@@ -20,7 +20,7 @@ const strongest = (links, count) => links.sort((first, second) => Math.abs(secon
 
 // Net spillovers; but the shares themselves for one series or for a change, where both directions matter.
 function linksOf(snapshot, shape, selected) {
-  const isNet = shape.pairs?.areShares && !selected && !snapshot.since;
+  const isNet = shape.pairs?.readNet && !selected && !snapshot.since;
   const links = [];
   for (const [source, targets] of isNet ? snapshot.nets : snapshot.pairs) {
     for (const [target, weight] of targets) {
@@ -85,7 +85,7 @@ function captionOf(links, snapshot, { shape, selected, thinning }) {
   const range = `${least === most ? `of ${most}` : `from ${least} to ${most}`}${shape.pairs.areShares ? " points" : ""}`;
   if (snapshot.since) return `Arrows are the largest changes, ${range}. Red ones grew, and blue ones shrank. ${thinning}`;
   if (selected) return `The strongest spillovers from ${selected} in red, and to it in blue, ${range}. ${thinning}`;
-  return `Arrows run from source to target. They are the largest ${shape.pairs.areShares ? "net spillovers" : "coefficients"}, ${range}. ${thinning}`;
+  return `Arrows run from source to target. They are the largest ${shape.pairs.readNet ? "net spillovers" : shape.pairs.areShares ? "spillovers" : "coefficients"}, ${range}. ${thinning}`;
 }
 
 export function networkOf(snapshot, view) {
@@ -125,7 +125,7 @@ export function networkOf(snapshot, view) {
       h("span", { class: "key" }, h("i", { style: `background:${RED};border-radius:50%` }), roles[0]),
       h("span", { class: "key" }, h("i", { style: `background:${BLUE}` }), roles[1]),
       present.size < order.length && h("span", { class: "key" }, h("i", { style: `border:1px solid ${GREY};border-radius:50%` }), "not in this window"),
-      h("span", { class: "save" }, saveButtons(drawing, saveAs))),
+      h("span", { class: "save" }, saveButtons(drawing, saveAs), view.printer("network", "the network"))),
     h("p", { class: "help" }, caption),
   ];
 }

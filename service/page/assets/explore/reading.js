@@ -1,8 +1,8 @@
 // What one date reads, in sentences.
 
-import { h } from "../core/dom.js";
+import { button, h } from "../core/dom.js";
 import { warnings } from "../core/messages.js";
-import { capitalised, fixed, listed, moment, signed } from "../core/words.js";
+import { amountIn, capitalised, fixed, listed, moment, signed } from "../core/words.js";
 import { namesIn } from "./snapshot.js";
 
 function windowDoubts({ window, date }) {
@@ -12,8 +12,17 @@ function windowDoubts({ window, date }) {
   return [`The window that ends on ${date} could not be fitted. ${window.reason ?? ""}`];
 }
 
+function dataDoubts({ window, date }, { suspect_jumps: jumps = [], provisional } = {}) {
+  const held = jumps.filter((jump) => window?.start <= jump.date && jump.date <= date).map((jump) => `${jump.series} on ${moment(jump.date)}`);
+  return [
+    held.length > 0 && `The window that ends on ${date} holds a suspect price: ${listed(held, 3)}.`,
+    date >= provisional?.start && `The values of ${date} are provisional, since there is none yet for ${listed(provisional.series)}.`,
+  ].filter(Boolean);
+}
+
 function membershipDoubts(earlier, later) {
-  const [before, after] = [earlier, later].map(namesIn);
+  // Thinned pairs name only some of the series.
+  const [before, after] = [earlier, later].map((snapshot) => (snapshot.flows.size ? namesIn(snapshot) : new Set()));
   const left = [...before].filter((name) => !after.has(name));
   const entered = [...after].filter((name) => !before.has(name));
   const changes = [left.length && `${listed(left)} left`, entered.length && `${listed(entered)} entered`].filter(Boolean);
@@ -21,8 +30,9 @@ function membershipDoubts(earlier, later) {
   return changes.length && areFitted ? [`Between these dates ${changes.join(", and ")}. So part of the change is one of coverage.`] : [];
 }
 
-function levelSentences({ label, digits, unit, rawLabel }, point, earlier) {
-  const amount = (value) => `${fixed(value, digits)}${unit === "percent" ? "%" : ""}`;
+function levelSentences(line, point, earlier) {
+  const { label, digits, unit, rawLabel } = line;
+  const amount = (value) => amountIn(line, value);
   const { value, lower, upper, raw, floor, date } = point;
   if (value == null && raw != null) return `On ${moment(date)} there is only the ${rawLabel}: ${amount(raw)}.`;
   if (value == null) return `There is no value on ${moment(date)}.`;
@@ -37,12 +47,24 @@ function levelSentences({ label, digits, unit, rawLabel }, point, earlier) {
   ];
 }
 
-// Each of `now` and `then` is { asked, point, snapshot }. Without `then`, nothing is compared.
-export function readingOf(shape, now, then) {
-  const missed = [now, then].filter((one) => one && !one.point.date.startsWith(one.asked)).map(({ asked }) => moment(asked));
-  const doubts = [...windowDoubts(now.snapshot), ...(then ? [...windowDoubts(then.snapshot), ...membershipDoubts(then.snapshot, now.snapshot)] : [])];
+function missedDate({ asked, point: { date } }) {
+  if (date.startsWith(asked)) return "";
+  return asked < date ? `No window ends by ${moment(asked)}, so the first is shown, which ends later. ` : `No window ends on ${moment(asked)}. `;
+}
+
+// Each of `now` and `then` is { asked, point, snapshot, name }, where `name` is that of its date in the state.
+// Without `then`, nothing is compared. `nearestStable` gives a date, if there is one.
+export function readingOf(shape, now, then, { summary, nearestStable, change }) {
+  const ends = [now, then].filter(Boolean);
+  const ofWindows = ends.map(({ snapshot, name }) => warnings(windowDoubts(snapshot).map((message) => ({ message }))).map((warning) => {
+    const date = nearestStable(snapshot.date);
+    if (date) warning.append(" ", button(`Go to the nearest stable one, ${moment(date)}`, () => change({ [name]: date }), { class: "link" }));
+    return warning;
+  }));
+  const others = [...ends.flatMap(({ snapshot }) => dataDoubts(snapshot, summary.data)), ...(then ? membershipDoubts(then.snapshot, now.snapshot) : [])];
   return [
-    h("p", {}, missed.length > 0 && `No window ends on ${missed.join(" or ")}. `, levelSentences(shape.line, now.point, then?.point)),
-    warnings([...new Set(doubts)].map((message) => ({ message }))),
+    h("p", {}, ends.map(missedDate), levelSentences(shape.line, now.point, then?.point)),
+    ofWindows,
+    warnings([...new Set(others)].map((message) => ({ message }))),
   ];
 }

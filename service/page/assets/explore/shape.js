@@ -31,22 +31,27 @@ export function shapeOf(result, kind) {
     flows: flowsOf(dated("directional"), dated("centrality"), line.estimate),
     pairs: pairsOf(dated("pairwise"), dated("links"), line.estimate),
     windows: dated("windows"),
+    // In place of the series' `flows` and `pairs`, for a view by group.
+    byGroup: dated("group_directional") && {
+      flows: { ...flowsOf(dated("group_directional"), undefined, line.estimate), key: "group" },
+      pairs: pairsOf(dated("group_pairwise"), undefined, line.estimate),
+    },
   };
 }
 
 function flowsOf(directional, centrality, estimate) {
   if (centrality) {
     const read = (row) => ({ to: row.out_degree, from: row.in_degree, net: row.out_degree == null ? null : row.out_degree - row.in_degree });
-    return { table: centrality, read, labels: ["Leads", "Follows", "Net"], digits: 2, unit: "mean weights of links" };
+    return { table: centrality, key: "series", read, labels: ["Leads", "Follows", "Net"], digits: 2, unit: "mean weights of links" };
   }
   if (!directional) return undefined;
   const suffix = has(directional, `to_${estimate}`) ? `_${estimate}` : "";
   const read = (row) => ({ to: row[`to${suffix}`], from: row[`from${suffix}`], net: row[`net${suffix}`] });
-  return { table: directional, read, labels: ["To", "From", "Net"], digits: 1, unit: "percentage points", areEstimatedApart: Boolean(suffix) };
+  return { table: directional, key: "series", read, labels: ["To", "From", "Net"], digits: 1, unit: "percentage points", areEstimatedApart: Boolean(suffix) };
 }
 
 function pairsOf(pairwise, links, estimate) {
   if (links) return { table: links, read: (row) => (row.linked == null ? null : row.linked ? row.coefficient : 0), areShares: false, digits: 2 };
   const [column, net] = has(pairwise, estimate) ? [estimate, `net_${estimate}`] : ["value", "net"];
-  return pairwise && { table: pairwise, read: (row) => row[column], readNet: (row) => row[net], areShares: true, areRaw: column === "value", digits: 1 };
+  return pairwise && { table: pairwise, read: (row) => row[column], readNet: has(pairwise, net) ? (row) => row[net] : undefined, areShares: true, areRaw: column === "value", digits: 1 };
 }

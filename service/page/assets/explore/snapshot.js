@@ -45,7 +45,7 @@ export function snapshotLoader(result, shape, signal) {
       const [flows, pairs, [window]] = await Promise.all(tables.map((table) => (table ? rowsOf(result, table, variant, { date }, signal) : [])));
       if (kept.size >= MOST_KEPT) kept.delete(kept.keys().next().value);
       const { read, readNet } = shape.pairs ?? {};
-      kept.set(key, { date, flows: flowsBy("series", flows, shape), pairs: pairsOf(pairs, read), nets: readNet && pairsOf(pairs, readNet), window });
+      kept.set(key, { date, flows: flowsBy(shape.flows?.key, flows, shape), pairs: pairsOf(pairs, read), nets: readNet && pairsOf(pairs, readNet), window });
     }
     return kept.get(key);
   };

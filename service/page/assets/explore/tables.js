@@ -1,4 +1,4 @@
-// One date's ranking, its table of pairs, and the ties of one series.
+// One date's table of pairs, and the ties of one series.
 
 import { BLUE, RED } from "../core/charts.js";
 import { h, scrolling, table } from "../core/dom.js";
@@ -10,30 +10,14 @@ const MOST_TIES = 10;
 // Dark text stays readable on a shade up to this.
 const DEEPEST_SHADE = 0.5;
 
-const seriesButton = (name, { select }, place) =>
+export const seriesButton = (name, { select }, place) =>
   h("button", { type: "button", class: "link", "data-key": `${place} ${name}`, onclick: () => select(name) }, name);
 
-function bar(value, largest, colour) {
+export function bar(value, largest, colour) {
   return h("span", { class: "bar", "aria-hidden": "true" }, h("i", { style: `width:${(100 * Math.abs(value)) / (largest || 1)}%;background:${colour}` }));
 }
 
-const largestOf = (values) => values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
-
-export function rankingOf(snapshot, view) {
-  const { labels, digits, unit } = view.shape.flows;
-  const ranked = [...snapshot.flows].sort(([, first], [, second]) => second.net - first.net);
-  const largest = largestOf(ranked.map(([, { net }]) => net));
-  const format = snapshot.since ? signed : fixed;
-  const rows = ranked.map(([name, { to, from, net }], position) => [
-    [h("span", { class: "rank" }, position + 1), seriesButton(name, view, "ranking")],
-    format(to, digits),
-    format(from, digits),
-    [signed(net, digits), bar(net, largest, net > 0 ? RED : BLUE)],
-  ]);
-  const meaning = snapshot.since ? `Changes since ${snapshot.since}` : "What each gives to the others, and takes from them";
-  const apart = view.shape.flows.areEstimatedApart ? " Each column is estimated by itself, so they need not add up." : "";
-  return [h("p", { class: "help" }, `${meaning}, in ${unit}.${apart} Choose a series to see its ties.`), table("Ranking", ["Series", ...labels], rows, "numbers ranking")];
-}
+export const largestOf = (values) => values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
 
 // Too many series to read are cut to those with the largest net positions.
 function shownNames(snapshot, { order, selected }) {
@@ -60,17 +44,25 @@ export function matrixOf(snapshot, view, total) {
   const head = h("tr", {}, h("td"), names.map((name) => h("th", { scope: "col", class: name === view.selected && "selected" }, name)), flows && h("th", { scope: "col" }, from));
   const body = names.map((target) =>
     h("tr", {}, h("th", { scope: "row", class: target === view.selected && "selected" }, target), names.map((source) => cell(source, target)), flows && margin(target, "from")));
-  const corner = pairs.areShares ? format(total, flows?.digits) : "";
+  const corner = pairs.areShares && !view.isByGroup ? format(total, flows?.digits) : "";
   const foot = flows && [
     h("tr", {}, h("th", { scope: "row" }, to), names.map((name) => margin(name, "to")), h("td", { class: "margin" }, h("strong", {}, corner))),
     h("tr", {}, h("th", { scope: "row" }, net), names.map((name) => margin(name, "net", signed)), h("td", { class: "margin" })),
   ];
-  const meaning = pairs.areShares
-    ? "The percentage of each row's variance that is due to each column. The corner is the total."
-    : "The coefficient of each link from a column to a row.";
+  const meaning = view.isByGroup
+    ? "The percentage of the mean member's variance, in each row's group, that is due to each column's group. The margins are the members' means, and count all other series."
+    : pairs.areShares
+      ? "The percentage of each row's variance that is due to each column. The corner is the total."
+      : "The coefficient of each link from a column to a row.";
   const change = snapshot.since ? ` These are its changes since ${snapshot.since}.` : "";
   const cut = all > names.length ? ` Of ${count(all)} series, these have the largest net positions. The margins count all.` : "";
-  return [h("p", { class: "help" }, meaning, view.variantName && ` It is for ${view.variantName}.`, change, cut, ` ${view.thinning}`), scrolling("Table of pairs", h("table", { class: "numbers matrix" }, h("thead", {}, head), h("tbody", {}, body, foot)))];
+  const raw = pairs.areRaw && view.shape.line.raw ? ` It is of the ${view.shape.line.rawLabel}.` : "";
+  return [
+    h("div", { class: "between" },
+      h("p", { class: "help" }, meaning, raw, view.variantName && ` It is for ${view.variantName}.`, change, cut, ` ${view.thinning}`),
+      h("span", { class: "save" }, view.printer("heat_map", "the table, as a heat map"))),
+    scrolling("Table of pairs", h("table", { class: `numbers matrix ${flows ? "with-margin" : ""}` }, h("thead", {}, head), h("tbody", {}, body, foot))),
+  ];
 }
 
 export function tiesOf(snapshot, view) {
@@ -92,6 +84,7 @@ export function tiesOf(snapshot, view) {
     return h("div", {},
       h("h3", {}, title),
       shape.pairs.areShares && h("p", { class: "help" }, meaning),
-      ties.length ? table(title, ["Series", heading], rows, "numbers ranking") : h("p", { class: "quiet" }, "None on this date."));
+      ties.length ? table(title, ["Series", heading], rows, "numbers ranking") : h("p", { class: "quiet" }, view.thinning ? "None of them is among the strongest pairs, which alone were kept." : "None on this date."),
+      ties.length > 0 && view.thinning && h("p", { class: "help" }, "Weaker ties were not kept."));
   });
 }

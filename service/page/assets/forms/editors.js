@@ -8,6 +8,7 @@ import { button, fill, h, newId, select } from "../core/dom.js";
 import { message } from "../core/messages.js";
 import { capitalised } from "../core/words.js";
 import { choiceLabel, optionLabel } from "./labels.js";
+import { pasteBox } from "./pasting.js";
 import { commaListEditor, pickEditor, scalarEditor } from "./scalars.js";
 import { choicesOf, formsOf, isNumeric, isScalar, same } from "./schema.js";
 
@@ -168,8 +169,13 @@ function rows(values, rowOf, label) {
     changed(list);
   };
   const adder = button(`Add to ${label}`, addBlank);
-  values.forEach(add);
-  return { node: [list, adder], editors };
+  function show(shown) {
+    editors.clear();
+    list.replaceChildren();
+    for (const value of shown) add(value);
+  }
+  show(values);
+  return { node: [list, adder], editors, show, list };
 }
 
 function rowsEditor(schema, items, value, context) {
@@ -177,11 +183,8 @@ function rowsEditor(schema, items, value, context) {
   const { node, editors } = rows(value ?? schema.default ?? [], (item) => unlabelled(items, item, context, label), label);
   const usual = schema.default?.map((item) => (typeof item === "string" ? { type: item } : item));
   const read = (path) => {
-    const list = [];
-    for (const editor of editors.values()) {
-      const item = editor.read(`${path}.${list.length}`);
-      if (!isBlank(item)) list.push(item);
-    }
+    // A blank row is sent too, so that the service refuses it and nothing is dropped in silence.
+    const list = [...editors.values()].map((editor, at) => editor.read(`${path}.${at}`) ?? {});
     return list.length && !same(list, usual) ? list : undefined;
   };
   return { node, read };
@@ -195,12 +198,18 @@ function mapEditor(form, value, context) {
     key.control.placeholder = "Name";
     return { node: h("div", { class: "pair" }, h("div", {}, key.node), h("div", {}, editor.node)), key, editor };
   };
-  const { node, editors } = rows(Object.entries(value ?? {}), rowOf, optionLabel(context.name, context.parent));
+  const label = optionLabel(context.name, context.parent);
+  const { node, editors, show, list } = rows(Object.entries(value ?? {}), rowOf, label);
+  const names = formsOf(values).some(({ type }) => type === "number") && context.namesFor("key", context.name);
+  const paste = names && pasteBox(label.split(",")[0].toLowerCase(), names, (entries) => {
+    show(entries);
+    changed(list);
+  });
   const read = (path) => {
     const entries = [...editors.values()].map(({ key, editor }) => [key.read(), editor.read(`${path}.${key.read()}`)]);
     // Half a row is sent too, so that the service refuses it and nothing is dropped in silence.
     const begun = entries.filter((entry) => !entry.every(isBlank)).map(([name, inner]) => [name ?? "", inner ?? null]);
     return begun.length ? Object.fromEntries(begun) : undefined;
   };
-  return { node, read };
+  return { node: [node, paste], read };
 }

@@ -1,16 +1,22 @@
 // Editors of one value, and of a list of plain values. See editors.js for what an editor is.
 
 import { button, h, newId, select } from "../core/dom.js";
+import { asFraction, percentIn, typedNumber } from "../core/numbers.js";
 import { count, listed, valueText } from "../core/words.js";
 import { choiceLabel } from "./labels.js";
 import { choicesOf, formsOf, isDate, isNullable, isNumeric, same } from "./schema.js";
 
 const FEW_CHOICES = 12;
 
-// What is no number goes as it is, so that the service can say what is wrong with it.
-function parsed(text, forms, names = []) {
-  const isNumber = forms.some(isNumeric) && /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text);
-  return isNumber && !names.includes(text) ? Number(text) : text;
+// What is no number goes as it is, so that the service can say what is wrong with it. So does a percentage, unless the
+// option's unit is known.
+function parsed(text, forms, names = [], description = "") {
+  const numeric = forms.filter(isNumeric);
+  if (!numeric.length || names.includes(text)) return text;
+  const percent = percentIn(text);
+  if (percent === undefined) return typedNumber(text, numeric.every(({ type }) => type === "integer")) ?? text;
+  if (numeric.every((form) => (form.maximum ?? form.exclusiveMaximum) <= 1)) return asFraction(percent);
+  return /percentile|is a rate in percent/.test(description) ? percent : text;
 }
 
 function textBox(text, placeholder, suggestions) {
@@ -32,7 +38,7 @@ export function scalarEditor(schema, value, context) {
   const read = () => {
     const text = box.control.value.trim();
     if (nullMatters && /^(none|null)$/i.test(text)) return null;
-    return text ? parsed(text, forms, context.suggestions) : undefined;
+    return text ? parsed(text, forms, context.suggestions, schema.description) : undefined;
   };
   return { ...box, read, hint: nullMatters ? `Blank means ${schema.default}. Type none for null.` : "" };
 }
@@ -59,6 +65,12 @@ export function commaListEditor(schema, items, value) {
   return { ...box, read, hint: "Separate them with commas." };
 }
 
+function meaningOfNone(schema, labelOf) {
+  if (schema.default?.length) return `, so the default is used: ${listed(schema.default.map(labelOf))}`;
+  if (!isNullable(schema)) return "";
+  return /By default,? all\b/.test(schema.description) ? ", so all are used" : ", so the default is used";
+}
+
 // Tick boxes. The list keeps the order in which they were ticked, since that of series can matter.
 export function pickEditor(schema, choices, value, labelOf = String) {
   let picked = [...(value ?? schema.default ?? [])];
@@ -72,7 +84,7 @@ export function pickEditor(schema, choices, value, labelOf = String) {
     picked = list;
     const chosen = new Set(picked);
     for (const { choice, input } of boxes) input.checked = chosen.has(choice);
-    status.textContent = picked.length ? `${count(picked.length)} ticked: ${listed(picked.map(labelOf))}` : (schema.description && isNullable(schema) ? "None is ticked, so all are used" : "None is ticked");
+    status.textContent = picked.length ? `${count(picked.length)} ticked: ${listed(picked.map(labelOf))}` : `None is ticked${meaningOfNone(schema, labelOf)}`;
   }
   const pickAll = (list) => () => {
     show(list());

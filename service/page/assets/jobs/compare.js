@@ -2,20 +2,20 @@
 
 import { decompositionsOf } from "../ask/starting.js";
 import { href } from "../core/address.js";
-import { get } from "../core/api.js";
+import { getIfAny } from "../core/api.js";
 import { jobTitle, kindOf, panelOf, reportOf, resultOf } from "../core/catalog.js";
 import { band, COLOURS, draw, line, timeFigure } from "../core/charts.js";
 import { card, h, showProblem, table } from "../core/dom.js";
 import { warnings } from "../core/messages.js";
-import { fixed, listed, valueText } from "../core/words.js";
+import { fixed, listed, valueText, when } from "../core/words.js";
 import { loadIndex } from "../explore/index.js";
 import { shapeOf } from "../explore/shape.js";
 import { optionLabel } from "../forms/labels.js";
 
 export const MOST_COMPARED = COLOURS.length;
 
-async function loadRun(id, position, signal) {
-  const job = await get(`v1/jobs/${id}`, signal);
+async function loadRun(job, position, signal) {
+  const { id } = job;
   const [panel, kind, result, report] = await Promise.all([panelOf(job.panel_id), kindOf(job.request.analysis.kind), resultOf(id), reportOf(id)]);
   const shape = shapeOf(result, kind);
   const index = shape && (await loadIndex(result, shape, signal));
@@ -37,18 +37,21 @@ async function loadRun(id, position, signal) {
 
 export async function compareView(place) {
   const ids = (place.query.get("jobs")?.match(/[\w-]+/g) ?? []).slice(0, MOST_COMPARED);
-  const runs = await Promise.all(ids.map((id, position) => loadRun(id, position, place.signal)));
+  const jobs = (await Promise.all(ids.map((id) => getIfAny(`v1/jobs/${id}`, place.signal)))).filter((job) => job?.status === "succeeded");
+  const runs = await Promise.all(jobs.map((job, position) => loadRun(job, position, place.signal)));
+  const lost = ids.length - jobs.length;
   const drawn = runs.filter(({ points }) => points.length);
   const holder = h("div", { style: "min-height:380px" });
   if (drawn.length) place.onShown = () => draw(holder, figureOf(drawn), place.signal, "comparison", "Comparison").catch(showProblem);
   const headingOf = ({ job, title, colour }) => [h("i", { class: "swatch", style: `background:${colour}` }), h("a", { href: href(`jobs/${job.id}`) }, title)];
-  const byRun = (label, rows) => table(label, ["", ...runs.map(headingOf)], rows, "even-columns");
+  const byRun = (label, rows) => h("div", { style: `--columns:${runs.length + 1}` }, table(label, ["", ...runs.map(headingOf)], rows, "even-columns"));
   const differing = differences(runs);
   return [
     h("h1", {}, "Compare runs"),
-    h("p", { class: "quiet" }, h("a", { href: href("jobs", { picked: ids.join(",") }) }, "Choose other runs")),
+    h("p", { class: "quiet" }, h("a", { href: href("jobs", { picked: jobs.map(({ id }) => id).join(",") }) }, "Choose other runs")),
+    lost > 0 && h("p", { class: "warning" }, `${lost} of these ${ids.length} runs ${lost === 1 ? "is" : "are"} deleted or without a result, and left out.`),
     card("The index of each run", warnings(caveats(runs, drawn)), drawn.length > 0 && holder),
-    card("Options that differ", differing.length ? byRun("Options that differ", differing) : h("p", {}, "The requests are the same.")),
+    card("Options that differ", differing.length ? byRun("Options that differ", differing) : h("p", {}, sameness(runs))),
     card("Figures", byRun("Figures", figures(runs))),
   ];
 }
@@ -79,11 +82,24 @@ function caveats(runs, drawn) {
   return texts.filter(Boolean).map((message) => ({ message }));
 }
 
+function sameness(runs) {
+  if (runs.length < 2) return "There is no other run to compare with.";
+  const seeds = new Set(runs.map(({ result }) => result.request.analysis.seed));
+  return `The data and the requests are the same${seeds.size > 1 ? ", but for their random seeds" : ""}.`;
+}
+
+// Two panels can have one name and one last date, as before and after a correction.
+function dataText(panel, runs) {
+  const plain = ({ name, end }) => `${name}, to ${end}`;
+  const hasLookalike = runs.some((run) => run.panel.id !== panel.id && plain(run.panel) === plain(panel));
+  return hasLookalike ? `${plain(panel)}, added ${when(panel.created_at)} (${panel.id.slice(0, 8)})` : plain(panel);
+}
+
 // The seed is left out, since every run draws its own.
-function settingsOf({ result: { request }, panel }) {
+function settingsOf({ result: { request }, panel }, _, runs) {
   const { seed, decomposition, decompositions, ...analysis } = request.analysis;
   const chosen = decompositionsOf(request.analysis);
-  return { data: `${panel.name}, to ${panel.end}`, ...analysis, ...(chosen.length > 0 && { decomposition: chosen }), ...request.data };
+  return { data: dataText(panel, runs), ...analysis, ...(chosen.length > 0 && { decomposition: chosen }), ...request.data };
 }
 
 // An option that only some kinds have counts where it is not at its default, and shows as a dash for the others.

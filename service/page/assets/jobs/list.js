@@ -1,9 +1,9 @@
 // Jobs: all past and running work, from which some can be picked to compare.
 
-import { go, href, remember } from "../core/address.js";
-import { withQuery } from "../core/api.js";
+import { go, href, remember, showAgain } from "../core/address.js";
+import { getIfAny, withQuery } from "../core/api.js";
 import { jobTitle, kinds, panelOf } from "../core/catalog.js";
-import { button, h, select, showProblem, table } from "../core/dom.js";
+import { button, fill, h, select, showProblem, table } from "../core/dom.js";
 import { keepFresh, pagedList } from "../core/listing.js";
 import { statusBadge } from "../core/messages.js";
 import { drifts } from "../core/models.js";
@@ -24,18 +24,36 @@ function gist({ analysis, data }) {
 
 export async function jobsView({ query, signal }) {
   const filters = { status: query.get("status"), panel_id: query.get("panel") };
-  const picked = new Set(query.get("picked")?.split(","));
-  const advice = h("span", { class: "quiet", role: "status" }, "Tick runs to see them on one chart.");
-  const compare = button("Compare", () => {
+  const picked = new Set(query.get("picked")?.match(/[\w-]+/g));
+  const advice = h("span", { class: "quiet", role: "status" });
+  const compare = button("Compare", async () => {
+    await untickDeleted();
     if (picked.size >= 2 && picked.size <= MOST_COMPARED) go(href("compare", { jobs: [...picked].join(",") }));
-    else advice.textContent = `Tick from 2 to ${MOST_COMPARED} jobs that have succeeded.`;
+    else advice.textContent = `Tick from 2 to ${MOST_COMPARED} jobs that have succeeded. ${ticked()}`;
   });
+  const ticked = () => `${picked.size} ${picked.size === 1 ? "is" : "are"} ticked.`;
+
+  // A tick outlasts a filter, so its row may be out of sight.
+  function notePicked() {
+    if (signal.aborted) return;
+    remember({ picked: [...picked].join(",") });
+    const clear = () => {
+      remember({ picked: null });
+      showAgain();
+    };
+    fill(advice, picked.size ? [ticked(), " ", button("Untick all", clear, { class: "link" })] : "Tick runs to see them on one chart.");
+  }
+
+  async function untickDeleted() {
+    await Promise.all([...picked].map(async (id) => (await getIfAny(`v1/jobs/${id}`, signal)) || picked.delete(id)));
+    notePicked();
+  }
 
   function tick(job, title) {
     const oninput = ({ target }) => {
       if (target.checked) picked.add(job.id);
       else picked.delete(job.id);
-      remember({ picked: [...picked].join(",") });
+      notePicked();
     };
     return h("input", { type: "checkbox", checked: picked.has(job.id), "aria-label": `Compare ${title}`, "data-key": `tick ${job.id}`, oninput });
   }
@@ -57,11 +75,12 @@ export async function jobsView({ query, signal }) {
     jobs.length
       ? table("Jobs", ["Job", "Compare", "Status", "Kind", "Data", "Created"], await Promise.all(jobs.map(row)), "three-on-a-phone")
       : h("p", { class: "quiet" }, "There are none. ", h("a", { href: href("ask") }, "Ask a question"), " to start one.");
+  await untickDeleted();
   const list = await pagedList(withQuery("v1/jobs", { ...filters, limit: 25 }), signal, render);
   keepFresh(list.refresh, REFRESH_MILLISECONDS, signal, showProblem);
 
   const choices = [["", "Any"], ...STATUSES.map((status) => [status, capitalised(status)])];
-  const status = select(choices, filters.status, { onchange: () => go(href("jobs", { status: status.value, panel: filters.panel_id })) });
+  const status = select(choices, filters.status, { onchange: () => go(href("jobs", { status: status.value, panel: filters.panel_id, picked: [...picked].join(",") })) });
   const panel = filters.panel_id && (await panelOf(encodeURIComponent(filters.panel_id)));
   return [
     h("h1", {}, panel ? `Jobs on ${panel.name}` : "Jobs"),

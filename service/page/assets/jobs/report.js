@@ -5,6 +5,7 @@ import { reportOf } from "../core/catalog.js";
 import { draw } from "../core/charts.js";
 import { button, card, h, showProblem, table } from "../core/dom.js";
 import { count, fileName } from "../core/words.js";
+import { printButton } from "./printing.js";
 
 export async function reportTab(place, { job, title }) {
   const report = await reportOf(job.id);
@@ -16,7 +17,9 @@ export async function reportTab(place, { job, title }) {
   };
   const sections = report.sections.map((section) =>
     card(section.title,
-      h("p", { class: "quiet" }, section.caption),
+      h("div", { class: "between" },
+        h("p", { class: "quiet" }, section.caption),
+        report.figures.includes(section.name) && h("span", { class: "save" }, printButton(job.id, section.name, {}, title, section.title))),
       section.figure && holderOf(section.figure, section.title, section.name),
       section.panels.length > 0 && h("div", { class: "small-charts" }, section.panels.map((panel) =>
         h("div", {}, h("h3", {}, panel.title), holderOf(panel.figure, `${section.title}: ${panel.title}`, section.name, panel.title)))),

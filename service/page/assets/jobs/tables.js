@@ -1,8 +1,9 @@
 // A result's downloads, and the request that repeats it.
 
 import { requestAsCode } from "../ask/code.js";
+import { mayWrite } from "../core/access.js";
 import { go, href } from "../core/address.js";
-import { call, download } from "../core/api.js";
+import { create, download } from "../core/api.js";
 import { button, card, h, select, table } from "../core/dom.js";
 import { message } from "../core/messages.js";
 import { count, fileName, valueText } from "../core/words.js";
@@ -29,7 +30,7 @@ export function tablesTab(_, { job, result, title }) {
     card("Tables",
       h("p", { class: "actions" }, whole("All as one workbook", "xlsx"), whole("All as one zip", "zip"), report),
       table("Tables", ["Table", "What it holds", "Rows", "Save as"], rows)),
-    asDataCard(path, result),
+    mayWrite() && asDataCard(path, result),
     card("Request",
       h("p", { class: "quiet" }, `Job ${job.id}, run by spillnet ${result.version}. Every default is filled in.`),
       code.node,
@@ -43,7 +44,7 @@ function asDataCard(path, result) {
     columns.filter(({ key, type }) => !key && type === "number").map((column) => ({ table: name, column: column.name })));
   if (!columns.length) return undefined;
   const chooser = select(columns.map(({ table: name, column }, at) => [String(at), `${name}: ${column}`]), "0");
-  const make = async () => go(href(`data/${(await call("POST", `${path}/result/panel`, columns[chooser.value])).id}`));
+  const make = async () => go(href(`data/${(await create(`${path}/result/panel`, columns[chooser.value])).id}`));
   return card("Analyse these results",
     h("p", { class: "quiet" }, "A column can become new data, such as volatilities to find their spillovers."),
     h("p", { class: "actions" }, h("label", {}, "Column ", chooser), button("Use as data", make)));

@@ -3,12 +3,15 @@
 import { tidied } from "../ask/starting.js";
 import { go, href } from "../core/address.js";
 import { create, get } from "../core/api.js";
-import { jobTitle, openApi, panelOf, resultOf } from "../core/catalog.js";
+import { jobTitle, kindOf, openApi, panelOf, resultOf } from "../core/catalog.js";
 import { h } from "../core/dom.js";
 import { rulesForm } from "./rules.js";
 import { watchedIndex } from "./watched.js";
 
-// A first rule to start from: the index passes the highest level that the sample has seen, or a loss the lowest.
+const FEWEST_FOR_A_PERCENTILE = 105;
+
+// Rules to start from: the index passes the highest level that the sample has seen, or a loss the lowest. And where a
+// change can be split, so that its alert explains itself: the total makes an unusual move.
 async function firstRules(result, signal) {
   const watched = await watchedIndex(result, signal);
   if (!watched) return [];
@@ -20,7 +23,10 @@ async function firstRules(result, signal) {
   const sign = isLoss ? -1 : 1;
   const level = (sign * Math.ceil(precision * points.reduce((furthest, { value }) => Math.max(furthest, sign * value), -Infinity))) / precision;
   const rule = isLoss ? { name: `Below ${level}`, below: level } : { name: `Above ${level}`, above: level };
-  return [{ ...rule, table: shape.index.name, column: shape.line.value, where: variant, crossing_only: true }];
+  const shared = { table: shape.index.name, where: variant, crossing_only: true };
+  const explains = shape.index.name === "total" && (await kindOf(result.request.analysis.kind)).explains && points.length > FEWEST_FOR_A_PERCENTILE;
+  const move = { name: "Unusual move", type: "change", windows: 5, above_percentile: 99, below_percentile: 1, column: "total" };
+  return [{ ...rule, ...shared, column: shape.line.value }, ...(explains ? [{ ...move, ...shared }] : [])];
 }
 
 export async function newMonitorView({ id, signal }) {
@@ -32,12 +38,13 @@ export async function newMonitorView({ id, signal }) {
     const monitor = await create("v1/monitors", { panel_id: panel.id, data, analysis: job.request.analysis, ...values });
     if (!signal.aborted) go(href(`monitors/${monitor.id}`));
   };
+  const values = { name: `Monitor of ${job.name ?? panel.name}`, rules: await firstRules(result, signal) };
   return [
     h("h1", {}, "New monitor"),
     h("p", { class: "quiet" },
       "It reruns ", h("a", { href: href(`jobs/${id}`) }, jobTitle(job, panel)),
       ` whenever rows are added to ${panel.name}, and raises an alert when a rule holds.`,
       end && ` The job's last date, ${end}, is left out so that new rows count.`),
-    h("section", { class: "card" }, rulesForm(document, { name: `Monitor of ${job.name ?? panel.name}`, rules: await firstRules(result, signal) }, result, "Create the monitor", save)),
+    h("section", { class: "card" }, rulesForm(document, values, { resultNow: () => result, verb: "Create the monitor", save, signal }).node),
   ];
 }

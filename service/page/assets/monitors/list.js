@@ -1,36 +1,27 @@
-// Monitors: each one's state and latest alert.
+// Monitors: each one's state today.
 
 import { href } from "../core/address.js";
-import { get } from "../core/api.js";
-import { panelOf } from "../core/catalog.js";
-import { h, showProblem, table } from "../core/dom.js";
+import { h, showProblem } from "../core/dom.js";
 import { keepFresh, pagedList } from "../core/listing.js";
-import { statusBadge } from "../core/messages.js";
+import { latestOf, stateOf } from "./state.js";
 
 const REFRESH_MILLISECONDS = 5000;
 
 export async function monitorsView({ signal }) {
-  async function row({ id, name, last_job: job, rules, health }) {
-    const [panel, alerts] = await Promise.all([job && panelOf(job.panel_id), get(`v1/monitors/${id}/alerts?limit=1&status=active`, signal)]);
-    const [alert] = alerts.items;
-    return [
-      h("a", { href: href(`monitors/${id}`), "data-key": id }, name),
-      job && statusBadge(job.status === "succeeded" && health === "behind" ? health : job.status),
-      panel && `${panel.name}, to ${panel.end}`,
-      String(rules.length),
-      alert ? `${alert.date}: ${alert.rule}` : "none",
-    ];
+  // An alert for want of data comes with no change of its monitor.
+  const withLatest = async (monitor) => ({ monitor, latest: await latestOf(monitor, signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error))) });
+
+  async function stateCard({ monitor, latest }) {
+    const title = h("h2", {}, h("a", { href: href(`monitors/${monitor.id}`), "data-key": monitor.id }, monitor.name));
+    return h("section", { class: "card state", "aria-label": monitor.name }, await stateOf(monitor, latest, title, signal, () => list.refresh()));
   }
 
-  const render = async (monitors) =>
-    monitors.length
-      ? table("Monitors", ["Monitor", "Latest run", "Data", "Rules", "Latest alert"], await Promise.all(monitors.map(row)))
-      : h("p", { class: "quiet" }, "There are none. Open a rolling result under ", h("a", { href: href("jobs") }, "Jobs"), ", and choose Monitor this.");
-  const list = await pagedList("v1/monitors?limit=20", signal, render);
+  const none = () => h("p", { class: "card quiet" }, "There are none. Open a rolling result under ", h("a", { href: href("jobs") }, "Jobs"), ", and choose Monitor this.");
+  const list = await pagedList("v1/monitors?limit=10", signal, (states) => (states.length ? Promise.all(states.map(stateCard)) : none()), withLatest);
   keepFresh(list.refresh, REFRESH_MILLISECONDS, signal, showProblem);
   return [
     h("h1", {}, "Monitors"),
     h("p", { class: "quiet" }, "A monitor reruns a rolling analysis whenever rows are added to its data, and raises alerts by rules."),
-    h("section", { class: "card", id: "monitors" }, list.node),
+    h("div", { id: "monitors" }, list.node),
   ];
 }

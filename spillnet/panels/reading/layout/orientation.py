@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from spillnet.errors import InvalidInput
@@ -68,8 +69,16 @@ def find_blocks(grid: Grid, options: ReadOptions, findings: Findings) -> list[Bl
                 "The file has no rows of numbers. If it should, set separator or first_row.", is_blank=bool(is_blank)
             )
         advice = "Set date_column, and date_format if they are unusual. If there are none, set first_date and spacing."
-        raise no_table(f"No column holds dates. {advice}", "date_column")
+        raise no_table(
+            f"No column holds dates. {advice}", "first_date" if _begins_with_a_series(head) else "date_column"
+        )
     return _blocks_with_own_dates(head, columns, findings) or [Block(head.grid, _main_date_column(head, columns))]
+
+
+def _begins_with_a_series(head: Head) -> bool:
+    """Numbers that both rise and fall are no dates in an unusual form."""
+    numbers = pd.to_numeric(pd.Series(head.texts[1:, 0]).str.replace(",", "."), errors="coerce")
+    return bool(numbers.notna().all() and (numbers.diff() > 0).any() and (numbers.diff() < 0).any())
 
 
 def _without_day_numbers(head: Head, dated: dict[int, int]) -> dict[int, int]:
