@@ -27,7 +27,7 @@ def test_appends_give_the_bits_of_a_full_run_and_rules_watch_the_band(client, ca
     assert f"Adjusted for noise it is {last['adjusted']:.1f}%" in capsys.readouterr().out
 
 
-def test_a_night_with_no_band_is_warned_of_and_is_no_crossing(client):
+def test_a_night_with_no_band_is_warned_of_and_is_no_crossing(service, client):
     prices = dataset("us_financials_prices.csv").loc[
         "2007-06-01":, ["AIG", "BAC", "C", "GS", "JPM", "LEH", "MS", "WFC"]
     ]
@@ -38,7 +38,7 @@ def test_a_night_with_no_band_is_warned_of_and_is_no_crossing(client):
     latest = client.latest(monitor)
     assert (latest.status, latest.adjusted_lower) == ("unstable", None)
     assert "rule_not_judged" in codes(latest)
-    sentences = " ".join(client.fetch(latest.job_id).sentences)
+    sentences = " ".join(service.api.ok(f"/v1/jobs/{latest.job_id}/report/content")["sentences"])
     assert sentences.index("90% band") < sentences.index(f"Its raw index reads {latest.total:.1f}%")
 
     extend(client, panel, prices["2008-09-16":"2008-09-16"])

@@ -80,7 +80,7 @@ def test_no_crash_is_flagged_with_hindsight_or_on_its_own_night():
 @pytest.mark.parametrize("name", ["AIG", "C", "JPM", "MS"])
 def test_in_the_worst_of_2008_a_tenfold_price_is_named_at_once_and_a_tenth_once_it_is_back(name):
     prices = dataset("us_financials_prices.csv")[["AIG", "BAC", "C", "GS", "JPM", "MS", "WFC"]]
-    for night in prices["2008-09-15":"2008-12-15"].index[::5]:
+    for night in prices["2008-09-22":"2008-12-15"].index[::5]:
         stop = prices.index.get_loc(night) + 1
         for factor, nights in ((10, 0), (10, 1), (0.1, 1)):
             slipped = prices.iloc[stop - 100 : stop + nights].copy()

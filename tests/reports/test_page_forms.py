@@ -178,7 +178,8 @@ def test_no_option_leaks_into_another_question(page, service, panel):
     assert after(page, lambda: press(page, "Add to Events"))["analysis"]["events"] == [{}]
     expect(page.locator(".outlook .error")).to_contain_text("Events, row 1, Date: Fill this in")
     assert "step" not in after(page, lambda: control(page, "analysis.window").fill(""))["analysis"]
-    assert after(page, lambda: press(page, "Remove"))["analysis"].keys().isdisjoint({"step", "events", "scope"})
+    remove = page.locator('[data-path="analysis.events"]').get_by_role("button", name="Remove")
+    assert after(page, remove.click)["analysis"].keys().isdisjoint({"step", "events", "scope"})
     assert after(page, lambda: control(page, "analysis.window").fill("150"))["analysis"]["step"] == 20
     assert question(page, "density")["analysis"].get("step", 1) < 20
 

@@ -38,6 +38,7 @@ def confirm(page, verb):
 
 
 def test_from_raw_prices_to_an_alert_that_explains_itself(page, service, client):
+    page.expects_refusals = True
     visit(page, service, "data")
     from_prices_to_an_alert(page)
     latest = client.latest(page.url.rpartition("/")[2])
@@ -81,7 +82,7 @@ def test_consent_holds_for_one_file_and_an_append_can_be_undone(page, service, c
     assert [float(text.replace(",", "")) for text in (old, new)] == pytest.approx(
         [PRICES.iloc[145, 1], slipped.iloc[0, 1]]
     )
-    expect(page.locator("#append .warning")).to_contain_text("Birch")
+    expect(page.locator("#append .grave")).to_contain_text("Birch")
     expect(page.locator("#state .health")).to_have_text("in doubt")
 
     drop(page, 2 * PRICES[140:153])
@@ -96,6 +97,7 @@ def test_consent_holds_for_one_file_and_an_append_can_be_undone(page, service, c
 
 
 def test_a_monitor_that_is_behind_is_not_green_and_its_options_mend_that(page, service, client):
+    page.expects_refusals = True
     panel, monitor = watch(client, PRICES[:150], {"window": 100}, {"transform": "log_return"}, RULES)
     extend(client, panel, PRICES[150:160].assign(Elm=None))
     visit(page, service, "monitors")
@@ -209,7 +211,7 @@ def test_a_reader_is_offered_no_change_and_another_key_starts_afresh(page, keyed
     drop(page, PRICES)
     expect(page.locator("#problem")).to_contain_text("may only read")
 
-    keyed_service.database.run(lambda c: keys.revoke(c, str(reader.id)))
+    keyed_service.database.run(lambda c: keys.revoke(c, str(reader)))
     follow(page, "Jobs")
     with page.expect_navigation():
         give(stranger)

@@ -3,7 +3,7 @@
 import pytest
 
 from spillnet.client import Client
-from spillnet.errors import NotFound
+from spillnet.errors import SpillnetError
 from spillnet.example import simulated_prices
 from spillnet.specs import told_apart
 from spillnet.store import keys
@@ -37,7 +37,7 @@ def test_a_key_learns_what_it_may_do_and_renames_nothing_of_others(keyed_service
             ("stranger", False),
         ]
         assert accesses[0].workspace_id == accesses[1].workspace_id != accesses[2].workspace_id
-        with pytest.raises(NotFound):
+        with pytest.raises(SpillnetError, match="There is no panel"):
             stranger.rename_panel(writer.upload(PRICES), "mine")
 
 

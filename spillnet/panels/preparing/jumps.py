@@ -48,8 +48,8 @@ LEAST_UNIT = 100
 LEAST_RISE_SURE_AT_ONCE = 2.5
 MOVES_TO_BE_SURE = 3
 CALM = 0.06
-# No price quadruples in a day, however wild it is.
-MOST_DAILY_RISE = float(np.log(4))
+# However wild a price is. Lehman's rose 4.4 times on one day after its failure.
+MOST_DAILY_RISE = float(np.log(5))
 
 
 @dataclass(frozen=True)
@@ -203,8 +203,8 @@ class _Search:
         cause: Cause = "unit" if ratio >= LEAST_UNIT else "split" if size < 0 else "reverse_split"
         is_plain = cause == "unit" or (size > 0 and ratio >= LEAST_RISE_SURE_AT_ONCE)
         is_confirmed = is_plain or len(self._sizes) - at > MOVES_TO_BE_SURE
-        # What passes for a return may be a rate's change.
-        is_clear = (deviation <= CALM or score >= CERTAIN or size > MOST_DAILY_RISE) and not self._moves.are_returns
+        # Hardly a price quadruples in a day. What passes for a return may be a rate's change.
+        is_clear = (deviation <= CALM or score >= CERTAIN or size > np.log(4)) and not self._moves.are_returns
         return Jump(
             self._row(at),
             size,

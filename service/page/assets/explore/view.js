@@ -92,7 +92,11 @@ class Explorer {
     this.back = button("Back to the ranking", () => this.#select(undefined), { "data-key": "back" });
     this.seriesCard = h("section", { class: "card" }, h("div", { class: "between" }, this.seriesTitle, this.back), doubts.other(), this.parts.ties, this.parts.history);
     this.search = h("input", { type: "search", placeholder: "Find a series", "aria-label": "Find a series", oninput: () => this.change({}) });
-    this.search.onkeydown = ({ key }) => void (key === "Enter" && this.parts.ranking.querySelector("tbody button")?.click());
+    this.search.onkeydown = (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault(); // Or it would go on to press the button that gets the focus.
+      this.parts.ranking.querySelector("tbody button")?.click();
+    };
     this.rankingCard = h("section", { class: "card" }, h("div", { class: "between" }, h("h2", {}, "Ranking"), this.search), doubts.other(), this.parts.ranking);
 
     const { request } = this.result;

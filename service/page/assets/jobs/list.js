@@ -26,8 +26,7 @@ export async function jobsView({ query, signal }) {
   const filters = { status: query.get("status"), panel_id: query.get("panel") };
   const picked = new Set(query.get("picked")?.match(/[\w-]+/g));
   const advice = h("span", { class: "quiet", role: "status" });
-  const compare = button("Compare", async () => {
-    await untickDeleted();
+  const compare = button("Compare", () => {
     if (picked.size >= 2 && picked.size <= MOST_COMPARED) go(href("compare", { jobs: [...picked].join(",") }));
     else advice.textContent = `Tick from 2 to ${MOST_COMPARED} jobs that have succeeded. ${ticked()}`;
   });
@@ -71,11 +70,12 @@ export async function jobsView({ query, signal }) {
     ];
   }
 
-  const render = async (jobs) =>
-    jobs.length
+  const render = async (jobs) => {
+    await untickDeleted();
+    return jobs.length
       ? table("Jobs", ["Job", "Compare", "Status", "Kind", "Data", "Created"], await Promise.all(jobs.map(row)), "three-on-a-phone")
       : h("p", { class: "quiet" }, "There are none. ", h("a", { href: href("ask") }, "Ask a question"), " to start one.");
-  await untickDeleted();
+  };
   const list = await pagedList(withQuery("v1/jobs", { ...filters, limit: 25 }), signal, render);
   keepFresh(list.refresh, REFRESH_MILLISECONDS, signal, showProblem);
 

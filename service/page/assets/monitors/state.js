@@ -57,11 +57,11 @@ function causePart(latest) {
   explanationOf(latest.job_id, { before, after }).then(
     (found) => void (fill(text, causeOf(found), " ", link).className = "cause"),
     (error) => fill(text, "This change cannot be split. ", message(error.message)));
-  return [h("h3", {}, `What moved it since ${moment(before)}`), text];
+  return [h("h3", {}, `What moved ${latest.adjusted == null ? "it" : "the raw total"} since ${moment(before)}`), text];
 }
 
 function leadersPart({ transmitters, receivers }) {
-  const lineOf = (label, leaders) => leaders.length > 0 && h("p", {}, `${label}: `, leaders.slice(0, MOST_LEADERS).map(({ series, net }) => `${series} ${signed(net)}`).join(", "));
+  const lineOf = (label, leaders) => leaders.length > 0 && h("p", {}, `${label}: `, leaders.slice(0, MOST_LEADERS).map(({ series, net }) => `${series}\u00a0${signed(net)}`).join(", "));
   const parts = [lineOf("Give most", transmitters.filter(({ net }) => net > 0)), lineOf("Take most", receivers.filter(({ net }) => net < 0))].filter(Boolean);
   return parts.length > 0 && [h("h3", {}, "Leaders, net"), parts, h("p", { class: "help" }, "Neighbours may differ only by noise.")];
 }
