@@ -1,30 +1,55 @@
-"""The workbench's main path in a packaged Firefox, which Playwright drives over WebDriver BiDi."""
+"""The workbench's main path in Firefox."""
 
 import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
-from tests.support.workbench import follow, from_prices_to_an_alert, visit, wait_for_date
+from spillnet.example import simulated_prices
+from tests.support.firefox import running_firefox
 
 pytestmark = [pytest.mark.browser, pytest.mark.long]
-# A packaged Firefox may lack the command that emulates these.
-NO_EMULATION = dict.fromkeys(("color_scheme", "reduced_motion", "forced_colors", "contrast"), "null")
+
+NOTE_ERRORS = """
+window.faults = [];
+for (const type of ["error", "unhandledrejection"]) {
+  addEventListener(type, (event) => faults.push(String(event.message ?? event.reason)));
+}
+"""
 
 
-def test_from_raw_prices_to_an_explained_alert(service):
-    if not (firefox := shutil.which("firefox-esr") or shutil.which("firefox")):
+@pytest.fixture
+def firefox(tmp_path_factory):
+    if not (program := shutil.which("firefox-esr") or shutil.which("firefox")):
         pytest.skip("Firefox is not installed")
-    with sync_playwright() as playwright:
-        page = playwright.firefox.launch(channel="moz-firefox", executable_path=firefox).new_page(**NO_EMULATION)
-        faults = []
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        visit(page, service, "data")
-        from_prices_to_an_alert(page)
-        follow(page, "See the parts")
-        wait_for_date(page, "2021-09-30")
-        expect(page.locator(".explanation-part")).to_contain_text("is news")
-        expect(page.locator(".chart-part .scatterlayer .trace").first).to_be_attached()
-        follow(page, "Report")
-        expect(page.locator(".report[data-drawn]")).to_be_attached()
-    assert faults == []
+    with running_firefox(program, tmp_path_factory.mktemp("firefox")) as running:
+        yield running
+
+
+def test_from_raw_prices_to_an_explained_alert(firefox, service, tmp_path):
+    def choose(rows, name):
+        rows.to_csv(tmp_path / name)
+        firefox.call("ElementSendKeys", id=firefox.find('//input[@type="file"]'), text=str(tmp_path / name))
+
+    prices = simulated_prices().iloc[250:, :4]
+    firefox.call("Navigate", url=service.url)
+    firefox.call("ExecuteScript", script=NOTE_ERRORS)
+    choose(prices[:"2021-08-31"], "history.csv")
+    assert "None is found" in firefox.text('//*[@class="checks"]')
+    firefox.click('//button[.="Run this analysis"]')
+    firefox.find('//*[@data-date="2021-08-31"]')
+    firefox.click('//a[.="Monitor this"]')
+    firefox.click('//button[.="Backtest"]')
+    assert "Unusual move" in firefox.text('//*[@aria-label="Backtest"]')
+    firefox.click('//button[.="Create the monitor"]')
+    firefox.find('//*[@class="badge health current"]')
+    choose(prices["2021-09-01":"2021-09-30"], "september.csv")
+    assert "is news" in firefox.text('//*[@aria-label="Alerts"]/li[contains(., "Unusual move")]')
+    latest = service.api.ok(f"/v1/monitors/{firefox.call('GetCurrentURL').rpartition('/')[2]}/latest")
+    assert f"{latest['adjusted']:.1f}%" in firefox.text('//*[@class="lead"][contains(., "2021-09-30")]')
+
+    firefox.click('//a[.="See the parts"]')
+    assert "Cedar" in firefox.text('//*[@class="explanation-part"]//*[@aria-label="By series"]')
+    firefox.find('//*[@class="chart-part"]//*[contains(@class, "js-line")]')
+    firefox.click('//nav/a[.="Report"]')
+    firefox.find("//*[@data-drawn]")
+    assert firefox.call("ExecuteScript", script="return faults") == []

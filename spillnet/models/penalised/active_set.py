@@ -264,7 +264,8 @@ def _admit(search: Search, place: int, first: int, stop: int, slack: float) -> b
     # Positive floats are ordered as their bits are, and only a maximum of integers runs in vector registers.
     most = 0
     for k in range(len(pull)):
-        most = max(most, np.float64(abs(pull[k]) - bounds[k] - slack).view(np.int64) & ~PLACE_BITS | k)
+        bits = int(np.float64(abs(pull[k]) - bounds[k] - slack).view(np.int64))
+        most = max(most, bits & ~PLACE_BITS | k)
     if most <= PLACE_BITS:
         return False
     chosen = most & PLACE_BITS
