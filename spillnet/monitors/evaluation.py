@@ -19,7 +19,8 @@ from spillnet.toolkit.windows.monitoring import Rolling
 from spillnet.utils.arrays import Array, Integers, Mask
 
 ROWS_AT_A_TIME = 200_000
-# A crossing is from the last value within so many windows, since an unstable one may have none.
+# A level crosses from its last value within so many windows, since an unstable one may have none. A change after such
+# a gap is a new move.
 CROSSING_WINDOWS = 20
 Reader = Callable[[str, Span], Iterable[pa.Table]]
 """From a table's name and a span of dates to its rows."""
@@ -48,7 +49,8 @@ class Block:
     upper: Array
     lower: Array
     """NaN where a percentile has too short a past."""
-    crossing_only: bool
+    crossing_within: int
+    """How many windows back the value before a crossing may lie. 0 if every value that passes alerts."""
 
     @cached_property
     def is_high(self) -> Mask:
@@ -64,10 +66,11 @@ class Block:
 
     @cached_property
     def alerts(self) -> Mask:
-        if not self.crossing_only:
+        if not self.crossing_within:
             return self.holds
         has_value = ~np.isnan(self.history.values)
-        return _onsets(self.is_high, has_value) | _onsets(self.is_low, has_value)
+        high, low = (_onsets(side, has_value, self.crossing_within) for side in (self.is_high, self.is_low))
+        return high | low
 
     @cached_property
     def can_hold(self) -> Mask:
@@ -157,14 +160,14 @@ class Evaluation:
 
     def _block(self, first: int, stop: int) -> Block:
         rule = self.rule
-        back = CROSSING_WINDOWS if rule.crossing_only else 1
-        back += (rule.past or first) if rule.percentiles else 0
+        within = rule.crossing_only * (1 if rule.type == "change" else CROSSING_WINDOWS)
+        back = max(1, within) + ((rule.past or first) if rule.percentiles else 0)
         history = self._watched.history(range(max(0, first - back), stop))
         if rule.type == "change":
             history = self._changes(history)
         upper = self._thresholds(history, np.inf if rule.above is None else rule.above, rule.above_percentile)
         lower = self._thresholds(history, -np.inf if rule.below is None else rule.below, rule.below_percentile)
-        return Block(history, first, upper, lower, rule.crossing_only)
+        return Block(history, first, upper, lower, within)
 
     def _changes(self, history: History) -> History:
         rule = self.rule
@@ -186,10 +189,10 @@ class Evaluation:
         return np.asarray(past.quantile(percentile / 100))
 
 
-def _onsets(holds: Mask, has_value: Mask) -> Mask:
+def _onsets(holds: Mask, has_value: Mask, within: int) -> Mask:
     """Where a condition holds, and did not for the value before."""
     rows = np.arange(len(holds))[:, None]
     valued = np.maximum.accumulate(np.where(has_value, rows, -1), axis=0)[:-1]
     held_before = np.zeros_like(holds)
-    held_before[1:] = np.take_along_axis(holds, np.maximum(valued, 0), axis=0) & (rows[1:] - valued <= CROSSING_WINDOWS)
+    held_before[1:] = np.take_along_axis(holds, np.maximum(valued, 0), axis=0) & (rows[1:] - valued <= within)
     return holds & ~held_before
