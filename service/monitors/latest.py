@@ -7,7 +7,7 @@ from uuid import UUID
 import numpy as np
 from fastapi import Request
 
-from spillnet.monitors.latest import Row, latest_values, recent_changes
+from spillnet.monitors.latest import Row, latest_values, recent_changes, unused_rows
 from spillnet.monitors.watching import MAX_ALERTS
 from spillnet.resources import Latest
 from spillnet.store import alerts, health, jobs, monitors, panels
@@ -63,7 +63,7 @@ def latest_of(database: Database, workspace: UUID, id: str, as_of: datetime | No
             "provisional": source.warns("provisional_values") or "" < (job.watched_date or "") < (job.last_date or ""),
             "open_alerts": still_open,
             "active_alerts": count,
-            "warnings": [*warnings, *recent_changes(source, values["date"])],
+            "warnings": [*warnings, *recent_changes(source, values["date"]), *unused_rows(source)],
         }
     )
 

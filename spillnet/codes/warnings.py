@@ -382,6 +382,12 @@ WARNINGS = [
     ),
     WarningCode(
         MONITORS,
+        "rows_await_window",
+        "The latest rows are in no window yet, since there is one only every `step` rows.",
+        "Set `step` to 1, so that a crash is seen on its own night.",
+    ),
+    WarningCode(
+        MONITORS,
         "rule_not_judged",
         "A rule watches the adjusted index, which an unstable window lacks, as on the night of a crash.",
         "Keep a rule on the raw total too, or set `unstable` to `carry_forward`.",

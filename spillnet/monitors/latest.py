@@ -58,6 +58,19 @@ def recent_changes(source: Source, date: str | None) -> list[Notice]:
     return [Notice(code="membership_changed", message=message, series=series)]
 
 
+def unused_rows(source: Source) -> list[Notice]:
+    """With a `step`, the last window can be weeks older than the data."""
+    summary, step = source.result.summary, source.analysis.get("step") or 1
+    date, end = summary.get("end"), summary["data"]["end"]
+    if step == 1 or not date or np.datetime64(date) >= np.datetime64(end):
+        return []
+    message = (
+        f"The data runs to {end}, and the last window to {date}, since there is one every {step:,} rows. No value "
+        "and no rule has seen the later rows. For a window on every row, set analysis.step to 1."
+    )
+    return [Notice(code="rows_await_window", message=message)]
+
+
 class _Network:
     """The report's main network. Of several decompositions it is the first."""
 

@@ -88,13 +88,17 @@ def _verdict(connection: Connection, monitor: MonitorRow, success: JobRow | None
     ended = JobRow.one_or_none(connection, _newest_run(monitor.id).where(db.jobs.c.finished_at.is_not(None)))
     if ended and ended.error:
         return Verdict("failing", f"The latest run failed: {ended.error['message']}")
-    if success and success.behind:
-        return Verdict("behind", success.behind)
     run = last_run(connection, monitor.id)
-    if run and run.finished_at is None:
-        return Verdict("behind", "The latest run has not finished yet.", awaited=run)
+    awaited = run if run and run.finished_at is None else None
     newest = panels.newest_if_any(connection, monitor.workspace_id, monitor.line_id)
-    if success and newest and success.panel_id == newest.id and success.monitor_version >= monitor.request_version:
+    is_latest = success and newest and success.panel_id == newest.id
+    is_latest = is_latest and success and success.monitor_version >= monitor.request_version
+    # What held back a result of other data or options may be mended by now.
+    if success and success.behind and (is_latest or awaited):
+        return Verdict("behind", success.behind)
+    if awaited:
+        return Verdict("behind", "The latest run has not finished yet.", awaited=awaited)
+    if is_latest:
         return Verdict("current")
     fate = "canceled" if run and run.status == "canceled" else "deleted"
     return Verdict("behind", f"The latest run was {fate}. POST /v1/monitors/{monitor.id}/run starts another.")

@@ -111,7 +111,7 @@ def test_faults_in_prices_are_shown_and_mended_in_one_click(page, service):
     ]
     expect(page.locator(".checks")).to_contain_text("8 of Cedar")
     assert_accessible(page)
-    press(page, f"It is real: Elm, {jump}")
+    press(page, f"Keep the move: Elm, {jump}")
     expect(page.locator(".grave")).to_have_count(0)
     press(page, f"Undo: Elm, {jump}")
     press(page, f"Leave it out: Elm, {jump}")

@@ -182,6 +182,7 @@ def test_no_option_leaks_into_another_question(page, service, panel):
     assert after(page, remove.click)["analysis"].keys().isdisjoint({"step", "events", "scope"})
     assert after(page, lambda: control(page, "analysis.window").fill("150"))["analysis"]["step"] == 20
     assert question(page, "density")["analysis"].get("step", 1) < 20
+    assert question(page, "position_risk")["analysis"].keys().isdisjoint({"in_percent", "return_type"})
 
 
 def test_a_rerun_does_not_make_the_market_a_control(page, service, panel):

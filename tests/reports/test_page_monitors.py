@@ -10,6 +10,7 @@ from spillnet.example import simulated_prices
 from spillnet.store import keys
 from tests.support.api import Api
 from tests.support.monitoring import HOLDING, extend, watch
+from tests.support.shared import dataset
 from tests.support.workbench import (
     assert_accessible,
     assert_fits,
@@ -74,6 +75,9 @@ def test_consent_holds_for_one_file_and_an_append_can_be_undone(page, service, c
     slipped.iloc[0, 1] *= 10
     drop(page, slipped)
     expect(control(page, "restate")).to_have_attribute("aria-invalid", "true")
+    expect(page.locator('[data-path="restate"] > .error')).to_contain_text(
+        "Set “Accept changes to past values” to “Yes”"
+    )
     control(page, "restate").select_option(label="Yes")
     press(page, "Read again")
     expect(page.locator("#append")).to_contain_text("2 new rows")
@@ -108,6 +112,8 @@ def test_a_monitor_that_is_behind_is_not_green_and_its_options_mend_that(page, s
     card.locator("h2 a").click()
     follow(page, "Change its options")
     control(page, "data.missing").select_option("per_window")
+    drop(page, PRICES)
+    expect(page.locator("#problem")).to_contain_text("Nothing was sent")
     client.change_monitor(monitor, analysis={"horizon": 12})
     press(page, "Save the options")
     expect(page.locator("#state .lead")).to_contain_text(str(PRICES.index[159].date()))
@@ -117,6 +123,49 @@ def test_a_monitor_that_is_behind_is_not_green_and_its_options_mend_that(page, s
         "analysis": monitor.request["analysis"] | {"horizon": 12},
     }
     assert changed.watches_new_series == monitor.watches_new_series
+    client.delete(changed.last_job)
+    assert client.monitor(monitor).health_reason.startswith("The latest run was deleted")
+
+
+def test_rows_that_await_a_window_and_a_deleted_run_are_not_green(page, service, client):
+    panel, monitor = watch(client, PRICES[:121], {"window": 100, "step": 20}, HOLDING)
+    visit(page, service, f"monitors/{monitor.id}")
+    expect(page.locator("#state .health")).to_have_text("current")
+    run = extend(client, panel, PRICES[121:126])
+    expect(page.locator("#state .health")).to_have_text("awaits its next window")
+    expect(page.locator("#state")).to_contain_text(f"The data runs to {PRICES.index[125].date()}")
+    client.delete(run)
+    expect(page.locator("#state .health")).to_have_text("behind")
+    press(page, "Run it again")
+    expect(page.locator("#state .health")).to_have_text("awaits its next window")
+
+
+def test_a_monitor_of_each_series_index_watches_and_shows_them_all(page, service, client):
+    page.expects_refusals = True
+    analysis = {"kind": "systemic_risk", "market": "Alder", "window": 200, "measures": ["mes"]}
+    job = service.api.run(service.api.upload(simulated_prices().iloc[:320, :4]), HOLDING, **analysis)
+    visit(page, service, f"watch/{job['id']}")
+    press(page, "Create the monitor")
+    rows = service.api.table(job, "systemic", date="latest").dropna(subset="mes")
+    largest = rows.loc[rows["mes"].abs().idxmax()]
+    expect(page.locator("#state .lead")).to_contain_text(f"the largest of {len(rows)}: {largest['series']}")
+    (rule,) = client.monitor(page.url.rpartition("/")[2]).rules
+    assert rule["where"] == {}
+
+
+def test_a_fall_after_an_unstable_day_and_a_delisting_are_told_with_their_doubts(page, service, client):
+    prices = dataset("us_financials_prices.csv").loc[
+        "2007-09-01":, ["AIG", "BAC", "C", "GS", "JPM", "LEH", "MS", "WFC"]
+    ]
+    rules = [{"name": "move", "type": "change", "windows": 5, "above": 1, "below": -1}]
+    panel, monitor = watch(client, prices[:"2008-09-12"], {"window": 200}, HOLDING, rules)
+    extend(client, panel, prices["2008-09-15":"2008-09-16"])
+    visit(page, service, f"monitors/{monitor.id}")
+    expect(page.locator("#state")).to_contain_text("The window to 2008-09-15 has no stable fit")
+    extend(client, panel, prices["2008-09-17":"2008-09-22"])
+    alert = page.get_by_role("list", name="Alerts", exact=True).locator("li", has_text="2008-09-22").first
+    expect(alert).to_contain_text("This counts the series that came or went too. Total connectedness went from")
+    expect(alert).to_contain_text("rise among the others")
 
 
 def test_an_older_page_undoes_nothing_of_a_colleagues(page, service, client):

@@ -81,7 +81,7 @@ document.ondrop = (event) => {
 async function takeFiles(files) {
   needWriting();
   if (place.onFiles) return place.onFiles(files);
-  if (place.section === "monitors") throw new Problem({ detail: "Nothing was sent. To add rows, open a monitor and drop the file there. For new data, drop it under Data." });
+  if (ROUTES.get(place.section)?.[0] === "monitors") throw new Problem({ detail: "Nothing was sent. To add rows, open a monitor and drop the file there. For new data, drop it under Data." });
   offerFiles(files);
   go(href("data"));
 }

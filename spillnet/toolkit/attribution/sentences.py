@@ -68,10 +68,12 @@ def sentences_of(summary: Row, tables: Mapping[str, Sequence[Row]], measure: str
     for status in ("left", "entered"):
         if names := [row["series"] for row in sources if row["status"] == status]:
             sentences.append(f"{listed(names)} {status} the network in between.")
-    return [*sentences, *_source_sentences([row for row in sources if row["status"] == "stayed"])]
+    stayed = [row for row in sources if row["status"] == "stayed"]
+    return [*sentences, *_source_sentences(stayed, "" if len(stayed) == len(sources) else " among the others")]
 
 
-def _source_sentences(sources: Sequence[Row]) -> Iterator[str]:
+def _source_sentences(sources: Sequence[Row], among: str) -> Iterator[str]:
+    """among: says so where some series came or went, whose step may outweigh the move of these."""
     if named := next((row for row in sources if row.get("stands_out")), None):
         mean = sum(row["contribution"] for row in sources) / len(sources)
         own = points(named["contribution"])
@@ -85,7 +87,7 @@ def _source_sentences(sources: Sequence[Row]) -> Iterator[str]:
             else "whether it stands out is not tested"
         )
         part = f"{largest['series']} ({points(largest['contribution'])})"
-        yield f"The largest part in the {'fall' if whole < 0 else 'rise'} is that of {part}, and {verdict}."
+        yield f"The largest part in the {'fall' if whole < 0 else 'rise'}{among} is that of {part}, and {verdict}."
 
 
 def _largest(rows: Sequence[Row]) -> Row:

@@ -64,7 +64,8 @@ export function askedAs(kind, analysis, suggested = {}) {
   const keepsDecomposition = decomposition && !drifts(analysis) && ("decompositions" in known || PLAIN_DECOMPOSITIONS.includes(decomposition.type));
   const given = { ...analysis, decomposition: keepsDecomposition ? decomposition : undefined, model: keepsModel ? analysis.model : undefined };
   const shared = SHARED.filter((name) => name in known && given[name] != null && !hasNoUseFor(given, name)).map((name) => [name, given[name]]);
-  const modes = Object.entries(example).filter(([name]) => formsOf(known[name]).every(choicesOf));
+  // Such as a way of estimating. A yes or no of the example's, such as its unit, is a fact about the example's data.
+  const modes = Object.entries(example).filter(([name, value]) => typeof value === "string" && formsOf(known[name]).every(choicesOf));
   // An object of options that the kind cannot do without starts as the example's.
   const needed = Object.entries(example).filter(([name]) => kind.schema.required.includes(name) && known[name].$ref);
   const asked = Object.fromEntries([...modes, ...needed, ...shared]);

@@ -1,9 +1,11 @@
 // The service's messages, in the page's words. An option that one advises leads to its field.
 
+import { OPTION_LABELS } from "../forms/declared.js";
 import { choiceLabel, optionLabel } from "../forms/labels.js";
 import { h } from "./dom.js";
 
 const PLAIN_WORDS = [
+  [/ POST \S+\/run starts another\./, ""],
   [/(Input should be a valid integer|Give a whole number)\b[^."]*\./g, "Give a whole number."],
   [/Input should be a valid number\b[^.]*\./g, "Give a number, such as 88.9 or 1000."],
   [/Input should be greater than or equal to/g, "It must be at least"],
@@ -24,12 +26,13 @@ export const optionLink = (address, path) => h("a", { href: address, ...optionAt
 // `linkTo` makes the element for an option's path, such as data.transform, or gives undefined if it has no field.
 export function message(text, linkTo) {
   const plain = PLAIN_WORDS.reduce((sofar, [pattern, words]) => sofar.replace(pattern, words), text);
-  return plain.split(PARTS).map((part, position) => {
+  return plain.split(PARTS).map((part, position, parts) => {
     if (position % 2 === 0 || part.startsWith('"')) return part;
     const [name, value] = part.replaceAll("`", "").split("=");
     const isPath = /^(data|analysis)\./.test(name);
-    const link = linkTo?.(name) ?? (isPath ? h("span", { title: name }, labelOfPath(name)) : undefined);
-    if (link) return value ? [link, ` set to “${choiceLabel({ true: true, false: false }[value] ?? value, name)}”`] : link;
+    const link = linkTo?.(name) ?? (isPath || (value && OPTION_LABELS.has(name)) ? h("span", { title: name }, labelOfPath(name)) : undefined);
+    const verb = /\bset $/i.test(parts[position - 1]) ? "" : " set";
+    if (link) return value ? [link, `${verb} to “${choiceLabel({ true: true, false: false }[value] ?? value, name)}”`] : link;
     return part.startsWith("`") ? h("code", {}, part.slice(1, -1)) : part;
   });
 }

@@ -32,21 +32,22 @@ function jumpsPart({ suspect_jumps: left = [], repairs = [] }, data, remedy) {
     return [
       jump.series,
       moment(jump.date),
-      `${moveOf(jump)}: ${LOOKS[jump.looks_like] ?? jump.looks_like}.`,
+      `${moveOf(jump)}. It looks like ${LOOKS[jump.looks_like] ?? jump.looks_like}.`,
       h("span", { class: `badge ${isRepaired ? "" : "failed"}` }, isRepaired ? "repaired" : "in the results"),
-      h("span", { class: "actions" }, canRepair && action("Repair all such", { repair: true }), !isRepaired && action("Leave it out", add("exclude", jump)), action("It is real", add("confirmed", jump))),
+      h("span", { class: "actions" }, canRepair && action("Repair all such", { repair: true }), action("Leave it out", add("exclude", jump)), action("Keep the move", add("confirmed", jump))),
     ];
   };
   const latestFirst = (jumps) => jumps.toSorted((first, second) => second.date.localeCompare(first.date));
   const rows = [...latestFirst(left).map(rowOf(false)), ...latestFirst(repairs).map(rowOf(true))];
-  const tableOf = (label, some) => table(label, ["Series", "Date", "What happened", "State", "Remedy"], some);
-  const decided = [["exclude", "Left out"], ["confirmed", "Taken as real"]].flatMap(([option, label]) =>
+  const tableOf = (label, some) => table(label, ["Series", "Date", "What happened", "State", "Remedy"], some, "stacked-on-a-phone");
+  const decided = [["exclude", "Left out"], ["confirmed", "Kept as a real move"]].flatMap(([option, label]) =>
     (data[option] ?? []).map((span) =>
       h("li", {}, `${label}: ${spanText(span)} `, remedy("Undo", { [option]: data[option].filter((other) => other !== span) }, { class: "link", "aria-label": `Undo: ${spanText(span)}` }))));
   return [
     h("h3", {}, "Suspect prices"),
     rows.length ? tableOf("Suspect prices", rows.slice(0, MOST_IN_SIGHT)) : h("p", { class: "quiet" }, "None is found."),
     rows.length > MOST_IN_SIGHT && folded(`${count(rows.length - MOST_IN_SIGHT)} more`, tableOf("More suspect prices", rows.slice(MOST_IN_SIGHT))),
+    rows.length > 0 && h("p", { class: "help" }, "“Keep the move” counts it as a real gain or loss, with no warning and no repair. A split that did happen is none, so leave that repaired."),
     decided.length > MOST_IN_SIGHT ? folded(counted(decided.length, "decision"), h("ul", {}, decided)) : decided.length > 0 && h("ul", {}, decided),
   ];
 }

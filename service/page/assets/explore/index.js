@@ -7,6 +7,8 @@ import { keysOf } from "./shape.js";
 // The networks under this key are parts of one. With no value for it, they are added up.
 const BAND = "band";
 const USUAL = ["overall", "idiosyncratic"];
+// There the legend takes a line for each entry.
+const NARROW_PIXELS = 600;
 
 export const addUp = (first, second) => (first == null || second == null ? null : first + second);
 
@@ -91,5 +93,5 @@ export function indexFigure(points, shape, level, unstable) {
     hasColumn("floor") && { ...line(points, "floor", floorName, GREY, { dash: "dash" }), mode: "lines" },
     doubtful.length > 0 && { ...line(doubtful, "value", "unstable window", GREY), ...crosses },
   ];
-  return timeFigure(traces.filter(Boolean), shape.line.unit, { showlegend: true });
+  return timeFigure(traces.filter(Boolean), shape.line.unit, { showlegend: true, ...(innerWidth < NARROW_PIXELS && { height: 380 }) });
 }

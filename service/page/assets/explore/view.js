@@ -83,7 +83,7 @@ class Explorer {
 
   #layOut() {
     const { flows, pairs, isBySeries, line } = this.shape;
-    const parts = ["chart", "print", "reading", "network", "ranking", "ties", "history", "matrix"];
+    const parts = ["chart", "save", "print", "reading", "network", "ranking", "ties", "history", "matrix"];
     this.parts = Object.fromEntries(parts.map((name) => [name, h("div", { class: `${name}-part` })]));
     this.parts.reading.role = "status";
     const doubts = doubtsOf(this.result, Boolean(flows || pairs), this.toOption);
@@ -108,7 +108,7 @@ class Explorer {
       this.change({});
     };
     const breaks = this.testing && request.analysis.window && breaksPart(this.result, this.allKinds, this.signal, markBreaks, (date) => this.change({ date }));
-    this.chartCard = h("div", { class: "card" }, this.parts.chart, h("div", { class: "between" }, breaks, this.parts.print));
+    this.chartCard = h("div", { class: "card" }, this.parts.chart, h("div", { class: "between" }, breaks, h("div", { class: "save" }, this.parts.save, this.parts.print)));
     this.explanation = explanationCard(this.result.job_id, line.raw ? `It is the ${line.rawLabel} that is split.` : "", this.signal);
     return h("div", { class: "explore" },
       h("div", { class: "doubts" }, doubts.index),
@@ -296,6 +296,7 @@ class Explorer {
     const unstable = new Set(rows.filter(({ status }) => status === "unstable").map((row) => row.date));
     const figure = indexFigure(this.points, this.shape, this.result.request.analysis.level ?? this.result.summary.adjusted?.level, unstable);
     const chart = await draw(this.parts.chart, { ...figure, layout: { ...figure.layout, shapes } }, this.signal, fileName(this.title, "index"), this.title);
+    fill(this.parts.save, this.parts.chart.querySelector(".save"));
     chart.on("plotly_click", ({ points: [{ data, pointIndex }] }) => this.change({ date: data.x[pointIndex] }));
     this.#drawnIndex = { variant, chart };
   }

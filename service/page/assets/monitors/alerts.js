@@ -6,8 +6,9 @@ import { message } from "../core/messages.js";
 import { moment, when } from "../core/words.js";
 import { explanationParts } from "../explore/explanation.js";
 
-// The first sentence of an explanation repeats the change.
-export const causeOf = ({ sentences }) => sentences.slice(1).join(" ");
+// The first sentence of an explanation repeats the change, unless series came or went: a rule leaves out their step.
+export const causeOf = ({ sentences, membership }) =>
+  (membership == null ? sentences.slice(1) : ["This counts the series that came or went too.", ...sentences]).join(" ");
 
 function alertItem(alert, isBrief) {
   const { explanation, status } = alert;

@@ -1,7 +1,7 @@
 // A monitor's state today: its health, its latest value, what moved it, its leaders and its open alerts.
 
 import { href } from "../core/address.js";
-import { call, get } from "../core/api.js";
+import { call, get, tableRows } from "../core/api.js";
 import { explanationOf, kindOf, panelOf, resultOf } from "../core/catalog.js";
 import { fill, h, linkButton, writingButton } from "../core/dom.js";
 import { isGrave, linksTo, message, warnings } from "../core/messages.js";
@@ -25,7 +25,9 @@ function healthBadge(monitor, latest) {
   if (monitor.health !== "current") return badge(monitor.health, monitor.last_job && !monitor.last_job.finished_at ? `${monitor.health}, and running` : monitor.health);
   if (!latest) return badge("behind", "no result yet");
   if (latest.open_alerts.some(({ rule }) => silences.includes(rule))) return badge("behind", "no new data");
-  if (latest.warnings.some(isGrave) || (latest.status ?? "ok") !== "ok") return badge("doubtful", "in doubt");
+  const warns = (wanted) => latest.warnings.some(({ code }) => code === wanted);
+  if (warns("rows_await_window")) return badge("behind", "awaits its next window");
+  if (latest.warnings.some(isGrave) || warns("latest_unstable") || (latest.status ?? "ok") !== "ok") return badge("doubtful", "in doubt");
   return latest.provisional ? badge("doubtful", "provisional") : badge("current", "current");
 }
 
@@ -34,10 +36,26 @@ function levelLine(name, line, { date, value, lower, upper }) {
   return h("p", { class: "lead" }, `${capitalised(name)} on ${moment(date)}: `, h("strong", {}, amountIn(line, value)), band);
 }
 
+// Of an index that each series has.
+function largestLine({ shape: { line }, variant: { series, ...others }, nameOfAll }, { date, headline }) {
+  const isShown = (row) => row.date === date && row[line.value] != null && Object.entries(others).every(([key, value]) => row[key] === value);
+  const rows = (headline?.rows ?? []).filter(isShown).sort((first, second) => Math.abs(second[line.value]) - Math.abs(first[line.value]));
+  const largest = rows.slice(0, MOST_LEADERS).map((row) => `${row.series}\u00a0${amountIn(line, row[line.value])}`);
+  return rows.length > 0 && h("p", { class: "lead" }, `${capitalised(nameOfAll)} on ${moment(date)}, the largest of ${count(rows.length)}: `, h("b", {}, largest.join(", ")));
+}
+
+// A change from a window with no stable fit is as doubtful as that window.
+async function earlierDoubt({ job_id: id, previous_date: date }, signal) {
+  const hasWindows = date && (await resultOf(id)).tables.some(({ name, rows }) => name === "windows" && rows);
+  const fits = hasWindows ? await tableRows(id, "windows", { date }, signal) : [];
+  return fits.some(({ status }) => status !== "ok") && warnings([{ message: `The window to ${moment(date)} has no stable fit, so the change since then is in doubt.` }]);
+}
+
 async function levelPart(latest, signal) {
   const { date, total, adjusted, floor, change } = latest;
   if (total == null) {
     const watched = await watchedIndex(await resultOf(latest.job_id), signal);
+    if (watched?.shape.isBySeries) return largestLine(watched, latest);
     return watched && levelLine(watched.name, watched.shape.line, watched.points.at(-1));
   }
   const isAdjusted = adjusted != null;
@@ -46,6 +64,7 @@ async function levelPart(latest, signal) {
   return [
     levelLine(isAdjusted ? "total, adjusted for noise," : "total", PERCENT, { date, value: adjusted ?? total, lower: latest.adjusted_lower, upper: latest.adjusted_upper }),
     h("p", { class: "quiet" }, facts.filter(Boolean).join(" ")),
+    await earlierDoubt(latest, signal),
   ];
 }
 
@@ -79,7 +98,7 @@ export async function stateOf(monitor, latest, title, signal, onRun) {
   const { last_job: job, health, health_reason: reason } = monitor;
   const [panel, kind, level] = await Promise.all([job && panelOf(job.panel_id), kindOf(monitor.request.analysis.kind), latest && levelPart(latest, signal)]);
   const toOption = linksTo((focus) => optionsAddress(monitor, focus));
-  const isStuck = !job || (job.finished_at && job.status !== "succeeded") || (health !== "current" && latest?.job_id !== job.id && job.finished_at);
+  const isStuck = !job || (job.finished_at && job.status !== "succeeded") || reason?.includes("/run");
   const runAgain = writingButton("Run it again", () => call("POST", `v1/monitors/${monitor.id}/run`).then(onRun), { "data-key": `run ${monitor.id}` });
   return [
     h("div", { class: "actions" }, title, healthBadge(monitor, latest)),

@@ -12,6 +12,7 @@ export async function watchedIndex(result, signal) {
   const usual = Object.entries(index.usualVariant());
   const variant = Object.fromEntries(usual.map(([key, value]) => [key, value ?? index.choices.get(key).at(-1)]));
   const points = index.pointsOf(variant).filter(({ value }) => value != null);
-  const name = [shape.line.label, index.describe(variant)].filter(Boolean).join(", ");
-  return points.length ? { shape, variant, points, name } : undefined;
+  const { series, ...ofAll } = variant;
+  const [name, nameOfAll] = [variant, ofAll].map((chosen) => [shape.line.label, index.describe(chosen)].filter(Boolean).join(", "));
+  return points.length ? { shape, variant, points, name, nameOfAll, slice: index.describe(variant) } : undefined;
 }
