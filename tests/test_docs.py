@@ -67,6 +67,18 @@ def test_the_tutorial_notebook(tmp_path):
     assert {"report.html", "result.xlsx"} <= {path.name for path in tmp_path.iterdir()}
 
 
+@pytest.mark.packaging
+def test_the_tutorials_files_meet_where_the_crisis_begins(user_environment, tmp_path):
+    commands = [line for line in blocks(ROOT / "docs/first-hour.md", "sh")[0].splitlines() if " example " in line]
+    subprocess.run(["bash", "-ec", "\n".join(commands)], cwd=tmp_path, env=user_environment, check=True)
+    history, september = ((tmp_path / f"{name}.csv").read_text().splitlines() for name in ("history", "september"))
+    assert [line[:10] for line in (history[-1], september[1], september[-1])] == [
+        "2021-08-31",
+        "2021-09-01",
+        "2021-09-30",
+    ]
+
+
 def test_the_readmes_python(capsys):
     exec(blocks(ROOT / "README.md", "python")[0])
     assert "corrected" in capsys.readouterr().out

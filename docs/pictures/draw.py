@@ -46,7 +46,7 @@ def follow_the_tutorial(page: Page) -> None:
     save(page, "explore", ".chart-part", ".side-by-side")
     page.get_by_label("Compare with").fill("2021-08-31")
     page.wait_for_selector(".explanation-part .parts")
-    save(page, "change", ".controls", ".card:has(.explanation-part)")
+    save(page, "change", ".controls .actions", ".card:has(.explanation-part)")
 
     page.get_by_label("Date", exact=True).fill("2021-09-01")
     follow(page, "Test for a rise after this date")

@@ -9,9 +9,13 @@ from scipy.signal import lfilter
 
 import spillnet
 from spillnet.panels.reading.reader import read_frame
+from spillnet.profiling.data_choices import _transform_what_still_wanders
+from spillnet.profiling.draft import Draft
+from spillnet.profiling.examination import Timeline, examine
 from spillnet.profiling.profile import profile_of
 from spillnet.runtime.settings import Limits
 from tests.support.files import codes
+from tests.support.work import panel_from
 
 ROWS = 600
 DATES = pd.bdate_range("2020-01-01", periods=ROWS)
@@ -107,6 +111,16 @@ def test_ailing_series_come_and_go(ailing):
 @example(["variances"] * 3, 60, 328)  # One of them wanders for its few rows.
 def test_the_suggestion_works_on_any_mix(looks, rows, seed):
     run_suggested(frame_of(["prices", "returns", *looks], seed, DATES[:rows]))
+
+
+def test_a_further_transform_that_all_series_take_is_the_transform():
+    walks = np.random.default_rng(0).normal(0, 0.02, (ROWS, 3)).cumsum(axis=0).cumsum(axis=0) / 20
+    draft = Draft(panel_from(pd.DataFrame(np.exp(walks / 10), DATES[:ROWS], list("abc"))), {"transform": "log"})
+    nodes = [
+        examine(name, Timeline(draft.panel.dates), draft.panel.values[:, at], False) for at, name in enumerate("abc")
+    ]
+    _transform_what_still_wanders(draft, nodes)
+    assert draft.data == {"transform": "log_return"}
 
 
 @pytest.mark.parametrize("filled", [False, True])

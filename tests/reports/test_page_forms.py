@@ -244,6 +244,14 @@ def test_positions_are_pasted_from_a_spreadsheet(page, service, panel, text, rea
         assert sent["analysis"]["positions"] == dict(zip(["Alder", "Cedar"], read, strict=True))
 
 
+def test_a_position_that_is_given_twice_is_refused(page, service, panel):
+    page.expects_refusals = True
+    ask(page, service, panel, {"analysis": {"kind": "position_risk", "positions": {"Alder": 1, "Cedar": 2}}})
+    page.locator('[data-path="analysis.positions"]').get_by_label("Name").last.fill("Alder")
+    expect(page.locator(".outlook .error")).to_be_visible()
+    expect(page.locator("pre").first).to_contain_text("Alder (given twice)")
+
+
 def test_the_charts_are_sent_once(service):
     first = service.api.get("/page/plotting.js")
     assert (first.headers["content-encoding"], "drawChart" in first.text) == ("gzip", True)

@@ -47,7 +47,7 @@ export function explanationCard(jobId, note, signal) {
     node.hidden = !query;
     if (!query || typeof query === "string") return void fill(body, h("p", { class: "quiet" }, query));
     fill(body, h("p", { class: "quiet" }, "Splitting the change…"));
-    const told = (found) => [h("p", {}, found.sentences.join(" ")), explanationParts(found), h("p", { class: "help" }, `Each list adds up to the change. A large part need not be a cause. ${note}`)];
+    const told = (found) => [h("p", {}, [note, ...found.sentences].join(" ").trim()), explanationParts(found), h("p", { class: "help" }, "Each list adds up to the change. A large part need not be a cause.")];
     const refused = (error) => h("p", { class: "quiet" }, "This change cannot be split. ", message(error.message));
     timer = setTimeout(() => explanationOf(jobId, query).then(told, refused).then((content) => key === shown && fill(body, content)), SETTLING_MILLISECONDS);
   }

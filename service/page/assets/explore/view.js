@@ -109,7 +109,7 @@ class Explorer {
     };
     const breaks = this.testing && request.analysis.window && breaksPart(this.result, this.allKinds, this.signal, markBreaks, (date) => this.change({ date }));
     this.chartCard = h("div", { class: "card" }, this.parts.chart, h("div", { class: "between" }, breaks, h("div", { class: "save" }, this.parts.save, this.parts.print)));
-    this.explanation = explanationCard(this.result.job_id, line.raw ? `It is the ${line.rawLabel} that is split.` : "", this.signal);
+    this.explanation = explanationCard(this.result.job_id, line.raw ? `This is of the ${line.rawLabel}.` : "", this.signal);
     return h("div", { class: "explore" },
       h("div", { class: "doubts" }, doubts.index),
       this.chartCard,

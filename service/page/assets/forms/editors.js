@@ -209,7 +209,9 @@ function mapEditor(form, value, context) {
     const entries = [...editors.values()].map(({ key, editor }) => [key.read(), editor.read(`${path}.${key.read()}`)]);
     // Half a row is sent too, so that the service refuses it and nothing is dropped in silence.
     const begun = entries.filter((entry) => !entry.every(isBlank)).map(([name, inner]) => [name ?? "", inner ?? null]);
-    return begun.length ? Object.fromEntries(begun) : undefined;
+    // A second row of one name would replace the first, so it goes under a name that is refused.
+    const distinct = begun.map(([name, inner], at) => (begun.findIndex(([other]) => other === name) < at ? [`${name} (given twice)`, null] : [name, inner]));
+    return begun.length ? Object.fromEntries(distinct) : undefined;
   };
   return { node: [node, paste], read };
 }
