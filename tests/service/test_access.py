@@ -76,10 +76,12 @@ def test_every_route_needs_a_key_and_hides_other_workspaces(keyed, as_user):
             assert stranger.ok(path) == reader.ok(path)
         elif resource == "storage":
             assert stranger.ok(path)["stored_bytes"] == 0 < reader.ok(path)["stored_bytes"]
+        elif resource == "access":
+            assert stranger.ok(path)["workspace_id"] != reader.ok(path)["workspace_id"]
         elif resource == "audit":
             assert [record["action"] for record in stranger.ok(path)["items"]] == ["key.created"]
         elif "{id}" in template:
-            body = {"table": "total"} if path.endswith("/panel") else {} if method == "PATCH" else None
+            body = {"table": "total"} if path.endswith("/panel") else {"name": "x"} if method == "PATCH" else None
             assert stranger.request(method, path, json=body).status_code == 404, path
         elif method == "GET":
             assert (stranger.ok(path)["items"], len(reader.ok(path)["items"]) > 0) == ([], True)

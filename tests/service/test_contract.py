@@ -13,7 +13,7 @@ pytestmark = pytest.mark.faults
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
-@pytest.mark.parametrize("examples", ["2", "15"])
+@pytest.mark.parametrize("examples", ["4", "15"])
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(examples, servers, user_environment, tmp_path):
     with deploy(servers, tmp_path, workers=1, max_cpu_hours=0.001) as stack:
         panel = stack.api.upload(simulated_banks().iloc[:120, :4])

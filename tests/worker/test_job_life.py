@@ -70,7 +70,7 @@ def test_a_short_job_passes_a_long_one_and_cancel_frees_the_worker(stack, panel)
 @pytest.mark.faults
 def test_a_long_chain_goes_on_from_its_last_segment(stack, panel):
     chain = {"kind": "bayesian_qvar", "grid": [0.5], "quantiles": [0.5], "chains": 1, "seed": 1}
-    chain |= {"draws": 400, "burn_in": 200}
+    chain |= {"draws": 1000, "burn_in": 500}
     job = stack.api.submit(panel, **chain)
     eventually(lambda: stack.sql(f"SELECT 1 FROM jobs WHERE id = '{job['id']}' AND stage >= 4"))
     child = stack.frozen_in_mid_chunk()
