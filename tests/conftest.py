@@ -10,6 +10,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from spillnet.cli.stack.launcher import embedded_servers
+from spillnet.client import Client
 from spillnet.example import simulated_banks
 from spillnet.utils.garbage_collector import without_collecting
 from tests.support import schedule, tiers
@@ -112,6 +113,12 @@ def signed_on(servers, tmp_path_factory):
 @pytest.fixture(scope="session")
 def api(service):
     return service.api
+
+
+@pytest.fixture(scope="module")
+def client(service):
+    with Client(service.url) as client:
+        yield client
 
 
 @pytest.fixture(scope="session")

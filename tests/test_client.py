@@ -11,12 +11,6 @@ from spillnet.client import ApiError, Client
 from spillnet.example import simulated_banks, simulated_prices
 
 
-@pytest.fixture
-def client(service):
-    with Client(service.url) as client:
-        yield client
-
-
 def test_from_a_frame_to_frames(client, tmp_path):
     panel = client.upload(simulated_banks(), name="banks")
     job = client.wait(client.submit(panel, {"window": 1400}, {"series": ["Oak", "Elm"]}))

@@ -1,13 +1,12 @@
 """Takes the manual's pictures, by following the first-hour tutorial in Chromium. Run `make pictures`."""
 
-import shutil
 from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.harness import warm_stack
 from spillnet.example import simulated_prices
-from tests.support.workbench import control, drop, follow, press, wait_for_date
+from tests.support.workbench import CHROMIUM, control, drop, follow, press, wait_for_date
 
 FOLDER = Path(__file__).parent
 WIDTH = 1200
@@ -59,9 +58,7 @@ def follow_the_tutorial(page: Page) -> None:
 
 def main() -> None:
     with warm_stack() as api, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium-headless-shell") or shutil.which("chromium")
-        )
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
         page = browser.new_page(viewport={"width": WIDTH, "height": 900})
         page.set_default_timeout(120_000)
         page.goto(str(api.base_url))

@@ -12,13 +12,12 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import suppress
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from spillnet.cli.signals import STOP_SIGNALS
 from spillnet.errors import SpillnetError
-from spillnet.numerics.fingerprint import DIGITS, fingerprint
+from spillnet.numerics.fingerprint import fingerprint
 from spillnet.numerics.kernel_cache import files_needed, read_checked, toolchain, write_checked
 from spillnet.numerics.kernel_folder import kernel_folder
 from spillnet.numerics.mode import INTERPRETED
@@ -55,7 +54,7 @@ def warmed_files(folder: Path) -> list[Path]:
 def _list_file(folder: Path) -> Path:
     # The registry imports the kinds by name, which a fingerprint does not follow.
     files = [Path(__file__), *sorted(Path(__file__).parents[1].glob("kinds/*/__init__.py"))]
-    return folder / f"warm-{sha256(' '.join(map(fingerprint, files)).encode()).hexdigest()[:DIGITS]}-{toolchain()}"
+    return folder / f"warm-{fingerprint(*files)}-{toolchain()}"
 
 
 def _unwritable(fault: str) -> SpillnetError:

@@ -7,7 +7,7 @@
 Steps run in different processes and may run twice, so their rows depend on their inputs alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Generic, Protocol, Self, TypeVar
 
@@ -25,6 +25,8 @@ Piece = tuple[str, pa.Table]
 """Rows of the named table. A table that `schemas` does not list, or that is not kept, is scratch for later steps."""
 Span = tuple[np.datetime64, np.datetime64]
 """The first and the last date of the rows that are wanted."""
+Reader = Callable[[str, Span], Iterable[pa.Table]]
+"""From a table's name and a span of dates to its rows."""
 KEPT = "kept/"
 """Scratch whose name starts so outlives the job, for later jobs to read."""
 

@@ -8,8 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spillnet.engine.protocol import Reader
 from spillnet.kinds.planning import Work
-from spillnet.monitors.evaluation import Evaluation, Reader, Reading
+from spillnet.monitors.evaluation import Evaluation, Reading
 from spillnet.monitors.reuse import rolling_of
 from spillnet.panels.mismatches import Source, mismatches
 from spillnet.panels.panel import Panel

@@ -1,15 +1,14 @@
 """One rule held against a result's windows."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from spillnet.engine.protocol import Span
+from spillnet.engine.protocol import Reader
 from spillnet.monitors.history import History, Watched
 from spillnet.monitors.rules import FEWEST_IN_A_PAST, Rule, keys_besides_date
 from spillnet.specs import told_apart
@@ -22,8 +21,6 @@ ROWS_AT_A_TIME = 200_000
 # A level crosses from its last value within so many windows, since an unstable one may have none. A change after such
 # a gap is a new move.
 CROSSING_WINDOWS = 20
-Reader = Callable[[str, Span], Iterable[pa.Table]]
-"""From a table's name and a span of dates to its rows."""
 Split = Callable[[int, Mapping[str, Any]], float]
 """From a window's position and a value's keys to its change among the series that both windows have or, for a rule with
 `news_only`, to the part of that which the rows that came in brought."""
@@ -68,9 +65,7 @@ class Block:
     def alerts(self) -> Mask:
         if not self.crossing_within:
             return self.holds
-        has_value = ~np.isnan(self.history.values)
-        high, low = (_onsets(side, has_value, self.crossing_within) for side in (self.is_high, self.is_low))
-        return high | low
+        return _onsets([self.is_high, self.is_low], ~np.isnan(self.history.values), self.crossing_within)
 
     @cached_property
     def can_hold(self) -> Mask:
@@ -189,10 +184,14 @@ class Evaluation:
         return np.asarray(past.quantile(percentile / 100))
 
 
-def _onsets(holds: Mask, has_value: Mask, within: int) -> Mask:
-    """Where a condition holds, and did not for the value before."""
-    rows = np.arange(len(holds))[:, None]
+def _onsets(sides: list[Mask], has_value: Mask, within: int) -> Mask:
+    """Where one of the conditions holds, and did not for the value before."""
+    rows = np.arange(len(has_value))[:, None]
     valued = np.maximum.accumulate(np.where(has_value, rows, -1), axis=0)[:-1]
-    held_before = np.zeros_like(holds)
-    held_before[1:] = np.take_along_axis(holds, np.maximum(valued, 0), axis=0) & (rows[1:] - valued <= within)
-    return holds & ~held_before
+    previous, is_recent = np.maximum(valued, 0), rows[1:] - valued <= within
+    onsets = np.zeros_like(has_value)
+    for holds in sides:
+        held_before = np.zeros_like(holds)
+        held_before[1:] = np.take_along_axis(holds, previous, axis=0) & is_recent
+        onsets |= holds & ~held_before
+    return onsets

@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from spillnet.engine.protocol import Reader
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.monitors.caveats import Caveats
-from spillnet.monitors.evaluation import Block, Evaluation, Reader, Reading
+from spillnet.monitors.evaluation import Block, Evaluation, Reading
 from spillnet.monitors.explaining import explainer_of_value, explanation
 from spillnet.monitors.reuse import rolling_of
 from spillnet.monitors.rules import ADJUSTED, Rule

@@ -20,18 +20,18 @@ _SPILLNET = Path(__file__).parents[1]
 
 
 @cache
-def fingerprint(file: Path) -> str:
+def fingerprint(*files: Path) -> str:
     # Constants such as LANES follow the real processor, even when numba is told to target another.
     digest = hashlib.sha256(binding.get_host_cpu_features().flatten().encode())
-    for name, content in sorted((_module_path(source), source.read_bytes()) for source in sources(file)):
+    for name, content in sorted((_module_path(source), source.read_bytes()) for source in sources(*files)):
         digest.update(name.encode() + hashlib.sha256(content).digest())
     return digest.hexdigest()[:DIGITS]
 
 
-def sources(file: Path) -> set[Path]:
-    """The file, and all that it imports from its own package or from spillnet, directly or not."""
-    found = {file}
-    waiting = [file]
+def sources(*files: Path) -> set[Path]:
+    """The files, and all that they import from their own package or from spillnet, directly or not."""
+    found = set(files)
+    waiting = list(files)
     while waiting:
         new = _imported_files(waiting.pop()) - found
         found |= new

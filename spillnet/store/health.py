@@ -91,8 +91,9 @@ def _verdict(connection: Connection, monitor: MonitorRow, success: JobRow | None
     run = last_run(connection, monitor.id)
     awaited = run if run and run.finished_at is None else None
     newest = panels.newest_if_any(connection, monitor.workspace_id, monitor.line_id)
-    is_latest = success and newest and success.panel_id == newest.id
-    is_latest = is_latest and success and success.monitor_version >= monitor.request_version
+    is_latest = (
+        success and newest and success.panel_id == newest.id and success.monitor_version >= monitor.request_version
+    )
     # What held back a result of other data or options may be mended by now.
     if success and success.behind and (is_latest or awaited):
         return Verdict("behind", success.behind)

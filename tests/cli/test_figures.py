@@ -7,7 +7,6 @@ import httpx
 import pytest
 
 import spillnet
-from spillnet.client import Client
 from spillnet.example import simulated_banks
 
 FRAME = simulated_banks().iloc[:260, :3].set_axis(["A", "BRK.B", "EUR=X"], axis=1)
@@ -19,12 +18,6 @@ CHOSEN = {
     "start": "2019-10-20",
     "band": [0, 2],
 }
-
-
-@pytest.fixture(scope="module")
-def client(service):
-    with Client(service.url) as client:
-        yield client
 
 
 @pytest.fixture(scope="module")

@@ -35,4 +35,6 @@ def test_the_rough_order_sorts_draws_that_are_not_nearly_tied(count):
 @pytest.mark.parametrize("shape", [(3, 5, 101), (3, 1, 1), (3, 0, 20)])
 def test_credible_limits_are_the_bands(shape):
     draws = np.random.default_rng(0).normal(size=shape)
+    expected = np.quantile(draws, [0.05, 0.95, 0.5], axis=-1)
+    np.testing.assert_allclose(credible_limits(draws, 0.9, median=True), expected, atol=1e-12)
     np.testing.assert_array_equal(credible_limits(draws, 0.9, median=True), band(draws, 0.9, median=True))

@@ -8,12 +8,6 @@ from tests.support.serving import QuietHandler, http_server
 
 
 @pytest.fixture(scope="module")
-def client(service):
-    with Client(service.url) as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
 def hooked(servers, tmp_path_factory):
     """A deployment of its own, with a `client`, whose `events` are the bodies that its webhook has got."""
     events = []

@@ -1,18 +1,18 @@
 import re
-import shutil
 from contextlib import closing
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.support.workbench import CHROMIUM
+
 
 @pytest.fixture(scope="module")
 def browser():
-    # The shell draws no window and no toolbar, and so takes far less of the processor.
-    if not (chromium := shutil.which("chromium-headless-shell") or shutil.which("chromium")):
+    if not CHROMIUM:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 def watch(page, *origins):

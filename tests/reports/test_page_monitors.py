@@ -5,7 +5,6 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from spillnet.client import Client
 from spillnet.example import simulated_prices
 from spillnet.store import keys
 from tests.support.api import Api
@@ -26,12 +25,6 @@ from tests.support.workbench import (
 
 PRICES = simulated_prices().iloc[:200, :4]
 RULES = [{"name": "high", "above": 90}]
-
-
-@pytest.fixture
-def client(service):
-    with Client(service.url) as own:
-        yield own
 
 
 def confirm(page, verb):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import spillnet
-from spillnet.client import Client
 from spillnet.example import simulated_banks
 from spillnet.panels import inherited_warnings
 from spillnet.specs import Notice
@@ -13,12 +12,6 @@ from tests.support.files import codes, read
 FRAME = simulated_banks().iloc[:160, :3]
 WITH_SENTINEL = FRAME.assign(Alder=FRAME["Alder"].mask(FRAME.index == FRAME.index[5], -999))
 QVAR = {"kind": "bayesian_qvar", "grid": [0.05, 0.5, 0.95], "draws": 20, "burn_in": 10, "seed": 1}
-
-
-@pytest.fixture(scope="module")
-def client(service):
-    with Client(service.url) as client:
-        yield client
 
 
 @pytest.fixture(scope="module")

@@ -4,18 +4,11 @@ import pandas as pd
 import pytest
 
 import spillnet
-from spillnet.client import Client
 from spillnet.example import simulated_banks
 from tests.support.api import problem
 from tests.support.shared import dataset
 
 FRAME = simulated_banks().iloc[:300, :3]
-
-
-@pytest.fixture(scope="module")
-def client(service):
-    with Client(service.url) as client:
-        yield client
 
 
 @pytest.fixture(scope="module")

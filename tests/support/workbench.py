@@ -1,12 +1,15 @@
 """A user of the workbench."""
 
 import base64
+import shutil
 
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from spillnet.example import simulated_prices
 
+# The shell draws no window and no toolbar, and so takes far less of the processor.
+CHROMIUM = shutil.which("chromium-headless-shell") or shutil.which("chromium")
 PATIENCE = 120_000
 expect.set_options(timeout=PATIENCE)
 DROP = """([name, content]) => {

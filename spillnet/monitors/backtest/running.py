@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from spillnet.engine.protocol import Outcome
+from spillnet.engine.protocol import Outcome, Reader
 from spillnet.errors import InvalidInput
 from spillnet.kinds.planning import Work
 from spillnet.measures.early_warning import next_events, score
 from spillnet.monitors.backtest import tables
 from spillnet.monitors.backtest.benchmark import SIGNAL, volatility_alerts
 from spillnet.monitors.backtest.spec import BacktestSpec
-from spillnet.monitors.evaluation import Evaluation, Reader, Reading
+from spillnet.monitors.evaluation import Evaluation, Reading
 from spillnet.monitors.rules import keys_besides_date
 from spillnet.monitors.watching import Watch
 from spillnet.panels.preparing.breaks import DAY

@@ -1,13 +1,12 @@
 """A filter's state near the end of a monitor's sample, from which the monitor's next run goes on."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
-import pyarrow as pa
 
 from spillnet.engine.blobs import Arrays, dated_blob, unblob
-from spillnet.engine.protocol import Context, Piece, Span
+from spillnet.engine.protocol import Context, Piece, Reader
 from spillnet.models.estimates import VarEstimates
 from spillnet.models.tvp.forgetting import Filter
 from spillnet.toolkit.windows.sample import Windows
@@ -30,7 +29,7 @@ class SavedState:
     size: int
     """In bytes."""
     table = FILTER_STATE
-    _read: Callable[[str, Span], Iterable[pa.Table]] | None = None
+    _read: Reader | None = None
     _taken: Arrays | None = None
 
     @property
@@ -50,7 +49,7 @@ class SavedState:
             taken, self._taken = self._taken, None
             yield dated_blob(self.table, self.windows.dates[self.position], **taken)
 
-    def take_from(self, read: Callable[[str, Span], Iterable[pa.Table]]) -> None:
+    def take_from(self, read: Reader) -> None:
         """For a filter that only reads the run's states."""
         self._read = read
 

@@ -1,6 +1,6 @@
 """Bands around a network's statistics, from draws of its shares."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -21,15 +21,19 @@ _CEILINGS = {"net": np.inf, "to": np.inf, "corrected": np.inf}
 def band(draws: Array, level: float, median: bool = False) -> list[Array]:
     """The equal-tailed limits along the last axis, which is sorted in place."""
     draws.sort(axis=-1)  # Far quicker than the partitions of `np.quantile`, with the same result.
+    return band_of_ranks(lambda ranks: draws[..., ranks], draws.shape[-1], level, median)
+
+
+def band_of_ranks(draws_at: Callable[[list[int]], Array], count: int, level: float, median: bool) -> list[Array]:
+    """draws_at: from ranks to the draws that have them, along a last axis."""
     quantiles = [(1 - level) / 2, (1 + level) / 2]
     if median:
         quantiles.append(0.5)
-    limits = []
-    for quantile in quantiles:
-        below, weight = divmod(quantile * (draws.shape[-1] - 1), 1)
-        above = min(int(below) + 1, draws.shape[-1] - 1)
-        limits.append(draws[..., int(below)] * (1 - weight) + draws[..., above] * weight)
-    return limits
+    places = [divmod(quantile * (count - 1), 1) for quantile in quantiles]
+    found = draws_at([rank for below, _ in places for rank in (int(below), min(int(below) + 1, count - 1))])
+    return [
+        found[..., 2 * at] * (1 - weight) + found[..., 2 * at + 1] * weight for at, (_, weight) in enumerate(places)
+    ]
 
 
 class Layout:

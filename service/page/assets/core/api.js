@@ -113,8 +113,11 @@ export function sendFiles(path, files, options) {
   return whileTelling(text, () => send(withQuery(path, options), { method: "POST", body, read: asJson }));
 }
 
+// For `catch`: an answer with this status gives undefined.
+export const noneOn = (status) => (error) => (error.status === status ? undefined : Promise.reject(error));
+
 // Undefined if it is not there.
-export const getIfAny = (path, signal) => get(path, signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error)));
+export const getIfAny = (path, signal) => get(path, signal).catch(noneOn(404));
 
 // `onChange` gets the job each second, until it has ended.
 export async function ended(job, signal, onChange = () => {}) {

@@ -21,7 +21,7 @@ export const labelOfPath = (path) => `“${optionLabel(path.split(".").findLast(
 // The name stays within reach, since the manual goes by it.
 export const optionAttributes = (path) => ({ title: path, "aria-label": `${labelOfPath(path)} (${path})` });
 
-export const optionLink = (address, path) => h("a", { href: address, ...optionAttributes(path) }, labelOfPath(path));
+const optionLink = (address, path) => h("a", { href: address, ...optionAttributes(path) }, labelOfPath(path));
 
 // `linkTo` makes the element for an option's path, such as data.transform, or gives undefined if it has no field.
 export function message(text, linkTo) {

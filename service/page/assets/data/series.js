@@ -34,8 +34,8 @@ function sparkline({ preview, ailments }, panel) {
 }
 
 // Most real series have outliers.
-const isGrave = ({ code }) => code !== "outliers";
-const isAiling = ({ ailments }) => ailments.some(isGrave);
+const isMoreThanOutliers = ({ code }) => code !== "outliers";
+const isAiling = ({ ailments }) => ailments.some(isMoreThanOutliers);
 
 function seriesCard(series, panel) {
   const toOption = linksTo((focus) => askAddress(panel.id, undefined, { focus }));
@@ -44,7 +44,7 @@ function seriesCard(series, panel) {
     sparkline(series, panel),
     series.ailments.map((ailment) => {
       const note = h("p", { class: "help" }, message(ailment.message, toOption));
-      return isGrave(ailment) ? note : h("details", { class: "help" }, h("summary", {}, "Outliers"), note);
+      return isMoreThanOutliers(ailment) ? note : h("details", { class: "help" }, h("summary", {}, "Outliers"), note);
     }));
 }
 

@@ -50,7 +50,8 @@ export function breaksPart({ request }, allKinds, signal, onFound, goTo) {
       throw error;
     });
   get(withQuery("v1/jobs", { panel_id, kind: kind.kind, status: "succeeded" }), signal)
-    .then(({ items }) => (items.some(isOurs) ? show(items.find(isOurs)) : offer()))
+    .then(({ items }) => items.find(isOurs))
+    .then((job) => (job ? show(job) : offer()))
     .catch(showProblem);
   return node;
 }

@@ -14,7 +14,7 @@ function cellsOf(line) {
 }
 
 // Gives { amounts, notes }, or { fault } with nothing read. names: those that the panel has.
-export function pastedAmounts(text, names) {
+function pastedAmounts(text, names) {
   const nameOf = (given) => (names.includes(given) ? given : names.find((name) => name.toLowerCase() === given.toLowerCase()));
   let rows = text.split(/\r\n|[\r\n]/).map(cellsOf).filter((cells) => cells.some(Boolean));
   const isAcross = rows.length === 2 && rows[0].filter(nameOf).length > 1;

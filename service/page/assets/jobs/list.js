@@ -43,8 +43,9 @@ export async function jobsView({ query, signal }) {
     fill(advice, picked.size ? [ticked(), " ", button("Untick all", clear, { class: "link" })] : "Tick runs to see them on one chart.");
   }
 
-  async function untickDeleted() {
-    await Promise.all([...picked].map(async (id) => (await getIfAny(`v1/jobs/${id}`, signal)) || picked.delete(id)));
+  async function untickDeleted(shown) {
+    const outOfSight = [...picked].filter((id) => !shown.some((job) => job.id === id));
+    await Promise.all(outOfSight.map(async (id) => (await getIfAny(`v1/jobs/${id}`, signal)) || picked.delete(id)));
     notePicked();
   }
 
@@ -71,7 +72,7 @@ export async function jobsView({ query, signal }) {
   }
 
   const render = async (jobs) => {
-    await untickDeleted();
+    await untickDeleted(jobs);
     return jobs.length
       ? table("Jobs", ["Job", "Compare", "Status", "Kind", "Data", "Created"], await Promise.all(jobs.map(row)), "three-on-a-phone")
       : h("p", { class: "quiet" }, "There are none. ", h("a", { href: href("ask") }, "Ask a question"), " to start one.");

@@ -18,18 +18,18 @@ async function firstRules(result, signal) {
   const { shape, variant, points, slice } = watched;
   // A weight has often reached its bound already, so no level above it would ever alert.
   if (shape.index.columns.find(({ name }) => name === shape.line.value).unit === "fraction") return [];
-  const precision = 10 ** shape.line.digits;
   const isLoss = shape.isBySeries && points.reduce((sum, { value }) => sum + value, 0) < 0;
-  const sign = isLoss ? -1 : 1;
-  const level = (sign * Math.ceil(precision * points.reduce((furthest, { value }) => Math.max(furthest, sign * value), -Infinity))) / precision;
-  // A name says so where its rule watches one of several.
-  const named = (name) => [name, slice].filter(Boolean).join(", ");
-  const rule = isLoss ? { name: named(`Below ${level}`), below: level } : { name: named(`Above ${level}`), above: level };
   const shared = { table: shape.index.name, where: variant, crossing_only: true };
   if (shape.isBySeries && points.length > FEWEST_FOR_A_PERCENTILE) {
     const { series, ...where } = variant;
     return [{ ...shared, where, column: shape.line.value, name: "Unusual for its series", ...(isLoss ? { below_percentile: 1 } : { above_percentile: 99 }) }];
   }
+  const precision = 10 ** shape.line.digits;
+  const sign = isLoss ? -1 : 1;
+  const level = (sign * Math.ceil(precision * points.reduce((furthest, { value }) => Math.max(furthest, sign * value), -Infinity))) / precision;
+  // A name says so where its rule watches one of several.
+  const named = (name) => [name, slice].filter(Boolean).join(", ");
+  const rule = isLoss ? { name: named(`Below ${level}`), below: level } : { name: named(`Above ${level}`), above: level };
   const explains = shape.index.name === "total" && (await kindOf(result.request.analysis.kind)).explains && points.length > FEWEST_FOR_A_PERCENTILE;
   const move = { name: named("Unusual move"), type: "change", windows: 5, above_percentile: 99, below_percentile: 1, column: "total" };
   return [{ ...rule, ...shared, column: shape.line.value }, ...(explains ? [{ ...move, ...shared }] : [])];

@@ -1,6 +1,7 @@
 // Monitors: each one's state today.
 
 import { href } from "../core/address.js";
+import { noneOn } from "../core/api.js";
 import { h, showProblem } from "../core/dom.js";
 import { keepFresh, pagedList } from "../core/listing.js";
 import { latestOf, stateOf } from "./state.js";
@@ -9,7 +10,7 @@ const REFRESH_MILLISECONDS = 5000;
 
 export async function monitorsView({ signal }) {
   // An alert for want of data comes with no change of its monitor.
-  const withLatest = async (monitor) => ({ monitor, latest: await latestOf(monitor, signal).catch((error) => (error.status === 404 ? undefined : Promise.reject(error))) });
+  const withLatest = async (monitor) => ({ monitor, latest: await latestOf(monitor, signal).catch(noneOn(404)) });
 
   async function stateCard({ monitor, latest }) {
     const title = h("h2", {}, h("a", { href: href(`monitors/${monitor.id}`), "data-key": monitor.id }, monitor.name));

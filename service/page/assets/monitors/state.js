@@ -1,7 +1,7 @@
 // A monitor's state today: its health, its latest value, what moved it, its leaders and its open alerts.
 
 import { href } from "../core/address.js";
-import { call, get, tableRows } from "../core/api.js";
+import { call, get, noneOn, tableRows } from "../core/api.js";
 import { explanationOf, kindOf, panelOf, resultOf } from "../core/catalog.js";
 import { fill, h, linkButton, writingButton } from "../core/dom.js";
 import { isGrave, linksTo, message, warnings } from "../core/messages.js";
@@ -16,7 +16,7 @@ const PERCENT = { digits: 1, unit: "percent" };
 export const optionsAddress = (monitor, focus) => href(`options/${monitor.id}`, { focus });
 
 // Undefined until a run has succeeded.
-export const latestOf = (monitor, signal) => get(`v1/monitors/${monitor.id}/latest`, signal).catch((error) => (error.status === 409 ? undefined : Promise.reject(error)));
+export const latestOf = (monitor, signal) => get(`v1/monitors/${monitor.id}/latest`, signal).catch(noneOn(409));
 
 // Green only if the value is today's, and nothing puts it in doubt.
 function healthBadge(monitor, latest) {
