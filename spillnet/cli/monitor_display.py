@@ -56,7 +56,8 @@ def show_latest(latest: Latest, as_json: bool) -> None:
     if latest.total is not None:
         change = "" if latest.change is None else f", {latest.change:+z.1f} since {latest.previous_date}"
         floor = "" if latest.floor is None else f" The noise floor is {latest.floor:.1f}%."
-        say(f"Total connectedness is {latest.total:.1f}% on {latest.date}{change}.{floor}")
+        at = "" if latest.quantile is None else f" at quantile {latest.quantile:g}"
+        say(f"Total connectedness{at} is {latest.total:.1f}% on {latest.date}{change}.{floor}")
         if latest.adjusted is not None:
             band = f"{latest.adjusted_lower:.1f} to {latest.adjusted_upper:.1f}"
             say(f"Adjusted for noise it is {latest.adjusted:.1f}%, with a band of {band}.")

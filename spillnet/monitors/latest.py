@@ -36,6 +36,7 @@ def latest_values(source: Source, last_rows: LastRows, last_date: str | None) ->
     return {
         "date": date,
         "status": min(statuses, key=lambda status: status == "ok", default=None),
+        "quantile": network.quantile,
         "n_series": fits[0].get("n_series") if fits else None,
         "headline": name and {"table": name, "rows": rows},
         "transmitters": _leaders(nets[nets > 0].nlargest(LEADERS)),
@@ -78,6 +79,7 @@ class _Network:
         self._source = source
         self._last_rows = last_rows
         self._main = main_network(source)
+        (self.quantile,) = self._main.wanted.get("quantile", [None])
 
     def rows(self, table: str, date: str | None) -> list[Row]:
         return [row for row in self._up_to(table, date) if row["date"] == date]

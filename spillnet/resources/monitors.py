@@ -168,6 +168,11 @@ class Latest(HealthFacts):
     total: float | None = Field(
         description="The total index, in percent. Null for a result that has none.", examples=[84.8]
     )
+    quantile: float | None = Field(
+        default=None,
+        description="For a quantile model, the one nearest the median. The index, status and leaders are of that one.",
+        examples=[0.5],
+    )
     change: float | None = Field(
         description="Its change since `previous_date`, in points. Null where the series differ between the two.",
         examples=[-1.2],

@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from spillnet.cli.monitor_display import show_latest
 from spillnet.example import simulated_prices
 from spillnet.store import keys
 from tests.support.api import Api
@@ -159,6 +160,23 @@ def test_a_fall_after_an_unstable_day_and_a_delisting_are_told_with_their_doubts
     alert = page.get_by_role("list", name="Alerts", exact=True).locator("li", has_text="2008-09-22").first
     expect(alert).to_contain_text("This counts the series that came or went too. Total connectedness went from")
     expect(alert).to_contain_text("rise among the others")
+
+
+def test_a_quantile_monitor_says_which_quantile_it_shows_and_which_is_unstable(page, service, client, capsys):
+    prices = dataset("us_financials_prices.csv").loc["2007-11-01":, ["AIG", "BAC", "C", "GS", "JPM", "WFC"]]
+    analysis = {"window": 200, "model": {"type": "quantile", "quantiles": [0.05, 0.5, 0.95]}}
+    _, monitor = watch(client, prices[:"2008-09-19"], analysis, HOLDING)
+    median = client.table(monitor, "total").query("quantile == 0.5")["total"].iloc[-1]
+    unstable = client.table(monitor, "windows").tail(6).query("status != 'ok'")
+    assert list(unstable["quantile"]) == [0.05, 0.05]
+    visit(page, service, f"monitors/{monitor.id}")
+    state = page.locator("#state")
+    expect(state.locator(".lead")).to_have_text(f"Total at quantile 0.5 on 2008-09-19: {median:.1f}%")
+    expect(state).to_contain_text("is unstable at quantile 0.05:")
+    expect(state).not_to_contain_text("the change since then is in doubt")
+    expect(state.locator(".health")).to_have_text("in doubt")
+    show_latest(client.latest(monitor), as_json=False)
+    assert f"at quantile 0.5 is {median:.1f}%" in capsys.readouterr().out
 
 
 def test_an_older_page_undoes_nothing_of_a_colleagues(page, service, client):

@@ -11,7 +11,7 @@ from spillnet.codes.thresholds import failed_windows_reason
 from spillnet.errors import InvalidInput
 from spillnet.models.estimates import COLLINEAR, CONSTANT, EXPLAINED, PREDICTABLE
 from spillnet.models.var.least_squares import BLAME_WEIGHT, COLLINEARITY_FLOOR
-from spillnet.specs import Notice, quoted
+from spillnet.specs import Notice, listed, quoted
 from spillnet.tables import DATE, Column, TableSchema, date_array, grid_table, number_array, plain
 from spillnet.toolkit.estimators.abilities import (
     Diagnosing,
@@ -189,9 +189,20 @@ def review_windows(
     reason = failed_windows_reason(summary, "quantile" in windows.column_names, around_events)
     warnings = [warning.grave_if(reason is not None, reason) for warning in warnings]
     if count > 1 and not around_events and len(unstable) and unstable["date"][-1] == windows["date"][-1]:
-        message = f"The latest window, to {summary['end']}, is unstable: its shocks never die out, so it says little."
+        message = (
+            f"The latest window, to {summary['end']}, is unstable{_at_quantiles(unstable)}: its shocks never die out, "
+            "so it says little."
+        )
         warnings.append(Notice(code="latest_unstable", message=message))
     return summary, warnings
+
+
+def _at_quantiles(windows: pa.Table) -> str:
+    """Those of the last date, if the model has any."""
+    if "quantile" not in windows.column_names:
+        return ""
+    quantiles = windows.filter(pc.equal(windows["date"], windows["date"][-1]))["quantile"].to_pylist()
+    return f" at {'quantile' if len(quantiles) == 1 else 'quantiles'} {listed(f'{one:g}' for one in quantiles)}"
 
 
 def count_dates(windows: pa.Table) -> int:

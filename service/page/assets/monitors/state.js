@@ -45,10 +45,10 @@ function largestLine({ shape: { line }, variant: { series, ...others }, nameOfAl
 }
 
 // A change from a window with no stable fit is as doubtful as that window.
-async function earlierDoubt({ job_id: id, previous_date: date }, signal) {
+async function earlierDoubt({ job_id: id, previous_date: date, quantile }, signal) {
   const hasWindows = date && (await resultOf(id)).tables.some(({ name, rows }) => name === "windows" && rows);
   const fits = hasWindows ? await tableRows(id, "windows", { date }, signal) : [];
-  return fits.some(({ status }) => status !== "ok") && warnings([{ message: `The window to ${moment(date)} has no stable fit, so the change since then is in doubt.` }]);
+  return fits.some((fit) => fit.status !== "ok" && (quantile == null || fit.quantile === quantile)) && warnings([{ message: `The window to ${moment(date)} has no stable fit, so the change since then is in doubt.` }]);
 }
 
 async function levelPart(latest, signal) {
@@ -59,10 +59,11 @@ async function levelPart(latest, signal) {
     return watched && levelLine(watched.name, watched.shape.line, watched.points.at(-1));
   }
   const isAdjusted = adjusted != null;
+  const name = latest.quantile == null ? "total" : `total at quantile ${latest.quantile}`;
   const move = change == null ? "" : `${signed(change, 2)} points since ${moment(latest.previous_date)}`;
   const facts = [isAdjusted && `The raw total is ${amountIn(PERCENT, total)}${move && `, ${move}`}.`, !isAdjusted && move && `That is ${move}.`, floor != null && `Its noise floor is ${amountIn(PERCENT, floor)}.`];
   return [
-    levelLine(isAdjusted ? "total, adjusted for noise," : "total", PERCENT, { date, value: adjusted ?? total, lower: latest.adjusted_lower, upper: latest.adjusted_upper }),
+    levelLine(isAdjusted ? `${name}, adjusted for noise,` : name, PERCENT, { date, value: adjusted ?? total, lower: latest.adjusted_lower, upper: latest.adjusted_upper }),
     h("p", { class: "quiet" }, facts.filter(Boolean).join(" ")),
     await earlierDoubt(latest, signal),
   ];
